@@ -1,0 +1,150 @@
+//! Exact counts of each value that each cell has seen. They merge in any order.
+
+use serde::{Deserialize, Serialize};
+
+/// An entry is `(value + BIAS) << COUNT_BITS | count`, so entries sort by value.
+/// Values reach from the least `i16` to twice the greatest `u16`.
+const BIAS: i64 = 1 << 15;
+const COUNT_BITS: u32 = 46;
+const COUNT_MASK: u64 = (1 << COUNT_BITS) - 1;
+
+fn entry(value: i32, count: u64) -> u64 {
+    ((i64::from(value) + BIAS) as u64) << COUNT_BITS | count
+}
+
+/// One sparse histogram for each cell.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Histograms(Vec<Vec<u64>>);
+
+impl Histograms {
+    pub(super) fn cell(&self, cell: usize) -> Histogram<'_> {
+        Histogram(self.0.get(cell).map_or(&[], Vec::as_slice))
+    }
+
+    pub(super) fn merge(&mut self, other: Self) {
+        for (cell, entries) in other.0.into_iter().enumerate() {
+            self.add(cell, entries.into_iter());
+        }
+    }
+
+    fn add(&mut self, cell: usize, more: impl Iterator<Item = u64>) {
+        if self.0.len() <= cell {
+            self.0.resize(cell + 1, Vec::new());
+        }
+        let entries = &mut self.0[cell];
+        entries.extend(more);
+        // The stable sort merges sorted runs in linear time.
+        entries.sort();
+        entries.dedup_by(|next, kept| {
+            let same_value = *next >> COUNT_BITS == *kept >> COUNT_BITS;
+            *kept += if same_value { *next & COUNT_MASK } else { 0 };
+            same_value
+        });
+        entries.shrink_to_fit();
+    }
+}
+
+/// The values of one cell.
+pub(super) struct Histogram<'a>(&'a [u64]);
+
+impl Histogram<'_> {
+    fn counts(&self) -> impl Iterator<Item = (i64, u64)> {
+        self.0.iter().map(|entry| ((entry >> COUNT_BITS) as i64 - BIAS, entry & COUNT_MASK))
+    }
+
+    pub(super) fn total(&self) -> u64 {
+        self.counts().map(|(_, count)| count).sum()
+    }
+
+    /// The value that a sort would put at `rank`.
+    fn nth(&self, rank: u64) -> Option<i64> {
+        let mut passed = 0;
+        self.counts().find_map(|(value, count)| {
+            passed += count;
+            (passed > rank).then_some(value)
+        })
+    }
+
+    /// The middle value, or the mean of the two middle values.
+    pub(super) fn median(&self) -> Option<f64> {
+        let total = self.total();
+        Some((self.nth(total.checked_sub(1)? / 2)? + self.nth(total / 2)?) as f64 / 2.0)
+    }
+
+    /// The population standard deviation, exact up to the last division and root.
+    pub(super) fn sigma(&self) -> Option<f64> {
+        let moment = |power: u32| -> i128 {
+            self.counts().map(|(value, n)| i128::from(value).pow(power) * i128::from(n)).sum()
+        };
+        let (n, sum, squares) = (moment(0), moment(1), moment(2));
+        (n > 0).then(|| ((n * squares - sum * sum) as f64 / (n * n) as f64).sqrt())
+    }
+}
+
+/// Values counted densely around the first that a cell sees. An odd number of cache lines,
+/// so that the busy middles of neighbouring cells do not evict each other.
+const DENSE: usize = 17 * 32;
+/// The start of a cell that has seen nothing: no value falls in its range.
+const UNPLACED: i32 = 1 << 30;
+const MOST_OUTLIERS: usize = 1 << 20;
+
+/// Counts values quickly, and folds them into [`Histograms`] now and then.
+pub(super) struct Counter {
+    starts: Vec<i32>,
+    counts: Vec<[u16; DENSE]>,
+    outliers: Vec<Vec<i32>>,
+    outlier_count: usize,
+    frames: u16,
+    folded: Histograms,
+}
+
+impl Counter {
+    pub(super) fn new(cells: usize) -> Self {
+        Self {
+            starts: vec![UNPLACED; cells],
+            counts: vec![[0; DENSE]; cells],
+            outliers: vec![Vec::new(); cells],
+            outlier_count: 0,
+            frames: 0,
+            folded: Histograms::default(),
+        }
+    }
+
+    /// Counts one value in each cell from `first` on. A cell takes one value per frame.
+    pub(super) fn count(&mut self, first: usize, values: &[i32]) {
+        let cells = self.starts[first..].iter_mut().zip(&mut self.counts[first..]);
+        for (at, (&value, (start, counts))) in values.iter().zip(cells).enumerate() {
+            if let Some(count) = counts.get_mut((value - *start) as usize) {
+                *count += 1;
+            } else {
+                if *start == UNPLACED {
+                    *start = value - DENSE as i32 / 2;
+                }
+                self.outliers[first + at].push(value);
+                self.outlier_count += 1;
+            }
+        }
+    }
+
+    pub(super) fn end_frame(&mut self) {
+        self.frames += 1;
+        if self.frames == u16::MAX || self.outlier_count > MOST_OUTLIERS {
+            self.fold();
+        }
+    }
+
+    pub(super) fn finish(mut self) -> Histograms {
+        self.fold();
+        self.folded
+    }
+
+    fn fold(&mut self) {
+        for (cell, counts) in self.counts.iter_mut().enumerate() {
+            let dense = (self.starts[cell]..).zip(counts.iter_mut()).filter(|(_, n)| **n > 0);
+            let dense = dense.map(|(value, count)| entry(value, std::mem::take(count).into()));
+            let outliers = self.outliers[cell].drain(..).map(|value| entry(value, 1));
+            self.folded.add(cell, dense.chain(outliers));
+        }
+        (self.frames, self.outlier_count) = (0, 0);
+    }
+}

@@ -1,0 +1,79 @@
+//! From recorded counts (L0) to physical values (L1).
+//!
+//! - Movies: `(x − median) / adc_to_pe`.
+//! - Pulse heights: `r = x − median` where `r > threshold · σ`, else NaN.
+//!
+//! Each result is the float64 computation rounded to float32.
+
+mod calibrate;
+mod histogram;
+mod sample;
+mod settings;
+
+use serde::{Deserialize, Serialize};
+
+pub use calibrate::{Calibration, widen};
+pub use sample::Sample;
+pub use settings::{BaselineSettings, Method};
+
+use crate::Product;
+use crate::product::MODULE_PIXELS;
+
+/// Below this many frames a pulse-height sample says little about σ.
+const FEW_FRAMES: u64 = 100;
+
+/// The statistics of a stream's sample, for each of the module's 1,024 pixels:
+/// by row and column, or for ph256 by quabo, row and column. `None` where there was no sample.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Baseline {
+    /// What is subtracted, in ADC counts.
+    pub median: Vec<Option<f64>>,
+    /// The population standard deviation.
+    pub sigma: Vec<Option<f64>>,
+    /// For movies, each block's median over the sample of its per-frame medians.
+    pub block_median: Vec<Option<f64>>,
+    /// Sampled frames in which each quabo took part.
+    pub sample_frames: [u64; 4],
+}
+
+impl Baseline {
+    /// The statistics of a complete sample.
+    pub fn of(sample: &Sample, product: Product, settings: &BaselineSettings) -> Self {
+        // With one pedestal for all of ph256, only the first quabo's pixels are counted into.
+        let pooled = product.is_single_quabo() && settings.match_panoseti_zarr;
+        let counted = if pooled { product.pixels() } else { MODULE_PIXELS };
+        let pixel = |at: usize| sample.pixels.cell(at % counted);
+        let corner = |quabo: usize| match product.is_single_quabo() {
+            true => quabo * product.pixels(),
+            false => product.quabo_rows(quabo).next().map_or(0, |row| row.start),
+        };
+        // A block's median can be a half, so twice its value was counted.
+        let block = |at: usize| sample.blocks.cell(at).median().map(|twice| twice / 2.0);
+        Self {
+            median: (0..MODULE_PIXELS).map(|at| pixel(at).median()).collect(),
+            sigma: (0..MODULE_PIXELS).map(|at| pixel(at).sigma()).collect(),
+            block_median: (0..settings.blocks_per_side().pow(2)).map(block).collect(),
+            sample_frames: std::array::from_fn(|quabo| pixel(corner(quabo)).total()),
+        }
+    }
+
+    /// What a person should know before trusting L1.
+    pub fn warnings(&self, product: Product) -> Vec<String> {
+        let mut warnings = Vec::new();
+        let unsampled: Vec<_> = (0..4).filter(|&quabo| self.sample_frames[quabo] == 0).collect();
+        if !unsampled.is_empty() {
+            warnings.push(format!(
+                "the baseline's sample has no frame from quabo {unsampled:?}, \
+                 so any pixels from there are NaN in L1"
+            ));
+        }
+        let fewest = self.sample_frames.into_iter().filter(|&frames| frames > 0).min();
+        if let Some(fewest) = fewest.filter(|&frames| frames < FEW_FRAMES && !product.is_movie()) {
+            warnings.push(format!(
+                "the baseline's sample has only {fewest} frames for a quabo; \
+                 under about {FEW_FRAMES} its median and sigma say little"
+            ));
+        }
+        warnings
+    }
+}

@@ -1,0 +1,68 @@
+//! Failures, one variant for each decision that a host makes differently.
+
+use crate::store::FORMAT;
+
+/// The result of anything in this crate that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong. Each message names the place and the remedy.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[allow(missing_docs)]
+pub enum Error {
+    /// The host has no such file or object.
+    #[error("{location} is missing; restore it, or convert again")]
+    Missing { location: String },
+
+    /// The host could not read or write.
+    #[error("{location}: {reason}")]
+    Io { location: String, reason: String },
+
+    /// The host was told to stop.
+    #[error("interrupted")]
+    Cancelled,
+
+    /// A frame is not where the guessed index put it: scan that file and try again.
+    #[error(
+        "{location}: no frame at byte {offset}; if the file is being rewritten, wait and retry"
+    )]
+    Mismatch { file: usize, location: String, offset: u64 },
+
+    /// A file is shorter than when it was listed.
+    #[error(
+        "{location} had {size} bytes and has shrunk; restore it, or start over with --overwrite"
+    )]
+    Shrunk { location: String, size: u64 },
+
+    /// A file or a set of files cannot be read as the PFF that its name promises.
+    #[error("{location}: {reason}")]
+    BadPff { location: String, reason: String },
+
+    /// A stored object fails its checksum or cannot be decoded.
+    #[error("{location} is damaged ({reason}); restore it, or convert again with --overwrite")]
+    Damaged { location: String, reason: String },
+
+    /// There is no root `zarr.json`.
+    #[error(
+        "{location} has no zarr.json: it is not a store, or it is unfinished; \
+         if a conversion was interrupted, run it again"
+    )]
+    Unfinished { location: String },
+
+    /// The store was written by a later release.
+    #[error(
+        "{location} has pano_format {found}, newer than the {FORMAT} this release reads; upgrade"
+    )]
+    NewerFormat { location: String, found: u64 },
+
+    /// Valid Zarr, perhaps, but not something that this crate reads or writes.
+    #[error("{location}: {reason}")]
+    Unsupported { location: String, reason: String },
+
+    /// A stored value is not what its input gives.
+    #[error("{location}: {difference}; convert again with --overwrite if the PFF is the good copy")]
+    Differs { location: String, difference: String },
+
+    /// A setting cannot be used.
+    #[error("{0}")]
+    Setting(String),
+}

@@ -1,0 +1,122 @@
+//! Where one file's frames are.
+
+use serde::{Deserialize, Serialize};
+
+/// Frames of differing sizes in one run. Finding one of them means walking the run.
+const VARYING_RUN_FRAMES: u64 = 1024;
+
+/// How far an index can be trusted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Certainty {
+    /// Both ends of the file fit equal-sized frames. Whoever reads a frame checks it.
+    Guessed,
+    /// The same guess, though something at an end already speaks against it: scan the file.
+    Doubtful,
+    /// Every byte has been looked at.
+    Scanned,
+}
+
+/// Frames that lie back to back.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Run {
+    /// The number of its first frame within the file.
+    pub first: u64,
+    pub frames: u64,
+    pub offset: u64,
+    pub end: u64,
+    /// The size of each frame, unless sizes vary.
+    pub stride: Option<u64>,
+}
+
+/// Why bytes belong to no frame.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SkipReason {
+    /// The file ends within a frame.
+    Truncated,
+    /// They are not a whole frame.
+    Damaged,
+}
+
+/// Bytes that belong to no frame.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Skip {
+    /// Where they start.
+    pub offset: u64,
+    /// How many there are.
+    pub length: u64,
+    /// Why they are skipped.
+    pub reason: SkipReason,
+    /// The file's frames before them.
+    pub frames_before: u64,
+}
+
+/// A file's frames as runs of bytes.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FileIndex {
+    /// The file's key in its source.
+    pub name: String,
+    /// Its size when it was listed. Later bytes are never read.
+    pub size: u64,
+    /// How far this index can be trusted.
+    pub certainty: Certainty,
+    /// Whether the board's counter runs free, so that times come from the host.
+    pub free_running: bool,
+    /// The bytes outside frames, in order.
+    pub skips: Vec<Skip>,
+    pub(crate) runs: Vec<Run>,
+}
+
+impl FileIndex {
+    pub(super) fn empty(name: &str, size: u64) -> Self {
+        let (name, certainty) = (name.to_owned(), Certainty::Scanned);
+        Self { name, size, certainty, free_running: false, skips: Vec::new(), runs: Vec::new() }
+    }
+
+    /// Whole frames in the file.
+    pub fn frames(&self) -> u64 {
+        self.runs.last().map_or(0, |run| run.first + run.frames)
+    }
+
+    pub(super) fn push_frame(&mut self, offset: u64, length: u64) {
+        let end = offset + length;
+        match self.runs.last_mut().filter(|run| run.end == offset) {
+            Some(run) if run.stride == Some(length) || run.frames < VARYING_RUN_FRAMES => {
+                run.stride = run.stride.filter(|&stride| stride == length);
+                (run.frames, run.end) = (run.frames + 1, end);
+            }
+            _ => {
+                let first = self.frames();
+                self.runs.push(Run { first, frames: 1, offset, end, stride: Some(length) });
+            }
+        }
+    }
+
+    pub(super) fn push_skip(&mut self, offset: u64, length: u64, reason: SkipReason) {
+        let frames_before = self.frames();
+        match self.skips.last_mut().filter(|skip| skip.offset + skip.length == offset) {
+            Some(skip) => skip.length += length,
+            None => self.skips.push(Skip { offset, length, reason, frames_before }),
+        }
+    }
+
+    /// The run that holds `frame`, or the last one.
+    pub(crate) fn run_of(&self, frame: u64) -> Option<&Run> {
+        self.runs[..self.runs.partition_point(|run| run.first <= frame)].last()
+    }
+
+    /// The first frame that `other` places or times differently; `None` if they agree.
+    pub(crate) fn first_difference(&self, other: &Self) -> Option<u64> {
+        if self.free_running != other.free_running {
+            return Some(0);
+        }
+        match self.runs.iter().zip(&other.runs).find(|(ours, theirs)| ours != theirs) {
+            Some((a, b)) if a.offset == b.offset && a.stride == b.stride && a.stride.is_some() => {
+                Some(a.first + a.frames.min(b.frames))
+            }
+            Some((run, _)) => Some(run.first),
+            None => (self.frames() != other.frames()).then(|| self.frames().min(other.frames())),
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! Reading a file's index: a guess from its two ends, or a scan of all of it.
+
+use std::ops::Range;
+
+use xxhash_rust::xxh3::Xxh3;
+
+use super::diagnose::{HEAD_BYTES, wrong_content};
+use super::scan::{LOOKAHEAD, Scanner, View};
+use super::{Certainty, FileIndex, Run, SkipReason};
+use crate::io::{Source, Window};
+use crate::time::CLOCK_TEST_FRAMES;
+use crate::{Error, Product, Result};
+
+/// Room for the frames of the clock test. Smaller files are scanned outright.
+const PROBE_BYTES: u64 = 3 << 20;
+
+/// Indexes a file from a few megabytes at most, however long it is.
+pub async fn probe(
+    source: &impl Source,
+    product: Product,
+    name: &str,
+    size: u64,
+) -> Result<FileIndex> {
+    let read_bytes = source.pace().read_bytes.min(PROBE_BYTES + LOOKAHEAD);
+    let mut file = File { source, product, name, size, read_bytes, window: Window::default() };
+    let head = file.view(0, HEAD_BYTES).await?.bytes;
+    if let Some(reason) = wrong_content(product, &head[..size.min(HEAD_BYTES) as usize], size) {
+        return Err(Error::BadPff { location: source.locate(name), reason });
+    }
+    let enough = |scanner: &Scanner| {
+        size > PROBE_BYTES
+            && (scanner.position > PROBE_BYTES || scanner.index.frames() >= CLOCK_TEST_FRAMES)
+    };
+    let Scanner { mut index, position, .. } = file.scan(0, enough).await?;
+    if position == size {
+        return Ok(index);
+    }
+    let tested_clock = index.frames() >= CLOCK_TEST_FRAMES;
+    let regular = tested_clock && index.skips.is_empty() && index.runs.len() == 1;
+    index.certainty = Certainty::Doubtful;
+    let Some(&Run { offset, stride: Some(stride), .. }) = index.runs.first() else {
+        return Ok(index);
+    };
+    let frames = (size - offset) / stride;
+    let end = offset + frames * stride;
+    index.runs = vec![Run { first: 0, frames, offset, end, stride: Some(stride) }];
+    index.skips.retain(|skip| skip.offset < offset);
+    if end < size {
+        index.push_skip(end, size - end, SkipReason::Truncated);
+    }
+    // No later header vouches for the last frame, so checking frames one by one would miss
+    // bytes lost from it.
+    let tail = file.scan(end - stride, |_| false).await?.index;
+    let last = Run { first: 0, frames: 1, offset: end - stride, end, stride: Some(stride) };
+    let cut_at_most = tail.skips.iter().all(|skip| skip.reason == SkipReason::Truncated);
+    if regular && tail.runs == [last] && cut_at_most {
+        index.certainty = Certainty::Guessed;
+    }
+    Ok(index)
+}
+
+/// Indexes a file by reading all of its first `size` bytes, once.
+pub async fn scan(
+    source: &impl Source,
+    product: Product,
+    name: &str,
+    size: u64,
+) -> Result<FileIndex> {
+    let read_bytes = source.pace().read_bytes;
+    let mut file = File { source, product, name, size, read_bytes, window: Window::default() };
+    Ok(file.scan(0, |_| false).await?.index)
+}
+
+/// A hash of all of a file of up to 4 MiB; of a longer one, of its first MiB and four 64 KiB spots.
+pub async fn sample_hash(source: &impl Source, name: &str, size: u64) -> Result<String> {
+    let spot = |quarters_left: u64| {
+        let end = size - size / 4 * quarters_left;
+        end - (64 << 10)..end
+    };
+    let ranges: Vec<Range<u64>> = if size <= 4 << 20 {
+        std::iter::once(0..size).collect()
+    } else {
+        vec![0..1 << 20, spot(3), spot(2), spot(1), spot(0)]
+    };
+    let (mut hash, mut bytes) = (Xxh3::new(), Vec::new());
+    for range in ranges {
+        source.read(name, range.clone(), &mut bytes).await?;
+        if (bytes.len() as u64) < range.end - range.start {
+            return Err(Error::Shrunk { location: source.locate(name), size });
+        }
+        hash.update(&bytes);
+    }
+    Ok(format!("{:016x}", hash.digest()))
+}
+
+struct File<'a, S> {
+    source: &'a S,
+    product: Product,
+    name: &'a str,
+    size: u64,
+    read_bytes: u64,
+    window: Window,
+}
+
+impl<S: Source> File<'_, S> {
+    /// At least `need` bytes from `start`, or all that are left.
+    async fn view(&mut self, start: u64, need: u64) -> Result<View<'_>> {
+        let need = need.min(self.size - start);
+        if self.window.get(start, need).is_none() {
+            let end = (start + self.read_bytes.max(4 * LOOKAHEAD)).min(self.size);
+            self.window.fill(self.source, self.name, start..end).await?;
+        }
+        let shrunk = || Error::Shrunk { location: self.source.locate(self.name), size: self.size };
+        let bytes = self.window.get(start, need).ok_or_else(shrunk)?;
+        Ok(View { product: self.product, bytes, start, file_size: self.size })
+    }
+
+    async fn scan(&mut self, from: u64, enough: impl Fn(&Scanner) -> bool) -> Result<Scanner> {
+        let mut scanner = Scanner::new(self.name, self.size, from);
+        while scanner.position < self.size && !enough(&scanner) {
+            let view = self.view(scanner.position, LOOKAHEAD).await?;
+            scanner.step(&view);
+        }
+        Ok(scanner)
+    }
+}

@@ -1,0 +1,239 @@
+//! The work behind one store: a plan, cut into tasks that own whole objects.
+//!
+//! ```text
+//! frame index → sample → write shards → overview levels → maps → metadata, the root's last
+//! ```
+//!
+//! An object's bytes follow from the plan alone. So a task can run twice or anywhere, and the
+//! objects that exist are all the record of progress that a resumed run needs.
+
+mod columns;
+mod task;
+mod verify;
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use xxhash_rust::xxh3::Xxh3;
+
+pub use task::{Job, Outcome, Target, Task};
+pub use verify::verify_summaries;
+
+use crate::baseline::{Baseline, Calibration};
+use crate::io::{Sink, Source};
+use crate::quality::{Damage, Quality, Tally};
+use crate::store::{Attributes, FORMAT, Origin, Schema, Settings, Store, StoreReader, overview};
+use crate::stream::{FrameReader, Frames, Stream};
+use crate::zarr::{ArraySpec, Encoder, ShardWriter};
+use crate::{Result, pff, time};
+
+/// Everything that decides one store's bytes.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Plan {
+    /// What was chosen.
+    pub settings: Settings,
+    /// What goes in.
+    pub origin: Origin,
+    /// What the input lacks.
+    pub damage: Damage,
+    /// The frame index, unless the input is an L0 store.
+    pub stream: Option<Stream>,
+    /// For L1, once the sample has been read.
+    pub baseline: Option<Baseline>,
+}
+
+impl Plan {
+    /// Plans a store of `stream`, whose files are in `source`.
+    pub async fn from_pff(
+        source: &impl Source,
+        stream: Stream,
+        run_configs: Map<String, Value>,
+        settings: Settings,
+    ) -> Result<Self> {
+        let mut hashes = Vec::new();
+        for file in &stream.files {
+            hashes.push(pff::sample_hash(source, &file.name, file.size).await?);
+        }
+        let (origin, damage) = (Origin::new(&stream, hashes, run_configs), Damage::of(&stream));
+        Ok(Self { settings, origin, damage, stream: Some(stream), baseline: None })
+    }
+
+    /// Plans a store made from the L0 `store` that `source` is.
+    pub async fn from_store(
+        source: &impl Source,
+        store: &Store,
+        settings: Settings,
+    ) -> Result<Self> {
+        let (origin, damage) = match store.attributes.clone() {
+            Some(ours) => (ours.origin, ours.quality.unwrap_or_default().damage),
+            None => (foreign_origin(source, store).await?, Damage::default()),
+        };
+        Ok(Self { settings, origin, damage, stream: None, baseline: None })
+    }
+
+    /// Takes a corrected index of the same files. The baseline is dropped if frames have moved.
+    pub fn reindex(&mut self, stream: Stream) {
+        if self.stream.as_ref().is_some_and(|old| old.first_difference(&stream).is_some()) {
+            self.baseline = None;
+        }
+        let hashes = self.origin.source_files.iter().map(|file| file.sample_hash.clone()).collect();
+        self.origin = Origin::new(&stream, hashes, std::mem::take(&mut self.origin.run_configs));
+        (self.damage, self.stream) = (Damage::of(&stream), Some(stream));
+    }
+
+    /// The shape of the store.
+    pub fn schema(&self) -> Schema {
+        let (product, frames) = (self.origin.data_product, self.origin.total_frames);
+        Schema { product, frames, settings: self.settings }
+    }
+
+    /// Stored objects in each array along `time`.
+    pub fn shards(&self) -> u64 {
+        self.origin.total_frames.div_ceil(self.settings.time_chunk)
+    }
+
+    /// The frames of a shard.
+    pub fn shard_frames(&self, shard: u64) -> Range<u64> {
+        let size = self.settings.time_chunk;
+        shard * size..self.origin.total_frames.min((shard + 1) * size)
+    }
+
+    /// Tells this plan from any other, so that a task is never run against the wrong one.
+    pub fn fingerprint(&self) -> String {
+        let text = serde_json::json!(self).to_string();
+        format!("{:016x}", xxhash_rust::xxh3::xxh3_64(text.as_bytes()))
+    }
+
+    /// The keys of all chunk objects.
+    pub fn keys(&self) -> HashSet<String> {
+        let keys = |spec: ArraySpec| (0..spec.shards()).map(move |shard| spec.key(shard));
+        self.schema().arrays().into_iter().flat_map(keys).collect()
+    }
+
+    /// The keys whose bytes are the same under `old`, an earlier plan for the same store.
+    pub fn keys_unchanged_since(&self, old: &Self) -> HashSet<String> {
+        let streams = self.stream.as_ref().zip(old.stream.as_ref());
+        let shards = match streams.and_then(|(new, old)| new.first_difference(old)) {
+            _ if self.baseline != old.baseline => 0,
+            None => return self.keys(),
+            Some(frame) => frame / self.settings.time_chunk,
+        };
+        let keys = |(_, spec): (_, ArraySpec)| (0..shards).map(move |shard| spec.key(shard));
+        self.schema().columns().into_iter().flat_map(keys).collect()
+    }
+
+    /// For each shard, which of [`Schema::columns`] are not among `stored`, as bits.
+    pub fn missing_columns(&self, stored: impl Fn(&str) -> bool) -> Vec<u32> {
+        let columns = self.schema().columns();
+        let missing = |shard| {
+            let bits = columns.iter().map(|(_, spec)| u32::from(!stored(&spec.key(shard))));
+            bits.rev().fold(0, |mask, bit| mask << 1 | bit)
+        };
+        (0..self.shards()).map(missing).collect()
+    }
+
+    /// The tasks for the overview objects of `target` that are not among `stored`.
+    /// Each round needs the one before it to be stored, and the first needs all shards.
+    pub fn overview_rounds(&self, target: usize, stored: impl Fn(&str) -> bool) -> Vec<Vec<Task>> {
+        let round = |(level, spec): (usize, &ArraySpec)| {
+            let objects = (0..spec.shards()).filter(|&object| !stored(&spec.key(object)));
+            objects.map(|object| Task::Overview { target, level, object }).collect()
+        };
+        self.schema().overview_levels().iter().enumerate().map(round).collect()
+    }
+
+    /// Stores those of L1's `baseline` and its companion that are not among `stored`.
+    pub async fn write_maps(&self, sink: &impl Sink, stored: impl Fn(&str) -> bool) -> Result<()> {
+        for (spec, values) in self.maps().iter().filter(|(spec, _)| !stored(&spec.key(0))) {
+            write_object(spec, 0, bytemuck::cast_slice(values), sink).await?;
+        }
+        Ok(())
+    }
+
+    /// Every `zarr.json`, the root's last. `tally` covers all frames.
+    pub fn metadata(&self, tally: &Tally) -> Vec<(String, Vec<u8>)> {
+        self.schema().metadata(&self.schema().arrays(), &self.attributes(tally))
+    }
+
+    /// Every `zarr.json` for serving the PFF as it is: no coarse levels and no quality.
+    pub fn served_metadata(&self, span: Option<(i64, i64)>) -> Vec<(String, Vec<u8>)> {
+        let mut files = self.stream.iter().flat_map(|stream| &stream.files);
+        let attributes = Attributes {
+            quality: None,
+            frame_numbers_guessed: Some(
+                files.any(|file| file.certainty != pff::Certainty::Scanned),
+            ),
+            ..self.attributes(&Tally { span, ..Tally::default() })
+        };
+        let arrays: Vec<_> = self.schema().columns().into_iter().map(|(_, spec)| spec).collect();
+        self.schema().metadata(&arrays, &attributes)
+    }
+
+    /// The store's root attributes.
+    pub fn attributes(&self, tally: &Tally) -> Attributes {
+        Attributes {
+            pano_format: FORMAT,
+            level: self.settings.store_level(),
+            origin: self.origin.clone(),
+            first_time: tally.span.map(|span| time::iso(span.0)),
+            last_time: tally.span.map(|span| time::iso(span.1)),
+            settings: self.settings,
+            quality: Some(Quality { damage: self.damage.clone(), counts: tally.counts.clone() }),
+            frame_numbers_guessed: None,
+        }
+    }
+
+    /// The store as it will be, for reading back what is already written.
+    fn store(&self) -> Result<Store> {
+        Store::described_by(self.attributes(&Tally::default()))
+    }
+
+    fn calibration(&self) -> Option<Calibration> {
+        let (settings, baseline) = self.settings.baseline.zip(self.baseline.as_ref())?;
+        Some(Calibration::new(self.origin.data_product, settings, baseline))
+    }
+
+    fn maps(&self) -> Vec<(ArraySpec, Vec<f32>)> {
+        let Some((calibration, baseline)) = self.calibration().zip(self.baseline.as_ref()) else {
+            return Vec::new();
+        };
+        let maps = self.schema().maps().into_iter();
+        maps.map(|(statistic, spec)| (spec, calibration.map(statistic(baseline)))).collect()
+    }
+
+    /// One object of an overview level, computed from the level below it in `source`.
+    async fn overview(&self, source: &impl Source, level: usize, object: u64) -> Result<Vec<f64>> {
+        let bin_frames = overview::bin_sizes(self.origin.total_frames)[level];
+        Ok(overview::compute(source, &self.store()?, bin_frames, object).await?.into_flattened())
+    }
+}
+
+async fn write_object(spec: &ArraySpec, object: u64, bytes: &[u8], sink: &impl Sink) -> Result<()> {
+    let (mut writer, mut encoder) = (ShardWriter::new(spec, object, sink), Encoder::default());
+    writer.push(&mut encoder, bytes)?;
+    writer.finish(&mut encoder).await
+}
+
+/// Another program's store names no file hashes, so its first and last frames stand in for them.
+async fn foreign_origin(source: &impl Source, store: &Store) -> Result<Origin> {
+    let (mut reader, mut batch) = (StoreReader::new(source, store), Frames::new(store.product));
+    let (mut hash, count) = (Xxh3::with_seed(store.frames), store.frames.min(1024));
+    for start in [0, store.frames - count] {
+        reader.read(start..start + count, &mut batch).await?;
+        hash.update(&batch.pixels);
+        batch.times.iter().for_each(|time| hash.update(&time.unix_ns.to_le_bytes()));
+    }
+    let names = store.root_attributes.get("source_pff_files").and_then(Value::as_array);
+    let names = names.into_iter().flatten().filter_map(|name| name.as_str()?.rsplit('/').next());
+    Ok(Origin {
+        data_product: store.product,
+        module: store.module,
+        total_frames: store.frames,
+        source_pff_files: names.map(str::to_owned).collect(),
+        source_files: Vec::new(),
+        source_store_hash: Some(format!("{:016x}", hash.digest())),
+        run_configs: store.shareable_run_configs(),
+    })
+}

@@ -1,0 +1,215 @@
+//! The units of work, and running one.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::columns::Rows;
+use super::verify::Comparison;
+use super::{Plan, write_object};
+use crate::baseline::Sample;
+use crate::io::{Sink, Source};
+use crate::pff::FileIndex;
+use crate::quality::Tally;
+use crate::store::{Store, StoreReader};
+use crate::stream::{FrameReader, Frames, PffReader};
+use crate::zarr::{Encoder, ShardWriter};
+use crate::{Error, Result};
+
+/// One unit of work. `target` is a position in [`Job::targets`].
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[allow(missing_docs)]
+pub enum Task {
+    /// Finds the true index of one file.
+    Scan { file: usize },
+    /// Counts one of [`Sample::parts`] for a target's baseline.
+    Sample { target: usize, frames: Range<u64> },
+    /// Writes one shard of each target: the columns in its [`Plan::missing_columns`].
+    Write { shard: u64, columns: Vec<u32> },
+    /// Counts a shard that an earlier run stored, from its stored headers.
+    Recount { shard: u64 },
+    /// Writes one object of a target's overview.
+    Overview { target: usize, level: usize, object: u64 },
+    /// Compares some frames of every target with the input.
+    Verify { frames: Range<u64> },
+}
+
+/// What a task learned.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[allow(missing_docs)]
+pub enum Outcome {
+    Scanned {
+        file: usize,
+        index: FileIndex,
+    },
+    Sampled(Sample),
+    /// The tally of the frames from `first` on.
+    Counted {
+        first: u64,
+        tally: Tally,
+    },
+    Stored,
+}
+
+/// A store being made or checked.
+pub struct Target<'a, S> {
+    /// What it should hold.
+    pub plan: &'a Plan,
+    /// Where it is.
+    pub store: &'a S,
+}
+
+/// One input and the stores made from it in one pass.
+pub struct Job<'a, S> {
+    /// The run's directory, or the L0 store.
+    pub input: &'a S,
+    /// The L0 store's metadata, if that is the input.
+    pub input_store: Option<&'a Store>,
+    /// At least one. They share a frame index, and for writing a `time_chunk`.
+    pub targets: Vec<Target<'a, S>>,
+    /// The most frames to hold at once. It never changes a result.
+    pub batch_frames: u64,
+    /// Told the number of frames in each batch that has been dealt with.
+    pub progress: &'a dyn Fn(u64),
+}
+
+impl<'a, S: Source + Sink> Job<'a, S> {
+    /// Runs one task. An [`Error::Mismatch`] means that the index needs correcting.
+    pub async fn run(&self, task: &Task) -> Result<Outcome> {
+        let foreign = || Error::Setting(format!("{task:?} is not a task of this plan"));
+        let target = |target: usize| self.targets.get(target).ok_or_else(foreign);
+        let Target { plan, store } = *target(0)?;
+        match *task {
+            Task::Scan { file } => {
+                let stream = plan.stream.as_ref().filter(|stream| file < stream.files.len());
+                let index = stream.ok_or_else(foreign)?.scan_file(self.input, file).await?;
+                Ok(Outcome::Scanned { file, index })
+            }
+            Task::Sample { target: number, ref frames } => {
+                let settings = target(number)?.plan.settings.baseline.ok_or_else(foreign)?;
+                let (product, mut reader) = (plan.origin.data_product, self.reader(plan)?);
+                let sample = Sample::read(
+                    &mut reader,
+                    product,
+                    &settings,
+                    frames.clone(),
+                    self.batch_frames,
+                );
+                let sample = sample.await?;
+                (self.progress)(frames.end.saturating_sub(frames.start));
+                Ok(Outcome::Sampled(sample))
+            }
+            Task::Write { shard, ref columns } if shard < plan.shards() => {
+                self.write(shard, columns).await
+            }
+            Task::Recount { shard } if shard < plan.shards() => {
+                let stored = plan.store()?;
+                let reader = StoreReader::headers_only(store, &stored);
+                self.each_batch(reader, plan.shard_frames(shard), async |_, _| Ok(())).await
+            }
+            Task::Write { .. } | Task::Recount { .. } => Err(foreign()),
+            Task::Overview { target: number, level, object } => {
+                let Target { plan, store } = *target(number)?;
+                let levels = plan.schema().overview_levels();
+                let spec =
+                    levels.get(level).filter(|spec| object < spec.shards()).ok_or_else(foreign)?;
+                let bins = plan.overview(store, level, object).await?;
+                write_object(spec, object, bytemuck::cast_slice(&bins), store).await?;
+                Ok(Outcome::Stored)
+            }
+            Task::Verify { ref frames } => {
+                let comparisons = self.targets.iter().map(Comparison::new);
+                let mut comparisons = comparisons.collect::<Result<Vec<_>>>()?;
+                self.each_batch(self.reader(plan)?, frames.clone(), async |first, batch| {
+                    for comparison in &mut comparisons {
+                        comparison.check(first, batch).await?;
+                    }
+                    Ok(())
+                })
+                .await
+            }
+        }
+    }
+
+    async fn write(&self, shard: u64, wanted: &[u32]) -> Result<Outcome> {
+        let columns: Vec<_> = self.targets.iter().map(|t| t.plan.schema().columns()).collect();
+        let mut outputs = Vec::new();
+        for ((target, columns), &wanted) in self.targets.iter().zip(&columns).zip(wanted) {
+            let writers: Vec<_> = (columns.iter().enumerate())
+                .filter(|(bit, _)| wanted >> bit & 1 == 1)
+                .map(|(_, (column, spec))| {
+                    (*column, spec, ShardWriter::new(spec, shard, target.store))
+                })
+                .collect();
+            if !writers.is_empty() {
+                outputs.push((Rows::new(target.plan)?, writers));
+            }
+        }
+        let (plan, mut encoder) = (self.targets[0].plan, Encoder::default());
+        let push = async |_, batch: &Frames| {
+            for (rows, writers) in &mut outputs {
+                rows.prepare(batch);
+                for (column, spec, writer) in writers {
+                    writer.push(&mut encoder, rows.of(*column, spec, batch)?)?;
+                }
+            }
+            Ok(())
+        };
+        // Nothing is stored until every frame of the shard has been checked.
+        let outcome = self.each_batch(self.reader(plan)?, plan.shard_frames(shard), push).await?;
+        for (_, _, writer) in outputs.into_iter().flat_map(|(_, writers)| writers) {
+            writer.finish(&mut encoder).await?;
+        }
+        Ok(outcome)
+    }
+
+    async fn each_batch(
+        &self,
+        mut reader: impl FrameReader,
+        frames: Range<u64>,
+        mut visit: impl AsyncFnMut(u64, &Frames) -> Result<()>,
+    ) -> Result<Outcome> {
+        let mut batch = Frames::new(self.targets[0].plan.origin.data_product);
+        let mut tally = Tally::default();
+        for start in frames.clone().step_by(self.batch_frames as usize) {
+            let end = frames.end.min(start + self.batch_frames);
+            reader.read_ahead(start..end, 1, frames.end, &mut batch).await?;
+            tally.add(&batch);
+            visit(start, &batch).await?;
+            (self.progress)(end - start);
+        }
+        Ok(Outcome::Counted { first: frames.start, tally })
+    }
+
+    fn reader(&self, plan: &'a Plan) -> Result<InputReader<'a, S>> {
+        match (&plan.stream, self.input_store) {
+            (Some(stream), _) => Ok(InputReader::Pff(PffReader::new(self.input, stream))),
+            (None, Some(store)) => {
+                Ok(InputReader::Store(Box::new(StoreReader::new(self.input, store))))
+            }
+            (None, None) => Err(Error::Setting("this job has no input".to_owned())),
+        }
+    }
+}
+
+enum InputReader<'a, S> {
+    Pff(PffReader<'a, S>),
+    Store(Box<StoreReader<'a, S>>),
+}
+
+impl<S: Source> FrameReader for InputReader<'_, S> {
+    async fn read_ahead(
+        &mut self,
+        frames: Range<u64>,
+        step: u64,
+        horizon: u64,
+        batch: &mut Frames,
+    ) -> Result<()> {
+        match self {
+            Self::Pff(reader) => reader.read_ahead(frames, step, horizon, batch).await,
+            Self::Store(reader) => reader.read_ahead(frames, step, horizon, batch).await,
+        }
+    }
+}

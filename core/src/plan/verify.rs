@@ -1,0 +1,151 @@
+//! Comparing a stored value with what its input gives. Values are compared, not compressed bytes.
+
+use serde_json::{Value, json};
+
+use super::columns::Rows;
+use super::{Plan, Target};
+use crate::io::{Source, read_small};
+use crate::quality::Tally;
+use crate::store::{Column, Store};
+use crate::stream::Frames;
+use crate::zarr::{ArrayReader, ArraySpec, METADATA_KEY};
+use crate::{Error, Result, limits};
+
+/// Checks batches against every column of one store.
+pub(super) struct Comparison<'a, S> {
+    source: &'a S,
+    rows: Rows,
+    columns: Vec<(Column, ArraySpec, ArrayReader)>,
+    stored: Vec<u8>,
+}
+
+impl<'a, S: Source> Comparison<'a, S> {
+    pub(super) fn new(target: &Target<'a, S>) -> Result<Self> {
+        let store = target.plan.store()?;
+        let mut columns = Vec::new();
+        for (column, spec) in target.plan.schema().columns() {
+            let reader = store.reader(target.store, &spec.path)?;
+            columns.push((column, spec, reader));
+        }
+        Ok(Self {
+            source: target.store,
+            rows: Rows::new(target.plan)?,
+            columns,
+            stored: Vec::new(),
+        })
+    }
+
+    /// Fails at the first frame of `batch`, which starts at frame `first`, that differs.
+    pub(super) async fn check(&mut self, first: u64, batch: &Frames) -> Result<()> {
+        self.rows.prepare(batch);
+        let mut differences = Vec::new();
+        for (column, spec, reader) in &mut self.columns {
+            self.stored.clear();
+            let frames = first..first + batch.headers.len() as u64;
+            reader.append(self.source, frames, 1, &mut self.stored).await?;
+            let expected = self.rows.of(*column, spec, batch)?;
+            differences.extend(difference(self.source, spec, first, &self.stored, expected));
+        }
+        // A wrong header also makes a wrong time; of equals, name a recorded value first.
+        let is_derived = |path: &str| path != "images" && !path.contains("headers/");
+        let earliest =
+            differences.into_iter().min_by_key(|(frame, path, _)| (*frame, is_derived(path)));
+        earliest.map_or(Ok(()), |(_, _, error)| Err(error))
+    }
+}
+
+/// The first row that differs, with the array's path and the error that says so.
+fn difference(
+    source: &impl Source,
+    spec: &ArraySpec,
+    first_row: u64,
+    stored: &[u8],
+    expected: &[u8],
+) -> Option<(u64, String, Error)> {
+    (stored != expected).then_some(())?;
+    let (data_type, size) = (spec.data_type, spec.data_type.size());
+    let text = |element: &[u8]| match data_type.is_float() {
+        true => data_type.floats(element)[0].to_string(),
+        false => data_type.integers(element)[0].to_string(),
+    };
+    let mut pairs = stored.chunks_exact(size).zip(expected.chunks_exact(size)).enumerate();
+    // Processors differ in the bits of a NaN.
+    let (at, (found, wanted)) = pairs.find(|(_, (a, b))| a != b && text(a) != text(b))?;
+    let row_elements = spec.row_bytes() / size;
+    let (row, mut within) = (first_row + (at / row_elements) as u64, (at % row_elements) as u64);
+    let mut place = String::new();
+    for (name, length) in spec.axes[1..].iter().rev() {
+        place = format!(", {name} {}{place}", within % length);
+        within /= length;
+    }
+    let axis = if spec.axes[0].0 == "time" { "frame" } else { &spec.axes[0].0 };
+    let difference = format!(
+        "{} differs first at {axis} {row}{place}: {} is stored, and the PFF gives {}",
+        spec.path,
+        text(found),
+        text(wanted)
+    );
+    let location = source.locate(&spec.key(row / spec.shard_rows));
+    Some((row, spec.path.clone(), Error::Differs { location, difference }))
+}
+
+/// Checks all that the frames' own arrays leave: maps, overview levels and metadata.
+/// `store` is what `source` holds, and `tally` covers all frames of `plan`.
+pub async fn verify_summaries(
+    source: &impl Source,
+    store: &Store,
+    plan: &Plan,
+    tally: &Tally,
+) -> Result<()> {
+    let compare = async |spec: &ArraySpec, object: u64, expected: &[u8]| {
+        let first = object * spec.shard_rows;
+        let rows = first..spec.rows().min(first + spec.shard_rows);
+        let stored = store.reader(source, &spec.path)?.read(source, rows).await?;
+        difference(source, spec, first, &stored, expected).map_or(Ok(()), |found| Err(found.2))
+    };
+    for (spec, values) in plan.maps() {
+        compare(&spec, 0, bytemuck::cast_slice(&values)).await?;
+    }
+    for (level, spec) in plan.schema().overview_levels().iter().enumerate() {
+        for object in 0..spec.shards() {
+            let bins = plan.overview(source, level, object).await?;
+            compare(spec, object, bytemuck::cast_slice(&bins)).await?;
+        }
+    }
+    let differs =
+        |key: &str, difference| Err(Error::Differs { location: source.locate(key), difference });
+    let (found, expected) = (json!(store.attributes), json!(plan.attributes(tally)));
+    if let Some(key) =
+        ["first_time", "last_time", "quality"].iter().find(|&key| found[key] != expected[key])
+    {
+        return differs(METADATA_KEY, format!("its {key} is not what the PFF gives"));
+    }
+    if let Some(array) = plan
+        .store()?
+        .arrays
+        .values()
+        .find(|a| !store.arrays.get(&a.path).is_some_and(|b| a.reads_like(b)))
+    {
+        return differs(
+            METADATA_KEY,
+            format!("it does not describe {} as that is stored", array.path),
+        );
+    }
+    let document = async |key: &str| {
+        let bytes = read_small(source, key, limits::METADATA_BYTES).await?;
+        let bytes = bytes.ok_or_else(|| Error::Missing { location: source.locate(key) })?;
+        Ok::<Value, Error>(serde_json::from_slice(&bytes).unwrap_or_default())
+    };
+    let root = document(METADATA_KEY).await?;
+    for (path, copy) in root["consolidated_metadata"]["metadata"].as_object().into_iter().flatten()
+    {
+        let key = format!("{path}/{METADATA_KEY}");
+        if document(&key).await? != *copy {
+            return differs(
+                &key,
+                "it is not the same as its copy in the root zarr.json".to_owned(),
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,29 @@
+//! What is wrong with a stream, in numbers and in words.
+
+mod damage;
+mod health;
+mod tally;
+
+use serde::{Deserialize, Serialize};
+
+pub use damage::{Damage, SkippedRange};
+pub use health::{Gap, Health};
+pub use tally::{Counts, Tally};
+
+/// A store's `quality` attribute.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Quality {
+    /// What the frame index shows.
+    #[serde(flatten)]
+    pub damage: Damage,
+    /// What the headers show.
+    #[serde(flatten)]
+    pub counts: Counts,
+}
+
+impl Quality {
+    /// One line for each thing that a person should know.
+    pub fn warnings(&self) -> Vec<String> {
+        [self.damage.warnings(), self.counts.warnings()].concat()
+    }
+}

@@ -1,0 +1,107 @@
+//! Counts over frame headers that join exactly across tasks.
+
+use serde::{Deserialize, Serialize};
+
+use crate::stream::Frames;
+
+/// Frames by [`crate::time::TimeSource`].
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct TimeSources {
+    pub none: u64,
+    pub locked: u64,
+    pub offset: u64,
+    pub host: u64,
+}
+
+/// What the headers of some frames show.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Counts {
+    /// Frames that lack at least one quabo.
+    pub frames_with_missing_quabo: u64,
+    /// Frames that lack each quabo.
+    pub missing_quabos: [u64; 4],
+    /// Frames earlier than the last frame before them that has a time.
+    pub backward_time_steps: u64,
+    /// Frames by the clock behind their time.
+    pub time_sources: TimeSources,
+}
+
+impl Counts {
+    /// One line for each thing that a person should know.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if self.frames_with_missing_quabo > 0 {
+            let (frames, each) = (self.frames_with_missing_quabo, self.missing_quabos);
+            warnings.push(format!("frames with a missing quabo: {frames} (by quabo: {each:?})"));
+        }
+        if self.backward_time_steps > 0 {
+            let steps = self.backward_time_steps;
+            warnings.push(format!("backward time steps: {steps}; frames stay in file order"));
+        }
+        let TimeSources { offset, host, .. } = self.time_sources;
+        if offset > 0 {
+            warnings.push(format!(
+                "frames not locked to White Rabbit: {offset}; their times are steady but may be \
+                 off by up to half a second. Check the module's White Rabbit link"
+            ));
+        }
+        if host > 0 {
+            warnings.push(format!(
+                "frames timed by the host's clock: {host}, because the board's counter ran free; \
+                 expect errors of milliseconds. Check the board's one-pulse-per-second input"
+            ));
+        }
+        warnings
+    }
+}
+
+/// The [`Counts`] of consecutive frames, with what it takes to join them to the next.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tally {
+    /// The counts so far.
+    pub counts: Counts,
+    /// The times of the first and the last frame that have one, in nanoseconds.
+    pub span: Option<(i64, i64)>,
+}
+
+impl Tally {
+    /// Adds the frames that come next.
+    pub fn add(&mut self, frames: &Frames) {
+        let mut sources = [0; 4];
+        for (header, time) in frames.headers.iter().zip(&frames.times) {
+            if header.missing().next().is_some() {
+                self.counts.frames_with_missing_quabo += 1;
+                header.missing().for_each(|quabo| self.counts.missing_quabos[quabo] += 1);
+            }
+            sources[time.source as usize] += 1;
+            self.extend_span(time.known().map(|ns| (ns, ns)));
+        }
+        self.add_sources(sources);
+    }
+
+    /// Adds the tally of the frames that come next.
+    pub fn join(&mut self, next: &Self) {
+        let (ours, theirs) = (&mut self.counts, &next.counts);
+        ours.frames_with_missing_quabo += theirs.frames_with_missing_quabo;
+        ours.backward_time_steps += theirs.backward_time_steps;
+        (0..4).for_each(|quabo| ours.missing_quabos[quabo] += theirs.missing_quabos[quabo]);
+        let TimeSources { none, locked, offset, host } = theirs.time_sources;
+        self.add_sources([none, locked, offset, host]);
+        self.extend_span(next.span);
+    }
+
+    fn add_sources(&mut self, frames: [u64; 4]) {
+        let TimeSources { none, locked, offset, host } = &mut self.counts.time_sources;
+        [none, locked, offset, host].into_iter().zip(frames).for_each(|(sum, more)| *sum += more);
+    }
+
+    fn extend_span(&mut self, next: Option<(i64, i64)>) {
+        if let Some(((first, last), (next_first, next_last))) = self.span.zip(next) {
+            self.counts.backward_time_steps += u64::from(next_first < last);
+            self.span = Some((first, next_last));
+        } else {
+            self.span = self.span.or(next);
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! A small simulated run, in the recorder's exact bytes, for demonstrations and tests.
+
+use std::f32::consts::TAU;
+
+use crate::Product;
+use crate::pff::{Header, Packet};
+
+/// The name of the simulated run's directory.
+pub const RUN_NAME: &str = "obs_Demo.start_2025-01-01T06-00-00Z.runtype_simulated.pffd";
+const START_NS: i64 = 1_735_711_200_000_000_000;
+
+/// Name and content of each file of a run with all four products: about 23 MB.
+pub fn run() -> Vec<(String, Vec<u8>)> {
+    let streams = [
+        (Product::Img8, 2000),
+        (Product::Img16, 6000),
+        (Product::Ph256, 2000),
+        (Product::Ph1024, 1200),
+    ];
+    let mut files = Vec::new();
+    for (product, count) in streams {
+        let frames: Vec<_> = frames(product, 1).take(count).collect();
+        for (seqno, half) in frames.chunks(count / 2).enumerate() {
+            files.push((file_name(product, seqno), half.concat()));
+        }
+    }
+    files
+}
+
+/// The name of one of module 1's files.
+pub fn file_name(product: Product, seqno: usize) -> String {
+    let bpp = product.data_type().size();
+    format!("start_2025-01-01T06-00-{seqno:02}Z.dp_{product}.bpp_{bpp}.module_1.seqno_{seqno}.pff")
+}
+
+/// Endless frames: stars, twinkling and a meteor now and then for movies, air showers for
+/// pulse heights. The clocks are locked, and about one frame in 400 lacks a quabo.
+pub fn frames(product: Product, seed: u64) -> impl Iterator<Item = Vec<u8>> {
+    let mut rng = fastrand::Rng::with_seed(seed ^ (product as u64) << 32);
+    let (side, sky_level) = (product.side(), if product == Product::Img8 { 20.0 } else { 200.0 });
+    let level = if product.is_movie() { sky_level } else { 15.0 };
+    let mut sky: Vec<f32> = (0..1024).map(|_| level * (1.0 + 0.1 * normal(&mut rng))).collect();
+    for _ in 0..if product.is_movie() { 14 } else { 0 } {
+        let (place, peak) = ((rng.f32() * 32.0, rng.f32() * 32.0), level * (1.0 + 4.0 * rng.f32()));
+        add_spot(&mut sky, side, place, peak, 0.7);
+    }
+    let (mut now, mut packets_sent) = (START_NS, [0; 4]);
+    (0_u32..).map(move |frame| {
+        now += if product.is_movie() { 1_000_000 } else { rng.i64(1_000_000..200_000_000) };
+        let quabo_num = product.is_single_quabo().then(|| rng.u8(0..4));
+        let mut header = Header { quabo_num, ..Header::default() };
+        let mut image =
+            sky[usize::from(quabo_num.unwrap_or(0)) * 256..][..product.pixels()].to_vec();
+        if product.is_movie() {
+            let twinkle = 1.0 + 0.015 * (frame as f32 / 400.0).sin();
+            image.iter_mut().for_each(|pixel| *pixel *= twinkle);
+            if let step @ 0..60 = (frame + 1050) % 1700 {
+                let (along, flare) = (step as f32, (step as f32 / 120.0 * TAU).sin());
+                add_spot(
+                    &mut image,
+                    side,
+                    (6.0 + along / 3.0, 2.0 + along / 2.2),
+                    8.0 * level * flare,
+                    1.1,
+                );
+            }
+        } else {
+            let place = (rng.f32() * side as f32, rng.f32() * side as f32);
+            add_spot(
+                &mut image,
+                side,
+                place,
+                200.0 / (0.02 + rng.f32()).sqrt(),
+                0.6 + 0.5 * rng.f32(),
+            );
+        }
+        for pixel in &mut image {
+            *pixel +=
+                normal(&mut rng) * if product.is_movie() { pixel.max(0.0).sqrt() } else { 10.0 };
+        }
+        for quabo in header.quabos() {
+            packets_sent[quabo] += 1;
+            if quabo_num.is_none() && rng.u32(0..1600) == 0 {
+                product.quabo_rows(quabo).for_each(|row| image[row].fill(0.0));
+                continue;
+            }
+            let (second, host) = (now / 1_000_000_000, now + rng.i64(150_000..400_000));
+            header.packets[quabo] = Packet {
+                pkt_num: packets_sent[quabo] % 65536,
+                pkt_tai: (second + 37) % 1024,
+                pkt_nsec: now % 1_000_000_000,
+                tv_sec: host / 1_000_000_000,
+                tv_usec: host % 1_000_000_000 / 1000,
+            };
+        }
+        let mut bytes = header_text(&header).into_bytes();
+        for pixel in image.into_iter().map(f32::round) {
+            match product {
+                Product::Img8 => bytes.push(pixel as u8),
+                Product::Img16 => bytes.extend((pixel as u16).to_le_bytes()),
+                Product::Ph256 | Product::Ph1024 => bytes.extend((pixel as i16).to_le_bytes()),
+            }
+        }
+        bytes
+    })
+}
+
+/// A header as the recorder prints it, with its terminator.
+pub fn header_text(header: &Header) -> String {
+    let fields = |quabo: usize| {
+        let Packet { pkt_num, pkt_tai, pkt_nsec, tv_sec, tv_usec } = header.packets[quabo];
+        format!(
+            "\"pkt_num\": {pkt_num:10}, \"pkt_tai\": {pkt_tai:4}, \"pkt_nsec\": {pkt_nsec:9}, \
+             \"tv_sec\": {tv_sec:10}, \"tv_usec\": {tv_usec:6}}}"
+        )
+    };
+    if let Some(quabo) = header.quabo_num {
+        return format!("{{ \"quabo_num\": {quabo}, {}\n\n*", fields(quabo.into()));
+    }
+    let rows = [0, 1, 2, 3].map(|quabo| format!("   \"quabo_{quabo}\": {{ {}", fields(quabo)));
+    format!("{{\n{}\n}}\n\n*", rows.join(", \n"))
+}
+
+/// Nearly normal: the sum of four uniform numbers, scaled to unit variance.
+fn normal(rng: &mut fastrand::Rng) -> f32 {
+    let bits = rng.u64(..);
+    let sum: f32 = (0..4).map(|part| f32::from((bits >> (16 * part)) as u16)).sum();
+    (sum / 65536.0 - 2.0) * 3_f32.sqrt()
+}
+
+fn add_spot(image: &mut [f32], side: usize, (y, x): (f32, f32), peak: f32, width: f32) {
+    for (at, pixel) in image.iter_mut().enumerate() {
+        let squared = ((at / side) as f32 - y).powi(2) + ((at % side) as f32 - x).powi(2);
+        if squared < 25.0 {
+            *pixel += peak * (-squared / (2.0 * width * width)).exp();
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! A store's root attributes: where it came from and what shaped it.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use crate::Product;
+use crate::baseline::BaselineSettings;
+use crate::quality::Quality;
+use crate::stream::Stream;
+use crate::zarr::Codec;
+
+/// How far the values are processed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Level {
+    /// As recorded.
+    L0,
+    /// With the baseline subtracted.
+    L1,
+}
+
+impl fmt::Display for Level {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self, formatter)
+    }
+}
+
+/// How header arrays are named and typed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Layout {
+    /// Ours: `headers/quabo_0/pkt_num`.
+    Nested,
+    /// pypff's: `quabo_0_pkt_num`.
+    Flat,
+}
+
+/// Everything that a person can choose about a store's bytes.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Settings {
+    /// How header arrays are named.
+    pub layout: Layout,
+    /// The compressor.
+    pub codec: Codec,
+    /// Its level.
+    pub level: u8,
+    /// Frames in a stored object, as [`super::Schema::round_time_chunk`] gives it.
+    pub time_chunk: u64,
+    /// Set for L1.
+    #[serde(flatten)]
+    pub baseline: Option<BaselineSettings>,
+}
+
+impl Settings {
+    /// The defaults.
+    pub fn new(level: Level, product: Product) -> Self {
+        let codec = if level == Level::L1 { Codec::BloscZstd } else { Codec::BloscLz4 };
+        Self {
+            layout: Layout::Nested,
+            codec,
+            level: codec.default_level(),
+            time_chunk: 32768,
+            baseline: (level == Level::L1).then(|| BaselineSettings::new(product)),
+        }
+    }
+
+    /// The level that they make.
+    pub fn store_level(&self) -> Level {
+        if self.baseline.is_some() { Level::L1 } else { Level::L0 }
+    }
+
+    /// In words, how `new` differs from these.
+    pub fn changes(&self, new: &Self) -> Vec<String> {
+        let (old, new) = (json!(self), json!(new));
+        let changed = new.as_object().into_iter().flatten().filter(|(key, new)| old[key] != **new);
+        changed.map(|(key, new)| format!("{key} was {} and is now {new}", old[key])).collect()
+    }
+}
+
+/// One PFF file behind a store.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct SourceFile {
+    /// Its name, with no directory.
+    pub name: String,
+    /// The bytes of it that were converted.
+    pub size: u64,
+    /// Its whole frames.
+    pub frames: u64,
+    /// Its [`crate::pff::sample_hash`].
+    pub sample_hash: String,
+    /// Whether its board counter ran free.
+    pub free_running: bool,
+}
+
+/// The input of a store.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Origin {
+    /// What was recorded.
+    pub data_product: Product,
+    /// By which module, unless another program's L0 did not say.
+    pub module: Option<u32>,
+    /// Frames in the store.
+    pub total_frames: u64,
+    /// The names of the PFF files.
+    pub source_pff_files: Vec<String>,
+    /// The files themselves. Empty for L1 made from another program's L0.
+    pub source_files: Vec<SourceFile>,
+    /// For L1 made from another program's L0, a hash of a sample of that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source_store_hash: Option<String>,
+    /// The run's scientific settings, from [`crate::run_configs`].
+    pub run_configs: Map<String, Value>,
+}
+
+impl Origin {
+    /// The origin of a stream, given each file's hash.
+    pub fn new(stream: &Stream, hashes: Vec<String>, run_configs: Map<String, Value>) -> Self {
+        let files = stream.files.iter().zip(hashes).map(|(file, sample_hash)| SourceFile {
+            name: file.name.clone(),
+            size: file.size,
+            frames: file.frames(),
+            sample_hash,
+            free_running: file.free_running,
+        });
+        Self {
+            data_product: stream.product,
+            module: Some(stream.module),
+            total_frames: stream.frames(),
+            source_pff_files: stream.files.iter().map(|file| file.name.clone()).collect(),
+            source_files: files.collect(),
+            source_store_hash: None,
+            run_configs,
+        }
+    }
+
+    /// In words, how the data behind `new` differs. Frame counts may be guesses, so they take no part.
+    pub fn changes(&self, new: &Self) -> Vec<String> {
+        let mut changes = Vec::new();
+        if (self.data_product, self.module, &self.source_store_hash)
+            != (new.data_product, new.module, &new.source_store_hash)
+        {
+            changes.push("it was made from other data".to_owned());
+        }
+        for old in &self.source_files {
+            let name = &old.name;
+            changes.extend(match new.source_files.iter().find(|file| file.name == *name) {
+                None => Some(format!("{name} is gone")),
+                Some(new) if new.size != old.size => {
+                    Some(format!("{name} had {} bytes and now has {}", old.size, new.size))
+                }
+                Some(new) => (new.sample_hash != old.sample_hash)
+                    .then(|| format!("the content of {name} has changed")),
+            });
+        }
+        let added =
+            new.source_pff_files.iter().filter(|name| !self.source_pff_files.contains(name));
+        changes.extend(added.map(|name| format!("{name} is new")));
+        changes
+    }
+}
+
+/// The root attributes of one of our stores.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Attributes {
+    /// The version of the format.
+    pub pano_format: u64,
+    /// L0 or L1.
+    pub level: Level,
+    /// The input.
+    #[serde(flatten)]
+    pub origin: Origin,
+    /// The first frame with a time, as text: JavaScript would lose nanoseconds in a number.
+    pub first_time: Option<String>,
+    /// The last frame with a time.
+    pub last_time: Option<String>,
+    /// What shaped the bytes.
+    pub settings: Settings,
+    /// Absent when PFF is served as a store, since not every frame has been read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub quality: Option<Quality>,
+    /// When PFF is served as a store, whether its frame numbers are still a guess.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub frame_numbers_guessed: Option<bool>,
+}

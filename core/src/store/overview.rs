@@ -1,0 +1,141 @@
+//! Each frame's sum and maximum, and coarser levels of them, so that a night plots from one read.
+
+use std::ops::Range;
+
+use multiversion::multiversion;
+
+use super::{Column, Store};
+use crate::io::Source;
+use crate::{Product, Result};
+
+/// The columns of a coarse level. Times are Unix seconds.
+pub const STATISTICS: [&str; 9] = [
+    "time_first",
+    "time_last",
+    "sum_min",
+    "sum_mean",
+    "sum_max",
+    "max_min",
+    "max_mean",
+    "max_max",
+    "frames_with_max",
+];
+/// Bins in a stored object. The coarsest level has no more than this.
+pub const OBJECT_BINS: u64 = 4096;
+const FINEST_BIN_FRAMES: u64 = 64;
+const FACTOR: u64 = 16;
+
+/// One row of a level, in the order of [`STATISTICS`].
+pub type Bin = [f64; 9];
+
+/// Frames per bin of each level that a stream of `frames` has, finest first.
+pub fn bin_sizes(frames: u64) -> Vec<u64> {
+    let coarser = |&size: &u64| (frames.div_ceil(size) > OBJECT_BINS).then_some(size * FACTOR);
+    std::iter::successors(Some(FINEST_BIN_FRAMES), coarser).collect()
+}
+
+/// The path of the level with this many frames per bin.
+pub fn path(bin_frames: u64) -> String {
+    format!("overview/by_{bin_frames}")
+}
+
+/// The bin of one frame.
+pub fn frame_bin(seconds: f64, sum: f64, max: f64) -> Bin {
+    [seconds, seconds, sum, sum, sum, max, max, max, f64::from(!max.is_nan())]
+}
+
+/// Joins consecutive bins, each given with its number of frames. NaN takes no part.
+pub fn merge(bins: impl Iterator<Item = (Bin, u64)>) -> Bin {
+    let [mut first, mut last, mut sum_min, mut sum_max, mut max_min, mut max_max] = [f64::NAN; 6];
+    let [mut frames, mut sums, mut with_max, mut maxima] = [0.0; 4];
+    for (bin, count) in bins {
+        first = if first.is_nan() { bin[0] } else { first };
+        last = if bin[1].is_nan() { last } else { bin[1] };
+        (sum_min, sum_max) = (sum_min.min(bin[2]), sum_max.max(bin[4]));
+        (frames, sums) = (frames + count as f64, sums + bin[3] * count as f64);
+        if bin[8] > 0.0 {
+            (max_min, max_max) = (max_min.min(bin[5]), max_max.max(bin[7]));
+            (with_max, maxima) = (with_max + bin[8], maxima + bin[6] * bin[8]);
+        }
+    }
+    let max_mean = if with_max > 0.0 { maxima / with_max } else { f64::NAN };
+    [first, last, sum_min, sums / frames, sum_max, max_min, max_mean, max_max, with_max]
+}
+
+/// Reads `bins` of the level with `bin_frames`, or with 1 the frames themselves.
+pub async fn read(
+    source: &impl Source,
+    store: &Store,
+    bin_frames: u64,
+    bins: Range<u64>,
+) -> Result<Vec<Bin>> {
+    let floats =
+        async |path: String| store.reader(source, &path)?.floats(source, bins.clone()).await;
+    if bin_frames > 1 {
+        return Ok(floats(path(bin_frames)).await?.as_chunks().0.to_vec());
+    }
+    let seconds = floats(Column::Timestamps.path(store.layout)).await?;
+    let sums = floats(Column::Sum.path(store.layout)).await?;
+    let maxima = floats(Column::Max.path(store.layout)).await?;
+    Ok(seconds
+        .iter()
+        .zip(sums)
+        .zip(maxima)
+        .map(|((&t, sum), max)| frame_bin(t, sum, max))
+        .collect())
+}
+
+/// Computes one object of a level from the stored level below it. Going by what is stored
+/// makes the result the same however the frames were shared out, and across a resume.
+pub(crate) async fn compute(
+    source: &impl Source,
+    store: &Store,
+    bin_frames: u64,
+    object: u64,
+) -> Result<Vec<Bin>> {
+    let finer = if bin_frames == FINEST_BIN_FRAMES { 1 } else { bin_frames / FACTOR };
+    let (factor, finer_bins) = (bin_frames / finer, store.frames.div_ceil(finer));
+    let end = finer_bins.min((object + 1) * OBJECT_BINS * factor);
+    let (mut bins, at_once) = (Vec::new(), 8 * OBJECT_BINS);
+    for start in (object * OBJECT_BINS * factor..end).step_by(at_once as usize) {
+        let parts = read(source, store, finer, start..end.min(start + at_once)).await?;
+        let mut frames = (start..).map(|part| finer.min(store.frames - part * finer));
+        for group in parts.chunks(factor as usize) {
+            bins.push(merge(group.iter().copied().zip(&mut frames)));
+        }
+    }
+    Ok(bins)
+}
+
+/// The sum and maximum of one recorded image.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn of_recorded(product: Product, image: &[u8]) -> (f64, f32) {
+    #[inline(always)]
+    fn fold<T: Copy + Ord + Into<i32>>(pixels: impl Iterator<Item = T>, least: T) -> (f64, f32) {
+        let (sum, max) = pixels.fold((0, least), |(sum, max), x| (sum + x.into(), max.max(x)));
+        (f64::from(sum), max.into() as f32)
+    }
+    let pairs = image.as_chunks().0.iter().copied();
+    match product {
+        Product::Img8 => fold(image.iter().copied(), u8::MIN),
+        Product::Img16 => fold(pairs.map(u16::from_le_bytes), u16::MIN),
+        Product::Ph256 | Product::Ph1024 => fold(pairs.map(i16::from_le_bytes), i16::MIN),
+    }
+}
+
+/// The sum and maximum of one L1 image's finite pixels: 0 and NaN if it has none.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn of_calibrated(image: &[f32]) -> (f64, f32) {
+    // Fixed lanes fix the order of the additions, so every processor gives the same bits.
+    const LANES: usize = 16;
+    let (mut sums, mut maxima) = ([0.0; LANES], [f32::NEG_INFINITY; LANES]);
+    for pixels in image.as_chunks::<LANES>().0 {
+        for lane in 0..LANES {
+            let pixel = pixels[lane];
+            sums[lane] += f64::from(if pixel.is_nan() { 0.0 } else { pixel });
+            maxima[lane] = if pixel > maxima[lane] { pixel } else { maxima[lane] };
+        }
+    }
+    let max = maxima.into_iter().fold(f32::NEG_INFINITY, |a, b| if b > a { b } else { a });
+    (sums.into_iter().sum(), if max == f32::NEG_INFINITY { f32::NAN } else { max })
+}

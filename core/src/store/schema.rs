@@ -1,0 +1,215 @@
+//! Every array and group of a store that we write.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Map, Value, json};
+
+use super::{Attributes, Column, FLAT_ATTRIBUTES, Layout, Level, Settings, overview};
+use crate::Product;
+use crate::baseline::Baseline;
+use crate::product::MODULE_PIXELS;
+use crate::zarr::{ArraySpec, Codec, Compression, DataType, METADATA_KEY, Shuffle};
+
+/// Frames in an inner chunk of 32×32 images. One of ph256 has as many pixels.
+const CHUNK_FRAMES: u64 = 1024;
+/// The most frames in an inner chunk of a series. Readers want these whole, and pay per chunk.
+const SERIES_CHUNK_FRAMES: u64 = 32768;
+
+/// Picks one of a baseline's maps.
+type Statistic = fn(&Baseline) -> &[Option<f64>];
+
+/// The shape of a store.
+#[derive(Debug, Clone, Copy)]
+pub struct Schema {
+    /// What it holds.
+    pub product: Product,
+    /// How many frames.
+    pub frames: u64,
+    /// What was chosen.
+    pub settings: Settings,
+}
+
+impl Schema {
+    /// `frames` rounded up to whole inner chunks.
+    pub fn round_time_chunk(frames: u64) -> u64 {
+        if frames <= CHUNK_FRAMES { frames } else { frames.next_multiple_of(CHUNK_FRAMES) }
+    }
+
+    /// The most frames, up to `limit`, that divide a shard into whole chunks.
+    fn chunk_frames(&self, limit: u64) -> u64 {
+        let shard = self.settings.time_chunk;
+        (1..=limit.min(shard)).rev().find(|&frames| shard.is_multiple_of(frames)).unwrap_or(1)
+    }
+
+    /// The arrays along `time`.
+    pub fn columns(&self) -> Vec<(Column, ArraySpec)> {
+        let Settings { layout, time_chunk, codec, .. } = self.settings;
+        let (level, side) = (self.settings.store_level(), self.product.side() as u64);
+        let mut image_frames = CHUNK_FRAMES * (MODULE_PIXELS / self.product.pixels()) as u64;
+        if level == Level::L1 && codec == Codec::None && time_chunk >= image_frames {
+            // Keeps one chunk within what the viewer fetches for its first view.
+            image_frames /= 2;
+        }
+        let (images, series) =
+            (self.chunk_frames(image_frames), self.chunk_frames(SERIES_CHUNK_FRAMES));
+        let spec = |column: Column| {
+            let axes = [("time", self.frames), ("y", side), ("x", side)];
+            let (axes, chunk) =
+                if column == Column::Images { (&axes[..], images) } else { (&axes[..1], series) };
+            let data_type = column.data_type(self.product, level, layout);
+            let attributes = column.attributes(self.product, level);
+            (
+                column,
+                self.array(&column.path(layout), data_type, axes, (chunk, time_chunk), attributes),
+            )
+        };
+        Column::all(self.product, layout).into_iter().map(spec).collect()
+    }
+
+    /// L1's small arrays, each with the part of the baseline that it holds.
+    pub fn maps(&self) -> Vec<(Statistic, ArraySpec)> {
+        let Some(settings) = self.settings.baseline else { return Vec::new() };
+        let map = |path: &str, axes: &[(&str, u64)], long_name: &str| {
+            let attributes = json!({"long_name": long_name, "units": "ADC counts"});
+            self.array(path, DataType::Float32, axes, (axes[0].1, axes[0].1), attributes)
+        };
+        let (side, blocks) = (self.product.side() as u64, settings.blocks_per_side() as u64);
+        let axes = [("quabo", 4), ("y", side), ("x", side)];
+        let axes = if self.product.is_single_quabo() { &axes[..] } else { &axes[1..] };
+        let block_axes = [("block_y", blocks), ("block_x", blocks)];
+        let second: (Statistic, _) = match self.product.is_movie() {
+            true => (|b| &b.block_median, map("block_median", &block_axes, "median of each block")),
+            false => (|b| &b.sigma, map("sigma", axes, "standard deviation of the sample")),
+        };
+        vec![(|b| &b.median, map("baseline", axes, "median of the sample, subtracted")), second]
+    }
+
+    /// The coarse levels of the overview, finest first.
+    pub fn overview_levels(&self) -> Vec<ArraySpec> {
+        let level = |bin_frames: u64| {
+            let axis = format!("bin_{bin_frames}");
+            let statistics = overview::STATISTICS.len() as u64;
+            let axes =
+                [(axis.as_str(), self.frames.div_ceil(bin_frames)), ("statistic", statistics)];
+            let attributes =
+                json!({"frames_per_bin": bin_frames, "statistics": overview::STATISTICS});
+            let rows = (overview::OBJECT_BINS, overview::OBJECT_BINS);
+            self.array(&overview::path(bin_frames), DataType::Float64, &axes, rows, attributes)
+        };
+        let has_overview = self.settings.layout == Layout::Nested;
+        overview::bin_sizes(self.frames).into_iter().filter(|_| has_overview).map(level).collect()
+    }
+
+    /// Every array.
+    pub fn arrays(&self) -> Vec<ArraySpec> {
+        let columns = self.columns().into_iter().map(|(_, spec)| spec);
+        let maps = self.maps().into_iter().map(|(_, spec)| spec);
+        columns.chain(maps).chain(self.overview_levels()).collect()
+    }
+
+    fn array(
+        &self,
+        path: &str,
+        data_type: DataType,
+        axes: &[(&str, u64)],
+        (chunk_rows, shard_rows): (u64, u64),
+        attributes: Value,
+    ) -> ArraySpec {
+        let Settings { codec, level, .. } = self.settings;
+        let elements = chunk_rows * axes[1..].iter().map(|axis| axis.1).product::<u64>();
+        let shuffle = if elements.is_multiple_of(8) { Shuffle::Bit } else { Shuffle::Byte };
+        let block_bytes = 128 << 10;
+        ArraySpec {
+            path: path.to_owned(),
+            data_type,
+            axes: axes.iter().map(|&(name, length)| (name.to_owned(), length)).collect(),
+            chunk_rows,
+            shard_rows,
+            compression: Compression {
+                codec,
+                level,
+                shuffle,
+                element_bytes: data_type.size(),
+                block_bytes,
+            },
+            attributes,
+        }
+    }
+
+    /// The key and bytes of every `zarr.json` of a store of `arrays`, the root's last.
+    pub fn metadata(
+        &self,
+        arrays: &[ArraySpec],
+        attributes: &Attributes,
+    ) -> Vec<(String, Vec<u8>)> {
+        let group =
+            |attributes| json!({"zarr_format": 3, "node_type": "group", "attributes": attributes});
+        let is_flat = self.settings.layout == Layout::Flat;
+        // zarr-python expects consolidated nodes by depth and then by path.
+        let mut nodes = BTreeMap::new();
+        let mut add =
+            |path: &str, node| nodes.insert((path.matches('/').count(), path.to_owned()), node);
+        for spec in arrays {
+            let mut node = spec.metadata();
+            if is_flat && spec.path == Column::Images.path(Layout::Flat) {
+                node["attributes"]["data_product"] = json!(self.product);
+                node["attributes"]["module"] = module_text(attributes);
+                node["attributes"][FLAT_ATTRIBUTES] = json!(attributes);
+            }
+            add(&spec.path, node);
+            for (end, _) in spec.path.match_indices('/') {
+                add(&spec.path[..end], group(json!({})));
+            }
+        }
+        let nodes: Map<_, _> = nodes.into_iter().map(|((_, path), node)| (path, node)).collect();
+        let document =
+            |(path, node): (&String, &Value)| (format!("{path}/{METADATA_KEY}"), node.to_string());
+        let mut documents: Vec<_> = nodes.iter().map(document).collect();
+        let mut root =
+            group(if is_flat { self.pypff_attributes(attributes) } else { json!(attributes) });
+        root["consolidated_metadata"] =
+            json!({"kind": "inline", "must_understand": false, "metadata": nodes});
+        documents.push((METADATA_KEY.to_owned(), root.to_string()));
+        documents.into_iter().map(|(key, text)| (key, text.into_bytes())).collect()
+    }
+
+    /// The root attributes that pypff 1.0 writes.
+    fn pypff_attributes(&self, ours: &Attributes) -> Value {
+        let product = self.product;
+        let mut fields: Vec<_> =
+            Column::headers(product).iter().map(|c| c.path(Layout::Flat)).collect();
+        fields.sort();
+        let (format, header_size, header_fields, quabo_fields) = match product.is_single_quabo() {
+            true => ("single", 123, fields, Vec::new()),
+            false => ("module", 491, Vec::new(), fields),
+        };
+        let mut attributes = json!({
+            "panoseti_pff_zarr_version": "1.1",
+            "data_product": product,
+            "bytes_per_pixel": product.data_type().size(),
+            "module": module_text(ours),
+            "source_pff_files": ours.origin.source_pff_files,
+            "total_frames": self.frames,
+            "header_format": format,
+            "header_fields": header_fields,
+            "quabo_fields": quabo_fields,
+            "frame_config": {
+                "header_size": header_size,
+                "payload_size": product.image_bytes(),
+                "frame_size": header_size + 1 + product.image_bytes(),
+                "image_shape": [product.side(), product.side()],
+                "dtype_str": product.data_type(),
+                "bytes_per_pixel": product.data_type().size(),
+                "format_name": product,
+            },
+        });
+        if !ours.origin.run_configs.is_empty() {
+            attributes["run_configs"] = json!(ours.origin.run_configs);
+        }
+        attributes
+    }
+}
+
+fn module_text(attributes: &Attributes) -> Value {
+    json!(attributes.origin.module.map(|module| module.to_string()))
+}

@@ -1,0 +1,114 @@
+//! One product of one module: its files in order, read as one sequence of frames.
+
+mod frames;
+mod group;
+mod reader;
+
+use serde::{Deserialize, Serialize};
+
+pub use frames::{FrameReader, Frames};
+pub use group::{Listing, StreamFiles};
+pub use reader::PffReader;
+
+use crate::io::Source;
+use crate::pff::{self, Certainty, FileIndex, SkipReason};
+use crate::time::FrameTime;
+use crate::{Error, Product, Result, limits};
+
+/// Frames at each end that are searched for one with a time.
+const SPAN_FRAMES: u64 = 1024;
+
+/// The frame index of a stream.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Stream {
+    /// What it records.
+    pub product: Product,
+    /// Which module recorded it.
+    pub module: u32,
+    /// Its files in order.
+    pub files: Vec<FileIndex>,
+}
+
+impl Stream {
+    /// Guesses the index from a few reads of each file.
+    pub async fn probe(source: &impl Source, listed: &StreamFiles) -> Result<Self> {
+        if let Some(conflict) = &listed.conflict {
+            return Err(conflict.clone());
+        }
+        let mut files = Vec::new();
+        for (name, size) in &listed.files {
+            files.push(pff::probe(source, listed.product, name, *size).await?);
+        }
+        Ok(Self { product: listed.product, module: listed.module, files })
+    }
+
+    /// The true index of one file, to put in place of its guess.
+    pub async fn scan_file(&self, source: &impl Source, file: usize) -> Result<FileIndex> {
+        pff::scan(source, self.product, &self.files[file].name, self.files[file].size).await
+    }
+
+    /// Whole frames in all files.
+    pub fn frames(&self) -> u64 {
+        self.files.iter().map(FileIndex::frames).sum()
+    }
+
+    /// Bytes in all files.
+    pub fn bytes(&self) -> u64 {
+        self.files.iter().map(|file| file.size).sum()
+    }
+
+    /// The positions in `files` of those with this certainty.
+    pub fn files_that_are(&self, certainty: Certainty) -> Vec<usize> {
+        (0..self.files.len()).filter(|&file| self.files[file].certainty == certainty).collect()
+    }
+
+    /// Each file with the number of its first frame.
+    pub fn files_with_starts(&self) -> impl Iterator<Item = (u64, &FileIndex)> {
+        self.files.iter().scan(0, |next, file| {
+            let start = std::mem::replace(next, *next + file.frames());
+            Some((start, file))
+        })
+    }
+
+    /// The first frame that another index of the same files places differently.
+    pub fn first_difference(&self, other: &Self) -> Option<u64> {
+        let mut pairs = self.files_with_starts().zip(&other.files);
+        pairs.find_map(|((start, ours), theirs)| Some(start + ours.first_difference(theirs)?))
+    }
+
+    /// Fails if there are no frames and that is not just because the first was cut short.
+    pub fn check_is_pff(&self, source: &impl Source) -> Result<()> {
+        let is_junk =
+            |file: &&FileIndex| file.skips.iter().any(|s| s.reason == SkipReason::Damaged);
+        match self.files.iter().find(is_junk).filter(|_| self.frames() == 0) {
+            None => Ok(()),
+            Some(file) => Err(Error::BadPff {
+                location: source.locate(&file.name),
+                reason: format!(
+                    "no {} frame in its {} bytes (a frame starts with a JSON header of at most \
+                     {} bytes); fetch the file again, or move it away",
+                    self.product,
+                    file.size,
+                    limits::HEADER_BYTES
+                ),
+            }),
+        }
+    }
+
+    /// The times of the first and the last frame that have one, in nanoseconds.
+    pub async fn time_span(&self, source: &impl Source) -> Result<Option<(i64, i64)>> {
+        let total = self.frames();
+        let (mut reader, mut batch) = (PffReader::new(source, self), Frames::new(self.product));
+        let mut span = None;
+        for count in [total.min(4), total.min(SPAN_FRAMES)] {
+            reader.read(0..count, &mut batch).await?;
+            let first = batch.times.iter().copied().find_map(FrameTime::known);
+            reader.read(total - count..total, &mut batch).await?;
+            span = first.zip(batch.times.iter().rev().copied().find_map(FrameTime::known));
+            if span.is_some() {
+                break;
+            }
+        }
+        Ok(span)
+    }
+}

@@ -1,0 +1,115 @@
+//! A frame's time, from the two clocks in its header.
+
+use chrono::{DateTime, SecondsFormat};
+
+use crate::pff::{Header, Packet};
+
+const NS_PER_SECOND: i64 = 1_000_000_000;
+const TAI_MINUS_UTC: i64 = 37;
+/// `pkt_tai` keeps ten bits of the TAI second.
+const TAI_WRAP: i64 = 1024;
+/// Frames at the start of a file that decide whether its counter runs free.
+pub const CLOCK_TEST_FRAMES: u64 = 1024;
+
+/// Which clock a time comes from. The numbers are those of the `time_source` array.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum TimeSource {
+    /// No quabo is present.
+    None = 0,
+    /// The board's clock, locked to White Rabbit.
+    Locked = 1,
+    /// The board's nanoseconds within the host's second.
+    Offset = 2,
+    /// The recording host's clock alone.
+    Host = 3,
+}
+
+impl TimeSource {
+    /// The names, by number.
+    pub const NAMES: [&str; 4] = ["none", "locked", "offset", "host"];
+}
+
+/// When a frame was taken.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct FrameTime {
+    /// Nanoseconds since 1970, or 0 when there is no time.
+    pub unix_ns: i64,
+    /// The clock behind it.
+    pub source: TimeSource,
+}
+
+impl FrameTime {
+    /// The time of a frame's first present quabo. `free_running` is its file's [`ClockTest`].
+    pub fn of(header: &Header, free_running: bool) -> Self {
+        let Some(packet) = header.first_present() else {
+            return Self { unix_ns: 0, source: TimeSource::None };
+        };
+        if free_running || packet.pkt_nsec >= NS_PER_SECOND {
+            return Self { unix_ns: packet.host_ns(), source: TimeSource::Host };
+        }
+        let second = board_second(packet);
+        let locked = (second + TAI_MINUS_UTC).rem_euclid(TAI_WRAP) == packet.pkt_tai;
+        let (second, source) = match tai_second(packet) {
+            Some(second) => (second, TimeSource::Locked),
+            None if locked => (second, TimeSource::Locked),
+            None => (second, TimeSource::Offset),
+        };
+        Self { unix_ns: second * NS_PER_SECOND + packet.pkt_nsec, source }
+    }
+
+    /// Nanoseconds since 1970, if there is a time.
+    pub fn known(self) -> Option<i64> {
+        (self.source != TimeSource::None).then_some(self.unix_ns)
+    }
+
+    /// Seconds since 1970, or NaN.
+    pub fn seconds(self) -> f64 {
+        self.known().map_or(f64::NAN, |ns| ns as f64 / 1e9)
+    }
+}
+
+/// The second that `pkt_tai` names, if it is within one of the host's.
+fn tai_second(packet: &Packet) -> Option<i64> {
+    match (packet.tv_sec - packet.pkt_tai + TAI_MINUS_UTC).rem_euclid(TAI_WRAP) {
+        _ if packet.pkt_tai == 0 => None,
+        0 => Some(packet.tv_sec),
+        1 => Some(packet.tv_sec - 1),
+        1023 => Some(packet.tv_sec + 1),
+        _ => None,
+    }
+}
+
+/// The second that puts `pkt_nsec` nearest to the host's time.
+fn board_second(packet: &Packet) -> i64 {
+    let host_ahead = packet.tv_usec * 1000 - packet.pkt_nsec;
+    packet.tv_sec + i64::from(host_ahead > NS_PER_SECOND / 2)
+        - i64::from(host_ahead < -NS_PER_SECOND / 2)
+}
+
+/// Finds a board counter that is not reset every second, which the recorder clamps.
+#[derive(Debug, Default)]
+pub struct ClockTest {
+    frames: u64,
+    clamped: u64,
+}
+
+impl ClockTest {
+    /// Shows it the next frame; those after the first [`CLOCK_TEST_FRAMES`] are ignored.
+    pub fn add(&mut self, header: &Header) {
+        if self.frames < CLOCK_TEST_FRAMES {
+            self.frames += 1;
+            let clamped = header.first_present().is_some_and(|p| p.pkt_nsec >= NS_PER_SECOND - 1);
+            self.clamped += u64::from(clamped);
+        }
+    }
+
+    /// Whether over 1% of the frames were clamped.
+    pub fn runs_free(&self) -> bool {
+        self.clamped * 100 > self.frames
+    }
+}
+
+/// ISO 8601 in UTC with all nine decimals.
+pub fn iso(unix_ns: i64) -> String {
+    DateTime::from_timestamp_nanos(unix_ns).to_rfc3339_opts(SecondsFormat::Nanos, true)
+}

@@ -1,0 +1,103 @@
+//! Building one shard from rows as they arrive.
+
+use super::{ArraySpec, CHECKSUM_BYTES, Encoder, NO_CHUNK, append_checksum, blosc};
+use crate::io::Sink;
+use crate::{Error, Result};
+
+/// Compresses rows while they are still in the cache, and keeps only the result.
+/// The bytes do not depend on how the rows are cut into calls.
+pub struct ShardWriter<'a, S> {
+    spec: &'a ArraySpec,
+    sink: &'a S,
+    key: String,
+    chunk_bytes: usize,
+    /// What is compressed at once.
+    unit_bytes: usize,
+    /// The start of a unit.
+    pending: Vec<u8>,
+    /// The chunk being built, and the bytes that have been compressed into it.
+    chunk: Vec<u8>,
+    encoded: usize,
+    chunks: Vec<Vec<u8>>,
+}
+
+impl<'a, S: Sink> ShardWriter<'a, S> {
+    /// Starts shard `shard` of `spec`.
+    pub fn new(spec: &'a ArraySpec, shard: u64, sink: &'a S) -> Self {
+        let chunk_bytes = spec.chunk_rows as usize * spec.row_bytes();
+        let block_bytes = spec.compression.is_blosc().then_some(spec.compression.block_bytes);
+        Self {
+            spec,
+            sink,
+            key: spec.key(shard),
+            chunk_bytes,
+            unit_bytes: block_bytes.map_or(chunk_bytes, |block| block.min(chunk_bytes)),
+            pending: Vec::new(),
+            chunk: Vec::new(),
+            encoded: 0,
+            chunks: Vec::new(),
+        }
+    }
+
+    /// Adds the next bytes of the array.
+    pub fn push(&mut self, encoder: &mut Encoder, mut bytes: &[u8]) -> Result<()> {
+        while !bytes.is_empty() {
+            let unit = self.unit_bytes.min(self.chunk_bytes - self.encoded);
+            let (taken, rest) = bytes.split_at(bytes.len().min(unit - self.pending.len()));
+            bytes = rest;
+            if taken.len() == unit {
+                self.encode(encoder, taken)?;
+                continue;
+            }
+            self.pending.extend_from_slice(taken);
+            if self.pending.len() == unit {
+                let mut pending = std::mem::take(&mut self.pending);
+                self.encode(encoder, &pending)?;
+                pending.clear();
+                self.pending = pending;
+            }
+        }
+        Ok(())
+    }
+
+    fn encode(&mut self, encoder: &mut Encoder, unit: &[u8]) -> Result<()> {
+        let compression = self.spec.compression;
+        if self.encoded == 0 {
+            self.chunk = self.sink.buffer(self.chunk_bytes);
+            if compression.is_blosc() {
+                blosc::begin(compression, self.chunk_bytes, self.unit_bytes, &mut self.chunk);
+            }
+        }
+        let number = self.encoded / self.unit_bytes;
+        encoder.encode(compression, number, unit, &mut self.chunk).map_err(|error| Error::Io {
+            location: self.key.clone(),
+            reason: format!("{} failed: {error}", compression.codec),
+        })?;
+        self.encoded = (self.encoded + unit.len()) % self.chunk_bytes;
+        if self.encoded == 0 {
+            append_checksum(&mut self.chunk);
+            self.chunks.push(std::mem::take(&mut self.chunk));
+        }
+        Ok(())
+    }
+
+    /// Pads the last chunk with the fill value and stores the shard, even if it is all fill.
+    pub async fn finish(mut self, encoder: &mut Encoder) -> Result<()> {
+        let spare = (self.chunk_bytes - self.encoded - self.pending.len()) % self.chunk_bytes;
+        let fill = self.spec.data_type.fill();
+        self.push(encoder, &fill.repeat(spare / fill.len()))?;
+
+        let slots = (self.spec.shard_rows / self.spec.chunk_rows) as usize;
+        let mut index = Vec::with_capacity(16 * slots + CHECKSUM_BYTES);
+        let mut offset = (16 * slots + CHECKSUM_BYTES) as u64;
+        for slot in 0..slots {
+            let length = self.chunks.get(slot).map(|chunk| chunk.len() as u64);
+            let entry = length.map_or([NO_CHUNK; 2], |length| [offset, length]);
+            index.extend(entry.iter().flat_map(|number| number.to_le_bytes()));
+            offset += length.unwrap_or(0);
+        }
+        append_checksum(&mut index);
+        self.chunks.insert(0, index);
+        self.sink.put(&self.key, self.chunks).await
+    }
+}
