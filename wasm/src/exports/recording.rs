@@ -1,0 +1,169 @@
+//! An open stream or store. Each call brings its own source, through which it can be cancelled.
+
+use js_sys::{Array, BigInt64Array, Float32Array, Float64Array, Uint8Array};
+use pano_core::pff::{FIELDS, Header};
+use pano_core::store::{Layout, Level, RunName};
+use pano_core::stream::Listing;
+use pano_core::time;
+use serde_json::json;
+use wasm_bindgen::prelude::*;
+
+use super::{Reply, sized};
+use crate::host::{ByteSource, Host};
+use crate::js;
+use crate::recording::{self, Block, Criterion, Map};
+
+/// Where `calibrated` is true, values are the L1 that `computeBaseline` has prepared.
+#[wasm_bindgen]
+pub struct Recording(recording::Recording);
+
+#[wasm_bindgen]
+impl Recording {
+    /// Opens the stream at this position in `listRun`'s answer for the same files.
+    #[wasm_bindgen(js_name = openStream)]
+    pub async fn open_stream(
+        source: ByteSource,
+        names: Vec<String>,
+        sizes: Vec<f64>,
+        position: usize,
+    ) -> Reply<Recording> {
+        let (host, listing) = (Host::of_files(source), Listing::of(&sized(names, &sizes)));
+        let listed = listing.streams.get(position).ok_or(JsError::new("no such stream"))?;
+        host.deliver(recording::Recording::of_stream(&host, listed).await).map(Self)
+    }
+
+    #[wasm_bindgen(js_name = openStore)]
+    pub async fn open_store(source: ByteSource) -> Reply<Recording> {
+        let host = Host::of_store(source);
+        host.deliver(recording::Recording::of_store(&host).await).map(Self)
+    }
+
+    /// The same stream with one file's true index.
+    pub async fn rescanned(&self, source: ByteSource, file: usize) -> Reply<Recording> {
+        let host = self.host(source);
+        host.deliver(self.0.rescanned(&host, file).await).map(Self)
+    }
+
+    pub fn summary(&self) -> JsValue {
+        js::plain(&self.0.summary())
+    }
+
+    /// What `convert` calls this stream's L0 and L1, given its directory or its single file's stem.
+    #[wasm_bindgen(js_name = storeNames)]
+    pub fn store_names(&self, run: String, is_file: bool, module: u32) -> Vec<String> {
+        let run = if is_file { RunName::File(run) } else { RunName::Directory(run) };
+        let name = |level| run.store(self.0.product, module, level, Layout::Nested);
+        vec![name(Level::L0), name(Level::L1)]
+    }
+
+    #[wasm_bindgen(js_name = timeSpan)]
+    pub async fn time_span(&self, source: ByteSource) -> Reply {
+        let host = self.host(source);
+        let span = host.deliver(self.0.time_span(&host).await)?;
+        Ok(js::plain(&json!(span.map(|(first, last)| [time::iso(first), time::iso(last)]))))
+    }
+
+    pub async fn block(
+        &self,
+        source: ByteSource,
+        start: f64,
+        end: f64,
+        calibrated: bool,
+        with_headers: bool,
+    ) -> Reply {
+        let host = self.host(source);
+        let block = self.0.block(&host, start as u64..end as u64, calibrated, with_headers).await;
+        let block: Block = host.deliver(block)?;
+        let times: Vec<_> = block.times.iter().map(|time| time.unix_ns).collect();
+        let sources: Vec<_> = block.times.iter().map(|time| time.source as u8).collect();
+        let headers = block.headers.as_deref();
+        Ok(js::object([
+            ("start", start.into()),
+            ("end", end.into()),
+            ("values", Float32Array::from(&block.values[..]).into()),
+            ("unixNs", BigInt64Array::from(&times[..]).into()),
+            ("timeSources", Uint8Array::from(&sources[..]).into()),
+            ("typicalStep", block.typical_step(self.0.product).into()),
+            ("quabos", block.quabos.as_deref().map(Uint8Array::from).into()),
+            ("headers", headers.map(header_fields).into()),
+            ("missing", headers.map(missing_quabos).into()),
+        ]))
+    }
+
+    #[wasm_bindgen(js_name = computeBaseline)]
+    pub async fn compute_baseline(&self, source: ByteSource) -> Reply<()> {
+        let host = self.host(source);
+        host.deliver(self.0.compute_baseline(&host).await)
+    }
+
+    pub async fn maps(&self, source: ByteSource) -> Reply<Array> {
+        let host = self.host(source);
+        let map = |Map { name, side, values }: &Map| {
+            let values = Float32Array::from(&values[..]).into();
+            js::object([("name", (*name).into()), ("side", (*side).into()), ("values", values)])
+        };
+        Ok(host.deliver(self.0.maps(&host).await)?.iter().map(map).collect())
+    }
+
+    /// Makes the full pass, or goes on with one that was cancelled.
+    pub async fn survey(&self, source: ByteSource, calibrated: bool) -> Reply<()> {
+        let host = self.host(source);
+        host.deliver(self.0.survey(&host, calibrated).await)
+    }
+
+    /// The light curve over some frames, as fine as one small read allows.
+    pub async fn curve(&self, source: ByteSource, start: f64, end: f64, calibrated: bool) -> Reply {
+        let host = self.host(source);
+        let curve =
+            host.deliver(self.0.curve(&host, start as u64..end as u64, calibrated).await)?;
+        Ok(js::object([
+            ("start", (curve.first_frame as f64).into()),
+            ("binFrames", (curve.bin_frames as f64).into()),
+            ("bins", Float64Array::from(curve.bins.as_flattened()).into()),
+            ("sumThreshold", curve.threshold(Criterion::Sum).into()),
+            ("maxThreshold", curve.threshold(Criterion::Max).into()),
+        ]))
+    }
+
+    /// The peak of the nearest event over `threshold` after, or before, the one at `from`.
+    #[wasm_bindgen(js_name = findEvent)]
+    pub async fn find_event(
+        &self,
+        source: ByteSource,
+        from: f64,
+        forward: bool,
+        by_sum: bool,
+        threshold: f64,
+        calibrated: bool,
+    ) -> Reply<Option<f64>> {
+        let host = self.host(source);
+        let criterion = if by_sum { Criterion::Sum } else { Criterion::Max };
+        let search = recording::EventSearch { criterion, threshold, forward, calibrated };
+        let frame = host.deliver(self.0.find_event(&host, from as u64, search).await)?;
+        Ok(frame.map(|frame| frame as f64))
+    }
+
+    /// The first frame at or after a time.
+    #[wasm_bindgen(js_name = findTime)]
+    pub async fn find_time(&self, source: ByteSource, unix_ns: i64) -> Reply<Option<f64>> {
+        let host = self.host(source);
+        Ok(host.deliver(self.0.find_time(&host, unix_ns).await)?.map(|frame| frame as f64))
+    }
+
+    fn host(&self, source: ByteSource) -> Host {
+        if self.0.store().is_some() { Host::of_store(source) } else { Host::of_files(source) }
+    }
+}
+
+/// By frame, quabo and field. No field has over ten digits, so float64 holds them.
+fn header_fields(headers: &[Header]) -> Float64Array {
+    let packets = headers.iter().flat_map(|header| &header.packets);
+    let fields = packets.flat_map(|packet| (0..FIELDS.len()).map(|k| packet.value(k) as f64));
+    Float64Array::from(&fields.collect::<Vec<_>>()[..])
+}
+
+/// For each frame, a bit for each quabo that it lacks.
+fn missing_quabos(headers: &[Header]) -> Uint8Array {
+    let bits = |header: &Header| header.missing().map(|quabo| 1_u8 << quabo).sum();
+    Uint8Array::from(&headers.iter().map(bits).collect::<Vec<u8>>()[..])
+}

@@ -1,0 +1,124 @@
+//! A [`Source`] whose bytes come from JavaScript, and failures on their way back there.
+
+use std::cell::RefCell;
+use std::ops::Range;
+
+use js_sys::{Reflect, Uint8Array};
+use pano_core::io::{Pace, Source};
+use pano_core::{Error, Result};
+use serde_json::json;
+use wasm_bindgen::prelude::*;
+
+use crate::js;
+
+#[wasm_bindgen(typescript_custom_section)]
+const BYTE_SOURCE: &str = r"
+export interface ByteSource {
+  read(key: string, start: number, end: number): Promise<Uint8Array>;
+  size(key: string): Promise<number>;
+  locate(key: string): string;
+  progress(done: number, total: number): void;
+}";
+
+#[wasm_bindgen]
+extern "C" {
+    /// One request's view of a directory. Once the request is cancelled, its reads fail.
+    #[wasm_bindgen(typescript_type = "ByteSource")]
+    pub type ByteSource;
+
+    #[wasm_bindgen(method, catch)]
+    async fn read(this: &ByteSource, key: &str, start: f64, end: f64) -> Result<JsValue, JsValue>;
+
+    #[wasm_bindgen(method, catch)]
+    async fn size(this: &ByteSource, key: &str) -> Result<JsValue, JsValue>;
+
+    #[wasm_bindgen(method)]
+    fn locate(this: &ByteSource, key: &str) -> String;
+
+    #[wasm_bindgen(method)]
+    fn progress(this: &ByteSource, done: f64, total: f64);
+}
+
+/// Reading this much takes milliseconds, so a pass leaves room for the frames being looked at.
+const FILE_PACE: Pace = Pace { read_bytes: 4 << 20, skip_bytes: 64 << 10 };
+const STORE_PACE: Pace = Pace { read_bytes: 0, skip_bytes: 0 };
+
+pub struct Host {
+    source: ByteSource,
+    pace: Pace,
+    /// JavaScript's own account of the last [`Error::Io`], which knows about CORS and the like.
+    failure: RefCell<Option<JsValue>>,
+}
+
+impl Host {
+    pub fn of_files(source: ByteSource) -> Self {
+        Self { source, pace: FILE_PACE, failure: RefCell::default() }
+    }
+
+    pub fn of_store(source: ByteSource) -> Self {
+        Self { source, pace: STORE_PACE, failure: RefCell::default() }
+    }
+
+    pub fn progress(&self, done: u64, total: u64) {
+        self.source.progress(done as f64, total as f64);
+    }
+
+    /// `result`, with its error as a `Problem`.
+    pub fn deliver<T>(&self, result: Result<T>) -> Result<T, JsValue> {
+        result.map_err(|error| match (&error, self.failure.take()) {
+            (Error::Io { .. }, Some(failure)) => failure,
+            _ => problem(&error),
+        })
+    }
+
+    fn error(&self, key: &str, failure: JsValue) -> Error {
+        let text = |name: &str| Reflect::get(&failure, &name.into()).ok()?.as_string();
+        match text("kind").as_deref() {
+            Some("cancelled") => Error::Cancelled,
+            Some("missing") => Error::Missing { location: self.locate(key) },
+            _ => {
+                let reason = text("message").unwrap_or_default();
+                self.failure.replace(Some(failure));
+                Error::Io { location: self.locate(key), reason }
+            }
+        }
+    }
+}
+
+impl Source for Host {
+    async fn read(&self, key: &str, range: Range<u64>, into: &mut Vec<u8>) -> Result<()> {
+        let bytes = self.source.read(key, range.start as f64, range.end as f64).await;
+        let bytes: Uint8Array = bytes.map_err(|failure| self.error(key, failure))?.unchecked_into();
+        into.resize(bytes.length() as usize, 0);
+        bytes.copy_to(into);
+        Ok(())
+    }
+
+    async fn size(&self, key: &str) -> Result<u64> {
+        let size = self.source.size(key).await.map_err(|failure| self.error(key, failure))?;
+        Ok(size.as_f64().unwrap_or_default() as u64)
+    }
+
+    fn locate(&self, key: &str) -> String {
+        self.source.locate(key)
+    }
+
+    fn pace(&self) -> Pace {
+        self.pace
+    }
+}
+
+fn problem(error: &Error) -> JsValue {
+    let (kind, file) = match error {
+        Error::Cancelled => ("cancelled", None),
+        Error::Missing { .. } => ("missing", None),
+        Error::Mismatch { file, .. } => ("mismatch", Some(file)),
+        Error::BadPff { .. } => ("not-pff", None),
+        Error::Damaged { .. } | Error::Differs { .. } => ("damaged", None),
+        Error::Unfinished { .. } => ("unfinished", None),
+        Error::NewerFormat { .. } => ("newer-format", None),
+        Error::Io { .. } | Error::Shrunk { .. } => ("unreadable", None),
+        _ => ("unsupported", None),
+    };
+    js::plain(&json!({"kind": kind, "message": error.to_string(), "file": file}))
+}

@@ -1,0 +1,9 @@
+//! The core for the viewer's worker. JavaScript supplies bytes; everything else happens here.
+//!
+//! Frame numbers and offsets cross as `f64`, which holds them exactly up to 2⁵³.
+//! `web/src/worker/model.ts` has the types of the objects that are returned.
+
+mod exports;
+mod host;
+mod js;
+mod recording;

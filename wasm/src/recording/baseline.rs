@@ -1,0 +1,74 @@
+//! L1 computed here, with the command line's default settings, and the maps behind any L1.
+
+use std::rc::Rc;
+
+use pano_core::baseline::{Baseline, BaselineSettings, Calibration, Sample};
+use pano_core::store::Level;
+use pano_core::{Error, Result};
+
+use super::Recording;
+use crate::host::Host;
+
+const BATCH_FRAMES: u64 = 1024;
+/// The arrays of an L1 store that hold maps.
+const MAP_NAMES: [&str; 3] = ["baseline", "sigma", "block_median"];
+
+pub(super) struct Calibrated {
+    pub baseline: Baseline,
+    pub calibration: Calibration,
+}
+
+/// A square of values; for ph256, one for each quabo.
+pub struct Map {
+    pub name: &'static str,
+    pub side: usize,
+    pub values: Vec<f32>,
+}
+
+impl Recording {
+    pub async fn compute_baseline(&self, host: &Host) -> Result<()> {
+        if self.store().is_some_and(|store| store.level == Level::L1) {
+            return Err(Error::Setting("this store is L1 already".to_owned()));
+        }
+        let (product, settings) = (self.product, BaselineSettings::new(self.product));
+        let (mut reader, mut sample) = (self.reader(host), Sample::default());
+        for part in Sample::parts(product, &settings, self.frames) {
+            host.progress(part.start, self.frames);
+            sample.merge(Sample::read(&mut reader, product, &settings, part, BATCH_FRAMES).await?);
+        }
+        let baseline = Baseline::of(&sample, product, &settings);
+        let calibration = Calibration::new(product, settings, &baseline);
+        self.calibrated.replace(Some(Rc::new(Calibrated { baseline, calibration })));
+        Ok(())
+    }
+
+    pub(super) fn calibration(&self) -> Result<Rc<Calibrated>> {
+        let calibrated = self.calibrated.borrow().clone();
+        calibrated.ok_or_else(|| Error::Setting("the baseline is not computed yet".to_owned()))
+    }
+
+    /// An L1 store's maps, or else those of the computed baseline.
+    pub async fn maps(&self, host: &Host) -> Result<Vec<Map>> {
+        let Some(store) = self.store().filter(|store| store.level == Level::L1) else {
+            return Ok(self.computed_maps(&*self.calibration()?));
+        };
+        let mut maps = Vec::new();
+        for name in MAP_NAMES {
+            let Some(array) = store.arrays.get(name) else { continue };
+            let values = store.reader(host, name)?.floats(host, 0..array.rows()).await?;
+            let side = array.shape.last().map_or(0, |&side| side as usize);
+            maps.push(Map { name, side, values: values.into_iter().map(|x| x as f32).collect() });
+        }
+        Ok(maps)
+    }
+
+    fn computed_maps(&self, Calibrated { baseline, calibration }: &Calibrated) -> Vec<Map> {
+        let Baseline { median, sigma, block_median, .. } = baseline;
+        let side = self.product.side();
+        let statistics =
+            [(median, side), (sigma, side), (block_median, block_median.len().isqrt())];
+        let maps = MAP_NAMES.into_iter().zip(statistics).filter(|(_, (_, side))| *side > 0);
+        maps.map(|(name, (values, side))| Map { name, side, values: calibration.map(values) })
+            .collect()
+    }
+}

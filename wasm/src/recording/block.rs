@@ -1,0 +1,104 @@
+//! Consecutive frames, ready to draw.
+
+use std::ops::Range;
+
+use futures::future::{OptionFuture, try_join3};
+use pano_core::baseline::widen;
+use pano_core::pff::Header;
+use pano_core::quality::Health;
+use pano_core::store::{Column, Level, Store};
+use pano_core::stream::Frames;
+use pano_core::time::FrameTime;
+use pano_core::{Product, Result};
+
+use super::Recording;
+use super::reader::integers;
+use super::times::TIME_COLUMNS;
+use crate::host::Host;
+
+/// Frames in a block, unless a store's chunks suggest another number.
+const BLOCK_FRAMES: u64 = 1024;
+const MOST_BLOCK_FRAMES: u64 = 4096;
+
+pub struct Block {
+    /// Float32 holds every recorded count exactly.
+    pub values: Vec<f32>,
+    pub times: Vec<FrameTime>,
+    /// For ph256, each frame's quabo.
+    pub quabos: Option<Vec<u8>>,
+    pub headers: Option<Vec<Header>>,
+}
+
+impl Block {
+    /// The median seconds from one frame to the next.
+    pub fn typical_step(&self, product: Product) -> Option<f64> {
+        let (headers, times) = (vec![Header::default(); self.times.len()], self.times.clone());
+        let mut health = Health::default();
+        health.add(&Frames { headers, times, ..Frames::new(product) });
+        health.finish(product);
+        health.typical_step_seconds
+    }
+}
+
+impl Recording {
+    /// The frames that are worth reading together.
+    pub(super) fn block_frames(&self) -> u64 {
+        let images = self.store().and_then(|s| s.arrays.get(&Column::Images.path(s.layout)));
+        let chunk = images.map(|images| images.chunk_rows);
+        chunk.filter(|&frames| frames <= MOST_BLOCK_FRAMES).unwrap_or(BLOCK_FRAMES)
+    }
+
+    /// Headers are left out only where they would cost requests and are not asked for.
+    pub async fn block(
+        &self,
+        host: &Host,
+        frames: Range<u64>,
+        calibrated: bool,
+        with_headers: bool,
+    ) -> Result<Block> {
+        if let Some(store) = self.store_with(&TIME_COLUMNS).filter(|_| !calibrated) {
+            return self.stored_block(host, store, frames, with_headers).await;
+        }
+        let batch = self.recorded(host, frames).await?;
+        let mut values = Vec::new();
+        if calibrated {
+            self.calibration()?.calibration.apply(&batch, &mut values);
+        } else {
+            values = self.values(&batch.pixels);
+        }
+        let quabos = batch.headers.iter().map(|header| header.quabo_num).collect();
+        Ok(Block { values, quabos, times: batch.times, headers: Some(batch.headers) })
+    }
+
+    async fn stored_block(
+        &self,
+        host: &Host,
+        store: &Store,
+        frames: Range<u64>,
+        with_headers: bool,
+    ) -> Result<Block> {
+        let quabos = async {
+            let read = || integers(host, store, Column::QuaboNum, frames.clone());
+            OptionFuture::from(self.product.is_single_quabo().then(read)).await.transpose()
+        };
+        let images = self.images(host, store, frames.clone());
+        let (images, times, quabos) =
+            try_join3(images, self.times(host, frames.clone()), quabos).await?;
+        let headers = OptionFuture::from(with_headers.then(|| self.headers(host, frames))).await;
+        Ok(Block {
+            values: self.values(&images),
+            times,
+            quabos: quabos.map(|quabos| quabos.into_iter().map(|quabo| quabo as u8).collect()),
+            headers: headers.transpose()?.map(|batch| batch.headers),
+        })
+    }
+
+    fn values(&self, images: &[u8]) -> Vec<f32> {
+        if self.store().is_some_and(|store| store.level == Level::L1) {
+            return images.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect();
+        }
+        let mut values = vec![0.0; images.len() / self.product.data_type().size()];
+        widen(self.product, images, &mut values);
+        values
+    }
+}

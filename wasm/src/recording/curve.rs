@@ -1,0 +1,96 @@
+//! The light curve, from a store's overview or from a survey.
+
+use std::ops::Range;
+
+use pano_core::Result;
+use pano_core::store::Column;
+use pano_core::store::overview::{self, Bin, OBJECT_BINS};
+
+use super::Recording;
+use crate::host::Host;
+
+/// The most frames that are plotted one by one.
+const SINGLE_FRAMES: u64 = 8192;
+/// The most chunks of each series that a zoom may fetch for that.
+const SINGLE_CHUNKS: u64 = 64;
+
+pub struct Curve {
+    pub first_frame: u64,
+    pub bin_frames: u64,
+    /// They stop where an unfinished survey does.
+    pub bins: Vec<Bin>,
+}
+
+impl Recording {
+    pub async fn curve(&self, host: &Host, frames: Range<u64>, calibrated: bool) -> Result<Curve> {
+        let (length, sizes) = (frames.end - frames.start, self.bin_sizes(calibrated));
+        let fits = |&&size: &&u64| length.div_ceil(size) <= OBJECT_BINS;
+        let bin_frames = match self.plots_singly(length, calibrated) {
+            true => 1,
+            false => sizes.iter().find(fits).or(sizes.last()).copied().unwrap_or(1),
+        };
+        let wanted = frames.start / bin_frames..frames.end.div_ceil(bin_frames);
+        let first_frame = wanted.start * bin_frames;
+        let bins = self.bins(host, bin_frames, wanted, calibrated).await?;
+        Ok(Curve { first_frame, bin_frames, bins })
+    }
+
+    /// The coarse levels, finest first.
+    pub(super) fn bin_sizes(&self, calibrated: bool) -> Vec<u64> {
+        match self.store_with_overview(calibrated) {
+            Some(_) => overview::bin_sizes(self.frames),
+            None => self.survey_bin_sizes(calibrated),
+        }
+    }
+
+    /// The frames that have a light curve so far.
+    pub(super) fn curve_frames(&self, calibrated: bool) -> u64 {
+        self.store_with_overview(calibrated).map_or(self.surveyed(calibrated), |store| store.frames)
+    }
+
+    /// Some bins of one level, or with `bin_frames` 1 the frames themselves.
+    pub(super) async fn bins(
+        &self,
+        host: &Host,
+        bin_frames: u64,
+        bins: Range<u64>,
+        calibrated: bool,
+    ) -> Result<Vec<Bin>> {
+        let bins = bins.start..bins.end.min(self.curve_frames(calibrated).div_ceil(bin_frames));
+        let stored = match bin_frames {
+            1 => self.store_with_sums(calibrated),
+            _ => self.store_with_overview(calibrated),
+        };
+        match stored {
+            _ if bins.is_empty() => Ok(Vec::new()),
+            Some(store) => overview::read(host, store, bin_frames, bins).await,
+            None if bin_frames == 1 => self.bins_of(&self.recorded(host, bins).await?, calibrated),
+            None => {
+                let survey = self.surveys[usize::from(calibrated)].borrow();
+                Ok(survey.bins(bin_frames, bins.start, bins.end))
+            }
+        }
+    }
+
+    /// Frames in a chunk of the stored sums.
+    pub(super) fn series_chunk_frames(&self) -> u64 {
+        self.series_shape().map_or(SINGLE_FRAMES, |(chunk, _)| chunk)
+    }
+
+    /// Frames in a chunk and in an object of the stored sums.
+    fn series_shape(&self) -> Option<(u64, u64)> {
+        let store = self.store()?;
+        let sums = store.arrays.get(&Column::Sum.path(store.layout))?;
+        Some((sums.chunk_rows, sums.object_rows))
+    }
+
+    fn plots_singly(&self, length: u64, calibrated: bool) -> bool {
+        let cheap = match self.series_shape().filter(|_| !calibrated) {
+            // The whole run is part of the first view, which can spare one request an array.
+            Some((chunk, object)) if length == self.frames => length <= chunk && chunk == object,
+            Some((chunk, _)) => length / chunk < SINGLE_CHUNKS,
+            None => true,
+        };
+        cheap && length <= SINGLE_FRAMES
+    }
+}

@@ -1,0 +1,141 @@
+//! Finding bright events by descending the light curve's levels.
+
+use std::ops::Range;
+
+use pano_core::Result;
+use pano_core::store::overview::{Bin, STATISTICS};
+
+use super::Recording;
+use super::curve::Curve;
+use crate::host::Host;
+
+/// The suggested threshold is this many robust standard deviations over the median.
+const DEVIATIONS: f64 = 6.0;
+const SIGMA_PER_MAD: f64 = 1.4826;
+/// In a movie, bright frames with up to this many dim ones between them are one event.
+const MOVIE_LULL_FRAMES: u64 = 10;
+/// An event is followed for at most this many frames.
+const EVENT_FRAMES: u64 = 1024;
+
+/// What makes a frame bright.
+#[derive(Clone, Copy)]
+pub enum Criterion {
+    Sum,
+    Max,
+}
+
+impl Criterion {
+    /// The greatest value among a bin's frames.
+    fn of(self, bin: &Bin) -> f64 {
+        let name = if matches!(self, Self::Sum) { "sum_max" } else { "max_max" };
+        STATISTICS.iter().position(|&statistic| statistic == name).map_or(f64::NAN, |at| bin[at])
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct EventSearch {
+    pub criterion: Criterion,
+    pub threshold: f64,
+    pub forward: bool,
+    pub calibrated: bool,
+}
+
+impl EventSearch {
+    /// Each bin's number and value, in the order of the search.
+    fn walk(&self, first: u64, bins: &[Bin]) -> Vec<(u64, f64)> {
+        let mut values: Vec<_> = (first..).zip(bins.iter().map(|b| self.criterion.of(b))).collect();
+        if !self.forward {
+            values.reverse();
+        }
+        values
+    }
+}
+
+impl Curve {
+    /// A level that outliers pass; if there are none, one that the brightest 1% pass.
+    pub fn threshold(&self, criterion: Criterion) -> Option<f64> {
+        let sorted = |mut values: Vec<f64>| {
+            values.sort_by(f64::total_cmp);
+            values
+        };
+        let values = self.bins.iter().map(|bin| criterion.of(bin)).filter(|x| x.is_finite());
+        let values = sorted(values.collect());
+        let (middle, greatest) = (values.len() / 2, *values.last()?);
+        let deviations = sorted(values.iter().map(|x| (x - values[middle]).abs()).collect());
+        let outlier = values[middle] + DEVIATIONS * SIGMA_PER_MAD * deviations[middle];
+        let brightest = values[values.len().saturating_sub(2 + values.len() / 100)];
+        Some(if outlier < greatest { outlier } else { brightest })
+    }
+}
+
+impl Recording {
+    /// The peak of the next event, passing over the one that `from` is in.
+    pub async fn find_event(
+        &self,
+        host: &Host,
+        from: u64,
+        search: EventSearch,
+    ) -> Result<Option<u64>> {
+        let total = self.curve_frames(search.calibrated);
+        let edge = self.follow_event(host, from, search).await?.map_or(from, |(_, edge)| edge);
+        let beyond = if search.forward { edge + 1..total } else { 0..edge.min(total) };
+        let Some(start) = self.nearest_bright(host, beyond, search).await? else { return Ok(None) };
+        Ok(self.follow_event(host, start, search).await?.map(|(peak, _)| peak))
+    }
+
+    /// If `from` is bright, the peak and the far edge of its event in the search's direction.
+    async fn follow_event(
+        &self,
+        host: &Host,
+        from: u64,
+        search: EventSearch,
+    ) -> Result<Option<(u64, u64)>> {
+        // Each trigger is an event of its own.
+        let reach = if self.product.is_movie() { EVENT_FRAMES } else { 0 };
+        let frames = match search.forward {
+            true => from..from + reach + 1,
+            false => from.saturating_sub(reach)..from + 1,
+        };
+        let bins = self.bins(host, 1, frames.clone(), search.calibrated).await?;
+        let values = search.walk(frames.start, &bins).into_iter();
+        let mut bright = values.filter(|&(_, value)| value > search.threshold);
+        let Some(mut peak) = bright.next().filter(|&(frame, _)| frame == from) else {
+            return Ok(None);
+        };
+        let mut edge = from;
+        for (frame, value) in bright {
+            if frame.abs_diff(edge) > MOVIE_LULL_FRAMES + 1 {
+                break;
+            }
+            edge = frame;
+            peak = if value > peak.1 { (frame, value) } else { peak };
+        }
+        Ok(Some((peak.0, edge)))
+    }
+
+    async fn nearest_bright(
+        &self,
+        host: &Host,
+        frames: Range<u64>,
+        search: EventSearch,
+    ) -> Result<Option<u64>> {
+        let sizes = [vec![1], self.bin_sizes(search.calibrated)].concat();
+        // Frames still to look at, the nearest on top, each with the level to look at them in.
+        let mut pending = vec![(sizes.len() - 1, frames)];
+        while let Some((level, frames)) = pending.pop() {
+            let size = sizes[level];
+            let wanted = frames.start / size..frames.end.div_ceil(size);
+            let bins = self.bins(host, size, wanted.clone(), search.calibrated).await?;
+            let values = search.walk(wanted.start, &bins).into_iter();
+            let mut bright = values.filter(|&(_, value)| value > search.threshold);
+            if level > 0 {
+                let within =
+                    |bin: u64| frames.start.max(bin * size)..frames.end.min((bin + 1) * size);
+                pending.extend(bright.rev().map(|(bin, _)| (level - 1, within(bin))));
+            } else if let Some((frame, _)) = bright.next() {
+                return Ok(Some(frame));
+            }
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,110 @@
+//! The full pass: a light curve for input that has none, and what the headers say.
+
+use pano_core::Result;
+use pano_core::quality::Health;
+use pano_core::store::overview::{self, Bin};
+use pano_core::stream::{FrameReader, Frames};
+
+use super::Recording;
+use crate::host::Host;
+
+/// A multiple of the finest bin, so that batches end where bins do.
+const BATCH_FRAMES: u64 = 1024;
+/// Levels longer than this are not kept, which holds a survey to about 150 MB.
+const MOST_BINS: u64 = 1 << 21;
+
+/// What is known of the frames before `position`.
+#[derive(Default)]
+pub(super) struct Survey {
+    pub position: u64,
+    /// Frames in each of `bins`.
+    bin_frames: u64,
+    bins: Vec<Bin>,
+    /// Absent where the pass reads no headers.
+    pub health: Option<Health>,
+}
+
+impl Survey {
+    /// Those of the bins of `bin_frames` from `first` up to `end` that have been reached.
+    pub(super) fn bins(&self, bin_frames: u64, first: u64, end: u64) -> Vec<Bin> {
+        let end = end.min(self.position.div_ceil(bin_frames));
+        let bin = |number: u64| {
+            let frames = number * bin_frames..self.position.min((number + 1) * bin_frames);
+            let part = |start: u64| {
+                let count = self.bin_frames.min(frames.end - start);
+                (self.bins[(start / self.bin_frames) as usize], count)
+            };
+            overview::merge(frames.clone().step_by(self.bin_frames as usize).map(part))
+        };
+        (first..end).map(bin).collect()
+    }
+
+    fn add(&mut self, frames: &[Bin]) {
+        for group in frames.chunks(self.bin_frames as usize) {
+            self.bins.push(overview::merge(group.iter().map(|&bin| (bin, 1))));
+        }
+        self.position += frames.len() as u64;
+    }
+}
+
+impl Recording {
+    pub(super) fn surveyed(&self, calibrated: bool) -> u64 {
+        self.surveys[usize::from(calibrated)].borrow().position
+    }
+
+    /// The bin sizes that a survey can supply, finest first.
+    pub(super) fn survey_bin_sizes(&self, calibrated: bool) -> Vec<u64> {
+        let begun = self.surveys[usize::from(calibrated)].borrow().bin_frames;
+        let kept = |&size: &u64| size >= begun && self.frames / size <= MOST_BINS;
+        overview::bin_sizes(self.frames).into_iter().filter(kept).collect()
+    }
+
+    /// At most one of these may run at a time.
+    pub async fn survey(&self, host: &Host, calibrated: bool) -> Result<()> {
+        let survey = &self.surveys[usize::from(calibrated)];
+        if self.surveyed(calibrated) == 0 {
+            let finest = self.survey_bin_sizes(calibrated).first().copied();
+            survey.borrow_mut().bin_frames = finest.unwrap_or(BATCH_FRAMES);
+        }
+        let sums = self.store_with_sums(calibrated);
+        let batch_frames = match sums {
+            Some(_) => self.series_chunk_frames(),
+            None => BATCH_FRAMES,
+        };
+        let batch_frames = batch_frames.next_multiple_of(survey.borrow().bin_frames);
+        let (mut reader, mut batch) = (self.reader(host), Frames::new(self.product));
+        while let start = self.surveyed(calibrated)
+            && start < self.frames
+        {
+            host.progress(start, self.frames);
+            let frames = start..self.frames.min(start + batch_frames);
+            if let Some(store) = sums {
+                let bins = overview::read(host, store, 1, frames).await?;
+                survey.borrow_mut().add(&bins);
+            } else {
+                reader.read_ahead(frames, 1, self.frames, &mut batch).await?;
+                let bins = self.bins_of(&batch, calibrated)?;
+                let mut survey = survey.borrow_mut();
+                survey.add(&bins);
+                survey.health.get_or_insert_default().add(&batch);
+            }
+        }
+        survey.borrow_mut().health.iter_mut().for_each(|health| health.finish(self.product));
+        Ok(())
+    }
+
+    /// Each frame's own bin.
+    pub(super) fn bins_of(&self, batch: &Frames, calibrated: bool) -> Result<Vec<Bin>> {
+        let summaries: Vec<_> = if calibrated {
+            let mut values = Vec::new();
+            self.calibration()?.calibration.apply(batch, &mut values);
+            values.chunks_exact(self.product.pixels()).map(overview::of_calibrated).collect()
+        } else {
+            batch.iter().map(|(_, image)| overview::of_recorded(self.product, image)).collect()
+        };
+        let frames = batch.times.iter().zip(summaries);
+        Ok(frames
+            .map(|(time, (sum, max))| overview::frame_bin(time.seconds(), sum, max.into()))
+            .collect())
+    }
+}

@@ -1,0 +1,34 @@
+import type { Curve, Span } from "../worker/model";
+
+/** A light curve's bins by the names of their statistics. */
+export class CurveTable {
+  readonly length: number;
+
+  constructor(
+    readonly curve: Curve,
+    readonly statistics: string[],
+    /** Where the last bin ends. */
+    private readonly frames: number,
+  ) {
+    this.length = curve.bins.length / statistics.length;
+  }
+
+  value(bin: number, statistic: string): number {
+    const at = bin * this.statistics.length + this.statistics.indexOf(statistic);
+    return this.curve.bins[at] ?? Number.NaN;
+  }
+
+  span(bin: number): Span {
+    const start = this.curve.start + bin * this.curve.binFrames;
+    return { start, end: Math.min(start + this.curve.binFrames, this.frames) };
+  }
+
+  binOf(frame: number): number | undefined {
+    const bin = Math.floor((frame - this.curve.start) / this.curve.binFrames);
+    return bin >= 0 && bin < this.length ? bin : undefined;
+  }
+
+  map<T>(each: (bin: number) => T): T[] {
+    return Array.from({ length: this.length }, (_, bin) => each(bin));
+  }
+}

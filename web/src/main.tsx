@@ -1,0 +1,20 @@
+import "@fontsource/ibm-plex-mono/latin-400.css";
+import "@fontsource/ibm-plex-sans/latin-400.css";
+import "@fontsource/ibm-plex-sans/latin-600.css";
+import "uplot/dist/uPlot.min.css";
+import "./style/base.css";
+import "./style/controls.css";
+import "./style/page.css";
+import "./style/stage.css";
+import "./style/plots.css";
+import "./style/panels.css";
+import { render } from "preact";
+import { followLink } from "./state/link";
+import { App } from "./ui/App";
+import { listenForDrops } from "./ui/open/files";
+import { listenForShortcuts } from "./ui/shortcuts";
+
+followLink();
+listenForDrops();
+listenForShortcuts();
+render(<App />, document.body.appendChild(document.createElement("div")));

@@ -1,0 +1,114 @@
+/** Moving through the frames, and the frame that is on show. */
+
+import { batch, computed, signal, untracked } from "@preact/signals";
+import { asProblem, type Problem } from "../problem";
+import type { Block } from "../worker/model";
+import { Blocks } from "./blocks";
+import { watch } from "./resource";
+import type { Source } from "./source";
+import { view } from "./view";
+
+export const RATES = [1, 5, 15, 30, 60, 250, 1000, 5000];
+/** After a pause longer than this, such as in a hidden tab, playback goes on where it was. */
+const LONGEST_TICK_MS = 250;
+
+export interface Shown {
+  frame: number;
+  block: Block;
+  /** The frame's position in the block. */
+  index: number;
+}
+
+export class Player {
+  /** It lags behind `view.frame` while that frame is being fetched. */
+  readonly shown = signal<Shown>();
+  readonly block = computed(() => this.shown.value?.block);
+  readonly problem = signal<Problem>();
+  readonly blocks = signal<Blocks>();
+  readonly playing = signal(false);
+  /** Frames a second. */
+  readonly rate = signal(60);
+  /** In a store on the web, headers cost a request for each field of each quabo. */
+  readonly withHeaders;
+  /** Blocks to fetch ahead; none until the user has moved. */
+  private ahead = 0;
+
+  constructor(private readonly source: Source) {
+    const { lifetime, revision, calibrated, isReadable } = source;
+    this.withHeaders = signal(source.isLocal);
+    watch(lifetime, () => {
+      void [revision.value, calibrated.value];
+      this.shown.value = undefined;
+    });
+    watch(lifetime, (signal) => {
+      void revision.value;
+      const blocks = new Blocks(source, calibrated.value, this.withHeaders.value, signal);
+      this.blocks.value = isReadable.value ? blocks : undefined;
+    });
+    watch(lifetime, (signal) => {
+      const [blocks, frame] = [this.blocks.value, view.frame.value];
+      this.problem.value = undefined;
+      if (blocks && frame < source.frames.value)
+        void untracked(() => this.show(blocks, frame, signal));
+    });
+    watch(lifetime, (signal) => {
+      if (this.playing.value) this.play(signal);
+    });
+  }
+
+  seek(frame: number): void {
+    const target = Math.max(0, Math.min(Math.round(frame), this.source.frames.peek() - 1));
+    if (target === view.frame.peek()) return;
+    this.ahead = this.playing.peek() ? 2 : Math.sign(target - view.frame.peek());
+    view.frame.value = target;
+  }
+
+  step(frames: number): void {
+    this.playing.value = false;
+    this.seek(view.frame.peek() + frames);
+  }
+
+  toggle(): void {
+    if (!this.playing.peek() && this.isAtEnd()) this.seek(0);
+    this.playing.value = !this.playing.peek();
+  }
+
+  private isAtEnd(): boolean {
+    return view.frame.peek() >= this.source.frames.peek() - 1;
+  }
+
+  private async show(blocks: Blocks, frame: number, signal: AbortSignal): Promise<void> {
+    blocks.focus(frame, this.ahead);
+    try {
+      const block = blocks.held(frame) ?? (await blocks.load(frame, signal));
+      if (signal.aborted) return;
+      this.shown.value = { frame, block, index: frame - block.start };
+      blocks.prefetch(frame, this.ahead);
+    } catch (thrown) {
+      if (signal.aborted) return;
+      batch(() => {
+        this.shown.value = undefined;
+        this.problem.value = asProblem(thrown);
+        this.playing.value = false;
+      });
+    }
+  }
+
+  private play(signal: AbortSignal): void {
+    let before: number | undefined;
+    // Half a frame in hand keeps the jitter of the screen's clock from doubling and dropping frames.
+    let owed = 0.5;
+    const tick = (now: number) => {
+      if (signal.aborted) return;
+      requestAnimationFrame(tick);
+      const elapsed = Math.min(now - (before ?? now), LONGEST_TICK_MS);
+      before = now;
+      if (this.shown.peek()?.frame !== view.frame.peek()) return;
+      if (this.isAtEnd()) this.playing.value = false;
+      owed += (elapsed / 1000) * this.rate.peek();
+      this.seek(view.frame.peek() + Math.floor(owed));
+      owed %= 1;
+    };
+    requestAnimationFrame(tick);
+  }
+}

@@ -1,0 +1,52 @@
+/** An open recording's summary, cut into signals that change only when their own value does. */
+
+import { computed, signal } from "@preact/signals";
+import type { Problem } from "../problem";
+import { call } from "../worker/client";
+import type { Entry, Level, Summary } from "../worker/model";
+import { view } from "./view";
+
+export class Source {
+  readonly summary;
+  readonly revision = computed(() => this.summary.value.revision);
+  readonly frames = computed(() => this.summary.value.frames);
+  readonly hasBaseline = computed(() => this.summary.value.hasBaseline);
+  readonly isRecorded = computed(() => this.summary.value.level === "L0");
+  /** Whether the values on show are an L1 that is computed here. */
+  readonly calibrated = computed(() => this.isRecorded.value && view.wantsL1.value);
+  readonly level = computed<Level>(() => (this.calibrated.value ? "L1" : this.summary.value.level));
+  readonly units = computed(() => this.summary.value.units[this.level.value]);
+  readonly isReadable = computed(
+    () => this.frames.value > 0 && (!this.calibrated.value || this.hasBaseline.value),
+  );
+  readonly curveFrames = computed(
+    () => this.summary.value.curveFrames[this.calibrated.value ? "computed" : "stored"],
+  );
+  /** Files in which a frame was not where the guess put it. */
+  readonly mismatched = signal<number[]>([]);
+  readonly scanned = signal<number[]>([]);
+
+  constructor(
+    readonly entry: Entry,
+    summary: Summary,
+    readonly lifetime: AbortSignal,
+  ) {
+    this.summary = signal(summary);
+  }
+
+  get isLocal(): boolean {
+    return this.entry.address === undefined;
+  }
+
+  async latestSummary(): Promise<Summary> {
+    return call({ signal: this.lifetime }, "summary");
+  }
+
+  /** Whether `problem` is one that a scan will cure; if so, that scan is asked for. */
+  asksForScan({ kind, file }: Problem): boolean {
+    if (kind !== "mismatch" || file == null || this.scanned.peek().includes(file)) return false;
+    const known = this.mismatched.peek();
+    if (!known.includes(file)) this.mismatched.value = [...known, file];
+    return true;
+  }
+}

@@ -1,0 +1,42 @@
+import { createRef } from "preact";
+import { useEffect } from "preact/hooks";
+import { IconButton } from "./controls";
+import { isTaken, SHORTCUTS } from "./shortcuts";
+
+const KEY_NAMES: Record<string, string> = { " ": "Space", ArrowLeft: "←", ArrowRight: "→" };
+
+const dialog = createRef<HTMLDialogElement>();
+
+export function showHelp(): void {
+  dialog.current?.showModal();
+}
+
+export function Help() {
+  useEffect(() => {
+    const listener = (event: KeyboardEvent) => event.key === "?" && !isTaken(event) && showHelp();
+    addEventListener("keydown", listener);
+    return () => removeEventListener("keydown", listener);
+  }, []);
+  const rows = [...SHORTCUTS, { keys: ["?"], meaning: "This list" }];
+  return (
+    <dialog ref={dialog} class="card" aria-label="Keyboard shortcuts">
+      <header>
+        <h2>Keyboard shortcuts</h2>
+        <IconButton icon="close" label="Close" onClick={() => dialog.current?.close()} />
+      </header>
+      <dl class="shortcuts">
+        {rows.map((row) => (
+          <div key={row.meaning}>
+            <dt>
+              {"shift" in row && <kbd>Shift</kbd>}
+              {row.keys.map((key) => (
+                <kbd key={key}>{KEY_NAMES[key] ?? key}</kbd>
+              ))}
+            </dt>
+            <dd>{row.meaning}</dd>
+          </div>
+        ))}
+      </dl>
+    </dialog>
+  );
+}

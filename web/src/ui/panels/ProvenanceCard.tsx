@@ -1,0 +1,61 @@
+import { bytes, count, plural } from "../../display/format";
+import type { Session } from "../../state/session";
+import { Card, Fact } from "../controls";
+
+export function ProvenanceCard({ session: { source, timeSpan } }: { session: Session }) {
+  const { writer, files, settings, computedWith, runConfigs } = source.summary.value.provenance;
+  const { entry } = source;
+  const configs = Object.entries(runConfigs ?? entry.runConfigs ?? {});
+  const span = timeSpan.result.value;
+  const total = files.reduce((sum, file) => sum + (file.size ?? 0), 0);
+  return (
+    <Card title="Provenance">
+      {entry.name && <p class="name">{entry.address ?? entry.name}</p>}
+      <dl class="pairs">
+        {writer && <Fact name="Written by">{writer}</Fact>}
+        {span && (
+          <>
+            <Fact name="First time" id="first-time">
+              {span[0]}
+            </Fact>
+            <Fact name="Last time" id="last-time">
+              {span[1]}
+            </Fact>
+          </>
+        )}
+        {Object.entries({ ...settings, ...computedWith }).map(([name, value]) => (
+          <Fact key={name} name={name === "level" ? "codec level" : name}>
+            {String(value)}
+          </Fact>
+        ))}
+      </dl>
+      {files.length > 0 && (
+        <details open={files.length <= 4}>
+          <summary>
+            {plural(files.length, "PFF file")}
+            {total > 0 && `, ${bytes(total)}`}
+          </summary>
+          <div class="scrolls">
+            <table data-testid="files">
+              <tbody>
+                {files.map(({ name, size, frames }) => (
+                  <tr key={name}>
+                    <td class="name">{name}</td>
+                    <td>{size !== undefined && bytes(size)}</td>
+                    <td>{frames !== undefined && `${count(frames)} frames`}</td>
+                  </tr>
+                ))}
+              </tbody>
+            </table>
+          </div>
+        </details>
+      )}
+      {configs.map(([name, config]) => (
+        <details key={name}>
+          <summary>{name}</summary>
+          <pre>{JSON.stringify(config, null, 2)}</pre>
+        </details>
+      ))}
+    </Card>
+  );
+}

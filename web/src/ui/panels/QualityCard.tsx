@@ -1,0 +1,137 @@
+import { count, duration, plural } from "../../display/format";
+import type { Session } from "../../state/session";
+import { Card, Fact } from "../controls";
+
+export function Warnings({ warnings }: { warnings: string[] }) {
+  return (
+    <ul class="warnings">
+      {warnings.map((warning) => (
+        <li key={warning}>{warning}</li>
+      ))}
+    </ul>
+  );
+}
+
+export function QualityCard({ session: { source, player } }: { session: Session }) {
+  const { damage, counts, health, warnings } = source.summary.value.quality;
+  const perQuabo = [
+    ["frames without it", counts?.missing_quabos],
+    ["packets received", health?.packets_received],
+    ["packets lost", health?.packets_lost],
+  ] as const;
+  const link = (frame: number) => (
+    <button type="button" class="link" key={frame} onClick={() => player.seek(frame)}>
+      {frame}
+    </button>
+  );
+  const listed = (shown: number, all: number) => (shown < all ? `, the first ${count(shown)}` : "");
+  return (
+    <Card title="Quality" class="quality">
+      {warnings.length > 0 && <Warnings warnings={warnings} />}
+      {!counts && <p class="muted">The headers of all frames have not been read.</p>}
+      {counts && (
+        <>
+          <table data-testid="quabos">
+            <thead>
+              <tr>
+                <th>quabo</th>
+                {counts.missing_quabos.map((_, quabo) => (
+                  <th key={quabo}>{quabo}</th>
+                ))}
+              </tr>
+            </thead>
+            <tbody>
+              {perQuabo.map(
+                ([name, values]) =>
+                  values && (
+                    <tr key={name}>
+                      <th>{name}</th>
+                      {values.map((value, quabo) => (
+                        <td key={quabo}>{count(value)}</td>
+                      ))}
+                    </tr>
+                  ),
+              )}
+            </tbody>
+          </table>
+          <dl class="pairs">
+            <Fact name="Frames by time source" id="time-sources">
+              {Object.entries(counts.time_sources)
+                .filter(([, frames]) => frames > 0)
+                .map(([name, frames]) => `${count(frames)} ${name}`)
+                .join(", ")}
+            </Fact>
+            <Fact name="Backward time steps" id="backward-steps">
+              {count(counts.backward_time_steps)}
+            </Fact>
+            {damage && (
+              <Fact name="Skipped bytes" id="skipped-bytes">
+                {count(damage.skipped_bytes)}
+              </Fact>
+            )}
+          </dl>
+        </>
+      )}
+      {damage && damage.skipped_range_count > 0 && (
+        <div class="scrolls">
+          <table data-testid="faults">
+            <caption>
+              {plural(damage.skipped_range_count, "skipped range")}
+              {listed(damage.skipped_ranges.length, damage.skipped_range_count)}
+            </caption>
+            <thead>
+              <tr>
+                <th>file</th>
+                <th>offset</th>
+                <th>bytes</th>
+                <th>fault</th>
+              </tr>
+            </thead>
+            <tbody>
+              {damage.skipped_ranges.map(({ file, offset, length, reason }) => (
+                <tr key={`${offset} ${file}`}>
+                  <td class="name">{file}</td>
+                  <td>{offset}</td>
+                  <td>{length}</td>
+                  <td>{reason}</td>
+                </tr>
+              ))}
+            </tbody>
+          </table>
+        </div>
+      )}
+      {damage && damage.suspect_frame_count > 0 && (
+        <p class="row links" data-testid="suspects">
+          Suspect frames{listed(damage.suspect_frames.length, damage.suspect_frame_count)}:
+          {damage.suspect_frames.map(link)}
+        </p>
+      )}
+      {health && health.gap_count > 0 && (
+        <div class="scrolls">
+          <table>
+            <caption>
+              {plural(health.gap_count, "gap")} in time
+              {listed(health.gaps.length, health.gap_count)}
+            </caption>
+            <thead>
+              <tr>
+                <th>from</th>
+                <th>length</th>
+                <th>before frame</th>
+              </tr>
+            </thead>
+            <tbody>
+              {health.gaps.map(({ frame, start, seconds }) => (
+                <tr key={frame}>
+                  <td>{start}</td>
+                  <td>{duration(seconds)}</td>
+                  <td>{link(frame)}</td>
+                </tr>
+              ))}
+            </tbody>
+          </table>
+        </div>
+      )}
+    </Card>
+  );
+}

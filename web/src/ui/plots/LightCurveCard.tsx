@@ -1,0 +1,161 @@
+import { type Signal, useSignal } from "@preact/signals";
+import { useMemo } from "preact/hooks";
+import { CurveTable } from "../../display/curve";
+import { clockTime, count, decimal } from "../../display/format";
+import { saveLightCurve } from "../../export/csv";
+import type { Statistic } from "../../state/light-curve";
+import type { Session } from "../../state/session";
+import { view } from "../../state/view";
+import { Card, IconButton, NumberField, Select } from "../controls";
+import { ProblemBox } from "../ProblemBox";
+import type { Picture, Trace } from "./chart";
+import { Plot } from "./Plot";
+
+const LABELS: Record<Statistic, string> = { sum: "Sum of pixels", max: "Brightest pixel" };
+
+export function LightCurveCard({ session }: { session: Session }) {
+  const { source, lightCurve } = session;
+  const [curve, problem] = [lightCurve.curve.value, lightCurve.current.value.problem.value];
+  const { statistics } = source.summary.peek();
+  const reach = source.curveFrames.value;
+  const table = useMemo(
+    () => curve && new CurveTable(curve, statistics, reach),
+    [curve, statistics, reach],
+  );
+  const hovered = useSignal<number>();
+  const isZoomed = lightCurve.zoom.value !== undefined;
+  const zoom = (factor: number) => () => lightCurve.zoomBy(factor, view.frame.value);
+  const tools = (
+    <div class="row tight">
+      <IconButton icon="minus" label="Zoom out" disabled={!isZoomed} onClick={zoom(4)} />
+      <IconButton icon="plus" label="Zoom in" disabled={!table} onClick={zoom(1 / 4)} />
+      <button
+        type="button"
+        disabled={!isZoomed}
+        onClick={() => lightCurve.zoomTo(0, source.frames.value)}
+      >
+        Whole run
+      </button>
+      <button
+        type="button"
+        disabled={!table}
+        onClick={() => table && saveLightCurve(source, table)}
+      >
+        CSV
+      </button>
+    </div>
+  );
+  const isComing = reach > 0 || session.passes.running.value !== undefined;
+  return (
+    <Card
+      title="Light curve"
+      class="light-curve"
+      tools={[<Caption key="caption" table={table} hovered={hovered} />, tools]}
+    >
+      {problem && <ProblemBox problem={problem} />}
+      {!problem && !table && (
+        <p class="placeholder">
+          {isComing ? "Loading…" : "There is no light curve until the frames have been read."}
+        </p>
+      )}
+      {table &&
+        (["sum", "max"] as const).map((statistic) => (
+          <CurvePlot key={statistic} {...{ session, table, statistic, hovered }} />
+        ))}
+      <Events session={session} />
+    </Card>
+  );
+}
+
+function CurvePlot(props: {
+  session: Session;
+  table: CurveTable;
+  statistic: Statistic;
+  hovered: Signal<number | undefined>;
+}) {
+  const { session, table, statistic, hovered } = props;
+  const { lightCurve, player, source } = session;
+  const { isMovie } = source.summary.peek();
+  const span = lightCurve.span.value;
+  const threshold =
+    lightCurve.criterion.value === statistic ? lightCurve.threshold.value : undefined;
+  const picture = useMemo((): Picture => {
+    const trace = (part: string, style: Trace["style"]): Trace => {
+      const values = table.map((bin) => table.value(bin, `${statistic}_${part}`));
+      return { values, style, color: "trace" };
+    };
+    const traces =
+      table.curve.binFrames === 1
+        ? [trace("max", isMovie ? "line" : "points")]
+        : [trace("max", "band edge"), trace("min", "band edge"), trace("mean", "line")];
+    const frames = table.map((bin) => (table.span(bin).start + table.span(bin).end - 1) / 2);
+    return { frames, traces, span, threshold };
+  }, [table, statistic, isMovie, span, threshold]);
+  return (
+    <Plot
+      label={`${LABELS[statistic]}, ${source.units.value}`}
+      picture={picture}
+      withFrameAxis={statistic === "max"}
+      onPick={(frame) => player.seek(frame)}
+      onZoom={(from, to) => lightCurve.zoomTo(from, to)}
+      onWheel={(factor, frame) => lightCurve.zoomBy(factor, frame)}
+      onHover={(frame) => {
+        hovered.value = frame;
+      }}
+    />
+  );
+}
+
+function Caption({ table, hovered }: { table?: CurveTable; hovered: Signal<number | undefined> }) {
+  if (!table) return null;
+  const { binFrames } = table.curve;
+  const bin = hovered.value === undefined ? undefined : table.binOf(hovered.value);
+  let text =
+    binFrames === 1 ? "every frame" : `min, mean and max of each ${count(binFrames)} frames`;
+  if (bin === undefined) text += " · click to go, drag to zoom";
+  else {
+    const [sum, max] = ["sum_mean", "max_max"].map((name) => decimal(table.value(bin, name)));
+    const time = clockTime(table.value(bin, "time_first"));
+    text = `${table.span(bin).start} · ${time} · ${binFrames > 1 ? "mean " : ""}sum ${sum} · max ${max}`;
+  }
+  return (
+    <p class="caption" data-testid="curve-caption">
+      {text}
+    </p>
+  );
+}
+
+function Events({ session }: { session: Session }) {
+  const { criterion, threshold, chosenThreshold } = session.lightCurve;
+  const disabled = threshold.value === undefined;
+  return (
+    <div class="row events">
+      <Select
+        label="Bright events:"
+        options={[
+          ["max", "brightest pixel"],
+          ["sum", "sum of pixels"],
+        ]}
+        value={criterion.value}
+        onChange={(statistic: Statistic) => {
+          criterion.value = statistic;
+        }}
+      />
+      <NumberField
+        label="over"
+        text={threshold.value === undefined ? "" : decimal(threshold.value)}
+        onCommit={(value) => {
+          chosenThreshold.value = value;
+        }}
+      />
+      <div class="row tight">
+        <button type="button" disabled={disabled} onClick={() => session.goToEvent(false)}>
+          Previous event
+        </button>
+        <button type="button" disabled={disabled} onClick={() => session.goToEvent(true)}>
+          Next event
+        </button>
+      </div>
+    </div>
+  );
+}

@@ -1,0 +1,128 @@
+/** The picture, with what explains it and what changes it. */
+
+import { useSignal } from "@preact/signals";
+import { COLOR_MAPS, type ColorMapName } from "../../display/color-maps";
+import { decimal } from "../../display/format";
+import { SCALES, type ScaleName } from "../../display/scale";
+import type { Session } from "../../state/session";
+import { LAYER_LABELS, type Pixel, view } from "../../state/view";
+import { NumberField, Select, Switch } from "../controls";
+import { ColorBar } from "./ColorBar";
+import { Picture } from "./Picture";
+
+export function Stage({ session }: { session: Session }) {
+  const hovered = useSignal<Pixel>();
+  return (
+    <section class="card stage" aria-label="Image">
+      <header>
+        {session.source.isRecorded.value ? (
+          <Switch
+            label="Values"
+            options={[
+              [false, "Raw"],
+              [true, "L1"],
+            ]}
+            value={view.wantsL1.value}
+            onChange={(wantsL1) => session.showValues(wantsL1, "frame")}
+          />
+        ) : (
+          <h2>L1</h2>
+        )}
+        <Switch
+          label="Show"
+          options={session.layers.map((layer) => [layer, LAYER_LABELS[layer]])}
+          value={view.layer.value}
+          onChange={(layer) => session.showValues(view.wantsL1.value, layer)}
+        />
+      </header>
+      <div class="screen">
+        <Picture session={session} hovered={hovered} />
+        <ColorBar session={session} />
+      </div>
+      <Readout session={session} hovered={hovered.value} />
+      <div class="row display">
+        <Select
+          label="Colours"
+          options={(Object.keys(COLOR_MAPS) as ColorMapName[]).map((name) => [name, name])}
+          value={view.colors.value}
+          onChange={(name) => {
+            view.colors.value = name;
+          }}
+        />
+        <Select
+          label="Scale"
+          options={(Object.keys(SCALES) as ScaleName[]).map((name) => [name, name])}
+          value={view.scale.value}
+          onChange={(name) => {
+            view.scale.value = name;
+          }}
+        />
+        <Select
+          label="Row 0"
+          options={[
+            [false, "top"],
+            [true, "bottom"],
+          ]}
+          value={view.rowZeroAtBottom.value}
+          onChange={(atBottom) => {
+            view.rowZeroAtBottom.value = atBottom;
+          }}
+        />
+      </div>
+      <LimitFields session={session} />
+    </section>
+  );
+}
+
+function Readout({ session, hovered }: { session: Session; hovered?: Pixel }) {
+  const [image, picked] = [session.image.value, view.pixel.value];
+  const { side } = session.source.summary.peek();
+  const text = ({ x, y }: Pixel) => {
+    const value = image?.[y * side + x];
+    return value === undefined ? "" : decimal(value);
+  };
+  return (
+    <p class="row readout">
+      {picked ? (
+        <span>
+          x {picked.x}, y {picked.y}: <b data-testid="pixel-value">{text(picked)}</b>{" "}
+          <span data-testid="units">{session.units.value}</span>
+        </span>
+      ) : (
+        <span>{session.units.value}</span>
+      )}
+      {hovered && image && <span>{`x ${hovered.x}, y ${hovered.y}: ${text(hovered)}`}</span>}
+    </p>
+  );
+}
+
+function LimitFields({ session }: { session: Session }) {
+  const limits = session.limits.value;
+  const lock = (low: number, high: number) => {
+    if (low < high) view.limits.value = { low, high };
+    else session.notice.value = "The lower limit must be below the upper one.";
+  };
+  return (
+    <div class="row display">
+      <NumberField
+        label="Min"
+        text={limits ? decimal(limits.low) : ""}
+        onCommit={(low) => lock(low, limits?.high ?? low + 1)}
+      />
+      <NumberField
+        label="Max"
+        text={limits ? decimal(limits.high) : ""}
+        onCommit={(high) => lock(limits?.low ?? high - 1, high)}
+      />
+      <Switch
+        label="Limits"
+        options={[
+          [false, "Auto"],
+          [true, "Locked"],
+        ]}
+        value={view.limits.value !== undefined}
+        onChange={(locked) => locked !== (view.limits.value !== undefined) && session.toggleLock()}
+      />
+    </div>
+  );
+}

@@ -1,0 +1,142 @@
+/** What the worker tells the page. Most of it comes straight from the `wasm` crate. */
+
+export type Level = "L0" | "L1";
+export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
+type PerQuabo = [number, number, number, number];
+
+/** Frames from `start` up to, but not including, `end`. */
+export interface Span {
+  start: number;
+  end: number;
+}
+
+export interface LocalFile {
+  path: string;
+  file: File;
+}
+
+export type Input = { url: string; page: string } | { files: LocalFile[] } | "sample";
+
+/** A stream or a store that can be opened. */
+export interface Entry {
+  label: string;
+  /** The store's name, or the stream's directory. */
+  name: string;
+  /** For a store on the web, where it is. */
+  address?: string;
+  /** For a stream, its run's settings. */
+  runConfigs?: Record<string, Json>;
+}
+
+export interface Catalog {
+  entries: Entry[];
+  /** The paths of housekeeping files. */
+  housekeeping: string[];
+  warnings: string[];
+}
+
+export interface Housekeeping {
+  devices: Record<string, number>;
+  first_time: string | null;
+  last_time: string | null;
+  unreadable_bytes: number;
+}
+
+export interface Quality {
+  damage: {
+    skipped_bytes: number;
+    skipped_range_count: number;
+    skipped_ranges: { file: string; offset: number; length: number; reason: string }[];
+    suspect_frame_count: number;
+    suspect_frames: number[];
+  } | null;
+  counts: {
+    frames_with_missing_quabo: number;
+    missing_quabos: PerQuabo;
+    backward_time_steps: number;
+    time_sources: Record<string, number>;
+  } | null;
+  health: {
+    packets_received: PerQuabo;
+    packets_lost: PerQuabo;
+    gap_count: number;
+    gaps: { frame: number; start: string; seconds: number }[];
+  } | null;
+  warnings: string[];
+}
+
+export interface Summary {
+  /** Counts corrections of the frame index. What was read under another count is void. */
+  revision: number;
+  /** For PFF, what `convert` would call its stores. */
+  storeNames?: Record<Level, string>;
+  product: string;
+  isMovie: boolean;
+  side: number;
+  module: number | null;
+  frames: number;
+  blockFrames: number;
+  level: Level;
+  units: Record<Level, string>;
+  /** Each quabo's first row and column; empty for ph256. */
+  quaboCorners: [number, number][];
+  headerFields: string[];
+  timeSourceNames: string[];
+  /** The columns of `Curve.bins`. */
+  statistics: string[];
+  storedSpan: [string, string] | null;
+  /** Whether times can be read without the headers. */
+  storesTimes: boolean;
+  guessed: boolean;
+  doubtfulFiles: number[];
+  hasBaseline: boolean;
+  /** How far the light curve reaches, for the values as stored and for the L1 computed here. */
+  curveFrames: { stored: number; computed: number };
+  quality: Quality;
+  provenance: {
+    writer: string | null;
+    files: { name: string; size?: number; frames?: number }[];
+    settings: Record<string, Json> | null;
+    computedWith: Record<string, Json> | null;
+    runConfigs: Record<string, Json> | null;
+  };
+}
+
+export interface Block extends Span {
+  values: Float32Array;
+  unixNs: BigInt64Array;
+  /** Positions in `Summary.timeSourceNames`; 0 means that the frame has no time. */
+  timeSources: Uint8Array;
+  /** The median seconds between frames. */
+  typicalStep?: number;
+  /** For ph256, each frame's quabo. */
+  quabos?: Uint8Array;
+  /** By frame, quabo and field. */
+  headers?: Float64Array;
+  /** For each frame, a bit for each quabo that it lacks. */
+  missing?: Uint8Array;
+}
+
+export interface Curve {
+  start: number;
+  binFrames: number;
+  bins: Float64Array;
+  sumThreshold?: number;
+  maxThreshold?: number;
+}
+
+export type MapName = "baseline" | "sigma" | "block_median";
+
+export interface PixelMap {
+  name: MapName;
+  side: number;
+  /** For ph256, one square for each quabo. */
+  values: Float32Array;
+}
+
+export interface EventSearch {
+  from: number;
+  forward: boolean;
+  bySum: boolean;
+  threshold: number;
+}
