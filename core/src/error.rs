@@ -1,12 +1,14 @@
 //! Failures, one variant for each decision that a host makes differently.
 
+use serde::{Deserialize, Serialize};
+
 use crate::store::FORMAT;
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong. Each message names the place and the remedy.
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, thiserror::Error)]
 #[allow(missing_docs)]
 pub enum Error {
     /// The host has no such file or object.

@@ -18,6 +18,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use xxhash_rust::xxh3::Xxh3;
 
+use columns::Rows;
 pub use task::{Job, Outcome, Target, Task};
 pub use verify::verify_summaries;
 
@@ -25,7 +26,7 @@ use crate::baseline::{Baseline, Calibration};
 use crate::io::{Sink, Source};
 use crate::quality::{Damage, Quality, Tally};
 use crate::store::{Attributes, FORMAT, Origin, Schema, Settings, Store, StoreReader, overview};
-use crate::stream::{FrameReader, Frames, Stream};
+use crate::stream::{FrameReader, Frames, PffReader, Stream};
 use crate::zarr::{ArraySpec, Encoder, ShardWriter};
 use crate::{Result, pff, time};
 
@@ -106,18 +107,16 @@ impl Plan {
         format!("{:016x}", xxhash_rust::xxh3::xxh3_64(text.as_bytes()))
     }
 
-    /// The keys of all chunk objects.
-    pub fn keys(&self) -> HashSet<String> {
-        let keys = |spec: ArraySpec| (0..spec.shards()).map(move |shard| spec.key(shard));
-        self.schema().arrays().into_iter().flat_map(keys).collect()
+    /// The first frame that `other`, a plan for the same input, has at another place in the files.
+    pub fn first_moved_frame(&self, other: &Self) -> Option<u64> {
+        self.stream.as_ref()?.first_difference(other.stream.as_ref()?)
     }
 
     /// The keys whose bytes are the same under `old`, an earlier plan for the same store.
     pub fn keys_unchanged_since(&self, old: &Self) -> HashSet<String> {
-        let streams = self.stream.as_ref().zip(old.stream.as_ref());
-        let shards = match streams.and_then(|(new, old)| new.first_difference(old)) {
+        let shards = match self.first_moved_frame(old) {
             _ if self.baseline != old.baseline => 0,
-            None => return self.keys(),
+            None => return self.schema().keys(),
             Some(frame) => frame / self.settings.time_chunk,
         };
         let keys = |(_, spec): (_, ArraySpec)| (0..shards).map(move |shard| spec.key(shard));
@@ -159,16 +158,39 @@ impl Plan {
 
     /// Every `zarr.json` for serving the PFF as it is: no coarse levels and no quality.
     pub fn served_metadata(&self, span: Option<(i64, i64)>) -> Vec<(String, Vec<u8>)> {
-        let mut files = self.stream.iter().flat_map(|stream| &stream.files);
+        let is_guess = self.stream.iter().any(|stream| !stream.unscanned_files().is_empty());
         let attributes = Attributes {
             quality: None,
-            frame_numbers_guessed: Some(
-                files.any(|file| file.certainty != pff::Certainty::Scanned),
-            ),
+            frame_numbers_guessed: Some(is_guess),
             ..self.attributes(&Tally { span, ..Tally::default() })
         };
         let arrays: Vec<_> = self.schema().columns().into_iter().map(|(_, spec)| spec).collect();
         self.schema().metadata(&arrays, &attributes)
+    }
+
+    /// Makes the one object `key` of a column from the PFF in `source`; nothing if there is no such key.
+    pub async fn make_object(
+        &self,
+        source: &impl Source,
+        key: &str,
+        sink: &impl Sink,
+    ) -> Result<()> {
+        let shard =
+            key.split_once("/c/").and_then(|(_, rest)| rest.split('/').next()?.parse().ok());
+        let Some((shard, stream)) =
+            shard.filter(|&shard| shard < self.shards()).zip(self.stream.as_ref())
+        else {
+            return Ok(());
+        };
+        for (column, spec) in
+            self.schema().columns().iter().filter(|(_, spec)| spec.key(shard) == key)
+        {
+            let (mut frames, mut rows) = (Frames::new(stream.product), Rows::new(self)?);
+            PffReader::new(source, stream).read(self.shard_frames(shard), &mut frames).await?;
+            rows.prepare(&frames);
+            write_object(spec, shard, rows.of(*column, spec, &frames)?, sink).await?;
+        }
+        Ok(())
     }
 
     /// The store's root attributes.

@@ -35,6 +35,19 @@ pub enum Task {
     Verify { frames: Range<u64> },
 }
 
+impl Task {
+    /// The frames of `plan` that it reports as progress.
+    pub fn frames(&self, plan: &Plan) -> u64 {
+        let frames = match self {
+            Self::Scan { file } => 0..plan.origin.source_files.get(*file).map_or(0, |f| f.frames),
+            Self::Sample { frames, .. } | Self::Verify { frames } => frames.clone(),
+            Self::Write { shard, .. } | Self::Recount { shard } => plan.shard_frames(*shard),
+            Self::Overview { .. } => 0..0,
+        };
+        frames.end.saturating_sub(frames.start)
+    }
+}
+
 /// What a task learned.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -85,6 +98,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             Task::Scan { file } => {
                 let stream = plan.stream.as_ref().filter(|stream| file < stream.files.len());
                 let index = stream.ok_or_else(foreign)?.scan_file(self.input, file).await?;
+                (self.progress)(task.frames(plan));
                 Ok(Outcome::Scanned { file, index })
             }
             Task::Sample { target: number, ref frames } => {
@@ -98,7 +112,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
                     self.batch_frames,
                 );
                 let sample = sample.await?;
-                (self.progress)(frames.end.saturating_sub(frames.start));
+                (self.progress)(task.frames(plan));
                 Ok(Outcome::Sampled(sample))
             }
             Task::Write { shard, ref columns } if shard < plan.shards() => {

@@ -134,6 +134,14 @@ impl Origin {
         }
     }
 
+    /// The bytes of the PFF files, or of the pixels where the files are not on record.
+    pub fn bytes(&self) -> u64 {
+        match self.source_files.iter().map(|file| file.size).fold(0, u64::saturating_add) {
+            0 => self.total_frames * self.data_product.image_bytes() as u64,
+            bytes => bytes,
+        }
+    }
+
     /// In words, how the data behind `new` differs. Frame counts may be guesses, so they take no part.
     pub fn changes(&self, new: &Self) -> Vec<String> {
         let mut changes = Vec::new();

@@ -1,6 +1,6 @@
 //! Every array and group of a store that we write.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use serde_json::{Map, Value, json};
 
@@ -105,6 +105,12 @@ impl Schema {
         let columns = self.columns().into_iter().map(|(_, spec)| spec);
         let maps = self.maps().into_iter().map(|(_, spec)| spec);
         columns.chain(maps).chain(self.overview_levels()).collect()
+    }
+
+    /// The keys of all chunk objects.
+    pub fn keys(&self) -> HashSet<String> {
+        let keys = |spec: ArraySpec| (0..spec.shards()).map(move |shard| spec.key(shard));
+        self.arrays().into_iter().flat_map(keys).collect()
     }
 
     fn array(

@@ -62,6 +62,12 @@ impl Stream {
         (0..self.files.len()).filter(|&file| self.files[file].certainty == certainty).collect()
     }
 
+    /// The positions in `files` of those whose index is still a guess.
+    pub fn unscanned_files(&self) -> Vec<usize> {
+        let is_guess = |&file: &usize| self.files[file].certainty != Certainty::Scanned;
+        (0..self.files.len()).filter(is_guess).collect()
+    }
+
     /// Each file with the number of its first frame.
     pub fn files_with_starts(&self) -> impl Iterator<Item = (u64, &FileIndex)> {
         self.files.iter().scan(0, |next, file| {

@@ -1,0 +1,64 @@
+//! Running a round of tasks: on this machine's threads, or on a Dask cluster.
+
+mod dask;
+mod order;
+mod rounds;
+mod threads;
+
+use futures::executor::block_on;
+use pano_core::Result;
+use pano_core::plan::{Job, Outcome, Plan, Target, Task};
+use pano_core::store::Store;
+
+pub use dask::Dask;
+pub use order::{Order, task_command};
+pub use rounds::Rounds;
+pub use threads::{Threads, side_by_side};
+
+use crate::console::Progress;
+use crate::storage::{Dir, Storage};
+
+/// One input and the stores that are made from it.
+pub struct Work<'a> {
+    pub storage: &'a Storage,
+    /// The run's directory, or the L0 store.
+    pub input: &'a Dir,
+    pub input_store: Option<&'a Store>,
+    pub targets: Vec<(&'a Plan, &'a Dir)>,
+}
+
+impl Work<'_> {
+    /// Runs one task on this thread. Its writes may still be under way afterwards.
+    pub fn run(&self, task: &Task, progress: &dyn Fn(u64)) -> Result<Outcome> {
+        let dirs: Vec<_> = self.targets.iter().map(|(_, dir)| (*dir).clone()).collect();
+        let targets =
+            self.targets.iter().zip(&dirs).map(|(&(plan, _), store)| Target { plan, store });
+        let job = Job {
+            input: &self.input.clone(),
+            input_store: self.input_store,
+            targets: targets.collect(),
+            batch_frames: self.storage.tuning.batch_frames,
+            progress,
+        };
+        block_on(job.run(task))
+    }
+
+    /// Waits for all writes, also after one has failed.
+    pub fn flush(&self) -> Result<()> {
+        let results: Vec<_> = self.targets.iter().map(|(_, dir)| dir.flush()).collect();
+        results.into_iter().collect()
+    }
+}
+
+/// Something that runs tasks.
+pub trait Executor: Sync {
+    /// Starts `tasks` in order, stops at a failure, and returns that of the earliest task.
+    /// When it returns, nothing is running and all that was written is durable.
+    fn run(
+        &self,
+        work: &Work<'_>,
+        tasks: Vec<Task>,
+        progress: &Progress<'_>,
+        learn: &mut (dyn FnMut(Outcome) + Send),
+    ) -> Result<()>;
+}

@@ -1,0 +1,19 @@
+//! Why a command ends badly.
+
+use pano_core::Error;
+
+pub type Result<T, E = Failure> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    /// The arguments or settings are wrong, and nothing has been written.
+    #[error("{0}")]
+    WrongCall(String),
+    #[error("{0}")]
+    Failed(String),
+    /// The messages are already on the screen; with the exit code.
+    #[error("failed")]
+    Reported(u8),
+    #[error(transparent)]
+    Core(#[from] Error),
+}

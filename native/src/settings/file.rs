@@ -1,0 +1,143 @@
+//! Reading `config.toml`, with the line of every key.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+
+use pano_core::{limits, text};
+use toml::Value;
+use toml::de::{DeTable, DeValue};
+
+use crate::failure::{Failure, Result};
+
+/// The settings file's values by lower-case dotted key.
+#[derive(Default)]
+pub struct SettingsFile {
+    path: PathBuf,
+    entries: BTreeMap<String, (usize, Value)>,
+    /// Every key that has been asked for: the known ones.
+    known: Vec<String>,
+}
+
+impl SettingsFile {
+    /// Reads the named file, else `$CONFIG_FILE`, else `./config.toml` if that is there.
+    pub fn find(named: Option<&Path>) -> Result<Self> {
+        let from_environment = std::env::var_os("CONFIG_FILE").filter(|path| !path.is_empty());
+        let path = match named.map(PathBuf::from).or(from_environment.map(PathBuf::from)) {
+            Some(path) => path,
+            None if Path::new("config.toml").exists() => "config.toml".into(),
+            None => return Ok(Self::default()),
+        };
+        let wrong = |reason: String| Failure::WrongCall(format!("{}{reason}", path.display()));
+        let mut bytes = Vec::new();
+        std::fs::File::open(&path)
+            .and_then(|file| file.take(limits::CONFIG_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(|error| wrong(format!(": {error}; check --config and $CONFIG_FILE")))?;
+        if bytes.len() as u64 > limits::CONFIG_BYTES {
+            return Err(wrong(": over the limit of 1 MiB; is it a settings file?".to_owned()));
+        }
+        let text = text::decode(&bytes);
+        let line_of = |offset: usize| 1 + text.bytes().take(offset).filter(|&b| b == b'\n').count();
+        let invalid = |error: toml::de::Error| {
+            let line = line_of(error.span().map_or(0, |span| span.start));
+            let shown: String = text.lines().nth(line - 1).unwrap_or("").chars().take(80).collect();
+            wrong(format!(", line {line}: not valid TOML ({}); correct `{shown}`", error.message()))
+        };
+        let (spans, values) =
+            (DeTable::parse(&text).map_err(invalid)?, text.parse().map_err(invalid)?);
+        let mut file = Self { path: path.clone(), ..Self::default() };
+        file.collect("", spans.get_ref(), &values, &line_of)?;
+        Ok(file)
+    }
+
+    fn collect(
+        &mut self,
+        prefix: &str,
+        spans: &DeTable<'_>,
+        values: &toml::Table,
+        line_of: &impl Fn(usize) -> usize,
+    ) -> Result<()> {
+        for (name, spanned) in spans {
+            let key = format!("{prefix}{}", name.get_ref().trim().to_lowercase());
+            match (spanned.get_ref(), values.get(name.get_ref().as_ref())) {
+                (DeValue::Table(spans), Some(Value::Table(values))) => {
+                    self.collect(&format!("{key}."), spans, values, line_of)?;
+                }
+                (_, Some(value)) => {
+                    let entry = (line_of(name.span().start), value.clone());
+                    if let Some((line, _)) = self.entries.insert(key.clone(), entry) {
+                        return Err(
+                            self.wrong(&key, &format!("is also set on line {line}; keep one"))
+                        );
+                    }
+                }
+                (_, None) => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// The file, line and name of a key.
+    pub fn place(&self, key: &str) -> String {
+        let line = self.entries.get(key).map_or(0, |entry| entry.0);
+        format!("{}, line {line}: {key}", self.path.display())
+    }
+
+    fn wrong(&self, key: &str, reason: &str) -> Failure {
+        Failure::WrongCall(format!("{} {reason}", self.place(key)))
+    }
+
+    /// The key's value if it is set, which must be one that `read` takes: `expected` in words.
+    pub fn get<T>(
+        &mut self,
+        key: &str,
+        expected: &str,
+        read: impl Fn(&Value) -> Option<T>,
+    ) -> Result<Option<T>> {
+        self.known.push(key.to_owned());
+        let Some((_, value)) = self.entries.get(key) else { return Ok(None) };
+        if value.to_string().contains(char::REPLACEMENT_CHARACTER) {
+            return Err(self.wrong(key, "is not UTF-8 or UTF-16; save the file as UTF-8"));
+        }
+        read(value)
+            .map(Some)
+            .ok_or_else(|| self.wrong(key, &format!("is {value}; it must be {expected}")))
+    }
+
+    pub fn integer(&mut self, key: &str, range: RangeInclusive<u64>) -> Result<Option<u64>> {
+        let expected = match range.clone().into_inner() {
+            (least, u64::MAX) => format!("a whole number, {least} or more"),
+            (least, most) => format!("a whole number from {least} to {most}"),
+        };
+        self.get(key, &expected, |value| {
+            value.as_integer()?.try_into().ok().filter(|n| range.contains(n))
+        })
+    }
+
+    pub fn number(&mut self, key: &str, range: RangeInclusive<f64>) -> Result<Option<f64>> {
+        let expected = format!("a number from {} to {}", range.start(), range.end());
+        self.get(key, &expected, |value| {
+            value.as_float().or(value.as_integer().map(|n| n as f64)).filter(|x| range.contains(x))
+        })
+    }
+
+    /// A warning for each key that was never asked for, with the nearest that was.
+    pub fn unknown_keys(&self) -> Vec<String> {
+        let name = |key: &str| key.rsplit('.').next().unwrap_or(key).to_owned();
+        let warning = |key: &String| {
+            let distance = |known: &&String| {
+                (
+                    strsim::damerau_levenshtein(&name(known), &name(key)),
+                    strsim::levenshtein(known, key),
+                )
+            };
+            let nearest = self.known.iter().min_by_key(distance).map_or("", String::as_str);
+            format!(
+                "{} is unknown and ignored; the nearest known key is {nearest}",
+                self.place(key)
+            )
+        };
+        self.entries.keys().filter(|key| !self.known.contains(key)).map(warning).collect()
+    }
+}

@@ -1,0 +1,143 @@
+//! The local file system. Objects are written through object_store, which stages, syncs and
+//! renames them; reading and listing are direct, to reuse buffers and to see staged files.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use object_store::local::LocalFileSystem;
+use object_store::{ObjectStoreExt, PutPayload};
+use pano_core::{Error, Result};
+use walkdir::WalkDir;
+
+use super::Entries;
+
+pub(super) fn explain(path: &Path, error: &io::Error) -> Error {
+    let location = path.display().to_string();
+    let remedy = match error.kind() {
+        ErrorKind::NotFound | ErrorKind::NotADirectory => return Error::Missing { location },
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
+            "make room and run the same command again"
+        }
+        ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem => "check the permissions",
+        _ => "check the path and its disk",
+    };
+    Error::Io { location, reason: format!("{error}; {remedy}") }
+}
+
+/// The file read last. Keeping it open keeps the kernel's read-ahead going.
+#[derive(Default)]
+pub(super) struct OpenFile(Option<(PathBuf, File)>);
+
+impl OpenFile {
+    pub(super) fn read(
+        &mut self,
+        path: &Path,
+        range: Range<u64>,
+        into: &mut Vec<u8>,
+    ) -> io::Result<()> {
+        // An object is replaced by renaming, so a read from its start opens it anew.
+        let mut file = match self.0.take().filter(|(open, _)| open == path && range.start > 0) {
+            Some((_, file)) => file,
+            None => File::open(path)?,
+        };
+        let end = range.end.min(file.metadata()?.len());
+        into.resize(end.saturating_sub(range.start) as usize, 0);
+        if !into.is_empty() {
+            file.seek(SeekFrom::Start(range.start))?;
+            file.read_exact(into)?;
+        }
+        self.0 = Some((path.to_owned(), file));
+        Ok(())
+    }
+}
+
+/// Returns once the object is durable under its name. `path` is absolute.
+pub(super) async fn put(path: &Path, payload: PutPayload) -> io::Result<()> {
+    let key = object_store::path::Path::from_absolute_path(path).map_err(io::Error::other)?;
+    let result = LocalFileSystem::new().with_fsync(true).put(&key, payload).await;
+    result.map(drop).map_err(|error| {
+        let mut causes =
+            std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source());
+        let code = causes.find_map(|cause| cause.downcast_ref::<io::Error>()?.raw_os_error());
+        code.map_or_else(|| io::Error::other(error.to_string()), io::Error::from_raw_os_error)
+    })
+}
+
+/// Removes files durably.
+pub(super) fn remove(paths: &[PathBuf]) -> Result<()> {
+    let unless_gone = |path: &Path, result: io::Result<()>| match result {
+        Err(error) if error.kind() != ErrorKind::NotFound => Err(explain(path, &error)),
+        _ => Ok(()),
+    };
+    paths.iter().try_for_each(|path| unless_gone(path, fs::remove_file(path)))?;
+    let parents: BTreeSet<_> =
+        paths.iter().filter_map(|path| path.parent()).filter(|_| cfg!(unix)).collect();
+    parents
+        .into_iter()
+        .try_for_each(|dir| unless_gone(dir, File::open(dir).and_then(|dir| dir.sync_all())))
+}
+
+/// Removes `root` and the directories below it, as far as they are empty.
+pub(super) fn prune(root: &Path) {
+    let entries = WalkDir::new(root).contents_first(true).into_iter().flatten();
+    entries
+        .filter(|entry| entry.file_type().is_dir())
+        .for_each(|entry| drop(fs::remove_dir(entry.path())));
+}
+
+/// Every file below `root`. Links are listed, never entered.
+pub(super) fn walk(root: &Path) -> Result<Vec<(String, u64)>> {
+    let mut files = Vec::new();
+    for entry in WalkDir::new(root) {
+        let size = entry.and_then(|entry| Ok((entry.path().is_dir(), entry.metadata()?, entry)));
+        match size.map_err(io::Error::from) {
+            Ok((leads_to_dir, metadata, entry))
+                if !(metadata.is_dir() || leads_to_dir && entry.depth() == 0) =>
+            {
+                let key = entry.path().strip_prefix(root).unwrap_or(entry.path()).to_string_lossy();
+                files.push((key.replace(std::path::MAIN_SEPARATOR, "/"), metadata.len()));
+            }
+            Err(error) if error.kind() != ErrorKind::NotFound => return Err(explain(root, &error)),
+            _ => {}
+        }
+    }
+    Ok(files)
+}
+
+/// What is directly in `dir`. Links are followed.
+pub(super) fn entries(dir: &Path) -> io::Result<Entries> {
+    let mut entries = Entries::default();
+    for entry in fs::read_dir(dir)? {
+        let entry = entry?;
+        let name = entry.file_name().to_string_lossy().into_owned();
+        match fs::metadata(dir.join(&name)) {
+            Ok(metadata) if metadata.is_dir() => entries.directories.push(name),
+            Ok(metadata) if metadata.is_file() => entries.files.push((name, metadata.len())),
+            _ => entries.unreadable.push(name),
+        }
+    }
+    Ok(entries)
+}
+
+/// Makes sure that files can be made in each of `dirs`, or leaves everything as it was.
+pub fn make_writable<'a>(dirs: impl Iterator<Item = &'a Path>) -> Result<(), String> {
+    let mut made = Vec::new();
+    for dir in dirs {
+        let absent = dir.ancestors().filter(|dir| !dir.as_os_str().is_empty() && !dir.exists());
+        made.extend(absent.collect::<Vec<_>>().into_iter().rev());
+        if let Err(error) = fs::create_dir_all(dir).and_then(|()| tempfile::tempfile_in(dir)) {
+            made.iter().rev().for_each(|dir| drop(fs::remove_dir(dir)));
+            return Err(format!(
+                "cannot write to {}: {error}; choose a writable directory",
+                dir.display()
+            ));
+        }
+    }
+    // A directory's own entry must outlast a power cut too.
+    let parents = made.iter().filter_map(|dir| File::open(dir.join("..")).ok());
+    parents.for_each(|parent| drop(parent.sync_all()));
+    Ok(())
+}

@@ -1,0 +1,129 @@
+//! Where something is, as a person types it.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use percent_encoding::percent_decode_str;
+use url::Url;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Location {
+    Disk(PathBuf),
+    /// The key is taken as typed, as the AWS command line takes it: `%` is just a character.
+    S3 {
+        bucket: String,
+        key: String,
+    },
+    Http(Url),
+}
+
+impl FromStr for Location {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let is_scheme = |scheme: &str| scheme.chars().all(|c| c.is_ascii_alphanumeric());
+        let Some((scheme, rest)) = text.split_once("://").filter(|(scheme, _)| is_scheme(scheme))
+        else {
+            return if text.is_empty() {
+                Err("it is empty".to_owned())
+            } else {
+                Ok(Self::Disk(text.into()))
+            };
+        };
+        match scheme.to_ascii_lowercase().as_str() {
+            "s3" => {
+                let (bucket, key) = rest.split_once('/').unwrap_or((rest, ""));
+                let is_name =
+                    bucket.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
+                if bucket.is_empty() || !is_name {
+                    return Err("it names no bucket; write s3://bucket/prefix".to_owned());
+                }
+                Ok(Self::S3 { bucket: bucket.to_owned(), key: key.trim_matches('/').to_owned() })
+            }
+            "http" | "https" => Url::parse(text).map(Self::Http).map_err(|error| error.to_string()),
+            _ => Err(format!("{scheme}:// is not supported; use a path, s3:// or http(s)://")),
+        }
+    }
+}
+
+impl Location {
+    /// The location of `key` below this one.
+    pub fn join(&self, more: &str) -> Self {
+        match self {
+            _ if more.is_empty() => self.clone(),
+            Self::Disk(path) => Self::Disk(path.join(more)),
+            Self::S3 { bucket, key } => {
+                let key = format!("{key}/{more}").trim_start_matches('/').to_owned();
+                Self::S3 { bucket: bucket.clone(), key }
+            }
+            Self::Http(url) => Self::Http(edited(url, |path| _ = path.extend(more.split('/')))),
+        }
+    }
+
+    /// The directory that holds it, and its name there.
+    pub fn split(&self) -> (Self, String) {
+        match self {
+            Self::Disk(path) => {
+                // `.` and `..` have a name only once they are resolved.
+                let resolved =
+                    path.file_name().is_none().then(|| path.canonicalize().ok()).flatten();
+                let path = resolved.as_ref().unwrap_or(path);
+                let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+                let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+                (Self::Disk(parent.unwrap_or(".".as_ref()).into()), name)
+            }
+            Self::S3 { bucket, key } => {
+                let (parent, name) = key.rsplit_once('/').unwrap_or(("", key));
+                let name = if name.is_empty() { bucket } else { name };
+                (Self::S3 { bucket: bucket.clone(), key: parent.to_owned() }, name.to_owned())
+            }
+            Self::Http(url) => {
+                let name = url.path().trim_end_matches('/').rsplit('/').next().unwrap_or_default();
+                let parent = edited(url, |path| _ = path.pop());
+                (Self::Http(parent), percent_decode_str(name).decode_utf8_lossy().into_owned())
+            }
+        }
+    }
+
+    /// The same place, named so that it means the same from any working directory.
+    pub fn absolute(&self) -> Self {
+        let Self::Disk(path) = self else { return self.clone() };
+        let path = std::path::absolute(path).unwrap_or_else(|_| path.clone());
+        // Links and `..` are resolved in the part that exists.
+        let resolve = |start: &std::path::Path| {
+            let mut resolved = start.canonicalize().ok()?;
+            resolved.extend(path.strip_prefix(start).ok()?);
+            Some(resolved)
+        };
+        Self::Disk(path.ancestors().find_map(resolve).unwrap_or_else(|| path.clone()))
+    }
+
+    /// Whether this is `other` or lies below it.
+    pub fn is_within(&self, other: &Self) -> bool {
+        let text =
+            |location: &Self| format!("{}/", location.absolute().to_string().trim_end_matches('/'));
+        text(self).starts_with(&text(other))
+    }
+}
+
+fn edited(url: &Url, edit: impl FnOnce(&mut url::PathSegmentsMut<'_>)) -> Url {
+    let mut url = url.clone();
+    if let Ok(mut path) = url.path_segments_mut() {
+        edit(path.pop_if_empty());
+    }
+    url
+}
+
+/// A URL's login and query are left out: they may be secrets.
+impl fmt::Display for Location {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Disk(path) => path.display().fmt(formatter),
+            Self::S3 { bucket, key } => write!(formatter, "s3://{bucket}/{key}"),
+            Self::Http(url) => {
+                write!(formatter, "{}{}", url.origin().ascii_serialization(), url.path())
+            }
+        }
+    }
+}
