@@ -39,8 +39,8 @@ extern "C" {
     fn progress(this: &ByteSource, done: f64, total: f64);
 }
 
-/// Reading this much takes milliseconds, so a pass leaves room for the frames being looked at.
-const FILE_PACE: Pace = Pace { read_bytes: 4 << 20, skip_bytes: 64 << 10 };
+/// Browsers are slow to start a read. Larger ones would hold up the frames being looked at.
+const FILE_PACE: Pace = Pace { read_bytes: 16 << 20, skip_bytes: 64 << 10 };
 const STORE_PACE: Pace = Pace { read_bytes: 0, skip_bytes: 0 };
 
 pub struct Host {

@@ -79,7 +79,8 @@ class Library {
     if (entry === undefined) {
       const found = this.url.value
         ? `${this.url.value} lists no such store. Convert the run, then try again.`
-        : "No frames or stores were found. Pick a run's .pff files, its folder, or a .zarr folder.";
+        : "No frames or stores were found. Pick a run's .pff files, its folder, or a .zarr folder. " +
+          "Browsers leave symbolic links out of a folder, so pick those as files.";
       throw new Failure("empty", found);
     }
     this.position.value = position;

@@ -7,19 +7,23 @@ import { Fact } from "./controls";
 import { ProblemBox } from "./ProblemBox";
 
 export function Overview({ session }: { session: Session }) {
-  const { product, module, frames, level, provenance, quality } = session.source.summary.value;
+  const { product, module, frames, level, provenance } = session.source.summary.value;
   const span = session.timeSpan.result.value;
   const [first, last] = span?.map((time) => parseTime(time)) ?? [];
   const seconds =
     first !== undefined && last !== undefined ? Number(last - first) / 1e9 : undefined;
   const noSpan = session.timeSpan.progress.value === undefined ? "unknown" : "…";
-  const clocks = Object.entries(quality.counts?.time_sources ?? {}).filter(([, n]) => n > 0);
   return (
-    <section class="overview" aria-label="Stream">
+    <section class="overview" aria-label="At a glance">
       <dl class="facts">
         <Fact name={provenance.writer ? `${level} store` : "PFF stream"} id="stream">
           {product}, module {module ?? "unknown"}
         </Fact>
+        {!provenance.writer && (
+          <Fact name="Read from" id="stream-files">
+            {plural(provenance.files.length, "file")}
+          </Fact>
+        )}
         <Fact name="Frames" id="frames">
           {count(frames)}
         </Fact>
@@ -30,9 +34,7 @@ export function Overview({ session }: { session: Session }) {
           {seconds === undefined ? noSpan : duration(seconds)}
         </Fact>
         <Rate session={session} seconds={seconds} />
-        <Fact name="Time source" id="clocks">
-          {clocks.map(([name]) => name).join(", ") || "not read yet"}
-        </Fact>
+        <Clocks session={session} />
         <Verdict session={session} />
       </dl>
       <Status session={session} />
@@ -46,7 +48,7 @@ function shortSpan([first, last]: [string, string]): string {
 }
 
 function Rate({ session, seconds }: { session: Session; seconds?: number }) {
-  const { isMovie, frames } = session.source.summary.value;
+  const { isMovie, frames, blockFrames } = session.source.summary.value;
   const mean = seconds !== undefined && seconds > 0 ? seconds / (frames - 1) : undefined;
   if (!isMovie) {
     return (
@@ -55,10 +57,23 @@ function Rate({ session, seconds }: { session: Session; seconds?: number }) {
       </Fact>
     );
   }
-  const step = session.player.block.value?.typicalStep;
+  // Gaps would distort the mean, so it serves only where a block has no steps to take a median of.
+  const step = blockFrames > 1 ? session.player.block.value?.typicalStep : mean;
   return (
-    <Fact name={step ? "Cadence" : "Mean cadence"} id="rate">
-      {step || mean ? duration(step ?? mean ?? 0) : "unknown"}
+    <Fact name={blockFrames > 1 ? "Cadence" : "Mean cadence"} id="rate">
+      {step ? duration(step) : "unknown"}
+    </Fact>
+  );
+}
+
+function Clocks({ session: { source, player } }: { session: Session }) {
+  const { quality, timeSourceNames } = source.summary.value;
+  const block = quality.counts ? undefined : player.block.value;
+  const isUsed = (name: string, number: number) =>
+    quality.counts ? quality.counts.time_sources[name] : block?.timeSources.includes(number);
+  return (
+    <Fact name={quality.counts ? "Time source" : "Time source, near this frame"} id="clocks">
+      {timeSourceNames.filter(isUsed).join(", ") || "unknown"}
     </Fact>
   );
 }

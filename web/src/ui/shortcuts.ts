@@ -81,7 +81,9 @@ export function isTaken(event: KeyboardEvent): boolean {
 }
 
 export function listenForShortcuts(): void {
+  let usesPointer = false;
   addEventListener("keydown", (event) => {
+    usesPointer = false;
     const session = library.session.value;
     if (!session || isTaken(event)) return;
     const key = event.key === "=" ? "+" : event.key;
@@ -91,8 +93,14 @@ export function listenForShortcuts(): void {
     event.preventDefault();
     shortcut.run(session, shortcut.keys.indexOf(key) === 0 ? -1 : 1);
   });
-  // After a click, Space should play, and not press the same button again.
+  // After using a control with the mouse, Space should play, and not work that control again.
   addEventListener("click", ({ target, detail }) => {
     if (detail > 0 && target instanceof Element) target.closest("button")?.blur();
+  });
+  addEventListener("change", ({ target }) => {
+    if (target instanceof HTMLSelectElement && usesPointer) target.blur();
+  });
+  addEventListener("pointerdown", () => {
+    usesPointer = true;
   });
 }

@@ -33,8 +33,10 @@ interface RunListing {
 export async function list(input: Input, context: Context): Promise<Contents> {
   const contents: Contents = { entries: [], housekeeping: new Map(), warnings: [] };
   if (input !== "sample" && "url" in input) {
-    for (const address of await storesAt(input.url, input.page, context)) {
-      const entry = storeEntry(lastSegment(address), address.text);
+    const stores = await storesAt(input.url, input.page, context);
+    const labels = withoutSharedStart(stores.map(lastSegment));
+    for (const [at, address] of stores.entries()) {
+      const entry = { label: labels[at] ?? "", name: lastSegment(address), address: address.text };
       const open = (context: Context) => openStore(httpDirectory(address), context);
       contents.entries.push({ entry, open });
     }
@@ -45,15 +47,21 @@ export async function list(input: Input, context: Context): Promise<Contents> {
   if (new Set(contents.entries.map(({ entry }) => entry.name)).size > 1) {
     for (const { entry } of contents.entries) entry.label = `${entry.name}: ${entry.label}`;
   }
+  if (input === "sample") for (const { entry } of contents.entries) entry.isFromFolder = false;
   for (const [path, files] of stores) {
     const open = (context: Context) => openStore(diskDirectory(path, files), context);
-    contents.entries.push({ entry: storeEntry(path), open });
+    contents.entries.push({ entry: { label: path, name: path }, open });
   }
   return contents;
 }
 
-function storeEntry(name: string, address?: string): Entry {
-  return { label: name, name, address };
+/** The names of a run's stores differ only near their ends. */
+function withoutSharedStart(names: string[]): string[] {
+  const first = names[0] ?? "";
+  const run = first.slice(0, first.lastIndexOf(".dp_") + 1);
+  return names.every((name) => name.startsWith(run))
+    ? names.map((name) => name.slice(run.length))
+    : names;
 }
 
 function sampleFiles(): LocalFile[] {
@@ -115,7 +123,8 @@ async function addRun(into: Contents, path: string, files: Map<string, File>, co
       return { recording, directory, uncached: directory, storeNames };
     };
     const label = `${product}, module ${module}`;
-    const entry = { label, name: onlyFile ?? path, runConfigs: listing.runConfigs };
+    const { runConfigs } = listing;
+    const entry = { label, name: onlyFile ?? path, runConfigs, isFromFolder: path !== "" };
     into.entries.push({ entry, open });
   });
 }

@@ -26,6 +26,8 @@ export interface Entry {
   address?: string;
   /** For a stream, its run's settings. */
   runConfigs?: Record<string, Json>;
+  /** For a stream, whether the browser listed its directory, and so passed over any links. */
+  isFromFolder?: boolean;
 }
 
 export interface Catalog {

@@ -132,6 +132,12 @@ export function QualityCard({ session: { source, player } }: { session: Session 
           </table>
         </div>
       )}
+      {source.entry.isFromFolder && (
+        <p class="muted">
+          Browsers leave symbolic links out of a folder, unseen. If this run has any, drop its files
+          instead of its folder.
+        </p>
+      )}
     </Card>
   );
 }

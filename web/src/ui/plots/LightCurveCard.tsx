@@ -95,6 +95,7 @@ function CurvePlot(props: {
     <Plot
       label={`${LABELS[statistic]}, ${source.units.value}`}
       picture={picture}
+      isBusy={lightCurve.current.value.progress.value !== undefined}
       withFrameAxis={statistic === "max"}
       onPick={(frame) => player.seek(frame)}
       onZoom={(from, to) => lightCurve.zoomTo(from, to)}

@@ -8,6 +8,8 @@ interface Props extends Handlers {
   label: string;
   picture: Picture;
   withFrameAxis: boolean;
+  /** Whether a newer picture is on its way. */
+  isBusy?: boolean;
 }
 
 export function Plot(props: Props) {
@@ -33,7 +35,7 @@ export function Plot(props: Props) {
   useLayoutEffect(() => chart.current?.show(picture), [picture]);
 
   return (
-    <figure class="plot" aria-label={label}>
+    <figure class="plot" aria-label={label} aria-busy={props.isBusy ?? false}>
       <figcaption>{label}</figcaption>
       <div ref={host} />
     </figure>
