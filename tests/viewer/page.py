@@ -22,7 +22,9 @@ def launch(playwright):
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     # Whatever a test does wrong, no request leaves this machine.
     closed = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-    return playwright.chromium.launch(executable_path=chromium, args=[*quiet, closed, "--disable-gpu"])
+    return playwright.chromium.launch(
+        executable_path=chromium, args=[*quiet, closed, "--disable-gpu"]
+    )
 
 
 def iso(unix_ns):

@@ -136,6 +136,13 @@ def test_unusable_address(viewer, url):
     expect_only(viewer, "address")
 
 
+def test_a_site_that_lacks_its_webassembly(viewer):
+    viewer.page.context.route("**/*.wasm", lambda route: route.abort())
+    viewer.open()
+    viewer.button("Try sample data").click()
+    expect_only(viewer, "crash", "Reload")
+
+
 def test_a_link_past_the_end_says_so(viewer, host, store):
     viewer.open(host.url(store), frame=99_999, x=32, y=0)
     expect(viewer["notice"]).to_contain_text("the last is 2,199")

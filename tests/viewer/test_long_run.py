@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from support import reference
 from support.binary import pano
 from support.pff import make_stream
-from viewer.page import iso
+from viewer.page import iso, two_decimals
 
 FRAMES = 270_000
 EVENTS = [5, 131_072, 131_073, 269_990]
@@ -148,3 +148,15 @@ def test_events_times_and_zoom(viewer, host, long_run, source):
     frames = series["frame"].astype(int)
     assert len(frames) >= 8192
     assert_array_equal(series["value"].astype(int), stream.images[frames, 3, 4])
+
+
+def test_a_baseline_read_in_several_parts(viewer, long_run):
+    stream, run, _ = long_run
+    viewer.pick(run)
+    viewer.button("σ").click()
+    viewer.click_pixel(4, 3)
+    for frame in EVENTS:
+        viewer.go_to(frame)
+        viewer.expect_frame(frame)
+        sigma = stream.images[stream.quabo_num == stream.quabo_num[frame], 3, 4].std()
+        expect(viewer["pixel-value"]).to_have_text(two_decimals(sigma))

@@ -1,7 +1,9 @@
 //! L1 computed here, with the command line's default settings, and the maps behind any L1.
 
+use std::ops::Range;
 use std::rc::Rc;
 
+use futures::stream::{self, StreamExt, TryStreamExt};
 use pano_core::baseline::{Baseline, BaselineSettings, Calibration, Sample};
 use pano_core::store::Level;
 use pano_core::{Error, Result};
@@ -10,6 +12,8 @@ use super::Recording;
 use crate::host::Host;
 
 const BATCH_FRAMES: u64 = 1024;
+/// A movie's sample is many small reads, each of which mostly waits.
+const PFF_READERS: usize = 4;
 /// The arrays of an L1 store that hold maps.
 const MAP_NAMES: [&str; 3] = ["baseline", "sigma", "block_median"];
 
@@ -31,10 +35,20 @@ impl Recording {
             return Err(Error::Setting("this store is L1 already".to_owned()));
         }
         let (product, settings) = (self.product, BaselineSettings::new(self.product));
-        let (mut reader, mut sample) = (self.reader(host), Sample::default());
-        for part in Sample::parts(product, &settings, self.frames) {
-            host.progress(part.start, self.frames);
-            sample.merge(Sample::read(&mut reader, product, &settings, part, BATCH_FRAMES).await?);
+        let read = async |part: Range<u64>| {
+            let (mut reader, frames) = (self.reader(host), part.end - part.start);
+            let counts = Sample::read(&mut reader, product, &settings, part, BATCH_FRAMES).await;
+            counts.map(|counts| (counts, frames))
+        };
+        // A reader of a store holds a whole chunk, which in other programs' stores is large.
+        let at_once = if self.store().is_some() { 1 } else { PFF_READERS };
+        let parts = Sample::parts(product, &settings, self.frames);
+        let mut parts = stream::iter(parts).map(read).buffer_unordered(at_once);
+        let (mut sample, mut done) = (Sample::default(), 0);
+        while let Some((counts, frames)) = parts.try_next().await? {
+            sample.merge(counts);
+            done += frames;
+            host.progress(done, self.frames);
         }
         let baseline = Baseline::of(&sample, product, &settings);
         let calibration = Calibration::new(product, settings, &baseline);

@@ -11,7 +11,11 @@ const decimals = new Intl.NumberFormat("en-US", {
   roundingMode: "halfEven",
   useGrouping: false,
 });
-const rounded = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 4 });
+const rounded = new Intl.NumberFormat("en-US", {
+  maximumSignificantDigits: 4,
+  maximumFractionDigits: 0,
+  roundingPriority: "morePrecision",
+});
 const labels = new Intl.NumberFormat("en-US", { maximumFractionDigits: 3 });
 
 export const count = (value: number) => counts.format(value);

@@ -133,6 +133,7 @@ function Status({ session: { passes, source } }: { session: Session }) {
               {storeNames
                 ? ", until every frame has been read."
                 : ": not every file has been scanned."}
+              {source.calibrated.value && " If they change, so may L1."}
             </p>
           )}
         </div>

@@ -16,7 +16,9 @@ export function ExportCard({ session }: { session: Session }) {
   );
   return (
     <Card title="Export" tools={tools}>
-      <pre data-testid="xarray">{xarrayLines(session)}</pre>
+      <pre class="lines" data-testid="xarray">
+        {xarrayLines(session)}
+      </pre>
     </Card>
   );
 }

@@ -108,7 +108,7 @@ export class Chart {
       },
       axes: [
         { ...axis("x"), size: this.withFrameAxis ? AXIS_HEIGHT : 0, space: 96, incrs: WHOLE_STEPS },
-        { ...axis("y"), size: AXIS_WIDTH, space: 24 },
+        { ...axis("y"), size: AXIS_WIDTH, space: 17 },
       ],
       series: [{}, ...traces.map(series)],
       bands: traces[0]?.style === "band edge" ? [{ series: [1, 2], fill: color("band") }] : [],
