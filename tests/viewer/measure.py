@@ -44,7 +44,8 @@ COUNT_FRAMES = """() => new Promise((done) => {
   const [frames, start] = [new Set(), performance.now()];
   const look = (now) => {
     frames.add(document.querySelector("[data-testid=frame]").textContent);
-    now - start < 5000 ? requestAnimationFrame(look) : done((frames.size - 1) / (now - start) * 1000);
+    if (now - start < 5000) requestAnimationFrame(look);
+    else done((frames.size - 1) / (now - start) * 1000);
   };
   requestAnimationFrame(look);
 })"""

@@ -9,6 +9,8 @@ import type { Call, Reply } from "./messages";
 const PROGRESS_MS = 250;
 
 const ready = init();
+// Each call reports the failure to load.
+ready.catch(() => {});
 const calls = new Map<number, AbortController>();
 
 function send(reply: Reply): void {
