@@ -1,9 +1,15 @@
 import os
+import uuid
 from pathlib import Path
 
 import pytest
 
 pytest.register_assert_rewrite("support")
+
+from support import s3, servers  # noqa: E402
+
+# botocore must never go looking for an instance role.
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 
 @pytest.fixture
@@ -22,3 +28,19 @@ def real_run():
     if "PANO_REAL_DATA" not in os.environ:
         pytest.skip("real files are not at hand: set PANO_REAL_DATA to the folder of obs_Real.pffd")
     return Path(os.environ["PANO_REAL_DATA"]).resolve() / "obs_Real.pffd"
+
+
+@pytest.fixture(scope="session")
+def s3_server(tmp_path_factory):
+    root, port = tmp_path_factory.mktemp("s3"), servers.free_port()
+    flags = ["--host", servers.LOOPBACK, "--port", port, "--access-key", s3.KEY_ID]
+    with servers.running(s3.SERVER, *flags, "--secret-key", s3.SECRET, root, port=port):
+        yield port, root
+
+
+@pytest.fixture
+def bucket(s3_server):
+    port, root = s3_server
+    path = root / f"bucket-{uuid.uuid4().hex}"
+    path.mkdir()
+    return s3.Bucket(port, path)

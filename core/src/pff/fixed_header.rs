@@ -20,26 +20,30 @@ static MODULE: Template<492, 20> = Template::new(concat!(
     "\n}\n\n*"
 ));
 
+/// Fills in a default `header`, and returns its length.
 #[multiversion::multiversion(targets("x86_64+avx2"))]
-pub(super) fn parse(product: Product, bytes: &[u8]) -> Option<(Header, usize)> {
+pub(super) fn parse(product: Product, bytes: &[u8], header: &mut Header) -> Option<usize> {
     if product.is_single_quabo() {
         let [quabo, fields @ ..] = SINGLE.numbers(bytes)?;
-        return Some((Header::single(quabo, Packet::new(fields)?)?, SINGLE.lowest.len()));
+        *header.packets.get_mut(quabo as usize)? = Packet::new(fields)?;
+        header.quabo_num = Some(quabo as u8);
+        return Some(SINGLE.lowest.len());
     }
     let numbers = MODULE.numbers(bytes)?;
-    let mut header = Header::default();
     for (packet, fields) in header.packets.iter_mut().zip(numbers.as_chunks().0) {
         *packet = Packet::new(*fields)?;
     }
-    Some((header, MODULE.lowest.len()))
+    Some(MODULE.lowest.len())
 }
+
+const LANES: usize = 32;
 
 struct Template<const BYTES: usize, const NUMBERS: usize> {
     /// Byte `i` may be anything from `lowest[i]` to `lowest[i] + spread[i]`,
     lowest: [u8; BYTES],
     spread: [u8; BYTES],
-    /// or, where this is 1, a space after a space.
-    padding: [u8; BYTES],
+    /// or, where this is 0, a space after a space.
+    rigid: [u8; BYTES],
     /// The end and the width of each number.
     numbers: [(usize, usize); NUMBERS],
 }
@@ -48,7 +52,7 @@ impl<const BYTES: usize, const NUMBERS: usize> Template<BYTES, NUMBERS> {
     const fn new(text: &str) -> Self {
         let text = text.as_bytes();
         assert!(text.len() == BYTES);
-        let (mut lowest, mut spread, mut padding) = ([0; BYTES], [0; BYTES], [0; BYTES]);
+        let (mut lowest, mut spread, mut rigid) = ([0; BYTES], [0; BYTES], [1; BYTES]);
         let mut numbers = [(0, 0); NUMBERS];
         let (mut at, mut found, mut width) = (0, 0, 0);
         while at < BYTES {
@@ -56,7 +60,7 @@ impl<const BYTES: usize, const NUMBERS: usize> Template<BYTES, NUMBERS> {
             let pads = text[at] == b'_' && (width > 0 || text[at - 1] == b' ');
             lowest[at] = text[at];
             if pads || text[at] == b'#' {
-                (lowest[at], spread[at], padding[at]) = (b'0', 9, pads as u8);
+                (lowest[at], spread[at], rigid[at]) = (b'0', 9, !pads as u8);
                 width += 1;
             }
             if text[at] == b'#' {
@@ -66,20 +70,25 @@ impl<const BYTES: usize, const NUMBERS: usize> Template<BYTES, NUMBERS> {
             at += 1;
         }
         assert!(found == NUMBERS);
-        Self { lowest, spread, padding, numbers }
+        Self { lowest, spread, rigid, numbers }
     }
 
     #[inline(always)]
     fn numbers(&self, bytes: &[u8]) -> Option<[i64; NUMBERS]> {
         let bytes = bytes.first_chunk::<BYTES>()?;
         // No branches, so that this becomes a few vector compares.
-        let mut valid = u8::from(bytes[0] == self.lowest[0]);
-        for at in 1..BYTES {
-            let in_range = bytes[at].wrapping_sub(self.lowest[at]) <= self.spread[at];
-            let spaces = (bytes[at] == b' ') & (bytes[at - 1] == b' ');
-            valid &= u8::from(in_range) | (self.padding[at] & u8::from(spaces));
+        let mut faults = [0; LANES];
+        for step in 0..BYTES / LANES + 1 {
+            // The last step overlaps the one before it.
+            let start = (1 + step * LANES).min(BYTES - LANES);
+            for (at, fault) in (start..).zip(&mut faults) {
+                let excess =
+                    bytes[at].wrapping_sub(self.lowest[at]).saturating_sub(self.spread[at]);
+                let not_padding = (bytes[at] ^ b' ') | (bytes[at - 1] ^ b' ') | self.rigid[at];
+                *fault |= excess.min(not_padding);
+            }
         }
-        if valid == 0 {
+        if bytes[0] != self.lowest[0] || faults != [0; LANES] {
             return None;
         }
         let mut values = [0; NUMBERS];

@@ -24,7 +24,21 @@ use crate::Product;
 const TERMINATOR: &[u8] = b"\n\n*";
 
 /// The header at the start of `bytes` and its length with the terminator, if one is there.
-#[inline]
 pub fn parse_header(product: Product, bytes: &[u8]) -> Option<(Header, usize)> {
-    fixed_header::parse(product, bytes).or_else(|| json_header::parse(product, bytes))
+    let mut header = Header::default();
+    parse_header_into(product, bytes, &mut header).map(|length| (header, length))
+}
+
+/// The same into a default `header`. Moving one costs as much as parsing it.
+#[inline]
+pub(crate) fn parse_header_into(
+    product: Product,
+    bytes: &[u8],
+    header: &mut Header,
+) -> Option<usize> {
+    fixed_header::parse(product, bytes, header).or_else(|| {
+        let length;
+        (*header, length) = json_header::parse(product, bytes)?;
+        Some(length)
+    })
 }

@@ -16,6 +16,9 @@ use crate::stream::{FrameReader, Frames, PffReader};
 use crate::zarr::{Encoder, ShardWriter};
 use crate::{Error, Result};
 
+/// A batch this small stays in the processor's cache from parsing to compression.
+const BATCH_PIXELS: u64 = 128 << 10;
+
 /// One unit of work. `target` is a position in [`Job::targets`].
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -109,7 +112,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
                     product,
                     &settings,
                     frames.clone(),
-                    self.batch_frames,
+                    self.batch_size(),
                 );
                 let sample = sample.await?;
                 (self.progress)(task.frames(plan));
@@ -187,14 +190,19 @@ impl<'a, S: Source + Sink> Job<'a, S> {
     ) -> Result<Outcome> {
         let mut batch = Frames::new(self.targets[0].plan.origin.data_product);
         let mut tally = Tally::default();
-        for start in frames.clone().step_by(self.batch_frames as usize) {
-            let end = frames.end.min(start + self.batch_frames);
+        for start in frames.clone().step_by(self.batch_size() as usize) {
+            let end = frames.end.min(start + self.batch_size());
             reader.read_ahead(start..end, 1, frames.end, &mut batch).await?;
             tally.add(&batch);
             visit(start, &batch).await?;
             (self.progress)(end - start);
         }
         Ok(Outcome::Counted { first: frames.start, tally })
+    }
+
+    fn batch_size(&self) -> u64 {
+        let pixels = self.targets[0].plan.origin.data_product.pixels() as u64;
+        self.batch_frames.clamp(1, BATCH_PIXELS / pixels)
     }
 
     fn reader(&self, plan: &'a Plan) -> Result<InputReader<'a, S>> {

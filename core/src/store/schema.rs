@@ -124,7 +124,10 @@ impl Schema {
         let Settings { codec, level, .. } = self.settings;
         let elements = chunk_rows * axes[1..].iter().map(|axis| axis.1).product::<u64>();
         let shuffle = if elements.is_multiple_of(8) { Shuffle::Bit } else { Shuffle::Byte };
-        let block_bytes = 128 << 10;
+        // Bit rows repeat each other, and lz4 sees back only 64 KiB. Series wait in memory until
+        // they fill a block. `docs/performance.md` has the measurements.
+        let is_images = path == Column::Images.path(self.settings.layout);
+        let block_bytes = if is_images && codec == Codec::BloscZstd { 512 << 10 } else { 32 << 10 };
         ArraySpec {
             path: path.to_owned(),
             data_type,

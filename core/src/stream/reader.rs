@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{FrameReader, Frames, Stream};
 use crate::io::{Source, Window};
 use crate::limits::HEADER_BYTES;
-use crate::pff::{FileIndex, Run, parse_header};
+use crate::pff::{FileIndex, Header, Run, parse_header_into};
 use crate::time::FrameTime;
 use crate::{Error, Result};
 
@@ -94,7 +94,7 @@ impl<S: Source> FrameReader for PffReader<'_, S> {
         let mut wanted = frames.start;
         while wanted < frames.end {
             let mut cursor = self.seek(wanted)?;
-            let Cursor { file, run, offset, .. } = cursor;
+            let Cursor { file_number, file, run, offset, .. } = cursor;
             let longest = (HEADER_BYTES + image_bytes) as u64;
             let need = run.stride.unwrap_or(longest).min(run.end.saturating_sub(offset));
             if self.window.get(offset, need).is_none() {
@@ -105,27 +105,34 @@ impl<S: Source> FrameReader for PffReader<'_, S> {
             }
             let location = || self.source.locate(&file.name);
             let shrunk = || Error::Shrunk { location: location(), size: file.size };
-            let bytes = &self.window.get(offset, need).ok_or_else(shrunk)?[..need as usize];
-            let fits = |length: usize| match run.stride {
-                Some(_) => length + image_bytes == bytes.len(),
-                None => length + image_bytes <= bytes.len(),
+            let held = self.window.get(offset, need).ok_or_else(shrunk)?;
+            // Equal-sized frames are taken as far as the window reaches; others one at a time.
+            let most = match run.stride {
+                Some(_) if step == 1 => frames.end.min(cursor.run_frames().end) - wanted,
+                _ => 1,
             };
-            let Some((header, length)) = parse_header(product, bytes).filter(|found| fits(found.1))
-            else {
-                return Err(Error::Mismatch {
-                    file: cursor.file_number,
-                    location: location(),
-                    offset,
-                });
-            };
-            if cursor.frame == wanted {
-                batch.pixels.extend_from_slice(&bytes[length..length + image_bytes]);
-                batch.times.push(FrameTime::of(&header, file.free_running));
-                batch.headers.push(header);
-                wanted = wanted.saturating_add(step);
+            let mismatch =
+                |offset| Error::Mismatch { file: file_number, location: location(), offset };
+            if need == 0 {
+                return Err(mismatch(offset));
             }
-            cursor.frame += 1;
-            cursor.offset += (length + image_bytes) as u64;
+            for bytes in held.chunks_exact(need as usize).take(most as usize) {
+                let header = batch.headers.push_mut(Header::default());
+                let size =
+                    parse_header_into(product, bytes, header).map(|length| length + image_bytes);
+                let fits = |&size: &usize| {
+                    size == bytes.len() || (size < bytes.len() && run.stride.is_none())
+                };
+                let size = size.filter(fits).ok_or_else(|| mismatch(cursor.offset))?;
+                if cursor.frame == wanted {
+                    batch.pixels.extend_from_slice(&bytes[size - image_bytes..size]);
+                    batch.times.push(FrameTime::of(header, file.free_running));
+                    wanted = wanted.saturating_add(step);
+                } else {
+                    batch.headers.pop();
+                }
+                (cursor.frame, cursor.offset) = (cursor.frame + 1, cursor.offset + size as u64);
+            }
             self.cursor = Some(cursor);
         }
         Ok(())

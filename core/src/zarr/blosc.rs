@@ -6,7 +6,7 @@
 
 use std::io::Read;
 
-use super::shuffle::{from_bit_rows, from_planes, to_bit_rows, to_planes};
+use super::shuffle::{from_bits, from_planes, to_bits, to_planes};
 use super::{Codec, Compression, Shuffle};
 
 const HEADER_BYTES: usize = 16;
@@ -52,13 +52,9 @@ pub(super) fn shuffle<'a>(
     scratch: &'a mut [Vec<u8>; 2],
 ) -> &'a [u8] {
     let [planes, rows] = scratch.each_mut().map(|buffer| at_least(buffer, block.len()));
-    to_planes(compression.element_bytes, block, planes);
-    if compression.shuffle == Shuffle::Byte {
-        return planes;
-    }
-    let count = block.len() / compression.element_bytes;
-    for (plane, rows) in planes.chunks_exact(count).zip(rows.chunks_exact_mut(count)) {
-        to_bit_rows(plane, rows);
+    match compression.shuffle {
+        Shuffle::Byte => to_planes(compression.element_bytes, block, rows),
+        Shuffle::Bit => to_bits(compression.element_bytes, block, planes, rows),
     }
     rows
 }
@@ -74,10 +70,12 @@ pub(super) fn append(number: usize, shuffled: &[u8], compressed: &[u8], chunk: &
     chunk[12..HEADER_BYTES].copy_from_slice(&total.to_le_bytes());
 }
 
-/// The first `length` bytes of a buffer that only ever grows.
+/// `length` bytes of a buffer that only ever grows. They start on a cache line: vector stores
+/// that straddle lines take three times as long.
 pub(super) fn at_least(buffer: &mut Vec<u8>, length: usize) -> &mut [u8] {
-    buffer.resize(buffer.len().max(length), 0);
-    &mut buffer[..length]
+    buffer.resize(buffer.len().max(length + 63), 0);
+    let start = buffer.as_ptr().addr().wrapping_neg() % 64;
+    &mut buffer[start..start + length]
 }
 
 /// Decodes any writer's chunk into `data`, which it must fill exactly.
@@ -106,12 +104,7 @@ pub(super) fn decode(chunk: &[u8], data: &mut [u8]) -> Option<()> {
         if flags & BYTE_SHUFFLE != 0 && size > 1 {
             from_planes(size, shuffled, block);
         } else if flags & BIT_SHUFFLE != 0 && count > 0 && count.is_multiple_of(8) {
-            let planes = at_least(&mut planes, length);
-            planes[count * size..].copy_from_slice(&shuffled[count * size..]);
-            for k in 0..size {
-                from_bit_rows(&shuffled[k * count..][..count], &mut planes[k * count..][..count]);
-            }
-            from_planes(size, planes, block);
+            from_bits(size, shuffled, at_least(&mut planes, length), block);
         } else {
             // c-blosc leaves a block unshuffled when its elements do not come in eights.
             block.copy_from_slice(shuffled);

@@ -154,6 +154,10 @@ impl Encoder {
                 let mode = Some(CompressionMode::FAST(10 - level));
                 Some(lz4::block::compress_to_buffer(input, mode, false, output)?)
             }
+            // But entropy coding doubles the time for 7% of the size in float32's noisy bit rows.
+            Codec::BloscZstd if level == 1 && compression.element_bytes == 4 => {
+                Some(zstd(-1, output)?)
+            }
             Codec::BloscZstd => Some(zstd(if level == 9 { 22 } else { 2 * level - 1 }, output)?),
             Codec::Zstd => Some(zstd(level, output)?),
             Codec::Gzip => {

@@ -118,7 +118,13 @@ fn open_output(session: &Session<'_>, location: &Location) -> Result<Dir> {
         )));
     }
     let dir = session.storage.open(location)?;
-    if let Location::S3 { .. } = location {
+    if let Location::Disk(path) = location {
+        let nearest = path.ancestors().find(|path| path.exists());
+        if let Some(file) = nearest.filter(|path| !path.is_dir()) {
+            let reason = format!("{} is not a directory; choose a writable one", file.display());
+            return Err(Failure::WrongCall(format!("cannot write to {location}: {reason}")));
+        }
+    } else {
         dir.entries()?;
     }
     Ok(dir)

@@ -18,8 +18,6 @@ use crate::failure::{Failure, Result};
 
 const ANY: std::ops::RangeInclusive<u64> = 1..=u64::MAX;
 const MOST_WRITES: u64 = 1 << 20;
-/// A batch this small stays in the processor's cache from parsing to compression.
-const BATCH_FRAMES: u64 = 128;
 
 /// How the work is done. None of it changes a stored byte.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -34,16 +32,14 @@ pub struct Tuning {
 impl Default for Tuning {
     fn default() -> Self {
         let workers = std::thread::available_parallelism().map_or(1, usize::from);
-        Self { workers, max_concurrent_writes: 16, read_bytes: None, batch_frames: BATCH_FRAMES }
+        Self { workers, max_concurrent_writes: 16, read_bytes: None, batch_frames: 512 }
     }
 }
 
 impl Tuning {
     /// Whether values that came from a file of tasks can be used.
     pub fn is_sound(&self) -> bool {
-        self.workers > 0
-            && (1..=MOST_WRITES as usize).contains(&self.max_concurrent_writes)
-            && (1..=BATCH_FRAMES).contains(&self.batch_frames)
+        self.workers > 0 && (1..=MOST_WRITES as usize).contains(&self.max_concurrent_writes)
     }
 }
 
@@ -184,6 +180,6 @@ fn tuning(file: &mut SettingsFile, flags: &WriteArgs) -> Result<Tuning> {
         read_bytes: file
             .number("pff_to_zarr.chunk_size_mb", 0.001..=4096.0)?
             .map(|mb| (mb * 1e6) as u64),
-        batch_frames: held.map_or(BATCH_FRAMES, |frames| frames.min(BATCH_FRAMES)),
+        batch_frames: held.unwrap_or(default.batch_frames),
     })
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use futures::{StreamExt, TryStreamExt};
 use object_store::PutPayload;
@@ -37,6 +37,8 @@ pub struct Dir {
 /// The background writes of a directory and its clones.
 #[derive(Default)]
 struct Writes {
+    /// The directory's absolute location.
+    root: OnceLock<Location>,
     running: TaskTracker,
     first_error: Mutex<Option<Error>>,
 }
@@ -177,7 +179,7 @@ impl Dir {
 
     async fn send(&self, key: &str, payload: PutPayload) -> Result<()> {
         let location = self.location.join(key);
-        match (&self.remote, location.absolute()) {
+        match (&self.remote, self.writes.root.get_or_init(|| self.location.absolute()).join(key)) {
             // A write to disk runs to its end, so that it leaves no staged file.
             (_, Location::Disk(path)) => disk::put(&path, payload)
                 .await

@@ -3,7 +3,37 @@
 //! The byte shuffle puts byte `k` of every element in plane `k`. The bit shuffle goes on to put
 //! bit `b` of plane `k` in row `8k + b`, with the first element in the lowest bit.
 
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
 use multiversion::multiversion;
+
+/// The bit shuffle of `elements`, which come in eights. `planes` is working space.
+pub(super) fn to_bits(size: usize, elements: &[u8], planes: &mut [u8], rows: &mut [u8]) {
+    #[cfg(target_arch = "x86_64")]
+    if x86::to_bits(size, elements, rows) {
+        return;
+    }
+    to_bits_by_plane(size, elements, planes, rows);
+}
+
+fn to_bits_by_plane(size: usize, elements: &[u8], planes: &mut [u8], rows: &mut [u8]) {
+    let count = elements.len() / size;
+    to_planes(size, elements, planes);
+    for (plane, rows) in planes.chunks_exact(count).zip(rows.chunks_exact_mut(count)) {
+        to_bit_rows(plane, rows);
+    }
+}
+
+/// The inverse of [`to_bits`]. Bytes after the last whole element are copied.
+pub(super) fn from_bits(size: usize, rows: &[u8], planes: &mut [u8], elements: &mut [u8]) {
+    let count = rows.len() / size;
+    planes[count * size..].copy_from_slice(&rows[count * size..]);
+    for k in 0..size {
+        from_bit_rows(&rows[k * count..][..count], &mut planes[k * count..][..count]);
+    }
+    from_planes(size, planes, elements);
+}
 
 /// Element `i`'s byte `k` goes to `planes[k][i]`. Bytes after the last whole element are copied.
 #[multiversion(targets("x86_64+avx2"))]
@@ -53,9 +83,12 @@ fn interleave<const SIZE: usize>(planes: &[u8], elements: &mut [u8]) {
 }
 
 /// Bit `b` of each byte of `plane`, whose length is a multiple of 8, goes to row `b` of `rows`.
-pub(super) fn to_bit_rows(plane: &[u8], rows: &mut [u8]) {
+fn to_bit_rows(plane: &[u8], rows: &mut [u8]) {
     let row_bytes = plane.len() / 8;
-    let done = vector::to_bit_rows(plane, rows);
+    #[cfg(target_arch = "x86_64")]
+    let done = x86::to_bit_rows(plane, rows);
+    #[cfg(not(target_arch = "x86_64"))]
+    let done = 0;
     for (at, eight) in plane.as_chunks().0.iter().enumerate().skip(done / 8) {
         let bits = transpose(u64::from_le_bytes(*eight)).to_le_bytes();
         (0..8).for_each(|bit| rows[bit * row_bytes + at] = bits[bit]);
@@ -64,7 +97,7 @@ pub(super) fn to_bit_rows(plane: &[u8], rows: &mut [u8]) {
 
 /// The inverse of [`to_bit_rows`].
 #[multiversion(targets("x86_64+avx2"))]
-pub(super) fn from_bit_rows(rows: &[u8], plane: &mut [u8]) {
+fn from_bit_rows(rows: &[u8], plane: &mut [u8]) {
     interleave::<8>(rows, plane);
     for eight in plane.as_chunks_mut().0 {
         *eight = transpose(u64::from_le_bytes(*eight)).to_le_bytes();
@@ -81,43 +114,31 @@ fn transpose(mut bits: u64) -> u64 {
     bits
 }
 
-#[cfg(target_arch = "x86_64")]
-#[allow(unsafe_code)]
-mod vector {
-    use std::arch::x86_64::{__m256i, _mm256_add_epi8, _mm256_movemask_epi8};
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    /// Does as much of the plane as it can, and returns how many bytes that was.
-    pub(super) fn to_bit_rows(plane: &[u8], rows: &mut [u8]) -> usize {
-        if plane.is_empty() || !is_x86_feature_detected!("avx2") {
-            return 0;
-        }
-        // SAFETY: AVX2 is all that the function requires, and it has just been detected.
-        unsafe { with_avx2(plane, rows) }
-    }
-
-    #[target_feature(enable = "avx2")]
-    fn with_avx2(plane: &[u8], rows: &mut [u8]) -> usize {
-        let groups = plane.as_chunks::<64>().0;
-        let mut rows = rows.chunks_exact_mut(plane.len() / 8);
-        let mut rows: [&mut [[u8; 8]]; 8] = std::array::from_fn(|_| {
-            &mut rows.next().unwrap_or_default().as_chunks_mut().0[..groups.len()]
-        });
-        for (at, group) in groups.iter().enumerate() {
-            let mut halves: [__m256i; 2] = bytemuck::cast(*group);
-            for row in rows.iter_mut().rev() {
-                for (half, bits) in halves.iter_mut().zip(row[at].as_chunks_mut().0) {
-                    *bits = _mm256_movemask_epi8(*half).to_le_bytes();
-                    *half = _mm256_add_epi8(*half, *half);
-                }
+    /// Whichever instructions this processor has, the rows are those of the definition.
+    #[test]
+    fn every_path_follows_the_definition_and_inverts() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (size, count) in
+            [1, 2, 4, 8].into_iter().flat_map(|s| [8, 72, 512, 1544, 2048].map(|n| (s, n)))
+        {
+            let elements: Vec<_> = (0..size * count).map(|_| rng.u8(..)).collect();
+            let mut expected = vec![0; elements.len()];
+            for (element, bit) in (0..count).flat_map(|e| (0..8 * size).map(move |bit| (e, bit))) {
+                let value = elements[element * size + bit / 8] >> (bit % 8) & 1;
+                expected[(bit * count + element) / 8] |= value << (element % 8);
             }
+            let [mut planes, mut rows, mut back] = [(); 3].map(|()| vec![0; elements.len()]);
+            to_bits_by_plane(size, &elements, &mut planes, &mut rows);
+            assert_eq!(rows, expected);
+            rows.fill(0);
+            to_bits(size, &elements, &mut planes, &mut rows);
+            assert_eq!(rows, expected);
+            from_bits(size, &rows, &mut planes, &mut back);
+            assert_eq!(back, elements);
         }
-        groups.len() * 64
-    }
-}
-
-#[cfg(not(target_arch = "x86_64"))]
-mod vector {
-    pub(super) fn to_bit_rows(_: &[u8], _: &mut [u8]) -> usize {
-        0
     }
 }

@@ -1,0 +1,199 @@
+"""A cluster writes the bytes of one machine, and says early what is wrong with it."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import uuid
+
+import pytest
+from distributed import Client
+
+from support import cluster
+from support.binary import ROOT, environment, pano, start, wait_until
+from support.pff import make_stream
+from support.servers import LOOPBACK, free_port
+from support.stores import contents, flip_byte, stamps
+
+FLAGS = ["--time-chunk", 250]
+DRIVER = {"PATH": cluster.PATH}
+LOCAL = "[cluster]\nuse_cluster = true\n[cluster.local]\nn_workers = 2\nthreads_per_worker = 1\n"
+SSH = (
+    '[cluster]\nuse_cluster = true\ntype = "ssh"\n'
+    f'[cluster.ssh]\nhosts = ["{LOOPBACK}"]\nworkers_per_host = 2\nthreads_per_worker = 1\n'
+)
+
+
+@pytest.fixture
+def expected(run, tmp_path):
+    """What one machine makes of a movie with damage that only reading finds, and of pulse heights."""
+    (movie,) = make_stream("img16", 3000).write(run)
+    flip_byte(movie, 1650 * 2540)
+    make_stream("ph256", 600).write(run)
+    pano("convert", run, tmp_path / "alone/L0", tmp_path / "alone/L1", *FLAGS)
+    return contents(tmp_path / "alone")
+
+
+@pytest.fixture
+def command(run, out):
+    return ["convert", run, out / "L0", out / "L1", *FLAGS]
+
+
+@pytest.fixture(scope="module")
+def scheduler_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("dask")
+
+
+@pytest.fixture(scope="module")
+def client(scheduler_folder):
+    with cluster.scheduler(scheduler_folder) as address, Client(address) as client:
+        yield client
+
+
+@pytest.fixture
+def address(client):
+    """That of a scheduler with no workers."""
+    wait_until(lambda: not client.nthreads(), "earlier workers to leave")
+    return client.scheduler.address
+
+
+def on_dask(address, *command, **options):
+    options["env"] = {**DRIVER, **options.get("env", {})}
+    return pano(*command, "--dask-scheduler", address, **options)
+
+
+def test_same_bytes_on_disk_and_s3(
+    expected, command, run, out, bucket, client, address, scheduler_folder, tmp_path
+):
+    logs = [tmp_path / f"worker{n}/orders" for n in range(2)]
+    paths = [cluster.wrapper(log.parent, f'tee -a "{log}" | "$REAL" "$@"') for log in logs]
+    with (
+        cluster.worker(address, PATH=paths[0], **bucket.env()),
+        cluster.worker(address, PATH=paths[1], **bucket.env()),
+    ):
+        client.wait_for_workers(2)
+        result = on_dask(address, *command)
+        assert contents(out) == expected
+        assert "converting: 100%" in result.stderr and "MB/s" in result.stdout
+        for log in logs:
+            assert re.search(r'dp_img16.*"write"', log.read_text())
+
+        file = scheduler_folder / "scheduler.json"
+        on_dask(file, "convert", run, bucket.url("L0"), bucket.url("L1"), *FLAGS, env=bucket.env())
+        assert contents(bucket.path) == expected
+        assert bucket.env()["AWS_SECRET_ACCESS_KEY"] not in logs[0].read_text()
+
+        l0, l1 = next(out.glob("L0/*img16*")), next(out.glob("L1/*img16*"))
+        relative = os.path.relpath(l0, tmp_path)
+        on_dask(address, "baseline", relative, "again.zarr", *FLAGS, cwd=tmp_path)
+        assert contents(tmp_path / "again.zarr") == contents(l1)
+
+
+def test_killed_workers_and_drivers_cost_only_their_tasks(
+    expected, command, out, client, address, tmp_path
+):
+    def shards():
+        return len(list(out.glob("L0/*img16*/images/c/*")))
+
+    slow = cluster.wrapper(tmp_path / "slow", 'sleep 0.2; exec "$REAL" "$@"')
+    with cluster.worker(address, PATH=slow) as doomed, cluster.worker(address, PATH=slow):
+        client.wait_for_workers(2)
+        with start(*command, "--dask-scheduler", address, env=DRIVER) as driver:
+            wait_until(lambda: shards() >= 1, "a shard")
+            driver.kill()
+        assert not list(out.glob("*/*img16*/zarr.json"))
+        with start(*command, "--dask-scheduler", address, env=DRIVER) as driver:
+            wait_until(lambda: shards() >= 9, "more shards")
+            doomed.kill()
+            stdout, stderr = driver.communicate()
+        assert driver.returncode == 0 and "resumed" in stdout, stderr
+    assert contents(out) == expected
+
+
+@pytest.mark.parametrize(
+    ("script", "says"),
+    [
+        (None, "cannot run pano-native"),
+        ("echo pano-native 0.0.1", "pano-native 0.0.1"),
+        ('sed \'s|/obs_Test|/unmounted/obs_Test|g\' | "$REAL" "$@"', "the worker cannot see it"),
+    ],
+    ids=["no binary", "other version", "unseen path"],
+)
+def test_an_unfit_worker_is_named_before_anything_is_replaced(
+    script, says, command, run, out, address, tmp_path
+):
+    make_stream("img8", 5).write(run)
+    pano(*command)
+    before = stamps(out)
+    with cluster.worker(
+        address, PATH=cluster.wrapper(tmp_path / "bin", script) if script else "/absent"
+    ):
+        said = on_dask(address, *command, "--overwrite", code=1).stderr
+    assert says in said and f"worker tcp://{LOOPBACK}" in said and stamps(out) == before
+
+
+def test_no_scheduler_or_no_dask_never_falls_back(command, run, out, tmp_path):
+    make_stream("img8", 5).write(run)
+    closed = f"tcp://{LOOPBACK}:{free_port()}"
+    assert f"cannot reach the scheduler at {closed}" in on_dask(closed, *command, code=1).stderr
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
+    for python, says in [("bare/bin/python", "has no Dask"), ("absent", "cannot run")]:
+        (tmp_path / "config.toml").write_text(f'[cluster]\npython = "{tmp_path / python}"\n')
+        assert says in on_dask(closed, *command, code=1, cwd=tmp_path).stderr
+    assert contents(out) == {}
+
+
+@pytest.mark.parametrize("kind", ["local", "ssh"])
+def test_a_cluster_from_the_settings_is_always_shut_down(kind, expected, command, out, tmp_path):
+    (tmp_path / "config.toml").write_text(LOCAL if kind == "local" else SSH)
+    mark = uuid.uuid4().hex
+    env = {**DRIVER, "HOME": tmp_path / "home", "PANO_TEST_MARK": mark, "SSH_AUTH_SOCK": None}
+    with cluster.sshd(tmp_path / "home", mark):
+        with start(*command, env=env, cwd=tmp_path) as driver:
+            wait_until(
+                lambda: driver.poll() is not None or list(out.glob("L0/*/images/c")), "a shard"
+            )
+            assert len(cluster.marked_processes(mark)) >= 4, driver.stderr.read()
+            driver.send_signal(signal.SIGINT)
+            assert "interrupted" in driver.communicate()[1]
+        wait_until(lambda: not cluster.marked_processes(mark), "the cluster to end after Ctrl-C")
+        result = pano(*command, env=env, cwd=tmp_path)
+        wait_until(lambda: not cluster.marked_processes(mark), "the cluster to end")
+    assert "cluster of 2 threads" in result.stderr and "Traceback" not in result.stderr
+    assert contents(out) == expected
+
+
+def test_the_documented_array_job(expected, run, out, tmp_path):
+    """Runs the example of docs/cluster.md with a stand-in for `sbatch --wait --array`."""
+    example = re.search(
+        r"```sh\n(pano-native plan .*?)```", (ROOT / "docs/cluster.md").read_text(), re.S
+    )
+    sbatch = """sbatch() {
+        for id in $(seq 0 "${2##*-}"); do SLURM_ARRAY_TASK_ID=$id sh -c "$4" & done; wait
+    }\n"""
+    (tmp_path / "config.toml").write_text(f"[pff_to_zarr]\ntime_chunk = {FLAGS[1]}\n")
+    env = environment(PATH=cluster.PATH, RUN=run, OUT=out)
+    done = subprocess.run(
+        ["bash", "-ec", sbatch + example[1]], env=env, cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "resumed" in done.stdout, done.stderr
+    assert done.stdout.count('"counted"') >= 12 and contents(out) == expected
+    stale = pano("task", tmp_path / "tasks.jsonl", code=1)
+    assert "plan is not there" in stale.stderr and contents(out) == expected
+
+
+def test_tasks_stay_small_for_a_whole_night(run, out):
+    """The file is sparse: 104 million frames, of which those that planning reads are there."""
+    part, frames = make_stream("img16", 1100), 104_000_000
+    run.mkdir()
+    with open(run / part.file_name(), "wb") as file:
+        file.write(part.to_bytes())
+        file.seek(2540 * (frames - len(part)))
+        file.write(part.to_bytes())
+    lines = pano("plan", run, out).stdout.splitlines()
+    assert [json.loads(line)["tasks"][0]["write"]["shard"] for line in lines] == list(range(3174))
+    assert max(map(len, lines)) < 1000
+    assert next(out.glob("*/.pano-work/plan.json")).stat().st_size < 2000
+    (run / part.file_name()).unlink()

@@ -1,0 +1,191 @@
+"""Real processes are stopped at any moment, and the same command finishes the job."""
+
+import os
+import random
+import resource
+import shutil
+import signal
+
+import pytest
+
+from support.binary import pano, start, wait_until
+from support.pff import make_stream
+from support.stores import check_l0, contents, flip_byte, stamps
+
+FLAGS = ["--time-chunk", 100, "--workers", 2]
+
+
+@pytest.fixture(scope="module")
+def stream():
+    return make_stream("img16", 4000, missing=0.01)
+
+
+@pytest.fixture
+def command(stream, run, out):
+    stream.write(run, files=2)
+    return ["convert", run, out / "L0", out / "L1", *FLAGS]
+
+
+def uninterrupted(run, tmp_path, *flags):
+    pano("convert", run, tmp_path / "whole/L0", tmp_path / "whole/L1", *FLAGS, *flags)
+    return contents(tmp_path / "whole")
+
+
+def shards(out):
+    return len(list(out.glob("L1/*/images/c/*/0/0")))
+
+
+def held_at(command, out, count):
+    """A conversion frozen once it has stored `count` shards, and before it has finished."""
+    process = start(*command)
+    wait_until(lambda: shards(out) >= count or process.poll() is not None, "shards")
+    process.send_signal(signal.SIGSTOP)
+    assert process.poll() is None and not list(out.glob("*/*/zarr.json"))
+    return process
+
+
+def stop(process, number=signal.SIGKILL):
+    process.send_signal(number)
+    process.send_signal(signal.SIGCONT)
+    return process.communicate()[1]
+
+
+def chunk_stamps(out):
+    return {key: stamp for key, stamp in stamps(out).items() if "/c/" in key and "#" not in key}
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+def test_the_same_command_finishes_and_keeps_what_is_stored(number, command, run, out, tmp_path):
+    process = held_at(command, out, 5)
+    said = stop(process, number)
+    assert process.returncode != 0 and not list(out.rglob("zarr.json"))
+    if number != signal.SIGKILL:
+        assert "run the same command again" in said
+        assert not [key for key in stamps(out) if "#" in key or "lock" in key]
+    kept = chunk_stamps(out)
+    assert "resumed" in pano(*command).stdout
+    assert contents(out) == uninterrupted(run, tmp_path) and not list(out.rglob(".*"))
+    assert kept.items() <= stamps(out).items()
+
+    finished = stamps(out)
+    assert "nothing to do" in pano(*command).stdout and stamps(out) == finished
+
+
+def test_kills_at_random_moments_of_replacing_a_store_of_a_damaged_run(
+    command, stream, run, out, tmp_path
+):
+    pano(*command, "--codec", "zstd")
+    old = contents(out)
+    for seqno in range(2):
+        flip_byte(run / stream.file_name(seqno), 1450 * 2540)
+    new, rng = uninterrupted(run, tmp_path), random.Random(7)
+    for _ in range(12):
+        kill_after_changes([*command, "--overwrite"], out, rng.choice([1, 10, 100, 600]))
+        found = contents(out)
+        for store in (str(root.parent.relative_to(out)) for root in out.glob("*/*/zarr.json")):
+            assert within(store, found) in (within(store, old), within(store, new))
+        if len(list(out.glob("*/*/zarr.json"))) == 2 and found != old:
+            break
+    pano(*command, "--overwrite")
+    assert contents(out) == new
+
+
+def kill_after_changes(command, out, count):
+    def names():
+        return {(folder, name) for folder, _, files in os.walk(out) for name in files}
+
+    before, process = names(), start(*command)
+    wait_until(lambda: len(names() ^ before) >= count or process.poll() is not None, "changes")
+    stop(process)
+
+
+def within(store, files):
+    return {k: v for k, v in files.items() if k.startswith(f"{store}/") and ".pano-work" not in k}
+
+
+def test_a_write_that_the_disk_refuses(command, run, out, tmp_path):
+    def limit_file_size():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
+
+    said = pano(*command, code=1, preexec_fn=limit_file_size).stderr
+    assert "make room" in said and "images/c/" in said and not list(out.rglob("zarr.json"))
+    pano(*command)
+    assert contents(out) == uninterrupted(run, tmp_path)
+
+
+@pytest.mark.parametrize("finished", [True, False])
+def test_changes_are_named_and_need_overwrite(finished, command, stream, run, out, tmp_path):
+    pano(*command) if finished else stop(held_at(command, out, 3))
+    before = stamps(out)
+    said = pano(*command, "--level", 3, code=1).stderr
+    assert "level was 5 and is now 3" in said and "--overwrite" in said
+    assert "baseline_window was 0" in pano(*command, "--baseline-window", 9, code=1).stderr
+    flip_byte(run / stream.file_name(1), 600)
+    assert f"content of {stream.file_name(1)} has changed" in pano(*command, code=1).stderr
+    assert stamps(out) == before
+    pano(*command, "--overwrite")
+    assert contents(out) == uninterrupted(run, tmp_path)
+
+
+def test_overwrite_checks_the_input_before_it_removes_anything(command, stream, run, out):
+    pano(*command)
+    before = stamps(out)
+    flip_byte(run / stream.file_name(1), 1450 * 2540)
+    assert "damaged" in pano(*command, "--overwrite", "--strict", code=1).stderr
+    (run / stream.file_name(1)).write_text("<html>Not found</html>")
+    assert "HTML" in pano(*command, "--overwrite", code=1).stderr
+    assert stamps(out) == before
+
+
+def test_a_finished_store_that_lost_an_object_is_not_up_to_date(command, out):
+    pano(*command)
+    next(out.glob("L0/*/images/c/7/0/0")).unlink()
+    assert "images/c/7/0/0 is missing" in pano(*command, code=1).stderr
+
+
+def test_a_second_conversion_gives_way(command, run, out, tmp_path):
+    first = held_at(command, out, 3)
+    for flags in ([], ["--overwrite", "--codec", "gzip"]):
+        assert "another conversion" in pano(*command, *flags, code=1).stderr
+    stop(first, signal.SIGCONT)
+    assert first.returncode == 0 and contents(out) == uninterrupted(run, tmp_path)
+
+
+def test_conversions_that_start_together(command, run, out, tmp_path):
+    codecs = ["zstd", "none", "blosc-lz4"]
+    processes = [start(*command, "--overwrite", "--codec", codec) for codec in codecs]
+    said = [process.communicate()[1] for process in processes]
+    winners = [c for c, process in zip(codecs, processes, strict=True) if process.returncode == 0]
+    assert sum("another conversion" in text for text in said) == 3 - len(winners)
+    assert winners
+    assert contents(out) in [uninterrupted(run, tmp_path / c, "--codec", c) for c in winners]
+
+
+def test_a_lock_from_another_machine_is_taken_over_once_it_is_dead(command, run, out, tmp_path):
+    stop(held_at(command, out, 3))
+    lock = next(out.glob("L1/*/.pano-work/lock.*"))
+    lock.rename(lock.with_name("lock.elsewhere.1-1.0"))
+    assert "another machine" in pano(*command).stderr
+    assert contents(out) == uninterrupted(run, tmp_path)
+
+
+def test_a_recording_that_grows_is_converted_as_it_was_at_the_start(command, stream, run, out):
+    stop(held_at(command, out, 3))
+    with open(run / stream.file_name(1), "ab") as file:
+        file.write(stream[:10].to_bytes())
+    shutil.copy(run / stream.file_name(0), run / stream.file_name(2))
+    assert "more has arrived" in pano(*command).stderr
+    check_l0(out / "L0" / stream.store_name(run), stream)
+    assert f"{stream.file_name(2)} is new" in pano(*command, code=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("harm", "says"), [(os.unlink, "missing"), (lambda p: os.truncate(p, 5000), "shrunk")]
+)
+def test_a_file_that_shrinks_or_vanishes_midway(harm, says, command, stream, run, out):
+    process = held_at(command, out, 3)
+    harm(run / stream.file_name(1))
+    said = stop(process, signal.SIGCONT)
+    assert process.returncode == 1 and says in said and stream.file_name(1) in said
+    assert not list(out.rglob("zarr.json"))
