@@ -41,6 +41,7 @@ def s3_server(tmp_path_factory):
 @pytest.fixture
 def bucket(s3_server):
     port, root = s3_server
-    path = root / f"bucket-{uuid.uuid4().hex}"
+    # The server fails if a bucket's name and a key together have over about 160 characters.
+    path = root / f"b{uuid.uuid4().hex[:7]}"
     path.mkdir()
     return s3.Bucket(port, path)

@@ -28,7 +28,7 @@ SSH = (
 
 @pytest.fixture
 def expected(run, tmp_path):
-    """What one machine makes of a movie with damage that only reading finds, and of pulse heights."""
+    """What one machine makes of pulse heights, and a movie with damage that only reading finds."""
     (movie,) = make_stream("img16", 3000).write(run)
     flip_byte(movie, 1650 * 2540)
     make_stream("ph256", 600).write(run)

@@ -127,7 +127,8 @@ def test_a_profile_from_the_shared_files(command, bucket, tmp_path):
     endpoint = bucket.env()["AWS_ENDPOINT_URL"]
     (aws / "config").write_text(
         f"[default]\nendpoint_url = {endpoint}\n"
-        f"[profile dome]\nregion = eu-west-1\nendpoint_url = {endpoint}\ns3 =\n  addressing_style = path\n"
+        f"[profile dome]\nregion = eu-west-1\nendpoint_url = {endpoint}\n"
+        "s3 =\n  addressing_style = path\n"
     )
     env = dict.fromkeys(["AWS_SHARED_CREDENTIALS_FILE", "AWS_CONFIG_FILE", "AWS_ENDPOINT_URL"])
     env["HOME"] = tmp_path

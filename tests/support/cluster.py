@@ -56,7 +56,7 @@ def marked_processes(mark):
 
 @contextmanager
 def sshd(home, mark):
-    """Lets this user in with keys made here. A client whose HOME is `home` finds it as 127.0.0.1."""
+    """Lets this user in with keys made here, from a client whose HOME is `home`."""
     ssh, port = home / ".ssh", free_port()
     ssh.mkdir(parents=True)
     for key in ("host_key", "id_ed25519"):

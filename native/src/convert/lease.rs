@@ -11,7 +11,7 @@ use std::time::{Duration, Instant, SystemTime};
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
 
-use super::destination::{WORK_DIR, is_work};
+use super::destination::WORK_DIR;
 use crate::console::Console;
 use crate::storage::{Dir, Guard};
 
@@ -36,8 +36,8 @@ struct Holder {
 
 impl Lease {
     pub fn take(dir: &Dir, console: &Console) -> Result<Self> {
-        let process = process_id(std::process::id()).unwrap_or_default();
-        let id = format!("{}.{process}.{:016x}", machine().unwrap_or_default(), fastrand::u64(..));
+        let known = machine().zip(process_id(std::process::id()));
+        let id = known.map_or(format!("{:016x}", fastrand::u64(..)), |(at, process)| at + &process);
         let holder =
             Holder { dir: dir.outlasting_signal(), id, last_beat: Mutex::new(SystemTime::now()) };
         let mut lease = Self { holder: Arc::new(holder), heart: None };
@@ -90,14 +90,11 @@ impl Lease {
     /// Removes the work directory of a finished store.
     pub fn release_finished(mut self) -> Result<()> {
         self.stop_heart();
-        let objects = self.holder.dir.child(WORK_DIR).walk()?;
+        let (dir, lock) = (&self.holder.dir, lock_key(&self.holder.id));
+        let objects = dir.child(WORK_DIR).walk()?;
         let keys: Vec<_> = objects.iter().map(|(name, _)| format!("{WORK_DIR}/{name}")).collect();
-        self.holder.dir.remove(
-            keys.iter()
-                .map(String::as_str)
-                .filter(|key| is_work(key) && *key != lock_key(&self.holder.id)),
-        )?;
-        self.holder.dir.remove([lock_key(&self.holder.id).as_str()])
+        dir.remove(keys.iter().map(String::as_str).filter(|key| *key != lock))?;
+        dir.remove([lock.as_str()])
     }
 
     fn stop_heart(&mut self) {
@@ -170,25 +167,27 @@ fn is_dead(dir: &Dir, id: &str, console: &Console) -> Result<bool> {
 
 /// Whether the lock's process has ended, if it was on this machine.
 fn has_ended_here(id: &str) -> Option<bool> {
-    let (process, _) = id.strip_prefix(&machine()?)?.strip_prefix('.')?.rsplit_once('.')?;
-    let pid = process.split('-').next()?.parse().ok()?;
+    let process = id.strip_prefix(&machine()?)?;
+    let pid = u32::from_str_radix(process.get(4..)?, 16).ok()?;
     Some(process_id(pid).as_deref() != Some(process))
 }
 
 /// Stands for the processes that this one can see: those of this boot, namespace and user.
+/// Ids are short so that a lock's key is no longer than a store's own, which servers limit.
 fn machine() -> Option<String> {
     let mut hasher = DefaultHasher::new();
     std::fs::read("/proc/sys/kernel/random/boot_id").ok()?.hash(&mut hasher);
     std::fs::read_link("/proc/self/ns/pid").ok()?.hash(&mut hasher);
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     status.lines().find(|line| line.starts_with("Uid:")).hash(&mut hasher);
-    Some(format!("{:016x}", hasher.finish()))
+    Some(format!("{:08x}", hasher.finish() as u32))
 }
 
-/// A running process's number and start time, which together are never used twice.
+/// The low bits of a running process's start time, and its number, which alone is used again.
 fn process_id(pid: u32) -> Option<String> {
     let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
     let fields: Vec<_> = stat.rsplit_once(')')?.1.split_whitespace().collect();
     let (state, threads, start) = (*fields.first()?, *fields.get(17)?, fields.get(19)?);
-    (state != "Z" || threads != "1").then(|| format!("{pid}-{start}"))
+    let start = start.parse::<u64>().ok()? as u16;
+    (state != "Z" || threads != "1").then(|| format!("{start:04x}{pid:x}"))
 }

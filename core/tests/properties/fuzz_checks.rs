@@ -1,0 +1,74 @@
+//! What must hold for any bytes at all. The targets in `fuzz/` run these too.
+#![allow(clippy::unwrap_used)]
+
+use futures::executor::block_on;
+use pano_core::io::Memory;
+use pano_core::pff::{self, FileKind};
+use pano_core::quality::{Damage, Health};
+use pano_core::store::{RunName, Store, StoreReader};
+use pano_core::stream::{FrameReader, Frames, Listing, PffReader, Stream};
+use pano_core::{Product, run_configs, simulate};
+
+/// Every frame that a scan finds can be read. The first byte picks the product.
+pub fn frames(data: &[u8]) {
+    let Some((first, bytes)) = data.split_first() else { return };
+    let (product, run) = (Product::ALL[usize::from(first % 4)], Memory::default());
+    run.insert("file", bytes.to_vec());
+    let size = bytes.len() as u64;
+    let scanned = block_on(pff::scan(&run, product, "file", size)).unwrap();
+    if let Ok(probed) = block_on(pff::probe(&run, product, "file", size)) {
+        assert_eq!(probed, scanned);
+    }
+    let stream = Stream { product, module: 1, files: vec![scanned] };
+    let (mut batch, mut health) = (Frames::new(product), Health::default());
+    block_on(PffReader::new(&run, &stream).read(0..stream.frames(), &mut batch)).unwrap();
+    assert!(Damage::of(&stream).skipped_bytes + batch.pixels.len() as u64 <= size);
+    health.add(&batch);
+    health.finish(product);
+    block_on(pff::read_housekeeping(&run, "file", size)).unwrap();
+    run.insert("obs_config.json", bytes.to_vec());
+    block_on(run_configs::read(&run, &run.list())).unwrap();
+}
+
+/// Grouping keeps every data file exactly once. Each line is a name.
+pub fn names(data: &[u8]) {
+    let text = String::from_utf8_lossy(data);
+    let mut files: Vec<_> = text.lines().map(|name| (name.to_owned(), 1)).collect();
+    files.push((simulate::file_name(Product::Img16, 0), 1));
+    let data_files = files.iter().filter(|file| matches!(FileKind::of(&file.0), FileKind::Data(_)));
+    let grouped: usize = Listing::of(&files).streams.iter().map(|stream| stream.files.len()).sum();
+    assert_eq!(grouped, data_files.count());
+    for (name, _) in &files {
+        assert!(RunName::of_store(name).is_none_or(|run| run.owns(name)));
+    }
+}
+
+/// Whatever opens gives rows of the right size, or an error.
+/// The data is keys and objects in turn, with [`SEPARATOR`] between them.
+pub fn store(data: &[u8]) {
+    let memory = Memory::default();
+    let ends = memchr::memmem::find_iter(data, SEPARATOR).chain([data.len()]);
+    let parts = ends
+        .scan(0, |start, end| Some(&data[std::mem::replace(start, end + SEPARATOR.len())..end]));
+    for [key, object] in parts.collect::<Vec<_>>().as_chunks().0 {
+        memory.insert(&String::from_utf8_lossy(key), object.to_vec());
+    }
+    let Ok(store) = block_on(Store::open(&memory)) else { return };
+    // Large chunks are within the limits, and only slow.
+    if store.arrays.values().any(|array| array.chunk_rows * array.row_bytes() as u64 > 8 << 20) {
+        return;
+    }
+    for array in store.arrays.values().filter(|array| array.rows() > 0) {
+        let mut reader = store.reader(&memory, &array.path).unwrap();
+        for row in [0, array.rows() - 1] {
+            let bytes = block_on(reader.read(&memory, row..row + 1));
+            assert!(bytes.ok().is_none_or(|bytes| bytes.len() == array.row_bytes()));
+        }
+    }
+    let (mut reader, mut batch) = (StoreReader::new(&memory, &store), Frames::new(store.product));
+    if block_on(reader.read(0..store.frames.min(3), &mut batch)).is_ok() {
+        assert_eq!(batch.times.len() as u64, store.frames.min(3));
+    }
+}
+
+pub const SEPARATOR: &[u8] = b"<next>";

@@ -1,0 +1,146 @@
+//! Results depend on the frames alone, and medians are those of a sort.
+
+use std::collections::BTreeMap;
+
+use futures::executor::block_on;
+use pano_core::baseline::{Baseline, BaselineSettings, Method, Sample, widen};
+use pano_core::io::{Memory, Sink};
+use pano_core::plan::{Job, Outcome, Plan, Target, Task};
+use pano_core::quality::Tally;
+use pano_core::store::{Level, Schema, Settings, Store};
+use pano_core::stream::PffReader;
+use pano_core::zarr::Codec;
+use pano_core::{Product, simulate};
+
+use crate::{read_all, run_of};
+
+/// Converts with the tasks of each round in a random order, as any number of workers might.
+pub fn convert(rng: &mut fastrand::Rng, run: &Memory, settings: Settings) -> Memory {
+    let (stream, store) = (read_all(run).0, Memory::default());
+    let mut plan = block_on(Plan::from_pff(run, stream, Default::default(), settings)).unwrap();
+    let mut round = |plan: &Plan, mut tasks: Vec<Task>| -> Vec<Outcome> {
+        rng.shuffle(&mut tasks);
+        let (targets, batch_frames) = (vec![Target { plan, store: &store }], rng.u64(1..200));
+        let job = Job { input: run, input_store: None, targets, batch_frames, progress: &|_| {} };
+        tasks.iter().map(|task| block_on(job.run(task)).unwrap()).collect()
+    };
+    if let Some(baseline) = &settings.baseline {
+        let (product, mut sample) = (plan.origin.data_product, Sample::default());
+        let parts = Sample::parts(product, baseline, plan.origin.total_frames).into_iter();
+        for outcome in
+            round(&plan, parts.map(|frames| Task::Sample { target: 0, frames }).collect())
+        {
+            let Outcome::Sampled(part) = outcome else { panic!("{outcome:?}") };
+            sample.merge(part);
+        }
+        plan.baseline = Some(Baseline::of(&sample, product, baseline));
+    }
+    let write = |(shard, missing)| Task::Write { shard, columns: vec![missing] };
+    let mut tallies = BTreeMap::new();
+    for outcome in round(&plan, (0..).zip(plan.missing_columns(|_| false)).map(write).collect()) {
+        let Outcome::Counted { first, tally } = outcome else { panic!("{outcome:?}") };
+        tallies.insert(first, tally);
+    }
+    plan.overview_rounds(0, |_| false).into_iter().for_each(|tasks| drop(round(&plan, tasks)));
+    block_on(plan.write_maps(&store, |_| false)).unwrap();
+    let mut total = Tally::default();
+    tallies.values().for_each(|tally| total.join(tally));
+    plan.metadata(&total)
+        .into_iter()
+        .for_each(|(key, bytes)| block_on(store.put(&key, vec![bytes])).unwrap());
+    store
+}
+
+/// Every array's decoded bytes, and the quality.
+fn values(memory: &Memory) -> (Vec<Vec<u8>>, impl PartialEq + use<>) {
+    let store = block_on(Store::open(memory)).unwrap();
+    let read = |array: &pano_core::zarr::Array| {
+        block_on(store.reader(memory, &array.path).unwrap().read(memory, 0..array.rows())).unwrap()
+    };
+    (store.arrays.values().map(read).collect(), store.attributes.unwrap().quality)
+}
+
+#[test]
+fn values_do_not_depend_on_chunks_codecs_task_order_or_file_boundaries() {
+    for (seed, product) in (0..8).zip(Product::ALL.into_iter().cycle()) {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut frames: Vec<_> =
+            simulate::frames(product, seed).take(rng.usize(500..1400)).collect();
+        // Some backward steps, which must be counted across any boundary.
+        (0..40).for_each(|_| frames.swap(rng.usize(0..500), rng.usize(0..500)));
+        for level in [Level::L0, Level::L1] {
+            let usual = Settings::new(level, product);
+            let expected = values(&convert(&mut rng, &run_of(product, [frames.concat()]), usual));
+            let run = run_of(product, frames.chunks(rng.usize(30..700)).map(<[_]>::concat));
+            let (codec, time_chunk) =
+                (*rng.choice(&Codec::ALL).unwrap(), Schema::round_time_chunk(rng.u64(1..1100)));
+            let settings = Settings { codec, level: 1, time_chunk, ..usual };
+            let store = convert(&mut rng, &run, settings);
+            assert!(values(&store) == expected, "seed {seed}, {settings:?}");
+            assert!(convert(&mut rng, &run, settings) == store, "seed {seed}: other bytes");
+        }
+    }
+}
+
+#[test]
+fn medians_of_merged_histograms_equal_a_sorts_over_each_types_full_range() {
+    for (seed, product) in
+        (0..12).zip([Product::Img8, Product::Img16, Product::Ph1024].into_iter().cycle())
+    {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let count = rng.usize(1..300);
+        let header = simulate::frames(product, 0).next().unwrap()[..492].to_vec();
+        let mut byte = |at: usize| {
+            if at < 64 { *rng.choice(&[0, 0x7f, 0x80, 0xff]).unwrap() } else { rng.u8(..) }
+        };
+        let images: Vec<Vec<u8>> =
+            (0..count).map(|_| (0..product.image_bytes()).map(&mut byte).collect()).collect();
+        let run = run_of(
+            product,
+            [images.iter().flat_map(|image| [&header[..], image].concat()).collect()],
+        );
+        let mut settings = BaselineSettings::new(product);
+        if let Method::Movie { img_frame_step, .. } = &mut settings.method {
+            *img_frame_step = 1;
+        }
+        let (stream, cut, mut sample) =
+            (read_all(&run).0, rng.u64(0..count as u64), Sample::default());
+        for part in [cut..count as u64, 0..cut] {
+            sample.merge(
+                block_on(Sample::read(
+                    &mut PffReader::new(&run, &stream),
+                    product,
+                    &settings,
+                    part,
+                    7,
+                ))
+                .unwrap(),
+            );
+        }
+        let mut pixels = vec![0_i32; count * 1024];
+        widen(product, &images.concat(), &mut pixels);
+        for (pixel, median) in
+            Baseline::of(&sample, product, &settings).median.into_iter().enumerate()
+        {
+            let mut sorted: Vec<_> = pixels.iter().skip(pixel).step_by(1024).collect();
+            sorted.sort();
+            assert_eq!(
+                median,
+                Some(f64::from(sorted[(count - 1) / 2] + sorted[count / 2]) / 2.0),
+                "seed {seed}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_count_past_sixteen_bits_does_not_wrap() {
+    let frame = simulate::frames(Product::Ph256, 0).next().unwrap();
+    let run = run_of(Product::Ph256, [frame.repeat(70_000)]);
+    let (stream, settings) = (read_all(&run).0, BaselineSettings::new(Product::Ph256));
+    let mut reader = PffReader::new(&run, &stream);
+    let sample = block_on(Sample::read(&mut reader, Product::Ph256, &settings, 0..70_000, 512));
+    assert!(
+        Baseline::of(&sample.unwrap(), Product::Ph256, &settings).sample_frames.contains(&70_000)
+    );
+}

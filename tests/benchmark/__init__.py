@@ -1,0 +1,1 @@
+"""Measures pano-native against pypff on synthetic runs. `docs/performance.md` has the method."""

@@ -1,0 +1,38 @@
+# Sourced by tests/run and tests/benchmark/run: installs what is missing, and moves to the root.
+
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
+
+step() { printf '\n== %s (at %d s)\n' "$*" "$SECONDS"; }
+
+# need COMMAND DEBIAN_PACKAGE
+need() {
+    command -v "$1" >/dev/null && return
+    local sudo=()
+    [ "$(id -u)" = 0 ] || sudo=(sudo)
+    if ! command -v apt-get >/dev/null || ! "${sudo[@]}" apt-get update -qq; then
+        echo "error: $1 is missing; install it (on Debian, the package $2)" >&2
+        exit 1
+    fi
+    "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$2" >/dev/null
+}
+
+# The current zarr needs Python 3.12, so the newest at hand is taken.
+newest_python() {
+    local python
+    for python in python3.13 "$HOME"/.pyenv/versions/3.13*/bin/python3 python3.12 python3; do
+        "$python" -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo "$python" && return
+    done
+    echo "error: Python 3.11 or later with venv is missing (on Debian, python3-venv)" >&2
+    return 1
+}
+
+need cc gcc
+if ! cmp -s tests/requirements.txt "$target/venv/requirements.txt"; then
+    step "Python packages"
+    python=$(newest_python)
+    "$python" -m venv --clear "$target/venv"
+    "$target/venv/bin/pip" install -q -r tests/requirements.txt
+    cp tests/requirements.txt "$target/venv/"
+fi
+export PATH="$target/venv/bin:$PATH" PANO_NATIVE="$target/release/pano-native"
