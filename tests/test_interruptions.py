@@ -10,7 +10,7 @@ import pytest
 
 from support.binary import pano, start, wait_until
 from support.pff import make_stream
-from support.stores import check_l0, contents, flip_byte, stamps
+from support.stores import check_l0, check_l1, contents, flip_byte, stamps
 
 FLAGS = ["--time-chunk", 100, "--workers", 2]
 
@@ -35,12 +35,12 @@ def shards(out):
     return len(list(out.glob("L1/*/images/c/*/0/0")))
 
 
-def held_at(command, out, count):
+def held_at(command, out, count, level="*"):
     """A conversion frozen once it has stored `count` shards, and before it has finished."""
     process = start(*command)
     wait_until(lambda: shards(out) >= count or process.poll() is not None, "shards")
     process.send_signal(signal.SIGSTOP)
-    assert process.poll() is None and not list(out.glob("*/*/zarr.json"))
+    assert process.poll() is None and not list(out.glob(f"{level}/*/zarr.json"))
     return process
 
 
@@ -189,3 +189,52 @@ def test_a_file_that_shrinks_or_vanishes_midway(harm, says, command, stream, run
     said = stop(process, signal.SIGCONT)
     assert process.returncode == 1 and says in said and stream.file_name(1) in said
     assert not list(out.rglob("zarr.json"))
+
+
+@pytest.fixture
+def repair(command, stream, run):
+    """Zeroes 100 frames where no hash looks, and gives what puts the good copy back."""
+    path = run / stream.file_name(1)
+    good = path.read_bytes()
+    path.write_bytes(good[: 1100 * 2540] + bytes(100 * 2540) + good[1200 * 2540 :])
+    return lambda: path.write_bytes(good)
+
+
+def test_a_good_copy_after_a_strict_failure(repair, command, run, out, tmp_path):
+    pano(*command, "--strict", code=1)
+    repair()
+    assert "had 1900 whole frames and now has 2000" in pano(*command, code=1).stderr
+    pano(*command, "--strict", "--overwrite")
+    assert contents(out) == uninterrupted(run, tmp_path)
+
+
+def test_l1_is_never_added_to_an_l0_with_other_frames(repair, command, stream, run, out):
+    pano(*command[:3], *FLAGS)
+    assert "nothing to do" in pano(*command[:3], *FLAGS).stdout
+    damaged = (run / stream.file_name(1)).read_bytes()
+    repair()
+    assert "had 1900 whole frames and now has 2000" in pano(*command, code=1).stderr
+    pano(*command[:3], *FLAGS, "--overwrite")
+    (run / stream.file_name(1)).write_bytes(damaged)
+    assert "had 2000 whole frames and now has 1900" in pano(*command, code=1).stderr
+    assert not list(out.glob("L1/*/zarr.json"))
+
+
+def test_baseline_does_not_resume_across_another_l0(repair, command, stream, run, out):
+    pano(*command[:3], *FLAGS)
+    l0, l1 = out / "L0" / stream.store_name(run), out / "L1/movie.zarr"
+    stop(held_at(["baseline", l0, l1, *FLAGS], out, 3, "L1"))
+    repair()
+    pano(*command[:3], *FLAGS, "--overwrite")
+    assert "whole frames" in pano("baseline", l0, l1, *FLAGS, code=1).stderr
+    pano("baseline", l0, l1, *FLAGS, "--overwrite")
+    check_l1(l1, stream)
+
+
+def test_objects_harmed_in_an_unfinished_store_are_made_again(command, run, out, tmp_path):
+    stop(held_at(command, out, 9))
+    next(out.glob("L0/*/images/c/0/0/0")).write_bytes(b"")
+    flip_byte(next(out.glob("L0/*/headers/quabo_0/tv_sec/c/1")), -9)
+    assert "run the same command again" in pano(*command, code=1).stderr
+    pano(*command)
+    assert contents(out) == uninterrupted(run, tmp_path)

@@ -134,12 +134,16 @@ def test_logins_in_pypffs_run_configs_are_not_passed_on(run, out):
 
 
 @pytest.mark.parametrize("name", ["bytes_lost", "variable_width_ph256"])
-def test_served_pff_is_an_l0_store(name, run):
-    stream = CASES[name](run).stream
+def test_served_pff_is_an_l0_store(name, run, out):
+    expected = CASES[name](run)
+    stream = expected.stream
     with viewing(run) as viewer:
         url = data_url(viewer, stream.store_name(run))
         assert_array_equal(xr.open_zarr(url).images[1020:1030], stream.images[1020:1030])
         check_frames(zarr.open_group(url, mode="r"), stream, stream.images)
+        pano("baseline", url, out)
+    quality = check_l1(out, stream).attrs["quality"]
+    assert quality["skipped_range_count"] == len(expected.skipped)
 
 
 def test_served_pff_corrects_its_guess_and_says_so(run):

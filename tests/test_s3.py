@@ -243,3 +243,14 @@ def test_a_request_that_needs_longer_is_given_longer(run, out, bucket, proxy):
     pano("convert", run, out)
     assert contents(bucket.path) == contents(out)
     assert sum(fault == "slow" for _, _, fault in proxy.log) > 1
+
+
+def test_the_heartbeat_goes_on_behind_slow_uploads(run, bucket, proxy, tmp_path):
+    make_stream("ph256", 8).write(run)
+    (tmp_path / "config.toml").write_text("[pff_to_zarr]\nmax_concurrent_writes = 1\n")
+    proxy.fault = lambda method, path: "slow" if method == "PUT" and "/c/" in path else None
+    pano("convert", run, bucket.url(), "--layout", "flat", env=proxy.env(), cwd=tmp_path)
+    puts = "".join(
+        "s" if fault else "b" * ("beat" in path) for m, path, fault in proxy.log if m == "PUT"
+    )
+    assert "bs" in puts and "s" * 7 not in puts

@@ -97,3 +97,9 @@ def test_unfinished_and_newer_stores_are_refused_by_name(stream, run, out):
         for call in calls:
             result = pano(*call, code=None)
             assert result.returncode != 0 and says in result.stderr
+
+
+def test_a_store_whose_pff_has_no_frames_left(stream, run, out):
+    (run / stream.file_name()).write_bytes(stream.to_bytes()[:1000])
+    assert "has 2500 frames and the PFF has 0" in complaint(run, out)
+    assert "no frames" in pano("verify", run, out / "elsewhere").stdout

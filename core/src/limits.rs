@@ -14,5 +14,9 @@ pub const CHUNKS_PER_SHARD: u64 = 1 << 16;
 pub const FRAMES: u64 = 1 << 41;
 /// Frames in one stored object, which is built in memory and sent in one PUT of under 5 GB.
 pub const TIME_CHUNK: u64 = 1 << 20;
+/// Stored objects in one array. A night has about 3,200.
+pub const SHARDS: u64 = 1 << 20;
+/// Places in one file where bytes are skipped. The index has entries for each.
+pub const SKIPS: usize = 100_000;
 /// Entries in each list of a store's `quality`.
 pub const LISTED_FAULTS: usize = 100;

@@ -9,6 +9,8 @@ use crate::zarr::DataType;
 
 /// Pixels along one edge of a quabo.
 pub const QUABO_SIDE: usize = 16;
+/// Pixels of one quabo.
+pub const QUABO_PIXELS: usize = 256;
 /// Pixels of a whole module, which are also the pixels of its four quabos.
 pub const MODULE_PIXELS: usize = 1024;
 

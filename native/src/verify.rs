@@ -81,7 +81,8 @@ pub fn verify(runtime: &Handle, access: Access, args: &RunArgs, common: CommonAr
         );
     } else if !flags.common.quiet {
         let row = |verdict: &Verdict| {
-            let result = if verdict.error.is_some() { "FAILED" } else { "identical" };
+            let sound = if verdict.stores.is_empty() { "no frames" } else { "identical" };
+            let result = if verdict.error.is_some() { "FAILED" } else { sound };
             let (name, frames) =
                 (label(verdict.product, Some(verdict.module)), console::count(verdict.frames));
             vec![
@@ -107,7 +108,11 @@ fn verify_stream(
 ) -> pano_core::Result<()> {
     let stream = block_on(Stream::probe(&run.dir, listed))?;
     if stream.frames() == 0 && stream.unscanned_files().is_empty() {
-        return stream.check_is_pff(&run.dir);
+        stream.check_is_pff(&run.dir)?;
+        // No store is right; one that is there goes on to be compared.
+        if let Err(Error::Unfinished { .. }) = open(run, listed, levels[0].0, &levels[0].1) {
+            return Ok(());
+        }
     }
     let stores = levels
         .iter()

@@ -94,7 +94,7 @@ pub(super) struct Counter {
     counts: Vec<[u16; DENSE]>,
     outliers: Vec<Vec<i32>>,
     outlier_count: usize,
-    frames: u16,
+    frames: usize,
     folded: Histograms,
 }
 
@@ -126,11 +126,12 @@ impl Counter {
         }
     }
 
-    pub(super) fn end_frame(&mut self) {
-        self.frames += 1;
-        if self.frames == u16::MAX || self.outlier_count > MOST_OUTLIERS {
+    /// Call before counting up to 65,535 more frames, so that no count overflows.
+    pub(super) fn make_room(&mut self, frames: usize) {
+        if self.frames + frames > u16::MAX.into() || self.outlier_count > MOST_OUTLIERS {
             self.fold();
         }
+        self.frames += frames;
     }
 
     pub(super) fn finish(mut self) -> Histograms {

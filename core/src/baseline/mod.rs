@@ -17,7 +17,7 @@ pub use sample::Sample;
 pub use settings::{BaselineSettings, Method};
 
 use crate::Product;
-use crate::product::MODULE_PIXELS;
+use crate::product::{MODULE_PIXELS, QUABO_PIXELS};
 
 /// Below this many frames a pulse-height sample says little about σ.
 const FEW_FRAMES: u64 = 100;
@@ -39,21 +39,20 @@ pub struct Baseline {
 impl Baseline {
     /// The statistics of a complete sample.
     pub fn of(sample: &Sample, product: Product, settings: &BaselineSettings) -> Self {
-        // With one pedestal for all of ph256, only the first quabo's pixels are counted into.
-        let pooled = product.is_single_quabo() && settings.match_panoseti_zarr;
-        let counted = if pooled { product.pixels() } else { MODULE_PIXELS };
-        let pixel = |at: usize| sample.pixels.cell(at % counted);
-        let corner = |quabo: usize| match product.is_single_quabo() {
-            true => quabo * product.pixels(),
-            false => product.quabo_rows(quabo).next().map_or(0, |row| row.start),
-        };
+        let counted = if settings.pools_quabos(product) { QUABO_PIXELS } else { MODULE_PIXELS };
+        let mut cells: Vec<_> = (0..MODULE_PIXELS).collect();
+        if !product.is_single_quabo() {
+            let places = (0..4).flat_map(|quabo| product.quabo_rows(quabo).flatten());
+            places.enumerate().for_each(|(cell, place)| cells[place] = cell);
+        }
+        let pixel = |cell: usize| sample.pixels.cell(cell % counted);
         // A block's median can be a half, so twice its value was counted.
         let block = |at: usize| sample.blocks.cell(at).median().map(|twice| twice / 2.0);
         Self {
-            median: (0..MODULE_PIXELS).map(|at| pixel(at).median()).collect(),
-            sigma: (0..MODULE_PIXELS).map(|at| pixel(at).sigma()).collect(),
+            median: cells.iter().map(|&cell| pixel(cell).median()).collect(),
+            sigma: cells.iter().map(|&cell| pixel(cell).sigma()).collect(),
             block_median: (0..settings.blocks_per_side().pow(2)).map(block).collect(),
-            sample_frames: std::array::from_fn(|quabo| pixel(corner(quabo)).total()),
+            sample_frames: std::array::from_fn(|quabo| pixel(quabo * QUABO_PIXELS).total()),
         }
     }
 

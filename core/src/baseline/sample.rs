@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::histogram::{Counter, Histograms};
 use super::{BaselineSettings, widen};
 use crate::pff::Header;
-use crate::product::MODULE_PIXELS;
+use crate::product::{MODULE_PIXELS, QUABO_PIXELS, QUABO_SIDE};
 use crate::stream::{FrameReader, Frames};
 use crate::{Product, Result};
 
@@ -21,6 +21,7 @@ const ABSENT: i32 = i32::MIN;
 /// What some frames contribute to a baseline.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Sample {
+    /// By quabo, and by row and column within it.
     pub(super) pixels: Histograms,
     pub(super) blocks: Histograms,
 }
@@ -49,12 +50,12 @@ impl Sample {
         batch_frames: u64,
     ) -> Result<Self> {
         let (mut sampler, mut batch) = (Sampler::new(product, settings), Frames::new(product));
-        let mut start = part.start;
+        let (mut start, batch_frames) = (part.start, batch_frames.clamp(1, u16::MAX.into()));
         while start < part.end && sampler.wanted.iter().any(|&frames| frames > 0) {
             let end =
                 part.end.min(start.saturating_add(settings.step().saturating_mul(batch_frames)));
             reader.read_ahead(start..end, settings.step(), part.end, &mut batch).await?;
-            batch.iter().for_each(|(header, image)| sampler.add(header, image));
+            sampler.add(&batch);
             start = end;
         }
         Ok(Self { pixels: sampler.pixels.finish(), blocks: sampler.blocks.finish() })
@@ -70,11 +71,10 @@ impl Sample {
 struct Sampler<'a> {
     product: Product,
     settings: &'a BaselineSettings,
-    /// Frames still to take from each quabo of ph256.
+    /// Frames still to take from each quabo.
     wanted: [u64; 4],
     pixels: Counter,
     blocks: Counter,
-    image: Vec<i32>,
 }
 
 impl<'a> Sampler<'a> {
@@ -85,40 +85,54 @@ impl<'a> Sampler<'a> {
             wanted: [settings.window().unwrap_or(u64::MAX); 4],
             pixels: Counter::new(MODULE_PIXELS),
             blocks: Counter::new(settings.blocks_per_side().pow(2)),
-            image: vec![0; product.pixels()],
         }
     }
 
-    fn add(&mut self, header: &Header, image: &[u8]) {
-        let matching = self.settings.match_panoseti_zarr;
-        let mut first_cell = 0;
-        if let Some(quabo) = header.quabo_num.map(usize::from).filter(|_| !matching) {
-            let Some(left) = self.wanted[quabo].checked_sub(1) else { return };
-            (self.wanted[quabo], first_cell) = (left, quabo * self.product.pixels());
-        }
-        widen(self.product, image, &mut self.image);
-        if matching || header.missing().next().is_none() {
-            self.pixels.count(first_cell, &self.image);
-        } else {
-            for quabo in header.quabos() {
-                for row in self.product.quabo_rows(quabo) {
-                    match header.packets[quabo].is_present() {
-                        true => self.pixels.count(first_cell + row.start, &self.image[row]),
-                        false => self.image[row].fill(ABSENT),
+    fn takes_part(&self, header: &Header, quabo: usize) -> bool {
+        self.settings.match_panoseti_zarr || header.packets[quabo].is_present()
+    }
+
+    fn add(&mut self, batch: &Frames) {
+        let (product, size) = (self.product, self.product.data_type().size());
+        let mut values = [0; QUABO_PIXELS];
+        self.pixels.make_room(batch.headers.len());
+        // A quabo at a time, so that the counts in use fit the nearest cache.
+        for quabo in 0..4 {
+            let first_cell =
+                if self.settings.pools_quabos(product) { 0 } else { quabo * QUABO_PIXELS };
+            let frames = batch.iter().filter(|(header, _)| header.quabos().contains(&quabo));
+            for (header, image) in frames.take(self.wanted[quabo].try_into().unwrap_or(usize::MAX))
+            {
+                self.wanted[quabo] -= 1;
+                if !self.takes_part(header, quabo) {
+                    continue;
+                }
+                if product.is_single_quabo() {
+                    widen(product, image, &mut values);
+                } else {
+                    for (row, values) in
+                        product.quabo_rows(quabo).zip(values.chunks_mut(QUABO_SIDE))
+                    {
+                        widen(product, &image[row.start * size..row.end * size], values);
                     }
                 }
+                self.pixels.count(first_cell, &values);
             }
         }
-        self.pixels.end_frame();
-        if self.product.is_movie() {
-            self.count_block_medians();
+        if product.is_movie() {
+            self.blocks.make_room(batch.headers.len());
+            batch.iter().for_each(|(header, image)| self.count_block_medians(header, image));
         }
     }
 
-    fn count_block_medians(&mut self) {
-        let side = self.product.side();
+    fn count_block_medians(&mut self, header: &Header, recorded: &[u8]) {
+        let (side, mut image) = (self.product.side(), [0; MODULE_PIXELS]);
+        widen(self.product, recorded, &mut image);
+        for quabo in (0..4).filter(|&quabo| !self.takes_part(header, quabo)) {
+            self.product.quabo_rows(quabo).for_each(|row| image[row].fill(ABSENT));
+        }
         let edge = side / self.settings.blocks_per_side();
-        let Ok(image) = ArrayView2::from_shape((side, side), &self.image) else { return };
+        let Ok(image) = ArrayView2::from_shape((side, side), &image) else { return };
         let mut values = Vec::with_capacity(edge * edge);
         for (cell, block) in image.exact_chunks((edge, edge)).into_iter().enumerate() {
             values.clear();
@@ -129,6 +143,5 @@ impl<'a> Sampler<'a> {
                 self.blocks.count(cell, &[twice_median]);
             }
         }
-        self.blocks.end_frame();
     }
 }

@@ -74,6 +74,11 @@ impl BaselineSettings {
         (self.baseline_window > 0 && !self.match_panoseti_zarr).then_some(self.baseline_window)
     }
 
+    /// Whether all of ph256 has one pedestal, as in panoseti_zarr.
+    pub(crate) fn pools_quabos(&self, product: Product) -> bool {
+        self.match_panoseti_zarr && product.is_single_quabo()
+    }
+
     /// Frames from one sampled frame to the next.
     pub(crate) fn step(&self) -> u64 {
         match self.method {

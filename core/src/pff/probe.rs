@@ -9,7 +9,7 @@ use super::scan::{LOOKAHEAD, Scanner, View};
 use super::{Certainty, FileIndex, Run, SkipReason};
 use crate::io::{Source, Window};
 use crate::time::CLOCK_TEST_FRAMES;
-use crate::{Error, Product, Result};
+use crate::{Error, Product, Result, limits};
 
 /// Room for the frames of the clock test. Smaller files are scanned outright.
 const PROBE_BYTES: u64 = 3 << 20;
@@ -120,6 +120,14 @@ impl<S: Source> File<'_, S> {
         while scanner.position < self.size && !enough(&scanner) {
             let view = self.view(scanner.position, LOOKAHEAD).await?;
             scanner.step(&view);
+            if scanner.index.skips.len() > limits::SKIPS {
+                let reason = format!(
+                    "damaged in over {} places before byte {}; fetch it again, in binary mode",
+                    limits::SKIPS,
+                    scanner.position
+                );
+                return Err(Error::BadPff { location: self.source.locate(self.name), reason });
+            }
         }
         Ok(scanner)
     }

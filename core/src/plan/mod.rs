@@ -28,7 +28,7 @@ use crate::quality::{Damage, Quality, Tally};
 use crate::store::{Attributes, FORMAT, Origin, Schema, Settings, Store, StoreReader, overview};
 use crate::stream::{FrameReader, Frames, PffReader, Stream};
 use crate::zarr::{ArraySpec, Encoder, ShardWriter};
-use crate::{Result, pff, time};
+use crate::{Error, Result, pff, time};
 
 /// Everything that decides one store's bytes.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -58,7 +58,7 @@ impl Plan {
             hashes.push(pff::sample_hash(source, &file.name, file.size).await?);
         }
         let (origin, damage) = (Origin::new(&stream, hashes, run_configs), Damage::of(&stream));
-        Ok(Self { settings, origin, damage, stream: Some(stream), baseline: None })
+        Self { settings, origin, damage, stream: Some(stream), baseline: None }.checked()
     }
 
     /// Plans a store made from the L0 `store` that `source` is.
@@ -68,10 +68,22 @@ impl Plan {
         settings: Settings,
     ) -> Result<Self> {
         let (origin, damage) = match store.attributes.clone() {
-            Some(ours) => (ours.origin, ours.quality.unwrap_or_default().damage),
+            Some(Attributes { frame_numbers_guessed: Some(true), .. }) => {
+                let reason =
+                    "its frame numbers are still a guess; convert the run itself".to_owned();
+                return Err(Error::Unsupported { location: source.locate(""), reason });
+            }
+            Some(ours) => (
+                ours.origin,
+                ours.quality.map(|quality| quality.damage).or(ours.damage).unwrap_or_default(),
+            ),
             None => (foreign_origin(source, store).await?, Damage::default()),
         };
-        Ok(Self { settings, origin, damage, stream: None, baseline: None })
+        Self { settings, origin, damage, stream: None, baseline: None }.checked()
+    }
+
+    fn checked(self) -> Result<Self> {
+        self.schema().check().map(|()| self)
     }
 
     /// Takes a corrected index of the same files. The baseline is dropped if frames have moved.
@@ -103,7 +115,7 @@ impl Plan {
 
     /// Tells this plan from any other, so that a task is never run against the wrong one.
     pub fn fingerprint(&self) -> String {
-        let text = serde_json::json!(self).to_string();
+        let text = serde_json::to_string(self).unwrap_or_default();
         format!("{:016x}", xxhash_rust::xxh3::xxh3_64(text.as_bytes()))
     }
 
@@ -161,6 +173,7 @@ impl Plan {
         let is_guess = self.stream.iter().any(|stream| !stream.unscanned_files().is_empty());
         let attributes = Attributes {
             quality: None,
+            damage: Some(self.damage.clone()),
             frame_numbers_guessed: Some(is_guess),
             ..self.attributes(&Tally { span, ..Tally::default() })
         };
@@ -203,6 +216,7 @@ impl Plan {
             last_time: tally.span.map(|span| time::iso(span.1)),
             settings: self.settings,
             quality: Some(Quality { damage: self.damage.clone(), counts: tally.counts.clone() }),
+            damage: None,
             frame_numbers_guessed: None,
         }
     }

@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 
 use crate::Product;
 use crate::baseline::BaselineSettings;
-use crate::quality::Quality;
+use crate::quality::{Damage, Quality};
 use crate::stream::Stream;
 use crate::zarr::Codec;
 
@@ -187,6 +187,9 @@ pub struct Attributes {
     /// Absent when PFF is served as a store, since not every frame has been read.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub quality: Option<Quality>,
+    /// When PFF is served as a store, the part of `quality` that is known so far.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub damage: Option<Damage>,
     /// When PFF is served as a store, whether its frame numbers are still a guess.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub frame_numbers_guessed: Option<bool>,

@@ -192,7 +192,7 @@ impl Store {
         let consistent = (ours.origin.data_product, ours.origin.total_frames)
             == (product, self.frames)
             && (settings.store_level(), settings.layout) == (ours.level, self.layout)
-            && (1..=limits::TIME_CHUNK).contains(&settings.time_chunk)
+            && ours.schema().check().is_ok()
             && settings.baseline.is_none_or(|baseline| baseline.check(product).is_ok());
         let expected = |spec: &crate::zarr::ArraySpec| {
             let shape = spec.axes.iter().map(|axis| &axis.1);

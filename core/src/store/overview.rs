@@ -69,20 +69,31 @@ pub async fn read(
     bin_frames: u64,
     bins: Range<u64>,
 ) -> Result<Vec<Bin>> {
+    Ok(stream_bins(source, store, bin_frames, bins).await?.collect())
+}
+
+/// Bins made as they are asked for: 72 bytes for each frame would not stay in the cache.
+async fn stream_bins(
+    source: &impl Source,
+    store: &Store,
+    bin_frames: u64,
+    bins: Range<u64>,
+) -> Result<impl Iterator<Item = Bin>> {
     let floats =
         async |path: String| store.reader(source, &path)?.floats(source, bins.clone()).await;
+    let [mut rows, mut seconds, mut sums, mut maxima]: [Vec<f64>; 4] = Default::default();
     if bin_frames > 1 {
-        return Ok(floats(path(bin_frames)).await?.as_chunks().0.to_vec());
+        rows = floats(path(bin_frames)).await?;
+    } else {
+        seconds = floats(Column::Timestamps.path(store.layout)).await?;
+        sums = floats(Column::Sum.path(store.layout)).await?;
+        maxima = floats(Column::Max.path(store.layout)).await?;
     }
-    let seconds = floats(Column::Timestamps.path(store.layout)).await?;
-    let sums = floats(Column::Sum.path(store.layout)).await?;
-    let maxima = floats(Column::Max.path(store.layout)).await?;
-    Ok(seconds
-        .iter()
-        .zip(sums)
-        .zip(maxima)
-        .map(|((&t, sum), max)| frame_bin(t, sum, max))
-        .collect())
+    let bin = move |at: usize| match rows.as_chunks().0.get(at) {
+        Some(row) => *row,
+        None => frame_bin(seconds[at], sums[at], maxima[at]),
+    };
+    Ok((0..bins.end.saturating_sub(bins.start) as usize).map(bin))
 }
 
 /// Computes one object of a level from the stored level below it. Going by what is stored
@@ -98,10 +109,11 @@ pub(crate) async fn compute(
     let end = finer_bins.min((object + 1) * OBJECT_BINS * factor);
     let (mut bins, at_once) = (Vec::new(), 8 * OBJECT_BINS);
     for start in (object * OBJECT_BINS * factor..end).step_by(at_once as usize) {
-        let parts = read(source, store, finer, start..end.min(start + at_once)).await?;
-        let mut frames = (start..).map(|part| finer.min(store.frames - part * finer));
-        for group in parts.chunks(factor as usize) {
-            bins.push(merge(group.iter().copied().zip(&mut frames)));
+        let stop = end.min(start + at_once);
+        let frames = (start..).map(|part| finer.min(store.frames - part * finer));
+        let mut parts = stream_bins(source, store, finer, start..stop).await?.zip(frames);
+        for _ in 0..(stop - start).div_ceil(factor) {
+            bins.push(merge(parts.by_ref().take(factor as usize)));
         }
     }
     Ok(bins)

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, HashSet};
 use serde_json::{Map, Value, json};
 
 use super::{Attributes, Column, FLAT_ATTRIBUTES, Layout, Level, Settings, overview};
-use crate::Product;
 use crate::baseline::Baseline;
 use crate::product::MODULE_PIXELS;
 use crate::zarr::{ArraySpec, Codec, Compression, DataType, METADATA_KEY, Shuffle};
+use crate::{Error, Product, Result, limits};
 
 /// Frames in an inner chunk of 32×32 images. One of ph256 has as many pixels.
 const CHUNK_FRAMES: u64 = 1024;
@@ -33,6 +33,22 @@ impl Schema {
     /// `frames` rounded up to whole inner chunks.
     pub fn round_time_chunk(frames: u64) -> u64 {
         if frames <= CHUNK_FRAMES { frames } else { frames.next_multiple_of(CHUNK_FRAMES) }
+    }
+
+    /// Fails if the store would have more objects than anything could list.
+    pub(crate) fn check(&self) -> Result<()> {
+        let (frames, time_chunk) = (self.frames, self.settings.time_chunk);
+        if (1..=limits::TIME_CHUNK).contains(&time_chunk)
+            && frames.div_ceil(time_chunk) <= limits::SHARDS
+        {
+            return Ok(());
+        }
+        Err(Error::Setting(format!(
+            "{frames} frames with a time_chunk of {time_chunk} are over the limit of {} objects \
+             in an array; raise time_chunk, up to {}",
+            limits::SHARDS,
+            limits::TIME_CHUNK
+        )))
     }
 
     /// The most frames, up to `limit`, that divide a shard into whole chunks.
@@ -123,11 +139,20 @@ impl Schema {
     ) -> ArraySpec {
         let Settings { codec, level, .. } = self.settings;
         let elements = chunk_rows * axes[1..].iter().map(|axis| axis.1).product::<u64>();
-        let shuffle = if elements.is_multiple_of(8) { Shuffle::Bit } else { Shuffle::Byte };
+        let is_images = path == Column::Images.path(self.settings.layout);
+        let shuffle = match () {
+            // Nearly all NaN: a shuffle would only scatter each pulse over many rows.
+            () if is_images && data_type.is_float() && !self.product.is_movie() => Shuffle::None,
+            () if elements.is_multiple_of(8) => Shuffle::Bit,
+            () => Shuffle::Byte,
+        };
         // Bit rows repeat each other, and lz4 sees back only 64 KiB. Series wait in memory until
         // they fill a block. `docs/performance.md` has the measurements.
-        let is_images = path == Column::Images.path(self.settings.layout);
-        let block_bytes = if is_images && codec == Codec::BloscZstd { 512 << 10 } else { 32 << 10 };
+        let block_bytes = match codec {
+            _ if !is_images => 16 << 10,
+            Codec::BloscZstd => 512 << 10,
+            _ => 32 << 10,
+        };
         ArraySpec {
             path: path.to_owned(),
             data_type,

@@ -32,6 +32,7 @@ pub(super) fn begin(
 ) {
     let compressor = if compression.codec == Codec::BloscZstd { ZSTD } else { LZ4 };
     let shuffle = match compression.shuffle {
+        Shuffle::None => 0,
         Shuffle::Byte => BYTE_SHUFFLE,
         Shuffle::Bit => BIT_SHUFFLE,
     };
@@ -48,11 +49,12 @@ pub(super) fn begin(
 /// Shuffles a block into one of `scratch`. For the bit shuffle its elements come in eights.
 pub(super) fn shuffle<'a>(
     compression: Compression,
-    block: &[u8],
+    block: &'a [u8],
     scratch: &'a mut [Vec<u8>; 2],
 ) -> &'a [u8] {
     let [planes, rows] = scratch.each_mut().map(|buffer| at_least(buffer, block.len()));
     match compression.shuffle {
+        Shuffle::None => return block,
         Shuffle::Byte => to_planes(compression.element_bytes, block, rows),
         Shuffle::Bit => to_bits(compression.element_bytes, block, planes, rows),
     }

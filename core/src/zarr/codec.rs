@@ -72,6 +72,8 @@ impl fmt::Display for Codec {
 /// How Blosc rearranges elements before compressing.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Shuffle {
+    /// Not at all.
+    None,
     /// By byte.
     Byte,
     /// By bit. A chunk's elements must come in eights: Blosc decoders disagree otherwise.
@@ -101,7 +103,7 @@ impl Compression {
     /// Its entry in an array's `codecs`.
     pub(super) fn metadata(self) -> Option<Value> {
         let blosc = |name: &str| {
-            let shuffle = if self.shuffle == Shuffle::Bit { "bitshuffle" } else { "shuffle" };
+            let shuffle = ["noshuffle", "shuffle", "bitshuffle"][self.shuffle as usize];
             let settings = json!({
                 "cname": name, "clevel": self.level, "shuffle": shuffle,
                 "typesize": self.element_bytes, "blocksize": self.block_bytes,
@@ -146,16 +148,16 @@ impl Encoder {
             self.zstd.set_compression_level(level)?;
             self.zstd.compress_to_buffer(input, output)
         };
-        // Blosc's levels mean what they do in c-blosc.
+        // Readers ignore Blosc's level; what it means for each compressor is the writer's choice.
         let compressed = match compression.codec {
             Codec::None => None,
             Codec::BloscLz4 | Codec::BloscZstd if level == 0 => None,
             Codec::BloscLz4 => {
-                let mode = Some(CompressionMode::FAST(10 - level));
+                let mode = Some(CompressionMode::FAST(19 - 2 * level));
                 Some(lz4::block::compress_to_buffer(input, mode, false, output)?)
             }
-            // But entropy coding doubles the time for 7% of the size in float32's noisy bit rows.
-            Codec::BloscZstd if level == 1 && compression.element_bytes == 4 => {
+            // Entropy coding doubles the time for 7% of the size where elements are wide.
+            Codec::BloscZstd if level == 1 && compression.element_bytes >= 4 => {
                 Some(zstd(-1, output)?)
             }
             Codec::BloscZstd => Some(zstd(if level == 9 { 22 } else { 2 * level - 1 }, output)?),

@@ -7,12 +7,11 @@ use pano_core::Error;
 use pano_core::pff::Certainty;
 use pano_core::plan::{Outcome, Plan, Task};
 use pano_core::quality::Tally;
-use pano_core::store::Store;
 use pano_core::zarr::METADATA_KEY;
 
 use super::destination::{self, Found, is_work};
 use super::lease::Lease;
-use super::survey::{Action, Output, Policy, Survey};
+use super::survey::{Action, Output, Policy, Survey, recounted_files};
 use crate::execute::{Order, Rounds, Work};
 use crate::failure::{Failure, Result};
 use crate::storage::Dir;
@@ -20,8 +19,7 @@ use crate::storage::Dir;
 pub struct Build<'a> {
     rounds: Rounds<'a>,
     policy: Policy,
-    input: &'a Dir,
-    input_store: Option<&'a Store>,
+    survey: &'a Survey,
     targets: Vec<Target>,
     /// By each shard's first frame.
     tallies: BTreeMap<u64, Tally>,
@@ -64,8 +62,7 @@ impl<'a> Build<'a> {
                 destination::write_plan(&target.dir, &target.plan)?;
             }
         }
-        let (input, input_store) = (&survey.input, survey.input_store.as_ref());
-        Ok(Self { rounds, policy, input, input_store, targets, tallies: BTreeMap::new() })
+        Ok(Self { rounds, policy, survey, targets, tallies: BTreeMap::new() })
     }
 
     /// Does all that is left, and returns the final plans with the tally of all frames.
@@ -78,7 +75,7 @@ impl<'a> Build<'a> {
                 counted.ok_or_else(|| Failure::Failed(format!("no task counted shard {shard}")))?,
             );
         }
-        self.write_summaries()?;
+        self.write_summaries().map_err(|error| self.discard_damaged(error))?;
         self.check_input_is_still_there()?;
         let mut plans = Vec::new();
         for target in self.targets {
@@ -106,8 +103,8 @@ impl<'a> Build<'a> {
         let targets = self.targets.iter().map(|target| (&target.plan, &target.dir)).collect();
         Work {
             storage: self.rounds.storage,
-            input: self.input,
-            input_store: self.input_store,
+            input: &self.survey.input,
+            input_store: self.survey.input_store.as_ref(),
             targets,
         }
     }
@@ -132,19 +129,43 @@ impl<'a> Build<'a> {
                 }
             }
             self.policy.check(&self.plan().damage)?;
+            for kept in self.survey.outputs.iter().filter(|output| output.action == Action::Keep) {
+                if let Some(change) = recounted_files(&kept.found, self.plan()).first() {
+                    let location = kept.dir.location();
+                    return Err(Failure::Failed(format!(
+                        "{location} exists, but {change}. Pass --overwrite to replace it"
+                    )));
+                }
+            }
             let Err(error) = step(self) else { return Ok(()) };
             let unscanned = self.plan().stream.as_ref().map_or(Vec::new(), |s| s.unscanned_files());
             // Each correction moves the baseline's sample and so redoes all of L1. Scanning the
             // later files now keeps that to once.
-            let has_begun_l1 = self.targets.iter().any(|target| target.plan.baseline.is_some());
+            let has_l1 = self.targets.iter().any(|target| target.plan.settings.baseline.is_some());
             files = match error {
                 Error::Mismatch { file, .. } if unscanned.contains(&file) => unscanned
                     .into_iter()
-                    .filter(|&other| other == file || (has_begun_l1 && other > file))
+                    .filter(|&other| other == file || (has_l1 && other > file))
                     .collect(),
-                error => return Err(error.into()),
+                error => return Err(self.discard_damaged(error)),
             };
         }
+    }
+
+    /// If `error` is about an object that an earlier run stored, removes that to be made again.
+    fn discard_damaged(&self, error: Error) -> Failure {
+        if let Error::Damaged { location, reason } = &error {
+            for Target { dir, stored, .. } in &self.targets {
+                let name = dir.location().split().1;
+                let key = stored.iter().find(|key| location.ends_with(&format!("{name}/{key}")));
+                if key.is_some_and(|key| dir.remove([key.as_str()]).is_ok()) {
+                    return Failure::Failed(format!(
+                        "{location} was damaged ({reason}) and is removed; run the same command again"
+                    ));
+                }
+            }
+        }
+        error.into()
     }
 
     fn sample(&mut self) -> pano_core::Result<()> {
@@ -211,8 +232,8 @@ impl<'a> Build<'a> {
     /// A file that was read and then shrank or vanished may have been changing under the reader.
     fn check_input_is_still_there(&self) -> pano_core::Result<()> {
         for file in self.plan().stream.iter().flat_map(|stream| &stream.files) {
-            let location = self.input.location().join(&file.name).to_string();
-            match self.input.size_of(&file.name)? {
+            let location = self.survey.input.location().join(&file.name).to_string();
+            match self.survey.input.size_of(&file.name)? {
                 None => return Err(Error::Missing { location }),
                 Some(size) if size < file.size => {
                     return Err(Error::Shrunk { location, size: file.size });
@@ -234,16 +255,17 @@ impl Target {
 
     /// Removes metadata, staged files and chunks that are not `wanted`; returns the wanted ones there.
     fn keep_only(&self, wanted: &HashSet<String>) -> pano_core::Result<HashSet<String>> {
-        let keys = self.dir.walk()?.into_iter().map(|(key, _)| key).filter(|key| !is_work(key));
-        let (kept, others): (HashSet<_>, HashSet<_>) = keys.partition(|key| wanted.contains(key));
-        let others = others.iter().map(String::as_str);
+        let objects = self.dir.walk()?.into_iter().filter(|(key, _)| !is_work(key));
+        let (kept, others): (Vec<_>, Vec<_>) =
+            objects.partition(|(key, size)| *size > 0 && wanted.contains(key));
+        let others = others.iter().map(|(key, _)| key.as_str());
         self.dir.remove(others.clone().filter(|key| key.contains(METADATA_KEY)))?;
         let chunks: Vec<_> = others.filter(|key| key.contains("/c/")).collect();
         if !chunks.is_empty() {
             self.dir.remove(chunks)?;
             self.dir.prune();
         }
-        Ok(kept)
+        Ok(kept.into_iter().map(|(key, _)| key).collect())
     }
 
     /// Writes the metadata once all data is there, and the root's once the rest is durable.

@@ -2,7 +2,8 @@
 
 use futures::executor::block_on;
 use pano_core::plan::Plan;
-use pano_core::store::{Attributes, Store};
+use pano_core::store::{Attributes, SourceFile, Store};
+use pano_core::stream::Stream;
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{Error, Result};
 use serde::{Deserialize, Serialize};
@@ -28,6 +29,23 @@ pub enum Found {
 }
 
 impl Found {
+    /// The files that the store records, and whether each one's frame count is more than a guess.
+    pub fn source_files(&self) -> Vec<(&SourceFile, bool)> {
+        match self {
+            Self::Finished(old) => {
+                old.origin.source_files.iter().map(|file| (file, true)).collect()
+            }
+            Self::Unfinished(old) => {
+                let guessed = old.stream.as_ref().map(Stream::unscanned_files).unwrap_or_default();
+                (0..)
+                    .zip(&old.origin.source_files)
+                    .map(|(at, file)| (file, !guessed.contains(&at)))
+                    .collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
     /// Looks, and changes nothing.
     pub fn at(dir: &Dir) -> Result<Self> {
         let objects = dir.walk()?;
@@ -89,7 +107,7 @@ pub fn read_plan(bytes: &[u8]) -> Option<Plan> {
 
 pub fn write_plan(dir: &Dir, plan: &Plan) -> Result<()> {
     let file = PlanFile { version: VERSION.to_owned(), plan };
-    dir.write(PLAN_KEY, serde_json::json!(file).to_string().into_bytes())
+    dir.write(PLAN_KEY, serde_json::to_vec(&file).unwrap_or_default())
 }
 
 /// Removes a store's content: the plan and the metadata first, since readers go by those.

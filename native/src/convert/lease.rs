@@ -38,8 +38,7 @@ impl Lease {
     pub fn take(dir: &Dir, console: &Console) -> Result<Self> {
         let known = machine().zip(process_id(std::process::id()));
         let id = known.map_or(format!("{:016x}", fastrand::u64(..)), |(at, process)| at + &process);
-        let holder =
-            Holder { dir: dir.outlasting_signal(), id, last_beat: Mutex::new(SystemTime::now()) };
+        let holder = Holder { dir: dir.urgent(), id, last_beat: Mutex::new(SystemTime::now()) };
         let mut lease = Self { holder: Arc::new(holder), heart: None };
         let holder = lease.holder.clone();
         for attempt in 1.. {

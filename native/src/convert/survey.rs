@@ -1,7 +1,7 @@
 //! Deciding what to do for one stream, before anything is written.
 
 use futures::executor::block_on;
-use pano_core::pff::Certainty;
+use pano_core::pff::{Certainty, FileIndex, SkipReason};
 use pano_core::plan::Plan;
 use pano_core::quality::Damage;
 use pano_core::store::{Origin, Settings, Store};
@@ -79,8 +79,21 @@ impl Survey {
                     listed.files.iter().any(|(name, size)| *name == f.name && *size >= f.size)
                 })
             {
-                resumed = Some(plan_of(stream.clone())?)
-                    .filter(|new| old.origin.changes(&new.origin).is_empty());
+                // A damaged file may have been replaced by a good copy that hashes the same.
+                let mut stream = stream.clone();
+                for file in 0..stream.files.len() {
+                    if stream.files[file]
+                        .skips
+                        .iter()
+                        .any(|skip| skip.reason == SkipReason::Damaged)
+                    {
+                        stream.files[file] = block_on(stream.scan_file(input, file))?;
+                    }
+                }
+                let is_same = |new: &Plan| {
+                    new.stream == old.stream && old.origin.changes(&new.origin).is_empty()
+                };
+                resumed = Some(plan_of(stream)?).filter(is_same);
             }
         }
         let plan = if let Some(plan) = resumed {
@@ -95,7 +108,17 @@ impl Survey {
             plan
         } else {
             let replaces = policy.overwrite && found.iter().any(|found| *found != Found::Nothing);
-            let stream = index(input, listed, replaces && policy.strict)?;
+            let recorded: Vec<_> = found.iter().flat_map(Found::source_files).collect();
+            // Where a guess and a store disagree, only a scan tells whether the file has changed.
+            let is_disputed = |file: &FileIndex| {
+                recorded.iter().any(|&(old, is_exact)| {
+                    is_exact
+                        && (&old.name, old.size) == (&file.name, file.size)
+                        && old.frames != file.frames()
+                })
+            };
+            let stream =
+                index(input, listed, |file| (replaces && policy.strict) || is_disputed(file))?;
             if stream.frames() == 0 {
                 let damage = Damage::of(&stream);
                 policy.check(&damage)?;
@@ -137,16 +160,32 @@ impl Survey {
     }
 }
 
-/// A stream's index: a guess, unless it must be `exact` or the guess has found no frame.
-fn index(input: &Dir, listed: &StreamFiles, exact: bool) -> pano_core::Result<Stream> {
+/// A stream's index: a guess, but for the files that `must_scan`, and all if it finds no frame.
+fn index(
+    input: &Dir,
+    listed: &StreamFiles,
+    must_scan: impl Fn(&FileIndex) -> bool,
+) -> pano_core::Result<Stream> {
     let mut stream = block_on(Stream::probe(input, listed))?;
-    if exact || stream.frames() == 0 {
-        for file in stream.unscanned_files() {
+    let is_empty = stream.frames() == 0;
+    for file in stream.unscanned_files() {
+        if is_empty || must_scan(&stream.files[file]) {
             stream.files[file] = block_on(stream.scan_file(input, file))?;
         }
     }
     stream.check_is_pff(input)?;
     Ok(stream)
+}
+
+/// In words, the files whose whole frames in `plan` are not those that a store is sure of.
+pub fn recounted_files(found: &Found, plan: &Plan) -> Vec<String> {
+    let pairs = found.source_files().into_iter().zip(&plan.origin.source_files);
+    let changed = pairs.filter(|((old, is_exact), new)| *is_exact && old.frames != new.frames);
+    changed
+        .map(|((old, _), new)| {
+            format!("{} had {} whole frames and now has {}", old.name, old.frames, new.frames)
+        })
+        .collect()
 }
 
 impl Policy {
@@ -163,7 +202,11 @@ impl Policy {
 impl Output {
     fn new(dir: Dir, mut plan: Plan, found: Found, policy: Policy) -> Result<Self> {
         let changes = |settings: &Settings, origin: &Origin| {
-            [settings.changes(&plan.settings), origin.changes(&plan.origin)].concat()
+            let mut changes = origin.changes(&plan.origin);
+            if changes.is_empty() {
+                changes.extend(recounted_files(&found, &plan));
+            }
+            [settings.changes(&plan.settings), changes].concat()
         };
         let (same, mut changes) = match &found {
             Found::NotAStore => {

@@ -11,6 +11,8 @@ use toml::de::{DeTable, DeValue};
 
 use crate::failure::{Failure, Result};
 
+const MOST_WARNINGS: usize = 50;
+
 /// The settings file's values by lower-case dotted key.
 #[derive(Default)]
 pub struct SettingsFile {
@@ -38,7 +40,8 @@ impl SettingsFile {
             return Err(wrong(": over the limit of 1 MiB; is it a settings file?".to_owned()));
         }
         let text = text::decode(&bytes);
-        let line_of = |offset: usize| 1 + text.bytes().take(offset).filter(|&b| b == b'\n').count();
+        let line_ends: Vec<_> = text.match_indices('\n').map(|(at, _)| at).collect();
+        let line_of = |offset: usize| 1 + line_ends.partition_point(|&end| end < offset);
         let invalid = |error: toml::de::Error| {
             let line = line_of(error.span().map_or(0, |span| span.start));
             let shown: String = text.lines().nth(line - 1).unwrap_or("").chars().take(80).collect();
@@ -138,6 +141,11 @@ impl SettingsFile {
                 self.place(key)
             )
         };
-        self.entries.keys().filter(|key| !self.known.contains(key)).map(warning).collect()
+        self.entries
+            .keys()
+            .filter(|key| !self.known.contains(key))
+            .take(MOST_WARNINGS)
+            .map(warning)
+            .collect()
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
+use std::time::{Duration, SystemTime};
 
 use futures::{StreamExt, TryStreamExt};
 use object_store::PutPayload;
@@ -28,8 +29,8 @@ pub struct Dir {
     location: Location,
     remote: Option<Arc<Remote>>,
     guard: Option<Guard>,
-    /// Whether it goes on working after a signal, to tidy up.
-    outlasts_signal: bool,
+    /// For leases: its requests go first, and it goes on working after a signal, to tidy up.
+    is_urgent: bool,
     writes: Arc<Writes>,
     open_file: Mutex<disk::OpenFile>,
 }
@@ -59,13 +60,13 @@ impl Clone for Dir {
 impl Dir {
     pub(super) fn new(storage: Storage, location: Location, remote: Option<Arc<Remote>>) -> Self {
         let (writes, open_file) = Default::default();
-        Self { storage, location, remote, guard: None, outlasts_signal: false, writes, open_file }
+        Self { storage, location, remote, guard: None, is_urgent: false, writes, open_file }
     }
 
     fn at(&self, location: Location) -> Self {
-        let Self { guard, outlasts_signal, .. } = self;
+        let Self { guard, is_urgent, .. } = self;
         let dir = Self::new(self.storage.clone(), location, self.remote.clone());
-        Self { guard: guard.clone(), outlasts_signal: *outlasts_signal, ..dir }
+        Self { guard: guard.clone(), is_urgent: *is_urgent, ..dir }
     }
 
     pub fn location(&self) -> &Location {
@@ -86,8 +87,8 @@ impl Dir {
         Self { guard: Some(guard), ..self.clone() }
     }
 
-    pub fn outlasting_signal(&self) -> Self {
-        Self { outlasts_signal: true, ..self.clone() }
+    pub fn urgent(&self) -> Self {
+        Self { is_urgent: true, ..self.at(self.location.clone()) }
     }
 
     fn path(&self, key: &str) -> PathBuf {
@@ -99,7 +100,7 @@ impl Dir {
 
     /// Waits for a request, but no longer than until a signal and a moment for tidying up.
     async fn unless_signalled<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
-        let grace = std::time::Duration::from_secs(if self.outlasts_signal { 2 } else { 0 });
+        let grace = Duration::from_secs(if self.is_urgent { 2 } else { 0 });
         tokio::select! {
             result = request => result,
             () = async { interrupt::signalled().await; tokio::time::sleep(grace).await } => Err(Error::Cancelled),
@@ -111,7 +112,7 @@ impl Dir {
     }
 
     fn check_signal(&self) -> Result<()> {
-        if self.outlasts_signal { Ok(()) } else { interrupt::check() }
+        if self.is_urgent { Ok(()) } else { interrupt::check() }
     }
 
     fn may_change(&self) -> Result<()> {
@@ -136,10 +137,14 @@ impl Dir {
         Ok(())
     }
 
-    /// A whole object of ours, or `None`.
+    /// A whole plan, manifest or heartbeat, or `None`.
     pub fn read_all(&self, key: &str) -> Result<Option<Vec<u8>>> {
         let mut bytes = Vec::new();
-        match self.read_range(key, 0..1 << 30, &mut bytes) {
+        match self.read_range(
+            key,
+            0..if key.ends_with(".json") { 1 << 30 } else { 4096 },
+            &mut bytes,
+        ) {
             Err(Error::Missing { .. }) => Ok(None),
             other => other.map(|()| Some(bytes)),
         }
@@ -197,10 +202,19 @@ impl Dir {
     /// Returns when the object is durable.
     pub fn write(&self, key: &str, bytes: Vec<u8>) -> Result<()> {
         self.may_change()?;
-        self.storage.runtime.block_on(async {
-            let _turn = self.storage.uploads.requests.acquire().await;
-            self.send(key, bytes.into()).await
-        })
+        self.storage.runtime.block_on(self.send_in_turn(key, bytes.into()))
+    }
+
+    async fn send_in_turn(&self, key: &str, payload: PutPayload) -> Result<()> {
+        let queued = SystemTime::now();
+        let _turn = self.storage.uploads.turn(self.is_urgent).await;
+        self.writes.check().and(self.check_signal())?;
+        // What the guard said before a long wait may no longer hold.
+        let is_fresh = queued.elapsed().is_ok_and(|waited| waited < Duration::from_millis(250));
+        if let Some(guard) = self.guard.clone().filter(|_| !is_fresh) {
+            tokio::task::spawn_blocking(move || guard()).await.unwrap_or(Err(Error::Cancelled))?;
+        }
+        self.send(key, payload).await
     }
 
     /// Returns when the write has been queued; [`Dir::flush`] waits for it.
@@ -212,12 +226,8 @@ impl Dir {
         self.may_change()?;
         let (dir, key) = (self.clone(), key.to_owned());
         let write = async move {
-            let _held = (room, dir.storage.uploads.requests.acquire().await);
-            let result = match dir.writes.check().and(dir.check_signal()) {
-                Ok(()) => dir.send(&key, payload).await,
-                stopped => stopped,
-            };
-            if let Err(error) = result {
+            let _room = room;
+            if let Err(error) = dir.send_in_turn(&key, payload).await {
                 dir.writes.first_error.lock().get_or_insert(error);
             }
         };
@@ -239,7 +249,7 @@ impl Dir {
             return disk::remove(&keys.into_iter().map(|key| self.path(key)).collect::<Vec<_>>());
         };
         let deletes = futures::stream::iter(keys).map(async |key| {
-            let _turn = self.storage.uploads.requests.acquire().await;
+            let _turn = self.storage.uploads.turn(self.is_urgent).await;
             remote.delete(&self.location.join(key)).await
         });
         self.wait(deletes.buffer_unordered(16).try_collect())

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use object_store::PutPayload;
 use parking_lot::Mutex;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
 use crate::settings::Tuning;
 
@@ -14,9 +14,12 @@ use crate::settings::Tuning;
 const KIB_PER_WORKER: u32 = 48 << 10;
 /// Even a tiny object counts this much, which bounds the queue's length.
 const LEAST_KIB: u32 = 64;
+const URGENT_WAIT: std::time::Duration = std::time::Duration::from_secs(3);
 
 pub(super) struct Uploads {
-    pub requests: Semaphore,
+    requests: Semaphore,
+    /// Lets one queued write at a time wait for a request, so that an urgent one is next.
+    queue: tokio::sync::Mutex<()>,
     kib: Arc<Semaphore>,
     most_kib: u32,
     spare: Arc<Spare>,
@@ -30,7 +33,23 @@ impl Uploads {
         let most_kib = KIB_PER_WORKER * tuning.workers.min(32) as u32;
         let (requests, kib) =
             (Semaphore::new(tuning.max_concurrent_writes), Semaphore::new(most_kib as usize));
-        Self { requests, kib: Arc::new(kib), most_kib, spare: Arc::default() }
+        Self {
+            requests,
+            queue: Default::default(),
+            kib: Arc::new(kib),
+            most_kib,
+            spare: Arc::default(),
+        }
+    }
+
+    /// Waits for a turn to send a request. One that `is_urgent` goes first, and does not wait
+    /// long: behind large shards on a slow link, a heartbeat would stop.
+    pub(super) async fn turn(&self, is_urgent: bool) -> Option<SemaphorePermit<'_>> {
+        if is_urgent {
+            return tokio::time::timeout(URGENT_WAIT, self.requests.acquire()).await.ok()?.ok();
+        }
+        let _first_in_line = self.queue.lock().await;
+        self.requests.acquire().await.ok()
     }
 
     /// Waits until there is room for `payload`. One larger than all the room goes alone.
