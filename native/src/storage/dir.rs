@@ -219,8 +219,8 @@ impl Dir {
 
     /// Returns when the write has been queued; [`Dir::flush`] waits for it.
     pub fn start_write(&self, key: &str, parts: Vec<Vec<u8>>) -> Result<()> {
-        let Storage { runtime, uploads, .. } = &self.storage;
-        let payload = uploads.payload(parts);
+        let Storage { runtime, uploads, buffers, .. } = &self.storage;
+        let payload = buffers.payload(parts);
         let room = runtime.block_on(uploads.room_for(&payload));
         self.writes.check()?;
         self.may_change()?;
@@ -288,6 +288,6 @@ impl Sink for Dir {
     }
 
     fn buffer(&self, bytes: usize) -> Vec<u8> {
-        self.storage.uploads.buffer(bytes)
+        self.storage.buffers.take(bytes)
     }
 }

@@ -14,6 +14,9 @@ use walkdir::WalkDir;
 
 use super::Entries;
 
+/// Larger objects are not kept in the page cache once they are written.
+const CACHED_BYTES: usize = 4 << 20;
+
 pub(super) fn explain(path: &Path, error: &io::Error) -> Error {
     let location = path.display().to_string();
     let remedy = match error.kind() {
@@ -57,13 +60,26 @@ impl OpenFile {
 /// Returns once the object is durable under its name. `path` is absolute.
 pub(super) async fn put(path: &Path, payload: PutPayload) -> io::Result<()> {
     let key = object_store::path::Path::from_absolute_path(path).map_err(io::Error::other)?;
+    let is_large = payload.content_length() > CACHED_BYTES;
     let result = LocalFileSystem::new().with_fsync(true).put(&key, payload).await;
+    if is_large {
+        let path = path.to_owned();
+        drop(tokio::task::spawn_blocking(move || drop_from_cache(&path)).await);
+    }
     result.map(drop).map_err(|error| {
         let mut causes =
             std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source());
         let code = causes.find_map(|cause| cause.downcast_ref::<io::Error>()?.raw_os_error());
         code.map_or_else(|| io::Error::other(error.to_string()), io::Error::from_raw_os_error)
     })
+}
+
+/// A night's output would push the input out of the page cache, and fresh pages are slow to get.
+fn drop_from_cache(path: &Path) {
+    #[cfg(target_os = "linux")]
+    if let Ok(file) = File::open(path) {
+        _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed);
+    }
 }
 
 /// Removes files durably.

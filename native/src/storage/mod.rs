@@ -1,5 +1,6 @@
 //! Disks, S3 and web servers behind one kind of directory.
 
+mod buffers;
 mod dir;
 mod disk;
 mod fault;
@@ -37,6 +38,7 @@ pub struct Storage {
     pub tuning: Tuning,
     runtime: Handle,
     uploads: Arc<uploads::Uploads>,
+    buffers: Arc<buffers::Buffers>,
 }
 
 impl Storage {
@@ -46,6 +48,7 @@ impl Storage {
             tuning,
             runtime: runtime.clone(),
             uploads: Arc::new(uploads::Uploads::new(&tuning)),
+            buffers: Arc::default(),
         }
     }
 
