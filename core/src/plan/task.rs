@@ -11,7 +11,7 @@ use crate::baseline::Sample;
 use crate::io::{Sink, Source};
 use crate::pff::FileIndex;
 use crate::quality::Tally;
-use crate::store::{Store, StoreReader};
+use crate::store::{InputReader, Store, StoreReader};
 use crate::stream::{FrameReader, Frames, PffReader};
 use crate::zarr::{Encoder, ShardWriter};
 use crate::{Error, Result};
@@ -212,26 +212,6 @@ impl<'a, S: Source + Sink> Job<'a, S> {
                 Ok(InputReader::Store(Box::new(StoreReader::new(self.input, store))))
             }
             (None, None) => Err(Error::Setting("this job has no input".to_owned())),
-        }
-    }
-}
-
-enum InputReader<'a, S> {
-    Pff(PffReader<'a, S>),
-    Store(Box<StoreReader<'a, S>>),
-}
-
-impl<S: Source> FrameReader for InputReader<'_, S> {
-    async fn read_ahead(
-        &mut self,
-        frames: Range<u64>,
-        step: u64,
-        horizon: u64,
-        batch: &mut Frames,
-    ) -> Result<()> {
-        match self {
-            Self::Pff(reader) => reader.read_ahead(frames, step, horizon, batch).await,
-            Self::Store(reader) => reader.read_ahead(frames, step, horizon, batch).await,
         }
     }
 }

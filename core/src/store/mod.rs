@@ -13,7 +13,7 @@ pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile};
 pub use column::Column;
 pub use names::{Manifest, RunName};
 pub use open::{Store, Writer};
-pub use reader::StoreReader;
+pub use reader::{InputReader, StoreReader};
 pub use schema::Schema;
 
 /// The `pano_format` that this release writes, and the highest that it reads.

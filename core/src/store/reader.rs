@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{Column, Store};
 use crate::io::Source;
 use crate::pff::{Header, Packet};
-use crate::stream::{FrameReader, Frames};
+use crate::stream::{FrameReader, Frames, PffReader};
 use crate::time::{CLOCK_TEST_FRAMES, ClockTest, FrameTime};
 use crate::zarr::ArrayReader;
 use crate::{Error, Result};
@@ -101,5 +101,27 @@ impl<S: Source> FrameReader for StoreReader<'_, S> {
             images.append(self.source, frames, step, &mut batch.pixels).await?;
         }
         Ok(())
+    }
+}
+
+/// Reads frames from either kind of input.
+#[allow(missing_docs)]
+pub enum InputReader<'a, S> {
+    Pff(PffReader<'a, S>),
+    Store(Box<StoreReader<'a, S>>),
+}
+
+impl<S: Source> FrameReader for InputReader<'_, S> {
+    async fn read_ahead(
+        &mut self,
+        frames: Range<u64>,
+        step: u64,
+        horizon: u64,
+        batch: &mut Frames,
+    ) -> Result<()> {
+        match self {
+            Self::Pff(reader) => reader.read_ahead(frames, step, horizon, batch).await,
+            Self::Store(reader) => reader.read_ahead(frames, step, horizon, batch).await,
+        }
     }
 }

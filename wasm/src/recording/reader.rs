@@ -4,38 +4,17 @@ use std::ops::Range;
 
 use futures::future::try_join_all;
 use pano_core::Result;
-use pano_core::store::{Column, Store, StoreReader};
+use pano_core::store::{Column, InputReader, Store, StoreReader};
 use pano_core::stream::{FrameReader, Frames, PffReader};
 
 use super::{Input, Recording};
 use crate::host::Host;
 
-/// Reads straight on through recorded frames.
-pub(super) enum Reader<'a> {
-    Pff(PffReader<'a, Host>),
-    Store(Box<StoreReader<'a, Host>>),
-}
-
-impl FrameReader for Reader<'_> {
-    async fn read_ahead(
-        &mut self,
-        frames: Range<u64>,
-        step: u64,
-        horizon: u64,
-        batch: &mut Frames,
-    ) -> Result<()> {
-        match self {
-            Self::Pff(reader) => reader.read_ahead(frames, step, horizon, batch).await,
-            Self::Store(reader) => reader.read_ahead(frames, step, horizon, batch).await,
-        }
-    }
-}
-
 impl Recording {
-    pub(super) fn reader<'a>(&'a self, host: &'a Host) -> Reader<'a> {
+    pub(super) fn reader<'a>(&'a self, host: &'a Host) -> InputReader<'a, Host> {
         match &self.input {
-            Input::Pff(stream) => Reader::Pff(PffReader::new(host, stream)),
-            Input::Store(store) => Reader::Store(Box::new(StoreReader::new(host, store))),
+            Input::Pff(stream) => InputReader::Pff(PffReader::new(host, stream)),
+            Input::Store(store) => InputReader::Store(Box::new(StoreReader::new(host, store))),
         }
     }
 
