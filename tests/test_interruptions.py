@@ -146,10 +146,14 @@ def test_a_finished_store_that_lost_an_object_is_not_up_to_date(command, out):
 
 def test_a_second_conversion_gives_way(command, run, out, tmp_path):
     first = held_at(command, out, 3)
+    just_made = next(out.glob("L0/*/images/c")) / "39/0"
+    just_made.mkdir(parents=True, exist_ok=True)
     for flags in ([], ["--overwrite", "--codec", "gzip"]):
         assert "another conversion" in pano(*command, *flags, code=1).stderr
-    stop(first, signal.SIGCONT)
-    assert first.returncode == 0 and contents(out) == uninterrupted(run, tmp_path)
+    assert just_made.exists()
+    said = stop(first, signal.SIGCONT)
+    assert first.returncode == 0, said
+    assert contents(out) == uninterrupted(run, tmp_path)
 
 
 def test_conversions_that_start_together(command, run, out, tmp_path):

@@ -110,7 +110,8 @@ impl Drop for Lease {
         let Holder { dir, id, .. } = &*self.holder;
         // If this fails, the next conversion finds the lock dead.
         drop(dir.remove([lock_key(id).as_str(), &beat_key(id)]));
-        dir.prune();
+        // No further: the store's empty directories may be another writer's, just made.
+        dir.child(WORK_DIR).prune();
     }
 }
 

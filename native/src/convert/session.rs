@@ -166,7 +166,7 @@ impl<'a> Session<'a> {
                     lease.release_finished()?;
                 }
             }
-            output.dir.prune();
+            output.dir.child(WORK_DIR).prune();
         }
         if survey.outputs.iter().any(|output| output.action != Action::Keep) {
             let build = Build::start(survey, rounds, self.policy)?;
