@@ -8,14 +8,16 @@ import subprocess
 import sys
 import uuid
 
+import psutil
 import pytest
 from distributed import Client
 
 from support import cluster
-from support.binary import ROOT, environment, pano, start, wait_until
+from support.binary import PATIENCE, ROOT, environment, pano, start, wait_until
 from support.pff import make_stream
 from support.servers import LOOPBACK, free_port
 from support.stores import contents, flip_byte, stamps
+from support.turnstile import held_when
 
 FLAGS = ["--time-chunk", 250]
 DRIVER = {"PATH": cluster.PATH}
@@ -91,23 +93,71 @@ def test_same_bytes_on_disk_and_s3(
         assert contents(tmp_path / "again.zarr") == contents(l1)
 
 
+class TaskGate:
+    """A `pano-native` for workers, which holds new tasks once `out` has enough movie shards."""
+
+    def __init__(self, folder, out):
+        self.folder = folder
+        shards = f'$(ls "{out}"/L0/*img16*/images/c/*/0/0 2>/dev/null | wc -l)'
+        script = f"""
+            if limit=$(cat "{folder}/limit" 2>/dev/null) && [ {shards} -ge "$limit" ]; then
+                touch "{folder}/held.$$"
+                while [ -e "{folder}/limit" ]; do sleep 0.05; done
+                rm "{folder}/held.$$"
+            fi
+            exec "$REAL" "$@"
+        """
+        self.path = cluster.wrapper(folder, script)
+
+    def close_at(self, shards):
+        (self.folder / "limit").write_text(str(shards))
+
+    def open(self):
+        (self.folder / "limit").unlink()
+
+    def held_task(self):
+        mark = wait_until(lambda: next(self.folder.glob("held.*"), None), "a task at the gate")
+        return psutil.Process(int(mark.suffix[1:]))
+
+
+def wait_until_no_task_is_left(client):
+    def tasks():
+        planned = client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+        taken = client.run(lambda dask_worker: len(dask_worker.state.tasks))
+        return planned + sum(taken.values())
+
+    wait_until(lambda: not tasks(), "the tasks of the dead driver to end")
+
+
 def test_killed_workers_and_drivers_cost_only_their_tasks(
     expected, command, out, client, address, tmp_path
 ):
-    def shards():
-        return len(list(out.glob("L0/*img16*/images/c/*")))
-
-    slow = cluster.wrapper(tmp_path / "slow", 'sleep 0.2; exec "$REAL" "$@"')
-    with cluster.worker(address, PATH=slow) as doomed, cluster.worker(address, PATH=slow):
+    gate = TaskGate(tmp_path / "gate", out)
+    with (
+        cluster.worker(address, PATH=gate.path) as one,
+        cluster.worker(address, PATH=gate.path) as other,
+    ):
         client.wait_for_workers(2)
+        gate.close_at(1)
         with start(*command, "--dask-scheduler", address, env=DRIVER) as driver:
-            wait_until(lambda: shards() >= 1, "a shard")
-            driver.kill()
-        assert not list(out.glob("*/*img16*/zarr.json"))
+            try:
+                gate.held_task()
+            finally:
+                driver.kill()
+                gate.open()
+        wait_until_no_task_is_left(client)
+        stored = len(list(out.glob("L0/*img16*/images/c/*/0/0")))
+        assert stored and not list(out.glob("*/*img16*/zarr.json"))
+
+        gate.close_at(stored + 1)
         with start(*command, "--dask-scheduler", address, env=DRIVER) as driver:
-            wait_until(lambda: shards() >= 9, "more shards")
-            doomed.kill()
-            stdout, stderr = driver.communicate()
+            try:
+                task = gate.held_task()
+                {one.pid: one, other.pid: other}[task.ppid()].kill()
+                task.kill()
+            finally:
+                gate.open()
+            stdout, stderr = driver.communicate(timeout=PATIENCE)
         assert driver.returncode == 0 and "resumed" in stdout, stderr
     assert contents(out) == expected
 
@@ -151,13 +201,12 @@ def test_a_cluster_from_the_settings_is_always_shut_down(kind, expected, command
     mark = uuid.uuid4().hex
     env = {**DRIVER, "HOME": tmp_path / "home", "PANO_TEST_MARK": mark, "SSH_AUTH_SOCK": None}
     with cluster.sshd(tmp_path / "home", mark):
-        with start(*command, env=env, cwd=tmp_path) as driver:
-            wait_until(
-                lambda: driver.poll() is not None or list(out.glob("L0/*/images/c")), "a shard"
-            )
-            assert len(cluster.marked_processes(mark)) >= 4, driver.stderr.read()
-            driver.send_signal(signal.SIGINT)
-            assert "interrupted" in driver.communicate()[1]
+        # The workers write the shards freely; what is held is the metadata, which would end it.
+        with held_when(
+            lambda: any(out.glob("L0/*/images/c/*/0/0")), *command, env=env, cwd=tmp_path
+        ) as driver:
+            assert len(cluster.marked_processes(mark)) >= 4
+            assert "interrupted" in driver.stop(signal.SIGINT)
         wait_until(lambda: not cluster.marked_processes(mark), "the cluster to end after Ctrl-C")
         result = pano(*command, env=env, cwd=tmp_path)
         wait_until(lambda: not cluster.marked_processes(mark), "the cluster to end")

@@ -2,15 +2,17 @@
 
 import os
 import random
+import re
 import resource
 import shutil
 import signal
 
 import pytest
 
-from support.binary import pano, start, wait_until
+from support.binary import pano, start
 from support.pff import make_stream
 from support.stores import check_l0, check_l1, contents, flip_byte, stamps
+from support.turnstile import behind_turnstile, held_when
 
 FLAGS = ["--time-chunk", 100, "--workers", 2]
 
@@ -35,19 +37,14 @@ def shards(out):
     return len(list(out.glob("L1/*/images/c/*/0/0")))
 
 
-def held_at(command, out, count, level="*"):
-    """A conversion frozen once it has stored `count` shards, and before it has finished."""
-    process = start(*command)
-    wait_until(lambda: shards(out) >= count or process.poll() is not None, "shards")
-    process.send_signal(signal.SIGSTOP)
-    assert process.poll() is None and not list(out.glob(f"{level}/*/zarr.json"))
-    return process
+def held_at(command, out, count):
+    """A conversion that has stored `count` shards of L1's images, and goes no further."""
+    return held_when(lambda: shards(out) >= count, *command)
 
 
-def stop(process, number=signal.SIGKILL):
-    process.send_signal(number)
-    process.send_signal(signal.SIGCONT)
-    return process.communicate()[1]
+def kill_at(command, out, count):
+    with held_at(command, out, count) as held:
+        held.stop()
 
 
 def chunk_stamps(out):
@@ -56,9 +53,9 @@ def chunk_stamps(out):
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
 def test_the_same_command_finishes_and_keeps_what_is_stored(number, command, run, out, tmp_path):
-    process = held_at(command, out, 5)
-    said = stop(process, number)
-    assert process.returncode != 0 and not list(out.rglob("zarr.json"))
+    with held_at(command, out, 5) as held:
+        said = held.stop(number)
+    assert held.process.returncode != 0 and not list(out.rglob("zarr.json"))
     if number != signal.SIGKILL:
         assert "run the same command again" in said
         assert not [key for key in stamps(out) if "#" in key or "lock" in key]
@@ -80,7 +77,7 @@ def test_kills_at_random_moments_of_replacing_a_store_of_a_damaged_run(
         flip_byte(run / stream.file_name(seqno), 1450 * 2540)
     new, rng = uninterrupted(run, tmp_path), random.Random(7)
     for _ in range(12):
-        kill_after_changes([*command, "--overwrite"], out, rng.choice([1, 10, 100, 600]))
+        kill_after_changes([*command, "--overwrite"], rng.choice([1, 10, 100, 600]))
         found = contents(out)
         for store in (str(root.parent.relative_to(out)) for root in out.glob("*/*/zarr.json")):
             assert within(store, found) in (within(store, old), within(store, new))
@@ -90,13 +87,11 @@ def test_kills_at_random_moments_of_replacing_a_store_of_a_damaged_run(
     assert contents(out) == new
 
 
-def kill_after_changes(command, out, count):
-    def names():
-        return {(folder, name) for folder, _, files in os.walk(out) for name in files}
-
-    before, process = names(), start(*command)
-    wait_until(lambda: len(names() ^ before) >= count or process.poll() is not None, "changes")
-    stop(process)
+def kill_after_changes(command, count):
+    """It may also finish with fewer."""
+    with behind_turnstile(*command) as held:
+        held.run_until(lambda: held.changes >= count)
+        held.stop()
 
 
 def within(store, files):
@@ -116,7 +111,7 @@ def test_a_write_that_the_disk_refuses(command, run, out, tmp_path):
 
 @pytest.mark.parametrize("finished", [True, False])
 def test_changes_are_named_and_need_overwrite(finished, command, stream, run, out, tmp_path):
-    pano(*command) if finished else stop(held_at(command, out, 3))
+    pano(*command) if finished else kill_at(command, out, 3)
     before = stamps(out)
     said = pano(*command, "--level", 3, code=1).stderr
     assert "level was 5 and is now 3" in said and "--overwrite" in said
@@ -145,14 +140,14 @@ def test_a_finished_store_that_lost_an_object_is_not_up_to_date(command, out):
 
 
 def test_a_second_conversion_gives_way(command, run, out, tmp_path):
-    first = held_at(command, out, 3)
-    just_made = next(out.glob("L0/*/images/c")) / "39/0"
-    just_made.mkdir(parents=True, exist_ok=True)
-    for flags in ([], ["--overwrite", "--codec", "gzip"]):
-        assert "another conversion" in pano(*command, *flags, code=1).stderr
-    assert just_made.exists()
-    said = stop(first, signal.SIGCONT)
-    assert first.returncode == 0, said
+    with held_at(command, out, 3) as first:
+        just_made = next(out.glob("L0/*")) / "images/c/39/0"
+        just_made.mkdir(parents=True, exist_ok=True)
+        for flags in ([], ["--overwrite", "--codec", "gzip"]):
+            assert "another conversion" in pano(*command, *flags, code=1).stderr
+        assert just_made.exists()
+        said = first.release()
+    assert first.process.returncode == 0, said
     assert contents(out) == uninterrupted(run, tmp_path)
 
 
@@ -167,7 +162,7 @@ def test_conversions_that_start_together(command, run, out, tmp_path):
 
 
 def test_a_lock_from_another_machine_is_taken_over_once_it_is_dead(command, run, out, tmp_path):
-    stop(held_at(command, out, 3))
+    kill_at(command, out, 3)
     lock = next(out.glob("L1/*/.pano-work/lock.*"))
     lock.rename(lock.with_name("lock.elsewhere.1-1.0"))
     assert "another machine" in pano(*command).stderr
@@ -175,7 +170,7 @@ def test_a_lock_from_another_machine_is_taken_over_once_it_is_dead(command, run,
 
 
 def test_a_recording_that_grows_is_converted_as_it_was_at_the_start(command, stream, run, out):
-    stop(held_at(command, out, 3))
+    kill_at(command, out, 3)
     with open(run / stream.file_name(1), "ab") as file:
         file.write(stream[:10].to_bytes())
     shutil.copy(run / stream.file_name(0), run / stream.file_name(2))
@@ -187,11 +182,14 @@ def test_a_recording_that_grows_is_converted_as_it_was_at_the_start(command, str
 @pytest.mark.parametrize(
     ("harm", "says"), [(os.unlink, "missing"), (lambda p: os.truncate(p, 5000), "shrunk")]
 )
-def test_a_file_that_shrinks_or_vanishes_midway(harm, says, command, stream, run, out):
-    process = held_at(command, out, 3)
-    harm(run / stream.file_name(1))
-    said = stop(process, signal.SIGCONT)
-    assert process.returncode == 1 and says in said and stream.file_name(1) in said
+@pytest.mark.parametrize(
+    "stored", ["L0/*/.pano-work/plan.json", "L1/*/images/c/39/0/0"], ids=["unread", "read"]
+)
+def test_a_file_that_shrinks_or_vanishes_midway(stored, harm, says, command, stream, run, out):
+    with held_when(lambda: any(out.glob(stored)), *command) as held:
+        harm(run / stream.file_name(1))
+        said = held.release()
+    assert held.process.returncode == 1 and says in said and stream.file_name(1) in said
     assert not list(out.rglob("zarr.json"))
 
 
@@ -227,7 +225,7 @@ def test_l1_is_never_added_to_an_l0_with_other_frames(repair, command, stream, r
 def test_baseline_does_not_resume_across_another_l0(repair, command, stream, run, out):
     pano(*command[:3], *FLAGS)
     l0, l1 = out / "L0" / stream.store_name(run), out / "L1/movie.zarr"
-    stop(held_at(["baseline", l0, l1, *FLAGS], out, 3, "L1"))
+    kill_at(["baseline", l0, l1, *FLAGS], out, 3)
     repair()
     pano(*command[:3], *FLAGS, "--overwrite")
     assert "whole frames" in pano("baseline", l0, l1, *FLAGS, code=1).stderr
@@ -235,10 +233,18 @@ def test_baseline_does_not_resume_across_another_l0(repair, command, stream, run
     check_l1(l1, stream)
 
 
-def test_objects_harmed_in_an_unfinished_store_are_made_again(command, run, out, tmp_path):
-    stop(held_at(command, out, 9))
-    next(out.glob("L0/*/images/c/0/0/0")).write_bytes(b"")
-    flip_byte(next(out.glob("L0/*/headers/quabo_0/tv_sec/c/1")), -9)
+def test_objects_harmed_in_an_unfinished_store_are_made_again(command, stream, run, out, tmp_path):
+    l0, l1 = (out / level / stream.store_name(run, level) for level in ("L0", "L1"))
+    emptied, flipped = l0 / "images/c/0/0/0", l0 / "headers/quabo_0/tv_sec/c/1"
+    # Only the headers of a shard that lacks no object, in either level, are read on resuming.
+    whole = uninterrupted(run, tmp_path)
+    second_shard = [out / key for key in whole if re.search(r"/c/1(/0)*$", key)]
+    assert {flipped, l1 / "images/c/1/0/0"} <= set(second_shard)
+    needed = [emptied, *second_shard]
+    with held_when(lambda: all(path.exists() for path in needed), *command) as held:
+        held.stop()
+    emptied.write_bytes(b"")
+    flip_byte(flipped, -9)
     assert "run the same command again" in pano(*command, code=1).stderr
     pano(*command)
-    assert contents(out) == uninterrupted(run, tmp_path)
+    assert contents(out) == whole

@@ -4,6 +4,7 @@ import itertools
 import random
 import shutil
 import signal
+import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler
 from urllib.parse import quote, unquote, urlsplit
@@ -14,11 +15,12 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from support import reference
-from support.binary import pano, pano_json, start, viewing, wait_until
+from support.binary import PATIENCE, pano, pano_json, start, viewing, wait_until
 from support.pff import make_stream
 from support.s3 import KEY_ID, SECRET
 from support.servers import LOOPBACK, Proxy, free_port, serving
 from support.stores import check_l1, contents, stamps
+from support.turnstile import wait_until_idle
 
 FLAGS = ["--time-chunk", 500]
 
@@ -218,20 +220,45 @@ def test_a_failure_at_each_write_in_turn(run, out, bucket, proxy):
     assert failing > len(expected)
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
-def test_a_killed_process_resumes(number, on_disk, command, bucket, proxy):
-    def stall_after_some(method, path):
-        return "stall" if method == "PUT" and "/c/" in path and len(proxy.log) > 150 else None
+class HoldingProxy(Proxy):
+    """Stores so many chunks. Later ones get no answer, and never reach the server."""
 
-    proxy.fault = stall_after_some
-    with start(*command, env=proxy.env()) as process:
-        wait_until(
-            lambda: any(fault for _, _, fault in proxy.log) and not proxy.writes, "the stall"
-        )
+    def __init__(self, port, chunks):
+        super().__init__(port)
+        self.chunks_left = chunks
+        self.is_holding, self.hang_up = threading.Event(), threading.Event()
+        self.forwarding = threading.Lock()
+        self.is_cut = False
+
+    def forward(self, request, body):
+        is_chunk = request.command == "PUT" and "/c/" in request.path
+        with self.forwarding:
+            if not self.is_cut and (self.chunks_left or not is_chunk):
+                self.chunks_left -= is_chunk
+                return super().forward(request, body)
+        self.is_holding.set()
+        self.hang_up.wait(PATIENCE)
+        raise ConnectionAbortedError
+
+    def cut(self):
+        """After this, nothing that a dead client sent can still land."""
+        with self.forwarding:
+            self.is_cut = True
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+def test_a_killed_process_resumes(number, on_disk, command, bucket):
+    proxy = HoldingProxy(bucket.port, chunks=120)
+    with serving(proxy.handler()) as url, start(*command, env=bucket.env(url)) as process:
+        wait_until(lambda: proxy.is_holding.is_set() or process.poll() is not None, "the chunks")
+        assert process.poll() is None, process.stderr.read()
         process.send_signal(number)
-        assert process.wait() != 0
+        wait_until_idle(process)
+        proxy.hang_up.set()
+        assert process.wait(PATIENCE) != 0
+        proxy.cut()
     kept = {key: stamp for key, stamp in stamps(bucket.path).items() if "/c/" in key}
-    assert kept and not list(bucket.path.rglob("zarr.json"))
+    assert len(kept) == 120 and not list(bucket.path.rglob("zarr.json"))
     pano(*command, env=bucket.env())
     assert contents(bucket.path) == on_disk and kept.items() <= stamps(bucket.path).items()
 
