@@ -15,7 +15,7 @@ from zarr.codecs import BloscCodec, GzipCodec
 
 from support.binary import pano, pano_json, viewing
 from support.field_files import CASES
-from support.foreign import write_panoseti_zarr, write_pypff
+from support.foreign import LAYOUTS, write_panoseti_zarr, write_pypff
 from support.pff import PRODUCTS, make_stream
 from support.stores import check_frames, check_l1
 
@@ -96,16 +96,22 @@ def test_baseline_of_panoseti_zarrs_stores(compressor, out):
     assert "up to date" in pano("baseline", l0, out / "L1.zarr").stdout
 
 
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_baseline_of_any_valid_layout(layout, out):
+    stream = make_stream("img16", 500, missing=0.02)
+    l0 = write_panoseti_zarr(out / "L0.zarr", stream, images=LAYOUTS[layout])
+    pano("baseline", l0, out / "L1.zarr")
+    check_l1(out / "L1.zarr", stream)
+    assert pano_json("inspect", l0, "--scan")["frames"] == 500
+
+
 @pytest.mark.parametrize(
     ("change", "says"),
     [
         (lambda m: m["codecs"][1]["configuration"].update(cname="blosclz"), "blosclz"),
-        (lambda m: m["codecs"][0]["configuration"].update(endian="big"), "big-endian"),
+        (lambda m: m["codecs"].append({"name": "numcodecs.bz2"}), "codec numcodecs.bz2"),
         (lambda m: m["chunk_grid"]["configuration"].update(chunk_shape=[2**40, 32, 32]), "limit"),
-        (
-            lambda m: m["chunk_grid"]["configuration"].update(chunk_shape=[9, 16, 16]),
-            "whole frames",
-        ),
+        (lambda m: m["chunk_grid"].update(name="rectilinear"), "chunk grid rectilinear"),
         (lambda m: m["attributes"].update(padding="x" * 2**24), "limit"),
         (lambda m: m.update(data_type="float64"), "float64"),
     ],

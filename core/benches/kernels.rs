@@ -10,6 +10,8 @@ use pano_core::store::{Level, Schema, Settings};
 use pano_core::stream::{FrameReader, Frames, Listing, PffReader, Stream};
 use pano_core::zarr::{Array, ArrayReader, ArraySpec, Encoder, ShardWriter};
 use pano_core::{Product, pff, simulate};
+use zarrs::array::{ArrayBytes, CodecOptions};
+use zarrs::storage::store::MemoryStore;
 
 const FRAMES: u64 = 4096;
 const PRODUCTS: [Product; 2] = [Product::Img16, Product::Ph256];
@@ -109,6 +111,23 @@ fn compress(bencher: Bencher, (product, level): (Product, Level)) {
     let input = Input::new(product);
     let ((spec, bytes), mut encoder) = (input.images(level), Encoder::default());
     input.measure(bencher, || encode(&spec, &bytes, &mut encoder));
+}
+
+/// The same shard, with the same Blosc, through zarrs' writer held to one thread.
+#[divan::bench(args = STORES)]
+fn compress_with_zarrs(bencher: Bencher, (product, level): (Product, Level)) {
+    let input = Input::new(product);
+    let (mut spec, bytes) = input.images(level);
+    spec.shard_rows = FRAMES;
+    // This also registers our Blosc with zarrs.
+    Array::parse(&spec.path, &spec.metadata(), true).unwrap();
+    let metadata = serde_json::from_value(spec.metadata()).unwrap();
+    let array = zarrs::array::Array::new_with_metadata(MemoryStore::new().into(), "/a", metadata);
+    let array = array.unwrap();
+    let options = CodecOptions::default().with_concurrent_target(1);
+    input.measure(bencher, || {
+        array.store_chunk_opt(&[0, 0, 0], ArrayBytes::from(&bytes[..]), &options).unwrap();
+    });
 }
 
 #[divan::bench(args = STORES)]

@@ -5,9 +5,19 @@ import sys
 from pathlib import Path
 
 import zarr
-from zarr.codecs import BloscCodec
+from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, GzipCodec, TransposeCodec, ZstdCodec
 
 from support.stores import header_arrays
+
+#: Other valid ways to store `images`, as arguments of `create_array`.
+LAYOUTS = {
+    "transposed": {"filters": [TransposeCodec(order=(2, 0, 1))]},
+    "big-endian": {"serializer": BytesCodec(endian="big")},
+    "split frames": {"chunks": (90, 16, 10)},
+    "split shards": {"chunks": (50, 8, 16), "shards": (200, 16, 32)},
+    "pixel series": {"chunks": (4000, 1, 2), "compressors": [ZstdCodec()]},
+    "codecs in a row": {"compressors": [Crc32cCodec(), GzipCodec(), ZstdCodec(checksum=True)]},
+}
 
 
 def write_pypff(run, out, *flags):
@@ -17,7 +27,7 @@ def write_pypff(run, out, *flags):
     return sorted(Path(out).glob("*.zarr"))
 
 
-def write_panoseti_zarr(path, stream, chunk=700, compressor=None):
+def write_panoseti_zarr(path, stream, chunk=700, compressor=None, images=None):
     """Nested, with no root attributes or consolidated metadata, and times that wrap."""
     compressor = compressor or BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
     group = zarr.open_group(path, mode="w")
@@ -27,13 +37,12 @@ def write_panoseti_zarr(path, stream, chunk=700, compressor=None):
         "timestamps": wrapped,
         **header_arrays(stream),
     }.items():
+        layout = {"chunks": (chunk, *values.shape[1:]), "compressors": [compressor]}
+        if name == "images" and images:
+            layout |= images
+        axes = ["time", "y", "x"][: values.ndim]
         array = group.create_array(
-            name,
-            shape=values.shape,
-            dtype=values.dtype,
-            chunks=(chunk, *values.shape[1:]),
-            compressors=[compressor],
-            dimension_names=["time", "y", "x"][: values.ndim],
+            name, shape=values.shape, dtype=values.dtype, dimension_names=axes, **layout
         )
         array[:] = values
     group["images"].attrs.update(data_product=stream.product, module=str(stream.module))

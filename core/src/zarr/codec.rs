@@ -6,9 +6,13 @@ use std::{fmt, str::FromStr};
 
 use lz4::block::CompressionMode;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use zarrs::array::codec::{GzipCodec, ZstdCodec};
+use zarrs::metadata::v3::MetadataV3;
+use zarrs::metadata_ext::codec::blosc::{
+    BloscCodecConfiguration, BloscCodecConfigurationV1, BloscCompressor, BloscShuffleMode,
+};
 
-use super::blosc;
+use super::{blosc, chain};
 
 /// A compressor, by the name that settings use.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -101,23 +105,29 @@ impl Compression {
     }
 
     /// Its entry in an array's `codecs`.
-    pub(super) fn metadata(self) -> Option<Value> {
-        let blosc = |name: &str| {
-            let shuffle = ["noshuffle", "shuffle", "bitshuffle"][self.shuffle as usize];
-            let settings = json!({
-                "cname": name, "clevel": self.level, "shuffle": shuffle,
-                "typesize": self.element_bytes, "blocksize": self.block_bytes,
+    pub(super) fn metadata(self) -> Option<MetadataV3> {
+        let level = self.level.min(*self.codec.levels().end());
+        let blosc = |cname| {
+            let settings = BloscCodecConfiguration::V1(BloscCodecConfigurationV1 {
+                cname,
+                clevel: level.try_into().ok()?,
+                shuffle: match self.shuffle {
+                    Shuffle::None => BloscShuffleMode::NoShuffle,
+                    Shuffle::Byte => BloscShuffleMode::Shuffle,
+                    Shuffle::Bit => BloscShuffleMode::BitShuffle,
+                },
+                typesize: Some(self.element_bytes),
+                blocksize: self.block_bytes,
             });
-            ("blosc", settings)
+            Some(MetadataV3::new_with_configuration(blosc::NAME, settings))
         };
-        let (name, configuration) = match self.codec {
-            Codec::BloscLz4 => blosc("lz4"),
-            Codec::BloscZstd => blosc("zstd"),
-            Codec::Zstd => ("zstd", json!({"level": self.level, "checksum": false})),
-            Codec::Gzip => ("gzip", json!({"level": self.level})),
-            Codec::None => return None,
-        };
-        Some(json!({"name": name, "configuration": configuration}))
+        match self.codec {
+            Codec::BloscLz4 => blosc(BloscCompressor::LZ4),
+            Codec::BloscZstd => blosc(BloscCompressor::Zstd),
+            Codec::Zstd => chain::metadata(&ZstdCodec::new(level.into(), false)),
+            Codec::Gzip => chain::metadata(&GzipCodec::new(level.into()).ok()?),
+            Codec::None => None,
+        }
     }
 }
 
@@ -138,10 +148,9 @@ impl Encoder {
         unit: &[u8],
         chunk: &mut Vec<u8>,
     ) -> io::Result<()> {
-        let input = match compression.is_blosc() {
-            true => blosc::shuffle(compression, unit, &mut self.shuffled),
-            false => unit,
-        };
+        let is_blosc = compression.is_blosc();
+        let input =
+            if is_blosc { blosc::shuffle(compression, unit, &mut self.shuffled) } else { unit };
         let output = blosc::at_least(&mut self.compressed, input.len() + input.len() / 128 + 512);
         let level = i32::from(compression.level);
         let mut zstd = |level, output: &mut [u8]| {
@@ -169,9 +178,10 @@ impl Encoder {
             }
         };
         let compressed = compressed.map_or(input, |length| &output[..length]);
-        match compression.is_blosc() {
-            true => blosc::append(number, input, compressed, chunk),
-            false => chunk.extend_from_slice(compressed),
+        if is_blosc {
+            blosc::append(number, input, compressed, chunk);
+        } else {
+            chunk.extend_from_slice(compressed);
         }
         Ok(())
     }

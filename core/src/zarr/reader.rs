@@ -1,34 +1,35 @@
-//! Reading rows of an array with range requests.
+//! Reading whole rows of an array, however its chunks cut and order them.
 
-use std::io::Read;
 use std::ops::Range;
 
-use super::array::{Compressor, ShardIndex};
-use super::{Array, CHECKSUM_BYTES, NO_CHUNK, blosc, strip_checksum};
-use crate::io::{Source, Window};
-use crate::{Error, Result};
+use ndarray::{ArrayViewD, ArrayViewMutD, Slice};
+use zarrs::array::ArraySubset;
 
-/// Reads one array. It keeps the last shard index and the last decoded chunk,
+use super::Array;
+use super::chunks::Chunk;
+use super::fetch::Fetcher;
+use crate::io::Source;
+use crate::{Error, Result, limits};
+
+/// Reads one array. It keeps the rows of the chunk that it decoded last,
 /// and stays sound if a read is dropped halfway.
 pub struct ArrayReader {
     array: Array,
-    window: Window,
-    /// An object's number, and where its chunks are.
-    object: Option<(u64, Vec<Option<Range<u64>>>)>,
-    chunk_number: Option<u64>,
-    chunk: Vec<u8>,
+    fetcher: Fetcher,
+    held: Band,
+}
+
+/// Consecutive whole rows, decoded.
+#[derive(Default)]
+struct Band {
+    rows: Range<u64>,
+    bytes: Vec<u8>,
 }
 
 impl ArrayReader {
     /// A reader that has fetched nothing yet.
     pub fn new(array: Array) -> Self {
-        Self {
-            array,
-            window: Window::default(),
-            object: None,
-            chunk_number: None,
-            chunk: Vec::new(),
-        }
+        Self { array, fetcher: Fetcher::default(), held: Band::default() }
     }
 
     /// What it reads.
@@ -45,19 +46,19 @@ impl ArrayReader {
         into: &mut Vec<u8>,
     ) -> Result<()> {
         if rows.end > self.array.rows() {
-            let Array { path, shape, .. } = &self.array;
-            return Err(Error::Setting(format!("no row {} in {path} of {shape:?}", rows.end - 1)));
+            return Err(self.no_row(rows.end - 1));
         }
-        let (chunk_rows, row_bytes) = (self.array.chunk_rows, self.array.row_bytes());
+        let row_bytes = self.array.row_bytes();
         let mut row = rows.start;
         while row < rows.end {
-            if self.chunk_number != Some(row / chunk_rows) {
-                self.load(source, row / chunk_rows).await?;
+            if !self.held.rows.contains(&row) {
+                // Frees the old rows first.
+                self.held = Band::default();
+                self.held = self.load(source, row).await?;
             }
-            let within = row % chunk_rows;
-            let count = if step == 1 { (chunk_rows - within).min(rows.end - row) } else { 1 };
-            let bytes = &self.chunk[within as usize * row_bytes..][..count as usize * row_bytes];
-            into.extend_from_slice(bytes);
+            let count = if step == 1 { self.held.rows.end.min(rows.end) - row } else { 1 };
+            let start = (row - self.held.rows.start) as usize * row_bytes;
+            into.extend_from_slice(&self.held.bytes[start..][..count as usize * row_bytes]);
             row = row.saturating_add(count.max(step));
         }
         Ok(())
@@ -75,97 +76,82 @@ impl ArrayReader {
         Ok(self.array.data_type.floats(&self.read(source, rows).await?))
     }
 
-    fn chunk_bytes(&self) -> usize {
-        self.array.chunk_rows as usize * self.array.row_bytes()
-    }
-
-    /// More than any codec makes of a chunk.
-    fn most_stored_bytes(&self) -> u64 {
-        (self.chunk_bytes() + self.chunk_bytes() / 8 + 4096) as u64
-    }
-
-    async fn load(&mut self, source: &impl Source, number: u64) -> Result<()> {
-        let slots = self.array.object_rows / self.array.chunk_rows;
-        let key = self.array.key(number / slots);
-        let damaged = |reason: String| Error::Damaged { location: source.locate(&key), reason };
-        self.chunk_number = None;
-        let chunks = match self.object.take().filter(|(held, _)| *held == number / slots) {
-            Some((_, chunks)) => chunks,
-            None => match self.open_object(source, &key, slots as usize).await {
-                Err(Error::Missing { .. }) if self.array.fill.is_some() => {
-                    vec![None; slots as usize]
-                }
-                other => other?,
-            },
-        };
-        let stored = chunks[(number % slots) as usize].clone();
-        let object_end = chunks.iter().flatten().map(|range| range.end).max().unwrap_or(0);
-        self.object = Some((number / slots, chunks));
-
-        if let Some(Range { start, end }) = stored {
-            if end - start > self.most_stored_bytes() {
-                return Err(damaged("a chunk is larger than its data".to_owned()));
-            }
-            if self.window.get(start, end - start).is_none() {
-                let ahead = start.saturating_add(source.pace().read_bytes).min(object_end);
-                self.window.fill(source, &key, start..end.max(ahead)).await?;
-            }
-            let length = self.chunk_bytes();
-            let bytes = self.window.get(start, end - start);
-            let bytes = bytes.ok_or_else(|| damaged("it is cut short".to_owned()))?;
-            self.chunk.resize(length, 0);
-            decode(&self.array, &bytes[..(end - start) as usize], &mut self.chunk)
-                .map_err(damaged)?;
-        } else {
-            let fill = self.array.fill.as_ref();
-            let fill = fill.ok_or_else(|| damaged("its index lacks a chunk".to_owned()))?;
-            self.chunk = fill.repeat(self.chunk_bytes() / fill.len());
+    /// The rows that share their chunks with `row`.
+    async fn load(&mut self, source: &impl Source, row: u64) -> Result<Band> {
+        let rows = self.band_around(row);
+        let region = self.stored_region(rows.clone());
+        let chunks = self.array.chunks.within(&region).ok_or_else(|| self.no_row(row))?;
+        if let [chunk] = chunks.as_slice()
+            && chunk.region == self.stored_region(rows.start..rows.start + self.array.chunk_rows)
+            && self.array.stored_axes.is_sorted()
+        {
+            return Ok(Band { rows, bytes: self.decoded(source, chunk).await? });
         }
-        self.chunk_number = Some(number);
-        Ok(())
+        let mut bytes = vec![0; (rows.end - rows.start) as usize * self.array.row_bytes()];
+        for chunk in &chunks {
+            let elements = self.decoded(source, chunk).await?;
+            let copy = match self.array.data_type.size() {
+                1 => copy_overlap::<1>,
+                2 => copy_overlap::<2>,
+                4 => copy_overlap::<4>,
+                _ => copy_overlap::<8>,
+            };
+            copy((&elements, &chunk.region), (&mut bytes, &region), &self.array.stored_axes)
+                .ok_or_else(|| self.no_row(row))?;
+        }
+        Ok(Band { rows, bytes })
     }
 
-    /// Where an object's chunks are. An object of one chunk comes whole in the same request.
-    async fn open_object(
-        &mut self,
-        source: &impl Source,
-        key: &str,
-        slots: usize,
-    ) -> Result<Vec<Option<Range<u64>>>> {
-        let most = self.most_stored_bytes();
-        let Some(ShardIndex { at_start, has_checksum }) = self.array.shard_index else {
-            let length = self.window.fill(source, key, 0..most + 1).await?.len();
-            return Ok(vec![Some(0..length as u64)]);
-        };
-        let length = 16 * slots + if has_checksum { CHECKSUM_BYTES } else { 0 };
-        let start =
-            if at_start { 0 } else { source.size(key).await?.saturating_sub(length as u64) };
-        let end = start + length as u64 + if slots == 1 { most } else { 0 };
-        let index = self.window.fill(source, key, start..end).await?.get(..length);
-        let damaged = |reason: String| Error::Damaged { location: source.locate(key), reason };
-        let index = index.ok_or_else(|| damaged("it is cut short".to_owned()))?;
-        let index = if has_checksum { strip_checksum(index).map_err(damaged)? } else { index };
-        let entry = |pair: &[[u8; 8]; 2]| match pair.map(u64::from_le_bytes) {
-            [NO_CHUNK, NO_CHUNK] => None,
-            [offset, length] => Some(offset..offset.saturating_add(length)),
-        };
-        Ok(index.as_chunks().0.as_chunks().0.iter().map(entry).collect())
+    /// All rows of its chunks; or a part, where chunks are long and thin and that would be too many.
+    fn band_around(&self, row: u64) -> Range<u64> {
+        let chunk_rows = self.array.chunk_rows;
+        let most_rows = chunk_rows.min(limits::CHUNK_BYTES / self.array.row_bytes() as u64);
+        let chunk_start = row - row % chunk_rows;
+        let start = row - (row - chunk_start) % most_rows;
+        start..(start + most_rows).min(chunk_start + chunk_rows).min(self.array.rows())
+    }
+
+    /// Whole `rows`, with the axes in their stored order.
+    fn stored_region(&self, rows: Range<u64>) -> ArraySubset {
+        let Array { shape, stored_axes, .. } = &self.array;
+        let mut ranges = vec![rows; shape.len()];
+        for (&axis, &length) in stored_axes.iter().zip(shape).skip(1) {
+            ranges[axis] = 0..length;
+        }
+        ArraySubset::new_with_ranges(&ranges)
+    }
+
+    async fn decoded(&mut self, source: &impl Source, chunk: &Chunk) -> Result<Vec<u8>> {
+        match self.fetcher.decoded(source, &self.array, chunk).await {
+            Err(Error::Missing { .. }) if !self.array.is_complete => {
+                Ok(self.array.chunks.decoder.filled())
+            }
+            other => other,
+        }
+    }
+
+    fn no_row(&self, row: u64) -> Error {
+        Error::Setting(format!("no row {row} in {} of {:?}", self.array.path, self.array.shape))
     }
 }
 
-fn decode(array: &Array, stored: &[u8], chunk: &mut [u8]) -> Result<(), String> {
-    let stored = if array.has_checksum { strip_checksum(stored)? } else { stored };
-    let length = chunk.len();
-    let decoded = match array.compressor {
-        None => (stored.len() == length).then(|| chunk.copy_from_slice(stored)).is_some(),
-        Some(Compressor::Blosc) => blosc::decode(stored, chunk).is_some(),
-        Some(Compressor::Zstd) => {
-            zstd::bulk::decompress_to_buffer(stored, chunk).is_ok_and(|written| written == length)
-        }
-        Some(Compressor::Gzip) => {
-            let mut gzip = flate2::read::MultiGzDecoder::new(stored);
-            gzip.read_exact(chunk).is_ok() && gzip.read(&mut [0]).is_ok_and(|more| more == 0)
-        }
+/// Copies the elements that a chunk and a band share. Both regions have their axes in the stored
+/// order, as has the chunk's data; the band's data has them in the order of `stored_axes`.
+fn copy_overlap<const SIZE: usize>(
+    (chunk, chunk_region): (&[u8], &ArraySubset),
+    (band, band_region): (&mut [u8], &ArraySubset),
+    stored_axes: &[usize],
+) -> Option<()> {
+    let overlap = chunk_region.overlap(band_region).ok()?.to_ranges();
+    let within = |region: &ArraySubset, axis: usize| {
+        let (Range { start, end }, origin) = (&overlap[axis], region.start()[axis]);
+        Slice::from((start - origin) as usize..(end - origin) as usize)
     };
-    decoded.then_some(()).ok_or_else(|| "a chunk cannot be decoded".to_owned())
+    let band_shape: Vec<_> = stored_axes.iter().map(|&a| band_region.shape()[a] as usize).collect();
+    let mut band = ArrayViewMutD::from_shape(band_shape, band.as_chunks_mut::<SIZE>().0).ok()?;
+    let chunk = ArrayViewD::from_shape(chunk_region.shape_usize(), chunk.as_chunks().0).ok()?;
+    let from = chunk.slice_each_axis(|axis| within(chunk_region, axis.axis.index()));
+    band.slice_each_axis_mut(|axis| within(band_region, stored_axes[axis.axis.index()]))
+        .assign(&from.permuted_axes(stored_axes));
+    Some(())
 }

@@ -1,8 +1,18 @@
 //! An array as we write it: shards of checksummed chunks, with the index first.
 
-use serde_json::{Value, json};
+use std::num::NonZeroU64;
 
-use super::{Compression, DataType};
+use serde_json::{Value, json};
+use zarrs::array::chunk_grid::RegularChunkGridConfiguration;
+use zarrs::array::chunk_key_encoding::DefaultChunkKeyEncoding;
+use zarrs::array::codec::{
+    BytesCodec, Crc32cCodec, ShardingCodecConfiguration, ShardingCodecConfigurationV1,
+    ShardingIndexLocation,
+};
+use zarrs::array::{ChunkKeyEncodingTraits, ChunkShape};
+use zarrs::metadata::v3::{ArrayMetadataV3, MetadataV3};
+
+use super::{Compression, DataType, chain};
 
 /// Everything that fixes an array's bytes, apart from its values.
 #[derive(Debug, Clone, PartialEq)]
@@ -41,33 +51,44 @@ impl ArraySpec {
 
     /// The key of a shard.
     pub fn key(&self, shard: u64) -> String {
-        format!("{}/c/{shard}{}", self.path, "/0".repeat(self.axes.len() - 1))
+        let mut position = vec![0; self.axes.len()];
+        position[0] = shard;
+        format!("{}/{}", self.path, DefaultChunkKeyEncoding::new_slash().encode(&position).as_str())
     }
 
-    /// Its `zarr.json`. Codecs are always objects, because zarr-python rejects bare names.
+    /// Its `zarr.json`.
     pub fn metadata(&self) -> Value {
         let (names, shape): (Vec<_>, Vec<_>) = self.axes.iter().cloned().unzip();
-        let with_rows = |rows: u64| [&[rows], &shape[1..]].concat();
-        let bytes = json!({"name": "bytes", "configuration": {"endian": "little"}});
-        let checksum = json!({"name": "crc32c"});
-        let codecs = [Some(bytes.clone()), self.compression.metadata(), Some(checksum.clone())];
-        json!({
-            "zarr_format": 3,
-            "node_type": "array",
-            "shape": shape,
-            "data_type": self.data_type,
-            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": with_rows(self.shard_rows)}},
-            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
-            "fill_value": if self.data_type.is_float() { json!("NaN") } else { json!(0) },
-            "codecs": [{"name": "sharding_indexed", "configuration": {
-                "chunk_shape": with_rows(self.chunk_rows),
-                "codecs": codecs.into_iter().flatten().collect::<Vec<_>>(),
-                "index_codecs": [bytes, checksum],
-                // At the end it would take a suffix range, which some hosts refuse to browsers.
-                "index_location": "start",
-            }}],
-            "attributes": self.attributes,
-            "dimension_names": names,
-        })
+        let grid = RegularChunkGridConfiguration { chunk_shape: self.with_rows(self.shard_rows) };
+        let fill = if self.data_type.is_float() { "NaN".into() } else { 0.into() };
+        let metadata = ArrayMetadataV3::new(
+            shape,
+            MetadataV3::new_with_configuration("regular", grid),
+            MetadataV3::new(self.data_type.to_string()),
+            fill,
+            vec![self.sharding()],
+        );
+        let attributes = self.attributes.as_object().cloned().unwrap_or_default();
+        json!(metadata.with_attributes(attributes).with_dimension_names(Some(names)))
+    }
+
+    fn sharding(&self) -> MetadataV3 {
+        let bytes = chain::metadata(&BytesCodec::little());
+        let checksum = chain::metadata(&Crc32cCodec::new());
+        let codecs = [bytes.clone(), self.compression.metadata(), checksum.clone()];
+        let settings = ShardingCodecConfiguration::V1(ShardingCodecConfigurationV1 {
+            chunk_shape: self.with_rows(self.chunk_rows),
+            codecs: codecs.into_iter().flatten().collect(),
+            index_codecs: [bytes, checksum].into_iter().flatten().collect(),
+            // At the end it would take a suffix range, which some hosts refuse to browsers.
+            index_location: ShardingIndexLocation::Start,
+        });
+        MetadataV3::new_with_configuration(chain::SHARDING, settings)
+    }
+
+    /// The shape of `rows` whole rows.
+    fn with_rows(&self, rows: u64) -> ChunkShape {
+        let lengths = std::iter::once(rows).chain(self.axes[1..].iter().map(|axis| axis.1));
+        lengths.map(|length| NonZeroU64::new(length).unwrap_or(NonZeroU64::MIN)).collect()
     }
 }

@@ -1,8 +1,16 @@
 //! Building one shard from rows as they arrive.
 
-use super::{ArraySpec, CHECKSUM_BYTES, Encoder, NO_CHUNK, append_checksum, blosc};
+#[cfg(not(target_family = "wasm"))]
+use crc_fast::crc32_iscsi as crc32c;
+// crc-fast would bring the tables of all its algorithms, which double the viewer's download.
+#[cfg(target_family = "wasm")]
+use crc32c::crc32c;
+
+use super::{ArraySpec, Encoder, NO_CHUNK, blosc};
 use crate::io::Sink;
 use crate::{Error, Result};
+
+const CHECKSUM_BYTES: usize = 4;
 
 /// Compresses rows while they are still in the cache, and keeps only the result.
 /// The bytes do not depend on how the rows are cut into calls.
@@ -100,4 +108,8 @@ impl<'a, S: Sink> ShardWriter<'a, S> {
         self.chunks.insert(0, index);
         self.sink.put(&self.key, self.chunks).await
     }
+}
+
+fn append_checksum(bytes: &mut Vec<u8>) {
+    bytes.extend(crc32c(bytes).to_le_bytes());
 }

@@ -5,6 +5,7 @@ mod damage;
 mod fuzz_checks;
 mod hostile;
 mod invariance;
+mod with_zarrs;
 
 use std::ops::Range;
 

@@ -4,10 +4,17 @@
 //! on its own and stored as one or more streams, each after its length; a stream as long as its
 //! data is not compressed. `docs/architecture.md` says why this is not c-blosc.
 
+mod plugin;
+mod shuffle;
+
 use std::io::Read;
 
-use super::shuffle::{from_bits, from_planes, to_bits, to_planes};
 use super::{Codec, Compression, Shuffle};
+pub(super) use plugin::register;
+use shuffle::{from_bits, from_planes, to_bits, to_planes};
+
+/// The codec's name in Zarr metadata.
+pub(super) const NAME: &str = "blosc";
 
 const HEADER_BYTES: usize = 16;
 const VERSION: u8 = 2;
@@ -19,9 +26,6 @@ const ONE_STREAM: u8 = 0x10;
 const LZ4: u8 = 1;
 const ZLIB: u8 = 3;
 const ZSTD: u8 = 4;
-
-/// Compressors within Blosc that [`decode`] knows, as Zarr names them.
-pub(super) const READABLE: [&str; 4] = ["lz4", "lz4hc", "zlib", "zstd"];
 
 /// Starts a chunk that will hold `bytes` in blocks of `block_bytes`.
 pub(super) fn begin(
@@ -80,17 +84,22 @@ pub(super) fn at_least(buffer: &mut Vec<u8>, length: usize) -> &mut [u8] {
     &mut buffer[start..start + length]
 }
 
-/// Decodes any writer's chunk into `data`, which it must fill exactly.
-pub(super) fn decode(chunk: &[u8], data: &mut [u8]) -> Option<()> {
+/// Decodes any writer's chunk, unless it is damaged or holds over `most_bytes`.
+fn decode(chunk: &[u8], most_bytes: u64) -> Option<Vec<u8>> {
     let number = |at: usize| Some(u32::from_le_bytes(*chunk.get(at..)?.first_chunk()?) as usize);
     let &[version, _, flags, size] = chunk.first_chunk()?;
-    let (size, block_bytes) = (usize::from(size), number(8)?.min(data.len()));
-    let sizes_agree = number(4)? == data.len() && number(12)? == chunk.len();
-    (version == VERSION && sizes_agree && size > 0 && block_bytes > 0).then_some(())?;
-    if flags & PLAIN_COPY != 0 {
-        data.copy_from_slice(chunk.get(HEADER_BYTES..).filter(|rest| rest.len() == data.len())?);
-        return Some(());
+    let size = usize::from(size);
+    let data_bytes = number(4)?;
+    let block_bytes = number(8)?.min(data_bytes);
+    let sizes_agree = data_bytes as u64 <= most_bytes && number(12)? == chunk.len();
+    if version != VERSION || !sizes_agree || size == 0 || block_bytes == 0 {
+        return None;
     }
+    if flags & PLAIN_COPY != 0 {
+        let data = chunk.get(HEADER_BYTES..).filter(|rest| rest.len() == data_bytes)?;
+        return Some(data.to_vec());
+    }
+    let mut data = vec![0; data_bytes];
     let mut zstd = if flags >> 5 == ZSTD { zstd::bulk::Decompressor::new().ok() } else { None };
     let (mut shuffled, mut planes) = (vec![0; block_bytes], Vec::new());
     for (block_number, block) in data.chunks_mut(block_bytes).enumerate() {
@@ -112,7 +121,7 @@ pub(super) fn decode(chunk: &[u8], data: &mut [u8]) -> Option<()> {
             block.copy_from_slice(shuffled);
         }
     }
-    Some(())
+    Some(data)
 }
 
 fn decompress(

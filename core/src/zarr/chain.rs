@@ -1,0 +1,169 @@
+//! zarrs' codec chains, built from metadata that nobody has vouched for.
+
+use std::borrow::Cow;
+use std::num::NonZeroU64;
+use std::sync::{Arc, LazyLock};
+
+use zarrs::array::codec::{ShardingCodec, ShardingCodecConfigurationV1};
+use zarrs::array::{
+    ArrayToBytesCodecTraits, BytesRepresentation, BytesToBytesCodecTraits, ChunkShape, CodecChain,
+    CodecError, CodecMetadataOptions, CodecOptions, CodecTraits, DataType, FillValue,
+};
+use zarrs::metadata::v3::MetadataV3;
+use zarrs::plugin::PluginCreateError;
+
+use super::bounded::Bounded;
+use super::{blosc, this_thread, unsupported};
+use crate::limits;
+
+pub(super) const SHARDING: &str = "sharding_indexed";
+/// The codecs of the Zarr v3 specification. zarrs has more, which no test here reads.
+const READABLE: [&str; 7] = ["bytes", "transpose", SHARDING, blosc::NAME, "zstd", "gzip", "crc32c"];
+
+static OPTIONS: LazyLock<CodecOptions> =
+    LazyLock::new(|| this_thread::run(CodecOptions::default).unwrap_or_default());
+
+/// Turns the stored bytes of one chunk into its elements, row-major and little-endian.
+#[derive(Debug, Clone)]
+pub(super) struct Decoder {
+    pub shape: ChunkShape,
+    data_type: DataType,
+    fill: FillValue,
+    chain: Arc<CodecChain>,
+    /// Whether a chunk is a shard in its turn, which zarrs decodes with rayon.
+    is_shard: bool,
+}
+
+impl Decoder {
+    pub(super) fn new(
+        codecs: &[MetadataV3],
+        shape: ChunkShape,
+        data_type: DataType,
+        fill: FillValue,
+    ) -> Result<Self, String> {
+        let chain = Arc::new(build(codecs, &shape)?);
+        let is_shard = codecs.iter().any(|codec| codec.name() == SHARDING);
+        let decoder = Self { shape, data_type, fill, chain, is_shard };
+        if decoder.decoded_bytes() > limits::CHUNK_BYTES {
+            let (shape, limit) = (&decoder.shape, limits::CHUNK_BYTES >> 20);
+            return Err(format!(
+                "chunks of {shape:?} are over the limit of {limit} MiB; rechunk it"
+            ));
+        }
+        decoder.stored_size().map_err(invalid)?;
+        Ok(decoder)
+    }
+
+    pub(super) fn decoded_bytes(&self) -> u64 {
+        elements(&self.shape).saturating_mul(self.data_type.fixed_size().unwrap_or(1) as u64)
+    }
+
+    /// More than any writer makes of a chunk.
+    pub(super) fn most_stored_bytes(&self) -> u64 {
+        let indexes = if self.is_shard { 64 * limits::CHUNKS_PER_SHARD } else { 0 };
+        self.decoded_bytes() + self.decoded_bytes() / 8 + 4096 + indexes
+    }
+
+    /// The bytes of every stored chunk, unless they are compressed.
+    pub(super) fn fixed_stored_bytes(&self) -> Option<u64> {
+        match self.stored_size() {
+            Ok(BytesRepresentation::FixedSize(bytes)) => Some(bytes),
+            _ => None,
+        }
+    }
+
+    /// A chunk that holds only the fill value.
+    pub(super) fn filled(&self) -> Vec<u8> {
+        self.fill.as_ne_bytes().repeat(elements(&self.shape) as usize)
+    }
+
+    /// The error is the reason why the chunk counts as damaged.
+    pub(super) fn decode(&self, stored: &[u8]) -> Result<Vec<u8>, String> {
+        if !self.is_shard {
+            return self.decode_here(stored);
+        }
+        let (decoder, stored) = (self.clone(), stored.to_vec());
+        let decoded = this_thread::run(move || decoder.decode_here(&stored));
+        decoded.unwrap_or_else(|| Err("a shard within it cannot be decoded".to_owned()))
+    }
+
+    fn decode_here(&self, stored: &[u8]) -> Result<Vec<u8>, String> {
+        let Self { shape, data_type, fill, chain, .. } = self;
+        let decoded = chain.decode(stored.into(), shape, data_type, fill, &OPTIONS);
+        match decoded.and_then(|bytes| Ok(bytes.into_fixed()?)) {
+            Ok(bytes) => Ok(Cow::into_owned(bytes)),
+            Err(CodecError::InvalidChecksum) => Err("its CRC32C checksum fails".to_owned()),
+            Err(error) => Err(format!("a chunk cannot be decoded: {error}")),
+        }
+    }
+
+    fn stored_size(&self) -> Result<BytesRepresentation, CodecError> {
+        self.chain.encoded_representation(&self.shape, &self.data_type, &self.fill)
+    }
+
+    /// Whether the two make the same of the same bytes, however their metadata is spelt.
+    pub(super) fn decodes_like(&self, other: &Self) -> bool {
+        let codecs = |decoder: &Self| decoder.chain.create_metadatas(&Default::default());
+        (&self.shape, &self.fill, codecs(self)) == (&other.shape, &other.fill, codecs(other))
+    }
+}
+
+/// A codec's entry in an array's metadata. It is never a bare name, which zarr-python rejects.
+pub(super) fn metadata(codec: &dyn CodecTraits) -> Option<MetadataV3> {
+    let settings = codec.configuration_v3(&CodecMetadataOptions::default())?;
+    Some(MetadataV3::new_with_configuration(codec.name_v3()?, settings))
+}
+
+/// The settings of the sharding codec for shards of `shape`, if they are within the limits.
+pub(super) fn sharding(
+    codec: &MetadataV3,
+    shape: &[NonZeroU64],
+) -> Result<ShardingCodecConfigurationV1, String> {
+    let settings: ShardingCodecConfigurationV1 = codec.to_typed_configuration().map_err(invalid)?;
+    let chunk = &settings.chunk_shape;
+    if chunk.len() != shape.len() || elements(chunk) > elements(shape) {
+        return Err(invalid(format!("shards of {shape:?} cannot hold chunks of {chunk:?}")));
+    }
+    if elements(shape) / elements(chunk) > limits::CHUNKS_PER_SHARD {
+        let limit = limits::CHUNKS_PER_SHARD;
+        return Err(format!("it is over the limit of {limit} chunks in a shard; rechunk it"));
+    }
+    Ok(settings)
+}
+
+fn build(codecs: &[MetadataV3], shape: &[NonZeroU64]) -> Result<CodecChain, String> {
+    if let Some(codec) = codecs.iter().find(|codec| !READABLE.contains(&codec.name())) {
+        return Err(unsupported("codec", codec.name()));
+    }
+    let shard = codecs.iter().find(|codec| codec.name() == SHARDING);
+    let shard = shard.map(|codec| build_shard(codec, shape)).transpose()?;
+    blosc::register();
+    let chain = CodecChain::from_metadata(codecs).map_err(|error| match error {
+        PluginCreateError::Other(reason) => reason,
+        error => invalid(error),
+    })?;
+    let bounded = |codec: &Arc<dyn BytesToBytesCodecTraits>| Arc::new(Bounded(codec.clone())) as _;
+    Ok(CodecChain::new(
+        chain.array_to_array_codecs().to_vec(),
+        shard.unwrap_or_else(|| chain.array_to_bytes_codec().clone()),
+        chain.bytes_to_bytes_codecs().iter().map(bounded).collect(),
+    ))
+}
+
+fn build_shard(
+    codec: &MetadataV3,
+    shape: &[NonZeroU64],
+) -> Result<Arc<dyn ArrayToBytesCodecTraits>, String> {
+    let settings = sharding(codec, shape)?;
+    let chunks = Arc::new(build(&settings.codecs, &settings.chunk_shape)?);
+    let index = Arc::new(build(&settings.index_codecs, shape)?);
+    Ok(Arc::new(ShardingCodec::new(settings.chunk_shape, chunks, index, settings.index_location)))
+}
+
+fn elements(shape: &[NonZeroU64]) -> u64 {
+    shape.iter().fold(1, |product, length| product.saturating_mul(length.get()))
+}
+
+pub(super) fn invalid(error: impl std::fmt::Display) -> String {
+    format!("this is not valid Zarr v3 array metadata ({error}); restore or rewrite it")
+}

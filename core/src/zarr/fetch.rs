@@ -1,0 +1,86 @@
+//! Fetching one chunk of an array with range requests.
+
+use std::ops::Range;
+
+use super::chunks::Chunk;
+use super::{Array, NO_CHUNK};
+use crate::io::{Source, Window};
+use crate::{Error, Result};
+
+/// Keeps the index of the object that was read last. It stays sound if a read is dropped halfway.
+#[derive(Default)]
+pub(super) struct Fetcher {
+    window: Window,
+    object: Option<Object>,
+}
+
+struct Object {
+    key: String,
+    /// The bytes of each slot's chunk, if that is stored.
+    slots: Vec<Option<Range<u64>>>,
+    /// Where its last chunk ends.
+    end: u64,
+}
+
+impl Fetcher {
+    /// A chunk's elements. If its object is absent, that is [`Error::Missing`].
+    pub(super) async fn decoded(
+        &mut self,
+        source: &impl Source,
+        array: &Array,
+        chunk: &Chunk,
+    ) -> Result<Vec<u8>> {
+        let key = array.key_at(&chunk.object);
+        let damaged = |reason: &str| damaged(source, &key, reason);
+        let object = match self.object.take().filter(|object| object.key == key) {
+            Some(object) => object,
+            None => self.open(source, array, &key).await?,
+        };
+        let object = self.object.insert(object);
+        let decoder = &array.chunks.decoder;
+        let Some(Range { start, end }) = object.slots[chunk.slot].clone() else {
+            if array.is_complete {
+                return Err(damaged("its index lacks a chunk"));
+            }
+            return Ok(decoder.filled());
+        };
+        let length = end - start;
+        if length > decoder.most_stored_bytes() {
+            return Err(damaged("a chunk is larger than its data"));
+        }
+        if self.window.get(start, length).is_none() {
+            let ahead = start.saturating_add(source.pace().read_bytes).min(object.end);
+            self.window.fill(source, &key, start..end.max(ahead)).await?;
+        }
+        let bytes = self.window.get(start, length).ok_or_else(|| damaged("it is cut short"))?;
+        decoder.decode(&bytes[..length as usize]).map_err(|reason| damaged(&reason))
+    }
+
+    /// Finds an object's chunks. An object of one chunk comes whole in the same request.
+    async fn open(&mut self, source: &impl Source, array: &Array, key: &str) -> Result<Object> {
+        let most = array.chunks.decoder.most_stored_bytes();
+        let Some(index) = &array.chunks.index else {
+            let end = self.window.fill(source, key, 0..most + 1).await?.len() as u64;
+            return Ok(Object { key: key.to_owned(), slots: vec![Some(0..end)], end });
+        };
+        let length = index.stored_bytes;
+        let start =
+            if index.is_at_start { 0 } else { source.size(key).await?.saturating_sub(length) };
+        let is_one_chunk = array.chunks.object_shape == array.chunks.decoder.shape;
+        let end = start + length + if is_one_chunk { most } else { 0 };
+        let stored = self.window.fill(source, key, start..end).await?.get(..length as usize);
+        let stored = stored.ok_or_else(|| damaged(source, key, "it is cut short"))?;
+        let entries = index.decoder.decode(stored).map_err(|why| damaged(source, key, &why))?;
+        let range = |entry: &[[u8; 8]; 2]| match entry.map(u64::from_le_bytes) {
+            [NO_CHUNK, NO_CHUNK] => None,
+            [offset, length] => Some(offset..offset.saturating_add(length)),
+        };
+        let slots: Vec<_> = entries.as_chunks().0.as_chunks().0.iter().map(range).collect();
+        let end = slots.iter().flatten().map(|range| range.end).max().unwrap_or(0);
+        Ok(Object { key: key.to_owned(), slots, end })
+    }
+}
+
+fn damaged(source: &impl Source, key: &str, reason: &str) -> Error {
+    Error::Damaged { location: source.locate(key), reason: reason.to_owned() }
+}
