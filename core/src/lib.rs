@@ -2,6 +2,7 @@
 //!
 //! This crate opens no file or socket, reads no clock and starts no thread. A host supplies an
 //! [`io::Source`] and an [`io::Sink`], so the command line and the browser share every rule.
+//! Items that these pages do not show serve those two hosts, and may change in any release.
 //!
 //! This converts one simulated stream to L0 in memory, and reads it back:
 //!
@@ -57,6 +58,8 @@ pub mod pff;
 pub mod plan;
 mod product;
 pub mod quality;
+#[doc(hidden)]
+pub mod recording;
 pub mod run_configs;
 pub mod simulate;
 pub mod store;

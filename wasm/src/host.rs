@@ -59,15 +59,15 @@ impl Host {
         Self { source, pace: STORE_PACE, failure: RefCell::default() }
     }
 
-    pub fn progress(&self, done: u64, total: u64) {
-        self.source.progress(done as f64, total as f64);
+    pub fn progress(&self) -> impl Fn(u64, u64) {
+        |done, total| self.source.progress(done as f64, total as f64)
     }
 
     /// `result`, with its error as a `Problem`.
     pub fn deliver<T>(&self, result: Result<T>) -> Result<T, JsValue> {
         result.map_err(|error| match (&error, self.failure.take()) {
             (Error::Io { .. }, Some(failure)) => failure,
-            _ => problem(&error),
+            _ => problem(kind(&error), &error),
         })
     }
 
@@ -108,17 +108,19 @@ impl Source for Host {
     }
 }
 
-fn problem(error: &Error) -> JsValue {
-    let (kind, file) = match error {
-        Error::Cancelled => ("cancelled", None),
-        Error::Missing { .. } => ("missing", None),
-        Error::Mismatch { file, .. } => ("mismatch", Some(file)),
-        Error::BadPff { .. } => ("not-pff", None),
-        Error::Damaged { .. } | Error::Differs { .. } => ("damaged", None),
-        Error::Unfinished { .. } => ("unfinished", None),
-        Error::NewerFormat { .. } => ("newer-format", None),
-        Error::Io { .. } | Error::Shrunk { .. } => ("unreadable", None),
-        _ => ("unsupported", None),
-    };
-    js::plain(&json!({"kind": kind, "message": error.to_string(), "file": file}))
+pub fn problem(kind: &str, error: &Error) -> JsValue {
+    js::plain(&json!({"kind": kind, "message": error.to_string()}))
+}
+
+fn kind(error: &Error) -> &'static str {
+    match error {
+        Error::Cancelled => "cancelled",
+        Error::Missing { .. } => "missing",
+        Error::BadPff { .. } => "not-pff",
+        Error::Damaged { .. } | Error::Differs { .. } => "damaged",
+        Error::Unfinished { .. } => "unfinished",
+        Error::NewerFormat { .. } => "newer-format",
+        Error::Io { .. } | Error::Shrunk { .. } | Error::Mismatch { .. } => "unreadable",
+        Error::Unsupported { .. } | Error::Setting(_) => "unsupported",
+    }
 }

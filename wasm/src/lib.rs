@@ -1,4 +1,5 @@
-//! The core for the viewer's worker. JavaScript supplies bytes; everything else happens here.
+//! The core for the viewer's worker. JavaScript supplies bytes, and this crate only carries
+//! values between the two: every rule is in `pano_core`.
 //!
 //! Frame numbers and offsets cross as `f64`, which holds them exactly up to 2⁵³.
 //! `web/src/worker/model.ts` has the types of the objects that are returned.
@@ -6,4 +7,3 @@
 mod exports;
 mod host;
 mod js;
-mod recording;

@@ -27,15 +27,12 @@ export type ProblemKind = keyof typeof PROBLEM_TITLES;
 export interface Problem {
   kind: ProblemKind;
   message: string;
-  /** For a mismatch, the position of the file to scan. */
-  file?: number | null;
 }
 
 export class Failure extends Error implements Problem {
   constructor(
     readonly kind: ProblemKind,
     message: string,
-    readonly file?: number | null,
   ) {
     super(message);
   }
@@ -43,8 +40,8 @@ export class Failure extends Error implements Problem {
 
 export function asProblem(thrown: unknown): Problem {
   if (typeof thrown === "object" && thrown !== null && "kind" in thrown) {
-    const { kind, message, file } = thrown as Problem;
-    return { kind, message, file };
+    const { kind, message } = thrown as Problem;
+    return { kind, message };
   }
   const cause = thrown instanceof Error ? thrown.message : String(thrown);
   return { kind: "crash", message: `${cause}. Reload the page; if it happens again, report it.` };

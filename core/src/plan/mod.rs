@@ -261,13 +261,11 @@ async fn foreign_origin(source: &impl Source, store: &Store) -> Result<Origin> {
         hash.update(&batch.pixels);
         batch.times.iter().for_each(|time| hash.update(&time.unix_ns.to_le_bytes()));
     }
-    let names = store.root_attributes.get("source_pff_files").and_then(Value::as_array);
-    let names = names.into_iter().flatten().filter_map(|name| name.as_str()?.rsplit('/').next());
     Ok(Origin {
         data_product: store.product,
         module: store.module,
         total_frames: store.frames,
-        source_pff_files: names.map(str::to_owned).collect(),
+        source_pff_files: store.source_names(),
         source_files: Vec::new(),
         source_store_hash: Some(format!("{:016x}", hash.digest())),
         run_configs: store.shareable_run_configs(),

@@ -101,10 +101,13 @@ impl Column {
         }
     }
 
+    pub(crate) fn pixel_units(product: Product, level: Level) -> &'static str {
+        if level == Level::L1 && product.is_movie() { "photoelectrons" } else { "ADC counts" }
+    }
+
     /// Times carry no `units`, which would make xarray decode them.
     pub(super) fn attributes(self, product: Product, level: Level) -> Value {
-        let photoelectrons = level == Level::L1 && product.is_movie();
-        let units = if photoelectrons { "photoelectrons" } else { "ADC counts" };
+        let units = Self::pixel_units(product, level);
         match self {
             Self::Images if level == Level::L0 => json!({"long_name": "pixels", "units": units}),
             Self::Images => json!({"long_name": "pixels less their baseline", "units": units}),

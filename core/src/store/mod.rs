@@ -3,6 +3,7 @@
 
 mod attributes;
 mod column;
+mod input;
 mod names;
 mod open;
 pub mod overview;
@@ -11,6 +12,8 @@ mod schema;
 
 pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile};
 pub use column::Column;
+#[doc(hidden)]
+pub use input::Input;
 pub use names::{Manifest, RunName};
 pub use open::{Store, Writer};
 pub use reader::{InputReader, StoreReader};

@@ -159,6 +159,13 @@ impl Store {
         configs.into_iter().flatten().filter_map(allowed).collect()
     }
 
+    /// The names of the PFF files that it says it was made from, without their directories.
+    pub(crate) fn source_names(&self) -> Vec<String> {
+        let paths = self.root_attributes.get("source_pff_files").and_then(Value::as_array);
+        let name = |path: &Value| Some(path.as_str()?.rsplit('/').next()?.to_owned());
+        paths.into_iter().flatten().filter_map(name).collect()
+    }
+
     /// Whether the arrays are what the product calls for, so that readers can rely on that.
     fn check(&self) -> Result<(), String> {
         let (product, side) = (self.product, self.product.side() as u64);

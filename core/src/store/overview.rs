@@ -44,22 +44,55 @@ pub fn frame_bin(seconds: f64, sum: f64, max: f64) -> Bin {
     [seconds, seconds, sum, sum, sum, max, max, max, f64::from(!max.is_nan())]
 }
 
+/// A [`Bin`] with its columns by name.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct Statistics {
+    pub time_first: f64,
+    pub time_last: f64,
+    pub sum_min: f64,
+    pub sum_mean: f64,
+    pub sum_max: f64,
+    pub max_min: f64,
+    pub max_mean: f64,
+    pub max_max: f64,
+    pub frames_with_max: f64,
+}
+
+impl From<Bin> for Statistics {
+    fn from(bin: Bin) -> Self {
+        bytemuck::cast(bin)
+    }
+}
+
 /// Joins consecutive bins, each given with its number of frames. NaN takes no part.
 pub fn merge(bins: impl Iterator<Item = (Bin, u64)>) -> Bin {
-    let [mut first, mut last, mut sum_min, mut sum_max, mut max_min, mut max_max] = [f64::NAN; 6];
-    let [mut frames, mut sums, mut with_max, mut maxima] = [0.0; 4];
+    let mut all = Statistics { frames_with_max: 0.0, ..Statistics::from([f64::NAN; 9]) };
+    let [mut frames, mut total_of_sums, mut total_of_maxima] = [0.0; 3];
     for (bin, count) in bins {
-        first = if first.is_nan() { bin[0] } else { first };
-        last = if bin[1].is_nan() { last } else { bin[1] };
-        (sum_min, sum_max) = (sum_min.min(bin[2]), sum_max.max(bin[4]));
-        (frames, sums) = (frames + count as f64, sums + bin[3] * count as f64);
-        if bin[8] > 0.0 {
-            (max_min, max_max) = (max_min.min(bin[5]), max_max.max(bin[7]));
-            (with_max, maxima) = (with_max + bin[8], maxima + bin[6] * bin[8]);
+        let bin = Statistics::from(bin);
+        if all.time_first.is_nan() {
+            all.time_first = bin.time_first;
+        }
+        if !bin.time_last.is_nan() {
+            all.time_last = bin.time_last;
+        }
+        all.sum_min = all.sum_min.min(bin.sum_min);
+        all.sum_max = all.sum_max.max(bin.sum_max);
+        frames += count as f64;
+        total_of_sums += bin.sum_mean * count as f64;
+        if bin.frames_with_max > 0.0 {
+            all.max_min = all.max_min.min(bin.max_min);
+            all.max_max = all.max_max.max(bin.max_max);
+            all.frames_with_max += bin.frames_with_max;
+            total_of_maxima += bin.max_mean * bin.frames_with_max;
         }
     }
-    let max_mean = if with_max > 0.0 { maxima / with_max } else { f64::NAN };
-    [first, last, sum_min, sums / frames, sum_max, max_min, max_mean, max_max, with_max]
+    all.sum_mean = total_of_sums / frames;
+    if all.frames_with_max > 0.0 {
+        all.max_mean = total_of_maxima / all.frames_with_max;
+    }
+    bytemuck::cast(all)
 }
 
 /// Reads `bins` of the level with `bin_frames`, or with 1 the frames themselves.

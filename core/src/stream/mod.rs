@@ -3,12 +3,15 @@
 mod frames;
 mod group;
 mod reader;
+mod rescan;
 
 use serde::{Deserialize, Serialize};
 
 pub use frames::{FrameReader, Frames};
 pub use group::{Listing, StreamFiles};
 pub use reader::PffReader;
+#[doc(hidden)]
+pub use rescan::{Indexed, Rescan, until_index_holds};
 
 use crate::io::Source;
 use crate::pff::{self, Certainty, FileIndex, SkipReason};

@@ -11,8 +11,10 @@ use std::ops::Range;
 
 use futures::executor::block_on;
 use pano_core::io::Memory;
-use pano_core::stream::{FrameReader, Frames, Listing, PffReader, Stream};
-use pano_core::{Error, Product, simulate};
+use pano_core::stream::{
+    FrameReader, Frames, Indexed, Listing, PffReader, Rescan, Stream, until_index_holds,
+};
+use pano_core::{Product, simulate};
 
 /// A run of one stream with these files.
 fn run_of(product: Product, files: impl IntoIterator<Item = Vec<u8>>) -> Memory {
@@ -23,22 +25,28 @@ fn run_of(product: Product, files: impl IntoIterator<Item = Vec<u8>>) -> Memory 
     run
 }
 
+struct Probed<'a>(&'a Memory, Stream);
+
+impl Indexed for Probed<'_> {
+    fn index(&self) -> Option<&Stream> {
+        Some(&self.1)
+    }
+
+    fn scan(&mut self, files: &[usize]) -> pano_core::Result<()> {
+        block_on(self.1.scan_files(self.0, files))
+    }
+}
+
 /// All frames of a run as a host gets them: from the guess, scanning only where it fails.
 fn read_all(run: &Memory) -> (Stream, Frames) {
-    let mut stream = block_on(Stream::probe(run, &Listing::of(&run.list()).streams[0])).unwrap();
-    let mut files = stream.files_that_are(pano_core::pff::Certainty::Doubtful);
+    let stream = block_on(Stream::probe(run, &Listing::of(&run.list()).streams[0])).unwrap();
     let mut frames = Frames::new(stream.product);
-    loop {
-        for file in files {
-            stream.files[file] = block_on(stream.scan_file(run, file)).unwrap();
-        }
-        match block_on(PffReader::new(run, &stream).read(0..stream.frames(), &mut frames)) {
-            Err(Error::Mismatch { file, .. }) if stream.unscanned_files().contains(&file) => {
-                files = vec![file];
-            }
-            other => return other.map(|()| (stream, frames)).unwrap(),
-        }
-    }
+    let mut probed = Probed(run, stream);
+    until_index_holds(&mut probed, Rescan::ThatFile, |Probed(run, stream)| {
+        block_on(PffReader::new(*run, stream).read(0..stream.frames(), &mut frames))
+    })
+    .unwrap();
+    (probed.1, frames)
 }
 
 fn random_bytes(rng: &mut fastrand::Rng, lengths: Range<usize>) -> Vec<u8> {

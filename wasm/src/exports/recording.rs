@@ -2,6 +2,7 @@
 
 use js_sys::{Array, BigInt64Array, Float32Array, Float64Array, Uint8Array};
 use pano_core::pff::{FIELDS, Header};
+use pano_core::recording::{self, Block, Criterion, EventSearch, Map};
 use pano_core::store::{Layout, Level, RunName};
 use pano_core::stream::Listing;
 use pano_core::time;
@@ -9,9 +10,8 @@ use serde_json::json;
 use wasm_bindgen::prelude::*;
 
 use super::{Reply, sized};
-use crate::host::{ByteSource, Host};
+use crate::host::{self, ByteSource, Host};
 use crate::js;
-use crate::recording::{self, Block, Criterion, Map};
 
 /// Where `calibrated` is true, values are the L1 that `computeBaseline` has prepared.
 #[wasm_bindgen]
@@ -45,7 +45,7 @@ impl Recording {
     }
 
     pub fn summary(&self) -> JsValue {
-        js::plain(&self.0.summary())
+        js::plain(&json!(self.0.summary()))
     }
 
     /// What `convert` calls this stream's L0 and L1, given its directory or its single file's stem.
@@ -59,7 +59,7 @@ impl Recording {
     #[wasm_bindgen(js_name = timeSpan)]
     pub async fn time_span(&self, source: ByteSource) -> Reply {
         let host = self.host(source);
-        let span = host.deliver(self.0.time_span(&host).await)?;
+        let span = self.deliver(&host, self.0.time_span(&host).await)?;
         Ok(js::plain(&json!(span.map(|(first, last)| [time::iso(first), time::iso(last)]))))
     }
 
@@ -73,7 +73,7 @@ impl Recording {
     ) -> Reply {
         let host = self.host(source);
         let block = self.0.block(&host, start as u64..end as u64, calibrated, with_headers).await;
-        let block: Block = host.deliver(block)?;
+        let block: Block = self.deliver(&host, block)?;
         let times: Vec<_> = block.times.iter().map(|time| time.unix_ns).collect();
         let sources: Vec<_> = block.times.iter().map(|time| time.source as u8).collect();
         let headers = block.headers.as_deref();
@@ -93,29 +93,30 @@ impl Recording {
     #[wasm_bindgen(js_name = computeBaseline)]
     pub async fn compute_baseline(&self, source: ByteSource) -> Reply<()> {
         let host = self.host(source);
-        host.deliver(self.0.compute_baseline(&host).await)
+        self.deliver(&host, self.0.compute_baseline(&host, &host.progress()).await)
     }
 
     pub async fn maps(&self, source: ByteSource) -> Reply<Array> {
         let host = self.host(source);
-        let map = |Map { name, side, values }: &Map| {
+        let map = |Map { name, side, values, .. }: &Map| {
             let values = Float32Array::from(&values[..]).into();
             js::object([("name", (*name).into()), ("side", (*side).into()), ("values", values)])
         };
-        Ok(host.deliver(self.0.maps(&host).await)?.iter().map(map).collect())
+        Ok(self.deliver(&host, self.0.maps(&host).await)?.iter().map(map).collect())
     }
 
     /// Makes the full pass, or goes on with one that was cancelled.
-    pub async fn survey(&self, source: ByteSource, calibrated: bool) -> Reply<()> {
+    #[wasm_bindgen(js_name = fullPass)]
+    pub async fn full_pass(&self, source: ByteSource, calibrated: bool) -> Reply<()> {
         let host = self.host(source);
-        host.deliver(self.0.survey(&host, calibrated).await)
+        self.deliver(&host, self.0.full_pass(&host, calibrated, &host.progress()).await)
     }
 
     /// The light curve over some frames, as fine as one small read allows.
     pub async fn curve(&self, source: ByteSource, start: f64, end: f64, calibrated: bool) -> Reply {
         let host = self.host(source);
         let curve =
-            host.deliver(self.0.curve(&host, start as u64..end as u64, calibrated).await)?;
+            self.deliver(&host, self.0.curve(&host, start as u64..end as u64, calibrated).await)?;
         Ok(js::object([
             ("start", (curve.first_frame as f64).into()),
             ("binFrames", (curve.bin_frames as f64).into()),
@@ -138,8 +139,8 @@ impl Recording {
     ) -> Reply<Option<f64>> {
         let host = self.host(source);
         let criterion = if by_sum { Criterion::Sum } else { Criterion::Max };
-        let search = recording::EventSearch { criterion, threshold, forward, calibrated };
-        let frame = host.deliver(self.0.find_event(&host, from as u64, search).await)?;
+        let search = EventSearch::new(criterion, threshold, forward, calibrated);
+        let frame = self.deliver(&host, self.0.find_event(&host, from as u64, search).await)?;
         Ok(frame.map(|frame| frame as f64))
     }
 
@@ -147,7 +148,15 @@ impl Recording {
     #[wasm_bindgen(js_name = findTime)]
     pub async fn find_time(&self, source: ByteSource, unix_ns: i64) -> Reply<Option<f64>> {
         let host = self.host(source);
-        Ok(host.deliver(self.0.find_time(&host, unix_ns).await)?.map(|frame| frame as f64))
+        Ok(self.deliver(&host, self.0.find_time(&host, unix_ns).await)?.map(|frame| frame as f64))
+    }
+
+    /// A failure that a scan can cure is the `Problem` "mismatch".
+    fn deliver<T>(&self, host: &Host, result: pano_core::Result<T>) -> Reply<T> {
+        match result {
+            Err(error) if self.0.asks_for_scan(&error) => Err(host::problem("mismatch", &error)),
+            other => host.deliver(other),
+        }
     }
 
     fn host(&self, source: ByteSource) -> Host {

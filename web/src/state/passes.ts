@@ -8,7 +8,7 @@ import type { Source } from "./source";
 import { view } from "./view";
 
 /** A number is a file to scan. */
-type Pass = number | "baseline" | "survey" | "survey of L1";
+type Pass = number | "baseline" | "every frame" | "every L1 frame";
 
 export class Passes {
   readonly running = signal<{ label: string; fraction: number }>();
@@ -16,11 +16,7 @@ export class Passes {
   /** Reading all of something on the web waits for the user's word. */
   private readonly allowed;
 
-  private readonly fileToScan = computed(() => {
-    const { mismatched, summary, scanned } = this.source;
-    const files = [...mismatched.value, ...summary.value.doubtfulFiles];
-    return files.find((file) => !scanned.value.includes(file));
-  });
+  private readonly fileToScan = computed(() => this.source.summary.value.filesToScan[0]);
 
   private readonly needsBaseline = computed(() => {
     const { isRecorded, hasBaseline, frames } = this.source;
@@ -33,7 +29,7 @@ export class Passes {
     const { calibrated, curveFrames, frames } = this.source;
     if (this.fileToScan.value !== undefined) return this.fileToScan.value;
     if (this.needsBaseline.value) return "baseline";
-    if (curveFrames.value < frames.value) return calibrated.value ? "survey of L1" : "survey";
+    if (curveFrames.value < frames.value) return calibrated.value ? "every L1 frame" : "every frame";
     return undefined;
   });
 
@@ -75,27 +71,20 @@ export class Passes {
       // Lets the light curve grow.
       if (typeof pass !== "number") void this.refresh();
     };
-    let scanned: number | undefined;
     try {
       await request(pass, { signal, progress });
-      if (typeof pass === "number") scanned = pass;
     } catch (thrown) {
       const problem = asProblem(thrown);
       if (!signal.aborted && !this.source.asksForScan(problem)) this.problem.value = problem;
     }
     // Even a cancelled pass may have got somewhere.
-    await this.refresh(scanned);
+    await this.refresh();
   }
 
-  private async refresh(scannedFile?: number): Promise<void> {
+  private async refresh(): Promise<void> {
     const { source } = this;
     try {
-      const summary = await source.latestSummary();
-      batch(() => {
-        source.summary.value = summary;
-        if (scannedFile !== undefined)
-          source.scanned.value = [...source.scanned.value, scannedFile];
-      });
+      await source.refresh();
     } catch (thrown) {
       if (!source.lifetime.aborted) this.problem.value = asProblem(thrown);
     }
@@ -111,5 +100,5 @@ export class Passes {
 function request(pass: Pass, caller: Caller): Promise<void> {
   if (typeof pass === "number") return call(caller, "scan", pass);
   if (pass === "baseline") return call(caller, "baseline");
-  return call(caller, "survey", pass === "survey of L1");
+  return call(caller, "fullPass", pass === "every L1 frame");
 }

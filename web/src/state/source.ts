@@ -22,9 +22,6 @@ export class Source {
   readonly curveFrames = computed(
     () => this.summary.value.curveFrames[this.calibrated.value ? "computed" : "stored"],
   );
-  /** Files in which a frame was not where the guess put it. */
-  readonly mismatched = signal<number[]>([]);
-  readonly scanned = signal<number[]>([]);
 
   constructor(
     readonly entry: Entry,
@@ -38,15 +35,15 @@ export class Source {
     return this.entry.address === undefined;
   }
 
-  async latestSummary(): Promise<Summary> {
-    return call({ signal: this.lifetime }, "summary");
+  async refresh(): Promise<void> {
+    this.summary.value = await call({ signal: this.lifetime }, "summary");
   }
 
-  /** Whether `problem` is one that a scan will cure; if so, that scan is asked for. */
-  asksForScan({ kind, file }: Problem): boolean {
-    if (kind !== "mismatch" || file == null || this.scanned.peek().includes(file)) return false;
-    const known = this.mismatched.peek();
-    if (!known.includes(file)) this.mismatched.value = [...known, file];
+  /** Whether `problem` is one that a scan will cure. The next summary then asks for that scan. */
+  asksForScan({ kind }: Problem): boolean {
+    if (kind !== "mismatch") return false;
+    // This fails only once the recording is closed, or the worker has stopped and said so.
+    this.refresh().catch(() => {});
     return true;
   }
 }

@@ -100,11 +100,10 @@ function Verdict({ session }: { session: Session }) {
 function Status({ session: { passes, source } }: { session: Session }) {
   const [running, problem] = [passes.running.value, passes.problem.value];
   const { guessed, storeNames } = source.summary.value;
-  const isGuess = guessed || source.mismatched.value.some((f) => !source.scanned.value.includes(f));
   const isIdle = !running && !problem && passes.due.value !== undefined;
   return (
     <>
-      {(running || isIdle || isGuess) && (
+      {(running || isIdle || guessed) && (
         <div class="row status">
           {running && (
             <div class="row" data-testid="pass">
@@ -127,7 +126,7 @@ function Status({ session: { passes, source } }: { session: Session }) {
               </span>
             </div>
           )}
-          {isGuess && (
+          {guessed && (
             <p class="guess" data-testid="guess">
               Frame numbers are still a guess
               {storeNames

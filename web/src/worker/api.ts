@@ -71,8 +71,8 @@ export const api = {
   baseline: (context: Context) =>
     ask((recording, { uncached }) => recording.computeBaseline(byteSource(uncached, context))),
 
-  survey: (context: Context, calibrated: boolean) =>
-    ask((recording, { uncached }) => recording.survey(byteSource(uncached, context), calibrated)),
+  fullPass: (context: Context, calibrated: boolean) =>
+    ask((recording, { uncached }) => recording.fullPass(byteSource(uncached, context), calibrated)),
 
   block: (context: Context, { start, end }: Span, calibrated: boolean, withHeaders: boolean) =>
     ask<Block>((recording, { directory }) =>

@@ -90,7 +90,8 @@ export interface Summary {
   /** Whether times can be read without the headers. */
   storesTimes: boolean;
   guessed: boolean;
-  doubtfulFiles: number[];
+  /** Files whose guessed index has proved wrong, or is in doubt. */
+  filesToScan: number[];
   hasBaseline: boolean;
   /** How far the light curve reaches, for the values as stored and for the L1 computed here. */
   curveFrames: { stored: number; computed: number };

@@ -80,7 +80,7 @@ function Absence({ session: { source, player, passes, maps } }: { session: Sessi
   const running = passes.running.value;
   const wantsMap = view.layer.value !== "frame";
   let text = "Loading…";
-  if (problem?.kind === "mismatch" && !source.scanned.value.includes(problem.file ?? -1)) {
+  if (problem?.kind === "mismatch") {
     text = "This frame is not where it was guessed to be. It shows once its file is scanned.";
   } else if (problem) {
     return (

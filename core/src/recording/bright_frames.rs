@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use pano_core::Result;
-use pano_core::store::overview::{Bin, STATISTICS};
-
 use super::Recording;
 use super::curve::Curve;
-use crate::host::Host;
+use crate::Result;
+use crate::io::Source;
+use crate::store::overview::{Bin, Statistics};
 
 /// The suggested threshold is this many robust standard deviations over the median.
 const DEVIATIONS: f64 = 6.0;
@@ -19,6 +18,7 @@ const EVENT_FRAMES: u64 = 1024;
 
 /// What makes a frame bright.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub enum Criterion {
     Sum,
     Max,
@@ -27,12 +27,16 @@ pub enum Criterion {
 impl Criterion {
     /// The greatest value among a bin's frames.
     fn of(self, bin: &Bin) -> f64 {
-        let name = if matches!(self, Self::Sum) { "sum_max" } else { "max_max" };
-        STATISTICS.iter().position(|&statistic| statistic == name).map_or(f64::NAN, |at| bin[at])
+        let statistics = Statistics::from(*bin);
+        match self {
+            Self::Sum => statistics.sum_max,
+            Self::Max => statistics.max_max,
+        }
     }
 }
 
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub struct EventSearch {
     pub criterion: Criterion,
     pub threshold: f64,
@@ -41,6 +45,10 @@ pub struct EventSearch {
 }
 
 impl EventSearch {
+    pub fn new(criterion: Criterion, threshold: f64, forward: bool, calibrated: bool) -> Self {
+        Self { criterion, threshold, forward, calibrated }
+    }
+
     /// Each bin's number and value, in the order of the search.
     fn walk(&self, first: u64, bins: &[Bin]) -> Vec<(u64, f64)> {
         let mut values: Vec<_> = (first..).zip(bins.iter().map(|b| self.criterion.of(b))).collect();
@@ -72,31 +80,34 @@ impl Recording {
     /// The peak of the next event, passing over the one that `from` is in.
     pub async fn find_event(
         &self,
-        host: &Host,
+        source: &impl Source,
         from: u64,
         search: EventSearch,
     ) -> Result<Option<u64>> {
         let total = self.curve_frames(search.calibrated);
-        let edge = self.follow_event(host, from, search).await?.map_or(from, |(_, edge)| edge);
+        let edge = self.follow_event(source, from, search).await?.map_or(from, |(_, edge)| edge);
         let beyond = if search.forward { edge + 1..total } else { 0..edge.min(total) };
-        let Some(start) = self.nearest_bright(host, beyond, search).await? else { return Ok(None) };
-        Ok(self.follow_event(host, start, search).await?.map(|(peak, _)| peak))
+        let Some(start) = self.nearest_bright(source, beyond, search).await? else {
+            return Ok(None);
+        };
+        Ok(self.follow_event(source, start, search).await?.map(|(peak, _)| peak))
     }
 
     /// If `from` is bright, the peak and the far edge of its event in the search's direction.
     async fn follow_event(
         &self,
-        host: &Host,
+        source: &impl Source,
         from: u64,
         search: EventSearch,
     ) -> Result<Option<(u64, u64)>> {
         // Each trigger is an event of its own.
         let reach = if self.product.is_movie() { EVENT_FRAMES } else { 0 };
-        let frames = match search.forward {
-            true => from..from + reach + 1,
-            false => from.saturating_sub(reach)..from + 1,
+        let frames = if search.forward {
+            from..from + reach + 1
+        } else {
+            from.saturating_sub(reach)..from + 1
         };
-        let bins = self.bins(host, 1, frames.clone(), search.calibrated).await?;
+        let bins = self.bins(source, 1, frames.clone(), search.calibrated).await?;
         let values = search.walk(frames.start, &bins).into_iter();
         let mut bright = values.filter(|&(_, value)| value > search.threshold);
         let Some(mut peak) = bright.next().filter(|&(frame, _)| frame == from) else {
@@ -115,7 +126,7 @@ impl Recording {
 
     async fn nearest_bright(
         &self,
-        host: &Host,
+        source: &impl Source,
         frames: Range<u64>,
         search: EventSearch,
     ) -> Result<Option<u64>> {
@@ -125,7 +136,7 @@ impl Recording {
         while let Some((level, frames)) = pending.pop() {
             let size = sizes[level];
             let wanted = frames.start / size..frames.end.div_ceil(size);
-            let bins = self.bins(host, size, wanted.clone(), search.calibrated).await?;
+            let bins = self.bins(source, size, wanted.clone(), search.calibrated).await?;
             let values = search.walk(wanted.start, &bins).into_iter();
             let mut bright = values.filter(|&(_, value)| value > search.threshold);
             if level > 0 {

@@ -1,37 +1,43 @@
-//! The light curve, from a store's overview or from a survey.
+//! The light curve, from a store's overview or from a full pass.
 
 use std::ops::Range;
 
-use pano_core::Result;
-use pano_core::store::Column;
-use pano_core::store::overview::{self, Bin, OBJECT_BINS};
-
 use super::Recording;
-use crate::host::Host;
+use crate::Result;
+use crate::io::Source;
+use crate::store::Column;
+use crate::store::overview::{self, Bin, OBJECT_BINS};
 
 /// The most frames that are plotted one by one.
 const SINGLE_FRAMES: u64 = 8192;
 /// The most chunks of each series that a zoom may fetch for that.
 const SINGLE_CHUNKS: u64 = 64;
 
+#[non_exhaustive]
 pub struct Curve {
     pub first_frame: u64,
     pub bin_frames: u64,
-    /// They stop where an unfinished survey does.
+    /// They stop where an unfinished full pass does.
     pub bins: Vec<Bin>,
 }
 
 impl Recording {
-    pub async fn curve(&self, host: &Host, frames: Range<u64>, calibrated: bool) -> Result<Curve> {
+    pub async fn curve(
+        &self,
+        source: &impl Source,
+        frames: Range<u64>,
+        calibrated: bool,
+    ) -> Result<Curve> {
         let (length, sizes) = (frames.end - frames.start, self.bin_sizes(calibrated));
         let fits = |&&size: &&u64| length.div_ceil(size) <= OBJECT_BINS;
-        let bin_frames = match self.plots_singly(length, calibrated) {
-            true => 1,
-            false => sizes.iter().find(fits).or(sizes.last()).copied().unwrap_or(1),
+        let bin_frames = if self.plots_singly(length, calibrated) {
+            1
+        } else {
+            sizes.iter().find(fits).or(sizes.last()).copied().unwrap_or(1)
         };
         let wanted = frames.start / bin_frames..frames.end.div_ceil(bin_frames);
         let first_frame = wanted.start * bin_frames;
-        let bins = self.bins(host, bin_frames, wanted, calibrated).await?;
+        let bins = self.bins(source, bin_frames, wanted, calibrated).await?;
         Ok(Curve { first_frame, bin_frames, bins })
     }
 
@@ -39,19 +45,20 @@ impl Recording {
     pub(super) fn bin_sizes(&self, calibrated: bool) -> Vec<u64> {
         match self.store_with_overview(calibrated) {
             Some(_) => overview::bin_sizes(self.frames),
-            None => self.survey_bin_sizes(calibrated),
+            None => self.pass_bin_sizes(calibrated),
         }
     }
 
     /// The frames that have a light curve so far.
     pub(super) fn curve_frames(&self, calibrated: bool) -> u64 {
-        self.store_with_overview(calibrated).map_or(self.surveyed(calibrated), |store| store.frames)
+        self.store_with_overview(calibrated)
+            .map_or(self.frames_passed(calibrated), |store| store.frames)
     }
 
     /// Some bins of one level, or with `bin_frames` 1 the frames themselves.
     pub(super) async fn bins(
         &self,
-        host: &Host,
+        source: &impl Source,
         bin_frames: u64,
         bins: Range<u64>,
         calibrated: bool,
@@ -63,11 +70,13 @@ impl Recording {
         };
         match stored {
             _ if bins.is_empty() => Ok(Vec::new()),
-            Some(store) => overview::read(host, store, bin_frames, bins).await,
-            None if bin_frames == 1 => self.bins_of(&self.recorded(host, bins).await?, calibrated),
+            Some(store) => overview::read(source, store, bin_frames, bins).await,
+            None if bin_frames == 1 => {
+                self.bins_of(&self.recorded(source, bins).await?, calibrated)
+            }
             None => {
-                let survey = self.surveys[usize::from(calibrated)].borrow();
-                Ok(survey.bins(bin_frames, bins.start, bins.end))
+                let pass = self.pass(calibrated).borrow();
+                Ok(pass.bins(bin_frames, bins.start, bins.end))
             }
         }
     }

@@ -3,23 +3,24 @@
 use std::ops::Range;
 
 use futures::future::{OptionFuture, try_join3};
-use pano_core::baseline::widen;
-use pano_core::pff::Header;
-use pano_core::quality::Health;
-use pano_core::store::{Column, Level, Store};
-use pano_core::stream::Frames;
-use pano_core::time::FrameTime;
-use pano_core::{Product, Result};
 
 use super::Recording;
 use super::reader::integers;
 use super::times::TIME_COLUMNS;
-use crate::host::Host;
+use crate::baseline::widen;
+use crate::io::Source;
+use crate::pff::Header;
+use crate::quality::Health;
+use crate::store::{Column, Level, Store};
+use crate::stream::Frames;
+use crate::time::FrameTime;
+use crate::{Product, Result};
 
 /// Frames in a block, unless a store's chunks suggest another number.
 const BLOCK_FRAMES: u64 = 1024;
 const MOST_BLOCK_FRAMES: u64 = 4096;
 
+#[non_exhaustive]
 pub struct Block {
     /// Float32 holds every recorded count exactly.
     pub values: Vec<f32>,
@@ -51,15 +52,15 @@ impl Recording {
     /// Headers are left out only where they would cost requests and are not asked for.
     pub async fn block(
         &self,
-        host: &Host,
+        source: &impl Source,
         frames: Range<u64>,
         calibrated: bool,
         with_headers: bool,
     ) -> Result<Block> {
         if let Some(store) = self.store_with(&TIME_COLUMNS).filter(|_| !calibrated) {
-            return self.stored_block(host, store, frames, with_headers).await;
+            return self.stored_block(source, store, frames, with_headers).await;
         }
-        let batch = self.recorded(host, frames).await?;
+        let batch = self.recorded(source, frames).await?;
         let mut values = Vec::new();
         if calibrated {
             self.calibration()?.calibration.apply(&batch, &mut values);
@@ -72,19 +73,19 @@ impl Recording {
 
     async fn stored_block(
         &self,
-        host: &Host,
+        source: &impl Source,
         store: &Store,
         frames: Range<u64>,
         with_headers: bool,
     ) -> Result<Block> {
         let quabos = async {
-            let read = || integers(host, store, Column::QuaboNum, frames.clone());
+            let read = || integers(source, store, Column::QuaboNum, frames.clone());
             OptionFuture::from(self.product.is_single_quabo().then(read)).await.transpose()
         };
-        let images = self.images(host, store, frames.clone());
+        let images = self.images(source, store, frames.clone());
         let (images, times, quabos) =
-            try_join3(images, self.times(host, frames.clone()), quabos).await?;
-        let headers = OptionFuture::from(with_headers.then(|| self.headers(host, frames))).await;
+            try_join3(images, self.times(source, frames.clone()), quabos).await?;
+        let headers = OptionFuture::from(with_headers.then(|| self.headers(source, frames))).await;
         Ok(Block {
             values: self.values(&images),
             times,

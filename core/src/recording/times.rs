@@ -3,24 +3,28 @@
 use std::ops::Range;
 
 use futures::future::try_join;
-use pano_core::Result;
-use pano_core::store::Column;
-use pano_core::time::{FrameTime, TimeSource};
 
 use super::Recording;
 use super::reader::integers;
-use crate::host::Host;
+use crate::Result;
+use crate::io::Source;
+use crate::store::Column;
+use crate::time::{FrameTime, TimeSource};
 
 pub(super) const TIME_COLUMNS: [Column; 2] = [Column::UnixNs, Column::TimeSource];
 /// Frames whose times are read together.
 const WINDOW: u64 = 256;
 
 impl Recording {
-    pub(super) async fn times(&self, host: &Host, frames: Range<u64>) -> Result<Vec<FrameTime>> {
+    pub(super) async fn times(
+        &self,
+        source: &impl Source,
+        frames: Range<u64>,
+    ) -> Result<Vec<FrameTime>> {
         let Some(store) = self.store_with(&TIME_COLUMNS) else {
-            return Ok(self.headers(host, frames).await?.times);
+            return Ok(self.headers(source, frames).await?.times);
         };
-        let [ns, sources] = TIME_COLUMNS.map(|c| integers(host, store, c, frames.clone()));
+        let [ns, sources] = TIME_COLUMNS.map(|c| integers(source, store, c, frames.clone()));
         let (ns, sources) = try_join(ns, sources).await?;
         let time = |(unix_ns, number)| {
             let timed = [TimeSource::Locked, TimeSource::Offset, TimeSource::Host];
@@ -31,12 +35,12 @@ impl Recording {
     }
 
     /// The times of the first and the last frame that have one.
-    pub async fn time_span(&self, host: &Host) -> Result<Option<(i64, i64)>> {
-        let Some((_, first)) = self.first_timed(host, 0..self.frames, i64::MIN).await? else {
+    pub async fn time_span(&self, source: &impl Source) -> Result<Option<(i64, i64)>> {
+        let Some((_, first)) = self.first_timed(source, 0..self.frames, i64::MIN).await? else {
             return Ok(None);
         };
         for window in (0..self.frames.div_ceil(WINDOW)).rev() {
-            let times = self.times(host, window * WINDOW..self.frames.min((window + 1) * WINDOW));
+            let times = self.times(source, window * WINDOW..self.frames.min((window + 1) * WINDOW));
             if let Some(last) = times.await?.into_iter().rev().find_map(FrameTime::known) {
                 return Ok(Some((first, last)));
             }
@@ -45,29 +49,29 @@ impl Recording {
     }
 
     /// The first frame at or after `unix_ns`. Where time steps back, one of the candidates.
-    pub async fn find_time(&self, host: &Host, unix_ns: i64) -> Result<Option<u64>> {
+    pub async fn find_time(&self, source: &impl Source, unix_ns: i64) -> Result<Option<u64>> {
         let (mut low, mut high) = (0, self.frames);
         while high - low > WINDOW {
             let middle = low.midpoint(high);
-            match self.first_timed(host, middle..high, i64::MIN).await? {
+            match self.first_timed(source, middle..high, i64::MIN).await? {
                 Some((frame, time)) if time < unix_ns => low = frame + 1,
                 _ => high = middle,
             }
         }
-        Ok(self.first_timed(host, low..self.frames, unix_ns).await?.map(|(frame, _)| frame))
+        Ok(self.first_timed(source, low..self.frames, unix_ns).await?.map(|(frame, _)| frame))
     }
 
     /// The first of `frames` that has a time no earlier than `earliest`, with that time.
     async fn first_timed(
         &self,
-        host: &Host,
+        source: &impl Source,
         frames: Range<u64>,
         earliest: i64,
     ) -> Result<Option<(u64, i64)>> {
         let mut start = frames.start;
         while start < frames.end {
             let end = frames.end.min(start + WINDOW);
-            let times = (start..).zip(self.times(host, start..end).await?);
+            let times = (start..).zip(self.times(source, start..end).await?);
             let mut known = times.filter_map(|(frame, time)| Some((frame, time.known()?)));
             if let Some(found) = known.find(|&(_, time)| time >= earliest) {
                 return Ok(Some(found));

@@ -1,21 +1,20 @@
 //! The full pass: a light curve for input that has none, and what the headers say.
 
-use pano_core::Result;
-use pano_core::quality::Health;
-use pano_core::store::overview::{self, Bin};
-use pano_core::stream::{FrameReader, Frames};
-
-use super::Recording;
-use crate::host::Host;
+use super::{Progress, Recording};
+use crate::Result;
+use crate::io::Source;
+use crate::quality::Health;
+use crate::store::overview::{self, Bin};
+use crate::stream::{FrameReader, Frames};
 
 /// A multiple of the finest bin, so that batches end where bins do.
 const BATCH_FRAMES: u64 = 1024;
-/// Levels longer than this are not kept, which holds a survey to about 150 MB.
+/// Levels longer than this are not kept, which holds a full pass to about 150 MB.
 const MOST_BINS: u64 = 1 << 21;
 
 /// What is known of the frames before `position`.
 #[derive(Default)]
-pub(super) struct Survey {
+pub(super) struct FullPass {
     pub position: u64,
     /// Frames in each of `bins`.
     bin_frames: u64,
@@ -24,7 +23,7 @@ pub(super) struct Survey {
     pub health: Option<Health>,
 }
 
-impl Survey {
+impl FullPass {
     /// Those of the bins of `bin_frames` from `first` up to `end` that have been reached.
     pub(super) fn bins(&self, bin_frames: u64, first: u64, end: u64) -> Vec<Bin> {
         let end = end.min(self.position.div_ceil(bin_frames));
@@ -48,48 +47,53 @@ impl Survey {
 }
 
 impl Recording {
-    pub(super) fn surveyed(&self, calibrated: bool) -> u64 {
-        self.surveys[usize::from(calibrated)].borrow().position
+    pub(super) fn frames_passed(&self, calibrated: bool) -> u64 {
+        self.pass(calibrated).borrow().position
     }
 
-    /// The bin sizes that a survey can supply, finest first.
-    pub(super) fn survey_bin_sizes(&self, calibrated: bool) -> Vec<u64> {
-        let begun = self.surveys[usize::from(calibrated)].borrow().bin_frames;
+    /// The bin sizes that a full pass can supply, finest first.
+    pub(super) fn pass_bin_sizes(&self, calibrated: bool) -> Vec<u64> {
+        let begun = self.pass(calibrated).borrow().bin_frames;
         let kept = |&size: &u64| size >= begun && self.frames / size <= MOST_BINS;
         overview::bin_sizes(self.frames).into_iter().filter(kept).collect()
     }
 
     /// At most one of these may run at a time.
-    pub async fn survey(&self, host: &Host, calibrated: bool) -> Result<()> {
-        let survey = &self.surveys[usize::from(calibrated)];
-        if self.surveyed(calibrated) == 0 {
-            let finest = self.survey_bin_sizes(calibrated).first().copied();
-            survey.borrow_mut().bin_frames = finest.unwrap_or(BATCH_FRAMES);
+    pub async fn full_pass(
+        &self,
+        source: &impl Source,
+        calibrated: bool,
+        progress: Progress<'_>,
+    ) -> Result<()> {
+        let pass = self.pass(calibrated);
+        if self.frames_passed(calibrated) == 0 {
+            let finest = self.pass_bin_sizes(calibrated).first().copied();
+            pass.borrow_mut().bin_frames = finest.unwrap_or(BATCH_FRAMES);
         }
         let sums = self.store_with_sums(calibrated);
         let batch_frames = match sums {
             Some(_) => self.series_chunk_frames(),
             None => BATCH_FRAMES,
         };
-        let batch_frames = batch_frames.next_multiple_of(survey.borrow().bin_frames);
-        let (mut reader, mut batch) = (self.reader(host), Frames::new(self.product));
-        while let start = self.surveyed(calibrated)
+        let batch_frames = batch_frames.next_multiple_of(pass.borrow().bin_frames);
+        let (mut reader, mut batch) = (self.input.reader(source), Frames::new(self.product));
+        while let start = self.frames_passed(calibrated)
             && start < self.frames
         {
-            host.progress(start, self.frames);
+            progress(start, self.frames);
             let frames = start..self.frames.min(start + batch_frames);
             if let Some(store) = sums {
-                let bins = overview::read(host, store, 1, frames).await?;
-                survey.borrow_mut().add(&bins);
+                let bins = overview::read(source, store, 1, frames).await?;
+                pass.borrow_mut().add(&bins);
             } else {
                 reader.read_ahead(frames, 1, self.frames, &mut batch).await?;
                 let bins = self.bins_of(&batch, calibrated)?;
-                let mut survey = survey.borrow_mut();
-                survey.add(&bins);
-                survey.health.get_or_insert_default().add(&batch);
+                let mut pass = pass.borrow_mut();
+                pass.add(&bins);
+                pass.health.get_or_insert_default().add(&batch);
             }
         }
-        survey.borrow_mut().health.iter_mut().for_each(|health| health.finish(self.product));
+        pass.borrow_mut().health.iter_mut().for_each(|health| health.finish(self.product));
         Ok(())
     }
 

@@ -4,12 +4,12 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use futures::stream::{self, StreamExt, TryStreamExt};
-use pano_core::baseline::{Baseline, BaselineSettings, Calibration, Sample};
-use pano_core::store::Level;
-use pano_core::{Error, Result};
 
-use super::Recording;
-use crate::host::Host;
+use super::{Progress, Recording};
+use crate::baseline::{Baseline, BaselineSettings, Calibration, Sample};
+use crate::io::Source;
+use crate::store::Level;
+use crate::{Error, Result};
 
 const BATCH_FRAMES: u64 = 1024;
 /// A movie's sample is many small reads, each of which mostly waits.
@@ -23,6 +23,7 @@ pub(super) struct Calibrated {
 }
 
 /// A square of values; for ph256, one for each quabo.
+#[non_exhaustive]
 pub struct Map {
     pub name: &'static str,
     pub side: usize,
@@ -30,13 +31,17 @@ pub struct Map {
 }
 
 impl Recording {
-    pub async fn compute_baseline(&self, host: &Host) -> Result<()> {
+    pub async fn compute_baseline(
+        &self,
+        source: &impl Source,
+        progress: Progress<'_>,
+    ) -> Result<()> {
         if self.store().is_some_and(|store| store.level == Level::L1) {
             return Err(Error::Setting("this store is L1 already".to_owned()));
         }
         let (product, settings) = (self.product, BaselineSettings::new(self.product));
         let read = async |part: Range<u64>| {
-            let (mut reader, frames) = (self.reader(host), part.end - part.start);
+            let (mut reader, frames) = (self.input.reader(source), part.end - part.start);
             let counts = Sample::read(&mut reader, product, &settings, part, BATCH_FRAMES).await;
             counts.map(|counts| (counts, frames))
         };
@@ -48,7 +53,7 @@ impl Recording {
         while let Some((counts, frames)) = parts.try_next().await? {
             sample.merge(counts);
             done += frames;
-            host.progress(done, self.frames);
+            progress(done, self.frames);
         }
         let baseline = Baseline::of(&sample, product, &settings);
         let calibration = Calibration::new(product, settings, &baseline);
@@ -62,14 +67,14 @@ impl Recording {
     }
 
     /// An L1 store's maps, or else those of the computed baseline.
-    pub async fn maps(&self, host: &Host) -> Result<Vec<Map>> {
+    pub async fn maps(&self, source: &impl Source) -> Result<Vec<Map>> {
         let Some(store) = self.store().filter(|store| store.level == Level::L1) else {
             return Ok(self.computed_maps(&*self.calibration()?));
         };
         let mut maps = Vec::new();
         for name in MAP_NAMES {
             let Some(array) = store.arrays.get(name) else { continue };
-            let values = store.reader(host, name)?.floats(host, 0..array.rows()).await?;
+            let values = store.reader(source, name)?.floats(source, 0..array.rows()).await?;
             let side = array.shape.last().map_or(0, |&side| side as usize);
             maps.push(Map { name, side, values: values.into_iter().map(|x| x as f32).collect() });
         }

@@ -1,0 +1,140 @@
+//! A PFF stream or a store, behind the few questions that a viewer asks of either.
+//!
+//! Calls overlap, so no `RefCell` here stays borrowed across an `await`.
+
+mod baseline;
+mod block;
+mod bright_frames;
+mod curve;
+mod full_pass;
+mod reader;
+mod summary;
+mod times;
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use baseline::Calibrated;
+pub use baseline::Map;
+pub use block::Block;
+pub use bright_frames::{Criterion, EventSearch};
+use full_pass::FullPass;
+pub use summary::Summary;
+
+use crate::io::Source;
+use crate::store::{Column, Input, Store, overview};
+use crate::stream::{Rescan, Stream, StreamFiles};
+use crate::zarr::ArrayReader;
+use crate::{Error, Product, Result};
+
+/// Told how many frames of how many a long call has read.
+pub type Progress<'a> = &'a dyn Fn(u64, u64);
+
+/// Its frame index never changes: a corrected one makes a new recording.
+pub struct Recording {
+    pub product: Product,
+    frames: u64,
+    input: Input,
+    /// Files whose guessed index has proved wrong, or is in doubt.
+    files_to_scan: RefCell<BTreeSet<usize>>,
+    /// Kept between blocks, since other programs' chunks hold many blocks.
+    images: RefCell<Option<ArrayReader>>,
+    calibrated: RefCell<Option<Rc<Calibrated>>>,
+    /// Over the values as they are.
+    stored_pass: RefCell<FullPass>,
+    /// Over the L1 that is computed here.
+    calibrated_pass: RefCell<FullPass>,
+}
+
+impl Recording {
+    pub async fn of_stream(source: &impl Source, listed: &StreamFiles) -> Result<Self> {
+        Self::of_index(source, Stream::probe(source, listed).await?)
+    }
+
+    pub async fn of_store(source: &impl Source) -> Result<Self> {
+        Ok(Self::new(Input::Store(Box::new(Store::open(source).await?))))
+    }
+
+    /// Whether a scan can cure `error`. If so, the summary lists that file until it is scanned.
+    pub fn asks_for_scan(&self, error: &Error) -> bool {
+        let Some(stream) = self.stream() else { return false };
+        let files = stream.files_to_scan(error, Rescan::ThatFile);
+        self.files_to_scan.borrow_mut().extend(&files);
+        !files.is_empty()
+    }
+
+    /// Scans one file, and takes over whatever has been worked out that still holds.
+    pub async fn rescanned(&self, source: &impl Source, file: usize) -> Result<Self> {
+        let old = self.stream().filter(|stream| file < stream.files.len());
+        let old = old.ok_or_else(|| Error::Setting(format!("there is no file {file} to scan")))?;
+        let mut stream = old.clone();
+        stream.scan_files(source, &[file]).await?;
+        let moved = old.first_difference(&stream);
+        let new = Self::of_index(source, stream)?;
+        new.files_to_scan.replace(self.files_to_scan.borrow().clone());
+        new.files_to_scan.borrow_mut().remove(&file);
+        if moved.is_none_or(|frame| frame > self.frames_passed(false)) {
+            new.stored_pass.swap(&self.stored_pass);
+        }
+        if moved.is_none() {
+            new.calibrated_pass.swap(&self.calibrated_pass);
+            new.calibrated.swap(&self.calibrated);
+        }
+        Ok(new)
+    }
+
+    pub fn store(&self) -> Option<&Store> {
+        self.input.store()
+    }
+
+    fn stream(&self) -> Option<&Stream> {
+        self.input.stream()
+    }
+
+    fn of_index(source: &impl Source, stream: Stream) -> Result<Self> {
+        // A scan may yet find frames behind a damaged start.
+        if stream.doubtful_files().is_empty() {
+            stream.check_is_pff(source)?;
+        }
+        Ok(Self::new(Input::Pff(stream)))
+    }
+
+    fn new(input: Input) -> Self {
+        let doubtful = input.stream().map(Stream::doubtful_files).unwrap_or_default();
+        Self {
+            product: input.product(),
+            frames: input.frames(),
+            input,
+            files_to_scan: RefCell::new(doubtful.into_iter().collect()),
+            images: RefCell::default(),
+            calibrated: RefCell::default(),
+            stored_pass: RefCell::default(),
+            calibrated_pass: RefCell::default(),
+        }
+    }
+
+    fn pass(&self, calibrated: bool) -> &RefCell<FullPass> {
+        if calibrated { &self.calibrated_pass } else { &self.stored_pass }
+    }
+
+    /// The store, if it holds all of these columns.
+    fn store_with(&self, columns: &[Column]) -> Option<&Store> {
+        let has =
+            |store: &Store, column: &Column| store.arrays.contains_key(&column.path(store.layout));
+        self.store().filter(|store| columns.iter().all(|column| has(store, column)))
+    }
+
+    /// The store, if it holds each frame's sum and maximum of the wanted values.
+    fn store_with_sums(&self, calibrated: bool) -> Option<&Store> {
+        self.store_with(&[Column::Timestamps, Column::Sum, Column::Max]).filter(|_| !calibrated)
+    }
+
+    /// The store, if it also holds their coarse levels.
+    fn store_with_overview(&self, calibrated: bool) -> Option<&Store> {
+        let levels = overview::bin_sizes(self.frames);
+        self.store_with_sums(calibrated).filter(|store| {
+            levels.iter().all(|&frames| store.arrays.contains_key(&overview::path(frames)))
+        })
+    }
+}

@@ -1,0 +1,186 @@
+//! Everything that can be said about a recording without reading more of it.
+
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+use super::Recording;
+use super::times::TIME_COLUMNS;
+use crate::Product;
+use crate::baseline::{Baseline, BaselineSettings, Calibration};
+use crate::pff::{Certainty, FIELDS};
+use crate::quality::Damage;
+use crate::store::overview::STATISTICS;
+use crate::store::{Attributes, Column, Level, Settings, Store, Writer};
+use crate::time::TimeSource;
+
+/// `Summary` in `web/src/worker/model.ts` explains each field.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Summary {
+    product: Product,
+    is_movie: bool,
+    side: usize,
+    module: Option<u32>,
+    frames: u64,
+    block_frames: u64,
+    level: Level,
+    units: Units,
+    quabo_corners: Vec<[usize; 2]>,
+    header_fields: [&'static str; 5],
+    time_source_names: [&'static str; 4],
+    statistics: [&'static str; 9],
+    stored_span: Option<(String, String)>,
+    stores_times: bool,
+    guessed: bool,
+    files_to_scan: Vec<usize>,
+    has_baseline: bool,
+    curve_frames: CurveFrames,
+    quality: Value,
+    provenance: Provenance,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "UPPERCASE")]
+struct Units {
+    l0: &'static str,
+    l1: &'static str,
+}
+
+#[derive(Serialize)]
+struct CurveFrames {
+    stored: u64,
+    computed: u64,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Provenance {
+    writer: Option<Writer>,
+    files: Vec<File>,
+    settings: Option<Settings>,
+    computed_with: Option<BaselineSettings>,
+    run_configs: Option<Map<String, Value>>,
+}
+
+/// Other programs record only a file's name.
+#[derive(Serialize)]
+struct File {
+    name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    size: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    frames: Option<u64>,
+}
+
+impl Recording {
+    pub fn summary(&self) -> Summary {
+        let product = self.product;
+        let ours = self.attributes();
+        let has_baseline = self.calibration().is_ok();
+        Summary {
+            product,
+            is_movie: product.is_movie(),
+            side: product.side(),
+            module: self.input.module(),
+            frames: self.frames,
+            block_frames: self.block_frames(),
+            level: self.store().map_or(Level::L0, |store| store.level),
+            units: Units {
+                l0: Column::pixel_units(product, Level::L0),
+                l1: Column::pixel_units(product, Level::L1),
+            },
+            quabo_corners: self.quabo_corners(),
+            header_fields: FIELDS,
+            time_source_names: TimeSource::NAMES,
+            statistics: STATISTICS,
+            stored_span: ours.and_then(|ours| ours.first_time.clone().zip(ours.last_time.clone())),
+            stores_times: self.store_with(&TIME_COLUMNS).is_some(),
+            guessed: self.is_guessed(),
+            files_to_scan: self.files_to_scan.borrow().iter().copied().collect(),
+            has_baseline,
+            curve_frames: CurveFrames {
+                stored: self.curve_frames(false),
+                computed: self.curve_frames(true),
+            },
+            quality: self.quality(),
+            provenance: Provenance {
+                writer: self.store().map(|store| store.writer),
+                files: self.files(),
+                settings: ours.map(|ours| ours.settings),
+                computed_with: has_baseline.then(|| BaselineSettings::new(product)),
+                run_configs: self.store().map(Store::shareable_run_configs),
+            },
+        }
+    }
+
+    fn attributes(&self) -> Option<&Attributes> {
+        self.store()?.attributes.as_ref()
+    }
+
+    /// Reading every frame where it was guessed to be proves the guess.
+    fn is_guessed(&self) -> bool {
+        let Some(stream) = self.stream() else {
+            return self.attributes().and_then(|ours| ours.frame_numbers_guessed) == Some(true);
+        };
+        let read = self.frames_passed(false).max(self.frames_passed(true));
+        let is_unproven = stream.files_with_starts().any(|(start, file)| {
+            file.certainty != Certainty::Scanned && start + file.frames() > read
+        });
+        is_unproven || !self.files_to_scan.borrow().is_empty()
+    }
+
+    fn quality(&self) -> Value {
+        let stored = self.attributes().and_then(|ours| ours.quality.as_ref());
+        let damage = self.stream().map(Damage::of).or(stored.map(|stored| stored.damage.clone()));
+        let passes = [self.stored_pass.borrow(), self.calibrated_pass.borrow()];
+        let mut finished = passes.iter().filter(|pass| pass.position == self.frames);
+        let health = finished.find_map(|pass| pass.health.as_ref());
+        let counts = health.map(|health| &health.tally.counts).or(stored.map(|s| &s.counts));
+        let warnings = [
+            damage.as_ref().map(Damage::warnings),
+            counts.map(|counts| counts.warnings()),
+            health.map(|health| health.warnings()),
+            self.calibration().ok().map(|computed| computed.baseline.warnings(self.product)),
+        ];
+        let warnings: Vec<_> = warnings.into_iter().flatten().flatten().collect();
+        serde_json::json!({
+            "damage": damage, "counts": counts, "health": health, "warnings": warnings,
+        })
+    }
+
+    fn files(&self) -> Vec<File> {
+        let file = |name: &str, size, frames| File {
+            name: name.to_owned(),
+            size: Some(size),
+            frames: Some(frames),
+        };
+        if let Some(stream) = self.stream() {
+            return stream.files.iter().map(|f| file(&f.name, f.size, f.frames())).collect();
+        }
+        if let Some(ours) = self.attributes().filter(|ours| !ours.origin.source_files.is_empty()) {
+            let files = ours.origin.source_files.iter();
+            return files.map(|f| file(&f.name, f.size, f.frames)).collect();
+        }
+        let names = self.store().map(Store::source_names).unwrap_or_default();
+        names.into_iter().map(|name| File { name, size: None, frames: None }).collect()
+    }
+
+    /// The row and column at which each quabo's quadrant starts; none for ph256.
+    fn quabo_corners(&self) -> Vec<[usize; 2]> {
+        let (product, side) = (self.product, self.product.side());
+        if product.is_single_quabo() {
+            return Vec::new();
+        }
+        let mut owners = vec![None; product.pixels()];
+        for quabo in 0..4 {
+            product.quabo_rows(quabo).for_each(|row| owners[row].fill(Some(quabo as f64)));
+        }
+        // An L1 store's settings may have moved the quadrants.
+        let settings = self.attributes().and_then(|ours| ours.settings.baseline);
+        let settings = settings.unwrap_or(BaselineSettings::new(product));
+        let blank = Baseline::of(&Default::default(), product, &settings);
+        let owners = Calibration::new(product, settings, &blank).map(&owners);
+        let corner = |quabo: u8| owners.iter().position(|&owner| owner == f32::from(quabo));
+        (0..4).filter_map(corner).map(|at| [at / side, at % side]).collect()
+    }
+}

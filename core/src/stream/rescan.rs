@@ -1,0 +1,77 @@
+//! Reading by an index that starts as a guess: read, scan the file where that fails, read again.
+
+use super::Stream;
+use crate::io::Source;
+use crate::pff::Certainty;
+use crate::{Error, Result};
+
+/// How much is scanned when a frame is not where it was guessed to be.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Rescan {
+    /// For a reader that keeps what it has read.
+    ThatFile,
+    /// For one that starts over after each correction, and should do so only once.
+    ThatAndLaterFiles,
+}
+
+/// Something that reads frames by a stream's index, and can have files of it scanned.
+pub trait Indexed {
+    /// The index; `None` if the frames come from a store, which has no guess to correct.
+    fn index(&self) -> Option<&Stream>;
+
+    /// Puts the true index of these files in place of their guess.
+    fn scan(&mut self, files: &[usize]) -> Result<()>;
+}
+
+/// Scans the files whose guess is already in doubt, and then runs `read` until it has met
+/// no frame out of place. A host that cannot block takes the same steps between its calls.
+pub fn until_index_holds<I: Indexed, T>(
+    input: &mut I,
+    rescan: Rescan,
+    mut read: impl FnMut(&mut I) -> Result<T>,
+) -> Result<T> {
+    let mut files = input.index().map(Stream::doubtful_files).unwrap_or_default();
+    loop {
+        if !files.is_empty() {
+            input.scan(&files)?;
+        }
+        let error = match read(input) {
+            Ok(result) => return Ok(result),
+            Err(error) => error,
+        };
+        files = input.index().map(|index| index.files_to_scan(&error, rescan)).unwrap_or_default();
+        if files.is_empty() {
+            return Err(error);
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Stream {
+    /// The files whose ends already speak against their guess.
+    pub fn doubtful_files(&self) -> Vec<usize> {
+        self.files_that_are(Certainty::Doubtful)
+    }
+
+    /// The files to scan after a read has failed with `error`; none if no scan can cure it.
+    pub fn files_to_scan(&self, error: &Error, rescan: Rescan) -> Vec<usize> {
+        let mut files = self.unscanned_files();
+        match error {
+            Error::Mismatch { file, .. } if files.contains(file) => match rescan {
+                Rescan::ThatFile => files.retain(|other| other == file),
+                Rescan::ThatAndLaterFiles => files.retain(|other| other >= file),
+            },
+            _ => files.clear(),
+        }
+        files
+    }
+
+    /// Puts the true index of `files` in place of their guess.
+    pub async fn scan_files(&mut self, source: &impl Source, files: &[usize]) -> Result<()> {
+        for &file in files {
+            self.files[file] = self.scan_file(source, file).await?;
+        }
+        Ok(())
+    }
+}
