@@ -17,3 +17,13 @@ pub enum Failure {
     #[error(transparent)]
     Core(#[from] Error),
 }
+
+impl Failure {
+    pub fn exit_code(&self) -> u8 {
+        match self {
+            Self::WrongCall(_) => 2,
+            Self::Failed(_) | Self::Core(_) => 1,
+            Self::Reported(code) => *code,
+        }
+    }
+}

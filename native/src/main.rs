@@ -1,30 +1,35 @@
 //! The command line host of `pano-core`: storage, threads, clusters and what a person sees.
+//!
+//! Each module here imports only those that are declared after it.
 
-mod cli;
-mod console;
-mod convert;
-mod demo;
-mod execute;
-mod failure;
-mod inspect;
-mod interrupt;
-mod run;
+// Arguments in, one call out.
+mod commands;
+
+// What each command does.
+mod operations;
+
+// Running tasks on threads or a cluster.
+mod pipeline;
+
+// What is at a location: runs, stores and manifests.
+mod catalog;
+
 mod settings;
-mod storage;
-mod subject;
-mod verify;
-mod view;
 
-use std::io::Write;
+mod storage;
+
+mod terminal;
+
+mod failure;
+
+mod interrupt;
+
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
-use tokio::runtime::Handle;
+use clap::Parser;
 
-use cli::{Cli, Command};
-use failure::{Failure, Result};
-use settings::Tuning;
-use storage::Storage;
+use commands::Cli;
+use failure::Failure;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -33,42 +38,17 @@ fn main() -> ExitCode {
     let runtime = interrupt::start_runtime()
         .map_err(|error| Failure::Failed(format!("cannot start: {error}")));
     let result = runtime.and_then(|runtime| {
-        let result = dispatch(runtime.handle(), cli);
+        let result = cli.run(runtime.handle());
         runtime.shutdown_background();
         result
     });
     match result {
         Ok(()) => ExitCode::SUCCESS,
-        Err(Failure::Reported(code)) => code.into(),
         Err(failure) => {
-            console::Console::new(true).error(&failure.to_string());
-            if matches!(failure, Failure::WrongCall(_)) { 2 } else { 1 }.into()
-        }
-    }
-}
-
-fn dispatch(runtime: &Handle, Cli { command, access }: Cli) -> Result<()> {
-    let storage = || Storage::new(runtime, access, Tuning::default());
-    match command {
-        Command::Convert(args) => convert::convert(runtime, access, &args, false),
-        Command::Plan(args) => convert::convert(runtime, access, &args, true),
-        Command::Baseline(args) => convert::baseline(runtime, access, &args),
-        Command::Inspect { location, scan, json } => {
-            inspect::inspect(&storage(), &location, scan, json)
-        }
-        Command::Verify { run, common } => verify::verify(runtime, access, &run, common),
-        Command::View { location, port } => {
-            view::view(runtime, &storage(), location.as_ref(), port)
-        }
-        Command::Demo { dir } => demo::demo(runtime, access, &dir),
-        Command::Task { file, part, of } => {
-            execute::task_command(runtime, &file, part, of.unwrap_or(1))
-        }
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "pano-native", &mut script);
-            drop(std::io::stdout().write_all(&script));
-            Ok(())
+            if !matches!(failure, Failure::Reported(_)) {
+                terminal::Console::new(true).error(&failure.to_string());
+            }
+            failure.exit_code().into()
         }
     }
 }

@@ -39,7 +39,12 @@ impl SettingsFile {
         if bytes.len() as u64 > limits::CONFIG_BYTES {
             return Err(wrong(": over the limit of 1 MiB; is it a settings file?".to_owned()));
         }
-        let text = text::decode(&bytes);
+        Self::parse(&path, &bytes)
+    }
+
+    pub(super) fn parse(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let wrong = |reason: String| Failure::WrongCall(format!("{}{reason}", path.display()));
+        let text = text::decode(bytes);
         let line_ends: Vec<_> = text.match_indices('\n').map(|(at, _)| at).collect();
         let line_of = |offset: usize| 1 + line_ends.partition_point(|&end| end < offset);
         let invalid = |error: toml::de::Error| {
@@ -49,7 +54,7 @@ impl SettingsFile {
         };
         let (spans, values) =
             (DeTable::parse(&text).map_err(invalid)?, text.parse().map_err(invalid)?);
-        let mut file = Self { path: path.clone(), ..Self::default() };
+        let mut file = Self { path: path.to_owned(), ..Self::default() };
         file.collect("", spans.get_ref(), &values, &line_of)?;
         Ok(file)
     }

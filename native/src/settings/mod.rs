@@ -2,46 +2,22 @@
 
 mod cluster;
 mod file;
+mod flags;
 
 use pano_core::baseline::{BaselineSettings, Method};
 use pano_core::store::{Level, Schema, Settings};
 use pano_core::zarr::Codec;
 use pano_core::{Product, limits};
-use serde::{Deserialize, Serialize};
 
 pub use cluster::Cluster;
 use file::SettingsFile;
+pub use flags::{CommonFlags, StoreFlags};
 
-use crate::cli::WriteArgs;
-use crate::console::Console;
 use crate::failure::{Failure, Result};
+use crate::storage::Tuning;
+use crate::terminal::Console;
 
 const ANY: std::ops::RangeInclusive<u64> = 1..=u64::MAX;
-const MOST_WRITES: u64 = 1 << 20;
-
-/// How the work is done. None of it changes a stored byte.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct Tuning {
-    pub workers: usize,
-    pub max_concurrent_writes: usize,
-    /// Bytes in one read, unless each kind of storage chooses.
-    pub read_bytes: Option<u64>,
-    pub batch_frames: u64,
-}
-
-impl Default for Tuning {
-    fn default() -> Self {
-        let workers = std::thread::available_parallelism().map_or(1, usize::from);
-        Self { workers, max_concurrent_writes: 16, read_bytes: None, batch_frames: 512 }
-    }
-}
-
-impl Tuning {
-    /// Whether values that came from a file of tasks can be used.
-    pub fn is_sound(&self) -> bool {
-        self.workers > 0 && (1..=MOST_WRITES as usize).contains(&self.max_concurrent_writes)
-    }
-}
 
 /// Everything that flags and the file decide.
 pub struct Config {
@@ -54,39 +30,29 @@ pub struct Config {
 
 impl Config {
     /// Reads and checks all settings, and warns of what is ignored.
-    pub fn load(flags: &WriteArgs, console: &Console) -> Result<Self> {
-        let mut file = SettingsFile::find(flags.common.config.as_deref())?;
-        let time_chunk = file.integer("pff_to_zarr.time_chunk", ANY)?;
-        let time_chunk = flags.time_chunk.or(time_chunk).map(|frames| {
-            if frames > limits::TIME_CHUNK {
-                console
-                    .warn(&format!("time_chunk is lowered to its limit of {}", limits::TIME_CHUNK));
-            }
-            Schema::round_time_chunk(frames.min(limits::TIME_CHUNK))
-        });
+    pub fn load(common: &CommonFlags, flags: &StoreFlags, console: &Console) -> Result<Self> {
+        let file = SettingsFile::find(common.config.as_deref())?;
+        Self::of(file, common, flags, console)
+    }
+
+    fn of(
+        mut file: SettingsFile,
+        common: &CommonFlags,
+        flags: &StoreFlags,
+        console: &Console,
+    ) -> Result<Self> {
+        let time_chunk = time_chunk(&mut file, flags, console)?;
         let mut store = |table: &str, level: Level| -> Result<Settings> {
             let default = Settings::new(level, Product::Img16);
             let (codec, level) = compression(&mut file, flags, table, default.codec)?;
-            Ok(Settings {
-                codec,
-                level,
-                time_chunk: time_chunk.unwrap_or(default.time_chunk),
-                ..default
-            })
+            let time_chunk = time_chunk.unwrap_or(default.time_chunk);
+            Ok(Settings { codec, level, time_chunk, ..default })
         };
-        let (l0, l1) = (store("pff_to_zarr", Level::L0)?, store("baseline_subtract", Level::L1)?);
+        let l0 = store("pff_to_zarr", Level::L0)?;
+        let l1 = store("baseline_subtract", Level::L1)?;
 
-        let window = file.integer("baseline_subtract.baseline_window", 0..=u64::MAX)?.unwrap_or(0);
-        if window > 0 && flags.baseline_window.is_none() && !flags.match_panoseti_zarr {
-            console.warn(&format!(
-                "{} takes L1's baseline from the first {window} frames only; panoseti_zarr ignores \
-                 this key, so set it to 0 for that program's sample",
-                file.place("baseline_subtract.baseline_window")
-            ));
-        }
+        let baseline_window = baseline_window(&mut file, flags, console)?;
         let match_panoseti_zarr = flags.match_panoseti_zarr;
-        let baseline_window =
-            if match_panoseti_zarr { 0 } else { flags.baseline_window.unwrap_or(window) };
         let [mut l1_movie, l1_pulse_height] = methods(&mut file)?.map(|method| Settings {
             baseline: Some(BaselineSettings { baseline_window, match_panoseti_zarr, method }),
             ..l1
@@ -98,7 +64,7 @@ impl Config {
             l1_movie.level = (level as u8).min(*l1.codec.levels().end());
         }
 
-        let tuning = tuning(&mut file, flags)?;
+        let tuning = tuning(&mut file, common)?;
         let cluster = Cluster::read(&mut file, flags.dask_scheduler.as_deref())?;
         // Accepted from panoseti_zarr: chunks are compressed in parallel, and the offset cancels.
         file.integer("pff_to_zarr.blosc_threads", 0..=u64::MAX)?;
@@ -117,9 +83,38 @@ impl Config {
     }
 }
 
+fn time_chunk(
+    file: &mut SettingsFile,
+    flags: &StoreFlags,
+    console: &Console,
+) -> Result<Option<u64>> {
+    let in_file = file.integer("pff_to_zarr.time_chunk", ANY)?;
+    let Some(frames) = flags.time_chunk.or(in_file) else { return Ok(None) };
+    if frames > limits::TIME_CHUNK {
+        console.warn(&format!("time_chunk is lowered to its limit of {}", limits::TIME_CHUNK));
+    }
+    Ok(Some(Schema::round_time_chunk(frames.min(limits::TIME_CHUNK))))
+}
+
+fn baseline_window(file: &mut SettingsFile, flags: &StoreFlags, console: &Console) -> Result<u64> {
+    let key = "baseline_subtract.baseline_window";
+    let in_file = file.integer(key, 0..=u64::MAX)?.unwrap_or(0);
+    if flags.match_panoseti_zarr {
+        return Ok(0);
+    }
+    if in_file > 0 && flags.baseline_window.is_none() {
+        console.warn(&format!(
+            "{} takes L1's baseline from the first {in_file} frames only; panoseti_zarr ignores \
+             this key, so set it to 0 for that program's sample",
+            file.place(key)
+        ));
+    }
+    Ok(flags.baseline_window.unwrap_or(in_file))
+}
+
 fn compression(
     file: &mut SettingsFile,
-    flags: &WriteArgs,
+    flags: &StoreFlags,
     table: &str,
     default: Codec,
 ) -> Result<(Codec, u8)> {
@@ -168,10 +163,10 @@ fn methods(file: &mut SettingsFile) -> Result<[Method; 2]> {
     Ok(methods)
 }
 
-fn tuning(file: &mut SettingsFile, flags: &WriteArgs) -> Result<Tuning> {
+fn tuning(file: &mut SettingsFile, flags: &CommonFlags) -> Result<Tuning> {
     let default = Tuning::default();
-    let workers = flags.common.workers.or(file.integer("pff_to_zarr.num_workers", 1..=4096)?);
-    let writes = file.integer("pff_to_zarr.max_concurrent_writes", 1..=MOST_WRITES)?;
+    let workers = flags.workers.or(file.integer("pff_to_zarr.num_workers", 1..=4096)?);
+    let writes = file.integer("pff_to_zarr.max_concurrent_writes", 1..=Tuning::MOST_WRITES)?;
     let held = file.integer("baseline_subtract.compute_chunk_size", ANY)?;
     Ok(Tuning {
         workers: workers.map_or(default.workers, |workers| workers as usize),
@@ -183,3 +178,6 @@ fn tuning(file: &mut SettingsFile, flags: &WriteArgs) -> Result<Tuning> {
         batch_frames: held.unwrap_or(default.batch_frames),
     })
 }
+
+#[cfg(test)]
+mod tests;

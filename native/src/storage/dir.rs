@@ -1,25 +1,18 @@
 //! A directory of objects, wherever it is. Its calls block, so they are for plain threads.
 
 use std::ops::Range;
-use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
-use futures::{StreamExt, TryStreamExt};
 use object_store::PutPayload;
 use pano_core::io::{Pace, Sink, Source};
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use tokio_util::task::TaskTracker;
 
-use super::remote::Remote;
-use super::{Entries, Location, Storage, disk};
+use super::backend::Backend;
+use super::{Entries, Location, Objects, Storage};
 use crate::interrupt;
-
-/// Small enough to stay in the cache; the kernel reads ahead.
-const DISK: Pace = Pace { read_bytes: 256 << 10, skip_bytes: 32 << 10 };
-/// A request costs as much as megabytes do.
-const REMOTE: Pace = Pace { read_bytes: 16 << 20, skip_bytes: 4 << 20 };
 
 /// Asked before each change whether this process may still make it.
 pub type Guard = Arc<dyn Fn() -> Result<()> + Send + Sync>;
@@ -27,12 +20,11 @@ pub type Guard = Arc<dyn Fn() -> Result<()> + Send + Sync>;
 pub struct Dir {
     storage: Storage,
     location: Location,
-    remote: Option<Arc<Remote>>,
+    backend: Box<dyn Backend>,
     guard: Option<Guard>,
     /// For leases: its requests go first, and it goes on working after a signal, to tidy up.
     is_urgent: bool,
     writes: Arc<Writes>,
-    open_file: Mutex<disk::OpenFile>,
 }
 
 /// The background writes of a directory and its clones.
@@ -58,15 +50,13 @@ impl Clone for Dir {
 }
 
 impl Dir {
-    pub(super) fn new(storage: Storage, location: Location, remote: Option<Arc<Remote>>) -> Self {
-        let (writes, open_file) = Default::default();
-        Self { storage, location, remote, guard: None, is_urgent: false, writes, open_file }
+    pub(super) fn new(storage: Storage, location: Location, backend: Box<dyn Backend>) -> Self {
+        Self { storage, location, backend, guard: None, is_urgent: false, writes: Arc::default() }
     }
 
     fn at(&self, location: Location) -> Self {
-        let Self { guard, is_urgent, .. } = self;
-        let dir = Self::new(self.storage.clone(), location, self.remote.clone());
-        Self { guard: guard.clone(), is_urgent: *is_urgent, ..dir }
+        let dir = Self::new(self.storage.clone(), location, self.backend.for_task(self.is_urgent));
+        Self { guard: self.guard.clone(), is_urgent: self.is_urgent, ..dir }
     }
 
     pub fn location(&self) -> &Location {
@@ -88,27 +78,8 @@ impl Dir {
     }
 
     pub fn urgent(&self) -> Self {
-        Self { is_urgent: true, ..self.at(self.location.clone()) }
-    }
-
-    fn path(&self, key: &str) -> PathBuf {
-        match self.location.join(key) {
-            Location::Disk(path) => path,
-            other => other.to_string().into(),
-        }
-    }
-
-    /// Waits for a request, but no longer than until a signal and a moment for tidying up.
-    async fn unless_signalled<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
-        let grace = Duration::from_secs(if self.is_urgent { 2 } else { 0 });
-        tokio::select! {
-            result = request => result,
-            () = async { interrupt::signalled().await; tokio::time::sleep(grace).await } => Err(Error::Cancelled),
-        }
-    }
-
-    fn wait<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
-        self.storage.runtime.block_on(self.unless_signalled(request))
+        let backend = self.backend.for_task(true);
+        Self { is_urgent: true, backend, ..self.at(self.location.clone()) }
     }
 
     fn check_signal(&self) -> Result<()> {
@@ -122,29 +93,14 @@ impl Dir {
 
     pub fn read_range(&self, key: &str, range: Range<u64>, into: &mut Vec<u8>) -> Result<()> {
         self.check_signal()?;
-        let Some(remote) = self.remote.as_ref() else {
-            let path = self.path(key);
-            return self
-                .open_file
-                .lock()
-                .read(&path, range, into)
-                .map_err(|e| disk::explain(&path, &e));
-        };
-        into.clear();
-        if !range.is_empty() {
-            *into = self.wait(remote.read(&self.location.join(key), range))?.into();
-        }
-        Ok(())
+        self.backend.read(&self.location.join(key), range, into)
     }
 
     /// A whole plan, manifest or heartbeat, or `None`.
     pub fn read_all(&self, key: &str) -> Result<Option<Vec<u8>>> {
         let mut bytes = Vec::new();
-        match self.read_range(
-            key,
-            0..if key.ends_with(".json") { 1 << 30 } else { 4096 },
-            &mut bytes,
-        ) {
+        let most = if key.ends_with(".json") { 1 << 30 } else { 4096 };
+        match self.read_range(key, 0..most, &mut bytes) {
             Err(Error::Missing { .. }) => Ok(None),
             other => other.map(|()| Some(bytes)),
         }
@@ -152,51 +108,23 @@ impl Dir {
 
     /// An object's size, or `None` if there is no such object.
     pub fn size_of(&self, key: &str) -> Result<Option<u64>> {
-        let size = match &self.remote {
-            Some(remote) => self.wait(remote.size(&self.location.join(key))).map(Some),
-            None => match std::fs::metadata(self.path(key)) {
-                Ok(metadata) => Ok(metadata.is_file().then_some(metadata.len())),
-                Err(error) => Err(disk::explain(&self.path(key), &error)),
-            },
-        };
-        if let Err(Error::Missing { .. }) = size { Ok(None) } else { size }
+        match self.backend.size(&self.location.join(key)) {
+            Err(Error::Missing { .. }) => Ok(None),
+            other => other.map(Some),
+        }
     }
 
     /// What is directly in it, sorted.
     pub fn entries(&self) -> Result<Entries> {
-        let mut entries = match &self.remote {
-            Some(remote) => self.wait(remote.entries(&self.location))?,
-            None => disk::entries(&self.path(""))
-                .map_err(|error| disk::explain(&self.path(""), &error))?,
-        };
+        let mut entries = self.backend.entries(&self.location)?;
         entries.files.sort();
         entries.directories.sort();
         Ok(entries)
     }
 
-    /// The key and size of everything below it; nothing if it does not exist.
-    pub fn walk(&self) -> Result<Vec<(String, u64)>> {
-        match &self.remote {
-            Some(remote) => self.wait(remote.walk(&self.location)),
-            None => disk::walk(&self.path("")),
-        }
-    }
-
-    async fn send(&self, key: &str, payload: PutPayload) -> Result<()> {
-        let location = self.location.join(key);
-        match (&self.remote, self.writes.root.get_or_init(|| self.location.absolute()).join(key)) {
-            // A write to disk runs to its end, so that it leaves no staged file.
-            (_, Location::Disk(path)) => disk::put(&path, payload)
-                .await
-                .map_err(|error| disk::explain(&self.path(key), &error)),
-            (Some(remote), Location::S3 { .. }) => {
-                self.unless_signalled(remote.put(&location, payload)).await
-            }
-            _ => Err(Error::Io {
-                location: location.to_string(),
-                reason: "it is read-only".to_owned(),
-            }),
-        }
+    /// Everything below it; nothing if it does not exist.
+    pub fn walk(&self) -> Result<Objects> {
+        self.backend.walk(&self.location)
     }
 
     /// Returns when the object is durable.
@@ -214,7 +142,8 @@ impl Dir {
         if let Some(guard) = self.guard.clone().filter(|_| !is_fresh) {
             tokio::task::spawn_blocking(move || guard()).await.unwrap_or(Err(Error::Cancelled))?;
         }
-        self.send(key, payload).await
+        let root = self.writes.root.get_or_init(|| self.location.absolute());
+        self.backend.put(&root.join(key), payload).await
     }
 
     /// Returns when the write has been queued; [`Dir::flush`] waits for it.
@@ -242,24 +171,25 @@ impl Dir {
         self.writes.check()
     }
 
+    /// Writes objects by key, and the last of them only once all others are durable.
+    pub fn write_last_after_the_rest(&self, mut objects: Vec<(String, Vec<u8>)>) -> Result<()> {
+        let last = objects.pop();
+        let started =
+            objects.into_iter().try_for_each(|(key, bytes)| self.start_write(&key, vec![bytes]));
+        self.flush().and(started)?;
+        last.map_or(Ok(()), |(key, bytes)| self.write(&key, bytes))
+    }
+
     /// Returns when the objects are gone.
     pub fn remove<'a>(&self, keys: impl IntoIterator<Item = &'a str>) -> Result<()> {
         self.may_change()?;
-        let Some(remote) = &self.remote else {
-            return disk::remove(&keys.into_iter().map(|key| self.path(key)).collect::<Vec<_>>());
-        };
-        let deletes = futures::stream::iter(keys).map(async |key| {
-            let _turn = self.storage.uploads.turn(self.is_urgent).await;
-            remote.delete(&self.location.join(key)).await
-        });
-        self.wait(deletes.buffer_unordered(16).try_collect())
+        let objects: Vec<_> = keys.into_iter().map(|key| self.location.join(key)).collect();
+        self.backend.remove(&objects)
     }
 
     /// Removes empty directories, which only disks have.
     pub fn prune(&self) {
-        if self.remote.is_none() {
-            disk::prune(&self.path(""));
-        }
+        self.backend.prune(&self.location);
     }
 }
 
@@ -277,7 +207,7 @@ impl Source for Dir {
     }
 
     fn pace(&self) -> Pace {
-        let usual = if self.remote.is_some() { REMOTE } else { DISK };
+        let usual = self.backend.pace();
         Pace { read_bytes: self.storage.tuning.read_bytes.unwrap_or(usual.read_bytes), ..usual }
     }
 }

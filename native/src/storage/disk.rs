@@ -7,17 +7,84 @@ use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use futures::future::BoxFuture;
 use object_store::local::LocalFileSystem;
 use object_store::{ObjectStoreExt, PutPayload};
+use pano_core::io::Pace;
 use pano_core::{Error, Result};
+use parking_lot::Mutex;
 use walkdir::WalkDir;
 
-use super::Entries;
+use super::backend::Backend;
+use super::{Entries, Location, Objects};
+use crate::failure::Failure;
 
 /// Larger objects are not kept in the page cache once they are written.
 const CACHED_BYTES: usize = 4 << 20;
 
-pub(super) fn explain(path: &Path, error: &io::Error) -> Error {
+#[derive(Default)]
+pub(super) struct Disk {
+    open_file: Mutex<OpenFile>,
+}
+
+impl Backend for Disk {
+    fn for_task(&self, _is_urgent: bool) -> Box<dyn Backend> {
+        Box::new(Self::default())
+    }
+
+    /// Small enough to stay in the cache; the kernel reads ahead.
+    fn pace(&self) -> Pace {
+        Pace { read_bytes: 256 << 10, skip_bytes: 32 << 10 }
+    }
+
+    fn read(&self, at: &Location, range: Range<u64>, into: &mut Vec<u8>) -> Result<()> {
+        let path = path(at)?;
+        self.open_file.lock().read(path, range, into).map_err(|error| explain(path, &error))
+    }
+
+    fn size(&self, at: &Location) -> Result<u64> {
+        let path = path(at)?;
+        match fs::metadata(path) {
+            Ok(metadata) if metadata.is_file() => Ok(metadata.len()),
+            Ok(_) => Err(Error::Missing { location: at.to_string() }),
+            Err(error) => Err(explain(path, &error)),
+        }
+    }
+
+    fn entries(&self, at: &Location) -> Result<Entries> {
+        let path = path(at)?;
+        entries(path).map_err(|error| explain(path, &error))
+    }
+
+    fn walk(&self, at: &Location) -> Result<Objects> {
+        walk(path(at)?)
+    }
+
+    /// A signal does not stop it, so that it leaves no staged file.
+    fn put<'a>(&'a self, at: &'a Location, payload: PutPayload) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            let path = path(at)?;
+            put(path, payload).await.map_err(|error| explain(path, &error))
+        })
+    }
+
+    fn remove(&self, objects: &[Location]) -> Result<()> {
+        remove(&objects.iter().map(path).collect::<Result<Vec<_>>>()?)
+    }
+
+    fn prune(&self, at: &Location) {
+        path(at).into_iter().for_each(prune);
+    }
+}
+
+fn path(at: &Location) -> Result<&Path> {
+    match at {
+        Location::Disk(path) => Ok(path),
+        _ => Err(Error::Io { location: at.to_string(), reason: "it is not on disk".to_owned() }),
+    }
+}
+
+fn explain(path: &Path, error: &io::Error) -> Error {
     let location = path.display().to_string();
     let remedy = match error.kind() {
         ErrorKind::NotFound | ErrorKind::NotADirectory => return Error::Missing { location },
@@ -32,15 +99,10 @@ pub(super) fn explain(path: &Path, error: &io::Error) -> Error {
 
 /// The file read last. Keeping it open keeps the kernel's read-ahead going.
 #[derive(Default)]
-pub(super) struct OpenFile(Option<(PathBuf, File)>);
+struct OpenFile(Option<(PathBuf, File)>);
 
 impl OpenFile {
-    pub(super) fn read(
-        &mut self,
-        path: &Path,
-        range: Range<u64>,
-        into: &mut Vec<u8>,
-    ) -> io::Result<()> {
+    fn read(&mut self, path: &Path, range: Range<u64>, into: &mut Vec<u8>) -> io::Result<()> {
         // An object is replaced by renaming, so a read from its start opens it anew.
         let mut file = match self.0.take().filter(|(open, _)| open == path && range.start > 0) {
             Some((_, file)) => file,
@@ -58,7 +120,7 @@ impl OpenFile {
 }
 
 /// Returns once the object is durable under its name. `path` is absolute.
-pub(super) async fn put(path: &Path, payload: PutPayload) -> io::Result<()> {
+async fn put(path: &Path, payload: PutPayload) -> io::Result<()> {
     let key = object_store::path::Path::from_absolute_path(path).map_err(io::Error::other)?;
     let is_large = payload.content_length() > CACHED_BYTES;
     let result = LocalFileSystem::new().with_fsync(true).put(&key, payload).await;
@@ -83,7 +145,7 @@ fn drop_from_cache(path: &Path) {
 }
 
 /// Removes files durably.
-pub(super) fn remove(paths: &[PathBuf]) -> Result<()> {
+fn remove(paths: &[&Path]) -> Result<()> {
     let unless_gone = |path: &Path, result: io::Result<()>| match result {
         Err(error) if error.kind() != ErrorKind::NotFound => Err(explain(path, &error)),
         _ => Ok(()),
@@ -97,7 +159,7 @@ pub(super) fn remove(paths: &[PathBuf]) -> Result<()> {
 }
 
 /// Removes `root` and the directories below it, as far as they are empty.
-pub(super) fn prune(root: &Path) {
+fn prune(root: &Path) {
     let entries = WalkDir::new(root).contents_first(true).into_iter().flatten();
     entries
         .filter(|entry| entry.file_type().is_dir())
@@ -105,8 +167,8 @@ pub(super) fn prune(root: &Path) {
 }
 
 /// Every file below `root`. Links are listed, never entered.
-pub(super) fn walk(root: &Path) -> Result<Vec<(String, u64)>> {
-    let mut files = Vec::new();
+fn walk(root: &Path) -> Result<Objects> {
+    let mut files = Objects::new();
     for entry in WalkDir::new(root) {
         let size = entry.and_then(|entry| Ok((entry.path().is_dir(), entry.metadata()?, entry)));
         match size.map_err(io::Error::from) {
@@ -114,7 +176,7 @@ pub(super) fn walk(root: &Path) -> Result<Vec<(String, u64)>> {
                 if !(metadata.is_dir() || leads_to_dir && entry.depth() == 0) =>
             {
                 let key = entry.path().strip_prefix(root).unwrap_or(entry.path()).to_string_lossy();
-                files.push((key.replace(std::path::MAIN_SEPARATOR, "/"), metadata.len()));
+                files.insert(key.replace(std::path::MAIN_SEPARATOR, "/"), metadata.len());
             }
             Err(error) if error.kind() != ErrorKind::NotFound => return Err(explain(root, &error)),
             _ => {}
@@ -124,7 +186,7 @@ pub(super) fn walk(root: &Path) -> Result<Vec<(String, u64)>> {
 }
 
 /// What is directly in `dir`. Links are followed.
-pub(super) fn entries(dir: &Path) -> io::Result<Entries> {
+fn entries(dir: &Path) -> io::Result<Entries> {
     let mut entries = Entries::default();
     for entry in fs::read_dir(dir)? {
         let entry = entry?;
@@ -138,18 +200,18 @@ pub(super) fn entries(dir: &Path) -> io::Result<Entries> {
     Ok(entries)
 }
 
-/// Makes sure that files can be made in each of `dirs`, or leaves everything as it was.
-pub fn make_writable<'a>(dirs: impl Iterator<Item = &'a Path>) -> Result<(), String> {
+/// Makes sure that files can be made in each of `dirs` that is on disk, or leaves all as it was.
+pub fn make_writable<'a>(dirs: impl IntoIterator<Item = &'a Location>) -> Result<(), Failure> {
     let mut made = Vec::new();
-    for dir in dirs {
+    for dir in dirs.into_iter().flat_map(path) {
         let absent = dir.ancestors().filter(|dir| !dir.as_os_str().is_empty() && !dir.exists());
         made.extend(absent.collect::<Vec<_>>().into_iter().rev());
         if let Err(error) = fs::create_dir_all(dir).and_then(|()| tempfile::tempfile_in(dir)) {
             made.iter().rev().for_each(|dir| drop(fs::remove_dir(dir)));
-            return Err(format!(
+            return Err(Failure::WrongCall(format!(
                 "cannot write to {}: {error}; choose a writable directory",
                 dir.display()
-            ));
+            )));
         }
     }
     // A directory's own entry must outlast a power cut too.

@@ -127,3 +127,51 @@ impl fmt::Display for Location {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn at(text: &str) -> Location {
+        text.parse().unwrap()
+    }
+
+    #[test]
+    fn a_key_joins_and_splits_off_again() {
+        for (typed, joined) in [
+            ("out/L0", "out/L0/a 1%"),
+            ("S3://bucket", "s3://bucket/a 1%"),
+            ("s3://bucket/04:34%25/", "s3://bucket/04:34%25/a 1%"),
+            ("http://user:secret@127.0.0.1:8/x/?token=1", "http://127.0.0.1:8/x/a%201%25"),
+        ] {
+            let location = at(typed).join("a 1%");
+            assert_eq!(location.to_string(), joined);
+            assert_eq!(location.split().1, "a 1%");
+        }
+    }
+
+    #[test]
+    fn what_is_no_location_is_refused_with_the_reason() {
+        for (typed, says) in [
+            ("", "empty"),
+            ("s3://", "names no bucket"),
+            ("s3://a b/c", "names no bucket"),
+            ("gs://bucket/a", "gs:// is not supported"),
+        ] {
+            assert!(typed.parse::<Location>().unwrap_err().contains(says), "{typed}");
+        }
+    }
+
+    #[test]
+    fn within_goes_by_whole_names() {
+        for (inner, outer, expected) in [
+            ("s3://b/a/c", "s3://b/a", true),
+            ("s3://b/a", "s3://b/a", true),
+            ("s3://b/ab", "s3://b/a", false),
+            ("absent/a", "./absent", true),
+            ("absent", "absent/a", false),
+        ] {
+            assert_eq!(at(inner).is_within(&at(outer)), expected, "{inner} in {outer}");
+        }
+    }
+}

@@ -1,12 +1,17 @@
 //! Disks, S3 and web servers behind one kind of directory.
 
+mod backend;
 mod buffers;
+mod client;
+#[cfg(test)]
+mod conformance;
 mod dir;
 mod disk;
 mod fault;
 mod location;
 mod remote;
 mod s3;
+mod tuning;
 mod uploads;
 
 use std::sync::Arc;
@@ -18,8 +23,9 @@ pub use dir::{Dir, Guard};
 pub use disk::make_writable;
 pub use location::Location;
 pub use s3::Access;
+pub use tuning::Tuning;
 
-use crate::settings::Tuning;
+use crate::failure::Failure;
 
 /// What is directly in a directory.
 #[derive(Default)]
@@ -30,6 +36,9 @@ pub struct Entries {
     /// Broken links and the like.
     pub unreadable: Vec<String>,
 }
+
+/// The key and size of each object below a directory.
+pub type Objects = std::collections::BTreeMap<String, u64>;
 
 /// Opens directories, which share one cap on writes.
 #[derive(Clone)]
@@ -52,15 +61,40 @@ impl Storage {
         }
     }
 
+    pub fn tuned(&self, tuning: Tuning) -> Self {
+        Self::new(&self.runtime, self.access, tuning)
+    }
+
+    pub fn runtime(&self) -> &Handle {
+        &self.runtime
+    }
+
+    /// Opens a directory to write in, and finds out now if that cannot work.
+    pub fn open_output(&self, location: &Location) -> Result<Dir, Failure> {
+        let refuse =
+            |why: &str| Err(Failure::WrongCall(format!("cannot write to {location}: {why}")));
+        let dir = self.open(location)?;
+        match location {
+            Location::Http(_) => return refuse("HTTP is read-only; use a path or s3://"),
+            Location::S3 { .. } => drop(dir.entries()?),
+            Location::Disk(path) => {
+                let nearest = path.ancestors().find(|path| path.exists());
+                if let Some(file) = nearest.filter(|path| !path.is_dir()) {
+                    let file = file.display();
+                    return refuse(&format!("{file} is not a directory; choose a writable one"));
+                }
+            }
+        }
+        Ok(dir)
+    }
+
     /// Sends no request yet, but fails if there are no credentials.
     pub fn open(&self, location: &Location) -> Result<Dir> {
-        let remote = match location {
-            Location::Disk(_) => None,
-            _ => Some(remote::Remote::connect(location, self.access)),
-        };
-        let remote = remote
-            .transpose()
+        if let Location::Disk(_) = location {
+            return Ok(Dir::new(self.clone(), location.clone(), Box::new(disk::Disk::default())));
+        }
+        let client = client::Client::connect(location, self.access)
             .map_err(|reason| Error::Io { location: location.to_string(), reason })?;
-        Ok(Dir::new(self.clone(), location.clone(), remote.map(Arc::new)))
+        Ok(Dir::new(self.clone(), location.clone(), Box::new(remote::Remote::new(self, client))))
     }
 }

@@ -1,260 +1,97 @@
-//! Requests to S3 or a web server, with time limits and retries.
+//! S3 or a web server, as a kind of storage.
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use bytes::Bytes;
-use futures::TryStreamExt;
-use object_store::http::HttpBuilder;
-use object_store::path::Path;
-use object_store::{
-    Certificate, ClientOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutPayload, RetryConfig,
-};
+use futures::future::BoxFuture;
+use futures::{StreamExt, TryStreamExt};
+use object_store::PutPayload;
+use pano_core::io::Pace;
 use pano_core::{Error, Result};
 
-use super::fault::Fault;
-use super::s3::{self, Access, variable};
-use super::{Entries, Location};
+use super::backend::Backend;
+use super::client::Client;
+use super::{Entries, Location, Objects, Storage};
+use crate::interrupt;
 
-/// A request gets this long, and more for each byte in flight. `PANO_TIMEOUT` replaces it.
-const TIMEOUT_SECONDS: f64 = 20.0;
-/// The slowest link that needs no second attempt: 1 Mbit/s.
-const SLOWEST_BYTES_PER_SECOND: f64 = 125e3;
-/// Attempts at a server that is known to be there: a minute of back-off.
-const ATTEMPTS: u32 = 12;
-/// Attempts, and the time for each, at one that is not.
-const FIRST_ATTEMPTS: u32 = 4;
-const FIRST_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long an urgent request may go on after a signal, to tidy up.
+const GRACE: Duration = Duration::from_secs(2);
+const DELETES_AT_ONCE: usize = 16;
 
+#[derive(Clone)]
 pub(super) struct Remote {
-    store: Arc<dyn ObjectStore>,
-    server: String,
-    timeout_seconds: f64,
-    attempts: u32,
-    /// The server has answered, and has not been given up on since.
-    is_up: AtomicBool,
-    ignores_ranges: AtomicBool,
-    bytes_in_flight: AtomicU64,
+    storage: Storage,
+    client: Arc<Client>,
+    is_urgent: bool,
 }
 
 impl Remote {
-    pub(super) fn connect(location: &Location, access: Access) -> Result<Self, String> {
-        let mut options = ClientOptions::new()
-            .with_allow_http(true)
-            .with_timeout_disabled()
-            .with_content_type_for_suffix("json", "application/json");
-        if let Some(bundle) = variable("AWS_CA_BUNDLE") {
-            let pem = std::fs::read(&bundle)
-                .map_err(|error| format!("AWS_CA_BUNDLE {bundle}: {error}"))?;
-            let roots =
-                Certificate::from_pem_bundle(&pem).map_err(|error| format!("{bundle}: {error}"))?;
-            options = roots.into_iter().fold(options, ClientOptions::with_root_certificate);
-        }
-        // `request` retries instead, because its time limit grows with the bytes to move.
-        let retry = RetryConfig { max_retries: 0, ..RetryConfig::default() };
-        let (store, server): (Arc<dyn ObjectStore>, _) = match location {
-            Location::S3 { bucket, .. } => {
-                let (client, server) = s3::client(bucket, access, options, retry)?;
-                (Arc::new(client), server)
-            }
-            Location::Http(url) => {
-                let mut root = url.clone();
-                root.set_path("");
-                let builder = HttpBuilder::new()
-                    .with_url(root)
-                    .with_client_options(options)
-                    .with_retry(retry);
-                let client = builder.build().map_err(|_| "this URL cannot be used")?;
-                (Arc::new(client), url.origin().ascii_serialization())
-            }
-            Location::Disk(_) => return Err("it is not remote".to_owned()),
+    pub(super) fn new(storage: &Storage, client: Client) -> Self {
+        Self { storage: storage.clone(), client: Arc::new(client), is_urgent: false }
+    }
+
+    async fn unless_signalled<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
+        let given_up = async {
+            interrupt::signalled().await;
+            tokio::time::sleep(if self.is_urgent { GRACE } else { Duration::ZERO }).await;
         };
-        let timeout = variable("PANO_TIMEOUT")
-            .map(|text| text.parse().ok().filter(|s| (0.01..1e6).contains(s)));
-        let attempts = variable("AWS_MAX_ATTEMPTS").map(|text| text.parse().ok());
-        Ok(Self {
-            store,
-            server,
-            timeout_seconds: timeout
-                .unwrap_or(Some(TIMEOUT_SECONDS))
-                .ok_or("PANO_TIMEOUT must be seconds")?,
-            attempts: attempts
-                .unwrap_or(Some(ATTEMPTS))
-                .ok_or("AWS_MAX_ATTEMPTS must be a number")?,
-            is_up: AtomicBool::new(false),
-            ignores_ranges: AtomicBool::new(false),
-            bytes_in_flight: AtomicU64::new(0),
+        tokio::select! {
+            result = request => result,
+            () = given_up => Err(Error::Cancelled),
+        }
+    }
+
+    fn wait<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
+        self.storage.runtime.block_on(self.unless_signalled(request))
+    }
+}
+
+impl Backend for Remote {
+    fn for_task(&self, is_urgent: bool) -> Box<dyn Backend> {
+        Box::new(Self { is_urgent, ..self.clone() })
+    }
+
+    /// A request costs as much as megabytes do.
+    fn pace(&self) -> Pace {
+        Pace { read_bytes: 16 << 20, skip_bytes: 4 << 20 }
+    }
+
+    fn read(&self, at: &Location, range: Range<u64>, into: &mut Vec<u8>) -> Result<()> {
+        into.clear();
+        if !range.is_empty() {
+            *into = self.wait(self.client.read(at, range))?.into();
+        }
+        Ok(())
+    }
+
+    fn size(&self, at: &Location) -> Result<u64> {
+        self.wait(self.client.size(at))
+    }
+
+    fn entries(&self, at: &Location) -> Result<Entries> {
+        self.wait(self.client.entries(at))
+    }
+
+    fn walk(&self, at: &Location) -> Result<Objects> {
+        self.wait(self.client.walk(at))
+    }
+
+    fn put<'a>(&'a self, at: &'a Location, payload: PutPayload) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            if let Location::Http(_) = at {
+                let reason = "it is read-only".to_owned();
+                return Err(Error::Io { location: at.to_string(), reason });
+            }
+            self.unless_signalled(self.client.put(at, payload)).await
         })
     }
 
-    pub(super) async fn read(&self, at: &Location, range: Range<u64>) -> Result<Bytes> {
-        let path = &path(at)?;
-        if !self.ignores_ranges.load(Relaxed) {
-            // Callers ask for more than a small object holds, so few bytes are expected of it.
-            let expected =
-                if path.extension() == Some("json") { 0 } else { range.end - range.start };
-            match self.request(expected, || self.store.get_range(path, range.clone())).await {
-                Err(Fault::PastEnd) => return Ok(Bytes::new()),
-                Err(Fault::RangesIgnored) => self.ignores_ranges.store(true, Relaxed),
-                other => return other.map_err(|fault| self.explain(at, fault)),
-            }
-        }
-        let get = || async { self.store.get(path).await?.bytes().await };
-        let whole = self.request(64 << 20, get).await.map_err(|fault| self.explain(at, fault))?;
-        let within = |offset: u64| offset.min(whole.len() as u64) as usize;
-        Ok(whole.slice(within(range.start)..within(range.end)))
+    fn remove(&self, objects: &[Location]) -> Result<()> {
+        let deletes = futures::stream::iter(objects).map(async |at| {
+            let _turn = self.storage.uploads.turn(self.is_urgent).await;
+            self.client.delete(at).await
+        });
+        self.wait(deletes.buffer_unordered(DELETES_AT_ONCE).try_collect())
     }
-
-    pub(super) async fn size(&self, at: &Location) -> Result<u64> {
-        let path = &path(at)?;
-        let head = self.request(0, || self.store.head(path)).await;
-        head.map(|object| object.size).map_err(|fault| self.explain(at, fault))
-    }
-
-    /// One PUT, which a kill cannot leave half done and which is safe to repeat.
-    pub(super) async fn put(&self, at: &Location, payload: PutPayload) -> Result<()> {
-        let (path, bytes) = (&path(at)?, payload.content_length() as u64);
-        let put = self.request(bytes, || self.store.put(path, payload.clone())).await;
-        put.map(drop).map_err(|fault| self.explain(at, fault))
-    }
-
-    pub(super) async fn delete(&self, at: &Location) -> Result<()> {
-        let path = &path(at)?;
-        match self.request(0, || self.store.delete(path)).await {
-            Ok(()) | Err(Fault::NotFound) => Ok(()),
-            Err(fault) => Err(self.explain(at, fault)),
-        }
-    }
-
-    /// Every object below `at`, by key from there.
-    pub(super) async fn walk(&self, at: &Location) -> Result<Vec<(String, u64)>> {
-        let prefix = &listable(at)?;
-        // A night's store lists in a hundred pages, which take as long as some megabytes.
-        let list = self.request(4 << 20, || self.store.list(Some(prefix)).try_collect::<Vec<_>>());
-        let objects = list.await.map_err(|fault| self.explain(at, fault))?;
-        Ok(objects.iter().filter_map(|object| entry(prefix, object)).collect())
-    }
-
-    pub(super) async fn entries(&self, at: &Location) -> Result<Entries> {
-        let prefix = &listable(at)?;
-        let list = self.request(0, || self.store.list_with_delimiter(Some(prefix))).await;
-        let list = list.map_err(|fault| self.explain(at, fault))?;
-        Ok(Entries {
-            files: list.objects.iter().filter_map(|object| entry(prefix, object)).collect(),
-            directories: list
-                .common_prefixes
-                .iter()
-                .filter_map(|p| Some(p.filename()?.to_owned()))
-                .collect(),
-            unreadable: Vec::new(),
-        })
-    }
-
-    async fn request<T, F>(&self, bytes: u64, send: impl Fn() -> F) -> Result<T, Fault>
-    where
-        F: Future<Output = object_store::Result<T>>,
-    {
-        let (mut attempt, mut timeouts) = (0, 0);
-        loop {
-            let was_up = self.is_up.load(Relaxed);
-            self.bytes_in_flight.fetch_add(bytes, Relaxed);
-            let answer = tokio::select! {
-                answer = send() => Some(answer),
-                () = self.time_limit(timeouts, !was_up && bytes == 0) => None,
-            };
-            self.bytes_in_flight.fetch_sub(bytes, Relaxed);
-            timeouts += u32::from(answer.is_none());
-            let result = match answer {
-                Some(answer) => answer.map_err(|error| Fault::of(&error, &self.server)),
-                None => Err(Fault::Unreachable("timed out".to_owned())),
-            };
-            let attempts = match &result {
-                Err(Fault::Unreachable(_)) if !was_up => {
-                    if timeouts > 1 {
-                        0
-                    } else {
-                        FIRST_ATTEMPTS
-                    }
-                }
-                Err(Fault::Unreachable(_) | Fault::Busy(_)) => self.attempts,
-                _ => {
-                    self.is_up.store(true, Relaxed);
-                    return result;
-                }
-            };
-            attempt += 1;
-            if attempt >= attempts.min(self.attempts) {
-                self.is_up.store(false, Relaxed);
-                return result;
-            }
-            let pause = (0.05 * 2_f64.powi(attempt.min(16) as i32)).min(15.0);
-            tokio::time::sleep(Duration::from_secs_f64(pause * (0.75 + fastrand::f64() / 2.0)))
-                .await;
-        }
-    }
-
-    /// Ends when an attempt has had its time. That doubles with each timeout, and grows
-    /// with the bytes that share the link, so a slow link is never taken for a dead one for long.
-    async fn time_limit(&self, timeouts: u32, is_first_contact: bool) {
-        let base = Duration::from_secs_f64(self.timeout_seconds);
-        if is_first_contact {
-            return tokio::time::sleep(base.min(FIRST_TIMEOUT)).await;
-        }
-        let (started, mut most_bytes) = (tokio::time::Instant::now(), 0);
-        loop {
-            most_bytes = self.bytes_in_flight.load(Relaxed).max(most_bytes);
-            let transfer = most_bytes as f64 / SLOWEST_BYTES_PER_SECOND / TIMEOUT_SECONDS;
-            if started.elapsed() > base.mul_f64(1.0 + transfer) * (1 << timeouts.min(6)) {
-                return;
-            }
-            tokio::time::sleep(base / 8).await;
-        }
-    }
-
-    fn explain(&self, at: &Location, fault: Fault) -> Error {
-        let reason = match fault {
-            Fault::NotFound => return Error::Missing { location: at.to_string() },
-            Fault::Busy(answer) => {
-                format!("{}, again and again; try the same command later", answer.trim_end())
-            }
-            Fault::Unreachable(cause) => {
-                format!(
-                    "cannot reach {} ({cause}); check the endpoint and the network",
-                    self.server
-                )
-            }
-            Fault::Refused(reason) => reason,
-            Fault::PastEnd | Fault::RangesIgnored => format!("{} gave an odd answer", self.server),
-        };
-        Error::Io { location: at.to_string(), reason }
-    }
-}
-
-fn path(at: &Location) -> Result<Path> {
-    let path = match at {
-        // `Path::from` would encode `%` a second time.
-        Location::S3 { key, .. } => Path::parse(key),
-        Location::Http(url) => Path::from_url_path(url.path()),
-        Location::Disk(path) => Path::from_absolute_path(path),
-    };
-    path.map_err(|error| Error::Io {
-        location: at.to_string(),
-        reason: format!("{error}; rename it"),
-    })
-}
-
-fn listable(at: &Location) -> Result<Path> {
-    if let Location::Http(_) = at {
-        let reason =
-            "HTTP cannot list a directory; give a store's own URL, or use s3://".to_owned();
-        return Err(Error::Io { location: at.to_string(), reason });
-    }
-    path(at)
-}
-
-fn entry(prefix: &Path, object: &ObjectMeta) -> Option<(String, u64)> {
-    let key = object.location.as_ref().strip_prefix(prefix.as_ref())?.trim_start_matches('/');
-    (!key.is_empty()).then(|| (key.to_owned(), object.size))
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use object_store::PutPayload;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
-use crate::settings::Tuning;
+use super::Tuning;
 
 /// Room for a shard of each level, so that a worker starts on the next while they are written.
 const KIB_PER_WORKER: u32 = 96 << 10;

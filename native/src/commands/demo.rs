@@ -1,0 +1,34 @@
+use clap::Args;
+
+use super::convert::{ConvertArguments, LayoutName, RunAndStores, WriteFlags};
+use crate::catalog::Selection;
+use crate::failure::Result;
+use crate::operations::convert::Mode;
+use crate::operations::demo::DemoFolder;
+use crate::storage::{Location, Storage};
+
+/// Write a small simulated run with all four products, and convert it
+#[derive(Args)]
+#[command(after_help = "Example:\n  pano-native demo out")]
+pub struct Demo {
+    /// Where the run, L0 and L1 go
+    dir: Location,
+}
+
+impl Demo {
+    pub fn run(self, storage: &Storage) -> Result<()> {
+        let folder = DemoFolder::with_run(storage, &self.dir)?;
+        let places = RunAndStores {
+            run: folder.run.clone(),
+            l0_dir: folder.l0.clone(),
+            l1_dir: Some(folder.l1.clone()),
+            selection: Selection::default(),
+        };
+        let write = WriteFlags::default();
+        let arguments =
+            ConvertArguments { places, layout: LayoutName::Nested, strict: false, write };
+        arguments.run(Mode::Write, storage)?;
+        folder.suggest_next_steps();
+        Ok(())
+    }
+}

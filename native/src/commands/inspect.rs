@@ -1,0 +1,32 @@
+use clap::Args;
+
+use crate::failure::Result;
+use crate::operations::inspect::Inspection;
+use crate::pipeline::Pipeline;
+use crate::storage::{Location, Storage};
+use crate::terminal::Console;
+
+/// Show a run's or a file's streams, or a store's arrays and provenance
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  pano-native inspect obs.pffd
+  pano-native inspect obs.pffd --scan --json
+  pano-native inspect L1/obs.pffd.dp_img16.module_1_L1.zarr")]
+pub struct Inspect {
+    /// A run, a .pff file, a store, or a directory of stores
+    location: Location,
+    /// Read every frame, for faults, lost packets and gaps
+    #[arg(long)]
+    scan: bool,
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Inspect {
+    pub fn run(self, storage: Storage) -> Result<()> {
+        let pipeline = &Pipeline::new(storage, Console::new(false));
+        Inspection { pipeline, scan: self.scan, as_json: self.json }.of(&self.location)
+    }
+}

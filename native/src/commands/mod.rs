@@ -1,0 +1,82 @@
+//! The command line: a file for each subcommand, which turns its arguments into one call.
+//! The names here are a promise to users' scripts.
+
+mod baseline;
+mod completions;
+mod convert;
+mod demo;
+mod inspect;
+mod plan;
+mod task;
+mod verify;
+mod view;
+
+use clap::{Parser, Subcommand};
+use tokio::runtime::Handle;
+
+use crate::failure::Result;
+use crate::pipeline::Pipeline;
+use crate::settings::{CommonFlags, Config, StoreFlags};
+use crate::storage::{Access, Storage, Tuning};
+use crate::terminal::Console;
+
+/// Converts PANOSETI PFF runs to Zarr v3, and shows them in a browser.
+#[derive(Parser)]
+#[command(
+    version,
+    after_help = "\
+Examples:
+  pano-native demo out
+  pano-native convert obs.pffd L0 L1
+  pano-native view L1
+
+A location is a path or s3://bucket/prefix; stores can also be read from http(s)://.
+Exit codes: 0 done, 1 failed, 2 wrong call."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    access: Access,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Convert(convert::Convert),
+    Baseline(baseline::Baseline),
+    Inspect(inspect::Inspect),
+    Verify(verify::Verify),
+    View(view::View),
+    Demo(demo::Demo),
+    Plan(plan::Plan),
+    Task(task::Task),
+    Completions(completions::Completions),
+}
+
+impl Cli {
+    pub fn run(self, runtime: &Handle) -> Result<()> {
+        let storage = Storage::new(runtime, self.access, Tuning::default());
+        match self.command {
+            Command::Convert(command) => command.run(&storage),
+            Command::Baseline(command) => command.run(&storage),
+            Command::Inspect(command) => command.run(storage),
+            Command::Verify(command) => command.run(&storage),
+            Command::View(command) => command.run(&storage),
+            Command::Demo(command) => command.run(&storage),
+            Command::Plan(command) => command.run(&storage),
+            Command::Task(command) => command.run(&storage),
+            Command::Completions(command) => command.run(),
+        }
+    }
+}
+
+/// Reads the settings, and sets up the work as they say.
+fn configure(
+    storage: &Storage,
+    common: &CommonFlags,
+    flags: &StoreFlags,
+) -> Result<(Pipeline, Config)> {
+    let console = Console::new(common.quiet);
+    let config = Config::load(common, flags, &console)?;
+    Ok((Pipeline::new(storage.tuned(config.tuning), console), config))
+}

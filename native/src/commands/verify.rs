@@ -1,0 +1,28 @@
+use clap::Args;
+
+use super::convert::RunAndStores;
+use crate::failure::Result;
+use crate::operations::verify::verify;
+use crate::settings::{CommonFlags, StoreFlags};
+use crate::storage::Storage;
+
+/// Compare every pixel and header with the PFF, and L1 with a recomputation
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  pano-native verify obs.pffd L0 L1
+  pano-native verify obs.pffd s3://bucket/L0 --product img16")]
+pub struct Verify {
+    #[command(flatten)]
+    places: RunAndStores,
+    #[command(flatten)]
+    common: CommonFlags,
+}
+
+impl Verify {
+    pub fn run(self, storage: &Storage) -> Result<()> {
+        let (pipeline, _) = super::configure(storage, &self.common, &StoreFlags::default())?;
+        let RunAndStores { run, selection, .. } = &self.places;
+        verify(&pipeline, run, selection, &self.places.levels(), self.common.format())
+    }
+}

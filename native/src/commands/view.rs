@@ -1,0 +1,26 @@
+use clap::Args;
+
+use crate::failure::Result;
+use crate::operations::view::view;
+use crate::storage::{Location, Storage};
+
+/// Serve the viewer on 127.0.0.1 and print its URL
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  pano-native view L1
+  pano-native view s3://bucket/L1 --port 8000
+  pano-native view obs.pffd      (also serves each stream as an L0 store, for xarray)")]
+pub struct View {
+    /// A store, a directory of stores, a run or a .pff file
+    location: Option<Location>,
+    /// The port [default: any free one]
+    #[arg(long, default_value_t = 0, hide_default_value = true)]
+    port: u16,
+}
+
+impl View {
+    pub fn run(self, storage: &Storage) -> Result<()> {
+        view(storage, self.location.as_ref(), self.port)
+    }
+}

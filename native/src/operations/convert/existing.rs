@@ -1,0 +1,125 @@
+//! What is already at a store's location.
+
+use futures::executor::block_on;
+use pano_core::plan::Plan;
+use pano_core::store::{Attributes, SourceFile, Store};
+use pano_core::stream::Stream;
+use pano_core::zarr::METADATA_KEY;
+use pano_core::{Error, Result};
+
+use super::report::FinishedStore;
+use crate::catalog::work_folder::{PLAN_KEY, REMOVING_KEY, WORK_DIR, is_work, parse_plan};
+use crate::pipeline::Lease;
+use crate::storage::{Dir, Objects};
+use crate::terminal::Console;
+
+/// One look at a location.
+pub struct Existing {
+    pub state: State,
+    pub objects: Objects,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum State {
+    /// Nothing, or only what an interrupted removal left.
+    Nothing,
+    Unfinished(Box<Plan>),
+    Finished(Box<Attributes>),
+    /// A store that can only be replaced; with why.
+    OtherStore(String),
+    NotAStore,
+}
+
+impl Existing {
+    /// Looks, and changes nothing.
+    pub fn at(dir: &Dir) -> Result<Self> {
+        let objects = dir.walk()?;
+        Ok(Self { state: State::of(dir, &objects)?, objects })
+    }
+
+    /// Leaves a finished store as it is, less what a kill left between finishing and tidying up.
+    pub fn keep(&self, dir: &Dir, console: &Console) -> Result<Option<FinishedStore>> {
+        let State::Finished(attributes) = &self.state else { return Ok(None) };
+        if self.objects.keys().any(|key| is_work(key)) {
+            let lease = Lease::take(dir, console)?;
+            if Self::at(dir)?.state == self.state {
+                lease.release_finished()?;
+            }
+        }
+        dir.child(WORK_DIR).prune();
+        let sizes = self.objects.iter().filter(|(key, _)| !is_work(key)).map(|(_, size)| size);
+        let attributes = (**attributes).clone();
+        Ok(Some(FinishedStore { attributes, bytes: sizes.sum(), warnings: Vec::new() }))
+    }
+}
+
+impl State {
+    fn of(dir: &Dir, objects: &Objects) -> Result<Self> {
+        if objects.keys().any(|key| key.to_lowercase().ends_with(".pff")) {
+            return Ok(Self::NotAStore);
+        }
+        if objects.contains_key(METADATA_KEY) {
+            return Self::with_root(dir, objects);
+        }
+        if objects.contains_key(PLAN_KEY) {
+            return Ok(match dir.read_all(PLAN_KEY)?.as_deref().and_then(parse_plan) {
+                Some(plan) => Self::Unfinished(Box::new(plan)),
+                None => other("it is unfinished, and another version of pano-native began it"),
+            });
+        }
+        if objects.contains_key(REMOVING_KEY) || objects.keys().all(|key| is_work(key)) {
+            return Ok(Self::Nothing);
+        }
+        Ok(if has_images(objects) { other("it has no root zarr.json") } else { Self::NotAStore })
+    }
+
+    fn with_root(dir: &Dir, objects: &Objects) -> Result<Self> {
+        Ok(match block_on(Store::open(dir)).map(|store| store.attributes) {
+            Ok(Some(ours)) => {
+                let keys = ours.schema().keys();
+                match keys.iter().filter(|key| !objects.contains_key(*key)).min() {
+                    Some(key) => other(&format!("its object {key} is missing")),
+                    None => Self::Finished(Box::new(ours)),
+                }
+            }
+            Ok(None) => other("another program wrote it"),
+            Err(Error::NewerFormat { found, .. }) => {
+                other(&format!("it has the newer pano_format {found}"))
+            }
+            Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error),
+            Err(_) if has_images(objects) => other("its metadata cannot be read"),
+            Err(_) => Self::NotAStore,
+        })
+    }
+
+    /// The files that the store records, each with its frame count if that is more than a guess.
+    pub fn frame_counts(&self) -> Vec<(&SourceFile, Option<u64>)> {
+        let (files, guessed) = match self {
+            Self::Finished(old) => (&old.origin.source_files, None),
+            Self::Unfinished(old) => {
+                (&old.origin.source_files, old.stream.as_ref().map(Stream::unscanned_files))
+            }
+            _ => return Vec::new(),
+        };
+        let is_exact = |at: usize| guessed.as_ref().is_none_or(|guessed| !guessed.contains(&at));
+        let files = files.iter().enumerate();
+        files.map(|(at, file)| (file, is_exact(at).then_some(file.frames))).collect()
+    }
+
+    /// In words, the files whose whole frames in `plan` are not those that the store is sure of.
+    pub fn recounted_files(&self, plan: &Plan) -> Vec<String> {
+        let change = |((file, old), new): ((&SourceFile, Option<u64>), &SourceFile)| {
+            let old = old.filter(|&old| old != new.frames)?;
+            Some(format!("{} had {old} whole frames and now has {}", file.name, new.frames))
+        };
+        self.frame_counts().into_iter().zip(&plan.origin.source_files).filter_map(change).collect()
+    }
+}
+
+fn other(why: &str) -> State {
+    State::OtherStore(why.to_owned())
+}
+
+fn has_images(objects: &Objects) -> bool {
+    objects.contains_key(&format!("images/{METADATA_KEY}"))
+}

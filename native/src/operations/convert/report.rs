@@ -1,0 +1,175 @@
+//! The closing report, as a table or as JSON.
+
+use pano_core::Product;
+use pano_core::quality::Tally;
+use pano_core::store::{Attributes, Level};
+use serde::Serialize;
+
+use super::decide::{Action, StreamDecision};
+use crate::terminal::{self, count, label, size};
+
+const WRITTEN: &str = "written";
+
+#[derive(Serialize)]
+pub struct Report {
+    pub dry_run: bool,
+    pub seconds: f64,
+    pub streams: Vec<StreamReport>,
+    /// Failures that belong to no one stream.
+    pub errors: Vec<String>,
+}
+
+#[derive(Serialize)]
+pub struct StreamReport {
+    pub product: Product,
+    pub module: Option<u32>,
+    pub files: usize,
+    pub frames: u64,
+    pub input_bytes: u64,
+    pub first_time: Option<String>,
+    pub last_time: Option<String>,
+    pub seconds: f64,
+    pub stores: Vec<StoreReport>,
+    pub warnings: Vec<String>,
+    pub error: Option<String>,
+}
+
+#[derive(Serialize)]
+pub struct StoreReport {
+    pub level: Level,
+    pub location: String,
+    pub action: Action,
+    /// Known once the store is finished.
+    pub bytes: Option<u64>,
+}
+
+/// A store that is whole: kept, or just written.
+pub struct FinishedStore {
+    pub attributes: Attributes,
+    pub bytes: u64,
+    pub warnings: Vec<String>,
+}
+
+impl StreamReport {
+    pub fn new(product: Product, module: Option<u32>) -> Self {
+        Self {
+            product,
+            module,
+            files: 0,
+            frames: 0,
+            input_bytes: 0,
+            first_time: None,
+            last_time: None,
+            seconds: 0.0,
+            stores: Vec::new(),
+            warnings: Vec::new(),
+            error: None,
+        }
+    }
+
+    pub fn describe_decision(&mut self, decision: &StreamDecision) {
+        self.warnings.clone_from(&decision.warnings);
+        for store in &decision.stores {
+            self.describe(store.plan.attributes(&Tally::default()));
+            self.stores.push(StoreReport {
+                level: store.plan.settings.store_level(),
+                location: store.dir.location().to_string(),
+                action: store.action,
+                bytes: None,
+            });
+        }
+    }
+
+    pub fn describe_finished(&mut self, finished: Vec<FinishedStore>) {
+        let quality = finished.last().and_then(|store| store.attributes.quality.as_ref());
+        self.warnings.splice(0..0, quality.iter().flat_map(|quality| quality.warnings()));
+        for FinishedStore { attributes, bytes, warnings } in finished {
+            if let Some(store) = self.stores.iter_mut().find(|s| s.level == attributes.level) {
+                store.bytes = Some(bytes);
+            }
+            self.warnings.extend(warnings);
+            self.describe(attributes);
+        }
+    }
+
+    /// Takes the figures of one of the stream's stores.
+    fn describe(&mut self, attributes: Attributes) {
+        self.files = attributes.origin.source_pff_files.len();
+        self.frames = attributes.origin.total_frames;
+        self.input_bytes = attributes.origin.bytes();
+        self.first_time = attributes.first_time;
+        self.last_time = attributes.last_time;
+    }
+
+    pub fn label(&self) -> String {
+        label(self.product, self.module)
+    }
+
+    fn result(&self) -> &'static str {
+        let did = |action| self.stores.iter().any(|store| store.action == action);
+        if self.error.is_some() {
+            "FAILED"
+        } else if self.stores.is_empty() {
+            "no frames"
+        } else if did(Action::Resume) {
+            "resumed"
+        } else if did(Action::Create) || did(Action::Replace) {
+            WRITTEN
+        } else {
+            "up to date"
+        }
+    }
+
+    fn size_and_ratio(&self, level: Level) -> [String; 2] {
+        match self.stores.iter().find(|store| store.level == level).and_then(|store| store.bytes) {
+            Some(bytes) => [size(bytes), format!("{:.2}", self.input_bytes as f64 / bytes as f64)],
+            None => ["-".to_owned(), "-".to_owned()],
+        }
+    }
+
+    fn row(&self) -> Vec<String> {
+        let rate = match self.result() {
+            WRITTEN => format!("{:.0}", self.input_bytes as f64 / 1e6 / self.seconds),
+            _ => "-".to_owned(),
+        };
+        let mut row = vec![self.label(), count(self.frames), format!("{:.2}", self.seconds), rate];
+        row.extend(self.size_and_ratio(Level::L0));
+        row.extend(self.size_and_ratio(Level::L1));
+        row.extend([self.warnings.len().to_string(), self.result().to_owned()]);
+        row
+    }
+}
+
+impl Report {
+    pub fn print(&self) {
+        let stores = self
+            .streams
+            .iter()
+            .filter(|stream| stream.error.is_none())
+            .flat_map(|stream| &stream.stores);
+        if !self.dry_run {
+            let header = [
+                "stream", "frames", "seconds", "MB/s", "L0", "ratio", "L1", "ratio", "warnings",
+                "result",
+            ];
+            terminal::print(&terminal::table(
+                &header,
+                1..9,
+                self.streams.iter().map(StreamReport::row).collect(),
+            ));
+            terminal::print("");
+        }
+        for store in stores {
+            let done = match (store.action, self.dry_run) {
+                (Action::Keep, _) => "already up to date, nothing to do:",
+                (Action::Create, true) => "would write",
+                (Action::Resume, true) => "would resume",
+                (Action::Replace, true) => "would replace",
+                (Action::Create, false) => "wrote",
+                (Action::Resume, false) => "resumed",
+                (Action::Replace, false) => "replaced",
+            };
+            terminal::print(&format!("{done} {}", terminal::one_line(&store.location)));
+        }
+    }
+}

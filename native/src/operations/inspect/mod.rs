@@ -1,0 +1,86 @@
+//! Saying what a run or a store holds.
+
+mod run;
+mod store;
+
+use futures::executor::block_on;
+use pano_core::quality::Health;
+use pano_core::store::Store;
+use pano_core::stream::Frames;
+use serde_json::json;
+
+use crate::catalog::Contents;
+use crate::failure::Result;
+use crate::pipeline::{FrameSource, Pipeline};
+use crate::storage::{Dir, Location};
+use crate::terminal;
+
+/// One call of `inspect`.
+pub struct Inspection<'a> {
+    pub pipeline: &'a Pipeline,
+    /// Whether every frame is read.
+    pub scan: bool,
+    pub as_json: bool,
+}
+
+impl Inspection<'_> {
+    pub fn of(&self, location: &Location) -> Result<()> {
+        let dir = self.pipeline.storage.open(location)?;
+        match Contents::at(&dir)? {
+            Contents::Run(run) => self.of_run(&run),
+            Contents::Store(store) => {
+                let report = self.of_store(&dir, *store, true)?;
+                self.print_json(&report);
+                Ok(())
+            }
+            Contents::Stores(names) => self.of_stores(&dir, &names),
+        }
+    }
+
+    fn of_stores(&self, dir: &Dir, names: &[String]) -> Result<()> {
+        let mut reports = Vec::new();
+        for dir in names.iter().map(|name| dir.child(name)) {
+            reports.push(self.of_store(&dir, block_on(Store::open(&dir))?, false)?);
+        }
+        self.print_json(&json!({"kind": "stores", "stores": reports}));
+        Ok(())
+    }
+
+    fn print_json(&self, report: &serde_json::Value) {
+        if self.as_json {
+            terminal::print_json(report);
+        }
+    }
+
+    /// Reads every frame.
+    fn health(&self, source: &mut FrameSource<'_>) -> pano_core::Result<Health> {
+        let without_pixels = |_, batch: &Frames| Frames {
+            headers: batch.headers.clone(),
+            times: batch.times.clone(),
+            ..Frames::new(batch.product)
+        };
+        let add = |health: &mut Health, batch: Frames| health.add(&batch);
+        let mut health = self.pipeline.every_frame(source, "reading", without_pixels, add)?;
+        health.finish(source.input.product());
+        Ok(health)
+    }
+}
+
+/// The lines that a full pass adds to a stream's or a store's report.
+fn health_lines(health: &Health) -> Vec<String> {
+    let step =
+        health.typical_step_seconds.map(|step| format!("typical step between frames: {step:.6} s"));
+    let (received, lost) = (health.packets_received, health.packets_lost);
+    let clocks = &health.tally.counts.time_sources;
+    let lines = [
+        format!(
+            "packets by quabo: received {received:?}, lost {lost:?}; gaps in time: {}",
+            health.gap_count
+        ),
+        format!(
+            "frames by clock: {} locked, {} offset, {} host, {} none",
+            clocks.locked, clocks.offset, clocks.host, clocks.none
+        ),
+    ];
+    step.into_iter().chain(lines).collect()
+}

@@ -1,0 +1,7 @@
+//! What each command does, once its arguments are read.
+
+pub mod convert;
+pub mod demo;
+pub mod inspect;
+pub mod verify;
+pub mod view;

@@ -1,0 +1,81 @@
+//! Serving the viewer and one location's stores, on loopback.
+
+mod data;
+mod http;
+mod served_pff;
+
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+
+use axum::extract::Request;
+use axum::http::StatusCode;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use tokio::sync::Semaphore;
+
+use crate::failure::{Failure, Result};
+use crate::interrupt;
+use crate::storage::{Location, Storage};
+use crate::terminal::{self, Console};
+use data::Data;
+
+/// The files of `web/dist` when this was built, by path.
+static SITE: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/site.rs"));
+const NO_VIEWER: &str = "this pano-native was built without the viewer; install the wheel, \
+                         or in the source tree run web/build and then cargo build --release";
+/// What stays as it is in a printed URL.
+const ENCODED: &AsciiSet =
+    &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'_').remove(b'-').remove(b':');
+/// Requests answered at once. Each may hold a few megabytes.
+const MOST_REQUESTS: usize = 16;
+
+pub fn view(storage: &Storage, location: Option<&Location>, port: u16) -> Result<()> {
+    let runtime = storage.runtime();
+    let console = Console::new(false);
+    let data = match location {
+        Some(location) => Data::open(&storage.open(location)?, &console)?,
+        None if SITE.is_empty() => return Err(Failure::Failed(NO_VIEWER.to_owned())),
+        None => Data::default(),
+    };
+    let refused = |error| {
+        Failure::Failed(format!("cannot listen on 127.0.0.1:{port}: {error}; try another --port"))
+    };
+    let listener = runtime
+        .block_on(tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, port)))
+        .map_err(refused)?;
+    let origin = format!("http://{}", listener.local_addr().map_err(refused)?);
+    announce(&origin, &data, &console);
+
+    let shared = Arc::new((data, console, Semaphore::new(MOST_REQUESTS)));
+    let app = axum::Router::new().fallback(async move |request: Request| {
+        let (_turn, shared, (parts, _)) =
+            (shared.2.acquire().await, shared.clone(), request.into_parts());
+        let answer =
+            tokio::task::spawn_blocking(move || http::answer(&parts, &shared.0, &shared.1));
+        answer.await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)
+    });
+    runtime.block_on(async {
+        tokio::select! {
+            ended = axum::serve(listener, app).into_future() => ended.map_err(refused),
+            () = interrupt::signalled() => Ok(()),
+        }
+    })
+}
+
+fn announce(origin: &str, data: &Data, console: &Console) {
+    let encoded = |text: &str| utf8_percent_encode(text, ENCODED).to_string();
+    let query =
+        data.start().map(|path| format!("?url={}", encoded(&encoded(&format!("/data/{path}")))));
+    if SITE.is_empty() {
+        console.warn(NO_VIEWER);
+    }
+    let mut lines = vec![format!("Viewer: {origin}/{}", query.unwrap_or_default())];
+    lines.extend(data.start().map(|_| "Stores, for xarray.open_zarr:".to_owned()));
+    lines.extend(data.stores().map(|(name, _)| format!("  {origin}/data/{}", encoded(name))));
+    terminal::print(&lines.join("\n"));
+    if data.stores().any(|(_, is_guessed)| is_guessed) {
+        console.note(
+            "Frame numbers are a guess from each file's two ends; every frame served is checked.",
+        );
+    }
+    console.note("Press Ctrl-C to stop.");
+}

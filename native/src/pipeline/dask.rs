@@ -1,0 +1,226 @@
+//! Tasks on a Dask cluster, through the Python driver in `native/python`.
+//!
+//! The driver is a child process. It gets the cluster's settings and then orders, and answers
+//! each with what `pano-native task` printed on a worker, all as lines of JSON.
+
+use std::collections::HashMap;
+use std::io::{BufRead, BufReader, Write};
+use std::path::Path;
+use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
+
+use pano_core::plan::{Outcome, Task};
+use pano_core::{Error, Result};
+use parking_lot::Mutex;
+use serde::Deserialize;
+use serde_json::json;
+
+use super::worker_order::WorkerReply;
+use super::{Executor, StreamJob, WorkerOrder};
+use crate::settings::Cluster;
+use crate::storage::{Dir, Storage};
+use crate::terminal::Progress;
+use crate::{VERSION, interrupt};
+
+/// The binary carries its own copy of the driver, so the two never differ in version.
+const DRIVER: [(&str, &str); 4] = [
+    ("__init__.py", include_str!("../../python/pano_dask/__init__.py")),
+    ("__main__.py", include_str!("../../python/pano_dask/__main__.py")),
+    ("cluster.py", include_str!("../../python/pano_dask/cluster.py")),
+    ("orders.py", include_str!("../../python/pano_dask/orders.py")),
+];
+/// Orders in a round for each of the cluster's threads. More would only load the scheduler.
+const ORDERS_PER_THREAD: usize = 8;
+const SHUTDOWN_TIME: Duration = Duration::from_secs(30);
+
+/// One line from the driver. Id 0 is the answer to the settings.
+#[derive(Deserialize)]
+struct Answer {
+    id: u64,
+    /// The cluster's threads at present.
+    threads: usize,
+    output: Option<String>,
+    error: Option<String>,
+}
+
+/// Who waits for each id; `None` once the driver has ended.
+type Waiting = Mutex<Option<HashMap<u64, mpsc::Sender<Answer>>>>;
+
+pub struct Dask {
+    driver: Child,
+    input: Mutex<Option<ChildStdin>>,
+    waiting: Arc<Waiting>,
+    next_id: AtomicU64,
+    threads: AtomicUsize,
+    _package: tempfile::TempDir,
+}
+
+impl Dask {
+    /// Connects to the cluster or starts it, and checks that its workers can do the work.
+    pub fn start(
+        cluster: &Cluster,
+        storage: &Storage,
+        input: &Dir,
+        outputs: &[Dir],
+    ) -> Result<Self> {
+        let package =
+            unpack_driver().map_err(|error| failed(format!("cannot write the driver: {error}")))?;
+        let mut driver = start_driver(&cluster.python, package.path())?;
+        let (stdin, stdout) = (driver.stdin.take(), driver.stdout.take());
+        let dask = Self {
+            driver,
+            input: Mutex::new(stdin),
+            waiting: Arc::new(Mutex::new(Some(HashMap::new()))),
+            next_id: AtomicU64::new(0),
+            threads: AtomicUsize::new(1),
+            _package: package,
+        };
+        let (answers, inbox) = mpsc::channel();
+        let binary = std::env::current_exe().unwrap_or_default();
+        let check = WorkerOrder::to_see(storage, input, outputs).line(&[]);
+        let binary_dir = binary.parent().map(|dir| dir.to_string_lossy());
+        let settings = json!({"cluster": cluster.kind, "version": VERSION, "binary_dir": binary_dir, "check": check});
+        dask.send(settings, answers)?;
+        let waiting = dask.waiting.clone();
+        std::thread::spawn(move || hand_out_answers(stdout, &waiting));
+        match dask.receive(&inbox)?.error {
+            Some(reason) => Err(failed(reason)),
+            None => Ok(dask),
+        }
+    }
+
+    pub fn threads(&self) -> usize {
+        self.threads.load(Relaxed).max(1)
+    }
+
+    fn send(&self, mut message: serde_json::Value, answers: mpsc::Sender<Answer>) -> Result<u64> {
+        let id = self.next_id.fetch_add(1, Relaxed);
+        message["id"] = id.into();
+        self.waiting.lock().as_mut().ok_or_else(driver_ended)?.insert(id, answers);
+        let written = self
+            .input
+            .lock()
+            .as_mut()
+            .map(|input| input.write_all(format!("{message}\n").as_bytes()));
+        // A driver that cannot start says why before it reads anything.
+        if id == 0 || matches!(written, Some(Ok(()))) { Ok(id) } else { Err(driver_ended()) }
+    }
+
+    fn receive(&self, inbox: &mpsc::Receiver<Answer>) -> Result<Answer> {
+        loop {
+            interrupt::check()?;
+            let has_ended = self.waiting.lock().is_none();
+            match inbox.recv_timeout(Duration::from_millis(100)) {
+                Ok(answer) => {
+                    self.threads.store(answer.threads, Relaxed);
+                    return Ok(answer);
+                }
+                Err(mpsc::RecvTimeoutError::Timeout) if !has_ended => {}
+                Err(_) => return Err(driver_ended()),
+            }
+        }
+    }
+}
+
+impl Executor for Dask {
+    fn run(
+        &self,
+        job: &StreamJob<'_>,
+        tasks: Vec<Task>,
+        progress: &Progress<'_>,
+        learn: &mut (dyn FnMut(Outcome) + Send),
+    ) -> Result<()> {
+        // Each sampling order sends histograms back, so there are fewer of those.
+        let is_sampling = matches!(tasks.first(), Some(Task::Sample { .. }));
+        let orders = self.threads().max(4) * if is_sampling { 2 } else { ORDERS_PER_THREAD };
+        let mut batches = tasks.chunks(tasks.len().div_ceil(orders).max(1));
+        let (mut order, (answers, inbox)) = (WorkerOrder::new(job), mpsc::channel());
+        let (mut running, mut errors) = (0, Vec::new());
+        loop {
+            while errors.is_empty()
+                && running < 2 * self.threads()
+                && let Some(batch) = batches.next()
+            {
+                self.send(json!({"order": order.line(batch)}), answers.clone())?;
+                running += 1;
+            }
+            if running == 0 {
+                return errors
+                    .into_iter()
+                    .min_by_key(|(id, _)| *id)
+                    .map_or(Ok(()), |(_, error)| Err(error));
+            }
+            let answer = self.receive(&inbox)?;
+            running -= 1;
+            let reply =
+                answer.output.and_then(|output| serde_json::from_str::<WorkerReply>(&output).ok());
+            let no_reply =
+                || failed(answer.error.unwrap_or("a worker's answer cannot be read".to_owned()));
+            let reply = reply.unwrap_or_else(|| WorkerReply {
+                error: Some(no_reply()),
+                ..WorkerReply::default()
+            });
+            progress.add(reply.units);
+            reply.outcomes.into_iter().for_each(&mut *learn);
+            errors.extend(reply.error.map(|error| (answer.id, error)));
+        }
+    }
+}
+
+impl Drop for Dask {
+    /// The end of its input, which also comes if this process is killed, makes the driver
+    /// shut down the cluster that it started.
+    fn drop(&mut self) {
+        self.input.lock().take();
+        let started = Instant::now();
+        while matches!(self.driver.try_wait(), Ok(None)) && started.elapsed() < SHUTDOWN_TIME {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        drop(self.driver.kill().and_then(|()| self.driver.wait()));
+    }
+}
+
+fn start_driver(python: &str, package: &Path) -> Result<Child> {
+    let inherited = std::env::var_os("PYTHONPATH").unwrap_or_default();
+    let inherited = std::env::split_paths(&inherited).filter(|path| !path.as_os_str().is_empty());
+    let search_path = std::env::join_paths([package.to_owned()].into_iter().chain(inherited));
+    let mut command = Command::new(python);
+    command.args(["-m", "pano_dask"]).env("PYTHONPATH", search_path.unwrap_or_default());
+    // Ctrl-C must reach only this process, which then has the cluster shut down in order.
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::process_group(&mut command, 0);
+    command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().map_err(|error| {
+        failed(format!("cannot run {python}: {error}; set cluster.python to a Python with Dask"))
+    })
+}
+
+/// Passes each of the driver's lines to whoever waits for it, until the driver ends.
+fn hand_out_answers(output: Option<ChildStdout>, waiting: &Waiting) {
+    let lines =
+        output.into_iter().flat_map(|out| BufReader::new(out).lines().map_while(Result::ok));
+    for answer in lines.filter_map(|line| serde_json::from_str::<Answer>(&line).ok()) {
+        let sender = waiting.lock().as_mut().and_then(|waiting| waiting.remove(&answer.id));
+        drop(sender.map(|sender| sender.send(answer)));
+    }
+    waiting.lock().take();
+}
+
+fn unpack_driver() -> std::io::Result<tempfile::TempDir> {
+    let root = tempfile::Builder::new().prefix("pano-dask-").tempdir()?;
+    let package = root.path().join("pano_dask");
+    std::fs::create_dir(&package)?;
+    DRIVER.iter().try_for_each(|(name, source)| std::fs::write(package.join(name), source))?;
+    Ok(root)
+}
+
+fn failed(reason: String) -> Error {
+    Error::Io { location: "Dask".to_owned(), reason }
+}
+
+fn driver_ended() -> Error {
+    failed(
+        "the driver has ended; see its messages above, then run the same command again".to_owned(),
+    )
+}

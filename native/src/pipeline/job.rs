@@ -1,0 +1,54 @@
+//! One stream's input and stores, in a form that any thread can run tasks on.
+
+use futures::executor::block_on;
+use pano_core::Result;
+use pano_core::plan::{Job, Outcome, Plan, Target, Task};
+use pano_core::store::Store;
+
+use crate::storage::{Dir, Storage};
+use crate::terminal::Progress;
+
+/// It gives each task a [`Job`] with open files of its own.
+pub struct StreamJob<'a> {
+    pub storage: &'a Storage,
+    /// The run's directory, or the L0 store.
+    pub input: &'a Dir,
+    pub input_store: Option<&'a Store>,
+    pub targets: Vec<(&'a Plan, &'a Dir)>,
+}
+
+impl StreamJob<'_> {
+    /// Runs one task on this thread. Its writes may still be under way afterwards.
+    pub fn run(&self, task: &Task, progress: &dyn Fn(u64)) -> Result<Outcome> {
+        let dirs: Vec<_> = self.targets.iter().map(|(_, dir)| (*dir).clone()).collect();
+        let targets =
+            self.targets.iter().zip(&dirs).map(|(&(plan, _), store)| Target { plan, store });
+        let job = Job {
+            input: &self.input.clone(),
+            input_store: self.input_store,
+            targets: targets.collect(),
+            batch_frames: self.storage.tuning.batch_frames,
+            progress,
+        };
+        block_on(job.run(task))
+    }
+
+    /// Waits for all writes, also after one has failed.
+    pub fn flush(&self) -> Result<()> {
+        let results: Vec<_> = self.targets.iter().map(|(_, dir)| dir.flush()).collect();
+        results.into_iter().collect()
+    }
+}
+
+/// Something that runs tasks.
+pub trait Executor: Sync {
+    /// Starts `tasks` in order, stops at a failure, and returns that of the earliest task.
+    /// When it returns, nothing is running and all that was written is durable.
+    fn run(
+        &self,
+        job: &StreamJob<'_>,
+        tasks: Vec<Task>,
+        progress: &Progress<'_>,
+        learn: &mut (dyn FnMut(Outcome) + Send),
+    ) -> Result<()>;
+}

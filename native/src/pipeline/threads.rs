@@ -1,0 +1,127 @@
+//! Tasks on this machine.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::thread::{self, ScopedJoinHandle};
+
+use futures::executor::block_on;
+use pano_core::plan::{Outcome, Task};
+use pano_core::{Error, Result};
+use parking_lot::Mutex;
+use tokio::sync::Semaphore;
+
+use super::{Executor, StreamJob};
+use crate::terminal::Progress;
+
+/// A number of workers that all streams share, so short streams run side by side.
+pub struct Threads {
+    workers: usize,
+    turns: Semaphore,
+}
+
+impl Threads {
+    pub fn new(workers: usize) -> Self {
+        Self { workers, turns: Semaphore::new(workers) }
+    }
+
+    /// Maps `items` on the workers, and hands the results to `merge` in order, on this thread.
+    /// Only a few results wait at a time. It stops at the failure of the earliest item.
+    pub fn in_order<T: Send, R: Send>(
+        &self,
+        items: impl IntoIterator<Item = T>,
+        map: impl Fn(T) -> Result<R> + Sync,
+        mut merge: impl FnMut(R) -> Result<()>,
+    ) -> Result<()> {
+        let is_wanted = AtomicBool::new(true);
+        let map_in_turn = |item| {
+            let _turn = block_on(self.turns.acquire());
+            if is_wanted.load(Ordering::Relaxed) { map(item) } else { Err(Error::Cancelled) }
+        };
+        let mut finish = |started: ScopedJoinHandle<'_, Result<R>>| {
+            let result = started.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            result.and_then(&mut merge).inspect_err(|_| is_wanted.store(false, Ordering::Relaxed))
+        };
+        thread::scope(|scope| {
+            let mut started = VecDeque::new();
+            for item in items {
+                let thread = thread::Builder::new().spawn_scoped(scope, || map_in_turn(item));
+                started.push_back(thread.map_err(|error| {
+                    Error::Setting(format!("cannot start a thread ({error}); use fewer --workers"))
+                })?);
+                if started.len() > self.workers + 1 {
+                    started.pop_front().map_or(Ok(()), &mut finish)?;
+                }
+            }
+            started.into_iter().try_for_each(finish)
+        })
+    }
+}
+
+impl Executor for Threads {
+    fn run(
+        &self,
+        job: &StreamJob<'_>,
+        tasks: Vec<Task>,
+        progress: &Progress<'_>,
+        learn: &mut (dyn FnMut(Outcome) + Send),
+    ) -> Result<()> {
+        let (learn, first_failed) = (Mutex::new(learn), AtomicUsize::new(usize::MAX));
+        let results =
+            side_by_side(self.workers, tasks.into_iter().enumerate(), |(number, task)| {
+                let _turn = block_on(self.turns.acquire());
+                if number > first_failed.load(Ordering::Relaxed) {
+                    return Ok(());
+                }
+                let outcome = job.run(&task, &|units| progress.add(units));
+                let outcome = outcome
+                    .inspect_err(|_| _ = first_failed.fetch_min(number, Ordering::Relaxed))?;
+                learn.lock()(outcome);
+                Ok(())
+            });
+        job.flush().and(results.into_iter().collect())
+    }
+}
+
+/// Maps `items` on up to `threads` threads, starting them in order and keeping their order.
+pub fn side_by_side<T, R: Send>(
+    threads: usize,
+    items: impl ExactSizeIterator<Item = T> + Send,
+    map: impl Fn(T) -> R + Sync,
+) -> Vec<R> {
+    let threads = threads.min(items.len());
+    let (queue, results) = (Mutex::new(items.enumerate()), Mutex::new(Vec::new()));
+    let next = || queue.lock().next();
+    let work = || {
+        while let Some((number, item)) = next() {
+            let result = map(item);
+            results.lock().push((number, result));
+        }
+    };
+    thread::scope(|scope| {
+        for _ in 1..threads {
+            // If the system has no more threads to give, the others do the work.
+            drop(thread::Builder::new().spawn_scoped(scope, work));
+        }
+        work();
+    });
+    let mut results = results.into_inner();
+    results.sort_by_key(|(number, _)| *number);
+    results.into_iter().map(|(_, result)| result).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn results_merge_in_order_up_to_the_earliest_failure() {
+        let mut merged = Vec::new();
+        let square = |n: u32| if n < 40 { Ok(n * n) } else { Err(Error::Setting(n.to_string())) };
+        let result = Threads::new(3).in_order(0..100, square, |square| {
+            merged.push(square);
+            Ok(())
+        });
+        assert_eq!(result, Err(Error::Setting("40".to_owned())));
+        assert!(merged.into_iter().eq((0..40).map(|n| n * n)));
+    }
+}

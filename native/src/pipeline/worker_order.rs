@@ -1,0 +1,193 @@
+//! Tasks as lines of JSON, which a worker on any machine can carry out.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures::executor::block_on;
+use pano_core::Error;
+use pano_core::plan::{Outcome, Plan, Task};
+use pano_core::store::Store;
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+use tokio::runtime::Handle;
+
+use super::StreamJob;
+use crate::catalog::work_folder::{PLAN_KEY, parse_plan};
+use crate::failure::{Failure, Result};
+use crate::storage::{Access, Dir, Guard, Location, Storage, Tuning};
+use crate::{VERSION, terminal};
+
+/// How long a worker trusts that its plan is still the store's.
+const PLAN_CHECK_INTERVAL: Duration = Duration::from_millis(250);
+
+/// Some tasks, and where their plans and data are. It holds no credentials.
+#[derive(Serialize, Deserialize)]
+pub struct WorkerOrder {
+    version: String,
+    access: Access,
+    tuning: Tuning,
+    input: String,
+    input_is_store: bool,
+    /// Each store, and the fingerprint of the plan that it holds.
+    stores: Vec<(String, String)>,
+    /// Directories that the worker must be able to see.
+    must_see: Vec<String>,
+    pub(super) tasks: Vec<Task>,
+}
+
+/// What came of an order.
+#[derive(Serialize, Deserialize, Default)]
+pub(super) struct WorkerReply {
+    /// The progress made.
+    pub units: u64,
+    pub outcomes: Vec<Outcome>,
+    pub error: Option<Error>,
+}
+
+impl WorkerOrder {
+    /// An order with no tasks yet.
+    pub fn new(job: &StreamJob<'_>) -> Self {
+        let stores = job.targets.iter().map(|(plan, dir)| (address(dir), plan.fingerprint()));
+        Self {
+            version: VERSION.to_owned(),
+            access: job.storage.access,
+            tuning: Tuning { workers: 1, ..job.storage.tuning },
+            input: address(job.input),
+            input_is_store: job.input_store.is_some(),
+            stores: stores.collect(),
+            must_see: Vec::new(),
+            tasks: Vec::new(),
+        }
+    }
+
+    /// An order that only checks that `input` and `outputs` can be seen.
+    pub(super) fn to_see(storage: &Storage, input: &Dir, outputs: &[Dir]) -> Self {
+        let must_see = outputs.iter().chain([input]).map(address).collect();
+        Self {
+            must_see,
+            ..Self::new(&StreamJob { storage, input, input_store: None, targets: Vec::new() })
+        }
+    }
+
+    /// This order with `tasks`, as one line.
+    pub fn line(&mut self, tasks: &[Task]) -> String {
+        self.tasks = tasks.to_vec();
+        serde_json::json!(self).to_string()
+    }
+
+    fn carry_out(&self, runtime: &Handle, reply: &mut WorkerReply) -> pano_core::Result<()> {
+        let storage = Storage::new(runtime, self.access, self.tuning);
+        let open = |address: &String| storage.open(&address.parse().map_err(Error::Setting)?);
+        for address in &self.must_see {
+            check_is_visible(&open(address)?)?;
+        }
+        let input = open(&self.input)?;
+        let input_store = self.input_is_store.then(|| block_on(Store::open(&input))).transpose()?;
+        let mut targets = Vec::new();
+        for (address, fingerprint) in &self.stores {
+            targets.push(planned_store(open(address)?, fingerprint)?);
+        }
+        let targets = targets.iter().map(|(plan, dir)| (plan, dir)).collect();
+        let input_store = input_store.as_ref();
+        let job = StreamJob { storage: &storage, input: &input, input_store, targets };
+        let units = std::cell::Cell::new(0);
+        let result = self.tasks.iter().try_for_each(|task| {
+            job.run(task, &|more| units.set(units.get() + more)).map(|outcome| reply.add(outcome))
+        });
+        reply.units = units.get();
+        job.flush().and(result)
+    }
+
+    /// `place` names the line in messages.
+    fn parse(line: &str, place: &str) -> Result<Self> {
+        let not_a_task =
+            || Failure::WrongCall(format!("{place}: not a task; use the lines that plan prints"));
+        let order: serde_json::Value = serde_json::from_str(line).map_err(|_| not_a_task())?;
+        if let Some(version) = order["version"].as_str().filter(|&version| version != VERSION) {
+            return Err(Failure::Failed(format!(
+                "the task is from pano-native {version} and this is {VERSION}; \
+                 install one version everywhere"
+            )));
+        }
+        Self::deserialize(order).ok().filter(|order| order.tuning.is_sound()).ok_or_else(not_a_task)
+    }
+}
+
+impl WorkerReply {
+    /// Samples are large, so they travel merged.
+    fn add(&mut self, outcome: Outcome) {
+        match (outcome, self.outcomes.last_mut()) {
+            (Outcome::Sampled(part), Some(Outcome::Sampled(sample))) => sample.merge(part),
+            (outcome, _) => self.outcomes.push(outcome),
+        }
+    }
+}
+
+fn check_is_visible(dir: &Dir) -> pano_core::Result<()> {
+    if let Location::Http(_) = dir.location() {
+        return Ok(());
+    }
+    match dir.entries() {
+        Err(Error::Missing { location }) => {
+            let reason = "the worker cannot see it; use a shared file system or S3".to_owned();
+            Err(Error::Io { location, reason })
+        }
+        other => other.map(drop),
+    }
+}
+
+/// The plan in a store, and that store for as long as it keeps the plan.
+fn planned_store(dir: Dir, fingerprint: &str) -> pano_core::Result<(Plan, Dir)> {
+    let bytes = dir.read_all(PLAN_KEY)?;
+    match bytes.as_deref().and_then(parse_plan) {
+        Some(plan) if plan.fingerprint() == fingerprint => {
+            Ok((plan, dir.guarded(while_plan_is(bytes, dir.clone()))))
+        }
+        _ => Err(replaced(&dir)),
+    }
+}
+
+fn address(dir: &Dir) -> String {
+    dir.location().absolute().to_string()
+}
+
+fn replaced(dir: &Dir) -> Error {
+    let reason = "this task's plan is not there: the store is finished, was planned again, or cannot \
+                  be seen from this machine; run plan or convert again";
+    Error::Io { location: dir.location().to_string(), reason: reason.to_owned() }
+}
+
+/// A worker can outlive its driver, and must then not write into a store that was planned anew.
+fn while_plan_is(bytes: Option<Vec<u8>>, dir: Dir) -> Guard {
+    let checked = Mutex::new(Instant::now());
+    Arc::new(move || {
+        let mut checked = checked.lock();
+        if checked.elapsed() > PLAN_CHECK_INTERVAL {
+            if dir.read_all(PLAN_KEY)? != bytes {
+                return Err(replaced(&dir));
+            }
+            *checked = Instant::now();
+        }
+        Ok(())
+    })
+}
+
+/// Carries out each line, which comes with its name for messages, and prints the reply as JSON.
+pub fn run_orders(runtime: &Handle, lines: impl Iterator<Item = (String, String)>) -> Result<()> {
+    for (place, line) in lines {
+        let mut reply = WorkerReply::default();
+        reply.error = WorkerOrder::parse(&line, &place)?.carry_out(runtime, &mut reply).err();
+        terminal::print_json_text(&serde_json::to_string(&reply).unwrap_or_default());
+        match reply.error {
+            Some(Error::Mismatch { location, offset, .. }) => {
+                return Err(Failure::Failed(format!(
+                    "{location} is irregular at byte {offset}; \
+                     convert will index it again and do the rest"
+                )));
+            }
+            Some(error) => return Err(error.into()),
+            None => {}
+        }
+    }
+    Ok(())
+}

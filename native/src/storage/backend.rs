@@ -1,0 +1,38 @@
+//! What a kind of storage has to do. `conformance.rs` holds every kind to it.
+
+use std::ops::Range;
+
+use futures::future::BoxFuture;
+use object_store::PutPayload;
+use pano_core::Result;
+use pano_core::io::Pace;
+
+use super::{Entries, Location, Objects};
+
+/// An absent object is [`pano_core::Error::Missing`]. Only `put` does not block.
+pub(super) trait Backend: Send + Sync {
+    /// The same storage for another task. One that `is_urgent` goes first, and outlasts a signal.
+    fn for_task(&self, is_urgent: bool) -> Box<dyn Backend>;
+
+    fn pace(&self) -> Pace;
+
+    /// Replaces `into` with the bytes of `range`, fewer only where the object ends.
+    fn read(&self, at: &Location, range: Range<u64>, into: &mut Vec<u8>) -> Result<()>;
+
+    fn size(&self, at: &Location) -> Result<u64>;
+
+    /// What is directly in a directory.
+    fn entries(&self, at: &Location) -> Result<Entries>;
+
+    /// Everything below a directory; nothing if there is none.
+    fn walk(&self, at: &Location) -> Result<Objects>;
+
+    /// Stores an object durably, whole or not at all. `at` is absolute.
+    fn put<'a>(&'a self, at: &'a Location, payload: PutPayload) -> BoxFuture<'a, Result<()>>;
+
+    /// Removes objects durably, whether or not they are there.
+    fn remove(&self, objects: &[Location]) -> Result<()>;
+
+    /// Removes empty directories, where there are such things.
+    fn prune(&self, _at: &Location) {}
+}

@@ -1,0 +1,96 @@
+//! What a person sees. Progress and warnings go to stderr, reports to stdout.
+
+mod progress;
+mod text;
+
+use std::io::{IsTerminal, Write};
+
+use indicatif::MultiProgress;
+use serde::Serialize;
+
+pub use progress::Progress;
+pub use text::{count, label, one_line, quoted, size, stream_table, table};
+use text::{escaped, plain};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum ReportFormat {
+    Text,
+    Json,
+    Nothing,
+}
+
+impl ReportFormat {
+    pub fn new(json: bool, quiet: bool) -> Self {
+        match (json, quiet) {
+            (true, _) => Self::Json,
+            (false, true) => Self::Nothing,
+            (false, false) => Self::Text,
+        }
+    }
+}
+
+pub struct Console {
+    quiet: bool,
+    /// Only on a terminal.
+    bars: Option<MultiProgress>,
+}
+
+impl Console {
+    pub fn new(quiet: bool) -> Self {
+        Self { quiet, bars: (!quiet && std::io::stderr().is_terminal()).then(MultiProgress::new) }
+    }
+
+    pub fn is_quiet(&self) -> bool {
+        self.quiet
+    }
+
+    pub fn note(&self, text: &str) {
+        if !self.quiet {
+            self.tell(text);
+        }
+    }
+
+    pub fn warn(&self, text: &str) {
+        self.tell(&format!("warning: {}", one_line(text)));
+    }
+
+    pub fn error(&self, text: &str) {
+        self.tell(&format!("error: {}", one_line(text)));
+    }
+
+    fn tell(&self, text: &str) {
+        // A closed log is no reason to stop converting.
+        let write = || drop(std::io::stderr().write_all(plain(text).as_bytes()));
+        self.bars.as_ref().map_or_else(write, |bars| bars.suspend(write));
+    }
+}
+
+/// Writes part of the report.
+pub fn print(text: &str) {
+    print_bytes(plain(text).as_bytes());
+}
+
+/// Writes what is known to be safe to show.
+pub fn print_bytes(bytes: &[u8]) {
+    // A reader that has had enough, like `head`, is no failure.
+    drop(std::io::stdout().write_all(bytes));
+}
+
+pub fn print_json(value: &impl Serialize) {
+    print_json_text(&format!("{:#}", serde_json::json!(value)));
+}
+
+/// Writes JSON that is already text.
+pub fn print_json_text(json: &str) {
+    // JSON escapes the first 32 control characters itself; this takes the rest.
+    let json = escaped(json, |c| format!("\\u{:04x}", u32::from(c)));
+    print_bytes(json.as_bytes());
+}
+
+/// Writes a title with indented lines below it, if there are any.
+pub fn print_section(title: &str, lines: &[String]) {
+    if !lines.is_empty() {
+        print(&format!("\n{}", one_line(title)));
+        lines.iter().for_each(|line| print(&format!("  {}", one_line(line))));
+    }
+}

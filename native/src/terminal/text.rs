@@ -1,0 +1,82 @@
+//! Numbers, names and tables as text that is safe to show.
+
+use comfy_table::{CellAlignment, Table, presets};
+use indicatif::HumanCount;
+use pano_core::Product;
+use pano_core::stream::Stream;
+
+/// A stream's name in messages.
+pub fn label(product: Product, module: Option<u32>) -> String {
+    module.map_or(product.to_string(), |module| format!("{product} module {module}"))
+}
+
+/// A table of streams, each with its time span if that is known.
+pub fn stream_table<'a>(streams: impl Iterator<Item = (&'a Stream, Option<(i64, i64)>)>) -> String {
+    let row = |(stream, span): (&Stream, Option<(i64, i64)>)| {
+        let time = |ns: i64| format!("{}Z", &pano_core::time::iso(ns)[..23]);
+        vec![
+            label(stream.product, Some(stream.module)),
+            stream.files.len().to_string(),
+            count(stream.frames()),
+            size(stream.bytes()),
+            span.map_or(String::new(), |(first, last)| {
+                format!("{:.1} s", (last - first) as f64 / 1e9)
+            }),
+            span.map_or("unknown".to_owned(), |span| time(span.0)),
+            span.map_or("unknown".to_owned(), |span| time(span.1)),
+        ]
+    };
+    table(
+        &["stream", "files", "frames", "size", "span", "from", "to"],
+        1..5,
+        streams.map(row).collect(),
+    )
+}
+
+/// Columns of text, with those named in `numeric` flush right.
+pub fn table(header: &[&str], numeric: std::ops::Range<usize>, rows: Vec<Vec<String>>) -> String {
+    let mut table = Table::new();
+    table.load_preset(presets::NOTHING).set_header(header);
+    table.add_rows(rows.iter().map(|row| row.iter().map(|cell| one_line(cell))));
+    for (at, column) in table.column_iter_mut().enumerate() {
+        column.set_padding((0, 2));
+        if numeric.contains(&at) {
+            column.set_cell_alignment(CellAlignment::Right);
+        }
+    }
+    table.trim_fmt()
+}
+
+pub fn size(bytes: u64) -> String {
+    indicatif::DecimalBytes(bytes).to_string()
+}
+
+pub fn count(number: u64) -> String {
+    HumanCount(number).to_string()
+}
+
+/// `text` as one word of a shell command.
+pub fn quoted(text: &str) -> String {
+    let is_plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-:".contains(c));
+    if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
+
+/// Keeps text from a file from starting a line of its own.
+pub fn one_line(text: &str) -> String {
+    text.replace('\n', "\\n")
+}
+
+/// Text from files must not drive the terminal.
+pub(super) fn plain(text: &str) -> String {
+    escaped(text, |c| c.escape_default().to_string())
+}
+
+/// `text` and a line end, with control characters and changes of direction replaced.
+pub(super) fn escaped(text: &str, escape: impl Fn(char) -> String) -> String {
+    let mut safe = String::with_capacity(text.len() + 1);
+    for c in text.chars() {
+        let turns = matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        if c != '\n' && (c.is_control() || turns) { safe += &escape(c) } else { safe.push(c) }
+    }
+    safe + "\n"
+}
