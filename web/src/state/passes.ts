@@ -29,7 +29,8 @@ export class Passes {
     const { calibrated, curveFrames, frames } = this.source;
     if (this.fileToScan.value !== undefined) return this.fileToScan.value;
     if (this.needsBaseline.value) return "baseline";
-    if (curveFrames.value < frames.value) return calibrated.value ? "every L1 frame" : "every frame";
+    if (curveFrames.value < frames.value)
+      return calibrated.value ? "every L1 frame" : "every frame";
     return undefined;
   });
 

@@ -41,7 +41,7 @@ export function call<Method extends keyof Api>(
       waiting.delete(id);
       signal.removeEventListener("abort", cancel);
       if ("result" in reply) resolve(reply.result as Awaited<ReturnType<Api[Method]>>);
-      else reject(new Failure(reply.problem.kind, reply.problem.message, reply.problem.file));
+      else reject(new Failure(reply.problem.kind, reply.problem.message));
     };
     const cancel = () => {
       send({ cancel: id });
