@@ -45,3 +45,11 @@ def bucket(s3_server):
     path = root / f"b{uuid.uuid4().hex[:7]}"
     path.mkdir()
     return s3.Bucket(port, path)
+
+
+@pytest.fixture(scope="session")
+def lick_run():
+    """A real run, fetched once. Tests share it, and must not change it."""
+    from support import lick
+
+    return lick.fetch()
