@@ -1,6 +1,7 @@
 """Prints each section as a Markdown table."""
 
 import argparse
+import math
 import os
 import shutil
 import statistics
@@ -14,11 +15,16 @@ import numpy as np
 import xarray as xr
 from distributed import LocalCluster
 
-from benchmark.inputs import file_name, make_run, repeated
+from benchmark.inputs import file_name, first_pictures, make_burst, make_run, make_showers, repeated
 from benchmark.measure import Command, Result, in_turn, once
+from support.events_reference import ctapipe_steps
 
 BINARY = Path(os.environ["PANO_NATIVE"])
 FRAMES = {"img16": 400_000, "ph256": 800_000, "img8": 400_000, "ph1024": 400_000}
+TRIGGERS = 200_000
+#: ctapipe takes each picture alone, so a subset gives its rate.
+CTAPIPE_TRIGGERS = 10_000
+BURST_TRIGGERS = [100_000, 1_000_000]
 Rows = Iterator[list[str]]
 
 
@@ -35,6 +41,9 @@ class Benchmark:
 
     def pypff(self, run: Path, out: Path) -> Command:
         return ["pypff", "zarr", run, out, "--codec", "blosc-lz4", "--level", "1"]
+
+    def find_events(self, run: Path) -> Command:
+        return [BINARY, "events", run, self.out, "--workers", "2"]
 
     def speed(self) -> Rows:
         yield ["input", "program", "seconds", "× pypff", "peak MB", "stores, MB"]
@@ -129,6 +138,45 @@ class Benchmark:
             }
             yield from _rows(in_turn(commands, self.out, self.repeats))
 
+    def events(self) -> Rows:
+        yield ["ph1024 triggers", "program", "seconds", "events a second", "× ctapipe", "peak MB"]
+        runs = {n: make_showers(self.work, n, TRIGGERS) for n in (TRIGGERS, 10 * TRIGGERS)}
+        images, noise = first_pictures(runs[TRIGGERS], CTAPIPE_TRIGGERS)
+
+        def ctapipe() -> None:
+            for image, its_noise in zip(images, noise, strict=True):
+                ctapipe_steps(image, its_noise)
+
+        # Its imports and its just-in-time compiling are not timed.
+        ctapipe_steps(images[0], noise[0])
+        ctapipe_seconds = self._median(ctapipe)
+        ctapipe_rate = len(images) / ctapipe_seconds
+
+        def speeds(triggers: int, seconds: float) -> list[str]:
+            rate = triggers / seconds
+            return [f"{seconds:.2f}", f"{rate:,.0f}", f"{rate / ctapipe_rate:.1f}"]
+
+        steps = "ctapipe, cleaning and Hillas alone"
+        yield [f"the first {len(images):,}", steps, *speeds(len(images), ctapipe_seconds), ""]
+        for triggers, result in self._finding_events(runs).items():
+            figures = [*speeds(triggers, result.seconds), f"{result.megabytes:.0f}"]
+            yield [f"{triggers:,}", "pano-native, the whole command", *figures]
+
+    def burst(self) -> Rows:
+        yield ["ph256 triggers in one second", "seconds", "× the first row", "n log n", "peak MB"]
+        results = self._finding_events({n: make_burst(self.work, n) for n in BURST_TRIGGERS})
+        fewest = BURST_TRIGGERS[0]
+        for triggers, result in results.items():
+            growth = result.seconds / results[fewest].seconds
+            allowed = triggers * math.log(triggers) / (fewest * math.log(fewest))
+            figures = [f"{value:.2f}" for value in (result.seconds, growth, allowed)]
+            yield [f"{triggers:,}", *figures, f"{result.megabytes:.0f}"]
+
+    def _finding_events(self, runs: dict[int, Path]) -> dict[int, Result]:
+        commands = {run.name: self.find_events(run) for run in runs.values()}
+        results = in_turn(commands, self.out, self.repeats)
+        return {triggers: results[run.name] for triggers, run in runs.items()}
+
     def _median(self, step: Callable[[], object]) -> float:
         def seconds() -> float:
             started = time.perf_counter()
@@ -150,10 +198,10 @@ def _rows(results: dict[str, Result]) -> Rows:
 
 
 def main() -> None:
-    sections = ["speed", "scaling", "junk", "reading", "cluster"]
+    sections = ["speed", "scaling", "junk", "reading", "cluster", "events", "burst"]
     parser = argparse.ArgumentParser(prog="tests/benchmark/run")
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}")
-    parser.add_argument("--work", type=Path, required=True, help="a directory with 16 GB free")
+    parser.add_argument("--work", type=Path, required=True, help="a directory with 30 GB free")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(sections):

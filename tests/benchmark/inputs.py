@@ -1,10 +1,15 @@
-"""Synthetic runs whose noise compresses about as real nights do."""
+"""The runs that are measured: a real movie's pixels, and synthetic noise and showers."""
 
+import shutil
+import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from support import events_reference, lick, pff, showers
 
 FILES = 3
 BATCH = 10_000
@@ -16,6 +21,8 @@ PIXELS = {
     "ph1024": (1024, "<i2"),
 }
 WIDTHS = {"pkt_num": 10, "pkt_tai": 4, "pkt_nsec": 9, "tv_sec": 10, "tv_usec": 6}
+#: From frame numbers and each frame's quabo to the frames' pixels.
+Pictures = Callable[[NDArray[Any], NDArray[Any]], NDArray[Any]]
 
 
 def header_bytes(product: str) -> int:
@@ -70,43 +77,109 @@ def file_name(product: str, seqno: int) -> str:
     return f"start_2024-07-25T04:34:46Z.dp_{product}.bpp_{size}.module_1.seqno_{seqno}.pff"
 
 
-def make_run(work: Path, product: str, frames: int) -> Path:
-    """Movies: shot noise on a log-normal sky with a dozen stars. Pulse heights: noise of
-    10 counts on pedestals near 15, and one two-pixel pulse in each frame."""
-    run = work / f"{product}_{frames}.pffd"
-    if (run / "run_complete").exists():
-        return run
-    run.mkdir(parents=True, exist_ok=True)
-    rng, (pixels, dtype), now = np.random.default_rng(1), PIXELS[product], START_NS
-    sky = (20 if product == "img8" else 200) * np.exp(0.35 * rng.standard_normal(pixels))
-    sky[rng.integers(0, pixels, 12)] *= 4
-    pedestals = 15 + 4 * rng.standard_normal((4, pixels))
+def _once(run: Path, write: Callable[[], None]) -> Path:
+    """Writes the run unless an earlier benchmark did."""
+    if not (run / "run_complete").exists():
+        shutil.rmtree(run, ignore_errors=True)
+        run.mkdir(parents=True)
+        write()
+        (run / "run_complete").touch()
+    return run
+
+
+def _write(run: Path, product: str, frames: int, pictures: Pictures) -> None:
+    """Movies have a frame each millisecond, and pulse heights ten a second, at random."""
+    rng, now = np.random.default_rng(2), START_NS
     for seqno, numbers in enumerate(np.array_split(np.arange(frames), FILES)):
         with open(run / file_name(product, seqno), "wb") as file:
             for batch in np.array_split(numbers, len(numbers) // BATCH + 1):
                 count = len(batch)
                 quabo = rng.integers(0, 4 if product == "ph256" else 1, count)
-                images = rng.standard_normal((count, pixels), dtype=np.float32)
                 if product.startswith("img"):
-                    values, steps = sky + np.sqrt(sky) * images, np.full(count, 10**6)
+                    steps = np.full(count, 10**6)
                 else:
-                    values = pedestals[quabo] + 10 * images
                     steps = 1000 + rng.exponential(1e8, count).astype(np.int64)
-                    side = int(np.sqrt(pixels))
-                    hit, height = (
-                        rng.integers(0, pixels - side, count),
-                        250 + 200 * rng.pareto(2.5, count),
-                    )
-                    values[np.arange(count), hit] += height
-                    values[np.arange(count), hit + side] += height / 3
-                limits = np.iinfo(dtype)
-                recorded = values.round().clip(limits.min, limits.max).astype(dtype)
                 board_ns = now + steps.cumsum()
                 now = int(board_ns[-1])
                 headers = _headers(product, int(batch[0]), board_ns, quabo, rng)
-                file.write(np.hstack([headers, recorded.view("u1")]).tobytes())
-    (run / "run_complete").touch()
-    return run
+                pixels = pictures(batch, quabo).reshape(count, -1).view("u1")
+                file.write(np.hstack([headers, pixels]).tobytes())
+
+
+def _in_a_loop(images: NDArray[Any]) -> Pictures:
+    return lambda numbers, _: images[numbers % len(images)]
+
+
+def _synthetic(product: str) -> Pictures:
+    """img8: shot noise on a log-normal sky with a dozen stars. Pulse heights: noise of
+    10 counts on pedestals near 15, and one two-pixel pulse in each frame."""
+    rng, (pixels, dtype) = np.random.default_rng(1), PIXELS[product]
+    sky = 20 * np.exp(0.35 * rng.standard_normal(pixels))
+    sky[rng.integers(0, pixels, 12)] *= 4
+    pedestals = 15 + 4 * rng.standard_normal((4, pixels))
+
+    def pictures(numbers: NDArray[Any], quabo: NDArray[Any]) -> NDArray[Any]:
+        count, side = len(numbers), int(np.sqrt(pixels))
+        noise = rng.standard_normal((count, pixels), dtype=np.float32)
+        if product == "img8":
+            values = sky + np.sqrt(sky) * noise
+        else:
+            values = pedestals[quabo] + 10 * noise
+            hit, height = rng.integers(0, pixels - side, count), 250 + 200 * rng.pareto(2.5, count)
+            values[np.arange(count), hit] += height
+            values[np.arange(count), hit + side] += height / 3
+        limits = np.iinfo(dtype)
+        recorded: NDArray[Any] = values.round().clip(limits.min, limits.max).astype(dtype)
+        return recorded
+
+    return pictures
+
+
+def make_run(work: Path, product: str, frames: int) -> Path:
+    """img16 is the real Lick movie, over and over. That flatters no codec, since one repeat is
+    longer than a chunk. The other products are synthetic."""
+    is_real = product == "img16"
+    run = work / f"{'lick' if is_real else product}_{frames}.pffd"
+
+    def write() -> None:
+        if is_real:
+            _write(run, product, frames, _in_a_loop(lick.read(lick.fetch(), lick.MOVIE).images))
+        else:
+            _write(run, product, frames, _synthetic(product))
+
+    return _once(run, write)
+
+
+def make_showers(work: Path, triggers: int, different: int) -> Path:
+    """One module of ph1024, whose pictures repeat after `different` triggers while times go on."""
+    run = work / f"showers_{triggers}_of_{different}.pffd"
+
+    def write() -> None:
+        rng = np.random.default_rng(1)
+        images = showers.shower_pictures(rng, "ph1024", np.zeros(different, int))
+        _write(run, "ph1024", triggers, _in_a_loop(images))
+
+    return _once(run, write)
+
+
+def first_pictures(run: Path, triggers: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The start of `make_showers` as cleaning takes it: pictures less pedestals, and noise."""
+    frame_bytes = header_bytes("ph1024") + 2 * PIXELS["ph1024"][0]
+    with open(run / file_name("ph1024", 0), "rb") as file, tempfile.NamedTemporaryFile() as start:
+        start.write(file.read(triggers * frame_bytes))
+        start.flush()
+        found = events_reference.events(pff.read_stream(start.name, "ph1024", 1))
+    return found["images"], events_reference.noise_by_event(found)
+
+
+def make_burst(work: Path, triggers: int) -> Path:
+    """Two unlocked modules of ph256 with so many triggers in all, half of them shared, in 1 s."""
+    run, rate = work / f"burst_{triggers}.pffd", triggers // 4
+
+    def write() -> None:
+        showers.make_night(2, 1, rate, rate, seed=1, product="ph256").write(run)
+
+    return _once(run, write)
 
 
 def repeated(run: Path, product: str, times: int) -> Path:
