@@ -1,4 +1,4 @@
-# Sourced by tests/run and tests/benchmark/run: installs what is missing, and moves to the root.
+# Sourced by the test scripts: installs what is missing, and moves to the root.
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
@@ -25,6 +25,24 @@ newest_python() {
     done
     echo "error: Python 3.11 or later with venv is missing (on Debian, python3-venv)" >&2
     return 1
+}
+
+# install_tool CRATE@VERSION [CARGO_FLAG...], unoptimised: building it takes longer than running it.
+install_tool() {
+    cargo install -q "$@" --locked --debug --config profile.dev.debug=false --root "$target/tools"
+}
+
+install_s3_server() {
+    install_tool s3s-fs@0.14.1 --features binary
+    export PANO_S3_SERVER="$target/tools/bin/s3s-fs"
+}
+
+released_commits() { basename -s .tar.xz tests/released/*.tar.xz; }
+
+need_commit() {
+    git cat-file -e "$1^{commit}" 2>/dev/null && return
+    echo "error: the released commit $1 is not in this clone; run 'git fetch --unshallow'" >&2
+    exit 1
 }
 
 need cc gcc
