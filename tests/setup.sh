@@ -21,6 +21,8 @@ need() {
 newest_python() {
     local python
     for python in python3.13 "$HOME"/.pyenv/versions/3.13*/bin/python3 python3.12 python3; do
+        # The environment that is about to be cleared cannot make itself anew.
+        [[ $(command -v "$python") != "$target/venv/"* ]] || continue
         "$python" -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo "$python" && return
     done
     echo "error: Python 3.11 or later with venv is missing (on Debian, python3-venv)" >&2
