@@ -93,9 +93,10 @@ fn filter(path: &str, value: &Value) -> Option<Value> {
     }
     let entries = value.as_object()?.iter().filter_map(|(key, value)| {
         let key = key.trim().to_ascii_lowercase();
-        let kept = match plain_keys.contains(&key.as_str()) {
-            true => is_plain(value).then(|| value.clone()),
-            false => filter(&format!("{path}.{key}"), value),
+        let kept = if plain_keys.contains(&key.as_str()) {
+            is_plain(value).then(|| value.clone())
+        } else {
+            filter(&format!("{path}.{key}"), value)
         };
         Some((key, kept?))
     });

@@ -57,6 +57,13 @@ impl FrameTime {
         Self { unix_ns: second * NS_PER_SECOND + packet.pkt_nsec, source }
     }
 
+    /// From the arrays `unix_t_ns` and `time_source`.
+    pub(crate) fn stored(unix_ns: i64, source: i64) -> Self {
+        let timed = [TimeSource::Locked, TimeSource::Offset, TimeSource::Host];
+        let source = timed.into_iter().find(|&timed| timed as i64 == source);
+        Self { unix_ns, source: source.unwrap_or(TimeSource::None) }
+    }
+
     /// Nanoseconds since 1970, if there is a time.
     pub fn known(self) -> Option<i64> {
         (self.source != TimeSource::None).then_some(self.unix_ns)
@@ -112,4 +119,48 @@ impl ClockTest {
 /// ISO 8601 in UTC with all nine decimals.
 pub fn iso(unix_ns: i64) -> String {
     DateTime::from_timestamp_nanos(unix_ns).to_rfc3339_opts(SecondsFormat::Nanos, true)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SECOND: i64 = 1_721_882_086;
+    const TAI: i64 = (SECOND + TAI_MINUS_UTC) % TAI_WRAP;
+
+    fn header(pkt_tai: i64, pkt_nsec: i64, tv_usec: i64) -> Header {
+        Header::single(2, Packet { pkt_num: 0, pkt_tai, pkt_nsec, tv_sec: SECOND, tv_usec })
+            .unwrap()
+    }
+
+    #[test]
+    fn each_row_of_the_rule() {
+        use TimeSource::{Host, Locked, Offset};
+        // The expected time is in nanoseconds from the host's second.
+        for (header, free_running, expected, source) in [
+            (header(TAI, 250, 1), false, 250, Locked),
+            (header(TAI - 1, 999_999_000, 200), false, -1000, Locked),
+            (header(TAI + 1, 5, 999_990), false, 1_000_000_005, Locked),
+            (header(0, 400_000_000, 600_000), false, 400_000_000, Offset),
+            (header(TAI + 9, 900_000_000, 100_000), false, -100_000_000, Offset),
+            (header(TAI + 9, 100_000_000, 900_000), false, 1_100_000_000, Offset),
+            (header(TAI, 1_000_000_123, 7), false, 7000, Host),
+            (header(TAI, 250, 7), true, 7000, Host),
+        ] {
+            let expected = FrameTime { unix_ns: SECOND * NS_PER_SECOND + expected, source };
+            assert_eq!(FrameTime::of(&header, free_running), expected, "{header:?}");
+        }
+        assert_eq!(FrameTime::of(&Header::default(), false).known(), None);
+    }
+
+    #[test]
+    fn a_counter_runs_free_if_over_one_in_a_hundred_of_the_first_frames_are_clamped() {
+        for (clamped, expected) in [(0..10, false), (0..11, true), (1024..2000, false)] {
+            let mut test = ClockTest::default();
+            for frame in 0..2000 {
+                test.add(&header(0, if clamped.contains(&frame) { 999_999_999 } else { 5 }, 0));
+            }
+            assert_eq!(test.runs_free(), expected, "{clamped:?}");
+        }
+    }
 }

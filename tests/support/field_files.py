@@ -137,12 +137,12 @@ def ten_digit_nanoseconds(run):
 
 def _of_2022(run, product):
     stream = make_stream(product, LONG)
-    stream.field("pkt_tai")[:] = 0
+    names = [name.replace("pkt_tai", "pkt_utc") for name in FIELDS]
 
     def header(frame):
         def packet(values, quabo):
-            kept = {k: v for k, v in zip(FIELDS, values.tolist(), strict=True) if k != "pkt_tai"}
-            return {"acq_mode": 2, "mod_num": 1, "quabo_num": quabo, "pkt_utc": frame, **kept}
+            fields = dict(zip(names, values.tolist(), strict=True))
+            return {"acq_mode": 2, "mod_num": 1, "quabo_num": quabo, **fields}
 
         if product == "ph256":
             return packet(stream.packets[frame, 0], int(stream.quabo_num[frame]))

@@ -4,9 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import xarray as xr
 import zarr
 from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, GzipCodec, TransposeCodec, ZstdCodec
 
+from support import reference
 from support.stores import header_arrays
 
 #: Other valid ways to store `images`, as arguments of `create_array`.
@@ -46,4 +48,11 @@ def write_panoseti_zarr(path, stream, chunk=700, compressor=None, images=None):
         )
         array[:] = values
     group["images"].attrs.update(data_product=stream.product, module=str(stream.module))
+    return path
+
+
+def write_panoseti_zarr_l1(path, stream):
+    """One variable that xarray saved: no headers, no times and no attributes."""
+    values = reference.l1(stream)["images"].astype("f8")
+    xr.Dataset({"median_subtracted_data": (("time", "y", "x"), values)}).to_zarr(path)
     return path

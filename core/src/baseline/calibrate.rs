@@ -113,3 +113,44 @@ pub fn widen<T: From<u8> + From<u16> + From<i16>>(
         _ => values.zip(pairs).for_each(|(v, &b)| *v = i16::from_le_bytes(b).into()),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::pff::{Header, Packet};
+
+    /// The L1 of a frame of `value`s that lacks quabo 2, over a median of 10.5 and a σ of 2.
+    fn l1(product: Product, value: i16) -> Vec<f32> {
+        let baseline = Baseline {
+            median: vec![Some(10.5); 1024],
+            sigma: vec![Some(2.0); 1024],
+            block_median: Vec::new(),
+            sample_frames: [1; 4],
+        };
+        let packets = [1, 1, 0, 1].map(|tv_sec| Packet { tv_sec, ..Packet::default() });
+        let frames = Frames {
+            pixels: value.to_le_bytes().repeat(1024),
+            headers: vec![Header { quabo_num: None, packets }],
+            ..Frames::new(product)
+        };
+        let mut values = Vec::new();
+        Calibration::new(product, BaselineSettings::new(product), &baseline)
+            .apply(&frames, &mut values);
+        values
+    }
+
+    #[test]
+    fn each_formula_and_a_missing_quabo() {
+        for (product, value, expected) in [
+            (Product::Img16, 12, Some(1.0)),
+            (Product::Img16, 0, Some(-7.0)),
+            (Product::Ph1024, 21, Some(10.5)),
+            (Product::Ph1024, 20, None),
+            (Product::Ph1024, -50, None),
+        ] {
+            let values = l1(product, value);
+            assert_eq!(Some(values[0]).filter(|value| !value.is_nan()), expected, "{value}");
+            assert!(values[1023].is_nan());
+        }
+    }
+}

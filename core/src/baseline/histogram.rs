@@ -149,3 +149,24 @@ impl Counter {
         (self.frames, self.outlier_count) = (0, 0);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn median_and_sigma() {
+        for (values, median, sigma) in [
+            (&[][..], None, None),
+            (&[7], Some(7.0), Some(0.0)),
+            (&[4, 1], Some(2.5), Some(1.5)),
+            (&[2, 4, 4, 4, 5, 5, 7, 9], Some(4.5), Some(2.0)),
+            (&[-32768, 65535], Some(16383.5), Some(49151.5)),
+        ] {
+            let mut counter = Counter::new(1);
+            values.iter().for_each(|&value| counter.count(0, &[value]));
+            let counts = counter.finish();
+            assert_eq!((counts.cell(0).median(), counts.cell(0).sigma()), (median, sigma));
+        }
+    }
+}

@@ -31,7 +31,9 @@ pub(super) fn wrong_content(product: Product, head: &[u8], size: u64) -> Option<
     let found: Vec<_> = Product::ALL.iter().filter(holds).map(|other| other.name()).collect();
     if !found.is_empty() {
         let found = found.join(" or ");
-        return Some(format!("its name says {product}, but it holds {found} frames; rename it"));
+        return Some(format!(
+            "its name says {product}, but it holds {found} frames; move it to a folder of its own, and correct its name there"
+        ));
     }
     if ours.is_empty() { not_pff(head).map(str::to_owned) } else { None }
 }

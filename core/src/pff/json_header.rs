@@ -8,7 +8,9 @@ use super::{FIELDS, Header, Packet, TERMINATOR};
 use crate::{Product, limits};
 
 const QUABO_KEYS: [&str; 4] = ["quabo_0", "quabo_1", "quabo_2", "quabo_3"];
-const KEYS_OF_2022: [&str; 3] = ["acq_mode", "mod_num", "pkt_utc"];
+const KEYS_OF_2022: [&str; 2] = ["acq_mode", "mod_num"];
+/// What `pkt_tai` was called from July to October 2022.
+const PKT_UTC: &str = "pkt_utc";
 const PKT_TAI: usize = 1;
 
 #[cold]
@@ -22,7 +24,9 @@ pub(super) fn parse(product: Product, bytes: &[u8]) -> Option<(Header, usize)> {
     let rest = &bytes[objects.byte_offset()..];
     let blanks = rest.iter().take_while(|byte| byte.is_ascii_whitespace()).count();
     let length = objects.byte_offset() + blanks + 1;
-    bytes.get(..length)?.ends_with(TERMINATOR).then_some(())?;
+    if !bytes.get(..length)?.ends_with(TERMINATOR) {
+        return None;
+    }
     let header = if product.is_single_quabo() {
         Header::single(object.quabo_num?, object.packet()?)?
     } else {
@@ -36,6 +40,7 @@ pub(super) fn parse(product: Product, bytes: &[u8]) -> Option<(Header, usize)> {
 #[derive(Default)]
 struct Object {
     fields: [Option<i64>; 5],
+    pkt_utc: Option<i64>,
     quabo_num: Option<i64>,
     quabos: [Option<Packet>; 4],
     has_key_of_2022: bool,
@@ -78,6 +83,9 @@ impl<'de> Visitor<'de> for Object {
                 let packet = map.next_value::<Self>()?.packet();
                 let packet = packet.ok_or_else(|| de::Error::custom("incomplete packet"))?;
                 self.quabos[quabo].replace(packet).is_some()
+            } else if key == PKT_UTC {
+                self.has_key_of_2022 = true;
+                self.pkt_utc.replace(map.next_value()?).is_some()
             } else if key == "quabo_num" {
                 self.quabo_num.replace(map.next_value()?).is_some()
             } else {
@@ -90,6 +98,7 @@ impl<'de> Visitor<'de> for Object {
                 return Err(de::Error::custom("repeated key"));
             }
         }
+        self.fields[PKT_TAI] = self.fields[PKT_TAI].or(self.pkt_utc);
         Ok(self)
     }
 }

@@ -42,3 +42,42 @@ pub(crate) fn parse_header_into(
         Some(length)
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RECORDED: &str = r#"{ "quabo_num": 2, "pkt_num":      65535, "pkt_tai":  907, "pkt_nsec":       250, "tv_sec": 1721882086, "tv_usec":     17}"#;
+
+    fn packet(text: &str) -> Option<[i64; 5]> {
+        let bytes = format!("{text}\n\n*pixels");
+        let (header, length) = parse_header(Product::Ph256, bytes.as_bytes())?;
+        assert_eq!((header.quabo_num, length), (Some(2), text.len() + TERMINATOR.len()));
+        Some(std::array::from_fn(|field| header.packets[2].value(field)))
+    }
+
+    #[test]
+    fn valid_and_invalid_headers() {
+        let recorded = [65535, 907, 250, 1_721_882_086, 17];
+        for (from, to, expected) in [
+            ("", "", Some(recorded)),
+            ("       250", "250", Some(recorded)),
+            ("      250", "1000000123", Some([65535, 907, 1_000_000_123, 1_721_882_086, 17])),
+            ("pkt_tai", "pkt_utc", Some(recorded)),
+            ("\"pkt_tai\":  907", "\"acq_mode\": 2", Some([65535, 0, 250, 1_721_882_086, 17])),
+            ("pkt_tai", "pkt_tXi", None),
+            ("tv_usec", "tv_sec", None),
+            ("65535", "-5535", None),
+            ("65535", "65 35", None),
+            ("\": 2,", "\": 4,", None),
+        ] {
+            assert_eq!(packet(&RECORDED.replacen(from, to, 1)), expected, "{from} as {to}");
+        }
+    }
+
+    #[test]
+    fn a_cut_header_is_none() {
+        let bytes = format!("{RECORDED}\n\n*").into_bytes();
+        assert!((0..bytes.len()).all(|end| parse_header(Product::Ph256, &bytes[..end]).is_none()));
+    }
+}

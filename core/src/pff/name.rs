@@ -2,6 +2,9 @@
 
 use crate::Product;
 
+const PEDESTALS: &str = "it holds forced triggers for pedestals, which are not science frames";
+const UNKNOWN: &str = "its product is none of img8, img16, ph256 and ph1024";
+
 /// The parts of `start_….dp_….bpp_….module_….seqno_….pff` that identify a file.
 /// The order of the fields is the order of files in a run.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,6 +35,12 @@ pub enum FileKind {
 }
 
 impl FileKind {
+    /// Whether the recorder wrote frames in it, of a product that is not converted.
+    #[doc(hidden)]
+    pub fn is_other_product(&self) -> bool {
+        matches!(self, Self::Doubtful(PEDESTALS | UNKNOWN))
+    }
+
     /// Classifies a name without its directory.
     pub fn of(name: &str) -> Self {
         let name = name.to_ascii_lowercase();
@@ -54,18 +63,21 @@ impl FileKind {
             return if is_housekeeping {
                 Self::Housekeeping
             } else {
-                Self::Doubtful("its name has no dp_ part; name it like dp_img16.module_1.pff")
+                Self::Doubtful(
+                    "its name has no dp_ part; to convert it by itself, put a copy named like dp_img16.module_1.pff in a folder of its own",
+                )
             };
         };
         let Some(product) = Product::from_name(product) else {
-            return Self::Unusable(format!(
-                "dp_{product} is none of img8, img16, ph256 and ph1024; rename or move the file"
-            ));
+            return Self::Doubtful(if product.starts_with("ped") { PEDESTALS } else { UNKNOWN });
         };
         let module = part("module_").and_then(leading_number).and_then(|n| n.try_into().ok());
         let seqno = part("seqno_").map_or(Some(0), leading_number);
         let (Some(module), Some(seqno)) = (module, seqno) else {
-            return Self::Unusable("module_ and seqno_ need numbers; rename the file".to_owned());
+            return Self::Unusable(
+                "module_ and seqno_ need numbers; give it back its recorded name, or move it away"
+                    .to_owned(),
+            );
         };
         let start = part("start_").unwrap_or_default().replace("%3a", "");
         let start = start.chars().filter(char::is_ascii_digit).collect();
@@ -76,4 +88,50 @@ impl FileKind {
 /// Reads `0 (1)` as 0, so that a second download is seen to be the same file.
 fn leading_number(text: &str) -> Option<u64> {
     text.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn data_files_are_known_by_their_parts() {
+        use Product::{Img8, Img16, Ph256};
+        for (name, product, module, seqno, start) in [
+            (
+                "start_2024-07-25T04:34:46Z.dp_img16.bpp_2.module_1.seqno_10.pff",
+                Img16,
+                1,
+                10,
+                "20240725043446",
+            ),
+            (
+                "start_2024-07-25T04%3A34_46Z.DP_PH16.module_254.seqno_0 (1).PFF",
+                Ph256,
+                254,
+                0,
+                "20240725043446",
+            ),
+            ("dp_2.dome_0.module_3.pff", Img8, 3, 0, ""),
+        ] {
+            let expected = DataName { product, module, seqno, start: start.to_owned() };
+            assert_eq!(FileKind::of(name), FileKind::Data(expected), "{name}");
+        }
+    }
+
+    #[test]
+    fn other_files_are_told_apart() {
+        for (name, kind) in [
+            ("hk.pff", "Housekeeping"),
+            ("._dp_img16.module_1.pff", "Other"),
+            ("data_config.json", "Other"),
+            ("dp_img16.module_1.pff.gz", "Doubtful(\"it is compressed"),
+            ("frames.pff", "Doubtful(\"its name has no dp_"),
+            ("dp_ped1024.module_1.pff", "Doubtful(\"it holds forced triggers"),
+            ("dp_img32.module_1.pff", "Doubtful(\"its product is none"),
+            ("dp_img16.module_x.pff", "Unusable"),
+        ] {
+            assert!(format!("{:?}", FileKind::of(name)).starts_with(kind), "{name}");
+        }
+    }
 }

@@ -25,7 +25,10 @@ pub use verify::verify_summaries;
 use crate::baseline::{Baseline, Calibration};
 use crate::io::{Sink, Source};
 use crate::quality::{Damage, Quality, Tally};
-use crate::store::{Attributes, FORMAT, Origin, Schema, Settings, Store, StoreReader, overview};
+use crate::store::{
+    Attributes, Column, FORMAT, Origin, Schema, Settings, Store, StoreReader, WITHOUT_HEADERS,
+    overview,
+};
 use crate::stream::{FrameReader, Frames, PffReader, Stream};
 use crate::zarr::{ArraySpec, Encoder, ShardWriter};
 use crate::{Error, Result, pff, time};
@@ -128,16 +131,16 @@ impl Plan {
     pub fn keys_unchanged_since(&self, old: &Self) -> HashSet<String> {
         let shards = match self.first_moved_frame(old) {
             _ if self.baseline != old.baseline => 0,
-            None => return self.schema().keys(),
+            None => return self.schema().keys_of(&self.origin),
             Some(frame) => frame / self.settings.time_chunk,
         };
         let keys = |(_, spec): (_, ArraySpec)| (0..shards).map(move |shard| spec.key(shard));
-        self.schema().columns().into_iter().flat_map(keys).collect()
+        self.columns().into_iter().flat_map(keys).collect()
     }
 
     /// For each shard, which of [`Schema::columns`] are not among `stored`, as bits.
     pub fn missing_columns(&self, stored: impl Fn(&str) -> bool) -> Vec<u32> {
-        let columns = self.schema().columns();
+        let columns = self.columns();
         let missing = |shard| {
             let bits = columns.iter().map(|(_, spec)| u32::from(!stored(&spec.key(shard))));
             bits.rev().fold(0, |mask, bit| mask << 1 | bit)
@@ -165,7 +168,7 @@ impl Plan {
 
     /// Every `zarr.json`, the root's last. `tally` covers all frames.
     pub fn metadata(&self, tally: &Tally) -> Vec<(String, Vec<u8>)> {
-        self.schema().metadata(&self.schema().arrays(), &self.attributes(tally))
+        self.schema().metadata(&self.schema().arrays_of(&self.origin), &self.attributes(tally))
     }
 
     /// Every `zarr.json` for serving the PFF as it is: no coarse levels and no quality.
@@ -177,7 +180,7 @@ impl Plan {
             frame_numbers_guessed: Some(is_guess),
             ..self.attributes(&Tally { span, ..Tally::default() })
         };
-        let arrays: Vec<_> = self.schema().columns().into_iter().map(|(_, spec)| spec).collect();
+        let arrays: Vec<_> = self.columns().into_iter().map(|(_, spec)| spec).collect();
         self.schema().metadata(&arrays, &attributes)
     }
 
@@ -195,9 +198,7 @@ impl Plan {
         else {
             return Ok(());
         };
-        for (column, spec) in
-            self.schema().columns().iter().filter(|(_, spec)| spec.key(shard) == key)
-        {
+        for (column, spec) in self.columns().iter().filter(|(_, spec)| spec.key(shard) == key) {
             let (mut frames, mut rows) = (Frames::new(stream.product), Rows::new(self)?);
             PffReader::new(source, stream).read(self.shard_frames(shard), &mut frames).await?;
             rows.prepare(&frames);
@@ -219,6 +220,10 @@ impl Plan {
             damage: None,
             frame_numbers_guessed: None,
         }
+    }
+
+    fn columns(&self) -> Vec<(Column, ArraySpec)> {
+        self.schema().columns_of(&self.origin)
     }
 
     /// The store as it will be, for reading back what is already written.
@@ -261,13 +266,14 @@ async fn foreign_origin(source: &impl Source, store: &Store) -> Result<Origin> {
         hash.update(&batch.pixels);
         batch.times.iter().for_each(|time| hash.update(&time.unix_ns.to_le_bytes()));
     }
+    let lack = if store.has_headers() { "" } else { WITHOUT_HEADERS };
     Ok(Origin {
         data_product: store.product,
         module: store.module,
         total_frames: store.frames,
         source_pff_files: store.source_names(),
         source_files: Vec::new(),
-        source_store_hash: Some(format!("{:016x}", hash.digest())),
+        source_store_hash: Some(format!("{:016x}{lack}", hash.digest())),
         run_configs: store.shareable_run_configs(),
     })
 }

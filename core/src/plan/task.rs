@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::columns::Rows;
 use super::verify::Comparison;
 use super::{Plan, write_object};
-use crate::baseline::Sample;
+use crate::baseline::{BaselineSettings, Sample};
 use crate::io::{Sink, Source};
 use crate::pff::FileIndex;
 use crate::quality::Tally;
@@ -96,7 +96,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
     pub async fn run(&self, task: &Task) -> Result<Outcome> {
         let foreign = || Error::Setting(format!("{task:?} is not a task of this plan"));
         let target = |target: usize| self.targets.get(target).ok_or_else(foreign);
-        let Target { plan, store } = *target(0)?;
+        let plan = target(0)?.plan;
         match *task {
             Task::Scan { file } => {
                 let stream = plan.stream.as_ref().filter(|stream| file < stream.files.len());
@@ -106,25 +106,15 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             }
             Task::Sample { target: number, ref frames } => {
                 let settings = target(number)?.plan.settings.baseline.ok_or_else(foreign)?;
-                let (product, mut reader) = (plan.origin.data_product, self.reader(plan)?);
-                let sample = Sample::read(
-                    &mut reader,
-                    product,
-                    &settings,
-                    frames.clone(),
-                    self.batch_size(),
-                );
-                let sample = sample.await?;
+                let outcome = self.sample(&settings, frames.clone()).await?;
                 (self.progress)(task.frames(plan));
-                Ok(Outcome::Sampled(sample))
+                Ok(outcome)
             }
             Task::Write { shard, ref columns } if shard < plan.shards() => {
                 self.write(shard, columns).await
             }
             Task::Recount { shard } if shard < plan.shards() => {
-                let stored = plan.store()?;
-                let reader = StoreReader::headers_only(store, &stored);
-                self.each_batch(reader, plan.shard_frames(shard), async |_, _| Ok(())).await
+                self.recount(plan.shard_frames(shard)).await
             }
             Task::Write { .. } | Task::Recount { .. } => Err(foreign()),
             Task::Overview { target: number, level, object } => {
@@ -136,22 +126,41 @@ impl<'a, S: Source + Sink> Job<'a, S> {
                 write_object(spec, object, bytemuck::cast_slice(&bins), store).await?;
                 Ok(Outcome::Stored)
             }
-            Task::Verify { ref frames } => {
-                let comparisons = self.targets.iter().map(Comparison::new);
-                let mut comparisons = comparisons.collect::<Result<Vec<_>>>()?;
-                self.each_batch(self.reader(plan)?, frames.clone(), async |first, batch| {
-                    for comparison in &mut comparisons {
-                        comparison.check(first, batch).await?;
-                    }
-                    Ok(())
-                })
-                .await
-            }
+            Task::Verify { ref frames } => self.verify(frames.clone()).await,
         }
     }
 
+    async fn sample(&self, settings: &BaselineSettings, frames: Range<u64>) -> Result<Outcome> {
+        let plan = self.targets[0].plan;
+        let (product, mut reader) = (plan.origin.data_product, self.reader(plan)?);
+        let sample = Sample::read(&mut reader, product, settings, frames, self.batch_size());
+        Ok(Outcome::Sampled(sample.await?))
+    }
+
+    async fn recount(&self, frames: Range<u64>) -> Result<Outcome> {
+        let Target { plan, store } = self.targets[0];
+        if !plan.origin.has_headers() {
+            return self.each_batch(self.reader(plan)?, frames, async |_, _| Ok(())).await;
+        }
+        let stored = plan.store()?;
+        self.each_batch(StoreReader::headers_only(store, &stored), frames, async |_, _| Ok(()))
+            .await
+    }
+
+    async fn verify(&self, frames: Range<u64>) -> Result<Outcome> {
+        let comparisons = self.targets.iter().map(Comparison::new);
+        let mut comparisons = comparisons.collect::<Result<Vec<_>>>()?;
+        let compare = async |first, batch: &Frames| {
+            for comparison in &mut comparisons {
+                comparison.check(first, batch).await?;
+            }
+            Ok(())
+        };
+        self.each_batch(self.reader(self.targets[0].plan)?, frames, compare).await
+    }
+
     async fn write(&self, shard: u64, wanted: &[u32]) -> Result<Outcome> {
-        let columns: Vec<_> = self.targets.iter().map(|t| t.plan.schema().columns()).collect();
+        let columns: Vec<_> = self.targets.iter().map(|t| t.plan.columns()).collect();
         let mut outputs = Vec::new();
         for ((target, columns), &wanted) in self.targets.iter().zip(&columns).zip(wanted) {
             let writers: Vec<_> = (columns.iter().enumerate())

@@ -1,15 +1,17 @@
 //! Comparing a stored value with what its input gives. Values are compared, not compressed bytes.
 
-use serde_json::{Value, json};
+use std::collections::BTreeSet;
+
+use serde_json::json;
 
 use super::columns::Rows;
 use super::{Plan, Target};
-use crate::io::{Source, read_small};
+use crate::io::Source;
 use crate::quality::Tally;
-use crate::store::{Column, Store};
+use crate::store::{Column, Store, as_xarray, documents};
 use crate::stream::Frames;
 use crate::zarr::{ArrayReader, ArraySpec, METADATA_KEY};
-use crate::{Error, Result, limits};
+use crate::{Error, Result};
 
 /// Checks batches against every column of one store.
 pub(super) struct Comparison<'a, S> {
@@ -23,7 +25,7 @@ impl<'a, S: Source> Comparison<'a, S> {
     pub(super) fn new(target: &Target<'a, S>) -> Result<Self> {
         let store = target.plan.store()?;
         let mut columns = Vec::new();
-        for (column, spec) in target.plan.schema().columns() {
+        for (column, spec) in target.plan.columns() {
             let reader = store.reader(target.store, &spec.path)?;
             columns.push((column, spec, reader));
         }
@@ -62,11 +64,16 @@ fn difference(
     stored: &[u8],
     expected: &[u8],
 ) -> Option<(u64, String, Error)> {
-    (stored != expected).then_some(())?;
+    if stored == expected {
+        return None;
+    }
     let (data_type, size) = (spec.data_type, spec.data_type.size());
-    let text = |element: &[u8]| match data_type.is_float() {
-        true => data_type.floats(element)[0].to_string(),
-        false => data_type.integers(element)[0].to_string(),
+    let text = |element: &[u8]| {
+        if data_type.is_float() {
+            data_type.floats(element)[0].to_string()
+        } else {
+            data_type.integers(element)[0].to_string()
+        }
     };
     let mut pairs = stored.chunks_exact(size).zip(expected.chunks_exact(size)).enumerate();
     // Processors differ in the bits of a NaN.
@@ -120,32 +127,32 @@ pub async fn verify_summaries(
     {
         return differs(METADATA_KEY, format!("its {key} is not what the PFF gives"));
     }
-    if let Some(array) = plan
-        .store()?
-        .arrays
-        .values()
-        .find(|a| !store.arrays.get(&a.path).is_some_and(|b| a.reads_like(b)))
-    {
-        return differs(
-            METADATA_KEY,
-            format!("it does not describe {} as that is stored", array.path),
-        );
-    }
-    let document = async |key: &str| {
-        let bytes = read_small(source, key, limits::METADATA_BYTES).await?;
-        let bytes = bytes.ok_or_else(|| Error::Missing { location: source.locate(key) })?;
-        Ok::<Value, Error>(serde_json::from_slice(&bytes).unwrap_or_default())
+    verify_documents(source, &plan.store()?).await
+}
+
+/// Each array's own document must mean what the plan does, since some readers go by that one.
+/// How it is spelt, and what has been added to it or beside it, is no difference.
+async fn verify_documents(source: &impl Source, expected: &Store) -> Result<()> {
+    let document = async |path: &str| {
+        let key = documents::key(path);
+        let missing = || Error::Missing { location: source.locate(&key) };
+        documents::read(source, &key).await?.ok_or_else(missing)
     };
-    let root = document(METADATA_KEY).await?;
-    for (path, copy) in root["consolidated_metadata"]["metadata"].as_object().into_iter().flatten()
-    {
-        let key = format!("{path}/{METADATA_KEY}");
-        if document(&key).await? != *copy {
-            return differs(
-                &key,
-                "it is not the same as its copy in the root zarr.json".to_owned(),
-            );
+    let mut groups = BTreeSet::new();
+    for (path, array) in &expected.arrays {
+        groups.extend(path.match_indices('/').map(|(end, _)| &path[..end]));
+        let location = source.locate(&documents::key(path));
+        match as_xarray::array(path, &document(path).await?, path == "images", true) {
+            Ok(stored) if stored.reads_like(array) => {}
+            Ok(_) => {
+                let difference = format!("it does not describe {path} as that is stored");
+                return Err(Error::Differs { location, difference });
+            }
+            Err(reason) => return Err(Error::Unsupported { location, reason }),
         }
+    }
+    for group in groups {
+        document(group).await?;
     }
     Ok(())
 }

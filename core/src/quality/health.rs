@@ -89,9 +89,10 @@ impl Health {
             lengths.sort_unstable();
             let typical = lengths[lengths.len() / 2];
             self.typical_step_seconds = Some(typical as f64 / 1e9);
-            *longest_normal_step = Some(match product.is_movie() {
-                true => typical.saturating_add(typical / 2),
-                false => typical.saturating_mul(TRIGGER_GAP_STEPS),
+            *longest_normal_step = Some(if product.is_movie() {
+                typical.saturating_add(typical / 2)
+            } else {
+                typical.saturating_mul(TRIGGER_GAP_STEPS)
             });
         }
         for (frame, start, length) in steps.drain(..).filter(|s| Some(s.2) > *longest_normal_step) {
@@ -106,9 +107,10 @@ impl Health {
     fn count_packet(&mut self, quabo: usize, pkt_num: i64) {
         self.packets_received[quabo] += 1;
         let Some(before) = self.cursor.pkt_num[quabo].replace(pkt_num) else { return };
-        match (pkt_num - before).rem_euclid(COUNTER_WRAP) {
-            step if step == 0 || step > COUNTER_WRAP / 2 => self.counter_restarts[quabo] += 1,
-            step => self.packets_lost[quabo] += step as u64 - 1,
+        if is_counter_restart(before, pkt_num) {
+            self.counter_restarts[quabo] += 1;
+        } else {
+            self.packets_lost[quabo] += (pkt_num - before).rem_euclid(COUNTER_WRAP) as u64 - 1;
         }
     }
 
@@ -143,4 +145,9 @@ impl Health {
         }
         warnings
     }
+}
+
+/// Whether a packet counter has repeated or gone back.
+pub(crate) fn is_counter_restart(before: i64, now: i64) -> bool {
+    !(1..=COUNTER_WRAP / 2).contains(&(now - before).rem_euclid(COUNTER_WRAP))
 }

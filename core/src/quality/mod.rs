@@ -7,6 +7,7 @@ mod tally;
 use serde::{Deserialize, Serialize};
 
 pub use damage::{Damage, SkippedRange};
+pub(crate) use health::is_counter_restart;
 pub use health::{Gap, Health};
 pub use tally::{Counts, Tally};
 

@@ -36,7 +36,7 @@ impl Recording {
         source: &impl Source,
         progress: Progress<'_>,
     ) -> Result<()> {
-        if self.store().is_some_and(|store| store.level == Level::L1) {
+        if self.is_l1() {
             return Err(Error::Setting("this store is L1 already".to_owned()));
         }
         let (product, settings) = (self.product, BaselineSettings::new(self.product));

@@ -6,7 +6,6 @@ use futures::future::{OptionFuture, try_join3};
 
 use super::Recording;
 use super::reader::integers;
-use super::times::TIME_COLUMNS;
 use crate::baseline::widen;
 use crate::io::Source;
 use crate::pff::Header;
@@ -14,6 +13,7 @@ use crate::quality::Health;
 use crate::store::{Column, Level, Store};
 use crate::stream::Frames;
 use crate::time::FrameTime;
+use crate::zarr::DataType;
 use crate::{Product, Result};
 
 /// Frames in a block, unless a store's chunks suggest another number.
@@ -44,8 +44,7 @@ impl Block {
 impl Recording {
     /// The frames that are worth reading together.
     pub(super) fn block_frames(&self) -> u64 {
-        let images = self.store().and_then(|s| s.arrays.get(&Column::Images.path(s.layout)));
-        let chunk = images.map(|images| images.chunk_rows);
+        let chunk = self.store().and_then(Store::images).map(|images| images.chunk_rows);
         chunk.filter(|&frames| frames <= MOST_BLOCK_FRAMES).unwrap_or(BLOCK_FRAMES)
     }
 
@@ -57,7 +56,7 @@ impl Recording {
         calibrated: bool,
         with_headers: bool,
     ) -> Result<Block> {
-        if let Some(store) = self.store_with(&TIME_COLUMNS).filter(|_| !calibrated) {
+        if let Some(store) = self.store_with(&Column::TIMES).filter(|_| !calibrated) {
             return self.stored_block(source, store, frames, with_headers).await;
         }
         let batch = self.recorded(source, frames).await?;
@@ -68,7 +67,12 @@ impl Recording {
             values = self.values(&batch.pixels);
         }
         let quabos = batch.headers.iter().map(|header| header.quabo_num).collect();
-        Ok(Block { values, quabos, times: batch.times, headers: Some(batch.headers) })
+        Ok(Block {
+            values,
+            quabos,
+            times: batch.times,
+            headers: self.has_headers().then_some(batch.headers),
+        })
     }
 
     async fn stored_block(
@@ -80,12 +84,15 @@ impl Recording {
     ) -> Result<Block> {
         let quabos = async {
             let read = || integers(source, store, Column::QuaboNum, frames.clone());
-            OptionFuture::from(self.product.is_single_quabo().then(read)).await.transpose()
+            OptionFuture::from(store.has(Column::QuaboNum).then(read)).await.transpose()
         };
         let images = self.images(source, store, frames.clone());
         let (images, times, quabos) =
             try_join3(images, self.times(source, frames.clone()), quabos).await?;
-        let headers = OptionFuture::from(with_headers.then(|| self.headers(source, frames))).await;
+        let headers = OptionFuture::from(
+            (with_headers && store.has_headers()).then(|| self.headers(source, frames)),
+        )
+        .await;
         Ok(Block {
             values: self.values(&images),
             times,
@@ -94,9 +101,19 @@ impl Recording {
         })
     }
 
-    fn values(&self, images: &[u8]) -> Vec<f32> {
-        if self.store().is_some_and(|store| store.level == Level::L1) {
-            return images.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect();
+    pub(super) fn is_l1(&self) -> bool {
+        self.store().is_some_and(|store| store.level == Level::L1)
+    }
+
+    pub(super) fn values(&self, images: &[u8]) -> Vec<f32> {
+        match self.store().and_then(Store::images).map(|images| images.data_type) {
+            Some(DataType::Float32) => {
+                return images.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect();
+            }
+            Some(wide @ DataType::Float64) => {
+                return wide.floats(images).into_iter().map(|value| value as f32).collect();
+            }
+            _ => {}
         }
         let mut values = vec![0.0; images.len() / self.product.data_type().size()];
         widen(self.product, images, &mut values);

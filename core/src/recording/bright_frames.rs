@@ -150,3 +150,22 @@ impl Recording {
         Ok(None)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::overview::frame_bin;
+
+    #[test]
+    fn the_threshold_lets_outliers_pass_or_else_the_brightest() {
+        for (maxima, expected) in [
+            (&[f64::NAN][..], None),
+            (&[9.0, 10.0, 10.0, 11.0, 99.0], Some(10.0 + DEVIATIONS * SIGMA_PER_MAD)),
+            (&[9.0, 10.0, f64::NAN, 11.0, 12.0], Some(11.0)),
+        ] {
+            let bins = maxima.iter().map(|&max| frame_bin(0.0, 0.0, max)).collect();
+            let curve = Curve { first_frame: 0, bin_frames: 1, bins };
+            assert_eq!(curve.threshold(Criterion::Max), expected, "{maxima:?}");
+        }
+    }
+}

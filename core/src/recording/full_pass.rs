@@ -90,7 +90,9 @@ impl Recording {
                 let bins = self.bins_of(&batch, calibrated)?;
                 let mut pass = pass.borrow_mut();
                 pass.add(&bins);
-                pass.health.get_or_insert_default().add(&batch);
+                if self.has_headers() {
+                    pass.health.get_or_insert_default().add(&batch);
+                }
             }
         }
         pass.borrow_mut().health.iter_mut().for_each(|health| health.finish(self.product));
@@ -102,6 +104,9 @@ impl Recording {
         let summaries: Vec<_> = if calibrated {
             let mut values = Vec::new();
             self.calibration()?.calibration.apply(batch, &mut values);
+            values.chunks_exact(self.product.pixels()).map(overview::of_calibrated).collect()
+        } else if self.is_l1() {
+            let values = self.values(&batch.pixels);
             values.chunks_exact(self.product.pixels()).map(overview::of_calibrated).collect()
         } else {
             batch.iter().map(|(_, image)| overview::of_recorded(self.product, image)).collect()

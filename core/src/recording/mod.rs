@@ -118,11 +118,15 @@ impl Recording {
         if calibrated { &self.calibrated_pass } else { &self.stored_pass }
     }
 
-    /// The store, if it holds all of these columns.
+    /// The store, if we wrote all of these columns in it. Others are read only as whole frames,
+    /// which is where a lost chunk shows.
     fn store_with(&self, columns: &[Column]) -> Option<&Store> {
-        let has =
-            |store: &Store, column: &Column| store.arrays.contains_key(&column.path(store.layout));
-        self.store().filter(|store| columns.iter().all(|column| has(store, column)))
+        let store = self.store().filter(|store| store.attributes.is_some())?;
+        columns.iter().all(|&column| store.has(column)).then_some(store)
+    }
+
+    fn has_headers(&self) -> bool {
+        self.store().is_none_or(Store::has_headers)
     }
 
     /// The store, if it holds each frame's sum and maximum of the wanted values.

@@ -9,23 +9,12 @@ use crate::Result;
 use crate::io::Source;
 use crate::store::{Column, Store, StoreReader};
 use crate::stream::{FrameReader, Frames};
+use crate::zarr::ArrayReader;
 
 impl Recording {
     /// Headers and times; from PFF, the pixels come with them.
     pub(super) async fn headers(&self, source: &impl Source, frames: Range<u64>) -> Result<Frames> {
-        let mut batch = Frames::new(self.product);
-        let Some(store) = self.store() else {
-            self.input.reader(source).read(frames, &mut batch).await?;
-            return Ok(batch);
-        };
-        // The reader asks for twenty arrays in turn. This puts them in the byte cache at once.
-        let fetch = async |column: Column| match store.reader(source, &column.path(store.layout)) {
-            Ok(mut reader) => reader.read(source, frames.start..frames.start + 1).await.map(drop),
-            Err(_) => Ok(()),
-        };
-        try_join_all(Column::headers(self.product).into_iter().map(fetch)).await?;
-        StoreReader::headers_only(source, store).read(frames, &mut batch).await?;
-        Ok(batch)
+        self.read(source, frames, false).await
     }
 
     /// Headers, times and pixels, for a look at a few frames.
@@ -34,11 +23,35 @@ impl Recording {
         source: &impl Source,
         frames: Range<u64>,
     ) -> Result<Frames> {
-        let mut batch = self.headers(source, frames.clone()).await?;
-        if let Some(store) = self.store() {
-            batch.pixels = self.images(source, store, frames).await?;
+        self.read(source, frames, true).await
+    }
+
+    async fn read(
+        &self,
+        source: &impl Source,
+        frames: Range<u64>,
+        with_pixels: bool,
+    ) -> Result<Frames> {
+        let mut batch = Frames::new(self.product);
+        let Some(store) = self.store() else {
+            self.input.reader(source).read(frames, &mut batch).await?;
+            return Ok(batch);
+        };
+        // The reader asks for twenty arrays in turn. This puts them in the byte cache at once.
+        let first = frames.start..frames.start + 1;
+        let fetch = |column| integers(source, store, column, first.clone());
+        try_join_all(store.frame_columns().into_iter().map(fetch)).await?;
+        let images = with_pixels.then(|| self.take_images_reader(store)).flatten();
+        let mut reader = StoreReader::with_images(source, store, images);
+        let result = reader.read(frames, &mut batch).await;
+        if let Some(images) = reader.into_images() {
+            self.images.replace(Some(images));
         }
-        Ok(batch)
+        result.map(|()| batch)
+    }
+
+    fn take_images_reader(&self, store: &Store) -> Option<ArrayReader> {
+        self.images.take().or_else(|| store.images().cloned().map(ArrayReader::new))
     }
 
     /// The bytes of a store's images.

@@ -4,7 +4,6 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::Recording;
-use super::times::TIME_COLUMNS;
 use crate::Product;
 use crate::baseline::{Baseline, BaselineSettings, Calibration};
 use crate::pff::{Certainty, FIELDS};
@@ -31,6 +30,8 @@ pub struct Summary {
     statistics: [&'static str; 9],
     stored_span: Option<(String, String)>,
     stores_times: bool,
+    has_headers: bool,
+    images_path: Option<String>,
     guessed: bool,
     files_to_scan: Vec<usize>,
     has_baseline: bool,
@@ -94,7 +95,9 @@ impl Recording {
             time_source_names: TimeSource::NAMES,
             statistics: STATISTICS,
             stored_span: ours.and_then(|ours| ours.first_time.clone().zip(ours.last_time.clone())),
-            stores_times: self.store_with(&TIME_COLUMNS).is_some(),
+            stores_times: self.store_with(&Column::TIMES).is_some(),
+            has_headers: self.has_headers(),
+            images_path: self.store().and_then(Store::images).map(|images| images.path.clone()),
             guessed: self.is_guessed(),
             files_to_scan: self.files_to_scan.borrow().iter().copied().collect(),
             has_baseline,
@@ -137,6 +140,7 @@ impl Recording {
         let health = finished.find_map(|pass| pass.health.as_ref());
         let counts = health.map(|health| &health.tally.counts).or(stored.map(|s| &s.counts));
         let warnings = [
+            self.store().map(Store::warnings),
             damage.as_ref().map(Damage::warnings),
             counts.map(|counts| counts.warnings()),
             health.map(|health| health.warnings()),
@@ -177,7 +181,10 @@ impl Recording {
         }
         // An L1 store's settings may have moved the quadrants.
         let settings = self.attributes().and_then(|ours| ours.settings.baseline);
-        let settings = settings.unwrap_or(BaselineSettings::new(product));
+        let match_panoseti_zarr =
+            self.is_l1() && self.store().is_some_and(|store| store.writer == Writer::PanosetiZarr);
+        let settings = settings
+            .unwrap_or(BaselineSettings { match_panoseti_zarr, ..BaselineSettings::new(product) });
         let blank = Baseline::of(&Default::default(), product, &settings);
         let owners = Calibration::new(product, settings, &blank).map(&owners);
         let corner = |quabo: u8| owners.iter().position(|&owner| owner == f32::from(quabo));

@@ -9,9 +9,8 @@ use super::reader::integers;
 use crate::Result;
 use crate::io::Source;
 use crate::store::Column;
-use crate::time::{FrameTime, TimeSource};
+use crate::time::FrameTime;
 
-pub(super) const TIME_COLUMNS: [Column; 2] = [Column::UnixNs, Column::TimeSource];
 /// Frames whose times are read together.
 const WINDOW: u64 = 256;
 
@@ -21,21 +20,19 @@ impl Recording {
         source: &impl Source,
         frames: Range<u64>,
     ) -> Result<Vec<FrameTime>> {
-        let Some(store) = self.store_with(&TIME_COLUMNS) else {
+        let Some(store) = self.store_with(&Column::TIMES) else {
             return Ok(self.headers(source, frames).await?.times);
         };
-        let [ns, sources] = TIME_COLUMNS.map(|c| integers(source, store, c, frames.clone()));
+        let [ns, sources] = Column::TIMES.map(|c| integers(source, store, c, frames.clone()));
         let (ns, sources) = try_join(ns, sources).await?;
-        let time = |(unix_ns, number)| {
-            let timed = [TimeSource::Locked, TimeSource::Offset, TimeSource::Host];
-            let source = timed.into_iter().find(|&source| source as i64 == number);
-            FrameTime { unix_ns, source: source.unwrap_or(TimeSource::None) }
-        };
-        Ok(ns.into_iter().zip(sources).map(time).collect())
+        Ok(ns.into_iter().zip(sources).map(|(ns, source)| FrameTime::stored(ns, source)).collect())
     }
 
     /// The times of the first and the last frame that have one.
     pub async fn time_span(&self, source: &impl Source) -> Result<Option<(i64, i64)>> {
+        if !self.has_times() {
+            return Ok(None);
+        }
         let Some((_, first)) = self.first_timed(source, 0..self.frames, i64::MIN).await? else {
             return Ok(None);
         };
@@ -50,6 +47,9 @@ impl Recording {
 
     /// The first frame at or after `unix_ns`. Where time steps back, one of the candidates.
     pub async fn find_time(&self, source: &impl Source, unix_ns: i64) -> Result<Option<u64>> {
+        if !self.has_times() {
+            return Ok(None);
+        }
         let (mut low, mut high) = (0, self.frames);
         while high - low > WINDOW {
             let middle = low.midpoint(high);
@@ -59,6 +59,10 @@ impl Recording {
             }
         }
         Ok(self.first_timed(source, low..self.frames, unix_ns).await?.map(|(frame, _)| frame))
+    }
+
+    fn has_times(&self) -> bool {
+        self.store().is_none_or(|store| !store.frame_columns().is_empty())
     }
 
     /// The first of `frames` that has a time no earlier than `earliest`, with that time.

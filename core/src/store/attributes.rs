@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
+use super::Schema;
 use crate::Product;
 use crate::baseline::BaselineSettings;
 use crate::quality::{Damage, Quality};
@@ -93,6 +94,11 @@ pub struct SourceFile {
     pub free_running: bool,
 }
 
+/// In `source_store_hash`, this follows the hash of the frames if they came without headers,
+pub(crate) const WITHOUT_HEADERS: &str = "-without-headers";
+/// and this comes before the hash of a listing.
+const LISTING_MARK: char = '+';
+
 /// The input of a store.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Origin {
@@ -142,11 +148,34 @@ impl Origin {
         }
     }
 
+    fn source_frames_hash(&self) -> Option<&str> {
+        self.source_store_hash.as_ref()?.split(LISTING_MARK).next()
+    }
+
+    pub(crate) fn has_headers(&self) -> bool {
+        !self.source_frames_hash().is_some_and(|hash| hash.ends_with(WITHOUT_HEADERS))
+    }
+
+    /// The hash of the keys and sizes of another program's L0, if it could be listed.
+    #[doc(hidden)]
+    pub fn source_listing_hash(&self) -> Option<&str> {
+        Some(self.source_store_hash.as_ref()?.split_once(LISTING_MARK)?.1)
+    }
+
+    /// Records that hash, if the input is another program's L0.
+    #[doc(hidden)]
+    pub fn record_listing<'a>(&mut self, objects: impl Iterator<Item = (&'a str, u64)>) {
+        let Some(recorded) = &mut self.source_store_hash else { return };
+        let mut hash = xxhash_rust::xxh3::Xxh3::new();
+        objects.for_each(|(key, size)| hash.update(format!("{key} {size}\n").as_bytes()));
+        *recorded += &format!("{LISTING_MARK}{:016x}", hash.digest());
+    }
+
     /// In words, how the data behind `new` differs. Frame counts may be guesses, so they take no part.
     pub fn changes(&self, new: &Self) -> Vec<String> {
         let mut changes = Vec::new();
-        if (self.data_product, self.module, &self.source_store_hash)
-            != (new.data_product, new.module, &new.source_store_hash)
+        if (self.data_product, self.module, self.source_frames_hash())
+            != (new.data_product, new.module, new.source_frames_hash())
         {
             changes.push("it was made from other data".to_owned());
         }
@@ -193,4 +222,12 @@ pub struct Attributes {
     /// When PFF is served as a store, whether its frame numbers are still a guess.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub frame_numbers_guessed: Option<bool>,
+}
+
+impl Attributes {
+    /// The shape of the store that has these attributes.
+    pub fn schema(&self) -> Schema {
+        let (product, frames) = (self.origin.data_product, self.origin.total_frames);
+        Schema { product, frames, settings: self.settings }
+    }
 }

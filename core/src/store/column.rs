@@ -35,6 +35,13 @@ pub enum Column {
 }
 
 impl Column {
+    /// The two that together hold a frame's time.
+    pub(crate) const TIMES: [Self; 2] = [Self::UnixNs, Self::TimeSource];
+
+    pub(crate) fn is_header(self) -> bool {
+        matches!(self, Self::QuaboNum | Self::Header { .. })
+    }
+
     /// Every column of a store.
     pub fn all(product: Product, layout: Layout) -> Vec<Self> {
         let first: &[Self] = match layout {
@@ -54,9 +61,10 @@ impl Column {
     /// The columns that hold the headers, in the recorder's order.
     pub fn headers(product: Product) -> Vec<Self> {
         let fields = |quabo| (0..FIELDS.len()).map(move |field| Self::Header { quabo, field });
-        match product.is_single_quabo() {
-            true => std::iter::once(Self::QuaboNum).chain(fields(None)).collect(),
-            false => (0..4).map(Some).flat_map(fields).collect(),
+        if product.is_single_quabo() {
+            std::iter::once(Self::QuaboNum).chain(fields(None)).collect()
+        } else {
+            (0..4).map(Some).flat_map(fields).collect()
         }
     }
 

@@ -1,8 +1,14 @@
 //! L0 and L1 stores: their names, arrays and attributes, and reading them back.
 //! `docs/format.md` is the reference.
 
+mod absent;
+#[doc(hidden)]
+pub mod additions;
+pub(crate) mod as_xarray;
 mod attributes;
 mod column;
+pub(crate) mod documents;
+mod identify;
 mod input;
 mod names;
 mod open;
@@ -10,6 +16,7 @@ pub mod overview;
 mod reader;
 mod schema;
 
+pub(crate) use attributes::WITHOUT_HEADERS;
 pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile};
 pub use column::Column;
 #[doc(hidden)]
@@ -24,3 +31,6 @@ pub const FORMAT: u64 = 1;
 
 /// Pypff's layout leaves no room at the root, so our attributes go under this one of `images`.
 const FLAT_ATTRIBUTES: &str = "pano";
+
+/// What the pixels' array is called: by us and in any L0, and in panoseti_zarr's two kinds of L1.
+const IMAGES_PATHS: [&str; 3] = ["images", "median_subtracted_data", "pedestal_subtracted_data"];

@@ -77,3 +77,23 @@ impl Manifest {
         format!("{:#}\n", serde_json::json!(self)).into_bytes()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_store_is_named_after_its_run_which_then_owns_it() {
+        let run = RunName::Directory("a.dp_b.pffd".to_owned());
+        let file = RunName::File("one".to_owned());
+        for (run, level, layout, name) in [
+            (&run, Level::L0, Layout::Nested, "a.dp_b.pffd.dp_ph256.module_3.zarr"),
+            (&run, Level::L1, Layout::Nested, "a.dp_b.pffd.dp_ph256.module_3_L1.zarr"),
+            (&run, Level::L0, Layout::Flat, "a.dp_b.pffd.dp_ph256.bpp_2.module_3.zarr"),
+            (&file, Level::L1, Layout::Nested, "one_L1.zarr"),
+        ] {
+            assert_eq!(run.store(Product::Ph256, 3, level, layout), name);
+            assert!(run.owns(name) && !run.owns(&format!("other{name}")));
+        }
+    }
+}

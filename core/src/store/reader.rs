@@ -2,76 +2,151 @@
 
 use std::ops::Range;
 
-use super::{Column, Store};
+use super::absent::Batch;
+use super::{Column, Level, Store};
 use crate::io::Source;
-use crate::pff::{Header, Packet};
+use crate::pff::{FIELDS, Header, Packet};
 use crate::stream::{FrameReader, Frames, PffReader};
 use crate::time::{CLOCK_TEST_FRAMES, ClockTest, FrameTime};
 use crate::zarr::ArrayReader;
-use crate::{Error, Result};
+use crate::{Error, Product, Result};
 
-/// Reads frames from a store. Times are computed from the headers, whoever wrote it.
+/// Reads frames from a store. Times are computed from the headers, except in a copy of one of
+/// our stores, where the stored times are read too and must agree with them.
 pub struct StoreReader<'a, S> {
     source: &'a S,
     store: &'a Store,
     images: Option<ArrayReader>,
-    /// In the order of [`Column::headers`]; `None` for a field that the store lacks.
-    fields: Vec<Option<ArrayReader>>,
+    /// The header and time arrays that are read.
+    columns: Vec<(Column, ArrayReader)>,
     free_running: Vec<(u64, bool)>,
+}
+
+/// Every `step`th of `frames`.
+#[derive(Clone)]
+struct Wanted {
+    frames: Range<u64>,
+    step: u64,
+}
+
+impl Wanted {
+    fn numbers(&self) -> impl Iterator<Item = u64> + use<> {
+        self.frames.clone().step_by(self.step as usize)
+    }
 }
 
 impl<'a, S: Source> StoreReader<'a, S> {
     /// A reader of an L0 store's pixels and headers.
     pub fn new(source: &'a S, store: &'a Store) -> Self {
-        Self { images: store.reader(source, "images").ok(), ..Self::headers_only(source, store) }
+        Self::with_images(source, store, store.images().cloned().map(ArrayReader::new))
     }
 
     /// A reader of any store that leaves [`Frames::pixels`] empty.
     pub fn headers_only(source: &'a S, store: &'a Store) -> Self {
-        let field = |column: Column| store.reader(source, &column.path(store.layout)).ok();
-        let fields = Column::headers(store.product).into_iter().map(field).collect();
-        Self { source, store, images: None, fields, free_running: store.free_running.clone() }
+        Self::with_images(source, store, None)
     }
 
-    async fn headers(
-        &mut self,
-        frames: Range<u64>,
-        step: u64,
-        into: &mut Vec<Header>,
-    ) -> Result<()> {
-        let (mut columns, mut bytes) = (Vec::new(), Vec::new());
-        let count = (frames.end - frames.start).div_ceil(step) as usize;
-        for field in &mut self.fields {
-            bytes.clear();
-            columns.push(match field {
-                Some(reader) => {
-                    reader.append(self.source, frames.clone(), step, &mut bytes).await?;
-                    reader.array().data_type.integers(&bytes)
-                }
-                None => vec![0; count],
-            });
+    pub(crate) fn with_images(
+        source: &'a S,
+        store: &'a Store,
+        images: Option<ArrayReader>,
+    ) -> Self {
+        let reader =
+            |column: Column| Some((column, store.reader(source, &column.path(store.layout)).ok()?));
+        let columns = store.frame_columns().into_iter().filter_map(reader).collect();
+        Self { source, store, images, columns, free_running: store.free_running.clone() }
+    }
+
+    /// The reader of the pixels, with the chunk that it holds.
+    pub(crate) fn into_images(self) -> Option<ArrayReader> {
+        self.images
+    }
+
+    /// Zeros for a column that the store lacks.
+    async fn integers(&mut self, column: Column, wanted: &Wanted) -> Result<Vec<i64>> {
+        let Some((_, reader)) = self.columns.iter_mut().find(|(held, _)| *held == column) else {
+            return Ok(wanted.numbers().map(|_| 0).collect());
+        };
+        let mut bytes = Vec::new();
+        reader.append(self.source, wanted.frames.clone(), wanted.step, &mut bytes).await?;
+        Ok(reader.array().data_type.integers(&bytes))
+    }
+
+    async fn headers(&mut self, wanted: &Wanted, into: &mut Vec<Header>) -> Result<()> {
+        let mut columns = Vec::new();
+        for column in Column::headers(self.store.product) {
+            columns.push(self.integers(column, wanted).await?);
         }
         let header = |at: usize| {
             let packet =
                 |first: usize| Packet::new(std::array::from_fn(|k| columns[first + k][at]));
-            match self.store.product.is_single_quabo() {
-                true => Header::single(columns[0][at], packet(1)?),
-                false => Some(Header {
-                    quabo_num: None,
-                    packets: [packet(0)?, packet(5)?, packet(10)?, packet(15)?],
-                }),
+            if self.store.product.is_single_quabo() {
+                return Header::single(columns[0][at], packet(1)?);
             }
+            let [a, b, c, d] = [0, 1, 2, 3].map(|quabo| packet(quabo * FIELDS.len()));
+            Some(Header { quabo_num: None, packets: [a?, b?, c?, d?] })
         };
-        for at in 0..count {
+        for (at, frame) in wanted.numbers().enumerate() {
             into.push(header(at).ok_or_else(|| Error::Damaged {
                 location: self.source.locate(""),
-                reason: format!(
-                    "frame {} has an impossible header",
-                    frames.start + at as u64 * step
-                ),
+                reason: format!("frame {frame} has an impossible header"),
             })?);
         }
         Ok(())
+    }
+
+    async fn times_from_headers(&mut self, wanted: &Wanted, batch: &mut Frames) -> Result<()> {
+        if self.free_running.is_empty() {
+            // With no file boundaries on record, the clock test applies to the stream.
+            let start = Wanted { frames: 0..self.store.frames.min(CLOCK_TEST_FRAMES), step: 1 };
+            let (mut first, mut test) = (Vec::new(), ClockTest::default());
+            self.headers(&start, &mut first).await?;
+            first.iter().for_each(|header| test.add(header));
+            self.free_running.push((0, test.runs_free()));
+        }
+        self.headers(wanted, &mut batch.headers).await?;
+        for (frame, header) in wanted.numbers().zip(&batch.headers) {
+            let file = self.free_running.partition_point(|&(start, _)| start <= frame) - 1;
+            batch.times.push(FrameTime::of(header, self.free_running[file].1));
+        }
+        Ok(())
+    }
+
+    async fn stored_times(&mut self, wanted: &Wanted, batch: &mut Frames) -> Result<()> {
+        let nanoseconds = self.integers(Column::UnixNs, wanted).await?;
+        let sources = self.integers(Column::TimeSource, wanted).await?;
+        let times = nanoseconds.into_iter().zip(sources);
+        batch.times.extend(times.map(|(unix_ns, source)| FrameTime::stored(unix_ns, source)));
+        if self.store.has_headers() {
+            return self.headers(wanted, &mut batch.headers).await;
+        }
+        batch.headers.extend(batch.times.iter().map(stand_in_header));
+        Ok(())
+    }
+
+    fn check_nothing_is_lost(&self, wanted: &Wanted, frames: &Frames) -> Result<()> {
+        let batch = Batch { frames, first: wanted.frames.start, step: wanted.step };
+        let columns = self.columns.iter().map(|(column, reader)| (*column, reader));
+        let mut readers = columns.chain(self.images.iter().map(|images| (Column::Images, images)));
+        match readers.find_map(|(column, reader)| batch.lost_chunk(self.store, column, reader)) {
+            Some(chunk) => Err(Error::Missing { location: self.source.locate(&chunk.key) }),
+            None => Ok(()),
+        }
+    }
+
+    /// Sorting or slicing in xarray can move the frames, and leave their headers where they were.
+    fn check_headers_belong(&self, wanted: &Wanted, batch: &Frames) -> Result<()> {
+        let belongs =
+            |header, time| [false, true].map(|free| FrameTime::of(header, free)).contains(time);
+        let mut frames = wanted.numbers().zip(batch.headers.iter().zip(&batch.times));
+        let Some((frame, _)) = frames.find(|(_, (header, time))| !belongs(header, time)) else {
+            return Ok(());
+        };
+        let reason = format!(
+            "frame {frame} has a time that its header does not give; save the copy again with \
+             the same frames, in the same order, in every group"
+        );
+        Err(Error::Unsupported { location: self.source.locate(""), reason })
     }
 }
 
@@ -83,24 +158,44 @@ impl<S: Source> FrameReader for StoreReader<'_, S> {
         _: u64,
         batch: &mut Frames,
     ) -> Result<()> {
-        if self.free_running.is_empty() {
-            // With no file boundaries on record, the clock test applies to the stream.
-            let (mut first, mut test) = (Vec::new(), ClockTest::default());
-            self.headers(0..self.store.frames.min(CLOCK_TEST_FRAMES), 1, &mut first).await?;
-            first.iter().for_each(|header| test.add(header));
-            self.free_running.push((0, test.runs_free()));
-        }
+        let (wanted, store) = (Wanted { frames, step }, self.store);
         batch.clear();
-        self.headers(frames.clone(), step, &mut batch.headers).await?;
-        for (at, header) in batch.headers.iter().enumerate() {
-            let frame = frames.start + at as u64 * step;
-            let file = self.free_running.partition_point(|&(start, _)| start <= frame) - 1;
-            batch.times.push(FrameTime::of(header, self.free_running[file].1));
+        if store.goes_by_stored_times() {
+            self.stored_times(&wanted, batch).await?;
+        } else {
+            self.times_from_headers(&wanted, batch).await?;
         }
         if let Some(images) = &mut self.images {
-            images.append(self.source, frames, step, &mut batch.pixels).await?;
+            images.append(self.source, wanted.frames.clone(), step, &mut batch.pixels).await?;
+        }
+        self.check_nothing_is_lost(&wanted, batch)?;
+        if !store.has_headers() && store.level == Level::L0 {
+            mark_blank_quabos_missing(store.product, batch);
+        } else if store.has_headers() && store.goes_by_stored_times() {
+            self.check_headers_belong(&wanted, batch)?;
         }
         Ok(())
+    }
+}
+
+/// Says only that the quabos of a frame with a time are there. It is never stored or shown.
+fn stand_in_header(time: &FrameTime) -> Header {
+    let packet = Packet { tv_sec: i64::from(time.known().is_some()), ..Packet::default() };
+    Header { quabo_num: None, packets: [packet; 4] }
+}
+
+/// Without headers, only its zeros tell that a quabo is missing.
+fn mark_blank_quabos_missing(product: Product, batch: &mut Frames) {
+    let size = product.data_type().size();
+    for (header, image) in batch.headers.iter_mut().zip(batch.pixels.chunks(product.image_bytes()))
+    {
+        for (quabo, packet) in header.packets.iter_mut().enumerate() {
+            let mut rows =
+                product.quabo_rows(quabo).map(|row| &image[row.start * size..row.end * size]);
+            if rows.all(|row| row.iter().all(|&byte| byte == 0)) {
+                *packet = Packet::default();
+            }
+        }
     }
 }
 

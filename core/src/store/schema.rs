@@ -1,13 +1,15 @@
 //! Every array and group of a store that we write.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
-use super::{Attributes, Column, FLAT_ATTRIBUTES, Layout, Level, Settings, overview};
+use super::{
+    Attributes, Column, FLAT_ATTRIBUTES, Layout, Level, Origin, Settings, documents, overview,
+};
 use crate::baseline::Baseline;
 use crate::product::MODULE_PIXELS;
-use crate::zarr::{ArraySpec, Codec, Compression, DataType, METADATA_KEY, Shuffle};
+use crate::zarr::{ArraySpec, Codec, Compression, DataType, Shuffle};
 use crate::{Error, Product, Result, limits};
 
 /// Frames in an inner chunk of 32×32 images. One of ph256 has as many pixels.
@@ -93,9 +95,10 @@ impl Schema {
         let axes = [("quabo", 4), ("y", side), ("x", side)];
         let axes = if self.product.is_single_quabo() { &axes[..] } else { &axes[1..] };
         let block_axes = [("block_y", blocks), ("block_x", blocks)];
-        let second: (Statistic, _) = match self.product.is_movie() {
-            true => (|b| &b.block_median, map("block_median", &block_axes, "median of each block")),
-            false => (|b| &b.sigma, map("sigma", axes, "standard deviation of the sample")),
+        let second: (Statistic, _) = if self.product.is_movie() {
+            (|b| &b.block_median, map("block_median", &block_axes, "median of each block"))
+        } else {
+            (|b| &b.sigma, map("sigma", axes, "standard deviation of the sample"))
         };
         vec![(|b| &b.median, map("baseline", axes, "median of the sample, subtracted")), second]
     }
@@ -118,15 +121,35 @@ impl Schema {
 
     /// Every array.
     pub fn arrays(&self) -> Vec<ArraySpec> {
-        let columns = self.columns().into_iter().map(|(_, spec)| spec);
-        let maps = self.maps().into_iter().map(|(_, spec)| spec);
-        columns.chain(maps).chain(self.overview_levels()).collect()
+        self.with_summaries(self.columns())
     }
 
     /// The keys of all chunk objects.
     pub fn keys(&self) -> HashSet<String> {
-        let keys = |spec: ArraySpec| (0..spec.shards()).map(move |shard| spec.key(shard));
-        self.arrays().into_iter().flat_map(keys).collect()
+        keys(self.arrays())
+    }
+
+    /// Its columns when it is made from `origin`, which may have no headers to give.
+    pub(crate) fn columns_of(&self, origin: &Origin) -> Vec<(Column, ArraySpec)> {
+        let mut columns = self.columns();
+        columns.retain(|(column, _)| origin.has_headers() || !column.is_header());
+        columns
+    }
+
+    pub(crate) fn arrays_of(&self, origin: &Origin) -> Vec<ArraySpec> {
+        self.with_summaries(self.columns_of(origin))
+    }
+
+    /// The keys of all chunk objects when it is made from `origin`.
+    #[doc(hidden)]
+    pub fn keys_of(&self, origin: &Origin) -> HashSet<String> {
+        keys(self.arrays_of(origin))
+    }
+
+    fn with_summaries(&self, columns: Vec<(Column, ArraySpec)>) -> Vec<ArraySpec> {
+        let columns = columns.into_iter().map(|(_, spec)| spec);
+        let maps = self.maps().into_iter().map(|(_, spec)| spec);
+        columns.chain(maps).chain(self.overview_levels()).collect()
     }
 
     fn array(
@@ -140,11 +163,13 @@ impl Schema {
         let Settings { codec, level, .. } = self.settings;
         let elements = chunk_rows * axes[1..].iter().map(|axis| axis.1).product::<u64>();
         let is_images = path == Column::Images.path(self.settings.layout);
-        let shuffle = match () {
+        let shuffle = if is_images && data_type.is_float() && !self.product.is_movie() {
             // Nearly all NaN: a shuffle would only scatter each pulse over many rows.
-            () if is_images && data_type.is_float() && !self.product.is_movie() => Shuffle::None,
-            () if elements.is_multiple_of(8) => Shuffle::Bit,
-            () => Shuffle::Byte,
+            Shuffle::None
+        } else if elements.is_multiple_of(8) {
+            Shuffle::Bit
+        } else {
+            Shuffle::Byte
         };
         // Bit rows repeat each other, and lz4 sees back only 64 KiB. Series wait in memory until
         // they fill a block. `docs/performance.md` has the measurements.
@@ -176,35 +201,18 @@ impl Schema {
         arrays: &[ArraySpec],
         attributes: &Attributes,
     ) -> Vec<(String, Vec<u8>)> {
-        let group =
-            |attributes| json!({"zarr_format": 3, "node_type": "group", "attributes": attributes});
         let is_flat = self.settings.layout == Layout::Flat;
-        // zarr-python expects consolidated nodes by depth and then by path.
-        let mut nodes = BTreeMap::new();
-        let mut add =
-            |path: &str, node| nodes.insert((path.matches('/').count(), path.to_owned()), node);
-        for spec in arrays {
+        let node = |spec: &ArraySpec| {
             let mut node = spec.metadata();
             if is_flat && spec.path == Column::Images.path(Layout::Flat) {
                 node["attributes"]["data_product"] = json!(self.product);
                 node["attributes"]["module"] = module_text(attributes);
                 node["attributes"][FLAT_ATTRIBUTES] = json!(attributes);
             }
-            add(&spec.path, node);
-            for (end, _) in spec.path.match_indices('/') {
-                add(&spec.path[..end], group(json!({})));
-            }
-        }
-        let nodes: Map<_, _> = nodes.into_iter().map(|((_, path), node)| (path, node)).collect();
-        let document =
-            |(path, node): (&String, &Value)| (format!("{path}/{METADATA_KEY}"), node.to_string());
-        let mut documents: Vec<_> = nodes.iter().map(document).collect();
-        let mut root =
-            group(if is_flat { self.pypff_attributes(attributes) } else { json!(attributes) });
-        root["consolidated_metadata"] =
-            json!({"kind": "inline", "must_understand": false, "metadata": nodes});
-        documents.push((METADATA_KEY.to_owned(), root.to_string()));
-        documents.into_iter().map(|(key, text)| (key, text.into_bytes())).collect()
+            (spec.path.clone(), node)
+        };
+        let root = if is_flat { self.pypff_attributes(attributes) } else { json!(attributes) };
+        documents::of_store(root, arrays.iter().map(node))
     }
 
     /// The root attributes that pypff 1.0 writes.
@@ -213,9 +221,10 @@ impl Schema {
         let mut fields: Vec<_> =
             Column::headers(product).iter().map(|c| c.path(Layout::Flat)).collect();
         fields.sort();
-        let (format, header_size, header_fields, quabo_fields) = match product.is_single_quabo() {
-            true => ("single", 123, fields, Vec::new()),
-            false => ("module", 491, Vec::new(), fields),
+        let (format, header_size, header_fields, quabo_fields) = if product.is_single_quabo() {
+            ("single", 123, fields, Vec::new())
+        } else {
+            ("module", 491, Vec::new(), fields)
         };
         let mut attributes = json!({
             "panoseti_pff_zarr_version": "1.1",
@@ -246,4 +255,9 @@ impl Schema {
 
 fn module_text(attributes: &Attributes) -> Value {
     json!(attributes.origin.module.map(|module| module.to_string()))
+}
+
+fn keys(arrays: Vec<ArraySpec>) -> HashSet<String> {
+    let keys = |spec: ArraySpec| (0..spec.shards()).map(move |shard| spec.key(shard));
+    arrays.into_iter().flat_map(keys).collect()
 }

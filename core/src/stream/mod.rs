@@ -2,6 +2,7 @@
 
 mod frames;
 mod group;
+mod one_recording;
 mod reader;
 mod rescan;
 
@@ -42,7 +43,9 @@ impl Stream {
         for (name, size) in &listed.files {
             files.push(pff::probe(source, listed.product, name, *size).await?);
         }
-        Ok(Self { product: listed.product, module: listed.module, files })
+        let stream = Self { product: listed.product, module: listed.module, files };
+        stream.check_is_one_recording(source).await?;
+        Ok(stream)
     }
 
     /// The true index of one file, to put in place of its guess.

@@ -26,7 +26,7 @@ pub struct Array {
     pub object_rows: u64,
     /// Its Zarr attributes.
     pub attributes: Map<String, Value>,
-    /// Whether a missing chunk is a fault, and not fill.
+    /// Whether a missing object is a fault, and not fill.
     pub(crate) is_complete: bool,
     /// For each axis, its position in the stored array.
     pub(super) stored_axes: Vec<usize>,
@@ -34,7 +34,7 @@ pub struct Array {
 }
 
 impl Array {
-    /// Reads a `zarr.json`. In a `complete` array a missing chunk is a fault, not fill.
+    /// Reads a `zarr.json`. In a `complete` array a missing object is a fault, not fill.
     pub fn parse(path: &str, metadata: &Value, complete: bool) -> Result<Self, String> {
         let axes = metadata["shape"].as_array().map_or(0, Vec::len);
         Self::with_axes(path, metadata, complete, (0..axes).collect())
@@ -102,6 +102,11 @@ impl Array {
     pub(crate) fn reads_like(&self, other: &Self) -> bool {
         (self.data_type, &self.shape, &self.stored_axes, &self.chunks)
             == (other.data_type, &other.shape, &other.stored_axes, &other.chunks)
+    }
+
+    /// The value of elements that are not stored.
+    pub(crate) fn fill(&self) -> f64 {
+        self.data_type.floats(self.chunks.decoder.fill_element())[0]
     }
 
     /// The key of a stored object; where rows are split between objects, of the first of those.

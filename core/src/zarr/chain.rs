@@ -72,9 +72,13 @@ impl Decoder {
         }
     }
 
+    pub(super) fn fill_element(&self) -> &[u8] {
+        self.fill.as_ne_bytes()
+    }
+
     /// A chunk that holds only the fill value.
     pub(super) fn filled(&self) -> Vec<u8> {
-        self.fill.as_ne_bytes().repeat(elements(&self.shape) as usize)
+        self.fill_element().repeat(elements(&self.shape) as usize)
     }
 
     /// The error is the reason why the chunk counts as damaged.
@@ -103,8 +107,18 @@ impl Decoder {
 
     /// Whether the two make the same of the same bytes, however their metadata is spelt.
     pub(super) fn decodes_like(&self, other: &Self) -> bool {
-        let codecs = |decoder: &Self| decoder.chain.create_metadatas(&Default::default());
-        (&self.shape, &self.fill, codecs(self)) == (&other.shape, &other.fill, codecs(other))
+        (&self.shape, &self.fill, self.steps()) == (&other.shape, &other.fill, other.steps())
+    }
+
+    /// Its codecs, without the settings that matter only for writing.
+    fn steps(&self) -> Vec<MetadataV3> {
+        let has_byte_order = self.data_type.fixed_size() != Some(1);
+        let step = |codec: MetadataV3| match codec.name() {
+            "bytes" if has_byte_order => codec,
+            "transpose" | SHARDING => codec,
+            name => MetadataV3::new(name),
+        };
+        self.chain.create_metadatas(&Default::default()).into_iter().map(step).collect()
     }
 }
 

@@ -19,6 +19,7 @@ mod writer;
 pub use array::Array;
 pub use codec::{Codec, Compression, Encoder, Shuffle};
 pub use data_type::DataType;
+pub(crate) use reader::Absent;
 pub use reader::ArrayReader;
 pub use spec::ArraySpec;
 pub use writer::ShardWriter;

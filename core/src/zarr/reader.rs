@@ -17,6 +17,16 @@ pub struct ArrayReader {
     array: Array,
     fetcher: Fetcher,
     held: Band,
+    /// The absent objects behind the rows of the last call.
+    absent: Vec<Absent>,
+}
+
+/// A chunk whose object is not there, and which was read as fill.
+#[derive(Clone)]
+pub(crate) struct Absent {
+    pub key: String,
+    /// What it covers along each axis.
+    pub ranges: Vec<Range<u64>>,
 }
 
 /// Consecutive whole rows, decoded.
@@ -24,12 +34,13 @@ pub struct ArrayReader {
 struct Band {
     rows: Range<u64>,
     bytes: Vec<u8>,
+    absent: Vec<Absent>,
 }
 
 impl ArrayReader {
     /// A reader that has fetched nothing yet.
     pub fn new(array: Array) -> Self {
-        Self { array, fetcher: Fetcher::default(), held: Band::default() }
+        Self { array, fetcher: Fetcher::default(), held: Band::default(), absent: Vec::new() }
     }
 
     /// What it reads.
@@ -50,11 +61,16 @@ impl ArrayReader {
         }
         let row_bytes = self.array.row_bytes();
         let mut row = rows.start;
+        self.absent.clear();
         while row < rows.end {
-            if !self.held.rows.contains(&row) {
+            let is_held = self.held.rows.contains(&row);
+            if !is_held {
                 // Frees the old rows first.
                 self.held = Band::default();
                 self.held = self.load(source, row).await?;
+            }
+            if !is_held || row == rows.start {
+                self.absent.extend_from_slice(&self.held.absent);
             }
             let count = if step == 1 { self.held.rows.end.min(rows.end) - row } else { 1 };
             let start = (row - self.held.rows.start) as usize * row_bytes;
@@ -76,20 +92,27 @@ impl ArrayReader {
         Ok(self.array.data_type.floats(&self.read(source, rows).await?))
     }
 
+    /// The absent objects that the last call read as fill.
+    pub(crate) fn absent(&self) -> &[Absent] {
+        &self.absent
+    }
+
     /// The rows that share their chunks with `row`.
     async fn load(&mut self, source: &impl Source, row: u64) -> Result<Band> {
         let rows = self.band_around(row);
         let region = self.stored_region(rows.clone());
         let chunks = self.array.chunks.within(&region).ok_or_else(|| self.no_row(row))?;
+        let mut absent = Vec::new();
         if let [chunk] = chunks.as_slice()
             && chunk.region == self.stored_region(rows.start..rows.start + self.array.chunk_rows)
             && self.array.stored_axes.is_sorted()
         {
-            return Ok(Band { rows, bytes: self.decoded(source, chunk).await? });
+            let bytes = self.decoded(source, chunk, &mut absent).await?;
+            return Ok(Band { rows, bytes, absent });
         }
         let mut bytes = vec![0; (rows.end - rows.start) as usize * self.array.row_bytes()];
         for chunk in &chunks {
-            let elements = self.decoded(source, chunk).await?;
+            let elements = self.decoded(source, chunk, &mut absent).await?;
             let copy = match self.array.data_type.size() {
                 1 => copy_overlap::<1>,
                 2 => copy_overlap::<2>,
@@ -99,7 +122,7 @@ impl ArrayReader {
             copy((&elements, &chunk.region), (&mut bytes, &region), &self.array.stored_axes)
                 .ok_or_else(|| self.no_row(row))?;
         }
-        Ok(Band { rows, bytes })
+        Ok(Band { rows, bytes, absent })
     }
 
     /// All rows of its chunks; or a part, where chunks are long and thin and that would be too many.
@@ -121,9 +144,18 @@ impl ArrayReader {
         ArraySubset::new_with_ranges(&ranges)
     }
 
-    async fn decoded(&mut self, source: &impl Source, chunk: &Chunk) -> Result<Vec<u8>> {
+    async fn decoded(
+        &mut self,
+        source: &impl Source,
+        chunk: &Chunk,
+        absent: &mut Vec<Absent>,
+    ) -> Result<Vec<u8>> {
         match self.fetcher.decoded(source, &self.array, chunk).await {
             Err(Error::Missing { .. }) if !self.array.is_complete => {
+                let stored = chunk.region.to_ranges();
+                let ranges = self.array.stored_axes.iter().map(|&axis| stored[axis].clone());
+                let key = self.array.key_at(&chunk.object);
+                absent.push(Absent { key, ranges: ranges.collect() });
                 Ok(self.array.chunks.decoder.filled())
             }
             other => other,

@@ -89,6 +89,9 @@ export interface Summary {
   storedSpan: [string, string] | null;
   /** Whether times can be read without the headers. */
   storesTimes: boolean;
+  hasHeaders: boolean;
+  /** For a store, the name of its array of pixels. */
+  imagesPath: string | null;
   guessed: boolean;
   /** Files whose guessed index has proved wrong, or is in doubt. */
   filesToScan: number[];

@@ -4,7 +4,7 @@ import { Card } from "../controls";
 const QUABOS = [0, 1, 2, 3];
 
 export function FrameCard({ session: { source, player } }: { session: Session }) {
-  const { headerFields, timeSourceNames } = source.summary.peek();
+  const { hasHeaders, headerFields, timeSourceNames } = source.summary.peek();
   const shown = player.shown.value;
   if (!shown) {
     return (
@@ -21,6 +21,13 @@ export function FrameCard({ session: { source, player } }: { session: Session })
       time source: <span data-testid="time-source">{timeSourceNames[timeSources[index] ?? 0]}</span>
     </p>
   );
+  if (!hasHeaders) {
+    return (
+      <Card title="Frame header" tools={clock}>
+        <p class="muted">This store has no headers.</p>
+      </Card>
+    );
+  }
   const load = () => {
     player.withHeaders.value = true;
   };

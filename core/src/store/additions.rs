@@ -1,0 +1,180 @@
+//! What people add to one of our stores: attributes, arrays and files. It outlasts a replacement.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::as_xarray::DECODING;
+use super::{Column, FLAT_ATTRIBUTES, IMAGES_PATHS, Layout, documents};
+use crate::io::Source;
+use crate::zarr::METADATA_KEY;
+use crate::{Error, Product, Result};
+
+const OUR_GROUPS: [&str; 7] = [
+    "",
+    "overview",
+    "headers",
+    "headers/quabo_0",
+    "headers/quabo_1",
+    "headers/quabo_2",
+    "headers/quabo_3",
+];
+const OUR_MAPS: [&str; 3] = ["baseline", "sigma", "block_median"];
+/// Those that only some of our stores have. One that the new store has is never replaced.
+const OUR_OCCASIONAL_ATTRIBUTES: [&str; 20] = [
+    FLAT_ATTRIBUTES,
+    "bytes_per_pixel",
+    "damage",
+    "data_product",
+    "first_time",
+    "frame_config",
+    "frame_numbers_guessed",
+    "header_fields",
+    "header_format",
+    "last_time",
+    "level",
+    "module",
+    "pano_format",
+    "panoseti_pff_zarr_version",
+    "quabo_fields",
+    "quality",
+    "run_configs",
+    "settings",
+    "source_files",
+    "source_store_hash",
+];
+
+/// Whether one of our stores could have the object `key`, or a staged form of it.
+pub fn is_our_key(key: &str) -> bool {
+    static ARRAYS: std::sync::LazyLock<Vec<String>> = std::sync::LazyLock::new(our_arrays);
+    let (folder, name) = key.rsplit_once('/').unwrap_or(("", key));
+    let is_below = |path: &String| key.strip_prefix(path).is_some_and(|rest| rest.starts_with('/'));
+    let level = key.strip_prefix("overview/by_").and_then(|rest| rest.split_once('/'));
+    (name.starts_with(METADATA_KEY) && OUR_GROUPS.contains(&folder))
+        || ARRAYS.iter().any(is_below)
+        || level.is_some_and(|(frames, _)| frames.parse::<u64>().is_ok())
+}
+
+fn our_arrays() -> Vec<String> {
+    let mut paths: Vec<_> = IMAGES_PATHS.iter().chain(&OUR_MAPS).map(|&p| p.to_owned()).collect();
+    for product in [Product::Img16, Product::Ph256] {
+        for layout in [Layout::Nested, Layout::Flat] {
+            paths.extend(Column::all(product, layout).iter().map(|column| column.path(layout)));
+        }
+    }
+    paths
+}
+
+/// The attributes of our nodes, by path, kept while a store is replaced.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Annotations(BTreeMap<String, Map<String, Value>>);
+
+/// The paths of the nodes whose documents are among `keys`: ours, or the others.
+fn node_paths<'a>(keys: impl Iterator<Item = &'a str>, ours: bool) -> Vec<&'a str> {
+    let path = |key: &'a str| match key.strip_suffix(METADATA_KEY)? {
+        "" => Some(""),
+        folder => folder.strip_suffix('/'),
+    };
+    keys.filter(|key| is_our_key(key) == ours).filter_map(path).collect()
+}
+
+/// A damaged document has nothing to keep.
+async fn readable(source: &impl Source, path: &str) -> Result<Option<Value>> {
+    match documents::read(source, &documents::key(path)).await {
+        Err(Error::Damaged { .. } | Error::Unsupported { .. }) => Ok(None),
+        other => other,
+    }
+}
+
+impl Annotations {
+    /// Reads those of the store that `source` is, whose objects are `keys`.
+    pub async fn read(source: &impl Source, keys: impl Iterator<Item = &str>) -> Result<Self> {
+        let mut annotations = Self::default();
+        for path in node_paths(keys, true) {
+            let document = readable(source, path).await?.unwrap_or_default();
+            let mut attributes = document["attributes"].as_object().cloned().unwrap_or_default();
+            // Those that describe how the old values were stored would falsify the new ones.
+            attributes.retain(|name, _| {
+                !OUR_OCCASIONAL_ATTRIBUTES.contains(&name.as_str())
+                    && !DECODING.contains(&name.as_str())
+            });
+            annotations.0.insert(path.to_owned(), attributes);
+        }
+        Ok(annotations)
+    }
+
+    /// Whether it added anything to the document of the node at `path`.
+    fn add_to(&self, path: &str, node: &mut Value) -> bool {
+        let (Some(old), Some(new)) = (self.0.get(path), node["attributes"].as_object_mut()) else {
+            return false;
+        };
+        let before = new.len();
+        for (name, value) in old {
+            new.entry(name).or_insert_with(|| value.clone());
+        }
+        new.len() > before
+    }
+
+    /// Puts them into a new store's `metadata`, whose root comes last, and lists there the nodes
+    /// that people have added among `keys`. Returns a warning for each that no longer fits.
+    pub async fn restore(
+        &self,
+        source: &impl Source,
+        keys: impl Iterator<Item = &str>,
+        frames: u64,
+        metadata: &mut [(String, Vec<u8>)],
+    ) -> Result<Vec<String>> {
+        let Some(((_, root_bytes), others)) = metadata.split_last_mut() else {
+            return Ok(Vec::new());
+        };
+        let mut root = documents::parse(root_bytes).unwrap_or_default();
+        self.add_to("", &mut root);
+        let listed = &mut root["consolidated_metadata"]["metadata"];
+        for (key, bytes) in others {
+            let path = key.trim_end_matches(METADATA_KEY).trim_end_matches('/');
+            if self.add_to(path, &mut listed[path]) {
+                *bytes = documents::to_bytes(&listed[path]);
+            }
+        }
+        let mut warnings = Vec::new();
+        for path in node_paths(keys, false) {
+            let Some(node) = readable(source, path).await? else { continue };
+            match time_length(&node) {
+                Some(length) if length != frames => warnings.push(format!(
+                    "{} was added for {length} frames and there are now {frames}; it is kept, \
+                     but xarray no longer lists it",
+                    source.locate(path)
+                )),
+                _ => listed[path] = node,
+            }
+        }
+        listed.as_object_mut().into_iter().for_each(documents::sort_nodes);
+        *root_bytes = documents::to_bytes(&root);
+        Ok(warnings)
+    }
+}
+
+fn time_length(node: &Value) -> Option<u64> {
+    let axis = node["dimension_names"].as_array()?.iter().position(|name| name == "time")?;
+    node["shape"][axis].as_u64()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::{Level, Schema, Settings};
+
+    #[test]
+    fn every_object_that_we_write_is_ours_and_no_other() {
+        for product in Product::ALL {
+            let settings = Settings::new(Level::L1, product);
+            let keys = Schema { product, frames: 300_000, settings }.keys();
+            assert!(keys.iter().all(|key| is_our_key(key)));
+        }
+        assert!(["zarr.json", "zarr.json#1", "headers/zarr.json"].into_iter().all(is_our_key));
+        for key in ["notes.txt", "images_2/c/0", "overview/by_hand/c/0", "headers/mine/zarr.json"] {
+            assert!(!is_our_key(key), "{key}");
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! A store's `zarr.json` documents, read and written as zarr-python does.
+
+use serde_json::{Map, Value, json};
+
+use crate::io::{Source, read_small};
+use crate::zarr::METADATA_KEY;
+use crate::{Error, Result, limits};
+
+/// Python writes these bare, which JSON does not allow.
+const NON_FINITE: [&str; 3] = ["NaN", "Infinity", "-Infinity"];
+/// Starts the string that stands in for one of those.
+const STAND_IN: &str = "\"\\u0000";
+
+/// The root document, and through it the others.
+pub(crate) struct Documents {
+    /// `None` if there is none.
+    root: Option<Value>,
+}
+
+impl Documents {
+    pub(crate) async fn of(source: &impl Source) -> Result<Self> {
+        Ok(Self { root: read(source, METADATA_KEY).await? })
+    }
+
+    pub(crate) fn has_root(&self) -> bool {
+        self.root.is_some()
+    }
+
+    pub(crate) fn root_attributes(&self) -> &Value {
+        self.root.as_ref().map_or(&Value::Null, |root| &root["attributes"])
+    }
+
+    /// The root's copies of the other documents, which readers prefer to those.
+    pub(crate) fn consolidated(&self) -> Option<&Map<String, Value>> {
+        self.root.as_ref()?["consolidated_metadata"]["metadata"].as_object()
+    }
+
+    /// The document of the array at `path`, if there is one.
+    pub(crate) async fn array(&self, source: &impl Source, path: &str) -> Result<Option<Value>> {
+        let node = match self.consolidated() {
+            Some(nodes) => nodes.get(path).cloned(),
+            None => read(source, &key(path)).await?,
+        };
+        Ok(node.filter(|node| node["node_type"] != "group"))
+    }
+}
+
+/// The key of the document of the node at `path`; the root's path is empty.
+pub(crate) fn key(path: &str) -> String {
+    if path.is_empty() { METADATA_KEY.to_owned() } else { format!("{path}/{METADATA_KEY}") }
+}
+
+pub(crate) async fn read(source: &impl Source, key: &str) -> Result<Option<Value>> {
+    let bytes = read_small(source, key, limits::METADATA_BYTES).await?;
+    bytes.as_deref().map(parse).transpose().map_err(|error| Error::Damaged {
+        location: source.locate(key),
+        reason: format!("it is not JSON: {error}"),
+    })
+}
+
+pub(crate) fn parse(bytes: &[u8]) -> serde_json::Result<Value> {
+    serde_json::from_slice(bytes).or_else(|_| serde_json::from_slice(&quote_non_finite(bytes)))
+}
+
+/// The inverse of [`parse`].
+pub(crate) fn to_bytes(document: &Value) -> Vec<u8> {
+    let unquote = |text: String, word| text.replace(&format!("{STAND_IN}{word}\""), word);
+    NON_FINITE.into_iter().fold(document.to_string(), unquote).into_bytes()
+}
+
+/// The document of a group.
+pub(crate) fn group(attributes: Value) -> Value {
+    json!({"zarr_format": 3, "node_type": "group", "attributes": attributes})
+}
+
+/// The key and bytes of every document of a store with these nodes, and groups above them.
+/// The root's comes last, and holds a copy of the others.
+pub(crate) fn of_store(
+    root_attributes: Value,
+    nodes: impl Iterator<Item = (String, Value)>,
+) -> Vec<(String, Vec<u8>)> {
+    let mut listed = Map::new();
+    for (path, node) in nodes {
+        for (end, _) in path.match_indices('/') {
+            listed.entry(&path[..end]).or_insert_with(|| group(json!({})));
+        }
+        listed.insert(path, node);
+    }
+    sort_nodes(&mut listed);
+    let mut documents: Vec<_> =
+        listed.iter().map(|(path, node)| (key(path), to_bytes(node))).collect();
+    let mut root = group(root_attributes);
+    root["consolidated_metadata"] =
+        json!({"kind": "inline", "must_understand": false, "metadata": listed});
+    documents.push((key(""), to_bytes(&root)));
+    documents
+}
+
+/// zarr-python expects consolidated nodes by depth and then by path.
+pub(super) fn sort_nodes(nodes: &mut Map<String, Value>) {
+    let mut sorted: Vec<_> = std::mem::take(nodes).into_iter().collect();
+    sorted.sort_by_key(|(path, _)| (path.matches('/').count(), path.clone()));
+    nodes.extend(sorted);
+}
+
+/// Whether `value` is a NaN that was written bare or as text.
+pub(crate) fn is_nan(value: &Value) -> bool {
+    matches!(value.as_str(), Some("NaN" | "\0NaN"))
+}
+
+fn quote_non_finite(mut rest: &[u8]) -> Vec<u8> {
+    let mut quoted = Vec::with_capacity(rest.len());
+    let mut is_in_string = false;
+    while let Some(&byte) = rest.first() {
+        let word = NON_FINITE.iter().find(|word| rest.starts_with(word.as_bytes()));
+        if let Some(word) = word.filter(|_| !is_in_string) {
+            quoted.extend(format!("{STAND_IN}{word}\"").bytes());
+            rest = &rest[word.len()..];
+            continue;
+        }
+        is_in_string ^= byte == b'"';
+        let length = if byte == b'\\' { rest.len().min(2) } else { 1 };
+        quoted.extend(&rest[..length]);
+        rest = &rest[length..];
+    }
+    quoted
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pythons_bare_numbers_are_read_and_written_back() {
+        for text in [r#"{"a":1}"#, r#"{"a":NaN,"b":[-Infinity,Infinity],"c":"\"NaN","d":"NaN"}"#] {
+            assert_eq!(to_bytes(&parse(text.as_bytes()).unwrap()), text.as_bytes());
+        }
+        assert!(parse(b"{\"a\":nan}").is_err());
+    }
+}
