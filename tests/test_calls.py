@@ -38,7 +38,7 @@ def test_missing_and_empty_directories(run, out):
     refused(out, "convert", run, out, says=[str(run), "does not exist"])
     run.mkdir()
     refused(out, "convert", run, out, says=[str(run), "no PFF data"])
-    refused(out, "convert", run.parent, out, says=["give one run", run.name])
+    refused(out, "convert", run.parent, out, says=[str(run.parent), "no PFF data"])
 
 
 @pytest.mark.parametrize(

@@ -34,21 +34,27 @@ use failure::Failure;
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
-    let runtime = interrupt::start_runtime()
-        .map_err(|error| Failure::Failed(format!("cannot start: {error}")));
-    let result = runtime.and_then(|runtime| {
-        let result = cli.run(runtime.handle());
-        runtime.shutdown_background();
-        result
-    });
-    match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(failure) => {
-            if !matches!(failure, Failure::Reported(_)) {
-                terminal::Console::new(true).error(&failure.to_string());
-            }
-            failure.exit_code().into()
+    let failures = [run().err(), terminal::finish_printing().err()];
+    for failure in failures.iter().flatten() {
+        if !matches!(failure, Failure::Reported(_)) {
+            terminal::Console::new(true).error(&failure.to_string());
         }
     }
+    failures.iter().flatten().next().map_or(0, Failure::exit_code).into()
+}
+
+fn run() -> Result<(), Failure> {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(wrong_call) if wrong_call.use_stderr() => wrong_call.exit(),
+        Err(help) => {
+            terminal::note_printed(help.print());
+            return Ok(());
+        }
+    };
+    let runtime = interrupt::start_runtime()
+        .map_err(|error| Failure::Failed(format!("cannot start: {error}")))?;
+    let result = cli.run(runtime.handle());
+    runtime.shutdown_background();
+    result
 }

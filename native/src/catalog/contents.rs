@@ -3,42 +3,68 @@
 use futures::executor::block_on;
 use pano_core::Error;
 use pano_core::store::Store;
+use pano_core::zarr::METADATA_KEY;
 
-use super::Run;
+use super::Runs;
 use super::manifest::finished_stores;
 use super::work_folder::PLAN_KEY;
 use crate::failure::{Failure, Result};
 use crate::storage::{Dir, Location};
+use crate::terminal::Console;
 
 pub enum Contents {
     Store(Box<Store>),
     /// The names of the finished stores in a directory.
     Stores(Vec<String>),
-    Run(Box<Run>),
+    Runs(Runs),
 }
 
 impl Contents {
-    pub fn at(dir: &Dir) -> Result<Self> {
+    pub fn at(dir: &Dir, console: &Console) -> Result<Self> {
         let unfinished = match block_on(Store::open(dir)) {
             Ok(store) => return Ok(Self::Store(Box::new(store))),
             Err(error @ Error::Unfinished { .. }) => error,
             Err(error) => return Err(error.into()),
         };
-        let not_a_run = match Run::open(dir) {
-            Ok(run) => return Ok(Self::Run(Box::new(run))),
-            Err(failure @ Failure::WrongCall(_)) => failure,
-            Err(failure) => return Err(failure),
-        };
-        let is_named_as_store = dir.location().split().1.ends_with(".zarr");
-        if let Location::Http(_) = dir.location() {
+        if matches!(dir.location(), Location::Http(_)) {
             return Err(unfinished.into());
+        }
+        let found = Runs::at(dir)?;
+        if found.is_the_run && found.holds_data() {
+            return Ok(Self::Runs(found));
         }
         let stores = finished_stores(dir, |name| name.ends_with(".zarr"))?;
         if !stores.is_empty() {
+            for run in found.runs.iter().filter(|run| run.has_frames()) {
+                let run = run.dir.location();
+                console.warn(&format!(
+                    "the run {run} is left out beside the stores; give it by itself"
+                ));
+            }
             return Ok(Self::Stores(stores));
         }
-        let has_objects = dir.entries().is_ok_and(|entries| !entries.directories.is_empty());
-        let is_begun = dir.size_of(PLAN_KEY)?.is_some() || (is_named_as_store && has_objects);
-        Err(if is_begun { unfinished.into() } else { not_a_run })
+        if !found.holds_data() && is_begun(dir)? {
+            return Err(unfinished.into());
+        }
+        found.check_holds_data(dir)?;
+        Ok(Self::Runs(found))
     }
+}
+
+fn is_begun(dir: &Dir) -> Result<bool> {
+    let is_named_as_store = dir.location().split().1.ends_with(".zarr");
+    let has_objects = dir.entries().is_ok_and(|entries| !entries.directories.is_empty());
+    Ok(dir.size_of(PLAN_KEY)?.is_some() || (is_named_as_store && has_objects))
+}
+
+/// Fails if `dir`, which is meant as a directory of stores, is itself one store.
+pub fn check_is_no_store(dir: &Dir) -> Result<()> {
+    let has = |key: &str| matches!(dir.size_of(key), Ok(Some(_)));
+    let (location, above) = (dir.location(), dir.location().split().0);
+    if !has(&format!("images/{METADATA_KEY}")) && !has("images/.zarray") {
+        return Ok(());
+    }
+    Err(Failure::WrongCall(format!(
+        "{location} is one store, and a directory of stores is wanted here, such as {above}"
+    )))
 }

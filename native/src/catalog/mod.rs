@@ -1,9 +1,12 @@
-//! What is at a location: a run, a store, or a directory of stores.
+//! What is at a location: runs, a store, or a directory of stores.
 
 mod contents;
+mod folders;
 pub mod manifest;
 mod run;
+mod runs;
 pub mod work_folder;
 
-pub use contents::Contents;
-pub use run::{Run, Selection};
+pub use contents::{Contents, check_is_no_store};
+pub use run::{Run, RunSummary};
+pub use runs::{Runs, Selection};

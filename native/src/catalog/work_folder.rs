@@ -10,6 +10,8 @@ pub const WORK_DIR: &str = ".pano-work";
 pub const PLAN_KEY: &str = ".pano-work/plan.json";
 /// Marks a store whose removal has begun, so that what is left is still known to be a store's.
 pub const REMOVING_KEY: &str = ".pano-work/removing";
+/// What people had added to the attributes of a store that is being replaced.
+pub const ANNOTATIONS_KEY: &str = ".pano-work/annotations.json";
 /// The last release that changed which bytes a plan stands for. Only its plans can be resumed.
 const PLAN_VERSION: &str = "0.1.0";
 

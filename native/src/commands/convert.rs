@@ -14,6 +14,7 @@ Examples:
   pano-native convert obs.pffd L0 L1
   pano-native convert obs.pffd s3://bucket/L0 s3://bucket/L1
   pano-native convert obs.pffd L0 --product img16 --module 1 --codec zstd
+  pano-native convert archive L0 L1 --complete-only
 
 If it is interrupted, run the same command again.")]
 pub struct Convert {
@@ -28,7 +29,7 @@ pub struct ConvertArguments {
     /// The layout of L0: ours, or pypff's
     #[arg(long, value_enum, default_value_t = LayoutName::Nested)]
     pub layout: LayoutName,
-    /// Treat recovered damage as an error
+    /// Treat recovered damage, and a product that is left out, as an error
     #[arg(long)]
     pub strict: bool,
     #[command(flatten)]
@@ -37,7 +38,7 @@ pub struct ConvertArguments {
 
 #[derive(Args)]
 pub struct RunAndStores {
-    /// A run directory, or one .pff file
+    /// A run, one .pff file, or any directory with runs below it
     pub run: Location,
     /// The directory of the raw stores
     pub l0_dir: Location,
@@ -81,7 +82,7 @@ impl ConvertArguments {
         };
         let RunAndStores { run, selection, .. } = &self.places;
         let conversion = self.write.conversion(storage, mode, self.strict)?;
-        conversion.of_run(run, selection, &self.places.levels(), layout)
+        conversion.of_runs(run, selection, &self.places.levels(), layout)
     }
 }
 

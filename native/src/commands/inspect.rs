@@ -14,11 +14,14 @@ Examples:
   pano-native inspect obs.pffd --scan --json
   pano-native inspect L1/obs.pffd.dp_img16.module_1_L1.zarr")]
 pub struct Inspect {
-    /// A run, a .pff file, a store, or a directory of stores
+    /// A run, a .pff file, a store, or a directory of runs or of stores
     location: Location,
     /// Read every frame, for faults, lost packets and gaps
     #[arg(long)]
     scan: bool,
+    /// Only runs that have the recorder's marker run_complete
+    #[arg(long)]
+    complete_only: bool,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
@@ -27,6 +30,7 @@ pub struct Inspect {
 impl Inspect {
     pub fn run(self, storage: Storage) -> Result<()> {
         let pipeline = &Pipeline::new(storage, Console::new(false));
-        Inspection { pipeline, scan: self.scan, as_json: self.json }.of(&self.location)
+        let Self { location, scan, complete_only, json: as_json } = self;
+        Inspection { pipeline, scan, complete_only, as_json }.of(&location)
     }
 }

@@ -4,6 +4,7 @@ use pano_core::Product;
 use pano_core::simulate::{self, RUN_NAME};
 use pano_core::store::{Layout, Level, RunName};
 
+use super::view::has_viewer;
 use crate::failure::Result;
 use crate::storage::{Location, Storage, make_writable};
 use crate::terminal::{self, quoted};
@@ -39,10 +40,10 @@ impl DemoFolder {
         let movie = serde_json::json!(l1.join(&movie).to_string());
         let program = quoted(&std::env::args_os().next().unwrap_or_default().to_string_lossy());
         let [run, l0, l1] = [run, l0, l1].map(|location| quoted(&location.to_string()));
+        let view = if has_viewer() { format!("{program} view {l1}\n  ") } else { String::new() };
         terminal::print(&format!(
             "\nThe run is simulated, with a few missing quabos on purpose. Try next:\n  \
-         {program} view {l1}\n  \
-         {program} inspect {run} --scan\n  \
+         {view}{program} inspect {run} --scan\n  \
          {program} verify {run} {l0} {l1}\n\
          and in Python:\n  \
          import xarray as xr; xr.open_zarr({movie})"

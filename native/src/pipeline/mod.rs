@@ -1,5 +1,6 @@
 //! Running a stream's tasks, stage by stage, on this machine's threads or on a Dask cluster.
 
+mod comparison;
 mod dask;
 mod every_frame;
 mod job;
@@ -8,6 +9,7 @@ mod threads;
 mod worker_order;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use pano_core::baseline::{Baseline, Sample};
 use pano_core::plan::{Outcome, Task};
@@ -15,6 +17,7 @@ use pano_core::quality::Tally;
 use pano_core::stream::Stream;
 use pano_core::{Error, Result};
 
+pub use comparison::{Comparison, StoreToCompare};
 pub use dask::Dask;
 pub use every_frame::FrameSource;
 use job::Executor;
@@ -31,7 +34,7 @@ use crate::terminal::{Console, label};
 pub struct Pipeline {
     pub storage: Storage,
     pub console: Console,
-    pub threads: Threads,
+    pub threads: Arc<Threads>,
     /// If set, it runs tasks in place of the threads.
     pub cluster: Option<Dask>,
 }
@@ -64,7 +67,15 @@ impl Tallies {
 
 impl Pipeline {
     pub fn new(storage: Storage, console: Console) -> Self {
-        Self { threads: Threads::new(storage.tuning.workers), storage, console, cluster: None }
+        let threads = Arc::new(Threads::new(storage.tuning.workers));
+        Self { threads, storage, console, cluster: None }
+    }
+
+    /// The same, without its cluster: workers take their plans only from unfinished stores.
+    pub fn on_this_machine(&self) -> Self {
+        let Self { storage, console, threads, .. } = self;
+        let (storage, console, threads) = (storage.clone(), console.clone(), threads.clone());
+        Self { storage, console, threads, cluster: None }
     }
 
     /// Runs `tasks`, all of one kind, which progress calls `stage`.
@@ -82,7 +93,7 @@ impl Pipeline {
         let label = format!("{}: {stage}", label(plan.origin.data_product, plan.origin.module));
         let executor: &dyn Executor = match &self.cluster {
             Some(cluster) => cluster,
-            None => &self.threads,
+            None => &*self.threads,
         };
         executor.run(job, tasks, &self.console.progress(label, frames, bytes), &mut learn)
     }

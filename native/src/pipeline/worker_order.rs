@@ -1,5 +1,6 @@
 //! Tasks as lines of JSON, which a worker on any machine can carry out.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -27,6 +28,9 @@ pub struct WorkerOrder {
     access: Access,
     tuning: Tuning,
     input: String,
+    /// The input's files that lie in other folders, by name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    input_files: BTreeMap<String, String>,
     input_is_store: bool,
     /// Each store, and the fingerprint of the plan that it holds.
     stores: Vec<(String, String)>,
@@ -48,11 +52,14 @@ impl WorkerOrder {
     /// An order with no tasks yet.
     pub fn new(job: &StreamJob<'_>) -> Self {
         let stores = job.targets.iter().map(|(plan, dir)| (address(dir), plan.fingerprint()));
+        let elsewhere = job.input.files_elsewhere().iter();
+        let elsewhere = elsewhere.map(|(name, at)| (name.clone(), at.absolute().to_string()));
         Self {
             version: VERSION.to_owned(),
             access: job.storage.access,
             tuning: Tuning { workers: 1, ..job.storage.tuning },
             input: address(job.input),
+            input_files: elsewhere.collect(),
             input_is_store: job.input_store.is_some(),
             stores: stores.collect(),
             must_see: Vec::new(),
@@ -81,7 +88,11 @@ impl WorkerOrder {
         for address in &self.must_see {
             check_is_visible(&open(address)?)?;
         }
-        let input = open(&self.input)?;
+        let mut elsewhere = BTreeMap::new();
+        for (name, address) in &self.input_files {
+            elsewhere.insert(name.clone(), address.parse().map_err(Error::Setting)?);
+        }
+        let input = open(&self.input)?.with_files(elsewhere);
         let input_store = self.input_is_store.then(|| block_on(Store::open(&input))).transpose()?;
         let mut targets = Vec::new();
         for (address, fingerprint) in &self.stores {

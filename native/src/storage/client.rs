@@ -16,7 +16,7 @@ use pano_core::{Error, Result};
 
 use super::fault::Fault;
 use super::s3::{self, Access, variable};
-use super::{Entries, Location, Objects};
+use super::{Entries, Location, Object, Objects};
 
 /// A request gets this long, and more for each byte in flight. `PANO_TIMEOUT` replaces it.
 const TIMEOUT_SECONDS: f64 = 20.0;
@@ -254,7 +254,8 @@ fn listable(at: &Location) -> Result<Path> {
     path(at)
 }
 
-fn entry(prefix: &Path, object: &ObjectMeta) -> Option<(String, u64)> {
+fn entry(prefix: &Path, object: &ObjectMeta) -> Option<(String, Object)> {
     let key = object.location.as_ref().strip_prefix(prefix.as_ref())?.trim_start_matches('/');
-    (!key.is_empty()).then(|| (key.to_owned(), object.size))
+    let object = Object { size: object.size, modified: object.last_modified.into() };
+    (!key.is_empty()).then(|| (key.to_owned(), object))
 }

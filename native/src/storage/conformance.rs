@@ -92,7 +92,7 @@ fn listings_keep_to_their_directory(dir: &Dir) {
     }
     let run = dir.child("run");
     let entries = run.entries().unwrap();
-    assert_eq!(entries.files, [("04:34 100%25".to_owned(), 1)]);
+    assert_eq!((entries.files.len(), entries.files["04:34 100%25"].size), (1, 1));
     assert_eq!(entries.directories, ["deep"]);
     assert_eq!(run.walk().unwrap().keys().collect::<Vec<_>>(), ["04:34 100%25", "deep/er"]);
     assert_eq!(dir.size_of("run").unwrap(), None);

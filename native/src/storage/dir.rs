@@ -1,5 +1,6 @@
 //! A directory of objects, wherever it is. Its calls block, so they are for plain threads.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
@@ -20,6 +21,8 @@ pub type Guard = Arc<dyn Fn() -> Result<()> + Send + Sync>;
 pub struct Dir {
     storage: Storage,
     location: Location,
+    /// Files that are read as if they were here, by name. They are on the same storage.
+    elsewhere: Arc<BTreeMap<String, Location>>,
     backend: Box<dyn Backend>,
     guard: Option<Guard>,
     /// For leases: its requests go first, and it goes on working after a signal, to tidy up.
@@ -45,13 +48,15 @@ impl Writes {
 /// A clone has its own open file, so give each task one.
 impl Clone for Dir {
     fn clone(&self) -> Self {
-        Self { writes: self.writes.clone(), ..self.at(self.location.clone()) }
+        let (writes, elsewhere) = (self.writes.clone(), self.elsewhere.clone());
+        Self { writes, elsewhere, ..self.at(self.location.clone()) }
     }
 }
 
 impl Dir {
     pub(super) fn new(storage: Storage, location: Location, backend: Box<dyn Backend>) -> Self {
-        Self { storage, location, backend, guard: None, is_urgent: false, writes: Arc::default() }
+        let (elsewhere, writes) = Default::default();
+        Self { storage, location, elsewhere, backend, guard: None, is_urgent: false, writes }
     }
 
     fn at(&self, location: Location) -> Self {
@@ -71,6 +76,19 @@ impl Dir {
     pub fn parent(&self) -> (Self, String) {
         let (parent, name) = self.location.split();
         (self.at(parent), name)
+    }
+
+    /// This directory, with files that lie in others: a run may be spread over several.
+    pub fn with_files(&self, elsewhere: BTreeMap<String, Location>) -> Self {
+        Self { elsewhere: Arc::new(elsewhere), ..self.clone() }
+    }
+
+    pub fn files_elsewhere(&self) -> &BTreeMap<String, Location> {
+        &self.elsewhere
+    }
+
+    fn place_of(&self, key: &str) -> Location {
+        self.elsewhere.get(key).cloned().unwrap_or_else(|| self.location.join(key))
     }
 
     pub fn guarded(&self, guard: Guard) -> Self {
@@ -93,7 +111,7 @@ impl Dir {
 
     pub fn read_range(&self, key: &str, range: Range<u64>, into: &mut Vec<u8>) -> Result<()> {
         self.check_signal()?;
-        self.backend.read(&self.location.join(key), range, into)
+        self.backend.read(&self.place_of(key), range, into)
     }
 
     /// A whole plan, manifest or heartbeat, or `None`.
@@ -108,7 +126,7 @@ impl Dir {
 
     /// An object's size, or `None` if there is no such object.
     pub fn size_of(&self, key: &str) -> Result<Option<u64>> {
-        match self.backend.size(&self.location.join(key)) {
+        match self.backend.size(&self.place_of(key)) {
             Err(Error::Missing { .. }) => Ok(None),
             other => other.map(Some),
         }
@@ -117,7 +135,6 @@ impl Dir {
     /// What is directly in it, sorted.
     pub fn entries(&self) -> Result<Entries> {
         let mut entries = self.backend.entries(&self.location)?;
-        entries.files.sort();
         entries.directories.sort();
         Ok(entries)
     }
@@ -203,7 +220,7 @@ impl Source for Dir {
     }
 
     fn locate(&self, key: &str) -> String {
-        self.location.join(key).to_string()
+        self.place_of(key).to_string()
     }
 
     fn pace(&self) -> Pace {

@@ -16,7 +16,7 @@ use parking_lot::Mutex;
 use walkdir::WalkDir;
 
 use super::backend::Backend;
-use super::{Entries, Location, Objects};
+use super::{Entries, Location, Object, Objects};
 use crate::failure::Failure;
 
 /// Larger objects are not kept in the page cache once they are written.
@@ -166,6 +166,10 @@ fn prune(root: &Path) {
         .for_each(|entry| drop(fs::remove_dir(entry.path())));
 }
 
+fn object(metadata: &fs::Metadata) -> Object {
+    Object { size: metadata.len(), modified: metadata.modified().unwrap_or(std::time::UNIX_EPOCH) }
+}
+
 /// Every file below `root`. Links are listed, never entered.
 fn walk(root: &Path) -> Result<Objects> {
     let mut files = Objects::new();
@@ -176,7 +180,7 @@ fn walk(root: &Path) -> Result<Objects> {
                 if !(metadata.is_dir() || leads_to_dir && entry.depth() == 0) =>
             {
                 let key = entry.path().strip_prefix(root).unwrap_or(entry.path()).to_string_lossy();
-                files.insert(key.replace(std::path::MAIN_SEPARATOR, "/"), metadata.len());
+                files.insert(key.replace(std::path::MAIN_SEPARATOR, "/"), object(&metadata));
             }
             Err(error) if error.kind() != ErrorKind::NotFound => return Err(explain(root, &error)),
             _ => {}
@@ -193,7 +197,7 @@ fn entries(dir: &Path) -> io::Result<Entries> {
         let name = entry.file_name().to_string_lossy().into_owned();
         match fs::metadata(dir.join(&name)) {
             Ok(metadata) if metadata.is_dir() => entries.directories.push(name),
-            Ok(metadata) if metadata.is_file() => entries.files.push((name, metadata.len())),
+            Ok(metadata) if metadata.is_file() => _ = entries.files.insert(name, object(&metadata)),
             _ => entries.unreadable.push(name),
         }
     }

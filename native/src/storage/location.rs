@@ -1,7 +1,7 @@
 //! Where something is, as a person types it.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use percent_encoding::percent_decode_str;
@@ -22,14 +22,13 @@ impl FromStr for Location {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
+        if text.is_empty() {
+            return Err("it is empty".to_owned());
+        }
         let is_scheme = |scheme: &str| scheme.chars().all(|c| c.is_ascii_alphanumeric());
         let Some((scheme, rest)) = text.split_once("://").filter(|(scheme, _)| is_scheme(scheme))
         else {
-            return if text.is_empty() {
-                Err("it is empty".to_owned())
-            } else {
-                Ok(Self::Disk(text.into()))
-            };
+            return check_is_no_url(text).map(|()| Self::Disk(text.into()));
         };
         match scheme.to_ascii_lowercase().as_str() {
             "s3" => {
@@ -45,6 +44,36 @@ impl FromStr for Location {
             _ => Err(format!("{scheme}:// is not supported; use a path, s3:// or http(s)://")),
         }
     }
+}
+
+/// Python's pathlib makes `s3:/bucket` of a URL, and a folder called `s3:` helps nobody.
+fn check_is_no_url(path: &str) -> Result<(), String> {
+    if let Some(url) = respelt_url(path) {
+        return Err(format!("it looks like a URL, so it is not taken as a path; write {url}"));
+    }
+    let first = path.split('/').next().unwrap_or_default();
+    if path.contains("://") || (first.ends_with(':') && first.len() > "C:".len()) {
+        return Err("it looks like a URL; use a path, s3://bucket/prefix or http(s)://".to_owned());
+    }
+    Ok(())
+}
+
+fn respelt_url(path: &str) -> Option<String> {
+    let mut starts = std::iter::once(0).chain(path.match_indices('/').map(|(at, _)| at + 1));
+    starts.find_map(|start| {
+        let from_here = path[start..].trim_start();
+        let (scheme, rest) = from_here.split_at(from_here.find([':', '/'])?);
+        let is_known =
+            ["s3", "http", "https"].iter().any(|known| scheme.eq_ignore_ascii_case(known));
+        let looks_like_url = if start == 0 {
+            rest.starts_with(':') || rest.starts_with("//")
+        } else {
+            // A URL that was joined to a directory, unless there is such a folder.
+            rest.starts_with(":/") && !Path::new(&path[..path.len() - rest.len() + 1]).is_dir()
+        };
+        let rest = rest.trim_start_matches([':', '/', '\\']).replace('\\', "/");
+        (is_known && looks_like_url).then(|| format!("{}://{rest}", scheme.to_ascii_lowercase()))
+    })
 }
 
 impl Location {
@@ -91,7 +120,7 @@ impl Location {
         let Self::Disk(path) = self else { return self.clone() };
         let path = std::path::absolute(path).unwrap_or_else(|_| path.clone());
         // Links and `..` are resolved in the part that exists.
-        let resolve = |start: &std::path::Path| {
+        let resolve = |start: &Path| {
             let mut resolved = start.canonicalize().ok()?;
             resolved.extend(path.strip_prefix(start).ok()?);
             Some(resolved)
@@ -157,8 +186,25 @@ mod tests {
             ("s3://", "names no bucket"),
             ("s3://a b/c", "names no bucket"),
             ("gs://bucket/a", "gs:// is not supported"),
+            ("s3:/bucket/L0", "write s3://bucket/L0"),
+            ("S3:bucket", "write s3://bucket"),
+            ("s3//bucket", "write s3://bucket"),
+            (" s3://bucket", "write s3://bucket"),
+            ("s3:\\bucket\\L0", "write s3://bucket/L0"),
+            ("/home/absent/s3:/bucket", "write s3://bucket"),
+            ("https:/host/a.zarr", "write https://host/a.zarr"),
+            ("gs:/bucket", "looks like a URL"),
+            ("me@node:/data", "looks like a URL"),
+            ("simplecache::s3://bucket", "looks like a URL"),
         ] {
             assert!(typed.parse::<Location>().unwrap_err().contains(says), "{typed}");
+        }
+    }
+
+    #[test]
+    fn paths_may_have_colons_and_be_called_s3() {
+        for typed in ["s3", "s3/L0", "obs.start_04:34:06Z.pffd/", "C:/data", "a/s3//b"] {
+            assert_eq!(at(typed), Location::Disk(typed.into()));
         }
     }
 

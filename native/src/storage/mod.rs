@@ -8,6 +8,7 @@ mod conformance;
 mod dir;
 mod disk;
 mod fault;
+mod listing;
 mod location;
 mod remote;
 mod s3;
@@ -21,24 +22,12 @@ use tokio::runtime::Handle;
 
 pub use dir::{Dir, Guard};
 pub use disk::make_writable;
+pub use listing::{Entries, Object, Objects};
 pub use location::Location;
 pub use s3::Access;
 pub use tuning::Tuning;
 
 use crate::failure::Failure;
-
-/// What is directly in a directory.
-#[derive(Default)]
-pub struct Entries {
-    /// Name and size.
-    pub files: Vec<(String, u64)>,
-    pub directories: Vec<String>,
-    /// Broken links and the like.
-    pub unreadable: Vec<String>,
-}
-
-/// The key and size of each object below a directory.
-pub type Objects = std::collections::BTreeMap<String, u64>;
 
 /// Opens directories, which share one cap on writes.
 #[derive(Clone)]

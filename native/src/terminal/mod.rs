@@ -3,7 +3,8 @@
 mod progress;
 mod text;
 
-use std::io::{IsTerminal, Write};
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::sync::OnceLock;
 
 use indicatif::MultiProgress;
 use serde::Serialize;
@@ -11,6 +12,8 @@ use serde::Serialize;
 pub use progress::Progress;
 pub use text::{count, label, one_line, quoted, size, stream_table, table};
 use text::{escaped, plain};
+
+use crate::failure::Failure;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum ReportFormat {
@@ -29,6 +32,7 @@ impl ReportFormat {
     }
 }
 
+#[derive(Clone)]
 pub struct Console {
     quiet: bool,
     /// Only on a terminal.
@@ -37,7 +41,7 @@ pub struct Console {
 
 impl Console {
     pub fn new(quiet: bool) -> Self {
-        Self { quiet, bars: (!quiet && std::io::stderr().is_terminal()).then(MultiProgress::new) }
+        Self { quiet, bars: (!quiet && io::stderr().is_terminal()).then(MultiProgress::new) }
     }
 
     pub fn is_quiet(&self) -> bool {
@@ -60,7 +64,7 @@ impl Console {
 
     fn tell(&self, text: &str) {
         // A closed log is no reason to stop converting.
-        let write = || drop(std::io::stderr().write_all(plain(text).as_bytes()));
+        let write = || drop(io::stderr().write_all(plain(text).as_bytes()));
         self.bars.as_ref().map_or_else(write, |bars| bars.suspend(write));
     }
 }
@@ -72,8 +76,26 @@ pub fn print(text: &str) {
 
 /// Writes what is known to be safe to show.
 pub fn print_bytes(bytes: &[u8]) {
+    note_printed(io::stdout().write_all(bytes));
+}
+
+/// The first failure to write the report. The work goes on, and the command fails at its end.
+static PRINT_FAILURE: OnceLock<String> = OnceLock::new();
+
+pub fn note_printed(result: io::Result<()>) {
     // A reader that has had enough, like `head`, is no failure.
-    drop(std::io::stdout().write_all(bytes));
+    if let Some(error) = result.err().filter(|error| error.kind() != ErrorKind::BrokenPipe) {
+        PRINT_FAILURE.get_or_init(|| error.to_string());
+    }
+}
+
+/// Fails if some of the report did not arrive.
+pub fn finish_printing() -> Result<(), Failure> {
+    note_printed(io::stdout().flush());
+    let Some(error) = PRINT_FAILURE.get() else { return Ok(()) };
+    Err(Failure::Failed(format!(
+        "cannot write the report to standard output: {error}; send it somewhere else"
+    )))
 }
 
 pub fn print_json(value: &impl Serialize) {
@@ -93,4 +115,9 @@ pub fn print_section(title: &str, lines: &[String]) {
         print(&format!("\n{}", one_line(title)));
         lines.iter().for_each(|line| print(&format!("  {}", one_line(line))));
     }
+}
+
+/// Heads the part of a report that is about one of several runs.
+pub fn print_run_title(name: &str) {
+    print(&format!("\nrun {}", one_line(name)));
 }

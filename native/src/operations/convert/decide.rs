@@ -4,7 +4,7 @@ use futures::executor::block_on;
 use pano_core::Error;
 use pano_core::plan::Plan;
 use pano_core::quality::Damage;
-use pano_core::store::{Origin, Settings, Store};
+use pano_core::store::{Origin, Settings, SourceFile, Store};
 use pano_core::stream::{Stream, StreamFiles};
 use serde::Serialize;
 use serde_json::{Map, Value};
@@ -12,7 +12,7 @@ use serde_json::{Map, Value};
 use super::existing::{Existing, State};
 use super::stream_input::StreamInput;
 use crate::failure::{Failure, Result};
-use crate::storage::Dir;
+use crate::storage::{Dir, Objects};
 
 /// Changes that one message names.
 const NAMED_CHANGES: usize = 4;
@@ -32,6 +32,21 @@ pub enum Action {
     Replace,
     /// It is finished, and from the same input and settings.
     Keep,
+}
+
+impl Action {
+    /// What goes before the store's location in a report.
+    pub fn in_words(self, is_dry_run: bool) -> &'static str {
+        match (self, is_dry_run) {
+            (Self::Keep, _) => "already up to date, nothing to do:",
+            (Self::Create, true) => "would write",
+            (Self::Resume, true) => "would resume",
+            (Self::Replace, true) => "would replace",
+            (Self::Create, false) => "wrote",
+            (Self::Resume, false) => "resumed",
+            (Self::Replace, false) => "replaced",
+        }
+    }
 }
 
 /// What happens to one store.
@@ -56,7 +71,7 @@ impl StreamDecision {
         dir: &Dir,
         listed: &StreamFiles,
         run_configs: &Map<String, Value>,
-        wanted: Vec<(Dir, Settings)>,
+        wanted: Vec<(Dir, Settings, Existing)>,
         policy: Policy,
     ) -> Result<Self> {
         if let Some(conflict) = &listed.conflict {
@@ -69,13 +84,11 @@ impl StreamDecision {
             warnings: Vec::new(),
         };
         let input = StreamInput { dir: &dir.clone(), listed, run_configs };
-        let existing = wanted.iter().map(|(dir, _)| Existing::at(dir));
-        let existing = existing.collect::<Result<Vec<_>, _>>()?;
-        let states: Vec<_> = existing.iter().map(|existing| &existing.state).collect();
+        let states: Vec<_> = wanted.iter().map(|(_, _, existing)| &existing.state).collect();
 
         let mut resumable = states.iter().zip(&wanted);
         let resumed = resumable
-            .find_map(|(state, (_, settings))| input.resumed_plan(state, *settings).transpose());
+            .find_map(|(state, (_, settings, _))| input.resumed_plan(state, *settings).transpose());
         let plan = if let Some(plan) = resumed.transpose()? {
             decision.warnings.extend(input.left_out_of(&plan));
             plan
@@ -91,7 +104,7 @@ impl StreamDecision {
         if plan.stream.iter().all(|index| index.doubtful_files().is_empty()) {
             policy.check(&plan.damage)?;
         }
-        for ((dir, settings), existing) in wanted.into_iter().zip(existing) {
+        for (dir, settings, existing) in wanted {
             let plan = Plan { settings, ..plan.clone() };
             decision.stores.push(StoreDecision::new(dir, plan, existing, policy)?);
         }
@@ -106,17 +119,24 @@ impl StreamDecision {
         Ok(self)
     }
 
+    /// `chunks` are those of `store`, if it can be listed.
     pub fn of_store(
         input: &Dir,
         store: Store,
+        chunks: Option<&Objects>,
         output: Dir,
         settings: Settings,
         policy: Policy,
     ) -> Result<Self> {
-        let plan = block_on(Plan::from_store(input, &store, settings))?;
+        let mut plan = block_on(Plan::from_store(input, &store, settings))?;
+        if let Some(chunks) = chunks {
+            plan.origin
+                .record_listing(chunks.iter().map(|(key, chunk)| (key.as_str(), chunk.size)));
+        }
         let existing = Existing::at(&output)?;
         let stores = vec![StoreDecision::new(output, plan, existing, policy)?];
-        Ok(Self { input: input.clone(), input_store: Some(store), stores, warnings: Vec::new() })
+        let warnings = store.warnings();
+        Ok(Self { input: input.clone(), input_store: Some(store), stores, warnings })
     }
 
     pub fn index(&self) -> Option<&Stream> {
@@ -162,7 +182,7 @@ impl StoreDecision {
                 policy.check(&old.quality.clone().unwrap_or_default().damage)?;
                 Action::Keep
             }
-            _ => return Err(needs_overwrite(&dir, changes).into()),
+            _ => return Err(needs_overwrite(&dir, &existing.state, &plan, changes).into()),
         };
         Ok(Self { dir, plan, existing, action })
     }
@@ -180,11 +200,16 @@ fn changes(state: &State, plan: &Plan) -> Vec<String> {
     let mut changes = Vec::new();
     match state {
         State::Nothing | State::NotAStore => {}
-        State::OtherStore(why) => changes.push(why.clone()),
+        State::Unusable(why) => changes.push(why.clone()),
+        State::Foreign => changes.push("another program wrote it".to_owned()),
         State::Unfinished(old) => {
             changes = since(&old.settings, &old.origin);
             if old.stream.is_some() != plan.stream.is_some() {
                 changes.push("the other of convert and baseline began it".to_owned());
+            }
+            let listings = old.origin.source_listing_hash().zip(plan.origin.source_listing_hash());
+            if listings.is_some_and(|(old, new)| old != new) {
+                changes.push("its input's chunks have changed since it was begun".to_owned());
             }
         }
         State::Finished(old) => {
@@ -197,11 +222,27 @@ fn changes(state: &State, plan: &Plan) -> Vec<String> {
     changes
 }
 
-pub fn needs_overwrite(store: &Dir, mut changes: Vec<String>) -> Error {
+/// The error for a store in `state`, which is not what `plan` makes.
+pub fn needs_overwrite(store: &Dir, state: &State, plan: &Plan, mut changes: Vec<String>) -> Error {
     if changes.len() > NAMED_CHANGES + 1 {
         let more = changes.split_off(NAMED_CHANGES).len();
         changes.push(format!("and {more} more changes"));
     }
     let (location, changes) = (store.location(), changes.join("; "));
-    Error::Setting(format!("{location} exists, but {changes}. Pass --overwrite to replace it"))
+    let advice = match state {
+        State::Finished(old) if has_lost_data(&old.origin, &plan.origin) => {
+            "It may be the only copy of frames that the input no longer has, and --overwrite \
+             would discard them: restore the input, or write elsewhere"
+        }
+        _ => "Pass --overwrite to replace it",
+    };
+    Error::Setting(format!("{location} exists, but {changes}. {advice}"))
+}
+
+fn has_lost_data(old: &Origin, new: &Origin) -> bool {
+    new.bytes() < old.bytes()
+        || old.source_files.iter().any(|old| {
+            let hashes = |new: &SourceFile| new.sample_hash == old.sample_hash;
+            !new.source_files.iter().any(|new| new.name == old.name || hashes(new))
+        })
 }

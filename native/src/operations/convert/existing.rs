@@ -2,7 +2,8 @@
 
 use futures::executor::block_on;
 use pano_core::plan::Plan;
-use pano_core::store::{Attributes, SourceFile, Store};
+use pano_core::store::additions::is_our_key;
+use pano_core::store::{Attributes, Origin, SourceFile, Store, Writer};
 use pano_core::stream::Stream;
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{Error, Result};
@@ -10,7 +11,7 @@ use pano_core::{Error, Result};
 use super::report::FinishedStore;
 use crate::catalog::work_folder::{PLAN_KEY, REMOVING_KEY, WORK_DIR, is_work, parse_plan};
 use crate::pipeline::Lease;
-use crate::storage::{Dir, Objects};
+use crate::storage::{Dir, Object, Objects};
 use crate::terminal::Console;
 
 /// One look at a location.
@@ -25,8 +26,10 @@ pub enum State {
     Nothing,
     Unfinished(Box<Plan>),
     Finished(Box<Attributes>),
-    /// A store that can only be replaced; with why.
-    OtherStore(String),
+    /// One of ours that can only be replaced; with why.
+    Unusable(String),
+    /// Another program's store.
+    Foreign,
     NotAStore,
 }
 
@@ -47,9 +50,18 @@ impl Existing {
             }
         }
         dir.child(WORK_DIR).prune();
-        let sizes = self.objects.iter().filter(|(key, _)| !is_work(key)).map(|(_, size)| size);
+        let ours = self.objects.iter().filter(|(key, _)| is_our_key(key));
+        let sizes = ours.map(|(_, object)| object.size);
         let attributes = (**attributes).clone();
         Ok(Some(FinishedStore { attributes, bytes: sizes.sum(), warnings: Vec::new() }))
+    }
+
+    /// Whether any of `inputs`, or a chunk of its own, has been written since it was finished.
+    pub fn is_older_than<'a>(&'a self, inputs: impl Iterator<Item = &'a Object>) -> bool {
+        let Some(root) = self.objects.get(METADATA_KEY) else { return false };
+        let chunks =
+            self.objects.iter().filter(|(key, _)| is_our_key(key) && !key.ends_with(METADATA_KEY));
+        inputs.chain(chunks.map(|(_, object)| object)).any(|object| object.is_newer_than(root))
     }
 }
 
@@ -64,32 +76,52 @@ impl State {
         if objects.contains_key(PLAN_KEY) {
             return Ok(match dir.read_all(PLAN_KEY)?.as_deref().and_then(parse_plan) {
                 Some(plan) => Self::Unfinished(Box::new(plan)),
-                None => other("it is unfinished, and another version of pano-native began it"),
+                None => unusable("it is unfinished, and another version of pano-native began it"),
             });
         }
         if objects.contains_key(REMOVING_KEY) || objects.keys().all(|key| is_work(key)) {
             return Ok(Self::Nothing);
         }
-        Ok(if has_images(objects) { other("it has no root zarr.json") } else { Self::NotAStore })
+        Ok(if has_images(objects) { unusable("it has no root zarr.json") } else { Self::NotAStore })
     }
 
     fn with_root(dir: &Dir, objects: &Objects) -> Result<Self> {
-        Ok(match block_on(Store::open(dir)).map(|store| store.attributes) {
-            Ok(Some(ours)) => {
-                let keys = ours.schema().keys();
-                match keys.iter().filter(|key| !objects.contains_key(*key)).min() {
-                    Some(key) => other(&format!("its object {key} is missing")),
+        Ok(match block_on(Store::open(dir)) {
+            Ok(Store { attributes: Some(ours), arrays, .. }) => {
+                let mut keys = ours.schema().keys_of(&ours.origin);
+                keys.extend(arrays.keys().map(|path| format!("{path}/{METADATA_KEY}")));
+                let is_lost =
+                    |key: &&String| objects.get(*key).is_none_or(|object| object.size == 0);
+                match keys.iter().filter(is_lost).min() {
+                    Some(key) if objects.contains_key(key) => {
+                        unusable(&format!("its object {key} is empty"))
+                    }
+                    Some(key) => unusable(&format!("its object {key} is missing")),
                     None => Self::Finished(Box::new(ours)),
                 }
             }
-            Ok(None) => other("another program wrote it"),
+            Ok(Store { writer: Writer::Pano, .. }) => {
+                unusable("another program has sliced or rewritten it")
+            }
+            Ok(_) => Self::Foreign,
             Err(Error::NewerFormat { found, .. }) => {
-                other(&format!("it has the newer pano_format {found}"))
+                unusable(&format!("it has the newer pano_format {found}"))
             }
             Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error),
-            Err(_) if has_images(objects) => other("its metadata cannot be read"),
+            Err(Error::Unsupported { reason, .. }) if has_images(objects) => {
+                unusable(&format!("its metadata cannot be read ({reason})"))
+            }
+            Err(_) if has_images(objects) => unusable("its metadata cannot be read"),
             Err(_) => Self::NotAStore,
         })
+    }
+
+    pub fn origin(&self) -> Option<&Origin> {
+        match self {
+            Self::Finished(old) => Some(&old.origin),
+            Self::Unfinished(old) => Some(&old.origin),
+            _ => None,
+        }
     }
 
     /// The files that the store records, each with its frame count if that is more than a guess.
@@ -116,8 +148,8 @@ impl State {
     }
 }
 
-fn other(why: &str) -> State {
-    State::OtherStore(why.to_owned())
+fn unusable(why: &str) -> State {
+    State::Unusable(why.to_owned())
 }
 
 fn has_images(objects: &Objects) -> bool {

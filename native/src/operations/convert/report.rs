@@ -2,25 +2,29 @@
 
 use pano_core::Product;
 use pano_core::quality::Tally;
-use pano_core::store::{Attributes, Level};
+use pano_core::store::{Attributes, Level, RunName};
 use serde::Serialize;
 
 use super::decide::{Action, StreamDecision};
+use crate::catalog::RunSummary;
 use crate::terminal::{self, count, label, size};
 
 const WRITTEN: &str = "written";
 
-#[derive(Serialize)]
+#[derive(Serialize, Default)]
 pub struct Report {
     pub dry_run: bool,
     pub seconds: f64,
+    pub runs: Vec<RunSummary>,
     pub streams: Vec<StreamReport>,
-    /// Failures that belong to no one stream.
+    /// Those that belong to no one stream.
+    pub warnings: Vec<String>,
     pub errors: Vec<String>,
 }
 
 #[derive(Serialize)]
 pub struct StreamReport {
+    pub run: Option<String>,
     pub product: Product,
     pub module: Option<u32>,
     pub files: usize,
@@ -51,8 +55,9 @@ pub struct FinishedStore {
 }
 
 impl StreamReport {
-    pub fn new(product: Product, module: Option<u32>) -> Self {
+    pub fn new(run: Option<&RunName>, product: Product, module: Option<u32>) -> Self {
         Self {
+            run: run.map(|(RunName::Directory(name) | RunName::File(name))| name.clone()),
             product,
             module,
             files: 0,
@@ -141,34 +146,28 @@ impl StreamReport {
 }
 
 impl Report {
-    pub fn print(&self) {
-        let stores = self
-            .streams
-            .iter()
-            .filter(|stream| stream.error.is_none())
-            .flat_map(|stream| &stream.stores);
+    /// Prints a table for each run.
+    pub fn print(&self, with_titles: bool) {
+        for streams in self.streams.chunk_by(|a, b| a.run == b.run) {
+            if with_titles {
+                terminal::print_run_title(streams[0].run.as_deref().unwrap_or_default());
+            }
+            self.print_run(streams);
+        }
+    }
+
+    fn print_run(&self, streams: &[StreamReport]) {
         if !self.dry_run {
             let header = [
                 "stream", "frames", "seconds", "MB/s", "L0", "ratio", "L1", "ratio", "warnings",
                 "result",
             ];
-            terminal::print(&terminal::table(
-                &header,
-                1..9,
-                self.streams.iter().map(StreamReport::row).collect(),
-            ));
-            terminal::print("");
+            let rows = streams.iter().map(StreamReport::row).collect();
+            terminal::print(&format!("{}\n", terminal::table(&header, 1..9, rows)));
         }
-        for store in stores {
-            let done = match (store.action, self.dry_run) {
-                (Action::Keep, _) => "already up to date, nothing to do:",
-                (Action::Create, true) => "would write",
-                (Action::Resume, true) => "would resume",
-                (Action::Replace, true) => "would replace",
-                (Action::Create, false) => "wrote",
-                (Action::Resume, false) => "resumed",
-                (Action::Replace, false) => "replaced",
-            };
+        let sound = streams.iter().filter(|stream| stream.error.is_none());
+        for store in sound.flat_map(|stream| &stream.stores) {
+            let done = store.action.in_words(self.dry_run);
             terminal::print(&format!("{done} {}", terminal::one_line(&store.location)));
         }
     }

@@ -1,6 +1,7 @@
 //! Writing one stream's stores: index, sample, shards, overview, metadata.
 
 use futures::executor::block_on;
+use pano_core::io::Source;
 use pano_core::plan::{Plan, Task};
 use pano_core::stream::{Indexed, Rescan, Stream, until_index_holds};
 use pano_core::{Error, Result};
@@ -84,7 +85,7 @@ impl<'a> StreamWriter<'a> {
         for kept in self.decision.stores.iter().filter(|store| store.action == Action::Keep) {
             let changes = kept.existing.state.recounted_files(self.plan());
             if !changes.is_empty() {
-                return Err(needs_overwrite(&kept.dir, changes));
+                return Err(needs_overwrite(&kept.dir, &kept.existing.state, self.plan(), changes));
             }
         }
         Ok(())
@@ -166,7 +167,7 @@ impl<'a> StreamWriter<'a> {
     fn check_input_is_still_there(&self) -> Result<()> {
         let input = &self.decision.input;
         for file in self.plan().stream.iter().flat_map(|stream| &stream.files) {
-            let location = input.location().join(&file.name).to_string();
+            let location = input.locate(&file.name);
             match input.size_of(&file.name)? {
                 None => return Err(Error::Missing { location }),
                 Some(size) if size < file.size => {

@@ -10,7 +10,8 @@ use pano_core::stream::Frames;
 use serde_json::json;
 
 use crate::catalog::Contents;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
+use crate::interrupt;
 use crate::pipeline::{FrameSource, Pipeline};
 use crate::storage::{Dir, Location};
 use crate::terminal;
@@ -20,14 +21,18 @@ pub struct Inspection<'a> {
     pub pipeline: &'a Pipeline,
     /// Whether every frame is read.
     pub scan: bool,
+    pub complete_only: bool,
     pub as_json: bool,
 }
 
 impl Inspection<'_> {
     pub fn of(&self, location: &Location) -> Result<()> {
         let dir = self.pipeline.storage.open(location)?;
-        match Contents::at(&dir)? {
-            Contents::Run(run) => self.of_run(&run),
+        match Contents::at(&dir, &self.pipeline.console)? {
+            Contents::Runs(mut found) => {
+                found.runs.retain(|run| run.is_complete() || !self.complete_only);
+                self.of_runs(&found)
+            }
             Contents::Store(store) => {
                 let report = self.of_store(&dir, *store, true)?;
                 self.print_json(&report);
@@ -38,12 +43,21 @@ impl Inspection<'_> {
     }
 
     fn of_stores(&self, dir: &Dir, names: &[String]) -> Result<()> {
-        let mut reports = Vec::new();
+        let (mut reports, mut errors) = (Vec::new(), Vec::new());
         for dir in names.iter().map(|name| dir.child(name)) {
-            reports.push(self.of_store(&dir, block_on(Store::open(&dir))?, false)?);
+            match block_on(Store::open(&dir)).and_then(|store| self.of_store(&dir, store, false)) {
+                Ok(report) => reports.push(report),
+                Err(error) => errors.push(error.to_string()),
+            }
+            interrupt::check()?;
         }
-        self.print_json(&json!({"kind": "stores", "stores": reports}));
-        Ok(())
+        self.print_json(&json!({"kind": "stores", "stores": reports, "errors": errors}));
+        self.fail_with(&errors)
+    }
+
+    fn fail_with(&self, errors: &[String]) -> Result<()> {
+        errors.iter().for_each(|error| self.pipeline.console.error(error));
+        if errors.is_empty() { Ok(()) } else { Err(Failure::Reported(1)) }
     }
 
     fn print_json(&self, report: &serde_json::Value) {

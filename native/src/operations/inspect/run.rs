@@ -10,8 +10,8 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{Inspection, health_lines};
-use crate::catalog::Run;
-use crate::failure::{Failure, Result};
+use crate::catalog::{Run, Runs};
+use crate::failure::Result;
 use crate::interrupt;
 use crate::pipeline::{FrameSource, side_by_side};
 use crate::storage::Dir;
@@ -26,6 +26,7 @@ struct StreamFacts {
 
 #[derive(Serialize)]
 struct HousekeepingFile {
+    run: String,
     name: String,
     size: u64,
     /// With `--scan`.
@@ -33,30 +34,44 @@ struct HousekeepingFile {
 }
 
 impl Inspection<'_> {
-    pub(super) fn of_run(&self, run: &Run) -> Result<()> {
-        let workers = self.pipeline.storage.tuning.workers;
-        let listed = run.listing.streams.iter();
-        let results = side_by_side(workers, listed, |listed| self.stream_facts(&run.dir, listed));
-        interrupt::check()?;
-        let errors = results.iter().filter_map(|result| result.as_ref().err());
-        let errors: Vec<_> = errors.chain(&run.listing.unusable).map(ToString::to_string).collect();
-        let streams: Vec<_> = results.into_iter().flatten().collect();
-        let housekeeping = self.housekeeping(run)?;
+    pub(super) fn of_runs(&self, found: &Runs) -> Result<()> {
+        let console = &self.pipeline.console;
+        found.announcement().inspect(|text| console.note(text));
+        let (mut stream_reports, mut all_housekeeping) = (Vec::new(), Vec::new());
+        let mut errors = Vec::new();
+        for run in &found.runs {
+            let facts = |listed| self.stream_facts(run.dir_of(listed), listed);
+            let workers = self.pipeline.storage.tuning.workers;
+            let mut streams = Vec::new();
+            for result in side_by_side(workers, run.listing.streams.iter(), facts) {
+                streams.extend(result.map_err(|error| errors.push(found.about(run, error))));
+            }
+            let housekeeping =
+                self.housekeeping(run).map_err(|error| errors.push(found.about(run, error)));
+            let housekeeping = housekeeping.unwrap_or_default();
+            interrupt::check()?;
+            if !self.as_json {
+                if !found.is_the_run {
+                    terminal::print_run_title(run.title());
+                }
+                print(&streams, &housekeeping);
+            }
+            stream_reports.extend(streams.iter().map(|facts| facts.report(run)));
+            all_housekeeping.extend(housekeeping);
+        }
+        errors.extend(found.all_errors());
+        let the_run = found.runs.first().filter(|_| found.is_the_run);
         self.print_json(&json!({
-            "kind": "run",
-            "location": run.dir.location().to_string(),
-            "streams": streams.iter().map(StreamFacts::report).collect::<Vec<_>>(),
-            "housekeeping": housekeeping,
-            "warnings": run.listing.warnings,
+            "kind": if found.is_the_run { "run" } else { "runs" },
+            "location": the_run.map_or(&found.location, |run| run.dir.location()).to_string(),
+            "runs": found.runs.iter().map(Run::summary).collect::<Vec<_>>(),
+            "streams": stream_reports,
+            "housekeeping": all_housekeeping,
+            "warnings": found.all_warnings(),
             "errors": errors,
         }));
-        if !self.as_json {
-            print(&streams, &housekeeping);
-        }
-        let console = &self.pipeline.console;
-        run.listing.warnings.iter().for_each(|warning| console.warn(warning));
-        errors.iter().for_each(|error| console.error(error));
-        if errors.is_empty() { Ok(()) } else { Err(Failure::Reported(1)) }
+        found.all_warnings().iter().for_each(|warning| console.warn(warning));
+        self.fail_with(&errors)
     }
 
     fn stream_facts(&self, dir: &Dir, listed: &StreamFiles) -> pano_core::Result<StreamFacts> {
@@ -79,7 +94,12 @@ impl Inspection<'_> {
         let mut files = Vec::new();
         for (name, size) in run.listing.housekeeping.iter().cloned() {
             let records = self.scan.then(|| block_on(read_housekeeping(&run.dir, &name, size)));
-            files.push(HousekeepingFile { name, size, records: records.transpose()? });
+            files.push(HousekeepingFile {
+                run: run.title().to_owned(),
+                name,
+                size,
+                records: records.transpose()?,
+            });
         }
         Ok(files)
     }
@@ -134,7 +154,7 @@ impl StreamFacts {
         warnings
     }
 
-    fn report(&self) -> Value {
+    fn report(&self, run: &Run) -> Value {
         let Self { stream, span, health } = self;
         let files = stream.files.iter();
         let files = files.map(|f| json!({"name": f.name, "size": f.size, "frames": f.frames()}));
@@ -144,6 +164,7 @@ impl StreamFacts {
             None => json!(damage),
         };
         json!({
+            "run": run.title(),
             "product": stream.product,
             "module": stream.module,
             "frames": stream.frames(),

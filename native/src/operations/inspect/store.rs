@@ -3,7 +3,7 @@
 use futures::executor::block_on;
 use pano_core::Result;
 use pano_core::quality::Health;
-use pano_core::store::{Column, SourceFile, Store};
+use pano_core::store::{RunName, SourceFile, Store};
 use pano_core::zarr::Array;
 use serde_json::{Value, json};
 
@@ -16,7 +16,8 @@ impl Inspection<'_> {
     /// Prints a summary, and `in_full` the arrays and provenance too. Returns the JSON report.
     pub(super) fn of_store(&self, dir: &Dir, store: Store, in_full: bool) -> Result<Value> {
         let health = self.scan.then(|| self.scan_store(dir, &store)).transpose()?;
-        let health = health.as_ref();
+        // Packets cannot be counted without headers.
+        let health = health.as_ref().filter(|_| store.has_headers());
         if !self.as_json {
             print_summary(dir, &store);
             if in_full {
@@ -34,8 +35,9 @@ impl Inspection<'_> {
     fn scan_store(&self, dir: &Dir, store: &Store) -> Result<Health> {
         let mut source = FrameSource::of_store(dir, store.clone(), &self.pipeline.console);
         let health = self.health(&mut source)?;
-        let columns = Column::headers(store.product).into_iter().chain([Column::Images]);
-        let read: Vec<_> = columns.map(|column| column.path(store.layout)).collect();
+        let columns = store.frame_columns().into_iter().map(|column| column.path(store.layout));
+        let read: Vec<_> =
+            columns.chain(store.images().map(|images| images.path.clone())).collect();
         let decode = |array: &Array| {
             let dir = dir.clone();
             let mut reader = store.reader(&dir, &array.path)?;
@@ -54,8 +56,10 @@ fn report(dir: &Dir, store: &Store, health: Option<&Health>) -> Value {
             "chunk_rows": array.chunk_rows, "object_rows": array.object_rows,
         })
     });
+    let run = RunName::of_store(&dir.location().split().1);
     json!({
         "kind": "store",
+        "run": run.map(|(RunName::Directory(name) | RunName::File(name))| name),
         "location": dir.location().to_string(),
         "writer": store.writer,
         "level": store.level,
@@ -74,7 +78,8 @@ fn warnings(store: &Store, health: Option<&Health>) -> Vec<String> {
     let recorded =
         store.attributes.as_ref().and_then(|ours| Some(ours.quality.as_ref()?.warnings()));
     let counted = recorded.or(health.map(|health| health.tally.counts.warnings()));
-    [counted.unwrap_or_default(), health.map(Health::warnings).unwrap_or_default()].concat()
+    let scanned = health.map(Health::warnings).unwrap_or_default();
+    [store.warnings(), counted.unwrap_or_default(), scanned].concat()
 }
 
 fn print_summary(dir: &Dir, store: &Store) {

@@ -1,34 +1,42 @@
-//! Checking a run's stores against its PFF.
+//! Checking runs' stores against their PFF, and the PFF against the recorder's checksums.
 
+mod checksums;
 mod stream;
 
 use std::time::Instant;
 
-use pano_core::Product;
 use pano_core::store::Level;
+use pano_core::stream::StreamFiles;
+use pano_core::{Error, Product};
 use serde::Serialize;
 
-use crate::catalog::{Run, Selection};
+use crate::catalog::{Run, RunSummary, Runs, Selection, check_is_no_store};
 use crate::failure::{Failure, Result};
 use crate::interrupt;
 use crate::pipeline::Pipeline;
-use crate::storage::Location;
+use crate::storage::{Dir, Location};
 use crate::terminal::{self, ReportFormat, label};
+use checksums::{Checked, is_same_file};
 
 #[derive(Serialize)]
 struct Report {
     ok: bool,
+    runs: Vec<RunSummary>,
     streams: Vec<Verdict>,
+    warnings: Vec<String>,
     errors: Vec<String>,
 }
 
 #[derive(Serialize)]
 struct Verdict {
+    run: String,
     product: Product,
     module: u32,
     frames: u64,
     seconds: f64,
     stores: Vec<String>,
+    /// How many of its files have the checksum that the recorder gave them.
+    checksums: usize,
     error: Option<String>,
 }
 
@@ -40,39 +48,89 @@ pub fn verify(
     format: ReportFormat,
 ) -> Result<()> {
     let Pipeline { storage, console, .. } = pipeline;
-    let mut run = Run::open(&storage.open(location)?)?;
-    run.select(selection, console)?;
-    let levels = levels.iter().map(|(level, location)| Ok((*level, storage.open(location)?)));
+    let found = Runs::chosen(&storage.open(location)?, selection)?;
+    let levels =
+        levels.iter().map(|(level, location)| Ok((*level, open_stores(pipeline, location)?)));
     let levels = levels.collect::<Result<Vec<_>>>()?;
-
-    let errors: Vec<_> = run.listing.unusable.iter().map(ToString::to_string).collect();
-    errors.iter().for_each(|error| console.error(error));
-    let mut streams = Vec::new();
-    for listed in &run.listing.streams {
-        let started = Instant::now();
-        let mut verdict = Verdict::new(listed.product, listed.module);
-        let result = stream::verify(pipeline, &run, listed, &levels, &mut verdict);
-        interrupt::check()?;
-        verdict.seconds = started.elapsed().as_secs_f64();
-        if let Err(error) = result {
-            console.error(&format!("{}: {error}", verdict.label()));
-            verdict.error = Some(error.to_string());
+    let mut report = Report {
+        ok: false,
+        runs: found.runs.iter().map(Run::summary).collect(),
+        streams: Vec::new(),
+        warnings: found.all_warnings(),
+        errors: found.all_errors(),
+    };
+    found.announcement().inspect(|text| console.note(text));
+    report.warnings.iter().for_each(|warning| console.warn(warning));
+    for run in &found.runs {
+        let mut checked = checksums::check(pipeline, run, selection);
+        for listed in &run.listing.streams {
+            let verdict = verify_stream(pipeline, run, listed, &levels, &mut checked);
+            interrupt::check()?;
+            if let Some(error) = &verdict.error {
+                console.error(&found.about(run, format!("{}: {error}", verdict.label())));
+            }
+            report.streams.push(verdict);
         }
-        streams.push(verdict);
+        let faults = checked.files.into_iter().filter_map(|(_, fault)| fault);
+        report.errors.extend(faults.chain(checked.errors));
     }
-    let ok = errors.is_empty() && streams.iter().all(|verdict| verdict.error.is_none());
-    Report { ok, streams, errors }.print(format);
-    if ok { Ok(()) } else { Err(Failure::Reported(1)) }
+    report.errors.iter().for_each(|error| console.error(error));
+    report.ok = report.errors.is_empty() && report.streams.iter().all(|v| v.error.is_none());
+    report.print(format, &found);
+    if report.ok { Ok(()) } else { Err(Failure::Reported(1)) }
+}
+
+fn open_stores(pipeline: &Pipeline, location: &Location) -> Result<Dir> {
+    let dir = pipeline.storage.open(location)?;
+    check_is_no_store(&dir)?;
+    Ok(dir)
+}
+
+/// Takes the stream's own files out of `checked`.
+fn verify_stream(
+    pipeline: &Pipeline,
+    run: &Run,
+    listed: &StreamFiles,
+    levels: &[(Level, Dir)],
+    checked: &mut Checked,
+) -> Verdict {
+    let started = Instant::now();
+    let mut verdict = Verdict::new(run, listed);
+    let result = stream::verify(pipeline, run, listed, levels, &mut verdict);
+    verdict.seconds = started.elapsed().as_secs_f64();
+    let is_its =
+        |(file, _): &mut (String, _)| listed.files.iter().any(|(name, _)| is_same_file(name, file));
+    let mut faults = Vec::new();
+    for (_, fault) in checked.files.extract_if(.., is_its) {
+        verdict.checksums += usize::from(fault.is_none());
+        faults.extend(fault);
+    }
+    let faults = faults.join(". ");
+    verdict.error = match result {
+        result if faults.is_empty() => result.err().map(|error| error.to_string()),
+        Ok(()) => Some(format!("{faults}. The stores hold the same changed data")),
+        // Its usual advice, to convert again, could destroy the one good copy.
+        Err(Error::Differs { location, difference }) => {
+            Some(format!("{faults}. Keep {location}, which may be the good copy: {difference}"))
+        }
+        Err(error) => Some(format!("{faults}. Also, {error}")),
+    };
+    verdict
 }
 
 impl Report {
-    fn print(&self, format: ReportFormat) {
+    fn print(&self, format: ReportFormat, found: &Runs) {
         match format {
             ReportFormat::Json => terminal::print_json(self),
             ReportFormat::Text => {
-                let header = ["stream", "frames", "stores", "seconds", "result"];
-                let rows = self.streams.iter().map(Verdict::row).collect();
-                terminal::print(&terminal::table(&header, 1..4, rows));
+                for streams in self.streams.chunk_by(|a, b| a.run == b.run) {
+                    if !found.is_the_run {
+                        terminal::print_run_title(&streams[0].run);
+                    }
+                    let header = ["stream", "frames", "stores", "checksums", "seconds", "result"];
+                    let rows = streams.iter().map(Verdict::row).collect();
+                    terminal::print(&terminal::table(&header, 1..5, rows));
+                }
             }
             ReportFormat::Nothing => {}
         }
@@ -80,8 +138,17 @@ impl Report {
 }
 
 impl Verdict {
-    fn new(product: Product, module: u32) -> Self {
-        Self { product, module, frames: 0, seconds: 0.0, stores: Vec::new(), error: None }
+    fn new(run: &Run, listed: &StreamFiles) -> Self {
+        Self {
+            run: run.title().to_owned(),
+            product: listed.product,
+            module: listed.module,
+            frames: 0,
+            seconds: 0.0,
+            stores: Vec::new(),
+            checksums: 0,
+            error: None,
+        }
     }
 
     fn label(&self) -> String {
@@ -94,6 +161,7 @@ impl Verdict {
             self.label(),
             terminal::count(self.frames),
             self.stores.len().to_string(),
+            self.checksums.to_string(),
             format!("{:.2}", self.seconds),
             if self.error.is_some() { "FAILED" } else { sound }.to_owned(),
         ]

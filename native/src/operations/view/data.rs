@@ -9,7 +9,7 @@ use pano_core::store::{Layout, Level, Manifest, RunName};
 use pano_core::zarr::METADATA_KEY;
 
 use super::served_pff::{Served, ServedPff};
-use crate::catalog::Contents;
+use crate::catalog::{Contents, Run};
 use crate::failure::{Failure, Result};
 use crate::storage::{Dir, Location};
 use crate::terminal::Console;
@@ -36,7 +36,7 @@ pub(super) enum Item {
 impl Data {
     pub(super) fn open(dir: &Dir, console: &Console) -> Result<Self> {
         let mut stores = BTreeMap::new();
-        let run = match Contents::at(dir)? {
+        let run = match Contents::at(dir, console)? {
             Contents::Store(_) => {
                 stores.insert(dir.parent().1, Offer::Stored(dir.clone()));
                 return Ok(Self { stores, manifest: None });
@@ -50,24 +50,16 @@ impl Data {
                 stores.extend(inside.map(|name| (name.clone(), Offer::Stored(dir.child(&name)))));
                 run.unwrap_or(RunName::Directory("all".to_owned()))
             }
-            Contents::Run(run) => {
-                let (configs, warnings) = block_on(run_configs::read(&run.dir, &run.files))?;
-                warnings
-                    .iter()
-                    .chain(&run.listing.warnings)
-                    .for_each(|warning| console.warn(warning));
-                run.listing.unusable.iter().for_each(|error| console.error(&error.to_string()));
-                for listed in &run.listing.streams {
-                    let name =
-                        run.name.store(listed.product, listed.module, Level::L0, Layout::Nested);
-                    match ServedPff::open(&run.dir, listed, &configs) {
-                        Ok(served) => {
-                            stores.extend(served.map(|served| (name, Offer::Pff(served))))
-                        }
-                        Err(error) => console.error(&error.to_string()),
-                    }
+            Contents::Runs(found) => {
+                found.all_warnings().iter().for_each(|warning| console.warn(warning));
+                found.all_errors().iter().for_each(|error| console.error(error));
+                for run in &found.runs {
+                    stores.extend(offers(run, console)?);
                 }
-                run.name
+                match &found.runs[..] {
+                    [run] => run.name.clone(),
+                    _ => RunName::Directory("all".to_owned()),
+                }
             }
         };
         if stores.is_empty() {
@@ -106,6 +98,21 @@ impl Data {
             _ => Ok(Item::Made(Served::NoSuchKey)),
         }
     }
+}
+
+/// Each stream of `run` that has frames, under the name of its L0 store.
+fn offers(run: &Run, console: &Console) -> Result<Vec<(String, Offer)>> {
+    let (configs, warnings) = block_on(run_configs::read(&run.dir, &run.files))?;
+    warnings.iter().for_each(|warning| console.warn(warning));
+    let mut offers = Vec::new();
+    for listed in &run.listing.streams {
+        let name = run.name.store(listed.product, listed.module, Level::L0, Layout::Nested);
+        match ServedPff::open(run.dir_of(listed), listed, &configs) {
+            Ok(served) => offers.extend(served.map(|served| (name, Offer::Pff(served)))),
+            Err(error) => console.error(&error.to_string()),
+        }
+    }
+    Ok(offers)
 }
 
 /// Metadata or a chunk, by a path that cannot climb.

@@ -21,19 +21,23 @@ use data::Data;
 /// The files of `web/dist` when this was built, by path.
 static SITE: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/site.rs"));
 const NO_VIEWER: &str = "this pano-native was built without the viewer; install the wheel, \
-                         or in the source tree run web/build and then cargo build --release";
+                         or in the source tree run ./try-it, or web/build and then cargo build --release";
 /// What stays as it is in a printed URL.
 const ENCODED: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'_').remove(b'-').remove(b':');
 /// Requests answered at once. Each may hold a few megabytes.
 const MOST_REQUESTS: usize = 16;
 
+pub fn has_viewer() -> bool {
+    !SITE.is_empty()
+}
+
 pub fn view(storage: &Storage, location: Option<&Location>, port: u16) -> Result<()> {
     let runtime = storage.runtime();
     let console = Console::new(false);
     let data = match location {
         Some(location) => Data::open(&storage.open(location)?, &console)?,
-        None if SITE.is_empty() => return Err(Failure::Failed(NO_VIEWER.to_owned())),
+        None if !has_viewer() => return Err(Failure::Failed(NO_VIEWER.to_owned())),
         None => Data::default(),
     };
     let refused = |error| {
@@ -65,10 +69,13 @@ fn announce(origin: &str, data: &Data, console: &Console) {
     let encoded = |text: &str| utf8_percent_encode(text, ENCODED).to_string();
     let query =
         data.start().map(|path| format!("?url={}", encoded(&encoded(&format!("/data/{path}")))));
-    if SITE.is_empty() {
+    let mut lines = Vec::new();
+    if has_viewer() {
+        lines.push(format!("Viewer: {origin}/{}", query.unwrap_or_default()));
+    } else {
         console.warn(NO_VIEWER);
+        lines.push(format!("Serving only the stores, on {origin}"));
     }
-    let mut lines = vec![format!("Viewer: {origin}/{}", query.unwrap_or_default())];
     lines.extend(data.start().map(|_| "Stores, for xarray.open_zarr:".to_owned()));
     lines.extend(data.stores().map(|(name, _)| format!("  {origin}/data/{}", encoded(name))));
     terminal::print(&lines.join("\n"));

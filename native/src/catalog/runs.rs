@@ -1,0 +1,220 @@
+//! All the runs at a location, and choosing among their streams.
+
+use std::collections::BTreeSet;
+
+use clap::Args;
+use pano_core::store::RunName;
+use pano_core::stream::{Listing, StreamFiles};
+use pano_core::zarr::METADATA_KEY;
+use pano_core::{Error, Product};
+
+use super::Run;
+use super::folders::{Folder, Search};
+use crate::failure::{Failure, Result};
+use crate::storage::{Dir, Entries, Location, Object};
+use crate::terminal::label;
+
+/// Which streams are wanted; all, if nothing is named.
+#[derive(Args, Default)]
+pub struct Selection {
+    /// Only this product: img8, img16, ph256 or ph1024 (repeatable)
+    #[arg(long, value_name = "P", value_parser = product)]
+    pub product: Vec<Product>,
+    /// Only this module (repeatable)
+    #[arg(long, value_name = "M")]
+    pub module: Vec<u32>,
+    /// Only runs that have the recorder's marker run_complete
+    #[arg(long)]
+    pub complete_only: bool,
+}
+
+fn product(name: &str) -> Result<Product, &'static str> {
+    Product::from_name(name).ok_or("use img8, img16, ph256 or ph1024")
+}
+
+impl Selection {
+    pub fn names_streams(&self) -> bool {
+        !self.product.is_empty() || !self.module.is_empty()
+    }
+
+    pub fn takes(&self, product: Product, module: u32) -> bool {
+        (self.product.is_empty() || self.product.contains(&product))
+            && (self.module.is_empty() || self.module.contains(&module))
+    }
+}
+
+pub struct Runs {
+    pub location: Location,
+    /// By name.
+    pub runs: Vec<Run>,
+    /// The location is the one run, and not a place above it.
+    pub is_the_run: bool,
+    /// Those that belong to no one run.
+    pub warnings: Vec<String>,
+    pub errors: Vec<String>,
+}
+
+impl Runs {
+    /// The runs that a command is to work on. It fails if that is nothing, except that with
+    /// `--complete-only` the first run may be yet to come.
+    pub fn chosen(dir: &Dir, selection: &Selection) -> Result<Self> {
+        let mut found = Self::at(dir)?;
+        if selection.complete_only {
+            found.runs.retain(Run::is_complete);
+        } else {
+            found.check_holds_data(dir)?;
+        }
+        found.select(selection)?;
+        Ok(found)
+    }
+
+    /// Every run at or below `dir`, or the one file that it is.
+    pub fn at(dir: &Dir) -> Result<Self> {
+        let location = dir.location().clone();
+        let wrong = |reason: &str| Failure::WrongCall(format!("{} {reason}", dir.location()));
+        if let Location::Http(_) = location {
+            return Err(wrong(
+                "is not a store, and runs cannot be read over HTTP; use a path or s3://",
+            ));
+        }
+        if let Some(run) = single_file(dir)? {
+            let (warnings, errors) = Default::default();
+            return Ok(Self { location, runs: vec![run], is_the_run: true, warnings, errors });
+        }
+        let Search { runs, top_run, warnings, errors } = match Search::below(dir) {
+            Err(Error::Missing { .. }) => return Err(wrong("does not exist; check the path")),
+            other => other?,
+        };
+        let is_the_run = top_run.is_some() && runs.len() == 1;
+        let runs =
+            runs.into_iter().map(|(run, folders)| Run::new(RunName::Directory(run.name), folders));
+        let mut found = Self { location, runs: runs.collect(), is_the_run, warnings, errors };
+        found.refuse_namesakes();
+        for run in found.runs.iter_mut().filter(|run| !run.has_frames() && !is_the_run) {
+            run.listing.warnings.push("it has no frames".to_owned());
+        }
+        Ok(found)
+    }
+
+    /// Their stores would have the same names.
+    fn refuse_namesakes(&mut self) {
+        let mut shared = BTreeSet::new();
+        let runs: Vec<_> = self.runs.iter().filter(|run| run.has_frames()).collect();
+        for [a, b] in runs.array_windows().filter(|[a, b]| a.name == b.name) {
+            let (first, second) = (a.dir.location(), b.dir.location());
+            self.errors.push(format!(
+                "{first} and {second} are two runs of one name, so both are left out; \
+                 rename a folder, or give each by itself"
+            ));
+            shared.insert(a.title().to_owned());
+        }
+        self.runs.retain(|run| !shared.contains(run.title()));
+    }
+
+    pub fn holds_data(&self) -> bool {
+        let has_data = |run: &Run| run.has_frames() || !run.listing.housekeeping.is_empty();
+        self.runs.iter().any(has_data) || !self.errors.is_empty()
+    }
+
+    pub fn check_holds_data(&self, dir: &Dir) -> Result<()> {
+        if self.holds_data() {
+            return Ok(());
+        }
+        let entries = dir.entries().unwrap_or_default();
+        let mut warnings =
+            self.runs.iter().flat_map(|run| &run.listing.warnings).chain(&self.warnings);
+        let hint = if entries.files.contains_key(METADATA_KEY) {
+            "it is a Zarr store. Give the run, or use baseline to make L1 from a store"
+        } else if entries.directories.iter().any(|name| name.ends_with(".zarr")) {
+            "it is a directory of stores. The run comes first, and then where its stores are"
+        } else {
+            warnings.next().map_or("give a run directory or a .pff file that is not empty", |w| w)
+        };
+        Err(Failure::WrongCall(format!("{} holds no PFF data; {hint}", self.location)))
+    }
+
+    fn streams(&self) -> impl Iterator<Item = &StreamFiles> {
+        self.runs.iter().flat_map(|run| &run.listing.streams)
+    }
+
+    fn select(&mut self, selection: &Selection) -> Result<()> {
+        let present: BTreeSet<_> = self.streams().map(|s| (s.product, s.module)).collect();
+        for run in &mut self.runs {
+            let Listing { streams, unusable, warnings, .. } = &mut run.listing;
+            streams.retain(|stream| selection.takes(stream.product, stream.module));
+            if selection.names_streams() {
+                warnings.extend(unusable.drain(..).map(|error| error.to_string()));
+            }
+        }
+        if selection.complete_only {
+            return Ok(());
+        }
+        if !self.runs.iter().any(Run::has_frames) && self.errors.is_empty() {
+            let present: Vec<_> = present.into_iter().map(|(p, m)| label(p, Some(m))).collect();
+            let present =
+                if present.is_empty() { "only housekeeping" } else { &present.join(", ") };
+            let location = &self.location;
+            return Err(Failure::WrongCall(format!(
+                "{location} has no such stream of frames; it has {present}"
+            )));
+        }
+        let products =
+            selection.product.iter().filter(|&&p| self.streams().all(|s| s.product != p));
+        let modules = selection.module.iter().filter(|&&m| self.streams().all(|s| s.module != m));
+        let absent = products.map(Product::to_string).chain(modules.map(|m| format!("module {m}")));
+        let absent: Vec<_> = absent.map(|what| format!("there is no stream of {what}")).collect();
+        self.warnings.extend(absent);
+        Ok(())
+    }
+
+    /// `text`, which is about `run`, saying so if there could be another.
+    pub fn about(&self, run: &Run, text: impl std::fmt::Display) -> String {
+        if self.is_the_run { text.to_string() } else { format!("{}: {text}", run.title()) }
+    }
+
+    pub fn warnings_of(&self, run: &Run) -> Vec<String> {
+        run.listing.warnings.iter().map(|warning| self.about(run, warning)).collect()
+    }
+
+    pub fn errors_of(&self, run: &Run) -> Vec<String> {
+        run.listing.unusable.iter().map(|error| self.about(run, error)).collect()
+    }
+
+    pub fn all_warnings(&self) -> Vec<String> {
+        let of_runs = self.runs.iter().flat_map(|run| self.warnings_of(run));
+        self.warnings.iter().cloned().chain(of_runs).collect()
+    }
+
+    pub fn all_errors(&self) -> Vec<String> {
+        let of_runs = self.runs.iter().flat_map(|run| self.errors_of(run));
+        self.errors.iter().cloned().chain(of_runs).collect()
+    }
+
+    /// What was found, unless that is just what was given.
+    pub fn announcement(&self) -> Option<String> {
+        let runs = match self.runs.len() {
+            1 => "1 run".to_owned(),
+            count => format!("{count} runs"),
+        };
+        (!self.is_the_run).then(|| format!("found {runs} below {}", self.location))
+    }
+}
+
+fn single_file(dir: &Dir) -> Result<Option<Run>> {
+    let (parent, name) = dir.parent();
+    let stem = name.len().checked_sub(4).and_then(|end| name.split_at_checked(end));
+    let stem = stem.filter(|(_, end)| end.eq_ignore_ascii_case(".pff")).map(|(stem, _)| stem);
+    let may_be_file = stem.is_some() || matches!(dir.location(), Location::Disk(_));
+    let size = if may_be_file { parent.size_of(&name)? } else { None };
+    let Some(size) = size else { return Ok(None) };
+    let Some(stem) = stem else {
+        let location = dir.location();
+        let reason = format!("{location} is not a .pff file; give one, or a run directory");
+        return Err(Failure::WrongCall(reason));
+    };
+    // Its time is had only from a listing, which a bucket may not allow.
+    let listed = parent.entries().ok().and_then(|entries| entries.files.get(&name).copied());
+    let object = listed.unwrap_or(Object { size, modified: std::time::UNIX_EPOCH });
+    let entries = Entries { files: [(name.clone(), object)].into(), ..Entries::default() };
+    Ok(Some(Run::new(RunName::File(stem.to_owned()), vec![Folder { dir: parent, entries }])))
+}

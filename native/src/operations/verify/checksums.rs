@@ -1,0 +1,186 @@
+//! The checksums that the recorder leaves in a run.
+//!
+//! A list is `dp_manifest.node_HOST.algo_ALGO.txt`, or earlier `manifest.ALGO`. Each line has a
+//! digest, a size, perhaps a time, and a path, with two spaces between.
+
+use std::collections::BTreeSet;
+
+use futures::executor::block_on;
+use pano_core::io::{Source, read_small};
+use pano_core::pff::FileKind;
+use pano_core::store::RunName;
+use pano_core::{Error, Result};
+use sha2::Digest;
+
+use crate::catalog::{Run, Selection};
+use crate::pipeline::{Pipeline, side_by_side};
+use crate::storage::Dir;
+use crate::terminal::Progress;
+
+const LIST_BYTES: u64 = 64 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Algorithm {
+    Blake3,
+    Xxh3,
+    Sha256,
+}
+
+/// One line of a list.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Checksum {
+    /// Without its folders, which change when a run is collected.
+    file: String,
+    size: u64,
+    algorithm: Algorithm,
+    digest: String,
+}
+
+/// What the lists of one run showed.
+#[derive(Default)]
+pub struct Checked {
+    /// Each listed file by name, and what is wrong with it.
+    pub files: Vec<(String, Option<String>)>,
+    /// What is wrong with the lists.
+    pub errors: Vec<String>,
+}
+
+/// Checks each listed PFF file that `selection` takes.
+pub fn check(pipeline: &Pipeline, run: &Run, selection: &Selection) -> Checked {
+    let (mut checksums, mut errors) = (BTreeSet::new(), Vec::new());
+    for folder in run.folders() {
+        // A single file's folder has not been listed, and need not allow it.
+        for name in folder.entries().unwrap_or_default().files.keys() {
+            let Some(algorithm) = algorithm_in(name) else { continue };
+            if let Err(error) = read_list(folder, name, algorithm, &mut checksums) {
+                errors.push(error.to_string());
+            }
+        }
+    }
+    checksums.retain(|checksum| is_wanted(&checksum.file, run, selection));
+    let bytes = checksums.iter().map(|checksum| checksum.size).fold(0, u64::saturating_add);
+    let progress = pipeline.console.progress("the recorder's checksums".to_owned(), bytes, bytes);
+    let check_file = |checksum: &Checksum| {
+        let fault = checksum.fault(run, &progress).unwrap_or_else(|error| Some(error.to_string()));
+        (checksum.file.clone(), fault)
+    };
+    let files = side_by_side(pipeline.storage.tuning.workers, checksums.iter(), check_file);
+    Checked { files, errors }
+}
+
+fn is_wanted(file: &str, run: &Run, selection: &Selection) -> bool {
+    match FileKind::of(file) {
+        _ if matches!(run.name, RunName::File(_)) => run.object(file).is_some(),
+        FileKind::Data(name) => selection.takes(name.product, name.module),
+        _ => file.ends_with(".pff") && !selection.names_streams(),
+    }
+}
+
+/// The algorithm that a list's name gives; `None` if it is not a list's.
+fn algorithm_in(name: &str) -> Option<&str> {
+    let of_node =
+        || Some(name.strip_prefix("dp_manifest.")?.strip_suffix(".txt")?.rsplit_once("algo_")?.1);
+    let earlier = name.strip_prefix("manifest.").filter(|name| Algorithm::named(name).is_some());
+    earlier.or_else(of_node)
+}
+
+/// Adds every sound line, and fails if there was another.
+fn read_list(
+    folder: &Dir,
+    name: &str,
+    algorithm: &str,
+    into: &mut BTreeSet<Checksum>,
+) -> Result<()> {
+    let refuse = |reason: String| Error::Unsupported { location: folder.locate(name), reason };
+    let algorithm = Algorithm::named(algorithm).ok_or_else(|| {
+        refuse(format!("{algorithm} is none of blake3, xxh3_128 and sha256; move this list away"))
+    })?;
+    let bytes = block_on(read_small(folder, name, LIST_BYTES))?.unwrap_or_default();
+    let text = String::from_utf8_lossy(&bytes);
+    let mut first_unsound = None;
+    for (number, line) in (1..).zip(text.trim_start_matches('\u{feff}').lines()) {
+        match Checksum::parse(line, algorithm) {
+            Some(checksum) => drop(into.insert(checksum)),
+            None if line.trim().is_empty() || line.starts_with('#') => {}
+            None => drop(first_unsound.get_or_insert(number)),
+        }
+    }
+    let Some(number) = first_unsound else { return Ok(()) };
+    Err(refuse(format!(
+        "line {number} is not a digest, a size and a path; restore this list, or move it away"
+    )))
+}
+
+impl Checksum {
+    fn parse(line: &str, algorithm: Algorithm) -> Option<Self> {
+        let (digest, rest) = line.split_once("  ")?;
+        let (size, rest) = rest.split_once("  ")?;
+        let after_time = rest.split_once("  ").filter(|(time, _)| time.parse::<f64>().is_ok());
+        let path = after_time.map_or(rest, |(_, path)| path);
+        let file = path.trim_end().rsplit('/').next()?.to_owned();
+        let checksum =
+            Self { file, size: size.parse().ok()?, algorithm, digest: digest.to_lowercase() };
+        digest.chars().all(|c| c.is_ascii_hexdigit()).then_some(checksum)
+    }
+
+    fn fault(&self, run: &Run, progress: &Progress<'_>) -> Result<Option<String>> {
+        let Some((name, size)) = run.files.iter().find(|(name, _)| is_same_file(name, &self.file))
+        else {
+            let location = run.dir.locate(&self.file);
+            return Ok(Some(format!(
+                "{location} is in the recorder's checksums and is missing; restore it"
+            )));
+        };
+        let difference = if *size != self.size {
+            format!("has {size} bytes, and the recorder's checksums say {}", self.size)
+        } else if self.algorithm.digest(&run.dir.clone(), name, *size, progress)? != self.digest {
+            "does not have the checksum that the recorder gave it".to_owned()
+        } else {
+            return Ok(None);
+        };
+        Ok(Some(format!("{} {difference}; restore it from another copy", run.dir.locate(name))))
+    }
+}
+
+/// Copies respell the colons in a name.
+pub fn is_same_file(a: &str, b: &str) -> bool {
+    let kind = FileKind::of(a);
+    a == b || (matches!(kind, FileKind::Data(_)) && kind == FileKind::of(b))
+}
+
+impl Algorithm {
+    fn named(name: &str) -> Option<Self> {
+        match name {
+            "blake3" => Some(Self::Blake3),
+            "xxh3_128" => Some(Self::Xxh3),
+            "sha256" => Some(Self::Sha256),
+            _ => None,
+        }
+    }
+
+    fn digest(self, dir: &Dir, name: &str, size: u64, progress: &Progress<'_>) -> Result<String> {
+        let feed = |update: &mut dyn FnMut(&[u8])| {
+            let (step, mut bytes) = (dir.pace().read_bytes, Vec::new());
+            (0..size).step_by(step as usize).try_for_each(|start| {
+                dir.read_range(name, start..size.min(start + step), &mut bytes)?;
+                update(&bytes);
+                progress.add(bytes.len() as u64);
+                Ok(())
+            })
+        };
+        match self {
+            Self::Blake3 => {
+                let mut hash = blake3::Hasher::new();
+                feed(&mut |bytes| _ = hash.update(bytes)).map(|()| hash.finalize().to_string())
+            }
+            Self::Xxh3 => {
+                let mut hash = xxhash_rust::xxh3::Xxh3::new();
+                feed(&mut |bytes| hash.update(bytes)).map(|()| format!("{:032x}", hash.digest128()))
+            }
+            Self::Sha256 => {
+                let mut hash = sha2::Sha256::new();
+                feed(&mut |bytes| hash.update(bytes)).map(|()| format!("{:x}", hash.finalize()))
+            }
+        }
+    }
+}
