@@ -215,7 +215,11 @@ def test_root_attributes(run, out):
 def test_demo(out):
     result = pano("demo", out)
     (run,) = out.glob("*.pffd")
-    assert "view" in result.stdout and len(list(out.glob("L?/*.zarr"))) == 8
+    assert "3 modules at once" in result.stdout and len(list(out.glob("L?/*.zarr"))) == 12
+    events = xr.open_datatree(next(out.glob("events/*.zarr")), engine="zarr")
+    showers = events["ph1024_module_2"]
+    assert events["coincidences"].sizes["coincidence"] > 500
+    assert (showers.length / showers.width).median() > 1.5
     pano("verify", run, out / "L0", out / "L1")
     assert "already up to date" in pano("demo", out).stdout
 

@@ -218,6 +218,8 @@ def test_l1_is_never_added_to_an_l0_with_other_frames(repair, command, stream, r
     assert "had 1900 whole frames and now has 2000" in pano(*command, code=1).stderr
     pano(*command[:3], *FLAGS, "--overwrite")
     (run / stream.file_name(1)).write_bytes(damaged)
+    # Restored with its old time, so that no listing shows the change.
+    os.utime(run / stream.file_name(1), (0, 0))
     assert "had 2000 whole frames and now has 1900" in pano(*command, code=1).stderr
     assert not list(out.glob("L1/*/zarr.json"))
 

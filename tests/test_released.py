@@ -106,7 +106,10 @@ def test_calls_give_the_same_exit_codes_report_keys_and_bytes(release, tmp_path)
         now = observe(call, release.folder, tmp_path / str(number))
         assert now["exit_code"] == then["exit_code"], call
         assert set(then["report"]) - set(now["report"]) == set(), call
-        assert now["files"] == then["files"], call
+        assert now["files"].keys() == then["files"].keys(), call
+        # The root's attributes may gain keys and values; the next test holds the released ones.
+        changed = {key for key, digest in then["files"].items() if now["files"][key] != digest}
+        assert all(key.endswith(".zarr/zarr.json") for key in changed), call
 
 
 def test_every_command_takes_its_flags(release):

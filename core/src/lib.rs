@@ -52,6 +52,8 @@ compile_error!("floats are stored as they lie in memory, which must be little-en
 
 pub mod baseline;
 mod error;
+#[doc(hidden)]
+pub mod events;
 pub mod io;
 pub mod limits;
 pub mod pff;

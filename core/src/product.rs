@@ -98,7 +98,13 @@ impl Product {
     }
 }
 
-const CORNERS: [(usize, usize); 4] =
+/// Until July 2025 the recorder wrote this quabo's ph256 pixels as zeros,
+pub(crate) const BLANK_QUABO: usize = 3;
+/// and this one's a row too low.
+pub(crate) const SHIFTED_QUABO: usize = 2;
+
+/// The row and column of each quabo's top left pixel.
+pub(crate) const CORNERS: [(usize, usize); 4] =
     [(0, 0), (0, QUABO_SIDE), (QUABO_SIDE, QUABO_SIDE), (QUABO_SIDE, 0)];
 
 impl fmt::Display for Product {

@@ -14,14 +14,14 @@ fn entry(value: i32, count: u64) -> u64 {
 
 /// One sparse histogram for each cell.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Histograms(Vec<Vec<u64>>);
+pub(crate) struct Histograms(Vec<Vec<u64>>);
 
 impl Histograms {
-    pub(super) fn cell(&self, cell: usize) -> Histogram<'_> {
+    pub(crate) fn cell(&self, cell: usize) -> Histogram<'_> {
         Histogram(self.0.get(cell).map_or(&[], Vec::as_slice))
     }
 
-    pub(super) fn merge(&mut self, other: Self) {
+    pub(crate) fn merge(&mut self, other: Self) {
         for (cell, entries) in other.0.into_iter().enumerate() {
             self.add(cell, entries.into_iter());
         }
@@ -45,14 +45,14 @@ impl Histograms {
 }
 
 /// The values of one cell.
-pub(super) struct Histogram<'a>(&'a [u64]);
+pub(crate) struct Histogram<'a>(&'a [u64]);
 
 impl Histogram<'_> {
     fn counts(&self) -> impl Iterator<Item = (i64, u64)> {
         self.0.iter().map(|entry| ((entry >> COUNT_BITS) as i64 - BIAS, entry & COUNT_MASK))
     }
 
-    pub(super) fn total(&self) -> u64 {
+    pub(crate) fn total(&self) -> u64 {
         self.counts().map(|(_, count)| count).sum()
     }
 
@@ -66,18 +66,34 @@ impl Histogram<'_> {
     }
 
     /// The middle value, or the mean of the two middle values.
-    pub(super) fn median(&self) -> Option<f64> {
+    pub(crate) fn median(&self) -> Option<f64> {
         let total = self.total();
         Some((self.nth(total.checked_sub(1)? / 2)? + self.nth(total / 2)?) as f64 / 2.0)
     }
 
-    /// The population standard deviation, exact up to the last division and root.
-    pub(super) fn sigma(&self) -> Option<f64> {
-        let moment = |power: u32| -> i128 {
-            self.counts().map(|(value, n)| i128::from(value).pow(power) * i128::from(n)).sum()
-        };
-        let (n, sum, squares) = (moment(0), moment(1), moment(2));
-        (n > 0).then(|| ((n * squares - sum * sum) as f64 / (n * n) as f64).sqrt())
+    /// The median of the values' distances from `centre`.
+    pub(crate) fn median_distance(&self, centre: f64) -> Option<f64> {
+        // Doubled, since a median may be half-way between two whole numbers.
+        let doubled = |(value, count)| entry((2.0 * (value as f64 - centre)).abs() as i32, count);
+        let mut distances: Vec<_> = self.counts().map(doubled).collect();
+        distances.sort();
+        Some(Histogram(&distances).median()? / 2.0)
+    }
+
+    pub(crate) fn sigma(&self) -> Option<f64> {
+        Some(self.mean_and_sigma(|_| true)?.1)
+    }
+
+    /// The mean and population standard deviation of the values that are `kept`, exact up to the
+    /// last division and root.
+    pub(crate) fn mean_and_sigma(&self, kept: impl Fn(i64) -> bool) -> Option<(f64, f64)> {
+        let (mut n, mut sum, mut squares) = (0, 0, 0);
+        for (value, count) in self.counts().filter(|&(value, _)| kept(value)) {
+            let (value, count) = (i128::from(value), i128::from(count));
+            (n, sum, squares) = (n + count, sum + value * count, squares + value * value * count);
+        }
+        let variance = || (n * squares - sum * sum) as f64 / (n * n) as f64;
+        (n > 0).then(|| (sum as f64 / n as f64, variance().sqrt()))
     }
 }
 
@@ -89,7 +105,7 @@ const UNPLACED: i32 = 1 << 30;
 const MOST_OUTLIERS: usize = 1 << 20;
 
 /// Counts values quickly, and folds them into [`Histograms`] now and then.
-pub(super) struct Counter {
+pub(crate) struct Counter {
     starts: Vec<i32>,
     counts: Vec<[u16; DENSE]>,
     outliers: Vec<Vec<i32>>,
@@ -99,7 +115,7 @@ pub(super) struct Counter {
 }
 
 impl Counter {
-    pub(super) fn new(cells: usize) -> Self {
+    pub(crate) fn new(cells: usize) -> Self {
         Self {
             starts: vec![UNPLACED; cells],
             counts: vec![[0; DENSE]; cells],
@@ -111,7 +127,7 @@ impl Counter {
     }
 
     /// Counts one value in each cell from `first` on. A cell takes one value per frame.
-    pub(super) fn count(&mut self, first: usize, values: &[i32]) {
+    pub(crate) fn count(&mut self, first: usize, values: &[i32]) {
         let cells = self.starts[first..].iter_mut().zip(&mut self.counts[first..]);
         for (at, (&value, (start, counts))) in values.iter().zip(cells).enumerate() {
             if let Some(count) = counts.get_mut((value - *start) as usize) {
@@ -127,14 +143,14 @@ impl Counter {
     }
 
     /// Call before counting up to 65,535 more frames, so that no count overflows.
-    pub(super) fn make_room(&mut self, frames: usize) {
+    pub(crate) fn make_room(&mut self, frames: usize) {
         if self.frames + frames > u16::MAX.into() || self.outlier_count > MOST_OUTLIERS {
             self.fold();
         }
         self.frames += frames;
     }
 
-    pub(super) fn finish(mut self) -> Histograms {
+    pub(crate) fn finish(mut self) -> Histograms {
         self.fold();
         self.folded
     }

@@ -6,7 +6,7 @@
 //! Each result is the float64 computation rounded to float32.
 
 mod calibrate;
-mod histogram;
+pub(crate) mod histogram;
 mod sample;
 mod settings;
 

@@ -30,7 +30,7 @@ use crate::store::{
     overview,
 };
 use crate::stream::{FrameReader, Frames, PffReader, Stream};
-use crate::zarr::{ArraySpec, Encoder, ShardWriter};
+use crate::zarr::{ArraySpec, write_object};
 use crate::{Error, Result, pff, time};
 
 /// Everything that decides one store's bytes.
@@ -249,12 +249,6 @@ impl Plan {
         let bin_frames = overview::bin_sizes(self.origin.total_frames)[level];
         Ok(overview::compute(source, &self.store()?, bin_frames, object).await?.into_flattened())
     }
-}
-
-async fn write_object(spec: &ArraySpec, object: u64, bytes: &[u8], sink: &impl Sink) -> Result<()> {
-    let (mut writer, mut encoder) = (ShardWriter::new(spec, object, sink), Encoder::default());
-    writer.push(&mut encoder, bytes)?;
-    writer.finish(&mut encoder).await
 }
 
 /// Another program's store names no file hashes, so its first and last frames stand in for them.

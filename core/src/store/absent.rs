@@ -6,16 +6,11 @@ use std::ops::Range;
 use super::{Column, Level, Store};
 use crate::Product;
 use crate::pff::{FIELDS, Header, Packet};
-use crate::product::QUABO_SIDE;
+use crate::product::{BLANK_QUABO, QUABO_SIDE, SHIFTED_QUABO};
 use crate::quality::is_counter_restart;
 use crate::stream::Frames;
 use crate::time::FrameTime;
 use crate::zarr::{Absent, ArrayReader};
-
-/// Until July 2025 the recorder wrote this quabo's ph256 pixels as zeros,
-const BLANK_QUABO: u8 = 3;
-/// and the top row of this one's.
-const SHIFTED_QUABO: u8 = 2;
 
 /// Frames as they were just read: number `first` and then every `step`th.
 pub(super) struct Batch<'a> {
@@ -52,7 +47,7 @@ impl Batch<'_> {
     fn is_blank(&self, chunk: &Absent) -> bool {
         let [frames, rows, columns] = chunk.ranges.as_slice() else { return false };
         let product = self.frames.product;
-        let is_blank = |header: &Header| match header.quabo_num {
+        let is_blank = |header: &Header| match header.quabo_num.map(usize::from) {
             Some(BLANK_QUABO) => true,
             Some(SHIFTED_QUABO) if *rows == (0..1) => true,
             _ => header.quabos().all(|quabo| {

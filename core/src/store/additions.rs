@@ -70,13 +70,13 @@ fn our_arrays() -> Vec<String> {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Annotations(BTreeMap<String, Map<String, Value>>);
 
-/// The paths of the nodes whose documents are among `keys`: ours, or the others.
-fn node_paths<'a>(keys: impl Iterator<Item = &'a str>, ours: bool) -> Vec<&'a str> {
+/// The paths of the nodes whose documents are among `keys`.
+fn node_paths<'a>(keys: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
     let path = |key: &'a str| match key.strip_suffix(METADATA_KEY)? {
         "" => Some(""),
         folder => folder.strip_suffix('/'),
     };
-    keys.filter(|key| is_our_key(key) == ours).filter_map(path).collect()
+    keys.filter_map(path).collect()
 }
 
 /// A damaged document has nothing to keep.
@@ -88,10 +88,10 @@ async fn readable(source: &impl Source, path: &str) -> Result<Option<Value>> {
 }
 
 impl Annotations {
-    /// Reads those of the store that `source` is, whose objects are `keys`.
+    /// Reads those of the store that `source` is, in which `keys` are our objects.
     pub async fn read(source: &impl Source, keys: impl Iterator<Item = &str>) -> Result<Self> {
         let mut annotations = Self::default();
-        for path in node_paths(keys, true) {
+        for path in node_paths(keys) {
             let document = readable(source, path).await?.unwrap_or_default();
             let mut attributes = document["attributes"].as_object().cloned().unwrap_or_default();
             // Those that describe how the old values were stored would falsify the new ones.
@@ -117,12 +117,11 @@ impl Annotations {
     }
 
     /// Puts them into a new store's `metadata`, whose root comes last, and lists there the nodes
-    /// that people have added among `keys`. Returns a warning for each that no longer fits.
+    /// that people have added, with `keys`. Returns a warning for each that no longer fits.
     pub async fn restore(
         &self,
         source: &impl Source,
         keys: impl Iterator<Item = &str>,
-        frames: u64,
         metadata: &mut [(String, Vec<u8>)],
     ) -> Result<Vec<String>> {
         let Some(((_, root_bytes), others)) = metadata.split_last_mut() else {
@@ -138,15 +137,14 @@ impl Annotations {
             }
         }
         let mut warnings = Vec::new();
-        for path in node_paths(keys, false) {
+        for path in node_paths(keys) {
             let Some(node) = readable(source, path).await? else { continue };
-            match time_length(&node) {
-                Some(length) if length != frames => warnings.push(format!(
-                    "{} was added for {length} frames and there are now {frames}; it is kept, \
-                     but xarray no longer lists it",
+            match misfit(path, &node, listed) {
+                Some(lengths) => warnings.push(format!(
+                    "{} was added for {lengths}; it is kept, but xarray no longer lists it",
                     source.locate(path)
                 )),
-                _ => listed[path] = node,
+                None => listed[path] = node,
             }
         }
         listed.as_object_mut().into_iter().for_each(documents::sort_nodes);
@@ -155,9 +153,21 @@ impl Annotations {
     }
 }
 
-fn time_length(node: &Value) -> Option<u64> {
-    let axis = node["dimension_names"].as_array()?.iter().position(|name| name == "time")?;
-    node["shape"][axis].as_u64()
+/// In words, an axis of `node` whose length differs in its own group or in one above.
+fn misfit(path: &str, node: &Value, listed: &Value) -> Option<String> {
+    let group = |path: &str| path[..path.rfind('/').map_or(0, |end| end + 1)].to_owned();
+    let others = listed.as_object()?.iter().filter(|(other, _)| path.starts_with(&group(other)));
+    others.flat_map(|(_, other)| axes(other)).find_map(|(name, new)| {
+        let (_, old) = axes(node).find(|&(its, old)| its == name && old != new)?;
+        let rows = if name == "time" { "frames" } else { &format!("rows along {name}") };
+        Some(format!("{old} {rows} and there are now {new}"))
+    })
+}
+
+fn axes(node: &Value) -> impl Iterator<Item = (&str, u64)> {
+    let list = |key: &str| node[key].as_array().into_iter().flatten();
+    let axes = list("dimension_names").zip(list("shape"));
+    axes.filter_map(|(name, length)| name.as_str().zip(length.as_u64()))
 }
 
 #[cfg(test)]

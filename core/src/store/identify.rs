@@ -199,7 +199,9 @@ impl<'a, S: Source> Candidate<'a, S> {
 
     fn unknown_content(&self) -> Error {
         let long_name = self.images["attributes"]["long_name"].as_str().unwrap_or_default();
-        self.refuse(if long_name.starts_with("pixels") {
+        self.refuse(if !self.attribute(crate::events::store::FORMAT_KEY).is_null() {
+            "this is an events store, not a stream's; give an L0 or L1 store"
+        } else if long_name.starts_with("pixels") {
             "the root attributes that pano-native wrote are gone. xarray's to_zarr(mode=\"a\") \
              replaces them with the dataset's own, and a single variable is saved without them; \
              put them back from a copy, or convert again with --overwrite, which keeps what you added"

@@ -21,6 +21,8 @@ pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile};
 pub use column::Column;
 #[doc(hidden)]
 pub use input::Input;
+#[doc(hidden)]
+pub use names::RunManifest;
 pub use names::{Manifest, RunName};
 pub use open::{Store, Writer};
 pub use reader::{InputReader, StoreReader};

@@ -48,10 +48,16 @@ impl RunName {
         }
     }
 
+    /// The name itself.
+    #[doc(hidden)]
+    pub fn text(&self) -> &str {
+        let (Self::Directory(name) | Self::File(name)) = self;
+        name
+    }
+
     /// The manifest's key in the directory of the stores.
     pub fn manifest_key(&self) -> String {
-        let (Self::Directory(name) | Self::File(name)) = self;
-        format!("{name}.panoseti-meta/manifest.json")
+        format!("{}.panoseti-meta/manifest.json", self.text())
     }
 }
 
@@ -72,6 +78,25 @@ impl Manifest {
         Self { panoseti_meta_version: "1.0".to_owned(), zarr_stores }
     }
 
+    /// The stored form.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        format!("{:#}\n", serde_json::json!(self)).into_bytes()
+    }
+}
+
+/// A manifest, with the run's stores that are not streams. pypff's reader ignores those keys.
+#[doc(hidden)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct RunManifest {
+    #[serde(flatten)]
+    pub streams: Manifest,
+    /// Beside the streams' stores.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub events_store: Option<String>,
+}
+
+impl RunManifest {
     /// The stored form.
     pub fn to_bytes(&self) -> Vec<u8> {
         format!("{:#}\n", serde_json::json!(self)).into_bytes()

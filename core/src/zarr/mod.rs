@@ -22,7 +22,10 @@ pub use data_type::DataType;
 pub(crate) use reader::Absent;
 pub use reader::ArrayReader;
 pub use spec::ArraySpec;
+#[doc(hidden)]
+pub use writer::ArrayWriter;
 pub use writer::ShardWriter;
+pub(crate) use writer::write_object;
 
 /// The key of a node's metadata, below the node's path.
 pub const METADATA_KEY: &str = "zarr.json";

@@ -12,7 +12,10 @@ use zarrs::array::codec::{
 use zarrs::array::{ChunkKeyEncodingTraits, ChunkShape};
 use zarrs::metadata::v3::{ArrayMetadataV3, MetadataV3};
 
-use super::{Compression, DataType, chain};
+use super::{Codec, Compression, DataType, Shuffle, chain};
+
+/// The most rows in an object of a plain array, which readers want whole.
+const PLAIN_ROWS: u64 = 65536;
 
 /// Everything that fixes an array's bytes, apart from its values.
 #[derive(Debug, Clone, PartialEq)]
@@ -34,6 +37,32 @@ pub struct ArraySpec {
 }
 
 impl ArraySpec {
+    /// An array outside a stream's store, with one chunk in each object and the fastest codec.
+    pub(crate) fn plain(
+        path: &str,
+        data_type: DataType,
+        axes: &[(&str, u64)],
+        attributes: Value,
+    ) -> Self {
+        let rows = axes[0].1.max(1).next_multiple_of(8).min(PLAIN_ROWS);
+        let codec = Codec::BloscLz4;
+        Self {
+            path: path.to_owned(),
+            data_type,
+            axes: axes.iter().map(|&(name, length)| (name.to_owned(), length)).collect(),
+            chunk_rows: rows,
+            shard_rows: rows,
+            compression: Compression {
+                codec,
+                level: codec.default_level(),
+                shuffle: Shuffle::Bit,
+                element_bytes: data_type.size(),
+                block_bytes: 32 << 10,
+            },
+            attributes,
+        }
+    }
+
     /// The length of the first axis.
     pub fn rows(&self) -> u64 {
         self.axes[0].1

@@ -113,3 +113,51 @@ impl<'a, S: Sink> ShardWriter<'a, S> {
 fn append_checksum(bytes: &mut Vec<u8>) {
     bytes.extend(crc32c(bytes).to_le_bytes());
 }
+
+/// Writes a whole array whose rows arrive in order. It holds one object's rows uncompressed.
+#[doc(hidden)]
+pub struct ArrayWriter {
+    spec: ArraySpec,
+    object: u64,
+    held: Vec<u8>,
+}
+
+impl ArrayWriter {
+    /// A writer that has no rows yet.
+    pub fn new(spec: ArraySpec) -> Self {
+        Self { spec, object: 0, held: Vec::new() }
+    }
+
+    /// Adds the next bytes, and stores each object that they complete.
+    pub async fn push(&mut self, mut bytes: &[u8], sink: &impl Sink) -> Result<()> {
+        let Self { spec, object, held } = self;
+        while !bytes.is_empty() {
+            let rows_left = spec.rows().saturating_sub(*object * spec.shard_rows);
+            let object_bytes = rows_left.min(spec.shard_rows) as usize * spec.row_bytes();
+            if object_bytes == 0 {
+                return Err(Error::Setting(format!("{} has only {} rows", spec.path, spec.rows())));
+            }
+            let (taken, rest) = bytes.split_at(bytes.len().min(object_bytes - held.len()));
+            held.extend_from_slice(taken);
+            bytes = rest;
+            if held.len() == object_bytes {
+                write_object(spec, *object, held, sink).await?;
+                held.clear();
+                *object += 1;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Stores one object, given all of its rows.
+pub(crate) async fn write_object(
+    spec: &ArraySpec,
+    object: u64,
+    bytes: &[u8],
+    sink: &impl Sink,
+) -> Result<()> {
+    let (mut writer, mut encoder) = (ShardWriter::new(spec, object, sink), Encoder::default());
+    writer.push(&mut encoder, bytes)?;
+    writer.finish(&mut encoder).await
+}

@@ -2,6 +2,7 @@
 
 use futures::executor::block_on;
 use pano_core::Error;
+use pano_core::events::store::EventsStore;
 use pano_core::store::Store;
 use pano_core::zarr::METADATA_KEY;
 
@@ -14,17 +15,27 @@ use crate::terminal::Console;
 
 pub enum Contents {
     Store(Box<Store>),
+    Events(Box<EventsStore>),
     /// The names of the finished stores in a directory.
     Stores(Vec<String>),
     Runs(Runs),
 }
 
 impl Contents {
+    /// A stream's store or an events store.
+    pub fn store_at(dir: &Dir) -> pano_core::Result<Self> {
+        match block_on(Store::open(dir)) {
+            Err(error @ Error::Unsupported { .. }) => {
+                Ok(Self::Events(Box::new(block_on(EventsStore::open(dir))?.ok_or(error)?)))
+            }
+            other => Ok(Self::Store(Box::new(other?))),
+        }
+    }
+
     pub fn at(dir: &Dir, console: &Console) -> Result<Self> {
-        let unfinished = match block_on(Store::open(dir)) {
-            Ok(store) => return Ok(Self::Store(Box::new(store))),
+        let unfinished = match Self::store_at(dir) {
             Err(error @ Error::Unfinished { .. }) => error,
-            Err(error) => return Err(error.into()),
+            other => return Ok(other?),
         };
         if matches!(dir.location(), Location::Http(_)) {
             return Err(unfinished.into());
@@ -61,7 +72,8 @@ fn is_begun(dir: &Dir) -> Result<bool> {
 pub fn check_is_no_store(dir: &Dir) -> Result<()> {
     let has = |key: &str| matches!(dir.size_of(key), Ok(Some(_)));
     let (location, above) = (dir.location(), dir.location().split().0);
-    if !has(&format!("images/{METADATA_KEY}")) && !has("images/.zarray") {
+    let arrays = ["images", "coincidences/events"].map(|path| format!("{path}/{METADATA_KEY}"));
+    if !arrays.iter().any(|key| has(key)) && !has("images/.zarray") {
         return Ok(());
     }
     Err(Failure::WrongCall(format!(

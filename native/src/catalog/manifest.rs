@@ -1,6 +1,7 @@
 //! Keeping a run's manifest equal to the finished stores beside it.
 
-use pano_core::store::{Manifest, RunName};
+use pano_core::events::store::STORE_END;
+use pano_core::store::{Manifest, RunManifest, RunName};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{Error, Result};
 
@@ -27,9 +28,13 @@ pub fn refresh(dir: &Dir, run: &RunName) -> Result<()> {
     let key = run.manifest_key();
     let (folder, _) = dir.child(&key).parent();
     for _ in 0..5 {
-        let manifest = Manifest::new(finished_stores(dir, |name| run.owns(name))?);
+        let events = format!("{}{STORE_END}", run.text());
+        let mut stores = finished_stores(dir, |name| run.owns(name) || name == events)?;
+        let events_store = stores.extract_if(.., |name| *name == events).next();
+        let manifest = RunManifest { streams: Manifest::new(stores), events_store };
         let stored = dir.read_all(&key)?.and_then(|bytes| serde_json::from_slice(&bytes).ok());
-        if stored.unwrap_or(Manifest::new(Vec::new())) == manifest {
+        let empty = RunManifest { streams: Manifest::new(Vec::new()), events_store: None };
+        if stored.unwrap_or(empty) == manifest {
             break;
         }
         match dir.write(&key, manifest.to_bytes()) {

@@ -3,6 +3,7 @@
 mod contents;
 mod folders;
 pub mod manifest;
+pub mod replacement;
 mod run;
 mod runs;
 pub mod work_folder;

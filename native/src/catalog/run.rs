@@ -102,8 +102,7 @@ impl Run {
     }
 
     pub fn title(&self) -> &str {
-        let (RunName::Directory(name) | RunName::File(name)) = &self.name;
-        name
+        self.name.text()
     }
 
     pub fn is_complete(&self) -> bool {

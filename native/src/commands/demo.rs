@@ -3,15 +3,17 @@ use clap::Args;
 use super::convert::{ConvertArguments, LayoutName, RunAndStores, WriteFlags};
 use crate::catalog::Selection;
 use crate::failure::Result;
-use crate::operations::convert::Mode;
+use crate::operations::convert::{Mode, Policy};
 use crate::operations::demo::DemoFolder;
+use crate::operations::events::EventSearch;
 use crate::storage::{Location, Storage};
+use crate::terminal::ReportFormat;
 
-/// Write a small simulated run with all four products, and convert it
+/// Write a small simulated run with all four products, convert it, and find its showers
 #[derive(Args)]
 #[command(after_help = "Example:\n  pano-native demo out")]
 pub struct Demo {
-    /// Where the run, L0 and L1 go
+    /// Where the run, L0, L1 and events go
     dir: Location,
 }
 
@@ -28,6 +30,11 @@ impl Demo {
         let arguments =
             ConvertArguments { places, layout: LayoutName::Nested, strict: false, write };
         arguments.run(Mode::Write, storage)?;
+        let (pipeline, config) =
+            super::configure(storage, &Default::default(), &Default::default())?;
+        let search =
+            EventSearch { pipeline: &pipeline, settings: config.events, policy: Policy::default() };
+        search.run(&folder.run, &Selection::default(), &folder.events, ReportFormat::Text)?;
         folder.suggest_next_steps();
         Ok(())
     }

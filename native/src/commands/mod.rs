@@ -5,6 +5,7 @@ mod baseline;
 mod completions;
 mod convert;
 mod demo;
+mod events;
 mod inspect;
 mod plan;
 mod task;
@@ -28,6 +29,7 @@ use crate::terminal::Console;
 Examples:
   pano-native demo out
   pano-native convert obs.pffd L0 L1
+  pano-native events obs.pffd L1
   pano-native view L1
 
 A location is a path or s3://bucket/prefix; stores can also be read from http(s)://.
@@ -44,6 +46,7 @@ pub struct Cli {
 enum Command {
     Convert(convert::Convert),
     Baseline(baseline::Baseline),
+    Events(events::Events),
     Inspect(inspect::Inspect),
     Verify(verify::Verify),
     View(view::View),
@@ -59,6 +62,7 @@ impl Cli {
         match self.command {
             Command::Convert(command) => command.run(&storage),
             Command::Baseline(command) => command.run(&storage),
+            Command::Events(command) => command.run(&storage),
             Command::Inspect(command) => command.run(storage),
             Command::Verify(command) => command.run(&storage),
             Command::View(command) => command.run(&storage),

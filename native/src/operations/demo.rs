@@ -10,27 +10,29 @@ use crate::storage::{Location, Storage, make_writable};
 use crate::terminal::{self, quoted};
 
 pub struct DemoFolder {
+    dir: Location,
     pub run: Location,
     pub l0: Location,
     pub l1: Location,
+    pub events: Location,
 }
 
 impl DemoFolder {
     /// Writes those of the run's files that are not in `dir` yet.
     pub fn with_run(storage: &Storage, dir: &Location) -> Result<Self> {
         make_writable([dir])?;
-        let [run, l0, l1] = [RUN_NAME, "L0", "L1"].map(|name| dir.join(name));
+        let [run, l0, l1, events] = [RUN_NAME, "L0", "L1", "events"].map(|name| dir.join(name));
         let run_dir = storage.open(&run)?;
         for (name, bytes) in simulate::run() {
             if run_dir.size_of(&name)?.is_none() {
                 run_dir.write(&name, bytes)?;
             }
         }
-        Ok(Self { run, l0, l1 })
+        Ok(Self { dir: dir.clone(), run, l0, l1, events })
     }
 
     pub fn suggest_next_steps(&self) {
-        let Self { run, l0, l1 } = self;
+        let Self { dir, run, l0, l1, .. } = self;
         let movie = RunName::Directory(RUN_NAME.to_owned()).store(
             Product::Img16,
             1,
@@ -39,8 +41,8 @@ impl DemoFolder {
         );
         let movie = serde_json::json!(l1.join(&movie).to_string());
         let program = quoted(&std::env::args_os().next().unwrap_or_default().to_string_lossy());
-        let [run, l0, l1] = [run, l0, l1].map(|location| quoted(&location.to_string()));
-        let view = if has_viewer() { format!("{program} view {l1}\n  ") } else { String::new() };
+        let [dir, run, l0, l1] = [dir, run, l0, l1].map(|location| quoted(&location.to_string()));
+        let view = if has_viewer() { format!("{program} view {dir}\n  ") } else { String::new() };
         terminal::print(&format!(
             "\nThe run is simulated, with a few missing quabos on purpose. Try next:\n  \
          {view}{program} inspect {run} --scan\n  \

@@ -2,6 +2,7 @@
 
 pub mod convert;
 pub mod demo;
+pub mod events;
 pub mod inspect;
 pub mod verify;
 pub mod view;

@@ -19,6 +19,7 @@ const PART_FRAMES: u64 = 32768;
 const BATCH_FRAMES: u64 = 128;
 
 /// A stream's frames, and where they are.
+#[derive(Clone)]
 pub struct FrameSource<'a> {
     /// The run's directory, or the store.
     pub dir: Dir,

@@ -23,8 +23,7 @@ pub use every_frame::FrameSource;
 use job::Executor;
 pub use job::StreamJob;
 pub use lease::Lease;
-use threads::Threads;
-pub use threads::side_by_side;
+pub use threads::{Threads, side_by_side};
 pub use worker_order::{WorkerOrder, run_orders};
 
 use crate::storage::Storage;

@@ -1,15 +1,18 @@
 //! Settings: a flag, else the file, else the default.
 
 mod cluster;
+mod events;
 mod file;
 mod flags;
 
 use pano_core::baseline::{BaselineSettings, Method};
+use pano_core::events::EventSettings;
 use pano_core::store::{Level, Schema, Settings};
 use pano_core::zarr::Codec;
 use pano_core::{Product, limits};
 
 pub use cluster::Cluster;
+pub use events::MOST_WINDOW_NS;
 use file::SettingsFile;
 pub use flags::{CommonFlags, StoreFlags};
 
@@ -23,6 +26,7 @@ const ANY: std::ops::RangeInclusive<u64> = 1..=u64::MAX;
 pub struct Config {
     pub tuning: Tuning,
     pub cluster: Option<Cluster>,
+    pub events: EventSettings,
     l0: Settings,
     l1_movie: Settings,
     l1_pulse_height: Settings,
@@ -66,11 +70,12 @@ impl Config {
 
         let tuning = tuning(&mut file, common)?;
         let cluster = Cluster::read(&mut file, flags.dask_scheduler.as_deref())?;
+        let events = events::read(&mut file)?;
         // Accepted from panoseti_zarr: chunks are compressed in parallel, and the offset cancels.
         file.integer("pff_to_zarr.blosc_threads", 0..=u64::MAX)?;
         file.number("baseline_subtract.ph_baseline_offset", -1e9..=1e9)?;
         file.unknown_keys().iter().for_each(|warning| console.warn(warning));
-        Ok(Self { tuning, cluster, l0, l1_movie, l1_pulse_height })
+        Ok(Self { tuning, cluster, events, l0, l1_movie, l1_pulse_height })
     }
 
     /// The settings of one store.

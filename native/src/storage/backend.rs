@@ -30,9 +30,20 @@ pub(super) trait Backend: Send + Sync {
     /// Stores an object durably, whole or not at all. `at` is absolute.
     fn put<'a>(&'a self, at: &'a Location, payload: PutPayload) -> BoxFuture<'a, Result<()>>;
 
+    /// Starts an object that is too large to hold in memory.
+    fn begin_upload(&self, at: &Location) -> Result<Box<dyn Upload>>;
+
     /// Removes objects durably, whether or not they are there.
     fn remove(&self, objects: &[Location]) -> Result<()>;
 
     /// Removes empty directories, where there are such things.
     fn prune(&self, _at: &Location) {}
+}
+
+/// An object that is written piece by piece. It has its name only once it is finished.
+pub trait Upload {
+    fn append(&mut self, bytes: &[u8]) -> Result<()>;
+
+    /// Returns when it is durable.
+    fn finish(self: Box<Self>) -> Result<()>;
 }

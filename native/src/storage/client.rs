@@ -8,6 +8,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures::TryStreamExt;
 use object_store::http::HttpBuilder;
+use object_store::multipart::{MultipartStore, PartId};
 use object_store::path::Path;
 use object_store::{
     Certificate, ClientOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutPayload, RetryConfig,
@@ -30,6 +31,8 @@ const FIRST_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(super) struct Client {
     store: Arc<dyn ObjectStore>,
+    /// The same store, if it is S3.
+    in_parts: Option<Arc<dyn MultipartStore>>,
     server: String,
     timeout_seconds: f64,
     attempts: u32,
@@ -54,10 +57,11 @@ impl Client {
         }
         // `request` retries instead, because its time limit grows with the bytes to move.
         let retry = RetryConfig { max_retries: 0, ..RetryConfig::default() };
-        let (store, server): (Arc<dyn ObjectStore>, _) = match location {
+        match location {
             Location::S3 { bucket, .. } => {
                 let (client, server) = s3::client(bucket, access, options, retry)?;
-                (Arc::new(client), server)
+                let client = Arc::new(client);
+                Ok(Self { in_parts: Some(client.clone()), ..Self::over(client, server)? })
             }
             Location::Http(url) => {
                 let mut root = url.clone();
@@ -67,11 +71,10 @@ impl Client {
                     .with_client_options(options)
                     .with_retry(retry);
                 let client = builder.build().map_err(|_| "this URL cannot be used")?;
-                (Arc::new(client), url.origin().ascii_serialization())
+                Self::over(Arc::new(client), url.origin().ascii_serialization())
             }
-            Location::Disk(_) => return Err("it is not remote".to_owned()),
-        };
-        Self::over(store, server)
+            Location::Disk(_) => Err("it is not remote".to_owned()),
+        }
     }
 
     /// `server` names the other end in messages.
@@ -81,6 +84,7 @@ impl Client {
         let attempts = variable("AWS_MAX_ATTEMPTS").map(|text| text.parse().ok());
         Ok(Self {
             store,
+            in_parts: None,
             server,
             timeout_seconds: timeout
                 .unwrap_or(Some(TIMEOUT_SECONDS))
@@ -123,6 +127,50 @@ impl Client {
         let (path, bytes) = (&path(at)?, payload.content_length() as u64);
         let put = self.request(bytes, || self.store.put(path, payload.clone())).await;
         put.map(drop).map_err(|fault| self.explain(at, fault))
+    }
+
+    fn in_parts(&self, at: &Location) -> Result<(&dyn MultipartStore, Path)> {
+        let read_only = || Error::Io { location: at.to_string(), reason: "it is read-only".into() };
+        Ok((self.in_parts.as_deref().ok_or_else(read_only)?, path(at)?))
+    }
+
+    pub(super) async fn begin_parts(&self, at: &Location) -> Result<String> {
+        let (store, path) = &self.in_parts(at)?;
+        self.request(0, || store.create_multipart(path))
+            .await
+            .map_err(|fault| self.explain(at, fault))
+    }
+
+    pub(super) async fn put_part(
+        &self,
+        at: &Location,
+        id: &String,
+        number: usize,
+        part: PutPayload,
+    ) -> Result<PartId> {
+        let ((store, path), bytes) = (&self.in_parts(at)?, part.content_length() as u64);
+        let put = self.request(bytes, || store.put_part(path, id, number, part.clone())).await;
+        put.map_err(|fault| self.explain(at, fault))
+    }
+
+    pub(super) async fn join_parts(
+        &self,
+        at: &Location,
+        id: &String,
+        parts: &[PartId],
+    ) -> Result<()> {
+        let (store, path) = &self.in_parts(at)?;
+        // Some servers copy every part before they answer.
+        let as_slow_as = parts.len() as u64 * (1 << 20);
+        let join = self.request(as_slow_as, || store.complete_multipart(path, id, parts.to_vec()));
+        join.await.map(drop).map_err(|fault| self.explain(at, fault))
+    }
+
+    pub(super) async fn drop_parts(&self, at: &Location, id: &String) -> Result<()> {
+        let (store, path) = &self.in_parts(at)?;
+        self.request(0, || store.abort_multipart(path, id))
+            .await
+            .map_err(|fault| self.explain(at, fault))
     }
 
     pub(super) async fn delete(&self, at: &Location) -> Result<()> {

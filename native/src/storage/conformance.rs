@@ -50,6 +50,7 @@ fn s3_conforms() {
 
 fn check(dir: &Dir) {
     nothing_is_there(dir);
+    an_upload_is_there_only_when_finished(dir);
     objects_are_read_by_range(dir);
     listings_keep_to_their_directory(dir);
     a_guard_stops_changes(dir);
@@ -96,6 +97,19 @@ fn listings_keep_to_their_directory(dir: &Dir) {
     assert_eq!(entries.directories, ["deep"]);
     assert_eq!(run.walk().unwrap().keys().collect::<Vec<_>>(), ["04:34 100%25", "deep/er"]);
     assert_eq!(dir.size_of("run").unwrap(), None);
+}
+
+fn an_upload_is_there_only_when_finished(dir: &Dir) {
+    let begin = || {
+        let mut upload = dir.begin_upload("table").unwrap();
+        upload.append(b"a,").and_then(|()| upload.append(b"b")).unwrap();
+        upload
+    };
+    drop(begin());
+    assert_eq!(dir.walk().unwrap(), Objects::new());
+    begin().finish().unwrap();
+    assert_eq!(dir.read_all("table").unwrap().unwrap(), b"a,b");
+    dir.remove(["table"]).unwrap();
 }
 
 fn a_guard_stops_changes(dir: &Dir) {

@@ -11,7 +11,7 @@ use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use tokio_util::task::TaskTracker;
 
-use super::backend::Backend;
+use super::backend::{Backend, Upload};
 use super::{Entries, Location, Objects, Storage};
 use crate::interrupt;
 
@@ -148,6 +148,11 @@ impl Dir {
     pub fn write(&self, key: &str, bytes: Vec<u8>) -> Result<()> {
         self.may_change()?;
         self.storage.runtime.block_on(self.send_in_turn(key, bytes.into()))
+    }
+
+    pub fn begin_upload(&self, key: &str) -> Result<Box<dyn Upload>> {
+        self.may_change()?;
+        self.backend.begin_upload(&self.location.join(key))
     }
 
     async fn send_in_turn(&self, key: &str, payload: PutPayload) -> Result<()> {

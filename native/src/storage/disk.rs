@@ -15,7 +15,8 @@ use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use walkdir::WalkDir;
 
-use super::backend::Backend;
+use super::backend::{Backend, Upload};
+use super::disk_upload::DiskUpload;
 use super::{Entries, Location, Object, Objects};
 use crate::failure::Failure;
 
@@ -68,6 +69,10 @@ impl Backend for Disk {
         })
     }
 
+    fn begin_upload(&self, at: &Location) -> Result<Box<dyn Upload>> {
+        Ok(Box::new(DiskUpload::begin(path(at)?)?))
+    }
+
     fn remove(&self, objects: &[Location]) -> Result<()> {
         remove(&objects.iter().map(path).collect::<Result<Vec<_>>>()?)
     }
@@ -84,7 +89,7 @@ fn path(at: &Location) -> Result<&Path> {
     }
 }
 
-fn explain(path: &Path, error: &io::Error) -> Error {
+pub(super) fn explain(path: &Path, error: &io::Error) -> Error {
     let location = path.display().to_string();
     let remedy = match error.kind() {
         ErrorKind::NotFound | ErrorKind::NotADirectory => return Error::Missing { location },
@@ -151,11 +156,12 @@ fn remove(paths: &[&Path]) -> Result<()> {
         _ => Ok(()),
     };
     paths.iter().try_for_each(|path| unless_gone(path, fs::remove_file(path)))?;
-    let parents: BTreeSet<_> =
-        paths.iter().filter_map(|path| path.parent()).filter(|_| cfg!(unix)).collect();
-    parents
-        .into_iter()
-        .try_for_each(|dir| unless_gone(dir, File::open(dir).and_then(|dir| dir.sync_all())))
+    let parents: BTreeSet<_> = paths.iter().filter_map(|path| path.parent()).collect();
+    parents.into_iter().try_for_each(|dir| unless_gone(dir, sync_directory(dir)))
+}
+
+pub(super) fn sync_directory(dir: &Path) -> io::Result<()> {
+    if cfg!(unix) { File::open(dir)?.sync_all() } else { Ok(()) }
 }
 
 /// Removes `root` and the directories below it, as far as they are empty.

@@ -10,8 +10,9 @@ use object_store::PutPayload;
 use pano_core::io::Pace;
 use pano_core::{Error, Result};
 
-use super::backend::Backend;
+use super::backend::{Backend, Upload};
 use super::client::Client;
+use super::remote_upload::RemoteUpload;
 use super::{Entries, Location, Objects, Storage};
 use crate::interrupt;
 
@@ -22,7 +23,7 @@ const DELETES_AT_ONCE: usize = 16;
 #[derive(Clone)]
 pub(super) struct Remote {
     storage: Storage,
-    client: Arc<Client>,
+    pub(super) client: Arc<Client>,
     is_urgent: bool,
 }
 
@@ -42,7 +43,11 @@ impl Remote {
         }
     }
 
-    fn wait<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
+    pub(super) fn urgent(&self) -> Self {
+        Self { is_urgent: true, ..self.clone() }
+    }
+
+    pub(super) fn wait<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
         self.storage.runtime.block_on(self.unless_signalled(request))
     }
 }
@@ -85,6 +90,10 @@ impl Backend for Remote {
             }
             self.unless_signalled(self.client.put(at, payload)).await
         })
+    }
+
+    fn begin_upload(&self, at: &Location) -> Result<Box<dyn Upload>> {
+        Ok(Box::new(RemoteUpload::new(self.clone(), at.clone())))
     }
 
     fn remove(&self, objects: &[Location]) -> Result<()> {

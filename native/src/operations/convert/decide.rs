@@ -17,7 +17,7 @@ use crate::storage::{Dir, Objects};
 /// Changes that one message names.
 const NAMED_CHANGES: usize = 4;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Policy {
     pub overwrite: bool,
     pub strict: bool,

@@ -3,10 +3,9 @@
 
 use std::collections::HashSet;
 
-use futures::executor::block_on;
 use pano_core::plan::Plan;
 use pano_core::quality::Tally;
-use pano_core::store::additions::{Annotations, is_our_key};
+use pano_core::store::additions::is_our_key;
 use pano_core::stream::Stream;
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{Error, Result};
@@ -14,7 +13,8 @@ use pano_core::{Error, Result};
 use super::decide::{Action, StoreDecision};
 use super::existing::{Existing, State};
 use super::report::FinishedStore;
-use crate::catalog::work_folder::{ANNOTATIONS_KEY, PLAN_KEY, REMOVING_KEY, is_work, write_plan};
+use crate::catalog::replacement::{clear_all, clear_ours, restore_additions};
+use crate::catalog::work_folder::{ANNOTATIONS_KEY, write_plan};
 use crate::pipeline::Lease;
 use crate::storage::{Dir, Objects};
 use crate::terminal::Console;
@@ -49,7 +49,15 @@ impl HeldStore {
         {
             return self.replace_plan(old);
         }
-        self.clear(&decision.existing.state)?;
+        let objects = std::mem::take(&mut self.stored);
+        match decision.existing.state {
+            State::Foreign => clear_all(&self.dir, &objects)?,
+            // What is left of another program's store; a removal of ours saves its annotations.
+            State::Nothing if !objects.contains_key(ANNOTATIONS_KEY) => {
+                clear_all(&self.dir, &objects)?
+            }
+            _ => clear_ours(&self.dir, &objects, is_our_key)?,
+        }
         write_plan(&self.dir, &self.plan)
     }
 
@@ -66,7 +74,7 @@ impl HeldStore {
         let keys = self.plan.schema().keys_of(&self.plan.origin);
         self.stored = self.dir.walk()?;
         let mut documents = self.plan.metadata(tally);
-        let mut warnings = self.restore_additions(&mut documents)?;
+        let mut warnings = restore_additions(&self.dir, &self.stored, is_our_key, &mut documents)?;
         self.keep_only(&keys)?;
         if let Some(key) = keys.iter().filter(|key| !self.stored.contains_key(*key)).min() {
             let reason = "it was written and is not there; do all workers share this storage? \
@@ -82,47 +90,6 @@ impl HeldStore {
         let chunk_bytes: u64 = self.stored.values().map(|object| object.size).sum();
         let bytes = chunk_bytes + metadata_bytes as u64;
         Ok(FinishedStore { attributes: self.plan.attributes(tally), bytes, warnings })
-    }
-
-    /// Returns a warning for each that no longer fits.
-    fn restore_additions(&self, documents: &mut [(String, Vec<u8>)]) -> Result<Vec<String>> {
-        let saved = self.dir.read_all(ANNOTATIONS_KEY)?;
-        let annotations: Annotations =
-            saved.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
-        let (keys, frames) =
-            (self.stored.keys().map(String::as_str), self.plan.origin.total_frames);
-        block_on(annotations.restore(&self.dir, keys, frames, documents))
-    }
-
-    /// Removes the old store, but not what people have added to one of ours. The plan and the
-    /// metadata go first, since readers go by those.
-    fn clear(&mut self, state: &State) -> Result<()> {
-        let objects = std::mem::take(&mut self.stored);
-        let has_saved = objects.contains_key(ANNOTATIONS_KEY);
-        // Annotations are saved before a removal of ours is marked.
-        let is_foreign = match state {
-            State::Foreign => true,
-            State::Nothing => !has_saved,
-            _ => false,
-        };
-        let keys = objects.keys().map(String::as_str);
-        let keys = keys.filter(|key| !is_work(key) && (is_foreign || is_our_key(key)));
-        let (metadata, data): (Vec<_>, Vec<_>) = keys.partition(|key| key.ends_with(METADATA_KEY));
-        if metadata.is_empty() && data.is_empty() {
-            return Ok(());
-        }
-        if !is_foreign && (!has_saved || objects.contains_key(METADATA_KEY)) {
-            let annotations = block_on(Annotations::read(&self.dir, metadata.iter().copied()))?;
-            self.dir
-                .write(ANNOTATIONS_KEY, serde_json::to_vec(&annotations).unwrap_or_default())?;
-        }
-        self.dir.write(REMOVING_KEY, Vec::new())?;
-        self.dir.remove([PLAN_KEY])?;
-        self.dir.remove([METADATA_KEY])?;
-        self.dir.remove(metadata)?;
-        self.dir.remove(data)?;
-        self.dir.prune();
-        Ok(())
     }
 
     /// Removes what `old` and the plan disagree on, and only then records the plan.

@@ -57,7 +57,7 @@ pub struct FinishedStore {
 impl StreamReport {
     pub fn new(run: Option<&RunName>, product: Product, module: Option<u32>) -> Self {
         Self {
-            run: run.map(|(RunName::Directory(name) | RunName::File(name))| name.clone()),
+            run: run.map(|run| run.text().to_owned()),
             product,
             module,
             files: 0,

@@ -1,11 +1,10 @@
 //! Saying what a run or a store holds.
 
+mod events;
 mod run;
 mod store;
 
-use futures::executor::block_on;
 use pano_core::quality::Health;
-use pano_core::store::Store;
 use pano_core::stream::Frames;
 use serde_json::json;
 
@@ -38,20 +37,31 @@ impl Inspection<'_> {
                 self.print_json(&report);
                 Ok(())
             }
+            Contents::Events(store) => {
+                self.print_json(&self.of_events(&dir, &store, true)?);
+                Ok(())
+            }
             Contents::Stores(names) => self.of_stores(&dir, &names),
         }
     }
 
     fn of_stores(&self, dir: &Dir, names: &[String]) -> Result<()> {
-        let (mut reports, mut errors) = (Vec::new(), Vec::new());
+        let (mut stores, mut events, mut errors) = (Vec::new(), Vec::new(), Vec::new());
         for dir in names.iter().map(|name| dir.child(name)) {
-            match block_on(Store::open(&dir)).and_then(|store| self.of_store(&dir, store, false)) {
-                Ok(report) => reports.push(report),
-                Err(error) => errors.push(error.to_string()),
-            }
+            let result = Contents::store_at(&dir).and_then(|contents| {
+                match contents {
+                    Contents::Store(store) => stores.push(self.of_store(&dir, *store, false)?),
+                    Contents::Events(store) => events.push(self.of_events(&dir, &store, false)?),
+                    Contents::Stores(_) | Contents::Runs(_) => {}
+                }
+                Ok(())
+            });
+            errors.extend(result.err().map(|error| error.to_string()));
             interrupt::check()?;
         }
-        self.print_json(&json!({"kind": "stores", "stores": reports, "errors": errors}));
+        self.print_json(
+            &json!({"kind": "stores", "stores": stores, "events": events, "errors": errors}),
+        );
         self.fail_with(&errors)
     }
 

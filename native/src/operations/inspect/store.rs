@@ -1,10 +1,12 @@
 //! A store's arrays and provenance.
 
+use std::collections::BTreeMap;
+
 use futures::executor::block_on;
 use pano_core::Result;
 use pano_core::quality::Health;
 use pano_core::store::{RunName, SourceFile, Store};
-use pano_core::zarr::Array;
+use pano_core::zarr::{Array, ArrayReader};
 use serde_json::{Value, json};
 
 use super::{Inspection, health_lines};
@@ -38,28 +40,41 @@ impl Inspection<'_> {
         let columns = store.frame_columns().into_iter().map(|column| column.path(store.layout));
         let read: Vec<_> =
             columns.chain(store.images().map(|images| images.path.clone())).collect();
-        let decode = |array: &Array| {
-            let dir = dir.clone();
-            let mut reader = store.reader(&dir, &array.path)?;
-            block_on(reader.append(&dir, 0..array.rows(), array.chunk_rows, &mut Vec::new()))
-        };
         let others = store.arrays.values().filter(|array| !read.contains(&array.path));
-        self.pipeline.threads.in_order(others, decode, Ok)?;
+        self.decode_all(dir, others)?;
         Ok(health)
+    }
+
+    /// Decoding a chunk checks its checksum.
+    pub(super) fn decode_all<'a>(
+        &self,
+        dir: &Dir,
+        arrays: impl Iterator<Item = &'a Array>,
+    ) -> Result<()> {
+        let decode = |array: &Array| {
+            let (dir, mut reader) = (dir.clone(), ArrayReader::new(array.clone()));
+            let mut firsts = (0..array.rows()).step_by(array.chunk_rows as usize);
+            firsts.try_for_each(|row| block_on(reader.read(&dir, row..row + 1)).map(drop))
+        };
+        self.pipeline.threads.in_order(arrays, decode, Ok)
     }
 }
 
-fn report(dir: &Dir, store: &Store, health: Option<&Health>) -> Value {
-    let arrays = store.arrays.values().map(|array| {
+pub(super) fn array_reports(arrays: &BTreeMap<String, Array>) -> Vec<Value> {
+    let report = |array: &Array| {
         json!({
             "path": array.path, "data_type": array.data_type, "shape": array.shape,
             "chunk_rows": array.chunk_rows, "object_rows": array.object_rows,
         })
-    });
+    };
+    arrays.values().map(report).collect()
+}
+
+fn report(dir: &Dir, store: &Store, health: Option<&Health>) -> Value {
     let run = RunName::of_store(&dir.location().split().1);
     json!({
         "kind": "store",
-        "run": run.map(|(RunName::Directory(name) | RunName::File(name))| name),
+        "run": run.as_ref().map(RunName::text),
         "location": dir.location().to_string(),
         "writer": store.writer,
         "level": store.level,
@@ -67,7 +82,7 @@ fn report(dir: &Dir, store: &Store, health: Option<&Health>) -> Value {
         "product": store.product,
         "module": store.module,
         "frames": store.frames,
-        "arrays": arrays.collect::<Vec<_>>(),
+        "arrays": array_reports(&store.arrays),
         "attributes": store.attributes,
         "scan": health,
         "warnings": warnings(store, health),
@@ -98,10 +113,14 @@ fn print_summary(dir: &Dir, store: &Store) {
     }
 }
 
-fn print_details(store: &Store) {
+pub(super) fn print_arrays(arrays: &BTreeMap<String, Array>) {
     let header = ["array", "type", "shape", "rows per chunk", "per object"];
-    let rows = store.arrays.values().map(array_row).collect();
+    let rows = arrays.values().map(array_row).collect();
     terminal::print(&format!("\n{}", terminal::table(&header, 3..5, rows)));
+}
+
+fn print_details(store: &Store) {
+    print_arrays(&store.arrays);
     if let Some(ours) = &store.attributes {
         let files: Vec<_> = ours.origin.source_files.iter().map(file_line).collect();
         print_section("source files", &files);
@@ -124,7 +143,7 @@ fn file_line(file: &SourceFile) -> String {
     format!("{}: {}, {} frames", file.name, terminal::size(file.size), count(file.frames))
 }
 
-fn key_lines(object: &Value) -> Vec<String> {
+pub(super) fn key_lines(object: &Value) -> Vec<String> {
     let entries = object.as_object().into_iter().flatten();
     entries.map(|(key, value)| format!("{key}: {value}")).collect()
 }

@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use futures::executor::block_on;
+use pano_core::events::store::STORE_END;
 use pano_core::run_configs;
-use pano_core::store::{Layout, Level, Manifest, RunName};
+use pano_core::store::{Layout, Level, Manifest, RunManifest, RunName};
 use pano_core::zarr::METADATA_KEY;
 
 use super::served_pff::{Served, ServedPff};
+use crate::catalog::manifest::finished_stores;
 use crate::catalog::{Contents, Run};
 use crate::failure::{Failure, Result};
 use crate::storage::{Dir, Location};
@@ -17,8 +19,8 @@ use crate::terminal::Console;
 #[derive(Default)]
 pub(super) struct Data {
     stores: BTreeMap<String, Offer>,
-    /// Key and content.
-    manifest: Option<(String, Bytes)>,
+    /// Each run's, by key.
+    manifests: BTreeMap<String, Bytes>,
 }
 
 enum Offer {
@@ -35,43 +37,75 @@ pub(super) enum Item {
 
 impl Data {
     pub(super) fn open(dir: &Dir, console: &Console) -> Result<Self> {
-        let mut stores = BTreeMap::new();
-        let run = match Contents::at(dir, console)? {
-            Contents::Store(_) => {
-                stores.insert(dir.parent().1, Offer::Stored(dir.clone()));
-                return Ok(Self { stores, manifest: None });
+        let mut data = Self::default();
+        let contents = Contents::at(dir, console);
+        match &contents {
+            Ok(Contents::Store(_) | Contents::Events(_)) => {
+                data.stores.insert(dir.parent().1, Offer::Stored(dir.clone()));
+                return Ok(data);
             }
-            Contents::Stores(names) => {
-                let run = RunName::of_store(&names[0])
-                    .filter(|run| names.iter().all(|name| run.owns(name)));
-                let inside = names
-                    .into_iter()
-                    .filter(|name| dir.location().join(name).is_within(dir.location()));
-                stores.extend(inside.map(|name| (name.clone(), Offer::Stored(dir.child(&name)))));
-                run.unwrap_or(RunName::Directory("all".to_owned()))
+            Ok(Contents::Runs(found)) if found.is_the_run => {}
+            Ok(_) | Err(Failure::WrongCall(_)) => data.add_stores(dir, console),
+            Err(_) => {}
+        }
+        if data.stores.is_empty()
+            && let Contents::Runs(found) = contents?
+        {
+            found.all_warnings().iter().for_each(|warning| console.warn(warning));
+            found.all_errors().iter().for_each(|error| console.error(error));
+            for run in &found.runs {
+                let offers = offers(run, console)?;
+                data.add_manifest(&run.name, offers.iter().map(|(name, _)| name.clone()).collect());
+                data.stores.extend(offers);
             }
-            Contents::Runs(found) => {
-                found.all_warnings().iter().for_each(|warning| console.warn(warning));
-                found.all_errors().iter().for_each(|error| console.error(error));
-                for run in &found.runs {
-                    stores.extend(offers(run, console)?);
-                }
-                match &found.runs[..] {
-                    [run] => run.name.clone(),
-                    _ => RunName::Directory("all".to_owned()),
-                }
-            }
-        };
-        if stores.is_empty() {
+        }
+        if data.stores.is_empty() {
             return Err(Failure::Failed(format!("{} has no frames to show", dir.location())));
         }
-        let manifest = Manifest::new(stores.keys().cloned().collect()).to_bytes();
-        Ok(Self { stores, manifest: Some((run.manifest_key(), manifest.into())) })
+        Ok(data)
     }
 
-    /// The path below `/data/` that the viewer should open.
-    pub(super) fn start(&self) -> Option<&String> {
-        self.manifest.as_ref().map(|(key, _)| key).or(self.stores.keys().next())
+    /// Adds the stores in `dir`, and in folders such as `L0` and `L1` directly below it.
+    fn add_stores(&mut self, dir: &Dir, console: &Console) {
+        let mut folders = dir.entries().unwrap_or_default().directories;
+        folders.retain(|name| !name.ends_with(".zarr") && !name.starts_with('.'));
+        for folder in [dir.clone()].into_iter().chain(folders.iter().map(|name| dir.child(name))) {
+            let names = finished_stores(&folder, |name| name.ends_with(".zarr"));
+            for name in
+                names.inspect_err(|error| console.warn(&error.to_string())).unwrap_or_default()
+            {
+                let store = folder.child(&name);
+                if self.stores.contains_key(&name) {
+                    console
+                        .warn(&format!("{} is left out: another has its name", store.location()));
+                } else if store.location().is_within(dir.location()) {
+                    self.stores.insert(name, Offer::Stored(store));
+                }
+            }
+        }
+        let mut by_run: BTreeMap<String, Vec<String>> = BTreeMap::new();
+        for name in self.stores.keys() {
+            let run = RunName::of_store(name);
+            let run = run.as_ref().map(RunName::text).or(name.strip_suffix(STORE_END));
+            by_run.entry(run.unwrap_or("all").to_owned()).or_default().push(name.clone());
+        }
+        by_run
+            .into_iter()
+            .for_each(|(run, names)| self.add_manifest(&RunName::Directory(run), names));
+    }
+
+    fn add_manifest(&mut self, run: &RunName, mut names: Vec<String>) {
+        if !names.is_empty() {
+            let events_store = names.extract_if(.., |name| name.ends_with(STORE_END)).next();
+            let manifest = RunManifest { streams: Manifest::new(names), events_store };
+            self.manifests.insert(run.manifest_key(), manifest.to_bytes().into());
+        }
+    }
+
+    /// The paths below `/data/` that the viewer should open: one for each run.
+    pub(super) fn starts(&self) -> Vec<&String> {
+        let only_store = self.stores.keys().filter(|_| self.manifests.is_empty());
+        self.manifests.keys().chain(only_store).collect()
     }
 
     /// Each store's name, and whether its frame numbers are still a guess.
@@ -82,7 +116,7 @@ impl Data {
     }
 
     pub(super) fn get(&self, path: &str, console: &Console) -> pano_core::Result<Item> {
-        if let Some((_, manifest)) = self.manifest.as_ref().filter(|(key, _)| key == path) {
+        if let Some(manifest) = self.manifests.get(path) {
             return Ok(Item::Made(Served::Object(manifest.clone())));
         }
         let found =

@@ -67,16 +67,18 @@ pub fn view(storage: &Storage, location: Option<&Location>, port: u16) -> Result
 
 fn announce(origin: &str, data: &Data, console: &Console) {
     let encoded = |text: &str| utf8_percent_encode(text, ENCODED).to_string();
-    let query =
-        data.start().map(|path| format!("?url={}", encoded(&encoded(&format!("/data/{path}")))));
+    let link =
+        |path| format!("Viewer: {origin}/?url={}", encoded(&encoded(&format!("/data/{path}"))));
     let mut lines = Vec::new();
-    if has_viewer() {
-        lines.push(format!("Viewer: {origin}/{}", query.unwrap_or_default()));
+    if data.starts().is_empty() {
+        lines.push(format!("Viewer: {origin}/"));
+    } else if has_viewer() {
+        lines.extend(data.starts().into_iter().map(link));
     } else {
         console.warn(NO_VIEWER);
         lines.push(format!("Serving only the stores, on {origin}"));
     }
-    lines.extend(data.start().map(|_| "Stores, for xarray.open_zarr:".to_owned()));
+    lines.extend(data.stores().next().map(|_| "Stores, for xarray.open_zarr:".to_owned()));
     lines.extend(data.stores().map(|(name, _)| format!("  {origin}/data/{}", encoded(name))));
     terminal::print(&lines.join("\n"));
     if data.stores().any(|(_, is_guessed)| is_guessed) {

@@ -1,5 +1,7 @@
 //! A small simulated run, in the recorder's exact bytes, for demonstrations and tests.
 
+mod showers;
+
 use std::f32::consts::TAU;
 
 use crate::Product;
@@ -9,19 +11,19 @@ use crate::pff::{Header, Packet};
 pub const RUN_NAME: &str = "obs_Demo.start_2025-01-01T06-00-00Z.runtype_simulated.pffd";
 const START_NS: i64 = 1_735_711_200_000_000_000;
 
-/// Name and content of each file of a run with all four products: about 23 MB.
+/// Name and content of each file of a run with all four products: about 28 MB. Three modules
+/// record ph1024, and see some of the same air showers.
 pub fn run() -> Vec<(String, Vec<u8>)> {
-    let streams = [
-        (Product::Img8, 2000),
-        (Product::Img16, 6000),
-        (Product::Ph256, 2000),
-        (Product::Ph1024, 1200),
-    ];
+    let others = [(Product::Img8, 2000), (Product::Img16, 6000), (Product::Ph256, 2000)];
+    let others =
+        others.map(|(product, count)| (product, 1, frames(product, 1).take(count).collect()));
+    let showers = (1..)
+        .zip(showers::of_three_modules())
+        .map(|(module, frames)| (Product::Ph1024, module, frames));
     let mut files = Vec::new();
-    for (product, count) in streams {
-        let frames: Vec<_> = frames(product, 1).take(count).collect();
-        for (seqno, half) in frames.chunks(count / 2).enumerate() {
-            files.push((file_name(product, seqno), half.concat()));
+    for (product, module, frames) in others.into_iter().chain(showers) {
+        for (seqno, half) in frames.chunks(frames.len().div_ceil(2)).enumerate() {
+            files.push((module_file_name(product, module, seqno), half.concat()));
         }
     }
     files
@@ -29,8 +31,14 @@ pub fn run() -> Vec<(String, Vec<u8>)> {
 
 /// The name of one of module 1's files.
 pub fn file_name(product: Product, seqno: usize) -> String {
+    module_file_name(product, 1, seqno)
+}
+
+fn module_file_name(product: Product, module: u32, seqno: usize) -> String {
     let bpp = product.data_type().size();
-    format!("start_2025-01-01T06-00-{seqno:02}Z.dp_{product}.bpp_{bpp}.module_1.seqno_{seqno}.pff")
+    format!(
+        "start_2025-01-01T06-00-{seqno:02}Z.dp_{product}.bpp_{bpp}.module_{module}.seqno_{seqno}.pff"
+    )
 }
 
 /// Endless frames: stars, twinkling and a meteor now and then for movies, air showers for
@@ -84,14 +92,7 @@ pub fn frames(product: Product, seed: u64) -> impl Iterator<Item = Vec<u8>> {
                 product.quabo_rows(quabo).for_each(|row| image[row].fill(0.0));
                 continue;
             }
-            let (second, host) = (now / 1_000_000_000, now + rng.i64(150_000..400_000));
-            header.packets[quabo] = Packet {
-                pkt_num: packets_sent[quabo] % 65536,
-                pkt_tai: (second + 37) % 1024,
-                pkt_nsec: now % 1_000_000_000,
-                tv_sec: host / 1_000_000_000,
-                tv_usec: host % 1_000_000_000 / 1000,
-            };
+            header.packets[quabo] = locked_packet(packets_sent[quabo], now, &mut rng);
         }
         let mut bytes = header_text(&header).into_bytes();
         for pixel in image.into_iter().map(f32::round) {
@@ -103,6 +104,17 @@ pub fn frames(product: Product, seed: u64) -> impl Iterator<Item = Vec<u8>> {
         }
         bytes
     })
+}
+
+fn locked_packet(number: i64, now_ns: i64, rng: &mut fastrand::Rng) -> Packet {
+    let (second, host) = (now_ns / 1_000_000_000, now_ns + rng.i64(150_000..400_000));
+    Packet {
+        pkt_num: number % 65536,
+        pkt_tai: (second + 37) % 1024,
+        pkt_nsec: now_ns % 1_000_000_000,
+        tv_sec: host / 1_000_000_000,
+        tv_usec: host % 1_000_000_000 / 1000,
+    }
 }
 
 /// A header as the recorder prints it, with its terminator.

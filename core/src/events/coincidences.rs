@@ -1,0 +1,270 @@
+//! The events that several modules share, and how many chance alone would give.
+
+use super::matching::{Counts, each_coincidence};
+use super::offsets::{Offset, Offsets};
+use super::summary::{Listed, ListedMember};
+use super::{
+    Clock, CoincidenceSummary, Count, Event, EventIndex, EventSettings, OffsetFit, OffsetSummary,
+};
+use crate::time::iso;
+
+const SECOND_NS: i64 = 1_000_000_000;
+/// Coincidences that a summary spells out.
+const LISTED: usize = 10;
+pub(super) const NONE: i32 = -1;
+
+pub struct Coincidences {
+    /// For each module that takes part, the position of its stream among all.
+    pub streams: Vec<usize>,
+    /// By coincidence and module: the event, or −1.
+    pub events: Vec<i32>,
+    /// Likewise, the time after the earliest.
+    pub delta_ns: Vec<i32>,
+    pub(super) offsets: Option<Offsets>,
+    pub summary: CoincidenceSummary,
+}
+
+impl Coincidences {
+    pub fn find(all: &[&EventIndex], settings: &EventSettings) -> Self {
+        let streams = taking_part(all);
+        let indexes: Vec<_> = streams.iter().map(|&stream| all[stream]).collect();
+        let (clock, clock_reason) = choose_clock(&indexes, settings);
+        let time = |event: Event<'_>| {
+            if clock == Clock::Board { event.unix_ns() } else { event.host_ns() }
+        };
+        // A lone module's times are not needed, and may be many.
+        let times_of =
+            |index: &&EventIndex| index.events().filter(|_| indexes.len() > 1).map(time).collect();
+        let recorded: Vec<Vec<i64>> = indexes.iter().map(times_of).collect();
+        let search = Search { clock, settings };
+        let chance = search.slides(&recorded);
+
+        let offsets = search.fit(&sorted(recorded.clone()));
+        let corrected = corrected(recorded, offsets.as_ref());
+        let order: Vec<_> = corrected.iter().map(|times| rising_order(times)).collect();
+        let corrected = sorted(corrected);
+        let (mut events, mut delta_ns, mut counts) =
+            (Vec::new(), Vec::new(), Counts::new(indexes.len()));
+        each_coincidence(&corrected, settings.window_ns(clock), |members| {
+            counts.add(members);
+            let times = || members.iter().zip(&corrected).map(|(at, times)| Some(times[(*at)?]));
+            let earliest = times().flatten().min().unwrap_or_default();
+            delta_ns.extend(times().map(|ns| ns.map_or(NONE, |ns| (ns - earliest) as i32)));
+            events.extend(
+                members.iter().zip(&order).map(|(at, order)| at.map_or(NONE, |at| order[at])),
+            );
+        });
+
+        let modules: Vec<_> = indexes.iter().map(|index| index.module).collect();
+        let (by_pair, by_multiplicity) = compare(&modules, &counts, &chance);
+        let summary = CoincidenceSummary {
+            clock,
+            clock_reason,
+            window_ns: settings.window_ns(clock),
+            count: counts.total(),
+            expected_by_chance: mean(&chance, Counts::total),
+            slides: chance.len(),
+            by_pair,
+            by_multiplicity,
+            offsets: offsets.iter().flat_map(|offsets| describe(&modules, offsets)).collect(),
+            first: Vec::new(),
+            modules,
+        };
+        let mut found = Self { streams, events, delta_ns, offsets, summary };
+        found.summary.first =
+            (0..found.count().min(LISTED)).map(|n| found.listed(n, all)).collect();
+        found
+    }
+
+    pub fn count(&self) -> usize {
+        self.summary.count as usize
+    }
+
+    /// The stream, event and delay of each member of a coincidence.
+    pub fn members(&self, number: usize) -> impl Iterator<Item = (usize, usize, i32)> {
+        let start = number * self.streams.len();
+        let members = self.streams.iter().zip(&self.events[start..]).zip(&self.delta_ns[start..]);
+        members
+            .filter_map(|((&stream, &event), &delta)| Some((stream, event.try_into().ok()?, delta)))
+    }
+
+    /// The `unix_t_ns` of its earliest member.
+    pub fn unix_ns(&self, number: usize, all: &[&EventIndex]) -> i64 {
+        let earliest = self.members(number).min_by_key(|&(_, _, delta_ns)| delta_ns);
+        earliest.map_or(0, |(stream, event, _)| all[stream].event(event).unix_ns())
+    }
+
+    /// For each of the `events` of a stream, its coincidence, or −1.
+    pub fn numbers_of(&self, stream: usize, events: usize) -> Vec<i32> {
+        let mut numbers = vec![NONE; events];
+        for number in 0..self.count() {
+            let its = self.members(number).filter(|member| member.0 == stream);
+            its.for_each(|(_, event, _)| numbers[event] = number as i32);
+        }
+        numbers
+    }
+
+    fn listed(&self, number: usize, all: &[&EventIndex]) -> Listed {
+        let member = |(stream, event, delta_ns): (usize, _, _)| ListedMember {
+            module: all[stream].module,
+            event,
+            delta_ns,
+        };
+        Listed {
+            time: iso(self.unix_ns(number, all)),
+            members: self.members(number).map(member).collect(),
+        }
+    }
+}
+
+/// One stream of each module, by module: ph1024 where that has events, since it is whole cameras.
+fn taking_part(all: &[&EventIndex]) -> Vec<usize> {
+    let mut streams: Vec<_> = (0..all.len()).collect();
+    streams.sort_by_key(|&at| {
+        (all[at].module, all[at].count() == 0, all[at].product.is_single_quabo())
+    });
+    streams.dedup_by_key(|at| all[*at].module);
+    streams
+}
+
+/// The clock, and why in words.
+fn choose_clock(indexes: &[&EventIndex], settings: &EventSettings) -> (Clock, String) {
+    let share = |index: &EventIndex| index.locked_events() as f64 / index.count() as f64;
+    let shares =
+        indexes.iter().filter(|index| index.count() > 0).map(|index| (index.module, share(index)));
+    let unlocked = shares
+        .filter(|&(_, share)| share < settings.locked_share)
+        .min_by(|a, b| a.1.total_cmp(&b.1));
+    let locking = match unlocked {
+        Some((module, share)) => format!(
+            "only {}% of module {module}'s events are locked to White Rabbit",
+            (1000.0 * share).floor() / 10.0
+        ),
+        None => format!(
+            "at least {}% of every module's events are locked to White Rabbit",
+            (1e6 * settings.locked_share).round() / 1e4
+        ),
+    };
+    let fitting = if unlocked.is_some() { Clock::Host } else { Clock::Board };
+    match settings.clock {
+        Some(clock) if clock != fitting => (clock, format!("it was asked for, although {locking}")),
+        _ => (fitting, locking),
+    }
+}
+
+/// The steps that the true times and the slid ones both go through.
+struct Search<'a> {
+    clock: Clock,
+    settings: &'a EventSettings,
+}
+
+impl Search<'_> {
+    fn fit(&self, sorted_times: &[Vec<i64>]) -> Option<Offsets> {
+        let is_needed = self.clock == Clock::Host && sorted_times.len() > 1;
+        is_needed.then(|| Offsets::fit(sorted_times, self.settings))
+    }
+
+    /// The counts with the modules slid against each other by 1, 2, … seconds, as far as the run
+    /// is long enough. What slides off its end comes in at its start.
+    fn slides(&self, recorded: &[Vec<i64>]) -> Vec<Counts> {
+        let all = || recorded.iter().flatten().copied();
+        let (start_ns, end_ns) = (all().min().unwrap_or(0), all().max().unwrap_or(0));
+        let (span_ns, modules) = (end_ns - start_ns, recorded.len());
+        let slide = |by_ns: i64| {
+            let slid = |(module, times): (i64, &Vec<i64>)| {
+                times
+                    .iter()
+                    .map(|ns| start_ns + (ns - start_ns + module * by_ns) % (span_ns + 1))
+                    .collect()
+            };
+            let times = sorted((0..).zip(recorded).map(slid).collect());
+            let offsets = self.fit(&times);
+            let (times, mut counts) =
+                (sorted(corrected(times, offsets.as_ref())), Counts::new(modules));
+            each_coincidence(&times, self.settings.window_ns(self.clock), |members| {
+                counts.add(members)
+            });
+            counts
+        };
+        // A slide must be longer than the window, or true coincidences would stay.
+        let step_ns = SECOND_NS * (1 + 2 * self.settings.window_ns(self.clock) / SECOND_NS);
+        let slides_ns = (1..=self.settings.slides as i64).map(|number| number * step_ns);
+        slides_ns
+            .filter(|by_ns| modules < 2 || by_ns * modules as i64 <= span_ns)
+            .map(slide)
+            .collect()
+    }
+}
+
+fn sorted(mut times: Vec<Vec<i64>>) -> Vec<Vec<i64>> {
+    times.iter_mut().for_each(|times| times.sort_unstable());
+    times
+}
+
+fn corrected(mut times: Vec<Vec<i64>>, offsets: Option<&Offsets>) -> Vec<Vec<i64>> {
+    for (offsets, (module, times)) in offsets.into_iter().cycle().zip(times.iter_mut().enumerate())
+    {
+        times.iter_mut().for_each(|ns| *ns = offsets.corrected(module, *ns));
+    }
+    times
+}
+
+fn rising_order(times: &[i64]) -> Vec<i32> {
+    let mut order: Vec<_> = (0..times.len() as i32).collect();
+    order.sort_by_key(|&event| times[event as usize]);
+    order
+}
+
+fn mean(slides: &[Counts], count: impl Fn(&Counts) -> u64) -> Option<f64> {
+    (!slides.is_empty()).then(|| slides.iter().map(count).sum::<u64>() as f64 / slides.len() as f64)
+}
+
+/// The counts by pair and by multiplicity, each beside that of chance.
+fn compare(
+    modules: &[u32],
+    found: &Counts,
+    slides: &[Counts],
+) -> (Vec<Count<[u32; 2]>>, Vec<Count<usize>>) {
+    let pairs = (0..modules.len()).flat_map(|a| (a + 1..modules.len()).map(move |b| (a, b)));
+    let of_pair = |(a, b): (usize, usize)| Count {
+        modules: [modules[a], modules[b]],
+        count: found.by_pair[a][b],
+        expected_by_chance: mean(slides, |slide| slide.by_pair[a][b]),
+    };
+    let of_multiplicity = |modules: usize| Count {
+        modules,
+        count: found.by_multiplicity[modules],
+        expected_by_chance: mean(slides, |slide| slide.by_multiplicity[modules]),
+    };
+    (pairs.map(of_pair).collect(), (2..=modules.len()).map(of_multiplicity).collect())
+}
+
+fn describe(modules: &[u32], offsets: &Offsets) -> Vec<OffsetSummary> {
+    let summary = |(&module, offset): (&u32, &Offset)| {
+        let fit = match offset {
+            Offset::Reference => OffsetFit::Reference,
+            Offset::NotFound => OffsetFit::NotFound,
+            Offset::Fitted { reference, estimates } => {
+                let rising = |mut values: Vec<i64>| {
+                    values.sort_unstable();
+                    [values[0], values[values.len() / 2], values[values.len() - 1]]
+                };
+                let [least_ns, median_ns, greatest_ns] =
+                    rising(estimates.iter().map(|e| e.offset as i64).collect());
+                let [_, error_ns, worst_error_ns] =
+                    rising(estimates.iter().map(|e| e.error as i64).collect());
+                let reference = modules[*reference];
+                OffsetFit::Fitted {
+                    reference,
+                    median_ns,
+                    least_ns,
+                    greatest_ns,
+                    error_ns,
+                    worst_error_ns,
+                }
+            }
+        };
+        OffsetSummary { module, fit }
+    };
+    modules.iter().zip(&offsets.modules).map(summary).collect()
+}

@@ -1,0 +1,173 @@
+//! Every array and group of an events store.
+
+use serde_json::{Value, json};
+
+use super::EventsStore;
+use crate::events::{Coincidences, SIDE, StreamSummary, Summary};
+use crate::store::documents;
+use crate::time::TimeSource;
+use crate::zarr::DataType::{self, Float32, Float64, Int32, Int64, UInt8};
+use crate::zarr::{ArraySpec, METADATA_KEY};
+
+/// Events in a stored object of pictures: 8 MiB before compression.
+pub const PICTURE_OBJECT_EVENTS: u64 = 2048;
+/// A viewer fetches this many pictures to show one.
+const PICTURE_CHUNK_EVENTS: u64 = 64;
+pub(super) const COINCIDENCES: &str = "coincidences";
+pub(super) const OFFSET_AXIS: &str = "offset_time";
+
+const ADC: &str = "ADC counts";
+/// Name, type, meaning and unit.
+type Description = (&'static str, DataType, &'static str, &'static str);
+
+/// The arrays with one number for each event.
+pub(super) const SERIES: [Description; 12] = [
+    ("unix_t_ns", Int64, "Unix time of its first frame, in nanoseconds", ""),
+    ("time_source", UInt8, "the clock behind unix_t_ns", ""),
+    ("n_pixels", Int32, "pixels in the mask", ""),
+    ("size", Float64, "sum of images over the mask", ADC),
+    ("centroid_x", Float64, "column of the centroid", "pixels"),
+    ("centroid_y", Float64, "row of the centroid", "pixels"),
+    ("length", Float64, "standard deviation along the long axis", "pixels"),
+    ("width", Float64, "standard deviation across the long axis", "pixels"),
+    ("psi", Float64, "the long axis, from x towards y", "degrees"),
+    ("flooded", UInt8, "1 where the mask fills a quabo, which is no shower", ""),
+    ("pedestal_window", Int32, "its row in pedestal and noise", ""),
+    ("coincidence", Int32, "its row in the coincidences, or -1", ""),
+];
+pub(super) const FRAMES: Description = ("frames", Int64, "the L0 frame of each quabo, or -1", "");
+const PICTURES: [Description; 2] = [
+    ("images", Float32, "the picture less the pedestal; NaN where there is no data", ADC),
+    ("mask", UInt8, "1 for the pixels of the shower", ""),
+];
+const MAPS: [Description; 2] = [
+    ("pedestal", Float64, "clipped mean of the sample", ADC),
+    ("noise", Float64, "clipped standard deviation of the sample", ADC),
+];
+const WINDOW_START: Description = ("window_start_ns", Int64, "Unix time, in nanoseconds", "");
+const MEMBERS: [Description; 2] = [
+    ("events", Int64, "each module's event, or -1", ""),
+    ("delta_ns", Int64, "nanoseconds after the earliest on the chosen clock, or -1", ""),
+];
+const MODULE: Description = ("module", Int64, "module number", "");
+const EARLIEST: Description = ("unix_t_ns", Int64, "Unix time of the earliest, in nanoseconds", "");
+const OFFSETS: [Description; 2] = [
+    ("offset_ns", Float64, "nanoseconds that the host is ahead of its reference, or NaN", ""),
+    ("offset_error_ns", Float64, "its standard error, in nanoseconds", ""),
+];
+const OFFSET_TIME: Description = ("offset_unix_t_ns", Int64, "host time, in nanoseconds", "");
+
+fn array(
+    group: &str,
+    (name, data_type, meaning, units): Description,
+    axes: &[(&str, u64)],
+) -> ArraySpec {
+    let mut attributes = json!({"long_name": meaning});
+    if !units.is_empty() {
+        attributes["units"] = json!(units);
+    }
+    if name == "time_source" {
+        attributes["flag_values"] = json!([0, 1, 2, 3]);
+        attributes["flag_meanings"] = json!(TimeSource::NAMES.join(" "));
+    }
+    ArraySpec::plain(&format!("{group}/{name}"), data_type, axes, attributes)
+}
+
+/// Those of [`SERIES`], and then [`FRAMES`].
+pub(super) fn series(stream: &StreamSummary) -> Vec<ArraySpec> {
+    let (group, axes) = (stream.group(), [("event", stream.events), ("quabo", 4)]);
+    let series = SERIES.map(|series| array(&group, series, &axes[..1]));
+    series.into_iter().chain([array(&group, FRAMES, &axes)]).collect()
+}
+
+fn stack(stream: &StreamSummary, description: Description, axis: (&str, u64)) -> ArraySpec {
+    let spec = array(&stream.group(), description, &[axis, ("y", SIDE as u64), ("x", SIDE as u64)]);
+    let chunk_rows = PICTURE_CHUNK_EVENTS.min(axis.1.max(1).next_power_of_two());
+    ArraySpec { chunk_rows, shard_rows: PICTURE_OBJECT_EVENTS, ..spec }
+}
+
+pub(super) fn pictures(stream: &StreamSummary) -> [ArraySpec; 2] {
+    PICTURES.map(|picture| stack(stream, picture, ("event", stream.events)))
+}
+
+/// `pedestal`, `noise` and `window_start_ns`.
+pub(super) fn windows(stream: &StreamSummary) -> [ArraySpec; 3] {
+    let axis = ("window", stream.pedestal_windows);
+    let [pedestal, noise] = MAPS.map(|map| stack(stream, map, axis));
+    [pedestal, noise, array(&stream.group(), WINDOW_START, &[axis])]
+}
+
+/// `events`, `delta_ns`, `module`, `unix_t_ns`, then the offsets, their errors and their times.
+pub(super) fn coincidences(count: u64, modules: u64, offset_times: u64) -> [ArraySpec; 7] {
+    let axes = [("coincidence", count), ("module", modules)];
+    let offset_axes = [(OFFSET_AXIS, offset_times), axes[1]];
+    let [events, delta_ns] = MEMBERS.map(|members| array(COINCIDENCES, members, &axes));
+    let [offset, error] = OFFSETS.map(|offsets| array(COINCIDENCES, offsets, &offset_axes));
+    let module = array(COINCIDENCES, MODULE, &axes[1..]);
+    let unix_ns = array(COINCIDENCES, EARLIEST, &axes[..1]);
+    [
+        events,
+        delta_ns,
+        module,
+        unix_ns,
+        offset,
+        error,
+        array(COINCIDENCES, OFFSET_TIME, &offset_axes[..1]),
+    ]
+}
+
+pub(super) fn arrays(summary: &Summary, offset_times: u64) -> Vec<ArraySpec> {
+    let mut arrays = Vec::new();
+    for stream in &summary.streams {
+        arrays.extend(series(stream).into_iter().chain(pictures(stream)).chain(windows(stream)));
+    }
+    let shared = &summary.coincidences;
+    arrays.extend(coincidences(shared.count, shared.modules.len() as u64, offset_times));
+    arrays
+}
+
+/// The key and bytes of every `zarr.json`, the root's last.
+pub fn metadata(summary: &Summary, found: &Coincidences) -> Vec<(String, Vec<u8>)> {
+    let offset_times = found.offsets.as_ref().map_or(0, |offsets| offsets.times_ns().len());
+    let arrays = arrays(summary, offset_times as u64).into_iter();
+    let arrays = arrays.map(|spec| (spec.path.clone(), spec.metadata()));
+    let of_stream = |stream: &StreamSummary| (stream.group(), documents::group(json!(stream)));
+    let shared = &summary.coincidences;
+    let of_shared: Value = json!({
+        "clock": shared.clock,
+        "window_ns": shared.window_ns,
+        "expected_by_chance": shared.expected_by_chance,
+        "groups": found.streams.iter().map(|&at| summary.streams[at].group()).collect::<Vec<_>>(),
+    });
+    let groups = summary.streams.iter().map(of_stream);
+    let groups = groups.chain([(COINCIDENCES.to_owned(), documents::group(of_shared))]);
+    documents::of_store(json!(summary), groups.chain(arrays))
+}
+
+/// The keys of all that a whole store has below its root.
+pub fn object_keys(store: &EventsStore) -> Vec<String> {
+    let offset_times = store.arrays.get(&format!("{COINCIDENCES}/{}", OFFSET_TIME.0));
+    let keys = |spec: ArraySpec| {
+        let document = documents::key(&spec.path);
+        (0..spec.shards()).map(move |object| spec.key(object)).chain([document])
+    };
+    arrays(&store.summary, offset_times.map_or(0, |times| times.rows()))
+        .into_iter()
+        .flat_map(keys)
+        .collect()
+}
+
+/// Whether an events store could have the object `key`, or a staged form of it.
+pub fn is_our_key(key: &str) -> bool {
+    let mut parts = key.split('/');
+    let (group, name) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
+    let is_stream = ["ph256_module_", "ph1024_module_"]
+        .iter()
+        .any(|start| group.strip_prefix(start).is_some_and(|module| module.parse::<u32>().is_ok()));
+    let arrays = match group {
+        _ if is_stream => [&SERIES[..], &PICTURES, &MAPS, &[FRAMES, WINDOW_START]].concat(),
+        COINCIDENCES => [&MEMBERS[..], &OFFSETS, &[MODULE, EARLIEST, OFFSET_TIME]].concat(),
+        _ => return key.starts_with(METADATA_KEY),
+    };
+    name.starts_with(METADATA_KEY) || arrays.iter().any(|array| array.0 == name)
+}

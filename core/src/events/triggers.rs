@@ -1,0 +1,89 @@
+//! What is kept of each frame after the first pass.
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::stream::Frames;
+use crate::time::TimeSource;
+
+/// A frame that has a time.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Trigger {
+    pub unix_ns: i64,
+    /// The least of its quabos'.
+    pub host_ns: i64,
+    pub frame: u32,
+    pub source: TimeSource,
+    pub present: Quabos,
+    /// Those of `present` whose pixels are not all zero.
+    pub with_data: Quabos,
+}
+
+/// A set of a module's quabos.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Quabos(u8);
+
+impl Quabos {
+    pub(super) fn has(self, quabo: usize) -> bool {
+        self.0 >> quabo & 1 == 1
+    }
+
+    pub(super) fn overlaps(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    pub(super) fn add(&mut self, other: Self) {
+        self.0 |= other.0;
+    }
+}
+
+impl FromIterator<usize> for Quabos {
+    fn from_iter<I: IntoIterator<Item = usize>>(quabos: I) -> Self {
+        Self(quabos.into_iter().map(|quabo| 1 << quabo).sum())
+    }
+}
+
+/// The triggers of some frames. They join in any order.
+#[derive(Debug, Default)]
+pub struct Triggers {
+    pub(super) timed: Vec<Trigger>,
+    pub(super) frames: u64,
+    /// Of all that events are made from, so the same for PFF and for any store of it.
+    pub(super) hash: u64,
+}
+
+impl Triggers {
+    /// Those of a batch that starts at frame `first`.
+    pub fn of(first: u64, batch: &Frames) -> Self {
+        let mut triggers = Self { frames: batch.headers.len() as u64, ..Self::default() };
+        let size = batch.product.data_type().size();
+        for ((frame, time), (header, image)) in (first..).zip(&batch.times).zip(batch.iter()) {
+            let Some(unix_ns) = time.known() else { continue };
+            let present = || header.quabos().filter(|&quabo| header.packets[quabo].is_present());
+            let has_data = |&quabo: &usize| {
+                let mut rows = batch.product.quabo_rows(quabo);
+                rows.any(|row| image[row.start * size..row.end * size].iter().any(|&b| b != 0))
+            };
+            let host_ns = present().map(|quabo| header.packets[quabo].host_ns()).min();
+            let trigger = Trigger {
+                unix_ns,
+                host_ns: host_ns.unwrap_or(unix_ns),
+                // `EventIndex::new` refuses a stream for which this wraps.
+                frame: frame as u32,
+                source: time.source,
+                present: present().collect(),
+                with_data: present().filter(has_data).collect(),
+            };
+            let facts = [frame as i64, unix_ns, trigger.host_ns, trigger.present.0.into()];
+            let seed = xxh3_64_with_seed(bytemuck::cast_slice(&facts), time.source as u64);
+            triggers.hash = triggers.hash.wrapping_add(xxh3_64_with_seed(image, seed));
+            triggers.timed.push(trigger);
+        }
+        triggers
+    }
+
+    pub fn join(&mut self, other: Self) {
+        self.timed.extend(other.timed);
+        self.frames += other.frames;
+        self.hash = self.hash.wrapping_add(other.hash);
+    }
+}

@@ -1,0 +1,95 @@
+use clap::Args;
+use pano_core::events::Clock;
+
+use crate::catalog::Selection;
+use crate::failure::Result;
+use crate::operations::convert::Policy;
+use crate::operations::events::EventSearch;
+use crate::settings::{CommonFlags, MOST_WINDOW_NS, StoreFlags};
+use crate::storage::{Location, Storage};
+
+/// Find the air showers among pulse heights, and those that several modules saw
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  pano-native events obs.pffd out
+  pano-native events L0 out --clock host --window 2ms
+
+It writes OUT_DIR/RUN.events.zarr and OUT_DIR/RUN.events.csv for each run.")]
+pub struct Events {
+    /// A run, any directory with runs below it, an L0 store, or a directory of those
+    source: Location,
+    /// The directory of the results
+    out_dir: Location,
+    #[command(flatten)]
+    selection: Selection,
+    /// The clock for coincidences: board or host [default: board, if that is locked]
+    #[arg(long)]
+    clock: Option<Clock>,
+    /// The window for a coincidence, such as 500ns [default: 5us for board, 1ms for host]
+    #[arg(long, value_name = "TIME", value_parser = nanoseconds)]
+    window: Option<i64>,
+    /// Treat recovered damage as an error
+    #[arg(long)]
+    strict: bool,
+    /// Replace results that exist
+    #[arg(long)]
+    overwrite: bool,
+    /// Say what would be done, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    common: CommonFlags,
+}
+
+impl Events {
+    pub fn run(self, storage: &Storage) -> Result<()> {
+        let (pipeline, config) = super::configure(storage, &self.common, &StoreFlags::default())?;
+        let mut settings = config.events;
+        settings.clock = self.clock.or(settings.clock);
+        if let Some(window_ns) = self.window {
+            (settings.board_window_ns, settings.host_window_ns) = (window_ns, window_ns);
+        }
+        let Self { overwrite, strict, dry_run, .. } = self;
+        let policy = Policy { overwrite, strict, dry_run };
+        let search = EventSearch { pipeline: &pipeline, settings, policy };
+        search.run(&self.source, &self.selection, &self.out_dir, self.common.format())
+    }
+}
+
+/// A number and a unit; a whole number alone is nanoseconds.
+fn nanoseconds(text: &str) -> Result<i64, &'static str> {
+    let number = text.trim().trim_end_matches(char::is_alphabetic);
+    let unit_ns = match &text.trim()[number.len()..] {
+        "" if number.parse::<u64>().is_ok() => 1.0,
+        "ns" => 1.0,
+        "us" | "µs" | "μs" => 1e3,
+        "ms" => 1e6,
+        "s" => 1e9,
+        _ => return Err("give it a unit: ns, us, ms or s"),
+    };
+    let ns = number.trim().parse::<f64>().map_err(|_| "write a time such as 5us")? * unit_ns;
+    let is_usable = (0.0..=MOST_WINDOW_NS as f64).contains(&ns);
+    is_usable.then_some(ns.round() as i64).ok_or("it must be from 0 to 1s")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_window_is_a_time() {
+        for (text, expected) in [
+            ("500", Some(500)),
+            ("5 µs", Some(5000)),
+            ("1.5ms", Some(1_500_000)),
+            ("1e-3s", Some(1_000_000)),
+            ("0.001", None),
+            ("2s", None),
+            ("-1ms", None),
+            ("ms", None),
+        ] {
+            assert_eq!(nanoseconds(text).ok(), expected, "{text}");
+        }
+    }
+}
