@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 
 import numpy as np
@@ -272,4 +273,29 @@ def test_inspect_and_the_manifest_name_it(night, run, out):
     assert "up to date" in pano("events", out, out).stdout
     assert (
         os.stat(out / f"{run.name}.events.csv").st_mode == (out / name / "zarr.json").stat().st_mode
+    )
+
+
+def test_an_addition_outlives_the_group_that_it_was_in(night, run, out):
+    pano("events", run, out)
+    store = out / f"{run.name}.events.zarr"
+    xr.Dataset({"mine": 7}).to_zarr(store, group="ph1024_module_1", mode="a")
+    pano("events", run, out, "--overwrite", "--module", 2)
+    assert xr.open_datatree(store, engine="zarr")["ph1024_module_1/mine"] == 7
+
+
+@pytest.mark.parametrize("harmed", ["*.csv", "*.zarr/ph1024_module_1/images/c/0/0/0"])
+def test_results_that_were_cut_short_are_not_up_to_date(harmed, night, run, out):
+    pano("events", run, out)
+    os.truncate(next(out.glob(harmed)), 1000)
+    assert "cut short" in pano("events", run, out, code=1).stderr
+
+
+def test_too_few_pictures_and_a_lost_store_are_said(run, out):
+    make_night(2, 10, 1, 1, seed=1, locked=True).write(run)
+    pano("convert", run, out)
+    shutil.rmtree(next(out.glob("*module_2.zarr")))
+    said = pano("events", out, out).stderr
+    assert (
+        "pedestal and noise come from only" in said and "module_2.zarr is in the manifest" in said
     )

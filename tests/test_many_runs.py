@@ -219,3 +219,22 @@ def test_a_report_that_is_lost_is_a_failure_and_a_closed_pipe_is_not(run, out):
         os.close(reader)
         assert pano(*call, stdout=writer).stderr == ""
         os.close(writer)
+
+
+def test_cron_leaves_nothing_out_silently(tmp_path, out):
+    stream = make_stream("img16", 5)
+    for folder in ("", "night/plain", "night/plain/old"):
+        stream.write(tmp_path / "archive" / folder)
+    (tmp_path / "archive/packed.pffd").mkdir()
+    (tmp_path / "archive/packed.pffd" / f"{stream.file_name()}.gz").write_text("x")
+    for folder in ("night/plain", "packed.pffd"):
+        (tmp_path / "archive" / folder / "run_complete").touch()
+    said = pano("convert", tmp_path / "archive", out, "--complete-only").stderr
+    assert "plain/old are left out" in said and "unpack it" in said
+    check_l0(out / stream.store_name("plain"), stream)
+
+
+def test_two_runs_with_a_name_that_has_no_date_are_not_merged(tmp_path, out):
+    for module in (1, 2):
+        make_stream("ph256", 5, module=module).write(tmp_path / f"all/{module}/test.pffd")
+    assert "two runs of one name" in pano("convert", tmp_path / "all", out, code=1).stderr

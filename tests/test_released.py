@@ -30,6 +30,26 @@ def release(request, tmp_path_factory):
     return Release(request.param, tmp_path_factory.mktemp("release"))
 
 
+#: The documents that hold a store's or a run's own attributes.
+HAVE_GAINED_KEYS = (".zarr/zarr.json", "overview/zarr.json", "images/zarr.json", "manifest.json")
+
+
+def holds(now, then):
+    if isinstance(then, dict):
+        return all(key in now and holds(now[key], value) for key, value in then.items())
+    return now == then
+
+
+def check_has_all_of(released, out):
+    """Every object has the same bytes, except that documents may have more keys."""
+    now = contents(out)
+    for key, digest in contents(released).items():
+        if key.endswith(HAVE_GAINED_KEYS):
+            assert holds(*(json.loads((root / key).read_text()) for root in (out, released))), key
+        else:
+            assert now[key] == digest, key
+
+
 def test_there_is_a_release_to_compare_with():
     """Without one, pytest would skip all the others."""
     assert ARCHIVES
@@ -88,7 +108,8 @@ def test_finished_stores_are_kept(release, stores, out):
     shutil.copytree(release.folder / stores, out)
     before = stamps(out)
     assert actions(pano_json(*again(release, stores, out), cwd=release.folder)) == {"keep"}
-    assert stamps(out) == before
+    now = stamps(out)
+    assert all(now[key] == stamp for key, stamp in before.items() if "manifest" not in key)
 
 
 def test_unfinished_stores_are_resumed_and_keep_their_objects(release, out):
@@ -97,7 +118,7 @@ def test_unfinished_stores_are_resumed_and_keep_their_objects(release, out):
     kept = {key: stamp for key, stamp in stamps(out).items() if "/c/" in key}
     assert actions(pano_json(*again(release, "nested", out), cwd=release.folder)) == {"resume"}
     assert kept and kept.items() < stamps(out).items()
-    assert contents(out) == contents(release.folder / "nested")
+    check_has_all_of(release.folder / "nested", out)
 
 
 def test_calls_give_the_same_exit_codes_report_keys_and_bytes(release, tmp_path):
@@ -106,10 +127,16 @@ def test_calls_give_the_same_exit_codes_report_keys_and_bytes(release, tmp_path)
         now = observe(call, release.folder, tmp_path / str(number))
         assert now["exit_code"] == then["exit_code"], call
         assert set(then["report"]) - set(now["report"]) == set(), call
-        assert now["files"].keys() == then["files"].keys(), call
-        # The root's attributes may gain keys and values; the next test holds the released ones.
-        changed = {key for key, digest in then["files"].items() if now["files"][key] != digest}
-        assert all(key.endswith(".zarr/zarr.json") for key in changed), call
+        # Attributes have been added since, which the next test looks at, and so have stores.
+        for key, digest in then["files"].items():
+            assert key in now["files"], call
+            assert now["files"][key] == digest or key.endswith(HAVE_GAINED_KEYS), (call, key)
+
+
+@pytest.mark.parametrize("stores", ["nested", "flat"])
+def test_documents_have_only_gained_keys(release, stores, out):
+    pano(*again(release, stores, out), cwd=release.folder)
+    check_has_all_of(release.folder / stores, out)
 
 
 def test_every_command_takes_its_flags(release):

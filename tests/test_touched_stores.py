@@ -227,3 +227,46 @@ def test_overwrite_is_not_advised_for_the_only_copy(l0, stream, run, out):
     (run / stream.file_name()).write_bytes(stream[:100].to_bytes())
     said = pano("convert", run, out, "--time-chunk", 1000, code=1).stderr
     assert "only copy" in said and "Pass --overwrite" not in said
+    said = pano("verify", run, out, code=1).stderr
+    assert "only copy" in said and "--overwrite" not in said
+    (l0 / "timestamps/c/0").unlink()
+    assert "only copy" in pano("convert", run, out, code=1).stderr
+
+
+def test_additions_may_have_names_that_only_other_stores_use(l0, run, out):
+    dataset = xr.open_zarr(l0)
+    mine = {"sigma": dataset.images.std("time"), "pkt_num": dataset.time_source + 1}
+    xr.Dataset(mine, attrs=dataset.attrs | {"damage": "a cable"}).load().to_zarr(l0, mode="a")
+    pano("verify", run, out)
+    pano("convert", run, out, "--overwrite")
+    kept = xr.open_zarr(l0)
+    assert kept.sigma.min() > 0 and kept.pkt_num.min() > 0 and kept.damage == "a cable"
+
+
+def test_times_that_were_edited_in_place_are_refused(l0, out):
+    zarr.open_array(l0 / "unix_t_ns", mode="r+")[1500:] += 135_000_000
+    assert "frame 1500 has a unix_t_ns" in pano("baseline", l0, out / "L1.zarr", code=1).stderr
+
+
+def test_rows_that_were_reordered_are_refused(l0, out):
+    flipped = xr.open_zarr(l0).load().assign_coords(y=range(32)).sortby("y", ascending=False)
+    flipped.drop_encoding().to_zarr(out / "flipped.zarr")
+    said = pano("baseline", out / "flipped.zarr", out / "L1.zarr", code=1).stderr
+    assert "coordinate y" in said
+
+
+def test_annotating_a_store_hides_no_harm(l0, run, out):
+    flip_byte(l0 / "images/c/1/0/0", -20)
+    zarr.consolidate_metadata(l0)
+    assert "images/c/1/0/0" in pano("convert", run, out, "--time-chunk", 1000, code=1).stderr
+
+
+def test_the_slice_that_the_docs_show(run, out):
+    stream = make_stream("ph256", 900)
+    stream.write(run)
+    pano("convert", run, out)
+    tree = xr.open_datatree(out / stream.store_name(run), engine="zarr", chunks=None)
+    part = tree.map_over_datasets(lambda ds: ds.isel(time=slice(100, 700), missing_dims="ignore"))
+    part.map_over_datasets(xr.Dataset.drop_encoding).to_zarr(out / "part.zarr")
+    pano("baseline", out / "part.zarr", out / "L1.zarr")
+    check_l1(out / "L1.zarr", stream[100:700])

@@ -54,6 +54,8 @@ pub mod baseline;
 mod error;
 #[doc(hidden)]
 pub mod events;
+#[doc(hidden)]
+pub mod housekeeping;
 pub mod io;
 pub mod limits;
 pub mod pff;

@@ -30,7 +30,11 @@ def header_bytes(product: str) -> int:
 
 
 def _headers(
-    product: str, first: int, board_ns: NDArray[Any], quabo: NDArray[Any], rng: np.random.Generator
+    product: str,
+    counter: NDArray[Any],
+    board_ns: NDArray[Any],
+    quabo: NDArray[Any],
+    rng: np.random.Generator,
 ) -> NDArray[np.uint8]:
     """One row of text for each frame."""
     parts: list[NDArray[Any]] = []
@@ -45,9 +49,8 @@ def _headers(
 
     def packet(board: NDArray[Any] | int) -> None:
         host_ns = board_ns + rng.integers(150_000, 400_000, len(board_ns))
-        counter = (first + np.arange(len(board_ns)) + 1000 * board) % 65536
         values = [
-            counter,
+            (counter + 1000 * board) % 65536,
             (board_ns // 10**9 + 37) % 1024,
             board_ns % 10**9,
             host_ns // 10**9,
@@ -89,20 +92,32 @@ def _once(run: Path, write: Callable[[], None]) -> Path:
 
 def _write(run: Path, product: str, frames: int, pictures: Pictures) -> None:
     """Movies have a frame each millisecond, and pulse heights ten a second, at random."""
-    rng, now = np.random.default_rng(2), START_NS
+    if product.startswith("img"):
+        steps = np.full(frames, 10**6)
+    else:
+        steps = 1000 + np.random.default_rng(3).exponential(1e8, frames).astype(np.int64)
+    _write_at(run, product, steps.cumsum(), pictures)
+
+
+def write_triggers(run: Path, after_start_ns: NDArray[Any]) -> None:
+    """A sound ph256 stream with these times, written quickly."""
+    run.mkdir(parents=True)
+    images = _synthetic("ph256")(np.arange(BATCH), np.zeros(BATCH, int))
+    _write_at(run, "ph256", after_start_ns, _in_a_loop(images))
+
+
+def _write_at(run: Path, product: str, after_start_ns: NDArray[Any], pictures: Pictures) -> None:
+    rng, frames = np.random.default_rng(2), len(after_start_ns)
+    quabos = rng.integers(0, 4 if product == "ph256" else 1, frames)
+    counters = np.zeros(frames, int)
+    for quabo in range(4):
+        counters[quabos == quabo] = np.arange(np.count_nonzero(quabos == quabo))
     for seqno, numbers in enumerate(np.array_split(np.arange(frames), FILES)):
         with open(run / file_name(product, seqno), "wb") as file:
             for batch in np.array_split(numbers, len(numbers) // BATCH + 1):
-                count = len(batch)
-                quabo = rng.integers(0, 4 if product == "ph256" else 1, count)
-                if product.startswith("img"):
-                    steps = np.full(count, 10**6)
-                else:
-                    steps = 1000 + rng.exponential(1e8, count).astype(np.int64)
-                board_ns = now + steps.cumsum()
-                now = int(board_ns[-1])
-                headers = _headers(product, int(batch[0]), board_ns, quabo, rng)
-                pixels = pictures(batch, quabo).reshape(count, -1).view("u1")
+                board_ns = START_NS + after_start_ns[batch]
+                headers = _headers(product, counters[batch], board_ns, quabos[batch], rng)
+                pixels = pictures(batch, quabos[batch]).reshape(len(batch), -1).view("u1")
                 file.write(np.hstack([headers, pixels]).tobytes())
 
 

@@ -32,6 +32,8 @@ pub struct Window {
 
 pub struct Pedestals {
     pub windows: Vec<Window>,
+    /// The quabos whose whole sample is small, each with its size.
+    pub thin_samples: Vec<(usize, u64)>,
 }
 
 impl Pedestals {
@@ -156,7 +158,11 @@ impl PedestalsInTheMaking {
             }
             Window { start_ns, events, values }
         };
-        Pedestals { windows: self.windows.into_iter().map(window).collect() }
+        let sizes =
+            (0..4).map(|quabo| (quabo, self.whole_stream.cell(quabo * QUABO_PIXELS).total()));
+        let thin_samples =
+            sizes.filter(|(_, size)| (1..settings.min_sample as u64).contains(size)).collect();
+        Pedestals { windows: self.windows.into_iter().map(window).collect(), thin_samples }
     }
 }
 

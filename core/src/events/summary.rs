@@ -12,6 +12,8 @@ pub struct Summary {
     pub settings: EventSettings,
     pub streams: Vec<StreamSummary>,
     pub coincidences: CoincidenceSummary,
+    /// The size of the CSV that was written with it.
+    pub table_bytes: u64,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

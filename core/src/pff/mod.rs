@@ -3,7 +3,7 @@
 mod diagnose;
 mod fixed_header;
 mod header;
-mod housekeeping;
+pub(crate) mod housekeeping;
 mod index;
 mod json_header;
 mod name;

@@ -24,7 +24,7 @@ pub use verify::verify_summaries;
 
 use crate::baseline::{Baseline, Calibration};
 use crate::io::{Sink, Source};
-use crate::quality::{Damage, Quality, Tally};
+use crate::quality::{Assessment, Damage, Quality, Tally};
 use crate::store::{
     Attributes, Column, FORMAT, Origin, Schema, Settings, Store, StoreReader, WITHOUT_HEADERS,
     overview,
@@ -169,6 +169,17 @@ impl Plan {
     /// Every `zarr.json`, the root's last. `tally` covers all frames.
     pub fn metadata(&self, tally: &Tally) -> Vec<(String, Vec<u8>)> {
         self.schema().metadata(&self.schema().arrays_of(&self.origin), &self.attributes(tally))
+    }
+
+    /// The same, with the stream's findings.
+    #[doc(hidden)]
+    pub fn assessed_metadata(
+        &self,
+        tally: &Tally,
+        assessment: &Assessment,
+    ) -> Vec<(String, Vec<u8>)> {
+        let arrays = self.schema().arrays_of(&self.origin);
+        self.schema().assessed_metadata(&arrays, &self.attributes(tally), Some(assessment))
     }
 
     /// Every `zarr.json` for serving the PFF as it is: no coarse levels and no quality.

@@ -10,7 +10,7 @@ use super::{Plan, write_object};
 use crate::baseline::{BaselineSettings, Sample};
 use crate::io::{Sink, Source};
 use crate::pff::FileIndex;
-use crate::quality::Tally;
+use crate::quality::{Assessment, Quality, Survey, Surveyed, Tally};
 use crate::store::{InputReader, Store, StoreReader};
 use crate::stream::{FrameReader, Frames, PffReader};
 use crate::zarr::{Encoder, ShardWriter};
@@ -30,7 +30,7 @@ pub enum Task {
     Sample { target: usize, frames: Range<u64> },
     /// Writes one shard of each target: the columns in its [`Plan::missing_columns`].
     Write { shard: u64, columns: Vec<u32> },
-    /// Counts a shard that an earlier run stored, from its stored headers.
+    /// Counts a shard that an earlier run stored; a movie's from its stored headers.
     Recount { shard: u64 },
     /// Writes one object of a target's overview.
     Overview { target: usize, level: usize, object: u64 },
@@ -94,6 +94,12 @@ pub struct Job<'a, S> {
 impl<'a, S: Source + Sink> Job<'a, S> {
     /// Runs one task. An [`Error::Mismatch`] means that the index needs correcting.
     pub async fn run(&self, task: &Task) -> Result<Outcome> {
+        self.run_surveying(task, &mut Survey::default()).await
+    }
+
+    /// The same. A task that writes or counts a shard adds its frames to `survey`.
+    #[doc(hidden)]
+    pub async fn run_surveying(&self, task: &Task, survey: &mut Survey) -> Result<Outcome> {
         let foreign = || Error::Setting(format!("{task:?} is not a task of this plan"));
         let target = |target: usize| self.targets.get(target).ok_or_else(foreign);
         let plan = target(0)?.plan;
@@ -111,10 +117,10 @@ impl<'a, S: Source + Sink> Job<'a, S> {
                 Ok(outcome)
             }
             Task::Write { shard, ref columns } if shard < plan.shards() => {
-                self.write(shard, columns).await
+                self.write(shard, columns, survey).await
             }
             Task::Recount { shard } if shard < plan.shards() => {
-                self.recount(plan.shard_frames(shard)).await
+                self.recount(plan.shard_frames(shard), survey).await
             }
             Task::Write { .. } | Task::Recount { .. } => Err(foreign()),
             Task::Overview { target: number, level, object } => {
@@ -137,14 +143,33 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         Ok(Outcome::Sampled(sample.await?))
     }
 
-    async fn recount(&self, frames: Range<u64>) -> Result<Outcome> {
+    /// Findings from the `survey` and `tally` of all frames.
+    #[doc(hidden)]
+    pub async fn assess(&self, survey: &Survey, tally: &Tally) -> Result<Assessment> {
+        let plan = self.targets[0].plan;
+        let surveyed = Surveyed {
+            product: plan.origin.data_product,
+            frames: plan.origin.total_frames,
+            survey,
+            quality: &Quality { damage: plan.damage.clone(), counts: tally.counts.clone() },
+            has_headers: plan.origin.has_headers(),
+            has_pixels: true,
+        };
+        surveyed.assess(&mut self.reader(plan)?).await
+    }
+
+    async fn recount(&self, frames: Range<u64>, survey: &mut Survey) -> Result<Outcome> {
         let Target { plan, store } = self.targets[0];
-        if !plan.origin.has_headers() {
-            return self.each_batch(self.reader(plan)?, frames, async |_, _| Ok(())).await;
+        let add = async |first, batch: &Frames| {
+            survey.add(first, batch);
+            Ok(())
+        };
+        // The survey of pulse heights needs their pixels.
+        if !plan.origin.has_headers() || !plan.origin.data_product.is_movie() {
+            return self.each_batch(self.reader(plan)?, frames, add).await;
         }
         let stored = plan.store()?;
-        self.each_batch(StoreReader::headers_only(store, &stored), frames, async |_, _| Ok(()))
-            .await
+        self.each_batch(StoreReader::headers_only(store, &stored), frames, add).await
     }
 
     async fn verify(&self, frames: Range<u64>) -> Result<Outcome> {
@@ -159,7 +184,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         self.each_batch(self.reader(self.targets[0].plan)?, frames, compare).await
     }
 
-    async fn write(&self, shard: u64, wanted: &[u32]) -> Result<Outcome> {
+    async fn write(&self, shard: u64, wanted: &[u32], survey: &mut Survey) -> Result<Outcome> {
         let columns: Vec<_> = self.targets.iter().map(|t| t.plan.columns()).collect();
         let mut outputs = Vec::new();
         for ((target, columns), &wanted) in self.targets.iter().zip(&columns).zip(wanted) {
@@ -174,7 +199,8 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             }
         }
         let (plan, mut encoder) = (self.targets[0].plan, Encoder::default());
-        let push = async |_, batch: &Frames| {
+        let push = async |first, batch: &Frames| {
+            survey.add(first, batch);
             for (rows, writers) in &mut outputs {
                 rows.prepare(batch);
                 for (column, spec, writer) in writers {

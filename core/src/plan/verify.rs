@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::columns::Rows;
 use super::{Plan, Target};
@@ -122,9 +122,13 @@ pub async fn verify_summaries(
     let differs =
         |key: &str, difference| Err(Error::Differs { location: source.locate(key), difference });
     let (found, expected) = (json!(store.attributes), json!(plan.attributes(tally)));
-    if let Some(key) =
-        ["first_time", "last_time", "quality"].iter().find(|&key| found[key] != expected[key])
-    {
+    // Where a frame at either end is years off, the store has its earliest or latest time instead.
+    let span = json!(store.assessment().map(|assessment| &assessment.time_span));
+    let is_right = |key: &str, stand_in: &Value| {
+        found[key] == expected[key] || (found[key] == *stand_in && stand_in.is_string())
+    };
+    let attributes = [("first_time", &span[0]), ("last_time", &span[1]), ("quality", &Value::Null)];
+    if let Some((key, _)) = attributes.iter().find(|(key, stand_in)| !is_right(key, stand_in)) {
         return differs(METADATA_KEY, format!("its {key} is not what the PFF gives"));
     }
     verify_documents(source, &plan.store()?).await

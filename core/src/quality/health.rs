@@ -2,18 +2,14 @@
 
 use serde::Serialize;
 
-use super::Tally;
+use super::rules::gaps::Gaps;
+use super::rules::rates::Course;
+use super::survey::{COUNTER_WRAP, Step};
+use super::{Survey, Tally};
 use crate::Product;
 use crate::limits::LISTED_FAULTS;
 use crate::stream::Frames;
 use crate::time::iso;
-
-/// `pkt_num` has 16 bits. A step of over half that range is a repeat or a restart, not a loss.
-const COUNTER_WRAP: i64 = 1 << 16;
-/// A movie's cadence is the median of this many first steps.
-const CADENCE_STEPS: usize = 255;
-/// Triggers come at random, so a pause needs to be this many typical steps to be a gap.
-const TRIGGER_GAP_STEPS: i64 = 50;
 
 /// A pause between two frames.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -35,83 +31,63 @@ pub struct Health {
     pub packets_lost: [u64; 4],
     /// Times that `pkt_num` repeated or went back, by quabo.
     pub counter_restarts: [u64; 4],
-    /// The median of the first steps between frames.
+    /// The median step between frames, to about 5%.
     pub typical_step_seconds: Option<f64>,
-    /// Pauses of over 1.5 typical steps in a movie, or over 50 between triggers.
+    /// Pauses of over 1.5 typical steps in a movie, or in which 30 triggers were due.
     pub gap_count: u64,
     /// Their total length.
     pub gap_seconds: f64,
-    /// The first of them.
+    /// The longest of them, in order.
     pub gaps: Vec<Gap>,
     /// Missing quabos, clocks and the time span.
     #[serde(skip)]
     pub tally: Tally,
     #[serde(skip)]
-    cursor: Cursor,
-}
-
-#[derive(Debug, Default)]
-struct Cursor {
-    frame: u64,
-    pkt_num: [Option<i64>; 4],
-    unix_ns: Option<i64>,
-    /// Frame, start and length of the steps that wait for the cadence to be known.
-    steps: Vec<(u64, i64, i64)>,
-    longest_normal_step: Option<i64>,
+    survey: Survey,
 }
 
 impl Health {
     /// Adds the frames that come next.
     pub fn add(&mut self, frames: &Frames) {
         self.tally.add(frames);
-        for (header, time) in frames.headers.iter().zip(&frames.times) {
-            for quabo in header.quabos().filter(|&quabo| header.packets[quabo].is_present()) {
-                self.count_packet(quabo, header.packets[quabo].pkt_num);
-            }
-            if let Some(now) = time.known()
-                && let Some(before) =
-                    self.cursor.unix_ns.replace(now).filter(|&before| before < now)
-            {
-                self.cursor.steps.push((self.cursor.frame, before, now - before));
-            }
-            self.cursor.frame += 1;
-        }
-        if self.cursor.steps.len() >= CADENCE_STEPS {
-            self.finish(frames.product);
-        }
+        self.survey.add(self.survey.frames(), frames);
+        self.copy_packets();
     }
 
-    /// Judges the steps that are still waiting. Call it after the last frame.
+    /// Judges the steps. Call it after the last frame.
     pub fn finish(&mut self, product: Product) {
-        let Cursor { steps, longest_normal_step, .. } = &mut self.cursor;
-        if longest_normal_step.is_none() && !steps.is_empty() {
-            let mut lengths: Vec<_> = steps.iter().take(CADENCE_STEPS).map(|step| step.2).collect();
-            lengths.sort_unstable();
-            let typical = lengths[lengths.len() / 2];
-            self.typical_step_seconds = Some(typical as f64 / 1e9);
-            *longest_normal_step = Some(if product.is_movie() {
-                typical.saturating_add(typical / 2)
-            } else {
-                typical.saturating_mul(TRIGGER_GAP_STEPS)
-            });
-        }
-        for (frame, start, length) in steps.drain(..).filter(|s| Some(s.2) > *longest_normal_step) {
-            let seconds = length as f64 / 1e9;
-            (self.gap_count, self.gap_seconds) = (self.gap_count + 1, self.gap_seconds + seconds);
-            if self.gaps.len() < LISTED_FAULTS {
-                self.gaps.push(Gap { frame, start: iso(start), seconds });
-            }
-        }
+        let steps = &self.survey.steps;
+        let mut gaps = Gaps::of(product, steps, &Course::of(&self.survey.timeline));
+        self.typical_step_seconds = steps.typical_ns().map(|ns| ns as f64 / 1e9);
+        (self.gap_count, self.gap_seconds) = (gaps.count, gaps.total_ns as f64 / 1e9);
+        gaps.listed.truncate(LISTED_FAULTS);
+        gaps.listed.sort_by_key(Step::frame);
+        let gap = |step: &Step| Gap {
+            frame: step.frame(),
+            start: iso(step.from_ns),
+            seconds: step.length_ns as f64 / 1e9,
+        };
+        self.gaps = gaps.listed.iter().map(gap).collect();
+        self.copy_packets();
     }
 
-    fn count_packet(&mut self, quabo: usize, pkt_num: i64) {
-        self.packets_received[quabo] += 1;
-        let Some(before) = self.cursor.pkt_num[quabo].replace(pkt_num) else { return };
-        if is_counter_restart(before, pkt_num) {
-            self.counter_restarts[quabo] += 1;
-        } else {
-            self.packets_lost[quabo] += (pkt_num - before).rem_euclid(COUNTER_WRAP) as u64 - 1;
-        }
+    /// That of a whole stream.
+    #[doc(hidden)]
+    pub fn of(product: Product, tally: Tally, survey: Survey) -> Self {
+        let mut health = Self { tally, survey, ..Self::default() };
+        health.finish(product);
+        health
+    }
+
+    #[doc(hidden)]
+    pub fn survey(&self) -> &Survey {
+        &self.survey
+    }
+
+    fn copy_packets(&mut self) {
+        let packets = &self.survey.packets;
+        (self.packets_received, self.packets_lost) = (packets.received, packets.lost);
+        self.counter_restarts = packets.restarts;
     }
 
     /// What to tell an observer, beyond the warnings of the [`Tally`].
@@ -138,7 +114,7 @@ impl Health {
         }
         if let Some(Gap { frame, start, seconds }) = self.gaps.first() {
             warnings.push(format!(
-                "gaps in time: {}, {:.3} s in all; the first is {seconds:.6} s from {start}, \
+                "gaps in time: {}, {:.3} s in all; one is {seconds:.6} s from {start}, \
                  before frame {frame}. Look in the recorder's log at that time",
                 self.gap_count, self.gap_seconds
             ));
@@ -147,7 +123,8 @@ impl Health {
     }
 }
 
-/// Whether a packet counter has repeated or gone back.
+/// Whether a packet counter has repeated or gone back: a step of over half its range is no loss.
+#[inline]
 pub(crate) fn is_counter_restart(before: i64, now: i64) -> bool {
     !(1..=COUNTER_WRAP / 2).contains(&(now - before).rem_euclid(COUNTER_WRAP))
 }

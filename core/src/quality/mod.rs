@@ -1,14 +1,25 @@
 //! What is wrong with a stream, in numbers and in words.
 
+mod assessment;
 mod damage;
+mod finding;
 mod health;
+mod rules;
+mod survey;
 mod tally;
+pub(crate) mod words;
 
 use serde::{Deserialize, Serialize};
 
+#[doc(hidden)]
+pub use assessment::{Assessment, Surveyed, TriggerCounts};
 pub use damage::{Damage, SkippedRange};
+#[doc(hidden)]
+pub use finding::{Finding, Kind, Severity};
 pub(crate) use health::is_counter_restart;
 pub use health::{Gap, Health};
+#[doc(hidden)]
+pub use survey::Survey;
 pub use tally::{Counts, Tally};
 
 /// A store's `quality` attribute.

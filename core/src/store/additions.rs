@@ -1,35 +1,24 @@
 //! What people add to one of our stores: attributes, arrays and files. It outlasts a replacement.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 use super::as_xarray::DECODING;
-use super::{Column, FLAT_ATTRIBUTES, IMAGES_PATHS, Layout, documents};
+use super::{FLAT_ATTRIBUTES, Schema, documents};
 use crate::io::Source;
+use crate::quality::Assessment;
 use crate::zarr::METADATA_KEY;
-use crate::{Error, Product, Result};
+use crate::{Error, Result};
 
-const OUR_GROUPS: [&str; 7] = [
-    "",
-    "overview",
-    "headers",
-    "headers/quabo_0",
-    "headers/quabo_1",
-    "headers/quabo_2",
-    "headers/quabo_3",
-];
-const OUR_MAPS: [&str; 3] = ["baseline", "sigma", "block_median"];
 /// Those that only some of our stores have. One that the new store has is never replaced.
-const OUR_OCCASIONAL_ATTRIBUTES: [&str; 20] = [
+const OUR_OCCASIONAL_ATTRIBUTES: [&str; 18] = [
     FLAT_ATTRIBUTES,
     "bytes_per_pixel",
-    "damage",
     "data_product",
     "first_time",
     "frame_config",
-    "frame_numbers_guessed",
     "header_fields",
     "header_format",
     "last_time",
@@ -45,25 +34,30 @@ const OUR_OCCASIONAL_ATTRIBUTES: [&str; 20] = [
     "source_store_hash",
 ];
 
-/// Whether one of our stores could have the object `key`, or a staged form of it.
-pub fn is_our_key(key: &str) -> bool {
-    static ARRAYS: std::sync::LazyLock<Vec<String>> = std::sync::LazyLock::new(our_arrays);
-    let (folder, name) = key.rsplit_once('/').unwrap_or(("", key));
-    let is_below = |path: &String| key.strip_prefix(path).is_some_and(|rest| rest.starts_with('/'));
-    let level = key.strip_prefix("overview/by_").and_then(|rest| rest.split_once('/'));
-    (name.starts_with(METADATA_KEY) && OUR_GROUPS.contains(&folder))
-        || ARRAYS.iter().any(is_below)
-        || level.is_some_and(|(frames, _)| frames.parse::<u64>().is_ok())
+/// Tells the objects that some kinds of store have from those that people have added.
+pub struct OurKeys {
+    arrays: BTreeSet<String>,
 }
 
-fn our_arrays() -> Vec<String> {
-    let mut paths: Vec<_> = IMAGES_PATHS.iter().chain(&OUR_MAPS).map(|&p| p.to_owned()).collect();
-    for product in [Product::Img16, Product::Ph256] {
-        for layout in [Layout::Nested, Layout::Flat] {
-            paths.extend(Column::all(product, layout).iter().map(|column| column.path(layout)));
-        }
+impl OurKeys {
+    pub fn of(schemas: impl IntoIterator<Item = Schema>) -> Self {
+        let arrays = schemas.into_iter().flat_map(|schema| schema.arrays()).map(|spec| spec.path);
+        Self { arrays: arrays.collect() }
     }
-    paths
+
+    /// Whether `key` is one of theirs, for any number of frames, or a staged form of one.
+    pub fn contains(&self, key: &str) -> bool {
+        let is_below = |inner: &str, outer: &str| {
+            inner.strip_prefix(outer).is_some_and(|rest| rest.starts_with('/'))
+        };
+        let (folder, name) = key.rsplit_once('/').unwrap_or(("", key));
+        let is_group =
+            || folder.is_empty() || self.arrays.iter().any(|array| is_below(array, folder));
+        let level = key.strip_prefix("overview/by_").and_then(|rest| rest.split_once('/'));
+        self.arrays.iter().any(|array| is_below(key, array))
+            || (name.starts_with(METADATA_KEY) && is_group())
+            || level.is_some_and(|(frames, _)| frames.parse::<u64>().is_ok())
+    }
 }
 
 /// The attributes of our nodes, by path, kept while a store is replaced.
@@ -97,6 +91,7 @@ impl Annotations {
             // Those that describe how the old values were stored would falsify the new ones.
             attributes.retain(|name, _| {
                 !OUR_OCCASIONAL_ATTRIBUTES.contains(&name.as_str())
+                    && !Assessment::ATTRIBUTES.contains(&name.as_str())
                     && !DECODING.contains(&name.as_str())
             });
             annotations.0.insert(path.to_owned(), attributes);
@@ -122,7 +117,7 @@ impl Annotations {
         &self,
         source: &impl Source,
         keys: impl Iterator<Item = &str>,
-        metadata: &mut [(String, Vec<u8>)],
+        metadata: &mut Vec<(String, Vec<u8>)>,
     ) -> Result<Vec<String>> {
         let Some(((_, root_bytes), others)) = metadata.split_last_mut() else {
             return Ok(Vec::new());
@@ -136,8 +131,10 @@ impl Annotations {
                 *bytes = documents::to_bytes(&listed[path]);
             }
         }
-        let mut warnings = Vec::new();
-        for path in node_paths(keys) {
+        let (mut warnings, mut groups) = (Vec::new(), Vec::new());
+        let mut paths = node_paths(keys);
+        paths.sort_unstable();
+        for path in paths {
             let Some(node) = readable(source, path).await? else { continue };
             match misfit(path, &node, listed) {
                 Some(lengths) => warnings.push(format!(
@@ -146,9 +143,17 @@ impl Annotations {
                 )),
                 None => listed[path] = node,
             }
+            // The new store may lack the group of ours that it was added to.
+            for group in path.match_indices('/').map(|(end, _)| &path[..end]) {
+                if listed.get(group).is_none() {
+                    listed[group] = documents::group(json!({}));
+                    groups.push((documents::key(group), documents::to_bytes(&listed[group])));
+                }
+            }
         }
         listed.as_object_mut().into_iter().for_each(documents::sort_nodes);
         *root_bytes = documents::to_bytes(&root);
+        metadata.splice(0..0, groups);
         Ok(warnings)
     }
 }
@@ -173,18 +178,28 @@ fn axes(node: &Value) -> impl Iterator<Item = (&str, u64)> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::store::{Level, Schema, Settings};
+    use crate::Product;
+    use crate::store::{Level, Settings};
 
     #[test]
     fn every_object_that_we_write_is_ours_and_no_other() {
+        let schema = |level, product, frames| Schema {
+            product,
+            frames,
+            settings: Settings::new(level, product),
+        };
         for product in Product::ALL {
-            let settings = Settings::new(Level::L1, product);
-            let keys = Schema { product, frames: 300_000, settings }.keys();
-            assert!(keys.iter().all(|key| is_our_key(key)));
+            let ours = OurKeys::of([schema(Level::L1, product, 1)]);
+            assert!(
+                schema(Level::L1, product, 300_000).keys().iter().all(|key| ours.contains(key))
+            );
         }
-        assert!(["zarr.json", "zarr.json#1", "headers/zarr.json"].into_iter().all(is_our_key));
-        for key in ["notes.txt", "images_2/c/0", "overview/by_hand/c/0", "headers/mine/zarr.json"] {
-            assert!(!is_our_key(key), "{key}");
+        let ours = OurKeys::of([schema(Level::L0, Product::Ph1024, 1)]);
+        assert!(["zarr.json", "zarr.json#1", "headers/zarr.json"].iter().all(|k| ours.contains(k)));
+        for key in
+            ["a.txt", "images_2/c/0", "overview/by_hand/c/0", "headers/a/zarr.json", "sigma/c/0"]
+        {
+            assert!(!ours.contains(key), "{key}");
         }
     }
 }

@@ -11,7 +11,8 @@ use super::{
     as_xarray,
 };
 use crate::io::Source;
-use crate::zarr::{Array, METADATA_KEY};
+use crate::quality::Assessment;
+use crate::zarr::{Array, ArrayReader, METADATA_KEY};
 use crate::{Error, Product, Result};
 
 /// A location's metadata, as far as it is needed to tell what is there.
@@ -74,6 +75,13 @@ impl<'a, S: Source> Candidate<'a, S> {
         let places =
             [self.documents.root_attributes(), &self.images["attributes"][FLAT_ATTRIBUTES]];
         let ours = places.into_iter().find(|attributes| !attributes["pano_format"].is_null());
+        let mut ours = ours.cloned();
+        // Only PFF that is served has a `damage` of ours, so in a store it is a person's note.
+        if let Some(Value::Object(ours)) = &mut ours
+            && !ours.contains_key("frame_numbers_guessed")
+        {
+            ours.remove("damage");
+        }
         ours.map(Attributes::deserialize).transpose().map_err(|error| Error::Damaged {
             location: self.source.locate(METADATA_KEY),
             reason: error.to_string(),
@@ -122,7 +130,13 @@ impl<'a, S: Source> Candidate<'a, S> {
                 _ => return Ok(None),
             }
         }
-        Ok(Some(Store::ours(attributes.clone(), arrays)))
+        let ours = match settings.layout {
+            Layout::Nested => self.documents.root_attributes(),
+            Layout::Flat => &self.images["attributes"][FLAT_ATTRIBUTES],
+        };
+        let overview = self.documents.consolidated().and_then(|nodes| nodes.get("overview"));
+        let assessment = Assessment::stored(ours, &overview.unwrap_or(&Value::Null)["attributes"]);
+        Ok(Some(Store { assessment, ..Store::ours(attributes.clone(), arrays) }))
     }
 
     /// `copied` holds the attributes of the store of ours that it is a copy of.
@@ -150,6 +164,7 @@ impl<'a, S: Source> Candidate<'a, S> {
             root_attributes: Default::default(),
             arrays: BTreeMap::from([(images.path.clone(), images)]),
             free_running: Vec::new(),
+            assessment: None,
         };
         // Other programs' own times wrap or run backwards, so only their headers are read.
         let times = Column::TIMES.into_iter().filter(|_| copied.is_some());
@@ -157,8 +172,24 @@ impl<'a, S: Source> Candidate<'a, S> {
             let path = column.path(layout);
             store.arrays.extend(self.array(&path, false).await?.map(|array| (path, array)));
         }
+        self.check_pixels_are_in_order().await?;
         check_images(&store).and_then(|()| check_series(&store)).map_err(|why| self.refuse(why))?;
         Ok(store)
+    }
+
+    /// After xarray's `sortby`, only a coordinate tells that the rows or columns have moved.
+    async fn check_pixels_are_in_order(&self) -> Result<()> {
+        for axis in ["y", "x"] {
+            let Ok(Some(array)) = self.array(axis, false).await else { continue };
+            let rows = if array.shape.len() == 1 { array.rows().min(32) } else { 0 };
+            if !ArrayReader::new(array).floats(self.source, 0..rows).await?.is_sorted() {
+                return Err(self.refuse(format!(
+                    "its coordinate {axis} does not rise, so its pixels have been reordered; \
+                     save it again after sortby(\"{axis}\")"
+                )));
+            }
+        }
+        Ok(())
     }
 
     fn is_panoseti_zarrs_l1(&self) -> bool {
@@ -201,10 +232,18 @@ impl<'a, S: Source> Candidate<'a, S> {
         let long_name = self.images["attributes"]["long_name"].as_str().unwrap_or_default();
         self.refuse(if !self.attribute(crate::events::store::FORMAT_KEY).is_null() {
             "this is an events store, not a stream's; give an L0 or L1 store"
+        } else if self
+            .documents
+            .consolidated()
+            .is_some_and(|nodes| nodes.contains_key("coincidences/events"))
+        {
+            "this is an events store whose root attributes are gone, as after xarray's \
+             to_zarr(mode=\"a\"); run events again with --overwrite, which keeps what you added"
         } else if long_name.starts_with("pixels") {
             "the root attributes that pano-native wrote are gone. xarray's to_zarr(mode=\"a\") \
              replaces them with the dataset's own, and a single variable is saved without them; \
-             put them back from a copy, or convert again with --overwrite, which keeps what you added"
+             put them back from a copy, or, if you still have all of its PFF, convert again with \
+             --overwrite, which keeps what you added"
         } else {
             "this Zarr store has no images with a known data_product; is it from PANOSETI?"
         })
@@ -245,7 +284,7 @@ fn check_series(store: &Store) -> Result<(), String> {
     } else if store.product.is_single_quabo() && store.level == Level::L0 {
         return Err(
             "its headers were left behind, and only they say which quabo a ph256 frame is \
-                    from; save the copy from xarray.open_datatree, which keeps them"
+                    from; slice the tree of xarray.open_datatree with map_over_datasets"
                 .to_owned(),
         );
     } else if store.writer == Writer::Pano {

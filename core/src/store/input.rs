@@ -4,6 +4,7 @@
 use super::{InputReader, Store, StoreReader};
 use crate::Product;
 use crate::io::Source;
+use crate::quality::Damage;
 use crate::stream::{PffReader, Stream};
 
 /// A stream's frames, in PFF files or in a store.
@@ -42,6 +43,14 @@ impl Input {
             Self::Pff(stream) => stream.bytes(),
             Self::Store(store) => store.frames * store.product.image_bytes() as u64,
         }
+    }
+
+    /// What its index shows, or what the store records of that.
+    pub fn damage(&self) -> Damage {
+        let ours = self.store().and_then(|store| store.attributes.as_ref());
+        let recorded =
+            ours.and_then(|ours| ours.quality.as_ref().map(|q| &q.damage).or(ours.damage.as_ref()));
+        self.stream().map(Damage::of).or_else(|| recorded.cloned()).unwrap_or_default()
     }
 
     pub fn stream(&self) -> Option<&Stream> {

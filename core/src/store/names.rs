@@ -55,6 +55,12 @@ impl RunName {
         name
     }
 
+    /// The path of its housekeeping store from the directory of the stores.
+    #[doc(hidden)]
+    pub fn housekeeping_store(&self) -> String {
+        format!("{}.panoseti-meta/{}", self.text(), crate::housekeeping::store::NAME)
+    }
+
     /// The manifest's key in the directory of the stores.
     pub fn manifest_key(&self) -> String {
         format!("{}.panoseti-meta/manifest.json", self.text())
@@ -94,6 +100,9 @@ pub struct RunManifest {
     /// Beside the streams' stores.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub events_store: Option<String>,
+    /// By its path from there.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub housekeeping_store: Option<String>,
 }
 
 impl RunManifest {

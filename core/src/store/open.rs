@@ -7,6 +7,7 @@ use serde_json::{Map, Value};
 
 use super::{Attributes, Column, IMAGES_PATHS, Layout, Level, identify};
 use crate::io::Source;
+use crate::quality::Assessment;
 use crate::zarr::{Array, ArrayReader};
 use crate::{Error, Product, Result, run_configs};
 
@@ -45,6 +46,7 @@ pub struct Store {
     pub arrays: BTreeMap<String, Array>,
     /// For our stores, the frames from which each file's clock test holds, and its outcome.
     pub(super) free_running: Vec<(u64, bool)>,
+    pub(super) assessment: Option<Assessment>,
 }
 
 impl Store {
@@ -76,6 +78,7 @@ impl Store {
             root_attributes: Map::new(),
             arrays,
             free_running: files.collect(),
+            assessment: None,
             attributes: Some(attributes),
         }
     }
@@ -124,6 +127,11 @@ impl Store {
         IMAGES_PATHS.iter().find_map(|path| self.arrays.get(*path))
     }
 
+    /// The findings that it was written with. Those of the first release have none.
+    pub fn assessment(&self) -> Option<&Assessment> {
+        self.assessment.as_ref()
+    }
+
     pub fn has_headers(&self) -> bool {
         Column::headers(self.product).into_iter().any(|column| self.has(column))
     }
@@ -152,7 +160,8 @@ impl Store {
         } else if !self.has_headers() {
             warnings.push(
                 "its headers were left behind, so the stored times serve, a quabo of all zeros \
-                 counts as missing, and L1 has no headers; xarray.open_datatree keeps them",
+                 counts as missing, and L1 has no headers; to keep them, slice the tree of \
+                 xarray.open_datatree with map_over_datasets",
             );
         }
         warnings.into_iter().map(str::to_owned).collect()

@@ -20,6 +20,8 @@ pub struct StoreReader<'a, S> {
     /// The header and time arrays that are read.
     columns: Vec<(Column, ArrayReader)>,
     free_running: Vec<(u64, bool)>,
+    /// The stored times of one of our stores, which someone may have corrected in place.
+    times_to_check: Option<ArrayReader>,
 }
 
 /// Every `step`th of `frames`.
@@ -38,7 +40,12 @@ impl Wanted {
 impl<'a, S: Source> StoreReader<'a, S> {
     /// A reader of an L0 store's pixels and headers.
     pub fn new(source: &'a S, store: &'a Store) -> Self {
-        Self::with_images(source, store, store.images().cloned().map(ArrayReader::new))
+        let mut reader =
+            Self::with_images(source, store, store.images().cloned().map(ArrayReader::new));
+        if store.attributes.is_some() && !store.goes_by_stored_times() {
+            reader.times_to_check = store.reader(source, &Column::UnixNs.path(store.layout)).ok();
+        }
+        reader
     }
 
     /// A reader of any store that leaves [`Frames::pixels`] empty.
@@ -54,7 +61,8 @@ impl<'a, S: Source> StoreReader<'a, S> {
         let reader =
             |column: Column| Some((column, store.reader(source, &column.path(store.layout)).ok()?));
         let columns = store.frame_columns().into_iter().filter_map(reader).collect();
-        Self { source, store, images, columns, free_running: store.free_running.clone() }
+        let free_running = store.free_running.clone();
+        Self { source, store, images, columns, free_running, times_to_check: None }
     }
 
     /// The reader of the pixels, with the chunk that it holds.
@@ -109,7 +117,23 @@ impl<'a, S: Source> StoreReader<'a, S> {
             let file = self.free_running.partition_point(|&(start, _)| start <= frame) - 1;
             batch.times.push(FrameTime::of(header, self.free_running[file].1));
         }
-        Ok(())
+        self.check_times_are_unedited(wanted, batch).await
+    }
+
+    async fn check_times_are_unedited(&mut self, wanted: &Wanted, batch: &Frames) -> Result<()> {
+        let Some(reader) = &mut self.times_to_check else { return Ok(()) };
+        let mut bytes = Vec::new();
+        reader.append(self.source, wanted.frames.clone(), wanted.step, &mut bytes).await?;
+        let stored = reader.array().data_type.integers(&bytes);
+        let mut frames = wanted.numbers().zip(stored.into_iter().zip(&batch.times));
+        let Some((frame, _)) = frames.find(|(_, (ns, time))| *ns != time.unix_ns) else {
+            return Ok(());
+        };
+        let reason = format!(
+            "frame {frame} has a unix_t_ns that its header does not give, so one has been edited; \
+             put it back, and keep corrected times in an array of another name"
+        );
+        Err(Error::Unsupported { location: self.source.locate(""), reason })
     }
 
     async fn stored_times(&mut self, wanted: &Wanted, batch: &mut Frames) -> Result<()> {

@@ -9,6 +9,7 @@ use super::{
 };
 use crate::baseline::Baseline;
 use crate::product::MODULE_PIXELS;
+use crate::quality::Assessment;
 use crate::zarr::{ArraySpec, Codec, Compression, DataType, Shuffle};
 use crate::{Error, Product, Result, limits};
 
@@ -201,18 +202,30 @@ impl Schema {
         arrays: &[ArraySpec],
         attributes: &Attributes,
     ) -> Vec<(String, Vec<u8>)> {
+        self.assessed_metadata(arrays, attributes, None)
+    }
+
+    pub(crate) fn assessed_metadata(
+        &self,
+        arrays: &[ArraySpec],
+        attributes: &Attributes,
+        assessment: Option<&Assessment>,
+    ) -> Vec<(String, Vec<u8>)> {
         let is_flat = self.settings.layout == Layout::Flat;
+        let (mut ours, mut overview) = (json!(attributes), json!({}));
+        assessment.inspect(|assessment| assessment.add_to(&mut ours, &mut overview));
         let node = |spec: &ArraySpec| {
             let mut node = spec.metadata();
             if is_flat && spec.path == Column::Images.path(Layout::Flat) {
                 node["attributes"]["data_product"] = json!(self.product);
                 node["attributes"]["module"] = module_text(attributes);
-                node["attributes"][FLAT_ATTRIBUTES] = json!(attributes);
+                node["attributes"][FLAT_ATTRIBUTES] = ours.clone();
             }
             (spec.path.clone(), node)
         };
-        let root = if is_flat { self.pypff_attributes(attributes) } else { json!(attributes) };
-        documents::of_store(root, arrays.iter().map(node))
+        let root = if is_flat { self.pypff_attributes(attributes) } else { ours.clone() };
+        let overview = (!is_flat).then(|| ("overview".to_owned(), documents::group(overview)));
+        documents::of_store(root, overview.into_iter().chain(arrays.iter().map(node)))
     }
 
     /// The root attributes that pypff 1.0 writes.

@@ -2,9 +2,10 @@
 #![allow(clippy::unwrap_used)]
 
 use futures::executor::block_on;
+use pano_core::housekeeping::{self, Digest};
 use pano_core::io::Memory;
 use pano_core::pff::{self, FileKind};
-use pano_core::quality::{Damage, Health};
+use pano_core::quality::{Damage, Health, Quality, Surveyed};
 use pano_core::store::{RunName, Store, StoreReader};
 use pano_core::stream::{FrameReader, Frames, Listing, PffReader, Stream};
 use pano_core::{Product, run_configs, simulate};
@@ -25,9 +26,33 @@ pub fn frames(data: &[u8]) {
     assert!(Damage::of(&stream).skipped_bytes + batch.pixels.len() as u64 <= size);
     health.add(&batch);
     health.finish(product);
-    block_on(pff::read_housekeeping(&run, "file", size)).unwrap();
+    let quality = &Quality { damage: Damage::of(&stream), counts: health.tally.counts.clone() };
+    let (frames, survey) = (stream.frames(), health.survey());
+    let surveyed =
+        Surveyed { product, frames, survey, quality, has_headers: true, has_pixels: true };
+    block_on(surveyed.assess(&mut PffReader::new(&run, &stream))).unwrap();
     run.insert("obs_config.json", bytes.to_vec());
     block_on(run_configs::read(&run, &run.list())).unwrap();
+}
+
+/// Any bytes give a store of housekeeping, with nothing outside its own keys.
+pub fn housekeeping(data: &[u8]) {
+    let (run, store) = (Memory::default(), Memory::default());
+    run.insert("hk.pff", data.to_vec());
+    block_on(pff::read_housekeeping(&run, "hk.pff", data.len() as u64)).unwrap();
+    let digest = block_on(Digest::read(&run, &run.list())).unwrap();
+    for (key, document) in
+        block_on(housekeeping::store::write(&run, &run.list(), &digest, &store)).unwrap()
+    {
+        store.insert(&key, document);
+    }
+    assert!(
+        store
+            .list()
+            .iter()
+            .all(|(key, _)| housekeeping::store::is_our_key(key) && !key.contains(".."))
+    );
+    assert!(block_on(housekeeping::store::Overview::open(&store)).unwrap().is_some());
 }
 
 /// Grouping keeps every data file exactly once. Each line is a name.

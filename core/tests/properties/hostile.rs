@@ -41,6 +41,19 @@ fn frames() {
 }
 
 #[test]
+fn housekeeping() {
+    let records = r#"{"QUABO_4": {"Computer_UTC": "1721882086.5", "HVMON0": "-5", "TEMP1": "N/A"}}
+
+{"MOUNT_A": {"computer_utc": "2024-07-25T04:34:47", "side": "East", "target_name": "M 87"}}
+
+{"QUABO_4": {"Computer_UTC": "1721882089", "TEMP1": "511.75", "TEMP2": "5e-06"}}
+
+{"WEATHER": {"Computer_UTC": "1721882090", "humidity": "97"}}
+"#;
+    mutations("housekeeping", fuzz_checks::housekeeping, vec![records.into()]);
+}
+
+#[test]
 fn names() {
     let mut names = Product::ALL.map(|product| simulate::file_name(product, 10)).join("\n");
     names += "\nhk.pff\nrun.dp_img8.bpp_1.module_1_L1.zarr";

@@ -11,6 +11,9 @@ use pano_core::{Error, Result};
 
 use crate::storage::{Dir, Entries};
 
+/// The recorder writes this when a run has ended and its files have been collected.
+pub const COMPLETE_MARKER: &str = "run_complete";
+
 pub struct Folder {
     pub dir: Dir,
     pub entries: Entries,
@@ -39,6 +42,7 @@ struct Parent {
     name: String,
     identity: Option<RunIdentity>,
     has_frames: bool,
+    has_modules: bool,
     /// It is a run, or lies in one.
     is_in_run: bool,
 }
@@ -81,10 +85,12 @@ impl Search {
         if folder.entries.files.contains_key(METADATA_KEY) && !has_pff(&folder) {
             return None;
         }
-        let identity = identify(&folder.dir, &name, parent);
+        let identity = identify(&folder, &name, parent);
         let has_frames = names(&folder).any(|name| is_frames(name));
         let is_in_run = parent.is_in_run || has_frames || is_run_name(&name);
-        let as_parent = Parent { name, identity: identity.clone(), has_frames, is_in_run };
+        let has_modules = folder.entries.directories.iter().any(|name| is_module_name(name));
+        let as_parent =
+            Parent { name, identity: identity.clone(), has_frames, has_modules, is_in_run };
         for child in folder.entries.directories.iter().filter(|name| may_hold_runs(name)) {
             waiting.push(&folder.dir, child, as_parent.clone());
         }
@@ -109,18 +115,21 @@ impl Search {
     }
 }
 
-fn identify(dir: &Dir, name: &str, parent: &Parent) -> Option<RunIdentity> {
+fn identify(folder: &Folder, name: &str, parent: &Parent) -> Option<RunIdentity> {
     if name == parent.name && parent.identity.is_some() {
         return parent.identity.clone().filter(|_| !parent.has_frames);
     }
     if is_module_name(name) && parent.identity.is_some() {
         return parent.identity.clone();
     }
-    if is_run_name(name) || (is_module_name(&parent.name) && !parent.is_in_run) {
+    let is_on_a_node = is_module_name(&parent.name) && (is_run_name(name) || !parent.is_in_run);
+    // The recorder's own names hold the time at which the run began.
+    if is_on_a_node || (is_run_name(name) && (name.contains("start_") || parent.has_modules)) {
         return Some(RunIdentity { name: name.to_owned(), place: None });
     }
-    let place = Some(dir.location().to_string());
-    (!parent.is_in_run).then(|| RunIdentity { name: name.to_owned(), place })
+    let is_run = is_run_name(name) || folder.entries.files.contains_key(COMPLETE_MARKER);
+    let place = Some(folder.dir.location().to_string());
+    (is_run || !parent.is_in_run).then(|| RunIdentity { name: name.to_owned(), place })
 }
 
 /// Folders yet to be listed. Links come last, so a folder is found under its own name, and once.

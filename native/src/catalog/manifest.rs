@@ -22,6 +22,11 @@ pub fn finished_stores(dir: &Dir, wanted: impl Fn(&str) -> bool) -> Result<Vec<S
     Ok(stores)
 }
 
+/// `None` if there is none that can be read.
+pub fn stored(dir: &Dir, run: &RunName) -> Result<Option<RunManifest>> {
+    Ok(dir.read_all(&run.manifest_key())?.and_then(|bytes| serde_json::from_slice(&bytes).ok()))
+}
+
 /// Writes the manifest if it is out of date. It looks again after writing, so of two conversions
 /// that race, the later writer leaves it right.
 pub fn refresh(dir: &Dir, run: &RunName) -> Result<()> {
@@ -31,10 +36,13 @@ pub fn refresh(dir: &Dir, run: &RunName) -> Result<()> {
         let events = format!("{}{STORE_END}", run.text());
         let mut stores = finished_stores(dir, |name| run.owns(name) || name == events)?;
         let events_store = stores.extract_if(.., |name| *name == events).next();
-        let manifest = RunManifest { streams: Manifest::new(stores), events_store };
-        let stored = dir.read_all(&key)?.and_then(|bytes| serde_json::from_slice(&bytes).ok());
-        let empty = RunManifest { streams: Manifest::new(Vec::new()), events_store: None };
-        if stored.unwrap_or(empty) == manifest {
+        let housekeeping = run.housekeeping_store();
+        let housekeeping_store =
+            dir.child(&housekeeping).size_of(METADATA_KEY)?.map(|_| housekeeping);
+        let manifest =
+            RunManifest { streams: Manifest::new(stores), events_store, housekeeping_store };
+        let is_empty = manifest.streams.zarr_stores.is_empty() && manifest.events_store.is_none();
+        if stored(dir, run)?.map_or(is_empty, |stored| stored == manifest) {
             break;
         }
         match dir.write(&key, manifest.to_bytes()) {
@@ -43,7 +51,10 @@ pub fn refresh(dir: &Dir, run: &RunName) -> Result<()> {
             other => other?,
         }
     }
-    let objects = folder.walk()?;
+    let objects = match folder.entries() {
+        Err(Error::Missing { .. }) => return Ok(()),
+        entries => entries?.files,
+    };
     let staged: Vec<_> =
         objects.keys().map(String::as_str).filter(|n| n.starts_with("manifest.json#")).collect();
     if staged.is_empty() { Ok(()) } else { folder.remove(staged) }

@@ -8,11 +8,8 @@ use pano_core::store::RunName;
 use pano_core::stream::{Listing, StreamFiles};
 use serde::Serialize;
 
-use super::folders::{Folder, is_frames};
+use super::folders::{COMPLETE_MARKER, Folder, is_frames};
 use crate::storage::{Dir, Entries, Object};
-
-/// The recorder writes this when a run has ended and its files have been collected.
-const COMPLETE_MARKER: &str = "run_complete";
 
 pub struct Run {
     /// Its main folder, through which every file of it can be read by name.

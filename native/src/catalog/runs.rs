@@ -123,10 +123,16 @@ impl Runs {
         let entries = dir.entries().unwrap_or_default();
         let mut warnings =
             self.runs.iter().flat_map(|run| &run.listing.warnings).chain(&self.warnings);
+        let is_store = |name: &String| name.ends_with(".zarr");
+        let holds_stores = |name: &&String| {
+            dir.child(name).entries().is_ok_and(|inner| inner.directories.iter().any(is_store))
+        };
         let hint = if entries.files.contains_key(METADATA_KEY) {
             "it is a Zarr store. Give the run, or use baseline to make L1 from a store"
-        } else if entries.directories.iter().any(|name| name.ends_with(".zarr")) {
+        } else if entries.directories.iter().any(is_store) {
             "it is a directory of stores. The run comes first, and then where its stores are"
+        } else if let Some(name) = entries.directories.iter().find(holds_stores) {
+            &format!("for its stores, give {}", self.location.join(name))
         } else {
             warnings.next().map_or("give a run directory or a .pff file that is not empty", |w| w)
         };

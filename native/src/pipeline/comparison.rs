@@ -85,7 +85,14 @@ impl<'a> Comparison<'a> {
         let counts = format!("it has {} frames and the PFF has {frames}", stored.store.frames);
         differences.insert(0, counts);
         let location = stored.dir.location().to_string();
-        Err(Error::Differs { location, difference: differences.join("; ") })
+        let difference = differences.join("; ");
+        if stored.store.frames < frames {
+            return Err(Error::Differs { location, difference });
+        }
+        let reason = format!(
+            "{difference}. It may be the only copy of the others: keep it, and restore the PFF"
+        );
+        Err(Error::Unsupported { location, reason })
     }
 
     /// Compares every frame, and returns their tally.
@@ -100,7 +107,7 @@ impl<'a> Comparison<'a> {
         let task = |start: u64| Task::Verify { frames: start..frames.min(start + size) };
         let tasks = || starts().map(task).collect();
         let mut tallies = Tallies::default();
-        let learn = |outcome| tallies.learn(outcome);
+        let learn = |learned| tallies.learn(learned);
         let result = self.pipeline.run(&self.job(all), "verifying", tasks(), learn);
         // One changed PFF pixel can move the baseline and so all of L1. Then L0 tells where it is.
         if matches!(result, Err(Error::Differs { .. })) && all > 1 {

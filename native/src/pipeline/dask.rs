@@ -11,14 +11,14 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use pano_core::plan::{Outcome, Task};
+use pano_core::plan::Task;
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use serde::Deserialize;
 use serde_json::json;
 
 use super::worker_order::WorkerReply;
-use super::{Executor, StreamJob, WorkerOrder};
+use super::{Executor, Learned, StreamJob, WorkerOrder};
 use crate::settings::Cluster;
 use crate::storage::{Dir, Storage};
 use crate::terminal::Progress;
@@ -130,7 +130,7 @@ impl Executor for Dask {
         job: &StreamJob<'_>,
         tasks: Vec<Task>,
         progress: &Progress<'_>,
-        learn: &mut (dyn FnMut(Outcome) + Send),
+        learn: &mut (dyn FnMut(Learned) + Send),
     ) -> Result<()> {
         // Each sampling order sends histograms back, so there are fewer of those.
         let is_sampling = matches!(tasks.first(), Some(Task::Sample { .. }));
@@ -163,7 +163,7 @@ impl Executor for Dask {
                 ..WorkerReply::default()
             });
             progress.add(reply.units);
-            reply.outcomes.into_iter().for_each(&mut *learn);
+            learn(reply.learned);
             errors.extend(reply.error.map(|error| (answer.id, error)));
         }
     }

@@ -9,6 +9,8 @@ use pano_core::stream::{
     FrameReader, Frames, Indexed, Rescan, Stream, StreamFiles, until_index_holds,
 };
 
+use pano_core::zarr::{Array, ArrayReader};
+
 use super::Pipeline;
 use crate::storage::Dir;
 use crate::terminal::{Console, Progress, label, one_line};
@@ -82,6 +84,16 @@ impl Indexed for FrameSource<'_> {
 }
 
 impl Pipeline {
+    /// Decodes every chunk of `arrays`, which checks its checksum.
+    pub fn decode_all<'a>(&self, dir: &Dir, arrays: impl Iterator<Item = &'a Array>) -> Result<()> {
+        let decode = |array: &Array| {
+            let (dir, mut reader) = (dir.clone(), ArrayReader::new(array.clone()));
+            let mut firsts = (0..array.rows()).step_by(array.chunk_rows as usize);
+            firsts.try_for_each(|row| block_on(reader.read(&dir, row..row + 1)).map(drop))
+        };
+        self.threads.in_order(arrays, decode, Ok)
+    }
+
     /// Calls `summarize` on any thread with each batch and the number of its first frame, and
     /// `merge` with the summaries in the frames' order. Afterwards the source's index is true:
     /// where its guess was wrong, it is corrected and the total begun again.

@@ -3,10 +3,33 @@
 use futures::executor::block_on;
 use pano_core::Result;
 use pano_core::plan::{Job, Outcome, Plan, Target, Task};
+use pano_core::quality::{Assessment, Survey, Tally};
 use pano_core::store::Store;
+use serde::{Deserialize, Serialize};
 
 use crate::storage::{Dir, Storage};
 use crate::terminal::Progress;
+
+/// What came of some tasks.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Learned {
+    pub outcomes: Vec<Outcome>,
+    /// Of the shards that they wrote or counted.
+    pub survey: Survey,
+}
+
+impl Learned {
+    /// Samples are large, so they travel merged.
+    pub(super) fn add(&mut self, more: Self) {
+        self.survey.merge(more.survey);
+        for outcome in more.outcomes {
+            match (outcome, self.outcomes.last_mut()) {
+                (Outcome::Sampled(part), Some(Outcome::Sampled(sample))) => sample.merge(part),
+                (outcome, _) => self.outcomes.push(outcome),
+            }
+        }
+    }
+}
 
 /// It gives each task a [`Job`] with open files of its own.
 pub struct StreamJob<'a> {
@@ -19,7 +42,18 @@ pub struct StreamJob<'a> {
 
 impl StreamJob<'_> {
     /// Runs one task on this thread. Its writes may still be under way afterwards.
-    pub fn run(&self, task: &Task, progress: &dyn Fn(u64)) -> Result<Outcome> {
+    pub fn run(&self, task: &Task, progress: &dyn Fn(u64)) -> Result<Learned> {
+        let mut survey = Survey::default();
+        let outcome =
+            self.with_job(progress, |job| block_on(job.run_surveying(task, &mut survey)))?;
+        Ok(Learned { outcomes: vec![outcome], survey })
+    }
+
+    pub fn assess(&self, survey: &Survey, tally: &Tally) -> Result<Assessment> {
+        self.with_job(&|_| {}, |job| block_on(job.assess(survey, tally)))
+    }
+
+    fn with_job<T>(&self, progress: &dyn Fn(u64), work: impl FnOnce(&Job<'_, Dir>) -> T) -> T {
         let dirs: Vec<_> = self.targets.iter().map(|(_, dir)| (*dir).clone()).collect();
         let targets =
             self.targets.iter().zip(&dirs).map(|(&(plan, _), store)| Target { plan, store });
@@ -30,7 +64,7 @@ impl StreamJob<'_> {
             batch_frames: self.storage.tuning.batch_frames,
             progress,
         };
-        block_on(job.run(task))
+        work(&job)
     }
 
     /// Waits for all writes, also after one has failed.
@@ -49,6 +83,6 @@ pub trait Executor: Sync {
         job: &StreamJob<'_>,
         tasks: Vec<Task>,
         progress: &Progress<'_>,
-        learn: &mut (dyn FnMut(Outcome) + Send),
+        learn: &mut (dyn FnMut(Learned) + Send),
     ) -> Result<()>;
 }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use pano_core::baseline::{Baseline, Sample};
 use pano_core::plan::{Outcome, Task};
-use pano_core::quality::Tally;
+use pano_core::quality::{Survey, Tally};
 use pano_core::stream::Stream;
 use pano_core::{Error, Result};
 
@@ -21,7 +21,7 @@ pub use comparison::{Comparison, StoreToCompare};
 pub use dask::Dask;
 pub use every_frame::FrameSource;
 use job::Executor;
-pub use job::StreamJob;
+pub use job::{Learned, StreamJob};
 pub use lease::Lease;
 pub use threads::{Threads, side_by_side};
 pub use worker_order::{WorkerOrder, run_orders};
@@ -38,19 +38,26 @@ pub struct Pipeline {
     pub cluster: Option<Dask>,
 }
 
-/// The tally of each task's frames, by the first of them.
+/// What has been counted of a stream's frames.
 #[derive(Default)]
-pub struct Tallies(BTreeMap<u64, Tally>);
+pub struct Tallies {
+    /// The tally of each task's frames, by the first of them.
+    by_task: BTreeMap<u64, Tally>,
+    pub survey: Survey,
+}
 
 impl Tallies {
-    pub fn learn(&mut self, outcome: Outcome) {
-        if let Outcome::Counted { first, tally } = outcome {
-            self.0.insert(first, tally);
+    pub fn learn(&mut self, learned: Learned) {
+        self.survey.merge(learned.survey);
+        for outcome in learned.outcomes {
+            if let Outcome::Counted { first, tally } = outcome {
+                self.by_task.insert(first, tally);
+            }
         }
     }
 
     pub fn has(&self, first: u64) -> bool {
-        self.0.contains_key(&first)
+        self.by_task.contains_key(&first)
     }
 
     /// The tally of the tasks that start at `firsts`.
@@ -58,7 +65,7 @@ impl Tallies {
         let mut total = Tally::default();
         for first in firsts {
             let uncounted = || Error::Setting(format!("no task counted frame {first}"));
-            total.join(self.0.get(&first).ok_or_else(uncounted)?);
+            total.join(self.by_task.get(&first).ok_or_else(uncounted)?);
         }
         Ok(total)
     }
@@ -83,7 +90,7 @@ impl Pipeline {
         job: &StreamJob<'_>,
         stage: &str,
         tasks: Vec<Task>,
-        mut learn: impl FnMut(Outcome) + Send,
+        mut learn: impl FnMut(Learned) + Send,
     ) -> Result<()> {
         let (plan, _) = job.targets[0];
         let frames = tasks.iter().map(|task| task.frames(plan)).sum();
@@ -102,9 +109,11 @@ impl Pipeline {
         let no_files = || Error::Setting("a store has no files to scan".to_owned());
         let mut stream = job.targets[0].0.stream.clone().ok_or_else(no_files)?;
         let tasks = files.iter().map(|&file| Task::Scan { file }).collect();
-        self.run(job, "scanning", tasks, |outcome| {
-            if let Outcome::Scanned { file, index } = outcome {
-                stream.files[file] = index;
+        self.run(job, "scanning", tasks, |learned| {
+            for outcome in learned.outcomes {
+                if let Outcome::Scanned { file, index } = outcome {
+                    stream.files[file] = index;
+                }
             }
         })?;
         Ok(stream)
@@ -117,9 +126,11 @@ impl Pipeline {
         let parts = Sample::parts(plan.origin.data_product, settings, plan.origin.total_frames);
         let tasks = parts.into_iter().map(|frames| Task::Sample { target, frames }).collect();
         let mut sample = Sample::default();
-        self.run(job, "baseline", tasks, |outcome| {
-            if let Outcome::Sampled(part) = outcome {
-                sample.merge(part);
+        self.run(job, "baseline", tasks, |learned| {
+            for outcome in learned.outcomes {
+                if let Outcome::Sampled(part) = outcome {
+                    sample.merge(part);
+                }
             }
         })?;
         Ok(Some(Baseline::of(&sample, plan.origin.data_product, settings)))

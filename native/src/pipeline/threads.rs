@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread::{self, ScopedJoinHandle};
 
 use futures::executor::block_on;
-use pano_core::plan::{Outcome, Task};
+use pano_core::plan::Task;
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
-use super::{Executor, StreamJob};
+use super::{Executor, Learned, StreamJob};
 use crate::terminal::Progress;
 
 /// A number of workers that all streams share, so short streams run side by side.
@@ -63,7 +63,7 @@ impl Executor for Threads {
         job: &StreamJob<'_>,
         tasks: Vec<Task>,
         progress: &Progress<'_>,
-        learn: &mut (dyn FnMut(Outcome) + Send),
+        learn: &mut (dyn FnMut(Learned) + Send),
     ) -> Result<()> {
         let (learn, first_failed) = (Mutex::new(learn), AtomicUsize::new(usize::MAX));
         let results =

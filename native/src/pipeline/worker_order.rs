@@ -6,13 +6,13 @@ use std::time::{Duration, Instant};
 
 use futures::executor::block_on;
 use pano_core::Error;
-use pano_core::plan::{Outcome, Plan, Task};
+use pano_core::plan::{Plan, Task};
 use pano_core::store::Store;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Handle;
 
-use super::StreamJob;
+use super::{Learned, StreamJob};
 use crate::catalog::work_folder::{PLAN_KEY, parse_plan};
 use crate::failure::{Failure, Result};
 use crate::storage::{Access, Dir, Guard, Location, Storage, Tuning};
@@ -36,6 +36,9 @@ pub struct WorkerOrder {
     stores: Vec<(String, String)>,
     /// Directories that the worker must be able to see.
     must_see: Vec<String>,
+    /// Only a driver that waits for the reply has a use for it.
+    #[serde(default)]
+    pub wants_survey: bool,
     pub(super) tasks: Vec<Task>,
 }
 
@@ -44,7 +47,8 @@ pub struct WorkerOrder {
 pub(super) struct WorkerReply {
     /// The progress made.
     pub units: u64,
-    pub outcomes: Vec<Outcome>,
+    #[serde(flatten)]
+    pub learned: Learned,
     pub error: Option<Error>,
 }
 
@@ -63,6 +67,7 @@ impl WorkerOrder {
             input_is_store: job.input_store.is_some(),
             stores: stores.collect(),
             must_see: Vec::new(),
+            wants_survey: true,
             tasks: Vec::new(),
         }
     }
@@ -103,9 +108,12 @@ impl WorkerOrder {
         let job = StreamJob { storage: &storage, input: &input, input_store, targets };
         let units = std::cell::Cell::new(0);
         let result = self.tasks.iter().try_for_each(|task| {
-            job.run(task, &|more| units.set(units.get() + more)).map(|outcome| reply.add(outcome))
+            job.run(task, &|more| units.set(units.get() + more)).map(|more| reply.learned.add(more))
         });
         reply.units = units.get();
+        if !self.wants_survey {
+            reply.learned.survey = Default::default();
+        }
         job.flush().and(result)
     }
 
@@ -121,16 +129,6 @@ impl WorkerOrder {
             )));
         }
         Self::deserialize(order).ok().filter(|order| order.tuning.is_sound()).ok_or_else(not_a_task)
-    }
-}
-
-impl WorkerReply {
-    /// Samples are large, so they travel merged.
-    fn add(&mut self, outcome: Outcome) {
-        match (outcome, self.outcomes.last_mut()) {
-            (Outcome::Sampled(part), Some(Outcome::Sampled(sample))) => sample.merge(part),
-            (outcome, _) => self.outcomes.push(outcome),
-        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! What a person sees. Progress and warnings go to stderr, reports to stdout.
 
+pub mod findings;
 mod progress;
 mod text;
 

@@ -182,7 +182,7 @@ impl StoreDecision {
                 policy.check(&old.quality.clone().unwrap_or_default().damage)?;
                 Action::Keep
             }
-            _ => return Err(needs_overwrite(&dir, &existing.state, &plan, changes).into()),
+            _ => return Err(needs_overwrite(&dir, &existing, &plan, changes).into()),
         };
         Ok(Self { dir, plan, existing, action })
     }
@@ -222,19 +222,27 @@ fn changes(state: &State, plan: &Plan) -> Vec<String> {
     changes
 }
 
-/// The error for a store in `state`, which is not what `plan` makes.
-pub fn needs_overwrite(store: &Dir, state: &State, plan: &Plan, mut changes: Vec<String>) -> Error {
+/// The error for a store that is not what `plan` makes.
+pub fn needs_overwrite(
+    store: &Dir,
+    existing: &Existing,
+    plan: &Plan,
+    mut changes: Vec<String>,
+) -> Error {
     if changes.len() > NAMED_CHANGES + 1 {
         let more = changes.split_off(NAMED_CHANGES).len();
         changes.push(format!("and {more} more changes"));
     }
     let (location, changes) = (store.location(), changes.join("; "));
-    let advice = match state {
-        State::Finished(old) if has_lost_data(&old.origin, &plan.origin) => {
-            "It may be the only copy of frames that the input no longer has, and --overwrite \
-             would discard them: restore the input, or write elsewhere"
-        }
-        _ => "Pass --overwrite to replace it",
+    let has_lost_files =
+        matches!(&existing.state, State::Finished(old) if has_lost_data(&old.origin, &plan.origin));
+    let advice = if has_lost_files || existing.frames > Some(plan.origin.total_frames) {
+        "It may be the only copy of frames that the input no longer has, and --overwrite \
+         would discard them: restore the input, or write elsewhere"
+    } else if existing.state.origin().is_some_and(|old| !old.changes(&plan.origin).is_empty()) {
+        "If the input is the good copy, pass --overwrite to replace it"
+    } else {
+        "Pass --overwrite to replace it"
     };
     Error::Setting(format!("{location} exists, but {changes}. {advice}"))
 }

@@ -2,13 +2,16 @@
 
 use futures::executor::block_on;
 use pano_core::plan::Plan;
-use pano_core::store::additions::is_our_key;
-use pano_core::store::{Attributes, Origin, SourceFile, Store, Writer};
+use pano_core::store::additions::OurKeys;
+use pano_core::store::{Attributes, Origin, Schema, SourceFile, Store, Writer};
 use pano_core::stream::Stream;
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{Error, Result};
 
+use serde_json::Value;
+
 use super::report::FinishedStore;
+use crate::catalog::replacement;
 use crate::catalog::work_folder::{PLAN_KEY, REMOVING_KEY, WORK_DIR, is_work, parse_plan};
 use crate::pipeline::Lease;
 use crate::storage::{Dir, Object, Objects};
@@ -18,6 +21,8 @@ use crate::terminal::Console;
 pub struct Existing {
     pub state: State,
     pub objects: Objects,
+    /// The length of its images, whatever state it is in.
+    pub frames: Option<u64>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -37,7 +42,16 @@ impl Existing {
     /// Looks, and changes nothing.
     pub fn at(dir: &Dir) -> Result<Self> {
         let objects = dir.walk()?;
-        Ok(Self { state: State::of(dir, &objects)?, objects })
+        let state = State::of(dir, &objects)?;
+        let frames = match &state {
+            State::Finished(old) => Some(old.origin.total_frames),
+            State::Unusable(_) | State::Foreign => {
+                let document = dir.read_all(&format!("images/{METADATA_KEY}"))?.unwrap_or_default();
+                serde_json::from_slice::<Value>(&document).unwrap_or_default()["shape"][0].as_u64()
+            }
+            _ => None,
+        };
+        Ok(Self { state, objects, frames })
     }
 
     /// Leaves a finished store as it is, less what a kill left between finishing and tidying up.
@@ -50,18 +64,22 @@ impl Existing {
             }
         }
         dir.child(WORK_DIR).prune();
-        let ours = self.objects.iter().filter(|(key, _)| is_our_key(key));
-        let sizes = ours.map(|(_, object)| object.size);
+        let keys = OurKeys::of([attributes.schema()]);
+        let sizes = self
+            .objects
+            .iter()
+            .filter(|(key, _)| keys.contains(key))
+            .map(|(_, object)| object.size);
+        let findings =
+            block_on(Store::open(dir))?.assessment().map(|stored| stored.findings.clone());
         let attributes = (**attributes).clone();
-        Ok(Some(FinishedStore { attributes, bytes: sizes.sum(), warnings: Vec::new() }))
+        Ok(Some(FinishedStore { attributes, bytes: sizes.sum(), findings, warnings: Vec::new() }))
     }
 
     /// Whether any of `inputs`, or a chunk of its own, has been written since it was finished.
     pub fn is_older_than<'a>(&'a self, inputs: impl Iterator<Item = &'a Object>) -> bool {
-        let Some(root) = self.objects.get(METADATA_KEY) else { return false };
-        let chunks =
-            self.objects.iter().filter(|(key, _)| is_our_key(key) && !key.ends_with(METADATA_KEY));
-        inputs.chain(chunks.map(|(_, object)| object)).any(|object| object.is_newer_than(root))
+        let keys = OurKeys::of(self.state.schema());
+        replacement::is_older_than(&self.objects, &|key| keys.contains(key), inputs)
     }
 }
 
@@ -114,6 +132,14 @@ impl State {
             Err(_) if has_images(objects) => unusable("its metadata cannot be read"),
             Err(_) => Self::NotAStore,
         })
+    }
+
+    pub fn schema(&self) -> Option<Schema> {
+        match self {
+            Self::Finished(old) => Some(old.schema()),
+            Self::Unfinished(old) => Some(old.schema()),
+            _ => None,
+        }
     }
 
     pub fn origin(&self) -> Option<&Origin> {

@@ -4,8 +4,8 @@
 use std::collections::HashSet;
 
 use pano_core::plan::Plan;
-use pano_core::quality::Tally;
-use pano_core::store::additions::is_our_key;
+use pano_core::quality::{Assessment, Tally};
+use pano_core::store::additions::OurKeys;
 use pano_core::stream::Stream;
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{Error, Result};
@@ -56,7 +56,10 @@ impl HeldStore {
             State::Nothing if !objects.contains_key(ANNOTATIONS_KEY) => {
                 clear_all(&self.dir, &objects)?
             }
-            _ => clear_ours(&self.dir, &objects, is_our_key)?,
+            ref state => {
+                let keys = OurKeys::of(state.schema().into_iter().chain([self.plan.schema()]));
+                clear_ours(&self.dir, &objects, &|key| keys.contains(key))?;
+            }
         }
         write_plan(&self.dir, &self.plan)
     }
@@ -70,11 +73,13 @@ impl HeldStore {
     }
 
     /// Writes the metadata once all data is there, and the root's once the rest is durable.
-    pub fn publish(mut self, tally: &Tally) -> Result<FinishedStore> {
+    pub fn publish(mut self, tally: &Tally, assessment: &Assessment) -> Result<FinishedStore> {
         let keys = self.plan.schema().keys_of(&self.plan.origin);
         self.stored = self.dir.walk()?;
-        let mut documents = self.plan.metadata(tally);
-        let mut warnings = restore_additions(&self.dir, &self.stored, is_our_key, &mut documents)?;
+        let mut documents = self.plan.assessed_metadata(tally, assessment);
+        let ours = OurKeys::of([self.plan.schema()]);
+        let mut warnings =
+            restore_additions(&self.dir, &self.stored, &|key| ours.contains(key), &mut documents)?;
         self.keep_only(&keys)?;
         if let Some(key) = keys.iter().filter(|key| !self.stored.contains_key(*key)).min() {
             let reason = "it was written and is not there; do all workers share this storage? \
@@ -89,7 +94,8 @@ impl HeldStore {
         warnings.extend(self.plan.baseline.iter().flat_map(|baseline| baseline.warnings(product)));
         let chunk_bytes: u64 = self.stored.values().map(|object| object.size).sum();
         let bytes = chunk_bytes + metadata_bytes as u64;
-        Ok(FinishedStore { attributes: self.plan.attributes(tally), bytes, warnings })
+        let findings = Some(assessment.findings.clone());
+        Ok(FinishedStore { attributes: self.plan.attributes(tally), bytes, findings, warnings })
     }
 
     /// Removes what `old` and the plan disagree on, and only then records the plan.
@@ -100,8 +106,9 @@ impl HeldStore {
 
     /// Removes our metadata, staged files and chunks that are not `wanted`.
     fn keep_only(&mut self, wanted: &HashSet<String>) -> Result<()> {
+        let ours = OurKeys::of([self.plan.schema()]);
         let objects =
-            std::mem::take(&mut self.stored).into_iter().filter(|(key, _)| is_our_key(key));
+            std::mem::take(&mut self.stored).into_iter().filter(|(key, _)| ours.contains(key));
         let others: Objects;
         (self.stored, others) =
             objects.partition(|(key, object)| object.size > 0 && wanted.contains(key));

@@ -5,6 +5,7 @@
 mod decide;
 mod existing;
 mod held_store;
+mod housekeeping;
 mod report;
 mod sources;
 mod stream_input;
@@ -13,6 +14,7 @@ mod write;
 
 use std::time::Instant;
 
+use pano_core::quality::Finding;
 use pano_core::store::RunName;
 
 use decide::StreamDecision;
@@ -20,12 +22,13 @@ pub use decide::{Action, Policy};
 use report::{Report, StreamReport};
 use write::StreamWriter;
 
-use crate::catalog::manifest;
+use crate::catalog::{Run, manifest};
 use crate::failure::{Failure, Result};
 use crate::interrupt;
 use crate::pipeline::{Dask, Pipeline, side_by_side};
 use crate::settings::Config;
 use crate::storage::{Dir, Location, make_writable};
+use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, ReportFormat};
 
 /// More streams at once would only hold more indexes and samples in memory.
@@ -95,7 +98,12 @@ impl Conversion {
     }
 
     /// Fails only if no other run could be converted either.
-    fn carry_out(&mut self, input: &Dir, streams: Vec<PendingStream>) -> Result<()> {
+    fn carry_out(
+        &mut self,
+        input: &Dir,
+        run: Option<&Run>,
+        streams: Vec<PendingStream>,
+    ) -> Result<()> {
         interrupt::check()?;
         let is_refused =
             |stream: &&PendingStream| matches!(stream.decision, Err(Failure::WrongCall(_)));
@@ -104,9 +112,16 @@ impl Conversion {
         if !self.policy.dry_run && decisions.any(StreamDecision::has_work) {
             self.prepare_to_write(input)?;
         }
+        // It goes first, so that a run whose streams are all finished has it too.
+        let has_stores =
+            streams.iter().flat_map(|stream| &stream.decision).any(|d| !d.stores.is_empty());
+        let run = run.filter(|_| has_stores && self.mode == Mode::Write);
+        let of_housekeeping =
+            run.map(|run| self.convert_housekeeping(run)).transpose()?.unwrap_or_default();
         let reports = side_by_side(self.streams_at_once(), streams.into_iter(), |stream| {
             self.convert_and_report(stream)
         });
+        self.warn_and_complain(&reports, &of_housekeeping);
         self.report.streams.extend(reports);
         interrupt::check().map_err(|_| {
             Failure::Failed("interrupted; run the same command again to finish".to_owned())
@@ -154,14 +169,31 @@ impl Conversion {
             decision.and_then(|decision| self.convert(&decision, run.as_ref(), &mut report));
         report.seconds = started.elapsed().as_secs_f64();
         report.error = result.err().map(|failure| failure.to_string());
-        let run = report.run.as_ref().filter(|_| self.names_runs);
-        let label = run.map_or(report.label(), |run| format!("{run}: {}", report.label()));
-        let console = &self.pipeline.console;
-        report.warnings.iter().for_each(|text| console.warn(&format!("{label}: {text}")));
-        if let Some(error) = report.error.as_ref().filter(|_| interrupt::check().is_ok()) {
-            console.error(&format!("{label}: {error}"));
-        }
         report
+    }
+
+    /// Says what went wrong in one run: findings by their weight, and failures last.
+    fn warn_and_complain(&self, streams: &[StreamReport], of_housekeeping: &[Finding]) {
+        let run =
+            streams.first().and_then(|stream| stream.run.as_ref()).filter(|_| self.names_runs);
+        let about = |label: &str| run.map_or(label.to_owned(), |run| format!("{run}: {label}"));
+        let (console, mut findings) = (&self.pipeline.console, RankedFindings::default());
+        streams.iter().for_each(|stream| findings.add(&about(&stream.label()), &stream.findings));
+        findings.add(&about("housekeeping"), of_housekeeping);
+        findings.warn(console);
+        for stream in streams {
+            let is_finding =
+                |text: &&String| stream.findings.iter().any(|finding| finding.text == **text);
+            let label = about(&stream.label());
+            stream
+                .warnings
+                .iter()
+                .filter(|text| !is_finding(text))
+                .for_each(|text| console.warn(&format!("{label}: {text}")));
+            if let Some(error) = stream.error.as_ref().filter(|_| interrupt::check().is_ok()) {
+                console.error(&format!("{label}: {error}"));
+            }
+        }
     }
 
     fn convert(

@@ -1,12 +1,14 @@
 //! The closing report, as a table or as JSON.
 
 use pano_core::Product;
-use pano_core::quality::Tally;
+use pano_core::quality::{Finding, Tally};
 use pano_core::store::{Attributes, Level, RunName};
 use serde::Serialize;
 
 use super::decide::{Action, StreamDecision};
+use super::housekeeping::HousekeepingReport;
 use crate::catalog::RunSummary;
+use crate::terminal::findings::{RankedFindings, warnings_among};
 use crate::terminal::{self, count, label, size};
 
 const WRITTEN: &str = "written";
@@ -17,6 +19,7 @@ pub struct Report {
     pub seconds: f64,
     pub runs: Vec<RunSummary>,
     pub streams: Vec<StreamReport>,
+    pub housekeeping: Vec<HousekeepingReport>,
     /// Those that belong to no one stream.
     pub warnings: Vec<String>,
     pub errors: Vec<String>,
@@ -34,6 +37,7 @@ pub struct StreamReport {
     pub last_time: Option<String>,
     pub seconds: f64,
     pub stores: Vec<StoreReport>,
+    pub findings: Vec<Finding>,
     pub warnings: Vec<String>,
     pub error: Option<String>,
 }
@@ -51,6 +55,8 @@ pub struct StoreReport {
 pub struct FinishedStore {
     pub attributes: Attributes,
     pub bytes: u64,
+    /// `None` for a store of the first release.
+    pub findings: Option<Vec<Finding>>,
     pub warnings: Vec<String>,
 }
 
@@ -67,6 +73,7 @@ impl StreamReport {
             last_time: None,
             seconds: 0.0,
             stores: Vec::new(),
+            findings: Vec::new(),
             warnings: Vec::new(),
             error: None,
         }
@@ -86,9 +93,15 @@ impl StreamReport {
     }
 
     pub fn describe_finished(&mut self, finished: Vec<FinishedStore>) {
+        let findings = finished.iter().rev().find_map(|store| store.findings.clone());
         let quality = finished.last().and_then(|store| store.attributes.quality.as_ref());
-        self.warnings.splice(0..0, quality.iter().flat_map(|quality| quality.warnings()));
-        for FinishedStore { attributes, bytes, warnings } in finished {
+        let warnings = match &findings {
+            Some(findings) => warnings_among(findings),
+            None => quality.map(|quality| quality.warnings()).unwrap_or_default(),
+        };
+        self.warnings.splice(0..0, warnings);
+        self.findings = findings.unwrap_or_default();
+        for FinishedStore { attributes, bytes, warnings, .. } in finished {
             if let Some(store) = self.stores.iter_mut().find(|s| s.level == attributes.level) {
                 store.bytes = Some(bytes);
             }
@@ -165,10 +178,23 @@ impl Report {
             let rows = streams.iter().map(StreamReport::row).collect();
             terminal::print(&format!("{}\n", terminal::table(&header, 1..9, rows)));
         }
+        let housekeeping =
+            self.housekeeping.iter().filter(|hk| Some(&hk.run) == streams[0].run.as_ref());
+        let mut findings = RankedFindings::default();
+        streams.iter().for_each(|stream| findings.add(&stream.label(), &stream.findings));
+        housekeeping.clone().take(1).for_each(|hk| findings.add("housekeeping", &hk.findings));
+        findings.print_notes();
         let sound = streams.iter().filter(|stream| stream.error.is_none());
         for store in sound.flat_map(|stream| &stream.stores) {
             let done = store.action.in_words(self.dry_run);
             terminal::print(&format!("{done} {}", terminal::one_line(&store.location)));
+        }
+        for HousekeepingReport { action, location, .. } in housekeeping {
+            terminal::print(&format!(
+                "{} {}",
+                action.in_words(self.dry_run),
+                terminal::one_line(location)
+            ));
         }
     }
 }

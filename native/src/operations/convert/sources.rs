@@ -1,6 +1,7 @@
 //! The two things that are converted: the runs at a location, and one L0 store.
 
 use futures::executor::block_on;
+use pano_core::pff::FileKind;
 use pano_core::store::{Layout, Level, RunName, Settings, Store};
 use pano_core::stream::StreamFiles;
 use pano_core::{Error, run_configs};
@@ -49,9 +50,12 @@ impl Conversion {
         let wanted = Wanted { levels: levels.iter().map(|(level, _)| *level).collect(), l0_layout };
         for run in &found.runs {
             match self.decide_run(&found, run, &wanted) {
-                Ok(streams) => self.carry_out(&run.dir, streams)?,
+                Ok(streams) => self.carry_out(&run.dir, Some(run), streams)?,
                 Err(failure) => self.report.errors.push(found.about(run, failure)),
             }
+        }
+        if self.only_news && !self.report.streams.is_empty() {
+            found.warnings.iter().for_each(|warning| self.pipeline.console.warn(warning));
         }
         self.finish(location)
     }
@@ -88,7 +92,7 @@ impl Conversion {
             Ok(decision)
         };
         let stream = PendingStream { run: RunName::of_store(&name), report, decision: decide() };
-        self.carry_out(&input, vec![stream])?;
+        self.carry_out(&input, None, vec![stream])?;
         self.finish(l0)
     }
 
@@ -105,7 +109,13 @@ impl Conversion {
         };
         let streams = side_by_side(self.streams_at_once(), run.listing.streams.iter(), decide);
         let streams: Vec<_> = streams.into_iter().flatten().collect();
-        if self.only_news && !streams.iter().any(PendingStream::has_news) {
+        // A run of which nothing can be converted is never settled.
+        let is_left_out =
+            |(name, _): &(String, u64)| matches!(FileKind::of(name), FileKind::Doubtful(_));
+        let is_all_left_out =
+            !run.files.iter().any(|(name, _)| matches!(FileKind::of(name), FileKind::Data(_)))
+                && run.files.iter().any(is_left_out);
+        if self.only_news && !is_all_left_out && !streams.iter().any(PendingStream::has_news) {
             // A kill may have come between the last store and its manifest.
             if !self.policy.dry_run {
                 self.outputs.iter().try_for_each(|dir| manifest::refresh(dir, &run.name))?;

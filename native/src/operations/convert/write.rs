@@ -40,16 +40,20 @@ impl<'a> StreamWriter<'a> {
     pub fn finish(mut self) -> Result<Vec<FinishedStore>> {
         self.with_true_index(|writer| writer.sample().and_then(|()| writer.write_shards()))?;
         let plan = self.plan();
-        let tally = self.tallies.total((0..plan.shards()).map(|n| plan.shard_frames(n).start))?;
+        let mut tally =
+            self.tallies.total((0..plan.shards()).map(|n| plan.shard_frames(n).start))?;
+        tally.span = self.tallies.survey.without_strays(tally.span);
+        let assessment = self.job().assess(&self.tallies.survey, &tally)?;
         self.write_summaries().map_err(|error| self.discard_damaged(error))?;
         self.check_input_is_still_there()?;
-        self.stores.into_iter().map(|store| store.publish(&tally)).collect()
+        self.stores.into_iter().map(|store| store.publish(&tally, &assessment)).collect()
     }
 
     /// Gets as far as the baseline, and returns the shards' tasks for others to run.
     pub fn worker_orders(mut self) -> Result<Vec<String>> {
         self.with_true_index(Self::sample)?;
         let mut order = WorkerOrder::new(&self.job());
+        order.wants_survey = false;
         let tasks = self.shard_tasks().into_iter();
         let writes = tasks.filter(|task| matches!(task, Task::Write { .. }));
         Ok(writes.map(|task| order.line(&[task])).collect())
@@ -85,7 +89,7 @@ impl<'a> StreamWriter<'a> {
         for kept in self.decision.stores.iter().filter(|store| store.action == Action::Keep) {
             let changes = kept.existing.state.recounted_files(self.plan());
             if !changes.is_empty() {
-                return Err(needs_overwrite(&kept.dir, &kept.existing.state, self.plan(), changes));
+                return Err(needs_overwrite(&kept.dir, &kept.existing, self.plan(), changes));
             }
         }
         Ok(())
@@ -141,7 +145,7 @@ impl<'a> StreamWriter<'a> {
             self.shard_tasks().into_iter().partition(|task| matches!(task, Task::Recount { .. }));
         let mut tallies = std::mem::take(&mut self.tallies);
         let mut run = |stage, tasks| {
-            self.pipeline.run(&self.job(), stage, tasks, |outcome| tallies.learn(outcome))
+            self.pipeline.run(&self.job(), stage, tasks, |learned| tallies.learn(learned))
         };
         let result = run("resuming", recounts).and_then(|()| run("converting", writes));
         self.tallies = tallies;
@@ -187,6 +191,8 @@ impl Indexed for StreamWriter<'_> {
 
     fn scan(&mut self, files: &[usize]) -> Result<()> {
         let index = self.pipeline.scan(&self.job(), files)?;
+        // A survey cannot forget the frames that move, so all are counted again.
+        self.tallies = Tallies::default();
         self.stores.iter_mut().try_for_each(|store| store.reindex(index.clone()))
     }
 }

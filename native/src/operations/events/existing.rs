@@ -8,10 +8,11 @@ use pano_core::zarr::METADATA_KEY;
 use serde_json::json;
 
 use super::Outputs;
+use crate::catalog::replacement::is_older_than;
 use crate::catalog::work_folder::{REMOVING_KEY, WORK_DIR, is_work};
 use crate::failure::{Failure, Result};
 use crate::operations::convert::{Action, Policy};
-use crate::pipeline::Lease;
+use crate::pipeline::{Lease, Pipeline};
 use crate::terminal::{Console, label};
 
 #[derive(PartialEq)]
@@ -28,7 +29,8 @@ pub(super) enum Existing {
 impl Existing {
     pub(super) fn at(outputs: &Outputs) -> Result<Self> {
         let objects = outputs.store.walk()?;
-        let has_table = outputs.dir.size_of(&outputs.table)?.is_some();
+        let table_bytes = outputs.dir.size_of(&outputs.table)?;
+        let has_table = table_bytes.is_some();
         let unusable = |why: String| Ok(Self::Unusable(why));
         if !objects.contains_key(METADATA_KEY) && objects.contains_key(REMOVING_KEY) {
             return Ok(Self::Nothing);
@@ -48,6 +50,9 @@ impl Existing {
         match object_keys(&store).into_iter().find(is_lost) {
             Some(key) => unusable(format!("its object {key} is missing")),
             None if !has_table => unusable(format!("its table {} is missing", outputs.table)),
+            None if table_bytes != Some(store.summary.table_bytes) => {
+                unusable(format!("its table {} has been changed or cut short", outputs.table))
+            }
             None => Ok(Self::Finished(Box::new(store.summary))),
         }
     }
@@ -107,6 +112,21 @@ impl Existing {
     }
 }
 
+/// Decodes all of a store in which a chunk has been written since it was finished.
+pub(super) fn check_chunks(outputs: &Outputs, pipeline: &Pipeline) -> Result<()> {
+    if is_older_than(&outputs.store.walk()?, &is_our_key, [].into_iter())
+        && let Some(store) = block_on(EventsStore::open(&outputs.store))?
+    {
+        return match pipeline.decode_all(&outputs.store, store.arrays.values()) {
+            Err(Error::Damaged { location, reason }) => {
+                Err(needs_overwrite(outputs, &format!("{location} is damaged ({reason})")))
+            }
+            other => Ok(other?),
+        };
+    }
+    Ok(())
+}
+
 pub(super) fn check_same_input(
     outputs: &Outputs,
     old: &Summary,
@@ -116,7 +136,10 @@ pub(super) fn check_same_input(
     let mut changes = Vec::new();
     for old in &old.streams {
         changes.extend(match new.iter().find(|new| new.group() == old.group()) {
-            None => Some(format!("it has {}, which the input now lacks", name(old))),
+            None => Some(format!(
+                "it has {}, which the input now lacks and which would be lost",
+                name(old)
+            )),
             Some(new) if new.frames != old.frames => {
                 Some(format!("{} had {} frames and now has {}", name(old), old.frames, new.frames))
             }

@@ -11,8 +11,7 @@ use pano_core::events::store::{FORMAT, STORE_END, TABLE_END};
 use pano_core::events::{
     Clock, Coincidences, EventIndex, EventSettings, StreamSummary, Summary, Triggers,
 };
-use pano_core::quality::Damage;
-use pano_core::store::{Input, Store};
+use pano_core::store::Store;
 
 use super::convert::{Action, Policy};
 use crate::catalog::{Selection, check_is_no_store, manifest};
@@ -110,6 +109,7 @@ impl EventSearch<'_> {
         let summary = match existing.summary().filter(|_| action == Action::Keep) {
             Some(summary) => {
                 existing::check_same_input(outputs, summary, &summaries)?;
+                existing::check_chunks(outputs, self.pipeline)?;
                 summary.clone()
             }
             None => {
@@ -122,6 +122,7 @@ impl EventSearch<'_> {
                     settings: self.settings,
                     streams: summaries,
                     coincidences: found.summary.clone(),
+                    table_bytes: 0,
                 };
                 let writer = write::Writer::start(self.pipeline, outputs, &existing, &run.name)?;
                 report.warnings.extend(writer.finish(&streams, &found, &mut summary)?);
@@ -143,7 +144,7 @@ impl EventSearch<'_> {
     ) -> Result<IndexedStream<'a>> {
         let triggers =
             self.pipeline.every_frame(&mut source, "reading", Triggers::of, Triggers::join)?;
-        let damage = damage(&source.input);
+        let damage = source.input.damage();
         self.policy.check(&damage)?;
         let (product, module) = (source.input.product(), source.input.module());
         let index = EventIndex::new(product, module.unwrap_or_default(), triggers, &self.settings)?;
@@ -156,11 +157,6 @@ impl EventSearch<'_> {
             .extend(its_warnings.iter().map(|text| format!("{}: {text}", label(product, module))));
         Ok(IndexedStream { source, index })
     }
-}
-
-fn damage(input: &Input) -> Damage {
-    let recorded = || Some(input.store()?.attributes.as_ref()?.quality.as_ref()?.damage.clone());
-    input.stream().map(Damage::of).or_else(recorded).unwrap_or_default()
 }
 
 fn check_clock_is_known(streams: &[IndexedStream<'_>], found: &Coincidences) -> Result<()> {

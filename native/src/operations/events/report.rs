@@ -71,6 +71,17 @@ pub fn print_summary(streams: &[StreamSummary], shared: &CoincidenceSummary) {
     for offset in &shared.offsets {
         terminal::print(&format!("  module {}: {}", offset.module, offset_in_words(offset)));
     }
+    let has_both = |stream: &&StreamSummary| {
+        let is_whole_camera = |other: &StreamSummary| {
+            other.module == stream.module && other.events > 0 && !other.product.is_single_quabo()
+        };
+        stream.product.is_single_quabo() && streams.iter().any(is_whole_camera)
+    };
+    for module in streams.iter().filter(has_both).map(|stream| stream.module) {
+        terminal::print(&format!(
+            "Module {module} takes part with ph1024; pass --product ph256 for its other stream."
+        ));
+    }
     print_counts(shared);
     let listed = shared.first.iter().map(|listed| {
         let members = listed.members.iter().map(|member| match member.delta_ns {
@@ -122,8 +133,8 @@ fn offset_in_words(offset: &OffsetSummary) -> String {
     match offset.fit {
         OffsetFit::Reference => "the reference".to_owned(),
         OffsetFit::NotFound => {
-            "no offset could be found, since it shares too few showers with the others; \
-             its host's clock is used as it is"
+            "no offset could be found: it shares too few showers with the others, or its host is \
+             further off than events.max_offset_ms. Its host's clock is used as it is"
                 .to_owned()
         }
         OffsetFit::Fitted {

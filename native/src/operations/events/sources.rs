@@ -7,7 +7,7 @@ use pano_core::Error;
 use pano_core::events::store::STORE_END;
 use pano_core::store::{Level, RunName, Store, Writer};
 
-use crate::catalog::{Contents, Runs, Selection};
+use crate::catalog::{Contents, Runs, Selection, manifest};
 use crate::failure::{Failure, Result};
 use crate::pipeline::FrameSource;
 use crate::storage::Dir;
@@ -99,6 +99,18 @@ impl<'a> Sources<'a> {
         let mut sources = Self::default();
         for mut run in by_run.into_values() {
             sources.warnings.extend(run.keep_one_store_of_each_stream());
+            let listed = manifest::stored(parent, &run.name)
+                .ok()
+                .flatten()
+                .filter(|_| matches!(unnamed, RunName::Directory(_)));
+            let listed = listed.map(|manifest| manifest.streams.zarr_stores).unwrap_or_default();
+            for name in
+                listed.iter().filter(|name| may_be_wanted(name, selection) && !names.contains(name))
+            {
+                sources
+                    .warnings
+                    .push(format!("{name} is in the manifest and is gone, so it takes no part"));
+            }
             sources.runs.push(run);
         }
         sources

@@ -28,6 +28,8 @@ pub(super) struct Writer {
     store: Dir,
     table: Box<dyn Upload>,
     lease: Lease,
+    table_bytes: u64,
+    warnings: Vec<String>,
 }
 
 impl Writer {
@@ -46,14 +48,21 @@ impl Writer {
             )));
         }
         let store = outputs.store.guarded(lease.guard());
-        clear_ours(&store, &store.walk()?, is_our_key)?;
+        clear_ours(&store, &store.walk()?, &is_our_key)?;
         store.write(REMOVING_KEY, Vec::new())?;
         outputs.dir.remove([outputs.table.as_str()])?;
         manifest::refresh(&outputs.dir, run)?;
         let mut table = outputs.dir.begin_upload(&outputs.table)?;
         table.append(table::HEADER.as_bytes())?;
         let threads = Threads::new(pipeline.storage.tuning.workers.min(MOST_WORKERS));
-        Ok(Self { threads, store, table, lease })
+        Ok(Self {
+            threads,
+            store,
+            table,
+            lease,
+            table_bytes: table::HEADER.len() as u64,
+            warnings: Vec::new(),
+        })
     }
 
     /// Counts the shapes into `summary`. Returns warnings.
@@ -66,12 +75,13 @@ impl Writer {
         let written = self.write_arrays(streams, found, summary);
         self.store.flush().and(written)?;
         self.table.finish()?;
+        summary.table_bytes = self.table_bytes;
         let mut documents = store::metadata(summary, found);
         let warnings =
-            restore_additions(&self.store, &self.store.walk()?, is_our_key, &mut documents)?;
+            restore_additions(&self.store, &self.store.walk()?, &is_our_key, &mut documents)?;
         self.store.write_last_after_the_rest(documents)?;
         self.lease.release_finished()?;
-        Ok(warnings)
+        Ok([self.warnings, warnings].concat())
     }
 
     fn write_arrays(
@@ -84,6 +94,13 @@ impl Writer {
         block_on(write_coincidences(found, &indexes, &self.store))?;
         for (at, (stream, counts)) in streams.iter().zip(&mut summary.streams).enumerate() {
             let pedestals = self.pedestals(stream, &summary.settings)?;
+            for (quabo, pictures) in &pedestals.thin_samples {
+                self.warnings.push(format!(
+                    "{}: quabo {quabo}'s pedestal and noise come from only {pictures} pictures, so its \
+                     masks and shapes are rough; give more of the run if you can",
+                    stream.source.label()
+                ));
+            }
             counts.pedestal_windows = pedestals.windows.len() as u64;
             block_on(write_pedestals(counts, &pedestals, &self.store))?;
             let coincidences = found.numbers_of(at, stream.index.count());
@@ -120,7 +137,7 @@ impl Writer {
         settings: &EventSettings,
         counts: &mut StreamSummary,
     ) -> pano_core::Result<()> {
-        let Self { threads, store, table, .. } = self;
+        let Self { threads, store, table, table_bytes, .. } = self;
         let (stream, progress) = (counts.clone(), source.progress("events", index.count() as u64));
         let measure = |object: u64| {
             // With writes of its own, which can be waited for.
@@ -141,6 +158,7 @@ impl Writer {
             progress.add(shapes.len() as u64);
             shapes.iter().for_each(|shape| counts.count(shape));
             table.append(rows.as_bytes())?;
+            *table_bytes += rows.len() as u64;
             block_on(series.push(events, &shapes, store))?;
             // Waiting here bounds the memory that slow storage would fill.
             sink.flush()

@@ -14,7 +14,7 @@ impl Inspection<'_> {
     /// Prints a line, and `in_full` what was found and the arrays too. Returns the JSON report.
     pub(super) fn of_events(&self, dir: &Dir, store: &EventsStore, in_full: bool) -> Result<Value> {
         if self.scan {
-            self.decode_all(dir, store.arrays.values())?;
+            self.pipeline.decode_all(dir, store.arrays.values())?;
         }
         let summary = &store.summary;
         if !self.as_json {

@@ -4,7 +4,9 @@ mod events;
 mod run;
 mod store;
 
-use pano_core::quality::Health;
+use futures::executor::block_on;
+use pano_core::quality::{Finding, Health, Quality, Survey, Surveyed, Tally};
+use pano_core::store::Level;
 use pano_core::stream::Frames;
 use serde_json::json;
 
@@ -77,17 +79,45 @@ impl Inspection<'_> {
     }
 
     /// Reads every frame.
-    fn health(&self, source: &mut FrameSource<'_>) -> pano_core::Result<Health> {
-        let without_pixels = |_, batch: &Frames| Frames {
-            headers: batch.headers.clone(),
-            times: batch.times.clone(),
-            ..Frames::new(batch.product)
+    fn scan(&self, source: &mut FrameSource<'_>) -> pano_core::Result<Scan> {
+        let store = source.input.store();
+        let has_pixels = store.is_none_or(|store| store.level == Level::L0);
+        let has_headers = store.is_none_or(|store| store.has_headers());
+        let summarize = |first, batch: &Frames| {
+            let mut tally = Tally::default();
+            tally.add(batch);
+            (tally, Survey::of(first, batch))
         };
-        let add = |health: &mut Health, batch: Frames| health.add(&batch);
-        let mut health = self.pipeline.every_frame(source, "reading", without_pixels, add)?;
-        health.finish(source.input.product());
-        Ok(health)
+        let merge = |(tally, survey): &mut (Tally, Survey), next: (Tally, Survey)| {
+            tally.join(&next.0);
+            survey.merge(next.1);
+        };
+        let (mut tally, survey) = self.pipeline.every_frame(source, "reading", summarize, merge)?;
+        tally.span = survey.without_strays(tally.span);
+        let (input, product) = (&source.input, source.input.product());
+        let quality = &Quality { damage: input.damage(), counts: tally.counts.clone() };
+        let surveyed = Surveyed {
+            product,
+            frames: input.frames(),
+            survey: &survey,
+            quality,
+            has_headers,
+            has_pixels,
+        };
+        // L1 has lost the pixels that its stored findings came from.
+        let stored = input.store().and_then(|store| store.assessment()).filter(|_| !has_pixels);
+        let findings = match stored {
+            Some(stored) => stored.findings.clone(),
+            None => block_on(surveyed.assess(&mut input.reader(&source.dir)))?.findings,
+        };
+        Ok(Scan { health: Health::of(product, tally, survey), findings })
     }
+}
+
+/// What reading every frame showed.
+struct Scan {
+    health: Health,
+    findings: Vec<Finding>,
 }
 
 /// The lines that a full pass adds to a stream's or a store's report.
@@ -95,12 +125,16 @@ fn health_lines(health: &Health) -> Vec<String> {
     let step =
         health.typical_step_seconds.map(|step| format!("typical step between frames: {step:.6} s"));
     let (received, lost) = (health.packets_received, health.packets_lost);
+    let by_quabo =
+        |quabo: usize| format!("{} from quabo {quabo}", terminal::count(received[quabo]));
     let clocks = &health.tally.counts.time_sources;
     let lines = [
         format!(
-            "packets by quabo: received {received:?}, lost {lost:?}; gaps in time: {}",
-            health.gap_count
+            "packets: {}; {} lost",
+            [0, 1, 2, 3].map(by_quabo).join(", "),
+            lost.iter().sum::<u64>()
         ),
+        format!("gaps in time: {}", health.gap_count),
         format!(
             "frames by clock: {} locked, {} offset, {} host, {} none",
             clocks.locked, clocks.offset, clocks.host, clocks.none

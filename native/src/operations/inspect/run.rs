@@ -1,27 +1,29 @@
 //! A run's streams and housekeeping.
 
 use futures::executor::block_on;
+use pano_core::housekeeping::Digest;
 use pano_core::pff::{Housekeeping, read_housekeeping};
-use pano_core::quality::{Damage, Health, Quality};
+use pano_core::quality::{Damage, Finding, Quality};
 use pano_core::store::Input;
 use pano_core::stream::{Rescan, Stream, StreamFiles, until_index_holds};
 use pano_core::time;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{Inspection, health_lines};
+use super::{Inspection, Scan, health_lines};
 use crate::catalog::{Run, Runs};
 use crate::failure::Result;
 use crate::interrupt;
 use crate::pipeline::{FrameSource, side_by_side};
 use crate::storage::Dir;
+use crate::terminal::findings::{RankedFindings, warnings_among};
 use crate::terminal::{self, label, print_section, stream_table};
 
 struct StreamFacts {
     stream: Stream,
     span: Option<(i64, i64)>,
     /// With `--scan`.
-    health: Option<Health>,
+    scan: Option<Scan>,
 }
 
 #[derive(Serialize)]
@@ -31,6 +33,7 @@ struct HousekeepingFile {
     size: u64,
     /// With `--scan`.
     records: Option<Housekeeping>,
+    findings: Vec<Finding>,
 }
 
 impl Inspection<'_> {
@@ -76,30 +79,29 @@ impl Inspection<'_> {
 
     fn stream_facts(&self, dir: &Dir, listed: &StreamFiles) -> pano_core::Result<StreamFacts> {
         let mut source = FrameSource::of_pff(dir, listed, &self.pipeline.console)?;
-        let health = self.scan.then(|| self.health(&mut source)).transpose()?;
+        let scan = self.scan.then(|| self.scan(&mut source)).transpose()?;
         until_index_holds(&mut source, Rescan::ThatFile, |source| {
             let Input::Pff(stream) = source.input.clone() else {
                 return Err(pano_core::Error::Setting("a store has no files".to_owned()));
             };
-            let span = match &health {
-                Some(health) => health.tally.span,
+            let span = match &scan {
+                Some(scan) => scan.health.tally.span,
                 None => block_on(stream.time_span(&source.dir))?,
             };
             Ok((stream, span))
         })
-        .map(|(stream, span)| StreamFacts { stream, span, health })
+        .map(|(stream, span)| StreamFacts { stream, span, scan })
     }
 
     fn housekeeping(&self, run: &Run) -> Result<Vec<HousekeepingFile>> {
         let mut files = Vec::new();
         for (name, size) in run.listing.housekeeping.iter().cloned() {
             let records = self.scan.then(|| block_on(read_housekeeping(&run.dir, &name, size)));
-            files.push(HousekeepingFile {
-                run: run.title().to_owned(),
-                name,
-                size,
-                records: records.transpose()?,
-            });
+            let (run, records) = (run.title().to_owned(), records.transpose()?);
+            files.push(HousekeepingFile { run, name, size, records, findings: Vec::new() });
+        }
+        if let Some(first) = files.first_mut().filter(|_| self.scan) {
+            first.findings = block_on(Digest::read(&run.dir, &run.listing.housekeeping))?.findings;
         }
         Ok(files)
     }
@@ -109,10 +111,20 @@ fn print(streams: &[StreamFacts], housekeeping: &[HousekeepingFile]) {
     if !streams.is_empty() {
         terminal::print(&stream_table(streams.iter().map(|facts| (&facts.stream, facts.span))));
     }
+    let name = |facts: &StreamFacts| label(facts.stream.product, Some(facts.stream.module));
+    if streams.iter().any(|facts| facts.scan.is_some())
+        || housekeeping.iter().any(|file| file.records.is_some())
+    {
+        let mut findings = RankedFindings::default();
+        for facts in streams {
+            facts.scan.iter().for_each(|scan| findings.add(&name(facts), &scan.findings));
+        }
+        housekeeping.iter().for_each(|file| findings.add("housekeeping", &file.findings));
+        findings.print();
+    }
     for facts in streams {
-        let mut lines = facts.health.as_ref().map(health_lines).unwrap_or_default();
-        lines.extend(facts.warnings());
-        print_section(&label(facts.stream.product, Some(facts.stream.module)), &lines);
+        let lines = facts.scan.as_ref().map(|scan| health_lines(&scan.health));
+        print_section(&name(facts), &lines.unwrap_or_else(|| facts.warnings()));
     }
     for file in housekeeping {
         print_section(&file.name, &file.lines());
@@ -142,20 +154,17 @@ impl HousekeepingFile {
 
 impl StreamFacts {
     fn is_exact(&self) -> bool {
-        self.health.is_some() || self.stream.unscanned_files().is_empty()
+        self.scan.is_some() || self.stream.unscanned_files().is_empty()
     }
 
     fn warnings(&self) -> Vec<String> {
-        let mut warnings = Damage::of(&self.stream).warnings();
-        if let Some(health) = &self.health {
-            warnings.extend(health.tally.counts.warnings());
-            warnings.extend(health.warnings());
-        }
-        warnings
+        let found = self.scan.as_ref().map(|scan| warnings_among(&scan.findings));
+        found.unwrap_or_else(|| Damage::of(&self.stream).warnings())
     }
 
     fn report(&self, run: &Run) -> Value {
-        let Self { stream, span, health } = self;
+        let Self { stream, span, scan } = self;
+        let health = scan.as_ref().map(|scan| &scan.health);
         let files = stream.files.iter();
         let files = files.map(|f| json!({"name": f.name, "size": f.size, "frames": f.frames()}));
         let damage = Damage::of(stream);
@@ -175,6 +184,7 @@ impl StreamFacts {
             "files": files.collect::<Vec<_>>(),
             "quality": quality,
             "scan": health,
+            "findings": scan.as_ref().map(|scan| &scan.findings),
             "warnings": self.warnings(),
         })
     }

@@ -2,61 +2,48 @@
 
 use std::collections::BTreeMap;
 
-use futures::executor::block_on;
 use pano_core::Result;
-use pano_core::quality::Health;
+use pano_core::quality::{Finding, Health};
 use pano_core::store::{RunName, SourceFile, Store};
-use pano_core::zarr::{Array, ArrayReader};
+use pano_core::zarr::Array;
 use serde_json::{Value, json};
 
-use super::{Inspection, health_lines};
+use super::{Inspection, Scan, health_lines};
 use crate::pipeline::FrameSource;
 use crate::storage::Dir;
+use crate::terminal::findings::{RankedFindings, warnings_among};
 use crate::terminal::{self, count, label, print_section};
 
 impl Inspection<'_> {
     /// Prints a summary, and `in_full` the arrays and provenance too. Returns the JSON report.
     pub(super) fn of_store(&self, dir: &Dir, store: Store, in_full: bool) -> Result<Value> {
-        let health = self.scan.then(|| self.scan_store(dir, &store)).transpose()?;
+        let scan = self.scan.then(|| self.scan_store(dir, &store)).transpose()?;
+        let stored = store.assessment().map(|stored| &stored.findings);
+        let findings = scan.as_ref().map(|scan| &scan.findings).or(stored);
         // Packets cannot be counted without headers.
-        let health = health.as_ref().filter(|_| store.has_headers());
+        let health = scan.as_ref().map(|scan| &scan.health).filter(|_| store.has_headers());
         if !self.as_json {
             print_summary(dir, &store);
+            if in_full || self.scan {
+                print_quality(&store, health, findings);
+            }
             if in_full {
                 print_details(&store);
             }
-            if in_full || self.scan {
-                let lines = health.map(health_lines).unwrap_or_default();
-                print_section("quality", &[lines, warnings(&store, health)].concat());
-            }
         }
-        Ok(report(dir, &store, health))
+        Ok(report(dir, &store, health, findings))
     }
 
     /// Decodes every chunk, which checks its checksum.
-    fn scan_store(&self, dir: &Dir, store: &Store) -> Result<Health> {
+    fn scan_store(&self, dir: &Dir, store: &Store) -> Result<Scan> {
         let mut source = FrameSource::of_store(dir, store.clone(), &self.pipeline.console);
-        let health = self.health(&mut source)?;
+        let scan = self.scan(&mut source)?;
         let columns = store.frame_columns().into_iter().map(|column| column.path(store.layout));
         let read: Vec<_> =
             columns.chain(store.images().map(|images| images.path.clone())).collect();
         let others = store.arrays.values().filter(|array| !read.contains(&array.path));
-        self.decode_all(dir, others)?;
-        Ok(health)
-    }
-
-    /// Decoding a chunk checks its checksum.
-    pub(super) fn decode_all<'a>(
-        &self,
-        dir: &Dir,
-        arrays: impl Iterator<Item = &'a Array>,
-    ) -> Result<()> {
-        let decode = |array: &Array| {
-            let (dir, mut reader) = (dir.clone(), ArrayReader::new(array.clone()));
-            let mut firsts = (0..array.rows()).step_by(array.chunk_rows as usize);
-            firsts.try_for_each(|row| block_on(reader.read(&dir, row..row + 1)).map(drop))
-        };
-        self.pipeline.threads.in_order(arrays, decode, Ok)
+        self.pipeline.decode_all(dir, others)?;
+        Ok(scan)
     }
 }
 
@@ -70,31 +57,46 @@ pub(super) fn array_reports(arrays: &BTreeMap<String, Array>) -> Vec<Value> {
     arrays.values().map(report).collect()
 }
 
-fn report(dir: &Dir, store: &Store, health: Option<&Health>) -> Value {
+fn report(
+    dir: &Dir,
+    store: &Store,
+    health: Option<&Health>,
+    findings: Option<&Vec<Finding>>,
+) -> Value {
     let run = RunName::of_store(&dir.location().split().1);
     json!({
-        "kind": "store",
-        "run": run.as_ref().map(RunName::text),
-        "location": dir.location().to_string(),
-        "writer": store.writer,
-        "level": store.level,
-        "layout": store.layout,
-        "product": store.product,
-        "module": store.module,
-        "frames": store.frames,
-        "arrays": array_reports(&store.arrays),
-        "attributes": store.attributes,
-        "scan": health,
-        "warnings": warnings(store, health),
-    })
+           "kind": "store",
+           "run": run.as_ref().map(RunName::text),
+           "location": dir.location().to_string(),
+           "writer": store.writer,
+           "level": store.level,
+           "layout": store.layout,
+           "product": store.product,
+           "module": store.module,
+           "frames": store.frames,
+           "arrays": array_reports(&store.arrays),
+           "attributes": store.attributes,
+           "scan": health,
+           "findings": findings,
+    "warnings": warnings(store, findings),
+       })
 }
 
-fn warnings(store: &Store, health: Option<&Health>) -> Vec<String> {
-    let recorded =
-        store.attributes.as_ref().and_then(|ours| Some(ours.quality.as_ref()?.warnings()));
-    let counted = recorded.or(health.map(|health| health.tally.counts.warnings()));
-    let scanned = health.map(Health::warnings).unwrap_or_default();
-    [store.warnings(), counted.unwrap_or_default(), scanned].concat()
+fn warnings(store: &Store, findings: Option<&Vec<Finding>>) -> Vec<String> {
+    let recorded = || Some(store.attributes.as_ref()?.quality.as_ref()?.warnings());
+    let found = findings.map(|findings| warnings_among(findings)).or_else(recorded);
+    [store.warnings(), found.unwrap_or_default()].concat()
+}
+
+fn print_quality(store: &Store, health: Option<&Health>, findings: Option<&Vec<Finding>>) {
+    let mut others = warnings(store, None);
+    if let Some(findings) = findings {
+        let mut ranked = RankedFindings::default();
+        ranked.add(&label(store.product, store.module), findings);
+        ranked.print();
+        others = store.warnings();
+    }
+    print_section("quality", &[health.map(health_lines).unwrap_or_default(), others].concat());
 }
 
 fn print_summary(dir: &Dir, store: &Store) {

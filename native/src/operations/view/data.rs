@@ -1,6 +1,7 @@
 //! What `/data/` offers: stores and their manifest, and nothing else of the location.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
 use bytes::Bytes;
 use futures::executor::block_on;
@@ -19,6 +20,8 @@ use crate::terminal::Console;
 #[derive(Default)]
 pub(super) struct Data {
     stores: BTreeMap<String, Offer>,
+    /// Each run's store of it, by path.
+    housekeeping: BTreeMap<String, Offer>,
     /// Each run's, by key.
     manifests: BTreeMap<String, Bytes>,
 }
@@ -75,11 +78,16 @@ impl Data {
                 names.inspect_err(|error| console.warn(&error.to_string())).unwrap_or_default()
             {
                 let store = folder.child(&name);
-                if self.stores.contains_key(&name) {
-                    console
-                        .warn(&format!("{} is left out: another has its name", store.location()));
-                } else if store.location().is_within(dir.location()) {
-                    self.stores.insert(name, Offer::Stored(store));
+                if !store.location().is_within(dir.location()) {
+                    continue;
+                }
+                if let Some(run) = RunName::of_store(&name) {
+                    self.add_housekeeping(&folder, &run);
+                }
+                match self.stores.entry(name) {
+                    Entry::Vacant(place) => _ = place.insert(Offer::Stored(store)),
+                    Entry::Occupied(_) => console
+                        .warn(&format!("{} is left out: another has its name", store.location())),
                 }
             }
         }
@@ -94,10 +102,22 @@ impl Data {
             .for_each(|(run, names)| self.add_manifest(&RunName::Directory(run), names));
     }
 
+    fn add_housekeeping(&mut self, folder: &Dir, run: &RunName) {
+        let store = folder.child(&run.housekeeping_store());
+        if store.location().is_within(folder.location())
+            && matches!(store.size_of(METADATA_KEY), Ok(Some(_)))
+        {
+            self.housekeeping.insert(run.housekeeping_store(), Offer::Stored(store));
+        }
+    }
+
     fn add_manifest(&mut self, run: &RunName, mut names: Vec<String>) {
         if !names.is_empty() {
             let events_store = names.extract_if(.., |name| name.ends_with(STORE_END)).next();
-            let manifest = RunManifest { streams: Manifest::new(names), events_store };
+            let housekeeping_store =
+                Some(run.housekeeping_store()).filter(|path| self.housekeeping.contains_key(path));
+            let manifest =
+                RunManifest { streams: Manifest::new(names), events_store, housekeeping_store };
             self.manifests.insert(run.manifest_key(), manifest.to_bytes().into());
         }
     }
@@ -119,8 +139,9 @@ impl Data {
         if let Some(manifest) = self.manifests.get(path) {
             return Ok(Item::Made(Served::Object(manifest.clone())));
         }
-        let found =
-            path.split_once('/').and_then(|(name, key)| Some((self.stores.get(name)?, key)));
+        let mut offers = self.stores.iter().chain(&self.housekeeping);
+        let found = offers
+            .find_map(|(name, offer)| Some((offer, path.strip_prefix(name)?.strip_prefix('/')?)));
         match found.filter(|(_, key)| is_zarr_key(key)) {
             Some((Offer::Pff(pff), key)) => pff.get(key, console).map(Item::Made),
             Some((Offer::Stored(dir), key)) if stays_within(dir, key) => {

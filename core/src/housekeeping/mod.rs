@@ -1,0 +1,14 @@
+//! `hk.pff`: what the boards, the White Rabbit switch, the weather station and the mounts report.
+//!
+//! It is read twice, a record at a time: for a [`Digest`], and then for its arrays and plots.
+#![allow(missing_docs)]
+
+mod digest;
+mod fields;
+mod plots;
+mod readings;
+pub mod store;
+mod worries;
+
+pub use digest::Digest;
+pub use plots::Plot;

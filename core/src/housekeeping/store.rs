@@ -1,0 +1,163 @@
+//! `hk.zarr`: a group for each device, on its own time axis. `docs/findings.md` is the reference.
+
+use std::collections::BTreeMap;
+
+use bytemuck::bytes_of;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::digest::Device;
+use super::fields::{self, Reading, TEXT, board};
+use super::plots::Plots;
+use super::readings::each_row;
+use super::{Digest, Plot};
+use crate::io::{Sink, Source};
+use crate::quality::Finding;
+use crate::store::documents::{self, Documents};
+use crate::time::iso;
+use crate::zarr::{ArraySpec, ArrayWriter, DataType, METADATA_KEY};
+use crate::{Error, Result};
+
+/// Its name in the folder of a run's manifest.
+pub const NAME: &str = "hk.zarr";
+const FORMAT: u64 = 1;
+const FORMAT_KEY: &str = "pano_housekeeping_format";
+const TIME: &str = "unix_t_ns";
+/// One such object of every array is held in memory.
+const OBJECT_ROWS: u64 = 8192;
+
+/// The root attributes.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Overview {
+    pano_housekeeping_format: u64,
+    /// Name and size.
+    pub source_files: Vec<(String, u64)>,
+    pub time_span: Option<(String, String)>,
+    pub findings: Vec<Finding>,
+    pub plots: Vec<Plot>,
+}
+
+impl Overview {
+    /// That of the store that `source` is; `None` if it is another kind of store, or none.
+    pub async fn open(source: &impl Source) -> Result<Option<Self>> {
+        let documents = Documents::of(source).await?;
+        let Some(format) = documents.root_attributes()[FORMAT_KEY].as_u64() else {
+            return Ok(None);
+        };
+        let refuse = |reason| Error::Unsupported { location: source.locate(METADATA_KEY), reason };
+        if format > FORMAT {
+            return Err(refuse(format!(
+                "it has {FORMAT_KEY} {format}, newer than this release reads; upgrade"
+            )));
+        }
+        let overview = Self::deserialize(documents.root_attributes());
+        overview
+            .map(Some)
+            .map_err(|error| refuse(format!("{error}; convert again with --overwrite")))
+    }
+
+    /// From the files themselves, storing nothing.
+    pub async fn read(source: &impl Source, files: &[(String, u64)]) -> Result<Self> {
+        let digest = Digest::read(source, files).await?;
+        let mut plots = Plots::new(digest.span.unwrap_or_default());
+        each_row(source, files, async |row| {
+            plots.add(&row);
+            Ok(())
+        })
+        .await?;
+        Ok(Self::new(files, &digest, plots))
+    }
+
+    fn new(files: &[(String, u64)], digest: &Digest, plots: Plots) -> Self {
+        Self {
+            pano_housekeeping_format: FORMAT,
+            source_files: files.to_vec(),
+            time_span: digest.span.map(|(first, last)| (iso(first), iso(last))),
+            findings: digest.findings.clone(),
+            plots: plots.finish(),
+        }
+    }
+}
+
+/// Writes the arrays of the `files` that gave `digest`. Returns every `zarr.json`, the root's last.
+pub async fn write(
+    source: &impl Source,
+    files: &[(String, u64)],
+    digest: &Digest,
+    sink: &impl Sink,
+) -> Result<Vec<(String, Vec<u8>)>> {
+    let mut plots = Plots::new(digest.span.unwrap_or_default());
+    let mut writers = BTreeMap::new();
+    let mut nodes = Vec::new();
+    for (name, device) in &digest.devices {
+        let arrays = arrays(name, device);
+        let attributes = board(name)
+            .map_or(json!({}), |(module, quabo)| json!({"module": module, "quabo": quabo}));
+        nodes.push((name.clone(), documents::group(attributes)));
+        nodes.extend(arrays.iter().map(|spec| (spec.path.clone(), spec.metadata())));
+        writers.insert(
+            name.as_str(),
+            (device, 0, Vec::from_iter(arrays.into_iter().map(ArrayWriter::new))),
+        );
+    }
+    let changed = || Error::Io {
+        location: source.locate(files.first().map_or("", |(name, _)| name)),
+        reason: "it changed while it was read; run the same command again".to_owned(),
+    };
+    each_row(source, files, async |row| {
+        plots.add(&row);
+        let (device, rows, arrays) = writers.get_mut(row.device).ok_or_else(changed)?;
+        *rows += 1;
+        arrays[0].push(bytes_of(&row.unix_ns), sink).await?;
+        for ((&at, labels), array) in device.fields.iter().zip(&mut arrays[1..]) {
+            let reading = &row.readings[at];
+            if row.fields[at].units == TEXT {
+                let label = labels
+                    .iter()
+                    .position(|label| matches!(reading, Reading::Text(text) if text == label));
+                array.push(bytes_of(&label.map_or(-1, |label| label as i32)), sink).await?;
+            } else {
+                array.push(bytes_of(&reading.number().unwrap_or(f64::NAN)), sink).await?;
+            }
+        }
+        Ok(())
+    })
+    .await?;
+    if writers.values().any(|(device, rows, _)| device.records != *rows) {
+        return Err(changed());
+    }
+    Ok(documents::of_store(json!(Overview::new(files, digest, plots)), nodes.into_iter()))
+}
+
+/// Its times, and then its fields.
+fn arrays(name: &str, device: &Device) -> Vec<ArraySpec> {
+    let array = |field: &str, data_type, attributes| {
+        let spec = ArraySpec::plain(
+            &format!("{name}/{field}"),
+            data_type,
+            &[("time", device.records)],
+            attributes,
+        );
+        let rows = spec.shard_rows.min(OBJECT_ROWS);
+        ArraySpec { chunk_rows: rows, shard_rows: rows, ..spec }
+    };
+    let fields = fields::of_device(name).unwrap_or_default();
+    let of_field = |(&at, labels): (&usize, &Vec<String>)| match &fields[at] {
+        field if field.units == TEXT => {
+            let attributes =
+                json!({"long_name": "position in labels, or -1", "units": "1", "labels": labels});
+            array(field.name, DataType::Int32, attributes)
+        }
+        field => array(field.name, DataType::Float64, json!({"units": field.units})),
+    };
+    let times = array(TIME, DataType::Int64, json!({"long_name": "Unix time, in nanoseconds"}));
+    [times].into_iter().chain(device.fields.iter().map(of_field)).collect()
+}
+
+/// Whether such a store could have the object `key`, or a staged form of it.
+pub fn is_our_key(key: &str) -> bool {
+    let mut parts = key.split('/');
+    let (group, name) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
+    let Some(fields) = fields::of_device(group) else { return key.starts_with(METADATA_KEY) };
+    name.starts_with(METADATA_KEY) || name == TIME || fields.iter().any(|field| field.name == name)
+}

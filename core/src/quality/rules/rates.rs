@@ -1,0 +1,70 @@
+//! When a stream ran, and its usual rate at each moment.
+
+use super::median;
+use crate::quality::survey::{Bin, JUMP_NS, Timeline};
+
+/// The run is cut into at most so many parts, and a rate is the median of those nearby.
+const MOST_PARTS: usize = 128;
+const PARTS_EACH_WAY: usize = 8;
+const LEAST_BINS_IN_A_PART: usize = 4;
+
+/// A timeline, with the frames that are far from all others set apart.
+pub(in crate::quality) struct Course {
+    pub bin_ns: i64,
+    pub bins: Vec<Bin>,
+    pub strays: Vec<Bin>,
+    /// The earliest and latest time in `bins`.
+    pub span: Option<(i64, i64)>,
+}
+
+impl Course {
+    pub(in crate::quality) fn of(timeline: &Timeline) -> Self {
+        let (bin_ns, all) = timeline.finished();
+        let frames = |bins: &[Bin]| bins.iter().map(|bin| bin.frames).sum::<u64>();
+        let groups = || all.chunk_by(|a, b| b.earliest_ns - a.latest_ns < JUMP_NS);
+        let largest = groups().map(frames).max().unwrap_or_default();
+        let is_stray =
+            |group: &[Bin]| frames(group) < largest && frames(group) <= (largest / 100).max(3);
+        let (mut bins, mut strays) = (Vec::new(), Vec::new());
+        groups()
+            .for_each(|group| if is_stray(group) { &mut strays } else { &mut bins }.extend(group));
+        let span =
+            bins.first().zip(bins.last()).map(|(a, b): (&Bin, &Bin)| (a.earliest_ns, b.latest_ns));
+        Self { bin_ns, bins, strays, span }
+    }
+
+    pub(super) fn holds(&self, unix_ns: i64) -> bool {
+        self.span.is_some_and(|(start, end)| (start..=end).contains(&unix_ns))
+    }
+}
+
+/// Counts in a nanosecond, through the run. Bursts and gaps take no part.
+pub(super) struct UsualRate {
+    start_ns: i64,
+    part_ns: i64,
+    rates: Vec<f64>,
+}
+
+impl UsualRate {
+    pub(super) fn new(course: &Course, count: impl Fn(&Bin) -> u64) -> Self {
+        let (start_ns, end_ns) = course.span.unwrap_or_default();
+        let parts = (course.bins.len() / LEAST_BINS_IN_A_PART).clamp(1, MOST_PARTS);
+        let part_ns = (end_ns - start_ns) / parts as i64 + 1;
+        let mut counts = vec![0; parts];
+        course.bins.iter().for_each(|bin| {
+            counts[((bin.earliest_ns - start_ns) / part_ns) as usize] += count(bin)
+        });
+        let rate = |part: usize| {
+            let near =
+                &counts[part.saturating_sub(PARTS_EACH_WAY)..parts.min(part + PARTS_EACH_WAY + 1)];
+            median(near.iter().copied().filter(|&count| count > 0)).unwrap_or(0) as f64
+                / part_ns as f64
+        };
+        Self { start_ns, part_ns, rates: (0..parts).map(rate).collect() }
+    }
+
+    pub(super) fn at(&self, unix_ns: i64) -> f64 {
+        let part = ((unix_ns - self.start_ns) / self.part_ns).max(0) as usize;
+        self.rates[part.min(self.rates.len() - 1)]
+    }
+}

@@ -1,0 +1,157 @@
+//! What one pass over a stream keeps for its findings.
+//!
+//! Surveys of any parts merge, in any order, into the same whole, and stay small however long
+//! the stream is. So findings do not depend on the shards, the workers or a resume.
+
+mod greatest;
+mod pulses;
+mod steps;
+mod timeline;
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+pub(super) use pulses::{MOST_LIT, PulseSurvey};
+pub(super) use steps::{JUMP_NS, Step, Steps};
+pub(super) use timeline::{Bin, Timeline};
+
+use super::is_counter_restart;
+use crate::stream::Frames;
+use crate::time::TimeSource;
+
+/// `pkt_num` has 16 bits.
+pub(super) const COUNTER_WRAP: i64 = 1 << 16;
+const HALF_SECOND_NS: i64 = 500_000_000;
+
+/// By quabo.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct Packets {
+    pub received: [u64; 4],
+    pub lost: [u64; 4],
+    pub restarts: [u64; 4],
+}
+
+/// The facts of some frames of one stream.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Survey {
+    pub(super) packets: Packets,
+    pub(super) steps: Steps,
+    pub(super) timeline: Timeline,
+    pub(super) pulses: PulseSurvey,
+    /// Locked frames that are over half a second ahead of their host's clock, and behind it.
+    pub(super) off_by_a_second: [u64; 2],
+    /// Each unbroken stretch of the frames, by its first.
+    stretches: BTreeMap<u64, Stretch>,
+}
+
+/// What it takes to join consecutive frames to those before and after.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+struct Stretch {
+    end: u64,
+    /// The number and time of its first frame with a time, and the time of its last.
+    times: Option<((u64, i64), i64)>,
+    /// Each quabo's first and last `pkt_num`.
+    counters: [Option<(i64, i64)>; 4],
+}
+
+impl Survey {
+    /// The survey of a batch that starts at frame `first`.
+    pub fn of(first: u64, batch: &Frames) -> Self {
+        let mut survey = Self::default();
+        survey.add(first, batch);
+        survey
+    }
+
+    /// Adds a batch that starts at frame `first`. A movie's pixels are not needed.
+    pub fn add(&mut self, first: u64, batch: &Frames) {
+        let mut stretch = Stretch { end: first + batch.headers.len() as u64, ..Stretch::default() };
+        let pixels = batch.pixels.len() == batch.headers.len() * batch.product.image_bytes();
+        let has_pulses = pixels && !batch.product.is_movie();
+        let mut images = batch.pixels.chunks_exact(batch.product.image_bytes());
+        for ((frame, header), time) in (first..).zip(&batch.headers).zip(&batch.times) {
+            for quabo in header.quabos().filter(|&quabo| header.packets[quabo].is_present()) {
+                self.packets.received[quabo] += 1;
+                let number = header.packets[quabo].pkt_num;
+                self.packets.follow(quabo, &mut stretch.counters[quabo], (number, number));
+            }
+            let image = if has_pulses { images.next() } else { None };
+            let brightest =
+                image.and_then(|image| self.pulses.add(batch.product, frame, header, image));
+            let Some((ns, packet)) = time.known().zip(header.first_present()) else { continue };
+            self.follow(&mut stretch, ((frame, ns), ns));
+            self.timeline.add(frame, *time, header.quabo_num.map(usize::from).or(brightest));
+            if time.source == TimeSource::Locked {
+                self.off_by_a_second[0] += u64::from(ns - packet.host_ns() > HALF_SECOND_NS);
+                self.off_by_a_second[1] += u64::from(packet.host_ns() - ns > HALF_SECOND_NS);
+            }
+        }
+        self.join(first, stretch);
+    }
+
+    /// Adds the survey of other frames.
+    pub fn merge(&mut self, other: Self) {
+        add_each(&mut self.packets.received, other.packets.received);
+        add_each(&mut self.packets.lost, other.packets.lost);
+        add_each(&mut self.packets.restarts, other.packets.restarts);
+        add_each(&mut self.off_by_a_second, other.off_by_a_second);
+        self.steps.merge(other.steps);
+        self.timeline.merge(other.timeline);
+        self.pulses.merge(other.pulses);
+        other.stretches.into_iter().for_each(|(first, stretch)| self.join(first, stretch));
+    }
+
+    /// The frames from 0 on that it has seen without a break.
+    pub fn frames(&self) -> u64 {
+        self.stretches.get(&0).map_or(0, |stretch| stretch.end)
+    }
+
+    #[inline]
+    fn follow(&mut self, stretch: &mut Stretch, next: ((u64, i64), i64)) {
+        if self.steps.follow(&mut stretch.times, next) {
+            let (frame, unix_ns) = next.0;
+            self.timeline.mark_repeat(frame, unix_ns);
+        }
+    }
+
+    fn join(&mut self, mut first: u64, mut stretch: Stretch) {
+        if let Some(later) = self.stretches.remove(&stretch.end) {
+            self.append(&mut stretch, later);
+        }
+        let before = self.stretches.range(..=first).next_back();
+        if let Some((&start, _)) = before.filter(|(_, earlier)| earlier.end == first) {
+            let mut earlier = self.stretches.remove(&start).unwrap_or_default();
+            self.append(&mut earlier, stretch);
+            (first, stretch) = (start, earlier);
+        }
+        self.stretches.insert(first, stretch);
+    }
+
+    fn append(&mut self, stretch: &mut Stretch, later: Stretch) {
+        stretch.end = later.end;
+        later.times.into_iter().for_each(|times| self.follow(stretch, times));
+        for (quabo, counters) in later.counters.into_iter().enumerate() {
+            counters
+                .into_iter()
+                .for_each(|next| self.packets.follow(quabo, &mut stretch.counters[quabo], next));
+        }
+    }
+}
+
+impl Packets {
+    /// Counts what lies between `so_far` and `next`, each a first and a last `pkt_num`, and joins them.
+    #[inline]
+    fn follow(&mut self, quabo: usize, so_far: &mut Option<(i64, i64)>, next: (i64, i64)) {
+        let Some((_, last)) = so_far else { return *so_far = Some(next) };
+        if is_counter_restart(*last, next.0) {
+            self.restarts[quabo] += 1;
+        } else {
+            self.lost[quabo] += (next.0 - *last).rem_euclid(COUNTER_WRAP) as u64 - 1;
+        }
+        *last = next.1;
+    }
+}
+
+fn add_each<const N: usize>(sums: &mut [u64; N], more: [u64; N]) {
+    sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
+}

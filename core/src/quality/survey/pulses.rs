@@ -1,0 +1,91 @@
+//! What the pixels of every trigger show at a glance.
+
+use std::cmp::Reverse;
+
+use multiversion::multiversion;
+use serde::{Deserialize, Serialize};
+
+use super::add_each;
+use super::greatest::Greatest;
+use crate::Product;
+use crate::pff::Header;
+use crate::product::{CORNERS, QUABO_SIDE, SHIFTED_QUABO};
+
+/// Frames of each quabo that are kept for a closer look.
+pub(in crate::quality) const MOST_LIT: usize = 64;
+const ROW_BYTES: usize = 2 * QUABO_SIDE;
+
+/// By quabo.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(in crate::quality) struct PulseSurvey {
+    pub seen: [u64; 4],
+    /// All zeros.
+    pub blank: [u64; 4],
+    /// Of ph256's quabo 2: only the top row is zeros.
+    pub shifted: u64,
+    /// The frames whose dimmest quarter of the quabo has the greatest sum.
+    pub most_lit: [Greatest<(i32, Reverse<u64>), MOST_LIT>; 4],
+}
+
+struct Glance {
+    is_blank: bool,
+    brightest: i16,
+    dimmest_quarter: i32,
+}
+
+impl PulseSurvey {
+    /// Returns the quabo with the brightest pixel.
+    #[inline]
+    pub(super) fn add(
+        &mut self,
+        product: Product,
+        frame: u64,
+        header: &Header,
+        image: &[u8],
+    ) -> Option<usize> {
+        let mut brightest = None;
+        for quabo in header.quabos().filter(|&quabo| header.packets[quabo].is_present()) {
+            let (top, left) = if product.is_single_quabo() { (0, 0) } else { CORNERS[quabo] };
+            let glance = glance(&image[2 * (top * product.side() + left)..], 2 * product.side());
+            self.seen[quabo] += 1;
+            if glance.is_blank {
+                self.blank[quabo] += 1;
+                continue;
+            }
+            let may_be_shifted = product.is_single_quabo() && quabo == SHIFTED_QUABO;
+            self.shifted += u64::from(may_be_shifted && image[..ROW_BYTES] == [0; ROW_BYTES]);
+            self.most_lit[quabo].add((glance.dimmest_quarter, Reverse(frame)));
+            brightest = brightest.max(Some((glance.brightest, quabo)));
+        }
+        brightest.map(|(_, quabo)| quabo)
+    }
+
+    pub(super) fn merge(&mut self, other: Self) {
+        add_each(&mut self.seen, other.seen);
+        add_each(&mut self.blank, other.blank);
+        self.shifted += other.shifted;
+        self.most_lit.iter_mut().zip(other.most_lit).for_each(|(ours, theirs)| ours.merge(theirs));
+    }
+}
+
+/// `bytes` start at a quabo's first pixel, and its rows are `stride` apart.
+#[multiversion(targets("x86_64+avx2"))]
+fn glance(bytes: &[u8], stride: usize) -> Glance {
+    let (mut bits, mut maxima) = ([0; QUABO_SIDE], [i16::MIN; QUABO_SIDE]);
+    let mut dimmest_quarter = i32::MAX;
+    for quarter in 0..4 {
+        let mut sums = [0; QUABO_SIDE];
+        for row in 4 * quarter..4 * quarter + 4 {
+            let row: [i16; QUABO_SIDE] =
+                bytemuck::pod_read_unaligned(&bytes[row * stride..][..ROW_BYTES]);
+            for x in 0..QUABO_SIDE {
+                bits[x] |= row[x];
+                maxima[x] = maxima[x].max(row[x]);
+                sums[x] += i32::from(row[x]);
+            }
+        }
+        dimmest_quarter = dimmest_quarter.min(sums.into_iter().sum());
+    }
+    let brightest = maxima.into_iter().fold(i16::MIN, i16::max);
+    Glance { is_blank: bits == [0; QUABO_SIDE], brightest, dimmest_quarter }
+}
