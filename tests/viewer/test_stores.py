@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+import xarray as xr
 import zarr
 from numpy.testing import assert_array_equal
 from playwright.sync_api import expect
@@ -11,7 +12,7 @@ from zarr.codecs import BloscCodec
 
 from support import reference
 from support.binary import pano, viewing
-from support.foreign import write_panoseti_zarr, write_pypff
+from support.foreign import write_panoseti_zarr, write_panoseti_zarr_l1, write_pypff
 from support.pff import PRODUCTS, make_stream
 from viewer.page import iso, two_decimals
 
@@ -182,3 +183,32 @@ def test_view_serves_a_store_and_a_run(viewer, night):
                 expect(viewer.button("Read every frame")).to_have_count(0)
                 expect(viewer["pass"]).to_have_count(0)
             viewer.check_curve(made.images(level), made.unix_ns)
+
+
+def test_panoseti_zarrs_l1_has_values_but_no_times(viewer, host, night, out):
+    made = night("img16")
+    no_times = np.zeros_like(made.unix_ns)
+    viewer.open(host.url(write_panoseti_zarr_l1(out / "old_L1.zarr", made.stream)))
+    viewer.check_frame(1500, made.images("L1"), no_times)
+    expect(viewer.card("Frame header")).to_contain_text("no headers")
+    viewer.button("Read every frame").click()
+    expect(viewer.button("Read every frame")).to_have_count(0)
+    expect(viewer["pass"]).to_have_count(0)
+    viewer.check_curve(made.images("L1"), no_times)
+
+
+def test_an_xarray_slice_without_headers(viewer, host, night, out):
+    made, frames = night("img16"), slice(1000, 1900)
+    xr.open_zarr(made.store("L0")).isel(time=frames).drop_encoding().compute().to_zarr(out)
+    images, unix_ns = made.images("L0")[frames], made.unix_ns[frames]
+    viewer.open(host.url(out))
+    expect(viewer["frames"]).to_have_text("900")
+    viewer.check_frame(899, images, unix_ns)
+    expect(viewer["first-time"]).to_have_text(iso(unix_ns[0]))
+    expect(viewer.card("Quality")).to_contain_text("headers were left behind")
+    viewer.button("Read every frame").click()
+    expect(viewer.button("Read every frame")).to_have_count(0)
+    expect(viewer["pass"]).to_have_count(0)
+    viewer.check_curve(images, unix_ns)
+    viewer.button("L1").click()
+    viewer.check_frame(500, reference.l1(made.stream[frames])["images"], unix_ns)
