@@ -9,6 +9,7 @@ use super::{Progress, Recording};
 use crate::baseline::{Baseline, BaselineSettings, Calibration, Sample};
 use crate::io::Source;
 use crate::store::Level;
+use crate::stream::Frames;
 use crate::{Error, Result};
 
 const BATCH_FRAMES: u64 = 1024;
@@ -20,6 +21,20 @@ const MAP_NAMES: [&str; 3] = ["baseline", "sigma", "block_median"];
 pub(super) struct Calibrated {
     pub baseline: Baseline,
     pub calibration: Calibration,
+}
+
+impl Calibrated {
+    /// The `recorded` values of `frames`, each less its pixel's median.
+    pub(super) fn less_baseline(&self, recorded: &[f32], frames: &Frames) -> Vec<f32> {
+        let (median, pixels) =
+            (self.calibration.map(&self.baseline.median), frames.product.pixels());
+        let mut values = Vec::with_capacity(recorded.len());
+        for (image, header) in recorded.chunks_exact(pixels).zip(&frames.headers) {
+            let first = usize::from(header.quabo_num.unwrap_or(0)) * pixels;
+            values.extend(image.iter().zip(&median[first..]).map(|(x, median)| x - median));
+        }
+        values
+    }
 }
 
 /// A square of values; for ph256, one for each quabo.

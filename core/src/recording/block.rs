@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use futures::future::{OptionFuture, try_join3};
+use futures::future::{OptionFuture, try_join_all, try_join4};
 
 use super::Recording;
 use super::reader::integers;
 use crate::baseline::widen;
 use crate::io::Source;
-use crate::pff::Header;
+use crate::pff::{FIELDS, Header};
 use crate::quality::Health;
 use crate::store::{Column, Level, Store};
 use crate::stream::Frames;
@@ -20,10 +20,18 @@ use crate::{Product, Result};
 const BLOCK_FRAMES: u64 = 1024;
 const MOST_BLOCK_FRAMES: u64 = 4096;
 
+/// The header field that is 0 where a quabo is missing.
+pub(super) const ARRIVAL_FIELD: usize = 3;
+const _: () = assert!(matches!(FIELDS[ARRIVAL_FIELD].as_bytes(), b"tv_sec"));
+
 #[non_exhaustive]
 pub struct Block {
-    /// Float32 holds every recorded count exactly.
+    /// Float32 holds every recorded count exactly. The pixels of a missing quabo are NaN.
     pub values: Vec<f32>,
+    /// For pulse heights that are calibrated here, the values before the threshold.
+    pub unthresholded: Option<Vec<f32>>,
+    /// For each frame, a bit for each quabo that it lacks. L1 knows this only with its headers.
+    pub missing: Option<Vec<u8>>,
     pub times: Vec<FrameTime>,
     /// For ph256, each frame's quabo.
     pub quabos: Option<Vec<u8>>,
@@ -60,15 +68,23 @@ impl Recording {
             return self.stored_block(source, store, frames, with_headers).await;
         }
         let batch = self.recorded(source, frames).await?;
-        let mut values = Vec::new();
+        // Without headers, the reader tells a missing quabo of L0 by its zeros.
+        let knows_missing = self.has_headers() || (!self.is_l1() && self.has_times());
+        let missing = knows_missing.then(|| missing_quabos(&batch.headers));
+        let mut values = self.shown_values(&batch.pixels, missing.as_deref());
+        let mut unthresholded = None;
         if calibrated {
-            self.calibration()?.calibration.apply(&batch, &mut values);
-        } else {
-            values = self.values(&batch.pixels);
+            let computed = self.calibration()?;
+            if !self.product.is_movie() {
+                unthresholded = Some(computed.less_baseline(&values, &batch));
+            }
+            computed.calibration.apply(&batch, &mut values);
         }
         let quabos = batch.headers.iter().map(|header| header.quabo_num).collect();
         Ok(Block {
             values,
+            unthresholded,
+            missing,
             quabos,
             times: batch.times,
             headers: self.has_headers().then_some(batch.headers),
@@ -87,18 +103,62 @@ impl Recording {
             OptionFuture::from(store.has(Column::QuaboNum).then(read)).await.transpose()
         };
         let images = self.images(source, store, frames.clone());
-        let (images, times, quabos) =
-            try_join3(images, self.times(source, frames.clone()), quabos).await?;
+        let missing = self.stored_missing(source, store, frames.clone());
+        let (images, times, quabos, missing) =
+            try_join4(images, self.times(source, frames.clone()), quabos, missing).await?;
         let headers = OptionFuture::from(
             (with_headers && store.has_headers()).then(|| self.headers(source, frames)),
         )
         .await;
+        let headers = headers.transpose()?.map(|batch| batch.headers);
+        let missing = headers.as_deref().map(missing_quabos).or(missing);
         Ok(Block {
-            values: self.values(&images),
+            values: self.shown_values(&images, missing.as_deref()),
+            unthresholded: None,
+            missing,
             times,
             quabos: quabos.map(|quabos| quabos.into_iter().map(|quabo| quabo as u8).collect()),
-            headers: headers.transpose()?.map(|batch| batch.headers),
+            headers,
         })
+    }
+
+    /// L0 holds zeros for a missing quabo. Telling them from counts costs a request for each
+    /// quabo that is ever missing.
+    async fn stored_missing(
+        &self,
+        source: &impl Source,
+        store: &Store,
+        frames: Range<u64>,
+    ) -> Result<Option<Vec<u8>>> {
+        if self.is_l1() || self.product.is_single_quabo() {
+            return Ok(None);
+        }
+        let counts = self.stored_counts();
+        let may_be_missing = |&quabo: &usize| counts.is_none_or(|c| c.missing_quabos[quabo] > 0);
+        let quabos: Vec<_> = (0..4).filter(may_be_missing).collect();
+        let arrivals = quabos.iter().map(|&quabo| {
+            let column = Column::Header { quabo: Some(quabo), field: ARRIVAL_FIELD };
+            integers(source, store, column, frames.clone())
+        });
+        let mut missing = vec![0; (frames.end - frames.start) as usize];
+        for (quabo, seconds) in quabos.iter().zip(try_join_all(arrivals).await?) {
+            for (bits, second) in missing.iter_mut().zip(seconds) {
+                *bits |= u8::from(second == 0) << quabo;
+            }
+        }
+        Ok(Some(missing))
+    }
+
+    /// The values, with NaN for what L0 holds in place of a missing quabo.
+    fn shown_values(&self, images: &[u8], missing: Option<&[u8]>) -> Vec<f32> {
+        let mut values = self.values(images);
+        let Some(missing) = missing.filter(|_| !self.is_l1()) else { return values };
+        for (image, bits) in values.chunks_exact_mut(self.product.pixels()).zip(missing) {
+            for quabo in (0..4).filter(|quabo| bits >> quabo & 1 == 1) {
+                self.product.quabo_rows(quabo).for_each(|row| image[row].fill(f32::NAN));
+            }
+        }
+        values
     }
 
     pub(super) fn is_l1(&self) -> bool {
@@ -119,4 +179,8 @@ impl Recording {
         widen(self.product, images, &mut values);
         values
     }
+}
+
+fn missing_quabos(headers: &[Header]) -> Vec<u8> {
+    headers.iter().map(|header| header.missing().map(|quabo| 1_u8 << quabo).sum()).collect()
 }

@@ -1,5 +1,6 @@
 //! Finding bright events by descending the light curve's levels.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::Recording;
@@ -59,8 +60,24 @@ impl EventSearch {
     }
 }
 
+/// Frames that may hold the peak.
+struct Candidate {
+    /// None of them is brighter. A bin's own peak may lie outside the frames that are searched.
+    bound: f64,
+    frames: Range<u64>,
+    /// The level to look at them in; none for a single frame, whose value is `bound`.
+    level: Option<usize>,
+}
+
+impl Candidate {
+    fn rank(&self, other: &Self) -> Ordering {
+        self.bound.total_cmp(&other.bound).then(other.frames.start.cmp(&self.frames.start))
+    }
+}
+
 impl Curve {
-    /// A level that outliers pass; if there are none, one that the brightest 1% pass.
+    /// A level that outliers pass; if there are none, one that the brightest 1% pass, or at
+    /// least those that tie for the brightest.
     pub fn threshold(&self, criterion: Criterion) -> Option<f64> {
         let sorted = |mut values: Vec<f64>| {
             values.sort_by(f64::total_cmp);
@@ -72,7 +89,12 @@ impl Curve {
         let deviations = sorted(values.iter().map(|x| (x - values[middle]).abs()).collect());
         let outlier = values[middle] + DEVIATIONS * SIGMA_PER_MAD * deviations[middle];
         let brightest = values[values.len().saturating_sub(2 + values.len() / 100)];
-        Some(if outlier < greatest { outlier } else { brightest })
+        let runner_up = values.iter().copied().rfind(|&value| value < greatest);
+        // Among frames with no pixel over the threshold, any that has one is an event.
+        let under_all = (values.len() < self.bins.len()).then_some(greatest - 1.0);
+        let mut levels =
+            [Some(outlier), Some(brightest), runner_up, under_all].into_iter().flatten();
+        Some(levels.find(|&level| level < greatest).unwrap_or(greatest))
     }
 }
 
@@ -91,6 +113,38 @@ impl Recording {
             return Ok(None);
         };
         Ok(self.follow_event(source, start, search).await?.map(|(peak, _)| peak))
+    }
+
+    /// The brightest of `frames`, or the first of several. None if no frame has a value.
+    pub async fn find_peak(
+        &self,
+        source: &impl Source,
+        frames: Range<u64>,
+        criterion: Criterion,
+        calibrated: bool,
+    ) -> Result<Option<u64>> {
+        let sizes = [vec![1], self.bin_sizes(calibrated)].concat();
+        let level = sizes.iter().rposition(|&size| size <= frames.end - frames.start).unwrap_or(0);
+        let mut candidates = Vec::new();
+        let mut best = Candidate { bound: f64::INFINITY, frames, level: Some(level) };
+        while let Some(level) = best.level {
+            let (size, Range { start, end }) = (sizes[level], best.frames);
+            let wanted = start / size..end.div_ceil(size);
+            let bins = self.bins(source, size, wanted.clone(), calibrated).await?;
+            let parts = wanted.zip(&bins).map(|(number, bin)| Candidate {
+                bound: criterion.of(bin),
+                frames: start.max(number * size)..end.min((number + 1) * size),
+                level: level.checked_sub(1),
+            });
+            candidates.extend(parts.filter(|part| !part.bound.is_nan()));
+            let Some(at) =
+                (0..candidates.len()).max_by(|&a, &b| candidates[a].rank(&candidates[b]))
+            else {
+                return Ok(None);
+            };
+            best = candidates.swap_remove(at);
+        }
+        Ok(Some(best.frames.start))
     }
 
     /// If `from` is bright, the peak and the far edge of its event in the search's direction.
@@ -162,6 +216,9 @@ mod tests {
             (&[f64::NAN][..], None),
             (&[9.0, 10.0, 10.0, 11.0, 99.0], Some(10.0 + DEVIATIONS * SIGMA_PER_MAD)),
             (&[9.0, 10.0, f64::NAN, 11.0, 12.0], Some(11.0)),
+            (&[1.0, 5.0, 9.0, 12.0, 12.0], Some(9.0)),
+            (&[f64::NAN, 12.0, 12.0], Some(11.0)),
+            (&[12.0, 12.0], Some(12.0)),
         ] {
             let bins = maxima.iter().map(|&max| frame_bin(0.0, 0.0, max)).collect();
             let curve = Curve { first_frame: 0, bin_frames: 1, bins };

@@ -7,6 +7,7 @@ mod block;
 mod bright_frames;
 mod curve;
 mod full_pass;
+mod range_maps;
 mod reader;
 mod summary;
 mod times;
@@ -20,9 +21,11 @@ pub use baseline::Map;
 pub use block::Block;
 pub use bright_frames::{Criterion, EventSearch};
 use full_pass::FullPass;
+pub use range_maps::RangeMaps;
 pub use summary::Summary;
 
 use crate::io::Source;
+use crate::quality::Counts;
 use crate::store::{Column, Input, Store, overview};
 use crate::stream::{Rescan, Stream, StreamFiles};
 use crate::zarr::ArrayReader;
@@ -123,6 +126,11 @@ impl Recording {
     fn store_with(&self, columns: &[Column]) -> Option<&Store> {
         let store = self.store().filter(|store| store.attributes.is_some())?;
         columns.iter().all(|&column| store.has(column)).then_some(store)
+    }
+
+    /// What a store of ours says of all its headers.
+    fn stored_counts(&self) -> Option<&Counts> {
+        Some(&self.store()?.attributes.as_ref()?.quality.as_ref()?.counts)
     }
 
     fn has_headers(&self) -> bool {

@@ -4,12 +4,13 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::Recording;
+use super::block::ARRIVAL_FIELD;
 use crate::Product;
-use crate::baseline::{Baseline, BaselineSettings, Calibration};
+use crate::baseline::{Baseline, BaselineSettings, Calibration, Method};
 use crate::pff::{Certainty, FIELDS};
 use crate::quality::Damage;
 use crate::store::overview::STATISTICS;
-use crate::store::{Attributes, Column, Level, Settings, Store, Writer};
+use crate::store::{Attributes, Column, Layout, Level, Settings, Store, Writer};
 use crate::time::TimeSource;
 
 /// `Summary` in `web/src/worker/model.ts` explains each field.
@@ -32,6 +33,8 @@ pub struct Summary {
     stores_times: bool,
     has_headers: bool,
     images_path: Option<String>,
+    header_paths: Option<HeaderPaths>,
+    baseline_rule: Option<BaselineRule>,
     guessed: bool,
     files_to_scan: Vec<usize>,
     has_baseline: bool,
@@ -45,6 +48,21 @@ pub struct Summary {
 struct Units {
     l0: &'static str,
     l1: &'static str,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+enum HeaderPaths {
+    QuaboNum(String),
+    Arrivals([String; 4]),
+}
+
+#[derive(Serialize)]
+struct BaselineRule {
+    step: u64,
+    window: Option<u64>,
+    pooled: bool,
+    sigmas: Option<f64>,
 }
 
 #[derive(Serialize)]
@@ -94,10 +112,12 @@ impl Recording {
             header_fields: FIELDS,
             time_source_names: TimeSource::NAMES,
             statistics: STATISTICS,
-            stored_span: ours.and_then(|ours| ours.first_time.clone().zip(ours.last_time.clone())),
+            stored_span: self.stored_span(),
             stores_times: self.store_with(&Column::TIMES).is_some(),
             has_headers: self.has_headers(),
             images_path: self.store().and_then(Store::images).map(|images| images.path.clone()),
+            header_paths: self.has_headers().then(|| self.header_paths()),
+            baseline_rule: self.baseline_rule(),
             guessed: self.is_guessed(),
             files_to_scan: self.files_to_scan.borrow().iter().copied().collect(),
             has_baseline,
@@ -118,6 +138,39 @@ impl Recording {
 
     fn attributes(&self) -> Option<&Attributes> {
         self.store()?.attributes.as_ref()
+    }
+
+    /// A store records its first and last frames' times, which are its span if time never
+    /// steps back.
+    fn stored_span(&self) -> Option<(String, String)> {
+        let ours = self.attributes()?;
+        let is_in_order = self.stored_counts()?.backward_time_steps == 0;
+        ours.first_time.clone().zip(ours.last_time.clone()).filter(|_| is_in_order)
+    }
+
+    /// For PFF, those of the store that `convert` makes.
+    fn header_paths(&self) -> HeaderPaths {
+        let layout = self.store().map_or(Layout::Nested, |store| store.layout);
+        if self.product.is_single_quabo() {
+            return HeaderPaths::QuaboNum(Column::QuaboNum.path(layout));
+        }
+        let arrival = |quabo| Column::Header { quabo: Some(quabo), field: ARRIVAL_FIELD };
+        HeaderPaths::Arrivals([0, 1, 2, 3].map(|quabo| arrival(quabo).path(layout)))
+    }
+
+    /// The settings behind an L1 store of ours, or those with which L1 is computed here.
+    fn baseline_rule(&self) -> Option<BaselineRule> {
+        let settings = if self.is_l1() {
+            self.attributes()?.settings.baseline?
+        } else {
+            BaselineSettings::new(self.product)
+        };
+        let sigmas = match settings.method {
+            Method::PulseHeight { ph_sigma_threshold } => Some(ph_sigma_threshold),
+            Method::Movie { .. } => None,
+        };
+        let pooled = settings.pools_quabos(self.product);
+        Some(BaselineRule { step: settings.step(), window: settings.window(), pooled, sigmas })
     }
 
     /// Reading every frame where it was guessed to be proves the guess.

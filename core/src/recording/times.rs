@@ -28,21 +28,59 @@ impl Recording {
         Ok(ns.into_iter().zip(sources).map(|(ns, source)| FrameTime::stored(ns, source)).collect())
     }
 
-    /// The times of the first and the last frame that have one.
+    /// The earliest time near the start, and the latest near the end. Frames are in the order
+    /// of their arrival, which for ph1024 can be a second off the order of their times.
     pub async fn time_span(&self, source: &impl Source) -> Result<Option<(i64, i64)>> {
         if !self.has_times() {
             return Ok(None);
         }
-        let Some((_, first)) = self.first_timed(source, 0..self.frames, i64::MIN).await? else {
-            return Ok(None);
-        };
-        for window in (0..self.frames.div_ceil(WINDOW)).rev() {
-            let times = self.times(source, window * WINDOW..self.frames.min((window + 1) * WINDOW));
-            if let Some(last) = times.await?.into_iter().rev().find_map(FrameTime::known) {
-                return Ok(Some((first, last)));
+        let starts = (0..self.frames).step_by(WINDOW as usize);
+        let from_start = starts.map(|start| start..self.frames.min(start + WINDOW));
+        let from_end = from_start.clone().map(|w| self.frames - w.end..self.frames - w.start);
+        let earliest = self.first_known_times(source, from_start).await?.into_iter().min();
+        let latest = self.first_known_times(source, from_end).await?.into_iter().max();
+        Ok(earliest.zip(latest))
+    }
+
+    /// The times in the first of `windows` that has any.
+    async fn first_known_times(
+        &self,
+        source: &impl Source,
+        windows: impl Iterator<Item = Range<u64>>,
+    ) -> Result<Vec<i64>> {
+        for frames in windows {
+            let times: Vec<_> = match self.store_with(&Column::TIMES) {
+                // This spares a deep link the requests for the times' sources.
+                Some(store) => {
+                    let times = integers(source, store, Column::UnixNs, frames).await?;
+                    times.into_iter().filter(|&unix_ns| unix_ns != 0).collect()
+                }
+                None => {
+                    let times = self.times(source, frames).await?;
+                    times.into_iter().filter_map(FrameTime::known).collect()
+                }
+            };
+            if !times.is_empty() {
+                return Ok(times);
             }
         }
-        Ok(None)
+        Ok(Vec::new())
+    }
+
+    /// The frame that is nearest in time to `unix_ns`, with its time.
+    pub async fn nearest_frame(
+        &self,
+        source: &impl Source,
+        unix_ns: i64,
+    ) -> Result<Option<(u64, i64)>> {
+        if !self.has_times() {
+            return Ok(None);
+        }
+        let next = self.find_time(source, unix_ns).await?.unwrap_or(self.frames);
+        let around = next.saturating_sub(WINDOW)..self.frames.min(next + WINDOW);
+        let times = (around.start..).zip(self.times(source, around).await?);
+        let known = times.filter_map(|(frame, time)| Some((frame, time.known()?)));
+        Ok(known.min_by_key(|&(_, time)| time.abs_diff(unix_ns)))
     }
 
     /// The first frame at or after `unix_ns`. Where time steps back, one of the candidates.
@@ -61,7 +99,7 @@ impl Recording {
         Ok(self.first_timed(source, low..self.frames, unix_ns).await?.map(|(frame, _)| frame))
     }
 
-    fn has_times(&self) -> bool {
+    pub(super) fn has_times(&self) -> bool {
         self.store().is_none_or(|store| !store.frame_columns().is_empty())
     }
 

@@ -86,7 +86,8 @@ impl Recording {
             ("typicalStep", block.typical_step(self.0.product).into()),
             ("quabos", block.quabos.as_deref().map(Uint8Array::from).into()),
             ("headers", headers.map(header_fields).into()),
-            ("missing", headers.map(missing_quabos).into()),
+            ("missing", block.missing.as_deref().map(Uint8Array::from).into()),
+            ("unthresholded", block.unthresholded.as_deref().map(Float32Array::from).into()),
         ]))
     }
 
@@ -103,6 +104,25 @@ impl Recording {
             js::object([("name", (*name).into()), ("side", (*side).into()), ("values", values)])
         };
         Ok(self.deliver(&host, self.0.maps(&host).await)?.iter().map(map).collect())
+    }
+
+    /// Each pixel's mean over some frames, and how often it is the brightest.
+    #[wasm_bindgen(js_name = rangeMaps)]
+    pub async fn range_maps(
+        &self,
+        source: ByteSource,
+        start: f64,
+        end: f64,
+        calibrated: bool,
+    ) -> Reply {
+        let (host, frames) = (self.host(source), start as u64..end as u64);
+        let maps = self.0.range_maps(&host, frames, calibrated, &host.progress()).await;
+        let maps = self.deliver(&host, maps)?;
+        Ok(js::object([
+            ("frames", js::plain(&json!(maps.frames))),
+            ("mean", Float64Array::from(&maps.mean[..]).into()),
+            ("brightest", Float64Array::from(&maps.brightest[..]).into()),
+        ]))
     }
 
     /// Makes the full pass, or goes on with one that was cancelled.
@@ -138,10 +158,35 @@ impl Recording {
         calibrated: bool,
     ) -> Reply<Option<f64>> {
         let host = self.host(source);
-        let criterion = if by_sum { Criterion::Sum } else { Criterion::Max };
-        let search = EventSearch::new(criterion, threshold, forward, calibrated);
+        let search = EventSearch::new(criterion(by_sum), threshold, forward, calibrated);
         let frame = self.deliver(&host, self.0.find_event(&host, from as u64, search).await)?;
         Ok(frame.map(|frame| frame as f64))
+    }
+
+    /// The brightest of some frames.
+    #[wasm_bindgen(js_name = findPeak)]
+    pub async fn find_peak(
+        &self,
+        source: ByteSource,
+        start: f64,
+        end: f64,
+        by_sum: bool,
+        calibrated: bool,
+    ) -> Reply<Option<f64>> {
+        let (host, frames) = (self.host(source), start as u64..end as u64);
+        let peak = self.0.find_peak(&host, frames, criterion(by_sum), calibrated).await;
+        Ok(self.deliver(&host, peak)?.map(|frame| frame as f64))
+    }
+
+    /// The frame that is nearest to a time, with its own time.
+    #[wasm_bindgen(js_name = nearestFrame)]
+    pub async fn nearest_frame(&self, source: ByteSource, unix_ns: i64) -> Reply {
+        let host = self.host(source);
+        let nearest = self.deliver(&host, self.0.nearest_frame(&host, unix_ns).await)?;
+        let moment = |(frame, unix_ns): (u64, i64)| {
+            js::object([("frame", (frame as f64).into()), ("unixNs", unix_ns.into())])
+        };
+        Ok(nearest.map(moment).into())
     }
 
     /// The first frame at or after a time.
@@ -171,8 +216,6 @@ fn header_fields(headers: &[Header]) -> Float64Array {
     Float64Array::from(&fields.collect::<Vec<_>>()[..])
 }
 
-/// For each frame, a bit for each quabo that it lacks.
-fn missing_quabos(headers: &[Header]) -> Uint8Array {
-    let bits = |header: &Header| header.missing().map(|quabo| 1_u8 << quabo).sum();
-    Uint8Array::from(&headers.iter().map(bits).collect::<Vec<u8>>()[..])
+fn criterion(by_sum: bool) -> Criterion {
+    if by_sum { Criterion::Sum } else { Criterion::Max }
 }
