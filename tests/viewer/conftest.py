@@ -13,7 +13,7 @@ from support.pff import Stream, make_stream
 pytest.register_assert_rewrite("viewer.page")
 
 from viewer.host import hosting  # noqa: E402
-from viewer.page import SITE, Viewer, launch  # noqa: E402
+from viewer.page import SITE, Viewer, as_shown, launch  # noqa: E402
 
 #: Only a test that fails ever waits this long.
 PATIENCE_MS = 60_000
@@ -51,6 +51,14 @@ def host(tmp_path_factory):
         yield host
 
 
+@pytest.fixture(scope="package")
+def lick_stores(lick_run, tmp_path_factory):
+    """The folder that holds the Lick run's `L0` and `L1`."""
+    out = tmp_path_factory.mktemp("lick")
+    pano("convert", lick_run, out / "L0", out / "L1")
+    return out
+
+
 @dataclass
 class Night:
     stream: Stream
@@ -60,6 +68,9 @@ class Night:
 
     def images(self, level):
         return self.l1["images"] if level == "L1" else self.stream.images
+
+    def shown(self, level):
+        return self.l1["images"] if level == "L1" else as_shown(self.stream)
 
     def store(self, level, *flags):
         """Converts it, once for each set of flags."""

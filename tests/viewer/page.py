@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+import warnings
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -11,6 +12,7 @@ from playwright.sync_api import expect
 
 from support import reference
 from support.binary import ROOT
+from support.pff import QUADRANTS
 
 SITE = ROOT / "web/dist"
 
@@ -35,6 +37,14 @@ def two_decimals(value):
     return "NaN" if np.isnan(value) else f"{float(value):.2f}"
 
 
+def as_shown(stream):
+    """Its recorded images, with NaN for each missing quabo."""
+    images = stream.images.astype("f8")
+    for quabo, missing in enumerate((stream.field("tv_sec") == 0).T):
+        images[(missing, *QUADRANTS[quabo])] = np.nan
+    return images
+
+
 class Viewer:
     def __init__(self, page, address):
         self.page, self.address = page, address
@@ -57,6 +67,9 @@ class Viewer:
     def drop(self, *paths):
         self.open()
         expect(self.button("Try sample data")).to_be_visible()
+        self.drop_here(*paths)
+
+    def drop_here(self, *paths):
         session = self.page.context.new_cdp_session(self.page)
         data = {"items": [], "files": [str(path) for path in paths], "dragOperationsMask": 1}
         for kind in ["dragEnter", "dragOver", "drop"]:
@@ -100,6 +113,30 @@ class Viewer:
         side = int(self.canvas.get_attribute("width"))
         cell = self.canvas.bounding_box()["width"] / side
         self.canvas.click(position={"x": (x + 0.5) * cell, "y": (y + 0.5) * cell})
+
+    def drag_over_curve(self, left, right):
+        """From one share of the light curve's width to another."""
+        plot = self.page.locator(".light-curve .u-over").last
+        width = plot.bounding_box()["width"]
+        start, end = ({"x": share * width, "y": 20} for share in (left, right))
+        plot.drag_to(plot, source_position=start, target_position=end)
+
+    def run_xarray_lines(self):
+        """The variables that they leave."""
+        loaded = {}
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            exec(self["xarray"].text_content(), loaded)
+        return loaded
+
+    def check_picture(self, expected):
+        """Every pixel by its grey, and three by their values. The colours must be `gray`."""
+        brightest = np.unravel_index(np.nanargmax(expected), expected.shape)
+        for y, x in [(2, 13), (14, 1), brightest]:
+            self.click_pixel(x, y)
+            expect(self["pixel-value"]).to_have_text(two_decimals(expected[y, x]))
+        low, high, known = np.nanmin(expected), np.nanmax(expected), ~np.isnan(expected)
+        shares = (expected - low) / (high - low)
+        assert_allclose(self.colors()[known][:, 0], 255 * shares[known], atol=0.51)
 
     def colors(self):
         """The picture as it is on the screen, by row, column and channel."""

@@ -5,17 +5,9 @@ import pytest
 from playwright.sync_api import expect
 
 from support import lick, reference
-from support.binary import pano
 from viewer.page import iso
 
 each_stream = pytest.mark.parametrize("known", lick.STREAMS, ids=str)
-
-
-@pytest.fixture(scope="module")
-def converted(lick_run, tmp_path_factory):
-    out = tmp_path_factory.mktemp("lick")
-    pano("convert", lick_run, out / "L0", out / "L1")
-    return out
 
 
 def check_facts(viewer, known):
@@ -67,14 +59,14 @@ def test_dropped_run(viewer, lick_run, known):
 
 
 @each_stream
-def test_hosted_stores(viewer, host, lick_run, converted, known):
+def test_hosted_stores(viewer, host, lick_run, lick_stores, known):
     stream = lick.read(lick_run, known)
-    viewer.open(host.url(converted / "L0" / stream.store_name(lick_run)))
+    viewer.open(host.url(lick_stores / "L0" / stream.store_name(lick_run)))
     check_facts(viewer, known)
     viewer.wait_for_curve()
     assert exported_pixel_sum(viewer) == known.pixel_sum
     check_pictures(viewer, stream, stream.images)
 
-    viewer.open(host.url(converted / "L1" / stream.store_name(lick_run, "L1")))
+    viewer.open(host.url(lick_stores / "L1" / stream.store_name(lick_run, "L1")))
     check_facts(viewer, known)
     check_pictures(viewer, stream, reference.l1(stream)["images"])

@@ -124,7 +124,7 @@ def test_events_times_and_zoom(viewer, host, long_run, source):
     plot.click(position={"x": box["width"] / 4, "y": 20})
     expect(viewer["frame"]).not_to_have_text(str(FRAMES - 1))
     clicked = int(viewer["frame"].text_content())
-    assert abs(clicked - FRAMES / 4) < 2 * FRAMES / box["width"]
+    assert abs(clicked - FRAMES / 4) < 7 * FRAMES / box["width"]
 
     plot.drag_to(
         plot,

@@ -105,8 +105,9 @@ def test_exports(viewer, host, movie):
     viewer.open(host.url(movie.store("L1")), frame=1500, x=3, y=20)
     viewer.expect_frame(1500)
     png = viewer.download(viewer.button("Save PNG")).read_bytes()
-    picture = np.array(Image.open(io.BytesIO(png)))[:640, :, :3]
-    assert_array_equal(picture, viewer.colors().repeat(20, 0).repeat(20, 1))
+    picture = np.array(Image.open(io.BytesIO(png)))[16:656, 56:696, :3]
+    # The quabos' labels are in the first and last rows.
+    assert_array_equal(picture[30:-20:20, 10::20], viewer.colors()[1:-1])
 
     viewer.button("Copy xarray lines").click()
     expect(viewer.button("Copied")).to_be_visible()

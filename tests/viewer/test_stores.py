@@ -21,7 +21,7 @@ CODECS = ["blosc-lz4", "blosc-zstd", "zstd", "gzip", "none"]
 
 def check_first_view(viewer, host, night, level, *flags):
     """A deep link: its value, its cost, and its pixel's series."""
-    images, frame = night.images(level), 1501
+    images, frame = night.shown(level), 1501
     y, x = np.unravel_index(np.nanargmax(images[frame]), images[frame].shape)
     host.requests.clear()
     viewer.open(host.url(night.store(level, *flags)), frame=frame, x=x, y=y)
@@ -101,7 +101,7 @@ def test_manifest_lists_the_stores_and_the_link_keeps_the_choice(viewer, host, r
     viewer.open()
     viewer.enter("Address of a store or a manifest", host.url(*out.glob("*-meta/manifest.json")))
     expect(viewer["stream"]).to_have_text("img8, module 1")
-    viewer.choose("Stream", "dp_ph1024.module_7.zarr")
+    viewer.choose("Stream", "ph1024, module 7, L0")
     viewer.check_frame(39, streams[1].images, reference.times(streams[1])[0])
     viewer.page.wait_for_url("**frame=39**")
     viewer.page.reload()

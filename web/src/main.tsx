@@ -9,12 +9,12 @@ import "./style/stage.css";
 import "./style/plots.css";
 import "./style/panels.css";
 import { render } from "preact";
-import { followLink } from "./state/link";
+import { followHistory } from "./state/history";
 import { App } from "./ui/App";
 import { listenForDrops } from "./ui/open/files";
 import { listenForShortcuts } from "./ui/shortcuts";
 
-followLink();
+followHistory();
 listenForDrops();
 listenForShortcuts();
 render(<App />, document.body.appendChild(document.createElement("div")));

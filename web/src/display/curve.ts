@@ -1,4 +1,5 @@
 import type { Curve, Span } from "../worker/model";
+import type { Place } from "./x-axis";
 
 /** A light curve's bins by the names of their statistics. */
 export class CurveTable {
@@ -21,6 +22,11 @@ export class CurveTable {
   span(bin: number): Span {
     const start = this.curve.start + bin * this.curve.binFrames;
     return { start, end: Math.min(start + this.curve.binFrames, this.frames) };
+  }
+
+  place(bin: number): Place {
+    const [first, last] = [this.value(bin, "time_first"), this.value(bin, "time_last")];
+    return { ...this.span(bin), first, last };
   }
 
   binOf(frame: number): number | undefined {

@@ -1,9 +1,9 @@
 import { view } from "../state/view";
 import { COLOR_MAPS } from "./color-maps";
-import { type Limits, makeScale } from "./scale";
+import { type Limits, makeScale, type Values } from "./scale";
 
 /** One screen pixel for each value, in the colours, scale and orientation of the view. */
-export function paint(values: Float32Array, side: number, limits?: Limits): ImageData {
+export function paint(values: Values, side: number, limits?: Limits): ImageData {
   const { steps, nan } = COLOR_MAPS[view.colors.value];
   const scale = limits && makeScale(view.scale.value, limits);
   const isFlipped = view.rowZeroAtBottom.value;

@@ -1,5 +1,7 @@
 /** From values to positions along a colour map, and back. */
 
+export type Values = Float32Array | Float64Array;
+
 export interface Limits {
   low: number;
   high: number;
@@ -54,7 +56,7 @@ export function makeScale(name: ScaleName, limits: Limits): Scale {
 }
 
 /** The range of what can be drawn; for a diverging map, widened so that zero is in the middle. */
-export function automaticLimits(values: Float32Array, name: ScaleName, isDiverging: boolean) {
+export function automaticLimits(values: Values, name: ScaleName, isDiverging: boolean) {
   let [low, high] = [Infinity, -Infinity];
   for (const value of values) {
     if (Number.isFinite(value) && (name !== "log" || value > 0)) {

@@ -1,55 +1,138 @@
-/** The stage as a picture for a logbook, with its colour bar and a caption. */
+/** The stage as a picture that stands alone in a logbook: what, when, axes and a colour bar. */
 
 import { COLOR_MAPS, css } from "../display/color-maps";
+import { describeLayer, thresholdName } from "../display/describe";
 import { approximate } from "../display/format";
 import { paint } from "../display/paint";
+import { pixelTicks, quadrants } from "../display/quadrants";
 import { makeScale } from "../display/scale";
 import type { Session } from "../state/session";
-import { LAYER_LABELS, view } from "../state/view";
+import { isBaselineMap, isOneFrame, view } from "../state/view";
 import { download } from "./download";
 
+type Pen = OffscreenCanvasRenderingContext2D;
+
 const EDGE = 640;
-const FOOTER = 104;
-const MARGIN = 12;
+const [LEFT, TOP, RIGHT, UNDER] = [56, 16, 124, 64];
+const LINE = 20;
+/** As many as fit under the picture and its colour bar. */
+const LINE_CHARACTERS = 94;
+const FONT = '13px "IBM Plex Mono", monospace';
+const [PAPER, INK] = ["#fff", "#1a2130"];
 
 export async function savePng(session: Session): Promise<void> {
-  const { source, player } = session;
-  const [values, shown, limits] = [session.image.value, player.shown.value, session.limits.value];
-  const { side, product, module } = source.summary.value;
+  const { source, player, layers } = session;
+  const [values, layer] = [layers.image.value, view.layer.value];
+  const { side } = source.summary.value;
+  const lines = caption(session).flatMap(wrap);
   const pixels = new OffscreenCanvas(side, side);
-  const canvas = new OffscreenCanvas(EDGE, EDGE + FOOTER);
+  const canvas = new OffscreenCanvas(LEFT + EDGE + RIGHT, TOP + EDGE + UNDER + lines.length * LINE);
   const pen = canvas.getContext("2d");
-  if (!values || !shown || !pen) return;
+  if (!values || !pen) return;
 
-  pixels.getContext("2d")?.putImageData(paint(values, side, limits), 0, 0);
-  pen.fillStyle = "#12161d";
+  pixels.getContext("2d")?.putImageData(paint(values, side, layers.limits.value), 0, 0);
+  pen.fillStyle = PAPER;
   pen.fillRect(0, 0, canvas.width, canvas.height);
+  pen.translate(LEFT, TOP);
   pen.imageSmoothingEnabled = false;
   pen.drawImage(pixels, 0, 0, EDGE, EDGE);
+  pen.font = FONT;
+  pen.textBaseline = "middle";
+  drawQuabos(pen, session, side);
+  drawAxes(pen, side);
+  drawColorBar(pen, session);
+  for (const [at, line] of lines.entries()) write(pen, line, 0, EDGE + UNDER + at * LINE, "left");
+  const name = isOneFrame(layer) ? `${layer}_${player.shown.value?.frame}` : layer;
+  download(source, `${name}.png`, await canvas.convertToBlob());
+}
 
-  const { steps } = COLOR_MAPS[view.colors.value];
-  const width = EDGE - 2 * MARGIN;
+function caption(session: Session): string[] {
+  const { source, player, layers } = session;
+  const { product, module, provenance } = source.summary.value;
+  const [layer, quabo] = [view.layer.value, layers.quabo.value];
+  const what = [
+    `PANOSETI ${product}`,
+    `module ${module ?? "unknown"}`,
+    quabo !== undefined && `quabo ${quabo}`,
+    !isBaselineMap(layer) && source.level.value,
+    `${view.scale.value} scale`,
+  ];
+  const lines = [
+    what.filter(Boolean).join(", "),
+    isOneFrame(layer) && `Frame ${player.shown.value?.frame}, ${session.shownTime() ?? "no time"}`,
+    layers.isAllUnderThreshold.value && `No pixel is over ${thresholdName(source)}.`,
+    describeLayer(session),
+    // Files picked one by one do not reveal their run's name.
+    source.entry.name || provenance.files[0]?.name,
+  ];
+  return lines.filter((line) => typeof line === "string");
+}
+
+/** Breaks at spaces where it can. */
+function wrap(text: string): string[] {
+  const line = new RegExp(`.{1,${LINE_CHARACTERS}}(?= |$)|.{${LINE_CHARACTERS}}`, "gs");
+  return (text.match(line) ?? []).map((part) => part.trim());
+}
+
+function drawQuabos(pen: Pen, session: Session, side: number): void {
+  const cell = EDGE / side;
+  pen.save();
+  for (const { corner, size, label } of quadrants(session)) {
+    const row = view.rowZeroAtBottom.value ? side - corner.y - size : corner.y;
+    pen.strokeStyle = "#fff9";
+    pen.lineWidth = 1;
+    pen.strokeRect(corner.x * cell, row * cell, size * cell, size * cell);
+    // Labels go in the outer corners, away from the middle of the field.
+    const [x, y] = [corner.x === 0 ? 4 : EDGE - 4, row === 0 ? 9 : EDGE - 8];
+    pen.textAlign = corner.x === 0 ? "left" : "right";
+    pen.strokeStyle = "#000";
+    pen.lineWidth = 2;
+    pen.strokeText(label, x, y);
+    pen.fillStyle = "#fff";
+    pen.fillText(label, x, y);
+  }
+  pen.restore();
+}
+
+function drawAxes(pen: Pen, side: number): void {
+  for (const tick of pixelTicks(side)) {
+    const along = ((tick + 0.5) * EDGE) / side;
+    write(pen, String(tick), along, EDGE + 12, "center");
+    write(pen, String(tick), -6, view.rowZeroAtBottom.value ? EDGE - along : along, "right");
+  }
+  write(pen, "x, column", EDGE / 2, EDGE + 32, "center");
+  writeUpwards(pen, "y, row", -38);
+}
+
+function drawColorBar(pen: Pen, { layers }: Session): void {
+  const { steps, nan } = COLOR_MAPS[view.colors.value];
+  const [left, width, height] = [EDGE + 14, 16, EDGE - 32];
   steps.forEach((color, at) => {
     pen.fillStyle = css(color);
-    const left = Math.floor((at * width) / steps.length);
-    pen.fillRect(MARGIN + left, EDGE + MARGIN, width - left, 12);
+    pen.fillRect(left, 0, width, Math.ceil(height * (1 - at / steps.length)));
   });
-
-  pen.fillStyle = "#e4e8ef";
-  pen.font = '13px "IBM Plex Mono", monospace';
-  const layer = view.layer.value;
-  const subject = layer === "frame" ? `frame ${shown.frame}` : LAYER_LABELS[layer];
-  const when = layer === "frame" ? (session.shownTime() ?? "no time") : "";
-  const what = [product, `module ${module ?? "unknown"}`, source.level.value, session.units.value];
-  pen.fillText(`${what.join(", ")}, ${view.scale.value} scale`, MARGIN, EDGE + 70);
-  pen.fillText(`${subject}  ${when}`, MARGIN, EDGE + 90);
-  if (limits) {
-    const scale = makeScale(view.scale.value, limits);
-    (["left", "center", "right"] as const).forEach((align, at) => {
-      pen.textAlign = align;
-      pen.fillText(approximate(scale.value(at / 2)), MARGIN + (at * width) / 2, EDGE + 42);
-    });
+  pen.fillStyle = css(nan);
+  pen.fillRect(left, EDGE - width, width, width);
+  write(pen, "NaN", left + width + 6, EDGE - width / 2, "left");
+  writeUpwards(pen, layers.units.value, EDGE + RIGHT - 16);
+  const limits = layers.limits.value;
+  if (!limits) return;
+  const scale = makeScale(view.scale.value, limits);
+  for (const share of [0, 0.25, 0.5, 0.75, 1]) {
+    write(pen, approximate(scale.value(share)), left + width + 6, height * (1 - share), "left");
   }
-  const name = layer === "frame" ? `frame_${shown.frame}` : layer;
-  download(source, `${name}.png`, await canvas.convertToBlob());
+}
+
+function write(pen: Pen, text: string, x: number, y: number, align: CanvasTextAlign): void {
+  pen.fillStyle = INK;
+  pen.textAlign = align;
+  pen.fillText(text, x, y);
+}
+
+function writeUpwards(pen: Pen, text: string, x: number): void {
+  pen.save();
+  pen.translate(x, EDGE / 2);
+  pen.rotate(-Math.PI / 2);
+  write(pen, text, 0, 0, "center");
+  pen.restore();
 }

@@ -14,7 +14,8 @@ export class Blocks {
   private readonly cache = new LRUCache<number, Block>({
     max: CACHE_BLOCKS,
     maxSize: CACHE_BYTES,
-    sizeCalculation: (block) => block.values.byteLength + (block.headers?.byteLength ?? 0),
+    sizeCalculation: ({ values, unthresholded, headers }) =>
+      values.byteLength + (unthresholded?.byteLength ?? 0) + (headers?.byteLength ?? 0),
   });
   private readonly requests = new Map<number, { block: Promise<Block>; cancel(): void }>();
   /** Blocks that are not worth fetching ahead of time again. */

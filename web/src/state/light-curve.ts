@@ -5,23 +5,19 @@ import { call } from "../worker/client";
 import type { Curve, Span } from "../worker/model";
 import { type Resource, resource, watch } from "./resource";
 import type { Source } from "./source";
-
-export type Statistic = "sum" | "max";
+import { view } from "./view";
 
 const FEWEST_FRAMES = 16;
 
 export class LightCurve {
-  readonly zoom = signal<Span>();
-  readonly span = computed(() => this.zoom.value ?? { start: 0, end: this.source.frames.value });
+  readonly span = computed(() => view.zoom.value ?? { start: 0, end: this.source.frames.value });
   /** The last curve to arrive. It stays up while a finer or a longer one is fetched. */
   readonly curve = signal<Curve>();
-  readonly criterion = signal<Statistic>("max");
-  readonly chosenThreshold = signal<number>();
   readonly threshold = computed(() => {
-    const suggested = this.whole.result.value?.[`${this.criterion.value}Threshold`];
-    return this.chosenThreshold.value ?? suggested;
+    const suggested = this.whole.result.value?.[`${view.criterion.value}Threshold`];
+    return view.threshold.value ?? suggested;
   });
-  readonly current = computed(() => (this.zoom.value ? this.zoomed : this.whole));
+  readonly current = computed(() => (view.zoom.value ? this.zoomed : this.whole));
   private readonly whole: Resource<Curve>;
   private readonly zoomed: Resource<Curve>;
 
@@ -29,17 +25,20 @@ export class LightCurve {
     const { lifetime, revision, calibrated } = source;
     const all = computed(() => ({ start: 0, end: source.frames.value }));
     this.whole = this.fetched(() => all.value);
-    this.zoomed = this.fetched(() => this.zoom.value);
+    this.zoomed = this.fetched(() => view.zoom.value);
     watch(lifetime, () => {
       void [revision.value, calibrated.value];
       this.curve.value = undefined;
     });
+    // A threshold that was chosen for other values means nothing for these.
+    const values = computed(() => `${calibrated.value} ${view.criterion.value}`);
+    let chosenFor = values.peek();
     watch(lifetime, () => {
-      void [calibrated.value, this.criterion.value];
-      this.chosenThreshold.value = undefined;
+      if (values.value !== chosenFor) view.threshold.value = undefined;
+      chosenFor = values.value;
     });
     watch(lifetime, () => {
-      if ((this.zoom.value?.end ?? 0) > source.frames.value) this.zoom.value = undefined;
+      if ((view.zoom.value?.end ?? 0) > source.frames.value) view.zoom.value = undefined;
     });
     watch(lifetime, () => {
       const { result, problem } = this.current.value;
@@ -51,7 +50,7 @@ export class LightCurve {
     const total = this.source.frames.peek();
     const length = Math.max(FEWEST_FRAMES, Math.round(to - from));
     const start = Math.max(0, Math.min(Math.round((from + to - length) / 2), total - length));
-    this.zoom.value = length < total ? { start, end: start + length } : undefined;
+    view.zoom.value = length < total ? { start, end: start + length } : undefined;
   }
 
   /** Multiplies the span's length, keeping `frame` where it is, or bringing it into view. */

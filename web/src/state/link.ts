@@ -1,61 +1,96 @@
-/** The view in the page's address. */
+/** The view as a link's parameters, and back. `docs/viewer.md` lists them. */
 
-import { effect } from "@preact/signals";
+import { batch } from "@preact/signals";
 import { COLOR_MAPS } from "../display/color-maps";
 import { SCALES } from "../display/scale";
+import type { WebInput } from "../worker/model";
 import { library } from "./library";
-import { LAYER_LABELS, view } from "./view";
+import { AXIS_LABELS, LAYER_LABELS, STATISTIC_LABELS, view } from "./view";
 
-/** Browsers limit how often the address may change. */
-const SETTLE_MS = 150;
+/** A parameter at its default is undefined. */
+type Parameters = Record<string, string | number | undefined>;
 
-export function followLink(): void {
-  const link = new URLSearchParams(location.search);
+/** What the link says to open. */
+export function linkedInput(link: URLSearchParams): WebInput | undefined {
+  const text = (name: string) => link.get(name)?.trim() || undefined;
+  const [url, region, endpoint] = [link.get("url"), text("region"), text("endpoint")];
+  return url ? { url, page: location.href, bucket: { region, endpoint } } : undefined;
+}
+
+/** Sets the whole view. `Session` checks it against what is then opened. */
+export function readView(link: URLSearchParams): void {
   const number = (name: string) => {
     const value = Number(link.get(name)?.trim() || Number.NaN);
     return Number.isFinite(value) ? value : undefined;
   };
   const choice = <Name extends string>(name: string, choices: Record<Name, unknown>) =>
     (Object.keys(choices) as Name[]).find((choice) => choice === link.get(name));
-
-  view.colors.value = choice("colors", COLOR_MAPS) ?? "viridis";
-  view.scale.value = choice("scale", SCALES) ?? "linear";
-  view.rowZeroAtBottom.value = link.get("origin") === "lower";
-  const url = link.get("url");
-  if (url) {
-    const [x, y, low, high] = ["x", "y", "min", "max"].map(number);
+  const [x, y, low, high, from, to] = ["x", "y", "min", "max", "from", "to"].map(number);
+  const hasLimits = low !== undefined && high !== undefined && low < high;
+  const hasZoom = from !== undefined && to !== undefined;
+  batch(() => {
     view.frame.value = link.has("frame") ? (number("frame") ?? Number.NaN) : 0;
     view.pixel.value = x !== undefined && y !== undefined ? { x, y } : undefined;
     view.wantsL1.value = link.get("level") === "L1";
     view.layer.value = choice("show", LAYER_LABELS) ?? "frame";
-    if (low !== undefined && high !== undefined && low < high) view.limits.value = { low, high };
-    void library.load({ url, page: location.href }, link.get("store") ?? undefined);
-  }
-  effect(() => {
-    const address = currentLink();
-    const timer = setTimeout(() => history.replaceState(null, "", address), SETTLE_MS);
-    return () => clearTimeout(timer);
+    view.limits.value = hasLimits ? { low, high } : undefined;
+    view.quabo.value = number("quabo");
+    view.zoom.value = hasZoom ? { start: from, end: to + 1 } : undefined;
+    view.criterion.value = choice("by", STATISTIC_LABELS) ?? "max";
+    view.threshold.value = number("threshold");
+    view.axis.value = choice("axis", AXIS_LABELS) ?? "frame";
+    view.colors.value = choice("colors", COLOR_MAPS) ?? "viridis";
+    view.scale.value = choice("scale", SCALES) ?? "linear";
+    view.rowZeroAtBottom.value = link.get("origin") === "lower";
   });
 }
 
+/** The query that `readView` turns into the present view. */
+export function viewQuery(): string {
+  return query({ ...placeParameters(), ...lookParameters() });
+}
+
+/** Files from disk cannot be linked to, so their link holds only how things are drawn. */
 export function currentLink(): string {
-  const link = new URLSearchParams();
-  const add = (name: string, value: unknown, usual?: unknown) => {
-    if (value !== undefined && value !== usual) link.set(name, String(value));
+  const input = library.webInput.value;
+  const opened = input && { url: input.url, ...input.bucket, store: library.storeName.value };
+  const search = query({ ...opened, ...(opened && placeParameters()), ...lookParameters() });
+  return Object.assign(new URL(location.href), { search }).href;
+}
+
+/** Those that make sense only for what is open. */
+function placeParameters(): Parameters {
+  const zoom = view.zoom.value;
+  return {
+    frame: view.frame.value,
+    x: view.pixel.value?.x,
+    y: view.pixel.value?.y,
+    level: view.wantsL1.value ? "L1" : undefined,
+    show: unless("frame", view.layer.value),
+    min: view.limits.value?.low,
+    max: view.limits.value?.high,
+    quabo: view.quabo.value,
+    from: zoom?.start,
+    to: zoom && zoom.end - 1,
+    by: unless("max", view.criterion.value),
+    threshold: view.threshold.value,
   };
-  if (library.url.value !== undefined) {
-    add("url", library.url.value);
-    add("store", library.storeName.value);
-    add("frame", view.frame.value);
-    add("x", view.pixel.value?.x);
-    add("y", view.pixel.value?.y);
-    add("level", view.wantsL1.value ? "L1" : undefined);
-    add("show", view.layer.value, "frame");
-    add("min", view.limits.value?.low);
-    add("max", view.limits.value?.high);
-  }
-  add("colors", view.colors.value, "viridis");
-  add("scale", view.scale.value, "linear");
-  add("origin", view.rowZeroAtBottom.value ? "lower" : undefined);
-  return Object.assign(new URL(location.href), { search: link.toString() }).href;
+}
+
+function lookParameters(): Parameters {
+  return {
+    axis: unless("frame", view.axis.value),
+    colors: unless("viridis", view.colors.value),
+    scale: unless("linear", view.scale.value),
+    origin: view.rowZeroAtBottom.value ? "lower" : undefined,
+  };
+}
+
+function unless(usual: string, value: string): string | undefined {
+  return value === usual ? undefined : value;
+}
+
+function query(parameters: Parameters): string {
+  const given = Object.entries(parameters).filter(([, value]) => value !== undefined);
+  return new URLSearchParams(given.map(([name, value]) => [name, String(value)])).toString();
 }

@@ -5,7 +5,7 @@ import { asProblem, type Problem } from "../problem";
 import { type Caller, call } from "../worker/client";
 import { watch } from "./resource";
 import type { Source } from "./source";
-import { view } from "./view";
+import { isBaselineMap, view } from "./view";
 
 /** A number is a file to scan. */
 type Pass = number | "baseline" | "every frame" | "every L1 frame";
@@ -20,7 +20,7 @@ export class Passes {
 
   private readonly needsBaseline = computed(() => {
     const { isRecorded, hasBaseline, frames } = this.source;
-    const wanted = view.wantsL1.value || view.layer.value !== "frame";
+    const wanted = view.wantsL1.value || isBaselineMap(view.layer.value);
     return wanted && isRecorded.value && !hasBaseline.value && frames.value > 0;
   });
 

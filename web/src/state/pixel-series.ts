@@ -2,7 +2,7 @@
 
 import { computed, signal } from "@preact/signals";
 import type { Block, Span } from "../worker/model";
-import type { Player } from "./player";
+import { type Player, timeOf } from "./player";
 import { type Resource, resource } from "./resource";
 import type { Source } from "./source";
 import { type Pixel, view } from "./view";
@@ -63,10 +63,6 @@ export class PixelSeries {
     series.end = block.end;
     return series;
   }
-}
-
-export function timeOf(block: Block, index: number): bigint | undefined {
-  return block.timeSources[index] ? block.unixNs[index] : undefined;
 }
 
 function empty(start: number, pixel: Pixel): Series {

@@ -19,10 +19,19 @@ export interface Shown {
   index: number;
 }
 
+export function timeOf(block: Block, index: number): bigint | undefined {
+  return block.timeSources[index] ? block.unixNs[index] : undefined;
+}
+
 export class Player {
   /** It lags behind `view.frame` while that frame is being fetched. */
   readonly shown = signal<Shown>();
   readonly block = computed(() => this.shown.value?.block);
+  /** The time of the frame on show. */
+  readonly unixNs = computed(() => {
+    const shown = this.shown.value;
+    return shown && timeOf(shown.block, shown.index);
+  });
   readonly problem = signal<Problem>();
   readonly blocks = signal<Blocks>();
   readonly playing = signal(false);

@@ -1,18 +1,22 @@
 /** One open stream or store, and everything that is being shown of it. */
 
-import { batch, computed, signal } from "@preact/signals";
-import { count, decimal, isoTime, parseTime } from "../display/format";
-import { automaticLimits, type Limits } from "../display/scale";
+import { batch, signal } from "@preact/signals";
+import { count, decimal, duration, isoTime, parseTime } from "../display/format";
 import { asProblem } from "../problem";
 import { type Caller, call } from "../worker/client";
-import type { Entry, PixelMap, Summary } from "../worker/model";
+import type { Entry, Moment, Span, Summary } from "../worker/model";
+import { fitViewTo } from "./fit-view";
+import { Layers } from "./layers";
 import { LightCurve } from "./light-curve";
 import { Passes } from "./passes";
-import { PixelSeries, timeOf } from "./pixel-series";
+import { PixelSeries } from "./pixel-series";
 import { Player } from "./player";
 import { type Resource, resource, watch } from "./resource";
 import { Source } from "./source";
-import { LAYER_LABELS, type Layer, view } from "./view";
+import { isRangeMap, type Layer, type Statistic, view } from "./view";
+
+/** After a change of stream, a frame further than this from the time that was kept gets a word. */
+const NEAR_SECONDS = 0.001;
 
 export class Session {
   readonly source: Source;
@@ -20,46 +24,23 @@ export class Session {
   readonly passes: Passes;
   readonly lightCurve: LightCurve;
   readonly pixelSeries: PixelSeries;
-  readonly maps: Resource<PixelMap[]>;
+  readonly layers: Layers;
   readonly timeSpan: Resource<[string, string] | null>;
   /** A remark on the last thing that the user did. */
   readonly notice = signal<string>();
   private search = new AbortController();
-
-  /** The values on the stage, row by row: the frame's, or a map's. */
-  readonly image = computed(() => {
-    const [shown, layer] = [this.player.shown.value, view.layer.value];
-    const { side } = this.source.summary.peek();
-    if (shown === undefined) return undefined;
-    const { block, index } = shown;
-    if (layer === "frame") return block.values.subarray(index * side ** 2, (index + 1) * side ** 2);
-    const map = this.maps.result.value?.find(({ name }) => name === layer);
-    return map && spread(map, block.quabos?.[index] ?? 0, side);
-  });
-
-  readonly units = computed(() =>
-    view.layer.value === "frame" ? this.source.units.value : this.source.summary.peek().units.L0,
-  );
-
-  readonly limits = computed<Limits | undefined>(() => {
-    const image = this.image.value;
-    const isDiverging = view.colors.value === "diverging";
-    return view.limits.value ?? (image && automaticLimits(image, view.scale.value, isDiverging));
-  });
+  /** The frame at which a change of stream arrived, with the time that it was looking for. */
+  private arrival?: Moment;
 
   constructor(entry: Entry, summary: Summary, lifetime: AbortSignal) {
     const source = new Source(entry, summary, lifetime);
     this.source = source;
-    this.fitViewToSource();
+    this.notice.value = fitViewTo(source);
     this.player = new Player(source);
     this.passes = new Passes(source);
     this.lightCurve = new LightCurve(source);
     this.pixelSeries = new PixelSeries(source, this.player);
-    const showsMap = computed(() => view.layer.value !== "frame");
-    this.maps = resource(lifetime, () => {
-      const exists = source.hasBaseline.value || !source.isRecorded.value;
-      return showsMap.value && exists ? (caller) => call(caller, "maps") : undefined;
-    });
+    this.layers = new Layers(source, this.player, this.lightCurve.span);
     this.timeSpan = resource(lifetime, () => {
       void source.revision.value;
       return async (caller) => summary.storedSpan ?? call(caller, "timeSpan");
@@ -69,26 +50,44 @@ export class Session {
       const last = source.frames.value - 1;
       if (view.frame.peek() > last) view.frame.value = Math.max(0, last);
     });
-    watch(lifetime, () => {
-      const problem = this.timeSpan.problem.value ?? this.pixelSeries.longer.problem.value;
-      if (problem) source.asksForScan(problem);
-    });
+    for (const { problem } of [this.timeSpan, this.pixelSeries.longer, this.layers.rangeMaps]) {
+      watch(lifetime, () => problem.value && source.asksForScan(problem.value));
+    }
   }
 
-  /** The frame, and the maps that this kind of product has. */
-  get layers(): Layer[] {
-    const { isMovie, level } = this.source.summary.peek();
-    if (!isMovie) return ["frame", "baseline", "sigma"];
-    return ["frame", "baseline", ...(level === "L0" ? (["sigma"] as const) : []), "block_median"];
+  /** Notes that the view is at the frame that is `nearest` to a time kept from another stream. */
+  arrive(unixNs: bigint, nearest?: Moment): void {
+    this.arrival = { frame: view.frame.peek(), unixNs };
+    if (!nearest) {
+      this.notice.value = `No frame was found near ${isoTime(unixNs)}, so this is the first.`;
+      return;
+    }
+    const seconds = Number(nearest.unixNs - unixNs) / 1e9;
+    if (Math.abs(seconds) <= NEAR_SECONDS) return;
+    const offset = `${duration(Math.abs(seconds))} ${seconds < 0 ? "before" : "after"}`;
+    this.notice.value = `This stream's nearest frame is ${offset} ${isoTime(unixNs)}.`;
+  }
+
+  /** The time to take to another stream. Passing through one that has none near does not lose it. */
+  timeToKeep(): bigint | undefined {
+    if (this.arrival?.frame === view.frame.peek()) return this.arrival.unixNs;
+    return this.player.unixNs.peek();
   }
 
   /** Limits that were locked for other values would hide these. */
   showValues(wantsL1: boolean, layer: Layer): void {
     batch(() => {
-      view.wantsL1.value = wantsL1 && this.source.isRecorded.peek();
+      const isL1 = wantsL1 || layer === "unthresholded";
+      view.wantsL1.value = isL1 && this.source.isRecorded.peek();
       view.layer.value = layer;
       view.limits.value = undefined;
     });
+  }
+
+  /** Raw or L1. Of the layers, only a range's maps exist for both. */
+  showLevel(wantsL1: boolean): void {
+    const layer = view.layer.peek();
+    this.showValues(wantsL1, isRangeMap(layer) ? layer : "frame");
   }
 
   /** Moves the picked pixel across and down the screen, or picks the middle one. */
@@ -103,7 +102,7 @@ export class Session {
   }
 
   toggleLock(): void {
-    const limits = this.limits.peek();
+    const limits = this.layers.limits.peek();
     view.limits.value =
       view.limits.peek() || !limits || limits.low >= limits.high ? undefined : limits;
   }
@@ -130,14 +129,13 @@ export class Session {
 
   goToEvent(forward: boolean): Promise<void> {
     return this.find(async (caller) => {
-      const { threshold: level, criterion } = this.lightCurve;
       const { calibrated, curveFrames, frames } = this.source;
-      const threshold = level.peek();
+      const threshold = this.lightCurve.threshold.peek();
       if (threshold === undefined) return "Finding events needs the light curve.";
       const search = {
         from: view.frame.peek(),
         forward,
-        bySum: criterion.peek() === "sum",
+        bySum: view.criterion.peek() === "sum",
         threshold,
       };
       const frame = await call(caller, "findEvent", search, calibrated.peek());
@@ -147,20 +145,31 @@ export class Session {
     });
   }
 
+  /** Goes to the brightest of `frames`, or to `otherwise` if none has a value. */
+  goToPeak(frames: Span, statistic: Statistic, otherwise: number): Promise<void> {
+    return this.find(async (caller) => {
+      const isL1 = this.source.calibrated.peek();
+      return (await call(caller, "findPeak", frames, statistic === "sum", isL1)) ?? otherwise;
+    }, "quietly");
+  }
+
   /** The time of the frame on show, in ISO form. */
   shownTime(): string | undefined {
-    const shown = this.player.shown.value;
-    const unixNs = shown && timeOf(shown.block, shown.index);
+    const unixNs = this.player.unixNs.value;
     return unixNs === undefined ? undefined : isoTime(unixNs);
   }
 
   /** Runs a search for a frame in place of any other. Text is the reason that there is none. */
-  private async find(search: (caller: Caller) => Promise<number | string>): Promise<void> {
+  private async find(
+    search: (caller: Caller) => Promise<number | string>,
+    manner?: "quietly",
+  ): Promise<void> {
     this.search.abort();
     this.search = new AbortController();
     const signal = AbortSignal.any([this.source.lifetime, this.search.signal]);
     const searching = "Searching…";
-    this.notice.value = searching;
+    // A notice moves the plots, which must not happen under a click on one.
+    if (manner !== "quietly") this.notice.value = searching;
     this.player.playing.value = false;
     const found = await search({ signal }).catch((thrown) => {
       const problem = asProblem(thrown);
@@ -176,36 +185,4 @@ export class Session {
       }
     });
   }
-
-  /** A link may ask for what is not there. Say so, lest another frame be taken for it. */
-  private fitViewToSource(): void {
-    const { frames, side, level } = this.source.summary.peek();
-    const [frame, pixel, layer] = [view.frame.peek(), view.pixel.peek(), view.layer.peek()];
-    const within = (n: number, end: number) => Number.isInteger(n) && n >= 0 && n < end;
-    const absent: string[] = [];
-    if (frame !== 0 && !within(frame, frames)) {
-      absent.push(`no such frame (the last is ${count(frames - 1)})`);
-      view.frame.value = frame >= frames ? Math.max(0, frames - 1) : 0;
-    }
-    if (pixel && !(within(pixel.x, side) && within(pixel.y, side))) {
-      absent.push(`no pixel at x ${pixel.x}, y ${pixel.y}`);
-      view.pixel.value = undefined;
-    }
-    if (!this.layers.includes(layer)) {
-      absent.push(`no ${LAYER_LABELS[layer]} map`);
-      view.layer.value = "frame";
-    }
-    if (level === "L1") view.wantsL1.value = false;
-    if (absent.length > 0)
-      this.notice.value = `The link does not fit: there is ${absent.join(", and ")}.`;
-  }
-}
-
-/** One quabo's square of a map, with each cell repeated over the pixels that it covers. */
-function spread(map: PixelMap, quabo: number, side: number): Float32Array {
-  const cell = (along: number) => Math.floor((along * map.side) / side);
-  return Float32Array.from({ length: side ** 2 }, (_, at) => {
-    const [row, column] = [cell(Math.floor(at / side)), cell(at % side)];
-    return map.values[(quabo * map.side + row) * map.side + column] ?? Number.NaN;
-  });
 }

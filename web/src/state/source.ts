@@ -35,6 +35,10 @@ export class Source {
     return this.entry.address === undefined;
   }
 
+  get isSingleQuabo(): boolean {
+    return this.summary.peek().quaboCorners.length === 0;
+  }
+
   async refresh(): Promise<void> {
     this.summary.value = await call({ signal: this.lifetime }, "summary");
   }

@@ -3,21 +3,37 @@
 import { signal } from "@preact/signals";
 import type { ColorMapName } from "../display/color-maps";
 import type { Limits, ScaleName } from "../display/scale";
-import type { MapName } from "../worker/model";
+import type { MapName, Span } from "../worker/model";
 
 export interface Pixel {
   x: number;
   y: number;
 }
 
-export type Layer = "frame" | MapName;
+export type Statistic = "sum" | "max";
+export type RangeMapName = "mean" | "brightest";
+export type Layer = "frame" | "unthresholded" | RangeMapName | MapName;
 
 export const LAYER_LABELS: Record<Layer, string> = {
   frame: "Frame",
+  unthresholded: "No threshold",
+  mean: "Mean",
+  brightest: "Brightest",
   baseline: "Baseline",
   sigma: "σ",
   block_median: "Block median",
 };
+
+export const STATISTIC_LABELS: Record<Statistic, string> = {
+  sum: "Sum of pixels",
+  max: "Brightest pixel",
+};
+
+export const AXIS_LABELS = { frame: "frame number", utc: "UTC" };
+
+export const isOneFrame = (layer: Layer) => layer === "frame" || layer === "unthresholded";
+export const isRangeMap = (layer: Layer) => layer === "mean" || layer === "brightest";
+export const isBaselineMap = (layer: Layer) => !isOneFrame(layer) && !isRangeMap(layer);
 
 export const view = {
   frame: signal(0),
@@ -25,6 +41,15 @@ export const view = {
   /** Whether recorded values are to be shown as L1. */
   wantsL1: signal(false),
   layer: signal<Layer>("frame"),
+  /** For the maps of ph256. Undefined for the current frame's quabo, or the range's busiest. */
+  quabo: signal<number>(),
+  /** The frames of the light curve and of the range maps. Undefined for the whole run. */
+  zoom: signal<Span>(),
+  /** What makes a frame a bright event. */
+  criterion: signal<Statistic>("max"),
+  /** Undefined while the suggested one holds. */
+  threshold: signal<number>(),
+  axis: signal<keyof typeof AXIS_LABELS>("frame"),
   colors: signal<ColorMapName>("viridis"),
   scale: signal<ScaleName>("linear"),
   /** Undefined while the limits follow each frame. */
@@ -39,4 +64,8 @@ export function resetView(): void {
   view.wantsL1.value = false;
   view.layer.value = "frame";
   view.limits.value = undefined;
+  view.quabo.value = undefined;
+  view.zoom.value = undefined;
+  view.criterion.value = "max";
+  view.threshold.value = undefined;
 }

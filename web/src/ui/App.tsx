@@ -1,4 +1,5 @@
 import { library } from "../state/library";
+import { chooseStream } from "../state/navigation";
 import type { Session } from "../state/session";
 import { toggleTheme } from "../state/theme";
 import { IconButton, Select } from "./controls";
@@ -54,7 +55,7 @@ function TopBar({ withOpeners }: { withOpeners: boolean }) {
           label="Stream"
           options={entries.map(({ label }, at) => [at, label])}
           value={library.position.value}
-          onChange={(position) => library.choose(position)}
+          onChange={chooseStream}
         />
       )}
       {withOpeners && (

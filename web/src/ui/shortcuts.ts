@@ -65,7 +65,7 @@ export const SHORTCUTS: Shortcut[] = [
   {
     keys: ["b"],
     meaning: "Raw or L1",
-    run: (session) => session.showValues(!view.wantsL1.value, "frame"),
+    run: (session) => session.showLevel(!view.wantsL1.value),
   },
   { keys: ["l"], meaning: "Lock or free the limits", run: (session) => session.toggleLock() },
 ];

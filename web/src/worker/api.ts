@@ -4,7 +4,18 @@ import type { Recording } from "../../pkg/pano_wasm";
 import { Failure, stopIfCancelled } from "../problem";
 import { type Contents, list, type Opened } from "./catalog";
 import { byteSource, type Context } from "./directory";
-import type { Block, Catalog, Curve, EventSearch, Input, PixelMap, Span, Summary } from "./model";
+import type {
+  Block,
+  Catalog,
+  Curve,
+  EventSearch,
+  Input,
+  Moment,
+  PixelMap,
+  RangeMaps,
+  Span,
+  Summary,
+} from "./model";
 
 let contents: Contents | undefined;
 let opened: Opened | undefined;
@@ -49,6 +60,10 @@ export const api = {
     };
   },
 
+  /** Whether `input` holds anything to open. What is open stays so. */
+  hasEntries: async (context: Context, input: Input) =>
+    (await list(input, context)).entries.length > 0,
+
   housekeeping: (context: Context, path: string) =>
     existing(contents?.housekeeping.get(path))(context),
 
@@ -87,6 +102,11 @@ export const api = {
   maps: (context: Context) =>
     ask<PixelMap[]>((recording, { directory }) => recording.maps(byteSource(directory, context))),
 
+  rangeMaps: (context: Context, { start, end }: Span, calibrated: boolean) =>
+    ask<RangeMaps>((recording, { directory }) =>
+      recording.rangeMaps(byteSource(directory, context), start, end, calibrated),
+    ),
+
   timeSpan: (context: Context) =>
     ask<[string, string] | null>((recording, { directory }) =>
       recording.timeSpan(byteSource(directory, context)),
@@ -94,6 +114,16 @@ export const api = {
 
   findTime: (context: Context, unixNs: bigint) =>
     ask((recording, { directory }) => recording.findTime(byteSource(directory, context), unixNs)),
+
+  nearestFrame: (context: Context, unixNs: bigint) =>
+    ask<Moment | undefined>((recording, { directory }) =>
+      recording.nearestFrame(byteSource(directory, context), unixNs),
+    ),
+
+  findPeak: (context: Context, { start, end }: Span, bySum: boolean, calibrated: boolean) =>
+    ask((recording, { directory }) =>
+      recording.findPeak(byteSource(directory, context), start, end, bySum, calibrated),
+    ),
 
   findEvent: (context: Context, search: EventSearch, calibrated: boolean) =>
     ask((recording, { directory }) => {

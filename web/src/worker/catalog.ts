@@ -1,12 +1,13 @@
 /** What a URL or a heap of files holds, and how to open each part of it. */
 
 import * as core from "../../pkg/pano_wasm";
-import { type Address, child, lastSegment, resolve } from "../address";
+import { type Address, child, lastSegment, resolve, type Target } from "../address";
 import { asProblem, Failure } from "../problem";
 import { byteSource, type Context, cached, type Directory } from "./directory";
 import { diskDirectory } from "./disk";
 import { httpDirectory } from "./http";
-import type { Entry, Housekeeping, Input, Json, LocalFile } from "./model";
+import { storeLabel, streamLabel, tellApart } from "./labels";
+import type { Entry, Housekeeping, Input, Json, LocalFile, WebInput } from "./model";
 
 export interface Opened {
   recording: core.Recording;
@@ -23,6 +24,15 @@ export interface Contents {
   warnings: string[];
 }
 
+/** The files of one directory, which may be a run. */
+interface RunFiles extends Pick<Opened, "directory" | "uncached"> {
+  /** Empty where the directory's name is not known. */
+  path: string;
+  sizes: Map<string, number>;
+  /** For a single file on the web, where it is. */
+  address?: string;
+}
+
 interface RunListing {
   streams: { product: string; module: number }[];
   housekeeping: string[];
@@ -32,36 +42,46 @@ interface RunListing {
 
 export async function list(input: Input, context: Context): Promise<Contents> {
   const contents: Contents = { entries: [], housekeeping: new Map(), warnings: [] };
-  if (input !== "sample" && "url" in input) {
-    const stores = await storesAt(input.url, input.page, context);
-    const labels = withoutSharedStart(stores.map(lastSegment));
-    for (const [at, address] of stores.entries()) {
-      const entry = { label: labels[at] ?? "", name: lastSegment(address), address: address.text };
-      const open = (context: Context) => openStore(httpDirectory(address), context);
-      contents.entries.push({ entry, open });
-    }
-    return contents;
-  }
-  const { stores, runs } = sortIntoFolders(input === "sample" ? sampleFiles() : input.files);
-  for (const [path, files] of runs) await addRun(contents, path, files, context);
-  if (new Set(contents.entries.map(({ entry }) => entry.name)).size > 1) {
-    for (const { entry } of contents.entries) entry.label = `${entry.name}: ${entry.label}`;
-  }
+  if (input === "sample") await addFiles(contents, sampleFiles(), context);
+  else if ("files" in input) await addFiles(contents, input.files, context);
+  else await addFromWeb(contents, input, context);
   if (input === "sample") for (const { entry } of contents.entries) entry.isFromFolder = false;
-  for (const [path, files] of stores) {
-    const open = (context: Context) => openStore(diskDirectory(path, files), context);
-    contents.entries.push({ entry: { label: path, name: path }, open });
-  }
+  tellApart(contents.entries.map(({ entry }) => entry));
   return contents;
 }
 
-/** The names of a run's stores differ only near their ends. */
-function withoutSharedStart(names: string[]): string[] {
-  const first = names[0] ?? "";
-  const run = first.slice(0, first.lastIndexOf(".dp_") + 1);
-  return names.every((name) => name.startsWith(run))
-    ? names.map((name) => name.slice(run.length))
-    : names;
+async function addFiles(into: Contents, all: LocalFile[], context: Context): Promise<void> {
+  const { stores, runs } = sortIntoFolders(all);
+  for (const [path, files] of runs) {
+    const sizes = new Map(Array.from(files, ([name, file]) => [name, file.size]));
+    const directory = diskDirectory(path, files);
+    await addRun(into, { path, sizes, directory, uncached: directory }, context);
+  }
+  for (const [path, files] of stores) {
+    const open = (context: Context) => openStore(diskDirectory(path, files), context);
+    into.entries.push({ entry: { label: storeLabel(path), name: path }, open });
+  }
+}
+
+async function addFromWeb(into: Contents, input: WebInput, context: Context): Promise<void> {
+  const target = resolve(input);
+  if (target.pff !== undefined) await addWebFile(into, target.directory, target.pff, context);
+  else {
+    for (const address of await storesAt(target, context)) {
+      const name = lastSegment(address);
+      const open = (context: Context) => openStore(httpDirectory(address), context);
+      into.entries.push({ entry: { label: storeLabel(name), name, address: address.text }, open });
+    }
+  }
+  for (const { entry } of into.entries) entry.bucket = input.bucket;
+}
+
+async function addWebFile(into: Contents, folder: Address, name: string, context: Context) {
+  const uncached = httpDirectory(folder);
+  const address = uncached.locate(name);
+  const size = await mustExist(address, uncached.size(name, context.signal));
+  const sizes = new Map([[name, size]]);
+  await addRun(into, { path: "", sizes, directory: cached(uncached), uncached, address }, context);
 }
 
 function sampleFiles(): LocalFile[] {
@@ -69,15 +89,19 @@ function sampleFiles(): LocalFile[] {
   return files.map(({ path, bytes }) => ({ path, file: new File([bytes], path) }));
 }
 
-async function storesAt(url: string, page: string, context: Context): Promise<Address[]> {
-  const { directory, manifest } = resolve(url, page);
+async function storesAt({ directory, manifest }: Target, context: Context): Promise<Address[]> {
   if (manifest === undefined) return [directory];
   const source = byteSource(httpDirectory(directory), context);
+  const names = await mustExist(source.locate(manifest), core.readManifest(source, manifest));
+  return names.map((name) => child(directory, name));
+}
+
+async function mustExist<T>(location: string, read: Promise<T>): Promise<T> {
   try {
-    return (await core.readManifest(source, manifest)).map((name) => child(directory, name));
+    return await read;
   } catch (thrown) {
     if (asProblem(thrown).kind !== "missing") throw thrown;
-    throw new Failure("not-found", `${source.locate(manifest)} does not exist. Check the address.`);
+    throw new Failure("not-found", `${location} does not exist. Check the address.`);
   }
 }
 
@@ -95,16 +119,15 @@ async function openStore(uncached: Directory, context: Context): Promise<Opened>
     if (hasData) throw thrown;
     throw new Failure(
       "not-found",
-      `There is no store at ${source.locate("")}. Check the address: it should end in .zarr or ` +
-        "in manifest.json. If a conversion has only just begun, wait for it to finish.",
+      `There is no store at ${source.locate("")}. Check the address: it should end in .zarr, ` +
+        ".pff or manifest.json. If a conversion has only just begun, wait for it to finish.",
     );
   }
 }
 
-async function addRun(into: Contents, path: string, files: Map<string, File>, context: Context) {
-  const directory = diskDirectory(path, files);
-  const names = [...files.keys()];
-  const sizes = Float64Array.from(files.values(), (file) => file.size);
+async function addRun(into: Contents, files: RunFiles, context: Context): Promise<void> {
+  const { path, directory, uncached, address } = files;
+  const [names, sizes] = [[...files.sizes.keys()], Float64Array.from(files.sizes.values())];
   const listing: RunListing = await core.listRun(byteSource(directory, context), names, sizes);
   into.warnings.push(...listing.warnings);
   for (const name of listing.housekeeping) {
@@ -120,11 +143,11 @@ async function addRun(into: Contents, path: string, files: Map<string, File>, co
       const source = byteSource(directory, context, report);
       const recording = await core.Recording.openStream(source, names, sizes, position);
       const storeNames = recording.storeNames(run, onlyFile !== undefined, module);
-      return { recording, directory, uncached: directory, storeNames };
+      return { recording, directory, uncached, storeNames };
     };
-    const label = `${product}, module ${module}`;
+    const label = streamLabel(product, module);
     const { runConfigs } = listing;
-    const entry = { label, name: onlyFile ?? path, runConfigs, isFromFolder: path !== "" };
+    const entry = { label, name: onlyFile ?? path, address, runConfigs, isFromFolder: path !== "" };
     into.entries.push({ entry, open });
   });
 }

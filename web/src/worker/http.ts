@@ -55,7 +55,7 @@ async function request<T>(
       reply = await fetch(url, { ...init, cache: "no-store", signal: either });
       if (reply.ok || reply.status === 416) return await accept(reply, heard);
       if (delay === undefined || !PASSING_STATUSES.includes(reply.status)) {
-        throw await statusFailure(reply, name);
+        throw await statusFailure(reply, url, name);
       }
     } catch (thrown) {
       stopIfCancelled(signal);

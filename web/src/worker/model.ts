@@ -15,15 +15,29 @@ export interface LocalFile {
   file: File;
 }
 
-export type Input = { url: string; page: string } | { files: LocalFile[] } | "sample";
+/** Where an `s3://` bucket is, if not at Amazon's global address. */
+export interface BucketPlace {
+  region?: string;
+  endpoint?: string;
+}
+
+export interface WebInput {
+  url: string;
+  /** What a relative `url` is relative to. */
+  page: string;
+  bucket?: BucketPlace;
+}
+
+export type Input = WebInput | { files: LocalFile[] } | "sample";
 
 /** A stream or a store that can be opened. */
 export interface Entry {
   label: string;
   /** The store's name, or the stream's directory. */
   name: string;
-  /** For a store on the web, where it is. */
+  /** For a store or a file on the web, where it is. */
   address?: string;
+  bucket?: BucketPlace;
   /** For a stream, its run's settings. */
   runConfigs?: Record<string, Json>;
   /** For a stream, whether the browser listed its directory, and so passed over any links. */
@@ -92,6 +106,18 @@ export interface Summary {
   hasHeaders: boolean;
   /** For a store, the name of its array of pixels. */
   imagesPath: string | null;
+  /** The arrays that tell a frame's quabo, or where each quabo's `tv_sec` is 0 if it is missing. */
+  headerPaths: { quaboNum?: string; arrivals?: string[] } | null;
+  /** How L1 was made, or would be made here. Other programs' L1 does not say. */
+  baselineRule: {
+    /** The sample is every `step`th frame, or else the first `window` frames. */
+    step: number;
+    window: number | null;
+    /** Whether the quabos of ph256 share one sample. */
+    pooled: boolean;
+    /** For pulse heights, the threshold in σ. */
+    sigmas: number | null;
+  } | null;
   guessed: boolean;
   /** Files whose guessed index has proved wrong, or is in doubt. */
   filesToScan: number[];
@@ -109,7 +135,10 @@ export interface Summary {
 }
 
 export interface Block extends Span {
+  /** The pixels of a missing quabo are NaN. */
   values: Float32Array;
+  /** For pulse heights that are calibrated here, the values before the threshold. */
+  unthresholded?: Float32Array;
   unixNs: BigInt64Array;
   /** Positions in `Summary.timeSourceNames`; 0 means that the frame has no time. */
   timeSources: Uint8Array;
@@ -138,6 +167,19 @@ export interface PixelMap {
   side: number;
   /** For ph256, one square for each quabo. */
   values: Float32Array;
+}
+
+/** For ph256, each has one entry or one square for each quabo. */
+export interface RangeMaps {
+  frames: number[];
+  mean: Float64Array;
+  /** The frames in which each pixel is the brightest. Pixels that tie share their frame. */
+  brightest: Float64Array;
+}
+
+export interface Moment {
+  frame: number;
+  unixNs: bigint;
 }
 
 export interface EventSearch {

@@ -1,5 +1,6 @@
 import { useSignal } from "@preact/signals";
 import { library } from "../../state/library";
+import { openAddress } from "../../state/navigation";
 import { openPicked } from "./files";
 
 export function FilePickers() {
@@ -27,7 +28,7 @@ export function UrlForm() {
       onSubmit={(event) => {
         event.preventDefault();
         draft.value = undefined;
-        void library.open({ url: url.trim(), page: location.href });
+        openAddress(url.trim());
       }}
     >
       <input

@@ -1,4 +1,4 @@
-import { library } from "../../state/library";
+import { openSample } from "../../state/navigation";
 import { Card } from "../controls";
 import { FilePickers, UrlForm } from "./Openers";
 
@@ -9,7 +9,7 @@ export function Welcome() {
         <img src="./icon.svg" alt="" />
         <h2>Look at a night of PANOSETI data</h2>
         <p>Everything is read and computed in this browser. Nothing is uploaded.</p>
-        <button type="button" class="primary" onClick={() => library.open("sample")}>
+        <button type="button" class="primary" onClick={openSample}>
           Try sample data
         </button>
       </div>
@@ -24,8 +24,9 @@ export function Welcome() {
       </Card>
       <Card title="From the web">
         <p>
-          An L0 or L1 store, or a run's <code>manifest.json</code>, at <code>https://</code> or in a
-          public <code>s3://</code> bucket. For a private one, run <code>pano-native view</code>.
+          An L0 or L1 store, a <code>.pff</code> file or a run's <code>manifest.json</code>, at{" "}
+          <code>https://</code> or in a public <code>s3://</code> bucket. For a private one, run{" "}
+          <code>pano-native view</code>.
         </p>
         <UrlForm />
       </Card>

@@ -1,7 +1,7 @@
 /** Files from a picker or a drop. */
 
 import { signal } from "@preact/signals";
-import { library } from "../../state/library";
+import { openFiles, refuse } from "../../state/navigation";
 import type { LocalFile } from "../../worker/model";
 
 export const isDragging = signal(false);
@@ -11,7 +11,7 @@ export function openPicked(input: HTMLInputElement): void {
   const files = Array.from(input.files ?? [], located);
   // Lets the same files be picked again.
   input.value = "";
-  void library.open({ files });
+  void openFiles(files);
 }
 
 export function listenForDrops(): void {
@@ -35,10 +35,10 @@ export function listenForDrops(): void {
       return file ? [{ path: file.name, file }] : [];
     });
     try {
-      await library.open({ files: (await Promise.all(dropped)).flat() });
+      await openFiles((await Promise.all(dropped)).flat());
     } catch (thrown) {
       const cause = thrown instanceof Error ? thrown.message : String(thrown);
-      library.close({ kind: "unreadable", message: `${cause} Try “Open folder” instead.` });
+      refuse({ kind: "unreadable", message: `${cause} Try “Open folder” instead.` });
     }
   });
 }

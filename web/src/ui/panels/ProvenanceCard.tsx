@@ -15,10 +15,10 @@ export function ProvenanceCard({ session: { source, timeSpan } }: { session: Ses
         {writer && <Fact name="Written by">{writer}</Fact>}
         {span && (
           <>
-            <Fact name="First time" id="first-time">
+            <Fact name="Earliest time" id="first-time">
               {span[0]}
             </Fact>
-            <Fact name="Last time" id="last-time">
+            <Fact name="Latest time" id="last-time">
               {span[1]}
             </Fact>
           </>

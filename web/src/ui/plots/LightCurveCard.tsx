@@ -3,15 +3,13 @@ import { useMemo } from "preact/hooks";
 import { CurveTable } from "../../display/curve";
 import { clockTime, count, decimal } from "../../display/format";
 import { saveLightCurve } from "../../export/csv";
-import type { Statistic } from "../../state/light-curve";
 import type { Session } from "../../state/session";
-import { view } from "../../state/view";
+import { AXIS_LABELS, STATISTIC_LABELS, type Statistic, view } from "../../state/view";
 import { Card, IconButton, NumberField, Select } from "../controls";
 import { ProblemBox } from "../ProblemBox";
 import type { Picture, Trace } from "./chart";
+import { useChosenAxis } from "./chosen-axis";
 import { Plot } from "./Plot";
-
-const LABELS: Record<Statistic, string> = { sum: "Sum of pixels", max: "Brightest pixel" };
 
 export function LightCurveCard({ session }: { session: Session }) {
   const { source, lightCurve } = session;
@@ -23,7 +21,7 @@ export function LightCurveCard({ session }: { session: Session }) {
     [curve, statistics, reach],
   );
   const hovered = useSignal<number>();
-  const isZoomed = lightCurve.zoom.value !== undefined;
+  const isZoomed = view.zoom.value !== undefined;
   const zoom = (factor: number) => () => lightCurve.zoomBy(factor, view.frame.value);
   const tools = (
     <div class="row tight">
@@ -62,7 +60,17 @@ export function LightCurveCard({ session }: { session: Session }) {
         (["sum", "max"] as const).map((statistic) => (
           <CurvePlot key={statistic} {...{ session, table, statistic, hovered }} />
         ))}
-      <Events session={session} />
+      <div class="row events">
+        <Events session={session} />
+        <Select
+          label="Axis"
+          options={(["frame", "utc"] as const).map((name) => [name, AXIS_LABELS[name]])}
+          value={view.axis.value}
+          onChange={(name) => {
+            view.axis.value = name;
+          }}
+        />
+      </div>
     </Card>
   );
 }
@@ -76,9 +84,9 @@ function CurvePlot(props: {
   const { session, table, statistic, hovered } = props;
   const { lightCurve, player, source } = session;
   const { isMovie } = source.summary.peek();
-  const span = lightCurve.span.value;
-  const threshold =
-    lightCurve.criterion.value === statistic ? lightCurve.threshold.value : undefined;
+  const places = useMemo(() => table.map((bin) => table.place(bin)), [table]);
+  const axis = useChosenAxis(places, lightCurve.span.value, isMovie);
+  const threshold = view.criterion.value === statistic ? lightCurve.threshold.value : undefined;
   const picture = useMemo((): Picture => {
     const trace = (part: string, style: Trace["style"]): Trace => {
       const values = table.map((bin) => table.value(bin, `${statistic}_${part}`));
@@ -88,16 +96,16 @@ function CurvePlot(props: {
       table.curve.binFrames === 1
         ? [trace("max", isMovie ? "line" : "points")]
         : [trace("max", "band edge"), trace("min", "band edge"), trace("mean", "line")];
-    const frames = table.map((bin) => (table.span(bin).start + table.span(bin).end - 1) / 2);
-    return { frames, traces, span, threshold };
-  }, [table, statistic, isMovie, span, threshold]);
+    return { axis, traces, threshold };
+  }, [table, statistic, isMovie, axis, threshold]);
   return (
     <Plot
-      label={`${LABELS[statistic]}, ${source.units.value}`}
+      label={`${STATISTIC_LABELS[statistic]}, ${source.units.value}`}
       picture={picture}
       isBusy={lightCurve.current.value.progress.value !== undefined}
-      withFrameAxis={statistic === "max"}
-      onPick={(frame) => player.seek(frame)}
+      withXLabels={statistic === "max"}
+      unixNs={player.unixNs}
+      onPick={(frame, near) => session.goToPeak(near, statistic, frame)}
       onZoom={(from, to) => lightCurve.zoomTo(from, to)}
       onWheel={(factor, frame) => lightCurve.zoomBy(factor, frame)}
       onHover={(frame) => {
@@ -127,26 +135,26 @@ function Caption({ table, hovered }: { table?: CurveTable; hovered: Signal<numbe
 }
 
 function Events({ session }: { session: Session }) {
-  const { criterion, threshold, chosenThreshold } = session.lightCurve;
+  const { threshold } = session.lightCurve;
   const disabled = threshold.value === undefined;
   return (
-    <div class="row events">
+    <>
       <Select
         label="Bright events:"
         options={[
           ["max", "brightest pixel"],
           ["sum", "sum of pixels"],
         ]}
-        value={criterion.value}
+        value={view.criterion.value}
         onChange={(statistic: Statistic) => {
-          criterion.value = statistic;
+          view.criterion.value = statistic;
         }}
       />
       <NumberField
         label="over"
         text={threshold.value === undefined ? "" : decimal(threshold.value)}
         onCommit={(value) => {
-          chosenThreshold.value = value;
+          view.threshold.value = value;
         }}
       />
       <div class="row tight">
@@ -157,6 +165,6 @@ function Events({ session }: { session: Session }) {
           Next event
         </button>
       </div>
-    </div>
+    </>
   );
 }

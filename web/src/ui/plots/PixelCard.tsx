@@ -1,21 +1,24 @@
 import { useMemo } from "preact/hooks";
 import { count, plural } from "../../display/format";
+import type { Place } from "../../display/x-axis";
 import { savePixelSeries } from "../../export/csv";
 import { SERIES_BLOCKS, type Series } from "../../state/pixel-series";
 import type { Session } from "../../state/session";
 import { view } from "../../state/view";
+import type { Span } from "../../worker/model";
 import { Card, Select } from "../controls";
 import { ProblemBox } from "../ProblemBox";
-import type { Picture, Trace } from "./chart";
+import type { Trace } from "./chart";
+import { useChosenAxis } from "./chosen-axis";
 import { Plot } from "./Plot";
 
 const QUABOS = [0, 1, 2, 3];
 
-export function PixelCard({ session: { source, pixelSeries, player } }: { session: Session }) {
-  const { blockFrames, isMovie } = source.summary.peek();
+export function PixelCard({ session }: { session: Session }) {
+  const { source, pixelSeries } = session;
+  const { blockFrames } = source.summary.peek();
   const [series, problem] = [pixelSeries.series.value, pixelSeries.longer.problem.value];
   const progress = pixelSeries.longer.progress.value;
-  const picture = useMemo(() => series && pictureOf(series, isMovie), [series, isMovie]);
   const chooseSpan = (blocks: number) => {
     pixelSeries.blockCount.value = blocks;
   };
@@ -50,14 +53,7 @@ export function PixelCard({ session: { source, pixelSeries, player } }: { sessio
   return (
     <Card title="Pixel" class="pixel-series" tools={tools}>
       {problem && <ProblemBox problem={problem} />}
-      {series && picture && (
-        <Plot
-          label={`x ${series.pixel.x}, y ${series.pixel.y}, ${source.units.value}${series.values.every(Number.isNaN) ? ": NaN throughout" : ""}`}
-          picture={picture}
-          withFrameAxis
-          onPick={(frame) => player.seek(frame)}
-        />
-      )}
+      {series && <SeriesPlot session={session} series={series} />}
       {progress !== undefined && (
         <p class="placeholder row">
           <progress value={progress} aria-label="Reading the pixel's series" />
@@ -73,13 +69,48 @@ export function PixelCard({ session: { source, pixelSeries, player } }: { sessio
   );
 }
 
-function pictureOf({ start, end, values, quabos }: Series, isMovie: boolean): Picture {
+function SeriesPlot({ session: { source, player }, series }: { session: Session; series: Series }) {
+  const { isMovie } = source.summary.peek();
+  const axis = useChosenAxis(
+    useMemo(() => placesOf(series), [series]),
+    series,
+    isMovie,
+  );
+  const picture = useMemo(
+    () => ({ axis, traces: tracesOf(series, isMovie) }),
+    [axis, series, isMovie],
+  );
+  const what = `x ${series.pixel.x}, y ${series.pixel.y}, ${source.level.value}, ${source.units.value}`;
+  return (
+    <Plot
+      label={series.values.every(Number.isNaN) ? `${what}: NaN throughout` : what}
+      picture={picture}
+      withXLabels
+      unixNs={player.unixNs}
+      onPick={(frame, near) => player.seek(peakOf(series, near) ?? frame)}
+    />
+  );
+}
+
+function peakOf({ start, values }: Series, near: Span): number | undefined {
+  const part = values.slice(near.start - start, near.end - start);
+  const at = part.indexOf(Math.max(...part.filter(Number.isFinite)));
+  return at < 0 ? undefined : near.start + at;
+}
+
+function placesOf({ start, unixNs }: Series): Place[] {
+  return unixNs.map((time, at) => {
+    const seconds = time === undefined ? Number.NaN : Number(time) / 1e9;
+    return { start: start + at, end: start + at + 1, first: seconds, last: seconds };
+  });
+}
+
+function tracesOf({ values, quabos }: Series, isMovie: boolean): Trace[] {
   const ofQuabo = (quabo: number): Trace => ({
     values: values.map((value, at) => (quabos[at] === quabo ? value : Number.NaN)),
     color: `quabo-${quabo}`,
     style: "points",
   });
   const whole: Trace = { values, color: "trace", style: isMovie ? "line" : "points" };
-  const traces = quabos.length > 0 ? QUABOS.map(ofQuabo) : [whole];
-  return { frames: values.map((_, at) => start + at), traces, span: { start, end } };
+  return quabos.length > 0 ? QUABOS.map(ofQuabo) : [whole];
 }

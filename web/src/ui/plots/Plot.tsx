@@ -1,4 +1,4 @@
-import { effect } from "@preact/signals";
+import { effect, type ReadonlySignal } from "@preact/signals";
 import { useLayoutEffect, useRef } from "preact/hooks";
 import { theme } from "../../state/theme";
 import { view } from "../../state/view";
@@ -7,7 +7,9 @@ import { Chart, type Handlers, type Picture } from "./chart";
 interface Props extends Handlers {
   label: string;
   picture: Picture;
-  withFrameAxis: boolean;
+  withXLabels: boolean;
+  /** The time of the frame on show. */
+  unixNs: ReadonlySignal<bigint | undefined>;
   /** Whether a newer picture is on its way. */
   isBusy?: boolean;
 }
@@ -22,11 +24,11 @@ export function Plot(props: Props) {
 
   useLayoutEffect(() => {
     if (!host.current) return;
-    const { picture, withFrameAxis } = latest.current;
-    const made = new Chart(host.current, picture, withFrameAxis, () => latest.current);
+    const { picture, withXLabels, unixNs } = latest.current;
+    const made = new Chart(host.current, picture, withXLabels, () => latest.current);
     chart.current = made;
     // Playback moves the marker without drawing the plot again.
-    const stop = effect(() => made.mark(view.frame.value));
+    const stop = effect(() => made.mark(view.frame.value, unixNs.value));
     return () => {
       stop();
       made.destroy();
@@ -35,7 +37,11 @@ export function Plot(props: Props) {
   useLayoutEffect(() => chart.current?.show(picture), [picture]);
 
   return (
-    <figure class="plot" aria-label={label} aria-busy={props.isBusy ?? false}>
+    <figure
+      class={props.withXLabels ? "plot with-x-labels" : "plot"}
+      aria-label={label}
+      aria-busy={props.isBusy ?? false}
+    >
       <figcaption>{label}</figcaption>
       <div ref={host} />
     </figure>

@@ -1,10 +1,12 @@
-/** A uPlot of values against frame number, whose axis labels are page text. */
+/** A uPlot of values against frame number or time, whose axis labels are page text. */
 
 import UPlot from "uplot";
 import { axisLabel } from "../../display/format";
+import type { XAxis } from "../../display/x-axis";
 import type { Span } from "../../worker/model";
 
 export interface Trace {
+  /** One for each of the places that the axis was made from. */
   values: number[];
   /** The name of a CSS colour variable. */
   color: string;
@@ -12,25 +14,27 @@ export interface Trace {
 }
 
 export interface Picture {
-  frames: number[];
+  axis: XAxis;
   /** Band edges come first: the upper, then the lower. */
   traces: Trace[];
-  span: Span;
   threshold?: number;
 }
 
 export interface Handlers {
-  onPick(frame: number): void;
+  /** Given the frame under a click, and those that are too close to it to tell apart. */
+  onPick(frame: number, near: Span): void;
   onHover?(frame: number | undefined): void;
   onZoom?(from: number, to: number): void;
   onWheel?(factor: number, frame: number): void;
 }
 
 const AXIS_WIDTH = 68;
-const AXIS_HEIGHT = 20;
+const AXIS_HEIGHT = 34;
+const TICK_PIXELS = 110;
 /** A pointer that moves less than this has clicked. */
 const DRAG_PIXELS = 4;
-const WHOLE_STEPS = Array.from({ length: 14 }, (_, n) => [1, 2, 5].map((m) => m * 10 ** n)).flat();
+/** How far a click may be from what it is meant for. */
+const SNAP_PIXELS = 5;
 
 export class Chart {
   private readonly plot: UPlot;
@@ -38,13 +42,13 @@ export class Chart {
   private readonly marker = element("marker");
   private readonly threshold = element("threshold");
   private readonly resizes: ResizeObserver;
-  private readonly ticks: { x: number[]; y: number[] } = { x: [], y: [] };
-  private frame?: number;
+  private yTicks: number[] = [];
+  private marked?: { frame: number; unixNs?: bigint };
 
   constructor(
     host: HTMLElement,
     private picture: Picture,
-    private readonly withFrameAxis: boolean,
+    private readonly withXLabels: boolean,
     handlers: () => Handlers,
   ) {
     const size = () => ({ width: host.clientWidth, height: host.clientHeight });
@@ -62,11 +66,11 @@ export class Chart {
     this.plot.setData(dataOf(picture));
   }
 
-  mark(frame: number | undefined): void {
-    this.frame = frame;
-    const { start, end } = this.picture.span;
-    this.marker.hidden = frame === undefined || frame < start || frame >= end;
-    const share = ((frame ?? 0) - start + 0.5) / (end - start);
+  mark(frame: number, unixNs?: bigint): void {
+    this.marked = { frame, unixNs };
+    const { low, high, positionOf } = this.picture.axis;
+    const share = ((positionOf(frame, unixNs) ?? Number.NaN) - low) / (high - low);
+    this.marker.hidden = !(share >= 0 && share <= 1);
     this.marker.style.left = `${100 * share}%`;
   }
 
@@ -77,23 +81,26 @@ export class Chart {
 
   private options(host: HTMLElement, handlers: () => Handlers) {
     const color = (name: string) => getComputedStyle(host).getPropertyValue(`--${name}`);
-    const axis = (name: "x" | "y"): UPlot.Axis => ({
-      grid: { stroke: color("grid"), width: 1 },
-      ticks: { show: false },
-      values: (_, ticks) => {
-        this.ticks[name] = ticks;
-        return [];
-      },
-    });
+    const axis = { grid: { stroke: color("grid"), width: 1 }, ticks: { show: false } };
+    const noteYTicks = (_: UPlot, ticks: number[]) => {
+      this.yTicks = ticks;
+      return [];
+    };
     const series = ({ color: name, style }: Trace): UPlot.Series => ({
-      stroke: color(name),
-      width: style === "line" ? 1 : 0,
-      points: { show: style === "points", size: 3.5, width: 0, fill: color(name) },
+      stroke: color(style === "band edge" ? "band" : name),
+      width: style === "points" ? 0 : 1,
+      points: {
+        show: true,
+        size: 3.5,
+        width: 0,
+        fill: color(name),
+        ...(style !== "points" && { filter: besideGaps }),
+      },
       ...(style === "points" && { paths: () => null }),
     });
     const { traces } = this.picture;
     return {
-      padding: [7, 12, this.withFrameAxis ? 0 : 7, 0],
+      padding: [7, 12, this.withXLabels ? 0 : 7, 0],
       legend: { show: false },
       cursor: {
         y: false,
@@ -103,12 +110,17 @@ export class Chart {
       scales: {
         x: {
           time: false,
-          range: () => [this.picture.span.start - 0.5, this.picture.span.end - 0.5],
+          range: () => [this.picture.axis.low, this.picture.axis.high],
         },
       },
       axes: [
-        { ...axis("x"), size: this.withFrameAxis ? AXIS_HEIGHT : 0, space: 96, incrs: WHOLE_STEPS },
-        { ...axis("y"), size: AXIS_WIDTH, space: 17 },
+        {
+          ...axis,
+          size: this.withXLabels ? AXIS_HEIGHT : 0,
+          splits: (plot) => this.xTicks(plot).map(({ x }) => x),
+          values: () => [],
+        },
+        { ...axis, size: AXIS_WIDTH, space: 17, values: noteYTicks },
       ],
       series: [{}, ...traces.map(series)],
       bands: traces[0]?.style === "band edge" ? [{ series: [1, 2], fill: color("band") }] : [],
@@ -116,36 +128,53 @@ export class Chart {
     } satisfies Partial<UPlot.Options>;
   }
 
+  private xTicks(plot: UPlot) {
+    return this.picture.axis.ticks(Math.max(2, (plot.width - AXIS_WIDTH) / TICK_PIXELS));
+  }
+
   private annotate(plot: UPlot): void {
-    const label = (axis: "x" | "y") => (value: number) => {
-      const text = element(axis);
-      text.textContent = axisLabel(value + 0);
-      text.style[axis === "x" ? "left" : "top"] = `${plot.valToPos(value, axis)}px`;
-      return text;
+    const label = (axis: "x" | "y", value: number, text: string) => {
+      const made = element(axis, text);
+      made.style[axis === "x" ? "left" : "top"] = `${plot.valToPos(value, axis)}px`;
+      return made;
     };
-    const frames = this.withFrameAxis ? this.ticks.x.map(label("x")) : [];
-    this.labels.replaceChildren(...frames, ...this.ticks.y.map(label("y")));
+    this.labels.replaceChildren(...this.yTicks.map((y) => label("y", y, axisLabel(y + 0))));
+    if (this.withXLabels) {
+      const labels = this.xTicks(plot).map((tick) => label("x", tick.x, tick.label));
+      this.labels.append(...labels, element("title", this.picture.axis.title));
+      // A label near the right edge would stick out of the card.
+      const edge = plot.root.getBoundingClientRect().right + 10;
+      for (const made of labels) made.hidden = made.getBoundingClientRect().right > edge;
+    }
     const top = plot.valToPos(this.picture.threshold ?? Number.NaN, "y");
     this.threshold.hidden = !(top >= 0 && top <= plot.over.clientHeight);
     this.threshold.style.top = `${top}px`;
-    this.mark(this.frame);
+    if (this.marked) this.mark(this.marked.frame, this.marked.unixNs);
   }
 
   private listen(handlers: () => Handlers): void {
     const { plot } = this;
-    const frameAt = ({ clientX }: MouseEvent) => {
-      const { start, end } = this.picture.span;
-      const frame = plot.posToVal(clientX - plot.over.getBoundingClientRect().left, "x");
-      return Math.max(start, Math.min(end - 1, Math.round(frame)));
+    const framesBetween = (left: number, right: number) => {
+      const x = (clientX: number) =>
+        plot.posToVal(clientX - plot.over.getBoundingClientRect().left, "x");
+      return this.picture.axis.framesBetween(x(left), x(right));
     };
+    const frameAt = ({ clientX }: MouseEvent) => framesBetween(clientX, clientX).start;
     plot.over.addEventListener("pointerdown", (down) => {
       if (down.button !== 0) return;
       const gesture = new AbortController();
       const finish = (up: PointerEvent) => {
         gesture.abort();
-        const [from, to] = [frameAt(down), frameAt(up)];
-        if (Math.abs(up.clientX - down.clientX) < DRAG_PIXELS) handlers().onPick(to);
-        else handlers().onZoom?.(Math.min(from, to), Math.max(from, to) + 1);
+        const [left, right] = [
+          Math.min(down.clientX, up.clientX),
+          Math.max(down.clientX, up.clientX),
+        ];
+        if (right - left < DRAG_PIXELS) {
+          handlers().onPick(frameAt(up), framesBetween(left - SNAP_PIXELS, right + SNAP_PIXELS));
+        } else {
+          const { start, end } = framesBetween(left, right);
+          handlers().onZoom?.(start, end);
+        }
         setTimeout(() => plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false));
       };
       addEventListener("pointerup", finish, { signal: gesture.signal });
@@ -164,12 +193,23 @@ export class Chart {
   }
 }
 
-function element(className: string): HTMLElement {
-  return Object.assign(document.createElement("div"), { className });
+function element(className: string, textContent = ""): HTMLElement {
+  return Object.assign(document.createElement("div"), { className, textContent });
 }
 
-function dataOf({ frames, traces }: Picture): UPlot.AlignedData {
+/** The values at the ends of a line's pieces. A piece may be too short to see, or a single value. */
+function besideGaps(plot: UPlot, series: number): number[] {
+  const values = Array.from(plot.data[series] ?? []);
+  const isBesideGap = (at: number) => values[at - 1] === null || values[at + 1] === null;
+  const isShown = (at: number) => values[at] !== null && (isBesideGap(at) || values.length === 1);
+  return [...values.keys()].filter(isShown);
+}
+
+function dataOf({ axis: { points }, traces }: Picture): UPlot.AlignedData {
   const withGaps = ({ values }: Trace) =>
-    values.map((value) => (Number.isFinite(value) ? value : null));
-  return [frames, ...traces.map(withGaps)];
+    points.map(({ place }) => {
+      const value = place === undefined ? undefined : values[place];
+      return value !== undefined && Number.isFinite(value) ? value : null;
+    });
+  return [points.map(({ x }) => x), ...traces.map(withGaps)];
 }

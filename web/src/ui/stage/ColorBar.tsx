@@ -10,7 +10,7 @@ const TICKS = [1, 0.75, 0.5, 0.25, 0];
 export function ColorBar({ session }: { session: Session }) {
   const { steps, nan } = COLOR_MAPS[view.colors.value];
   const background = useMemo(() => `linear-gradient(to top, ${steps.map(css).join()})`, [steps]);
-  const limits = session.limits.value;
+  const limits = session.layers.limits.value;
   const scale = limits && makeScale(view.scale.value, limits);
   return (
     <div class="color-bar">
@@ -18,6 +18,7 @@ export function ColorBar({ session }: { session: Session }) {
       <ol data-testid="color-ticks">
         {scale && TICKS.map((tick) => <li key={tick}>{approximate(scale.value(tick))}</li>)}
       </ol>
+      <p class="axis-title upwards">{session.layers.units.value}</p>
       <div class="ramp" style={{ background: css(nan) }} />
       <span>NaN</span>
     </div>

@@ -1,21 +1,24 @@
 import type { Signal } from "@preact/signals";
 import { useLayoutEffect, useRef } from "preact/hooks";
+import { thresholdName } from "../../display/describe";
 import { count } from "../../display/format";
 import { paint } from "../../display/paint";
+import { pixelTicks, quadrants } from "../../display/quadrants";
+import { wayToUnthresholded } from "../../state/navigation";
 import type { Session } from "../../state/session";
-import { type Pixel, view } from "../../state/view";
+import { isBaselineMap, isOneFrame, type Pixel, view } from "../../state/view";
 import { ProblemBox } from "../ProblemBox";
 
 export function Picture(props: { session: Session; hovered: Signal<Pixel | undefined> }) {
   const { session, hovered } = props;
-  const { side, quaboCorners } = session.source.summary.peek();
-  const [values, shown] = [session.image.value, session.player.shown.value];
-  const image = values && paint(values, side, session.limits.value);
+  const { side } = session.source.summary.peek();
+  const [values, shown] = [session.layers.image.value, session.player.shown.value];
+  const image = values && paint(values, side, session.layers.limits.value);
   const canvas = useRef<HTMLCanvasElement>(null);
   useLayoutEffect(() => {
     if (image) canvas.current?.getContext("2d")?.putImageData(image, 0, 0);
   });
-  if (!image || !shown) return <Absence session={session} />;
+  if (!image) return <Absence session={session} />;
 
   const isFlipped = view.rowZeroAtBottom.value;
   const box = ({ x, y }: Pixel, size: number) => {
@@ -36,13 +39,7 @@ export function Picture(props: { session: Session; hovered: Signal<Pixel | undef
     const end = (offset: string) => (offset === "0%" ? "start" : "end");
     return { ...place, justifyContent: end(place.left), alignItems: end(place.top) };
   };
-  const single = shown.block.quabos?.[shown.index];
-  const quabos =
-    single === undefined
-      ? quaboCorners.map(([y, x], quabo) => ({ quabo, style: quadrant({ x, y }, side / 2) }))
-      : [{ quabo: single, style: quadrant({ x: 0, y: 0 }, side) }];
-  const missing = view.layer.value === "frame" ? (shown.block.missing?.[shown.index] ?? 0) : 0;
-  const isStale = shown.frame !== view.frame.value;
+  const isStale = isOneFrame(view.layer.value) && shown?.frame !== view.frame.value;
   return (
     <div class={isStale ? "picture stale" : "picture"} aria-busy={isStale}>
       <canvas
@@ -60,25 +57,83 @@ export function Picture(props: { session: Session; hovered: Signal<Pixel | undef
           hovered.value = undefined;
         }}
       />
-      {quabos.map(({ quabo, style }) => (
-        <div key={quabo} class="quabo" style={style}>
-          <span>
-            Q{quabo}
-            {(missing >> quabo) & 1 ? " missing" : ""}
-          </span>
+      {quadrants(session).map(({ label, corner, size }) => (
+        <div key={label} class="quabo" style={quadrant(corner, size)}>
+          <span>{label}</span>
         </div>
       ))}
+      <PixelAxes side={side} />
+      {session.layers.isAllUnderThreshold.value && !isStale && <UnderThreshold session={session} />}
       {view.pixel.value && <div class="picked" style={box(view.pixel.value, 1)} />}
       {isStale && <p class="fetching">Loading frame {count(view.frame.value)}…</p>}
     </div>
   );
 }
 
+function PixelAxes({ side }: { side: number }) {
+  const share = (at: number) => `${(100 * (at + 0.5)) / side}%`;
+  const rowEdge = view.rowZeroAtBottom.value ? "bottom" : "top";
+  return (
+    <>
+      <div class="pixel-axis x">
+        {pixelTicks(side).map((x) => (
+          <span key={x} style={{ left: share(x) }}>
+            {x}
+          </span>
+        ))}
+        <p class="axis-title">x, column</p>
+      </div>
+      <div class={`pixel-axis y from-${rowEdge}`}>
+        {pixelTicks(side).map((y) => (
+          <span key={y} style={{ [rowEdge]: share(y) }}>
+            {y}
+          </span>
+        ))}
+        <p class="axis-title upwards">y, row</p>
+      </div>
+    </>
+  );
+}
+
+function UnderThreshold({ session }: { session: Session }) {
+  const showAll = wayToUnthresholded(session);
+  const isHere = session.source.isRecorded.value;
+  return (
+    <div class="under-threshold" data-testid="under-threshold">
+      <p>No pixel of this frame is over {thresholdName(session.source)}.</p>
+      {showAll ? (
+        <button type="button" onClick={showAll}>
+          {isHere ? "Show it with no threshold" : "Show it with no threshold, from L0"}
+        </button>
+      ) : (
+        <p class="muted">L1 keeps nothing under that. Open its L0, and choose “No threshold”.</p>
+      )}
+    </div>
+  );
+}
+
 /** Why there is no picture. */
-function Absence({ session: { source, player, passes, maps } }: { session: Session }) {
-  const problem = player.problem.value ?? maps.problem.value ?? passes.problem.value;
-  const running = passes.running.value;
-  const wantsMap = view.layer.value !== "frame";
+function Absence({ session }: { session: Session }) {
+  const { source, player, passes, layers } = session;
+  const { baselineMaps: maps, rangeMaps } = layers;
+  const problem =
+    rangeMaps.problem.value ?? player.problem.value ?? maps.problem.value ?? passes.problem.value;
+  const [running, progress] = [passes.running.value, rangeMaps.progress.value];
+  const wantsMap = isBaselineMap(view.layer.value);
+  if (progress !== undefined) {
+    const { start, end } = layers.range.value;
+    return (
+      <div class="picture absent">
+        <p>
+          Reading frames {count(start)} to {count(end - 1)}…
+        </p>
+        <progress value={progress} aria-label="Reading the range" />
+        <button type="button" onClick={() => session.showValues(view.wantsL1.value, "frame")}>
+          Cancel
+        </button>
+      </div>
+    );
+  }
   let text = "Loading…";
   if (problem?.kind === "mismatch") {
     text = "This frame is not where it was guessed to be. It shows once its file is scanned.";

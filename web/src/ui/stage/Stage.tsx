@@ -2,10 +2,13 @@
 
 import { useSignal } from "@preact/signals";
 import { COLOR_MAPS, type ColorMapName } from "../../display/color-maps";
+import { describeLayer } from "../../display/describe";
 import { decimal } from "../../display/format";
+import { holds, quadrants } from "../../display/quadrants";
 import { SCALES, type ScaleName } from "../../display/scale";
+import { layersOf } from "../../state/layers";
 import type { Session } from "../../state/session";
-import { LAYER_LABELS, type Pixel, view } from "../../state/view";
+import { isOneFrame, isRangeMap, LAYER_LABELS, type Pixel, view } from "../../state/view";
 import { NumberField, Select, Switch } from "../controls";
 import { ColorBar } from "./ColorBar";
 import { Picture } from "./Picture";
@@ -23,14 +26,14 @@ export function Stage({ session }: { session: Session }) {
               [true, "L1"],
             ]}
             value={view.wantsL1.value}
-            onChange={(wantsL1) => session.showValues(wantsL1, "frame")}
+            onChange={(wantsL1) => session.showLevel(wantsL1)}
           />
         ) : (
           <h2>L1</h2>
         )}
         <Switch
           label="Show"
-          options={session.layers.map((layer) => [layer, LAYER_LABELS[layer]])}
+          options={layersOf(session.source).map((layer) => [layer, LAYER_LABELS[layer]])}
           value={view.layer.value}
           onChange={(layer) => session.showValues(view.wantsL1.value, layer)}
         />
@@ -39,6 +42,7 @@ export function Stage({ session }: { session: Session }) {
         <Picture session={session} hovered={hovered} />
         <ColorBar session={session} />
       </div>
+      <Meaning session={session} />
       <Readout session={session} hovered={hovered.value} />
       <div class="row display">
         <Select
@@ -74,11 +78,39 @@ export function Stage({ session }: { session: Session }) {
   );
 }
 
+function Meaning({ session }: { session: Session }) {
+  const [layer, text] = [view.layer.value, describeLayer(session)];
+  if (layer === "frame") return null;
+  return (
+    <div class="meaning">
+      <p class="muted">
+        <span data-testid="meaning">{text}</span>
+        {isRangeMap(layer) && " Drag over the light curve to choose the range."}
+      </p>
+      {session.source.isSingleQuabo && !isOneFrame(layer) && (
+        <Select<number | undefined>
+          label="Quabo"
+          options={[
+            [undefined, isRangeMap(layer) ? "busiest" : "the frame's"],
+            ...[0, 1, 2, 3].map((quabo): [number, string] => [quabo, `Q${quabo}`]),
+          ]}
+          value={view.quabo.value}
+          onChange={(quabo) => {
+            view.quabo.value = quabo;
+          }}
+        />
+      )}
+    </div>
+  );
+}
+
 function Readout({ session, hovered }: { session: Session; hovered?: Pixel }) {
-  const [image, picked] = [session.image.value, view.pixel.value];
+  const [image, picked] = [session.layers.image.value, view.pixel.value];
   const { side } = session.source.summary.peek();
-  const text = ({ x, y }: Pixel) => {
-    const value = image?.[y * side + x];
+  const isMissing = (pixel: Pixel) =>
+    quadrants(session).some((quadrant) => quadrant.isMissing && holds(quadrant, pixel));
+  const text = (pixel: Pixel) => {
+    const value = image?.[pixel.y * side + pixel.x];
     return value === undefined ? "" : decimal(value);
   };
   return (
@@ -86,10 +118,12 @@ function Readout({ session, hovered }: { session: Session; hovered?: Pixel }) {
       {picked ? (
         <span>
           x {picked.x}, y {picked.y}: <b data-testid="pixel-value">{text(picked)}</b>{" "}
-          <span data-testid="units">{session.units.value}</span>
+          <span data-testid="units">
+            {isMissing(picked) ? "(its quabo is missing)" : session.layers.units.value}
+          </span>
         </span>
       ) : (
-        <span>{session.units.value}</span>
+        <span>Click a pixel for its value.</span>
       )}
       {hovered && image && <span>{`x ${hovered.x}, y ${hovered.y}: ${text(hovered)}`}</span>}
     </p>
@@ -97,7 +131,7 @@ function Readout({ session, hovered }: { session: Session; hovered?: Pixel }) {
 }
 
 function LimitFields({ session }: { session: Session }) {
-  const limits = session.limits.value;
+  const limits = session.layers.limits.value;
   const lock = (low: number, high: number) => {
     if (low < high) view.limits.value = { low, high };
     else session.notice.value = "The lower limit must be below the upper one.";

@@ -1,0 +1,68 @@
+/** The browser's history. Its current entry follows the view, and `visit` starts a new one. */
+
+import { effect } from "@preact/signals";
+import type { Input } from "../worker/model";
+import { library } from "./library";
+import { currentLink, linkedInput, readView, viewQuery } from "./link";
+import { resetView } from "./view";
+
+/** Browsers limit how often the address may change. */
+const SETTLE_MS = 150;
+
+/** What an entry holds of a view of files from disk, which its address cannot. */
+interface LocalState {
+  /** The files do not outlive the page that they were given to. */
+  page: number;
+  /** A position in `localInputs`. */
+  input: number;
+  position: number;
+  query: string;
+}
+
+const localInputs: Input[] = [];
+
+export function followHistory(): void {
+  restore();
+  addEventListener("popstate", restore);
+  effect(() => {
+    const [state, address] = [localState(), currentLink()];
+    const timer = setTimeout(() => history.replaceState(state, "", address), SETTLE_MS);
+    return () => clearTimeout(timer);
+  });
+}
+
+/** Makes a change that Back undoes. */
+export function visit(change: () => unknown): void {
+  history.replaceState(localState(), "", currentLink());
+  change();
+  history.pushState(localState(), "", currentLink());
+}
+
+/** Shows what a link's parameters say. */
+export function follow(link: URLSearchParams): void {
+  const input = linkedInput(link);
+  library.close();
+  readView(link);
+  if (input) void library.load(input, link.get("store") ?? undefined);
+  else resetView();
+}
+
+function restore(): void {
+  const state: LocalState | null = history.state;
+  const input = state?.page === performance.timeOrigin ? localInputs[state.input] : undefined;
+  if (!state || !input) {
+    follow(new URLSearchParams(location.search));
+    return;
+  }
+  library.close();
+  readView(new URLSearchParams(state.query));
+  void library.load(input, state.position);
+}
+
+function localState(): LocalState | null {
+  const input = library.input.value;
+  if (input === undefined || library.webInput.value) return null;
+  if (!localInputs.includes(input)) localInputs.push(input);
+  const [page, position] = [performance.timeOrigin, library.position.value];
+  return { page, input: localInputs.indexOf(input), position, query: viewQuery() };
+}

@@ -1,0 +1,103 @@
+/** The values on the stage: a frame, a map behind L1, or a map of the chosen range. */
+
+import { computed, type ReadonlySignal } from "@preact/signals";
+import { automaticLimits, type Limits, type Values } from "../display/scale";
+import { call } from "../worker/client";
+import type { PixelMap, RangeMaps, Span } from "../worker/model";
+import type { Player } from "./player";
+import { type Resource, resource } from "./resource";
+import type { Source } from "./source";
+import { isBaselineMap, isOneFrame, isRangeMap, type Layer, view } from "./view";
+
+export class Layers {
+  readonly baselineMaps: Resource<PixelMap[]>;
+  readonly rangeMaps: Resource<RangeMaps>;
+
+  /** For ph256, the quabo whose pixels are on show. */
+  readonly quabo = computed(() => {
+    const [shown, layer] = [this.player.shown.value, view.layer.value];
+    const ofFrame = shown?.block.quabos?.[shown.index];
+    if (isOneFrame(layer) || !this.source.isSingleQuabo) return ofFrame;
+    const frames = this.rangeMaps.result.value?.frames;
+    const busiest = frames?.indexOf(Math.max(...frames));
+    return view.quabo.value ?? (isRangeMap(layer) ? busiest : ofFrame);
+  });
+
+  /** Row by row. */
+  readonly image = computed((): Values | undefined => {
+    const [shown, layer] = [this.player.shown.value, view.layer.value];
+    const { side } = this.source.summary.peek();
+    const square = (values: Values | undefined, at: number) =>
+      values?.subarray(at * side ** 2, (at + 1) * side ** 2);
+    if (isRangeMap(layer))
+      return square(this.rangeMaps.result.value?.[layer], this.quabo.value ?? 0);
+    if (shown === undefined) return undefined;
+    if (layer === "frame") return square(shown.block.values, shown.index);
+    if (layer === "unthresholded") return square(shown.block.unthresholded, shown.index);
+    const map = this.baselineMaps.result.value?.find(({ name }) => name === layer);
+    return map && spread(map, this.quabo.value ?? 0, side);
+  });
+
+  /** The quabos that the frame on show lacks. */
+  readonly missing = computed(() => {
+    const shown = isOneFrame(view.layer.value) ? this.player.shown.value : undefined;
+    const bits = shown?.block.missing?.[shown.index] ?? 0;
+    return [0, 1, 2, 3].filter((quabo) => (bits >> quabo) & 1);
+  });
+
+  /** Whether L1's threshold has left nothing of the frame on show. */
+  readonly isAllUnderThreshold = computed(() => {
+    const { isMovie } = this.source.summary.peek();
+    if (isMovie || this.source.level.value !== "L1" || view.layer.value !== "frame") return false;
+    const hasQuabos = this.missing.value.length < (this.source.isSingleQuabo ? 1 : 4);
+    return hasQuabos && (this.image.value?.every(Number.isNaN) ?? false);
+  });
+
+  readonly units = computed(() => {
+    const layer = view.layer.value;
+    if (layer === "brightest") return "frames";
+    return isBaselineMap(layer) ? this.source.summary.peek().units.L0 : this.source.units.value;
+  });
+
+  readonly limits = computed<Limits | undefined>(() => {
+    const image = this.image.value;
+    const isDiverging = view.colors.value === "diverging";
+    return view.limits.value ?? (image && automaticLimits(image, view.scale.value, isDiverging));
+  });
+
+  constructor(
+    private readonly source: Source,
+    private readonly player: Player,
+    readonly range: ReadonlySignal<Span>,
+  ) {
+    const showsBaseline = computed(() => isBaselineMap(view.layer.value));
+    this.baselineMaps = resource(source.lifetime, () => {
+      const exists = source.hasBaseline.value || !source.isRecorded.value;
+      return showsBaseline.value && exists ? (caller) => call(caller, "maps") : undefined;
+    });
+    const showsRange = computed(() => isRangeMap(view.layer.value));
+    this.rangeMaps = resource(source.lifetime, () => {
+      if (!showsRange.value || !source.isReadable.value) return undefined;
+      const [span, isL1] = [range.value, source.calibrated.value, source.revision.value];
+      return (caller) => call(caller, "rangeMaps", span, isL1);
+    });
+  }
+}
+
+/** The layers that this kind of recording has. */
+export function layersOf({ summary }: Source): Layer[] {
+  const { isMovie, level } = summary.peek();
+  const ofL0 = (layer: Layer) => (level === "L0" ? [layer] : []);
+  return isMovie
+    ? ["frame", "mean", "brightest", "baseline", ...ofL0("sigma"), "block_median"]
+    : ["frame", ...ofL0("unthresholded"), "mean", "brightest", "baseline", "sigma"];
+}
+
+/** One quabo's square of a map, with each cell repeated over the pixels that it covers. */
+function spread(map: PixelMap, quabo: number, side: number): Float32Array {
+  const cell = (along: number) => Math.floor((along * map.side) / side);
+  return Float32Array.from({ length: side ** 2 }, (_, at) => {
+    const [row, column] = [cell(Math.floor(at / side)), cell(at % side)];
+    return map.values[(quabo * map.side + row) * map.side + column] ?? Number.NaN;
+  });
+}

@@ -1,0 +1,86 @@
+/** The ways to something else to look at. Back returns from each. */
+
+import { parseViewerLink } from "../address";
+import type { Problem } from "../problem";
+import { call } from "../worker/client";
+import type { Entry, LocalFile } from "../worker/model";
+import { follow, visit } from "./history";
+import { library } from "./library";
+import type { Session } from "./session";
+import { view } from "./view";
+
+export function openSample(): void {
+  visit(() => library.open("sample"));
+}
+
+export function chooseStream(position: number): void {
+  visit(() => library.choose(position));
+}
+
+/** Opens the address of data, or a link to a view of it. */
+export function openAddress(typed: string): void {
+  const link = parseViewerLink(typed);
+  if (link) {
+    visit(() => follow(link));
+  } else if (typed.split(/[?#]/)[0] === location.origin + location.pathname) {
+    const message = "That link names no data. Files from disk have no link: open them again.";
+    refuse({ kind: "address", message });
+  } else {
+    const bucketOf = (url?: string) => /^s3:\/\/[^/]+/.exec(url ?? "")?.[0];
+    const old = library.webInput.peek();
+    const bucket = bucketOf(typed) === bucketOf(old?.url) ? old?.bucket : undefined;
+    visit(() => library.open({ url: typed, page: location.href, bucket }));
+  }
+}
+
+/** Files that hold nothing to show do not take the place of what is open. */
+export async function openFiles(files: LocalFile[]): Promise<void> {
+  const session = library.session.peek();
+  if (session) {
+    const signal = session.source.lifetime;
+    // If they cannot even be listed, opening them says why.
+    const hasEntries = await call({ signal }, "hasEntries", { files }).catch(() => true);
+    if (signal.aborted) return;
+    if (!hasEntries) {
+      const [first, ...others] = files;
+      const what = first && others.length === 0 ? first.path : "those files";
+      session.notice.value = `There are no frames or stores in ${what}, so this stream stays open.`;
+      return;
+    }
+  }
+  visit(() => library.open({ files }));
+}
+
+/** Says why something cannot be opened, and leaves what is open. */
+export function refuse(problem: Problem): void {
+  const session = library.session.peek();
+  if (session) session.notice.value = problem.message;
+  else library.close(problem);
+}
+
+/** How to show the current frame before L1's threshold, if its recorded values can be found. */
+export function wayToUnthresholded(session: Session): (() => void) | undefined {
+  if (session.source.isRecorded.value) return () => session.showValues(true, "unthresholded");
+  const openL0 = wayToL0(session.source.entry);
+  if (!openL0) return undefined;
+  return () =>
+    visit(() => {
+      library.stop();
+      view.layer.value = "unthresholded";
+      view.limits.value = view.threshold.value = undefined;
+      openL0();
+    });
+}
+
+/** An L1 store's L0 is listed beside it, or is where `convert RUN L0 L1` puts it. */
+function wayToL0({ name, address, bucket }: Entry): (() => unknown) | undefined {
+  const lastPart = (path: string) => path.split("/").at(-1);
+  if (!name.endsWith("_L1.zarr")) return undefined;
+  const wanted = lastPart(name.replace(/_L1\.zarr$/, ".zarr"));
+  const entries = library.catalog.value?.entries ?? [];
+  const position = entries.findIndex((entry) => lastPart(entry.name) === wanted);
+  if (position >= 0) return () => library.reopen(position);
+  const url = address?.replace(/\/L1\/([^/]+)_L1\.zarr$/, "/L0/$1.zarr");
+  if (url === undefined || url === address) return undefined;
+  return () => library.load({ url, page: location.href, bucket });
+}
