@@ -7,6 +7,7 @@ use crate::Result;
 use crate::io::Source;
 use crate::store::Column;
 use crate::store::overview::{self, Bin, OBJECT_BINS};
+use crate::zarr::Codec;
 
 /// The most frames that are plotted one by one.
 const SINGLE_FRAMES: u64 = 8192;
@@ -93,10 +94,19 @@ impl Recording {
         Some((sums.chunk_rows, sums.object_rows))
     }
 
+    /// Uncompressed, the arrays that tell missing quabos leave the first view no bytes to spare.
+    fn first_block_is_heavy(&self) -> bool {
+        let ours = self.store().and_then(|store| store.attributes.as_ref());
+        let lacks_quabos = self.stored_counts().is_some_and(|c| c.frames_with_missing_quabo > 0);
+        ours.is_some_and(|ours| ours.settings.codec == Codec::None) && lacks_quabos && !self.is_l1()
+    }
+
     fn plots_singly(&self, length: u64, calibrated: bool) -> bool {
         let cheap = match self.series_shape().filter(|_| !calibrated) {
             // The whole run is part of the first view, which can spare one request an array.
-            Some((chunk, object)) if length == self.frames => length <= chunk && chunk == object,
+            Some((chunk, object)) if length == self.frames => {
+                length <= chunk && chunk == object && !self.first_block_is_heavy()
+            }
             Some((chunk, _)) => length / chunk < SINGLE_CHUNKS,
             None => true,
         };
