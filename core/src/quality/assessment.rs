@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::finding::Finding;
 use super::rules::gaps::Gaps;
 use super::rules::pixels::{self, PulseSample};
-use super::rules::rates::Course;
+use super::rules::rates::{Course, UsualRate};
 use super::rules::{bursts, clock, packets};
 use super::{Quality, Survey};
 use crate::stream::FrameReader;
@@ -31,6 +31,8 @@ pub struct TriggerCounts {
     /// When bin 0 begins.
     pub start: String,
     pub bin_seconds: f64,
+    /// The median rate; `None` if all triggers came at one moment.
+    pub usual_hz: Option<f64>,
     pub bins: Vec<i64>,
     /// For each quabo, and last for triggers whose quabo is not known.
     pub counts: [Vec<u32>; 5],
@@ -71,11 +73,7 @@ impl Surveyed<'_> {
             findings.extend(pixels::of_movie(reader, product, frames).await?);
         }
         findings.sort_by_key(Finding::rank);
-        Ok(Assessment {
-            findings,
-            time_span: course.span.map(|(earliest, latest)| (iso(earliest), iso(latest))),
-            trigger_counts: TriggerCounts::of(&course).filter(|_| !product.is_movie()),
-        })
+        Ok(Assessment { findings, ..survey.so_far(product) })
     }
 
     async fn of_pulse_heights(
@@ -97,6 +95,16 @@ impl Surveyed<'_> {
 }
 
 impl Survey {
+    /// The time span and trigger counts of the frames that it has seen, without findings.
+    pub fn so_far(&self, product: Product) -> Assessment {
+        let course = Course::of(&self.timeline);
+        Assessment {
+            findings: Vec::new(),
+            time_span: course.span.map(|(earliest, latest)| (iso(earliest), iso(latest))),
+            trigger_counts: TriggerCounts::of(&course).filter(|_| !product.is_movie()),
+        }
+    }
+
     /// The times of a first and a last frame, with the earliest or latest time in place of one
     /// that is days or years off.
     pub fn without_strays(&self, span: Option<(i64, i64)>) -> Option<(i64, i64)> {
@@ -118,6 +126,10 @@ impl TriggerCounts {
         };
         Some(Self {
             start: iso(first * course.bin_ns),
+            usual_hz: course
+                .span
+                .filter(|(start, end)| start < end)
+                .map(|_| UsualRate::new(course, |bin| bin.frames).median() * 1e9),
             bin_seconds: course.bin_ns as f64 / 1e9,
             bins: course
                 .bins

@@ -23,7 +23,7 @@ pub struct Gap {
 }
 
 /// A stream's frames, seen in order.
-#[derive(Debug, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize)]
 pub struct Health {
     /// Packets that arrived, by quabo.
     pub packets_received: [u64; 4],

@@ -4,7 +4,7 @@ mod assessment;
 mod damage;
 mod finding;
 mod health;
-mod rules;
+pub(crate) mod rules;
 mod survey;
 mod tally;
 pub(crate) mod words;

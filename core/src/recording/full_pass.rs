@@ -96,7 +96,11 @@ impl Recording {
             }
         }
         pass.borrow_mut().health.iter_mut().for_each(|health| health.finish(self.product));
-        Ok(())
+        let health = pass.borrow().health.clone().filter(|_| self.known_assessment().is_none());
+        match health {
+            Some(health) => self.assess_from(source, &health).await,
+            None => Ok(()),
+        }
     }
 
     /// Each frame's own bin.

@@ -7,8 +7,10 @@ mod block;
 mod bright_frames;
 mod curve;
 mod full_pass;
+mod lane;
 mod range_maps;
 mod reader;
+mod showers;
 mod summary;
 mod times;
 
@@ -21,11 +23,13 @@ pub use baseline::Map;
 pub use block::Block;
 pub use bright_frames::{Criterion, EventSearch};
 use full_pass::FullPass;
+pub use lane::Lane;
 pub use range_maps::RangeMaps;
+pub use showers::{ShowerColumns, ShowerInputs, Showers};
 pub use summary::Summary;
 
 use crate::io::Source;
-use crate::quality::Counts;
+use crate::quality::{Assessment, Counts};
 use crate::store::{Column, Input, Store, overview};
 use crate::stream::{Rescan, Stream, StreamFiles};
 use crate::zarr::ArrayReader;
@@ -48,6 +52,8 @@ pub struct Recording {
     stored_pass: RefCell<FullPass>,
     /// Over the L1 that is computed here.
     calibrated_pass: RefCell<FullPass>,
+    /// Once every frame has been read here.
+    assessment: RefCell<Option<Assessment>>,
 }
 
 impl Recording {
@@ -114,6 +120,7 @@ impl Recording {
             calibrated: RefCell::default(),
             stored_pass: RefCell::default(),
             calibrated_pass: RefCell::default(),
+            assessment: RefCell::default(),
         }
     }
 

@@ -136,13 +136,16 @@ impl Recording {
         }
     }
 
-    fn attributes(&self) -> Option<&Attributes> {
+    pub(super) fn attributes(&self) -> Option<&Attributes> {
         self.store()?.attributes.as_ref()
     }
 
-    /// A store records its first and last frames' times, which are its span if time never
-    /// steps back.
+    /// Without findings, a store has only its first and last frames' times, which are its span
+    /// if time never steps back.
     fn stored_span(&self) -> Option<(String, String)> {
+        if let Some(known) = self.known_assessment() {
+            return known.time_span;
+        }
         let ours = self.attributes()?;
         let is_in_order = self.stored_counts()?.backward_time_steps == 0;
         ours.first_time.clone().zip(ours.last_time.clone()).filter(|_| is_in_order)
@@ -192,16 +195,22 @@ impl Recording {
         let mut finished = passes.iter().filter(|pass| pass.position == self.frames);
         let health = finished.find_map(|pass| pass.health.as_ref());
         let counts = health.map(|health| &health.tally.counts).or(stored.map(|s| &s.counts));
+        let assessment = self.known_assessment();
+        // Findings say all of this, and better.
+        let counted =
+            [damage.as_ref().map(Damage::warnings), counts.map(|counts| counts.warnings())];
+        let counted = counted.into_iter().flatten().flatten().filter(|_| assessment.is_none());
         let warnings = [
             self.store().map(Store::warnings),
-            damage.as_ref().map(Damage::warnings),
-            counts.map(|counts| counts.warnings()),
-            health.map(|health| health.warnings()),
+            Some(counted.collect()),
             self.calibration().ok().map(|computed| computed.baseline.warnings(self.product)),
         ];
+        let usual_hz =
+            assessment.as_ref().and_then(|known| known.trigger_counts.as_ref()?.usual_hz);
         let warnings: Vec<_> = warnings.into_iter().flatten().flatten().collect();
         serde_json::json!({
             "damage": damage, "counts": counts, "health": health, "warnings": warnings,
+            "findings": assessment.map(|known| known.findings), "usualHz": usual_hz,
         })
     }
 

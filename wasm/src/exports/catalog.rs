@@ -1,8 +1,9 @@
 //! Finding out what there is to open.
 
 use js_sys::{Array, Uint8Array};
+use pano_core::housekeeping::store::Overview;
 use pano_core::io::{Source, read_small};
-use pano_core::store::{Level, Manifest, Schema, Settings};
+use pano_core::store::{Level, RunManifest, Schema, Settings};
 use pano_core::stream::{Listing, StreamFiles};
 use pano_core::{Error, Product, limits, pff, run_configs, simulate};
 use serde_json::json;
@@ -37,15 +38,34 @@ pub async fn read_housekeeping(source: ByteSource, name: String) -> Reply {
     Ok(js::plain(&json!(host.deliver(pff::read_housekeeping(&host, &name, size).await)?)))
 }
 
-/// The names of the stores that a manifest lists.
+/// The findings and plots of a run's housekeeping files.
+#[wasm_bindgen(js_name = housekeepingOfFiles)]
+pub async fn housekeeping_of_files(
+    source: ByteSource,
+    names: Vec<String>,
+    sizes: Vec<f64>,
+) -> Reply {
+    let host = Host::of_files(source);
+    let files = Listing::of(&sized(names, &sizes)).housekeeping;
+    Ok(js::plain(&json!(host.deliver(Overview::read(&host, &files).await)?)))
+}
+
+/// The same from its store; null if that is not finished.
+#[wasm_bindgen(js_name = housekeepingOfStore)]
+pub async fn housekeeping_of_store(source: ByteSource) -> Reply {
+    let host = Host::of_store(source);
+    Ok(js::plain(&json!(host.deliver(Overview::open(&host).await)?)))
+}
+
+/// The stores that a manifest lists.
 #[wasm_bindgen(js_name = readManifest)]
-pub async fn read_manifest(source: ByteSource, key: String) -> Reply<Vec<String>> {
+pub async fn read_manifest(source: ByteSource, key: String) -> Reply {
     let host = Host::of_store(source);
     let bytes = host.deliver(read_small(&host, &key, limits::METADATA_BYTES).await)?;
     let location = host.locate(&key);
-    let manifest = match bytes.as_deref().map(serde_json::from_slice::<Manifest>) {
+    let manifest = match bytes.as_deref().map(serde_json::from_slice::<RunManifest>) {
         None => Err(Error::Missing { location }),
-        Some(Ok(manifest)) => Ok(manifest.zarr_stores),
+        Some(Ok(manifest)) => Ok(js::plain(&json!(manifest))),
         Some(Err(error)) => {
             let reason = format!("this is not a run's manifest ({error}); check the address");
             Err(Error::Unsupported { location, reason })

@@ -2,6 +2,7 @@
 
 mod catalog;
 mod recording;
+mod showers;
 
 use wasm_bindgen::JsValue;
 

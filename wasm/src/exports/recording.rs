@@ -15,7 +15,7 @@ use crate::js;
 
 /// Where `calibrated` is true, values are the L1 that `computeBaseline` has prepared.
 #[wasm_bindgen]
-pub struct Recording(recording::Recording);
+pub struct Recording(pub(super) recording::Recording);
 
 #[wasm_bindgen]
 impl Recording {
@@ -130,6 +130,17 @@ impl Recording {
     pub async fn full_pass(&self, source: ByteSource, calibrated: bool) -> Reply<()> {
         let host = self.host(source);
         self.deliver(&host, self.0.full_pass(&host, calibrated, &host.progress()).await)
+    }
+
+    /// Reads whatever its findings still need.
+    pub async fn assess(&self, source: ByteSource) -> Reply<()> {
+        let host = self.host(source);
+        self.deliver(&host, self.0.assess(&host, &host.progress()).await)
+    }
+
+    pub async fn lane(&self, source: ByteSource) -> Reply {
+        let host = self.host(source);
+        Ok(js::plain(&json!(self.deliver(&host, self.0.lane(&host).await)?)))
     }
 
     /// The light curve over some frames, as fine as one small read allows.

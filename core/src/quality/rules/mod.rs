@@ -2,6 +2,7 @@
 
 pub(super) mod bursts;
 pub(super) mod clock;
+pub(crate) mod coarse;
 pub(super) mod gaps;
 pub(super) mod packets;
 pub(super) mod pixels;

@@ -20,11 +20,8 @@ pub(in crate::quality) fn findings(
     let mut findings: Vec<_> =
         (0..4).filter(silent).filter(|_| is_telling).map(sent_nothing).collect();
 
-    let missing: [u64; 4] =
-        std::array::from_fn(|q| if silent(&q) { 0 } else { counts.missing_quabos[q] });
-    findings.extend(by_quabo(Kind::MissingQuabo, missing, [frames; 4], "is absent from", "frame", |list| {
-        format!("there are frames with a missing quabo, whose pixels are NaN in L1: {list}; check the network if that is often")
-    }));
+    let absent = std::array::from_fn(|q| if silent(&q) { 0 } else { counts.missing_quabos[q] });
+    findings.extend(missing(absent, frames));
     let sent = std::array::from_fn(|quabo| packets.lost[quabo] + packets.received[quabo]);
     findings.extend(by_quabo(Kind::PacketLoss, packets.lost, sent, "lost", "packet", |list| {
         format!("{list}; check the network and the load on the recording host")
@@ -33,6 +30,14 @@ pub(in crate::quality) fn findings(
         format!("a packet counter repeated or went back, so packets came out of order or a board restarted: {list}")
     }));
     findings
+}
+
+pub(super) fn missing(absent: [u64; 4], frames: u64) -> Option<Finding> {
+    by_quabo(Kind::MissingQuabo, absent, [frames; 4], "is absent from", "frame", |list| {
+        format!(
+            "there are frames with a missing quabo, whose pixels are NaN in L1: {list}; check the network if that is often"
+        )
+    })
 }
 
 /// One finding for all the quabos that have any of `counts`.

@@ -39,14 +39,14 @@ impl Course {
 }
 
 /// Counts in a nanosecond, through the run. Bursts and gaps take no part.
-pub(super) struct UsualRate {
+pub(in crate::quality) struct UsualRate {
     start_ns: i64,
     part_ns: i64,
     rates: Vec<f64>,
 }
 
 impl UsualRate {
-    pub(super) fn new(course: &Course, count: impl Fn(&Bin) -> u64) -> Self {
+    pub(in crate::quality) fn new(course: &Course, count: impl Fn(&Bin) -> u64) -> Self {
         let (start_ns, end_ns) = course.span.unwrap_or_default();
         let parts = (course.bins.len() / LEAST_BINS_IN_A_PART).clamp(1, MOST_PARTS);
         let part_ns = (end_ns - start_ns) / parts as i64 + 1;
@@ -61,6 +61,11 @@ impl UsualRate {
                 / part_ns as f64
         };
         Self { start_ns, part_ns, rates: (0..parts).map(rate).collect() }
+    }
+
+    /// Over the whole run.
+    pub(in crate::quality) fn median(&self) -> f64 {
+        median(self.rates.iter().copied().filter(|&rate| rate > 0.0)).unwrap_or_default()
     }
 
     pub(super) fn at(&self, unix_ns: i64) -> f64 {

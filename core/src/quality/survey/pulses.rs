@@ -23,6 +23,8 @@ pub(in crate::quality) struct PulseSurvey {
     pub blank: [u64; 4],
     /// Of ph256's quabo 2: only the top row is zeros.
     pub shifted: u64,
+    pub first_blank: [Option<u64>; 4],
+    pub first_shifted: Option<u64>,
     /// The frames whose dimmest quarter of the quabo has the greatest sum.
     pub most_lit: [Greatest<(i32, Reverse<u64>), MOST_LIT>; 4],
 }
@@ -50,10 +52,14 @@ impl PulseSurvey {
             self.seen[quabo] += 1;
             if glance.is_blank {
                 self.blank[quabo] += 1;
+                keep_first(&mut self.first_blank[quabo], Some(frame));
                 continue;
             }
             let may_be_shifted = product.is_single_quabo() && quabo == SHIFTED_QUABO;
-            self.shifted += u64::from(may_be_shifted && image[..ROW_BYTES] == [0; ROW_BYTES]);
+            if may_be_shifted && image[..ROW_BYTES] == [0; ROW_BYTES] {
+                self.shifted += 1;
+                keep_first(&mut self.first_shifted, Some(frame));
+            }
             self.most_lit[quabo].add((glance.dimmest_quarter, Reverse(frame)));
             brightest = brightest.max(Some((glance.brightest, quabo)));
         }
@@ -64,8 +70,14 @@ impl PulseSurvey {
         add_each(&mut self.seen, other.seen);
         add_each(&mut self.blank, other.blank);
         self.shifted += other.shifted;
+        keep_first(&mut self.first_shifted, other.first_shifted);
+        self.first_blank.iter_mut().zip(other.first_blank).for_each(|(a, b)| keep_first(a, b));
         self.most_lit.iter_mut().zip(other.most_lit).for_each(|(ours, theirs)| ours.merge(theirs));
     }
+}
+
+fn keep_first(first: &mut Option<u64>, other: Option<u64>) {
+    *first = first.iter().copied().chain(other).min();
 }
 
 /// `bytes` start at a quabo's first pixel, and its rows are `stride` apart.

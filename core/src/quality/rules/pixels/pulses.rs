@@ -44,7 +44,7 @@ pub(in crate::quality) fn blank_and_shifted(survey: &PulseSurvey) -> Vec<Finding
         let (blank, seen) = (survey.blank[quabo], survey.seen[quabo]);
         let share = if blank == seen { "all".to_owned() } else { format!("{blank} of") };
         let finding = blank_quabo(quabo, &format!("in {share} its {}", counted(seen, "frame")));
-        findings.push(Finding { frames: Some(blank), ..finding });
+        findings.push(Finding { frames: Some(blank), frame: survey.first_blank[quabo], ..finding });
     }
     if survey.shifted * 100 > survey.seen[SHIFTED_QUABO] {
         let text = format!(
@@ -55,6 +55,7 @@ pub(in crate::quality) fn blank_and_shifted(survey: &PulseSurvey) -> Vec<Finding
         let finding = Finding::warning(Kind::ShiftedQuabo, text);
         findings.push(Finding {
             frames: Some(survey.shifted),
+            frame: survey.first_shifted,
             quabo: Some(SHIFTED_QUABO),
             ..finding
         });

@@ -1,0 +1,112 @@
+//! What can be found in a store of the first release without reading its frames: it has only its
+//! counts, and the first and last time of each bin of its overview.
+
+use super::{median, packets};
+use crate::Product;
+use crate::quality::finding::{Finding, Kind, Severity};
+use crate::quality::words::{counted, duration, time_of_day};
+use crate::quality::{Counts, Quality};
+
+/// A burst has this many times the usual rate, and at least so many triggers.
+const TIMES_USUAL: f64 = 8.0;
+const LEAST_TRIGGERS: u64 = 128;
+/// A movie's bin that is longer by this many frames holds a gap. Its times are rounded.
+const FRAMES_TOO_LONG: f64 = 2.0;
+const NAMED: usize = 5;
+
+/// Consecutive frames.
+#[derive(Clone, Copy)]
+pub(crate) struct Stretch {
+    pub first_frame: u64,
+    pub frames: u64,
+    /// Unix seconds: when it begins, and when the next does or it ends.
+    pub start: f64,
+    pub end: f64,
+}
+
+impl Stretch {
+    fn step(&self) -> f64 {
+        (self.end - self.start) / self.frames as f64
+    }
+
+    fn finding(&self, kind: Kind, text: String) -> Finding {
+        let finding = Finding::warning(kind, text).during(ns(self.start), ns(self.end));
+        Finding { frame: Some(self.first_frame + self.frames / 2), ..finding }
+    }
+}
+
+fn ns(seconds: f64) -> i64 {
+    (seconds * 1e9) as i64
+}
+
+pub(crate) fn findings(product: Product, quality: &Quality, stretches: &[Stretch]) -> Vec<Finding> {
+    let mut findings = packets::damage(&quality.damage);
+    findings.extend(of_counts(&quality.counts));
+    findings.extend(if product.is_movie() { gaps(stretches) } else { bursts(stretches) });
+    findings.sort_by_key(Finding::rank);
+    findings
+}
+
+fn of_counts(counts: &Counts) -> Vec<Finding> {
+    let sources = &counts.time_sources;
+    let frames = sources.none + sources.locked + sources.offset + sources.host;
+    let clock = Counts { time_sources: sources.clone(), ..Counts::default() }.warnings();
+    let severity = Severity::of_share(sources.offset + sources.host, frames);
+    let clock = clock.into_iter().map(|text| Finding::new(Kind::Clock, severity, text));
+    clock.chain(packets::missing(counts.missing_quabos, frames)).collect()
+}
+
+fn gaps(stretches: &[Stretch]) -> Vec<Finding> {
+    let Some(usual) = median(stretches.iter().map(Stretch::step)) else { return Vec::new() };
+    let excess = |stretch: &Stretch| (stretch.step() - usual) * stretch.frames as f64;
+    let mut long: Vec<_> =
+        stretches.iter().filter(|s| excess(s) > FRAMES_TOO_LONG * usual + 1e-6).collect();
+    long.sort_by(|a, b| excess(b).total_cmp(&excess(a)));
+    let finding = |stretch: &&Stretch| {
+        let text = format!(
+            "about {} of frames are absent between {} and {}, one of {} like that; look in the recorder's log at that time",
+            duration(ns(excess(stretch))),
+            time_of_day(ns(stretch.start)),
+            time_of_day(ns(stretch.end)),
+            counted(long.len() as u64, "place")
+        );
+        stretch.finding(Kind::Gap, text)
+    };
+    long.iter().take(NAMED).map(finding).collect()
+}
+
+fn bursts(stretches: &[Stretch]) -> Vec<Finding> {
+    // The median by time, since by frames a burst can be most of the stream.
+    let mut by_step = stretches.to_vec();
+    by_step.sort_by(|a, b| a.step().total_cmp(&b.step()));
+    let mut left = stretches.iter().map(|stretch| stretch.end - stretch.start).sum::<f64>() / 2.0;
+    let middle = by_step.iter().position(|stretch| {
+        left -= stretch.end - stretch.start;
+        left <= 0.0
+    });
+    // One long pause is not the usual rate.
+    let Some(middle) = middle.map(|at| at.min(by_step.len().saturating_sub(4))) else {
+        return Vec::new();
+    };
+    let is_busy = |stretch: &Stretch| stretch.step() * TIMES_USUAL < by_step[middle].step();
+    let groups =
+        stretches.chunk_by(|a, b| is_busy(a) == is_busy(b)).filter(|group| is_busy(&group[0]));
+    let whole = |group: &[Stretch]| Stretch {
+        frames: group.iter().map(|s| s.frames).sum(),
+        end: group[group.len() - 1].end,
+        ..group[0]
+    };
+    let mut bursts: Vec<_> =
+        groups.map(whole).filter(|burst| burst.frames >= LEAST_TRIGGERS).collect();
+    bursts.sort_by_key(|burst| std::cmp::Reverse(burst.frames));
+    let finding = |burst: &Stretch| {
+        let text = format!(
+            "a burst: about {} in {} from {}; look at which pixels are brightest then, and leave this time out of rates",
+            counted(burst.frames, "trigger"),
+            duration(ns(burst.end - burst.start)),
+            time_of_day(ns(burst.start))
+        );
+        Finding { frames: Some(burst.frames), ..burst.finding(Kind::Burst, text) }
+    };
+    bursts.iter().take(NAMED).map(finding).collect()
+}

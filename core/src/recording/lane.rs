@@ -1,0 +1,152 @@
+//! A stream on the run page: when it ran, how busy or bright it was, and its findings.
+
+use serde::Serialize;
+
+use super::{Progress, Recording};
+use crate::io::Source;
+use crate::quality::rules::coarse::{self, Stretch};
+use crate::quality::{Assessment, Health, Quality, Surveyed};
+use crate::store::overview::{Bin, OBJECT_BINS, Statistics};
+use crate::store::{Column, Level};
+use crate::stream::{FrameReader, Frames};
+use crate::{Product, Result};
+
+const BATCH_FRAMES: u64 = 1024;
+
+/// `Lane` in `web/src/worker/run-model.ts` explains each field.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Lane {
+    product: Product,
+    module: Option<u32>,
+    is_movie: bool,
+    level: Level,
+    frames: u64,
+    units: &'static str,
+    is_assessed: bool,
+    assessment: Assessment,
+    stretches: Vec<LaneStretch>,
+}
+
+/// Some frames' times, and the mean pixel of the dimmest, of all and of the brightest.
+#[derive(Serialize)]
+struct LaneStretch {
+    start: f64,
+    end: f64,
+    frames: u64,
+    brightness: [f64; 3],
+}
+
+impl Recording {
+    /// All that is known so far. It reads at most one object of a store.
+    pub async fn lane(&self, source: &impl Source) -> Result<Lane> {
+        let known = self.known_assessment();
+        let is_assessed = known.is_some();
+        let surveyed =
+            || Some(self.stored_pass.borrow().health.as_ref()?.survey().so_far(self.product));
+        let mut assessment = known.or_else(surveyed).unwrap_or_default();
+        let (bin_frames, bins) = match assessment.trigger_counts {
+            Some(_) => (1, Vec::new()),
+            None => self.whole_curve(source).await?,
+        };
+        let stretches = self.stretches(bin_frames, &bins);
+        if let Some(quality) =
+            self.attributes().and_then(|ours| ours.quality.as_ref()).filter(|_| !is_assessed)
+        {
+            let stretches: Vec<_> = stretches.iter().map(|(stretch, _)| *stretch).collect();
+            assessment.findings = coarse::findings(self.product, quality, &stretches);
+        }
+        let pixels = self.product.pixels() as f64;
+        let drawn = |(stretch, bin): &(Stretch, Statistics)| LaneStretch {
+            start: bin.time_first,
+            end: if self.product.is_movie() { bin.time_last } else { stretch.end },
+            frames: stretch.frames,
+            brightness: [bin.sum_min, bin.sum_mean, bin.sum_max].map(|sum| sum / pixels),
+        };
+        let level = self.store().map_or(Level::L0, |store| store.level);
+        Ok(Lane {
+            product: self.product,
+            module: self.input.module(),
+            is_movie: self.product.is_movie(),
+            level,
+            frames: self.frames,
+            units: Column::pixel_units(self.product, level),
+            is_assessed,
+            assessment,
+            stretches: stretches.iter().map(drawn).collect(),
+        })
+    }
+
+    /// Reads whatever its findings still need. At most one pass may run at a time.
+    pub async fn assess(&self, source: &impl Source, progress: Progress<'_>) -> Result<()> {
+        if self.curve_frames(false) < self.frames || self.store().is_none() {
+            self.full_pass(source, false, progress).await?;
+        }
+        if self.known_assessment().is_some() || !self.has_times() {
+            return Ok(());
+        }
+        let (mut reader, mut batch) = (self.input.reader(source), Frames::new(self.product));
+        let mut health = Health::default();
+        for start in (0..self.frames).step_by(BATCH_FRAMES as usize) {
+            progress(start, self.frames);
+            reader
+                .read_ahead(
+                    start..self.frames.min(start + BATCH_FRAMES),
+                    1,
+                    self.frames,
+                    &mut batch,
+                )
+                .await?;
+            health.add(&batch);
+        }
+        self.assess_from(source, &health).await
+    }
+
+    /// `health` is that of all frames.
+    pub(super) async fn assess_from(&self, source: &impl Source, health: &Health) -> Result<()> {
+        let surveyed = Surveyed {
+            product: self.product,
+            frames: self.frames,
+            survey: health.survey(),
+            quality: &Quality { damage: self.input.damage(), counts: health.tally.counts.clone() },
+            has_headers: self.has_headers(),
+            has_pixels: !self.is_l1(),
+        };
+        let assessment = surveyed.assess(&mut self.input.reader(source)).await?;
+        self.assessment.replace(Some(assessment));
+        Ok(())
+    }
+
+    pub(super) fn known_assessment(&self) -> Option<Assessment> {
+        self.store()
+            .and_then(|store| store.assessment().cloned())
+            .or_else(|| self.assessment.borrow().clone())
+    }
+
+    async fn whole_curve(&self, source: &impl Source) -> Result<(u64, Vec<Bin>)> {
+        let fits = |size: &u64| self.frames.div_ceil(*size) <= OBJECT_BINS;
+        let Some(size) = self.bin_sizes(false).into_iter().find(fits) else {
+            return Ok((1, Vec::new()));
+        };
+        Ok((size, self.bins(source, size, 0..self.frames.div_ceil(size), false).await?))
+    }
+
+    /// The bins that have believable times, each lasting until the next begins.
+    fn stretches(&self, bin_frames: u64, bins: &[Bin]) -> Vec<(Stretch, Statistics)> {
+        const HALF_A_DAY: f64 = 43_200.0;
+        let reach = self.curve_frames(false);
+        let stretch = |(at, &bin): (usize, &Bin)| {
+            let (bin, first_frame) = (Statistics::from(bin), at as u64 * bin_frames);
+            let frames = bin_frames.min(reach.saturating_sub(first_frame));
+            let next = bins.get(at + 1).map(|&next| Statistics::from(next).time_first);
+            let end = next
+                .filter(|next| (0.0..HALF_A_DAY).contains(&(next - bin.time_last)))
+                .unwrap_or(bin.time_last);
+            let is_believable =
+                frames > 0 && (0.0..HALF_A_DAY).contains(&(bin.time_last - bin.time_first));
+            is_believable
+                .then_some((Stretch { first_frame, frames, start: bin.time_first, end }, bin))
+        };
+        bins.iter().enumerate().filter_map(stretch).collect()
+    }
+}

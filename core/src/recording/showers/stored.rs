@@ -1,0 +1,143 @@
+//! Reading an events store.
+
+use std::ops::Range;
+
+use super::{Member, ShowerColumns, ShowerPicture, seconds};
+use crate::events::Shape;
+use crate::events::store::EventsStore;
+use crate::io::Source;
+use crate::time::iso;
+use crate::{Error, Result};
+
+/// One group of a store.
+struct Group<'a, S> {
+    source: &'a S,
+    store: &'a EventsStore,
+    name: String,
+}
+
+impl<'a, S: Source> Group<'a, S> {
+    fn of_stream(source: &'a S, store: &'a EventsStore, stream: usize) -> Self {
+        Self { source, store, name: store.summary.streams[stream].group() }
+    }
+
+    fn of_coincidences(source: &'a S, store: &'a EventsStore) -> Self {
+        Self { source, store, name: "coincidences".to_owned() }
+    }
+
+    async fn floats(&self, array: &str, rows: Range<u64>) -> Result<Vec<f64>> {
+        self.store
+            .reader(self.source, &format!("{}/{array}", self.name))?
+            .floats(self.source, rows)
+            .await
+    }
+
+    async fn integers(&self, array: &str, rows: Range<u64>) -> Result<Vec<i64>> {
+        let mut reader = self.store.reader(self.source, &format!("{}/{array}", self.name))?;
+        let bytes = reader.read(self.source, rows).await?;
+        Ok(reader.array().data_type.integers(&bytes))
+    }
+}
+
+pub(super) async fn open(source: &impl Source) -> Result<EventsStore> {
+    let reason = "there is no finished events store here; check the address".to_owned();
+    EventsStore::open(source)
+        .await?
+        .ok_or(Error::Unsupported { location: source.locate(""), reason })
+}
+
+pub(super) async fn coincidence_times(
+    source: &impl Source,
+    store: &EventsStore,
+) -> Result<Vec<i64>> {
+    Group::of_coincidences(source, store)
+        .integers("unix_t_ns", 0..store.summary.coincidences.count)
+        .await
+}
+
+pub(super) async fn columns(
+    source: &impl Source,
+    store: &EventsStore,
+    stream: usize,
+) -> Result<ShowerColumns> {
+    let (group, rows) =
+        (Group::of_stream(source, store, stream), 0..store.summary.streams[stream].events);
+    let floats = async |array| group.floats(array, rows.clone()).await;
+    Ok(ShowerColumns {
+        seconds: group
+            .integers("unix_t_ns", rows.clone())
+            .await?
+            .into_iter()
+            .map(seconds)
+            .collect(),
+        n_pixels: floats("n_pixels").await?.into_iter().map(|x| x as u16).collect(),
+        size: floats("size").await?,
+        length: floats("length").await?.into_iter().map(|x| x as f32).collect(),
+        width: floats("width").await?.into_iter().map(|x| x as f32).collect(),
+        flooded: floats("flooded").await?.into_iter().map(|x| x as u8).collect(),
+        coincidence: floats("coincidence").await?.into_iter().map(|x| x as i32).collect(),
+    })
+}
+
+/// Empty if it is in no coincidence.
+pub(super) async fn members(
+    source: &impl Source,
+    store: &EventsStore,
+    stream: usize,
+    event: usize,
+) -> Result<Vec<Member>> {
+    let number = Group::of_stream(source, store, stream)
+        .integers("coincidence", event as u64..event as u64 + 1)
+        .await?[0];
+    let Ok(number) = u64::try_from(number) else { return Ok(Vec::new()) };
+    let shared = Group::of_coincidences(source, store);
+    let events = shared.integers("events", number..number + 1).await?;
+    let delays = shared.integers("delta_ns", number..number + 1).await?;
+    let streams = &store.summary.streams;
+    let member = |(module, (event, delta_ns)): (&u32, (i64, i64))| {
+        // As when they were found: ph1024 where that has events.
+        let its = (0..streams.len()).filter(|&at| streams[at].module == *module);
+        let stream =
+            its.min_by_key(|&at| (streams[at].events == 0, streams[at].product.is_single_quabo()))?;
+        Some((stream, event.try_into().ok()?, Some(delta_ns)))
+    };
+    Ok(store
+        .summary
+        .coincidences
+        .modules
+        .iter()
+        .zip(events.into_iter().zip(delays))
+        .filter_map(member)
+        .collect())
+}
+
+pub(super) async fn picture(
+    source: &impl Source,
+    store: &EventsStore,
+    (stream, event, delta_ns): Member,
+) -> Result<ShowerPicture> {
+    let (group, row) = (Group::of_stream(source, store, stream), event as u64..event as u64 + 1);
+    let floats = async |array| group.floats(array, row.clone()).await;
+    let numbers = futures::future::try_join_all(
+        Shape::FLOATS.into_iter().chain(["n_pixels", "flooded"]).map(floats),
+    )
+    .await?;
+    let [size, centroid_x, centroid_y, length, width, psi, n_pixels, flooded] =
+        std::array::from_fn(|at| numbers[at][0]);
+    let (n_pixels, flooded) = (n_pixels as u16, flooded != 0.0);
+    Ok(ShowerPicture {
+        stream,
+        event,
+        time: iso(group.integers("unix_t_ns", row.clone()).await?[0]),
+        delta_ns,
+        first_frame: group
+            .integers("frames", row.clone())
+            .await?
+            .into_iter()
+            .filter(|&frame| frame >= 0)
+            .min(),
+        shape: Shape { n_pixels, size, centroid_x, centroid_y, length, width, psi, flooded },
+        image: floats("images").await?.into_iter().map(|x| x as f32).collect(),
+        mask: floats("mask").await?.into_iter().map(|x| x as u8).collect(),
+    })
+}
