@@ -219,7 +219,7 @@ def test_demo(out):
     events = xr.open_datatree(next(out.glob("events/*.zarr")), engine="zarr")
     showers = events["ph1024_module_2"]
     assert events["coincidences"].sizes["coincidence"] > 500
-    assert (showers.length / showers.width).median() > 1.5
+    assert (showers["length"] / showers["width"]).median() > 1.5
     pano("verify", run, out / "L0", out / "L1")
     assert "already up to date" in pano("demo", out).stdout
 

@@ -154,13 +154,22 @@ def test_every_source_and_any_number_of_workers_give_the_same_bytes(night, run, 
         assert contents(out / "found" / source.name) == contents(out / "expected"), source
 
 
-def test_from_s3_to_s3_with_a_table_that_is_sent_in_parts(bucket, tmp_path):
-    run = bucket.path / "r.pffd"
-    make_night(1, 4000, 0, 20, seed=2, locked=True, product="ph256").write(run)
-    pano("events", run, tmp_path)
-    assert (tmp_path / "r.pffd.events.csv").stat().st_size > 9 << 20
+def test_from_s3_to_s3(bucket, tmp_path):
+    make_night(2, 10, 2, 5, seed=2, locked=True, product="ph256").write(bucket.path / "r.pffd")
+    pano("events", bucket.path / "r.pffd", tmp_path)
     pano("events", bucket.url("r.pffd"), bucket.url("out"), env=bucket.env())
     assert contents(bucket.path / "out") == contents(tmp_path)
+
+
+def test_a_long_table_goes_to_s3_in_parts(bucket, run, out):
+    stream = make_stream("ph256", 125_000)
+    # Blank pictures take no room, which spares the slow test server.
+    stream.images[:] = 0
+    stream.write(run)
+    pano("events", run, out)
+    pano("events", run, bucket.url(), env=bucket.env())
+    table = (out / f"{run.name}.events.csv").read_bytes()
+    assert len(table) > 9 << 20 and (bucket.path / f"{run.name}.events.csv").read_bytes() == table
 
 
 def test_the_table_and_other_readers(night, run, out):

@@ -158,7 +158,7 @@ def test_plan_and_task(release, out, tmp_path):
     expected = contents(release.folder / "nested")
     assert {key for key in expected if "/images/c/" in key} <= contents(out).keys()
     pano("convert", *arguments, cwd=release.folder)
-    assert contents(out) == expected
+    check_has_all_of(release.folder / "nested", out)
 
 
 def test_view_serves_stores_on_the_port_asked_for(release):

@@ -93,7 +93,8 @@ def test_reading_a_movie_takes_few_requests(run, out, bucket, proxy):
     (bucket.path / run.name).mkdir()
     (bucket.path / run.name / part.file_name()).write_bytes(part.to_bytes() * 20)
     pano("convert", bucket.url(run.name), out, out, env=proxy.env())
-    assert len(proxy.log) <= 20
+    # Sixteen are the small sample behind the findings, however long the movie is.
+    assert len(proxy.log) <= 20 + 16
 
 
 def test_writes_are_single_puts_and_capped(command, bucket, proxy, tmp_path):

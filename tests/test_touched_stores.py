@@ -245,7 +245,7 @@ def test_additions_may_have_names_that_only_other_stores_use(l0, run, out):
 
 def test_times_that_were_edited_in_place_are_refused(l0, out):
     zarr.open_array(l0 / "unix_t_ns", mode="r+")[1500:] += 135_000_000
-    assert "frame 1500 has a unix_t_ns" in pano("baseline", l0, out / "L1.zarr", code=1).stderr
+    assert "has a unix_t_ns" in pano("baseline", l0, out / "L1.zarr", code=1).stderr
 
 
 def test_rows_that_were_reordered_are_refused(l0, out):

@@ -163,7 +163,7 @@ impl Executor for Dask {
                 ..WorkerReply::default()
             });
             progress.add(reply.units);
-            learn(reply.learned);
+            learn(Learned { outcomes: reply.outcomes, survey: reply.survey.unwrap_or_default() });
             errors.extend(reply.error.map(|error| (answer.id, error)));
         }
     }

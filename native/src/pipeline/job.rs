@@ -5,13 +5,12 @@ use pano_core::Result;
 use pano_core::plan::{Job, Outcome, Plan, Target, Task};
 use pano_core::quality::{Assessment, Survey, Tally};
 use pano_core::store::Store;
-use serde::{Deserialize, Serialize};
 
 use crate::storage::{Dir, Storage};
 use crate::terminal::Progress;
 
 /// What came of some tasks.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub struct Learned {
     pub outcomes: Vec<Outcome>,
     /// Of the shards that they wrote or counted.

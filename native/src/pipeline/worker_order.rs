@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 
 use futures::executor::block_on;
 use pano_core::Error;
-use pano_core::plan::{Plan, Task};
+use pano_core::plan::{Outcome, Plan, Task};
+use pano_core::quality::Survey;
 use pano_core::store::Store;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
@@ -47,8 +48,9 @@ pub struct WorkerOrder {
 pub(super) struct WorkerReply {
     /// The progress made.
     pub units: u64,
-    #[serde(flatten)]
-    pub learned: Learned,
+    pub outcomes: Vec<Outcome>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub survey: Option<Survey>,
     pub error: Option<Error>,
 }
 
@@ -106,14 +108,13 @@ impl WorkerOrder {
         let targets = targets.iter().map(|(plan, dir)| (plan, dir)).collect();
         let input_store = input_store.as_ref();
         let job = StreamJob { storage: &storage, input: &input, input_store, targets };
-        let units = std::cell::Cell::new(0);
+        let (units, mut learned) = (std::cell::Cell::new(0), Learned::default());
         let result = self.tasks.iter().try_for_each(|task| {
-            job.run(task, &|more| units.set(units.get() + more)).map(|more| reply.learned.add(more))
+            job.run(task, &|more| units.set(units.get() + more)).map(|more| learned.add(more))
         });
         reply.units = units.get();
-        if !self.wants_survey {
-            reply.learned.survey = Default::default();
-        }
+        (reply.outcomes, reply.survey) =
+            (learned.outcomes, self.wants_survey.then_some(learned.survey));
         job.flush().and(result)
     }
 
