@@ -8,6 +8,7 @@ import "./style/page.css";
 import "./style/stage.css";
 import "./style/plots.css";
 import "./style/panels.css";
+import "./style/run.css";
 import { render } from "preact";
 import { followHistory } from "./state/history";
 import { App } from "./ui/App";

@@ -68,3 +68,8 @@ export function parseTime(text: string, span?: [string, string]): bigint | undef
   const middle = (Date.parse(span[0]) + Date.parse(span[1])) / 2;
   return middle - milliseconds > 43_200_000 ? unixNs + NS_PER_DAY : unixNs;
 }
+
+/** Of ISO text with any number of decimals. */
+export function unixSeconds(iso: string): number {
+  return Date.parse(`${iso.slice(0, 19)}Z`) / 1000 + Number.parseFloat(`0${iso.slice(19)}`);
+}

@@ -81,10 +81,7 @@ export function timeAxis(places: Place[], span: Span, isMovie: boolean): XAxis |
     low,
     high,
     points: withBreaks(points, isMovie),
-    ticks(most) {
-      const { at, step } = multiples(low, high, most, SECOND_STEPS);
-      return at.map((x) => ({ x, label: timeLabel(midnight, x, step) }));
-    },
+    ticks: (most) => timeTicks(midnight, low, high, most),
     framesBetween(left, right) {
       const distances = timed.map(({ from, to }) =>
         Math.max(0, from - midnight - right, left - (to - midnight)),
@@ -99,6 +96,17 @@ export function timeAxis(places: Place[], span: Span, isMovie: boolean): XAxis |
     positionOf: (_, unixNs) =>
       unixNs === undefined ? undefined : Number(unixNs - BigInt(midnight) * 10n ** 9n) / 1e9,
   };
+}
+
+/** Round times from `low` to `high`, which are seconds since `midnight`, as the positions are. */
+export function timeTicks(midnight: number, low: number, high: number, most: number) {
+  const { at, step } = multiples(low, high, most, SECOND_STEPS);
+  return at.map((x) => ({ x, label: timeLabel(midnight, x, step) }));
+}
+
+/** A few round numbers between two. */
+export function valueTicks(low: number, high: number, most: number): number[] {
+  return multiples(low, high, most, decades(-3, 12)).at;
 }
 
 /** A line across a gap would show values that nobody recorded. */

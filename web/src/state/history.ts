@@ -3,7 +3,7 @@
 import { effect } from "@preact/signals";
 import type { Input } from "../worker/model";
 import { library } from "./library";
-import { currentLink, linkedInput, readView, viewQuery } from "./link";
+import { currentLink, linkedChoice, linkedInput, readView, viewQuery } from "./link";
 import { resetView } from "./view";
 
 /** Browsers limit how often the address may change. */
@@ -15,7 +15,8 @@ interface LocalState {
   page: number;
   /** A position in `localInputs`. */
   input: number;
-  position: number;
+  /** Undefined for the run page. */
+  position?: number;
   query: string;
 }
 
@@ -41,10 +42,27 @@ export function visit(change: () => unknown): void {
 /** Shows what a link's parameters say. */
 export function follow(link: URLSearchParams): void {
   const input = linkedInput(link);
+  if (input) {
+    show(input, link, linkedChoice(link));
+    return;
+  }
   library.close();
   readView(link);
-  if (input) void library.load(input, link.get("store") ?? undefined);
-  else resetView();
+  resetView();
+}
+
+/** What is open already is not read again. */
+function show(input: Input, link: URLSearchParams, choice?: string | number): void {
+  const place = (web?: Input) => JSON.stringify({ ...(web as object), page: undefined });
+  const isWeb = typeof input === "object" && "url" in input;
+  const isOpen = isWeb
+    ? place(input) === place(library.webInput.peek())
+    : input === library.input.peek();
+  const keeps = isOpen && library.catalog.peek() !== undefined && !library.problem.peek();
+  if (keeps) library.stop();
+  else library.close();
+  readView(link);
+  void (keeps ? library.pick(choice) : library.load(input, choice));
 }
 
 function restore(): void {
@@ -54,9 +72,7 @@ function restore(): void {
     follow(new URLSearchParams(location.search));
     return;
   }
-  library.close();
-  readView(new URLSearchParams(state.query));
-  void library.load(input, state.position);
+  show(input, new URLSearchParams(state.query), state.position);
 }
 
 function localState(): LocalState | null {

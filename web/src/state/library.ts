@@ -4,11 +4,9 @@ import { batch, computed, signal } from "@preact/signals";
 import { asProblem, Failure, type Problem, stopIfCancelled } from "../problem";
 import { type Caller, call } from "../worker/client";
 import type { Catalog, Input, Moment } from "../worker/model";
+import { Run } from "./run/run";
 import { Session } from "./session";
 import { resetView, view } from "./view";
-
-/** The longest and most eventful of the sample's streams. */
-const SAMPLE_STREAM = "img16";
 
 class Library {
   readonly input = signal<Input>();
@@ -20,7 +18,13 @@ class Library {
   /** The chosen store, when the URL is that of a manifest with several. */
   readonly storeName = signal<string>();
   readonly catalog = signal<Catalog>();
-  readonly position = signal(0);
+  /** The entry on the frame page; undefined on the run page. */
+  readonly position = signal<number>();
+  /** It is kept while its frames are looked at. */
+  readonly run = signal<Run>();
+  readonly showsRun = computed(
+    () => this.position.value === undefined && this.run.value !== undefined,
+  );
   readonly session = signal<Session>();
   readonly problem = signal<Problem>();
   /** From 0 to 1 while something is being opened. */
@@ -33,51 +37,57 @@ class Library {
   open(input: Input): Promise<void> {
     this.stop();
     resetView();
+    view.event.value = undefined;
     return this.load(input);
   }
 
-  /** Opens `input` at the store of this name or at this position, and leaves the view as it is. */
+  /** Opens `input` as `pick` does, and leaves the view as it is. */
   load(input: Input, choice?: string | number): Promise<void> {
     this.keptTime = undefined;
     batch(() => {
       this.input.value = input;
-      this.catalog.value = undefined;
+      this.catalog.value = this.run.value = undefined;
       this.storeName.value = typeof choice === "string" ? choice : undefined;
-      this.position.value = typeof choice === "number" ? choice : 0;
+      this.position.value = choice === undefined ? undefined : Number(choice) || 0;
     });
     return this.attempt(async (caller) => {
-      const catalog = await call(caller, "catalog", input);
-      this.catalog.value = catalog;
-      const position = catalog.entries.findIndex(({ name, label }, at) => {
-        if (choice !== undefined) return choice === name || choice === at;
-        return input !== "sample" || label.startsWith(SAMPLE_STREAM);
-      });
-      this.position.value = position;
-      if (position < 0 && typeof choice === "string") {
-        throw new Failure("empty", `${this.url.value} lists no store ${choice}. Pick another.`);
-      }
-      await this.start(caller, position);
+      this.catalog.value = await call(caller, "catalog", input);
+      await this.startChoice(caller, choice);
     });
+  }
+
+  /** Shows the store of this name or at this position; with neither, the run if there is one. */
+  pick(choice?: string | number): Promise<void> {
+    if (choice === undefined && this.catalog.peek()?.isRun) return this.showRun();
+    return this.attempt((caller) => this.startChoice(caller, choice));
+  }
+
+  /** Shows the run of this name, or the one that was last looked at. */
+  showRun(name?: string): Promise<void> {
+    return this.attempt(async (caller) => this.startRun(caller, name));
+  }
+
+  /** Opens a stream at the frame nearest to a time, or else where the view says. */
+  openAt(position: number, unixNs?: bigint): Promise<void> {
+    return this.attempt((caller) => this.start(caller, position, unixNs));
   }
 
   /** Opens another stream, at the frame that is nearest in time to the one on show. */
   choose(position: number): Promise<void> {
     const session = this.session.peek();
     if (session) this.keptTime = session.timeToKeep();
+    else if (this.showsRun.peek()) this.keptTime = undefined;
     this.stop();
     resetView();
     return this.attempt((caller) => this.start(caller, position, this.keptTime));
   }
 
-  /** Opens a stream afresh, and leaves the view as it is. */
-  reopen(position: number): Promise<void> {
-    return this.attempt((caller) => this.start(caller, position));
-  }
-
   /** Opens the same thing afresh, at the same place. */
   retry(): Promise<void> | undefined {
-    if (this.catalog.value) return this.reopen(this.position.value);
-    return this.input.value && this.load(this.input.value, this.storeName.value);
+    const [input, position] = [this.input.value, this.position.value];
+    if (!this.catalog.value || position === undefined)
+      return input && this.load(input, this.storeName.value);
+    return this.attempt((caller) => this.start(caller, position, undefined, true));
   }
 
   /** Ends the work on what is open, so that the view can be set for what comes next. */
@@ -90,11 +100,44 @@ class Library {
     this.stop();
     batch(() => {
       this.input.value = this.catalog.value = this.session.value = this.opening.value = undefined;
+      this.run.value = undefined;
       this.problem.value = problem;
     });
   }
 
-  private async start(caller: Caller, position: number, time?: bigint): Promise<void> {
+  private async startChoice(caller: Caller, choice?: string | number): Promise<void> {
+    const { entries = [], isRun } = this.catalog.value ?? {};
+    if (choice === undefined && isRun) return this.startRun(caller);
+    const position =
+      typeof choice === "string" ? entries.findIndex(({ name }) => name === choice) : (choice ?? 0);
+    this.position.value = position;
+    if (position < 0) {
+      throw new Failure("empty", `${this.url.value} lists no store ${choice}. Pick another.`);
+    }
+    await this.start(caller, position);
+  }
+
+  private startRun({ signal }: Caller, name?: string): void {
+    const { entries = [], runs = [] } = this.catalog.value ?? {};
+    const wanted = name ?? entries[this.position.peek() ?? -1]?.run ?? this.run.peek()?.plan.name;
+    const plan = runs.find((run) => run.name === wanted) ?? runs[0];
+    if (!plan) return;
+    const old = this.run.peek();
+    const run = old?.plan === plan ? old : new Run(plan, entries, !this.webInput.peek());
+    batch(() => {
+      if (old && old !== run) view.event.value = undefined;
+      this.position.value = this.storeName.value = undefined;
+      this.run.value = run;
+    });
+    void run.work(signal);
+  }
+
+  private async start(
+    caller: Caller,
+    position: number,
+    time?: bigint,
+    afresh = false,
+  ): Promise<void> {
     const entries = this.catalog.value?.entries ?? [];
     const entry = entries[position];
     if (entry === undefined) {
@@ -106,7 +149,7 @@ class Library {
     }
     this.position.value = position;
     this.storeName.value = entries.length > 1 ? entry.name : undefined;
-    const summary = await call(caller, "open", position);
+    const summary = await call(caller, "open", position, afresh);
     let nearest: Moment | undefined;
     if (time !== undefined) {
       // The session says that the time was not kept, and meets any fault for itself.

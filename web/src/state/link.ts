@@ -17,6 +17,12 @@ export function linkedInput(link: URLSearchParams): WebInput | undefined {
   return url ? { url, page: location.href, bucket: { region, endpoint } } : undefined;
 }
 
+/** The store that a link names; the first if it is about frames; and else none, for the run page. */
+export function linkedChoice(link: URLSearchParams): string | number | undefined {
+  const isAboutFrames = Object.keys(frameParameters()).some((name) => link.has(name));
+  return link.get("store") ?? (isAboutFrames ? 0 : undefined);
+}
+
 /** Sets the whole view. `Session` checks it against what is then opened. */
 export function readView(link: URLSearchParams): void {
   const number = (name: string) => {
@@ -29,6 +35,7 @@ export function readView(link: URLSearchParams): void {
   const hasLimits = low !== undefined && high !== undefined && low < high;
   const hasZoom = from !== undefined && to !== undefined;
   batch(() => {
+    view.event.value = link.get("event") ?? undefined;
     view.frame.value = link.has("frame") ? (number("frame") ?? Number.NaN) : 0;
     view.pixel.value = x !== undefined && y !== undefined ? { x, y } : undefined;
     view.wantsL1.value = link.get("level") === "L1";
@@ -60,6 +67,10 @@ export function currentLink(): string {
 
 /** Those that make sense only for what is open. */
 function placeParameters(): Parameters {
+  return library.position.value === undefined ? { event: view.event.value } : frameParameters();
+}
+
+function frameParameters(): Parameters {
   const zoom = view.zoom.value;
   return {
     frame: view.frame.value,

@@ -1,13 +1,15 @@
 /** The ways to something else to look at. Back returns from each. */
 
 import { parseViewerLink } from "../address";
+import { unixSeconds } from "../display/format";
 import type { Problem } from "../problem";
 import { call } from "../worker/client";
-import type { Entry, LocalFile } from "../worker/model";
+import type { Entry, LocalFile, Span } from "../worker/model";
 import { follow, visit } from "./history";
 import { library } from "./library";
+import type { RankedFinding, Run } from "./run/run";
 import type { Session } from "./session";
-import { view } from "./view";
+import { type Pixel, resetView, view } from "./view";
 
 export function openSample(): void {
   visit(() => library.open("sample"));
@@ -15,6 +17,51 @@ export function openSample(): void {
 
 export function chooseStream(position: number): void {
   visit(() => library.choose(position));
+}
+
+export function showRun(name?: string): void {
+  visit(() => library.showRun(name));
+}
+
+/** From the run page to a stream's frames: at a frame, or else at a time. */
+export function goToFrames(
+  position: number,
+  place: { frame?: number; seconds?: number; pixel?: Pixel; zoom?: Span },
+): void {
+  visit(() => {
+    library.stop();
+    resetView();
+    view.frame.value = place.frame ?? 0;
+    view.pixel.value = place.pixel;
+    view.zoom.value = place.zoom;
+    const seconds = place.frame === undefined ? place.seconds : undefined;
+    library.position.value = position;
+    return library.openAt(
+      position,
+      seconds === undefined ? undefined : BigInt(Math.round(seconds * 1e6)) * 1000n,
+    );
+  });
+}
+
+export function goToFinding(run: Run, { finding, stream }: RankedFinding): void {
+  const { kind, frame, frames = 0, start, pixels: [pixel] = [] } = finding;
+  const target = stream ?? run.streamFor(finding.device);
+  if (!target) return;
+  // A burst's frame is its middle one.
+  const zoom =
+    kind === "burst" && frame !== undefined && finding.quabo !== undefined
+      ? {
+          start: Math.max(0, frame - (frames >> 1)),
+          end: Math.min(target.lane.peek()?.frames ?? 0, frame + (frames >> 1) + 1),
+        }
+      : undefined;
+  const seconds = start === undefined ? undefined : unixSeconds(start);
+  goToFrames(target.position, {
+    frame,
+    seconds,
+    zoom,
+    pixel: pixel && { x: pixel[0], y: pixel[1] },
+  });
 }
 
 /** Opens the address of data, or a link to a view of it. */
@@ -35,16 +82,17 @@ export function openAddress(typed: string): void {
 
 /** Files that hold nothing to show do not take the place of what is open. */
 export async function openFiles(files: LocalFile[]): Promise<void> {
-  const session = library.session.peek();
-  if (session) {
-    const signal = session.source.lifetime;
+  if (library.session.peek() || library.showsRun.peek()) {
+    const signal = new AbortController().signal;
     // If they cannot even be listed, opening them says why.
-    const hasEntries = await call({ signal }, "hasEntries", { files }).catch(() => true);
-    if (signal.aborted) return;
-    if (!hasEntries) {
+    if (!(await call({ signal }, "hasEntries", { files }).catch(() => true))) {
       const [first, ...others] = files;
       const what = first && others.length === 0 ? first.path : "those files";
-      session.notice.value = `There are no frames or stores in ${what}, so this stream stays open.`;
+      const kept = library.showsRun.peek() ? "run" : "stream";
+      refuse({
+        kind: "empty",
+        message: `There are no frames or stores in ${what}, so this ${kept} stays open.`,
+      });
       return;
     }
   }
@@ -53,8 +101,8 @@ export async function openFiles(files: LocalFile[]): Promise<void> {
 
 /** Says why something cannot be opened, and leaves what is open. */
 export function refuse(problem: Problem): void {
-  const session = library.session.peek();
-  if (session) session.notice.value = problem.message;
+  const open = library.showsRun.peek() ? library.run.peek() : library.session.peek();
+  if (open) open.notice.value = problem.message;
   else library.close(problem);
 }
 
@@ -79,7 +127,7 @@ function wayToL0({ name, address, bucket }: Entry): (() => unknown) | undefined 
   const wanted = lastPart(name.replace(/_L1\.zarr$/, ".zarr"));
   const entries = library.catalog.value?.entries ?? [];
   const position = entries.findIndex((entry) => lastPart(entry.name) === wanted);
-  if (position >= 0) return () => library.reopen(position);
+  if (position >= 0) return () => library.openAt(position);
   const url = address?.replace(/\/L1\/([^/]+)_L1\.zarr$/, "/L0/$1.zarr");
   if (url === undefined || url === address) return undefined;
   return () => library.load({ url, page: location.href, bucket });

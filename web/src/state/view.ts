@@ -36,6 +36,8 @@ export const isRangeMap = (layer: Layer) => layer === "mean" || layer === "brigh
 export const isBaselineMap = (layer: Layer) => !isOneFrame(layer) && !isRangeMap(layer);
 
 export const view = {
+  /** On the run page: a stream's group in an events store, a dot, and a number in it. */
+  event: signal<string>(),
   frame: signal(0),
   pixel: signal<Pixel>(),
   /** Whether recorded values are to be shown as L1. */

@@ -1,5 +1,5 @@
 import { library } from "../state/library";
-import { chooseStream } from "../state/navigation";
+import { chooseStream, showRun } from "../state/navigation";
 import type { Session } from "../state/session";
 import { toggleTheme } from "../state/theme";
 import { IconButton, Select } from "./controls";
@@ -16,19 +16,22 @@ import { ProvenanceCard } from "./panels/ProvenanceCard";
 import { QualityCard } from "./panels/QualityCard";
 import { LightCurveCard } from "./plots/LightCurveCard";
 import { PixelCard } from "./plots/PixelCard";
+import { RunPage } from "./run/RunPage";
 import { Stage } from "./stage/Stage";
 import { Transport } from "./Transport";
 
 export function App() {
   const [session, problem] = [library.session.value, library.problem.value];
   const opening = library.opening.value;
-  const isEmpty = !session && opening === undefined;
+  const run = library.showsRun.value ? library.run.value : undefined;
+  const isEmpty = !session && !run && opening === undefined;
   return (
     <>
       <TopBar withOpeners={!isEmpty} />
       <main>
         {session && <Workspace session={session} />}
-        {!session && (
+        {run && <RunPage run={run} />}
+        {!session && !run && (
           <div class="lobby">
             {problem && <ProblemBox problem={problem} />}
             {isEmpty && <OtherFilesCard />}
@@ -44,18 +47,30 @@ export function App() {
 
 function TopBar({ withOpeners }: { withOpeners: boolean }) {
   const entries = library.catalog.value?.entries ?? [];
+  const streams = entries.map(({ label }, at): [number, string] => [at, label]);
+  const position = library.position.value;
   return (
     <header class="top-bar">
       <h1>
         <img src="./icon.svg" alt="" />
         PANOSETI <span>viewer</span>
       </h1>
+      {library.catalog.value?.isRun && (
+        <button
+          type="button"
+          class="whole-run"
+          disabled={position === undefined}
+          onClick={() => showRun()}
+        >
+          Whole run
+        </button>
+      )}
       {entries.length > 0 && (
-        <Select
+        <Select<number | undefined>
           label="Stream"
-          options={entries.map(({ label }, at) => [at, label])}
-          value={library.position.value}
-          onChange={chooseStream}
+          options={position === undefined ? [[undefined, "choose one"], ...streams] : streams}
+          value={position}
+          onChange={(position) => position !== undefined && chooseStream(position)}
         />
       )}
       {withOpeners && (

@@ -17,7 +17,11 @@ export function Help() {
     addEventListener("keydown", listener);
     return () => removeEventListener("keydown", listener);
   }, []);
-  const rows = [...SHORTCUTS, { keys: ["?"], meaning: "This list" }];
+  const rows = [
+    ...SHORTCUTS,
+    { keys: ["ArrowLeft", "ArrowRight"], meaning: "On the run page: previous or next shower" },
+    { keys: ["?"], meaning: "This list" },
+  ];
   return (
     <dialog ref={dialog} class="card" aria-label="Keyboard shortcuts">
       <header>

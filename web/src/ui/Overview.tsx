@@ -48,12 +48,13 @@ function shortSpan([first, last]: [string, string]): string {
 }
 
 function Rate({ session, seconds }: { session: Session; seconds?: number }) {
-  const { isMovie, frames, blockFrames } = session.source.summary.value;
+  const { isMovie, frames, blockFrames, quality } = session.source.summary.value;
   const mean = seconds !== undefined && seconds > 0 ? seconds / (frames - 1) : undefined;
   if (!isMovie) {
+    const rate = quality.usualHz ?? (mean && 1 / mean);
     return (
-      <Fact name="Mean event rate" id="rate">
-        {mean ? `${approximate(1 / mean)} Hz` : "unknown"}
+      <Fact name={quality.usualHz ? "Usual trigger rate" : "Mean rate, with any bursts"} id="rate">
+        {rate ? `${approximate(rate)} Hz` : "unknown"}
       </Fact>
     );
   }
@@ -79,13 +80,14 @@ function Clocks({ session: { source, player } }: { session: Session }) {
 }
 
 function Verdict({ session }: { session: Session }) {
-  const { counts, warnings } = session.source.summary.value.quality;
-  const total = warnings.length + (library.catalog.value?.warnings.length ?? 0);
+  const { counts, warnings, findings } = session.source.summary.value.quality;
+  const found = findings?.filter(({ severity }) => severity === "warning").length ?? 0;
+  const total = found + warnings.length + (library.catalog.value?.warnings.length ?? 0);
   const [tone, text] =
     total > 0
       ? ["warning", `${plural(total, "warning")}${counts ? "" : " so far"}`]
       : counts
-        ? ["good", "no faults found"]
+        ? ["good", findings?.length ? plural(findings.length, "note") : "no faults found"]
         : ["unknown", "not checked yet"];
   const reveal = () => document.querySelector(".quality")?.scrollIntoView({ behavior: "smooth" });
   return (

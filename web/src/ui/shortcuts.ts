@@ -12,6 +12,9 @@ interface Shortcut {
   run(session: Session, direction: number): void;
 }
 
+/** On the run page. */
+const EVENT_STEPS: Record<string, number> = { ArrowLeft: -1, p: -1, ArrowRight: 1, n: 1 };
+
 export const GO_TO_ID = "go-to";
 
 export const SHORTCUTS: Shortcut[] = [
@@ -85,7 +88,13 @@ export function listenForShortcuts(): void {
   addEventListener("keydown", (event) => {
     usesPointer = false;
     const session = library.session.value;
-    if (!session || isTaken(event)) return;
+    if (isTaken(event)) return;
+    const step = EVENT_STEPS[event.key];
+    if (step && library.showsRun.value) {
+      event.preventDefault();
+      void library.run.value?.showers.step(step);
+    }
+    if (!session) return;
     const key = event.key === "=" ? "+" : event.key;
     const isShifted = event.shiftKey && key.startsWith("Arrow");
     const shortcut = SHORTCUTS.find((s) => s.keys.includes(key) && isShifted === !!s.shift);

@@ -1,8 +1,8 @@
-/** What the page can ask of the worker, which holds one catalog and one open recording. */
+/** What the page can ask of the worker. The frame page asks about one recording at a time. */
 
 import type { Recording } from "../../pkg/pano_wasm";
-import { Failure, stopIfCancelled } from "../problem";
-import { type Contents, list, type Opened } from "./catalog";
+import { stopIfCancelled } from "../problem";
+import { list, type Opened } from "./catalog";
 import { byteSource, type Context } from "./directory";
 import type {
   Block,
@@ -16,44 +16,38 @@ import type {
   Span,
   Summary,
 } from "./model";
+import { runApi } from "./run-api";
+import { planRuns } from "./runs";
+import { existing, shelf } from "./shelf";
 
-let contents: Contents | undefined;
-let opened: Opened | undefined;
-let revision = 0;
-const pending = new Set<Promise<unknown>>();
+/** The position of the frame page's recording. */
+let current = 0;
 
-function existing<T>(value: T | undefined): T {
-  if (value === undefined) throw new Failure("crash", "Nothing is open. Reload the page.");
-  return value;
-}
-
-/** Runs one call on the open recording, which is not freed meanwhile. */
 function ask<T>(call: (recording: Recording, opened: Opened) => Promise<T>): Promise<T> {
-  const reply = call(existing(opened).recording, existing(opened));
-  pending.add(reply);
-  return reply.finally(() => pending.delete(reply));
-}
-
-function replace(next: Opened, { signal }: Context): void {
-  if (signal.aborted) next.recording.free();
-  stopIfCancelled(signal);
-  const old = opened?.recording;
-  void Promise.allSettled(pending).then(() => old?.free());
-  opened = next;
-  revision++;
+  const opened = shelf.at(current);
+  return shelf.hold(call(opened.recording, opened));
 }
 
 function summary(): Summary {
-  const { recording, storeNames: [L0, L1] = [] } = existing(opened);
-  return { ...recording.summary(), revision, storeNames: L0 && L1 ? { L0, L1 } : undefined };
+  const { recording, storeNames: [L0, L1] = [] } = shelf.at(current);
+  const storeNames = L0 && L1 ? { L0, L1 } : undefined;
+  return { ...recording.summary(), revision: shelf.revision, storeNames };
 }
 
 export const api = {
+  ...runApi,
+
   async catalog(context: Context, input: Input): Promise<Catalog> {
     const found = await list(input, context);
     stopIfCancelled(context.signal);
-    contents = found;
+    shelf.restock(found);
+    const runs = planRuns(found);
+    const hasMore =
+      found.entries.length > 1 ||
+      runs.some((run) => run.hasHousekeeping || run.showers === "stored");
     return {
+      runs,
+      isRun: runs.length > 0 && (found.isWhole || hasMore),
       entries: found.entries.map(({ entry }) => entry),
       housekeeping: [...found.housekeeping.keys()],
       warnings: found.warnings,
@@ -62,26 +56,21 @@ export const api = {
 
   /** Whether `input` holds anything to open. What is open stays so. */
   hasEntries: async (context: Context, input: Input) =>
-    (await list(input, context)).entries.length > 0,
+    planRuns(await list(input, context)).length > 0,
 
   housekeeping: (context: Context, path: string) =>
-    existing(contents?.housekeeping.get(path))(context),
+    existing(shelf.contents?.housekeeping.get(path))(context),
 
-  async open(context: Context, position: number): Promise<Summary> {
-    replace(await existing(contents?.entries[position]).open(context), context);
+  async open(context: Context, position: number, afresh: boolean): Promise<Summary> {
+    await shelf.open(position, context, afresh);
+    stopIfCancelled(context.signal);
+    current = position;
     return summary();
   },
 
   summary: async (_: Context) => summary(),
 
-  async scan(context: Context, file: number): Promise<void> {
-    const size = summary().provenance.files[file]?.size ?? 0;
-    const corrected = await ask(async (recording, old) => {
-      const source = byteSource(old.uncached, context, (_, end) => context.progress(end / size));
-      return { ...old, recording: await recording.rescanned(source, file) };
-    });
-    replace(corrected, context);
-  },
+  scan: (context: Context, file: number) => shelf.scan(current, file, context),
 
   baseline: (context: Context) =>
     ask((recording, { uncached }) => recording.computeBaseline(byteSource(uncached, context))),

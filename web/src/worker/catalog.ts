@@ -1,13 +1,14 @@
 /** What a URL or a heap of files holds, and how to open each part of it. */
 
 import * as core from "../../pkg/pano_wasm";
-import { type Address, child, lastSegment, resolve, type Target } from "../address";
+import { type Address, child, lastSegment, resolve } from "../address";
 import { asProblem, Failure } from "../problem";
 import { byteSource, type Context, cached, type Directory } from "./directory";
 import { diskDirectory } from "./disk";
 import { httpDirectory } from "./http";
-import { storeLabel, streamLabel, tellApart } from "./labels";
+import { describeStore, streamLabel, tellApart } from "./labels";
 import type { Entry, Housekeeping, Input, Json, LocalFile, WebInput } from "./model";
+import type { HousekeepingOverview } from "./run-model";
 
 export interface Opened {
   recording: core.Recording;
@@ -22,6 +23,17 @@ export interface Contents {
   entries: { entry: Entry; open(context: Context): Promise<Opened> }[];
   housekeeping: Map<string, (context: Context) => Promise<Housekeeping>>;
   warnings: string[];
+  /** By run. */
+  eventsStores: Map<string, Directory>;
+  overviews: Map<string, (context: Context) => Promise<HousekeepingOverview | null>>;
+  /** Whether it came as a folder of PFF files or as a manifest. */
+  isWhole: boolean;
+}
+
+interface Manifest {
+  zarr_stores: string[];
+  events_store?: string;
+  housekeeping_store?: string;
 }
 
 /** The files of one directory, which may be a run. */
@@ -41,7 +53,14 @@ interface RunListing {
 }
 
 export async function list(input: Input, context: Context): Promise<Contents> {
-  const contents: Contents = { entries: [], housekeeping: new Map(), warnings: [] };
+  const contents: Contents = {
+    entries: [],
+    housekeeping: new Map(),
+    warnings: [],
+    eventsStores: new Map(),
+    overviews: new Map(),
+    isWhole: false,
+  };
   if (input === "sample") await addFiles(contents, sampleFiles(), context);
   else if ("files" in input) await addFiles(contents, input.files, context);
   else await addFromWeb(contents, input, context);
@@ -57,21 +76,34 @@ async function addFiles(into: Contents, all: LocalFile[], context: Context): Pro
     const directory = diskDirectory(path, files);
     await addRun(into, { path, sizes, directory, uncached: directory }, context);
   }
-  for (const [path, files] of stores) {
-    const open = (context: Context) => openStore(diskDirectory(path, files), context);
-    into.entries.push({ entry: { label: storeLabel(path), name: path }, open });
+  for (const [path, files] of stores) addStore(into, path, diskDirectory(path, files));
+}
+
+function addStore(into: Contents, name: string, directory: Directory, address?: string): void {
+  const eventsOf = /([^/]*)\.events\.zarr$/.exec(name)?.[1];
+  const housekeepingOf = /([^/]*)\.panoseti-meta\/hk\.zarr$/.exec(name)?.[1];
+  if (eventsOf !== undefined) {
+    into.eventsStores.set(eventsOf, cached(directory));
+  } else if (housekeepingOf !== undefined) {
+    into.overviews.set(housekeepingOf, (context) =>
+      core.housekeepingOfStore(byteSource(directory, context)),
+    );
+  } else {
+    const open = (context: Context) => openStore(directory, context);
+    into.entries.push({ entry: { ...describeStore(name), name, address }, open });
   }
 }
 
 async function addFromWeb(into: Contents, input: WebInput, context: Context): Promise<void> {
-  const target = resolve(input);
-  if (target.pff !== undefined) await addWebFile(into, target.directory, target.pff, context);
+  const { directory, manifest, pff } = resolve(input);
+  const add = (name: string, address: Address) =>
+    addStore(into, name, httpDirectory(address), address.text);
+  if (pff !== undefined) await addWebFile(into, directory, pff, context);
+  else if (manifest === undefined) add(lastSegment(directory), directory);
   else {
-    for (const address of await storesAt(target, context)) {
-      const name = lastSegment(address);
-      const open = (context: Context) => openStore(httpDirectory(address), context);
-      into.entries.push({ entry: { label: storeLabel(name), name, address: address.text }, open });
-    }
+    into.isWhole = true;
+    for (const name of await storesIn(directory, manifest, context))
+      add(name, child(directory, name));
   }
   for (const { entry } of into.entries) entry.bucket = input.bucket;
 }
@@ -89,11 +121,11 @@ function sampleFiles(): LocalFile[] {
   return files.map(({ path, bytes }) => ({ path, file: new File([bytes], path) }));
 }
 
-async function storesAt({ directory, manifest }: Target, context: Context): Promise<Address[]> {
-  if (manifest === undefined) return [directory];
+async function storesIn(directory: Address, key: string, context: Context): Promise<string[]> {
   const source = byteSource(httpDirectory(directory), context);
-  const names = await mustExist(source.locate(manifest), core.readManifest(source, manifest));
-  return names.map((name) => child(directory, name));
+  const manifest: Manifest = await mustExist(source.locate(key), core.readManifest(source, key));
+  const others = [manifest.events_store, manifest.housekeeping_store];
+  return [...manifest.zarr_stores, ...others.filter((name) => name !== undefined)];
 }
 
 async function mustExist<T>(location: string, read: Promise<T>): Promise<T> {
@@ -136,7 +168,15 @@ async function addRun(into: Contents, files: RunFiles, context: Context): Promis
   }
   // Files picked one by one do not reveal their directory's name.
   const onlyFile = path === "" && names.length === 1 ? names[0] : undefined;
-  const run = onlyFile?.replace(/\.pff$/i, "") ?? (path.split("/").at(-1) || "RUN");
+  const run =
+    onlyFile?.replace(/\.pff$/i, "") ??
+    (path.split("/").findLast((part) => !/^module_\d+$/.test(part)) || "RUN");
+  into.isWhole ||= path !== "" && listing.streams.length > 0;
+  if (listing.housekeeping.length > 0) {
+    into.overviews.set(run, (context) =>
+      core.housekeepingOfFiles(byteSource(directory, context), names, sizes),
+    );
+  }
   listing.streams.forEach(({ product, module }, position) => {
     const open = async (context: Context) => {
       const report = (key: string) => context.progress(names.indexOf(key) / names.length);
@@ -147,7 +187,15 @@ async function addRun(into: Contents, files: RunFiles, context: Context): Promis
     };
     const label = streamLabel(product, module);
     const { runConfigs } = listing;
-    const entry = { label, name: onlyFile ?? path, address, runConfigs, isFromFolder: path !== "" };
+    const entry = {
+      label,
+      run,
+      stream: label,
+      name: onlyFile ?? path,
+      address,
+      runConfigs,
+      isFromFolder: path !== "",
+    };
     into.entries.push({ entry, open });
   });
 }

@@ -7,10 +7,13 @@ export function streamLabel(product: string, module: number | string): string {
 }
 
 /** What a store's name says of it, or else that name. */
-export function storeLabel(path: string): string {
-  const [, product, module, isL1] = /\.dp_(\w+)\.module_(\d+)(_L1)?\.zarr$/.exec(path) ?? [];
-  if (!product || !module) return path.split("/").at(-1) ?? path;
-  return `${streamLabel(product, module)}, ${isL1 ? "L1" : "L0"}`;
+export function describeStore(path: string): Pick<Entry, "label" | "run" | "stream"> {
+  const name = path.split("/").at(-1) ?? path;
+  const parts = /^(.*)\.dp_(\w+)(?:\.bpp_\d)?\.module_(\d+)(_L1)?\.zarr$/.exec(name);
+  const [, run = "", product, module, isL1] = parts ?? [];
+  if (!product || !module) return { label: name, run, stream: name.replace(/(_L1)?\.zarr$/, "") };
+  const stream = streamLabel(product, module);
+  return { label: `${stream}, ${isL1 ? "L1" : "L0"}`, run, stream };
 }
 
 /** Where labels are alike, adds the part of each entry's name that the others lack. */

@@ -1,5 +1,7 @@
 /** What the worker tells the page. Most of it comes straight from the `wasm` crate. */
 
+import type { RunPlan } from "./run-model";
+
 export type Level = "L0" | "L1";
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
 type PerQuabo = [number, number, number, number];
@@ -33,6 +35,9 @@ export type Input = WebInput | { files: LocalFile[] } | "sample";
 /** A stream or a store that can be opened. */
 export interface Entry {
   label: string;
+  /** Its run, and which stream of that it holds, as far as its name tells. */
+  run: string;
+  stream: string;
   /** The store's name, or the stream's directory. */
   name: string;
   /** For a store or a file on the web, where it is. */
@@ -44,7 +49,23 @@ export interface Entry {
   isFromFolder?: boolean;
 }
 
+export interface Finding {
+  kind: string;
+  severity: "warning" | "note";
+  text: string;
+  start?: string;
+  end?: string;
+  frames?: number;
+  frame?: number;
+  quabo?: number;
+  pixels?: [x: number, y: number][];
+  device?: string;
+}
+
 export interface Catalog {
+  runs: RunPlan[];
+  /** Whether it is more than one stream's files or one store, and so opens on the run page. */
+  isRun: boolean;
   entries: Entry[];
   /** The paths of housekeeping files. */
   housekeeping: string[];
@@ -79,6 +100,9 @@ export interface Quality {
     gaps: { frame: number; start: string; seconds: number }[];
   } | null;
   warnings: string[];
+  /** Null until every frame has been read, here or by `convert`. */
+  findings: Finding[] | null;
+  usualHz: number | null;
 }
 
 export interface Summary {

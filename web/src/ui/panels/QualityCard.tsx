@@ -13,7 +13,8 @@ export function Warnings({ warnings }: { warnings: string[] }) {
 }
 
 export function QualityCard({ session: { source, player } }: { session: Session }) {
-  const { damage, counts, health, warnings } = source.summary.value.quality;
+  const { damage, counts, health, findings, ...quality } = source.summary.value.quality;
+  const warnings = [...(findings ?? []).map(({ text }) => text), ...quality.warnings];
   const perQuabo = [
     ["frames without it", counts?.missing_quabos],
     ["packets received", health?.packets_received],

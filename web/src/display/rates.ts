@@ -1,0 +1,96 @@
+/** Trigger rates for drawing: smooth enough to read, with bursts at their true height. */
+
+import type { Interval } from "../state/run/run";
+import type { Lane } from "../worker/run-model";
+import { unixSeconds } from "./format";
+
+export interface RateSteps {
+  /** Where each step begins, and last where they end. */
+  edges: number[];
+  /** In Hz, by quabo and last for triggers whose quabo is not known; absent if there are none. */
+  series: (number[] | undefined)[];
+  /** Short times far over the rate around them, which a step would flatten. */
+  peaks: { start: number; end: number; rate: number }[];
+}
+
+interface Bin {
+  start: number;
+  end: number;
+  counts: number[];
+}
+
+/** A step is widened until it holds about this many triggers, but only to this share of the view. */
+const TRIGGERS_IN_A_STEP = 40;
+const WIDEST_STEP = 1 / 40;
+const PEAK_TIMES_STEP = 4;
+const LEAST_PEAK_TRIGGERS = 30;
+
+const sum = (values: number[]) => values.reduce((a, b) => a + b, 0);
+
+function binsOf({ assessment: { trigger_counts: counted }, stretches }: Lane): Bin[] {
+  if (!counted)
+    return stretches.map(({ start, end, frames }) => ({
+      start,
+      end,
+      counts: [0, 0, 0, 0, frames],
+    }));
+  const [origin, width] = [unixSeconds(counted.start), counted.bin_seconds];
+  return counted.bins.map((bin, at) => ({
+    start: origin + bin * width,
+    end: origin + (bin + 1) * width,
+    counts: counted.counts.map((counts) => counts[at] ?? 0),
+  }));
+}
+
+/** For the part of `span`, when the stream ran, that is in a `view` of at most `columns` steps. */
+export function rateSteps(lane: Lane, span: Interval, view: Interval, columns: number): RateSteps {
+  const { usual_hz, bin_seconds = 0 } = lane.assessment.trigger_counts ?? {};
+  const length = view[1] - view[0];
+  const [from, to] = [Math.max(span[0], view[0]), Math.min(span[1], view[1])];
+  if (!(from < to)) return { edges: [], series: [], peaks: [] };
+  const usual = usual_hz ?? lane.frames / (span[1] - span[0]);
+  const wanted = Math.max(
+    length / columns,
+    bin_seconds,
+    Math.min(TRIGGERS_IN_A_STEP / usual, WIDEST_STEP * length),
+  );
+  const steps = Math.max(1, Math.floor((to - from) / wanted));
+  const width = (to - from) / steps;
+  // A bin's triggers came while the stream ran.
+  const bins = binsOf(lane)
+    .map((bin) => ({
+      ...bin,
+      start: Math.max(bin.start, span[0]),
+      end: Math.min(bin.end, span[1]),
+    }))
+    .filter(({ start, end }) => end >= from && start <= to);
+  const rates = [0, 1, 2, 3, 4].map(() => new Array<number>(steps).fill(0));
+  const stepOf = (time: number) =>
+    Math.max(0, Math.min(steps - 1, Math.floor((time - from) / width)));
+  for (const { start, end, counts } of bins) {
+    for (let step = stepOf(start); step <= stepOf(end); step++) {
+      const overlap =
+        Math.min(end, from + (step + 1) * width) - Math.max(start, from + step * width);
+      const share = end > start ? Math.max(0, overlap) / (end - start) : 1;
+      rates.forEach((series, quabo) => {
+        series[step] = (series[step] ?? 0) + (share * (counts[quabo] ?? 0)) / width;
+      });
+    }
+  }
+  const peaks = bins
+    .filter(({ counts }) => sum(counts) >= LEAST_PEAK_TRIGGERS)
+    .map(({ start, end, counts }) => ({
+      start,
+      end,
+      rate: sum(counts) / Math.max(end - start, bin_seconds, 1e-6),
+    }))
+    .filter(
+      ({ start, rate }) =>
+        rate > PEAK_TIMES_STEP * sum(rates.map((series) => series[stepOf(start)] ?? 0)),
+    );
+  return {
+    edges: Array.from({ length: steps + 1 }, (_, step) => from + step * width),
+    series: rates.map((series) => (series.some((rate) => rate > 0) ? series : undefined)),
+    peaks,
+  };
+}

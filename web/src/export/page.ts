@@ -1,0 +1,77 @@
+/** The run page as one file, for the night's log. It is a copy of what is on the screen. */
+
+import { save } from "./download";
+
+const PNG_SCALE = 2;
+/** A saved page runs nothing and fetches nothing, whatever text it holds. */
+const POLICY = "default-src 'none'; img-src data:; font-src data:; style-src 'unsafe-inline'";
+
+export async function saveHtml(page: HTMLElement, name: string): Promise<void> {
+  const saved = document.implementation.createHTMLDocument(name);
+  saved.documentElement.dataset.theme = document.documentElement.dataset.theme;
+  const meta = (attributes: Record<string, string>) => {
+    const element = saved.createElement("meta");
+    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+    return element;
+  };
+  saved.head.prepend(
+    meta({ charset: "utf-8" }),
+    meta({ "http-equiv": "Content-Security-Policy", content: POLICY }),
+  );
+  saved.head.append(await styles());
+  saved.body.append(withoutControls(page));
+  const text = `<!doctype html>\n${saved.documentElement.outerHTML}`;
+  save(`${name}.html`, new Blob([text], { type: "text/html" }));
+}
+
+export async function savePng(page: HTMLElement, name: string): Promise<void> {
+  const copy = withoutControls(page);
+  copy.style.position = "fixed";
+  copy.style.visibility = "hidden";
+  document.body.append(copy);
+  const { offsetWidth: width, offsetHeight: height } = copy;
+  copy.remove();
+  copy.style.position = copy.style.visibility = "";
+  const body = document.createElement("body");
+  body.append(await styles(), copy);
+  const { theme } = document.documentElement.dataset;
+  const drawing = `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" data-theme="${theme}">
+    <foreignObject width="100%" height="100%">${new XMLSerializer().serializeToString(body)}</foreignObject></svg>`;
+  const image = new Image();
+  image.src = `data:image/svg+xml,${encodeURIComponent(drawing)}`;
+  await image.decode();
+  const canvas = new OffscreenCanvas(PNG_SCALE * width, PNG_SCALE * height);
+  canvas.getContext("2d")?.drawImage(image, 0, 0, canvas.width, canvas.height);
+  save(`${name}.png`, await canvas.convertToBlob());
+}
+
+function withoutControls(page: HTMLElement): HTMLElement {
+  const copy = page.cloneNode(true) as HTMLElement;
+  for (const control of copy.querySelectorAll(".unsaved")) control.remove();
+  copy.classList.add("saved");
+  copy.style.width = `${page.offsetWidth}px`;
+  return copy;
+}
+
+/** The page's own, with its fonts in them. */
+async function styles(): Promise<HTMLStyleElement> {
+  const rules = [...document.styleSheets].flatMap((sheet) => [...sheet.cssRules]);
+  const withFont = async ({ cssText, parentStyleSheet }: CSSRule) => {
+    const [whole, file] = /url\("([^"]+\.woff2)"\)/.exec(cssText) ?? [];
+    if (!whole || !file) return cssText;
+    const font = await fetch(new URL(file, parentStyleSheet?.href ?? location.href));
+    return cssText.replace(whole, `url("${await asDataUrl(await font.blob())}")`);
+  };
+  const style = document.createElement("style");
+  style.textContent = (await Promise.all(rules.map(withFont))).join("\n");
+  return style;
+}
+
+function asDataUrl(blob: Blob): Promise<string> {
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(String(reader.result));
+    reader.onerror = reject;
+    reader.readAsDataURL(blob);
+  });
+}

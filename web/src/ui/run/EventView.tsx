@@ -1,0 +1,149 @@
+/** The chosen event, in every telescope that saw it. */
+
+import { COLOR_MAPS, css } from "../../display/color-maps";
+import { approximate, count, decimal, duration } from "../../display/format";
+import { paint } from "../../display/paint";
+import { automaticLimits } from "../../display/scale";
+import { goToFrames } from "../../state/navigation";
+import type { Run } from "../../state/run/run";
+import { view } from "../../state/view";
+import type { ShowerPicture } from "../../worker/run-model";
+import { Card, IconButton } from "../controls";
+
+const SIDE = 32;
+const AXIS_TICKS = [0, 8, 16, 24, 31];
+
+export function EventView({ run }: { run: Run }) {
+  const { showers } = run;
+  if (!showers.summary.result.value) return null;
+  const { result, problem, progress } = showers.pictures.value ?? {};
+  const pictures = result?.value ?? [];
+  const earliest = pictures.find(({ deltaNs }) => !deltaNs);
+  const tools = (
+    <div class="row tight">
+      <span class="name" data-testid="event-time">
+        {earliest?.time}
+      </span>
+      <span class="row tight unsaved">
+        <IconButton icon="previous" label="Previous event" onClick={() => showers.step(-1)} />
+        <IconButton icon="next" label="Next event" onClick={() => showers.step(1)} />
+      </span>
+    </div>
+  );
+  return (
+    <Card title="Event" class="event-view" tools={tools}>
+      {problem?.value && (
+        <p class="error" role="alert">
+          {problem.value.message}
+        </p>
+      )}
+      {!showers.chosen.value && <p class="muted">Choose an event to see it.</p>}
+      <div class="cameras" aria-busy={progress?.value !== undefined}>
+        {pictures.map((picture) => (
+          <Camera key={picture.stream} run={run} picture={picture} />
+        ))}
+      </div>
+      {pictures.length > 0 && (
+        <p class="muted">
+          Columns (x) across and rows (y) {view.rowZeroAtBottom.value ? "up" : "down"}; grey has no
+          data. White outlines the cleaned pixels, and the ellipse spans two standard deviations.
+        </p>
+      )}
+    </Card>
+  );
+}
+
+function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
+  const { shape, deltaNs, firstFrame, event } = picture;
+  const { product, module } = run.showers.summary.result.value?.streams[picture.stream] ?? {};
+  const stream = run.streams.find(
+    ({ lane }) => lane.value?.product === product && lane.value?.module === module,
+  );
+  const values = Float32Array.from(picture.image, (value) => value ?? Number.NaN);
+  const limits = automaticLimits(values, view.scale.value, view.colors.value === "diverging");
+  const isFlipped = view.rowZeroAtBottom.value;
+  const { centroid_x: x, centroid_y: y, length, width, psi } = shape;
+  const colors = COLOR_MAPS[view.colors.value].steps.filter((_, step) => step % 15 === 0).map(css);
+  return (
+    <figure data-testid="camera">
+      <h3>
+        Module {module} <span class="muted">event {event}</span>
+        {deltaNs !== null && (
+          <span class="delay">{deltaNs === 0 ? "first" : `+${delay(deltaNs)}`}</span>
+        )}
+      </h3>
+      <svg
+        viewBox={`-2.6 -0.4 ${SIDE + 3} ${SIDE + 2.8}`}
+        role="img"
+        aria-label={`Camera of module ${module}`}
+      >
+        <image href={asUrl(paint(values, SIDE, limits))} width={SIDE} height={SIDE} />
+        <g transform={isFlipped ? `translate(0 ${SIDE}) scale(1 -1)` : undefined}>
+          <path class="outline" d={outline(picture.mask)} />
+          {x !== null && y !== null && (
+            <ellipse
+              rx={2 * (length ?? 0)}
+              ry={Math.max(2 * (width ?? 0), 0.01)}
+              transform={`translate(${x + 0.5} ${y + 0.5}) rotate(${psi})`}
+            />
+          )}
+        </g>
+        {AXIS_TICKS.map((tick) => (
+          <g key={tick}>
+            <text x={tick + 0.5} y={SIDE + 1.8} text-anchor="middle">
+              {tick}
+            </text>
+            <text x={-0.5} y={(isFlipped ? SIDE - 1 - tick : tick) + 1} text-anchor="end">
+              {tick}
+            </text>
+          </g>
+        ))}
+      </svg>
+      {limits && (
+        <div class="key muted">
+          {count(limits.low)}{" "}
+          <span style={{ background: `linear-gradient(to right, ${colors})` }} />{" "}
+          {count(limits.high)} ADC
+        </div>
+      )}
+      <figcaption>
+        size {shape.size.toFixed(1)} in {shape.n_pixels} pixels{shape.flooded && ", flooded"}
+        {length !== null &&
+          `; length ${decimal(length)}, width ${decimal(width ?? 0)}, ψ ${(psi ?? 0).toFixed(1)}°`}{" "}
+        {stream && firstFrame !== null && (
+          <button
+            type="button"
+            class="link unsaved"
+            onClick={() => goToFrames(stream.position, { frame: firstFrame })}
+          >
+            frame {firstFrame}
+          </button>
+        )}
+      </figcaption>
+    </figure>
+  );
+}
+
+function delay(ns: number): string {
+  return ns < 1000 ? `${approximate(ns)} ns` : duration(ns / 1e9);
+}
+
+/** As an image, it goes into a saved page with the rest. */
+function asUrl(image: ImageData): string {
+  const canvas = Object.assign(document.createElement("canvas"), { width: SIDE, height: SIDE });
+  canvas.getContext("2d")?.putImageData(image, 0, 0);
+  return canvas.toDataURL();
+}
+
+/** The edges between pixels in the mask and those outside it. */
+function outline(mask: number[]): string {
+  const has = (x: number, y: number) => x >= 0 && x < SIDE && mask[y * SIDE + x] === 1;
+  let edges = "";
+  for (let y = 0; y <= SIDE; y++) {
+    for (let x = 0; x <= SIDE; x++) {
+      if (has(x, y) !== has(x, y - 1)) edges += `M${x} ${y}h1`;
+      if (has(x, y) !== has(x - 1, y)) edges += `M${x} ${y}v1`;
+    }
+  }
+  return edges;
+}

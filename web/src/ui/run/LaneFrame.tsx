@@ -1,0 +1,113 @@
+/** A lane's heading, the marks of its findings, and what the pointer does on it. */
+
+import { useSignal } from "@preact/signals";
+import type { ComponentChildren } from "preact";
+import { clockTime, unixSeconds } from "../../display/format";
+import { goToFinding } from "../../state/navigation";
+import type { RankedFinding, Run } from "../../state/run/run";
+import { type Axis, GUTTER } from "./lane-parts";
+
+/** A shorter drag is a click. */
+const LEAST_DRAG = 6;
+const MARK_WIDTH = 20;
+
+interface Props {
+  run: Run;
+  axis: Axis;
+  title: string;
+  /** What is plotted, with any legend. */
+  caption: ComponentChildren;
+  findings?: RankedFinding[];
+  onPick?(seconds: number): void;
+  children: ComponentChildren;
+}
+
+export function LaneFrame({ run, axis, title, caption, findings = [], onPick, children }: Props) {
+  const [pressed, pointer] = [useSignal<number>(), useSignal<number>()];
+  const [start, end] = axis.view;
+  const secondsAt = (x: number) => start + (x / axis.width) * (end - start);
+  const place = ({ clientX, currentTarget }: MouseEvent) => {
+    const x = clientX - (currentTarget as Element).getBoundingClientRect().left - GUTTER;
+    return Math.max(0, Math.min(axis.width, x));
+  };
+  const release = (event: PointerEvent) => {
+    const [from, to] = [pressed.value, place(event)];
+    pressed.value = undefined;
+    if (from === undefined) return;
+    if (Math.abs(to - from) < LEAST_DRAG) onPick?.(secondsAt(to));
+    else run.zoomTo(secondsAt(Math.min(from, to)), secondsAt(Math.max(from, to)));
+  };
+  const [from, to] = [pressed.value ?? pointer.value, pointer.value];
+  return (
+    <section class="lane" aria-label={`Lane of ${title}`}>
+      <header>
+        <h3>{title}</h3>
+        <span class="muted">{caption}</span>
+        {to !== undefined && <span class="muted pointed">{clockTime(secondsAt(to))}</span>}
+      </header>
+      <div class="lane-body">
+        <div
+          class="lane-plot"
+          onPointerDown={(event) => {
+            event.currentTarget.setPointerCapture(event.pointerId);
+            pressed.value = pointer.value = place(event);
+          }}
+          onPointerMove={(event) => {
+            pointer.value = place(event);
+          }}
+          onPointerUp={release}
+          onPointerLeave={() => {
+            pressed.value = pointer.value = undefined;
+          }}
+        >
+          {children}
+          {from !== undefined && to !== undefined && (
+            <div
+              class="dragged"
+              style={{
+                left: `${GUTTER + Math.min(from, to)}px`,
+                width: `${Math.abs(to - from)}px`,
+              }}
+            />
+          )}
+        </div>
+        {marks(findings, axis).map(({ found, x }) => (
+          <button
+            type="button"
+            key={found.number}
+            class={`mark ${found.finding.severity}`}
+            style={{ left: `${GUTTER + x}px` }}
+            title={found.finding.text}
+            aria-label={`Finding ${found.number}`}
+            onClick={() => goToFinding(run, found)}
+          >
+            {found.number}
+          </button>
+        ))}
+      </div>
+    </section>
+  );
+}
+
+/** Each at its time, or at its stream's start if it has none; moved aside where they would overlap. */
+function marks(findings: RankedFinding[], axis: Axis) {
+  const wanted = findings.flatMap((found) => {
+    const { start, end = start } = found.finding;
+    const [from, to] =
+      start && end
+        ? [unixSeconds(start), unixSeconds(end)]
+        : (found.stream?.span.value ?? axis.view);
+    return to < axis.view[0] || from > axis.view[1]
+      ? []
+      : [{ found, x: Math.max(0, axis.x(from) - MARK_WIDTH / 2) }];
+  });
+  const placed = wanted.slice(0, axis.width / MARK_WIDTH).sort((a, b) => a.x - b.x);
+  placed.forEach((mark, at) => {
+    mark.x = Math.max(mark.x, (placed[at - 1]?.x ?? -MARK_WIDTH) + MARK_WIDTH);
+  });
+  placed.reduceRight((right, mark) => {
+    mark.x = Math.min(mark.x, right - MARK_WIDTH);
+    return mark.x;
+  }, axis.width);
+  return placed;
+}

@@ -1,0 +1,108 @@
+/** Was the night good? What ran when, what went wrong, and which showers are worth a look. */
+
+import { useRef } from "preact/hooks";
+import { clockTime, count, duration, plural } from "../../display/format";
+import { saveHtml, savePng } from "../../export/page";
+import { library } from "../../state/library";
+import { currentLink } from "../../state/link";
+import { showRun } from "../../state/navigation";
+import type { Run } from "../../state/run/run";
+import { CopyButton, Fact, Select } from "../controls";
+import { EventView } from "./EventView";
+import { Findings } from "./Findings";
+import { ShowerTable } from "./ShowerTable";
+import { Timeline } from "./Timeline";
+
+export function RunPage({ run }: { run: Run }) {
+  const page = useRef<HTMLDivElement>(null);
+  const { name, showers } = run.plan;
+  const runs = library.catalog.value?.runs ?? [];
+  const save = (how: typeof saveHtml) => async () => {
+    try {
+      if (page.current) await how(page.current, name || "run");
+    } catch {
+      run.notice.value = "This browser could not draw the page. Save it as HTML instead.";
+    }
+  };
+  const hasPulses =
+    showers !== "none" || run.streams.some(({ lane }) => lane.value?.isMovie === false);
+  return (
+    <div class="run-page" ref={page} data-testid="run-page" aria-busy={run.isBusy.value}>
+      <header class="run-heading">
+        <h2 class="name">{name || "Stores"}</h2>
+        <div class="row tight unsaved">
+          {runs.length > 1 && (
+            <Select
+              label="Run"
+              options={runs.map((run) => [run.name, run.name || "Stores"])}
+              value={name}
+              onChange={showRun}
+            />
+          )}
+          {library.webInput.value && <CopyButton label="Copy link" text={currentLink} />}
+          <button type="button" onClick={save(saveHtml)}>
+            Save HTML
+          </button>
+          <button type="button" onClick={save(savePng)}>
+            Save PNG
+          </button>
+        </div>
+        <Facts run={run} />
+        {run.notice.value && (
+          <p class="warning unsaved" role="status">
+            {run.notice.value}
+          </p>
+        )}
+      </header>
+      <Timeline run={run} />
+      <Findings run={run} />
+      {hasPulses && <ShowerTable run={run} />}
+      <EventView run={run} />
+    </div>
+  );
+}
+
+function Facts({ run }: { run: Run }) {
+  const spans = run.streams.flatMap(({ span }) => span.value ?? []);
+  const [start, end] = [Math.min(...spans), Math.max(...spans)];
+  const summary = run.showers.summary.result.value;
+  const findings = run.findings.value;
+  const warnings = findings.filter(({ finding }) => finding.severity === "warning").length;
+  const failed = run.streams.filter(({ problem }) => problem.value).length;
+  const isAllKnown =
+    run.streams.length > 0 && run.streams.every(({ lane }) => lane.value?.isAssessed);
+  const good = isAllKnown ? "good" : "unknown";
+  const minute = (seconds: number) => clockTime(seconds).slice(0, 8);
+  return (
+    <dl class="facts">
+      {spans.length > 0 && (
+        <>
+          <Fact name="Time span, UTC" id="run-span">
+            {new Date(start * 1000).toISOString().slice(0, 10)} {minute(start)} – {minute(end)}
+          </Fact>
+          <Fact name="Duration">{duration(end - start)}</Fact>
+        </>
+      )}
+      <Fact name="Streams">
+        {run.streams.length}
+        {failed > 0 && <span class="error">, {failed} unreadable</span>}
+      </Fact>
+      {summary && (
+        <Fact name="Showers" id="run-showers">
+          {count(summary.streams.reduce((sum, { showers }) => sum + showers, 0))}
+        </Fact>
+      )}
+      {summary && (
+        <Fact name="Coincidences" id="run-coincidences">
+          {count(summary.coincidences.count)}
+        </Fact>
+      )}
+      <Fact name="Findings" id="run-verdict">
+        <span class={`verdict ${warnings > 0 ? "warning" : good}`}>
+          {plural(warnings, "warning")}, {plural(findings.length - warnings, "note")}
+          {isAllKnown ? "" : " so far"}
+        </span>
+      </Fact>
+    </dl>
+  );
+}

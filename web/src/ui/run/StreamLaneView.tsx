@@ -1,0 +1,157 @@
+/** A stream on the timeline: its trigger rate by quabo, or its sky's brightness. */
+
+import { useMemo } from "preact/hooks";
+import { plural, unixSeconds } from "../../display/format";
+import { rateSteps } from "../../display/rates";
+import { goToFrames } from "../../state/navigation";
+import type { Interval, RankedFinding, Run, StreamLane } from "../../state/run/run";
+import type { Lane } from "../../worker/run-model";
+import { LaneFrame } from "./LaneFrame";
+import { type Axis, Bar, Legend, linearScale, logScale, Plot, path } from "./lane-parts";
+
+const RATE_HEIGHT = 92;
+const BRIGHTNESS_HEIGHT = 56;
+const STEP_PIXELS = 2;
+
+interface Drawn {
+  lane: Lane;
+  span: Interval;
+  axis: Axis;
+  findings: RankedFinding[];
+}
+
+export function StreamLaneView({
+  run,
+  stream,
+  axis,
+}: {
+  run: Run;
+  stream: StreamLane;
+  axis: Axis;
+}) {
+  const [lane, span] = [stream.lane.value, stream.span.value];
+  const all = run.findings.value;
+  const findings = useMemo(() => all.filter((found) => found.stream === stream), [all, stream]);
+  const Drawing = lane?.isMovie ? Brightness : Rates;
+  return (
+    <LaneFrame
+      {...{ run, axis, findings }}
+      title={stream.entry.stream}
+      caption={<Caption stream={stream} />}
+      onPick={(seconds) => goToFrames(stream.position, { seconds })}
+    >
+      {lane && span ? (
+        <Drawing {...{ lane, span, axis, findings }} />
+      ) : (
+        <Plot axis={axis} height={24}>
+          {null}
+        </Plot>
+      )}
+    </LaneFrame>
+  );
+}
+
+function Caption({ stream }: { stream: StreamLane }) {
+  const [lane, problem, done] = [
+    stream.lane.value,
+    stream.problem.value,
+    stream.reading.progress.value,
+  ];
+  if (problem)
+    return (
+      <span class="error" role="alert">
+        {problem.message}
+      </span>
+    );
+  if (!lane) return "opening…";
+  const counts = lane.assessment.trigger_counts?.counts.slice(0, 4) ?? [];
+  const quabos = [...counts.keys()].filter((quabo) => counts[quabo]?.some((count) => count > 0));
+  const above = lane.level === "L1" ? " over the baseline" : "";
+  return (
+    <>
+      {lane.isMovie ? `mean pixel, ${lane.units}${above}` : "triggers a second"} ·{" "}
+      {plural(lane.frames, "frame")}
+      {done !== undefined && ` · reading, ${Math.floor(100 * done)}%`}
+      <Legend items={quabos.map((quabo) => [quabo, `quabo ${quabo}`])} />
+    </>
+  );
+}
+
+/** When it ran, with its gaps and bursts picked out. */
+function Times({ span, axis, findings, height }: Omit<Drawn, "lane"> & { height: number }) {
+  const shaded = findings.flatMap(({ finding: { kind, start, end }, number }) => {
+    if (!start || !end || !["gap", "burst"].includes(kind)) return [];
+    return [
+      <Bar
+        key={number}
+        class={kind}
+        during={[unixSeconds(start), unixSeconds(end)]}
+        {...{ axis, height }}
+      />,
+    ];
+  });
+  return (
+    <>
+      <Bar class="ran" during={span} {...{ axis, height }} />
+      {shaded}
+    </>
+  );
+}
+
+function Rates({ lane, span, axis, findings }: Drawn) {
+  const { edges, series, peaks } = rateSteps(lane, span, axis.view, axis.width / STEP_PIXELS);
+  // A step that barely touches a bin would stretch the scale down.
+  const least = 0.5 / ((edges[1] ?? 1) - (edges[0] ?? 0));
+  const drawn = series.flatMap((rates) => rates?.filter((rate) => rate >= least) ?? []);
+  const scale = logScale([...drawn, ...peaks.map(({ rate }) => rate)], RATE_HEIGHT);
+  const corners = (rate: number, step: number): [number, number][] =>
+    edges.slice(step, step + 2).map((edge) => [axis.x(edge), scale.y(rate)]);
+  return (
+    <Plot axis={axis} height={RATE_HEIGHT} scale={scale}>
+      <Times {...{ span, axis, findings }} height={RATE_HEIGHT} />
+      {series.map(
+        (rates, quabo) =>
+          rates && (
+            <path key={quabo} class={`trace series-${quabo}`} d={path(rates.flatMap(corners))} />
+          ),
+      )}
+      {peaks.map(({ start, end, rate }) => (
+        <Bar
+          key={start}
+          class="peak"
+          axis={axis}
+          during={[start, end]}
+          y={scale.y(rate)}
+          height={RATE_HEIGHT}
+        />
+      ))}
+    </Plot>
+  );
+}
+
+function Brightness({ lane, span, axis, findings }: Drawn) {
+  const shown = lane.stretches.filter(
+    ({ start, end }) => end >= axis.view[0] && start <= axis.view[1],
+  );
+  // One frame that lacks a quabo would flatten the rest, so the means set the scale.
+  const scale = linearScale(
+    shown.map(({ brightness }) => brightness[1]),
+    BRIGHTNESS_HEIGHT,
+  );
+  const [band, line] = [[] as string[], [] as string[]];
+  shown.forEach(({ start, end, brightness }, at) => {
+    const [least, mean = 0, most] = brightness.map((value) => scale.y(value).toFixed(1));
+    const [left, right] = [start, end].map((time) => axis.x(time).toFixed(1));
+    const before = shown[at - 1];
+    const isJoined = before !== undefined && start - before.end <= before.end - before.start;
+    band.push(`M${left} ${least}V${most}H${right}V${least}Z`);
+    line.push(`${isJoined ? "L" : "M"}${left} ${mean}H${right}`);
+  });
+  return (
+    <Plot axis={axis} height={BRIGHTNESS_HEIGHT} scale={scale}>
+      <Times {...{ span, axis, findings }} height={BRIGHTNESS_HEIGHT} />
+      <path class="band" d={band.join("")} />
+      <path class="trace series-0" d={line.join("")} />
+    </Plot>
+  );
+}

@@ -1,0 +1,111 @@
+/** All of a run's lanes on one UTC axis. */
+
+import { useSignal } from "@preact/signals";
+import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
+import { timeTicks } from "../../display/x-axis";
+import type { Interval, Run } from "../../state/run/run";
+import { Card, IconButton } from "../controls";
+import { CoincidenceLane } from "./CoincidenceLane";
+import { HousekeepingChoice, HousekeepingLanes } from "./HousekeepingLanes";
+import { type Axis, GUTTER } from "./lane-parts";
+import { StreamLaneView } from "./StreamLaneView";
+
+const DAY = 86_400;
+const TICK_PIXELS = 90;
+const ZOOM_FACTOR = 3;
+
+function axisOver([start, end]: Interval, width: number): Axis {
+  const midnight = Math.floor(start / DAY) * DAY;
+  const x = (seconds: number) => ((seconds - start) / (end - start)) * width;
+  const ticks = timeTicks(
+    midnight,
+    start - midnight,
+    end - midnight,
+    Math.max(2, width / TICK_PIXELS),
+  );
+  return {
+    view: [start, end],
+    width,
+    x,
+    ticks: ticks.map((tick) => ({ ...tick, x: x(midnight + tick.x) })),
+  };
+}
+
+export function Timeline({ run }: { run: Run }) {
+  const [box, width] = [useRef<HTMLDivElement>(null), useSignal(0)];
+  useLayoutEffect(() => {
+    const observer = new ResizeObserver(([entry]) => {
+      width.value = Math.floor(entry?.contentRect.width ?? 0) - GUTTER;
+    });
+    if (box.current) observer.observe(box.current);
+    return () => observer.disconnect();
+  }, [box, width]);
+  const known = run.zoom.value ?? run.whole.value;
+  const [start, end] = known ?? [0, 1];
+  const pixels = Math.max(100, width.value);
+  const axis = useMemo(() => axisOver([start, end], pixels), [start, end, pixels]);
+  const length = end - start;
+  const move = (from: number, to: number) => () =>
+    run.zoomTo(start + from * length, start + to * length);
+  const isWhole = run.zoom.value === undefined;
+  const tools = (
+    <div class="row tight unsaved">
+      <span class="muted hint">Drag to zoom, click to see the frames</span>
+      <IconButton icon="previous" label="Earlier" disabled={isWhole} onClick={move(-0.5, 0.5)} />
+      <IconButton icon="next" label="Later" disabled={isWhole} onClick={move(0.5, 1.5)} />
+      <IconButton
+        icon="minus"
+        label="Zoom out"
+        disabled={isWhole}
+        onClick={move(0.5 - ZOOM_FACTOR / 2, 0.5 + ZOOM_FACTOR / 2)}
+      />
+      <IconButton
+        icon="plus"
+        label="Zoom in"
+        onClick={move(0.5 - 0.5 / ZOOM_FACTOR, 0.5 + 0.5 / ZOOM_FACTOR)}
+      />
+      <button
+        type="button"
+        disabled={isWhole}
+        onClick={() => run.zoomTo(-Number.MAX_SAFE_INTEGER, Number.MAX_SAFE_INTEGER)}
+      >
+        All
+      </button>
+    </div>
+  );
+  const days = new Set(
+    [start, end].map((time) => new Date(time * 1000).toISOString().slice(0, 10)),
+  );
+  return (
+    <Card title="Timeline" class="timeline" tools={tools}>
+      <div class="lanes" ref={box}>
+        {run.streams.map((stream) => (
+          <StreamLaneView key={stream.position} {...{ run, stream, axis }} />
+        ))}
+        <CoincidenceLane run={run} axis={axis} />
+        {known && <HousekeepingLanes run={run} axis={axis} />}
+        {known && (
+          <svg
+            width={GUTTER + pixels}
+            height={34}
+            role="img"
+            aria-label="Time axis"
+            data-testid="time-axis"
+          >
+            {axis.ticks
+              .filter(({ x, label }) => x + 3.5 * label.length < pixels)
+              .map(({ x, label }) => (
+                <text key={label} x={GUTTER + x} y={13} text-anchor="middle">
+                  {label}
+                </text>
+              ))}
+            <text x={GUTTER + pixels / 2} y={30} text-anchor="middle">
+              UTC, {[...days].join(" to ")}
+            </text>
+          </svg>
+        )}
+      </div>
+      <HousekeepingChoice run={run} />
+    </Card>
+  );
+}

@@ -1,0 +1,122 @@
+/** What every lane of the timeline is drawn with. */
+
+import type { ComponentChildren } from "preact";
+import { axisLabel } from "../../display/format";
+import { valueTicks } from "../../display/x-axis";
+import type { Interval } from "../../state/run/run";
+
+/** The shared axis. Positions are in pixels from a lane's left edge. */
+export interface Axis {
+  view: Interval;
+  width: number;
+  x(seconds: number): number;
+  ticks: { x: number; label: string }[];
+}
+
+export interface YScale {
+  y(value: number): number;
+  ticks: number[];
+}
+
+/** Room at the left for the values' labels. */
+export const GUTTER = 46;
+/** Even an instant is this wide. */
+const LEAST_WIDTH = 3;
+const PADDING = 6;
+
+export function linearScale(values: number[], height: number): YScale {
+  const least = values.reduce((a, b) => Math.min(a, b), Infinity);
+  const most = values.reduce((a, b) => Math.max(a, b), -Infinity);
+  if (least > most) return { y: () => height / 2, ticks: [] };
+  const margin = Math.max(0.1 * (most - least), 0.005 * Math.abs(most), 0.01);
+  const [low, high] = [least - margin, most + margin];
+  const y = (value: number) =>
+    height - PADDING - ((value - low) / (high - low)) * (height - 2 * PADDING);
+  return { y, ticks: valueTicks(low, high, height / 16) };
+}
+
+/** Zero is drawn at the bottom. */
+export function logScale(values: number[], height: number): YScale {
+  const powers = values.filter((value) => value > 0).map(Math.log10);
+  if (powers.length === 0) return { y: () => height, ticks: [] };
+  const high = powers.reduce((a, b) => Math.max(a, b)) + 0.15;
+  const low = Math.max(
+    Math.min(powers.reduce((a, b) => Math.min(a, b)) - 0.15, high - 1.5),
+    high - 8,
+  );
+  const y = (value: number) =>
+    Math.min(height, height - ((Math.log10(value) - low) / (high - low)) * (height - PADDING));
+  const every = Math.ceil(((high - low) * 16) / height);
+  const decades = Array.from(
+    { length: Math.floor(high) - Math.ceil(low) + 1 },
+    (_, n) => Math.ceil(low) + n,
+  );
+  return { y, ticks: decades.filter((power) => power % every === 0).map((power) => 10 ** power) };
+}
+
+export function Bar(props: {
+  axis: Axis;
+  during: Interval;
+  y?: number;
+  height: number;
+  class: string;
+}) {
+  const { axis, during, ...rest } = props;
+  const [left, right] = [
+    Math.max(axis.x(during[0]), -9),
+    Math.min(axis.x(during[1]), axis.width + 9),
+  ];
+  if (!(left <= right)) return null;
+  const width = Math.max(LEAST_WIDTH, right - left);
+  return <rect x={(left + right - width) / 2} width={width} {...rest} />;
+}
+
+export function Plot(props: {
+  axis: Axis;
+  height: number;
+  scale?: YScale;
+  children: ComponentChildren;
+}) {
+  const { axis, height, scale } = props;
+  const ticks = (scale?.ticks ?? []).map((value) => ({ value, y: scale?.y(value) ?? 0 }));
+  return (
+    <svg width={GUTTER + axis.width} height={height} aria-hidden="true">
+      {ticks
+        .filter(({ y }) => y > 4 && y < height - 3)
+        .map(({ value, y }) => (
+          <text key={value} x={GUTTER - 5} y={y + 4} text-anchor="end">
+            {axisLabel(value)}
+          </text>
+        ))}
+      <svg x={GUTTER} width={axis.width} height={height} aria-hidden="true">
+        <rect class="well" width={axis.width} height={height} />
+        <path
+          class="grid"
+          d={[
+            ...axis.ticks.map(({ x }) => `M${x} 0v${height}`),
+            ...ticks.map(({ y }) => `M0 ${y}h${axis.width}`),
+          ].join("")}
+        />
+        {props.children}
+      </svg>
+    </svg>
+  );
+}
+
+export function Legend({ items }: { items: [color: number, text: string][] }) {
+  return (
+    <span class="legend">
+      {items.map(([color, text]) => (
+        <span key={text} class={`series-${color}`}>
+          {text}
+        </span>
+      ))}
+    </span>
+  );
+}
+
+export function path(points: [x: number, y: number][]): string {
+  return points
+    .map(([x, y], at) => `${at === 0 ? "M" : "L"}${x.toFixed(1)} ${y.toFixed(1)}`)
+    .join("");
+}

@@ -1,0 +1,85 @@
+/** What the run page can ask of the worker. */
+
+import * as core from "../../pkg/pano_wasm";
+import { asProblem, stopIfCancelled } from "../problem";
+import { byteSource, type Context, type Directory } from "./directory";
+import type { Lane, ShowerColumns, ShowerPicture, ShowerSummary } from "./run-model";
+import { showerEntries } from "./runs";
+import { existing, shelf } from "./shelf";
+
+let showers: { found: core.Showers; directories: Directory[] } | undefined;
+
+function askShowers<T>(
+  context: Context,
+  call: (found: core.Showers, sources: core.ByteSource[]) => Promise<T>,
+): Promise<T> {
+  const { found, directories } = existing(showers);
+  return shelf.hold(
+    call(
+      found,
+      directories.map((directory) => byteSource(directory, context)),
+    ),
+  );
+}
+
+/** Reads all that a stream's findings need, and corrects its frame index on the way. */
+async function assess(context: Context, position: number): Promise<void> {
+  await shelf.open(position, context);
+  for (;;) {
+    const { recording, uncached } = shelf.at(position);
+    const [file]: number[] = recording.summary().filesToScan;
+    try {
+      if (file === undefined)
+        return await shelf.hold(recording.assess(byteSource(uncached, context)));
+      await shelf.scan(position, file, context);
+    } catch (thrown) {
+      if (asProblem(thrown).kind !== "mismatch") throw thrown;
+    }
+  }
+}
+
+async function computeShowers(context: Context, run: string) {
+  const positions = showerEntries(existing(shelf.contents), run);
+  for (const position of positions) await assess(context, position);
+  const inputs = new core.ShowerInputs();
+  for (const position of positions) inputs.add(shelf.at(position).recording);
+  const directories = positions.map((position) => shelf.at(position).uncached);
+  const sources = directories.map((directory) => byteSource(directory, context));
+  return { found: await core.Showers.compute(sources, inputs), directories };
+}
+
+export const runApi = {
+  assess,
+
+  async lane(context: Context, position: number): Promise<Lane> {
+    await shelf.open(position, context);
+    const { recording, directory } = shelf.at(position);
+    return shelf.hold(recording.lane(byteSource(directory, context)));
+  },
+
+  housekeepingOverview: (context: Context, run: string) =>
+    existing(shelf.contents?.overviews.get(run))(context),
+
+  async openShowers(context: Context, run: string): Promise<ShowerSummary> {
+    const store = shelf.contents?.eventsStores.get(run);
+    const next = store
+      ? { found: await core.Showers.openStore(byteSource(store, context)), directories: [store] }
+      : await computeShowers(context, run);
+    if (context.signal.aborted) next.found.free();
+    stopIfCancelled(context.signal);
+    shelf.discard(showers?.found);
+    showers = next;
+    return next.found.summary();
+  },
+
+  coincidenceSeconds: (context: Context) =>
+    askShowers(context, (found, sources) => found.coincidenceSeconds(sources)),
+
+  showerColumns: (context: Context, stream: number) =>
+    askShowers<ShowerColumns>(context, (found, sources) => found.columns(sources, stream)),
+
+  showerPictures: (context: Context, stream: number, event: number) =>
+    askShowers<ShowerPicture[]>(context, (found, sources) =>
+      found.pictures(sources, stream, event),
+    ),
+};
