@@ -9,7 +9,6 @@ use super::reader::integers;
 use crate::baseline::widen;
 use crate::io::Source;
 use crate::pff::{FIELDS, Header};
-use crate::quality::Health;
 use crate::store::{Column, Level, Store};
 use crate::stream::Frames;
 use crate::time::FrameTime;
@@ -40,12 +39,12 @@ pub struct Block {
 
 impl Block {
     /// The median seconds from one frame to the next.
-    pub fn typical_step(&self, product: Product) -> Option<f64> {
-        let (headers, times) = (vec![Header::default(); self.times.len()], self.times.clone());
-        let mut health = Health::default();
-        health.add(&Frames { headers, times, ..Frames::new(product) });
-        health.finish(product);
-        health.typical_step_seconds
+    pub fn typical_step(&self) -> Option<f64> {
+        let known: Vec<i64> = self.times.iter().filter_map(|time| time.known()).collect();
+        let mut steps: Vec<i64> = known.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        steps.retain(|&step| step > 0);
+        steps.sort_unstable();
+        steps.get(steps.len() / 2).map(|&ns| ns as f64 / 1e9)
     }
 }
 

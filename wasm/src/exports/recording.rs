@@ -83,7 +83,7 @@ impl Recording {
             ("values", Float32Array::from(&block.values[..]).into()),
             ("unixNs", BigInt64Array::from(&times[..]).into()),
             ("timeSources", Uint8Array::from(&sources[..]).into()),
-            ("typicalStep", block.typical_step(self.0.product).into()),
+            ("typicalStep", block.typical_step().into()),
             ("quabos", block.quabos.as_deref().map(Uint8Array::from).into()),
             ("headers", headers.map(header_fields).into()),
             ("missing", block.missing.as_deref().map(Uint8Array::from).into()),
