@@ -9,7 +9,7 @@ export interface RateSteps {
   edges: number[];
   /** In Hz, by quabo and last for triggers whose quabo is not known; absent if there are none. */
   series: (number[] | undefined)[];
-  /** Short times far over the rate around them, which a step would flatten. */
+  /** Short times far over the rate around them, which `series` leave out. */
   peaks: { start: number; end: number; rate: number }[];
 }
 
@@ -20,7 +20,7 @@ interface Bin {
 }
 
 /** A step is widened until it holds about this many triggers, but only to this share of the view. */
-const TRIGGERS_IN_A_STEP = 40;
+const TRIGGERS_IN_A_STEP = 120;
 const WIDEST_STEP = 1 / 40;
 const PEAK_TIMES_STEP = 4;
 const LEAST_PEAK_TRIGGERS = 30;
@@ -64,33 +64,33 @@ export function rateSteps(lane: Lane, span: Interval, view: Interval, columns: n
       end: Math.min(bin.end, span[1]),
     }))
     .filter(({ start, end }) => end >= from && start <= to);
-  const rates = [0, 1, 2, 3, 4].map(() => new Array<number>(steps).fill(0));
   const stepOf = (time: number) =>
     Math.max(0, Math.min(steps - 1, Math.floor((time - from) / width)));
-  for (const { start, end, counts } of bins) {
-    for (let step = stepOf(start); step <= stepOf(end); step++) {
-      const overlap =
-        Math.min(end, from + (step + 1) * width) - Math.max(start, from + step * width);
-      const share = end > start ? Math.max(0, overlap) / (end - start) : 1;
-      rates.forEach((series, quabo) => {
-        series[step] = (series[step] ?? 0) + (share * (counts[quabo] ?? 0)) / width;
-      });
+  const ratesOf = (bins: Bin[]) => {
+    const rates = [0, 1, 2, 3, 4].map(() => new Array<number>(steps).fill(0));
+    for (const { start, end, counts } of bins) {
+      for (let step = stepOf(start); step <= stepOf(end); step++) {
+        const overlap =
+          Math.min(end, from + (step + 1) * width) - Math.max(start, from + step * width);
+        const share = end > start ? Math.max(0, overlap) / (end - start) : 1;
+        rates.forEach((series, quabo) => {
+          series[step] = (series[step] ?? 0) + (share * (counts[quabo] ?? 0)) / width;
+        });
+      }
     }
-  }
-  const peaks = bins
-    .filter(({ counts }) => sum(counts) >= LEAST_PEAK_TRIGGERS)
-    .map(({ start, end, counts }) => ({
-      start,
-      end,
-      rate: sum(counts) / Math.max(end - start, bin_seconds, 1e-6),
-    }))
-    .filter(
-      ({ start, rate }) =>
-        rate > PEAK_TIMES_STEP * sum(rates.map((series) => series[stepOf(start)] ?? 0)),
-    );
+    return rates;
+  };
+  const withPeaks = ratesOf(bins);
+  const rateIn = ({ start, end, counts }: Bin) =>
+    sum(counts) / Math.max(end - start, bin_seconds, 1e-6);
+  const isPeak = (bin: Bin) =>
+    sum(bin.counts) >= LEAST_PEAK_TRIGGERS &&
+    rateIn(bin) > PEAK_TIMES_STEP * sum(withPeaks.map((series) => series[stepOf(bin.start)] ?? 0));
+  // Left in, half a second's burst would look like a high rate for the whole of its step.
+  const rates = ratesOf(bins.filter((bin) => !isPeak(bin)));
   return {
     edges: Array.from({ length: steps + 1 }, (_, step) => from + step * width),
     series: rates.map((series) => (series.some((rate) => rate > 0) ? series : undefined)),
-    peaks,
+    peaks: bins.filter(isPeak).map((bin) => ({ ...bin, rate: rateIn(bin) })),
   };
 }

@@ -58,11 +58,11 @@ function TopBar({ withOpeners }: { withOpeners: boolean }) {
       {library.catalog.value?.isRun && (
         <button
           type="button"
-          class="whole-run"
+          class="to-run-page"
           disabled={position === undefined}
           onClick={() => showRun()}
         >
-          Whole run
+          Run page
         </button>
       )}
       {entries.length > 0 && (

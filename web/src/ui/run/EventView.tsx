@@ -100,7 +100,7 @@ function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
         ))}
       </svg>
       {limits && (
-        <div class="key muted">
+        <div class="color-key muted">
           {count(limits.low)}{" "}
           <span style={{ background: `linear-gradient(to right, ${colors})` }} />{" "}
           {count(limits.high)} ADC
@@ -109,7 +109,7 @@ function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
       <figcaption>
         size {shape.size.toFixed(1)} in {shape.n_pixels} pixels{shape.flooded && ", flooded"}
         {length !== null &&
-          `; length ${decimal(length)}, width ${decimal(width ?? 0)}, ψ ${(psi ?? 0).toFixed(1)}°`}{" "}
+          `; length ${decimal(length)}, width ${decimal(width ?? 0)}, ψ\u00a0${(psi ?? 0).toFixed(1)}°`}{" "}
         {stream && firstFrame !== null && (
           <button
             type="button"
