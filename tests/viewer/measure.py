@@ -9,8 +9,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from playwright.sync_api import expect, sync_playwright
 
+from benchmark.inputs import write_triggers
 from support.binary import pano
 from support.pff import make_stream
 from viewer.host import hosting
@@ -18,6 +20,7 @@ from viewer.page import SITE, Viewer, launch
 
 TILE_FRAMES, TILES, REPEATS = 20_000, 100, 5
 LAST = TILE_FRAMES * TILES - 1
+TABLE_ROWS = 1_000_000
 
 #: Notes, on the page's own clock, when each input happens and when each text is first drawn.
 WATCH = """
@@ -29,6 +32,7 @@ new MutationObserver(() => {
   const frame = document.querySelector("[data-testid=frame]")?.textContent;
   const states = {
     [`frame ${frame}`]: true,
+    table: document.querySelector("[data-testid=showers]"),
     curve: document.querySelector(".light-curve canvas"),
     checked: document.querySelector("[data-testid=quabos]"),
     l1: document.querySelector("[data-testid=color-ticks] li")
@@ -48,6 +52,12 @@ COUNT_FRAMES = """() => new Promise((done) => {
     else done((frames.size - 1) / (now - start) * 1000);
   };
   requestAnimationFrame(look);
+})"""
+#: Seconds from a click on a button until the page has been drawn again.
+TIME_CLICK = """(button) => new Promise((done) => {
+  const start = performance.now();
+  button.click();
+  requestAnimationFrame(() => setTimeout(() => done((performance.now() - start) / 1000)));
 })"""
 
 
@@ -83,7 +93,27 @@ def measure_link(viewer, host, store):
     return {**figures, "playback, frames a second": viewer.page.evaluate(COUNT_FRAMES)}
 
 
+def measure_table(viewer, host, manifest):
+    viewer.open(host.url(manifest))
+    viewer.page.get_by_role("button", name="Load the table").click()
+    figures = {"table, loading (s)": seconds_until(viewer, "table")}
+    viewer.enter("Pixels ≥", 0)
+    expect(viewer["shower-count"]).to_contain_text(f"of {TABLE_ROWS:,}")
+    for name in ["by a new column", "turned round"]:
+        figures[f"table, sorted {name} (s)"] = viewer.button("Pixels").evaluate(TIME_CLICK)
+    return figures
+
+
+def make_events(scratch):
+    """The manifest of an events store."""
+    run = scratch / "triggers.pffd"
+    write_triggers(run, np.arange(TABLE_ROWS) * 10**7)
+    pano("events", run, scratch / "events")
+    return next(scratch.glob("events/*-meta/manifest.json"))
+
+
 def main(scratch):
+    manifest = make_events(scratch)
     run, stream = scratch / "night.pffd", make_stream("img16", TILE_FRAMES)
     (path,) = stream.write(run)
     tile = path.read_bytes()
@@ -94,7 +124,11 @@ def main(scratch):
     store = scratch / "L1" / stream.store_name(run, "L1")
     with sync_playwright() as playwright, hosting(SITE) as site, hosting(scratch) as host:
         browser = launch(playwright)
-        for measure, arguments in [(measure_link, (host, store)), (measure_file, (path,))]:
+        for measure, arguments in [
+            (measure_link, (host, store)),
+            (measure_table, (host, manifest)),
+            (measure_file, (path,)),
+        ]:
             results = []
             for _ in range(REPEATS):
                 with browser.new_context(viewport={"width": 1440, "height": 900}) as context:

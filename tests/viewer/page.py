@@ -59,15 +59,30 @@ class Viewer:
         self.page.goto(f"{self.address}?{urlencode(parameters)}")
 
     def pick(self, *paths):
-        """Opens files, or one folder, with the ordinary file inputs."""
+        """Opens files, or one folder, with the ordinary file inputs, and goes to their frames."""
         self.open()
         label = "Open folder" if Path(paths[0]).is_dir() else "Open files"
         self.page.get_by_label(label).set_input_files(paths)
+        self.go_on_to_frames()
 
     def drop(self, *paths):
+        self.drop_run(*paths)
+        self.go_on_to_frames()
+
+    def drop_run(self, *paths):
         self.open()
         expect(self.button("Try sample data")).to_be_visible()
         self.drop_here(*paths)
+
+    def go_on_to_frames(self):
+        """Goes to the first stream, if what was opened starts on the run page."""
+        streams = self.page.get_by_role("combobox", name="Stream", exact=True)
+        expect(streams.or_(self.canvas).or_(self.problem).first).to_be_visible()
+        if self["run-page"].count():
+            streams.select_option(index=1)
+
+    def wait_for_run(self):
+        expect(self["run-page"]).to_have_attribute("aria-busy", "false")
 
     def drop_here(self, *paths):
         session = self.page.context.new_cdp_session(self.page)

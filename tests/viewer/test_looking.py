@@ -135,8 +135,12 @@ def test_sample_data_fits_the_screen_and_needs_no_other_host(viewer, site, width
     viewer.page.emulate_media(color_scheme=scheme)
     viewer.open()
     viewer.button("Try sample data").click()
+    viewer.wait_for_run()
+    expect(viewer["camera"].nth(1)).to_be_visible()
+    assert viewer.page.evaluate("document.documentElement.scrollWidth") <= width
+    viewer.go_on_to_frames()
     viewer.wait_for_passes()
-    expect(viewer.page.get_by_label("Stream", exact=True).locator("option")).to_have_count(4)
+    expect(viewer.page.get_by_label("Stream", exact=True).locator("option")).to_have_count(6)
     expect(viewer.page.locator(".light-curve .labels .x").nth(1)).to_have_text(re.compile(r"\d"))
     assert viewer.page.evaluate("document.documentElement.scrollWidth") <= width
     assert all(url.startswith(site.removesuffix("index.html")) for url in requests)

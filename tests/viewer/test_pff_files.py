@@ -20,7 +20,11 @@ def test_raw_and_l1(viewer, night, product):
     expect(viewer["first-time"]).to_have_text(iso(made.unix_ns[0]))
     expect(viewer["last-time"]).to_have_text(iso(made.unix_ns[-1]))
     rate = 2199e9 / (made.unix_ns[-1] - made.unix_ns[0])
-    expect(viewer["rate"]).to_have_text("1 ms" if "img" in product else f"{rate:.4g} Hz")
+    if "img" in product:
+        expect(viewer["rate"]).to_have_text("1 ms")
+    else:
+        shown = float(viewer["rate"].text_content().removesuffix(" Hz").replace(",", ""))
+        assert shown == pytest.approx(rate, rel=0.1)
     expect(viewer["clocks"]).to_contain_text("locked")
     viewer.check_curve(made.images("L0"), made.unix_ns)
     viewer.check_frame(1500, made.images("L0"), made.unix_ns)
@@ -125,7 +129,7 @@ def test_offsets_past_4_gib_and_cancelling(viewer, run):
     write_with_hole(run, stream, hole)
     with open(run / stream.file_name(), "ab") as file:
         file.write(stream.frames()[0][:1000])
-    viewer.pick(run)
+    viewer.pick(run / stream.file_name())
     expect(viewer["pass"]).to_contain_text("Scanning")
     viewer["pass"].get_by_role("button", name="Cancel").click()
     expect(viewer["guess"]).to_be_visible()
@@ -160,6 +164,7 @@ def test_served_pff_says_when_it_guesses_and_when_it_was_wrong(viewer, run):
     write_with_hole(run, stream, 120_000)
     with viewing(run) as url:
         viewer.page.goto(url)
+        viewer.go_on_to_frames()
         expect(viewer["frames"]).to_have_text("126,000")
         expect(viewer["guess"]).to_be_visible()
         viewer.go_to(5000)

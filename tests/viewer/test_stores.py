@@ -100,7 +100,7 @@ def test_manifest_lists_the_stores_and_the_link_keeps_the_choice(viewer, host, r
     pano("convert", run, out)
     viewer.open()
     viewer.enter("Address of a store or a manifest", host.url(*out.glob("*-meta/manifest.json")))
-    expect(viewer["stream"]).to_have_text("img8, module 1")
+    expect(viewer.card("Lane of img8, module 1")).to_be_visible()
     viewer.choose("Stream", "ph1024, module 7, L0")
     viewer.check_frame(39, streams[1].images, reference.times(streams[1])[0])
     viewer.page.wait_for_url("**frame=39**")
@@ -177,6 +177,7 @@ def test_view_serves_a_store_and_a_run(viewer, night):
     for location, level in [(made.store("L1"), "L1"), (made.run, "L0")]:
         with viewing(location) as url:
             viewer.page.goto(url)
+            viewer.go_on_to_frames()
             viewer.check_frame(1500, made.images(level), made.unix_ns)
             if level == "L0":
                 viewer.button("Read every frame").click()
