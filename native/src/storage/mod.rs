@@ -67,7 +67,9 @@ impl Storage {
             |why: &str| Err(Failure::WrongCall(format!("cannot write to {location}: {why}")));
         let dir = self.open(location)?;
         match location {
-            Location::Http(_) => return refuse("HTTP is read-only and cannot be written; use a path or s3://"),
+            Location::Http(_) => {
+                return refuse("HTTP is read-only and cannot be written; use a path or s3://");
+            }
             Location::S3 { .. } => drop(dir.entries()?),
             Location::Disk(path) => {
                 let nearest = path.ancestors().find(|path| path.exists());
