@@ -6,14 +6,13 @@ use futures::future::{OptionFuture, try_join_all, try_join4};
 
 use super::Recording;
 use super::reader::integers;
+use crate::Result;
 use crate::baseline::widen;
 use crate::io::Source;
 use crate::pff::{FIELDS, Header};
 use crate::store::{Column, Level, Store};
-use crate::stream::Frames;
 use crate::time::FrameTime;
 use crate::zarr::DataType;
-use crate::{Product, Result};
 
 /// Frames in a block, unless a store's chunks suggest another number.
 const BLOCK_FRAMES: u64 = 1024;
