@@ -18,7 +18,7 @@ from support.pff import make_stream
 from viewer.host import hosting
 from viewer.page import SITE, Viewer, launch
 
-TILE_FRAMES, TILES, REPEATS = 20_000, 100, 5
+TILE_FRAMES, TILES, REPEATS = 20_000, 100, 3
 LAST = TILE_FRAMES * TILES - 1
 TABLE_ROWS = 1_000_000
 
