@@ -90,7 +90,10 @@ impl WorkerOrder {
     }
 
     fn carry_out(&self, runtime: &Handle, reply: &mut WorkerReply) -> pano_core::Result<()> {
-        let storage = Storage::new(runtime, self.access, self.tuning);
+        let mut storage = Storage::new(runtime, self.access, self.tuning);
+        if !self.tasks.is_empty() {
+            storage = storage.with_servers_known_to_be_up();
+        }
         let open = |address: &String| storage.open(&address.parse().map_err(Error::Setting)?);
         for address in &self.must_see {
             check_is_visible(&open(address)?)?;

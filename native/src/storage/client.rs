@@ -1,144 +1,99 @@
-//! Requests to S3 or a web server, with time limits and retries.
+//! Requests to S3 or a web server.
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use bytes::Bytes;
-use futures::TryStreamExt;
-use object_store::http::HttpBuilder;
+use object_store::http::{HttpBuilder, HttpStore};
+use object_store::list::{PaginatedListOptions, PaginatedListStore};
 use object_store::multipart::{MultipartStore, PartId};
 use object_store::path::Path;
-use object_store::{
-    Certificate, ClientOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutPayload, RetryConfig,
-};
+use object_store::{ListResult, ObjectMeta, ObjectStore, ObjectStoreExt, PutPayload};
 use pano_core::{Error, Result};
+use url::Url;
 
+use super::aws::variable;
+use super::connection::{self, Connection};
 use super::fault::Fault;
-use super::s3::{self, Access, variable};
+use super::patience::{self, Patience};
+use super::s3::Bucket;
 use super::{Entries, Location, Object, Objects};
 
-/// A request gets this long, and more for each byte in flight. `PANO_TIMEOUT` replaces it.
-const TIMEOUT_SECONDS: f64 = 20.0;
-/// The slowest link that needs no second attempt: 1 Mbit/s.
-const SLOWEST_BYTES_PER_SECOND: f64 = 125e3;
-/// Attempts at a server that is known to be there: a minute of back-off.
-const ATTEMPTS: u32 = 12;
-/// Attempts, and the time for each, at one that is not.
-const FIRST_ATTEMPTS: u32 = 4;
-const FIRST_TIMEOUT: Duration = Duration::from_secs(5);
+/// A request may follow a bucket to its region, and then find its credentials expired.
+const MOST_ADAPTATIONS: usize = 2;
 
 pub(super) struct Client {
-    store: Arc<dyn ObjectStore>,
-    /// The same store, if it is S3.
-    in_parts: Option<Arc<dyn MultipartStore>>,
-    server: String,
-    timeout_seconds: f64,
-    attempts: u32,
-    /// The server has answered, and has not been given up on since.
-    is_up: AtomicBool,
+    server: Server,
+    patience: Patience,
     ignores_ranges: AtomicBool,
-    bytes_in_flight: AtomicU64,
+}
+
+enum Server {
+    S3(Bucket),
+    Web { store: Arc<HttpStore>, origin: String },
 }
 
 impl Client {
-    pub(super) fn connect(location: &Location, access: Access) -> Result<Self, String> {
-        let mut options = ClientOptions::new()
-            .with_allow_http(true)
-            .with_timeout_disabled()
-            .with_content_type_for_suffix("json", "application/json");
-        if let Some(bundle) = variable("AWS_CA_BUNDLE") {
-            let pem = std::fs::read(&bundle)
-                .map_err(|error| format!("AWS_CA_BUNDLE {bundle}: {error}"))?;
-            let roots =
-                Certificate::from_pem_bundle(&pem).map_err(|error| format!("{bundle}: {error}"))?;
-            options = roots.into_iter().fold(options, ClientOptions::with_root_certificate);
-        }
-        // `request` retries instead, because its time limit grows with the bytes to move.
-        let retry = RetryConfig { max_retries: 0, ..RetryConfig::default() };
-        match location {
-            Location::S3 { bucket, .. } => {
-                let (client, server) = s3::client(bucket, access, options, retry)?;
-                let client = Arc::new(client);
-                Ok(Self { in_parts: Some(client.clone()), ..Self::over(client, server)? })
-            }
-            Location::Http(url) => {
-                let mut root = url.clone();
-                root.set_path("");
-                let builder = HttpBuilder::new()
-                    .with_url(root)
-                    .with_client_options(options)
-                    .with_retry(retry);
-                let client = builder.build().map_err(|_| "this URL cannot be used")?;
-                Self::over(Arc::new(client), url.origin().ascii_serialization())
-            }
-            Location::Disk(_) => Err("it is not remote".to_owned()),
-        }
+    pub(super) fn of_bucket(bucket: Bucket, patience: Patience) -> Self {
+        Self { server: Server::S3(bucket), patience, ignores_ranges: AtomicBool::new(false) }
     }
 
-    /// `server` names the other end in messages.
-    pub(super) fn over(store: Arc<dyn ObjectStore>, server: String) -> Result<Self, String> {
-        let timeout = variable("PANO_TIMEOUT")
-            .map(|text| text.parse().ok().filter(|s| (0.01..1e6).contains(s)));
-        let attempts = variable("AWS_MAX_ATTEMPTS").map(|text| text.parse().ok());
-        Ok(Self {
-            store,
-            in_parts: None,
-            server,
-            timeout_seconds: timeout
-                .unwrap_or(Some(TIMEOUT_SECONDS))
-                .ok_or("PANO_TIMEOUT must be seconds")?,
-            attempts: attempts
-                .unwrap_or(Some(ATTEMPTS))
-                .ok_or("AWS_MAX_ATTEMPTS must be a number")?,
-            is_up: AtomicBool::new(false),
-            ignores_ranges: AtomicBool::new(false),
-            bytes_in_flight: AtomicU64::new(0),
-        })
+    pub(super) fn of_web_server(url: &Url, patience: Patience) -> Result<Self, String> {
+        let mut root = url.clone();
+        root.set_path("");
+        let http = connection::http_client(variable("AWS_CA_BUNDLE"))?;
+        let builder = HttpBuilder::new()
+            .with_url(root)
+            .with_client_options(connection::options())
+            .with_http_connector(Connection::new(http))
+            .with_retry(patience::no_retries());
+        let store = Arc::new(builder.build().map_err(|_| "this URL cannot be used")?);
+        let server = Server::Web { store, origin: url.origin().ascii_serialization() };
+        Ok(Self { server, patience, ignores_ranges: AtomicBool::new(false) })
+    }
+
+    /// Such a server sends a whole object for each read.
+    pub(super) fn ignores_ranges(&self) -> bool {
+        self.ignores_ranges.load(Relaxed)
     }
 
     pub(super) async fn read(&self, at: &Location, range: Range<u64>) -> Result<Bytes> {
         let path = &path(at)?;
-        if !self.ignores_ranges.load(Relaxed) {
+        if !self.ignores_ranges() {
             // Callers ask for more than a small object holds, so few bytes are expected of it.
             let expected =
                 if path.extension() == Some("json") { 0 } else { range.end - range.start };
-            match self.request(expected, || self.store.get_range(path, range.clone())).await {
+            let get = || async { self.store().get_range(path, range.clone()).await };
+            match self.request(expected, get).await {
                 Err(Fault::PastEnd) => return Ok(Bytes::new()),
-                Err(Fault::RangesIgnored) => self.ignores_ranges.store(true, Relaxed),
+                Err(Fault::RangesIgnored) => {}
                 other => return other.map_err(|fault| self.explain(at, fault)),
             }
         }
-        let get = || async { self.store.get(path).await?.bytes().await };
-        let whole = self.request(64 << 20, get).await.map_err(|fault| self.explain(at, fault))?;
+        let get = || async { self.store().get(path).await?.bytes().await };
+        let whole = self.request_at(at, 64 << 20, get).await?;
         let within = |offset: u64| offset.min(whole.len() as u64) as usize;
-        Ok(whole.slice(within(range.start)..within(range.end)))
+        let wanted = whole.slice(within(range.start)..within(range.end));
+        self.ignores_ranges.fetch_or(wanted.len() < whole.len(), Relaxed);
+        Ok(wanted)
     }
 
     pub(super) async fn size(&self, at: &Location) -> Result<u64> {
         let path = &path(at)?;
-        let head = self.request(0, || self.store.head(path)).await;
-        head.map(|object| object.size).map_err(|fault| self.explain(at, fault))
+        Ok(self.request_at(at, 0, || async { self.store().head(path).await }).await?.size)
     }
 
     /// One PUT, which a kill cannot leave half done and which is safe to repeat.
     pub(super) async fn put(&self, at: &Location, payload: PutPayload) -> Result<()> {
-        let (path, bytes) = (&path(at)?, payload.content_length() as u64);
-        let put = self.request(bytes, || self.store.put(path, payload.clone())).await;
-        put.map(drop).map_err(|fault| self.explain(at, fault))
-    }
-
-    fn in_parts(&self, at: &Location) -> Result<(&dyn MultipartStore, Path)> {
-        let read_only = || Error::Io { location: at.to_string(), reason: "it is read-only".into() };
-        Ok((self.in_parts.as_deref().ok_or_else(read_only)?, path(at)?))
+        let ((bucket, path), bytes) = (&self.writable(at)?, payload.content_length() as u64);
+        let put = || async { bucket.client().put(path, payload.clone()).await };
+        self.request_at(at, bytes, put).await.map(drop)
     }
 
     pub(super) async fn begin_parts(&self, at: &Location) -> Result<String> {
-        let (store, path) = &self.in_parts(at)?;
-        self.request(0, || store.create_multipart(path))
-            .await
-            .map_err(|fault| self.explain(at, fault))
+        let (bucket, path) = &self.writable(at)?;
+        self.request_at(at, 0, || async { bucket.client().create_multipart(path).await }).await
     }
 
     pub(super) async fn put_part(
@@ -148,9 +103,9 @@ impl Client {
         number: usize,
         part: PutPayload,
     ) -> Result<PartId> {
-        let ((store, path), bytes) = (&self.in_parts(at)?, part.content_length() as u64);
-        let put = self.request(bytes, || store.put_part(path, id, number, part.clone())).await;
-        put.map_err(|fault| self.explain(at, fault))
+        let ((bucket, path), bytes) = (&self.writable(at)?, part.content_length() as u64);
+        let put = || async { bucket.client().put_part(path, id, number, part.clone()).await };
+        self.request_at(at, bytes, put).await
     }
 
     pub(super) async fn join_parts(
@@ -159,23 +114,21 @@ impl Client {
         id: &String,
         parts: &[PartId],
     ) -> Result<()> {
-        let (store, path) = &self.in_parts(at)?;
+        let (bucket, path) = &self.writable(at)?;
         // Some servers copy every part before they answer.
         let as_slow_as = parts.len() as u64 * (1 << 20);
-        let join = self.request(as_slow_as, || store.complete_multipart(path, id, parts.to_vec()));
-        join.await.map(drop).map_err(|fault| self.explain(at, fault))
+        let join = || async { bucket.client().complete_multipart(path, id, parts.to_vec()).await };
+        self.request_at(at, as_slow_as, join).await.map(drop)
     }
 
     pub(super) async fn drop_parts(&self, at: &Location, id: &String) -> Result<()> {
-        let (store, path) = &self.in_parts(at)?;
-        self.request(0, || store.abort_multipart(path, id))
-            .await
-            .map_err(|fault| self.explain(at, fault))
+        let (bucket, path) = &self.writable(at)?;
+        self.request_at(at, 0, || async { bucket.client().abort_multipart(path, id).await }).await
     }
 
     pub(super) async fn delete(&self, at: &Location) -> Result<()> {
-        let path = &path(at)?;
-        match self.request(0, || self.store.delete(path)).await {
+        let (bucket, path) = &self.writable(at)?;
+        match self.request(0, || async { bucket.client().delete(path).await }).await {
             Ok(()) | Err(Fault::NotFound) => Ok(()),
             Err(fault) => Err(self.explain(at, fault)),
         }
@@ -183,98 +136,100 @@ impl Client {
 
     /// Every object below `at`, by key from there.
     pub(super) async fn walk(&self, at: &Location) -> Result<Objects> {
-        let prefix = &listable(at)?;
-        // A night's store lists in a hundred pages, which take as long as some megabytes.
-        let list = self.request(4 << 20, || self.store.list(Some(prefix)).try_collect::<Vec<_>>());
-        let objects = list.await.map_err(|fault| self.explain(at, fault))?;
-        Ok(objects.iter().filter_map(|object| entry(prefix, object)).collect())
+        Ok(self.list(at, None).await?.files)
     }
 
     pub(super) async fn entries(&self, at: &Location) -> Result<Entries> {
-        let prefix = &listable(at)?;
-        let list = self.request(0, || self.store.list_with_delimiter(Some(prefix))).await;
-        let list = list.map_err(|fault| self.explain(at, fault))?;
-        Ok(Entries {
-            files: list.objects.iter().filter_map(|object| entry(prefix, object)).collect(),
-            directories: list
-                .common_prefixes
-                .iter()
-                .filter_map(|p| Some(p.filename()?.to_owned()))
-                .collect(),
-            unreadable: Vec::new(),
-        })
+        self.list(at, Some("/")).await
+    }
+
+    /// A night's store lists in a hundred pages, so each page is a request of its own to retry.
+    async fn list(&self, at: &Location, delimiter: Option<&'static str>) -> Result<Entries> {
+        let Server::S3(bucket) = &self.server else {
+            let reason = "HTTP cannot list a directory; give a store's own URL, or use s3://";
+            return Err(Error::Io { location: at.to_string(), reason: reason.to_owned() });
+        };
+        let folder = path(at)?;
+        let prefix = (!folder.as_ref().is_empty()).then(|| format!("{folder}/"));
+        let mut options =
+            PaginatedListOptions { delimiter: delimiter.map(Into::into), ..Default::default() };
+        let mut entries = Entries::default();
+        loop {
+            let list =
+                || async { bucket.client().list_paginated(prefix.as_deref(), options.clone()).await };
+            let page = self.request_at(at, 0, list).await?;
+            let ListResult { objects, common_prefixes, .. } = page.result;
+            entries.files.extend(objects.iter().filter_map(|object| entry(&folder, object)));
+            let directories = common_prefixes.iter().filter_map(Path::filename);
+            entries.directories.extend(directories.map(str::to_owned));
+            options.page_token = page.page_token.filter(|token| !token.is_empty());
+            if options.page_token.is_none() {
+                return Ok(entries);
+            }
+        }
+    }
+
+    fn store(&self) -> Arc<dyn ObjectStore> {
+        match &self.server {
+            Server::S3(bucket) => Arc::new(bucket.client()),
+            Server::Web { store, .. } => store.clone(),
+        }
+    }
+
+    fn writable(&self, at: &Location) -> Result<(&Bucket, Path)> {
+        match &self.server {
+            Server::S3(bucket) => Ok((bucket, path(at)?)),
+            Server::Web { .. } => {
+                Err(Error::Io { location: at.to_string(), reason: "it is read-only".to_owned() })
+            }
+        }
+    }
+
+    /// The other end, in messages.
+    fn name(&self) -> String {
+        match &self.server {
+            Server::S3(bucket) => bucket.server(),
+            Server::Web { origin, .. } => origin.clone(),
+        }
+    }
+
+    async fn request_at<T, F>(&self, at: &Location, bytes: u64, send: impl Fn() -> F) -> Result<T>
+    where
+        F: Future<Output = object_store::Result<T>>,
+    {
+        self.request(bytes, send).await.map_err(|fault| self.explain(at, fault))
     }
 
     async fn request<T, F>(&self, bytes: u64, send: impl Fn() -> F) -> Result<T, Fault>
     where
         F: Future<Output = object_store::Result<T>>,
     {
-        let (mut attempt, mut timeouts) = (0, 0);
-        loop {
-            let was_up = self.is_up.load(Relaxed);
-            self.bytes_in_flight.fetch_add(bytes, Relaxed);
-            let answer = tokio::select! {
-                answer = send() => Some(answer),
-                () = self.time_limit(timeouts, !was_up && bytes == 0) => None,
-            };
-            self.bytes_in_flight.fetch_sub(bytes, Relaxed);
-            timeouts += u32::from(answer.is_none());
-            let result = match answer {
-                Some(answer) => answer.map_err(|error| Fault::of(&error, &self.server)),
-                None => Err(Fault::Unreachable("timed out".to_owned())),
-            };
-            let attempts = match &result {
-                Err(Fault::Unreachable(_)) if !was_up && timeouts > 1 => 0,
-                Err(Fault::Unreachable(_)) if !was_up => FIRST_ATTEMPTS,
-                Err(Fault::Unreachable(_) | Fault::Busy(_)) => self.attempts,
-                _ => {
-                    self.is_up.store(true, Relaxed);
+        let attempt = || async { send().await.map_err(|error| Fault::of(&error, &self.name())) };
+        if let Server::S3(bucket) = &self.server {
+            for _ in 0..MOST_ADAPTATIONS {
+                let sent = bucket.sending().await.map_err(Fault::Refused)?;
+                let result = self.patience.keep_trying(bytes, attempt).await;
+                let Err(Fault::NotAdmitted { region, .. }) = &result else { return result };
+                if !bucket.adapt(&sent, region.as_deref()).await {
                     return result;
                 }
-            };
-            attempt += 1;
-            if attempt >= attempts.min(self.attempts) {
-                self.is_up.store(false, Relaxed);
-                return result;
             }
-            let pause = (0.05 * 2_f64.powi(attempt.min(16) as i32)).min(15.0);
-            tokio::time::sleep(Duration::from_secs_f64(pause * (0.75 + fastrand::f64() / 2.0)))
-                .await;
         }
-    }
-
-    /// Ends when an attempt has had its time. That doubles with each timeout, and grows
-    /// with the bytes that share the link, so a slow link is never taken for a dead one for long.
-    async fn time_limit(&self, timeouts: u32, is_first_contact: bool) {
-        let base = Duration::from_secs_f64(self.timeout_seconds);
-        if is_first_contact {
-            return tokio::time::sleep(base.min(FIRST_TIMEOUT)).await;
-        }
-        let (started, mut most_bytes) = (tokio::time::Instant::now(), 0);
-        loop {
-            most_bytes = self.bytes_in_flight.load(Relaxed).max(most_bytes);
-            let transfer = most_bytes as f64 / SLOWEST_BYTES_PER_SECOND / TIMEOUT_SECONDS;
-            if started.elapsed() > base.mul_f64(1.0 + transfer) * (1 << timeouts.min(6)) {
-                return;
-            }
-            tokio::time::sleep(base / 8).await;
-        }
+        self.patience.keep_trying(bytes, attempt).await
     }
 
     fn explain(&self, at: &Location, fault: Fault) -> Error {
+        let server = self.name();
         let reason = match fault {
             Fault::NotFound => return Error::Missing { location: at.to_string() },
             Fault::Busy(answer) => {
                 format!("{}, again and again; try the same command later", answer.trim_end())
             }
             Fault::Unreachable(cause) => {
-                format!(
-                    "cannot reach {} ({cause}); check the endpoint and the network",
-                    self.server
-                )
+                format!("cannot reach {server} ({cause}); check the endpoint and the network")
             }
-            Fault::Refused(reason) => reason,
-            Fault::PastEnd | Fault::RangesIgnored => format!("{} gave an odd answer", self.server),
+            Fault::Refused(reason) | Fault::NotAdmitted { reason, .. } => reason,
+            Fault::PastEnd | Fault::RangesIgnored => format!("{server} gave an odd answer"),
         };
         Error::Io { location: at.to_string(), reason }
     }
@@ -291,15 +246,6 @@ fn path(at: &Location) -> Result<Path> {
         location: at.to_string(),
         reason: format!("{error}; rename it"),
     })
-}
-
-fn listable(at: &Location) -> Result<Path> {
-    if let Location::Http(_) = at {
-        let reason =
-            "HTTP cannot list a directory; give a store's own URL, or use s3://".to_owned();
-        return Err(Error::Io { location: at.to_string(), reason });
-    }
-    path(at)
 }
 
 fn entry(prefix: &Path, object: &ObjectMeta) -> Option<(String, Object)> {

@@ -7,14 +7,15 @@ use axum::body::Bytes;
 use axum::extract::State;
 use axum::http::{HeaderMap, Method, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
-use object_store::aws::AmazonS3Builder;
 use pano_core::Error;
 use parking_lot::Mutex;
 use percent_encoding::percent_decode_str;
 use tokio::runtime::Runtime;
 
 use super::client::Client;
+use super::patience::Patience;
 use super::remote::Remote;
+use super::s3::{self, Account};
 use super::{Access, Dir, Location, Objects, Storage, Tuning};
 
 fn storage(runtime: &Runtime) -> Storage {
@@ -35,14 +36,9 @@ fn s3_conforms() {
     let endpoint = format!("http://{}", listener.local_addr().unwrap());
     let server = axum::Router::new().fallback(answer_as_s3).with_state(Bucket::default());
     runtime.spawn(axum::serve(listener, server).into_future());
-    let s3 = AmazonS3Builder::new()
-        .with_endpoint(&endpoint)
-        .with_allow_http(true)
-        .with_bucket_name("bucket")
-        .with_access_key_id("dummy")
-        .with_secret_access_key("dummy")
-        .with_disable_bulk_delete(true);
-    let client = Client::over(Arc::new(s3.build().unwrap()), endpoint).unwrap();
+    let account = Arc::new(Account::unsigned_at(endpoint.parse().unwrap()).unwrap());
+    let bucket = s3::Bucket::new(account, "bucket").unwrap();
+    let client = Arc::new(Client::of_bucket(bucket, Patience::new(true).unwrap()));
     let storage = storage(&runtime);
     let remote = Box::new(Remote::new(&storage, client));
     check(&Dir::new(storage, "s3://bucket/a b".parse().unwrap(), remote));

@@ -1,6 +1,8 @@
 //! What a failed request means. A server's reply can echo keys and tokens, so only its status
 //! and error code are ever shown.
 
+use super::aws::NoCredentials;
+
 /// Why a request failed.
 #[derive(Debug, PartialEq)]
 pub(super) enum Fault {
@@ -12,6 +14,8 @@ pub(super) enum Fault {
     Busy(String),
     /// There was no whole answer.
     Unreachable(String),
+    /// Another region, which the server may name, or fresh credentials could help.
+    NotAdmitted { reason: String, region: Option<String> },
     /// Trying again will not help; with the remedy.
     Refused(String),
 }
@@ -21,6 +25,9 @@ impl Fault {
     pub(super) fn of(error: &object_store::Error, server: &str) -> Self {
         let causes =
             std::iter::successors(Some(error as &dyn std::error::Error), |cause| cause.source());
+        if let Some(none) = causes.clone().find_map(|cause| cause.downcast_ref::<NoCredentials>()) {
+            return Self::Refused(none.to_string());
+        }
         let causes: Vec<_> = causes.map(ToString::to_string).collect();
         let text = causes.join(": ");
         let after = |mark: &str| text.split_once(mark).map(|(_, rest)| rest);
@@ -31,12 +38,15 @@ impl Fault {
         let status = after("status code: ").and_then(|rest| rest.get(..3)?.parse::<u16>().ok());
         let code = element("Code").unwrap_or("");
         let answer = format!("{server} answered {} {code}", status.unwrap_or(301));
-        let refused = |problem: &str, remedy: &str| {
-            Self::Refused(format!("{problem}: {}; {remedy}", answer.trim_end()))
+        let reason = |problem: &str, remedy: &str| format!("{problem}: {}; {remedy}", answer.trim_end());
+        let refused = |problem, remedy| Self::Refused(reason(problem, remedy));
+        let not_admitted = |problem: &str, remedy: &str| Self::NotAdmitted {
+            reason: reason(problem, remedy),
+            region: element("Region").map(str::to_owned),
         };
         let wrong_region = || {
             let region = element("Region").unwrap_or("the bucket's region");
-            refused("wrong region", &format!("set AWS_REGION to {region}"))
+            not_admitted("wrong region", &format!("set AWS_REGION to {region}"))
         };
         match (status, code) {
             (_, "NoSuchBucket") => {
@@ -50,12 +60,16 @@ impl Fault {
             )
             | (Some(301 | 307), _) => wrong_region(),
             (_, "RequestTimeTooSkewed") => refused("wrong clock", "set this machine's time"),
-            (_, "ExpiredToken") => refused("the credentials have expired", "renew them"),
+            (_, "ExpiredToken" | "TokenRefreshRequired" | "InvalidToken") => {
+                not_admitted("the credentials have expired", "renew them, and run the same command again")
+            }
+            // An answer to HEAD has no body to say why.
+            (Some(400), "") => not_admitted("request refused", "the credentials may have expired; renew them"),
             (_, "XMinioStorageFull" | "QuotaExceeded") | (Some(507), _) => {
                 refused("the storage is full", "make room and run the same command again")
             }
             (Some(401 | 403), _) => {
-                refused("access denied", "check the credentials and the bucket's policy")
+                not_admitted("access denied", "check the credentials and the bucket's policy")
             }
             (Some(404), _) => Self::NotFound,
             (Some(416), _) => Self::PastEnd,

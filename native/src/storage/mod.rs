@@ -1,16 +1,20 @@
 //! Disks, S3 and web servers behind one kind of directory.
 
+mod aws;
 mod backend;
 mod buffers;
 mod client;
+mod clients;
 #[cfg(test)]
 mod conformance;
+mod connection;
 mod dir;
 mod disk;
 mod disk_upload;
 mod fault;
 mod listing;
 mod location;
+mod patience;
 mod remote;
 mod remote_upload;
 mod s3;
@@ -22,12 +26,12 @@ use std::sync::Arc;
 use pano_core::{Error, Result};
 use tokio::runtime::Handle;
 
+pub use aws::Access;
 pub use backend::Upload;
 pub use dir::{Dir, Guard};
 pub use disk::make_writable;
 pub use listing::{Entries, Object, Objects};
 pub use location::Location;
-pub use s3::Access;
 pub use tuning::Tuning;
 
 use crate::failure::Failure;
@@ -38,6 +42,7 @@ pub struct Storage {
     pub access: Access,
     pub tuning: Tuning,
     runtime: Handle,
+    clients: Arc<clients::Clients>,
     uploads: Arc<uploads::Uploads>,
     buffers: Arc<buffers::Buffers>,
 }
@@ -48,13 +53,19 @@ impl Storage {
             access,
             tuning,
             runtime: runtime.clone(),
+            clients: Arc::default(),
             uploads: Arc::new(uploads::Uploads::new(&tuning)),
             buffers: Arc::default(),
         }
     }
 
     pub fn tuned(&self, tuning: Tuning) -> Self {
-        Self::new(&self.runtime, self.access, tuning)
+        Self { clients: self.clients.clone(), ..Self::new(&self.runtime, self.access, tuning) }
+    }
+
+    /// For a worker: its driver has reached the servers, so their silence is an outage to sit out.
+    pub fn with_servers_known_to_be_up(self) -> Self {
+        Self { clients: Arc::new(clients::Clients::of_servers_that_are_up()), ..self }
     }
 
     pub fn runtime(&self) -> &Handle {
@@ -82,12 +93,12 @@ impl Storage {
         Ok(dir)
     }
 
-    /// Sends no request yet, but fails if there are no credentials.
+    /// Sends no request to the storage yet, but fails if there are no credentials.
     pub fn open(&self, location: &Location) -> Result<Dir> {
         if let Location::Disk(_) = location {
             return Ok(Dir::new(self.clone(), location.clone(), Box::new(disk::Disk::default())));
         }
-        let client = client::Client::connect(location, self.access)
+        let client = self.clients.get(location, self.access, &self.runtime)
             .map_err(|reason| Error::Io { location: location.to_string(), reason })?;
         Ok(Dir::new(self.clone(), location.clone(), Box::new(remote::Remote::new(self, client))))
     }

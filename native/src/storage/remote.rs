@@ -28,8 +28,8 @@ pub(super) struct Remote {
 }
 
 impl Remote {
-    pub(super) fn new(storage: &Storage, client: Client) -> Self {
-        Self { storage: storage.clone(), client: Arc::new(client), is_urgent: false }
+    pub(super) fn new(storage: &Storage, client: Arc<Client>) -> Self {
+        Self { storage: storage.clone(), client, is_urgent: false }
     }
 
     async fn unless_signalled<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
@@ -83,13 +83,7 @@ impl Backend for Remote {
     }
 
     fn put<'a>(&'a self, at: &'a Location, payload: PutPayload) -> BoxFuture<'a, Result<()>> {
-        Box::pin(async move {
-            if let Location::Http(_) = at {
-                let reason = "it is read-only".to_owned();
-                return Err(Error::Io { location: at.to_string(), reason });
-            }
-            self.unless_signalled(self.client.put(at, payload)).await
-        })
+        Box::pin(self.unless_signalled(self.client.put(at, payload)))
     }
 
     fn begin_upload(&self, at: &Location) -> Result<Box<dyn Upload>> {

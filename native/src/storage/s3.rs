@@ -1,146 +1,152 @@
-//! An S3 client from the credentials and settings that AWS's own tools use.
+//! One bucket, in whichever region it turns out to be.
 
-use std::path::PathBuf;
+use std::sync::Arc;
 
-use clap::Args;
-use ini::{Ini, ParseOption};
-use object_store::aws::{AmazonS3, AmazonS3Builder};
-use object_store::{ClientOptions, RetryConfig};
-use serde::{Deserialize, Serialize};
+use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey, AwsCredential};
+use object_store::client::HttpClient;
+use parking_lot::Mutex;
 use url::Url;
 
-/// How to get into S3, where that is not by keys.
-#[derive(Args, Debug, Clone, Copy, Serialize, Deserialize)]
-#[command(next_help_heading = "S3")]
-pub struct Access {
-    /// Use no credentials, for a public bucket
-    #[arg(long, global = true)]
-    pub no_sign_request: bool,
-    /// Use the machine's or container's role
-    #[arg(long, global = true, conflicts_with = "no_sign_request")]
-    pub instance_role: bool,
-}
+use super::aws::{Access, Credentials, Profile, variable};
+use super::connection::{self, Connection};
+use super::patience;
 
-/// A client for `bucket`, and its endpoint and region in words.
-pub(super) fn client(
-    bucket: &str,
+/// What all buckets share.
+pub(super) struct Account {
     access: Access,
-    options: ClientOptions,
-    retry: RetryConfig,
-) -> Result<(AmazonS3, String), String> {
-    let profile = Profile::load()?;
-    let setting = |variables: &[&str], key: &str| {
-        variables.iter().find_map(|v| variable(v)).or(profile.get(key))
-    };
-    let region =
-        setting(&["AWS_REGION", "AWS_DEFAULT_REGION"], "region").unwrap_or("us-east-1".to_owned());
-    // Only this constructor looks for web-identity and container roles.
-    let builder =
-        if access.instance_role { AmazonS3Builder::from_env() } else { AmazonS3Builder::new() };
-    let mut builder = builder
-        .with_bucket_name(bucket)
-        .with_region(&region)
-        .with_client_options(options)
-        .with_retry(retry)
-        .with_skip_signature(access.no_sign_request)
-        // Not every server that speaks S3 has it.
-        .with_disable_bulk_delete(true);
-    let mut server = "AWS".to_owned();
-    if let Some(endpoint) =
-        setting(&["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"], "endpoint_url")
-    {
-        let url = Url::parse(&endpoint).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-        let url =
-            url.ok_or("AWS_ENDPOINT_URL must be a URL that starts with http:// or https://")?;
-        server = url.origin().ascii_serialization();
-        builder = builder.with_endpoint(format!("{server}{}", url.path().trim_end_matches('/')));
-    }
-    if !access.no_sign_request && !access.instance_role {
-        let [id, secret, token] = keys(&profile)?;
-        let (id, secret) = id.zip(secret).ok_or_else(|| profile.no_keys())?;
-        // The client panics on what cannot go into a request header.
-        if !token
-            .iter()
-            .chain([&id, &region])
-            .all(|text| text.chars().all(|c| c.is_ascii_graphic()))
-        {
-            return Err(
-                "the AWS key, token or region holds a space or an odd character; copy it again"
-                    .into(),
-            );
+    region: String,
+    endpoint: Option<Url>,
+    is_virtual_hosted: bool,
+    http: HttpClient,
+    /// `None` if requests are not signed.
+    credentials: Option<Arc<Credentials>>,
+}
+
+impl Account {
+    /// Fails if there are no credentials.
+    pub(super) async fn load(access: Access) -> Result<Self, String> {
+        let profile = Profile::load().await?;
+        let (region, endpoint) = (profile.region()?, profile.endpoint()?);
+        let http = connection::http_client(profile.setting(&["AWS_CA_BUNDLE"], "ca_bundle"))?;
+        let credentials =
+            (!access.no_sign_request).then(|| Arc::new(Credentials::new(access, http.clone())));
+        if let Some(credentials) = &credentials {
+            credentials.current().await?;
         }
-        builder = builder.with_access_key_id(id).with_secret_access_key(secret);
-        builder = token.into_iter().fold(builder, AmazonS3Builder::with_token);
+        let is_virtual_hosted = profile.is_virtual_hosted();
+        Ok(Self { access, region, endpoint, is_virtual_hosted, http, credentials })
     }
-    let client = builder.build().map_err(|error| format!("cannot set up S3: {error}"))?;
-    Ok((client, format!("{server} (region {region})")))
-}
 
-/// The key's id, its secret and a session token, all from the environment or all from the profile.
-fn keys(profile: &Profile) -> Result<[Option<String>; 3], String> {
-    let names = ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"];
-    match names.map(variable) {
-        [None, None, _] => Ok(names.map(|name| profile.get(&name.to_lowercase()))),
-        keys @ [Some(_), Some(_), _] => Ok(keys),
-        _ => Err("set both AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or neither".to_owned()),
+    #[cfg(test)]
+    pub(super) fn unsigned_at(endpoint: Url) -> Result<Self, String> {
+        Ok(Self {
+            access: Access { no_sign_request: true, instance_role: false },
+            region: "us-east-1".to_owned(),
+            endpoint: Some(endpoint),
+            is_virtual_hosted: false,
+            http: connection::http_client(None)?,
+            credentials: None,
+        })
+    }
+
+    fn client(&self, bucket: &str, region: &str, over: &Connection) -> Result<AmazonS3, String> {
+        // The first release took object_store's own variables along with this flag.
+        let builder = if self.access.instance_role {
+            AmazonS3Builder::from_env()
+        } else {
+            AmazonS3Builder::new()
+        };
+        let mut builder = builder
+            .with_bucket_name(bucket)
+            .with_region(region)
+            .with_client_options(connection::options())
+            .with_http_connector(over.clone())
+            .with_retry(patience::no_retries())
+            // Not every server that speaks S3 has it.
+            .with_disable_bulk_delete(true);
+        builder = match &self.credentials {
+            Some(credentials) => builder.with_credentials(credentials.clone()),
+            None => builder.with_skip_signature(true),
+        };
+        if let Some(payer) = variable("AWS_REQUEST_PAYER") {
+            builder = builder.with_config(AmazonS3ConfigKey::RequestPayer, payer);
+        }
+        let in_china = || Url::parse(&format!("https://s3.{region}.amazonaws.com.cn")).ok();
+        let endpoint = self.endpoint.clone().or(region.starts_with("cn-").then(in_china).flatten());
+        if let Some(mut endpoint) = endpoint {
+            if let Some(domain) = endpoint.domain().filter(|_| self.is_virtual_hosted) {
+                let host = format!("{bucket}.{domain}");
+                endpoint.set_host(Some(&host)).map_err(|error| format!("{host}: {error}"))?;
+                builder = builder.with_virtual_hosted_style_request(true);
+            }
+            let (server, path) = (endpoint.origin().ascii_serialization(), endpoint.path());
+            let endpoint = format!("{server}{}", path.trim_end_matches('/'));
+            builder = builder.with_config(AmazonS3ConfigKey::S3Endpoint, endpoint);
+        }
+        builder.build().map_err(|error| format!("cannot set up S3: {error}"))
     }
 }
 
-pub(super) fn variable(name: &str) -> Option<String> {
-    std::env::var(name).ok().map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
-}
-
-/// One profile's sections of the shared credentials file and config file, in that order.
-struct Profile {
+pub(super) struct Bucket {
+    account: Arc<Account>,
     name: String,
-    sections: Vec<ini::Properties>,
+    connection: Connection,
+    /// The region that requests go to, and the client for it.
+    in_region: Mutex<(String, AmazonS3)>,
 }
 
-impl Profile {
-    fn load() -> Result<Self, String> {
-        let named = variable("AWS_PROFILE").or(variable("AWS_DEFAULT_PROFILE"));
-        let name = named.clone().unwrap_or("default".to_owned());
-        let mut sections = Vec::new();
-        for (setting, file) in
-            [("AWS_SHARED_CREDENTIALS_FILE", "credentials"), ("AWS_CONFIG_FILE", "config")]
+/// What one request was sent with.
+pub(super) struct Sent {
+    region: String,
+    keys: Option<Arc<AwsCredential>>,
+}
+
+impl Bucket {
+    pub(super) fn new(account: Arc<Account>, name: &str) -> Result<Self, String> {
+        let connection = Connection::new(account.http.clone());
+        let client = account.client(name, &account.region, &connection)?;
+        let in_region = Mutex::new((account.region.clone(), client));
+        Ok(Self { account, name: name.to_owned(), connection, in_region })
+    }
+
+    pub(super) fn client(&self) -> AmazonS3 {
+        self.in_region.lock().1.clone()
+    }
+
+    /// Its endpoint and region in words.
+    pub(super) fn server(&self) -> String {
+        let endpoint = self.account.endpoint.as_ref().map(|url| url.origin().ascii_serialization());
+        format!("{} (region {})", endpoint.as_deref().unwrap_or("AWS"), self.in_region.lock().0)
+    }
+
+    /// Call just before a request.
+    pub(super) async fn sending(&self) -> Result<Sent, String> {
+        let keys = match &self.account.credentials {
+            Some(credentials) => Some(credentials.current().await?),
+            None => None,
+        };
+        Ok(Sent { region: self.in_region.lock().0.clone(), keys })
+    }
+
+    /// After a refusal, which may have named a region: whether another region or other
+    /// credentials are now in use.
+    pub(super) async fn adapt(&self, sent: &Sent, named_region: Option<&str>) -> bool {
+        let told = named_region.map(str::to_owned).or(self.connection.told_region.lock().take());
+        // It goes into a host name.
+        let is_name = |region: &String| {
+            !region.is_empty() && region.chars().all(|c| c.is_ascii_alphanumeric() || c == '-')
+        };
+        if let Some(region) = told.filter(is_name)
+            && let Ok(client) = self.account.client(&self.name, &region, &self.connection)
         {
-            let usual = || Some(std::env::home_dir()?.join(".aws").join(file));
-            let Some(path) = variable(setting).map(PathBuf::from).or_else(usual) else { continue };
-            let Ok(bytes) = std::fs::read(&path) else { continue };
-            let options = ParseOption { enabled_escape: false, ..ParseOption::default() };
-            // The parser's own message could quote a secret.
-            let ini = Ini::load_from_str_opt(&pano_core::text::decode(&bytes), options).map_err(
-                |error| format!("{}, line {}: not valid; correct it", path.display(), error.line),
-            )?;
-            let titles = [format!("profile {name}"), name.clone()];
-            sections
-                .extend(titles.into_iter().filter_map(|title| ini.section(Some(title)).cloned()));
+            *self.in_region.lock() = (region, client);
         }
-        if named.is_some() && sections.is_empty() {
-            return Err(format!(
-                "AWS_PROFILE is {name}, but the shared AWS files have no such profile"
-            ));
+        if self.in_region.lock().0 != sent.region {
+            return true;
         }
-        Ok(Self { name, sections })
-    }
-
-    fn get(&self, key: &str) -> Option<String> {
-        let mut entries = self.sections.iter().flat_map(ini::Properties::iter);
-        entries
-            .find(|(name, _)| name.trim().eq_ignore_ascii_case(key))
-            .map(|(_, value)| value.to_owned())
-    }
-
-    fn no_keys(&self) -> String {
-        let indirect = ["sso_session", "sso_start_url", "role_arn", "credential_process"];
-        if indirect.iter().any(|key| self.get(key).is_some()) {
-            return format!(
-                "profile {} has no keys of its own; set them from `aws configure export-credentials --format env`",
-                self.name
-            );
+        match self.account.credentials.as_ref().zip(sent.keys.as_ref()) {
+            Some((credentials, keys)) => credentials.replace(keys).await,
+            None => false,
         }
-        "no S3 credentials; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, \
-         or pass --no-sign-request for a public bucket or --instance-role on a cloud machine"
-            .to_owned()
     }
 }

@@ -1,0 +1,57 @@
+//! One client for each bucket or web server, however often it is opened.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tokio::runtime::Handle;
+
+use super::client::Client;
+use super::patience::Patience;
+use super::s3::{Account, Bucket};
+use super::{Access, Location};
+
+#[derive(Default)]
+pub(super) struct Clients {
+    /// Set for workers, whose driver has already reached the servers.
+    servers_are_up: bool,
+    account: Mutex<Option<Arc<Account>>>,
+    by_root: Mutex<HashMap<String, Arc<Client>>>,
+}
+
+impl Clients {
+    pub(super) fn of_servers_that_are_up() -> Self {
+        Self { servers_are_up: true, ..Self::default() }
+    }
+
+    pub(super) fn get(
+        &self,
+        location: &Location,
+        access: Access,
+        runtime: &Handle,
+    ) -> Result<Arc<Client>, String> {
+        let root = match location {
+            Location::S3 { bucket, .. } => bucket.clone(),
+            Location::Http(url) => url[..url::Position::BeforePath].to_owned() + url.query().unwrap_or_default(),
+            Location::Disk(_) => return Err("it is not remote".to_owned()),
+        };
+        let mut clients = self.by_root.lock();
+        if let Some(client) = clients.get(&root) {
+            return Ok(client.clone());
+        }
+        let patience = Patience::new(self.servers_are_up)?;
+        let client = match location {
+            Location::Http(url) => Client::of_web_server(url, patience)?,
+            _ => Client::of_bucket(Bucket::new(self.account(access, runtime)?, &root)?, patience),
+        };
+        Ok(clients.entry(root).or_insert(Arc::new(client)).clone())
+    }
+
+    fn account(&self, access: Access, runtime: &Handle) -> Result<Arc<Account>, String> {
+        let mut account = self.account.lock();
+        match &*account {
+            Some(account) => Ok(account.clone()),
+            None => Ok(account.insert(Arc::new(runtime.block_on(Account::load(access))?)).clone()),
+        }
+    }
+}
