@@ -1,5 +1,6 @@
 import os
 import uuid
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -45,6 +46,14 @@ def bucket(s3_server):
     path = root / f"b{uuid.uuid4().hex[:7]}"
     path.mkdir()
     return s3.Bucket(port, path)
+
+
+@pytest.fixture
+def proxy(bucket):
+    proxy = servers.Proxy(bucket.port)
+    with servers.serving(proxy.handler()) as url:
+        proxy.env = partial(bucket.env, url)
+        yield proxy
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ import uuid
 
 import psutil
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 from support import cluster
 from support.binary import PATIENCE, ROOT, environment, pano, start, wait_until
@@ -246,3 +246,12 @@ def test_tasks_stay_small_for_a_whole_night(run, out):
     assert max(map(len, lines)) < 1000
     assert next(out.glob("*/.pano-work/plan.json")).stat().st_size < 2000
     (run / part.file_name()).unlink()
+
+
+def test_an_adaptive_cluster_is_given_cause_to_start_a_worker(expected, command, out, monkeypatch):
+    monkeypatch.setenv("PATH", cluster.PATH)
+    on_loopback = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"}
+    with LocalCluster(n_workers=0, threads_per_worker=1, **on_loopback) as dask:
+        dask.adapt(minimum=0, maximum=1, interval="100ms")
+        pano(*command, "--dask-scheduler", dask.scheduler_address, env=DRIVER)
+    assert contents(out) == expected

@@ -17,16 +17,12 @@ from numpy.testing import assert_array_equal
 from support import reference
 from support.binary import PATIENCE, pano, pano_json, start, viewing, wait_until
 from support.pff import make_stream
-from support.s3 import KEY_ID, SECRET
+from support.s3 import KEY_ID, SECRET, s3_error
 from support.servers import LOOPBACK, Proxy, free_port, serving
 from support.stores import check_l1, contents, stamps
 from support.turnstile import wait_until_idle
 
 FLAGS = ["--time-chunk", 500]
-
-
-def s3_error(status, code, more=""):
-    return status, f"<Error><Code>{code}</Code>{more}</Error>".encode()
 
 
 @pytest.fixture
@@ -45,14 +41,6 @@ def on_disk(stream, run, out):
 @pytest.fixture
 def command(stream, run, bucket):
     return ["convert", run, bucket.url("L0"), bucket.url("L1"), *FLAGS]
-
-
-@pytest.fixture
-def proxy(bucket):
-    proxy = Proxy(bucket.port)
-    with serving(proxy.handler()) as url:
-        proxy.env = partial(bucket.env, url)
-        yield proxy
 
 
 def test_objects_are_those_on_disk_and_open_in_xarray(on_disk, command, stream, run, bucket):
@@ -86,15 +74,6 @@ def test_every_command_reads_s3(on_disk, stream, run, bucket, proxy, tmp_path):
         key = f"{stream.store_name(run, 'L1')}/images/c/3/0/0"
         with urlopen(f"http://{urlsplit(viewer).netloc}/data/{quote(key)}") as response:
             assert response.read() == (bucket.path / "out/L1" / key).read_bytes()
-
-
-def test_reading_a_movie_takes_few_requests(run, out, bucket, proxy):
-    part = make_stream("img16", 1000)
-    (bucket.path / run.name).mkdir()
-    (bucket.path / run.name / part.file_name()).write_bytes(part.to_bytes() * 20)
-    pano("convert", bucket.url(run.name), out, out, env=proxy.env())
-    # Sixteen are the small sample behind the findings, however long the movie is.
-    assert len(proxy.log) <= 20 + 16
 
 
 def test_writes_are_single_puts_and_capped(command, bucket, proxy, tmp_path):

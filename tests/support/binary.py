@@ -22,7 +22,13 @@ def environment(**more):
     }
     no_aws_files = {"AWS_SHARED_CREDENTIALS_FILE": os.devnull, "AWS_CONFIG_FILE": os.devnull}
     # Whatever a test does wrong, no request leaves this machine.
-    closed = {"AWS_ENDPOINT_URL": "http://127.0.0.1:1"}
+    ways_out = [
+        "AWS_ENDPOINT_URL",
+        "AWS_EC2_METADATA_SERVICE_ENDPOINT",
+        "HTTPS_PROXY",
+        "https_proxy",
+    ]
+    closed = dict.fromkeys(ways_out, "http://127.0.0.1:1")
     merged = {**inherited, **no_aws_files, **closed, **more}
     return {name: str(value) for name, value in merged.items() if value is not None}
 

@@ -13,6 +13,10 @@ SERVER = Path(os.environ.get("PANO_S3_SERVER", ROOT / "target/tools/bin/s3s-fs")
 KEY_ID, SECRET = "DUMMYKEYID", "dummy-secret-of-the-tests"
 
 
+def s3_error(status, code, more=""):
+    return status, f"<Error><Code>{code}</Code>{more}</Error>".encode()
+
+
 @dataclass
 class Bucket:
     port: int

@@ -70,6 +70,8 @@ class Proxy:
         #: Method, path and fault of each request.
         self.log = []
         self.writes = self.most_writes = 0
+        #: Path, headers and bytes of the reply, for each request that was passed on.
+        self.forwarded = []
         self.lock = threading.Lock()
 
     def handler(proxy):
@@ -122,7 +124,9 @@ class Proxy:
         try:
             server.request(request.command, request.path, body, dict(request.headers))
             response = server.getresponse()
-            return response.status, response.getheaders(), response.read()
+            reply = response.read()
+            self.forwarded.append((request.path, dict(request.headers), len(reply)))
+            return response.status, response.getheaders(), reply
         finally:
             server.close()
             with self.lock:

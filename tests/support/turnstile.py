@@ -54,8 +54,7 @@ class Turnstile:
 def behind_turnstile(*arguments, env=None, **options):
     """Starts pano-native, which changes nothing yet. It is killed on leaving."""
     ours, theirs = socket.socketpair()
-    library = Path(_library_folder().name) / "turnstile.so"
-    env = {**(env or {}), "LD_PRELOAD": library, "TURNSTILE_SOCKET": theirs.fileno()}
+    env = {**(env or {}), "LD_PRELOAD": library("turnstile"), "TURNSTILE_SOCKET": theirs.fileno()}
     with theirs:
         process = start(*arguments, env=env, pass_fds=[theirs.fileno()], **options)
     with process, ours:
@@ -100,10 +99,15 @@ def wait_until_idle(process):
     wait_until(is_idle, "the process to be idle")
 
 
+def library(name):
+    """The library made from the C file of that name here, to preload."""
+    return Path(_compiled(name).name) / "library.so"
+
+
 @cache
-def _library_folder():
-    folder = tempfile.TemporaryDirectory(prefix="turnstile-")
-    source = Path(__file__).with_suffix(".c")
-    command = ["cc", "-shared", "-fPIC", "-o", "turnstile.so", source, "-ldl", "-pthread"]
+def _compiled(name):
+    folder = tempfile.TemporaryDirectory(prefix=f"{name}-")
+    source = Path(__file__).with_name(f"{name}.c")
+    command = ["cc", "-shared", "-fPIC", "-o", "library.so", source, "-ldl", "-pthread"]
     subprocess.run(command, check=True, cwd=folder.name)
     return folder

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Focus;
+
 /// An entry is `(value + BIAS) << COUNT_BITS | count`, so entries sort by value.
 /// Values reach from the least `i16` to twice the greatest `u16`.
 const BIAS: i64 = 1 << 15;
@@ -11,6 +13,9 @@ const COUNT_MASK: u64 = (1 << COUNT_BITS) - 1;
 fn entry(value: i32, count: u64) -> u64 {
     ((i64::from(value) + BIAS) as u64) << COUNT_BITS | count
 }
+
+/// What rounding has taken from the sum of a cell's values, and from that of their squares.
+pub(super) type Rounding = [i64; 2];
 
 /// One sparse histogram for each cell.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -65,10 +70,14 @@ impl Histogram<'_> {
         })
     }
 
-    /// The middle value, or the mean of the two middle values.
-    pub(crate) fn median(&self) -> Option<f64> {
+    /// The two middle values, which are one if the count is odd.
+    pub(super) fn middle(&self) -> Option<(i64, i64)> {
         let total = self.total();
-        Some((self.nth(total.checked_sub(1)? / 2)? + self.nth(total / 2)?) as f64 / 2.0)
+        self.nth(total.checked_sub(1)? / 2).zip(self.nth(total / 2))
+    }
+
+    pub(crate) fn median(&self) -> Option<f64> {
+        self.middle().map(|(lower, upper)| (lower + upper) as f64 / 2.0)
     }
 
     /// The median of the values' distances from `centre`.
@@ -80,14 +89,19 @@ impl Histogram<'_> {
         Some(Histogram(&distances).median()? / 2.0)
     }
 
-    pub(crate) fn sigma(&self) -> Option<f64> {
-        Some(self.mean_and_sigma(|_| true)?.1)
+    /// Of the values as they were before `rounding`.
+    pub(super) fn sigma(&self, rounding: Rounding) -> Option<f64> {
+        Some(self.moments(|_| true, rounding)?.1)
     }
 
     /// The mean and population standard deviation of the values that are `kept`, exact up to the
     /// last division and root.
     pub(crate) fn mean_and_sigma(&self, kept: impl Fn(i64) -> bool) -> Option<(f64, f64)> {
-        let (mut n, mut sum, mut squares) = (0, 0, 0);
+        self.moments(kept, [0, 0])
+    }
+
+    fn moments(&self, kept: impl Fn(i64) -> bool, rounding: Rounding) -> Option<(f64, f64)> {
+        let (mut n, [mut sum, mut squares]) = (0, rounding.map(i128::from));
         for (value, count) in self.counts().filter(|&(value, _)| kept(value)) {
             let (value, count) = (i128::from(value), i128::from(count));
             (n, sum, squares) = (n + count, sum + value * count, squares + value * value * count);
@@ -112,6 +126,9 @@ pub(crate) struct Counter {
     outlier_count: usize,
     frames: usize,
     folded: Histograms,
+    /// If set, values out of it are rounded as they are folded.
+    focus: Option<Focus>,
+    rounding: Vec<Rounding>,
 }
 
 impl Counter {
@@ -123,7 +140,13 @@ impl Counter {
             outlier_count: 0,
             frames: 0,
             folded: Histograms::default(),
+            focus: None,
+            rounding: vec![[0, 0]; cells],
         }
+    }
+
+    pub(super) fn with_focus(self, focus: Option<Focus>) -> Self {
+        Self { focus, ..self }
     }
 
     /// Counts one value in each cell from `first` on. A cell takes one value per frame.
@@ -150,17 +173,29 @@ impl Counter {
         self.frames += frames;
     }
 
-    pub(crate) fn finish(mut self) -> Histograms {
+    pub(crate) fn finish(self) -> Histograms {
+        self.finish_rounded().0
+    }
+
+    pub(super) fn finish_rounded(mut self) -> (Histograms, Vec<Rounding>) {
         self.fold();
-        self.folded
+        (self.folded, self.rounding)
     }
 
     fn fold(&mut self) {
         for (cell, counts) in self.counts.iter_mut().enumerate() {
             let dense = (self.starts[cell]..).zip(counts.iter_mut()).filter(|(_, n)| **n > 0);
-            let dense = dense.map(|(value, count)| entry(value, std::mem::take(count).into()));
-            let outliers = self.outliers[cell].drain(..).map(|value| entry(value, 1));
-            self.folded.add(cell, dense.chain(outliers));
+            let dense = dense.map(|(value, count)| (value, std::mem::take(count)));
+            let outliers = self.outliers[cell].drain(..).map(|value| (value, 1));
+            let [sum, squares] = &mut self.rounding[cell];
+            let rounded_entry = |(value, count): (i32, u16)| {
+                let rounded = self.focus.as_ref().map_or(value, |focus| focus.round(cell, value));
+                *sum += i64::from(count) * i64::from(value - rounded);
+                *squares +=
+                    i64::from(count) * (i64::from(value).pow(2) - i64::from(rounded).pow(2));
+                entry(rounded, count.into())
+            };
+            self.folded.add(cell, dense.chain(outliers).map(rounded_entry));
         }
         (self.frames, self.outlier_count) = (0, 0);
     }
@@ -182,7 +217,7 @@ mod tests {
             let mut counter = Counter::new(1);
             values.iter().for_each(|&value| counter.count(0, &[value]));
             let counts = counter.finish();
-            assert_eq!((counts.cell(0).median(), counts.cell(0).sigma()), (median, sigma));
+            assert_eq!((counts.cell(0).median(), counts.cell(0).sigma([0, 0])), (median, sigma));
         }
     }
 }

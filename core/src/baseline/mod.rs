@@ -6,6 +6,7 @@
 //! Each result is the float64 computation rounded to float32.
 
 mod calibrate;
+mod focus;
 pub(crate) mod histogram;
 mod sample;
 mod settings;
@@ -13,6 +14,8 @@ mod settings;
 use serde::{Deserialize, Serialize};
 
 pub use calibrate::{Calibration, widen};
+#[doc(hidden)]
+pub use focus::Focus;
 pub use sample::Sample;
 pub use settings::{BaselineSettings, Method};
 
@@ -50,7 +53,7 @@ impl Baseline {
         let block = |at: usize| sample.blocks.cell(at).median().map(|twice| twice / 2.0);
         Self {
             median: cells.iter().map(|&cell| pixel(cell).median()).collect(),
-            sigma: cells.iter().map(|&cell| pixel(cell).sigma()).collect(),
+            sigma: cells.iter().map(|&cell| sample.sigma(cell % counted)).collect(),
             block_median: (0..settings.blocks_per_side().pow(2)).map(block).collect(),
             sample_frames: std::array::from_fn(|quabo| pixel(quabo * QUABO_PIXELS).total()),
         }

@@ -5,8 +5,8 @@ use std::ops::Range;
 use ndarray::ArrayView2;
 use serde::{Deserialize, Serialize};
 
-use super::histogram::{Counter, Histograms};
-use super::{BaselineSettings, widen};
+use super::histogram::{Counter, Histograms, Rounding};
+use super::{BaselineSettings, Focus, widen};
 use crate::pff::Header;
 use crate::product::{MODULE_PIXELS, QUABO_PIXELS, QUABO_SIDE};
 use crate::stream::{FrameReader, Frames};
@@ -24,6 +24,9 @@ pub struct Sample {
     /// By quabo, and by row and column within it.
     pub(super) pixels: Histograms,
     pub(super) blocks: Histograms,
+    /// For each pixel, if they were counted with a [`Focus`].
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    rounding: Vec<Rounding>,
 }
 
 impl Sample {
@@ -49,7 +52,20 @@ impl Sample {
         part: Range<u64>,
         batch_frames: u64,
     ) -> Result<Self> {
-        let (mut sampler, mut batch) = (Sampler::new(product, settings), Frames::new(product));
+        Self::read_in_focus(reader, (product, settings), part, batch_frames, None).await
+    }
+
+    /// The same, in bounded memory if there is a `focus`.
+    pub(crate) async fn read_in_focus(
+        reader: &mut impl FrameReader,
+        (product, settings): (Product, &BaselineSettings),
+        part: Range<u64>,
+        batch_frames: u64,
+        focus: Option<&Focus>,
+    ) -> Result<Self> {
+        let mut sampler = Sampler::new(product, settings, focus);
+        let mut batch = Frames::new(product);
+        reader.will_read(part.clone(), settings.step());
         let (mut start, batch_frames) = (part.start, batch_frames.clamp(1, u16::MAX.into()));
         while start < part.end && sampler.wanted.iter().any(|&frames| frames > 0) {
             let end =
@@ -58,13 +74,24 @@ impl Sample {
             sampler.add(&batch);
             start = end;
         }
-        Ok(Self { pixels: sampler.pixels.finish(), blocks: sampler.blocks.finish() })
+        let (pixels, rounding) = sampler.pixels.finish_rounded();
+        let rounding = if focus.is_some() { rounding } else { Vec::new() };
+        Ok(Self { pixels, blocks: sampler.blocks.finish(), rounding })
     }
 
     /// Adds another part's counts.
     pub fn merge(&mut self, other: Self) {
         self.pixels.merge(other.pixels);
         self.blocks.merge(other.blocks);
+        self.rounding.resize(self.rounding.len().max(other.rounding.len()), [0, 0]);
+        for ([sum, squares], more) in self.rounding.iter_mut().zip(other.rounding) {
+            *sum += more[0];
+            *squares += more[1];
+        }
+    }
+
+    pub(super) fn sigma(&self, cell: usize) -> Option<f64> {
+        self.pixels.cell(cell).sigma(self.rounding.get(cell).copied().unwrap_or_default())
     }
 }
 
@@ -78,12 +105,12 @@ struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    fn new(product: Product, settings: &'a BaselineSettings) -> Self {
+    fn new(product: Product, settings: &'a BaselineSettings, focus: Option<&Focus>) -> Self {
         Self {
             product,
             settings,
             wanted: [settings.window().unwrap_or(u64::MAX); 4],
-            pixels: Counter::new(MODULE_PIXELS),
+            pixels: Counter::new(MODULE_PIXELS).with_focus(focus.cloned()),
             blocks: Counter::new(settings.blocks_per_side().pow(2)),
         }
     }

@@ -14,6 +14,7 @@ pub use header::{FIELDS, Header, Packet};
 pub use housekeeping::{Housekeeping, read_housekeeping};
 pub use index::{Certainty, FileIndex, Skip, SkipReason};
 pub use name::{DataName, FileKind};
+pub(crate) use probe::{hashed_ranges, will_probe};
 pub use probe::{probe, sample_hash, scan};
 
 pub(crate) use index::Run;

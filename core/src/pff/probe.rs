@@ -14,6 +14,20 @@ use crate::{Error, Product, Result, limits};
 /// Room for the frames of the clock test. Smaller files are scanned outright.
 const PROBE_BYTES: u64 = 3 << 20;
 
+/// Room for the last frame, and for one that is cut short after it.
+const TAIL_BYTES: u64 = 8 << 10;
+
+/// Tells `source` what [`probe`] is about to read of a usual file.
+pub(crate) fn will_probe(source: &impl Source, name: &str, size: u64) {
+    let head = size.min(probe_read_bytes(source));
+    source.will_read(name, 0..head);
+    source.will_read(name, size.saturating_sub(TAIL_BYTES).max(head)..size);
+}
+
+fn probe_read_bytes(source: &impl Source) -> u64 {
+    source.pace().read_bytes.min(PROBE_BYTES + LOOKAHEAD)
+}
+
 /// Indexes a file from a few megabytes at most, however long it is.
 pub async fn probe(
     source: &impl Source,
@@ -21,7 +35,7 @@ pub async fn probe(
     name: &str,
     size: u64,
 ) -> Result<FileIndex> {
-    let read_bytes = source.pace().read_bytes.min(PROBE_BYTES + LOOKAHEAD);
+    let read_bytes = probe_read_bytes(source);
     let mut file = File { source, product, name, size, read_bytes, window: Window::default() };
     let head = file.view(0, HEAD_BYTES).await?.bytes;
     if let Some(reason) = wrong_content(product, &head[..size.min(HEAD_BYTES) as usize], size) {
@@ -68,22 +82,14 @@ pub async fn scan(
 ) -> Result<FileIndex> {
     let read_bytes = source.pace().read_bytes;
     let mut file = File { source, product, name, size, read_bytes, window: Window::default() };
+    source.will_read(name, 0..size);
     Ok(file.scan(0, |_| false).await?.index)
 }
 
 /// A hash of all of a file of up to 4 MiB; of a longer one, of its first MiB and four 64 KiB spots.
 pub async fn sample_hash(source: &impl Source, name: &str, size: u64) -> Result<String> {
-    let spot = |quarters_left: u64| {
-        let end = size - size / 4 * quarters_left;
-        end - (64 << 10)..end
-    };
-    let ranges: Vec<Range<u64>> = if size <= 4 << 20 {
-        std::iter::once(0..size).collect()
-    } else {
-        vec![0..1 << 20, spot(3), spot(2), spot(1), spot(0)]
-    };
     let (mut hash, mut bytes) = (Xxh3::new(), Vec::new());
-    for range in ranges {
+    for range in hashed_ranges(size) {
         source.read(name, range.clone(), &mut bytes).await?;
         if (bytes.len() as u64) < range.end - range.start {
             return Err(Error::Shrunk { location: source.locate(name), size });
@@ -91,6 +97,19 @@ pub async fn sample_hash(source: &impl Source, name: &str, size: u64) -> Result<
         hash.update(&bytes);
     }
     Ok(format!("{:016x}", hash.digest()))
+}
+
+/// What [`sample_hash`] reads.
+pub(crate) fn hashed_ranges(size: u64) -> Vec<Range<u64>> {
+    let spot = |quarters_left: u64| {
+        let end = size - size / 4 * quarters_left;
+        end - (64 << 10)..end
+    };
+    if size <= 4 << 20 {
+        std::iter::once(0..size).collect()
+    } else {
+        vec![0..1 << 20, spot(3), spot(2), spot(1), spot(0)]
+    }
 }
 
 struct File<'a, S> {

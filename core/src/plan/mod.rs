@@ -56,6 +56,10 @@ impl Plan {
         run_configs: Map<String, Value>,
         settings: Settings,
     ) -> Result<Self> {
+        for file in &stream.files {
+            let ranges = pff::hashed_ranges(file.size).into_iter();
+            ranges.for_each(|range| source.will_read(&file.name, range));
+        }
         let mut hashes = Vec::new();
         for file in &stream.files {
             hashes.push(pff::sample_hash(source, &file.name, file.size).await?);

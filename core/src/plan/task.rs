@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::columns::Rows;
 use super::verify::Comparison;
 use super::{Plan, write_object};
-use crate::baseline::{BaselineSettings, Sample};
+use crate::baseline::{BaselineSettings, Focus, Sample};
 use crate::io::{Sink, Source};
 use crate::pff::FileIndex;
 use crate::quality::{Assessment, Quality, Survey, Surveyed, Tally};
@@ -94,12 +94,18 @@ pub struct Job<'a, S> {
 impl<'a, S: Source + Sink> Job<'a, S> {
     /// Runs one task. An [`Error::Mismatch`] means that the index needs correcting.
     pub async fn run(&self, task: &Task) -> Result<Outcome> {
-        self.run_surveying(task, &mut Survey::default()).await
+        self.run_surveying(task, None, &mut Survey::default()).await
     }
 
-    /// The same. A task that writes or counts a shard adds its frames to `survey`.
+    /// The same. A task that writes or counts a shard adds its frames to `survey`,
+    /// and one that samples keeps to `focus`.
     #[doc(hidden)]
-    pub async fn run_surveying(&self, task: &Task, survey: &mut Survey) -> Result<Outcome> {
+    pub async fn run_surveying(
+        &self,
+        task: &Task,
+        focus: Option<&Focus>,
+        survey: &mut Survey,
+    ) -> Result<Outcome> {
         let foreign = || Error::Setting(format!("{task:?} is not a task of this plan"));
         let target = |target: usize| self.targets.get(target).ok_or_else(foreign);
         let plan = target(0)?.plan;
@@ -112,7 +118,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             }
             Task::Sample { target: number, ref frames } => {
                 let settings = target(number)?.plan.settings.baseline.ok_or_else(foreign)?;
-                let outcome = self.sample(&settings, frames.clone()).await?;
+                let outcome = self.sample(&settings, frames.clone(), focus).await?;
                 (self.progress)(task.frames(plan));
                 Ok(outcome)
             }
@@ -136,10 +142,21 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         }
     }
 
-    async fn sample(&self, settings: &BaselineSettings, frames: Range<u64>) -> Result<Outcome> {
+    async fn sample(
+        &self,
+        settings: &BaselineSettings,
+        frames: Range<u64>,
+        focus: Option<&Focus>,
+    ) -> Result<Outcome> {
         let plan = self.targets[0].plan;
         let (product, mut reader) = (plan.origin.data_product, self.reader(plan)?);
-        let sample = Sample::read(&mut reader, product, settings, frames, self.batch_size());
+        let sample = Sample::read_in_focus(
+            &mut reader,
+            (product, settings),
+            frames,
+            self.batch_size(),
+            focus,
+        );
         Ok(Outcome::Sampled(sample.await?))
     }
 
@@ -173,7 +190,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
     }
 
     async fn verify(&self, frames: Range<u64>) -> Result<Outcome> {
-        let comparisons = self.targets.iter().map(Comparison::new);
+        let comparisons = self.targets.iter().map(|target| Comparison::new(target, &frames));
         let mut comparisons = comparisons.collect::<Result<Vec<_>>>()?;
         let compare = async |first, batch: &Frames| {
             for comparison in &mut comparisons {
@@ -225,6 +242,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
     ) -> Result<Outcome> {
         let mut batch = Frames::new(self.targets[0].plan.origin.data_product);
         let mut tally = Tally::default();
+        reader.will_read(frames.clone(), 1);
         for start in frames.clone().step_by(self.batch_size() as usize) {
             let end = frames.end.min(start + self.batch_size());
             reader.read_ahead(start..end, 1, frames.end, &mut batch).await?;

@@ -1,6 +1,7 @@
 //! Comparing a stored value with what its input gives. Values are compared, not compressed bytes.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use serde_json::{Value, json};
 
@@ -13,6 +14,8 @@ use crate::stream::Frames;
 use crate::zarr::{ArrayReader, ArraySpec, METADATA_KEY};
 use crate::{Error, Result};
 
+const USUAL_DOCUMENT_BYTES: u64 = 512 << 10;
+
 /// Checks batches against every column of one store.
 pub(super) struct Comparison<'a, S> {
     source: &'a S,
@@ -22,11 +25,12 @@ pub(super) struct Comparison<'a, S> {
 }
 
 impl<'a, S: Source> Comparison<'a, S> {
-    pub(super) fn new(target: &Target<'a, S>) -> Result<Self> {
+    pub(super) fn new(target: &Target<'a, S>, frames: &Range<u64>) -> Result<Self> {
         let store = target.plan.store()?;
         let mut columns = Vec::new();
         for (column, spec) in target.plan.columns() {
-            let reader = store.reader(target.store, &spec.path)?;
+            let mut reader = store.reader(target.store, &spec.path)?;
+            reader.will_read(target.store, frames.clone());
             columns.push((column, spec, reader));
         }
         Ok(Self {
@@ -115,6 +119,8 @@ pub async fn verify_summaries(
     }
     for (level, spec) in plan.schema().overview_levels().iter().enumerate() {
         for object in 0..spec.shards() {
+            let first = object * spec.shard_rows;
+            store.reader(source, &spec.path)?.will_read(source, first..first + 1);
             let bins = plan.overview(source, level, object).await?;
             compare(spec, object, bytemuck::cast_slice(&bins)).await?;
         }
@@ -143,8 +149,13 @@ async fn verify_documents(source: &impl Source, expected: &Store) -> Result<()> 
         documents::read(source, &key).await?.ok_or_else(missing)
     };
     let mut groups = BTreeSet::new();
-    for (path, array) in &expected.arrays {
+    for path in expected.arrays.keys() {
         groups.extend(path.match_indices('/').map(|(end, _)| &path[..end]));
+    }
+    for path in expected.arrays.keys().map(String::as_str).chain(groups.iter().copied()) {
+        source.will_read(&documents::key(path), 0..USUAL_DOCUMENT_BYTES);
+    }
+    for (path, array) in &expected.arrays {
         let location = source.locate(&documents::key(path));
         match as_xarray::array(path, &document(path).await?, path == "images", true) {
             Ok(stored) if stored.reads_like(array) => {}

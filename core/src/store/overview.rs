@@ -6,6 +6,7 @@ use multiversion::multiversion;
 
 use super::{Column, Store};
 use crate::io::Source;
+use crate::zarr::ArrayReader;
 use crate::{Product, Result};
 
 /// The columns of a coarse level. Times are Unix seconds.
@@ -24,6 +25,8 @@ pub const STATISTICS: [&str; 9] = [
 pub const OBJECT_BINS: u64 = 4096;
 const FINEST_BIN_FRAMES: u64 = 64;
 const FACTOR: u64 = 16;
+/// What the bin of one frame is made from.
+const FRAME_COLUMNS: [Column; 3] = [Column::Timestamps, Column::Sum, Column::Max];
 
 /// One row of a level, in the order of [`STATISTICS`].
 pub type Bin = [f64; 9];
@@ -112,21 +115,34 @@ async fn stream_bins(
     bin_frames: u64,
     bins: Range<u64>,
 ) -> Result<impl Iterator<Item = Bin>> {
-    let floats =
-        async |path: String| store.reader(source, &path)?.floats(source, bins.clone()).await;
+    let floats = async |mut reader: ArrayReader| reader.floats(source, bins.clone()).await;
     let [mut rows, mut seconds, mut sums, mut maxima]: [Vec<f64>; 4] = Default::default();
     if bin_frames > 1 {
-        rows = floats(path(bin_frames)).await?;
+        rows = floats(announced(source, store, &path(bin_frames), &bins)?).await?;
     } else {
-        seconds = floats(Column::Timestamps.path(store.layout)).await?;
-        sums = floats(Column::Sum.path(store.layout)).await?;
-        maxima = floats(Column::Max.path(store.layout)).await?;
+        let [of_seconds, of_sums, of_maxima] =
+            FRAME_COLUMNS.map(|column| announced(source, store, &column.path(store.layout), &bins));
+        seconds = floats(of_seconds?).await?;
+        sums = floats(of_sums?).await?;
+        maxima = floats(of_maxima?).await?;
     }
     let bin = move |at: usize| match rows.as_chunks().0.get(at) {
         Some(row) => *row,
         None => frame_bin(seconds[at], sums[at], maxima[at]),
     };
     Ok((0..bins.end.saturating_sub(bins.start) as usize).map(bin))
+}
+
+/// A reader of the array at `path`, whose `rows` the source can already fetch.
+fn announced(
+    source: &impl Source,
+    store: &Store,
+    path: &str,
+    rows: &Range<u64>,
+) -> Result<ArrayReader> {
+    let mut reader = store.reader(source, path)?;
+    reader.will_read(source, rows.clone());
+    Ok(reader)
 }
 
 /// Computes one object of a level from the stored level below it. Going by what is stored
@@ -139,9 +155,13 @@ pub(crate) async fn compute(
 ) -> Result<Vec<Bin>> {
     let finer = if bin_frames == FINEST_BIN_FRAMES { 1 } else { bin_frames / FACTOR };
     let (factor, finer_bins) = (bin_frames / finer, store.frames.div_ceil(finer));
-    let end = finer_bins.min((object + 1) * OBJECT_BINS * factor);
+    let first = object * OBJECT_BINS * factor;
+    let end = finer_bins.min(first + OBJECT_BINS * factor);
     let (mut bins, at_once) = (Vec::new(), 8 * OBJECT_BINS);
-    for start in (object * OBJECT_BINS * factor..end).step_by(at_once as usize) {
+    for column in FRAME_COLUMNS.into_iter().filter(|_| finer == 1) {
+        announced(source, store, &column.path(store.layout), &(first..end))?;
+    }
+    for start in (first..end).step_by(at_once as usize) {
         let stop = end.min(start + at_once);
         let frames = (start..).map(|part| finer.min(store.frames - part * finer));
         let mut parts = stream_bins(source, store, finer, start..stop).await?.zip(frames);

@@ -175,6 +175,15 @@ impl<'a, S: Source> StoreReader<'a, S> {
 }
 
 impl<S: Source> FrameReader for StoreReader<'_, S> {
+    fn will_read(&mut self, frames: Range<u64>, step: u64) {
+        let columns = self.columns.iter_mut().map(|(_, reader)| reader);
+        for reader in columns.chain(&mut self.times_to_check).chain(&mut self.images) {
+            if step <= reader.array().chunk_rows {
+                reader.will_read(self.source, frames.clone());
+            }
+        }
+    }
+
     async fn read_ahead(
         &mut self,
         frames: Range<u64>,
@@ -231,6 +240,13 @@ pub enum InputReader<'a, S> {
 }
 
 impl<S: Source> FrameReader for InputReader<'_, S> {
+    fn will_read(&mut self, frames: Range<u64>, step: u64) {
+        match self {
+            Self::Pff(reader) => reader.will_read(frames, step),
+            Self::Store(reader) => reader.will_read(frames, step),
+        }
+    }
+
     async fn read_ahead(
         &mut self,
         frames: Range<u64>,

@@ -50,6 +50,10 @@ pub trait FrameReader {
         batch: &mut Frames,
     ) -> Result<()>;
 
+    /// Says that every `step`th of `frames` is about to be read, so that a slow source can start.
+    #[doc(hidden)]
+    fn will_read(&mut self, _frames: Range<u64>, _step: u64) {}
+
     /// Replaces `batch` with `frames`, and reads no further.
     async fn read(&mut self, frames: Range<u64>, batch: &mut Frames) -> Result<()> {
         let horizon = frames.end;

@@ -39,6 +39,7 @@ impl Stream {
         if let Some(conflict) = &listed.conflict {
             return Err(conflict.clone());
         }
+        listed.files.iter().for_each(|(name, size)| pff::will_probe(source, name, *size));
         let mut files = Vec::new();
         for (name, size) in &listed.files {
             files.push(pff::probe(source, listed.product, name, *size).await?);

@@ -81,6 +81,26 @@ impl<'a, S: Source> PffReader<'a, S> {
 }
 
 impl<S: Source> FrameReader for PffReader<'_, S> {
+    fn will_read(&mut self, frames: Range<u64>, step: u64) {
+        let mut next = frames.start;
+        while next < frames.end
+            && let Some(cursor) = self.start_of_run(next)
+        {
+            let Cursor { file, run, .. } = cursor;
+            let end = frames.end.min(cursor.run_frames().end);
+            let offset = |frame: u64| run.offset + (frame - cursor.frame) * run.stride.unwrap_or(0);
+            match run.stride {
+                Some(stride) if stride.saturating_mul(step - 1) > self.source.pace().skip_bytes => {
+                    for frame in (next..end).step_by(step as usize) {
+                        self.source.will_read(&file.name, offset(frame)..offset(frame + 1));
+                    }
+                }
+                _ => self.source.will_read(&file.name, offset(next)..cursor.bound(end)),
+            }
+            next = next.saturating_add((end - next).div_ceil(step).saturating_mul(step));
+        }
+    }
+
     async fn read_ahead(
         &mut self,
         frames: Range<u64>,

@@ -12,6 +12,8 @@ use crate::{Error, Result};
 pub(super) struct Fetcher {
     window: Window,
     object: Option<Object>,
+    /// Whether each object will be read on to its end.
+    pub(super) reads_on: bool,
 }
 
 struct Object {
@@ -32,7 +34,9 @@ impl Fetcher {
     ) -> Result<Vec<u8>> {
         let key = array.key_at(&chunk.object);
         let damaged = |reason: &str| damaged(source, &key, reason);
-        let object = match self.object.take().filter(|object| object.key == key) {
+        let held = self.object.take().filter(|object| object.key == key);
+        let is_new = held.is_none();
+        let object = match held {
             Some(object) => object,
             None => self.open(source, array, &key).await?,
         };
@@ -47,6 +51,9 @@ impl Fetcher {
             return Err(damaged("a chunk is larger than its data"));
         }
         if self.window.get(start, length).is_none() {
+            if is_new && self.reads_on {
+                source.will_read(&key, start..object.end);
+            }
             let ahead = start.saturating_add(source.pace().read_bytes).min(object.end);
             self.window.fill(source, &key, start..end.max(ahead)).await?;
         }
@@ -56,16 +63,15 @@ impl Fetcher {
 
     /// Finds an object's chunks. An object of one chunk comes whole in the same request.
     async fn open(&mut self, source: &impl Source, array: &Array, key: &str) -> Result<Object> {
-        let most = array.chunks.decoder.most_stored_bytes();
+        let first = first_read(array);
         let Some(index) = &array.chunks.index else {
-            let end = self.window.fill(source, key, 0..most + 1).await?.len() as u64;
+            let end = self.window.fill(source, key, 0..first).await?.len() as u64;
             return Ok(Object { key: key.to_owned(), slots: vec![Some(0..end)], end });
         };
         let length = index.stored_bytes;
         let start =
             if index.is_at_start { 0 } else { source.size(key).await?.saturating_sub(length) };
-        let is_one_chunk = array.chunks.object_shape == array.chunks.decoder.shape;
-        let end = start + length + if is_one_chunk { most } else { 0 };
+        let end = start + first;
         let stored = self.window.fill(source, key, start..end).await?.get(..length as usize);
         let stored = stored.ok_or_else(|| damaged(source, key, "it is cut short"))?;
         let entries = index.decoder.decode(stored).map_err(|why| damaged(source, key, &why))?;
@@ -76,6 +82,26 @@ impl Fetcher {
         let slots: Vec<_> = entries.as_chunks().0.as_chunks().0.iter().map(range).collect();
         let end = slots.iter().flatten().map(|range| range.end).max().unwrap_or(0);
         Ok(Object { key: key.to_owned(), slots, end })
+    }
+}
+
+/// The bytes that opening an object asks for: its index, and its chunk if it has only one.
+fn first_read(array: &Array) -> u64 {
+    let most = array.chunks.decoder.most_stored_bytes();
+    let is_one_chunk = array.chunks.object_shape == array.chunks.decoder.shape;
+    match &array.chunks.index {
+        None => most + 1,
+        Some(index) if is_one_chunk => index.stored_bytes + most,
+        Some(index) => index.stored_bytes,
+    }
+}
+
+/// Tells `source` that the object `key` is about to be opened.
+pub(super) fn will_open(source: &impl Source, array: &Array, key: &str) {
+    let starts_at_zero = array.chunks.index.as_ref().is_none_or(|index| index.is_at_start);
+    // Of a large chunk, which is compressed, most of that range would lie past the end.
+    if starts_at_zero && first_read(array) < 1 << 20 {
+        source.will_read(key, 0..first_read(array));
     }
 }
 

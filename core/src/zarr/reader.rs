@@ -7,9 +7,12 @@ use zarrs::array::ArraySubset;
 
 use super::Array;
 use super::chunks::Chunk;
-use super::fetch::Fetcher;
+use super::fetch::{Fetcher, will_open};
 use crate::io::Source;
 use crate::{Error, Result, limits};
+
+/// Chunks whose objects are announced to the source at once.
+const CHUNKS_AHEAD: u64 = 256;
 
 /// Reads one array. It keeps the rows of the chunk that it decoded last,
 /// and stays sound if a read is dropped halfway.
@@ -46,6 +49,26 @@ impl ArrayReader {
     /// What it reads.
     pub fn array(&self) -> &Array {
         &self.array
+    }
+
+    /// Says that `rows` are about to be read, so that a slow source can start fetching them.
+    #[doc(hidden)]
+    pub fn will_read(&mut self, source: &impl Source, rows: Range<u64>) {
+        let Array { chunks, stored_axes, chunk_rows, .. } = &self.array;
+        let object_rows = chunks.object_shape[stored_axes[0]].get();
+        self.fetcher.reads_on =
+            rows.end >= self.array.rows().min(rows.start.saturating_add(object_rows));
+        let ahead = rows.start.saturating_add(chunk_rows.saturating_mul(CHUNKS_AHEAD));
+        let rows = rows.start..rows.end.min(ahead).min(self.array.rows());
+        let is_in_whole_rows = chunks.counts()[1..].iter().all(|&count| count == 1);
+        if rows.is_empty() || !is_in_whole_rows || stored_axes[0] != 0 {
+            return;
+        }
+        let mut wanted = chunks.within(&self.stored_region(rows)).unwrap_or_default();
+        wanted.dedup_by(|a, b| a.object == b.object);
+        for chunk in wanted {
+            will_open(source, &self.array, &self.array.key_at(&chunk.object));
+        }
     }
 
     /// Appends the decoded bytes of every `step`th of `rows` to `into`.

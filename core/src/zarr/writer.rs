@@ -7,7 +7,7 @@ use crc_fast::crc32_iscsi as crc32c;
 use crc32c::crc32c;
 
 use super::{ArraySpec, Encoder, NO_CHUNK, blosc};
-use crate::io::Sink;
+use crate::io::{BoxedSpool, Sink};
 use crate::{Error, Result};
 
 const CHECKSUM_BYTES: usize = 4;
@@ -26,7 +26,10 @@ pub struct ShardWriter<'a, S> {
     /// The chunk being built, and the bytes that have been compressed into it.
     chunk: Vec<u8>,
     encoded: usize,
+    /// The length of each finished chunk. The chunks are in `spool` if the sink has one.
+    lengths: Vec<u64>,
     chunks: Vec<Vec<u8>>,
+    spool: Option<BoxedSpool>,
 }
 
 impl<'a, S: Sink> ShardWriter<'a, S> {
@@ -43,7 +46,9 @@ impl<'a, S: Sink> ShardWriter<'a, S> {
             pending: Vec::new(),
             chunk: Vec::new(),
             encoded: 0,
+            lengths: Vec::new(),
             chunks: Vec::new(),
+            spool: None,
         }
     }
 
@@ -71,7 +76,9 @@ impl<'a, S: Sink> ShardWriter<'a, S> {
     fn encode(&mut self, encoder: &mut Encoder, unit: &[u8]) -> Result<()> {
         let compression = self.spec.compression;
         if self.encoded == 0 {
-            self.chunk = self.sink.buffer(self.chunk_bytes);
+            if self.spool.is_none() {
+                self.chunk = self.sink.buffer(self.chunk_bytes);
+            }
             if compression.is_blosc() {
                 blosc::begin(compression, self.chunk_bytes, self.unit_bytes, &mut self.chunk);
             }
@@ -82,11 +89,29 @@ impl<'a, S: Sink> ShardWriter<'a, S> {
             reason: format!("{} failed: {error}", compression.codec),
         })?;
         self.encoded = (self.encoded + unit.len()) % self.chunk_bytes;
-        if self.encoded == 0 {
-            append_checksum(&mut self.chunk);
-            self.chunks.push(std::mem::take(&mut self.chunk));
+        if self.encoded == 0 { self.end_chunk() } else { Ok(()) }
+    }
+
+    fn end_chunk(&mut self) -> Result<()> {
+        append_checksum(&mut self.chunk);
+        if self.lengths.is_empty() && self.slots() > 1 {
+            self.spool = self.sink.spool(&self.key, self.index_bytes())?;
         }
+        self.lengths.push(self.chunk.len() as u64);
+        match &mut self.spool {
+            Some(spool) => spool.append(&self.chunk)?,
+            None => self.chunks.push(std::mem::take(&mut self.chunk)),
+        }
+        self.chunk.clear();
         Ok(())
+    }
+
+    fn slots(&self) -> usize {
+        (self.spec.shard_rows / self.spec.chunk_rows) as usize
+    }
+
+    fn index_bytes(&self) -> usize {
+        16 * self.slots() + CHECKSUM_BYTES
     }
 
     /// Pads the last chunk with the fill value and stores the shard, even if it is all fill.
@@ -95,16 +120,18 @@ impl<'a, S: Sink> ShardWriter<'a, S> {
         let fill = self.spec.data_type.fill();
         self.push(encoder, &fill.repeat(spare / fill.len()))?;
 
-        let slots = (self.spec.shard_rows / self.spec.chunk_rows) as usize;
-        let mut index = Vec::with_capacity(16 * slots + CHECKSUM_BYTES);
-        let mut offset = (16 * slots + CHECKSUM_BYTES) as u64;
-        for slot in 0..slots {
-            let length = self.chunks.get(slot).map(|chunk| chunk.len() as u64);
+        let mut index = Vec::with_capacity(self.index_bytes());
+        let mut offset = self.index_bytes() as u64;
+        for slot in 0..self.slots() {
+            let length = self.lengths.get(slot).copied();
             let entry = length.map_or([NO_CHUNK; 2], |length| [offset, length]);
             index.extend(entry.iter().flat_map(|number| number.to_le_bytes()));
             offset += length.unwrap_or(0);
         }
         append_checksum(&mut index);
+        if let Some(spool) = self.spool {
+            return spool.0.finish(&index);
+        }
         self.chunks.insert(0, index);
         self.sink.put(&self.key, self.chunks).await
     }

@@ -39,9 +39,12 @@ def connect(settings: dict[str, Any], binary_dir: str) -> Iterator[Client]:
             ) from error
         if not client.nthreads():
             print("waiting for the Dask cluster's first worker", file=sys.stderr, flush=True)
+        # An adaptive cluster starts workers only for work, and keeps one that holds a result.
+        demand = None if client.nthreads() else client.submit(int, pure=False)
         while not client.nthreads():
             time.sleep(0.2)
         yield client
+        del demand
 
 
 def _root_cause(error: BaseException) -> str:

@@ -7,7 +7,7 @@ use pano_core::store::{Attributes, Store};
 use pano_core::stream::{Indexed, Rescan, Stream, until_index_holds};
 use pano_core::{Error, Result};
 
-use super::{Pipeline, StreamJob, Tallies};
+use super::{Pipeline, StreamJob, Tallies, side_by_side};
 use crate::storage::Dir;
 
 /// Frames in a task when stores have small objects.
@@ -47,9 +47,11 @@ impl<'a> Comparison<'a> {
     pub fn run(&mut self) -> Result<()> {
         self.scan_disputed_files()?;
         let tally = until_index_holds(self, Rescan::ThatAndLaterFiles, Self::compare_frames)?;
-        self.stores.iter().zip(&self.plans).try_for_each(|(stored, plan)| {
+        let stores = self.stores.iter().zip(&self.plans);
+        let results = side_by_side(self.stores.len(), stores, |(stored, plan)| {
             block_on(verify_summaries(&stored.dir, &stored.store, plan, &tally))
-        })
+        });
+        results.into_iter().collect()
     }
 
     pub fn frames(&self) -> u64 {
@@ -61,7 +63,13 @@ impl<'a> Comparison<'a> {
         let dirs = self.stores.iter().map(|stored| &stored.dir);
         let targets = self.plans.iter().zip(dirs).take(count).collect();
         let Self { pipeline, input, input_store, .. } = self;
-        StreamJob { storage: &pipeline.storage, input, input_store: *input_store, targets }
+        StreamJob {
+            storage: &pipeline.storage,
+            input,
+            input_store: *input_store,
+            targets,
+            focus: None,
+        }
     }
 
     /// A guess that the stores contradict would show as a difference.
@@ -100,7 +108,7 @@ impl<'a> Comparison<'a> {
         self.check_frame_counts()?;
         let (frames, all) = (self.frames(), self.stores.len());
         for target in 0..all {
-            self.plans[target].baseline = self.pipeline.baseline(&self.job(all), target)?;
+            self.plans[target].baseline = self.pipeline.baseline(&self.job(all), target, None)?;
         }
         let size = LEAST_TASK_FRAMES.next_multiple_of(self.plans[0].settings.time_chunk);
         let starts = || (0..frames).step_by(size as usize);
@@ -123,7 +131,7 @@ impl Indexed for Comparison<'_> {
     }
 
     fn scan(&mut self, files: &[usize]) -> Result<()> {
-        let index = self.pipeline.scan(&self.job(1), files)?;
+        let index = self.pipeline.scan(&self.job(1), files, None)?;
         self.plans.iter_mut().for_each(|plan| plan.reindex(index.clone()));
         Ok(())
     }

@@ -33,6 +33,8 @@ const DRIVER: [(&str, &str); 4] = [
 ];
 /// Orders in a round for each of the cluster's threads. More would only load the scheduler.
 const ORDERS_PER_THREAD: usize = 8;
+/// An order covers at most about this much input, since all of it is lost with its worker.
+const ORDER_BYTES: u64 = 2 << 30;
 const SHUTDOWN_TIME: Duration = Duration::from_secs(30);
 
 /// One line from the driver. Id 0 is the answer to the settings.
@@ -135,25 +137,29 @@ impl Executor for Dask {
         // Each sampling order sends histograms back, so there are fewer of those.
         let is_sampling = matches!(tasks.first(), Some(Task::Sample { .. }));
         let orders = self.threads().max(4) * if is_sampling { 2 } else { ORDERS_PER_THREAD };
+        let (plan, _) = job.targets[0];
+        let frames: u64 = tasks.iter().map(|task| task.frames(plan)).sum();
+        let bytes = frames * plan.origin.data_product.image_bytes() as u64;
+        let orders = orders.max(bytes.div_ceil(ORDER_BYTES) as usize);
         let mut batches = tasks.chunks(tasks.len().div_ceil(orders).max(1));
         let (mut order, (answers, inbox)) = (WorkerOrder::new(job), mpsc::channel());
-        let (mut running, mut errors) = (0, Vec::new());
+        let (mut running, mut errors) = (HashMap::new(), Vec::new());
         loop {
             while errors.is_empty()
-                && running < 2 * self.threads()
+                && running.len() < 2 * self.threads()
                 && let Some(batch) = batches.next()
             {
-                self.send(json!({"order": order.line(batch)}), answers.clone())?;
-                running += 1;
+                let id = self.send(json!({"order": order.line(batch)}), answers.clone())?;
+                running.insert(id, batch);
             }
-            if running == 0 {
+            if running.is_empty() {
                 return errors
                     .into_iter()
                     .min_by_key(|(id, _)| *id)
                     .map_or(Ok(()), |(_, error)| Err(error));
             }
             let answer = self.receive(&inbox)?;
-            running -= 1;
+            let batch = running.remove(&answer.id).unwrap_or_default();
             let reply =
                 answer.output.and_then(|output| serde_json::from_str::<WorkerReply>(&output).ok());
             let no_reply =
@@ -163,7 +169,9 @@ impl Executor for Dask {
                 ..WorkerReply::default()
             });
             progress.add(reply.units);
-            learn(Learned { outcomes: reply.outcomes, survey: reply.survey.unwrap_or_default() });
+            let tasks = batch.iter().take(reply.tasks_done).cloned().collect();
+            let survey = reply.survey.unwrap_or_default();
+            learn(Learned { tasks, outcomes: reply.outcomes, survey });
             errors.extend(reply.error.map(|error| (answer.id, error)));
         }
     }

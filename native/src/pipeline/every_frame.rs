@@ -58,6 +58,7 @@ impl<'a> FrameSource<'a> {
         let dir = self.dir.clone();
         let mut reader = self.input.reader(&dir);
         let mut batch = Frames::new(self.input.product());
+        reader.will_read(frames.clone(), 1);
         for start in frames.clone().step_by(BATCH_FRAMES as usize) {
             let end = frames.end.min(start + BATCH_FRAMES);
             block_on(reader.read_ahead(start..end, 1, frames.end, &mut batch))?;
@@ -88,6 +89,7 @@ impl Pipeline {
     pub fn decode_all<'a>(&self, dir: &Dir, arrays: impl Iterator<Item = &'a Array>) -> Result<()> {
         let decode = |array: &Array| {
             let (dir, mut reader) = (dir.clone(), ArrayReader::new(array.clone()));
+            reader.will_read(&dir, 0..array.rows());
             let mut firsts = (0..array.rows()).step_by(array.chunk_rows as usize);
             firsts.try_for_each(|row| block_on(reader.read(&dir, row..row + 1)).map(drop))
         };

@@ -2,6 +2,7 @@
 
 use futures::executor::block_on;
 use pano_core::Result;
+use pano_core::baseline::Focus;
 use pano_core::plan::{Job, Outcome, Plan, Target, Task};
 use pano_core::quality::{Assessment, Survey, Tally};
 use pano_core::store::Store;
@@ -12,6 +13,7 @@ use crate::terminal::Progress;
 /// What came of some tasks.
 #[derive(Default)]
 pub struct Learned {
+    pub tasks: Vec<Task>,
     pub outcomes: Vec<Outcome>,
     /// Of the shards that they wrote or counted.
     pub survey: Survey,
@@ -20,6 +22,7 @@ pub struct Learned {
 impl Learned {
     /// Samples are large, so they travel merged.
     pub(super) fn add(&mut self, more: Self) {
+        self.tasks.extend(more.tasks);
         self.survey.merge(more.survey);
         for outcome in more.outcomes {
             match (outcome, self.outcomes.last_mut()) {
@@ -31,21 +34,38 @@ impl Learned {
 }
 
 /// It gives each task a [`Job`] with open files of its own.
+#[derive(Clone)]
 pub struct StreamJob<'a> {
     pub storage: &'a Storage,
     /// The run's directory, or the L0 store.
     pub input: &'a Dir,
     pub input_store: Option<&'a Store>,
     pub targets: Vec<(&'a Plan, &'a Dir)>,
+    /// For sampling pulse heights.
+    pub focus: Option<Focus>,
 }
 
 impl StreamJob<'_> {
+    /// Whether `task` spends its time waiting for a server, and holds no shard meanwhile.
+    pub fn waits_for_reads(&self, task: &Task) -> bool {
+        let has_remote_store = self.targets.iter().any(|(_, dir)| dir.is_remote());
+        match task {
+            Task::Scan { .. } | Task::Sample { .. } => self.input.is_remote(),
+            Task::Write { .. } => self.input.is_remote() && !has_remote_store,
+            Task::Overview { .. } => has_remote_store,
+            Task::Recount { .. } | Task::Verify { .. } => {
+                self.input.is_remote() || has_remote_store
+            }
+        }
+    }
+
     /// Runs one task on this thread. Its writes may still be under way afterwards.
     pub fn run(&self, task: &Task, progress: &dyn Fn(u64)) -> Result<Learned> {
         let mut survey = Survey::default();
-        let outcome =
-            self.with_job(progress, |job| block_on(job.run_surveying(task, &mut survey)))?;
-        Ok(Learned { outcomes: vec![outcome], survey })
+        let outcome = self.with_job(progress, |job| {
+            block_on(job.run_surveying(task, self.focus.as_ref(), &mut survey))
+        })?;
+        Ok(Learned { tasks: vec![task.clone()], outcomes: vec![outcome], survey })
     }
 
     pub fn assess(&self, survey: &Survey, tally: &Tally) -> Result<Assessment> {

@@ -55,6 +55,8 @@ impl Lease {
             }
             if others.is_empty() || holder.others()?.is_empty() {
                 *holder.last_beat.lock() = SystemTime::now();
+                // NFS remembers for a while that a file was not there, so a lock has one at once.
+                dir.write(&beat_key(&holder.id), Vec::new())?;
                 dir.write(&lock_key(&holder.id), Vec::new())?;
                 if holder.others()?.is_empty() {
                     break;
@@ -155,12 +157,21 @@ fn is_dead(dir: &Dir, id: &str, console: &Console) -> Result<bool> {
         dir.location(),
         DEAD_AFTER.as_secs()
     ));
-    let (first, started) = (dir.read_all(&beat_key(id))?, Instant::now());
-    while started.elapsed() < DEAD_AFTER && dir.size_of(&lock_key(id))?.is_some() {
-        thread::sleep(Duration::from_millis(500));
-        if dir.read_all(&beat_key(id))?.is_some_and(|beat| Some(beat) != first) {
+    let (mut first, started) = (None, Instant::now());
+    while started.elapsed() < DEAD_AFTER {
+        // Listing first keeps NFS from answering out of its cache.
+        let listed = dir.child(WORK_DIR).walk()?;
+        if !listed.contains_key(&format!("lock.{id}")) {
+            break;
+        }
+        let has_beat = listed.contains_key(&format!("beat.{id}"));
+        let beat = if has_beat { dir.read_all(&beat_key(id)) } else { Ok(None) };
+        // On NFS, a file that is replaced while it is read gives an error.
+        let Ok(beat) = beat else { return Ok(false) };
+        if *first.get_or_insert(beat.clone()) != beat && beat.is_some() {
             return Ok(false);
         }
+        thread::sleep(Duration::from_millis(500));
     }
     Ok(true)
 }

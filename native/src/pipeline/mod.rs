@@ -1,5 +1,6 @@
 //! Running a stream's tasks, stage by stage, on this machine's threads or on a Dask cluster.
 
+mod checkpoint;
 mod comparison;
 mod dask;
 mod every_frame;
@@ -8,15 +9,18 @@ mod lease;
 mod threads;
 mod worker_order;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use pano_core::baseline::{Baseline, Sample};
+use pano_core::baseline::{Baseline, Focus, Sample};
+use pano_core::pff::{FileIndex, SkipReason};
 use pano_core::plan::{Outcome, Task};
 use pano_core::quality::{Survey, Tally};
 use pano_core::stream::Stream;
 use pano_core::{Error, Result};
+use serde::{Deserialize, Serialize};
 
+pub use checkpoint::Checkpoint;
 pub use comparison::{Comparison, StoreToCompare};
 pub use dask::Dask;
 pub use every_frame::FrameSource;
@@ -26,7 +30,7 @@ pub use lease::Lease;
 pub use threads::{Threads, side_by_side};
 pub use worker_order::{WorkerOrder, run_orders};
 
-use crate::storage::Storage;
+use crate::storage::{Dir, Storage};
 use crate::terminal::{Console, label};
 
 /// What a command does its work with.
@@ -39,7 +43,7 @@ pub struct Pipeline {
 }
 
 /// What has been counted of a stream's frames.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Tallies {
     /// The tally of each task's frames, by the first of them.
     by_task: BTreeMap<u64, Tally>,
@@ -68,6 +72,30 @@ impl Tallies {
             total.join(self.by_task.get(&first).ok_or_else(uncounted)?);
         }
         Ok(total)
+    }
+}
+
+/// One pass over the frames behind a baseline, as far as it has come.
+#[derive(Default, Serialize, Deserialize)]
+struct Sampling {
+    focus: Focus,
+    /// The first frame of each part that is in the sample.
+    done: BTreeSet<u64>,
+    sample: Sample,
+}
+
+impl Sampling {
+    fn learn(&mut self, learned: Learned) {
+        for task in learned.tasks {
+            if let Task::Sample { frames, .. } = task {
+                self.done.insert(frames.start);
+            }
+        }
+        for outcome in learned.outcomes {
+            if let Outcome::Sampled(part) = outcome {
+                self.sample.merge(part);
+            }
+        }
     }
 }
 
@@ -104,35 +132,64 @@ impl Pipeline {
         executor.run(job, tasks, &self.console.progress(label, frames, bytes), &mut learn)
     }
 
-    /// The job's index, with `files` scanned.
-    pub fn scan(&self, job: &StreamJob<'_>, files: &[usize]) -> Result<Stream> {
+    /// The job's index, with `files` scanned. Progress is kept in `store`.
+    pub fn scan(
+        &self,
+        job: &StreamJob<'_>,
+        files: &[usize],
+        store: Option<&Dir>,
+    ) -> Result<Stream> {
+        let (plan, _) = job.targets[0];
         let no_files = || Error::Setting("a store has no files to scan".to_owned());
-        let mut stream = job.targets[0].0.stream.clone().ok_or_else(no_files)?;
-        let tasks = files.iter().map(|&file| Task::Scan { file }).collect();
-        self.run(job, "scanning", tasks, |learned| {
+        let mut stream = plan.stream.clone().ok_or_else(no_files)?;
+        let mut scanned = Checkpoint::<BTreeMap<usize, FileIndex>>::load(store, "scan", plan)?;
+        // A damaged file may since have been replaced by a good copy.
+        let is_whole =
+            |index: &FileIndex| index.skips.iter().all(|skip| skip.reason != SkipReason::Damaged);
+        scanned.state.retain(|_, index| is_whole(index));
+        let left = files.iter().filter(|file| !scanned.state.contains_key(file));
+        let tasks = left.map(|&file| Task::Scan { file }).collect();
+        let result = self.run(job, "scanning", tasks, |learned| {
             for outcome in learned.outcomes {
                 if let Outcome::Scanned { file, index } = outcome {
-                    stream.files[file] = index;
+                    scanned.update(|scanned| _ = scanned.insert(file, index));
                 }
             }
-        })?;
+        });
+        scanned.after(result)?;
+        for (number, file) in stream.files.iter_mut().enumerate() {
+            if let Some(index) = scanned.state.remove(&number) {
+                *file = index;
+            }
+        }
         Ok(stream)
     }
 
-    /// The baseline of a target, if it is L1.
-    pub fn baseline(&self, job: &StreamJob<'_>, target: usize) -> Result<Option<Baseline>> {
+    /// The baseline of a target, if it is L1. Progress is kept in `store`.
+    pub fn baseline(
+        &self,
+        job: &StreamJob<'_>,
+        target: usize,
+        store: Option<&Dir>,
+    ) -> Result<Option<Baseline>> {
         let (plan, _) = job.targets[target];
         let Some(settings) = &plan.settings.baseline else { return Ok(None) };
-        let parts = Sample::parts(plan.origin.data_product, settings, plan.origin.total_frames);
-        let tasks = parts.into_iter().map(|frames| Task::Sample { target, frames }).collect();
-        let mut sample = Sample::default();
-        self.run(job, "baseline", tasks, |learned| {
-            for outcome in learned.outcomes {
-                if let Outcome::Sampled(part) = outcome {
-                    sample.merge(part);
-                }
+        let product = plan.origin.data_product;
+        let mut pass = Checkpoint::<Sampling>::load(store, "sample", plan)?;
+        loop {
+            // A movie's medians are anywhere, and a second pass over it would cost too much.
+            let focus = (!product.is_movie()).then(|| pass.state.focus.clone());
+            let job = StreamJob { focus, ..job.clone() };
+            let mut parts = Sample::parts(product, settings, plan.origin.total_frames);
+            parts.retain(|part| !pass.state.done.contains(&part.start));
+            let tasks = parts.into_iter().map(|frames| Task::Sample { target, frames }).collect();
+            let learn = |learned| pass.update(|sampling| sampling.learn(learned));
+            let result = self.run(&job, "baseline", tasks, learn);
+            pass.after(result)?;
+            match job.focus.and_then(|focus| focus.next(&pass.state.sample)) {
+                Some(focus) => pass.state = Sampling { focus, ..Sampling::default() },
+                None => return Ok(Some(Baseline::of(&pass.state.sample, product, settings))),
             }
-        })?;
-        Ok(Some(Baseline::of(&sample, plan.origin.data_product, settings)))
+        }
     }
 }

@@ -13,6 +13,9 @@ use tokio::sync::Semaphore;
 use super::{Executor, Learned, StreamJob};
 use crate::terminal::Progress;
 
+/// A worker has this many turns. Most tasks take them all; one that waits for a server takes one.
+const TURNS: u32 = 3;
+
 /// A number of workers that all streams share, so short streams run side by side.
 pub struct Threads {
     workers: usize,
@@ -21,7 +24,7 @@ pub struct Threads {
 
 impl Threads {
     pub fn new(workers: usize) -> Self {
-        Self { workers, turns: Semaphore::new(workers) }
+        Self { workers, turns: Semaphore::new(workers * TURNS as usize) }
     }
 
     /// Maps `items` on the workers, and hands the results to `merge` in order, on this thread.
@@ -34,7 +37,7 @@ impl Threads {
     ) -> Result<()> {
         let is_wanted = AtomicBool::new(true);
         let map_in_turn = |item| {
-            let _turn = block_on(self.turns.acquire());
+            let _turn = block_on(self.turns.acquire_many(TURNS));
             if is_wanted.load(Ordering::Relaxed) { map(item) } else { Err(Error::Cancelled) }
         };
         let mut finish = |started: ScopedJoinHandle<'_, Result<R>>| {
@@ -66,18 +69,19 @@ impl Executor for Threads {
         learn: &mut (dyn FnMut(Learned) + Send),
     ) -> Result<()> {
         let (learn, first_failed) = (Mutex::new(learn), AtomicUsize::new(usize::MAX));
-        let results =
-            side_by_side(self.workers, tasks.into_iter().enumerate(), |(number, task)| {
-                let _turn = block_on(self.turns.acquire());
-                if number > first_failed.load(Ordering::Relaxed) {
-                    return Ok(());
-                }
-                let outcome = job.run(&task, &|units| progress.add(units));
-                let outcome = outcome
-                    .inspect_err(|_| _ = first_failed.fetch_min(number, Ordering::Relaxed))?;
-                learn.lock()(outcome);
-                Ok(())
-            });
+        let turns = if tasks.iter().all(|task| job.waits_for_reads(task)) { 1 } else { TURNS };
+        let threads = self.workers * (TURNS / turns) as usize;
+        let results = side_by_side(threads, tasks.into_iter().enumerate(), |(number, task)| {
+            let _turn = block_on(self.turns.acquire_many(turns));
+            if number > first_failed.load(Ordering::Relaxed) {
+                return Ok(());
+            }
+            let outcome = job.run(&task, &|units| progress.add(units));
+            let outcome =
+                outcome.inspect_err(|_| _ = first_failed.fetch_min(number, Ordering::Relaxed))?;
+            learn.lock()(outcome);
+            Ok(())
+        });
         job.flush().and(results.into_iter().collect())
     }
 }

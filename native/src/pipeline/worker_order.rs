@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use futures::executor::block_on;
 use pano_core::Error;
+use pano_core::baseline::Focus;
 use pano_core::plan::{Outcome, Plan, Task};
 use pano_core::quality::Survey;
 use pano_core::store::Store;
@@ -40,6 +41,8 @@ pub struct WorkerOrder {
     /// Only a driver that waits for the reply has a use for it.
     #[serde(default)]
     pub wants_survey: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    focus: Option<Focus>,
     pub(super) tasks: Vec<Task>,
 }
 
@@ -48,6 +51,8 @@ pub struct WorkerOrder {
 pub(super) struct WorkerReply {
     /// The progress made.
     pub units: u64,
+    /// How many of its tasks, from the first, are behind the outcomes.
+    pub tasks_done: usize,
     pub outcomes: Vec<Outcome>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub survey: Option<Survey>,
@@ -70,6 +75,7 @@ impl WorkerOrder {
             stores: stores.collect(),
             must_see: Vec::new(),
             wants_survey: true,
+            focus: job.focus.clone(),
             tasks: Vec::new(),
         }
     }
@@ -79,7 +85,13 @@ impl WorkerOrder {
         let must_see = outputs.iter().chain([input]).map(address).collect();
         Self {
             must_see,
-            ..Self::new(&StreamJob { storage, input, input_store: None, targets: Vec::new() })
+            ..Self::new(&StreamJob {
+                storage,
+                input,
+                input_store: None,
+                targets: Vec::new(),
+                focus: None,
+            })
         }
     }
 
@@ -110,12 +122,18 @@ impl WorkerOrder {
         }
         let targets = targets.iter().map(|(plan, dir)| (plan, dir)).collect();
         let input_store = input_store.as_ref();
-        let job = StreamJob { storage: &storage, input: &input, input_store, targets };
+        let job = StreamJob {
+            storage: &storage,
+            input: &input,
+            input_store,
+            targets,
+            focus: self.focus.clone(),
+        };
         let (units, mut learned) = (std::cell::Cell::new(0), Learned::default());
         let result = self.tasks.iter().try_for_each(|task| {
             job.run(task, &|more| units.set(units.get() + more)).map(|more| learned.add(more))
         });
-        reply.units = units.get();
+        (reply.units, reply.tasks_done) = (units.get(), learned.tasks.len());
         (reply.outcomes, reply.survey) =
             (learned.outcomes, self.wants_survey.then_some(learned.survey));
         job.flush().and(result)

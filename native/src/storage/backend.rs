@@ -7,6 +7,7 @@ use object_store::PutPayload;
 use pano_core::Result;
 use pano_core::io::Pace;
 
+use super::staged_file::StagedFile;
 use super::{Entries, Location, Objects};
 
 /// An absent object is [`pano_core::Error::Missing`]. Only `put` does not block.
@@ -19,6 +20,9 @@ pub(super) trait Backend: Send + Sync {
     /// Replaces `into` with the bytes of `range`, fewer only where the object ends.
     fn read(&self, at: &Location, range: Range<u64>, into: &mut Vec<u8>) -> Result<()>;
 
+    /// Starts fetching what is about to be read, where that saves waiting.
+    fn will_read(&self, _at: &Location, _range: Range<u64>) {}
+
     fn size(&self, at: &Location) -> Result<u64>;
 
     /// What is directly in a directory.
@@ -29,6 +33,11 @@ pub(super) trait Backend: Send + Sync {
 
     /// Stores an object durably, whole or not at all. `at` is absolute.
     fn put<'a>(&'a self, at: &'a Location, payload: PutPayload) -> BoxFuture<'a, Result<()>>;
+
+    /// Starts an object whose first `head_bytes` come last, where that is possible.
+    fn stage(&self, _at: &Location, _head_bytes: u64) -> Result<Option<StagedFile>> {
+        Ok(None)
+    }
 
     /// Starts an object that is too large to hold in memory.
     fn begin_upload(&self, at: &Location) -> Result<Box<dyn Upload>>;

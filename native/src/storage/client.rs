@@ -11,6 +11,7 @@ use object_store::multipart::{MultipartStore, PartId};
 use object_store::path::Path;
 use object_store::{ListResult, ObjectMeta, ObjectStore, ObjectStoreExt, PutPayload};
 use pano_core::{Error, Result};
+use tokio::sync::Semaphore;
 use url::Url;
 
 use super::aws::variable;
@@ -22,11 +23,14 @@ use super::{Entries, Location, Object, Objects};
 
 /// A request may follow a bucket to its region, and then find its credentials expired.
 const MOST_ADAPTATIONS: usize = 2;
+/// Each takes a connection, and a process often has only 1,024 files.
+const MOST_READS: usize = 128;
 
 pub(super) struct Client {
     server: Server,
     patience: Patience,
     ignores_ranges: AtomicBool,
+    reads: Semaphore,
 }
 
 enum Server {
@@ -36,7 +40,12 @@ enum Server {
 
 impl Client {
     pub(super) fn of_bucket(bucket: Bucket, patience: Patience) -> Self {
-        Self { server: Server::S3(bucket), patience, ignores_ranges: AtomicBool::new(false) }
+        Self {
+            server: Server::S3(bucket),
+            patience,
+            ignores_ranges: AtomicBool::new(false),
+            reads: Semaphore::new(MOST_READS),
+        }
     }
 
     pub(super) fn of_web_server(url: &Url, patience: Patience) -> Result<Self, String> {
@@ -50,7 +59,12 @@ impl Client {
             .with_retry(patience::no_retries());
         let store = Arc::new(builder.build().map_err(|_| "this URL cannot be used")?);
         let server = Server::Web { store, origin: url.origin().ascii_serialization() };
-        Ok(Self { server, patience, ignores_ranges: AtomicBool::new(false) })
+        Ok(Self {
+            server,
+            patience,
+            ignores_ranges: AtomicBool::new(false),
+            reads: Semaphore::new(MOST_READS),
+        })
     }
 
     /// Such a server sends a whole object for each read.
@@ -59,7 +73,7 @@ impl Client {
     }
 
     pub(super) async fn read(&self, at: &Location, range: Range<u64>) -> Result<Bytes> {
-        let path = &path(at)?;
+        let (path, _turn) = (&path(at)?, self.reads.acquire().await);
         if !self.ignores_ranges() {
             // Callers ask for more than a small object holds, so few bytes are expected of it.
             let expected =
@@ -155,8 +169,9 @@ impl Client {
             PaginatedListOptions { delimiter: delimiter.map(Into::into), ..Default::default() };
         let mut entries = Entries::default();
         loop {
-            let list =
-                || async { bucket.client().list_paginated(prefix.as_deref(), options.clone()).await };
+            let list = || async {
+                bucket.client().list_paginated(prefix.as_deref(), options.clone()).await
+            };
             let page = self.request_at(at, 0, list).await?;
             let ListResult { objects, common_prefixes, .. } = page.result;
             entries.files.extend(objects.iter().filter_map(|object| entry(&folder, object)));

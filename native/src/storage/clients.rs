@@ -32,7 +32,9 @@ impl Clients {
     ) -> Result<Arc<Client>, String> {
         let root = match location {
             Location::S3 { bucket, .. } => bucket.clone(),
-            Location::Http(url) => url[..url::Position::BeforePath].to_owned() + url.query().unwrap_or_default(),
+            Location::Http(url) => {
+                url[..url::Position::BeforePath].to_owned() + url.query().unwrap_or_default()
+            }
             Location::Disk(_) => return Err("it is not remote".to_owned()),
         };
         let mut clients = self.by_root.lock();

@@ -8,6 +8,7 @@ use axum::extract::State;
 use axum::http::{HeaderMap, Method, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use pano_core::Error;
+use pano_core::io::Source;
 use parking_lot::Mutex;
 use percent_encoding::percent_decode_str;
 use tokio::runtime::Runtime;
@@ -77,6 +78,14 @@ fn objects_are_read_by_range(dir: &Dir) {
         let mut bytes = b"old".to_vec();
         dir.read_range("digits", range.clone(), &mut bytes).unwrap();
         assert_eq!(bytes, expected.as_bytes(), "{range:?}");
+    }
+    for announced in [&[0..2, 2..5, 7..99][..], &[4..6, 20..30], &[0..10, 0..10]] {
+        let (dir, mut bytes) = (dir.clone(), Vec::new());
+        announced.iter().for_each(|range| dir.will_read("digits", range.clone()));
+        for (range, expected) in [(1..2, "1"), (1..8, "1234567"), (0..3, "012"), (6..25, "6789")] {
+            dir.read_range("digits", range.clone(), &mut bytes).unwrap();
+            assert_eq!(bytes, expected.as_bytes(), "{range:?} after {announced:?}");
+        }
     }
     dir.write("empty", Vec::new()).unwrap();
     assert_eq!(dir.size_of("empty").unwrap(), Some(0));

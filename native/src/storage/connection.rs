@@ -69,7 +69,8 @@ impl HttpService for Connection {
 
 /// A server may answer 200 to a range that covers the whole object, and still honour others.
 fn mark_as_range_if_within(response: &mut HttpResponse, last_wanted: u64) {
-    let size = text(response.headers(), CONTENT_LENGTH.as_str()).and_then(|n| n.parse::<u64>().ok());
+    let size =
+        text(response.headers(), CONTENT_LENGTH.as_str()).and_then(|n| n.parse::<u64>().ok());
     let last = size.and_then(|size| size.checked_sub(1)).filter(|&last| last <= last_wanted);
     if let Some(Ok(range)) = last.map(|last| format!("bytes 0-{last}/{}", last + 1).try_into()) {
         *response.status_mut() = StatusCode::PARTIAL_CONTENT;

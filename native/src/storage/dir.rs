@@ -2,18 +2,22 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
 use object_store::PutPayload;
-use pano_core::io::{Pace, Sink, Source};
+use pano_core::io::{BoxedSpool, Pace, Sink, Source, Spool};
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use tokio_util::task::TaskTracker;
 
 use super::backend::{Backend, Upload};
+use super::staged_file::StagedFile;
 use super::{Entries, Location, Objects, Storage};
 use crate::interrupt;
+
+const LEAST_SPOOL_BYTES: usize = 8 << 20;
 
 /// Asked before each change whether this process may still make it.
 pub type Guard = Arc<dyn Fn() -> Result<()> + Send + Sync>;
@@ -45,6 +49,12 @@ impl Writes {
     }
 }
 
+/// What a write stores.
+enum Content {
+    Bytes(PutPayload),
+    Staged(StagedFile),
+}
+
 /// A clone has its own open file, so give each task one.
 impl Clone for Dir {
     fn clone(&self) -> Self {
@@ -66,6 +76,10 @@ impl Dir {
 
     pub fn location(&self) -> &Location {
         &self.location
+    }
+
+    pub fn is_remote(&self) -> bool {
+        !matches!(self.location, Location::Disk(_))
     }
 
     pub fn child(&self, name: &str) -> Self {
@@ -147,7 +161,7 @@ impl Dir {
     /// Returns when the object is durable.
     pub fn write(&self, key: &str, bytes: Vec<u8>) -> Result<()> {
         self.may_change()?;
-        self.storage.runtime.block_on(self.send_in_turn(key, bytes.into()))
+        self.storage.runtime.block_on(self.send_in_turn(key, Content::Bytes(bytes.into())))
     }
 
     pub fn begin_upload(&self, key: &str) -> Result<Box<dyn Upload>> {
@@ -155,7 +169,7 @@ impl Dir {
         self.backend.begin_upload(&self.location.join(key))
     }
 
-    async fn send_in_turn(&self, key: &str, payload: PutPayload) -> Result<()> {
+    async fn send_in_turn(&self, key: &str, content: Content) -> Result<()> {
         let queued = SystemTime::now();
         let _turn = self.storage.uploads.turn(self.is_urgent).await;
         self.writes.check().and(self.check_signal())?;
@@ -164,21 +178,36 @@ impl Dir {
         if let Some(guard) = self.guard.clone().filter(|_| !is_fresh) {
             tokio::task::spawn_blocking(move || guard()).await.unwrap_or(Err(Error::Cancelled))?;
         }
-        let root = self.writes.root.get_or_init(|| self.location.absolute());
-        self.backend.put(&root.join(key), payload).await
+        match content {
+            Content::Bytes(payload) => {
+                self.backend.put(&self.absolute_place_of(key), payload).await
+            }
+            Content::Staged(file) => {
+                let published = tokio::task::spawn_blocking(|| file.publish());
+                published.await.unwrap_or(Err(Error::Cancelled))
+            }
+        }
+    }
+
+    fn absolute_place_of(&self, key: &str) -> Location {
+        self.writes.root.get_or_init(|| self.location.absolute()).join(key)
     }
 
     /// Returns when the write has been queued; [`Dir::flush`] waits for it.
     pub fn start_write(&self, key: &str, parts: Vec<Vec<u8>>) -> Result<()> {
-        let Storage { runtime, uploads, buffers, .. } = &self.storage;
-        let payload = buffers.payload(parts);
-        let room = runtime.block_on(uploads.room_for(&payload));
+        let payload = self.storage.buffers.payload(parts);
+        self.queue(key, payload.content_length(), Content::Bytes(payload))
+    }
+
+    fn queue(&self, key: &str, bytes: usize, content: Content) -> Result<()> {
+        let Storage { runtime, uploads, .. } = &self.storage;
+        let room = runtime.block_on(uploads.room_for(bytes));
         self.writes.check()?;
         self.may_change()?;
         let (dir, key) = (self.clone(), key.to_owned());
         let write = async move {
             let _room = room;
-            if let Err(error) = dir.send_in_turn(&key, payload).await {
+            if let Err(error) = dir.send_in_turn(&key, content).await {
                 dir.writes.first_error.lock().get_or_insert(error);
             }
         };
@@ -228,6 +257,10 @@ impl Source for Dir {
         self.place_of(key).to_string()
     }
 
+    fn will_read(&self, key: &str, range: Range<u64>) {
+        self.backend.will_read(&self.place_of(key), range);
+    }
+
     fn pace(&self) -> Pace {
         let usual = self.backend.pace();
         Pace { read_bytes: self.storage.tuning.read_bytes.unwrap_or(usual.read_bytes), ..usual }
@@ -241,5 +274,35 @@ impl Sink for Dir {
 
     fn buffer(&self, bytes: usize) -> Vec<u8> {
         self.storage.buffers.take(bytes)
+    }
+
+    fn spool(&self, key: &str, head_bytes: usize) -> Result<Option<BoxedSpool>> {
+        self.may_change()?;
+        let file = self.backend.stage(&self.absolute_place_of(key), head_bytes as u64)?;
+        let spool = |file| -> Box<dyn Spool> {
+            Box::new(FileSpool { dir: self.clone(), key: key.to_owned(), file, bytes: 0 })
+        };
+        Ok(file.map(spool).map(AssertUnwindSafe))
+    }
+}
+
+/// A shard that goes to disk chunk by chunk, so that it never waits whole in memory.
+struct FileSpool {
+    dir: Dir,
+    key: String,
+    file: StagedFile,
+    bytes: usize,
+}
+
+impl Spool for FileSpool {
+    fn append(&mut self, part: &[u8]) -> Result<()> {
+        self.bytes += part.len();
+        self.file.append(part)
+    }
+
+    fn finish(mut self: Box<Self>, head: &[u8]) -> Result<()> {
+        self.file.write_head(head)?;
+        // Each holds a file open, so even a small one takes much of the room in the queue.
+        self.dir.queue(&self.key, self.bytes.max(LEAST_SPOOL_BYTES), Content::Staged(self.file))
     }
 }

@@ -1,5 +1,4 @@
-//! The local file system. Objects are written through object_store, which stages, syncs and
-//! renames them; reading and listing are direct, to reuse buffers and to see staged files.
+//! The local file system.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -8,20 +7,19 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use futures::future::BoxFuture;
-use object_store::local::LocalFileSystem;
-use object_store::{ObjectStoreExt, PutPayload};
+use object_store::PutPayload;
 use pano_core::io::Pace;
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use walkdir::WalkDir;
 
 use super::backend::{Backend, Upload};
-use super::disk_upload::DiskUpload;
+use super::staged_file::{StagedFile, sync_directory};
 use super::{Entries, Location, Object, Objects};
 use crate::failure::Failure;
 
-/// Larger objects are not kept in the page cache once they are written.
-const CACHED_BYTES: usize = 4 << 20;
+/// NFS renames a file to this and a number while a process still has it open.
+const NFS_LEFTOVER: &str = ".nfs";
 
 #[derive(Default)]
 pub(super) struct Disk {
@@ -64,13 +62,23 @@ impl Backend for Disk {
     /// A signal does not stop it, so that it leaves no staged file.
     fn put<'a>(&'a self, at: &'a Location, payload: PutPayload) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
-            let path = path(at)?;
-            put(path, payload).await.map_err(|error| explain(path, &error))
+            let path = path(at)?.to_owned();
+            let put = move || {
+                let mut file = StagedFile::begin(&path, 0)?;
+                payload.iter().try_for_each(|part| file.append(part))?;
+                file.publish()
+            };
+            tokio::task::spawn_blocking(put).await.unwrap_or(Err(Error::Cancelled))
         })
     }
 
+    fn stage(&self, at: &Location, head_bytes: u64) -> Result<Option<StagedFile>> {
+        StagedFile::begin(path(at)?, head_bytes).map(Some)
+    }
+
     fn begin_upload(&self, at: &Location) -> Result<Box<dyn Upload>> {
-        Ok(Box::new(DiskUpload::begin(path(at)?)?))
+        StagedFile::sweep(path(at)?);
+        Ok(Box::new(StagedFile::begin(path(at)?, 0)?))
     }
 
     fn remove(&self, objects: &[Location]) -> Result<()> {
@@ -113,39 +121,16 @@ impl OpenFile {
             Some((_, file)) => file,
             None => File::open(path)?,
         };
-        let end = range.end.min(file.metadata()?.len());
+        let size = file.metadata()?.len();
+        let end = range.end.min(size);
         into.resize(end.saturating_sub(range.start) as usize, 0);
         if !into.is_empty() {
             file.seek(SeekFrom::Start(range.start))?;
             file.read_exact(into)?;
         }
-        self.0 = Some((path.to_owned(), file));
+        // NFS cannot remove or replace a file that is held open.
+        self.0 = (end < size).then(|| (path.to_owned(), file));
         Ok(())
-    }
-}
-
-/// Returns once the object is durable under its name. `path` is absolute.
-async fn put(path: &Path, payload: PutPayload) -> io::Result<()> {
-    let key = object_store::path::Path::from_absolute_path(path).map_err(io::Error::other)?;
-    let is_large = payload.content_length() > CACHED_BYTES;
-    let result = LocalFileSystem::new().with_fsync(true).put(&key, payload).await;
-    if is_large {
-        let path = path.to_owned();
-        drop(tokio::task::spawn_blocking(move || drop_from_cache(&path)).await);
-    }
-    result.map(drop).map_err(|error| {
-        let mut causes =
-            std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source());
-        let code = causes.find_map(|cause| cause.downcast_ref::<io::Error>()?.raw_os_error());
-        code.map_or_else(|| io::Error::other(error.to_string()), io::Error::from_raw_os_error)
-    })
-}
-
-/// A night's output would push the input out of the page cache, and fresh pages are slow to get.
-fn drop_from_cache(path: &Path) {
-    #[cfg(target_os = "linux")]
-    if let Ok(file) = File::open(path) {
-        _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed);
     }
 }
 
@@ -160,10 +145,6 @@ fn remove(paths: &[&Path]) -> Result<()> {
     parents.into_iter().try_for_each(|dir| unless_gone(dir, sync_directory(dir)))
 }
 
-pub(super) fn sync_directory(dir: &Path) -> io::Result<()> {
-    if cfg!(unix) { File::open(dir)?.sync_all() } else { Ok(()) }
-}
-
 /// Removes `root` and the directories below it, as far as they are empty.
 fn prune(root: &Path) {
     let entries = WalkDir::new(root).contents_first(true).into_iter().flatten();
@@ -176,10 +157,17 @@ fn object(metadata: &fs::Metadata) -> Object {
     Object { size: metadata.len(), modified: metadata.modified().unwrap_or(std::time::UNIX_EPOCH) }
 }
 
+/// It cannot be removed, and goes by itself.
+fn is_nfs_leftover(name: &str) -> bool {
+    name.strip_prefix(NFS_LEFTOVER).is_some_and(|rest| !rest.is_empty() && !rest.contains('.'))
+}
+
 /// Every file below `root`. Links are listed, never entered.
 fn walk(root: &Path) -> Result<Objects> {
     let mut files = Objects::new();
-    for entry in WalkDir::new(root) {
+    let is_listed =
+        |entry: &walkdir::DirEntry| !is_nfs_leftover(&entry.file_name().to_string_lossy());
+    for entry in WalkDir::new(root).into_iter().filter_entry(is_listed) {
         let size = entry.and_then(|entry| Ok((entry.path().is_dir(), entry.metadata()?, entry)));
         match size.map_err(io::Error::from) {
             Ok((leads_to_dir, metadata, entry))
@@ -202,6 +190,7 @@ fn entries(dir: &Path) -> io::Result<Entries> {
         let entry = entry?;
         let name = entry.file_name().to_string_lossy().into_owned();
         match fs::metadata(dir.join(&name)) {
+            _ if is_nfs_leftover(&name) => {}
             Ok(metadata) if metadata.is_dir() => entries.directories.push(name),
             Ok(metadata) if metadata.is_file() => _ = entries.files.insert(name, object(&metadata)),
             _ => entries.unreadable.push(name),

@@ -15,7 +15,10 @@ pub(super) enum Fault {
     /// There was no whole answer.
     Unreachable(String),
     /// Another region, which the server may name, or fresh credentials could help.
-    NotAdmitted { reason: String, region: Option<String> },
+    NotAdmitted {
+        reason: String,
+        region: Option<String>,
+    },
     /// Trying again will not help; with the remedy.
     Refused(String),
 }
@@ -38,7 +41,8 @@ impl Fault {
         let status = after("status code: ").and_then(|rest| rest.get(..3)?.parse::<u16>().ok());
         let code = element("Code").unwrap_or("");
         let answer = format!("{server} answered {} {code}", status.unwrap_or(301));
-        let reason = |problem: &str, remedy: &str| format!("{problem}: {}; {remedy}", answer.trim_end());
+        let reason =
+            |problem: &str, remedy: &str| format!("{problem}: {}; {remedy}", answer.trim_end());
         let refused = |problem, remedy| Self::Refused(reason(problem, remedy));
         let not_admitted = |problem: &str, remedy: &str| Self::NotAdmitted {
             reason: reason(problem, remedy),
@@ -60,11 +64,14 @@ impl Fault {
             )
             | (Some(301 | 307), _) => wrong_region(),
             (_, "RequestTimeTooSkewed") => refused("wrong clock", "set this machine's time"),
-            (_, "ExpiredToken" | "TokenRefreshRequired" | "InvalidToken") => {
-                not_admitted("the credentials have expired", "renew them, and run the same command again")
-            }
+            (_, "ExpiredToken" | "TokenRefreshRequired" | "InvalidToken") => not_admitted(
+                "the credentials have expired",
+                "renew them, and run the same command again",
+            ),
             // An answer to HEAD has no body to say why.
-            (Some(400), "") => not_admitted("request refused", "the credentials may have expired; renew them"),
+            (Some(400), "") => {
+                not_admitted("request refused", "the credentials may have expired; renew them")
+            }
             (_, "XMinioStorageFull" | "QuotaExceeded") | (Some(507), _) => {
                 refused("the storage is full", "make room and run the same command again")
             }

@@ -10,14 +10,15 @@ mod conformance;
 mod connection;
 mod dir;
 mod disk;
-mod disk_upload;
 mod fault;
 mod listing;
 mod location;
 mod patience;
+mod read_ahead;
 mod remote;
 mod remote_upload;
 mod s3;
+mod staged_file;
 mod tuning;
 mod uploads;
 
@@ -98,7 +99,9 @@ impl Storage {
         if let Location::Disk(_) = location {
             return Ok(Dir::new(self.clone(), location.clone(), Box::new(disk::Disk::default())));
         }
-        let client = self.clients.get(location, self.access, &self.runtime)
+        let client = self
+            .clients
+            .get(location, self.access, &self.runtime)
             .map_err(|reason| Error::Io { location: location.to_string(), reason })?;
         Ok(Dir::new(self.clone(), location.clone(), Box::new(remote::Remote::new(self, client))))
     }

@@ -49,7 +49,11 @@ impl Patience {
     }
 
     /// Sends a request that moves about `bytes`, again and again while the fault may pass.
-    pub(super) async fn keep_trying<T, F>(&self, bytes: u64, send: impl Fn() -> F) -> Result<T, Fault>
+    pub(super) async fn keep_trying<T, F>(
+        &self,
+        bytes: u64,
+        send: impl Fn() -> F,
+    ) -> Result<T, Fault>
     where
         F: Future<Output = Result<T, Fault>>,
     {

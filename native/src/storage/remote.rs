@@ -9,9 +9,11 @@ use futures::{StreamExt, TryStreamExt};
 use object_store::PutPayload;
 use pano_core::io::Pace;
 use pano_core::{Error, Result};
+use parking_lot::Mutex;
 
 use super::backend::{Backend, Upload};
 use super::client::Client;
+use super::read_ahead::{PIECE_BYTES, ReadAhead};
 use super::remote_upload::RemoteUpload;
 use super::{Entries, Location, Objects, Storage};
 use crate::interrupt;
@@ -20,16 +22,21 @@ use crate::interrupt;
 const GRACE: Duration = Duration::from_secs(2);
 const DELETES_AT_ONCE: usize = 16;
 
-#[derive(Clone)]
 pub(super) struct Remote {
     storage: Storage,
     pub(super) client: Arc<Client>,
     is_urgent: bool,
+    ahead: Mutex<ReadAhead>,
 }
 
 impl Remote {
     pub(super) fn new(storage: &Storage, client: Arc<Client>) -> Self {
-        Self { storage: storage.clone(), client, is_urgent: false }
+        let ahead = Mutex::new(ReadAhead::new(client.clone(), storage.runtime.clone()));
+        Self { storage: storage.clone(), client, is_urgent: false, ahead }
+    }
+
+    fn another(&self, is_urgent: bool) -> Self {
+        Self { is_urgent, ..Self::new(&self.storage, self.client.clone()) }
     }
 
     async fn unless_signalled<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
@@ -44,7 +51,7 @@ impl Remote {
     }
 
     pub(super) fn urgent(&self) -> Self {
-        Self { is_urgent: true, ..self.clone() }
+        self.another(true)
     }
 
     pub(super) fn wait<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
@@ -54,20 +61,26 @@ impl Remote {
 
 impl Backend for Remote {
     fn for_task(&self, is_urgent: bool) -> Box<dyn Backend> {
-        Box::new(Self { is_urgent, ..self.clone() })
+        Box::new(self.another(is_urgent))
     }
 
-    /// A request costs as much as megabytes do.
+    /// A movie's sample takes a request for each frame, so that the movie is fetched only once.
     fn pace(&self) -> Pace {
-        Pace { read_bytes: 16 << 20, skip_bytes: 4 << 20 }
+        if self.client.ignores_ranges() {
+            return Pace { read_bytes: 64 << 20, skip_bytes: u64::MAX };
+        }
+        Pace { read_bytes: PIECE_BYTES, skip_bytes: 32 << 10 }
     }
 
     fn read(&self, at: &Location, range: Range<u64>, into: &mut Vec<u8>) -> Result<()> {
         into.clear();
-        if !range.is_empty() {
-            *into = self.wait(self.client.read(at, range))?.into();
+        self.wait(self.ahead.lock().read(at, range, into))
+    }
+
+    fn will_read(&self, at: &Location, range: Range<u64>) {
+        if !self.client.ignores_ranges() {
+            self.ahead.lock().announce(at, range);
         }
-        Ok(())
     }
 
     fn size(&self, at: &Location) -> Result<u64> {
@@ -87,7 +100,7 @@ impl Backend for Remote {
     }
 
     fn begin_upload(&self, at: &Location) -> Result<Box<dyn Upload>> {
-        Ok(Box::new(RemoteUpload::new(self.clone(), at.clone())))
+        Ok(Box::new(RemoteUpload::new(self.another(self.is_urgent), at.clone())))
     }
 
     fn remove(&self, objects: &[Location]) -> Result<()> {

@@ -15,7 +15,7 @@ pub struct Tuning {
 impl Default for Tuning {
     fn default() -> Self {
         let workers = std::thread::available_parallelism().map_or(1, usize::from);
-        Self { workers, max_concurrent_writes: 16, read_bytes: None, batch_frames: 512 }
+        Self { workers, max_concurrent_writes: 32, read_bytes: None, batch_frames: 512 }
     }
 }
 

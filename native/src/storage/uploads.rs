@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use object_store::PutPayload;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
 use super::Tuning;
 
-/// Room for a shard of each level, so that a worker starts on the next while they are written.
-const KIB_PER_WORKER: u32 = 96 << 10;
+/// A shard takes about a second on one connection, in which a worker makes four or five more.
+const KIB_PER_WORKER: u32 = 192 << 10;
+const MOST_KIB: u32 = 1536 << 10;
 /// Even a tiny object counts this much, which bounds the queue's length.
 const LEAST_KIB: u32 = 64;
 const URGENT_WAIT: std::time::Duration = std::time::Duration::from_secs(3);
@@ -23,7 +23,7 @@ pub(super) struct Uploads {
 
 impl Uploads {
     pub(super) fn new(tuning: &Tuning) -> Self {
-        let most_kib = KIB_PER_WORKER * tuning.workers.min(32) as u32;
+        let most_kib = MOST_KIB.min(KIB_PER_WORKER * tuning.workers.min(32) as u32);
         let (requests, kib) =
             (Semaphore::new(tuning.max_concurrent_writes), Semaphore::new(most_kib as usize));
         Self { requests, queue: Default::default(), kib: Arc::new(kib), most_kib }
@@ -39,9 +39,9 @@ impl Uploads {
         self.requests.acquire().await.ok()
     }
 
-    /// Waits until there is room for `payload`. One larger than all the room goes alone.
-    pub(super) async fn room_for(&self, payload: &PutPayload) -> Option<OwnedSemaphorePermit> {
-        let kib = u32::try_from(payload.content_length() >> 10).unwrap_or(u32::MAX);
+    /// Waits until there is room for an object of `bytes`. One larger than all the room goes alone.
+    pub(super) async fn room_for(&self, bytes: usize) -> Option<OwnedSemaphorePermit> {
+        let kib = u32::try_from(bytes >> 10).unwrap_or(u32::MAX);
         self.kib.clone().acquire_many_owned(kib.clamp(LEAST_KIB, self.most_kib)).await.ok()
     }
 }

@@ -14,7 +14,7 @@ use super::decide::{Action, StoreDecision};
 use super::existing::{Existing, State};
 use super::report::FinishedStore;
 use crate::catalog::replacement::{clear_all, clear_ours, restore_additions};
-use crate::catalog::work_folder::{ANNOTATIONS_KEY, write_plan};
+use crate::catalog::work_folder::{ANNOTATIONS_KEY, CHECKPOINT_START, write_plan};
 use crate::pipeline::Lease;
 use crate::storage::{Dir, Objects};
 use crate::terminal::Console;
@@ -50,6 +50,8 @@ impl HeldStore {
             return self.replace_plan(old);
         }
         let objects = std::mem::take(&mut self.stored);
+        let keys = objects.keys().map(String::as_str);
+        self.dir.remove(keys.filter(|key| key.starts_with(CHECKPOINT_START)))?;
         match decision.existing.state {
             State::Foreign => clear_all(&self.dir, &objects)?,
             // What is left of another program's store; a removal of ours saves its annotations.

@@ -227,7 +227,10 @@ impl Conversion {
 
     fn refresh_manifests(&self, run: Option<&RunName>) -> pano_core::Result<()> {
         let Some(run) = run else { return Ok(()) };
-        self.outputs.iter().try_for_each(|dir| manifest::refresh(dir, run))
+        let mut outputs: Vec<_> = self.outputs.iter().collect();
+        outputs.dedup_by_key(|dir| dir.location());
+        let refresh = |dir| manifest::refresh(dir, run);
+        side_by_side(outputs.len(), outputs.into_iter(), refresh).into_iter().collect()
     }
 }
 

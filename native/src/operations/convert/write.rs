@@ -1,23 +1,26 @@
 //! Writing one stream's stores: index, sample, shards, overview, metadata.
 
+use std::collections::HashMap;
+
 use futures::executor::block_on;
 use pano_core::io::Source;
 use pano_core::plan::{Plan, Task};
 use pano_core::stream::{Indexed, Rescan, Stream, until_index_holds};
 use pano_core::{Error, Result};
 
-use super::decide::{Action, Policy, StreamDecision, needs_overwrite};
+use super::decide::{Action, Policy, StoreDecision, StreamDecision, needs_overwrite};
 use super::held_store::HeldStore;
 use super::report::FinishedStore;
 use crate::catalog::work_folder::write_plan;
-use crate::pipeline::{Pipeline, StreamJob, Tallies, WorkerOrder};
+use crate::pipeline::{Checkpoint, Pipeline, StreamJob, Tallies, WorkerOrder, side_by_side};
+
+const LOOKS_AT_ONCE: usize = 16;
 
 pub struct StreamWriter<'a> {
     pipeline: &'a Pipeline,
     policy: Policy,
     decision: &'a StreamDecision,
     stores: Vec<HeldStore>,
-    tallies: Tallies,
 }
 
 impl<'a> StreamWriter<'a> {
@@ -27,26 +30,26 @@ impl<'a> StreamWriter<'a> {
         pipeline: &'a Pipeline,
         policy: Policy,
     ) -> Result<Self> {
-        let to_write = || decision.stores.iter().filter(|store| store.action != Action::Keep);
-        let stores = to_write().map(|store| HeldStore::take(store, &pipeline.console));
-        let mut stores = stores.collect::<Result<Vec<_>>>()?;
-        for (store, decision) in stores.iter_mut().zip(to_write()) {
-            store.begin(decision)?;
-        }
-        Ok(Self { pipeline, policy, decision, stores, tallies: Tallies::default() })
+        let to_write = decision.stores.iter().filter(|store| store.action != Action::Keep);
+        let to_write: Vec<_> = to_write.collect();
+        // Each step is many small requests, one after another.
+        let take = |store: &&StoreDecision| HeldStore::take(store, &pipeline.console);
+        let mut stores = each_store(to_write.iter(), take)?;
+        each_store(stores.iter_mut().zip(to_write), |(store, decision)| store.begin(decision))?;
+        Ok(Self { pipeline, policy, decision, stores })
     }
 
     /// Does all that is left.
     pub fn finish(mut self) -> Result<Vec<FinishedStore>> {
-        self.with_true_index(|writer| writer.sample().and_then(|()| writer.write_shards()))?;
+        let tallies =
+            self.with_true_index(|writer| writer.sample().and_then(|()| writer.write_shards()))?;
         let plan = self.plan();
-        let mut tally =
-            self.tallies.total((0..plan.shards()).map(|n| plan.shard_frames(n).start))?;
-        tally.span = self.tallies.survey.without_strays(tally.span);
-        let assessment = self.job().assess(&self.tallies.survey, &tally)?;
+        let mut tally = tallies.total((0..plan.shards()).map(|n| plan.shard_frames(n).start))?;
+        tally.span = tallies.survey.without_strays(tally.span);
+        let assessment = self.job().assess(&tallies.survey, &tally)?;
         self.write_summaries().map_err(|error| self.discard_damaged(error))?;
         self.check_input_is_still_there()?;
-        self.stores.into_iter().map(|store| store.publish(&tally, &assessment)).collect()
+        each_store(self.stores.into_iter(), |store| store.publish(&tally, &assessment))
     }
 
     /// Gets as far as the baseline, and returns the shards' tasks for others to run.
@@ -54,8 +57,7 @@ impl<'a> StreamWriter<'a> {
         self.with_true_index(Self::sample)?;
         let mut order = WorkerOrder::new(&self.job());
         order.wants_survey = false;
-        let tasks = self.shard_tasks().into_iter();
-        let writes = tasks.filter(|task| matches!(task, Task::Write { .. }));
+        let writes = self.missing_columns().map(|(shard, columns)| Task::Write { shard, columns });
         Ok(writes.map(|task| order.line(&[task])).collect())
     }
 
@@ -69,10 +71,11 @@ impl<'a> StreamWriter<'a> {
             input: &self.decision.input,
             input_store: self.decision.input_store.as_ref(),
             targets: self.stores.iter().map(|store| (&store.plan, &store.dir)).collect(),
+            focus: None,
         }
     }
 
-    fn with_true_index(&mut self, step: impl Fn(&mut Self) -> Result<()>) -> Result<()> {
+    fn with_true_index<T>(&mut self, step: impl Fn(&mut Self) -> Result<T>) -> Result<T> {
         // Each correction moves the baseline's sample, and so redoes all of L1.
         let has_l1 = self.stores.iter().any(|store| store.plan.settings.baseline.is_some());
         let rescan = if has_l1 { Rescan::ThatAndLaterFiles } else { Rescan::ThatFile };
@@ -112,8 +115,9 @@ impl<'a> StreamWriter<'a> {
 
     fn sample(&mut self) -> Result<()> {
         for number in 0..self.stores.len() {
-            if self.stores[number].plan.baseline.is_none()
-                && let Some(baseline) = self.pipeline.baseline(&self.job(), number)?
+            let HeldStore { plan, dir, .. } = &self.stores[number];
+            if plan.baseline.is_none()
+                && let Some(baseline) = self.pipeline.baseline(&self.job(), number, Some(dir))?
             {
                 let store = &mut self.stores[number];
                 store.plan.baseline = Some(baseline);
@@ -123,33 +127,39 @@ impl<'a> StreamWriter<'a> {
         Ok(())
     }
 
-    /// For each shard: writing what it lacks, or else counting it unless that is done.
-    fn shard_tasks(&self) -> Vec<Task> {
-        let missing_columns =
+    /// The shards that lack an object, with the columns that each store lacks.
+    fn missing_columns(&self) -> impl Iterator<Item = (u64, Vec<u32>)> {
+        let of_store =
             |store: &HeldStore| store.plan.missing_columns(|key| store.stored.contains_key(key));
-        let missing: Vec<_> = self.stores.iter().map(missing_columns).collect();
-        let mut tasks = Vec::new();
-        for shard in 0..self.plan().shards() {
-            let columns: Vec<_> = missing.iter().map(|masks| masks[shard as usize]).collect();
-            if columns.iter().any(|&mask| mask != 0) {
-                tasks.push(Task::Write { shard, columns });
-            } else if !self.tallies.has(self.plan().shard_frames(shard).start) {
-                tasks.push(Task::Recount { shard });
-            }
-        }
-        tasks
+        let missing: Vec<_> = self.stores.iter().map(of_store).collect();
+        let of_shard = move |shard| -> (u64, Vec<u32>) {
+            (shard, missing.iter().map(|masks| masks[shard as usize]).collect())
+        };
+        let shards = (0..self.plan().shards()).map(of_shard);
+        shards.filter(|(_, columns)| columns.iter().any(|&mask| mask != 0))
     }
 
-    fn write_shards(&mut self) -> Result<()> {
-        let (recounts, writes) =
-            self.shard_tasks().into_iter().partition(|task| matches!(task, Task::Recount { .. }));
-        let mut tallies = std::mem::take(&mut self.tallies);
-        let mut run = |stage, tasks| {
-            self.pipeline.run(&self.job(), stage, tasks, |learned| tallies.learn(learned))
-        };
-        let result = run("resuming", recounts).and_then(|()| run("converting", writes));
-        self.tallies = tallies;
-        result
+    /// Writes what is missing, and counts each shard exactly once.
+    fn write_shards(&self) -> Result<Tallies> {
+        let (plan, job) = (self.plan(), self.job());
+        let mut tallies = Checkpoint::<Tallies>::load(Some(&self.stores[0].dir), "counts", plan)?;
+        let mut missing: HashMap<_, _> = self.missing_columns().collect();
+        let [mut rewrites, mut recounts, mut writes]: [Vec<Task>; 3] = Default::default();
+        for shard in 0..plan.shards() {
+            match (missing.remove(&shard), tallies.state.has(plan.shard_frames(shard).start)) {
+                (Some(columns), true) => rewrites.push(Task::Write { shard, columns }),
+                (Some(columns), false) => writes.push(Task::Write { shard, columns }),
+                (None, false) => recounts.push(Task::Recount { shard }),
+                (None, true) => {}
+            }
+        }
+        self.pipeline.run(&job, "resuming", rewrites, drop)?;
+        for (stage, tasks) in [("resuming", recounts), ("converting", writes)] {
+            let learn = |learned| tallies.update(|tallies| tallies.learn(learned));
+            let result = self.pipeline.run(&job, stage, tasks, learn);
+            tallies.after(result)?;
+        }
+        Ok(tallies.state)
     }
 
     fn write_summaries(&self) -> Result<()> {
@@ -170,17 +180,16 @@ impl<'a> StreamWriter<'a> {
     /// A file that was read and then shrank or vanished may have been changing under the reader.
     fn check_input_is_still_there(&self) -> Result<()> {
         let input = &self.decision.input;
-        for file in self.plan().stream.iter().flat_map(|stream| &stream.files) {
+        let files = self.plan().stream.as_ref().map_or(&[][..], |stream| &stream.files);
+        let results = side_by_side(LOOKS_AT_ONCE, files.iter(), |file| {
             let location = input.locate(&file.name);
             match input.size_of(&file.name)? {
-                None => return Err(Error::Missing { location }),
-                Some(size) if size < file.size => {
-                    return Err(Error::Shrunk { location, size: file.size });
-                }
-                Some(_) => {}
+                None => Err(Error::Missing { location }),
+                Some(size) if size < file.size => Err(Error::Shrunk { location, size: file.size }),
+                Some(_) => Ok(()),
             }
-        }
-        Ok(())
+        });
+        results.into_iter().collect()
     }
 }
 
@@ -190,9 +199,15 @@ impl Indexed for StreamWriter<'_> {
     }
 
     fn scan(&mut self, files: &[usize]) -> Result<()> {
-        let index = self.pipeline.scan(&self.job(), files)?;
-        // A survey cannot forget the frames that move, so all are counted again.
-        self.tallies = Tallies::default();
+        let index = self.pipeline.scan(&self.job(), files, Some(&self.stores[0].dir))?;
         self.stores.iter_mut().try_for_each(|store| store.reindex(index.clone()))
     }
+}
+
+/// Runs `step` for all of a stream's stores at once.
+fn each_store<S, T: Send>(
+    stores: impl ExactSizeIterator<Item = S> + Send,
+    step: impl Fn(S) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    side_by_side(stores.len(), stores, step).into_iter().collect()
 }

@@ -161,6 +161,7 @@ impl Algorithm {
     fn digest(self, dir: &Dir, name: &str, size: u64, progress: &Progress<'_>) -> Result<String> {
         let feed = |update: &mut dyn FnMut(&[u8])| {
             let (step, mut bytes) = (dir.pace().read_bytes, Vec::new());
+            dir.will_read(name, 0..size);
             (0..size).step_by(step as usize).try_for_each(|start| {
                 dir.read_range(name, start..size.min(start + step), &mut bytes)?;
                 update(&bytes);

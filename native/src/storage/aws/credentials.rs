@@ -77,7 +77,9 @@ impl Credentials {
         // The client panics on what cannot go into a request header.
         let is_plain = |text: &String| text.chars().all(|c| c.is_ascii_graphic());
         if !is_plain(&keys.key_id) || !keys.token.iter().all(is_plain) {
-            return Err("the AWS key or token holds a space or an odd character; copy it again".into());
+            return Err(
+                "the AWS key or token holds a space or an odd character; copy it again".into()
+            );
         }
         let renew_at = found.expiry().map(|expires| {
             let left = expires.duration_since(SystemTime::now()).unwrap_or_default();

@@ -106,7 +106,10 @@ impl Profile {
         let endpoint = self.sections.other_sections().get(&key).filter(|url| !url.is_empty());
         // Going on without the section would send the data to another server.
         let is_title = |line: &str| {
-            line.split(['[', ']', ' ', '\t']).filter(|word| !word.is_empty()).take(2).eq(["services", services])
+            line.split(['[', ']', ' ', '\t'])
+                .filter(|word| !word.is_empty())
+                .take(2)
+                .eq(["services", services])
         };
         if endpoint.is_none() && !self.config_text.lines().any(is_title) {
             return Err(format!(

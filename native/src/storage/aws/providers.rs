@@ -34,7 +34,8 @@ pub(super) async fn fetch(access: Access, http: &SharedHttpClient) -> Result<Key
     let uses_machine = access.instance_role && profile.get("credential_source").is_none();
     if web_identity.is_empty() && uses_machine {
         let result = machine_role(&config)?.provide_credentials().await;
-        return result.map_err(|error| explain("the machine's role", "check that it has one", &error));
+        return result
+            .map_err(|error| explain("the machine's role", "check that it has one", &error));
     }
     let remedy = match INDIRECT.into_iter().find(|key| profile.get(key).is_some()) {
         _ if !web_identity.is_empty() => "check AWS_WEB_IDENTITY_TOKEN_FILE and AWS_ROLE_ARN",
@@ -92,7 +93,8 @@ fn own_keys(profile: &Profile) -> Result<Keys, String> {
 
 /// The only way to a metadata service.
 fn machine_role(config: &ProviderConfig) -> Result<SharedCredentialsProvider, String> {
-    let container = ["AWS_CONTAINER_CREDENTIALS_RELATIVE_URI", "AWS_CONTAINER_CREDENTIALS_FULL_URI"];
+    let container =
+        ["AWS_CONTAINER_CREDENTIALS_RELATIVE_URI", "AWS_CONTAINER_CREDENTIALS_FULL_URI"];
     if container.into_iter().any(|name| variable(name).is_some()) {
         let provider = EcsCredentialsProvider::builder().configure(config).build();
         return Ok(SharedCredentialsProvider::new(provider));
@@ -107,7 +109,8 @@ fn machine_role(config: &ProviderConfig) -> Result<SharedCredentialsProvider, St
 
 /// What a server or a process said can echo a secret, so of that only its error code is shown.
 fn explain(source: &str, remedy: &str, error: &CredentialsError) -> String {
-    let causes = std::iter::successors(Some(error as &dyn std::error::Error), |cause| cause.source());
+    let causes =
+        std::iter::successors(Some(error as &dyn std::error::Error), |cause| cause.source());
     let causes: Vec<_> = causes.map(ToString::to_string).collect();
     if causes.iter().any(|cause| cause == NO_METADATA) {
         return format!("no credentials from {source}: {NO_METADATA}");
@@ -119,9 +122,11 @@ fn explain(source: &str, remedy: &str, error: &CredentialsError) -> String {
 
 fn harmless_part(cause: &str) -> Option<&str> {
     let of_files = cause.strip_prefix("ProfileFile provider could not be built: ");
-    let of_process = || Some(cause.split_once("Error retrieving credentials: ")?.1.split_once(". Stderr")?.0);
+    let of_process =
+        || Some(cause.split_once("Error retrieving credentials: ")?.1.split_once(". Stderr")?.0);
     let code = || {
-        let code = cause.strip_prefix("unhandled error (").unwrap_or(cause).split([')', ':']).next()?;
+        let code =
+            cause.strip_prefix("unhandled error (").unwrap_or(cause).split([')', ':']).next()?;
         let is_code = code.chars().all(|c| c.is_ascii_alphabetic());
         (is_code && (code.ends_with("Exception") || code.ends_with("Denied"))).then_some(code)
     };

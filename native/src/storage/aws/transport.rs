@@ -23,7 +23,10 @@ impl HttpConnector for Transport {
     fn call(&self, request: HttpRequest) -> HttpConnectorFuture {
         let answer = tokio::time::timeout(TIMEOUT, self.clone().send(request));
         HttpConnectorFuture::new(async move {
-            answer.await.map_err(|late| ConnectorError::timeout(late.into()))?.map_err(ConnectorError::io)
+            answer
+                .await
+                .map_err(|late| ConnectorError::timeout(late.into()))?
+                .map_err(ConnectorError::io)
         })
     }
 }

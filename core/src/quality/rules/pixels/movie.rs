@@ -37,8 +37,11 @@ pub(in crate::quality) async fn findings(
 ) -> Result<Vec<Finding>> {
     let (mut quabos, mut batch) = (<[QuaboSample; 4]>::default(), Frames::new(product));
     let runs = (frames / RUN_FRAMES).clamp(1, SAMPLE_RUNS);
-    for start in (0..runs).map(|run| run * (frames / runs)) {
-        reader.read(start..frames.min(start + RUN_FRAMES), &mut batch).await?;
+    let starts = (0..runs).map(|run| run * (frames / runs));
+    let runs = starts.map(|start| start..frames.min(start + RUN_FRAMES));
+    runs.clone().for_each(|run| reader.will_read(run, 1));
+    for run in runs {
+        reader.read(run, &mut batch).await?;
         quabos.iter_mut().enumerate().for_each(|(quabo, sample)| sample.add(&batch, quabo));
     }
     // A dark sky can leave a whole quabo of an img8 frame at zero, but then leaves the others too.

@@ -75,10 +75,14 @@ impl PulseSample {
         let mut starts: Vec<_> =
             course.bins.iter().step_by(step).map(|bin| bin.first_frame).collect();
         starts.sort_unstable();
-        let mut read_to = 0;
+        let (mut read_to, mut runs) = (0, Vec::new());
         for start in starts {
             let run = start.max(read_to)..frames.min(start + RUN_FRAMES);
             read_to = run.end;
+            reader.will_read(run.clone(), 1);
+            runs.push(run);
+        }
+        for run in runs {
             reader.read(run.clone(), &mut batch).await?;
             for (_, (header, image)) in run
                 .zip(batch.iter())
