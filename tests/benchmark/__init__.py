@@ -1,1 +1,1 @@
-"""Measures pano-native against pypff and ctapipe. `docs/performance.md` has the method."""
+"""Measures pano-native beside its peers. `docs/performance.md` has the method."""

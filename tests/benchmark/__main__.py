@@ -10,14 +10,17 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from urllib.request import urlopen
 
 import numpy as np
 import xarray as xr
 from distributed import LocalCluster
 
+from benchmark import distant_s3
 from benchmark.inputs import file_name, first_pictures, make_burst, make_run, make_showers, repeated
 from benchmark.measure import Command, Result, in_turn, once
 from support.events_reference import ctapipe_steps
+from support.servers import LOOPBACK, free_port, running
 
 BINARY = Path(os.environ["PANO_NATIVE"])
 FRAMES = {"img16": 400_000, "ph256": 800_000, "img8": 400_000, "ph1024": 400_000}
@@ -25,12 +28,13 @@ TRIGGERS = 200_000
 #: ctapipe takes each picture alone, so a subset gives its rate.
 CTAPIPE_TRIGGERS = 10_000
 BURST_TRIGGERS = [100_000, 1_000_000]
+DUMMY_KEYS = ["AWS_ACCESS_KEY_ID=dummy", "AWS_SECRET_ACCESS_KEY=dummy"]
 Rows = Iterator[list[str]]
 
 
 class Benchmark:
-    def __init__(self, work: Path, repeats: int) -> None:
-        self.work, self.out, self.repeats = work, work / "out", repeats
+    def __init__(self, work: Path, repeats: int, other: Path | None) -> None:
+        self.work, self.out, self.repeats, self.other = work, work / "out", repeats, other
 
     def run(self, product: str) -> Path:
         return make_run(self.work, product, FRAMES[product])
@@ -49,21 +53,74 @@ class Benchmark:
         yield ["input", "program", "seconds", "× pypff", "peak MB", "stores, MB"]
         for product in ("img16", "ph256"):
             run = self.run(product)
-            floor: Command = [sys.executable, "-m", "benchmark.floor", product, run, self.out]
             commands = {
                 "pypff, L0": self.pypff(run, self.out / "L0"),
                 "pano-native, L0": self.convert(run, levels=1),
                 "pano-native, L0 and L1": self.convert(run),
-                "codec floor, L0": floor,
             }
-            if product == "img16":
-                commands["codec floor, L0 and L1"] = [*floor, "L1"]
             results = in_turn(commands, self.out, self.repeats)
             for name, result in results.items():
                 ratio = results["pypff, L0"].seconds / result.seconds
-                memory = "" if "floor" in name else f"{result.megabytes:.0f}"
-                sizes = " + ".join(f"{size:.0f}" for size in result.sizes.values())
-                yield [product, name, f"{result.seconds:.2f}", f"{ratio:.1f}", memory, sizes]
+                yield [product, name, f"{result.seconds:.2f}", f"{ratio:.1f}", *_costs(result)]
+
+    def floor(self) -> Rows:
+        yield ["the real movie", "program", "seconds", "× the floor", "peak MB", "stores, MB"]
+        run, script = self.run("img16"), Path(__file__).with_name("floor.py")
+        for levels, name in [(1, "L0"), (2, "L0 and L1")]:
+            command = self.convert(run, levels)
+            stored_bytes = 1e6 * sum(once(command, self.out).sizes.values())
+            commands: dict[str, Command] = {
+                "the floor": [sys.executable, "-S", script, run, self.out, str(stored_bytes)],
+                "pano-native": command,
+            }
+            if self.other:
+                commands["the other build"] = [self.other, *command[1:]]
+            results = in_turn(commands, self.out, self.repeats)
+            for program, result in results.items():
+                ratio = result.seconds / results["the floor"].seconds
+                yield [name, program, f"{result.seconds:.2f}", f"{ratio:.2f}", *_costs(result)]
+
+    def s3(self) -> Rows:
+        yield ["4 GB of img16, L0 and L1", "seconds", "plain copy", "on disk", "share", "peak MB"]
+        run, port = repeated(self.run("img16"), "img16", 4), str(free_port())
+        tool: Command = [sys.executable, Path(distant_s3.__file__)]
+        endpoint, bucket = f"http://{LOOPBACK}:{port}", f"s3://{distant_s3.BUCKET}"
+        ours = ["env", f"AWS_ENDPOINT_URL={endpoint}", *DUMMY_KEYS, BINARY]
+        remote_run, remote_stores = f"{bucket}/{run.name}", [f"{bucket}/o/L0", f"{bucket}/o/L1"]
+        stores, workers = [self.out / "L0", self.out / "L1"], ["--workers", "2"]
+
+        def empty_the_bucket() -> None:
+            urlopen(f"{endpoint}/{distant_s3.BUCKET}", data=b"").close()
+
+        def one_round() -> dict[str, tuple[Result, Result, Result]]:
+            """For each job: ours on S3, the plain copy, and ours on disk."""
+            fetched = once([*ours, "convert", remote_run, *stores, *workers], self.out)
+            on_disk = once(self.convert(run), self.out)
+            verified_on_disk = once([BINARY, "verify", run, *stores, *workers])
+            empty_the_bucket()
+            copied = once([*tool, "put", port, self.out])
+            empty_the_bucket()
+            stored = once([*ours, "convert", run, *remote_stores, *workers])
+            verified = once([*ours, "verify", remote_run, *remote_stores, *workers])
+            all_fetched = once([*tool, "get", port, run.name, "o/"])
+            return {
+                "converting to S3": (stored, copied, on_disk),
+                "converting from S3": (fetched, once([*tool, "get", port, run.name]), on_disk),
+                "`verify` with all on S3": (verified, all_fetched, verified_on_disk),
+            }
+
+        with running(*tool, "serve", port, run, port=int(port)):
+            rounds = [one_round() for _ in range(self.repeats)]
+        for job in rounds[0]:
+            columns = list(zip(*(results[job] for results in rounds), strict=True))
+            times = [statistics.median(result.seconds for result in column) for column in columns]
+            share, megabytes = max(times[1:]) / times[0], max(r.megabytes for r in columns[0])
+            yield [
+                job,
+                *(f"{seconds:.1f}" for seconds in times),
+                f"{share:.0%}",
+                f"{megabytes:.0f}",
+            ]
 
     def scaling(self) -> Rows:
         yield ["L0 and L1 of img16, unless named", "seconds", "× the first row", "peak MB"]
@@ -71,6 +128,7 @@ class Benchmark:
         longer = repeated(run, "img16", 10)
         commands = {
             "two workers": self.convert(run),
+            "four workers": self.convert(run, workers=4),
             "one worker": self.convert(run, workers=1),
             "one worker, held to one core": ["taskset", "-c", "0", *self.convert(run, workers=1)],
             "ten times the frames": self.convert(longer),
@@ -186,6 +244,10 @@ class Benchmark:
         return statistics.median(seconds() for _ in range(self.repeats))
 
 
+def _costs(result: Result) -> list[str]:
+    return [f"{result.megabytes:.0f}", " + ".join(f"{size:.0f}" for size in result.sizes.values())]
+
+
 def _rows(results: dict[str, Result]) -> Rows:
     first = next(iter(results.values()))
     for name, result in results.items():
@@ -198,16 +260,16 @@ def _rows(results: dict[str, Result]) -> Rows:
 
 
 def main() -> None:
-    sections = ["speed", "scaling", "junk", "reading", "cluster", "events", "burst"]
+    sections = ["speed", "floor", "s3", "scaling", "junk", "reading", "cluster", "events", "burst"]
     parser = argparse.ArgumentParser(prog="tests/benchmark/run")
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}")
     parser.add_argument("--work", type=Path, required=True, help="a directory with 30 GB free")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--beside", type=Path, help="another build to time beside the floor")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(sections):
         parser.error(f"there is no section {', '.join(unknown)}")
-    os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
-    benchmark = Benchmark(arguments.work.resolve(), arguments.repeats)
+    benchmark = Benchmark(arguments.work.resolve(), arguments.repeats, arguments.beside)
     for section in arguments.sections or sections:
         print(f"\n## {section}\n")
         for number, row in enumerate(getattr(benchmark, section)()):

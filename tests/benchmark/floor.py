@@ -1,44 +1,42 @@
-"""The codec-only floor: c-blosc on two threads over the pixels alone, written and synced."""
+"""The floor: two threads that read a run and write and sync so many bytes, computing nothing.
+
+Usage: floor.py RUN OUT BYTES. It imports little, since its start is timed too.
+"""
 
 import os
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+import threading
 
-import numpy as np
-from numcodecs import Blosc, blosc
-
-from benchmark.inputs import PIXELS, header_bytes
-
-OBJECT_FRAMES = 32768
+BLOCK_BYTES = 256 << 10
+#: As much input as is behind one object of a store.
+PART_BYTES = 32768 * 2540
 
 
-def main(product: str, run: Path, out: Path, with_l1: bool) -> None:
-    pixels, dtype = PIXELS[product]
-    frame = np.dtype([("header", f"V{header_bytes(product)}"), ("image", dtype, pixels)])
-    files = [np.memmap(path, frame, "r")["image"] for path in sorted(run.glob("*.pff"))]
+def copy(parts: list[tuple[str, int, int]], out: str, share: float) -> None:
+    block = memoryview(bytearray(BLOCK_BYTES))
+    for path, start, end in parts:
+        name = f"{out}/{os.path.basename(path)}.{start}"
+        with open(path, "rb", buffering=0) as source, open(name, "wb", buffering=0) as target:
+            source.seek(start)
+            for _ in range(start, end, BLOCK_BYTES):
+                owed = round(source.readinto(block) * share)
+                while owed > 0:
+                    owed -= target.write(block[:owed])
+            os.fsync(target.fileno())
+
+
+def main(run: str, out: str, stored_bytes: float) -> None:
+    sizes = {file.path: file.stat().st_size for file in os.scandir(run) if ".pff" in file.name}
     parts = [
-        file[at : at + OBJECT_FRAMES] for file in files for at in range(0, len(file), OBJECT_FRAMES)
+        (path, start, min(size, start + PART_BYTES))
+        for path, size in sorted(sizes.items())
+        for start in range(0, size, PART_BYTES)
     ]
-    median = np.median(files[0][:200], axis=0).astype("f4")
-    blosc.use_threads = False
-
-    def store(number: int) -> None:
-        for level in ["L0", "L1"][: 1 + with_l1]:
-            codec = Blosc(*(("lz4", 5) if level == "L0" else ("zstd", 1)), shuffle=Blosc.BITSHUFFLE)
-            (out / level).mkdir(parents=True, exist_ok=True)
-            with open(out / level / str(number), "wb") as file:
-                for at in range(0, len(parts[number]), 1024):
-                    chunk = np.ascontiguousarray(parts[number][at : at + 1024])
-                    if level == "L1":
-                        chunk = (chunk - median) / np.float32(1.5)
-                    file.write(codec.encode(chunk))
-                file.flush()
-                os.fsync(file.fileno())
-
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(store, range(len(parts))))
+    os.makedirs(f"{out}/floor")
+    share = stored_bytes / sum(sizes.values())
+    for first in range(2):
+        threading.Thread(target=copy, args=(parts[first::2], f"{out}/floor", share)).start()
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3]), with_l1="L1" in sys.argv[4:])
+    main(sys.argv[1], sys.argv[2], float(sys.argv[3]))

@@ -19,13 +19,9 @@ const TAIL_BYTES: u64 = 8 << 10;
 
 /// Tells `source` what [`probe`] is about to read of a usual file.
 pub(crate) fn will_probe(source: &impl Source, name: &str, size: u64) {
-    let head = size.min(probe_read_bytes(source));
+    let head = size.min(PROBE_BYTES + LOOKAHEAD);
     source.will_read(name, 0..head);
     source.will_read(name, size.saturating_sub(TAIL_BYTES).max(head)..size);
-}
-
-fn probe_read_bytes(source: &impl Source) -> u64 {
-    source.pace().read_bytes.min(PROBE_BYTES + LOOKAHEAD)
 }
 
 /// Indexes a file from a few megabytes at most, however long it is.
@@ -35,7 +31,7 @@ pub async fn probe(
     name: &str,
     size: u64,
 ) -> Result<FileIndex> {
-    let read_bytes = probe_read_bytes(source);
+    let read_bytes = source.pace().read_bytes.min(PROBE_BYTES + LOOKAHEAD);
     let mut file = File { source, product, name, size, read_bytes, window: Window::default() };
     let head = file.view(0, HEAD_BYTES).await?.bytes;
     if let Some(reason) = wrong_content(product, &head[..size.min(HEAD_BYTES) as usize], size) {

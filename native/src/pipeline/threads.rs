@@ -14,7 +14,7 @@ use super::{Executor, Learned, StreamJob};
 use crate::terminal::Progress;
 
 /// A worker has this many turns. Most tasks take them all; one that waits for a server takes one.
-const TURNS: u32 = 3;
+const TURNS: u32 = 2;
 
 /// A number of workers that all streams share, so short streams run side by side.
 pub struct Threads {

@@ -24,7 +24,7 @@ use super::{Entries, Location, Object, Objects};
 /// A request may follow a bucket to its region, and then find its credentials expired.
 const MOST_ADAPTATIONS: usize = 2;
 /// Each takes a connection, and a process often has only 1,024 files.
-const MOST_READS: usize = 128;
+const MOST_READS: usize = 192;
 
 pub(super) struct Client {
     server: Server,

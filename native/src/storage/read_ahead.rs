@@ -15,7 +15,7 @@ use super::client::Client;
 /// A longer range is fetched in pieces of this size.
 pub(super) const PIECE_BYTES: u64 = 4 << 20;
 /// Pieces that are under way or waiting to be read: small ones, and those of over `SMALL_BYTES`.
-const MOST_SMALL: usize = 48;
+const MOST_SMALL: usize = 64;
 const MOST_LARGE: usize = 5;
 const SMALL_BYTES: u64 = 512 << 10;
 /// How far the queue is searched.
@@ -43,6 +43,10 @@ enum State {
 impl ReadAhead {
     pub(super) fn new(client: Arc<Client>, runtime: Handle) -> Self {
         Self { client, runtime, pieces: VecDeque::new() }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.pieces.is_empty()
     }
 
     pub(super) fn announce(&mut self, at: &Location, range: Range<u64>) {
@@ -116,7 +120,9 @@ impl ReadAhead {
         for &number in passed.iter().rev() {
             self.pieces.remove(number);
         }
-        self.start_more();
+        if !passed.is_empty() {
+            self.start_more();
+        }
     }
 
     fn start_more(&mut self) {

@@ -69,7 +69,9 @@ impl Backend for Remote {
         if self.client.ignores_ranges() {
             return Pace { read_bytes: 64 << 20, skip_bytes: u64::MAX };
         }
-        Pace { read_bytes: PIECE_BYTES, skip_bytes: 32 << 10 }
+        // What has been fetched ahead is handed over in parts that fit the processor's cache.
+        let read_bytes = if self.ahead.lock().is_empty() { PIECE_BYTES } else { 256 << 10 };
+        Pace { read_bytes, skip_bytes: 32 << 10 }
     }
 
     fn read(&self, at: &Location, range: Range<u64>, into: &mut Vec<u8>) -> Result<()> {

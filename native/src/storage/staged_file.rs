@@ -2,6 +2,8 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
+use std::num::NonZeroU64;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use pano_core::Result;
@@ -11,6 +13,8 @@ use super::disk::explain;
 
 /// Of a larger file, each such piece starts on its way to the disk as soon as it is written.
 const PIECE_BYTES: u64 = 4 << 20;
+/// The largest unit of the page cache.
+const PAGE_BYTES: u64 = 2 << 20;
 
 /// It is removed if it is dropped unpublished.
 pub struct StagedFile {
@@ -18,6 +22,8 @@ pub struct StagedFile {
     /// `path` with `#` and a number.
     staged: PathBuf,
     file: File,
+    /// How many of the folders above it were made for it.
+    new_folders: usize,
     length: u64,
     /// The bytes that are on their way to the disk.
     sent: u64,
@@ -28,12 +34,22 @@ impl StagedFile {
     /// The first `head_bytes` are left for [`Self::write_head`].
     pub(super) fn begin(path: &Path, head_bytes: u64) -> Result<Self> {
         let begin = || {
+            let is_absent = |dir: &&Path| !dir.as_os_str().is_empty() && !dir.exists();
+            let new_folders = folder(path).ancestors().take_while(is_absent).count();
             let (staged, mut file) = create_beside(path)?;
             if head_bytes > 0 {
                 file.seek(SeekFrom::Start(head_bytes))?;
             }
             let path = path.to_owned();
-            Ok(Self { path, staged, file, length: head_bytes, sent: 0, is_published: false })
+            Ok(Self {
+                path,
+                staged,
+                file,
+                new_folders,
+                length: head_bytes,
+                sent: 0,
+                is_published: false,
+            })
         };
         begin().map_err(|error| explain(path, &error))
     }
@@ -60,11 +76,12 @@ impl StagedFile {
             self.file.sync_all()?;
             fs::rename(&self.staged, &self.path)?;
             self.is_published = true;
-            sync_directory(folder(&self.path))
+            let mut changed = self.path.ancestors().take(1 + self.new_folders).map(folder);
+            changed.try_for_each(sync_directory)
         };
         publish().map_err(|error| explain(&self.path, &error))?;
         if self.sent > 0 {
-            release_from_cache(&self.file);
+            release_from_cache(&self.file, 0..self.length);
         }
         Ok(())
     }
@@ -75,8 +92,9 @@ impl Upload for StagedFile {
         self.file.write_all(bytes).map_err(|error| explain(&self.path, &error))?;
         self.length += bytes.len() as u64;
         if self.length - self.sent >= PIECE_BYTES {
-            release_from_cache(&self.file);
-            self.sent = self.length;
+            // The first and last page are still written to, and would have to be read back.
+            self.sent = self.length - self.length % PAGE_BYTES;
+            release_from_cache(&self.file, PAGE_BYTES..self.sent);
         }
         Ok(())
     }
@@ -105,19 +123,11 @@ fn create_beside(path: &Path) -> io::Result<(PathBuf, File)> {
     // Another process may prune an empty folder as soon as it is made.
     for _ in 0..3 {
         match File::create_new(&staged) {
-            Err(error) if error.kind() == ErrorKind::NotFound => make_folder(folder(path))?,
+            Err(error) if error.kind() == ErrorKind::NotFound => fs::create_dir_all(folder(path))?,
             other => return Ok((staged.into(), other?)),
         }
     }
     Ok((staged.clone().into(), File::create_new(staged)?))
-}
-
-/// Makes `dir` and those above it, durably.
-fn make_folder(dir: &Path) -> io::Result<()> {
-    let absent = dir.ancestors().take_while(|dir| !dir.as_os_str().is_empty() && !dir.exists());
-    let absent: Vec<_> = absent.collect();
-    fs::create_dir_all(dir)?;
-    absent.into_iter().try_for_each(|made| sync_directory(folder(made)))
 }
 
 /// Some file systems, such as CIFS, cannot sync a directory and have no need to.
@@ -133,7 +143,12 @@ pub(super) fn sync_directory(dir: &Path) -> io::Result<()> {
 
 /// Starts writing the file's new pages, and frees those that are written. A night's output would
 /// push the input out of the page cache, and fresh pages are slow to get.
-fn release_from_cache(file: &File) {
+fn release_from_cache(file: &File, bytes: Range<u64>) {
     #[cfg(target_os = "linux")]
-    let _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::DontNeed);
+    let _ = rustix::fs::fadvise(
+        file,
+        bytes.start,
+        NonZeroU64::new(bytes.end - bytes.start),
+        rustix::fs::Advice::DontNeed,
+    );
 }

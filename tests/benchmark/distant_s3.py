@@ -1,0 +1,183 @@
+"""An S3 on loopback that is as slow as a distant one, and a parallel plain copy to and from it.
+
+    distant_s3.py serve PORT FOLDER     the files in FOLDER are there from the start
+    distant_s3.py put PORT FOLDER       copies FOLDER to the prefix `copy`
+    distant_s3.py get PORT PREFIX...    fetches all below the prefixes, and keeps nothing
+
+It keeps objects in memory and checks no signature, to leave the processor to the client.
+"""
+
+import http.client
+import mmap
+import re
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import parse_qsl, quote, unquote
+
+LOOPBACK, BUCKET = "127.0.0.1", "bucket"
+LATENCY_SECONDS = 0.04
+BYTES_PER_SECOND = 50e6
+PIECE_BYTES = 1 << 20
+COPY_CONNECTIONS, COPY_RANGE_BYTES = 32, 8 << 20
+#: By key: the bytes, and when they were stored.
+OBJECTS: dict[str, tuple[memoryview, str]] = {}
+
+
+def now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+class Memory:
+    """Touched once at the start: getting fresh pages would take most of the server's time."""
+
+    def __init__(self, size: int) -> None:
+        flags = mmap.MAP_PRIVATE | mmap.MAP_POPULATE
+        self.bytes, self.used = memoryview(mmap.mmap(-1, size, flags)), 0
+        self.lock = threading.Lock()
+
+    def take(self, size: int) -> memoryview:
+        with self.lock:
+            self.used += size
+            return self.bytes[self.used - size : self.used]
+
+
+def paced(data: memoryview) -> Iterator[memoryview]:
+    """The pieces of `data`, no faster than one connection carries them."""
+    started = time.monotonic()
+    for start in range(0, len(data), PIECE_BYTES):
+        piece = data[start : start + PIECE_BYTES]
+        time.sleep(max(0, started + (start + len(piece)) / BYTES_PER_SECOND - time.monotonic()))
+        yield piece
+
+
+def listing(prefix: str, by_folder: bool) -> bytes:
+    entries = set()
+    for key, (data, stored) in list(OBJECTS.items()):
+        folder, slash, _ = key.removeprefix(prefix).partition("/")
+        if key.startswith(prefix) and slash and by_folder:
+            entries.add(f"<CommonPrefixes><Prefix>{prefix}{folder}/</Prefix></CommonPrefixes>")
+        elif key.startswith(prefix):
+            facts = f"<Size>{len(data)}</Size><LastModified>{stored}</LastModified>"
+            entries.add(f"<Contents><Key>{key}</Key>{facts}</Contents>")
+    return f"<ListBucketResult>{''.join(sorted(entries))}</ListBucketResult>".encode()
+
+
+class Handler(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+    memory: Memory
+
+    def key(self) -> str:
+        return unquote(self.path).removeprefix(f"/{BUCKET}/")
+
+    def reply(self, status: int, body: bytes | memoryview = b"", header: str = "") -> None:
+        time.sleep(LATENCY_SECONDS)
+        head = f"HTTP/1.1 {status} -\r\nETag: tag\r\nContent-Length: {len(body)}\r\n{header}\r\n"
+        self.wfile.write(head.encode())
+        if self.command != "HEAD":
+            for piece in paced(memoryview(body)):
+                self.wfile.write(piece)
+
+    def do_PUT(self) -> None:
+        data = self.memory.take(int(self.headers["Content-Length"]))
+        for piece in paced(data):
+            self.rfile.readinto(piece)
+        OBJECTS[self.key()] = data, now()
+        self.reply(200)
+
+    def do_DELETE(self) -> None:
+        OBJECTS.pop(self.key(), None)
+        self.reply(204)
+
+    def do_POST(self) -> None:
+        """Not of S3: forgets everything that was stored."""
+        for key in [key for key in OBJECTS if not key.endswith(".pff")]:
+            del OBJECTS[key]
+        self.memory.used = 0
+        self.reply(204)
+
+    def do_GET(self) -> None:
+        if query := dict(parse_qsl(self.path.partition("?")[2])):
+            return self.reply(200, listing(query.get("prefix", ""), "delimiter" in query))
+        if self.key() not in OBJECTS:
+            return self.reply(404)
+        data, _ = OBJECTS[self.key()]
+        if "Range" not in self.headers:
+            return self.reply(200, data)
+        first, last = map(int, self.headers["Range"].removeprefix("bytes=").split("-"))
+        part = data[first : last + 1]
+        header = f"Content-Range: bytes {first}-{first + len(part) - 1}/{len(data)}\r\n"
+        return self.reply(206, part, header) if part else self.reply(416)
+
+    do_HEAD = do_GET
+
+
+class Server(ThreadingHTTPServer):
+    request_queue_size = 512
+
+    def handle_error(self, *_: object) -> None:
+        """A client may hang up on what it has asked for ahead."""
+
+
+def serve(port: int, folder: Path) -> None:
+    for path in folder.glob("*.pff"):
+        with open(path, "rb") as file:
+            data = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
+        OBJECTS[f"{folder.name}/{path.name}"] = memoryview(data), now()
+    Handler.memory = Memory(int(1.2 * sum(len(data) for data, _ in OBJECTS.values())))
+    Server((LOOPBACK, port), Handler).serve_forever()
+
+
+class Copier:
+    def __init__(self, port: int) -> None:
+        self.port, self.local = port, threading.local()
+
+    def connection(self) -> http.client.HTTPConnection:
+        if not hasattr(self.local, "connection"):
+            self.local.connection = http.client.HTTPConnection(LOOPBACK, self.port)
+            self.local.buffer = bytearray(PIECE_BYTES)
+        connection: http.client.HTTPConnection = self.local.connection
+        return connection
+
+    def put(self, path: Path) -> None:
+        connection, headers = self.connection(), {"Content-Length": str(path.stat().st_size)}
+        connection.request("PUT", quote(f"/{BUCKET}/copy{path}"), headers=headers)
+        with open(path, "rb") as file:
+            connection.sock.sendfile(file)
+        connection.getresponse().read()
+
+    def ranges(self, prefix: str) -> Iterator[tuple[str, int]]:
+        self.connection().request("GET", f"/{BUCKET}?prefix={quote(prefix)}")
+        listed = self.connection().getresponse().read().decode()
+        for key, size in re.findall(r"<Key>(.*?)</Key><Size>(\d+)", listed):
+            yield from ((key, start) for start in range(0, int(size), COPY_RANGE_BYTES))
+
+    def get(self, part: tuple[str, int]) -> None:
+        (key, start), connection = part, self.connection()
+        headers = {"Range": f"bytes={start}-{start + COPY_RANGE_BYTES - 1}"}
+        connection.request("GET", quote(f"/{BUCKET}/{key}"), headers=headers)
+        response = connection.getresponse()
+        while response.readinto(self.local.buffer):
+            pass
+
+
+def main(action: str, port: int, places: list[str]) -> None:
+    if action == "serve":
+        return serve(port, Path(places[0]))
+    copier = Copier(port)
+    with ThreadPoolExecutor(COPY_CONNECTIONS) as pool:
+        if action == "put":
+            files = [path for path in Path(places[0]).rglob("*") if path.is_file()]
+            list(pool.map(copier.put, sorted(files, key=lambda path: -path.stat().st_size)))
+        else:
+            list(pool.map(copier.get, [part for place in places for part in copier.ranges(place)]))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], int(sys.argv[2]), sys.argv[3:])
