@@ -85,7 +85,7 @@ class Benchmark:
         run, port = repeated(self.run("img16"), "img16", 4), str(free_port())
         tool: Command = [sys.executable, Path(distant_s3.__file__)]
         endpoint, bucket = f"http://{LOOPBACK}:{port}", f"s3://{distant_s3.BUCKET}"
-        ours = ["env", f"AWS_ENDPOINT_URL={endpoint}", *DUMMY_KEYS, BINARY]
+        ours: Command = ["env", f"AWS_ENDPOINT_URL={endpoint}", *DUMMY_KEYS, BINARY]
         remote_run, remote_stores = f"{bucket}/{run.name}", [f"{bucket}/o/L0", f"{bucket}/o/L1"]
         stores, workers = [self.out / "L0", self.out / "L1"], ["--workers", "2"]
 

@@ -16,8 +16,8 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from socketserver import StreamRequestHandler, ThreadingTCPServer
 from urllib.parse import parse_qsl, quote, unquote
 
 LOOPBACK, BUCKET = "127.0.0.1", "bucket"
@@ -52,7 +52,8 @@ def paced(data: memoryview) -> Iterator[memoryview]:
     started = time.monotonic()
     for start in range(0, len(data), PIECE_BYTES):
         piece = data[start : start + PIECE_BYTES]
-        time.sleep(max(0, started + (start + len(piece)) / BYTES_PER_SECOND - time.monotonic()))
+        if (early := started + (start + len(piece)) / BYTES_PER_SECOND - time.monotonic()) > 0.001:
+            time.sleep(early)
         yield piece
 
 
@@ -68,10 +69,19 @@ def listing(prefix: str, by_folder: bool) -> bytes:
     return f"<ListBucketResult>{''.join(sorted(entries))}</ListBucketResult>".encode()
 
 
-class Handler(BaseHTTPRequestHandler):
-    protocol_version = "HTTP/1.1"
+class Handler(StreamRequestHandler):
     disable_nagle_algorithm = True
     memory: Memory
+
+    def handle(self) -> None:
+        """http.server would spend longer on a request's headers than a client does on all of it."""
+        while line := self.rfile.readline().decode():
+            self.command, self.path, _ = line.split()
+            self.headers: dict[str, str] = {}
+            while line := self.rfile.readline().decode().strip():
+                name, _, value = line.partition(": ")
+                self.headers[name.lower()] = value
+            getattr(self, f"do_{self.command}")()
 
     def key(self) -> str:
         return unquote(self.path).removeprefix(f"/{BUCKET}/")
@@ -85,7 +95,7 @@ class Handler(BaseHTTPRequestHandler):
                 self.wfile.write(piece)
 
     def do_PUT(self) -> None:
-        data = self.memory.take(int(self.headers["Content-Length"]))
+        data = self.memory.take(int(self.headers["content-length"]))
         for piece in paced(data):
             self.rfile.readinto(piece)
         OBJECTS[self.key()] = data, now()
@@ -108,9 +118,9 @@ class Handler(BaseHTTPRequestHandler):
         if self.key() not in OBJECTS:
             return self.reply(404)
         data, _ = OBJECTS[self.key()]
-        if "Range" not in self.headers:
+        if "range" not in self.headers:
             return self.reply(200, data)
-        first, last = map(int, self.headers["Range"].removeprefix("bytes=").split("-"))
+        first, last = map(int, self.headers["range"].removeprefix("bytes=").split("-"))
         part = data[first : last + 1]
         header = f"Content-Range: bytes {first}-{first + len(part) - 1}/{len(data)}\r\n"
         return self.reply(206, part, header) if part else self.reply(416)
@@ -118,7 +128,8 @@ class Handler(BaseHTTPRequestHandler):
     do_HEAD = do_GET
 
 
-class Server(ThreadingHTTPServer):
+class Server(ThreadingTCPServer):
+    allow_reuse_address = daemon_threads = True
     request_queue_size = 512
 
     def handle_error(self, *_: object) -> None:

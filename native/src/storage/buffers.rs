@@ -1,11 +1,9 @@
-//! Chunk buffers that come back once they are written. Fresh pages cost more than compressing
-//! into them does.
+//! Buffers that come back after use. Fresh pages cost more than filling them does.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use object_store::PutPayload;
 use parking_lot::Mutex;
 
 #[derive(Default)]
@@ -22,10 +20,9 @@ impl Buffers {
         spare.unwrap_or_else(|| Vec::with_capacity(capacity))
     }
 
-    /// `parts` as one object. Those of a size that is in use come back when it is dropped.
-    pub(super) fn payload(self: &Arc<Self>, parts: Vec<Vec<u8>>) -> PutPayload {
-        let lend = |bytes| Bytes::from_owner(Lent { bytes, home: self.clone() });
-        parts.into_iter().map(lend).collect()
+    /// If `bytes` is of a size that is in use, it comes back when the result is dropped.
+    pub(super) fn lend(self: &Arc<Self>, bytes: Vec<u8>) -> Bytes {
+        Bytes::from_owner(Lent { bytes, home: self.clone() })
     }
 }
 

@@ -5,16 +5,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use bytes::Bytes;
+use futures::TryStreamExt;
 use object_store::http::{HttpBuilder, HttpStore};
 use object_store::list::{PaginatedListOptions, PaginatedListStore};
 use object_store::multipart::{MultipartStore, PartId};
 use object_store::path::Path;
-use object_store::{ListResult, ObjectMeta, ObjectStore, ObjectStoreExt, PutPayload};
+use object_store::{GetOptions, ListResult, ObjectMeta, ObjectStore, ObjectStoreExt, PutPayload};
 use pano_core::{Error, Result};
 use tokio::sync::Semaphore;
 use url::Url;
 
 use super::aws::variable;
+use super::buffers::Buffers;
 use super::connection::{self, Connection};
 use super::fault::Fault;
 use super::patience::{self, Patience};
@@ -23,6 +25,8 @@ use super::{Entries, Location, Object, Objects};
 
 /// A request may follow a bucket to its region, and then find its credentials expired.
 const MOST_ADAPTATIONS: usize = 2;
+/// A long range is fetched in pieces of this size.
+pub(super) const PIECE_BYTES: u64 = 4 << 20;
 /// Each takes a connection, and a process often has only 1,024 files.
 const MOST_READS: usize = 192;
 
@@ -31,6 +35,7 @@ pub(super) struct Client {
     patience: Patience,
     ignores_ranges: AtomicBool,
     reads: Semaphore,
+    buffers: Arc<Buffers>,
 }
 
 enum Server {
@@ -39,13 +44,13 @@ enum Server {
 }
 
 impl Client {
+    fn new(server: Server, patience: Patience) -> Self {
+        let (ignores_ranges, buffers) = Default::default();
+        Self { server, patience, ignores_ranges, reads: Semaphore::new(MOST_READS), buffers }
+    }
+
     pub(super) fn of_bucket(bucket: Bucket, patience: Patience) -> Self {
-        Self {
-            server: Server::S3(bucket),
-            patience,
-            ignores_ranges: AtomicBool::new(false),
-            reads: Semaphore::new(MOST_READS),
-        }
+        Self::new(Server::S3(bucket), patience)
     }
 
     pub(super) fn of_web_server(url: &Url, patience: Patience) -> Result<Self, String> {
@@ -59,12 +64,7 @@ impl Client {
             .with_retry(patience::no_retries());
         let store = Arc::new(builder.build().map_err(|_| "this URL cannot be used")?);
         let server = Server::Web { store, origin: url.origin().ascii_serialization() };
-        Ok(Self {
-            server,
-            patience,
-            ignores_ranges: AtomicBool::new(false),
-            reads: Semaphore::new(MOST_READS),
-        })
+        Ok(Self::new(server, patience))
     }
 
     /// Such a server sends a whole object for each read.
@@ -78,8 +78,7 @@ impl Client {
             // Callers ask for more than a small object holds, so few bytes are expected of it.
             let expected =
                 if path.extension() == Some("json") { 0 } else { range.end - range.start };
-            let get = || async { self.store().get_range(path, range.clone()).await };
-            match self.request(expected, get).await {
+            match self.request(expected, || self.get_range(path, range.clone())).await {
                 Err(Fault::PastEnd) => return Ok(Bytes::new()),
                 Err(Fault::RangesIgnored) => {}
                 other => return other.map_err(|fault| self.explain(at, fault)),
@@ -91,6 +90,18 @@ impl Client {
         let wanted = whole.slice(within(range.start)..within(range.end));
         self.ignores_ranges.fetch_or(wanted.len() < whole.len(), Relaxed);
         Ok(wanted)
+    }
+
+    async fn get_range(&self, path: &Path, range: Range<u64>) -> object_store::Result<Bytes> {
+        let reply = self.store().get_opts(path, GetOptions::new().with_range(Some(range))).await?;
+        if reply.range.end - reply.range.start != PIECE_BYTES {
+            return reply.bytes().await;
+        }
+        let (mut piece, mut body) = (self.buffers.take(PIECE_BYTES as usize), reply.into_stream());
+        while let Some(bytes) = body.try_next().await? {
+            piece.extend_from_slice(&bytes);
+        }
+        Ok(self.buffers.lend(piece))
     }
 
     pub(super) async fn size(&self, at: &Location) -> Result<u64> {

@@ -10,10 +10,8 @@ use tokio::runtime::Handle;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::Location;
-use super::client::Client;
+use super::client::{Client, PIECE_BYTES};
 
-/// A longer range is fetched in pieces of this size.
-pub(super) const PIECE_BYTES: u64 = 4 << 20;
 /// Pieces that are under way or waiting to be read: small ones, and those of over `SMALL_BYTES`.
 const MOST_SMALL: usize = 64;
 const MOST_LARGE: usize = 5;
