@@ -8,6 +8,8 @@ import pytest
 pytest.register_assert_rewrite("support")
 
 from support import s3, servers  # noqa: E402
+from support.binary import pano  # noqa: E402
+from support.host import hosting  # noqa: E402
 
 # botocore must never go looking for an instance role.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
@@ -62,3 +64,18 @@ def lick_run():
     from support import lick
 
     return lick.fetch()
+
+
+@pytest.fixture(scope="session")
+def lick_stores(lick_run, tmp_path_factory):
+    """The folder that holds the Lick run's `L0` and `L1`. Tests must not change it."""
+    out = tmp_path_factory.mktemp("lick")
+    pano("convert", lick_run, out / "L0", out / "L1")
+    return out
+
+
+@pytest.fixture
+def host(tmp_path_factory):
+    """A web host, which serves every test's files."""
+    with hosting(tmp_path_factory.getbasetemp()) as host:
+        yield host

@@ -17,17 +17,6 @@ from support.stores import check_l0, check_l1, contents, stamps
 each_stream = pytest.mark.parametrize("known", lick.STREAMS, ids=str)
 
 
-@pytest.fixture(scope="module")
-def converted(lick_run, tmp_path_factory):
-    out = tmp_path_factory.mktemp("lick")
-    pano("convert", lick_run, out / "L0", out / "L1")
-    return out
-
-
-def store(converted, run, known, level):
-    return converted / level / lick.read(run, known).store_name(run, level)
-
-
 def check_quality(quality, known):
     assert quality["skipped_bytes"] == known.spare_bytes
     assert [skipped["reason"] for skipped in quality["skipped_ranges"]] == ["truncated"]
@@ -37,15 +26,15 @@ def check_quality(quality, known):
 
 
 @each_stream
-def test_stores_hold_what_numpy_computes(lick_run, converted, known):
+def test_stores_hold_what_numpy_computes(lick_run, lick_stores, known):
     stream = lick.read(lick_run, known)
-    check_l0(store(converted, lick_run, known, "L0"), stream)
-    check_l1(store(converted, lick_run, known, "L1"), stream)
+    check_l0(known.store(lick_stores, "L0"), stream)
+    check_l1(known.store(lick_stores, "L1"), stream)
 
 
 @each_stream
-def test_xarray_reads_the_known_values(lick_run, converted, known):
-    path = store(converted, lick_run, known, "L0")
+def test_xarray_reads_the_known_values(lick_run, lick_stores, known):
+    path = known.store(lick_stores, "L0")
     l0 = xr.open_zarr(path, chunks=None)
     assert len(l0.images) == known.frames
     assert l0.images.values.sum(dtype="i8") == known.pixel_sum
@@ -75,8 +64,8 @@ def test_inspect_reports_the_known_values(lick_run, known):
     check_quality(found["quality"], known)
 
 
-def test_verify(lick_run, converted):
-    report = pano_json("verify", lick_run, converted / "L0", converted / "L1")
+def test_verify(lick_run, lick_stores):
+    report = pano_json("verify", lick_run, lick_stores / "L0", lick_stores / "L1")
     assert report["ok"]
     verified = {(s["product"], s["module"], s["frames"]) for s in report["streams"]}
     assert verified == {(known.product, known.module, known.frames) for known in lick.STREAMS}

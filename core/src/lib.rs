@@ -55,6 +55,8 @@ mod error;
 #[doc(hidden)]
 pub mod events;
 #[doc(hidden)]
+pub mod export;
+#[doc(hidden)]
 pub mod housekeeping;
 pub mod io;
 pub mod limits;
@@ -71,6 +73,8 @@ pub mod stream;
 pub mod text;
 pub mod time;
 pub mod zarr;
+#[doc(hidden)]
+pub mod zip;
 
 pub use error::{Error, Result};
 pub use product::Product;

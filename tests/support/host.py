@@ -55,12 +55,14 @@ class _Handler(BaseHTTPRequestHandler):
                     body = file.read(last + 1 - first)
                 status, last = 206 if body else 416, first + len(body) - 1
                 headers["Content-Range"] = f"bytes {first}-{last}/{path.stat().st_size}"
+            elif self.command == "HEAD":
+                body, headers["Content-Length"] = b"", path.stat().st_size
             else:
                 body = path.read_bytes()
         if host.cors:
             headers["Access-Control-Allow-Origin"] = "*"
         self.send_response(status)
-        for name, value in {**headers, "Content-Length": len(body)}.items():
+        for name, value in {"Content-Length": len(body), **headers}.items():
             self.send_header(name, value)
         self.end_headers()
         if self.command == "GET":

@@ -35,6 +35,10 @@ class Known:
         (path,) = run.glob(f"*.dp_{self.product}.*.module_{self.module}.*.pff")
         return path
 
+    def store(self, folder, level):
+        (path,) = (folder / level).glob(f"*.dp_{self.product}.module_{self.module}*.zarr")
+        return path
+
 
 MOVIE = Known(
     product="img16",

@@ -25,6 +25,10 @@ def times(stream, file_starts=(0,)):
     return unix_ns, source
 
 
+def iso(unix_ns):
+    return f"{np.datetime64(int(unix_ns), 'ns')}Z"
+
+
 def l1(stream, window=0, match=False, step=200, block=8, adc_to_pe=1.5, sigmas=5.0):
     """L1's `images`, `baseline`, and `sigma` or `block_median`, as float32."""
     x = stream.images.astype("f8")

@@ -38,7 +38,7 @@ def check_frames(store, stream, images, file_starts=(0,)):
     return seconds, sums, maxima
 
 
-def _check_store(path, stream, images, file_starts):
+def check_store(path, stream, images, file_starts=(0,)):
     store = zarr.open_group(path, mode="r") if isinstance(path, Path) else path
     series = check_frames(store, stream, images, file_starts)
     levels = [array for name, array in store["overview"].arrays() if name.startswith("by_")]
@@ -50,12 +50,12 @@ def _check_store(path, stream, images, file_starts):
 
 
 def check_l0(path, stream, file_starts=(0,)):
-    return _check_store(path, stream, stream.images, file_starts)
+    return check_store(path, stream, stream.images, file_starts)
 
 
 def check_l1(path, stream, file_starts=(0,), **settings):
     expected = reference.l1(stream, **settings)
-    store = _check_store(path, stream, expected.pop("images"), file_starts)
+    store = check_store(path, stream, expected.pop("images"), file_starts)
     for name, values in expected.items():
         assert_array_equal(store[name][:], values, strict=True, err_msg=name)
     return store

@@ -8,11 +8,11 @@ from playwright.sync_api import expect, sync_playwright
 
 from support import reference
 from support.binary import pano
+from support.host import hosting
 from support.pff import Stream, make_stream
 
 pytest.register_assert_rewrite("viewer.page")
 
-from viewer.host import hosting  # noqa: E402
 from viewer.page import SITE, Viewer, as_shown, launch  # noqa: E402
 
 #: Only a test that fails ever waits this long.
@@ -42,21 +42,6 @@ def viewer(browser, site):
         page.on("pageerror", lambda error: errors.append(error))
         yield Viewer(page, site)
         assert not errors
-
-
-@pytest.fixture
-def host(tmp_path_factory):
-    """A second origin, which serves every test's files."""
-    with hosting(tmp_path_factory.getbasetemp()) as host:
-        yield host
-
-
-@pytest.fixture(scope="package")
-def lick_stores(lick_run, tmp_path_factory):
-    """The folder that holds the Lick run's `L0` and `L1`."""
-    out = tmp_path_factory.mktemp("lick")
-    pano("convert", lick_run, out / "L0", out / "L1")
-    return out
 
 
 @dataclass

@@ -14,8 +14,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from benchmark.inputs import write_triggers
 from support.binary import pano
+from support.host import hosting
 from support.pff import make_stream
-from viewer.host import hosting
 from viewer.page import SITE, Viewer, launch
 
 TILE_FRAMES, TILES, REPEATS = 20_000, 100, 3

@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 from support import reference
 from support.binary import ROOT
 from support.pff import QUADRANTS
+from support.reference import iso
 
 SITE = ROOT / "web/dist"
 
@@ -27,10 +28,6 @@ def launch(playwright):
     return playwright.chromium.launch(
         executable_path=chromium, args=[*quiet, closed, "--disable-gpu"]
     )
-
-
-def iso(unix_ns):
-    return f"{np.datetime64(int(unix_ns), 'ns')}Z"
 
 
 def two_decimals(value):

@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from support import lick, reference
-from viewer.page import iso
+from support.reference import iso
 
 each_stream = pytest.mark.parametrize("known", lick.STREAMS, ids=str)
 

@@ -10,7 +10,8 @@ from playwright.sync_api import expect
 from support import reference
 from support.binary import pano
 from support.pff import make_stream
-from viewer.page import iso, two_decimals
+from support.reference import iso
+from viewer.page import two_decimals
 
 FRAMES = 270_000
 EVENTS = [5, 131_072, 131_073, 269_990]

@@ -8,7 +8,8 @@ from support import reference
 from support.binary import viewing
 from support.field_files import CASES, HOUSEKEEPING, SIZE
 from support.pff import PRODUCTS, make_stream, read_stream
-from viewer.page import iso, two_decimals
+from support.reference import iso
+from viewer.page import two_decimals
 
 
 @pytest.mark.parametrize("product", PRODUCTS)

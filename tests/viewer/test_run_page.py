@@ -13,8 +13,8 @@ from support import lick
 from support.binary import pano, pano_json
 from support.housekeeping import troubled_night
 from support.pff import make_stream
+from support.reference import iso
 from support.showers import make_night
-from viewer.page import iso
 
 HOSTILE = '<img src=x onerror="document.title=1">'
 

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from support import lick, reference
 from support.binary import pano
 from support.pff import read_stream
-from viewer.page import iso
+from support.reference import iso
 
 
 def test_real_ph1024_marks_missing_quabos_and_spans_from_the_earliest(viewer, host, real_run, out):

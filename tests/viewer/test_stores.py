@@ -14,7 +14,8 @@ from support import reference
 from support.binary import pano, viewing
 from support.foreign import write_panoseti_zarr, write_panoseti_zarr_l1, write_pypff
 from support.pff import PRODUCTS, make_stream
-from viewer.page import iso, two_decimals
+from support.reference import iso
+from viewer.page import two_decimals
 
 CODECS = ["blosc-lz4", "blosc-zstd", "zstd", "gzip", "none"]
 

@@ -13,9 +13,9 @@ export interface Address {
 
 export interface Target {
   directory: Address;
-  /** The key in `directory` of a manifest or of a PFF file. With neither, it is a store. */
+  /** The key in `directory` of a manifest, or of a PFF file or a zip. With neither, it is a store. */
   manifest?: string;
-  pff?: string;
+  file?: string;
 }
 
 /** A run's name contains colons, which would make a relative address look like a scheme. */
@@ -46,7 +46,7 @@ export function lastSegment(address: Address): string {
   return decode(new URL(address.href).pathname.split("/").at(-2) ?? "");
 }
 
-/** The URL names a store, its zarr.json, a manifest, the manifest's directory or a PFF file. */
+/** The URL names a store, its zarr.json, a manifest, its directory, a PFF file or a zip. */
 export function resolve({ url: typed, page, bucket: place }: WebInput): Target {
   const s3 = /^s3:\/\/([^/]*)\/?(.*)$/is.exec(typed.trim());
   const [, bucket = "", key = ""] = s3 ?? [];
@@ -58,7 +58,7 @@ export function resolve({ url: typed, page, bucket: place }: WebInput): Target {
   if (parts.at(-1)?.endsWith(".panoseti-meta")) parts.push("manifest.json");
   // The stores lie beside the manifest's directory.
   const manifest = parts.at(-1)?.endsWith(".json") ? parts.splice(-2).map(decode) : undefined;
-  const pff = /\.pff$/i.test(parts.at(-1) ?? "") && !manifest ? parts.pop() : undefined;
+  const file = /\.(pff|zip)$/i.test(parts.at(-1) ?? "") && !manifest ? parts.pop() : undefined;
   url.pathname = root + parts.join("/");
   url.hash = "";
   const text = s3 ? [`s3://${bucket}`, ...parts.map(decode)].join("/") : url.href;
@@ -66,7 +66,7 @@ export function resolve({ url: typed, page, bucket: place }: WebInput): Target {
   return {
     directory: { href: url.href, text },
     manifest: manifest?.join("/"),
-    pff: pff && decode(pff),
+    file: file && decode(file),
   };
 }
 

@@ -3,40 +3,58 @@
 use super::Plan;
 use crate::baseline::Calibration;
 use crate::pff::{FIELDS, Header};
-use crate::store::{Column, Layout, overview};
+use crate::store::{Column, Layout, Settings, overview};
 use crate::stream::Frames;
 use crate::zarr::{ArraySpec, DataType};
 use crate::{Error, Result};
 
 /// Turns batches into rows, for writing them or for comparing them with what is stored.
-pub(super) struct Rows {
+pub(crate) struct Rows {
     calibration: Option<Calibration>,
     has_overview: bool,
+    /// The batches come from an L1 store, so their pixels are already float32.
+    copies_l1: bool,
     calibrated: Vec<f32>,
     sums_and_maxima: Vec<(f64, f32)>,
     bytes: Vec<u8>,
 }
 
 impl Rows {
-    pub(super) fn new(plan: &Plan) -> Result<Self> {
+    pub(crate) fn new(plan: &Plan) -> Result<Self> {
         let calibration = plan.calibration();
         if calibration.is_none() && plan.settings.baseline.is_some() {
             return Err(Error::Setting("this plan for L1 has no baseline yet".to_owned()));
         }
-        Ok(Self {
-            calibration,
-            has_overview: plan.settings.layout == Layout::Nested,
+        Ok(Self { calibration, copies_l1: false, ..Self::copying(&plan.settings) })
+    }
+
+    /// For batches from a store of the same level.
+    pub(crate) fn copying(settings: &Settings) -> Self {
+        Self {
+            calibration: None,
+            has_overview: settings.layout == Layout::Nested,
+            copies_l1: settings.baseline.is_some(),
             calibrated: Vec::new(),
             sums_and_maxima: Vec::new(),
             bytes: Vec::new(),
-        })
+        }
+    }
+
+    /// Of each frame of the batch, if the store has an overview.
+    pub(crate) fn sums_and_maxima(&self) -> &[(f64, f32)] {
+        &self.sums_and_maxima
     }
 
     /// Computes what several columns share. Call it once for each batch.
-    pub(super) fn prepare(&mut self, frames: &Frames) {
+    pub(crate) fn prepare(&mut self, frames: &Frames) {
         self.sums_and_maxima.clear();
         if let Some(calibration) = &self.calibration {
             calibration.apply(frames, &mut self.calibrated);
+        } else if self.copies_l1 {
+            self.calibrated.resize(frames.pixels.len() / size_of::<f32>(), 0.0);
+            bytemuck::cast_slice_mut(&mut self.calibrated).copy_from_slice(&frames.pixels);
+        }
+        if self.calibration.is_some() || self.copies_l1 {
             let images = self.calibrated.chunks_exact(frames.product.pixels());
             self.sums_and_maxima.extend(images.map(overview::of_calibrated));
         } else if self.has_overview {
@@ -46,7 +64,7 @@ impl Rows {
     }
 
     /// The batch's rows of one column.
-    pub(super) fn of<'a>(
+    pub(crate) fn of<'a>(
         &'a mut self,
         column: Column,
         spec: &ArraySpec,

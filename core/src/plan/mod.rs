@@ -7,7 +7,7 @@
 //! An object's bytes follow from the plan alone. So a task can run twice or anywhere, and the
 //! objects that exist are all the record of progress that a resumed run needs.
 
-mod columns;
+pub(crate) mod columns;
 mod task;
 mod verify;
 

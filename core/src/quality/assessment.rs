@@ -23,6 +23,9 @@ pub struct Assessment {
     pub time_span: Option<(String, String)>,
     /// Of pulse heights.
     pub trigger_counts: Option<TriggerCounts>,
+    /// The most by which a frame is earlier than any before it. It bounds a search for a time.
+    #[serde(default)]
+    pub time_disorder_ns: Option<i64>,
 }
 
 /// Only the bins that have triggers.
@@ -102,6 +105,7 @@ impl Survey {
             findings: Vec::new(),
             time_span: course.span.map(|(earliest, latest)| (iso(earliest), iso(latest))),
             trigger_counts: TriggerCounts::of(&course).filter(|_| !product.is_movie()),
+            time_disorder_ns: Some(self.disorder_ns),
         }
     }
 
@@ -143,11 +147,13 @@ impl TriggerCounts {
 
 impl Assessment {
     /// The names of its attributes: beside a store's others, and of its group `overview`.
-    pub(crate) const ATTRIBUTES: [&str; 3] = ["findings", "time_span", "trigger_counts"];
+    pub(crate) const ATTRIBUTES: [&str; 4] =
+        ["findings", "time_span", "trigger_counts", "time_disorder_ns"];
 
     pub(crate) fn add_to(&self, ours: &mut Value, overview: &mut Value) {
         ours["findings"] = json!(self.findings);
         ours["time_span"] = json!(self.time_span);
+        overview["time_disorder_ns"] = json!(self.time_disorder_ns);
         // xarray would show these thousands of numbers among the root's attributes.
         if let Some(counts) = &self.trigger_counts {
             overview["trigger_counts"] = json!(counts);
@@ -160,6 +166,7 @@ impl Assessment {
             findings: Deserialize::deserialize(&ours["findings"]).ok()?,
             time_span: Deserialize::deserialize(&ours["time_span"]).ok()?,
             trigger_counts: Deserialize::deserialize(&overview["trigger_counts"]).ok(),
+            time_disorder_ns: overview["time_disorder_ns"].as_i64(),
         })
     }
 }

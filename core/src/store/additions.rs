@@ -13,8 +13,9 @@ use crate::zarr::METADATA_KEY;
 use crate::{Error, Result};
 
 /// Those that only some of our stores have. One that the new store has is never replaced.
-const OUR_OCCASIONAL_ATTRIBUTES: [&str; 18] = [
+const OUR_OCCASIONAL_ATTRIBUTES: [&str; 19] = [
     FLAT_ATTRIBUTES,
+    crate::export::EXPORTED_FROM,
     "bytes_per_pixel",
     "data_product",
     "first_time",

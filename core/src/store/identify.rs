@@ -239,6 +239,9 @@ impl<'a, S: Source> Candidate<'a, S> {
         {
             "this is an events store whose root attributes are gone, as after xarray's \
              to_zarr(mode=\"a\"); run events again with --overwrite, which keeps what you added"
+        } else if !self.attribute(crate::export::ANALYSIS_VERSION_KEY).is_null() {
+            "this is an L1 in panoseti_analysis's layout, which xarray opens and pano-native only \
+             writes; give the store that it was exported from"
         } else if long_name.starts_with("pixels") {
             "the root attributes that pano-native wrote are gone. xarray's to_zarr(mode=\"a\") \
              replaces them with the dataset's own, and a single variable is saved without them; \

@@ -153,7 +153,7 @@ impl Schema {
         columns.chain(maps).chain(self.overview_levels()).collect()
     }
 
-    fn array(
+    pub(crate) fn array(
         &self,
         path: &str,
         data_type: DataType,
@@ -229,7 +229,7 @@ impl Schema {
     }
 
     /// The root attributes that pypff 1.0 writes.
-    fn pypff_attributes(&self, ours: &Attributes) -> Value {
+    pub(crate) fn pypff_attributes(&self, ours: &Attributes) -> Value {
         let product = self.product;
         let mut fields: Vec<_> =
             Column::headers(product).iter().map(|c| c.path(Layout::Flat)).collect();

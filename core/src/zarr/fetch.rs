@@ -25,6 +25,10 @@ struct Object {
 }
 
 impl Fetcher {
+    pub(super) fn has_open(&self, key: &str) -> bool {
+        self.object.as_ref().is_some_and(|object| object.key == key)
+    }
+
     /// A chunk's elements. If its object is absent, that is [`Error::Missing`].
     pub(super) async fn decoded(
         &mut self,

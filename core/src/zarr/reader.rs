@@ -66,8 +66,9 @@ impl ArrayReader {
         }
         let mut wanted = chunks.within(&self.stored_region(rows)).unwrap_or_default();
         wanted.dedup_by(|a, b| a.object == b.object);
-        for chunk in wanted {
-            will_open(source, &self.array, &self.array.key_at(&chunk.object));
+        let keys = wanted.iter().map(|chunk| self.array.key_at(&chunk.object));
+        for key in keys.filter(|key| !self.fetcher.has_open(key)) {
+            will_open(source, &self.array, &key);
         }
     }
 

@@ -5,6 +5,7 @@ use pano_core::Error;
 use pano_core::events::store::EventsStore;
 use pano_core::store::Store;
 use pano_core::zarr::METADATA_KEY;
+use pano_core::zip::is_zip_name;
 
 use super::Runs;
 use super::manifest::finished_stores;
@@ -44,7 +45,7 @@ impl Contents {
         if found.is_the_run && found.holds_data() {
             return Ok(Self::Runs(found));
         }
-        let stores = finished_stores(dir, |name| name.ends_with(".zarr"))?;
+        let stores = finished_stores(dir, is_store_name)?;
         if !stores.is_empty() {
             for run in found.runs.iter().filter(|run| run.has_frames()) {
                 let run = run.dir.location();
@@ -60,6 +61,16 @@ impl Contents {
         found.check_holds_data(dir)?;
         Ok(Self::Runs(found))
     }
+}
+
+/// `name`, less a `.zip` at its end.
+pub fn unzipped(name: &str) -> &str {
+    if is_zip_name(name) { &name[..name.len() - ".zip".len()] } else { name }
+}
+
+/// Whether a search of a directory takes this for a store.
+pub fn is_store_name(name: &str) -> bool {
+    unzipped(name).ends_with(".zarr")
 }
 
 fn is_begun(dir: &Dir) -> Result<bool> {

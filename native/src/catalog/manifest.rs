@@ -3,6 +3,7 @@
 use pano_core::events::store::STORE_END;
 use pano_core::store::{Manifest, RunManifest, RunName};
 use pano_core::zarr::METADATA_KEY;
+use pano_core::zip::is_zip_name;
 use pano_core::{Error, Result};
 
 use crate::storage::Dir;
@@ -19,6 +20,7 @@ pub fn finished_stores(dir: &Dir, wanted: impl Fn(&str) -> bool) -> Result<Vec<S
             stores.push(name);
         }
     }
+    stores.extend(entries.files.into_keys().filter(|name| is_zip_name(name) && wanted(name)));
     Ok(stores)
 }
 

@@ -6,6 +6,7 @@ use clap::Args;
 use pano_core::store::RunName;
 use pano_core::stream::{Listing, StreamFiles};
 use pano_core::zarr::METADATA_KEY;
+use pano_core::zip::is_zip_name;
 use pano_core::{Error, Product};
 
 use super::Run;
@@ -210,7 +211,7 @@ fn single_file(dir: &Dir) -> Result<Option<Run>> {
     let (parent, name) = dir.parent();
     let stem = name.len().checked_sub(4).and_then(|end| name.split_at_checked(end));
     let stem = stem.filter(|(_, end)| end.eq_ignore_ascii_case(".pff")).map(|(stem, _)| stem);
-    let may_be_file = stem.is_some() || matches!(dir.location(), Location::Disk(_));
+    let may_be_file = (stem.is_some() || !dir.is_remote()) && !is_zip_name(&name);
     let size = if may_be_file { parent.size_of(&name)? } else { None };
     let Some(size) = size else { return Ok(None) };
     let Some(stem) = stem else {

@@ -10,6 +10,8 @@ pub const WORK_DIR: &str = ".pano-work";
 pub const PLAN_KEY: &str = ".pano-work/plan.json";
 /// Marks a store whose removal has begun, so that what is left is still known to be a store's.
 pub const REMOVING_KEY: &str = ".pano-work/removing";
+/// Marks what an export has begun, which the next may clear away.
+pub const EXPORTING_KEY: &str = ".pano-work/exporting";
 /// What people had added to the attributes of a store that is being replaced.
 pub const ANNOTATIONS_KEY: &str = ".pano-work/annotations.json";
 /// Starts the keys of what the stages of a conversion have learned so far.

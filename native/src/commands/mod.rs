@@ -6,6 +6,7 @@ mod completions;
 mod convert;
 mod demo;
 mod events;
+mod export;
 mod inspect;
 mod plan;
 mod task;
@@ -32,7 +33,7 @@ Examples:
   pano-native events obs.pffd L1
   pano-native view L1
 
-A location is a path or s3://bucket/prefix; stores can also be read from http(s)://.
+A location is a path or s3://bucket/prefix; stores can also be read from http(s)://, and in a zip.
 Exit codes: 0 done, 1 failed, 2 wrong call."
 )]
 pub struct Cli {
@@ -47,6 +48,7 @@ enum Command {
     Convert(convert::Convert),
     Baseline(baseline::Baseline),
     Events(events::Events),
+    Export(export::Export),
     Inspect(inspect::Inspect),
     Verify(verify::Verify),
     View(view::View),
@@ -63,6 +65,7 @@ impl Cli {
             Command::Convert(command) => command.run(&storage),
             Command::Baseline(command) => command.run(&storage),
             Command::Events(command) => command.run(&storage),
+            Command::Export(command) => command.run(&storage),
             Command::Inspect(command) => command.run(storage),
             Command::Verify(command) => command.run(&storage),
             Command::View(command) => command.run(&storage),

@@ -3,6 +3,7 @@
 pub mod convert;
 pub mod demo;
 pub mod events;
+pub mod export;
 pub mod inspect;
 pub mod verify;
 pub mod view;

@@ -195,7 +195,8 @@ impl Dir {
 
     /// Returns when the write has been queued; [`Dir::flush`] waits for it.
     pub fn start_write(&self, key: &str, parts: Vec<Vec<u8>>) -> Result<()> {
-        let payload = self.storage.buffers.payload(parts);
+        let payload: PutPayload =
+            parts.into_iter().map(|part| self.storage.buffers.lend(part)).collect();
         self.queue(key, payload.content_length(), Content::Bytes(payload))
     }
 

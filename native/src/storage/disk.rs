@@ -199,6 +199,23 @@ fn entries(dir: &Path) -> io::Result<Entries> {
     Ok(entries)
 }
 
+/// Gives the directory `new` the name `place`. What is there is moved to `aside` and then
+/// removed; without an `aside`, only an empty directory gives way.
+pub fn replace_directory(new: &Location, place: &Location, aside: Option<&Location>) -> Result<()> {
+    let (new, place, aside) = (path(new)?, path(place)?, aside.map(path).transpose()?);
+    let replace = || {
+        let aside = aside.filter(|_| place.exists());
+        if let Some(aside) = aside {
+            drop(fs::remove_dir_all(aside));
+            fs::rename(place, aside)?;
+        }
+        fs::rename(new, place)?;
+        sync_directory(&place.join(".."))?;
+        aside.map_or(Ok(()), fs::remove_dir_all)
+    };
+    replace().map_err(|error| explain(place, &error))
+}
+
 /// Makes sure that files can be made in each of `dirs` that is on disk, or leaves all as it was.
 pub fn make_writable<'a>(dirs: impl IntoIterator<Item = &'a Location>) -> Result<(), Failure> {
     let mut made = Vec::new();

@@ -21,6 +21,7 @@ mod s3;
 mod staged_file;
 mod tuning;
 mod uploads;
+mod zipped;
 
 use std::sync::Arc;
 
@@ -30,7 +31,7 @@ use tokio::runtime::Handle;
 pub use aws::Access;
 pub use backend::Upload;
 pub use dir::{Dir, Guard};
-pub use disk::make_writable;
+pub use disk::{make_writable, replace_directory};
 pub use listing::{Entries, Object, Objects};
 pub use location::Location;
 pub use tuning::Tuning;
@@ -96,13 +97,13 @@ impl Storage {
 
     /// Sends no request to the storage yet, but fails if there are no credentials.
     pub fn open(&self, location: &Location) -> Result<Dir> {
-        if let Location::Disk(_) = location {
-            return Ok(Dir::new(self.clone(), location.clone(), Box::new(disk::Disk::default())));
-        }
-        let client = self
-            .clients
-            .get(location, self.access, &self.runtime)
-            .map_err(|reason| Error::Io { location: location.to_string(), reason })?;
-        Ok(Dir::new(self.clone(), location.clone(), Box::new(remote::Remote::new(self, client))))
+        let plain: Box<dyn backend::Backend> = if let Location::Disk(_) = location {
+            Box::new(disk::Disk::default())
+        } else {
+            let client = self.clients.get(location, self.access, &self.runtime);
+            let failed = |reason| Error::Io { location: location.to_string(), reason };
+            Box::new(remote::Remote::new(self, client.map_err(failed)?))
+        };
+        Ok(Dir::new(self.clone(), location.clone(), Box::new(zipped::Zipped::new(plain))))
     }
 }

@@ -3,6 +3,7 @@
 mod catalog;
 mod recording;
 mod showers;
+mod zip;
 
 use wasm_bindgen::JsValue;
 

@@ -25,7 +25,8 @@ export function xarrayLines(session: Session): string {
 function opening({ entry, summary }: Source, level: Level, withGroups?: boolean): string[] {
   const { storeNames, provenance, level: storedLevel } = summary.value;
   const lines: string[] = [];
-  let location = entry.address ?? entry.name;
+  let location = entry.inZip?.location ?? entry.address ?? entry.name;
+  let zipFolder = entry.inZip?.folder;
   const parameters = [...(withGroups ? ['engine="zarr"'] : []), "chunks=None"];
   if (storeNames) {
     lines.push("# First: pano-native convert RUN L0 L1");
@@ -33,14 +34,17 @@ function opening({ entry, summary }: Source, level: Level, withGroups?: boolean)
   } else if (level !== storedLevel) {
     lines.push("# First: pano-native baseline THIS_STORE L1.zarr");
     location = "L1.zarr";
+    zipFolder = undefined;
   } else if (provenance.writer === "panoseti_zarr") parameters.push("consolidated=False");
   if (location.startsWith("s3://")) {
     const { region, endpoint } = entry.bucket ?? {};
     const options = ['"anon": True'];
     if (endpoint) options.push(`"endpoint_url": ${literal(endpoint)}`);
     if (region) options.push(`"client_kwargs": {"region_name": ${literal(region)}}`);
-    parameters.push(`storage_options={${options.join(", ")}}`);
+    const forS3 = `{${options.join(", ")}}`;
+    parameters.push(`storage_options=${zipFolder === undefined ? forS3 : `{"s3": ${forS3}}`}`);
   }
+  if (zipFolder !== undefined) location = `zip://${zipFolder}::${location}`;
   const listed = [literal(location), ...parameters].map((text) => `    ${text},\n`).join("");
   return [...lines, `ds = xr.${withGroups ? "open_datatree" : "open_zarr"}(\n${listed})`];
 }

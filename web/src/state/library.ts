@@ -143,7 +143,7 @@ class Library {
     if (entry === undefined) {
       const found = this.url.value
         ? `${this.url.value} holds no frames or stores. Give the address of a store, of a manifest or of a .pff file with frames.`
-        : "No frames or stores were found. Pick a run's .pff files, its folder, or a .zarr folder. " +
+        : "No frames or stores were found. Pick a run's .pff files, its folder, or a store. " +
           "Browsers leave symbolic links out of a folder, so pick those as files.";
       throw new Failure("empty", found);
     }

@@ -9,6 +9,7 @@ import { httpDirectory } from "./http";
 import { describeStore, streamLabel, tellApart } from "./labels";
 import type { Entry, Housekeeping, Input, Json, LocalFile, WebInput } from "./model";
 import type { HousekeepingOverview } from "./run-model";
+import { isZipName, storesInZip } from "./zip";
 
 export interface Opened {
   recording: core.Recording;
@@ -74,13 +75,42 @@ async function addFiles(into: Contents, all: LocalFile[], context: Context): Pro
   for (const [path, files] of runs) {
     const sizes = new Map(Array.from(files, ([name, file]) => [name, file.size]));
     const directory = diskDirectory(path, files);
+    const zips = [...sizes].filter(([name]) => isZipName(name));
+    for (const [name, size] of zips) {
+      // One among other files may be anything, and must not keep those from opening.
+      await addZip(into, directory, { name, size }, context).catch((thrown) => {
+        if (all.length === 1) throw thrown;
+        into.warnings.push(asProblem(thrown).message);
+      });
+      sizes.delete(name);
+    }
     await addRun(into, { path, sizes, directory, uncached: directory }, context);
   }
   for (const [path, files] of stores) addStore(into, path, diskDirectory(path, files));
 }
 
-function addStore(into: Contents, name: string, directory: Directory, address?: string): void {
-  const eventsOf = /([^/]*)\.events\.zarr$/.exec(name)?.[1];
+async function addZip(
+  into: Contents,
+  folder: Directory,
+  zip: { name: string; size: number },
+  context: Context,
+): Promise<void> {
+  const location = folder.locate(zip.name);
+  const address = location.includes("://") ? location : undefined;
+  for (const store of await storesInZip(folder, zip, context)) {
+    const inZip = { location, folder: store.folder };
+    if (store.path !== "") addStore(into, `${zip.name}/${store.path}`, store.directory, { inZip });
+    else addStore(into, address ? zip.name : location, store.directory, { address, inZip });
+  }
+}
+
+function addStore(
+  into: Contents,
+  name: string,
+  directory: Directory,
+  place: Pick<Entry, "address" | "inZip"> = {},
+): void {
+  const eventsOf = /([^/]*)\.events\.zarr(\.zip)?$/.exec(name)?.[1];
   const housekeepingOf = /([^/]*)\.panoseti-meta\/hk\.zarr$/.exec(name)?.[1];
   if (eventsOf !== undefined) {
     into.eventsStores.set(eventsOf, cached(directory));
@@ -90,15 +120,15 @@ function addStore(into: Contents, name: string, directory: Directory, address?: 
     );
   } else {
     const open = (context: Context) => openStore(directory, context);
-    into.entries.push({ entry: { ...describeStore(name), name, address }, open });
+    into.entries.push({ entry: { ...describeStore(name), name, ...place }, open });
   }
 }
 
 async function addFromWeb(into: Contents, input: WebInput, context: Context): Promise<void> {
-  const { directory, manifest, pff } = resolve(input);
+  const { directory, manifest, file } = resolve(input);
   const add = (name: string, address: Address) =>
-    addStore(into, name, httpDirectory(address), address.text);
-  if (pff !== undefined) await addWebFile(into, directory, pff, context);
+    addStore(into, name, httpDirectory(address), { address: address.text });
+  if (file !== undefined) await addWebFile(into, directory, file, context);
   else if (manifest === undefined) add(lastSegment(directory), directory);
   else {
     into.isWhole = true;
@@ -112,6 +142,7 @@ async function addWebFile(into: Contents, folder: Address, name: string, context
   const uncached = httpDirectory(folder);
   const address = uncached.locate(name);
   const size = await mustExist(address, uncached.size(name, context.signal));
+  if (isZipName(name)) return addZip(into, uncached, { name, size }, context);
   const sizes = new Map([[name, size]]);
   await addRun(into, { path: "", sizes, directory: cached(uncached), uncached, address }, context);
 }
@@ -152,7 +183,7 @@ async function openStore(uncached: Directory, context: Context): Promise<Opened>
     throw new Failure(
       "not-found",
       `There is no store at ${source.locate("")}. Check the address: it should end in .zarr, ` +
-        ".pff or manifest.json. If a conversion has only just begun, wait for it to finish.",
+        ".zip, .pff or manifest.json. If a conversion has only just begun, wait for it to finish.",
     );
   }
 }

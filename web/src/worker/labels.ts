@@ -8,7 +8,7 @@ export function streamLabel(product: string, module: number | string): string {
 
 /** What a store's name says of it, or else that name. */
 export function describeStore(path: string): Pick<Entry, "label" | "run" | "stream"> {
-  const name = path.split("/").at(-1) ?? path;
+  const name = (path.split("/").at(-1) ?? path).replace(/\.zarr\.zip$/i, ".zarr");
   const parts = /^(.*)\.dp_(\w+)(?:\.bpp_\d)?\.module_(\d+)(_L1)?\.zarr$/.exec(name);
   const [, run = "", product, module, isL1] = parts ?? [];
   if (!product || !module) return { label: name, run, stream: name.replace(/(_L1)?\.zarr$/, "") };

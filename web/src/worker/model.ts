@@ -42,6 +42,8 @@ export interface Entry {
   name: string;
   /** For a store or a file on the web, where it is. */
   address?: string;
+  /** The zip that holds it, and its folder there. */
+  inZip?: { location: string; folder: string };
   bucket?: BucketPlace;
   /** For a stream, its run's settings. */
   runConfigs?: Record<string, Json>;

@@ -41,6 +41,8 @@ pub struct Survey {
     pub(super) pulses: PulseSurvey,
     /// Locked frames that are over half a second ahead of their host's clock, and behind it.
     pub(super) off_by_a_second: [u64; 2],
+    /// The most by which a frame is earlier than any frame before it.
+    pub(super) disorder_ns: i64,
     /// Each unbroken stretch of the frames, by its first.
     stretches: BTreeMap<u64, Stretch>,
 }
@@ -51,6 +53,8 @@ struct Stretch {
     end: u64,
     /// The number and time of its first frame with a time, and the time of its last.
     times: Option<((u64, i64), i64)>,
+    /// Its earliest and its latest time.
+    extremes: Option<(i64, i64)>,
     /// Each quabo's first and last `pkt_num`.
     counters: [Option<(i64, i64)>; 4],
 }
@@ -80,6 +84,7 @@ impl Survey {
                 image.and_then(|image| self.pulses.add(batch.product, frame, header, image));
             let Some((ns, packet)) = time.known().zip(header.first_present()) else { continue };
             self.follow(&mut stretch, ((frame, ns), ns));
+            self.widen(&mut stretch, (ns, ns));
             self.timeline.add(frame, *time, header.quabo_num.map(usize::from).or(brightest));
             if time.source == TimeSource::Locked {
                 self.off_by_a_second[0] += u64::from(ns - packet.host_ns() > HALF_SECOND_NS);
@@ -95,6 +100,7 @@ impl Survey {
         add_each(&mut self.packets.lost, other.packets.lost);
         add_each(&mut self.packets.restarts, other.packets.restarts);
         add_each(&mut self.off_by_a_second, other.off_by_a_second);
+        self.disorder_ns = self.disorder_ns.max(other.disorder_ns);
         self.steps.merge(other.steps);
         self.timeline.merge(other.timeline);
         self.pulses.merge(other.pulses);
@@ -114,6 +120,14 @@ impl Survey {
         }
     }
 
+    /// Takes in the earliest and the latest time of the frames that come next.
+    #[inline]
+    fn widen(&mut self, stretch: &mut Stretch, next: (i64, i64)) {
+        let (earliest, latest) = stretch.extremes.unwrap_or((next.0, next.0));
+        self.disorder_ns = self.disorder_ns.max(latest.saturating_sub(next.0));
+        stretch.extremes = Some((earliest.min(next.0), latest.max(next.1)));
+    }
+
     fn join(&mut self, mut first: u64, mut stretch: Stretch) {
         if let Some(later) = self.stretches.remove(&stretch.end) {
             self.append(&mut stretch, later);
@@ -129,6 +143,7 @@ impl Survey {
 
     fn append(&mut self, stretch: &mut Stretch, later: Stretch) {
         stretch.end = later.end;
+        later.extremes.into_iter().for_each(|extremes| self.widen(stretch, extremes));
         later.times.into_iter().for_each(|times| self.follow(stretch, times));
         for (quabo, counters) in later.counters.into_iter().enumerate() {
             counters

@@ -6,11 +6,12 @@ use futures::executor::block_on;
 use pano_core::Error;
 use pano_core::events::store::STORE_END;
 use pano_core::store::{Level, RunName, Store, Writer};
+use pano_core::zip::is_zip_name;
 
-use crate::catalog::{Contents, Runs, Selection, manifest};
+use crate::catalog::{Contents, Runs, Selection, is_store_name, manifest, unzipped};
 use crate::failure::{Failure, Result};
 use crate::pipeline::FrameSource;
-use crate::storage::Dir;
+use crate::storage::{Dir, Entries};
 use crate::terminal::Console;
 
 const NO_PULSE_HEIGHTS: &str = "has no pulse heights (ph256 or ph1024), which events are made from";
@@ -35,7 +36,7 @@ impl<'a> Sources<'a> {
         let sources = match Contents::store_at(dir) {
             Ok(_) => {
                 let (parent, name) = dir.parent();
-                let run = name.strip_suffix(".zarr").unwrap_or(&name).to_owned();
+                let run = unzipped(&name).trim_end_matches(".zarr").to_owned();
                 Self::of_stores(&parent, &[name], RunName::File(run), selection, console)
             }
             Err(Error::Unfinished { .. }) if has_runs() => {
@@ -44,8 +45,9 @@ impl<'a> Sources<'a> {
             Err(Error::Unfinished { .. }) => {
                 // This says what is wrong, unless it is a directory of stores.
                 Contents::at(dir, console)?;
-                let mut names = dir.entries()?.directories;
-                names.retain(|name| name.ends_with(".zarr") && !name.ends_with(STORE_END));
+                let Entries { directories: mut names, files, .. } = dir.entries()?;
+                names.extend(files.into_keys().filter(|name| is_zip_name(name)));
+                names.retain(|name| is_store_name(name) && !unzipped(name).ends_with(STORE_END));
                 Self::of_stores(dir, &names, RunName::Directory(dir.parent().1), selection, console)
             }
             Err(error) => return Err(error.into()),
@@ -90,7 +92,7 @@ impl<'a> Sources<'a> {
         for name in names.iter().filter(|name| may_be_wanted(name, selection)) {
             let dir = parent.child(name);
             let Some(store) = open_pulse_heights(&dir, selection).transpose() else { continue };
-            let run = RunName::of_store(name).unwrap_or_else(|| unnamed.clone());
+            let run = RunName::of_store(unzipped(name)).unwrap_or_else(|| unnamed.clone());
             let run = by_run
                 .entry(run.text().to_owned())
                 .or_insert(RunSource { name: run, streams: Vec::new() });
@@ -104,9 +106,9 @@ impl<'a> Sources<'a> {
                 .flatten()
                 .filter(|_| matches!(unnamed, RunName::Directory(_)));
             let listed = listed.map(|manifest| manifest.streams.zarr_stores).unwrap_or_default();
-            for name in
-                listed.iter().filter(|name| may_be_wanted(name, selection) && !names.contains(name))
-            {
+            for name in listed.iter().filter(|name| {
+                may_be_wanted(name, selection) && !names.iter().any(|here| unzipped(here) == *name)
+            }) {
                 sources
                     .warnings
                     .push(format!("{name} is in the manifest and is gone, so it takes no part"));
@@ -136,7 +138,7 @@ impl RunSource<'_> {
                 return false;
             }
             let (first, second) = (first.dir.location(), second.dir.location());
-            if a.2 == b.2 && RunName::of_store(&first.split().1).is_some() {
+            if a.2 == b.2 && RunName::of_store(unzipped(&first.split().1)).is_some() {
                 warnings.push(format!("{second} is left out, since {first} holds the same stream"));
             } else {
                 let reason =
@@ -152,6 +154,7 @@ impl RunSource<'_> {
 
 /// By its name alone, so that an unfinished movie or L1 is no obstacle.
 fn may_be_wanted(name: &str, selection: &Selection) -> bool {
+    let name = unzipped(name);
     let is_named = RunName::of_store(name).is_some();
     let has_module = |module: &u32| name.ends_with(&format!(".module_{module}.zarr"));
     !is_named

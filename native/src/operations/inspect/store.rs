@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 
 use pano_core::Result;
+use pano_core::export::EXPORTED_FROM;
 use pano_core::quality::{Finding, Health};
 use pano_core::store::{RunName, SourceFile, Store};
 use pano_core::zarr::Array;
 use serde_json::{Value, json};
 
 use super::{Inspection, Scan, health_lines};
+use crate::catalog::unzipped;
 use crate::pipeline::FrameSource;
 use crate::storage::Dir;
 use crate::terminal::findings::{RankedFindings, warnings_among};
@@ -63,23 +65,24 @@ fn report(
     health: Option<&Health>,
     findings: Option<&Vec<Finding>>,
 ) -> Value {
-    let run = RunName::of_store(&dir.location().split().1);
+    let run = RunName::of_store(unzipped(&dir.location().split().1));
     json!({
-           "kind": "store",
-           "run": run.as_ref().map(RunName::text),
-           "location": dir.location().to_string(),
-           "writer": store.writer,
-           "level": store.level,
-           "layout": store.layout,
-           "product": store.product,
-           "module": store.module,
-           "frames": store.frames,
-           "arrays": array_reports(&store.arrays),
-           "attributes": store.attributes,
-           "scan": health,
-           "findings": findings,
-    "warnings": warnings(store, findings),
-       })
+        "kind": "store",
+        "run": run.as_ref().map(RunName::text),
+        "location": dir.location().to_string(),
+        "writer": store.writer,
+        "level": store.level,
+        "layout": store.layout,
+        "product": store.product,
+        "module": store.module,
+        "frames": store.frames,
+        "arrays": array_reports(&store.arrays),
+        "attributes": store.attributes,
+        EXPORTED_FROM: store.root_attributes.get(EXPORTED_FROM),
+        "scan": health,
+        "findings": findings,
+        "warnings": warnings(store, findings),
+    })
 }
 
 fn warnings(store: &Store, findings: Option<&Vec<Finding>>) -> Vec<String> {
@@ -123,6 +126,9 @@ pub(super) fn print_arrays(arrays: &BTreeMap<String, Array>) {
 
 fn print_details(store: &Store) {
     print_arrays(&store.arrays);
+    if let Some(source) = store.root_attributes.get(EXPORTED_FROM) {
+        print_section("exported from", &key_lines(source));
+    }
     if let Some(ours) = &store.attributes {
         let files: Vec<_> = ours.origin.source_files.iter().map(file_line).collect();
         print_section("source files", &files);

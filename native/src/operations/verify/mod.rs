@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use pano_core::store::Level;
 use pano_core::stream::StreamFiles;
+use pano_core::zip::is_zip_name;
 use pano_core::{Error, Product};
 use serde::Serialize;
 
@@ -82,7 +83,9 @@ pub fn verify(
 
 fn open_stores(pipeline: &Pipeline, location: &Location) -> Result<Dir> {
     let dir = pipeline.storage.open(location)?;
-    check_is_no_store(&dir)?;
+    if !is_zip_name(&location.split().1) {
+        check_is_no_store(&dir)?;
+    }
     Ok(dir)
 }
 

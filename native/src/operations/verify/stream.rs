@@ -5,6 +5,7 @@ use pano_core::plan::Plan;
 use pano_core::store::{Layout, Level, Store, Writer};
 use pano_core::stream::{Stream, StreamFiles};
 use pano_core::zarr::METADATA_KEY;
+use pano_core::zip::is_zip_name;
 use pano_core::{Error, Result};
 
 use super::Verdict;
@@ -39,7 +40,7 @@ pub(super) fn verify(
     result
 }
 
-/// Opens a stream's store, in whichever layout it is there.
+/// Opens a stream's store, in whichever layout it is there, zipped or not.
 fn open_store(
     run: &Run,
     listed: &StreamFiles,
@@ -47,16 +48,16 @@ fn open_store(
     parent: &Dir,
 ) -> Result<StoreToCompare> {
     let name = |layout| run.name.store(listed.product, listed.module, level, layout);
-    let [nested, flat] = [Layout::Nested, Layout::Flat].map(|layout| parent.child(&name(layout)));
-    let (store, dir) = match block_on(Store::open(&nested)) {
-        Err(unfinished @ Error::Unfinished { .. }) => match block_on(Store::open(&flat)) {
-            Err(Error::Unfinished { .. }) => return Err(unfinished),
-            other => (other?, flat),
-        },
-        other => (other?, nested),
-    };
+    let places = [Layout::Nested, Layout::Flat].map(name);
+    let zips = places.clone().map(|name| format!("{name}.zip"));
+    let mut dirs: Vec<_> = places.iter().chain(&zips).map(|name| parent.child(name)).collect();
+    dirs.extend(is_zip_name(&parent.location().split().1).then(|| parent.clone()));
+    let (store, dir) = first_finished(dirs)?;
     let reason = match store.attributes.clone() {
-        Some(attributes) if (store.level, store.product) == (level, listed.product) => {
+        Some(attributes)
+            if (store.level, store.product, store.module)
+                == (level, listed.product, Some(listed.module)) =>
+        {
             return Ok(StoreToCompare { dir, store, attributes });
         }
         None if store.writer == Writer::Pano => format!(
@@ -68,4 +69,16 @@ fn open_store(
         }
     };
     Err(Error::Unsupported { location: dir.location().to_string(), reason })
+}
+
+/// If there is none, the error names the first of `dirs`.
+fn first_finished(dirs: Vec<Dir>) -> Result<(Store, Dir)> {
+    let location = dirs[0].location().to_string();
+    for dir in dirs {
+        match block_on(Store::open(&dir)) {
+            Err(Error::Unfinished { .. }) => {}
+            other => return Ok((other?, dir)),
+        }
+    }
+    Err(Error::Unfinished { location })
 }

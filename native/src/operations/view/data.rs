@@ -12,7 +12,7 @@ use pano_core::zarr::METADATA_KEY;
 
 use super::served_pff::{Served, ServedPff};
 use crate::catalog::manifest::finished_stores;
-use crate::catalog::{Contents, Run};
+use crate::catalog::{Contents, Run, is_store_name, unzipped};
 use crate::failure::{Failure, Result};
 use crate::storage::{Dir, Location};
 use crate::terminal::Console;
@@ -44,7 +44,7 @@ impl Data {
         let contents = Contents::at(dir, console);
         match &contents {
             Ok(Contents::Store(_) | Contents::Events(_)) => {
-                data.stores.insert(dir.parent().1, Offer::Stored(dir.clone()));
+                data.stores.insert(served_name(&dir.parent().1), Offer::Stored(dir.clone()));
                 return Ok(data);
             }
             Ok(Contents::Runs(found)) if found.is_the_run => {}
@@ -73,7 +73,7 @@ impl Data {
         let mut folders = dir.entries().unwrap_or_default().directories;
         folders.retain(|name| !name.ends_with(".zarr") && !name.starts_with('.'));
         for folder in [dir.clone()].into_iter().chain(folders.iter().map(|name| dir.child(name))) {
-            let names = finished_stores(&folder, |name| name.ends_with(".zarr"));
+            let names = finished_stores(&folder, is_store_name);
             for name in
                 names.inspect_err(|error| console.warn(&error.to_string())).unwrap_or_default()
             {
@@ -81,6 +81,7 @@ impl Data {
                 if !store.location().is_within(dir.location()) {
                     continue;
                 }
+                let name = served_name(&name);
                 if let Some(run) = RunName::of_store(&name) {
                     self.add_housekeeping(&folder, &run);
                 }
@@ -152,6 +153,14 @@ impl Data {
             }
             _ => Ok(Item::Made(Served::NoSuchKey)),
         }
+    }
+}
+
+/// A zip is served as the directory that it holds, and readers go by the name.
+fn served_name(name: &str) -> String {
+    match unzipped(name) {
+        stem if stem == name || is_store_name(stem) => stem.to_owned(),
+        stem => format!("{stem}.zarr"),
     }
 }
 

@@ -15,8 +15,8 @@ export function Welcome() {
       </div>
       <Card title="From disk" class="drop-target">
         <p>
-          Drop <code>.pff</code> files, a run's folder or a <code>.zarr</code> store anywhere on
-          this page. Files of any size open at once.
+          Drop <code>.pff</code> files, a run's folder or a store (<code>.zarr</code> or{" "}
+          <code>.zip</code>) anywhere on this page. Files of any size open at once.
         </p>
         <div class="row">
           <FilePickers />

@@ -17,8 +17,6 @@ const SAMPLE_RUNS: u64 = 16;
 const RUN_FRAMES: u64 = 64;
 /// Fewer frames say nothing about a pixel.
 const LEAST_FRAMES: usize = 32;
-/// Pixels that one finding lists.
-const MOST_PIXELS: usize = 100;
 
 pub(super) fn quabo_pixels(product: Product, image: &[u8], quabo: usize) -> [i32; QUABO_PIXELS] {
     let (mut values, size) = ([0; QUABO_PIXELS], product.data_type().size());
@@ -42,7 +40,7 @@ fn blank_quabo(quabo: usize, when: &str) -> Finding {
     Finding { quabo: Some(quabo), ..Finding::warning(Kind::BlankQuabo, text) }
 }
 
-fn odd_pixels(kind: Kind, mut pixels: Vec<[usize; 2]>, quabo: Option<usize>) -> Option<Finding> {
+fn odd_pixels(kind: Kind, pixels: Vec<[usize; 2]>, quabo: Option<usize>) -> Option<Finding> {
     let (which, advice) = match kind {
         Kind::DeadPixel => ("never changing", "mask before you sum"),
         _ => ("far noisier than the others", "mask before you look for flashes"),
@@ -51,6 +49,5 @@ fn odd_pixels(kind: Kind, mut pixels: Vec<[usize; 2]>, quabo: Option<usize>) -> 
     let (count, list) = (counted(pixels.len() as u64, "pixel"), words::pixels(&pixels));
     let verb = if pixels.len() == 1 { "is" } else { "are" };
     let text = format!("{count}{of_quabo} {verb} {which}, at {list}; {advice}");
-    pixels.truncate(MOST_PIXELS);
     (!pixels.is_empty()).then(|| Finding { quabo, pixels, ..Finding::note(kind, text) })
 }

@@ -1,0 +1,119 @@
+//! Writing a span of a store as a store of its own.
+
+mod analysis;
+mod bound;
+mod levels;
+mod own;
+mod reading;
+mod selection;
+mod sorted;
+
+use serde_json::{Value, json};
+
+pub(crate) use analysis::VERSION_KEY as ANALYSIS_VERSION_KEY;
+pub use bound::Bound;
+use selection::Selection;
+
+use crate::io::{Sink, Source};
+use crate::store::{Level, Store};
+use crate::time::iso;
+use crate::{Error, Result};
+
+/// The root attribute that says where an exported store came from.
+pub const EXPORTED_FROM: &str = "exported_from";
+
+/// The key and bytes of every `zarr.json`, the root's last.
+pub type Documents = Vec<(String, Vec<u8>)>;
+
+/// What is to be exported. `start` is included, and `stop` is not.
+#[derive(Debug, Clone, Copy)]
+pub struct Request {
+    pub start: Option<Bound>,
+    pub stop: Option<Bound>,
+    /// In panoseti_analysis's layout.
+    pub for_analysis: bool,
+}
+
+/// The chosen frames of a store, ready to be written.
+pub struct Export<'a, S> {
+    source: &'a S,
+    store: &'a Store,
+    for_analysis: bool,
+    selection: Selection,
+}
+
+impl<'a, S: Source> Export<'a, S> {
+    /// Finds the frames of `store`, which is what `source` holds. A request that cannot be met
+    /// is an [`Error::Setting`].
+    pub async fn select(source: &'a S, store: &'a Store, request: Request) -> Result<Self> {
+        let refuse = |reason: &str| Err(Error::Setting(format!("{} {reason}", source.locate(""))));
+        if request.for_analysis && store.level == Level::L0 {
+            return refuse("is L0, and --layout analysis holds L1; give the L1 store");
+        }
+        if store.level == Level::L1 && store.attributes.is_none() {
+            return refuse(
+                "is an L1 that another program wrote or rewrote, so its baseline is not known; \
+                 export from the original, or make L1 with pano-native baseline",
+            );
+        }
+        if store.attributes.as_ref().is_some_and(|ours| ours.frame_numbers_guessed == Some(true)) {
+            return refuse("has frame numbers that are still a guess; convert the run itself");
+        }
+        let selection = Selection::of(source, store, request).await?;
+        Ok(Self { source, store, for_analysis: request.for_analysis, selection })
+    }
+
+    pub fn frames(&self) -> u64 {
+        self.selection.frames
+    }
+
+    /// The earliest and the latest time of those.
+    pub fn time_span(&self) -> Option<(String, String)> {
+        self.selection.extremes.map(|(earliest, latest)| (iso(earliest), iso(latest)))
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = self.store.warnings();
+        let untimed = self.selection.left_out_without_time;
+        if untimed > 0 {
+            warnings.push(format!("frames that have no time, and are left out: {untimed}"));
+        }
+        if self.for_analysis && self.store.assessment().is_none() {
+            warnings.push(
+                "this L1 is from the first release and has no findings, so its masks mark no \
+                 pixel; for true masks, convert again with --overwrite"
+                    .to_owned(),
+            );
+        }
+        warnings
+    }
+
+    /// Stores every chunk, and tells `progress` of each batch of frames.
+    /// The documents that it returns are to be stored once all of that is durable.
+    pub async fn write(&self, sink: &impl Sink, progress: &dyn Fn(u64)) -> Result<Documents> {
+        if self.for_analysis {
+            self.write_for_analysis(sink, progress).await
+        } else {
+            self.write_own(sink, progress).await
+        }
+    }
+
+    fn source_name(&self) -> String {
+        let location = self.source.locate("");
+        location.trim_end_matches('/').rsplit('/').next().unwrap_or_default().to_owned()
+    }
+
+    fn exported_from(&self) -> Value {
+        let Selection { filter, left_out_without_time, .. } = &self.selection;
+        let frames = self.selection.source_frames();
+        json!({
+            "store": self.source_name(),
+            "start": filter.start_ns.map(iso),
+            "stop": filter.stop_ns.map(iso),
+            "first_frame": frames.start,
+            "last_frame": frames.end - 1,
+            "total_frames": self.store.frames,
+            "frames_without_time": left_out_without_time,
+        })
+    }
+}

@@ -1,0 +1,184 @@
+//! A span as one of our own stores.
+
+use serde_json::json;
+use xxhash_rust::xxh3::Xxh3;
+
+use super::levels::Levels;
+use super::reading::ChosenFrames;
+use super::{Documents, EXPORTED_FROM, Export};
+use crate::io::{Sink, Source};
+use crate::plan::Plan;
+use crate::plan::columns::Rows;
+use crate::quality::{Assessment, Damage, Finding, Kind, Quality, Survey, Surveyed, Tally};
+use crate::store::{Level, Settings, SourceFile, WITHOUT_HEADERS, documents, overview};
+use crate::stream::{FrameReader, Frames};
+use crate::time::FrameTime;
+use crate::zarr::{Encoder, ShardWriter, write_object};
+use crate::{Error, Result};
+
+const BATCH_FRAMES: u64 = 256;
+/// These were found in recorded pixels, which an L1 no longer has, and hold for the whole stream.
+const OF_THE_CAMERA: [Kind; 4] =
+    [Kind::BlankQuabo, Kind::ShiftedQuabo, Kind::NoisyPixel, Kind::DeadPixel];
+
+impl<S: Source> Export<'_, S> {
+    pub(super) async fn write_own(
+        &self,
+        sink: &impl Sink,
+        progress: &dyn Fn(u64),
+    ) -> Result<Documents> {
+        let plan = self.plan().await?;
+        let (mut tally, survey) = self.write_frames(&plan, sink, progress).await?;
+        for (_, spec) in plan.schema().maps() {
+            let mut reader = self.store.reader(self.source, &spec.path)?;
+            write_object(&spec, 0, &reader.read(self.source, 0..spec.rows()).await?, sink).await?;
+        }
+        tally.span = survey.without_strays(tally.span);
+        let mut all = plan.assessed_metadata(&tally, &self.assess(&plan, &tally, &survey).await?);
+        if let Some((_, bytes)) = all.last_mut() {
+            let mut root = documents::parse(bytes).unwrap_or_default();
+            root["attributes"][EXPORTED_FROM] = self.exported_from();
+            *bytes = documents::to_bytes(&root);
+        }
+        Ok(all)
+    }
+
+    /// The source's settings, with an origin that tells the span from any other data.
+    pub(super) async fn plan(&self) -> Result<Plan> {
+        let (store, selection) = (self.store, &self.selection);
+        let settings = store.attributes.as_ref().map(|ours| ours.settings);
+        let settings = settings.unwrap_or(Settings::new(Level::L0, store.product));
+        let mut plan = Plan::from_store(self.source, store, settings).await?;
+        if self.is_all_of_ours() {
+            return Ok(plan);
+        }
+        let (origin, mut hash) = (&mut plan.origin, Xxh3::new());
+        hash.update(json!(origin).to_string().as_bytes());
+        selection.runs.iter().for_each(|run| hash.update(format!("{:?}", run.frames).as_bytes()));
+        let lack = if origin.has_headers() { "" } else { WITHOUT_HEADERS };
+        origin.source_store_hash = Some(format!("{:016x}{lack}", hash.digest()));
+        origin.total_frames = selection.frames;
+        origin.source_files = self.files_of_span(std::mem::take(&mut origin.source_files));
+        plan.damage = self.damage_of_span(&plan.damage);
+        Ok(plan)
+    }
+
+    fn is_all_of_ours(&self) -> bool {
+        self.store.attributes.is_some() && self.selection.frames == self.store.frames
+    }
+
+    /// Readers need them for the time rule. Where none is on record, the source stands in.
+    fn files_of_span(&self, mut files: Vec<SourceFile>) -> Vec<SourceFile> {
+        if files.is_empty() && self.store.has_headers() {
+            files.push(SourceFile {
+                name: self.source_name(),
+                size: 0,
+                frames: self.store.frames,
+                sample_hash: String::new(),
+                free_running: self.selection.runs_free,
+            });
+        }
+        let mut start = 0_u64;
+        for file in &mut files {
+            let end = start.saturating_add(file.frames);
+            file.frames = self.selection.count_before(end) - self.selection.count_before(start);
+            start = end;
+        }
+        files.retain(|file| file.frames > 0);
+        files
+    }
+
+    /// Only suspect frames can be placed in a span.
+    fn damage_of_span(&self, damage: &Damage) -> Damage {
+        let renumbered = |&frame: &u64| {
+            let number = self.selection.count_before(frame);
+            (self.selection.count_before(frame.saturating_add(1)) > number).then_some(number)
+        };
+        let suspect_frames: Vec<_> = damage.suspect_frames.iter().filter_map(renumbered).collect();
+        Damage {
+            suspect_frame_count: suspect_frames.len() as u64,
+            suspect_frames,
+            ..Damage::default()
+        }
+    }
+
+    async fn write_frames(
+        &self,
+        plan: &Plan,
+        sink: &impl Sink,
+        progress: &dyn Fn(u64),
+    ) -> Result<(Tally, Survey)> {
+        let columns = plan.schema().columns_of(&plan.origin);
+        let mut reader = ChosenFrames::new(self.source, self.store, &self.selection);
+        let (mut rows, mut levels) = (Rows::copying(&plan.settings), Levels::new(&plan.schema()));
+        let (mut batch, mut encoder) = (Frames::new(self.store.product), Encoder::default());
+        let (mut tally, mut survey) = (Tally::default(), Survey::default());
+        for shard in 0..plan.shards() {
+            let mut writers: Vec<_> =
+                columns.iter().map(|(_, spec)| ShardWriter::new(spec, shard, sink)).collect();
+            let frames = plan.shard_frames(shard);
+            for first in frames.clone().step_by(BATCH_FRAMES as usize) {
+                reader.read(first..frames.end.min(first + BATCH_FRAMES), &mut batch).await?;
+                self.check_one_rule_gives_all_times(&batch)?;
+                tally.add(&batch);
+                survey.add(first, &batch);
+                rows.prepare(&batch);
+                for ((column, spec), writer) in columns.iter().zip(&mut writers) {
+                    writer.push(&mut encoder, rows.of(*column, spec, &batch)?)?;
+                }
+                let summaries = batch.times.iter().zip(rows.sums_and_maxima());
+                for (number, (time, &(sum, max))) in (first..).zip(summaries) {
+                    let bin = overview::frame_bin(time.seconds(), sum, max.into());
+                    levels.add(bin, number + 1 == self.selection.frames, sink).await?;
+                }
+                progress(batch.headers.len() as u64);
+            }
+            for writer in writers {
+                writer.finish(&mut encoder).await?;
+            }
+        }
+        Ok((tally, survey))
+    }
+
+    /// A copy no longer says in which of its files the board's counter ran free.
+    fn check_one_rule_gives_all_times(&self, batch: &Frames) -> Result<()> {
+        let mut frames = batch.headers.iter().zip(&batch.times);
+        if !self.selection.runs_free
+            || !self.store.has_headers()
+            || frames.all(|(header, time)| FrameTime::of(header, true) == *time)
+        {
+            return Ok(());
+        }
+        let reason = "only some of its frames are timed by the host's clock, and this copy does not \
+                      say which; export from the original";
+        Err(Error::Unsupported { location: self.source.locate(""), reason: reason.to_owned() })
+    }
+
+    async fn assess(&self, plan: &Plan, tally: &Tally, survey: &Survey) -> Result<Assessment> {
+        let recorded = self.store.assessment().map(|found| found.findings.clone());
+        if let Some(findings) = recorded.clone().filter(|_| self.is_all_of_ours()) {
+            return Ok(Assessment { findings, ..survey.so_far(self.store.product) });
+        }
+        let surveyed = Surveyed {
+            product: self.store.product,
+            frames: self.selection.frames,
+            survey,
+            quality: &Quality { damage: plan.damage.clone(), counts: tally.counts.clone() },
+            has_headers: plan.origin.has_headers(),
+            has_pixels: self.store.level == Level::L0,
+        };
+        let mut reader = ChosenFrames::new(self.source, self.store, &self.selection);
+        let mut assessment = surveyed.assess(&mut reader).await?;
+        if self.store.level == Level::L1 {
+            let kept =
+                recorded.into_iter().flatten().filter(|old| OF_THE_CAMERA.contains(&old.kind));
+            assessment.findings.extend(kept.map(|old| Finding {
+                frame: None,
+                frames: None,
+                ..old
+            }));
+            assessment.findings.sort_by_key(Finding::rank);
+        }
+        Ok(assessment)
+    }
+}

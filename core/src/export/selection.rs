@@ -1,0 +1,206 @@
+//! Finding the frames of a span. Frames are in the order of their arrival, not of their times.
+
+use std::ops::Range;
+
+use super::reading::Times;
+use super::{Bound, Request};
+use crate::io::Source;
+use crate::store::Store;
+use crate::store::overview::{self, Statistics};
+use crate::time::iso;
+use crate::{Error, Result};
+
+/// Frames whose times are read together: a chunk of a usual store.
+const BLOCK_FRAMES: u64 = 32768;
+/// The overview's seconds are rounded to a quarter of this.
+const ROUNDING_SECONDS: f64 = 1e-6;
+
+/// Which times are wanted.
+pub(super) struct Filter {
+    pub start_ns: Option<i64>,
+    pub stop_ns: Option<i64>,
+    takes_untimed: bool,
+}
+
+impl Filter {
+    pub(super) fn takes(&self, time: Option<i64>) -> bool {
+        time.map_or(self.takes_untimed, |ns| {
+            self.start_ns.is_none_or(|start| start <= ns)
+                && self.stop_ns.is_none_or(|stop| ns < stop)
+        })
+    }
+}
+
+/// Consecutive frames that are all chosen.
+pub(super) struct Run {
+    /// The number of its first frame in the export.
+    pub first: u64,
+    pub frames: Range<u64>,
+}
+
+pub(super) struct Selection {
+    pub filter: Filter,
+    /// At least one.
+    pub runs: Vec<Run>,
+    pub frames: u64,
+    pub extremes: Option<(i64, i64)>,
+    /// The earliest chosen time in each block of the source that has one.
+    pub blocks: Vec<(i64, Range<u64>)>,
+    pub backward_steps: u64,
+    /// Between the first and the last chosen frame, or in all if no time is asked for.
+    pub left_out_without_time: u64,
+    /// Whether a header gives its frame's time only if the board's counter ran free.
+    pub runs_free: bool,
+    last_ns: Option<i64>,
+}
+
+impl Selection {
+    pub(super) async fn of(source: &impl Source, store: &Store, request: Request) -> Result<Self> {
+        let mut times = Times::new(source, store)?;
+        let span = store_span(&mut times, store).await?;
+        let time = |bound: Option<Bound>| bound?.time_within(span.unwrap_or_default());
+        let (start_ns, stop_ns) = (time(request.start), time(request.stop));
+        let is_by_time = start_ns.or(stop_ns).is_some();
+        let filter =
+            Filter { start_ns, stop_ns, takes_untimed: !is_by_time && !request.for_analysis };
+        let mut frames = narrowed(source, store, &filter).await?;
+        if let Some(Bound::Frame(start)) = request.start {
+            frames.start = frames.start.max(start);
+        }
+        if let Some(Bound::Frame(stop)) = request.stop {
+            frames.end = frames.end.min(stop);
+        }
+
+        let mut selection = Self::empty(filter);
+        let mut untimed = 0;
+        for block in blocks(frames) {
+            let mut earliest = None;
+            for (frame, time) in block.clone().zip(times.read(block.clone()).await?) {
+                if selection.filter.takes(time.unix_ns) {
+                    selection.add(frame, time.unix_ns);
+                    selection.runs_free |= time.runs_free;
+                    selection.left_out_without_time = untimed;
+                    earliest = earliest.into_iter().chain(time.unix_ns).min();
+                } else if time.unix_ns.is_none() && (selection.frames > 0 || !is_by_time) {
+                    untimed += 1;
+                }
+            }
+            selection.blocks.extend(earliest.map(|earliest| (earliest, block)));
+        }
+        if !is_by_time {
+            selection.left_out_without_time = untimed;
+        }
+        if selection.frames == 0 {
+            return Err(nothing_there(&source.locate(""), store.frames, span));
+        }
+        Ok(selection)
+    }
+
+    fn empty(filter: Filter) -> Self {
+        let (runs, frames, extremes, blocks, backward_steps) = Default::default();
+        let (left_out_without_time, runs_free, last_ns) = Default::default();
+        Self {
+            filter,
+            runs,
+            frames,
+            extremes,
+            blocks,
+            backward_steps,
+            left_out_without_time,
+            runs_free,
+            last_ns,
+        }
+    }
+
+    fn add(&mut self, frame: u64, time: Option<i64>) {
+        match self.runs.last_mut().filter(|run| run.frames.end == frame) {
+            Some(run) => run.frames.end += 1,
+            None => self.runs.push(Run { first: self.frames, frames: frame..frame + 1 }),
+        }
+        self.frames += 1;
+        let Some(ns) = time else { return };
+        let (earliest, latest) = self.extremes.unwrap_or((ns, ns));
+        self.extremes = Some((earliest.min(ns), latest.max(ns)));
+        self.backward_steps += u64::from(self.last_ns.replace(ns) > Some(ns));
+    }
+
+    /// From the first chosen frame of the source to just past the last.
+    pub(super) fn source_frames(&self) -> Range<u64> {
+        let (first, last) = (self.runs.first(), self.runs.last());
+        first.map_or(0, |run| run.frames.start)..last.map_or(0, |run| run.frames.end)
+    }
+
+    /// How many chosen frames lie before `frame` of the source.
+    pub(super) fn count_before(&self, frame: u64) -> u64 {
+        let next = self.runs.get(self.runs.partition_point(|run| run.frames.end <= frame));
+        next.map_or(self.frames, |run| run.first + frame.saturating_sub(run.frames.start))
+    }
+
+    /// The source's number for frame `number` of the export.
+    pub(super) fn source_frame(&self, number: u64) -> u64 {
+        let run = &self.runs[self.runs.partition_point(|run| run.first <= number) - 1];
+        run.frames.start + (number - run.first)
+    }
+}
+
+fn blocks(frames: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+    let numbers = frames.start / BLOCK_FRAMES..frames.end.div_ceil(BLOCK_FRAMES);
+    let block =
+        move |n: u64| frames.start.max(n * BLOCK_FRAMES)..frames.end.min((n + 1) * BLOCK_FRAMES);
+    numbers.map(block).filter(|block| !block.is_empty())
+}
+
+/// The store's earliest and latest time, as recorded or else from its two ends.
+async fn store_span(
+    times: &mut Times<'_, impl Source>,
+    store: &Store,
+) -> Result<Option<(i64, i64)>> {
+    let parse = |text: &String| text.parse::<Bound>().ok()?.time_within((0, 0));
+    if let Some((earliest, latest)) = store.assessment().and_then(|found| found.time_span.as_ref())
+    {
+        return Ok(parse(earliest).zip(parse(latest)));
+    }
+    let count = store.frames.min(1024);
+    let first = times.read(0..count).await?.iter().find_map(|time| time.unix_ns);
+    let at_end = times.read(store.frames - count..store.frames).await?;
+    Ok(first.zip(at_end.iter().rev().find_map(|time| time.unix_ns)))
+}
+
+/// Frames outside which the overview shows that no wanted time lies.
+async fn narrowed(source: &impl Source, store: &Store, filter: &Filter) -> Result<Range<u64>> {
+    let mut frames = 0..store.frames;
+    let counts = store.attributes.as_ref().and_then(|ours| ours.quality.as_ref());
+    let in_order = counts.filter(|quality| quality.counts.backward_time_steps == 0).map(|_| 0);
+    let recorded = store.assessment().and_then(|found| found.time_disorder_ns);
+    let Some(disorder_ns) = recorded.or(in_order) else { return Ok(frames) };
+    let margin = disorder_ns as f64 / 1e9 + ROUNDING_SECONDS;
+    let too_early = filter.start_ns.map_or(f64::MIN, |ns| ns as f64 / 1e9 - margin);
+    let too_late = filter.stop_ns.map_or(f64::MAX, |ns| ns as f64 / 1e9 + margin);
+    for size in overview::bin_sizes(store.frames).into_iter().rev() {
+        let numbers = frames.start / size..frames.end.div_ceil(size);
+        let is_worth_it = frames.end - frames.start > BLOCK_FRAMES
+            && numbers.end - numbers.start <= overview::OBJECT_BINS;
+        if !is_worth_it || !store.arrays.contains_key(&overview::path(size)) {
+            break;
+        }
+        let bins = overview::read(source, store, size, numbers.clone()).await?;
+        for (number, bin) in numbers.zip(bins.into_iter().map(Statistics::from)) {
+            if bin.time_last < too_early {
+                frames.start = frames.end.min((number + 1) * size);
+            }
+            if bin.time_first > too_late {
+                frames.end = frames.start.max(number * size);
+                break;
+            }
+        }
+    }
+    Ok(frames)
+}
+
+fn nothing_there(location: &str, frames: u64, span: Option<(i64, i64)>) -> Error {
+    let times = span.map(|(first, last)| format!(", from {} to {}", iso(first), iso(last)));
+    Error::Setting(format!(
+        "{location} has no frame in that span; it has {frames} frames{}",
+        times.unwrap_or_default()
+    ))
+}

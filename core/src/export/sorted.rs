@@ -1,0 +1,127 @@
+//! The chosen frames in the order of their times, without holding all of those times.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+use serde_json::{Value, json};
+
+use super::reading::Times;
+use super::selection::Selection;
+use crate::Result;
+use crate::io::Source;
+use crate::store::Store;
+
+/// Steps between frames that decide what a gap is. Of a longer stream, every nth is taken.
+const MOST_STEPS: u64 = 1 << 20;
+/// panoseti_analysis's rule: a movie's gap is over this many usual steps,
+const MOVIE_STEPS: f64 = 4.0;
+/// and one between triggers is this many median deviations over the usual step.
+const DEVIATIONS: f64 = 10.0;
+
+/// A stable sort. A block of times is read only once its earliest is due.
+pub(super) struct Sorted<'a, S> {
+    times: Times<'a, S>,
+    selection: &'a Selection,
+    /// Those not yet read, the earliest last.
+    blocks: Vec<(i64, Range<u64>)>,
+    /// Times, each with its frame in the source.
+    waiting: BinaryHeap<Reverse<(i64, u64)>>,
+}
+
+impl<'a, S: Source> Sorted<'a, S> {
+    pub(super) fn new(source: &'a S, store: &'a Store, selection: &'a Selection) -> Result<Self> {
+        let mut blocks = selection.blocks.clone();
+        blocks.sort_by_key(|(earliest, _)| Reverse(*earliest));
+        Ok(Self {
+            times: Times::new(source, store)?,
+            selection,
+            blocks,
+            waiting: BinaryHeap::new(),
+        })
+    }
+
+    /// The next frame's time, and its number in the source.
+    pub(super) async fn next(&mut self) -> Result<Option<(i64, u64)>> {
+        while let Some((_, block)) = self.blocks.pop_if(|(earliest, _)| {
+            self.waiting.peek().is_none_or(|Reverse((next, _))| *earliest <= *next)
+        }) {
+            for (frame, time) in block.clone().zip(self.times.read(block).await?) {
+                let chosen = time.unix_ns.filter(|_| self.selection.filter.takes(time.unix_ns));
+                self.waiting.extend(chosen.map(|unix_ns| Reverse((unix_ns, frame))));
+            }
+        }
+        Ok(self.waiting.pop().map(|Reverse(next)| next))
+    }
+
+    /// The length from which a step between frames is a gap; 0 if all are at one moment.
+    pub(super) async fn gap_threshold_ns(mut self, is_movie: bool) -> Result<i64> {
+        let every = self.selection.frames.div_ceil(MOST_STEPS);
+        let (mut steps, mut seen, mut last) = (Vec::new(), 0_u64, None);
+        while let Some((unix_ns, _)) = self.next().await? {
+            let step = last.replace(unix_ns).map_or(0, |last| unix_ns - last);
+            if step > 0 && seen.is_multiple_of(every) {
+                steps.push(step as f64);
+            }
+            seen += u64::from(step > 0);
+        }
+        let usual = median(&mut steps);
+        steps.iter_mut().for_each(|step| *step = (*step - usual).abs());
+        let threshold =
+            if is_movie { MOVIE_STEPS * usual } else { usual + DEVIATIONS * median(&mut steps) };
+        Ok(threshold as i64)
+    }
+}
+
+fn median(values: &mut [f64]) -> f64 {
+    values.sort_by(f64::total_cmp);
+    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
+    values[last / 2].midpoint(values[values.len() / 2])
+}
+
+/// What panoseti_analysis records of a store's times.
+#[derive(Default)]
+pub(super) struct TimeCheck {
+    threshold_ns: i64,
+    last_ns: Option<i64>,
+    duplicates: u64,
+    gaps: u64,
+    longest_step_ns: i64,
+}
+
+impl TimeCheck {
+    pub(super) fn new(threshold_ns: i64) -> Self {
+        Self { threshold_ns, ..Self::default() }
+    }
+
+    /// Adds the next of the sorted times.
+    pub(super) fn add(&mut self, unix_ns: i64) {
+        let Some(step) = self.last_ns.replace(unix_ns).map(|last| unix_ns - last) else { return };
+        self.duplicates += u64::from(step == 0);
+        self.gaps += u64::from(step > self.threshold_ns);
+        self.longest_step_ns = self.longest_step_ns.max(step);
+    }
+
+    pub(super) fn attribute(&self, selection: &Selection) -> Value {
+        let status = if selection.backward_steps > 0 {
+            "repaired"
+        } else if self.duplicates + self.gaps > 0 {
+            "flagged"
+        } else {
+            "clean"
+        };
+        let (start_ns, end_ns) = selection.extremes.unwrap_or_default();
+        json!({
+            "status": status,
+            "monotonic": true,
+            "n_frames": selection.frames,
+            "n_nonmonotonic": selection.backward_steps,
+            "n_duplicates": self.duplicates,
+            "max_gap_ns": self.longest_step_ns,
+            "n_gaps_over_threshold": self.gaps,
+            "gap_threshold_ns": self.threshold_ns,
+            "t_start_ns": start_ns,
+            "t_end_ns": end_ns,
+        })
+    }
+}
