@@ -55,4 +55,10 @@ if ! cmp -s tests/requirements.txt "$target/venv/requirements.txt"; then
     "$target/venv/bin/pip" install -q -r tests/requirements.txt
     cp tests/requirements.txt "$target/venv/"
 fi
+# The checkout's xarray engine, known to xarray as the wheel's would be.
+engine=$("$target/venv/bin/python" -c 'import site; print(site.getsitepackages()[0])')/pano_checkout
+mkdir -p "$engine-0.dist-info"
+echo "$PWD/native/python" >"$engine.pth"
+printf 'Metadata-Version: 2.1\nName: pano-checkout\nVersion: 0\n' >"$engine-0.dist-info/METADATA"
+printf '[xarray.backends]\npano = pano_xarray:PanoBackend\n' >"$engine-0.dist-info/entry_points.txt"
 export PATH="$target/venv/bin:$PATH" PANO_NATIVE="$target/release/pano-native"

@@ -20,12 +20,17 @@ def test_the_wheel_in_a_fresh_environment(tmp_path):
     (wheel,) = built("PANO_WHEELS").glob("*.whl")
     programs = tmp_path / "venv/bin"
     subprocess.run([sys.executable, "-m", "venv", programs.parent], check=True)
-    subprocess.run([programs / "pip", "install", "-q", f"{wheel}[dask]"], check=True)
+    subprocess.run([programs / "pip", "install", "-q", f"{wheel}[dask,xarray]"], check=True)
     subprocess.run([programs / "python", "-c", "import pano_dask.orders"], check=True, cwd=tmp_path)
     user = {"binary": "pano-native", "cwd": tmp_path, "env": {"PATH": f"{programs}:{os.defpath}"}}
 
     pano("demo", "demo", **user)
     (run,) = tmp_path.glob("demo/*.pffd")
+    by_time = (
+        "import sys, xarray as xr; xr.open_dataset(sys.argv[1], engine='pano').to_netcdf('a.nc')"
+    )
+    store = next(tmp_path.glob("demo/L1/*_L1.zarr"))
+    subprocess.run([programs / "python", "-c", by_time, store], check=True, cwd=tmp_path)
     with (
         viewing("demo/L1", **user) as viewer,
         urlopen(f"http://{urlsplit(viewer).netloc}/") as page,
