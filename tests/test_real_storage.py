@@ -38,8 +38,8 @@ def pff_bytes_fetched(proxy):
 def test_a_movie_is_fetched_once(movie, run, out, bucket, proxy, tmp_path):
     pano("convert", bucket.url(run.name), out, out, env=proxy.env())
     assert 1 < pff_bytes_fetched(proxy) / movie.stat().st_size <= 1.3
-    # A request for each sampled frame and each 4 MiB; the rest do not grow with the file.
-    assert len(proxy.log) <= 20_000 / 200 + 13 + 35
+    # A request for each sampled frame and each 2 MiB; the rest do not grow with the file.
+    assert len(proxy.log) <= 20_000 / 200 + 25 + 35
     pano("convert", movie.parent, tmp_path / "local", tmp_path / "local")
     assert contents(out) == contents(tmp_path / "local")
 

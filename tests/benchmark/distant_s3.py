@@ -9,13 +9,17 @@ It keeps objects in memory and checks no signature, to leave the processor to th
 
 import http.client
 import mmap
+import os
 import re
+import socket
 import sys
 import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import takewhile
 from pathlib import Path
 from socketserver import StreamRequestHandler, ThreadingTCPServer
 from urllib.parse import parse_qsl, quote, unquote
@@ -23,10 +27,20 @@ from urllib.parse import parse_qsl, quote, unquote
 LOOPBACK, BUCKET = "127.0.0.1", "bucket"
 LATENCY_SECONDS = 0.04
 BYTES_PER_SECOND = 50e6
-PIECE_BYTES = 1 << 20
+PIECE_BYTES = 2 << 20
 COPY_CONNECTIONS, COPY_RANGE_BYTES = 32, 8 << 20
-#: By key: the bytes, and when they were stored.
-OBJECTS: dict[str, tuple[memoryview, str]] = {}
+
+
+@dataclass
+class Stored:
+    """Some bytes of an open file, which the kernel can send without copying them."""
+
+    file: int
+    place: range
+    when: str
+
+
+OBJECTS: dict[str, Stored] = {}
 
 
 def now() -> str:
@@ -37,36 +51,40 @@ class Memory:
     """Touched once at the start: getting fresh pages would take most of the server's time."""
 
     def __init__(self, size: int) -> None:
-        flags = mmap.MAP_PRIVATE | mmap.MAP_POPULATE
-        self.bytes, self.used = memoryview(mmap.mmap(-1, size, flags)), 0
-        self.lock = threading.Lock()
+        self.file, self.used, self.lock = os.memfd_create("objects"), 0, threading.Lock()
+        os.posix_fallocate(self.file, 0, size)
+        self.bytes = memoryview(mmap.mmap(self.file, size, mmap.MAP_SHARED | mmap.MAP_POPULATE))
 
-    def take(self, size: int) -> memoryview:
+    def take(self, size: int) -> range:
         with self.lock:
             self.used += size
-            return self.bytes[self.used - size : self.used]
+            return range(self.used - size, self.used)
 
 
-def paced(data: memoryview) -> Iterator[memoryview]:
-    """The pieces of `data`, no faster than one connection carries them."""
-    started = time.monotonic()
-    for start in range(0, len(data), PIECE_BYTES):
-        piece = data[start : start + PIECE_BYTES]
-        if (early := started + (start + len(piece)) / BYTES_PER_SECOND - time.monotonic()) > 0.001:
+def paced(place: range, latency: float = 0) -> Iterator[range]:
+    """The pieces of `place`, each when one connection could have carried the end of it."""
+    started = time.monotonic() + latency
+    for start in range(0, max(1, len(place)), PIECE_BYTES):
+        piece = place[start : start + PIECE_BYTES]
+        if (early := started + (start + len(piece)) / BYTES_PER_SECOND - time.monotonic()) > 0:
             time.sleep(early)
         yield piece
 
 
 def listing(prefix: str, by_folder: bool) -> bytes:
     entries = set()
-    for key, (data, stored) in list(OBJECTS.items()):
+    for key, stored in list(OBJECTS.items()):
         folder, slash, _ = key.removeprefix(prefix).partition("/")
         if key.startswith(prefix) and slash and by_folder:
             entries.add(f"<CommonPrefixes><Prefix>{prefix}{folder}/</Prefix></CommonPrefixes>")
         elif key.startswith(prefix):
-            facts = f"<Size>{len(data)}</Size><LastModified>{stored}</LastModified>"
+            facts = f"<Size>{len(stored.place)}</Size><LastModified>{stored.when}</LastModified>"
             entries.add(f"<Contents><Key>{key}</Key>{facts}</Contents>")
     return f"<ListBucketResult>{''.join(sorted(entries))}</ListBucketResult>".encode()
+
+
+def head(status: int, length: int, more: str = "") -> bytes:
+    return f"HTTP/1.1 {status} -\r\nETag: tag\r\nContent-Length: {length}\r\n{more}\r\n".encode()
 
 
 class Handler(StreamRequestHandler):
@@ -75,30 +93,32 @@ class Handler(StreamRequestHandler):
 
     def handle(self) -> None:
         """http.server would spend longer on a request's headers than a client does on all of it."""
-        while line := self.rfile.readline().decode():
-            self.command, self.path, _ = line.split()
-            self.headers: dict[str, str] = {}
-            while line := self.rfile.readline().decode().strip():
-                name, _, value = line.partition(": ")
-                self.headers[name.lower()] = value
+        while line := self.rfile.readline():
+            self.command, self.path, _ = line.decode().split()
+            self.headers = b"".join(takewhile(lambda line: line.strip(), self.rfile)).lower()
             getattr(self, f"do_{self.command}")()
 
     def key(self) -> str:
         return unquote(self.path).removeprefix(f"/{BUCKET}/")
 
-    def reply(self, status: int, body: bytes | memoryview = b"", header: str = "") -> None:
+    def reply(self, status: int, body: bytes = b"", length: int = 0) -> None:
         time.sleep(LATENCY_SECONDS)
-        head = f"HTTP/1.1 {status} -\r\nETag: tag\r\nContent-Length: {len(body)}\r\n{header}\r\n"
-        self.wfile.write(head.encode())
-        if self.command != "HEAD":
-            for piece in paced(memoryview(body)):
-                self.wfile.write(piece)
+        self.connection.sendall(head(status, length or len(body)) + body)
+
+    def reply_with(self, file: int, part: range, first_bytes: bytes) -> None:
+        for piece in paced(part, LATENCY_SECONDS):
+            if piece.start == part.start:
+                self.connection.sendall(first_bytes, socket.MSG_MORE if part else 0)
+            while piece:
+                sent = os.sendfile(self.connection.fileno(), file, piece.start, len(piece))
+                piece = piece[sent:]
 
     def do_PUT(self) -> None:
-        data = self.memory.take(int(self.headers["content-length"]))
-        for piece in paced(data):
-            self.rfile.readinto(piece)
-        OBJECTS[self.key()] = data, now()
+        (length,) = re.findall(rb"content-length: (\d+)", self.headers)
+        place = self.memory.take(int(length))
+        for piece in paced(place):
+            self.rfile.readinto(self.memory.bytes[piece.start : piece.stop])
+        OBJECTS[self.key()] = Stored(self.memory.file, place, now())
         self.reply(200)
 
     def do_DELETE(self) -> None:
@@ -113,17 +133,21 @@ class Handler(StreamRequestHandler):
         self.reply(204)
 
     def do_GET(self) -> None:
-        if query := dict(parse_qsl(self.path.partition("?")[2])):
+        if "?" in self.path:
+            query = dict(parse_qsl(self.path.partition("?")[2]))
             return self.reply(200, listing(query.get("prefix", ""), "delimiter" in query))
-        if self.key() not in OBJECTS:
+        if not (stored := OBJECTS.get(self.key())):
             return self.reply(404)
-        data, _ = OBJECTS[self.key()]
-        if "range" not in self.headers:
-            return self.reply(200, data)
-        first, last = map(int, self.headers["range"].removeprefix("bytes=").split("-"))
-        part = data[first : last + 1]
-        header = f"Content-Range: bytes {first}-{first + len(part) - 1}/{len(data)}\r\n"
-        return self.reply(206, part, header) if part else self.reply(416)
+        size, wanted = len(stored.place), re.search(rb"range: bytes=(\d+)-(\d+)", self.headers)
+        if self.command == "HEAD":
+            return self.reply(200, length=size)
+        if not wanted:
+            return self.reply_with(stored.file, stored.place, head(200, size))
+        first, last = map(int, wanted.groups())
+        if not (part := stored.place[first : last + 1]):
+            return self.reply(416)
+        span = f"Content-Range: bytes {first}-{first + len(part) - 1}/{size}\r\n"
+        return self.reply_with(stored.file, part, head(206, len(part), span))
 
     do_HEAD = do_GET
 
@@ -138,10 +162,9 @@ class Server(ThreadingTCPServer):
 
 def serve(port: int, folder: Path) -> None:
     for path in folder.glob("*.pff"):
-        with open(path, "rb") as file:
-            data = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
-        OBJECTS[f"{folder.name}/{path.name}"] = memoryview(data), now()
-    Handler.memory = Memory(int(1.2 * sum(len(data) for data, _ in OBJECTS.values())))
+        stored = Stored(os.open(path, os.O_RDONLY), range(path.stat().st_size), now())
+        OBJECTS[f"{folder.name}/{path.name}"] = stored
+    Handler.memory = Memory(int(1.2 * sum(len(stored.place) for stored in OBJECTS.values())))
     Server((LOOPBACK, port), Handler).serve_forever()
 
 

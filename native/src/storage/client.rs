@@ -25,10 +25,10 @@ use super::{Entries, Location, Object, Objects};
 
 /// A request may follow a bucket to its region, and then find its credentials expired.
 const MOST_ADAPTATIONS: usize = 2;
-/// A long range is fetched in pieces of this size.
-pub(super) const PIECE_BYTES: u64 = 4 << 20;
+/// A long range is fetched in pieces of this size, which S3 sends in about the time of its latency.
+pub(super) const PIECE_BYTES: u64 = 2 << 20;
 /// Each takes a connection, and a process often has only 1,024 files.
-const MOST_READS: usize = 192;
+const MOST_READS: usize = 256;
 
 pub(super) struct Client {
     server: Server,

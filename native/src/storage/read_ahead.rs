@@ -14,7 +14,7 @@ use super::client::{Client, PIECE_BYTES};
 
 /// Pieces that are under way or waiting to be read: small ones, and those of over `SMALL_BYTES`.
 const MOST_SMALL: usize = 64;
-const MOST_LARGE: usize = 5;
+const MOST_LARGE: usize = 10;
 const SMALL_BYTES: u64 = 512 << 10;
 /// How far the queue is searched.
 const NEAR: usize = 1024;

@@ -6,8 +6,10 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
 use super::Tuning;
 
-/// A shard takes about a second on one connection, in which a worker makes four or five more.
-const KIB_PER_WORKER: u32 = 192 << 10;
+/// A shard takes about a second on one connection, in which a worker makes six or seven more.
+const KIB_PER_WORKER: u32 = 320 << 10;
+/// More than one shard for each request would only wait.
+const KIB_PER_REQUEST: u32 = 64 << 10;
 const MOST_KIB: u32 = 1536 << 10;
 /// Even a tiny object counts this much, which bounds the queue's length.
 const LEAST_KIB: u32 = 64;
@@ -23,7 +25,9 @@ pub(super) struct Uploads {
 
 impl Uploads {
     pub(super) fn new(tuning: &Tuning) -> Self {
-        let most_kib = MOST_KIB.min(KIB_PER_WORKER * tuning.workers.min(32) as u32);
+        let for_workers = KIB_PER_WORKER * tuning.workers.min(32) as u32;
+        let for_requests = KIB_PER_REQUEST * tuning.max_concurrent_writes.min(32) as u32;
+        let most_kib = MOST_KIB.min(for_workers).min(for_requests);
         let (requests, kib) =
             (Semaphore::new(tuning.max_concurrent_writes), Semaphore::new(most_kib as usize));
         Self { requests, queue: Default::default(), kib: Arc::new(kib), most_kib }
