@@ -19,7 +19,6 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from itertools import takewhile
 from pathlib import Path
 from socketserver import StreamRequestHandler, ThreadingTCPServer
 from urllib.parse import parse_qsl, quote, unquote
@@ -95,7 +94,9 @@ class Handler(StreamRequestHandler):
         """http.server would spend longer on a request's headers than a client does on all of it."""
         while line := self.rfile.readline():
             self.command, self.path, _ = line.decode().split()
-            self.headers = b"".join(takewhile(lambda line: line.strip(), self.rfile)).lower()
+            self.headers = b""
+            while (line := self.rfile.readline()).strip():
+                self.headers += line.lower()
             getattr(self, f"do_{self.command}")()
 
     def key(self) -> str:

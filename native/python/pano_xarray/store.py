@@ -5,19 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import fsspec
 import xarray as xr
 import zarr
-from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
-from fsspec.implementations.zip import ZipFileSystem
 from zarr.abc.store import ByteRequest
 from zarr.abc.store import Store as ZarrStore
 from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 FORMAT = 1
-#: A file system's own blocks, of up to 50 MB, would fetch much more of a zip than is read.
-ZIP_BLOCK_BYTES = 1 << 18
 
 
 @dataclass
@@ -64,32 +59,14 @@ class Store:
 
 
 def _files(location: str, options: Mapping[str, Any]) -> ZarrStore:
-    is_remote = "://" in location
     if location.lower().endswith(".zip") and not os.path.isdir(location):
-        blocks = {"block_size": ZIP_BLOCK_BYTES} if location.startswith("http") else {}
-        if location.startswith("s3://"):
-            blocks = {"default_block_size": ZIP_BLOCK_BYTES}
-        # fsspec.open would take some characters of a name as a pattern.
-        system, path = fsspec.url_to_fs(location, **{**blocks, **options})
-        archive = ZipFileSystem(fsspec.core.OpenFile(system, path), skip_instance_cache=True)
-        return FsspecStore(
-            AsyncFileSystemWrapper(archive, asynchronous=True),
-            read_only=True,
-            path=_store_folder(archive.zip.namelist(), location),
-        )
-    if is_remote:
+        # It needs fsspec, which a store on disk does not.
+        from pano_xarray.zipped import store_in_zip
+
+        return store_in_zip(location, options)
+    if "://" in location:
         return FsspecStore.from_url(location, storage_options=dict(options), read_only=True)
     return LocalStore(location, read_only=True)
-
-
-def _store_folder(names: list[str], location: str) -> str:
-    """The folder in which a zip's one store was packed."""
-    folders = {name.removesuffix("zarr.json") for name in names if name.endswith("zarr.json")}
-    folders = {folder for folder in folders if folder == "" or folder.endswith("/")}
-    outermost = min(folders, key=len, default="")
-    if not all(folder.startswith(outermost) for folder in folders):
-        raise ValueError(f"{location} holds several stores; unpack it, and open one of them")
-    return outermost.rstrip("/")
 
 
 def _is_as_written(images: Any, ours: Mapping[str, Any]) -> bool:
