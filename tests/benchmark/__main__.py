@@ -5,6 +5,7 @@ import math
 import os
 import shutil
 import statistics
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -16,7 +17,7 @@ import numpy as np
 import xarray as xr
 from distributed import LocalCluster
 
-from benchmark import distant_s3
+from benchmark import plain_copy
 from benchmark.inputs import file_name, first_pictures, make_burst, make_run, make_showers, repeated
 from benchmark.measure import Command, Result, in_turn, once
 from support.events_reference import ctapipe_steps
@@ -81,16 +82,16 @@ class Benchmark:
                 yield [name, program, f"{result.seconds:.2f}", f"{ratio:.2f}", *_costs(result)]
 
     def s3(self) -> Rows:
-        yield ["4 GB of img16, L0 and L1", "seconds", "plain copy", "on disk", "share", "peak MB"]
-        run, port = repeated(self.run("img16"), "img16", 4), str(free_port())
-        tool: Command = [sys.executable, Path(distant_s3.__file__)]
-        endpoint, bucket = f"http://{LOOPBACK}:{port}", f"s3://{distant_s3.BUCKET}"
+        yield ["8 GB of img16, L0 and L1", "seconds", "plain copy", "on disk", "share", "peak MB"]
+        run, port = repeated(self.run("img16"), "img16", 8), str(free_port())
+        tool: Command = [sys.executable, Path(plain_copy.__file__)]
+        endpoint, bucket = f"http://{LOOPBACK}:{port}", f"s3://{plain_copy.BUCKET}"
         ours: Command = ["env", f"AWS_ENDPOINT_URL={endpoint}", *DUMMY_KEYS, BINARY]
         remote_run, remote_stores = f"{bucket}/{run.name}", [f"{bucket}/o/L0", f"{bucket}/o/L1"]
         stores, workers = [self.out / "L0", self.out / "L1"], ["--workers", "2"]
 
         def empty_the_bucket() -> None:
-            urlopen(f"{endpoint}/{distant_s3.BUCKET}", data=b"").close()
+            urlopen(f"{endpoint}/{plain_copy.BUCKET}", data=b"").close()
 
         def one_round() -> dict[str, tuple[Result, Result, Result]]:
             """For each job: ours on S3, the plain copy, and ours on disk."""
@@ -109,7 +110,9 @@ class Benchmark:
                 "`verify` with all on S3": (verified, all_fetched, verified_on_disk),
             }
 
-        with running(*tool, "serve", port, run, port=int(port)):
+        server, source = self.work / "distant_s3", Path(__file__).with_name("distant_s3.rs")
+        subprocess.run(["rustc", "--edition", "2024", "-O", "-o", server, source], check=True)
+        with running(server, port, run, port=int(port)):
             rounds = [one_round() for _ in range(self.repeats)]
         for job in rounds[0]:
             columns = list(zip(*(results[job] for results in rounds), strict=True))
