@@ -7,9 +7,10 @@ import pytest
 
 pytest.register_assert_rewrite("support")
 
-from support import s3, servers  # noqa: E402
+from support import awkward, s3, servers  # noqa: E402
 from support.binary import pano  # noqa: E402
 from support.host import hosting  # noqa: E402
+from support.pff import make_stream  # noqa: E402
 
 # botocore must never go looking for an instance role.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
@@ -24,6 +25,14 @@ def run(tmp_path):
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "out"
+
+
+@pytest.fixture(scope="module")
+def movie(tmp_path_factory):
+    """A stream, its L0 and its L1, in four shards."""
+    stream = make_stream("img16", 1500, missing=0.01)
+    run = tmp_path_factory.mktemp("movie") / "a.pffd"
+    return stream, *awkward.convert(stream, run, "--time-chunk", 400)
 
 
 @pytest.fixture

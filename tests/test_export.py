@@ -27,13 +27,6 @@ def opened(path):
     return zarr.open_group(ZipStore(path) if path.suffix == ".zip" else path, mode="r")
 
 
-@pytest.fixture(scope="module")
-def movie(tmp_path_factory):
-    stream = make_stream("img16", 1500, missing=0.01)
-    run = tmp_path_factory.mktemp("movie") / "a.pffd"
-    return stream, *awkward.convert(stream, run, "--time-chunk", 400)
-
-
 @each_form
 @pytest.mark.parametrize("known", lick.STREAMS, ids=str)
 def test_a_real_span_keeps_the_whole_streams_baseline(lick_run, lick_stores, known, name, out):

@@ -12,7 +12,7 @@ import zarr
 from numpy.testing import assert_array_equal
 from zarr.storage import ZipStore
 
-from support import awkward, lick
+from support import lick
 from support.awkward import pack
 from support.binary import pano, pano_json, viewing
 from support.foreign import write_panoseti_zarr
@@ -38,13 +38,6 @@ PACKERS = {
     "zip to a pipe": as_a_stream,
     "beyond 4 GB": lambda store, path: pack(store, path, "night/L0/a.zarr/", skip=5 << 30),
 }
-
-
-@pytest.fixture(scope="module")
-def movie(tmp_path_factory):
-    stream = make_stream("img16", 1500, missing=0.01)
-    run = tmp_path_factory.mktemp("movie") / "a.pffd"
-    return stream, *awkward.convert(stream, run, "--time-chunk", 400)
 
 
 @pytest.mark.parametrize("packer", PACKERS)
