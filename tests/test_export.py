@@ -9,7 +9,7 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 from zarr.storage import ZipStore
 
-from released import ARCHIVES, Release
+from released import FIRST, Release
 from support import awkward, lick, reference
 from support.awkward import in_span
 from support.binary import pano, pano_json
@@ -97,9 +97,8 @@ def test_other_programs_l0_gets_true_times_and_their_l1_is_refused(run, out, tmp
     assert "baseline is not known" in pano("export", their_l1, tmp_path / "c", code=2).stderr
 
 
-@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.name)
-def test_stores_of_a_release(archive, tmp_path, out):
-    release = Release(archive, tmp_path)
+def test_stores_of_the_first_release(tmp_path, out):
+    release = Release(FIRST, tmp_path)
     for product in PRODUCTS:
         stream, store = release.stream(product), release.store("nested/L1", product)
         pano("export", store, out / product, "--start", 5)

@@ -2,62 +2,71 @@
 
 import json
 import shutil
+from pathlib import Path
 from urllib.parse import quote, urlsplit
 from urllib.request import urlopen
 
+import numpy as np
 import pytest
 import zarr
 from numpy.testing import assert_array_equal
 
-from released import ARCHIVES, Release, observe
+from released import ARCHIVES, FIRST, LATER, NIGHT, Release, arguments_of, commit_of, observe
+from released.comparison import differences, snapshot, typed_keys
+from released.engine import observe_engine
 from support import reference
 from support.binary import pano, pano_json, viewing
 from support.pff import PRODUCTS
 from support.servers import LOOPBACK, free_port
-from support.stores import check_l0, check_l1, contents, stamps
+from support.stores import check_l0, check_l1, check_store, contents, stamps
 
 #: For each kind of value in `--help`, those that must still parse.
 FLAG_VALUES = {
     "P": PRODUCTS,
     "LAYOUT": ["nested", "flat"],
     "CODEC": ["blosc-lz4", "blosc-zstd", "zstd", "gzip", "none"],
+    "export LAYOUT": ["analysis"],
+    "CLOCK": ["board", "host"],
+    "TIME": ["500", "500ns", "5us", "1.5ms", "1s"],
+    "T": ["7", "06:00", "06:00:01.5", "2025-01-01T06:00:01.5"],
     "ADDRESS": [f"tcp://{LOOPBACK}:1"],
 }
 
 
-@pytest.fixture(scope="module", params=ARCHIVES, ids=lambda path: path.name.split(".")[0])
+@pytest.fixture(scope="module", params=ARCHIVES, ids=commit_of)
 def release(request, tmp_path_factory):
     return Release(request.param, tmp_path_factory.mktemp("release"))
 
 
-#: The documents that hold a store's or a run's own attributes.
-HAVE_GAINED_KEYS = (".zarr/zarr.json", "overview/zarr.json", "images/zarr.json", "manifest.json")
+@pytest.fixture(scope="module", params=LATER, ids=commit_of)
+def later(request, tmp_path_factory):
+    """A release that has every kind of store."""
+    return Release(request.param, tmp_path_factory.mktemp("release"))
 
 
-def holds(now, then):
-    if isinstance(then, dict):
-        return all(key in now and holds(now[key], value) for key, value in then.items())
-    return now == then
+def leftovers(out):
+    return [key for key in stamps(out) if ".pano-work" in key or "#" in key]
 
 
 def check_has_all_of(released, out):
-    """Every object has the same bytes, except that documents may have more keys."""
-    now = contents(out)
-    for key, digest in contents(released).items():
-        if key.endswith(HAVE_GAINED_KEYS):
-            assert holds(*(json.loads((root / key).read_text()) for root in (out, released))), key
-        else:
-            assert now[key] == digest, key
+    assert differences(snapshot(out), snapshot(released)) == []
+    assert leftovers(out) == []
 
 
-def test_there_is_a_release_to_compare_with():
-    """Without one, pytest would skip all the others."""
-    assert ARCHIVES
+def check_is_untouched(out, before):
+    """A manifest may come to name more."""
+    now = stamps(out)
+    assert all(now[key] == stamp for key, stamp in before.items() if "manifest" not in key)
+
+
+def test_there_are_releases_to_compare_with():
+    """Without them, pytest would skip the other tests."""
+    assert len(ARCHIVES) > len(LATER) > 0
 
 
 def again(release, stores, out):
     """The arguments that made the folder `stores`, with `out` in its place."""
-    return [word.replace("OUT", str(out)) for word in release.record["stores"][stores].split()]
+    return arguments_of(release.record["stores"][stores], out)
 
 
 def actions(report):
@@ -108,8 +117,53 @@ def test_finished_stores_are_kept(release, stores, out):
     shutil.copytree(release.folder / stores, out)
     before = stamps(out)
     assert actions(pano_json(*again(release, stores, out), cwd=release.folder)) == {"keep"}
-    now = stamps(out)
-    assert all(now[key] == stamp for key, stamp in before.items() if "manifest" not in key)
+    check_is_untouched(out, before)
+
+
+@pytest.mark.parametrize("flags", [[], ["--complete-only"]], ids=str)
+@pytest.mark.parametrize("stores", ["night", "events", "host_events"])
+def test_finished_housekeeping_and_events_are_kept(later, stores, flags, out):
+    shutil.copytree(later.folder / stores, out)
+    before = stamps(out)
+    report = pano_json(*again(later, stores, out), *flags, cwd=later.folder)
+    if not flags:
+        (kept,) = report["housekeeping" if stores == "night" else "runs"]
+        assert kept["action"] == "keep"
+    check_is_untouched(out, before)
+    pano("inspect", out, "--scan")
+
+
+def test_a_run_with_housekeeping_verifies(later):
+    report = pano_json("verify", NIGHT, "night", cwd=later.folder)
+    assert report["ok"] and [len(stream["stores"]) for stream in report["streams"]] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("stores", ["cut", "cut_zip", "analysis", "zipped_L0"])
+def test_exports_are_replaced_only_on_request(later, stores, out):
+    shutil.copytree(later.folder / stores, out)
+    before = stamps(out)
+    assert "--overwrite" in pano(*again(later, stores, out), cwd=later.folder, code=2).stderr
+    assert stamps(out) == before
+    pano(*again(later, stores, out), "--overwrite", cwd=later.folder)
+    check_has_all_of(later.folder / stores, out)
+
+
+def test_exports_hold_the_right_values(later):
+    stream, span = later.stream("img16"), slice(3, 20)
+    l1 = reference.l1(stream)["images"][span]
+    check_l0(later.folder / "cut/cut.zarr", stream[span])
+    with zarr.storage.ZipStore(later.folder / "cut_zip/cut.zip") as zipped:
+        check_store(zarr.open_group(zipped, mode="r"), stream[span], l1)
+    analysis = zarr.open_group(later.folder / "analysis/cut.zarr", mode="r")
+    assert_array_equal(analysis["median_subtracted"][:], np.nan_to_num(l1), strict=True)
+
+
+@pytest.mark.parametrize("stores", ["night", "events", "cut", "cut_zip"])
+def test_what_a_kill_left_is_finished(later, stores, out):
+    shutil.copytree(later.folder / f"killed_{stores}", out)
+    assert leftovers(out)
+    pano(*again(later, stores, out), cwd=later.folder)
+    check_has_all_of(later.folder / stores, out)
 
 
 def test_unfinished_stores_are_resumed_and_keep_their_objects(release, out):
@@ -121,16 +175,34 @@ def test_unfinished_stores_are_resumed_and_keep_their_objects(release, out):
     check_has_all_of(release.folder / "nested", out)
 
 
-def test_calls_give_the_same_exit_codes_report_keys_and_bytes(release, tmp_path):
-    assert release.record["calls"]
-    for number, (call, then) in enumerate(release.record["calls"].items()):
-        now = observe(call, release.folder, tmp_path / str(number))
+def test_the_first_releases_calls_give_the_same_exit_codes_report_keys_and_bytes(tmp_path):
+    """Its record has no values of reports, and only hashes of documents, which have grown since."""
+    first = Release(FIRST, tmp_path / "release")
+    assert first.record["calls"]
+    for number, (call, then) in enumerate(first.record["calls"].items()):
+        now = observe(call, first.folder, tmp_path / str(number))
         assert now["exit_code"] == then["exit_code"], call
-        assert set(then["report"]) - set(now["report"]) == set(), call
-        # Attributes have been added since, which the next test looks at, and so have stores.
+        assert set(then["report"]) - typed_keys(now["report"]) == set(), call
         for key, digest in then["files"].items():
             assert key in now["files"], call
-            assert now["files"][key] == digest or key.endswith(HAVE_GAINED_KEYS), (call, key)
+            assert now["files"][key] == digest or key.endswith(".json"), (call, key)
+
+
+def test_calls_give_the_same_exit_codes_reports_and_files(later, tmp_path):
+    assert later.record["calls"]
+    before, found = stamps(later.folder), {}
+    for number, (call, then) in enumerate(later.record["calls"].items()):
+        now = observe(call, later.folder, tmp_path / str(number))
+        found[call] = differences(now, then)
+        assert then["files"] or not now["files"], f"{call} used to write nothing"
+    assert {call: lines for call, lines in found.items() if lines} == {}
+    assert stamps(later.folder) == before
+
+
+def test_the_xarray_engine_gives_the_same_datasets(later):
+    assert later.record["engine"]
+    for call, then in later.record["engine"].items():
+        assert differences(observe_engine(call, later.folder), then) == [], call
 
 
 @pytest.mark.parametrize("stores", ["nested", "flat"])
@@ -145,7 +217,8 @@ def test_every_command_takes_its_flags(release):
     assert release.record["flags"]["convert"]
     for command, flags in release.record["flags"].items():
         for flag, kind in flags.items():
-            for words in [[flag, v] for v in FLAG_VALUES.get(kind, [1])] if kind else [[flag]]:
+            values = FLAG_VALUES.get(f"{command} {kind}") or FLAG_VALUES.get(kind, [1])
+            for words in [[flag, value] for value in values] if kind else [[flag]]:
                 assert pano(*command.split(), *words, "--help").stdout
 
 
@@ -169,6 +242,13 @@ def test_view_serves_stores_on_the_port_asked_for(release):
             assert response.read() == (store / "zarr.json").read_bytes()
 
 
+def test_view_serves_a_run_as_stores(release):
+    stream = release.stream("img16")
+    with viewing(release.run) as viewer:
+        url = f"http://{urlsplit(viewer).netloc}/data/{quote(stream.store_name(release.run))}"
+        assert_array_equal(zarr.open_group(url, mode="r")["images"][:], stream.images, strict=True)
+
+
 def test_every_setting_is_still_read(release, tmp_path):
     def dry_run(settings, code):
         lines = [f"{key} = {json.dumps(value)}\n" for key, value in settings.items()]
@@ -180,3 +260,40 @@ def test_every_setting_is_still_read(release, tmp_path):
     assert release.record["settings"]
     for key in release.record["settings"]:
         assert key in dry_run({key: [["no setting is a list of lists"]]}, code=2)
+
+
+#: A file, what it held, what it holds now, and whether that keeps the promise.
+CHANGES = [
+    ("c/0", "abc", "abd", False),
+    ("a.csv", "x,y\n1,2\n", "x,y,good\n1,2,0\n", True),
+    ("a.csv", "x,y\n1,2\n", "x,good,y\n1,0,2\n", False),
+    ("a.csv", "x,y\n1,2\n", "x,y\n1,2.0\n", False),
+    ("a.csv", "x,y\n1,2\n", "x,y\n1,2\n3,4\n", False),
+    ("a.json", {"a": {"b": 1}}, {"a": {"new": 2, "b": 1}}, True),
+    ("a.json", {"a": {"b": 1}}, {"a": {"b": 2}}, False),
+    ("a.json", {"a": {"b": 1}}, {"a": {"b": 1.0}}, False),
+    ("a.json", {"a": {"b": None}}, {"a": {}}, False),
+    ("a.json", {"shape": [1, 2]}, {"shape": [1, 2, 3]}, False),
+    ("a.json", {"table_bytes": 1}, {"table_bytes": 2}, True),
+    ("a.json", {"error": None}, {"error": "It failed."}, False),
+    ("a.json", {"findings": [{"text": "a"}]}, {"findings": [{}, {"text": "b"}]}, True),
+    ("a.json", {"findings": [{"frames": 1}]}, {"findings": [{"frames": 2}]}, False),
+    ("a.json", {"findings": [{"frames": 1}]}, {"findings": []}, False),
+]
+
+
+@pytest.mark.parametrize("is_zipped", [False, True])
+@pytest.mark.parametrize(("name", "then", "now", "is_kept"), CHANGES)
+def test_the_comparison_allows_only_additions(tmp_path, name, then, now, is_kept, is_zipped):
+    def written(folder, files):
+        for key, held in files.items():
+            (folder / key).parent.mkdir(parents=True, exist_ok=True)
+            (folder / key).write_text(held if isinstance(held, str) else json.dumps(held))
+        if is_zipped:
+            folder = Path(shutil.make_archive(f"{folder}-zipped/store", "zip", folder)).parent
+        return snapshot(folder)
+
+    released = written(tmp_path / "then", {name: then})
+    today = written(tmp_path / "now", {name: now, "new/c/0": "an added array"})
+    assert (differences(today, released) == []) == is_kept
+    assert differences(written(tmp_path / "lost", {"other": ""}), released)

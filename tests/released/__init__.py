@@ -4,12 +4,18 @@ import json
 import tarfile
 from pathlib import Path
 
+from released.comparison import snapshot
 from support.binary import pano
 from support.pff import read_stream
-from support.stores import contents
 
 ARCHIVES = sorted(Path(__file__).parent.glob("*.tar.xz"))
+#: It had no findings, events, housekeeping, exports or xarray engine.
+FIRST = Path(__file__).with_name("c5e3052.tar.xz")
+LATER = [archive for archive in ARCHIVES if archive != FIRST]
+#: A few frames of every product.
 RUN = "obs_Kept.start_2024-07-25T04:34:06Z.pffd"
+#: Three modules that share showers, with housekeeping.
+NIGHT = "obs_Night.start_2024-07-25T04:34:06Z.pffd"
 
 
 class Release:
@@ -30,22 +36,20 @@ class Release:
         return path
 
 
+def commit_of(archive):
+    return archive.name.split(".")[0]
+
+
+def arguments_of(call, out):
+    return [word.replace("OUT", str(out)) for word in call.split()]
+
+
 def observe(call, folder, out, **options):
     """Makes a call in an archive's folder, with `out` for `OUT`; returns what must not change."""
-    arguments = [word.replace("OUT", str(out)) for word in call.split()]
-    result = pano(*arguments, code=None, cwd=folder, **options)
+    result = pano(*arguments_of(call, out), code=None, cwd=folder, **options)
+    printed = result.stdout.replace(str(out), "OUT").replace(str(folder), ".")
     return {
         "exit_code": result.returncode,
-        "report": sorted(typed_keys(json.loads(result.stdout))) if "--json" in arguments else [],
-        "files": {key: digest[:16] for key, digest in contents(out).items()},
+        "report": json.loads(printed) if "--json" in call else None,
+        "files": snapshot(out),
     }
-
-
-def typed_keys(value, path=""):
-    """Lines such as `.streams[].frames: int`, for everything within a JSON value."""
-    found = {f"{path}: {type(value).__name__}"}
-    if isinstance(value, dict):
-        found.update(*(typed_keys(item, f"{path}.{key}") for key, item in value.items()))
-    if isinstance(value, list):
-        found.update(*(typed_keys(item, f"{path}[]") for item in value))
-    return found

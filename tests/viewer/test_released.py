@@ -1,14 +1,17 @@
 """A release's stores show in the viewer, and its links lead to the same view."""
 
+import re
+
 import numpy as np
 import pytest
+import zarr
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
-from released import ARCHIVES, Release
+from released import ARCHIVES, LATER, NIGHT, Release, commit_of
 from support import reference
 from support.pff import PRODUCTS
-from viewer.page import two_decimals
+from viewer.page import as_shown, two_decimals
 
 FRAME, X, Y = 13, 11, 5
 #: The colours of the lowest and the highest value, as matplotlib and ColorBrewer define them.
@@ -22,8 +25,14 @@ COLOR_ENDS = {
 }
 
 
-@pytest.fixture(scope="module", params=ARCHIVES, ids=lambda path: path.name.split(".")[0])
+@pytest.fixture(scope="module", params=ARCHIVES, ids=commit_of)
 def release(request, tmp_path_factory):
+    return Release(request.param, tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(scope="module", params=LATER, ids=commit_of)
+def later(request, tmp_path_factory):
+    """A release that has every kind of store."""
     return Release(request.param, tmp_path_factory.mktemp("release"))
 
 
@@ -50,8 +59,35 @@ def test_l1_from_another_programs_l0_shows(viewer, host, release):
     viewer.check_frame(FRAME, images, unix_ns)
 
 
+def test_exports_and_zips_show(viewer, host, later):
+    stream, span = later.stream("img16"), slice(3, 20)
+    unix_ns, l1 = reference.times(stream)[0][span], reference.l1(stream)["images"]
+    for name, images in [("cut/cut.zarr", stream.images), ("cut_zip/cut.zip", l1)]:
+        viewer.open(host.url(later.folder / name))
+        viewer.check_curve(images[span], unix_ns)
+        viewer.check_frame(FRAME, images[span], unix_ns)
+
+
+def test_the_run_page_shows_housekeeping(viewer, host, later):
+    viewer.open(host.url(later.folder / f"night/{NIGHT}.panoseti-meta/manifest.json"))
+    expect(viewer["findings"].locator("[data-kind=temperature]").first).to_be_visible()
+    expect(viewer.card("Lane of Target")).to_contain_text("M 87")
+
+
+def test_a_link_leads_to_an_event_in_every_telescope(viewer, host, later):
+    events = zarr.open_group(later.folder / f"events/{NIGHT}.events.zarr", mode="r")
+    groups, shared = events["coincidences"].attrs["groups"], events["coincidences/events"][:]
+    numbers = shared[(shared >= 0).all(axis=1)][-1]
+    manifest = later.folder / f"events/{NIGHT}.panoseti-meta/manifest.json"
+    viewer.open(host.url(manifest), event=f"{groups[1]}.{numbers[1]}")
+    expect(viewer["camera"]).to_have_count(3)
+    for module, (group, number) in enumerate(zip(groups, numbers, strict=True), 1):
+        camera = viewer["camera"].filter(has_text=f"Module {module} event {number}")
+        expect(camera).to_contain_text(f"size {events[group]['size'][number]:.1f}")
+
+
 def test_every_link_parameter_has_its_effect(viewer, host, release):
-    followed = set()
+    followed = {"event"}  # by the test above
 
     def follow(path, value, **parameters):
         """Opens a link to one pixel of one frame, and waits for it to show `value`."""
@@ -84,5 +120,40 @@ def test_every_link_parameter_has_its_effect(viewer, host, release):
         assert_allclose(viewer.colors()[:, :, 0], 255 * share, atol=0.51)
     follow(l1_store, image[Y, X], **look, origin="lower")
     assert_allclose(viewer.colors()[::-1, :, 0], 255 * share, atol=0.51)
+
+    span, means = {"from": 2, "to": 17}, np.nanmean(as_shown(movie)[2:18], axis=0)
+    follow(l0_store, means[Y, X], show="mean", axis="utc", **span)
+    expect(viewer.page.locator(".light-curve .labels .title")).to_contain_text("UTC")
+    viewer.wait_for_curve()
+    curve = viewer.csv("Light curve")
+    assert list(curve)[:4] == ["frame", "unix_seconds", "sum", "max"]
+    assert curve["frame"].astype(int).tolist() == list(range(2, 18))
+    y, x = np.unravel_index(raw.argmax(), raw.shape)
+    follow(l0_store, 1, show="brightest", x=x, y=y, **{"from": FRAME, "to": FRAME})
+
+    triggers, store = release.stream("ph256"), release.store("nested/L0", "ph256")
+    own, other = triggers.quabo_num[FRAME], (triggers.quabo_num[FRAME] + 1) % 4
+    baselines = reference.l1(triggers)["baseline"][:, Y, X]
+    follow(store, triggers.images[FRAME, Y, X] - baselines[own], show="unthresholded")
+    follow(store, baselines[other], show="baseline", quabo=other)
+
+    sums = pulses.images.sum(axis=(1, 2))
+    threshold, store = np.sort(sums)[-2], release.store("nested/L0", "ph1024")
+    follow(store, pulses.images[0, Y, X], frame=0, by="sum", threshold=threshold + 0.5)
+    viewer.button("Next event").click()
+    viewer.expect_frame(sums.argmax())
+
+    in_bucket = f"s3://nested/L0/{l0_store.name}"
+    follow(l0_store, raw[Y, X], url=in_bucket, endpoint=host.url(release.folder))
+
+    def answer_as_amazon(route):
+        """No request leaves the browser."""
+        regional = "https://nested.s3.eu-south-1.amazonaws.com"
+        assert route.request.url.startswith(regional)
+        local = route.request.url.replace(regional, host.url(release.folder / "nested"))
+        route.fulfill(response=route.fetch(url=local))
+
+    viewer.page.context.route(re.compile("^https:"), answer_as_amazon)
+    follow(l0_store, raw[Y, X], url=in_bucket, region="eu-south-1")
 
     assert set(release.record["link_parameters"]) <= followed

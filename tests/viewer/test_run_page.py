@@ -8,7 +8,7 @@ import pytest
 import zarr
 from playwright.sync_api import expect
 
-from released import ARCHIVES, Release
+from released import FIRST, Release
 from support import lick
 from support.binary import pano, pano_json
 from support.housekeeping import troubled_night
@@ -193,9 +193,8 @@ def test_housekeeping_shows_and_its_text_stays_text(viewer, host, run, out, is_h
     assert all(request.path.endswith(("saved.html", "favicon.ico")) for request in host.requests)
 
 
-@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.name.split(".")[0])
-def test_a_releases_stores_get_lanes_and_findings_on_request(viewer, host, tmp_path, archive):
-    release = Release(archive, tmp_path)
+def test_the_first_releases_stores_get_lanes_and_findings_on_request(viewer, host, tmp_path):
+    release = Release(FIRST, tmp_path)
     streams = pano_json("inspect", release.run, "--scan")["streams"]
     viewer.open(host.url(manifest(release.folder / "nested/L0")))
     expect(viewer.page.locator(".lane:has(.trace)")).to_have_count(len(streams))
