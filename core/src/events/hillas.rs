@@ -9,6 +9,7 @@ use crate::product::{QUABO_PIXELS, QUABO_SIDE};
 
 /// Hillas parameters, in pixels: x is the column and y the row.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Shape {
     pub n_pixels: u16,
     /// The sum, in ADC counts.

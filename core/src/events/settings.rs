@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// What times are compared for coincidences.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "lowercase")]
 pub enum Clock {
     /// `unix_t_ns`, which is exact where the boards are locked to White Rabbit.

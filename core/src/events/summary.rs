@@ -17,6 +17,7 @@ pub struct Summary {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct StreamSummary {
     pub product: Product,
     pub module: u32,
@@ -65,6 +66,7 @@ impl StreamSummary {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct CoincidenceSummary {
     pub modules: Vec<u32>,
     pub clock: Clock,
@@ -84,6 +86,7 @@ pub struct CoincidenceSummary {
 
 /// The coincidences in which these `modules`, or just so many, take part.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Count<M> {
     pub modules: M,
     pub count: u64,
@@ -91,6 +94,7 @@ pub struct Count<M> {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct OffsetSummary {
     pub module: u32,
     #[serde(flatten)]
@@ -98,6 +102,7 @@ pub struct OffsetSummary {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(tag = "status", rename_all = "snake_case")]
 pub enum OffsetFit {
     Reference,
@@ -114,12 +119,14 @@ pub enum OffsetFit {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Listed {
     pub time: String,
     pub members: Vec<ListedMember>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct ListedMember {
     pub module: u32,
     pub event: usize,

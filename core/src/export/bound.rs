@@ -17,7 +17,7 @@ pub enum Bound {
 
 impl Bound {
     /// Its time in a store that runs from `first` to `last`; `None` for a frame's number.
-    pub(super) fn time_within(self, (first, last): (i64, i64)) -> Option<i64> {
+    pub(crate) fn time_within(self, (first, last): (i64, i64)) -> Option<i64> {
         match self {
             Self::Frame(_) => None,
             Self::Time(unix_ns) => Some(unix_ns),

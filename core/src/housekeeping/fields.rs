@@ -61,7 +61,7 @@ pub(super) fn of_device(name: &str) -> Option<&'static [Field]> {
 }
 
 /// The module and the quabo in it that a device is.
-pub(super) fn board(device: &str) -> Option<(u32, usize)> {
+pub(crate) fn board(device: &str) -> Option<(u32, usize)> {
     let number: u32 = device.strip_prefix("QUABO_")?.parse().ok()?;
     Some((number >> 2, number as usize & 3))
 }

@@ -11,4 +11,5 @@ pub mod store;
 mod worries;
 
 pub use digest::Digest;
+pub(crate) use fields::board;
 pub use plots::Plot;

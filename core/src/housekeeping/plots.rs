@@ -23,6 +23,7 @@ const TARGET: &str = "target";
 
 /// One quantity of one device, in the bins that have any.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Plot {
     pub device: String,
     pub quantity: String,

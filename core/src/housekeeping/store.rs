@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::digest::Device;
-use super::fields::{self, Reading, TEXT, board};
+use super::fields::{self, Reading, TEXT};
 use super::plots::Plots;
 use super::readings::each_row;
-use super::{Digest, Plot};
+use super::{Digest, Plot, board};
 use crate::io::{Sink, Source};
 use crate::quality::Finding;
 use crate::store::documents::{self, Documents};

@@ -22,6 +22,7 @@ const LONGEST_RUN_NS: i64 = 3 * 24 * 60 * MINUTE_NS;
 
 /// Which devices reported, and when.
 #[derive(Debug, Default, Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Housekeeping {
     /// Records by device.
     pub devices: BTreeMap<String, u64>,

@@ -31,6 +31,7 @@ pub(crate) struct Run {
 
 /// Why bytes belong to no frame.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "lowercase")]
 pub enum SkipReason {
     /// The file ends within a frame.

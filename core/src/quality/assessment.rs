@@ -30,6 +30,7 @@ pub struct Assessment {
 
 /// Only the bins that have triggers.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct TriggerCounts {
     /// When bin 0 begins.
     pub start: String,

@@ -11,6 +11,7 @@ const WARNED: usize = 5;
 
 /// Bytes of one file that belong to no frame.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[allow(missing_docs)]
 pub struct SkippedRange {
     pub file: String,
@@ -21,6 +22,7 @@ pub struct SkippedRange {
 
 /// Totals are exact; lists stop at [`LISTED_FAULTS`].
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Damage {
     /// Bytes outside frames.
     pub skipped_bytes: u64,

@@ -13,6 +13,7 @@ use crate::time::iso;
 
 /// A pause between two frames.
 #[derive(Debug, Clone, PartialEq, Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Gap {
     /// The frame after it.
     pub frame: u64,
@@ -24,6 +25,7 @@ pub struct Gap {
 
 /// A stream's frames, seen in order.
 #[derive(Debug, Clone, Default, Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Health {
     /// Packets that arrived, by quabo.
     pub packets_received: [u64; 4],

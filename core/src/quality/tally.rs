@@ -6,6 +6,7 @@ use crate::stream::Frames;
 
 /// Frames by [`crate::time::TimeSource`].
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[allow(missing_docs)]
 pub struct TimeSources {
     pub none: u64,
@@ -16,6 +17,7 @@ pub struct TimeSources {
 
 /// What the headers of some frames show.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Counts {
     /// Frames that lack at least one quabo.
     pub frames_with_missing_quabo: u64,

@@ -14,6 +14,7 @@ use crate::zarr::Codec;
 
 /// How far the values are processed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub enum Level {
     /// As recorded.
     L0,

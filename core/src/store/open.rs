@@ -13,6 +13,7 @@ use crate::{Error, Product, Result, run_configs};
 
 /// The program that wrote a store.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[allow(missing_docs)]
 pub enum Writer {
     #[serde(rename = "pano-native")]

@@ -14,7 +14,7 @@ use crate::{Error, Result};
 
 const BATCH_FRAMES: u64 = 1024;
 
-pub(super) struct Computed {
+pub struct Computed {
     pub streams: Vec<StreamSummary>,
     pub found: Coincidences,
     measured: Vec<MeasuredStream>,
@@ -86,15 +86,16 @@ impl Computed {
         let Ok(number) = self.coincidences[stream][event].try_into() else { return Vec::new() };
         self.found
             .members(number)
-            .map(|(stream, event, ns)| (stream, event, Some(ns.into())))
+            .map(|(stream, event, ns)| Member { stream, event, delta_ns: Some(ns.into()) })
             .collect()
     }
 
     pub(super) async fn picture(
         &self,
         source: &impl Source,
-        (stream, event, delta_ns): Member,
+        member: Member,
     ) -> Result<ShowerPicture> {
+        let Member { stream, event, .. } = member;
         let MeasuredStream { input, index, pedestals, shapes } = &self.measured[stream];
         let (mut reader, mut image, mut mask) =
             (PixelReader::new(source, input)?, Vec::new(), Vec::new());
@@ -112,16 +113,7 @@ impl Computed {
         let first_frame =
             (0..4).filter_map(|quabo| index.event(event).frame(quabo)).min().map(i64::from);
         let time = iso(index.event(event).unix_ns());
-        Ok(ShowerPicture {
-            stream,
-            event,
-            time,
-            delta_ns,
-            first_frame,
-            shape: shapes[event],
-            image,
-            mask,
-        })
+        Ok(ShowerPicture { member, time, first_frame, shape: shapes[event], image, mask })
     }
 }
 

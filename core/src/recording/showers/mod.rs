@@ -14,9 +14,7 @@ use crate::store::Input;
 use computed::Computed;
 
 /// Each call takes the store as its only source, or else one source for each stream.
-pub struct Showers(Origin);
-
-enum Origin {
+pub enum Showers {
     Stored(Box<EventsStore>),
     Computed(Box<Computed>),
 }
@@ -47,19 +45,25 @@ pub struct ShowerColumns {
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct ShowerPicture {
-    stream: usize,
-    event: usize,
+    #[serde(flatten)]
+    member: Member,
     time: String,
-    /// After the earliest of its coincidence, if it is in one.
-    delta_ns: Option<i64>,
     first_frame: Option<i64>,
     shape: Shape,
     image: Vec<f32>,
     mask: Vec<u8>,
 }
 
-/// Stream, event and delay.
-type Member = (usize, usize, Option<i64>);
+/// One telescope's part in an event.
+#[derive(Clone, Copy, Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+#[serde(rename_all = "camelCase")]
+struct Member {
+    stream: usize,
+    event: usize,
+    /// After the earliest of its coincidence, if it is in one.
+    delta_ns: Option<i64>,
+}
 
 impl ShowerInputs {
     pub fn add(&mut self, recording: &Recording) {
@@ -69,7 +73,7 @@ impl ShowerInputs {
 
 impl Showers {
     pub async fn of_store(source: &impl Source) -> Result<Self> {
-        Ok(Self(Origin::Stored(Box::new(stored::open(source).await?))))
+        Ok(Self::Stored(Box::new(stored::open(source).await?)))
     }
 
     pub async fn compute(
@@ -77,35 +81,35 @@ impl Showers {
         inputs: ShowerInputs,
         progress: Progress<'_>,
     ) -> Result<Self> {
-        Ok(Self(Origin::Computed(Box::new(Computed::of(sources, inputs.0, progress).await?))))
+        Ok(Self::Computed(Box::new(Computed::of(sources, inputs.0, progress).await?)))
     }
 
     pub fn is_stored(&self) -> bool {
-        matches!(self.0, Origin::Stored(_))
+        matches!(self, Self::Stored(_))
     }
 
     pub fn summary(&self) -> ShowerSummary<'_> {
-        let (streams, coincidences) = match &self.0 {
-            Origin::Stored(store) => (&store.summary.streams, &store.summary.coincidences),
-            Origin::Computed(computed) => (&computed.streams, &computed.found.summary),
+        let (streams, coincidences) = match self {
+            Self::Stored(store) => (&store.summary.streams, &store.summary.coincidences),
+            Self::Computed(computed) => (&computed.streams, &computed.found.summary),
         };
         ShowerSummary { streams, coincidences }
     }
 
     /// The Unix seconds of each coincidence.
     pub async fn coincidence_seconds(&self, sources: &[impl Source]) -> Result<Vec<f64>> {
-        let times = match &self.0 {
-            Origin::Stored(store) => stored::coincidence_times(&sources[0], store).await?,
-            Origin::Computed(computed) => computed.coincidence_times(),
+        let times = match self {
+            Self::Stored(store) => stored::coincidence_times(&sources[0], store).await?,
+            Self::Computed(computed) => computed.coincidence_times(),
         };
         Ok(times.into_iter().map(seconds).collect())
     }
 
     pub async fn columns(&self, sources: &[impl Source], stream: usize) -> Result<ShowerColumns> {
         self.check_has(stream, None)?;
-        match &self.0 {
-            Origin::Stored(store) => stored::columns(&sources[0], store, stream).await,
-            Origin::Computed(computed) => Ok(computed.columns(stream)),
+        match self {
+            Self::Stored(store) => stored::columns(&sources[0], store, stream).await,
+            Self::Computed(computed) => Ok(computed.columns(stream)),
         }
     }
 
@@ -117,15 +121,20 @@ impl Showers {
         event: usize,
     ) -> Result<Vec<ShowerPicture>> {
         self.check_has(stream, Some(event))?;
-        let members = match &self.0 {
-            Origin::Stored(store) => stored::members(&sources[0], store, stream, event).await?,
-            Origin::Computed(computed) => computed.members(stream, event),
+        let mut members = match self {
+            Self::Stored(store) => stored::members(&sources[0], store, stream, event).await?,
+            Self::Computed(computed) => computed.members(stream, event),
         };
+        if members.is_empty() {
+            members.push(Member { stream, event, delta_ns: None });
+        }
         let mut pictures = Vec::new();
-        for member in if members.is_empty() { vec![(stream, event, None)] } else { members } {
-            pictures.push(match &self.0 {
-                Origin::Stored(store) => stored::picture(&sources[0], store, member).await?,
-                Origin::Computed(computed) => computed.picture(&sources[member.0], member).await?,
+        for member in members {
+            pictures.push(match self {
+                Self::Stored(store) => stored::picture(&sources[0], store, member).await?,
+                Self::Computed(computed) => {
+                    computed.picture(&sources[member.stream], member).await?
+                }
             });
         }
         Ok(pictures)

@@ -99,7 +99,7 @@ pub(super) async fn members(
         let its = (0..streams.len()).filter(|&at| streams[at].module == *module);
         let stream =
             its.min_by_key(|&at| (streams[at].events == 0, streams[at].product.is_single_quabo()))?;
-        Some((stream, event.try_into().ok()?, Some(delta_ns)))
+        Some(Member { stream, event: event.try_into().ok()?, delta_ns: Some(delta_ns) })
     };
     Ok(store
         .summary
@@ -114,8 +114,9 @@ pub(super) async fn members(
 pub(super) async fn picture(
     source: &impl Source,
     store: &EventsStore,
-    (stream, event, delta_ns): Member,
+    member: Member,
 ) -> Result<ShowerPicture> {
+    let Member { stream, event, .. } = member;
     let (group, row) = (Group::of_stream(source, store, stream), event as u64..event as u64 + 1);
     let floats = async |array| group.floats(array, row.clone()).await;
     let numbers = futures::future::try_join_all(
@@ -126,10 +127,8 @@ pub(super) async fn picture(
         std::array::from_fn(|at| numbers[at][0]);
     let (n_pixels, flooded) = (n_pixels as u16, flooded != 0.0);
     Ok(ShowerPicture {
-        stream,
-        event,
+        member,
         time: iso(group.integers("unix_t_ns", row.clone()).await?[0]),
-        delta_ns,
         first_frame: group
             .integers("frames", row.clone())
             .await?
