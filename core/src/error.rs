@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::store::FORMAT;
+/// The `pano_format` that this release writes, and the highest that it reads.
+pub const FORMAT: u64 = 1;
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;

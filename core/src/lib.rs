@@ -50,6 +50,7 @@
 #[cfg(target_endian = "big")]
 compile_error!("floats are stored as they lie in memory, which must be little-endian");
 
+mod any_store;
 pub mod baseline;
 mod error;
 #[doc(hidden)]
@@ -76,5 +77,7 @@ pub mod zarr;
 #[doc(hidden)]
 pub mod zip;
 
+#[doc(hidden)]
+pub use any_store::AnyStore;
 pub use error::{Error, Result};
 pub use product::Product;

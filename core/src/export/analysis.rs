@@ -11,12 +11,11 @@ use crate::plan::Plan;
 use crate::plan::columns::Rows;
 use crate::product::QUABO_SIDE;
 use crate::quality::{Kind, Tally};
-use crate::store::{Column, Layout, documents};
+use crate::store::{ANALYSIS_VERSION_KEY, Column, Layout, documents};
 use crate::stream::Frames;
 use crate::zarr::{ArraySpec, ArrayWriter, DataType, Encoder, ShardWriter, write_object};
 use crate::{Product, Result};
 
-pub(crate) const VERSION_KEY: &str = "panoseti_analysis_storage_version";
 /// Sorting reads across the ends of the source's chunks, so a batch is several of those.
 const BATCH_FRAMES: u64 = 4096;
 const VALUE_BYTES: usize = size_of::<f32>();
@@ -77,7 +76,7 @@ impl<S: Source> Export<'_, S> {
         }
         let mut root = plan.schema().pypff_attributes(&plan.attributes(&Tally::default()));
         root["data_level"] = json!("L1");
-        root[VERSION_KEY] = json!("2.0");
+        root[ANALYSIS_VERSION_KEY] = json!("2.0");
         root["calibration"] = json!(plan.settings.baseline.map(calibration));
         root["timestamp_qc"] = times.attribute(&self.selection);
         root[EXPORTED_FROM] = self.exported_from();

@@ -10,17 +10,13 @@ mod sorted;
 
 use serde_json::{Value, json};
 
-pub(crate) use analysis::VERSION_KEY as ANALYSIS_VERSION_KEY;
 pub use bound::Bound;
 use selection::Selection;
 
 use crate::io::{Sink, Source};
-use crate::store::{Level, Store};
+use crate::store::{EXPORTED_FROM, Level, Store};
 use crate::time::iso;
 use crate::{Error, Result};
-
-/// The root attribute that says where an exported store came from.
-pub const EXPORTED_FROM: &str = "exported_from";
 
 /// The key and bytes of every `zarr.json`, the root's last.
 pub type Documents = Vec<(String, Vec<u8>)>;

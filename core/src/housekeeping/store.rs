@@ -14,14 +14,11 @@ use super::{Digest, Plot, board};
 use crate::io::{Sink, Source};
 use crate::quality::Finding;
 use crate::store::documents::{self, Documents};
+use crate::store::{StoreKind, as_xarray};
 use crate::time::iso;
-use crate::zarr::{ArraySpec, ArrayWriter, DataType, METADATA_KEY};
+use crate::zarr::{Array, ArraySpec, ArrayWriter, DataType, METADATA_KEY};
 use crate::{Error, Result};
 
-/// Its name in the folder of a run's manifest.
-pub const NAME: &str = "hk.zarr";
-const FORMAT: u64 = 1;
-const FORMAT_KEY: &str = "pano_housekeeping_format";
 const TIME: &str = "unix_t_ns";
 /// One such object of every array is held in memory.
 const OBJECT_ROWS: u64 = 8192;
@@ -37,25 +34,28 @@ pub struct Overview {
     pub plots: Vec<Plot>,
 }
 
-impl Overview {
-    /// That of the store that `source` is; `None` if it is another kind of store, or none.
-    pub async fn open(source: &impl Source) -> Result<Option<Self>> {
-        let documents = Documents::of(source).await?;
-        let Some(format) = documents.root_attributes()[FORMAT_KEY].as_u64() else {
-            return Ok(None);
-        };
-        let refuse = |reason| Error::Unsupported { location: source.locate(METADATA_KEY), reason };
-        if format > FORMAT {
-            return Err(refuse(format!(
-                "it has {FORMAT_KEY} {format}, newer than this release reads; upgrade"
-            )));
-        }
-        let overview = Self::deserialize(documents.root_attributes());
-        overview
-            .map(Some)
-            .map_err(|error| refuse(format!("{error}; convert again with --overwrite")))
-    }
+#[derive(Debug, PartialEq)]
+pub struct HousekeepingStore {
+    pub overview: Overview,
+    /// Ours, by path.
+    pub arrays: BTreeMap<String, Array>,
+}
 
+impl HousekeepingStore {
+    pub(crate) fn open(source: &impl Source, documents: &Documents) -> Result<Self> {
+        let overview = documents.attributes_of(source, StoreKind::Housekeeping)?;
+        let unlisted = || documents::damaged(source, "it no longer lists its arrays");
+        let mut arrays = BTreeMap::new();
+        for (path, node) in documents.consolidated().ok_or_else(unlisted)? {
+            if node["node_type"] == "array" && is_our_key(&documents::key(path)) {
+                arrays.insert(path.clone(), as_xarray::own_array(source, path, node)?);
+            }
+        }
+        Ok(Self { overview, arrays })
+    }
+}
+
+impl Overview {
     /// From the files themselves, storing nothing.
     pub async fn read(source: &impl Source, files: &[(String, u64)]) -> Result<Self> {
         let digest = Digest::read(source, files).await?;
@@ -70,7 +70,7 @@ impl Overview {
 
     fn new(files: &[(String, u64)], digest: &Digest, plots: Plots) -> Self {
         Self {
-            pano_housekeeping_format: FORMAT,
+            pano_housekeeping_format: StoreKind::Housekeeping.format(),
             source_files: files.to_vec(),
             time_span: digest.span.map(|(first, last)| (iso(first), iso(last))),
             findings: digest.findings.clone(),

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::as_xarray::DECODING;
-use super::{FLAT_ATTRIBUTES, Schema, documents};
+use super::{EXPORTED_FROM, FLAT_ATTRIBUTES, Schema, documents};
 use crate::io::Source;
 use crate::quality::Assessment;
 use crate::zarr::METADATA_KEY;
@@ -15,7 +15,7 @@ use crate::{Error, Result};
 /// Those that only some of our stores have. One that the new store has is never replaced.
 const OUR_OCCASIONAL_ATTRIBUTES: [&str; 19] = [
     FLAT_ATTRIBUTES,
-    crate::export::EXPORTED_FROM,
+    EXPORTED_FROM,
     "bytes_per_pixel",
     "data_product",
     "first_time",

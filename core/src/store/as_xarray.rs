@@ -2,7 +2,9 @@
 
 use serde_json::Value;
 
-use super::documents::is_nan;
+use super::documents::{self, is_nan};
+use crate::Error;
+use crate::io::Source;
 use crate::zarr::Array;
 
 const IMAGE_AXES: [&str; 3] = ["time", "y", "x"];
@@ -31,6 +33,13 @@ pub(crate) fn array(
              which is not supported; remove it, or save the values without it"
         )),
     }
+}
+
+/// One of our own arrays in a store that is not a stream's.
+pub(crate) fn own_array(source: &impl Source, path: &str, node: &Value) -> crate::Result<Array> {
+    let location = || source.locate(&documents::key(path));
+    array(path, node, false, true)
+        .map_err(|reason| Error::Unsupported { location: location(), reason })
 }
 
 /// Where time, y and x are among the stored axes. One of them may have another name.

@@ -1,6 +1,9 @@
 //! A store's `zarr.json` documents, read and written as zarr-python does.
 
+use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
+
+use super::StoreKind;
 
 use crate::io::{Source, read_small};
 use crate::zarr::METADATA_KEY;
@@ -30,6 +33,28 @@ impl Documents {
         self.root.as_ref().map_or(&Value::Null, |root| &root["attributes"])
     }
 
+    /// Its kind, if it is one of which a run has one store.
+    pub(crate) fn kind_of_a_run(&self) -> Option<StoreKind> {
+        StoreKind::OF_A_RUN
+            .into_iter()
+            .find(|kind| self.root_attributes()[kind.format_key()].is_u64())
+    }
+
+    /// The root attributes of a store of `kind`, which is such a one.
+    pub(crate) fn attributes_of<T: DeserializeOwned>(
+        &self,
+        source: &impl Source,
+        kind: StoreKind,
+    ) -> Result<T> {
+        let (key, known) = (kind.format_key(), kind.format());
+        if let Some(found) = self.root_attributes()[&key].as_u64().filter(|&found| found > known) {
+            let reason =
+                format!("it has {key} {found}, newer than the {known} this release reads; upgrade");
+            return Err(Error::Unsupported { location: source.locate(""), reason });
+        }
+        T::deserialize(self.root_attributes()).map_err(|error| damaged(source, error))
+    }
+
     /// The root's copies of the other documents, which readers prefer to those.
     pub(crate) fn consolidated(&self) -> Option<&Map<String, Value>> {
         self.root.as_ref()?["consolidated_metadata"]["metadata"].as_object()
@@ -43,6 +68,11 @@ impl Documents {
         };
         Ok(node.filter(|node| node["node_type"] != "group"))
     }
+}
+
+/// The error for a root document that is not as we wrote it.
+pub(crate) fn damaged(source: &impl Source, reason: impl ToString) -> Error {
+    Error::Damaged { location: source.locate(METADATA_KEY), reason: reason.to_string() }
 }
 
 /// The key of the document of the node at `path`; the root's path is empty.

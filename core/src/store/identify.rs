@@ -7,12 +7,12 @@ use serde_json::Value;
 
 use super::documents::{self, Documents};
 use super::{
-    Attributes, Column, FLAT_ATTRIBUTES, FORMAT, IMAGES_PATHS, Layout, Level, Store, Writer,
-    as_xarray,
+    ANALYSIS_VERSION_KEY, Attributes, Column, FLAT_ATTRIBUTES, FORMAT, IMAGES_PATHS, Layout, Level,
+    Store, Writer, as_xarray,
 };
 use crate::io::Source;
 use crate::quality::Assessment;
-use crate::zarr::{Array, ArrayReader, METADATA_KEY};
+use crate::zarr::{Array, ArrayReader};
 use crate::{Error, Product, Result};
 
 /// A location's metadata, as far as it is needed to tell what is there.
@@ -24,8 +24,8 @@ struct Candidate<'a, S> {
     images: Value,
 }
 
-pub(super) async fn open<S: Source>(source: &S) -> Result<Store> {
-    let candidate = Candidate::at(source).await?;
+pub(crate) async fn open<S: Source>(source: &S, documents: Documents) -> Result<Store> {
+    let candidate = Candidate::at(source, documents).await?;
     let ours = candidate.our_attributes()?;
     // TensorStore writes arrays with no group above them.
     if !candidate.documents.has_root() && (ours.is_some() || candidate.stated_product().is_none()) {
@@ -45,8 +45,7 @@ pub(super) async fn open<S: Source>(source: &S) -> Result<Store> {
 }
 
 impl<'a, S: Source> Candidate<'a, S> {
-    async fn at(source: &'a S) -> Result<Self> {
-        let documents = Documents::of(source).await?;
+    async fn at(source: &'a S, documents: Documents) -> Result<Self> {
         check_format(source, documents.root_attributes())?;
         let paths = if documents.has_root() { &IMAGES_PATHS[..] } else { &IMAGES_PATHS[..1] };
         for images_path in paths {
@@ -82,10 +81,9 @@ impl<'a, S: Source> Candidate<'a, S> {
         {
             ours.remove("damage");
         }
-        ours.map(Attributes::deserialize).transpose().map_err(|error| Error::Damaged {
-            location: self.source.locate(METADATA_KEY),
-            reason: error.to_string(),
-        })
+        ours.map(Attributes::deserialize)
+            .transpose()
+            .map_err(|error| documents::damaged(self.source, error))
     }
 
     async fn without_root(&self) -> Error {
@@ -230,26 +228,28 @@ impl<'a, S: Source> Candidate<'a, S> {
 
     fn unknown_content(&self) -> Error {
         let long_name = self.images["attributes"]["long_name"].as_str().unwrap_or_default();
-        self.refuse(if !self.attribute(crate::events::store::FORMAT_KEY).is_null() {
-            "this is an events store, not a stream's; give an L0 or L1 store"
-        } else if self
-            .documents
-            .consolidated()
-            .is_some_and(|nodes| nodes.contains_key("coincidences/events"))
+        let nodes = self.documents.consolidated();
+        if let Some(kind) = self.documents.kind_of_a_run() {
+            self.refuse(format!(
+                "this is a run's {kind} store, not a stream's; give an L0 or L1 store"
+            ))
+        } else if !self.attribute(ANALYSIS_VERSION_KEY).is_null() {
+            self.refuse(
+                "this is an L1 in panoseti_analysis's layout, which xarray opens and pano-native \
+                 only writes; give the store that it was exported from",
+            )
+        } else if long_name.starts_with("pixels")
+            || nodes.is_some_and(|nodes| nodes.contains_key("coincidences/events"))
         {
-            "this is an events store whose root attributes are gone, as after xarray's \
-             to_zarr(mode=\"a\"); run events again with --overwrite, which keeps what you added"
-        } else if !self.attribute(crate::export::ANALYSIS_VERSION_KEY).is_null() {
-            "this is an L1 in panoseti_analysis's layout, which xarray opens and pano-native only \
-             writes; give the store that it was exported from"
-        } else if long_name.starts_with("pixels") {
-            "the root attributes that pano-native wrote are gone. xarray's to_zarr(mode=\"a\") \
-             replaces them with the dataset's own, and a single variable is saved without them; \
-             put them back from a copy, or, if you still have all of its PFF, convert again with \
-             --overwrite, which keeps what you added"
+            let reason = "the root attributes that pano-native wrote are gone: xarray's \
+                to_zarr(mode=\"a\") replaces them with the dataset's own, and a single variable is \
+                saved without them. Making it again keeps what you added, and needs all of its PFF";
+            Error::Damaged { location: self.source.locate(""), reason: reason.to_owned() }
         } else {
-            "this Zarr store has no images with a known data_product; is it from PANOSETI?"
-        })
+            self.refuse(
+                "this Zarr store has no images with a known data_product; is it from PANOSETI?",
+            )
+        }
     }
 }
 

@@ -8,8 +8,10 @@ pub(crate) mod as_xarray;
 mod attributes;
 mod column;
 pub(crate) mod documents;
-mod identify;
+pub(crate) mod identify;
 mod input;
+mod kind;
+mod manifest;
 mod names;
 mod open;
 pub mod overview;
@@ -22,14 +24,24 @@ pub use column::Column;
 #[doc(hidden)]
 pub use input::Input;
 #[doc(hidden)]
-pub use names::RunManifest;
-pub use names::{Manifest, RunName};
+pub use kind::StoreKind;
+pub use manifest::Manifest;
+#[doc(hidden)]
+pub use manifest::RunManifest;
+pub use names::RunName;
+#[doc(hidden)]
+pub use names::{StoreName, StreamName};
 pub use open::{Store, Writer};
 pub use reader::{InputReader, StoreReader};
 pub use schema::Schema;
 
-/// The `pano_format` that this release writes, and the highest that it reads.
-pub const FORMAT: u64 = 1;
+pub use crate::error::FORMAT;
+
+/// The root attribute that says where an exported store came from.
+#[doc(hidden)]
+pub const EXPORTED_FROM: &str = "exported_from";
+/// The root attribute that marks panoseti_analysis's layout.
+pub(crate) const ANALYSIS_VERSION_KEY: &str = "panoseti_analysis_storage_version";
 
 /// Pypff's layout leaves no room at the root, so our attributes go under this one of `images`.
 const FLAT_ATTRIBUTES: &str = "pano";

@@ -1,9 +1,13 @@
-//! The names of a run's stores, and the manifest that lists them.
+//! The names of a run's stores.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use super::{Layout, Level};
+use super::{Layout, Level, StoreKind};
 use crate::Product;
+use crate::zip::is_zip_name;
+
+/// What follows a run's name in that of the folder of its manifest.
+const META_END: &str = ".panoseti-meta";
 
 /// What a run's stores are named after.
 #[derive(Debug, Clone, PartialEq)]
@@ -17,12 +21,8 @@ pub enum RunName {
 impl RunName {
     /// The run that a store belongs to, if its name says so.
     pub fn of_store(store: &str) -> Option<Self> {
-        let (run, rest) = store.strip_suffix(".zarr")?.rsplit_once(".dp_")?;
-        let (product, module) = rest.split_once(".module_")?;
-        let product = product.split_once(".bpp_").map_or(product, |(product, _)| product);
-        let module = module.strip_suffix("_L1").unwrap_or(module);
-        (Product::from_name(product).is_some() && module.parse::<u32>().is_ok())
-            .then(|| Self::Directory(run.to_owned()))
+        let name = StoreName::of(store);
+        name.stream.and(name.run).map(Self::Directory)
     }
 
     /// The name of a stream's store.
@@ -43,73 +43,97 @@ impl RunName {
     /// Whether `store` is the name of one of this run's stores.
     pub fn owns(&self, store: &str) -> bool {
         match self {
-            Self::Directory(_) => Self::of_store(store).as_ref() == Some(self),
+            Self::Directory(_) => {
+                !is_zip_name(store) && Self::of_store(store).as_ref() == Some(self)
+            }
             Self::File(stem) => matches!(store.strip_prefix(stem), Some(".zarr" | "_L1.zarr")),
         }
     }
 
-    /// The name itself.
-    #[doc(hidden)]
+    /// The manifest's key in the directory of the stores.
+    pub fn manifest_key(&self) -> String {
+        format!("{}{META_END}/manifest.json", self.text())
+    }
+}
+
+#[doc(hidden)]
+impl RunName {
     pub fn text(&self) -> &str {
         let (Self::Directory(name) | Self::File(name)) = self;
         name
     }
 
-    /// The path of its housekeeping store from the directory of the stores.
-    #[doc(hidden)]
-    pub fn housekeeping_store(&self) -> String {
-        format!("{}.panoseti-meta/{}", self.text(), crate::housekeeping::store::NAME)
+    /// The path of its one store of `kind`, from the directory of the stores.
+    pub fn path(&self, kind: StoreKind) -> String {
+        format!("{}{}", self.text(), kind.path_end())
     }
 
-    /// The manifest's key in the directory of the stores.
-    pub fn manifest_key(&self) -> String {
-        format!("{}.panoseti-meta/manifest.json", self.text())
-    }
-}
-
-/// A run's finished stores, for readers that cannot list a directory. pypff writes the same.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Manifest {
-    /// The version of pypff's manifest that this follows.
-    #[serde(default)]
-    pub panoseti_meta_version: String,
-    /// The stores' names, sorted. They lie beside the manifest's directory.
-    pub zarr_stores: Vec<String>,
-}
-
-impl Manifest {
-    /// The manifest of these stores.
-    pub fn new(mut zarr_stores: Vec<String>) -> Self {
-        zarr_stores.sort();
-        Self { panoseti_meta_version: "1.0".to_owned(), zarr_stores }
-    }
-
-    /// The stored form.
-    pub fn to_bytes(&self) -> Vec<u8> {
-        format!("{:#}\n", serde_json::json!(self)).into_bytes()
+    /// The name of the table that goes with that store.
+    pub fn table(&self, kind: StoreKind) -> Option<String> {
+        Some(format!("{}{}", self.text(), kind.table_end()?))
     }
 }
 
-/// A manifest, with the run's stores that are not streams. pypff's reader ignores those keys.
-#[doc(hidden)]
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+/// What a path says of a store, zipped or not. That serves to search a directory: anyone can
+/// rename a store, so what it holds is told only by its metadata.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct StoreName {
+    /// A stream's, unless the path says otherwise.
+    pub kind: StoreKind,
+    /// The run that it belongs to.
+    pub run: Option<String>,
+    /// Which stream of that run it holds.
+    pub stream: Option<StreamName>,
+    /// The last part of the path, less `.zarr` and `.zip`.
+    pub stem: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[allow(missing_docs)]
-pub struct RunManifest {
-    #[serde(flatten)]
-    pub streams: Manifest,
-    /// Beside the streams' stores.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub events_store: Option<String>,
-    /// By its path from there.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub housekeeping_store: Option<String>,
+pub struct StreamName {
+    pub product: Product,
+    pub module: u32,
+    pub level: Level,
 }
 
-impl RunManifest {
-    /// The stored form.
-    pub fn to_bytes(&self) -> Vec<u8> {
-        format!("{:#}\n", serde_json::json!(self)).into_bytes()
+impl StoreName {
+    /// Of any path.
+    pub fn of(path: &str) -> Self {
+        let path = Self::unzipped(path.trim_end_matches('/'));
+        let last_part = |path: &str| path.rsplit('/').next().unwrap_or_default().to_owned();
+        let stem = last_part(path.strip_suffix(".zarr").unwrap_or(path));
+        for kind in StoreKind::OF_A_RUN {
+            if let Some(run) = path.strip_suffix(kind.path_end()) {
+                return Self { kind, run: Some(last_part(run)), stream: None, stem };
+            }
+        }
+        let (run, stream) = run_and_stream(&stem).filter(|_| Self::is_store(path)).unzip();
+        Self { kind: StoreKind::Stream, run, stream, stem }
     }
+
+    /// `name`, less a `.zip` at its end.
+    pub fn unzipped(name: &str) -> &str {
+        if is_zip_name(name) { &name[..name.len() - ".zip".len()] } else { name }
+    }
+
+    /// Whether a search of a directory takes `name` for a store.
+    pub fn is_store(name: &str) -> bool {
+        Self::unzipped(name).ends_with(".zarr")
+    }
+
+    /// Whether `name` is that of the folder of a run's manifest.
+    pub fn is_manifest_folder(name: &str) -> bool {
+        name.ends_with(META_END)
+    }
+}
+
+fn run_and_stream(stem: &str) -> Option<(String, StreamName)> {
+    let (run, rest) = stem.rsplit_once(".dp_")?;
+    let (product, module) = rest.split_once(".module_")?;
+    let product = Product::from_name(product.split(".bpp_").next()?)?;
+    let (module, level) =
+        module.strip_suffix("_L1").map_or((module, Level::L0), |m| (m, Level::L1));
+    Some((run.to_owned(), StreamName { product, module: module.parse().ok()?, level }))
 }
 
 #[cfg(test)]
@@ -128,6 +152,21 @@ mod tests {
         ] {
             assert_eq!(run.store(Product::Ph256, 3, level, layout), name);
             assert!(run.owns(name) && !run.owns(&format!("other{name}")));
+        }
+    }
+
+    #[test]
+    fn a_path_says_kind_run_and_level() {
+        use StoreKind::{Events, Housekeeping, Stream};
+        for (path, kind, run, level) in [
+            ("L1/a.dp_ph256.module_3_L1.zarr.ZIP", Stream, Some("a"), Some(Level::L1)),
+            ("a.events.zarr/", Events, Some("a"), None),
+            ("L0/a.panoseti-meta/hk.zarr", Housekeeping, Some("a"), None),
+            ("a.dp_ph256.module_3.zip", Stream, None, None),
+        ] {
+            let name = StoreName::of(path);
+            let found = (name.kind, name.run.as_deref(), name.stream.map(|stream| stream.level));
+            assert_eq!(found, (kind, run, level), "{path}");
         }
     }
 }

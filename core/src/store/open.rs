@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
+use super::documents::Documents;
 use super::{Attributes, Column, IMAGES_PATHS, Layout, Level, identify};
 use crate::io::Source;
 use crate::quality::Assessment;
@@ -25,7 +26,7 @@ pub enum Writer {
 }
 
 /// A store's metadata. One of ours opens with one read.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Store {
     /// Who wrote it.
     pub writer: Writer,
@@ -53,7 +54,7 @@ pub struct Store {
 impl Store {
     /// Reads and checks the metadata of the store that `source` is.
     pub async fn open(source: &impl Source) -> Result<Self> {
-        identify::open(source).await
+        identify::open(source, Documents::of(source).await?).await
     }
 
     /// The store that `attributes` describe, whether or not its metadata is written yet.

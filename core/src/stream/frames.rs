@@ -60,3 +60,21 @@ pub trait FrameReader {
         self.read_ahead(frames, 1, horizon, batch).await
     }
 }
+
+/// Shows `visit` all of `frames`, up to `batch_frames` at a time, with the number of the first.
+pub async fn each_batch(
+    reader: &mut impl FrameReader,
+    product: Product,
+    frames: Range<u64>,
+    batch_frames: u64,
+    mut visit: impl AsyncFnMut(u64, &Frames) -> Result<()>,
+) -> Result<()> {
+    let mut batch = Frames::new(product);
+    reader.will_read(frames.clone(), 1);
+    for first in frames.clone().step_by(batch_frames as usize) {
+        let end = frames.end.min(first + batch_frames);
+        reader.read_ahead(first..end, 1, frames.end, &mut batch).await?;
+        visit(first, &batch).await?;
+    }
+    Ok(())
+}

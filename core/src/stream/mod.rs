@@ -8,6 +8,8 @@ mod rescan;
 
 use serde::{Deserialize, Serialize};
 
+#[doc(hidden)]
+pub use frames::each_batch;
 pub use frames::{FrameReader, Frames};
 pub use group::{Listing, StreamFiles};
 pub use reader::PffReader;

@@ -116,6 +116,13 @@ impl Array {
         self.key_at(&position)
     }
 
+    /// The keys of its document and of all its objects, if only its rows are split between those.
+    #[doc(hidden)]
+    pub fn keys(&self) -> impl Iterator<Item = String> {
+        let objects = (0..self.rows().div_ceil(self.object_rows)).map(|object| self.key(object));
+        objects.chain([format!("{}/{}", self.path, super::METADATA_KEY)])
+    }
+
     pub(super) fn key_at(&self, position: &[u64]) -> String {
         format!("{}/{}", self.path, self.chunks.key(position))
     }

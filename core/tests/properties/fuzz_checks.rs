@@ -8,7 +8,7 @@ use pano_core::pff::{self, FileKind};
 use pano_core::quality::{Damage, Health, Quality, Surveyed};
 use pano_core::store::{RunName, Store, StoreReader};
 use pano_core::stream::{FrameReader, Frames, Listing, PffReader, Stream};
-use pano_core::{Product, run_configs, simulate};
+use pano_core::{AnyStore, Product, run_configs, simulate};
 
 /// Every frame that a scan finds can be read. The first byte picks the product.
 pub fn frames(data: &[u8]) {
@@ -52,7 +52,7 @@ pub fn housekeeping(data: &[u8]) {
             .iter()
             .all(|(key, _)| housekeeping::store::is_our_key(key) && !key.contains(".."))
     );
-    assert!(block_on(housekeeping::store::Overview::open(&store)).unwrap().is_some());
+    assert!(matches!(block_on(AnyStore::open(&store)), Ok(AnyStore::Housekeeping(_))));
 }
 
 /// Grouping keeps every data file exactly once. Each line is a name.

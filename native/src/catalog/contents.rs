@@ -1,11 +1,9 @@
 //! Telling what a location is, for the commands that take any.
 
 use futures::executor::block_on;
-use pano_core::Error;
-use pano_core::events::store::EventsStore;
-use pano_core::store::Store;
+use pano_core::store::StoreName;
 use pano_core::zarr::METADATA_KEY;
-use pano_core::zip::is_zip_name;
+use pano_core::{AnyStore, Error};
 
 use super::Runs;
 use super::manifest::finished_stores;
@@ -15,28 +13,17 @@ use crate::storage::{Dir, Location};
 use crate::terminal::Console;
 
 pub enum Contents {
-    Store(Box<Store>),
-    Events(Box<EventsStore>),
+    Store(AnyStore),
     /// The names of the finished stores in a directory.
     Stores(Vec<String>),
     Runs(Runs),
 }
 
 impl Contents {
-    /// A stream's store or an events store.
-    pub fn store_at(dir: &Dir) -> pano_core::Result<Self> {
-        match block_on(Store::open(dir)) {
-            Err(error @ Error::Unsupported { .. }) => {
-                Ok(Self::Events(Box::new(block_on(EventsStore::open(dir))?.ok_or(error)?)))
-            }
-            other => Ok(Self::Store(Box::new(other?))),
-        }
-    }
-
     pub fn at(dir: &Dir, console: &Console) -> Result<Self> {
-        let unfinished = match Self::store_at(dir) {
+        let unfinished = match block_on(AnyStore::open(dir)) {
             Err(error @ Error::Unfinished { .. }) => error,
-            other => return Ok(other?),
+            other => return Ok(Self::Store(other?)),
         };
         if matches!(dir.location(), Location::Http(_)) {
             return Err(unfinished.into());
@@ -45,7 +32,7 @@ impl Contents {
         if found.is_the_run && found.holds_data() {
             return Ok(Self::Runs(found));
         }
-        let stores = finished_stores(dir, is_store_name)?;
+        let stores = finished_stores(dir, StoreName::is_store)?;
         if !stores.is_empty() {
             for run in found.runs.iter().filter(|run| run.has_frames()) {
                 let run = run.dir.location();
@@ -63,18 +50,8 @@ impl Contents {
     }
 }
 
-/// `name`, less a `.zip` at its end.
-pub fn unzipped(name: &str) -> &str {
-    if is_zip_name(name) { &name[..name.len() - ".zip".len()] } else { name }
-}
-
-/// Whether a search of a directory takes this for a store.
-pub fn is_store_name(name: &str) -> bool {
-    unzipped(name).ends_with(".zarr")
-}
-
 fn is_begun(dir: &Dir) -> Result<bool> {
-    let is_named_as_store = dir.location().split().1.ends_with(".zarr");
+    let is_named_as_store = StoreName::is_store(&dir.location().split().1);
     let has_objects = dir.entries().is_ok_and(|entries| !entries.directories.is_empty());
     Ok(dir.size_of(PLAN_KEY)?.is_some() || (is_named_as_store && has_objects))
 }

@@ -1,7 +1,6 @@
 //! Keeping a run's manifest equal to the finished stores beside it.
 
-use pano_core::events::store::STORE_END;
-use pano_core::store::{Manifest, RunManifest, RunName};
+use pano_core::store::{RunManifest, RunName, StoreKind};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::zip::is_zip_name;
 use pano_core::{Error, Result};
@@ -26,7 +25,7 @@ pub fn finished_stores(dir: &Dir, wanted: impl Fn(&str) -> bool) -> Result<Vec<S
 
 /// `None` if there is none that can be read.
 pub fn stored(dir: &Dir, run: &RunName) -> Result<Option<RunManifest>> {
-    Ok(dir.read_all(&run.manifest_key())?.and_then(|bytes| serde_json::from_slice(&bytes).ok()))
+    Ok(dir.read_all(&run.manifest_key())?.and_then(|bytes| RunManifest::parse(&bytes).ok()))
 }
 
 /// Writes the manifest if it is out of date. It looks again after writing, so of two conversions
@@ -35,15 +34,15 @@ pub fn refresh(dir: &Dir, run: &RunName) -> Result<()> {
     let key = run.manifest_key();
     let (folder, _) = dir.child(&key).parent();
     for _ in 0..5 {
-        let events = format!("{}{STORE_END}", run.text());
-        let mut stores = finished_stores(dir, |name| run.owns(name) || name == events)?;
-        let events_store = stores.extract_if(.., |name| *name == events).next();
-        let housekeeping = run.housekeeping_store();
-        let housekeeping_store =
-            dir.child(&housekeeping).size_of(METADATA_KEY)?.map(|_| housekeeping);
-        let manifest =
-            RunManifest { streams: Manifest::new(stores), events_store, housekeeping_store };
-        let is_empty = manifest.streams.zarr_stores.is_empty() && manifest.events_store.is_none();
+        let mut paths = finished_stores(dir, |name| run.owns(name))?;
+        for path in StoreKind::OF_A_RUN.map(|kind| run.path(kind)) {
+            if dir.child(&path).size_of(METADATA_KEY)?.is_some() {
+                paths.push(path);
+            }
+        }
+        // Housekeeping alone is nothing to show.
+        let is_empty = paths.iter().all(|path| *path == run.path(StoreKind::Housekeeping));
+        let manifest = RunManifest::new(paths);
         if stored(dir, run)?.map_or(is_empty, |stored| stored == manifest) {
             break;
         }

@@ -8,6 +8,6 @@ mod run;
 mod runs;
 pub mod work_folder;
 
-pub use contents::{Contents, check_is_no_store, is_store_name, unzipped};
+pub use contents::{Contents, check_is_no_store};
 pub use run::{Run, RunSummary};
 pub use runs::{Runs, Selection};

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use clap::Args;
-use pano_core::store::RunName;
+use pano_core::store::{RunName, StoreName};
 use pano_core::stream::{Listing, StreamFiles};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::zip::is_zip_name;
@@ -124,7 +124,7 @@ impl Runs {
         let entries = dir.entries().unwrap_or_default();
         let mut warnings =
             self.runs.iter().flat_map(|run| &run.listing.warnings).chain(&self.warnings);
-        let is_store = |name: &String| name.ends_with(".zarr");
+        let is_store = |name: &String| StoreName::is_store(name);
         let holds_stores = |name: &&String| {
             dir.child(name).entries().is_ok_and(|inner| inner.directories.iter().any(is_store))
         };

@@ -5,7 +5,7 @@ use pano_core::housekeeping::store::Overview;
 use pano_core::io::{Source, read_small};
 use pano_core::store::{Level, RunManifest, Schema, Settings};
 use pano_core::stream::{Listing, StreamFiles};
-use pano_core::{Error, Product, limits, pff, run_configs, simulate};
+use pano_core::{AnyStore, Error, Product, limits, pff, run_configs, simulate};
 use serde_json::json;
 use wasm_bindgen::prelude::*;
 
@@ -54,7 +54,12 @@ pub async fn housekeeping_of_files(
 #[wasm_bindgen(js_name = housekeepingOfStore)]
 pub async fn housekeeping_of_store(source: ByteSource) -> Reply {
     let host = Host::of_store(source);
-    Ok(js::plain(&json!(host.deliver(Overview::open(&host).await)?)))
+    let overview = match AnyStore::open(&host).await {
+        Ok(AnyStore::Housekeeping(store)) => Ok(Some(store.overview)),
+        Ok(_) | Err(Error::Unfinished { .. }) => Ok(None),
+        Err(error) => Err(error),
+    };
+    Ok(js::plain(&json!(host.deliver(overview)?)))
 }
 
 /// The stores that a manifest lists.
@@ -63,9 +68,9 @@ pub async fn read_manifest(source: ByteSource, key: String) -> Reply {
     let host = Host::of_store(source);
     let bytes = host.deliver(read_small(&host, &key, limits::METADATA_BYTES).await)?;
     let location = host.locate(&key);
-    let manifest = match bytes.as_deref().map(serde_json::from_slice::<RunManifest>) {
+    let manifest = match bytes.as_deref().map(RunManifest::parse) {
         None => Err(Error::Missing { location }),
-        Some(Ok(manifest)) => Ok(js::plain(&json!(manifest))),
+        Some(Ok(manifest)) => Ok(js::plain(&json!(manifest.paths()))),
         Some(Err(error)) => {
             let reason = format!("this is not a run's manifest ({error}); check the address");
             Err(Error::Unsupported { location, reason })

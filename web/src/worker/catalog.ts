@@ -31,12 +31,6 @@ export interface Contents {
   isWhole: boolean;
 }
 
-interface Manifest {
-  zarr_stores: string[];
-  events_store?: string;
-  housekeeping_store?: string;
-}
-
 /** The files of one directory, which may be a run. */
 interface RunFiles extends Pick<Opened, "directory" | "uncached"> {
   /** Empty where the directory's name is not known. */
@@ -154,9 +148,7 @@ function sampleFiles(): LocalFile[] {
 
 async function storesIn(directory: Address, key: string, context: Context): Promise<string[]> {
   const source = byteSource(httpDirectory(directory), context);
-  const manifest: Manifest = await mustExist(source.locate(key), core.readManifest(source, key));
-  const others = [manifest.events_store, manifest.housekeeping_store];
-  return [...manifest.zarr_stores, ...others.filter((name) => name !== undefined)];
+  return mustExist(source.locate(key), core.readManifest(source, key));
 }
 
 async function mustExist<T>(location: string, read: Promise<T>): Promise<T> {

@@ -2,7 +2,6 @@
 
 use serde_json::{Value, json};
 
-use super::EventsStore;
 use crate::events::{Coincidences, SIDE, StreamSummary, Summary};
 use crate::store::documents;
 use crate::time::TimeSource;
@@ -142,19 +141,6 @@ pub fn metadata(summary: &Summary, found: &Coincidences) -> Vec<(String, Vec<u8>
     let groups = summary.streams.iter().map(of_stream);
     let groups = groups.chain([(COINCIDENCES.to_owned(), documents::group(of_shared))]);
     documents::of_store(json!(summary), groups.chain(arrays))
-}
-
-/// The keys of all that a whole store has below its root.
-pub fn object_keys(store: &EventsStore) -> Vec<String> {
-    let offset_times = store.arrays.get(&format!("{COINCIDENCES}/{}", OFFSET_TIME.0));
-    let keys = |spec: ArraySpec| {
-        let document = documents::key(&spec.path);
-        (0..spec.shards()).map(move |object| spec.key(object)).chain([document])
-    };
-    arrays(&store.summary, offset_times.map_or(0, |times| times.rows()))
-        .into_iter()
-        .flat_map(keys)
-        .collect()
 }
 
 /// Whether an events store could have the object `key`, or a staged form of it.

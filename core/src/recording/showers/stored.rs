@@ -7,7 +7,7 @@ use crate::events::Shape;
 use crate::events::store::EventsStore;
 use crate::io::Source;
 use crate::time::iso;
-use crate::{Error, Result};
+use crate::{AnyStore, Error, Result};
 
 /// One group of a store.
 struct Group<'a, S> {
@@ -40,10 +40,14 @@ impl<'a, S: Source> Group<'a, S> {
 }
 
 pub(super) async fn open(source: &impl Source) -> Result<EventsStore> {
-    let reason = "there is no finished events store here; check the address".to_owned();
-    EventsStore::open(source)
-        .await?
-        .ok_or(Error::Unsupported { location: source.locate(""), reason })
+    match AnyStore::open(source).await {
+        Ok(AnyStore::Events(store)) => Ok(*store),
+        Ok(_) | Err(Error::Unfinished { .. }) => {
+            let reason = "there is no finished events store here; check the address".to_owned();
+            Err(Error::Unsupported { location: source.locate(""), reason })
+        }
+        Err(error) => Err(error),
+    }
 }
 
 pub(super) async fn coincidence_times(

@@ -2,7 +2,7 @@
 
 use futures::executor::block_on;
 use pano_core::housekeeping::Digest;
-use pano_core::housekeeping::store::{self, Overview, is_our_key};
+use pano_core::housekeeping::store::{self, is_our_key};
 use pano_core::quality::Finding;
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{Error, Result};
@@ -26,8 +26,11 @@ pub struct HousekeepingReport {
 impl Conversion {
     /// Stores it in each output, and returns its findings. No fault of it stops the streams.
     pub(super) fn convert_housekeeping(&mut self, run: &Run) -> Result<Vec<Finding>> {
-        let mut outputs: Vec<_> =
-            self.outputs.iter().map(|dir| dir.child(&run.name.housekeeping_store())).collect();
+        let mut outputs: Vec<_> = self
+            .outputs
+            .iter()
+            .map(|dir| dir.child(&run.name.path(pano_core::store::StoreKind::Housekeeping)))
+            .collect();
         outputs.dedup_by_key(|dir| dir.location().absolute());
         let mut findings = Vec::new();
         for store in outputs.iter().filter(|_| !run.listing.housekeeping.is_empty()) {
@@ -64,7 +67,10 @@ impl Conversion {
                 dir.location()
             )))
         };
-        let action = match block_on(Overview::open(dir)) {
+        let action = match block_on(pano_core::AnyStore::open(dir)).map(|store| match store {
+            pano_core::AnyStore::Housekeeping(store) => Some(store.overview),
+            _ => None,
+        }) {
             _ if dir.size_of(METADATA_KEY)?.is_none() => Action::Create,
             _ if self.policy.overwrite => Action::Replace,
             Ok(Some(old)) if old.source_files == *files => {

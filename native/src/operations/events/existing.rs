@@ -1,10 +1,10 @@
 //! What is already where a run's events go, and what to do about it.
 
 use futures::executor::block_on;
-use pano_core::Error;
-use pano_core::events::store::{EventsStore, is_our_key, object_keys};
+use pano_core::events::store::is_our_key;
 use pano_core::events::{EventSettings, StreamSummary, Summary};
 use pano_core::zarr::METADATA_KEY;
+use pano_core::{AnyStore, Error};
 use serde_json::json;
 
 use super::Outputs;
@@ -38,8 +38,8 @@ impl Existing {
         if objects.keys().all(|key| is_work(key)) {
             return if has_table { Ok(Self::OnlyTable) } else { Ok(Self::Nothing) };
         }
-        let store = match block_on(EventsStore::open(&outputs.store)) {
-            Ok(Some(store)) => store,
+        let store = match block_on(AnyStore::open(&outputs.store)) {
+            Ok(AnyStore::Events(store)) => store,
             Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error.into()),
             _ if objects.keys().any(|key| key != METADATA_KEY && is_our_key(key)) => {
                 return unusable("its metadata cannot be read".to_owned());
@@ -47,7 +47,7 @@ impl Existing {
             _ => return Ok(Self::NotAStore),
         };
         let is_lost = |key: &String| objects.get(key).is_none_or(|object| object.size == 0);
-        match object_keys(&store).into_iter().find(is_lost) {
+        match store.arrays.values().flat_map(|array| array.keys()).find(is_lost) {
             Some(key) => unusable(format!("its object {key} is missing")),
             None if !has_table => unusable(format!("its table {} is missing", outputs.table)),
             None if table_bytes != Some(store.summary.table_bytes) => {
@@ -115,7 +115,7 @@ impl Existing {
 /// Decodes all of a store in which a chunk has been written since it was finished.
 pub(super) fn check_chunks(outputs: &Outputs, pipeline: &Pipeline) -> Result<()> {
     if is_older_than(&outputs.store.walk()?, &is_our_key, [].into_iter())
-        && let Some(store) = block_on(EventsStore::open(&outputs.store))?
+        && let AnyStore::Events(store) = block_on(AnyStore::open(&outputs.store))?
     {
         return match pipeline.decode_all(&outputs.store, store.arrays.values()) {
             Err(Error::Damaged { location, reason }) => {

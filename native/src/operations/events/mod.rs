@@ -7,11 +7,10 @@ mod write;
 
 use std::time::Instant;
 
-use pano_core::events::store::{FORMAT, STORE_END, TABLE_END};
 use pano_core::events::{
     Clock, Coincidences, EventIndex, EventSettings, StreamSummary, Summary, Triggers,
 };
-use pano_core::store::Store;
+use pano_core::store::{Store, StoreKind};
 
 use super::convert::{Action, Policy};
 use crate::catalog::{Selection, check_is_no_store, manifest};
@@ -64,8 +63,10 @@ impl EventSearch<'_> {
         let mut reports = Vec::new();
         for run in &runs {
             let name = run.name.text();
-            let (store, table) =
-                (out.child(&format!("{name}{STORE_END}")), format!("{name}{TABLE_END}"));
+            let (store, table) = (
+                out.child(&run.name.path(StoreKind::Events)),
+                run.name.table(StoreKind::Events).unwrap_or_default(),
+            );
             let outputs = Outputs { dir: out.clone(), store, table };
             let mut report = RunReport::new(name, &outputs);
             let result = self.search(run, &outputs, &mut report);
@@ -92,7 +93,7 @@ impl EventSearch<'_> {
     }
 
     fn search(&self, run: &RunSource<'_>, outputs: &Outputs, report: &mut RunReport) -> Result<()> {
-        let sources = run.streams.iter().cloned().collect::<pano_core::Result<Vec<_>>>()?;
+        let sources = run.streams.clone()?;
         let existing = Existing::at(outputs)?;
         let action = existing.action(outputs, &self.settings, self.policy)?;
         report.action = Some(action);
@@ -117,7 +118,7 @@ impl EventSearch<'_> {
                 let found = Coincidences::find(&indexes, &self.settings);
                 check_clock_is_known(&streams, &found)?;
                 let mut summary = Summary {
-                    pano_events_format: FORMAT,
+                    pano_events_format: StoreKind::Events.format(),
                     run: run.name.text().to_owned(),
                     settings: self.settings,
                     streams: summaries,

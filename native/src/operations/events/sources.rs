@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 
 use futures::executor::block_on;
-use pano_core::Error;
-use pano_core::events::store::STORE_END;
-use pano_core::store::{Level, RunName, Store, Writer};
+use pano_core::store::{Level, RunName, Store, StoreKind, StoreName, Writer};
 use pano_core::zip::is_zip_name;
+use pano_core::{AnyStore, Error};
 
-use crate::catalog::{Contents, Runs, Selection, is_store_name, manifest, unzipped};
+use crate::catalog::{Contents, Runs, Selection, manifest};
 use crate::failure::{Failure, Result};
 use crate::pipeline::FrameSource;
 use crate::storage::{Dir, Entries};
@@ -27,17 +26,23 @@ pub(super) struct Sources<'a> {
 pub(super) struct RunSource<'a> {
     pub name: RunName,
     /// One failure fails the run, whose coincidences would otherwise be wrong.
-    pub streams: Vec<pano_core::Result<FrameSource<'a>>>,
+    pub streams: pano_core::Result<Vec<FrameSource<'a>>>,
+}
+
+/// An L0 store of pulse heights.
+struct Candidate {
+    dir: Dir,
+    store: Store,
 }
 
 impl<'a> Sources<'a> {
     pub(super) fn at(dir: &Dir, selection: &Selection, console: &'a Console) -> Result<Self> {
         let has_runs = || Runs::at(dir).is_ok_and(|found| found.holds_data());
-        let sources = match Contents::store_at(dir) {
+        let (parent, name) = dir.parent();
+        let sources = match block_on(AnyStore::open(dir)) {
             Ok(_) => {
-                let (parent, name) = dir.parent();
-                let run = unzipped(&name).trim_end_matches(".zarr").to_owned();
-                Self::of_stores(&parent, &[name], RunName::File(run), selection, console)
+                let unnamed = RunName::File(StoreName::of(&name).stem);
+                Self::of_stores(&parent, &[name], unnamed, selection, console)
             }
             Err(Error::Unfinished { .. }) if has_runs() => {
                 Self::of_runs(&Runs::chosen(dir, selection)?, console)
@@ -47,8 +52,11 @@ impl<'a> Sources<'a> {
                 Contents::at(dir, console)?;
                 let Entries { directories: mut names, files, .. } = dir.entries()?;
                 names.extend(files.into_keys().filter(|name| is_zip_name(name)));
-                names.retain(|name| is_store_name(name) && !unzipped(name).ends_with(STORE_END));
-                Self::of_stores(dir, &names, RunName::Directory(dir.parent().1), selection, console)
+                names.retain(|name| StoreName::is_store(name) && may_be_wanted(name, selection));
+                let mut sources =
+                    Self::of_stores(dir, &names, RunName::Directory(name), selection, console);
+                sources.warn_of_lost_stores(dir, &names, selection);
+                sources
             }
             Err(error) => return Err(error.into()),
         };
@@ -67,14 +75,14 @@ impl<'a> Sources<'a> {
             Self { runs: Vec::new(), warnings: found.all_warnings(), errors: found.errors.clone() };
         for run in &found.runs {
             let pulses = run.listing.streams.iter().filter(|listed| !listed.product.is_movie());
-            let mut streams: Vec<_> = pulses
-                .map(|listed| FrameSource::of_pff(run.dir_of(listed), listed, console))
-                .collect();
-            streams.extend(run.listing.unusable.iter().cloned().map(Err));
-            if streams.is_empty() {
-                sources.warnings.push(format!("{} {NO_PULSE_HEIGHTS}", run.title()));
-            } else {
-                sources.runs.push(RunSource { name: run.name.clone(), streams });
+            let opened =
+                pulses.map(|listed| FrameSource::of_pff(run.dir_of(listed), listed, console));
+            let unusable = run.listing.unusable.iter().cloned().map(Err);
+            match opened.chain(unusable).collect::<pano_core::Result<Vec<_>>>() {
+                Ok(streams) if streams.is_empty() => {
+                    sources.warnings.push(format!("{} {NO_PULSE_HEIGHTS}", run.title()));
+                }
+                streams => sources.runs.push(RunSource { name: run.name.clone(), streams }),
             }
         }
         sources
@@ -88,96 +96,93 @@ impl<'a> Sources<'a> {
         selection: &Selection,
         console: &'a Console,
     ) -> Self {
-        let mut by_run: BTreeMap<String, RunSource<'a>> = BTreeMap::new();
-        for name in names.iter().filter(|name| may_be_wanted(name, selection)) {
-            let dir = parent.child(name);
-            let Some(store) = open_pulse_heights(&dir, selection).transpose() else { continue };
-            let run = RunName::of_store(unzipped(name)).unwrap_or_else(|| unnamed.clone());
-            let run = by_run
-                .entry(run.text().to_owned())
-                .or_insert(RunSource { name: run, streams: Vec::new() });
-            run.streams.push(store.map(|store| FrameSource::of_store(&dir, store, console)));
+        let mut by_run: BTreeMap<Option<String>, Vec<_>> = BTreeMap::new();
+        for name in names {
+            if let Some(candidate) = Candidate::at(parent.child(name), selection).transpose() {
+                by_run.entry(StoreName::of(name).run).or_default().push(candidate);
+            }
         }
         let mut sources = Self::default();
-        for mut run in by_run.into_values() {
-            sources.warnings.extend(run.keep_one_store_of_each_stream());
-            let listed = manifest::stored(parent, &run.name)
-                .ok()
-                .flatten()
-                .filter(|_| matches!(unnamed, RunName::Directory(_)));
-            let listed = listed.map(|manifest| manifest.streams.zarr_stores).unwrap_or_default();
-            for name in listed.iter().filter(|name| {
-                may_be_wanted(name, selection) && !names.iter().any(|here| unzipped(here) == *name)
-            }) {
-                sources
-                    .warnings
-                    .push(format!("{name} is in the manifest and is gone, so it takes no part"));
-            }
-            sources.runs.push(run);
+        for (run, candidates) in by_run {
+            let candidates = candidates.into_iter().collect::<pano_core::Result<_>>();
+            let kept = candidates.and_then(|all| sources.one_of_each_stream(all, run.is_some()));
+            let open = |Candidate { dir, store }| FrameSource::of_store(&dir, store, console);
+            let streams = kept.map(|kept| kept.into_iter().map(open).collect());
+            let name = run.map_or(unnamed.clone(), RunName::Directory);
+            sources.runs.push(RunSource { name, streams });
         }
         sources
     }
-}
 
-impl RunSource<'_> {
-    /// Ours, where there is a choice. Returns a warning for each that is left out.
-    fn keep_one_store_of_each_stream(&mut self) -> Vec<String> {
-        let facts = |source: &pano_core::Result<FrameSource<'_>>| {
-            let store = source.as_ref().ok()?.input.store()?;
-            Some(((store.product, store.module), store.writer != Writer::Pano, store.frames))
-        };
-        self.streams.sort_by_key(facts);
-        let mut warnings = Vec::new();
-        self.streams.dedup_by(|later, kept| {
-            let (Some(a), Some(b), Ok(first), Ok(second)) =
-                (facts(kept), facts(later), &*kept, &*later)
-            else {
-                return false;
+    /// Ours, where there is a choice. Only within a run that `is_named` can two be the same stream.
+    fn one_of_each_stream(
+        &mut self,
+        mut candidates: Vec<Candidate>,
+        is_named: bool,
+    ) -> pano_core::Result<Vec<Candidate>> {
+        let stream = |candidate: &Candidate| (candidate.store.product, candidate.store.module);
+        candidates.sort_by_key(|it| (stream(it), it.store.writer != Writer::Pano));
+        let mut kept: Vec<Candidate> = Vec::new();
+        for candidate in candidates {
+            let Some(twin) = kept.last().filter(|last| stream(last) == stream(&candidate)) else {
+                kept.push(candidate);
+                continue;
             };
-            if a.0 != b.0 {
-                return false;
+            let (first, second) = (twin.dir.location(), candidate.dir.location());
+            if !is_named || twin.store.frames != candidate.store.frames {
+                return Err(Error::Unsupported {
+                    location: format!("{first} and {second}"),
+                    reason: "both hold the same product of the same module; move one away".into(),
+                });
             }
-            let (first, second) = (first.dir.location(), second.dir.location());
-            if a.2 == b.2 && RunName::of_store(unzipped(&first.split().1)).is_some() {
-                warnings.push(format!("{second} is left out, since {first} holds the same stream"));
-            } else {
-                let reason =
-                    "both hold the same product of the same module; move one away".to_owned();
-                *kept =
-                    Err(Error::Unsupported { location: format!("{first} and {second}"), reason });
+            self.warnings
+                .push(format!("{second} is left out, since {first} holds the same stream"));
+        }
+        Ok(kept)
+    }
+
+    /// `names` are the stores that `dir` has.
+    fn warn_of_lost_stores(&mut self, dir: &Dir, names: &[String], selection: &Selection) {
+        let manifests = self.runs.iter().filter_map(|run| manifest::stored(dir, &run.name).ok()?);
+        for manifest in manifests {
+            for name in manifest.paths().iter().filter(|name| may_be_wanted(name, selection)) {
+                if !names.iter().any(|here| StoreName::unzipped(here) == name) {
+                    let warning =
+                        format!("{name} is in the manifest and is gone, so it takes no part");
+                    self.warnings.push(warning);
+                }
             }
-            true
-        });
-        warnings
+        }
     }
 }
 
 /// By its name alone, so that an unfinished movie or L1 is no obstacle.
 fn may_be_wanted(name: &str, selection: &Selection) -> bool {
-    let name = unzipped(name);
-    let is_named = RunName::of_store(name).is_some();
-    let has_module = |module: &u32| name.ends_with(&format!(".module_{module}.zarr"));
-    !is_named
-        || (name.contains(".dp_ph")
-            && !name.ends_with("_L1.zarr")
-            && (selection.module.is_empty() || selection.module.iter().any(has_module)))
+    let name = StoreName::of(name);
+    name.stream.map_or(name.kind == StoreKind::Stream, |stream| {
+        !stream.product.is_movie()
+            && stream.level == Level::L0
+            && selection.takes(stream.product, stream.module)
+    })
 }
 
-/// `None` for any other store.
-fn open_pulse_heights(dir: &Dir, selection: &Selection) -> pano_core::Result<Option<Store>> {
-    let store = block_on(Store::open(dir))?;
-    if store.level == Level::L1 || store.product.is_movie() {
-        return Ok(None);
+impl Candidate {
+    /// `None` for any other store.
+    fn at(dir: Dir, selection: &Selection) -> pano_core::Result<Option<Self>> {
+        let AnyStore::Stream(store) = block_on(AnyStore::open(&dir))? else { return Ok(None) };
+        if store.level == Level::L1 || store.product.is_movie() {
+            return Ok(None);
+        }
+        let refuse = |reason: &str| Error::Unsupported {
+            location: dir.location().to_string(),
+            reason: reason.to_owned(),
+        };
+        let module = store
+            .module
+            .ok_or_else(|| refuse("it does not say its module; give it the attribute module"))?;
+        if store.attributes.as_ref().is_some_and(|ours| ours.frame_numbers_guessed == Some(true)) {
+            return Err(refuse("its frame numbers are still a guess; give the run itself"));
+        }
+        Ok(selection.takes(store.product, module).then_some(Self { dir, store: *store }))
     }
-    let refuse = |reason: &str| Error::Unsupported {
-        location: dir.location().to_string(),
-        reason: reason.to_owned(),
-    };
-    let module = store
-        .module
-        .ok_or_else(|| refuse("it does not say its module; give it the attribute module"))?;
-    if store.attributes.as_ref().is_some_and(|ours| ours.frame_numbers_guessed == Some(true)) {
-        return Err(refuse("its frame numbers are still a guess; give the run itself"));
-    }
-    Ok(selection.takes(store.product, module).then_some(store))
 }

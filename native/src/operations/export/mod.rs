@@ -8,7 +8,7 @@ use std::time::Instant;
 use futures::executor::block_on;
 use pano_core::export::{Export, Request};
 use pano_core::store::{Level, Store};
-use pano_core::{Error, Product};
+use pano_core::{AnyStore, Error, Product};
 use serde::Serialize;
 
 use crate::catalog::Contents;
@@ -83,8 +83,10 @@ impl Exporting<'_> {
         let wrong =
             |what: &str| Err(Failure::WrongCall(format!("{} is {what}", source.location())));
         match Contents::at(source, &self.console)? {
-            Contents::Store(store) => Ok(*store),
-            Contents::Events(_) => wrong("an events store; give an L0 or L1 store"),
+            Contents::Store(AnyStore::Stream(store)) => Ok(*store),
+            Contents::Store(other) => {
+                wrong(&format!("a run's {} store; give an L0 or L1 store", other.kind()))
+            }
             Contents::Runs(_) => wrong("PFF data; convert it, and give one of its stores"),
             Contents::Stores(names) => wrong(&format!(
                 "a directory of stores; give one of them, such as {}",

@@ -1,14 +1,15 @@
 //! Saying what a run or a store holds.
 
-mod events;
 mod run;
+mod run_stores;
 mod store;
 
 use futures::executor::block_on;
+use pano_core::AnyStore;
 use pano_core::quality::{Finding, Health, Quality, Survey, Surveyed, Tally};
-use pano_core::store::Level;
+use pano_core::store::{Level, StoreKind};
 use pano_core::stream::Frames;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::catalog::Contents;
 use crate::failure::{Failure, Result};
@@ -35,30 +36,34 @@ impl Inspection<'_> {
                 self.of_runs(&found)
             }
             Contents::Store(store) => {
-                let report = self.of_store(&dir, *store, true)?;
-                self.print_json(&report);
-                Ok(())
-            }
-            Contents::Events(store) => {
-                self.print_json(&self.of_events(&dir, &store, true)?);
+                self.print_json(&self.of_any_store(&dir, store, true)?);
                 Ok(())
             }
             Contents::Stores(names) => self.of_stores(&dir, &names),
         }
     }
 
+    /// Prints a summary, and `in_full` the arrays and provenance too. Returns the JSON report.
+    fn of_any_store(&self, dir: &Dir, store: AnyStore, in_full: bool) -> Result<Value> {
+        if self.scan && store.kind() != StoreKind::Stream {
+            self.pipeline.decode_all(dir, store.arrays().values())?;
+        }
+        Ok(match store {
+            AnyStore::Stream(store) => self.of_store(dir, *store, in_full)?,
+            AnyStore::Events(store) => self.of_events(dir, &store, in_full),
+            AnyStore::Housekeeping(store) => self.of_housekeeping(dir, &store),
+        })
+    }
+
     fn of_stores(&self, dir: &Dir, names: &[String]) -> Result<()> {
         let (mut stores, mut events, mut errors) = (Vec::new(), Vec::new(), Vec::new());
         for dir in names.iter().map(|name| dir.child(name)) {
-            let result = Contents::store_at(&dir).and_then(|contents| {
-                match contents {
-                    Contents::Store(store) => stores.push(self.of_store(&dir, *store, false)?),
-                    Contents::Events(store) => events.push(self.of_events(&dir, &store, false)?),
-                    Contents::Stores(_) | Contents::Runs(_) => {}
-                }
-                Ok(())
-            });
-            errors.extend(result.err().map(|error| error.to_string()));
+            let store = block_on(AnyStore::open(&dir)).map_err(Failure::from);
+            match store.and_then(|store| self.of_any_store(&dir, store, false)) {
+                Ok(report) if report["kind"] == "events" => events.push(report),
+                Ok(report) => stores.push(report),
+                Err(failure) => errors.push(failure.to_string()),
+            }
             interrupt::check()?;
         }
         self.print_json(

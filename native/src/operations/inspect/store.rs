@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 
 use pano_core::Result;
-use pano_core::export::EXPORTED_FROM;
+
 use pano_core::quality::{Finding, Health};
-use pano_core::store::{RunName, SourceFile, Store};
+use pano_core::store::{EXPORTED_FROM, RunName, SourceFile, Store};
 use pano_core::zarr::Array;
 use serde_json::{Value, json};
 
 use super::{Inspection, Scan, health_lines};
-use crate::catalog::unzipped;
+
 use crate::pipeline::FrameSource;
 use crate::storage::Dir;
 use crate::terminal::findings::{RankedFindings, warnings_among};
@@ -65,7 +65,7 @@ fn report(
     health: Option<&Health>,
     findings: Option<&Vec<Finding>>,
 ) -> Value {
-    let run = RunName::of_store(unzipped(&dir.location().split().1));
+    let run = RunName::of_store(&dir.location().split().1);
     json!({
         "kind": "store",
         "run": run.as_ref().map(RunName::text),

@@ -5,14 +5,14 @@ use std::collections::btree_map::Entry;
 
 use bytes::Bytes;
 use futures::executor::block_on;
-use pano_core::events::store::STORE_END;
+
 use pano_core::run_configs;
-use pano_core::store::{Layout, Level, Manifest, RunManifest, RunName};
+use pano_core::store::{Layout, Level, RunManifest, RunName, StoreKind, StoreName};
 use pano_core::zarr::METADATA_KEY;
 
 use super::served_pff::{Served, ServedPff};
 use crate::catalog::manifest::finished_stores;
-use crate::catalog::{Contents, Run, is_store_name, unzipped};
+use crate::catalog::{Contents, Run};
 use crate::failure::{Failure, Result};
 use crate::storage::{Dir, Location};
 use crate::terminal::Console;
@@ -43,7 +43,7 @@ impl Data {
         let mut data = Self::default();
         let contents = Contents::at(dir, console);
         match &contents {
-            Ok(Contents::Store(_) | Contents::Events(_)) => {
+            Ok(Contents::Store(_)) => {
                 data.stores.insert(served_name(&dir.parent().1), Offer::Stored(dir.clone()));
                 return Ok(data);
             }
@@ -73,7 +73,7 @@ impl Data {
         let mut folders = dir.entries().unwrap_or_default().directories;
         folders.retain(|name| !name.ends_with(".zarr") && !name.starts_with('.'));
         for folder in [dir.clone()].into_iter().chain(folders.iter().map(|name| dir.child(name))) {
-            let names = finished_stores(&folder, is_store_name);
+            let names = finished_stores(&folder, StoreName::is_store);
             for name in
                 names.inspect_err(|error| console.warn(&error.to_string())).unwrap_or_default()
             {
@@ -94,9 +94,10 @@ impl Data {
         }
         let mut by_run: BTreeMap<String, Vec<String>> = BTreeMap::new();
         for name in self.stores.keys() {
-            let run = RunName::of_store(name);
-            let run = run.as_ref().map(RunName::text).or(name.strip_suffix(STORE_END));
-            by_run.entry(run.unwrap_or("all").to_owned()).or_default().push(name.clone());
+            by_run
+                .entry(StoreName::of(name).run.unwrap_or("all".to_owned()))
+                .or_default()
+                .push(name.clone());
         }
         by_run
             .into_iter()
@@ -104,21 +105,19 @@ impl Data {
     }
 
     fn add_housekeeping(&mut self, folder: &Dir, run: &RunName) {
-        let store = folder.child(&run.housekeeping_store());
+        let store = folder.child(&run.path(StoreKind::Housekeeping));
         if store.location().is_within(folder.location())
             && matches!(store.size_of(METADATA_KEY), Ok(Some(_)))
         {
-            self.housekeeping.insert(run.housekeeping_store(), Offer::Stored(store));
+            self.housekeeping.insert(run.path(StoreKind::Housekeeping), Offer::Stored(store));
         }
     }
 
     fn add_manifest(&mut self, run: &RunName, mut names: Vec<String>) {
         if !names.is_empty() {
-            let events_store = names.extract_if(.., |name| name.ends_with(STORE_END)).next();
-            let housekeeping_store =
-                Some(run.housekeeping_store()).filter(|path| self.housekeeping.contains_key(path));
-            let manifest =
-                RunManifest { streams: Manifest::new(names), events_store, housekeeping_store };
+            let housekeeping = Some(run.path(StoreKind::Housekeeping));
+            names.extend(housekeeping.filter(|path| self.housekeeping.contains_key(path)));
+            let manifest = RunManifest::new(names);
             self.manifests.insert(run.manifest_key(), manifest.to_bytes().into());
         }
     }
@@ -158,8 +157,8 @@ impl Data {
 
 /// A zip is served as the directory that it holds, and readers go by the name.
 fn served_name(name: &str) -> String {
-    match unzipped(name) {
-        stem if stem == name || is_store_name(stem) => stem.to_owned(),
+    match StoreName::unzipped(name) {
+        stem if stem == name || StoreName::is_store(stem) => stem.to_owned(),
         stem => format!("{stem}.zarr"),
     }
 }

@@ -1,0 +1,54 @@
+//! A store of whatever kind, told by its metadata.
+#![allow(missing_docs)]
+
+use std::collections::BTreeMap;
+
+use crate::Result;
+use crate::events::store::EventsStore;
+use crate::housekeeping::store::HousekeepingStore;
+use crate::io::Source;
+use crate::store::documents::Documents;
+use crate::store::{Store, StoreKind, identify};
+use crate::zarr::Array;
+
+#[derive(Debug, PartialEq)]
+pub enum AnyStore {
+    Stream(Box<Store>),
+    Events(Box<EventsStore>),
+    Housekeeping(Box<HousekeepingStore>),
+}
+
+impl AnyStore {
+    pub async fn open(source: &impl Source) -> Result<Self> {
+        let documents = Documents::of(source).await?;
+        Ok(match documents.kind_of_a_run().unwrap_or(StoreKind::Stream) {
+            StoreKind::Stream => Self::Stream(identify::open(source, documents).await?.into()),
+            StoreKind::Events => Self::Events(EventsStore::open(source, &documents).await?.into()),
+            StoreKind::Housekeeping => {
+                Self::Housekeeping(HousekeepingStore::open(source, &documents)?.into())
+            }
+        })
+    }
+
+    pub fn kind(&self) -> StoreKind {
+        match self {
+            Self::Stream(_) => StoreKind::Stream,
+            Self::Events(_) => StoreKind::Events,
+            Self::Housekeeping(_) => StoreKind::Housekeeping,
+        }
+    }
+
+    /// By path, without those that people have added.
+    pub fn arrays(&self) -> &BTreeMap<String, Array> {
+        match self {
+            Self::Stream(store) => &store.arrays,
+            Self::Events(store) => &store.arrays,
+            Self::Housekeeping(store) => &store.arrays,
+        }
+    }
+
+    /// The size of the table that was written beside it.
+    pub fn table_bytes(&self) -> Option<u64> {
+        if let Self::Events(store) = self { Some(store.summary.table_bytes) } else { None }
+    }
+}

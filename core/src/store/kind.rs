@@ -1,0 +1,53 @@
+//! The kinds of store, and the words that each goes by.
+#![allow(missing_docs)]
+
+use std::fmt;
+
+use serde::Serialize;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum StoreKind {
+    /// L0 or L1.
+    Stream,
+    Events,
+    Housekeeping,
+}
+
+impl StoreKind {
+    /// The kinds of which a run has one store.
+    pub const OF_A_RUN: [Self; 2] = [Self::Events, Self::Housekeeping];
+
+    /// The version that this release writes, and the highest that it reads.
+    pub const fn format(self) -> u64 {
+        match self {
+            Self::Stream => crate::error::FORMAT,
+            Self::Events | Self::Housekeeping => 1,
+        }
+    }
+
+    /// The root attribute that holds the version.
+    pub(crate) fn format_key(self) -> String {
+        if self == Self::Stream { "pano_format".to_owned() } else { format!("pano_{self}_format") }
+    }
+
+    /// What follows a run's name in the path of its store.
+    pub(super) fn path_end(self) -> &'static str {
+        match self {
+            Self::Stream => ".zarr",
+            Self::Events => ".events.zarr",
+            Self::Housekeeping => ".panoseti-meta/hk.zarr",
+        }
+    }
+
+    /// Likewise for the table beside the store, if it has one.
+    pub(super) fn table_end(self) -> Option<&'static str> {
+        (self == Self::Events).then_some(".events.csv")
+    }
+}
+
+impl fmt::Display for StoreKind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
