@@ -1,11 +1,10 @@
 //! What `/data/` offers: stores and their manifest, and nothing else of the location.
 
-use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use futures::executor::block_on;
-
 use pano_core::run_configs;
 use pano_core::store::{Layout, Level, RunManifest, RunName, StoreKind, StoreName};
 use pano_core::zarr::METADATA_KEY;
@@ -19,9 +18,8 @@ use crate::terminal::Console;
 
 #[derive(Default)]
 pub(super) struct Data {
+    /// By path.
     stores: BTreeMap<String, Offer>,
-    /// Each run's store of it, by path.
-    housekeeping: BTreeMap<String, Offer>,
     /// Each run's, by key.
     manifests: BTreeMap<String, Bytes>,
 }
@@ -70,55 +68,56 @@ impl Data {
 
     /// Adds the stores in `dir`, and in folders such as `L0` and `L1` directly below it.
     fn add_stores(&mut self, dir: &Dir, console: &Console) {
-        let mut folders = dir.entries().unwrap_or_default().directories;
-        folders.retain(|name| !name.ends_with(".zarr") && !name.starts_with('.'));
-        for folder in [dir.clone()].into_iter().chain(folders.iter().map(|name| dir.child(name))) {
-            let names = finished_stores(&folder, StoreName::is_store);
-            for name in
-                names.inspect_err(|error| console.warn(&error.to_string())).unwrap_or_default()
-            {
-                let store = folder.child(&name);
-                if !store.location().is_within(dir.location()) {
-                    continue;
-                }
-                let name = served_name(&name);
-                if let Some(run) = RunName::of_store(&name) {
-                    self.add_housekeeping(&folder, &run);
-                }
-                match self.stores.entry(name) {
-                    Entry::Vacant(place) => _ = place.insert(Offer::Stored(store)),
-                    Entry::Occupied(_) => console
-                        .warn(&format!("{} is left out: another has its name", store.location())),
-                }
+        self.add_folder(dir, dir, console);
+        for name in dir.entries().unwrap_or_default().directories {
+            let is_output = StoreName::is_store(&name) || StoreName::is_manifest_folder(&name);
+            if !is_output && !name.starts_with('.') {
+                self.add_folder(&dir.child(&name), dir, console);
             }
         }
         let mut by_run: BTreeMap<String, Vec<String>> = BTreeMap::new();
-        for name in self.stores.keys() {
-            by_run
-                .entry(StoreName::of(name).run.unwrap_or("all".to_owned()))
-                .or_default()
-                .push(name.clone());
+        for path in self.stores.keys() {
+            let run = StoreName::of(path).run.unwrap_or("all".to_owned());
+            by_run.entry(run).or_default().push(path.clone());
         }
-        by_run
-            .into_iter()
-            .for_each(|(run, names)| self.add_manifest(&RunName::Directory(run), names));
+        for (run, paths) in by_run {
+            self.add_manifest(&RunName::Directory(run), paths);
+        }
     }
 
-    fn add_housekeeping(&mut self, folder: &Dir, run: &RunName) {
-        let store = folder.child(&run.path(StoreKind::Housekeeping));
-        if store.location().is_within(folder.location())
-            && matches!(store.size_of(METADATA_KEY), Ok(Some(_)))
+    /// Adds the stores in `folder` and their runs' housekeeping, unless links lead out of `root`.
+    fn add_folder(&mut self, folder: &Dir, root: &Dir, console: &Console) {
+        let is_inside = |store: &Dir| store.location().is_within(root.location());
+        let names = finished_stores(folder, StoreName::is_store);
+        let mut runs = BTreeSet::new();
+        for name in names.inspect_err(|error| console.warn(&error.to_string())).unwrap_or_default()
         {
-            self.housekeeping.insert(run.path(StoreKind::Housekeeping), Offer::Stored(store));
+            let store = folder.child(&name);
+            if !is_inside(&store) {
+                continue;
+            }
+            runs.extend(StoreName::of(&name).run);
+            match self.stores.entry(served_name(&name)) {
+                Entry::Vacant(place) => _ = place.insert(Offer::Stored(store)),
+                Entry::Occupied(_) => {
+                    console
+                        .warn(&format!("{} is left out: another has its name", store.location()));
+                }
+            }
+        }
+        // `L0` and `L1` each have a copy of it, which is no cause for a warning.
+        for run in runs {
+            let path = RunName::Directory(run).path(StoreKind::Housekeeping);
+            let store = folder.child(&path);
+            if is_inside(&store) && matches!(store.size_of(METADATA_KEY), Ok(Some(_))) {
+                self.stores.insert(path, Offer::Stored(store));
+            }
         }
     }
 
-    fn add_manifest(&mut self, run: &RunName, mut names: Vec<String>) {
-        if !names.is_empty() {
-            let housekeeping = Some(run.path(StoreKind::Housekeeping));
-            names.extend(housekeeping.filter(|path| self.housekeeping.contains_key(path)));
-            let manifest = RunManifest::new(names);
-            self.manifests.insert(run.manifest_key(), manifest.to_bytes().into());
+    fn add_manifest(&mut self, run: &RunName, paths: Vec<String>) {
+        if !paths.is_empty() {
+            self.manifests.insert(run.manifest_key(), RunManifest::new(paths).to_bytes().into());
         }
     }
 
@@ -139,7 +138,7 @@ impl Data {
         if let Some(manifest) = self.manifests.get(path) {
             return Ok(Item::Made(Served::Object(manifest.clone())));
         }
-        let mut offers = self.stores.iter().chain(&self.housekeeping);
+        let mut offers = self.stores.iter();
         let found = offers
             .find_map(|(name, offer)| Some((offer, path.strip_prefix(name)?.strip_prefix('/')?)));
         match found.filter(|(_, key)| is_zarr_key(key)) {

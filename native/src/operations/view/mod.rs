@@ -28,6 +28,12 @@ const ENCODED: &AsciiSet =
 /// Requests answered at once. Each may hold a few megabytes.
 const MOST_REQUESTS: usize = 16;
 
+struct Server {
+    data: Data,
+    console: Console,
+    turns: Semaphore,
+}
+
 pub fn has_viewer() -> bool {
     !SITE.is_empty()
 }
@@ -49,13 +55,12 @@ pub fn view(storage: &Storage, location: Option<&Location>, port: u16) -> Result
     let origin = format!("http://{}", listener.local_addr().map_err(refused)?);
     announce(&origin, &data, &console);
 
-    let shared = Arc::new((data, console, Semaphore::new(MOST_REQUESTS)));
+    let server = Arc::new(Server { data, console, turns: Semaphore::new(MOST_REQUESTS) });
     let app = axum::Router::new().fallback(async move |request: Request| {
-        let (_turn, shared, (parts, _)) =
-            (shared.2.acquire().await, shared.clone(), request.into_parts());
-        let answer =
-            tokio::task::spawn_blocking(move || http::answer(&parts, &shared.0, &shared.1));
-        answer.await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)
+        let _turn = server.turns.acquire().await;
+        let (server, (parts, _body)) = (server.clone(), request.into_parts());
+        let answer = move || http::answer(&parts, &server.data, &server.console);
+        tokio::task::spawn_blocking(answer).await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)
     });
     runtime.block_on(async {
         tokio::select! {
