@@ -6,7 +6,8 @@ use std::ops::Range;
 use js_sys::{Reflect, Uint8Array};
 use pano_core::io::{Pace, Source};
 use pano_core::{Error, Result};
-use serde_json::json;
+use serde::Serialize;
+use tsify::Tsify;
 use wasm_bindgen::prelude::*;
 
 use crate::js;
@@ -33,7 +34,7 @@ extern "C" {
     async fn size(this: &ByteSource, key: &str) -> Result<JsValue, JsValue>;
 
     #[wasm_bindgen(method)]
-    fn locate(this: &ByteSource, key: &str) -> String;
+    pub fn locate(this: &ByteSource, key: &str) -> String;
 
     #[wasm_bindgen(method)]
     fn progress(this: &ByteSource, done: f64, total: f64);
@@ -67,7 +68,7 @@ impl Host {
     pub fn deliver<T>(&self, result: Result<T>) -> Result<T, JsValue> {
         result.map_err(|error| match (&error, self.failure.take()) {
             (Error::Io { .. }, Some(failure)) => failure,
-            _ => problem(kind(&error), &error),
+            _ => problem(&error),
         })
     }
 
@@ -108,8 +109,19 @@ impl Source for Host {
     }
 }
 
-pub fn problem(kind: &str, error: &Error) -> JsValue {
-    js::plain(&json!({"kind": kind, "message": error.to_string()}))
+/// A failure, in a form that can cross from the worker to the page.
+#[derive(Serialize, Tsify)]
+struct Problem {
+    kind: &'static str,
+    message: String,
+}
+
+pub fn problem(error: &Error) -> JsValue {
+    problem_of(kind(error), error)
+}
+
+pub fn problem_of(kind: &'static str, error: &Error) -> JsValue {
+    js::plain(Problem { kind, message: error.to_string() }).into()
 }
 
 fn kind(error: &Error) -> &'static str {

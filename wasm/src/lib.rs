@@ -2,7 +2,7 @@
 //! values between the two: every rule is in `pano_core`.
 //!
 //! Frame numbers and offsets cross as `f64`, which holds them exactly up to 2⁵³.
-//! `web/src/worker/model.ts` has the types of the objects that are returned.
+//! `web/build` writes the TypeScript of every export, and of what it takes and returns, to `web/pkg`.
 
 mod exports;
 mod host;

@@ -1,5 +1,7 @@
 /** Failures, in a form that can cross from the worker to the page. */
 
+import type * as core from "../pkg/pano_wasm";
+
 export const PROBLEM_TITLES = {
   cancelled: "Cancelled",
   address: "This address cannot be opened",
@@ -24,10 +26,7 @@ export const PROBLEM_TITLES = {
 
 export type ProblemKind = keyof typeof PROBLEM_TITLES;
 
-export interface Problem {
-  kind: ProblemKind;
-  message: string;
-}
+export type Problem = core.Problem & { kind: ProblemKind };
 
 export class Failure extends Error implements Problem {
   constructor(

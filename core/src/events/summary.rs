@@ -98,6 +98,8 @@ pub struct Count<M> {
 pub struct OffsetSummary {
     pub module: u32,
     #[serde(flatten)]
+    // An interface, which tsify would write, cannot extend a union.
+    #[cfg_attr(feature = "typescript", tsify(type = "OffsetFit"))]
     pub fit: OffsetFit,
 }
 

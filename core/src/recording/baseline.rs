@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use futures::stream::{self, StreamExt, TryStreamExt};
 
+use super::typed_arrays::Float32Array;
 use super::{Progress, Recording};
 use crate::baseline::{Baseline, BaselineSettings, Calibration, Sample};
 use crate::io::Source;
@@ -38,11 +39,12 @@ impl Calibrated {
 }
 
 /// A square of values; for ph256, one for each quabo.
-#[non_exhaustive]
-pub struct Map {
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct PixelMap {
+    /// As an L1 store calls its array.
     pub name: &'static str,
     pub side: usize,
-    pub values: Vec<f32>,
+    pub values: Float32Array,
 }
 
 impl Recording {
@@ -82,7 +84,7 @@ impl Recording {
     }
 
     /// An L1 store's maps, or else those of the computed baseline.
-    pub async fn maps(&self, source: &impl Source) -> Result<Vec<Map>> {
+    pub async fn maps(&self, source: &impl Source) -> Result<Vec<PixelMap>> {
         let Some(store) = self.store().filter(|store| store.level == Level::L1) else {
             return Ok(self.computed_maps(&*self.calibration()?));
         };
@@ -91,18 +93,22 @@ impl Recording {
             let Some(array) = store.arrays.get(name) else { continue };
             let values = store.reader(source, name)?.floats(source, 0..array.rows()).await?;
             let side = array.shape.last().map_or(0, |&side| side as usize);
-            maps.push(Map { name, side, values: values.into_iter().map(|x| x as f32).collect() });
+            maps.push(PixelMap {
+                name,
+                side,
+                values: values.into_iter().map(|x| x as f32).collect(),
+            });
         }
         Ok(maps)
     }
 
-    fn computed_maps(&self, Calibrated { baseline, calibration }: &Calibrated) -> Vec<Map> {
+    fn computed_maps(&self, Calibrated { baseline, calibration }: &Calibrated) -> Vec<PixelMap> {
         let Baseline { median, sigma, block_median, .. } = baseline;
         let side = self.product.side();
         let statistics =
             [(median, side), (sigma, side), (block_median, block_median.len().isqrt())];
         let maps = MAP_NAMES.into_iter().zip(statistics).filter(|(_, (_, side))| *side > 0);
-        maps.map(|(name, (values, side))| Map { name, side, values: calibration.map(values) })
+        maps.map(|(name, (values, side))| PixelMap { name, side, values: calibration.map(values) })
             .collect()
     }
 }

@@ -6,11 +6,12 @@ use futures::future::{OptionFuture, try_join_all, try_join4};
 
 use super::Recording;
 use super::reader::integers;
+use super::typed_arrays::{BigInt64Array, Float32Array, Float64Array, Uint8Array};
 use crate::Result;
 use crate::baseline::widen;
 use crate::io::Source;
 use crate::pff::{FIELDS, Header};
-use crate::store::{Column, Level, Store};
+use crate::store::{Column, Store};
 use crate::time::FrameTime;
 use crate::zarr::DataType;
 
@@ -22,28 +23,42 @@ const MOST_BLOCK_FRAMES: u64 = 4096;
 pub(super) const ARRIVAL_FIELD: usize = 3;
 const _: () = assert!(matches!(FIELDS[ARRIVAL_FIELD].as_bytes(), b"tv_sec"));
 
-#[non_exhaustive]
+#[derive(Default)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Block {
+    pub start: u64,
+    pub end: u64,
     /// Float32 holds every recorded count exactly. The pixels of a missing quabo are NaN.
-    pub values: Vec<f32>,
+    pub values: Float32Array,
     /// For pulse heights that are calibrated here, the values before the threshold.
-    pub unthresholded: Option<Vec<f32>>,
+    pub unthresholded: Option<Float32Array>,
     /// For each frame, a bit for each quabo that it lacks. L1 knows this only with its headers.
-    pub missing: Option<Vec<u8>>,
-    pub times: Vec<FrameTime>,
+    pub missing: Option<Uint8Array>,
+    pub unix_ns: BigInt64Array,
+    /// Positions in the summary's names of them; 0 means that the frame has no time.
+    pub time_sources: Uint8Array,
+    /// The median seconds from one frame to the next.
+    pub typical_step: Option<f64>,
     /// For ph256, each frame's quabo.
-    pub quabos: Option<Vec<u8>>,
-    pub headers: Option<Vec<Header>>,
+    pub quabos: Option<Uint8Array>,
+    /// By frame, quabo and field. No field has over ten digits, so float64 holds them.
+    pub headers: Option<Float64Array>,
 }
 
 impl Block {
-    /// The median seconds from one frame to the next.
-    pub fn typical_step(&self) -> Option<f64> {
-        let known: Vec<i64> = self.times.iter().filter_map(|time| time.known()).collect();
+    fn with_times(start: u64, times: &[FrameTime]) -> Self {
+        let known: Vec<i64> = times.iter().filter_map(|time| time.known()).collect();
         let mut steps: Vec<i64> = known.windows(2).map(|pair| pair[1] - pair[0]).collect();
         steps.retain(|&step| step > 0);
         steps.sort_unstable();
-        steps.get(steps.len() / 2).map(|&ns| ns as f64 / 1e9)
+        Self {
+            start,
+            end: start + times.len() as u64,
+            unix_ns: times.iter().map(|time| time.unix_ns).collect(),
+            time_sources: times.iter().map(|time| time.source as u8).collect(),
+            typical_step: steps.get(steps.len() / 2).map(|&ns| ns as f64 / 1e9),
+            ..Self::default()
+        }
     }
 }
 
@@ -65,7 +80,7 @@ impl Recording {
         if let Some(store) = self.store_with(&Column::TIMES).filter(|_| !calibrated) {
             return self.stored_block(source, store, frames, with_headers).await;
         }
-        let batch = self.recorded(source, frames).await?;
+        let batch = self.recorded(source, frames.clone()).await?;
         // Without headers, the reader tells a missing quabo of L0 by its zeros.
         let knows_missing = self.has_headers() || (!self.is_l1() && self.has_times());
         let missing = knows_missing.then(|| missing_quabos(&batch.headers));
@@ -78,14 +93,13 @@ impl Recording {
             }
             computed.calibration.apply(&batch, &mut values);
         }
-        let quabos = batch.headers.iter().map(|header| header.quabo_num).collect();
         Ok(Block {
             values,
             unthresholded,
             missing,
-            quabos,
-            times: batch.times,
-            headers: self.has_headers().then_some(batch.headers),
+            quabos: batch.headers.iter().map(|header| header.quabo_num).collect(),
+            headers: self.has_headers().then(|| header_fields(&batch.headers)),
+            ..Block::with_times(frames.start, &batch.times)
         })
     }
 
@@ -104,19 +118,17 @@ impl Recording {
         let missing = self.stored_missing(source, store, frames.clone());
         let (images, times, quabos, missing) =
             try_join4(images, self.times(source, frames.clone()), quabos, missing).await?;
-        let headers = OptionFuture::from(
-            (with_headers && store.has_headers()).then(|| self.headers(source, frames)),
-        )
-        .await;
-        let headers = headers.transpose()?.map(|batch| batch.headers);
+        let mut headers = None;
+        if with_headers && store.has_headers() {
+            headers = Some(self.headers(source, frames.clone()).await?.headers);
+        }
         let missing = headers.as_deref().map(missing_quabos).or(missing);
         Ok(Block {
             values: self.shown_values(&images, missing.as_deref()),
-            unthresholded: None,
             missing,
-            times,
             quabos: quabos.map(|quabos| quabos.into_iter().map(|quabo| quabo as u8).collect()),
-            headers,
+            headers: headers.as_deref().map(header_fields),
+            ..Block::with_times(frames.start, &times)
         })
     }
 
@@ -159,10 +171,6 @@ impl Recording {
         values
     }
 
-    pub(super) fn is_l1(&self) -> bool {
-        self.store().is_some_and(|store| store.level == Level::L1)
-    }
-
     pub(super) fn values(&self, images: &[u8]) -> Vec<f32> {
         match self.store().and_then(Store::images).map(|images| images.data_type) {
             Some(DataType::Float32) => {
@@ -177,6 +185,11 @@ impl Recording {
         widen(self.product, images, &mut values);
         values
     }
+}
+
+fn header_fields(headers: &[Header]) -> Vec<f64> {
+    let packets = headers.iter().flat_map(|header| &header.packets);
+    packets.flat_map(|packet| (0..FIELDS.len()).map(|field| packet.value(field) as f64)).collect()
 }
 
 fn missing_quabos(headers: &[Header]) -> Vec<u8> {

@@ -3,8 +3,9 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
+use serde::Deserialize;
+
 use super::Recording;
-use super::curve::Curve;
 use crate::Result;
 use crate::io::Source;
 use crate::store::overview::{Bin, Statistics};
@@ -18,8 +19,9 @@ const MOVIE_LULL_FRAMES: u64 = 10;
 const EVENT_FRAMES: u64 = 1024;
 
 /// What makes a frame bright.
-#[derive(Clone, Copy)]
-#[non_exhaustive]
+#[derive(Clone, Copy, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+#[serde(rename_all = "lowercase")]
 pub enum Criterion {
     Sum,
     Max,
@@ -34,22 +36,39 @@ impl Criterion {
             Self::Max => statistics.max_max,
         }
     }
-}
 
-#[derive(Clone, Copy)]
-#[non_exhaustive]
-pub struct EventSearch {
-    pub criterion: Criterion,
-    pub threshold: f64,
-    pub forward: bool,
-    pub calibrated: bool,
-}
-
-impl EventSearch {
-    pub fn new(criterion: Criterion, threshold: f64, forward: bool, calibrated: bool) -> Self {
-        Self { criterion, threshold, forward, calibrated }
+    /// A level that outliers pass; if there are none, one that the brightest 1% pass, or at
+    /// least those that tie for the brightest.
+    pub(super) fn threshold(self, bins: &[Bin]) -> Option<f64> {
+        let sorted = |mut values: Vec<f64>| {
+            values.sort_by(f64::total_cmp);
+            values
+        };
+        let values = bins.iter().map(|bin| self.of(bin)).filter(|x| x.is_finite());
+        let values = sorted(values.collect());
+        let (middle, greatest) = (values.len() / 2, *values.last()?);
+        let deviations = sorted(values.iter().map(|x| (x - values[middle]).abs()).collect());
+        let outlier = values[middle] + DEVIATIONS * SIGMA_PER_MAD * deviations[middle];
+        let brightest = values[values.len().saturating_sub(2 + values.len() / 100)];
+        let runner_up = values.iter().copied().rfind(|&value| value < greatest);
+        // Among frames with no pixel over the threshold, any that has one is an event.
+        let under_all = (values.len() < bins.len()).then_some(greatest - 1.0);
+        let mut levels =
+            [Some(outlier), Some(brightest), runner_up, under_all].into_iter().flatten();
+        Some(levels.find(|&level| level < greatest).unwrap_or(greatest))
     }
+}
 
+#[derive(Clone, Copy, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct BrightSearch {
+    criterion: Criterion,
+    threshold: f64,
+    forward: bool,
+    calibrated: bool,
+}
+
+impl BrightSearch {
     /// Each bin's number and value, in the order of the search.
     fn walk(&self, first: u64, bins: &[Bin]) -> Vec<(u64, f64)> {
         let mut values: Vec<_> = (first..).zip(bins.iter().map(|b| self.criterion.of(b))).collect();
@@ -75,44 +94,21 @@ impl Candidate {
     }
 }
 
-impl Curve {
-    /// A level that outliers pass; if there are none, one that the brightest 1% pass, or at
-    /// least those that tie for the brightest.
-    pub fn threshold(&self, criterion: Criterion) -> Option<f64> {
-        let sorted = |mut values: Vec<f64>| {
-            values.sort_by(f64::total_cmp);
-            values
-        };
-        let values = self.bins.iter().map(|bin| criterion.of(bin)).filter(|x| x.is_finite());
-        let values = sorted(values.collect());
-        let (middle, greatest) = (values.len() / 2, *values.last()?);
-        let deviations = sorted(values.iter().map(|x| (x - values[middle]).abs()).collect());
-        let outlier = values[middle] + DEVIATIONS * SIGMA_PER_MAD * deviations[middle];
-        let brightest = values[values.len().saturating_sub(2 + values.len() / 100)];
-        let runner_up = values.iter().copied().rfind(|&value| value < greatest);
-        // Among frames with no pixel over the threshold, any that has one is an event.
-        let under_all = (values.len() < self.bins.len()).then_some(greatest - 1.0);
-        let mut levels =
-            [Some(outlier), Some(brightest), runner_up, under_all].into_iter().flatten();
-        Some(levels.find(|&level| level < greatest).unwrap_or(greatest))
-    }
-}
-
 impl Recording {
     /// The peak of the next event, passing over the one that `from` is in.
-    pub async fn find_event(
+    pub async fn find_bright(
         &self,
         source: &impl Source,
         from: u64,
-        search: EventSearch,
+        search: BrightSearch,
     ) -> Result<Option<u64>> {
         let total = self.curve_frames(search.calibrated);
-        let edge = self.follow_event(source, from, search).await?.map_or(from, |(_, edge)| edge);
+        let edge = self.follow_bright(source, from, search).await?.map_or(from, |(_, edge)| edge);
         let beyond = if search.forward { edge + 1..total } else { 0..edge.min(total) };
         let Some(start) = self.nearest_bright(source, beyond, search).await? else {
             return Ok(None);
         };
-        Ok(self.follow_event(source, start, search).await?.map(|(peak, _)| peak))
+        Ok(self.follow_bright(source, start, search).await?.map(|(peak, _)| peak))
     }
 
     /// The brightest of `frames`, or the first of several. None if no frame has a value.
@@ -148,11 +144,11 @@ impl Recording {
     }
 
     /// If `from` is bright, the peak and the far edge of its event in the search's direction.
-    async fn follow_event(
+    async fn follow_bright(
         &self,
         source: &impl Source,
         from: u64,
-        search: EventSearch,
+        search: BrightSearch,
     ) -> Result<Option<(u64, u64)>> {
         // Each trigger is an event of its own.
         let reach = if self.product.is_movie() { EVENT_FRAMES } else { 0 };
@@ -182,7 +178,7 @@ impl Recording {
         &self,
         source: &impl Source,
         frames: Range<u64>,
-        search: EventSearch,
+        search: BrightSearch,
     ) -> Result<Option<u64>> {
         let sizes = [vec![1], self.bin_sizes(search.calibrated)].concat();
         // Frames still to look at, the nearest on top, each with the level to look at them in.
@@ -220,9 +216,8 @@ mod tests {
             (&[f64::NAN, 12.0, 12.0], Some(11.0)),
             (&[12.0, 12.0], Some(12.0)),
         ] {
-            let bins = maxima.iter().map(|&max| frame_bin(0.0, 0.0, max)).collect();
-            let curve = Curve { first_frame: 0, bin_frames: 1, bins };
-            assert_eq!(curve.threshold(Criterion::Max), expected, "{maxima:?}");
+            let bins: Vec<_> = maxima.iter().map(|&max| frame_bin(0.0, 0.0, max)).collect();
+            assert_eq!(Criterion::Max.threshold(&bins), expected, "{maxima:?}");
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::Recording;
+use super::typed_arrays::Float64Array;
+use super::{Criterion, Recording};
 use crate::Result;
 use crate::io::Source;
 use crate::store::Column;
@@ -14,12 +15,15 @@ const SINGLE_FRAMES: u64 = 8192;
 /// The most chunks of each series that a zoom may fetch for that.
 const SINGLE_CHUNKS: u64 = 64;
 
-#[non_exhaustive]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Curve {
     pub first_frame: u64,
     pub bin_frames: u64,
-    /// They stop where an unfinished full pass does.
-    pub bins: Vec<Bin>,
+    /// By bin and statistic. They stop where an unfinished full pass does.
+    pub bins: Float64Array,
+    /// What is suggested as bright, by each criterion.
+    pub sum_threshold: Option<f64>,
+    pub max_threshold: Option<f64>,
 }
 
 impl Recording {
@@ -39,7 +43,13 @@ impl Recording {
         let wanted = frames.start / bin_frames..frames.end.div_ceil(bin_frames);
         let first_frame = wanted.start * bin_frames;
         let bins = self.bins(source, bin_frames, wanted, calibrated).await?;
-        Ok(Curve { first_frame, bin_frames, bins })
+        Ok(Curve {
+            first_frame,
+            bin_frames,
+            sum_threshold: Criterion::Sum.threshold(&bins),
+            max_threshold: Criterion::Max.threshold(&bins),
+            bins: bins.into_flattened(),
+        })
     }
 
     /// The coarse levels, finest first.
@@ -96,9 +106,10 @@ impl Recording {
 
     /// Uncompressed, the arrays that tell missing quabos leave the first view no bytes to spare.
     fn first_block_is_heavy(&self) -> bool {
-        let ours = self.store().and_then(|store| store.attributes.as_ref());
         let lacks_quabos = self.stored_counts().is_some_and(|c| c.frames_with_missing_quabo > 0);
-        ours.is_some_and(|ours| ours.settings.codec == Codec::None) && lacks_quabos && !self.is_l1()
+        self.attributes().is_some_and(|ours| ours.settings.codec == Codec::None)
+            && lacks_quabos
+            && !self.is_l1()
     }
 
     fn plots_singly(&self, length: u64, calibrated: bool) -> bool {

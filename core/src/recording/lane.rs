@@ -3,9 +3,10 @@
 use serde::Serialize;
 
 use super::{Progress, Recording};
+use crate::housekeeping::board;
 use crate::io::Source;
 use crate::quality::rules::coarse::{self, Stretch};
-use crate::quality::{Assessment, Health, Quality, Surveyed};
+use crate::quality::{Assessment, Finding, Health, Quality, Surveyed, TriggerCounts};
 use crate::store::overview::{Bin, OBJECT_BINS, Statistics};
 use crate::store::{Column, Level};
 use crate::stream::{FrameReader, Frames};
@@ -13,8 +14,8 @@ use crate::{Product, Result};
 
 const BATCH_FRAMES: u64 = 1024;
 
-/// `Lane` in `web/src/worker/run-model.ts` explains each field.
 #[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "camelCase")]
 pub struct Lane {
     product: Product,
@@ -23,13 +24,38 @@ pub struct Lane {
     level: Level,
     frames: u64,
     units: &'static str,
+    /// Whether the findings are from every frame. If not, they are what a store's overview shows.
     is_assessed: bool,
-    assessment: Assessment,
+    findings: Vec<RankedFinding>,
+    time_span: Option<(String, String)>,
+    trigger_counts: Option<TriggerCounts>,
+    /// Empty if there are trigger counts.
     stretches: Vec<LaneStretch>,
 }
 
-/// Some frames' times, and the mean pixel of the dimmest, of all and of the brightest.
+/// A finding among those of a whole run.
 #[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub(super) struct RankedFinding {
+    #[serde(flatten)]
+    finding: Finding,
+    /// What matters most has the least.
+    rank: u32,
+    /// For housekeeping, the module of the board that it is about.
+    module: Option<u32>,
+}
+
+impl From<Finding> for RankedFinding {
+    fn from(finding: Finding) -> Self {
+        let (severity, kind) = finding.rank();
+        let module = finding.device.as_deref().and_then(board).map(|(module, _)| module);
+        Self { finding, rank: (severity as u32) << 16 | kind as u32, module }
+    }
+}
+
+/// Some frames' Unix seconds, and the mean pixel of the dimmest, of all and of the brightest.
+#[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 struct LaneStretch {
     start: f64,
     end: f64,
@@ -63,16 +89,17 @@ impl Recording {
             frames: stretch.frames,
             brightness: [bin.sum_min, bin.sum_mean, bin.sum_max].map(|sum| sum / pixels),
         };
-        let level = self.store().map_or(Level::L0, |store| store.level);
         Ok(Lane {
             product: self.product,
             module: self.input.module(),
             is_movie: self.product.is_movie(),
-            level,
+            level: self.level(),
             frames: self.frames,
-            units: Column::pixel_units(self.product, level),
+            units: Column::pixel_units(self.product, self.level()),
             is_assessed,
-            assessment,
+            findings: assessment.findings.into_iter().map(RankedFinding::from).collect(),
+            time_span: assessment.time_span,
+            trigger_counts: assessment.trigger_counts,
             stretches: stretches.iter().map(drawn).collect(),
         })
     }

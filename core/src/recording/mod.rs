@@ -5,32 +5,39 @@
 mod baseline;
 mod block;
 mod bright_frames;
+mod catalog;
 mod curve;
 mod full_pass;
+mod housekeeping;
 mod lane;
 mod range_maps;
 mod reader;
 mod showers;
 mod summary;
 mod times;
+mod typed_arrays;
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use baseline::Calibrated;
-pub use baseline::Map;
+pub use baseline::PixelMap;
 pub use block::Block;
-pub use bright_frames::{Criterion, EventSearch};
+pub use bright_frames::{BrightSearch, Criterion};
+pub use catalog::{Identity, RunFiles, RunListing};
+pub use curve::Curve;
 use full_pass::FullPass;
+pub use housekeeping::HousekeepingOverview;
 pub use lane::Lane;
 pub use range_maps::RangeMaps;
-pub use showers::{ShowerColumns, ShowerInputs, Showers};
+pub use showers::{ShowerColumns, ShowerPicture, ShowerSummary, Showers};
 pub use summary::Summary;
+pub use times::Moment;
 
 use crate::io::Source;
 use crate::quality::{Assessment, Counts};
-use crate::store::{Column, Input, Store, overview};
+use crate::store::{Column, Input, Level, Store, overview};
 use crate::stream::{Rescan, Stream, StreamFiles};
 use crate::zarr::ArrayReader;
 use crate::{Error, Product, Result};
@@ -40,9 +47,9 @@ pub type Progress<'a> = &'a dyn Fn(u64, u64);
 
 /// Its frame index never changes: a corrected one makes a new recording.
 pub struct Recording {
-    pub product: Product,
+    product: Product,
     frames: u64,
-    input: Input,
+    pub input: Input,
     /// Files whose guessed index has proved wrong, or is in doubt.
     files_to_scan: RefCell<BTreeSet<usize>>,
     /// Kept between blocks, since other programs' chunks hold many blocks.
@@ -61,8 +68,8 @@ impl Recording {
         Self::of_index(source, Stream::probe(source, listed).await?)
     }
 
-    pub async fn of_store(source: &impl Source) -> Result<Self> {
-        Ok(Self::new(Input::Store(Box::new(Store::open(source).await?))))
+    pub fn of_store(store: Box<Store>) -> Self {
+        Self::new(Input::Store(store))
     }
 
     /// Whether a scan can cure `error`. If so, the summary lists that file until it is scanned.
@@ -93,7 +100,7 @@ impl Recording {
         Ok(new)
     }
 
-    pub fn store(&self) -> Option<&Store> {
+    fn store(&self) -> Option<&Store> {
         self.input.store()
     }
 
@@ -137,7 +144,15 @@ impl Recording {
 
     /// What a store of ours says of all its headers.
     fn stored_counts(&self) -> Option<&Counts> {
-        Some(&self.store()?.attributes.as_ref()?.quality.as_ref()?.counts)
+        Some(&self.attributes()?.quality.as_ref()?.counts)
+    }
+
+    fn level(&self) -> Level {
+        self.store().map_or(Level::L0, |store| store.level)
+    }
+
+    fn is_l1(&self) -> bool {
+        self.level() == Level::L1
     }
 
     fn has_headers(&self) -> bool {

@@ -3,21 +3,22 @@
 
 use std::ops::Range;
 
+use super::typed_arrays::Float64Array;
 use super::{Block, Progress, Recording};
 use crate::io::Source;
 use crate::product::MODULE_PIXELS;
 use crate::{Product, Result};
 
 /// Each map is by row and column; for ph256, by quabo, row and column.
-#[non_exhaustive]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct RangeMaps {
     /// The frames that took part: one count, or for ph256 one for each quabo.
-    pub frames: Vec<u64>,
+    pub frames: Float64Array,
     /// Over the frames in which the pixel has a value; NaN if there are none.
-    pub mean: Vec<f64>,
+    pub mean: Float64Array,
     /// The frames in which the pixel is the brightest. Pixels that tie share their frame, or
     /// blank and saturated frames would all be blamed on the first of them.
-    pub brightest: Vec<f64>,
+    pub brightest: Float64Array,
 }
 
 impl Recording {
@@ -42,7 +43,7 @@ impl Recording {
 
 struct Totals {
     pixels: usize,
-    frames: Vec<u64>,
+    frames: Vec<f64>,
     sums: Vec<f64>,
     counts: Vec<u64>,
     brightest: Vec<f64>,
@@ -52,7 +53,7 @@ impl Totals {
     fn new(product: Product) -> Self {
         Self {
             pixels: product.pixels(),
-            frames: vec![0; MODULE_PIXELS / product.pixels()],
+            frames: vec![0.0; MODULE_PIXELS / product.pixels()],
             sums: vec![0.0; MODULE_PIXELS],
             counts: vec![0; MODULE_PIXELS],
             brightest: vec![0.0; MODULE_PIXELS],
@@ -67,7 +68,7 @@ impl Totals {
 
     fn add(&mut self, square: usize, image: &[f32]) {
         let Some(frames) = self.frames.get_mut(square) else { return };
-        *frames += 1;
+        *frames += 1.0;
         let first = square * self.pixels;
         let totals = self.sums[first..].iter_mut().zip(&mut self.counts[first..]);
         for ((sum, count), &value) in totals.zip(image) {
@@ -98,7 +99,7 @@ mod tests {
             totals.add(1, &[&start[..], &[f32::NAN; 254]].concat());
         }
         let maps = totals.finish();
-        assert_eq!(maps.frames, [0, 3, 0, 0]);
+        assert_eq!(maps.frames, [0.0, 3.0, 0.0, 0.0]);
         assert_eq!(maps.mean[256..258], [4.0, 3.0]);
         assert!(maps.mean[0].is_nan() && maps.mean[258].is_nan());
         assert_eq!(maps.brightest[256..259], [0.5, 1.5, 0.0]);

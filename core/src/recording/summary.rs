@@ -8,13 +8,13 @@ use super::block::ARRIVAL_FIELD;
 use crate::Product;
 use crate::baseline::{Baseline, BaselineSettings, Calibration, Method};
 use crate::pff::{Certainty, FIELDS};
-use crate::quality::Damage;
+use crate::quality::{Counts, Damage, Finding, Health};
 use crate::store::overview::STATISTICS;
 use crate::store::{Attributes, Column, Layout, Level, Settings, Store, Writer};
 use crate::time::TimeSource;
 
-/// `Summary` in `web/src/worker/model.ts` explains each field.
 #[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "camelCase")]
 pub struct Summary {
     product: Product,
@@ -22,28 +22,34 @@ pub struct Summary {
     side: usize,
     module: Option<u32>,
     frames: u64,
+    /// The frames that are worth reading together.
     block_frames: u64,
     level: Level,
     units: Units,
+    /// Each quabo's first row and column; none for ph256.
     quabo_corners: Vec<[usize; 2]>,
     header_fields: [&'static str; 5],
     time_source_names: [&'static str; 4],
+    /// The columns of a light curve's bins.
     statistics: [&'static str; 9],
-    stored_span: Option<(String, String)>,
-    stores_times: bool,
-    has_headers: bool,
+    /// For a store, the name of its array of pixels.
     images_path: Option<String>,
+    /// `None` if it has no headers.
     header_paths: Option<HeaderPaths>,
+    /// Other programs' L1 does not say.
     baseline_rule: Option<BaselineRule>,
+    /// Whether its frame numbers may still change.
     guessed: bool,
+    /// Files whose guessed index has proved wrong, or is in doubt.
     files_to_scan: Vec<usize>,
     has_baseline: bool,
     curve_frames: CurveFrames,
-    quality: Value,
+    quality: KnownQuality,
     provenance: Provenance,
 }
 
 #[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "UPPERCASE")]
 struct Units {
     l0: &'static str,
@@ -51,43 +57,68 @@ struct Units {
 }
 
 #[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "camelCase")]
 enum HeaderPaths {
+    /// The array that tells a frame's quabo.
     QuaboNum(String),
+    /// Each quabo's array that is 0 where it is missing.
     Arrivals([String; 4]),
 }
 
 #[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 struct BaselineRule {
+    /// The sample is every `step`th frame, or else the first `window` frames.
     step: u64,
     window: Option<u64>,
+    /// Whether the quabos of ph256 share one sample.
     pooled: bool,
+    /// For pulse heights, the threshold in σ.
     sigmas: Option<f64>,
 }
 
 #[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+#[serde(rename_all = "camelCase")]
+struct KnownQuality {
+    damage: Option<Damage>,
+    counts: Option<Counts>,
+    health: Option<Health>,
+    warnings: Vec<String>,
+    /// `None` until every frame has been read, here or by `convert`.
+    findings: Option<Vec<Finding>>,
+    usual_hz: Option<f64>,
+}
+
+/// How far the light curve reaches, for the values as stored and for the L1 computed here.
+#[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 struct CurveFrames {
     stored: u64,
     computed: u64,
 }
 
 #[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "camelCase")]
 struct Provenance {
     writer: Option<Writer>,
-    files: Vec<File>,
+    files: Vec<PffFile>,
+    #[cfg_attr(feature = "typescript", tsify(type = "object | null"))]
     settings: Option<Settings>,
+    #[cfg_attr(feature = "typescript", tsify(type = "object | null"))]
     computed_with: Option<BaselineSettings>,
+    #[cfg_attr(feature = "typescript", tsify(type = "object | null"))]
     run_configs: Option<Map<String, Value>>,
 }
 
 /// Other programs record only a file's name.
 #[derive(Serialize)]
-struct File {
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+struct PffFile {
     name: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
     size: Option<u64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     frames: Option<u64>,
 }
 
@@ -103,7 +134,7 @@ impl Recording {
             module: self.input.module(),
             frames: self.frames,
             block_frames: self.block_frames(),
-            level: self.store().map_or(Level::L0, |store| store.level),
+            level: self.level(),
             units: Units {
                 l0: Column::pixel_units(product, Level::L0),
                 l1: Column::pixel_units(product, Level::L1),
@@ -112,9 +143,6 @@ impl Recording {
             header_fields: FIELDS,
             time_source_names: TimeSource::NAMES,
             statistics: STATISTICS,
-            stored_span: self.stored_span(),
-            stores_times: self.store_with(&Column::TIMES).is_some(),
-            has_headers: self.has_headers(),
             images_path: self.store().and_then(Store::images).map(|images| images.path.clone()),
             header_paths: self.has_headers().then(|| self.header_paths()),
             baseline_rule: self.baseline_rule(),
@@ -138,17 +166,6 @@ impl Recording {
 
     pub(super) fn attributes(&self) -> Option<&Attributes> {
         self.store()?.attributes.as_ref()
-    }
-
-    /// Without findings, a store has only its first and last frames' times, which are its span
-    /// if time never steps back.
-    fn stored_span(&self) -> Option<(String, String)> {
-        if let Some(known) = self.known_assessment() {
-            return known.time_span;
-        }
-        let ours = self.attributes()?;
-        let is_in_order = self.stored_counts()?.backward_time_steps == 0;
-        ours.first_time.clone().zip(ours.last_time.clone()).filter(|_| is_in_order)
     }
 
     /// For PFF, those of the store that `convert` makes.
@@ -188,7 +205,7 @@ impl Recording {
         is_unproven || !self.files_to_scan.borrow().is_empty()
     }
 
-    fn quality(&self) -> Value {
+    fn quality(&self) -> KnownQuality {
         let stored = self.attributes().and_then(|ours| ours.quality.as_ref());
         let damage = self.stream().map(Damage::of).or(stored.map(|stored| stored.damage.clone()));
         let passes = [self.stored_pass.borrow(), self.calibrated_pass.borrow()];
@@ -208,14 +225,13 @@ impl Recording {
         let usual_hz =
             assessment.as_ref().and_then(|known| known.trigger_counts.as_ref()?.usual_hz);
         let warnings: Vec<_> = warnings.into_iter().flatten().flatten().collect();
-        serde_json::json!({
-            "damage": damage, "counts": counts, "health": health, "warnings": warnings,
-            "findings": assessment.map(|known| known.findings), "usualHz": usual_hz,
-        })
+        let (counts, health) = (counts.cloned(), health.cloned());
+        let findings = assessment.map(|known| known.findings);
+        KnownQuality { damage, counts, health, warnings, findings, usual_hz }
     }
 
-    fn files(&self) -> Vec<File> {
-        let file = |name: &str, size, frames| File {
+    fn files(&self) -> Vec<PffFile> {
+        let file = |name: &str, size, frames| PffFile {
             name: name.to_owned(),
             size: Some(size),
             frames: Some(frames),
@@ -228,10 +244,9 @@ impl Recording {
             return files.map(|f| file(&f.name, f.size, f.frames)).collect();
         }
         let names = self.store().map(Store::source_names).unwrap_or_default();
-        names.into_iter().map(|name| File { name, size: None, frames: None }).collect()
+        names.into_iter().map(|name| PffFile { name, size: None, frames: None }).collect()
     }
 
-    /// The row and column at which each quabo's quadrant starts; none for ph256.
     fn quabo_corners(&self) -> Vec<[usize; 2]> {
         let (product, side) = (self.product, self.product.side());
         if product.is_single_quabo() {

@@ -7,12 +7,20 @@ use futures::future::try_join;
 use super::Recording;
 use super::reader::integers;
 use crate::Result;
+use crate::export::Bound;
 use crate::io::Source;
 use crate::store::Column;
-use crate::time::FrameTime;
+use crate::time::{FrameTime, iso};
 
 /// Frames whose times are read together.
 const WINDOW: u64 = 256;
+
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct Moment {
+    pub frame: u64,
+    #[cfg_attr(feature = "typescript", tsify(type = "bigint"))]
+    pub unix_ns: i64,
+}
 
 impl Recording {
     pub(super) async fn times(
@@ -30,16 +38,35 @@ impl Recording {
 
     /// The earliest time near the start, and the latest near the end. Frames are in the order
     /// of their arrival, which for ph1024 can be a second off the order of their times.
-    pub async fn time_span(&self, source: &impl Source) -> Result<Option<(i64, i64)>> {
-        if !self.has_times() {
-            return Ok(None);
+    pub async fn time_span(&self, source: &impl Source) -> Result<Option<(String, String)>> {
+        let stored = self.stored_span();
+        if stored.is_some() || !self.has_times() {
+            return Ok(stored);
         }
         let starts = (0..self.frames).step_by(WINDOW as usize);
         let from_start = starts.map(|start| start..self.frames.min(start + WINDOW));
         let from_end = from_start.clone().map(|w| self.frames - w.end..self.frames - w.start);
         let earliest = self.first_known_times(source, from_start).await?.into_iter().min();
         let latest = self.first_known_times(source, from_end).await?.into_iter().max();
-        Ok(earliest.zip(latest))
+        Ok(earliest.map(iso).zip(latest.map(iso)))
+    }
+
+    /// Without findings, a store has only its first and last frames' times, which are its span
+    /// if time never steps back.
+    fn stored_span(&self) -> Option<(String, String)> {
+        if let Some(known) = self.known_assessment() {
+            return known.time_span;
+        }
+        let ours = self.attributes()?;
+        let is_in_order = self.stored_counts()?.backward_time_steps == 0;
+        ours.first_time.clone().zip(ours.last_time.clone()).filter(|_| is_in_order)
+    }
+
+    /// The time that a person means by `text`, as they would on the command line.
+    pub async fn typed_time(&self, source: &impl Source, text: &str) -> Result<Option<i64>> {
+        let Ok(bound @ Bound::TimeOfDay(_)) = text.parse() else { return Ok(dated_time(text)) };
+        let Some((first, last)) = self.time_span(source).await? else { return Ok(None) };
+        Ok(dated_time(&first).zip(dated_time(&last)).and_then(|span| bound.time_within(span)))
     }
 
     /// The times in the first of `windows` that has any.
@@ -55,10 +82,7 @@ impl Recording {
                     let times = integers(source, store, Column::UnixNs, frames).await?;
                     times.into_iter().filter(|&unix_ns| unix_ns != 0).collect()
                 }
-                None => {
-                    let times = self.times(source, frames).await?;
-                    times.into_iter().filter_map(FrameTime::known).collect()
-                }
+                None => self.moments(source, frames).await?.map(|its| its.unix_ns).collect(),
             };
             if !times.is_empty() {
                 return Ok(times);
@@ -67,20 +91,18 @@ impl Recording {
         Ok(Vec::new())
     }
 
-    /// The frame that is nearest in time to `unix_ns`, with its time.
+    /// The frame that is nearest in time to `unix_ns`.
     pub async fn nearest_frame(
         &self,
         source: &impl Source,
         unix_ns: i64,
-    ) -> Result<Option<(u64, i64)>> {
+    ) -> Result<Option<Moment>> {
         if !self.has_times() {
             return Ok(None);
         }
         let next = self.find_time(source, unix_ns).await?.unwrap_or(self.frames);
         let around = next.saturating_sub(WINDOW)..self.frames.min(next + WINDOW);
-        let times = (around.start..).zip(self.times(source, around).await?);
-        let known = times.filter_map(|(frame, time)| Some((frame, time.known()?)));
-        Ok(known.min_by_key(|&(_, time)| time.abs_diff(unix_ns)))
+        Ok(self.moments(source, around).await?.min_by_key(|its| its.unix_ns.abs_diff(unix_ns)))
     }
 
     /// The first frame at or after `unix_ns`. Where time steps back, one of the candidates.
@@ -92,34 +114,44 @@ impl Recording {
         while high - low > WINDOW {
             let middle = low.midpoint(high);
             match self.first_timed(source, middle..high, i64::MIN).await? {
-                Some((frame, time)) if time < unix_ns => low = frame + 1,
+                Some(found) if found.unix_ns < unix_ns => low = found.frame + 1,
                 _ => high = middle,
             }
         }
-        Ok(self.first_timed(source, low..self.frames, unix_ns).await?.map(|(frame, _)| frame))
+        Ok(self.first_timed(source, low..self.frames, unix_ns).await?.map(|found| found.frame))
     }
 
     pub(super) fn has_times(&self) -> bool {
         self.store().is_none_or(|store| !store.frame_columns().is_empty())
     }
 
-    /// The first of `frames` that has a time no earlier than `earliest`, with that time.
+    /// The first of `frames` that has a time no earlier than `earliest`.
     async fn first_timed(
         &self,
         source: &impl Source,
         frames: Range<u64>,
         earliest: i64,
-    ) -> Result<Option<(u64, i64)>> {
-        let mut start = frames.start;
-        while start < frames.end {
-            let end = frames.end.min(start + WINDOW);
-            let times = (start..).zip(self.times(source, start..end).await?);
-            let mut known = times.filter_map(|(frame, time)| Some((frame, time.known()?)));
-            if let Some(found) = known.find(|&(_, time)| time >= earliest) {
+    ) -> Result<Option<Moment>> {
+        for start in frames.clone().step_by(WINDOW as usize) {
+            let mut moments = self.moments(source, start..frames.end.min(start + WINDOW)).await?;
+            if let Some(found) = moments.find(|its| its.unix_ns >= earliest) {
                 return Ok(Some(found));
             }
-            start = end;
         }
         Ok(None)
     }
+
+    /// Those of `frames` that have a time.
+    async fn moments(
+        &self,
+        source: &impl Source,
+        frames: Range<u64>,
+    ) -> Result<impl Iterator<Item = Moment>> {
+        let times = (frames.start..).zip(self.times(source, frames).await?);
+        Ok(times.filter_map(|(frame, time)| Some(Moment { frame, unix_ns: time.known()? })))
+    }
+}
+
+fn dated_time(text: &str) -> Option<i64> {
+    if let Ok(Bound::Time(unix_ns)) = text.parse() { Some(unix_ns) } else { None }
 }

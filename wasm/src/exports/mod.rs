@@ -3,12 +3,7 @@
 mod catalog;
 mod recording;
 mod showers;
+mod store;
 mod zip;
 
-use wasm_bindgen::JsValue;
-
-type Reply<T = JsValue> = Result<T, JsValue>;
-
-fn sized(names: Vec<String>, sizes: &[f64]) -> Vec<(String, u64)> {
-    names.into_iter().zip(sizes.iter().map(|&size| size as u64)).collect()
-}
+type Reply<T> = Result<T, wasm_bindgen::JsValue>;

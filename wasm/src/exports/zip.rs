@@ -1,11 +1,15 @@
 //! A zip's files, read in place.
 
-use js_sys::Uint8Array;
-use pano_core::zip::{Archive, Inflated};
+use pano_core::zip::{self, Archive, Inflated};
 use wasm_bindgen::prelude::*;
 
 use super::Reply;
 use crate::host::{ByteSource, Host};
+
+#[wasm_bindgen]
+pub fn is_zip_name(name: &str) -> bool {
+    zip::is_zip_name(name)
+}
 
 #[wasm_bindgen]
 pub struct Zip {
@@ -42,11 +46,11 @@ impl Zip {
         name: String,
         start: f64,
         end: f64,
-    ) -> Reply<Uint8Array> {
+    ) -> Reply<Vec<u8>> {
         let (host, mut bytes) = (Host::of_store(source), Vec::new());
         let read =
             self.archive.read((&host, &self.inflated), &name, start as u64..end as u64, &mut bytes);
         host.deliver(read.await)?;
-        Ok(Uint8Array::from(&bytes[..]))
+        Ok(bytes)
     }
 }

@@ -20,8 +20,8 @@ export class CurveTable {
   }
 
   span(bin: number): Span {
-    const start = this.curve.start + bin * this.curve.binFrames;
-    return { start, end: Math.min(start + this.curve.binFrames, this.frames) };
+    const start = this.curve.first_frame + bin * this.curve.bin_frames;
+    return { start, end: Math.min(start + this.curve.bin_frames, this.frames) };
   }
 
   place(bin: number): Place {
@@ -30,7 +30,7 @@ export class CurveTable {
   }
 
   binOf(frame: number): number | undefined {
-    const bin = Math.floor((frame - this.curve.start) / this.curve.binFrames);
+    const bin = Math.floor((frame - this.curve.first_frame) / this.curve.bin_frames);
     return bin >= 0 && bin < this.length ? bin : undefined;
   }
 

@@ -1,7 +1,6 @@
 /** Numbers and times as text, the same in every locale. */
 
 const NS_PER_SECOND = 1_000_000_000n;
-const NS_PER_DAY = 86_400n * NS_PER_SECOND;
 
 const counts = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
 // Ties go to the even digit, as in numpy.
@@ -22,6 +21,7 @@ export const count = (value: number) => counts.format(value);
 export const decimal = (value: number) => decimals.format(value);
 export const approximate = (value: number) => rounded.format(value);
 export const axisLabel = (value: number) => labels.format(value);
+export const percent = (fraction: number) => `${Math.floor(100 * fraction)}%`;
 
 export function plural(amount: number, noun: string): string {
   return `${count(amount)} ${noun}${amount === 1 ? "" : "s"}`;
@@ -46,30 +46,25 @@ export function isoTime(unixNs: bigint): string {
   return `${second}.${String(unixNs % NS_PER_SECOND).padStart(9, "0")}Z`;
 }
 
+/** The date, or both dates, of a span of Unix seconds. */
+export function days(...span: number[]): string {
+  const dates = span.map((seconds) => new Date(seconds * 1000).toISOString().slice(0, 10));
+  return [...new Set(dates)].join(" to ");
+}
+
 /** The time of day, to the millisecond. */
-export function clockTime(unixSeconds: number): string {
+export function clockTime(unixSeconds: number, zone = " UTC"): string {
   const time = new Date(Math.round(unixSeconds * 1000));
-  return Number.isNaN(time.getTime()) ? "no time" : `${time.toISOString().slice(11, 23)} UTC`;
+  return Number.isNaN(time.getTime()) ? "no time" : time.toISOString().slice(11, 23) + zone;
 }
 
-/** Reads UTC as nanoseconds. A time of day is taken on the day that puts it nearest to `span`. */
-export function parseTime(text: string, span?: [string, string]): bigint | undefined {
-  const parts =
-    /^(?:(\d{4}-\d\d-\d\d)[T ])?(\d\d?:\d\d)(?::(\d\d)(?:\.(\d{1,9}))?)? ?(?:Z|UTC|\+00:00)?$/i;
-  const [, date, minute, second = "00", fraction = ""] = parts.exec(text.trim()) ?? [];
-  const whole = `${date ?? span?.[0].slice(0, 10)}T${minute?.padStart(5, "0")}:${second}.000Z`;
-  const milliseconds = Date.parse(whole);
-  // Date rolls 30 February over into March.
-  if (Number.isNaN(milliseconds) || new Date(milliseconds).toISOString() !== whole)
-    return undefined;
-  const unixNs = BigInt(milliseconds) * 1_000_000n + BigInt(fraction.padEnd(9, "0"));
-  if (BigInt.asIntN(64, unixNs) !== unixNs) return undefined;
-  if (date !== undefined || span === undefined) return unixNs;
-  const middle = (Date.parse(span[0]) + Date.parse(span[1])) / 2;
-  return middle - milliseconds > 43_200_000 ? unixNs + NS_PER_DAY : unixNs;
-}
+const wholeSeconds = (iso: string) => Date.parse(`${iso.slice(0, 19)}Z`) / 1000;
+const fraction = (iso: string) => Number.parseFloat(`0${iso.slice(19)}`);
 
-/** Of ISO text with any number of decimals. */
-export function unixSeconds(iso: string): number {
-  return Date.parse(`${iso.slice(0, 19)}Z`) / 1000 + Number.parseFloat(`0${iso.slice(19)}`);
+/** Of the core's ISO text. */
+export const unixSeconds = (iso: string) => wholeSeconds(iso) + fraction(iso);
+
+/** Unlike a difference of Unix seconds, it keeps the nanoseconds. */
+export function secondsBetween(from: string, to: string): number {
+  return wholeSeconds(to) - wholeSeconds(from) + (fraction(to) - fraction(from));
 }

@@ -1,7 +1,7 @@
 /** Trigger rates for drawing: smooth enough to read, with bursts at their true height. */
 
 import type { Interval } from "../state/run/run";
-import type { Lane } from "../worker/run-model";
+import type { Lane } from "../worker/model";
 import { unixSeconds } from "./format";
 
 export interface RateSteps {
@@ -27,7 +27,7 @@ const LEAST_PEAK_TRIGGERS = 30;
 
 const sum = (values: number[]) => values.reduce((a, b) => a + b, 0);
 
-function binsOf({ assessment: { trigger_counts: counted }, stretches }: Lane): Bin[] {
+function binsOf({ triggerCounts: counted, stretches }: Lane): Bin[] {
   if (!counted)
     return stretches.map(({ start, end, frames }) => ({
       start,
@@ -44,7 +44,7 @@ function binsOf({ assessment: { trigger_counts: counted }, stretches }: Lane): B
 
 /** For the part of `span`, when the stream ran, that is in a `view` of at most `columns` steps. */
 export function rateSteps(lane: Lane, span: Interval, view: Interval, columns: number): RateSteps {
-  const { usual_hz, bin_seconds = 0 } = lane.assessment.trigger_counts ?? {};
+  const { usual_hz, bin_seconds = 0 } = lane.triggerCounts ?? {};
   const length = view[1] - view[0];
   const [from, to] = [Math.max(span[0], view[0]), Math.min(span[1], view[1])];
   if (!(from < to)) return { edges: [], series: [], peaks: [] };

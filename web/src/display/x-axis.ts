@@ -1,7 +1,7 @@
 /** Where frames lie along a plot: by their numbers, or by their times. */
 
 import type { Span } from "../worker/model";
-import { axisLabel } from "./format";
+import { axisLabel, days } from "./format";
 
 /** The frames behind one plotted value, with their first and last Unix seconds or NaN. */
 export interface Place extends Span {
@@ -29,7 +29,7 @@ const FRAME_STEPS = decades(0, 14);
 const SECOND_STEPS = [
   ...decades(-6, 7),
   ...[10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200],
-  ...decades(0, 6).map((days) => days * DAY),
+  ...decades(0, 6).map((amount) => amount * DAY),
 ];
 /** Keeps the first and last values off the edges. */
 const MARGIN = 0.01;
@@ -75,9 +75,8 @@ export function timeAxis(places: Place[], span: Span, isMovie: boolean): XAxis |
   const margin = Math.max(MARGIN * (latest - earliest), LEAST_MARGIN_SECONDS);
   const [low, high] = [earliest - midnight - margin, latest - midnight + margin];
   const points = timed.map(({ place, from, to }) => ({ x: (from + to) / 2 - midnight, place }));
-  const days = new Set([earliest, latest].map((seconds) => iso(seconds).slice(0, 10)));
   return {
-    title: `UTC, ${[...days].join(" to ")}`,
+    title: `UTC, ${days(earliest, latest)}`,
     low,
     high,
     points: withBreaks(points, isMovie),
@@ -132,13 +131,9 @@ function multiples(low: number, high: number, most: number, steps: number[]) {
 function timeLabel(midnight: number, seconds: number, step: number): string {
   const microseconds = Math.round(seconds * 1e6);
   const whole = Math.floor(microseconds / 1e6);
-  const text = iso(midnight + whole);
+  const text = new Date((midnight + whole) * 1000).toISOString();
   if (step >= DAY) return text.slice(0, 10);
   if (step >= 1) return text.slice(11, step >= 60 ? 16 : 19);
   const fraction = String(microseconds - whole * 1e6).padStart(6, "0");
   return `${text.slice(11, 19)}.${fraction.slice(0, Math.ceil(-Math.log10(step) - 1e-9))}`;
-}
-
-function iso(unixSeconds: number): string {
-  return new Date(unixSeconds * 1000).toISOString();
 }

@@ -14,7 +14,7 @@ function save(source: Source, name: string, rows: Row[]): void {
 }
 
 export function saveLightCurve(source: Source, table: CurveTable): void {
-  const isBinned = table.curve.binFrames > 1;
+  const isBinned = table.curve.bin_frames > 1;
   const statistics = isBinned ? table.statistics : ["time_first", "sum_max", "max_max"];
   const heading = isBinned
     ? ["first_frame", "frames", ...statistics]

@@ -23,14 +23,14 @@ export function xarrayLines(session: Session): string {
 }
 
 function opening({ entry, summary }: Source, level: Level, withGroups?: boolean): string[] {
-  const { storeNames, provenance, level: storedLevel } = summary.value;
+  const { provenance, level: storedLevel } = summary.value;
   const lines: string[] = [];
   let location = entry.inZip?.location ?? entry.address ?? entry.name;
   let zipFolder = entry.inZip?.folder;
   const parameters = [...(withGroups ? ['engine="zarr"'] : []), "chunks=None"];
-  if (storeNames) {
+  if (entry.storeNames) {
     lines.push("# First: pano-native convert RUN L0 L1");
-    location = `${level}/${storeNames[level]}`;
+    location = `${level}/${entry.storeNames[level === "L0" ? 0 : 1]}`;
   } else if (level !== storedLevel) {
     lines.push("# First: pano-native baseline THIS_STORE L1.zarr");
     location = "L1.zarr";
@@ -108,7 +108,7 @@ function framesLines({ source, layers }: Session, level: Level, slice: string): 
   const { headerPaths, quaboCorners, side, level: storedLevel } = source.summary.value;
   const lines = [`frames = ${images(source, level)}[${slice}].values.astype("f8")`];
   const column = (path: string) => `ds[${literal(path)}][${slice}].values`;
-  if (headerPaths?.quaboNum) {
+  if (headerPaths && "quaboNum" in headerPaths) {
     // The L1 that `baseline` makes has our names, whoever wrote its L0.
     const path = level === storedLevel ? headerPaths.quaboNum : "headers/quabo_num";
     return [...lines, `frames = frames[${column(path)} == ${layers.quabo.value ?? 0}]`];
@@ -116,7 +116,7 @@ function framesLines({ source, layers }: Session, level: Level, slice: string): 
   if (level === "L1") return lines;
   const blanks = quaboCorners.map(([y, x], quabo) => {
     const pixels = `${y}:${y + side / 2}, ${x}:${x + side / 2}`;
-    const arrival = headerPaths?.arrivals?.[quabo];
+    const arrival = headerPaths?.arrivals[quabo];
     const isMissing = arrival
       ? `${column(arrival)} == 0`
       : `~frames[:, ${pixels}].any(axis=(1, 2))`;

@@ -27,7 +27,7 @@ export class Layers {
   readonly image = computed((): Values | undefined => {
     const [shown, layer] = [this.player.shown.value, view.layer.value];
     const { side } = this.source.summary.peek();
-    const square = (values: Values | undefined, at: number) =>
+    const square = (values: Values | null | undefined, at: number) =>
       values?.subarray(at * side ** 2, (at + 1) * side ** 2);
     if (isRangeMap(layer))
       return square(this.rangeMaps.result.value?.[layer], this.quabo.value ?? 0);

@@ -14,8 +14,8 @@ export class LightCurve {
   /** The last curve to arrive. It stays up while a finer or a longer one is fetched. */
   readonly curve = signal<Curve>();
   readonly threshold = computed(() => {
-    const suggested = this.whole.result.value?.[`${view.criterion.value}Threshold`];
-    return view.threshold.value ?? suggested;
+    const suggested = this.whole.result.value?.[`${view.criterion.value}_threshold`];
+    return view.threshold.value ?? suggested ?? undefined;
   });
   readonly current = computed(() => (view.zoom.value ? this.zoomed : this.whole));
   private readonly whole: Resource<Curve>;

@@ -1,13 +1,13 @@
 /** The ways to something else to look at. Back returns from each. */
 
-import { parseViewerLink } from "../address";
+import { encodeKey, parseViewerLink } from "../address";
 import { unixSeconds } from "../display/format";
 import type { Problem } from "../problem";
 import { call } from "../worker/client";
 import type { Entry, LocalFile, Span } from "../worker/model";
 import { follow, visit } from "./history";
 import { library } from "./library";
-import type { RankedFinding, Run } from "./run/run";
+import type { NumberedFinding, Run } from "./run/run";
 import type { Session } from "./session";
 import { type Pixel, resetView, view } from "./view";
 
@@ -43,9 +43,9 @@ export function goToFrames(
   });
 }
 
-export function goToFinding(run: Run, { finding, stream }: RankedFinding): void {
+export function goToFinding(run: Run, { finding, stream }: NumberedFinding): void {
   const { kind, frame, frames = 0, start, pixels: [pixel] = [] } = finding;
-  const target = stream ?? run.streamFor(finding.device);
+  const target = stream ?? run.streamFor(finding.module);
   if (!target) return;
   // A burst's frame is its middle one.
   const zoom =
@@ -121,14 +121,13 @@ export function wayToUnthresholded(session: Session): (() => void) | undefined {
 }
 
 /** An L1 store's L0 is listed beside it, or is where `convert RUN L0 L1` puts it. */
-function wayToL0({ name, address, bucket }: Entry): (() => unknown) | undefined {
-  const lastPart = (path: string) => path.split("/").at(-1);
-  if (!name.endsWith("_L1.zarr")) return undefined;
-  const wanted = lastPart(name.replace(/_L1\.zarr$/, ".zarr"));
-  const entries = library.catalog.value?.entries ?? [];
-  const position = entries.findIndex((entry) => lastPart(entry.name) === wanted);
+function wayToL0({ run, stream, l0Name, address, inZip, bucket }: Entry) {
+  const isItsL0 = (other: Entry) =>
+    other.run === run && other.stream === stream && other.level === "L0";
+  const position = library.catalog.value?.entries.findIndex(isItsL0) ?? -1;
   if (position >= 0) return () => library.openAt(position);
-  const url = address?.replace(/\/L1\/([^/]+)_L1\.zarr$/, "/L0/$1.zarr");
-  if (url === undefined || url === address) return undefined;
+  const above = /^(.*)\/L1\/[^/?]+$/.exec(address ?? "")?.[1];
+  if (above === undefined || !l0Name || inZip) return undefined;
+  const url = `${above}/L0/${above.startsWith("s3://") ? l0Name : encodeKey(l0Name)}`;
   return () => library.load({ url, page: location.href, bucket });
 }

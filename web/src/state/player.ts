@@ -20,7 +20,7 @@ export interface Shown {
 }
 
 export function timeOf(block: Block, index: number): bigint | undefined {
-  return block.timeSources[index] ? block.unixNs[index] : undefined;
+  return block.time_sources[index] ? block.unix_ns[index] : undefined;
 }
 
 export class Player {

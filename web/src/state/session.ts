@@ -1,10 +1,10 @@
 /** One open stream or store, and everything that is being shown of it. */
 
 import { batch, signal } from "@preact/signals";
-import { count, decimal, duration, isoTime, parseTime } from "../display/format";
+import { count, decimal, duration, isoTime } from "../display/format";
 import { asProblem } from "../problem";
 import { type Caller, call } from "../worker/client";
-import type { Entry, Moment, Span, Summary } from "../worker/model";
+import type { Criterion, Entry, Moment, Span, Summary, TimeSpan } from "../worker/model";
 import { fitViewTo } from "./fit-view";
 import { Layers } from "./layers";
 import { LightCurve } from "./light-curve";
@@ -13,7 +13,7 @@ import { PixelSeries } from "./pixel-series";
 import { Player } from "./player";
 import { type Resource, resource, watch } from "./resource";
 import { Source } from "./source";
-import { isRangeMap, type Layer, type Statistic, view } from "./view";
+import { isRangeMap, type Layer, view } from "./view";
 
 /** After a change of stream, a frame further than this from the time that was kept gets a word. */
 const NEAR_SECONDS = 0.001;
@@ -25,7 +25,7 @@ export class Session {
   readonly lightCurve: LightCurve;
   readonly pixelSeries: PixelSeries;
   readonly layers: Layers;
-  readonly timeSpan: Resource<[string, string] | null>;
+  readonly timeSpan: Resource<TimeSpan | undefined>;
   /** A remark on the last thing that the user did. */
   readonly notice = signal<string>();
   private search = new AbortController();
@@ -43,7 +43,7 @@ export class Session {
     this.layers = new Layers(source, this.player, this.lightCurve.span);
     this.timeSpan = resource(lifetime, () => {
       void source.revision.value;
-      return async (caller) => summary.storedSpan ?? call(caller, "timeSpan");
+      return (caller) => call(caller, "timeSpan");
     });
     watch(lifetime, () => {
       // A corrected index may have fewer frames.
@@ -57,12 +57,12 @@ export class Session {
 
   /** Notes that the view is at the frame that is `nearest` to a time kept from another stream. */
   arrive(unixNs: bigint, nearest?: Moment): void {
-    this.arrival = { frame: view.frame.peek(), unixNs };
+    this.arrival = { frame: view.frame.peek(), unix_ns: unixNs };
     if (!nearest) {
       this.notice.value = `No frame was found near ${isoTime(unixNs)}, so this is the first.`;
       return;
     }
-    const seconds = Number(nearest.unixNs - unixNs) / 1e9;
+    const seconds = Number(nearest.unix_ns - unixNs) / 1e9;
     if (Math.abs(seconds) <= NEAR_SECONDS) return;
     const offset = `${duration(Math.abs(seconds))} ${seconds < 0 ? "before" : "after"}`;
     this.notice.value = `This stream's nearest frame is ${offset} ${isoTime(unixNs)}.`;
@@ -70,7 +70,7 @@ export class Session {
 
   /** The time to take to another stream. Passing through one that has none near does not lose it. */
   timeToKeep(): bigint | undefined {
-    if (this.arrival?.frame === view.frame.peek()) return this.arrival.unixNs;
+    if (this.arrival?.frame === view.frame.peek()) return this.arrival.unix_ns;
     return this.player.unixNs.peek();
   }
 
@@ -116,7 +116,7 @@ export class Session {
         return frame <= last ? frame : `There is no frame ${text}: the last is ${count(last)}.`;
       }
       const span = this.timeSpan.result.peek();
-      const unixNs = parseTime(text, span ?? undefined);
+      const unixNs = await call(caller, "typedTime", text);
       if (unixNs === undefined) {
         return "Give a frame number, or a UTC time such as 2025-01-01T06:00:01.5 or 06:00:01.";
       }
@@ -133,12 +133,12 @@ export class Session {
       const threshold = this.lightCurve.threshold.peek();
       if (threshold === undefined) return "Finding events needs the light curve.";
       const search = {
-        from: view.frame.peek(),
-        forward,
-        bySum: view.criterion.peek() === "sum",
+        criterion: view.criterion.peek(),
         threshold,
+        forward,
+        calibrated: calibrated.peek(),
       };
-      const frame = await call(caller, "findEvent", search, calibrated.peek());
+      const frame = await call(caller, "findBright", view.frame.peek(), search);
       const reach = curveFrames.peek() < frames.peek() ? " among those read so far" : "";
       const side = forward ? "later" : "earlier";
       return frame ?? `No ${side} event is over ${decimal(threshold)}${reach}.`;
@@ -146,10 +146,10 @@ export class Session {
   }
 
   /** Goes to the brightest of `frames`, or to `otherwise` if none has a value. */
-  goToPeak(frames: Span, statistic: Statistic, otherwise: number): Promise<void> {
+  goToPeak(frames: Span, criterion: Criterion, otherwise: number): Promise<void> {
     return this.find(async (caller) => {
       const isL1 = this.source.calibrated.peek();
-      return (await call(caller, "findPeak", frames, statistic === "sum", isL1)) ?? otherwise;
+      return (await call(caller, "findPeak", frames, criterion, isL1)) ?? otherwise;
     }, "quietly");
   }
 

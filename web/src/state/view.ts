@@ -3,18 +3,16 @@
 import { signal } from "@preact/signals";
 import type { ColorMapName } from "../display/color-maps";
 import type { Limits, ScaleName } from "../display/scale";
-import type { MapName, Span } from "../worker/model";
+import type { Criterion, Span } from "../worker/model";
 
 export interface Pixel {
   x: number;
   y: number;
 }
 
-export type Statistic = "sum" | "max";
-export type RangeMapName = "mean" | "brightest";
-export type Layer = "frame" | "unthresholded" | RangeMapName | MapName;
+export type Layer = keyof typeof LAYER_LABELS;
 
-export const LAYER_LABELS: Record<Layer, string> = {
+export const LAYER_LABELS = {
   frame: "Frame",
   unthresholded: "No threshold",
   mean: "Mean",
@@ -24,7 +22,7 @@ export const LAYER_LABELS: Record<Layer, string> = {
   block_median: "Block median",
 };
 
-export const STATISTIC_LABELS: Record<Statistic, string> = {
+export const STATISTIC_LABELS: Record<Criterion, string> = {
   sum: "Sum of pixels",
   max: "Brightest pixel",
 };
@@ -48,7 +46,7 @@ export const view = {
   /** The frames of the light curve and of the range maps. Undefined for the whole run. */
   zoom: signal<Span>(),
   /** What makes a frame a bright event. */
-  criterion: signal<Statistic>("max"),
+  criterion: signal<Criterion>("max"),
   /** Undefined while the suggested one holds. */
   threshold: signal<number>(),
   axis: signal<keyof typeof AXIS_LABELS>("frame"),

@@ -1,6 +1,6 @@
 /** The stream at a glance, and the pass that is finding out more. */
 
-import { approximate, count, duration, parseTime, plural } from "../display/format";
+import { approximate, count, duration, percent, plural, secondsBetween } from "../display/format";
 import { library } from "../state/library";
 import type { Session } from "../state/session";
 import { Fact } from "./controls";
@@ -9,9 +9,7 @@ import { ProblemBox } from "./ProblemBox";
 export function Overview({ session }: { session: Session }) {
   const { product, module, frames, level, provenance } = session.source.summary.value;
   const span = session.timeSpan.result.value;
-  const [first, last] = span?.map((time) => parseTime(time)) ?? [];
-  const seconds =
-    first !== undefined && last !== undefined ? Number(last - first) / 1e9 : undefined;
+  const seconds = span && secondsBetween(...span);
   const noSpan = session.timeSpan.progress.value === undefined ? "unknown" : "…";
   return (
     <section class="overview" aria-label="At a glance">
@@ -59,7 +57,7 @@ function Rate({ session, seconds }: { session: Session; seconds?: number }) {
     );
   }
   // Gaps would distort the mean, so it serves only where a block has no steps to take a median of.
-  const step = blockFrames > 1 ? session.player.block.value?.typicalStep : mean;
+  const step = blockFrames > 1 ? session.player.block.value?.typical_step : mean;
   return (
     <Fact name={blockFrames > 1 ? "Cadence" : "Mean cadence"} id="rate">
       {step ? duration(step) : "unknown"}
@@ -70,8 +68,9 @@ function Rate({ session, seconds }: { session: Session; seconds?: number }) {
 function Clocks({ session: { source, player } }: { session: Session }) {
   const { quality, timeSourceNames } = source.summary.value;
   const block = quality.counts ? undefined : player.block.value;
+  const frames = new Map(Object.entries(quality.counts?.time_sources ?? {}));
   const isUsed = (name: string, number: number) =>
-    quality.counts ? quality.counts.time_sources[name] : block?.timeSources.includes(number);
+    frames.get(name) ?? block?.time_sources.includes(number);
   return (
     <Fact name={quality.counts ? "Time source" : "Time source, near this frame"} id="clocks">
       {timeSourceNames.filter(isUsed).join(", ") || "unknown"}
@@ -101,7 +100,7 @@ function Verdict({ session }: { session: Session }) {
 
 function Status({ session: { passes, source } }: { session: Session }) {
   const [running, problem] = [passes.running.value, passes.problem.value];
-  const { guessed, storeNames } = source.summary.value;
+  const { guessed } = source.summary.value;
   const isIdle = !running && !problem && passes.due.value !== undefined;
   return (
     <>
@@ -111,7 +110,7 @@ function Status({ session: { passes, source } }: { session: Session }) {
             <div class="row" data-testid="pass">
               <progress value={running.fraction} aria-label={running.label} />
               <span>
-                {running.label}: {Math.floor(100 * running.fraction)}%
+                {running.label}: {percent(running.fraction)}
               </span>
               <button type="button" onClick={() => passes.cancel()}>
                 Cancel
@@ -131,7 +130,7 @@ function Status({ session: { passes, source } }: { session: Session }) {
           {guessed && (
             <p class="guess" data-testid="guess">
               Frame numbers are still a guess
-              {storeNames
+              {source.entry.storeNames
                 ? ", until every frame has been read."
                 : ": not every file has been scanned."}
               {source.calibrated.value && " If they change, so may L1."}

@@ -2,7 +2,7 @@ import { count } from "../display/format";
 import { RATES } from "../state/player";
 import type { Session } from "../state/session";
 import { view } from "../state/view";
-import { IconButton, Select } from "./controls";
+import { IconButton, Select, setting } from "./controls";
 import { GO_TO_ID } from "./shortcuts";
 
 export function Transport({ session }: { session: Session }) {
@@ -30,10 +30,7 @@ export function Transport({ session }: { session: Session }) {
         <Select
           label="Rate"
           options={RATES.map((rate) => [rate, `${count(rate)} /s`])}
-          value={player.rate.value}
-          onChange={(rate) => {
-            player.rate.value = rate;
-          }}
+          {...setting(player.rate)}
         />
         <Position session={session} />
       </div>

@@ -1,7 +1,8 @@
 /** Controls that several panels use. */
 
-import { useSignal } from "@preact/signals";
+import { type Signal, useSignal } from "@preact/signals";
 import type { ComponentChildren } from "preact";
+import type { Problem } from "../problem";
 
 const ICONS = {
   first: "M4 3v10M12 3 6 8l6 5z",
@@ -45,6 +46,16 @@ interface Choice<T> {
   options: [value: T, text: string][];
   value: T;
   onChange(value: T): void;
+}
+
+/** For a choice that only sets `signal`. */
+export function setting<T>(signal: Signal<T>): Pick<Choice<T>, "value" | "onChange"> {
+  return {
+    value: signal.value,
+    onChange(value) {
+      signal.value = value;
+    },
+  };
 }
 
 export function Select<T>({ label, options, value, onChange }: Choice<T>) {
@@ -143,6 +154,49 @@ export function Card(props: {
       </header>
       {props.children}
     </section>
+  );
+}
+
+/** A row's first cell may be a label, or the name of a file or a device. */
+export function Table(props: {
+  id?: string;
+  caption?: string;
+  heading?: (string | number)[];
+  first?: "label" | "name";
+  rows: ComponentChildren[][];
+}) {
+  return (
+    <table data-testid={props.id}>
+      {props.caption && <caption>{props.caption}</caption>}
+      {props.heading && (
+        <thead>
+          <tr>
+            {props.heading.map((title) => (
+              <th key={title}>{title}</th>
+            ))}
+          </tr>
+        </thead>
+      )}
+      <tbody>
+        {props.rows.map(([first, ...cells], row) => (
+          <tr key={row}>
+            {props.first === "label" ? <th>{first}</th> : <td class={props.first}>{first}</td>}
+            {cells.map((cell, at) => (
+              <td key={at}>{cell}</td>
+            ))}
+          </tr>
+        ))}
+      </tbody>
+    </table>
+  );
+}
+
+export function Alert({ problem }: { problem?: Problem }) {
+  if (!problem) return null;
+  return (
+    <p class="error" role="alert">
+      {problem.message}
+    </p>
   );
 }
 

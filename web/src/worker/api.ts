@@ -1,21 +1,10 @@
 /** What the page can ask of the worker. The frame page asks about one recording at a time. */
 
-import type { Recording } from "../../pkg/pano_wasm";
+import { type ByteSource, Recording } from "../../pkg/pano_wasm";
 import { stopIfCancelled } from "../problem";
-import { list, type Opened } from "./catalog";
+import { list } from "./catalog";
 import { byteSource, type Context } from "./directory";
-import type {
-  Block,
-  Catalog,
-  Curve,
-  EventSearch,
-  Input,
-  Moment,
-  PixelMap,
-  RangeMaps,
-  Span,
-  Summary,
-} from "./model";
+import type { Catalog, Input, Summary } from "./model";
 import { runApi } from "./run-api";
 import { planRuns } from "./runs";
 import { existing, shelf } from "./shelf";
@@ -23,15 +12,19 @@ import { existing, shelf } from "./shelf";
 /** The position of the frame page's recording. */
 let current = 0;
 
-function ask<T>(call: (recording: Recording, opened: Opened) => Promise<T>): Promise<T> {
-  const opened = shelf.at(current);
-  return shelf.hold(call(opened.recording, opened));
+/** A method of that recording, as a call that the page can make. */
+function asking<Rest extends unknown[], T>(
+  method: (source: ByteSource, ...rest: Rest) => Promise<T>,
+  through: "directory" | "uncached" = "directory",
+) {
+  return (context: Context, ...rest: Rest) => {
+    const opened = shelf.at(current);
+    return shelf.hold(method.call(opened.recording, byteSource(opened[through], context), ...rest));
+  };
 }
 
 function summary(): Summary {
-  const { recording, storeNames: [L0, L1] = [] } = shelf.at(current);
-  const storeNames = L0 && L1 ? { L0, L1 } : undefined;
-  return { ...recording.summary(), revision: shelf.revision, storeNames };
+  return { ...shelf.at(current).recording.summary(), revision: shelf.revision };
 }
 
 export const api = {
@@ -43,8 +36,7 @@ export const api = {
     shelf.restock(found);
     const runs = planRuns(found);
     const hasMore =
-      found.entries.length > 1 ||
-      runs.some((run) => run.hasHousekeeping || run.showers === "stored");
+      found.entries.length > 1 || found.runStores.length > 0 || runs[0]?.hasHousekeeping === true;
     return {
       runs,
       isRun: runs.length > 0 && (found.isWhole || hasMore),
@@ -72,54 +64,18 @@ export const api = {
 
   scan: (context: Context, file: number) => shelf.scan(current, file, context),
 
-  baseline: (context: Context) =>
-    ask((recording, { uncached }) => recording.computeBaseline(byteSource(uncached, context))),
-
-  fullPass: (context: Context, calibrated: boolean) =>
-    ask((recording, { uncached }) => recording.fullPass(byteSource(uncached, context), calibrated)),
-
-  block: (context: Context, { start, end }: Span, calibrated: boolean, withHeaders: boolean) =>
-    ask<Block>((recording, { directory }) =>
-      recording.block(byteSource(directory, context), start, end, calibrated, withHeaders),
-    ),
-
-  curve: (context: Context, { start, end }: Span, calibrated: boolean) =>
-    ask<Curve>((recording, { directory }) =>
-      recording.curve(byteSource(directory, context), start, end, calibrated),
-    ),
-
-  maps: (context: Context) =>
-    ask<PixelMap[]>((recording, { directory }) => recording.maps(byteSource(directory, context))),
-
-  rangeMaps: (context: Context, { start, end }: Span, calibrated: boolean) =>
-    ask<RangeMaps>((recording, { directory }) =>
-      recording.rangeMaps(byteSource(directory, context), start, end, calibrated),
-    ),
-
-  timeSpan: (context: Context) =>
-    ask<[string, string] | null>((recording, { directory }) =>
-      recording.timeSpan(byteSource(directory, context)),
-    ),
-
-  findTime: (context: Context, unixNs: bigint) =>
-    ask((recording, { directory }) => recording.findTime(byteSource(directory, context), unixNs)),
-
-  nearestFrame: (context: Context, unixNs: bigint) =>
-    ask<Moment | undefined>((recording, { directory }) =>
-      recording.nearestFrame(byteSource(directory, context), unixNs),
-    ),
-
-  findPeak: (context: Context, { start, end }: Span, bySum: boolean, calibrated: boolean) =>
-    ask((recording, { directory }) =>
-      recording.findPeak(byteSource(directory, context), start, end, bySum, calibrated),
-    ),
-
-  findEvent: (context: Context, search: EventSearch, calibrated: boolean) =>
-    ask((recording, { directory }) => {
-      const { from, forward, bySum, threshold } = search;
-      const source = byteSource(directory, context);
-      return recording.findEvent(source, from, forward, bySum, threshold, calibrated);
-    }),
+  baseline: asking(Recording.prototype.compute_baseline, "uncached"),
+  fullPass: asking(Recording.prototype.full_pass, "uncached"),
+  block: asking(Recording.prototype.block),
+  curve: asking(Recording.prototype.curve),
+  maps: asking(Recording.prototype.maps),
+  rangeMaps: asking(Recording.prototype.range_maps),
+  timeSpan: asking(Recording.prototype.time_span),
+  typedTime: asking(Recording.prototype.typed_time),
+  findTime: asking(Recording.prototype.find_time),
+  nearestFrame: asking(Recording.prototype.nearest_frame),
+  findPeak: asking(Recording.prototype.find_peak),
+  findBright: asking(Recording.prototype.find_bright),
 };
 
 export type Api = typeof api;

@@ -1,15 +1,15 @@
 /** What a URL or a heap of files holds, and how to open each part of it. */
 
 import * as core from "../../pkg/pano_wasm";
-import { type Address, child, lastSegment, resolve } from "../address";
+import { type Address, child, lastSegment } from "../address";
 import { asProblem, Failure } from "../problem";
 import { byteSource, type Context, cached, type Directory } from "./directory";
 import { diskDirectory } from "./disk";
 import { httpDirectory } from "./http";
-import { describeStore, streamLabel, tellApart } from "./labels";
-import type { Entry, Housekeeping, Input, Json, LocalFile, WebInput } from "./model";
-import type { HousekeepingOverview } from "./run-model";
-import { isZipName, storesInZip } from "./zip";
+import type { Entry, Input, LocalFile, WebInput } from "./model";
+import { identify, type StorePlace } from "./stores";
+import { resolve } from "./target";
+import { storesInZip } from "./zip";
 
 export interface Opened {
   recording: core.Recording;
@@ -17,22 +17,23 @@ export interface Opened {
   directory: Directory;
   /** For passes, which would flush a cache. */
   uncached: Directory;
-  storeNames?: string[];
 }
 
+type Opener<T> = (context: Context, afresh?: boolean) => Promise<T>;
+
 export interface Contents {
-  entries: { entry: Entry; open(context: Context): Promise<Opened> }[];
-  housekeeping: Map<string, (context: Context) => Promise<Housekeeping>>;
+  entries: { entry: Entry; open: Opener<Opened> }[];
+  /** The stores that are no stream's, of whatever kind. */
+  runStores: (core.Identity & { open: Opener<core.Store>; directory: Directory })[];
+  /** Of housekeeping files: each one's records by its path, and all of a run's by the run. */
+  housekeeping: Map<string, Opener<core.Housekeeping>>;
+  overviews: Map<string, Opener<core.HousekeepingOverview>>;
   warnings: string[];
-  /** By run. */
-  eventsStores: Map<string, Directory>;
-  overviews: Map<string, (context: Context) => Promise<HousekeepingOverview | null>>;
   /** Whether it came as a folder of PFF files or as a manifest. */
   isWhole: boolean;
 }
 
-/** The files of one directory, which may be a run. */
-interface RunFiles extends Pick<Opened, "directory" | "uncached"> {
+interface Folder extends Pick<Opened, "directory" | "uncached"> {
   /** Empty where the directory's name is not known. */
   path: string;
   sizes: Map<string, number>;
@@ -40,19 +41,12 @@ interface RunFiles extends Pick<Opened, "directory" | "uncached"> {
   address?: string;
 }
 
-interface RunListing {
-  streams: { product: string; module: number }[];
-  housekeeping: string[];
-  runConfigs: Record<string, Json>;
-  warnings: string[];
-}
-
 export async function list(input: Input, context: Context): Promise<Contents> {
   const contents: Contents = {
     entries: [],
     housekeeping: new Map(),
     warnings: [],
-    eventsStores: new Map(),
+    runStores: [],
     overviews: new Map(),
     isWhole: false,
   };
@@ -69,65 +63,61 @@ async function addFiles(into: Contents, all: LocalFile[], context: Context): Pro
   for (const [path, files] of runs) {
     const sizes = new Map(Array.from(files, ([name, file]) => [name, file.size]));
     const directory = diskDirectory(path, files);
-    const zips = [...sizes].filter(([name]) => isZipName(name));
+    const zips = [...sizes].filter(([name]) => core.is_zip_name(name));
     for (const [name, size] of zips) {
-      // One among other files may be anything, and must not keep those from opening.
-      await addZip(into, directory, { name, size }, context).catch((thrown) => {
+      try {
+        await addStores(into, await storesInZip(directory, { name, size }, context), context);
+      } catch (thrown) {
+        // One among other files may be anything, and must not keep those from opening.
         if (all.length === 1) throw thrown;
         into.warnings.push(asProblem(thrown).message);
-      });
+      }
       sizes.delete(name);
     }
     await addRun(into, { path, sizes, directory, uncached: directory }, context);
   }
-  for (const [path, files] of stores) addStore(into, path, diskDirectory(path, files));
+  const places = [...stores].map(([name, files]) => ({
+    name,
+    directory: diskDirectory(name, files),
+  }));
+  await addStores(into, places, context);
 }
 
-async function addZip(
-  into: Contents,
-  folder: Directory,
-  zip: { name: string; size: number },
-  context: Context,
-): Promise<void> {
-  const location = folder.locate(zip.name);
-  const address = location.includes("://") ? location : undefined;
-  for (const store of await storesInZip(folder, zip, context)) {
-    const inZip = { location, folder: store.folder };
-    if (store.path !== "") addStore(into, `${zip.name}/${store.path}`, store.directory, { inZip });
-    else addStore(into, address ? zip.name : location, store.directory, { address, inZip });
-  }
-}
-
-function addStore(
-  into: Contents,
-  name: string,
-  directory: Directory,
-  place: Pick<Entry, "address" | "inZip"> = {},
-): void {
-  const eventsOf = /([^/]*)\.events\.zarr(\.zip)?$/.exec(name)?.[1];
-  const housekeepingOf = /([^/]*)\.panoseti-meta\/hk\.zarr$/.exec(name)?.[1];
-  if (eventsOf !== undefined) {
-    into.eventsStores.set(eventsOf, cached(directory));
-  } else if (housekeepingOf !== undefined) {
-    into.overviews.set(housekeepingOf, (context) =>
-      core.housekeepingOfStore(byteSource(directory, context)),
-    );
-  } else {
-    const open = (context: Context) => openStore(directory, context);
-    into.entries.push({ entry: { ...describeStore(name), name, ...place }, open });
+async function addStores(into: Contents, places: StorePlace[], context: Context): Promise<void> {
+  const found = places.map(async (place) => ({ place, ...(await identify(place, context)) }));
+  for (const { place, identity, open } of await Promise.all(found)) {
+    const { name, address, inZip, directory: uncached } = place;
+    if (identity.kind !== "stream") {
+      into.runStores.push({ ...identity, open, directory: cached(uncached) });
+      continue;
+    }
+    into.entries.push({
+      entry: { ...identity, name, address, inZip },
+      async open(context, afresh) {
+        const recording = (await open(context, afresh)).recording();
+        return { recording, directory: cached(uncached), uncached };
+      },
+    });
   }
 }
 
 async function addFromWeb(into: Contents, input: WebInput, context: Context): Promise<void> {
   const { directory, manifest, file } = resolve(input);
-  const add = (name: string, address: Address) =>
-    addStore(into, name, httpDirectory(address), { address: address.text });
+  const place = (name: string, address: Address) => ({
+    name,
+    address: address.text,
+    directory: httpDirectory(address),
+    isListed: manifest !== undefined,
+  });
   if (file !== undefined) await addWebFile(into, directory, file, context);
-  else if (manifest === undefined) add(lastSegment(directory), directory);
-  else {
+  else if (manifest === undefined) {
+    await addStores(into, [place(lastSegment(directory), directory)], context);
+  } else {
     into.isWhole = true;
-    for (const name of await storesIn(directory, manifest, context))
-      add(name, child(directory, name));
+    const source = byteSource(httpDirectory(directory), context);
+    const names = await mustExist(source.locate(manifest), core.read_manifest(source, manifest));
+    const places = names.map((name) => place(name, child(directory, name)));
+    await addStores(into, places, context);
   }
   for (const { entry } of into.entries) entry.bucket = input.bucket;
 }
@@ -136,19 +126,15 @@ async function addWebFile(into: Contents, folder: Address, name: string, context
   const uncached = httpDirectory(folder);
   const address = uncached.locate(name);
   const size = await mustExist(address, uncached.size(name, context.signal));
-  if (isZipName(name)) return addZip(into, uncached, { name, size }, context);
+  if (core.is_zip_name(name)) {
+    return addStores(into, await storesInZip(uncached, { name, size }, context), context);
+  }
   const sizes = new Map([[name, size]]);
   await addRun(into, { path: "", sizes, directory: cached(uncached), uncached, address }, context);
 }
 
 function sampleFiles(): LocalFile[] {
-  const files: { path: string; bytes: Uint8Array<ArrayBuffer> }[] = core.sampleRun();
-  return files.map(({ path, bytes }) => ({ path, file: new File([bytes], path) }));
-}
-
-async function storesIn(directory: Address, key: string, context: Context): Promise<string[]> {
-  const source = byteSource(httpDirectory(directory), context);
-  return mustExist(source.locate(key), core.readManifest(source, key));
+  return core.sample_run().map(({ path, bytes }) => ({ path, file: new File([bytes], path) }));
 }
 
 async function mustExist<T>(location: string, read: Promise<T>): Promise<T> {
@@ -160,74 +146,57 @@ async function mustExist<T>(location: string, read: Promise<T>): Promise<T> {
   }
 }
 
-async function openStore(uncached: Directory, context: Context): Promise<Opened> {
-  const source = byteSource(uncached, context);
-  try {
-    const recording = await core.Recording.openStore(source);
-    return { recording, directory: cached(uncached), uncached };
-  } catch (thrown) {
-    if (asProblem(thrown).kind !== "unfinished" || !source.locate("").includes("://")) throw thrown;
-    const hasData = await source.read(core.firstShardKey(), 0, 1).then(
-      () => true,
-      () => false,
-    );
-    if (hasData) throw thrown;
-    throw new Failure(
-      "not-found",
-      `There is no store at ${source.locate("")}. Check the address: it should end in .zarr, ` +
-        ".zip, .pff or manifest.json. If a conversion has only just begun, wait for it to finish.",
-    );
-  }
-}
-
-async function addRun(into: Contents, files: RunFiles, context: Context): Promise<void> {
-  const { path, directory, uncached, address } = files;
-  const [names, sizes] = [[...files.sizes.keys()], Float64Array.from(files.sizes.values())];
-  const listing: RunListing = await core.listRun(byteSource(directory, context), names, sizes);
-  into.warnings.push(...listing.warnings);
-  for (const name of listing.housekeeping) {
-    const read = (context: Context) => core.readHousekeeping(byteSource(directory, context), name);
-    into.housekeeping.set(directory.locate(name), read);
-  }
+async function addRun(into: Contents, folder: Folder, context: Context): Promise<void> {
+  const { path, sizes, directory, uncached, address } = folder;
+  const names = [...sizes.keys()];
   // Files picked one by one do not reveal their directory's name.
   const onlyFile = path === "" && names.length === 1 ? names[0] : undefined;
   const run =
     onlyFile?.replace(/\.pff$/i, "") ??
     (path.split("/").findLast((part) => !/^module_\d+$/.test(part)) || "RUN");
+  const files = { run, isOneFile: onlyFile !== undefined, files: [...sizes] };
+  const listing = await core.list_run(byteSource(directory, context), files);
+  into.warnings.push(...listing.warnings);
   into.isWhole ||= path !== "" && listing.streams.length > 0;
-  if (listing.housekeeping.length > 0) {
+  for (const name of listing.housekeeping) {
+    into.housekeeping.set(directory.locate(name), (context) =>
+      core.read_housekeeping(byteSource(directory, context), name),
+    );
     into.overviews.set(run, (context) =>
-      core.housekeepingOfFiles(byteSource(directory, context), names, sizes),
+      core.housekeeping_of_files(byteSource(directory, context), files),
     );
   }
-  listing.streams.forEach(({ product, module }, position) => {
+  const { runConfigs } = listing;
+  const place = { name: onlyFile ?? path, address, runConfigs, isFromFolder: path !== "" };
+  listing.streams.forEach((identity, position) => {
     const open = async (context: Context) => {
       const report = (key: string) => context.progress(names.indexOf(key) / names.length);
       const source = byteSource(directory, context, report);
-      const recording = await core.Recording.openStream(source, names, sizes, position);
-      const storeNames = recording.storeNames(run, onlyFile !== undefined, module);
-      return { recording, directory, uncached, storeNames };
+      const recording = await core.Recording.open_stream(source, files, position);
+      return { recording, directory, uncached };
     };
-    const label = streamLabel(product, module);
-    const { runConfigs } = listing;
-    const entry = {
-      label,
-      run,
-      stream: label,
-      name: onlyFile ?? path,
-      address,
-      runConfigs,
-      isFromFolder: path !== "",
-    };
-    into.entries.push({ entry, open });
+    into.entries.push({ entry: { ...identity, ...place }, open });
   });
+}
+
+/** Where labels are alike, adds the part of each entry's name that the others lack. */
+function tellApart(entries: Entry[]): void {
+  for (const alike of Map.groupBy(entries, ({ label }) => label).values()) {
+    if (alike.length === 1) continue;
+    const names = alike.map(({ name }) => name.split(/(?=[/.])/));
+    const isInAll = (part: string) => names.every((name) => name.includes(part));
+    alike.forEach((entry, at) => {
+      const own = names[at]?.filter((part) => !isInAll(part)).join("");
+      entry.label += ` (${own?.replace(/^[/.]/, "") || entry.name})`;
+    });
+  }
 }
 
 /** Files by the store that they are part of, or else by their directory. */
 function sortIntoFolders(all: LocalFile[]) {
   const paths = new Set(all.map(({ path }) => path));
   const isStore = (folder: string) =>
-    folder.endsWith(".zarr") ||
+    core.is_store_name(folder) ||
     paths.has(`${folder}/zarr.json`) ||
     paths.has(`${folder}/images/zarr.json`);
   const stores = new Map<string, Map<string, File>>();

@@ -3,8 +3,7 @@
 import * as core from "../../pkg/pano_wasm";
 import { asProblem, stopIfCancelled } from "../problem";
 import { byteSource, type Context, type Directory } from "./directory";
-import type { Lane, ShowerColumns, ShowerPicture, ShowerSummary } from "./run-model";
-import { showerEntries } from "./runs";
+import { showerEntries, storeOf } from "./runs";
 import { existing, shelf } from "./shelf";
 
 let showers: { found: core.Showers; directories: Directory[] } | undefined;
@@ -14,12 +13,8 @@ function askShowers<T>(
   call: (found: core.Showers, sources: core.ByteSource[]) => Promise<T>,
 ): Promise<T> {
   const { found, directories } = existing(showers);
-  return shelf.hold(
-    call(
-      found,
-      directories.map((directory) => byteSource(directory, context)),
-    ),
-  );
+  const sources = directories.map((directory) => byteSource(directory, context));
+  return shelf.hold(call(found, sources));
 }
 
 /** Reads all that a stream's findings need, and corrects its frame index on the way. */
@@ -27,7 +22,7 @@ async function assess(context: Context, position: number): Promise<void> {
   await shelf.open(position, context);
   for (;;) {
     const { recording, uncached } = shelf.at(position);
-    const [file]: number[] = recording.summary().filesToScan;
+    const [file] = recording.summary().filesToScan;
     try {
       if (file === undefined)
         return await shelf.hold(recording.assess(byteSource(uncached, context)));
@@ -51,19 +46,22 @@ async function computeShowers(context: Context, run: string) {
 export const runApi = {
   assess,
 
-  async lane(context: Context, position: number): Promise<Lane> {
+  async lane(context: Context, position: number) {
     await shelf.open(position, context);
     const { recording, directory } = shelf.at(position);
     return shelf.hold(recording.lane(byteSource(directory, context)));
   },
 
-  housekeepingOverview: (context: Context, run: string) =>
-    existing(shelf.contents?.overviews.get(run))(context),
+  async housekeepingOverview(context: Context, run: string) {
+    const contents = existing(shelf.contents);
+    const store = await storeOf(contents, run, "housekeeping")?.open(context);
+    return store?.housekeeping() ?? existing(contents.overviews.get(run))(context);
+  },
 
-  async openShowers(context: Context, run: string): Promise<ShowerSummary> {
-    const store = shelf.contents?.eventsStores.get(run);
+  async openShowers(context: Context, run: string) {
+    const store = storeOf(existing(shelf.contents), run, "events");
     const next = store
-      ? { found: await core.Showers.openStore(byteSource(store, context)), directories: [store] }
+      ? { found: (await store.open(context)).showers(), directories: [store.directory] }
       : await computeShowers(context, run);
     if (context.signal.aborted) next.found.free();
     stopIfCancelled(context.signal);
@@ -73,13 +71,11 @@ export const runApi = {
   },
 
   coincidenceSeconds: (context: Context) =>
-    askShowers(context, (found, sources) => found.coincidenceSeconds(sources)),
+    askShowers(context, (found, sources) => found.coincidence_seconds(sources)),
 
   showerColumns: (context: Context, stream: number) =>
-    askShowers<ShowerColumns>(context, (found, sources) => found.columns(sources, stream)),
+    askShowers(context, (found, sources) => found.columns(sources, stream)),
 
   showerPictures: (context: Context, stream: number, event: number) =>
-    askShowers<ShowerPicture[]>(context, (found, sources) =>
-      found.pictures(sources, stream, event),
-    ),
+    askShowers(context, (found, sources) => found.pictures(sources, stream, event)),
 };

@@ -1,15 +1,16 @@
 /** Sorting a catalog into runs. */
 
 import type { Contents } from "./catalog";
-import type { Entry } from "./model";
-import type { RunPlan } from "./run-model";
-
-const isL1 = ({ name }: Entry) => name.endsWith("_L1.zarr");
+import type { Entry, RunPlan, StoreKind } from "./model";
 
 /** A store has its findings ready, and L0 has the pixels as recorded. */
-function preference(entry: Entry): number {
-  if (!entry.name.endsWith(".zarr")) return 2;
-  return isL1(entry) ? 1 : 0;
+function preference({ storeNames, level }: Entry): number {
+  if (storeNames) return 2;
+  return level === "L1" ? 1 : 0;
+}
+
+export function storeOf({ runStores }: Contents, run: string, kind: StoreKind) {
+  return runStores.findLast((store) => store.run === run && store.kind === kind);
 }
 
 function entriesOf({ entries }: Contents, run: string) {
@@ -29,21 +30,24 @@ function bestOfEachStream(entries: { entry: Entry; position: number }[]): number
 
 /** The entries that a run's showers can be computed from: all its pulse heights, or none. */
 export function showerEntries(contents: Contents, run: string): number[] {
-  const pulses = entriesOf(contents, run).filter(({ entry }) => /^ph\d+, /.test(entry.stream));
-  const recorded = bestOfEachStream(pulses.filter(({ entry }) => !isL1(entry)));
-  return recorded.length === bestOfEachStream(pulses).length ? recorded : [];
+  const all = entriesOf(contents, run).filter(({ entry }) => entry.pulses);
+  const recorded = all.filter(({ entry }) => entry.level === "L0");
+  const isRecorded = (pulses: string | null) =>
+    recorded.some(({ entry }) => entry.pulses === pulses);
+  return all.every(({ entry }) => isRecorded(entry.pulses)) ? bestOfEachStream(recorded) : [];
 }
 
+/** Those that have streams come first. */
 export function planRuns(contents: Contents): RunPlan[] {
-  const { entries, eventsStores, overviews } = contents;
-  const names = new Set([...entries.map(({ entry }) => entry.run), ...eventsStores.keys()]);
-  return [...names].sort().map((name) => {
+  const withStreams = contents.entries.map(({ entry }) => entry.run).sort();
+  const names = new Set([...withStreams, ...contents.runStores.map(({ run }) => run).sort()]);
+  return [...names].map((name) => {
     const computable = showerEntries(contents, name).length > 0 ? "computable" : "none";
     return {
       name,
       streams: bestOfEachStream(entriesOf(contents, name)),
-      hasHousekeeping: overviews.has(name),
-      showers: eventsStores.has(name) ? "stored" : computable,
+      hasHousekeeping: contents.overviews.has(name) || !!storeOf(contents, name, "housekeeping"),
+      showers: storeOf(contents, name, "events") ? "stored" : computable,
     };
   });
 }

@@ -29,7 +29,8 @@ class Shelf {
 
   async open(position: number, context: Context, afresh = false): Promise<void> {
     if (this.opened.has(position) && !afresh) return;
-    this.put(position, await existing(this.contents?.entries[position]).open(context), context);
+    const { open } = existing(this.contents?.entries[position]);
+    this.put(position, await open(context, afresh), context);
   }
 
   /** Replaces a recording by one with the true index of one file. */

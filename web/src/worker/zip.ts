@@ -3,24 +3,13 @@
 import * as core from "../../pkg/pano_wasm";
 import { Failure } from "../problem";
 import { byteSource, type Context, type Directory } from "./directory";
-
-export function isZipName(name: string): boolean {
-  return /\.zip$/i.test(name);
-}
-
-interface ZippedStore {
-  /** Empty if the zip is one store. */
-  path: string;
-  /** Where other programs find it in the zip. */
-  folder: string;
-  directory: Directory;
-}
+import type { StorePlace } from "./stores";
 
 export async function storesInZip(
   folder: Directory,
   { name, size }: { name: string; size: number },
   context: Context,
-): Promise<ZippedStore[]> {
+): Promise<StorePlace[]> {
   const zip = await core.Zip.open(byteSource(folder, context), name, size);
   const join = (...parts: string[]) => parts.filter((part) => part !== "").join("/");
   const directory = (store: string): Directory => {
@@ -41,9 +30,12 @@ export async function storesInZip(
     const remedy = "If it holds PFF files, unpack it and open those.";
     throw new Failure("unsupported", `${folder.locate(name)} holds no Zarr v3 store. ${remedy}`);
   }
+  const location = folder.locate(name);
+  const address = location.includes("://") ? location : undefined;
   return stores.map((path) => ({
-    path,
-    folder: join(zip.root(), path),
+    // The path is empty if the zip is one store.
+    ...(path === "" ? { name: address ? name : location, address } : { name: `${name}/${path}` }),
+    inZip: { location, folder: join(zip.root(), path) },
     directory: directory(path),
   }));
 }

@@ -15,7 +15,7 @@ use crate::store::{StoreKind, as_xarray};
 use crate::zarr::{Array, ArrayReader};
 use crate::{Error, Result};
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct EventsStore {
     pub summary: Summary,
     /// Ours, by path.

@@ -72,7 +72,7 @@ impl Computed {
         let MeasuredStream { index, shapes, .. } = &self.measured[stream];
         ShowerColumns {
             seconds: index.events().map(|event| seconds(event.unix_ns())).collect(),
-            n_pixels: shapes.iter().map(|shape| shape.n_pixels).collect(),
+            pixels: shapes.iter().map(|shape| shape.n_pixels).collect(),
             size: shapes.iter().map(|shape| shape.size).collect(),
             length: shapes.iter().map(|shape| shape.length as f32).collect(),
             width: shapes.iter().map(|shape| shape.width as f32).collect(),
@@ -113,7 +113,15 @@ impl Computed {
         let first_frame =
             (0..4).filter_map(|quabo| index.event(event).frame(quabo)).min().map(i64::from);
         let time = iso(index.event(event).unix_ns());
-        Ok(ShowerPicture { member, time, first_frame, shape: shapes[event], image, mask })
+        Ok(ShowerPicture {
+            member,
+            time,
+            first_frame,
+            shape: shapes[event],
+            has_ellipse: shapes[event].has_ellipse(),
+            image,
+            mask,
+        })
     }
 }
 

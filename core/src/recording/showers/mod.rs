@@ -3,14 +3,17 @@
 mod computed;
 mod stored;
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 
-use super::{Progress, Recording};
-use crate::Result;
+use super::Progress;
+use super::typed_arrays::{Float32Array, Float64Array, Int32Array, Uint8Array, Uint16Array};
 use crate::events::store::EventsStore;
 use crate::events::{CoincidenceSummary, Shape, StreamSummary};
 use crate::io::Source;
 use crate::store::Input;
+use crate::{Error, Result};
 use computed::Computed;
 
 /// Each call takes the store as its only source, or else one source for each stream.
@@ -19,30 +22,40 @@ pub enum Showers {
     Computed(Box<Computed>),
 }
 
-/// The pulse-height streams that showers are computed from, with their true indexes.
-#[derive(Default)]
-pub struct ShowerInputs(Vec<Input>);
+#[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct ShowerSummary {
+    streams: Vec<ShowerStream>,
+    coincidences: CoincidenceSummary,
+}
 
 #[derive(Serialize)]
-pub struct ShowerSummary<'a> {
-    streams: &'a [StreamSummary],
-    coincidences: &'a CoincidenceSummary,
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+struct ShowerStream {
+    #[serde(flatten)]
+    summary: StreamSummary,
+    /// Its group in an events store, by which a link names it.
+    group: String,
+    /// Whether it is the stream of its module that coincidences are found in.
+    takes_part: bool,
 }
 
 /// One stream's events, a column for each of the table's.
-#[derive(Default)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct ShowerColumns {
-    pub seconds: Vec<f64>,
-    pub n_pixels: Vec<u16>,
-    pub size: Vec<f64>,
-    pub length: Vec<f32>,
-    pub width: Vec<f32>,
-    pub flooded: Vec<u8>,
-    pub coincidence: Vec<i32>,
+    pub seconds: Float64Array,
+    pub pixels: Uint16Array,
+    pub size: Float64Array,
+    pub length: Float32Array,
+    pub width: Float32Array,
+    pub flooded: Uint8Array,
+    /// Its number, or −1.
+    pub coincidence: Int32Array,
 }
 
 /// One telescope's view of an event.
 #[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "camelCase")]
 pub struct ShowerPicture {
     #[serde(flatten)]
@@ -50,6 +63,9 @@ pub struct ShowerPicture {
     time: String,
     first_frame: Option<i64>,
     shape: Shape,
+    /// If not, those numbers of `shape` are NaN, which arrives as null.
+    has_ellipse: bool,
+    #[cfg_attr(feature = "typescript", tsify(type = "(number | null)[]"))]
     image: Vec<f32>,
     mask: Vec<u8>,
 }
@@ -65,35 +81,36 @@ struct Member {
     delta_ns: Option<i64>,
 }
 
-impl ShowerInputs {
-    pub fn add(&mut self, recording: &Recording) {
-        self.0.push(recording.input.clone());
-    }
-}
-
 impl Showers {
-    pub async fn of_store(source: &impl Source) -> Result<Self> {
-        Ok(Self::Stored(Box::new(stored::open(source).await?)))
-    }
-
     pub async fn compute(
         sources: &[impl Source],
-        inputs: ShowerInputs,
+        inputs: Vec<Input>,
         progress: Progress<'_>,
     ) -> Result<Self> {
-        Ok(Self::Computed(Box::new(Computed::of(sources, inputs.0, progress).await?)))
+        let mut seen = BTreeSet::new();
+        for input in &inputs {
+            let (product, module) = (input.product(), input.module().unwrap_or_default());
+            if !seen.insert((product, module)) {
+                return Err(Error::Setting(format!(
+                    "Two of these stores hold {product} of module {module}. Open only one of them."
+                )));
+            }
+        }
+        Ok(Self::Computed(Box::new(Computed::of(sources, inputs, progress).await?)))
     }
 
-    pub fn is_stored(&self) -> bool {
-        matches!(self, Self::Stored(_))
-    }
-
-    pub fn summary(&self) -> ShowerSummary<'_> {
+    pub fn summary(&self) -> ShowerSummary {
         let (streams, coincidences) = match self {
             Self::Stored(store) => (&store.summary.streams, &store.summary.coincidences),
             Self::Computed(computed) => (&computed.streams, &computed.found.summary),
         };
-        ShowerSummary { streams, coincidences }
+        let stream = |(at, summary): (usize, &StreamSummary)| ShowerStream {
+            summary: summary.clone(),
+            group: summary.group(),
+            takes_part: taking_part(streams, summary.module) == Some(at),
+        };
+        let streams = streams.iter().enumerate().map(stream).collect();
+        ShowerSummary { streams, coincidences: coincidences.clone() }
     }
 
     /// The Unix seconds of each coincidence.
@@ -141,12 +158,18 @@ impl Showers {
     }
 
     fn check_has(&self, stream: usize, event: Option<usize>) -> Result<()> {
-        let found = self.summary().streams.get(stream);
-        if found.is_some_and(|found| event.is_none_or(|event| (event as u64) < found.events)) {
+        let events = self.summary().streams.get(stream).map(|found| found.summary.events);
+        if events.is_some_and(|events| event.is_none_or(|event| (event as u64) < events)) {
             return Ok(());
         }
-        Err(crate::Error::Setting("This run has no such event. Pick one from the table.".into()))
+        Err(Error::Setting("This run has no such event. Pick one from the table.".into()))
     }
+}
+
+/// As when coincidences were found: a module's ph1024 where that has events.
+fn taking_part(streams: &[StreamSummary], module: u32) -> Option<usize> {
+    let its = (0..streams.len()).filter(|&at| streams[at].module == module);
+    its.min_by_key(|&at| (streams[at].events == 0, streams[at].product.is_single_quabo()))
 }
 
 fn seconds(unix_ns: i64) -> f64 {

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::{Member, ShowerColumns, ShowerPicture, seconds};
-use crate::events::Shape;
+use super::{Member, ShowerColumns, ShowerPicture, seconds, taking_part};
+use crate::Result;
 use crate::events::store::EventsStore;
+use crate::events::{Shape, Summary};
 use crate::io::Source;
 use crate::time::iso;
-use crate::{AnyStore, Error, Result};
 
 /// One group of a store.
 struct Group<'a, S> {
@@ -39,17 +39,6 @@ impl<'a, S: Source> Group<'a, S> {
     }
 }
 
-pub(super) async fn open(source: &impl Source) -> Result<EventsStore> {
-    match AnyStore::open(source).await {
-        Ok(AnyStore::Events(store)) => Ok(*store),
-        Ok(_) | Err(Error::Unfinished { .. }) => {
-            let reason = "there is no finished events store here; check the address".to_owned();
-            Err(Error::Unsupported { location: source.locate(""), reason })
-        }
-        Err(error) => Err(error),
-    }
-}
-
 pub(super) async fn coincidence_times(
     source: &impl Source,
     store: &EventsStore,
@@ -67,14 +56,10 @@ pub(super) async fn columns(
     let (group, rows) =
         (Group::of_stream(source, store, stream), 0..store.summary.streams[stream].events);
     let floats = async |array| group.floats(array, rows.clone()).await;
+    let times = group.integers("unix_t_ns", rows.clone()).await?;
     Ok(ShowerColumns {
-        seconds: group
-            .integers("unix_t_ns", rows.clone())
-            .await?
-            .into_iter()
-            .map(seconds)
-            .collect(),
-        n_pixels: floats("n_pixels").await?.into_iter().map(|x| x as u16).collect(),
+        seconds: times.into_iter().map(seconds).collect(),
+        pixels: floats("n_pixels").await?.into_iter().map(|x| x as u16).collect(),
         size: floats("size").await?,
         length: floats("length").await?.into_iter().map(|x| x as f32).collect(),
         width: floats("width").await?.into_iter().map(|x| x as f32).collect(),
@@ -97,22 +82,14 @@ pub(super) async fn members(
     let shared = Group::of_coincidences(source, store);
     let events = shared.integers("events", number..number + 1).await?;
     let delays = shared.integers("delta_ns", number..number + 1).await?;
-    let streams = &store.summary.streams;
-    let member = |(module, (event, delta_ns)): (&u32, (i64, i64))| {
-        // As when they were found: ph1024 where that has events.
-        let its = (0..streams.len()).filter(|&at| streams[at].module == *module);
-        let stream =
-            its.min_by_key(|&at| (streams[at].events == 0, streams[at].product.is_single_quabo()))?;
-        Some(Member { stream, event: event.try_into().ok()?, delta_ns: Some(delta_ns) })
-    };
-    Ok(store
-        .summary
-        .coincidences
-        .modules
-        .iter()
-        .zip(events.into_iter().zip(delays))
-        .filter_map(member)
-        .collect())
+    let Summary { streams, coincidences, .. } = &store.summary;
+    let mut members = Vec::new();
+    for ((&module, event), delta_ns) in coincidences.modules.iter().zip(events).zip(delays) {
+        if let (Some(stream), Ok(event)) = (taking_part(streams, module), event.try_into()) {
+            members.push(Member { stream, event, delta_ns: Some(delta_ns) });
+        }
+    }
+    Ok(members)
 }
 
 pub(super) async fn picture(
@@ -130,16 +107,14 @@ pub(super) async fn picture(
     let [size, centroid_x, centroid_y, length, width, psi, n_pixels, flooded] =
         std::array::from_fn(|at| numbers[at][0]);
     let (n_pixels, flooded) = (n_pixels as u16, flooded != 0.0);
+    let shape = Shape { n_pixels, size, centroid_x, centroid_y, length, width, psi, flooded };
+    let frames = group.integers("frames", row.clone()).await?;
     Ok(ShowerPicture {
         member,
         time: iso(group.integers("unix_t_ns", row.clone()).await?[0]),
-        first_frame: group
-            .integers("frames", row.clone())
-            .await?
-            .into_iter()
-            .filter(|&frame| frame >= 0)
-            .min(),
-        shape: Shape { n_pixels, size, centroid_x, centroid_y, length, width, psi, flooded },
+        first_frame: frames.into_iter().filter(|&frame| frame >= 0).min(),
+        shape,
+        has_ellipse: shape.has_ellipse(),
         image: floats("images").await?.into_iter().map(|x| x as f32).collect(),
         mask: floats("mask").await?.into_iter().map(|x| x as u8).collect(),
     })

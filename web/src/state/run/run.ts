@@ -3,25 +3,20 @@
 import { computed, signal } from "@preact/signals";
 import { unixSeconds } from "../../display/format";
 import { call } from "../../worker/client";
-import type { Entry, Finding } from "../../worker/model";
-import type { HousekeepingOverview, Lane, RunPlan } from "../../worker/run-model";
+import type { Entry, HousekeepingOverview, Lane, RankedFinding, RunPlan } from "../../worker/model";
 import { Showers } from "./showers";
 import { Task } from "./task";
 
 export type Interval = [start: number, end: number];
 
-export interface RankedFinding {
-  finding: Finding;
+export interface NumberedFinding {
+  finding: RankedFinding;
   /** Counted from 1. */
   number: number;
   /** Absent for housekeeping. */
   stream?: StreamLane;
 }
 
-/** The order of their weight, as in `Kind` of `core/src/quality/finding.rs`. */
-const KINDS = `bias_off blank_quabo clock white_rabbit not_tracking temperature burst gap
-  missing_quabo packet_loss damage weather shifted_quabo backward_time noisy_pixel dead_pixel
-  flooded_frame mount_flip housekeeping`.split(/\s+/);
 /** A stream that ran for an instant still gets an axis. */
 const LEAST_SECONDS = 1;
 
@@ -31,10 +26,8 @@ export class StreamLane {
   readonly lane = signal<Lane>();
   readonly problem = computed(() => this.opening.problem.value ?? this.reading.problem.value);
   readonly span = computed<Interval | undefined>(() => {
-    const { assessment, stretches = [] } = this.lane.value ?? {};
-    const [first, last] = assessment?.time_span?.map(unixSeconds) ?? [];
-    if (first !== undefined && last !== undefined) return [first, last];
-    return union(stretches.map(({ start, end }) => [start, end]));
+    const { timeSpan, stretches = [] } = this.lane.value ?? {};
+    return intervalOf(timeSpan) ?? union(stretches.map(({ start, end }) => [start, end]));
   });
 
   constructor(
@@ -69,7 +62,7 @@ export class StreamLane {
 export class Run {
   readonly streams: StreamLane[];
   readonly showers: Showers;
-  readonly housekeeping = new Task<HousekeepingOverview | null>();
+  readonly housekeeping = new Task<HousekeepingOverview>();
   /** Undefined for the whole run. */
   readonly zoom = signal<Interval>();
   /** A remark on the last thing that the user did. */
@@ -82,19 +75,22 @@ export class Run {
   readonly whole = computed<Interval | undefined>(() => {
     const ofStreams = union(this.streams.flatMap(({ span }) => (span.value ? [span.value] : [])));
     const shared = this.showers.coincidenceSeconds.result.value ?? [];
-    const span = ofStreams ?? union(Array.from(shared, (time) => [time, time]));
+    const span =
+      ofStreams ??
+      union(Array.from(shared, (time) => [time, time])) ??
+      intervalOf(this.housekeeping.result.value?.timeSpan);
     if (!span) return undefined;
     const margin = Math.max(0.01 * (span[1] - span[0]), (LEAST_SECONDS - span[1] + span[0]) / 2);
     return [span[0] - margin, span[1] + margin];
   });
 
-  readonly findings = computed<RankedFinding[]>(() => {
+  readonly findings = computed<NumberedFinding[]>(() => {
     const ofStreams = this.streams.flatMap((stream) =>
-      (stream.lane.value?.assessment.findings ?? []).map((finding) => ({ finding, stream })),
+      (stream.lane.value?.findings ?? []).map((finding) => ({ finding, stream })),
     );
     const others = (this.housekeeping.result.value?.findings ?? []).map((finding) => ({ finding }));
     return [...ofStreams, ...others]
-      .sort((a, b) => rank(a.finding) - rank(b.finding))
+      .sort((a, b) => a.finding.rank - b.finding.rank)
       .map((found, at) => ({ ...found, number: at + 1 }));
   });
 
@@ -112,9 +108,8 @@ export class Run {
     entries: Entry[],
     private readonly isLocal: boolean,
   ) {
-    const entryAt = (position: number) => entries.slice(position, position + 1);
     this.streams = plan.streams.flatMap((at) =>
-      entryAt(at).map((entry) => new StreamLane(entry, at)),
+      entries[at] ? new StreamLane(entries[at], at) : [],
     );
     this.showers = new Showers(plan.name);
     this.mayRead = signal(isLocal);
@@ -145,10 +140,9 @@ export class Run {
     void this.work();
   }
 
-  /** The stream that is best for looking at a device's time: one of its own module. */
-  streamFor(device = ""): StreamLane | undefined {
-    const module = Number(/^QUABO_(\d+)$/.exec(device)?.[1]) >> 2;
-    const own = this.streams.find(({ lane }) => lane.peek()?.module === module);
+  /** The stream that is best for looking at a board's time: one of its own module. */
+  streamFor(module: number | null): StreamLane | undefined {
+    const own = this.streams.find(({ lane }) => module !== null && lane.peek()?.module === module);
     return own ?? this.streams[0];
   }
 
@@ -160,9 +154,8 @@ export class Run {
   }
 }
 
-function rank({ severity, kind }: Finding): number {
-  const place = KINDS.includes(kind) ? KINDS.indexOf(kind) : KINDS.length;
-  return place + (severity === "warning" ? 0 : KINDS.length + 1);
+function intervalOf(span?: [string, string] | null): Interval | undefined {
+  return span ? [unixSeconds(span[0]), unixSeconds(span[1])] : undefined;
 }
 
 function union(intervals: Interval[]): Interval | undefined {

@@ -1,6 +1,6 @@
 /** All events as one table, in typed arrays, so that a million rows sort and filter at once. */
 
-import type { ShowerColumns } from "../../worker/run-model";
+import type { ShowerColumns } from "../../worker/model";
 
 export type SortKey = "time" | "module" | "size" | "pixels" | "telescopes";
 

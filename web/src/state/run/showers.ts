@@ -3,7 +3,7 @@
 import { batch, computed, signal } from "@preact/signals";
 import { Failure } from "../../problem";
 import { call } from "../../worker/client";
-import type { ShowerPicture, ShowerStream, ShowerSummary } from "../../worker/run-model";
+import type { ShowerPicture, ShowerSummary } from "../../worker/model";
 import { type Resource, resource } from "../resource";
 import { view } from "../view";
 import { type EventId, type Filter, ShowerRows, type SortKey } from "./shower-rows";
@@ -12,8 +12,6 @@ import { Task } from "./task";
 export const PAGE_ROWS = 10;
 /** More would not fit the run page's share of the network, so they wait for the table. */
 const COINCIDENCES_UNASKED = 65_536;
-
-const groupOf = ({ product, module }: ShowerStream) => `${product}_module_${module}`;
 
 export class Showers {
   readonly summary = new Task<ShowerSummary>();
@@ -48,7 +46,7 @@ export class Showers {
       return first === undefined ? undefined : this.rows.result.value?.idOf(first);
     }
     const [, group, event] = /^(.*)\.(\d{1,9})$/.exec(name) ?? [];
-    return { stream: streams.map(groupOf).indexOf(group ?? ""), event: Number(event) };
+    return { stream: streams.findIndex((stream) => stream.group === group), event: Number(event) };
   });
 
   constructor(private readonly run: string) {}
@@ -110,7 +108,7 @@ export class Showers {
 
   choose({ stream, event }: EventId): void {
     const chosen = this.summary.result.peek()?.streams[stream];
-    view.event.value = chosen && `${groupOf(chosen)}.${event}`;
+    view.event.value = chosen && `${chosen.group}.${event}`;
   }
 
   async chooseCoincidence(number: number): Promise<void> {

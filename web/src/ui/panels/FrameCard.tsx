@@ -4,7 +4,7 @@ import { Card } from "../controls";
 const QUABOS = [0, 1, 2, 3];
 
 export function FrameCard({ session: { source, player } }: { session: Session }) {
-  const { hasHeaders, headerFields, timeSourceNames } = source.summary.peek();
+  const { headerPaths, headerFields, timeSourceNames } = source.summary.peek();
   const shown = player.shown.value;
   if (!shown) {
     return (
@@ -14,14 +14,15 @@ export function FrameCard({ session: { source, player } }: { session: Session })
     );
   }
   const { index, block } = shown;
-  const { headers, missing, quabos, timeSources } = block;
+  const { headers, missing, quabos, time_sources } = block;
   const single = quabos?.[index];
   const clock = (
     <p class="caption">
-      time source: <span data-testid="time-source">{timeSourceNames[timeSources[index] ?? 0]}</span>
+      time source:{" "}
+      <span data-testid="time-source">{timeSourceNames[time_sources[index] ?? 0]}</span>
     </p>
   );
-  if (!hasHeaders) {
+  if (!headerPaths) {
     return (
       <Card title="Frame header" tools={clock}>
         <p class="muted">This store has no headers.</p>

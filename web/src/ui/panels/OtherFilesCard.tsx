@@ -5,7 +5,7 @@ import { count, plural } from "../../display/format";
 import { library } from "../../state/library";
 import { resource } from "../../state/resource";
 import { call } from "../../worker/client";
-import { Card } from "../controls";
+import { Card, Table } from "../controls";
 import { ProblemBox } from "../ProblemBox";
 import { Warnings } from "./QualityCard";
 
@@ -48,16 +48,7 @@ function Housekeeping({ path }: { path: string }) {
       {summary && (
         <details>
           <summary>Records of {plural(devices.length, "device")}</summary>
-          <table>
-            <tbody>
-              {devices.map(([device, records]) => (
-                <tr key={device}>
-                  <td class="name">{device}</td>
-                  <td>{count(records)}</td>
-                </tr>
-              ))}
-            </tbody>
-          </table>
+          <Table first="name" rows={devices.map(([device, records]) => [device, count(records)])} />
         </details>
       )}
     </div>

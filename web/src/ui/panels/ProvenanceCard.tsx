@@ -1,6 +1,6 @@
 import { bytes, count, plural } from "../../display/format";
 import type { Session } from "../../state/session";
-import { Card, Fact } from "../controls";
+import { Card, Fact, Table } from "../controls";
 
 export function ProvenanceCard({ session: { source, timeSpan } }: { session: Session }) {
   const { writer, files, settings, computedWith, runConfigs } = source.summary.value.provenance;
@@ -8,6 +8,11 @@ export function ProvenanceCard({ session: { source, timeSpan } }: { session: Ses
   const configs = Object.entries(runConfigs ?? entry.runConfigs ?? {});
   const span = timeSpan.result.value;
   const total = files.reduce((sum, file) => sum + (file.size ?? 0), 0);
+  const rows = files.map(({ name, size, frames }) => [
+    name,
+    size !== null && bytes(size),
+    frames !== null && `${count(frames)} frames`,
+  ]);
   return (
     <Card title="Provenance">
       {entry.name && <p class="name">{entry.address ?? entry.name}</p>}
@@ -36,17 +41,7 @@ export function ProvenanceCard({ session: { source, timeSpan } }: { session: Ses
             {total > 0 && `, ${bytes(total)}`}
           </summary>
           <div class="scrolls">
-            <table data-testid="files">
-              <tbody>
-                {files.map(({ name, size, frames }) => (
-                  <tr key={name}>
-                    <td class="name">{name}</td>
-                    <td>{size !== undefined && bytes(size)}</td>
-                    <td>{frames !== undefined && `${count(frames)} frames`}</td>
-                  </tr>
-                ))}
-              </tbody>
-            </table>
+            <Table id="files" first="name" rows={rows} />
           </div>
         </details>
       )}

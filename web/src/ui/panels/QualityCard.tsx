@@ -1,6 +1,6 @@
 import { count, duration, plural } from "../../display/format";
 import type { Session } from "../../state/session";
-import { Card, Fact } from "../controls";
+import { Card, Fact, Table } from "../controls";
 
 export function Warnings({ warnings }: { warnings: string[] }) {
   return (
@@ -32,29 +32,14 @@ export function QualityCard({ session: { source, player } }: { session: Session 
       {!counts && <p class="muted">The headers of all frames have not been read.</p>}
       {counts && (
         <>
-          <table data-testid="quabos">
-            <thead>
-              <tr>
-                <th>quabo</th>
-                {counts.missing_quabos.map((_, quabo) => (
-                  <th key={quabo}>{quabo}</th>
-                ))}
-              </tr>
-            </thead>
-            <tbody>
-              {perQuabo.map(
-                ([name, values]) =>
-                  values && (
-                    <tr key={name}>
-                      <th>{name}</th>
-                      {values.map((value, quabo) => (
-                        <td key={quabo}>{count(value)}</td>
-                      ))}
-                    </tr>
-                  ),
-              )}
-            </tbody>
-          </table>
+          <Table
+            id="quabos"
+            heading={["quabo", ...counts.missing_quabos.keys()]}
+            first="label"
+            rows={perQuabo.flatMap(([name, values]) =>
+              values ? [[name, ...values.map(count)]] : [],
+            )}
+          />
           <dl class="pairs">
             <Fact name="Frames by time source" id="time-sources">
               {Object.entries(counts.time_sources)
@@ -75,30 +60,21 @@ export function QualityCard({ session: { source, player } }: { session: Session 
       )}
       {damage && damage.skipped_range_count > 0 && (
         <div class="scrolls">
-          <table data-testid="faults">
-            <caption>
-              {plural(damage.skipped_range_count, "skipped range")}
-              {listed(damage.skipped_ranges.length, damage.skipped_range_count)}
-            </caption>
-            <thead>
-              <tr>
-                <th>file</th>
-                <th>offset</th>
-                <th>bytes</th>
-                <th>fault</th>
-              </tr>
-            </thead>
-            <tbody>
-              {damage.skipped_ranges.map(({ file, offset, length, reason }) => (
-                <tr key={`${offset} ${file}`}>
-                  <td class="name">{file}</td>
-                  <td>{offset}</td>
-                  <td>{length}</td>
-                  <td>{reason}</td>
-                </tr>
-              ))}
-            </tbody>
-          </table>
+          <Table
+            id="faults"
+            caption={
+              plural(damage.skipped_range_count, "skipped range") +
+              listed(damage.skipped_ranges.length, damage.skipped_range_count)
+            }
+            heading={["file", "offset", "bytes", "fault"]}
+            first="name"
+            rows={damage.skipped_ranges.map((skip) => [
+              skip.file,
+              skip.offset,
+              skip.length,
+              skip.reason,
+            ])}
+          />
         </div>
       )}
       {damage && damage.suspect_frame_count > 0 && (
@@ -109,28 +85,11 @@ export function QualityCard({ session: { source, player } }: { session: Session 
       )}
       {health && health.gap_count > 0 && (
         <div class="scrolls">
-          <table>
-            <caption>
-              {plural(health.gap_count, "gap")} in time
-              {listed(health.gaps.length, health.gap_count)}
-            </caption>
-            <thead>
-              <tr>
-                <th>from</th>
-                <th>length</th>
-                <th>before frame</th>
-              </tr>
-            </thead>
-            <tbody>
-              {health.gaps.map(({ frame, start, seconds }) => (
-                <tr key={frame}>
-                  <td>{start}</td>
-                  <td>{duration(seconds)}</td>
-                  <td>{link(frame)}</td>
-                </tr>
-              ))}
-            </tbody>
-          </table>
+          <Table
+            caption={`${plural(health.gap_count, "gap")} in time${listed(health.gaps.length, health.gap_count)}`}
+            heading={["from", "length", "before frame"]}
+            rows={health.gaps.map((gap) => [gap.start, duration(gap.seconds), link(gap.frame)])}
+          />
         </div>
       )}
       {source.entry.isFromFolder && (

@@ -4,8 +4,9 @@ import { CurveTable } from "../../display/curve";
 import { clockTime, count, decimal } from "../../display/format";
 import { saveLightCurve } from "../../export/csv";
 import type { Session } from "../../state/session";
-import { AXIS_LABELS, STATISTIC_LABELS, type Statistic, view } from "../../state/view";
-import { Card, IconButton, NumberField, Select } from "../controls";
+import { AXIS_LABELS, STATISTIC_LABELS, view } from "../../state/view";
+import type { Criterion } from "../../worker/model";
+import { Card, IconButton, NumberField, Select, setting } from "../controls";
 import { ProblemBox } from "../ProblemBox";
 import type { Picture, Trace } from "./chart";
 import { useChosenAxis } from "./chosen-axis";
@@ -65,10 +66,7 @@ export function LightCurveCard({ session }: { session: Session }) {
         <Select
           label="Axis"
           options={(["frame", "utc"] as const).map((name) => [name, AXIS_LABELS[name]])}
-          value={view.axis.value}
-          onChange={(name) => {
-            view.axis.value = name;
-          }}
+          {...setting(view.axis)}
         />
       </div>
     </Card>
@@ -78,7 +76,7 @@ export function LightCurveCard({ session }: { session: Session }) {
 function CurvePlot(props: {
   session: Session;
   table: CurveTable;
-  statistic: Statistic;
+  statistic: Criterion;
   hovered: Signal<number | undefined>;
 }) {
   const { session, table, statistic, hovered } = props;
@@ -93,7 +91,7 @@ function CurvePlot(props: {
       return { values, style, color: "trace" };
     };
     const traces =
-      table.curve.binFrames === 1
+      table.curve.bin_frames === 1
         ? [trace("max", isMovie ? "line" : "points")]
         : [trace("max", "band edge"), trace("min", "band edge"), trace("mean", "line")];
     return { axis, traces, threshold };
@@ -117,15 +115,15 @@ function CurvePlot(props: {
 
 function Caption({ table, hovered }: { table?: CurveTable; hovered: Signal<number | undefined> }) {
   if (!table) return null;
-  const { binFrames } = table.curve;
+  const { bin_frames } = table.curve;
   const bin = hovered.value === undefined ? undefined : table.binOf(hovered.value);
   let text =
-    binFrames === 1 ? "every frame" : `min, mean and max of each ${count(binFrames)} frames`;
+    bin_frames === 1 ? "every frame" : `min, mean and max of each ${count(bin_frames)} frames`;
   if (bin === undefined) text += " · click to go, drag to zoom";
   else {
     const [sum, max] = ["sum_mean", "max_max"].map((name) => decimal(table.value(bin, name)));
     const time = clockTime(table.value(bin, "time_first"));
-    text = `${table.span(bin).start} · ${time} · ${binFrames > 1 ? "mean " : ""}sum ${sum} · max ${max}`;
+    text = `${table.span(bin).start} · ${time} · ${bin_frames > 1 ? "mean " : ""}sum ${sum} · max ${max}`;
   }
   return (
     <p class="caption" data-testid="curve-caption">
@@ -145,10 +143,7 @@ function Events({ session }: { session: Session }) {
           ["max", "brightest pixel"],
           ["sum", "sum of pixels"],
         ]}
-        value={view.criterion.value}
-        onChange={(statistic: Statistic) => {
-          view.criterion.value = statistic;
-        }}
+        {...setting(view.criterion)}
       />
       <NumberField
         label="over"

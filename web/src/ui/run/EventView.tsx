@@ -3,15 +3,15 @@
 import { COLOR_MAPS, css } from "../../display/color-maps";
 import { approximate, count, decimal, duration } from "../../display/format";
 import { paint } from "../../display/paint";
+import { pixelTicks } from "../../display/quadrants";
 import { automaticLimits } from "../../display/scale";
 import { goToFrames } from "../../state/navigation";
 import type { Run } from "../../state/run/run";
 import { view } from "../../state/view";
-import type { ShowerPicture } from "../../worker/run-model";
-import { Card, IconButton } from "../controls";
+import type { ShowerPicture } from "../../worker/model";
+import { Alert, Card, IconButton } from "../controls";
 
 const SIDE = 32;
-const AXIS_TICKS = [0, 8, 16, 24, 31];
 
 export function EventView({ run }: { run: Run }) {
   const { showers } = run;
@@ -32,11 +32,7 @@ export function EventView({ run }: { run: Run }) {
   );
   return (
     <Card title="Event" class="event-view" tools={tools}>
-      {problem?.value && (
-        <p class="error" role="alert">
-          {problem.value.message}
-        </p>
-      )}
+      <Alert problem={problem?.value} />
       {!showers.chosen.value && <p class="muted">Choose an event to see it.</p>}
       <div class="cameras" aria-busy={progress?.value !== undefined}>
         {pictures.map((picture) => (
@@ -54,7 +50,7 @@ export function EventView({ run }: { run: Run }) {
 }
 
 function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
-  const { shape, deltaNs, firstFrame, event } = picture;
+  const { shape, hasEllipse, deltaNs, firstFrame, event } = picture;
   const { product, module } = run.showers.summary.result.value?.streams[picture.stream] ?? {};
   const stream = run.streams.find(
     ({ lane }) => lane.value?.product === product && lane.value?.module === module,
@@ -80,15 +76,15 @@ function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
         <image href={asUrl(paint(values, SIDE, limits))} width={SIDE} height={SIDE} />
         <g transform={isFlipped ? `translate(0 ${SIDE}) scale(1 -1)` : undefined}>
           <path class="outline" d={outline(picture.mask)} />
-          {x !== null && y !== null && (
+          {hasEllipse && (
             <ellipse
-              rx={2 * (length ?? 0)}
-              ry={Math.max(2 * (width ?? 0), 0.01)}
+              rx={2 * length}
+              ry={Math.max(2 * width, 0.01)}
               transform={`translate(${x + 0.5} ${y + 0.5}) rotate(${psi})`}
             />
           )}
         </g>
-        {AXIS_TICKS.map((tick) => (
+        {pixelTicks(SIDE).map((tick) => (
           <g key={tick}>
             <text x={tick + 0.5} y={SIDE + 1.8} text-anchor="middle">
               {tick}
@@ -108,8 +104,8 @@ function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
       )}
       <figcaption>
         size {shape.size.toFixed(1)} in {shape.n_pixels} pixels{shape.flooded && ", flooded"}
-        {length !== null &&
-          `; length ${decimal(length)}, width ${decimal(width ?? 0)}, ψ\u00a0${(psi ?? 0).toFixed(1)}°`}{" "}
+        {hasEllipse &&
+          `; length ${decimal(length)}, width ${decimal(width)}, ψ\u00a0${psi.toFixed(1)}°`}{" "}
         {stream && firstFrame !== null && (
           <button
             type="button"

@@ -3,7 +3,7 @@
 import { signal } from "@preact/signals";
 import { goToFrames } from "../../state/navigation";
 import type { Run } from "../../state/run/run";
-import type { HousekeepingPlot } from "../../worker/run-model";
+import type { HousekeepingPlot, Kind } from "../../worker/model";
 import { LaneFrame } from "./LaneFrame";
 import { type Axis, Bar, Legend, linearScale, Plot, path } from "./lane-parts";
 
@@ -12,7 +12,7 @@ const TARGET_HEIGHT = 20;
 const CHARACTER_WIDTH = 7;
 
 /** Each quantity's title and unit, and the kinds of finding that are marked on it. */
-const QUANTITIES: Record<string, [title: string, unit: string, kinds: string[]]> = {
+const QUANTITIES: Record<string, [title: string, unit: string, kinds: Kind[]]> = {
   bias: ["Bias", "V", ["bias_off"]],
   detector_temperature: ["Detector temperature", "°C", ["temperature"]],
   fpga_temperature: ["FPGA temperature", "°C", ["temperature"]],
@@ -54,22 +54,22 @@ export function HousekeepingChoice({ run }: { run: Run }) {
 export function HousekeepingLanes({ run, axis }: { run: Run; axis: Axis }) {
   const shown = quantitiesOf(run).filter((name) => chosen.value.has(name));
   const findings = run.findings.value.filter(({ stream, finding }) => !stream && finding.start);
-  const laneOf = (kind: string) =>
+  const laneOf = (kind: Kind) =>
     shown.find((name) => QUANTITIES[name]?.[2].includes(kind)) ?? shown[0];
   return shown.map((name) => {
     const [title = "", unit] = QUANTITIES[name] ?? [];
     const plots = (run.housekeeping.result.value?.plots ?? []).filter(
       ({ quantity }) => quantity === name,
     );
-    const quabos = [...new Set(plots.flatMap(({ device }) => quaboOf(device) ?? []))].sort();
-    const stream = run.streamFor();
+    const quabos = [...new Set(plots.flatMap(({ quabo }) => quabo ?? []))].sort();
+    const stream = run.streams[0];
     return (
       <LaneFrame
         key={name}
         {...{ run, axis, title }}
         caption={
           <>
-            {unit} <Legend items={quabos.map((quabo) => [quabo, `quabo ${quabo}`])} />
+            {unit} <Legend quabos={quabos} />
           </>
         }
         findings={findings.filter(({ finding }) => laneOf(finding.kind) === name)}
@@ -81,12 +81,8 @@ export function HousekeepingLanes({ run, axis }: { run: Run; axis: Axis }) {
   });
 }
 
-function quaboOf(device: string): number | undefined {
-  return device.startsWith("QUABO_") ? Number(device.slice("QUABO_".length)) & 3 : undefined;
-}
-
 function Readings({ plots, axis }: { plots: HousekeepingPlot[]; axis: Axis }) {
-  const devices = plots.map(({ device, first, last, least = [], greatest = [] }) => {
+  const devices = plots.map(({ device, quabo, first, last, least = [], greatest = [] }) => {
     const bins = first.map((start, at) => ({
       start,
       end: last[at] ?? start,
@@ -95,7 +91,7 @@ function Readings({ plots, axis }: { plots: HousekeepingPlot[]; axis: Axis }) {
     const isNear = (at: number) =>
       (bins[at + 1]?.start ?? bins[at]?.end ?? 0) >= axis.view[0] &&
       (bins[at - 1]?.end ?? bins[at]?.start ?? 0) <= axis.view[1];
-    return { device, bins: bins.filter((_, at) => isNear(at)) };
+    return { device, quabo, bins: bins.filter((_, at) => isNear(at)) };
   });
   const scale = linearScale(
     devices.flatMap(({ bins }) => bins.flatMap(({ range }) => range)),
@@ -103,12 +99,12 @@ function Readings({ plots, axis }: { plots: HousekeepingPlot[]; axis: Axis }) {
   );
   return (
     <Plot axis={axis} height={HEIGHT} scale={scale}>
-      {devices.flatMap(({ device, bins }) =>
+      {devices.flatMap(({ device, quabo, bins }) =>
         // The least and the greatest, which for a bias are of four detectors.
         [0, 1].map((side) => (
           <path
             key={`${device} ${side}`}
-            class={`trace series-${quaboOf(device) ?? 0}`}
+            class={`trace series-${quabo ?? 0}`}
             d={path(
               bins.flatMap(({ start, end, range }) =>
                 [start, end].map((time): [number, number] => [

@@ -4,7 +4,7 @@ import { useSignal } from "@preact/signals";
 import type { ComponentChildren } from "preact";
 import { clockTime, unixSeconds } from "../../display/format";
 import { goToFinding } from "../../state/navigation";
-import type { RankedFinding, Run } from "../../state/run/run";
+import type { NumberedFinding, Run } from "../../state/run/run";
 import { type Axis, GUTTER } from "./lane-parts";
 
 /** A shorter drag is a click. */
@@ -17,7 +17,7 @@ interface Props {
   title: string;
   /** What is plotted, with any legend. */
   caption: ComponentChildren;
-  findings?: RankedFinding[];
+  findings?: NumberedFinding[];
   onPick?(seconds: number): void;
   children: ComponentChildren;
 }
@@ -90,7 +90,7 @@ export function LaneFrame({ run, axis, title, caption, findings = [], onPick, ch
 }
 
 /** Each at its time, or at its stream's start if it has none; moved aside where they would overlap. */
-function marks(findings: RankedFinding[], axis: Axis) {
+function marks(findings: NumberedFinding[], axis: Axis) {
   const wanted = findings.flatMap((found) => {
     const { start, end = start } = found.finding;
     const [from, to] =

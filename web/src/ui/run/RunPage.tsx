@@ -1,7 +1,7 @@
 /** Was the night good? What ran when, what went wrong, and which showers are worth a look. */
 
 import { useRef } from "preact/hooks";
-import { clockTime, count, duration, plural } from "../../display/format";
+import { clockTime, count, days, duration, plural } from "../../display/format";
 import { saveHtml, savePng } from "../../export/page";
 import { library } from "../../state/library";
 import { currentLink } from "../../state/link";
@@ -78,7 +78,7 @@ function Facts({ run }: { run: Run }) {
       {spans.length > 0 && (
         <>
           <Fact name="Time span, UTC" id="run-span">
-            {new Date(start * 1000).toISOString().slice(0, 10)} {minute(start)} – {minute(end)}
+            {days(start)} {minute(start)} – {minute(end)}
           </Fact>
           <Fact name="Duration">{duration(end - start)}</Fact>
         </>

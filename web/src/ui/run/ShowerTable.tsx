@@ -1,11 +1,24 @@
 /** The showers, sorted and filtered, a page at a time. */
 
-import { approximate, clockTime, count, decimal, duration, plural } from "../../display/format";
+import {
+  approximate,
+  clockTime,
+  count,
+  decimal,
+  duration,
+  percent,
+  plural,
+} from "../../display/format";
 import type { Run } from "../../state/run/run";
 import type { ShowerRows, SortKey } from "../../state/run/shower-rows";
 import { PAGE_ROWS, type Showers } from "../../state/run/showers";
-import type { ShowerSummary } from "../../worker/run-model";
-import { Card, IconButton, NumberField, Select, Switch } from "../controls";
+import type { ListedMember, ShowerSummary } from "../../worker/model";
+import { Alert, Card, IconButton, NumberField, Select, Switch } from "../controls";
+
+interface Found {
+  showers: Showers;
+  summary: ShowerSummary;
+}
 
 const COLUMNS: [title: string, key?: SortKey][] = [
   ["Time, UTC", "time"],
@@ -24,11 +37,7 @@ export function ShowerTable({ run }: { run: Run }) {
   const problem = showers.tasks.map((task) => task.problem.value).find(Boolean);
   return (
     <Card title="Showers" class="showers">
-      {problem && (
-        <p class="error" role="alert">
-          {problem.message}
-        </p>
-      )}
+      <Alert problem={problem} />
       {!summary && !problem && <Awaited run={run} />}
       {summary && <Coincidences summary={summary} />}
       {summary && !rows && <FirstFew showers={showers} summary={summary} />}
@@ -50,7 +59,7 @@ function Awaited({ run }: { run: Run }) {
   if (run.plan.showers === "stored" || run.mayRead.value) {
     return (
       <p class="muted" role="status">
-        Finding the showers… {done ? `${Math.floor(100 * done)}%` : ""}
+        Finding the showers… {done ? percent(done) : ""}
       </p>
     );
   }
@@ -63,7 +72,7 @@ function Awaited({ run }: { run: Run }) {
         onClick={() => run.showers.open(true)}
         disabled={done !== undefined}
       >
-        {done === undefined ? "Find showers" : `${Math.floor(100 * done)}%`}
+        {done === undefined ? "Find showers" : percent(done)}
       </button>
     </p>
   );
@@ -87,18 +96,11 @@ function Coincidences({ summary: { coincidences } }: { summary: ShowerSummary })
 }
 
 /** What an events store's root lists, until the table is asked for. */
-function FirstFew({
-  showers,
-  summary: { streams, coincidences },
-}: {
-  showers: Showers;
-  summary: ShowerSummary;
-}) {
+function FirstFew({ showers, summary: { streams, coincidences } }: Found) {
   const events = streams.reduce((sum, stream) => sum + stream.events, 0);
-  const choose = ({ module, event }: { module: number; event: number }) => {
-    const its = streams.filter((stream) => stream.module === module && stream.events > 0);
-    const stream = its.find(({ product }) => product === "ph1024") ?? its[0];
-    if (stream) showers.choose({ stream: streams.indexOf(stream), event });
+  const choose = ({ module, event }: ListedMember) => {
+    const stream = streams.findIndex((stream) => stream.module === module && stream.takes_part);
+    showers.choose({ stream, event });
   };
   return (
     <>
@@ -124,20 +126,9 @@ function FirstFew({
   );
 }
 
-function Table({
-  showers,
-  summary,
-  rows,
-}: {
-  showers: Showers;
-  summary: ShowerSummary;
-  rows: ShowerRows;
-}) {
-  const [shown = new Uint32Array(), page, sort] = [
-    showers.shown.value,
-    showers.page.value,
-    showers.sort.value,
-  ];
+function Table({ showers, summary, rows }: Found & { rows: ShowerRows }) {
+  const shown = showers.shown.value ?? new Uint32Array();
+  const [page, sort] = [showers.page.value, showers.sort.value];
   const first = page * PAGE_ROWS;
   const onPage = Array.from(shown.subarray(first, first + PAGE_ROWS));
   const chosen = showers.chosen.value && rows.rowOf(showers.chosen.value);
@@ -180,7 +171,7 @@ function Table({
               const { product, module } = summary.streams[id.stream] ?? {};
               return (
                 <tr key={row} aria-current={row === chosen} onClick={() => showers.choose(id)}>
-                  <td>{clockTime(seconds).replace(" UTC", "")}</td>
+                  <td>{clockTime(seconds, "")}</td>
                   <td>{hasTwins ? `${module}, ${product}` : module}</td>
                   <td>{id.event}</td>
                   <td>{size.toFixed(1)}</td>
@@ -221,13 +212,7 @@ function Table({
   );
 }
 
-function Filters({
-  showers,
-  summary: { streams, coincidences },
-}: {
-  showers: Showers;
-  summary: ShowerSummary;
-}) {
+function Filters({ showers, summary: { streams, coincidences } }: Found) {
   const filter = showers.filter.value;
   const flooded = streams.reduce((sum, stream) => sum + stream.flooded, 0);
   const kinds = {

@@ -1,11 +1,11 @@
 /** A stream on the timeline: its trigger rate by quabo, or its sky's brightness. */
 
 import { useMemo } from "preact/hooks";
-import { plural, unixSeconds } from "../../display/format";
+import { percent, plural, unixSeconds } from "../../display/format";
 import { rateSteps } from "../../display/rates";
 import { goToFrames } from "../../state/navigation";
-import type { Interval, RankedFinding, Run, StreamLane } from "../../state/run/run";
-import type { Lane } from "../../worker/run-model";
+import type { Interval, NumberedFinding, Run, StreamLane } from "../../state/run/run";
+import type { Lane } from "../../worker/model";
 import { LaneFrame } from "./LaneFrame";
 import { type Axis, Bar, Legend, linearScale, logScale, Plot, path } from "./lane-parts";
 
@@ -17,18 +17,11 @@ interface Drawn {
   lane: Lane;
   span: Interval;
   axis: Axis;
-  findings: RankedFinding[];
+  findings: NumberedFinding[];
 }
 
-export function StreamLaneView({
-  run,
-  stream,
-  axis,
-}: {
-  run: Run;
-  stream: StreamLane;
-  axis: Axis;
-}) {
+export function StreamLaneView(props: { run: Run; stream: StreamLane; axis: Axis }) {
+  const { run, stream, axis } = props;
   const [lane, span] = [stream.lane.value, stream.span.value];
   const all = run.findings.value;
   const findings = useMemo(() => all.filter((found) => found.stream === stream), [all, stream]);
@@ -43,20 +36,15 @@ export function StreamLaneView({
       {lane && span ? (
         <Drawing {...{ lane, span, axis, findings }} />
       ) : (
-        <Plot axis={axis} height={24}>
-          {null}
-        </Plot>
+        <Plot axis={axis} height={24} />
       )}
     </LaneFrame>
   );
 }
 
 function Caption({ stream }: { stream: StreamLane }) {
-  const [lane, problem, done] = [
-    stream.lane.value,
-    stream.problem.value,
-    stream.reading.progress.value,
-  ];
+  const [lane, problem] = [stream.lane.value, stream.problem.value];
+  const done = stream.reading.progress.value;
   if (problem)
     return (
       <span class="error" role="alert">
@@ -64,15 +52,15 @@ function Caption({ stream }: { stream: StreamLane }) {
       </span>
     );
   if (!lane) return "opening…";
-  const counts = lane.assessment.trigger_counts?.counts.slice(0, 4) ?? [];
+  const counts = lane.triggerCounts?.counts.slice(0, 4) ?? [];
   const quabos = [...counts.keys()].filter((quabo) => counts[quabo]?.some((count) => count > 0));
   const above = lane.level === "L1" ? " over the baseline" : "";
   return (
     <>
       {lane.isMovie ? `mean pixel, ${lane.units}${above}` : "triggers a second"} ·{" "}
       {plural(lane.frames, "frame")}
-      {done !== undefined && ` · reading, ${Math.floor(100 * done)}%`}
-      <Legend items={quabos.map((quabo) => [quabo, `quabo ${quabo}`])} />
+      {done !== undefined && ` · reading, ${percent(done)}`}
+      <Legend quabos={quabos} />
     </>
   );
 }
@@ -81,14 +69,8 @@ function Caption({ stream }: { stream: StreamLane }) {
 function Times({ span, axis, findings, height }: Omit<Drawn, "lane"> & { height: number }) {
   const shaded = findings.flatMap(({ finding: { kind, start, end }, number }) => {
     if (!start || !end || !["gap", "burst"].includes(kind)) return [];
-    return [
-      <Bar
-        key={number}
-        class={kind}
-        during={[unixSeconds(start), unixSeconds(end)]}
-        {...{ axis, height }}
-      />,
-    ];
+    const during: Interval = [unixSeconds(start), unixSeconds(end)];
+    return <Bar key={number} class={kind} {...{ during, axis, height }} />;
   });
   return (
     <>

@@ -2,6 +2,7 @@
 
 import { useSignal } from "@preact/signals";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
+import { days } from "../../display/format";
 import { timeTicks } from "../../display/x-axis";
 import type { Interval, Run } from "../../state/run/run";
 import { Card, IconButton } from "../controls";
@@ -17,18 +18,10 @@ const ZOOM_FACTOR = 3;
 function axisOver([start, end]: Interval, width: number): Axis {
   const midnight = Math.floor(start / DAY) * DAY;
   const x = (seconds: number) => ((seconds - start) / (end - start)) * width;
-  const ticks = timeTicks(
-    midnight,
-    start - midnight,
-    end - midnight,
-    Math.max(2, width / TICK_PIXELS),
-  );
-  return {
-    view: [start, end],
-    width,
-    x,
-    ticks: ticks.map((tick) => ({ ...tick, x: x(midnight + tick.x) })),
-  };
+  const most = Math.max(2, width / TICK_PIXELS);
+  const times = timeTicks(midnight, start - midnight, end - midnight, most);
+  const ticks = times.map((tick) => ({ ...tick, x: x(midnight + tick.x) }));
+  return { view: [start, end], width, x, ticks };
 }
 
 export function Timeline({ run }: { run: Run }) {
@@ -73,9 +66,6 @@ export function Timeline({ run }: { run: Run }) {
       </button>
     </div>
   );
-  const days = new Set(
-    [start, end].map((time) => new Date(time * 1000).toISOString().slice(0, 10)),
-  );
   return (
     <Card title="Timeline" class="timeline" tools={tools}>
       <div class="lanes" ref={box}>
@@ -100,7 +90,7 @@ export function Timeline({ run }: { run: Run }) {
                 </text>
               ))}
             <text x={GUTTER + pixels / 2} y={30} text-anchor="middle">
-              UTC, {[...days].join(" to ")}
+              UTC, {days(start, end)}
             </text>
           </svg>
         )}

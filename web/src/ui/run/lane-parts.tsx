@@ -75,7 +75,7 @@ export function Plot(props: {
   axis: Axis;
   height: number;
   scale?: YScale;
-  children: ComponentChildren;
+  children?: ComponentChildren;
 }) {
   const { axis, height, scale } = props;
   const ticks = (scale?.ticks ?? []).map((value) => ({ value, y: scale?.y(value) ?? 0 }));
@@ -103,12 +103,12 @@ export function Plot(props: {
   );
 }
 
-export function Legend({ items }: { items: [color: number, text: string][] }) {
+export function Legend({ quabos }: { quabos: number[] }) {
   return (
     <span class="legend">
-      {items.map(([color, text]) => (
-        <span key={text} class={`series-${color}`}>
-          {text}
+      {quabos.map((quabo) => (
+        <span key={quabo} class={`series-${quabo}`}>
+          quabo {quabo}
         </span>
       ))}
     </span>

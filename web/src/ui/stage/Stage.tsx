@@ -9,7 +9,7 @@ import { SCALES, type ScaleName } from "../../display/scale";
 import { layersOf } from "../../state/layers";
 import type { Session } from "../../state/session";
 import { isOneFrame, isRangeMap, LAYER_LABELS, type Pixel, view } from "../../state/view";
-import { NumberField, Select, Switch } from "../controls";
+import { NumberField, Select, Switch, setting } from "../controls";
 import { ColorBar } from "./ColorBar";
 import { Picture } from "./Picture";
 
@@ -48,18 +48,12 @@ export function Stage({ session }: { session: Session }) {
         <Select
           label="Colours"
           options={(Object.keys(COLOR_MAPS) as ColorMapName[]).map((name) => [name, name])}
-          value={view.colors.value}
-          onChange={(name) => {
-            view.colors.value = name;
-          }}
+          {...setting(view.colors)}
         />
         <Select
           label="Scale"
           options={(Object.keys(SCALES) as ScaleName[]).map((name) => [name, name])}
-          value={view.scale.value}
-          onChange={(name) => {
-            view.scale.value = name;
-          }}
+          {...setting(view.scale)}
         />
         <Select
           label="Row 0"
@@ -67,10 +61,7 @@ export function Stage({ session }: { session: Session }) {
             [false, "top"],
             [true, "bottom"],
           ]}
-          value={view.rowZeroAtBottom.value}
-          onChange={(atBottom) => {
-            view.rowZeroAtBottom.value = atBottom;
-          }}
+          {...setting(view.rowZeroAtBottom)}
         />
       </div>
       <LimitFields session={session} />
@@ -94,10 +85,7 @@ function Meaning({ session }: { session: Session }) {
             [undefined, isRangeMap(layer) ? "busiest" : "the frame's"],
             ...[0, 1, 2, 3].map((quabo): [number, string] => [quabo, `Q${quabo}`]),
           ]}
-          value={view.quabo.value}
-          onChange={(quabo) => {
-            view.quabo.value = quabo;
-          }}
+          {...setting(view.quabo)}
         />
       )}
     </div>

@@ -1,0 +1,128 @@
+//! What the viewer knows of a stream or a store before it shows it.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::io::Source;
+use crate::store::{Layout, Level, RunName, StoreKind, StoreName};
+use crate::stream::{Listing, StreamFiles};
+use crate::{AnyStore, Error, Product, Result, run_configs};
+
+#[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+#[serde(rename_all = "camelCase")]
+pub struct Identity {
+    kind: StoreKind,
+    /// Empty if nothing tells.
+    run: String,
+    /// What a stream's PFF, L0 and L1 all go by.
+    stream: String,
+    /// What tells those three apart.
+    label: String,
+    level: Level,
+    /// For pulse heights, their product and module, whatever the store is called.
+    pulses: Option<String>,
+    /// For PFF, what `convert` would call its L0 and L1.
+    store_names: Option<[String; 2]>,
+    /// For a store that is named as an L1, the name of its L0.
+    l0_name: Option<String>,
+}
+
+impl Identity {
+    /// Anyone can rename a store, so its path tells only its run, unless it cannot be opened.
+    pub fn of_store(path: &str, store: Option<&AnyStore>) -> Self {
+        let name = StoreName::of(path);
+        let (product, module, level) = match (store, name.stream) {
+            (Some(AnyStore::Stream(store)), _) => (Some(store.product), store.module, store.level),
+            (None, Some(named)) => (Some(named.product), Some(named.module), named.level),
+            _ => (None, None, Level::L0),
+        };
+        let held = product.map(|product| stream_label(product, module));
+        let l0_stem = name.stem.strip_suffix("_L1");
+        // Stores that people have named may be of any night, so they keep those names.
+        let (stream, label) = match held.clone().filter(|_| name.run.is_some()) {
+            Some(held) => (held.clone(), format!("{held}, {level}")),
+            None => {
+                let file_name = path.rsplit('/').next().unwrap_or(path);
+                (l0_stem.unwrap_or(&name.stem).to_owned(), file_name.to_owned())
+            }
+        };
+        let stated_run = match store {
+            Some(AnyStore::Events(store)) => Some(store.summary.run.clone()),
+            _ => None,
+        };
+        Self {
+            kind: store.map_or(name.kind, AnyStore::kind),
+            run: name.run.or(stated_run).unwrap_or_default(),
+            stream,
+            label,
+            level,
+            pulses: held.filter(|_| product.is_some_and(|product| !product.is_movie())),
+            store_names: None,
+            l0_name: l0_stem.map(|stem| format!("{stem}.zarr")),
+        }
+    }
+
+    fn of_pff(run: &RunName, &StreamFiles { product, module, .. }: &StreamFiles) -> Self {
+        let label = stream_label(product, Some(module));
+        let store_name = |level| run.store(product, module, level, Layout::Nested);
+        Self {
+            kind: StoreKind::Stream,
+            run: run.text().to_owned(),
+            stream: label.clone(),
+            level: Level::L0,
+            pulses: (!product.is_movie()).then(|| label.clone()),
+            store_names: Some([Level::L0, Level::L1].map(store_name)),
+            l0_name: None,
+            label,
+        }
+    }
+}
+
+fn stream_label(product: Product, module: Option<u32>) -> String {
+    module.map_or(product.to_string(), |module| format!("{product}, module {module}"))
+}
+
+/// The files of one directory, which may be a run.
+#[derive(Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+#[serde(rename_all = "camelCase")]
+pub struct RunFiles {
+    run: String,
+    /// Whether `run` is a single file's stem, and not a directory's name.
+    is_one_file: bool,
+    /// Name and size.
+    files: Vec<(String, u64)>,
+}
+
+#[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+#[serde(rename_all = "camelCase")]
+pub struct RunListing {
+    streams: Vec<Identity>,
+    /// The names of its housekeeping files.
+    housekeeping: Vec<String>,
+    #[cfg_attr(feature = "typescript", tsify(type = "object"))]
+    run_configs: Map<String, Value>,
+    /// What is wrong with the rest.
+    warnings: Vec<String>,
+}
+
+impl RunFiles {
+    pub fn sorted(&self) -> Listing {
+        Listing::of(&self.files)
+    }
+
+    pub async fn list(&self, source: &impl Source) -> Result<RunListing> {
+        let named = if self.is_one_file { RunName::File } else { RunName::Directory };
+        let (run, listing) = (named(self.run.clone()), self.sorted());
+        let (run_configs, config_warnings) = run_configs::read(source, &self.files).await?;
+        let unusable = listing.unusable.iter().map(Error::to_string).collect();
+        Ok(RunListing {
+            streams: listing.streams.iter().map(|stream| Identity::of_pff(&run, stream)).collect(),
+            housekeeping: listing.housekeeping.into_iter().map(|(name, _)| name).collect(),
+            run_configs,
+            warnings: [unusable, listing.warnings, config_warnings].concat(),
+        })
+    }
+}
