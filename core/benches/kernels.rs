@@ -46,6 +46,7 @@ impl Input {
         bencher.counter(BytesCount::new(self.stream.bytes())).bench_local(kernel);
     }
 
+    #[expect(deprecated, reason = "only this call times the sample alone")]
     fn sample(&self) -> Sample {
         let (product, mut reader) = (self.stream.product, PffReader::new(&self.run, &self.stream));
         block_on(Sample::read(

@@ -3,19 +3,31 @@
 
 use std::collections::BTreeMap;
 
-use crate::Result;
 use crate::events::store::EventsStore;
 use crate::housekeeping::store::HousekeepingStore;
 use crate::io::Source;
 use crate::store::documents::Documents;
 use crate::store::{Store, StoreKind, identify};
 use crate::zarr::Array;
+use crate::{Result, events, housekeeping};
 
 #[derive(Debug, PartialEq)]
 pub enum AnyStore {
     Stream(Box<Store>),
     Events(Box<EventsStore>),
     Housekeeping(Box<HousekeepingStore>),
+}
+
+impl StoreKind {
+    /// Whether a run's store of this kind could have the object `key`, or a staged form of it.
+    pub fn has_key(self, key: &str) -> bool {
+        match self {
+            // Those of a stream's store depend on its settings.
+            Self::Stream => false,
+            Self::Events => events::store::is_our_key(key),
+            Self::Housekeeping => housekeeping::store::is_our_key(key),
+        }
+    }
 }
 
 impl AnyStore {

@@ -8,7 +8,8 @@ pub const FORMAT: u64 = 1;
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// What went wrong. Each message names the place and the remedy.
+/// What went wrong. Each message names the place and ends in the remedy, in words that
+/// suit any host: the command line goes on to name its flag.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, thiserror::Error)]
 #[allow(missing_docs)]
 pub enum Error {
@@ -31,9 +32,7 @@ pub enum Error {
     Mismatch { file: usize, location: String, offset: u64 },
 
     /// A file is shorter than when it was listed.
-    #[error(
-        "{location} had {size} bytes and has shrunk; restore it, or start over with --overwrite"
-    )]
+    #[error("{location} had {size} bytes and has shrunk; restore it, or start over")]
     Shrunk { location: String, size: u64 },
 
     /// A file or a set of files cannot be read as the PFF that its name promises.
@@ -41,7 +40,7 @@ pub enum Error {
     BadPff { location: String, reason: String },
 
     /// A stored object fails its checksum or cannot be decoded.
-    #[error("{location} is damaged ({reason}); restore it, or convert again with --overwrite")]
+    #[error("{location} is damaged ({reason}); restore it, or make it again")]
     Damaged { location: String, reason: String },
 
     /// There is no root `zarr.json`.
@@ -62,7 +61,7 @@ pub enum Error {
     Unsupported { location: String, reason: String },
 
     /// A stored value is not what its input gives.
-    #[error("{location}: {difference}; convert again with --overwrite if the PFF is the good copy")]
+    #[error("{location}: {difference}; if the input is the good copy, make it again")]
     Differs { location: String, difference: String },
 
     /// A setting cannot be used.

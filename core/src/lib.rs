@@ -1,47 +1,60 @@
-//! PANOSETI data from PFF files to Zarr v3: parsing, time, baselines, store layout and encoding.
+//! PANOSETI data from PFF files to Zarr v3 and to air showers.
 //!
-//! This crate opens no file or socket, reads no clock and starts no thread. A host supplies an
-//! [`io::Source`] and an [`io::Sink`], so the command line and the browser share every rule.
-//! Items that these pages do not show serve those two hosts, and may change in any release.
+//! This crate opens no file or socket, reads no clock and starts no thread. You supply an
+//! [`io::Source`] and an [`io::Sink`], as the command line and the browser do, and then go through
+//! the same few calls as they: open an [`Input`], [`convert`] it, or [`events::find`] its showers.
+//! `examples/night.rs` does all three on files. Items that these pages do not show serve our own
+//! hosts, and may change in any release.
 //!
-//! This converts one simulated stream to L0 in memory, and reads it back:
+//! This converts a simulated movie to L0 and L1 in memory, and reads a frame back:
 //!
 //! ```
-//! use pano_core::io::{Memory, Sink};
-//! use pano_core::plan::{Job, Outcome, Plan, Target, Task};
-//! use pano_core::quality::Tally;
-//! use pano_core::store::{Level, Settings, Store};
-//! use pano_core::stream::{Listing, Stream};
-//! use pano_core::{Product, simulate};
+//! use pano_core::io::Memory;
+//! use pano_core::plan::Plan;
+//! use pano_core::store::{Level, Settings, Store, publish};
+//! use pano_core::stream::Listing;
+//! use pano_core::{Input, OneThread, Output, Product, convert, simulate};
 //!
 //! # futures::executor::block_on(async {
-//! let (run, l0) = (Memory::default(), Memory::default());
+//! let (run, l0, l1) = (Memory::default(), Memory::default(), Memory::default());
 //! let frames: Vec<_> = simulate::frames(Product::Img16, 1).take(100).collect();
 //! run.insert(&simulate::file_name(Product::Img16, 0), frames.concat());
 //!
-//! let stream = Stream::probe(&run, &Listing::of(&run.list()).streams[0]).await?;
-//! let settings = Settings::new(Level::L0, stream.product);
-//! let plan = Plan::from_pff(&run, stream, Default::default(), settings).await?;
-//! let targets = vec![Target { plan: &plan, store: &l0 }];
-//! let job = Job { input: &run, input_store: None, targets, batch_frames: 64, progress: &|_| {} };
-//!
-//! let mut total = Tally::default();
-//! for (shard, missing) in (0..).zip(plan.missing_columns(|_| false)) {
-//!     let task = Task::Write { shard, columns: vec![missing] };
-//!     if let Outcome::Counted { tally, .. } = job.run(&task).await? {
-//!         total.join(&tally);
-//!     }
-//! }
-//! for task in plan.overview_rounds(0, |_| false).concat() {
-//!     job.run(&task).await?;
-//! }
-//! for (key, document) in plan.metadata(&total) {
-//!     l0.put(&key, vec![document]).await?;
+//! let input = Input::of_pff(&run, &Listing::of(&run.list()).streams[0]).await?;
+//! let plan = async |level| Plan::of(&run, &input, Settings::new(level, input.product())).await;
+//! let outputs = vec![Output::new(plan(Level::L0).await?, &l0), Output::new(plan(Level::L1).await?, &l1)];
+//! let converted = convert(&run, &input, outputs, &OneThread).await?;
+//! for (converted, store) in converted.into_iter().zip([&l0, &l1]) {
+//!     publish(converted.metadata, store).await?;
 //! }
 //!
-//! let store = Store::open(&l0).await?;
-//! let image = store.reader(&l0, "images")?.read(&l0, 99..100).await?;
+//! let image = Store::open(&l0).await?.reader(&l0, "images")?.read(&l0, 99..100).await?;
 //! assert!(frames[99].ends_with(&image) && image.len() == 2048);
+//! # Ok::<(), pano_core::Error>(())
+//! # }).unwrap();
+//! ```
+//!
+//! This finds the showers that several telescopes of a simulated run saw:
+//!
+//! ```
+//! use pano_core::events::{self, EventSettings};
+//! use pano_core::io::Memory;
+//! use pano_core::stream::Listing;
+//! use pano_core::{Input, OneThread, simulate};
+//!
+//! # futures::executor::block_on(async {
+//! let run = Memory::default();
+//! simulate::run().into_iter().for_each(|(name, bytes)| run.insert(&name, bytes));
+//!
+//! let mut inputs = Vec::new();
+//! for listed in Listing::of(&run.list()).streams.iter().filter(|it| !it.product.is_movie()) {
+//!     inputs.push((&run, Input::of_pff(&run, listed).await?));
+//! }
+//! let found = events::find(inputs, &EventSettings::default(), &OneThread).await?;
+//! let stream = found.streams().last().unwrap();
+//! let shapes = stream.shapes(&run, &OneThread).await?;
+//! let mut events = shapes.iter().zip(stream.coincidences());
+//! assert!(events.any(|(shape, coincidence)| shape.is_shower() && coincidence.is_some()));
 //! # Ok::<(), pano_core::Error>(())
 //! # }).unwrap();
 //! ```
@@ -52,13 +65,16 @@ compile_error!("floats are stored as they lie in memory, which must be little-en
 
 mod any_store;
 pub mod baseline;
+mod conversion;
+mod deprecated;
 mod error;
-#[doc(hidden)]
 pub mod events;
 #[doc(hidden)]
 pub mod export;
+mod header;
 #[doc(hidden)]
 pub mod housekeeping;
+mod input;
 pub mod io;
 pub mod limits;
 pub mod pff;
@@ -73,11 +89,17 @@ pub mod store;
 pub mod stream;
 pub mod text;
 pub mod time;
+mod workers;
 pub mod zarr;
 #[doc(hidden)]
 pub mod zip;
 
 #[doc(hidden)]
 pub use any_store::AnyStore;
+pub use conversion::{Converted, Executor, Output, convert};
+#[doc(hidden)]
+pub use conversion::{Round, SoFar, compare, prepare};
 pub use error::{Error, Result};
+pub use input::Input;
 pub use product::Product;
+pub use workers::{OneThread, Stage, Workers};

@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, SecondsFormat};
 
-use crate::pff::{Header, Packet};
+use crate::header::{Header, Packet};
 
 const NS_PER_SECOND: i64 = 1_000_000_000;
 const TAI_MINUS_UTC: i64 = 37;

@@ -14,8 +14,16 @@ pub enum Failure {
     /// The messages are already on the screen; with the exit code.
     #[error("failed")]
     Reported(u8),
-    #[error(transparent)]
+    #[error("{0}{flag}", flag = flag_for(.0))]
     Core(#[from] Error),
+}
+
+/// The core's messages end in a remedy, and this is how to do that here.
+fn flag_for(error: &Error) -> &'static str {
+    match error {
+        Error::Damaged { .. } | Error::Differs { .. } | Error::Shrunk { .. } => " with --overwrite",
+        _ => "",
+    }
 }
 
 impl Failure {

@@ -8,6 +8,8 @@ mod commands;
 // What each command does.
 mod operations;
 
+// What happens to a store of any kind: looked at, kept or replaced, published.
+mod lifecycle;
 // Running tasks on threads or a cluster.
 mod pipeline;
 

@@ -22,9 +22,6 @@ pub use settings::{BaselineSettings, Method};
 use crate::Product;
 use crate::product::{MODULE_PIXELS, QUABO_PIXELS};
 
-/// Below this many frames a pulse-height sample says little about σ.
-const FEW_FRAMES: u64 = 100;
-
 /// The statistics of a stream's sample, for each of the module's 1,024 pixels:
 /// by row and column, or for ph256 by quabo, row and column. `None` where there was no sample.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -57,25 +54,5 @@ impl Baseline {
             block_median: (0..settings.blocks_per_side().pow(2)).map(block).collect(),
             sample_frames: std::array::from_fn(|quabo| pixel(quabo * QUABO_PIXELS).total()),
         }
-    }
-
-    /// What a person should know before trusting L1.
-    pub fn warnings(&self, product: Product) -> Vec<String> {
-        let mut warnings = Vec::new();
-        let unsampled: Vec<_> = (0..4).filter(|&quabo| self.sample_frames[quabo] == 0).collect();
-        if !unsampled.is_empty() {
-            warnings.push(format!(
-                "the baseline's sample has no frame from quabo {unsampled:?}, \
-                 so any pixels from there are NaN in L1"
-            ));
-        }
-        let fewest = self.sample_frames.into_iter().filter(|&frames| frames > 0).min();
-        if let Some(fewest) = fewest.filter(|&frames| frames < FEW_FRAMES && !product.is_movie()) {
-            warnings.push(format!(
-                "the baseline's sample has only {fewest} frames for a quabo; \
-                 under about {FEW_FRAMES} its median and sigma say little"
-            ));
-        }
-        warnings
     }
 }

@@ -30,7 +30,7 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// The ranges of a stream to [`Sample::read`], each on its own and in any order.
+    /// The ranges of a stream to read, each on its own and in any order.
     pub fn parts(product: Product, settings: &BaselineSettings, frames: u64) -> Vec<Range<u64>> {
         let (end, span) = match settings.window() {
             // Where each quabo's window ends is known only by reading from the start.
@@ -45,20 +45,11 @@ impl Sample {
     }
 
     /// Counts the sampled frames of one of [`Sample::parts`], holding `batch_frames` at a time.
-    pub async fn read(
+    /// Its memory is bounded if there is a `focus`.
+    pub(crate) async fn read_in_focus(
         reader: &mut impl FrameReader,
         product: Product,
         settings: &BaselineSettings,
-        part: Range<u64>,
-        batch_frames: u64,
-    ) -> Result<Self> {
-        Self::read_in_focus(reader, (product, settings), part, batch_frames, None).await
-    }
-
-    /// The same, in bounded memory if there is a `focus`.
-    pub(crate) async fn read_in_focus(
-        reader: &mut impl FrameReader,
-        (product, settings): (Product, &BaselineSettings),
         part: Range<u64>,
         batch_frames: u64,
         focus: Option<&Focus>,

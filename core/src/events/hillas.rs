@@ -7,16 +7,22 @@ use super::EventSettings;
 use super::cleaning::Pixel;
 use crate::product::{QUABO_PIXELS, QUABO_SIDE};
 
-/// Hillas parameters, in pixels: x is the column and y the row.
+/// Hillas parameters.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+#[non_exhaustive]
 pub struct Shape {
+    /// Those that the cleaning kept. Of too few, the ellipse is NaN.
     pub n_pixels: u16,
     /// The sum, in ADC counts.
     pub size: f64,
+    /// The column of the centroid, in pixels.
     pub centroid_x: f64,
+    /// Its row.
     pub centroid_y: f64,
+    /// The standard deviation along the long axis, in pixels.
     pub length: f64,
+    /// That across it.
     pub width: f64,
     /// The long axis, in degrees from x towards y.
     pub psi: f64,
@@ -26,7 +32,8 @@ pub struct Shape {
 
 impl Shape {
     /// The names of [`Shape::floats`].
-    pub const FLOATS: [&str; 6] = ["size", "centroid_x", "centroid_y", "length", "width", "psi"];
+    pub(crate) const FLOATS: [&str; 6] =
+        ["size", "centroid_x", "centroid_y", "length", "width", "psi"];
 
     pub(super) fn of(image: ArrayView2<'_, f64>, mask: &[Pixel], settings: &EventSettings) -> Self {
         let size = mask.iter().fold(0.0, |sum, &pixel| sum + image[pixel]);
@@ -51,14 +58,16 @@ impl Shape {
         }
     }
 
-    pub fn floats(&self) -> [f64; 6] {
+    pub(crate) fn floats(&self) -> [f64; 6] {
         [self.size, self.centroid_x, self.centroid_y, self.length, self.width, self.psi]
     }
 
+    /// Whether it has enough pixels for one.
     pub fn has_ellipse(&self) -> bool {
         !self.length.is_nan()
     }
 
+    /// Whether it has an ellipse, and is not flooded.
     pub fn is_shower(&self) -> bool {
         self.has_ellipse() && !self.flooded
     }

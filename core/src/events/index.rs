@@ -1,8 +1,13 @@
 //! A stream's events in time order: which frames each is made of.
+#![allow(missing_docs)]
 
-use super::triggers::{Quabos, Trigger};
-use super::{EventSettings, Triggers};
+use super::EventSettings;
+use super::triggers::{Quabos, Trigger, Triggers};
+use crate::input::Input;
+use crate::io::Source;
+use crate::store::Level;
 use crate::time::TimeSource;
+use crate::workers::Workers;
 use crate::{Error, Product, Result};
 
 pub struct EventIndex {
@@ -21,8 +26,24 @@ pub struct EventIndex {
 pub struct Event<'a>(&'a [Trigger]);
 
 impl EventIndex {
+    /// Reads every frame of `input`, and so makes its frame index true.
+    pub async fn read<S: Source>(
+        source: &S,
+        input: &mut Input,
+        settings: &EventSettings,
+        workers: &impl Workers<S>,
+    ) -> Result<Self> {
+        if input.product().is_movie() || input.level() == Level::L1 {
+            let reason = "events are made from recorded pulse heights (ph256 or ph1024); give \
+                          their PFF or their L0, and not a movie or an L1";
+            return Err(Error::Unsupported { location: source.locate(""), reason: reason.into() });
+        }
+        let triggers = input.every_frame(source, workers, Triggers::add, Triggers::join).await?;
+        Self::new(input.product(), input.module().unwrap_or_default(), triggers, settings)
+    }
+
     /// `triggers` are those of all frames.
-    pub fn new(
+    pub(super) fn new(
         product: Product,
         module: u32,
         triggers: Triggers,

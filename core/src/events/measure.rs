@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
-use super::{EventIndex, EventSettings, Pedestals, PixelReader, SIDE, Shape, cleaning};
+use super::recorded::PixelReader;
+use super::search::EventStream;
+use super::{SIDE, Shape, cleaning};
 use crate::Result;
 use crate::io::Source;
 
@@ -12,40 +14,45 @@ use crate::io::Source;
 const BATCH: usize = 512;
 
 /// One event, with its pictures row by row.
-pub struct Measured<'a> {
+pub(crate) struct Measured<'a> {
     pub image: &'a [f32; SIDE * SIDE],
     pub mask: &'a [u8; SIDE * SIDE],
-    pub shape: Shape,
 }
 
-/// Shows `visit` each of `events` in turn.
-pub async fn measure(
-    reader: &mut PixelReader<'_, impl Source>,
-    (index, pedestals): (&EventIndex, &Pedestals),
-    events: Range<usize>,
-    settings: &EventSettings,
-    mut visit: impl FnMut(Measured<'_>) -> Result<()>,
-) -> Result<()> {
-    let mut image = Array2::zeros((SIDE, SIDE));
-    let mut rounded = [0.0; SIDE * SIDE];
-    for start in events.clone().step_by(BATCH) {
-        let batch = start..events.end.min(start + BATCH);
-        let frames = |number| (0..4).filter_map(move |q| index.event(number).frame_with_data(q));
-        reader.load(batch.clone().flat_map(frames)).await?;
-        for number in batch {
-            let window = &pedestals.windows[pedestals.window_of(number)].values;
-            reader.picture(index.event(number), image.view_mut());
-            image -= &window.pedestal;
-            let pixels = cleaning::mask(image.view(), window.noise.view(), settings);
-            let mut mask = [0; SIDE * SIDE];
-            pixels.iter().for_each(|(y, x)| mask[y * SIDE + x] = 1);
-            for (rounded, &exact) in rounded.iter_mut().zip(image.as_slice().unwrap_or_default()) {
-                // Processors differ in the bits of a NaN that they compute.
-                *rounded = if exact.is_nan() { f32::NAN } else { exact as f32 };
+impl EventStream {
+    /// Shows `visit` each of `events` in turn, and returns their shapes.
+    pub(crate) async fn measure(
+        &self,
+        source: &impl Source,
+        events: Range<usize>,
+        mut visit: impl FnMut(Measured<'_>) -> Result<()>,
+    ) -> Result<Vec<Shape>> {
+        let Self { input, index, pedestals, settings, .. } = self;
+        let (mut reader, mut shapes) = (PixelReader::new(source, input)?, Vec::new());
+        let mut image = Array2::zeros((SIDE, SIDE));
+        let mut rounded = [0.0; SIDE * SIDE];
+        for start in events.clone().step_by(BATCH) {
+            let batch = start..events.end.min(start + BATCH);
+            let frames =
+                |number| (0..4).filter_map(move |q| index.event(number).frame_with_data(q));
+            reader.load(batch.clone().flat_map(frames)).await?;
+            for number in batch {
+                let window = &pedestals.windows[pedestals.window_of(number)].values;
+                reader.picture(index.event(number), image.view_mut());
+                image -= &window.pedestal;
+                let pixels = cleaning::mask(image.view(), window.noise.view(), settings);
+                let mut mask = [0; SIDE * SIDE];
+                pixels.iter().for_each(|(y, x)| mask[y * SIDE + x] = 1);
+                for (rounded, &exact) in
+                    rounded.iter_mut().zip(image.as_slice().unwrap_or_default())
+                {
+                    // Processors differ in the bits of a NaN that they compute.
+                    *rounded = if exact.is_nan() { f32::NAN } else { exact as f32 };
+                }
+                shapes.push(Shape::of(image.view(), &pixels, settings));
+                visit(Measured { image: &rounded, mask: &mask })?;
             }
-            let shape = Shape::of(image.view(), &pixels, settings);
-            visit(Measured { image: &rounded, mask: &mask, shape })?;
         }
+        Ok(shapes)
     }
-    Ok(())
 }

@@ -1,13 +1,10 @@
 //! Air showers: events from pulse-height triggers, their shapes, and those that modules share.
-//! `docs/events.md` explains the rules.
+//! `docs/events.md` explains the rules, and the [crate](crate)'s page has an example.
 //!
 //! ```text
-//! every frame → Triggers → EventIndex ─┬→ Pedestals → Measured pictures and shapes
-//!                                      └→ Coincidences, with those of the other modules
+//! every frame → triggers → events ─┬→ pedestals → pictures and shapes
+//!                                  └→ coincidences, with those of the other modules
 //! ```
-//!
-//! Only the index is held for a whole stream. Pictures are read again, a few at a time.
-#![allow(missing_docs)]
 
 mod cleaning;
 mod coincidences;
@@ -19,23 +16,24 @@ mod offset_chain;
 mod offsets;
 mod pedestal;
 mod recorded;
+mod search;
 mod settings;
+#[doc(hidden)]
 pub mod store;
 mod summary;
-pub mod table;
+mod table;
 mod triggers;
 
-pub use coincidences::Coincidences;
 pub use hillas::Shape;
-pub use index::{Event, EventIndex};
-pub use measure::{Measured, measure};
-pub use pedestal::{Pedestals, PedestalsInTheMaking, WindowSample};
-pub use recorded::PixelReader;
+use index::Event;
+#[doc(hidden)]
+pub use index::EventIndex;
+pub use search::{EventStream, Events, find};
 pub use settings::{Clock, EventSettings};
+#[doc(hidden)]
 pub use summary::{CoincidenceSummary, Count, OffsetFit, OffsetSummary, StreamSummary, Summary};
-pub use triggers::Triggers;
 
 use crate::product::QUABO_SIDE;
 
 /// Pixels along one edge of an event's picture.
-pub const SIDE: usize = 2 * QUABO_SIDE;
+const SIDE: usize = 2 * QUABO_SIDE;

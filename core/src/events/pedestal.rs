@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use super::recorded::place;
-use super::{EventIndex, EventSettings, PixelReader, SIDE};
+use super::recorded::{PixelReader, place};
+use super::{EventIndex, EventSettings, SIDE};
 use crate::Result;
 use crate::baseline::histogram::{Counter, Histogram, Histograms};
 use crate::io::Source;
@@ -88,10 +88,6 @@ impl WindowSample {
     fn empty(start_ns: i64, first_event: usize) -> Self {
         let (pictures, counts, own) = Default::default();
         Self { start_ns, events: first_event..first_event, pictures, counts, own }
-    }
-
-    pub fn event_count(&self) -> usize {
-        self.events.len()
     }
 
     /// Reads its pictures. Windows can do this side by side.

@@ -2,9 +2,9 @@
 
 use ndarray::{ArrayView2, ArrayViewMut2, Ix2, SliceInfo, SliceInfoElem, s};
 
+use crate::input::Input;
 use crate::io::Source;
 use crate::product::{CORNERS, QUABO_SIDE, SHIFTED_QUABO};
-use crate::store::Input;
 use crate::stream::{FrameReader, Frames, PffReader};
 use crate::zarr::ArrayReader;
 use crate::{Error, Product, Result};

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Clock {
     /// `unix_t_ns`, which is exact where the boards are locked to White Rabbit.
     Board,
@@ -27,6 +28,8 @@ impl std::str::FromStr for Clock {
 
 /// The names are those of `[events]` in `config.toml`, which explains them.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+#[non_exhaustive]
 pub struct EventSettings {
     pub join_ns: i64,
     pub pedestal_window_s: f64,

@@ -1,4 +1,5 @@
 //! What was found: the root attributes of an events store, and the body of its report.
+#![allow(missing_docs)]
 
 use serde::{Deserialize, Serialize};
 

@@ -52,9 +52,9 @@ pub struct Triggers {
 }
 
 impl Triggers {
-    /// Those of a batch that starts at frame `first`.
-    pub fn of(first: u64, batch: &Frames) -> Self {
-        let mut triggers = Self { frames: batch.headers.len() as u64, ..Self::default() };
+    /// Adds a batch that starts at frame `first`.
+    pub fn add(&mut self, first: u64, batch: &Frames) {
+        self.frames += batch.headers.len() as u64;
         let size = batch.product.data_type().size();
         for ((frame, time), (header, image)) in (first..).zip(&batch.times).zip(batch.iter()) {
             let Some(unix_ns) = time.known() else { continue };
@@ -75,10 +75,9 @@ impl Triggers {
             };
             let facts = [frame as i64, unix_ns, trigger.host_ns, trigger.present.0.into()];
             let seed = xxh3_64_with_seed(bytemuck::cast_slice(&facts), time.source as u64);
-            triggers.hash = triggers.hash.wrapping_add(xxh3_64_with_seed(image, seed));
-            triggers.timed.push(trigger);
+            self.hash = self.hash.wrapping_add(xxh3_64_with_seed(image, seed));
+            self.timed.push(trigger);
         }
-        triggers
     }
 
     pub fn join(&mut self, other: Self) {

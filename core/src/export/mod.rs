@@ -69,7 +69,7 @@ impl<'a, S: Source> Export<'a, S> {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = self.store.warnings();
+        let mut warnings = crate::quality::warnings(&self.store.caveats());
         let untimed = self.selection.left_out_without_time;
         if untimed > 0 {
             warnings.push(format!("frames that have no time, and are left out: {untimed}"));

@@ -9,8 +9,8 @@ use super::{Documents, EXPORTED_FROM, Export};
 use crate::io::{Sink, Source};
 use crate::plan::Plan;
 use crate::plan::columns::Rows;
-use crate::quality::{Assessment, Damage, Finding, Kind, Quality, Survey, Surveyed, Tally};
-use crate::store::{Level, Settings, SourceFile, WITHOUT_HEADERS, documents, overview};
+use crate::quality::{Assessment, Damage, Finding, Kind, Survey, Tally};
+use crate::store::{Level, Settings, SourceFile, SourceStore, documents, overview};
 use crate::stream::{FrameReader, Frames};
 use crate::time::FrameTime;
 use crate::zarr::{Encoder, ShardWriter, write_object};
@@ -34,7 +34,8 @@ impl<S: Source> Export<'_, S> {
             write_object(&spec, 0, &reader.read(self.source, 0..spec.rows()).await?, sink).await?;
         }
         tally.span = survey.without_strays(tally.span);
-        let mut all = plan.assessed_metadata(&tally, &self.assess(&plan, &tally, &survey).await?);
+        let mut all =
+            plan.assessed_metadata(&tally, Some(&self.assess(&plan, &tally, &survey).await?));
         if let Some((_, bytes)) = all.last_mut() {
             let mut root = documents::parse(bytes).unwrap_or_default();
             root["attributes"][EXPORTED_FROM] = self.exported_from();
@@ -55,8 +56,8 @@ impl<S: Source> Export<'_, S> {
         let (origin, mut hash) = (&mut plan.origin, Xxh3::new());
         hash.update(json!(origin).to_string().as_bytes());
         selection.runs.iter().for_each(|run| hash.update(format!("{:?}", run.frames).as_bytes()));
-        let lack = if origin.has_headers() { "" } else { WITHOUT_HEADERS };
-        origin.source_store_hash = Some(format!("{:016x}{lack}", hash.digest()));
+        origin.source_store_hash =
+            Some(SourceStore::new(hash.digest(), origin.has_headers()).to_string());
         origin.total_frames = selection.frames;
         origin.source_files = self.files_of_span(std::mem::take(&mut origin.source_files));
         plan.damage = self.damage_of_span(&plan.damage);
@@ -159,16 +160,10 @@ impl<S: Source> Export<'_, S> {
         if let Some(findings) = recorded.clone().filter(|_| self.is_all_of_ours()) {
             return Ok(Assessment { findings, ..survey.so_far(self.store.product) });
         }
-        let surveyed = Surveyed {
-            product: self.store.product,
-            frames: self.selection.frames,
-            survey,
-            quality: &Quality { damage: plan.damage.clone(), counts: tally.counts.clone() },
-            has_headers: plan.origin.has_headers(),
-            has_pixels: self.store.level == Level::L0,
-        };
+
         let mut reader = ChosenFrames::new(self.source, self.store, &self.selection);
-        let mut assessment = surveyed.assess(&mut reader).await?;
+        let mut assessment =
+            plan.assess(&mut reader, survey, tally, self.store.level == Level::L0).await?;
         if self.store.level == Level::L1 {
             let kept =
                 recorded.into_iter().flatten().filter(|old| OF_THE_CAMERA.contains(&old.kind));

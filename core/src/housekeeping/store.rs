@@ -11,12 +11,12 @@ use super::fields::{self, Reading, TEXT};
 use super::plots::Plots;
 use super::readings::each_row;
 use super::{Digest, Plot, board};
-use crate::io::{Sink, Source};
+use crate::io::{Memory, Sink, Source};
 use crate::quality::Finding;
 use crate::store::documents::{self, Documents};
-use crate::store::{StoreKind, as_xarray};
+use crate::store::{Metadata, StoreKind, as_xarray, publish};
 use crate::time::iso;
-use crate::zarr::{Array, ArraySpec, ArrayWriter, DataType, METADATA_KEY};
+use crate::zarr::{Array, ArrayReader, ArraySpec, ArrayWriter, DataType, METADATA_KEY};
 use crate::{Error, Result};
 
 const TIME: &str = "unix_t_ns";
@@ -53,6 +53,30 @@ impl HousekeepingStore {
         }
         Ok(Self { overview, arrays })
     }
+
+    /// Fails unless it holds, at `place`, the values that the `files` in `source` give.
+    pub async fn compare<S: Source>(
+        &self,
+        place: &S,
+        source: &S,
+        files: &[(String, u64)],
+    ) -> Result<()> {
+        let made = Memory::default();
+        let metadata = write(source, files, &Digest::read(source, files).await?, &made).await?;
+        publish(metadata, &made).await?;
+        for (path, expected) in Self::open(&made, &Documents::of(&made).await?)?.arrays {
+            let stored = self
+                .arrays
+                .get(&path)
+                .ok_or_else(|| Error::Missing { location: place.locate(&path) })?;
+            let wanted = ArrayReader::new(expected.clone()).read(&made, 0..expected.rows()).await?;
+            if ArrayReader::new(stored.clone()).read(place, 0..stored.rows()).await? != wanted {
+                let difference = format!("{path} is not what the housekeeping's files give");
+                return Err(Error::Differs { location: place.locate(""), difference });
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Overview {
@@ -79,13 +103,13 @@ impl Overview {
     }
 }
 
-/// Writes the arrays of the `files` that gave `digest`. Returns every `zarr.json`, the root's last.
+/// Writes the arrays of the `files` that gave `digest`.
 pub async fn write(
     source: &impl Source,
     files: &[(String, u64)],
     digest: &Digest,
     sink: &impl Sink,
-) -> Result<Vec<(String, Vec<u8>)>> {
+) -> Result<Metadata> {
     let mut plots = Plots::new(digest.span.unwrap_or_default());
     let mut writers = BTreeMap::new();
     let mut nodes = Vec::new();

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-/// Frames of differing sizes in one run. Finding one of them means walking the run.
-const VARYING_RUN_FRAMES: u64 = 1024;
+/// Frames of differing sizes in one segment. Finding one of them means walking the segment.
+const VARYING_SEGMENT_FRAMES: u64 = 1024;
 
 /// How far an index can be trusted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -19,7 +19,7 @@ pub enum Certainty {
 
 /// Frames that lie back to back.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Run {
+pub(crate) struct Segment {
     /// The number of its first frame within the file.
     pub first: u64,
     pub frames: u64,
@@ -66,30 +66,39 @@ pub struct FileIndex {
     pub free_running: bool,
     /// The bytes outside frames, in order.
     pub skips: Vec<Skip>,
-    pub(crate) runs: Vec<Run>,
+    #[serde(rename = "runs")]
+    pub(crate) segments: Vec<Segment>,
 }
 
 impl FileIndex {
+    /// Whether it skips more than a cut last frame.
+    #[doc(hidden)]
+    pub fn is_damaged(&self) -> bool {
+        self.skips.iter().any(|skip| skip.reason == SkipReason::Damaged)
+    }
+
     pub(super) fn empty(name: &str, size: u64) -> Self {
         let (name, certainty) = (name.to_owned(), Certainty::Scanned);
-        Self { name, size, certainty, free_running: false, skips: Vec::new(), runs: Vec::new() }
+        Self { name, size, certainty, free_running: false, skips: Vec::new(), segments: Vec::new() }
     }
 
     /// Whole frames in the file.
     pub fn frames(&self) -> u64 {
-        self.runs.last().map_or(0, |run| run.first + run.frames)
+        self.segments.last().map_or(0, |segment| segment.first + segment.frames)
     }
 
     pub(super) fn push_frame(&mut self, offset: u64, length: u64) {
         let end = offset + length;
-        match self.runs.last_mut().filter(|run| run.end == offset) {
-            Some(run) if run.stride == Some(length) || run.frames < VARYING_RUN_FRAMES => {
-                run.stride = run.stride.filter(|&stride| stride == length);
-                (run.frames, run.end) = (run.frames + 1, end);
+        match self.segments.last_mut().filter(|segment| segment.end == offset) {
+            Some(segment)
+                if segment.stride == Some(length) || segment.frames < VARYING_SEGMENT_FRAMES =>
+            {
+                segment.stride = segment.stride.filter(|&stride| stride == length);
+                (segment.frames, segment.end) = (segment.frames + 1, end);
             }
             _ => {
                 let first = self.frames();
-                self.runs.push(Run { first, frames: 1, offset, end, stride: Some(length) });
+                self.segments.push(Segment { first, frames: 1, offset, end, stride: Some(length) });
             }
         }
     }
@@ -102,9 +111,9 @@ impl FileIndex {
         }
     }
 
-    /// The run that holds `frame`, or the last one.
-    pub(crate) fn run_of(&self, frame: u64) -> Option<&Run> {
-        self.runs[..self.runs.partition_point(|run| run.first <= frame)].last()
+    /// The segment that holds `frame`, or the last one.
+    pub(crate) fn segment_of(&self, frame: u64) -> Option<&Segment> {
+        self.segments[..self.segments.partition_point(|segment| segment.first <= frame)].last()
     }
 
     /// The first frame that `other` places or times differently; `None` if they agree.
@@ -112,11 +121,11 @@ impl FileIndex {
         if self.free_running != other.free_running {
             return Some(0);
         }
-        match self.runs.iter().zip(&other.runs).find(|(ours, theirs)| ours != theirs) {
+        match self.segments.iter().zip(&other.segments).find(|(ours, theirs)| ours != theirs) {
             Some((a, b)) if a.offset == b.offset && a.stride == b.stride && a.stride.is_some() => {
                 Some(a.first + a.frames.min(b.frames))
             }
-            Some((run, _)) => Some(run.first),
+            Some((segment, _)) => Some(segment.first),
             None => (self.frames() != other.frames()).then(|| self.frames().min(other.frames())),
         }
     }

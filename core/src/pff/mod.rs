@@ -2,7 +2,7 @@
 
 mod diagnose;
 mod fixed_header;
-mod header;
+
 pub(crate) mod housekeeping;
 mod index;
 mod json_header;
@@ -10,14 +10,14 @@ mod name;
 mod probe;
 mod scan;
 
-pub use header::{FIELDS, Header, Packet};
+pub use crate::header::{FIELDS, Header, Packet};
 pub use housekeeping::{Housekeeping, read_housekeeping};
 pub use index::{Certainty, FileIndex, Skip, SkipReason};
 pub use name::{DataName, FileKind};
 pub(crate) use probe::{hashed_ranges, will_probe};
 pub use probe::{probe, sample_hash, scan};
 
-pub(crate) use index::Run;
+pub(crate) use index::Segment;
 
 use crate::Product;
 

@@ -35,12 +35,6 @@ pub enum FileKind {
 }
 
 impl FileKind {
-    /// Whether the recorder wrote frames in it, of a product that is not converted.
-    #[doc(hidden)]
-    pub fn is_other_product(&self) -> bool {
-        matches!(self, Self::Doubtful(PEDESTALS | UNKNOWN))
-    }
-
     /// Classifies a name without its directory.
     pub fn of(name: &str) -> Self {
         let name = name.to_ascii_lowercase();

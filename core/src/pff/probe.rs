@@ -6,7 +6,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::diagnose::{HEAD_BYTES, wrong_content};
 use super::scan::{LOOKAHEAD, Scanner, View};
-use super::{Certainty, FileIndex, Run, SkipReason};
+use super::{Certainty, FileIndex, Segment, SkipReason};
 use crate::io::{Source, Window};
 use crate::time::CLOCK_TEST_FRAMES;
 use crate::{Error, Product, Result, limits};
@@ -46,14 +46,14 @@ pub async fn probe(
         return Ok(index);
     }
     let tested_clock = index.frames() >= CLOCK_TEST_FRAMES;
-    let regular = tested_clock && index.skips.is_empty() && index.runs.len() == 1;
+    let regular = tested_clock && index.skips.is_empty() && index.segments.len() == 1;
     index.certainty = Certainty::Doubtful;
-    let Some(&Run { offset, stride: Some(stride), .. }) = index.runs.first() else {
+    let Some(&Segment { offset, stride: Some(stride), .. }) = index.segments.first() else {
         return Ok(index);
     };
     let frames = (size - offset) / stride;
     let end = offset + frames * stride;
-    index.runs = vec![Run { first: 0, frames, offset, end, stride: Some(stride) }];
+    index.segments = vec![Segment { first: 0, frames, offset, end, stride: Some(stride) }];
     index.skips.retain(|skip| skip.offset < offset);
     if end < size {
         index.push_skip(end, size - end, SkipReason::Truncated);
@@ -61,9 +61,9 @@ pub async fn probe(
     // No later header vouches for the last frame, so checking frames one by one would miss
     // bytes lost from it.
     let tail = file.scan(end - stride, |_| false).await?.index;
-    let last = Run { first: 0, frames: 1, offset: end - stride, end, stride: Some(stride) };
+    let last = Segment { first: 0, frames: 1, offset: end - stride, end, stride: Some(stride) };
     let cut_at_most = tail.skips.iter().all(|skip| skip.reason == SkipReason::Truncated);
-    if regular && tail.runs == [last] && cut_at_most {
+    if regular && tail.segments == [last] && cut_at_most {
         index.certainty = Certainty::Guessed;
     }
     Ok(index)

@@ -19,15 +19,18 @@ use serde_json::{Map, Value};
 use xxhash_rust::xxh3::Xxh3;
 
 use columns::Rows;
+#[doc(hidden)]
+pub use task::Learned;
 pub use task::{Job, Outcome, Target, Task};
 pub use verify::verify_summaries;
 
 use crate::baseline::{Baseline, Calibration};
+use crate::input::Input;
 use crate::io::{Sink, Source};
-use crate::quality::{Assessment, Damage, Quality, Tally};
+use crate::quality::{Assessment, Damage, Quality, Survey, Surveyed, Tally};
 use crate::store::{
-    Attributes, Column, FORMAT, Origin, Schema, Settings, Store, StoreReader, WITHOUT_HEADERS,
-    overview,
+    Attributes, Column, FORMAT, Metadata, Origin, Schema, Settings, SourceStore, Store,
+    StoreReader, overview,
 };
 use crate::stream::{FrameReader, Frames, PffReader, Stream};
 use crate::zarr::{ArraySpec, write_object};
@@ -49,7 +52,17 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Plans a store of `stream`, whose files are in `source`.
+    /// Plans a store of `input`, which was opened from `source`.
+    pub async fn of(source: &impl Source, input: &Input, settings: Settings) -> Result<Self> {
+        match input {
+            Input::Pff(stream) => {
+                Self::from_pff(source, stream.clone(), Map::new(), settings).await
+            }
+            Input::Store(store) => Self::from_store(source, store, settings).await,
+        }
+    }
+
+    /// The same for PFF, with the [`crate::run_configs`] to record.
     pub async fn from_pff(
         source: &impl Source,
         stream: Stream,
@@ -170,24 +183,38 @@ impl Plan {
         Ok(())
     }
 
-    /// Every `zarr.json`, the root's last. `tally` covers all frames.
-    pub fn metadata(&self, tally: &Tally) -> Vec<(String, Vec<u8>)> {
-        self.schema().metadata(&self.schema().arrays_of(&self.origin), &self.attributes(tally))
+    /// Findings from the `survey` and `tally` of all frames, which `reader` gives again: with their
+    /// recorded pixels, or else those of an L1.
+    pub(crate) async fn assess(
+        &self,
+        reader: &mut impl FrameReader,
+        survey: &Survey,
+        tally: &Tally,
+        has_pixels: bool,
+    ) -> Result<Assessment> {
+        let surveyed = Surveyed {
+            product: self.origin.data_product,
+            frames: self.origin.total_frames,
+            survey,
+            quality: &Quality { damage: self.damage.clone(), counts: tally.counts.clone() },
+            has_headers: self.origin.has_headers(),
+            has_pixels,
+        };
+        surveyed.assess(reader).await
     }
 
-    /// The same, with the stream's findings.
-    #[doc(hidden)]
-    pub fn assessed_metadata(
+    /// Every `zarr.json`. `tally` covers all frames.
+    pub(crate) fn assessed_metadata(
         &self,
         tally: &Tally,
-        assessment: &Assessment,
-    ) -> Vec<(String, Vec<u8>)> {
+        assessment: Option<&Assessment>,
+    ) -> Metadata {
         let arrays = self.schema().arrays_of(&self.origin);
-        self.schema().assessed_metadata(&arrays, &self.attributes(tally), Some(assessment))
+        self.schema().assessed_metadata(&arrays, &self.attributes(tally), assessment)
     }
 
     /// Every `zarr.json` for serving the PFF as it is: no coarse levels and no quality.
-    pub fn served_metadata(&self, span: Option<(i64, i64)>) -> Vec<(String, Vec<u8>)> {
+    pub fn served_metadata(&self, span: Option<(i64, i64)>) -> Metadata {
         let is_guess = self.stream.iter().any(|stream| !stream.unscanned_files().is_empty());
         let attributes = Attributes {
             quality: None,
@@ -196,7 +223,7 @@ impl Plan {
             ..self.attributes(&Tally { span, ..Tally::default() })
         };
         let arrays: Vec<_> = self.columns().into_iter().map(|(_, spec)| spec).collect();
-        self.schema().metadata(&arrays, &attributes)
+        self.schema().assessed_metadata(&arrays, &attributes, None)
     }
 
     /// Makes the one object `key` of a column from the PFF in `source`; nothing if there is no such key.
@@ -275,14 +302,14 @@ async fn foreign_origin(source: &impl Source, store: &Store) -> Result<Origin> {
         hash.update(&batch.pixels);
         batch.times.iter().for_each(|time| hash.update(&time.unix_ns.to_le_bytes()));
     }
-    let lack = if store.has_headers() { "" } else { WITHOUT_HEADERS };
+
     Ok(Origin {
         data_product: store.product,
         module: store.module,
         total_frames: store.frames,
         source_pff_files: store.source_names(),
         source_files: Vec::new(),
-        source_store_hash: Some(format!("{:016x}{lack}", hash.digest())),
+        source_store_hash: Some(SourceStore::new(hash.digest(), store.has_headers()).to_string()),
         run_configs: store.shareable_run_configs(),
     })
 }

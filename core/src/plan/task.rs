@@ -7,12 +7,12 @@ use serde::{Deserialize, Serialize};
 use super::columns::Rows;
 use super::verify::Comparison;
 use super::{Plan, write_object};
-use crate::baseline::{BaselineSettings, Focus, Sample};
+use crate::baseline::{Focus, Sample};
 use crate::io::{Sink, Source};
 use crate::pff::FileIndex;
-use crate::quality::{Assessment, Quality, Survey, Surveyed, Tally};
+use crate::quality::{Survey, Tally};
 use crate::store::{InputReader, Store, StoreReader};
-use crate::stream::{FrameReader, Frames, PffReader};
+use crate::stream::{FrameReader, Frames, PffReader, each_batch};
 use crate::zarr::{Encoder, ShardWriter};
 use crate::{Error, Result};
 
@@ -69,6 +69,16 @@ pub enum Outcome {
     Stored,
 }
 
+/// What came of some tasks.
+#[derive(Default)]
+#[allow(missing_docs)]
+pub struct Learned {
+    pub tasks: Vec<Task>,
+    pub outcomes: Vec<Outcome>,
+    /// Of the shards that they wrote or counted.
+    pub survey: Survey,
+}
+
 /// A store being made or checked.
 pub struct Target<'a, S> {
     /// What it should hold.
@@ -92,15 +102,16 @@ pub struct Job<'a, S> {
 }
 
 impl<'a, S: Source + Sink> Job<'a, S> {
-    /// Runs one task. An [`Error::Mismatch`] means that the index needs correcting.
-    pub async fn run(&self, task: &Task) -> Result<Outcome> {
-        self.run_surveying(task, None, &mut Survey::default()).await
+    /// Runs one task; one that samples keeps to `focus`.
+    /// An [`Error::Mismatch`] means that the index needs correcting.
+    #[doc(hidden)]
+    pub async fn carry_out(&self, task: &Task, focus: Option<&Focus>) -> Result<Learned> {
+        let mut survey = Survey::default();
+        let outcome = self.outcome(task, focus, &mut survey).await?;
+        Ok(Learned { tasks: vec![task.clone()], outcomes: vec![outcome], survey })
     }
 
-    /// The same. A task that writes or counts a shard adds its frames to `survey`,
-    /// and one that samples keeps to `focus`.
-    #[doc(hidden)]
-    pub async fn run_surveying(
+    pub(crate) async fn outcome(
         &self,
         task: &Task,
         focus: Option<&Focus>,
@@ -118,9 +129,13 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             }
             Task::Sample { target: number, ref frames } => {
                 let settings = target(number)?.plan.settings.baseline.ok_or_else(foreign)?;
-                let outcome = self.sample(&settings, frames.clone(), focus).await?;
+                let (product, mut reader) = (plan.origin.data_product, self.reader(plan)?);
+                let (part, size) = (frames.clone(), self.batch_size());
+                let sample =
+                    Sample::read_in_focus(&mut reader, product, &settings, part, size, focus)
+                        .await?;
                 (self.progress)(task.frames(plan));
-                Ok(outcome)
+                Ok(Outcome::Sampled(sample))
             }
             Task::Write { shard, ref columns } if shard < plan.shards() => {
                 self.write(shard, columns, survey).await
@@ -142,39 +157,6 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         }
     }
 
-    async fn sample(
-        &self,
-        settings: &BaselineSettings,
-        frames: Range<u64>,
-        focus: Option<&Focus>,
-    ) -> Result<Outcome> {
-        let plan = self.targets[0].plan;
-        let (product, mut reader) = (plan.origin.data_product, self.reader(plan)?);
-        let sample = Sample::read_in_focus(
-            &mut reader,
-            (product, settings),
-            frames,
-            self.batch_size(),
-            focus,
-        );
-        Ok(Outcome::Sampled(sample.await?))
-    }
-
-    /// Findings from the `survey` and `tally` of all frames.
-    #[doc(hidden)]
-    pub async fn assess(&self, survey: &Survey, tally: &Tally) -> Result<Assessment> {
-        let plan = self.targets[0].plan;
-        let surveyed = Surveyed {
-            product: plan.origin.data_product,
-            frames: plan.origin.total_frames,
-            survey,
-            quality: &Quality { damage: plan.damage.clone(), counts: tally.counts.clone() },
-            has_headers: plan.origin.has_headers(),
-            has_pixels: true,
-        };
-        surveyed.assess(&mut self.reader(plan)?).await
-    }
-
     async fn recount(&self, frames: Range<u64>, survey: &mut Survey) -> Result<Outcome> {
         let Target { plan, store } = self.targets[0];
         let add = async |first, batch: &Frames| {
@@ -183,10 +165,10 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         };
         // The survey of pulse heights needs their pixels.
         if !plan.origin.has_headers() || !plan.origin.data_product.is_movie() {
-            return self.each_batch(self.reader(plan)?, frames, add).await;
+            return self.count_batches(self.reader(plan)?, frames, add).await;
         }
         let stored = plan.store()?;
-        self.each_batch(StoreReader::headers_only(store, &stored), frames, add).await
+        self.count_batches(StoreReader::headers_only(store, &stored), frames, add).await
     }
 
     async fn verify(&self, frames: Range<u64>) -> Result<Outcome> {
@@ -198,7 +180,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             }
             Ok(())
         };
-        self.each_batch(self.reader(self.targets[0].plan)?, frames, compare).await
+        self.count_batches(self.reader(self.targets[0].plan)?, frames, compare).await
     }
 
     async fn write(&self, shard: u64, wanted: &[u32], survey: &mut Survey) -> Result<Outcome> {
@@ -227,29 +209,28 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             Ok(())
         };
         // Nothing is stored until every frame of the shard has been checked.
-        let outcome = self.each_batch(self.reader(plan)?, plan.shard_frames(shard), push).await?;
+        let outcome =
+            self.count_batches(self.reader(plan)?, plan.shard_frames(shard), push).await?;
         for (_, _, writer) in outputs.into_iter().flat_map(|(_, writers)| writers) {
             writer.finish(&mut encoder).await?;
         }
         Ok(outcome)
     }
 
-    async fn each_batch(
+    async fn count_batches(
         &self,
         mut reader: impl FrameReader,
         frames: Range<u64>,
         mut visit: impl AsyncFnMut(u64, &Frames) -> Result<()>,
     ) -> Result<Outcome> {
-        let mut batch = Frames::new(self.targets[0].plan.origin.data_product);
-        let mut tally = Tally::default();
-        reader.will_read(frames.clone(), 1);
-        for start in frames.clone().step_by(self.batch_size() as usize) {
-            let end = frames.end.min(start + self.batch_size());
-            reader.read_ahead(start..end, 1, frames.end, &mut batch).await?;
-            tally.add(&batch);
-            visit(start, &batch).await?;
-            (self.progress)(end - start);
-        }
+        let (product, mut tally) = (self.targets[0].plan.origin.data_product, Tally::default());
+        let count = async |first, batch: &Frames| {
+            tally.add(batch);
+            visit(first, batch).await?;
+            (self.progress)(batch.headers.len() as u64);
+            Ok(())
+        };
+        each_batch(&mut reader, product, frames.clone(), self.batch_size(), count).await?;
         Ok(Outcome::Counted { first: frames.start, tally })
     }
 
@@ -258,7 +239,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         self.batch_frames.clamp(1, BATCH_PIXELS / pixels)
     }
 
-    fn reader(&self, plan: &'a Plan) -> Result<InputReader<'a, S>> {
+    pub(crate) fn reader(&self, plan: &'a Plan) -> Result<InputReader<'a, S>> {
         match (&plan.stream, self.input_store) {
             (Some(stream), _) => Ok(InputReader::Pff(PffReader::new(self.input, stream))),
             (None, Some(store)) => {

@@ -55,19 +55,25 @@ impl<'a, S: Source> Comparison<'a, S> {
         // A wrong header also makes a wrong time; of equals, name a recorded value first.
         let is_derived = |path: &str| path != "images" && !path.contains("headers/");
         let earliest =
-            differences.into_iter().min_by_key(|(frame, path, _)| (*frame, is_derived(path)));
-        earliest.map_or(Ok(()), |(_, _, error)| Err(error))
+            differences.into_iter().min_by_key(|found| (found.row, is_derived(&found.path)));
+        earliest.map_or(Ok(()), |found| Err(found.error))
     }
 }
 
-/// The first row that differs, with the array's path and the error that says so.
+/// The first row of an array that differs.
+struct Difference {
+    row: u64,
+    path: String,
+    error: Error,
+}
+
 fn difference(
     source: &impl Source,
     spec: &ArraySpec,
     first_row: u64,
     stored: &[u8],
     expected: &[u8],
-) -> Option<(u64, String, Error)> {
+) -> Option<Difference> {
     if stored == expected {
         return None;
     }
@@ -91,13 +97,17 @@ fn difference(
     }
     let axis = if spec.axes[0].0 == "time" { "frame" } else { &spec.axes[0].0 };
     let difference = format!(
-        "{} differs first at {axis} {row}{place}: {} is stored, and the PFF gives {}",
+        "{} differs first at {axis} {row}{place}: {} is stored, and the input gives {}",
         spec.path,
         text(found),
         text(wanted)
     );
     let location = source.locate(&spec.key(row / spec.shard_rows));
-    Some((row, spec.path.clone(), Error::Differs { location, difference }))
+    Some(Difference {
+        row,
+        path: spec.path.clone(),
+        error: Error::Differs { location, difference },
+    })
 }
 
 /// Checks all that the frames' own arrays leave: maps, overview levels and metadata.
@@ -112,7 +122,7 @@ pub async fn verify_summaries(
         let first = object * spec.shard_rows;
         let rows = first..spec.rows().min(first + spec.shard_rows);
         let stored = store.reader(source, &spec.path)?.read(source, rows).await?;
-        difference(source, spec, first, &stored, expected).map_or(Ok(()), |found| Err(found.2))
+        difference(source, spec, first, &stored, expected).map_or(Ok(()), |found| Err(found.error))
     };
     for (spec, values) in plan.maps() {
         compare(&spec, 0, bytemuck::cast_slice(&values)).await?;
@@ -135,7 +145,7 @@ pub async fn verify_summaries(
     };
     let attributes = [("first_time", &span[0]), ("last_time", &span[1]), ("quality", &Value::Null)];
     if let Some((key, _)) = attributes.iter().find(|(key, stand_in)| !is_right(key, stand_in)) {
-        return differs(METADATA_KEY, format!("its {key} is not what the PFF gives"));
+        return differs(METADATA_KEY, format!("its {key} is not what the input gives"));
     }
     verify_documents(source, &plan.store()?).await
 }

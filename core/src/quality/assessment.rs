@@ -61,7 +61,7 @@ impl Surveyed<'_> {
             return Err(Error::Setting(format!("no task surveyed frame {}", survey.frames())));
         }
         let course = Course::of(&survey.timeline);
-        let mut findings = packets::damage(&quality.damage);
+        let mut findings = quality.damage.findings();
         findings.extend(Gaps::of(product, &survey.steps, &course).findings());
         if self.has_headers {
             findings.extend(packets::findings(&survey.packets, &quality.counts, frames));

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::finding::{Finding, Kind, Severity};
 use crate::limits::LISTED_FAULTS;
 use crate::pff::{FileKind, SkipReason};
 use crate::stream::Stream;
@@ -89,8 +90,8 @@ impl Damage {
         warnings
     }
 
-    /// One line for each thing that a person should know.
-    pub fn warnings(&self) -> Vec<String> {
+    /// What a person should know.
+    pub fn findings(&self) -> Vec<Finding> {
         let mut warnings = self.skip_warnings();
         if let Some(first) = self.suspect_frames.first() {
             let count = self.suspect_frame_count;
@@ -108,6 +109,12 @@ impl Damage {
                 gaps.join(", ")
             ));
         }
-        warnings
+        // A recording that is stopped or still running ends in a cut frame.
+        let is_only_cut = self.seqno_gaps.is_empty()
+            && self.skipped_ranges.iter().all(|range| range.reason == SkipReason::Truncated);
+        let severity = if is_only_cut { Severity::Note } else { Severity::Warning };
+        let frame = self.suspect_frames.first().copied();
+        let finding = |text| Finding { frame, ..Finding::new(Kind::Damage, severity, text) };
+        warnings.into_iter().map(finding).collect()
     }
 }

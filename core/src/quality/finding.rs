@@ -1,5 +1,4 @@
 //! One thing that an observer should know, and what to do about it.
-#![allow(missing_docs)]
 
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +8,7 @@ use crate::time::iso;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "snake_case")]
+#[allow(missing_docs)]
 #[non_exhaustive]
 pub enum Kind {
     BiasOff,
@@ -30,20 +30,28 @@ pub enum Kind {
     FloodedFrame,
     MountFlip,
     Housekeeping,
+    /// A baseline or a pedestal comes from few frames.
+    SmallSample,
+    /// A store has been cut or rewritten, or some of it could not be used.
+    Incomplete,
     /// From a later release.
     #[serde(other)]
     Other,
 }
 
+/// Whether it calls for a look, or is only worth knowing.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "lowercase")]
+#[allow(missing_docs)]
 pub enum Severity {
     Warning,
     Note,
 }
 
+/// One thing that an observer should know. Times are ISO 8601, in UTC.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[allow(missing_docs)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[non_exhaustive]
 pub struct Finding {
@@ -72,11 +80,22 @@ pub struct Finding {
 
 impl Finding {
     pub(crate) fn new(kind: Kind, severity: Severity, text: String) -> Self {
-        let (start, end, frames, frame, quabo, pixels, device) = Default::default();
-        Self { kind, severity, text, start, end, frames, frame, quabo, pixels, device }
+        Self {
+            kind,
+            severity,
+            text,
+            start: None,
+            end: None,
+            frames: None,
+            frame: None,
+            quabo: None,
+            pixels: Vec::new(),
+            device: None,
+        }
     }
 
-    pub(crate) fn warning(kind: Kind, text: String) -> Self {
+    #[doc(hidden)]
+    pub fn warning(kind: Kind, text: String) -> Self {
         Self::new(kind, Severity::Warning, text)
     }
 
@@ -93,14 +112,20 @@ impl Finding {
         (self.severity, self.kind)
     }
 
+    /// Whether a host warns of it. Any damage counts, since data is left out.
     pub fn is_warning(&self) -> bool {
-        self.severity == Severity::Warning
+        self.severity == Severity::Warning || self.kind == Kind::Damage
     }
 }
 
 impl Severity {
     /// A warning from one in a hundred on.
-    pub(super) fn of_share(part: u64, whole: u64) -> Self {
+    pub(crate) fn of_share(part: u64, whole: u64) -> Self {
         if part.saturating_mul(100) >= whole { Self::Warning } else { Self::Note }
     }
+}
+
+/// The texts of those of `findings` that a host warns of.
+pub fn warnings<'a>(findings: impl IntoIterator<Item = &'a Finding>) -> Vec<String> {
+    findings.into_iter().filter(|it| it.is_warning()).map(|it| it.text.clone()).collect()
 }

@@ -3,9 +3,10 @@
 use serde::Serialize;
 
 use super::rules::gaps::Gaps;
+use super::rules::packets;
 use super::rules::rates::Course;
-use super::survey::{COUNTER_WRAP, Step};
-use super::{Survey, Tally};
+use super::survey::Step;
+use super::{Counts, Finding, Survey, Tally};
 use crate::Product;
 use crate::limits::LISTED_FAULTS;
 use crate::stream::Frames;
@@ -46,6 +47,8 @@ pub struct Health {
     pub tally: Tally,
     #[serde(skip)]
     survey: Survey,
+    #[serde(skip)]
+    gap_findings: Vec<Finding>,
 }
 
 impl Health {
@@ -62,6 +65,7 @@ impl Health {
         let mut gaps = Gaps::of(product, steps, &Course::of(&self.survey.timeline));
         self.typical_step_seconds = steps.typical_ns().map(|ns| ns as f64 / 1e9);
         (self.gap_count, self.gap_seconds) = (gaps.count, gaps.total_ns as f64 / 1e9);
+        self.gap_findings = gaps.findings();
         gaps.listed.truncate(LISTED_FAULTS);
         gaps.listed.sort_by_key(Step::frame);
         let gap = |step: &Step| Gap {
@@ -92,41 +96,11 @@ impl Health {
         self.counter_restarts = packets.restarts;
     }
 
-    /// What to tell an observer, beyond the warnings of the [`Tally`].
-    pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
-        for quabo in 0..4 {
-            let (lost, received) = (self.packets_lost[quabo], self.packets_received[quabo]);
-            if received == 0 {
-                warnings
-                    .push(format!("quabo {quabo} sent nothing; check its power and its network"));
-            } else if lost > 0 {
-                let percent = 100.0 * lost as f64 / (lost + received) as f64;
-                warnings.push(format!(
-                    "quabo {quabo} lost {lost} packets ({percent:.2}%); \
-                     check its network link and the load on the recording host"
-                ));
-            }
-            if let restarts @ 1.. = self.counter_restarts[quabo] {
-                warnings.push(format!(
-                    "quabo {quabo}'s packet counter repeated or went back {restarts} times: \
-                     packets came out of order, or the board restarted"
-                ));
-            }
-        }
-        if let Some(Gap { frame, start, seconds }) = self.gaps.first() {
-            warnings.push(format!(
-                "gaps in time: {}, {:.3} s in all; one is {seconds:.6} s from {start}, \
-                 before frame {frame}. Look in the recorder's log at that time",
-                self.gap_count, self.gap_seconds
-            ));
-        }
-        warnings
+    /// What its packet counters and its steps in time show.
+    pub(crate) fn findings(&self) -> Vec<Finding> {
+        let counts = Counts::default();
+        let mut findings = packets::findings(&self.survey.packets, &counts, self.survey.frames());
+        findings.extend(self.gap_findings.iter().cloned());
+        findings
     }
-}
-
-/// Whether a packet counter has repeated or gone back: a step of over half its range is no loss.
-#[inline]
-pub(crate) fn is_counter_restart(before: i64, now: i64) -> bool {
-    !(1..=COUNTER_WRAP / 2).contains(&(now - before).rem_euclid(COUNTER_WRAP))
 }

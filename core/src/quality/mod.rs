@@ -15,11 +15,12 @@ use serde::{Deserialize, Serialize};
 pub use assessment::{Assessment, Surveyed, TriggerCounts};
 pub use damage::{Damage, SkippedRange};
 #[doc(hidden)]
+pub use finding::warnings;
 pub use finding::{Finding, Kind, Severity};
-pub(crate) use health::is_counter_restart;
 pub use health::{Gap, Health};
 #[doc(hidden)]
 pub use survey::Survey;
+pub(crate) use survey::is_counter_restart;
 pub use tally::{Counts, Tally};
 
 /// A store's `quality` attribute.
@@ -31,11 +32,4 @@ pub struct Quality {
     /// What the headers show.
     #[serde(flatten)]
     pub counts: Counts,
-}
-
-impl Quality {
-    /// One line for each thing that a person should know.
-    pub fn warnings(&self) -> Vec<String> {
-        [self.damage.warnings(), self.counts.warnings()].concat()
-    }
 }

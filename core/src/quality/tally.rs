@@ -29,35 +29,6 @@ pub struct Counts {
     pub time_sources: TimeSources,
 }
 
-impl Counts {
-    /// One line for each thing that a person should know.
-    pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
-        if self.frames_with_missing_quabo > 0 {
-            let (frames, each) = (self.frames_with_missing_quabo, self.missing_quabos);
-            warnings.push(format!("frames with a missing quabo: {frames} (by quabo: {each:?})"));
-        }
-        if self.backward_time_steps > 0 {
-            let steps = self.backward_time_steps;
-            warnings.push(format!("backward time steps: {steps}; frames stay in file order"));
-        }
-        let TimeSources { offset, host, .. } = self.time_sources;
-        if offset > 0 {
-            warnings.push(format!(
-                "frames not locked to White Rabbit: {offset}; their times are steady but may be \
-                 off by up to half a second. Check the module's White Rabbit link"
-            ));
-        }
-        if host > 0 {
-            warnings.push(format!(
-                "frames timed by the host's clock: {host}, because the board's counter ran free; \
-                 expect errors of milliseconds. Check the board's one-pulse-per-second input"
-            ));
-        }
-        warnings
-    }
-}
-
 /// The [`Counts`] of consecutive frames, with what it takes to join them to the next.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Tally {

@@ -5,7 +5,7 @@ use crate::Result;
 use crate::io::Source;
 use crate::quality::Health;
 use crate::store::overview::{self, Bin};
-use crate::stream::{FrameReader, Frames};
+use crate::stream::{Frames, each_batch};
 
 /// A multiple of the finest bin, so that batches end where bins do.
 const BATCH_FRAMES: u64 = 1024;
@@ -76,24 +76,27 @@ impl Recording {
             None => BATCH_FRAMES,
         };
         let batch_frames = batch_frames.next_multiple_of(pass.borrow().bin_frames);
-        let (mut reader, mut batch) = (self.input.reader(source), Frames::new(self.product));
-        while let start = self.frames_passed(calibrated)
-            && start < self.frames
-        {
-            progress(start, self.frames);
-            let frames = start..self.frames.min(start + batch_frames);
-            if let Some(store) = sums {
-                let bins = overview::read(source, store, 1, frames).await?;
+        let left = self.frames_passed(calibrated)..self.frames;
+        if let Some(store) = sums {
+            for first in left.step_by(batch_frames as usize) {
+                progress(first, self.frames);
+                let bins =
+                    overview::read(source, store, 1, first..self.frames.min(first + batch_frames))
+                        .await?;
                 pass.borrow_mut().add(&bins);
-            } else {
-                reader.read_ahead(frames, 1, self.frames, &mut batch).await?;
-                let bins = self.bins_of(&batch, calibrated)?;
-                let mut pass = pass.borrow_mut();
-                pass.add(&bins);
-                if self.has_headers() {
-                    pass.health.get_or_insert_default().add(&batch);
-                }
             }
+        } else {
+            let add = async |first, batch: &Frames| {
+                progress(first, self.frames);
+                let (bins, mut pass) = (self.bins_of(batch, calibrated)?, pass.borrow_mut());
+                pass.add(&bins);
+                if self.input.has_headers() {
+                    pass.health.get_or_insert_default().add(batch);
+                }
+                Ok(())
+            };
+            each_batch(&mut self.input.reader(source), self.product, left, batch_frames, add)
+                .await?;
         }
         pass.borrow_mut().health.iter_mut().for_each(|health| health.finish(self.product));
         let health = pass.borrow().health.clone().filter(|_| self.known_assessment().is_none());

@@ -6,10 +6,10 @@ use super::{Progress, Recording};
 use crate::housekeeping::board;
 use crate::io::Source;
 use crate::quality::rules::coarse::{self, Stretch};
-use crate::quality::{Assessment, Finding, Health, Quality, Surveyed, TriggerCounts};
+use crate::quality::{Assessment, Finding, Health, TriggerCounts};
 use crate::store::overview::{Bin, OBJECT_BINS, Statistics};
 use crate::store::{Column, Level};
-use crate::stream::{FrameReader, Frames};
+use crate::stream::{Frames, each_batch};
 use crate::{Product, Result};
 
 const BATCH_FRAMES: u64 = 1024;
@@ -112,34 +112,20 @@ impl Recording {
         if self.known_assessment().is_some() || !self.has_times() {
             return Ok(());
         }
-        let (mut reader, mut batch) = (self.input.reader(source), Frames::new(self.product));
         let mut health = Health::default();
-        for start in (0..self.frames).step_by(BATCH_FRAMES as usize) {
-            progress(start, self.frames);
-            reader
-                .read_ahead(
-                    start..self.frames.min(start + BATCH_FRAMES),
-                    1,
-                    self.frames,
-                    &mut batch,
-                )
-                .await?;
-            health.add(&batch);
-        }
+        let add = async |first, batch: &Frames| {
+            progress(first, self.frames);
+            health.add(batch);
+            Ok(())
+        };
+        each_batch(&mut self.input.reader(source), self.product, 0..self.frames, BATCH_FRAMES, add)
+            .await?;
         self.assess_from(source, &health).await
     }
 
     /// `health` is that of all frames.
     pub(super) async fn assess_from(&self, source: &impl Source, health: &Health) -> Result<()> {
-        let surveyed = Surveyed {
-            product: self.product,
-            frames: self.frames,
-            survey: health.survey(),
-            quality: &Quality { damage: self.input.damage(), counts: health.tally.counts.clone() },
-            has_headers: self.has_headers(),
-            has_pixels: !self.is_l1(),
-        };
-        let assessment = surveyed.assess(&mut self.input.reader(source)).await?;
+        let assessment = self.input.assess(source, health).await?;
         self.assessment.replace(Some(assessment));
         Ok(())
     }

@@ -35,9 +35,10 @@ pub use showers::{ShowerColumns, ShowerPicture, ShowerSummary, Showers};
 pub use summary::Summary;
 pub use times::Moment;
 
+use crate::input::Input;
 use crate::io::Source;
 use crate::quality::{Assessment, Counts};
-use crate::store::{Column, Input, Level, Store, overview};
+use crate::store::{Column, Level, Store, overview};
 use crate::stream::{Rescan, Stream, StreamFiles};
 use crate::zarr::ArrayReader;
 use crate::{Error, Product, Result};
@@ -109,11 +110,7 @@ impl Recording {
     }
 
     fn of_index(source: &impl Source, stream: Stream) -> Result<Self> {
-        // A scan may yet find frames behind a damaged start.
-        if stream.doubtful_files().is_empty() {
-            stream.check_is_pff(source)?;
-        }
-        Ok(Self::new(Input::Pff(stream)))
+        Ok(Self::new(Input::Pff(stream.checked(source)?)))
     }
 
     fn new(input: Input) -> Self {
@@ -156,7 +153,7 @@ impl Recording {
     }
 
     fn has_headers(&self) -> bool {
-        self.store().is_none_or(Store::has_headers)
+        self.input.has_headers()
     }
 
     /// The store, if it holds each frame's sum and maximum of the wanted values.

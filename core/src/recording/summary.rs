@@ -8,7 +8,7 @@ use super::block::ARRIVAL_FIELD;
 use crate::Product;
 use crate::baseline::{Baseline, BaselineSettings, Calibration, Method};
 use crate::pff::{Certainty, FIELDS};
-use crate::quality::{Counts, Damage, Finding, Health};
+use crate::quality::{Counts, Damage, Finding, Health, Quality};
 use crate::store::overview::STATISTICS;
 use crate::store::{Attributes, Column, Layout, Level, Settings, Store, Writer};
 use crate::time::TimeSource;
@@ -214,17 +214,16 @@ impl Recording {
         let counts = health.map(|health| &health.tally.counts).or(stored.map(|s| &s.counts));
         let assessment = self.known_assessment();
         // Findings say all of this, and better.
-        let counted =
-            [damage.as_ref().map(Damage::warnings), counts.map(|counts| counts.warnings())];
-        let counted = counted.into_iter().flatten().flatten().filter(|_| assessment.is_none());
-        let warnings = [
-            self.store().map(Store::warnings),
-            Some(counted.collect()),
-            self.calibration().ok().map(|computed| computed.baseline.warnings(self.product)),
-        ];
+        let counted = Quality {
+            damage: damage.clone().unwrap_or_default(),
+            counts: counts.cloned().unwrap_or_default(),
+        };
+        let mut others = self.store().map(Store::caveats).unwrap_or_default();
+        others.extend(counted.findings().into_iter().filter(|_| assessment.is_none()));
+        others.extend(self.calibration().iter().flat_map(|it| it.baseline.findings(self.product)));
         let usual_hz =
             assessment.as_ref().and_then(|known| known.trigger_counts.as_ref()?.usual_hz);
-        let warnings: Vec<_> = warnings.into_iter().flatten().flatten().collect();
+        let warnings: Vec<_> = others.into_iter().map(|finding| finding.text).collect();
         let (counts, health) = (counts.cloned(), health.cloned());
         let findings = assessment.map(|known| known.findings);
         KnownQuality { damage, counts, health, warnings, findings, usual_hz }

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::as_xarray::DECODING;
-use super::{EXPORTED_FROM, FLAT_ATTRIBUTES, Schema, documents};
+use super::{EXPORTED_FROM, FLAT_ATTRIBUTES, Metadata, Schema, documents};
 use crate::io::Source;
-use crate::quality::Assessment;
+use crate::quality::{Assessment, Finding, Kind};
 use crate::zarr::METADATA_KEY;
 use crate::{Error, Result};
 
@@ -118,8 +118,8 @@ impl Annotations {
         &self,
         source: &impl Source,
         keys: impl Iterator<Item = &str>,
-        metadata: &mut Vec<(String, Vec<u8>)>,
-    ) -> Result<Vec<String>> {
+        metadata: &mut Metadata,
+    ) -> Result<Vec<Finding>> {
         let Some(((_, root_bytes), others)) = metadata.split_last_mut() else {
             return Ok(Vec::new());
         };
@@ -155,7 +155,7 @@ impl Annotations {
         listed.as_object_mut().into_iter().for_each(documents::sort_nodes);
         *root_bytes = documents::to_bytes(&root);
         metadata.splice(0..0, groups);
-        Ok(warnings)
+        Ok(warnings.into_iter().map(|text| Finding::warning(Kind::Incomplete, text)).collect())
     }
 }
 
@@ -192,7 +192,10 @@ mod tests {
         for product in Product::ALL {
             let ours = OurKeys::of([schema(Level::L1, product, 1)]);
             assert!(
-                schema(Level::L1, product, 300_000).keys().iter().all(|key| ours.contains(key))
+                schema(Level::L1, product, 300_000)
+                    .arrays()
+                    .iter()
+                    .all(|spec| ours.contains(&spec.key(1)))
             );
         }
         let ours = OurKeys::of([schema(Level::L0, Product::Ph1024, 1)]);

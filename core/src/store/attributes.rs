@@ -5,12 +5,14 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::Schema;
-use crate::Product;
+use super::source_store::SourceStore;
 use crate::baseline::BaselineSettings;
+use crate::io::Source;
+use crate::pff::sample_hash;
 use crate::quality::{Damage, Quality};
 use crate::stream::Stream;
 use crate::zarr::Codec;
+use crate::{Product, Result};
 
 /// How far the values are processed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -74,10 +76,17 @@ impl Settings {
 
     /// In words, how `new` differs from these.
     pub fn changes(&self, new: &Self) -> Vec<String> {
-        let (old, new) = (json!(self), json!(new));
-        let changed = new.as_object().into_iter().flatten().filter(|(key, new)| old[key] != **new);
-        changed.map(|(key, new)| format!("{key} was {} and is now {new}", old[key])).collect()
+        changed_settings(self, new)
     }
+}
+
+/// In words, how the settings of any kind of store differ.
+pub fn changed_settings<T: Serialize>(old: &T, new: &T) -> Vec<String> {
+    let (old, new) = (json!(old), json!(new));
+    let shown = |value: &Value| if value.is_null() { "not set".into() } else { value.to_string() };
+    let changed = new.as_object().into_iter().flatten().filter(|(key, new)| old[key] != **new);
+    let change = |(key, new)| format!("{key} was {} and is now {}", shown(&old[key]), shown(new));
+    changed.map(change).collect()
 }
 
 /// One PFF file behind a store.
@@ -94,11 +103,6 @@ pub struct SourceFile {
     /// Whether its board counter ran free.
     pub free_running: bool,
 }
-
-/// In `source_store_hash`, this follows the hash of the frames if they came without headers,
-pub(crate) const WITHOUT_HEADERS: &str = "-without-headers";
-/// and this comes before the hash of a listing.
-const LISTING_MARK: char = '+';
 
 /// The input of a store.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -149,35 +153,57 @@ impl Origin {
         }
     }
 
-    fn source_frames_hash(&self) -> Option<&str> {
-        self.source_store_hash.as_ref()?.split(LISTING_MARK).next()
+    fn source_store(&self) -> Option<SourceStore> {
+        self.source_store_hash.as_deref().map(SourceStore::parse)
     }
 
     pub(crate) fn has_headers(&self) -> bool {
-        !self.source_frames_hash().is_some_and(|hash| hash.ends_with(WITHOUT_HEADERS))
+        self.source_store().is_none_or(|store| store.has_headers)
     }
 
     /// The hash of the keys and sizes of another program's L0, if it could be listed.
     #[doc(hidden)]
-    pub fn source_listing_hash(&self) -> Option<&str> {
-        Some(self.source_store_hash.as_ref()?.split_once(LISTING_MARK)?.1)
+    pub fn source_listing_hash(&self) -> Option<String> {
+        self.source_store()?.listing_hash
     }
 
     /// Records that hash, if the input is another program's L0.
     #[doc(hidden)]
     pub fn record_listing<'a>(&mut self, objects: impl Iterator<Item = (&'a str, u64)>) {
-        let Some(recorded) = &mut self.source_store_hash else { return };
+        let Some(mut store) = self.source_store() else { return };
         let mut hash = xxhash_rust::xxh3::Xxh3::new();
         objects.for_each(|(key, size)| hash.update(format!("{key} {size}\n").as_bytes()));
-        *recorded += &format!("{LISTING_MARK}{:016x}", hash.digest());
+        store.listing_hash = Some(format!("{:016x}", hash.digest()));
+        self.source_store_hash = Some(store.to_string());
+    }
+
+    /// Whether `new`, whose files are in `source`, has more than this and has lost nothing of it.
+    #[doc(hidden)]
+    pub async fn has_only_grown(&self, new: &Self, source: &impl Source) -> Result<bool> {
+        let keeps_configs =
+            self.run_configs.iter().all(|(name, old)| new.run_configs.get(name) == Some(old));
+        let has_more = new.bytes() > self.bytes() || new.run_configs.len() > self.run_configs.len();
+        if !keeps_configs || !has_more || self.source_store_hash.is_some() {
+            return Ok(false);
+        }
+        for old in &self.source_files {
+            let is_there =
+                new.source_files.iter().any(|it| it.name == old.name && it.size >= old.size);
+            if !is_there || sample_hash(source, &old.name, old.size).await? != old.sample_hash {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// In words, how the data behind `new` differs. Frame counts may be guesses, so they take no part.
     pub fn changes(&self, new: &Self) -> Vec<String> {
         let mut changes = Vec::new();
-        if (self.data_product, self.module, self.source_frames_hash())
-            != (new.data_product, new.module, new.source_frames_hash())
-        {
+        let data = |origin: &Self| {
+            let frames = origin.source_store().map(|store| (store.frames_hash, store.has_headers));
+            (origin.data_product, origin.module, frames)
+        };
+        if data(self) != data(new) {
             changes.push("it was made from other data".to_owned());
         }
         for old in &self.source_files {
@@ -223,12 +249,4 @@ pub struct Attributes {
     /// When PFF is served as a store, whether its frame numbers are still a guess.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub frame_numbers_guessed: Option<bool>,
-}
-
-impl Attributes {
-    /// The shape of the store that has these attributes.
-    pub fn schema(&self) -> Schema {
-        let (product, frames) = (self.origin.data_product, self.origin.total_frames);
-        Schema { product, frames, settings: self.settings }
-    }
 }

@@ -1,18 +1,41 @@
 //! A store's `zarr.json` documents, read and written as zarr-python does.
 
+use std::collections::HashSet;
+
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
 use super::StoreKind;
 
-use crate::io::{Source, read_small};
-use crate::zarr::METADATA_KEY;
+use crate::io::{Sink, Source, read_small};
+use crate::zarr::{Array, METADATA_KEY};
 use crate::{Error, Result, limits};
 
 /// Python writes these bare, which JSON does not allow.
 const NON_FINITE: [&str; 3] = ["NaN", "Infinity", "-Infinity"];
 /// Starts the string that stands in for one of those.
 const STAND_IN: &str = "\"\\u0000";
+
+/// The key and bytes of every `zarr.json` of a store, the root's last.
+pub type Metadata = Vec<(String, Vec<u8>)>;
+
+/// Stores `metadata`, which makes a store whole. Call it once all chunks are durable.
+pub async fn publish(metadata: Metadata, store: &impl Sink) -> Result<()> {
+    for (key, document) in metadata {
+        store.put(&key, vec![document]).await?;
+    }
+    Ok(())
+}
+
+/// The keys of all chunks of the arrays that `metadata` describes.
+pub fn chunk_keys(metadata: &Metadata) -> HashSet<String> {
+    let array = |(key, bytes): &(String, Vec<u8>)| {
+        let path = key.strip_suffix(METADATA_KEY)?.strip_suffix('/')?;
+        Array::parse(path, &parse(bytes).ok()?, true).ok()
+    };
+    let arrays: Vec<_> = metadata.iter().filter_map(array).collect();
+    arrays.iter().flat_map(Array::keys).filter(|key| !key.ends_with(METADATA_KEY)).collect()
+}
 
 /// The root document, and through it the others.
 pub(crate) struct Documents {
@@ -108,7 +131,7 @@ pub(crate) fn group(attributes: Value) -> Value {
 pub(crate) fn of_store(
     root_attributes: Value,
     nodes: impl Iterator<Item = (String, Value)>,
-) -> Vec<(String, Vec<u8>)> {
+) -> Metadata {
     let mut listed = Map::new();
     for (path, node) in nodes {
         for (end, _) in path.match_indices('/') {

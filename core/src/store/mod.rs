@@ -9,7 +9,7 @@ mod attributes;
 mod column;
 pub(crate) mod documents;
 pub(crate) mod identify;
-mod input;
+
 mod kind;
 mod manifest;
 mod names;
@@ -17,12 +17,16 @@ mod open;
 pub mod overview;
 mod reader;
 mod schema;
+mod source_store;
 
-pub(crate) use attributes::WITHOUT_HEADERS;
 pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile};
 pub use column::Column;
+
 #[doc(hidden)]
-pub use input::Input;
+pub use attributes::changed_settings;
+#[doc(hidden)]
+pub use documents::chunk_keys;
+pub use documents::{Metadata, publish};
 #[doc(hidden)]
 pub use kind::StoreKind;
 pub use manifest::Manifest;
@@ -34,6 +38,7 @@ pub use names::{StoreName, StreamName};
 pub use open::{Store, Writer};
 pub use reader::{InputReader, StoreReader};
 pub use schema::Schema;
+pub(crate) use source_store::SourceStore;
 
 pub use crate::error::FORMAT;
 

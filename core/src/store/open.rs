@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 use super::documents::Documents;
 use super::{Attributes, Column, IMAGES_PATHS, Layout, Level, identify};
 use crate::io::Source;
-use crate::quality::Assessment;
+use crate::quality::{Assessment, Finding, Kind};
 use crate::zarr::{Array, ArrayReader};
 use crate::{Error, Product, Result, run_configs};
 
@@ -129,7 +129,7 @@ impl Store {
         IMAGES_PATHS.iter().find_map(|path| self.arrays.get(*path))
     }
 
-    /// The findings that it was written with. Those of the first release have none.
+    /// The findings that it was written with. Those of version 0.1.0 have none.
     pub fn assessment(&self) -> Option<&Assessment> {
         self.assessment.as_ref()
     }
@@ -149,7 +149,7 @@ impl Store {
     }
 
     /// What a person should know about how it is read.
-    pub fn warnings(&self) -> Vec<String> {
+    pub fn caveats(&self) -> Vec<Finding> {
         let mut warnings = Vec::new();
         if self.is_copy() {
             warnings.push(
@@ -166,6 +166,15 @@ impl Store {
                  xarray.open_datatree with map_over_datasets",
             );
         }
-        warnings.into_iter().map(str::to_owned).collect()
+        warnings
+            .into_iter()
+            .map(|text| Finding::warning(Kind::Incomplete, text.to_owned()))
+            .collect()
+    }
+
+    /// The findings that it was written with, or else those that its counts give.
+    pub fn findings(&self) -> Vec<Finding> {
+        let counted = || Some(self.attributes.as_ref()?.quality.as_ref()?.findings());
+        self.assessment().map(|it| it.findings.clone()).or_else(counted).unwrap_or_default()
     }
 }

@@ -5,7 +5,8 @@ use std::collections::HashSet;
 use serde_json::{Value, json};
 
 use super::{
-    Attributes, Column, FLAT_ATTRIBUTES, Layout, Level, Origin, Settings, documents, overview,
+    Attributes, Column, FLAT_ATTRIBUTES, Layout, Level, Metadata, Origin, Settings, documents,
+    overview,
 };
 use crate::baseline::Baseline;
 use crate::product::MODULE_PIXELS;
@@ -125,11 +126,6 @@ impl Schema {
         self.with_summaries(self.columns())
     }
 
-    /// The keys of all chunk objects.
-    pub fn keys(&self) -> HashSet<String> {
-        keys(self.arrays())
-    }
-
     /// Its columns when it is made from `origin`, which may have no headers to give.
     pub(crate) fn columns_of(&self, origin: &Origin) -> Vec<(Column, ArraySpec)> {
         let mut columns = self.columns();
@@ -144,7 +140,7 @@ impl Schema {
     /// The keys of all chunk objects when it is made from `origin`.
     #[doc(hidden)]
     pub fn keys_of(&self, origin: &Origin) -> HashSet<String> {
-        keys(self.arrays_of(origin))
+        self.arrays_of(origin).iter().flat_map(ArraySpec::keys).collect()
     }
 
     fn with_summaries(&self, columns: Vec<(Column, ArraySpec)>) -> Vec<ArraySpec> {
@@ -196,21 +192,13 @@ impl Schema {
         }
     }
 
-    /// The key and bytes of every `zarr.json` of a store of `arrays`, the root's last.
-    pub fn metadata(
-        &self,
-        arrays: &[ArraySpec],
-        attributes: &Attributes,
-    ) -> Vec<(String, Vec<u8>)> {
-        self.assessed_metadata(arrays, attributes, None)
-    }
-
+    /// Every `zarr.json` of a store of `arrays`.
     pub(crate) fn assessed_metadata(
         &self,
         arrays: &[ArraySpec],
         attributes: &Attributes,
         assessment: Option<&Assessment>,
-    ) -> Vec<(String, Vec<u8>)> {
+    ) -> Metadata {
         let is_flat = self.settings.layout == Layout::Flat;
         let (mut ours, mut overview) = (json!(attributes), json!({}));
         assessment.inspect(|assessment| assessment.add_to(&mut ours, &mut overview));
@@ -266,11 +254,14 @@ impl Schema {
     }
 }
 
-fn module_text(attributes: &Attributes) -> Value {
-    json!(attributes.origin.module.map(|module| module.to_string()))
+impl Attributes {
+    /// The shape of the store that has these attributes.
+    pub fn schema(&self) -> Schema {
+        let (product, frames) = (self.origin.data_product, self.origin.total_frames);
+        Schema { product, frames, settings: self.settings }
+    }
 }
 
-fn keys(arrays: Vec<ArraySpec>) -> HashSet<String> {
-    let keys = |spec: ArraySpec| (0..spec.shards()).map(move |shard| spec.key(shard));
-    arrays.into_iter().flat_map(keys).collect()
+fn module_text(attributes: &Attributes) -> Value {
+    json!(attributes.origin.module.map(|module| module.to_string()))
 }

@@ -1,5 +1,6 @@
 //! Sorting the files of a run into streams.
 
+use super::left_out::LeftOut;
 use crate::pff::{DataName, FileKind};
 use crate::{Error, Product};
 
@@ -32,7 +33,8 @@ pub struct Listing {
 impl Listing {
     /// Groups files by name and size. Names have no directory.
     pub fn of(files: &[(String, u64)]) -> Self {
-        let mut listing = Self::default();
+        let warnings = LeftOut::among(files).iter().map(LeftOut::to_string).collect();
+        let mut listing = Self { warnings, ..Self::default() };
         let mut data = Vec::new();
         for (name, size) in files.iter().filter(|(_, size)| *size > 0).cloned() {
             match FileKind::of(&name) {
@@ -41,10 +43,7 @@ impl Listing {
                 FileKind::Unusable(reason) => {
                     listing.unusable.push(Error::BadPff { location: name, reason });
                 }
-                FileKind::Doubtful(why) => {
-                    listing.warnings.push(format!("{name} is left out: {why}"))
-                }
-                FileKind::Other => {}
+                FileKind::Doubtful(_) | FileKind::Other => {}
             }
         }
         data.sort();

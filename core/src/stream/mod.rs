@@ -2,6 +2,7 @@
 
 mod frames;
 mod group;
+mod left_out;
 mod one_recording;
 mod reader;
 mod rescan;
@@ -12,12 +13,14 @@ use serde::{Deserialize, Serialize};
 pub use frames::each_batch;
 pub use frames::{FrameReader, Frames};
 pub use group::{Listing, StreamFiles};
+#[doc(hidden)]
+pub use left_out::{LeftOut, is_unfinished_copy};
 pub use reader::PffReader;
 #[doc(hidden)]
 pub use rescan::{Indexed, Rescan, until_index_holds};
 
 use crate::io::Source;
-use crate::pff::{self, Certainty, FileIndex, SkipReason};
+use crate::pff::{self, Certainty, FileIndex};
 use crate::time::FrameTime;
 use crate::{Error, Product, Result, limits};
 
@@ -93,9 +96,7 @@ impl Stream {
 
     /// Fails if there are no frames and that is not just because the first was cut short.
     pub fn check_is_pff(&self, source: &impl Source) -> Result<()> {
-        let is_junk =
-            |file: &&FileIndex| file.skips.iter().any(|s| s.reason == SkipReason::Damaged);
-        match self.files.iter().find(is_junk).filter(|_| self.frames() == 0) {
+        match self.files.iter().find(|file| file.is_damaged()).filter(|_| self.frames() == 0) {
             None => Ok(()),
             Some(file) => Err(Error::BadPff {
                 location: source.locate(&file.name),

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{FrameReader, Frames, Stream};
 use crate::io::{Source, Window};
 use crate::limits::HEADER_BYTES;
-use crate::pff::{FileIndex, Header, Run, parse_header_into};
+use crate::pff::{FileIndex, Header, Segment, parse_header_into};
 use crate::time::FrameTime;
 use crate::{Error, Result};
 
@@ -24,23 +24,24 @@ struct Cursor<'a> {
     file: &'a FileIndex,
     /// The stream's number for the file's first frame.
     file_start: u64,
-    run: &'a Run,
+    segment: &'a Segment,
     frame: u64,
     offset: u64,
 }
 
 impl Cursor<'_> {
-    fn run_frames(&self) -> Range<u64> {
-        let start = self.file_start + self.run.first;
-        start..start + self.run.frames
+    fn segment_frames(&self) -> Range<u64> {
+        let start = self.file_start + self.segment.first;
+        start..start + self.segment.frames
     }
 
     /// An offset in this file that no frame before `horizon` passes.
     fn bound(&self, horizon: u64) -> u64 {
         let frames = horizon - self.file_start;
-        let run = self.file.run_of(frames - 1).unwrap_or(self.run);
-        let within = run.stride.map(|stride| run.offset + (frames - run.first) * stride);
-        within.map_or(run.end, |end| end.min(run.end))
+        let segment = self.file.segment_of(frames - 1).unwrap_or(self.segment);
+        let within =
+            segment.stride.map(|stride| segment.offset + (frames - segment.first) * stride);
+        within.map_or(segment.end, |end| end.min(segment.end))
     }
 }
 
@@ -50,19 +51,19 @@ impl<'a, S: Source> PffReader<'a, S> {
         Self { source, stream, window: Window::default(), cursor: None }
     }
 
-    /// A cursor at `frame`; in a run of varying sizes, at or before it.
+    /// A cursor at `frame`; in a segment of varying sizes, at or before it.
     fn seek(&mut self, frame: u64) -> Result<Cursor<'a>> {
-        let usable = |c: &Cursor<'_>| c.frame <= frame && c.run_frames().contains(&frame);
+        let usable = |c: &Cursor<'_>| c.frame <= frame && c.segment_frames().contains(&frame);
         let mut cursor = match self.cursor.filter(usable) {
             Some(cursor) => cursor,
-            None => self.start_of_run(frame).ok_or_else(|| {
+            None => self.start_of_segment(frame).ok_or_else(|| {
                 Error::Setting(format!("no frame {frame}: there are {}", self.stream.frames()))
             })?,
         };
         if self.cursor.is_some_and(|old| old.file_number != cursor.file_number) {
             self.window.forget();
         }
-        if let Some(stride) = cursor.run.stride {
+        if let Some(stride) = cursor.segment.stride {
             (cursor.offset, cursor.frame) =
                 (cursor.offset + (frame - cursor.frame) * stride, frame);
         }
@@ -70,13 +71,13 @@ impl<'a, S: Source> PffReader<'a, S> {
         Ok(cursor)
     }
 
-    fn start_of_run(&self, frame: u64) -> Option<Cursor<'a>> {
+    fn start_of_segment(&self, frame: u64) -> Option<Cursor<'a>> {
         let mut files = self.stream.files_with_starts().enumerate();
         let (file_number, (file_start, file)) =
             files.find(|(_, (start, file))| frame < start + file.frames())?;
-        let run = file.run_of(frame - file_start)?;
-        let (frame, offset) = (file_start + run.first, run.offset);
-        Some(Cursor { file_number, file, file_start, run, frame, offset })
+        let segment = file.segment_of(frame - file_start)?;
+        let (frame, offset) = (file_start + segment.first, segment.offset);
+        Some(Cursor { file_number, file, file_start, segment, frame, offset })
     }
 }
 
@@ -84,12 +85,13 @@ impl<S: Source> FrameReader for PffReader<'_, S> {
     fn will_read(&mut self, frames: Range<u64>, step: u64) {
         let mut next = frames.start;
         while next < frames.end
-            && let Some(cursor) = self.start_of_run(next)
+            && let Some(cursor) = self.start_of_segment(next)
         {
-            let Cursor { file, run, .. } = cursor;
-            let end = frames.end.min(cursor.run_frames().end);
-            let offset = |frame: u64| run.offset + (frame - cursor.frame) * run.stride.unwrap_or(0);
-            match run.stride {
+            let Cursor { file, segment, .. } = cursor;
+            let end = frames.end.min(cursor.segment_frames().end);
+            let offset =
+                |frame: u64| segment.offset + (frame - cursor.frame) * segment.stride.unwrap_or(0);
+            match segment.stride {
                 Some(stride) if stride.saturating_mul(step - 1) > self.source.pace().skip_bytes => {
                     for frame in (next..end).step_by(step as usize) {
                         self.source.will_read(&file.name, offset(frame)..offset(frame + 1));
@@ -114,11 +116,11 @@ impl<S: Source> FrameReader for PffReader<'_, S> {
         let mut wanted = frames.start;
         while wanted < frames.end {
             let mut cursor = self.seek(wanted)?;
-            let Cursor { file_number, file, run, offset, .. } = cursor;
+            let Cursor { file_number, file, segment, offset, .. } = cursor;
             let longest = (HEADER_BYTES + image_bytes) as u64;
-            let need = run.stride.unwrap_or(longest).min(run.end.saturating_sub(offset));
+            let need = segment.stride.unwrap_or(longest).min(segment.end.saturating_sub(offset));
             if self.window.get(offset, need).is_none() {
-                let skipped = run.stride.map_or(0, |stride| stride.saturating_mul(step - 1));
+                let skipped = segment.stride.map_or(0, |stride| stride.saturating_mul(step - 1));
                 let ahead = if skipped > pace.skip_bytes { 0 } else { pace.read_bytes };
                 let end = (offset + ahead).min(cursor.bound(horizon)).max(offset + need);
                 self.window.fill(self.source, &file.name, offset..end).await?;
@@ -127,8 +129,8 @@ impl<S: Source> FrameReader for PffReader<'_, S> {
             let shrunk = || Error::Shrunk { location: location(), size: file.size };
             let held = self.window.get(offset, need).ok_or_else(shrunk)?;
             // Equal-sized frames are taken as far as the window reaches; others one at a time.
-            let most = match run.stride {
-                Some(_) if step == 1 => frames.end.min(cursor.run_frames().end) - wanted,
+            let most = match segment.stride {
+                Some(_) if step == 1 => frames.end.min(cursor.segment_frames().end) - wanted,
                 _ => 1,
             };
             let mismatch =
@@ -141,7 +143,7 @@ impl<S: Source> FrameReader for PffReader<'_, S> {
                 let size =
                     parse_header_into(product, bytes, header).map(|length| length + image_bytes);
                 let fits = |&size: &usize| {
-                    size == bytes.len() || (size < bytes.len() && run.stride.is_none())
+                    size == bytes.len() || (size < bytes.len() && segment.stride.is_none())
                 };
                 let size = size.filter(fits).ok_or_else(|| mismatch(cursor.offset))?;
                 if cursor.frame == wanted {

@@ -1,6 +1,8 @@
 //! Reading by an index that starts as a guess: read, scan the file where that fails, read again.
 
-use super::Stream;
+#![allow(async_fn_in_trait)]
+
+use super::{Stream, StreamFiles};
 use crate::io::Source;
 use crate::pff::Certainty;
 use crate::{Error, Result};
@@ -21,22 +23,22 @@ pub trait Indexed {
     fn index(&self) -> Option<&Stream>;
 
     /// Puts the true index of these files in place of their guess.
-    fn scan(&mut self, files: &[usize]) -> Result<()>;
+    async fn scan(&mut self, files: &[usize]) -> Result<()>;
 }
 
 /// Scans the files whose guess is already in doubt, and then runs `read` until it has met
-/// no frame out of place. A host that cannot block takes the same steps between its calls.
-pub fn until_index_holds<I: Indexed, T>(
+/// no frame out of place.
+pub async fn until_index_holds<I: Indexed, T>(
     input: &mut I,
     rescan: Rescan,
-    mut read: impl FnMut(&mut I) -> Result<T>,
+    mut read: impl AsyncFnMut(&mut I) -> Result<T>,
 ) -> Result<T> {
     let mut files = input.index().map(Stream::doubtful_files).unwrap_or_default();
     loop {
         if !files.is_empty() {
-            input.scan(&files)?;
+            input.scan(&files).await?;
         }
-        let error = match read(input) {
+        let error = match read(input).await {
             Ok(result) => return Ok(result),
             Err(error) => error,
         };
@@ -49,6 +51,19 @@ pub fn until_index_holds<I: Indexed, T>(
 
 #[doc(hidden)]
 impl Stream {
+    /// Guesses the index as [`Stream::probe`] does, and fails if that shows that it is no PFF.
+    pub async fn open(source: &impl Source, listed: &StreamFiles) -> Result<Self> {
+        Self::probe(source, listed).await?.checked(source)
+    }
+
+    pub(crate) fn checked(self, source: &impl Source) -> Result<Self> {
+        // A scan may yet find frames behind a damaged start.
+        if self.doubtful_files().is_empty() {
+            self.check_is_pff(source)?;
+        }
+        Ok(self)
+    }
+
     /// The files whose ends already speak against their guess.
     pub fn doubtful_files(&self) -> Vec<usize> {
         self.files_that_are(Certainty::Doubtful)

@@ -85,6 +85,11 @@ impl ArraySpec {
         format!("{}/{}", self.path, DefaultChunkKeyEncoding::new_slash().encode(&position).as_str())
     }
 
+    /// The keys of all its shards.
+    pub(crate) fn keys(&self) -> impl Iterator<Item = String> {
+        (0..self.shards()).map(|shard| self.key(shard))
+    }
+
     /// Its `zarr.json`.
     pub fn metadata(&self) -> Value {
         let (names, shape): (Vec<_>, Vec<_>) = self.axes.iter().cloned().unzip();

@@ -5,10 +5,10 @@ use futures::executor::block_on;
 use pano_core::housekeeping::{self, Digest};
 use pano_core::io::Memory;
 use pano_core::pff::{self, FileKind};
-use pano_core::quality::{Damage, Health, Quality, Surveyed};
-use pano_core::store::{RunName, Store, StoreReader};
+use pano_core::quality::{Damage, Health};
+use pano_core::store::{RunName, Store, StoreName, StoreReader};
 use pano_core::stream::{FrameReader, Frames, Listing, PffReader, Stream};
-use pano_core::{AnyStore, Product, run_configs, simulate};
+use pano_core::{AnyStore, Input, Product, run_configs, simulate};
 
 /// Every frame that a scan finds can be read. The first byte picks the product.
 pub fn frames(data: &[u8]) {
@@ -26,11 +26,7 @@ pub fn frames(data: &[u8]) {
     assert!(Damage::of(&stream).skipped_bytes + batch.pixels.len() as u64 <= size);
     health.add(&batch);
     health.finish(product);
-    let quality = &Quality { damage: Damage::of(&stream), counts: health.tally.counts.clone() };
-    let (frames, survey) = (stream.frames(), health.survey());
-    let surveyed =
-        Surveyed { product, frames, survey, quality, has_headers: true, has_pixels: true };
-    block_on(surveyed.assess(&mut PffReader::new(&run, &stream))).unwrap();
+    block_on(Input::Pff(stream).assess(&run, &health)).unwrap();
     run.insert("obs_config.json", bytes.to_vec());
     block_on(run_configs::read(&run, &run.list())).unwrap();
 }
@@ -64,7 +60,7 @@ pub fn names(data: &[u8]) {
     let grouped: usize = Listing::of(&files).streams.iter().map(|stream| stream.files.len()).sum();
     assert_eq!(grouped, data_files.count());
     for (name, _) in &files {
-        assert!(RunName::of_store(name).is_none_or(|run| run.owns(name)));
+        assert!(RunName::of_store(name).is_none_or(|run| run.owns(StoreName::unzipped(name))));
     }
 }
 

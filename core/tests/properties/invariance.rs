@@ -1,4 +1,6 @@
 //! Results depend on the frames alone, and medians are those of a sort.
+// The released calls for single tasks must go on giving what `pano_core::convert` does.
+#![allow(deprecated)]
 
 use std::collections::BTreeMap;
 
@@ -7,10 +9,10 @@ use pano_core::baseline::{Baseline, BaselineSettings, Method, Sample, widen};
 use pano_core::io::{Memory, Sink};
 use pano_core::plan::{Job, Outcome, Plan, Target, Task};
 use pano_core::quality::Tally;
-use pano_core::store::{Level, Schema, Settings, Store};
-use pano_core::stream::PffReader;
+use pano_core::store::{Level, Schema, Settings, Store, publish};
+use pano_core::stream::{Listing, PffReader};
 use pano_core::zarr::Codec;
-use pano_core::{Product, simulate};
+use pano_core::{Input, OneThread, Output, Product, simulate};
 
 use crate::{read_all, run_of};
 
@@ -78,6 +80,33 @@ fn values_do_not_depend_on_chunks_codecs_task_order_or_file_boundaries() {
             let store = convert(&mut rng, &run, settings);
             assert!(values(&store) == expected, "seed {seed}, {settings:?}");
             assert!(convert(&mut rng, &run, settings) == store, "seed {seed}: other bytes");
+        }
+    }
+}
+
+#[test]
+fn one_call_gives_the_values_of_single_tasks_though_a_file_is_damaged() {
+    for (seed, product) in (0..).zip(Product::ALL) {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        // Long enough for the index to start as a guess.
+        let mut bytes = simulate::frames(product, seed).flatten().take(6 << 20).collect::<Vec<_>>();
+        bytes[4 << 20..][..5000].fill(0);
+        let (run, stores) = (run_of(product, [bytes]), [Memory::default(), Memory::default()]);
+        let settings = [Level::L0, Level::L1]
+            .map(|level| Settings { time_chunk: 1024, ..Settings::new(level, product) });
+        let input = block_on(Input::of_pff(&run, &Listing::of(&run.list()).streams[0])).unwrap();
+        let output = |at: usize| {
+            Output::new(block_on(Plan::of(&run, &input, settings[at])).unwrap(), &stores[at])
+        };
+        let converted =
+            block_on(pano_core::convert(&run, &input, vec![output(0), output(1)], &OneThread));
+        for (at, converted) in converted.unwrap().into_iter().enumerate() {
+            assert!(converted.attributes.origin.total_frames < input.frames());
+            block_on(publish(converted.metadata, &stores[at])).unwrap();
+            assert!(
+                values(&stores[at]) == values(&convert(&mut rng, &run, settings[at])),
+                "{product}"
+            );
         }
     }
 }

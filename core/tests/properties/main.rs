@@ -32,8 +32,8 @@ impl Indexed for Probed<'_> {
         Some(&self.1)
     }
 
-    fn scan(&mut self, files: &[usize]) -> pano_core::Result<()> {
-        block_on(self.1.scan_files(self.0, files))
+    async fn scan(&mut self, files: &[usize]) -> pano_core::Result<()> {
+        self.1.scan_files(self.0, files).await
     }
 }
 
@@ -42,10 +42,10 @@ fn read_all(run: &Memory) -> (Stream, Frames) {
     let stream = block_on(Stream::probe(run, &Listing::of(&run.list()).streams[0])).unwrap();
     let mut frames = Frames::new(stream.product);
     let mut probed = Probed(run, stream);
-    until_index_holds(&mut probed, Rescan::ThatFile, |Probed(run, stream)| {
-        block_on(PffReader::new(*run, stream).read(0..stream.frames(), &mut frames))
-    })
-    .unwrap();
+    let read = async |Probed(run, stream): &mut Probed| {
+        PffReader::new(*run, stream).read(0..stream.frames(), &mut frames).await
+    };
+    block_on(until_index_holds(&mut probed, Rescan::ThatFile, read)).unwrap();
     (probed.1, frames)
 }
 

@@ -1,9 +1,9 @@
 //! Telling what a location is, for the commands that take any.
 
-use futures::executor::block_on;
 use pano_core::store::StoreName;
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{AnyStore, Error};
+use pollster::block_on;
 
 use super::Runs;
 use super::manifest::finished_stores;

@@ -1,9 +1,10 @@
 //! What is at a location: runs, a store, or a directory of stores.
 
 mod contents;
+mod copying;
 mod folders;
 pub mod manifest;
-pub mod replacement;
+
 mod run;
 mod runs;
 pub mod work_folder;

@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use pano_core::Error;
 use pano_core::pff::FileKind;
 use pano_core::store::RunName;
-use pano_core::stream::{Listing, StreamFiles};
+use pano_core::stream::{LeftOut, Listing, StreamFiles};
 use serde::Serialize;
 
+use super::copying;
 use super::folders::{COMPLETE_MARKER, Folder, is_frames};
 use crate::storage::{Dir, Entries, Object};
 
@@ -18,6 +19,7 @@ pub struct Run {
     /// Name and size of every file that belongs to it.
     pub files: Vec<(String, u64)>,
     pub listing: Listing,
+    pub left_out: Vec<LeftOut>,
     folders: Vec<Folder>,
 }
 
@@ -57,12 +59,17 @@ impl Run {
         let elsewhere =
             elsewhere.map(|(&name, folder)| (name.clone(), folder.dir.location().join(name)));
         let dir = folders[0].dir.with_files(elsewhere.collect());
-        let mut run = Self { dir, name, listing: Listing::of(&files), files, folders };
+        let set_aside =
+            folders.iter().flat_map(copying::set_aside).map(|(name, it)| (name, it.size));
+        let left_out = LeftOut::among(&[files.clone(), set_aside.collect()].concat());
+        // Its warnings are those of `left_out`, which may yet become errors.
+        let listing = Listing { warnings: Vec::new(), ..Listing::of(&files) };
+        let mut run = Self { dir, name, listing, left_out, files, folders };
         for (name, [first, second]) in twins {
             if is_frames(&name) {
                 let reason = "the run has this file twice; move one away".to_owned();
                 run.spoil(
-                    &name,
+                    FileKind::of(&name),
                     Error::BadPff { location: format!("{first} and {second}"), reason },
                 );
             } else if FileKind::of(&name) == FileKind::Housekeeping {
@@ -81,13 +88,15 @@ impl Run {
         }
         for (name, location) in unreadable {
             let reason = "it is a broken link or cannot be read; restore it, or move it away";
-            self.spoil(&name, Error::Io { location: location.to_string(), reason: reason.into() });
+            self.spoil(
+                FileKind::of(&name),
+                Error::Io { location: location.to_string(), reason: reason.into() },
+            );
         }
     }
 
-    /// Fails the stream of the file `name`, which must not be stored as if it were whole.
-    fn spoil(&mut self, name: &str, error: Error) {
-        let kind = FileKind::of(name);
+    /// Fails the stream of a file of this `kind`, which must not be stored as if it were whole.
+    fn spoil(&mut self, kind: FileKind, error: Error) {
         let is_its = |stream: &&mut StreamFiles| match &kind {
             FileKind::Data(file) => (file.product, file.module) == (stream.product, stream.module),
             _ => false,
@@ -104,6 +113,15 @@ impl Run {
 
     pub fn is_complete(&self) -> bool {
         self.object(COMPLETE_MARKER).is_some()
+    }
+
+    /// The name of a file of it that is being copied now.
+    pub fn copy_under_way(&self) -> Option<String> {
+        self.folders.iter().find_map(copying::under_way)
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.left_out.iter().map(LeftOut::to_string).chain(self.listing.warnings.clone())
     }
 
     pub fn summary(&self) -> RunSummary {
@@ -132,15 +150,13 @@ impl Run {
         self.folders.iter().find(has_all).map_or(&self.dir, |folder| &folder.dir)
     }
 
-    /// Turns the warning about each file of a product that is not converted into an error.
-    pub fn refuse_other_products(&mut self) {
-        let Listing { warnings, unusable, .. } = &mut self.listing;
-        for (name, _) in self.files.iter().filter(|(name, _)| FileKind::of(name).is_other_product())
-        {
-            for warning in warnings.extract_if(.., |warning| warning.starts_with(name)) {
-                let text = format!("{warning}. Leave out --strict to go on without it");
-                unusable.push(Error::Setting(text));
-            }
+    /// Turns the warnings about those frames that are left out and `wanted` into errors.
+    pub fn refuse_left_out(&mut self, wanted: impl Fn(&LeftOut) -> bool, remedy: &str) {
+        let refused: Vec<_> =
+            self.left_out.extract_if(.., |it| it.has_frames && wanted(it)).collect();
+        for left_out in refused {
+            let error = Error::Setting(format!("{left_out}. {remedy}"));
+            self.spoil(left_out.file.map_or(FileKind::Other, FileKind::Data), error);
         }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use clap::Args;
 use pano_core::store::{RunName, StoreName};
-use pano_core::stream::{Listing, StreamFiles};
+use pano_core::stream::{LeftOut, Listing, StreamFiles};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::zip::is_zip_name;
 use pano_core::{Error, Product};
@@ -38,6 +38,11 @@ impl Selection {
         !self.product.is_empty() || !self.module.is_empty()
     }
 
+    pub fn takes_left_out(&self, left_out: &LeftOut) -> bool {
+        let file = left_out.file.as_ref();
+        file.map_or(self.product.is_empty(), |file| self.takes(file.product, file.module))
+    }
+
     pub fn takes(&self, product: Product, module: u32) -> bool {
         (self.product.is_empty() || self.product.contains(&product))
             && (self.module.is_empty() || self.module.contains(&module))
@@ -61,12 +66,36 @@ impl Runs {
     pub fn chosen(dir: &Dir, selection: &Selection) -> Result<Self> {
         let mut found = Self::at(dir)?;
         if selection.complete_only {
-            found.runs.retain(Run::is_complete);
+            found.keep_complete();
         } else {
             found.check_holds_data(dir)?;
         }
         found.select(selection)?;
+        for run in found.runs.iter_mut().filter(|_| selection.complete_only) {
+            let has_stalled = |it: &LeftOut| it.is_unfinished_copy && selection.takes_left_out(it);
+            run.refuse_left_out(
+                has_stalled,
+                "It has not grown for an hour; if it never will, remove it",
+            );
+        }
         Ok(found)
+    }
+
+    /// Leaves out the runs that are still being recorded or copied.
+    pub fn keep_complete(&mut self) {
+        self.runs.retain(|run| {
+            let copied = run.is_complete().then(|| run.copy_under_way()).flatten();
+            let waits = |file| format!("{} waits, since {file} is still being copied", run.title());
+            self.warnings.extend(copied.as_ref().map(waits));
+            run.is_complete() && copied.is_none()
+        });
+    }
+
+    /// For `--strict`: no frames that are `wanted` may be left out.
+    pub fn refuse_left_out(&mut self, wanted: impl Fn(&LeftOut) -> bool) {
+        for run in &mut self.runs {
+            run.refuse_left_out(&wanted, "Leave out --strict to go on without it");
+        }
     }
 
     /// Every run at or below `dir`, or the one file that it is.
@@ -79,7 +108,7 @@ impl Runs {
             ));
         }
         if let Some(run) = single_file(dir)? {
-            let (warnings, errors) = Default::default();
+            let (warnings, errors) = (Vec::new(), Vec::new());
             return Ok(Self { location, runs: vec![run], is_the_run: true, warnings, errors });
         }
         let Search { runs, top_run, warnings, errors } = match Search::below(dir) {
@@ -122,8 +151,7 @@ impl Runs {
             return Ok(());
         }
         let entries = dir.entries().unwrap_or_default();
-        let mut warnings =
-            self.runs.iter().flat_map(|run| &run.listing.warnings).chain(&self.warnings);
+        let mut warnings = self.runs.iter().flat_map(Run::warnings).chain(self.warnings.clone());
         let is_store = |name: &String| StoreName::is_store(name);
         let holds_stores = |name: &&String| {
             dir.child(name).entries().is_ok_and(|inner| inner.directories.iter().any(is_store))
@@ -135,7 +163,9 @@ impl Runs {
         } else if let Some(name) = entries.directories.iter().find(holds_stores) {
             &format!("for its stores, give {}", self.location.join(name))
         } else {
-            warnings.next().map_or("give a run directory or a .pff file that is not empty", |w| w)
+            &warnings
+                .next()
+                .unwrap_or("give a run directory or a .pff file that is not empty".into())
         };
         Err(Failure::WrongCall(format!("{} holds no PFF data; {hint}", self.location)))
     }
@@ -180,7 +210,7 @@ impl Runs {
     }
 
     pub fn warnings_of(&self, run: &Run) -> Vec<String> {
-        run.listing.warnings.iter().map(|warning| self.about(run, warning)).collect()
+        run.warnings().map(|warning| self.about(run, warning)).collect()
     }
 
     pub fn errors_of(&self, run: &Run) -> Vec<String> {

@@ -1,16 +1,16 @@
 //! The folder that a store has while it is unfinished, and the plan that is kept there.
 
 use pano_core::Result;
-use pano_core::plan::Plan;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::storage::Dir;
 
 pub const WORK_DIR: &str = ".pano-work";
 pub const PLAN_KEY: &str = ".pano-work/plan.json";
-/// Marks a store whose removal has begun, so that what is left is still known to be a store's.
-pub const REMOVING_KEY: &str = ".pano-work/removing";
-/// Marks what an export has begun, which the next may clear away.
+/// Marks a store that is being removed, or written with no plan: all that is there can go.
+pub const BEGUN_KEY: &str = ".pano-work/removing";
+/// The same, as version 0.1.1 marked an export.
 pub const EXPORTING_KEY: &str = ".pano-work/exporting";
 /// What people had added to the attributes of a store that is being replaced.
 pub const ANNOTATIONS_KEY: &str = ".pano-work/annotations.json";
@@ -29,12 +29,12 @@ pub fn is_work(key: &str) -> bool {
     key.strip_prefix(WORK_DIR).is_some_and(|rest| rest.starts_with('/'))
 }
 
-pub fn parse_plan(bytes: &[u8]) -> Option<Plan> {
-    let file: PlanFile<Plan> = serde_json::from_slice(bytes).ok()?;
+pub fn parse_plan<P: DeserializeOwned>(bytes: &[u8]) -> Option<P> {
+    let file: PlanFile<P> = serde_json::from_slice(bytes).ok()?;
     (file.version == PLAN_VERSION).then_some(file.plan)
 }
 
-pub fn write_plan(store: &Dir, plan: &Plan) -> Result<()> {
+pub fn write_plan(store: &Dir, plan: &impl Serialize) -> Result<()> {
     let file = PlanFile { version: PLAN_VERSION.to_owned(), plan };
     store.write(PLAN_KEY, serde_json::to_vec(&file).unwrap_or_default())
 }

@@ -3,7 +3,8 @@ use pano_core::store::{Layout, Level};
 
 use crate::catalog::Selection;
 use crate::failure::Result;
-use crate::operations::convert::{Conversion, Mode, Policy};
+use crate::lifecycle::Policy;
+use crate::operations::convert::{Converting, Mode};
 use crate::settings::{CommonFlags, StoreFlags};
 use crate::storage::{Location, Storage};
 
@@ -94,9 +95,9 @@ impl RunAndStores {
 }
 
 impl WriteFlags {
-    pub fn conversion(&self, storage: &Storage, mode: Mode, strict: bool) -> Result<Conversion> {
+    pub fn conversion(&self, storage: &Storage, mode: Mode, strict: bool) -> Result<Converting> {
         let (pipeline, config) = super::configure(storage, &self.common, &self.store)?;
         let policy = Policy { overwrite: self.overwrite, strict, dry_run: self.dry_run };
-        Ok(Conversion::new(pipeline, config, policy, mode, self.common.format()))
+        Ok(Converting::new(pipeline, config, policy, mode, self.common.format()))
     }
 }

@@ -3,7 +3,7 @@ use pano_core::events::Clock;
 
 use crate::catalog::Selection;
 use crate::failure::Result;
-use crate::operations::convert::Policy;
+use crate::lifecycle::Policy;
 use crate::operations::events::EventSearch;
 use crate::settings::{CommonFlags, MOST_WINDOW_NS, StoreFlags};
 use crate::storage::{Location, Storage};

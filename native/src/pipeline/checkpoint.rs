@@ -3,8 +3,7 @@
 use std::time::{Duration, Instant};
 
 use pano_core::plan::Plan;
-use pano_core::{Error, Result};
-use serde::de::DeserializeOwned;
+use pano_core::{Result, SoFar};
 use serde::{Deserialize, Serialize};
 
 use crate::VERSION;
@@ -13,15 +12,12 @@ use crate::storage::Dir;
 
 const INTERVAL: Duration = Duration::from_secs(15);
 
-/// The `state` of one stage under one plan.
-pub struct Checkpoint<T> {
-    pub state: T,
-    /// The unfinished store that keeps it; `None` if nothing may be written.
-    store: Option<Dir>,
+/// Where an unfinished store keeps what one stage has learned under one plan.
+pub struct Checkpoint {
+    store: Dir,
     key: String,
     belongs_to: String,
     saved: Instant,
-    has_news: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -30,47 +26,36 @@ struct Saved<T> {
     state: T,
 }
 
-impl<T: Default + Serialize + DeserializeOwned> Checkpoint<T> {
-    /// What an earlier run has saved for `stage` under the same `plan`, or else a fresh start.
-    pub fn load(store: Option<&Dir>, stage: &str, plan: &Plan) -> Result<Self> {
-        let key = format!("{CHECKPOINT_START}{stage}.json");
-        let belongs_to = format!("{VERSION} {}", plan.fingerprint());
-        let bytes = store.map(|store| store.read_all(&key)).transpose()?.flatten();
-        let saved = bytes.and_then(|bytes| serde_json::from_slice::<Saved<T>>(&bytes).ok());
-        let saved = saved.filter(|saved| saved.belongs_to == belongs_to);
-        Ok(Self {
-            state: saved.map(|saved| saved.state).unwrap_or_default(),
+impl Checkpoint {
+    /// `None` if the stage has nothing to keep.
+    pub fn of<T: SoFar>(store: &Dir, plan: &Plan) -> Option<Self> {
+        Some(Self {
+            key: format!("{CHECKPOINT_START}{}.json", T::NAME?),
             // It is saved after a signal too.
-            store: store.map(Dir::urgent),
-            key,
-            belongs_to,
+            store: store.urgent(),
+            belongs_to: format!("{VERSION} {}", plan.fingerprint()),
             saved: Instant::now(),
-            has_news: false,
         })
     }
 
-    pub fn update(&mut self, change: impl FnOnce(&mut T)) {
-        change(&mut self.state);
-        self.has_news = true;
+    /// What an earlier run has saved, or else a fresh start.
+    pub fn load<T: SoFar>(&self) -> Result<T> {
+        let bytes = self.store.read_all(&self.key)?;
+        let saved = bytes.and_then(|bytes| serde_json::from_slice::<Saved<T>>(&bytes).ok());
+        let saved = saved.filter(|saved| saved.belongs_to == self.belongs_to);
+        Ok(saved.map(|saved| saved.state).unwrap_or_default())
+    }
+
+    pub fn save_if_due(&mut self, state: &impl SoFar) {
         if self.saved.elapsed() > INTERVAL {
-            self.save();
+            self.save(state);
         }
     }
 
-    /// Passes on how some tasks have ended. It saves first, if the same plan may be resumed.
-    pub fn after(&mut self, result: Result<()>) -> Result<()> {
-        if !matches!(result, Ok(()) | Err(Error::Mismatch { .. })) {
-            self.save();
-        }
-        result
-    }
-
-    fn save(&mut self) {
-        if let Some(store) = self.store.as_ref().filter(|_| self.has_news) {
-            let saved = Saved { belongs_to: self.belongs_to.clone(), state: &self.state };
-            // If the storage has failed, the next write that matters says so.
-            drop(store.write(&self.key, serde_json::to_vec(&saved).unwrap_or_default()));
-        }
-        (self.saved, self.has_news) = (Instant::now(), false);
+    pub fn save(&mut self, state: &impl SoFar) {
+        let saved = Saved { belongs_to: self.belongs_to.clone(), state };
+        // If the storage has failed, the next write that matters says so.
+        drop(self.store.write(&self.key, serde_json::to_vec(&saved).unwrap_or_default()));
+        self.saved = Instant::now();
     }
 }

@@ -11,14 +11,14 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use pano_core::plan::Task;
+use pano_core::plan::{Learned, Task};
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::worker_order::WorkerReply;
-use super::{Executor, Learned, StreamJob, WorkerOrder};
+use super::job::{StreamJob, TaskRunner};
+use super::worker_order::{WorkerOrder, WorkerReply};
 use crate::settings::Cluster;
 use crate::storage::{Dir, Storage};
 use crate::terminal::Progress;
@@ -126,7 +126,7 @@ impl Dask {
     }
 }
 
-impl Executor for Dask {
+impl TaskRunner for Dask {
     fn run(
         &self,
         job: &StreamJob<'_>,

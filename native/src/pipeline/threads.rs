@@ -4,13 +4,13 @@ use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread::{self, ScopedJoinHandle};
 
-use futures::executor::block_on;
-use pano_core::plan::Task;
+use pano_core::plan::{Learned, Task};
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
+use pollster::block_on;
 use tokio::sync::Semaphore;
 
-use super::{Executor, Learned, StreamJob};
+use super::job::{StreamJob, TaskRunner};
 use crate::terminal::Progress;
 
 /// A worker has this many turns. Most tasks take them all; one that waits for a server takes one.
@@ -49,7 +49,8 @@ impl Threads {
             for item in items {
                 let thread = thread::Builder::new().spawn_scoped(scope, || map_in_turn(item));
                 started.push_back(thread.map_err(|error| {
-                    Error::Setting(format!("cannot start a thread ({error}); use fewer --workers"))
+                    let reason = format!("cannot start a thread ({error}); use fewer --workers");
+                    Error::Io { location: "this machine".to_owned(), reason }
                 })?);
                 if started.len() > self.workers + 1 {
                     started.pop_front().map_or(Ok(()), &mut finish)?;
@@ -60,7 +61,7 @@ impl Threads {
     }
 }
 
-impl Executor for Threads {
+impl TaskRunner for Threads {
     fn run(
         &self,
         job: &StreamJob<'_>,

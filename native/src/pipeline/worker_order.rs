@@ -4,17 +4,17 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use futures::executor::block_on;
 use pano_core::Error;
 use pano_core::baseline::Focus;
-use pano_core::plan::{Outcome, Plan, Task};
+use pano_core::plan::{Learned, Outcome, Plan, Task};
 use pano_core::quality::Survey;
 use pano_core::store::Store;
 use parking_lot::Mutex;
+use pollster::block_on;
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Handle;
 
-use super::{Learned, StreamJob};
+use super::StreamJob;
 use crate::catalog::work_folder::{PLAN_KEY, parse_plan};
 use crate::failure::{Failure, Result};
 use crate::storage::{Access, Dir, Guard, Location, Storage, Tuning};
@@ -131,7 +131,7 @@ impl WorkerOrder {
         };
         let (units, mut learned) = (std::cell::Cell::new(0), Learned::default());
         let result = self.tasks.iter().try_for_each(|task| {
-            job.run(task, &|more| units.set(units.get() + more)).map(|more| learned.add(more))
+            job.run(task, &|more| units.set(units.get() + more)).map(|more| add(&mut learned, more))
         });
         (reply.units, reply.tasks_done) = (units.get(), learned.tasks.len());
         (reply.outcomes, reply.survey) =
@@ -154,6 +154,18 @@ impl WorkerOrder {
     }
 }
 
+/// Samples are large, so they travel merged.
+fn add(learned: &mut Learned, more: Learned) {
+    learned.tasks.extend(more.tasks);
+    learned.survey.merge(more.survey);
+    for outcome in more.outcomes {
+        match (outcome, learned.outcomes.last_mut()) {
+            (Outcome::Sampled(part), Some(Outcome::Sampled(sample))) => sample.merge(part),
+            (outcome, _) => learned.outcomes.push(outcome),
+        }
+    }
+}
+
 fn check_is_visible(dir: &Dir) -> pano_core::Result<()> {
     if let Location::Http(_) = dir.location() {
         return Ok(());
@@ -170,7 +182,7 @@ fn check_is_visible(dir: &Dir) -> pano_core::Result<()> {
 /// The plan in a store, and that store for as long as it keeps the plan.
 fn planned_store(dir: Dir, fingerprint: &str) -> pano_core::Result<(Plan, Dir)> {
     let bytes = dir.read_all(PLAN_KEY)?;
-    match bytes.as_deref().and_then(parse_plan) {
+    match bytes.as_deref().and_then(parse_plan::<Plan>) {
         Some(plan) if plan.fingerprint() == fingerprint => {
             Ok((plan, dir.guarded(while_plan_is(bytes, dir.clone()))))
         }

@@ -1,21 +1,8 @@
 //! Findings from several streams, with what matters most first.
 
-use pano_core::quality::{Finding, Kind, Severity};
+use pano_core::quality::{Finding, Severity};
 
 use super::{Console, one_line, print, print_section};
-
-/// Any damage is also a warning, since data is left out.
-fn is_warned_of(finding: &Finding) -> bool {
-    finding.is_warning() || finding.kind == Kind::Damage
-}
-
-pub fn warnings_among(findings: &[Finding]) -> Vec<String> {
-    findings
-        .iter()
-        .filter(|finding| is_warned_of(finding))
-        .map(|finding| finding.text.clone())
-        .collect()
-}
 
 /// Each with the name of what it is about.
 #[derive(Default)]
@@ -31,13 +18,13 @@ impl<'a> RankedFindings<'a> {
     pub fn warn(&self, console: &Console) {
         self.0
             .iter()
-            .filter(|(_, finding)| is_warned_of(finding))
+            .filter(|(_, finding)| finding.is_warning())
             .for_each(|(line, _)| console.warn(line));
     }
 
     /// Prints those that [`RankedFindings::warn`] leaves out.
     pub fn print_notes(&self) {
-        let notes = self.0.iter().filter(|(_, finding)| !is_warned_of(finding));
+        let notes = self.0.iter().filter(|(_, finding)| !finding.is_warning());
         let lines: String = notes.map(|(line, _)| format!("note: {}\n", one_line(line))).collect();
         if !lines.is_empty() {
             print(&lines);

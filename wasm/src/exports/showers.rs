@@ -1,7 +1,7 @@
 //! A run's events.
 
+use pano_core::Input;
 use pano_core::recording::{self, ShowerColumns, ShowerPicture, ShowerSummary};
-use pano_core::store::Input;
 use tsify::Ts;
 use wasm_bindgen::prelude::*;
 

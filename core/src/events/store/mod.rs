@@ -1,12 +1,14 @@
 //! The events store: its arrays, writing them, and opening it. `docs/events.md` is the reference.
 
+#![allow(missing_docs)]
+
 mod schema;
 mod write;
 
 use std::collections::BTreeMap;
 
-pub use schema::{PICTURE_OBJECT_EVENTS, is_our_key, metadata};
-pub use write::{SeriesWriter, write_coincidences, write_pedestals, write_pictures};
+pub use schema::is_our_key;
+pub use write::write;
 
 use super::Summary;
 use crate::io::Source;

@@ -2,14 +2,14 @@
 
 use serde_json::{Value, json};
 
-use crate::events::{Coincidences, SIDE, StreamSummary, Summary};
-use crate::store::documents;
+use crate::events::coincidences::Coincidences;
+use crate::events::search::PART_EVENTS;
+use crate::events::{SIDE, StreamSummary, Summary};
+use crate::store::{Metadata, documents};
 use crate::time::TimeSource;
 use crate::zarr::DataType::{self, Float32, Float64, Int32, Int64, UInt8};
 use crate::zarr::{ArraySpec, METADATA_KEY};
 
-/// Events in a stored object of pictures: 8 MiB before compression.
-pub const PICTURE_OBJECT_EVENTS: u64 = 2048;
 /// A viewer fetches this many pictures to show one.
 const PICTURE_CHUNK_EVENTS: u64 = 64;
 pub(super) const COINCIDENCES: &str = "coincidences";
@@ -82,7 +82,7 @@ pub(super) fn series(stream: &StreamSummary) -> Vec<ArraySpec> {
 fn stack(stream: &StreamSummary, description: Description, axis: (&str, u64)) -> ArraySpec {
     let spec = array(&stream.group(), description, &[axis, ("y", SIDE as u64), ("x", SIDE as u64)]);
     let chunk_rows = PICTURE_CHUNK_EVENTS.min(axis.1.max(1).next_power_of_two());
-    ArraySpec { chunk_rows, shard_rows: PICTURE_OBJECT_EVENTS, ..spec }
+    ArraySpec { chunk_rows, shard_rows: PART_EVENTS as u64, ..spec }
 }
 
 pub(super) fn pictures(stream: &StreamSummary) -> [ArraySpec; 2] {
@@ -125,8 +125,7 @@ pub(super) fn arrays(summary: &Summary, offset_times: u64) -> Vec<ArraySpec> {
     arrays
 }
 
-/// The key and bytes of every `zarr.json`, the root's last.
-pub fn metadata(summary: &Summary, found: &Coincidences) -> Vec<(String, Vec<u8>)> {
+pub(super) fn metadata(summary: &Summary, found: &Coincidences) -> Metadata {
     let offset_times = found.offsets.as_ref().map_or(0, |offsets| offsets.times_ns().len());
     let arrays = arrays(summary, offset_times as u64).into_iter();
     let arrays = arrays.map(|spec| (spec.path.clone(), spec.metadata()));

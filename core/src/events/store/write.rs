@@ -4,113 +4,146 @@ use std::ops::Range;
 
 use bytemuck::{bytes_of, cast_slice};
 
-use super::schema::{self, PICTURE_OBJECT_EVENTS};
+use super::schema;
 use crate::Result;
-use crate::events::{
-    Coincidences, EventIndex, EventSettings, Pedestals, PixelReader, Shape, StreamSummary, measure,
-};
-use crate::io::{Sink, Source};
+use crate::events::coincidences::Coincidences;
+use crate::events::pedestal::{Pedestals, Window};
+use crate::events::search::{EventStream, Events, PART_EVENTS};
+use crate::events::{EventIndex, EventSettings, Shape, StreamSummary, Summary, table};
+use crate::io::{Memory, Sink, Source};
+use crate::store::{Metadata, StoreKind};
+use crate::workers::Workers;
 use crate::zarr::{ArrayWriter, Encoder, ShardWriter};
 
-/// Writes one object of `images` and of `mask`. Returns its events, and their shapes.
-pub async fn write_pictures(
-    reader: &mut PixelReader<'_, impl Source>,
-    (stream, index, pedestals): (&StreamSummary, &EventIndex, &Pedestals),
-    object: u64,
-    settings: &EventSettings,
+/// What a worker makes of some events.
+struct Part {
+    events: Range<usize>,
+    shapes: Vec<Shape>,
+    /// An object each of `images` and `mask`.
+    pictures: Memory,
+    rows: String,
+}
+
+/// Writes the chunks of a run's events store, and hands its CSV to `table` piece by piece.
+/// `sources` has one for each stream.
+pub async fn write<S: Source>(
+    events: &Events,
+    run: &str,
+    sources: &[&S],
+    workers: &impl Workers<S>,
     sink: &impl Sink,
-) -> Result<(Range<usize>, Vec<Shape>)> {
-    let first = (object * PICTURE_OBJECT_EVENTS) as usize;
-    let events = first..index.count().min(first + PICTURE_OBJECT_EVENTS as usize);
-    let specs = schema::pictures(stream);
-    let [mut images, mut masks] = specs.each_ref().map(|spec| ShardWriter::new(spec, object, sink));
-    let (mut encoder, mut shapes) = (Encoder::default(), Vec::with_capacity(events.len()));
-    measure(reader, (index, pedestals), events.clone(), settings, |event| {
-        shapes.push(event.shape);
-        images.push(&mut encoder, cast_slice(event.image))?;
-        masks.push(&mut encoder, event.mask)
-    })
-    .await?;
-    images.finish(&mut encoder).await?;
-    masks.finish(&mut encoder).await?;
-    Ok((events, shapes))
+    mut table: impl FnMut(&[u8]) -> Result<()>,
+) -> Result<(Summary, Metadata)> {
+    let mut summary = Summary {
+        pano_events_format: StoreKind::Events.format(),
+        run: run.to_owned(),
+        settings: events.streams.first().map_or_else(EventSettings::default, |it| it.settings),
+        streams: Vec::new(),
+        coincidences: events.coincidences.summary.clone(),
+        table_bytes: table::HEADER.len() as u64,
+    };
+    table(table::HEADER.as_bytes())?;
+    write_coincidences(&events.coincidences, &events.indexes(), sink).await?;
+    for (stream, &source) in events.streams.iter().zip(sources) {
+        let (layout, mut counts) = (stream.summary(), stream.summary());
+        write_pedestals(&layout, &stream.pedestals, sink).await?;
+        let mut series: Vec<_> =
+            schema::series(&layout).into_iter().map(ArrayWriter::new).collect();
+        let make = async |source: &S, events| Part::of(stream, &layout, source, events).await;
+        let store = async |part: Part| {
+            part.shapes.iter().for_each(|shape| counts.count(shape));
+            table(part.rows.as_bytes())?;
+            summary.table_bytes += part.rows.len() as u64;
+            part.push_series(stream, &mut series, sink).await?;
+            for (key, object) in part.pictures.0.take() {
+                sink.put(&key, vec![object]).await?;
+            }
+            Ok(())
+        };
+        workers.in_order(source, stream.input.stage("events"), stream.parts(), make, store).await?;
+        summary.streams.push(counts);
+    }
+    let metadata = schema::metadata(&summary, &events.coincidences);
+    Ok((summary, metadata))
 }
 
-/// Writes a stream's numbers for each event, as their shapes arrive in order.
-pub struct SeriesWriter<'a> {
-    pub index: &'a EventIndex,
-    pub pedestals: &'a Pedestals,
-    /// Each event's coincidence.
-    pub coincidences: &'a [i32],
-    arrays: Vec<ArrayWriter>,
-}
-
-impl<'a> SeriesWriter<'a> {
-    pub fn new(
-        stream: &StreamSummary,
-        index: &'a EventIndex,
-        pedestals: &'a Pedestals,
-        coincidences: &'a [i32],
-    ) -> Self {
-        let arrays = schema::series(stream).into_iter().map(ArrayWriter::new).collect();
-        Self { index, pedestals, coincidences, arrays }
+impl Part {
+    async fn of(
+        stream: &EventStream,
+        layout: &StreamSummary,
+        source: &impl Source,
+        events: Range<usize>,
+    ) -> Result<Self> {
+        let (specs, object) = (schema::pictures(layout), (events.start / PART_EVENTS) as u64);
+        let (pictures, mut encoder) = (Memory::default(), Encoder::default());
+        let [mut images, mut masks] =
+            specs.each_ref().map(|spec| ShardWriter::new(spec, object, &pictures));
+        let shapes = stream.measure(source, events.clone(), |event| {
+            images.push(&mut encoder, cast_slice(event.image))?;
+            masks.push(&mut encoder, event.mask)
+        });
+        let shapes = shapes.await?;
+        images.finish(&mut encoder).await?;
+        masks.finish(&mut encoder).await?;
+        let mut rows = String::new();
+        for (event, shape) in events.clone().zip(&shapes) {
+            table::push_row(&mut rows, &stream.index, event, shape, stream.coincidences[event]);
+        }
+        Ok(Self { events, shapes, pictures, rows })
     }
 
-    pub async fn push(
-        &mut self,
-        events: Range<usize>,
-        shapes: &[Shape],
+    /// Adds its numbers to the arrays of [`schema::series`].
+    async fn push_series(
+        &self,
+        stream: &EventStream,
+        arrays: &mut [ArrayWriter],
         sink: &impl Sink,
     ) -> Result<()> {
-        let mut columns = vec![Vec::new(); self.arrays.len()];
-        for (number, shape) in events.zip(shapes) {
-            let event = self.index.event(number);
+        let mut columns = vec![Vec::new(); arrays.len()];
+        for (number, shape) in self.events.clone().zip(&self.shapes) {
+            let event = stream.index.event(number);
             let (unix_ns, n_pixels) = (event.unix_ns(), i32::from(shape.n_pixels));
-            let [size, centroid_x, centroid_y, length, width, psi] = shape.floats();
-            let window = self.pedestals.window_of(number) as i32;
+            let window = stream.pedestals.window_of(number) as i32;
             let frames = [0, 1, 2, 3].map(|quabo| event.frame(quabo).map_or(-1, i64::from));
-            // In the order of `schema::series`.
             let row: [&[u8]; schema::SERIES.len() + 1] = [
                 bytes_of(&unix_ns),
                 &[event.source() as u8],
                 bytes_of(&n_pixels),
-                bytes_of(&size),
-                bytes_of(&centroid_x),
-                bytes_of(&centroid_y),
-                bytes_of(&length),
-                bytes_of(&width),
-                bytes_of(&psi),
+                bytes_of(&shape.size),
+                bytes_of(&shape.centroid_x),
+                bytes_of(&shape.centroid_y),
+                bytes_of(&shape.length),
+                bytes_of(&shape.width),
+                bytes_of(&shape.psi),
                 &[u8::from(shape.flooded)],
                 bytes_of(&window),
-                bytes_of(&self.coincidences[number]),
+                bytes_of(&stream.coincidences[number]),
                 bytes_of(&frames),
             ];
             columns.iter_mut().zip(row).for_each(|(column, value)| column.extend_from_slice(value));
         }
-        for (array, column) in self.arrays.iter_mut().zip(columns) {
+        for (array, column) in arrays.iter_mut().zip(columns) {
             array.push(&column, sink).await?;
         }
         Ok(())
     }
 }
 
-pub async fn write_pedestals(
+async fn write_pedestals(
     stream: &StreamSummary,
     pedestals: &Pedestals,
     sink: &impl Sink,
 ) -> Result<()> {
     let [mut pedestal, mut noise, mut starts] = schema::windows(stream).map(ArrayWriter::new);
-    for window in &pedestals.windows {
-        pedestal
-            .push(cast_slice(window.values.pedestal.as_slice().unwrap_or_default()), sink)
-            .await?;
-        noise.push(cast_slice(window.values.noise.as_slice().unwrap_or_default()), sink).await?;
-        starts.push(bytes_of(&window.start_ns), sink).await?;
+    for Window { values, start_ns, .. } in &pedestals.windows {
+        pedestal.push(cast_slice(values.pedestal.as_slice().unwrap_or_default()), sink).await?;
+        noise.push(cast_slice(values.noise.as_slice().unwrap_or_default()), sink).await?;
+        starts.push(bytes_of(start_ns), sink).await?;
     }
     Ok(())
 }
 
-pub async fn write_coincidences(
+async fn write_coincidences(
     found: &Coincidences,
     all: &[&EventIndex],
     sink: &impl Sink,

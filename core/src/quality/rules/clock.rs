@@ -13,18 +13,6 @@ pub(in crate::quality) fn findings(
     course: &Course,
     counts: Option<&Counts>,
 ) -> Vec<Finding> {
-    let not_locked = |count: &str| {
-        format!(
-            "frames not locked to White Rabbit: {count}; their times are steady but may be off by up \
-         to half a second, so check the module's White Rabbit link"
-        )
-    };
-    let by_host = |count: &str| {
-        format!(
-            "frames timed by the host's clock: {count}, because the board's counter ran free; expect \
-         errors of milliseconds, and check the board's one-pulse-per-second input"
-        )
-    };
     let findings = [
         unlocked(course, 0, not_locked),
         unlocked(course, 1, by_host),
@@ -33,6 +21,20 @@ pub(in crate::quality) fn findings(
         backward(survey),
     ];
     findings.into_iter().flatten().collect()
+}
+
+pub(super) fn not_locked(count: &str) -> String {
+    format!(
+        "frames not locked to White Rabbit: {count}; their times are steady but may be off by up \
+         to half a second, so check the module's White Rabbit link"
+    )
+}
+
+pub(super) fn by_host(count: &str) -> String {
+    format!(
+        "frames timed by the host's clock: {count}, because the board's counter ran free; expect \
+         errors of milliseconds, and check the board's one-pulse-per-second input"
+    )
 }
 
 fn unlocked(course: &Course, source: usize, sentence: impl Fn(&str) -> String) -> Option<Finding> {

@@ -1,7 +1,7 @@
 //! What can be found in a store of the first release without reading its frames: it has only its
 //! counts, and the first and last time of each bin of its overview.
 
-use super::{median, packets};
+use super::{clock, median, packets};
 use crate::Product;
 use crate::quality::finding::{Finding, Kind, Severity};
 use crate::quality::words::{counted, duration, time_of_day};
@@ -40,20 +40,33 @@ fn ns(seconds: f64) -> i64 {
 }
 
 pub(crate) fn findings(product: Product, quality: &Quality, stretches: &[Stretch]) -> Vec<Finding> {
-    let mut findings = packets::damage(&quality.damage);
-    findings.extend(of_counts(&quality.counts));
+    let mut findings = quality.findings();
     findings.extend(if product.is_movie() { gaps(stretches) } else { bursts(stretches) });
     findings.sort_by_key(Finding::rank);
     findings
 }
 
-fn of_counts(counts: &Counts) -> Vec<Finding> {
-    let sources = &counts.time_sources;
-    let frames = sources.none + sources.locked + sources.offset + sources.host;
-    let clock = Counts { time_sources: sources.clone(), ..Counts::default() }.warnings();
-    let severity = Severity::of_share(sources.offset + sources.host, frames);
-    let clock = clock.into_iter().map(|text| Finding::new(Kind::Clock, severity, text));
-    clock.chain(packets::missing(counts.missing_quabos, frames)).collect()
+impl Quality {
+    /// What its counts alone show.
+    pub(crate) fn findings(&self) -> Vec<Finding> {
+        let Counts { time_sources: sources, missing_quabos, backward_time_steps, .. } =
+            &self.counts;
+        let frames = sources.none + sources.locked + sources.offset + sources.host;
+        let severity = Severity::of_share(sources.offset + sources.host, frames);
+        let of_clock = |count: u64, sentence: fn(&str) -> String| {
+            (count > 0).then(|| Finding::new(Kind::Clock, severity, sentence(&count.to_string())))
+        };
+        let backward =
+            format!("backward time steps: {backward_time_steps}; frames stay in file order");
+        let mut findings = self.damage.findings();
+        findings.extend(of_clock(sources.offset, clock::not_locked));
+        findings.extend(of_clock(sources.host, clock::by_host));
+        findings.extend(packets::missing(*missing_quabos, frames));
+        findings.extend(
+            (*backward_time_steps > 0).then(|| Finding::note(Kind::BackwardTime, backward)),
+        );
+        findings
+    }
 }
 
 fn gaps(stretches: &[Stretch]) -> Vec<Finding> {

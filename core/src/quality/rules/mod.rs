@@ -1,5 +1,6 @@
 //! The rules that turn a survey into findings. `docs/findings.md` states them.
 
+mod baseline;
 pub(super) mod bursts;
 pub(super) mod clock;
 pub(crate) mod coarse;

@@ -1,9 +1,9 @@
-//! What never arrived, or was not read: packets, quabos and bytes.
+//! What never arrived:  packets and quabos.
 
+use crate::quality::Counts;
 use crate::quality::finding::{Finding, Kind, Severity};
 use crate::quality::survey::Packets;
 use crate::quality::words::{counted, listed, rounded};
-use crate::quality::{Counts, Damage};
 
 pub(in crate::quality) fn findings(
     packets: &Packets,
@@ -58,18 +58,4 @@ fn by_quabo(
     };
     let finding = Finding::new(kind, severity, sentence(listed(quabos.iter().map(part))));
     Some(Finding { quabo: (quabos.len() == 1).then_some(quabos[0]), ..finding })
-}
-
-pub(in crate::quality) fn damage(damage: &Damage) -> Vec<Finding> {
-    // A recording that is stopped or still running ends in a cut frame.
-    let is_only_cut =
-        damage.skipped_ranges.iter().all(|range| range.reason == crate::pff::SkipReason::Truncated);
-    let severity = if is_only_cut && damage.seqno_gaps.is_empty() {
-        Severity::Note
-    } else {
-        Severity::Warning
-    };
-    let frame = damage.suspect_frames.first().copied();
-    let finding = |text| Finding { frame, ..Finding::new(Kind::Damage, severity, text) };
-    damage.warnings().into_iter().map(finding).collect()
 }

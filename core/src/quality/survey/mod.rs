@@ -16,12 +16,11 @@ pub(super) use pulses::{MOST_LIT, PulseSurvey};
 pub(super) use steps::{JUMP_NS, Step, Steps};
 pub(super) use timeline::{Bin, Timeline};
 
-use super::is_counter_restart;
 use crate::stream::Frames;
 use crate::time::TimeSource;
 
 /// `pkt_num` has 16 bits.
-pub(super) const COUNTER_WRAP: i64 = 1 << 16;
+const COUNTER_WRAP: i64 = 1 << 16;
 const HALF_SECOND_NS: i64 = 500_000_000;
 
 /// By quabo.
@@ -165,6 +164,12 @@ impl Packets {
         }
         *last = next.1;
     }
+}
+
+/// Whether a packet counter has repeated or gone back: a step of over half its range is no loss.
+#[inline]
+pub(crate) fn is_counter_restart(before: i64, now: i64) -> bool {
+    !(1..=COUNTER_WRAP / 2).contains(&(now - before).rem_euclid(COUNTER_WRAP))
 }
 
 fn add_each<const N: usize>(sums: &mut [u64; N], more: [u64; N]) {

@@ -11,8 +11,8 @@ use super::Progress;
 use super::typed_arrays::{Float32Array, Float64Array, Int32Array, Uint8Array, Uint16Array};
 use crate::events::store::EventsStore;
 use crate::events::{CoincidenceSummary, Shape, StreamSummary};
+use crate::input::Input;
 use crate::io::Source;
-use crate::store::Input;
 use crate::{Error, Result};
 use computed::Computed;
 
@@ -102,7 +102,7 @@ impl Showers {
     pub fn summary(&self) -> ShowerSummary {
         let (streams, coincidences) = match self {
             Self::Stored(store) => (&store.summary.streams, &store.summary.coincidences),
-            Self::Computed(computed) => (&computed.streams, &computed.found.summary),
+            Self::Computed(computed) => (&computed.streams, &computed.found.coincidences.summary),
         };
         let stream = |(at, summary): (usize, &StreamSummary)| ShowerStream {
             summary: summary.clone(),

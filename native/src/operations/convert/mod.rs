@@ -2,29 +2,28 @@
 //!
 //! Run by run, everything is decided first, and only then are the streams written, side by side.
 
+mod changes;
 mod decide;
-mod existing;
-mod held_store;
 mod housekeeping;
 mod report;
 mod sources;
 mod stream_input;
-mod up_to_date;
+
 mod write;
 
 use std::time::Instant;
 
 use pano_core::quality::Finding;
-use pano_core::store::RunName;
 
 use decide::StreamDecision;
-pub use decide::{Action, Policy};
-use report::{Report, StreamReport};
+
+use report::{FinishedStore, Report, StreamReport};
 use write::StreamWriter;
 
-use crate::catalog::{Run, manifest};
+use crate::catalog::Run;
 use crate::failure::{Failure, Result};
 use crate::interrupt;
+use crate::lifecycle::{Action, Policy};
 use crate::pipeline::{Dask, Pipeline, side_by_side};
 use crate::settings::Config;
 use crate::storage::{Dir, Location, make_writable};
@@ -42,7 +41,7 @@ pub enum Mode {
 }
 
 /// One call of `convert`, `baseline` or `plan`.
-pub struct Conversion {
+pub struct Converting {
     pipeline: Pipeline,
     config: Config,
     policy: Policy,
@@ -62,13 +61,11 @@ pub struct Conversion {
 
 /// A stream between deciding and writing.
 struct PendingStream {
-    /// The run whose manifests list its stores.
-    run: Option<RunName>,
     report: StreamReport,
     decision: Result<StreamDecision>,
 }
 
-impl Conversion {
+impl Converting {
     pub fn new(
         pipeline: Pipeline,
         config: Config,
@@ -115,17 +112,47 @@ impl Conversion {
         // It goes first, so that a run whose streams are all finished has it too.
         let has_stores =
             streams.iter().flat_map(|stream| &stream.decision).any(|d| !d.stores.is_empty());
-        let run = run.filter(|_| has_stores && self.mode == Mode::Write);
+        let is_settled =
+            streams.is_empty() && run.is_some_and(|run| !run.listing.streams.is_empty());
         let of_housekeeping =
-            run.map(|run| self.convert_housekeeping(run)).transpose()?.unwrap_or_default();
+            match run.filter(|_| (has_stores || is_settled) && self.mode == Mode::Write) {
+                Some(run) => self.convert_housekeeping(run, is_settled)?,
+                None => Vec::new(),
+            };
         let reports = side_by_side(self.streams_at_once(), streams.into_iter(), |stream| {
             self.convert_and_report(stream)
         });
-        self.warn_and_complain(&reports, &of_housekeeping);
+        self.warn_and_complain(run, &reports, &of_housekeeping);
         self.report.streams.extend(reports);
         interrupt::check().map_err(|_| {
             Failure::Failed("interrupted; run the same command again to finish".to_owned())
         })
+    }
+
+    /// Stores it in each output, and returns its findings. No fault of it stops the streams.
+    /// Of a run that `is_settled` only news is reported.
+    fn convert_housekeeping(&mut self, run: &Run, is_settled: bool) -> Result<Vec<Finding>> {
+        let (mut outputs, mut findings) = (self.outputs.clone(), Vec::new());
+        outputs.dedup_by_key(|dir| dir.location().absolute());
+        let console = &self.pipeline.console;
+        for parent in outputs.iter().filter(|_| !run.listing.housekeeping.is_empty()) {
+            match housekeeping::convert(run, parent, self.policy, !self.only_news, console) {
+                Ok(report) if is_settled && report.action.is_none_or(|it| it == Action::Keep) => {}
+                Ok(report) => {
+                    findings.clone_from(&report.findings);
+                    self.report.housekeeping.extend(report.action.is_some().then_some(report));
+                }
+                Err(failure) => {
+                    interrupt::check()?;
+                    console.warn(
+                        self.report
+                            .warnings
+                            .push_mut(format!("housekeeping is left out: {failure}")),
+                    );
+                }
+            }
+        }
+        Ok(findings)
     }
 
     fn finish(mut self, input: &Location) -> Result<()> {
@@ -163,58 +190,50 @@ impl Conversion {
     }
 
     fn convert_and_report(&self, stream: PendingStream) -> StreamReport {
-        let PendingStream { run, mut report, decision } = stream;
+        let PendingStream { mut report, decision } = stream;
         let started = Instant::now();
-        let result =
-            decision.and_then(|decision| self.convert(&decision, run.as_ref(), &mut report));
+        let result = decision.and_then(|decision| self.convert(&decision, &mut report));
         report.seconds = started.elapsed().as_secs_f64();
         report.error = result.err().map(|failure| failure.to_string());
         report
     }
 
     /// Says what went wrong in one run: findings by their weight, and failures last.
-    fn warn_and_complain(&self, streams: &[StreamReport], of_housekeeping: &[Finding]) {
-        let run =
-            streams.first().and_then(|stream| stream.run.as_ref()).filter(|_| self.names_runs);
+    fn warn_and_complain(
+        &self,
+        run: Option<&Run>,
+        streams: &[StreamReport],
+        of_housekeeping: &[Finding],
+    ) {
+        let run = run.filter(|_| self.names_runs).map(Run::title);
         let about = |label: &str| run.map_or(label.to_owned(), |run| format!("{run}: {label}"));
         let (console, mut findings) = (&self.pipeline.console, RankedFindings::default());
-        streams.iter().for_each(|stream| findings.add(&about(&stream.label()), &stream.findings));
+        for stream in streams {
+            findings.add(&about(&stream.label()), &stream.findings);
+            findings.add(&about(&stream.label()), &stream.remarks);
+        }
         findings.add(&about("housekeeping"), of_housekeeping);
         findings.warn(console);
-        for stream in streams {
-            let is_finding =
-                |text: &&String| stream.findings.iter().any(|finding| finding.text == **text);
-            let label = about(&stream.label());
+        for stream in streams.iter().filter(|_| interrupt::check().is_ok()) {
             stream
-                .warnings
+                .error
                 .iter()
-                .filter(|text| !is_finding(text))
-                .for_each(|text| console.warn(&format!("{label}: {text}")));
-            if let Some(error) = stream.error.as_ref().filter(|_| interrupt::check().is_ok()) {
-                console.error(&format!("{label}: {error}"));
-            }
+                .for_each(|error| console.error(&format!("{}: {error}", about(&stream.label()))));
         }
     }
 
-    fn convert(
-        &self,
-        decision: &StreamDecision,
-        run: Option<&RunName>,
-        report: &mut StreamReport,
-    ) -> Result<()> {
+    fn convert(&self, decision: &StreamDecision, report: &mut StreamReport) -> Result<()> {
         report.describe_decision(decision);
-        if self.policy.dry_run || decision.stores.is_empty() {
+        if self.policy.dry_run {
             return Ok(());
         }
         let mut finished = Vec::new();
-        for store in decision.stores.iter().filter(|store| store.action == Action::Keep) {
-            finished.extend(store.existing.keep(&store.dir, &self.pipeline.console)?);
+        for store in decision.kept() {
+            store.existing.keep(&self.pipeline.console)?;
+            finished.extend(FinishedStore::kept(&store.existing));
         }
         if decision.has_work() {
-            let writer = StreamWriter::start(decision, &self.pipeline, self.policy)?;
-            if decision.stores.iter().any(|store| store.action == Action::Replace) {
-                self.refresh_manifests(run)?;
-            }
+            let writer = StreamWriter::new(decision, &self.pipeline, self.policy)?;
             if self.mode == Mode::PrintTasks {
                 writer.worker_orders()?.iter().for_each(|line| terminal::print_json_text(line));
                 return Ok(());
@@ -222,15 +241,7 @@ impl Conversion {
             finished.extend(writer.finish()?);
         }
         report.describe_finished(finished);
-        Ok(self.refresh_manifests(run)?)
-    }
-
-    fn refresh_manifests(&self, run: Option<&RunName>) -> pano_core::Result<()> {
-        let Some(run) = run else { return Ok(()) };
-        let mut outputs: Vec<_> = self.outputs.iter().collect();
-        outputs.dedup_by_key(|dir| dir.location());
-        let refresh = |dir| manifest::refresh(dir, run);
-        side_by_side(outputs.len(), outputs.into_iter(), refresh).into_iter().collect()
+        Ok(())
     }
 }
 

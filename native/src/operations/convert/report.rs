@@ -1,14 +1,16 @@
 //! The closing report, as a table or as JSON.
 
-use pano_core::Product;
-use pano_core::quality::{Finding, Tally};
+use pano_core::plan::Plan;
+use pano_core::quality::{Finding, Tally, warnings};
 use pano_core::store::{Attributes, Level, RunName};
+use pano_core::{AnyStore, Product};
 use serde::Serialize;
 
-use super::decide::{Action, StreamDecision};
+use super::decide::StreamDecision;
 use super::housekeeping::HousekeepingReport;
 use crate::catalog::RunSummary;
-use crate::terminal::findings::{RankedFindings, warnings_among};
+use crate::lifecycle::{Action, Existing};
+use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, count, label, size};
 
 const WRITTEN: &str = "written";
@@ -38,7 +40,11 @@ pub struct StreamReport {
     pub seconds: f64,
     pub stores: Vec<StoreReport>,
     pub findings: Vec<Finding>,
-    pub warnings: Vec<String>,
+    /// Of this call, and so not stored.
+    #[serde(skip)]
+    pub remarks: Vec<Finding>,
+    /// The texts of those among both that are warned of.
+    warnings: Vec<String>,
     pub error: Option<String>,
 }
 
@@ -55,9 +61,16 @@ pub struct StoreReport {
 pub struct FinishedStore {
     pub attributes: Attributes,
     pub bytes: u64,
-    /// `None` for a store of the first release.
-    pub findings: Option<Vec<Finding>>,
-    pub warnings: Vec<String>,
+    pub findings: Vec<Finding>,
+    pub remarks: Vec<Finding>,
+}
+
+impl FinishedStore {
+    pub fn kept(existing: &Existing<Plan>) -> Option<Self> {
+        let Some(AnyStore::Stream(store)) = existing.finished() else { return None };
+        let (attributes, findings) = (store.attributes.clone()?, store.findings());
+        Some(Self { attributes, bytes: existing.bytes(), findings, remarks: Vec::new() })
+    }
 }
 
 impl StreamReport {
@@ -74,18 +87,20 @@ impl StreamReport {
             seconds: 0.0,
             stores: Vec::new(),
             findings: Vec::new(),
+            remarks: Vec::new(),
             warnings: Vec::new(),
             error: None,
         }
     }
 
     pub fn describe_decision(&mut self, decision: &StreamDecision) {
-        self.warnings.clone_from(&decision.warnings);
+        self.remarks.clone_from(&decision.findings);
+        self.warnings = warnings(&self.remarks);
         for store in &decision.stores {
             self.describe(store.plan.attributes(&Tally::default()));
             self.stores.push(StoreReport {
                 level: store.plan.settings.store_level(),
-                location: store.dir.location().to_string(),
+                location: store.existing.place.dir.location().to_string(),
                 action: store.action,
                 bytes: None,
             });
@@ -93,21 +108,15 @@ impl StreamReport {
     }
 
     pub fn describe_finished(&mut self, finished: Vec<FinishedStore>) {
-        let findings = finished.iter().rev().find_map(|store| store.findings.clone());
-        let quality = finished.last().and_then(|store| store.attributes.quality.as_ref());
-        let warnings = match &findings {
-            Some(findings) => warnings_among(findings),
-            None => quality.map(|quality| quality.warnings()).unwrap_or_default(),
-        };
-        self.warnings.splice(0..0, warnings);
-        self.findings = findings.unwrap_or_default();
-        for FinishedStore { attributes, bytes, warnings, .. } in finished {
+        for FinishedStore { attributes, bytes, findings, remarks } in finished {
             if let Some(store) = self.stores.iter_mut().find(|s| s.level == attributes.level) {
                 store.bytes = Some(bytes);
             }
-            self.warnings.extend(warnings);
+            self.findings = findings;
+            self.remarks.extend(remarks);
             self.describe(attributes);
         }
+        self.warnings = warnings(self.findings.iter().chain(&self.remarks));
     }
 
     /// Takes the figures of one of the stream's stores.
@@ -186,15 +195,10 @@ impl Report {
         findings.print_notes();
         let sound = streams.iter().filter(|stream| stream.error.is_none());
         for store in sound.flat_map(|stream| &stream.stores) {
-            let done = store.action.in_words(self.dry_run);
-            terminal::print(&format!("{done} {}", terminal::one_line(&store.location)));
+            store.action.print(&store.location, self.dry_run);
         }
         for HousekeepingReport { action, location, .. } in housekeeping {
-            terminal::print(&format!(
-                "{} {}",
-                action.in_words(self.dry_run),
-                terminal::one_line(location)
-            ));
+            action.iter().for_each(|action| action.print(location, self.dry_run));
         }
     }
 }

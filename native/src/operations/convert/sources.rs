@@ -1,30 +1,31 @@
 //! The two things that are converted: the runs at a location, and one L0 store.
 
-use futures::executor::block_on;
 use pano_core::pff::FileKind;
 use pano_core::store::{Layout, Level, RunName, Settings, Store};
 use pano_core::stream::StreamFiles;
-use pano_core::{Error, run_configs};
+use pano_core::zarr::METADATA_KEY;
+use pano_core::{Error, Input, run_configs};
+use pollster::block_on;
 use serde_json::{Map, Value};
 
+use super::changes::Wanted;
 use super::decide::StreamDecision;
-use super::existing::Existing;
 use super::report::StreamReport;
-use super::up_to_date::{confirm_kept_stores, input_chunks, is_settled};
-use super::{Conversion, PendingStream};
+use super::stream_input::StreamInput;
+use super::{Converting, PendingStream};
 use crate::catalog::{Contents, Run, Runs, Selection, check_is_no_store, manifest};
 use crate::failure::{Failure, Result};
 use crate::pipeline::side_by_side;
-use crate::storage::{Dir, Location};
+use crate::storage::{Dir, Location, Objects};
 use crate::terminal::{Console, one_line, stream_table};
 
 /// Which stores each stream gets.
-struct Wanted {
+struct StoreChoice {
     levels: Vec<Level>,
     l0_layout: Layout,
 }
 
-impl Conversion {
+impl Converting {
     /// Converts each run at `location` into a directory for each level.
     pub fn of_runs(
         mut self,
@@ -34,8 +35,8 @@ impl Conversion {
         l0_layout: Layout,
     ) -> Result<()> {
         let mut found = Runs::chosen(&self.pipeline.storage.open(location)?, selection)?;
-        if self.policy.strict && selection.product.is_empty() {
-            found.runs.iter_mut().for_each(Run::refuse_other_products);
+        if self.policy.strict {
+            found.refuse_left_out(|it| selection.takes_left_out(it));
         }
         for (_, location) in levels {
             check_is_no_store(self.open_output(location)?)?;
@@ -47,7 +48,8 @@ impl Conversion {
             found.announcement().inspect(|text| self.pipeline.console.note(text));
             found.warnings.iter().for_each(|warning| self.pipeline.console.warn(warning));
         }
-        let wanted = Wanted { levels: levels.iter().map(|(level, _)| *level).collect(), l0_layout };
+        let wanted =
+            StoreChoice { levels: levels.iter().map(|(level, _)| *level).collect(), l0_layout };
         for run in &found.runs {
             match self.decide_run(&found, run, &wanted) {
                 Ok(streams) => self.carry_out(&run.dir, Some(run), streams)?,
@@ -70,7 +72,7 @@ impl Conversion {
             )));
         }
         let (parent, name) = l1.split();
-        let output = self.open_output(&parent)?.child(&name);
+        let parent = self.open_output(&parent)?.clone();
         let settings = self.config.store(Level::L1, store.product);
         let report = StreamReport::new(
             RunName::of_store(&l0.split().1).as_ref(),
@@ -79,19 +81,16 @@ impl Conversion {
         );
         let decide = || {
             let chunks = input_chunks(&input, &store)?;
-            let decision = StreamDecision::of_store(
-                &input,
-                store,
-                chunks.as_ref(),
-                output,
-                settings,
-                self.policy,
-            )?;
+            let wanted =
+                Wanted::at(&parent, &name, RunName::of_store(&name), store.product, settings)?;
+            let l0 = Input::Store(Box::new(store));
+            let decision =
+                StreamDecision::of_store(&input, l0, chunks.as_ref(), wanted, self.policy)?;
             let chunks: Vec<_> = chunks.iter().flat_map(|chunks| chunks.values()).collect();
-            confirm_kept_stores(&decision, &chunks, &self.pipeline)?;
+            decision.confirm_kept_stores(&chunks, &self.pipeline)?;
             Ok(decision)
         };
-        let stream = PendingStream { run: RunName::of_store(&name), report, decision: decide() };
+        let stream = PendingStream { report, decision: decide() };
         self.carry_out(&input, None, vec![stream])?;
         self.finish(l0)
     }
@@ -100,21 +99,23 @@ impl Conversion {
         Ok(self.outputs.push_mut(self.pipeline.storage.open_output(location)?))
     }
 
-    fn decide_run(&self, found: &Runs, run: &Run, wanted: &Wanted) -> Result<Vec<PendingStream>> {
+    fn decide_run(
+        &self,
+        found: &Runs,
+        run: &Run,
+        wanted: &StoreChoice,
+    ) -> Result<Vec<PendingStream>> {
         let (configs, config_warnings) = block_on(run_configs::read(&run.dir, &run.files))?;
         let decide = |listed: &StreamFiles| {
             let decision = self.decide_stream(run, listed, &configs, wanted).transpose()?;
             let report = StreamReport::new(Some(&run.name), listed.product, Some(listed.module));
-            Some(PendingStream { run: Some(run.name.clone()), report, decision })
+            Some(PendingStream { report, decision })
         };
         let streams = side_by_side(self.streams_at_once(), run.listing.streams.iter(), decide);
         let streams: Vec<_> = streams.into_iter().flatten().collect();
         // A run of which nothing can be converted is never settled.
-        let is_left_out =
-            |(name, _): &(String, u64)| matches!(FileKind::of(name), FileKind::Doubtful(_));
-        let is_all_left_out =
-            !run.files.iter().any(|(name, _)| matches!(FileKind::of(name), FileKind::Data(_)))
-                && run.files.iter().any(is_left_out);
+        let is_data = |(name, _): &(String, u64)| matches!(FileKind::of(name), FileKind::Data(_));
+        let is_all_left_out = !run.files.iter().any(is_data) && !run.left_out.is_empty();
         if self.only_news && !is_all_left_out && !streams.iter().any(PendingStream::has_news) {
             // A kill may have come between the last store and its manifest.
             if !self.policy.dry_run {
@@ -138,27 +139,38 @@ impl Conversion {
         run: &Run,
         listed: &StreamFiles,
         configs: &Map<String, Value>,
-        wanted: &Wanted,
+        wanted: &StoreChoice,
     ) -> Result<Option<StreamDecision>> {
         let mut stores = Vec::new();
         for (&level, parent) in wanted.levels.iter().zip(&self.outputs) {
             let layout = if level == Level::L0 { wanted.l0_layout } else { Layout::Nested };
-            let dir = parent.child(&run.name.store(listed.product, listed.module, level, layout));
+            let name = run.name.store(listed.product, listed.module, level, layout);
             let settings = Settings { layout, ..self.config.store(level, listed.product) };
-            let existing = Existing::at(&dir)?;
-            stores.push((dir, settings, existing));
+            stores.push(Wanted::at(
+                parent,
+                &name,
+                Some(run.name.clone()),
+                listed.product,
+                settings,
+            )?);
         }
         let files: Vec<_> = listed.files.iter().filter_map(|(name, _)| run.object(name)).collect();
-        let is_settled =
-            |(_, settings, existing): &_| is_settled(existing, settings, (listed, &files), configs);
-        if self.only_news && !self.policy.overwrite && stores.iter().all(is_settled) {
+        let input = StreamInput {
+            dir: &run.dir_of(listed).clone(),
+            listed,
+            run_configs: configs,
+            is_followed: self.only_news,
+        };
+        if self.only_news
+            && !self.policy.overwrite
+            && stores.iter().all(|it| input.is_settled(it, &files))
+        {
             return Ok(None);
         }
-        let decision =
-            StreamDecision::of_pff(run.dir_of(listed), listed, configs, stores, self.policy)?;
+        let decision = StreamDecision::of_pff(&input, stores, self.policy)?;
         // An archive that was once copied would be read whole each time that cron calls.
         if !self.only_news {
-            confirm_kept_stores(&decision, &files, &self.pipeline)?;
+            decision.confirm_kept_stores(&files, &self.pipeline)?;
         }
         Ok(Some(decision))
     }
@@ -170,13 +182,27 @@ fn show_streams(streams: &[PendingStream], console: &Console) {
     }
     let mut rows = Vec::new();
     for decision in streams.iter().flat_map(|stream| &stream.decision) {
-        let span =
-            |index: &pano_core::stream::Stream| block_on(index.time_span(&decision.input)).ok()?;
-        rows.extend(decision.index().map(|index| (index, span(index))));
+        if let Some(index) = decision.input.stream().filter(|_| !decision.stores.is_empty()) {
+            rows.push((index, block_on(index.time_span(&decision.source)).unwrap_or_default()));
+        }
     }
     if !rows.is_empty() {
         console.note(&format!("{}\n", stream_table(rows.into_iter())));
     }
+}
+
+/// The chunks of the arrays that are read from an L0 store; `None` where nothing can be listed.
+fn input_chunks(dir: &Dir, store: &Store) -> Result<Option<Objects>> {
+    if let Location::Http(_) = dir.location() {
+        return Ok(None);
+    }
+    let is_below =
+        |key: &str, path: &str| key.strip_prefix(path).is_some_and(|rest| rest.starts_with('/'));
+    let mut objects = dir.walk()?;
+    objects.retain(|key, _| {
+        !key.ends_with(METADATA_KEY) && store.arrays.keys().any(|path| is_below(key, path))
+    });
+    Ok(Some(objects))
 }
 
 fn open_l0(input: &Dir) -> Result<Store> {

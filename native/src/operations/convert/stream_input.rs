@@ -1,21 +1,25 @@
 //! Which bytes of a stream's files a conversion takes, and where their frames are.
 
-use futures::executor::block_on;
 use pano_core::Result;
-use pano_core::pff::{FileIndex, SkipReason};
+use pano_core::pff::FileIndex;
 use pano_core::plan::Plan;
+use pano_core::quality::{Finding, Kind};
 use pano_core::store::Settings;
 use pano_core::stream::{Stream, StreamFiles};
+use pollster::block_on;
 use serde_json::{Map, Value};
 
-use super::existing::State;
-use crate::storage::Dir;
+use super::changes::{Recorded, Wanted};
+use crate::lifecycle::State;
+use crate::storage::{Dir, Object};
 use crate::terminal;
 
 pub struct StreamInput<'a> {
     pub dir: &'a Dir,
     pub listed: &'a StreamFiles,
     pub run_configs: &'a Map<String, Value>,
+    /// Whether its stores are brought up to date when it grows.
+    pub is_followed: bool,
 }
 
 impl StreamInput<'_> {
@@ -24,49 +28,65 @@ impl StreamInput<'_> {
     }
 
     /// The plan of an interrupted conversion, if the files and sizes that it began with are
-    /// still there unchanged. It goes on with those, whatever has been recorded since.
-    pub fn resumed_plan(&self, state: &State, settings: Settings) -> Result<Option<Plan>> {
-        let State::Unfinished(old) = state else { return Ok(None) };
+    /// still there unchanged. Unless it is followed, it goes on with those, whatever has come since.
+    pub fn resumed_plan(&self, wanted: &Wanted) -> Result<Option<(Stream, Plan)>> {
+        if let Some(conflict) = &self.listed.conflict {
+            return Err(conflict.clone());
+        }
+        let State::Unfinished(old) = &wanted.existing.state else { return Ok(None) };
         let Some(mut index) = old.stream.clone() else { return Ok(None) };
-        if old.settings != settings || !index.files.iter().all(|file| self.still_has(file)) {
+        if old.settings != wanted.settings
+            || !index.files.iter().all(|file| self.still_has(file))
+            || (self.is_followed && self.left_out_of(old).is_some())
+        {
             return Ok(None);
         }
         // A damaged file may have been replaced by a good copy that hashes the same.
-        let damaged = positions(&index, |file| {
-            file.skips.iter().any(|skip| skip.reason == SkipReason::Damaged)
-        });
+        let damaged: Vec<_> =
+            (0..index.files.len()).filter(|&at| index.files[at].is_damaged()).collect();
         block_on(index.scan_files(self.dir, &damaged))?;
-        let new = self.plan(index, settings)?;
+        let new = self.plan(index.clone(), wanted.settings)?;
         let is_same = new.stream == old.stream && old.origin.changes(&new.origin).is_empty();
-        Ok(is_same.then_some(new))
+        Ok(is_same.then_some((index, new)))
     }
 
     fn still_has(&self, file: &FileIndex) -> bool {
         self.listed.files.iter().any(|(name, size)| *name == file.name && *size >= file.size)
     }
 
+    /// Whether names, sizes and times alone show that a store is up to date. `files` are its own.
+    pub fn is_settled(&self, wanted: &Wanted, files: &[&Object]) -> bool {
+        let Some(old) = Recorded::of(&wanted.existing) else { return false };
+        let recorded = old.origin.source_files.iter().map(|file| (&file.name, file.size));
+        self.listed.conflict.is_none()
+            && old.schema.settings == wanted.settings
+            && old.origin.run_configs == *self.run_configs
+            && recorded.eq(self.listed.files.iter().map(|(name, size)| (name, *size)))
+            && !wanted.existing.has_work_left()
+            && !wanted.existing.is_older_than(files)
+    }
+
     /// A warning if there is more than a resumed `plan` takes.
-    pub fn left_out_of(&self, plan: &Plan) -> Option<String> {
+    pub fn left_out_of(&self, plan: &Plan) -> Option<Finding> {
         let listed: u64 = self.listed.files.iter().map(|(_, size)| size).sum();
         let more = listed - plan.origin.bytes();
-        (more > 0).then(|| {
-            format!(
-                "{} more has arrived since this conversion began, and is left out; \
-                 when recording has ended, convert again with --overwrite",
-                terminal::size(more)
-            )
-        })
+        let text = format!(
+            "{} more has arrived since this conversion began, and is left out; \
+             when recording has ended, convert again with --overwrite",
+            terminal::size(more)
+        );
+        (more > 0).then(|| Finding::warning(Kind::Incomplete, text))
     }
 
     /// A new index. It is a guess, except with `scan_all`, where that finds no frame at all, and
     /// where a store disagrees with it: only a scan then tells whether the file has changed.
-    pub fn fresh_index(&self, stores: &[&State], scan_all: bool) -> Result<Stream> {
+    pub fn fresh_index(&self, stores: &[Wanted], scan_all: bool) -> Result<Stream> {
         let mut index = block_on(Stream::probe(self.dir, self.listed))?;
-        let recorded: Vec<_> = stores.iter().flat_map(|state| state.frame_counts()).collect();
+        let recorded: Vec<_> = stores.iter().filter_map(|it| Recorded::of(&it.existing)).collect();
         let is_disputed = |file: &FileIndex| {
-            recorded.iter().any(|(old, frames)| {
-                (&old.name, old.size) == (&file.name, file.size)
-                    && frames.is_some_and(|frames| frames != file.frames())
+            let mut counted = recorded.iter().flat_map(Recorded::counted_files);
+            counted.any(|old| {
+                old.name == file.name && old.size == file.size && old.frames != file.frames()
             })
         };
         let mut files = index.unscanned_files();
@@ -77,8 +97,4 @@ impl StreamInput<'_> {
         index.check_is_pff(self.dir)?;
         Ok(index)
     }
-}
-
-fn positions(index: &Stream, wanted: impl Fn(&FileIndex) -> bool) -> Vec<usize> {
-    (0..index.files.len()).filter(|&file| wanted(&index.files[file])).collect()
 }

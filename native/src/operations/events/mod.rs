@@ -1,47 +1,37 @@
 //! Finding the events of each run, and writing their store and table.
 
-mod existing;
+pub mod changes;
 pub mod report;
 mod sources;
-mod write;
 
 use std::time::Instant;
 
-use pano_core::events::{
-    Clock, Coincidences, EventIndex, EventSettings, StreamSummary, Summary, Triggers,
-};
-use pano_core::store::{Store, StoreKind};
+use pano_core::events::{self, EventSettings, Events, Summary};
+use pano_core::quality::{Finding, warnings};
+use pano_core::store::{StoreKind, changed_settings};
+use pano_core::{AnyStore, Input};
+use pollster::block_on;
 
-use super::convert::{Action, Policy};
-use crate::catalog::{Selection, check_is_no_store, manifest};
+use crate::catalog::{Selection, check_is_no_store};
 use crate::failure::{Failure, Result};
 use crate::interrupt;
-use crate::pipeline::{FrameSource, Pipeline};
+use crate::lifecycle::{Action, Changes, Existing, Held, InputChange, Place, Policy};
+use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location, make_writable};
 use crate::terminal::{self, ReportFormat, label};
-use existing::Existing;
 use report::{Report, RunReport};
 use sources::{RunSource, Sources};
+
+/// Each holds an object of pictures, and more would only wait for the storage.
+const MOST_WORKERS: usize = 6;
+/// Waiting for the storage after so many objects bounds the memory that a slow one would fill.
+const OBJECTS_IN_FLIGHT: u32 = 8;
 
 /// One call of `events`.
 pub struct EventSearch<'a> {
     pub pipeline: &'a Pipeline,
     pub settings: EventSettings,
     pub policy: Policy,
-}
-
-/// Where one run's results go.
-struct Outputs {
-    dir: Dir,
-    store: Dir,
-    /// Its key in `dir`.
-    table: String,
-}
-
-/// A stream after the first pass.
-struct IndexedStream<'a> {
-    source: FrameSource<'a>,
-    index: EventIndex,
 }
 
 impl EventSearch<'_> {
@@ -54,7 +44,7 @@ impl EventSearch<'_> {
     ) -> Result<()> {
         let (started, Pipeline { storage, console, .. }) = (Instant::now(), self.pipeline);
         let Sources { runs, warnings, errors } =
-            Sources::at(&storage.open(source)?, selection, console)?;
+            Sources::at(&storage.open(source)?, selection, self.policy.strict, console)?;
         let out = storage.open_output(out)?;
         check_is_no_store(&out)?;
         warnings.iter().for_each(|warning| console.warn(warning));
@@ -62,14 +52,10 @@ impl EventSearch<'_> {
         let mut exit_code = u8::from(!errors.is_empty());
         let mut reports = Vec::new();
         for run in &runs {
-            let name = run.name.text();
-            let (store, table) = (
-                out.child(&run.name.path(StoreKind::Events)),
-                run.name.table(StoreKind::Events).unwrap_or_default(),
-            );
-            let outputs = Outputs { dir: out.clone(), store, table };
-            let mut report = RunReport::new(name, &outputs);
-            let result = self.search(run, &outputs, &mut report);
+            let (name, place) =
+                (run.name.text(), Place::of_run(&out, &run.name, StoreKind::Events));
+            let mut report = RunReport::new(name, &place);
+            let result = self.search(run, place, selection.complete_only, &mut report);
             interrupt::check().map_err(|_| {
                 Failure::Failed("interrupted; run the same command again".to_owned())
             })?;
@@ -92,83 +78,95 @@ impl EventSearch<'_> {
         if exit_code == 0 { Ok(()) } else { Err(Failure::Reported(exit_code)) }
     }
 
-    fn search(&self, run: &RunSource<'_>, outputs: &Outputs, report: &mut RunReport) -> Result<()> {
-        let sources = run.streams.clone()?;
-        let existing = Existing::at(outputs)?;
-        let action = existing.action(outputs, &self.settings, self.policy)?;
-        report.action = Some(action);
-        if self.policy.dry_run && action != Action::Keep {
-            return Ok(());
-        }
-        if action != Action::Keep {
-            make_writable([outputs.dir.location()])?;
-        }
-        let streams = sources.into_iter().map(|source| self.index(source, &mut report.warnings));
-        let streams = streams.collect::<Result<Vec<_>>>()?;
-        let summaries: Vec<_> =
-            streams.iter().map(|stream| StreamSummary::new(&stream.index)).collect();
-        let summary = match existing.summary().filter(|_| action == Action::Keep) {
-            Some(summary) => {
-                existing::check_same_input(outputs, summary, &summaries)?;
-                existing::check_chunks(outputs, self.pipeline)?;
-                summary.clone()
-            }
-            None => {
-                let indexes: Vec<_> = streams.iter().map(|stream| &stream.index).collect();
-                let found = Coincidences::find(&indexes, &self.settings);
-                check_clock_is_known(&streams, &found)?;
-                let mut summary = Summary {
-                    pano_events_format: StoreKind::Events.format(),
-                    run: run.name.text().to_owned(),
-                    settings: self.settings,
-                    streams: summaries,
-                    coincidences: found.summary.clone(),
-                    table_bytes: 0,
-                };
-                let writer = write::Writer::start(self.pipeline, outputs, &existing, &run.name)?;
-                report.warnings.extend(writer.finish(&streams, &found, &mut summary)?);
-                summary
-            }
+    /// If the run `is_followed`, its store is brought up to date when it has grown.
+    fn search(
+        &self,
+        run: &RunSource,
+        place: Place,
+        is_followed: bool,
+        report: &mut RunReport,
+    ) -> Result<()> {
+        let mut streams = run.streams.clone()?;
+        let existing: Existing = Existing::at(place)?;
+        let old = match existing.finished() {
+            Some(AnyStore::Events(old)) if !self.policy.overwrite => Some(old),
+            _ => None,
         };
-        report.describe(summary);
-        if !self.policy.dry_run {
-            existing.tidy_up(outputs, action, &self.pipeline.console)?;
-            manifest::refresh(&outputs.dir, &run.name)?;
+        let mut changes = Changes::default();
+        if let Some(old) = old {
+            changes.list = changed_settings(&old.summary.settings, &self.settings);
+            if changes.list.is_empty() {
+                changes = changes::of_input(&old.summary, &mut streams, self.pipeline)?;
+            }
+            if changes.input == InputChange::Grown && !is_followed {
+                changes.input = InputChange::Changed;
+            }
+        }
+        let action = *report.action.insert(existing.decide(changes, self.policy)?);
+        if let Some(old) = old.filter(|_| action == Action::Keep) {
+            for (_, input) in &streams {
+                self.check(input, &input.caveats(), report)?;
+            }
+            if existing.is_older_than(&[]) {
+                existing
+                    .confirm(self.pipeline.decode_all(&existing.place.dir, old.arrays.values()))?;
+            }
+            if !self.policy.dry_run {
+                existing.keep(&self.pipeline.console)?;
+            }
+            report.describe(old.summary.clone());
+        } else if !self.policy.dry_run {
+            make_writable([existing.place.parent.location()])?;
+            let inputs = streams.iter().map(|(dir, input)| (dir, input.clone())).collect();
+            let found = block_on(events::find(inputs, &self.settings, self.pipeline))?;
+            for stream in found.streams() {
+                self.check(stream.input(), &stream.findings(), report)?;
+            }
+            let sources: Vec<_> = streams.iter().map(|(dir, _)| dir).collect();
+            let summary = self.write(&found, &sources, &existing, report)?;
+            report.describe(summary);
         }
         Ok(())
     }
 
-    fn index<'a>(
-        &self,
-        mut source: FrameSource<'a>,
-        warnings: &mut Vec<String>,
-    ) -> Result<IndexedStream<'a>> {
-        let triggers =
-            self.pipeline.every_frame(&mut source, "reading", Triggers::of, Triggers::join)?;
-        let damage = source.input.damage();
-        self.policy.check(&damage)?;
-        let (product, module) = (source.input.product(), source.input.module());
-        let index = EventIndex::new(product, module.unwrap_or_default(), triggers, &self.settings)?;
-        let mut its_warnings = damage.warnings();
-        its_warnings.extend(source.input.store().map(Store::warnings).unwrap_or_default());
-        if let untimed @ 1.. = index.frames_without_time() {
-            its_warnings.push(format!("{untimed} frames have no time, and are left out"));
-        }
-        warnings
-            .extend(its_warnings.iter().map(|text| format!("{}: {text}", label(product, module))));
-        Ok(IndexedStream { source, index })
+    /// Reports the `findings` of an input that has been read, and fails if `--strict` forbids them.
+    fn check(&self, input: &Input, findings: &[Finding], report: &mut RunReport) -> Result<()> {
+        self.policy.check(&input.damage())?;
+        let label = label(input.product(), input.module());
+        report.warnings.extend(warnings(findings).iter().map(|text| format!("{label}: {text}")));
+        Ok(())
     }
-}
 
-fn check_clock_is_known(streams: &[IndexedStream<'_>], found: &Coincidences) -> Result<()> {
-    let needs_headers = found.summary.clock == Clock::Host && found.streams.len() > 1;
-    let lacks_them =
-        |source: &&FrameSource<'_>| source.input.store().is_some_and(|store| !store.has_headers());
-    match found.streams.iter().map(|&at| &streams[at].source).find(lacks_them) {
-        Some(source) if needs_headers => Err(Failure::Failed(format!(
-            "{} has no headers, which hold the host's clock; give the whole store, or pass --clock board",
-            source.dir.location()
-        ))),
-        _ => Ok(()),
+    fn write(
+        &self,
+        found: &Events,
+        sources: &[&Dir],
+        existing: &Existing,
+        report: &mut RunReport,
+    ) -> Result<Summary> {
+        let held = Held::take(existing, &self.pipeline.console)?;
+        held.clear()?;
+        let Place { parent, table, .. } = &existing.place;
+        let (mut table, mut objects) =
+            (parent.begin_upload(table.as_deref().unwrap_or_default())?, 0);
+        let add_rows = |rows: &[u8]| {
+            objects += 1;
+            if objects % OBJECTS_IN_FLIGHT == 0 {
+                held.dir.flush()?;
+            }
+            table.append(rows)
+        };
+        let workers = self.pipeline.with_at_most(MOST_WORKERS);
+        let (summary, metadata) = block_on(events::store::write(
+            found,
+            &report.name,
+            sources,
+            &workers,
+            &held.dir,
+            add_rows,
+        ))?;
+        table.finish()?;
+        report.warnings.extend(warnings(&held.publish(metadata)?.findings));
+        Ok(summary)
     }
 }

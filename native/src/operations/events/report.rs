@@ -5,8 +5,7 @@ use pano_core::events::{
 };
 use serde::Serialize;
 
-use super::Outputs;
-use crate::operations::convert::Action;
+use crate::lifecycle::{Action, Place};
 use crate::terminal::{self, count, label, one_line, print_section};
 
 #[derive(Serialize)]
@@ -20,7 +19,7 @@ pub(super) struct Report {
 
 #[derive(Serialize, Default)]
 pub(super) struct RunReport {
-    name: String,
+    pub name: String,
     store: String,
     table: String,
     pub action: Option<Action>,
@@ -31,9 +30,10 @@ pub(super) struct RunReport {
 }
 
 impl RunReport {
-    pub(super) fn new(name: &str, outputs: &Outputs) -> Self {
-        let store = outputs.store.location().to_string();
-        let table = outputs.dir.location().join(&outputs.table).to_string();
+    pub(super) fn new(name: &str, place: &Place) -> Self {
+        let store = place.dir.location().to_string();
+        let table =
+            place.parent.location().join(place.table.as_deref().unwrap_or_default()).to_string();
         Self { name: name.to_owned(), store, table, ..Self::default() }
     }
 
@@ -47,10 +47,9 @@ impl RunReport {
             print_summary(&self.streams, coincidences);
             terminal::print("");
         }
-        for (action, location) in
-            self.action.iter().flat_map(|a| [(a, &self.store), (a, &self.table)])
-        {
-            terminal::print(&format!("{} {}", action.in_words(is_dry_run), one_line(location)));
+        if let Some(action) = self.action {
+            action.print(&self.store, is_dry_run);
+            action.print(&self.table, is_dry_run);
         }
     }
 }

@@ -2,50 +2,60 @@
 
 use std::collections::BTreeMap;
 
-use futures::executor::block_on;
 use pano_core::store::{Level, RunName, Store, StoreKind, StoreName, Writer};
+use pano_core::stream::LeftOut;
 use pano_core::zip::is_zip_name;
-use pano_core::{AnyStore, Error};
+use pano_core::{AnyStore, Error, Input};
+use pollster::block_on;
 
 use crate::catalog::{Contents, Runs, Selection, manifest};
 use crate::failure::{Failure, Result};
-use crate::pipeline::FrameSource;
 use crate::storage::{Dir, Entries};
 use crate::terminal::Console;
 
 const NO_PULSE_HEIGHTS: &str = "has no pulse heights (ph256 or ph1024), which events are made from";
 
 #[derive(Default)]
-pub(super) struct Sources<'a> {
-    pub runs: Vec<RunSource<'a>>,
+pub(super) struct Sources {
+    pub runs: Vec<RunSource>,
     /// Those that belong to no one of `runs`.
     pub warnings: Vec<String>,
     pub errors: Vec<String>,
 }
 
-pub(super) struct RunSource<'a> {
+pub(super) struct RunSource {
     pub name: RunName,
     /// One failure fails the run, whose coincidences would otherwise be wrong.
-    pub streams: pano_core::Result<Vec<FrameSource<'a>>>,
+    pub streams: pano_core::Result<Vec<(Dir, Input)>>,
 }
 
 /// An L0 store of pulse heights.
-struct Candidate {
+struct PulseStore {
     dir: Dir,
     store: Store,
 }
 
-impl<'a> Sources<'a> {
-    pub(super) fn at(dir: &Dir, selection: &Selection, console: &'a Console) -> Result<Self> {
+impl Sources {
+    pub(super) fn at(
+        dir: &Dir,
+        selection: &Selection,
+        strict: bool,
+        console: &Console,
+    ) -> Result<Self> {
         let has_runs = || Runs::at(dir).is_ok_and(|found| found.holds_data());
         let (parent, name) = dir.parent();
         let sources = match block_on(AnyStore::open(dir)) {
             Ok(_) => {
                 let unnamed = RunName::File(StoreName::of(&name).stem);
-                Self::of_stores(&parent, &[name], unnamed, selection, console)
+                Self::of_stores(&parent, &[name], unnamed, selection)
             }
             Err(Error::Unfinished { .. }) if has_runs() => {
-                Self::of_runs(&Runs::chosen(dir, selection)?, console)
+                let mut found = Runs::chosen(dir, selection)?;
+                let has_pulses =
+                    |it: &LeftOut| it.file.as_ref().is_some_and(|file| !file.product.is_movie());
+                found
+                    .refuse_left_out(|it| strict && has_pulses(it) && selection.takes_left_out(it));
+                Self::of_runs(&found, console)
             }
             Err(Error::Unfinished { .. }) => {
                 // This says what is wrong, unless it is a directory of stores.
@@ -53,8 +63,7 @@ impl<'a> Sources<'a> {
                 let Entries { directories: mut names, files, .. } = dir.entries()?;
                 names.extend(files.into_keys().filter(|name| is_zip_name(name)));
                 names.retain(|name| StoreName::is_store(name) && may_be_wanted(name, selection));
-                let mut sources =
-                    Self::of_stores(dir, &names, RunName::Directory(name), selection, console);
+                let mut sources = Self::of_stores(dir, &names, RunName::Directory(name), selection);
                 sources.warn_of_lost_stores(dir, &names, selection);
                 sources
             }
@@ -69,14 +78,16 @@ impl<'a> Sources<'a> {
         Ok(sources)
     }
 
-    fn of_runs(found: &Runs, console: &'a Console) -> Self {
+    fn of_runs(found: &Runs, console: &Console) -> Self {
         found.announcement().inspect(|text| console.note(text));
         let mut sources =
             Self { runs: Vec::new(), warnings: found.all_warnings(), errors: found.errors.clone() };
         for run in &found.runs {
             let pulses = run.listing.streams.iter().filter(|listed| !listed.product.is_movie());
-            let opened =
-                pulses.map(|listed| FrameSource::of_pff(run.dir_of(listed), listed, console));
+            let opened = pulses.map(|listed| {
+                let dir = run.dir_of(listed).clone();
+                block_on(Input::of_pff(&dir, listed)).map(|input| (dir, input))
+            });
             let unusable = run.listing.unusable.iter().cloned().map(Err);
             match opened.chain(unusable).collect::<pano_core::Result<Vec<_>>>() {
                 Ok(streams) if streams.is_empty() => {
@@ -89,16 +100,10 @@ impl<'a> Sources<'a> {
     }
 
     /// Stores whose names do not say their run are taken as the run `unnamed`.
-    fn of_stores(
-        parent: &Dir,
-        names: &[String],
-        unnamed: RunName,
-        selection: &Selection,
-        console: &'a Console,
-    ) -> Self {
+    fn of_stores(parent: &Dir, names: &[String], unnamed: RunName, selection: &Selection) -> Self {
         let mut by_run: BTreeMap<Option<String>, Vec<_>> = BTreeMap::new();
         for name in names {
-            if let Some(candidate) = Candidate::at(parent.child(name), selection).transpose() {
+            if let Some(candidate) = PulseStore::at(parent.child(name), selection).transpose() {
                 by_run.entry(StoreName::of(name).run).or_default().push(candidate);
             }
         }
@@ -106,7 +111,7 @@ impl<'a> Sources<'a> {
         for (run, candidates) in by_run {
             let candidates = candidates.into_iter().collect::<pano_core::Result<_>>();
             let kept = candidates.and_then(|all| sources.one_of_each_stream(all, run.is_some()));
-            let open = |Candidate { dir, store }| FrameSource::of_store(&dir, store, console);
+            let open = |PulseStore { dir, store }| (dir, Input::Store(Box::new(store)));
             let streams = kept.map(|kept| kept.into_iter().map(open).collect());
             let name = run.map_or(unnamed.clone(), RunName::Directory);
             sources.runs.push(RunSource { name, streams });
@@ -117,12 +122,12 @@ impl<'a> Sources<'a> {
     /// Ours, where there is a choice. Only within a run that `is_named` can two be the same stream.
     fn one_of_each_stream(
         &mut self,
-        mut candidates: Vec<Candidate>,
+        mut candidates: Vec<PulseStore>,
         is_named: bool,
-    ) -> pano_core::Result<Vec<Candidate>> {
-        let stream = |candidate: &Candidate| (candidate.store.product, candidate.store.module);
+    ) -> pano_core::Result<Vec<PulseStore>> {
+        let stream = |candidate: &PulseStore| (candidate.store.product, candidate.store.module);
         candidates.sort_by_key(|it| (stream(it), it.store.writer != Writer::Pano));
-        let mut kept: Vec<Candidate> = Vec::new();
+        let mut kept: Vec<PulseStore> = Vec::new();
         for candidate in candidates {
             let Some(twin) = kept.last().filter(|last| stream(last) == stream(&candidate)) else {
                 kept.push(candidate);
@@ -166,7 +171,7 @@ fn may_be_wanted(name: &str, selection: &Selection) -> bool {
     })
 }
 
-impl Candidate {
+impl PulseStore {
     /// `None` for any other store.
     fn at(dir: Dir, selection: &Selection) -> pano_core::Result<Option<Self>> {
         let AnyStore::Stream(store) = block_on(AnyStore::open(&dir))? else { return Ok(None) };

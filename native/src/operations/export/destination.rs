@@ -1,16 +1,15 @@
 //! Where an export goes. Nothing that a reader could open is there until all of it is.
 
-use futures::executor::block_on;
 use pano_core::export::Export;
-use pano_core::zarr::METADATA_KEY;
+use pollster::block_on;
+
 use pano_core::zip::is_zip_name;
 
 use super::zip_sink::ZipSink;
-use crate::catalog::replacement::clear_all;
-use crate::catalog::work_folder::{EXPORTING_KEY, PLAN_KEY, is_work};
+
 use crate::failure::{Failure, Result};
-use crate::pipeline::Lease;
-use crate::storage::{Dir, Location, Objects, Storage, make_writable, replace_directory};
+use crate::lifecycle::{Existing, Held, Place, State};
+use crate::storage::{Dir, Location, Storage, make_writable, replace_directory};
 use crate::terminal::Console;
 
 pub(super) struct Destination {
@@ -32,30 +31,25 @@ impl Destination {
     }
 
     fn check_is_free(&self) -> Result<()> {
-        let place = self.folder.child(&self.name);
-        let refuse =
-            |why: &str| Err(Failure::WrongCall(format!("{} exists{why}", place.location())));
-        let is_zip = is_zip_name(&self.name);
+        let (place, is_zip) = (Place::whole(&self.folder, &self.name), is_zip_name(&self.name));
         // On S3 an object is not in the way of a folder of its name.
-        let is_file = (is_zip || !place.is_remote()) && self.folder.size_of(&self.name)?.is_some();
-        let objects = match place.walk() {
+        let is_file =
+            (is_zip || !place.dir.is_remote()) && self.folder.size_of(&self.name)?.is_some();
+        let state = match Existing::<()>::at(place.clone()) {
             // A zip that cannot be read holds nothing that could be lost.
-            Err(pano_core::Error::Unsupported { .. }) if is_zip => Objects::new(),
-            other => other?,
+            Err(pano_core::Error::Unsupported { .. }) if is_zip => State::Nothing,
+            other => other?.state,
         };
-        let is_left_over = objects.keys().all(|key| is_work(key) && key != PLAN_KEY)
-            || (objects.contains_key(EXPORTING_KEY) && !objects.contains_key(METADATA_KEY));
-        if !is_file && (objects.is_empty() || (is_left_over && !is_zip)) {
-            return Ok(());
+        if state == State::Nothing && !is_file {
+            Ok(())
+        } else if state == State::NotAStore || is_file != is_zip {
+            Err(place.not_a_store())
+        } else if self.overwrite {
+            Ok(())
+        } else {
+            let location = place.dir.location();
+            Err(Failure::WrongCall(format!("{location} exists; pass --overwrite to replace it")))
         }
-        let is_store = [METADATA_KEY, PLAN_KEY].iter().any(|key| objects.contains_key(*key))
-            && !objects.keys().any(|key| key.to_lowercase().ends_with(".pff"));
-        if is_file != is_zip || !(is_store || objects.is_empty()) {
-            return refuse(
-                " and is not a store, so it is never replaced; move it, or write elsewhere",
-            );
-        }
-        if self.overwrite { Ok(()) } else { refuse("; pass --overwrite to replace it") }
     }
 
     pub(super) fn write(
@@ -74,44 +68,25 @@ impl Destination {
             self.check_is_free()?;
             return Ok(sink.finish()?);
         }
-        let place = self.folder.child(&self.name);
-        if place.is_remote() {
-            return self.write_store(&place, export, progress, console);
-        }
-        let [staged, aside] =
-            ["part", "old"].map(|end| self.folder.child(&format!(".{}.{end}", self.name)));
-        self.write_store(&staged, export, progress, console)?;
-        let aside = self.overwrite.then_some(aside.location());
-        Ok(replace_directory(staged.location(), place.location(), aside)?)
-    }
-
-    /// Clears `dir` and writes the store there, its metadata last. After a failure it clears again.
-    fn write_store(
-        &self,
-        dir: &Dir,
-        export: &Export<'_, Dir>,
-        progress: &dyn Fn(u64),
-        console: &Console,
-    ) -> Result<()> {
-        let lease = Lease::take(dir, console)?;
+        // S3 cannot rename a folder, so there the old store goes first.
+        let (folder, name) = (self.folder.location(), &self.name);
+        let staged = if self.folder.is_remote() { name.clone() } else { format!(".{name}.part") };
+        let held = Held::take(&Existing::<()>::at(Place::whole(&self.folder, &staged))?, console)?;
         self.check_is_free()?;
-        let dir = dir.guarded(lease.guard());
-        dir.write(EXPORTING_KEY, Vec::new())?;
-        clear_all(&dir, &dir.walk()?)?;
-        let documents = block_on(export.write(&dir, progress));
-        let documents = dir.flush().and(documents);
-        let result = documents.and_then(|documents| dir.write_last_after_the_rest(documents));
-        if let Err(error) = result {
-            let dir = dir.urgent();
-            // If this fails too, the next export clears it.
-            drop(
-                dir.walk()
-                    .and_then(|left| clear_all(&dir, &left))
-                    .and_then(|()| lease.release_finished()),
-            );
-            dir.prune();
-            return Err(error.into());
+        held.clear()?;
+        match block_on(export.write(&held.dir, progress))
+            .and_then(|it| held.dir.flush().map(|()| it))
+        {
+            Ok(metadata) => drop(held.publish(metadata)?),
+            Err(error) => {
+                held.abandon();
+                return Err(error.into());
+            }
         }
-        Ok(lease.release_finished()?)
+        if staged != *name {
+            let aside = self.overwrite.then(|| folder.join(&format!(".{name}.old")));
+            replace_directory(&folder.join(&staged), &folder.join(name), aside.as_ref())?;
+        }
+        Ok(())
     }
 }

@@ -5,10 +5,10 @@ mod zip_sink;
 
 use std::time::Instant;
 
-use futures::executor::block_on;
 use pano_core::export::{Export, Request};
 use pano_core::store::{Level, Store};
 use pano_core::{AnyStore, Error, Product};
+use pollster::block_on;
 use serde::Serialize;
 
 use crate::catalog::Contents;

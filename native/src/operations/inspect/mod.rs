@@ -4,17 +4,16 @@ mod run;
 mod run_stores;
 mod store;
 
-use futures::executor::block_on;
-use pano_core::AnyStore;
-use pano_core::quality::{Finding, Health, Quality, Survey, Surveyed, Tally};
-use pano_core::store::{Level, StoreKind};
-use pano_core::stream::Frames;
+use pano_core::quality::{Finding, Health};
+use pano_core::store::StoreKind;
+use pano_core::{AnyStore, Input};
+use pollster::block_on;
 use serde_json::{Value, json};
 
 use crate::catalog::Contents;
 use crate::failure::{Failure, Result};
 use crate::interrupt;
-use crate::pipeline::{FrameSource, Pipeline};
+use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location};
 use crate::terminal;
 
@@ -32,7 +31,9 @@ impl Inspection<'_> {
         let dir = self.pipeline.storage.open(location)?;
         match Contents::at(&dir, &self.pipeline.console)? {
             Contents::Runs(mut found) => {
-                found.runs.retain(|run| run.is_complete() || !self.complete_only);
+                if self.complete_only {
+                    found.keep_complete();
+                }
                 self.of_runs(&found)
             }
             Contents::Store(store) => {
@@ -84,38 +85,9 @@ impl Inspection<'_> {
     }
 
     /// Reads every frame.
-    fn scan(&self, source: &mut FrameSource<'_>) -> pano_core::Result<Scan> {
-        let store = source.input.store();
-        let has_pixels = store.is_none_or(|store| store.level == Level::L0);
-        let has_headers = store.is_none_or(|store| store.has_headers());
-        let summarize = |first, batch: &Frames| {
-            let mut tally = Tally::default();
-            tally.add(batch);
-            (tally, Survey::of(first, batch))
-        };
-        let merge = |(tally, survey): &mut (Tally, Survey), next: (Tally, Survey)| {
-            tally.join(&next.0);
-            survey.merge(next.1);
-        };
-        let (mut tally, survey) = self.pipeline.every_frame(source, "reading", summarize, merge)?;
-        tally.span = survey.without_strays(tally.span);
-        let (input, product) = (&source.input, source.input.product());
-        let quality = &Quality { damage: input.damage(), counts: tally.counts.clone() };
-        let surveyed = Surveyed {
-            product,
-            frames: input.frames(),
-            survey: &survey,
-            quality,
-            has_headers,
-            has_pixels,
-        };
-        // L1 has lost the pixels that its stored findings came from.
-        let stored = input.store().and_then(|store| store.assessment()).filter(|_| !has_pixels);
-        let findings = match stored {
-            Some(stored) => stored.findings.clone(),
-            None => block_on(surveyed.assess(&mut input.reader(&source.dir)))?.findings,
-        };
-        Ok(Scan { health: Health::of(product, tally, survey), findings })
+    fn scan(&self, source: &Dir, input: &mut Input) -> Result<Scan> {
+        let health = block_on(input.scan(source, self.pipeline))?;
+        Ok(Scan { findings: block_on(input.assess(source, &health))?.findings, health })
     }
 }
 

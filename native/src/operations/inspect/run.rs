@@ -1,22 +1,21 @@
 //! A run's streams and housekeeping.
 
-use futures::executor::block_on;
 use pano_core::housekeeping::Digest;
 use pano_core::pff::{Housekeeping, read_housekeeping};
-use pano_core::quality::{Damage, Finding, Quality};
-use pano_core::store::Input;
-use pano_core::stream::{Rescan, Stream, StreamFiles, until_index_holds};
-use pano_core::time;
+use pano_core::quality::{Damage, Finding, Quality, warnings};
+use pano_core::stream::{Stream, StreamFiles};
+use pano_core::{Input, time};
+use pollster::block_on;
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{Inspection, Scan, health_lines};
 use crate::catalog::{Run, Runs};
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::interrupt;
-use crate::pipeline::{FrameSource, side_by_side};
+use crate::pipeline::side_by_side;
 use crate::storage::Dir;
-use crate::terminal::findings::{RankedFindings, warnings_among};
+use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, label, print_section, stream_table};
 
 struct StreamFacts {
@@ -77,20 +76,16 @@ impl Inspection<'_> {
         self.fail_with(&errors)
     }
 
-    fn stream_facts(&self, dir: &Dir, listed: &StreamFiles) -> pano_core::Result<StreamFacts> {
-        let mut source = FrameSource::of_pff(dir, listed, &self.pipeline.console)?;
-        let scan = self.scan.then(|| self.scan(&mut source)).transpose()?;
-        until_index_holds(&mut source, Rescan::ThatFile, |source| {
-            let Input::Pff(stream) = source.input.clone() else {
-                return Err(pano_core::Error::Setting("a store has no files".to_owned()));
-            };
-            let span = match &scan {
-                Some(scan) => scan.health.tally.span,
-                None => block_on(stream.time_span(&source.dir))?,
-            };
-            Ok((stream, span))
-        })
-        .map(|(stream, span)| StreamFacts { stream, span, scan })
+    fn stream_facts(&self, dir: &Dir, listed: &StreamFiles) -> Result<StreamFacts> {
+        let (dir, mut input) = (&dir.clone(), block_on(Input::of_pff(dir, listed))?);
+        let scan = self.scan.then(|| self.scan(dir, &mut input)).transpose()?;
+        let span = match &scan {
+            Some(scan) => scan.health.tally.span,
+            None => block_on(input.time_span(dir, self.pipeline))?,
+        };
+        let stream =
+            input.stream().cloned().ok_or(Failure::Failed("a store has no files".into()))?;
+        Ok(StreamFacts { stream, span, scan })
     }
 
     fn housekeeping(&self, run: &Run) -> Result<Vec<HousekeepingFile>> {
@@ -158,8 +153,8 @@ impl StreamFacts {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let found = self.scan.as_ref().map(|scan| warnings_among(&scan.findings));
-        found.unwrap_or_else(|| Damage::of(&self.stream).warnings())
+        let found = self.scan.as_ref().map(|scan| warnings(&scan.findings));
+        found.unwrap_or_else(|| warnings(&Damage::of(&self.stream).findings()))
     }
 
     fn report(&self, run: &Run) -> Value {

@@ -2,18 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use pano_core::Result;
+use pano_core::Input;
 
-use pano_core::quality::{Finding, Health};
+use pano_core::quality::{Finding, Health, warnings};
 use pano_core::store::{EXPORTED_FROM, RunName, SourceFile, Store};
 use pano_core::zarr::Array;
 use serde_json::{Value, json};
 
 use super::{Inspection, Scan, health_lines};
 
-use crate::pipeline::FrameSource;
+use crate::failure::Result;
 use crate::storage::Dir;
-use crate::terminal::findings::{RankedFindings, warnings_among};
+use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, count, label, print_section};
 
 impl Inspection<'_> {
@@ -38,8 +38,7 @@ impl Inspection<'_> {
 
     /// Decodes every chunk, which checks its checksum.
     fn scan_store(&self, dir: &Dir, store: &Store) -> Result<Scan> {
-        let mut source = FrameSource::of_store(dir, store.clone(), &self.pipeline.console);
-        let scan = self.scan(&mut source)?;
+        let scan = self.scan(dir, &mut Input::Store(Box::new(store.clone())))?;
         let columns = store.frame_columns().into_iter().map(|column| column.path(store.layout));
         let read: Vec<_> =
             columns.chain(store.images().map(|images| images.path.clone())).collect();
@@ -81,25 +80,16 @@ fn report(
         EXPORTED_FROM: store.root_attributes.get(EXPORTED_FROM),
         "scan": health,
         "findings": findings,
-        "warnings": warnings(store, findings),
+        "warnings": warnings(store.caveats().iter().chain(findings.unwrap_or(&store.findings()))),
     })
 }
 
-fn warnings(store: &Store, findings: Option<&Vec<Finding>>) -> Vec<String> {
-    let recorded = || Some(store.attributes.as_ref()?.quality.as_ref()?.warnings());
-    let found = findings.map(|findings| warnings_among(findings)).or_else(recorded);
-    [store.warnings(), found.unwrap_or_default()].concat()
-}
-
 fn print_quality(store: &Store, health: Option<&Health>, findings: Option<&Vec<Finding>>) {
-    let mut others = warnings(store, None);
-    if let Some(findings) = findings {
-        let mut ranked = RankedFindings::default();
-        ranked.add(&label(store.product, store.module), findings);
-        ranked.print();
-        others = store.warnings();
-    }
-    print_section("quality", &[health.map(health_lines).unwrap_or_default(), others].concat());
+    let all = [findings.cloned().unwrap_or_else(|| store.findings()), store.caveats()].concat();
+    let mut ranked = RankedFindings::default();
+    ranked.add(&label(store.product, store.module), &all);
+    ranked.print();
+    print_section("quality", &health.map(health_lines).unwrap_or_default());
 }
 
 fn print_summary(dir: &Dir, store: &Store) {

@@ -5,11 +5,11 @@
 
 use std::collections::BTreeSet;
 
-use futures::executor::block_on;
 use pano_core::io::{Source, read_small};
 use pano_core::pff::FileKind;
 use pano_core::store::RunName;
 use pano_core::{Error, Result};
+use pollster::block_on;
 use sha2::Digest;
 
 use crate::catalog::{Run, Selection};

@@ -1,11 +1,13 @@
 //! Checking runs' stores against their PFF, and the PFF against the recorder's checksums.
 
 mod checksums;
+mod run_stores;
 mod stream;
 
 use std::time::Instant;
 
-use pano_core::store::Level;
+use pano_core::pff::DataName;
+use pano_core::store::{Level, StoreKind};
 use pano_core::stream::StreamFiles;
 use pano_core::zip::is_zip_name;
 use pano_core::{Error, Product};
@@ -24,6 +26,8 @@ struct Report {
     ok: bool,
     runs: Vec<RunSummary>,
     streams: Vec<Verdict>,
+    /// The locations of the sound stores that are no stream's.
+    other_stores: Vec<String>,
     warnings: Vec<String>,
     errors: Vec<String>,
 }
@@ -39,6 +43,8 @@ struct Verdict {
     /// How many of its files have the checksum that the recorder gave them.
     checksums: usize,
     error: Option<String>,
+    #[serde(skip)]
+    lacks_a_file: bool,
 }
 
 pub fn verify(
@@ -53,10 +59,13 @@ pub fn verify(
     let levels =
         levels.iter().map(|(level, location)| Ok((*level, open_stores(pipeline, location)?)));
     let levels = levels.collect::<Result<Vec<_>>>()?;
+    let mut parents: Vec<_> = levels.iter().map(|(_, dir)| dir).collect();
+    parents.dedup_by_key(|dir| dir.location().absolute());
     let mut report = Report {
         ok: false,
         runs: found.runs.iter().map(Run::summary).collect(),
         streams: Vec::new(),
+        other_stores: Vec::new(),
         warnings: found.all_warnings(),
         errors: found.all_errors(),
     };
@@ -74,6 +83,15 @@ pub fn verify(
         }
         let faults = checked.files.into_iter().filter_map(|(_, fault)| fault);
         report.errors.extend(faults.chain(checked.errors));
+        for parent in parents.iter().filter(|_| !selection.names_streams()) {
+            for kind in StoreKind::OF_A_RUN {
+                match run_stores::verify(pipeline, run, parent, kind) {
+                    Ok(location) => report.other_stores.extend(location),
+                    Err(error) => report.errors.push(Failure::from(error).to_string()),
+                }
+                interrupt::check()?;
+            }
+        }
     }
     report.errors.iter().for_each(|error| console.error(error));
     report.ok = report.errors.is_empty() && report.streams.iter().all(|v| v.error.is_none());
@@ -110,7 +128,7 @@ fn verify_stream(
     }
     let faults = faults.join(". ");
     verdict.error = match result {
-        result if faults.is_empty() => result.err().map(|error| error.to_string()),
+        result if faults.is_empty() => result.err().map(|error| Failure::from(error).to_string()),
         Ok(()) => Some(format!("{faults}. The stores hold the same changed data")),
         // Its usual advice, to convert again, could destroy the one good copy.
         Err(Error::Differs { location, difference }) => {
@@ -134,6 +152,7 @@ impl Report {
                     let rows = streams.iter().map(Verdict::row).collect();
                     terminal::print(&terminal::table(&header, 1..5, rows));
                 }
+                terminal::print_section("also sound", &self.other_stores);
             }
             ReportFormat::Nothing => {}
         }
@@ -151,6 +170,12 @@ impl Verdict {
             stores: Vec::new(),
             checksums: 0,
             error: None,
+            lacks_a_file: run.left_out.iter().any(|it| {
+                let is_its = |file: &DataName| {
+                    (file.product, file.module) == (listed.product, listed.module)
+                };
+                it.has_frames && it.file.as_ref().is_some_and(is_its)
+            }),
         }
     }
 
@@ -159,7 +184,11 @@ impl Verdict {
     }
 
     fn row(&self) -> Vec<String> {
-        let sound = if self.stores.is_empty() { "no frames" } else { "identical" };
+        let sound = match self.stores.is_empty() {
+            _ if self.lacks_a_file => "a file is left out",
+            true => "no frames",
+            false => "identical",
+        };
         vec![
             self.label(),
             terminal::count(self.frames),

@@ -1,16 +1,16 @@
 //! Checking one stream's stores.
 
-use futures::executor::block_on;
 use pano_core::plan::Plan;
-use pano_core::store::{Layout, Level, Store, Writer};
+use pano_core::store::{Layout, Level, Settings, Store, Writer};
 use pano_core::stream::{Stream, StreamFiles};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::zip::is_zip_name;
-use pano_core::{Error, Result};
+use pano_core::{Error, Input, Result, compare};
+use pollster::block_on;
 
 use super::Verdict;
 use crate::catalog::Run;
-use crate::pipeline::{Comparison, Pipeline, StoreToCompare};
+use crate::pipeline::Pipeline;
 use crate::storage::Dir;
 
 pub(super) fn verify(
@@ -31,34 +31,29 @@ pub(super) fn verify(
         }
     }
     let stores = levels.iter().map(open).collect::<Result<Vec<_>>>()?;
-    verdict.stores = stores.iter().map(|stored| stored.dir.location().to_string()).collect();
-    let settings = stores[0].attributes.settings;
-    let plan = block_on(Plan::from_pff(input, index, Default::default(), settings))?;
-    let mut comparison = Comparison::new(pipeline, (input, None), &plan, stores);
-    let result = comparison.run();
-    verdict.frames = comparison.frames();
-    result
+    let stores: Vec<_> = stores.iter().map(|(dir, store)| (dir, store)).collect();
+    verdict.stores = stores.iter().map(|(dir, _)| dir.location().to_string()).collect();
+    verdict.frames = index.frames();
+    let (settings, stream) = (Settings::new(Level::L0, listed.product), Input::Pff(index));
+    let plan = block_on(Plan::of(input, &stream, settings))?;
+    verdict.frames = block_on(compare(input, &stream, &plan, &stores, pipeline))?;
+    Ok(())
 }
 
 /// Opens a stream's store, in whichever layout it is there, zipped or not.
-fn open_store(
-    run: &Run,
-    listed: &StreamFiles,
-    level: Level,
-    parent: &Dir,
-) -> Result<StoreToCompare> {
+fn open_store(run: &Run, listed: &StreamFiles, level: Level, parent: &Dir) -> Result<(Dir, Store)> {
     let name = |layout| run.name.store(listed.product, listed.module, level, layout);
     let places = [Layout::Nested, Layout::Flat].map(name);
     let zips = places.clone().map(|name| format!("{name}.zip"));
     let mut dirs: Vec<_> = places.iter().chain(&zips).map(|name| parent.child(name)).collect();
     dirs.extend(is_zip_name(&parent.location().split().1).then(|| parent.clone()));
     let (store, dir) = first_finished(dirs)?;
-    let reason = match store.attributes.clone() {
-        Some(attributes)
+    let reason = match store.attributes {
+        Some(_)
             if (store.level, store.product, store.module)
                 == (level, listed.product, Some(listed.module)) =>
         {
-            return Ok(StoreToCompare { dir, store, attributes });
+            return Ok((dir, store));
         }
         None if store.writer == Writer::Pano => format!(
             "its arrays are not as its {METADATA_KEY} says pano-native wrote them, so it is a \

@@ -4,10 +4,10 @@ use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
-use futures::executor::block_on;
 use pano_core::run_configs;
 use pano_core::store::{Layout, Level, RunManifest, RunName, StoreKind, StoreName};
 use pano_core::zarr::METADATA_KEY;
+use pollster::block_on;
 
 use super::served_pff::{Served, ServedPff};
 use crate::catalog::manifest::finished_stores;

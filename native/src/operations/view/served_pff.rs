@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use futures::executor::block_on;
 use pano_core::Result;
 use pano_core::io::Memory;
 use pano_core::plan::Plan;
 use pano_core::store::{Level, Settings};
 use pano_core::stream::{Indexed, Rescan, Stream, StreamFiles, until_index_holds};
 use parking_lot::Mutex;
+use pollster::block_on;
 use serde_json::{Map, Value};
 
 use crate::storage::Dir;
@@ -71,21 +71,25 @@ impl ServedPff {
         }
         let before = version.plan.origin.total_frames;
         let mut request = Request { served: self, version, console };
-        until_index_holds(&mut request, Rescan::ThatFile, |Request { version, .. }| {
-            let now = version.plan.origin.total_frames;
-            if now != before {
-                let reason = format!(
-                    "a file is damaged, so this stream has {now} frames, not {before}, and the \
+        block_on(until_index_holds(
+            &mut request,
+            Rescan::ThatFile,
+            async |Request { version, .. }| {
+                let now = version.plan.origin.total_frames;
+                if now != before {
+                    let reason = format!(
+                        "a file is damaged, so this stream has {now} frames, not {before}, and the \
                      later ones have new numbers; open the store again"
-                );
-                console.warn(&reason);
-                return Ok(Served::Renumbered(reason));
-            }
-            let made = Memory::default();
-            block_on(version.plan.make_object(&self.dir.clone(), key, &made))?;
-            let object = made.0.take().remove(key);
-            Ok(object.map_or(Served::NoSuchKey, |bytes| Served::Object(bytes.into())))
-        })
+                    );
+                    console.warn(&reason);
+                    return Ok(Served::Renumbered(reason));
+                }
+                let made = Memory::default();
+                version.plan.make_object(&self.dir.clone(), key, &made).await?;
+                let object = made.0.take().remove(key);
+                Ok(object.map_or(Served::NoSuchKey, |bytes| Served::Object(bytes.into())))
+            },
+        ))
     }
 }
 
@@ -101,7 +105,7 @@ impl Indexed for Request<'_> {
         self.version.plan.stream.as_ref()
     }
 
-    fn scan(&mut self, files: &[usize]) -> Result<()> {
+    async fn scan(&mut self, files: &[usize]) -> Result<()> {
         let dir = self.served.dir.clone();
         let mut current = self.served.current.lock();
         if let Some(mut stream) = current.plan.stream.clone() {

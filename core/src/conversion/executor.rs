@@ -1,0 +1,54 @@
+//! What a host adds to a conversion: workers, and a memory that outlasts an interruption.
+#![allow(async_fn_in_trait)]
+
+use std::collections::HashSet;
+
+use super::so_far::SoFar;
+use crate::Result;
+use crate::baseline::Focus;
+use crate::io::{Sink, Source};
+use crate::plan::{Job, Plan, Task};
+use crate::workers::OneThread;
+
+/// Tasks of one kind, which can run in any order.
+#[allow(missing_docs)]
+pub struct Round<'a, S> {
+    /// Its name in progress.
+    pub stage: &'static str,
+    pub job: Job<'a, S>,
+    pub tasks: Vec<Task>,
+    /// For sampling pulse heights.
+    pub focus: Option<&'a Focus>,
+    /// The target in which what is learned can be kept.
+    pub keeper: usize,
+}
+
+/// Runs a conversion's tasks: [`OneThread`], or the command line's threads or cluster.
+/// How it does so is not public.
+pub trait Executor<S> {
+    /// Stops at a failure, and returns that of the earliest task. When it returns, nothing is
+    /// running and all that was written is durable.
+    #[doc(hidden)]
+    async fn run<T: SoFar>(&self, round: Round<'_, S>, so_far: &mut T) -> Result<()>;
+
+    /// What an interrupted run has kept in `target` under the same `plan`.
+    #[doc(hidden)]
+    fn recall<T: SoFar>(&self, _target: usize, _plan: &Plan) -> Result<T> {
+        Ok(T::default())
+    }
+
+    /// Is told that the plan of `target` has changed. Returns the keys that need no writing.
+    #[doc(hidden)]
+    async fn replan(&self, _target: usize, _old: &Plan, _new: &Plan) -> Result<HashSet<String>> {
+        Ok(HashSet::new())
+    }
+}
+
+impl<S: Source + Sink> Executor<S> for OneThread {
+    async fn run<T: SoFar>(&self, round: Round<'_, S>, so_far: &mut T) -> Result<()> {
+        for task in &round.tasks {
+            so_far.learn(round.job.carry_out(task, round.focus).await?);
+        }
+        Ok(())
+    }
+}

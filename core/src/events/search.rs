@@ -1,0 +1,149 @@
+//! The steps from a run's pulse heights to its events, for every host.
+
+use super::coincidences::Coincidences;
+
+use super::pedestal::{Pedestals, PedestalsInTheMaking, WindowSample};
+use super::recorded::PixelReader;
+use super::summary::StreamSummary;
+use super::{Clock, EventIndex, EventSettings, Shape};
+use crate::input::Input;
+use crate::io::Source;
+use crate::quality::{Finding, Kind};
+use crate::workers::Workers;
+use crate::{Error, Result};
+
+/// Events that one worker measures at a time. That is an object of their pictures: 8 MiB.
+pub(super) const PART_EVENTS: usize = 2048;
+
+/// A run's events. Their pictures are not held, but read again when they are wanted.
+pub struct Events {
+    pub(crate) streams: Vec<EventStream>,
+    pub(crate) coincidences: Coincidences,
+}
+
+/// The events of one stream, in time order.
+pub struct EventStream {
+    pub(crate) input: Input,
+    pub(crate) index: EventIndex,
+    pub(super) pedestals: Pedestals,
+    pub(super) settings: EventSettings,
+    /// Each event's coincidence, or −1.
+    pub(crate) coincidences: Vec<i32>,
+}
+
+/// Finds the events in each stream of pulse heights, and those that several modules share.
+/// Each input comes with the source that it was opened from.
+pub async fn find<S: Source>(
+    inputs: Vec<(&S, Input)>,
+    settings: &EventSettings,
+    workers: &impl Workers<S>,
+) -> Result<Events> {
+    let (mut streams, mut without_headers) = (Vec::new(), Vec::new());
+    for (source, mut input) in inputs {
+        let index = EventIndex::read(source, &mut input, settings, workers).await?;
+        let read = async |source: &S, window: WindowSample| {
+            window.read(&mut PixelReader::new(source, &input)?, settings).await
+        };
+        let mut pedestals = PedestalsInTheMaking::default();
+        let add = async |window| {
+            pedestals.add(window);
+            Ok(())
+        };
+        let windows = WindowSample::all(&index, settings);
+        workers.in_order(source, input.stage("pedestals"), windows, read, add).await?;
+        without_headers.push((!input.has_headers()).then(|| source.locate("")));
+        let (pedestals, settings) = (pedestals.finish(settings), *settings);
+        streams.push(EventStream { input, index, pedestals, settings, coincidences: Vec::new() });
+    }
+    let indexes: Vec<_> = streams.iter().map(|stream| &stream.index).collect();
+    let coincidences = Coincidences::find(&indexes, settings);
+    if let Some(location) = coincidences.streams.iter().find_map(|&at| without_headers[at].take())
+        && coincidences.summary.clock == Clock::Host
+        && coincidences.streams.len() > 1
+    {
+        let reason = "it has no headers, which hold the host's clock; give the whole store, or \
+                      choose the board's clock";
+        return Err(Error::Unsupported { location, reason: reason.to_owned() });
+    }
+    for (at, stream) in streams.iter_mut().enumerate() {
+        stream.coincidences = coincidences.numbers_of(at, stream.index.count());
+    }
+    Ok(Events { streams, coincidences })
+}
+
+impl Events {
+    /// One for each input, in their order.
+    pub fn streams(&self) -> &[EventStream] {
+        &self.streams
+    }
+
+    /// How many events several modules share.
+    pub fn coincidence_count(&self) -> usize {
+        self.coincidences.count()
+    }
+
+    pub(crate) fn indexes(&self) -> Vec<&EventIndex> {
+        self.streams.iter().map(|stream| &stream.index).collect()
+    }
+}
+
+impl EventStream {
+    /// Its input, whose frames have now all been checked.
+    pub fn input(&self) -> &Input {
+        &self.input
+    }
+
+    /// Each event's Unix time, in nanoseconds.
+    pub fn times(&self) -> impl Iterator<Item = i64> {
+        self.index.events().map(|event| event.unix_ns())
+    }
+
+    /// The coincidence that each event is part of. They are numbered from 0, in time order.
+    pub fn coincidences(&self) -> impl Iterator<Item = Option<usize>> {
+        self.coincidences.iter().map(|&number| number.try_into().ok())
+    }
+
+    /// Cleans each event's picture, and measures its shape.
+    pub async fn shapes<S: Source>(
+        &self,
+        source: &S,
+        workers: &impl Workers<S>,
+    ) -> Result<Vec<Shape>> {
+        let measure = async |source: &S, events| self.measure(source, events, |_| Ok(())).await;
+        let mut shapes = Vec::with_capacity(self.index.count());
+        let add = async |more| {
+            shapes.extend(more);
+            Ok(())
+        };
+        workers.in_order(source, self.input.stage("events"), self.parts(), measure, add).await?;
+        Ok(shapes)
+    }
+
+    /// What makes its events fewer or rougher than they could be.
+    pub fn findings(&self) -> Vec<Finding> {
+        let mut findings = self.input.caveats();
+        if let untimed @ 1.. = self.index.frames_without_time() {
+            let text = format!("{untimed} frames have no time, and are left out");
+            findings.push(Finding::warning(Kind::Clock, text));
+        }
+        findings.extend(self.pedestals.thin_samples.iter().map(|(quabo, pictures)| {
+            let text = format!(
+                "quabo {quabo}'s pedestal and noise come from only {pictures} pictures, so its \
+                 masks and shapes are rough; give more of the run if you can"
+            );
+            Finding::warning(Kind::SmallSample, text)
+        }));
+        findings
+    }
+
+    /// With no shape counted yet.
+    pub(crate) fn summary(&self) -> StreamSummary {
+        let pedestal_windows = self.pedestals.windows.len() as u64;
+        StreamSummary { pedestal_windows, ..StreamSummary::new(&self.index) }
+    }
+
+    pub(super) fn parts(&self) -> Vec<std::ops::Range<usize>> {
+        let count = self.index.count();
+        (0..count).step_by(PART_EVENTS).map(|first| first..count.min(first + PART_EVENTS)).collect()
+    }
+}

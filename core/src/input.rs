@@ -1,0 +1,220 @@
+//! The two things that frames can be read from.
+
+use crate::io::Source;
+use crate::quality::{Assessment, Damage, Finding, Health, Quality, Survey, Surveyed, Tally};
+use crate::store::{InputReader, Level, Store, StoreReader};
+use crate::stream::{
+    Frames, Indexed, PffReader, Rescan, Stream, StreamFiles, each_batch, until_index_holds,
+};
+use crate::workers::{Stage, Workers};
+use crate::{Product, Result};
+
+/// Frames that one worker reads before its results are merged: an object of a usual store.
+const PART_FRAMES: u64 = 32768;
+/// A batch this small stays in the processor's cache.
+const BATCH_FRAMES: u64 = 128;
+
+/// A stream's frames, in PFF files or in a store. Calls that read them also take the `source`
+/// that it was opened from.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Input {
+    /// The index is a guess until every frame has been read.
+    Pff(Stream),
+    /// Ours, pypff's or panoseti_zarr's.
+    Store(Box<Store>),
+}
+
+impl Input {
+    /// Opens one of the streams that a [`crate::stream::Listing`] of `source` shows.
+    pub async fn of_pff(source: &impl Source, listed: &StreamFiles) -> Result<Self> {
+        Stream::open(source, listed).await.map(Self::Pff)
+    }
+
+    /// Opens the store that `source` is.
+    pub async fn of_store(source: &impl Source) -> Result<Self> {
+        Ok(Self::Store(Box::new(Store::open(source).await?)))
+    }
+
+    /// What it records.
+    pub fn product(&self) -> Product {
+        match self {
+            Self::Pff(stream) => stream.product,
+            Self::Store(store) => store.product,
+        }
+    }
+
+    /// Which module recorded it, if it says.
+    pub fn module(&self) -> Option<u32> {
+        match self {
+            Self::Pff(stream) => Some(stream.module),
+            Self::Store(store) => store.module,
+        }
+    }
+
+    /// How many frames it has.
+    pub fn frames(&self) -> u64 {
+        match self {
+            Self::Pff(stream) => stream.frames(),
+            Self::Store(store) => store.frames,
+        }
+    }
+
+    /// A reader of its frames.
+    pub fn reader<'a, S: Source>(&'a self, source: &'a S) -> InputReader<'a, S> {
+        match self {
+            Self::Pff(stream) => InputReader::Pff(PffReader::new(source, stream)),
+            Self::Store(store) => InputReader::Store(Box::new(StoreReader::new(source, store))),
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Input {
+    pub fn stage(&self, name: &'static str) -> Stage {
+        let bytes = match self {
+            Self::Pff(stream) => stream.bytes(),
+            Self::Store(store) => store.frames * store.product.image_bytes() as u64,
+        };
+        Stage { name, product: self.product(), module: self.module(), bytes }
+    }
+
+    pub fn level(&self) -> Level {
+        self.store().map_or(Level::L0, |store| store.level)
+    }
+
+    pub fn has_headers(&self) -> bool {
+        self.store().is_none_or(Store::has_headers)
+    }
+
+    /// What its index shows, or what the store records of that.
+    pub fn damage(&self) -> Damage {
+        let ours = self.store().and_then(|store| store.attributes.as_ref());
+        let recorded =
+            ours.and_then(|ours| ours.quality.as_ref().map(|q| &q.damage).or(ours.damage.as_ref()));
+        self.stream().map(Damage::of).or_else(|| recorded.cloned()).unwrap_or_default()
+    }
+
+    /// Its damage, and what a store's reader should know.
+    pub fn caveats(&self) -> Vec<Finding> {
+        [self.damage().findings(), self.store().map(Store::caveats).unwrap_or_default()].concat()
+    }
+
+    pub fn stream(&self) -> Option<&Stream> {
+        if let Self::Pff(stream) = self { Some(stream) } else { None }
+    }
+
+    pub fn store(&self) -> Option<&Store> {
+        if let Self::Store(store) = self { Some(store) } else { None }
+    }
+
+    /// Has the workers `add` each batch to the summary of its part, and `join`s those in order.
+    /// Afterwards the index is true: where its guess was wrong, the pass began again.
+    pub(crate) async fn every_frame<S: Source, T: Default + Send>(
+        &mut self,
+        source: &S,
+        workers: &impl Workers<S>,
+        add: impl Fn(&mut T, u64, &Frames) + Sync,
+        join: impl Fn(&mut T, T),
+    ) -> Result<T> {
+        let mut reading = IndexedInput { source, input: self, workers };
+        until_index_holds(&mut reading, Rescan::ThatAndLaterFiles, async |reading| {
+            let (input, mut total) = (&*reading.input, T::default());
+            let read_part = async |source: &S, start: u64| {
+                let (frames, mut part) =
+                    (start..input.frames().min(start + PART_FRAMES), T::default());
+                let add = async |first, batch: &Frames| {
+                    add(&mut part, first, batch);
+                    Ok(())
+                };
+                each_batch(&mut input.reader(source), input.product(), frames, BATCH_FRAMES, add)
+                    .await?;
+                Ok(part)
+            };
+            let merge = async |part| {
+                join(&mut total, part);
+                Ok(())
+            };
+            let starts = (0..input.frames()).step_by(PART_FRAMES as usize).collect();
+            workers.in_order(source, input.stage("reading"), starts, read_part, merge).await?;
+            Ok(total)
+        })
+        .await
+    }
+
+    /// The times of the first and the last frame in its files. It scans those whose ends are odd.
+    pub async fn time_span<S: Source>(
+        &mut self,
+        source: &S,
+        workers: &impl Workers<S>,
+    ) -> Result<Option<(i64, i64)>> {
+        let mut reading = IndexedInput { source, input: self, workers };
+        until_index_holds(&mut reading, Rescan::ThatFile, async |reading| match reading.index() {
+            Some(stream) => stream.time_span(source).await,
+            None => Ok(None),
+        })
+        .await
+    }
+
+    /// Reads every frame for its counts.
+    pub async fn scan<S: Source>(
+        &mut self,
+        source: &S,
+        workers: &impl Workers<S>,
+    ) -> Result<Health> {
+        let add = |(tally, survey): &mut (Tally, Survey), first, batch: &Frames| {
+            tally.add(batch);
+            survey.add(first, batch);
+        };
+        let join = |(tally, survey): &mut (Tally, Survey), (next_tally, next_survey)| {
+            tally.join(&next_tally);
+            survey.merge(next_survey);
+        };
+        let (mut tally, survey) = self.every_frame(source, workers, add, join).await?;
+        tally.span = survey.without_strays(tally.span);
+        Ok(Health::of(self.product(), tally, survey))
+    }
+
+    /// Its findings, from the `health` of all its frames.
+    pub async fn assess(&self, source: &impl Source, health: &Health) -> Result<Assessment> {
+        let has_pixels = self.level() == Level::L0;
+        // L1 has lost the pixels that its stored findings came from.
+        if let Some(stored) = self.store().and_then(Store::assessment).filter(|_| !has_pixels) {
+            return Ok(stored.clone());
+        }
+        let surveyed = Surveyed {
+            product: self.product(),
+            frames: self.frames(),
+            survey: health.survey(),
+            quality: &Quality { damage: self.damage(), counts: health.tally.counts.clone() },
+            has_headers: self.has_headers(),
+            has_pixels,
+        };
+        surveyed.assess(&mut self.reader(source)).await
+    }
+}
+
+struct IndexedInput<'a, S, W> {
+    source: &'a S,
+    input: &'a mut Input,
+    workers: &'a W,
+}
+
+impl<S: Source, W: Workers<S>> Indexed for IndexedInput<'_, S, W> {
+    fn index(&self) -> Option<&Stream> {
+        self.input.stream()
+    }
+
+    async fn scan(&mut self, files: &[usize]) -> Result<()> {
+        let stage = self.input.stage("scanning");
+        let Input::Pff(stream) = self.input else { return Ok(()) };
+        let guess = stream.clone();
+        let scan = async |source: &S, file| Ok((file, guess.scan_file(source, file).await?));
+        let replace = async |(file, index): (usize, _)| {
+            stream.files[file] = index;
+            Ok(())
+        };
+        self.workers.in_order(self.source, stage, files.to_vec(), scan, replace).await?;
+        stream.check_is_pff(self.source)
+    }
+}

@@ -1,0 +1,129 @@
+//! Deciding what happens to a store, before anything is written.
+
+use pano_core::Error;
+use pano_core::quality::Damage;
+use serde::Serialize;
+
+use super::existing::{Existing, State};
+use crate::failure::Result;
+use crate::terminal;
+
+/// Changes that one message names.
+const NAMED_CHANGES: usize = 4;
+
+#[derive(Clone, Copy, Default)]
+pub struct Policy {
+    pub overwrite: bool,
+    pub strict: bool,
+    pub dry_run: bool,
+}
+
+impl Policy {
+    /// Fails if there is damage that `--strict` does not allow.
+    pub fn check(self, damage: &Damage) -> pano_core::Result<()> {
+        if !self.strict || damage.skipped_bytes == 0 {
+            return Ok(());
+        }
+        let skips = damage.skip_warnings().join("; ");
+        Err(Error::Setting(format!("{skips}. Leave out --strict to keep the whole frames")))
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Action {
+    Create,
+    Resume,
+    Replace,
+    /// It is finished, and from the same input and settings.
+    Keep,
+}
+
+impl Action {
+    /// Prints the line of a report for the store at `location`.
+    pub fn print(self, location: &str, is_dry_run: bool) {
+        let words = match (self, is_dry_run) {
+            (Self::Keep, _) => "already up to date, nothing to do:",
+            (Self::Create, true) => "would write",
+            (Self::Resume, true) => "would resume",
+            (Self::Replace, true) => "would replace",
+            (Self::Create, false) => "wrote",
+            (Self::Resume, false) => "resumed",
+            (Self::Replace, false) => "replaced",
+        };
+        terminal::print(&format!("{words} {}", terminal::one_line(location)));
+    }
+}
+
+/// Why what is there is not what the command would write.
+#[derive(Default)]
+pub struct Changes {
+    /// In words. There are none if it is up to date.
+    pub list: Vec<String>,
+    pub input: InputChange,
+}
+
+/// From the mildest to the gravest.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum InputChange {
+    #[default]
+    None,
+    /// It has all that it had, so the store is brought up to date without being asked.
+    Grown,
+    Changed,
+    /// The store holds data that the input does not.
+    Lost,
+}
+
+impl<Plan> Existing<Plan> {
+    pub fn decide(&self, changes: Changes, policy: Policy) -> Result<Action> {
+        match &self.state {
+            State::NotAStore => Err(self.place.not_a_store()),
+            State::Nothing => Ok(Action::Create),
+            State::Unfinished(_) if changes.list.is_empty() => Ok(Action::Resume),
+            _ if policy.overwrite || changes.input == InputChange::Grown => Ok(Action::Replace),
+            State::Finished(_) if changes.list.is_empty() => Ok(Action::Keep),
+            _ => Err(self.refusal(changes).into()),
+        }
+    }
+
+    /// The error for a store that only `--overwrite` may replace.
+    pub fn refusal(&self, Changes { mut list, input }: Changes) -> Error {
+        match &self.state {
+            State::Unusable(why) => list.push(why.clone()),
+            State::Foreign => list.push("another program wrote it".to_owned()),
+            _ => {}
+        }
+        if list.len() > NAMED_CHANGES + 1 {
+            let more = list.split_off(NAMED_CHANGES).len();
+            list.push(format!("and {more} more changes"));
+        }
+        let advice = match input {
+            InputChange::None => "Pass --overwrite to replace it",
+            InputChange::Grown | InputChange::Changed => {
+                "If the input is the good copy, pass --overwrite to replace it"
+            }
+            InputChange::Lost => {
+                "It may be the only copy of data that the input no longer has, and --overwrite \
+                 would discard them: restore the input, or write elsewhere"
+            }
+        };
+        let location = self.place.dir.location();
+        Error::Setting(format!("{location} exists, but {}. {advice}", list.join("; ")))
+    }
+
+    /// Passes on how a closer look at a store that was to be kept has ended.
+    pub fn confirm(&self, look: pano_core::Result<()>) -> pano_core::Result<()> {
+        let (change, input) = match look {
+            Err(Error::Differs { difference, .. }) => (
+                format!("it or its input has changed since it was written: {difference}"),
+                InputChange::Changed,
+            ),
+            Err(Error::Damaged { location, reason }) => {
+                (format!("{location} is damaged ({reason})"), InputChange::None)
+            }
+            other => return other,
+        };
+        Err(self.refusal(Changes { list: vec![change], input }))
+    }
+}

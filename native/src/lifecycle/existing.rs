@@ -1,0 +1,160 @@
+//! What is already at a store's place.
+
+use pano_core::store::Writer;
+use pano_core::zarr::{Array, METADATA_KEY};
+use pano_core::{AnyStore, Error, Result};
+use pollster::block_on;
+use serde::de::DeserializeOwned;
+
+use super::lease::Lease;
+use super::place::Place;
+use crate::catalog::work_folder::{
+    BEGUN_KEY, EXPORTING_KEY, PLAN_KEY, WORK_DIR, is_work, parse_plan,
+};
+use crate::storage::{Object, Objects};
+use crate::terminal::Console;
+
+/// One look at a place. `Plan` is what an unfinished store holds, if its kind can be resumed.
+pub struct Existing<Plan = ()> {
+    pub place: Place,
+    pub state: State<Plan>,
+    pub objects: Objects,
+}
+
+#[derive(PartialEq)]
+pub enum State<Plan> {
+    /// Nothing, or only what an interrupted removal or a writer with no plan has left.
+    Nothing,
+    Unfinished(Box<Plan>),
+    /// With all its objects.
+    Finished(AnyStore),
+    /// One of ours that can only be replaced; with why.
+    Unusable(String),
+    /// Another program's store.
+    Foreign,
+    NotAStore,
+}
+
+impl<Plan: DeserializeOwned + PartialEq> Existing<Plan> {
+    /// Looks, and changes nothing.
+    pub fn at(place: Place) -> Result<Self> {
+        let objects = place.dir.walk()?;
+        Ok(Self { state: State::of(&place, &objects)?, place, objects })
+    }
+
+    /// Leaves a finished store as it is, and does what a kill after finishing it has left undone.
+    pub fn keep(&self, console: &Console) -> Result<()> {
+        if self.has_work_left() {
+            let lease = Lease::take(&self.place.dir, console)?;
+            if Self::at(self.place.clone())?.state == self.state {
+                lease.release_finished()?;
+            }
+        }
+        self.place.dir.child(WORK_DIR).prune();
+        self.place.refresh_manifest()
+    }
+}
+
+impl<Plan> Existing<Plan> {
+    pub fn finished(&self) -> Option<&AnyStore> {
+        if let State::Finished(store) = &self.state { Some(store) } else { None }
+    }
+
+    pub fn has_work_left(&self) -> bool {
+        self.objects.keys().any(|key| is_work(key))
+    }
+
+    fn own_objects(&self) -> impl Iterator<Item = (&String, &Object)> {
+        self.objects.iter().filter(|(key, _)| self.place.is_ours(key))
+    }
+
+    /// Without what people have added.
+    pub fn bytes(&self) -> u64 {
+        self.own_objects().map(|(_, object)| object.size).sum()
+    }
+
+    /// Whether any of `inputs`, or a chunk of its own, has been written since it was finished.
+    /// Copying does that too, so it is only cause for a closer look.
+    pub fn is_older_than(&self, inputs: &[&Object]) -> bool {
+        let (documents, chunks): (Vec<_>, Vec<_>) =
+            self.own_objects().partition(|(key, _)| key.ends_with(METADATA_KEY));
+        // People rewrite some of the documents, but hardly all.
+        let finished = documents.into_iter().map(|(_, it)| it).min_by_key(|it| it.modified);
+        let mut others = inputs.iter().copied().chain(chunks.into_iter().map(|(_, chunk)| chunk));
+        finished.is_some_and(|finished| others.any(|object| object.is_newer_than(finished)))
+    }
+}
+
+impl<Plan: DeserializeOwned> State<Plan> {
+    fn of(place: &Place, objects: &Objects) -> Result<Self> {
+        let has = |key| objects.contains_key(key);
+        let was_a_store = |why: String| match objects.keys().any(|key| place.is_landmark(key)) {
+            true => Self::Unusable(why),
+            false => Self::NotAStore,
+        };
+        if objects.keys().any(|key| key.to_lowercase().ends_with(".pff")) {
+            return Ok(Self::NotAStore);
+        }
+        if has(METADATA_KEY) {
+            return Ok(match block_on(AnyStore::open(&place.dir)) {
+                Ok(store) if store.kind() == place.kind => Self::opened(store, place, objects)?,
+                Ok(other) => was_a_store(format!("it is a store of {}", other.kind())),
+                Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error),
+                Err(Error::NewerFormat { found, .. }) => {
+                    was_a_store(format!("it has the newer pano_format {found}"))
+                }
+                Err(Error::Unsupported { reason, .. } | Error::Damaged { reason, .. }) => {
+                    was_a_store(format!("its metadata cannot be read ({reason})"))
+                }
+                Err(_) => was_a_store("its metadata cannot be read".to_owned()),
+            });
+        }
+        if has(PLAN_KEY) {
+            let plan = place.dir.read_all(PLAN_KEY)?.as_deref().and_then(parse_plan);
+            let why = "it is unfinished, and another command or version of pano-native began it";
+            return Ok(plan.map_or(Self::Unusable(why.to_owned()), Self::Unfinished));
+        }
+        if has(BEGUN_KEY) || has(EXPORTING_KEY) {
+            return Ok(Self::Nothing);
+        }
+        if !objects.keys().all(|key| is_work(key)) {
+            return Ok(was_a_store("it has no root zarr.json".to_owned()));
+        }
+        Ok(match &place.table {
+            Some(table) if place.parent.size_of(table)?.is_some() => {
+                Self::Unusable(format!("only as its table {table}, without its store"))
+            }
+            _ => Self::Nothing,
+        })
+    }
+
+    fn opened(store: AnyStore, place: &Place, objects: &Objects) -> Result<Self> {
+        if let AnyStore::Stream(stream) = &store
+            && stream.attributes.is_none()
+        {
+            return Ok(match stream.writer {
+                Writer::Pano => Self::Unusable("another program has sliced or rewritten it".into()),
+                _ => Self::Foreign,
+            });
+        }
+        if let Some(fault) = lost_object(store.arrays().values(), objects) {
+            return Ok(Self::Unusable(fault));
+        }
+        let Some(table) = &place.table else { return Ok(Self::Finished(store)) };
+        Ok(match place.parent.size_of(table)? {
+            None => Self::Unusable(format!("its table {table} is missing")),
+            size if size == store.table_bytes() => Self::Finished(store),
+            _ => Self::Unusable(format!("its table {table} has been changed or cut short")),
+        })
+    }
+}
+
+/// In words, the first object of `arrays` that is not among `objects`.
+fn lost_object<'a>(arrays: impl Iterator<Item = &'a Array>, objects: &Objects) -> Option<String> {
+    let is_lost = |key: &String| objects.get(key).is_none_or(|object| object.size == 0);
+    let key = arrays.flat_map(Array::keys).filter(is_lost).min()?;
+    Some(format!(
+        "its object {key} is {}",
+        if objects.contains_key(&key) { "empty" } else { "missing" }
+    ))
+}

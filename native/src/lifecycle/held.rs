@@ -1,0 +1,158 @@
+//! A store that this process alone is writing. What people have added to it outlasts that.
+
+use std::collections::HashSet;
+
+use pano_core::quality::Finding;
+use pano_core::store::additions::Annotations;
+use pano_core::store::{Metadata, StoreKind, chunk_keys};
+use pano_core::zarr::METADATA_KEY;
+use pano_core::{Error, Result};
+use pollster::block_on;
+use serde::de::DeserializeOwned;
+
+use super::existing::{Existing, State};
+use super::lease::Lease;
+use super::place::Place;
+use crate::catalog::work_folder::{
+    ANNOTATIONS_KEY, BEGUN_KEY, CHECKPOINT_START, PLAN_KEY, is_work,
+};
+use crate::storage::{Dir, Objects};
+use crate::terminal::Console;
+
+pub struct Held {
+    /// It takes changes only while the lease is certainly held.
+    pub dir: Dir,
+    place: Place,
+    /// What was there when it was taken.
+    objects: Objects,
+    /// Whether none of that is to outlast a clearing.
+    keeps_nothing: bool,
+    lease: Option<Lease>,
+}
+
+/// A store that is whole.
+pub struct Published {
+    /// Without what people have added.
+    pub bytes: u64,
+    /// Additions that no longer fit.
+    pub findings: Vec<Finding>,
+}
+
+impl Held {
+    /// Takes the lease, and makes sure that `seen` is still what is there. Nothing is changed yet.
+    pub fn take<Plan: DeserializeOwned + PartialEq>(
+        seen: &Existing<Plan>,
+        console: &Console,
+    ) -> Result<Self> {
+        let lease = Lease::take(&seen.place.dir, console)?;
+        let Existing { place, state, objects } = Existing::<Plan>::at(seen.place.clone())?;
+        if state != seen.state {
+            return Err(Error::Io {
+                location: place.dir.location().to_string(),
+                reason: "another conversion has just written to it; run this command again".into(),
+            });
+        }
+        // A removal of one of ours saves its annotations first.
+        let is_foreign_remains = state == State::Nothing
+            && place.kind == StoreKind::Stream
+            && !objects.contains_key(ANNOTATIONS_KEY);
+        let keeps_nothing =
+            state == State::Foreign || is_foreign_remains || !place.keeps_additions();
+        let dir = place.dir.guarded(lease.guard());
+        Ok(Self { dir, place, objects, keeps_nothing, lease: Some(lease) })
+    }
+
+    /// Removes the old store, and marks the place as begun.
+    pub fn clear(&self) -> Result<()> {
+        let (dir, keys) = (&self.dir, || self.objects.keys().map(String::as_str));
+        let has = |key| self.objects.contains_key(key);
+        let goes =
+            |key: &&str| if self.keeps_nothing { !is_work(key) } else { self.place.is_ours(key) };
+        let (metadata, chunks): (Vec<_>, Vec<_>) =
+            keys().filter(goes).partition(|key| key.ends_with(METADATA_KEY));
+        // Without its root, a store may already have lost some of its annotations.
+        let are_saved = has(ANNOTATIONS_KEY) && !has(METADATA_KEY);
+        if !self.keeps_nothing && !are_saved {
+            let annotations = block_on(Annotations::read(dir, metadata.iter().copied()))?;
+            dir.write(ANNOTATIONS_KEY, serde_json::to_vec(&annotations).unwrap_or_default())?;
+        }
+        dir.write(BEGUN_KEY, Vec::new())?;
+        let is_stale = |key: &&str| {
+            *key == PLAN_KEY
+                || key.starts_with(CHECKPOINT_START)
+                || (self.keeps_nothing && *key == ANNOTATIONS_KEY)
+        };
+        // The plan and the metadata go first, since readers go by those.
+        let root = keys().filter(|key| *key == METADATA_KEY).collect();
+        for keys in [keys().filter(is_stale).collect(), root, metadata, chunks] {
+            self.remove(keys)?;
+        }
+        self.place.parent.remove(self.place.table.as_deref())?;
+        if has(METADATA_KEY) { self.place.refresh_manifest() } else { Ok(()) }
+    }
+
+    fn remove(&self, keys: Vec<&str>) -> Result<()> {
+        if !keys.is_empty() {
+            self.dir.remove(keys)?;
+            self.dir.prune();
+        }
+        Ok(())
+    }
+
+    /// Removes our metadata, staged files and chunks that are not `wanted`. Returns all that is left.
+    pub fn keep_only(&self, wanted: &HashSet<String>) -> Result<Objects> {
+        self.dir.flush()?;
+        let (others, left): (Objects, Objects) =
+            self.dir.walk()?.into_iter().partition(|(key, object)| {
+                let is_wanted = object.size > 0 && wanted.contains(key);
+                self.place.is_ours(key)
+                    && !is_wanted
+                    && (key.contains(METADATA_KEY) || key.contains("/c/"))
+            });
+        let (metadata, chunks) =
+            others.keys().map(String::as_str).partition(|key| key.contains(METADATA_KEY));
+        self.remove(metadata)?;
+        self.remove(chunks)?;
+        Ok(left)
+    }
+
+    /// Writes the metadata once all chunks are there, and the root's once the rest is durable.
+    pub fn publish(mut self, mut metadata: Metadata) -> Result<Published> {
+        let chunks = chunk_keys(&metadata);
+        let objects = self.keep_only(&chunks)?;
+        if let Some(key) = chunks.iter().filter(|key| !objects.contains_key(*key)).min() {
+            let reason = "it was written and is not there; do all workers share this storage? \
+                          Run the same command again";
+            let location = self.dir.location().join(key).to_string();
+            return Err(Error::Io { location, reason: reason.to_owned() });
+        }
+        let saved = self.dir.read_all(ANNOTATIONS_KEY)?;
+        let annotations: Annotations =
+            saved.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
+        let added = objects.keys().map(String::as_str).filter(|key| !self.place.is_ours(key));
+        let findings = block_on(annotations.restore(&self.dir, added, &mut metadata))?;
+        let sizes = metadata.iter().map(|(_, bytes)| bytes.len() as u64);
+        let bytes = sizes.chain(chunks.iter().map(|key| objects[key].size)).sum();
+        self.dir.write_last_after_the_rest(metadata)?;
+        self.lease.take().map_or(Ok(()), Lease::release_finished)?;
+        self.place.refresh_manifest()?;
+        Ok(Published { bytes, findings })
+    }
+
+    /// Removes what has been written, even after a signal. If that fails, the next writer does it.
+    pub fn abandon(mut self) {
+        drop(self.dir.flush());
+        self.dir = self.dir.urgent();
+        if self.keep_only(&HashSet::new()).is_ok() {
+            drop(self.lease.take().map(Lease::release_finished));
+        }
+        self.dir.prune();
+    }
+}
+
+impl Drop for Held {
+    /// No write may still be under way when the lease goes.
+    fn drop(&mut self) {
+        drop(self.dir.flush());
+    }
+}

@@ -1,0 +1,131 @@
+//! What makes a stream's store out of date.
+
+use pano_core::plan::Plan;
+use pano_core::store::{Origin, RunName, Schema, Settings, SourceFile};
+use pano_core::stream::Stream;
+use pano_core::zarr::METADATA_KEY;
+use pano_core::{AnyStore, Product, Result};
+use pollster::block_on;
+use serde_json::Value;
+
+use crate::lifecycle::{Changes, Existing, InputChange, Place, State};
+use crate::storage::Dir;
+
+/// One store that a stream is to have, and what is there.
+pub struct Wanted {
+    pub settings: Settings,
+    pub existing: Existing<Plan>,
+}
+
+impl Wanted {
+    pub fn at(
+        parent: &Dir,
+        name: &str,
+        run: Option<RunName>,
+        product: Product,
+        settings: Settings,
+    ) -> Result<Self> {
+        let schema = Schema { product, frames: 1, settings };
+        let mut existing = Existing::at(Place::of_stream(parent, name, run, schema))?;
+        if let Some(old) = Recorded::of(&existing).map(|old| old.schema) {
+            existing.place = existing.place.with_schemas([old, schema]);
+        }
+        Ok(Self { settings, existing })
+    }
+}
+
+/// What one of our stores, finished or not, says of itself.
+pub struct Recorded<'a> {
+    pub origin: &'a Origin,
+    pub schema: Schema,
+    /// The positions of the files whose frame count is a guess.
+    guessed: Vec<usize>,
+}
+
+impl<'a> Recorded<'a> {
+    pub fn of(existing: &'a Existing<Plan>) -> Option<Self> {
+        match &existing.state {
+            State::Unfinished(old) => {
+                let guessed = old.stream.iter().flat_map(Stream::unscanned_files).collect();
+                Some(Self { origin: &old.origin, schema: old.schema(), guessed })
+            }
+            State::Finished(AnyStore::Stream(store)) => {
+                let old = store.attributes.as_ref()?;
+                Some(Self { origin: &old.origin, schema: old.schema(), guessed: Vec::new() })
+            }
+            _ => None,
+        }
+    }
+
+    /// The files whose frame count it is sure of.
+    pub fn counted_files(&self) -> impl Iterator<Item = &SourceFile> {
+        let files = self.origin.source_files.iter().enumerate();
+        files.filter(|(at, _)| !self.guessed.contains(at)).map(|(_, file)| file)
+    }
+
+    /// In words, those of them that have another count in `new`.
+    pub fn recounted_files(&self, new: &Origin) -> Vec<String> {
+        let change = |old: &SourceFile| {
+            let new = new
+                .source_files
+                .iter()
+                .find(|it| it.name == old.name && it.frames != old.frames)?;
+            Some(format!("{} had {} whole frames and now has {}", old.name, old.frames, new.frames))
+        };
+        self.counted_files().filter_map(change).collect()
+    }
+
+    pub fn has_more_than(&self, new: &Origin) -> bool {
+        let is_gone = |old: &SourceFile| {
+            !new.source_files
+                .iter()
+                .any(|new| new.name == old.name || new.sample_hash == old.sample_hash)
+        };
+        new.bytes() < self.origin.bytes()
+            || (self.guessed.is_empty() && new.total_frames < self.origin.total_frames)
+            || self.origin.source_files.iter().any(is_gone)
+    }
+}
+
+/// How what is there differs from what `plan` makes. An input that has only grown counts as such
+/// if its directory is given as `followed`.
+pub fn changes(existing: &Existing<Plan>, plan: &Plan, followed: Option<&Dir>) -> Result<Changes> {
+    let new = &plan.origin;
+    let Some(old) = Recorded::of(existing) else {
+        let is_longer = frames_in(existing)? > Some(new.total_frames);
+        let input = if is_longer { InputChange::Lost } else { InputChange::None };
+        return Ok(Changes { list: Vec::new(), input });
+    };
+    let (of_settings, of_input) =
+        (old.schema.settings.changes(&plan.settings), old.origin.changes(new));
+    let input = match followed.filter(|_| of_settings.is_empty()) {
+        Some(dir) if block_on(old.origin.has_only_grown(new, dir))? => InputChange::Grown,
+        _ if old.has_more_than(new) => InputChange::Lost,
+        _ if of_input.is_empty() => InputChange::None,
+        _ => InputChange::Changed,
+    };
+    let of_input = if of_input.is_empty() { old.recounted_files(new) } else { of_input };
+    let mut list = [of_settings, of_input].concat();
+    if let State::Unfinished(begun) = &existing.state {
+        if begun.stream.is_some() != plan.stream.is_some() {
+            list.push("the other of convert and baseline began it".to_owned());
+        }
+        let listings = old.origin.source_listing_hash().zip(new.source_listing_hash());
+        if listings.is_some_and(|(old, new)| old != new) {
+            list.push("its input's chunks have changed since it was begun".to_owned());
+        }
+    } else if old.origin.run_configs != new.run_configs {
+        list.push("the run's JSON configs have changed".to_owned());
+    }
+    Ok(Changes { list, input })
+}
+
+/// The length of the images of a store that records nothing else of use.
+fn frames_in(existing: &Existing<Plan>) -> Result<Option<u64>> {
+    let key = format!("images/{METADATA_KEY}");
+    if !existing.objects.contains_key(&key) {
+        return Ok(None);
+    }
+    let document = existing.place.dir.read_all(&key)?.unwrap_or_default();
+    Ok(serde_json::from_slice::<Value>(&document).unwrap_or_default()["shape"][0].as_u64())
+}
