@@ -8,12 +8,12 @@ use super::{Documents, EXPORTED_FROM, Export};
 use crate::baseline::{BaselineSettings, Method};
 use crate::io::{Sink, Source};
 use crate::plan::Plan;
-use crate::plan::columns::Rows;
+use crate::plan::columns::{ColumnWriter, Rows};
 use crate::product::QUABO_SIDE;
 use crate::quality::{Kind, Tally};
 use crate::store::{ANALYSIS_VERSION_KEY, Column, Layout, documents};
 use crate::stream::Frames;
-use crate::zarr::{ArraySpec, ArrayWriter, DataType, Encoder, ShardWriter, write_object};
+use crate::zarr::{ArraySpec, ArrayWriter, DataType, Encoder, write_object};
 use crate::{Product, Result};
 
 /// Sorting reads across the ends of the source's chunks, so a batch is several of those.
@@ -99,13 +99,12 @@ impl<S: Source> Export<'_, S> {
         let mut times = TimeCheck::new(threshold.await?);
         let mut sorted = Sorted::new(source, store, selection)?;
         let mut reader = ChosenFrames::new(source, store, selection);
-        let (mut rows, mut encoder) = (Rows::copying(&plan.settings), Encoder::default());
+        let mut encoder = Encoder::default();
         let [mut frame, mut quabo_missing] =
             [&series.frame, &series.quabo_missing].map(|spec| ArrayWriter::new(spec.clone()));
         for shard in 0..plan.shards() {
-            let specs = series.columns.iter().map(|(_, spec)| spec);
-            let mut writers: Vec<_> =
-                specs.map(|spec| ShardWriter::new(spec, shard, sink)).collect();
+            let rows = Rows::copying(&plan.settings);
+            let mut writer = ColumnWriter::new(rows, &series.columns, shard, sink);
             let frames = plan.shard_frames(shard);
             for first in frames.clone().step_by(BATCH_FRAMES as usize) {
                 let mut numbers = Vec::new();
@@ -117,14 +116,10 @@ impl<S: Source> Export<'_, S> {
                 let mut batch = read_in_this_order(&mut reader, store.product, &numbers).await?;
                 quabo_missing.push(&fill_missing_quabos(&mut batch), sink).await?;
                 frame.push(bytemuck::cast_slice(&numbers), sink).await?;
-                for ((column, spec), writer) in series.columns.iter().zip(&mut writers) {
-                    writer.push(&mut encoder, rows.of(*column, spec, &batch)?)?;
-                }
+                writer.push(&mut encoder, &batch)?;
                 progress(numbers.len() as u64);
             }
-            for writer in writers {
-                writer.finish(&mut encoder).await?;
-            }
+            writer.finish(&mut encoder).await?;
         }
         Ok(times)
     }

@@ -8,12 +8,12 @@ use super::reading::ChosenFrames;
 use super::{Documents, EXPORTED_FROM, Export};
 use crate::io::{Sink, Source};
 use crate::plan::Plan;
-use crate::plan::columns::Rows;
+use crate::plan::columns::{ColumnWriter, Rows};
 use crate::quality::{Assessment, Damage, Finding, Kind, Survey, Tally};
 use crate::store::{Level, Settings, SourceFile, SourceStore, documents, overview};
 use crate::stream::{FrameReader, Frames};
 use crate::time::FrameTime;
-use crate::zarr::{Encoder, ShardWriter, write_object};
+use crate::zarr::{Encoder, write_object};
 use crate::{Error, Result};
 
 const BATCH_FRAMES: u64 = 256;
@@ -111,32 +111,27 @@ impl<S: Source> Export<'_, S> {
     ) -> Result<(Tally, Survey)> {
         let columns = plan.schema().columns_of(&plan.origin);
         let mut reader = ChosenFrames::new(self.source, self.store, &self.selection);
-        let (mut rows, mut levels) = (Rows::copying(&plan.settings), Levels::new(&plan.schema()));
+        let mut levels = Levels::new(&plan.schema());
         let (mut batch, mut encoder) = (Frames::new(self.store.product), Encoder::default());
         let (mut tally, mut survey) = (Tally::default(), Survey::default());
         for shard in 0..plan.shards() {
-            let mut writers: Vec<_> =
-                columns.iter().map(|(_, spec)| ShardWriter::new(spec, shard, sink)).collect();
+            let mut writer =
+                ColumnWriter::new(Rows::copying(&plan.settings), &columns, shard, sink);
             let frames = plan.shard_frames(shard);
             for first in frames.clone().step_by(BATCH_FRAMES as usize) {
                 reader.read(first..frames.end.min(first + BATCH_FRAMES), &mut batch).await?;
                 self.check_one_rule_gives_all_times(&batch)?;
                 tally.add(&batch);
                 survey.add(first, &batch);
-                rows.prepare(&batch);
-                for ((column, spec), writer) in columns.iter().zip(&mut writers) {
-                    writer.push(&mut encoder, rows.of(*column, spec, &batch)?)?;
-                }
-                let summaries = batch.times.iter().zip(rows.sums_and_maxima());
+                writer.push(&mut encoder, &batch)?;
+                let summaries = batch.times.iter().zip(writer.rows.sums_and_maxima());
                 for (number, (time, &(sum, max))) in (first..).zip(summaries) {
                     let bin = overview::frame_bin(time.seconds(), sum, max.into());
                     levels.add(bin, number + 1 == self.selection.frames, sink).await?;
                 }
                 progress(batch.headers.len() as u64);
             }
-            for writer in writers {
-                writer.finish(&mut encoder).await?;
-            }
+            writer.finish(&mut encoder).await?;
         }
         Ok((tally, survey))
     }

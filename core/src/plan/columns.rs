@@ -1,12 +1,51 @@
 //! The bytes that a batch of frames adds to each array of a store.
 
+use std::borrow::Cow;
+
 use super::Plan;
 use crate::baseline::Calibration;
+use crate::io::Sink;
 use crate::pff::{FIELDS, Header};
 use crate::store::{Column, Layout, Settings, overview};
 use crate::stream::Frames;
-use crate::zarr::{ArraySpec, DataType};
+use crate::zarr::{ArraySpec, DataType, Encoder, ShardWriter};
 use crate::{Error, Result};
+
+/// Writes some columns of one shard. Nothing is stored before [`Self::finish`].
+pub(crate) struct ColumnWriter<'a, S> {
+    pub rows: Rows,
+    columns: Vec<(Column, &'a ArraySpec, ShardWriter<'a, S>)>,
+}
+
+impl<'a, S: Sink> ColumnWriter<'a, S> {
+    pub(crate) fn new(
+        rows: Rows,
+        columns: impl IntoIterator<Item = &'a (Column, ArraySpec)>,
+        shard: u64,
+        sink: &'a S,
+    ) -> Self {
+        let columns = columns
+            .into_iter()
+            .map(|(column, spec)| (*column, spec, ShardWriter::new(spec, shard, sink)));
+        Self { rows, columns: columns.collect() }
+    }
+
+    /// Adds the shard's next frames.
+    pub(crate) fn push(&mut self, encoder: &mut Encoder, batch: &Frames) -> Result<()> {
+        self.rows.prepare(batch);
+        for (column, spec, writer) in &mut self.columns {
+            writer.push(encoder, self.rows.of(*column, spec, batch)?)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn finish(self, encoder: &mut Encoder) -> Result<()> {
+        for (_, _, writer) in self.columns {
+            writer.finish(encoder).await?;
+        }
+        Ok(())
+    }
+}
 
 /// Turns batches into rows, for writing them or for comparing them with what is stored.
 pub(crate) struct Rows {
@@ -48,16 +87,19 @@ impl Rows {
     /// Computes what several columns share. Call it once for each batch.
     pub(crate) fn prepare(&mut self, frames: &Frames) {
         self.sums_and_maxima.clear();
-        if let Some(calibration) = &self.calibration {
+        let floats = if let Some(calibration) = &self.calibration {
             calibration.apply(frames, &mut self.calibrated);
-        } else if self.copies_l1 {
-            self.calibrated.resize(frames.pixels.len() / size_of::<f32>(), 0.0);
-            bytemuck::cast_slice_mut(&mut self.calibrated).copy_from_slice(&frames.pixels);
+            Some(Cow::from(&self.calibrated))
+        } else {
+            self.copies_l1.then(|| as_floats(&frames.pixels))
+        };
+        if !self.has_overview {
+            return;
         }
-        if self.calibration.is_some() || self.copies_l1 {
-            let images = self.calibrated.chunks_exact(frames.product.pixels());
+        if let Some(floats) = floats {
+            let images = floats.chunks_exact(frames.product.pixels());
             self.sums_and_maxima.extend(images.map(overview::of_calibrated));
-        } else if self.has_overview {
+        } else {
             let summarize = |(_, image)| overview::of_recorded(frames.product, image);
             self.sums_and_maxima.extend(frames.iter().map(summarize));
         }
@@ -92,7 +134,7 @@ impl Rows {
                     && let Some(wide) = headers.iter().map(value).find(|v| v >> bits != 0)
                 {
                     return Err(Error::Setting(format!(
-                        "a {} of {wide} does not fit the flat layout's {}; use --layout nested",
+                        "a {} of {wide} does not fit the flat layout's {}; use the nested layout",
                         FIELDS[field], spec.data_type
                     )));
                 }
@@ -100,6 +142,12 @@ impl Rows {
         }
         Ok(bytes)
     }
+}
+
+/// A copy is made only if the bytes are not aligned, and the usual allocators do align them.
+fn as_floats(bytes: &[u8]) -> Cow<'_, [f32]> {
+    let copied = |_| bytes.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect();
+    bytemuck::try_cast_slice(bytes).map_or_else(copied, Cow::Borrowed)
 }
 
 fn gather<T, const SIZE: usize>(

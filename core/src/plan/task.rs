@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::columns::Rows;
+use super::columns::{ColumnWriter, Rows};
 use super::verify::Comparison;
 use super::{Plan, write_object};
 use crate::baseline::{Focus, Sample};
@@ -13,7 +13,7 @@ use crate::pff::FileIndex;
 use crate::quality::{Survey, Tally};
 use crate::store::{InputReader, Store, StoreReader};
 use crate::stream::{FrameReader, Frames, PffReader, each_batch};
-use crate::zarr::{Encoder, ShardWriter};
+use crate::zarr::Encoder;
 use crate::{Error, Result};
 
 /// A batch this small stays in the processor's cache from parsing to compression.
@@ -185,33 +185,23 @@ impl<'a, S: Source + Sink> Job<'a, S> {
 
     async fn write(&self, shard: u64, wanted: &[u32], survey: &mut Survey) -> Result<Outcome> {
         let columns: Vec<_> = self.targets.iter().map(|t| t.plan.columns()).collect();
-        let mut outputs = Vec::new();
+        let mut writers = Vec::new();
         for ((target, columns), &wanted) in self.targets.iter().zip(&columns).zip(wanted) {
-            let writers: Vec<_> = (columns.iter().enumerate())
-                .filter(|(bit, _)| wanted >> bit & 1 == 1)
-                .map(|(_, (column, spec))| {
-                    (*column, spec, ShardWriter::new(spec, shard, target.store))
-                })
-                .collect();
-            if !writers.is_empty() {
-                outputs.push((Rows::new(target.plan)?, writers));
+            if wanted != 0 {
+                let bits = (0..columns.len()).filter(|bit| wanted >> bit & 1 == 1);
+                let (rows, columns) = (Rows::new(target.plan)?, bits.map(|bit| &columns[bit]));
+                writers.push(ColumnWriter::new(rows, columns, shard, target.store));
             }
         }
         let (plan, mut encoder) = (self.targets[0].plan, Encoder::default());
         let push = async |first, batch: &Frames| {
             survey.add(first, batch);
-            for (rows, writers) in &mut outputs {
-                rows.prepare(batch);
-                for (column, spec, writer) in writers {
-                    writer.push(&mut encoder, rows.of(*column, spec, batch)?)?;
-                }
-            }
-            Ok(())
+            writers.iter_mut().try_for_each(|writer| writer.push(&mut encoder, batch))
         };
         // Nothing is stored until every frame of the shard has been checked.
         let outcome =
             self.count_batches(self.reader(plan)?, plan.shard_frames(shard), push).await?;
-        for (_, _, writer) in outputs.into_iter().flat_map(|(_, writers)| writers) {
+        for writer in writers {
             writer.finish(&mut encoder).await?;
         }
         Ok(outcome)

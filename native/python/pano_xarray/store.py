@@ -36,9 +36,8 @@ class Store:
                 f"{location} has no zarr.json: it is not a store, or it is unfinished"
             ) from None
         images = root.get("images")
-        is_array = isinstance(images, zarr.Array)
         ours: Any = images.attrs.get("pano", root.attrs) if isinstance(images, zarr.Array) else {}
-        if not is_array or "pano_format" not in ours or "unix_t_ns" not in root:
+        if "pano_format" not in ours or "unix_t_ns" not in root:
             raise ValueError(
                 f"{location} is not an L0 or L1 store of pano-native. For another program's L0, "
                 "whose own times may be wrong, `pano-native export` writes one; "
