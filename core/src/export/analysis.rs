@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::reading::ChosenFrames;
 use super::sorted::{Sorted, TimeCheck};
-use super::{Documents, EXPORTED_FROM, Export};
+use super::{EXPORTED_FROM, Export, Metadata};
 use crate::baseline::{BaselineSettings, Method};
 use crate::io::{Sink, Source};
 use crate::plan::Plan;
@@ -57,7 +57,7 @@ impl<S: Source> Export<'_, S> {
         &self,
         sink: &impl Sink,
         progress: &dyn Fn(u64),
-    ) -> Result<Documents> {
+    ) -> Result<Metadata> {
         let mut plan = self.plan().await?;
         plan.settings.layout = Layout::Flat;
         let series = Series::of(&plan);
@@ -78,7 +78,7 @@ impl<S: Source> Export<'_, S> {
         root["data_level"] = json!("L1");
         root[ANALYSIS_VERSION_KEY] = json!("2.0");
         root["calibration"] = json!(plan.settings.baseline.map(calibration));
-        root["timestamp_qc"] = times.attribute(&self.selection);
+        root["timestamp_qc"] = times.attribute(&self.cut);
         root[EXPORTED_FROM] = self.exported_from();
         Ok(documents::of_store(
             root,
@@ -93,12 +93,11 @@ impl<S: Source> Export<'_, S> {
         sink: &impl Sink,
         progress: &dyn Fn(u64),
     ) -> Result<TimeCheck> {
-        let (source, store, selection) = (self.source, self.store, &self.selection);
-        let threshold =
-            Sorted::new(source, store, selection)?.gap_threshold_ns(store.product.is_movie());
+        let (source, store, cut) = (self.source, self.store, &self.cut);
+        let threshold = Sorted::new(source, store, cut)?.gap_threshold_ns(store.product.is_movie());
         let mut times = TimeCheck::new(threshold.await?);
-        let mut sorted = Sorted::new(source, store, selection)?;
-        let mut reader = ChosenFrames::new(source, store, selection);
+        let mut sorted = Sorted::new(source, store, cut)?;
+        let mut reader = ChosenFrames::new(source, store, cut);
         let mut encoder = Encoder::default();
         let [mut frame, mut quabo_missing] =
             [&series.frame, &series.quabo_missing].map(|spec| ArrayWriter::new(spec.clone()));

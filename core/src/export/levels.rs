@@ -7,9 +7,10 @@ use crate::store::overview::{self, Bin};
 use crate::zarr::ArrayWriter;
 
 /// From the finest on.
-pub(super) struct Levels(Vec<Level>);
+pub(super) struct OverviewWriter(Vec<BinWriter>);
 
-struct Level {
+/// Writes the bins of one size.
+struct BinWriter {
     bin_frames: u64,
     writer: ArrayWriter,
     /// The finer bins of its next bin, each with its number of frames.
@@ -17,10 +18,10 @@ struct Level {
     frames: u64,
 }
 
-impl Levels {
+impl OverviewWriter {
     pub(super) fn new(schema: &Schema) -> Self {
         let sizes = overview::bin_sizes(schema.frames).into_iter();
-        let level = |(bin_frames, spec)| Level {
+        let level = |(bin_frames, spec)| BinWriter {
             bin_frames,
             writer: ArrayWriter::new(spec),
             parts: Vec::new(),

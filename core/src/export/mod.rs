@@ -2,16 +2,16 @@
 
 mod analysis;
 mod bound;
+mod cut;
 mod levels;
 mod own;
 mod reading;
-mod selection;
 mod sorted;
 
 use serde_json::{Value, json};
 
 pub use bound::Bound;
-use selection::Selection;
+use cut::Cut;
 
 use crate::io::{Sink, Source};
 use crate::store::{EXPORTED_FROM, Level, Store};
@@ -19,7 +19,7 @@ use crate::time::iso;
 use crate::{Error, Result};
 
 /// The key and bytes of every `zarr.json`, the root's last.
-pub type Documents = Vec<(String, Vec<u8>)>;
+pub type Metadata = Vec<(String, Vec<u8>)>;
 
 /// What is to be exported. `start` is included, and `stop` is not.
 #[derive(Debug, Clone, Copy)]
@@ -35,7 +35,7 @@ pub struct Export<'a, S> {
     source: &'a S,
     store: &'a Store,
     for_analysis: bool,
-    selection: Selection,
+    cut: Cut,
 }
 
 impl<'a, S: Source> Export<'a, S> {
@@ -44,40 +44,42 @@ impl<'a, S: Source> Export<'a, S> {
     pub async fn select(source: &'a S, store: &'a Store, request: Request) -> Result<Self> {
         let refuse = |reason: &str| Err(Error::Setting(format!("{} {reason}", source.locate(""))));
         if request.for_analysis && store.level == Level::L0 {
-            return refuse("is L0, and --layout analysis holds L1; give the L1 store");
+            return refuse(
+                "is L0, and the layout of panoseti_analysis holds L1; give the L1 store",
+            );
         }
         if store.level == Level::L1 && store.attributes.is_none() {
             return refuse(
                 "is an L1 that another program wrote or rewrote, so its baseline is not known; \
-                 export from the original, or make L1 with pano-native baseline",
+                 export from the original, or make a new L1 from the L0",
             );
         }
         if store.attributes.as_ref().is_some_and(|ours| ours.frame_numbers_guessed == Some(true)) {
             return refuse("has frame numbers that are still a guess; convert the run itself");
         }
-        let selection = Selection::of(source, store, request).await?;
-        Ok(Self { source, store, for_analysis: request.for_analysis, selection })
+        let cut = Cut::of(source, store, request).await?;
+        Ok(Self { source, store, for_analysis: request.for_analysis, cut })
     }
 
     pub fn frames(&self) -> u64 {
-        self.selection.frames
+        self.cut.frames
     }
 
     /// The earliest and the latest time of those.
     pub fn time_span(&self) -> Option<(String, String)> {
-        self.selection.extremes.map(|(earliest, latest)| (iso(earliest), iso(latest)))
+        self.cut.extremes.map(|(earliest, latest)| (iso(earliest), iso(latest)))
     }
 
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = crate::quality::warnings(&self.store.caveats());
-        let untimed = self.selection.left_out_without_time;
+        let untimed = self.cut.left_out_without_time;
         if untimed > 0 {
             warnings.push(format!("frames that have no time, and are left out: {untimed}"));
         }
         if self.for_analysis && self.store.assessment().is_none() {
             warnings.push(
                 "this L1 is from the first release and has no findings, so its masks mark no \
-                 pixel; for true masks, convert again with --overwrite"
+                 pixel; for true masks, convert the run again and overwrite this store"
                     .to_owned(),
             );
         }
@@ -86,7 +88,7 @@ impl<'a, S: Source> Export<'a, S> {
 
     /// Stores every chunk, and tells `progress` of each batch of frames.
     /// The documents that it returns are to be stored once all of that is durable.
-    pub async fn write(&self, sink: &impl Sink, progress: &dyn Fn(u64)) -> Result<Documents> {
+    pub async fn write(&self, sink: &impl Sink, progress: &dyn Fn(u64)) -> Result<Metadata> {
         if self.for_analysis {
             self.write_for_analysis(sink, progress).await
         } else {
@@ -100,8 +102,8 @@ impl<'a, S: Source> Export<'a, S> {
     }
 
     fn exported_from(&self) -> Value {
-        let Selection { filter, left_out_without_time, .. } = &self.selection;
-        let frames = self.selection.source_frames();
+        let Cut { filter, left_out_without_time, .. } = &self.cut;
+        let frames = self.cut.source_frames();
         json!({
             "store": self.source_name(),
             "start": filter.start_ns.map(iso),

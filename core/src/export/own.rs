@@ -3,9 +3,9 @@
 use serde_json::json;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::levels::Levels;
+use super::levels::OverviewWriter;
 use super::reading::ChosenFrames;
-use super::{Documents, EXPORTED_FROM, Export};
+use super::{EXPORTED_FROM, Export, Metadata};
 use crate::io::{Sink, Source};
 use crate::plan::Plan;
 use crate::plan::columns::{ColumnWriter, Rows};
@@ -26,7 +26,7 @@ impl<S: Source> Export<'_, S> {
         &self,
         sink: &impl Sink,
         progress: &dyn Fn(u64),
-    ) -> Result<Documents> {
+    ) -> Result<Metadata> {
         let plan = self.plan().await?;
         let (mut tally, survey) = self.write_frames(&plan, sink, progress).await?;
         for (_, spec) in plan.schema().maps() {
@@ -46,7 +46,7 @@ impl<S: Source> Export<'_, S> {
 
     /// The source's settings, with an origin that tells the span from any other data.
     pub(super) async fn plan(&self) -> Result<Plan> {
-        let (store, selection) = (self.store, &self.selection);
+        let (store, cut) = (self.store, &self.cut);
         let settings = store.attributes.as_ref().map(|ours| ours.settings);
         let settings = settings.unwrap_or(Settings::new(Level::L0, store.product));
         let mut plan = Plan::from_store(self.source, store, settings).await?;
@@ -55,17 +55,17 @@ impl<S: Source> Export<'_, S> {
         }
         let (origin, mut hash) = (&mut plan.origin, Xxh3::new());
         hash.update(json!(origin).to_string().as_bytes());
-        selection.runs.iter().for_each(|run| hash.update(format!("{:?}", run.frames).as_bytes()));
+        cut.pieces.iter().for_each(|piece| hash.update(format!("{:?}", piece.frames).as_bytes()));
         origin.source_store_hash =
             Some(SourceStore::new(hash.digest(), origin.has_headers()).to_string());
-        origin.total_frames = selection.frames;
+        origin.total_frames = cut.frames;
         origin.source_files = self.files_of_span(std::mem::take(&mut origin.source_files));
         plan.damage = self.damage_of_span(&plan.damage);
         Ok(plan)
     }
 
     fn is_all_of_ours(&self) -> bool {
-        self.store.attributes.is_some() && self.selection.frames == self.store.frames
+        self.store.attributes.is_some() && self.cut.frames == self.store.frames
     }
 
     /// Readers need them for the time rule. Where none is on record, the source stands in.
@@ -76,13 +76,13 @@ impl<S: Source> Export<'_, S> {
                 size: 0,
                 frames: self.store.frames,
                 sample_hash: String::new(),
-                free_running: self.selection.runs_free,
+                free_running: self.cut.runs_free,
             });
         }
         let mut start = 0_u64;
         for file in &mut files {
             let end = start.saturating_add(file.frames);
-            file.frames = self.selection.count_before(end) - self.selection.count_before(start);
+            file.frames = self.cut.count_before(end) - self.cut.count_before(start);
             start = end;
         }
         files.retain(|file| file.frames > 0);
@@ -92,8 +92,8 @@ impl<S: Source> Export<'_, S> {
     /// Only suspect frames can be placed in a span.
     fn damage_of_span(&self, damage: &Damage) -> Damage {
         let renumbered = |&frame: &u64| {
-            let number = self.selection.count_before(frame);
-            (self.selection.count_before(frame.saturating_add(1)) > number).then_some(number)
+            let number = self.cut.count_before(frame);
+            (self.cut.count_before(frame.saturating_add(1)) > number).then_some(number)
         };
         let suspect_frames: Vec<_> = damage.suspect_frames.iter().filter_map(renumbered).collect();
         Damage {
@@ -110,8 +110,8 @@ impl<S: Source> Export<'_, S> {
         progress: &dyn Fn(u64),
     ) -> Result<(Tally, Survey)> {
         let columns = plan.schema().columns_of(&plan.origin);
-        let mut reader = ChosenFrames::new(self.source, self.store, &self.selection);
-        let mut levels = Levels::new(&plan.schema());
+        let mut reader = ChosenFrames::new(self.source, self.store, &self.cut);
+        let mut coarse_levels = OverviewWriter::new(&plan.schema());
         let (mut batch, mut encoder) = (Frames::new(self.store.product), Encoder::default());
         let (mut tally, mut survey) = (Tally::default(), Survey::default());
         for shard in 0..plan.shards() {
@@ -127,7 +127,7 @@ impl<S: Source> Export<'_, S> {
                 let summaries = batch.times.iter().zip(writer.rows.sums_and_maxima());
                 for (number, (time, &(sum, max))) in (first..).zip(summaries) {
                     let bin = overview::frame_bin(time.seconds(), sum, max.into());
-                    levels.add(bin, number + 1 == self.selection.frames, sink).await?;
+                    coarse_levels.add(bin, number + 1 == self.cut.frames, sink).await?;
                 }
                 progress(batch.headers.len() as u64);
             }
@@ -139,7 +139,7 @@ impl<S: Source> Export<'_, S> {
     /// A copy no longer says in which of its files the board's counter ran free.
     fn check_one_rule_gives_all_times(&self, batch: &Frames) -> Result<()> {
         let mut frames = batch.headers.iter().zip(&batch.times);
-        if !self.selection.runs_free
+        if !self.cut.runs_free
             || !self.store.has_headers()
             || frames.all(|(header, time)| FrameTime::of(header, true) == *time)
         {
@@ -156,7 +156,7 @@ impl<S: Source> Export<'_, S> {
             return Ok(Assessment { findings, ..survey.so_far(self.store.product) });
         }
 
-        let mut reader = ChosenFrames::new(self.source, self.store, &self.selection);
+        let mut reader = ChosenFrames::new(self.source, self.store, &self.cut);
         let mut assessment =
             plan.assess(&mut reader, survey, tally, self.store.level == Level::L0).await?;
         if self.store.level == Level::L1 {

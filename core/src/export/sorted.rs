@@ -6,10 +6,11 @@ use std::ops::Range;
 
 use serde_json::{Value, json};
 
+use super::cut::Cut;
 use super::reading::Times;
-use super::selection::Selection;
 use crate::Result;
 use crate::io::Source;
+use crate::quality::rules::median;
 use crate::store::Store;
 
 /// Steps between frames that decide what a gap is. Of a longer stream, every nth is taken.
@@ -22,7 +23,7 @@ const DEVIATIONS: f64 = 10.0;
 /// A stable sort. A block of times is read only once its earliest is due.
 pub(super) struct Sorted<'a, S> {
     times: Times<'a, S>,
-    selection: &'a Selection,
+    cut: &'a Cut,
     /// Those not yet read, the earliest last.
     blocks: Vec<(i64, Range<u64>)>,
     /// Times, each with its frame in the source.
@@ -30,15 +31,10 @@ pub(super) struct Sorted<'a, S> {
 }
 
 impl<'a, S: Source> Sorted<'a, S> {
-    pub(super) fn new(source: &'a S, store: &'a Store, selection: &'a Selection) -> Result<Self> {
-        let mut blocks = selection.blocks.clone();
+    pub(super) fn new(source: &'a S, store: &'a Store, cut: &'a Cut) -> Result<Self> {
+        let mut blocks = cut.blocks.clone();
         blocks.sort_by_key(|(earliest, _)| Reverse(*earliest));
-        Ok(Self {
-            times: Times::new(source, store)?,
-            selection,
-            blocks,
-            waiting: BinaryHeap::new(),
-        })
+        Ok(Self { times: Times::new(source, store)?, cut, blocks, waiting: BinaryHeap::new() })
     }
 
     /// The next frame's time, and its number in the source.
@@ -47,7 +43,7 @@ impl<'a, S: Source> Sorted<'a, S> {
             self.waiting.peek().is_none_or(|Reverse((next, _))| *earliest <= *next)
         }) {
             for (frame, time) in block.clone().zip(self.times.read(block).await?) {
-                let chosen = time.unix_ns.filter(|_| self.selection.filter.takes(time.unix_ns));
+                let chosen = time.unix_ns.filter(|_| self.cut.filter.takes(time.unix_ns));
                 self.waiting.extend(chosen.map(|unix_ns| Reverse((unix_ns, frame))));
             }
         }
@@ -56,7 +52,7 @@ impl<'a, S: Source> Sorted<'a, S> {
 
     /// The length from which a step between frames is a gap; 0 if all are at one moment.
     pub(super) async fn gap_threshold_ns(mut self, is_movie: bool) -> Result<i64> {
-        let every = self.selection.frames.div_ceil(MOST_STEPS);
+        let every = self.cut.frames.div_ceil(MOST_STEPS);
         let (mut steps, mut seen, mut last) = (Vec::new(), 0_u64, None);
         while let Some((unix_ns, _)) = self.next().await? {
             let step = last.replace(unix_ns).map_or(0, |last| unix_ns - last);
@@ -65,18 +61,18 @@ impl<'a, S: Source> Sorted<'a, S> {
             }
             seen += u64::from(step > 0);
         }
-        let usual = median(&mut steps);
+        let usual = numpy_median(&steps);
         steps.iter_mut().for_each(|step| *step = (*step - usual).abs());
         let threshold =
-            if is_movie { MOVIE_STEPS * usual } else { usual + DEVIATIONS * median(&mut steps) };
+            if is_movie { MOVIE_STEPS * usual } else { usual + DEVIATIONS * numpy_median(&steps) };
         Ok(threshold as i64)
     }
 }
 
-fn median(values: &mut [f64]) -> f64 {
-    values.sort_by(f64::total_cmp);
-    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
-    values[last / 2].midpoint(values[values.len() / 2])
+/// Of an even count, the mean of the two middle values; 0 of nothing.
+fn numpy_median(values: &[f64]) -> f64 {
+    let (upper, lower) = (median(values), median(values.iter().map(Reverse)));
+    upper.zip(lower).map_or(0.0, |(upper, Reverse(lower))| upper.midpoint(*lower))
 }
 
 /// What panoseti_analysis records of a store's times.
@@ -102,20 +98,20 @@ impl TimeCheck {
         self.longest_step_ns = self.longest_step_ns.max(step);
     }
 
-    pub(super) fn attribute(&self, selection: &Selection) -> Value {
-        let status = if selection.backward_steps > 0 {
+    pub(super) fn attribute(&self, cut: &Cut) -> Value {
+        let status = if cut.backward_steps > 0 {
             "repaired"
         } else if self.duplicates + self.gaps > 0 {
             "flagged"
         } else {
             "clean"
         };
-        let (start_ns, end_ns) = selection.extremes.unwrap_or_default();
+        let (start_ns, end_ns) = cut.extremes.unwrap_or_default();
         json!({
             "status": status,
             "monotonic": true,
-            "n_frames": selection.frames,
-            "n_nonmonotonic": selection.backward_steps,
+            "n_frames": cut.frames,
+            "n_nonmonotonic": cut.backward_steps,
             "n_duplicates": self.duplicates,
             "max_gap_ns": self.longest_step_ns,
             "n_gaps_over_threshold": self.gaps,

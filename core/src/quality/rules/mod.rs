@@ -10,7 +10,7 @@ pub(super) mod pixels;
 pub(super) mod rates;
 
 /// The upper of the middle values; `None` of nothing.
-fn median<T: Copy + PartialOrd>(values: impl IntoIterator<Item = T>) -> Option<T> {
+pub(crate) fn median<T: Copy + PartialOrd>(values: impl IntoIterator<Item = T>) -> Option<T> {
     let mut values: Vec<_> = values.into_iter().collect();
     let order = |a: &T, b: &T| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal);
     let middle = values.len() / 2;

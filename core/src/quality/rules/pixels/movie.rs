@@ -17,7 +17,7 @@ const LEAST_VARIANCE: f64 = 2.0;
 
 /// One pixel in one run of frames.
 #[derive(Clone, Copy)]
-struct Level {
+struct Moments {
     mean: f64,
     /// From the differences between consecutive frames, which a drifting sky does not enter.
     variance: f64,
@@ -27,7 +27,7 @@ struct Level {
 struct QuaboSample {
     seen: usize,
     blank: usize,
-    runs: Vec<[Level; QUABO_PIXELS]>,
+    runs: Vec<[Moments; QUABO_PIXELS]>,
 }
 
 pub(in crate::quality) async fn findings(
@@ -78,19 +78,19 @@ impl QuaboSample {
             }
         }
         let steps = (pictures.len() - 1) as f64;
-        self.runs.push(std::array::from_fn(|cell| Level {
+        self.runs.push(std::array::from_fn(|cell| Moments {
             mean: sums[cell] / steps,
             variance: squares[cell] / steps / 2.0,
         }));
     }
 
     /// The median over the runs, which a meteor in one of them does not move.
-    fn level(&self, cell: usize) -> Option<Level> {
+    fn moments(&self, cell: usize) -> Option<Moments> {
         let of_runs =
-            |value: fn(&Level) -> f64| median(self.runs.iter().map(|run| value(&run[cell])));
-        Some(Level {
-            mean: of_runs(|level| level.mean)?,
-            variance: of_runs(|level| level.variance)?,
+            |value: fn(&Moments) -> f64| median(self.runs.iter().map(|run| value(&run[cell])));
+        Some(Moments {
+            mean: of_runs(|pixel| pixel.mean)?,
+            variance: of_runs(|pixel| pixel.variance)?,
         })
     }
 }
@@ -98,26 +98,28 @@ impl QuaboSample {
 fn odd(product: Product, quabos: &[QuaboSample; 4]) -> Vec<Finding> {
     let cells = (0..4).flat_map(|quabo| (0..QUABO_PIXELS).map(move |cell| (quabo, cell)));
     let pixels: Vec<_> = cells
-        .filter_map(|(quabo, cell)| Some((place(product, quabo, cell), quabos[quabo].level(cell)?)))
+        .filter_map(|(quabo, cell)| {
+            Some((place(product, quabo, cell), quabos[quabo].moments(cell)?))
+        })
         .collect();
-    let usual = |value: &dyn Fn(&Level) -> f64| {
-        median(pixels.iter().map(|(_, level)| value(level))).unwrap_or(0.0)
+    let usual = |value: &dyn Fn(&Moments) -> f64| {
+        median(pixels.iter().map(|(_, pixel)| value(pixel))).unwrap_or(0.0)
     };
-    if usual(&|level| level.variance) < LEAST_VARIANCE {
+    if usual(&|pixel| pixel.variance) < LEAST_VARIANCE {
         return Vec::new();
     }
-    let for_brightness = |level: &Level| level.variance / level.mean.max(1.0);
-    let (usual_mean, usual_ratio) = (usual(&|level| level.mean), usual(&for_brightness));
-    let is_noisy = |level: &Level| {
+    let for_brightness = |pixel: &Moments| pixel.variance / pixel.mean.max(1.0);
+    let (usual_mean, usual_ratio) = (usual(&|pixel| pixel.mean), usual(&for_brightness));
+    let is_noisy = |pixel: &Moments| {
         let may_twinkle =
-            level.mean > STAR * usual_mean && level.variance.sqrt() < TWINKLE * level.mean;
-        for_brightness(level) > TIMES_USUAL * usual_ratio && !may_twinkle
+            pixel.mean > STAR * usual_mean && pixel.variance.sqrt() < TWINKLE * pixel.mean;
+        for_brightness(pixel) > TIMES_USUAL * usual_ratio && !may_twinkle
     };
     let saturated: f64 = if product == Product::Img8 { u8::MAX.into() } else { u16::MAX.into() };
-    let is_dead = |level: &Level| level.variance == 0.0 && level.mean != saturated;
-    let those = |is_odd: &dyn Fn(&Level) -> bool| {
+    let is_dead = |pixel: &Moments| pixel.variance == 0.0 && pixel.mean != saturated;
+    let those = |is_odd: &dyn Fn(&Moments) -> bool| {
         let mut odd: Vec<_> =
-            pixels.iter().filter(|(_, level)| is_odd(level)).map(|(place, _)| *place).collect();
+            pixels.iter().filter(|(_, pixel)| is_odd(pixel)).map(|(place, _)| *place).collect();
         odd.sort_unstable();
         odd
     };

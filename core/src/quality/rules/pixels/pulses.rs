@@ -66,7 +66,8 @@ pub(in crate::quality) fn blank_and_shifted(survey: &PulseSurvey) -> Vec<Finding
 impl PulseSample {
     pub(in crate::quality) async fn read(
         reader: &mut impl FrameReader,
-        (product, frames): (Product, u64),
+        product: Product,
+        frames: u64,
         course: &Course,
         bursts: &[Burst],
     ) -> Result<Self> {

@@ -16,6 +16,7 @@ const BLOCK_FRAMES: u64 = 32768;
 const ROUNDING_SECONDS: f64 = 1e-6;
 
 /// Which times are wanted.
+#[derive(Default)]
 pub(super) struct Filter {
     pub start_ns: Option<i64>,
     pub stop_ns: Option<i64>,
@@ -32,16 +33,18 @@ impl Filter {
 }
 
 /// Consecutive frames that are all chosen.
-pub(super) struct Run {
+pub(super) struct Piece {
     /// The number of its first frame in the export.
     pub first: u64,
     pub frames: Range<u64>,
 }
 
-pub(super) struct Selection {
+/// The frames that are exported.
+#[derive(Default)]
+pub(super) struct Cut {
     pub filter: Filter,
     /// At least one.
-    pub runs: Vec<Run>,
+    pub pieces: Vec<Piece>,
     pub frames: u64,
     pub extremes: Option<(i64, i64)>,
     /// The earliest chosen time in each block of the source that has one.
@@ -54,7 +57,7 @@ pub(super) struct Selection {
     last_ns: Option<i64>,
 }
 
-impl Selection {
+impl Cut {
     pub(super) async fn of(source: &impl Source, store: &Store, request: Request) -> Result<Self> {
         let mut times = Times::new(source, store)?;
         let span = store_span(&mut times, store).await?;
@@ -71,51 +74,35 @@ impl Selection {
             frames.end = frames.end.min(stop);
         }
 
-        let mut selection = Self::empty(filter);
+        let mut cut = Self { filter, ..Self::default() };
         let mut untimed = 0;
         for block in blocks(frames) {
             let mut earliest = None;
             for (frame, time) in block.clone().zip(times.read(block.clone()).await?) {
-                if selection.filter.takes(time.unix_ns) {
-                    selection.add(frame, time.unix_ns);
-                    selection.runs_free |= time.runs_free;
-                    selection.left_out_without_time = untimed;
+                if cut.filter.takes(time.unix_ns) {
+                    cut.add(frame, time.unix_ns);
+                    cut.runs_free |= time.runs_free;
+                    cut.left_out_without_time = untimed;
                     earliest = earliest.into_iter().chain(time.unix_ns).min();
-                } else if time.unix_ns.is_none() && (selection.frames > 0 || !is_by_time) {
+                } else if time.unix_ns.is_none() && (cut.frames > 0 || !is_by_time) {
                     untimed += 1;
                 }
             }
-            selection.blocks.extend(earliest.map(|earliest| (earliest, block)));
+            cut.blocks.extend(earliest.map(|earliest| (earliest, block)));
         }
         if !is_by_time {
-            selection.left_out_without_time = untimed;
+            cut.left_out_without_time = untimed;
         }
-        if selection.frames == 0 {
+        if cut.frames == 0 {
             return Err(nothing_there(&source.locate(""), store.frames, span));
         }
-        Ok(selection)
-    }
-
-    fn empty(filter: Filter) -> Self {
-        let (runs, frames, extremes, blocks, backward_steps) = Default::default();
-        let (left_out_without_time, runs_free, last_ns) = Default::default();
-        Self {
-            filter,
-            runs,
-            frames,
-            extremes,
-            blocks,
-            backward_steps,
-            left_out_without_time,
-            runs_free,
-            last_ns,
-        }
+        Ok(cut)
     }
 
     fn add(&mut self, frame: u64, time: Option<i64>) {
-        match self.runs.last_mut().filter(|run| run.frames.end == frame) {
-            Some(run) => run.frames.end += 1,
-            None => self.runs.push(Run { first: self.frames, frames: frame..frame + 1 }),
+        match self.pieces.last_mut().filter(|piece| piece.frames.end == frame) {
+            Some(piece) => piece.frames.end += 1,
+            None => self.pieces.push(Piece { first: self.frames, frames: frame..frame + 1 }),
         }
         self.frames += 1;
         let Some(ns) = time else { return };
@@ -126,20 +113,20 @@ impl Selection {
 
     /// From the first chosen frame of the source to just past the last.
     pub(super) fn source_frames(&self) -> Range<u64> {
-        let (first, last) = (self.runs.first(), self.runs.last());
-        first.map_or(0, |run| run.frames.start)..last.map_or(0, |run| run.frames.end)
+        let (first, last) = (self.pieces.first(), self.pieces.last());
+        first.map_or(0, |piece| piece.frames.start)..last.map_or(0, |piece| piece.frames.end)
     }
 
     /// How many chosen frames lie before `frame` of the source.
     pub(super) fn count_before(&self, frame: u64) -> u64 {
-        let next = self.runs.get(self.runs.partition_point(|run| run.frames.end <= frame));
-        next.map_or(self.frames, |run| run.first + frame.saturating_sub(run.frames.start))
+        let next = self.pieces.get(self.pieces.partition_point(|piece| piece.frames.end <= frame));
+        next.map_or(self.frames, |piece| piece.first + frame.saturating_sub(piece.frames.start))
     }
 
     /// The source's number for frame `number` of the export.
     pub(super) fn source_frame(&self, number: u64) -> u64 {
-        let run = &self.runs[self.runs.partition_point(|run| run.first <= number) - 1];
-        run.frames.start + (number - run.first)
+        let piece = &self.pieces[self.pieces.partition_point(|piece| piece.first <= number) - 1];
+        piece.frames.start + (number - piece.first)
     }
 }
 
