@@ -1,5 +1,6 @@
 """`export` writes a span of a store as a store of its own."""
 
+import re
 import shutil
 
 import numpy as np
@@ -183,7 +184,8 @@ def test_the_same_bytes_to_and_from_s3(movie, name, bucket, proxy, out):
 def test_the_layout_of_panoseti_analysis(product, run, out):
     stream = awkward.unruly_stream(product, 9000)
     store, frames = awkward.convert(stream, run, "--time-chunk", 2048)[1], in_span(stream)
-    pano("export", store, out / "a.zip", "--layout", "analysis")
+    said = pano("export", store, out / "a.zip", "--layout", "analysis").stderr
+    assert ("not the values that panoseti_analysis would" in said) == (product != "img16")
     found = xr.open_zarr(ZipStore(out / "a.zip"), chunks=None)
     images, unix_ns = reference.l1(stream)["images"][frames], reference.times(stream)[0]
 
@@ -208,7 +210,7 @@ def test_the_layout_of_panoseti_analysis(product, run, out):
     threshold = check.pop("gap_threshold_ns")
     assert_allclose(threshold, 4 * usual if product == "img16" else usual + 10 * spread, atol=1)
     assert check == {
-        "status": "repaired",
+        "status": "repaired" if product == "img16" else "suspect",
         "monotonic": True,
         "n_frames": len(frames),
         "n_nonmonotonic": (np.diff(unix_ns[unix_ns != 0]) < 0).sum(),
@@ -218,6 +220,86 @@ def test_the_layout_of_panoseti_analysis(product, run, out):
         "t_start_ns": unix_ns[frames[0]],
         "t_end_ns": unix_ns[frames[-1]],
     }
+
+
+DAY, YEAR = 86400, 365 * 86400
+
+
+def misdated(product, seconds_off):
+    """A stream of 1,500 frames, some of which are moved by whole seconds."""
+    stream = make_stream(product, 1500)
+    for frame, seconds in seconds_off.items():
+        stream.field("tv_sec")[frame] += seconds
+        stream.field("pkt_tai")[frame] = (stream.field("pkt_tai")[frame] + seconds) % 1024
+    return stream
+
+
+def for_analysis(store, out, *flags):
+    """The warnings, and the result."""
+    report = pano_json("export", store, out, "--layout", "analysis", "--overwrite", *flags)
+    return "\n".join(report["warnings"]), xr.open_zarr(out, chunks=None)
+
+
+def drop_findings(store):
+    """Leaves what the first release wrote of its times."""
+    for path in store.rglob("zarr.json"):
+        path.write_text(re.sub('"(findings|time_span|time_disorder_ns)"', r'"_\1"', path.read_text()))
+
+
+@pytest.mark.parametrize("has_findings", [True, False])
+@pytest.mark.parametrize(
+    ("product", "strays"),
+    [
+        ("img16", {500: -YEAR}),
+        ("img16", {0: -YEAR, 500: YEAR, 1499: -YEAR}),
+        ("ph256", {0: YEAR, 499: -DAY, 500: -DAY, 1499: DAY}),
+    ],
+    ids=str,
+)
+def test_frames_with_a_wrong_date_stay_out_of_that_layout(product, strays, has_findings, run, out):
+    stream = misdated(product, strays)
+    store, unix_ns = awkward.convert(stream, run)[1], reference.times(stream)[0]
+    if not has_findings:
+        drop_findings(store)
+    start, stop = (iso(ns).split("T")[1] for ns in unix_ns[[400, 600]])
+    for flags, span in [
+        ([], range(1500)),
+        (["--start", 499, "--stop", 502], range(499, 502)),
+        (["--start", start, "--stop", stop], range(400, 600)),
+    ]:
+        said, found = for_analysis(store, out, *flags)
+        frames = [frame for frame in span if frame not in strays]
+        assert_array_equal(found.frame, frames)
+        assert_array_equal(found.unix_t_ns, unix_ns[frames])
+        assert found.timestamp_qc["n_nonmonotonic"] == 0
+        assert found.exported_from["frames_with_wrong_date"] == len(span) - len(frames)
+        assert f"far from the rest, and are left out: {len(span) - len(frames)}" in said
+        assert ("has no findings" in said) != has_findings
+    only_a_stray = ["--layout", "analysis", "--start", 500, "--stop", 501]
+    assert "can be believed" in pano("export", store, out / "a", *only_a_stray, code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("product", "seconds_off", "status", "warning"),
+    [
+        ("img16", {700: -1}, "repaired", None),  # That is 999 cadences before frame 699.
+        ("img16", {700: -2}, "suspect", "steps back by 2 s"),
+        ("ph256", {700: -1}, "repaired", None),
+        ("ph256", {700: -2}, "suspect", "steps back by"),
+        ("img16", dict.fromkeys(range(700, 800), -YEAR), "suspect", "steps back by 365 days"),
+        ("img16", dict.fromkeys(range(100), -YEAR), "flagged", "jumps by 365 days"),
+    ],
+)
+def test_a_long_step_in_time_is_told(product, seconds_off, status, warning, run, out):
+    said, found = for_analysis(awkward.convert(misdated(product, seconds_off), run)[1], out)
+    assert (found.timestamp_qc["status"], found.sizes["time"]) == (status, 1500)
+    assert warning in said if warning else "time" not in said
+
+
+def test_a_wrong_date_between_two_nights_stays_out(run, out):
+    stream = misdated("img16", {10: DAY} | dict.fromkeys(range(700, 1500), 2 * DAY))
+    _, found = for_analysis(awkward.convert(stream, run)[1], out)
+    assert_array_equal(found.frame, np.delete(np.arange(1500), 10))
 
 
 def test_the_masks_of_that_layout_are_the_pixels_of_the_findings(run, out):

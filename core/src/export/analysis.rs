@@ -10,6 +10,7 @@ use crate::io::{Sink, Source};
 use crate::plan::Plan;
 use crate::plan::columns::{ColumnWriter, Rows};
 use crate::product::QUABO_SIDE;
+use crate::quality::words::duration;
 use crate::quality::{Kind, Tally};
 use crate::store::{ANALYSIS_VERSION_KEY, Column, Layout, documents};
 use crate::stream::Frames;
@@ -18,6 +19,8 @@ use crate::{Product, Result};
 
 /// Sorting reads across the ends of the source's chunks, so a batch is several of those.
 const BATCH_FRAMES: u64 = 4096;
+/// No night has a pause this long.
+const LONGEST_PAUSE_NS: i64 = 24 * 3600 * 1_000_000_000;
 const VALUE_BYTES: usize = size_of::<f32>();
 
 /// The arrays along time.
@@ -53,15 +56,55 @@ impl Series {
 }
 
 impl<S: Source> Export<'_, S> {
+    pub(super) fn warnings_for_analysis(&self, times: &TimeCheck) -> Vec<String> {
+        let mut warnings = Vec::new();
+        let strays = self.cut.left_out_strays;
+        if strays > 0 {
+            warnings.push(format!(
+                "frames that are dated far from the rest, and are left out: {strays}"
+            ));
+        }
+        if times.is_suspect {
+            warnings.push(format!(
+                "time steps back by {}, so sorting may have put frames in the wrong order, and \
+                 timestamp_qc says suspect; export the frames on each side of that step apart",
+                duration(self.cut.longest_step_back_ns)
+            ));
+        } else if times.longest_step_ns > LONGEST_PAUSE_NS {
+            warnings.push(format!(
+                "time jumps by {}, and panoseti_analysis may run out of memory over such a span; \
+                 export the frames on each side of that jump apart",
+                duration(times.longest_step_ns)
+            ));
+        }
+        if !self.store.product.is_movie() {
+            warnings.push(
+                "these pulse heights are not the values that panoseti_analysis would compute: it \
+                 takes one pedestal and σ from every 200th frame, and so keeps other pixels; do not \
+                 mix the two in one analysis"
+                    .to_owned(),
+            );
+        }
+        if self.store.assessment().is_none() {
+            warnings.push(
+                "this L1 is from the first release and has no findings, so its masks mark no \
+                 pixel; for true masks, convert the run again and overwrite this store"
+                    .to_owned(),
+            );
+        }
+        warnings
+    }
+
     pub(super) async fn write_for_analysis(
         &self,
+        mut times: TimeCheck,
         sink: &impl Sink,
         progress: &dyn Fn(u64),
     ) -> Result<Metadata> {
         let mut plan = self.plan().await?;
         plan.settings.layout = Layout::Flat;
         let series = Series::of(&plan);
-        let times = self.write_sorted(&plan, &series, sink, progress).await?;
+        self.write_sorted(&plan, &series, &mut times, sink, progress).await?;
         let mut arrays: Vec<_> = series.columns.into_iter().map(|(_, spec)| spec).collect();
         arrays.extend([series.frame, series.quabo_missing]);
         for (name, kind) in
@@ -80,6 +123,9 @@ impl<S: Source> Export<'_, S> {
         root["calibration"] = json!(plan.settings.baseline.map(calibration));
         root["timestamp_qc"] = times.attribute(&self.cut);
         root[EXPORTED_FROM] = self.exported_from();
+        if self.cut.left_out_strays > 0 {
+            root[EXPORTED_FROM]["frames_with_wrong_date"] = json!(self.cut.left_out_strays);
+        }
         Ok(documents::of_store(
             root,
             arrays.iter().map(|spec| (spec.path.clone(), spec.metadata())),
@@ -90,12 +136,11 @@ impl<S: Source> Export<'_, S> {
         &self,
         plan: &Plan,
         series: &Series,
+        times: &mut TimeCheck,
         sink: &impl Sink,
         progress: &dyn Fn(u64),
-    ) -> Result<TimeCheck> {
+    ) -> Result<()> {
         let (source, store, cut) = (self.source, self.store, &self.cut);
-        let threshold = Sorted::new(source, store, cut)?.gap_threshold_ns(store.product.is_movie());
-        let mut times = TimeCheck::new(threshold.await?);
         let mut sorted = Sorted::new(source, store, cut)?;
         let mut reader = ChosenFrames::new(source, store, cut);
         let mut encoder = Encoder::default();
@@ -120,7 +165,7 @@ impl<S: Source> Export<'_, S> {
             }
             writer.finish(&mut encoder).await?;
         }
-        Ok(times)
+        Ok(())
     }
 
     /// For ph256 it marks a place if any of the four quabos has such a pixel there.

@@ -1,10 +1,11 @@
 //! Finding the frames of a span. Frames are in the order of their arrival, not of their times.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use super::reading::Times;
 use super::{Bound, Request};
 use crate::io::Source;
+use crate::quality::rules::rates::StraySearch;
 use crate::store::Store;
 use crate::store::overview::{self, Statistics};
 use crate::time::iso;
@@ -21,14 +22,21 @@ pub(super) struct Filter {
     pub start_ns: Option<i64>,
     pub stop_ns: Option<i64>,
     takes_untimed: bool,
+    /// If strays are to stay out, the times of the other frames.
+    believed: Option<Vec<RangeInclusive<i64>>>,
 }
 
 impl Filter {
     pub(super) fn takes(&self, time: Option<i64>) -> bool {
-        time.map_or(self.takes_untimed, |ns| {
-            self.start_ns.is_none_or(|start| start <= ns)
-                && self.stop_ns.is_none_or(|stop| ns < stop)
-        })
+        time.map_or(self.takes_untimed, |ns| self.is_in_bounds(ns) && !self.is_stray(ns))
+    }
+
+    fn is_in_bounds(&self, ns: i64) -> bool {
+        self.start_ns.is_none_or(|start| start <= ns) && self.stop_ns.is_none_or(|stop| ns < stop)
+    }
+
+    fn is_stray(&self, ns: i64) -> bool {
+        self.believed.as_ref().is_some_and(|all| !all.iter().any(|times| times.contains(&ns)))
     }
 }
 
@@ -50,8 +58,11 @@ pub(super) struct Cut {
     /// The earliest chosen time in each block of the source that has one.
     pub blocks: Vec<(i64, Range<u64>)>,
     pub backward_steps: u64,
+    pub longest_step_back_ns: i64,
     /// Between the first and the last chosen frame, or in all if no time is asked for.
     pub left_out_without_time: u64,
+    /// Those within the bounds, or between the first and the last chosen frame.
+    pub left_out_strays: u64,
     /// Whether a header gives its frame's time only if the board's counter ran free.
     pub runs_free: bool,
     last_ns: Option<i64>,
@@ -60,12 +71,17 @@ pub(super) struct Cut {
 impl Cut {
     pub(super) async fn of(source: &impl Source, store: &Store, request: Request) -> Result<Self> {
         let mut times = Times::new(source, store)?;
-        let span = store_span(&mut times, store).await?;
+        let mut span = store_span(&mut times, store).await?;
+        let mut believed = None;
+        if request.for_analysis {
+            let all = believed.insert(believed_times(&mut times, store, span).await?);
+            span = all.first().zip(all.last()).map(|(first, last)| (*first.start(), *last.end()));
+        }
         let time = |bound: Option<Bound>| bound?.time_within(span.unwrap_or_default());
         let (start_ns, stop_ns) = (time(request.start), time(request.stop));
         let is_by_time = start_ns.or(stop_ns).is_some();
-        let filter =
-            Filter { start_ns, stop_ns, takes_untimed: !is_by_time && !request.for_analysis };
+        let takes_untimed = !is_by_time && !request.for_analysis;
+        let filter = Filter { start_ns, stop_ns, takes_untimed, believed };
         let mut frames = narrowed(source, store, &filter).await?;
         if let Some(Bound::Frame(start)) = request.start {
             frames.start = frames.start.max(start);
@@ -75,7 +91,7 @@ impl Cut {
         }
 
         let mut cut = Self { filter, ..Self::default() };
-        let mut untimed = 0;
+        let (mut untimed, mut strays_since_chosen) = (0, 0);
         for block in blocks(frames) {
             let mut earliest = None;
             for (frame, time) in block.clone().zip(times.read(block.clone()).await?) {
@@ -83,9 +99,16 @@ impl Cut {
                     cut.add(frame, time.unix_ns);
                     cut.runs_free |= time.runs_free;
                     cut.left_out_without_time = untimed;
+                    cut.left_out_strays += std::mem::take(&mut strays_since_chosen);
                     earliest = earliest.into_iter().chain(time.unix_ns).min();
                 } else if time.unix_ns.is_none() && (cut.frames > 0 || !is_by_time) {
                     untimed += 1;
+                } else if let Some(ns) = time.unix_ns.filter(|&ns| cut.filter.is_stray(ns)) {
+                    if cut.filter.is_in_bounds(ns) {
+                        cut.left_out_strays += 1;
+                    } else if cut.frames > 0 {
+                        strays_since_chosen += 1;
+                    }
                 }
             }
             cut.blocks.extend(earliest.map(|earliest| (earliest, block)));
@@ -94,7 +117,7 @@ impl Cut {
             cut.left_out_without_time = untimed;
         }
         if cut.frames == 0 {
-            return Err(nothing_there(&source.locate(""), store.frames, span));
+            return Err(cut.nothing_there(&source.locate(""), store.frames, span));
         }
         Ok(cut)
     }
@@ -108,7 +131,18 @@ impl Cut {
         let Some(ns) = time else { return };
         let (earliest, latest) = self.extremes.unwrap_or((ns, ns));
         self.extremes = Some((earliest.min(ns), latest.max(ns)));
-        self.backward_steps += u64::from(self.last_ns.replace(ns) > Some(ns));
+        let step_back_ns = self.last_ns.replace(ns).map_or(0, |last| last.saturating_sub(ns));
+        self.backward_steps += u64::from(step_back_ns > 0);
+        self.longest_step_back_ns = self.longest_step_back_ns.max(step_back_ns);
+    }
+
+    fn nothing_there(&self, location: &str, frames: u64, span: Option<(i64, i64)>) -> Error {
+        let but = if self.left_out_strays > 0 { " whose date can be believed" } else { "" };
+        let times = span.map(|(first, last)| format!(", from {} to {}", iso(first), iso(last)));
+        Error::Setting(format!(
+            "{location} has no frame in that span{but}; it has {frames} frames{}",
+            times.unwrap_or_default()
+        ))
     }
 
     /// From the first chosen frame of the source to just past the last.
@@ -153,6 +187,27 @@ async fn store_span(
     Ok(first.zip(at_end.iter().rev().find_map(|time| time.unix_ns)))
 }
 
+/// The times of all frames but the strays. They are judged by the whole stream, since a short span
+/// may hold little else.
+async fn believed_times(
+    times: &mut Times<'_, impl Source>,
+    store: &Store,
+    span: Option<(i64, i64)>,
+) -> Result<Vec<RangeInclusive<i64>>> {
+    if let Some((earliest, latest)) = span.filter(|_| store.assessment().is_some())
+        && latest.saturating_sub(earliest) < StraySearch::SHORTEST_SPAN_WITH_STRAYS_NS
+    {
+        return Ok(vec![earliest..=latest]);
+    }
+    let mut search = StraySearch::default();
+    for block in blocks(0..store.frames) {
+        for (frame, time) in block.clone().zip(times.read(block).await?) {
+            time.unix_ns.into_iter().for_each(|ns| search.add(frame, ns));
+        }
+    }
+    Ok(search.believed())
+}
+
 /// Frames outside which the overview shows that no wanted time lies.
 async fn narrowed(source: &impl Source, store: &Store, filter: &Filter) -> Result<Range<u64>> {
     let mut frames = 0..store.frames;
@@ -182,12 +237,4 @@ async fn narrowed(source: &impl Source, store: &Store, filter: &Filter) -> Resul
         }
     }
     Ok(frames)
-}
-
-fn nothing_there(location: &str, frames: u64, span: Option<(i64, i64)>) -> Error {
-    let times = span.map(|(first, last)| format!(", from {} to {}", iso(first), iso(last)));
-    Error::Setting(format!(
-        "{location} has no frame in that span; it has {frames} frames{}",
-        times.unwrap_or_default()
-    ))
 }

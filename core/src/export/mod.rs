@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 
 pub use bound::Bound;
 use cut::Cut;
+use sorted::TimeCheck;
 
 use crate::io::{Sink, Source};
 use crate::store::{EXPORTED_FROM, Level, Store};
@@ -34,8 +35,9 @@ pub struct Request {
 pub struct Export<'a, S> {
     source: &'a S,
     store: &'a Store,
-    for_analysis: bool,
     cut: Cut,
+    /// Only for panoseti_analysis's layout.
+    time_check: Option<TimeCheck>,
 }
 
 impl<'a, S: Source> Export<'a, S> {
@@ -58,7 +60,12 @@ impl<'a, S: Source> Export<'a, S> {
             return refuse("has frame numbers that are still a guess; convert the run itself");
         }
         let cut = Cut::of(source, store, request).await?;
-        Ok(Self { source, store, for_analysis: request.for_analysis, cut })
+        let time_check = if request.for_analysis {
+            Some(TimeCheck::of(source, store, &cut).await?)
+        } else {
+            None
+        };
+        Ok(Self { source, store, cut, time_check })
     }
 
     pub fn frames(&self) -> u64 {
@@ -76,12 +83,8 @@ impl<'a, S: Source> Export<'a, S> {
         if untimed > 0 {
             warnings.push(format!("frames that have no time, and are left out: {untimed}"));
         }
-        if self.for_analysis && self.store.assessment().is_none() {
-            warnings.push(
-                "this L1 is from the first release and has no findings, so its masks mark no \
-                 pixel; for true masks, convert the run again and overwrite this store"
-                    .to_owned(),
-            );
+        if let Some(times) = &self.time_check {
+            warnings.extend(self.warnings_for_analysis(times));
         }
         warnings
     }
@@ -89,10 +92,9 @@ impl<'a, S: Source> Export<'a, S> {
     /// Stores every chunk, and tells `progress` of each batch of frames.
     /// The documents that it returns are to be stored once all of that is durable.
     pub async fn write(&self, sink: &impl Sink, progress: &dyn Fn(u64)) -> Result<Metadata> {
-        if self.for_analysis {
-            self.write_for_analysis(sink, progress).await
-        } else {
-            self.write_own(sink, progress).await
+        match self.time_check.clone() {
+            Some(times) => self.write_for_analysis(times, sink, progress).await,
+            None => self.write_own(sink, progress).await,
         }
     }
 

@@ -19,6 +19,10 @@ const MOST_STEPS: u64 = 1 << 20;
 const MOVIE_STEPS: f64 = 4.0;
 /// and one between triggers is this many median deviations over the usual step.
 const DEVIATIONS: f64 = 10.0;
+/// It calls a store suspect if a movie steps back by over this many usual steps,
+const SUSPECT_MOVIE_STEPS: f64 = 1000.0;
+/// or triggers by over this.
+const SUSPECT_TRIGGER_NS: f64 = 1e9;
 
 /// A stable sort. A block of times is read only once its earliest is due.
 pub(super) struct Sorted<'a, S> {
@@ -49,24 +53,6 @@ impl<'a, S: Source> Sorted<'a, S> {
         }
         Ok(self.waiting.pop().map(|Reverse(next)| next))
     }
-
-    /// The length from which a step between frames is a gap; 0 if all are at one moment.
-    pub(super) async fn gap_threshold_ns(mut self, is_movie: bool) -> Result<i64> {
-        let every = self.cut.frames.div_ceil(MOST_STEPS);
-        let (mut steps, mut seen, mut last) = (Vec::new(), 0_u64, None);
-        while let Some((unix_ns, _)) = self.next().await? {
-            let step = last.replace(unix_ns).map_or(0, |last| unix_ns - last);
-            if step > 0 && seen.is_multiple_of(every) {
-                steps.push(step as f64);
-            }
-            seen += u64::from(step > 0);
-        }
-        let usual = numpy_median(&steps);
-        steps.iter_mut().for_each(|step| *step = (*step - usual).abs());
-        let threshold =
-            if is_movie { MOVIE_STEPS * usual } else { usual + DEVIATIONS * numpy_median(&steps) };
-        Ok(threshold as i64)
-    }
 }
 
 /// Of an even count, the mean of the two middle values; 0 of nothing.
@@ -76,30 +62,53 @@ fn numpy_median(values: &[f64]) -> f64 {
 }
 
 /// What panoseti_analysis records of a store's times.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct TimeCheck {
+    /// A longer step is a gap; 0 if all frames are at one moment.
     threshold_ns: i64,
-    last_ns: Option<i64>,
+    pub is_suspect: bool,
     duplicates: u64,
+    pub longest_step_ns: i64,
+    /// These two follow the times as they are written, once the threshold is known.
     gaps: u64,
-    longest_step_ns: i64,
+    last_ns: Option<i64>,
 }
 
 impl TimeCheck {
-    pub(super) fn new(threshold_ns: i64) -> Self {
-        Self { threshold_ns, ..Self::default() }
+    pub(super) async fn of(source: &impl Source, store: &Store, cut: &Cut) -> Result<Self> {
+        let (mut check, mut sorted) = (Self::default(), Sorted::new(source, store, cut)?);
+        let every = cut.frames.div_ceil(MOST_STEPS);
+        let (mut steps, mut seen, mut last) = (Vec::new(), 0_u64, None);
+        while let Some((unix_ns, _)) = sorted.next().await? {
+            let Some(step) = last.replace(unix_ns).map(|last| unix_ns - last) else { continue };
+            if step > 0 && seen.is_multiple_of(every) {
+                steps.push(step as f64);
+            }
+            seen += u64::from(step > 0);
+            check.duplicates += u64::from(step == 0);
+            check.longest_step_ns = check.longest_step_ns.max(step);
+        }
+        let usual = numpy_median(&steps);
+        let (threshold, suspect_ns) = if store.product.is_movie() {
+            (MOVIE_STEPS * usual, SUSPECT_MOVIE_STEPS * usual)
+        } else {
+            steps.iter_mut().for_each(|step| *step = (*step - usual).abs());
+            (usual + DEVIATIONS * numpy_median(&steps), SUSPECT_TRIGGER_NS)
+        };
+        let is_suspect = cut.longest_step_back_ns as f64 > suspect_ns;
+        Ok(Self { threshold_ns: threshold as i64, is_suspect, ..check })
     }
 
     /// Adds the next of the sorted times.
     pub(super) fn add(&mut self, unix_ns: i64) {
-        let Some(step) = self.last_ns.replace(unix_ns).map(|last| unix_ns - last) else { return };
-        self.duplicates += u64::from(step == 0);
+        let step = self.last_ns.replace(unix_ns).map_or(0, |last| unix_ns - last);
         self.gaps += u64::from(step > self.threshold_ns);
-        self.longest_step_ns = self.longest_step_ns.max(step);
     }
 
     pub(super) fn attribute(&self, cut: &Cut) -> Value {
-        let status = if cut.backward_steps > 0 {
+        let status = if self.is_suspect {
+            "suspect"
+        } else if cut.backward_steps > 0 {
             "repaired"
         } else if self.duplicates + self.gaps > 0 {
             "flagged"

@@ -7,7 +7,7 @@ pub(crate) mod coarse;
 pub(super) mod gaps;
 pub(super) mod packets;
 pub(super) mod pixels;
-pub(super) mod rates;
+pub(crate) mod rates;
 
 /// The upper of the middle values; `None` of nothing.
 pub(crate) fn median<T: Copy + PartialOrd>(values: impl IntoIterator<Item = T>) -> Option<T> {

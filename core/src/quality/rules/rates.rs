@@ -1,7 +1,10 @@
 //! When a stream ran, and its usual rate at each moment.
 
+use std::ops::RangeInclusive;
+
 use super::median;
 use crate::quality::survey::{Bin, JUMP_NS, Timeline};
+use crate::time::{FrameTime, TimeSource};
 
 /// The run is cut into at most so many parts, and a rate is the median of those nearby.
 const MOST_PARTS: usize = 128;
@@ -21,7 +24,7 @@ impl Course {
     pub(in crate::quality) fn of(timeline: &Timeline) -> Self {
         let (bin_ns, all) = timeline.finished();
         let frames = |bins: &[Bin]| bins.iter().map(|bin| bin.frames).sum::<u64>();
-        let groups = || all.chunk_by(|a, b| b.earliest_ns - a.latest_ns < JUMP_NS);
+        let groups = || all.chunk_by(has_no_jump);
         let largest = groups().map(frames).max().unwrap_or_default();
         let is_stray =
             |group: &[Bin]| frames(group) < largest && frames(group) <= (largest / 100).max(3);
@@ -35,6 +38,29 @@ impl Course {
 
     pub(super) fn holds(&self, unix_ns: i64) -> bool {
         self.span.is_some_and(|(start, end)| (start..=end).contains(&unix_ns))
+    }
+}
+
+fn has_no_jump(before: &Bin, after: &Bin) -> bool {
+    after.earliest_ns - before.latest_ns < JUMP_NS
+}
+
+/// Tells strays from the other frames as findings do, given only a stream's times.
+#[derive(Default)]
+pub(crate) struct StraySearch(Timeline);
+
+impl StraySearch {
+    /// A stray inside a course's span is a jump away from both sides, so a shorter span has none.
+    pub(crate) const SHORTEST_SPAN_WITH_STRAYS_NS: i64 = 2 * JUMP_NS;
+
+    pub(crate) fn add(&mut self, frame: u64, unix_ns: i64) {
+        self.0.add(frame, FrameTime { unix_ns, source: TimeSource::Locked }, None);
+    }
+
+    /// The times of all frames but the strays, in order. There is a jump from each range to the next.
+    pub(crate) fn believed(&self) -> Vec<RangeInclusive<i64>> {
+        let range = |group: &[Bin]| group[0].earliest_ns..=group[group.len() - 1].latest_ns;
+        Course::of(&self.0).bins.chunk_by(has_no_jump).map(range).collect()
     }
 }
 

@@ -49,7 +49,7 @@ pub(in crate::quality) struct Timeline {
 
 impl Timeline {
     #[inline]
-    pub(super) fn add(&mut self, frame: u64, time: FrameTime, quabo: Option<usize>) {
+    pub(in crate::quality) fn add(&mut self, frame: u64, time: FrameTime, quabo: Option<usize>) {
         self.push(Bin {
             earliest_ns: time.unix_ns,
             latest_ns: time.unix_ns,
