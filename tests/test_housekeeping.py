@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from support.binary import pano, pano_json
-from support.housekeeping import START, quabo, troubled_night
+from support.housekeeping import START, quabo, record, troubled_night
 from support.pff import make_stream
 from support.stores import contents, stamps
 
@@ -103,6 +103,28 @@ def test_a_broken_file_is_a_warning(junk, run, out):
     assert not list(out.rglob("hk.zarr"))
     assert "hk.pff" in convert(quabo(4, 0) + junk + "\n" + quabo(4, 3), run, out, "--strict").stderr
     assert open_housekeeping(run, out)["QUABO_4"].sizes["time"] == 2
+
+
+@pytest.mark.parametrize(
+    ("odd", "words"),
+    [
+        ([quabo(4, 0, Computer_UTC="soon")], "1 record with no usable time; check the clock"),
+        ([quabo(4, 4 * 86400)], "1 record dated over 3 days after the recording began"),
+        ([quabo(4, 34.5), quabo(4, 35.5)], "1 record that came after more than 64 later ones"),
+        ([quabo(n, 50) for n in range(5, 2005)], "1,905 records of devices beyond the limit of 96"),
+        (
+            [record("MOUNT_EAST", n, target_name=n) for n in range(503)],
+            "3 texts beyond the limit of 500 different ones",
+        ),
+    ],
+    ids=["no time", "days late", "out of order", "devices", "labels"],
+)
+def test_each_cause_of_leaving_out_has_its_sentence(odd, words, run):
+    make_stream("img16", 20).write(run)
+    (run / "hk.pff").write_text("".join([*(quabo(4, second) for second in range(100)), *odd]))
+    (file,) = pano_json("inspect", run, "--scan")["housekeeping"]
+    (finding,) = file["findings"]
+    assert f"hk.pff: left out {words}" in finding["text"]
 
 
 def test_it_is_kept_grows_and_never_shrinks_unasked(run, out, tmp_path):

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::fields::Reading;
-use super::readings::{Row, each_row};
+use super::readings::{Faults, HELD_BACK, MOST_DEVICES, Row, each_row};
 use super::worries::Watch;
 use crate::Result;
 use crate::io::Source;
-use crate::quality::words::counted;
+use crate::pff::housekeeping::LONGEST_RUN_NS;
+use crate::quality::words::{counted, duration};
 use crate::quality::{Finding, Kind};
 
 /// Different texts that one field can have.
@@ -19,6 +20,8 @@ pub struct Digest {
     pub findings: Vec<Finding>,
     pub(super) span: Option<(i64, i64)>,
     pub(super) devices: BTreeMap<String, Device>,
+    /// Texts that found no room among their field's labels.
+    unlabelled: u64,
 }
 
 #[derive(Default)]
@@ -42,23 +45,47 @@ impl Digest {
             digest.findings.extend(device.watch.findings(name, device.records));
         }
         let name = files.first().map_or("", |(name, _)| name);
-        let mut complain = |text: String| {
-            digest.findings.push(Finding::warning(Kind::Housekeeping, format!("{name}: {text}")))
-        };
-        if faults.unreadable_bytes > 0 {
-            let bytes = counted(faults.unreadable_bytes, "byte");
-            complain(format!(
-                "left out {bytes} that cannot be read as records; fetch the file again if you need them"
-            ));
-        }
-        if faults.records > 0 {
-            let records = counted(faults.records, "record");
-            complain(format!(
-                "left out {records} with no usable time; check the clock of the head node"
-            ));
+        for text in digest.left_out(&faults) {
+            digest.findings.push(Finding::warning(Kind::Housekeeping, format!("{name}: {text}")));
         }
         digest.findings.sort_by_key(Finding::rank);
         Ok(digest)
+    }
+
+    /// A sentence for each cause.
+    fn left_out(&self, faults: &Faults) -> Vec<String> {
+        let mut sentences = Vec::new();
+        let mut tell = |count: u64, noun: &str, why: &str| {
+            sentences
+                .extend((count > 0).then(|| format!("left out {} {why}", counted(count, noun))));
+        };
+        let why = "that cannot be read as records; fetch the file again if you need them";
+        tell(faults.unreadable_bytes, "byte", why);
+        tell(
+            faults.without_time,
+            "record",
+            "with no usable time; check the clock of the head node",
+        );
+        let why = format!(
+            "dated over {} after the recording began; check the clock of the head node",
+            duration(LONGEST_RUN_NS)
+        );
+        tell(faults.after_any_run, "record", &why);
+        let why = format!(
+            "that came after more than {HELD_BACK} later ones of the same device; check whether \
+             the clock of the head node was set back"
+        );
+        tell(faults.out_of_order, "record", &why);
+        let why = format!(
+            "of devices beyond the limit of {MOST_DEVICES}; check the names of the devices in the file"
+        );
+        tell(faults.of_too_many_devices, "record", &why);
+        let why = format!(
+            "beyond the limit of {MOST_LABELS} different ones in a field; the store has -1 there, \
+             so look in the file itself"
+        );
+        tell(self.unlabelled, "text", &why);
+        sentences
     }
 
     pub fn has_records(&self) -> bool {
@@ -75,10 +102,13 @@ impl Digest {
         {
             let labels = device.fields.entry(at).or_default();
             if let Reading::Text(text) = reading
-                && labels.len() < MOST_LABELS
                 && !labels.contains(text)
             {
-                labels.push(text.clone());
+                if labels.len() < MOST_LABELS {
+                    labels.push(text.clone());
+                } else {
+                    self.unlabelled += 1;
+                }
             }
         }
     }

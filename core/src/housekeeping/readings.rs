@@ -8,9 +8,9 @@ use crate::io::Source;
 use crate::pff::housekeeping::{Records, live_times};
 
 /// Far more than an observatory has. It bounds memory.
-const MOST_DEVICES: usize = 96;
+pub(super) const MOST_DEVICES: usize = 96;
 /// A record may come this many of its device's records late, and still be put in its place.
-const HELD_BACK: usize = 64;
+pub(super) const HELD_BACK: usize = 64;
 
 pub(super) struct Row<'a> {
     pub device: &'a str,
@@ -35,8 +35,11 @@ impl Row<'_> {
 #[derive(Default)]
 pub(super) struct Faults {
     pub unreadable_bytes: u64,
-    /// With no time, far out of order, or of one device too many.
-    pub records: u64,
+    /// The rest count records.
+    pub without_time: u64,
+    pub after_any_run: u64,
+    pub of_too_many_devices: u64,
+    pub out_of_order: u64,
 }
 
 #[derive(Default)]
@@ -56,17 +59,22 @@ pub(super) async fn each_row(
     let mut faults = Faults::default();
     while let Some(record) = records.next().await? {
         let Some(fields) = fields::of_device(&record.device) else { continue };
-        let has_room = queues.len() < MOST_DEVICES || queues.contains_key(&record.device);
-        let Some(unix_ns) = record.unix_ns.filter(|ns| has_room && ns <= live.end()) else {
-            faults.records += 1;
+        let Some(unix_ns) = record.unix_ns else {
+            faults.without_time += 1;
             continue;
         };
         if !live.contains(&unix_ns) {
+            // Stale records are normal.
+            faults.after_any_run += u64::from(unix_ns > *live.end());
+            continue;
+        }
+        if queues.len() >= MOST_DEVICES && !queues.contains_key(&record.device) {
+            faults.of_too_many_devices += 1;
             continue;
         }
         let queue = queues.entry(record.device.clone()).or_default();
         if unix_ns <= queue.last_ns {
-            faults.records += 1;
+            faults.out_of_order += 1;
             continue;
         }
         queue.held.insert(unix_ns, fields.iter().map(|field| field.read(&record.values)).collect());

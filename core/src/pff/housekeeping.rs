@@ -18,7 +18,7 @@ const MINUTE_NS: i64 = 60_000_000_000;
 const TELLING_RECORDS: usize = 15;
 /// A record is stale if it is this much older than that, and a run lasts no longer than this.
 const STALE_NS: i64 = 10 * MINUTE_NS;
-const LONGEST_RUN_NS: i64 = 3 * 24 * 60 * MINUTE_NS;
+pub(crate) const LONGEST_RUN_NS: i64 = 3 * 24 * 60 * MINUTE_NS;
 
 /// Which devices reported, and when.
 #[derive(Debug, Default, Serialize)]
