@@ -191,3 +191,26 @@ async fn often_brightest(
     often.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
     Ok(often.into_iter().map(|(pixel, _)| pixel).collect())
 }
+
+#[cfg(test)]
+mod tests {
+    use futures::executor::block_on;
+
+    use super::*;
+    use crate::quality::rules::made_up::{MadeUp, assert_says};
+
+    #[test]
+    fn a_burst_is_both_fast_and_large() {
+        for (middle, phrases) in [
+            ((400, 50), &[][..]),
+            ((60, 1), &[]),
+            // The last trigger at the usual rate is the first of the burst.
+            ((500, 2), &["triggered 501 times in 1 s from 06:01:00.00, where 10 Hz is usual"]),
+        ] {
+            let mut stream = MadeUp::stepping(Product::Ph1024, &[(600, 100), middle, (600, 100)]);
+            let bursts = find(&stream.surveyed().1);
+            let found = block_on(findings(&mut stream, Product::Ph1024, &bursts, None));
+            assert_says(&found.unwrap(), phrases);
+        }
+    }
+}

@@ -93,3 +93,34 @@ fn backward(survey: &Survey) -> Option<Finding> {
     let finding = finding.during(longest.from_ns - longest.length_ns, longest.from_ns);
     Some(Finding { frames: Some(count), frame: Some(longest.frame()), ..finding })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Product;
+    use crate::quality::Tally;
+    use crate::quality::rules::made_up::{MadeUp, assert_says};
+    use crate::time::TimeSource::{Host, Locked, Offset};
+
+    #[test]
+    fn each_way_for_a_clock_to_be_wrong() {
+        const SECOND: i64 = 1_000_000_000;
+        for (frames, source, ahead_ns, phrases) in [
+            (0..200, Locked, SECOND / 5, &[][..]),
+            (0..200, Offset, 0, &["not locked to White Rabbit: all 200"]),
+            (50..80, Host, 0, &["timed by the host's clock: 30 of 200"]),
+            (0..200, Locked, SECOND, &["a whole second ahead of the host's clock"]),
+            (70..71, Locked, -30 * 86400 * SECOND, &["frame 70 is dated 2024-12-02, 30 days from"]),
+            (70..71, Locked, -SECOND / 20, &["backward time steps: 1, of up to 40 ms"]),
+        ] {
+            let (mut stream, mut tally) =
+                (MadeUp::stepping(Product::Img16, &[(200, 10)]), Tally::default());
+            for time in &mut stream.0.times[frames] {
+                (time.source, time.unix_ns) = (source, time.unix_ns + ahead_ns);
+            }
+            tally.add(&stream.0);
+            let (survey, course) = stream.surveyed();
+            assert_says(&findings(&survey, &course, Some(&tally.counts)), phrases);
+        }
+    }
+}

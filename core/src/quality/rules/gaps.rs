@@ -154,3 +154,34 @@ fn regular_pattern(pauses: &[Step]) -> Option<(Vec<Step>, Finding)> {
     let note = at_step(Finding::note(Kind::Gap, text), &alike[0]);
     Some((alike, note))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Product::{Img16, Ph1024};
+    use crate::quality::rules::made_up::{MadeUp, assert_says};
+
+    #[test]
+    fn a_pause_is_judged_by_the_streams_own_rate() {
+        let alternating = [(200, 10), (1, 2000)].repeat(5);
+        for (product, steps, phrases) in [
+            (Img16, &[(100, 10), (1, 14), (100, 10)][..], &[][..]),
+            (
+                Img16,
+                &[(100, 10), (1, 20), (100, 10)],
+                &["20 ms from 06:00:01.00, before frame 100"],
+            ),
+            (Img16, &[(100, 10), (1, 500), (1, -480), (100, 10)], &[]),
+            (Img16, &alternating, &["pauses for about 2 s every 4 s"]),
+            (Ph1024, &[(300, 100), (1, 2000), (300, 100)], &[]),
+            (
+                Ph1024,
+                &[(300, 100), (1, 9000), (300, 100)],
+                &["9 s from 06:00:30.00, before frame 300"],
+            ),
+        ] {
+            let (survey, course) = MadeUp::stepping(product, steps).surveyed();
+            assert_says(&Gaps::of(product, &survey.steps, &course).findings(), phrases);
+        }
+    }
+}

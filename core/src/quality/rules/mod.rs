@@ -5,6 +5,8 @@ pub(super) mod bursts;
 pub(super) mod clock;
 pub(crate) mod coarse;
 pub(super) mod gaps;
+#[cfg(test)]
+mod made_up;
 pub(super) mod packets;
 pub(super) mod pixels;
 pub(crate) mod rates;

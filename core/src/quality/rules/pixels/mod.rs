@@ -51,3 +51,43 @@ fn odd_pixels(kind: Kind, pixels: Vec<[usize; 2]>, quabo: Option<usize>) -> Opti
     let text = format!("{count}{of_quabo} {verb} {which}, at {list}; {advice}");
     (!pixels.is_empty()).then(|| Finding { quabo, pixels, ..Finding::note(kind, text) })
 }
+
+#[cfg(test)]
+mod tests {
+    use futures::executor::block_on;
+
+    use super::*;
+    use crate::quality::rules::made_up::{MadeUp, assert_says};
+
+    #[test]
+    fn one_odd_pixel_among_even_noise() {
+        const FRAMES: u64 = 128;
+        // The other pixels are from 400 to 420; the odd one is at column 20 of row 5.
+        for (product, odd_values, phrases) in [
+            (Product::Img16, 400..=420, &[][..]),
+            (Product::Img16, 4000..=6000, &[]), // A star twinkles.
+            (Product::Img16, 65535..=65535, &[]),
+            (Product::Img16, 0..=800, &["1 pixel is far noisier than the others, at (20, 5)"]),
+            (Product::Img16, 400..=400, &["1 pixel is never changing, at (20, 5)"]),
+            (Product::Ph1024, 380..=440, &[]),
+            (Product::Ph1024, 0..=800, &["of quabo 1 is far noisier than the others, at (20, 5)"]),
+            (Product::Ph1024, 400..=400, &["of quabo 1 is never changing, at (20, 5)"]),
+        ] {
+            let mut stream = MadeUp::stepping(product, &[(FRAMES as usize, 10)]);
+            let mut random = fastrand::Rng::with_seed(1);
+            for (at, pixel) in stream.0.pixels.as_chunks_mut().0.iter_mut().enumerate() {
+                let values = if at % 1024 == 5 * 32 + 20 { odd_values.clone() } else { 400..=420 };
+                *pixel = random.u16(values).to_le_bytes();
+            }
+            let (survey, course) = stream.surveyed();
+            let found = if product.is_movie() {
+                block_on(of_movie(&mut stream, product, FRAMES)).unwrap()
+            } else {
+                let sample =
+                    block_on(PulseSample::read(&mut stream, product, FRAMES, &course, &[]));
+                sample.unwrap().odd_pixels(&survey.pulses)
+            };
+            assert_says(&found, phrases);
+        }
+    }
+}
