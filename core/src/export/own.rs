@@ -11,7 +11,7 @@ use crate::plan::Plan;
 use crate::plan::columns::{ColumnWriter, Rows};
 use crate::quality::{Assessment, Damage, Finding, Kind, Survey, Tally};
 use crate::store::{Level, Settings, SourceFile, SourceStore, documents, overview};
-use crate::stream::{FrameReader, Frames};
+use crate::stream::{Frames, each_batch};
 use crate::time::FrameTime;
 use crate::zarr::{Encoder, write_object};
 use crate::{Error, Result};
@@ -112,25 +112,25 @@ impl<S: Source> Export<'_, S> {
         let columns = plan.schema().columns_of(&plan.origin);
         let mut reader = ChosenFrames::new(self.source, self.store, &self.cut);
         let mut coarse_levels = OverviewWriter::new(&plan.schema());
-        let (mut batch, mut encoder) = (Frames::new(self.store.product), Encoder::default());
+        let (product, mut encoder) = (self.store.product, Encoder::default());
         let (mut tally, mut survey) = (Tally::default(), Survey::default());
         for shard in 0..plan.shards() {
             let mut writer =
                 ColumnWriter::new(Rows::copying(&plan.settings), &columns, shard, sink);
-            let frames = plan.shard_frames(shard);
-            for first in frames.clone().step_by(BATCH_FRAMES as usize) {
-                reader.read(first..frames.end.min(first + BATCH_FRAMES), &mut batch).await?;
-                self.check_one_rule_gives_all_times(&batch)?;
-                tally.add(&batch);
-                survey.add(first, &batch);
-                writer.push(&mut encoder, &batch)?;
+            let write = async |first, batch: &Frames| {
+                self.check_one_rule_gives_all_times(batch)?;
+                tally.add(batch);
+                survey.add(first, batch);
+                writer.push(&mut encoder, batch)?;
                 let summaries = batch.times.iter().zip(writer.rows.sums_and_maxima());
                 for (number, (time, &(sum, max))) in (first..).zip(summaries) {
                     let bin = overview::frame_bin(time.seconds(), sum, max.into());
                     coarse_levels.add(bin, number + 1 == self.cut.frames, sink).await?;
                 }
                 progress(batch.headers.len() as u64);
-            }
+                Ok(())
+            };
+            each_batch(&mut reader, product, plan.shard_frames(shard), BATCH_FRAMES, write).await?;
             writer.finish(&mut encoder).await?;
         }
         Ok((tally, survey))
