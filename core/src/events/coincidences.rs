@@ -32,10 +32,11 @@ impl Coincidences {
         let time = |event: Event<'_>| {
             if clock == Clock::Board { event.unix_ns() } else { event.host_ns() }
         };
+        let mut recorded = vec![Vec::new(); indexes.len()];
         // A lone module's times are not needed, and may be many.
-        let times_of =
-            |index: &&EventIndex| index.events().filter(|_| indexes.len() > 1).map(time).collect();
-        let recorded: Vec<Vec<i64>> = indexes.iter().map(times_of).collect();
+        if indexes.len() > 1 {
+            recorded = indexes.iter().map(|index| index.events().map(time).collect()).collect();
+        }
         let search = Search { clock, settings };
         let chance = search.slides(&recorded);
 
@@ -43,8 +44,9 @@ impl Coincidences {
         let corrected = corrected(recorded, offsets.as_ref());
         let order: Vec<_> = corrected.iter().map(|times| rising_order(times)).collect();
         let corrected = sorted(corrected);
-        let (mut events, mut delta_ns, mut counts) =
-            (Vec::new(), Vec::new(), Counts::new(indexes.len()));
+        let mut events = Vec::new();
+        let mut delta_ns = Vec::new();
+        let mut counts = Counts::new(indexes.len());
         each_coincidence(&corrected, settings.window_ns(clock), |members| {
             counts.add(members);
             let times = || members.iter().zip(&corrected).map(|(at, times)| Some(times[(*at)?]));
@@ -56,7 +58,6 @@ impl Coincidences {
         });
 
         let modules: Vec<_> = indexes.iter().map(|index| index.module).collect();
-        let (by_pair, by_multiplicity) = compare(&modules, &counts, &chance);
         let summary = CoincidenceSummary {
             clock,
             clock_reason,
@@ -64,8 +65,8 @@ impl Coincidences {
             count: counts.total(),
             expected_by_chance: mean(&chance, Counts::total),
             slides: chance.len(),
-            by_pair,
-            by_multiplicity,
+            by_pair: by_pair(&modules, &counts, &chance),
+            by_multiplicity: by_multiplicity(modules.len(), &counts, &chance),
             offsets: offsets.iter().flat_map(|offsets| describe(&modules, offsets)).collect(),
             first: Vec::new(),
             modules,
@@ -98,22 +99,21 @@ impl Coincidences {
     pub fn numbers_of(&self, stream: usize, events: usize) -> Vec<i32> {
         let mut numbers = vec![NONE; events];
         for number in 0..self.count() {
-            let its = self.members(number).filter(|member| member.0 == stream);
-            its.for_each(|(_, event, _)| numbers[event] = number as i32);
+            for (its_stream, event, _) in self.members(number) {
+                if its_stream == stream {
+                    numbers[event] = number as i32;
+                }
+            }
         }
         numbers
     }
 
     fn listed(&self, number: usize, all: &[&EventIndex]) -> Listed {
-        let member = |(stream, event, delta_ns): (usize, _, _)| ListedMember {
-            module: all[stream].module,
-            event,
-            delta_ns,
-        };
-        Listed {
-            time: iso(self.unix_ns(number, all)),
-            members: self.members(number).map(member).collect(),
+        let mut members = Vec::new();
+        for (stream, event, delta_ns) in self.members(number) {
+            members.push(ListedMember { module: all[stream].module, event, delta_ns });
         }
+        Listed { time: iso(self.unix_ns(number, all)), members }
     }
 }
 
@@ -130,15 +130,16 @@ fn taking_part(all: &[&EventIndex]) -> Vec<usize> {
 /// The clock, and why in words.
 fn choose_clock(indexes: &[&EventIndex], settings: &EventSettings) -> (Clock, String) {
     let share = |index: &EventIndex| index.locked_events() as f64 / index.count() as f64;
-    let shares =
-        indexes.iter().filter(|index| index.count() > 0).map(|index| (index.module, share(index)));
-    let unlocked = shares
-        .filter(|&(_, share)| share < settings.locked_share)
-        .min_by(|a, b| a.1.total_cmp(&b.1));
+    let least_locked = indexes
+        .iter()
+        .filter(|index| index.count() > 0)
+        .min_by(|a, b| share(a).total_cmp(&share(b)));
+    let unlocked = least_locked.filter(|index| share(index) < settings.locked_share);
     let locking = match unlocked {
-        Some((module, share)) => format!(
-            "only {}% of module {module}'s events are locked to White Rabbit",
-            (1000.0 * share).floor() / 10.0
+        Some(index) => format!(
+            "only {}% of module {}'s events are locked to White Rabbit",
+            (1000.0 * share(index)).floor() / 10.0,
+            index.module
         ),
         None => format!(
             "at least {}% of every module's events are locked to White Rabbit",
@@ -171,16 +172,16 @@ impl Search<'_> {
         let (start_ns, end_ns) = (all().min().unwrap_or(0), all().max().unwrap_or(0));
         let (span_ns, modules) = (end_ns - start_ns, recorded.len());
         let slide = |by_ns: i64| {
-            let slid = |(module, times): (i64, &Vec<i64>)| {
-                times
-                    .iter()
-                    .map(|ns| start_ns + (ns - start_ns + module * by_ns) % (span_ns + 1))
-                    .collect()
-            };
-            let times = sorted((0..).zip(recorded).map(slid).collect());
-            let offsets = self.fit(&times);
-            let (times, mut counts) =
-                (sorted(corrected(times, offsets.as_ref())), Counts::new(modules));
+            let mut slid = recorded.to_vec();
+            for (module, times) in (0..).zip(&mut slid) {
+                for ns in times {
+                    *ns = start_ns + (*ns - start_ns + module * by_ns) % (span_ns + 1);
+                }
+            }
+            let slid = sorted(slid);
+            let offsets = self.fit(&slid);
+            let times = sorted(corrected(slid, offsets.as_ref()));
+            let mut counts = Counts::new(modules);
             each_coincidence(&times, self.settings.window_ns(self.clock), |members| {
                 counts.add(members)
             });
@@ -202,9 +203,10 @@ fn sorted(mut times: Vec<Vec<i64>>) -> Vec<Vec<i64>> {
 }
 
 fn corrected(mut times: Vec<Vec<i64>>, offsets: Option<&Offsets>) -> Vec<Vec<i64>> {
-    for (offsets, (module, times)) in offsets.into_iter().cycle().zip(times.iter_mut().enumerate())
-    {
-        times.iter_mut().for_each(|ns| *ns = offsets.corrected(module, *ns));
+    if let Some(offsets) = offsets {
+        for (module, times) in times.iter_mut().enumerate() {
+            times.iter_mut().for_each(|ns| *ns = offsets.corrected(module, *ns));
+        }
     }
     times
 }
@@ -219,52 +221,73 @@ fn mean(slides: &[Counts], count: impl Fn(&Counts) -> u64) -> Option<f64> {
     (!slides.is_empty()).then(|| slides.iter().map(count).sum::<u64>() as f64 / slides.len() as f64)
 }
 
-/// The counts by pair and by multiplicity, each beside that of chance.
-fn compare(
-    modules: &[u32],
-    found: &Counts,
-    slides: &[Counts],
-) -> (Vec<Count<[u32; 2]>>, Vec<Count<usize>>) {
-    let pairs = (0..modules.len()).flat_map(|a| (a + 1..modules.len()).map(move |b| (a, b)));
-    let of_pair = |(a, b): (usize, usize)| Count {
-        modules: [modules[a], modules[b]],
-        count: found.by_pair[a][b],
-        expected_by_chance: mean(slides, |slide| slide.by_pair[a][b]),
-    };
-    let of_multiplicity = |modules: usize| Count {
+fn by_pair(modules: &[u32], found: &Counts, slides: &[Counts]) -> Vec<Count<[u32; 2]>> {
+    let mut counts = Vec::new();
+    for a in 0..modules.len() {
+        for b in a + 1..modules.len() {
+            counts.push(Count {
+                modules: [modules[a], modules[b]],
+                count: found.by_pair[a][b],
+                expected_by_chance: mean(slides, |slide| slide.by_pair[a][b]),
+            });
+        }
+    }
+    counts
+}
+
+fn by_multiplicity(most: usize, found: &Counts, slides: &[Counts]) -> Vec<Count<usize>> {
+    let count = |modules: usize| Count {
         modules,
         count: found.by_multiplicity[modules],
         expected_by_chance: mean(slides, |slide| slide.by_multiplicity[modules]),
     };
-    (pairs.map(of_pair).collect(), (2..=modules.len()).map(of_multiplicity).collect())
+    (2..=most).map(count).collect()
 }
 
 fn describe(modules: &[u32], offsets: &Offsets) -> Vec<OffsetSummary> {
-    let summary = |(&module, offset): (&u32, &Offset)| {
+    let mut summaries = Vec::new();
+    for (&module, offset) in modules.iter().zip(&offsets.modules) {
         let fit = match offset {
             Offset::Reference => OffsetFit::Reference,
             Offset::NotFound => OffsetFit::NotFound,
             Offset::Fitted { reference, estimates } => {
-                let rising = |mut values: Vec<i64>| {
-                    values.sort_unstable();
-                    [values[0], values[values.len() / 2], values[values.len() - 1]]
-                };
-                let [least_ns, median_ns, greatest_ns] =
-                    rising(estimates.iter().map(|e| e.offset as i64).collect());
-                let [_, error_ns, worst_error_ns] =
-                    rising(estimates.iter().map(|e| e.error as i64).collect());
-                let reference = modules[*reference];
+                let mut offsets: Vec<_> = estimates.iter().map(|step| step.offset as i64).collect();
+                let mut errors: Vec<_> = estimates.iter().map(|step| step.error as i64).collect();
+                offsets.sort_unstable();
+                errors.sort_unstable();
+                let (middle, last) = (estimates.len() / 2, estimates.len() - 1);
                 OffsetFit::Fitted {
-                    reference,
-                    median_ns,
-                    least_ns,
-                    greatest_ns,
-                    error_ns,
-                    worst_error_ns,
+                    reference: modules[*reference],
+                    median_ns: offsets[middle],
+                    least_ns: offsets[0],
+                    greatest_ns: offsets[last],
+                    error_ns: errors[middle],
+                    worst_error_ns: errors[last],
                 }
             }
         };
-        OffsetSummary { module, fit }
-    };
-    modules.iter().zip(&offsets.modules).map(summary).collect()
+        summaries.push(OffsetSummary { module, fit });
+    }
+    summaries
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn chance_is_what_still_coincides_after_a_slide_by_whole_seconds() {
+        let search = Search { clock: Clock::Board, settings: &EventSettings::default() };
+        let cases: [(&[i64], &[i64], &[u64]); 3] = [
+            // In ms. Shared showers are gone, and a pair that was 2 s apart meets.
+            (&[0, 4300, 20_700], &[0, 2300, 20_700], &[0, 1, 0, 0, 0]),
+            // What slides off the end comes in at the start, and 4.5 s allow only two slides.
+            (&[0, 700], &[4200, 4500], &[1, 0]),
+            (&[0], &[1900], &[]),
+        ];
+        for (first, second, expected) in cases {
+            let times = [first, second].map(|ms| ms.iter().map(|ms| ms * 1_000_000).collect());
+            assert_eq!(Vec::from_iter(search.slides(&times).iter().map(Counts::total)), expected);
+        }
+    }
 }

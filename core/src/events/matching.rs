@@ -11,10 +11,13 @@ pub(super) fn each_coincidence(
     loop {
         let waiting = times.iter().zip(&unused).filter_map(|(times, &at)| times.get(at));
         let Some(&earliest) = waiting.min() else { return };
-        for ((times, at), member) in times.iter().zip(&mut unused).zip(&mut members) {
-            let is_within = times.get(*at).is_some_and(|ns| ns - earliest <= window_ns);
-            *member = is_within.then_some(*at);
-            *at += usize::from(is_within);
+        for (module, times) in times.iter().enumerate() {
+            let at = unused[module];
+            let is_within = times.get(at).is_some_and(|ns| ns - earliest <= window_ns);
+            members[module] = is_within.then_some(at);
+            if is_within {
+                unused[module] += 1;
+            }
         }
         if members.iter().flatten().count() >= 2 {
             found(&members);
@@ -39,7 +42,9 @@ impl Counts {
         let taking_part = || (0..members.len()).filter(|&module| members[module].is_some());
         self.by_multiplicity[taking_part().count()] += 1;
         for a in taking_part() {
-            taking_part().filter(|&b| b > a).for_each(|b| self.by_pair[a][b] += 1);
+            for b in taking_part().filter(|&b| b > a) {
+                self.by_pair[a][b] += 1;
+            }
         }
     }
 
@@ -54,11 +59,36 @@ mod tests {
 
     #[test]
     fn each_event_is_used_once_within_the_window_of_the_earliest() {
-        let times = [vec![0, 1, 50, 100], vec![10, 61, 105], vec![11, 110]];
-        let mut found = Vec::new();
-        each_coincidence(&times, 10, |members| found.push(members.to_vec()));
-        let expected =
-            [[Some(0), Some(0), None], [Some(1), None, Some(0)], [Some(3), Some(2), Some(1)]];
-        assert_eq!(found, expected);
+        type Rows<T> = &'static [&'static [T]];
+        // For each module its times, and for each coincidence its members, or −1.
+        let cases: [(Rows<i64>, Rows<i32>); 6] = [
+            (&[&[0], &[10]], &[&[0, 0]]),
+            (&[&[0], &[11]], &[]),
+            (&[&[0, 1], &[]], &[]),
+            (&[&[0, 5], &[5]], &[&[0, 0]]),
+            (&[&[0], &[8], &[16]], &[&[0, 0, -1]]),
+            (
+                &[&[0, 1, 50, 100], &[10, 61, 105], &[11, 110]],
+                &[&[0, 0, -1], &[1, -1, 0], &[3, 2, 1]],
+            ),
+        ];
+        for (times, expected) in cases {
+            let times: Vec<_> = times.iter().map(|times| times.to_vec()).collect();
+            let mut found: Vec<Vec<i32>> = Vec::new();
+            each_coincidence(&times, 10, |members| {
+                found.push(members.iter().map(|at| at.map_or(-1, |at| at as i32)).collect());
+            });
+            assert_eq!(found, expected, "{times:?}");
+        }
+    }
+
+    #[test]
+    fn a_coincidence_of_three_counts_once_and_for_each_of_its_pairs() {
+        let mut counts = Counts::new(3);
+        counts.add(&[Some(0), Some(0), Some(0)]);
+        counts.add(&[Some(1), None, Some(1)]);
+        assert_eq!(counts.total(), 2);
+        assert_eq!(counts.by_multiplicity, [0, 0, 1, 1]);
+        assert_eq!(counts.by_pair, [[0, 1, 2], [0, 0, 1], [0, 0, 0]]);
     }
 }

@@ -55,6 +55,13 @@ pub(super) struct Evidence {
     wander_ns: f64,
 }
 
+/// For each offset, how much likelier it makes a step's pairs than chance does.
+struct Likelihood {
+    ratios: Vec<f64>,
+    /// The logarithm of a factor that has been taken out of all of them.
+    log_scale: f64,
+}
+
 impl<'a> Chain<'a> {
     pub(super) fn new(times: [&'a [i64]; 2], steps: &'a Steps, settings: &EventSettings) -> Self {
         let reach_ns = settings.max_offset_ms * 1e6;
@@ -70,10 +77,10 @@ impl<'a> Chain<'a> {
             let mut beliefs = WANDERS_NS
                 .map(|wander_ns| (self.no_idea(), Evidence { log_odds: 0.0, share, wander_ns }));
             for step in 0..self.steps.starts_ns.len() {
-                let (likelihood, log_scale) = self.likelihood(step, share);
+                let Likelihood { ratios, log_scale } = self.likelihood(step, share);
                 for (belief, evidence) in &mut beliefs {
                     self.wander(belief, step, evidence.wander_ns);
-                    evidence.log_odds += weigh(belief, &likelihood).ln() + log_scale;
+                    evidence.log_odds += weigh(belief, &ratios).ln() + log_scale;
                 }
             }
             tried.extend(beliefs.map(|(_, evidence)| evidence));
@@ -86,11 +93,12 @@ impl<'a> Chain<'a> {
     }
 
     /// The offset in each step, given the events before it and after.
-    pub(super) fn follow(&self, Evidence { share, wander_ns, .. }: Evidence) -> Vec<Estimate> {
+    pub(super) fn follow(&self, evidence: Evidence) -> Vec<Estimate> {
+        let Evidence { share, wander_ns, .. } = evidence;
         let (mut belief, mut from_earlier) = (self.no_idea(), Vec::new());
         for step in 0..self.steps.starts_ns.len() {
             self.wander(&mut belief, step, wander_ns);
-            weigh(&mut belief, &self.likelihood(step, share).0);
+            weigh(&mut belief, &self.likelihood(step, share).ratios);
             from_earlier.push(belief.clone());
         }
         let (mut from_later, mut estimates) = (self.no_idea(), Vec::new());
@@ -98,7 +106,7 @@ impl<'a> Chain<'a> {
             weigh(&mut belief, &from_later);
             let [low, offset, high] = [0.16, 0.5, 0.84].map(|share| self.quantile(&belief, share));
             estimates.push(Estimate { offset, error: (high - low) / 2.0 });
-            weigh(&mut from_later, &self.likelihood(step, share).0);
+            weigh(&mut from_later, &self.likelihood(step, share).ratios);
             self.wander(&mut from_later, step, wander_ns);
         }
         estimates.reverse();
@@ -109,13 +117,13 @@ impl<'a> Chain<'a> {
         vec![1.0 / self.bins as f64; self.bins]
     }
 
-    /// For each offset, how much likelier it makes a step's pairs than chance does;
-    /// and the logarithm of a factor that has been taken out of all of those.
-    fn likelihood(&self, step: usize, share: f64) -> (Vec<f64>, f64) {
+    fn likelihood(&self, step: usize, share: f64) -> Likelihood {
         let [first, second] = self.times;
         let start_ns = self.steps.starts_ns[step];
-        let (mut likelihood, mut log_scale) = (vec![1.0; self.bins], 0.0);
-        let (mut pairs, mut next_ns) = (0, i64::MIN);
+        let mut ratios = vec![1.0; self.bins];
+        let mut log_scale = 0.0;
+        let mut pairs = 0;
+        let mut next_ns = i64::MIN;
         let reach_ns = (self.bins as f64 * self.bin_ns / 2.0) as i64;
         let mut near = Vec::new();
         for &ns in between(first, start_ns, start_ns + self.steps.length_ns) {
@@ -134,15 +142,15 @@ impl<'a> Chain<'a> {
             self.density(partners.iter().map(|partner| partner - ns + reach_ns), &mut near);
             let mut greatest = 0.0;
             for &(bin, density) in &near {
-                likelihood[bin] *= 1.0 + weight * density;
-                greatest = likelihood[bin].max(greatest);
+                ratios[bin] *= 1.0 + weight * density;
+                greatest = ratios[bin].max(greatest);
             }
             if greatest > 1e100 {
-                likelihood.iter_mut().for_each(|value| *value /= greatest);
+                ratios.iter_mut().for_each(|value| *value /= greatest);
                 log_scale += greatest.ln();
             }
         }
-        (likelihood, log_scale)
+        Likelihood { ratios, log_scale }
     }
 
     /// The bins near rising `places`, each with the sum of a normal density around every place.
@@ -206,4 +214,32 @@ fn weigh(belief: &mut [f64], weights: &[f64]) -> f64 {
 
 fn between(times: &[i64], start_ns: i64, end_ns: i64) -> &[i64] {
     &times[times.partition_point(|&ns| ns < start_ns)..times.partition_point(|&ns| ns < end_ns)]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SECOND: i64 = 1_000_000_000;
+
+    #[test]
+    fn a_few_shared_showers_convince_and_more_narrow_the_error() {
+        let steps = Steps { starts_ns: vec![0, 4 * SECOND], length_ns: 4 * SECOND };
+        // The error is about the jitter, 0.3 ms, over the root of the count, and at least a third
+        // of a bin of that width.
+        for (shared, error_ns) in
+            [(1, None), (2, None), (5, Some(1.1e5..1.6e5)), (50, Some(1e5..1.1e5))]
+        {
+            let first: Vec<_> = (0..shared).map(|n| n * 8 * SECOND / shared).collect();
+            let second: Vec<_> = first.iter().map(|ns| ns + 6_000_000).collect();
+            let chain = Chain::new([&first, &second], &steps, &EventSettings::default());
+            let evidence = chain.evidence();
+            assert_eq!(evidence.is_some(), error_ns.is_some(), "{shared}");
+            if let (Some(evidence), Some(error_ns)) = (evidence, error_ns) {
+                let Estimate { offset, error } = chain.follow(evidence)[0];
+                assert!((offset - 6e6).abs() < 1e4, "{shared}: {offset}");
+                assert!(error_ns.contains(&error), "{shared}: {error}");
+            }
+        }
+    }
 }
