@@ -30,8 +30,10 @@ newest_python() {
 }
 
 # install_tool CRATE@VERSION [CARGO_FLAG...], unoptimised: building it takes longer than running it.
+# In a target directory that is kept, cargo would take one commit's build of a crate for another's.
 install_tool() {
-    cargo install -q "$@" --locked --debug --config profile.dev.debug=false --root "$target/tools"
+    env -u CARGO_TARGET_DIR \
+        cargo install -q "$@" --locked --debug --config profile.dev.debug=false --root "$target/tools"
 }
 
 install_s3_server() {

@@ -12,7 +12,7 @@ from support.stores import contents
 
 
 def built(variable):
-    assert variable in os.environ, f"tests/run builds this and sets {variable}"
+    assert variable in os.environ, f"tests/release builds this and sets {variable}"
     return Path(os.environ[variable])
 
 
