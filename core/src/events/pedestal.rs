@@ -218,8 +218,7 @@ fn clipped_mean_and_sigma(values: &Histogram<'_>, settings: &EventSettings) -> O
 
 #[cfg(test)]
 mod tests {
-    use super::super::Triggers;
-    use super::super::triggers::{Quabos, Trigger};
+    use super::super::triggers::{Quabos, Trigger, Triggers};
     use super::*;
     use crate::Product;
     use crate::time::TimeSource;
@@ -276,7 +275,7 @@ mod tests {
         ] {
             let found = windows(&Vec::from_iter(times_ms.iter().map(|&ms| (ms, 0))));
             assert_eq!(Vec::from_iter(found.iter().map(|window| window.start_ns / MS)), starts_ms);
-            assert_eq!(Vec::from_iter(found.iter().map(WindowSample::event_count)), events);
+            assert_eq!(Vec::from_iter(found.iter().map(|window| window.events.len())), events);
         }
     }
 
