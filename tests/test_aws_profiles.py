@@ -13,7 +13,7 @@ from support.aws import KeyServices, iso
 from support.binary import environment, pano
 from support.pff import make_stream
 from support.s3 import KEY_ID, SECRET, s3_error
-from support.servers import serving
+from support.servers import LOOPBACK, serving
 
 ROLE = "arn:aws:iam::000000000000:role/observer"
 START_URL = "http://127.0.0.1:1/start"
@@ -67,6 +67,29 @@ def test_a_role_is_assumed_with_the_source_profiles_keys(convert, services, prox
     ((what, request),) = services.log
     assert (what, request["RoleArn"]) == ("AssumeRole", ROLE)
     assert "SOURCEKEY" in request["authorization"] and tokens_sent(proxy) == {"dummy-token-1"}
+
+
+def test_a_role_and_its_source_may_have_spaces_in_their_names(convert, services, tmp_path):
+    file = tmp_path / "credentials"
+    file.write_text("[my keys]\naws_access_key_id = SOURCEKEY\naws_secret_access_key = dummy\n")
+    config = f"[profile 'my lab']\nrole_arn = {ROLE}\nsource_profile = my keys\n"
+    config += '[profile "my keys"]\naws_session_token = stale\n'
+    convert(config, AWS_PROFILE="my lab", AWS_SHARED_CREDENTIALS_FILE=file)
+    ((_, request),) = services.log
+    assert "SOURCEKEY" in request["authorization"] and "x-amz-security-token" not in request
+
+
+@pytest.mark.parametrize("group", ["s3", "s3api"])
+def test_an_endpoint_as_ceph_sites_teach_it(group, convert, proxy, services, bucket, tmp_path):
+    ceph = f"{group} =\n    endpoint_url = {proxy.env()['AWS_ENDPOINT_URL']}\n"
+    config = credential_process(tmp_path, 3600) + ceph
+    # Were the setting passed over, the request for AWS would go to a closed port on loopback.
+    env = {"AWS_ENDPOINT_URL": None, "NO_PROXY": LOOPBACK, "no_proxy": LOOPBACK}
+    said = convert(f"{config}endpoint_url = {services.url}\n", code=1, **env).stderr
+    assert "profile default" in said and "endpoint_url" in said
+    assert not proxy.log and not services.log
+    convert(config, **env)
+    assert list(bucket.path.glob("L0/*.zarr/zarr.json"))
 
 
 @pytest.mark.parametrize("place", ["profile", "variables"])
@@ -176,6 +199,21 @@ endpoint_url = {url}/passed-over
 [profile other-service]
 services = queue
 endpoint_url = {url}/of-the-profile
+[profile "my lab"]
+endpoint_url = {url}/my-lab
+[profile 'Jo's']
+[profile stale-in-config]
+endpoint_url = {url}/stale
+aws_session_token = stale
+[profile stale-in-credentials]
+endpoint_url = {url}/stale
+aws_access_key_id = INCONFIG
+aws_secret_access_key = dummy
+[profile old-name]
+endpoint_url = {url}/old
+aws_access_key_id = INCONFIG
+aws_secret_access_key = dummy
+aws_security_token = by-the-old-name
 [services lab]
 s3 =
   endpoint_url = {url}/lab
@@ -184,9 +222,11 @@ sqs =
   endpoint_url = {url}/queue
 """
 CREDENTIALS = "".join(
-    f"[{name}]\naws_access_key_id = {name.upper()[:5]}\naws_secret_access_key = dummy\n"
-    for name in ["default", "plain", "served", "other-service"]
+    f"[{name}]\naws_access_key_id = {name.upper()[-3:]}\naws_secret_access_key = dummy\n"
+    for name in ["default", "plain", "served", "other-service", "my lab", "stale-in-config"]
 )
+CREDENTIALS += "[stale-in-credentials]\naws_session_token = stale\n"
+TYPED_KEYS = {"AWS_ACCESS_KEY_ID": "TYPED", "AWS_SECRET_ACCESS_KEY": "dummy"}
 
 
 @pytest.mark.parametrize(
@@ -199,7 +239,12 @@ CREDENTIALS = "".join(
         {"AWS_PROFILE": "other-service"},
         {"AWS_PROFILE": "served", "AWS_ENDPOINT_URL": "{url}/variable"},
         {"AWS_ENDPOINT_URL": "{url}/variable", "AWS_ENDPOINT_URL_S3": "{url}/for-s3"},
-        {"AWS_PROFILE": "plain", "AWS_ACCESS_KEY_ID": "TYPED", "AWS_SECRET_ACCESS_KEY": "dummy"},
+        {"AWS_PROFILE": "plain", **TYPED_KEYS},
+        {"AWS_PROFILE": "my lab"},
+        {"AWS_PROFILE": "stale-in-config"},
+        {"AWS_PROFILE": "stale-in-credentials"},
+        {"AWS_PROFILE": "old-name"},
+        {"AWS_SECURITY_TOKEN": "old-name", "AWS_SESSION_TOKEN": "new-name", **TYPED_KEYS},
     ],
     ids=lambda variables: " ".join(variables.values()) or "nothing",
 )
@@ -209,7 +254,8 @@ def test_server_keys_and_region_are_those_that_boto3_picks(variables, tmp_path):
     class EmptyBucket(BaseHTTPRequestHandler):
         def do_GET(self):
             key, _, region, *_ = self.headers["Authorization"].split("=")[1].split("/")
-            seen.append((self.path.split("/bucket")[0], key, region))
+            token = self.headers["X-Amz-Security-Token"]
+            seen.append((self.path.split("/bucket")[0], key, token, region))
             body = b"<ListBucketResult></ListBucketResult>" if "?" in self.path else b""
             self.send_response_only(200 if body else 404)
             self.send_header("Content-Length", len(body))

@@ -7,6 +7,7 @@ import subprocess
 import threading
 import time
 from contextlib import contextmanager
+from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from support.binary import wait_until
@@ -60,6 +61,17 @@ def serving(handler):
             server.shutdown()
 
 
+@dataclass
+class Reply:
+    status: int
+    #: By their names in lower case.
+    headers: dict
+    body: bytes
+
+    def replace(self, status, body):
+        self.status, self.body, self.headers["content-length"] = status, body, len(body)
+
+
 class Proxy:
     """Passes requests on to `port`, except that `fault(method, path)` may name what goes wrong:
     "reset", "stall", "lost reply", "cut reply", "slow", or a status with a body."""
@@ -73,6 +85,20 @@ class Proxy:
         #: Path, headers and bytes of the reply, for each request that was passed on.
         self.forwarded = []
         self.lock = threading.Lock()
+
+    def change_replies(self, change):
+        """From now on, `change(request, reply)` may change each of the server's replies."""
+
+        def forward(request, sent):
+            status, headers, body = Proxy.forward(self, request, sent)
+            reply = Reply(status, {name.lower(): value for name, value in headers}, body)
+            if reply.headers.pop("transfer-encoding", None):
+                reply.replace(status, body)
+            change(request, reply)
+            request.close_connection |= "content-length" not in reply.headers
+            return reply.status, reply.headers.items(), reply.body
+
+        self.forward = forward
 
     def handler(proxy):
         class Handler(BaseHTTPRequestHandler):

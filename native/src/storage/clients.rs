@@ -6,7 +6,9 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
-use super::client::Client;
+use super::aws::variable;
+use super::client::{Client, Server};
+use super::connection::{Connection, http_client};
 use super::patience::Patience;
 use super::s3::{Account, Bucket};
 use super::{Access, Location};
@@ -32,9 +34,7 @@ impl Clients {
     ) -> Result<Arc<Client>, String> {
         let root = match location {
             Location::S3 { bucket, .. } => bucket.clone(),
-            Location::Http(url) => {
-                url[..url::Position::BeforePath].to_owned() + url.query().unwrap_or_default()
-            }
+            Location::Http(url) => url.origin().ascii_serialization(),
             Location::Disk(_) => return Err("it is not remote".to_owned()),
         };
         let mut clients = self.by_root.lock();
@@ -42,10 +42,13 @@ impl Clients {
             return Ok(client.clone());
         }
         let patience = Patience::new(self.servers_are_up)?;
-        let client = match location {
-            Location::Http(url) => Client::of_web_server(url, patience)?,
-            _ => Client::of_bucket(Bucket::new(self.account(access, runtime)?, &root)?, patience),
+        let server = if let Location::Http(_) = location {
+            let connection = Connection(http_client(variable("AWS_CA_BUNDLE"))?);
+            Server::Web { connection, origin: root.clone() }
+        } else {
+            Server::S3(Bucket::new(self.account(access, runtime)?, &root)?)
         };
+        let client = Client::new(server, patience);
         Ok(clients.entry(root).or_insert(Arc::new(client)).clone())
     }
 

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use percent_encoding::percent_decode_str;
 use tokio::runtime::Runtime;
 
-use super::client::Client;
+use super::client::{Client, Server};
 use super::patience::Patience;
 use super::remote::Remote;
 use super::s3::{self, Account};
@@ -39,7 +39,7 @@ fn s3_conforms() {
     runtime.spawn(axum::serve(listener, server).into_future());
     let account = Arc::new(Account::unsigned_at(endpoint.parse().unwrap()).unwrap());
     let bucket = s3::Bucket::new(account, "bucket").unwrap();
-    let client = Arc::new(Client::of_bucket(bucket, Patience::new(true).unwrap()));
+    let client = Arc::new(Client::new(Server::S3(bucket), Patience::new(true).unwrap()));
     let storage = storage(&runtime);
     let remote = Box::new(Remote::new(&storage, client));
     check(&Dir::new(storage, "s3://bucket/a b".parse().unwrap(), remote));

@@ -1,22 +1,25 @@
-//! The HTTP client under object_store, which sees the headers that object_store discards.
+//! The HTTP client under object_store. It sees the answers, which object_store passes on only as
+//! text if they are refusals, and not at all if they are a little odd.
 
 use std::sync::Arc;
 
-use http::header::{CONTENT_LENGTH, CONTENT_RANGE, RANGE};
-use http::{HeaderMap, StatusCode};
+use http::Extensions;
 use object_store::client::{
-    HttpClient, HttpConnector, HttpError, HttpRequest, HttpResponse, HttpService, ReqwestConnector,
+    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpService,
+    ReqwestConnector,
 };
 use object_store::{Certificate, ClientOptions};
 use parking_lot::Mutex;
 
+use super::fault::{Fault, Kind};
+
 /// Its clones share one pool of connections.
 #[derive(Debug, Clone)]
-pub(super) struct Connection {
-    http: HttpClient,
-    /// The bucket's region, as the server last gave it.
-    pub(super) told_region: Arc<Mutex<Option<String>>>,
-}
+pub(super) struct Connection(pub(super) HttpClient);
+
+/// Goes with a request, and receives its answer in object_store's place.
+#[derive(Clone, Default)]
+struct Mailbox(Arc<Mutex<Option<HttpResponse>>>);
 
 pub(super) fn options() -> ClientOptions {
     ClientOptions::new()
@@ -39,10 +42,18 @@ pub(super) fn http_client(ca_bundle: Option<String>) -> Result<HttpClient, Strin
     client.map_err(|error| format!("cannot set up HTTP: {error}"))
 }
 
-impl Connection {
-    pub(super) fn new(http: HttpClient) -> Self {
-        Self { http, told_region: Arc::default() }
-    }
+/// The unread answer to a request that object_store makes and signs, with the given extensions.
+pub(super) async fn answer_to<T, F>(
+    request: impl FnOnce(Extensions) -> F,
+) -> Result<HttpResponse, Fault>
+where
+    F: Future<Output = object_store::Result<T>>,
+{
+    let (mailbox, mut extensions) = (Mailbox::default(), Extensions::new());
+    extensions.insert(mailbox.clone());
+    let error = request(extensions).await.err();
+    let answer = mailbox.0.lock().take();
+    answer.ok_or_else(|| error.map_or_else(|| Fault::new(Kind::Garbled, "no answer"), Fault::of))
 }
 
 impl HttpConnector for Connection {
@@ -53,31 +64,17 @@ impl HttpConnector for Connection {
 
 #[async_trait::async_trait]
 impl HttpService for Connection {
+    /// A refusal is an error that carries a [`Fault`].
     async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
-        let last_wanted = text(request.headers(), RANGE.as_str())
-            .and_then(|range| range.strip_prefix("bytes=0-")?.parse::<u64>().ok());
-        let mut response = self.http.execute(request).await?;
-        if let Some(region) = text(response.headers(), "x-amz-bucket-region") {
-            *self.told_region.lock() = Some(region.to_owned());
+        let mailbox = request.extensions().get::<Mailbox>().cloned();
+        let answer = self.0.execute(request).await?;
+        if !answer.status().is_success() {
+            let (head, body) = answer.into_parts();
+            let fault = Fault::of_answer(&head, &body.bytes().await?);
+            return Err(HttpError::new(HttpErrorKind::Unknown, fault));
         }
-        if let Some(last_wanted) = last_wanted.filter(|_| response.status() == StatusCode::OK) {
-            mark_as_range_if_within(&mut response, last_wanted);
-        }
-        Ok(response)
+        let Some(mailbox) = mailbox else { return Ok(answer) };
+        *mailbox.0.lock() = Some(answer);
+        Ok(HttpResponse::new(Vec::new().into()))
     }
-}
-
-/// A server may answer 200 to a range that covers the whole object, and still honour others.
-fn mark_as_range_if_within(response: &mut HttpResponse, last_wanted: u64) {
-    let size =
-        text(response.headers(), CONTENT_LENGTH.as_str()).and_then(|n| n.parse::<u64>().ok());
-    let last = size.and_then(|size| size.checked_sub(1)).filter(|&last| last <= last_wanted);
-    if let Some(Ok(range)) = last.map(|last| format!("bytes 0-{last}/{}", last + 1).try_into()) {
-        *response.status_mut() = StatusCode::PARTIAL_CONTENT;
-        response.headers_mut().insert(CONTENT_RANGE, range);
-    }
-}
-
-fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
-    headers.get(name)?.to_str().ok()
 }

@@ -17,7 +17,7 @@ pub type Objects = BTreeMap<String, Object>;
 pub struct Entries {
     pub files: Objects,
     pub directories: Vec<String>,
-    /// Broken links and the like.
+    /// Broken links and the like. On S3, the last name of each key that cannot be asked for.
     pub unreadable: Vec<String>,
 }
 

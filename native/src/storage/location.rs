@@ -115,6 +115,14 @@ impl Location {
         }
     }
 
+    /// As it is displayed, but a URL has its query.
+    pub(super) fn address(&self) -> String {
+        match self {
+            Self::Http(url) => edited(url, |_| ()).into(),
+            _ => self.to_string(),
+        }
+    }
+
     /// The same place, named so that it means the same from any working directory.
     pub fn absolute(&self) -> Self {
         let Self::Disk(path) = self else { return self.clone() };

@@ -2,6 +2,7 @@
 
 mod aws;
 mod backend;
+mod bucket_listing;
 mod buffers;
 mod client;
 mod clients;
@@ -14,6 +15,7 @@ mod fault;
 mod listing;
 mod location;
 mod patience;
+mod ranged_answer;
 mod read_ahead;
 mod remote;
 mod remote_upload;

@@ -7,7 +7,7 @@ use object_store::RetryConfig;
 use tokio::time::{Instant, sleep};
 
 use super::aws::variable;
-use super::fault::Fault;
+use super::fault::{Fault, Kind};
 
 /// A request gets this long, and more for each byte in flight. `PANO_TIMEOUT` replaces it.
 const TIMEOUT_SECONDS: f64 = 20.0;
@@ -66,15 +66,17 @@ impl Patience {
                     result = send() => result,
                     () = self.time_limit(timeouts) => {
                         timeouts += 1;
-                        Err(Fault::Unreachable("timed out".to_owned()))
+                        Err(Fault::new(Kind::Unreachable, "timed out"))
                     }
                 }
             };
-            if !matches!(result, Err(Fault::Unreachable(_))) {
-                self.is_up.store(true, Relaxed);
-            }
-            if !matches!(result, Err(Fault::Unreachable(_) | Fault::Busy(_))) {
-                return result;
+            match result.as_ref().map_err(|fault| fault.kind) {
+                Err(Kind::Unreachable | Kind::Garbled) => {}
+                Err(Kind::Busy) => self.is_up.store(true, Relaxed),
+                _ => {
+                    self.is_up.store(true, Relaxed);
+                    return result;
+                }
             }
             attempts += 1;
             let is_absent = !self.is_up.load(Relaxed) && started.elapsed() > first_contact;
@@ -103,17 +105,20 @@ impl Patience {
 }
 
 /// Counts a request's bytes until it ends or is dropped.
-struct InFlight<'a>(&'a AtomicU64, u64);
+struct InFlight<'a> {
+    total: &'a AtomicU64,
+    bytes: u64,
+}
 
 impl<'a> InFlight<'a> {
     fn add(total: &'a AtomicU64, bytes: u64) -> Self {
         total.fetch_add(bytes, Relaxed);
-        Self(total, bytes)
+        Self { total, bytes }
     }
 }
 
 impl Drop for InFlight<'_> {
     fn drop(&mut self) {
-        self.0.fetch_sub(self.1, Relaxed);
+        self.total.fetch_sub(self.bytes, Relaxed);
     }
 }

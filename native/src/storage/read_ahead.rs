@@ -10,7 +10,8 @@ use tokio::runtime::Handle;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::Location;
-use super::client::{Client, PIECE_BYTES};
+use super::client::Client;
+use super::ranged_answer::PIECE_BYTES;
 
 /// Pieces that are under way or waiting to be read: small ones, and those of over `SMALL_BYTES`.
 const MOST_SMALL: usize = 64;

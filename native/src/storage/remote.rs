@@ -12,7 +12,8 @@ use pano_core::{Error, Result};
 use parking_lot::Mutex;
 
 use super::backend::{Backend, Upload};
-use super::client::{Client, PIECE_BYTES};
+use super::client::Client;
+use super::ranged_answer::PIECE_BYTES;
 use super::read_ahead::ReadAhead;
 use super::remote_upload::RemoteUpload;
 use super::{Entries, Location, Objects, Storage};

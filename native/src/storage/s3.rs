@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey, AwsCredential};
-use object_store::client::HttpClient;
 use parking_lot::Mutex;
 use url::Url;
 
 use super::aws::{Access, Credentials, Profile, variable};
 use super::connection::{self, Connection};
+use super::fault::Fault;
 use super::patience;
 
 /// What all buckets share.
@@ -17,7 +17,7 @@ pub(super) struct Account {
     region: String,
     endpoint: Option<Url>,
     is_virtual_hosted: bool,
-    http: HttpClient,
+    connection: Connection,
     /// `None` if requests are not signed.
     credentials: Option<Arc<Credentials>>,
 }
@@ -25,16 +25,16 @@ pub(super) struct Account {
 impl Account {
     /// Fails if there are no credentials.
     pub(super) async fn load(access: Access) -> Result<Self, String> {
-        let profile = Profile::load().await?;
+        let profile = Profile::load()?;
         let (region, endpoint) = (profile.region()?, profile.endpoint()?);
         let http = connection::http_client(profile.setting(&["AWS_CA_BUNDLE"], "ca_bundle"))?;
         let credentials =
             (!access.no_sign_request).then(|| Arc::new(Credentials::new(access, http.clone())));
         if let Some(credentials) = &credentials {
-            credentials.current().await?;
+            credentials.current().await.map_err(|fault| fault.to_string())?;
         }
-        let is_virtual_hosted = profile.is_virtual_hosted();
-        Ok(Self { access, region, endpoint, is_virtual_hosted, http, credentials })
+        let (is_virtual_hosted, connection) = (profile.is_virtual_hosted(), Connection(http));
+        Ok(Self { access, region, endpoint, is_virtual_hosted, connection, credentials })
     }
 
     #[cfg(test)]
@@ -44,12 +44,12 @@ impl Account {
             region: "us-east-1".to_owned(),
             endpoint: Some(endpoint),
             is_virtual_hosted: false,
-            http: connection::http_client(None)?,
+            connection: Connection(connection::http_client(None)?),
             credentials: None,
         })
     }
 
-    fn client(&self, bucket: &str, region: &str, over: &Connection) -> Result<AmazonS3, String> {
+    fn client(&self, bucket: &str, region: &str) -> Result<InRegion, String> {
         // The first release took object_store's own variables along with this flag.
         let builder = if self.access.instance_role {
             AmazonS3Builder::from_env()
@@ -60,7 +60,7 @@ impl Account {
             .with_bucket_name(bucket)
             .with_region(region)
             .with_client_options(connection::options())
-            .with_http_connector(over.clone())
+            .with_http_connector(self.connection.clone())
             .with_retry(patience::no_retries())
             // Not every server that speaks S3 has it.
             .with_disable_bulk_delete(true);
@@ -83,16 +83,21 @@ impl Account {
             let endpoint = format!("{server}{}", path.trim_end_matches('/'));
             builder = builder.with_config(AmazonS3ConfigKey::S3Endpoint, endpoint);
         }
-        builder.build().map_err(|error| format!("cannot set up S3: {error}"))
+        let client = builder.build().map_err(|error| format!("cannot set up S3: {error}"))?;
+        Ok(InRegion { region: region.to_owned(), client })
     }
 }
 
 pub(super) struct Bucket {
     account: Arc<Account>,
-    name: String,
-    connection: Connection,
-    /// The region that requests go to, and the client for it.
-    in_region: Mutex<(String, AmazonS3)>,
+    pub(super) name: String,
+    in_region: Mutex<InRegion>,
+}
+
+/// The region that requests go to, and the client for it.
+struct InRegion {
+    region: String,
+    client: AmazonS3,
 }
 
 /// What one request was sent with.
@@ -103,45 +108,42 @@ pub(super) struct Sent {
 
 impl Bucket {
     pub(super) fn new(account: Arc<Account>, name: &str) -> Result<Self, String> {
-        let connection = Connection::new(account.http.clone());
-        let client = account.client(name, &account.region, &connection)?;
-        let in_region = Mutex::new((account.region.clone(), client));
-        Ok(Self { account, name: name.to_owned(), connection, in_region })
+        let in_region = Mutex::new(account.client(name, &account.region)?);
+        Ok(Self { account, name: name.to_owned(), in_region })
     }
 
     pub(super) fn client(&self) -> AmazonS3 {
-        self.in_region.lock().1.clone()
+        self.in_region.lock().client.clone()
     }
 
     /// Its endpoint and region in words.
     pub(super) fn server(&self) -> String {
         let endpoint = self.account.endpoint.as_ref().map(|url| url.origin().ascii_serialization());
-        format!("{} (region {})", endpoint.as_deref().unwrap_or("AWS"), self.in_region.lock().0)
+        format!(
+            "{} (region {})",
+            endpoint.as_deref().unwrap_or("AWS"),
+            self.in_region.lock().region
+        )
     }
 
     /// Call just before a request.
-    pub(super) async fn sending(&self) -> Result<Sent, String> {
+    pub(super) async fn sending(&self) -> Result<Sent, Fault> {
         let keys = match &self.account.credentials {
             Some(credentials) => Some(credentials.current().await?),
             None => None,
         };
-        Ok(Sent { region: self.in_region.lock().0.clone(), keys })
+        Ok(Sent { region: self.in_region.lock().region.clone(), keys })
     }
 
     /// After a refusal, which may have named a region: whether another region or other
     /// credentials are now in use.
-    pub(super) async fn adapt(&self, sent: &Sent, named_region: Option<&str>) -> bool {
-        let told = named_region.map(str::to_owned).or(self.connection.told_region.lock().take());
-        // It goes into a host name.
-        let is_name = |region: &String| {
-            !region.is_empty() && region.chars().all(|c| c.is_ascii_alphanumeric() || c == '-')
-        };
-        if let Some(region) = told.filter(is_name)
-            && let Ok(client) = self.account.client(&self.name, &region, &self.connection)
+    pub(super) async fn adapt(&self, sent: &Sent, refusal: &Fault) -> bool {
+        if let Some(region) = &refusal.region
+            && let Ok(in_region) = self.account.client(&self.name, region)
         {
-            *self.in_region.lock() = (region, client);
+            *self.in_region.lock() = in_region;
         }
-        if self.in_region.lock().0 != sent.region {
+        if self.in_region.lock().region != sent.region {
             return true;
         }
         match self.account.credentials.as_ref().zip(sent.keys.as_ref()) {

@@ -67,5 +67,6 @@ fn storage_error(error: rawzip::Error) -> Error {
         ErrorKind::IO(error) => error.get_ref().and_then(|cause| cause.downcast_ref::<Error>()),
         _ => None,
     };
-    ours.cloned().unwrap_or_else(|| Error::Setting(format!("cannot write the zip: {error}")))
+    let of_rawzip = || Error::Io { location: "the new zip".to_owned(), reason: error.to_string() };
+    ours.cloned().unwrap_or_else(of_rawzip)
 }

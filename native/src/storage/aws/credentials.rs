@@ -10,6 +10,7 @@ use object_store::client::HttpClient;
 use tokio::sync::Mutex;
 
 use super::{Access, providers, transport};
+use crate::storage::fault::{Fault, Kind};
 
 /// They are renewed this long before they expire, or half-way if they last less than twice that.
 const MARGIN: Duration = Duration::from_secs(300);
@@ -30,17 +31,12 @@ struct Held {
     renew_at: Option<SystemTime>,
 }
 
-/// Why there are none, with the remedy.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct NoCredentials(pub String);
-
 impl Credentials {
     pub fn new(access: Access, http: HttpClient) -> Self {
         Self { access, http: transport::over(http), held: Mutex::default() }
     }
 
-    pub async fn current(&self) -> Result<Arc<AwsCredential>, String> {
+    pub async fn current(&self) -> Result<Arc<AwsCredential>, Fault> {
         let (mut held, now) = (self.held.lock().await, SystemTime::now());
         if let Some(held) = held.as_ref().filter(|held| held.renew_at.is_none_or(|at| now < at)) {
             return Ok(held.keys.clone());
@@ -51,7 +47,7 @@ impl Credentials {
                 old.renew_at = old.expires.min(Some(now + PAUSE));
                 Ok(old.keys.clone())
             }
-            (Err(reason), _) => Err(reason),
+            (Err(reason), _) => Err(Fault::new(Kind::NoCredentials, reason)),
         }
     }
 
@@ -94,9 +90,7 @@ impl CredentialProvider for Credentials {
     type Credential = AwsCredential;
 
     async fn get_credential(&self) -> object_store::Result<Arc<AwsCredential>> {
-        self.current().await.map_err(|reason| object_store::Error::Generic {
-            store: "S3",
-            source: Box::new(NoCredentials(reason)),
-        })
+        let wrapped = |fault| object_store::Error::Generic { store: "S3", source: Box::new(fault) };
+        self.current().await.map_err(wrapped)
     }
 }

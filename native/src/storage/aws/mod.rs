@@ -3,12 +3,13 @@
 mod credentials;
 mod profile;
 mod providers;
+mod shared_file;
 mod transport;
 
 use clap::Args;
 use serde::{Deserialize, Serialize};
 
-pub(super) use credentials::{Credentials, NoCredentials};
+pub(super) use credentials::Credentials;
 pub(super) use profile::Profile;
 
 /// How to get into S3, where that is not by keys.

@@ -1,56 +1,96 @@
 //! The chosen profile of the shared AWS files, and the settings that variables can override.
 
-use std::path::PathBuf;
+use std::collections::BTreeMap;
 
-use aws_config::profile::ProfileSet;
-use aws_runtime::env_config::file::{EnvConfigFileKind, EnvConfigFiles};
-use aws_runtime::env_config::property::PropertiesKey;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use url::Url;
 
+use super::shared_file::{self, Settings, nested};
 use super::variable;
+
+const KEY_NAMES: [&str; 4] =
+    ["aws_access_key_id", "aws_secret_access_key", "aws_session_token", "aws_security_token"];
 
 pub struct Profile {
     pub(super) name: String,
-    config_text: String,
-    credentials_text: String,
     /// Of both files together.
-    sections: ProfileSet,
-    /// Of the credentials file alone.
-    credentials_sections: ProfileSet,
+    sections: BTreeMap<Title, Settings>,
+}
+
+/// As in `[profile "my lab"]` or `[services ceph]`.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Title {
+    kind: String,
+    name: String,
+}
+
+impl Title {
+    fn new(kind: &str, name: &str) -> Self {
+        Self { kind: kind.to_owned(), name: name.to_owned() }
+    }
+
+    fn in_config_file(text: &str) -> Option<Self> {
+        match &shlex::split(text)?[..] {
+            [name] if name == "default" => Some(Self::new("profile", name)),
+            [kind, name] => Some(Self::new(kind, name)),
+            _ => None,
+        }
+    }
 }
 
 impl Profile {
     /// Reads the files as they are now.
-    pub async fn load() -> Result<Self, String> {
-        let named = variable("AWS_PROFILE").or(variable("AWS_DEFAULT_PROFILE"));
-        let name = named.clone().unwrap_or("default".to_owned());
-        let (config_path, config_text) = read("AWS_CONFIG_FILE", "config");
-        let (credentials_path, credentials_text) =
-            read("AWS_SHARED_CREDENTIALS_FILE", "credentials");
-        let credentials_sections =
-            parse(&files("", &credentials_text), &name, &credentials_path).await?;
-        let sections = parse(&files(&config_text, &credentials_text), &name, &config_path).await?;
-        if named.is_some() && sections.get_profile(&name).is_none() {
-            return Err(format!(
-                "AWS_PROFILE is {name}, but the shared AWS files have no such profile"
-            ));
+    pub fn load() -> Result<Self, String> {
+        let mut sections = BTreeMap::new();
+        for (title, settings) in shared_file::read("AWS_CONFIG_FILE", "config")? {
+            sections.extend(Title::in_config_file(&title).map(|title| (title, settings)));
         }
-        Ok(Self { name, config_text, credentials_text, sections, credentials_sections })
+        for (name, settings) in shared_file::read("AWS_SHARED_CREDENTIALS_FILE", "credentials")? {
+            add_credentials(sections.entry(Title::new("profile", &name)).or_default(), settings);
+        }
+        for settings in sections.values_mut() {
+            // The older name goes first.
+            if let Some(token) = settings.remove("aws_security_token").filter(|t| !t.is_empty()) {
+                settings.insert("aws_session_token".to_owned(), token);
+            }
+        }
+        let named = variable("AWS_PROFILE").or(variable("AWS_DEFAULT_PROFILE"));
+        let profile = Self { name: named.clone().unwrap_or("default".to_owned()), sections };
+        match named.filter(|_| profile.settings().is_none()) {
+            Some(name) => {
+                Err(format!("AWS_PROFILE is {name}, but the shared AWS files have no such profile"))
+            }
+            None => Ok(profile),
+        }
+    }
+
+    fn settings(&self) -> Option<&Settings> {
+        self.sections.get(&Title::new("profile", &self.name))
     }
 
     pub(super) fn get(&self, key: &str) -> Option<&str> {
-        self.sections.get(key).filter(|value| !value.is_empty())
+        self.settings()?.get(key).map(String::as_str).filter(|value| !value.is_empty())
     }
 
-    pub(super) fn has_keys_in_credentials_file(&self) -> bool {
-        self.credentials_sections.get("aws_access_key_id").is_some()
+    pub(super) fn extend(&mut self, settings: Settings) {
+        self.sections.entry(Title::new("profile", &self.name)).or_default().extend(settings);
     }
 
-    /// Both files, with `settings` added to this profile.
-    pub(super) fn files_with(&self, settings: &[(&str, String)]) -> EnvConfigFiles {
-        let lines: String =
-            settings.iter().map(|(key, value)| format!("{key} = {value}\n")).collect();
-        files(&self.config_text, &format!("{}\n[{}]\n{lines}", self.credentials_text, self.name))
+    /// Both files as one config file in the form that aws-config reads, with [`plain_name`]s.
+    pub(super) fn strict_text(&self) -> String {
+        let mut text = String::new();
+        for (Title { kind, name }, settings) in &self.sections {
+            let name = if kind == "profile" { &plain_name(name) } else { name };
+            text += &format!("[{kind} {name}]\n");
+            for (key, value) in settings {
+                let value = match key.as_str() {
+                    "source_profile" => plain_name(value),
+                    _ => value.replace('\n', "\n  "),
+                };
+                text += &format!("{key} = {value}\n");
+            }
+        }
+        text
     }
 
     /// The first of `variables` that is set, or else the profile's `key`.
@@ -79,7 +119,7 @@ impl Profile {
         let variables = ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"];
         let endpoint = match variables.into_iter().find_map(variable) {
             Some(endpoint) => Some(endpoint),
-            None => self.service_endpoint()?.or(self.get("endpoint_url").map(str::to_owned)),
+            None => self.own_endpoint()?.map(str::to_owned),
         };
         let Some(endpoint) = endpoint else { return Ok(None) };
         let url = Url::parse(&endpoint).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
@@ -90,106 +130,49 @@ impl Profile {
 
     /// Whether the bucket's name goes into the host name.
     pub fn is_virtual_hosted(&self) -> bool {
-        let mut settings =
-            self.get("s3").unwrap_or_default().lines().filter_map(|line| line.split_once('='));
-        settings.any(|(key, value)| (key.trim(), value.trim()) == ("addressing_style", "virtual"))
+        self.settings().and_then(|own| nested(own, "s3", "addressing_style")) == Some("virtual")
     }
 
-    fn service_endpoint(&self) -> Result<Option<String>, String> {
-        let Some(services) = self.get("services") else { return Ok(None) };
-        let key = PropertiesKey::builder()
-            .section_key("services")
-            .section_name(services)
-            .property_name("s3")
-            .sub_property_name("endpoint_url")
-            .build()?;
-        let endpoint = self.sections.other_sections().get(&key).filter(|url| !url.is_empty());
-        // Going on without the section would send the data to another server.
-        let is_title = |line: &str| {
-            line.split(['[', ']', ' ', '\t'])
-                .filter(|word| !word.is_empty())
-                .take(2)
-                .eq(["services", services])
-        };
-        if endpoint.is_none() && !self.config_text.lines().any(is_title) {
-            return Err(format!(
-                "profile {} names [services {services}], which the AWS config file lacks; add it",
-                self.name
-            ));
+    /// Any doubt is an error, since a guess could send the data to another server.
+    fn own_endpoint(&self) -> Result<Option<&str>, String> {
+        let profile = &self.name;
+        let mut usual = self.get("endpoint_url");
+        if let Some(name) = self.get("services") {
+            let services = self.sections.get(&Title::new("services", name)).ok_or(format!(
+                "profile {profile} names [services {name}], which the AWS config file lacks; add it"
+            ))?;
+            usual = nested(services, "s3", "endpoint_url").or(usual);
         }
-        Ok(endpoint.cloned())
-    }
-}
-
-/// A shared file's path, and its text; none if it cannot be read.
-fn read(path_variable: &str, usual_name: &str) -> (String, String) {
-    let typed = variable(path_variable).unwrap_or(format!("~/.aws/{usual_name}"));
-    let path = match typed.strip_prefix("~/").zip(std::env::home_dir()) {
-        Some((rest, home)) => home.join(rest),
-        None => PathBuf::from(typed),
-    };
-    let bytes = std::fs::read(&path).unwrap_or_default();
-    (path.display().to_string(), in_strict_form(&pano_core::text::decode(&bytes)))
-}
-
-/// `aws` takes indented keys and `key: value`, which aws-config refuses.
-fn in_strict_form(text: &str) -> String {
-    let mut key_indent = None;
-    let mut strict = String::new();
-    for line in text.lines() {
-        let content = line.trim();
-        let indent = line.len() - line.trim_start().len();
-        let continues_value = key_indent.is_some_and(|of_key| indent > of_key);
-        if content.is_empty() || content.starts_with(['#', ';']) {
-            // It stays a line, so that errors name the right one.
-        } else if continues_value {
-            strict += &format!("  {content}");
-        } else if content.starts_with('[') {
-            key_indent = None;
-            strict += content;
-        } else {
-            key_indent = Some(indent);
-            strict += &match content.split_once(['=', ':']) {
-                Some((key, value)) => format!("{key}={value}"),
-                None => content.to_owned(),
-            };
-        }
-        strict.push('\n');
-    }
-    strict
-}
-
-fn files(config: &str, credentials: &str) -> EnvConfigFiles {
-    EnvConfigFiles::builder()
-        .with_contents(EnvConfigFileKind::Config, config)
-        .with_contents(EnvConfigFileKind::Credentials, credentials)
-        .build()
-}
-
-/// `path` is the file to blame.
-async fn parse(files: &EnvConfigFiles, profile: &str, path: &str) -> Result<ProfileSet, String> {
-    let (file_system, environment) = Default::default();
-    let profile = Some(profile.to_owned().into());
-    aws_config::profile::load(&file_system, &environment, files, profile).await.map_err(|error| {
-        // Only the line's number is passed on, since the line could hold a secret.
-        let said = std::error::Error::source(&error).map(ToString::to_string).unwrap_or_default();
-        let line = said.split_once(" on line ").and_then(|(_, rest)| rest.split(':').next());
-        format!("{path}, line {}: not valid; correct it", line.unwrap_or("?"))
-    })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn what_aws_takes_is_put_in_strict_form() {
-        for (typed, strict) in [
-            ("[a]\r\n  key = 1\r\n  other: 2\r\n", "[a]\nkey = 1\nother= 2\n"),
-            ("[a]\nurl = http://b:1\n  # note\n", "[a]\nurl = http://b:1\n\n"),
-            (" [a]\n s3 =\n\t\turl = c:1\n [b]\n", "[a]\ns3 =\n  url = c:1\n[b]\n"),
-        ] {
-            assert_eq!(in_strict_form(typed), strict);
+        // Ceph sites teach this form, which `aws` follows only if it has a certain plug-in.
+        let below = |group| nested(self.settings()?, group, "endpoint_url");
+        match (below("s3").or(below("s3api")), usual) {
+            (Some(one), Some(other))
+                if one.trim_end_matches('/') != other.trim_end_matches('/') =>
+            {
+                Err(format!(
+                    "profile {profile} has one endpoint_url below `s3 =` or `s3api =`, and another \
+                     elsewhere; remove one from the AWS config file, or set AWS_ENDPOINT_URL"
+                ))
+            }
+            (of_plug_in, usual) => Ok(of_plug_in.or(usual)),
         }
     }
+}
+
+/// Keys and their token come from one file. Those of the credentials file also go before a process.
+fn add_credentials(config: &mut Settings, mut credentials: Settings) {
+    let has_keys = credentials.contains_key("aws_access_key_id");
+    if has_keys {
+        config.retain(|key, _| !KEY_NAMES.contains(&key.as_str()));
+    } else {
+        credentials.retain(|key, _| !KEY_NAMES.contains(&key.as_str()));
+    }
+    config.extend(credentials);
+    config.retain(|key, _| !(has_keys && key == "credential_process"));
+}
+
+/// A profile's name with only the characters that aws-config takes in one.
+pub(super) fn plain_name(name: &str) -> String {
+    const ODD: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'-').remove(b'.');
+    utf8_percent_encode(name, ODD).to_string()
 }
