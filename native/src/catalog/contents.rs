@@ -1,6 +1,6 @@
 //! Telling what a location is, for the commands that take any.
 
-use pano_core::store::StoreName;
+use pano_core::store::{Store, StoreName};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{AnyStore, Error};
 use pollster::block_on;
@@ -35,10 +35,8 @@ impl Contents {
         let stores = finished_stores(dir, StoreName::is_store)?;
         if !stores.is_empty() {
             for run in found.runs.iter().filter(|run| run.has_frames()) {
-                let run = run.dir.location();
-                console.warn(&format!(
-                    "the run {run} is left out beside the stores; give it by itself"
-                ));
+                let (run, remedy) = (run.dir.location(), "give it by itself");
+                console.warn(&format!("the run {run} is left out beside the stores; {remedy}"));
             }
             return Ok(Self::Stores(stores));
         }
@@ -48,6 +46,32 @@ impl Contents {
         found.check_holds_data(dir)?;
         Ok(Self::Runs(found))
     }
+
+    /// The L0 or L1 store that `dir` must be.
+    pub fn into_stream_store(self, dir: &Dir) -> Result<Store> {
+        let location = dir.location();
+        let what = match self {
+            Self::Store(AnyStore::Stream(store)) => return Ok(*store),
+            Self::Store(other) => format!("a run's {} store; give an L0 or L1 store", other.kind()),
+            Self::Runs(_) => "not a store but PFF data; convert makes L0 and L1 of that".to_owned(),
+            Self::Stores(names) => {
+                format!(
+                    "a directory of stores; give one of them, such as {}",
+                    location.join(&names[0])
+                )
+            }
+        };
+        Err(Failure::WrongCall(format!("{location} is {what}")))
+    }
+}
+
+/// Fails if writing `output` could change `input`.
+pub fn check_is_apart(input: &Location, output: &Location) -> Result<()> {
+    if !output.is_within(input) && !input.is_within(output) {
+        return Ok(());
+    }
+    let remedy = "so nothing can be written in it or around it; choose another place";
+    Err(Failure::WrongCall(format!("{input} is the input, {remedy}")))
 }
 
 fn is_begun(dir: &Dir) -> Result<bool> {

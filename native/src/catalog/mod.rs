@@ -4,11 +4,10 @@ mod contents;
 mod copying;
 mod folders;
 pub mod manifest;
-
 mod run;
 mod runs;
 pub mod work_folder;
 
-pub use contents::{Contents, check_is_no_store};
+pub use contents::{Contents, check_is_apart, check_is_no_store};
 pub use run::{Run, RunSummary};
-pub use runs::{Runs, Selection};
+pub use runs::{Runs, Selection, WITHOUT_STRICT};

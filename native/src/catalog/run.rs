@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use pano_core::Error;
-use pano_core::pff::FileKind;
+use pano_core::pff::{DataName, FileKind};
 use pano_core::store::RunName;
 use pano_core::stream::{LeftOut, Listing, StreamFiles};
 use serde::Serialize;
@@ -11,6 +11,9 @@ use serde::Serialize;
 use super::copying;
 use super::folders::{COMPLETE_MARKER, Folder, is_frames};
 use crate::storage::{Dir, Entries, Object};
+
+const TWICE: &str = "the run has this file twice; move one away";
+const UNREADABLE: &str = "it is a broken link or cannot be read; restore it, or move it away";
 
 pub struct Run {
     /// Its main folder, through which every file of it can be read by name.
@@ -40,71 +43,59 @@ impl Run {
             directories.contains(&folder.dir.parent().1)
                 && !files.keys().any(|name| is_frames(name))
         });
-        let mut first_with: BTreeMap<&String, &Folder> = BTreeMap::new();
-        let mut twins = Vec::new();
-        for folder in &folders {
-            for name in folder.entries.files.keys() {
-                let first = *first_with.entry(name).or_insert(folder);
-                if !std::ptr::eq(first, folder) {
-                    twins
-                        .push((name.clone(), [first, folder].map(|f| f.dir.location().join(name))));
+        let (mut files, mut elsewhere) = (BTreeMap::new(), BTreeMap::new());
+        let (mut faults, mut warnings) = (Vec::new(), Vec::new());
+        for (at, Folder { dir, entries }) in folders.iter().enumerate() {
+            for (name, object) in &entries.files {
+                let here = dir.location().join(name);
+                if files.contains_key(name) {
+                    let first = elsewhere
+                        .get(name)
+                        .cloned()
+                        .unwrap_or(folders[0].dir.location().join(name));
+                    let (location, reason) = (format!("{first} and {here}"), TWICE.to_owned());
+                    faults.push((name, Error::BadPff { location, reason }));
+                    let is_housekeeping = FileKind::of(name) == FileKind::Housekeeping;
+                    warnings.extend(
+                        is_housekeeping.then(|| format!("{here} is left out: {first} is taken")),
+                    );
+                } else {
+                    files.insert(name.clone(), object.size);
+                    elsewhere.extend((at > 0).then_some((name.clone(), here)));
                 }
             }
+            for name in &entries.unreadable {
+                let (location, reason) =
+                    (dir.location().join(name).to_string(), UNREADABLE.to_owned());
+                faults.push((name, Error::Io { location, reason }));
+            }
         }
-        let size =
-            |(&name, folder): (&&String, &&Folder)| (name.clone(), folder.entries.files[name].size);
-        let files: Vec<_> = first_with.iter().map(size).collect();
-        let elsewhere =
-            first_with.iter().filter(|(_, folder)| !std::ptr::eq(**folder, &folders[0]));
-        let elsewhere =
-            elsewhere.map(|(&name, folder)| (name.clone(), folder.dir.location().join(name)));
-        let dir = folders[0].dir.with_files(elsewhere.collect());
+        let faults = faults.into_iter().filter(|(name, _)| is_frames(name));
+        let faults: Vec<_> = faults.map(|(name, error)| (FileKind::of(name), error)).collect();
+        let (dir, files) = (folders[0].dir.with_files(elsewhere), Vec::from_iter(files));
         let set_aside =
             folders.iter().flat_map(copying::set_aside).map(|(name, it)| (name, it.size));
         let left_out = LeftOut::among(&[files.clone(), set_aside.collect()].concat());
-        // Its warnings are those of `left_out`, which may yet become errors.
-        let listing = Listing { warnings: Vec::new(), ..Listing::of(&files) };
+        // Its own warnings are those of `left_out`, which may yet become errors.
+        let listing = Listing { warnings, ..Listing::of(&files) };
         let mut run = Self { dir, name, listing, left_out, files, folders };
-        for (name, [first, second]) in twins {
-            if is_frames(&name) {
-                let reason = "the run has this file twice; move one away".to_owned();
-                run.spoil(
-                    FileKind::of(&name),
-                    Error::BadPff { location: format!("{first} and {second}"), reason },
-                );
-            } else if FileKind::of(&name) == FileKind::Housekeeping {
-                run.listing.warnings.push(format!("{second} is left out: {first} is taken"));
-            }
+        for (kind, error) in faults {
+            run.spoil(if let FileKind::Data(file) = &kind { Some(file) } else { None }, error);
         }
-        run.spoil_unreadable();
         run
     }
 
-    fn spoil_unreadable(&mut self) {
-        let mut unreadable = Vec::new();
-        for folder in &self.folders {
-            let names = folder.entries.unreadable.iter().filter(|name| is_frames(name));
-            unreadable.extend(names.map(|name| (name.clone(), folder.dir.location().join(name))));
-        }
-        for (name, location) in unreadable {
-            let reason = "it is a broken link or cannot be read; restore it, or move it away";
-            self.spoil(
-                FileKind::of(&name),
-                Error::Io { location: location.to_string(), reason: reason.into() },
-            );
-        }
-    }
-
-    /// Fails the stream of a file of this `kind`, which must not be stored as if it were whole.
-    fn spoil(&mut self, kind: FileKind, error: Error) {
-        let is_its = |stream: &&mut StreamFiles| match &kind {
-            FileKind::Data(file) => (file.product, file.module) == (stream.product, stream.module),
-            _ => false,
-        };
-        match self.listing.streams.iter_mut().find(is_its) {
+    /// Fails the stream of `file`, which must not be stored as if it were whole.
+    pub(super) fn spoil(&mut self, file: Option<&DataName>, error: Error) {
+        match self.listing.streams.iter_mut().find(|stream| is_of(file, stream)) {
             Some(stream) => stream.conflict = Some(error),
             None => self.listing.unusable.push(error),
         }
+    }
+
+    /// Whether frames of `stream` are left out.
+    pub fn lacks_a_file_of(&self, stream: &StreamFiles) -> bool {
+        self.left_out.iter().any(|it| it.has_frames && is_of(it.file.as_ref(), stream))
     }
 
     pub fn title(&self) -> &str {
@@ -149,14 +140,8 @@ impl Run {
         };
         self.folders.iter().find(has_all).map_or(&self.dir, |folder| &folder.dir)
     }
+}
 
-    /// Turns the warnings about those frames that are left out and `wanted` into errors.
-    pub fn refuse_left_out(&mut self, wanted: impl Fn(&LeftOut) -> bool, remedy: &str) {
-        let refused: Vec<_> =
-            self.left_out.extract_if(.., |it| it.has_frames && wanted(it)).collect();
-        for left_out in refused {
-            let error = Error::Setting(format!("{left_out}. {remedy}"));
-            self.spoil(left_out.file.map_or(FileKind::Other, FileKind::Data), error);
-        }
-    }
+fn is_of(file: Option<&DataName>, stream: &StreamFiles) -> bool {
+    file.is_some_and(|file| (file.product, file.module) == (stream.product, stream.module))
 }

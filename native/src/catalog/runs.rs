@@ -13,7 +13,9 @@ use super::Run;
 use super::folders::{Folder, Search};
 use crate::failure::{Failure, Result};
 use crate::storage::{Dir, Entries, Location, Object};
-use crate::terminal::label;
+use crate::terminal::{Console, label};
+
+pub const WITHOUT_STRICT: &str = "Leave out --strict to go on without it";
 
 /// Which streams are wanted; all, if nothing is named.
 #[derive(Args, Default)]
@@ -71,13 +73,13 @@ impl Runs {
             found.check_holds_data(dir)?;
         }
         found.select(selection)?;
-        for run in found.runs.iter_mut().filter(|_| selection.complete_only) {
-            let has_stalled = |it: &LeftOut| it.is_unfinished_copy && selection.takes_left_out(it);
-            run.refuse_left_out(
-                has_stalled,
-                "It has not grown for an hour; if it never will, remove it",
-            );
-        }
+        let has_stalled = |it: &LeftOut| {
+            selection.complete_only && it.is_unfinished_copy && selection.takes_left_out(it)
+        };
+        found.refuse_left_out(
+            has_stalled,
+            "It has not grown for an hour; if it never will, remove it",
+        );
         Ok(found)
     }
 
@@ -91,10 +93,14 @@ impl Runs {
         });
     }
 
-    /// For `--strict`: no frames that are `wanted` may be left out.
-    pub fn refuse_left_out(&mut self, wanted: impl Fn(&LeftOut) -> bool) {
+    /// Turns the warnings about those frames that are left out and `wanted` into errors.
+    pub fn refuse_left_out(&mut self, wanted: impl Fn(&LeftOut) -> bool, remedy: &str) {
         for run in &mut self.runs {
-            run.refuse_left_out(&wanted, "Leave out --strict to go on without it");
+            for file in
+                Vec::from_iter(run.left_out.extract_if(.., |it| it.has_frames && wanted(it)))
+            {
+                run.spoil(file.file.as_ref(), Error::Setting(format!("{file}. {remedy}")));
+            }
         }
     }
 
@@ -103,9 +109,8 @@ impl Runs {
         let location = dir.location().clone();
         let wrong = |reason: &str| Failure::WrongCall(format!("{} {reason}", dir.location()));
         if let Location::Http(_) = location {
-            return Err(wrong(
-                "is not a store, and runs cannot be read over HTTP; use a path or s3://",
-            ));
+            let reason = "is not a store, and runs cannot be read over HTTP; use a path or s3://";
+            return Err(wrong(reason));
         }
         if let Some(run) = single_file(dir)? {
             let (warnings, errors) = (Vec::new(), Vec::new());
@@ -151,7 +156,7 @@ impl Runs {
             return Ok(());
         }
         let entries = dir.entries().unwrap_or_default();
-        let mut warnings = self.runs.iter().flat_map(Run::warnings).chain(self.warnings.clone());
+        let warning = self.runs.iter().flat_map(Run::warnings).chain(self.warnings.clone()).next();
         let is_store = |name: &String| StoreName::is_store(name);
         let holds_stores = |name: &&String| {
             dir.child(name).entries().is_ok_and(|inner| inner.directories.iter().any(is_store))
@@ -163,9 +168,7 @@ impl Runs {
         } else if let Some(name) = entries.directories.iter().find(holds_stores) {
             &format!("for its stores, give {}", self.location.join(name))
         } else {
-            &warnings
-                .next()
-                .unwrap_or("give a run directory or a .pff file that is not empty".into())
+            warning.as_deref().unwrap_or("give a run directory or a .pff file that is not empty")
         };
         Err(Failure::WrongCall(format!("{} holds no PFF data; {hint}", self.location)))
     }
@@ -190,10 +193,9 @@ impl Runs {
             let present: Vec<_> = present.into_iter().map(|(p, m)| label(p, Some(m))).collect();
             let present =
                 if present.is_empty() { "only housekeeping" } else { &present.join(", ") };
-            let location = &self.location;
-            return Err(Failure::WrongCall(format!(
-                "{location} has no such stream of frames; it has {present}"
-            )));
+            let reason =
+                format!("{} has no such stream of frames; it has {present}", self.location);
+            return Err(Failure::WrongCall(reason));
         }
         let products =
             selection.product.iter().filter(|&&p| self.streams().all(|s| s.product != p));
@@ -213,27 +215,28 @@ impl Runs {
         run.warnings().map(|warning| self.about(run, warning)).collect()
     }
 
-    pub fn errors_of(&self, run: &Run) -> Vec<String> {
-        run.listing.unusable.iter().map(|error| self.about(run, error)).collect()
-    }
-
     pub fn all_warnings(&self) -> Vec<String> {
         let of_runs = self.runs.iter().flat_map(|run| self.warnings_of(run));
         self.warnings.iter().cloned().chain(of_runs).collect()
     }
 
     pub fn all_errors(&self) -> Vec<String> {
-        let of_runs = self.runs.iter().flat_map(|run| self.errors_of(run));
+        let of_runs = self
+            .runs
+            .iter()
+            .flat_map(|run| run.listing.unusable.iter().map(|it| self.about(run, it)));
         self.errors.iter().cloned().chain(of_runs).collect()
     }
 
-    /// What was found, unless that is just what was given.
-    pub fn announcement(&self) -> Option<String> {
-        let runs = match self.runs.len() {
-            1 => "1 run".to_owned(),
-            count => format!("{count} runs"),
-        };
-        (!self.is_the_run).then(|| format!("found {runs} below {}", self.location))
+    /// Says what was found, unless that is just what was given.
+    pub fn announce(&self, console: &Console) {
+        let (count, location) = (self.runs.len(), &self.location);
+        if !self.is_the_run {
+            console.note(&format!(
+                "found {count} run{} below {location}",
+                if count == 1 { "" } else { "s" }
+            ));
+        }
     }
 }
 

@@ -2,7 +2,7 @@ use clap::Args;
 
 use super::convert::WriteFlags;
 use crate::failure::Result;
-use crate::operations::convert::Mode;
+use crate::operations::convert::{Converting, Mode};
 use crate::storage::{Location, Storage};
 
 /// Make L1 from an existing L0 store: ours, pypff's or panoseti_zarr's
@@ -24,6 +24,6 @@ pub struct Baseline {
 
 impl Baseline {
     pub fn run(self, storage: &Storage) -> Result<()> {
-        self.write.conversion(storage, Mode::Write, false)?.of_store(&self.l0, &self.l1)
+        Converting::new(self.write.call(storage)?, Mode::Write).of_store(&self.l0, &self.l1)
     }
 }

@@ -1,9 +1,10 @@
 use clap::{Args, ValueEnum};
-use pano_core::store::{Layout, Level};
+use pano_core::store::Layout;
 
 use crate::catalog::Selection;
 use crate::failure::Result;
 use crate::lifecycle::Policy;
+use crate::operations::Call;
 use crate::operations::convert::{Converting, Mode};
 use crate::settings::{CommonFlags, StoreFlags};
 use crate::storage::{Location, Storage};
@@ -20,7 +21,7 @@ Examples:
 If it is interrupted, run the same command again.")]
 pub struct Convert {
     #[command(flatten)]
-    arguments: ConvertArguments,
+    pub arguments: ConvertArguments,
 }
 
 #[derive(Args)]
@@ -30,7 +31,7 @@ pub struct ConvertArguments {
     /// The layout of L0: ours, or pypff's
     #[arg(long, value_enum, default_value_t = LayoutName::Nested)]
     pub layout: LayoutName,
-    /// Treat recovered damage, and a product that is left out, as an error
+    /// Treat recovered damage, and frames that are left out, as an error
     #[arg(long)]
     pub strict: bool,
     #[command(flatten)]
@@ -49,16 +50,12 @@ pub struct RunAndStores {
     pub selection: Selection,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
 pub struct WriteFlags {
     #[command(flatten)]
     store: StoreFlags,
-    /// Replace stores that exist
-    #[arg(long)]
-    overwrite: bool,
-    /// Say what would be done, and write nothing
-    #[arg(long)]
-    dry_run: bool,
+    #[command(flatten)]
+    policy: Policy,
     #[command(flatten)]
     common: CommonFlags,
 }
@@ -69,35 +66,20 @@ pub enum LayoutName {
     Flat,
 }
 
-impl Convert {
-    pub fn run(self, storage: &Storage) -> Result<()> {
-        self.arguments.run(Mode::Write, storage)
-    }
-}
-
 impl ConvertArguments {
     pub fn run(self, mode: Mode, storage: &Storage) -> Result<()> {
         let layout = match self.layout {
             LayoutName::Nested => Layout::Nested,
             LayoutName::Flat => Layout::Flat,
         };
-        let RunAndStores { run, selection, .. } = &self.places;
-        let conversion = self.write.conversion(storage, mode, self.strict)?;
-        conversion.of_runs(run, selection, &self.places.levels(), layout)
-    }
-}
-
-impl RunAndStores {
-    pub fn levels(&self) -> Vec<(Level, &Location)> {
-        let l1 = self.l1_dir.iter().map(|dir| (Level::L1, dir));
-        [(Level::L0, &self.l0_dir)].into_iter().chain(l1).collect()
+        let RunAndStores { run, l0_dir, l1_dir, selection } = self.places;
+        let call = self.write.call(storage)?.on(selection, self.strict);
+        Converting::new(call, mode).of_runs(&run, &l0_dir, l1_dir.as_ref(), layout)
     }
 }
 
 impl WriteFlags {
-    pub fn conversion(&self, storage: &Storage, mode: Mode, strict: bool) -> Result<Converting> {
-        let (pipeline, config) = super::configure(storage, &self.common, &self.store)?;
-        let policy = Policy { overwrite: self.overwrite, strict, dry_run: self.dry_run };
-        Ok(Converting::new(pipeline, config, policy, mode, self.common.format()))
+    pub fn call(&self, storage: &Storage) -> Result<Call> {
+        Ok(Call { policy: self.policy, ..super::configure(storage, &self.common, &self.store)? })
     }
 }

@@ -4,7 +4,7 @@ use pano_core::events::Clock;
 use crate::catalog::Selection;
 use crate::failure::Result;
 use crate::lifecycle::Policy;
-use crate::operations::events::EventSearch;
+use crate::operations::events::search;
 use crate::settings::{CommonFlags, MOST_WINDOW_NS, StoreFlags};
 use crate::storage::{Location, Storage};
 
@@ -29,31 +29,25 @@ pub struct Events {
     /// The window for a coincidence, such as 500ns [default: 5us for board, 1ms for host]
     #[arg(long, value_name = "TIME", value_parser = nanoseconds)]
     window: Option<i64>,
-    /// Treat recovered damage as an error
+    /// Treat recovered damage, and pulse heights that are left out, as an error
     #[arg(long)]
     strict: bool,
-    /// Replace results that exist
-    #[arg(long)]
-    overwrite: bool,
-    /// Say what would be done, and write nothing
-    #[arg(long)]
-    dry_run: bool,
+    #[command(flatten)]
+    policy: Policy,
     #[command(flatten)]
     common: CommonFlags,
 }
 
 impl Events {
     pub fn run(self, storage: &Storage) -> Result<()> {
-        let (pipeline, config) = super::configure(storage, &self.common, &StoreFlags::default())?;
-        let mut settings = config.events;
+        let mut call = super::configure(storage, &self.common, &StoreFlags::default())?;
+        let settings = &mut call.config.events;
         settings.clock = self.clock.or(settings.clock);
         if let Some(window_ns) = self.window {
             (settings.board_window_ns, settings.host_window_ns) = (window_ns, window_ns);
         }
-        let Self { overwrite, strict, dry_run, .. } = self;
-        let policy = Policy { overwrite, strict, dry_run };
-        let search = EventSearch { pipeline: &pipeline, settings, policy };
-        search.run(&self.source, &self.selection, &self.out_dir, self.common.format())
+        call.policy = self.policy;
+        search(&call.on(self.selection, self.strict), &self.source, &self.out_dir)
     }
 }
 

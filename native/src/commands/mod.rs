@@ -16,7 +16,11 @@ mod view;
 use clap::{Parser, Subcommand};
 use tokio::runtime::Handle;
 
+use crate::catalog::Selection;
 use crate::failure::Result;
+use crate::lifecycle::Policy;
+use crate::operations::Call;
+use crate::operations::convert::Mode;
 use crate::pipeline::Pipeline;
 use crate::settings::{CommonFlags, Config, StoreFlags};
 use crate::storage::{Access, Storage, Tuning};
@@ -62,7 +66,7 @@ impl Cli {
     pub fn run(self, runtime: &Handle) -> Result<()> {
         let storage = Storage::new(runtime, self.access, Tuning::default());
         match self.command {
-            Command::Convert(command) => command.run(&storage),
+            Command::Convert(command) => command.arguments.run(Mode::Write, &storage),
             Command::Baseline(command) => command.run(&storage),
             Command::Events(command) => command.run(&storage),
             Command::Export(command) => command.run(&storage),
@@ -70,7 +74,7 @@ impl Cli {
             Command::Verify(command) => command.run(&storage),
             Command::View(command) => command.run(&storage),
             Command::Demo(command) => command.run(&storage),
-            Command::Plan(command) => command.run(&storage),
+            Command::Plan(command) => command.arguments.run(Mode::PrintTasks, &storage),
             Command::Task(command) => command.run(&storage),
             Command::Completions(command) => command.run(),
         }
@@ -78,12 +82,10 @@ impl Cli {
 }
 
 /// Reads the settings, and sets up the work as they say.
-fn configure(
-    storage: &Storage,
-    common: &CommonFlags,
-    flags: &StoreFlags,
-) -> Result<(Pipeline, Config)> {
+fn configure(storage: &Storage, common: &CommonFlags, flags: &StoreFlags) -> Result<Call> {
     let console = Console::new(common.quiet);
     let config = Config::load(common, flags, &console)?;
-    Ok((Pipeline::new(storage.tuned(config.tuning), console), config))
+    let pipeline = Pipeline::new(storage.tuned(config.tuning), console);
+    let (selection, policy) = (Selection::default(), Policy::default());
+    Ok(Call { pipeline, config, selection, policy, format: common.format() })
 }

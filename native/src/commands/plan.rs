@@ -1,9 +1,6 @@
 use clap::Args;
 
 use super::convert::ConvertArguments;
-use crate::failure::Result;
-use crate::operations::convert::Mode;
-use crate::storage::Storage;
 
 /// Prepare a conversion and print its tasks, one JSON line each, for another scheduler
 #[derive(Args)]
@@ -14,11 +11,5 @@ Example:
   pano-native convert obs.pffd L0 L1      (finishes the stores)")]
 pub struct Plan {
     #[command(flatten)]
-    arguments: ConvertArguments,
-}
-
-impl Plan {
-    pub fn run(self, storage: &Storage) -> Result<()> {
-        self.arguments.run(Mode::PrintTasks, storage)
-    }
+    pub arguments: ConvertArguments,
 }

@@ -21,8 +21,8 @@ pub struct Verify {
 
 impl Verify {
     pub fn run(self, storage: &Storage) -> Result<()> {
-        let (pipeline, _) = super::configure(storage, &self.common, &StoreFlags::default())?;
-        let RunAndStores { run, selection, .. } = &self.places;
-        verify(&pipeline, run, selection, &self.places.levels(), self.common.format())
+        let RunAndStores { run, l0_dir, l1_dir, selection } = self.places;
+        let call = super::configure(storage, &self.common, &StoreFlags::default())?;
+        verify(&call.on(selection, false), &run, &l0_dir, l1_dir.as_ref())
     }
 }

@@ -1,5 +1,6 @@
 //! Deciding what happens to a store, before anything is written.
 
+use clap::Args;
 use pano_core::Error;
 use pano_core::quality::Damage;
 use serde::Serialize;
@@ -11,11 +12,19 @@ use crate::terminal;
 /// Changes that one message names.
 const NAMED_CHANGES: usize = 4;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Args, Clone, Copy, Default)]
 pub struct Policy {
+    /// Replace stores that exist
+    #[arg(long)]
     pub overwrite: bool,
-    pub strict: bool,
+    /// Say what would be done, and write nothing
+    #[arg(long)]
     pub dry_run: bool,
+    #[arg(skip)]
+    pub strict: bool,
+    /// Whether a store whose input has only grown is replaced unasked.
+    #[arg(skip)]
+    pub follows_growth: bool,
 }
 
 impl Policy {
@@ -68,20 +77,28 @@ pub struct Changes {
 pub enum InputChange {
     #[default]
     None,
-    /// It has all that it had, so the store is brought up to date without being asked.
+    /// It has all that it had, and more.
     Grown,
     Changed,
     /// The store holds data that the input does not.
     Lost,
 }
 
+impl Changes {
+    pub fn add(&mut self, input: InputChange, change: String) {
+        self.list.push(change);
+        self.input = self.input.max(input);
+    }
+}
+
 impl<Plan> Existing<Plan> {
     pub fn decide(&self, changes: Changes, policy: Policy) -> Result<Action> {
+        let follows = policy.follows_growth && changes.input == InputChange::Grown;
         match &self.state {
             State::NotAStore => Err(self.place.not_a_store()),
             State::Nothing => Ok(Action::Create),
             State::Unfinished(_) if changes.list.is_empty() => Ok(Action::Resume),
-            _ if policy.overwrite || changes.input == InputChange::Grown => Ok(Action::Replace),
+            _ if policy.overwrite || follows => Ok(Action::Replace),
             State::Finished(_) if changes.list.is_empty() => Ok(Action::Keep),
             _ => Err(self.refusal(changes).into()),
         }
@@ -114,16 +131,18 @@ impl<Plan> Existing<Plan> {
 
     /// Passes on how a closer look at a store that was to be kept has ended.
     pub fn confirm(&self, look: pano_core::Result<()>) -> pano_core::Result<()> {
-        let (change, input) = match look {
-            Err(Error::Differs { difference, .. }) => (
-                format!("it or its input has changed since it was written: {difference}"),
-                InputChange::Changed,
-            ),
+        let mut changes = Changes::default();
+        match look {
+            Err(Error::Differs { difference, .. }) => {
+                let change =
+                    format!("it or its input has changed since it was written: {difference}");
+                changes.add(InputChange::Changed, change);
+            }
             Err(Error::Damaged { location, reason }) => {
-                (format!("{location} is damaged ({reason})"), InputChange::None)
+                changes.list.push(format!("{location} is damaged ({reason})"))
             }
             other => return other,
-        };
-        Err(self.refusal(Changes { list: vec![change], input }))
+        }
+        Err(self.refusal(changes))
     }
 }

@@ -1,16 +1,14 @@
 //! What is already at a store's place.
 
 use pano_core::store::Writer;
-use pano_core::zarr::{Array, METADATA_KEY};
+use pano_core::zarr::METADATA_KEY;
 use pano_core::{AnyStore, Error, Result};
 use pollster::block_on;
 use serde::de::DeserializeOwned;
 
 use super::lease::Lease;
 use super::place::Place;
-use crate::catalog::work_folder::{
-    BEGUN_KEY, EXPORTING_KEY, PLAN_KEY, WORK_DIR, is_work, parse_plan,
-};
+use crate::catalog::work_folder::{self, BEGUN_KEY, PLAN_KEY, WORK_DIR, is_work};
 use crate::storage::{Object, Objects};
 use crate::terminal::Console;
 
@@ -53,9 +51,7 @@ impl<Plan: DeserializeOwned + PartialEq> Existing<Plan> {
         self.place.dir.child(WORK_DIR).prune();
         self.place.refresh_manifest()
     }
-}
 
-impl<Plan> Existing<Plan> {
     pub fn finished(&self) -> Option<&AnyStore> {
         if let State::Finished(store) = &self.state { Some(store) } else { None }
     }
@@ -110,11 +106,11 @@ impl<Plan: DeserializeOwned> State<Plan> {
             });
         }
         if has(PLAN_KEY) {
-            let plan = place.dir.read_all(PLAN_KEY)?.as_deref().and_then(parse_plan);
+            let plan = place.dir.read_all(PLAN_KEY)?.as_deref().and_then(work_folder::parse_plan);
             let why = "it is unfinished, and another command or version of pano-native began it";
             return Ok(plan.map_or(Self::Unusable(why.to_owned()), Self::Unfinished));
         }
-        if has(BEGUN_KEY) || has(EXPORTING_KEY) {
+        if has(BEGUN_KEY) || has(work_folder::EXPORTING_KEY) {
             return Ok(Self::Nothing);
         }
         if !objects.keys().all(|key| is_work(key)) {
@@ -137,24 +133,6 @@ impl<Plan: DeserializeOwned> State<Plan> {
                 _ => Self::Foreign,
             });
         }
-        if let Some(fault) = lost_object(store.arrays().values(), objects) {
-            return Ok(Self::Unusable(fault));
-        }
-        let Some(table) = &place.table else { return Ok(Self::Finished(store)) };
-        Ok(match place.parent.size_of(table)? {
-            None => Self::Unusable(format!("its table {table} is missing")),
-            size if size == store.table_bytes() => Self::Finished(store),
-            _ => Self::Unusable(format!("its table {table} has been changed or cut short")),
-        })
+        Ok(place.loss(&store, objects)?.map_or(Self::Finished(store), Self::Unusable))
     }
-}
-
-/// In words, the first object of `arrays` that is not among `objects`.
-fn lost_object<'a>(arrays: impl Iterator<Item = &'a Array>, objects: &Objects) -> Option<String> {
-    let is_lost = |key: &String| objects.get(key).is_none_or(|object| object.size == 0);
-    let key = arrays.flat_map(Array::keys).filter(is_lost).min()?;
-    Some(format!(
-        "its object {key} is {}",
-        if objects.contains_key(&key) { "empty" } else { "missing" }
-    ))
 }

@@ -16,7 +16,7 @@ use super::place::Place;
 use crate::catalog::work_folder::{
     ANNOTATIONS_KEY, BEGUN_KEY, CHECKPOINT_START, PLAN_KEY, is_work,
 };
-use crate::storage::{Dir, Objects};
+use crate::storage::{Dir, Object, Objects};
 use crate::terminal::Console;
 
 pub struct Held {
@@ -47,10 +47,8 @@ impl Held {
         let lease = Lease::take(&seen.place.dir, console)?;
         let Existing { place, state, objects } = Existing::<Plan>::at(seen.place.clone())?;
         if state != seen.state {
-            return Err(Error::Io {
-                location: place.dir.location().to_string(),
-                reason: "another conversion has just written to it; run this command again".into(),
-            });
+            let reason = "another conversion has just written to it; run this command again".into();
+            return Err(Error::Io { location: place.dir.location().to_string(), reason });
         }
         // A removal of one of ours saves its annotations first.
         let is_foreign_remains = state == State::Nothing
@@ -102,18 +100,16 @@ impl Held {
     /// Removes our metadata, staged files and chunks that are not `wanted`. Returns all that is left.
     pub fn keep_only(&self, wanted: &HashSet<String>) -> Result<Objects> {
         self.dir.flush()?;
-        let (others, left): (Objects, Objects) =
-            self.dir.walk()?.into_iter().partition(|(key, object)| {
+        let mut objects = self.dir.walk()?;
+        for part in [METADATA_KEY, "/c/"] {
+            let goes = |key: &String, object: &mut Object| {
                 let is_wanted = object.size > 0 && wanted.contains(key);
-                self.place.is_ours(key)
-                    && !is_wanted
-                    && (key.contains(METADATA_KEY) || key.contains("/c/"))
-            });
-        let (metadata, chunks) =
-            others.keys().map(String::as_str).partition(|key| key.contains(METADATA_KEY));
-        self.remove(metadata)?;
-        self.remove(chunks)?;
-        Ok(left)
+                key.contains(part) && self.place.is_ours(key) && !is_wanted
+            };
+            let gone: Objects = objects.extract_if(.., goes).collect();
+            self.remove(gone.keys().map(String::as_str).collect())?;
+        }
+        Ok(objects)
     }
 
     /// Writes the metadata once all chunks are there, and the root's once the rest is durable.

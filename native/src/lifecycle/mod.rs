@@ -16,5 +16,5 @@ mod place;
 
 pub use decision::{Action, Changes, InputChange, Policy};
 pub use existing::{Existing, State};
-pub use held::Held;
+pub use held::{Held, Published};
 pub use place::Place;

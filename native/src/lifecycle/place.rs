@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use pano_core::Result;
 use pano_core::store::additions::OurKeys;
 use pano_core::store::{RunName, Schema, StoreKind};
-use pano_core::zarr::METADATA_KEY;
+use pano_core::zarr::{Array, METADATA_KEY};
+use pano_core::{AnyStore, Result};
 
 use crate::catalog::manifest;
 use crate::catalog::work_folder::is_work;
 use crate::failure::Failure;
-use crate::storage::Dir;
+use crate::storage::{Dir, Objects};
 
 type KeyTest = Arc<dyn Fn(&str) -> bool + Send + Sync>;
 
@@ -40,9 +40,9 @@ impl Place {
         }
     }
 
-    /// Of a stream's store.
-    pub fn of_stream(parent: &Dir, name: &str, run: Option<RunName>, schema: Schema) -> Self {
-        Self { run, ..Self::whole(parent, name) }.with_schemas([schema])
+    /// The same place, for a stream's store that the manifest of `run` lists.
+    pub fn of_stream(self, run: Option<RunName>) -> Self {
+        Self { run, ..self }
     }
 
     /// The same place, for a store that has had or will have each of `schemas`.
@@ -58,10 +58,24 @@ impl Place {
     }
 
     pub fn not_a_store(&self) -> Failure {
-        Failure::WrongCall(format!(
-            "{} exists and is not a store of this kind, so it is never replaced; move it, or write elsewhere",
-            self.dir.location()
-        ))
+        let (location, remedy) = (self.dir.location(), "move it, or write elsewhere");
+        let why = "is not a store of this kind, so it is never replaced";
+        Failure::WrongCall(format!("{location} exists and {why}; {remedy}"))
+    }
+
+    /// In words, the first thing that the `store` here has lost, if these are its `objects`.
+    pub fn loss(&self, store: &AnyStore, objects: &Objects) -> Result<Option<String>> {
+        let is_lost = |key: &String| objects.get(key).is_none_or(|object| object.size == 0);
+        if let Some(key) = store.arrays().values().flat_map(Array::keys).filter(is_lost).min() {
+            let how = if objects.contains_key(&key) { "empty" } else { "missing" };
+            return Ok(Some(format!("its object {key} is {how}")));
+        }
+        let Some(table) = &self.table else { return Ok(None) };
+        Ok(match self.parent.size_of(table)? {
+            None => Some(format!("its table {table} is missing")),
+            size if size == store.table_bytes() => None,
+            _ => Some(format!("its table {table} has been changed or cut short")),
+        })
     }
 
     pub(super) fn keeps_additions(&self) -> bool {

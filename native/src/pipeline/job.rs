@@ -3,9 +3,8 @@
 use pano_core::Result;
 use pano_core::baseline::Focus;
 use pano_core::plan::{Job, Learned, Plan, Target, Task};
-use pollster::block_on;
-
 use pano_core::store::Store;
+use pollster::block_on;
 
 use crate::storage::{Dir, Storage};
 use crate::terminal::Progress;

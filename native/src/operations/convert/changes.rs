@@ -1,13 +1,14 @@
 //! What makes a stream's store out of date.
 
 use pano_core::plan::Plan;
-use pano_core::store::{Origin, RunName, Schema, Settings, SourceFile};
+use pano_core::store::{Origin, Schema, Settings, SourceFile};
 use pano_core::stream::Stream;
 use pano_core::zarr::METADATA_KEY;
-use pano_core::{AnyStore, Product, Result};
+use pano_core::{AnyStore, Product};
 use pollster::block_on;
 use serde_json::Value;
 
+use crate::failure::Result;
 use crate::lifecycle::{Changes, Existing, InputChange, Place, State};
 use crate::storage::Dir;
 
@@ -18,15 +19,9 @@ pub struct Wanted {
 }
 
 impl Wanted {
-    pub fn at(
-        parent: &Dir,
-        name: &str,
-        run: Option<RunName>,
-        product: Product,
-        settings: Settings,
-    ) -> Result<Self> {
+    pub fn at(place: Place, product: Product, settings: Settings) -> Result<Self> {
         let schema = Schema { product, frames: 1, settings };
-        let mut existing = Existing::at(Place::of_stream(parent, name, run, schema))?;
+        let mut existing = Existing::at(place.with_schemas([schema]))?;
         if let Some(old) = Recorded::of(&existing).map(|old| old.schema) {
             existing.place = existing.place.with_schemas([old, schema]);
         }
@@ -66,10 +61,8 @@ impl<'a> Recorded<'a> {
     /// In words, those of them that have another count in `new`.
     pub fn recounted_files(&self, new: &Origin) -> Vec<String> {
         let change = |old: &SourceFile| {
-            let new = new
-                .source_files
-                .iter()
-                .find(|it| it.name == old.name && it.frames != old.frames)?;
+            let mut files = new.source_files.iter();
+            let new = files.find(|it| it.name == old.name && it.frames != old.frames)?;
             Some(format!("{} had {} whole frames and now has {}", old.name, old.frames, new.frames))
         };
         self.counted_files().filter_map(change).collect()
@@ -77,9 +70,8 @@ impl<'a> Recorded<'a> {
 
     pub fn has_more_than(&self, new: &Origin) -> bool {
         let is_gone = |old: &SourceFile| {
-            !new.source_files
-                .iter()
-                .any(|new| new.name == old.name || new.sample_hash == old.sample_hash)
+            let mut files = new.source_files.iter();
+            !files.any(|new| new.name == old.name || new.sample_hash == old.sample_hash)
         };
         new.bytes() < self.origin.bytes()
             || (self.guessed.is_empty() && new.total_frames < self.origin.total_frames)
@@ -87,25 +79,27 @@ impl<'a> Recorded<'a> {
     }
 }
 
-/// How what is there differs from what `plan` makes. An input that has only grown counts as such
-/// if its directory is given as `followed`.
-pub fn changes(existing: &Existing<Plan>, plan: &Plan, followed: Option<&Dir>) -> Result<Changes> {
+/// How what is there differs from what `plan` makes.  Its input is in `source`.
+pub fn changes(existing: &Existing<Plan>, plan: &Plan, source: &Dir) -> Result<Changes> {
     let new = &plan.origin;
     let Some(old) = Recorded::of(existing) else {
         let is_longer = frames_in(existing)? > Some(new.total_frames);
         let input = if is_longer { InputChange::Lost } else { InputChange::None };
         return Ok(Changes { list: Vec::new(), input });
     };
-    let (of_settings, of_input) =
-        (old.schema.settings.changes(&plan.settings), old.origin.changes(new));
-    let input = match followed.filter(|_| of_settings.is_empty()) {
-        Some(dir) if block_on(old.origin.has_only_grown(new, dir))? => InputChange::Grown,
-        _ if old.has_more_than(new) => InputChange::Lost,
-        _ if of_input.is_empty() => InputChange::None,
-        _ => InputChange::Changed,
+    let mut list = old.schema.settings.changes(&plan.settings);
+    let (of_input, may_have_grown) =
+        (old.origin.changes(new), list.is_empty() && plan.stream.is_some());
+    let input = if may_have_grown && block_on(old.origin.has_only_grown(new, source))? {
+        InputChange::Grown
+    } else if old.has_more_than(new) {
+        InputChange::Lost
+    } else if of_input.is_empty() {
+        InputChange::None
+    } else {
+        InputChange::Changed
     };
-    let of_input = if of_input.is_empty() { old.recounted_files(new) } else { of_input };
-    let mut list = [of_settings, of_input].concat();
+    list.extend(if of_input.is_empty() { old.recounted_files(new) } else { of_input });
     if let State::Unfinished(begun) = &existing.state {
         if begun.stream.is_some() != plan.stream.is_some() {
             list.push("the other of convert and baseline began it".to_owned());

@@ -2,7 +2,8 @@
 
 use pano_core::plan::Plan;
 use pano_core::quality::{Damage, Finding, Kind};
-
+use pano_core::store::Store;
+use pano_core::zarr::METADATA_KEY;
 use pano_core::{AnyStore, Input, compare};
 use pollster::block_on;
 
@@ -10,8 +11,9 @@ use super::changes::{Recorded, Wanted, changes};
 use super::stream_input::StreamInput;
 use crate::failure::Result;
 use crate::lifecycle::{Action, Existing, Policy, State};
+use crate::operations::Call;
 use crate::pipeline::Pipeline;
-use crate::storage::{Dir, Object, Objects};
+use crate::storage::{Dir, Location, Object, Objects};
 
 /// What happens to one store.
 pub struct StoreDecision {
@@ -32,30 +34,18 @@ pub struct StreamDecision {
 
 impl StreamDecision {
     /// Resumes, or indexes afresh; then decides for each store.
-    pub fn of_pff(input: &StreamInput<'_>, wanted: Vec<Wanted>, policy: Policy) -> Result<Self> {
-        let resumed = wanted.iter().find_map(|wanted| input.resumed_plan(wanted).transpose());
-        let (index, plan) = match resumed.transpose()? {
-            Some((index, plan)) => (index, Some(plan)),
-            None => {
-                let may_replace = policy.overwrite || input.is_followed;
-                let replaces =
-                    may_replace && wanted.iter().any(|it| it.existing.state != State::Nothing);
-                let index = input.fresh_index(&wanted, replaces && policy.strict)?;
-                let plan =
-                    (index.frames() > 0).then(|| input.plan(index.clone(), wanted[0].settings));
-                (index, plan.transpose()?)
-            }
-        };
+    pub fn of_pff(input: &StreamInput<'_>, wanted: Vec<Wanted>) -> Result<Self> {
+        let resumed = wanted.iter().find_map(|wanted| input.resumed_index(wanted).transpose());
+        let index = resumed.unwrap_or_else(|| input.fresh_index(&wanted))?;
         let (damage, mut stores) = (Damage::of(&index), Vec::new());
         // The damage of a doubtful guess may not be there at all.
         if index.doubtful_files().is_empty() {
-            policy.check(&damage)?;
+            input.policy.check(&damage)?;
         }
-        let findings = if let Some(plan) = plan {
-            for Wanted { settings, existing } in wanted {
-                let (plan, followed) =
-                    (Plan { settings, ..plan.clone() }, input.is_followed.then_some(input.dir));
-                stores.push(StoreDecision::new(plan, existing, followed, policy)?);
+        let findings = if index.frames() > 0 {
+            let plan = input.plan(index.clone(), wanted[0].settings)?;
+            for wanted in wanted {
+                stores.push(StoreDecision::new(&plan, wanted, input.dir, input.policy)?);
             }
             Vec::from_iter(input.left_out_of(&plan))
         } else {
@@ -65,22 +55,24 @@ impl StreamDecision {
         Ok(Self { source: input.dir.clone(), input: Input::Pff(index), stores, findings })
     }
 
-    /// `chunks` are those of the `input`, if it can be listed.
-    pub fn of_store(
-        source: &Dir,
-        input: Input,
-        chunks: Option<&Objects>,
-        wanted: Wanted,
-        policy: Policy,
-    ) -> Result<Self> {
-        let mut plan = block_on(Plan::of(source, &input, wanted.settings))?;
-        if let Some(chunks) = chunks {
-            plan.origin
-                .record_listing(chunks.iter().map(|(key, chunk)| (key.as_str(), chunk.size)));
+    /// For L1 from the L0 `store` that `source` is.
+    pub fn of_store(source: &Dir, store: Store, wanted: Wanted, call: &Call) -> Result<Self> {
+        let mut plan = block_on(Plan::from_store(source, &store, wanted.settings))?;
+        let mut chunks = Objects::new();
+        // A web server cannot be listed.
+        if !matches!(source.location(), Location::Http(_)) {
+            let folders: Vec<_> = store.arrays.keys().map(|path| format!("{path}/")).collect();
+            chunks = source.walk()?;
+            chunks.retain(|key, _| {
+                !key.ends_with(METADATA_KEY) && folders.iter().any(|it| key.starts_with(it))
+            });
+            plan.origin.record_listing(chunks.iter().map(|(key, it)| (key.as_str(), it.size)));
         }
-        let stores = vec![StoreDecision::new(plan, wanted.existing, None, policy)?];
-        let findings = input.store().map(|store| store.caveats()).unwrap_or_default();
-        Ok(Self { source: source.clone(), input, stores, findings })
+        let stores = vec![StoreDecision::new(&plan, wanted, source, call.policy)?];
+        let (findings, input) = (store.caveats(), Input::Store(Box::new(store)));
+        let decision = Self { source: source.clone(), input, stores, findings };
+        decision.confirm_kept_stores(&Vec::from_iter(chunks.values()), &call.pipeline)?;
+        Ok(decision)
     }
 
     /// Compares the values of each store that is to be kept, if something has been written to it or
@@ -94,9 +86,8 @@ impl StreamDecision {
                 && (is_relisted || existing.is_older_than(inputs))
             {
                 let stores = [(&existing.place.dir, &**store)];
-                let compared =
-                    block_on(compare(&self.source, &self.input, plan, &stores, pipeline));
-                existing.confirm(compared.map(drop))?;
+                let compared = compare(&self.source, &self.input, plan, &stores, pipeline);
+                existing.confirm(block_on(compared).map(drop))?;
             }
         }
         Ok(())
@@ -112,13 +103,10 @@ impl StreamDecision {
 }
 
 impl StoreDecision {
-    fn new(
-        mut plan: Plan,
-        existing: Existing<Plan>,
-        followed: Option<&Dir>,
-        policy: Policy,
-    ) -> Result<Self> {
-        let action = existing.decide(changes(&existing, &plan, followed)?, policy)?;
+    fn new(plan: &Plan, wanted: Wanted, source: &Dir, policy: Policy) -> Result<Self> {
+        let Wanted { settings, existing } = wanted;
+        let mut plan = Plan { settings, ..plan.clone() };
+        let action = existing.decide(changes(&existing, &plan, source)?, policy)?;
         match (&existing.state, action) {
             (State::Unfinished(old), Action::Resume) if old.first_moved_frame(&plan).is_none() => {
                 plan.baseline.clone_from(&old.baseline);

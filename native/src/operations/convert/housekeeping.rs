@@ -11,8 +11,8 @@ use serde::Serialize;
 use crate::catalog::Run;
 use crate::failure::Result;
 use crate::lifecycle::{Action, Changes, Existing, Held, InputChange, Place, Policy};
+use crate::operations::Call;
 use crate::storage::Dir;
-use crate::terminal::Console;
 
 #[derive(Serialize)]
 pub struct HousekeepingReport {
@@ -23,17 +23,12 @@ pub struct HousekeepingReport {
     pub findings: Vec<Finding>,
 }
 
-/// Stores it in `parent`. A store in doubt is compared value by value if it `may_read` so much.
-pub fn convert(
-    run: &Run,
-    parent: &Dir,
-    policy: Policy,
-    may_read: bool,
-    console: &Console,
-) -> Result<HousekeepingReport> {
-    let files = &run.listing.housekeeping;
-    let existing: Existing =
-        Existing::at(Place::of_run(parent, &run.name, StoreKind::Housekeeping))?;
+/// Stores it in `parent`.
+pub(super) fn convert(call: &Call, run: &Run, parent: &Dir) -> Result<HousekeepingReport> {
+    // The recorder only ever appends, so nothing is lost by following that.
+    let policy = Policy { follows_growth: true, ..call.policy };
+    let (files, console) = (&run.listing.housekeeping, &call.pipeline.console);
+    let existing = Existing::<()>::at(Place::of_run(parent, &run.name, StoreKind::Housekeeping))?;
     let old = match existing.finished() {
         Some(AnyStore::Housekeeping(old)) => Some(old),
         _ => None,
@@ -45,7 +40,7 @@ pub fn convert(
         HousekeepingReport { run: run_name, location, action: Some(action), findings: Vec::new() };
     if let Some(old) = old.filter(|_| action == Action::Keep) {
         let inputs: Vec<_> = files.iter().filter_map(|(name, _)| run.object(name)).collect();
-        if may_read && existing.is_older_than(&inputs) {
+        if !call.selection.complete_only && existing.is_older_than(&inputs) {
             existing.confirm(block_on(old.compare(dir, &run.dir, files)))?;
         }
         if !policy.dry_run {
@@ -66,15 +61,12 @@ pub fn convert(
     Ok(report)
 }
 
-fn changes(old: &HousekeepingStore, files: &[(String, u64)]) -> Changes {
+pub fn changes(old: &HousekeepingStore, files: &[(String, u64)]) -> Changes {
     let bytes = |files: &[(String, u64)]| files.iter().map(|(_, size)| size).sum::<u64>();
-    let (change, input) = match &old.overview.source_files {
-        old if old == files => return Changes::default(),
-        // The recorder only ever appends, so nothing is lost.
-        old if bytes(old) < bytes(files) => {
-            ("the run has more housekeeping now", InputChange::Grown)
-        }
-        _ => ("it was made from more housekeeping than the run now has", InputChange::Lost),
+    let old = &old.overview.source_files;
+    let (input, change) = match bytes(old) < bytes(files) {
+        true => (InputChange::Grown, "the run has more housekeeping now"),
+        false => (InputChange::Lost, "it was made from more housekeeping than the run now has"),
     };
-    Changes { list: vec![change.to_owned()], input }
+    if old == files { Changes::default() } else { Changes { list: vec![change.to_owned()], input } }
 }

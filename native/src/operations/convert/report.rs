@@ -46,6 +46,9 @@ pub struct StreamReport {
     /// The texts of those among both that are warned of.
     warnings: Vec<String>,
     pub error: Option<String>,
+    /// It failed because of the call, before anything was written.
+    #[serde(skip)]
+    pub is_refused: bool,
 }
 
 #[derive(Serialize)]
@@ -90,6 +93,7 @@ impl StreamReport {
             remarks: Vec::new(),
             warnings: Vec::new(),
             error: None,
+            is_refused: false,
         }
     }
 

@@ -10,7 +10,7 @@ use pollster::block_on;
 use serde_json::{Map, Value};
 
 use super::changes::{Recorded, Wanted};
-use crate::lifecycle::State;
+use crate::lifecycle::{Policy, State};
 use crate::storage::{Dir, Object};
 use crate::terminal;
 
@@ -18,8 +18,7 @@ pub struct StreamInput<'a> {
     pub dir: &'a Dir,
     pub listed: &'a StreamFiles,
     pub run_configs: &'a Map<String, Value>,
-    /// Whether its stores are brought up to date when it grows.
-    pub is_followed: bool,
+    pub policy: Policy,
 }
 
 impl StreamInput<'_> {
@@ -27,9 +26,9 @@ impl StreamInput<'_> {
         block_on(Plan::from_pff(self.dir, index, self.run_configs.clone(), settings))
     }
 
-    /// The plan of an interrupted conversion, if the files and sizes that it began with are
-    /// still there unchanged. Unless it is followed, it goes on with those, whatever has come since.
-    pub fn resumed_plan(&self, wanted: &Wanted) -> Result<Option<(Stream, Plan)>> {
+    /// The index of an interrupted conversion, if the files and sizes that it began with are
+    /// still there unchanged. Unless growth is followed, it goes on with those, whatever has come since.
+    pub fn resumed_index(&self, wanted: &Wanted) -> Result<Option<Stream>> {
         if let Some(conflict) = &self.listed.conflict {
             return Err(conflict.clone());
         }
@@ -37,17 +36,17 @@ impl StreamInput<'_> {
         let Some(mut index) = old.stream.clone() else { return Ok(None) };
         if old.settings != wanted.settings
             || !index.files.iter().all(|file| self.still_has(file))
-            || (self.is_followed && self.left_out_of(old).is_some())
+            || (self.policy.follows_growth && self.left_out_of(old).is_some())
         {
             return Ok(None);
         }
         // A damaged file may have been replaced by a good copy that hashes the same.
-        let damaged: Vec<_> =
-            (0..index.files.len()).filter(|&at| index.files[at].is_damaged()).collect();
+        let mut damaged = Vec::from_iter(0..index.files.len());
+        damaged.retain(|&at| index.files[at].is_damaged());
         block_on(index.scan_files(self.dir, &damaged))?;
         let new = self.plan(index.clone(), wanted.settings)?;
         let is_same = new.stream == old.stream && old.origin.changes(&new.origin).is_empty();
-        Ok(is_same.then_some((index, new)))
+        Ok(is_same.then_some(index))
     }
 
     fn still_has(&self, file: &FileIndex) -> bool {
@@ -78,9 +77,12 @@ impl StreamInput<'_> {
         (more > 0).then(|| Finding::warning(Kind::Incomplete, text))
     }
 
-    /// A new index. It is a guess, except with `scan_all`, where that finds no frame at all, and
-    /// where a store disagrees with it: only a scan then tells whether the file has changed.
-    pub fn fresh_index(&self, stores: &[Wanted], scan_all: bool) -> Result<Stream> {
+    /// A new index. It is a guess, except where `--strict` may replace a store, where that finds no
+    /// frame, and where a store disagrees with it: only a scan then tells whether the file has changed.
+    pub fn fresh_index(&self, stores: &[Wanted]) -> Result<Stream> {
+        let Policy { strict, overwrite, follows_growth, .. } = self.policy;
+        let any_exists = stores.iter().any(|store| store.existing.state != State::Nothing);
+        let scan_all = strict && (overwrite || follows_growth) && any_exists;
         let mut index = block_on(Stream::probe(self.dir, self.listed))?;
         let recorded: Vec<_> = stores.iter().filter_map(|it| Recorded::of(&it.existing)).collect();
         let is_disputed = |file: &FileIndex| {

@@ -12,15 +12,15 @@ use super::changes::Recorded;
 use super::decide::{StoreDecision, StreamDecision};
 use super::report::FinishedStore;
 use crate::catalog::work_folder::write_plan;
-use crate::lifecycle::{Action, Changes, Held, InputChange, Policy, State};
-use crate::pipeline::{Checkpoint, Pipeline, StreamJob, WorkerOrder, side_by_side};
+use crate::lifecycle::{Action, Changes, Held, InputChange, Published, State};
+use crate::operations::Call;
+use crate::pipeline::{Checkpoint, StreamJob, WorkerOrder, side_by_side};
 use crate::storage::Dir;
 
 const LOOKS_AT_ONCE: usize = 16;
 
 pub struct StreamWriter<'a> {
-    pipeline: &'a Pipeline,
-    policy: Policy,
+    call: &'a Call,
     decision: &'a StreamDecision,
     /// Those that are not to be kept.
     stores: Vec<&'a StoreDecision>,
@@ -29,16 +29,10 @@ pub struct StreamWriter<'a> {
 
 impl<'a> StreamWriter<'a> {
     /// Takes hold of every store that is not to be kept.
-    pub fn new(
-        decision: &'a StreamDecision,
-        pipeline: &'a Pipeline,
-        policy: Policy,
-    ) -> Result<Self> {
-        let stores: Vec<_> =
-            decision.stores.iter().filter(|it| it.action != Action::Keep).collect();
-        let held =
-            each_store(stores.iter(), |store| Held::take(&store.existing, &pipeline.console))?;
-        Ok(Self { pipeline, policy, decision, stores, held })
+    pub fn new(decision: &'a StreamDecision, call: &'a Call) -> Result<Self> {
+        let stores = Vec::from_iter(decision.stores.iter().filter(|it| it.action != Action::Keep));
+        let take = |store: &&StoreDecision| Held::take(&store.existing, &call.pipeline.console);
+        Ok(Self { call, decision, held: each_store(stores.iter(), take)?, stores })
     }
 
     /// Removes what is not to be resumed, and leaves the plans in the stores.
@@ -64,15 +58,10 @@ impl<'a> StreamWriter<'a> {
         self.check_input_is_still_there()?;
         each_store(self.held.into_iter().zip(converted), |(held, converted)| {
             let Converted { metadata, attributes, findings, baseline, .. } = converted;
-            let mut published = held.publish(metadata)?;
+            let Published { bytes, findings: mut remarks } = held.publish(metadata)?;
             let product = attributes.origin.data_product;
-            published.findings.extend(baseline.iter().flat_map(|it| it.findings(product)));
-            Ok(FinishedStore {
-                attributes,
-                bytes: published.bytes,
-                findings,
-                remarks: published.findings,
-            })
+            remarks.extend(baseline.iter().flat_map(|baseline| baseline.findings(product)));
+            Ok(FinishedStore { attributes, bytes, findings, remarks })
         })
     }
 
@@ -81,7 +70,7 @@ impl<'a> StreamWriter<'a> {
         let StreamDecision { source, input, .. } = self.decision;
         let (plans, tasks) = block_on(prepare(source, input, self.begin()?, &self))?;
         let mut order = WorkerOrder::new(&StreamJob {
-            storage: &self.pipeline.storage,
+            storage: &self.call.pipeline.storage,
             input: source,
             input_store: input.store(),
             targets: plans.iter().zip(self.held.iter().map(|held| &held.dir)).collect(),
@@ -143,11 +132,11 @@ impl Executor<Dir> for StreamWriter<'_> {
     async fn run<T: SoFar>(&self, round: Round<'_, Dir>, so_far: &mut T) -> Result<()> {
         let Target { plan, store } = round.job.targets[round.keeper];
         if plan.stream.iter().all(|index| index.doubtful_files().is_empty()) {
-            self.policy.check(&plan.damage)?;
+            self.call.policy.check(&plan.damage)?;
             self.check_kept_stores(plan)?;
         }
         let mut checkpoint = Checkpoint::of::<T>(store, plan);
-        let result = self.pipeline.write(round, |learned| {
+        let result = self.call.pipeline.write(round, |learned| {
             so_far.learn(learned);
             checkpoint.iter_mut().for_each(|checkpoint| checkpoint.save_if_due(so_far));
         });

@@ -4,7 +4,8 @@ use pano_core::events::{EventIndex, StreamSummary, Summary};
 use pano_core::{Input, Result};
 use pollster::block_on;
 
-use crate::lifecycle::{Changes, InputChange};
+use crate::lifecycle::Changes;
+use crate::lifecycle::InputChange::{Changed, Grown, Lost};
 use crate::pipeline::Pipeline;
 use crate::storage::Dir;
 use crate::terminal::label;
@@ -17,38 +18,29 @@ pub fn of_input(
 ) -> Result<Changes> {
     let mut new = Vec::new();
     for (dir, input) in streams {
-        new.push(StreamSummary::new(&block_on(EventIndex::read(
-            dir,
-            input,
-            &old.settings,
-            pipeline,
-        ))?));
+        let index = block_on(EventIndex::read(dir, input, &old.settings, pipeline))?;
+        new.push(StreamSummary::new(&index));
     }
     let mut changes = Changes::default();
-    let mut note = |change: String, input: InputChange| {
-        changes.list.push(change);
-        changes.input = changes.input.max(input);
-    };
+
     for old in &old.streams {
         let name = label(old.product, Some(old.module));
-        match new.iter().find(|new| new.group() == old.group()) {
-            None => note(
+        let Some(new) = new.iter().find(|new| new.group() == old.group()) else {
+            changes.add(
+                Lost,
                 format!("it has {name}, which the input now lacks and which would be lost"),
-                InputChange::Lost,
-            ),
-            Some(new) if new.frames != old.frames => {
-                let input =
-                    if new.frames > old.frames { InputChange::Grown } else { InputChange::Lost };
-                note(format!("{name} had {} frames and now has {}", old.frames, new.frames), input);
-            }
-            Some(new) if new.frames_hash != old.frames_hash => {
-                note(format!("the frames of {name} have changed"), InputChange::Changed);
-            }
-            Some(_) => {}
+            );
+            continue;
+        };
+        if new.frames != old.frames {
+            let change = format!("{name} had {} frames and now has {}", old.frames, new.frames);
+            changes.add(if new.frames > old.frames { Grown } else { Lost }, change);
+        } else if new.frames_hash != old.frames_hash {
+            changes.add(Changed, format!("the frames of {name} have changed"));
         }
     }
     for new in new.iter().filter(|new| old.streams.iter().all(|old| old.group() != new.group())) {
-        note(format!("{} is new", label(new.product, Some(new.module))), InputChange::Grown);
+        changes.add(Grown, format!("{} is new", label(new.product, Some(new.module))));
     }
     Ok(changes)
 }

@@ -1,21 +1,12 @@
 //! What an observer is told.
 
-use pano_core::events::{
-    Clock, CoincidenceSummary, OffsetFit, OffsetSummary, StreamSummary, Summary,
-};
+use pano_core::Input;
+use pano_core::events::{Clock, CoincidenceSummary, OffsetFit, StreamSummary, Summary};
+use pano_core::quality::{Finding, warnings};
 use serde::Serialize;
 
 use crate::lifecycle::{Action, Place};
 use crate::terminal::{self, count, label, one_line, print_section};
-
-#[derive(Serialize)]
-pub(super) struct Report {
-    pub dry_run: bool,
-    pub seconds: f64,
-    pub runs: Vec<RunReport>,
-    pub warnings: Vec<String>,
-    pub errors: Vec<String>,
-}
 
 #[derive(Serialize, Default)]
 pub(super) struct RunReport {
@@ -35,6 +26,11 @@ impl RunReport {
         let table =
             place.parent.location().join(place.table.as_deref().unwrap_or_default()).to_string();
         Self { name: name.to_owned(), store, table, ..Self::default() }
+    }
+
+    pub(super) fn warn_of(&mut self, input: &Input, findings: &[Finding]) {
+        let label = label(input.product(), input.module());
+        self.warnings.extend(warnings(findings).iter().map(|text| format!("{label}: {text}")));
     }
 
     pub(super) fn describe(&mut self, summary: Summary) {
@@ -68,7 +64,7 @@ pub fn print_summary(streams: &[StreamSummary], shared: &CoincidenceSummary) {
     let clock = if shared.clock == Clock::Board { "board" } else { "host" };
     terminal::print(&format!("\nclock: {clock}, since {}", one_line(&shared.clock_reason)));
     for offset in &shared.offsets {
-        terminal::print(&format!("  module {}: {}", offset.module, offset_in_words(offset)));
+        terminal::print(&format!("  module {}: {}", offset.module, offset_in_words(&offset.fit)));
     }
     let has_both = |stream: &&StreamSummary| {
         let is_whole_camera = |other: &StreamSummary| {
@@ -83,14 +79,13 @@ pub fn print_summary(streams: &[StreamSummary], shared: &CoincidenceSummary) {
     }
     print_counts(shared);
     let listed = shared.first.iter().map(|listed| {
-        let members = listed.members.iter().map(|member| match member.delta_ns {
-            0 => format!("module {} event {}", member.module, member.event),
-            ns => format!(
-                "module {} event {} (+{})",
-                member.module,
-                member.event,
-                duration(ns.into())
-            ),
+        let members = listed.members.iter().map(|member| {
+            let name = format!("module {} event {}", member.module, member.event);
+            if member.delta_ns == 0 {
+                name
+            } else {
+                format!("{name} (+{})", duration(member.delta_ns.into()))
+            }
         });
         format!("{}  {}", listed.time, members.collect::<Vec<_>>().join(", "))
     });
@@ -109,17 +104,12 @@ fn print_counts(shared: &CoincidenceSummary) {
         rows.push(row(format!("modules {a} and {b}"), pair.count, pair.expected_by_chance));
     }
     for size in &shared.by_multiplicity {
-        rows.push(row(
-            format!("{} modules at once", size.modules),
-            size.count,
-            size.expected_by_chance,
-        ));
+        let name = format!("{} modules at once", size.modules);
+        rows.push(row(name, size.count, size.expected_by_chance));
     }
     let title = format!("coincidences within {}", duration(shared.window_ns));
-    terminal::print(&format!(
-        "\n{}",
-        terminal::table(&[&title, "found", "expected by chance"], 1..3, rows)
-    ));
+    let table = terminal::table(&[&title, "found", "expected by chance"], 1..3, rows);
+    terminal::print(&format!("\n{table}"));
     if shared.expected_by_chance.is_none() {
         terminal::print(
             "The run is too short to slide by whole seconds, so chance is not measured.",
@@ -127,9 +117,9 @@ fn print_counts(shared: &CoincidenceSummary) {
     }
 }
 
-fn offset_in_words(offset: &OffsetSummary) -> String {
+fn offset_in_words(fit: &OffsetFit) -> String {
     let ms = |ns: i64| ns as f64 / 1e6;
-    match offset.fit {
+    match *fit {
         OffsetFit::Reference => "the reference".to_owned(),
         OffsetFit::NotFound => {
             "no offset could be found: it shares too few showers with the others, or its host is \

@@ -2,16 +2,17 @@
 
 use std::collections::BTreeMap;
 
+use pano_core::pff::DataName;
 use pano_core::store::{Level, RunName, Store, StoreKind, StoreName, Writer};
 use pano_core::stream::LeftOut;
 use pano_core::zip::is_zip_name;
 use pano_core::{AnyStore, Error, Input};
 use pollster::block_on;
 
-use crate::catalog::{Contents, Runs, Selection, manifest};
+use crate::catalog::{Contents, Runs, Selection, WITHOUT_STRICT, manifest};
 use crate::failure::{Failure, Result};
+use crate::operations::Call;
 use crate::storage::{Dir, Entries};
-use crate::terminal::Console;
 
 const NO_PULSE_HEIGHTS: &str = "has no pulse heights (ph256 or ph1024), which events are made from";
 
@@ -36,12 +37,8 @@ struct PulseStore {
 }
 
 impl Sources {
-    pub(super) fn at(
-        dir: &Dir,
-        selection: &Selection,
-        strict: bool,
-        console: &Console,
-    ) -> Result<Self> {
+    pub(super) fn at(dir: &Dir, call: &Call) -> Result<Self> {
+        let (selection, console) = (&call.selection, &call.pipeline.console);
         let has_runs = || Runs::at(dir).is_ok_and(|found| found.holds_data());
         let (parent, name) = dir.parent();
         let sources = match block_on(AnyStore::open(dir)) {
@@ -51,11 +48,14 @@ impl Sources {
             }
             Err(Error::Unfinished { .. }) if has_runs() => {
                 let mut found = Runs::chosen(dir, selection)?;
-                let has_pulses =
-                    |it: &LeftOut| it.file.as_ref().is_some_and(|file| !file.product.is_movie());
-                found
-                    .refuse_left_out(|it| strict && has_pulses(it) && selection.takes_left_out(it));
-                Self::of_runs(&found, console)
+                let has_pulses = |file: &DataName| {
+                    !file.product.is_movie() && selection.takes(file.product, file.module)
+                };
+                let is_refused =
+                    |it: &LeftOut| call.policy.strict && it.file.iter().any(has_pulses);
+                found.refuse_left_out(is_refused, WITHOUT_STRICT);
+                found.announce(console);
+                Self::of_runs(&found)
             }
             Err(Error::Unfinished { .. }) => {
                 // This says what is wrong, unless it is a directory of stores.
@@ -78,8 +78,7 @@ impl Sources {
         Ok(sources)
     }
 
-    fn of_runs(found: &Runs, console: &Console) -> Self {
-        found.announcement().inspect(|text| console.note(text));
+    fn of_runs(found: &Runs) -> Self {
         let mut sources =
             Self { runs: Vec::new(), warnings: found.all_warnings(), errors: found.errors.clone() };
         for run in &found.runs {

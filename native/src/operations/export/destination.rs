@@ -1,12 +1,10 @@
 //! Where an export goes. Nothing that a reader could open is there until all of it is.
 
 use pano_core::export::Export;
+use pano_core::zip::is_zip_name;
 use pollster::block_on;
 
-use pano_core::zip::is_zip_name;
-
 use super::zip_sink::ZipSink;
-
 use crate::failure::{Failure, Result};
 use crate::lifecycle::{Existing, Held, Place, State};
 use crate::storage::{Dir, Location, Storage, make_writable, replace_directory};
@@ -74,9 +72,8 @@ impl Destination {
         let held = Held::take(&Existing::<()>::at(Place::whole(&self.folder, &staged))?, console)?;
         self.check_is_free()?;
         held.clear()?;
-        match block_on(export.write(&held.dir, progress))
-            .and_then(|it| held.dir.flush().map(|()| it))
-        {
+        let written = block_on(export.write(&held.dir, progress));
+        match held.dir.flush().and(written) {
             Ok(metadata) => drop(held.publish(metadata)?),
             Err(error) => {
                 held.abandon();

@@ -6,14 +6,14 @@ mod zip_sink;
 use std::time::Instant;
 
 use pano_core::export::{Export, Request};
-use pano_core::store::{Level, Store};
-use pano_core::{AnyStore, Error, Product};
+use pano_core::store::Level;
+use pano_core::{Error, Product};
 use pollster::block_on;
 use serde::Serialize;
 
-use crate::catalog::Contents;
+use crate::catalog::{Contents, check_is_apart};
 use crate::failure::{Failure, Result};
-use crate::storage::{Dir, Location, Storage};
+use crate::storage::{Location, Storage};
 use crate::terminal::{self, Console, ReportFormat, count, label};
 use destination::Destination;
 
@@ -43,13 +43,8 @@ impl Exporting<'_> {
     pub fn run(&self, from: &Location, to: &Location) -> Result<()> {
         let started = Instant::now();
         let source = self.storage.open(from)?;
-        let store = self.open_store(&source)?;
-        if to.is_within(from) || from.is_within(to) {
-            return Err(Failure::WrongCall(format!(
-                "{from} is the input, so nothing can be written in it or around it; \
-                 choose another place"
-            )));
-        }
+        let store = Contents::at(&source, &self.console)?.into_stream_store(&source)?;
+        check_is_apart(from, to)?;
         let destination = Destination::at(self.storage, to, self.overwrite)?;
         let export = match block_on(Export::select(&source, &store, self.request)) {
             Err(Error::Setting(reason)) => return Err(Failure::WrongCall(reason)),
@@ -78,22 +73,6 @@ impl Exporting<'_> {
         report.print(self.format);
         Ok(())
     }
-
-    fn open_store(&self, source: &Dir) -> Result<Store> {
-        let wrong =
-            |what: &str| Err(Failure::WrongCall(format!("{} is {what}", source.location())));
-        match Contents::at(source, &self.console)? {
-            Contents::Store(AnyStore::Stream(store)) => Ok(*store),
-            Contents::Store(other) => {
-                wrong(&format!("a run's {} store; give an L0 or L1 store", other.kind()))
-            }
-            Contents::Runs(_) => wrong("PFF data; convert it, and give one of its stores"),
-            Contents::Stores(names) => wrong(&format!(
-                "a directory of stores; give one of them, such as {}",
-                source.location().join(&names[0])
-            )),
-        }
-    }
 }
 
 impl Report {
@@ -102,12 +81,8 @@ impl Report {
             ReportFormat::Json => terminal::print_json(self),
             ReportFormat::Text => {
                 terminal::print(&terminal::one_line(&format!("wrote {}", self.location)));
-                let stream = label(self.product, self.module);
-                terminal::print(&format!(
-                    "  {} of {stream}, {} frames",
-                    self.level,
-                    count(self.frames)
-                ));
+                let (stream, frames) = (label(self.product, self.module), count(self.frames));
+                terminal::print(&format!("  {} of {stream}, {frames} frames", self.level));
                 if let Some((earliest, latest)) = &self.time_span {
                     terminal::print(&format!("  from {earliest} to {latest}"));
                 }

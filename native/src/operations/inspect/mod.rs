@@ -1,5 +1,6 @@
 //! Saying what a run or a store holds.
 
+mod arrays;
 mod run;
 mod run_stores;
 mod store;
@@ -49,11 +50,20 @@ impl Inspection<'_> {
         if self.scan && store.kind() != StoreKind::Stream {
             self.pipeline.decode_all(dir, store.arrays().values())?;
         }
-        Ok(match store {
-            AnyStore::Stream(store) => self.of_store(dir, *store, in_full)?,
-            AnyStore::Events(store) => self.of_events(dir, &store, in_full),
-            AnyStore::Housekeeping(store) => self.of_housekeeping(dir, &store),
-        })
+        let location = dir.location().to_string();
+        if !self.as_json {
+            terminal::print(&terminal::one_line(&location));
+        }
+        let mut report = match &store {
+            AnyStore::Stream(store) => self.of_store(dir, store, in_full)?,
+            AnyStore::Events(store) => self.of_events(store, in_full),
+            AnyStore::Housekeeping(store) => self.of_housekeeping(store),
+        };
+        if !self.as_json && in_full {
+            arrays::print(store.arrays());
+        }
+        (report["location"], report["arrays"]) = (json!(location), arrays::report(store.arrays()));
+        Ok(report)
     }
 
     fn of_stores(&self, dir: &Dir, names: &[String]) -> Result<()> {
@@ -67,9 +77,9 @@ impl Inspection<'_> {
             }
             interrupt::check()?;
         }
-        self.print_json(
-            &json!({"kind": "stores", "stores": stores, "events": events, "errors": errors}),
-        );
+        let report =
+            json!({"kind": "stores", "stores": stores, "events": events, "errors": errors});
+        self.print_json(&report);
         self.fail_with(&errors)
     }
 
@@ -99,23 +109,24 @@ struct Scan {
 
 /// The lines that a full pass adds to a stream's or a store's report.
 fn health_lines(health: &Health) -> Vec<String> {
-    let step =
-        health.typical_step_seconds.map(|step| format!("typical step between frames: {step:.6} s"));
-    let (received, lost) = (health.packets_received, health.packets_lost);
-    let by_quabo =
-        |quabo: usize| format!("{} from quabo {quabo}", terminal::count(received[quabo]));
+    let mut lines = Vec::new();
+    if let Some(step) = health.typical_step_seconds {
+        lines.push(format!("typical step between frames: {step:.6} s"));
+    }
+    let [a, b, c, d] = health.packets_received.map(terminal::count);
+    let received =
+        format!("{a} from quabo 0, {b} from quabo 1, {c} from quabo 2, {d} from quabo 3");
+    lines.push(format!("packets: {received}; {} lost", health.packets_lost.iter().sum::<u64>()));
+    lines.push(format!("gaps in time: {}", health.gap_count));
     let clocks = &health.tally.counts.time_sources;
-    let lines = [
-        format!(
-            "packets: {}; {} lost",
-            [0, 1, 2, 3].map(by_quabo).join(", "),
-            lost.iter().sum::<u64>()
-        ),
-        format!("gaps in time: {}", health.gap_count),
-        format!(
-            "frames by clock: {} locked, {} offset, {} host, {} none",
-            clocks.locked, clocks.offset, clocks.host, clocks.none
-        ),
-    ];
-    step.into_iter().chain(lines).collect()
+    let (locked, offset, host, none) = (clocks.locked, clocks.offset, clocks.host, clocks.none);
+    lines.push(format!(
+        "frames by clock: {locked} locked, {offset} offset, {host} host, {none} none"
+    ));
+    lines
+}
+
+fn key_lines(object: &Value) -> Vec<String> {
+    let entries = object.as_object().into_iter().flatten();
+    entries.map(|(key, value)| format!("{key}: {value}")).collect()
 }

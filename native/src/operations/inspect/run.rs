@@ -38,7 +38,7 @@ struct HousekeepingFile {
 impl Inspection<'_> {
     pub(super) fn of_runs(&self, found: &Runs) -> Result<()> {
         let console = &self.pipeline.console;
-        found.announcement().inspect(|text| console.note(text));
+        found.announce(console);
         let (mut stream_reports, mut all_housekeeping) = (Vec::new(), Vec::new());
         let mut errors = Vec::new();
         for run in &found.runs {

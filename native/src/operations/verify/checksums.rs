@@ -85,17 +85,12 @@ fn algorithm_in(name: &str) -> Option<&str> {
 }
 
 /// Adds every sound line, and fails if there was another.
-fn read_list(
-    folder: &Dir,
-    name: &str,
-    algorithm: &str,
-    into: &mut BTreeSet<Checksum>,
-) -> Result<()> {
-    let refuse = |reason: String| Error::Unsupported { location: folder.locate(name), reason };
+fn read_list(dir: &Dir, name: &str, algorithm: &str, into: &mut BTreeSet<Checksum>) -> Result<()> {
+    let refuse = |reason: String| Error::Unsupported { location: dir.locate(name), reason };
     let algorithm = Algorithm::named(algorithm).ok_or_else(|| {
         refuse(format!("{algorithm} is none of blake3, xxh3_128 and sha256; move this list away"))
     })?;
-    let bytes = block_on(read_small(folder, name, LIST_BYTES))?.unwrap_or_default();
+    let bytes = block_on(read_small(dir, name, LIST_BYTES))?.unwrap_or_default();
     let text = String::from_utf8_lossy(&bytes);
     let mut first_unsound = None;
     for (number, line) in (1..).zip(text.trim_start_matches('\u{feff}').lines()) {
@@ -106,9 +101,8 @@ fn read_list(
         }
     }
     let Some(number) = first_unsound else { return Ok(()) };
-    Err(refuse(format!(
-        "line {number} is not a digest, a size and a path; restore this list, or move it away"
-    )))
+    let remedy = "restore this list, or move it away";
+    Err(refuse(format!("line {number} is not a digest, a size and a path; {remedy}")))
 }
 
 impl Checksum {
@@ -124,12 +118,10 @@ impl Checksum {
     }
 
     fn fault(&self, run: &Run, progress: &Progress<'_>) -> Result<Option<String>> {
-        let Some((name, size)) = run.files.iter().find(|(name, _)| is_same_file(name, &self.file))
-        else {
-            let location = run.dir.locate(&self.file);
-            return Ok(Some(format!(
-                "{location} is in the recorder's checksums and is missing; restore it"
-            )));
+        let found = run.files.iter().find(|(name, _)| is_same_file(name, &self.file));
+        let Some((name, size)) = found else {
+            let fault = "is in the recorder's checksums and is missing; restore it";
+            return Ok(Some(format!("{} {fault}", run.dir.locate(&self.file))));
         };
         let difference = if *size != self.size {
             format!("has {size} bytes, and the recorder's checksums say {}", self.size)

@@ -6,14 +6,15 @@ mod stream;
 
 use std::time::Instant;
 
-use pano_core::pff::DataName;
-use pano_core::store::{Level, StoreKind};
+use pano_core::store::StoreKind;
 use pano_core::stream::StreamFiles;
 use pano_core::zip::is_zip_name;
-use pano_core::{Error, Product};
+use pano_core::{AnyStore, Error, Product};
+use pollster::block_on;
 use serde::Serialize;
 
-use crate::catalog::{Run, RunSummary, Runs, Selection, check_is_no_store};
+use super::Call;
+use crate::catalog::{Run, RunSummary, Runs, check_is_no_store};
 use crate::failure::{Failure, Result};
 use crate::interrupt;
 use crate::pipeline::Pipeline;
@@ -21,7 +22,7 @@ use crate::storage::{Dir, Location};
 use crate::terminal::{self, ReportFormat, label};
 use checksums::{Checked, is_same_file};
 
-#[derive(Serialize)]
+#[derive(Serialize, Default)]
 struct Report {
     ok: bool,
     runs: Vec<RunSummary>,
@@ -47,29 +48,29 @@ struct Verdict {
     lacks_a_file: bool,
 }
 
+/// Checks the runs at `location` against their stores in the directories `l0` and `l1`.
 pub fn verify(
-    pipeline: &Pipeline,
+    call: &Call,
     location: &Location,
-    selection: &Selection,
-    levels: &[(Level, &Location)],
-    format: ReportFormat,
+    l0: &Location,
+    l1: Option<&Location>,
 ) -> Result<()> {
+    let Call { pipeline, selection, .. } = call;
     let Pipeline { storage, console, .. } = pipeline;
     let found = Runs::chosen(&storage.open(location)?, selection)?;
-    let levels =
-        levels.iter().map(|(level, location)| Ok((*level, open_stores(pipeline, location)?)));
-    let levels = levels.collect::<Result<Vec<_>>>()?;
-    let mut parents: Vec<_> = levels.iter().map(|(_, dir)| dir).collect();
+    let mut levels = Vec::new();
+    for location in [l0].into_iter().chain(l1) {
+        let dir = levels.push_mut(storage.open(location)?);
+        if !is_zip_name(&location.split().1) {
+            check_is_no_store(dir)?;
+        }
+    }
+    let mut parents = levels.clone();
     parents.dedup_by_key(|dir| dir.location().absolute());
-    let mut report = Report {
-        ok: false,
-        runs: found.runs.iter().map(Run::summary).collect(),
-        streams: Vec::new(),
-        other_stores: Vec::new(),
-        warnings: found.all_warnings(),
-        errors: found.all_errors(),
-    };
-    found.announcement().inspect(|text| console.note(text));
+    let (warnings, errors) = (found.all_warnings(), found.all_errors());
+    let runs = found.runs.iter().map(Run::summary).collect();
+    let mut report = Report { runs, warnings, errors, ..Report::default() };
+    found.announce(console);
     report.warnings.iter().for_each(|warning| console.warn(warning));
     for run in &found.runs {
         let mut checked = checksums::check(pipeline, run, selection);
@@ -95,16 +96,8 @@ pub fn verify(
     }
     report.errors.iter().for_each(|error| console.error(error));
     report.ok = report.errors.is_empty() && report.streams.iter().all(|v| v.error.is_none());
-    report.print(format, &found);
+    report.print(call.format, &found);
     if report.ok { Ok(()) } else { Err(Failure::Reported(1)) }
-}
-
-fn open_stores(pipeline: &Pipeline, location: &Location) -> Result<Dir> {
-    let dir = pipeline.storage.open(location)?;
-    if !is_zip_name(&location.split().1) {
-        check_is_no_store(&dir)?;
-    }
-    Ok(dir)
 }
 
 /// Takes the stream's own files out of `checked`.
@@ -112,7 +105,7 @@ fn verify_stream(
     pipeline: &Pipeline,
     run: &Run,
     listed: &StreamFiles,
-    levels: &[(Level, Dir)],
+    levels: &[Dir],
     checked: &mut Checked,
 ) -> Verdict {
     let started = Instant::now();
@@ -137,6 +130,18 @@ fn verify_stream(
         Err(error) => Some(format!("{faults}. Also, {error}")),
     };
     verdict
+}
+
+/// The first of `dirs` that is a finished store. If there is none, the error names the first.
+fn first_finished(dirs: Vec<Dir>) -> pano_core::Result<(Dir, AnyStore)> {
+    let location = dirs[0].location().to_string();
+    for dir in dirs {
+        match block_on(AnyStore::open(&dir)) {
+            Err(Error::Unfinished { .. }) => {}
+            store => return Ok((dir, store?)),
+        }
+    }
+    Err(Error::Unfinished { location })
 }
 
 impl Report {
@@ -170,12 +175,7 @@ impl Verdict {
             stores: Vec::new(),
             checksums: 0,
             error: None,
-            lacks_a_file: run.left_out.iter().any(|it| {
-                let is_its = |file: &DataName| {
-                    (file.product, file.module) == (listed.product, listed.module)
-                };
-                it.has_frames && it.file.as_ref().is_some_and(is_its)
-            }),
+            lacks_a_file: run.lacks_a_file_of(listed),
         }
     }
 

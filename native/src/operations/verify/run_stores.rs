@@ -1,14 +1,16 @@
 //! Checking the stores of which a run has one.
 
 use pano_core::store::StoreKind;
-use pano_core::zarr::METADATA_KEY;
 use pano_core::{AnyStore, Error, Input, Result};
 use pollster::block_on;
 
+use super::first_finished;
 use crate::catalog::{Run, manifest};
+use crate::lifecycle::Place;
+use crate::operations::convert::housekeeping;
 use crate::operations::events::changes;
 use crate::pipeline::Pipeline;
-use crate::storage::Dir;
+use crate::storage::{Dir, Location};
 
 /// Returns the location of the store of `kind` in `parent`; `None` if there has been none.
 pub(super) fn verify(
@@ -17,35 +19,29 @@ pub(super) fn verify(
     parent: &Dir,
     kind: StoreKind,
 ) -> Result<Option<String>> {
-    let path = run.name.path(kind);
-    let (unzipped, zipped) = (parent.child(&path), parent.child(&format!("{path}.zip")));
-    let (dir, store) = match block_on(AnyStore::open(&unzipped)) {
-        Err(unfinished @ Error::Unfinished { .. }) => match block_on(AnyStore::open(&zipped)) {
-            Err(Error::Unfinished { .. }) => {
-                let is_listed = manifest::stored(parent, &run.name)?
-                    .is_some_and(|it| it.paths().contains(&path));
-                let is_begun = unzipped.walk().is_ok_and(|objects| !objects.is_empty());
+    let (place, path) = (Place::of_run(parent, &run.name, kind), run.name.path(kind));
+    let (dir, store) =
+        match first_finished(vec![place.dir.clone(), parent.child(&format!("{path}.zip"))]) {
+            Err(unfinished @ Error::Unfinished { .. }) => {
+                let manifest = manifest::stored(parent, &run.name)?;
+                let is_listed = manifest.is_some_and(|manifest| manifest.paths().contains(&path));
+                let is_begun = place.dir.walk().is_ok_and(|objects| !objects.is_empty());
                 return if is_listed || is_begun { Err(unfinished) } else { Ok(None) };
             }
-            store => (zipped, store?),
-        },
-        store => (unzipped, store?),
-    };
-    let location = dir.location().to_string();
-    for key in store.arrays().keys().map(|path| format!("{path}/{METADATA_KEY}")) {
-        let missing = || Error::Missing { location: dir.location().join(&key).to_string() };
-        dir.size_of(&key)?.ok_or_else(missing)?;
-    }
+            other => other?,
+        };
     pipeline.decode_all(&dir, store.arrays().values())?;
-    let mut differences = Vec::new();
-    if let Some(table) = run.name.table(kind)
-        && parent.size_of(&table)? != store.table_bytes()
-    {
-        differences.push(format!("its table {table} is missing or has been changed"));
+    let (location, mut differences) = (dir.location().to_string(), Vec::new());
+    if !matches!(dir.location(), Location::Http(_)) {
+        differences.extend(place.loss(&store, &dir.walk()?)?);
     }
     match &store {
         AnyStore::Housekeeping(store) if kind == StoreKind::Housekeeping => {
-            block_on(store.compare(&dir, &run.dir, &run.listing.housekeeping))?;
+            let files = &run.listing.housekeeping;
+            differences.extend(housekeeping::changes(store, files).list);
+            if differences.is_empty() {
+                block_on(store.compare(&dir, &run.dir, files))?;
+            }
         }
         AnyStore::Events(store) if kind == StoreKind::Events => {
             let mut streams = Vec::new();
