@@ -61,8 +61,8 @@ def test_an_l1_has_no_showers_under_any_name(viewer, stores, tmp_path, disguise)
     expect(viewer.card("Showers")).to_contain_text(NO_FAINT_SHOWERS)
     viewer.wait_for_run()
     expect(viewer["run-showers"]).to_have_count(0)
-    assert "L1" in pano("events", copies[0], tmp_path / "events", code=None).stderr
-    assert not list(tmp_path.glob("events/*.zarr/zarr.json"))
+    refused = pano("events", copies[0], tmp_path / "events", code=None)
+    assert refused.returncode and "L1" in refused.stderr.replace(str(copies[0]), "")
 
 
 @pytest.mark.parametrize("disguise", DISGUISES)

@@ -121,7 +121,16 @@ pub fn problem(error: &Error) -> JsValue {
 }
 
 pub fn problem_of(kind: &'static str, error: &Error) -> JsValue {
-    js::plain(Problem { kind, message: error.to_string() }).into()
+    js::plain(Problem { kind, message: format!("{error}{}", means(error)) }).into()
+}
+
+/// The core's messages end in a remedy, and this is how to do that here.
+fn means(error: &Error) -> &'static str {
+    match error {
+        Error::Damaged { .. } | Error::Differs { .. } => " with pano-native and its --overwrite",
+        Error::Shrunk { .. } => " by opening it again",
+        _ => "",
+    }
 }
 
 fn kind(error: &Error) -> &'static str {
