@@ -1,10 +1,11 @@
 //! The two things that frames can be read from.
 
 use crate::io::Source;
-use crate::quality::{Assessment, Damage, Finding, Health, Quality, Survey, Surveyed, Tally};
+use crate::quality::{Assessment, Damage, Finding, Health, Quality, Surveyed};
 use crate::store::{InputReader, Level, Store, StoreReader};
 use crate::stream::{
-    Frames, Indexed, PffReader, Rescan, Stream, StreamFiles, each_batch, until_index_holds,
+    Frames, Indexed, PffReader, Rescan, Stream, StreamFiles, each_batch, in_parts,
+    until_index_holds,
 };
 use crate::workers::{Stage, Workers};
 use crate::{Product, Result};
@@ -89,10 +90,8 @@ impl Input {
 
     /// What its index shows, or what the store records of that.
     pub fn damage(&self) -> Damage {
-        let ours = self.store().and_then(|store| store.attributes.as_ref());
-        let recorded =
-            ours.and_then(|ours| ours.quality.as_ref().map(|q| &q.damage).or(ours.damage.as_ref()));
-        self.stream().map(Damage::of).or_else(|| recorded.cloned()).unwrap_or_default()
+        let recorded = || Some(self.store()?.attributes.as_ref()?.recorded_damage());
+        self.stream().map(Damage::of).or_else(recorded).unwrap_or_default()
     }
 
     /// Its damage, and what a store's reader should know.
@@ -120,23 +119,21 @@ impl Input {
         let mut reading = IndexedInput { source, input: self, workers };
         until_index_holds(&mut reading, Rescan::ThatAndLaterFiles, async |reading| {
             let (input, mut total) = (&*reading.input, T::default());
-            let read_part = async |source: &S, start: u64| {
-                let (frames, mut part) =
-                    (start..input.frames().min(start + PART_FRAMES), T::default());
+            let read_part = async |source: &S, frames| {
+                let (mut reader, mut part) = (input.reader(source), T::default());
                 let add = async |first, batch: &Frames| {
                     add(&mut part, first, batch);
                     Ok(())
                 };
-                each_batch(&mut input.reader(source), input.product(), frames, BATCH_FRAMES, add)
-                    .await?;
+                each_batch(&mut reader, input.product(), frames, BATCH_FRAMES, add).await?;
                 Ok(part)
             };
             let merge = async |part| {
                 join(&mut total, part);
                 Ok(())
             };
-            let starts = (0..input.frames()).step_by(PART_FRAMES as usize).collect();
-            workers.in_order(source, input.stage("reading"), starts, read_part, merge).await?;
+            let parts = in_parts(0..input.frames(), PART_FRAMES).collect();
+            workers.in_order(source, input.stage("reading"), parts, read_part, merge).await?;
             Ok(total)
         })
         .await
@@ -162,17 +159,10 @@ impl Input {
         source: &S,
         workers: &impl Workers<S>,
     ) -> Result<Health> {
-        let add = |(tally, survey): &mut (Tally, Survey), first, batch: &Frames| {
-            tally.add(batch);
-            survey.add(first, batch);
-        };
-        let join = |(tally, survey): &mut (Tally, Survey), (next_tally, next_survey)| {
-            tally.join(&next_tally);
-            survey.merge(next_survey);
-        };
-        let (mut tally, survey) = self.every_frame(source, workers, add, join).await?;
-        tally.span = survey.without_strays(tally.span);
-        Ok(Health::of(self.product(), tally, survey))
+        let mut health = self.every_frame(source, workers, Health::add_from, Health::join).await?;
+        health.tally.span = health.survey.without_strays(health.tally.span);
+        health.finish(self.product());
+        Ok(health)
     }
 
     /// Its findings, from the `health` of all its frames.
@@ -185,7 +175,7 @@ impl Input {
         let surveyed = Surveyed {
             product: self.product(),
             frames: self.frames(),
-            survey: health.survey(),
+            survey: &health.survey,
             quality: &Quality { damage: self.damage(), counts: health.tally.counts.clone() },
             has_headers: self.has_headers(),
             has_pixels,

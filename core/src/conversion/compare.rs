@@ -8,7 +8,7 @@ use crate::io::{Sink, Source};
 use crate::plan::{Plan, Task, verify_summaries};
 use crate::quality::Tally;
 use crate::store::{Attributes, Store};
-use crate::stream::{Indexed, Rescan, until_index_holds};
+use crate::stream::{Indexed, Rescan, in_parts, until_index_holds};
 use crate::{Error, Result};
 
 /// Frames in a task when stores have small objects.
@@ -83,9 +83,8 @@ impl<S: Source + Sink, E: Executor<S>> Conversion<'_, S, E> {
     async fn compare_frames(&self) -> Result<Tally> {
         let frames = self.plan().origin.total_frames;
         let size = LEAST_TASK_FRAMES.next_multiple_of(self.plan().settings.time_chunk);
-        let starts = || (0..frames).step_by(size as usize);
-        let task = |start: u64| Task::Verify { frames: start..frames.min(start + size) };
-        let round = |stage| self.round(stage, starts().map(task).collect());
+        let tasks = || in_parts(0..frames, size).map(|frames| Task::Verify { frames });
+        let round = |stage| self.round(stage, tasks().collect());
         let mut tallies = Tallies::default();
         let result = self.executor.run(round("verifying"), &mut tallies).await;
         // One changed PFF pixel can move the baseline and so all of L1. Then L0 tells where it is.
@@ -94,6 +93,6 @@ impl<S: Source + Sink, E: Executor<S>> Conversion<'_, S, E> {
             round.job.targets.truncate(1);
             self.executor.run(round, &mut ()).await?;
         }
-        result.and_then(|()| tallies.total(starts()))
+        result.and_then(|()| tallies.total(frames, size))
     }
 }

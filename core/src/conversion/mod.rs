@@ -78,10 +78,9 @@ pub async fn convert<S: Source + Sink>(
     let rescan = conversion.rescan();
     let tallies = until_index_holds(&mut conversion, rescan, write).await?;
     let plan = conversion.plan();
-    let mut tally =
-        tallies.total((0..plan.shards()).map(|shard| plan.shard_frames(shard).start))?;
+    let mut tally = tallies.total(plan.origin.total_frames, plan.settings.time_chunk)?;
     tally.span = tallies.survey.without_strays(tally.span);
-    let mut reader = conversion.job().reader(plan)?;
+    let mut reader = conversion.job().reader()?;
     let assessment = plan.assess(&mut reader, &tallies.survey, &tally, true).await?;
     conversion.write_summaries().await?;
     let converted = |Output { plan, .. }: &Output<'_, S>| Converted {

@@ -90,10 +90,10 @@ impl Tallies {
         self.by_task.contains_key(&first)
     }
 
-    /// The tally of the tasks that start at `firsts`.
-    pub(super) fn total(&self, firsts: impl Iterator<Item = u64>) -> Result<Tally> {
+    /// The tally of all `frames`, of which each task took `task_frames`.
+    pub(super) fn total(&self, frames: u64, task_frames: u64) -> Result<Tally> {
         let mut total = Tally::default();
-        for first in firsts {
+        for first in (0..frames).step_by(task_frames as usize) {
             let uncounted = || Error::Setting(format!("no task counted frame {first}"));
             total.join(self.by_task.get(&first).ok_or_else(uncounted)?);
         }

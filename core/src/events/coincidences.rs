@@ -52,9 +52,8 @@ impl Coincidences {
             let times = || members.iter().zip(&corrected).map(|(at, times)| Some(times[(*at)?]));
             let earliest = times().flatten().min().unwrap_or_default();
             delta_ns.extend(times().map(|ns| ns.map_or(NONE, |ns| (ns - earliest) as i32)));
-            events.extend(
-                members.iter().zip(&order).map(|(at, order)| at.map_or(NONE, |at| order[at])),
-            );
+            let numbers = members.iter().zip(&order).map(|(at, order)| Some(order[(*at)?]));
+            events.extend(numbers.map(|number| number.unwrap_or(NONE)));
         });
 
         let modules: Vec<_> = indexes.iter().map(|index| index.module).collect();
@@ -130,10 +129,8 @@ fn taking_part(all: &[&EventIndex]) -> Vec<usize> {
 /// The clock, and why in words.
 fn choose_clock(indexes: &[&EventIndex], settings: &EventSettings) -> (Clock, String) {
     let share = |index: &EventIndex| index.locked_events() as f64 / index.count() as f64;
-    let least_locked = indexes
-        .iter()
-        .filter(|index| index.count() > 0)
-        .min_by(|a, b| share(a).total_cmp(&share(b)));
+    let with_events = indexes.iter().filter(|index| index.count() > 0);
+    let least_locked = with_events.min_by(|a, b| share(a).total_cmp(&share(b)));
     let unlocked = least_locked.filter(|index| share(index) < settings.locked_share);
     let locking = match unlocked {
         Some(index) => format!(
@@ -171,6 +168,7 @@ impl Search<'_> {
         let all = || recorded.iter().flatten().copied();
         let (start_ns, end_ns) = (all().min().unwrap_or(0), all().max().unwrap_or(0));
         let (span_ns, modules) = (end_ns - start_ns, recorded.len());
+        let window_ns = self.settings.window_ns(self.clock);
         let slide = |by_ns: i64| {
             let mut slid = recorded.to_vec();
             for (module, times) in (0..).zip(&mut slid) {
@@ -182,18 +180,14 @@ impl Search<'_> {
             let offsets = self.fit(&slid);
             let times = sorted(corrected(slid, offsets.as_ref()));
             let mut counts = Counts::new(modules);
-            each_coincidence(&times, self.settings.window_ns(self.clock), |members| {
-                counts.add(members)
-            });
+            each_coincidence(&times, window_ns, |members| counts.add(members));
             counts
         };
         // A slide must be longer than the window, or true coincidences would stay.
-        let step_ns = SECOND_NS * (1 + 2 * self.settings.window_ns(self.clock) / SECOND_NS);
+        let step_ns = SECOND_NS * (1 + 2 * window_ns / SECOND_NS);
         let slides_ns = (1..=self.settings.slides as i64).map(|number| number * step_ns);
-        slides_ns
-            .filter(|by_ns| modules < 2 || by_ns * modules as i64 <= span_ns)
-            .map(slide)
-            .collect()
+        let fits = |by_ns: &i64| modules < 2 || by_ns * modules as i64 <= span_ns;
+        slides_ns.filter(fits).map(slide).collect()
     }
 }
 

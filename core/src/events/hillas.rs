@@ -46,16 +46,8 @@ impl Shape {
         let is_flooded =
             |&pixels: &u16| f64::from(pixels) > settings.flooded_share * QUABO_PIXELS as f64;
         let flooded = by_quabo.as_flattened().iter().any(is_flooded);
-        Self {
-            n_pixels: mask.len() as u16,
-            size,
-            centroid_x,
-            centroid_y,
-            length,
-            width,
-            psi,
-            flooded,
-        }
+        let n_pixels = mask.len() as u16;
+        Self { n_pixels, size, centroid_x, centroid_y, length, width, psi, flooded }
     }
 
     pub(crate) fn floats(&self) -> [f64; 6] {

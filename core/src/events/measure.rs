@@ -13,19 +13,13 @@ use crate::io::Source;
 /// Events whose frames are held at once.
 const BATCH: usize = 512;
 
-/// One event, with its pictures row by row.
-pub(crate) struct Measured<'a> {
-    pub image: &'a [f32; SIDE * SIDE],
-    pub mask: &'a [u8; SIDE * SIDE],
-}
-
 impl EventStream {
-    /// Shows `visit` each of `events` in turn, and returns their shapes.
+    /// Shows `visit` the picture and the mask of each of `events`, row by row. Returns their shapes.
     pub(crate) async fn measure(
         &self,
         source: &impl Source,
         events: Range<usize>,
-        mut visit: impl FnMut(Measured<'_>) -> Result<()>,
+        mut visit: impl FnMut(&[f32], &[u8]) -> Result<()>,
     ) -> Result<Vec<Shape>> {
         let Self { input, index, pedestals, settings, .. } = self;
         let (mut reader, mut shapes) = (PixelReader::new(source, input)?, Vec::new());
@@ -43,14 +37,13 @@ impl EventStream {
                 let pixels = cleaning::mask(image.view(), window.noise.view(), settings);
                 let mut mask = [0; SIDE * SIDE];
                 pixels.iter().for_each(|(y, x)| mask[y * SIDE + x] = 1);
-                for (rounded, &exact) in
-                    rounded.iter_mut().zip(image.as_slice().unwrap_or_default())
-                {
+                let values = image.as_slice().unwrap_or_default();
+                for (rounded, &exact) in rounded.iter_mut().zip(values) {
                     // Processors differ in the bits of a NaN that they compute.
                     *rounded = if exact.is_nan() { f32::NAN } else { exact as f32 };
                 }
                 shapes.push(Shape::of(image.view(), &pixels, settings));
-                visit(Measured { image: &rounded, mask: &mask })?;
+                visit(&rounded, &mask)?;
             }
         }
         Ok(shapes)

@@ -86,10 +86,8 @@ impl<'a> Chain<'a> {
             tried.extend(beliefs.map(|(_, evidence)| evidence));
         }
         let least = (CONVINCING * tried.len() as f64).ln();
-        tried
-            .into_iter()
-            .max_by(|a, b| a.log_odds.total_cmp(&b.log_odds))
-            .filter(|best| best.log_odds > least)
+        let best = tried.into_iter().max_by(|a, b| a.log_odds.total_cmp(&b.log_odds))?;
+        (best.log_odds > least).then_some(best)
     }
 
     /// The offset in each step, given the events before it and after.
@@ -158,9 +156,8 @@ impl<'a> Chain<'a> {
         near.clear();
         for place in places {
             let centre = place as f64 / self.bin_ns - 0.5;
-            for bin in
-                (centre - REACH).ceil() as usize..self.bins.min((centre + REACH) as usize + 1)
-            {
+            let first = (centre - REACH).ceil() as usize;
+            for bin in first..self.bins.min((centre + REACH) as usize + 1) {
                 let jitters = bin as f64 - centre;
                 let density = (-jitters * jitters / 2.0).exp() / std::f64::consts::TAU.sqrt();
                 match near.iter_mut().rev().take_while(|(held, _)| *held >= bin).last() {

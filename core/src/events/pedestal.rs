@@ -128,9 +128,8 @@ impl WindowSample {
                 for pixels in its.filter_map(|picture| reader.quabo(picture.frame, quabo)) {
                     values.clear();
                     for row in pixels.rows() {
-                        values.extend(
-                            row.to_slice().unwrap_or_default().iter().map(|&x| i32::from(x)),
-                        );
+                        let row = row.to_slice().unwrap_or_default();
+                        values.extend(row.iter().map(|&x| i32::from(x)));
                     }
                     counter.count(quabo * QUABO_PIXELS, &values);
                 }

@@ -23,14 +23,14 @@ pub(super) fn place(quabo: usize, rows: usize) -> SliceInfo<[SliceInfoElem; 2], 
 /// Reads pixels alone, since the first pass has checked the rest.
 pub struct PixelReader<'a, S> {
     source: &'a S,
-    from: From<'a, S>,
+    from: Pixels<'a, S>,
     batch: Frames,
     /// Those that were last asked for, rising, and their pixels.
     frames: Vec<u32>,
     pixels: Vec<i16>,
 }
 
-enum From<'a, S> {
+enum Pixels<'a, S> {
     Pff(PffReader<'a, S>),
     Store(Box<ArrayReader>),
 }
@@ -39,10 +39,12 @@ impl<'a, S: Source> PixelReader<'a, S> {
     /// `source` is the directory of the files, or the L0 store.
     pub fn new(source: &'a S, input: &'a Input) -> Result<Self> {
         let from = match input {
-            Input::Pff(stream) => From::Pff(PffReader::new(source, stream)),
+            Input::Pff(stream) => Pixels::Pff(PffReader::new(source, stream)),
             Input::Store(store) => {
                 let missing = || Error::Missing { location: source.locate("images") };
-                From::Store(Box::new(ArrayReader::new(store.images().ok_or_else(missing)?.clone())))
+                Pixels::Store(Box::new(ArrayReader::new(
+                    store.images().ok_or_else(missing)?.clone(),
+                )))
             }
         };
         let batch = Frames::new(input.product());
@@ -62,8 +64,8 @@ impl<'a, S: Source> PixelReader<'a, S> {
             for run in near.chunk_by(|a, b| b - a == 1).flat_map(|run| run.chunks(BATCH_FRAMES)) {
                 let range = u64::from(run[0])..u64::from(run[0]) + run.len() as u64;
                 match from {
-                    From::Pff(reader) => reader.read_ahead(range, 1, horizon, batch).await?,
-                    From::Store(reader) => {
+                    Pixels::Pff(reader) => reader.read_ahead(range, 1, horizon, batch).await?,
+                    Pixels::Store(reader) => {
                         batch.clear();
                         reader.append(*source, range, 1, &mut batch.pixels).await?;
                     }
@@ -94,10 +96,8 @@ impl<'a, S: Source> PixelReader<'a, S> {
     pub(super) fn picture(&self, event: super::Event<'_>, mut picture: ArrayViewMut2<'_, f64>) {
         picture.fill(f64::NAN);
         for quabo in 0..4 {
-            let Some(values) = event.frame_with_data(quabo).and_then(|f| self.quabo(f, quabo))
-            else {
-                continue;
-            };
+            let values = event.frame_with_data(quabo).and_then(|frame| self.quabo(frame, quabo));
+            let Some(values) = values else { continue };
             let mut part = picture.slice_mut(place(quabo, values.nrows()));
             part.zip_mut_with(&values, |pixel, &value| *pixel = value.into());
         }

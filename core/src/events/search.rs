@@ -1,7 +1,6 @@
 //! The steps from a run's pulse heights to its events, for every host.
 
 use super::coincidences::Coincidences;
-
 use super::pedestal::{Pedestals, PedestalsInTheMaking, WindowSample};
 use super::recorded::PixelReader;
 use super::summary::StreamSummary;
@@ -109,7 +108,7 @@ impl EventStream {
         source: &S,
         workers: &impl Workers<S>,
     ) -> Result<Vec<Shape>> {
-        let measure = async |source: &S, events| self.measure(source, events, |_| Ok(())).await;
+        let measure = async |source: &S, events| self.measure(source, events, |_, _| Ok(())).await;
         let mut shapes = Vec::with_capacity(self.index.count());
         let add = async |more| {
             shapes.extend(more);

@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::stream::Frames;
+use crate::stream::{Frames, is_blank};
 use crate::time::TimeSource;
 
 /// A frame that has a time.
@@ -55,14 +55,10 @@ impl Triggers {
     /// Adds a batch that starts at frame `first`.
     pub fn add(&mut self, first: u64, batch: &Frames) {
         self.frames += batch.headers.len() as u64;
-        let size = batch.product.data_type().size();
         for ((frame, time), (header, image)) in (first..).zip(&batch.times).zip(batch.iter()) {
             let Some(unix_ns) = time.known() else { continue };
             let present = || header.quabos().filter(|&quabo| header.packets[quabo].is_present());
-            let has_data = |&quabo: &usize| {
-                let mut rows = batch.product.quabo_rows(quabo);
-                rows.any(|row| image[row.start * size..row.end * size].iter().any(|&b| b != 0))
-            };
+            let has_data = |&quabo: &usize| !is_blank(batch.product, image, quabo);
             let host_ns = present().map(|quabo| header.packets[quabo].host_ns()).min();
             let trigger = Trigger {
                 unix_ns,

@@ -13,8 +13,9 @@ use crate::product::QUABO_SIDE;
 use crate::quality::words::duration;
 use crate::quality::{Kind, Tally};
 use crate::store::{ANALYSIS_VERSION_KEY, Column, Layout, documents};
-use crate::stream::Frames;
-use crate::zarr::{ArraySpec, ArrayWriter, DataType, Encoder, write_object};
+use crate::stream::{Frames, in_parts};
+use crate::zarr::DataType::{Int64, UInt8};
+use crate::zarr::{ArraySpec, ArrayWriter, Encoder, write_object};
 use crate::{Product, Result};
 
 /// Sorting reads across the ends of the source's chunks, so a batch is several of those.
@@ -32,26 +33,18 @@ struct Series {
 
 impl Series {
     fn of(plan: &Plan) -> Self {
-        let (schema, shard_rows) = (plan.schema(), plan.settings.time_chunk);
+        let schema = plan.schema();
         let mut columns = schema.columns_of(&plan.origin);
         let name =
             if schema.product.is_movie() { "median_subtracted" } else { "pedestal_subtracted" };
         columns[0].1.path = name.to_owned();
-        let (time, rows) = (("time", schema.frames), (columns[1].1.chunk_rows, shard_rows));
+        let (time, rows) = (("time", schema.frames), columns[1].1.chunk_rows);
         let about = |text: &str| json!({"long_name": text});
         let frame = about("number of the frame in the store that this was exported from");
         let missing = about("1 where a quabo's pixels were not measured; in a movie they are 0");
-        Self {
-            columns,
-            frame: schema.array("frame", DataType::Int64, &[time], rows, frame),
-            quabo_missing: schema.array(
-                "quabo_missing",
-                DataType::UInt8,
-                &[time, ("quabo", 4)],
-                rows,
-                missing,
-            ),
-        }
+        let frame = schema.array("frame", Int64, &[time], rows, frame);
+        let missing = schema.array("quabo_missing", UInt8, &[time, ("quabo", 4)], rows, missing);
+        Self { columns, frame, quabo_missing: missing }
     }
 }
 
@@ -113,7 +106,7 @@ impl<S: Source> Export<'_, S> {
             let side = self.store.product.side() as u64;
             let about = json!({"from_findings": self.store.assessment().map(|_| kind)});
             let axes = [("y", side), ("x", side)];
-            let spec = plan.schema().array(name, DataType::UInt8, &axes, (side, side), about);
+            let spec = plan.schema().array(name, UInt8, &axes, side, about);
             write_object(&spec, 0, &self.mask(kind, &plan), sink).await?;
             arrays.push(spec);
         }
@@ -126,10 +119,8 @@ impl<S: Source> Export<'_, S> {
         if self.cut.left_out_strays > 0 {
             root[EXPORTED_FROM]["frames_with_wrong_date"] = json!(self.cut.left_out_strays);
         }
-        Ok(documents::of_store(
-            root,
-            arrays.iter().map(|spec| (spec.path.clone(), spec.metadata())),
-        ))
+        let nodes = arrays.iter().map(|spec| (spec.path.clone(), spec.metadata()));
+        Ok(documents::of_store(root, nodes))
     }
 
     async fn write_sorted(
@@ -149,10 +140,9 @@ impl<S: Source> Export<'_, S> {
         for shard in 0..plan.shards() {
             let rows = Rows::copying(&plan.settings);
             let mut writer = ColumnWriter::new(rows, &series.columns, shard, sink);
-            let frames = plan.shard_frames(shard);
-            for first in frames.clone().step_by(BATCH_FRAMES as usize) {
+            for part in in_parts(plan.shard_frames(shard), BATCH_FRAMES) {
                 let mut numbers = Vec::new();
-                for _ in first..frames.end.min(first + BATCH_FRAMES) {
+                for _ in part {
                     let Some((unix_ns, number)) = sorted.next().await? else { break };
                     times.add(unix_ns);
                     numbers.push(number);

@@ -15,12 +15,9 @@ use cut::Cut;
 use sorted::TimeCheck;
 
 use crate::io::{Sink, Source};
-use crate::store::{EXPORTED_FROM, Level, Store};
+use crate::store::{EXPORTED_FROM, Level, Metadata, Store};
 use crate::time::iso;
 use crate::{Error, Result};
-
-/// The key and bytes of every `zarr.json`, the root's last.
-pub type Metadata = Vec<(String, Vec<u8>)>;
 
 /// What is to be exported. `start` is included, and `stop` is not.
 #[derive(Debug, Clone, Copy)]

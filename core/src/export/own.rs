@@ -9,7 +9,7 @@ use super::{EXPORTED_FROM, Export, Metadata};
 use crate::io::{Sink, Source};
 use crate::plan::Plan;
 use crate::plan::columns::{ColumnWriter, Rows};
-use crate::quality::{Assessment, Damage, Finding, Kind, Survey, Tally};
+use crate::quality::{Assessment, Damage, Finding, Health, Kind, Survey, Tally};
 use crate::store::{Level, Settings, SourceFile, SourceStore, documents, overview};
 use crate::stream::{Frames, each_batch};
 use crate::time::FrameTime;
@@ -28,7 +28,7 @@ impl<S: Source> Export<'_, S> {
         progress: &dyn Fn(u64),
     ) -> Result<Metadata> {
         let plan = self.plan().await?;
-        let (mut tally, survey) = self.write_frames(&plan, sink, progress).await?;
+        let Health { mut tally, survey, .. } = self.write_frames(&plan, sink, progress).await?;
         for (_, spec) in plan.schema().maps() {
             let mut reader = self.store.reader(self.source, &spec.path)?;
             write_object(&spec, 0, &reader.read(self.source, 0..spec.rows()).await?, sink).await?;
@@ -96,11 +96,8 @@ impl<S: Source> Export<'_, S> {
             (self.cut.count_before(frame.saturating_add(1)) > number).then_some(number)
         };
         let suspect_frames: Vec<_> = damage.suspect_frames.iter().filter_map(renumbered).collect();
-        Damage {
-            suspect_frame_count: suspect_frames.len() as u64,
-            suspect_frames,
-            ..Damage::default()
-        }
+        let suspect_frame_count = suspect_frames.len() as u64;
+        Damage { suspect_frame_count, suspect_frames, ..Damage::default() }
     }
 
     async fn write_frames(
@@ -108,19 +105,18 @@ impl<S: Source> Export<'_, S> {
         plan: &Plan,
         sink: &impl Sink,
         progress: &dyn Fn(u64),
-    ) -> Result<(Tally, Survey)> {
+    ) -> Result<Health> {
         let columns = plan.schema().columns_of(&plan.origin);
         let mut reader = ChosenFrames::new(self.source, self.store, &self.cut);
         let mut coarse_levels = OverviewWriter::new(&plan.schema());
         let (product, mut encoder) = (self.store.product, Encoder::default());
-        let (mut tally, mut survey) = (Tally::default(), Survey::default());
+        let mut health = Health::default();
         for shard in 0..plan.shards() {
             let mut writer =
                 ColumnWriter::new(Rows::copying(&plan.settings), &columns, shard, sink);
             let write = async |first, batch: &Frames| {
                 self.check_one_rule_gives_all_times(batch)?;
-                tally.add(batch);
-                survey.add(first, batch);
+                health.add_from(first, batch);
                 writer.push(&mut encoder, batch)?;
                 let summaries = batch.times.iter().zip(writer.rows.sums_and_maxima());
                 for (number, (time, &(sum, max))) in (first..).zip(summaries) {
@@ -133,7 +129,7 @@ impl<S: Source> Export<'_, S> {
             each_batch(&mut reader, product, plan.shard_frames(shard), BATCH_FRAMES, write).await?;
             writer.finish(&mut encoder).await?;
         }
-        Ok((tally, survey))
+        Ok(health)
     }
 
     /// A copy no longer says in which of its files the board's counter ran free.
@@ -155,18 +151,13 @@ impl<S: Source> Export<'_, S> {
         if let Some(findings) = recorded.clone().filter(|_| self.is_all_of_ours()) {
             return Ok(Assessment { findings, ..survey.so_far(self.store.product) });
         }
-
         let mut reader = ChosenFrames::new(self.source, self.store, &self.cut);
-        let mut assessment =
-            plan.assess(&mut reader, survey, tally, self.store.level == Level::L0).await?;
-        if self.store.level == Level::L1 {
-            let kept =
-                recorded.into_iter().flatten().filter(|old| OF_THE_CAMERA.contains(&old.kind));
-            assessment.findings.extend(kept.map(|old| Finding {
-                frame: None,
-                frames: None,
-                ..old
-            }));
+        let has_pixels = self.store.level == Level::L0;
+        let mut assessment = plan.assess(&mut reader, survey, tally, has_pixels).await?;
+        if !has_pixels {
+            let kept = recorded.into_iter().flatten().filter(|it| OF_THE_CAMERA.contains(&it.kind));
+            let unplaced = |old| Finding { frame: None, frames: None, ..old };
+            assessment.findings.extend(kept.map(unplaced));
             assessment.findings.sort_by_key(Finding::rank);
         }
         Ok(assessment)

@@ -61,11 +61,8 @@ impl Digest {
         };
         let why = "that cannot be read as records; fetch the file again if you need them";
         tell(faults.unreadable_bytes, "byte", why);
-        tell(
-            faults.without_time,
-            "record",
-            "with no usable time; check the clock of the head node",
-        );
+        let why = "with no usable time; check the clock of the head node";
+        tell(faults.without_time, "record", why);
         let why = format!(
             "dated over {} after the recording began; check the clock of the head node",
             duration(LONGEST_RUN_NS)

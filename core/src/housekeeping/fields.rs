@@ -78,11 +78,10 @@ impl Field {
             _ if self.units == TEXT => Reading::Text(text.chars().take(TEXT_CHARACTERS).collect()),
             "true" => Reading::Number(1.0),
             "false" => Reading::Number(0.0),
-            number => number
-                .parse()
-                .ok()
-                .filter(|x: &f64| x.is_finite())
-                .map_or(Reading::Absent, Reading::Number),
+            other => match other.parse::<f64>() {
+                Ok(number) if number.is_finite() => Reading::Number(number),
+                _ => Reading::Absent,
+            },
         }
     }
 }

@@ -65,10 +65,8 @@ impl HousekeepingStore {
         let metadata = write(source, files, &Digest::read(source, files).await?, &made).await?;
         publish(metadata, &made).await?;
         for (path, expected) in Self::open(&made, &Documents::of(&made).await?)?.arrays {
-            let stored = self
-                .arrays
-                .get(&path)
-                .ok_or_else(|| Error::Missing { location: place.locate(&path) })?;
+            let missing = || Error::Missing { location: place.locate(&path) };
+            let stored = self.arrays.get(&path).ok_or_else(missing)?;
             let wanted = ArrayReader::new(expected.clone()).read(&made, 0..expected.rows()).await?;
             if ArrayReader::new(stored.clone()).read(place, 0..stored.rows()).await? != wanted {
                 let difference = format!("{path} is not what the housekeeping's files give");
@@ -119,10 +117,8 @@ pub async fn write(
             .map_or(json!({}), |(module, quabo)| json!({"module": module, "quabo": quabo}));
         nodes.push((name.clone(), documents::group(attributes)));
         nodes.extend(arrays.iter().map(|spec| (spec.path.clone(), spec.metadata())));
-        writers.insert(
-            name.as_str(),
-            (device, 0, Vec::from_iter(arrays.into_iter().map(ArrayWriter::new))),
-        );
+        let arrays: Vec<_> = arrays.into_iter().map(ArrayWriter::new).collect();
+        writers.insert(name.as_str(), (device, 0, arrays));
     }
     let changed = || Error::Io {
         location: source.locate(files.first().map_or("", |(name, _)| name)),
@@ -136,9 +132,8 @@ pub async fn write(
         for ((&at, labels), array) in device.fields.iter().zip(&mut arrays[1..]) {
             let reading = &row.readings[at];
             if row.fields[at].units == TEXT {
-                let label = labels
-                    .iter()
-                    .position(|label| matches!(reading, Reading::Text(text) if text == label));
+                let is_it = |label| matches!(reading, Reading::Text(text) if text == label);
+                let label = labels.iter().position(is_it);
                 array.push(bytes_of(&label.map_or(-1, |label| label as i32)), sink).await?;
             } else {
                 array.push(bytes_of(&reading.number().unwrap_or(f64::NAN)), sink).await?;
@@ -156,12 +151,8 @@ pub async fn write(
 /// Its times, and then its fields.
 fn arrays(name: &str, device: &Device) -> Vec<ArraySpec> {
     let array = |field: &str, data_type, attributes| {
-        let spec = ArraySpec::plain(
-            &format!("{name}/{field}"),
-            data_type,
-            &[("time", device.records)],
-            attributes,
-        );
+        let (path, axes) = (format!("{name}/{field}"), [("time", device.records)]);
+        let spec = ArraySpec::plain(&path, data_type, &axes, attributes);
         let rows = spec.shard_rows.min(OBJECT_ROWS);
         ArraySpec { chunk_rows: rows, shard_rows: rows, ..spec }
     };

@@ -115,9 +115,8 @@ impl Watch {
     pub(super) fn add(&mut self, row: &Row<'_>) {
         for (number, worry) in WORRIES.iter().enumerate() {
             let readings = worry.fields.iter().filter_map(|name| row.number(name));
-            let worst = readings
-                .map(|value| ((worry.excess)(value), value))
-                .max_by(|a, b| a.0.total_cmp(&b.0));
+            let excesses = readings.map(|value| ((worry.excess)(value), value));
+            let worst = excesses.max_by(|a, b| a.0.total_cmp(&b.0));
             let Some(worst) = worst.filter(|worst| worst.0 > 0.0) else { continue };
             let (first_ns, last_ns) = (row.unix_ns, row.unix_ns);
             let spell =
@@ -161,8 +160,7 @@ impl Watch {
         };
         let findings = self.spells.iter().map(of_spell).chain(self.flips_ns.iter().map(of_flip));
         let quabo = board(device).map(|(_, quabo)| quabo);
-        findings
-            .map(|finding| Finding { device: Some(device.to_owned()), quabo, ..finding })
-            .collect()
+        let placed = |finding| Finding { device: Some(device.to_owned()), quabo, ..finding };
+        findings.map(placed).collect()
     }
 }

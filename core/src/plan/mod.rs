@@ -87,16 +87,13 @@ impl Plan {
         store: &Store,
         settings: Settings,
     ) -> Result<Self> {
-        let (origin, damage) = match store.attributes.clone() {
+        let (origin, damage) = match &store.attributes {
             Some(Attributes { frame_numbers_guessed: Some(true), .. }) => {
                 let reason =
                     "its frame numbers are still a guess; convert the run itself".to_owned();
                 return Err(Error::Unsupported { location: source.locate(""), reason });
             }
-            Some(ours) => (
-                ours.origin,
-                ours.quality.map(|quality| quality.damage).or(ours.damage).unwrap_or_default(),
-            ),
+            Some(ours) => (ours.origin.clone(), ours.recorded_damage()),
             None => (foreign_origin(source, store).await?, Damage::default()),
         };
         Self { settings, origin, damage, stream: None, baseline: None }.checked()
@@ -146,9 +143,10 @@ impl Plan {
 
     /// The keys whose bytes are the same under `old`, an earlier plan for the same store.
     pub fn keys_unchanged_since(&self, old: &Self) -> HashSet<String> {
+        let arrays = self.schema().arrays_of(&self.origin);
         let shards = match self.first_moved_frame(old) {
             _ if self.baseline != old.baseline => 0,
-            None => return self.schema().keys_of(&self.origin),
+            None => return arrays.iter().flat_map(ArraySpec::keys).collect(),
             Some(frame) => frame / self.settings.time_chunk,
         };
         let keys = |(_, spec): (_, ArraySpec)| (0..shards).map(move |shard| spec.key(shard));
@@ -233,13 +231,9 @@ impl Plan {
         key: &str,
         sink: &impl Sink,
     ) -> Result<()> {
-        let shard =
-            key.split_once("/c/").and_then(|(_, rest)| rest.split('/').next()?.parse().ok());
-        let Some((shard, stream)) =
-            shard.filter(|&shard| shard < self.shards()).zip(self.stream.as_ref())
-        else {
-            return Ok(());
-        };
+        let number = |(_, rest): (_, &str)| rest.split('/').next()?.parse().ok();
+        let shard = key.split_once("/c/").and_then(number).filter(|&shard| shard < self.shards());
+        let (Some(shard), Some(stream)) = (shard, &self.stream) else { return Ok(()) };
         for (column, spec) in self.columns().iter().filter(|(_, spec)| spec.key(shard) == key) {
             let (mut frames, mut rows) = (Frames::new(stream.product), Rows::new(self)?);
             PffReader::new(source, stream).read(self.shard_frames(shard), &mut frames).await?;
@@ -302,7 +296,6 @@ async fn foreign_origin(source: &impl Source, store: &Store) -> Result<Origin> {
         hash.update(&batch.pixels);
         batch.times.iter().for_each(|time| hash.update(&time.unix_ns.to_le_bytes()));
     }
-
     Ok(Origin {
         data_product: store.product,
         module: store.module,

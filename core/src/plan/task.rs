@@ -129,7 +129,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             }
             Task::Sample { target: number, ref frames } => {
                 let settings = target(number)?.plan.settings.baseline.ok_or_else(foreign)?;
-                let (product, mut reader) = (plan.origin.data_product, self.reader(plan)?);
+                let (product, mut reader) = (plan.origin.data_product, self.reader()?);
                 let (part, size) = (frames.clone(), self.batch_size());
                 let sample =
                     Sample::read_in_focus(&mut reader, product, &settings, part, size, focus)
@@ -165,7 +165,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         };
         // The survey of pulse heights needs their pixels.
         if !plan.origin.has_headers() || !plan.origin.data_product.is_movie() {
-            return self.count_batches(self.reader(plan)?, frames, add).await;
+            return self.count_batches(self.reader()?, frames, add).await;
         }
         let stored = plan.store()?;
         self.count_batches(StoreReader::headers_only(store, &stored), frames, add).await
@@ -180,7 +180,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             }
             Ok(())
         };
-        self.count_batches(self.reader(self.targets[0].plan)?, frames, compare).await
+        self.count_batches(self.reader()?, frames, compare).await
     }
 
     async fn write(&self, shard: u64, wanted: &[u32], survey: &mut Survey) -> Result<Outcome> {
@@ -199,8 +199,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             writers.iter_mut().try_for_each(|writer| writer.push(&mut encoder, batch))
         };
         // Nothing is stored until every frame of the shard has been checked.
-        let outcome =
-            self.count_batches(self.reader(plan)?, plan.shard_frames(shard), push).await?;
+        let outcome = self.count_batches(self.reader()?, plan.shard_frames(shard), push).await?;
         for writer in writers {
             writer.finish(&mut encoder).await?;
         }
@@ -229,13 +228,11 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         self.batch_frames.clamp(1, BATCH_PIXELS / pixels)
     }
 
-    pub(crate) fn reader(&self, plan: &'a Plan) -> Result<InputReader<'a, S>> {
-        match (&plan.stream, self.input_store) {
-            (Some(stream), _) => Ok(InputReader::Pff(PffReader::new(self.input, stream))),
-            (None, Some(store)) => {
-                Ok(InputReader::Store(Box::new(StoreReader::new(self.input, store))))
-            }
-            (None, None) => Err(Error::Setting("this job has no input".to_owned())),
-        }
+    pub(crate) fn reader(&self) -> Result<InputReader<'a, S>> {
+        Ok(match (&self.targets[0].plan.stream, self.input_store) {
+            (Some(stream), _) => InputReader::Pff(PffReader::new(self.input, stream)),
+            (None, Some(store)) => InputReader::Store(StoreReader::new(self.input, store).into()),
+            (None, None) => return Err(Error::Setting("this job has no input".to_owned())),
+        })
     }
 }

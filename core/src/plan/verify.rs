@@ -33,12 +33,8 @@ impl<'a, S: Source> Comparison<'a, S> {
             reader.will_read(target.store, frames.clone());
             columns.push((column, spec, reader));
         }
-        Ok(Self {
-            source: target.store,
-            rows: Rows::new(target.plan)?,
-            columns,
-            stored: Vec::new(),
-        })
+        let rows = Rows::new(target.plan)?;
+        Ok(Self { source: target.store, rows, columns, stored: Vec::new() })
     }
 
     /// Fails at the first frame of `batch`, which starts at frame `first`, that differs.
@@ -103,11 +99,8 @@ fn difference(
         text(wanted)
     );
     let location = source.locate(&spec.key(row / spec.shard_rows));
-    Some(Difference {
-        row,
-        path: spec.path.clone(),
-        error: Error::Differs { location, difference },
-    })
+    let error = Error::Differs { location, difference };
+    Some(Difference { row, path: spec.path.clone(), error })
 }
 
 /// Checks all that the frames' own arrays leave: maps, overview levels and metadata.
@@ -135,8 +128,6 @@ pub async fn verify_summaries(
             compare(spec, object, bytemuck::cast_slice(&bins)).await?;
         }
     }
-    let differs =
-        |key: &str, difference| Err(Error::Differs { location: source.locate(key), difference });
     let (found, expected) = (json!(store.attributes), json!(plan.attributes(tally)));
     // Where a frame at either end is years off, the store has its earliest or latest time instead.
     let span = json!(store.assessment().map(|assessment| &assessment.time_span));
@@ -145,7 +136,8 @@ pub async fn verify_summaries(
     };
     let attributes = [("first_time", &span[0]), ("last_time", &span[1]), ("quality", &Value::Null)];
     if let Some((key, _)) = attributes.iter().find(|(key, stand_in)| !is_right(key, stand_in)) {
-        return differs(METADATA_KEY, format!("its {key} is not what the input gives"));
+        let difference = format!("its {key} is not what the input gives");
+        return Err(Error::Differs { location: source.locate(METADATA_KEY), difference });
     }
     verify_documents(source, &plan.store()?).await
 }
@@ -166,14 +158,10 @@ async fn verify_documents(source: &impl Source, expected: &Store) -> Result<()> 
         source.will_read(&documents::key(path), 0..USUAL_DOCUMENT_BYTES);
     }
     for (path, array) in &expected.arrays {
-        let location = source.locate(&documents::key(path));
-        match as_xarray::array(path, &document(path).await?, path == "images", true) {
-            Ok(stored) if stored.reads_like(array) => {}
-            Ok(_) => {
-                let difference = format!("it does not describe {path} as that is stored");
-                return Err(Error::Differs { location, difference });
-            }
-            Err(reason) => return Err(Error::Unsupported { location, reason }),
+        if !as_xarray::own_array(source, path, &document(path).await?)?.reads_like(array) {
+            let location = source.locate(&documents::key(path));
+            let difference = format!("it does not describe {path} as that is stored");
+            return Err(Error::Differs { location, difference });
         }
     }
     for group in groups {

@@ -9,6 +9,7 @@ use super::rules::gaps::Gaps;
 use super::rules::pixels::{self, PulseSample};
 use super::rules::rates::{Course, UsualRate};
 use super::rules::{bursts, clock, packets};
+use super::survey::Bin;
 use super::{Quality, Survey};
 use crate::stream::FrameReader;
 use crate::time::iso;
@@ -66,11 +67,8 @@ impl Surveyed<'_> {
         if self.has_headers {
             findings.extend(packets::findings(&survey.packets, &quality.counts, frames));
         }
-        findings.extend(clock::findings(
-            survey,
-            &course,
-            self.has_headers.then_some(&quality.counts),
-        ));
+        let counts = self.has_headers.then_some(&quality.counts);
+        findings.extend(clock::findings(survey, &course, counts));
         if !product.is_movie() {
             findings.extend(self.of_pulse_heights(reader, &course).await?);
         } else if self.has_pixels && frames > 0 {
@@ -121,9 +119,12 @@ impl Survey {
 
 impl TriggerCounts {
     fn of(course: &Course) -> Option<Self> {
-        let first = course.span?.0.div_euclid(course.bin_ns);
+        let (start_ns, end_ns) = course.span?;
+        let first = start_ns.div_euclid(course.bin_ns);
+        let number = |bin: &Bin| bin.earliest_ns.div_euclid(course.bin_ns) - first;
+        let usual_hz = || UsualRate::new(course, |bin| bin.frames).median() * 1e9;
         let counts = |column: usize| {
-            let count = |bin: &super::survey::Bin| match bin.by_quabo.get(column) {
+            let count = |bin: &Bin| match bin.by_quabo.get(column) {
                 Some(&count) => count,
                 None => (bin.frames as u32).saturating_sub(bin.by_quabo.iter().sum()),
             };
@@ -131,16 +132,9 @@ impl TriggerCounts {
         };
         Some(Self {
             start: iso(first * course.bin_ns),
-            usual_hz: course
-                .span
-                .filter(|(start, end)| start < end)
-                .map(|_| UsualRate::new(course, |bin| bin.frames).median() * 1e9),
+            usual_hz: (start_ns < end_ns).then(usual_hz),
             bin_seconds: course.bin_ns as f64 / 1e9,
-            bins: course
-                .bins
-                .iter()
-                .map(|bin| bin.earliest_ns.div_euclid(course.bin_ns) - first)
-                .collect(),
+            bins: course.bins.iter().map(number).collect(),
             counts: std::array::from_fn(counts),
         })
     }

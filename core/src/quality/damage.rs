@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::finding::{Finding, Kind, Severity};
 use crate::limits::LISTED_FAULTS;
-use crate::pff::{FileKind, SkipReason};
+use crate::pff::SkipReason;
 use crate::stream::Stream;
 
 /// Skipped ranges that are named one by one in warnings.
@@ -60,11 +60,7 @@ impl Damage {
                 }
             }
         }
-        let seqno = |name: &str| match FileKind::of(name) {
-            FileKind::Data(parts) => Some(parts.seqno),
-            _ => None,
-        };
-        let seqnos: Vec<_> = stream.files.iter().filter_map(|file| seqno(&file.name)).collect();
+        let seqnos: Vec<_> = stream.data_names().iter().map(|(_, name)| name.seqno).collect();
         let gaps = seqnos.array_windows().filter(|[a, b]| b.saturating_sub(*a) > 1);
         damage.seqno_gaps = gaps.map(|[a, b]| [a + 1, b - 1]).take(LISTED_FAULTS).collect();
         damage
@@ -72,15 +68,12 @@ impl Damage {
 
     /// One line for each skipped range, up to a few.
     pub fn skip_warnings(&self) -> Vec<String> {
-        let line = |SkippedRange { file, offset, length, reason }: &SkippedRange| match reason {
-            SkipReason::Truncated => {
-                format!(
-                    "{file}: the last frame is cut short; {length} bytes at offset {offset} skipped"
-                )
-            }
-            SkipReason::Damaged => {
-                format!("{file}: {length} damaged bytes at offset {offset} skipped")
-            }
+        let line = |SkippedRange { file, offset, length, reason }: &SkippedRange| {
+            let what = match reason {
+                SkipReason::Truncated => format!("the last frame is cut short; {length} bytes"),
+                SkipReason::Damaged => format!("{length} damaged bytes"),
+            };
+            format!("{file}: {what} at offset {offset} skipped")
         };
         let mut warnings: Vec<_> = self.skipped_ranges.iter().take(WARNED).map(line).collect();
         if self.skipped_range_count > WARNED as u64 {

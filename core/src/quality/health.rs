@@ -46,7 +46,7 @@ pub struct Health {
     #[serde(skip)]
     pub tally: Tally,
     #[serde(skip)]
-    survey: Survey,
+    pub(crate) survey: Survey,
     #[serde(skip)]
     gap_findings: Vec<Finding>,
 }
@@ -54,9 +54,20 @@ pub struct Health {
 impl Health {
     /// Adds the frames that come next.
     pub fn add(&mut self, frames: &Frames) {
-        self.tally.add(frames);
-        self.survey.add(self.survey.frames(), frames);
+        self.add_from(self.survey.frames(), frames);
         self.copy_packets();
+    }
+
+    /// Adds the next frames of a part of the stream. They start at frame `first`.
+    pub(crate) fn add_from(&mut self, first: u64, frames: &Frames) {
+        self.tally.add(frames);
+        self.survey.add(first, frames);
+    }
+
+    /// Adds the part that comes next.
+    pub(crate) fn join(&mut self, next: Self) {
+        self.tally.join(&next.tally);
+        self.survey.merge(next.survey);
     }
 
     /// Judges the steps. Call it after the last frame.
@@ -75,19 +86,6 @@ impl Health {
         };
         self.gaps = gaps.listed.iter().map(gap).collect();
         self.copy_packets();
-    }
-
-    /// That of a whole stream.
-    #[doc(hidden)]
-    pub fn of(product: Product, tally: Tally, survey: Survey) -> Self {
-        let mut health = Self { tally, survey, ..Self::default() };
-        health.finish(product);
-        health
-    }
-
-    #[doc(hidden)]
-    pub fn survey(&self) -> &Survey {
-        &self.survey
     }
 
     fn copy_packets(&mut self) {

@@ -13,11 +13,8 @@ pub(crate) fn counted(count: u64, noun: &str) -> String {
 
 /// The UTC time of day, to a hundredth of a second.
 pub(crate) fn time_of_day(unix_ns: i64) -> String {
-    iso(unix_ns.saturating_add(5_000_000))
-        .chars()
-        .skip("2025-01-01T".len())
-        .take("06:00:00.00".len())
-        .collect()
+    let text = iso(unix_ns.saturating_add(5_000_000));
+    text.chars().skip("2025-01-01T".len()).take("06:00:00.00".len()).collect()
 }
 
 pub(crate) fn duration(ns: i64) -> String {

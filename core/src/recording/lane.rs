@@ -69,7 +69,7 @@ impl Recording {
         let known = self.known_assessment();
         let is_assessed = known.is_some();
         let surveyed =
-            || Some(self.stored_pass.borrow().health.as_ref()?.survey().so_far(self.product));
+            || Some(self.stored_pass.borrow().health.as_ref()?.survey.so_far(self.product));
         let mut assessment = known.or_else(surveyed).unwrap_or_default();
         let (bin_frames, bins) = match assessment.trigger_counts {
             Some(_) => (1, Vec::new()),

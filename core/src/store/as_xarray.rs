@@ -2,10 +2,10 @@
 
 use serde_json::Value;
 
-use super::documents::{self, is_nan};
-use crate::Error;
+use super::documents::{is_nan, key};
 use crate::io::Source;
 use crate::zarr::Array;
+use crate::{Error, Result};
 
 const IMAGE_AXES: [&str; 3] = ["time", "y", "x"];
 /// The attributes by which xarray changes an array's values.
@@ -16,30 +16,31 @@ const ENCODED_NAN: &str = "AAAAAAAA+H8=";
 
 /// The array that `node` describes. Images come as (time, y, x), however they are stored.
 pub(crate) fn array(
+    source: &impl Source,
     path: &str,
     node: &Value,
     is_images: bool,
     is_complete: bool,
-) -> Result<Array, String> {
+) -> Result<Array> {
+    let refuse = |reason| Error::Unsupported { location: source.locate(&key(path)), reason };
     let array = if is_images && node["shape"].as_array().is_some_and(|shape| shape.len() == 3) {
-        Array::with_axes(path, node, is_complete, image_axes(&node["dimension_names"])?)?
+        let axes = image_axes(&node["dimension_names"]).map_err(refuse)?;
+        Array::with_axes(path, node, is_complete, axes).map_err(refuse)?
     } else {
-        Array::parse(path, node, is_complete)?
+        Array::parse(path, node, is_complete).map_err(refuse)?
     };
     match array.attributes.iter().find(|(name, value)| changes_values(&array, name, value)) {
         None => Ok(array),
-        Some((name, value)) => Err(format!(
+        Some((name, value)) => Err(refuse(format!(
             "its attribute {name} ({value}) makes xarray read other values than those stored, \
              which is not supported; remove it, or save the values without it"
-        )),
+        ))),
     }
 }
 
-/// One of our own arrays in a store that is not a stream's.
-pub(crate) fn own_array(source: &impl Source, path: &str, node: &Value) -> crate::Result<Array> {
-    let location = || source.locate(&documents::key(path));
-    array(path, node, false, true)
-        .map_err(|reason| Error::Unsupported { location: location(), reason })
+/// One of our own arrays, as we wrote it.
+pub(crate) fn own_array(source: &impl Source, path: &str, node: &Value) -> Result<Array> {
+    array(source, path, node, path == "images", true)
 }
 
 /// Where time, y and x are among the stored axes. One of them may have another name.

@@ -44,16 +44,10 @@ impl Column {
 
     /// Every column of a store.
     pub fn all(product: Product, layout: Layout) -> Vec<Self> {
+        use Column::{Images, Max, Sum, TimeSource, Timestamps, UnixNs};
         let first: &[Self] = match layout {
-            Layout::Nested => &[
-                Self::Images,
-                Self::Timestamps,
-                Self::UnixNs,
-                Self::TimeSource,
-                Self::Sum,
-                Self::Max,
-            ],
-            Layout::Flat => &[Self::Images, Self::UnixNs],
+            Layout::Nested => &[Images, Timestamps, UnixNs, TimeSource, Sum, Max],
+            Layout::Flat => &[Images, UnixNs],
         };
         [first, &Self::headers(product)].concat()
     }

@@ -6,7 +6,6 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
 use super::StoreKind;
-
 use crate::io::{Sink, Source, read_small};
 use crate::zarr::{Array, METADATA_KEY};
 use crate::{Error, Result, limits};
@@ -58,9 +57,8 @@ impl Documents {
 
     /// Its kind, if it is one of which a run has one store.
     pub(crate) fn kind_of_a_run(&self) -> Option<StoreKind> {
-        StoreKind::OF_A_RUN
-            .into_iter()
-            .find(|kind| self.root_attributes()[kind.format_key()].is_u64())
+        let has_format = |kind: &StoreKind| self.root_attributes()[kind.format_key()].is_u64();
+        StoreKind::OF_A_RUN.into_iter().find(has_format)
     }
 
     /// The root attributes of a store of `kind`, which is such a one.

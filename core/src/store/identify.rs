@@ -81,9 +81,8 @@ impl<'a, S: Source> Candidate<'a, S> {
         {
             ours.remove("damage");
         }
-        ours.map(Attributes::deserialize)
-            .transpose()
-            .map_err(|error| documents::damaged(self.source, error))
+        let damaged = |error| documents::damaged(self.source, error);
+        ours.map(Attributes::deserialize).transpose().map_err(damaged)
     }
 
     async fn without_root(&self) -> Error {
@@ -103,11 +102,8 @@ impl<'a, S: Source> Candidate<'a, S> {
         } else {
             self.documents.array(self.source, path).await?
         };
-        let array = node.map(|node| as_xarray::array(path, &node, is_images, is_complete));
-        array.transpose().map_err(|reason| Error::Unsupported {
-            location: self.source.locate(&documents::key(path)),
-            reason,
-        })
+        let array = |node| as_xarray::array(self.source, path, &node, is_images, is_complete);
+        node.map(array).transpose()
     }
 
     /// The store, if each of our arrays is there as `attributes` describe it. Others are ignored.
@@ -140,13 +136,11 @@ impl<'a, S: Source> Candidate<'a, S> {
     /// `copied` holds the attributes of the store of ours that it is a copy of.
     async fn as_another_program_wrote_it(&self, copied: Option<&Attributes>) -> Result<Store> {
         let is_pypff = !self.attribute("panoseti_pff_zarr_version").is_null();
+        let foreign_level = if self.is_panoseti_zarrs_l1() { Level::L1 } else { Level::L0 };
         let (writer, level, layout) = match copied {
             Some(ours) => (Writer::Pano, ours.level, ours.settings.layout),
             None if is_pypff => (Writer::Pypff, Level::L0, Layout::Flat),
-            None if self.is_panoseti_zarrs_l1() => {
-                (Writer::PanosetiZarr, Level::L1, Layout::Nested)
-            }
-            None => (Writer::PanosetiZarr, Level::L0, Layout::Nested),
+            None => (Writer::PanosetiZarr, foreign_level, Layout::Nested),
         };
         let product = self.product().ok_or_else(|| self.unknown_content())?;
         let images = self.array(self.images_path, false).await?;
@@ -254,11 +248,9 @@ impl<'a, S: Source> Candidate<'a, S> {
 }
 
 fn check_format(source: &impl Source, attributes: &Value) -> Result<()> {
-    match attributes["pano_format"].as_u64() {
-        Some(found) if found > FORMAT => {
-            Err(Error::NewerFormat { location: source.locate(""), found })
-        }
-        _ => Ok(()),
+    match attributes["pano_format"].as_u64().filter(|&found| found > FORMAT) {
+        Some(found) => Err(Error::NewerFormat { location: source.locate(""), found }),
+        None => Ok(()),
     }
 }
 
@@ -285,17 +277,14 @@ fn check_series(store: &Store) -> Result<(), String> {
     } else if store.level == Level::L1 && store.writer != Writer::Pano {
         Vec::new()
     } else if store.product.is_single_quabo() && store.level == Level::L0 {
-        return Err(
-            "its headers were left behind, and only they say which quabo a ph256 frame is \
-                    from; slice the tree of xarray.open_datatree with map_over_datasets"
-                .to_owned(),
-        );
+        let reason = "its headers were left behind, and only they say which quabo a ph256 frame is \
+                      from; slice the tree of xarray.open_datatree with map_over_datasets";
+        return Err(reason.to_owned());
     } else if store.writer == Writer::Pano {
         Column::TIMES.to_vec()
     } else {
-        return Err(
-            "it has no headers, which its times would come from; give the whole store".into()
-        );
+        let reason = "it has no headers, which its times would come from; give the whole store";
+        return Err(reason.to_owned());
     };
     for column in needed.into_iter().chain(store.frame_columns()) {
         let path = column.path(store.layout);

@@ -40,11 +40,6 @@ impl StoreKind {
             Self::Housekeeping => ".panoseti-meta/hk.zarr",
         }
     }
-
-    /// Likewise for the table beside the store, if it has one.
-    pub(super) fn table_end(self) -> Option<&'static str> {
-        (self == Self::Events).then_some(".events.csv")
-    }
 }
 
 impl fmt::Display for StoreKind {

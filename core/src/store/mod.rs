@@ -9,7 +9,6 @@ mod attributes;
 mod column;
 pub(crate) mod documents;
 pub(crate) mod identify;
-
 mod kind;
 mod manifest;
 mod names;
@@ -19,11 +18,10 @@ mod reader;
 mod schema;
 mod source_store;
 
-pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile};
-pub use column::Column;
-
 #[doc(hidden)]
 pub use attributes::changed_settings;
+pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile};
+pub use column::Column;
 #[doc(hidden)]
 pub use documents::chunk_keys;
 pub use documents::{Metadata, publish};

@@ -29,14 +29,10 @@ impl RunName {
     pub fn store(&self, product: Product, module: u32, level: Level, layout: Layout) -> String {
         let end = if level == Level::L1 { "_L1.zarr" } else { ".zarr" };
         let bpp = product.data_type().size();
-        match (self, layout) {
-            (Self::File(stem), _) => format!("{stem}{end}"),
-            (Self::Directory(run), Layout::Nested) => {
-                format!("{run}.dp_{product}.module_{module}{end}")
-            }
-            (Self::Directory(run), Layout::Flat) => {
-                format!("{run}.dp_{product}.bpp_{bpp}.module_{module}{end}")
-            }
+        let bpp = if layout == Layout::Flat { format!(".bpp_{bpp}") } else { String::new() };
+        match self {
+            Self::File(stem) => format!("{stem}{end}"),
+            Self::Directory(run) => format!("{run}.dp_{product}{bpp}.module_{module}{end}"),
         }
     }
 
@@ -70,7 +66,7 @@ impl RunName {
 
     /// The name of the table that goes with that store.
     pub fn table(&self, kind: StoreKind) -> Option<String> {
-        Some(format!("{}{}", self.text(), kind.table_end()?))
+        (kind == StoreKind::Events).then(|| format!("{}.events.csv", self.text()))
     }
 }
 

@@ -166,10 +166,8 @@ impl Store {
                  xarray.open_datatree with map_over_datasets",
             );
         }
-        warnings
-            .into_iter()
-            .map(|text| Finding::warning(Kind::Incomplete, text.to_owned()))
-            .collect()
+        let finding = |text: &str| Finding::warning(Kind::Incomplete, text.to_owned());
+        warnings.into_iter().map(finding).collect()
     }
 
     /// The findings that it was written with, or else those that its counts give.

@@ -6,7 +6,7 @@ use super::absent::Batch;
 use super::{Column, Level, Store};
 use crate::io::Source;
 use crate::pff::{FIELDS, Header, Packet};
-use crate::stream::{FrameReader, Frames, PffReader};
+use crate::stream::{FrameReader, Frames, PffReader, is_blank};
 use crate::time::{CLOCK_TEST_FRAMES, ClockTest, FrameTime};
 use crate::zarr::ArrayReader;
 use crate::{Error, Product, Result};
@@ -25,7 +25,6 @@ pub struct StoreReader<'a, S> {
 }
 
 /// Every `step`th of `frames`.
-#[derive(Clone)]
 struct Wanted {
     frames: Range<u64>,
     step: u64,
@@ -219,15 +218,10 @@ fn stand_in_header(time: &FrameTime) -> Header {
 
 /// Without headers, only its zeros tell that a quabo is missing.
 fn mark_blank_quabos_missing(product: Product, batch: &mut Frames) {
-    let size = product.data_type().size();
-    for (header, image) in batch.headers.iter_mut().zip(batch.pixels.chunks(product.image_bytes()))
-    {
-        for (quabo, packet) in header.packets.iter_mut().enumerate() {
-            let mut rows =
-                product.quabo_rows(quabo).map(|row| &image[row.start * size..row.end * size]);
-            if rows.all(|row| row.iter().all(|&byte| byte == 0)) {
-                *packet = Packet::default();
-            }
+    let images = batch.pixels.chunks(product.image_bytes());
+    for (header, image) in batch.headers.iter_mut().zip(images) {
+        for quabo in (0..4).filter(|&quabo| is_blank(product, image, quabo)) {
+            header.packets[quabo] = Packet::default();
         }
     }
 }

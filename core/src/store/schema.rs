@@ -1,7 +1,5 @@
 //! Every array and group of a store that we write.
 
-use std::collections::HashSet;
-
 use serde_json::{Value, json};
 
 use super::{
@@ -10,7 +8,7 @@ use super::{
 };
 use crate::baseline::Baseline;
 use crate::product::MODULE_PIXELS;
-use crate::quality::Assessment;
+use crate::quality::{Assessment, Damage};
 use crate::zarr::{ArraySpec, Codec, Compression, DataType, Shuffle};
 use crate::{Error, Product, Result, limits};
 
@@ -78,10 +76,7 @@ impl Schema {
                 if column == Column::Images { (&axes[..], images) } else { (&axes[..1], series) };
             let data_type = column.data_type(self.product, level, layout);
             let attributes = column.attributes(self.product, level);
-            (
-                column,
-                self.array(&column.path(layout), data_type, axes, (chunk, time_chunk), attributes),
-            )
+            (column, self.array(&column.path(layout), data_type, axes, chunk, attributes))
         };
         Column::all(self.product, layout).into_iter().map(spec).collect()
     }
@@ -91,7 +86,7 @@ impl Schema {
         let Some(settings) = self.settings.baseline else { return Vec::new() };
         let map = |path: &str, axes: &[(&str, u64)], long_name: &str| {
             let attributes = json!({"long_name": long_name, "units": "ADC counts"});
-            self.array(path, DataType::Float32, axes, (axes[0].1, axes[0].1), attributes)
+            self.array(path, DataType::Float32, axes, axes[0].1, attributes)
         };
         let (side, blocks) = (self.product.side() as u64, settings.blocks_per_side() as u64);
         let axes = [("quabo", 4), ("y", side), ("x", side)];
@@ -114,8 +109,8 @@ impl Schema {
                 [(axis.as_str(), self.frames.div_ceil(bin_frames)), ("statistic", statistics)];
             let attributes =
                 json!({"frames_per_bin": bin_frames, "statistics": overview::STATISTICS});
-            let rows = (overview::OBJECT_BINS, overview::OBJECT_BINS);
-            self.array(&overview::path(bin_frames), DataType::Float64, &axes, rows, attributes)
+            let path = overview::path(bin_frames);
+            self.array(&path, DataType::Float64, &axes, overview::OBJECT_BINS, attributes)
         };
         let has_overview = self.settings.layout == Layout::Nested;
         overview::bin_sizes(self.frames).into_iter().filter(|_| has_overview).map(level).collect()
@@ -137,27 +132,22 @@ impl Schema {
         self.with_summaries(self.columns_of(origin))
     }
 
-    /// The keys of all chunk objects when it is made from `origin`.
-    #[doc(hidden)]
-    pub fn keys_of(&self, origin: &Origin) -> HashSet<String> {
-        self.arrays_of(origin).iter().flat_map(ArraySpec::keys).collect()
-    }
-
     fn with_summaries(&self, columns: Vec<(Column, ArraySpec)>) -> Vec<ArraySpec> {
         let columns = columns.into_iter().map(|(_, spec)| spec);
         let maps = self.maps().into_iter().map(|(_, spec)| spec);
         columns.chain(maps).chain(self.overview_levels()).collect()
     }
 
+    /// Along `time` an object holds many chunks, and otherwise one.
     pub(crate) fn array(
         &self,
         path: &str,
         data_type: DataType,
         axes: &[(&str, u64)],
-        (chunk_rows, shard_rows): (u64, u64),
+        chunk_rows: u64,
         attributes: Value,
     ) -> ArraySpec {
-        let Settings { codec, level, .. } = self.settings;
+        let Settings { codec, level, time_chunk, .. } = self.settings;
         let elements = chunk_rows * axes[1..].iter().map(|axis| axis.1).product::<u64>();
         let is_images = path == Column::Images.path(self.settings.layout);
         let shuffle = if is_images && data_type.is_float() && !self.product.is_movie() {
@@ -175,21 +165,10 @@ impl Schema {
             Codec::BloscZstd => 512 << 10,
             _ => 32 << 10,
         };
-        ArraySpec {
-            path: path.to_owned(),
-            data_type,
-            axes: axes.iter().map(|&(name, length)| (name.to_owned(), length)).collect(),
-            chunk_rows,
-            shard_rows,
-            compression: Compression {
-                codec,
-                level,
-                shuffle,
-                element_bytes: data_type.size(),
-                block_bytes,
-            },
-            attributes,
-        }
+        let plain = ArraySpec::plain(path, data_type, axes, attributes);
+        let compression = Compression { codec, level, shuffle, block_bytes, ..plain.compression };
+        let shard_rows = if axes[0].0 == "time" { time_chunk } else { chunk_rows };
+        ArraySpec { chunk_rows, shard_rows, compression, ..plain }
     }
 
     /// Every `zarr.json` of a store of `arrays`.
@@ -259,6 +238,12 @@ impl Attributes {
     pub fn schema(&self) -> Schema {
         let (product, frames) = (self.origin.data_product, self.origin.total_frames);
         Schema { product, frames, settings: self.settings }
+    }
+
+    /// What its input lacked, whether that was converted or is served.
+    pub(crate) fn recorded_damage(&self) -> Damage {
+        let converted = self.quality.as_ref().map(|quality| &quality.damage);
+        converted.or(self.damage.as_ref()).cloned().unwrap_or_default()
     }
 }
 

@@ -61,6 +61,19 @@ pub trait FrameReader {
     }
 }
 
+/// `all`, cut into parts of `size` and what is then left.
+pub(crate) fn in_parts(all: Range<u64>, size: u64) -> impl Iterator<Item = Range<u64>> {
+    all.clone().step_by(size as usize).map(move |start| start..all.end.min(start + size))
+}
+
+/// Whether all that a recorded `image` has of `quabo` is zeros.
+#[inline]
+pub(crate) fn is_blank(product: Product, image: &[u8], quabo: usize) -> bool {
+    let size = product.data_type().size();
+    let mut rows = product.quabo_rows(quabo).map(|row| &image[row.start * size..row.end * size]);
+    rows.all(|row| row.iter().all(|&byte| byte == 0))
+}
+
 /// Shows `visit` all of `frames`, up to `batch_frames` at a time, with the number of the first.
 pub async fn each_batch(
     reader: &mut impl FrameReader,
@@ -71,10 +84,9 @@ pub async fn each_batch(
 ) -> Result<()> {
     let mut batch = Frames::new(product);
     reader.will_read(frames.clone(), 1);
-    for first in frames.clone().step_by(batch_frames as usize) {
-        let end = frames.end.min(first + batch_frames);
-        reader.read_ahead(first..end, 1, frames.end, &mut batch).await?;
-        visit(first, &batch).await?;
+    for part in in_parts(frames.clone(), batch_frames) {
+        reader.read_ahead(part.clone(), 1, frames.end, &mut batch).await?;
+        visit(part.start, &batch).await?;
     }
     Ok(())
 }

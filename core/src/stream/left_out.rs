@@ -5,6 +5,8 @@ use std::fmt;
 
 use crate::pff::{DataName, FileKind};
 
+const UNFINISHED: &str = "it is an unfinished copy; finish that";
+const MISNAMED: &str = "its name does not end in .pff; rename it, or move it away";
 /// What copying programs put after the name of a file that they have not finished.
 const UNFINISHED_ENDS: [&str; 12] = [
     "!qb",
@@ -37,22 +39,16 @@ impl LeftOut {
     pub fn among(files: &[(String, u64)]) -> Vec<Self> {
         let left_out = |(name, size): &(String, u64)| {
             let meant = meant_file(name);
-            let has_twin = |least: u64| {
-                meant.is_some()
-                    && files
-                        .iter()
-                        .any(|(other, size)| *size >= least && Some(FileKind::of(other)) == meant)
-            };
+            let is_meant =
+                |other: &str| meant.as_ref().is_some_and(|it| *it == FileKind::of(other));
+            let has_twin =
+                |least| files.iter().any(|(other, size)| *size >= least && is_meant(other));
             let is_unfinished_copy = is_unfinished_copy(name);
             let (why, is_spare) = match FileKind::of(name) {
                 FileKind::Doubtful(why) if *size > 0 => (why, has_twin(1)),
                 FileKind::Other if meant.is_none() || has_twin((*size).max(1)) => return None,
-                FileKind::Other if is_unfinished_copy => {
-                    ("it is an unfinished copy; finish that", false)
-                }
-                FileKind::Other => {
-                    ("its name does not end in .pff; rename it, or move it away", false)
-                }
+                FileKind::Other if is_unfinished_copy => (UNFINISHED, false),
+                FileKind::Other => (MISNAMED, false),
                 _ => return None,
             };
             let has_frames = !is_spare && meant != Some(FileKind::Housekeeping);
@@ -81,14 +77,13 @@ pub fn is_unfinished_copy(name: &str) -> bool {
 /// The frames or the housekeeping whose name lies within `name`, and is not all of it.
 fn meant_file(name: &str) -> Option<FileKind> {
     let name = name.to_ascii_lowercase();
-    let ends = name.match_indices(".pff").map(|(at, found)| at + found.len());
-    let end = ends.into_iter().find(|&end| !name[end..].starts_with(char::is_alphanumeric))?;
+    let mut ends = name.match_indices(".pff").map(|(at, found)| at + found.len());
+    let end = ends.find(|&end| !name[end..].starts_with(char::is_alphanumeric))?;
     // The part of interest may follow a folder's name, or a program's own prefix.
     let start = name[..end].find("start_").or(name[..end].rfind('/').map(|at| at + 1));
     let kind = FileKind::of(name[start.unwrap_or(0)..end].trim_start_matches('.'));
     let is_other_name = (end < name.len() || name.starts_with('.')) && !name.starts_with("._");
-    Some(kind)
-        .filter(|kind| is_other_name && matches!(kind, FileKind::Data(_) | FileKind::Housekeeping))
+    (is_other_name && matches!(kind, FileKind::Data(_) | FileKind::Housekeeping)).then_some(kind)
 }
 
 #[cfg(test)]

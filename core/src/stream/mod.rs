@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 #[doc(hidden)]
 pub use frames::each_batch;
 pub use frames::{FrameReader, Frames};
+pub(crate) use frames::{in_parts, is_blank};
 pub use group::{Listing, StreamFiles};
 #[doc(hidden)]
 pub use left_out::{LeftOut, is_unfinished_copy};
@@ -20,7 +21,7 @@ pub use reader::PffReader;
 pub use rescan::{Indexed, Rescan, until_index_holds};
 
 use crate::io::Source;
-use crate::pff::{self, Certainty, FileIndex};
+use crate::pff::{self, Certainty, DataName, FileIndex, FileKind};
 use crate::time::FrameTime;
 use crate::{Error, Product, Result, limits};
 
@@ -80,6 +81,15 @@ impl Stream {
         (0..self.files.len()).filter(is_guess).collect()
     }
 
+    /// What the files' names say, each with the file's position.
+    pub(crate) fn data_names(&self) -> Vec<(usize, DataName)> {
+        let named = |file: usize| match FileKind::of(&self.files[file].name) {
+            FileKind::Data(name) => Some((file, name)),
+            _ => None,
+        };
+        (0..self.files.len()).filter_map(named).collect()
+    }
+
     /// Each file with the number of its first frame.
     pub fn files_with_starts(&self) -> impl Iterator<Item = (u64, &FileIndex)> {
         self.files.iter().scan(0, |next, file| {
@@ -96,35 +106,29 @@ impl Stream {
 
     /// Fails if there are no frames and that is not just because the first was cut short.
     pub fn check_is_pff(&self, source: &impl Source) -> Result<()> {
-        match self.files.iter().find(|file| file.is_damaged()).filter(|_| self.frames() == 0) {
-            None => Ok(()),
-            Some(file) => Err(Error::BadPff {
-                location: source.locate(&file.name),
-                reason: format!(
-                    "no {} frame in its {} bytes (a frame starts with a JSON header of at most \
-                     {} bytes); fetch the file again, or move it away",
-                    self.product,
-                    file.size,
-                    limits::HEADER_BYTES
-                ),
-            }),
-        }
+        let damaged = self.files.iter().find(|file| file.is_damaged());
+        let Some(file) = damaged.filter(|_| self.frames() == 0) else { return Ok(()) };
+        let (product, size, longest) = (self.product, file.size, limits::HEADER_BYTES);
+        let reason = format!(
+            "no {product} frame in its {size} bytes (a frame starts with a JSON header of at most \
+             {longest} bytes); fetch the file again, or move it away"
+        );
+        Err(Error::BadPff { location: source.locate(&file.name), reason })
     }
 
     /// The times of the first and the last frame that have one, in nanoseconds.
     pub async fn time_span(&self, source: &impl Source) -> Result<Option<(i64, i64)>> {
         let total = self.frames();
         let (mut reader, mut batch) = (PffReader::new(source, self), Frames::new(self.product));
-        let mut span = None;
         for count in [total.min(4), total.min(SPAN_FRAMES)] {
             reader.read(0..count, &mut batch).await?;
             let first = batch.times.iter().copied().find_map(FrameTime::known);
             reader.read(total - count..total, &mut batch).await?;
-            span = first.zip(batch.times.iter().rev().copied().find_map(FrameTime::known));
-            if span.is_some() {
-                break;
+            let last = batch.times.iter().rev().copied().find_map(FrameTime::known);
+            if let Some(span) = first.zip(last) {
+                return Ok(Some(span));
             }
         }
-        Ok(span)
+        Ok(None)
     }
 }

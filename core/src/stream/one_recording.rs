@@ -4,7 +4,7 @@ use chrono::NaiveDateTime;
 
 use super::Stream;
 use crate::io::Source;
-use crate::pff::{DataName, FileKind};
+use crate::pff::DataName;
 use crate::time::iso;
 use crate::{Error, Result};
 
@@ -21,11 +21,7 @@ const BOARDS_DIFFER_NS: i64 = SECOND_NS;
 impl Stream {
     /// Frames are read only where the files' names give cause.
     pub(super) async fn check_is_one_recording(&self, source: &impl Source) -> Result<()> {
-        let named = |file: usize| match FileKind::of(&self.files[file].name) {
-            FileKind::Data(name) => Some((file, name)),
-            _ => None,
-        };
-        let files: Vec<_> = (0..self.files.len()).filter_map(named).collect();
+        let files = self.data_names();
         let mut follows_repeat = false;
         for [(earlier, earlier_name), (later, later_name)] in files.array_windows() {
             let is_repeat = earlier_name.seqno == later_name.seqno;
@@ -80,7 +76,6 @@ impl Stream {
 
 fn start_far_apart(a: &DataName, b: &DataName) -> bool {
     let start = |name: &DataName| NaiveDateTime::parse_from_str(&name.start, "%Y%m%d%H%M%S").ok();
-    start(a)
-        .zip(start(b))
-        .is_some_and(|(a, b)| (b - a).num_seconds().abs() > DAYTIME_NS / SECOND_NS)
+    let Some((a, b)) = start(a).zip(start(b)) else { return false };
+    (b - a).num_seconds().abs() > DAYTIME_NS / SECOND_NS
 }

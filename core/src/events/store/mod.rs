@@ -30,19 +30,18 @@ impl EventsStore {
         let damaged = |reason: String| documents::damaged(source, reason);
         let mut arrays = BTreeMap::new();
         for spec in schema::arrays(&summary, 0) {
-            let path = spec.path.clone();
-            let node = documents
-                .array(source, &path)
-                .await?
-                .ok_or_else(|| damaged(format!("it lacks {path}")))?;
-            let array = as_xarray::own_array(source, &path, &node)?;
+            let path = &spec.path;
+            let node = documents.array(source, path).await?;
+            let node = node.ok_or_else(|| damaged(format!("it lacks {path}")))?;
+            let array = as_xarray::own_array(source, path, &node)?;
             let has_rows = array.rows() == spec.rows() || spec.axes[0].0 == schema::OFFSET_AXIS;
             if !has_rows
-                || (array.data_type, array.row_bytes()) != (spec.data_type, spec.row_bytes())
+                || array.data_type != spec.data_type
+                || array.row_bytes() != spec.row_bytes()
             {
                 return Err(damaged(format!("{path} is not as pano-native wrote it")));
             }
-            arrays.insert(path, array);
+            arrays.insert(spec.path, array);
         }
         Ok(Self { summary, arrays })
     }

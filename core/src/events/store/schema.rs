@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::events::coincidences::Coincidences;
 use crate::events::search::PART_EVENTS;
-use crate::events::{SIDE, StreamSummary, Summary};
+use crate::events::{CoincidenceSummary, SIDE, StreamSummary, Summary};
 use crate::store::{Metadata, documents};
 use crate::time::TimeSource;
 use crate::zarr::DataType::{self, Float32, Float64, Int32, Int64, UInt8};
@@ -97,37 +97,29 @@ pub(super) fn windows(stream: &StreamSummary) -> [ArraySpec; 3] {
 }
 
 /// `events`, `delta_ns`, `module`, `unix_t_ns`, then the offsets, their errors and their times.
-pub(super) fn coincidences(count: u64, modules: u64, offset_times: u64) -> [ArraySpec; 7] {
-    let axes = [("coincidence", count), ("module", modules)];
-    let offset_axes = [(OFFSET_AXIS, offset_times), axes[1]];
+pub(super) fn coincidences(shared: &CoincidenceSummary, offset_times: usize) -> [ArraySpec; 7] {
+    let axes = [("coincidence", shared.count), ("module", shared.modules.len() as u64)];
+    let offset_axes = [(OFFSET_AXIS, offset_times as u64), axes[1]];
     let [events, delta_ns] = MEMBERS.map(|members| array(COINCIDENCES, members, &axes));
     let [offset, error] = OFFSETS.map(|offsets| array(COINCIDENCES, offsets, &offset_axes));
     let module = array(COINCIDENCES, MODULE, &axes[1..]);
     let unix_ns = array(COINCIDENCES, EARLIEST, &axes[..1]);
-    [
-        events,
-        delta_ns,
-        module,
-        unix_ns,
-        offset,
-        error,
-        array(COINCIDENCES, OFFSET_TIME, &offset_axes[..1]),
-    ]
+    let times = array(COINCIDENCES, OFFSET_TIME, &offset_axes[..1]);
+    [events, delta_ns, module, unix_ns, offset, error, times]
 }
 
-pub(super) fn arrays(summary: &Summary, offset_times: u64) -> Vec<ArraySpec> {
+pub(super) fn arrays(summary: &Summary, offset_times: usize) -> Vec<ArraySpec> {
     let mut arrays = Vec::new();
     for stream in &summary.streams {
         arrays.extend(series(stream).into_iter().chain(pictures(stream)).chain(windows(stream)));
     }
-    let shared = &summary.coincidences;
-    arrays.extend(coincidences(shared.count, shared.modules.len() as u64, offset_times));
+    arrays.extend(coincidences(&summary.coincidences, offset_times));
     arrays
 }
 
 pub(super) fn metadata(summary: &Summary, found: &Coincidences) -> Metadata {
     let offset_times = found.offsets.as_ref().map_or(0, |offsets| offsets.times_ns().len());
-    let arrays = arrays(summary, offset_times as u64).into_iter();
+    let arrays = arrays(summary, offset_times).into_iter();
     let arrays = arrays.map(|spec| (spec.path.clone(), spec.metadata()));
     let of_stream = |stream: &StreamSummary| (stream.group(), documents::group(json!(stream)));
     let shared = &summary.coincidences;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use bytemuck::{bytes_of, cast_slice};
+use bytemuck::{Pod, bytes_of, cast_slice};
 
 use super::schema;
 use crate::Result;
@@ -13,7 +13,7 @@ use crate::events::{EventIndex, EventSettings, Shape, StreamSummary, Summary, ta
 use crate::io::{Memory, Sink, Source};
 use crate::store::{Metadata, StoreKind};
 use crate::workers::Workers;
-use crate::zarr::{ArrayWriter, Encoder, ShardWriter};
+use crate::zarr::{ArraySpec, ArrayWriter, Encoder, ShardWriter};
 
 /// What a worker makes of some events.
 struct Part {
@@ -78,9 +78,9 @@ impl Part {
         let (pictures, mut encoder) = (Memory::default(), Encoder::default());
         let [mut images, mut masks] =
             specs.each_ref().map(|spec| ShardWriter::new(spec, object, &pictures));
-        let shapes = stream.measure(source, events.clone(), |event| {
-            images.push(&mut encoder, cast_slice(event.image))?;
-            masks.push(&mut encoder, event.mask)
+        let shapes = stream.measure(source, events.clone(), |image, mask| {
+            images.push(&mut encoder, cast_slice(image))?;
+            masks.push(&mut encoder, mask)
         });
         let shapes = shapes.await?;
         images.finish(&mut encoder).await?;
@@ -149,30 +149,25 @@ async fn write_coincidences(
     sink: &impl Sink,
 ) -> Result<()> {
     let offset_times = found.offsets.as_ref().map(|offsets| offsets.times_ns()).unwrap_or_default();
-    let specs = schema::coincidences(
-        found.count() as u64,
-        found.streams.len() as u64,
-        offset_times.len() as u64,
-    );
-    let [mut events, mut delta_ns, mut modules, mut unix_ns, mut offsets, mut errors, mut times] =
-        specs.map(ArrayWriter::new);
-    for (&event, &delta) in found.events.iter().zip(&found.delta_ns) {
-        events.push(bytes_of(&i64::from(event)), sink).await?;
-        delta_ns.push(bytes_of(&i64::from(delta)), sink).await?;
-    }
-    for &module in &found.summary.modules {
-        modules.push(bytes_of(&i64::from(module)), sink).await?;
-    }
-    for number in 0..found.count() {
-        unix_ns.push(bytes_of(&found.unix_ns(number, all)), sink).await?;
-    }
-    for step in 0..offset_times.len() {
-        for estimate in found.offsets.iter().flat_map(|fit| &fit.modules).map(|m| m.estimate(step))
-        {
-            // Whole nanoseconds are what is applied.
-            offsets.push(bytes_of(&estimate.offset.round()), sink).await?;
-            errors.push(bytes_of(&estimate.error.round()), sink).await?;
-        }
-    }
-    times.push(cast_slice(&offset_times), sink).await
+    let [events, delta_ns, modules, unix_ns, offsets, errors, times] =
+        schema::coincidences(&found.summary, offset_times.len());
+    write_all(events, found.events.iter().copied().map(i64::from), sink).await?;
+    write_all(delta_ns, found.delta_ns.iter().copied().map(i64::from), sink).await?;
+    write_all(modules, found.summary.modules.iter().copied().map(i64::from), sink).await?;
+    write_all(unix_ns, (0..found.count()).map(|number| found.unix_ns(number, all)), sink).await?;
+    let fits = || found.offsets.iter().flat_map(|offsets| &offsets.modules);
+    let estimates =
+        (0..offset_times.len()).flat_map(|step| fits().map(move |it| it.estimate(step)));
+    // Whole nanoseconds are what is applied.
+    write_all(offsets, estimates.clone().map(|estimate| estimate.offset.round()), sink).await?;
+    write_all(errors, estimates.map(|estimate| estimate.error.round()), sink).await?;
+    write_all(times, offset_times.into_iter(), sink).await
+}
+
+async fn write_all(
+    spec: ArraySpec,
+    values: impl Iterator<Item: Pod>,
+    sink: &impl Sink,
+) -> Result<()> {
+    ArrayWriter::new(spec).push(cast_slice(&values.collect::<Vec<_>>()), sink).await
 }

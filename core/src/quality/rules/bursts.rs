@@ -35,19 +35,15 @@ pub(in crate::quality) struct Burst {
 /// The largest first.
 pub(in crate::quality) fn find(course: &Course) -> Vec<Burst> {
     let usual = UsualRate::new(course, |bin| bin.frames);
-    let is_busy = |bin: &&Bin| {
-        bin.frames as f64
-            > TIMES_USUAL * usual.at(bin.earliest_ns) * course.bin_ns as f64 + FEW_MORE
-    };
-    let busy: Vec<_> = course.bins.iter().filter(is_busy).collect();
+    let limit =
+        |bin: &Bin| TIMES_USUAL * usual.at(bin.earliest_ns) * course.bin_ns as f64 + FEW_MORE;
+    let busy: Vec<_> = course.bins.iter().filter(|bin| bin.frames as f64 > limit(bin)).collect();
     let mut bursts = Vec::new();
     for group in busy.chunk_by(|a, b| b.earliest_ns - a.latest_ns < JOINED_NS.max(course.bin_ns)) {
         let (mut whole, end_ns) = (*group[0], group[group.len() - 1].latest_ns);
         let later = course.bins.partition_point(|bin| bin.earliest_ns <= group[0].earliest_ns);
-        course.bins[later..]
-            .iter()
-            .take_while(|bin| bin.latest_ns <= end_ns)
-            .for_each(|bin| whole.absorb(bin));
+        let within = course.bins[later..].iter().take_while(|bin| bin.latest_ns <= end_ns);
+        within.for_each(|bin| whole.absorb(bin));
         let usual_rate = usual.at(whole.earliest_ns);
         if whole.frames as f64 - usual_rate * (end_ns - whole.earliest_ns) as f64 >= LEAST_EXCESS {
             bursts.push(Burst { whole, usual_rate });
@@ -116,13 +112,11 @@ impl Burst {
             _ => Vec::new(),
         };
         let who = quabo.map_or("the module".to_owned(), |quabo| format!("quabo {quabo}"));
-        let (place, advice) = match &pixels[..] {
-            [] => (String::new(), "look for a light, an aircraft or lightning"),
-            _ => (
-                format!(", brightest at {}", words::pixels(&pixels)),
-                "check those pixels and their threshold",
-            ),
-        };
+        let (mut place, mut advice) = (String::new(), "look for a light, an aircraft or lightning");
+        if !pixels.is_empty() {
+            place = format!(", brightest at {}", words::pixels(&pixels));
+            advice = "check those pixels and their threshold";
+        }
         let text = format!(
             "a burst: {who} triggered {} in {} from {}{place}, where {} Hz is usual; {advice}, and leave this time out of rates",
             counted(frames, "time"),
@@ -131,13 +125,8 @@ impl Burst {
             rounded(self.usual_rate * 1e9)
         );
         let finding = Finding::warning(Kind::Burst, text).during(start_ns, end_ns);
-        Ok(Finding {
-            frames: Some(frames),
-            frame: Some(first.midpoint(last)),
-            quabo,
-            pixels,
-            ..finding
-        })
+        let frame = Some(first.midpoint(last));
+        Ok(Finding { frames: Some(frames), frame, quabo, pixels, ..finding })
     }
 
     /// The frame and time at which the rate rises (`sign` 1) or falls (−1) through one that is
@@ -146,14 +135,11 @@ impl Burst {
         let Bin { earliest_ns, latest_ns, frames: count, .. } = self.whole;
         let half_way =
             (self.usual_rate * count as f64 / (latest_ns - earliest_ns).max(1) as f64).sqrt();
-        let timed =
-            frames.zip(&batch.times).filter_map(|(frame, time)| Some((frame, time.known()?)));
-        let lead = |&(frame, ns): &(u64, i64)| {
-            sign * (frame as f64 - half_way * (ns - earliest_ns) as f64)
-        };
-        timed
-            .filter(|(_, ns)| (earliest_ns..=latest_ns).contains(ns))
-            .min_by(|a, b| lead(a).total_cmp(&lead(b)))
+        let times = frames.zip(&batch.times);
+        let timed = times.filter_map(|(frame, time)| Some((frame, time.known()?)));
+        let within = timed.filter(|(_, ns)| (earliest_ns..=latest_ns).contains(ns));
+        let lead = |(frame, ns): (u64, i64)| frame as f64 - half_way * (ns - earliest_ns) as f64;
+        within.min_by(|&a, &b| (sign * lead(a)).total_cmp(&(sign * lead(b))))
     }
 }
 
@@ -178,9 +164,8 @@ async fn often_brightest(
                 let excess = sample.excess(quabo, &picture)?;
                 excess.enumerate().map(|(cell, (excess, _))| (excess, quabo, cell)).max()
             };
-            if let Some((_, quabo, cell)) =
-                header.quabos().filter(is_wanted).filter_map(brightest).max()
-            {
+            let candidates = header.quabos().filter(is_wanted).filter_map(brightest);
+            if let Some((_, quabo, cell)) = candidates.max() {
                 *counts.entry(place(batch.product, quabo, cell)).or_insert(0) += 1;
             }
         }

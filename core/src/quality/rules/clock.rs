@@ -44,10 +44,8 @@ fn unlocked(course: &Course, source: usize, sentence: impl Fn(&str) -> String) -
     let all = course.bins.iter().map(|bin| bin.frames).sum();
     let text =
         sentence(&if frames == all { format!("all {all}") } else { format!("{frames} of {all}") });
-    let finding = Finding {
-        frames: Some(frames),
-        ..Finding::new(Kind::Clock, Severity::of_share(frames, all), text)
-    };
+    let severity = Severity::of_share(frames, all);
+    let finding = Finding { frames: Some(frames), ..Finding::new(Kind::Clock, severity, text) };
     Some(if frames == all { finding } else { finding.during(first.earliest_ns, last.latest_ns) })
 }
 
@@ -73,11 +71,8 @@ fn strays(course: &Course) -> Option<Finding> {
         &iso(earliest_ns)[.."2025-01-01".len()],
         duration((earliest_ns - course.span?.0).abs())
     );
-    Some(Finding {
-        frames: Some(frames),
-        frame: Some(first_frame),
-        ..Finding::warning(Kind::Clock, text)
-    })
+    let finding = Finding::warning(Kind::Clock, text);
+    Some(Finding { frames: Some(frames), frame: Some(first_frame), ..finding })
 }
 
 fn backward(survey: &Survey) -> Option<Finding> {

@@ -3,9 +3,9 @@
 
 use super::{clock, median, packets};
 use crate::Product;
+use crate::quality::Quality;
 use crate::quality::finding::{Finding, Kind, Severity};
 use crate::quality::words::{counted, duration, time_of_day};
-use crate::quality::{Counts, Quality};
 
 /// A burst has this many times the usual rate, and at least so many triggers.
 const TIMES_USUAL: f64 = 8.0;
@@ -49,22 +49,18 @@ pub(crate) fn findings(product: Product, quality: &Quality, stretches: &[Stretch
 impl Quality {
     /// What its counts alone show.
     pub(crate) fn findings(&self) -> Vec<Finding> {
-        let Counts { time_sources: sources, missing_quabos, backward_time_steps, .. } =
-            &self.counts;
+        let (sources, steps_back) = (&self.counts.time_sources, self.counts.backward_time_steps);
         let frames = sources.none + sources.locked + sources.offset + sources.host;
         let severity = Severity::of_share(sources.offset + sources.host, frames);
         let of_clock = |count: u64, sentence: fn(&str) -> String| {
             (count > 0).then(|| Finding::new(Kind::Clock, severity, sentence(&count.to_string())))
         };
-        let backward =
-            format!("backward time steps: {backward_time_steps}; frames stay in file order");
+        let backward = format!("backward time steps: {steps_back}; frames stay in file order");
         let mut findings = self.damage.findings();
         findings.extend(of_clock(sources.offset, clock::not_locked));
         findings.extend(of_clock(sources.host, clock::by_host));
-        findings.extend(packets::missing(*missing_quabos, frames));
-        findings.extend(
-            (*backward_time_steps > 0).then(|| Finding::note(Kind::BackwardTime, backward)),
-        );
+        findings.extend(packets::missing(self.counts.missing_quabos, frames));
+        findings.extend((steps_back > 0).then(|| Finding::note(Kind::BackwardTime, backward)));
         findings
     }
 }

@@ -123,12 +123,10 @@ fn triggers_due(product: Product, course: &Course, usual: &UsualRate, step: &Ste
         let count: u64 = side.iter().map(|bin| triggers(product, bin)).sum();
         Some(count as f64 / length_ns.max(1) as f64)
     };
-    let sides = [
-        &bins[after.saturating_sub(BINS_BESIDE)..after],
-        &bins[after..bins.len().min(after + BINS_BESIDE)],
-    ];
-    sides.into_iter().filter_map(rate).fold(usual.at(step.from_ns), f64::min)
-        * step.length_ns as f64
+    let earlier = &bins[after.saturating_sub(BINS_BESIDE)..after];
+    let later = &bins[after..bins.len().min(after + BINS_BESIDE)];
+    let rates = [earlier, later].into_iter().filter_map(rate);
+    rates.fold(usual.at(step.from_ns), f64::min) * step.length_ns as f64
 }
 
 /// Pauses of one length that come at multiples of one period, as when modes alternate.

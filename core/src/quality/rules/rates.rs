@@ -28,11 +28,9 @@ impl Course {
         let largest = groups().map(frames).max().unwrap_or_default();
         let is_stray =
             |group: &[Bin]| frames(group) < largest && frames(group) <= (largest / 100).max(3);
-        let (mut bins, mut strays) = (Vec::new(), Vec::new());
-        groups()
-            .for_each(|group| if is_stray(group) { &mut strays } else { &mut bins }.extend(group));
-        let span =
-            bins.first().zip(bins.last()).map(|(a, b): (&Bin, &Bin)| (a.earliest_ns, b.latest_ns));
+        let strays = groups().filter(|group| is_stray(group)).flatten().copied().collect();
+        let bins: Vec<_> = groups().filter(|group| !is_stray(group)).flatten().copied().collect();
+        let span = bins.first().zip(bins.last()).map(|(a, b)| (a.earliest_ns, b.latest_ns));
         Self { bin_ns, bins, strays, span }
     }
 

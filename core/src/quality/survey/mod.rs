@@ -145,9 +145,8 @@ impl Survey {
         later.extremes.into_iter().for_each(|extremes| self.widen(stretch, extremes));
         later.times.into_iter().for_each(|times| self.follow(stretch, times));
         for (quabo, counters) in later.counters.into_iter().enumerate() {
-            counters
-                .into_iter()
-                .for_each(|next| self.packets.follow(quabo, &mut stretch.counters[quabo], next));
+            let Some(next) = counters else { continue };
+            self.packets.follow(quabo, &mut stretch.counters[quabo], next);
         }
     }
 }

@@ -80,11 +80,9 @@ impl Steps {
         self.longest.merge(other.longest);
         self.longest_back.merge(other.longest_back);
         self.back += other.back;
-        other
-            .classes
-            .into_iter()
-            .enumerate()
-            .for_each(|(class, counted)| self.count(class, counted));
+        for (class, counted) in other.classes.into_iter().enumerate() {
+            self.count(class, counted);
+        }
     }
 
     /// The mean of the class that holds the median.

@@ -25,6 +25,13 @@ pub(in crate::quality) struct Bin {
 }
 
 impl Bin {
+    /// At one frame, with nothing counted yet.
+    #[inline]
+    fn at(frame: u64, ns: i64) -> Self {
+        let (first_frame, last_frame) = (frame, frame);
+        Self { earliest_ns: ns, latest_ns: ns, first_frame, last_frame, ..Self::default() }
+    }
+
     #[inline]
     pub(in crate::quality) fn absorb(&mut self, other: &Self) {
         self.earliest_ns = self.earliest_ns.min(other.earliest_ns);
@@ -50,40 +57,21 @@ pub(in crate::quality) struct Timeline {
 impl Timeline {
     #[inline]
     pub(in crate::quality) fn add(&mut self, frame: u64, time: FrameTime, quabo: Option<usize>) {
-        self.push(Bin {
-            earliest_ns: time.unix_ns,
-            latest_ns: time.unix_ns,
-            first_frame: frame,
-            last_frame: frame,
-            frames: 1,
-            repeats: 0,
-            by_quabo: std::array::from_fn(|its| u32::from(quabo == Some(its))),
-            unlocked: [TimeSource::Offset, TimeSource::Host].map(|s| u32::from(time.source == s)),
-        });
+        let by_quabo = std::array::from_fn(|its| u32::from(quabo == Some(its)));
+        let unlocked = [TimeSource::Offset, TimeSource::Host].map(|s| u32::from(time.source == s));
+        self.push(Bin { frames: 1, by_quabo, unlocked, ..Bin::at(frame, time.unix_ns) });
     }
 
     pub(super) fn mark_repeat(&mut self, frame: u64, unix_ns: i64) {
-        let (earliest_ns, latest_ns, first_frame, last_frame) = (unix_ns, unix_ns, frame, frame);
-        self.push(Bin {
-            earliest_ns,
-            latest_ns,
-            first_frame,
-            last_frame,
-            repeats: 1,
-            ..Bin::default()
-        });
+        self.push(Bin { repeats: 1, ..Bin::at(frame, unix_ns) });
     }
 
     #[inline]
     fn push(&mut self, bin: Bin) {
         let bits = FINEST_BITS + self.doublings;
-        match self
-            .bins
-            .last_mut()
-            .filter(|last| last.earliest_ns >> bits == bin.earliest_ns >> bits)
-        {
-            Some(last) => last.absorb(&bin),
-            None => self.bins.push(bin),
+        match self.bins.last_mut() {
+            Some(last) if last.earliest_ns >> bits == bin.earliest_ns >> bits => last.absorb(&bin),
+            _ => self.bins.push(bin),
         }
         if self.bins.len() > MOST_BINS + MOST_BINS / 2 {
             self.tidy();

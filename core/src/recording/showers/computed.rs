@@ -76,8 +76,8 @@ impl Computed {
     ) -> Result<ShowerPicture> {
         let stream = &self.found.streams[member.stream];
         let (mut image, mut mask) = (Vec::new(), Vec::new());
-        let shapes = stream.measure(source, member.event..member.event + 1, |measured| {
-            (image, mask) = (measured.image.to_vec(), measured.mask.to_vec());
+        let shapes = stream.measure(source, member.event..member.event + 1, |values, kept| {
+            (image, mask) = (values.to_vec(), kept.to_vec());
             Ok(())
         });
         let (shape, event) = (shapes.await?[0], stream.index.event(member.event));

@@ -86,22 +86,16 @@ impl QuaboSample {
 
     /// The median over the runs, which a meteor in one of them does not move.
     fn moments(&self, cell: usize) -> Option<Moments> {
-        let of_runs =
-            |value: fn(&Moments) -> f64| median(self.runs.iter().map(|run| value(&run[cell])));
-        Some(Moments {
-            mean: of_runs(|pixel| pixel.mean)?,
-            variance: of_runs(|pixel| pixel.variance)?,
-        })
+        let mean = median(self.runs.iter().map(|run| run[cell].mean))?;
+        let variance = median(self.runs.iter().map(|run| run[cell].variance))?;
+        Some(Moments { mean, variance })
     }
 }
 
 fn odd(product: Product, quabos: &[QuaboSample; 4]) -> Vec<Finding> {
     let cells = (0..4).flat_map(|quabo| (0..QUABO_PIXELS).map(move |cell| (quabo, cell)));
-    let pixels: Vec<_> = cells
-        .filter_map(|(quabo, cell)| {
-            Some((place(product, quabo, cell), quabos[quabo].moments(cell)?))
-        })
-        .collect();
+    let sampled = |(quabo, cell)| Some((place(product, quabo, cell), quabos[quabo].moments(cell)?));
+    let pixels: Vec<_> = cells.filter_map(sampled).collect();
     let usual = |value: &dyn Fn(&Moments) -> f64| {
         median(pixels.iter().map(|(_, pixel)| value(pixel))).unwrap_or(0.0)
     };
@@ -123,9 +117,7 @@ fn odd(product: Product, quabos: &[QuaboSample; 4]) -> Vec<Finding> {
         odd.sort_unstable();
         odd
     };
-    let findings = [
-        odd_pixels(Kind::NoisyPixel, those(&is_noisy), None),
-        odd_pixels(Kind::DeadPixel, those(&is_dead), None),
-    ];
-    findings.into_iter().flatten().collect()
+    let noisy = odd_pixels(Kind::NoisyPixel, those(&is_noisy), None);
+    let dead = odd_pixels(Kind::DeadPixel, those(&is_dead), None);
+    noisy.into_iter().chain(dead).collect()
 }

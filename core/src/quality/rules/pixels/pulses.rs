@@ -53,12 +53,8 @@ pub(in crate::quality) fn blank_and_shifted(survey: &PulseSurvey) -> Vec<Finding
             counted(survey.shifted, "frame")
         );
         let finding = Finding::warning(Kind::ShiftedQuabo, text);
-        findings.push(Finding {
-            frames: Some(survey.shifted),
-            frame: survey.first_shifted,
-            quabo: Some(SHIFTED_QUABO),
-            ..finding
-        });
+        let (frames, frame) = (Some(survey.shifted), survey.first_shifted);
+        findings.push(Finding { frames, frame, quabo: Some(SHIFTED_QUABO), ..finding });
     }
     findings
 }
@@ -85,9 +81,8 @@ impl PulseSample {
         }
         for run in runs {
             reader.read(run.clone(), &mut batch).await?;
-            for (_, (header, image)) in run
-                .zip(batch.iter())
-                .filter(|(frame, _)| !bursts.iter().any(|burst| burst.holds(*frame)))
+            let is_usual = |frame| !bursts.iter().any(|burst| burst.holds(frame));
+            for (_, (header, image)) in run.zip(batch.iter()).filter(|(frame, _)| is_usual(*frame))
             {
                 for quabo in header.quabos().filter(|&quabo| header.packets[quabo].is_present()) {
                     let picture = quabo_pixels(product, image, quabo);
@@ -144,10 +139,8 @@ impl PulseSample {
                 let is_lit = |&(excess, distance): &(i32, i32)| {
                     excess >= TWO_SPREADS_IN_MEDIAN_DISTANCES * distance.max(1)
                 };
-                if self
-                    .excess(quabo, &picture)
-                    .is_some_and(|pixels| pixels.filter(is_lit).count() > FLOODED_PIXELS)
-                {
+                let excess = self.excess(quabo, &picture);
+                if excess.is_some_and(|pixels| pixels.filter(is_lit).count() > FLOODED_PIXELS) {
                     flooded.insert(frame, batch.times[0].unix_ns);
                 }
             }
@@ -190,10 +183,7 @@ impl Usual {
     fn least_flooded_quarter(&self) -> i32 {
         let raised: Picture =
             std::array::from_fn(|cell| self.median[cell] + 2 * self.distance[cell].max(1));
-        raised
-            .chunks(QUABO_PIXELS / 4)
-            .map(|quarter| quarter.iter().sum())
-            .min()
-            .unwrap_or_default()
+        let quarters = raised.chunks(QUABO_PIXELS / 4);
+        quarters.map(|quarter| quarter.iter().sum()).min().unwrap_or_default()
     }
 }
