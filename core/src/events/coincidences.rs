@@ -1,6 +1,6 @@
 //! The events that several modules share, and how many chance alone would give.
 
-use super::matching::{Counts, each_coincidence};
+use super::matching::{Matches, each_coincidence};
 use super::offsets::{Offset, Offsets};
 use super::summary::{Listed, ListedMember};
 use super::{
@@ -46,7 +46,7 @@ impl Coincidences {
         let corrected = sorted(corrected);
         let mut events = Vec::new();
         let mut delta_ns = Vec::new();
-        let mut counts = Counts::new(indexes.len());
+        let mut counts = Matches::new(indexes.len());
         each_coincidence(&corrected, settings.window_ns(clock), |members| {
             counts.add(members);
             let times = || members.iter().zip(&corrected).map(|(at, times)| Some(times[(*at)?]));
@@ -62,7 +62,7 @@ impl Coincidences {
             clock_reason,
             window_ns: settings.window_ns(clock),
             count: counts.total(),
-            expected_by_chance: mean(&chance, Counts::total),
+            expected_by_chance: mean(&chance, Matches::total),
             slides: chance.len(),
             by_pair: by_pair(&modules, &counts, &chance),
             by_multiplicity: by_multiplicity(modules.len(), &counts, &chance),
@@ -164,7 +164,7 @@ impl Search<'_> {
 
     /// The counts with the modules slid against each other by 1, 2, … seconds, as far as the run
     /// is long enough. What slides off its end comes in at its start.
-    fn slides(&self, recorded: &[Vec<i64>]) -> Vec<Counts> {
+    fn slides(&self, recorded: &[Vec<i64>]) -> Vec<Matches> {
         let all = || recorded.iter().flatten().copied();
         let (start_ns, end_ns) = (all().min().unwrap_or(0), all().max().unwrap_or(0));
         let (span_ns, modules) = (end_ns - start_ns, recorded.len());
@@ -179,7 +179,7 @@ impl Search<'_> {
             let slid = sorted(slid);
             let offsets = self.fit(&slid);
             let times = sorted(corrected(slid, offsets.as_ref()));
-            let mut counts = Counts::new(modules);
+            let mut counts = Matches::new(modules);
             each_coincidence(&times, window_ns, |members| counts.add(members));
             counts
         };
@@ -211,11 +211,11 @@ fn rising_order(times: &[i64]) -> Vec<i32> {
     order
 }
 
-fn mean(slides: &[Counts], count: impl Fn(&Counts) -> u64) -> Option<f64> {
+fn mean(slides: &[Matches], count: impl Fn(&Matches) -> u64) -> Option<f64> {
     (!slides.is_empty()).then(|| slides.iter().map(count).sum::<u64>() as f64 / slides.len() as f64)
 }
 
-fn by_pair(modules: &[u32], found: &Counts, slides: &[Counts]) -> Vec<Count<[u32; 2]>> {
+fn by_pair(modules: &[u32], found: &Matches, slides: &[Matches]) -> Vec<Count<[u32; 2]>> {
     let mut counts = Vec::new();
     for a in 0..modules.len() {
         for b in a + 1..modules.len() {
@@ -229,7 +229,7 @@ fn by_pair(modules: &[u32], found: &Counts, slides: &[Counts]) -> Vec<Count<[u32
     counts
 }
 
-fn by_multiplicity(most: usize, found: &Counts, slides: &[Counts]) -> Vec<Count<usize>> {
+fn by_multiplicity(most: usize, found: &Matches, slides: &[Matches]) -> Vec<Count<usize>> {
     let count = |modules: usize| Count {
         modules,
         count: found.by_multiplicity[modules],
@@ -281,7 +281,7 @@ mod tests {
         ];
         for (first, second, expected) in cases {
             let times = [first, second].map(|ms| ms.iter().map(|ms| ms * 1_000_000).collect());
-            assert_eq!(Vec::from_iter(search.slides(&times).iter().map(Counts::total)), expected);
+            assert_eq!(Vec::from_iter(search.slides(&times).iter().map(Matches::total)), expected);
         }
     }
 }

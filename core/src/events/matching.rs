@@ -26,14 +26,14 @@ pub(super) fn each_coincidence(
 }
 
 /// How many coincidences there are, of each kind.
-pub(super) struct Counts {
+pub(super) struct Matches {
     /// By how many modules take part.
     pub by_multiplicity: Vec<u64>,
     /// By the earlier and then the later of two modules that both take part.
     pub by_pair: Vec<Vec<u64>>,
 }
 
-impl Counts {
+impl Matches {
     pub(super) fn new(modules: usize) -> Self {
         Self { by_multiplicity: vec![0; modules + 1], by_pair: vec![vec![0; modules]; modules] }
     }
@@ -84,7 +84,7 @@ mod tests {
 
     #[test]
     fn a_coincidence_of_three_counts_once_and_for_each_of_its_pairs() {
-        let mut counts = Counts::new(3);
+        let mut counts = Matches::new(3);
         counts.add(&[Some(0), Some(0), Some(0)]);
         counts.add(&[Some(1), None, Some(1)]);
         assert_eq!(counts.total(), 2);

@@ -24,7 +24,7 @@ const MOST_BINS_EACH_WAY: f64 = 2000.0;
 const MOST_SPREADINGS: f64 = 32.0;
 
 /// The times into which a night is cut. Those without events are left out.
-pub(super) struct Steps {
+pub(super) struct FitSteps {
     pub starts_ns: Vec<i64>,
     pub length_ns: i64,
 }
@@ -40,7 +40,7 @@ pub(super) struct Estimate {
 pub(super) struct Chain<'a> {
     /// Both rise.
     times: [&'a [i64]; 2],
-    steps: &'a Steps,
+    steps: &'a FitSteps,
     bins: usize,
     bin_ns: f64,
     jitter_ns: f64,
@@ -63,7 +63,11 @@ struct Likelihood {
 }
 
 impl<'a> Chain<'a> {
-    pub(super) fn new(times: [&'a [i64]; 2], steps: &'a Steps, settings: &EventSettings) -> Self {
+    pub(super) fn new(
+        times: [&'a [i64]; 2],
+        steps: &'a FitSteps,
+        settings: &EventSettings,
+    ) -> Self {
         let reach_ns = settings.max_offset_ms * 1e6;
         let jitter_ns = (settings.host_jitter_ms * 1e6).max(reach_ns / MOST_BINS_EACH_WAY);
         let bins = 2 * (reach_ns / jitter_ns).ceil() as usize + 1;
@@ -221,7 +225,7 @@ mod tests {
 
     #[test]
     fn a_few_shared_showers_convince_and_more_narrow_the_error() {
-        let steps = Steps { starts_ns: vec![0, 4 * SECOND], length_ns: 4 * SECOND };
+        let steps = FitSteps { starts_ns: vec![0, 4 * SECOND], length_ns: 4 * SECOND };
         // The error is about the jitter, 0.3 ms, over the root of the count, and at least a third
         // of a bin of that width.
         for (shared, error_ns) in

@@ -1,13 +1,13 @@
 //! Every module's host clock against a reference module's.
 
 use super::EventSettings;
-use super::offset_chain::{Chain, Estimate, Evidence, Steps};
+use super::offset_chain::{Chain, Estimate, Evidence, FitSteps};
 
 const SHORTEST_STEP_NS: i64 = 4_000_000_000;
 const MOST_STEPS: usize = 2000;
 
 pub(super) struct Offsets {
-    steps: Steps,
+    steps: FitSteps,
     pub modules: Vec<Offset>,
 }
 
@@ -103,8 +103,8 @@ impl Offset {
 }
 
 /// The shortest steps of which not too many hold events.
-fn steps(times: &[Vec<i64>]) -> Steps {
-    let mut steps = Steps { starts_ns: Vec::new(), length_ns: SHORTEST_STEP_NS };
+fn steps(times: &[Vec<i64>]) -> FitSteps {
+    let mut steps = FitSteps { starts_ns: Vec::new(), length_ns: SHORTEST_STEP_NS };
     let start = |ns: i64, length_ns: i64| ns - ns.rem_euclid(length_ns);
     for times in times {
         let same_step =

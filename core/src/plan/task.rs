@@ -129,11 +129,10 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             }
             Task::Sample { target: number, ref frames } => {
                 let settings = target(number)?.plan.settings.baseline.ok_or_else(foreign)?;
-                let (product, mut reader) = (plan.origin.data_product, self.reader()?);
+                let (product, reader) = (plan.origin.data_product, &mut self.reader()?);
                 let (part, size) = (frames.clone(), self.batch_size());
                 let sample =
-                    Sample::read_in_focus(&mut reader, product, &settings, part, size, focus)
-                        .await?;
+                    Sample::read_in_focus(reader, product, &settings, part, size, focus).await?;
                 (self.progress)(task.frames(plan));
                 Ok(Outcome::Sampled(sample))
             }

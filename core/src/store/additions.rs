@@ -191,12 +191,8 @@ mod tests {
         };
         for product in Product::ALL {
             let ours = OurKeys::of([schema(Level::L1, product, 1)]);
-            assert!(
-                schema(Level::L1, product, 300_000)
-                    .arrays()
-                    .iter()
-                    .all(|spec| ours.contains(&spec.key(1)))
-            );
+            let arrays = schema(Level::L1, product, 300_000).arrays();
+            assert!(arrays.iter().all(|spec| ours.contains(&spec.key(1))));
         }
         let ours = OurKeys::of([schema(Level::L0, Product::Ph1024, 1)]);
         assert!(["zarr.json", "zarr.json#1", "headers/zarr.json"].iter().all(|k| ours.contains(k)));

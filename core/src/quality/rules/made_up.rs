@@ -31,7 +31,8 @@ impl MadeUp {
     }
 
     pub(super) fn surveyed(&self) -> (Survey, Course) {
-        let survey = Survey::of(0, &self.0);
+        let mut survey = Survey::default();
+        survey.add(0, &self.0);
         let course = Course::of(&survey.timeline);
         (survey, course)
     }

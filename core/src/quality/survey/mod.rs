@@ -43,12 +43,12 @@ pub struct Survey {
     /// The most by which a frame is earlier than any frame before it.
     pub(super) disorder_ns: i64,
     /// Each unbroken stretch of the frames, by its first.
-    stretches: BTreeMap<u64, Stretch>,
+    stretches: BTreeMap<u64, Edges>,
 }
 
 /// What it takes to join consecutive frames to those before and after.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-struct Stretch {
+struct Edges {
     end: u64,
     /// The number and time of its first frame with a time, and the time of its last.
     times: Option<((u64, i64), i64)>,
@@ -59,16 +59,9 @@ struct Stretch {
 }
 
 impl Survey {
-    /// The survey of a batch that starts at frame `first`.
-    pub fn of(first: u64, batch: &Frames) -> Self {
-        let mut survey = Self::default();
-        survey.add(first, batch);
-        survey
-    }
-
     /// Adds a batch that starts at frame `first`. A movie's pixels are not needed.
     pub fn add(&mut self, first: u64, batch: &Frames) {
-        let mut stretch = Stretch { end: first + batch.headers.len() as u64, ..Stretch::default() };
+        let mut stretch = Edges { end: first + batch.headers.len() as u64, ..Edges::default() };
         let pixels = batch.pixels.len() == batch.headers.len() * batch.product.image_bytes();
         let has_pulses = pixels && !batch.product.is_movie();
         let mut images = batch.pixels.chunks_exact(batch.product.image_bytes());
@@ -112,7 +105,7 @@ impl Survey {
     }
 
     #[inline]
-    fn follow(&mut self, stretch: &mut Stretch, next: ((u64, i64), i64)) {
+    fn follow(&mut self, stretch: &mut Edges, next: ((u64, i64), i64)) {
         if self.steps.follow(&mut stretch.times, next) {
             let (frame, unix_ns) = next.0;
             self.timeline.mark_repeat(frame, unix_ns);
@@ -121,13 +114,13 @@ impl Survey {
 
     /// Takes in the earliest and the latest time of the frames that come next.
     #[inline]
-    fn widen(&mut self, stretch: &mut Stretch, next: (i64, i64)) {
+    fn widen(&mut self, stretch: &mut Edges, next: (i64, i64)) {
         let (earliest, latest) = stretch.extremes.unwrap_or((next.0, next.0));
         self.disorder_ns = self.disorder_ns.max(latest.saturating_sub(next.0));
         stretch.extremes = Some((earliest.min(next.0), latest.max(next.1)));
     }
 
-    fn join(&mut self, mut first: u64, mut stretch: Stretch) {
+    fn join(&mut self, mut first: u64, mut stretch: Edges) {
         if let Some(later) = self.stretches.remove(&stretch.end) {
             self.append(&mut stretch, later);
         }
@@ -140,7 +133,7 @@ impl Survey {
         self.stretches.insert(first, stretch);
     }
 
-    fn append(&mut self, stretch: &mut Stretch, later: Stretch) {
+    fn append(&mut self, stretch: &mut Edges, later: Edges) {
         stretch.end = later.end;
         later.extremes.into_iter().for_each(|extremes| self.widen(stretch, extremes));
         later.times.into_iter().for_each(|times| self.follow(stretch, times));
