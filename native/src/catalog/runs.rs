@@ -60,6 +60,8 @@ pub struct Runs {
     /// Those that belong to no one run.
     pub warnings: Vec<String>,
     pub errors: Vec<String>,
+    /// Why runs that are marked as complete were left for later. It is no news for cron.
+    waiting: Vec<String>,
 }
 
 impl Runs {
@@ -88,7 +90,7 @@ impl Runs {
         self.runs.retain(|run| {
             let copied = run.is_complete().then(|| run.copy_under_way()).flatten();
             let waits = |file| format!("{} waits, since {file} is still being copied", run.title());
-            self.warnings.extend(copied.as_ref().map(waits));
+            self.waiting.extend(copied.as_ref().map(waits));
             run.is_complete() && copied.is_none()
         });
     }
@@ -112,9 +114,10 @@ impl Runs {
             let reason = "is not a store, and runs cannot be read over HTTP; use a path or s3://";
             return Err(wrong(reason));
         }
+        let waiting = Vec::new();
         if let Some(run) = single_file(dir)? {
-            let (warnings, errors) = (Vec::new(), Vec::new());
-            return Ok(Self { location, runs: vec![run], is_the_run: true, warnings, errors });
+            let (runs, warnings, errors) = (vec![run], Vec::new(), Vec::new());
+            return Ok(Self { location, runs, is_the_run: true, warnings, errors, waiting });
         }
         let Search { runs, top_run, warnings, errors } = match Search::below(dir) {
             Err(Error::Missing { .. }) => return Err(wrong("does not exist; check the path")),
@@ -123,7 +126,8 @@ impl Runs {
         let is_the_run = top_run.is_some() && runs.len() == 1;
         let runs =
             runs.into_iter().map(|(run, folders)| Run::new(RunName::Directory(run.name), folders));
-        let mut found = Self { location, runs: runs.collect(), is_the_run, warnings, errors };
+        let runs = runs.collect();
+        let mut found = Self { location, runs, is_the_run, warnings, errors, waiting };
         found.refuse_namesakes();
         for run in found.runs.iter_mut().filter(|run| !run.has_frames() && !is_the_run) {
             run.listing.warnings.push("it has no frames".to_owned());
@@ -217,7 +221,7 @@ impl Runs {
 
     pub fn all_warnings(&self) -> Vec<String> {
         let of_runs = self.runs.iter().flat_map(|run| self.warnings_of(run));
-        self.warnings.iter().cloned().chain(of_runs).collect()
+        self.warnings.iter().chain(&self.waiting).cloned().chain(of_runs).collect()
     }
 
     pub fn all_errors(&self) -> Vec<String> {

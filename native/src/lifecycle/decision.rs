@@ -9,8 +9,8 @@ use super::existing::{Existing, State};
 use crate::failure::Result;
 use crate::terminal;
 
-/// Changes that one message names.
-const NAMED_CHANGES: usize = 4;
+/// Changes that one message names: enough for every setting, but not for a night's files.
+const NAMED_CHANGES: usize = 12;
 
 #[derive(Args, Clone, Copy, Default)]
 pub struct Policy {
