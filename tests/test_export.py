@@ -243,7 +243,9 @@ def for_analysis(store, out, *flags):
 def drop_findings(store):
     """Leaves what the first release wrote of its times."""
     for path in store.rglob("zarr.json"):
-        path.write_text(re.sub('"(findings|time_span|time_disorder_ns)"', r'"_\1"', path.read_text()))
+        path.write_text(
+            re.sub('"(findings|time_span|time_disorder_ns)"', r'"_\1"', path.read_text())
+        )
 
 
 @pytest.mark.parametrize("has_findings", [True, False])
