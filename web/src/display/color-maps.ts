@@ -41,3 +41,6 @@ export type ColorMapName = keyof typeof COLOR_MAPS;
 export function css(color: Rgb): string {
   return `rgb(${color.join(" ")})`;
 }
+
+/** The style of what belongs to a quabo. Any other number gets the colour of a plain trace. */
+export const quaboColor = (quabo: number) => ({ color: `var(--quabo-${quabo}, var(--trace))` });

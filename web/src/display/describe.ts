@@ -21,7 +21,7 @@ export function describeLayer({ source, layers }: Session): string | undefined {
 
   const frames = layers.rangeMaps.result.value?.frames[quabo ?? 0];
   if (frames === undefined) return undefined;
-  const { start, end } = layers.range.value;
+  const { start, end } = source.range.value;
   const range = `${plural(frames, "frame")}${ofQuabo}, from frame ${count(start)} to ${count(end - 1)}`;
   const isThresholded = source.level.value === "L1" && !source.summary.value.isMovie;
   const caveat = isThresholded ? ` Only values over ${thresholdName(source)} count.` : "";

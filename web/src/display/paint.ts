@@ -1,22 +1,38 @@
-import { view } from "../state/view";
+/** Values in the colours, scale and orientation of the view. */
+
+import { greatest, least } from "../numbers";
+import { screenRow, view } from "../state/view";
 import { COLOR_MAPS } from "./color-maps";
+import { approximate } from "./format";
 import { type Limits, makeScale, type Values } from "./scale";
 
-/** One screen pixel for each value, in the colours, scale and orientation of the view. */
+/** One screen pixel for each value. */
 export function paint(values: Values, side: number, limits?: Limits): ImageData {
   const { steps, nan } = COLOR_MAPS[view.colors.value];
   const scale = limits && makeScale(view.scale.value, limits);
-  const isFlipped = view.rowZeroAtBottom.value;
   const image = new ImageData(side, side);
   image.data.fill(255);
   values.forEach((value, at) => {
     const step = Math.round((scale?.position(value) ?? 0) * (steps.length - 1));
-    const y = Math.floor(at / side);
-    const row = isFlipped ? side - 1 - y : y;
-    image.data.set(
-      Number.isNaN(value) ? nan : (steps[step] ?? nan),
-      4 * (row * side + (at % side)),
-    );
+    const row = screenRow(Math.floor(at / side), side);
+    const color = Number.isNaN(value) ? nan : (steps[step] ?? nan);
+    image.data.set(color, 4 * (row * side + (at % side)));
   });
   return image;
+}
+
+/** The range of what can be drawn; for a diverging map, widened so that zero is in the middle. */
+export function automaticLimits(values: Values): Limits | undefined {
+  const isLog = view.scale.value === "log";
+  const drawn = [...values].filter((value) => Number.isFinite(value) && (!isLog || value > 0));
+  if (drawn.length === 0) return undefined;
+  const [low, high] = [least(drawn), greatest(drawn)];
+  const reach = Math.max(-low, high);
+  return view.colors.value === "diverging" && !isLog ? { low: -reach, high: reach } : { low, high };
+}
+
+/** A colour bar's labels, evenly spaced from its top to its bottom. */
+export function colorLabels(limits?: Limits): string[] {
+  const scale = limits && makeScale(view.scale.value, limits);
+  return scale ? [1, 0.75, 0.5, 0.25, 0].map((share) => approximate(scale.value(share))) : [];
 }

@@ -1,16 +1,24 @@
 /** Trigger rates for drawing: smooth enough to read, with bursts at their true height. */
 
+import { clamp, sum } from "../numbers";
 import type { Interval } from "../state/run/run";
 import type { Lane } from "../worker/model";
 import { unixSeconds } from "./format";
 
-export interface RateSteps {
-  /** Where each step begins, and last where they end. */
-  edges: number[];
+/** A value that holds from one time to another, in Unix seconds. */
+export interface Step {
+  start: number;
+  end: number;
+  value: number;
+}
+
+interface RateSteps {
+  /** The seconds in each step. */
+  width: number;
   /** In Hz, by quabo and last for triggers whose quabo is not known; absent if there are none. */
-  series: (number[] | undefined)[];
+  series: (Step[] | undefined)[];
   /** Short times far over the rate around them, which `series` leave out. */
-  peaks: { start: number; end: number; rate: number }[];
+  peaks: Step[];
 }
 
 interface Bin {
@@ -25,15 +33,8 @@ const WIDEST_STEP = 1 / 40;
 const PEAK_TIMES_STEP = 4;
 const LEAST_PEAK_TRIGGERS = 30;
 
-const sum = (values: number[]) => values.reduce((a, b) => a + b, 0);
-
 function binsOf({ triggerCounts: counted, stretches }: Lane): Bin[] {
-  if (!counted)
-    return stretches.map(({ start, end, frames }) => ({
-      start,
-      end,
-      counts: [0, 0, 0, 0, frames],
-    }));
+  if (!counted) return stretches.map((part) => ({ ...part, counts: [0, 0, 0, 0, part.frames] }));
   const [origin, width] = [unixSeconds(counted.start), counted.bin_seconds];
   return counted.bins.map((bin, at) => ({
     start: origin + bin * width,
@@ -47,7 +48,7 @@ export function rateSteps(lane: Lane, span: Interval, view: Interval, columns: n
   const { usual_hz, bin_seconds = 0 } = lane.triggerCounts ?? {};
   const length = view[1] - view[0];
   const [from, to] = [Math.max(span[0], view[0]), Math.min(span[1], view[1])];
-  if (!(from < to)) return { edges: [], series: [], peaks: [] };
+  if (!(from < to)) return { width: 0, series: [], peaks: [] };
   const usual = usual_hz ?? lane.frames / (span[1] - span[0]);
   const wanted = Math.max(
     length / columns,
@@ -64,14 +65,13 @@ export function rateSteps(lane: Lane, span: Interval, view: Interval, columns: n
       end: Math.min(bin.end, span[1]),
     }))
     .filter(({ start, end }) => end >= from && start <= to);
-  const stepOf = (time: number) =>
-    Math.max(0, Math.min(steps - 1, Math.floor((time - from) / width)));
+  const edge = (step: number) => from + step * width;
+  const stepOf = (time: number) => clamp(Math.floor((time - from) / width), 0, steps - 1);
   const ratesOf = (bins: Bin[]) => {
     const rates = [0, 1, 2, 3, 4].map(() => new Array<number>(steps).fill(0));
     for (const { start, end, counts } of bins) {
       for (let step = stepOf(start); step <= stepOf(end); step++) {
-        const overlap =
-          Math.min(end, from + (step + 1) * width) - Math.max(start, from + step * width);
+        const overlap = Math.min(end, edge(step + 1)) - Math.max(start, edge(step));
         const share = end > start ? Math.max(0, overlap) / (end - start) : 1;
         rates.forEach((series, quabo) => {
           series[step] = (series[step] ?? 0) + (share * (counts[quabo] ?? 0)) / width;
@@ -88,9 +88,10 @@ export function rateSteps(lane: Lane, span: Interval, view: Interval, columns: n
     rateIn(bin) > PEAK_TIMES_STEP * sum(withPeaks.map((series) => series[stepOf(bin.start)] ?? 0));
   // Left in, half a second's burst would look like a high rate for the whole of its step.
   const rates = ratesOf(bins.filter((bin) => !isPeak(bin)));
+  const stepAt = (value: number, at: number) => ({ start: edge(at), end: edge(at + 1), value });
   return {
-    edges: Array.from({ length: steps + 1 }, (_, step) => from + step * width),
-    series: rates.map((series) => (series.some((rate) => rate > 0) ? series : undefined)),
-    peaks: bins.filter(isPeak).map((bin) => ({ ...bin, rate: rateIn(bin) })),
+    width,
+    series: rates.map((hz) => (hz.some((rate) => rate > 0) ? hz.map(stepAt) : undefined)),
+    peaks: bins.filter(isPeak).map((bin) => ({ ...bin, value: rateIn(bin) })),
   };
 }

@@ -1,5 +1,7 @@
 /** From values to positions along a colour map, and back. */
 
+import { clamp } from "../numbers";
+
 export type Values = Float32Array | Float64Array;
 
 export interface Limits {
@@ -50,21 +52,7 @@ export function makeScale(name: ScaleName, limits: Limits): Scale {
     return { position: () => (name === "log" ? 0 : 0.5), value: () => limits.high };
   }
   return {
-    position: (value) => Math.max(0, Math.min(1, (forward(value) - from) / (to - from))),
+    position: (value) => clamp((forward(value) - from) / (to - from), 0, 1),
     value: (position) => inverse(from + position * (to - from)),
   };
-}
-
-/** The range of what can be drawn; for a diverging map, widened so that zero is in the middle. */
-export function automaticLimits(values: Values, name: ScaleName, isDiverging: boolean) {
-  let [low, high] = [Infinity, -Infinity];
-  for (const value of values) {
-    if (Number.isFinite(value) && (name !== "log" || value > 0)) {
-      low = Math.min(low, value);
-      high = Math.max(high, value);
-    }
-  }
-  if (low > high) return undefined;
-  const reach = Math.max(-low, high);
-  return isDiverging && name !== "log" ? { low: -reach, high: reach } : { low, high };
 }

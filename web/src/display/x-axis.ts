@@ -1,5 +1,6 @@
 /** Where frames lie along a plot: by their numbers, or by their times. */
 
+import { clamp, greatest, least } from "../numbers";
 import type { Span } from "../worker/model";
 import { axisLabel, days } from "./format";
 
@@ -23,6 +24,7 @@ export interface XAxis {
 }
 
 const DAY = 86_400;
+export const midnightBefore = (seconds: number) => Math.floor(seconds / DAY) * DAY;
 const decades = (from: number, amount: number) =>
   Array.from({ length: amount }, (_, n) => [1, 2, 5].map((m) => m * 10 ** (from + n))).flat();
 const FRAME_STEPS = decades(0, 14);
@@ -39,7 +41,6 @@ const GAP_STEPS = 3;
 
 export function frameAxis(places: Place[], { start, end }: Span): XAxis {
   const [low, high] = [start - 0.5, end - 0.5];
-  const clamp = (frame: number) => Math.max(start, Math.min(end - 1, frame));
   return {
     title: "Frame number",
     low,
@@ -50,7 +51,7 @@ export function frameAxis(places: Place[], { start, end }: Span): XAxis {
     framesBetween(from, to) {
       const nearest = Math.round((from + to) / 2);
       const [first, last] = [Math.min(nearest, Math.ceil(from)), Math.max(nearest, Math.floor(to))];
-      return { start: clamp(first), end: clamp(last) + 1 };
+      return { start: clamp(first, start, end - 1), end: clamp(last, start, end - 1) + 1 };
     },
     positionOf: (frame) => frame,
   };
@@ -69,9 +70,9 @@ export function timeAxis(places: Place[], span: Span, isMovie: boolean): XAxis |
     .filter(({ start, end, from }) => start < end && Number.isFinite(from))
     .sort((a, b) => a.from - b.from + (a.to - b.to));
   if (timed.length === 0) return undefined;
-  const earliest = timed.reduce((least, { from }) => Math.min(least, from), Infinity);
-  const latest = timed.reduce((most, { to }) => Math.max(most, to), -Infinity);
-  const midnight = Math.floor(earliest / DAY) * DAY;
+  const earliest = least(timed.map(({ from }) => from));
+  const latest = greatest(timed.map(({ to }) => to));
+  const midnight = midnightBefore(earliest);
   const margin = Math.max(MARGIN * (latest - earliest), LEAST_MARGIN_SECONDS);
   const [low, high] = [earliest - midnight - margin, latest - midnight + margin];
   const points = timed.map(({ place, from, to }) => ({ x: (from + to) / 2 - midnight, place }));
@@ -85,11 +86,11 @@ export function timeAxis(places: Place[], span: Span, isMovie: boolean): XAxis |
       const distances = timed.map(({ from, to }) =>
         Math.max(0, from - midnight - right, left - (to - midnight)),
       );
-      const least = distances.reduce((a, b) => Math.min(a, b));
-      const found = timed.filter((_, at) => distances[at] === least);
+      const nearest = least(distances);
+      const found = timed.filter((_, at) => distances[at] === nearest);
       return {
-        start: found.reduce((first, { start }) => Math.min(first, start), Infinity),
-        end: found.reduce((last, { end }) => Math.max(last, end), 0),
+        start: least(found.map(({ start }) => start)),
+        end: greatest(found.map(({ end }) => end)),
       };
     },
     positionOf: (_, unixNs) =>

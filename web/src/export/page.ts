@@ -9,15 +9,8 @@ const POLICY = "default-src 'none'; img-src data:; font-src data:; style-src 'un
 export async function saveHtml(page: HTMLElement, name: string): Promise<void> {
   const saved = document.implementation.createHTMLDocument(name);
   saved.documentElement.dataset.theme = document.documentElement.dataset.theme;
-  const meta = (attributes: Record<string, string>) => {
-    const element = saved.createElement("meta");
-    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-    return element;
-  };
-  saved.head.prepend(
-    meta({ charset: "utf-8" }),
-    meta({ "http-equiv": "Content-Security-Policy", content: POLICY }),
-  );
+  const policy = `<meta http-equiv="Content-Security-Policy" content="${POLICY}">`;
+  saved.head.insertAdjacentHTML("afterbegin", `<meta charset="utf-8">${policy}`);
   saved.head.append(await styles());
   saved.body.append(withoutControls(page));
   const text = `<!doctype html>\n${saved.documentElement.outerHTML}`;

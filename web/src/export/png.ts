@@ -2,12 +2,10 @@
 
 import { COLOR_MAPS, css } from "../display/color-maps";
 import { describeLayer, thresholdName } from "../display/describe";
-import { approximate } from "../display/format";
-import { paint } from "../display/paint";
+import { colorLabels, paint } from "../display/paint";
 import { pixelTicks, quadrants } from "../display/quadrants";
-import { makeScale } from "../display/scale";
 import type { Session } from "../state/session";
-import { isBaselineMap, isOneFrame, view } from "../state/view";
+import { isBaselineMap, isOneFrame, screenRow, view } from "../state/view";
 import { download } from "./download";
 
 type Pen = OffscreenCanvasRenderingContext2D;
@@ -78,7 +76,7 @@ function drawQuabos(pen: Pen, session: Session, side: number): void {
   const cell = EDGE / side;
   pen.save();
   for (const { corner, size, label } of quadrants(session)) {
-    const row = view.rowZeroAtBottom.value ? side - corner.y - size : corner.y;
+    const row = screenRow(corner.y, side, size);
     pen.strokeStyle = "#fff9";
     pen.lineWidth = 1;
     pen.strokeRect(corner.x * cell, row * cell, size * cell, size * cell);
@@ -95,10 +93,10 @@ function drawQuabos(pen: Pen, session: Session, side: number): void {
 }
 
 function drawAxes(pen: Pen, side: number): void {
+  const middle = (pixel: number) => ((pixel + 0.5) * EDGE) / side;
   for (const tick of pixelTicks(side)) {
-    const along = ((tick + 0.5) * EDGE) / side;
-    write(pen, String(tick), along, EDGE + 12, "center");
-    write(pen, String(tick), -6, view.rowZeroAtBottom.value ? EDGE - along : along, "right");
+    write(pen, String(tick), middle(tick), EDGE + 12, "center");
+    write(pen, String(tick), -6, middle(screenRow(tick, side)), "right");
   }
   write(pen, "x, column", EDGE / 2, EDGE + 32, "center");
   writeUpwards(pen, "y, row", -38);
@@ -115,12 +113,9 @@ function drawColorBar(pen: Pen, { layers }: Session): void {
   pen.fillRect(left, EDGE - width, width, width);
   write(pen, "NaN", left + width + 6, EDGE - width / 2, "left");
   writeUpwards(pen, layers.units.value, EDGE + RIGHT - 16);
-  const limits = layers.limits.value;
-  if (!limits) return;
-  const scale = makeScale(view.scale.value, limits);
-  for (const share of [0, 0.25, 0.5, 0.75, 1]) {
-    write(pen, approximate(scale.value(share)), left + width + 6, height * (1 - share), "left");
-  }
+  colorLabels(layers.limits.value).forEach((label, at, all) => {
+    write(pen, label, left + width + 6, (height * at) / (all.length - 1), "left");
+  });
 }
 
 function write(pen: Pen, text: string, x: number, y: number, align: CanvasTextAlign): void {

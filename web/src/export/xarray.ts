@@ -56,7 +56,7 @@ function recipe(session: Session): Recipe {
   const frame = player.shown.value?.frame ?? view.frame.value;
   if (layer === "frame") return { level, lines: frameLines(session, frame) };
   if (isRangeMap(layer)) {
-    const { start, end } = layers.range.value;
+    const { start, end } = source.range.value;
     const lines = framesLines(session, level, `${start}:${end}`);
     if (layer === "mean") lines.push("mean = np.nanmean(frames, axis=0)");
     else {

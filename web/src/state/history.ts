@@ -58,7 +58,7 @@ function show(input: Input, link: URLSearchParams, choice?: string | number): vo
   const isOpen = isWeb
     ? place(input) === place(library.webInput.peek())
     : input === library.input.peek();
-  const keeps = isOpen && library.catalog.peek() !== undefined && !library.problem.peek();
+  const keeps = isOpen && library.catalog.peek() !== undefined && !library.opening.problem.peek();
   if (keeps) library.stop();
   else library.close();
   readView(link);
@@ -68,11 +68,8 @@ function show(input: Input, link: URLSearchParams, choice?: string | number): vo
 function restore(): void {
   const state: LocalState | null = history.state;
   const input = state?.page === performance.timeOrigin ? localInputs[state.input] : undefined;
-  if (!state || !input) {
-    follow(new URLSearchParams(location.search));
-    return;
-  }
-  show(input, new URLSearchParams(state.query), state.position);
+  if (state && input) show(input, new URLSearchParams(state.query), state.position);
+  else follow(new URLSearchParams(location.search));
 }
 
 function localState(): LocalState | null {

@@ -1,17 +1,18 @@
 /** The values on the stage: a frame, a map behind L1, or a map of the chosen range. */
 
-import { computed, type ReadonlySignal } from "@preact/signals";
-import { automaticLimits, type Limits, type Values } from "../display/scale";
+import { computed } from "@preact/signals";
+import { automaticLimits } from "../display/paint";
+import type { Limits, Values } from "../display/scale";
 import { call } from "../worker/client";
-import type { PixelMap, RangeMaps, Span } from "../worker/model";
+import type { PixelMap, RangeMaps } from "../worker/model";
 import type { Player } from "./player";
-import { type Resource, resource } from "./resource";
 import type { Source } from "./source";
-import { isBaselineMap, isOneFrame, isRangeMap, type Layer, view } from "./view";
+import { Task } from "./task";
+import { isBaselineMap, isOneFrame, isRangeMap, type Layer, QUABOS, view } from "./view";
 
 export class Layers {
-  readonly baselineMaps: Resource<PixelMap[]>;
-  readonly rangeMaps: Resource<RangeMaps>;
+  readonly baselineMaps = new Task<PixelMap[]>();
+  readonly rangeMaps = new Task<RangeMaps>();
 
   /** For ph256, the quabo whose pixels are on show. */
   readonly quabo = computed(() => {
@@ -42,7 +43,7 @@ export class Layers {
   readonly missing = computed(() => {
     const shown = isOneFrame(view.layer.value) ? this.player.shown.value : undefined;
     const bits = shown?.block.missing?.[shown.index] ?? 0;
-    return [0, 1, 2, 3].filter((quabo) => (bits >> quabo) & 1);
+    return QUABOS.filter((quabo) => (bits >> quabo) & 1);
   });
 
   /** Whether L1's threshold has left nothing of the frame on show. */
@@ -61,24 +62,22 @@ export class Layers {
 
   readonly limits = computed<Limits | undefined>(() => {
     const image = this.image.value;
-    const isDiverging = view.colors.value === "diverging";
-    return view.limits.value ?? (image && automaticLimits(image, view.scale.value, isDiverging));
+    return view.limits.value ?? (image && automaticLimits(image));
   });
 
   constructor(
     private readonly source: Source,
     private readonly player: Player,
-    readonly range: ReadonlySignal<Span>,
   ) {
     const showsBaseline = computed(() => isBaselineMap(view.layer.value));
-    this.baselineMaps = resource(source.lifetime, () => {
+    this.baselineMaps.follow(source.lifetime, () => {
       const exists = source.hasBaseline.value || !source.isRecorded.value;
       return showsBaseline.value && exists ? (caller) => call(caller, "maps") : undefined;
     });
     const showsRange = computed(() => isRangeMap(view.layer.value));
-    this.rangeMaps = resource(source.lifetime, () => {
+    this.rangeMaps.follow(source.lifetime, () => {
       if (!showsRange.value || !source.isReadable.value) return undefined;
-      const [span, isL1] = [range.value, source.calibrated.value, source.revision.value];
+      const [span, isL1] = [source.range.value, source.calibrated.value, source.revision.value];
       return (caller) => call(caller, "rangeMaps", span, isL1);
     });
   }

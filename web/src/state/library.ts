@@ -1,11 +1,12 @@
 /** What has been handed to the page, and which of its streams or stores is open. */
 
 import { batch, computed, signal } from "@preact/signals";
-import { asProblem, Failure, type Problem, stopIfCancelled } from "../problem";
+import { Failure, type Problem, stopIfCancelled } from "../problem";
 import { type Caller, call } from "../worker/client";
 import type { Catalog, Input, Moment } from "../worker/model";
 import { Run } from "./run/run";
 import { Session } from "./session";
+import { Task } from "./task";
 import { resetView, view } from "./view";
 
 class Library {
@@ -26,9 +27,7 @@ class Library {
     () => this.position.value === undefined && this.run.value !== undefined,
   );
   readonly session = signal<Session>();
-  readonly problem = signal<Problem>();
-  /** From 0 to 1 while something is being opened. */
-  readonly opening = signal<number>();
+  readonly opening = new Task<void>();
   private lifetime = new AbortController();
   /** The time to keep while the stream changes. */
   private keptTime?: bigint;
@@ -58,7 +57,6 @@ class Library {
 
   /** Shows the store of this name or at this position; with neither, the run if there is one. */
   pick(choice?: string | number): Promise<void> {
-    if (choice === undefined && this.catalog.peek()?.isRun) return this.showRun();
     return this.attempt((caller) => this.startChoice(caller, choice));
   }
 
@@ -99,9 +97,8 @@ class Library {
   close(problem?: Problem): void {
     this.stop();
     batch(() => {
-      this.input.value = this.catalog.value = this.session.value = this.opening.value = undefined;
-      this.run.value = undefined;
-      this.problem.value = problem;
+      this.input.value = this.catalog.value = this.session.value = this.run.value = undefined;
+      this.opening.forget(problem);
     });
   }
 
@@ -162,23 +159,11 @@ class Library {
     this.session.value = session;
   }
 
-  private async attempt(work: (caller: Caller) => Promise<void>): Promise<void> {
+  private attempt(work: (caller: Caller) => Promise<void>): Promise<void> {
     this.stop();
     this.lifetime = new AbortController();
-    const { signal } = this.lifetime;
-    const progress = (fraction: number) => {
-      this.opening.value = fraction;
-    };
-    batch(() => {
-      this.session.value = this.problem.value = undefined;
-      progress(0);
-    });
-    try {
-      await work({ signal, progress });
-    } catch (thrown) {
-      if (!signal.aborted) this.problem.value = asProblem(thrown);
-    }
-    if (!signal.aborted) this.opening.value = undefined;
+    this.session.value = undefined;
+    return this.opening.run(this.lifetime.signal, work);
   }
 }
 

@@ -1,16 +1,16 @@
 /** The light curve over the whole run or a part of it, and what counts as bright. */
 
 import { computed, signal } from "@preact/signals";
+import { clamp } from "../numbers";
 import { call } from "../worker/client";
 import type { Curve, Span } from "../worker/model";
-import { type Resource, resource, watch } from "./resource";
 import type { Source } from "./source";
+import { Task, watch } from "./task";
 import { view } from "./view";
 
 const FEWEST_FRAMES = 16;
 
 export class LightCurve {
-  readonly span = computed(() => view.zoom.value ?? { start: 0, end: this.source.frames.value });
   /** The last curve to arrive. It stays up while a finer or a longer one is fetched. */
   readonly curve = signal<Curve>();
   readonly threshold = computed(() => {
@@ -18,14 +18,14 @@ export class LightCurve {
     return view.threshold.value ?? suggested ?? undefined;
   });
   readonly current = computed(() => (view.zoom.value ? this.zoomed : this.whole));
-  private readonly whole: Resource<Curve>;
-  private readonly zoomed: Resource<Curve>;
+  private readonly whole = new Task<Curve>();
+  private readonly zoomed = new Task<Curve>();
 
   constructor(private readonly source: Source) {
     const { lifetime, revision, calibrated } = source;
     const all = computed(() => ({ start: 0, end: source.frames.value }));
-    this.whole = this.fetched(() => all.value);
-    this.zoomed = this.fetched(() => view.zoom.value);
+    this.keepFetched(this.whole, () => all.value);
+    this.keepFetched(this.zoomed, () => view.zoom.value);
     watch(lifetime, () => {
       void [revision.value, calibrated.value];
       this.curve.value = undefined;
@@ -49,13 +49,17 @@ export class LightCurve {
   zoomTo(from: number, to: number): void {
     const total = this.source.frames.peek();
     const length = Math.max(FEWEST_FRAMES, Math.round(to - from));
-    const start = Math.max(0, Math.min(Math.round((from + to - length) / 2), total - length));
+    const start = clamp(Math.round((from + to - length) / 2), 0, total - length);
     view.zoom.value = length < total ? { start, end: start + length } : undefined;
+  }
+
+  showAll(): void {
+    view.zoom.value = undefined;
   }
 
   /** Multiplies the span's length, keeping `frame` where it is, or bringing it into view. */
   zoomBy(factor: number, frame: number): void {
-    const { start, end } = this.span.peek();
+    const { start, end } = this.source.range.peek();
     const before = frame >= start && frame < end ? frame - start : (end - start) / 2;
     const from = frame - before * factor;
     this.zoomTo(from, from + (end - start) * factor);
@@ -63,14 +67,14 @@ export class LightCurve {
 
   /** Moves a zoomed span so that it holds `frame`. */
   reveal(frame: number): void {
-    const { start, end } = this.span.peek();
+    const { start, end } = this.source.range.peek();
     if (frame < start || frame >= end) this.zoomBy(1, frame);
   }
 
-  private fetched(wanted: () => Span | undefined): Resource<Curve> {
+  private keepFetched(task: Task<Curve>, wanted: () => Span | undefined): void {
     const { lifetime, revision, calibrated, curveFrames } = this.source;
     const reach = computed(() => Math.min(curveFrames.value, wanted()?.end ?? 0));
-    return resource(lifetime, () => {
+    task.follow(lifetime, () => {
       const [span, isL1] = [wanted(), calibrated.value, revision.value];
       return span && reach.value > 0 ? (caller) => call(caller, "curve", span, isL1) : undefined;
     });

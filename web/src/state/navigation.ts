@@ -35,16 +35,14 @@ export function goToFrames(
     view.pixel.value = place.pixel;
     view.zoom.value = place.zoom;
     const seconds = place.frame === undefined ? place.seconds : undefined;
+    const unixNs = seconds === undefined ? undefined : BigInt(Math.round(seconds * 1e6)) * 1000n;
     library.position.value = position;
-    return library.openAt(
-      position,
-      seconds === undefined ? undefined : BigInt(Math.round(seconds * 1e6)) * 1000n,
-    );
+    return library.openAt(position, unixNs);
   });
 }
 
 export function goToFinding(run: Run, { finding, stream }: NumberedFinding): void {
-  const { kind, frame, frames = 0, start, pixels: [pixel] = [] } = finding;
+  const { kind, frame, frames = 0, start, pixels = [] } = finding;
   const target = stream ?? run.streamFor(finding.module);
   if (!target) return;
   // A burst's frame is its middle one.
@@ -56,12 +54,8 @@ export function goToFinding(run: Run, { finding, stream }: NumberedFinding): voi
         }
       : undefined;
   const seconds = start === undefined ? undefined : unixSeconds(start);
-  goToFrames(target.position, {
-    frame,
-    seconds,
-    zoom,
-    pixel: pixel && { x: pixel[0], y: pixel[1] },
-  });
+  const [pixel] = pixels.map(([x, y]) => ({ x, y }));
+  goToFrames(target.position, { frame, seconds, zoom, pixel });
 }
 
 /** Opens the address of data, or a link to a view of it. */

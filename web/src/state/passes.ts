@@ -3,8 +3,8 @@
 import { batch, computed, signal, untracked } from "@preact/signals";
 import { asProblem, type Problem } from "../problem";
 import { type Caller, call } from "../worker/client";
-import { watch } from "./resource";
 import type { Source } from "./source";
+import { watch } from "./task";
 import { isBaselineMap, view } from "./view";
 
 /** A number is a file to scan. */

@@ -3,8 +3,8 @@
 import { computed, signal } from "@preact/signals";
 import type { Block, Span } from "../worker/model";
 import { type Player, timeOf } from "./player";
-import { type Resource, resource } from "./resource";
 import type { Source } from "./source";
+import { Task } from "./task";
 import { type Pixel, view } from "./view";
 
 /** A store's chunks hold whole frames, so a series costs as much as playing its frames. */
@@ -21,23 +21,21 @@ export interface Series extends Span {
 export class PixelSeries {
   readonly blockCount = signal(1);
   /** For a series of more than the block on show. */
-  readonly longer: Resource<Series>;
+  readonly longer = new Task<Series>();
   readonly series = computed(() => {
     if (this.blockCount.value > 1) return this.longer.result.value;
     const [block, pixel] = [this.player.block.value, view.pixel.value];
     return block && pixel && this.extend(empty(block.start, pixel), block);
   });
-  private readonly side: number;
 
   constructor(
-    source: Source,
+    private readonly source: Source,
     private readonly player: Player,
   ) {
-    const { blockFrames, side } = source.summary.peek();
-    this.side = side;
+    const { blockFrames } = source.summary.peek();
     const length = computed(() => this.blockCount.value * blockFrames);
     const first = computed(() => view.frame.value - (view.frame.value % length.value));
-    this.longer = resource(source.lifetime, () => {
+    this.longer.follow(source.lifetime, () => {
       const [blocks, pixel] = [player.blocks.value, view.pixel.value];
       if (this.blockCount.value === 1 || !blocks || !pixel) return undefined;
       const start = first.value;
@@ -54,9 +52,10 @@ export class PixelSeries {
   }
 
   private extend(series: Series, block: Block): Series {
-    const at = series.pixel.y * this.side + series.pixel.x;
+    const { side } = this.source.summary.peek();
+    const at = series.pixel.y * side + series.pixel.x;
     for (let index = 0; index < block.end - block.start; index++) {
-      series.values.push(block.values[index * this.side ** 2 + at] ?? Number.NaN);
+      series.values.push(block.values[index * side ** 2 + at] ?? Number.NaN);
       series.unixNs.push(timeOf(block, index));
     }
     series.quabos.push(...(block.quabos ?? []));

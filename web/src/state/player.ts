@@ -1,11 +1,12 @@
 /** Moving through the frames, and the frame that is on show. */
 
 import { batch, computed, signal, untracked } from "@preact/signals";
+import { clamp } from "../numbers";
 import { asProblem, type Problem } from "../problem";
 import type { Block } from "../worker/model";
 import { Blocks } from "./blocks";
-import { watch } from "./resource";
 import type { Source } from "./source";
+import { watch } from "./task";
 import { view } from "./view";
 
 export const RATES = [1, 5, 15, 30, 60, 250, 1000, 5000];
@@ -66,7 +67,7 @@ export class Player {
   }
 
   seek(frame: number): void {
-    const target = Math.max(0, Math.min(Math.round(frame), this.source.frames.peek() - 1));
+    const target = clamp(Math.round(frame), 0, this.source.frames.peek() - 1);
     if (target === view.frame.peek()) return;
     this.ahead = this.playing.peek() ? 2 : Math.sign(target - view.frame.peek());
     view.frame.value = target;

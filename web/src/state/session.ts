@@ -2,6 +2,7 @@
 
 import { batch, signal } from "@preact/signals";
 import { count, decimal, duration, isoTime } from "../display/format";
+import { clamp } from "../numbers";
 import { asProblem } from "../problem";
 import { type Caller, call } from "../worker/client";
 import type { Criterion, Entry, Moment, Span, Summary, TimeSpan } from "../worker/model";
@@ -11,8 +12,8 @@ import { LightCurve } from "./light-curve";
 import { Passes } from "./passes";
 import { PixelSeries } from "./pixel-series";
 import { Player } from "./player";
-import { type Resource, resource, watch } from "./resource";
 import { Source } from "./source";
+import { Task, watch } from "./task";
 import { isRangeMap, type Layer, view } from "./view";
 
 /** After a change of stream, a frame further than this from the time that was kept gets a word. */
@@ -25,7 +26,7 @@ export class Session {
   readonly lightCurve: LightCurve;
   readonly pixelSeries: PixelSeries;
   readonly layers: Layers;
-  readonly timeSpan: Resource<TimeSpan | undefined>;
+  readonly timeSpan = new Task<TimeSpan | undefined>();
   /** A remark on the last thing that the user did. */
   readonly notice = signal<string>();
   private search = new AbortController();
@@ -40,8 +41,8 @@ export class Session {
     this.passes = new Passes(source);
     this.lightCurve = new LightCurve(source);
     this.pixelSeries = new PixelSeries(source, this.player);
-    this.layers = new Layers(source, this.player, this.lightCurve.span);
-    this.timeSpan = resource(lifetime, () => {
+    this.layers = new Layers(source, this.player);
+    this.timeSpan.follow(lifetime, () => {
       void source.revision.value;
       return (caller) => call(caller, "timeSpan");
     });
@@ -94,10 +95,9 @@ export class Session {
   movePixel(right: number, down: number): void {
     const { side } = this.source.summary.peek();
     const pixel = view.pixel.peek();
-    const clamp = (along: number) => Math.max(0, Math.min(side - 1, along));
     const rows = view.rowZeroAtBottom.peek() ? -down : down;
     view.pixel.value = pixel
-      ? { x: clamp(pixel.x + right), y: clamp(pixel.y + rows) }
+      ? { x: clamp(pixel.x + right, 0, side - 1), y: clamp(pixel.y + rows, 0, side - 1) }
       : { x: side / 2, y: side / 2 };
   }
 
@@ -132,12 +132,8 @@ export class Session {
       const { calibrated, curveFrames, frames } = this.source;
       const threshold = this.lightCurve.threshold.peek();
       if (threshold === undefined) return "Finding events needs the light curve.";
-      const search = {
-        criterion: view.criterion.peek(),
-        threshold,
-        forward,
-        calibrated: calibrated.peek(),
-      };
+      const criterion = view.criterion.peek();
+      const search = { criterion, threshold, forward, calibrated: calibrated.peek() };
       const frame = await call(caller, "findBright", view.frame.peek(), search);
       const reach = curveFrames.peek() < frames.peek() ? " among those read so far" : "";
       const side = forward ? "later" : "earlier";

@@ -10,6 +10,8 @@ export class Source {
   readonly summary;
   readonly revision = computed(() => this.summary.value.revision);
   readonly frames = computed(() => this.summary.value.frames);
+  /** The frames of the light curve and of the range maps. */
+  readonly range = computed(() => view.zoom.value ?? { start: 0, end: this.frames.value });
   readonly hasBaseline = computed(() => this.summary.value.hasBaseline);
   readonly isRecorded = computed(() => this.summary.value.level === "L0");
   /** Whether the values on show are an L1 that is computed here. */

@@ -1,6 +1,6 @@
 /** What the user has chosen to look at, and how. A link holds all of this. */
 
-import { signal } from "@preact/signals";
+import { type Signal, signal } from "@preact/signals";
 import type { ColorMapName } from "../display/color-maps";
 import type { Limits, ScaleName } from "../display/scale";
 import type { Criterion, Span } from "../worker/model";
@@ -9,6 +9,8 @@ export interface Pixel {
   x: number;
   y: number;
 }
+
+export const QUABOS = [0, 1, 2, 3];
 
 export type Layer = keyof typeof LAYER_LABELS;
 
@@ -33,9 +35,8 @@ export const isOneFrame = (layer: Layer) => layer === "frame" || layer === "unth
 export const isRangeMap = (layer: Layer) => layer === "mean" || layer === "brightest";
 export const isBaselineMap = (layer: Layer) => !isOneFrame(layer) && !isRangeMap(layer);
 
-export const view = {
-  /** On the run page: a stream's group in an events store, a dot, and a number in it. */
-  event: signal<string>(),
+/** What makes sense only for one recording. */
+const place = {
   frame: signal(0),
   pixel: signal<Pixel>(),
   /** Whether recorded values are to be shown as L1. */
@@ -49,23 +50,27 @@ export const view = {
   criterion: signal<Criterion>("max"),
   /** Undefined while the suggested one holds. */
   threshold: signal<number>(),
+  /** Undefined while the limits follow each frame. */
+  limits: signal<Limits>(),
+};
+const placeDefaults = new Map(Object.values<Signal<unknown>>(place).map((it) => [it, it.peek()]));
+
+export const view = {
+  ...place,
+  /** On the run page: a stream's group in an events store, a dot, and a number in it. */
+  event: signal<string>(),
   axis: signal<keyof typeof AXIS_LABELS>("frame"),
   colors: signal<ColorMapName>("viridis"),
   scale: signal<ScaleName>("linear"),
-  /** Undefined while the limits follow each frame. */
-  limits: signal<Limits>(),
   rowZeroAtBottom: signal(false),
 };
 
+/** The topmost row on the screen of `size` rows from `y`. For one row, it is its own inverse. */
+export function screenRow(y: number, side: number, size = 1): number {
+  return view.rowZeroAtBottom.value ? side - y - size : y;
+}
+
 /** Forgets what only made sense for the previous recording. */
 export function resetView(): void {
-  view.frame.value = 0;
-  view.pixel.value = undefined;
-  view.wantsL1.value = false;
-  view.layer.value = "frame";
-  view.limits.value = undefined;
-  view.quabo.value = undefined;
-  view.zoom.value = undefined;
-  view.criterion.value = "max";
-  view.threshold.value = undefined;
+  for (const [setting, usual] of placeDefaults) setting.value = usual;
 }

@@ -2,8 +2,8 @@ import { library } from "../state/library";
 import { chooseStream, showRun } from "../state/navigation";
 import type { Session } from "../state/session";
 import { toggleTheme } from "../state/theme";
-import { IconButton, Select } from "./controls";
-import { Help, showHelp } from "./Help";
+import { Button, IconButton, Select } from "./controls";
+import { Help } from "./Help";
 import { Overview } from "./Overview";
 import { isDragging } from "./open/files";
 import { FilePickers, UrlForm } from "./open/Openers";
@@ -17,12 +17,13 @@ import { QualityCard } from "./panels/QualityCard";
 import { LightCurveCard } from "./plots/LightCurveCard";
 import { PixelCard } from "./plots/PixelCard";
 import { RunPage } from "./run/RunPage";
+import { showHelp } from "./shortcuts";
 import { Stage } from "./stage/Stage";
 import { Transport } from "./Transport";
 
 export function App() {
-  const [session, problem] = [library.session.value, library.problem.value];
-  const opening = library.opening.value;
+  const [session, problem] = [library.session.value, library.opening.problem.value];
+  const opening = library.opening.progress.value;
   const run = library.showsRun.value ? library.run.value : undefined;
   const isEmpty = !session && !run && opening === undefined;
   return (
@@ -56,14 +57,7 @@ function TopBar({ withOpeners }: { withOpeners: boolean }) {
         PANOSETI <span>viewer</span>
       </h1>
       {library.catalog.value?.isRun && (
-        <button
-          type="button"
-          class="to-run-page"
-          disabled={position === undefined}
-          onClick={() => showRun()}
-        >
-          Run page
-        </button>
+        <Button label="Run page" disabled={position === undefined} onClick={() => showRun()} />
       )}
       {entries.length > 0 && (
         <Select<number | undefined>
@@ -74,12 +68,12 @@ function TopBar({ withOpeners }: { withOpeners: boolean }) {
         />
       )}
       {withOpeners && (
-        <div class="row openers">
+        <div class="row tight openers">
           <UrlForm />
           <FilePickers />
         </div>
       )}
-      <div class="row settings">
+      <div class="row tight settings">
         <IconButton icon="keyboard" label="Keyboard shortcuts" onClick={showHelp} />
         <IconButton icon="theme" label="Dark or light" onClick={toggleTheme} />
       </div>
@@ -91,9 +85,7 @@ function Opening({ fraction }: { fraction: number }) {
   return (
     <div class="row opening" role="status">
       Opening… <progress aria-label="Opening" {...(fraction > 0 && { value: fraction })} />
-      <button type="button" onClick={() => library.close()}>
-        Cancel
-      </button>
+      <Button label="Cancel" onClick={() => library.close()} />
     </div>
   );
 }

@@ -1,22 +1,11 @@
-import { createRef } from "preact";
-import { useEffect } from "preact/hooks";
+import { useRef } from "preact/hooks";
 import { IconButton } from "./controls";
-import { isTaken, SHORTCUTS } from "./shortcuts";
+import { SHORTCUTS } from "./shortcuts";
 
 const KEY_NAMES: Record<string, string> = { " ": "Space", ArrowLeft: "←", ArrowRight: "→" };
 
-const dialog = createRef<HTMLDialogElement>();
-
-export function showHelp(): void {
-  dialog.current?.showModal();
-}
-
 export function Help() {
-  useEffect(() => {
-    const listener = (event: KeyboardEvent) => event.key === "?" && !isTaken(event) && showHelp();
-    addEventListener("keydown", listener);
-    return () => removeEventListener("keydown", listener);
-  }, []);
+  const dialog = useRef<HTMLDialogElement>(null);
   const rows = [
     ...SHORTCUTS,
     { keys: ["ArrowLeft", "ArrowRight"], meaning: "On the run page: previous or next shower" },
@@ -24,7 +13,7 @@ export function Help() {
   ];
   return (
     <dialog ref={dialog} class="card" aria-label="Keyboard shortcuts">
-      <header>
+      <header class="row spread">
         <h2>Keyboard shortcuts</h2>
         <IconButton icon="close" label="Close" onClick={() => dialog.current?.close()} />
       </header>

@@ -3,7 +3,7 @@
 import { approximate, count, duration, percent, plural, secondsBetween } from "../display/format";
 import { library } from "../state/library";
 import type { Session } from "../state/session";
-import { Fact } from "./controls";
+import { Button, Fact } from "./controls";
 import { ProblemBox } from "./ProblemBox";
 
 export function Overview({ session }: { session: Session }) {
@@ -91,9 +91,7 @@ function Verdict({ session }: { session: Session }) {
   const reveal = () => document.querySelector(".quality")?.scrollIntoView({ behavior: "smooth" });
   return (
     <Fact name="Quality" id="verdict">
-      <button type="button" class={`verdict ${tone}`} onClick={reveal}>
-        {text}
-      </button>
+      <Button label={text} class={`plain verdict ${tone}`} onClick={reveal} />
     </Fact>
   );
 }
@@ -105,30 +103,26 @@ function Status({ session: { passes, source } }: { session: Session }) {
   return (
     <>
       {(running || isIdle || guessed) && (
-        <div class="row status">
+        <div class="row spread status">
           {running && (
             <div class="row" data-testid="pass">
               <progress value={running.fraction} aria-label={running.label} />
               <span>
                 {running.label}: {percent(running.fraction)}
               </span>
-              <button type="button" onClick={() => passes.cancel()}>
-                Cancel
-              </button>
+              <Button label="Cancel" onClick={() => passes.cancel()} />
             </div>
           )}
           {isIdle && (
             <div class="row">
-              <button type="button" onClick={() => passes.start()}>
-                Read every frame
-              </button>
+              <Button label="Read every frame" onClick={() => passes.start()} />
               <span>
                 The light curve needs a full pass{source.isLocal ? "" : " over the network"}.
               </span>
             </div>
           )}
           {guessed && (
-            <p class="guess" data-testid="guess">
+            <p class="warning" data-testid="guess">
               Frame numbers are still a guess
               {source.entry.storeNames
                 ? ", until every frame has been read."

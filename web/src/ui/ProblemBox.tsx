@@ -1,6 +1,6 @@
 import { PROBLEM_TITLES, type Problem } from "../problem";
 import { library } from "../state/library";
-import { CopyButton } from "./controls";
+import { Button, CopyButton } from "./controls";
 
 const CORS_POLICY = `[
   {
@@ -27,9 +27,10 @@ export function ProblemBox({ problem: { kind, message } }: { problem: Problem })
       <div class="row">
         {kind === "cors" && <CopyButton label="Copy the policy" text={() => CORS_POLICY} />}
         {canRetry && (
-          <button type="button" onClick={() => library.retry()}>
-            {kind === "changed" ? "Reopen" : "Try again"}
-          </button>
+          <Button
+            label={kind === "changed" ? "Reopen" : "Try again"}
+            onClick={() => library.retry()}
+          />
         )}
       </div>
     </div>

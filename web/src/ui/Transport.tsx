@@ -8,6 +8,9 @@ import { GO_TO_ID } from "./shortcuts";
 export function Transport({ session }: { session: Session }) {
   const { player, notice } = session;
   const isPlaying = player.playing.value;
+  const dismiss = () => {
+    notice.value = undefined;
+  };
   return (
     <section class="card transport" aria-label="Playback">
       <div class="row">
@@ -19,7 +22,7 @@ export function Transport({ session }: { session: Session }) {
           <IconButton icon="first" label="First frame" onClick={() => player.step(-Infinity)} />
           <IconButton icon="previous" label="Previous frame" onClick={() => player.step(-1)} />
           <IconButton
-            primary
+            class="icon primary"
             icon={isPlaying ? "pause" : "play"}
             label={isPlaying ? "Pause" : "Play"}
             onClick={() => player.toggle()}
@@ -36,15 +39,9 @@ export function Transport({ session }: { session: Session }) {
       </div>
       <div role="status" data-testid="notice">
         {notice.value && (
-          <p class="row notice">
+          <p class="row spread notice">
             {notice.value}
-            <IconButton
-              icon="close"
-              label="Dismiss"
-              onClick={() => {
-                notice.value = undefined;
-              }}
-            />
+            <IconButton icon="close" label="Dismiss" onClick={dismiss} />
           </p>
         )}
       </div>
@@ -92,16 +89,13 @@ function Scrubber({ session: { player, source } }: { session: Session }) {
 /** It describes the frame on show, which is not yet the wanted one while that is fetched. */
 function Position({ session }: { session: Session }) {
   const shown = session.player.shown.value;
+  if (!shown) return <p class="position" />;
   return (
     <p class="position">
-      {shown && (
-        <>
-          <span>
-            frame <b data-testid="frame">{shown.frame}</b>
-          </span>
-          <span data-testid="time">{session.shownTime() ?? "no time"}</span>
-        </>
-      )}
+      <span>
+        frame <b data-testid="frame">{shown.frame}</b>
+      </span>
+      <span data-testid="time">{session.shownTime() ?? "no time"}</span>
     </p>
   );
 }

@@ -18,22 +18,24 @@ const ICONS = {
   keyboard: "M1.5 4h13v8h-13zM5 9.5h6M4 6.5h.1M6.7 6.5h.1M9.3 6.5h.1M12 6.5h.1",
 };
 
-export function IconButton(props: {
-  icon: keyof typeof ICONS;
+interface Pressable {
   label: string;
-  primary?: boolean;
+  class?: string;
   disabled?: boolean;
   onClick(): void;
-}) {
-  const { icon, label, primary, ...rest } = props;
+}
+
+export function Button({ label, ...rest }: Pressable) {
   return (
-    <button
-      type="button"
-      class={primary ? "icon primary" : "icon"}
-      title={label}
-      aria-label={label}
-      {...rest}
-    >
+    <button type="button" {...rest}>
+      {label}
+    </button>
+  );
+}
+
+export function IconButton({ icon, label, ...rest }: Pressable & { icon: keyof typeof ICONS }) {
+  return (
+    <button type="button" class="icon" title={label} aria-label={label} {...rest}>
       <svg viewBox="0 0 16 16" aria-hidden="true">
         <path d={ICONS[icon]} />
       </svg>
@@ -48,20 +50,27 @@ interface Choice<T> {
   onChange(value: T): void;
 }
 
-/** For a choice that only sets `signal`. */
-export function setting<T>(signal: Signal<T>): Pick<Choice<T>, "value" | "onChange"> {
-  return {
-    value: signal.value,
-    onChange(value) {
-      signal.value = value;
-    },
+/** For a handler that only sets `signal`. */
+export function setter<T>(signal: Signal<T>) {
+  return (value: T) => {
+    signal.value = value;
   };
+}
+
+/** For a choice that only does that. */
+export function setting<T>(signal: Signal<T>): Pick<Choice<T>, "value" | "onChange"> {
+  return { value: signal.value, onChange: setter(signal) };
+}
+
+/** The options for a choice between the keys of `texts`. */
+export function optionsOf<Key extends string>(texts: Record<Key, string>) {
+  return Object.entries(texts) as [Key, string][];
 }
 
 export function Select<T>({ label, options, value, onChange }: Choice<T>) {
   return (
     <label class="field">
-      <span>{label}</span>
+      <span class="muted">{label}</span>
       <select
         aria-label={label}
         value={options.findIndex(([option]) => option === value)}
@@ -80,18 +89,14 @@ export function Select<T>({ label, options, value, onChange }: Choice<T>) {
   );
 }
 
-export function Switch<T>({ label, options, value, onChange }: Choice<T>) {
+/** With a set as its value, several options can be on at once. */
+export function Switch<T>(props: Omit<Choice<T>, "value"> & { value: T | Set<T>; class?: string }) {
+  const { label, options, value, onChange } = props;
+  const isOn = (option: T) => (value instanceof Set ? value.has(option) : value === option);
   return (
-    <fieldset class="switch" aria-label={label}>
-      {options.map(([option, text]) => (
-        <button
-          type="button"
-          key={text}
-          aria-pressed={option === value}
-          onClick={() => onChange(option)}
-        >
-          {text}
-        </button>
+    <fieldset class={`switch ${props.class ?? ""}`} aria-label={label}>
+      {options.map(([it, text]) => (
+        <Button key={text} label={text} aria-pressed={isOn(it)} onClick={() => onChange(it)} />
       ))}
     </fieldset>
   );
@@ -102,7 +107,7 @@ export function NumberField(props: { label: string; text: string; onCommit(value
   const draft = useSignal<string>();
   return (
     <label class="field">
-      <span>{props.label}</span>
+      <span class="muted">{props.label}</span>
       <input
         class="number"
         value={draft.value ?? props.text}
@@ -133,11 +138,7 @@ export function CopyButton({ label, text }: { label: string; text(): string }) {
       outcome.value = undefined;
     }, 1500);
   };
-  return (
-    <button type="button" aria-live="polite" onClick={copy}>
-      {outcome.value ?? label}
-    </button>
-  );
+  return <Button label={outcome.value ?? label} aria-live="polite" onClick={copy} />;
 }
 
 export function Card(props: {
@@ -148,7 +149,7 @@ export function Card(props: {
 }) {
   return (
     <section class={`card ${props.class ?? ""}`} aria-label={props.title}>
-      <header>
+      <header class="row spread">
         <h2>{props.title}</h2>
         {props.tools}
       </header>
@@ -163,9 +164,12 @@ export function Table(props: {
   caption?: string;
   heading?: (string | number)[];
   first?: "label" | "name";
+  /** A row of two cells fills the width of a longer heading. */
   rows: ComponentChildren[][];
+  scrolls?: boolean;
 }) {
-  return (
+  const rest = props.heading && props.heading.length - 1;
+  const table = (
     <table data-testid={props.id}>
       {props.caption && <caption>{props.caption}</caption>}
       {props.heading && (
@@ -182,13 +186,16 @@ export function Table(props: {
           <tr key={row}>
             {props.first === "label" ? <th>{first}</th> : <td class={props.first}>{first}</td>}
             {cells.map((cell, at) => (
-              <td key={at}>{cell}</td>
+              <td key={at} colSpan={cells.length === 1 ? rest : undefined}>
+                {cell}
+              </td>
             ))}
           </tr>
         ))}
       </tbody>
     </table>
   );
+  return props.scrolls ? <div class="scrolls">{table}</div> : table;
 }
 
 export function Alert({ problem }: { problem?: Problem }) {
@@ -197,6 +204,17 @@ export function Alert({ problem }: { problem?: Problem }) {
     <p class="error" role="alert">
       {problem.message}
     </p>
+  );
+}
+
+export function Warnings({ warnings }: { warnings: string[] }) {
+  if (warnings.length === 0) return null;
+  return (
+    <ul class="warnings">
+      {warnings.map((warning) => (
+        <li key={warning}>{warning}</li>
+      ))}
+    </ul>
   );
 }
 

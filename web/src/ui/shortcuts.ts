@@ -50,11 +50,7 @@ export const SHORTCUTS: Shortcut[] = [
     meaning: "Zoom the light curve",
     run: ({ lightCurve }, direction) => lightCurve.zoomBy(4 ** -direction, view.frame.value),
   },
-  {
-    keys: ["0"],
-    meaning: "Show the whole run",
-    run: ({ lightCurve }) => lightCurve.zoomTo(0, Number.MAX_SAFE_INTEGER),
-  },
+  { keys: ["0"], meaning: "Show the whole run", run: ({ lightCurve }) => lightCurve.showAll() },
   {
     keys: ["a", "d"],
     meaning: "Move the picked pixel left or right",
@@ -73,8 +69,10 @@ export const SHORTCUTS: Shortcut[] = [
   { keys: ["l"], meaning: "Lock or free the limits", run: (session) => session.toggleLock() },
 ];
 
+export const showHelp = () => document.querySelector("dialog")?.showModal();
+
 /** Whether the control that has the focus has its own use for this key. */
-export function isTaken(event: KeyboardEvent): boolean {
+function isTaken(event: KeyboardEvent): boolean {
   const { target, key } = event;
   if (event.defaultPrevented || event.ctrlKey || event.metaKey || event.altKey) return true;
   if (!(target instanceof Element)) return false;
@@ -89,6 +87,7 @@ export function listenForShortcuts(): void {
     usesPointer = false;
     const session = library.session.value;
     if (isTaken(event)) return;
+    if (event.key === "?") showHelp();
     const step = EVENT_STEPS[event.key];
     if (step && library.showsRun.value) {
       event.preventDefault();

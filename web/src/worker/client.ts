@@ -3,7 +3,10 @@
 import { asProblem, Failure, type Problem } from "../problem";
 import type { Api } from "./api";
 import type { Context } from "./directory";
-import type { Call, Reply } from "./messages";
+
+export type Call = { id: number; method: keyof Api; parameters: unknown[] } | { cancel: number };
+type News = { result: unknown } | { problem: Problem } | { progress: number };
+export type Reply = { id: number } & News;
 
 type Parameters<Method extends keyof Api> = Api[Method] extends (
   context: Context,

@@ -3,8 +3,8 @@
 import init from "../../pkg/pano_wasm";
 import { asProblem } from "../problem";
 import { api } from "./api";
+import type { Call, Reply } from "./client";
 import type { Context } from "./directory";
-import type { Call, Reply } from "./messages";
 
 const PROGRESS_MS = 250;
 

@@ -8,13 +8,15 @@ import { existing, shelf } from "./shelf";
 
 let showers: { found: core.Showers; directories: Directory[] } | undefined;
 
-function askShowers<T>(
-  context: Context,
-  call: (found: core.Showers, sources: core.ByteSource[]) => Promise<T>,
-): Promise<T> {
-  const { found, directories } = existing(showers);
-  const sources = directories.map((directory) => byteSource(directory, context));
-  return shelf.hold(call(found, sources));
+/** A method of those showers, as a call that the page can make. */
+function asking<Rest extends unknown[], T>(
+  method: (sources: core.ByteSource[], ...rest: Rest) => Promise<T>,
+) {
+  return (context: Context, ...rest: Rest) => {
+    const { found, directories } = existing(showers);
+    const sources = directories.map((directory) => byteSource(directory, context));
+    return shelf.hold(method.call(found, sources, ...rest));
+  };
 }
 
 /** Reads all that a stream's findings need, and corrects its frame index on the way. */
@@ -70,12 +72,7 @@ export const runApi = {
     return next.found.summary();
   },
 
-  coincidenceSeconds: (context: Context) =>
-    askShowers(context, (found, sources) => found.coincidence_seconds(sources)),
-
-  showerColumns: (context: Context, stream: number) =>
-    askShowers(context, (found, sources) => found.columns(sources, stream)),
-
-  showerPictures: (context: Context, stream: number, event: number) =>
-    askShowers(context, (found, sources) => found.pictures(sources, stream, event)),
+  coincidenceSeconds: asking(core.Showers.prototype.coincidence_seconds),
+  showerColumns: asking(core.Showers.prototype.columns),
+  showerPictures: asking(core.Showers.prototype.pictures),
 };

@@ -2,10 +2,11 @@
 
 import { computed, signal } from "@preact/signals";
 import { unixSeconds } from "../../display/format";
+import { clamp } from "../../numbers";
 import { call } from "../../worker/client";
 import type { Entry, HousekeepingOverview, Lane, RankedFinding, RunPlan } from "../../worker/model";
+import { Task } from "../task";
 import { Showers } from "./showers";
-import { Task } from "./task";
 
 export type Interval = [start: number, end: number];
 
@@ -36,13 +37,13 @@ export class StreamLane {
   ) {}
 
   open(signal: AbortSignal): Promise<void> {
-    return this.opening.run(signal, () => this.refresh(signal));
+    return this.opening.runOnce(signal, () => this.refresh(signal));
   }
 
   /** Reads every frame, unless a store holds all that this would give. */
   async read(signal: AbortSignal): Promise<void> {
     if (this.opening.problem.peek()) return;
-    await this.reading.run(signal, async (caller) => {
+    await this.reading.runOnce(signal, async (caller) => {
       const progress = (fraction: number) => {
         caller.progress(fraction);
         // If this fails, so does the pass.
@@ -94,12 +95,14 @@ export class Run {
       .map((found, at) => ({ ...found, number: at + 1 }));
   });
 
+  /** Whether there are streams, and the findings of each are from every frame. */
+  readonly isAssessed = computed(
+    () => this.streams.length > 0 && this.streams.every(({ lane }) => lane.value?.isAssessed),
+  );
+
   readonly isBusy = computed(() => {
-    const tasks = [
-      this.housekeeping,
-      ...this.showers.tasks,
-      ...this.streams.flatMap((s) => [s.opening, s.reading]),
-    ];
+    const ofStreams = this.streams.flatMap(({ opening, reading }) => [opening, reading]);
+    const tasks = [this.housekeeping, ...this.showers.tasks, ...ofStreams];
     return tasks.some(({ progress }) => progress.value !== undefined);
   });
 
@@ -121,7 +124,9 @@ export class Run {
     const { plan, streams, showers } = this;
     showers.follow(lifetime);
     const housekeeping = () =>
-      this.housekeeping.run(lifetime, (caller) => call(caller, "housekeepingOverview", plan.name));
+      this.housekeeping.runOnce(lifetime, (caller) =>
+        call(caller, "housekeepingOverview", plan.name),
+      );
     await Promise.all([
       ...streams.map((stream) => stream.open(lifetime)),
       plan.hasHousekeeping && housekeeping(),
@@ -146,10 +151,14 @@ export class Run {
     return own ?? this.streams[0];
   }
 
+  showAll(): void {
+    this.zoom.value = undefined;
+  }
+
   zoomTo(start: number, end: number): void {
     const [least, most] = this.whole.peek() ?? [start, end];
     const length = Math.min(Math.max(end - start, LEAST_SECONDS / 10), most - least);
-    const from = Math.max(least, Math.min((start + end - length) / 2, most - length));
+    const from = clamp((start + end - length) / 2, least, most - length);
     this.zoom.value = length < most - least ? [from, from + length] : undefined;
   }
 }

@@ -9,9 +9,8 @@ export interface Filter {
   stream?: number;
   leastSize: number;
   leastPixels: number;
-  leastTelescopes: number;
   /** Flooded frames are no showers, so they are shown only by themselves. */
-  flooded: boolean;
+  kind: "all" | "coincident" | "flooded";
 }
 
 export interface EventId {
@@ -72,10 +71,10 @@ export class ShowerRows {
       const seenBy = this.telescopes[columns.coincidence[event] ?? -1] ?? 1;
       return Number(
         (filter.stream ?? stream) === stream &&
-          (columns.flooded[event] === 1) === filter.flooded &&
+          (columns.flooded[event] === 1) === (filter.kind === "flooded") &&
           (columns.size[event] ?? 0) >= filter.leastSize &&
           (columns.pixels[event] ?? 0) >= filter.leastPixels &&
-          seenBy >= filter.leastTelescopes,
+          (filter.kind !== "coincident" || seenBy > 1),
       );
     });
     const rows = this.order(key).filter((row) => passes[row] === 1);

@@ -1,15 +1,16 @@
 /** A run's showers: their table, and the one that is chosen. */
 
 import { batch, computed, signal } from "@preact/signals";
+import { clamp } from "../../numbers";
 import { Failure } from "../../problem";
 import { call } from "../../worker/client";
 import type { ShowerPicture, ShowerSummary } from "../../worker/model";
-import { type Resource, resource } from "../resource";
+import { Task } from "../task";
 import { view } from "../view";
 import { type EventId, type Filter, ShowerRows, type SortKey } from "./shower-rows";
-import { Task } from "./task";
 
 export const PAGE_ROWS = 10;
+const SHOWER_PIXELS = 3;
 /** More would not fit the run page's share of the network, so they wait for the table. */
 const COINCIDENCES_UNASKED = 65_536;
 
@@ -18,18 +19,10 @@ export class Showers {
   readonly coincidenceSeconds = new Task<Float64Array>();
   readonly rows = new Task<ShowerRows>();
   readonly tasks = [this.summary, this.coincidenceSeconds, this.rows];
-  readonly filter = signal<Filter>({
-    leastSize: 0,
-    leastPixels: 3,
-    leastTelescopes: 1,
-    flooded: false,
-  });
-  readonly sort = signal<{ key: SortKey; isDescending: boolean }>({
-    key: "size",
-    isDescending: true,
-  });
+  readonly filter = signal<Filter>({ kind: "all", leastSize: 0, leastPixels: SHOWER_PIXELS });
+  readonly sort = signal({ key: "size" as SortKey, isDescending: true });
   readonly page = signal(0);
-  readonly pictures = signal<Resource<ShowerPicture[]>>();
+  readonly pictures = new Task<ShowerPicture[]>();
   private lifetime = AbortSignal.abort();
 
   readonly shown = computed(() => {
@@ -55,35 +48,33 @@ export class Showers {
   follow(lifetime: AbortSignal): void {
     if (this.lifetime === lifetime) return;
     this.lifetime = lifetime;
-    this.pictures.value = resource(lifetime, () => {
+    this.pictures.follow(lifetime, () => {
       const chosen = this.chosen.value;
       if (!chosen) return undefined;
       return async (caller) => {
         if (chosen.stream >= 0) return call(caller, "showerPictures", chosen.stream, chosen.event);
-        throw new Failure(
-          "empty",
-          `This run has no event ${view.event.peek()}. Pick one from the table.`,
-        );
+        const message = `This run has no event ${view.event.peek()}. Pick one from the table.`;
+        throw new Failure("empty", message);
       };
     });
   }
 
   async open(withTable: boolean): Promise<void> {
-    await this.summary.run(this.lifetime, async (caller) => {
+    await this.summary.runOnce(this.lifetime, async (caller) => {
       const summary = await call(caller, "openShowers", this.run);
       // What several telescopes saw is most worth a look, however faint it is.
-      if (summary.coincidences.count > 0) this.change({ leastTelescopes: 2, leastPixels: 0 });
+      if (summary.coincidences.count > 0) this.showKind("coincident");
       return summary;
     });
     const summary = this.summary.result.peek();
     if (!summary) return;
     if (withTable || summary.coincidences.count <= COINCIDENCES_UNASKED) {
-      await this.coincidenceSeconds.run(this.lifetime, (caller) =>
+      await this.coincidenceSeconds.runOnce(this.lifetime, (caller) =>
         call(caller, "coincidenceSeconds"),
       );
     }
     if (!withTable) return;
-    await this.rows.run(this.lifetime, async (caller) => {
+    await this.rows.runOnce(this.lifetime, async (caller) => {
       const columns = summary.streams.map((_, stream) => call(caller, "showerColumns", stream));
       return new ShowerRows(await Promise.all(columns), summary.coincidences.count);
     });
@@ -94,6 +85,10 @@ export class Showers {
       this.filter.value = { ...this.filter.peek(), ...filter };
       this.page.value = 0;
     });
+  }
+
+  showKind(kind: Filter["kind"]): void {
+    this.change({ kind, leastPixels: kind === "all" ? SHOWER_PIXELS : 0 });
   }
 
   /** A second time turns the order round. */
@@ -123,7 +118,7 @@ export class Showers {
     const [rows, shown, chosen] = [this.rows.result.peek(), this.shown.peek(), this.chosen.peek()];
     if (!rows || !shown?.length) return;
     const from = chosen ? shown.indexOf(rows.rowOf(chosen)) : -1;
-    const to = from < 0 ? 0 : Math.max(0, Math.min(shown.length - 1, from + by));
+    const to = from < 0 ? 0 : clamp(from + by, 0, shown.length - 1);
     batch(() => {
       this.choose(rows.idOf(shown[to] ?? 0));
       this.page.value = Math.floor(to / PAGE_ROWS);

@@ -24,7 +24,7 @@ export function UrlForm() {
   const url = draft.value ?? library.url.value ?? "";
   return (
     <form
-      class="row url"
+      class="row tight url"
       onSubmit={(event) => {
         event.preventDefault();
         draft.value = undefined;

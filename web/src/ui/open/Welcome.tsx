@@ -1,5 +1,5 @@
 import { openSample } from "../../state/navigation";
-import { Card } from "../controls";
+import { Button, Card } from "../controls";
 import { FilePickers, UrlForm } from "./Openers";
 
 export function Welcome() {
@@ -9,9 +9,7 @@ export function Welcome() {
         <img src="./icon.svg" alt="" />
         <h2>Look at a night of PANOSETI data</h2>
         <p>Everything is read and computed in this browser. Nothing is uploaded.</p>
-        <button type="button" class="primary" onClick={openSample}>
-          Try sample data
-        </button>
+        <Button label="Try sample data" class="primary" onClick={openSample} />
       </div>
       <Card title="From disk" class="drop-target">
         <p>

@@ -4,15 +4,17 @@ import { xarrayLines } from "../../export/xarray";
 import { currentLink } from "../../state/link";
 import type { Session } from "../../state/session";
 import type { Entry } from "../../worker/model";
-import { Card, CopyButton } from "../controls";
+import { Button, Card, CopyButton } from "../controls";
 
 export function ExportCard({ session }: { session: Session }) {
   const obstacle = obstacleToSharing(session.source.entry);
   const tools = (
     <div class="row tight">
-      <button type="button" disabled={!session.layers.image.value} onClick={() => savePng(session)}>
-        Save PNG
-      </button>
+      <Button
+        label="Save PNG"
+        disabled={!session.layers.image.value}
+        onClick={() => savePng(session)}
+      />
       {!session.source.isLocal && <CopyButton label="Copy link" text={currentLink} />}
       <CopyButton label="Copy xarray lines" text={() => xarrayLines(session)} />
     </div>

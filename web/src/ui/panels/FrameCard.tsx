@@ -1,78 +1,50 @@
+import type { Shown } from "../../state/player";
 import type { Session } from "../../state/session";
-import { Card } from "../controls";
+import { QUABOS } from "../../state/view";
+import { Button, Card, Table } from "../controls";
 
-const QUABOS = [0, 1, 2, 3];
-
-export function FrameCard({ session: { source, player } }: { session: Session }) {
-  const { headerPaths, headerFields, timeSourceNames } = source.summary.peek();
-  const shown = player.shown.value;
-  if (!shown) {
-    return (
-      <Card title="Frame header">
-        <p class="muted">No frame is on show.</p>
-      </Card>
-    );
-  }
-  const { index, block } = shown;
-  const { headers, missing, quabos, time_sources } = block;
-  const single = quabos?.[index];
-  const clock = (
+export function FrameCard({ session }: { session: Session }) {
+  const { timeSourceNames } = session.source.summary.peek();
+  const shown = session.player.shown.value;
+  const clock = shown && timeSourceNames[shown.block.time_sources[shown.index] ?? 0];
+  const tools = shown && (
     <p class="caption">
-      time source:{" "}
-      <span data-testid="time-source">{timeSourceNames[time_sources[index] ?? 0]}</span>
+      time source: <span data-testid="time-source">{clock}</span>
     </p>
   );
-  if (!headerPaths) {
+  return (
+    <Card title="Frame header" tools={tools}>
+      <Headers session={session} shown={shown} />
+    </Card>
+  );
+}
+
+function Headers({ session: { source, player }, shown }: { session: Session; shown?: Shown }) {
+  const { headerPaths, headerFields } = source.summary.peek();
+  if (!shown) return <p class="muted">No frame is on show.</p>;
+  if (!headerPaths) return <p class="muted">This store has no headers.</p>;
+  const { index, block } = shown;
+  const { headers, missing, quabos } = block;
+  if (!headers) {
+    const load = () => {
+      player.withHeaders.value = true;
+    };
     return (
-      <Card title="Frame header" tools={clock}>
-        <p class="muted">This store has no headers.</p>
-      </Card>
+      <div class="row">
+        <Button label="Load headers" disabled={player.withHeaders.value} onClick={load} />
+        <span class="muted">Each field of each quabo is a request of its own.</span>
+      </div>
     );
   }
-  const load = () => {
-    player.withHeaders.value = true;
+  const absence = <span class="warning">missing</span>;
+  const row = (quabo: number) => {
+    if (((missing?.[index] ?? 0) >> quabo) & 1) return [quabo, absence];
+    const first = (index * QUABOS.length + quabo) * headerFields.length;
+    return [quabo, ...headers.subarray(first, first + headerFields.length)];
   };
+  const single = quabos?.[index];
+  const rows = (single === undefined ? QUABOS : [single]).map(row);
   return (
-    <Card title="Frame header" tools={clock}>
-      {headers ? (
-        <div class="scrolls">
-          <table data-testid="header">
-            <thead>
-              <tr>
-                <th>quabo</th>
-                {headerFields.map((field) => (
-                  <th key={field}>{field}</th>
-                ))}
-              </tr>
-            </thead>
-            <tbody>
-              {(single === undefined ? QUABOS : [single]).map((quabo) => (
-                <tr key={quabo}>
-                  <th>{quabo}</th>
-                  {((missing?.[index] ?? 0) >> quabo) & 1 ? (
-                    <td class="warning" colSpan={headerFields.length}>
-                      missing
-                    </td>
-                  ) : (
-                    headerFields.map((field, at) => (
-                      <td key={field}>
-                        {headers[(index * QUABOS.length + quabo) * headerFields.length + at]}
-                      </td>
-                    ))
-                  )}
-                </tr>
-              ))}
-            </tbody>
-          </table>
-        </div>
-      ) : (
-        <div class="row">
-          <button type="button" disabled={player.withHeaders.value} onClick={load}>
-            Load headers
-          </button>
-          <span class="muted">Each field of each quabo is a request of its own.</span>
-        </div>
-      )}
-    </Card>
+    <Table scrolls id="header" first="label" heading={["quabo", ...headerFields]} rows={rows} />
   );
 }

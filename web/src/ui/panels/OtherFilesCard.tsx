@@ -3,40 +3,40 @@
 import { useEffect, useMemo } from "preact/hooks";
 import { count, plural } from "../../display/format";
 import { library } from "../../state/library";
-import { resource } from "../../state/resource";
+import { Task } from "../../state/task";
 import { call } from "../../worker/client";
-import { Card, Table } from "../controls";
+import type { Housekeeping } from "../../worker/model";
+import { Card, Table, Warnings } from "../controls";
 import { ProblemBox } from "../ProblemBox";
-import { Warnings } from "./QualityCard";
 
 export function OtherFilesCard() {
   const { warnings = [], housekeeping = [] } = library.catalog.value ?? {};
   if (warnings.length + housekeeping.length === 0) return null;
   return (
     <Card title="Other files">
-      {warnings.length > 0 && <Warnings warnings={warnings} />}
+      <Warnings warnings={warnings} />
       {housekeeping.map((path) => (
-        <Housekeeping key={path} path={path} />
+        <Records key={path} path={path} />
       ))}
     </Card>
   );
 }
 
-function Housekeeping({ path }: { path: string }) {
-  const { lifetime, result, problem } = useMemo(() => {
+function Records({ path }: { path: string }) {
+  const reading = useMemo(() => new Task<Housekeeping>(), []);
+  useEffect(() => {
     const lifetime = new AbortController();
-    const read = resource(lifetime.signal, () => (caller) => call(caller, "housekeeping", path));
-    return { lifetime, ...read };
-  }, [path]);
-  useEffect(() => () => lifetime.abort(), [lifetime]);
-  const summary = result.value;
+    void reading.run(lifetime.signal, (caller) => call(caller, "housekeeping", path));
+    return () => lifetime.abort();
+  }, [reading, path]);
+  const [summary, problem] = [reading.result.value, reading.problem.value];
   const devices = Object.entries(summary?.devices ?? {});
   return (
     <div data-testid="housekeeping">
       <p>
         <code>{path}</code> is housekeeping, with no images.
       </p>
-      {problem.value && <ProblemBox problem={problem.value} />}
+      {problem && <ProblemBox problem={problem} />}
       {summary?.first_time && (
         <p class="muted">
           {summary.first_time.slice(0, 19)}Z to {summary.last_time?.slice(0, 19)}Z

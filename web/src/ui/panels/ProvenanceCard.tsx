@@ -1,4 +1,5 @@
 import { bytes, count, plural } from "../../display/format";
+import { sum } from "../../numbers";
 import type { Session } from "../../state/session";
 import { Card, Fact, Table } from "../controls";
 
@@ -7,7 +8,7 @@ export function ProvenanceCard({ session: { source, timeSpan } }: { session: Ses
   const { entry } = source;
   const configs = Object.entries(runConfigs ?? entry.runConfigs ?? {});
   const span = timeSpan.result.value;
-  const total = files.reduce((sum, file) => sum + (file.size ?? 0), 0);
+  const total = sum(files.map(({ size }) => size ?? 0));
   const rows = files.map(({ name, size, frames }) => [
     name,
     size !== null && bytes(size),
@@ -40,9 +41,7 @@ export function ProvenanceCard({ session: { source, timeSpan } }: { session: Ses
             {plural(files.length, "PFF file")}
             {total > 0 && `, ${bytes(total)}`}
           </summary>
-          <div class="scrolls">
-            <Table id="files" first="name" rows={rows} />
-          </div>
+          <Table scrolls id="files" first="name" rows={rows} />
         </details>
       )}
       {configs.map(([name, config]) => (

@@ -1,16 +1,6 @@
 import { count, duration, plural } from "../../display/format";
 import type { Session } from "../../state/session";
-import { Card, Fact, Table } from "../controls";
-
-export function Warnings({ warnings }: { warnings: string[] }) {
-  return (
-    <ul class="warnings">
-      {warnings.map((warning) => (
-        <li key={warning}>{warning}</li>
-      ))}
-    </ul>
-  );
-}
+import { Button, Card, Fact, Table, Warnings } from "../controls";
 
 export function QualityCard({ session: { source, player } }: { session: Session }) {
   const { damage, counts, health, findings, ...quality } = source.summary.value.quality;
@@ -21,14 +11,12 @@ export function QualityCard({ session: { source, player } }: { session: Session 
     ["packets lost", health?.packets_lost],
   ] as const;
   const link = (frame: number) => (
-    <button type="button" class="link" key={frame} onClick={() => player.seek(frame)}>
-      {frame}
-    </button>
+    <Button label={String(frame)} class="link" key={frame} onClick={() => player.seek(frame)} />
   );
   const listed = (shown: number, all: number) => (shown < all ? `, the first ${count(shown)}` : "");
   return (
     <Card title="Quality" class="quality">
-      {warnings.length > 0 && <Warnings warnings={warnings} />}
+      <Warnings warnings={warnings} />
       {!counts && <p class="muted">The headers of all frames have not been read.</p>}
       {counts && (
         <>
@@ -59,23 +47,22 @@ export function QualityCard({ session: { source, player } }: { session: Session 
         </>
       )}
       {damage && damage.skipped_range_count > 0 && (
-        <div class="scrolls">
-          <Table
-            id="faults"
-            caption={
-              plural(damage.skipped_range_count, "skipped range") +
-              listed(damage.skipped_ranges.length, damage.skipped_range_count)
-            }
-            heading={["file", "offset", "bytes", "fault"]}
-            first="name"
-            rows={damage.skipped_ranges.map((skip) => [
-              skip.file,
-              skip.offset,
-              skip.length,
-              skip.reason,
-            ])}
-          />
-        </div>
+        <Table
+          scrolls
+          id="faults"
+          caption={
+            plural(damage.skipped_range_count, "skipped range") +
+            listed(damage.skipped_ranges.length, damage.skipped_range_count)
+          }
+          heading={["file", "offset", "bytes", "fault"]}
+          first="name"
+          rows={damage.skipped_ranges.map((skip) => [
+            skip.file,
+            skip.offset,
+            skip.length,
+            skip.reason,
+          ])}
+        />
       )}
       {damage && damage.suspect_frame_count > 0 && (
         <p class="row links" data-testid="suspects">
@@ -84,13 +71,12 @@ export function QualityCard({ session: { source, player } }: { session: Session 
         </p>
       )}
       {health && health.gap_count > 0 && (
-        <div class="scrolls">
-          <Table
-            caption={`${plural(health.gap_count, "gap")} in time${listed(health.gaps.length, health.gap_count)}`}
-            heading={["from", "length", "before frame"]}
-            rows={health.gaps.map((gap) => [gap.start, duration(gap.seconds), link(gap.frame)])}
-          />
-        </div>
+        <Table
+          scrolls
+          caption={`${plural(health.gap_count, "gap")} in time${listed(health.gaps.length, health.gap_count)}`}
+          heading={["from", "length", "before frame"]}
+          rows={health.gaps.map((gap) => [gap.start, duration(gap.seconds), link(gap.frame)])}
+        />
       )}
       {source.entry.isFromFolder && (
         <p class="muted">

@@ -6,10 +6,18 @@ import { saveLightCurve } from "../../export/csv";
 import type { Session } from "../../state/session";
 import { AXIS_LABELS, STATISTIC_LABELS, view } from "../../state/view";
 import type { Criterion } from "../../worker/model";
-import { Card, IconButton, NumberField, Select, setting } from "../controls";
+import {
+  Button,
+  Card,
+  IconButton,
+  NumberField,
+  optionsOf,
+  Select,
+  setter,
+  setting,
+} from "../controls";
 import { ProblemBox } from "../ProblemBox";
-import type { Picture, Trace } from "./chart";
-import { useChosenAxis } from "./chosen-axis";
+import type { Trace } from "./chart";
 import { Plot } from "./Plot";
 
 export function LightCurveCard({ session }: { session: Session }) {
@@ -24,24 +32,13 @@ export function LightCurveCard({ session }: { session: Session }) {
   const hovered = useSignal<number>();
   const isZoomed = view.zoom.value !== undefined;
   const zoom = (factor: number) => () => lightCurve.zoomBy(factor, view.frame.value);
+  const save = () => table && saveLightCurve(source, table);
   const tools = (
     <div class="row tight">
       <IconButton icon="minus" label="Zoom out" disabled={!isZoomed} onClick={zoom(4)} />
       <IconButton icon="plus" label="Zoom in" disabled={!table} onClick={zoom(1 / 4)} />
-      <button
-        type="button"
-        disabled={!isZoomed}
-        onClick={() => lightCurve.zoomTo(0, source.frames.value)}
-      >
-        Whole run
-      </button>
-      <button
-        type="button"
-        disabled={!table}
-        onClick={() => table && saveLightCurve(source, table)}
-      >
-        CSV
-      </button>
+      <Button label="Whole run" disabled={!isZoomed} onClick={() => lightCurve.showAll()} />
+      <Button label="CSV" disabled={!table} onClick={save} />
     </div>
   );
   const isComing = reach > 0 || session.passes.running.value !== undefined;
@@ -53,7 +50,7 @@ export function LightCurveCard({ session }: { session: Session }) {
     >
       {problem && <ProblemBox problem={problem} />}
       {!problem && !table && (
-        <p class="placeholder">
+        <p class="row placeholder">
           {isComing ? "Loading…" : "There is no light curve until the frames have been read."}
         </p>
       )}
@@ -63,11 +60,7 @@ export function LightCurveCard({ session }: { session: Session }) {
         ))}
       <div class="row events">
         <Events session={session} />
-        <Select
-          label="Axis"
-          options={(["frame", "utc"] as const).map((name) => [name, AXIS_LABELS[name]])}
-          {...setting(view.axis)}
-        />
+        <Select label="Axis" options={optionsOf(AXIS_LABELS)} {...setting(view.axis)} />
       </div>
     </Card>
   );
@@ -80,35 +73,30 @@ function CurvePlot(props: {
   hovered: Signal<number | undefined>;
 }) {
   const { session, table, statistic, hovered } = props;
-  const { lightCurve, player, source } = session;
+  const { lightCurve, source } = session;
   const { isMovie } = source.summary.peek();
   const places = useMemo(() => table.map((bin) => table.place(bin)), [table]);
-  const axis = useChosenAxis(places, lightCurve.span.value, isMovie);
-  const threshold = view.criterion.value === statistic ? lightCurve.threshold.value : undefined;
-  const picture = useMemo((): Picture => {
+  const traces = useMemo(() => {
     const trace = (part: string, style: Trace["style"]): Trace => {
       const values = table.map((bin) => table.value(bin, `${statistic}_${part}`));
       return { values, style, color: "trace" };
     };
-    const traces =
-      table.curve.bin_frames === 1
-        ? [trace("max", isMovie ? "line" : "points")]
-        : [trace("max", "band edge"), trace("min", "band edge"), trace("mean", "line")];
-    return { axis, traces, threshold };
-  }, [table, statistic, isMovie, axis, threshold]);
+    return table.curve.bin_frames === 1
+      ? [trace("max", isMovie ? "line" : "points")]
+      : [trace("max", "band edge"), trace("min", "band edge"), trace("mean", "line")];
+  }, [table, statistic, isMovie]);
   return (
     <Plot
       label={`${STATISTIC_LABELS[statistic]}, ${source.units.value}`}
-      picture={picture}
+      {...{ session, places, traces }}
+      span={source.range.value}
+      threshold={view.criterion.value === statistic ? lightCurve.threshold.value : undefined}
       isBusy={lightCurve.current.value.progress.value !== undefined}
       withXLabels={statistic === "max"}
-      unixNs={player.unixNs}
       onPick={(frame, near) => session.goToPeak(near, statistic, frame)}
       onZoom={(from, to) => lightCurve.zoomTo(from, to)}
       onWheel={(factor, frame) => lightCurve.zoomBy(factor, frame)}
-      onHover={(frame) => {
-        hovered.value = frame;
-      }}
+      onHover={setter(hovered)}
     />
   );
 }
@@ -139,26 +127,21 @@ function Events({ session }: { session: Session }) {
     <>
       <Select
         label="Bright events:"
-        options={[
-          ["max", "brightest pixel"],
-          ["sum", "sum of pixels"],
-        ]}
+        options={optionsOf({ max: "brightest pixel", sum: "sum of pixels" })}
         {...setting(view.criterion)}
       />
       <NumberField
         label="over"
         text={threshold.value === undefined ? "" : decimal(threshold.value)}
-        onCommit={(value) => {
-          view.threshold.value = value;
-        }}
+        onCommit={setter(view.threshold)}
       />
       <div class="row tight">
-        <button type="button" disabled={disabled} onClick={() => session.goToEvent(false)}>
-          Previous event
-        </button>
-        <button type="button" disabled={disabled} onClick={() => session.goToEvent(true)}>
-          Next event
-        </button>
+        <Button
+          label="Previous event"
+          disabled={disabled}
+          onClick={() => session.goToEvent(false)}
+        />
+        <Button label="Next event" disabled={disabled} onClick={() => session.goToEvent(true)} />
       </div>
     </>
   );

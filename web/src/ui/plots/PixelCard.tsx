@@ -1,33 +1,30 @@
 import { useMemo } from "preact/hooks";
+import { quaboColor } from "../../display/color-maps";
 import { count, plural } from "../../display/format";
 import type { Place } from "../../display/x-axis";
 import { savePixelSeries } from "../../export/csv";
 import { SERIES_BLOCKS, type Series } from "../../state/pixel-series";
 import type { Session } from "../../state/session";
-import { view } from "../../state/view";
+import { QUABOS, view } from "../../state/view";
 import type { Span } from "../../worker/model";
-import { Card, Select } from "../controls";
+import { Button, Card, Select, setter } from "../controls";
 import { ProblemBox } from "../ProblemBox";
 import type { Trace } from "./chart";
-import { useChosenAxis } from "./chosen-axis";
 import { Plot } from "./Plot";
-
-const QUABOS = [0, 1, 2, 3];
 
 export function PixelCard({ session }: { session: Session }) {
   const { source, pixelSeries } = session;
   const { blockFrames } = source.summary.peek();
   const [series, problem] = [pixelSeries.series.value, pixelSeries.longer.problem.value];
   const progress = pixelSeries.longer.progress.value;
-  const chooseSpan = (blocks: number) => {
-    pixelSeries.blockCount.value = blocks;
-  };
+  const chooseSpan = setter(pixelSeries.blockCount);
+  const save = () => series && savePixelSeries(source, series);
   const tools = (
     <>
       <p class="caption">
         {series?.quabos.length
           ? QUABOS.map((quabo) => (
-              <span key={quabo} class="key" style={{ color: `var(--quabo-${quabo})` }}>
+              <span key={quabo} class="key" style={quaboColor(quabo)}>
                 Q{quabo}
               </span>
             ))
@@ -40,13 +37,7 @@ export function PixelCard({ session }: { session: Session }) {
           value={pixelSeries.blockCount.value}
           onChange={chooseSpan}
         />
-        <button
-          type="button"
-          disabled={!series}
-          onClick={() => series && savePixelSeries(source, series)}
-        >
-          CSV
-        </button>
+        <Button label="CSV" disabled={!series} onClick={save} />
       </div>
     </>
   );
@@ -55,38 +46,30 @@ export function PixelCard({ session }: { session: Session }) {
       {problem && <ProblemBox problem={problem} />}
       {series && <SeriesPlot session={session} series={series} />}
       {progress !== undefined && (
-        <p class="placeholder row">
+        <p class="row placeholder">
           <progress value={progress} aria-label="Reading the pixel's series" />
-          <button type="button" onClick={() => chooseSpan(1)}>
-            Cancel
-          </button>
+          <Button label="Cancel" onClick={() => chooseSpan(1)} />
         </p>
       )}
       {!view.pixel.value && (
-        <p class="placeholder">Click a pixel for its value and its time series.</p>
+        <p class="row placeholder">Click a pixel for its value and its time series.</p>
       )}
     </Card>
   );
 }
 
-function SeriesPlot({ session: { source, player }, series }: { session: Session; series: Series }) {
+function SeriesPlot({ session, series }: { session: Session; series: Series }) {
+  const { source, player } = session;
   const { isMovie } = source.summary.peek();
-  const axis = useChosenAxis(
-    useMemo(() => placesOf(series), [series]),
-    series,
-    isMovie,
-  );
-  const picture = useMemo(
-    () => ({ axis, traces: tracesOf(series, isMovie) }),
-    [axis, series, isMovie],
-  );
+  const places = useMemo(() => placesOf(series), [series]);
+  const traces = useMemo(() => tracesOf(series, isMovie), [series, isMovie]);
   const what = `x ${series.pixel.x}, y ${series.pixel.y}, ${source.level.value}, ${source.units.value}`;
   return (
     <Plot
       label={series.values.every(Number.isNaN) ? `${what}: NaN throughout` : what}
-      picture={picture}
+      {...{ session, places, traces }}
+      span={series}
       withXLabels
-      unixNs={player.unixNs}
       onPick={(frame, near) => player.seek(peakOf(series, near) ?? frame)}
     />
   );

@@ -3,6 +3,7 @@
 import UPlot from "uplot";
 import { axisLabel } from "../../display/format";
 import type { XAxis } from "../../display/x-axis";
+import { clamp } from "../../numbers";
 import type { Span } from "../../worker/model";
 
 export interface Trace {
@@ -165,10 +166,8 @@ export class Chart {
       const gesture = new AbortController();
       const finish = (up: PointerEvent) => {
         gesture.abort();
-        const [left, right] = [
-          Math.min(down.clientX, up.clientX),
-          Math.max(down.clientX, up.clientX),
-        ];
+        const left = Math.min(down.clientX, up.clientX);
+        const right = Math.max(down.clientX, up.clientX);
         if (right - left < DRAG_PIXELS) {
           handlers().onPick(frameAt(up), framesBetween(left - SNAP_PIXELS, right + SNAP_PIXELS));
         } else {
@@ -187,7 +186,7 @@ export class Chart {
       const { onWheel } = handlers();
       if (!event.ctrlKey || !onWheel) return;
       event.preventDefault();
-      onWheel(2 ** Math.max(-1, Math.min(1, event.deltaY / 50)), frameAt(event));
+      onWheel(2 ** clamp(event.deltaY / 50, -1, 1), frameAt(event));
     };
     plot.over.addEventListener("wheel", zoom, { passive: false });
   }

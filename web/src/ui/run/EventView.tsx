@@ -2,22 +2,21 @@
 
 import { COLOR_MAPS, css } from "../../display/color-maps";
 import { approximate, count, decimal, duration } from "../../display/format";
-import { paint } from "../../display/paint";
+import { automaticLimits, paint } from "../../display/paint";
 import { pixelTicks } from "../../display/quadrants";
-import { automaticLimits } from "../../display/scale";
 import { goToFrames } from "../../state/navigation";
 import type { Run } from "../../state/run/run";
-import { view } from "../../state/view";
+import { screenRow, view } from "../../state/view";
 import type { ShowerPicture } from "../../worker/model";
-import { Alert, Card, IconButton } from "../controls";
+import { Alert, Button, Card, IconButton } from "../controls";
 
 const SIDE = 32;
 
 export function EventView({ run }: { run: Run }) {
   const { showers } = run;
   if (!showers.summary.result.value) return null;
-  const { result, problem, progress } = showers.pictures.value ?? {};
-  const pictures = result?.value ?? [];
+  const { result, problem, progress } = showers.pictures;
+  const pictures = result.value ?? [];
   const earliest = pictures.find(({ deltaNs }) => !deltaNs);
   const tools = (
     <div class="row tight">
@@ -32,9 +31,9 @@ export function EventView({ run }: { run: Run }) {
   );
   return (
     <Card title="Event" class="event-view" tools={tools}>
-      <Alert problem={problem?.value} />
+      <Alert problem={problem.value} />
       {!showers.chosen.value && <p class="muted">Choose an event to see it.</p>}
-      <div class="cameras" aria-busy={progress?.value !== undefined}>
+      <div class="cameras" aria-busy={progress.value !== undefined}>
         {pictures.map((picture) => (
           <Camera key={picture.stream} run={run} picture={picture} />
         ))}
@@ -56,7 +55,7 @@ function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
     ({ lane }) => lane.value?.product === product && lane.value?.module === module,
   );
   const values = Float32Array.from(picture.image, (value) => value ?? Number.NaN);
-  const limits = automaticLimits(values, view.scale.value, view.colors.value === "diverging");
+  const limits = automaticLimits(values);
   const isFlipped = view.rowZeroAtBottom.value;
   const { centroid_x: x, centroid_y: y, length, width, psi } = shape;
   const colors = COLOR_MAPS[view.colors.value].steps.filter((_, step) => step % 15 === 0).map(css);
@@ -89,7 +88,7 @@ function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
             <text x={tick + 0.5} y={SIDE + 1.8} text-anchor="middle">
               {tick}
             </text>
-            <text x={-0.5} y={(isFlipped ? SIDE - 1 - tick : tick) + 1} text-anchor="end">
+            <text x={-0.5} y={screenRow(tick, SIDE) + 1} text-anchor="end">
               {tick}
             </text>
           </g>
@@ -107,13 +106,11 @@ function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
         {hasEllipse &&
           `; length ${decimal(length)}, width ${decimal(width)}, ψ\u00a0${psi.toFixed(1)}°`}{" "}
         {stream && firstFrame !== null && (
-          <button
-            type="button"
+          <Button
+            label={`frame ${firstFrame}`}
             class="link unsaved"
             onClick={() => goToFrames(stream.position, { frame: firstFrame })}
-          >
-            frame {firstFrame}
-          </button>
+          />
         )}
       </figcaption>
     </figure>

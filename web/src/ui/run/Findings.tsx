@@ -3,8 +3,7 @@
 import { library } from "../../state/library";
 import { goToFinding } from "../../state/navigation";
 import type { Run } from "../../state/run/run";
-import { Card } from "../controls";
-import { Warnings } from "../panels/QualityCard";
+import { Button, Card, Warnings } from "../controls";
 
 export function Findings({ run }: { run: Run }) {
   const findings = run.findings.value;
@@ -15,19 +14,20 @@ export function Findings({ run }: { run: Run }) {
     run.housekeeping.problem.value?.message ?? [],
     library.catalog.value?.warnings ?? [],
   ].flat();
-  const isAllKnown = run.streams.every(({ lane }) => lane.value?.isAssessed) && !run.isBusy.value;
   return (
     <Card title="Findings" class="findings">
       {unread.length > 0 && !run.mayRead.value && (
         <p class="muted">
           No findings are stored for {unread.map(({ entry }) => entry.stream).join("; ")}, so this
           is only what can be told without the frames.{" "}
-          <button type="button" class="link unsaved" onClick={() => run.readEverything()}>
-            Read every frame
-          </button>
+          <Button
+            label="Read every frame"
+            class="link unsaved"
+            onClick={() => run.readEverything()}
+          />
         </p>
       )}
-      {findings.length === 0 && isAllKnown && run.streams.length > 0 && (
+      {findings.length === 0 && run.isAssessed.value && !run.isBusy.value && (
         <p class="good">Nothing went wrong that these checks can see.</p>
       )}
       <ol data-testid="findings">
@@ -44,7 +44,7 @@ export function Findings({ run }: { run: Run }) {
           </li>
         ))}
       </ol>
-      {problems.length > 0 && <Warnings warnings={problems} />}
+      <Warnings warnings={problems} />
     </Card>
   );
 }

@@ -4,8 +4,9 @@ import { signal } from "@preact/signals";
 import { goToFrames } from "../../state/navigation";
 import type { Run } from "../../state/run/run";
 import type { HousekeepingPlot, Kind } from "../../worker/model";
+import { Switch } from "../controls";
 import { LaneFrame } from "./LaneFrame";
-import { type Axis, Bar, Legend, linearScale, Plot, path } from "./lane-parts";
+import { type Axis, Bar, Legend, linearScale, Plot, Steps } from "./lane-parts";
 
 const HEIGHT = 48;
 const TARGET_HEIGHT = 20;
@@ -34,20 +35,15 @@ export function HousekeepingChoice({ run }: { run: Run }) {
   const quantities = quantitiesOf(run);
   if (quantities.length === 0) return null;
   return (
-    <fieldset class="switch unsaved" aria-label="Housekeeping">
-      {quantities.map((name) => (
-        <button
-          type="button"
-          key={name}
-          aria-pressed={chosen.value.has(name)}
-          onClick={() => {
-            chosen.value = chosen.value.symmetricDifference(new Set([name]));
-          }}
-        >
-          {QUANTITIES[name]?.[0]}
-        </button>
-      ))}
-    </fieldset>
+    <Switch<string>
+      label="Housekeeping"
+      class="unsaved"
+      options={quantities.map((name) => [name, QUANTITIES[name]?.[0] ?? name])}
+      value={chosen.value}
+      onChange={(name) => {
+        chosen.value = chosen.value.symmetricDifference(new Set([name]));
+      }}
+    />
   );
 }
 
@@ -93,28 +89,16 @@ function Readings({ plots, axis }: { plots: HousekeepingPlot[]; axis: Axis }) {
       (bins[at - 1]?.end ?? bins[at]?.start ?? 0) <= axis.view[1];
     return { device, quabo, bins: bins.filter((_, at) => isNear(at)) };
   });
-  const scale = linearScale(
-    devices.flatMap(({ bins }) => bins.flatMap(({ range }) => range)),
-    HEIGHT,
-  );
+  const values = devices.flatMap(({ bins }) => bins.flatMap(({ range }) => range));
+  const scale = linearScale(values, HEIGHT);
   return (
     <Plot axis={axis} height={HEIGHT} scale={scale}>
       {devices.flatMap(({ device, quabo, bins }) =>
         // The least and the greatest, which for a bias are of four detectors.
-        [0, 1].map((side) => (
-          <path
-            key={`${device} ${side}`}
-            class={`trace series-${quabo ?? 0}`}
-            d={path(
-              bins.flatMap(({ start, end, range }) =>
-                [start, end].map((time): [number, number] => [
-                  axis.x(time),
-                  scale.y(range[side] ?? 0),
-                ]),
-              ),
-            )}
-          />
-        )),
+        [0, 1].map((side) => {
+          const steps = bins.map((bin) => ({ ...bin, value: bin.range[side] ?? 0 }));
+          return <Steps key={`${device} ${side}`} quabo={quabo ?? 0} {...{ steps, axis, scale }} />;
+        }),
       )}
       {devices.every(({ bins }) => bins.length === 0) && (
         <text x={30} y={HEIGHT / 2 + 4}>
@@ -135,13 +119,7 @@ function Targets({ plots, axis }: { plots: HousekeepingPlot[]; axis: Axis }) {
           const label = plots.length > 1 ? `${device}: ${text}` : text;
           return (
             <g key={`${device} ${start}`}>
-              <Bar
-                class="target"
-                axis={axis}
-                during={[start, end]}
-                y={y + 1}
-                height={TARGET_HEIGHT - 2}
-              />
+              <Bar class="target" {...{ axis, start, end }} y={y + 1} height={TARGET_HEIGHT - 2} />
               <text class="target-name" x={(left + right) / 2} y={y + 14} text-anchor="middle">
                 {label.slice(0, Math.max(0, (right - left) / CHARACTER_WIDTH))}
               </text>

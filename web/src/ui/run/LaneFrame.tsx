@@ -3,6 +3,7 @@
 import { useSignal } from "@preact/signals";
 import type { ComponentChildren } from "preact";
 import { clockTime, unixSeconds } from "../../display/format";
+import { clamp } from "../../numbers";
 import { goToFinding } from "../../state/navigation";
 import type { NumberedFinding, Run } from "../../state/run/run";
 import { type Axis, GUTTER } from "./lane-parts";
@@ -28,7 +29,7 @@ export function LaneFrame({ run, axis, title, caption, findings = [], onPick, ch
   const secondsAt = (x: number) => start + (x / axis.width) * (end - start);
   const place = ({ clientX, currentTarget }: MouseEvent) => {
     const x = clientX - (currentTarget as Element).getBoundingClientRect().left - GUTTER;
-    return Math.max(0, Math.min(axis.width, x));
+    return clamp(x, 0, axis.width);
   };
   const release = (event: PointerEvent) => {
     const [from, to] = [pressed.value, place(event)];

@@ -3,11 +3,12 @@
 import { useRef } from "preact/hooks";
 import { clockTime, count, days, duration, plural } from "../../display/format";
 import { saveHtml, savePng } from "../../export/page";
+import { sum } from "../../numbers";
 import { library } from "../../state/library";
 import { currentLink } from "../../state/link";
 import { showRun } from "../../state/navigation";
 import type { Run } from "../../state/run/run";
-import { CopyButton, Fact, Select } from "../controls";
+import { Button, CopyButton, Fact, Select } from "../controls";
 import { EventView } from "./EventView";
 import { Findings } from "./Findings";
 import { ShowerTable } from "./ShowerTable";
@@ -28,7 +29,7 @@ export function RunPage({ run }: { run: Run }) {
     showers !== "none" || run.streams.some(({ lane }) => lane.value?.isMovie === false);
   return (
     <div class="run-page" ref={page} data-testid="run-page" aria-busy={run.isBusy.value}>
-      <header class="run-heading">
+      <header class="row spread run-heading">
         <h2 class="name">{name || "Stores"}</h2>
         <div class="row tight unsaved">
           {runs.length > 1 && (
@@ -40,12 +41,8 @@ export function RunPage({ run }: { run: Run }) {
             />
           )}
           {library.webInput.value && <CopyButton label="Copy link" text={currentLink} />}
-          <button type="button" onClick={save(saveHtml)}>
-            Save HTML
-          </button>
-          <button type="button" onClick={save(savePng)}>
-            Save PNG
-          </button>
+          <Button label="Save HTML" onClick={save(saveHtml)} />
+          <Button label="Save PNG" onClick={save(savePng)} />
         </div>
         <Facts run={run} />
         {run.notice.value && (
@@ -69,8 +66,7 @@ function Facts({ run }: { run: Run }) {
   const findings = run.findings.value;
   const warnings = findings.filter(({ finding }) => finding.severity === "warning").length;
   const failed = run.streams.filter(({ problem }) => problem.value).length;
-  const isAllKnown =
-    run.streams.length > 0 && run.streams.every(({ lane }) => lane.value?.isAssessed);
+  const isAllKnown = run.isAssessed.value;
   const good = isAllKnown ? "good" : "unknown";
   const minute = (seconds: number) => clockTime(seconds).slice(0, 8);
   return (
@@ -89,7 +85,7 @@ function Facts({ run }: { run: Run }) {
       </Fact>
       {summary && (
         <Fact name="Showers" id="run-showers">
-          {count(summary.streams.reduce((sum, { showers }) => sum + showers, 0))}
+          {count(sum(summary.streams.map(({ showers }) => showers)))}
         </Fact>
       )}
       {summary && (

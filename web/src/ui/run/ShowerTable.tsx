@@ -9,11 +9,21 @@ import {
   percent,
   plural,
 } from "../../display/format";
+import { clamp, sum } from "../../numbers";
 import type { Run } from "../../state/run/run";
 import type { ShowerRows, SortKey } from "../../state/run/shower-rows";
 import { PAGE_ROWS, type Showers } from "../../state/run/showers";
 import type { ListedMember, ShowerSummary } from "../../worker/model";
-import { Alert, Card, IconButton, NumberField, Select, Switch } from "../controls";
+import {
+  Alert,
+  Button,
+  Card,
+  IconButton,
+  NumberField,
+  optionsOf,
+  Select,
+  Switch,
+} from "../controls";
 
 interface Found {
   showers: Showers;
@@ -66,14 +76,12 @@ function Awaited({ run }: { run: Run }) {
   return (
     <p class="muted">
       There is no events store, so finding the showers reads all pulse heights over the network.{" "}
-      <button
-        type="button"
+      <Button
+        label={done === undefined ? "Find showers" : percent(done)}
         class="link unsaved"
         onClick={() => run.showers.open(true)}
         disabled={done !== undefined}
-      >
-        {done === undefined ? "Find showers" : percent(done)}
-      </button>
+      />
     </p>
   );
 }
@@ -97,7 +105,7 @@ function Coincidences({ summary: { coincidences } }: { summary: ShowerSummary })
 
 /** What an events store's root lists, until the table is asked for. */
 function FirstFew({ showers, summary: { streams, coincidences } }: Found) {
-  const events = streams.reduce((sum, stream) => sum + stream.events, 0);
+  const events = sum(streams.map(({ events }) => events));
   const choose = ({ module, event }: ListedMember) => {
     const stream = streams.findIndex((stream) => stream.module === module && stream.takes_part);
     showers.choose({ stream, event });
@@ -107,21 +115,21 @@ function FirstFew({ showers, summary: { streams, coincidences } }: Found) {
       <ul class="first-few">
         {coincidences.first.map(({ time, members }) => (
           <li key={time}>
-            <button type="button" class="link" onClick={() => members[0] && choose(members[0])}>
-              {time.slice(11, 23)}
-            </button>{" "}
+            <Button
+              label={time.slice(11, 23)}
+              class="link"
+              onClick={() => members[0] && choose(members[0])}
+            />{" "}
             in modules {members.map(({ module }) => module).join(", ")}
           </li>
         ))}
       </ul>
-      <button
-        type="button"
+      <Button
+        label={`Load the table of ${plural(events, "event")}`}
         class="unsaved load"
         disabled={showers.rows.progress.value !== undefined}
         onClick={() => showers.open(true)}
-      >
-        Load the table of {plural(events, "event")}
-      </button>
+      />
     </>
   );
 }
@@ -129,13 +137,17 @@ function FirstFew({ showers, summary: { streams, coincidences } }: Found) {
 function Table({ showers, summary, rows }: Found & { rows: ShowerRows }) {
   const shown = showers.shown.value ?? new Uint32Array();
   const [page, sort] = [showers.page.value, showers.sort.value];
+  const order = sort.isDescending ? "descending" : "ascending";
   const first = page * PAGE_ROWS;
   const onPage = Array.from(shown.subarray(first, first + PAGE_ROWS));
   const chosen = showers.chosen.value && rows.rowOf(showers.chosen.value);
-  const turn = (to: number) => () => {
-    showers.page.value = to;
-  };
   const last = Math.max(0, Math.ceil(shown.length / PAGE_ROWS) - 1);
+  const turn = (to: number) => ({
+    disabled: clamp(to, 0, last) === page,
+    onClick: () => {
+      showers.page.value = to;
+    },
+  });
   const orDash = (value: number) => (Number.isNaN(value) ? "–" : decimal(value));
   const hasTwins =
     new Set(summary.streams.map(({ module }) => module)).size < summary.streams.length;
@@ -147,16 +159,9 @@ function Table({ showers, summary, rows }: Found & { rows: ShowerRows }) {
           <thead>
             <tr>
               {COLUMNS.map(([title, key]) => (
-                <th
-                  key={title}
-                  aria-sort={
-                    key === sort.key ? (sort.isDescending ? "descending" : "ascending") : undefined
-                  }
-                >
+                <th key={title} aria-sort={key === sort.key ? order : undefined}>
                   {key ? (
-                    <button type="button" onClick={() => showers.sortBy(key)}>
-                      {title}
-                    </button>
+                    <Button label={title} class="plain" onClick={() => showers.sortBy(key)} />
                   ) : (
                     title
                   )}
@@ -185,27 +190,17 @@ function Table({ showers, summary, rows }: Found & { rows: ShowerRows }) {
           </tbody>
         </table>
       </div>
-      <div class="row pager">
+      <div class="row spread pager">
         <span class="muted" data-testid="shower-count">
           {shown.length === 0
             ? "No event passes"
             : `${count(first + 1)} to ${count(first + onPage.length)} of ${count(shown.length)}`}
         </span>
         <div class="row tight unsaved">
-          <IconButton icon="first" label="First page" disabled={page === 0} onClick={turn(0)} />
-          <IconButton
-            icon="previous"
-            label="Previous page"
-            disabled={page === 0}
-            onClick={turn(page - 1)}
-          />
-          <IconButton
-            icon="next"
-            label="Next page"
-            disabled={page === last}
-            onClick={turn(page + 1)}
-          />
-          <IconButton icon="last" label="Last page" disabled={page === last} onClick={turn(last)} />
+          <IconButton icon="first" label="First page" {...turn(0)} />
+          <IconButton icon="previous" label="Previous page" {...turn(page - 1)} />
+          <IconButton icon="next" label="Next page" {...turn(page + 1)} />
+          <IconButton icon="last" label="Last page" {...turn(last)} />
         </div>
       </div>
     </>
@@ -214,35 +209,20 @@ function Table({ showers, summary, rows }: Found & { rows: ShowerRows }) {
 
 function Filters({ showers, summary: { streams, coincidences } }: Found) {
   const filter = showers.filter.value;
-  const flooded = streams.reduce((sum, stream) => sum + stream.flooded, 0);
-  const kinds = {
-    shared: { leastTelescopes: 2, leastPixels: 0, flooded: false },
-    showers: { leastTelescopes: 1, leastPixels: 3, flooded: false },
-    flooded: { leastTelescopes: 1, leastPixels: 0, flooded: true },
-  };
-  const options: [keyof typeof kinds, string][] = [
-    ["shared", "Coincident"],
-    ["showers", "All"],
-    ["flooded", `Flooded (${count(flooded)})`],
-  ];
-  const unflooded = filter.leastTelescopes > 1 ? "shared" : "showers";
+  const flooded = `Flooded (${count(sum(streams.map(({ flooded }) => flooded)))})`;
+  const kinds = optionsOf({ coincident: "Coincident", all: "All", flooded });
+  const modules = streams.map((it, at): [number, string] => [at, `${it.module}, ${it.product}`]);
   return (
     <div class="row unsaved">
-      <Switch<keyof typeof kinds>
+      <Switch
         label="Which events"
-        options={options.slice(coincidences.modules.length > 1 ? 0 : 1)}
-        value={filter.flooded ? "flooded" : unflooded}
-        onChange={(kind) => showers.change(kinds[kind])}
+        options={kinds.slice(coincidences.modules.length > 1 ? 0 : 1)}
+        value={filter.kind}
+        onChange={(kind) => showers.showKind(kind)}
       />
       <Select<number | undefined>
         label="Module"
-        options={[
-          [undefined, "all"],
-          ...streams.map(({ product, module }, at): [number, string] => [
-            at,
-            `${module}, ${product}`,
-          ]),
-        ]}
+        options={[[undefined, "all"], ...modules]}
         value={filter.stream}
         onChange={(stream) => showers.change({ stream })}
       />

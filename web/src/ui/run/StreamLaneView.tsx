@@ -1,13 +1,15 @@
 /** A stream on the timeline: its trigger rate by quabo, or its sky's brightness. */
 
 import { useMemo } from "preact/hooks";
+import { quaboColor } from "../../display/color-maps";
 import { percent, plural, unixSeconds } from "../../display/format";
 import { rateSteps } from "../../display/rates";
 import { goToFrames } from "../../state/navigation";
 import type { Interval, NumberedFinding, Run, StreamLane } from "../../state/run/run";
 import type { Lane } from "../../worker/model";
+import { Alert } from "../controls";
 import { LaneFrame } from "./LaneFrame";
-import { type Axis, Bar, Legend, linearScale, logScale, Plot, path } from "./lane-parts";
+import { type Axis, Bar, Legend, linearScale, logScale, Plot, Steps } from "./lane-parts";
 
 const RATE_HEIGHT = 92;
 const BRIGHTNESS_HEIGHT = 56;
@@ -45,12 +47,7 @@ export function StreamLaneView(props: { run: Run; stream: StreamLane; axis: Axis
 function Caption({ stream }: { stream: StreamLane }) {
   const [lane, problem] = [stream.lane.value, stream.problem.value];
   const done = stream.reading.progress.value;
-  if (problem)
-    return (
-      <span class="error" role="alert">
-        {problem.message}
-      </span>
-    );
+  if (problem) return <Alert problem={problem} />;
   if (!lane) return "opening…";
   const counts = lane.triggerCounts?.counts.slice(0, 4) ?? [];
   const quabos = [...counts.keys()].filter((quabo) => counts[quabo]?.some((count) => count > 0));
@@ -69,43 +66,32 @@ function Caption({ stream }: { stream: StreamLane }) {
 function Times({ span, axis, findings, height }: Omit<Drawn, "lane"> & { height: number }) {
   const shaded = findings.flatMap(({ finding: { kind, start, end }, number }) => {
     if (!start || !end || !["gap", "burst"].includes(kind)) return [];
-    const during: Interval = [unixSeconds(start), unixSeconds(end)];
-    return <Bar key={number} class={kind} {...{ during, axis, height }} />;
+    const during = { start: unixSeconds(start), end: unixSeconds(end) };
+    return <Bar key={number} class={kind} {...during} {...{ axis, height }} />;
   });
   return (
     <>
-      <Bar class="ran" during={span} {...{ axis, height }} />
+      <Bar class="ran" start={span[0]} end={span[1]} {...{ axis, height }} />
       {shaded}
     </>
   );
 }
 
 function Rates({ lane, span, axis, findings }: Drawn) {
-  const { edges, series, peaks } = rateSteps(lane, span, axis.view, axis.width / STEP_PIXELS);
+  const { width, series, peaks } = rateSteps(lane, span, axis.view, axis.width / STEP_PIXELS);
   // A step that barely touches a bin would stretch the scale down.
-  const least = 0.5 / ((edges[1] ?? 1) - (edges[0] ?? 0));
-  const drawn = series.flatMap((rates) => rates?.filter((rate) => rate >= least) ?? []);
-  const scale = logScale([...drawn, ...peaks.map(({ rate }) => rate)], RATE_HEIGHT);
-  const corners = (rate: number, step: number): [number, number][] =>
-    edges.slice(step, step + 2).map((edge) => [axis.x(edge), scale.y(rate)]);
+  const drawn = series.flatMap((steps) => steps?.filter(({ value }) => value >= 0.5 / width) ?? []);
+  const rates = [...drawn, ...peaks].map(({ value }) => value);
+  const height = RATE_HEIGHT;
+  const scale = logScale(rates, height);
   return (
-    <Plot axis={axis} height={RATE_HEIGHT} scale={scale}>
-      <Times {...{ span, axis, findings }} height={RATE_HEIGHT} />
+    <Plot {...{ axis, height, scale }}>
+      <Times {...{ span, axis, findings, height }} />
       {series.map(
-        (rates, quabo) =>
-          rates && (
-            <path key={quabo} class={`trace series-${quabo}`} d={path(rates.flatMap(corners))} />
-          ),
+        (steps, quabo) => steps && <Steps key={quabo} {...{ axis, scale, quabo, steps }} />,
       )}
-      {peaks.map(({ start, end, rate }) => (
-        <Bar
-          key={start}
-          class="peak"
-          axis={axis}
-          during={[start, end]}
-          y={scale.y(rate)}
-          height={RATE_HEIGHT}
-        />
+      {peaks.map(({ start, end, value }) => (
+        <Bar key={start} class="peak" y={scale.y(value)} {...{ axis, start, end, height }} />
       ))}
     </Plot>
   );
@@ -116,10 +102,8 @@ function Brightness({ lane, span, axis, findings }: Drawn) {
     ({ start, end }) => end >= axis.view[0] && start <= axis.view[1],
   );
   // One frame that lacks a quabo would flatten the rest, so the means set the scale.
-  const scale = linearScale(
-    shown.map(({ brightness }) => brightness[1]),
-    BRIGHTNESS_HEIGHT,
-  );
+  const means = shown.map(({ brightness }) => brightness[1]);
+  const scale = linearScale(means, BRIGHTNESS_HEIGHT);
   const [band, line] = [[] as string[], [] as string[]];
   shown.forEach(({ start, end, brightness }, at) => {
     const [least, mean = 0, most] = brightness.map((value) => scale.y(value).toFixed(1));
@@ -133,7 +117,7 @@ function Brightness({ lane, span, axis, findings }: Drawn) {
     <Plot axis={axis} height={BRIGHTNESS_HEIGHT} scale={scale}>
       <Times {...{ span, axis, findings }} height={BRIGHTNESS_HEIGHT} />
       <path class="band" d={band.join("")} />
-      <path class="trace series-0" d={line.join("")} />
+      <path class="trace" style={quaboColor(0)} d={line.join("")} />
     </Plot>
   );
 }

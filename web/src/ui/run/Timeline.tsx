@@ -3,20 +3,19 @@
 import { useSignal } from "@preact/signals";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import { days } from "../../display/format";
-import { timeTicks } from "../../display/x-axis";
+import { midnightBefore, timeTicks } from "../../display/x-axis";
 import type { Interval, Run } from "../../state/run/run";
-import { Card, IconButton } from "../controls";
+import { Button, Card, IconButton } from "../controls";
 import { CoincidenceLane } from "./CoincidenceLane";
 import { HousekeepingChoice, HousekeepingLanes } from "./HousekeepingLanes";
 import { type Axis, GUTTER } from "./lane-parts";
 import { StreamLaneView } from "./StreamLaneView";
 
-const DAY = 86_400;
 const TICK_PIXELS = 90;
 const ZOOM_FACTOR = 3;
 
 function axisOver([start, end]: Interval, width: number): Axis {
-  const midnight = Math.floor(start / DAY) * DAY;
+  const midnight = midnightBefore(start);
   const x = (seconds: number) => ((seconds - start) / (end - start)) * width;
   const most = Math.max(2, width / TICK_PIXELS);
   const times = timeTicks(midnight, start - midnight, end - midnight, most);
@@ -40,30 +39,16 @@ export function Timeline({ run }: { run: Run }) {
   const length = end - start;
   const move = (from: number, to: number) => () =>
     run.zoomTo(start + from * length, start + to * length);
+  const zoom = (factor: number) => move(0.5 - factor / 2, 0.5 + factor / 2);
   const isWhole = run.zoom.value === undefined;
   const tools = (
     <div class="row tight unsaved">
       <span class="muted hint">Drag to zoom, click to see the frames</span>
       <IconButton icon="previous" label="Earlier" disabled={isWhole} onClick={move(-0.5, 0.5)} />
       <IconButton icon="next" label="Later" disabled={isWhole} onClick={move(0.5, 1.5)} />
-      <IconButton
-        icon="minus"
-        label="Zoom out"
-        disabled={isWhole}
-        onClick={move(0.5 - ZOOM_FACTOR / 2, 0.5 + ZOOM_FACTOR / 2)}
-      />
-      <IconButton
-        icon="plus"
-        label="Zoom in"
-        onClick={move(0.5 - 0.5 / ZOOM_FACTOR, 0.5 + 0.5 / ZOOM_FACTOR)}
-      />
-      <button
-        type="button"
-        disabled={isWhole}
-        onClick={() => run.zoomTo(-Number.MAX_SAFE_INTEGER, Number.MAX_SAFE_INTEGER)}
-      >
-        All
-      </button>
+      <IconButton icon="minus" label="Zoom out" disabled={isWhole} onClick={zoom(ZOOM_FACTOR)} />
+      <IconButton icon="plus" label="Zoom in" onClick={zoom(1 / ZOOM_FACTOR)} />
+      <Button label="All" disabled={isWhole} onClick={() => run.showAll()} />
     </div>
   );
   return (
@@ -74,28 +59,31 @@ export function Timeline({ run }: { run: Run }) {
         ))}
         <CoincidenceLane run={run} axis={axis} />
         {known && <HousekeepingLanes run={run} axis={axis} />}
-        {known && (
-          <svg
-            width={GUTTER + pixels}
-            height={34}
-            role="img"
-            aria-label="Time axis"
-            data-testid="time-axis"
-          >
-            {axis.ticks
-              .filter(({ x, label }) => x + 3.5 * label.length < pixels)
-              .map(({ x, label }) => (
-                <text key={label} x={GUTTER + x} y={13} text-anchor="middle">
-                  {label}
-                </text>
-              ))}
-            <text x={GUTTER + pixels / 2} y={30} text-anchor="middle">
-              UTC, {days(start, end)}
-            </text>
-          </svg>
-        )}
+        {known && <TimeAxis axis={axis} />}
       </div>
       <HousekeepingChoice run={run} />
     </Card>
+  );
+}
+
+function TimeAxis({ axis: { view, width, ticks } }: { axis: Axis }) {
+  const fitting = ticks.filter(({ x, label }) => x + 3.5 * label.length < width);
+  return (
+    <svg
+      width={GUTTER + width}
+      height={34}
+      role="img"
+      aria-label="Time axis"
+      data-testid="time-axis"
+    >
+      {fitting.map(({ x, label }) => (
+        <text key={label} x={GUTTER + x} y={13} text-anchor="middle">
+          {label}
+        </text>
+      ))}
+      <text x={GUTTER + width / 2} y={30} text-anchor="middle">
+        UTC, {days(...view)}
+      </text>
+    </svg>
   );
 }

@@ -1,8 +1,11 @@
 /** What every lane of the timeline is drawn with. */
 
 import type { ComponentChildren } from "preact";
+import { quaboColor } from "../../display/color-maps";
 import { axisLabel } from "../../display/format";
+import type { Step } from "../../display/rates";
 import { valueTicks } from "../../display/x-axis";
+import { clamp, greatest, least } from "../../numbers";
 import type { Interval } from "../../state/run/run";
 
 /** The shared axis. Positions are in pixels from a lane's left edge. */
@@ -25,11 +28,10 @@ const LEAST_WIDTH = 3;
 const PADDING = 6;
 
 export function linearScale(values: number[], height: number): YScale {
-  const least = values.reduce((a, b) => Math.min(a, b), Infinity);
-  const most = values.reduce((a, b) => Math.max(a, b), -Infinity);
-  if (least > most) return { y: () => height / 2, ticks: [] };
-  const margin = Math.max(0.1 * (most - least), 0.005 * Math.abs(most), 0.01);
-  const [low, high] = [least - margin, most + margin];
+  if (values.length === 0) return { y: () => height / 2, ticks: [] };
+  const [bottom, top] = [least(values), greatest(values)];
+  const margin = Math.max(0.1 * (top - bottom), 0.005 * Math.abs(top), 0.01);
+  const [low, high] = [bottom - margin, top + margin];
   const y = (value: number) =>
     height - PADDING - ((value - low) / (high - low)) * (height - 2 * PADDING);
   return { y, ticks: valueTicks(low, high, height / 16) };
@@ -39,11 +41,8 @@ export function linearScale(values: number[], height: number): YScale {
 export function logScale(values: number[], height: number): YScale {
   const powers = values.filter((value) => value > 0).map(Math.log10);
   if (powers.length === 0) return { y: () => height, ticks: [] };
-  const high = powers.reduce((a, b) => Math.max(a, b)) + 0.15;
-  const low = Math.max(
-    Math.min(powers.reduce((a, b) => Math.min(a, b)) - 0.15, high - 1.5),
-    high - 8,
-  );
+  const high = greatest(powers) + 0.15;
+  const low = clamp(least(powers) - 0.15, high - 8, high - 1.5);
   const y = (value: number) =>
     Math.min(height, height - ((Math.log10(value) - low) / (high - low)) * (height - PADDING));
   const every = Math.ceil(((high - low) * 16) / height);
@@ -56,16 +55,14 @@ export function logScale(values: number[], height: number): YScale {
 
 export function Bar(props: {
   axis: Axis;
-  during: Interval;
+  start: number;
+  end: number;
   y?: number;
   height: number;
   class: string;
 }) {
-  const { axis, during, ...rest } = props;
-  const [left, right] = [
-    Math.max(axis.x(during[0]), -9),
-    Math.min(axis.x(during[1]), axis.width + 9),
-  ];
+  const { axis, start, end, ...rest } = props;
+  const [left, right] = [Math.max(axis.x(start), -9), Math.min(axis.x(end), axis.width + 9)];
   if (!(left <= right)) return null;
   const width = Math.max(LEAST_WIDTH, right - left);
   return <rect x={(left + right - width) / 2} width={width} {...rest} />;
@@ -107,7 +104,7 @@ export function Legend({ quabos }: { quabos: number[] }) {
   return (
     <span class="legend">
       {quabos.map((quabo) => (
-        <span key={quabo} class={`series-${quabo}`}>
+        <span key={quabo} style={quaboColor(quabo)}>
           quabo {quabo}
         </span>
       ))}
@@ -115,8 +112,12 @@ export function Legend({ quabos }: { quabos: number[] }) {
   );
 }
 
-export function path(points: [x: number, y: number][]): string {
-  return points
-    .map(([x, y], at) => `${at === 0 ? "M" : "L"}${x.toFixed(1)} ${y.toFixed(1)}`)
-    .join("");
+/** A line that holds each value for its time. */
+export function Steps(props: { axis: Axis; scale: YScale; quabo: number; steps: Step[] }) {
+  const { axis, scale, quabo, steps } = props;
+  const corners = steps.flatMap(({ start, end, value }) =>
+    [start, end].map((time) => `${axis.x(time).toFixed(1)} ${scale.y(value).toFixed(1)}`),
+  );
+  const d = corners.length > 0 ? `M${corners.join("L")}` : "";
+  return <path class="trace" style={quaboColor(quabo)} d={d} />;
 }

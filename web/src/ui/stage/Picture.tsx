@@ -4,9 +4,11 @@ import { thresholdName } from "../../display/describe";
 import { count } from "../../display/format";
 import { paint } from "../../display/paint";
 import { pixelTicks, quadrants } from "../../display/quadrants";
+import { clamp } from "../../numbers";
 import { wayToUnthresholded } from "../../state/navigation";
 import type { Session } from "../../state/session";
-import { isBaselineMap, isOneFrame, type Pixel, view } from "../../state/view";
+import { isBaselineMap, isOneFrame, type Pixel, screenRow, view } from "../../state/view";
+import { Button } from "../controls";
 import { ProblemBox } from "../ProblemBox";
 
 export function Picture(props: { session: Session; hovered: Signal<Pixel | undefined> }) {
@@ -18,20 +20,23 @@ export function Picture(props: { session: Session; hovered: Signal<Pixel | undef
   useLayoutEffect(() => {
     if (image) canvas.current?.getContext("2d")?.putImageData(image, 0, 0);
   });
-  if (!image) return <Absence session={session} />;
+  if (!image) {
+    return (
+      <div class="picture absent">
+        <Absence session={session} />
+      </div>
+    );
+  }
 
-  const isFlipped = view.rowZeroAtBottom.value;
   const box = ({ x, y }: Pixel, size: number) => {
     const share = (pixels: number) => `${(100 * pixels) / side}%`;
-    const top = isFlipped ? side - y - size : y;
+    const top = screenRow(y, side, size);
     return { left: share(x), top: share(top), width: share(size), height: share(size) };
   };
   const under = (event: MouseEvent & { currentTarget: Element }): Pixel => {
     const { left, top, width } = event.currentTarget.getBoundingClientRect();
-    const cell = (along: number) =>
-      Math.max(0, Math.min(side - 1, Math.floor((along / width) * side)));
-    const row = cell(event.clientY - top);
-    return { x: cell(event.clientX - left), y: isFlipped ? side - 1 - row : row };
+    const cell = (along: number) => clamp(Math.floor((along / width) * side), 0, side - 1);
+    return { x: cell(event.clientX - left), y: screenRow(cell(event.clientY - top), side) };
   };
   // Labels go in the outer corners, away from the middle of the field.
   const quadrant = (corner: Pixel, size: number) => {
@@ -97,14 +102,12 @@ function PixelAxes({ side }: { side: number }) {
 
 function UnderThreshold({ session }: { session: Session }) {
   const showAll = wayToUnthresholded(session);
-  const isHere = session.source.isRecorded.value;
+  const whence = session.source.isRecorded.value ? "" : ", from L0";
   return (
     <div class="under-threshold" data-testid="under-threshold">
       <p>No pixel of this frame is over {thresholdName(session.source)}.</p>
       {showAll ? (
-        <button type="button" onClick={showAll}>
-          {isHere ? "Show it with no threshold" : "Show it with no threshold, from L0"}
-        </button>
+        <Button label={`Show it with no threshold${whence}`} onClick={showAll} />
       ) : (
         <p class="muted">L1 keeps nothing under that. Open its L0, and choose “No threshold”.</p>
       )}
@@ -121,28 +124,21 @@ function Absence({ session }: { session: Session }) {
   const [running, progress] = [passes.running.value, rangeMaps.progress.value];
   const wantsMap = isBaselineMap(view.layer.value);
   if (progress !== undefined) {
-    const { start, end } = layers.range.value;
+    const { start, end } = source.range.value;
     return (
-      <div class="picture absent">
+      <>
         <p>
           Reading frames {count(start)} to {count(end - 1)}…
         </p>
         <progress value={progress} aria-label="Reading the range" />
-        <button type="button" onClick={() => session.showValues(view.wantsL1.value, "frame")}>
-          Cancel
-        </button>
-      </div>
+        <Button label="Cancel" onClick={() => session.showValues(view.wantsL1.value, "frame")} />
+      </>
     );
   }
+  if (problem && problem.kind !== "mismatch") return <ProblemBox problem={problem} />;
   let text = "Loading…";
-  if (problem?.kind === "mismatch") {
+  if (problem) {
     text = "This frame is not where it was guessed to be. It shows once its file is scanned.";
-  } else if (problem) {
-    return (
-      <div class="picture absent">
-        <ProblemBox problem={problem} />
-      </div>
-    );
   } else if (source.frames.value === 0) {
     text = passes.due.value === undefined ? "There is no whole frame." : "No frame found so far.";
   } else if (running && (!source.isReadable.value || (wantsMap && !source.hasBaseline.value))) {
@@ -150,9 +146,5 @@ function Absence({ session }: { session: Session }) {
   } else if (wantsMap && maps.result.value && player.shown.value) {
     text = "This store has no such map.";
   }
-  return (
-    <div class="picture absent">
-      <p data-testid="absence">{text}</p>
-    </div>
-  );
+  return <p data-testid="absence">{text}</p>;
 }

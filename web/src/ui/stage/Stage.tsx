@@ -1,30 +1,38 @@
 /** The picture, with what explains it and what changes it. */
 
 import { useSignal } from "@preact/signals";
-import { COLOR_MAPS, type ColorMapName } from "../../display/color-maps";
+import { COLOR_MAPS } from "../../display/color-maps";
 import { describeLayer } from "../../display/describe";
 import { decimal } from "../../display/format";
 import { holds, quadrants } from "../../display/quadrants";
-import { SCALES, type ScaleName } from "../../display/scale";
+import { SCALES } from "../../display/scale";
 import { layersOf } from "../../state/layers";
 import type { Session } from "../../state/session";
-import { isOneFrame, isRangeMap, LAYER_LABELS, type Pixel, view } from "../../state/view";
+import { isOneFrame, isRangeMap, LAYER_LABELS, type Pixel, QUABOS, view } from "../../state/view";
 import { NumberField, Select, Switch, setting } from "../controls";
 import { ColorBar } from "./ColorBar";
 import { Picture } from "./Picture";
+
+function offOrOn(off: string, on: string): [boolean, string][] {
+  return [
+    [false, off],
+    [true, on],
+  ];
+}
+
+function namesOf<Name extends string>(choices: Record<Name, unknown>): [Name, string][] {
+  return (Object.keys(choices) as Name[]).map((name) => [name, name]);
+}
 
 export function Stage({ session }: { session: Session }) {
   const hovered = useSignal<Pixel>();
   return (
     <section class="card stage" aria-label="Image">
-      <header>
+      <header class="row spread">
         {session.source.isRecorded.value ? (
           <Switch
             label="Values"
-            options={[
-              [false, "Raw"],
-              [true, "L1"],
-            ]}
+            options={offOrOn("Raw", "L1")}
             value={view.wantsL1.value}
             onChange={(wantsL1) => session.showLevel(wantsL1)}
           />
@@ -45,22 +53,11 @@ export function Stage({ session }: { session: Session }) {
       <Meaning session={session} />
       <Readout session={session} hovered={hovered.value} />
       <div class="row display">
-        <Select
-          label="Colours"
-          options={(Object.keys(COLOR_MAPS) as ColorMapName[]).map((name) => [name, name])}
-          {...setting(view.colors)}
-        />
-        <Select
-          label="Scale"
-          options={(Object.keys(SCALES) as ScaleName[]).map((name) => [name, name])}
-          {...setting(view.scale)}
-        />
+        <Select label="Colours" options={namesOf(COLOR_MAPS)} {...setting(view.colors)} />
+        <Select label="Scale" options={namesOf(SCALES)} {...setting(view.scale)} />
         <Select
           label="Row 0"
-          options={[
-            [false, "top"],
-            [true, "bottom"],
-          ]}
+          options={offOrOn("top", "bottom")}
           {...setting(view.rowZeroAtBottom)}
         />
       </div>
@@ -83,7 +80,7 @@ function Meaning({ session }: { session: Session }) {
           label="Quabo"
           options={[
             [undefined, isRangeMap(layer) ? "busiest" : "the frame's"],
-            ...[0, 1, 2, 3].map((quabo): [number, string] => [quabo, `Q${quabo}`]),
+            ...QUABOS.map((quabo): [number, string] => [quabo, `Q${quabo}`]),
           ]}
           {...setting(view.quabo)}
         />
@@ -102,7 +99,7 @@ function Readout({ session, hovered }: { session: Session; hovered?: Pixel }) {
     return value === undefined ? "" : decimal(value);
   };
   return (
-    <p class="row readout">
+    <p class="row spread readout">
       {picked ? (
         <span>
           x {picked.x}, y {picked.y}: <b data-testid="pixel-value">{text(picked)}</b>{" "}
@@ -138,10 +135,7 @@ function LimitFields({ session }: { session: Session }) {
       />
       <Switch
         label="Limits"
-        options={[
-          [false, "Auto"],
-          [true, "Locked"],
-        ]}
+        options={offOrOn("Auto", "Locked")}
         value={view.limits.value !== undefined}
         onChange={(locked) => locked !== (view.limits.value !== undefined) && session.toggleLock()}
       />
