@@ -238,6 +238,7 @@ impl<S: Source + Sink, E: Executor<S>> Indexed for Conversion<'_, S, E> {
                 *file = true_index;
             }
         }
+        index.check_is_pff(self.source)?;
         for target in 0..self.outputs.len() {
             self.replan(target, |plan| plan.reindex(index.clone())).await?;
         }

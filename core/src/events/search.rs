@@ -37,6 +37,7 @@ pub async fn find<S: Source>(
     settings: &EventSettings,
     workers: &impl Workers<S>,
 ) -> Result<Events> {
+    settings.check()?;
     let (mut streams, mut without_headers) = (Vec::new(), Vec::new());
     for (source, mut input) in inputs {
         let index = EventIndex::read(source, &mut input, settings, workers).await?;

@@ -1,6 +1,14 @@
 //! Every constant of the rules.
 
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
 use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result};
+
+/// A setting's name, the values that it may have, and its place.
+type Limited<'a, Limit, T> = (&'static str, RangeInclusive<Limit>, &'a mut T);
 
 /// What times are compared for coincidences.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -77,7 +85,62 @@ impl Default for EventSettings {
     }
 }
 
+#[doc(hidden)]
 impl EventSettings {
+    /// The widest window for coincidences or for joining quabos: a second.
+    pub const MOST_WINDOW_NS: u64 = 1_000_000_000;
+
+    pub fn numbers(&mut self) -> [Limited<'_, f64, f64>; 11] {
+        [
+            ("pedestal_window_s", 1.0..=1e9, &mut self.pedestal_window_s),
+            ("sample_interval_ms", 0.0..=1e9, &mut self.sample_interval_ms),
+            ("mad_to_sigma", 0.0..=1e6, &mut self.mad_to_sigma),
+            ("min_spread", 0.0..=1e6, &mut self.min_spread),
+            ("clip_spreads", 1.0..=1e6, &mut self.clip_spreads),
+            ("core_sigmas", 0.01..=1e6, &mut self.core_sigmas),
+            ("border_sigmas", 0.01..=1e6, &mut self.border_sigmas),
+            ("flooded_share", 0.0..=1.0, &mut self.flooded_share),
+            ("locked_share", 0.0..=1.0, &mut self.locked_share),
+            ("max_offset_ms", 1.0..=400.0, &mut self.max_offset_ms),
+            ("host_jitter_ms", 0.01..=10.0, &mut self.host_jitter_ms),
+        ]
+    }
+
+    pub fn counts(&mut self) -> [Limited<'_, u64, usize>; 3] {
+        [
+            ("min_sample", 1..=1_000_000_000, &mut self.min_sample),
+            ("min_pixels", 1..=1024, &mut self.min_pixels),
+            ("slides", 1..=1000, &mut self.slides),
+        ]
+    }
+
+    pub fn windows(&mut self) -> [Limited<'_, u64, i64>; 3] {
+        [
+            ("join_ns", 0..=Self::MOST_WINDOW_NS, &mut self.join_ns),
+            ("board_window_ns", 0..=Self::MOST_WINDOW_NS, &mut self.board_window_ns),
+            ("host_window_ns", 0..=Self::MOST_WINDOW_NS, &mut self.host_window_ns),
+        ]
+    }
+
+    pub(super) fn check(mut self) -> Result<()> {
+        fn within<T: PartialOrd + Display>(
+            name: &str,
+            range: RangeInclusive<T>,
+            value: T,
+        ) -> Result<()> {
+            if range.contains(&value) {
+                return Ok(());
+            }
+            let (least, most) = range.into_inner();
+            Err(Error::Setting(format!("{name} must be from {least} to {most}")))
+        }
+        self.numbers().into_iter().try_for_each(|(name, range, it)| within(name, range, *it))?;
+        self.counts()
+            .into_iter()
+            .try_for_each(|(name, range, it)| within(name, range, *it as u64))?;
+        self.windows().into_iter().try_for_each(|(name, range, it)| within(name, range, *it as u64))
+    }
+
     pub(super) fn pedestal_window_ns(&self) -> i64 {
         ((self.pedestal_window_s * 1e9).round() as i64).max(1)
     }
@@ -90,6 +153,24 @@ impl EventSettings {
         match clock {
             Clock::Board => self.board_window_ns,
             Clock::Host => self.host_window_ns,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_setting_out_of_its_range_is_named() {
+        let usual = EventSettings::default();
+        assert_eq!(usual.check(), Ok(()));
+        for (name, settings) in [
+            ("board_window_ns", EventSettings { board_window_ns: -1, ..usual }),
+            ("core_sigmas", EventSettings { core_sigmas: f64::NAN, ..usual }),
+            ("slides", EventSettings { slides: 0, ..usual }),
+        ] {
+            assert!(settings.check().unwrap_err().to_string().contains(name));
         }
     }
 }

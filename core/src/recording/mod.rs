@@ -144,12 +144,8 @@ impl Recording {
         Some(&self.attributes()?.quality.as_ref()?.counts)
     }
 
-    fn level(&self) -> Level {
-        self.store().map_or(Level::L0, |store| store.level)
-    }
-
     fn is_l1(&self) -> bool {
-        self.level() == Level::L1
+        self.input.level() == Level::L1
     }
 
     fn has_headers(&self) -> bool {

@@ -134,7 +134,7 @@ impl Recording {
             module: self.input.module(),
             frames: self.frames,
             block_frames: self.block_frames(),
-            level: self.level(),
+            level: self.input.level(),
             units: Units {
                 l0: Column::pixel_units(product, Level::L0),
                 l1: Column::pixel_units(product, Level::L1),

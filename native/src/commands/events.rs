@@ -5,7 +5,7 @@ use crate::catalog::Selection;
 use crate::failure::Result;
 use crate::lifecycle::Policy;
 use crate::operations::events::search;
-use crate::settings::{CommonFlags, MOST_WINDOW_NS, StoreFlags};
+use crate::settings::{CommonFlags, StoreFlags};
 use crate::storage::{Location, Storage};
 
 /// Find the air showers among pulse heights, and those that several modules saw
@@ -63,7 +63,7 @@ fn nanoseconds(text: &str) -> Result<i64, &'static str> {
         _ => return Err("give it a unit: ns, us, ms or s"),
     };
     let ns = number.trim().parse::<f64>().map_err(|_| "write a time such as 5us")? * unit_ns;
-    let is_usable = (0.0..=MOST_WINDOW_NS as f64).contains(&ns);
+    let is_usable = (0.0..=pano_core::events::EventSettings::MOST_WINDOW_NS as f64).contains(&ns);
     is_usable.then_some(ns.round() as i64).ok_or("it must be from 0 to 1s")
 }
 

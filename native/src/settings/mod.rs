@@ -12,7 +12,6 @@ use pano_core::zarr::Codec;
 use pano_core::{Product, limits};
 
 pub use cluster::Cluster;
-pub use events::MOST_WINDOW_NS;
 use file::SettingsFile;
 pub use flags::{CommonFlags, StoreFlags};
 
