@@ -138,3 +138,18 @@ def test_it_is_kept_grows_and_never_shrinks_unasked(run, out, tmp_path):
     assert contents(out) == contents(tmp_path / "fresh")
     assert "--overwrite" in convert(text[:50_000], run, out).stderr
     assert contents(out) == contents(tmp_path / "fresh")
+
+
+@pytest.mark.parametrize(
+    ("documents", "old", "new"),
+    [
+        ("**/zarr.json", '"float64"', '"float32"'),
+        ("**/zarr.json", '"V"', '"kV"'),
+        ("QUABO_4/TEMP1/zarr.json", "{", "garbage"),
+    ],
+)
+def test_verify_holds_it_to_what_its_values_mean(documents, old, new, run, out):
+    convert(troubled_night(), run, out)
+    for path in (out / f"{run.name}.panoseti-meta/hk.zarr").glob(documents):
+        path.write_text(path.read_text().replace(old, new))
+    assert "hk.zarr" in pano("verify", run, out, code=1).stderr

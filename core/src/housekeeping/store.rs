@@ -68,7 +68,11 @@ impl HousekeepingStore {
             let missing = || Error::Missing { location: place.locate(&path) };
             let stored = self.arrays.get(&path).ok_or_else(missing)?;
             let wanted = ArrayReader::new(expected.clone()).read(&made, 0..expected.rows()).await?;
-            if ArrayReader::new(stored.clone()).read(place, 0..stored.rows()).await? != wanted {
+            let is_kept = |key| stored.attributes.get(key) == expected.attributes.get(key);
+            let means_the_same =
+                stored.data_type == expected.data_type && is_kept("units") && is_kept("labels");
+            let found = ArrayReader::new(stored.clone()).read(place, 0..stored.rows()).await?;
+            if found != wanted || !means_the_same {
                 let difference = format!("{path} is not what the housekeeping's files give");
                 return Err(Error::Differs { location: place.locate(""), difference });
             }

@@ -44,7 +44,7 @@ struct Verdict {
     /// How many of its files have the checksum that the recorder gave them.
     checksums: usize,
     error: Option<String>,
-    #[serde(skip)]
+    /// Whether the run has frames of it in a file that is left out.
     lacks_a_file: bool,
 }
 
@@ -86,7 +86,7 @@ pub fn verify(
         report.errors.extend(faults.chain(checked.errors));
         for parent in parents.iter().filter(|_| !selection.names_streams()) {
             for kind in StoreKind::OF_A_RUN {
-                match run_stores::verify(pipeline, run, parent, kind) {
+                match run_stores::verify(pipeline, run, parent, kind, &mut report.warnings) {
                     Ok(location) => report.other_stores.extend(location),
                     Err(error) => report.errors.push(Failure::from(error).to_string()),
                 }

@@ -1,6 +1,7 @@
 //! Checking the stores of which a run has one.
 
 use pano_core::store::StoreKind;
+use pano_core::zarr::{Array, METADATA_KEY};
 use pano_core::{AnyStore, Error, Input, Result};
 use pollster::block_on;
 
@@ -11,6 +12,7 @@ use crate::operations::convert::housekeeping;
 use crate::operations::events::changes;
 use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location};
+use crate::terminal::label;
 
 /// Returns the location of the store of `kind` in `parent`; `None` if there has been none.
 pub(super) fn verify(
@@ -18,6 +20,7 @@ pub(super) fn verify(
     run: &Run,
     parent: &Dir,
     kind: StoreKind,
+    warnings: &mut Vec<String>,
 ) -> Result<Option<String>> {
     let (place, path) = (Place::of_run(parent, &run.name, kind), run.name.path(kind));
     let (dir, store) =
@@ -30,6 +33,7 @@ pub(super) fn verify(
             }
             other => other?,
         };
+    store.arrays().values().try_for_each(|array| check_own_document(&dir, array))?;
     pipeline.decode_all(&dir, store.arrays().values())?;
     let (location, mut differences) = (dir.location().to_string(), Vec::new());
     if !matches!(dir.location(), Location::Http(_)) {
@@ -50,6 +54,12 @@ pub(super) fn verify(
                 if recorded.any(|it| (it.product, it.module) == (listed.product, listed.module)) {
                     let source = run.dir_of(listed);
                     streams.push((source.clone(), block_on(Input::of_pff(source, listed))?));
+                } else if !listed.product.is_movie() {
+                    let stream = label(listed.product, Some(listed.module));
+                    let warning = format!(
+                        "{location} was made without {stream}, which the run has; run events again to include it"
+                    );
+                    pipeline.console.warn(warnings.push_mut(warning));
                 }
             }
             differences.extend(changes::of_input(&store.summary, &mut streams, pipeline)?.list);
@@ -60,4 +70,17 @@ pub(super) fn verify(
         return Ok(Some(location));
     }
     Err(Error::Differs { location, difference: differences.join("; ") })
+}
+
+/// We go by the root's copy of it, but a reader that opens the array alone does not.
+fn check_own_document(dir: &Dir, array: &Array) -> Result<()> {
+    let key = format!("{}/{METADATA_KEY}", array.path);
+    let document = dir.read_all(&key)?.and_then(|bytes| serde_json::from_slice(&bytes).ok());
+    match document.and_then(|document| Array::parse(&array.path, &document, true).ok()) {
+        Some(own) if own.data_type == array.data_type && own.shape == array.shape => Ok(()),
+        _ => Err(Error::Damaged {
+            location: dir.location().join(&key).to_string(),
+            reason: "it does not describe the array that the store's root lists".to_owned(),
+        }),
+    }
 }
