@@ -129,3 +129,42 @@ def test_a_spare_copy_or_a_checksum_leaves_nothing_out(second, run, out):
     put(run / f"._{SECOND}", b"\0\5\26\7")
     pano("convert", run, out / "L0", out / "L1", "--strict", "--complete-only")
     check_whole(run, out)
+
+
+def test_a_good_copy_of_a_damaged_file_is_noticed_despite_its_old_time(second, run, out):
+    holed = second[:50_000] + bytes(100_000) + second[150_000:]
+    put(run / SECOND, holed, hours_ago=48)
+    assert "damaged bytes" in cron(run, out).stderr
+    for path in out.rglob("*"):
+        os.utime(path, (time.time() - 3600,) * 2)
+    put(run / SECOND, holed, hours_ago=48)
+    for path in run.iterdir():
+        os.utime(path, (time.time() - 48 * 3600,) * 2)
+    unchanged = cron(run, out)
+    assert unchanged.stdout + unchanged.stderr == ""
+    put(run / SECOND, second, hours_ago=48)
+    assert "--overwrite" in cron(run, out, code=1).stderr
+
+
+def test_housekeeping_that_is_being_filled_is_waited_for_or_noticed(second, run, out):
+    put(run / SECOND, second)
+    text = troubled_night().encode()
+    begun = text[:50_000].ljust(len(text), b"\0")
+    put(run / "hk.pff", begun)
+    cron(run, out)
+    assert not out.exists()
+    put(run / "hk.pff", begun, hours_ago=2)
+    cron(run, out)
+    for path in out.rglob("*"):
+        os.utime(path, (time.time() - 3600,) * 2)
+    put(run / "hk.pff", text, hours_ago=48)
+    assert "housekeeping is left out" in pano("convert", run, out / "L0", out / "L1").stderr
+
+
+def test_verify_names_a_module_that_came_after_the_events(second, run, out):
+    put(run / SECOND, second)
+    pano("events", run, out)
+    put(run / SECOND.replace("module_1", "module_2"), second)
+    pano("convert", run, out)
+    (warning,) = pano_json("verify", run, out)["warnings"]
+    assert "made without ph1024 module 2" in warning

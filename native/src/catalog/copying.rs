@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use pano_core::pff::FileKind;
 use pano_core::stream::is_unfinished_copy;
 
 use super::folders::{Folder, is_frames};
@@ -37,11 +38,12 @@ pub(super) fn under_way(folder: &Folder) -> Option<String> {
             && folder.dir.read_range(name, size - TAIL_BYTES..size, &mut tail).is_ok()
             && tail.iter().all(|&byte| byte == 0)
     };
+    let is_data = |name: &str| is_frames(name) || FileKind::of(name) == FileKind::Housekeeping;
     let set_aside = set_aside(folder);
     let files = folder.entries.files.iter().chain(&set_aside);
     let growing = files.filter(|(name, object)| {
         is_fresh(object)
-            && (is_unfinished_copy(name) || (is_frames(name) && ends_in_zeros(name, object.size)))
+            && (is_unfinished_copy(name) || (is_data(name) && ends_in_zeros(name, object.size)))
     });
     // One that was renamed while the folder was listed cannot be read.
     let renamed = folder.entries.unreadable.iter().filter(|name| is_unfinished_copy(name));

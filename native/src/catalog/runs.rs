@@ -258,7 +258,7 @@ fn single_file(dir: &Dir) -> Result<Option<Run>> {
     };
     // Its time is had only from a listing, which a bucket may not allow.
     let listed = parent.entries().ok().and_then(|entries| entries.files.get(&name).copied());
-    let object = listed.unwrap_or(Object { size, modified: std::time::UNIX_EPOCH });
+    let object = listed.unwrap_or(Object::new(size, std::time::UNIX_EPOCH));
     let entries = Entries { files: [(name.clone(), object)].into(), ..Entries::default() };
     Ok(Some(Run::new(RunName::File(stem.to_owned()), vec![Folder { dir: parent, entries }])))
 }

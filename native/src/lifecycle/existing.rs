@@ -79,6 +79,12 @@ impl<Plan: DeserializeOwned + PartialEq> Existing<Plan> {
         let mut others = inputs.iter().copied().chain(chunks.into_iter().map(|(_, chunk)| chunk));
         finished.is_some_and(|finished| others.any(|object| object.is_newer_than(finished)))
     }
+
+    /// Likewise, and also if one of `inputs` has arrived since, with an older time.
+    pub fn is_older_than_copies_of(&self, inputs: &[&Object]) -> bool {
+        let copies: Vec<_> = inputs.iter().map(|it| Object::new(it.size, it.arrived)).collect();
+        self.is_older_than(inputs) || self.is_older_than(&Vec::from_iter(&copies))
+    }
 }
 
 impl<Plan: DeserializeOwned> State<Plan> {

@@ -67,7 +67,7 @@ impl BucketListing {
             let modified = time.and_then(|time| SystemTime::try_from(time).ok());
             // Consoles and mounts mark a folder with an empty object.
             if !(key.ends_with('/') && size == 0) {
-                objects.insert(key, Object { size, modified: modified.ok_or_else(garbled)? });
+                objects.insert(key, Object::new(size, modified.ok_or_else(garbled)?));
             }
         }
         let folders = page.common_prefixes.into_iter().map(|folder| folder.prefix).collect();

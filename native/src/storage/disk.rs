@@ -5,6 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::time::UNIX_EPOCH;
 
 use futures::future::BoxFuture;
 use object_store::PutPayload;
@@ -154,7 +155,15 @@ fn prune(root: &Path) {
 }
 
 fn object(metadata: &fs::Metadata) -> Object {
-    Object { size: metadata.len(), modified: metadata.modified().unwrap_or(std::time::UNIX_EPOCH) }
+    let object = Object::new(metadata.len(), metadata.modified().unwrap_or(UNIX_EPOCH));
+    #[cfg(unix)]
+    let object = {
+        use std::os::unix::fs::MetadataExt;
+        let since_1970 =
+            std::time::Duration::new(metadata.ctime().max(0) as u64, metadata.ctime_nsec() as u32);
+        Object { arrived: UNIX_EPOCH + since_1970, ..object }
+    };
+    object
 }
 
 /// It cannot be removed, and goes by itself.

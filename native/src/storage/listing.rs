@@ -7,6 +7,8 @@ use std::time::{Duration, SystemTime};
 pub struct Object {
     pub size: u64,
     pub modified: SystemTime,
+    /// When it was last changed here. Unlike `modified`, a copy cannot bring it along.
+    pub arrived: SystemTime,
 }
 
 /// Objects by key.
@@ -22,6 +24,10 @@ pub struct Entries {
 }
 
 impl Object {
+    pub fn new(size: u64, modified: SystemTime) -> Self {
+        Self { size, modified, arrived: modified }
+    }
+
     pub fn is_newer_than(&self, other: &Self) -> bool {
         // S3 and some file systems keep only whole seconds.
         let since_1970 = other.modified.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();

@@ -123,7 +123,7 @@ impl Zipped {
         let start =
             if inside.path.is_empty() { String::new() } else { format!("{}/", inside.path) };
         let below = |(path, size): (&str, u64)| {
-            Some((path.strip_prefix(&start)?.to_owned(), Object { size, modified }))
+            Some((path.strip_prefix(&start)?.to_owned(), Object::new(size, modified)))
         };
         archive.files().filter_map(below).collect()
     }

@@ -33,6 +33,8 @@ impl Wanted {
 pub struct Recorded<'a> {
     pub origin: &'a Origin,
     pub schema: Schema,
+    /// Whether it is finished, and bytes of its files were skipped.
+    pub is_damaged: bool,
     /// The positions of the files whose frame count is a guess.
     guessed: Vec<usize>,
 }
@@ -42,11 +44,17 @@ impl<'a> Recorded<'a> {
         match &existing.state {
             State::Unfinished(old) => {
                 let guessed = old.stream.iter().flat_map(Stream::unscanned_files).collect();
-                Some(Self { origin: &old.origin, schema: old.schema(), guessed })
+                Some(Self { origin: &old.origin, schema: old.schema(), is_damaged: false, guessed })
             }
             State::Finished(AnyStore::Stream(store)) => {
                 let old = store.attributes.as_ref()?;
-                Some(Self { origin: &old.origin, schema: old.schema(), guessed: Vec::new() })
+                let is_damaged = old.recorded_damage().skipped_bytes > 0;
+                Some(Self {
+                    origin: &old.origin,
+                    schema: old.schema(),
+                    is_damaged,
+                    guessed: Vec::new(),
+                })
             }
             _ => None,
         }

@@ -40,7 +40,7 @@ pub(super) fn convert(call: &Call, run: &Run, parent: &Dir) -> Result<Housekeepi
         HousekeepingReport { run: run_name, location, action: Some(action), findings: Vec::new() };
     if let Some(old) = old.filter(|_| action == Action::Keep) {
         let inputs: Vec<_> = files.iter().filter_map(|(name, _)| run.object(name)).collect();
-        if !call.selection.complete_only && existing.is_older_than(&inputs) {
+        if !call.selection.complete_only && existing.is_older_than_copies_of(&inputs) {
             existing.confirm(block_on(old.compare(dir, &run.dir, files)))?;
         }
         if !policy.dry_run {

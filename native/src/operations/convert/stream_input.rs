@@ -57,7 +57,10 @@ impl StreamInput<'_> {
     pub fn is_settled(&self, wanted: &Wanted, files: &[&Object]) -> bool {
         let Some(old) = Recorded::of(&wanted.existing) else { return false };
         let recorded = old.origin.source_files.iter().map(|file| (&file.name, file.size));
+        // A good copy of a damaged file may come with that one's size and an old time.
+        let may_be_mended = old.is_damaged && wanted.existing.is_older_than_copies_of(files);
         self.listed.conflict.is_none()
+            && !may_be_mended
             && old.schema.settings == wanted.settings
             && old.origin.run_configs == *self.run_configs
             && recorded.eq(self.listed.files.iter().map(|(name, size)| (name, *size)))
