@@ -91,12 +91,12 @@ pub async fn read_small(source: &impl Source, key: &str, limit: u64) -> Result<O
 
 /// The part of one object that was read last, so that reading on costs few requests.
 #[derive(Default)]
-pub(crate) struct Window {
+pub(crate) struct LastRead {
     start: u64,
     bytes: Vec<u8>,
 }
 
-impl Window {
+impl LastRead {
     /// Everything held from `offset` on, if that is at least `need` bytes.
     pub(crate) fn get(&self, offset: u64, need: u64) -> Option<&[u8]> {
         let from = usize::try_from(offset.checked_sub(self.start)?).ok()?;

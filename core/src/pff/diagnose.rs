@@ -3,7 +3,7 @@
 use memchr::memmem;
 
 use super::TERMINATOR;
-use super::scan::View;
+use super::scan::Excerpt;
 use crate::Product;
 
 /// Bytes from the start of a file that are enough to tell.
@@ -12,11 +12,11 @@ pub(super) const HEAD_BYTES: u64 = 64 << 10;
 /// What the file that starts with `head` holds instead of `product`, with the remedy.
 /// `None` for the right product, and for bytes that could be its damaged remains.
 pub(super) fn wrong_content(product: Product, head: &[u8], size: u64) -> Option<String> {
-    let view = |product| View { product, bytes: head, start: 0, file_size: size };
+    let excerpt = |product| Excerpt { product, bytes: head, start: 0, file_size: size };
     if head.starts_with(b"\x1f\x8b\x08") {
         return Some("this is gzip data, not PFF; unpack it with gunzip".to_owned());
     }
-    let image_sizes = |product| image_sizes(&view(product));
+    let image_sizes = |product| image_sizes(&excerpt(product));
     let ours = image_sizes(product);
     if ours.contains(&(product.image_bytes() as u64)) {
         return None;
@@ -39,11 +39,11 @@ pub(super) fn wrong_content(product: Product, head: &[u8], size: u64) -> Option<
 }
 
 /// The bytes between each header and the next, or the end of the file.
-fn image_sizes(view: &View<'_>) -> Vec<u64> {
-    let length = view.bytes.len() as u64;
-    let frames: Vec<_> = view.candidates(0, length).collect();
+fn image_sizes(excerpt: &Excerpt<'_>) -> Vec<u64> {
+    let length = excerpt.bytes.len() as u64;
+    let frames: Vec<_> = excerpt.candidates(0, length).collect();
     let ends = frames.iter().skip(1).map(|next| next.start);
-    let ends = ends.chain((length == view.file_size).then_some(length));
+    let ends = ends.chain((length == excerpt.file_size).then_some(length));
     frames.iter().zip(ends).map(|(frame, end)| end.saturating_sub(frame.pixels)).collect()
 }
 

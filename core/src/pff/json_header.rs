@@ -19,7 +19,7 @@ pub(super) fn parse(product: Product, bytes: &[u8]) -> Option<(Header, usize)> {
         return None;
     }
     let bytes = &bytes[..bytes.len().min(limits::HEADER_BYTES)];
-    let mut objects = serde_json::Deserializer::from_slice(bytes).into_iter::<Object>();
+    let mut objects = serde_json::Deserializer::from_slice(bytes).into_iter::<JsonObject>();
     let object = objects.next()?.ok()?;
     let rest = &bytes[objects.byte_offset()..];
     let blanks = rest.iter().take_while(|byte| byte.is_ascii_whitespace()).count();
@@ -38,7 +38,7 @@ pub(super) fn parse(product: Product, bytes: &[u8]) -> Option<(Header, usize)> {
 
 /// The keys of one JSON object that matter here.
 #[derive(Default)]
-struct Object {
+struct JsonObject {
     fields: [Option<i64>; 5],
     pkt_utc: Option<i64>,
     quabo_num: Option<i64>,
@@ -47,7 +47,7 @@ struct Object {
     has_unknown_key: bool,
 }
 
-impl Object {
+impl JsonObject {
     /// Absent fields are 0, unless they look lost to damage: a flipped letter in a key leaves
     /// valid JSON, and must not turn that field's value into 0.
     fn packet(&self) -> Option<Packet> {
@@ -62,13 +62,13 @@ impl Object {
     }
 }
 
-impl<'de> Deserialize<'de> for Object {
+impl<'de> Deserialize<'de> for JsonObject {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_map(Self::default())
     }
 }
 
-impl<'de> Visitor<'de> for Object {
+impl<'de> Visitor<'de> for JsonObject {
     type Value = Self;
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {

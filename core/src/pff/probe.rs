@@ -5,9 +5,9 @@ use std::ops::Range;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::diagnose::{HEAD_BYTES, wrong_content};
-use super::scan::{LOOKAHEAD, Scanner, View};
+use super::scan::{Excerpt, LOOKAHEAD, Scanner};
 use super::{Certainty, FileIndex, Segment, SkipReason};
-use crate::io::{Source, Window};
+use crate::io::{LastRead, Source};
 use crate::time::CLOCK_TEST_FRAMES;
 use crate::{Error, Product, Result, limits};
 
@@ -31,9 +31,9 @@ pub async fn probe(
     name: &str,
     size: u64,
 ) -> Result<FileIndex> {
-    let read_bytes = source.pace().read_bytes.min(PROBE_BYTES + LOOKAHEAD);
-    let mut file = File { source, product, name, size, read_bytes, window: Window::default() };
-    let head = file.view(0, HEAD_BYTES).await?.bytes;
+    let mut file = PffReader::new(source, product, name, size);
+    file.read_bytes = file.read_bytes.min(PROBE_BYTES + LOOKAHEAD);
+    let head = file.excerpt(0, HEAD_BYTES).await?.bytes;
     if let Some(reason) = wrong_content(product, &head[..size.min(HEAD_BYTES) as usize], size) {
         return Err(Error::BadPff { location: source.locate(name), reason });
     }
@@ -76,10 +76,8 @@ pub async fn scan(
     name: &str,
     size: u64,
 ) -> Result<FileIndex> {
-    let read_bytes = source.pace().read_bytes;
-    let mut file = File { source, product, name, size, read_bytes, window: Window::default() };
     source.will_read(name, 0..size);
-    Ok(file.scan(0, |_| false).await?.index)
+    Ok(PffReader::new(source, product, name, size).scan(0, |_| false).await?.index)
 }
 
 /// A hash of all of a file of up to 4 MiB; of a longer one, of its first MiB and four 64 KiB spots.
@@ -108,33 +106,38 @@ pub(crate) fn hashed_ranges(size: u64) -> Vec<Range<u64>> {
     }
 }
 
-struct File<'a, S> {
+struct PffReader<'a, S> {
     source: &'a S,
     product: Product,
     name: &'a str,
     size: u64,
     read_bytes: u64,
-    window: Window,
+    last_read: LastRead,
 }
 
-impl<S: Source> File<'_, S> {
+impl<'a, S: Source> PffReader<'a, S> {
+    fn new(source: &'a S, product: Product, name: &'a str, size: u64) -> Self {
+        let read_bytes = source.pace().read_bytes;
+        Self { source, product, name, size, read_bytes, last_read: LastRead::default() }
+    }
+
     /// At least `need` bytes from `start`, or all that are left.
-    async fn view(&mut self, start: u64, need: u64) -> Result<View<'_>> {
+    async fn excerpt(&mut self, start: u64, need: u64) -> Result<Excerpt<'_>> {
         let need = need.min(self.size - start);
-        if self.window.get(start, need).is_none() {
+        if self.last_read.get(start, need).is_none() {
             let end = (start + self.read_bytes.max(4 * LOOKAHEAD)).min(self.size);
-            self.window.fill(self.source, self.name, start..end).await?;
+            self.last_read.fill(self.source, self.name, start..end).await?;
         }
         let shrunk = || Error::Shrunk { location: self.source.locate(self.name), size: self.size };
-        let bytes = self.window.get(start, need).ok_or_else(shrunk)?;
-        Ok(View { product: self.product, bytes, start, file_size: self.size })
+        let bytes = self.last_read.get(start, need).ok_or_else(shrunk)?;
+        Ok(Excerpt { product: self.product, bytes, start, file_size: self.size })
     }
 
     async fn scan(&mut self, from: u64, enough: impl Fn(&Scanner) -> bool) -> Result<Scanner> {
         let mut scanner = Scanner::new(self.name, self.size, from);
         while scanner.position < self.size && !enough(&scanner) {
-            let view = self.view(scanner.position, LOOKAHEAD).await?;
-            scanner.step(&view);
+            let excerpt = self.excerpt(scanner.position, LOOKAHEAD).await?;
+            scanner.step(&excerpt);
             if scanner.index.skips.len() > limits::SKIPS {
                 let reason = format!(
                     "damaged in over {} places before byte {}; fetch it again, in binary mode",

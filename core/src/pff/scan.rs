@@ -41,14 +41,14 @@ impl Candidate {
 }
 
 /// Some of a file: at least [`LOOKAHEAD`] bytes, or all up to its end.
-pub(super) struct View<'a> {
+pub(super) struct Excerpt<'a> {
     pub product: Product,
     pub bytes: &'a [u8],
     pub start: u64,
     pub file_size: u64,
 }
 
-impl View<'_> {
+impl Excerpt<'_> {
     fn from(&self, offset: u64) -> &[u8] {
         self.bytes.get((offset - self.start) as usize..).unwrap_or_default()
     }
@@ -139,22 +139,22 @@ impl Scanner {
         Self { index, position, clock: ClockTest::default(), last: None, next: None }
     }
 
-    /// Keeps one frame or skips at least one byte. `view` starts at `position`.
-    pub(super) fn step(&mut self, view: &View<'_>) {
-        let Some(frame) = self.next.take().or_else(|| view.candidate_at(self.position)) else {
-            return self.search(view);
+    /// Keeps one frame or skips at least one byte. `excerpt` starts at `position`.
+    pub(super) fn step(&mut self, excerpt: &Excerpt<'_>) {
+        let Some(frame) = self.next.take().or_else(|| excerpt.candidate_at(self.position)) else {
+            return self.search(excerpt);
         };
         let after_gap = self.last.filter(|last| last.end != frame.start);
-        if after_gap.is_some_and(|last| view.is_decoy(&frame, &last)) {
+        if after_gap.is_some_and(|last| excerpt.is_decoy(&frame, &last)) {
             return self.skip_to(frame.pixels, SkipReason::Damaged);
         }
-        if frame.end > view.file_size {
-            return self.skip_to(view.file_size, SkipReason::Truncated);
+        if frame.end > excerpt.file_size {
+            return self.skip_to(excerpt.file_size, SkipReason::Truncated);
         }
-        self.next = view.candidate_at(frame.end);
+        self.next = excerpt.candidate_at(frame.end);
         if self.next.is_none()
-            && frame.end < view.file_size
-            && let Some(intruder) = view.intruder(&frame)
+            && frame.end < excerpt.file_size
+            && let Some(intruder) = excerpt.intruder(&frame)
         {
             return self.skip_to(intruder.start, SkipReason::Damaged);
         }
@@ -164,14 +164,14 @@ impl Scanner {
         (self.position, self.last) = (frame.end, Some(frame));
     }
 
-    fn search(&mut self, view: &View<'_>) {
-        if view.is_cut_header(self.position) {
-            return self.skip_to(view.file_size, SkipReason::Truncated);
+    fn search(&mut self, excerpt: &Excerpt<'_>) {
+        if excerpt.is_cut_header(self.position) {
+            return self.skip_to(excerpt.file_size, SkipReason::Truncated);
         }
-        let end = view.start + view.bytes.len() as u64;
-        // A header may straddle the end of the view.
-        let searched = if end == view.file_size { end } else { end - HEADER_BYTES as u64 };
-        let found = view.candidates(self.position + 1, searched).next();
+        let end = excerpt.start + excerpt.bytes.len() as u64;
+        // A header may straddle the end of the excerpt.
+        let searched = if end == excerpt.file_size { end } else { end - HEADER_BYTES as u64 };
+        let found = excerpt.candidates(self.position + 1, searched).next();
         self.skip_to(found.map_or(searched, |candidate| candidate.start), SkipReason::Damaged);
     }
 

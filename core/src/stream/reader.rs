@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{FrameReader, Frames, Stream};
-use crate::io::{Source, Window};
+use crate::io::{LastRead, Source};
 use crate::limits::HEADER_BYTES;
 use crate::pff::{FileIndex, Header, Segment, parse_header_into};
 use crate::time::FrameTime;
@@ -13,7 +13,7 @@ use crate::{Error, Result};
 pub struct PffReader<'a, S> {
     source: &'a S,
     stream: &'a Stream,
-    window: Window,
+    last_read: LastRead,
     cursor: Option<Cursor<'a>>,
 }
 
@@ -48,7 +48,7 @@ impl Cursor<'_> {
 impl<'a, S: Source> PffReader<'a, S> {
     /// A reader of `stream`, whose files are in `source`.
     pub fn new(source: &'a S, stream: &'a Stream) -> Self {
-        Self { source, stream, window: Window::default(), cursor: None }
+        Self { source, stream, last_read: LastRead::default(), cursor: None }
     }
 
     /// A cursor at `frame`; in a segment of varying sizes, at or before it.
@@ -61,7 +61,7 @@ impl<'a, S: Source> PffReader<'a, S> {
             })?,
         };
         if self.cursor.is_some_and(|old| old.file_number != cursor.file_number) {
-            self.window.forget();
+            self.last_read.forget();
         }
         if let Some(stride) = cursor.segment.stride {
             (cursor.offset, cursor.frame) =
@@ -119,16 +119,16 @@ impl<S: Source> FrameReader for PffReader<'_, S> {
             let Cursor { file_number, file, segment, offset, .. } = cursor;
             let longest = (HEADER_BYTES + image_bytes) as u64;
             let need = segment.stride.unwrap_or(longest).min(segment.end.saturating_sub(offset));
-            if self.window.get(offset, need).is_none() {
+            if self.last_read.get(offset, need).is_none() {
                 let skipped = segment.stride.map_or(0, |stride| stride.saturating_mul(step - 1));
                 let ahead = if skipped > pace.skip_bytes { 0 } else { pace.read_bytes };
                 let end = (offset + ahead).min(cursor.bound(horizon)).max(offset + need);
-                self.window.fill(self.source, &file.name, offset..end).await?;
+                self.last_read.fill(self.source, &file.name, offset..end).await?;
             }
             let location = || self.source.locate(&file.name);
             let shrunk = || Error::Shrunk { location: location(), size: file.size };
-            let held = self.window.get(offset, need).ok_or_else(shrunk)?;
-            // Equal-sized frames are taken as far as the window reaches; others one at a time.
+            let held = self.last_read.get(offset, need).ok_or_else(shrunk)?;
+            // Equal-sized frames are taken as far as the last read reaches; others one at a time.
             let most = match segment.stride {
                 Some(_) if step == 1 => frames.end.min(cursor.segment_frames().end) - wanted,
                 _ => 1,

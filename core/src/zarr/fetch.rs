@@ -4,19 +4,19 @@ use std::ops::Range;
 
 use super::chunks::Chunk;
 use super::{Array, NO_CHUNK};
-use crate::io::{Source, Window};
+use crate::io::{LastRead, Source};
 use crate::{Error, Result};
 
 /// Keeps the index of the object that was read last. It stays sound if a read is dropped halfway.
 #[derive(Default)]
 pub(super) struct Fetcher {
-    window: Window,
-    object: Option<Object>,
+    last_read: LastRead,
+    object: Option<OpenObject>,
     /// Whether each object will be read on to its end.
     pub(super) reads_on: bool,
 }
 
-struct Object {
+struct OpenObject {
     key: String,
     /// The bytes of each slot's chunk, if that is stored.
     slots: Vec<Option<Range<u64>>>,
@@ -54,29 +54,29 @@ impl Fetcher {
         if length > decoder.most_stored_bytes() {
             return Err(damaged("a chunk is larger than its data"));
         }
-        if self.window.get(start, length).is_none() {
+        if self.last_read.get(start, length).is_none() {
             if is_new && self.reads_on {
                 source.will_read(&key, start..object.end);
             }
             let ahead = start.saturating_add(source.pace().read_bytes).min(object.end);
-            self.window.fill(source, &key, start..end.max(ahead)).await?;
+            self.last_read.fill(source, &key, start..end.max(ahead)).await?;
         }
-        let bytes = self.window.get(start, length).ok_or_else(|| damaged("it is cut short"))?;
+        let bytes = self.last_read.get(start, length).ok_or_else(|| damaged("it is cut short"))?;
         decoder.decode(&bytes[..length as usize]).map_err(|reason| damaged(&reason))
     }
 
     /// Finds an object's chunks. An object of one chunk comes whole in the same request.
-    async fn open(&mut self, source: &impl Source, array: &Array, key: &str) -> Result<Object> {
+    async fn open(&mut self, source: &impl Source, array: &Array, key: &str) -> Result<OpenObject> {
         let first = first_read(array);
         let Some(index) = &array.chunks.index else {
-            let end = self.window.fill(source, key, 0..first).await?.len() as u64;
-            return Ok(Object { key: key.to_owned(), slots: vec![Some(0..end)], end });
+            let end = self.last_read.fill(source, key, 0..first).await?.len() as u64;
+            return Ok(OpenObject { key: key.to_owned(), slots: vec![Some(0..end)], end });
         };
         let length = index.stored_bytes;
         let start =
             if index.is_at_start { 0 } else { source.size(key).await?.saturating_sub(length) };
         let end = start + first;
-        let stored = self.window.fill(source, key, start..end).await?.get(..length as usize);
+        let stored = self.last_read.fill(source, key, start..end).await?.get(..length as usize);
         let stored = stored.ok_or_else(|| damaged(source, key, "it is cut short"))?;
         let entries = index.decoder.decode(stored).map_err(|why| damaged(source, key, &why))?;
         let range = |entry: &[[u8; 8]; 2]| match entry.map(u64::from_le_bytes) {
@@ -85,7 +85,7 @@ impl Fetcher {
         };
         let slots: Vec<_> = entries.as_chunks().0.as_chunks().0.iter().map(range).collect();
         let end = slots.iter().flatten().map(|range| range.end).max().unwrap_or(0);
-        Ok(Object { key: key.to_owned(), slots, end })
+        Ok(OpenObject { key: key.to_owned(), slots, end })
     }
 }
 
