@@ -6,13 +6,13 @@ use std::sync::{Arc, LazyLock};
 
 use zarrs::array::codec::{ShardingCodec, ShardingCodecConfigurationV1};
 use zarrs::array::{
-    ArrayToBytesCodecTraits, BytesRepresentation, BytesToBytesCodecTraits, ChunkShape, CodecChain,
-    CodecError, CodecMetadataOptions, CodecOptions, CodecTraits, DataType, FillValue,
+    ArrayToBytesCodecTraits, BytesRepresentation, ChunkShape, CodecChain, CodecError,
+    CodecMetadataOptions, CodecOptions, CodecTraits, DataType, FillValue,
 };
 use zarrs::metadata::v3::MetadataV3;
 use zarrs::plugin::PluginCreateError;
 
-use super::bounded::Bounded;
+use super::compressor::{bounded, register_blosc};
 use super::{blosc, this_thread, unsupported};
 use crate::limits;
 
@@ -105,11 +105,6 @@ impl Decoder {
         self.chain.encoded_representation(&self.shape, &self.data_type, &self.fill)
     }
 
-    /// Whether the two make the same of the same bytes, however their metadata is spelt.
-    pub(super) fn decodes_like(&self, other: &Self) -> bool {
-        (&self.shape, &self.fill, self.steps()) == (&other.shape, &other.fill, other.steps())
-    }
-
     /// Its codecs, without the settings that matter only for writing.
     fn steps(&self) -> Vec<MetadataV3> {
         let has_byte_order = self.data_type.fixed_size() != Some(1);
@@ -119,6 +114,13 @@ impl Decoder {
             name => MetadataV3::new(name),
         };
         self.chain.create_metadatas(&Default::default()).into_iter().map(step).collect()
+    }
+}
+
+/// Equal where the two make the same of the same bytes, however their metadata is spelt.
+impl PartialEq for Decoder {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.shape, &self.fill, self.steps()) == (&other.shape, &other.fill, other.steps())
     }
 }
 
@@ -151,12 +153,11 @@ fn build(codecs: &[MetadataV3], shape: &[NonZeroU64]) -> Result<CodecChain, Stri
     }
     let shard = codecs.iter().find(|codec| codec.name() == SHARDING);
     let shard = shard.map(|codec| build_shard(codec, shape)).transpose()?;
-    blosc::register();
+    register_blosc();
     let chain = CodecChain::from_metadata(codecs).map_err(|error| match error {
         PluginCreateError::Other(reason) => reason,
         error => invalid(error),
     })?;
-    let bounded = |codec: &Arc<dyn BytesToBytesCodecTraits>| Arc::new(Bounded(codec.clone())) as _;
     Ok(CodecChain::new(
         chain.array_to_array_codecs().to_vec(),
         shard.unwrap_or_else(|| chain.array_to_bytes_codec().clone()),

@@ -27,7 +27,7 @@ pub(super) struct Chunks {
     keys: ChunkKeyEncoding,
 }
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub(super) struct ShardIndex {
     pub is_at_start: bool,
     pub stored_bytes: u64,
@@ -102,14 +102,8 @@ impl Chunks {
 /// Equal where the same objects give the same values.
 impl PartialEq for Chunks {
     fn eq(&self, other: &Self) -> bool {
-        let indexes_agree = match (&self.index, &other.index) {
-            (Some(a), Some(b)) => {
-                a.is_at_start == b.is_at_start && a.decoder.decodes_like(&b.decoder)
-            }
-            (a, b) => a.is_none() && b.is_none(),
-        };
-        indexes_agree
-            && self.decoder.decodes_like(&other.decoder)
+        self.index == other.index
+            && self.decoder == other.decoder
             && self.object_shape == other.object_shape
             && self.keys.metadata() == other.keys.metadata()
     }

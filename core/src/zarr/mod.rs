@@ -5,10 +5,10 @@
 
 mod array;
 mod blosc;
-mod bounded;
 mod chain;
 mod chunks;
 mod codec;
+mod compressor;
 mod data_type;
 mod fetch;
 mod reader;

@@ -54,10 +54,9 @@ impl ArrayReader {
     /// Says that `rows` are about to be read, so that a slow source can start fetching them.
     #[doc(hidden)]
     pub fn will_read(&mut self, source: &impl Source, rows: Range<u64>) {
-        let Array { chunks, stored_axes, chunk_rows, .. } = &self.array;
-        let object_rows = chunks.object_shape[stored_axes[0]].get();
+        let Array { chunks, stored_axes, chunk_rows, object_rows, .. } = &self.array;
         self.fetcher.reads_on =
-            rows.end >= self.array.rows().min(rows.start.saturating_add(object_rows));
+            rows.end >= self.array.rows().min(rows.start.saturating_add(*object_rows));
         let ahead = rows.start.saturating_add(chunk_rows.saturating_mul(CHUNKS_AHEAD));
         let rows = rows.start..rows.end.min(ahead).min(self.array.rows());
         let is_in_whole_rows = chunks.counts()[1..].iter().all(|&count| count == 1);
@@ -134,19 +133,44 @@ impl ArrayReader {
             let bytes = self.decoded(source, chunk, &mut absent).await?;
             return Ok(Band { rows, bytes, absent });
         }
-        let mut bytes = vec![0; (rows.end - rows.start) as usize * self.array.row_bytes()];
+        let bytes = vec![0; (rows.end - rows.start) as usize * self.array.row_bytes()];
+        let mut band = Band { rows, bytes, absent };
         for chunk in &chunks {
-            let elements = self.decoded(source, chunk, &mut absent).await?;
+            let elements = self.decoded(source, chunk, &mut band.absent).await?;
             let copy = match self.array.data_type.size() {
-                1 => copy_overlap::<1>,
-                2 => copy_overlap::<2>,
-                4 => copy_overlap::<4>,
-                _ => copy_overlap::<8>,
+                1 => Self::copy_overlap::<1>,
+                2 => Self::copy_overlap::<2>,
+                4 => Self::copy_overlap::<4>,
+                _ => Self::copy_overlap::<8>,
             };
-            copy((&elements, &chunk.region), (&mut bytes, &region), &self.array.stored_axes)
-                .ok_or_else(|| self.no_row(row))?;
+            copy(self, chunk, &elements, &mut band).ok_or_else(|| self.no_row(row))?;
         }
-        Ok(Band { rows, bytes, absent })
+        Ok(band)
+    }
+
+    /// Copies those of a chunk's `elements` that lie in `band`. The chunk has its axes in the
+    /// stored order, and the band in the array's.
+    fn copy_overlap<const SIZE: usize>(
+        &self,
+        chunk: &Chunk,
+        elements: &[u8],
+        band: &mut Band,
+    ) -> Option<()> {
+        let (axes, region) =
+            (self.array.stored_axes.as_slice(), self.stored_region(band.rows.clone()));
+        let overlap = chunk.region.overlap(&region).ok()?.to_ranges();
+        let within = |region: &ArraySubset, axis: usize| {
+            let (Range { start, end }, origin) = (&overlap[axis], region.start()[axis]);
+            Slice::from((start - origin) as usize..(end - origin) as usize)
+        };
+        let shape: Vec<_> = axes.iter().map(|&axis| region.shape()[axis] as usize).collect();
+        let mut to = ArrayViewMutD::from_shape(shape, band.bytes.as_chunks_mut::<SIZE>().0).ok()?;
+        let from =
+            ArrayViewD::from_shape(chunk.region.shape_usize(), elements.as_chunks().0).ok()?;
+        let from = from.slice_each_axis(|axis| within(&chunk.region, axis.axis.index()));
+        to.slice_each_axis_mut(|axis| within(&region, axes[axis.axis.index()]))
+            .assign(&from.permuted_axes(axes));
+        Some(())
     }
 
     /// All rows of its chunks; or a part, where chunks are long and thin and that would be too many.
@@ -189,25 +213,4 @@ impl ArrayReader {
     fn no_row(&self, row: u64) -> Error {
         Error::Setting(format!("no row {row} in {} of {:?}", self.array.path, self.array.shape))
     }
-}
-
-/// Copies the elements that a chunk and a band share. Both regions have their axes in the stored
-/// order, as has the chunk's data; the band's data has them in the order of `stored_axes`.
-fn copy_overlap<const SIZE: usize>(
-    (chunk, chunk_region): (&[u8], &ArraySubset),
-    (band, band_region): (&mut [u8], &ArraySubset),
-    stored_axes: &[usize],
-) -> Option<()> {
-    let overlap = chunk_region.overlap(band_region).ok()?.to_ranges();
-    let within = |region: &ArraySubset, axis: usize| {
-        let (Range { start, end }, origin) = (&overlap[axis], region.start()[axis]);
-        Slice::from((start - origin) as usize..(end - origin) as usize)
-    };
-    let band_shape: Vec<_> = stored_axes.iter().map(|&a| band_region.shape()[a] as usize).collect();
-    let mut band = ArrayViewMutD::from_shape(band_shape, band.as_chunks_mut::<SIZE>().0).ok()?;
-    let chunk = ArrayViewD::from_shape(chunk_region.shape_usize(), chunk.as_chunks().0).ok()?;
-    let from = chunk.slice_each_axis(|axis| within(chunk_region, axis.axis.index()));
-    band.slice_each_axis_mut(|axis| within(band_region, stored_axes[axis.axis.index()]))
-        .assign(&from.permuted_axes(stored_axes));
-    Some(())
 }

@@ -4,13 +4,11 @@
 //! on its own and stored as one or more streams, each after its length; a stream as long as its
 //! data is not compressed. `docs/architecture.md` says why this is not c-blosc.
 
-mod plugin;
 mod shuffle;
 
 use std::io::Read;
 
 use super::{Codec, Compression, Shuffle};
-pub(super) use plugin::register;
 use shuffle::{from_bits, from_planes, to_bits, to_planes};
 
 /// The codec's name in Zarr metadata.
@@ -40,12 +38,8 @@ pub(super) fn begin(
         Shuffle::Byte => BYTE_SHUFFLE,
         Shuffle::Bit => BIT_SHUFFLE,
     };
-    chunk.extend([
-        VERSION,
-        1,
-        compressor << 5 | ONE_STREAM | shuffle,
-        compression.element_bytes as u8,
-    ]);
+    let flags = compressor << 5 | ONE_STREAM | shuffle;
+    chunk.extend([VERSION, 1, flags, compression.element_bytes as u8]);
     chunk.extend([bytes, block_bytes].iter().flat_map(|&size| (size as u32).to_le_bytes()));
     chunk.resize(HEADER_BYTES + 4 * bytes.div_ceil(block_bytes), 0);
 }
@@ -85,7 +79,7 @@ pub(super) fn at_least(buffer: &mut Vec<u8>, length: usize) -> &mut [u8] {
 }
 
 /// Decodes any writer's chunk, unless it is damaged or holds over `most_bytes`.
-fn decode(chunk: &[u8], most_bytes: u64) -> Option<Vec<u8>> {
+pub(super) fn decode(chunk: &[u8], most_bytes: u64) -> Option<Vec<u8>> {
     let number = |at: usize| Some(u32::from_le_bytes(*chunk.get(at..)?.first_chunk()?) as usize);
     let &[version, _, flags, size] = chunk.first_chunk()?;
     let size = usize::from(size);
