@@ -6,6 +6,7 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
+use flate2::{CrcReader, bufread::DeflateDecoder};
 use rawzip::{CompressionMethod, ReaderAt, ZipLocator};
 
 use crate::io::Source;
@@ -53,7 +54,6 @@ pub struct Inflated(Mutex<Option<(String, Arc<Vec<u8>>)>>);
 impl Archive {
     /// Reads the list of the zip `key`, which has `size` bytes.
     pub async fn open(source: &impl Source, key: &str, size: u64) -> Result<Self> {
-        let refuse = |reason| Error::Unsupported { location: source.locate(key), reason };
         let mut tail = Tail { start: size, bytes: Vec::new(), missed: Cell::new(None) };
         let mut wanted = size.saturating_sub(TAIL_BYTES);
         loop {
@@ -63,17 +63,25 @@ impl Archive {
             let listed = tail.list(size);
             match (tail.missed.take(), listed) {
                 (Some(offset), _) if size - offset <= MOST_LIST_BYTES => wanted = offset,
-                (_, Ok(entries)) => {
-                    let (root, entries) = rooted_at_store(entries);
-                    return Ok(Self { key: key.to_owned(), root, entries });
-                }
+                (_, Ok(entries)) => return Ok(Self::rooted_at_store(key, entries)),
                 (_, Err(error)) => {
-                    return Err(refuse(format!(
+                    let reason = format!(
                         "it is not a whole zip ({error}); copy it again, or join its parts"
-                    )));
+                    );
+                    return Err(Error::Unsupported { location: source.locate(key), reason });
                 }
             }
         }
+    }
+
+    fn rooted_at_store(key: &str, entries: BTreeMap<String, Entry>) -> Self {
+        let root = match store_folders(&entries)[..] {
+            [folder] => folder.to_owned(),
+            _ => String::new(),
+        };
+        let within = |(path, entry): (String, _)| Some((path.strip_prefix(&root)?.into(), entry));
+        let entries = entries.into_iter().filter_map(within).collect();
+        Self { key: key.to_owned(), root, entries }
     }
 
     /// The folder of the zip from which its files are named.
@@ -113,7 +121,8 @@ impl Archive {
     /// As [`Source::read`], of the file `name`.
     pub async fn read(
         &self,
-        (source, inflated): (&impl Source, &Inflated),
+        source: &impl Source,
+        inflated: &Inflated,
         name: &str,
         range: Range<u64>,
         into: &mut Vec<u8>,
@@ -122,10 +131,8 @@ impl Archive {
         let entry =
             self.entries.get(name).ok_or_else(|| Error::Missing { location: location() })?;
         if let Some(reason) = entry.why_not_in_place() {
-            return Err(Error::Unsupported {
-                location: location(),
-                reason: format!("{reason}; {REPACK}"),
-            });
+            let reason = format!("{reason}; {REPACK}");
+            return Err(Error::Unsupported { location: location(), reason });
         }
         let damaged =
             |reason: &str| Error::Damaged { location: location(), reason: reason.to_owned() };
@@ -196,14 +203,10 @@ impl Entry {
     }
 
     fn inflate(&self, packed: &[u8]) -> Option<Vec<u8>> {
+        let mut reader = CrcReader::new(DeflateDecoder::new(packed).take(self.size));
         let mut whole = Vec::new();
-        flate2::bufread::DeflateDecoder::new(packed)
-            .take(self.size)
-            .read_to_end(&mut whole)
-            .ok()?;
-        let mut crc = flate2::Crc::new();
-        crc.update(&whole);
-        (whole.len() as u64 == self.size && crc.sum() == self.crc).then_some(whole)
+        reader.read_to_end(&mut whole).ok()?;
+        (whole.len() as u64 == self.size && reader.crc().sum() == self.crc).then_some(whole)
     }
 }
 
@@ -277,13 +280,4 @@ fn store_folders(entries: &BTreeMap<String, Entry>) -> Vec<&str> {
     folders.sort_unstable();
     folders.dedup_by(|inner, outer| inner.starts_with(*outer));
     folders
-}
-
-fn rooted_at_store(entries: BTreeMap<String, Entry>) -> (String, BTreeMap<String, Entry>) {
-    let [folder] = store_folders(&entries)[..] else { return (String::new(), entries) };
-    let folder = folder.to_owned();
-    let within =
-        |(path, entry): (String, Entry)| Some((path.strip_prefix(&folder)?.to_owned(), entry));
-    let entries = entries.into_iter().filter_map(within).collect();
-    (folder, entries)
 }

@@ -49,8 +49,8 @@ pub fn frames(product: Product, seed: u64) -> impl Iterator<Item = Vec<u8>> {
     let level = if product.is_movie() { sky_level } else { 15.0 };
     let mut sky: Vec<f32> = (0..1024).map(|_| level * (1.0 + 0.1 * normal(&mut rng))).collect();
     for _ in 0..if product.is_movie() { 14 } else { 0 } {
-        let (place, peak) = ((rng.f32() * 32.0, rng.f32() * 32.0), level * (1.0 + 4.0 * rng.f32()));
-        add_spot(&mut sky, side, place, peak, 0.7);
+        let (y, x) = (rng.f32() * 32.0, rng.f32() * 32.0);
+        add_spot(&mut sky, side, Spot { y, x, peak: level * (1.0 + 4.0 * rng.f32()), width: 0.7 });
     }
     let (mut now, mut packets_sent) = (START_NS, [0; 4]);
     (0_u32..).map(move |frame| {
@@ -64,23 +64,13 @@ pub fn frames(product: Product, seed: u64) -> impl Iterator<Item = Vec<u8>> {
             image.iter_mut().for_each(|pixel| *pixel *= twinkle);
             if let step @ 0..60 = (frame + 1050) % 1700 {
                 let (along, flare) = (step as f32, (step as f32 / 120.0 * TAU).sin());
-                add_spot(
-                    &mut image,
-                    side,
-                    (6.0 + along / 3.0, 2.0 + along / 2.2),
-                    8.0 * level * flare,
-                    1.1,
-                );
+                let (y, x) = (6.0 + along / 3.0, 2.0 + along / 2.2);
+                add_spot(&mut image, side, Spot { y, x, peak: 8.0 * level * flare, width: 1.1 });
             }
         } else {
-            let place = (rng.f32() * side as f32, rng.f32() * side as f32);
-            add_spot(
-                &mut image,
-                side,
-                place,
-                200.0 / (0.02 + rng.f32()).sqrt(),
-                0.6 + 0.5 * rng.f32(),
-            );
+            let (y, x) = (rng.f32() * side as f32, rng.f32() * side as f32);
+            let peak = 200.0 / (0.02 + rng.f32()).sqrt();
+            add_spot(&mut image, side, Spot { y, x, peak, width: 0.6 + 0.5 * rng.f32() });
         }
         for pixel in &mut image {
             *pixel +=
@@ -140,7 +130,14 @@ fn normal(rng: &mut fastrand::Rng) -> f32 {
     (sum / 65536.0 - 2.0) * 3_f32.sqrt()
 }
 
-fn add_spot(image: &mut [f32], side: usize, (y, x): (f32, f32), peak: f32, width: f32) {
+struct Spot {
+    y: f32,
+    x: f32,
+    peak: f32,
+    width: f32,
+}
+
+fn add_spot(image: &mut [f32], side: usize, Spot { y, x, peak, width }: Spot) {
     for (at, pixel) in image.iter_mut().enumerate() {
         let squared = ((at / side) as f32 - y).powi(2) + ((at % side) as f32 - x).powi(2);
         if squared < 25.0 {

@@ -143,7 +143,7 @@ impl Backend for Zipped {
         let Some((archive, inside)) = self.file(at)? else {
             return self.plain.read(at, range, into);
         };
-        finished(archive.read((&inside, &self.inflated), &inside.path, range, into))
+        finished(archive.read(&inside, &self.inflated, &inside.path, range, into))
     }
 
     fn will_read(&self, at: &Location, range: Range<u64>) {

@@ -49,7 +49,7 @@ impl Zip {
     ) -> Reply<Vec<u8>> {
         let (host, mut bytes) = (Host::of_store(source), Vec::new());
         let read =
-            self.archive.read((&host, &self.inflated), &name, start as u64..end as u64, &mut bytes);
+            self.archive.read(&host, &self.inflated, &name, start as u64..end as u64, &mut bytes);
         host.deliver(read.await)?;
         Ok(bytes)
     }
