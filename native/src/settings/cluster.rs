@@ -4,7 +4,7 @@ use serde::Serialize;
 use toml::Value;
 
 use super::file::SettingsFile;
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 
 /// Which Dask cluster to use.
 pub struct Cluster {
@@ -24,7 +24,7 @@ pub enum ClusterKind {
     Local {
         n_workers: Option<u64>,
         #[serde(flatten)]
-        workers: Workers,
+        workers: WorkerSettings,
     },
     Ssh {
         hosts: Vec<String>,
@@ -32,12 +32,12 @@ pub enum ClusterKind {
         scheduler_port: u64,
         connect_timeout: f64,
         #[serde(flatten)]
-        workers: Workers,
+        workers: WorkerSettings,
     },
 }
 
 #[derive(Serialize)]
-pub struct Workers {
+pub struct WorkerSettings {
     threads_per_worker: Option<u64>,
     memory_per_worker: Option<String>,
     dashboard_port: Option<u64>,
@@ -58,7 +58,7 @@ impl Cluster {
         let python = file.get("cluster.python", "a program's name or path", text)?;
         let n_workers = file.integer("cluster.local.n_workers", COUNTS)?;
         let local =
-            ClusterKind::Local { n_workers, workers: Workers::read(file, "cluster.local")? };
+            ClusterKind::Local { n_workers, workers: WorkerSettings::read(file, "cluster.local")? };
         let hosts: Option<Vec<_>> =
             file.get("cluster.ssh.hosts", "a list of host names", |value| {
                 value.as_array()?.iter().map(text).collect()
@@ -70,7 +70,7 @@ impl Cluster {
             workers_per_host: file.integer("cluster.ssh.workers_per_host", COUNTS)?.unwrap_or(1),
             scheduler_port: file.integer("cluster.ssh.scheduler_port", PORTS)?.unwrap_or(0),
             connect_timeout: connect_timeout.unwrap_or(60.0),
-            workers: Workers::read(file, "cluster.ssh")?,
+            workers: WorkerSettings::read(file, "cluster.ssh")?,
         };
         let kind = match (scheduler, wanted, is_ssh) {
             (Some(address), ..) => {
@@ -78,10 +78,7 @@ impl Cluster {
             }
             (None, Some(true), Some(true)) if has_hosts => ssh,
             (None, Some(true), Some(true)) => {
-                let place = file.place("cluster.type");
-                return Err(Failure::WrongCall(format!(
-                    "{place} is \"ssh\"; set cluster.ssh.hosts too"
-                )));
+                return Err(file.wrong("cluster.type", "is \"ssh\"; set cluster.ssh.hosts too"));
             }
             (None, Some(true), _) => local,
             (None, ..) => return Ok(None),
@@ -90,19 +87,16 @@ impl Cluster {
     }
 }
 
-impl Workers {
+impl WorkerSettings {
     fn read(file: &mut SettingsFile, table: &str) -> Result<Self> {
         let size = |value: &Value| {
             value.as_str().map(str::to_owned).or(value.as_integer().map(|n| n.to_string()))
         };
+        let key = |name: &str| format!("{table}.{name}");
         Ok(Self {
-            threads_per_worker: file.integer(&format!("{table}.threads_per_worker"), COUNTS)?,
-            memory_per_worker: file.get(
-                &format!("{table}.memory_per_worker"),
-                "a size like \"4GB\"",
-                size,
-            )?,
-            dashboard_port: file.integer(&format!("{table}.dashboard_port"), PORTS)?,
+            threads_per_worker: file.integer(&key("threads_per_worker"), COUNTS)?,
+            memory_per_worker: file.get(&key("memory_per_worker"), "a size like \"4GB\"", size)?,
+            dashboard_port: file.integer(&key("dashboard_port"), PORTS)?,
         })
     }
 }

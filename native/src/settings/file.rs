@@ -6,8 +6,9 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use pano_core::{limits, text};
-use toml::Value;
-use toml::de::{DeTable, DeValue};
+use serde::Deserialize;
+use toml::de::{DeTable, DeValue, ValueDeserializer};
+use toml::{Spanned, Value};
 
 use crate::failure::{Failure, Result};
 
@@ -52,38 +53,15 @@ impl SettingsFile {
             let shown: String = text.lines().nth(line - 1).unwrap_or("").chars().take(80).collect();
             wrong(format!(", line {line}: not valid TOML ({}); correct `{shown}`", error.message()))
         };
-        let (spans, values) =
-            (DeTable::parse(&text).map_err(invalid)?, text.parse().map_err(invalid)?);
         let mut file = Self { path: path.to_owned(), ..Self::default() };
-        file.collect("", spans.get_ref(), &values, &line_of)?;
-        Ok(file)
-    }
-
-    fn collect(
-        &mut self,
-        prefix: &str,
-        spans: &DeTable<'_>,
-        values: &toml::Table,
-        line_of: &impl Fn(usize) -> usize,
-    ) -> Result<()> {
-        for (name, spanned) in spans {
-            let key = format!("{prefix}{}", name.get_ref().trim().to_lowercase());
-            match (spanned.get_ref(), values.get(name.get_ref().as_ref())) {
-                (DeValue::Table(spans), Some(Value::Table(values))) => {
-                    self.collect(&format!("{key}."), spans, values, line_of)?;
-                }
-                (_, Some(value)) => {
-                    let entry = (line_of(name.span().start), value.clone());
-                    if let Some((line, _)) = self.entries.insert(key.clone(), entry) {
-                        return Err(
-                            self.wrong(&key, &format!("is also set on line {line}; keep one"))
-                        );
-                    }
-                }
-                (_, None) => {}
+        for (key, value) in dotted("", DeTable::parse(&text).map_err(invalid)?.get_ref()) {
+            let (line, key) = (line_of(key.span().start), key.into_inner());
+            let value = Value::deserialize(ValueDeserializer::from(value)).map_err(invalid)?;
+            if let Some((other, _)) = file.entries.insert(key.clone(), (line, value)) {
+                return Err(file.wrong(&key, &format!("is also set on line {other}; keep one")));
             }
         }
-        Ok(())
+        Ok(file)
     }
 
     /// The file, line and name of a key.
@@ -92,7 +70,7 @@ impl SettingsFile {
         format!("{}, line {line}: {key}", self.path.display())
     }
 
-    fn wrong(&self, key: &str, reason: &str) -> Failure {
+    pub fn wrong(&self, key: &str, reason: &str) -> Failure {
         Failure::WrongCall(format!("{} {reason}", self.place(key)))
     }
 
@@ -153,4 +131,17 @@ impl SettingsFile {
             .map(warning)
             .collect()
     }
+}
+
+/// Every value in `table` and in the tables within it, by lower-case dotted key.
+fn dotted<'a>(prefix: &str, table: &DeTable<'a>) -> Vec<(Spanned<String>, Spanned<DeValue<'a>>)> {
+    let mut values = Vec::new();
+    for (name, value) in table {
+        let key = format!("{prefix}{}", name.get_ref().trim().to_lowercase());
+        match value.get_ref() {
+            DeValue::Table(inner) => values.extend(dotted(&format!("{key}."), inner)),
+            _ => values.push((Spanned::new(name.span(), key), value.clone())),
+        }
+    }
+    values
 }

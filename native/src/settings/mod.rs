@@ -56,10 +56,12 @@ impl Config {
 
         let baseline_window = baseline_window(&mut file, flags, console)?;
         let match_panoseti_zarr = flags.match_panoseti_zarr;
-        let [mut l1_movie, l1_pulse_height] = methods(&mut file)?.map(|method| Settings {
-            baseline: Some(BaselineSettings { baseline_window, match_panoseti_zarr, method }),
-            ..l1
-        });
+        let l1_with = |method| {
+            let baseline = BaselineSettings { baseline_window, match_panoseti_zarr, method };
+            Settings { baseline: Some(baseline), ..l1 }
+        };
+        let mut l1_movie = l1_with(method(&mut file, Method::MOVIE)?);
+        let l1_pulse_height = l1_with(method(&mut file, Method::PULSE_HEIGHT)?);
         let zstd_level = file.integer("baseline_subtract.img_zstd_level", 0..=22)?;
         if let Some(level) = zstd_level.filter(|_| flags.level.is_none())
             && matches!(l1.codec, Codec::Zstd | Codec::BloscZstd)
@@ -142,29 +144,27 @@ fn compression(
     }
 }
 
-fn methods(file: &mut SettingsFile) -> Result<[Method; 2]> {
-    let mut methods = [Method::MOVIE, Method::PULSE_HEIGHT];
-    for method in &mut methods {
-        match method {
-            Method::Movie { img_frame_step: step, img_block_size: block, img_adc_to_pe: gain } => {
-                *step = file.integer("baseline_subtract.img_frame_step", ANY)?.unwrap_or(*step);
-                *gain =
-                    file.number("baseline_subtract.img_adc_to_pe", 1e-6..=1e6)?.unwrap_or(*gain);
-                let sizes = "a size that divides the 32×32 image: 1, 2, 4, 8, 16 or 32";
-                let size = file.get("baseline_subtract.img_block_size", sizes, |value| {
-                    let size = usize::try_from(value.as_integer()?).ok()?;
-                    Product::Img16.side().is_multiple_of(size).then_some(size)
-                })?;
-                *block = size.unwrap_or(*block);
-            }
-            Method::PulseHeight { ph_sigma_threshold: sigmas } => {
-                *sigmas = file
-                    .number("baseline_subtract.ph_sigma_threshold", 0.0..=1e6)?
-                    .unwrap_or(*sigmas);
-            }
+fn method(file: &mut SettingsFile, default: Method) -> Result<Method> {
+    match default {
+        Method::Movie { img_frame_step, img_block_size, img_adc_to_pe } => {
+            let step = file.integer("baseline_subtract.img_frame_step", ANY)?;
+            let gain = file.number("baseline_subtract.img_adc_to_pe", 1e-6..=1e6)?;
+            let sizes = "a size that divides the 32×32 image: 1, 2, 4, 8, 16 or 32";
+            let size = file.get("baseline_subtract.img_block_size", sizes, |value| {
+                let size = usize::try_from(value.as_integer()?).ok()?;
+                Product::Img16.side().is_multiple_of(size).then_some(size)
+            })?;
+            Ok(Method::Movie {
+                img_frame_step: step.unwrap_or(img_frame_step),
+                img_block_size: size.unwrap_or(img_block_size),
+                img_adc_to_pe: gain.unwrap_or(img_adc_to_pe),
+            })
+        }
+        Method::PulseHeight { ph_sigma_threshold } => {
+            let sigmas = file.number("baseline_subtract.ph_sigma_threshold", 0.0..=1e6)?;
+            Ok(Method::PulseHeight { ph_sigma_threshold: sigmas.unwrap_or(ph_sigma_threshold) })
         }
     }
-    Ok(methods)
 }
 
 fn tuning(file: &mut SettingsFile, flags: &CommonFlags) -> Result<Tuning> {
@@ -172,13 +172,11 @@ fn tuning(file: &mut SettingsFile, flags: &CommonFlags) -> Result<Tuning> {
     let workers = flags.workers.or(file.integer("pff_to_zarr.num_workers", 1..=4096)?);
     let writes = file.integer("pff_to_zarr.max_concurrent_writes", 1..=Tuning::MOST_WRITES)?;
     let held = file.integer("baseline_subtract.compute_chunk_size", ANY)?;
+    let megabytes = file.number("pff_to_zarr.chunk_size_mb", 0.001..=4096.0)?;
     Ok(Tuning {
         workers: workers.map_or(default.workers, |workers| workers as usize),
-        max_concurrent_writes: writes
-            .map_or(default.max_concurrent_writes, |writes| writes as usize),
-        read_bytes: file
-            .number("pff_to_zarr.chunk_size_mb", 0.001..=4096.0)?
-            .map(|mb| (mb * 1e6) as u64),
+        max_concurrent_writes: writes.map_or(default.max_concurrent_writes, |n| n as usize),
+        read_bytes: megabytes.map(|mb| (mb * 1e6) as u64),
         batch_frames: held.unwrap_or(default.batch_frames),
     })
 }
