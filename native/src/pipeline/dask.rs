@@ -3,7 +3,7 @@
 //! The driver is a child process. It gets the cluster's settings and then orders, and answers
 //! each with what `pano-native task` printed on a worker, all as lines of JSON.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
@@ -47,13 +47,24 @@ struct Answer {
     error: Option<String>,
 }
 
+impl Answer {
+    /// What the worker printed; or else the driver's reason why it did not, as a failure.
+    fn reply(&self) -> WorkerReply {
+        let printed = self.output.as_deref().and_then(|output| serde_json::from_str(output).ok());
+        printed.unwrap_or_else(|| {
+            let reason = self.error.as_deref().unwrap_or("a worker's answer cannot be read");
+            WorkerReply { error: Some(failed(reason)), ..WorkerReply::default() }
+        })
+    }
+}
+
 /// Who waits for each id; `None` once the driver has ended.
-type Waiting = Mutex<Option<HashMap<u64, mpsc::Sender<Answer>>>>;
+type Recipients = Mutex<Option<HashMap<u64, mpsc::Sender<Answer>>>>;
 
 pub struct Dask {
     driver: Child,
     input: Mutex<Option<ChildStdin>>,
-    waiting: Arc<Waiting>,
+    waiting: Arc<Recipients>,
     next_id: AtomicU64,
     threads: AtomicUsize,
     _package: tempfile::TempDir,
@@ -101,11 +112,8 @@ impl Dask {
         let id = self.next_id.fetch_add(1, Relaxed);
         message["id"] = id.into();
         self.waiting.lock().as_mut().ok_or_else(driver_ended)?.insert(id, answers);
-        let written = self
-            .input
-            .lock()
-            .as_mut()
-            .map(|input| input.write_all(format!("{message}\n").as_bytes()));
+        let line = format!("{message}\n");
+        let written = self.input.lock().as_mut().map(|input| input.write_all(line.as_bytes()));
         // A driver that cannot start says why before it reads anything.
         if id == 0 || matches!(written, Some(Ok(()))) { Ok(id) } else { Err(driver_ended()) }
     }
@@ -143,7 +151,7 @@ impl TaskRunner for Dask {
         let orders = orders.max(bytes.div_ceil(ORDER_BYTES) as usize);
         let mut batches = tasks.chunks(tasks.len().div_ceil(orders).max(1));
         let (mut order, (answers, inbox)) = (WorkerOrder::new(job), mpsc::channel());
-        let (mut running, mut errors) = (HashMap::new(), Vec::new());
+        let (mut running, mut errors) = (HashMap::new(), BTreeMap::new());
         loop {
             while errors.is_empty()
                 && running.len() < 2 * self.threads()
@@ -153,21 +161,11 @@ impl TaskRunner for Dask {
                 running.insert(id, batch);
             }
             if running.is_empty() {
-                return errors
-                    .into_iter()
-                    .min_by_key(|(id, _)| *id)
-                    .map_or(Ok(()), |(_, error)| Err(error));
+                return errors.into_values().next().map_or(Ok(()), Err);
             }
             let answer = self.receive(&inbox)?;
             let batch = running.remove(&answer.id).unwrap_or_default();
-            let reply =
-                answer.output.and_then(|output| serde_json::from_str::<WorkerReply>(&output).ok());
-            let no_reply =
-                || failed(answer.error.unwrap_or("a worker's answer cannot be read".to_owned()));
-            let reply = reply.unwrap_or_else(|| WorkerReply {
-                error: Some(no_reply()),
-                ..WorkerReply::default()
-            });
+            let reply = answer.reply();
             progress.add(reply.units);
             let tasks = batch.iter().take(reply.tasks_done).cloned().collect();
             let survey = reply.survey.unwrap_or_default();
@@ -205,7 +203,7 @@ fn start_driver(python: &str, package: &Path) -> Result<Child> {
 }
 
 /// Passes each of the driver's lines to whoever waits for it, until the driver ends.
-fn hand_out_answers(output: Option<ChildStdout>, waiting: &Waiting) {
+fn hand_out_answers(output: Option<ChildStdout>, waiting: &Recipients) {
     let lines =
         output.into_iter().flat_map(|out| BufReader::new(out).lines().map_while(Result::ok));
     for answer in lines.filter_map(|line| serde_json::from_str::<Answer>(&line).ok()) {
@@ -223,12 +221,10 @@ fn unpack_driver() -> std::io::Result<tempfile::TempDir> {
     Ok(root)
 }
 
-fn failed(reason: String) -> Error {
-    Error::Io { location: "Dask".to_owned(), reason }
+fn failed(reason: impl Into<String>) -> Error {
+    Error::Io { location: "Dask".to_owned(), reason: reason.into() }
 }
 
 fn driver_ended() -> Error {
-    failed(
-        "the driver has ended; see its messages above, then run the same command again".to_owned(),
-    )
+    failed("the driver has ended; see its messages above, then run the same command again")
 }

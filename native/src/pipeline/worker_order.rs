@@ -43,7 +43,7 @@ pub struct WorkerOrder {
     pub wants_survey: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     focus: Option<Focus>,
-    pub(super) tasks: Vec<Task>,
+    tasks: Vec<Task>,
 }
 
 /// What came of an order.
@@ -82,17 +82,8 @@ impl WorkerOrder {
 
     /// An order that only checks that `input` and `outputs` can be seen.
     pub(super) fn to_see(storage: &Storage, input: &Dir, outputs: &[Dir]) -> Self {
-        let must_see = outputs.iter().chain([input]).map(address).collect();
-        Self {
-            must_see,
-            ..Self::new(&StreamJob {
-                storage,
-                input,
-                input_store: None,
-                targets: Vec::new(),
-                focus: None,
-            })
-        }
+        let job = StreamJob { storage, input, input_store: None, targets: Vec::new(), focus: None };
+        Self { must_see: outputs.iter().chain([input]).map(address).collect(), ..Self::new(&job) }
     }
 
     /// This order with `tasks`, as one line.
@@ -121,14 +112,8 @@ impl WorkerOrder {
             targets.push(planned_store(open(address)?, fingerprint)?);
         }
         let targets = targets.iter().map(|(plan, dir)| (plan, dir)).collect();
-        let input_store = input_store.as_ref();
-        let job = StreamJob {
-            storage: &storage,
-            input: &input,
-            input_store,
-            targets,
-            focus: self.focus.clone(),
-        };
+        let (input_store, focus) = (input_store.as_ref(), self.focus.clone());
+        let job = StreamJob { storage: &storage, input: &input, input_store, targets, focus };
         let (units, mut learned) = (std::cell::Cell::new(0), Learned::default());
         let result = self.tasks.iter().try_for_each(|task| {
             job.run(task, &|more| units.set(units.get() + more)).map(|more| add(&mut learned, more))

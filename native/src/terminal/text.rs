@@ -12,25 +12,20 @@ pub fn label(product: Product, module: Option<u32>) -> String {
 
 /// A table of streams, each with its time span if that is known.
 pub fn stream_table<'a>(streams: impl Iterator<Item = (&'a Stream, Option<(i64, i64)>)>) -> String {
-    let row = |(stream, span): (&Stream, Option<(i64, i64)>)| {
-        let time = |ns: i64| format!("{}Z", &pano_core::time::iso(ns)[..23]);
-        vec![
-            label(stream.product, Some(stream.module)),
-            stream.files.len().to_string(),
-            count(stream.frames()),
-            size(stream.bytes()),
-            span.map_or(String::new(), |(first, last)| {
-                format!("{:.1} s", (last - first) as f64 / 1e9)
-            }),
-            span.map_or("unknown".to_owned(), |span| time(span.0)),
-            span.map_or("unknown".to_owned(), |span| time(span.1)),
-        ]
-    };
-    table(
-        &["stream", "files", "frames", "size", "span", "from", "to"],
-        1..5,
-        streams.map(row).collect(),
-    )
+    let time = |ns: i64| format!("{}Z", &pano_core::time::iso(ns)[..23]);
+    let mut rows = Vec::new();
+    for (stream, span) in streams {
+        let (name, files) = (label(stream.product, Some(stream.module)), stream.files.len());
+        let mut row = vec![name, files.to_string(), count(stream.frames()), size(stream.bytes())];
+        row.extend(match span {
+            Some((from, to)) => {
+                [format!("{:.1} s", (to - from) as f64 / 1e9), time(from), time(to)]
+            }
+            None => ["", "unknown", "unknown"].map(str::to_owned),
+        });
+        rows.push(row);
+    }
+    table(&["stream", "files", "frames", "size", "span", "from", "to"], 1..5, rows)
 }
 
 /// Columns of text, with those named in `numeric` flush right.
