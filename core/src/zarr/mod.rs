@@ -10,6 +10,7 @@ mod chunks;
 mod codec;
 mod compressor;
 mod data_type;
+mod encoder;
 mod fetch;
 mod reader;
 mod spec;
@@ -17,8 +18,9 @@ mod this_thread;
 mod writer;
 
 pub use array::Array;
-pub use codec::{Codec, Compression, Encoder, Shuffle};
+pub use codec::{Codec, Compression, Shuffle};
 pub use data_type::DataType;
+pub use encoder::Encoder;
 pub(crate) use reader::Absent;
 pub use reader::ArrayReader;
 pub use spec::ArraySpec;

@@ -6,13 +6,16 @@ use serde_json::{Value, json};
 use zarrs::array::chunk_grid::RegularChunkGridConfiguration;
 use zarrs::array::chunk_key_encoding::DefaultChunkKeyEncoding;
 use zarrs::array::codec::{
-    BytesCodec, Crc32cCodec, ShardingCodecConfiguration, ShardingCodecConfigurationV1,
-    ShardingIndexLocation,
+    BytesCodec, Crc32cCodec, GzipCodec, ShardingCodecConfiguration, ShardingCodecConfigurationV1,
+    ShardingIndexLocation, ZstdCodec,
 };
 use zarrs::array::{ChunkKeyEncodingTraits, ChunkShape};
 use zarrs::metadata::v3::{ArrayMetadataV3, MetadataV3};
+use zarrs::metadata_ext::codec::blosc::{
+    BloscCodecConfiguration, BloscCodecConfigurationV1, BloscCompressor, BloscShuffleMode,
+};
 
-use super::{Codec, Compression, DataType, Shuffle, chain};
+use super::{Codec, Compression, DataType, Shuffle, blosc, chain};
 
 /// The most rows in an object of a plain array, which readers want whole.
 const PLAIN_ROWS: u64 = 65536;
@@ -109,7 +112,7 @@ impl ArraySpec {
     fn sharding(&self) -> MetadataV3 {
         let bytes = chain::metadata(&BytesCodec::little());
         let checksum = chain::metadata(&Crc32cCodec::new());
-        let codecs = [bytes.clone(), self.compression.metadata(), checksum.clone()];
+        let codecs = [bytes.clone(), compressor(self.compression), checksum.clone()];
         let settings = ShardingCodecConfiguration::V1(ShardingCodecConfigurationV1 {
             chunk_shape: self.with_rows(self.chunk_rows),
             codecs: codecs.into_iter().flatten().collect(),
@@ -124,5 +127,31 @@ impl ArraySpec {
     fn with_rows(&self, rows: u64) -> ChunkShape {
         let lengths = std::iter::once(rows).chain(self.axes[1..].iter().map(|axis| axis.1));
         lengths.map(|length| NonZeroU64::new(length).unwrap_or(NonZeroU64::MIN)).collect()
+    }
+}
+
+/// A compression's entry in an array's `codecs`.
+fn compressor(compression: Compression) -> Option<MetadataV3> {
+    let level = compression.level.min(*compression.codec.levels().end());
+    let blosc = |cname| {
+        let settings = BloscCodecConfiguration::V1(BloscCodecConfigurationV1 {
+            cname,
+            clevel: level.try_into().ok()?,
+            shuffle: match compression.shuffle {
+                Shuffle::None => BloscShuffleMode::NoShuffle,
+                Shuffle::Byte => BloscShuffleMode::Shuffle,
+                Shuffle::Bit => BloscShuffleMode::BitShuffle,
+            },
+            typesize: Some(compression.element_bytes),
+            blocksize: compression.block_bytes,
+        });
+        Some(MetadataV3::new_with_configuration(blosc::NAME, settings))
+    };
+    match compression.codec {
+        Codec::BloscLz4 => blosc(BloscCompressor::LZ4),
+        Codec::BloscZstd => blosc(BloscCompressor::Zstd),
+        Codec::Zstd => chain::metadata(&ZstdCodec::new(level.into(), false)),
+        Codec::Gzip => chain::metadata(&GzipCodec::new(level.into()).ok()?),
+        Codec::None => None,
     }
 }
