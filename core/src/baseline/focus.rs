@@ -9,7 +9,6 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::Sample;
 use crate::product::MODULE_PIXELS;
 
 /// A class holds 2⁸ values.
@@ -31,9 +30,9 @@ impl Focus {
         if self.of(cell).contains(&class) { value } else { class << CLASS_BITS }
     }
 
-    /// The focus of a second pass, if the complete `sample` has a median that is out of this one.
-    pub fn next(&self, sample: &Sample) -> Option<Self> {
-        let middle = |cell| match sample.pixels.cell(cell).middle() {
+    /// The focus of a second pass, if the two middle values of a cell are out of this one.
+    pub(super) fn next(&self, middle_of: impl Fn(usize) -> Option<(i64, i64)>) -> Option<Self> {
+        let middle = |cell| match middle_of(cell) {
             // No value lies between the two, however far apart they are.
             Some((lower, upper)) => (lower >> CLASS_BITS) as i32..=(upper >> CLASS_BITS) as i32,
             None => self.of(cell).clone(),

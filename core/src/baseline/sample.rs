@@ -81,6 +81,11 @@ impl Sample {
         }
     }
 
+    /// The focus of a second pass, if this complete sample has a median that is out of `focus`.
+    pub(crate) fn next_focus(&self, focus: &Focus) -> Option<Focus> {
+        focus.next(|cell| self.pixels.cell(cell).middle())
+    }
+
     pub(super) fn sigma(&self, cell: usize) -> Option<f64> {
         self.pixels.cell(cell).sigma(self.rounding.get(cell).copied().unwrap_or_default())
     }

@@ -167,7 +167,9 @@ impl<'a, S: Source + Sink, E: Executor<S>> Conversion<'a, S, E> {
                 let round = self.round("baseline", tasks.collect());
                 let round = Round { focus: focus.as_ref(), keeper: target, ..round };
                 self.executor.run(round, &mut pass).await?;
-                let Some(focus) = focus.and_then(|focus| focus.next(&pass.sample)) else { break };
+                let Some(focus) = focus.and_then(|focus| pass.sample.next_focus(&focus)) else {
+                    break;
+                };
                 pass = Sampling { focus, ..Sampling::default() };
             }
             let baseline = Baseline::of(&pass.sample, product, &settings);
