@@ -2,7 +2,7 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::reading::Times;
+use super::times::Times;
 use super::{Bound, Request};
 use crate::io::Source;
 use crate::quality::rules::rates::StraySearch;

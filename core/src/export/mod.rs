@@ -7,6 +7,7 @@ mod levels;
 mod own;
 mod reading;
 mod sorted;
+mod times;
 
 use serde_json::{Value, json};
 

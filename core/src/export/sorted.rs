@@ -7,7 +7,7 @@ use std::ops::Range;
 use serde_json::{Value, json};
 
 use super::cut::Cut;
-use super::reading::Times;
+use super::times::Times;
 use crate::Result;
 use crate::io::Source;
 use crate::quality::rules::median;

@@ -171,7 +171,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
     }
 
     async fn verify(&self, frames: Range<u64>) -> Result<Outcome> {
-        let comparisons = self.targets.iter().map(|target| Comparison::new(target, &frames));
+        let comparisons = self.targets.iter().map(|it| Comparison::new(it.plan, it.store, &frames));
         let mut comparisons = comparisons.collect::<Result<Vec<_>>>()?;
         let compare = async |first, batch: &Frames| {
             for comparison in &mut comparisons {

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use serde_json::{Value, json};
 
+use super::Plan;
 use super::columns::Rows;
-use super::{Plan, Target};
 use crate::io::Source;
 use crate::quality::Tally;
 use crate::store::{Column, Store, as_xarray, documents};
@@ -25,16 +25,16 @@ pub(super) struct Comparison<'a, S> {
 }
 
 impl<'a, S: Source> Comparison<'a, S> {
-    pub(super) fn new(target: &Target<'a, S>, frames: &Range<u64>) -> Result<Self> {
-        let store = target.plan.store()?;
+    pub(super) fn new(plan: &Plan, source: &'a S, frames: &Range<u64>) -> Result<Self> {
+        let store = plan.store()?;
         let mut columns = Vec::new();
-        for (column, spec) in target.plan.columns() {
-            let mut reader = store.reader(target.store, &spec.path)?;
-            reader.will_read(target.store, frames.clone());
+        for (column, spec) in plan.columns() {
+            let mut reader = store.reader(source, &spec.path)?;
+            reader.will_read(source, frames.clone());
             columns.push((column, spec, reader));
         }
-        let rows = Rows::new(target.plan)?;
-        Ok(Self { source: target.store, rows, columns, stored: Vec::new() })
+        let rows = Rows::new(plan)?;
+        Ok(Self { source, rows, columns, stored: Vec::new() })
     }
 
     /// Fails at the first frame of `batch`, which starts at frame `first`, that differs.

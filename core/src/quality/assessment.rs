@@ -87,7 +87,8 @@ impl Surveyed<'_> {
         if !self.has_pixels {
             return bursts::findings(reader, product, &bursts, None).await;
         }
-        let sample = PulseSample::read(reader, product, self.frames, course, &bursts).await?;
+        let is_usual = |frame| !bursts.iter().any(|burst| burst.holds(frame));
+        let sample = PulseSample::read(reader, product, self.frames, course, is_usual).await?;
         let mut findings = pixels::blank_and_shifted(pulses);
         findings.extend(bursts::findings(reader, product, &bursts, Some(&sample)).await?);
         findings.extend(sample.odd_pixels(pulses));

@@ -24,6 +24,13 @@ struct Candidate<'a, S> {
     images: Value,
 }
 
+impl Store {
+    /// Reads and checks the metadata of the store that `source` is.
+    pub async fn open(source: &impl Source) -> Result<Self> {
+        open(source, Documents::of(source).await?).await
+    }
+}
+
 pub(crate) async fn open<S: Source>(source: &S, documents: Documents) -> Result<Store> {
     let candidate = Candidate::at(source, documents).await?;
     let ours = candidate.our_attributes()?;

@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::documents::Documents;
-use super::{Attributes, Column, IMAGES_PATHS, Layout, Level, identify};
+use super::{Attributes, Column, IMAGES_PATHS, Layout, Level};
 use crate::io::Source;
 use crate::quality::{Assessment, Finding, Kind};
 use crate::zarr::{Array, ArrayReader};
@@ -52,11 +51,6 @@ pub struct Store {
 }
 
 impl Store {
-    /// Reads and checks the metadata of the store that `source` is.
-    pub async fn open(source: &impl Source) -> Result<Self> {
-        identify::open(source, Documents::of(source).await?).await
-    }
-
     /// The store that `attributes` describe, whether or not its metadata is written yet.
     pub(crate) fn described_by(attributes: Attributes) -> Result<Self> {
         let arrays = attributes.schema().arrays_of(&attributes.origin).into_iter().map(|spec| {

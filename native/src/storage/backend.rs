@@ -8,7 +8,7 @@ use pano_core::Result;
 use pano_core::io::Pace;
 
 use super::staged_file::StagedFile;
-use super::{Entries, Location, Objects};
+use super::{Entries, Location, Objects, Upload};
 
 /// An absent object is [`pano_core::Error::Missing`]. Only `put` does not block.
 pub(super) trait Backend: Send + Sync {
@@ -47,12 +47,4 @@ pub(super) trait Backend: Send + Sync {
 
     /// Removes empty directories, where there are such things.
     fn prune(&self, _at: &Location) {}
-}
-
-/// An object that is written piece by piece. It has its name only once it is finished.
-pub trait Upload {
-    fn append(&mut self, bytes: &[u8]) -> Result<()>;
-
-    /// Returns when it is durable.
-    fn finish(self: Box<Self>) -> Result<()>;
 }

@@ -12,8 +12,9 @@ use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use tokio_util::task::TaskTracker;
 
-use super::backend::{Backend, Upload};
+use super::backend::Backend;
 use super::staged_file::StagedFile;
+use super::upload::Upload;
 use super::{Entries, Location, Objects, Storage};
 use crate::interrupt;
 

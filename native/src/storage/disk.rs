@@ -14,8 +14,10 @@ use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use walkdir::WalkDir;
 
-use super::backend::{Backend, Upload};
+use super::backend::Backend;
+use super::disk_fault::explain;
 use super::staged_file::{StagedFile, sync_directory};
+use super::upload::Upload;
 use super::{Entries, Location, Object, Objects};
 use crate::failure::Failure;
 
@@ -96,19 +98,6 @@ fn path(at: &Location) -> Result<&Path> {
         Location::Disk(path) => Ok(path),
         _ => Err(Error::Io { location: at.to_string(), reason: "it is not on disk".to_owned() }),
     }
-}
-
-pub(super) fn explain(path: &Path, error: &io::Error) -> Error {
-    let location = path.display().to_string();
-    let remedy = match error.kind() {
-        ErrorKind::NotFound | ErrorKind::NotADirectory => return Error::Missing { location },
-        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
-            "make room and run the same command again"
-        }
-        ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem => "check the permissions",
-        _ => "check the path and its disk",
-    };
-    Error::Io { location, reason: format!("{error}; {remedy}") }
 }
 
 /// The file read last. Keeping it open keeps the kernel's read-ahead going.

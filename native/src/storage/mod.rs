@@ -11,6 +11,7 @@ mod conformance;
 mod connection;
 mod dir;
 mod disk;
+mod disk_fault;
 mod fault;
 mod listing;
 mod location;
@@ -18,10 +19,10 @@ mod patience;
 mod ranged_answer;
 mod read_ahead;
 mod remote;
-mod remote_upload;
 mod s3;
 mod staged_file;
 mod tuning;
+mod upload;
 mod uploads;
 mod zipped;
 
@@ -31,12 +32,12 @@ use pano_core::{Error, Result};
 use tokio::runtime::Handle;
 
 pub use aws::Access;
-pub use backend::Upload;
 pub use dir::{Dir, Guard};
 pub use disk::{make_writable, replace_directory};
 pub use listing::{Entries, Object, Objects};
 pub use location::Location;
 pub use tuning::Tuning;
+pub use upload::Upload;
 
 use crate::failure::Failure;
 

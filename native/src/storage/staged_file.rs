@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use pano_core::Result;
 
 use super::Upload;
-use super::disk::explain;
+use super::disk_fault::explain;
 
 /// Of a larger file, each such piece starts on its way to the disk as soon as it is written.
 const PIECE_BYTES: u64 = 4 << 20;

@@ -13,8 +13,9 @@ use pano_core::zip::{Archive, Inflated, is_zip_name};
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
 
-use super::backend::{Backend, Upload};
+use super::backend::Backend;
 use super::staged_file::StagedFile;
+use super::upload::Upload;
 use super::{Entries, Location, Object, Objects};
 
 /// How deep a file may lie in a zip.

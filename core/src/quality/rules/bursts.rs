@@ -80,7 +80,7 @@ pub(in crate::quality) async fn findings(
 }
 
 impl Burst {
-    pub(super) fn holds(&self, frame: u64) -> bool {
+    pub(in crate::quality) fn holds(&self, frame: u64) -> bool {
         (self.whole.first_frame..=self.whole.last_frame).contains(&frame)
     }
 

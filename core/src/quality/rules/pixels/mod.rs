@@ -84,7 +84,7 @@ mod tests {
                 block_on(of_movie(&mut stream, product, FRAMES)).unwrap()
             } else {
                 let sample =
-                    block_on(PulseSample::read(&mut stream, product, FRAMES, &course, &[]));
+                    block_on(PulseSample::read(&mut stream, product, FRAMES, &course, |_| true));
                 sample.unwrap().odd_pixels(&survey.pulses)
             };
             assert_says(&found, phrases);

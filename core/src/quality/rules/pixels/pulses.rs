@@ -3,7 +3,6 @@
 use super::{LEAST_FRAMES, RUN_FRAMES, SAMPLE_RUNS, blank_quabo, odd_pixels, place, quabo_pixels};
 use crate::product::{QUABO_PIXELS, QUABO_SIDE, SHIFTED_QUABO};
 use crate::quality::finding::{Finding, Kind};
-use crate::quality::rules::bursts::Burst;
 use crate::quality::rules::median;
 use crate::quality::rules::rates::Course;
 use crate::quality::survey::{MOST_LIT, PulseSurvey};
@@ -65,7 +64,7 @@ impl PulseSample {
         product: Product,
         frames: u64,
         course: &Course,
-        bursts: &[Burst],
+        is_usual: impl Fn(u64) -> bool,
     ) -> Result<Self> {
         let (mut pictures, mut batch) = (<[Vec<Picture>; 4]>::default(), Frames::new(product));
         let step = course.bins.len().div_ceil(SAMPLE_RUNS as usize).max(1);
@@ -81,7 +80,6 @@ impl PulseSample {
         }
         for run in runs {
             reader.read(run.clone(), &mut batch).await?;
-            let is_usual = |frame| !bursts.iter().any(|burst| burst.holds(frame));
             for (_, (header, image)) in run.zip(batch.iter()).filter(|(frame, _)| is_usual(*frame))
             {
                 for quabo in header.quabos().filter(|&quabo| header.packets[quabo].is_present()) {

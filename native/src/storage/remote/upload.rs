@@ -5,9 +5,9 @@ use object_store::multipart::PartId;
 use pano_core::Result;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::backend::Backend;
-use super::remote::Remote;
-use super::{Location, Upload};
+use super::Remote;
+use crate::storage::backend::Backend;
+use crate::storage::{Location, Upload};
 
 /// Some servers want all parts but the last of one size, and S3 takes at most 10,000: 671 GB.
 const PART_BYTES: usize = 64 << 20;

@@ -1,5 +1,7 @@
 //! S3 or a web server, as a kind of storage.
 
+mod upload;
+
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,13 +13,14 @@ use pano_core::io::Pace;
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
 
-use super::backend::{Backend, Upload};
+use super::backend::Backend;
 use super::client::Client;
 use super::ranged_answer::PIECE_BYTES;
 use super::read_ahead::ReadAhead;
-use super::remote_upload::RemoteUpload;
+use super::upload::Upload;
 use super::{Entries, Location, Objects, Storage};
 use crate::interrupt;
+use upload::RemoteUpload;
 
 /// How long an urgent request may go on after a signal, to tidy up.
 const GRACE: Duration = Duration::from_secs(2);
@@ -25,7 +28,7 @@ const DELETES_AT_ONCE: usize = 16;
 
 pub(super) struct Remote {
     storage: Storage,
-    pub(super) client: Arc<Client>,
+    client: Arc<Client>,
     is_urgent: bool,
     ahead: Mutex<ReadAhead>,
 }
@@ -51,11 +54,11 @@ impl Remote {
         }
     }
 
-    pub(super) fn urgent(&self) -> Self {
+    fn urgent(&self) -> Self {
         self.another(true)
     }
 
-    pub(super) fn wait<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
+    fn wait<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
         self.storage.runtime.block_on(self.unless_signalled(request))
     }
 }
