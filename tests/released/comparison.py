@@ -9,6 +9,8 @@ FREE_ENDS = (
     *(".text", ".warnings", ".errors", ".error", ".clock_reason"),
     *(".seconds", ".table_bytes", ".stores[].bytes"),
 )
+#: These may have a value where they had none: a zip's name now tells its run.
+LEARNED_ENDS = (".streams[].run",)
 #: These lists may gain items, and change their order.
 GROWING_ENDS = (".findings", ".arrays", ".plots")
 
@@ -45,6 +47,8 @@ def digest(data):
 
 def differences(now, then, path=""):
     """A line for each part of the JSON value `then` that `now` has lost or changed."""
+    if then is None and path.endswith(LEARNED_ENDS):
+        return []
     if type(now) is not type(then):
         return [f"{path} was {then!r:.80} and is now {now!r:.80}"]
     if path.endswith(FREE_ENDS):

@@ -53,7 +53,7 @@ impl Contents {
         let what = match self {
             Self::Store(AnyStore::Stream(store)) => return Ok(*store),
             Self::Store(other) => format!("a run's {} store; give an L0 or L1 store", other.kind()),
-            Self::Runs(_) => "not a store but PFF data; convert makes L0 and L1 of that".to_owned(),
+            Self::Runs(_) => "not a store but PFF data; convert it to L0 and L1".to_owned(),
             Self::Stores(names) => {
                 format!(
                     "a directory of stores; give one of them, such as {}",

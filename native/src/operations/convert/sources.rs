@@ -160,6 +160,10 @@ fn show_streams(streams: &[Pending], console: &Console) {
 fn open_l0(input: &Dir) -> Result<Store> {
     let wrong = |reason: &str| Err(Failure::WrongCall(format!("{} {reason}", input.location())));
     let store = match Contents::at(input, &Console::new(true)) {
+        Ok(contents @ Contents::Store(_)) => {
+            // Its exit code for a store of another kind was released as 1.
+            contents.into_stream_store(input).map_err(|it| Failure::Failed(it.to_string()))?
+        }
         Ok(contents) => contents.into_stream_store(input)?,
         Err(Failure::Core(error @ Error::Unfinished { .. })) => {
             return Err(Failure::WrongCall(error.to_string()));
