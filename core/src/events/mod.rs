@@ -1,5 +1,5 @@
 //! Air showers: events from pulse-height triggers, their shapes, and those that modules share.
-//! `docs/events.md` explains the rules, and the [crate](crate)'s page has an example.
+//! `docs/events.md` explains the rules, and the [crate]'s page has an example.
 //!
 //! ```text
 //! every frame → triggers → events ─┬→ pedestals → pictures and shapes
