@@ -19,7 +19,7 @@ from distributed import LocalCluster
 
 from benchmark import plain_copy
 from benchmark.inputs import file_name, first_pictures, make_burst, make_run, make_showers, repeated
-from benchmark.measure import Command, Result, in_turn, once
+from benchmark.measure import Command, Result, in_turn, once, print_table
 from support.events_reference import ctapipe_steps
 from support.servers import LOOPBACK, free_port, running
 
@@ -29,6 +29,18 @@ TRIGGERS = 200_000
 #: ctapipe takes each picture alone, so a subset gives its rate.
 CTAPIPE_TRIGGERS = 10_000
 BURST_TRIGGERS = [100_000, 1_000_000]
+SECTIONS = [
+    "speed",
+    "floor",
+    "s3",
+    "scaling",
+    "lengths",
+    "junk",
+    "reading",
+    "cluster",
+    "events",
+    "burst",
+]
 DUMMY_KEYS = ["AWS_ACCESS_KEY_ID=dummy", "AWS_SECRET_ACCESS_KEY=dummy"]
 Rows = Iterator[list[str]]
 
@@ -151,6 +163,18 @@ class Benchmark:
         gain = 2 * spins["1"].seconds / spins["2"].seconds
         yield ["the machine's own gain from a second core (two `md5sum`)", "", f"{gain:.2f}", ""]
 
+    def lengths(self) -> Rows:
+        """Unlike `scaling`, the longer run's times go on, as what is kept by time would."""
+        yield ["L0 and L1 of", "program", "seconds", "× the first", "peak MB"]
+        for product in ("img16", "ph256", "ph1024"):
+            for frames in (FRAMES[product] // 4, FRAMES[product]):
+                command = self.convert(make_run(self.work, product, frames))
+                commands: dict[str, Command] = {"pano-native": command}
+                if self.other:
+                    commands = {"the other build": [self.other, *command[1:]], **commands}
+                for row in _rows(in_turn(commands, self.out, self.repeats)):
+                    yield [f"{frames:,} frames of {product}", *row]
+
     def junk(self) -> Rows:
         yield ["1 GB named as img16, until refused", "seconds", "peak MB"]
         run = self.work / "junk.pffd"
@@ -263,22 +287,18 @@ def _rows(results: dict[str, Result]) -> Rows:
 
 
 def main() -> None:
-    sections = ["speed", "floor", "s3", "scaling", "junk", "reading", "cluster", "events", "burst"]
     parser = argparse.ArgumentParser(prog="tests/benchmark/run")
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}")
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}")
     parser.add_argument("--work", type=Path, required=True, help="a directory with 30 GB free")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--beside", type=Path, help="another build to time beside the floor")
+    parser.add_argument("--beside", type=Path, help="another build to time in floor and lengths")
     arguments = parser.parse_args()
-    if unknown := set(arguments.sections) - set(sections):
+    if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {', '.join(unknown)}")
     benchmark = Benchmark(arguments.work.resolve(), arguments.repeats, arguments.beside)
-    for section in arguments.sections or sections:
+    for section in arguments.sections or SECTIONS:
         print(f"\n## {section}\n")
-        for number, row in enumerate(getattr(benchmark, section)()):
-            print(f"| {' | '.join(row)} |", flush=True)
-            if number == 0:
-                print("|---" * len(row) + "|")
+        print_table(getattr(benchmark, section)())
     shutil.rmtree(benchmark.out, ignore_errors=True)
 
 

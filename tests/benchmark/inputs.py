@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from support import events_reference, lick, pff, showers
+from support.headers import frame_rows, packet_fields
 
 FILES = 3
 BATCH = 10_000
@@ -20,7 +21,6 @@ PIXELS = {
     "ph256": (256, "<i2"),
     "ph1024": (1024, "<i2"),
 }
-WIDTHS = {"pkt_num": 10, "pkt_tai": 4, "pkt_nsec": 9, "tv_sec": 10, "tv_usec": 6}
 #: From frame numbers and each frame's quabo to the frames' pixels.
 Pictures = Callable[[NDArray[Any], NDArray[Any]], NDArray[Any]]
 
@@ -29,50 +29,20 @@ def header_bytes(product: str) -> int:
     return 124 if product == "ph256" else 492
 
 
-def _headers(
+def _packets(
     product: str,
     counter: NDArray[Any],
     board_ns: NDArray[Any],
     quabo: NDArray[Any],
     rng: np.random.Generator,
-) -> NDArray[np.uint8]:
-    """One row of text for each frame."""
-    parts: list[NDArray[Any]] = []
+) -> NDArray[Any]:
+    """By frame, quabo and field."""
 
-    def text(literal: str) -> None:
-        parts.append(np.tile(np.frombuffer(literal.encode(), "u1"), (len(board_ns), 1)))
-
-    def number(values: NDArray[Any], width: int) -> None:
-        leading = values[:, None] // 10 ** np.arange(width - 1, -1, -1)
-        is_padding = (leading == 0) & (np.arange(width) < width - 1)
-        parts.append(np.where(is_padding, ord(" "), ord("0") + leading % 10).astype("u1"))
-
-    def packet(board: NDArray[Any] | int) -> None:
+    def packet(board: NDArray[Any] | int) -> Any:
         host_ns = board_ns + rng.integers(150_000, 400_000, len(board_ns))
-        values = [
-            (counter + 1000 * board) % 65536,
-            (board_ns // 10**9 + 37) % 1024,
-            board_ns % 10**9,
-            host_ns // 10**9,
-            host_ns % 10**9 // 1000,
-        ]
-        for (name, width), value in zip(WIDTHS.items(), values, strict=True):
-            text(f'"{name}": ')
-            number(value, width)
-            text("}" if name == "tv_usec" else ", ")
+        return packet_fields(counter + 1000 * board, board_ns, host_ns)
 
-    if product == "ph256":
-        text('{ "quabo_num": ')
-        number(quabo, 1)
-        text(", ")
-        packet(quabo)
-    else:
-        for board in range(4):
-            text(("{" if board == 0 else ", ") + f'\n   "quabo_{board}": {{ ')
-            packet(board)
-        text("\n}")
-    text("\n\n*")
-    return np.hstack(parts)
+    return np.stack([packet(quabo)] if product == "ph256" else [*map(packet, range(4))], axis=1)
 
 
 def file_name(product: str, seqno: int) -> str:
@@ -116,9 +86,9 @@ def _write_at(run: Path, product: str, after_start_ns: NDArray[Any], pictures: P
         with open(run / file_name(product, seqno), "wb") as file:
             for batch in np.array_split(numbers, len(numbers) // BATCH + 1):
                 board_ns = START_NS + after_start_ns[batch]
-                headers = _headers(product, counters[batch], board_ns, quabos[batch], rng)
-                pixels = pictures(batch, quabos[batch]).reshape(len(batch), -1).view("u1")
-                file.write(np.hstack([headers, pixels]).tobytes())
+                packets = _packets(product, counters[batch], board_ns, quabos[batch], rng)
+                pixels = pictures(batch, quabos[batch])
+                file.write(frame_rows(product, packets, quabos[batch], pixels))
 
 
 def _in_a_loop(images: NDArray[Any]) -> Pictures:

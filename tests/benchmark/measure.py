@@ -1,4 +1,4 @@
-"""Timing whole commands."""
+"""Timing whole commands, and printing the results."""
 
 import os
 import shutil
@@ -6,7 +6,7 @@ import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -55,3 +55,11 @@ def in_turn(commands: Mapping[str, Command], out: Path | None, repeats: int) -> 
         )
         for name in commands
     }
+
+
+def print_table(rows: Iterable[list[str]]) -> None:
+    """As Markdown, each row as soon as it is known."""
+    for number, row in enumerate(rows):
+        print(f"| {' | '.join(row)} |", flush=True)
+        if number == 0:
+            print("|---" * len(row) + "|")
