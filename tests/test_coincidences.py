@@ -92,7 +92,7 @@ def test_modules_are_tied_together_through_others_or_not_at_all(run, out):
     ]
     assert report["by_pair"][2]["modules"] == [2, 3] and report["by_pair"][2]["count"] >= 590
     assert tree["coincidences/offset_ns"].sel(module=1).isnull().all()
-    assert "module 1: no offset could be found" in pano("events", run, out).stdout
+    assert "no clock offset could be found for module 1," in pano("events", run, out).stderr
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -173,6 +173,9 @@ def test_bytes_do_not_depend_on_workers_place_or_command(run, out):
     for stream in streams:
         l1 = out / "L1" / stream.store_name(run, "L1")
         pano("baseline", out / "1/L0" / stream.store_name(run), l1, "--time-chunk", 500)
+    # `baseline` sees one stream, and so cannot judge the run.
+    for name in ("verdict.json", "good_time.csv"):
+        (out / f"1/L1/{run.name}.panoseti-meta/{name}").unlink()
     assert contents(out / "L1") == contents(out / "1/L1")
 
 

@@ -72,7 +72,9 @@ def test_the_three_showers_that_both_lick_telescopes_saw(lick_run, out):
     assert shared["events"].values.tolist() == [[657, 2708], [1019, 3967], [1127, 4279]]
     assert shared.delta_ns.values.tolist() == [[474, 0], [496, 0], [507, 0]]
     assert shared.module.values.tolist() == [1, 3]
-    assert (shared.clock, shared.window_ns, shared.expected_by_chance) == ("board", 5000, 0)
+    assert (shared.clock, shared.window_ns) == ("board", 5000) and shared.expected_by_chance < 0.3
+    assert shared.good.values.tolist() == [1, 1, 1]
+    assert 1000 < first.attrs["showers"] <= 1059 and first.attrs["set_aside"]["high_rate"] >= 1507
 
 
 def test_palomar(real_run, out):
@@ -187,7 +189,7 @@ def test_the_table_and_other_readers(night, run, out):
         assert_array_equal(
             [np.datetime64(r["utc"][:-1]) for r in its], events.unix_t_ns.values.view("M8[ns]")
         )
-        for name in ["n_pixels", "size", "flooded", *events_reference.SHAPE]:
+        for name in ["n_pixels", "size", "flooded", "good", *events_reference.SHAPE]:
             assert_allclose([float(row[name] or "nan") for row in its], events[name], rtol=2e-7)
         shared = [int(row["event"]) for row in its if row["coincidence"]]
         assert shared == tree["coincidences/events"][:, column].values.tolist()

@@ -5,6 +5,7 @@ import pytest
 import zarr
 
 from benchmark.inputs import write_triggers
+from support import lick
 from support.binary import pano, pano_json
 from support.foreign import write_panoseti_zarr
 from support.pff import QUADRANTS, START_NS, make_stream
@@ -49,16 +50,21 @@ def poisson(rate, seconds, seed=0):
 
 def test_lick(lick_run, out):
     movie, first, third = scan(lick_run)
-    assert kinds(movie) == ["damage", "noisy_pixel"]
-    assert only(movie, "noisy_pixel")["pixels"] == [[26, 21], [26, 23]]
+    assert kinds(movie) == ["damage", "noisy_pixel", "glitching_pixel", "copied_pixel"]
+    noisy, glitching, copied = ({*map(tuple, finding["pixels"])} for finding in movie[1:])
+    assert noisy == {(26, 21), (26, 23)} and len(glitching) < 70 and len(copied) < 50
+    assert glitching > {(5, 0), (5, 2), (4, 27), (14, 27), (10, 30), (30, 31), (26, 17), (26, 19)}
+    pixels = lick.read(lick_run, lick.MOVIE).images.reshape(-1, 1024).T
+    _, kinds_of_pixel, counts = np.unique(pixels, axis=0, return_inverse=True, return_counts=True)
+    equal = {(at % 32, at // 32) for at in np.flatnonzero(counts[kinds_of_pixel] > 1)}
+    assert len(equal) >= 24 and copied > equal
     for pulses in (first, third):
-        assert pulses[0] == only(pulses, "blank_quabo") and pulses[0]["quabo"] == 3
-        assert only(pulses, "shifted_quabo")["quabo"] == 2
+        assert (only(pulses, "blank_quabo")["quabo"], only(pulses, "shifted_quabo")["quabo"]) == (3, 2)
         assert not {"gap", "clock", "dead_pixel"} & set(kinds(pulses))
     burst = only(first, "burst")
     assert (burst["frames"], burst["quabo"], burst["pixels"]) == (14_743, 0, [[12, 0], [11, 1]])
     assert burst["start"].startswith("2024-07-25T05:00:25.3")
-    assert "14,743 times in 0.5 s from 05:00:25.36" in burst["text"]
+    assert "14,743 times in 0.5 s from 05:00:25.3" in burst["text"]
     assert "backward_time" not in kinds(first) and only(third, "backward_time")["frames"] == 29
     assert [
         s["scan"]["gap_count"] for s in pano_json("inspect", lick_run, "--scan")["streams"]
@@ -70,8 +76,9 @@ def test_lick(lick_run, out):
         for store in stream["stores"]:
             assert zarr.open_group(store["location"]).attrs["findings"] == expected
             assert scan(store["location"]) == [expected]
-    said = pano("convert", lick_run, out / "L0", "--overwrite").stderr
-    assert "only zeros" in said.split("warning:")[1]
+    said = pano("inspect", out / "L1").stdout
+    assert said.startswith("mixed: 26 of 46 min good for showers in both telescopes; module 1 stop")
+    assert said.count("warning:") == 4 and said.count("July 2025") == 1
 
 
 def test_palomar(real_run):

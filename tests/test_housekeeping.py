@@ -48,10 +48,8 @@ def test_the_store(run, out):
 
 def test_findings(run, out):
     said = convert(troubled_night(), run, out).stderr
-    assert (
-        said.startswith("stream")
-        and "quabo 0 of module 1 had its bias off" in said.split("warning:")[1]
-    )
+    # The frames have ended before the bias goes off.
+    assert "White Rabbit unlocked" in said.split("warning:")[1] and "bias" not in said
     (file,) = pano_json("inspect", run, "--scan")["housekeeping"]
     assert file["findings"] == open_housekeeping(run, out).findings
     assert file["findings"] == pano_json("convert", run, out)["housekeeping"][0]["findings"]
@@ -65,9 +63,9 @@ def test_findings(run, out):
     assert found == [
         ("bias_off", "QUABO_4", 60, 87),
         ("white_rabbit", "WRSWITCH", 30, 30),
-        ("not_tracking", "MOUNT_EAST", 0, 9),
         ("temperature", "QUABO_5", 300, 597),
         ("weather", "WEATHER", 300, 597),
+        ("not_tracking", "MOUNT_EAST", 0, 9),
         ("temperature", "QUABO_5", 0, 597),
         ("mount_flip", "MOUNT_EAST", 300, 300),
     ]

@@ -65,6 +65,7 @@ compile_error!("floats are stored as they lie in memory, which must be little-en
 
 mod any_store;
 pub mod baseline;
+mod cleaning;
 mod conversion;
 mod deprecated;
 mod error;
@@ -77,6 +78,8 @@ pub mod housekeeping;
 mod input;
 pub mod io;
 pub mod limits;
+#[doc(hidden)]
+pub mod night;
 pub mod pff;
 pub mod plan;
 mod product;
@@ -85,6 +88,7 @@ pub mod quality;
 pub mod recording;
 pub mod run_configs;
 pub mod simulate;
+mod sort;
 pub mod store;
 pub mod stream;
 pub mod text;

@@ -4,10 +4,11 @@ use chrono::{DateTime, SecondsFormat};
 
 use crate::header::{Header, Packet};
 
-const NS_PER_SECOND: i64 = 1_000_000_000;
+pub(crate) const SECOND_NS: i64 = 1_000_000_000;
 const TAI_MINUS_UTC: i64 = 37;
 /// `pkt_tai` keeps ten bits of the TAI second.
 const TAI_WRAP: i64 = 1024;
+pub(crate) const TAI_WRAP_NS: i64 = TAI_WRAP * SECOND_NS;
 /// Frames at the start of a file that decide whether its counter runs free.
 pub const CLOCK_TEST_FRAMES: u64 = 1024;
 
@@ -44,7 +45,7 @@ impl FrameTime {
         let Some(packet) = header.first_present() else {
             return Self { unix_ns: 0, source: TimeSource::None };
         };
-        if free_running || packet.pkt_nsec >= NS_PER_SECOND {
+        if free_running || packet.pkt_nsec >= SECOND_NS {
             return Self { unix_ns: packet.host_ns(), source: TimeSource::Host };
         }
         let second = board_second(packet);
@@ -54,7 +55,7 @@ impl FrameTime {
             None if locked => (second, TimeSource::Locked),
             None => (second, TimeSource::Offset),
         };
-        Self { unix_ns: second * NS_PER_SECOND + packet.pkt_nsec, source }
+        Self { unix_ns: second * SECOND_NS + packet.pkt_nsec, source }
     }
 
     /// From the arrays `unix_t_ns` and `time_source`.
@@ -86,11 +87,16 @@ fn tai_second(packet: &Packet) -> Option<i64> {
     }
 }
 
+/// How far the host is ahead of the board's own count of time, which repeats every [`TAI_WRAP_NS`].
+pub(crate) fn host_lag_ns(packet: &Packet) -> i64 {
+    let seconds = (packet.tv_sec + TAI_MINUS_UTC - packet.pkt_tai).rem_euclid(TAI_WRAP);
+    seconds * SECOND_NS + packet.tv_usec * 1000 - packet.pkt_nsec
+}
+
 /// The second that puts `pkt_nsec` nearest to the host's time.
 fn board_second(packet: &Packet) -> i64 {
     let host_ahead = packet.tv_usec * 1000 - packet.pkt_nsec;
-    packet.tv_sec + i64::from(host_ahead > NS_PER_SECOND / 2)
-        - i64::from(host_ahead < -NS_PER_SECOND / 2)
+    packet.tv_sec + i64::from(host_ahead > SECOND_NS / 2) - i64::from(host_ahead < -SECOND_NS / 2)
 }
 
 /// Finds a board counter that is not reset every second, which the recorder clamps.
@@ -105,7 +111,7 @@ impl ClockTest {
     pub fn add(&mut self, header: &Header) {
         if self.frames < CLOCK_TEST_FRAMES {
             self.frames += 1;
-            let clamped = header.first_present().is_some_and(|p| p.pkt_nsec >= NS_PER_SECOND - 1);
+            let clamped = header.first_present().is_some_and(|p| p.pkt_nsec >= SECOND_NS - 1);
             self.clamped += u64::from(clamped);
         }
     }
@@ -119,6 +125,24 @@ impl ClockTest {
 /// ISO 8601 in UTC with all nine decimals.
 pub fn iso(unix_ns: i64) -> String {
     DateTime::from_timestamp_nanos(unix_ns).to_rfc3339_opts(SecondsFormat::Nanos, true)
+}
+
+/// Reads what [`iso`] writes. No frame is from before 1970.
+pub(crate) fn from_iso(text: &str) -> Option<i64> {
+    DateTime::parse_from_rfc3339(text).ok()?.timestamp_nanos_opt().filter(|&ns| ns >= 0)
+}
+
+/// For serde: Unix nanoseconds that are written as [`iso`].
+pub(crate) mod as_iso {
+    use serde::{Deserialize, Deserializer, Serializer, de::Error};
+
+    pub fn serialize<S: Serializer>(unix_ns: &i64, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(&super::iso(*unix_ns))
+    }
+
+    pub fn deserialize<'a, D: Deserializer<'a>>(from: D) -> Result<i64, D::Error> {
+        super::from_iso(&String::deserialize(from)?).ok_or_else(|| Error::custom("not a time"))
+    }
 }
 
 #[cfg(test)]
@@ -147,7 +171,7 @@ mod tests {
             (header(TAI, 1_000_000_123, 7), false, 7000, Host),
             (header(TAI, 250, 7), true, 7000, Host),
         ] {
-            let expected = FrameTime { unix_ns: SECOND * NS_PER_SECOND + expected, source };
+            let expected = FrameTime { unix_ns: SECOND * SECOND_NS + expected, source };
             assert_eq!(FrameTime::of(&header, free_running), expected, "{header:?}");
         }
         assert_eq!(FrameTime::of(&Header::default(), false).known(), None);

@@ -10,6 +10,7 @@ use flate2::{CrcReader, bufread::DeflateDecoder};
 use rawzip::{CompressionMethod, ReaderAt, ZipLocator};
 
 use crate::io::Source;
+use crate::sort::Arrange;
 use crate::zarr::METADATA_KEY;
 use crate::{Error, Result};
 
@@ -277,7 +278,7 @@ fn store_folders(entries: &BTreeMap<String, Entry>) -> Vec<&str> {
     let folders = entries.keys().filter_map(|path| path.strip_suffix(METADATA_KEY));
     let mut folders: Vec<_> =
         folders.filter(|folder| folder.is_empty() || folder.ends_with('/')).collect();
-    folders.sort_unstable();
+    folders.arrange();
     folders.dedup_by(|inner, outer| inner.starts_with(*outer));
     folders
 }

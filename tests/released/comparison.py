@@ -8,6 +8,8 @@ import zipfile
 FREE_ENDS = (
     *(".text", ".warnings", ".errors", ".error", ".clock_reason"),
     *(".seconds", ".table_bytes", ".stores[].bytes"),
+    # An estimate from slides, whose lengths were wrong for bursts.
+    ".expected_by_chance",
 )
 #: These may have a value where they had none: a zip's name now tells its run.
 LEARNED_ENDS = (".streams[].run",)
@@ -59,7 +61,7 @@ def differences(now, then, path=""):
             place = f"{path}.{key}"
             found += differences(now[key], value, place) if key in now else [f"{place} is lost"]
     elif isinstance(then, list) and path.endswith(GROWING_ENDS):
-        for item in then:
+        for item in _first_of_each_kind(then) if path.endswith(".findings") else then:
             if all(differences(candidate, item, f"{path}[]") for candidate in now):
                 found.append(f"{path} has lost {item!r:.200}")
     elif isinstance(then, list) and len(now) == len(then):
@@ -68,6 +70,11 @@ def differences(now, then, path=""):
     elif now != then:
         found.append(f"{path} was {then!r:.80} and is now {now!r:.80}")
     return found
+
+
+def _first_of_each_kind(findings):
+    """The others may be folded into that one."""
+    return {(it["kind"], it.get("device"), it.get("quabo")): it for it in findings[::-1]}.values()
 
 
 def typed_keys(value, path=""):

@@ -30,8 +30,14 @@ def events(
     border_sigmas=2.0,
     min_pixels=3,
     flooded_share=0.9,
+    periodic=(),
+    jumps=(),
 ):
-    """The arrays of one module's group, unrounded, and `host_ns`: each event's least host time."""
+    """The arrays of one module's group, unrounded, and `host_ns`: each event's least host time.
+
+    It is told what only the simulation knows: the `periodic` events, and the `jumps` of a
+    pedestal, each as its first event and its quabo.
+    """
     frame_ns, frame_source = reference.times(stream, file_starts)
     timed = np.flatnonzero(frame_source != 0)
     in_order = timed[np.argsort(frame_ns[timed], kind="stable")]
@@ -45,18 +51,25 @@ def events(
 
     since_first = unix_ns - unix_ns[:1]
     windows, intervals = since_first // pedestal_window_ns, since_first // sample_interval_ns
+    for event in {event for event, _ in jumps}:
+        windows[event:] += windows[event] == windows[event - 1]
     pedestal = np.full((windows.max(initial=-1) + 1, SIDE, SIDE), np.nan)
     noise = pedestal.copy()
-    for rows, columns in QUADRANTS:
+    for number, (rows, columns) in enumerate(QUADRANTS):
         quabo = pictures[:, rows, columns]
         with_data = np.flatnonzero(np.isfinite(quabo).any(axis=(1, 2)))
+        if len(np.setdiff1d(with_data, periodic)) >= 10:
+            with_data = np.setdiff1d(with_data, periodic)
         _, firsts = np.unique(intervals[with_data], return_index=True)
         whole_sample = with_data[firsts]
         if len(whole_sample) == 0:
             continue
+        own_jumps = sorted(windows[event] for event, jumped in jumps if jumped == number)
+        stretch = np.searchsorted(own_jumps, range(len(pedestal)), side="right")
         for window in range(len(pedestal)):
+            between_jumps = whole_sample[stretch[windows[whole_sample]] == stretch[window]]
             own_sample = whole_sample[windows[whole_sample] == window]
-            sample = own_sample if len(own_sample) >= max(min_sample, 1) else whole_sample
+            sample = own_sample if len(own_sample) >= max(min_sample, 1) else between_jumps
             pedestal[window, rows, columns], noise[window, rows, columns] = _clipped_mean_and_std(
                 quabo[sample], mad_to_sigma, min_spread, clip_spreads
             )

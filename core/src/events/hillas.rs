@@ -4,8 +4,7 @@ use ndarray::ArrayView2;
 use serde::Serialize;
 
 use super::EventSettings;
-use super::cleaning::Pixel;
-use crate::product::{QUABO_PIXELS, QUABO_SIDE};
+use crate::cleaning::Pixel;
 
 /// Hillas parameters.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -41,11 +40,7 @@ impl Shape {
             pixels if pixels < settings.min_pixels.max(1) => [f64::NAN; 5],
             _ => ellipse(image, mask, size),
         };
-        let mut by_quabo = [[0; 2]; 2];
-        mask.iter().for_each(|(y, x)| by_quabo[y / QUABO_SIDE][x / QUABO_SIDE] += 1);
-        let is_flooded =
-            |&pixels: &u16| f64::from(pixels) > settings.flooded_share * QUABO_PIXELS as f64;
-        let flooded = by_quabo.as_flattened().iter().any(is_flooded);
+        let flooded = settings.cleaning().is_flooded(mask);
         let n_pixels = mask.len() as u16;
         Self { n_pixels, size, centroid_x, centroid_y, length, width, psi, flooded }
     }

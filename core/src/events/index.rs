@@ -5,8 +5,10 @@ use super::EventSettings;
 use super::triggers::{Quabos, Trigger, Triggers};
 use crate::input::Input;
 use crate::io::Source;
+use crate::quality::Health;
 use crate::store::Level;
-use crate::time::TimeSource;
+use crate::stream::Frames;
+use crate::time::{SECOND_NS, TimeSource};
 use crate::workers::Workers;
 use crate::{Error, Product, Result};
 
@@ -26,20 +28,29 @@ pub struct EventIndex {
 pub struct Event<'a>(&'a [Trigger]);
 
 impl EventIndex {
-    /// Reads every frame of `input`, and so makes its frame index true.
+    /// Reads and surveys every frame of `input`, and so makes its frame index true.
     pub async fn read<S: Source>(
         source: &S,
         input: &mut Input,
         settings: &EventSettings,
         workers: &impl Workers<S>,
-    ) -> Result<Self> {
+    ) -> Result<(Self, Health)> {
         if input.product().is_movie() || input.level() == Level::L1 {
             let reason = "events are made from recorded pulse heights (ph256 or ph1024); give \
                           their PFF or their L0, and not a movie or an L1";
             return Err(Error::Unsupported { location: source.locate(""), reason: reason.into() });
         }
-        let triggers = input.every_frame(source, workers, Triggers::add, Triggers::join).await?;
-        Self::new(input.product(), input.module().unwrap_or_default(), triggers, settings)
+        let add = |(triggers, health): &mut (Triggers, Health), first, batch: &Frames| {
+            triggers.add(first, batch);
+            health.add_from(first, batch);
+        };
+        let join = |(triggers, health): &mut (Triggers, Health), next: (Triggers, Health)| {
+            triggers.join(next.0);
+            health.join(next.1);
+        };
+        let (triggers, health) = input.every_frame(source, workers, add, join).await?;
+        let module = input.module().unwrap_or_default();
+        Ok((Self::new(input.product(), module, triggers, settings)?, health))
     }
 
     /// `triggers` are those of all frames.
@@ -98,6 +109,11 @@ impl Event<'_> {
         self.0[0].unix_ns
     }
 
+    /// Its time if the board is known to be locked, whatever the host's clock says.
+    pub(super) fn board_ns(self) -> i64 {
+        self.unix_ns().saturating_sub(i64::from(self.0[0].seconds_ahead) * SECOND_NS)
+    }
+
     pub fn source(self) -> TimeSource {
         self.0[0].source
     }
@@ -129,7 +145,15 @@ mod tests {
         ] {
             let trigger = |(frame, &(unix_ns, quabo)): (u32, &(i64, usize))| {
                 let (present, source) = (Quabos::from_iter([quabo]), TimeSource::Locked);
-                Trigger { unix_ns, host_ns: 0, frame, source, present, with_data: present }
+                Trigger {
+                    unix_ns,
+                    host_ns: 0,
+                    frame,
+                    source,
+                    seconds_ahead: 0,
+                    present,
+                    with_data: present,
+                }
             };
             let timed = (0..).zip(frames).map(trigger).collect();
             let triggers = Triggers { timed, frames: frames.len() as u64, hash: 0 };

@@ -1,82 +1,147 @@
 //! Matching several modules' times.
 
-/// Calls `found` with each coincidence: for each module, a position in its `times`, which rise.
-pub(super) fn each_coincidence(
-    times: &[Vec<i64>],
-    window_ns: i64,
-    mut found: impl FnMut(&[Option<usize>]),
-) {
-    let mut unused = vec![0; times.len()];
-    let mut members = vec![None; times.len()];
-    loop {
-        let waiting = times.iter().zip(&unused).filter_map(|(times, &at)| times.get(at));
-        let Some(&earliest) = waiting.min() else { return };
-        for (module, times) in times.iter().enumerate() {
-            let at = unused[module];
-            let is_within = times.get(at).is_some_and(|ns| ns - earliest <= window_ns);
-            members[module] = is_within.then_some(at);
-            if is_within {
-                unused[module] += 1;
+use super::goodness::Standing;
+
+/// An event, on the clock on which it is matched.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Timed {
+    pub ns: i64,
+    pub event: u32,
+    pub standing: Standing,
+}
+
+/// For each module, its part in a coincidence.
+pub(super) type Members = [Option<Timed>];
+
+pub(super) struct Matcher {
+    pub window_ns: i64,
+    /// These are first matched among themselves, and then meet the others as one module.
+    pub close_modules: Vec<usize>,
+    pub close_window_ns: i64,
+}
+
+impl Matcher {
+    /// Calls `found` with each coincidence. Each module's `times` rise.
+    pub(super) fn each_coincidence(&self, times: &[Vec<Timed>], mut found: impl FnMut(&Members)) {
+        let close = &self.close_modules;
+        let (mut earliest, mut groups) = (Vec::new(), Vec::new());
+        let of_close: Vec<_> = close.iter().map(|&module| &times[module][..]).collect();
+        each_group(&of_close, self.close_window_ns, |first, group| {
+            earliest.push(first);
+            groups.extend_from_slice(group);
+        });
+
+        let others: Vec<_> = (0..times.len()).filter(|module| !close.contains(module)).collect();
+        let mut lists: Vec<_> = others.iter().map(|&module| &times[module][..]).collect();
+        lists.push(&earliest);
+        let (mut groups, mut members) =
+            (groups.chunks(close.len().max(1)), vec![None; times.len()]);
+        each_group(&lists, self.window_ns, |_, group| {
+            members.fill(None);
+            let of_close = group[others.len()].and_then(|_| groups.next()).unwrap_or_default();
+            for (&module, &member) in others.iter().zip(group).chain(close.iter().zip(of_close)) {
+                members[module] = member;
             }
+            if members.iter().flatten().count() >= 2 {
+                found(&members);
+            }
+        });
+    }
+}
+
+/// The earliest unused event takes each other list's earliest within the window, if there is any.
+fn each_group(lists: &[&[Timed]], window_ns: i64, mut found: impl FnMut(Timed, &Members)) {
+    let mut unused = lists.to_vec();
+    let mut group = vec![None; lists.len()];
+    while let Some(&first) = unused.iter().filter_map(|it| it.first()).min_by_key(|it| it.ns) {
+        for (member, unused) in group.iter_mut().zip(&mut unused) {
+            *member = unused.first().copied().filter(|it| it.ns - first.ns <= window_ns);
+            *unused = &unused[usize::from(member.is_some())..];
         }
-        if members.iter().flatten().count() >= 2 {
-            found(&members);
-        }
+        found(first, &group);
+    }
+}
+
+pub(super) fn are_good<'a>(members: impl IntoIterator<Item = &'a Option<Timed>>) -> bool {
+    members.into_iter().flatten().all(|member| member.standing.is_good())
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(super) struct Tally {
+    pub all: u64,
+    pub good: u64,
+}
+
+impl Tally {
+    fn add(&mut self, is_good: bool) {
+        self.all += 1;
+        self.good += u64::from(is_good);
     }
 }
 
 /// How many coincidences there are, of each kind.
 pub(super) struct Matches {
+    pub total: Tally,
     /// By how many modules take part.
-    pub by_multiplicity: Vec<u64>,
-    /// By the earlier and then the later of two modules that both take part.
-    pub by_pair: Vec<Vec<u64>>,
+    pub by_multiplicity: Vec<Tally>,
+    /// By the earlier and then the later of two modules that both take part. Only those two need
+    /// be good, as for the pair's good time.
+    pub by_pair: Vec<Vec<Tally>>,
 }
 
 impl Matches {
     pub(super) fn new(modules: usize) -> Self {
-        Self { by_multiplicity: vec![0; modules + 1], by_pair: vec![vec![0; modules]; modules] }
+        let none = Tally::default();
+        let by_pair = vec![vec![none; modules]; modules];
+        Self { total: none, by_multiplicity: vec![none; modules + 1], by_pair }
     }
 
-    pub(super) fn add(&mut self, members: &[Option<usize>]) {
+    pub(super) fn add(&mut self, members: &Members) {
         let taking_part = || (0..members.len()).filter(|&module| members[module].is_some());
-        self.by_multiplicity[taking_part().count()] += 1;
+        self.total.add(are_good(members));
+        self.by_multiplicity[taking_part().count()].add(are_good(members));
         for a in taking_part() {
             for b in taking_part().filter(|&b| b > a) {
-                self.by_pair[a][b] += 1;
+                self.by_pair[a][b].add(are_good([&members[a], &members[b]]));
             }
         }
-    }
-
-    pub(super) fn total(&self) -> u64 {
-        self.by_multiplicity.iter().sum()
     }
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use super::*;
+
+    pub fn good(times: &[i64]) -> Vec<Timed> {
+        (0..).zip(times).map(|(event, &ns)| Timed { ns, event, standing: Standing::Good }).collect()
+    }
 
     #[test]
     fn each_event_is_used_once_within_the_window_of_the_earliest() {
         type Rows<T> = &'static [&'static [T]];
-        // For each module its times, and for each coincidence its members, or −1.
-        let cases: [(Rows<i64>, Rows<i32>); 6] = [
-            (&[&[0], &[10]], &[&[0, 0]]),
-            (&[&[0], &[11]], &[]),
-            (&[&[0, 1], &[]], &[]),
-            (&[&[0, 5], &[5]], &[&[0, 0]]),
-            (&[&[0], &[8], &[16]], &[&[0, 0, -1]]),
+        // The close modules, each module's times, and each coincidence's members, or −1.
+        let cases: [(&[usize], Rows<i64>, Rows<i32>); 9] = [
+            (&[], &[&[0], &[10]], &[&[0, 0]]),
+            (&[], &[&[0], &[11]], &[]),
+            (&[], &[&[0, 1], &[]], &[]),
+            (&[], &[&[0, 5], &[5]], &[&[0, 0]]),
+            (&[], &[&[0], &[8], &[16]], &[&[0, 0, -1]]),
             (
+                &[],
                 &[&[0, 1, 50, 100], &[10, 61, 105], &[11, 110]],
                 &[&[0, 0, -1], &[1, -1, 0], &[3, 2, 1]],
             ),
+            (&[0, 2], &[&[0, 50], &[], &[3, 52]], &[&[1, -1, 1]]),
+            (&[0, 2], &[&[4], &[0], &[8]], &[&[0, 0, -1]]),
+            (&[1, 2], &[&[9], &[0], &[2]], &[&[0, 0, 0]]),
         ];
-        for (times, expected) in cases {
-            let times: Vec<_> = times.iter().map(|times| times.to_vec()).collect();
+        for (close, times, expected) in cases {
+            let times: Vec<_> = times.iter().map(|times| good(times)).collect();
+            let matcher =
+                Matcher { window_ns: 10, close_modules: close.to_vec(), close_window_ns: 2 };
             let mut found: Vec<Vec<i32>> = Vec::new();
-            each_coincidence(&times, 10, |members| {
-                found.push(members.iter().map(|at| at.map_or(-1, |at| at as i32)).collect());
+            matcher.each_coincidence(&times, |members| {
+                found.push(members.iter().map(|it| it.map_or(-1, |it| it.event as i32)).collect());
             });
             assert_eq!(found, expected, "{times:?}");
         }
@@ -84,11 +149,14 @@ mod tests {
 
     #[test]
     fn a_coincidence_of_three_counts_once_and_for_each_of_its_pairs() {
+        let sound = Some(good(&[0])[0]);
+        let periodic = sound.map(|it| Timed { standing: Standing::Periodic, ..it });
         let mut counts = Matches::new(3);
-        counts.add(&[Some(0), Some(0), Some(0)]);
-        counts.add(&[Some(1), None, Some(1)]);
-        assert_eq!(counts.total(), 2);
-        assert_eq!(counts.by_multiplicity, [0, 0, 1, 1]);
-        assert_eq!(counts.by_pair, [[0, 1, 2], [0, 0, 1], [0, 0, 0]]);
+        counts.add(&[sound, periodic, sound]);
+        counts.add(&[sound, None, sound]);
+        let plain = |tallies: &[Tally]| Vec::from_iter(tallies.iter().map(|it| (it.all, it.good)));
+        assert_eq!(counts.total, Tally { all: 2, good: 1 });
+        assert_eq!(plain(&counts.by_multiplicity[2..]), [(1, 1), (1, 0)]);
+        assert_eq!(plain(&counts.by_pair[0][1..]), [(1, 0), (2, 2)]);
     }
 }

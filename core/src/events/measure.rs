@@ -6,7 +6,7 @@ use ndarray::Array2;
 
 use super::recorded::PixelReader;
 use super::search::EventStream;
-use super::{SIDE, Shape, cleaning};
+use super::{SIDE, Shape};
 use crate::Result;
 use crate::io::Source;
 
@@ -34,7 +34,7 @@ impl EventStream {
                 let window = &pedestals.windows[pedestals.window_of(number)].values;
                 reader.picture(index.event(number), image.view_mut());
                 image -= &window.pedestal;
-                let pixels = cleaning::mask(image.view(), window.noise.view(), settings);
+                let pixels = settings.cleaning().mask(image.view(), window.noise.view());
                 let mut mask = [0; SIDE * SIDE];
                 pixels.iter().for_each(|(y, x)| mask[y * SIDE + x] = 1);
                 let values = image.as_slice().unwrap_or_default();

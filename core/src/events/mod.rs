@@ -2,19 +2,24 @@
 //! `docs/events.md` explains the rules, and the [crate]'s page has an example.
 //!
 //! ```text
-//! every frame → triggers → events ─┬→ pedestals → pictures and shapes
-//!                                  └→ coincidences, with those of the other modules
+//! every frame ─┬→ triggers → events ─┬→ good or not ─┬→ pedestals → pictures and shapes
+//!              └→ survey → spells ───┘               └→ coincidences with other modules
 //! ```
 
-mod cleaning;
+mod chance;
+mod clocks;
 mod coincidences;
+mod goodness;
 mod hillas;
 mod index;
 mod matching;
 mod measure;
 mod offset_chain;
+mod offset_loss;
 mod offsets;
 mod pedestal;
+mod pedestal_jumps;
+mod pedestal_sample;
 mod recorded;
 mod search;
 mod settings;
@@ -28,12 +33,13 @@ pub use hillas::Shape;
 use index::Event;
 #[doc(hidden)]
 pub use index::EventIndex;
+#[doc(hidden)]
+pub use search::FirstPass;
 pub use search::{EventStream, Events, find};
 pub use settings::{Clock, EventSettings};
 #[doc(hidden)]
-pub use summary::{CoincidenceSummary, Count, OffsetFit, OffsetSummary, StreamSummary, Summary};
+pub use summary::{
+    CoincidenceSummary, GoodTimeBasis, MatchCounts, OffsetFit, StreamSummary, Summary, taking_part,
+};
 
-use crate::product::QUABO_SIDE;
-
-/// Pixels along one edge of an event's picture.
-const SIDE: usize = 2 * QUABO_SIDE;
+use crate::cleaning::SIDE;

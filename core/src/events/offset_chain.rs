@@ -213,7 +213,7 @@ fn weigh(belief: &mut [f64], weights: &[f64]) -> f64 {
     sum
 }
 
-fn between(times: &[i64], start_ns: i64, end_ns: i64) -> &[i64] {
+pub(super) fn between(times: &[i64], start_ns: i64, end_ns: i64) -> &[i64] {
     &times[times.partition_point(|&ns| ns < start_ns)..times.partition_point(|&ns| ns < end_ns)]
 }
 

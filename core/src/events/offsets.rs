@@ -1,26 +1,42 @@
 //! Every module's host clock against a reference module's.
 
-use super::EventSettings;
 use super::offset_chain::{Chain, Estimate, Evidence, FitSteps};
+use super::offset_loss::lost_time;
+use super::{Clock, EventSettings, OffsetFit};
+use crate::quality::Intervals;
+use crate::sort::Arrange;
+use crate::time::iso;
 
 const SHORTEST_STEP_NS: i64 = 4_000_000_000;
 const MOST_STEPS: usize = 2000;
+const UNKNOWN: Estimate = Estimate { offset: f64::NAN, error: f64::NAN };
+
+/// One module, or several that have one clock.
+pub(super) struct Timekeeper {
+    /// By their positions among those that take part.
+    pub modules: Vec<usize>,
+    /// Rising.
+    pub times: Vec<i64>,
+    pub blind_time: Intervals,
+}
 
 pub(super) struct Offsets {
     steps: FitSteps,
-    pub modules: Vec<Offset>,
+    /// By module.
+    modules: Vec<Offset>,
 }
 
-pub(super) enum Offset {
+#[derive(Clone)]
+enum Offset {
     /// Others are fitted against it.
     Reference,
-    /// Against the module at this position, in each step.
-    Fitted { reference: usize, estimates: Vec<Estimate> },
+    /// Against the module at this position, in each step. In `lost` the estimates mean nothing.
+    Fitted { reference: usize, estimates: Vec<Estimate>, lost: Intervals },
     /// It shares too few showers with any other.
     NotFound,
 }
 
-/// Two modules that share showers, by their positions.
+/// Two timekeepers that share showers, by their positions.
 struct Link {
     first: usize,
     second: usize,
@@ -28,43 +44,54 @@ struct Link {
 }
 
 impl Offsets {
-    /// `times` has each module's host times, rising. A module is tied to the others through those
-    /// that it shares most with, so it need share nothing with the reference itself.
-    pub(super) fn fit(times: &[Vec<i64>], settings: &EventSettings) -> Self {
-        let steps = steps(times);
-        let chain = |a: usize, b: usize| Chain::new([&times[a], &times[b]], &steps, settings);
+    /// A timekeeper is tied to the others through those that it shares most with, so it need
+    /// share nothing with the reference itself.
+    pub(super) fn fit(keepers: &[Timekeeper], settings: &EventSettings) -> Self {
+        let steps = steps(keepers.iter().map(|keeper| &keeper.times[..]));
+        let chain = |a: usize, b: usize| {
+            Chain::new([&keepers[a].times, &keepers[b].times], &steps, settings)
+        };
         let mut links = Vec::new();
-        for second in 0..times.len() {
+        for second in 0..keepers.len() {
             for first in 0..second {
                 if let Some(evidence) = chain(first, second).evidence() {
                     links.push(Link { first, second, evidence });
                 }
             }
         }
-        links.sort_by(|a, b| b.evidence.log_odds.total_cmp(&a.evidence.log_odds));
+        links.arrange_by(|a, b| b.evidence.log_odds.total_cmp(&a.evidence.log_odds));
 
-        let mut modules: Vec<_> = times.iter().map(|_| Offset::NotFound).collect();
-        for reference in 0..times.len() {
-            let is_linked = links.iter().any(|link| [link.first, link.second].contains(&reference));
-            if !is_linked || modules[reference].is_known() {
+        let mut found = vec![Offset::NotFound; keepers.len()];
+        for (root, Timekeeper { modules, .. }) in keepers.iter().enumerate() {
+            let is_linked = links.iter().any(|link| [link.first, link.second].contains(&root));
+            if found[root].is_known() || (!is_linked && modules.len() < 2) {
                 continue;
             }
-            modules[reference] = Offset::Reference;
-            while let Some(&Link { first, second, evidence }) = links
-                .iter()
-                .find(|link| modules[link.first].is_known() != modules[link.second].is_known())
+            found[root] = Offset::Reference;
+            while let Some(&Link { first, second, evidence }) =
+                links.iter().find(|it| found[it.first].is_known() != found[it.second].is_known())
             {
-                let is_forward = modules[first].is_known();
+                let is_forward = found[first].is_known();
                 let (known, new) = if is_forward { (first, second) } else { (second, first) };
                 let sign = if is_forward { 1.0 } else { -1.0 };
                 let mut estimates = chain(first, second).follow(evidence);
                 for (step, estimate) in estimates.iter_mut().enumerate() {
-                    let base = modules[known].estimate(step);
+                    let base = found[known].estimate(step);
                     estimate.offset = base.offset + sign * estimate.offset;
                     estimate.error = base.error.hypot(estimate.error);
                 }
-                modules[new] = Offset::Fitted { reference, estimates };
+                let (reference, lost) = (modules[0], Intervals::default());
+                found[new] = Offset::Fitted { reference, estimates, lost };
+                let ends = [new, known].map(|at| (&keepers[at], &found[at]));
+                let lost_on_link = lost_between(ends, &steps, settings);
+                if let Offset::Fitted { lost, .. } = &mut found[new] {
+                    *lost = lost_on_link;
+                }
             }
+        }
+        let mut modules = vec![Offset::NotFound; keepers.iter().map(|it| it.modules.len()).sum()];
+        for (keeper, offset) in keepers.iter().zip(found) {
+            keeper.modules.iter().for_each(|&module| modules[module] = offset.clone());
         }
         Self { steps, modules }
     }
@@ -76,15 +103,39 @@ impl Offsets {
 
     /// A host time on its reference's clock; as it is, if no offset was found.
     pub(super) fn corrected(&self, module: usize, host_ns: i64) -> i64 {
-        let Offset::Fitted { estimates, .. } = &self.modules[module] else { return host_ns };
-        let starts = &self.steps.starts_ns;
-        // An estimate holds at the middle of its step.
-        let at_ns = host_ns - self.steps.length_ns / 2;
-        let after = starts.partition_point(|&start| start <= at_ns);
-        let (before, after) = (after.saturating_sub(1), after.min(starts.len() - 1));
-        let way = (at_ns - starts[before]) as f64 / (starts[after] - starts[before]).max(1) as f64;
-        let (from, to) = (estimates[before].offset, estimates[after].offset);
-        host_ns - (from + way * (to - from)).round() as i64
+        self.modules[module].corrected(&self.steps, host_ns)
+    }
+
+    /// NaN where it is not known.
+    pub(super) fn estimate(&self, module: usize, step: usize) -> Estimate {
+        let at_ns = self.steps.starts_ns[step] + self.steps.length_ns / 2;
+        match &self.modules[module] {
+            Offset::Fitted { lost, .. } if lost.holds(at_ns) => UNKNOWN,
+            offset => offset.estimate(step),
+        }
+    }
+
+    /// `numbers` has the number of each module.
+    pub(super) fn describe(&self, module: usize, numbers: &[u32]) -> OffsetFit {
+        let (reference, lost) = match &self.modules[module] {
+            Offset::Reference => return OffsetFit::Reference,
+            Offset::NotFound => return OffsetFit::NotFound,
+            Offset::Fitted { reference, lost, .. } => (numbers[*reference], lost),
+        };
+        let steps = (0..self.steps.starts_ns.len()).map(|step| self.estimate(module, step));
+        let known = steps.filter(|estimate| !estimate.offset.is_nan());
+        let (mut offsets, mut errors): (Vec<_>, Vec<_>) =
+            known.map(|it| (it.offset as i64, it.error as i64)).unzip();
+        offsets.sort_unstable();
+        errors.sort_unstable();
+        let Some(last) = offsets.len().checked_sub(1) else { return OffsetFit::NotFound };
+        let (median_ns, error_ns) = (offsets[offsets.len() / 2], errors[errors.len() / 2]);
+        let lost: Vec<_> = lost.iter().map(|(start, end)| (iso(start), iso(end))).collect();
+        if !lost.is_empty() {
+            return OffsetFit::PartlyLost { reference, median_ns, lost };
+        }
+        let (least_ns, greatest_ns, worst_error_ns) = (offsets[0], offsets[last], errors[last]);
+        OffsetFit::Fitted { reference, median_ns, least_ns, greatest_ns, error_ns, worst_error_ns }
     }
 }
 
@@ -93,17 +144,49 @@ impl Offset {
         !matches!(self, Self::NotFound)
     }
 
-    pub(super) fn estimate(&self, step: usize) -> Estimate {
+    fn estimate(&self, step: usize) -> Estimate {
         match self {
             Self::Reference => Estimate { offset: 0.0, error: 0.0 },
             Self::Fitted { estimates, .. } => estimates[step],
-            Self::NotFound => Estimate { offset: f64::NAN, error: f64::NAN },
+            Self::NotFound => UNKNOWN,
         }
+    }
+
+    fn corrected(&self, steps: &FitSteps, host_ns: i64) -> i64 {
+        let Self::Fitted { estimates, .. } = self else { return host_ns };
+        let starts = &steps.starts_ns;
+        // An estimate holds at the middle of its step.
+        let at_ns = host_ns - steps.length_ns / 2;
+        let after = starts.partition_point(|&start| start <= at_ns);
+        let (before, after) = (after.saturating_sub(1), after.min(starts.len() - 1));
+        let way = (at_ns - starts[before]) as f64 / (starts[after] - starts[before]).max(1) as f64;
+        let (from, to) = (estimates[before].offset, estimates[after].offset);
+        host_ns - (from + way * (to - from)).round() as i64
     }
 }
 
+/// The time in which the first has lost the second, or the second its reference.
+fn lost_between(
+    ends: [(&Timekeeper, &Offset); 2],
+    steps: &FitSteps,
+    settings: &EventSettings,
+) -> Intervals {
+    let [times, partners] = ends.map(|(keeper, offset)| {
+        let mut times: Vec<_> =
+            keeper.times.iter().map(|&ns| offset.corrected(steps, ns)).collect();
+        times.sort();
+        times
+    });
+    let blind_times = ends.map(|(keeper, _)| &keeper.blind_time);
+    let mut spans = lost_time(&times, &partners, blind_times, settings.window_ns(Clock::Host));
+    if let Offset::Fitted { lost, .. } = ends[1].1 {
+        spans.extend(lost.iter());
+    }
+    Intervals::of(spans)
+}
+
 /// The shortest steps of which not too many hold events.
-fn steps(times: &[Vec<i64>]) -> FitSteps {
+fn steps<'a>(times: impl Iterator<Item = &'a [i64]>) -> FitSteps {
     let mut steps = FitSteps { starts_ns: Vec::new(), length_ns: SHORTEST_STEP_NS };
     let start = |ns: i64, length_ns: i64| ns - ns.rem_euclid(length_ns);
     for times in times {
@@ -142,12 +225,18 @@ mod tests {
     }
 
     fn fit(hosts: &[Host]) -> Offsets {
-        let mut times = Vec::new();
-        for &(sets, ahead_ms) in hosts {
+        let mut keepers = Vec::new();
+        for (module, &(sets, ahead_ms)) in hosts.iter().enumerate() {
             let seen = sets.iter().flat_map(|&set| showers(set));
-            times.push_mut(Vec::from_iter(seen.map(|ns| on_host(ns, ahead_ms)))).sort_unstable();
+            let mut times = Vec::from_iter(seen.map(|ns| on_host(ns, ahead_ms)));
+            times.sort_unstable();
+            keepers.push(Timekeeper {
+                modules: vec![module],
+                times,
+                blind_time: Intervals::default(),
+            });
         }
-        Offsets::fit(&times, &EventSettings::default())
+        Offsets::fit(&keepers, &EventSettings::default())
     }
 
     #[test]
@@ -197,7 +286,7 @@ mod tests {
             (each_second(8000), 2000, 4),
             (each_second(8001), 1001, 8),
         ] {
-            let steps = steps(&[times]);
+            let steps = steps([&times[..]].into_iter());
             assert_eq!((steps.starts_ns.len(), steps.length_ns), (count, seconds * SECOND));
         }
     }

@@ -1,19 +1,23 @@
 //! Each pixel's level and noise without a shower, window by window.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use ndarray::Array2;
 
+use super::goodness::Standing;
+use super::pedestal_jumps::jumps;
+use super::pedestal_sample::{Jump, Picture, WindowSample};
 use super::recorded::{PixelReader, place};
 use super::{EventIndex, EventSettings, SIDE};
 use crate::Result;
-use crate::baseline::histogram::{Counter, Histogram, Histograms};
+use crate::baseline::histogram::{Counter, Histograms};
+use crate::input::Input;
 use crate::io::Source;
-use crate::product::{MODULE_PIXELS, QUABO_PIXELS, QUABO_SIDE};
+use crate::product::{QUABO_PIXELS, QUABO_SIDE};
+use crate::quality::rules::median;
+use crate::sort::Arrange;
+use crate::workers::Workers;
 
-/// Over this many windows, those without events are left out: one frame may be years off.
-const MOST_WINDOWS: i64 = 1000;
 /// Sampled quabos that are held at once.
 const BATCH: usize = 2048;
 
@@ -27,159 +31,165 @@ pub struct Pedestal {
 pub struct Window {
     pub start_ns: i64,
     pub events: Range<usize>,
-    pub values: Arc<Pedestal>,
+    pub values: Pedestal,
 }
 
+#[derive(Default)]
 pub struct Pedestals {
     pub windows: Vec<Window>,
-    /// The quabos whose whole sample is small, each with its size.
+    /// The quabos whose whole sample, from jump to jump, is small; each with its size.
     pub thin_samples: Vec<(usize, u64)>,
+    /// How many windows begin at a jump.
+    pub jumps: u64,
 }
 
 impl Pedestals {
+    /// Reads the sample, and does so again if that shows jumps.
+    pub(super) async fn read<S: Source>(
+        source: &S,
+        input: &Input,
+        index: &EventIndex,
+        standings: &[Standing],
+        settings: &EventSettings,
+        workers: &impl Workers<S>,
+    ) -> Result<Self> {
+        let with_jumps = async |jumps: &[Jump]| -> Result<_> {
+            let read = async |source: &S, sample: WindowSample| {
+                Counted::read(sample, &mut PixelReader::new(source, input)?, settings).await
+            };
+            let mut making = InTheMaking::default();
+            let add = async |window| {
+                making.add(window, settings);
+                Ok(())
+            };
+            let samples = WindowSample::all(index, standings, jumps, settings);
+            workers.in_order(source, input.stage("pedestals"), samples, read, add).await?;
+            Ok(making.finish(settings))
+        };
+        let (steady, levels) = with_jumps(&[]).await?;
+        let jumps = steady.jumps_in(&levels);
+        Ok(if jumps.is_empty() { steady } else { with_jumps(&jumps).await?.0 })
+    }
+
+    /// In the order of their events.
+    fn jumps_in(&self, levels: &[Levels; 4]) -> Vec<Jump> {
+        let mut found = Vec::new();
+        for (quabo, Levels { events, means }) in levels.iter().enumerate() {
+            let event = |at: usize| events[at] as usize;
+            let noise = |at| self.windows[self.window_of(event(at))].values.usual_noise(quabo);
+            found
+                .extend(jumps(means, noise).into_iter().map(|at| Jump { event: event(at), quabo }));
+        }
+        found.arrange_by_key(|jump| jump.event);
+        found
+    }
+
     pub fn window_of(&self, event: usize) -> usize {
         self.windows.partition_point(|window| window.events.end <= event)
     }
 }
 
-/// The pictures that one window's sample takes, and then what they showed.
-pub struct WindowSample {
-    start_ns: i64,
-    events: Range<usize>,
-    pictures: Vec<Picture>,
-    counts: Histograms,
-    /// For each quabo whose own sample is large enough.
+/// Of one quabo's sampled pictures, in order.
+#[derive(Default)]
+struct Levels {
+    events: Vec<u32>,
+    means: Vec<f32>,
+}
+
+/// What one window's sample showed, by quabo.
+struct Counted {
+    sample: WindowSample,
+    counts: [Histograms; 4],
+    levels: [Levels; 4],
+    /// Where its own sample is large enough.
     own: [Option<Pedestal>; 4],
 }
 
-/// One quabo of one frame.
-struct Picture {
-    frame: u32,
-    quabo: u8,
-}
-
-impl Picture {
-    fn is_of(&self, quabo: usize) -> bool {
-        usize::from(self.quabo) == quabo
-    }
-}
-
-impl WindowSample {
-    /// Every window, not yet read. A quabo's sample is its first picture with data in each
-    /// interval, so that a burst cannot outvote the night.
-    pub fn all(index: &EventIndex, settings: &EventSettings) -> Vec<Self> {
-        let Some(first_ns) = index.events().next().map(|event| event.unix_ns()) else {
-            return Vec::new();
-        };
-        let (length, interval) = (settings.pedestal_window_ns(), settings.sample_interval_ns());
-        let keeps_empty =
-            (index.event(index.count() - 1).unix_ns() - first_ns) / length < MOST_WINDOWS;
-        let mut windows = vec![Self::empty(first_ns, 0)];
-        let mut sampled_in = [-1; 4];
-        for (number, event) in index.events().enumerate() {
-            let since_first = event.unix_ns() - first_ns;
-            let start_ns = event.unix_ns() - since_first % length;
-            while let Some(last) = windows.last().filter(|last| last.start_ns < start_ns) {
-                let next_ns = if keeps_empty { last.start_ns + length } else { start_ns };
-                windows.push(Self::empty(next_ns, number));
-            }
-            let Some(window) = windows.last_mut() else { continue };
-            window.events.end = number + 1;
-            let this_interval = since_first / interval;
-            for (quabo, sampled_in) in sampled_in.iter_mut().enumerate() {
-                if let Some(frame) = event.frame_with_data(quabo)
-                    && *sampled_in != this_interval
-                {
-                    *sampled_in = this_interval;
-                    window.pictures.push(Picture { frame, quabo: quabo as u8 });
-                }
-            }
-        }
-        windows
-    }
-
-    fn empty(start_ns: i64, first_event: usize) -> Self {
-        Self {
-            start_ns,
-            events: first_event..first_event,
-            pictures: Vec::new(),
-            counts: Histograms::default(),
-            own: [None, None, None, None],
-        }
-    }
-
-    /// Reads its pictures. Windows can do this side by side.
-    pub async fn read(
-        mut self,
+impl Counted {
+    /// Windows can do this side by side.
+    async fn read(
+        mut sample: WindowSample,
         reader: &mut PixelReader<'_, impl Source>,
         settings: &EventSettings,
     ) -> Result<Self> {
-        let pictures = std::mem::take(&mut self.pictures);
-        if pictures.is_empty() {
-            return Ok(self);
-        }
-        let (mut counter, mut values) = (Counter::new(MODULE_PIXELS), Vec::new());
+        let pictures = std::mem::take(&mut sample.pictures);
+        let mut counters = [const { None }; 4];
+        let (mut levels, mut values) = (<[Levels; 4]>::default(), Vec::new());
         for batch in pictures.chunks(BATCH) {
             reader.load(batch.iter().map(|picture| picture.frame)).await?;
-            counter.make_room(batch.len());
             // A quabo at a time, so that the counts in use fit the nearest cache.
             for quabo in 0..4 {
-                let its = batch.iter().filter(|picture| picture.is_of(quabo));
-                for pixels in its.filter_map(|picture| reader.quabo(picture.frame, quabo)) {
+                for &Picture { frame, event, .. } in batch.iter().filter(|it| it.is_of(quabo)) {
+                    let Some(pixels) = reader.quabo(frame, quabo) else { continue };
                     values.clear();
                     for row in pixels.rows() {
                         let row = row.to_slice().unwrap_or_default();
                         values.extend(row.iter().map(|&x| i32::from(x)));
                     }
-                    counter.count(quabo * QUABO_PIXELS, &values);
+                    let counter = counters[quabo].get_or_insert_with(|| Counter::new(QUABO_PIXELS));
+                    counter.make_room(1);
+                    counter.count(0, &values);
+                    levels[quabo].events.push(event);
+                    levels[quabo]
+                        .means
+                        .push(values.iter().sum::<i32>() as f32 / values.len() as f32);
                 }
             }
         }
-        self.counts = counter.finish();
-        self.own = std::array::from_fn(|quabo| {
-            let size = pictures.iter().filter(|picture| picture.is_of(quabo)).count();
-            (size >= settings.min_sample.max(1))
-                .then(|| Pedestal::of_quabo(&self.counts, quabo, settings))
+        let counts = counters.map(|counter| counter.map(Counter::finish).unwrap_or_default());
+        let own = std::array::from_fn(|quabo| {
+            (levels[quabo].events.len() >= settings.min_sample.max(1))
+                .then(|| Pedestal::of_quabo(&counts[quabo], settings))
         });
-        Ok(self)
+        Ok(Self { sample, counts, levels, own })
     }
 }
 
-/// Takes the windows' samples in order.
+/// Takes the windows in order.
 #[derive(Default)]
-pub struct PedestalsInTheMaking {
-    whole_stream: Histograms,
-    windows: Vec<WindowSample>,
+struct InTheMaking {
+    pedestals: Pedestals,
+    levels: [Levels; 4],
+    /// By quabo: its counts since it last jumped, and the windows that wait for those.
+    since_jump: [(Histograms, Vec<usize>); 4],
 }
 
-impl PedestalsInTheMaking {
-    pub fn add(&mut self, mut window: WindowSample) {
-        self.whole_stream.merge(std::mem::take(&mut window.counts));
-        self.windows.push(window);
+impl InTheMaking {
+    fn add(&mut self, Counted { sample, counts, levels, own }: Counted, settings: &EventSettings) {
+        let WindowSample { start_ns, events, has_jumped, .. } = sample;
+        let mut values = Pedestal::unknown(SIDE);
+        for (quabo, (counts, levels)) in counts.into_iter().zip(levels).enumerate() {
+            if has_jumped[quabo] {
+                self.end_stretch(quabo, settings);
+            }
+            let (whole, waiting) = &mut self.since_jump[quabo];
+            whole.merge(counts);
+            match &own[quabo] {
+                Some(own) => values.put(quabo, own),
+                None => waiting.push(self.pedestals.windows.len()),
+            }
+            self.levels[quabo].events.extend(levels.events);
+            self.levels[quabo].means.extend(levels.means);
+        }
+        self.pedestals.jumps += u64::from(has_jumped.contains(&true));
+        self.pedestals.windows.push(Window { start_ns, events, values });
     }
 
-    pub fn finish(self, settings: &EventSettings) -> Pedestals {
-        let mut whole = Pedestal::unknown(SIDE);
-        let mut thin_samples = Vec::new();
-        for quabo in 0..4 {
-            whole.put(quabo, &Pedestal::of_quabo(&self.whole_stream, quabo, settings));
-            let size = self.whole_stream.cell(quabo * QUABO_PIXELS).total();
-            if (1..settings.min_sample as u64).contains(&size) {
-                thin_samples.push((quabo, size));
-            }
+    fn end_stretch(&mut self, quabo: usize, settings: &EventSettings) {
+        let (counts, waiting) = std::mem::take(&mut self.since_jump[quabo]);
+        let whole = Pedestal::of_quabo(&counts, settings);
+        waiting.into_iter().for_each(|at| self.pedestals.windows[at].values.put(quabo, &whole));
+        let (size, thin_samples) = (counts.cell(0).total(), &mut self.pedestals.thin_samples);
+        if (1..settings.min_sample as u64).contains(&size)
+            && thin_samples.iter().all(|&(thin, _)| thin != quabo)
+        {
+            thin_samples.push((quabo, size));
         }
-        let whole = Arc::new(whole);
-        let mut windows = Vec::new();
-        for sample in self.windows {
-            let mut values = whole.clone();
-            for (quabo, own) in sample.own.iter().enumerate() {
-                if let Some(own) = own {
-                    Arc::make_mut(&mut values).put(quabo, own);
-                }
-            }
-            windows.push(Window { start_ns: sample.start_ns, events: sample.events, values });
-        }
-        Pedestals { windows, thin_samples }
+    }
+
+    fn finish(mut self, settings: &EventSettings) -> (Pedestals, [Levels; 4]) {
+        (0..4).for_each(|quabo| self.end_stretch(quabo, settings));
+        (self.pedestals, self.levels)
     }
 }
 
@@ -189,17 +199,24 @@ impl Pedestal {
         Self { pedestal: unknown.clone(), noise: unknown }
     }
 
-    fn of_quabo(counts: &Histograms, quabo: usize, settings: &EventSettings) -> Self {
+    fn of_quabo(counts: &Histograms, settings: &EventSettings) -> Self {
         let mut values = Self::unknown(QUABO_SIDE);
         for pixel in 0..QUABO_PIXELS {
             let place = [pixel / QUABO_SIDE, pixel % QUABO_SIDE];
-            let counts = counts.cell(quabo * QUABO_PIXELS + pixel);
-            if let Some((mean, sigma)) = clipped_mean_and_sigma(&counts, settings) {
+            let counts = counts.cell(pixel);
+            if let Some((mean, sigma)) = settings.cleaning().pedestal_and_noise(&counts) {
                 values.pedestal[place] = mean;
                 values.noise[place] = sigma;
             }
         }
         values
+    }
+
+    /// The median of the quabo's pixels.
+    fn usual_noise(&self, quabo: usize) -> f32 {
+        let noise = self.noise.slice(place(quabo, QUABO_SIDE));
+        let known = noise.iter().copied().filter(|noise| !noise.is_nan());
+        median(known).map_or(f32::INFINITY, |noise| noise as f32)
     }
 
     fn put(&mut self, quabo: usize, part: &Self) {
@@ -208,74 +225,18 @@ impl Pedestal {
     }
 }
 
-/// Of the values within so many robust spreads of the median, which leaves the showers out.
-fn clipped_mean_and_sigma(values: &Histogram<'_>, settings: &EventSettings) -> Option<(f64, f64)> {
-    let median = values.median()?;
-    let spread = (settings.mad_to_sigma * values.median_distance(median)?).max(settings.min_spread);
-    values.mean_and_sigma(|value| (value as f64 - median).abs() <= settings.clip_spreads * spread)
-}
-
 #[cfg(test)]
 mod tests {
-    use super::super::triggers::{Quabos, Trigger, Triggers};
     use super::*;
-    use crate::Product;
-    use crate::time::TimeSource;
-
-    const MS: i64 = 1_000_000;
-
-    /// The windows of ph256 frames, each of which is a time in ms and a quabo.
-    fn windows(frames: &[(i64, usize)]) -> Vec<WindowSample> {
-        let mut triggers = Triggers::default();
-        for (frame, &(ms, quabo)) in (0..).zip(frames) {
-            let present = Quabos::from_iter([quabo]);
-            triggers.timed.push(Trigger {
-                unix_ns: ms * MS,
-                host_ns: 0,
-                frame,
-                source: TimeSource::Locked,
-                present,
-                with_data: present,
-            });
-        }
-        let settings = EventSettings { pedestal_window_s: 1.0, ..Default::default() };
-        let index = EventIndex::new(Product::Ph256, 1, triggers, &settings).unwrap();
-        WindowSample::all(&index, &settings)
-    }
 
     /// One picture of quabo 0 for each of `values`, which all of its pixels have.
     fn counted(values: &[i32]) -> Histograms {
-        let mut counter = Counter::new(MODULE_PIXELS);
+        let mut counter = Counter::new(QUABO_PIXELS);
         counter.make_room(values.len());
         for &value in values {
             counter.count(0, &[value; QUABO_PIXELS]);
         }
         counter.finish()
-    }
-
-    #[test]
-    fn a_sample_takes_each_quabos_first_picture_in_each_interval() {
-        for (frames, sampled) in [
-            (&[(50, 0), (51, 0), (149, 0), (150, 0)][..], &[0, 3][..]),
-            (&[(0, 0), (1, 2), (2, 2), (3, 0), (900, 2)], &[0, 1, 4]),
-        ] {
-            let pictures = &windows(frames)[0].pictures;
-            assert_eq!(Vec::from_iter(pictures.iter().map(|picture| picture.frame)), sampled);
-        }
-    }
-
-    #[test]
-    fn windows_count_from_the_first_event_and_a_stray_time_adds_only_its_own() {
-        for (times_ms, starts_ms, events) in [
-            (&[][..], &[][..], &[][..]),
-            (&[300, 1299, 1300], &[300, 1300], &[2, 1]),
-            (&[0, 2500], &[0, 1000, 2000], &[1, 0, 1]),
-            (&[0, 2500, 5_000_700], &[0, 2000, 5_000_000], &[1, 1, 1]),
-        ] {
-            let found = windows(&Vec::from_iter(times_ms.iter().map(|&ms| (ms, 0))));
-            assert_eq!(Vec::from_iter(found.iter().map(|window| window.start_ns / MS)), starts_ms);
-            assert_eq!(Vec::from_iter(found.iter().map(|window| window.events.len())), events);
-        }
     }
 
     #[test]
@@ -287,25 +248,31 @@ mod tests {
             (&[0, 0, 0, 0, 5, 6], Some((1.0, 2.0))),
             (&[], None),
         ] {
-            let found = clipped_mean_and_sigma(&counted(values).cell(0), &Default::default());
+            let found =
+                EventSettings::default().cleaning().pedestal_and_noise(&counted(values).cell(0));
             assert_eq!(found, expected, "{values:?}");
         }
     }
 
     #[test]
-    fn a_window_without_its_own_pedestal_takes_the_whole_streams() {
+    fn a_window_without_its_own_pedestal_takes_that_of_all_from_jump_to_jump() {
         let settings = EventSettings::default();
-        let mut making = PedestalsInTheMaking::default();
-        for (values, has_its_own) in [([10, 10], true), ([14, 14], false)] {
-            let mut window = WindowSample::empty(0, 0);
-            window.counts = counted(&values);
-            window.own[0] = has_its_own.then(|| Pedestal::of_quabo(&window.counts, 0, &settings));
-            making.add(window);
+        let mut making = InTheMaking::default();
+        for (value, has_its_own, has_jumped) in
+            [(10, true, false), (14, false, false), (90, false, true), (92, true, false)]
+        {
+            let mut sample = WindowSample::empty(0, 0);
+            sample.has_jumped[0] = has_jumped;
+            let (counts, levels, own) = Default::default();
+            let mut window = Counted { sample, counts, levels, own };
+            window.counts[0] = counted(&[value; 2]);
+            window.own[0] = has_its_own.then(|| Pedestal::of_quabo(&window.counts[0], &settings));
+            making.add(window, &settings);
         }
-        let Pedestals { windows, thin_samples } = making.finish(&settings);
-        assert_eq!(windows[0].values.pedestal[[15, 15]], 10.0);
-        assert_eq!(windows[1].values.pedestal[[15, 15]], 12.0);
+        let Pedestals { windows, thin_samples, jumps } = making.finish(&settings).0;
+        let pedestals = windows.iter().map(|window| window.values.pedestal[[15, 15]]);
+        assert_eq!(Vec::from_iter(pedestals), [10.0, 12.0, 91.0, 92.0]);
         assert!(windows[1].values.pedestal[[15, 16]].is_nan());
-        assert_eq!(thin_samples, [(0, 4)]);
+        assert_eq!((thin_samples, jumps), (vec![(0, 4)], 1));
     }
 }

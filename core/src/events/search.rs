@@ -1,12 +1,13 @@
 //! The steps from a run's pulse heights to its events, for every host.
 
 use super::coincidences::Coincidences;
-use super::pedestal::{Pedestals, PedestalsInTheMaking, WindowSample};
-use super::recorded::PixelReader;
+use super::goodness::{Goodness, seconds_of};
+use super::pedestal::Pedestals;
 use super::summary::StreamSummary;
 use super::{Clock, EventIndex, EventSettings, Shape};
 use crate::input::Input;
 use crate::io::Source;
+use crate::night::{Night, Roster, Verdict};
 use crate::quality::{Finding, Kind};
 use crate::workers::Workers;
 use crate::{Error, Result};
@@ -18,12 +19,14 @@ pub(super) const PART_EVENTS: usize = 2048;
 pub struct Events {
     pub(crate) streams: Vec<EventStream>,
     pub(crate) coincidences: Coincidences,
+    pub(crate) night: Night,
 }
 
 /// The events of one stream, in time order.
 pub struct EventStream {
     pub(crate) input: Input,
     pub(crate) index: EventIndex,
+    pub(crate) goodness: Goodness,
     pub(super) pedestals: Pedestals,
     pub(super) settings: EventSettings,
     /// Each event's coincidence, or −1.
@@ -37,38 +40,80 @@ pub async fn find<S: Source>(
     settings: &EventSettings,
     workers: &impl Workers<S>,
 ) -> Result<Events> {
-    settings.check()?;
-    let (mut streams, mut without_headers) = (Vec::new(), Vec::new());
-    for (source, mut input) in inputs {
-        let index = EventIndex::read(source, &mut input, settings, workers).await?;
-        let read = async |source: &S, window: WindowSample| {
-            window.read(&mut PixelReader::new(source, &input)?, settings).await
-        };
-        let mut pedestals = PedestalsInTheMaking::default();
-        let add = async |window| {
-            pedestals.add(window);
-            Ok(())
-        };
-        let windows = WindowSample::all(&index, settings);
-        workers.in_order(source, input.stage("pedestals"), windows, read, add).await?;
-        without_headers.push((!input.has_headers()).then(|| source.locate("")));
-        let (pedestals, settings) = (pedestals.finish(settings), *settings);
-        streams.push(EventStream { input, index, pedestals, settings, coincidences: Vec::new() });
+    let night = Night::new(Roster::default());
+    FirstPass::read(inputs, night, settings, workers).await?.events(workers).await
+}
+
+/// What is known once every frame has been read. That is enough to tell whether a store is up to date.
+pub struct FirstPass<'a, S> {
+    streams: Vec<(&'a S, Input, EventIndex)>,
+    night: Night,
+    settings: EventSettings,
+}
+
+#[allow(missing_docs)]
+impl<'a, S: Source> FirstPass<'a, S> {
+    /// `night` has the run's roster and housekeeping, and gains the streams.
+    pub async fn read(
+        inputs: Vec<(&'a S, Input)>,
+        mut night: Night,
+        settings: &EventSettings,
+        workers: &impl Workers<S>,
+    ) -> Result<Self> {
+        settings.check()?;
+        let mut streams = Vec::new();
+        for (source, mut input) in inputs {
+            let (index, health) = EventIndex::read(source, &mut input, settings, workers).await?;
+            night.add_stream(input.product(), input.module(), input.assess(source, &health).await?);
+            streams.push((source, input, index));
+        }
+        Ok(Self { streams, night, settings: *settings })
     }
-    let indexes: Vec<_> = streams.iter().map(|stream| &stream.index).collect();
-    let coincidences = Coincidences::find(&indexes, settings);
-    if let Some(location) = coincidences.streams.iter().find_map(|&at| without_headers[at].take())
-        && coincidences.summary.clock == Clock::Host
-        && coincidences.streams.len() > 1
-    {
-        let reason = "it has no headers, which hold the host's clock; give the whole store, or \
-                      choose the board's clock";
-        return Err(Error::Unsupported { location, reason: reason.to_owned() });
+
+    pub fn streams(&self) -> impl Iterator<Item = (&Input, &EventIndex)> {
+        self.streams.iter().map(|(_, input, index)| (input, index))
     }
-    for (at, stream) in streams.iter_mut().enumerate() {
-        stream.coincidences = coincidences.numbers_of(at, stream.index.count());
+
+    /// The verdict, if these are the `findings` of its coincidences.
+    pub fn verdict(&self, findings: Vec<Finding>) -> Verdict {
+        judge(&self.night, findings)
     }
-    Ok(Events { streams, coincidences })
+
+    pub async fn events(self, workers: &impl Workers<S>) -> Result<Events> {
+        let Self { night, settings, .. } = self;
+        let good_times = night.judge().good_time;
+        let (mut streams, mut without_headers) = (Vec::new(), Vec::new());
+        for (source, input, index) in self.streams {
+            let its = (input.product(), input.module());
+            let good_time = good_times.iter().find(|it| (it.product, it.module) == its);
+            let goodness = Goodness::of(&index, good_time);
+            let pedestals =
+                Pedestals::read(source, &input, &index, &goodness.standings, &settings, workers);
+            let (pedestals, coincidences) = (pedestals.await?, Vec::new());
+            without_headers.push((!input.has_headers()).then(|| source.locate("")));
+            streams.push(EventStream { input, index, goodness, pedestals, settings, coincidences });
+        }
+        let coincidences = Coincidences::find(&streams, &settings);
+        if let Some(location) =
+            coincidences.streams.iter().find_map(|&at| without_headers[at].take())
+            && coincidences.summary.clock == Clock::Host
+            && coincidences.streams.len() > 1
+        {
+            let reason = "it has no headers, which hold the host's clock; give the whole store, or \
+                          choose the board's clock";
+            return Err(Error::Unsupported { location, reason: reason.to_owned() });
+        }
+        for (at, stream) in streams.iter_mut().enumerate() {
+            stream.coincidences = coincidences.numbers_of(at, stream.index.count());
+        }
+        Ok(Events { streams, coincidences, night })
+    }
+}
+
+fn judge(night: &Night, findings: Vec<Finding>) -> Verdict {
+    let mut night = night.clone();
+    findings.into_iter().for_each(|finding| night.add_finding(finding));
+    night.judge()
 }
 
 impl Events {
@@ -82,8 +127,10 @@ impl Events {
         self.coincidences.count()
     }
 
-    pub(crate) fn indexes(&self) -> Vec<&EventIndex> {
-        self.streams.iter().map(|stream| &stream.index).collect()
+    #[doc(hidden)]
+    pub fn verdict(&self) -> Verdict {
+        let streams: Vec<_> = self.streams.iter().map(EventStream::summary).collect();
+        judge(&self.night, self.coincidences.summary.findings(&streams))
     }
 }
 
@@ -96,6 +143,11 @@ impl EventStream {
     /// Each event's Unix time, in nanoseconds.
     pub fn times(&self) -> impl Iterator<Item = i64> {
         self.index.events().map(|event| event.unix_ns())
+    }
+
+    /// Whether the event with this number lies in good time, and is not periodic.
+    pub fn is_good(&self, event: usize) -> bool {
+        self.goodness.standings.get(event).is_some_and(|standing| standing.is_good())
     }
 
     /// The coincidence that each event is part of. They are numbered from 0, in time order.
@@ -138,8 +190,13 @@ impl EventStream {
 
     /// With no shape counted yet.
     pub(crate) fn summary(&self) -> StreamSummary {
-        let pedestal_windows = self.pedestals.windows.len() as u64;
-        StreamSummary { pedestal_windows, ..StreamSummary::new(&self.index) }
+        StreamSummary {
+            pedestal_windows: self.pedestals.windows.len() as u64,
+            pedestal_jumps: self.pedestals.jumps,
+            good_seconds: Some(seconds_of(&self.goodness.good_time)),
+            periods: self.goodness.periods.clone(),
+            ..StreamSummary::new(&self.index)
+        }
     }
 
     pub(super) fn parts(&self) -> Vec<std::ops::Range<usize>> {

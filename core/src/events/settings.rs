@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
+use crate::cleaning::Cleaning;
 use crate::{Error, Result};
 
 /// A setting's name, the values that it may have, and its place.
@@ -67,13 +68,13 @@ impl Default for EventSettings {
             pedestal_window_s: 600.0,
             sample_interval_ms: 100.0,
             min_sample: 100,
-            mad_to_sigma: 1.4826,
-            min_spread: 1.0,
-            clip_spreads: 5.0,
-            core_sigmas: 4.0,
-            border_sigmas: 2.0,
+            mad_to_sigma: Cleaning::USUAL.mad_to_sigma,
+            min_spread: Cleaning::USUAL.min_spread,
+            clip_spreads: Cleaning::USUAL.clip_spreads,
+            core_sigmas: Cleaning::USUAL.core_sigmas,
+            border_sigmas: Cleaning::USUAL.border_sigmas,
             min_pixels: 3,
-            flooded_share: 0.9,
+            flooded_share: Cleaning::USUAL.flooded_share,
             clock: None,
             locked_share: 0.99,
             board_window_ns: 5_000,
@@ -141,12 +142,31 @@ impl EventSettings {
         self.windows().into_iter().try_for_each(|(name, range, it)| within(name, range, *it as u64))
     }
 
+    pub(super) fn cleaning(&self) -> Cleaning {
+        let Self { mad_to_sigma, min_spread, clip_spreads, .. } = *self;
+        let Self { core_sigmas, border_sigmas, flooded_share, .. } = *self;
+        Cleaning {
+            mad_to_sigma,
+            min_spread,
+            clip_spreads,
+            core_sigmas,
+            border_sigmas,
+            flooded_share,
+        }
+    }
+
     pub(super) fn pedestal_window_ns(&self) -> i64 {
         ((self.pedestal_window_s * 1e9).round() as i64).max(1)
     }
 
     pub(super) fn sample_interval_ns(&self) -> i64 {
         ((self.sample_interval_ms * 1e6).round() as i64).max(1)
+    }
+
+    /// Takes the events of one shower out of each other's window. A window narrower than the
+    /// usual one does not bring them any closer together.
+    pub(super) fn slide_step_ns(&self, clock: Clock) -> i64 {
+        2 * self.window_ns(clock).max(Self::default().window_ns(clock)) + 1
     }
 
     pub(super) fn window_ns(&self, clock: Clock) -> i64 {

@@ -1,10 +1,17 @@
 //! What was found: the root attributes of an events store, and the body of its report.
+//! What a store from before there was good time lacks is `None`.
 #![allow(missing_docs)]
+
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::goodness::Standing;
 use super::{Clock, EventIndex, EventSettings, Shape};
 use crate::Product;
+use crate::quality::words::listed;
+use crate::quality::{Finding, Kind, RateFactors};
+use crate::sort::Arrange;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
@@ -15,6 +22,15 @@ pub struct Summary {
     pub coincidences: CoincidenceSummary,
     /// The size of the CSV that was written with it.
     pub table_bytes: u64,
+    pub good_time_basis: Option<GoodTimeBasis>,
+}
+
+/// What besides the frames decides which events are good.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct GoodTimeBasis {
+    pub factors: RateFactors,
+    /// Of the `hk.pff` that was read, or that `hk.zarr` was made from.
+    pub housekeeping_bytes: u64,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -31,13 +47,33 @@ pub struct StreamSummary {
     /// Events with enough pixels for Hillas parameters.
     pub with_ellipse: u64,
     pub flooded: u64,
-    /// Those with an ellipse that are not flooded.
+    /// The good ones with an ellipse that are not flooded.
     pub showers: u64,
     pub pedestal_windows: u64,
+    /// How many of those begin at a jump.
+    #[serde(default)]
+    pub pedestal_jumps: u64,
+    pub good_seconds: Option<f64>,
+    /// Over the good seconds, if there are any.
+    pub shower_rate_hz: Option<f64>,
+    /// What would be showers if they were good: by the reason of their spell, or `periodic`.
+    #[serde(default)]
+    #[cfg_attr(feature = "typescript", tsify(type = "Record<string, number>"))]
+    pub set_aside: BTreeMap<String, u64>,
+    #[serde(default)]
+    pub periods: Vec<Period>,
+}
+
+/// A train of periodic triggers.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct Period {
+    pub seconds: f64,
+    pub events: u64,
 }
 
 impl StreamSummary {
-    /// With no shape counted yet.
+    /// Only what the index shows.
     pub fn new(index: &EventIndex) -> Self {
         Self {
             product: index.product,
@@ -51,13 +87,28 @@ impl StreamSummary {
             flooded: 0,
             showers: 0,
             pedestal_windows: 0,
+            pedestal_jumps: 0,
+            good_seconds: None,
+            shower_rate_hz: None,
+            set_aside: BTreeMap::new(),
+            periods: Vec::new(),
         }
     }
 
-    pub fn count(&mut self, shape: &Shape) {
-        self.with_ellipse += u64::from(shape.has_ellipse());
-        self.flooded += u64::from(shape.flooded);
-        self.showers += u64::from(shape.is_shower());
+    pub(crate) fn count(&mut self, shapes: &[Shape], standings: &[Standing]) {
+        for (shape, standing) in shapes.iter().zip(standings) {
+            self.with_ellipse += u64::from(shape.has_ellipse());
+            self.flooded += u64::from(shape.flooded);
+            if shape.is_shower() {
+                match standing.why_not() {
+                    None => self.showers += 1,
+                    Some(reason) => *self.set_aside.entry(reason).or_default() += 1,
+                }
+            }
+        }
+        // Nine decimals survive being stored as text.
+        let rate = |seconds: f64| (1e9 * self.showers as f64 / seconds).round() / 1e9;
+        self.shower_rate_hz = self.good_seconds.filter(|&seconds| seconds > 0.0).map(rate);
     }
 
     /// Its group in the store.
@@ -66,32 +117,105 @@ impl StreamSummary {
     }
 }
 
+/// For each module in order, the position of the stream in which its coincidences are sought:
+/// ph1024, which is whole cameras, unless ph256 has over twice the good time.
+pub fn taking_part(streams: &[StreamSummary]) -> Vec<usize> {
+    let rank = |&at: &usize| {
+        let StreamSummary { product, module, events, good_seconds, .. } = streams[at];
+        let weight = if product.is_single_quabo() { 1.0 } else { 2.0 };
+        let worth_ms = (1e3 * weight * good_seconds.unwrap_or(0.0)) as i64;
+        (module, events == 0, -worth_ms, product.is_single_quabo())
+    };
+    let mut positions: Vec<_> = (0..streams.len()).collect();
+    positions.arrange_by_key(rank);
+    positions.dedup_by_key(|at| streams[*at].module);
+    positions
+}
+
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct CoincidenceSummary {
     pub modules: Vec<u32>,
+    /// The one that all modules have. A pair may have a better one.
     pub clock: Clock,
     pub clock_reason: String,
     pub window_ns: i64,
-    pub count: u64,
-    /// `None` if the run is too short to slide.
-    pub expected_by_chance: Option<f64>,
+    #[serde(flatten)]
+    pub counts: MatchCounts,
+    /// Each way.
     pub slides: usize,
-    pub by_pair: Vec<Count<[u32; 2]>>,
-    pub by_multiplicity: Vec<Count<usize>>,
+    pub by_pair: Vec<Pair>,
+    pub by_multiplicity: Vec<Multiplicity>,
     /// Empty for the board's clock.
     pub offsets: Vec<OffsetSummary>,
     /// The first few.
     pub first: Vec<Listed>,
 }
 
-/// The coincidences in which these `modules`, or just so many, take part.
+impl CoincidenceSummary {
+    /// The offsets that are missing. `streams` are all those of the run.
+    pub fn findings(&self, streams: &[StreamSummary]) -> Vec<Finding> {
+        let has_events = |module| streams.iter().any(|it| it.module == module && it.events > 0);
+        let offsets: Vec<_> = self.offsets.iter().filter(|it| has_events(it.module)).collect();
+        let mut findings = Vec::new();
+        let not_found = offsets.iter().filter(|it| it.fit == OffsetFit::NotFound);
+        let not_found: Vec<_> = not_found.map(|it| format!("module {}", it.module)).collect();
+        if !not_found.is_empty() && offsets.len() > 1 {
+            let text = format!(
+                "no clock offset could be found for {}, so shared showers may be missed: too few \
+                 are shared, or a host is further off than events.max_offset_ms",
+                listed(not_found.iter())
+            );
+            findings.push(Finding::warning(Kind::Clock, text));
+        }
+        for OffsetSummary { module, fit } in offsets {
+            let OffsetFit::PartlyLost { reference, lost, .. } = fit else { continue };
+            let of_day = |time: &'_ str| time.get(11..19).unwrap_or_default().to_owned();
+            let spans = lost.iter().map(|(a, b)| format!("from {} to {}", of_day(a), of_day(b)));
+            let text = format!(
+                "module {module}'s clock offset from module {reference} is lost {}: they share no \
+                 showers then, so their coincidences and rate are too low",
+                listed(spans)
+            );
+            let (start, end) = (lost.first().map(|it| &it.0), lost.last().map(|it| &it.1));
+            let (start, end) = (start.cloned(), end.cloned());
+            findings.push(Finding { start, end, ..Finding::warning(Kind::Clock, text) });
+        }
+        findings
+    }
+}
+
+/// Of some kind of coincidences.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-pub struct Count<M> {
-    pub modules: M,
+pub struct MatchCounts {
     pub count: u64,
+    /// `None` if the run is too short to slide.
     pub expected_by_chance: Option<f64>,
+    pub good_count: Option<u64>,
+    pub good_expected_by_chance: Option<f64>,
+}
+
+/// The coincidences in which these two `modules` take part.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct Pair {
+    pub modules: [u32; 2],
+    #[serde(flatten)]
+    pub counts: MatchCounts,
+    /// Those that are good in both.
+    pub good_seconds: Option<f64>,
+    pub clock: Option<Clock>,
+    pub window_ns: Option<i64>,
+}
+
+/// The coincidences in which just so many `modules` take part.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct Multiplicity {
+    pub modules: usize,
+    #[serde(flatten)]
+    pub counts: MatchCounts,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -118,6 +242,12 @@ pub enum OffsetFit {
         error_ns: i64,
         worst_error_ns: i64,
     },
+    /// Fitted, except from the first to the second time of each of `lost`.
+    PartlyLost {
+        reference: u32,
+        median_ns: i64,
+        lost: Vec<(String, String)>,
+    },
     NotFound,
 }
 
@@ -126,6 +256,7 @@ pub enum OffsetFit {
 pub struct Listed {
     pub time: String,
     pub members: Vec<ListedMember>,
+    pub good: Option<bool>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -134,4 +265,28 @@ pub struct ListedMember {
     pub module: u32,
     pub event: usize,
     pub delta_ns: i32,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Product::{Ph256, Ph1024};
+
+    #[test]
+    fn ph1024_takes_part_unless_ph256_has_clearly_more_good_time() {
+        let stream = |product, (events, good_seconds)| {
+            let index = EventIndex::new(product, 1, Default::default(), &Default::default());
+            StreamSummary { events, good_seconds, ..StreamSummary::new(&index.unwrap()) }
+        };
+        for (ph256, ph1024, expected) in [
+            ((9, Some(3600.0)), (9, Some(30.0)), Ph256),
+            ((9, Some(3600.0)), (9, Some(3500.0)), Ph1024),
+            ((9, Some(0.0)), (0, Some(0.0)), Ph256),
+            ((9000, None), (9, None), Ph1024),
+        ] {
+            let streams = [stream(Ph256, ph256), stream(Ph1024, ph1024)];
+            let taken = taking_part(&streams).into_iter().map(|at| streams[at].product);
+            assert_eq!(Vec::from_iter(taken), [expected]);
+        }
+    }
 }

@@ -2,21 +2,16 @@
 
 use std::fmt::Write;
 
-use super::{EventIndex, Shape};
+use super::{EventStream, Shape};
 use crate::time::iso;
 
 pub const HEADER: &str = "product,module,event,utc,unix_t_ns,n_pixels,size,centroid_x,centroid_y,\
-                          length,width,psi,flooded,coincidence\n";
+                          length,width,psi,flooded,coincidence,good\n";
 
-/// Appends an event's row. A negative `coincidence` is none.
-pub fn push_row(
-    text: &mut String,
-    index: &EventIndex,
-    event: usize,
-    shape: &Shape,
-    coincidence: i32,
-) {
-    let (EventIndex { product, module, .. }, unix_ns) = (index, index.event(event).unix_ns());
+/// Appends an event's row.
+pub fn push_row(text: &mut String, stream: &EventStream, event: usize, shape: &Shape) {
+    let (index, coincidence) = (&stream.index, stream.coincidences[event]);
+    let (product, module, unix_ns) = (index.product, index.module, index.event(event).unix_ns());
     _ = write!(text, "{product},{module},{event},{},{unix_ns},{},", iso(unix_ns), shape.n_pixels);
     for value in shape.floats() {
         if !value.is_nan() {
@@ -28,5 +23,5 @@ pub fn push_row(
     if coincidence >= 0 {
         _ = write!(text, "{coincidence}");
     }
-    text.push('\n');
+    _ = writeln!(text, ",{}", u8::from(stream.is_good(event)));
 }

@@ -2,8 +2,9 @@
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use crate::header::Header;
 use crate::stream::{Frames, is_blank};
-use crate::time::TimeSource;
+use crate::time::{FrameTime, SECOND_NS, TAI_WRAP_NS, TimeSource, host_lag_ns};
 
 /// A frame that has a time.
 #[derive(Debug, Clone, Copy)]
@@ -13,6 +14,8 @@ pub(super) struct Trigger {
     pub host_ns: i64,
     pub frame: u32,
     pub source: TimeSource,
+    /// How far a host that has jumped has taken `unix_ns` from the board's own second.
+    pub seconds_ahead: i8,
     pub present: Quabos,
     /// Those of `present` whose pixels are not all zero.
     pub with_data: Quabos,
@@ -66,6 +69,7 @@ impl Triggers {
                 // `EventIndex::new` refuses a stream for which this wraps.
                 frame: frame as u32,
                 source: time.source,
+                seconds_ahead: seconds_ahead(header, *time).unwrap_or(0),
                 present: present().collect(),
                 with_data: present().filter(has_data).collect(),
             };
@@ -81,4 +85,12 @@ impl Triggers {
         self.frames += other.frames;
         self.hash = self.hash.wrapping_add(other.hash);
     }
+}
+
+/// By `pkt_tai`, if that names a second near `time` and has not been used for it.
+fn seconds_ahead(header: &Header, time: FrameTime) -> Option<i8> {
+    let packet = header.first_present().filter(|_| time.source == TimeSource::Offset)?;
+    let ahead_ns = host_lag_ns(packet) - (packet.host_ns() - time.unix_ns);
+    let nearest_ns = (ahead_ns + TAI_WRAP_NS / 2).rem_euclid(TAI_WRAP_NS) - TAI_WRAP_NS / 2;
+    (nearest_ns / SECOND_NS).try_into().ok()
 }

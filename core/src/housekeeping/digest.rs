@@ -4,15 +4,19 @@ use std::collections::BTreeMap;
 
 use super::fields::Reading;
 use super::readings::{Faults, HELD_BACK, MOST_DEVICES, Row, each_row};
-use super::worries::Watch;
+use super::worries::{self, Watch};
 use crate::Result;
 use crate::io::Source;
 use crate::pff::housekeeping::LONGEST_RUN_NS;
 use crate::quality::words::{counted, duration};
-use crate::quality::{Finding, Kind};
+use crate::quality::{Finding, Kind, Spell};
+use crate::sort::Arrange;
 
 /// Different texts that one field can have.
 const MOST_LABELS: usize = 500;
+
+/// Each device, and the spells in which its bias was off or it did not track.
+pub type Downtime = BTreeMap<String, Vec<Spell>>;
 
 #[derive(Default)]
 pub struct Digest {
@@ -41,14 +45,14 @@ impl Digest {
             Ok(())
         })
         .await?;
-        for (name, device) in &digest.devices {
-            digest.findings.extend(device.watch.findings(name, device.records));
-        }
+        let watches: Vec<_> =
+            digest.devices.iter().map(|(name, it)| (name.as_str(), &it.watch)).collect();
+        digest.findings = worries::findings(&watches, digest.span.unwrap_or_default());
         let name = files.first().map_or("", |(name, _)| name);
         for text in digest.left_out(&faults) {
             digest.findings.push(Finding::warning(Kind::Housekeeping, format!("{name}: {text}")));
         }
-        digest.findings.sort_by_key(Finding::rank);
+        digest.findings.arrange_by_key(Finding::rank);
         Ok(digest)
     }
 
@@ -83,6 +87,13 @@ impl Digest {
         );
         tell(self.unlabelled, "text", &why);
         sentences
+    }
+
+    pub(super) fn downtime(&self) -> Downtime {
+        self.devices
+            .iter()
+            .map(|(name, device)| (name.clone(), device.watch.spells(name)))
+            .collect()
     }
 
     pub fn has_records(&self) -> bool {

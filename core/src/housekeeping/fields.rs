@@ -1,6 +1,6 @@
 //! The allow-list. The recorder dumps its whole database, addresses and power outlets included.
 
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 /// The most characters of a text that are kept.
 const TEXT_CHARACTERS: usize = 80;
@@ -36,7 +36,9 @@ const MOUNT: &[Field] = fields![
     "hourangle" => ["ra_hours"],
     "degrees" => ["dec_deg", "alt_deg", "az_deg"],
     "1" => ["tracking"],
-    TEXT => ["side", "target_name"],
+    TEXT => ["side", "target_name", "status"],
+    "hourangle" => ["ra_hours_j2000"],
+    "degrees" => ["dec_deg_j2000"],
 ];
 
 #[derive(Clone, PartialEq)]
@@ -67,6 +69,18 @@ pub(crate) fn board(device: &str) -> Option<(u32, usize)> {
 }
 
 impl Field {
+    /// Those of an array of its numbers.
+    pub(super) fn attributes(&self) -> Value {
+        let meaning = match self.name {
+            "ra_hours" => "right ascension, of date",
+            "dec_deg" => "declination, of date",
+            "ra_hours_j2000" => "right ascension, J2000",
+            "dec_deg_j2000" => "declination, J2000",
+            _ => return json!({"units": self.units}),
+        };
+        json!({"units": self.units, "long_name": meaning})
+    }
+
     pub(super) fn read(&self, values: &Map<String, Value>) -> Reading {
         let text = match values.get(self.name) {
             Some(Value::String(text)) => text.trim().to_owned(),

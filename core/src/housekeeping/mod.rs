@@ -10,6 +10,6 @@ mod readings;
 pub mod store;
 mod worries;
 
-pub use digest::Digest;
+pub use digest::{Digest, Downtime};
 pub(crate) use fields::board;
 pub use plots::Plot;

@@ -10,7 +10,7 @@ use super::digest::Device;
 use super::fields::{self, Reading, TEXT};
 use super::plots::Plots;
 use super::readings::each_row;
-use super::{Digest, Plot, board};
+use super::{Digest, Downtime, Plot, board};
 use crate::io::{Memory, Sink, Source};
 use crate::quality::Finding;
 use crate::store::documents::{self, Documents};
@@ -32,6 +32,9 @@ pub struct Overview {
     pub time_span: Option<(String, String)>,
     pub findings: Vec<Finding>,
     pub plots: Vec<Plot>,
+    /// Earlier releases kept none, so there the findings must serve.
+    #[serde(default)]
+    pub downtime: Option<Downtime>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -101,6 +104,7 @@ impl Overview {
             time_span: digest.span.map(|(first, last)| (iso(first), iso(last))),
             findings: digest.findings.clone(),
             plots: plots.finish(),
+            downtime: Some(digest.downtime()),
         }
     }
 }
@@ -167,7 +171,7 @@ fn arrays(name: &str, device: &Device) -> Vec<ArraySpec> {
                 json!({"long_name": "position in labels, or -1", "units": "1", "labels": labels});
             array(field.name, DataType::Int32, attributes)
         }
-        field => array(field.name, DataType::Float64, json!({"units": field.units})),
+        field => array(field.name, DataType::Float64, field.attributes()),
     };
     let times = array(TIME, DataType::Int64, json!({"long_name": "Unix time, in nanoseconds"}));
     [times].into_iter().chain(device.fields.iter().map(of_field)).collect()

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use super::fields::{Reading, board};
 use super::readings::Row;
-use crate::quality::words::{counted, rounded, time_of_day};
-use crate::quality::{Finding, Kind, Severity};
+use crate::quality::words::{counted, listed, rounded, time_of_day};
+use crate::quality::{Finding, Intervals, Kind, Reason, Severity, Spell};
+use crate::time::SECOND_NS;
 
 /// What a failed detector thermometer reads.
 pub(super) const FAILED_SENSOR: f64 = 511.75;
@@ -87,17 +88,32 @@ const WORRIES: [Worry; 8] = [
         fields: &["tracking"],
         excess: |is_tracking| f64::from(is_tracking == 0.0),
         what: "was not tracking",
-        advice: "the target drifted through the camera, so leave that time out",
+        advice: "the target drifted through the camera",
     },
 ];
 /// Changes of a mount's side that get a finding.
 const MOST_FLIPS: usize = 5;
 
-/// The records of one device that fell under one worry.
-struct Spell {
+/// Stretches of one worry that are told apart; the last takes in all after it.
+const MOST_STRETCHES: usize = 512;
+/// A spell reaches to the sound records beside it, but no further than this.
+const MOST_REACH_NS: i64 = 30 * SECOND_NS;
+
+/// Consecutive records of one device that fell under one worry.
+#[derive(Clone, Copy)]
+struct Stretch {
+    records: (i64, i64),
+    /// With the time on each side in which it may have held.
+    reach: (i64, i64),
+    is_open: bool,
+}
+
+#[derive(Default)]
+struct Worried {
+    stretches: Vec<Stretch>,
+    /// The time of the last record that had its fields, and how many did.
+    last_ns: Option<i64>,
     records: u64,
-    first_ns: i64,
-    last_ns: i64,
     /// Excess and reading.
     worst: (f64, f64),
 }
@@ -106,24 +122,58 @@ struct Spell {
 #[derive(Default)]
 pub(super) struct Watch {
     /// By position in [`WORRIES`].
-    spells: BTreeMap<usize, Spell>,
+    worries: [Worried; WORRIES.len()],
     side: Option<String>,
     flips_ns: Vec<i64>,
 }
 
+impl Worried {
+    fn add(&mut self, unix_ns: i64, worst: (f64, f64)) {
+        let before_ns = self.last_ns.replace(unix_ns).map_or(unix_ns, |ns| ns + 1);
+        let (is_worrying, is_full) = (worst.0 > 0.0, self.stretches.len() >= MOST_STRETCHES);
+        self.records += 1;
+        if worst.0 > self.worst.0 {
+            self.worst = worst;
+        }
+        match self.stretches.last_mut() {
+            Some(last) if is_worrying && (last.is_open || is_full) => {
+                (last.records.1, last.reach.1, last.is_open) = (unix_ns, unix_ns, true);
+            }
+            Some(last) if last.is_open => {
+                (last.reach.1, last.is_open) =
+                    ((unix_ns - 1).min(last.records.1 + MOST_REACH_NS), false);
+            }
+            _ if is_worrying => {
+                let reach = (before_ns.max(unix_ns - MOST_REACH_NS), unix_ns);
+                self.stretches.push(Stretch { records: (unix_ns, unix_ns), reach, is_open: true });
+            }
+            _ => {}
+        }
+    }
+
+    /// A mount is often written only once, before the run, which says nothing of the run.
+    fn spells(&self, worry: &Worry) -> Vec<Spell> {
+        let reason = match worry.kind {
+            Kind::BiasOff => Reason::BiasOff,
+            Kind::NotTracking if self.records > 1 => Reason::NotTracking,
+            _ => return Vec::new(),
+        };
+        self.stretches.iter().map(|stretch| Spell::new(reason, stretch.reach)).collect()
+    }
+}
+
 impl Watch {
     pub(super) fn add(&mut self, row: &Row<'_>) {
-        for (number, worry) in WORRIES.iter().enumerate() {
+        // A mount that is offline repeats its old values.
+        if matches!(row.reading("status"), Reading::Text(it) if it.eq_ignore_ascii_case("offline"))
+        {
+            return;
+        }
+        for (worry, worried) in WORRIES.iter().zip(&mut self.worries) {
             let readings = worry.fields.iter().filter_map(|name| row.number(name));
             let excesses = readings.map(|value| ((worry.excess)(value), value));
-            let worst = excesses.max_by(|a, b| a.0.total_cmp(&b.0));
-            let Some(worst) = worst.filter(|worst| worst.0 > 0.0) else { continue };
-            let (first_ns, last_ns) = (row.unix_ns, row.unix_ns);
-            let spell =
-                self.spells.entry(number).or_insert(Spell { records: 0, first_ns, last_ns, worst });
-            (spell.records, spell.last_ns) = (spell.records + 1, last_ns);
-            if worst.0 > spell.worst.0 {
-                spell.worst = worst;
+            if let Some(worst) = excesses.max_by(|a, b| a.0.total_cmp(&b.0)) {
+                worried.add(row.unix_ns, worst);
             }
         }
         if let Reading::Text(side) = row.reading("side")
@@ -134,33 +184,72 @@ impl Watch {
         }
     }
 
-    /// `records` are all that `device` has.
-    pub(super) fn findings(&self, device: &str, records: u64) -> Vec<Finding> {
-        let who = board(device).map_or(device.to_owned(), |(module, quabo)| {
-            format!("quabo {quabo} of module {module}")
-        });
-        let of_spell = |(&number, spell): (&usize, &Spell)| {
-            let Worry { kind, severity, what, advice, .. } = WORRIES[number];
+    pub(super) fn spells(&self, device: &str) -> Vec<Spell> {
+        let quabo = board(device).map(|(_, quabo)| quabo);
+        let spells = WORRIES.iter().zip(&self.worries).flat_map(|(worry, it)| it.spells(worry));
+        spells.map(|spell| Spell { quabo, ..spell }).collect()
+    }
+}
+
+/// One for each worry of a module's boards or of another device. `span` is that of all records.
+pub(super) fn findings(watches: &[(&str, &Watch)], span: (i64, i64)) -> Vec<Finding> {
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    let mut findings = Vec::new();
+    for &(device, watch) in watches {
+        let owner = board(device).map(|(module, _)| module).ok_or(device);
+        for (number, worried) in
+            watch.worries.iter().enumerate().filter(|it| !it.1.stretches.is_empty())
+        {
+            groups.entry((owner, number)).or_default().push((device, worried));
+        }
+        for &ns in &watch.flips_ns {
             let text = format!(
-                "{who} {} in {} of {}, from {} to {}; {advice}",
-                what.replace("{}", &rounded(spell.worst.1)),
-                spell.records,
-                counted(records, "record"),
-                time_of_day(spell.first_ns),
-                time_of_day(spell.last_ns)
-            );
-            Finding::new(kind, severity, text).during(spell.first_ns, spell.last_ns)
-        };
-        let of_flip = |&ns: &i64| {
-            let text = format!(
-                "{who} changed side at {}; turn later pictures by 180° to compare them",
+                "{device} changed side at {}; turn later pictures by 180° to compare them",
                 time_of_day(ns)
             );
-            Finding::note(Kind::MountFlip, text).during(ns, ns)
+            let finding = Finding::note(Kind::MountFlip, text).during(ns, ns);
+            findings.push(Finding { device: Some(device.to_owned()), ..finding });
+        }
+    }
+    findings.extend(
+        groups.iter().map(|((_, number), devices)| WORRIES[*number].finding(devices, span)),
+    );
+    findings
+}
+
+impl Worry {
+    /// It has the times of the longest stretch.
+    fn finding(&self, devices: &[(&str, &Worried)], span: (i64, i64)) -> Finding {
+        let all = || devices.iter().map(|(_, worried)| *worried);
+        let times =
+            Intervals::of(all().flat_map(|it| &it.stretches).map(|stretch| stretch.records));
+        let (start_ns, end_ns) =
+            times.iter().min_by_key(|(start, end)| start - end).unwrap_or_default();
+        let others = times.iter().count() as u64 - 1;
+        let worst = all().map(|it| it.worst).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        let (device, quabos) =
+            (devices[0].0, Vec::from_iter(devices.iter().filter_map(|it| board(it.0))));
+        let who = match &quabos[..] {
+            [] => device.to_owned(),
+            [(module, quabo)] => format!("quabo {quabo} of module {module}"),
+            [(module, _), ..] => format!(
+                "each of quabos {} of module {module}",
+                listed(quabos.iter().map(|it| it.1))
+            ),
         };
-        let findings = self.spells.iter().map(of_spell).chain(self.flips_ns.iter().map(of_flip));
-        let quabo = board(device).map(|(_, quabo)| quabo);
-        let placed = |finding| Finding { device: Some(device.to_owned()), quabo, ..finding };
-        findings.map(placed).collect()
+        let mut text = format!("{who} {}", self.what.replace("{}", &rounded(worst.1)));
+        text += &format!(" from {} to {}", time_of_day(start_ns), time_of_day(end_ns));
+        text.extend((others > 0).then(|| format!(" and at {}", counted(others, "other time"))));
+        let is_downtime = matches!(self.kind, Kind::BiasOff | Kind::NotTracking);
+        let is_routine =
+            is_downtime && all().flat_map(|it| it.spells(self)).all(|it| it.is_excused_in(span));
+        let (severity, advice) = match is_routine {
+            true => (Severity::Note, "that is usual as a run starts or ends"),
+            false => (self.severity, self.advice),
+        };
+        let finding =
+            Finding::new(self.kind, severity, format!("{text}; {advice}")).during(start_ns, end_ns);
+        let quabo = (quabos.len() == 1).then(|| quabos[0].1);
+        Finding { device: Some(device.to_owned()), quabo, ..finding }
     }
 }

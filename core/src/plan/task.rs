@@ -10,9 +10,9 @@ use super::{Plan, write_object};
 use crate::baseline::{Focus, Sample};
 use crate::io::{Sink, Source};
 use crate::pff::FileIndex;
-use crate::quality::{Survey, Tally};
+use crate::quality::{Survey, Tally, looked_at};
 use crate::store::{InputReader, Store, StoreReader};
-use crate::stream::{FrameReader, Frames, PffReader, each_batch};
+use crate::stream::{FrameReader, Frames, PffReader, each_batch, in_parts};
 use crate::zarr::Encoder;
 use crate::{Error, Result};
 
@@ -30,7 +30,7 @@ pub enum Task {
     Sample { target: usize, frames: Range<u64> },
     /// Writes one shard of each target: the columns in its [`Plan::missing_columns`].
     Write { shard: u64, columns: Vec<u32> },
-    /// Counts a shard that an earlier run stored; a movie's from its stored headers.
+    /// Counts a shard that an earlier run stored; a movie's from its stored headers and a few frames.
     Recount { shard: u64 },
     /// Writes one object of a target's overview.
     Overview { target: usize, level: usize, object: u64 },
@@ -167,7 +167,19 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             return self.count_batches(self.reader()?, frames, add).await;
         }
         let stored = plan.store()?;
-        self.count_batches(StoreReader::headers_only(store, &stored), frames, add).await
+        let headers = StoreReader::headers_only(store, &stored);
+        let outcome = self.count_batches(headers, frames.clone(), add).await?;
+        let (mut reader, mut batch) = (self.reader()?, Frames::new(plan.origin.data_product));
+        for (frames, step) in looked_at(frames) {
+            reader.will_read(frames.clone(), step);
+            for part in in_parts(frames.clone(), step * self.batch_size()) {
+                reader.read_ahead(part.clone(), step, frames.end, &mut batch).await?;
+                for (at, frame) in part.step_by(step as usize).enumerate() {
+                    survey.add_light(frame, &batch, at);
+                }
+            }
+        }
+        Ok(outcome)
     }
 
     async fn verify(&self, frames: Range<u64>) -> Result<Outcome> {

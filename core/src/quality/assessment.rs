@@ -4,16 +4,22 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::finding::Finding;
+use super::plateaus::{self, Plateau};
 use super::rules::gaps::Gaps;
+use super::rules::pace::Rates;
 use super::rules::pixels::{self, PulseSample};
 use super::rules::rates::{Course, UsualRate};
-use super::rules::{bursts, clock, packets};
+use super::rules::sky::Sky;
+use super::rules::{bursts, clock, jumps, packets, silence};
 use super::survey::Bin;
-use super::{Quality, Survey};
+use super::words::{counted, time_of_day};
+use super::{Evidence, Finding, Intervals, Kind, Quality, Survey, periodic};
+use crate::sort::Arrange;
 use crate::stream::FrameReader;
 use crate::time::iso;
 use crate::{Error, Product, Result};
+
+const EVIDENCE: &str = "good_time_evidence";
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -27,6 +33,9 @@ pub struct Assessment {
     /// The most by which a frame is earlier than any before it. It bounds a search for a time.
     #[serde(default)]
     pub time_disorder_ns: Option<i64>,
+    /// Earlier releases kept none.
+    #[serde(default)]
+    pub evidence: Option<Evidence>,
 }
 
 /// Only the bins that have triggers.
@@ -62,35 +71,55 @@ impl Surveyed<'_> {
             return Err(Error::Setting(format!("no task surveyed frame {}", survey.frames())));
         }
         let course = Course::of(&survey.timeline);
-        let mut findings = quality.damage.findings();
-        findings.extend(Gaps::of(product, &survey.steps, &course).findings());
+        let (mut findings, mut spells) = Gaps::of(product, &survey.steps, &course).judged();
+        findings.extend(quality.damage.findings());
+        let mut jumped = Intervals::default();
         if self.has_headers {
             findings.extend(packets::findings(&survey.packets, &quality.counts, frames));
+            let (of_jumps, finding) = jumps::find(&course);
+            jumped = of_jumps.iter().collect();
+            spells.extend(of_jumps);
+            findings.extend(finding);
         }
         let counts = self.has_headers.then_some(&quality.counts);
-        findings.extend(clock::findings(survey, &course, counts));
+        findings.extend(clock::findings(survey, &course, counts, &jumped));
+        spells.extend(silence::spells(&course));
+        let step_ns = survey.steps.typical_ns().unwrap_or_default();
+        let plateaus = survey.plateaus(&course);
         if !product.is_movie() {
-            findings.extend(self.of_pulse_heights(reader, &course).await?);
+            let rates = Rates::of(&plateaus, &spells);
+            findings.extend(self.of_pulse_heights(reader, &course, &rates).await?);
         } else if self.has_pixels && frames > 0 {
+            let sky = Sky::of(&course);
+            spells.extend(sky.spells(step_ns));
+            findings.extend(sky.finding());
             findings.extend(pixels::of_movie(reader, product, frames).await?);
         }
-        findings.sort_by_key(Finding::rank);
-        Ok(Assessment { findings, ..survey.so_far(product) })
+        findings.arrange_by_key(Finding::rank);
+        let is_whole = self.has_pixels || !product.is_movie();
+        let evidence = is_whole.then_some(Evidence { spells, plateaus, step_ns });
+        Ok(Assessment { findings, evidence, ..survey.so_far(product) })
     }
 
     async fn of_pulse_heights(
         &self,
         reader: &mut impl FrameReader,
         course: &Course,
+        rates: &Rates,
     ) -> Result<Vec<Finding>> {
-        let (product, pulses, bursts) = (self.product, &self.survey.pulses, bursts::find(course));
+        let (product, pulses, bursts) =
+            (self.product, &self.survey.pulses, bursts::find(course, rates));
+        let (periods_ns, mut findings) = self.survey.periodic_triggers();
         if !self.has_pixels {
-            return bursts::findings(reader, product, &bursts, None).await;
+            findings.extend(bursts::findings(reader, product, &bursts, None).await?);
+            return Ok(findings);
         }
-        let is_usual = |frame| !bursts.iter().any(|burst| burst.holds(frame));
-        let sample = PulseSample::read(reader, product, self.frames, course, is_usual).await?;
-        let mut findings = pixels::blank_and_shifted(pulses);
+        let busy: Intervals = bursts.iter().map(|burst| &burst.spell).collect();
+        let sample =
+            PulseSample::read(reader, product, self.frames, course, &busy, &periods_ns).await?;
+        findings.extend(pixels::blank_and_shifted(product, pulses));
         findings.extend(bursts::findings(reader, product, &bursts, Some(&sample)).await?);
+        findings.extend(sample.hot_pixel());
         findings.extend(sample.odd_pixels(pulses));
         findings.extend(sample.flooded(reader, pulses).await?);
         Ok(findings)
@@ -98,6 +127,34 @@ impl Surveyed<'_> {
 }
 
 impl Survey {
+    pub(super) fn plateaus(&self, course: &Course) -> Vec<Plateau> {
+        let mut parts = self.pace.finished().plateaus;
+        parts.retain(|part| course.holds(part.start_ns));
+        plateaus::joined(parts)
+    }
+
+    /// The periods of the strongest few sources, and a note on each.
+    fn periodic_triggers(&self) -> (Vec<f64>, Vec<Finding>) {
+        const NAMED: usize = 3;
+        let trains = self.pace.finished().trains;
+        let periods = trains.iter().map(|(period_ns, train)| (*period_ns, train.triggers as u64));
+        let start_ns = trains.iter().map(|(_, train)| train.start_ns).min().unwrap_or_default();
+        let note = |(period_ns, pulses): (f64, u64)| {
+            let text = format!(
+                "at least {} come every {}, as a flasher's or a stimulus' do, from {} on; they are left out of rates and of showers",
+                counted(pulses, "trigger"),
+                periodic::named(period_ns),
+                time_of_day(start_ns)
+            );
+            Finding { frames: Some(pulses), ..Finding::note(Kind::Periodic, text) }
+        };
+        periodic::sources(periods.collect())
+            .into_iter()
+            .take(NAMED)
+            .map(|it| (it.0, note(it)))
+            .unzip()
+    }
+
     /// The time span and trigger counts of the frames that it has seen, without findings.
     pub fn so_far(&self, product: Product) -> Assessment {
         let course = Course::of(&self.timeline);
@@ -106,6 +163,7 @@ impl Survey {
             time_span: course.span.map(|(earliest, latest)| (iso(earliest), iso(latest))),
             trigger_counts: TriggerCounts::of(&course).filter(|_| !product.is_movie()),
             time_disorder_ns: Some(self.disorder_ns),
+            evidence: None,
         }
     }
 
@@ -143,16 +201,20 @@ impl TriggerCounts {
 
 impl Assessment {
     /// The names of its attributes: beside a store's others, and of its group `overview`.
-    pub(crate) const ATTRIBUTES: [&str; 4] =
-        ["findings", "time_span", "trigger_counts", "time_disorder_ns"];
+    pub(crate) const ATTRIBUTES: [&str; 5] =
+        ["findings", "time_span", "trigger_counts", "time_disorder_ns", EVIDENCE];
 
-    pub(crate) fn add_to(&self, ours: &mut Value, overview: &mut Value) {
+    pub(crate) fn add_to(&self, ours: &mut Value, overview: &mut Value, is_flat: bool) {
         ours["findings"] = json!(self.findings);
         ours["time_span"] = json!(self.time_span);
         overview["time_disorder_ns"] = json!(self.time_disorder_ns);
         // xarray would show these thousands of numbers among the root's attributes.
         if let Some(counts) = &self.trigger_counts {
             overview["trigger_counts"] = json!(counts);
+        }
+        // Pypff's layout has no overview.
+        if let Some(evidence) = &self.evidence {
+            (if is_flat { ours } else { overview })[EVIDENCE] = json!(evidence);
         }
     }
 
@@ -163,6 +225,10 @@ impl Assessment {
             time_span: Deserialize::deserialize(&ours["time_span"]).ok()?,
             trigger_counts: Deserialize::deserialize(&overview["trigger_counts"]).ok(),
             time_disorder_ns: overview["time_disorder_ns"].as_i64(),
+            evidence: overview
+                .get(EVIDENCE)
+                .or(ours.get(EVIDENCE))
+                .and_then(|it| Evidence::deserialize(it).ok()),
         })
     }
 }

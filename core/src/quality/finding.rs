@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::time::iso;
+use crate::time::{from_iso, iso};
 
 /// In the order of their weight, the gravest first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -11,12 +11,19 @@ use crate::time::iso;
 #[allow(missing_docs)]
 #[non_exhaustive]
 pub enum Kind {
+    /// A stream began late, paused or stopped early, or a board fell silent.
+    NoData,
     BiasOff,
     BlankQuabo,
     Clock,
     WhiteRabbit,
     NotTracking,
     Temperature,
+    LowRate,
+    HighRate,
+    /// A movie is bright, dark or saturated.
+    Sky,
+    HotPixel,
     Burst,
     Gap,
     MissingQuabo,
@@ -25,7 +32,11 @@ pub enum Kind {
     Weather,
     ShiftedQuabo,
     BackwardTime,
+    Periodic,
+    ChangingSky,
     NoisyPixel,
+    GlitchingPixel,
+    CopiedPixel,
     DeadPixel,
     FloodedFrame,
     MountFlip,
@@ -105,6 +116,10 @@ impl Finding {
 
     pub(crate) fn during(self, start_ns: i64, end_ns: i64) -> Self {
         Self { start: Some(iso(start_ns)), end: Some(iso(end_ns)), ..self }
+    }
+
+    pub(crate) fn interval(&self) -> Option<(i64, i64)> {
+        from_iso(self.start.as_ref()?).zip(from_iso(self.end.as_ref()?))
     }
 
     /// What matters most has the least.

@@ -9,6 +9,7 @@ use super::survey::Step;
 use super::{Counts, Finding, Survey, Tally};
 use crate::Product;
 use crate::limits::LISTED_FAULTS;
+use crate::sort::Arrange;
 use crate::stream::Frames;
 use crate::time::iso;
 
@@ -76,9 +77,9 @@ impl Health {
         let mut gaps = Gaps::of(product, steps, &Course::of(&self.survey.timeline));
         self.typical_step_seconds = steps.typical_ns().map(|ns| ns as f64 / 1e9);
         (self.gap_count, self.gap_seconds) = (gaps.count, gaps.total_ns as f64 / 1e9);
-        self.gap_findings = gaps.findings();
+        self.gap_findings = gaps.judged().0;
         gaps.listed.truncate(LISTED_FAULTS);
-        gaps.listed.sort_by_key(Step::frame);
+        gaps.listed.arrange_by_key(Step::frame);
         let gap = |step: &Step| Gap {
             frame: step.frame(),
             start: iso(step.from_ns),

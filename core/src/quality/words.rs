@@ -11,13 +11,18 @@ pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{digits} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// The UTC time of day, to a hundredth of a second.
+/// The UTC time of day, cut after the hundredths of a second.
 pub(crate) fn time_of_day(unix_ns: i64) -> String {
-    let text = iso(unix_ns.saturating_add(5_000_000));
-    text.chars().skip("2025-01-01T".len()).take("06:00:00.00".len()).collect()
+    iso(unix_ns).chars().skip("2025-01-01T".len()).take("06:00:00.00".len()).collect()
 }
 
 pub(crate) fn duration(ns: i64) -> String {
+    let (unit_ns, name) = unit_of(ns);
+    format!("{} {name}", rounded(ns as f64 / unit_ns))
+}
+
+/// The length and the name of the unit that suits a duration.
+pub(crate) fn unit_of(ns: i64) -> (f64, &'static str) {
     let units = [
         (2.0 * 365.25 * 86400e9, 365.25 * 86400e9, "years"),
         (2.0 * 86400e9, 86400e9, "days"),
@@ -27,14 +32,17 @@ pub(crate) fn duration(ns: i64) -> String {
         (1e6, 1e6, "ms"),
         (1e3, 1e3, "µs"),
     ];
-    let (_, unit, name) =
-        units.into_iter().find(|unit| ns as f64 >= unit.0).unwrap_or((0.0, 1.0, "ns"));
-    format!("{} {name}", rounded(ns as f64 / unit))
+    units.into_iter().find(|unit| ns as f64 >= unit.0).map_or((1.0, "ns"), |unit| (unit.1, unit.2))
 }
 
 /// To two or three digits.
 pub(crate) fn rounded(value: f64) -> String {
-    let decimals = (1.0 - value.abs().log10().floor()).clamp(0.0, 6.0) as usize;
+    rounded_to(value, 2)
+}
+
+/// To at least so many digits.
+pub(crate) fn rounded_to(value: f64, digits: i32) -> String {
+    let decimals = (f64::from(digits - 1) - value.abs().log10().floor()).clamp(0.0, 9.0) as usize;
     let text = format!("{value:.decimals$}");
     if decimals > 0 { text.trim_end_matches('0').trim_end_matches('.').to_owned() } else { text }
 }

@@ -20,12 +20,21 @@ pub struct Identity {
     /// What tells those three apart.
     label: String,
     level: Level,
+    /// Unknown for a store that cannot be opened and has no telling name.
+    holds: Option<StreamId>,
     /// For pulse heights, their product and module, whatever the store is called.
     pulses: Option<String>,
     /// For PFF, what `convert` would call its L0 and L1.
     store_names: Option<[String; 2]>,
     /// For a store that is named as an L1, the name of its L0.
     l0_name: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct StreamId {
+    pub product: Product,
+    pub module: Option<u32>,
 }
 
 impl Identity {
@@ -57,6 +66,7 @@ impl Identity {
             stream,
             label,
             level,
+            holds: product.map(|product| StreamId { product, module }),
             pulses: held.filter(|_| product.is_some_and(|product| !product.is_movie())),
             store_names: None,
             l0_name: l0_stem.map(|stem| format!("{stem}.zarr")),
@@ -71,6 +81,7 @@ impl Identity {
             run: run.text().to_owned(),
             stream: label.clone(),
             level: Level::L0,
+            holds: Some(StreamId { product, module: Some(module) }),
             pulses: (!product.is_movie()).then(|| label.clone()),
             store_names: Some([Level::L0, Level::L1].map(store_name)),
             l0_name: None,
@@ -79,7 +90,7 @@ impl Identity {
     }
 }
 
-fn stream_label(product: Product, module: Option<u32>) -> String {
+pub(super) fn stream_label(product: Product, module: Option<u32>) -> String {
     module.map_or(product.to_string(), |module| format!("{product}, module {module}"))
 }
 
@@ -106,6 +117,16 @@ pub struct RunListing {
     run_configs: Map<String, Value>,
     /// What is wrong with the rest.
     warnings: Vec<String>,
+}
+
+/// What a run's roster follows from, where it has no record.
+#[derive(Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct RunContents {
+    /// Name and size, in all of its directories. `None` if only its stores are at hand.
+    pub files: Option<Vec<(String, u64)>>,
+    #[cfg_attr(feature = "typescript", tsify(type = "object"))]
+    pub configs: Map<String, Value>,
 }
 
 impl RunFiles {

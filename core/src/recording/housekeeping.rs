@@ -2,7 +2,6 @@
 
 use serde::Serialize;
 
-use super::lane::RankedFinding;
 use crate::housekeeping::store::Overview;
 use crate::housekeeping::{Plot, board};
 
@@ -11,7 +10,6 @@ use crate::housekeeping::{Plot, board};
 #[serde(rename_all = "camelCase")]
 pub struct HousekeepingOverview {
     time_span: Option<(String, String)>,
-    findings: Vec<RankedFinding>,
     plots: Vec<HousekeepingPlot>,
 }
 
@@ -21,16 +19,16 @@ struct HousekeepingPlot {
     #[serde(flatten)]
     plot: Plot,
     /// If its device is a board.
+    module: Option<u32>,
     quabo: Option<usize>,
 }
 
-impl From<Overview> for HousekeepingOverview {
-    fn from(Overview { time_span, findings, plots, .. }: Overview) -> Self {
-        let with_quabo = |plot: Plot| HousekeepingPlot {
-            quabo: board(&plot.device).map(|(_, quabo)| quabo),
-            plot,
+impl From<&Overview> for HousekeepingOverview {
+    fn from(Overview { time_span, plots, .. }: &Overview) -> Self {
+        let with_board = |plot: &Plot| {
+            let (module, quabo) = board(&plot.device).unzip();
+            HousekeepingPlot { plot: plot.clone(), module, quabo }
         };
-        let findings = findings.into_iter().map(RankedFinding::from).collect();
-        Self { time_span, findings, plots: plots.into_iter().map(with_quabo).collect() }
+        Self { time_span: time_span.clone(), plots: plots.iter().map(with_board).collect() }
     }
 }

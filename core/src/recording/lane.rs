@@ -1,12 +1,11 @@
-//! A stream on the run page: when it ran, how busy or bright it was, and its findings.
+//! A stream on the run page: when it ran, and how busy or bright it was.
 
 use serde::Serialize;
 
 use super::{Progress, Recording};
-use crate::housekeeping::board;
 use crate::io::Source;
 use crate::quality::rules::coarse::{self, Stretch};
-use crate::quality::{Assessment, Finding, Health, TriggerCounts};
+use crate::quality::{Assessment, Health, TriggerCounts};
 use crate::store::overview::{Bin, OBJECT_BINS, Statistics};
 use crate::store::{Column, Level};
 use crate::stream::{Frames, each_batch};
@@ -24,33 +23,12 @@ pub struct Lane {
     level: Level,
     frames: u64,
     units: &'static str,
-    /// Whether the findings are from every frame. If not, they are what a store's overview shows.
+    /// Whether reading its frames would tell nothing more.
     is_assessed: bool,
-    findings: Vec<RankedFinding>,
     time_span: Option<(String, String)>,
     trigger_counts: Option<TriggerCounts>,
     /// Empty if there are trigger counts.
     stretches: Vec<LaneStretch>,
-}
-
-/// A finding among those of a whole run.
-#[derive(Serialize)]
-#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-pub(super) struct RankedFinding {
-    #[serde(flatten)]
-    finding: Finding,
-    /// What matters most has the least.
-    rank: u32,
-    /// For housekeeping, the module of the board that it is about.
-    module: Option<u32>,
-}
-
-impl From<Finding> for RankedFinding {
-    fn from(finding: Finding) -> Self {
-        let (severity, kind) = finding.rank();
-        let module = finding.device.as_deref().and_then(board).map(|(module, _)| module);
-        Self { finding, rank: (severity as u32) << 16 | kind as u32, module }
-    }
 }
 
 /// Some frames' Unix seconds, and the mean pixel of the dimmest, of all and of the brightest.
@@ -66,22 +44,12 @@ struct LaneStretch {
 impl Recording {
     /// All that is known so far. It reads at most one object of a store.
     pub async fn lane(&self, source: &impl Source) -> Result<Lane> {
-        let known = self.known_assessment();
-        let is_assessed = known.is_some();
-        let surveyed =
-            || Some(self.stored_pass.borrow().health.as_ref()?.survey.so_far(self.product));
-        let mut assessment = known.or_else(surveyed).unwrap_or_default();
+        let assessment = self.assessment_so_far(source).await?;
         let (bin_frames, bins) = match assessment.trigger_counts {
             Some(_) => (1, Vec::new()),
             None => self.whole_curve(source).await?,
         };
         let stretches = self.stretches(bin_frames, &bins);
-        if let Some(quality) =
-            self.attributes().and_then(|ours| ours.quality.as_ref()).filter(|_| !is_assessed)
-        {
-            let stretches: Vec<_> = stretches.iter().map(|(stretch, _)| *stretch).collect();
-            assessment.findings = coarse::findings(self.product, quality, &stretches);
-        }
         let pixels = self.product.pixels() as f64;
         let drawn = |(stretch, bin): &(Stretch, Statistics)| LaneStretch {
             start: bin.time_first,
@@ -96,12 +64,32 @@ impl Recording {
             level: self.input.level(),
             frames: self.frames,
             units: Column::pixel_units(self.product, self.input.level()),
-            is_assessed,
-            findings: assessment.findings.into_iter().map(RankedFinding::from).collect(),
+            is_assessed: self.is_assessed(),
             time_span: assessment.time_span,
             trigger_counts: assessment.trigger_counts,
             stretches: stretches.iter().map(drawn).collect(),
         })
+    }
+
+    /// All that is known without reading frames. Of a store of the first release it reads one object.
+    pub async fn assessment_so_far(&self, source: &impl Source) -> Result<Assessment> {
+        if let Some(known) = self.known_assessment() {
+            return Ok(known);
+        }
+        let surveyed =
+            || Some(self.stored_pass.borrow().health.as_ref()?.survey.so_far(self.product));
+        let mut assessment = surveyed().unwrap_or_default();
+        if let Some((ours, quality)) =
+            self.attributes().and_then(|it| Some((it, it.quality.as_ref()?)))
+        {
+            let (bin_frames, bins) = self.whole_curve(source).await?;
+            let stretches =
+                Vec::from_iter(self.stretches(bin_frames, &bins).into_iter().map(|it| it.0));
+            assessment.findings = coarse::findings(self.product, quality, &stretches);
+            assessment.time_span =
+                assessment.time_span.or(ours.first_time.clone().zip(ours.last_time.clone()));
+        }
+        Ok(assessment)
     }
 
     /// Reads whatever its findings still need. At most one pass may run at a time.
@@ -109,7 +97,7 @@ impl Recording {
         if self.curve_frames(false) < self.frames || self.store().is_none() {
             self.full_pass(source, false, progress).await?;
         }
-        if self.known_assessment().is_some() || !self.has_times() {
+        if self.is_assessed() || !self.has_times() {
             return Ok(());
         }
         let mut health = Health::default();
@@ -131,9 +119,13 @@ impl Recording {
     }
 
     pub(super) fn known_assessment(&self) -> Option<Assessment> {
-        self.store()
-            .and_then(|store| store.assessment().cloned())
-            .or_else(|| self.assessment.borrow().clone())
+        self.assessment.borrow().clone().or_else(|| self.store()?.assessment().cloned())
+    }
+
+    /// An earlier release stored no evidence, and a movie's L1 has lost what that needs.
+    fn is_assessed(&self) -> bool {
+        let is_l1_movie = self.product.is_movie() && self.input.level() == Level::L1;
+        self.known_assessment().is_some_and(|known| known.evidence.is_some() || is_l1_movie)
     }
 
     async fn whole_curve(&self, source: &impl Source) -> Result<(u64, Vec<Bin>)> {

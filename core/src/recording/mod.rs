@@ -16,6 +16,7 @@ mod showers;
 mod summary;
 mod times;
 mod typed_arrays;
+mod verdict;
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -25,7 +26,7 @@ use baseline::Calibrated;
 pub use baseline::PixelMap;
 pub use block::Block;
 pub use bright_frames::{BrightSearch, Criterion};
-pub use catalog::{Identity, RunFiles, RunListing};
+pub use catalog::{Identity, RunContents, RunFiles, RunListing, StreamId};
 pub use curve::Curve;
 use full_pass::FullPass;
 pub use housekeeping::HousekeepingOverview;
@@ -34,6 +35,7 @@ pub use range_maps::RangeMaps;
 pub use showers::{ShowerColumns, ShowerPicture, ShowerSummary, Showers};
 pub use summary::Summary;
 pub use times::Moment;
+pub use verdict::RunVerdict;
 
 use crate::input::Input;
 use crate::io::Source;

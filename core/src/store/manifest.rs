@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{StoreKind, StoreName};
+use crate::sort::Arrange;
 
 /// A run's finished stores, for readers that cannot list a directory. pypff writes the same.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -18,7 +19,7 @@ pub struct Manifest {
 impl Manifest {
     /// The manifest of these stores.
     pub fn new(mut zarr_stores: Vec<String>) -> Self {
-        zarr_stores.sort();
+        zarr_stores.arrange();
         Self { panoseti_meta_version: "1.0".to_owned(), zarr_stores }
     }
 
@@ -35,7 +36,7 @@ pub struct RunManifest(Vec<String>);
 impl RunManifest {
     /// Of the stores at `paths`, which start at the directory of the stores.
     pub fn new(mut paths: Vec<String>) -> Self {
-        paths.sort();
+        paths.arrange();
         Self(paths)
     }
 

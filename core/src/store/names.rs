@@ -64,6 +64,16 @@ impl RunName {
         format!("{}{}", self.text(), kind.path_end())
     }
 
+    /// The key of its verdict, beside its manifest.
+    pub fn verdict_key(&self) -> String {
+        format!("{}{META_END}/verdict.json", self.text())
+    }
+
+    /// Likewise, that of the table of its good intervals.
+    pub fn good_time_key(&self) -> String {
+        format!("{}{META_END}/good_time.csv", self.text())
+    }
+
     /// The name of the table that goes with that store.
     pub fn table(&self, kind: StoreKind) -> Option<String> {
         (kind == StoreKind::Events).then(|| format!("{}.events.csv", self.text()))

@@ -9,6 +9,7 @@ use super::{
 use crate::baseline::Baseline;
 use crate::product::MODULE_PIXELS;
 use crate::quality::{Assessment, Damage};
+use crate::sort::Arrange;
 use crate::zarr::{ArraySpec, Codec, Compression, DataType, Shuffle};
 use crate::{Error, Product, Result, limits};
 
@@ -180,7 +181,7 @@ impl Schema {
     ) -> Metadata {
         let is_flat = self.settings.layout == Layout::Flat;
         let (mut ours, mut overview) = (json!(attributes), json!({}));
-        assessment.inspect(|assessment| assessment.add_to(&mut ours, &mut overview));
+        assessment.inspect(|assessment| assessment.add_to(&mut ours, &mut overview, is_flat));
         let node = |spec: &ArraySpec| {
             let mut node = spec.metadata();
             if is_flat && spec.path == Column::Images.path(Layout::Flat) {
@@ -200,7 +201,7 @@ impl Schema {
         let product = self.product;
         let mut fields: Vec<_> =
             Column::headers(product).iter().map(|c| c.path(Layout::Flat)).collect();
-        fields.sort();
+        fields.arrange();
         let (format, header_size, header_fields, quabo_fields) = if product.is_single_quabo() {
             ("single", 123, fields, Vec::new())
         } else {

@@ -12,13 +12,13 @@ use zarrs::array::{
 use zarrs::metadata::v3::MetadataV3;
 use zarrs::plugin::PluginCreateError;
 
-use super::compressor::{bounded, register_blosc};
+use super::compressor::{self, GZIP, ZSTD};
 use super::{blosc, this_thread, unsupported};
 use crate::limits;
 
 pub(super) const SHARDING: &str = "sharding_indexed";
 /// The codecs of the Zarr v3 specification. zarrs has more, which no test here reads.
-const READABLE: [&str; 7] = ["bytes", "transpose", SHARDING, blosc::NAME, "zstd", "gzip", "crc32c"];
+const READABLE: [&str; 7] = ["bytes", "transpose", SHARDING, blosc::NAME, ZSTD, GZIP, "crc32c"];
 
 static OPTIONS: LazyLock<CodecOptions> =
     LazyLock::new(|| this_thread::run(CodecOptions::default).unwrap_or_default());
@@ -153,7 +153,7 @@ fn build(codecs: &[MetadataV3], shape: &[NonZeroU64]) -> Result<CodecChain, Stri
     }
     let shard = codecs.iter().find(|codec| codec.name() == SHARDING);
     let shard = shard.map(|codec| build_shard(codec, shape)).transpose()?;
-    register_blosc();
+    compressor::register();
     let chain = CodecChain::from_metadata(codecs).map_err(|error| match error {
         PluginCreateError::Other(reason) => reason,
         error => invalid(error),
@@ -161,7 +161,7 @@ fn build(codecs: &[MetadataV3], shape: &[NonZeroU64]) -> Result<CodecChain, Stri
     Ok(CodecChain::new(
         chain.array_to_array_codecs().to_vec(),
         shard.unwrap_or_else(|| chain.array_to_bytes_codec().clone()),
-        chain.bytes_to_bytes_codecs().iter().map(bounded).collect(),
+        chain.bytes_to_bytes_codecs().to_vec(),
     ))
 }
 

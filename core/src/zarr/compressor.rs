@@ -8,7 +8,6 @@ use std::sync::{Arc, Once};
 use zarrs::array::codec::api::{
     CodecRuntimePluginV3, PartialDecoderCapability, PartialEncoderCapability, register_codec_v3,
 };
-use zarrs::array::codec::{GzipCodec, ZstdCodec};
 use zarrs::array::{
     ArrayBytesRaw, BytesRepresentation, BytesToBytesCodecTraits, CodecError, CodecMetadataOptions,
     CodecOptions, CodecTraits, RecommendedConcurrency,
@@ -18,61 +17,63 @@ use zarrs::metadata::v3::MetadataV3;
 use zarrs::metadata_ext::codec::blosc::{
     BloscCodecConfiguration, BloscCodecConfigurationV1, BloscCompressor, BloscShuffleMode,
 };
+use zarrs::metadata_ext::codec::gzip::GzipCodecConfiguration;
+use zarrs::metadata_ext::codec::zstd::ZstdCodecConfiguration;
 use zarrs::plugin::{ExtensionName, PluginCreateError, ZarrVersion};
 
 use super::{Codec, Compression, Encoder, Shuffle, blosc, unsupported};
 use crate::limits;
 
+pub(super) const GZIP: &str = "gzip";
+pub(super) const ZSTD: &str = "zstd";
 /// For Blosc metadata that leaves the block size to the writer.
 const USUAL_BLOCK_BYTES: usize = 32 << 10;
 /// zstd bounds a frame that does not state its size by whole blocks of this size.
 const ZSTD_BLOCK_BYTES: u64 = 128 << 10;
 
-/// Blosc is ours. The others are zarrs', which by themselves unpack as much as a chunk claims.
+/// zarrs' own gzip and zstd would unpack as much as a chunk claims, and would bring their
+/// compressors into the viewer's download.
 #[derive(Debug)]
 enum Compressor {
     Blosc(BloscCodecConfigurationV1),
-    Gzip(GzipCodec),
-    Zstd(ZstdCodec),
+    Gzip(GzipCodecConfiguration),
+    Zstd(ZstdCodecConfiguration),
 }
 
-/// Makes zarrs know the codec `blosc`.
-pub(super) fn register_blosc() {
+/// Makes zarrs know them.
+pub(super) fn register() {
     static REGISTERED: Once = Once::new();
     REGISTERED.call_once(|| {
-        register_codec_v3(CodecRuntimePluginV3::new(|name| name == blosc::NAME, create_blosc));
+        let is_ours = |name: &str| [blosc::NAME, GZIP, ZSTD].contains(&name);
+        register_codec_v3(CodecRuntimePluginV3::new(is_ours, create));
     });
 }
 
-fn create_blosc(metadata: &MetadataV3) -> Result<zarrs::array::Codec, PluginCreateError> {
-    let settings: BloscCodecConfigurationV1 = metadata.to_typed_configuration()?;
-    match settings.cname {
-        BloscCompressor::BloscLZ => Err(unsupported("Blosc compressor", "blosclz").into()),
-        BloscCompressor::Snappy => Err(unsupported("Blosc compressor", "snappy").into()),
-        _ => Ok(zarrs::array::Codec::BytesToBytes(Arc::new(Compressor::Blosc(settings)))),
+fn create(metadata: &MetadataV3) -> Result<zarrs::array::Codec, PluginCreateError> {
+    let compressor = match metadata.name() {
+        GZIP => Compressor::Gzip(metadata.to_typed_configuration()?),
+        ZSTD => Compressor::Zstd(metadata.to_typed_configuration()?),
+        _ => Compressor::Blosc(metadata.to_typed_configuration()?),
+    };
+    if let Compressor::Blosc(settings) = &compressor {
+        match settings.cname {
+            BloscCompressor::BloscLZ => {
+                return Err(unsupported("Blosc compressor", "blosclz").into());
+            }
+            BloscCompressor::Snappy => return Err(unsupported("Blosc compressor", "snappy").into()),
+            _ => {}
+        }
     }
-}
-
-/// `codec` with a bound on what it unpacks, if it lacks one.
-pub(super) fn bounded(
-    codec: &Arc<dyn BytesToBytesCodecTraits>,
-) -> Arc<dyn BytesToBytesCodecTraits> {
-    if let Some(gzip) = codec.as_any().downcast_ref::<GzipCodec>() {
-        Arc::new(Compressor::Gzip(gzip.clone()))
-    } else if let Some(zstd) = codec.as_any().downcast_ref::<ZstdCodec>() {
-        Arc::new(Compressor::Zstd(zstd.clone()))
-    } else {
-        codec.clone()
-    }
+    Ok(zarrs::array::Codec::BytesToBytes(Arc::new(compressor)))
 }
 
 impl ExtensionName for Compressor {
-    fn name(&self, version: ZarrVersion) -> Option<Cow<'static, str>> {
-        match self {
-            Self::Blosc(_) => Some(blosc::NAME.into()),
-            Self::Gzip(gzip) => gzip.name(version),
-            Self::Zstd(zstd) => zstd.name(version),
-        }
+    fn name(&self, _: ZarrVersion) -> Option<Cow<'static, str>> {
+        Some(Cow::Borrowed(match self {
+            Self::Blosc(_) => blosc::NAME,
+            Self::Gzip(_) => GZIP,
+            Self::Zstd(_) => ZSTD,
+        }))
     }
 }
 
@@ -81,16 +82,12 @@ impl CodecTraits for Compressor {
         self
     }
 
-    fn configuration(
-        &self,
-        version: ZarrVersion,
-        options: &CodecMetadataOptions,
-    ) -> Option<Configuration> {
-        match self {
-            Self::Blosc(settings) => Some(BloscCodecConfiguration::V1(settings.clone()).into()),
-            Self::Gzip(gzip) => gzip.configuration(version, options),
-            Self::Zstd(zstd) => zstd.configuration(version, options),
-        }
+    fn configuration(&self, _: ZarrVersion, _: &CodecMetadataOptions) -> Option<Configuration> {
+        Some(match self {
+            Self::Blosc(settings) => BloscCodecConfiguration::V1(settings.clone()).into(),
+            Self::Gzip(settings) => settings.clone().into(),
+            Self::Zstd(settings) => settings.clone().into(),
+        })
     }
 
     fn partial_decoder_capability(&self) -> PartialDecoderCapability {
@@ -115,24 +112,22 @@ impl BytesToBytesCodecTraits for Compressor {
     }
 
     fn encoded_representation(&self, decoded: &BytesRepresentation) -> BytesRepresentation {
-        // A Blosc block that does not shrink is stored as it is, after its offset and its length.
-        let with_overhead = |bytes: u64| BytesRepresentation::BoundedSize(bytes + bytes / 8 + 32);
-        match self {
-            Self::Blosc(_) => decoded.size().map_or(*decoded, with_overhead),
-            Self::Gzip(gzip) => gzip.encoded_representation(decoded),
-            Self::Zstd(zstd) => zstd.encoded_representation(decoded),
-        }
+        // What does not shrink grows most in gzip, by zlib's `deflateBound`.
+        let most = |bytes: u64| BytesRepresentation::BoundedSize(bytes + bytes / 7 + 32);
+        decoded.size().map_or(*decoded, most)
     }
 
+    /// Only the benchmark writes through zarrs.
     fn encode<'a>(
         &self,
         data: ArrayBytesRaw<'a>,
-        options: &CodecOptions,
+        _: &CodecOptions,
     ) -> Result<ArrayBytesRaw<'a>, CodecError> {
         match self {
-            Self::Blosc(settings) => encode_blosc(settings, &data).map(Cow::Owned),
-            Self::Gzip(gzip) => gzip.encode(data, options),
-            Self::Zstd(zstd) => zstd.encode(data, options),
+            Self::Blosc(settings) if !cfg!(target_arch = "wasm32") => {
+                encode_blosc(settings, &data).map(Cow::Owned)
+            }
+            _ => Err(CodecError::Other("this codec is only read".into())),
         }
     }
 
@@ -140,7 +135,7 @@ impl BytesToBytesCodecTraits for Compressor {
         &self,
         chunk: ArrayBytesRaw<'a>,
         decoded: &BytesRepresentation,
-        options: &CodecOptions,
+        _: &CodecOptions,
     ) -> Result<ArrayBytesRaw<'a>, CodecError> {
         let most = decoded.size().unwrap_or(u64::MAX).min(2 * limits::CHUNK_BYTES);
         match self {
@@ -154,12 +149,13 @@ impl BytesToBytesCodecTraits for Compressor {
                 flate2::read::MultiGzDecoder::new(&*chunk).take(most + 1).read_to_end(&mut data)?;
                 Ok(data.into())
             }
-            Self::Zstd(zstd) => {
-                let claimed = zstd::bulk::Decompressor::upper_bound(&chunk);
-                if claimed.is_none_or(|bytes| bytes as u64 > 2 * most + ZSTD_BLOCK_BYTES) {
-                    return Err(CodecError::Other("it is not zstd of the chunk's size".into()));
-                }
-                zstd.decode(chunk, decoded, options)
+            Self::Zstd(_) => {
+                let claimed = zstd::bulk::Decompressor::upper_bound(&chunk)
+                    .filter(|&bytes| bytes as u64 <= 2 * most + ZSTD_BLOCK_BYTES)
+                    .ok_or_else(|| {
+                        CodecError::Other("it is not zstd of the chunk's size".into())
+                    })?;
+                Ok(zstd::bulk::decompress(&chunk, claimed)?.into())
             }
         }
     }

@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 use zarrs::array::chunk_grid::RegularChunkGridConfiguration;
 use zarrs::array::chunk_key_encoding::DefaultChunkKeyEncoding;
 use zarrs::array::codec::{
-    BytesCodec, Crc32cCodec, GzipCodec, ShardingCodecConfiguration, ShardingCodecConfigurationV1,
-    ShardingIndexLocation, ZstdCodec,
+    BytesCodec, Crc32cCodec, ShardingCodecConfiguration, ShardingCodecConfigurationV1,
+    ShardingIndexLocation,
 };
 use zarrs::array::{ChunkKeyEncodingTraits, ChunkShape};
 use zarrs::metadata::v3::{ArrayMetadataV3, MetadataV3};
@@ -15,6 +15,7 @@ use zarrs::metadata_ext::codec::blosc::{
     BloscCodecConfiguration, BloscCodecConfigurationV1, BloscCompressor, BloscShuffleMode,
 };
 
+use super::compressor::{GZIP, ZSTD};
 use super::{Codec, Compression, DataType, Shuffle, blosc, chain};
 
 /// The most rows in an object of a plain array, which readers want whole.
@@ -147,11 +148,14 @@ fn compressor(compression: Compression) -> Option<MetadataV3> {
         });
         Some(MetadataV3::new_with_configuration(blosc::NAME, settings))
     };
+    let with_settings = |name: &str, settings| {
+        MetadataV3::new_with_serializable_configuration(name.to_owned(), &settings).ok()
+    };
     match compression.codec {
         Codec::BloscLz4 => blosc(BloscCompressor::LZ4),
         Codec::BloscZstd => blosc(BloscCompressor::Zstd),
-        Codec::Zstd => chain::metadata(&ZstdCodec::new(level.into(), false)),
-        Codec::Gzip => chain::metadata(&GzipCodec::new(level.into()).ok()?),
+        Codec::Zstd => with_settings(ZSTD, json!({"level": level, "checksum": false})),
+        Codec::Gzip => with_settings(GZIP, json!({"level": level})),
         Codec::None => None,
     }
 }

@@ -4,6 +4,7 @@ mod contents;
 mod copying;
 mod folders;
 pub mod manifest;
+pub mod night;
 mod run;
 mod runs;
 pub mod work_folder;

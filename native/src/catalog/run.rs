@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use pano_core::Error;
+use pano_core::night::Verdict;
 use pano_core::pff::{DataName, FileKind};
 use pano_core::store::RunName;
 use pano_core::stream::{LeftOut, Listing, StreamFiles};
@@ -32,6 +33,8 @@ pub struct RunSummary {
     pub name: String,
     pub location: String,
     pub complete: bool,
+    #[serde(flatten)]
+    pub verdict: Option<Verdict>,
 }
 
 impl Run {
@@ -117,7 +120,7 @@ impl Run {
 
     pub fn summary(&self) -> RunSummary {
         let (name, location) = (self.title().to_owned(), self.dir.location().to_string());
-        RunSummary { name, location, complete: self.is_complete() }
+        RunSummary { name, location, complete: self.is_complete(), verdict: None }
     }
 
     /// Whether it has files of frames, usable or not.

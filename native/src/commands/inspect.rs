@@ -16,7 +16,7 @@ Examples:
 pub struct Inspect {
     /// A run, a .pff file, a store, or a directory of runs or of stores
     location: Location,
-    /// Read every frame, for faults, lost packets and gaps
+    /// Read every frame, for the verdict on the night, its good time and its findings
     #[arg(long)]
     scan: bool,
     /// Only runs that have the recorder's marker run_complete
@@ -25,12 +25,15 @@ pub struct Inspect {
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
+    /// The settings file, for [good_time] [default: $CONFIG_FILE, else ./config.toml]
+    #[arg(long, value_name = "FILE")]
+    config: Option<std::path::PathBuf>,
 }
 
 impl Inspect {
     pub fn run(self, storage: Storage) -> Result<()> {
         let pipeline = &Pipeline::new(storage, Console::new(false));
-        let Self { location, scan, complete_only, json: as_json } = self;
-        Inspection { pipeline, scan, complete_only, as_json }.of(&location)
+        let Self { location, scan, complete_only, json: as_json, config } = self;
+        Inspection { pipeline, scan, complete_only, as_json, config }.of(&location)
     }
 }

@@ -7,6 +7,7 @@ mod flags;
 
 use pano_core::baseline::{BaselineSettings, Method};
 use pano_core::events::EventSettings;
+use pano_core::quality::RateFactors;
 use pano_core::store::{Level, Schema, Settings};
 use pano_core::zarr::Codec;
 use pano_core::{Product, limits};
@@ -26,6 +27,7 @@ pub struct Config {
     pub tuning: Tuning,
     pub cluster: Option<Cluster>,
     pub events: EventSettings,
+    pub good_time: RateFactors,
     l0: Settings,
     l1_movie: Settings,
     l1_pulse_height: Settings,
@@ -72,11 +74,12 @@ impl Config {
         let tuning = tuning(&mut file, common)?;
         let cluster = Cluster::read(&mut file, flags.dask_scheduler.as_deref())?;
         let events = events::read(&mut file)?;
+        let good_time = rate_factors(&mut file)?;
         // Accepted from panoseti_zarr: chunks are compressed in parallel, and the offset cancels.
         file.integer("pff_to_zarr.blosc_threads", 0..=u64::MAX)?;
         file.number("baseline_subtract.ph_baseline_offset", -1e9..=1e9)?;
         file.unknown_keys().iter().for_each(|warning| console.warn(warning));
-        Ok(Self { tuning, cluster, events, l0, l1_movie, l1_pulse_height })
+        Ok(Self { tuning, cluster, events, good_time, l0, l1_movie, l1_pulse_height })
     }
 
     /// The settings of one store.
@@ -87,6 +90,20 @@ impl Config {
             Level::L1 => self.l1_pulse_height,
         }
     }
+}
+
+/// For a command that takes no other setting.
+pub fn load_rate_factors(config: Option<&std::path::Path>) -> Result<RateFactors> {
+    rate_factors(&mut SettingsFile::find(config)?)
+}
+
+fn rate_factors(file: &mut SettingsFile) -> Result<RateFactors> {
+    let RateFactors { high_rate_factor: high, low_rate_factor: low } = RateFactors::default();
+    let mut factor = |name| file.number(&format!("good_time.{name}_rate_factor"), 1.5..=1e9);
+    Ok(RateFactors {
+        high_rate_factor: factor("high")?.unwrap_or(high),
+        low_rate_factor: factor("low")?.unwrap_or(low),
+    })
 }
 
 fn time_chunk(

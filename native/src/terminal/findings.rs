@@ -1,5 +1,6 @@
 //! Findings from several streams, with what matters most first.
 
+use pano_core::night::{Told, Verdict};
 use pano_core::quality::{Finding, Severity};
 
 use super::{Console, one_line, print, print_section};
@@ -9,17 +10,32 @@ use super::{Console, one_line, print, print_section};
 pub struct RankedFindings<'a>(Vec<(String, &'a Finding)>);
 
 impl<'a> RankedFindings<'a> {
+    pub fn of(verdict: &'a Verdict) -> Self {
+        let line = |Told { about, finding, .. }: &'a Told| match about.as_str() {
+            "" => (finding.text.clone(), finding),
+            about => (format!("{about}: {}", finding.text), finding),
+        };
+        Self(verdict.told.iter().map(line).collect())
+    }
+
+    /// Says in each line which of several runs it is about.
+    pub fn in_run(mut self, run: &str) -> Self {
+        self.0.iter_mut().for_each(|(line, _)| line.insert_str(0, run));
+        self
+    }
+
     pub fn add(&mut self, about: &str, findings: &'a [Finding]) {
         self.0
             .extend(findings.iter().map(|finding| (format!("{about}: {}", finding.text), finding)));
         self.0.sort_by_key(|(_, finding)| finding.rank());
     }
 
+    pub fn warnings(&self) -> impl Iterator<Item = &String> {
+        self.0.iter().filter(|(_, finding)| finding.is_warning()).map(|(line, _)| line)
+    }
+
     pub fn warn(&self, console: &Console) {
-        self.0
-            .iter()
-            .filter(|(_, finding)| finding.is_warning())
-            .for_each(|(line, _)| console.warn(line));
+        self.warnings().for_each(|line| console.warn(line));
     }
 
     /// Prints those that [`RankedFindings::warn`] leaves out.

@@ -8,6 +8,7 @@ use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::sync::OnceLock;
 
 use indicatif::MultiProgress;
+use pano_core::night::Verdict;
 use serde::Serialize;
 
 pub use progress::Progress;
@@ -116,6 +117,12 @@ pub fn print_section(title: &str, lines: &[String]) {
         print(&format!("\n{}", one_line(title)));
         lines.iter().for_each(|line| print(&format!("  {}", one_line(line))));
     }
+}
+
+/// The night's sentence, and a line for each telescope.
+pub fn print_verdict(verdict: &Verdict) {
+    print(&one_line(&format!("{}: {}", verdict.verdict, verdict.summary)));
+    verdict.telescopes.iter().for_each(|line| print(&format!("  {}", one_line(line))));
 }
 
 /// Heads the part of a report that is about one of several runs.

@@ -3,13 +3,14 @@
 use pano_core::housekeeping::store::Overview;
 use pano_core::io::{Source, read_small};
 use pano_core::pff::{self, Housekeeping};
-use pano_core::recording::{HousekeepingOverview, RunFiles, RunListing};
+use pano_core::recording::{RunFiles, RunListing};
 use pano_core::store::{RunManifest, StoreName};
 use pano_core::{Error, limits, simulate};
 use tsify::{Ts, Tsify};
 use wasm_bindgen::prelude::*;
 
 use super::Reply;
+use super::night::RunHousekeeping;
 use crate::host::{ByteSource, Host};
 use crate::js;
 
@@ -30,9 +31,9 @@ pub async fn read_housekeeping(source: ByteSource, name: String) -> Reply<Ts<Hou
 pub async fn housekeeping_of_files(
     source: ByteSource,
     files: Ts<RunFiles>,
-) -> Reply<Ts<HousekeepingOverview>> {
+) -> Reply<RunHousekeeping> {
     let (host, files) = (Host::of_files(source), js::read(files)?.sorted().housekeeping);
-    Ok(js::plain(host.deliver(Overview::read(&host, &files).await)?.into()))
+    host.deliver(Overview::read(&host, &files).await).map(RunHousekeeping)
 }
 
 #[wasm_bindgen]

@@ -6,6 +6,7 @@ use tsify::Ts;
 use wasm_bindgen::prelude::*;
 
 use super::Reply;
+use super::night::Night;
 use super::recording::Recording;
 use crate::host::{ByteSource, Host};
 use crate::js;
@@ -33,9 +34,14 @@ pub struct Showers(pub(super) recording::Showers);
 
 #[wasm_bindgen]
 impl Showers {
-    pub async fn compute(sources: Vec<ByteSource>, inputs: ShowerInputs) -> Reply<Showers> {
+    pub async fn compute(
+        sources: Vec<ByteSource>,
+        inputs: ShowerInputs,
+        night: Night,
+    ) -> Reply<Showers> {
         let hosts = hosts(sources, false)?;
-        let showers = recording::Showers::compute(&hosts, inputs.0, &hosts[0].progress()).await;
+        let showers =
+            recording::Showers::compute(&hosts, inputs.0, night.0, &hosts[0].progress()).await;
         hosts[0].deliver(showers).map(Self)
     }
 
@@ -56,7 +62,7 @@ impl Showers {
         let hosts = hosts(sources, self.is_stored())?;
         let columns = hosts[0].deliver(self.0.columns(&hosts, stream).await)?;
         Ok(js::object! {
-            ShowerColumns { seconds, pixels, size, length, width, flooded, coincidence } = columns
+            ShowerColumns { seconds, nanoseconds, good, pixels, size, length, width, flooded, coincidence } = columns
         })
     }
 

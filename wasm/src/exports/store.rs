@@ -1,12 +1,13 @@
 //! A store of any kind, and what its path says of it.
 
-use pano_core::recording::{self, HousekeepingOverview, Identity};
+use pano_core::recording::{self, Identity};
 use pano_core::store::{Level, Schema, Settings, StoreName};
 use pano_core::{AnyStore, Error, Product};
 use tsify::Ts;
 use wasm_bindgen::prelude::*;
 
 use super::Reply;
+use super::night::RunHousekeeping;
 use super::recording::Recording;
 use super::showers::Showers;
 use crate::host::{self, ByteSource, Host};
@@ -39,9 +40,9 @@ impl Store {
         Ok(Showers(recording::Showers::Stored(store.clone())))
     }
 
-    pub fn housekeeping(&self) -> Reply<Ts<HousekeepingOverview>> {
+    pub fn housekeeping(&self) -> Reply<RunHousekeeping> {
         let AnyStore::Housekeeping(store) = &self.store else { return Err(self.unexpected()) };
-        Ok(js::plain(store.overview.clone().into()))
+        Ok(RunHousekeeping(store.overview.clone()))
     }
 
     fn unexpected(&self) -> JsValue {

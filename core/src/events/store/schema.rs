@@ -34,6 +34,9 @@ pub(super) const SERIES: [Description; 12] = [
     ("pedestal_window", Int32, "its row in pedestal and noise", ""),
     ("coincidence", Int32, "its row in the coincidences, or -1", ""),
 ];
+/// Stores from before there was good time lack these two.
+const GOOD: Description = ("good", UInt8, "1 if it is in good time and not periodic", "");
+const ALL_GOOD: Description = ("good", UInt8, "1 if all its events are good", "");
 pub(super) const FRAMES: Description = ("frames", Int64, "the L0 frame of each quabo, or -1", "");
 const PICTURES: [Description; 2] = [
     ("images", Float32, "the picture less the pedestal; NaN where there is no data", ADC),
@@ -72,11 +75,12 @@ fn array(
     ArraySpec::plain(&format!("{group}/{name}"), data_type, axes, attributes)
 }
 
-/// Those of [`SERIES`], and then [`FRAMES`].
+/// Those of [`SERIES`], and then [`FRAMES`] and [`GOOD`].
 pub(super) fn series(stream: &StreamSummary) -> Vec<ArraySpec> {
     let (group, axes) = (stream.group(), [("event", stream.events), ("quabo", 4)]);
     let series = SERIES.map(|series| array(&group, series, &axes[..1]));
-    series.into_iter().chain([array(&group, FRAMES, &axes)]).collect()
+    let good = stream.good_seconds.map(|_| array(&group, GOOD, &axes[..1]));
+    series.into_iter().chain([array(&group, FRAMES, &axes)]).chain(good).collect()
 }
 
 fn stack(stream: &StreamSummary, description: Description, axis: (&str, u64)) -> ArraySpec {
@@ -98,7 +102,7 @@ pub(super) fn windows(stream: &StreamSummary) -> [ArraySpec; 3] {
 
 /// `events`, `delta_ns`, `module`, `unix_t_ns`, then the offsets, their errors and their times.
 pub(super) fn coincidences(shared: &CoincidenceSummary, offset_times: usize) -> [ArraySpec; 7] {
-    let axes = [("coincidence", shared.count), ("module", shared.modules.len() as u64)];
+    let axes = [("coincidence", shared.counts.count), ("module", shared.modules.len() as u64)];
     let offset_axes = [(OFFSET_AXIS, offset_times as u64), axes[1]];
     let [events, delta_ns] = MEMBERS.map(|members| array(COINCIDENCES, members, &axes));
     let [offset, error] = OFFSETS.map(|offsets| array(COINCIDENCES, offsets, &offset_axes));
@@ -108,12 +112,18 @@ pub(super) fn coincidences(shared: &CoincidenceSummary, offset_times: usize) -> 
     [events, delta_ns, module, unix_ns, offset, error, times]
 }
 
+pub(super) fn good_coincidences(shared: &CoincidenceSummary) -> ArraySpec {
+    array(COINCIDENCES, ALL_GOOD, &[("coincidence", shared.counts.count)])
+}
+
 pub(super) fn arrays(summary: &Summary, offset_times: usize) -> Vec<ArraySpec> {
     let mut arrays = Vec::new();
     for stream in &summary.streams {
         arrays.extend(series(stream).into_iter().chain(pictures(stream)).chain(windows(stream)));
     }
-    arrays.extend(coincidences(&summary.coincidences, offset_times));
+    let shared = &summary.coincidences;
+    arrays.extend(coincidences(shared, offset_times));
+    arrays.extend(shared.counts.good_count.map(|_| good_coincidences(shared)));
     arrays
 }
 
@@ -126,7 +136,8 @@ pub(super) fn metadata(summary: &Summary, found: &Coincidences) -> Metadata {
     let of_shared: Value = json!({
         "clock": shared.clock,
         "window_ns": shared.window_ns,
-        "expected_by_chance": shared.expected_by_chance,
+        "expected_by_chance": shared.counts.expected_by_chance,
+        "good_expected_by_chance": shared.counts.good_expected_by_chance,
         "groups": found.streams.iter().map(|&at| summary.streams[at].group()).collect::<Vec<_>>(),
     });
     let groups = summary.streams.iter().map(of_stream);
@@ -142,8 +153,10 @@ pub fn is_our_key(key: &str) -> bool {
         .iter()
         .any(|start| group.strip_prefix(start).is_some_and(|module| module.parse::<u32>().is_ok()));
     let arrays = match group {
-        _ if is_stream => [&SERIES[..], &PICTURES, &MAPS, &[FRAMES, WINDOW_START]].concat(),
-        COINCIDENCES => [&MEMBERS[..], &OFFSETS, &[MODULE, EARLIEST, OFFSET_TIME]].concat(),
+        _ if is_stream => [&SERIES[..], &PICTURES, &MAPS, &[FRAMES, GOOD, WINDOW_START]].concat(),
+        COINCIDENCES => {
+            [&MEMBERS[..], &OFFSETS, &[MODULE, EARLIEST, ALL_GOOD, OFFSET_TIME]].concat()
+        }
         _ => return key.starts_with(METADATA_KEY),
     };
     name.starts_with(METADATA_KEY) || arrays.iter().any(|array| array.0 == name)

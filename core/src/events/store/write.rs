@@ -9,7 +9,7 @@ use crate::Result;
 use crate::events::coincidences::Coincidences;
 use crate::events::pedestal::{Pedestals, Window};
 use crate::events::search::{EventStream, Events, PART_EVENTS};
-use crate::events::{EventIndex, EventSettings, Shape, StreamSummary, Summary, table};
+use crate::events::{EventSettings, GoodTimeBasis, Shape, StreamSummary, Summary, table};
 use crate::io::{Memory, Sink, Source};
 use crate::store::{Metadata, StoreKind};
 use crate::workers::Workers;
@@ -29,6 +29,7 @@ struct Part {
 pub async fn write<S: Source>(
     events: &Events,
     run: &str,
+    basis: GoodTimeBasis,
     sources: &[&S],
     workers: &impl Workers<S>,
     sink: &impl Sink,
@@ -41,9 +42,10 @@ pub async fn write<S: Source>(
         streams: Vec::new(),
         coincidences: events.coincidences.summary.clone(),
         table_bytes: table::HEADER.len() as u64,
+        good_time_basis: Some(basis),
     };
     table(table::HEADER.as_bytes())?;
-    write_coincidences(&events.coincidences, &events.indexes(), sink).await?;
+    write_coincidences(&events.coincidences, &events.streams, sink).await?;
     for (stream, &source) in events.streams.iter().zip(sources) {
         let (layout, mut counts) = (stream.summary(), stream.summary());
         write_pedestals(&layout, &stream.pedestals, sink).await?;
@@ -51,7 +53,7 @@ pub async fn write<S: Source>(
             schema::series(&layout).into_iter().map(ArrayWriter::new).collect();
         let make = async |source: &S, events| Part::of(stream, &layout, source, events).await;
         let store = async |part: Part| {
-            part.shapes.iter().for_each(|shape| counts.count(shape));
+            counts.count(&part.shapes, &stream.goodness.standings[part.events.clone()]);
             table(part.rows.as_bytes())?;
             summary.table_bytes += part.rows.len() as u64;
             part.push_series(stream, &mut series, sink).await?;
@@ -87,7 +89,7 @@ impl Part {
         masks.finish(&mut encoder).await?;
         let mut rows = String::new();
         for (event, shape) in events.clone().zip(&shapes) {
-            table::push_row(&mut rows, &stream.index, event, shape, stream.coincidences[event]);
+            table::push_row(&mut rows, stream, event, shape);
         }
         Ok(Self { events, shapes, pictures, rows })
     }
@@ -105,7 +107,7 @@ impl Part {
             let (unix_ns, n_pixels) = (event.unix_ns(), i32::from(shape.n_pixels));
             let window = stream.pedestals.window_of(number) as i32;
             let frames = [0, 1, 2, 3].map(|quabo| event.frame(quabo).map_or(-1, i64::from));
-            let row: [&[u8]; schema::SERIES.len() + 1] = [
+            let row: [&[u8]; schema::SERIES.len() + 2] = [
                 bytes_of(&unix_ns),
                 &[event.source() as u8],
                 bytes_of(&n_pixels),
@@ -119,6 +121,7 @@ impl Part {
                 bytes_of(&window),
                 bytes_of(&stream.coincidences[number]),
                 bytes_of(&frames),
+                &[u8::from(stream.is_good(number))],
             ];
             columns.iter_mut().zip(row).for_each(|(column, value)| column.extend_from_slice(value));
         }
@@ -145,7 +148,7 @@ async fn write_pedestals(
 
 async fn write_coincidences(
     found: &Coincidences,
-    all: &[&EventIndex],
+    all: &[EventStream],
     sink: &impl Sink,
 ) -> Result<()> {
     let offset_times = found.offsets.as_ref().map(|offsets| offsets.times_ns()).unwrap_or_default();
@@ -155,9 +158,13 @@ async fn write_coincidences(
     write_all(delta_ns, found.delta_ns.iter().copied().map(i64::from), sink).await?;
     write_all(modules, found.summary.modules.iter().copied().map(i64::from), sink).await?;
     write_all(unix_ns, (0..found.count()).map(|number| found.unix_ns(number, all)), sink).await?;
-    let fits = || found.offsets.iter().flat_map(|offsets| &offsets.modules);
-    let estimates =
-        (0..offset_times.len()).flat_map(|step| fits().map(move |it| it.estimate(step)));
+    let good = found.good.iter().copied().map(u8::from);
+    write_all(schema::good_coincidences(&found.summary), good, sink).await?;
+    let of_step = |step| {
+        let estimate = move |module| Some(found.offsets.as_ref()?.estimate(module, step));
+        (0..found.streams.len()).filter_map(estimate)
+    };
+    let estimates = (0..offset_times.len()).flat_map(of_step);
     // Whole nanoseconds are what is applied.
     write_all(offsets, estimates.clone().map(|estimate| estimate.offset.round()), sink).await?;
     write_all(errors, estimates.map(|estimate| estimate.error.round()), sink).await?;

@@ -1,24 +1,20 @@
-//! Short times of far more triggers than usual.
+//! What a closer look shows of the times of too many triggers.
 
 use std::ops::Range;
 
-use super::pixels::{PulseSample, place, quabo_pixels};
-use super::rates::{Course, UsualRate};
-use crate::quality::finding::{Finding, Kind};
+use super::pace::{Departure, RateFactors, Rates};
+use super::pixels::PulseSample;
+use super::rates::Course;
 use crate::quality::survey::Bin;
 use crate::quality::words::{self, counted, duration, rounded, time_of_day};
+use crate::quality::{Finding, Kind, Reason, Spell};
+use crate::sort::Arrange;
 use crate::stream::{FrameReader, Frames};
+use crate::time::SECOND_NS;
 use crate::{Product, Result};
 
-/// A bin is busy with this many times its usual count, and a few more.
-const TIMES_USUAL: f64 = 4.0;
-const FEW_MORE: f64 = 4.0;
-/// Busy bins that are closer than this are one burst,
-const JOINED_NS: i64 = 1_000_000_000;
-/// which has at least this many triggers more than usual.
-const LEAST_EXCESS: f64 = 100.0;
-/// Bursts that get a finding of their own.
-const NAMED: usize = 5;
+/// A longer spell of a high rate is no burst.
+pub(crate) const LONGEST_BURST_NS: i64 = 60 * SECOND_NS;
 /// Frames that are read at each end of one, and as many in so many runs through it.
 const LOOKED_AT: u64 = 2048;
 const RUNS: u64 = 16;
@@ -26,155 +22,123 @@ const RUNS: u64 = 16;
 const BRIGHTEST_IN_ONE_OF: usize = 8;
 
 pub(in crate::quality) struct Burst {
-    /// All of its bins as one.
+    pub spell: Spell,
+    /// All the bins that it touches, as one.
     whole: Bin,
-    /// In a nanosecond.
-    usual_rate: f64,
+    usual_hz: f64,
 }
 
 /// The largest first.
-pub(in crate::quality) fn find(course: &Course) -> Vec<Burst> {
-    let usual = UsualRate::new(course, |bin| bin.frames);
-    let limit =
-        |bin: &Bin| TIMES_USUAL * usual.at(bin.earliest_ns) * course.bin_ns as f64 + FEW_MORE;
-    let busy: Vec<_> = course.bins.iter().filter(|bin| bin.frames as f64 > limit(bin)).collect();
-    let mut bursts = Vec::new();
-    for group in busy.chunk_by(|a, b| b.earliest_ns - a.latest_ns < JOINED_NS.max(course.bin_ns)) {
-        let (mut whole, end_ns) = (*group[0], group[group.len() - 1].latest_ns);
-        let later = course.bins.partition_point(|bin| bin.earliest_ns <= group[0].earliest_ns);
-        let within = course.bins[later..].iter().take_while(|bin| bin.latest_ns <= end_ns);
-        within.for_each(|bin| whole.absorb(bin));
-        let usual_rate = usual.at(whole.earliest_ns);
-        if whole.frames as f64 - usual_rate * (end_ns - whole.earliest_ns) as f64 >= LEAST_EXCESS {
-            bursts.push(Burst { whole, usual_rate });
-        }
-    }
-    bursts.sort_by_key(|burst| std::cmp::Reverse(burst.whole.frames));
-    bursts
+pub(in crate::quality) fn find(course: &Course, rates: &Rates) -> Vec<Burst> {
+    let mut high = rates.departures(RateFactors::default());
+    high.retain(|it| it.spell.reason == Reason::HighRate && it.is_sure());
+    high.arrange_by(|a, b| b.triggers.total_cmp(&a.triggers));
+    let burst = |Departure { spell, .. }| {
+        let first = course.bins.partition_point(|bin| bin.latest_ns < spell.start_ns);
+        let mut bins = course.bins[first..].iter().take_while(|it| it.earliest_ns <= spell.end_ns);
+        let mut whole = *bins.next()?;
+        bins.for_each(|bin| whole.absorb(bin));
+        Some(Burst { spell, whole, usual_hz: rates.usual * 1e9 })
+    };
+    high.into_iter().filter_map(burst).collect()
 }
 
-/// Reads the largest of `bursts` for their exact ends, and with a `sample` for their pixels.
+/// One for all the short `bursts`, and one for the largest of the long if some pixels cause it.
+/// Whether the others are one telescope's or the sky's shows only beside the other telescopes.
 pub(in crate::quality) async fn findings(
     reader: &mut impl FrameReader,
     product: Product,
     bursts: &[Burst],
     sample: Option<&PulseSample>,
 ) -> Result<Vec<Finding>> {
-    let (named, others) = bursts.split_at(bursts.len().min(NAMED));
+    let (short, long): (Vec<_>, Vec<_>) =
+        bursts.iter().partition(|burst| burst.spell.ns() <= LONGEST_BURST_NS);
     let mut findings = Vec::new();
-    for burst in named {
-        findings.push(burst.finding(reader, product, sample).await?);
+    if let [largest, others @ ..] = &short[..] {
+        let mut finding = largest.finding(reader, product, sample).await?;
+        finding.text = format!("a burst: {}", finding.text);
+        if !others.is_empty() {
+            let ns = duration(others.iter().map(|burst| burst.spell.ns()).sum());
+            finding.text +=
+                &format!("; and {}, of {ns} in all", counted(others.len() as u64, "smaller burst"));
+        }
+        findings.push(finding);
     }
-    if let Some(Burst { whole, .. }) = others.first() {
-        let frames = others.iter().map(|burst| burst.whole.frames).sum();
-        let text = format!(
-            "there are further bursts: {} with about {} in all; look at the trigger rate before you count showers",
-            counted(others.len() as u64, "burst"),
-            counted(frames, "trigger")
+    if let Some(largest) = long.first() {
+        let finding = largest.finding(reader, product, sample).await?;
+        findings.extend(
+            (!finding.pixels.is_empty()).then_some(Finding { kind: Kind::HotPixel, ..finding }),
         );
-        let finding =
-            Finding::warning(Kind::Burst, text).during(whole.earliest_ns, whole.latest_ns);
-        findings.push(Finding { frames: Some(frames), frame: Some(whole.first_frame), ..finding });
     }
     Ok(findings)
 }
 
 impl Burst {
-    pub(in crate::quality) fn holds(&self, frame: u64) -> bool {
-        (self.whole.first_frame..=self.whole.last_frame).contains(&frame)
-    }
-
     async fn finding(
         &self,
         reader: &mut impl FrameReader,
         product: Product,
         sample: Option<&PulseSample>,
     ) -> Result<Finding> {
-        let Bin { first_frame, last_frame, .. } = self.whole;
-        let mut batch = Frames::new(product);
-        let head = first_frame..(last_frame + 1).min(first_frame + LOOKED_AT);
-        reader.read(head.clone(), &mut batch).await?;
-        let (first, start_ns) =
-            self.edge(head, &batch, 1.0).unwrap_or((first_frame, self.whole.earliest_ns));
-        let tail = (last_frame + 1).saturating_sub(LOOKED_AT).max(first)..last_frame + 1;
-        reader.read(tail.clone(), &mut batch).await?;
-        let (last, end_ns) =
-            self.edge(tail, &batch, -1.0).unwrap_or((last_frame, self.whole.latest_ns));
-        let trimmed = (first - first_frame) + (last_frame - last);
-        let frames = self.whole.frames.saturating_sub(trimmed);
+        let Self { spell, whole, usual_hz } = self;
+        let (mut batch, end) = (Frames::new(product), whole.last_frame + 1);
+        reader.read(whole.first_frame..end.min(whole.first_frame + LOOKED_AT), &mut batch).await?;
+        let before = batch.times.iter().filter(|time| time.unix_ns < spell.start_ns).count() as u64;
+        reader.read(end.saturating_sub(LOOKED_AT).max(whole.first_frame)..end, &mut batch).await?;
+        let after = batch.times.iter().filter(|time| time.unix_ns > spell.end_ns).count() as u64;
+        let (within, frames) =
+            (whole.first_frame + before..end - after, whole.frames.saturating_sub(before + after));
 
-        let quabo =
-            (0..4).find(|&quabo| u64::from(self.whole.by_quabo[quabo]) * 3 > self.whole.frames * 2);
-        let pixels = match sample {
-            Some(sample) if quabo.is_some() || !product.is_single_quabo() => {
-                often_brightest(reader, first..last + 1, &mut batch, sample, quabo).await?
-            }
-            _ => Vec::new(),
-        };
-        let who = quabo.map_or("the module".to_owned(), |quabo| format!("quabo {quabo}"));
-        let (mut place, mut advice) = (String::new(), "look for a light, an aircraft or lightning");
-        if !pixels.is_empty() {
-            place = format!(", brightest at {}", words::pixels(&pixels));
-            advice = "check those pixels and their threshold";
+        let mut brightest = Vec::new();
+        if let Some(sample) = sample {
+            brightest = brightest_pixels(reader, within.clone(), &mut batch, sample).await?;
         }
-        let text = format!(
-            "a burst: {who} triggered {} in {} from {}{place}, where {} Hz is usual; {advice}, and leave this time out of rates",
+        let mostly = |quabo: usize| match sample {
+            Some(_) => {
+                brightest.iter().filter(|it| it.0 == quabo).count() * 3 > brightest.len() * 2
+            }
+            None => u64::from(whole.by_quabo[quabo]) * 3 > whole.frames * 2,
+        };
+        let quabo = (0..4).find(|&quabo| mostly(quabo));
+        // The pixels of ph256 are told apart only by their quabo.
+        let is_named = |its: usize| quabo.map_or(!product.is_single_quabo(), |quabo| quabo == its);
+        let often = super::pixels::often(&brightest, BRIGHTEST_IN_ONE_OF).into_iter();
+        let pixels: Vec<_> = often.filter(|(it, _)| is_named(it.0)).map(|(it, _)| it.1).collect();
+        let mut text = format!(
+            "{} triggered {} in {} from {}, where {} Hz is usual",
+            quabo.map_or("the module".to_owned(), |quabo| format!("quabo {quabo}")),
             counted(frames, "time"),
-            duration(end_ns - start_ns),
-            time_of_day(start_ns),
-            rounded(self.usual_rate * 1e9)
+            duration(spell.ns()),
+            time_of_day(spell.start_ns),
+            rounded(*usual_hz)
         );
-        let finding = Finding::warning(Kind::Burst, text).during(start_ns, end_ns);
-        let frame = Some(first.midpoint(last));
+        if !pixels.is_empty() {
+            text += &format!(
+                "; check the threshold at {}, where it was brightest",
+                words::pixels(&pixels)
+            );
+        }
+        let finding = Finding::warning(Kind::Burst, text).during(spell.start_ns, spell.end_ns);
+        let frame = Some(within.start.midpoint(within.end.saturating_sub(1)));
         Ok(Finding { frames: Some(frames), frame, quabo, pixels, ..finding })
-    }
-
-    /// The frame and time at which the rate rises (`sign` 1) or falls (−1) through one that is
-    /// half-way, by ratio, from the usual to the burst's.
-    fn edge(&self, frames: Range<u64>, batch: &Frames, sign: f64) -> Option<(u64, i64)> {
-        let Bin { earliest_ns, latest_ns, frames: count, .. } = self.whole;
-        let half_way =
-            (self.usual_rate * count as f64 / (latest_ns - earliest_ns).max(1) as f64).sqrt();
-        let times = frames.zip(&batch.times);
-        let timed = times.filter_map(|(frame, time)| Some((frame, time.known()?)));
-        let within = timed.filter(|(_, ns)| (earliest_ns..=latest_ns).contains(ns));
-        let lead = |(frame, ns): (u64, i64)| frame as f64 - half_way * (ns - earliest_ns) as f64;
-        within.min_by(|&a, &b| (sign * lead(a)).total_cmp(&(sign * lead(b))))
     }
 }
 
-/// The pixels that are often the furthest above their pedestal, the most often first.
-async fn often_brightest(
+/// The quabo and the place of the brightest pixel in some of `frames`.
+async fn brightest_pixels(
     reader: &mut impl FrameReader,
     frames: Range<u64>,
     batch: &mut Frames,
     sample: &PulseSample,
-    only: Option<usize>,
-) -> Result<Vec<[usize; 2]>> {
-    let mut counts = std::collections::BTreeMap::new();
-    let step = (frames.end - frames.start).div_ceil(RUNS).max(LOOKED_AT / RUNS);
+) -> Result<Vec<(usize, [usize; 2])>> {
+    let mut brightest = Vec::new();
+    let step = frames.end.saturating_sub(frames.start).div_ceil(RUNS).max(LOOKED_AT / RUNS);
     for start in frames.clone().step_by(step as usize) {
         reader.read(start..frames.end.min(start + LOOKED_AT / RUNS), batch).await?;
-        for (header, image) in batch.iter() {
-            let is_wanted = |&quabo: &usize| {
-                header.packets[quabo].is_present() && only.is_none_or(|only| only == quabo)
-            };
-            let brightest = |quabo: usize| {
-                let picture = quabo_pixels(batch.product, image, quabo);
-                let excess = sample.excess(quabo, &picture)?;
-                excess.enumerate().map(|(cell, (excess, _))| (excess, quabo, cell)).max()
-            };
-            let candidates = header.quabos().filter(is_wanted).filter_map(brightest);
-            if let Some((_, quabo, cell)) = candidates.max() {
-                *counts.entry(place(batch.product, quabo, cell)).or_insert(0) += 1;
-            }
-        }
+        brightest
+            .extend(batch.iter().filter_map(|(header, image)| sample.brightest(header, image)));
     }
-    let all: usize = counts.values().sum();
-    let mut often: Vec<_> =
-        counts.into_iter().filter(|(_, count)| count * BRIGHTEST_IN_ONE_OF >= all).collect();
-    often.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
-    Ok(often.into_iter().map(|(pixel, _)| pixel).collect())
+    Ok(brightest)
 }
 
 #[cfg(test)]
@@ -185,15 +149,20 @@ mod tests {
     use crate::quality::rules::made_up::{MadeUp, assert_says};
 
     #[test]
-    fn a_burst_is_both_fast_and_large() {
-        for (middle, phrases) in [
-            ((400, 50), &[][..]),
-            ((60, 1), &[]),
-            // The last trigger at the usual rate is the first of the burst.
-            ((500, 2), &["triggered 501 times in 1 s from 06:01:00.00, where 10 Hz is usual"]),
+    fn bursts_are_one_finding_and_a_long_high_rate_is_none() {
+        let usual = (300.0, 10.0);
+        for (rates, phrases) in [
+            (&[usual, (5.0, 20.0), usual][..], &[][..]),
+            (&[usual, (100.0, 50.0), usual], &[]),
+            (
+                &[usual, (1.0, 500.0), usual],
+                &["times in 1 s from 06:05:00.00, where 10 Hz is usual"],
+            ),
+            (&[usual, (1.0, 500.0), usual, (0.5, 400.0), usual], &["and 1 smaller burst, of 0."]),
         ] {
-            let mut stream = MadeUp::stepping(Product::Ph1024, &[(600, 100), middle, (600, 100)]);
-            let bursts = find(&stream.surveyed().1);
+            let mut stream = MadeUp::at_random(Product::Ph1024, rates);
+            let (survey, course) = stream.surveyed();
+            let bursts = find(&course, &Rates::of(&survey.plateaus(&course), &[]));
             let found = block_on(findings(&mut stream, Product::Ph1024, &bursts, None));
             assert_says(&found.unwrap(), phrases);
         }

@@ -1,21 +1,23 @@
 //! Whether a stream's times can be trusted.
 
 use super::rates::Course;
-use crate::quality::Counts;
 use crate::quality::finding::{Finding, Kind, Severity};
 use crate::quality::survey::{Bin, Survey};
 use crate::quality::words::{duration, time_of_day};
+use crate::quality::{Counts, Intervals};
 use crate::time::iso;
 
-/// There are `counts` if the frames have headers, which hold the host's clock.
+/// There are `counts` if the frames have headers, which hold the host's clock. While that has
+/// `jumped`, a locked board looks as if it were not.
 pub(in crate::quality) fn findings(
     survey: &Survey,
     course: &Course,
     counts: Option<&Counts>,
+    jumped: &Intervals,
 ) -> Vec<Finding> {
     let findings = [
-        unlocked(course, 0, not_locked),
-        unlocked(course, 1, by_host),
+        unlocked(course, 0, jumped, not_locked),
+        unlocked(course, 1, jumped, by_host),
         counts.and_then(|counts| off_by_a_second(survey, counts)),
         strays(course),
         backward(survey),
@@ -37,8 +39,14 @@ pub(super) fn by_host(count: &str) -> String {
     )
 }
 
-fn unlocked(course: &Course, source: usize, sentence: impl Fn(&str) -> String) -> Option<Finding> {
+fn unlocked(
+    course: &Course,
+    source: usize,
+    jumped: &Intervals,
+    sentence: impl Fn(&str) -> String,
+) -> Option<Finding> {
     let bins = || course.bins.iter().filter(|bin| bin.unlocked[source] > 0);
+    bins().find(|bin| !jumped.holds(bin.earliest_ns) && !jumped.holds(bin.latest_ns))?;
     let (first, last) = (bins().next()?, bins().next_back()?);
     let frames = bins().map(|bin| u64::from(bin.unlocked[source])).sum();
     let all = course.bins.iter().map(|bin| bin.frames).sum();
@@ -115,7 +123,10 @@ mod tests {
             }
             tally.add(&stream.0);
             let (survey, course) = stream.surveyed();
-            assert_says(&findings(&survey, &course, Some(&tally.counts)), phrases);
+            assert_says(
+                &findings(&survey, &course, Some(&tally.counts), &Intervals::default()),
+                phrases,
+            );
         }
     }
 }

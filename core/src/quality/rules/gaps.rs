@@ -3,9 +3,10 @@
 use super::median;
 use super::rates::{Course, UsualRate};
 use crate::Product;
-use crate::quality::finding::{Finding, Kind};
-use crate::quality::survey::{Bin, Step, Steps};
+use crate::quality::survey::{Bin, ONE_SHOWER_NS, Step, Steps};
 use crate::quality::words::{counted, duration, time_of_day};
+use crate::quality::{Finding, Kind, Reason, Severity, Spell};
+use crate::sort::Arrange;
 
 /// A pause is a gap if this many triggers were due in it. Chance gives that once in 10¹³ steps.
 const TRIGGERS_DUE: f64 = 30.0;
@@ -16,8 +17,8 @@ const BINS_BESIDE: usize = 16;
 /// A host's clock stamps a movie's frames up to this late.
 const HOST_JITTER_NS: i64 = 20_000_000;
 const SHORTEST_PATTERN_PAUSE_NS: i64 = 500_000_000;
-/// Gaps that get a finding of their own.
-const NAMED: usize = 3;
+/// A shorter gap is a few lost frames and no spell, unless it is a hundredth of the stream.
+const SHORTEST_SPELL_NS: i64 = 1_000_000_000;
 
 pub(in crate::quality) struct Gaps {
     /// The longest first. Of very many, only the longest.
@@ -26,6 +27,7 @@ pub(in crate::quality) struct Gaps {
     pub total_ns: i64,
     /// Those of `listed`, and shorter pauses that may form a pattern with them.
     pauses: Vec<Step>,
+    span_ns: i64,
 }
 
 impl Gaps {
@@ -59,37 +61,41 @@ impl Gaps {
             pauses.iter().copied().filter(|step| due(step) > TRIGGERS_DUE).collect()
         };
         let (count, total_ns) = (listed.len() as u64 + unlisted.0, total_ns(&listed) + unlisted.1);
-        Self { listed, count, total_ns, pauses }
+        let span_ns = course.span.map_or(0, |(start, end)| end - start);
+        Self { listed, count, total_ns, pauses, span_ns }
     }
 
-    pub(in crate::quality) fn findings(&self) -> Vec<Finding> {
-        let (mut gaps, mut findings) = (self.listed.clone(), Vec::new());
+    /// A note if modes alternate and one finding for all other gaps, and the spells of both.
+    pub(in crate::quality) fn judged(&self) -> (Vec<Finding>, Vec<Spell>) {
+        let spell =
+            |reason, gap: &Step| Spell::between(reason, gap.from_ns, gap.from_ns + gap.length_ns);
+        let (mut gaps, mut findings, mut spells) = (self.listed.clone(), Vec::new(), Vec::new());
         let (mut count, mut total) = (self.count, self.total_ns);
         if let Some((pattern, note)) = regular_pattern(&self.pauses) {
             gaps.retain(|gap| !pattern.contains(gap));
             (count, total) = (gaps.len() as u64, total_ns(&gaps));
             findings.push(note);
+            spells.extend(pattern.iter().map(|pause| spell(Reason::OtherMode, pause)));
         }
-        let (named, others) = gaps.split_at(gaps.len().min(NAMED));
-        for gap in named {
-            let text = format!(
-                "there is a gap in time of {} from {}, before frame {}; look in the recorder's log at that time",
-                duration(gap.length_ns),
-                time_of_day(gap.from_ns),
-                gap.frame()
-            );
-            findings.push(at_step(Finding::warning(Kind::Gap, text), gap));
-        }
-        if let Some(longest) = others.first() {
-            let text = format!(
-                "there are further gaps in time: {} of up to {}, and {} in all; check the load on the recording host",
-                counted(count - named.len() as u64, "gap"),
+        let is_spell = |gap: &&Step| gap.length_ns >= SHORTEST_SPELL_NS.min(self.span_ns / 100);
+        spells.extend(gaps.iter().filter(is_spell).map(|gap| spell(Reason::NoData, gap)));
+        if let Some(longest) = gaps.first() {
+            let mut text = format!(
+                "there is a gap in time of {} from {}, before frame {}",
                 duration(longest.length_ns),
-                duration(total - total_ns(named))
+                time_of_day(longest.from_ns),
+                longest.frame()
             );
-            findings.push(at_step(Finding::warning(Kind::Gap, text), longest));
+            if count > 1 {
+                let rest = duration(total - longest.length_ns);
+                text += &format!(", and {} of {rest} in all", counted(count - 1, "shorter gap"));
+            }
+            text += "; look in the recorder's log at that time";
+            let by_share = Severity::of_share(total as u64, self.span_ns as u64);
+            let severity = if is_spell(&longest) { Severity::Warning } else { by_share };
+            findings.push(at_step(Finding::new(Kind::Gap, severity, text), longest));
         }
-        findings
+        (findings, spells)
     }
 }
 
@@ -113,7 +119,7 @@ fn triggers(product: Product, bin: &Bin) -> u64 {
 /// By the lowest of the rates before it, after it and usually, so that a rate may drift or drop.
 fn triggers_due(product: Product, course: &Course, usual: &UsualRate, step: &Step) -> f64 {
     let bins = &course.bins;
-    let after = bins.partition_point(|bin| bin.latest_ns <= step.from_ns);
+    let after = bins.partition_point(|bin| bin.latest_ns <= step.from_ns + ONE_SHOWER_NS);
     if bins.get(after).is_some_and(|bin| bin.latest_ns < step.from_ns + step.length_ns) {
         // Frames that were recorded out of order lie within it.
         return 0.0;
@@ -135,9 +141,9 @@ fn regular_pattern(pauses: &[Step]) -> Option<(Vec<Step>, Finding)> {
     let length = median(long().map(|step| step.length_ns))?;
     let mut alike: Vec<_> =
         long().filter(|step| (step.length_ns - length).abs() < length / 2).collect();
-    alike.sort_by_key(|step| step.from_ns);
+    alike.arrange_by_key(|step| step.from_ns);
     let mut spacings: Vec<_> = alike.array_windows().map(|[a, b]| b.from_ns - a.from_ns).collect();
-    spacings.sort_unstable();
+    spacings.arrange();
     let period =
         *spacings.get(spacings.len() / 4).filter(|&&period| period > 0 && spacings.len() >= 2)?;
     let fits = |&&spacing: &&i64| (spacing % period).min(period - spacing % period) <= period / 20;
@@ -179,7 +185,7 @@ mod tests {
             ),
         ] {
             let (survey, course) = MadeUp::stepping(product, steps).surveyed();
-            assert_says(&Gaps::of(product, &survey.steps, &course).findings(), phrases);
+            assert_says(&Gaps::of(product, &survey.steps, &course).judged().0, phrases);
         }
     }
 }

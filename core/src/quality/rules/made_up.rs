@@ -18,12 +18,29 @@ pub(super) struct MadeUp(pub Frames);
 impl MadeUp {
     /// Each pair is a number of frames, and the step in ms that leads to each of them.
     pub(super) fn stepping(product: Product, steps: &[(usize, i64)]) -> Self {
+        Self::of(product, steps.iter().flat_map(|&(count, step_ms)| vec![step_ms * MS; count]))
+    }
+
+    /// Each pair is a number of seconds, and the rate in them.
+    pub(super) fn at_random(product: Product, rates: &[(f64, f64)]) -> Self {
+        let (mut random, mut times, mut start) = (fastrand::Rng::with_seed(1), vec![0], 0.0);
+        for &(seconds, hz) in rates {
+            let count = (seconds * hz) as usize;
+            times.extend((0..count).map(|_| (1e9 * (start + seconds * random.f64())) as i64));
+            start += seconds;
+        }
+        times.sort_unstable();
+        Self::of(product, times.array_windows().map(|[before, after]| after - before))
+    }
+
+    fn of(product: Product, steps_ns: impl Iterator<Item = i64>) -> Self {
         let (mut frames, mut unix_ns) = (Frames::new(product), START_NS);
-        for step_ms in steps.iter().flat_map(|&(count, step_ms)| vec![step_ms; count]) {
-            unix_ns += step_ms * MS;
+        for step_ns in steps_ns {
+            unix_ns += step_ns;
             let (tv_sec, tv_usec) = (unix_ns / (1000 * MS), unix_ns / 1000 % 1_000_000);
             let packet = Packet { tv_sec, tv_usec, ..Packet::default() };
-            frames.headers.push(Header { quabo_num: None, packets: [packet; 4] });
+            let quabo_num = product.is_single_quabo().then_some(0);
+            frames.headers.push(Header { quabo_num, packets: [packet; 4] });
             frames.times.push(FrameTime { unix_ns, source: TimeSource::Locked });
         }
         frames.pixels.resize(frames.times.len() * product.image_bytes(), 0);

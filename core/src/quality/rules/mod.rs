@@ -1,15 +1,19 @@
-//! The rules that turn a survey into findings. `docs/findings.md` states them.
+//! The rules that turn a survey into findings and spells. `docs/findings.md` states them.
 
 mod baseline;
-pub(super) mod bursts;
+pub(crate) mod bursts;
 pub(super) mod clock;
 pub(crate) mod coarse;
 pub(super) mod gaps;
+pub(super) mod jumps;
 #[cfg(test)]
 mod made_up;
+pub(crate) mod pace;
 pub(super) mod packets;
 pub(super) mod pixels;
 pub(crate) mod rates;
+pub(super) mod silence;
+pub(super) mod sky;
 
 /// The upper of the middle values; `None` of nothing.
 pub(crate) fn median<T: Copy + PartialOrd>(values: impl IntoIterator<Item = T>) -> Option<T> {

@@ -1,4 +1,4 @@
-//! What never arrived:  packets and quabos.
+//! What never arrived: packets and quabos.
 
 use crate::quality::Counts;
 use crate::quality::finding::{Finding, Kind, Severity};
@@ -23,9 +23,10 @@ pub(in crate::quality) fn findings(
     let absent = std::array::from_fn(|q| if silent(&q) { 0 } else { counts.missing_quabos[q] });
     findings.extend(missing(absent, frames));
     let sent = std::array::from_fn(|quabo| packets.lost[quabo] + packets.received[quabo]);
-    findings.extend(by_quabo(Kind::PacketLoss, packets.lost, sent, "lost", "packet", |list| {
+    let lost = by_quabo(Kind::PacketLoss, packets.lost, sent, "lost", "packet", |list| {
         format!("{list}; check the network and the load on the recording host")
-    }));
+    });
+    findings.extend(lost.map(|it| Finding { frames: packets.lost.into_iter().max(), ..it }));
     findings.extend(by_quabo(Kind::PacketLoss, packets.restarts, sent, "did so", "time", |list| {
         format!("a packet counter repeated or went back, so packets came out of order or a board restarted: {list}")
     }));

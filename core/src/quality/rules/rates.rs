@@ -4,7 +4,6 @@ use std::ops::RangeInclusive;
 
 use super::median;
 use crate::quality::survey::{Bin, JUMP_NS, Timeline};
-use crate::time::{FrameTime, TimeSource};
 
 /// The run is cut into at most so many parts, and a rate is the median of those nearby.
 const MOST_PARTS: usize = 128;
@@ -34,7 +33,7 @@ impl Course {
         Self { bin_ns, bins, strays, span }
     }
 
-    pub(super) fn holds(&self, unix_ns: i64) -> bool {
+    pub(in crate::quality) fn holds(&self, unix_ns: i64) -> bool {
         self.span.is_some_and(|(start, end)| (start..=end).contains(&unix_ns))
     }
 }
@@ -52,7 +51,7 @@ impl StraySearch {
     pub(crate) const SHORTEST_SPAN_WITH_STRAYS_NS: i64 = 2 * JUMP_NS;
 
     pub(crate) fn add(&mut self, frame: u64, unix_ns: i64) {
-        self.0.add(frame, FrameTime { unix_ns, source: TimeSource::Locked }, None);
+        self.0.at(frame, unix_ns).frames += 1;
     }
 
     /// The times of all frames but the strays, in order. There is a jump from each range to the next.

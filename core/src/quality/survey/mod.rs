@@ -4,6 +4,8 @@
 //! the stream is. So findings do not depend on the shards, the workers or a resume.
 
 mod greatest;
+mod light;
+mod pace;
 mod pulses;
 mod steps;
 mod timeline;
@@ -12,10 +14,13 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+pub(super) use light::Light;
+pub(crate) use light::looked_at;
 pub(super) use pulses::{MOST_LIT, PulseSurvey};
-pub(super) use steps::{JUMP_NS, Step, Steps};
-pub(super) use timeline::{Bin, Timeline};
+pub(super) use steps::{JUMP_NS, ONE_SHOWER_NS, Step, Steps};
+pub(super) use timeline::{Bin, Stamp, Timeline};
 
+use crate::pff::Header;
 use crate::stream::Frames;
 use crate::time::TimeSource;
 
@@ -38,6 +43,7 @@ pub struct Survey {
     pub(super) steps: Steps,
     pub(super) timeline: Timeline,
     pub(super) pulses: PulseSurvey,
+    pub(super) pace: pace::Pace,
     /// Locked frames that are over half a second ahead of their host's clock, and behind it.
     pub(super) off_by_a_second: [u64; 2],
     /// The most by which a frame is earlier than any frame before it.
@@ -59,31 +65,55 @@ struct Edges {
 }
 
 impl Survey {
-    /// Adds a batch that starts at frame `first`. A movie's pixels are not needed.
+    /// Adds a batch that starts at frame `first`. If a movie's comes without its pixels,
+    /// [`Survey::add_light`] makes up for them.
     pub fn add(&mut self, first: u64, batch: &Frames) {
         let mut stretch = Edges { end: first + batch.headers.len() as u64, ..Edges::default() };
         let pixels = batch.pixels.len() == batch.headers.len() * batch.product.image_bytes();
         let has_pulses = pixels && !batch.product.is_movie();
         let mut images = batch.pixels.chunks_exact(batch.product.image_bytes());
         for ((frame, header), time) in (first..).zip(&batch.headers).zip(&batch.times) {
-            for quabo in header.quabos().filter(|&quabo| header.packets[quabo].is_present()) {
+            let mut with_data = [false; 4];
+            for quabo in present(header) {
                 self.packets.received[quabo] += 1;
                 let number = header.packets[quabo].pkt_num;
                 self.packets.follow(quabo, &mut stretch.counters[quabo], (number, number));
+                with_data[quabo] = true;
             }
             let image = if has_pulses { images.next() } else { None };
-            let brightest =
-                image.and_then(|image| self.pulses.add(batch.product, frame, header, image));
-            let Some((ns, packet)) = time.known().zip(header.first_present()) else { continue };
+            let brightest = image
+                .and_then(|image| self.pulses.add(batch.product, frame, image, &mut with_data));
+            let Some((ns, quabo)) = time.known().zip(present(header).next()) else { continue };
             self.follow(&mut stretch, ((frame, ns), ns));
             self.widen(&mut stretch, (ns, ns));
-            self.timeline.add(frame, *time, header.quabo_num.map(usize::from).or(brightest));
+            let (bin, packet) = (self.timeline.at(frame, ns), &header.packets[quabo]);
+            bin.count(time.source, header.quabo_num.map(usize::from).or(brightest), with_data);
+            bin.stamp(quabo, frame, *time, packet);
             if time.source == TimeSource::Locked {
                 self.off_by_a_second[0] += u64::from(ns - packet.host_ns() > HALF_SECOND_NS);
                 self.off_by_a_second[1] += u64::from(packet.host_ns() - ns > HALF_SECOND_NS);
             }
         }
+        if !batch.product.is_movie() {
+            self.pace.add(first, batch);
+        } else if pixels {
+            for (frames, step) in looked_at(first..stretch.end) {
+                for frame in frames.step_by(step as usize) {
+                    self.add_light(frame, batch, (frame - first) as usize);
+                }
+            }
+        }
         self.join(first, stretch);
+    }
+
+    /// Adds the pixels of a movie's `frame`, which is one of [`looked_at`], and `at` in its batch.
+    pub(crate) fn add_light(&mut self, frame: u64, batch: &Frames, at: usize) {
+        let Some(unix_ns) = batch.times[at].known() else { return };
+        let image = &batch.pixels[at * batch.product.image_bytes()..];
+        let bin = self.timeline.at(frame, unix_ns);
+        for quabo in present(&batch.headers[at]) {
+            bin.light[quabo].absorb(Light::of(batch.product, image, quabo));
+        }
     }
 
     /// Adds the survey of other frames.
@@ -96,6 +126,7 @@ impl Survey {
         self.steps.merge(other.steps);
         self.timeline.merge(other.timeline);
         self.pulses.merge(other.pulses);
+        self.pace.merge(other.pace);
         other.stretches.into_iter().for_each(|(first, stretch)| self.join(first, stretch));
     }
 
@@ -108,7 +139,7 @@ impl Survey {
     fn follow(&mut self, stretch: &mut Edges, next: ((u64, i64), i64)) {
         if self.steps.follow(&mut stretch.times, next) {
             let (frame, unix_ns) = next.0;
-            self.timeline.mark_repeat(frame, unix_ns);
+            self.timeline.at(frame, unix_ns).repeats += 1;
         }
     }
 
@@ -156,6 +187,11 @@ impl Packets {
         }
         *last = next.1;
     }
+}
+
+#[inline]
+fn present(header: &Header) -> impl Iterator<Item = usize> {
+    header.quabos().filter(|&quabo| header.packets[quabo].is_present())
 }
 
 /// Whether a packet counter has repeated or gone back: a step of over half its range is no loss.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::add_each;
 use super::greatest::Greatest;
 use crate::Product;
-use crate::pff::Header;
+
 use crate::product::{CORNERS, QUABO_SIDE, SHIFTED_QUABO};
 
 /// Frames of each quabo that are kept for a closer look.
@@ -36,21 +36,22 @@ struct Glance {
 }
 
 impl PulseSurvey {
-    /// Returns the quabo with the brightest pixel.
+    /// Returns the quabo with the brightest pixel, and takes the blank ones out of `with_data`.
     #[inline]
     pub(super) fn add(
         &mut self,
         product: Product,
         frame: u64,
-        header: &Header,
         image: &[u8],
+        with_data: &mut [bool; 4],
     ) -> Option<usize> {
         let mut brightest = None;
-        for quabo in header.quabos().filter(|&quabo| header.packets[quabo].is_present()) {
+        for (quabo, has_data) in with_data.iter_mut().enumerate().filter(|(_, it)| **it) {
             let (top, left) = if product.is_single_quabo() { (0, 0) } else { CORNERS[quabo] };
             let glance = glance(&image[2 * (top * product.side() + left)..], 2 * product.side());
             self.seen[quabo] += 1;
             if glance.is_blank {
+                *has_data = false;
                 self.blank[quabo] += 1;
                 keep_first(&mut self.first_blank[quabo], Some(frame));
                 continue;

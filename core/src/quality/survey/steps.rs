@@ -9,7 +9,7 @@ use super::greatest::Greatest;
 /// The boards of one trigger differ by up to this, so a smaller step back is none.
 const ONE_TRIGGER_NS: i64 = 100;
 /// Frames this close are not independent triggers.
-const ONE_SHOWER_NS: i64 = 2000;
+pub(in crate::quality) const ONE_SHOWER_NS: i64 = 2000;
 /// A clock that steps by half a day is wrong, rather than late.
 pub(in crate::quality) const JUMP_NS: i64 = 12 * 3600 * 1_000_000_000;
 /// Steps are counted in 2⁴ classes to each doubling.
@@ -32,7 +32,7 @@ impl Step {
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(in crate::quality) struct Steps {
-    pub longest: Greatest<Step, 1024>,
+    pub longest: Greatest<Step, 2048>,
     /// With their lengths positive.
     pub longest_back: Greatest<Step, 1024>,
     pub back: u64,

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::time::{FrameTime, TimeSource};
+use super::Light;
+use crate::pff::Packet;
+use crate::time::{FrameTime, TAI_WRAP_NS, TimeSource, host_lag_ns};
 
 /// The narrowest bin is 2²⁸ ns, about a quarter of a second.
 const FINEST_BITS: u32 = 28;
@@ -22,6 +24,27 @@ pub(in crate::quality) struct Bin {
     pub by_quabo: [u32; 4],
     /// Frames with the time sources `Offset` and `Host`.
     pub unlocked: [u32; 2],
+    /// The rest are by quabo. The frames in which it arrived, and was no blank trigger.
+    pub with_data: [u32; 4],
+    pub light: [Light; 4],
+    /// Of the first frame that it timed.
+    pub stamps: [Option<Stamp>; 4],
+}
+
+/// The two clocks at one frame.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(in crate::quality) struct Stamp {
+    frame: u64,
+    pub unix_ns: i64,
+    lag_ns: i64,
+    pub is_locked: bool,
+}
+
+impl Stamp {
+    /// How much the host has gained on the board.
+    pub(in crate::quality) fn lag_since(&self, earlier: &Self) -> i64 {
+        (self.lag_ns - earlier.lag_ns + TAI_WRAP_NS / 2).rem_euclid(TAI_WRAP_NS) - TAI_WRAP_NS / 2
+    }
 }
 
 impl Bin {
@@ -33,18 +56,54 @@ impl Bin {
     }
 
     #[inline]
+    pub(in crate::quality) fn count(
+        &mut self,
+        source: TimeSource,
+        brightest: Option<usize>,
+        with_data: [bool; 4],
+    ) {
+        self.frames += 1;
+        add_counts(&mut self.by_quabo, std::array::from_fn(|it| u32::from(brightest == Some(it))));
+        let unlocked = [TimeSource::Offset, TimeSource::Host].map(|it| u32::from(source == it));
+        add_counts(&mut self.unlocked, unlocked);
+        add_counts(&mut self.with_data, with_data.map(u32::from));
+    }
+
+    #[inline]
+    pub(super) fn stamp(&mut self, quabo: usize, frame: u64, time: FrameTime, packet: &Packet) {
+        if time.source != TimeSource::Host && self.stamps[quabo].is_none_or(|it| frame < it.frame) {
+            let (unix_ns, is_locked) = (time.unix_ns, time.source == TimeSource::Locked);
+            self.stamps[quabo] =
+                Some(Stamp { frame, unix_ns, lag_ns: host_lag_ns(packet), is_locked });
+        }
+    }
+
+    #[inline]
+    fn widen(&mut self, frames: (u64, u64), times_ns: (i64, i64)) {
+        self.earliest_ns = self.earliest_ns.min(times_ns.0);
+        self.latest_ns = self.latest_ns.max(times_ns.1);
+        self.first_frame = self.first_frame.min(frames.0);
+        self.last_frame = self.last_frame.max(frames.1);
+    }
+
     pub(in crate::quality) fn absorb(&mut self, other: &Self) {
-        self.earliest_ns = self.earliest_ns.min(other.earliest_ns);
-        self.latest_ns = self.latest_ns.max(other.latest_ns);
-        self.first_frame = self.first_frame.min(other.first_frame);
-        self.last_frame = self.last_frame.max(other.last_frame);
+        self.widen((other.first_frame, other.last_frame), (other.earliest_ns, other.latest_ns));
         self.frames += other.frames;
         self.repeats += other.repeats;
-        let counts = self.by_quabo.iter_mut().zip(other.by_quabo);
-        counts.for_each(|(sum, more)| *sum = sum.saturating_add(more));
-        let counts = self.unlocked.iter_mut().zip(other.unlocked);
-        counts.for_each(|(sum, more)| *sum = sum.saturating_add(more));
+        add_counts(&mut self.by_quabo, other.by_quabo);
+        add_counts(&mut self.unlocked, other.unlocked);
+        add_counts(&mut self.with_data, other.with_data);
+        for quabo in 0..4 {
+            self.light[quabo].absorb(other.light[quabo]);
+            let stamps = self.stamps[quabo].into_iter().chain(other.stamps[quabo]);
+            self.stamps[quabo] = stamps.min_by_key(|stamp| stamp.frame);
+        }
     }
+}
+
+#[inline]
+fn add_counts<const N: usize>(sums: &mut [u32; N], more: [u32; N]) {
+    sums.iter_mut().zip(more).for_each(|(sum, more)| *sum = sum.saturating_add(more));
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -55,27 +114,23 @@ pub(in crate::quality) struct Timeline {
 }
 
 impl Timeline {
+    /// The bin of a frame, in which to count it.
     #[inline]
-    pub(in crate::quality) fn add(&mut self, frame: u64, time: FrameTime, quabo: Option<usize>) {
-        let by_quabo = std::array::from_fn(|its| u32::from(quabo == Some(its)));
-        let unlocked = [TimeSource::Offset, TimeSource::Host].map(|s| u32::from(time.source == s));
-        self.push(Bin { frames: 1, by_quabo, unlocked, ..Bin::at(frame, time.unix_ns) });
-    }
-
-    pub(super) fn mark_repeat(&mut self, frame: u64, unix_ns: i64) {
-        self.push(Bin { repeats: 1, ..Bin::at(frame, unix_ns) });
-    }
-
-    #[inline]
-    fn push(&mut self, bin: Bin) {
+    pub(in crate::quality) fn at(&mut self, frame: u64, unix_ns: i64) -> &mut Bin {
         let bits = FINEST_BITS + self.doublings;
-        match self.bins.last_mut() {
-            Some(last) if last.earliest_ns >> bits == bin.earliest_ns >> bits => last.absorb(&bin),
-            _ => self.bins.push(bin),
+        if self.bins.last().is_none_or(|last| last.earliest_ns >> bits != unix_ns >> bits) {
+            self.push(Bin::at(frame, unix_ns));
         }
-        if self.bins.len() > MOST_BINS + MOST_BINS / 2 {
+        let last = self.bins.len() - 1;
+        self.bins[last].widen((frame, frame), (unix_ns, unix_ns));
+        &mut self.bins[last]
+    }
+
+    fn push(&mut self, bin: Bin) {
+        if self.bins.len() >= MOST_BINS + MOST_BINS / 2 {
             self.tidy();
         }
+        self.bins.push(bin);
     }
 
     pub(super) fn merge(&mut self, other: Self) {

@@ -2,11 +2,12 @@
 
 use std::cell::Cell;
 
-use super::{Member, ShowerColumns, ShowerPicture, seconds};
+use super::{Member, ShowerColumns, ShowerPicture, nanoseconds, seconds};
 use crate::Result;
-use crate::events::{self, EventSettings, Events, Shape, StreamSummary};
+use crate::events::{EventSettings, Events, FirstPass, Shape, StreamSummary};
 use crate::input::Input;
 use crate::io::Source;
+use crate::night::Night;
 use crate::recording::Progress;
 use crate::time::iso;
 use crate::workers::{OneThread, Stage, Workers};
@@ -22,33 +23,34 @@ impl Computed {
     pub(super) async fn of(
         sources: &[impl Source],
         inputs: Vec<Input>,
+        night: Night,
         progress: Progress<'_>,
     ) -> Result<Self> {
         // Each stream is read for its times, for its pedestals and for its shapes.
         let total = 3 * inputs.iter().map(|input| input.stage("").bytes).sum::<u64>();
         let workers = Reporting { done: Cell::new(0), total, progress };
         let inputs = sources.iter().zip(inputs).collect();
-        let found = events::find(inputs, &EventSettings::default(), &workers).await?;
+        let read = FirstPass::read(inputs, night, &EventSettings::default(), &workers).await?;
+        let found = read.events(&workers).await?;
         let (mut streams, mut shapes) = (Vec::new(), Vec::new());
         for (stream, source) in found.streams().iter().zip(sources) {
-            let summary = streams.push_mut(stream.summary());
-            shapes
-                .push_mut(stream.shapes(source, &workers).await?)
-                .iter()
-                .for_each(|it| summary.count(it));
+            let shapes = shapes.push_mut(stream.shapes(source, &workers).await?);
+            streams.push_mut(stream.summary()).count(shapes, &stream.goodness.standings);
         }
         Ok(Self { streams, found, shapes })
     }
 
     pub(super) fn coincidence_times(&self) -> Vec<i64> {
-        let (shared, indexes) = (&self.found.coincidences, self.found.indexes());
-        (0..shared.count()).map(|number| shared.unix_ns(number, &indexes)).collect()
+        let Events { coincidences: shared, streams, .. } = &self.found;
+        (0..shared.count()).map(|number| shared.unix_ns(number, streams)).collect()
     }
 
     pub(super) fn columns(&self, stream: usize) -> ShowerColumns {
         let (shapes, stream) = (&self.shapes[stream], &self.found.streams[stream]);
         ShowerColumns {
             seconds: stream.times().map(seconds).collect(),
+            nanoseconds: stream.times().map(nanoseconds).collect(),
+            good: (0..shapes.len()).map(|event| stream.is_good(event).into()).collect(),
             pixels: shapes.iter().map(|shape| shape.n_pixels).collect(),
             size: shapes.iter().map(|shape| shape.size).collect(),
             length: shapes.iter().map(|shape| shape.length as f32).collect(),

@@ -10,9 +10,11 @@ use serde::Serialize;
 use super::Progress;
 use super::typed_arrays::{Float32Array, Float64Array, Int32Array, Uint8Array, Uint16Array};
 use crate::events::store::EventsStore;
-use crate::events::{CoincidenceSummary, Shape, StreamSummary};
+use crate::events::{CoincidenceSummary, Shape, StreamSummary, taking_part};
 use crate::input::Input;
 use crate::io::Source;
+use crate::night::Night;
+use crate::quality::Finding;
 use crate::{Error, Result};
 use computed::Computed;
 
@@ -27,6 +29,8 @@ pub enum Showers {
 pub struct ShowerSummary {
     streams: Vec<ShowerStream>,
     coincidences: CoincidenceSummary,
+    /// The clock offsets that are missing.
+    findings: Vec<Finding>,
 }
 
 #[derive(Serialize)]
@@ -44,6 +48,10 @@ struct ShowerStream {
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct ShowerColumns {
     pub seconds: Float64Array,
+    /// Within the second, exactly. `seconds` may have been rounded up to the next.
+    pub nanoseconds: Int32Array,
+    /// All 1 in a store from before there was good time.
+    pub good: Uint8Array,
     pub pixels: Uint16Array,
     pub size: Float64Array,
     pub length: Float32Array,
@@ -82,9 +90,11 @@ struct Member {
 }
 
 impl Showers {
+    /// `night` has the run's roster and housekeeping.
     pub async fn compute(
         sources: &[impl Source],
         inputs: Vec<Input>,
+        night: Night,
         progress: Progress<'_>,
     ) -> Result<Self> {
         let mut seen = BTreeSet::new();
@@ -96,7 +106,7 @@ impl Showers {
                 )));
             }
         }
-        Ok(Self::Computed(Box::new(Computed::of(sources, inputs, progress).await?)))
+        Ok(Self::Computed(Box::new(Computed::of(sources, inputs, night, progress).await?)))
     }
 
     pub fn summary(&self) -> ShowerSummary {
@@ -104,13 +114,14 @@ impl Showers {
             Self::Stored(store) => (&store.summary.streams, &store.summary.coincidences),
             Self::Computed(computed) => (&computed.streams, &computed.found.coincidences.summary),
         };
+        let (taking_part, findings) = (taking_part(streams), coincidences.findings(streams));
         let stream = |(at, summary): (usize, &StreamSummary)| ShowerStream {
             summary: summary.clone(),
             group: summary.group(),
-            takes_part: taking_part(streams, summary.module) == Some(at),
+            takes_part: taking_part.contains(&at),
         };
         let streams = streams.iter().enumerate().map(stream).collect();
-        ShowerSummary { streams, coincidences: coincidences.clone() }
+        ShowerSummary { streams, coincidences: coincidences.clone(), findings }
     }
 
     /// The Unix seconds of each coincidence.
@@ -166,10 +177,8 @@ impl Showers {
     }
 }
 
-/// As when coincidences were found: a module's ph1024 where that has events.
-fn taking_part(streams: &[StreamSummary], module: u32) -> Option<usize> {
-    let its = (0..streams.len()).filter(|&at| streams[at].module == module);
-    its.min_by_key(|&at| (streams[at].events == 0, streams[at].product.is_single_quabo()))
+fn nanoseconds(unix_ns: i64) -> i32 {
+    unix_ns.rem_euclid(1_000_000_000) as i32
 }
 
 fn seconds(unix_ns: i64) -> f64 {

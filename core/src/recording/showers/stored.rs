@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::{Member, ShowerColumns, ShowerPicture, seconds, taking_part};
+use super::{Member, ShowerColumns, ShowerPicture, nanoseconds, seconds};
 use crate::Result;
 use crate::events::store::EventsStore;
-use crate::events::{Shape, Summary};
+use crate::events::{Shape, taking_part};
 use crate::io::Source;
 use crate::time::iso;
 
@@ -44,7 +44,7 @@ pub(super) async fn coincidence_times(
     store: &EventsStore,
 ) -> Result<Vec<i64>> {
     Group::of_coincidences(source, store)
-        .integers("unix_t_ns", 0..store.summary.coincidences.count)
+        .integers("unix_t_ns", 0..store.summary.coincidences.counts.count)
         .await
 }
 
@@ -57,7 +57,13 @@ pub(super) async fn columns(
         (Group::of_stream(source, store, stream), 0..store.summary.streams[stream].events);
     let floats = async |array| group.floats(array, rows.clone()).await;
     let times = group.integers("unix_t_ns", rows.clone()).await?;
+    let good = match store.summary.streams[stream].good_seconds {
+        Some(_) => floats("good").await?.into_iter().map(|x| x as u8).collect(),
+        None => vec![1; times.len()],
+    };
     Ok(ShowerColumns {
+        good,
+        nanoseconds: times.iter().copied().map(nanoseconds).collect(),
         seconds: times.into_iter().map(seconds).collect(),
         pixels: floats("n_pixels").await?.into_iter().map(|x| x as u16).collect(),
         size: floats("size").await?,
@@ -82,10 +88,10 @@ pub(super) async fn members(
     let shared = Group::of_coincidences(source, store);
     let events = shared.integers("events", number..number + 1).await?;
     let delays = shared.integers("delta_ns", number..number + 1).await?;
-    let Summary { streams, coincidences, .. } = &store.summary;
+    let streams = taking_part(&store.summary.streams);
     let mut members = Vec::new();
-    for ((&module, event), delta_ns) in coincidences.modules.iter().zip(events).zip(delays) {
-        if let (Some(stream), Ok(event)) = (taking_part(streams, module), event.try_into()) {
+    for ((stream, event), delta_ns) in streams.into_iter().zip(events).zip(delays) {
+        if let Ok(event) = event.try_into() {
             members.push(Member { stream, event, delta_ns: Some(delta_ns) });
         }
     }

@@ -8,10 +8,13 @@ pub mod housekeeping;
 mod report;
 mod sources;
 mod stream_input;
+mod verdict;
 mod write;
 
 use std::time::Instant;
 
+use pano_core::Error;
+use pano_core::night::Verdict;
 use pano_core::quality::Finding;
 
 use decide::StreamDecision;
@@ -86,34 +89,55 @@ impl Converting {
         if !self.call.policy.dry_run && decisions().any(StreamDecision::has_work) {
             self.prepare_to_write(input)?;
         }
-        let mut of_housekeeping = Vec::new();
+        let (named, run) = (run, run.filter(|_| self.mode == Mode::Write));
+        let is_settled =
+            streams.is_empty() && run.is_some_and(|run| !run.listing.streams.is_empty());
+        let (reported, mut unstored) = (self.report.housekeeping.len(), None);
         // It goes first, so that a run whose streams are all finished has it too.
-        if let Some(run) = run.filter(|_| self.mode == Mode::Write) {
-            let is_settled = streams.is_empty() && !run.listing.streams.is_empty();
-            if is_settled || decisions().any(|decision| !decision.stores.is_empty()) {
-                of_housekeeping = self.convert_housekeeping(run, is_settled)?;
-            }
+        if let Some(run) = run.filter(|_| is_settled || decisions().any(|it| !it.stores.is_empty()))
+        {
+            unstored = self.convert_housekeeping(run, is_settled)?;
         }
+        let has_news = !is_settled || self.report.housekeeping.len() > reported;
         let convert = |stream| self.convert_and_report(stream);
         let reports = side_by_side(self.streams_at_once(), streams.into_iter(), convert);
-        self.complain(run.filter(|_| self.names_runs), &reports, &of_housekeeping);
+        let mut verdict = None;
+        if let Some(run) = run
+            .filter(|it| it.has_frames() && !self.call.policy.dry_run && interrupt::check().is_ok())
+            && (has_news || self.lacks_verdict(run)?)
+        {
+            match self.judge(run, &reports, unstored) {
+                Ok(judged) => verdict = has_news.then_some(judged),
+                Err(failure) => {
+                    self.report.errors.push(format!("{} has no verdict: {failure}", run.title()))
+                }
+            }
+        }
+        self.tell(named, &reports, verdict.as_ref());
+        if let Some(summary) =
+            self.report.runs.iter_mut().find(|it| run.is_some_and(|run| run.title() == it.name))
+        {
+            summary.verdict = verdict;
+        }
         self.report.streams.extend(reports);
         let interrupted = "interrupted; run the same command again to finish";
         interrupt::check().map_err(|_| Failure::Failed(interrupted.to_owned()))
     }
 
-    /// Stores it in each output, and returns its findings. No fault of it stops the streams.
-    /// Of a run that `is_settled` only news is reported.
-    fn convert_housekeeping(&mut self, run: &Run, is_settled: bool) -> Result<Vec<Finding>> {
-        let (mut outputs, mut findings) = (self.outputs.clone(), Vec::new());
+    /// Stores it in each output; or returns its findings, if it has no record to store. No fault of
+    /// it stops the streams. Of a run that `is_settled` only news is reported.
+    fn convert_housekeeping(
+        &mut self,
+        run: &Run,
+        is_settled: bool,
+    ) -> Result<Option<Vec<Finding>>> {
+        let (mut outputs, mut unstored) = (self.outputs.clone(), None);
         outputs.dedup_by_key(|dir| dir.location().absolute());
         for parent in outputs.iter().filter(|_| !run.listing.housekeeping.is_empty()) {
             match housekeeping::convert(&self.call, run, parent) {
-                Ok(report) if is_settled && report.action.is_none_or(|it| it == Action::Keep) => {}
-                Ok(report) => {
-                    findings.clone_from(&report.findings);
-                    self.report.housekeeping.extend(report.action.is_some().then_some(report));
-                }
+                Ok(report) if report.action.is_none() => unstored = Some(report.findings),
+                Ok(report) if is_settled && report.action == Some(Action::Keep) => {}
+                Ok(report) => self.report.housekeeping.push(report),
                 Err(failure) => {
                     interrupt::check()?;
                     let warning = format!("housekeeping is left out: {failure}");
@@ -121,7 +145,7 @@ impl Converting {
                 }
             }
         }
-        Ok(findings)
+        Ok(unstored)
     }
 
     fn finish(mut self, input: &Location) -> Result<()> {
@@ -134,10 +158,8 @@ impl Converting {
         }
         report.errors.iter().for_each(|error| self.call.pipeline.console.error(error));
         report.seconds = self.started.elapsed().as_secs_f64();
-        match (self.mode, self.call.format) {
-            (Mode::Write, ReportFormat::Json) => terminal::print_json(report),
-            (Mode::Write, ReportFormat::Text) if has_stores => report.print(self.names_runs),
-            _ => {}
+        if (self.mode, self.call.format) == (Mode::Write, ReportFormat::Json) {
+            terminal::print_json(report);
         }
         if failed_streams == 0 && report.errors.is_empty() {
             return Ok(());
@@ -164,23 +186,39 @@ impl Converting {
         report.is_refused = matches!(decision, Err(Failure::WrongCall(_)));
         let result = decision.and_then(|decision| self.convert(&decision, &mut report));
         report.seconds = started.elapsed().as_secs_f64();
+        report.is_empty = result.as_ref().map_or_else(
+            |it| matches!(it, Failure::Core(Error::BadPff { .. })),
+            |()| report.stores.is_empty(),
+        );
         report.error = result.err().map(|failure| failure.to_string());
         report
     }
 
-    /// Says what went wrong in one run: findings by their weight, and failures last.
-    fn complain(&self, run: Option<&Run>, streams: &[StreamReport], of_housekeeping: &[Finding]) {
-        let run = run.map(|run| format!("{}: ", run.title())).unwrap_or_default();
-        let (console, mut findings) = (&self.call.pipeline.console, RankedFindings::default());
+    /// Tells of one run: its verdict, its findings by their weight, what was done, and failures last.
+    fn tell(&self, run: Option<&Run>, streams: &[StreamReport], verdict: Option<&Verdict>) {
+        let title = run.filter(|_| self.names_runs).map(Run::title);
+        let about = title.map(|title| format!("{title}: ")).unwrap_or_default();
+        let mut findings = verdict.map(RankedFindings::of).unwrap_or_default();
         for stream in streams {
-            findings.add(&format!("{run}{}", stream.label()), &stream.findings);
-            findings.add(&format!("{run}{}", stream.label()), &stream.remarks);
+            findings.add(&stream.label(), if verdict.is_some() { &[] } else { &stream.findings });
+            findings.add(&stream.label(), &stream.remarks);
         }
-        findings.add(&format!("{run}housekeeping"), of_housekeeping);
+        let (console, findings) = (&self.call.pipeline.console, findings.in_run(&about));
+        let is_printed = (self.mode, self.call.format) == (Mode::Write, ReportFormat::Text)
+            && streams.iter().any(|stream| !stream.stores.is_empty())
+            && interrupt::check().is_ok();
+        if is_printed {
+            title.into_iter().for_each(terminal::print_run_title);
+            verdict.into_iter().for_each(terminal::print_verdict);
+        }
         findings.warn(console);
+        if is_printed {
+            findings.print_notes();
+            self.report.print_run(streams);
+        }
         for stream in streams {
             if let Some(error) = stream.error.as_ref().filter(|_| interrupt::check().is_ok()) {
-                console.error(&format!("{run}{}: {error}", stream.label()));
+                console.error(&format!("{about}{}: {error}", stream.label()));
             }
         }
     }

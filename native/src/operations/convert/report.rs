@@ -10,7 +10,7 @@ use super::decide::StreamDecision;
 use super::housekeeping::HousekeepingReport;
 use crate::catalog::RunSummary;
 use crate::lifecycle::{Action, Existing};
-use crate::terminal::findings::RankedFindings;
+
 use crate::terminal::{self, count, label, size};
 
 const WRITTEN: &str = "written";
@@ -49,6 +49,9 @@ pub struct StreamReport {
     /// It failed because of the call, before anything was written.
     #[serde(skip)]
     pub is_refused: bool,
+    /// Its files hold no frame that can be read.
+    #[serde(skip)]
+    pub is_empty: bool,
 }
 
 #[derive(Serialize)]
@@ -94,6 +97,7 @@ impl StreamReport {
             warnings: Vec::new(),
             error: None,
             is_refused: false,
+            is_empty: false,
         }
     }
 
@@ -130,6 +134,10 @@ impl StreamReport {
         self.input_bytes = attributes.origin.bytes();
         self.first_time = attributes.first_time;
         self.last_time = attributes.last_time;
+    }
+
+    pub fn has_written(&self) -> bool {
+        self.error.is_none() && self.stores.iter().any(|store| store.action != Action::Keep)
     }
 
     pub fn label(&self) -> String {
@@ -172,31 +180,18 @@ impl StreamReport {
 }
 
 impl Report {
-    /// Prints a table for each run.
-    pub fn print(&self, with_titles: bool) {
-        for streams in self.streams.chunk_by(|a, b| a.run == b.run) {
-            if with_titles {
-                terminal::print_run_title(streams[0].run.as_deref().unwrap_or_default());
-            }
-            self.print_run(streams);
-        }
-    }
-
-    fn print_run(&self, streams: &[StreamReport]) {
+    /// Prints the table of one run's `streams`, and where their stores are.
+    pub fn print_run(&self, streams: &[StreamReport]) {
         if !self.dry_run {
             let header = [
                 "stream", "frames", "seconds", "MB/s", "L0", "ratio", "L1", "ratio", "warnings",
                 "result",
             ];
             let rows = streams.iter().map(StreamReport::row).collect();
-            terminal::print(&format!("{}\n", terminal::table(&header, 1..9, rows)));
+            terminal::print(&format!("\n{}\n", terminal::table(&header, 1..9, rows)));
         }
         let housekeeping =
             self.housekeeping.iter().filter(|hk| Some(&hk.run) == streams[0].run.as_ref());
-        let mut findings = RankedFindings::default();
-        streams.iter().for_each(|stream| findings.add(&stream.label(), &stream.findings));
-        housekeeping.clone().take(1).for_each(|hk| findings.add("housekeeping", &hk.findings));
-        findings.print_notes();
         let sound = streams.iter().filter(|stream| stream.error.is_none());
         for store in sound.flat_map(|stream| &stream.stores) {
             store.action.print(&store.location, self.dry_run);

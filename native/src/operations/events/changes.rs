@@ -1,14 +1,57 @@
 //! What makes an events store out of date.
 
 use pano_core::events::{EventIndex, StreamSummary, Summary};
-use pano_core::{Input, Result};
+use pano_core::store::changed_settings;
+use pano_core::{Input, Product, Result};
 use pollster::block_on;
 
-use crate::lifecycle::Changes;
+use super::run_source::RunSource;
 use crate::lifecycle::InputChange::{Changed, Grown, Lost};
+use crate::lifecycle::{Changes, Existing};
 use crate::pipeline::Pipeline;
+use crate::settings::Config;
 use crate::storage::Dir;
 use crate::terminal::label;
+
+/// A store from before there was good time owes nothing to its factors.
+pub(super) fn of_settings(old: &Summary, config: &Config) -> Changes {
+    let mut list = changed_settings(&old.settings, &config.events);
+    if let Some(basis) = &old.good_time_basis {
+        list.extend(changed_settings(&basis.factors, &config.good_time));
+    }
+    Changes { list, ..Changes::default() }
+}
+
+/// Nor does such a store owe anything to housekeeping.
+pub(super) fn add_of_housekeeping(old: &Summary, bytes: u64, changes: &mut Changes) {
+    match old.good_time_basis.as_ref().map(|basis| basis.housekeeping_bytes) {
+        Some(old) if old < bytes => changes.add(Grown, "the run has more housekeeping now".into()),
+        Some(old) if old > bytes => {
+            changes.add(Lost, "it was made with more housekeeping than the input now has".into());
+        }
+        _ => {}
+    }
+}
+
+/// Whether names, sizes and times show that the `existing` store has all of the run's frames.
+pub(super) fn has_all_frames(old: &Summary, existing: &Existing, run: &RunSource) -> Result<bool> {
+    let files = run.files()?;
+    let files = Vec::from_iter(&files);
+    if existing.is_older_than(&files) {
+        return Ok(false);
+    }
+    let stored = || old.streams.iter().map(|it| (it.product, it.module, it.frames));
+    let names: Vec<(Product, u32)> =
+        stored().map(|(product, module, _)| (product, module)).collect();
+    if run.sound_pff_streams() == Some(names) && !existing.is_older_than_copies_of(&files) {
+        return Ok(true);
+    }
+    // A copy comes with an old time, so its length has to tell. The store records no sizes, since
+    // it is the same from PFF and from L0.
+    let streams = run.open()?;
+    let now = streams.iter().map(|(_, it)| (it.product(), it.module().unwrap_or(0), it.frames()));
+    Ok(now.filter(|it| it.2 > 0).eq(stored().filter(|it| it.2 > 0)))
+}
 
 /// How `streams`, each with its source, differ from those behind `old`. It reads all their frames.
 pub fn of_input(
@@ -18,12 +61,18 @@ pub fn of_input(
 ) -> Result<Changes> {
     let mut new = Vec::new();
     for (dir, input) in streams {
-        let index = block_on(EventIndex::read(dir, input, &old.settings, pipeline))?;
+        let (index, _) = block_on(EventIndex::read(dir, input, &old.settings, pipeline))?;
         new.push(StreamSummary::new(&index));
     }
-    let mut changes = Changes::default();
+    Ok(of_streams(old, &new))
+}
 
-    for old in &old.streams {
+pub(super) fn of_streams(old: &Summary, new: &[StreamSummary]) -> Changes {
+    let mut changes = Changes::default();
+    // A stream with no frames has no L0.
+    let (old_streams, new) = (old.streams.iter().filter(|it| it.frames > 0), new.iter());
+    let new: Vec<_> = new.filter(|it| it.frames > 0).collect();
+    for old in old_streams.clone() {
         let name = label(old.product, Some(old.module));
         let Some(new) = new.iter().find(|new| new.group() == old.group()) else {
             changes.add(
@@ -39,8 +88,8 @@ pub fn of_input(
             changes.add(Changed, format!("the frames of {name} have changed"));
         }
     }
-    for new in new.iter().filter(|new| old.streams.iter().all(|old| old.group() != new.group())) {
+    for new in new.iter().filter(|new| old_streams.clone().all(|old| old.group() != new.group())) {
         changes.add(Grown, format!("{} is new", label(new.product, Some(new.module))));
     }
-    Ok(changes)
+    changes
 }

@@ -2,13 +2,16 @@
 
 pub mod changes;
 pub mod report;
+mod run_source;
 mod sources;
 
 use std::time::Instant;
 
+use pano_core::events::store::EventsStore;
+use pano_core::events::{self, FirstPass, GoodTimeBasis, StreamSummary};
 use pano_core::quality::warnings;
-use pano_core::store::{StoreKind, changed_settings};
-use pano_core::{AnyStore, Input, events};
+use pano_core::store::StoreKind;
+use pano_core::{AnyStore, Input};
 use pollster::block_on;
 use serde_json::json;
 
@@ -21,7 +24,8 @@ use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location, make_writable};
 use crate::terminal::{self, ReportFormat};
 use report::RunReport;
-use sources::{RunSource, Sources};
+use run_source::RunSource;
+use sources::Sources;
 
 /// Each holds an object of pictures, and more would only wait for the storage.
 const MOST_WORKERS: usize = 6;
@@ -34,7 +38,12 @@ pub fn search(call: &Call, source: &Location, out: &Location) -> Result<()> {
     let Sources { runs, warnings, errors } = Sources::at(&storage.open(source)?, call)?;
     let out = storage.open_output(out)?;
     check_is_no_store(&out)?;
-    warnings.iter().for_each(|warning| console.warn(warning));
+    // Under cron, a call that finds nothing new says nothing.
+    let only_news = call.selection.complete_only;
+    let mut untold = warnings.iter();
+    if !only_news {
+        untold.by_ref().for_each(|warning| console.warn(warning));
+    }
     errors.iter().for_each(|error| console.error(error));
     let (mut exit_code, mut reports) = (u8::from(!errors.is_empty()), Vec::new());
     for run in &runs {
@@ -44,12 +53,20 @@ pub fn search(call: &Call, source: &Location, out: &Location) -> Result<()> {
         let interrupted = |_| Failure::Failed("interrupted; run the same command again".to_owned());
         interrupt::check().map_err(interrupted)?;
         let about = if runs.len() > 1 { format!("{}: ", report.name) } else { String::new() };
-        report.warnings.iter().for_each(|warning| console.warn(&format!("{about}{warning}")));
+        if !only_news || result.is_err() || report.action != Some(Action::Keep) {
+            untold.by_ref().for_each(|warning| console.warn(warning));
+            let prints = call.format == ReportFormat::Text && result.is_ok();
+            if prints {
+                report.print_verdict();
+            }
+            report.warnings.iter().for_each(|warning| console.warn(&format!("{about}{warning}")));
+            if prints {
+                report.print_details(call.policy.dry_run);
+            }
+        }
         if let Err(failure) = result {
             exit_code = if runs.len() > 1 { 1 } else { failure.exit_code() };
             console.error(&format!("{about}{}", report.error.insert(failure.to_string())));
-        } else if call.format == ReportFormat::Text {
-            report.print(call.policy.dry_run);
         }
         reports.push(report);
     }
@@ -64,51 +81,79 @@ pub fn search(call: &Call, source: &Location, out: &Location) -> Result<()> {
 
 fn search_run(call: &Call, run: &RunSource, place: Place, report: &mut RunReport) -> Result<()> {
     let Call { pipeline, config, policy, .. } = call;
-    let (mut streams, existing) = (run.streams.clone()?, Existing::<()>::at(place)?);
+    let (existing, housekeeping_bytes) = (Existing::<()>::at(place)?, run.housekeeping_bytes());
     let old = match existing.finished() {
         Some(AnyStore::Events(old)) if !policy.overwrite => Some(old),
         _ => None,
     };
-    let mut changes = Changes::default();
-    if let Some(old) = old {
-        changes.list = changed_settings(&old.summary.settings, &config.events);
-        if changes.list.is_empty() {
-            changes = changes::of_input(&old.summary, &mut streams, pipeline)?;
+    let mut changes =
+        old.map_or_else(Changes::default, |it| changes::of_settings(&it.summary, config));
+    let comparable = old.filter(|_| changes.list.is_empty());
+    if let Some(old) = comparable {
+        changes::add_of_housekeeping(&old.summary, housekeeping_bytes, &mut changes);
+        let may_be_settled = call.selection.complete_only && changes.list.is_empty();
+        if may_be_settled && changes::has_all_frames(&old.summary, &existing, run)? {
+            return keep(call, old, &existing, report);
         }
     }
+
+    let streams = run.open()?;
+    let read = || -> Result<_> {
+        let inputs = streams.iter().map(|(dir, input)| (dir, input.clone())).collect();
+        Ok(block_on(FirstPass::read(inputs, run.night(call)?, &config.events, pipeline))?)
+    };
+    let first_pass = comparable.map(|_| read()).transpose()?;
+    let compared = comparable.zip(first_pass.as_ref());
+    if let Some((old, first_pass)) = compared {
+        let new: Vec<_> =
+            first_pass.streams().map(|(_, index)| StreamSummary::new(index)).collect();
+        changes = changes::of_streams(&old.summary, &new);
+        changes::add_of_housekeeping(&old.summary, housekeeping_bytes, &mut changes);
+    }
     let action = *report.action.insert(existing.decide(changes, *policy)?);
-    if let Some(old) = old.filter(|_| action == Action::Keep) {
-        for (_, input) in &streams {
+    if let Some((old, first_pass)) = compared.filter(|_| action == Action::Keep) {
+        for (input, _) in first_pass.streams() {
             policy.check(&input.damage())?;
             report.warn_of(input, &input.caveats());
         }
         if existing.is_older_than(&[]) {
             existing.confirm(pipeline.decode_all(&existing.place.dir, old.arrays.values()))?;
         }
-        report.describe(old.summary.clone());
-        if !policy.dry_run {
-            existing.keep(&pipeline.console)?;
-        }
+        let findings = old.summary.coincidences.findings(&old.summary.streams);
+        report.judge(first_pass.verdict(findings));
+        keep(call, old, &existing, report)?;
     } else if !policy.dry_run {
         make_writable([existing.place.parent.location()])?;
-        write(call, &streams, &existing, report)?;
+        let found = block_on(first_pass.map_or_else(read, Ok)?.events(pipeline))?;
+        for stream in found.streams() {
+            policy.check(&stream.input().damage())?;
+            report.warn_of(stream.input(), &stream.findings());
+        }
+        report.judge(found.verdict());
+        let basis = GoodTimeBasis { factors: config.good_time, housekeeping_bytes };
+        write(call, &found, basis, &streams, &existing, report)?;
     }
     Ok(())
 }
 
-/// The old store goes only once every frame has been read.
+fn keep(call: &Call, old: &EventsStore, existing: &Existing, report: &mut RunReport) -> Result<()> {
+    report.action = Some(Action::Keep);
+    report.describe(old.summary.clone());
+    if !call.policy.dry_run {
+        existing.keep(&call.pipeline.console)?;
+    }
+    Ok(())
+}
+
+/// The old store goes only now, when every frame has been read.
 fn write(
     call: &Call,
+    found: &events::Events,
+    basis: GoodTimeBasis,
     streams: &[(Dir, Input)],
     existing: &Existing,
     report: &mut RunReport,
 ) -> Result<()> {
-    let inputs = streams.iter().map(|(dir, input)| (dir, input.clone())).collect();
-    let found = block_on(events::find(inputs, &call.config.events, &call.pipeline))?;
-    for stream in found.streams() {
-        call.policy.check(&stream.input().damage())?;
-        report.warn_of(stream.input(), &stream.findings());
-    }
     let held = Held::take(existing, &call.pipeline.console)?;
     held.clear()?;
     let Place { parent, table, .. } = &existing.place;
@@ -124,7 +169,7 @@ fn write(
     let sources: Vec<_> = streams.iter().map(|(dir, _)| dir).collect();
     let workers = call.pipeline.with_at_most(MOST_WORKERS);
     let written =
-        events::store::write(&found, &report.name, &sources, &workers, &held.dir, add_rows);
+        events::store::write(found, &report.name, basis, &sources, &workers, &held.dir, add_rows);
     let (summary, metadata) = block_on(written)?;
     table.finish()?;
     report.warnings.extend(warnings(&held.publish(metadata)?.findings));

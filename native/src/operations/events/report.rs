@@ -1,11 +1,16 @@
 //! What an observer is told.
 
 use pano_core::Input;
-use pano_core::events::{Clock, CoincidenceSummary, OffsetFit, StreamSummary, Summary};
-use pano_core::quality::{Finding, warnings};
+use pano_core::events::{
+    Clock, CoincidenceSummary, MatchCounts, OffsetFit, StreamSummary, Summary, taking_part,
+};
+use pano_core::night::Verdict;
+use pano_core::quality::periodic::named;
+use pano_core::quality::{Finding, Kind, warnings};
 use serde::Serialize;
 
 use crate::lifecycle::{Action, Place};
+use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, count, label, one_line, print_section};
 
 #[derive(Serialize, Default)]
@@ -14,6 +19,9 @@ pub(super) struct RunReport {
     store: String,
     table: String,
     pub action: Option<Action>,
+    /// There is none unless frames were read.
+    #[serde(flatten)]
+    verdict: Option<Verdict>,
     streams: Vec<StreamSummary>,
     coincidences: Option<CoincidenceSummary>,
     pub warnings: Vec<String>,
@@ -28,17 +36,30 @@ impl RunReport {
         Self { name: name.to_owned(), store, table, ..Self::default() }
     }
 
+    /// The verdict tells of damage.
     pub(super) fn warn_of(&mut self, input: &Input, findings: &[Finding]) {
         let label = label(input.product(), input.module());
-        self.warnings.extend(warnings(findings).iter().map(|text| format!("{label}: {text}")));
+        let others = warnings(findings.iter().filter(|finding| finding.kind != Kind::Damage));
+        self.warnings.extend(others.iter().map(|text| format!("{label}: {text}")));
+    }
+
+    /// Its warnings come first.
+    pub(super) fn judge(&mut self, verdict: Verdict) {
+        self.warnings.splice(..0, RankedFindings::of(&verdict).warnings().cloned());
+        self.verdict = Some(verdict);
     }
 
     pub(super) fn describe(&mut self, summary: Summary) {
         (self.streams, self.coincidences) = (summary.streams, Some(summary.coincidences));
     }
 
-    pub(super) fn print(&self, is_dry_run: bool) {
+    pub(super) fn print_verdict(&self) {
         terminal::print_run_title(&self.name);
+        self.verdict.iter().for_each(terminal::print_verdict);
+    }
+
+    pub(super) fn print_details(&self, is_dry_run: bool) {
+        self.verdict.iter().for_each(|verdict| RankedFindings::of(verdict).print_notes());
         if let Some(coincidences) = &self.coincidences {
             print_summary(&self.streams, coincidences);
             terminal::print("");
@@ -51,31 +72,23 @@ impl RunReport {
 }
 
 pub fn print_summary(streams: &[StreamSummary], shared: &CoincidenceSummary) {
-    let row = |stream: &StreamSummary| {
-        let counts =
-            [stream.frames, stream.events, stream.with_ellipse, stream.flooded, stream.showers];
-        [label(stream.product, Some(stream.module))].into_iter().chain(counts.map(count)).collect()
-    };
-    let header = ["stream", "frames", "events", "with an ellipse", "flooded", "showers"];
-    terminal::print(&terminal::table(&header, 1..6, streams.iter().map(row).collect()));
+    print_streams(streams);
     if shared.modules.len() < 2 {
         return terminal::print("\nThere is only one module, so there are no coincidences.");
     }
-    let clock = if shared.clock == Clock::Board { "board" } else { "host" };
-    terminal::print(&format!("\nclock: {clock}, since {}", one_line(&shared.clock_reason)));
+    let (clock, reason) = (clock_name(shared.clock), one_line(&shared.clock_reason));
+    terminal::print(&format!("\nclock: {clock}, since {reason}"));
     for offset in &shared.offsets {
         terminal::print(&format!("  module {}: {}", offset.module, offset_in_words(&offset.fit)));
     }
-    let has_both = |stream: &&StreamSummary| {
-        let is_whole_camera = |other: &StreamSummary| {
-            other.module == stream.module && other.events > 0 && !other.product.is_single_quabo()
-        };
-        stream.product.is_single_quabo() && streams.iter().any(is_whole_camera)
-    };
-    for module in streams.iter().filter(has_both).map(|stream| stream.module) {
-        terminal::print(&format!(
-            "Module {module} takes part with ph1024; pass --product ph256 for its other stream."
-        ));
+    for StreamSummary { module, product, .. } in taking_part(streams).iter().map(|&at| &streams[at])
+    {
+        let others = streams.iter().filter(|it| it.module == *module && it.product != *product);
+        for other in others.filter(|other| other.events > 0).map(|other| other.product) {
+            terminal::print(&format!(
+                "Module {module} takes part with {product}; pass --product {other} for its other stream."
+            ));
+        }
     }
     print_counts(shared);
     let listed = shared.first.iter().map(|listed| {
@@ -87,34 +100,118 @@ pub fn print_summary(streams: &[StreamSummary], shared: &CoincidenceSummary) {
                 format!("{name} (+{})", duration(member.delta_ns.into()))
             }
         });
-        format!("{}  {}", listed.time, members.collect::<Vec<_>>().join(", "))
+        let remark = if listed.good == Some(false) { "; not good" } else { "" };
+        format!("{}  {}{remark}", listed.time, members.collect::<Vec<_>>().join(", "))
     });
-    let is_all = shared.first.len() as u64 == shared.count;
+    let is_all = shared.first.len() as u64 == shared.counts.count;
     let title = if is_all { "coincidences" } else { "the first coincidences; the table has all" };
     print_section(title, &listed.collect::<Vec<_>>());
 }
 
-fn print_counts(shared: &CoincidenceSummary) {
-    let row = |name: String, found: u64, chance: Option<f64>| {
-        vec![name, count(found), chance.map_or("unknown".to_owned(), |mean| format!("{mean:.1}"))]
+fn print_streams(streams: &[StreamSummary]) {
+    let row = |stream: &StreamSummary| {
+        let counts =
+            [stream.frames, stream.events, stream.with_ellipse, stream.flooded, stream.showers];
+        let over_time = exposure(Some(stream.showers), stream.good_seconds);
+        let name = label(stream.product, Some(stream.module));
+        [name].into_iter().chain(counts.map(count)).chain(over_time).collect()
     };
-    let mut rows = vec![row("all".to_owned(), shared.count, shared.expected_by_chance)];
-    for pair in &shared.by_pair {
-        let [a, b] = pair.modules;
-        rows.push(row(format!("modules {a} and {b}"), pair.count, pair.expected_by_chance));
+    let header = [
+        "stream",
+        "frames",
+        "events",
+        "with an ellipse",
+        "flooded",
+        "showers",
+        "good time",
+        "rate",
+    ];
+    terminal::print(&terminal::table(&header, 1..8, streams.iter().map(row).collect()));
+    for stream in streams {
+        let name = label(stream.product, Some(stream.module));
+        remarks(stream).iter().for_each(|it| terminal::print(&one_line(&format!("{name}: {it}"))));
     }
-    for size in &shared.by_multiplicity {
-        let name = format!("{} modules at once", size.modules);
-        rows.push(row(name, size.count, size.expected_by_chance));
-    }
-    let title = format!("coincidences within {}", duration(shared.window_ns));
-    let table = terminal::table(&[&title, "found", "expected by chance"], 1..3, rows);
-    terminal::print(&format!("\n{table}"));
-    if shared.expected_by_chance.is_none() {
+    if streams.iter().any(|stream| stream.good_seconds.is_none()) {
         terminal::print(
-            "The run is too short to slide by whole seconds, so chance is not measured.",
+            "Good time is unknown for this store, which an earlier release made, so nothing is set \
+             aside. Run events with --overwrite to have it.",
         );
     }
+}
+
+fn remarks(stream: &StreamSummary) -> Vec<String> {
+    let mut remarks = Vec::new();
+    if !stream.set_aside.is_empty() {
+        let total = count(stream.set_aside.values().sum());
+        let part = |(reason, &showers): (&String, _)| {
+            let words = if reason == "high_rate" { "bursts or high rate" } else { reason };
+            format!("{}: {}", words.replace('_', " "), count(showers))
+        };
+        let parts: Vec<_> = stream.set_aside.iter().map(part).collect();
+        remarks
+            .push(format!("{total} set aside, and not counted as showers ({})", parts.join(", ")));
+    }
+    for period in &stream.periods {
+        let (events, seconds) = (count(period.events), named(period.seconds * 1e9));
+        remarks.push(format!("{events} events are periodic, every {seconds}"));
+    }
+    match stream.pedestal_jumps {
+        0 => {}
+        1 => remarks.push("a pedestal jumps, which starts a new window".to_owned()),
+        jumps => {
+            remarks.push(format!("pedestals jump {jumps} times, and each starts a new window"))
+        }
+    }
+    remarks
+}
+
+/// The cells for good time, and for the rate of `found` in it.
+fn exposure(found: Option<u64>, good_seconds: Option<f64>) -> [String; 2] {
+    let Some((found, seconds)) = found.zip(good_seconds) else { return Default::default() };
+    let rate = match found as f64 / seconds {
+        hz if !hz.is_finite() => String::new(),
+        hz @ 0.1.. => format!("{hz:.2} Hz"),
+        hz => format!("{:.1} an hour", 3600.0 * hz),
+    };
+    [format!("{} s", count(seconds.round() as u64)), rate]
+}
+
+fn print_counts(shared: &CoincidenceSummary) {
+    let row = |name: String, counts: &MatchCounts| {
+        let found = |found: Option<u64>| found.map_or("unknown".to_owned(), count);
+        let chance = |mean: Option<f64>| mean.map_or("unknown".to_owned(), |it| format!("{it:.1}"));
+        vec![
+            name,
+            count(counts.count),
+            chance(counts.expected_by_chance),
+            found(counts.good_count),
+            chance(counts.good_expected_by_chance),
+        ]
+    };
+    let mut rows = vec![row("all".to_owned(), &shared.counts)];
+    for pair in &shared.by_pair {
+        let [a, b] = pair.modules;
+        let mut name = format!("modules {a} and {b}");
+        if let Some((clock, ns)) = pair.clock.zip(pair.window_ns).filter(|it| it.0 != shared.clock)
+        {
+            name += &format!(" ({}, {})", clock_name(clock), duration(ns));
+        }
+        rows.push_mut(row(name, &pair.counts))
+            .extend(exposure(pair.counts.good_count, pair.good_seconds));
+    }
+    for size in &shared.by_multiplicity {
+        rows.push(row(format!("{} modules at once", size.modules), &size.counts));
+    }
+    let title = format!("coincidences within {}", duration(shared.window_ns));
+    let header = [&title, "found", "expected by chance", "good", "by chance", "good time", "rate"];
+    terminal::print(&format!("\n{}", terminal::table(&header, 1..7, rows)));
+    if shared.counts.expected_by_chance.is_none() {
+        terminal::print("The run is too short to slide, so chance is not measured.");
+    }
+}
+
+fn clock_name(clock: Clock) -> &'static str {
+    if clock == Clock::Board { "board" } else { "host" }
 }
 
 fn offset_in_words(fit: &OffsetFit) -> String {
@@ -122,10 +219,12 @@ fn offset_in_words(fit: &OffsetFit) -> String {
     match *fit {
         OffsetFit::Reference => "the reference".to_owned(),
         OffsetFit::NotFound => {
-            "no offset could be found: it shares too few showers with the others, or its host is \
-             further off than events.max_offset_ms. Its host's clock is used as it is"
-                .to_owned()
+            "no offset could be found, so its host's clock is used as it is".to_owned()
         }
+        OffsetFit::PartlyLost { reference, median_ns, .. } => format!(
+            "its offset from module {reference} is lost for a part of the run, and otherwise about {:+.1} ms",
+            ms(median_ns)
+        ),
         OffsetFit::Fitted {
             reference,
             median_ns,

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use pano_core::night::Roster;
 use pano_core::pff::DataName;
 use pano_core::store::{Level, RunName, Store, StoreKind, StoreName, Writer};
 use pano_core::stream::LeftOut;
@@ -9,10 +10,12 @@ use pano_core::zip::is_zip_name;
 use pano_core::{AnyStore, Error, Input};
 use pollster::block_on;
 
+use super::run_source::{Origin, RunSource};
 use crate::catalog::{Contents, Runs, Selection, WITHOUT_STRICT, manifest};
 use crate::failure::{Failure, Result};
 use crate::operations::Call;
 use crate::storage::{Dir, Entries};
+use crate::terminal::label;
 
 const NO_PULSE_HEIGHTS: &str = "has no pulse heights (ph256 or ph1024), which events are made from";
 
@@ -22,12 +25,6 @@ pub(super) struct Sources {
     /// Those that belong to no one of `runs`.
     pub warnings: Vec<String>,
     pub errors: Vec<String>,
-}
-
-pub(super) struct RunSource {
-    pub name: RunName,
-    /// One failure fails the run, whose coincidences would otherwise be wrong.
-    pub streams: pano_core::Result<Vec<(Dir, Input)>>,
 }
 
 /// An L0 store of pulse heights.
@@ -54,8 +51,10 @@ impl Sources {
                 let is_refused =
                     |it: &LeftOut| call.policy.strict && it.file.iter().any(has_pulses);
                 found.refuse_left_out(is_refused, WITHOUT_STRICT);
-                found.announce(console);
-                Self::of_runs(&found)
+                if !selection.complete_only {
+                    found.announce(console);
+                }
+                Self::of_runs(found)
             }
             Err(Error::Unfinished { .. }) => {
                 // This says what is wrong, unless it is a directory of stores.
@@ -64,7 +63,7 @@ impl Sources {
                 names.extend(files.into_keys().filter(|name| is_zip_name(name)));
                 names.retain(|name| StoreName::is_store(name) && may_be_wanted(name, selection));
                 let mut sources = Self::of_stores(dir, &names, RunName::Directory(name), selection);
-                sources.warn_of_lost_stores(dir, &names, selection);
+                sources.find_missing_streams(dir, &names, selection);
                 sources
             }
             Err(error) => return Err(error.into()),
@@ -78,21 +77,16 @@ impl Sources {
         Ok(sources)
     }
 
-    fn of_runs(found: &Runs) -> Self {
-        let mut sources =
-            Self { runs: Vec::new(), warnings: found.all_warnings(), errors: found.errors.clone() };
-        for run in &found.runs {
-            let pulses = run.listing.streams.iter().filter(|listed| !listed.product.is_movie());
-            let opened = pulses.map(|listed| {
-                let dir = run.dir_of(listed).clone();
-                block_on(Input::of_pff(&dir, listed)).map(|input| (dir, input))
-            });
-            let unusable = run.listing.unusable.iter().cloned().map(Err);
-            match opened.chain(unusable).collect::<pano_core::Result<Vec<_>>>() {
-                Ok(streams) if streams.is_empty() => {
-                    sources.warnings.push(format!("{} {NO_PULSE_HEIGHTS}", run.title()));
-                }
-                streams => sources.runs.push(RunSource { name: run.name.clone(), streams }),
+    fn of_runs(found: Runs) -> Self {
+        let warnings = found.all_warnings();
+        let mut sources = Self { runs: Vec::new(), warnings, errors: found.errors };
+        for run in found.runs {
+            let has_pulses = run.listing.streams.iter().any(|listed| !listed.product.is_movie());
+            if has_pulses || !run.listing.unusable.is_empty() {
+                let (name, origin) = (run.name.clone(), Origin::Pff(Box::new(run)));
+                sources.runs.push(RunSource { name, origin });
+            } else {
+                sources.warnings.push(format!("{} {NO_PULSE_HEIGHTS}", run.title()));
             }
         }
         sources
@@ -113,7 +107,8 @@ impl Sources {
             let open = |PulseStore { dir, store }| (dir, Input::Store(Box::new(store)));
             let streams = kept.map(|kept| kept.into_iter().map(open).collect());
             let name = run.map_or(unnamed.clone(), RunName::Directory);
-            sources.runs.push(RunSource { name, streams });
+            let origin = Origin::Stores { parent: Box::new(parent.clone()), streams };
+            sources.runs.push(RunSource { name, origin });
         }
         sources
     }
@@ -145,15 +140,34 @@ impl Sources {
         Ok(kept)
     }
 
-    /// `names` are the stores that `dir` has.
-    fn warn_of_lost_stores(&mut self, dir: &Dir, names: &[String], selection: &Selection) {
-        let manifests = self.runs.iter().filter_map(|run| manifest::stored(dir, &run.name).ok()?);
-        for manifest in manifests {
-            for name in manifest.paths().iter().filter(|name| may_be_wanted(name, selection)) {
+    /// Warns of the streams that a run's manifest or roster has, and `names`, the stores in `dir`, lack.
+    fn find_missing_streams(&mut self, dir: &Dir, names: &[String], selection: &Selection) {
+        for RunSource { name: run, .. } in &self.runs {
+            let its = names.iter().map(|name| StoreName::of(name));
+            let its = its.filter(|name| name.run.as_deref() == Some(run.text()));
+            let mut told: Vec<_> =
+                its.filter_map(|it| it.stream).map(|it| (it.product, it.module)).collect();
+            let manifest = manifest::stored(dir, run).ok().flatten();
+            let listed = manifest.iter().flat_map(|manifest| manifest.paths());
+            for name in listed.filter(|name| may_be_wanted(name, selection)) {
                 if !names.iter().any(|here| StoreName::unzipped(here) == name) {
-                    let warning =
-                        format!("{name} is in the manifest and is gone, so it takes no part");
-                    self.warnings.push(warning);
+                    told.extend(StoreName::of(name).stream.map(|it| (it.product, it.module)));
+                    self.warnings.push(format!(
+                        "{name} is in the manifest and is gone, so it takes no part"
+                    ));
+                }
+            }
+            // The verdict tells of a roster that cannot be read, and of streams that are empty.
+            let roster = block_on(Roster::read(dir, run)).ok().flatten().unwrap_or_default();
+            let recorded = roster.streams.iter().filter(|it| !it.is_empty);
+            for (product, module) in recorded.map(|it| (it.product, it.module)) {
+                let is_wanted = !product.is_movie() && selection.takes(product, module);
+                if is_wanted && !told.contains(&(product, module)) {
+                    self.warnings.push(format!(
+                        "{} has {}, whose store is missing, so it takes no part; convert the run again",
+                        run.text(),
+                        label(product, Some(module))
+                    ));
                 }
             }
         }

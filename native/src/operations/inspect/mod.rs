@@ -4,16 +4,16 @@ mod arrays;
 mod run;
 mod run_stores;
 mod store;
+mod stores;
 
-use pano_core::quality::{Finding, Health};
-use pano_core::store::StoreKind;
-use pano_core::{AnyStore, Input};
+use pano_core::Input;
+use pano_core::quality::{Assessment, Health};
 use pollster::block_on;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::catalog::Contents;
 use crate::failure::{Failure, Result};
-use crate::interrupt;
+
 use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location};
 use crate::terminal;
@@ -25,6 +25,7 @@ pub struct Inspection<'a> {
     pub scan: bool,
     pub complete_only: bool,
     pub as_json: bool,
+    pub config: Option<std::path::PathBuf>,
 }
 
 impl Inspection<'_> {
@@ -37,50 +38,9 @@ impl Inspection<'_> {
                 }
                 self.of_runs(&found)
             }
-            Contents::Store(store) => {
-                self.print_json(&self.of_any_store(&dir, store, true)?);
-                Ok(())
-            }
+            Contents::Store(store) => self.of_one_store(dir, store),
             Contents::Stores(names) => self.of_stores(&dir, &names),
         }
-    }
-
-    /// Prints a summary, and `in_full` the arrays and provenance too. Returns the JSON report.
-    fn of_any_store(&self, dir: &Dir, store: AnyStore, in_full: bool) -> Result<Value> {
-        if self.scan && store.kind() != StoreKind::Stream {
-            self.pipeline.decode_all(dir, store.arrays().values())?;
-        }
-        let location = dir.location().to_string();
-        if !self.as_json {
-            terminal::print(&terminal::one_line(&location));
-        }
-        let mut report = match &store {
-            AnyStore::Stream(store) => self.of_store(dir, store, in_full)?,
-            AnyStore::Events(store) => self.of_events(store, in_full),
-            AnyStore::Housekeeping(store) => self.of_housekeeping(store),
-        };
-        if !self.as_json && in_full {
-            arrays::print(store.arrays());
-        }
-        (report["location"], report["arrays"]) = (json!(location), arrays::report(store.arrays()));
-        Ok(report)
-    }
-
-    fn of_stores(&self, dir: &Dir, names: &[String]) -> Result<()> {
-        let (mut stores, mut events, mut errors) = (Vec::new(), Vec::new(), Vec::new());
-        for dir in names.iter().map(|name| dir.child(name)) {
-            let store = block_on(AnyStore::open(&dir)).map_err(Failure::from);
-            match store.and_then(|store| self.of_any_store(&dir, store, false)) {
-                Ok(report) if report["kind"] == "events" => events.push(report),
-                Ok(report) => stores.push(report),
-                Err(failure) => errors.push(failure.to_string()),
-            }
-            interrupt::check()?;
-        }
-        let report =
-            json!({"kind": "stores", "stores": stores, "events": events, "errors": errors});
-        self.print_json(&report);
-        self.fail_with(&errors)
     }
 
     fn fail_with(&self, errors: &[String]) -> Result<()> {
@@ -97,14 +57,14 @@ impl Inspection<'_> {
     /// Reads every frame.
     fn scan(&self, source: &Dir, input: &mut Input) -> Result<Scan> {
         let health = block_on(input.scan(source, self.pipeline))?;
-        Ok(Scan { findings: block_on(input.assess(source, &health))?.findings, health })
+        Ok(Scan { assessment: block_on(input.assess(source, &health))?, health })
     }
 }
 
 /// What reading every frame showed.
 struct Scan {
     health: Health,
-    findings: Vec<Finding>,
+    assessment: Assessment,
 }
 
 /// The lines that a full pass adds to a stream's or a store's report.

@@ -1,19 +1,20 @@
 //! A run's streams and housekeeping.
 
-use pano_core::housekeeping::Digest;
+use pano_core::night::{Night, Verdict};
 use pano_core::pff::{Housekeeping, read_housekeeping};
 use pano_core::quality::{Damage, Finding, Quality, warnings};
 use pano_core::stream::{Stream, StreamFiles};
-use pano_core::{Input, time};
+use pano_core::{Error, Input, time};
 use pollster::block_on;
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{Inspection, Scan, health_lines};
-use crate::catalog::{Run, Runs};
+use crate::catalog::{Run, RunSummary, Runs, night};
 use crate::failure::{Failure, Result};
 use crate::interrupt;
 use crate::pipeline::side_by_side;
+use crate::settings::load_rate_factors;
 use crate::storage::Dir;
 use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, label, print_section, stream_table};
@@ -40,33 +41,44 @@ impl Inspection<'_> {
         let console = &self.pipeline.console;
         found.announce(console);
         let (mut stream_reports, mut all_housekeeping) = (Vec::new(), Vec::new());
-        let mut errors = Vec::new();
+        let (mut errors, mut runs) = (Vec::new(), Vec::new());
+        let factors = self.scan.then(|| load_rate_factors(self.config.as_deref())).transpose()?;
         for run in &found.runs {
             let facts = |listed| self.stream_facts(run.dir_of(listed), listed);
             let workers = self.pipeline.storage.tuning.workers;
-            let mut streams = Vec::new();
-            for result in side_by_side(workers, run.listing.streams.iter(), facts) {
+            let (mut streams, mut unreadable) = (Vec::new(), Vec::new());
+            let results = side_by_side(workers, run.listing.streams.iter(), facts);
+            for (listed, result) in run.listing.streams.iter().zip(results) {
+                unreadable.extend(
+                    matches!(result, Err(Failure::Core(Error::BadPff { .. }))).then_some(listed),
+                );
                 streams.extend(result.map_err(|error| errors.push(found.about(run, error))));
             }
-            let housekeeping =
-                self.housekeeping(run).map_err(|error| errors.push(found.about(run, error)));
+            let night = factors.map(|factors| night::of_run(run, factors));
+            let night =
+                night.and_then(|it| it.map_err(|error| errors.push(found.about(run, error))).ok());
+            let housekeeping = self
+                .housekeeping(run, night.as_ref())
+                .map_err(|error| errors.push(found.about(run, error)));
             let housekeeping = housekeeping.unwrap_or_default();
+            let verdict = night.map(|night| judge(night, &streams, &unreadable));
             interrupt::check()?;
             if !self.as_json {
                 if !found.is_the_run {
                     terminal::print_run_title(run.title());
                 }
-                print(&streams, &housekeeping);
+                print(verdict.as_ref(), &streams, &housekeeping);
             }
             stream_reports.extend(streams.iter().map(|facts| facts.report(run)));
             all_housekeeping.extend(housekeeping);
+            runs.push(RunSummary { verdict, ..run.summary() });
         }
         errors.extend(found.all_errors());
         let the_run = found.runs.first().filter(|_| found.is_the_run);
         self.print_json(&json!({
             "kind": if found.is_the_run { "run" } else { "runs" },
             "location": the_run.map_or(&found.location, |run| run.dir.location()).to_string(),
-            "runs": found.runs.iter().map(Run::summary).collect::<Vec<_>>(),
+            "runs": runs,
             "streams": stream_reports,
             "housekeeping": all_housekeeping,
             "warnings": found.all_warnings(),
@@ -88,35 +100,43 @@ impl Inspection<'_> {
         Ok(StreamFacts { stream, span, scan })
     }
 
-    fn housekeeping(&self, run: &Run) -> Result<Vec<HousekeepingFile>> {
+    fn housekeeping(&self, run: &Run, night: Option<&Night>) -> Result<Vec<HousekeepingFile>> {
         let mut files = Vec::new();
         for (name, size) in run.listing.housekeeping.iter().cloned() {
             let records = self.scan.then(|| block_on(read_housekeeping(&run.dir, &name, size)));
             let (run, records) = (run.title().to_owned(), records.transpose()?);
             files.push(HousekeepingFile { run, name, size, records, findings: Vec::new() });
         }
-        if let Some(first) = files.first_mut().filter(|_| self.scan) {
-            first.findings = block_on(Digest::read(&run.dir, &run.listing.housekeeping))?.findings;
+        if let Some((first, night)) = files.first_mut().zip(night) {
+            first.findings = night.housekeeping_findings().to_vec();
         }
         Ok(files)
     }
 }
 
-fn print(streams: &[StreamFacts], housekeeping: &[HousekeepingFile]) {
+fn judge(mut night: Night, streams: &[StreamFacts], unreadable: &[&StreamFiles]) -> Verdict {
+    unreadable.iter().for_each(|listed| night.add_empty_stream(listed.product, listed.module));
+    for StreamFacts { stream, scan, .. } in streams {
+        match scan.as_ref().filter(|_| stream.frames() > 0) {
+            Some(scan) => {
+                night.add_stream(stream.product, Some(stream.module), scan.assessment.clone())
+            }
+            None => night.add_empty_stream(stream.product, stream.module),
+        }
+    }
+    night.judge()
+}
+
+fn print(verdict: Option<&Verdict>, streams: &[StreamFacts], housekeeping: &[HousekeepingFile]) {
+    if let Some(verdict) = verdict {
+        terminal::print_verdict(verdict);
+        RankedFindings::of(verdict).print();
+        terminal::print("");
+    }
     if !streams.is_empty() {
         terminal::print(&stream_table(streams.iter().map(|facts| (&facts.stream, facts.span))));
     }
     let name = |facts: &StreamFacts| label(facts.stream.product, Some(facts.stream.module));
-    if streams.iter().any(|facts| facts.scan.is_some())
-        || housekeeping.iter().any(|file| file.records.is_some())
-    {
-        let mut findings = RankedFindings::default();
-        for facts in streams {
-            facts.scan.iter().for_each(|scan| findings.add(&name(facts), &scan.findings));
-        }
-        housekeeping.iter().for_each(|file| findings.add("housekeeping", &file.findings));
-        findings.print();
-    }
     for facts in streams {
         let lines = facts.scan.as_ref().map(|scan| health_lines(&scan.health));
         print_section(&name(facts), &lines.unwrap_or_else(|| facts.warnings()));
@@ -125,7 +145,9 @@ fn print(streams: &[StreamFacts], housekeeping: &[HousekeepingFile]) {
         print_section(&file.name, &file.lines());
     }
     if !streams.iter().all(StreamFacts::is_exact) {
-        terminal::print("\nFrame counts are from each file's two ends; --scan reads every frame.");
+        terminal::print(
+            "\nFrame counts are from each file's two ends; --scan reads every frame, and judges the night.",
+        );
     }
 }
 
@@ -153,7 +175,7 @@ impl StreamFacts {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let found = self.scan.as_ref().map(|scan| warnings(&scan.findings));
+        let found = self.scan.as_ref().map(|scan| warnings(&scan.assessment.findings));
         found.unwrap_or_else(|| warnings(&Damage::of(&self.stream).findings()))
     }
 
@@ -179,7 +201,7 @@ impl StreamFacts {
             "files": files.collect::<Vec<_>>(),
             "quality": quality,
             "scan": health,
-            "findings": scan.as_ref().map(|scan| &scan.findings),
+            "findings": scan.as_ref().map(|scan| &scan.assessment.findings),
             "warnings": self.warnings(),
         })
     }

@@ -14,7 +14,7 @@ impl Inspection<'_> {
         let summary = &store.summary;
         if !self.as_json {
             let showers = count(summary.streams.iter().map(|stream| stream.showers).sum());
-            let shared = count(summary.coincidences.count);
+            let shared = count(summary.coincidences.counts.count);
             terminal::print(&format!("  events, with {showers} showers and {shared} coincidences"));
         }
         if !self.as_json && in_full {
@@ -25,12 +25,10 @@ impl Inspection<'_> {
         }
         json!({
             "kind": "events",
-
             "run": summary.run,
             "streams": summary.streams,
             "coincidences": summary.coincidences,
             "settings": summary.settings,
-
         })
     }
 

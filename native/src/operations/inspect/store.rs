@@ -8,33 +8,33 @@ use serde_json::{Value, json};
 use super::{Inspection, Scan, health_lines, key_lines};
 use crate::failure::Result;
 use crate::storage::Dir;
-use crate::terminal::findings::RankedFindings;
+
 use crate::terminal::{self, count, label, print_section};
 
 impl Inspection<'_> {
-    pub(super) fn of_store(&self, dir: &Dir, store: &Store, in_full: bool) -> Result<Value> {
-        let scan = self.scan.then(|| self.scan_store(dir, store)).transpose()?;
+    pub(super) fn of_store(
+        &self,
+        dir: &Dir,
+        store: &Store,
+        scan: Option<&Scan>,
+        in_full: bool,
+    ) -> Value {
         let stored = store.assessment().map(|stored| &stored.findings);
-        let findings = scan.as_ref().map(|scan| &scan.findings).or(stored);
+        let findings = scan.map(|scan| &scan.assessment.findings).or(stored);
         let all = [store.caveats(), findings.cloned().unwrap_or_else(|| store.findings())].concat();
         // Packets cannot be counted without headers.
-        let health = scan.as_ref().map(|scan| &scan.health).filter(|_| store.has_headers());
+        let health = scan.map(|scan| &scan.health).filter(|_| store.has_headers());
         if !self.as_json {
             print_summary(store);
             if in_full || self.scan {
-                let mut ranked = RankedFindings::default();
-                ranked.add(&label(store.product, store.module), &all);
-                // Of a store that was never assessed, silence would be no verdict.
-                if findings.is_some() || !all.is_empty() {
-                    ranked.print();
-                }
+                print_section("warnings", &warnings(&store.caveats()));
                 print_section("quality", &health.map(health_lines).unwrap_or_default());
             }
             if in_full {
                 print_provenance(store);
             }
         }
-        Ok(json!({
+        json!({
             "kind": "store",
             "run": StoreName::of(&dir.location().split().1).run,
             "writer": store.writer,
@@ -48,11 +48,10 @@ impl Inspection<'_> {
             "scan": health,
             "findings": findings,
             "warnings": warnings(&all),
-        }))
+        })
     }
 
-    /// Decodes every chunk, which checks its checksum.
-    fn scan_store(&self, dir: &Dir, store: &Store) -> Result<Scan> {
+    pub(super) fn scan_store(&self, dir: &Dir, store: &Store) -> Result<Scan> {
         let scan = self.scan(dir, &mut Input::Store(Box::new(store.clone())))?;
         let mut read: Vec<_> =
             store.frame_columns().iter().map(|it| it.path(store.layout)).collect();

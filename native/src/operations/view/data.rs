@@ -1,17 +1,21 @@
-//! What `/data/` offers: stores and their manifest, and nothing else of the location.
+//! What `/data/` offers: stores, their manifests and rosters, and nothing else of the location.
 
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
-use pano_core::run_configs;
+use pano_core::io::read_small;
+use pano_core::night::Night;
+use pano_core::quality::RateFactors;
 use pano_core::store::{Layout, Level, RunManifest, RunName, StoreKind, StoreName};
 use pano_core::zarr::METADATA_KEY;
+use pano_core::{Error, limits, run_configs};
 use pollster::block_on;
 
+use super::served_housekeeping::ServedHousekeeping;
 use super::served_pff::{Served, ServedPff};
 use crate::catalog::manifest::finished_stores;
-use crate::catalog::{Contents, Run};
+use crate::catalog::{Contents, Run, night};
 use crate::failure::{Failure, Result};
 use crate::storage::{Dir, Location};
 use crate::terminal::Console;
@@ -22,11 +26,14 @@ pub(super) struct Data {
     stores: BTreeMap<String, Offer>,
     /// Each run's, by key.
     manifests: BTreeMap<String, Bytes>,
+    /// Likewise. The viewer reads from it which streams the run should have.
+    verdicts: BTreeMap<String, Bytes>,
 }
 
 enum Offer {
     Stored(Dir),
     Pff(ServedPff),
+    Housekeeping(ServedHousekeeping),
 }
 
 /// The answer to a path below `/data/`.
@@ -54,16 +61,39 @@ impl Data {
         {
             found.all_warnings().iter().for_each(|warning| console.warn(warning));
             found.all_errors().iter().for_each(|error| console.error(error));
-            for run in &found.runs {
-                let offers = offers(run, console)?;
-                data.add_manifest(&run.name, offers.iter().map(|(name, _)| name.clone()).collect());
-                data.stores.extend(offers);
-            }
+            found.runs.iter().try_for_each(|run| data.add_run(run, console))?;
         }
         if data.stores.is_empty() {
             return Err(Failure::Failed(format!("{} has no frames to show", dir.location())));
         }
         Ok(data)
+    }
+
+    /// Adds each stream that has frames, under the name of its L0 store, and the housekeeping.
+    fn add_run(&mut self, run: &Run, console: &Console) -> Result<()> {
+        let (configs, warnings) = block_on(run_configs::read(&run.dir, &run.files))?;
+        warnings.iter().for_each(|warning| console.warn(warning));
+        let (mut offers, mut roster) = (Vec::new(), night::roster_of(run, RateFactors::default())?);
+        for listed in &run.listing.streams {
+            let name = run.name.store(listed.product, listed.module, Level::L0, Layout::Nested);
+            match ServedPff::open(run.dir_of(listed), listed, &configs) {
+                Ok(served) => offers.extend(served.map(|served| (name, Offer::Pff(served)))),
+                Err(error) => {
+                    if matches!(error, Error::BadPff { .. }) {
+                        roster.mark_empty(listed.product, listed.module);
+                    }
+                    console.error(&error.to_string());
+                }
+            }
+        }
+        if let Some(served) = ServedHousekeeping::of(run).filter(|_| !offers.is_empty()) {
+            offers.push((run.name.path(StoreKind::Housekeeping), Offer::Housekeeping(served)));
+        }
+        let record = Night::new(roster.clone()).judge().record(&roster);
+        self.verdicts.insert(run.name.verdict_key(), record.into());
+        self.add_manifest(&run.name, offers.iter().map(|(name, _)| name.clone()).collect());
+        self.stores.extend(offers);
+        Ok(())
     }
 
     /// Adds the stores in `dir`, and in folders such as `L0` and `L1` directly below it.
@@ -106,8 +136,15 @@ impl Data {
             }
         }
         // `L0` and `L1` each have a copy of it, which is no cause for a warning.
-        for run in runs {
-            let path = RunName::Directory(run).path(StoreKind::Housekeeping);
+        for run in runs.into_iter().map(RunName::Directory) {
+            let key = run.verdict_key();
+            if stays_within(folder, &key) {
+                match block_on(read_small(folder, &key, limits::METADATA_BYTES)) {
+                    Ok(record) => self.verdicts.extend(record.map(|record| (key, record.into()))),
+                    Err(error) => console.warn(&error.to_string()),
+                }
+            }
+            let path = run.path(StoreKind::Housekeeping);
             let store = folder.child(&path);
             if is_inside(&store) && matches!(store.size_of(METADATA_KEY), Ok(Some(_))) {
                 self.stores.insert(path, Offer::Stored(store));
@@ -135,14 +172,15 @@ impl Data {
     }
 
     pub(super) fn get(&self, path: &str, console: &Console) -> pano_core::Result<Item> {
-        if let Some(manifest) = self.manifests.get(path) {
-            return Ok(Item::Made(Served::Object(manifest.clone())));
+        if let Some(document) = self.manifests.get(path).or(self.verdicts.get(path)) {
+            return Ok(Item::Made(Served::Object(document.clone())));
         }
         let mut offers = self.stores.iter();
         let found = offers
             .find_map(|(name, offer)| Some((offer, path.strip_prefix(name)?.strip_prefix('/')?)));
         match found.filter(|(_, key)| is_zarr_key(key)) {
             Some((Offer::Pff(pff), key)) => pff.get(key, console).map(Item::Made),
+            Some((Offer::Housekeeping(served), key)) => served.get(key).map(Item::Made),
             Some((Offer::Stored(dir), key)) if stays_within(dir, key) => {
                 Ok(match dir.size_of(key)? {
                     Some(size) => Item::Stored(Box::new(dir.clone()), key.to_owned(), size),
@@ -160,21 +198,6 @@ fn served_name(name: &str) -> String {
         stem if stem == name || StoreName::is_store(stem) => stem.to_owned(),
         stem => format!("{stem}.zarr"),
     }
-}
-
-/// Each stream of `run` that has frames, under the name of its L0 store.
-fn offers(run: &Run, console: &Console) -> Result<Vec<(String, Offer)>> {
-    let (configs, warnings) = block_on(run_configs::read(&run.dir, &run.files))?;
-    warnings.iter().for_each(|warning| console.warn(warning));
-    let mut offers = Vec::new();
-    for listed in &run.listing.streams {
-        let name = run.name.store(listed.product, listed.module, Level::L0, Layout::Nested);
-        match ServedPff::open(run.dir_of(listed), listed, &configs) {
-            Ok(served) => offers.extend(served.map(|served| (name, Offer::Pff(served)))),
-            Err(error) => console.error(&error.to_string()),
-        }
-    }
-    Ok(offers)
 }
 
 /// Metadata or a chunk, by a path that cannot climb.

@@ -2,6 +2,7 @@
 
 mod data;
 mod http;
+mod served_housekeeping;
 mod served_pff;
 
 use std::net::Ipv4Addr;

@@ -8,17 +8,17 @@ pub(in crate::quality) use pulses::{PulseSample, blank_and_shifted};
 
 use crate::Product;
 use crate::baseline::widen;
-use crate::product::{CORNERS, QUABO_PIXELS, QUABO_SIDE};
+use crate::product::{BLANK_QUABO, CORNERS, QUABO_PIXELS, QUABO_SIDE};
 use crate::quality::finding::{Finding, Kind};
 use crate::quality::words::{self, counted};
+use crate::sort::Arrange;
 
-/// A sample is this many runs of frames, spread through the stream.
-const SAMPLE_RUNS: u64 = 16;
-const RUN_FRAMES: u64 = 64;
 /// Fewer frames say nothing about a pixel.
 const LEAST_FRAMES: usize = 32;
 
-pub(super) fn quabo_pixels(product: Product, image: &[u8], quabo: usize) -> [i32; QUABO_PIXELS] {
+type Picture = [i32; QUABO_PIXELS];
+
+fn quabo_pixels(product: Product, image: &[u8], quabo: usize) -> Picture {
     let (mut values, size) = ([0; QUABO_PIXELS], product.data_type().size());
     for (row, values) in product.quabo_rows(quabo).zip(values.chunks_mut(QUABO_SIDE)) {
         widen(product, &image[row.start * size..row.end * size], values);
@@ -27,22 +27,39 @@ pub(super) fn quabo_pixels(product: Product, image: &[u8], quabo: usize) -> [i32
 }
 
 /// The column and row in a frame of one of a quabo's pixels.
-pub(super) fn place(product: Product, quabo: usize, cell: usize) -> [usize; 2] {
+fn place(product: Product, quabo: usize, cell: usize) -> [usize; 2] {
     let (top, left) = if product.is_single_quabo() { (0, 0) } else { CORNERS[quabo] };
     [left + cell % QUABO_SIDE, top + cell / QUABO_SIDE]
 }
 
-fn blank_quabo(quabo: usize, when: &str) -> Finding {
-    let text = format!(
-        "quabo {quabo} has headers but only zeros for pixels, {when}; treat it as absent, and update \
-         the recorder, which had this fault until the summer of 2025"
-    );
-    Finding { quabo: Some(quabo), ..Finding::warning(Kind::BlankQuabo, text) }
+fn blank_quabo(product: Product, quabo: usize, when: &str) -> Finding {
+    let seen = format!("quabo {quabo} has headers but only zeros for pixels, {when}");
+    let finding = match product.is_single_quabo() && quabo == BLANK_QUABO {
+        true => {
+            Finding::note(Kind::BlankQuabo, format!("{seen}, as it was recorded until July 2025"))
+        }
+        false => Finding::warning(Kind::BlankQuabo, format!("{seen}; treat it as absent")),
+    };
+    Finding { quabo: Some(quabo), ..finding }
+}
+
+/// The items that are at least one in so many of `all`, and not just a few, with their counts;
+/// the commonest first.
+pub(super) fn often<T: Ord + Copy>(all: &[T], one_in: usize) -> Vec<(T, usize)> {
+    const FEW: usize = 8;
+    let mut counts = std::collections::BTreeMap::new();
+    all.iter().for_each(|&item| *counts.entry(item).or_insert(0) += 1);
+    counts.retain(|_, count| *count * one_in >= all.len() && *count > FEW);
+    let mut often = Vec::from_iter(counts);
+    often.arrange_by_key(|&(_, count)| std::cmp::Reverse(count));
+    often
 }
 
 fn odd_pixels(kind: Kind, pixels: Vec<[usize; 2]>, quabo: Option<usize>) -> Option<Finding> {
     let (which, advice) = match kind {
         Kind::DeadPixel => ("never changing", "mask before you sum"),
+        Kind::GlitchingPixel => ("jumping for single frames", "mask before you look for flashes"),
+        Kind::CopiedPixel => ("repeating another's values", "mask before you look for flashes"),
         _ => ("far noisier than the others", "mask before you look for flashes"),
     };
     let of_quabo = quabo.map(|quabo| format!(" of quabo {quabo}")).unwrap_or_default();
@@ -83,8 +100,14 @@ mod tests {
             let found = if product.is_movie() {
                 block_on(of_movie(&mut stream, product, FRAMES)).unwrap()
             } else {
-                let sample =
-                    block_on(PulseSample::read(&mut stream, product, FRAMES, &course, |_| true));
+                let sample = block_on(PulseSample::read(
+                    &mut stream,
+                    product,
+                    FRAMES,
+                    &course,
+                    &Default::default(),
+                    &[],
+                ));
                 sample.unwrap().odd_pixels(&survey.pulses)
             };
             assert_says(&found, phrases);

@@ -1,33 +1,51 @@
 //! A movie's quabos and pixels, from a sample of its frames.
 
-use super::{LEAST_FRAMES, RUN_FRAMES, SAMPLE_RUNS, blank_quabo, odd_pixels, place, quabo_pixels};
+use multiversion::multiversion;
+
+use super::{LEAST_FRAMES, Picture, blank_quabo, odd_pixels, place, quabo_pixels};
 use crate::product::QUABO_PIXELS;
 use crate::quality::finding::{Finding, Kind};
 use crate::quality::rules::median;
+use crate::sort::Arrange;
 use crate::stream::{FrameReader, Frames};
 use crate::{Product, Result};
 
+/// The sample is one frame in 256, in runs; but at least four seconds' worth and at most a minute's.
+const RUN_FRAMES: u64 = 256;
+const RUNS: (u64, u64) = (17, 256);
 /// A noisy pixel's variance, for its brightness, is this many times the camera's.
-const TIMES_USUAL: f64 = 50.0;
+const TIMES_USUAL: f32 = 50.0;
 /// A pixel this many times as bright as most holds a star, which may twinkle by this share.
-const STAR: f64 = 3.0;
-const TWINKLE: f64 = 0.5;
+const STAR: f32 = 3.0;
+const TWINKLE: f32 = 0.5;
+/// One that is this many times as bright may hold a faint one.
+const FAINT_STAR: f32 = 1.5;
 /// Where most pixels vary by less, as in a dark img8, one that never changes proves nothing.
-const LEAST_VARIANCE: f64 = 2.0;
+const LEAST_VARIANCE: f32 = 2.0;
+/// A jump is one frame that is this many σ beyond both of its neighbours. One leap is a glitch.
+const JUMP_SIGMAS: f32 = 5.5;
+const LEAP_SIGMAS: f32 = 20.0;
+/// A frame in which more pixels of a quabo jump is a flash.
+const MOST_JUMPS_IN_A_FRAME: u32 = 16;
+/// Copies are equal in over half of so many frames, in few of which they keep their value.
+const COMPARED_FRAMES: usize = 64;
 
 /// One pixel in one run of frames.
 #[derive(Clone, Copy)]
 struct Moments {
-    mean: f64,
+    mean: f32,
     /// From the differences between consecutive frames, which a drifting sky does not enter.
-    variance: f64,
+    variance: f32,
 }
 
-#[derive(Default)]
 struct QuaboSample {
     seen: usize,
     blank: usize,
     runs: Vec<[Moments; QUABO_PIXELS]>,
+    jumps: [u32; QUABO_PIXELS],
+    leaps: [u32; QUABO_PIXELS],
+    /// A few of each run.
+    pictures: Vec<Picture>,
 }
 
 pub(in crate::quality) async fn findings(
@@ -35,53 +53,44 @@ pub(in crate::quality) async fn findings(
     product: Product,
     frames: u64,
 ) -> Result<Vec<Finding>> {
-    let (mut quabos, mut batch) = (<[QuaboSample; 4]>::default(), Frames::new(product));
-    let runs = (frames / RUN_FRAMES).clamp(1, SAMPLE_RUNS);
-    let starts = (0..runs).map(|run| run * (frames / runs));
-    let runs = starts.map(|start| start..frames.min(start + RUN_FRAMES));
+    let (mut quabos, mut batch) = ([0; 4].map(|_| QuaboSample::new()), Frames::new(product));
+    let count = (frames / RUN_FRAMES / 256).clamp(RUNS.0, RUNS.1).min(frames.div_ceil(RUN_FRAMES));
+    let starts = (0..=count).map(|run| run * frames / count).collect::<Vec<_>>();
+    let runs = starts.array_windows().map(|&[start, next]| start..next.min(start + RUN_FRAMES));
     runs.clone().for_each(|run| reader.will_read(run, 1));
     for run in runs {
         reader.read(run, &mut batch).await?;
-        quabos.iter_mut().enumerate().for_each(|(quabo, sample)| sample.add(&batch, quabo));
+        for (quabo, sample) in quabos.iter_mut().enumerate() {
+            sample.add(&batch, quabo, COMPARED_FRAMES.div_ceil(count as usize));
+        }
     }
-    // A dark sky can leave a whole quabo of an img8 frame at zero, but then leaves the others too.
-    let is_lit = quabos.iter().any(|sample| sample.blank * 20 < sample.seen);
-    let is_blank = |sample: &QuaboSample| {
-        sample.blank * 4 > sample.seen && (is_lit || product != Product::Img8)
-    };
-    let blank = quabos.iter().enumerate().filter(|(_, sample)| is_blank(sample));
-    let when = |sample: &QuaboSample| {
-        format!("in {}% of the frames that were sampled", 100 * sample.blank / sample.seen)
-    };
-    let mut findings: Vec<_> =
-        blank.map(|(quabo, sample)| blank_quabo(quabo, &when(sample))).collect();
+    // Zeros for a part of the run, or in the whole camera, are a spell of darkness.
+    let is_lit = quabos.iter().any(|sample| sample.blank * 2 < sample.seen);
+    let is_blank =
+        |&quabo: &usize| quabos[quabo].seen > 0 && quabos[quabo].blank == quabos[quabo].seen;
+    let blank = (0..4).filter(is_blank).filter(|_| is_lit);
+    let mut findings =
+        Vec::from_iter(blank.map(|it| blank_quabo(product, it, "in all sampled frames")));
     findings.extend(odd(product, &quabos));
     Ok(findings)
 }
 
 impl QuaboSample {
-    fn add(&mut self, batch: &Frames, quabo: usize) {
+    fn new() -> Self {
+        let (jumps, leaps) = ([0; QUABO_PIXELS], [0; QUABO_PIXELS]);
+        Self { seen: 0, blank: 0, runs: Vec::new(), jumps, leaps, pictures: Vec::new() }
+    }
+
+    fn add(&mut self, batch: &Frames, quabo: usize, to_keep: usize) {
         let present = batch.iter().filter(|(header, _)| header.packets[quabo].is_present());
         let mut pictures: Vec<_> =
             present.map(|(_, image)| quabo_pixels(batch.product, image, quabo)).collect();
         self.seen += pictures.len();
         self.blank += pictures.extract_if(.., |picture| *picture == [0; QUABO_PIXELS]).count();
-        if pictures.len() < LEAST_FRAMES {
-            return;
+        if pictures.len() >= LEAST_FRAMES {
+            self.runs.push(look_at_run(&pictures, &mut self.jumps, &mut self.leaps));
+            self.pictures.extend(pictures.iter().take(to_keep));
         }
-        let (mut sums, mut squares) = ([0.0; QUABO_PIXELS], [0.0; QUABO_PIXELS]);
-        for [before, now] in pictures.array_windows() {
-            for cell in 0..QUABO_PIXELS {
-                let difference = f64::from(now[cell] - before[cell]);
-                sums[cell] += f64::from(now[cell]);
-                squares[cell] += difference * difference;
-            }
-        }
-        let steps = (pictures.len() - 1) as f64;
-        self.runs.push(std::array::from_fn(|cell| Moments {
-            mean: sums[cell] / steps,
-            variance: squares[cell] / steps / 2.0,
-        }));
     }
 
     /// The median over the runs, which a meteor in one of them does not move.
@@ -90,34 +99,147 @@ impl QuaboSample {
         let variance = median(self.runs.iter().map(|run| run[cell].variance))?;
         Some(Moments { mean, variance })
     }
+
+    /// For each pixel, whether another of the quabo mostly has the same value.
+    fn copies(&self) -> [bool; QUABO_PIXELS] {
+        let mut is_copy = [false; QUABO_PIXELS];
+        let values = |cell| Vec::from_iter(self.pictures.iter().map(|it| it[cell] as u16));
+        let equal =
+            |a: &[u16], b: &[u16]| a.iter().zip(b).map(|(a, b)| u16::from(a == b)).sum::<u16>();
+        let frames = self.pictures.len() as u16;
+        let mut varying = Vec::from_iter((0..QUABO_PIXELS).map(|cell| (cell, values(cell))));
+        varying.retain(|(_, it)| it.len() >= LEAST_FRAMES && equal(it, &it[1..]) * 6 < frames);
+        for (at, (cell, values)) in varying.iter().enumerate() {
+            for (other, _) in varying[..at].iter().filter(|it| equal(values, &it.1) * 2 > frames) {
+                (is_copy[*cell], is_copy[*other]) = (true, true);
+            }
+        }
+        is_copy
+    }
+}
+
+/// Gives each pixel's moments in consecutive `pictures`, and counts its jumps.
+#[multiversion(targets("x86_64+avx2"))]
+fn look_at_run(
+    pictures: &[Picture],
+    jumps: &mut [u32; QUABO_PIXELS],
+    leaps: &mut [u32; QUABO_PIXELS],
+) -> [Moments; QUABO_PIXELS] {
+    let [mut sums, mut squares, mut distances] = [[0.0; QUABO_PIXELS]; 3];
+    for [before, now] in pictures.array_windows() {
+        for cell in 0..QUABO_PIXELS {
+            let difference = (now[cell] - before[cell]) as f32;
+            sums[cell] += now[cell] as f32;
+            squares[cell] += difference * difference;
+            distances[cell] += difference.abs();
+        }
+    }
+    let steps = (pictures.len() - 1) as f32;
+    let moments: [_; QUABO_PIXELS] = std::array::from_fn(|cell| Moments {
+        mean: sums[cell] / steps,
+        variance: squares[cell] / steps / 2.0,
+    });
+    // A pixel that keeps glitching has a large variance, so its noise is taken from its brightness.
+    let gain = median(moments.map(|it| it.for_brightness())).unwrap_or_default().max(1.0);
+    let faint_star = FAINT_STAR * median(moments.map(|it| it.mean)).unwrap_or_default();
+    let least_variances: [_; QUABO_PIXELS] = std::array::from_fn(|cell| {
+        let (mean, own) = (moments[cell].mean, (distances[cell] / steps).powi(2));
+        (gain * (mean + 4.0)).max(if mean > faint_star { own } else { 0.0 })
+    });
+    let mut squared_sigmas = [0.0; QUABO_PIXELS];
+    for [before, now, after] in pictures.array_windows() {
+        let mut count = 0;
+        for cell in 0..QUABO_PIXELS {
+            let (low, high) = (before[cell].min(after[cell]), before[cell].max(after[cell]));
+            let jump = (now[cell] - high).max(low - now[cell]).max(0) as f32;
+            let by_neighbours = gain * low as f32;
+            let variance = if by_neighbours > least_variances[cell] {
+                by_neighbours
+            } else {
+                least_variances[cell]
+            };
+            squared_sigmas[cell] = jump * jump / variance;
+            count += u32::from(squared_sigmas[cell] > JUMP_SIGMAS * JUMP_SIGMAS);
+        }
+        if (1..=MOST_JUMPS_IN_A_FRAME).contains(&count) {
+            for cell in 0..QUABO_PIXELS {
+                jumps[cell] += u32::from(squared_sigmas[cell] > JUMP_SIGMAS * JUMP_SIGMAS);
+                leaps[cell] += u32::from(squared_sigmas[cell] > LEAP_SIGMAS * LEAP_SIGMAS);
+            }
+        }
+    }
+    moments
+}
+
+impl Moments {
+    fn for_brightness(self) -> f32 {
+        self.variance / self.mean.max(1.0)
+    }
+}
+
+struct Pixel {
+    place: [usize; 2],
+    moments: Moments,
+    jumps: u32,
+    has_leapt: bool,
+    is_copy: bool,
 }
 
 fn odd(product: Product, quabos: &[QuaboSample; 4]) -> Vec<Finding> {
-    let cells = (0..4).flat_map(|quabo| (0..QUABO_PIXELS).map(move |cell| (quabo, cell)));
-    let sampled = |(quabo, cell)| Some((place(product, quabo, cell), quabos[quabo].moments(cell)?));
-    let pixels: Vec<_> = cells.filter_map(sampled).collect();
-    let usual = |value: &dyn Fn(&Moments) -> f64| {
-        median(pixels.iter().map(|(_, pixel)| value(pixel))).unwrap_or(0.0)
-    };
-    if usual(&|pixel| pixel.variance) < LEAST_VARIANCE {
-        return Vec::new();
+    let mut pixels = Vec::new();
+    for (quabo, sample) in quabos.iter().enumerate() {
+        for (cell, is_copy) in sample.copies().into_iter().enumerate() {
+            let Some(moments) = sample.moments(cell) else { continue };
+            let (jumps, has_leapt) = (sample.jumps[cell], sample.leaps[cell] > 0);
+            pixels.push(Pixel {
+                place: place(product, quabo, cell),
+                moments,
+                jumps,
+                has_leapt,
+                is_copy,
+            });
+        }
     }
-    let for_brightness = |pixel: &Moments| pixel.variance / pixel.mean.max(1.0);
-    let (usual_mean, usual_ratio) = (usual(&|pixel| pixel.mean), usual(&for_brightness));
-    let is_noisy = |pixel: &Moments| {
+    pixels.arrange_by_key(|pixel| pixel.place);
+    let usual = |value: fn(Moments) -> f32| {
+        median(pixels.iter().map(|pixel| value(pixel.moments))).unwrap_or(0.0)
+    };
+    let has_noise = usual(|it| it.variance) >= LEAST_VARIANCE;
+    let (usual_mean, usual_ratio) = (usual(|it| it.mean), usual(Moments::for_brightness));
+    let is_noisy = |Pixel { moments, .. }: &Pixel| {
         let may_twinkle =
-            pixel.mean > STAR * usual_mean && pixel.variance.sqrt() < TWINKLE * pixel.mean;
-        for_brightness(pixel) > TIMES_USUAL * usual_ratio && !may_twinkle
+            moments.mean > STAR * usual_mean && moments.variance.sqrt() < TWINKLE * moments.mean;
+        has_noise && moments.for_brightness() > TIMES_USUAL * usual_ratio && !may_twinkle
     };
-    let saturated: f64 = if product == Product::Img8 { u8::MAX.into() } else { u16::MAX.into() };
-    let is_dead = |pixel: &Moments| pixel.variance == 0.0 && pixel.mean != saturated;
-    let those = |is_odd: &dyn Fn(&Moments) -> bool| {
-        let mut odd: Vec<_> =
-            pixels.iter().filter(|(_, pixel)| is_odd(pixel)).map(|(place, _)| *place).collect();
-        odd.sort_unstable();
-        odd
+    let saturated: f32 = if product == Product::Img8 { u8::MAX.into() } else { u16::MAX.into() };
+    let is_dead =
+        |it: &Pixel| has_noise && it.moments.variance == 0.0 && it.moments.mean < saturated - 0.5;
+    let least_jumps = least_jumps(&pixels);
+    let is_glitching = |pixel: &Pixel| {
+        (pixel.jumps >= least_jumps || (pixel.has_leapt && least_jumps <= 3)) && !is_noisy(pixel)
     };
-    let noisy = odd_pixels(Kind::NoisyPixel, those(&is_noisy), None);
-    let dead = odd_pixels(Kind::DeadPixel, those(&is_dead), None);
-    noisy.into_iter().chain(dead).collect()
+    let finding = |kind, is_odd: &dyn Fn(&Pixel) -> bool| {
+        odd_pixels(kind, pixels.iter().filter(|it| is_odd(it)).map(|it| it.place).collect(), None)
+    };
+    let findings = [
+        finding(Kind::NoisyPixel, &is_noisy),
+        finding(Kind::GlitchingPixel, &is_glitching),
+        finding(Kind::CopiedPixel, &|pixel| pixel.is_copy),
+        finding(Kind::DeadPixel, &is_dead),
+    ];
+    findings.into_iter().flatten().collect()
+}
+
+/// Noise and the sky make any pixel jump now and then, as those that did so once tell. One camera
+/// in a hundred has a pixel that reaches this number in that way.
+fn least_jumps(pixels: &[Pixel]) -> u32 {
+    let with = |jumps| pixels.iter().filter(|pixel| pixel.jumps == jumps).count() as f64;
+    let usual = median(pixels.iter().map(|pixel| pixel.jumps)).unwrap_or_default();
+    let mean = (with(1) / with(0).max(1.0)).max(usual.into()).min(500.0);
+    let (mut jumps, mut pixels_by_chance) = (1, pixels.len() as f64 * mean);
+    while pixels_by_chance > 0.01 || jumps < 2 {
+        jumps += 1;
+        pixels_by_chance *= mean / f64::from(jumps);
+    }
+    jumps
 }

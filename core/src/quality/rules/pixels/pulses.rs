@@ -1,48 +1,68 @@
 //! The quabos and pixels of pulse heights.
 
-use super::{LEAST_FRAMES, RUN_FRAMES, SAMPLE_RUNS, blank_quabo, odd_pixels, place, quabo_pixels};
+use ndarray::Array2;
+
+use super::{LEAST_FRAMES, Picture, blank_quabo, odd_pixels, often, place, quabo_pixels};
+use crate::baseline::histogram::Counter;
+use crate::cleaning::{Cleaning, SIDE};
+use crate::pff::Header;
 use crate::product::{QUABO_PIXELS, QUABO_SIDE, SHIFTED_QUABO};
 use crate::quality::finding::{Finding, Kind};
 use crate::quality::rules::median;
 use crate::quality::rules::rates::Course;
 use crate::quality::survey::{MOST_LIT, PulseSurvey};
 use crate::quality::words::{counted, listed};
+use crate::quality::{Intervals, periodic};
+use crate::sort::Arrange;
 use crate::stream::{FrameReader, Frames};
 use crate::{Product, Result};
 
+/// The sample is this many runs of frames, spread through the stream.
+const SAMPLE_RUNS: usize = 16;
+const RUN_FRAMES: u64 = 64;
+/// A hot pixel is the brightest in one of so many triggers.
+const HOT_IN_ONE_OF: usize = 5;
+/// Its lit and its unlit values are at least this far apart.
+const HOT_IN_MEDIAN_DISTANCES: i32 = 6;
 /// Pictures of each quabo that give its pedestal, at most and at least.
 const MOST_PICTURES: usize = 128;
 const LEAST_PICTURES: usize = 8;
 /// A noisy pixel's spread is this many times that of most of its quabo.
 const TIMES_USUAL: i32 = 6;
-/// A quabo is flooded if over this many of its pixels are two spreads above their pedestal.
-const FLOODED_PIXELS: usize = QUABO_PIXELS * 9 / 10;
-/// A normal distribution's σ is about 3/2 of its median distance.
-const TWO_SPREADS_IN_MEDIAN_DISTANCES: i32 = 3;
 
-type Picture = [i32; QUABO_PIXELS];
-
-/// Each quabo's usual picture, outside bursts.
+/// Each quabo's usual picture, without bursts and periodic triggers.
 pub(in crate::quality) struct PulseSample {
     product: Product,
     quabos: [Option<Usual>; 4],
+    /// Of all the stream's frames.
+    count: u64,
+    /// The sampled frames.
+    frames: Frames,
 }
 
 struct Usual {
     median: Picture,
     /// The median distance from that.
     distance: Picture,
+    /// The median; but for a pixel that is lit in most triggers, its value in the others.
+    without_hot: Picture,
+    /// Each pixel's pedestal and noise, as `events` takes them.
+    cleaned: Vec<(f64, f64)>,
     constant_cells: Vec<usize>,
     /// Large enough to judge single pixels by.
     is_large: bool,
 }
 
-pub(in crate::quality) fn blank_and_shifted(survey: &PulseSurvey) -> Vec<Finding> {
+pub(in crate::quality) fn blank_and_shifted(
+    product: Product,
+    survey: &PulseSurvey,
+) -> Vec<Finding> {
     let mut findings = Vec::new();
     for quabo in (0..4).filter(|&quabo| survey.blank[quabo] * 100 > survey.seen[quabo]) {
         let (blank, seen) = (survey.blank[quabo], survey.seen[quabo]);
         let share = if blank == seen { "all".to_owned() } else { format!("{blank} of") };
-        let finding = blank_quabo(quabo, &format!("in {share} its {}", counted(seen, "frame")));
+        let finding =
+            blank_quabo(product, quabo, &format!("in {share} its {}", counted(seen, "frame")));
         findings.push(Finding { frames: Some(blank), frame: survey.first_blank[quabo], ..finding });
     }
     if survey.shifted * 100 > survey.seen[SHIFTED_QUABO] {
@@ -51,7 +71,7 @@ pub(in crate::quality) fn blank_and_shifted(survey: &PulseSurvey) -> Vec<Finding
              events moves it up, while L0 and L1 keep it as it is",
             counted(survey.shifted, "frame")
         );
-        let finding = Finding::warning(Kind::ShiftedQuabo, text);
+        let finding = Finding::note(Kind::ShiftedQuabo, text);
         let (frames, frame) = (Some(survey.shifted), survey.first_shifted);
         findings.push(Finding { frames, frame, quabo: Some(SHIFTED_QUABO), ..finding });
     }
@@ -64,13 +84,14 @@ impl PulseSample {
         product: Product,
         frames: u64,
         course: &Course,
-        is_usual: impl Fn(u64) -> bool,
+        busy: &Intervals,
+        periods_ns: &[f64],
     ) -> Result<Self> {
         let (mut pictures, mut batch) = (<[Vec<Picture>; 4]>::default(), Frames::new(product));
-        let step = course.bins.len().div_ceil(SAMPLE_RUNS as usize).max(1);
+        let step = course.bins.len().div_ceil(SAMPLE_RUNS).max(1);
         let mut starts: Vec<_> =
             course.bins.iter().step_by(step).map(|bin| bin.first_frame).collect();
-        starts.sort_unstable();
+        starts.arrange();
         let (mut read_to, mut runs) = (0, Vec::new());
         for start in starts {
             let run = start.max(read_to)..frames.min(start + RUN_FRAMES);
@@ -78,27 +99,58 @@ impl PulseSample {
             reader.will_read(run.clone(), 1);
             runs.push(run);
         }
+        let mut kept = Frames::new(product);
         for run in runs {
-            reader.read(run.clone(), &mut batch).await?;
-            for (_, (header, image)) in run.zip(batch.iter()).filter(|(frame, _)| is_usual(*frame))
+            reader.read(run, &mut batch).await?;
+            let times: Vec<_> = batch.times.iter().map(|time| time.unix_ns).collect();
+            let is_usual = |ns| !busy.holds(ns) && !periodic::may_be_pulse(ns, &times, periods_ns);
+            for (_, (header, image)) in times.iter().zip(batch.iter()).filter(|it| is_usual(*it.0))
             {
+                kept.headers.push(*header);
+                kept.pixels.extend(image);
                 for quabo in header.quabos().filter(|&quabo| header.packets[quabo].is_present()) {
                     let picture = quabo_pixels(product, image, quabo);
                     pictures[quabo].extend((picture != [0; QUABO_PIXELS]).then_some(picture));
                 }
             }
         }
-        Ok(Self { product, quabos: pictures.map(|pictures| Usual::of(&pictures)) })
+        let quabos = pictures.map(|pictures| Usual::of(&pictures));
+        Ok(Self { product, quabos, count: frames, frames: kept })
     }
 
-    /// Each pixel's excess over its pedestal, and its median distance from that.
-    pub(in crate::quality::rules) fn excess<'a>(
-        &'a self,
-        quabo: usize,
-        picture: &'a Picture,
-    ) -> Option<impl Iterator<Item = (i32, i32)> + 'a> {
-        let Usual { median, distance, .. } = self.quabos[quabo].as_ref()?;
-        Some((0..QUABO_PIXELS).map(|cell| (picture[cell] - median[cell], distance[cell])))
+    /// The quabo and the place of the pixel that is furthest above its pedestal.
+    pub(in crate::quality::rules) fn brightest(
+        &self,
+        header: &Header,
+        image: &[u8],
+    ) -> Option<(usize, [usize; 2])> {
+        let in_quabo = |quabo: usize| {
+            let (usual, picture) =
+                (self.quabos[quabo].as_ref()?, quabo_pixels(self.product, image, quabo));
+            let excess = |cell: usize| (picture[cell] - usual.without_hot[cell], quabo, cell);
+            (0..QUABO_PIXELS).map(excess).max().filter(|_| picture != [0; QUABO_PIXELS])
+        };
+        let present = header.quabos().filter(|&quabo| header.packets[quabo].is_present());
+        let (_, quabo, cell) = present.filter_map(in_quabo).max()?;
+        Some((quabo, place(self.product, quabo, cell)))
+    }
+
+    /// A pixel that causes many of the triggers, though the rate is the usual one.
+    pub(in crate::quality) fn hot_pixel(&self) -> Option<Finding> {
+        let brightest =
+            self.frames.iter().filter_map(|(header, image)| self.brightest(header, image));
+        let brightest: Vec<_> = brightest.collect();
+        let &((quabo, [x, y]), count) = often(&brightest, HOT_IN_ONE_OF).first()?;
+        let text = format!(
+            "pixel ({x}, {y}) of quabo {quabo} is the brightest in {}% of the triggers; check its threshold, and whether a star lies on it",
+            100 * count / brightest.len()
+        );
+        let finding = Finding::warning(Kind::HotPixel, text);
+        (brightest.len() >= LEAST_FRAMES).then(|| Finding {
+            quabo: Some(quabo),
+            pixels: vec![[x, y]],
+            ..finding
+        })
     }
 
     pub(in crate::quality) fn odd_pixels(&self, survey: &PulseSurvey) -> Vec<Finding> {
@@ -117,6 +169,41 @@ impl PulseSample {
         findings
     }
 
+    fn is_flooded(&self, header: &Header, pixels: &[u8]) -> bool {
+        let [mut image, mut noise] = [0; 2].map(|_| Array2::from_elem((SIDE, SIDE), f64::NAN));
+        for quabo in header.quabos().filter(|&quabo| header.packets[quabo].is_present()) {
+            let Some(usual) = &self.quabos[quabo] else { continue };
+            let picture = quabo_pixels(self.product, pixels, quabo);
+            for (cell, &(pedestal, sigma)) in usual.cleaned.iter().enumerate() {
+                let [x, y] = place(self.product, quabo, cell);
+                (image[(y, x)], noise[(y, x)]) = (f64::from(picture[cell]) - pedestal, sigma);
+            }
+        }
+        Cleaning::USUAL.is_flooded(&Cleaning::USUAL.mask(image.view(), noise.view()))
+    }
+
+    /// Whether the quabo is as bright in all the frames before this one, or in all after it.
+    async fn has_jumped(
+        &self,
+        reader: &mut impl FrameReader,
+        frame: u64,
+        quabo: usize,
+        usual: &Usual,
+    ) -> Result<bool> {
+        let (mut batch, least_sum) = (Frames::new(self.product), 4 * usual.least_flooded_quarter());
+        let reach = if self.product.is_single_quabo() { 4 } else { 1 } * LEAST_FRAMES as u64;
+        for side in [frame.saturating_sub(reach)..frame, frame..self.count.min(frame + reach)] {
+            reader.read(side, &mut batch).await?;
+            let own = batch.iter().filter(|(header, _)| header.packets[quabo].is_present());
+            let sums = own.map(|(_, image)| quabo_pixels(self.product, image, quabo).iter().sum());
+            let sums: Vec<i32> = sums.collect();
+            if sums.len() >= LEAST_FRAMES / 2 && sums.iter().all(|&sum| sum > least_sum) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Reads those of the most evenly lit frames that are bright enough to be flooded.
     pub(in crate::quality) async fn flooded(
         &self,
@@ -127,21 +214,20 @@ impl PulseSample {
         let mut batch = Frames::new(self.product);
         for (quabo, usual) in self.quabos.iter().enumerate() {
             let Some(usual) = usual else { continue };
-            let mut frames: Vec<_> = survey.most_lit[quabo].sorted();
+            let (mut frames, before) = (survey.most_lit[quabo].sorted(), flooded.len());
             frames.retain(|&(dimmest_quarter, _)| dimmest_quarter > usual.least_flooded_quarter());
-            may_be_more |= frames.len() == MOST_LIT;
-            frames.sort_unstable_by_key(|(_, frame)| frame.0);
+            let is_full = frames.len() == MOST_LIT;
+            frames.arrange_by_key(|(_, frame)| frame.0);
             for frame in frames.into_iter().map(|(_, frame)| frame.0) {
                 reader.read(frame..frame + 1, &mut batch).await?;
-                let picture = quabo_pixels(self.product, &batch.pixels, quabo);
-                let is_lit = |&(excess, distance): &(i32, i32)| {
-                    excess >= TWO_SPREADS_IN_MEDIAN_DISTANCES * distance.max(1)
-                };
-                let excess = self.excess(quabo, &picture);
-                if excess.is_some_and(|pixels| pixels.filter(is_lit).count() > FLOODED_PIXELS) {
-                    flooded.insert(frame, batch.times[0].unix_ns);
+                let unix_ns = batch.times[0].unix_ns;
+                if self.is_flooded(&batch.headers[0], &batch.pixels)
+                    && !self.has_jumped(reader, frame, quabo, usual).await?
+                {
+                    flooded.insert(frame, unix_ns);
                 }
             }
+            may_be_more |= is_full && flooded.len() - before > MOST_LIT / 2;
         }
         let Some((&frame, &unix_ns)) = flooded.first_key_value() else { return Ok(None) };
         let count = flooded.len() as u64;
@@ -169,9 +255,23 @@ impl Usual {
             median(values(cell).map(|value| (value - centre[cell]).abs())).unwrap_or_default()
         };
         let is_constant = |&cell: &usize| values(cell).all(|value| value == centre[cell]);
+        let distance: Picture = std::array::from_fn(distance);
+        let far = HOT_IN_MEDIAN_DISTANCES * median(distance).unwrap_or_default().max(1);
+        let without_hot = std::array::from_fn(|cell| {
+            let unlit: Vec<_> = values(cell).filter(|&value| value < centre[cell] - far).collect();
+            let has_two_levels = unlit.len() * 10 >= pictures.len();
+            median(unlit).filter(|_| has_two_levels).unwrap_or(centre[cell])
+        });
+        let mut counter = Counter::new(QUABO_PIXELS);
+        counter.make_room(all.len());
+        all.iter().for_each(|picture| counter.count(0, picture));
+        let counts = counter.finish();
+        let cleaned = |cell| Cleaning::USUAL.pedestal_and_noise(&counts.cell(cell));
         Some(Self {
+            cleaned: (0..QUABO_PIXELS).map(cleaned).collect::<Option<_>>()?,
             median: centre,
-            distance: std::array::from_fn(distance),
+            distance,
+            without_hot,
             constant_cells: (0..QUABO_PIXELS).filter(is_constant).collect(),
             is_large: pictures.len() >= LEAST_FRAMES,
         })

@@ -1,0 +1,70 @@
+//! Which of a stream's events may be used, and why not the others.
+
+use super::EventIndex;
+use super::summary::Period;
+use crate::night::GoodTime;
+use crate::quality::{Intervals, Reason, periodic};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Standing {
+    Good,
+    Periodic,
+    InSpell(Reason),
+}
+
+impl Standing {
+    pub(crate) fn is_good(self) -> bool {
+        self == Self::Good
+    }
+
+    /// Its key in `set_aside`, unless it is good.
+    pub(super) fn why_not(self) -> Option<String> {
+        match self {
+            Self::Good => None,
+            Self::Periodic => Some("periodic".to_owned()),
+            Self::InSpell(reason) => serde_json::json!(reason).as_str().map(str::to_owned),
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Goodness {
+    /// By event.
+    pub standings: Vec<Standing>,
+    pub periods: Vec<Period>,
+    pub good_time: Intervals,
+    /// The spells in which it may see no showers, whatever its clock says.
+    pub blind_time: Intervals,
+}
+
+impl Goodness {
+    pub(super) fn of(index: &EventIndex, good_time: Option<&GoodTime>) -> Self {
+        let times: Vec<_> = index.events().map(|event| event.unix_ns()).collect();
+        let spells = good_time.map_or(&[][..], |it| &it.spells);
+        let mut standings = vec![Standing::Good; times.len()];
+        // Where spells overlap, the one that began last is the more particular.
+        for spell in spells {
+            let first = times.partition_point(|&ns| ns < spell.start_ns);
+            let count = times[first..].partition_point(|&ns| ns <= spell.end_ns);
+            standings[first..first + count].fill(Standing::InSpell(spell.reason));
+        }
+        let mut periods = Vec::new();
+        for train in periodic::trains(&times, periodic::THOROUGH) {
+            train.members.iter().for_each(|&event| standings[event] = Standing::Periodic);
+            periods.push((train.period_ns, train.members.len() as u64));
+        }
+        let period = |(ns, events): (f64, u64)| Period { seconds: ns.round() / 1e9, events };
+        let blinding = spells.iter().filter(|spell| spell.reason != Reason::Clock);
+        Self {
+            standings,
+            periods: periodic::sources(periods).into_iter().map(period).collect(),
+            good_time: good_time.map(|it| it.intervals.clone()).unwrap_or_default(),
+            blind_time: blinding.collect(),
+        }
+    }
+}
+
+/// To the microsecond, which survives being stored as text.
+pub(super) fn seconds_of(time: &Intervals) -> f64 {
+    (time.ns() as f64 / 1e3).round() / 1e6
+}

@@ -1,0 +1,203 @@
+//! Every second of the run, for one stream.
+
+use super::StreamId;
+use super::roster::Roster;
+use super::turns::Turns;
+use crate::Product;
+use crate::quality::plateaus::log_chances;
+use crate::quality::rules::pace::{Departure, Rates, SURE};
+use crate::quality::{Assessment, Evidence, Finding, Intervals, Reason, Spell};
+use crate::sort::Arrange;
+use crate::time::{SECOND_NS, from_iso};
+
+/// A stream began late or stopped early if so many triggers were due, or so many of a movie's frames.
+const TRIGGERS_DUE: f64 = 10.0;
+const FRAMES_DUE: i64 = 3;
+/// The wait that is allowed where neither is known.
+const UNKNOWN_WAIT_NS: i64 = 120 * SECOND_NS;
+/// Two spells of a rate are one if each is so many times as long as the time between them.
+const TIMES_THE_BREAK: i64 = 10;
+
+/// The fullest first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Knowledge {
+    Whole,
+    /// From a store that was written without the evidence.
+    Partial,
+    /// It has no frames.
+    Empty,
+    Unread,
+}
+
+pub(super) struct Account {
+    pub id: StreamId,
+    pub knowledge: Knowledge,
+    /// Of its own frames.
+    pub span: Option<(i64, i64)>,
+    pub spells: Vec<Spell>,
+    pub findings: Vec<Finding>,
+    /// Of pulse heights, once it is complete.
+    pub usual_hz: Option<f64>,
+    evidence: Evidence,
+}
+
+impl Account {
+    pub(super) fn of(id: StreamId, assessment: Option<&Assessment>) -> Self {
+        let times = assessment.and_then(|it| it.time_span.as_ref());
+        let span = times.and_then(|(first, last)| from_iso(first).zip(from_iso(last)));
+        let knowledge = match assessment {
+            Some(Assessment { evidence: Some(_), .. }) if span.is_some() => Knowledge::Whole,
+            Some(_) if span.is_some() => Knowledge::Partial,
+            _ => Knowledge::Unread,
+        };
+        let evidence = assessment.map(|it| it.best_evidence(id.0)).unwrap_or_default();
+        let findings = assessment.map(|it| it.findings.clone()).unwrap_or_default();
+        Self {
+            id,
+            knowledge,
+            span,
+            spells: evidence.spells.clone(),
+            findings,
+            usual_hz: None,
+            evidence,
+        }
+    }
+
+    pub(super) fn product(&self) -> Product {
+        self.id.0
+    }
+
+    pub(super) fn module(&self) -> Option<u32> {
+        self.id.1
+    }
+
+    pub(super) fn name(&self) -> String {
+        self.module()
+            .map_or(self.product().to_string(), |it| format!("{} module {it}", self.product()))
+    }
+
+    pub(super) fn unread(&self) -> Option<String> {
+        match self.knowledge {
+            Knowledge::Whole | Knowledge::Empty => None,
+            Knowledge::Partial => Some("the frames behind the stores".to_owned()),
+            Knowledge::Unread => Some(self.name()),
+        }
+    }
+
+    pub(super) fn times_of(&self, is_wanted: impl Fn(&Spell) -> bool) -> Intervals {
+        self.spells.iter().filter(|spell| is_wanted(spell)).collect()
+    }
+
+    pub(super) fn other_mode(&self) -> Intervals {
+        self.times_of(|spell| spell.reason == Reason::OtherMode)
+    }
+
+    /// The most of one quabo.
+    pub(super) fn frames_due_in_pauses(&self) -> f64 {
+        let ns = self.times_of(|spell| spell.reason == Reason::NoData).ns() as f64;
+        match self.usual_hz {
+            // Its rate may have drifted to twice the usual one.
+            Some(hz) => 2.0 * hz * ns / 1e9,
+            None => 1.01 * ns / self.evidence.step_ns.max(1) as f64,
+        }
+    }
+
+    /// Where its triggers paused for longer than is likely, though perhaps by chance.
+    pub(super) fn times_without_triggers(&self) -> impl Iterator<Item = (i64, i64)> {
+        let pauses = self.evidence.plateaus.iter().filter(|plateau| plateau.triggers <= 1.0);
+        pauses.map(|plateau| (plateau.start_ns, plateau.end_ns))
+    }
+
+    /// `None` if it was not read.
+    pub(super) fn good(&self, run: Option<(i64, i64)>) -> Option<Intervals> {
+        let good = || Intervals::of(run).without(&self.times_of(|_| true));
+        (self.knowledge != Knowledge::Unread).then(good)
+    }
+
+    /// How much is good of the time in which it should have run.
+    pub(super) fn good_share(&self, run: Option<(i64, i64)>) -> Option<f64> {
+        let is_excused = |spell: &Spell| run.is_some_and(|run| spell.is_excused_in(run));
+        let due_ns = Intervals::of(run).without(&self.times_of(is_excused)).ns();
+        let good_ns = self.good(run)?.ns();
+        Some(match self.knowledge {
+            Knowledge::Empty => 0.0,
+            _ if due_ns == 0 => 1.0,
+            _ => good_ns as f64 / due_ns as f64,
+        })
+    }
+
+    /// Adds the time before its first frame and after its last, where chance cannot explain that.
+    fn add_ends(&mut self, run: (i64, i64), rates: &Rates) {
+        let Some((first_ns, last_ns)) = self.span else {
+            let whole = Spell::new(Reason::NoData, run);
+            return self.spells.extend((self.knowledge == Knowledge::Empty).then_some(whole));
+        };
+        let turns = self.spells.iter().filter(|spell| spell.reason == Reason::OtherMode);
+        let longest_turn_ns = turns.map(Spell::ns).max().unwrap_or_default();
+        let ends = [(run.0, first_ns - 1), (last_ns + 1, run.1)];
+        for ((start_ns, end_ns), rate) in ends.into_iter().zip(rates.at_its_ends()) {
+            let allowed_ns = match self.evidence.step_ns {
+                _ if rate > 0.0 => (TRIGGERS_DUE / rate) as i64,
+                step_ns @ 1.. => FRAMES_DUE.saturating_mul(step_ns),
+                _ => UNKNOWN_WAIT_NS,
+            };
+            let is_turn = end_ns - start_ns <= longest_turn_ns.saturating_add(longest_turn_ns / 4);
+            if end_ns - start_ns > allowed_ns.max(SECOND_NS) {
+                let reason = if is_turn { Reason::OtherMode } else { Reason::NoData };
+                self.spells.push(Spell::new(reason, (start_ns, end_ns)));
+            }
+        }
+    }
+}
+
+/// Adds the spells that need the `run`'s span, its settings or its other streams.
+pub(super) fn complete(accounts: &mut [Account], roster: &Roster, run: (i64, i64)) {
+    let turns = roster.turns.or_else(|| Turns::shown_by(accounts));
+    if let Some(turns) = turns {
+        accounts.iter_mut().for_each(|account| turns.excuse_waits(account));
+        turns.add_those_of_movies(accounts);
+    }
+    let mut departures = Vec::new();
+    for account in accounts.iter_mut() {
+        let rates = Rates::of(&account.evidence.plateaus, &account.spells);
+        account.usual_hz = (rates.usual > 0.0).then_some(rates.usual * 1e9);
+        account.add_ends(run, &rates);
+        departures.push((account.module(), rates.departures(roster.factors)));
+    }
+    for (account, (module, its)) in accounts.iter_mut().zip(&departures) {
+        let others = || departures.iter().filter(|it| it.0 != *module).map(|it| &it.1[..]);
+        let sure = its.iter().filter(|it| it.is_sure() || is_sure_with(it, others()));
+        account.spells.extend(without_short_breaks(sure.map(|it| it.spell).collect()));
+        turns.into_iter().for_each(|turns| turns.excuse_waits(account));
+        for spell in &mut account.spells {
+            (spell.start_ns, spell.end_ns) = (spell.start_ns.max(run.0), spell.end_ns.min(run.1));
+        }
+        account.spells.retain(|spell| spell.start_ns <= spell.end_ns);
+        account.spells.arrange();
+    }
+}
+
+/// `spells` are in order.
+fn without_short_breaks(mut spells: Vec<Spell>) -> Vec<Spell> {
+    spells.dedup_by(|later, kept| {
+        let is_short = later.start_ns - kept.end_ns < later.ns().min(kept.ns()) / TIMES_THE_BREAK;
+        let is_one = is_short && later.reason == kept.reason && kept.reason != Reason::NoData;
+        kept.end_ns = if is_one { later.end_ns } else { kept.end_ns };
+        is_one
+    });
+    spells
+}
+
+/// Whether a fall that chance could explain in one telescope is sure, since the `others` have it too.
+fn is_sure_with<'a>(fall: &Departure, others: impl Iterator<Item = &'a [Departure]>) -> bool {
+    let is_same_fall = |other: &&Departure| {
+        other.spell.reason != Reason::HighRate
+            && other.spell.ns() / 4 < fall.spell.ns()
+            && fall.spell.is_mostly_in(&Intervals::of([other.spell.interval()]))
+    };
+    let same = others.filter_map(|departures| departures.iter().find(is_same_fall));
+    let odds: Vec<_> = same.chain([fall]).map(|it| it.log_odds).collect();
+    // Telescopes share some of their showers, and so some of their luck.
+    let together = odds.iter().sum::<f64>() / (odds.len() as f64).sqrt();
+    fall.spell.reason != Reason::HighRate && together - log_chances(fall.spell.ns() as f64) >= SURE
+}

@@ -1,0 +1,140 @@
+//! Which seconds of a run can be used, in each telescope, and why not the others.
+//! `docs/findings.md` states the rules.
+//!
+//! ```text
+//! roster, assessments, housekeeping → each stream's spells → stories → findings, and one sentence
+//! ```
+//!
+//! No frame is read here, so PFF, stores and the browser get the same verdict.
+#![allow(missing_docs)]
+
+mod account;
+mod devices;
+mod roster;
+mod stories;
+mod summary;
+mod told;
+mod turns;
+mod verdict;
+
+use account::Account;
+pub use roster::Roster;
+pub use told::Told;
+pub use verdict::{GoodTime, Grade, Verdict};
+
+use crate::Product;
+use crate::housekeeping::Downtime;
+use crate::housekeeping::store::Overview;
+use crate::quality::words::counted;
+use crate::quality::{Assessment, Finding, Intervals};
+use crate::sort::Arrange;
+
+/// A product, and the module if that is known.
+pub type StreamId = (Product, Option<u32>);
+
+/// All that has been read of one run.
+#[derive(Clone, Default)]
+pub struct Night {
+    roster: Roster,
+    /// `None` for one that was not read.
+    streams: Vec<(StreamId, Option<Assessment>)>,
+    housekeeping: Option<(Vec<Finding>, Option<Downtime>)>,
+    unread: Vec<String>,
+    findings: Vec<Finding>,
+}
+
+impl Night {
+    pub fn new(roster: Roster) -> Self {
+        let housekeeping = roster.unstored_housekeeping.clone().map(|findings| (findings, None));
+        Self { roster, housekeeping, ..Self::default() }
+    }
+
+    pub fn roster(&self) -> &Roster {
+        &self.roster
+    }
+
+    pub fn housekeeping_findings(&self) -> &[Finding] {
+        self.housekeeping.as_ref().map_or(&[], |(findings, _)| findings)
+    }
+
+    /// Of two for one stream, as from L0 and L1, the one that knows more counts.
+    pub fn add_stream(&mut self, product: Product, module: Option<u32>, assessment: Assessment) {
+        self.streams.push(((product, module), Some(assessment)));
+    }
+
+    /// A stream of the roster that is never added counts as unread too.
+    pub fn add_unread_stream(&mut self, product: Product, module: Option<u32>) {
+        self.streams.push(((product, module), None));
+    }
+
+    /// Its files hold no frame that can be read.
+    pub fn add_empty_stream(&mut self, product: Product, module: u32) {
+        self.roster.mark_empty(product, module);
+    }
+
+    pub fn add_housekeeping(&mut self, overview: &Overview) {
+        self.housekeeping = Some((overview.findings.clone(), overview.downtime.clone()));
+    }
+
+    /// Anything else that could not be read, such as a store.
+    pub fn add_unread(&mut self, what: &str) {
+        self.unread.push(what.to_owned());
+    }
+
+    /// One of the run as a whole.
+    pub fn add_finding(&mut self, finding: Finding) {
+        self.findings.push(finding);
+    }
+
+    pub fn judge(&self) -> Verdict {
+        let mut accounts = self.accounts();
+        let spans = Intervals::of(accounts.iter().filter_map(|account| account.span));
+        let span = spans.iter().reduce(|first, last| (first.0, last.1));
+        let of_devices =
+            devices::tie(self.housekeeping.as_ref(), &self.roster, &mut accounts, span);
+        if let Some(span) = span {
+            account::complete(&mut accounts, &self.roster, span);
+        }
+        let stories = stories::of(&accounts, span);
+        let of_run = self.findings.iter().cloned().chain(self.roster.missing_telescopes());
+        let (findings, told) = told::of(&accounts, &stories, of_devices, of_run.collect());
+        let unread = self.unread(&accounts);
+        Verdict {
+            verdict: Grade::of(&accounts, span, &told, unread.is_empty()),
+            summary: summary::sentence(&accounts, span, &stories, &told, &unread),
+            good_time: accounts.iter().map(|account| GoodTime::of(account, span)).collect(),
+            findings,
+            span,
+            telescopes: summary::telescopes(&accounts, span),
+            told,
+        }
+    }
+
+    /// One for each stream that ran or should have, by module.
+    fn accounts(&self) -> Vec<Account> {
+        let added =
+            self.streams.iter().map(|(id, assessment)| Account::of(*id, assessment.as_ref()));
+        let mut accounts: Vec<_> = added.chain(self.roster.accounts()).collect();
+        accounts.arrange_by_key(|account| (account.module(), account.product(), account.knowledge));
+        accounts.dedup_by_key(|account| account.id);
+        accounts
+    }
+
+    /// What keeps a good night from being known as one, in words.
+    fn unread(&self, accounts: &[Account]) -> Vec<String> {
+        let mut unread = self.unread.clone();
+        unread.extend(accounts.iter().filter_map(Account::unread));
+        if self.roster.streams.is_empty() {
+            unread.push("the list of the run's streams".to_owned());
+        }
+        if self.housekeeping.is_none() && self.roster.has_housekeeping {
+            unread.push("the housekeeping".to_owned());
+        }
+        if let files @ 1.. = self.roster.files_left_out {
+            unread.push(format!("{} of frames", counted(files as u64, "left-out file")));
+        }
+        unread.arrange();
+        unread.dedup();
+        unread
+    }
+}

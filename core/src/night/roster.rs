@@ -1,0 +1,201 @@
+//! What a run should have, by its files' names and its configs.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::account::{Account, Knowledge};
+use super::turns::Turns;
+use crate::io::{Source, read_small};
+use crate::pff::FileKind;
+use crate::quality::{Finding, Kind, RateFactors};
+use crate::sort::Arrange;
+use crate::store::RunName;
+use crate::stream::{LeftOut, Listing};
+use crate::{Error, Product, Result, limits};
+
+/// It is kept beside the stores, which cannot tell of a stream that has none.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Roster {
+    pub factors: RateFactors,
+    pub streams: Vec<Expected>,
+    pub has_housekeeping: bool,
+    /// The findings of housekeeping that has no record, and so no store.
+    pub unstored_housekeeping: Option<Vec<Finding>>,
+    /// Files of frames that belong to no stream, such as a copy that never finished.
+    pub(super) files_left_out: usize,
+    pub(super) domes: Vec<Dome>,
+    pub(super) turns: Option<Turns>,
+}
+
+/// A stream that ran or should have.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Expected {
+    pub product: Product,
+    pub module: u32,
+    /// It has no frame that can be read.
+    pub is_empty: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Dome {
+    pub name: String,
+    /// Each one's number, if the config gives it.
+    pub modules: Vec<Option<u32>>,
+}
+
+impl Roster {
+    /// `files` are the names and sizes of all of the run's, and `configs` its [`crate::run_configs`].
+    pub fn of_run(
+        files: &[(String, u64)],
+        configs: &Map<String, Value>,
+        factors: RateFactors,
+    ) -> Self {
+        let mut roster = Self::of_configs(configs, factors);
+        roster.files_left_out = LeftOut::among(files).iter().filter(|it| it.has_frames).count()
+            + Listing::of(files).unusable.len();
+        let (mut filled, mut begun) = (BTreeSet::new(), BTreeSet::new());
+        for (name, size) in files {
+            match FileKind::of(name) {
+                FileKind::Data(file) => {
+                    let streams = if *size > 0 { &mut filled } else { &mut begun };
+                    streams.insert((file.product, file.module));
+                }
+                FileKind::Housekeeping => roster.has_housekeeping |= *size > 0,
+                _ => {}
+            }
+        }
+        let expected =
+            |is_empty| move |&(product, module): &_| Expected { product, module, is_empty };
+        roster.streams.extend(filled.iter().map(expected(false)));
+
+        // The recorder may open a file for every product, so an empty one counts only if the run
+        // records that kind of product, and its module has no other of the kind.
+        let in_domes = roster.domes.iter().flat_map(|dome| dome.modules.iter().flatten());
+        let modules: BTreeSet<_> = in_domes.copied().chain(begun.iter().map(|it| it.1)).collect();
+        for (module, is_movie) in modules.into_iter().flat_map(|it| [(it, true), (it, false)]) {
+            let of_kind = |streams: &BTreeSet<(Product, u32)>, of: Option<u32>| {
+                let mut of_kind = streams.iter().filter(|it| it.0.is_movie() == is_movie);
+                of_kind.find(|it| of.is_none_or(|module| module == it.1)).map(|it| it.0)
+            };
+            let is_dead = filled.iter().all(|it| it.1 != module);
+            let own = of_kind(&begun, Some(module));
+            let is_asked_for = configs.get("data_config").is_some_and(|config| {
+                config.get(if is_movie { "image" } else { "pulse_height" }).is_some()
+            });
+            let is_only_sign = is_dead && filled.iter().all(|it| !begun.contains(&(it.0, module)));
+            let product = of_kind(&filled, None).or(own.filter(|_| is_asked_for || is_only_sign));
+            if let Some(product) = product.filter(|_| own.is_some() || is_dead)
+                && of_kind(&filled, Some(module)).is_none()
+            {
+                roster.streams.push(expected(true)(&(product, module)));
+            }
+        }
+        roster
+    }
+
+    /// For stores that have no record beside them.
+    pub fn of_configs(configs: &Map<String, Value>, factors: RateFactors) -> Self {
+        let config = |name| configs.get(name).unwrap_or(&Value::Null);
+        let dome = |dome: &Value| Dome {
+            name: dome["name"].as_str().unwrap_or_default().to_owned(),
+            modules: items(&dome["modules"]).map(|it| it["id"].as_u64()?.try_into().ok()).collect(),
+        };
+        let domes = items(&config("obs_config")["domes"]).map(dome).collect();
+        Self {
+            factors,
+            domes,
+            turns: Turns::of_config(&config("data_config")["interleave"]),
+            ..Self::default()
+        }
+    }
+
+    /// From the record in a directory of stores, if there is one.
+    pub async fn read(source: &impl Source, run: &RunName) -> Result<Option<Self>> {
+        #[derive(Deserialize)]
+        struct Record {
+            roster: Roster,
+        }
+        let key = run.verdict_key();
+        let Some(bytes) = read_small(source, &key, limits::METADATA_BYTES).await? else {
+            return Ok(None);
+        };
+        let damaged = |error| Error::Unsupported {
+            location: source.locate(&key),
+            reason: format!(
+                "this is not a run's verdict ({error}); convert the run again to mend it"
+            ),
+        };
+        Ok(Some(serde_json::from_slice::<Record>(&bytes).map_err(damaged)?.roster))
+    }
+
+    /// Whether the good time of pulse heights depends on the movies, which take turns with them.
+    pub fn needs_movies(&self) -> bool {
+        self.turns.is_some_and(|turns| turns.are_exclusive)
+    }
+
+    /// Its files hold no frame that can be read.
+    pub fn mark_empty(&mut self, product: Product, module: u32) {
+        self.streams.retain(|stream| (stream.product, stream.module) != (product, module));
+        self.streams.push(Expected { product, module, is_empty: true });
+        self.streams.arrange_by_key(|stream| (stream.is_empty, stream.product, stream.module));
+    }
+
+    /// As they are if nothing more is read.
+    pub(super) fn accounts(&self) -> impl Iterator<Item = Account> {
+        self.streams.iter().map(|&Expected { product, module, is_empty }| {
+            let knowledge = if is_empty { Knowledge::Empty } else { Knowledge::Unread };
+            let mut account = Account::of((product, Some(module)), None);
+            account.knowledge = knowledge;
+            account
+        })
+    }
+
+    /// Those that the config has, but does not number.
+    pub(super) fn missing_telescopes(&self) -> Option<Finding> {
+        let configured: usize = self.domes.iter().map(|dome| dome.modules.len()).sum();
+        let found = BTreeSet::from_iter(self.streams.iter().map(|stream| stream.module)).len();
+        let text = format!(
+            "obs_config.json has {configured} telescopes, and the run has files of only {found}; \
+             check whether the others recorded, and whether the copy is whole"
+        );
+        (1..configured).contains(&found).then(|| Finding::warning(Kind::NoData, text))
+    }
+}
+
+fn items(list: &Value) -> impl Iterator<Item = &Value> {
+    list.as_array().into_iter().flatten()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_empty_file_counts_if_its_stream_should_have_run() {
+        use Product::{Img16, Ph256, Ph1024};
+        for (files, empty) in [
+            (&[(Ph256, 1, 9), (Ph256, 2, 0)][..], &[(Ph256, 2)][..]),
+            (&[(Ph256, 1, 9), (Img16, 1, 0), (Ph1024, 1, 0)], &[]),
+            (&[(Ph256, 1, 9), (Ph256, 2, 0), (Img16, 2, 0)], &[(Ph256, 2)]),
+            (&[(Ph256, 1, 9), (Ph1024, 2, 9), (Ph256, 2, 0)], &[]),
+            (&[(Img16, 1, 9), (Ph256, 1, 9), (Ph256, 2, 9)], &[]),
+            (&[(Img16, 1, 9), (Ph256, 2, 9), (Img16, 2, 0)], &[(Img16, 2)]),
+            (&[(Img16, 1, 9), (Ph256, 2, 0)], &[(Img16, 2), (Ph256, 2)]),
+        ] {
+            let file = |&(product, module, size): &(Product, u32, u64)| {
+                (
+                    format!(
+                        "start_2025-01-01T06:00:00Z.dp_{product}.bpp_2.module_{module}.seqno_0.pff"
+                    ),
+                    size,
+                )
+            };
+            let files: Vec<_> = files.iter().map(file).collect();
+            let streams = Roster::of_run(&files, &Map::new(), RateFactors::default()).streams;
+            let found = streams.iter().filter(|it| it.is_empty).map(|it| (it.product, it.module));
+            assert_eq!(Vec::from_iter(found), empty, "{files:?}");
+        }
+    }
+}

@@ -1,0 +1,336 @@
+//! One cause is one story, however many streams and minutes it touches.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::StreamId;
+use super::account::{Account, Knowledge};
+use crate::quality::rules::bursts::LONGEST_BURST_NS;
+use crate::quality::words::{counted, duration, listed, time_of_day};
+use crate::quality::{Finding, Intervals, Kind, Reason, Severity, Spell};
+use crate::sort::Arrange;
+use crate::time::SECOND_NS;
+
+/// The edge of a cloud or of dusk is ragged, so a spell this near to another is part of it.
+const NEAR_NS: i64 = 300 * SECOND_NS;
+/// Times that a finding spells out.
+const NAMED: usize = 3;
+/// With this much of its time at another level, a stream's usual one is in doubt.
+const ABOUT_HALF: f64 = 0.35;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Cause {
+    NoFrames,
+    Late,
+    Stopped,
+    Pause,
+    SilentBoard,
+    Burst,
+    HotPixel,
+    /// The reason says it all.
+    Plain(Reason),
+}
+
+pub(super) struct Story {
+    pub cause: Cause,
+    pub spells: Vec<(StreamId, Spell)>,
+    /// Who it is about, in words.
+    who: String,
+    run: (i64, i64),
+    has_two_levels: bool,
+}
+
+/// A spell, with whose it is and why.
+#[derive(Clone, Copy)]
+struct Part {
+    stream: StreamId,
+    spell: Spell,
+    cause: Cause,
+}
+
+/// The one that costs the most time comes first.
+pub(super) fn of(accounts: &[Account], run: Option<(i64, i64)>) -> Vec<Story> {
+    let Some(run) = run else { return Vec::new() };
+    let mut parts = Vec::new();
+    for account in accounts {
+        let faults = account.spells.iter().filter(|spell| !spell.is_excused_in(run));
+        parts.extend(faults.map(|&spell| Part {
+            stream: account.id,
+            spell,
+            cause: cause(account, &spell),
+        }));
+    }
+    let mut times = BTreeMap::<_, Vec<_>>::new();
+    parts
+        .iter()
+        .for_each(|it| times.entry((it.cause, it.stream.1)).or_default().push(it.spell.interval()));
+    let times: BTreeMap<_, _> =
+        times.into_iter().map(|(key, all)| (key, Intervals::of(all))).collect();
+
+    // By cause, and by module unless several have it at once.
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    for part in &parts {
+        let (cause, module) = (part.deepest_cause(&times), part.stream.1);
+        // What another spell of its module explains is told with that one.
+        if cause != part.cause
+            && (part.cause, cause) != (Cause::Pause, Cause::Plain(Reason::LowRate))
+        {
+            continue;
+        }
+        let mut others = times.iter().filter(|((its, of), _)| *its == cause && *of != module);
+        let is_shared = others.any(|(_, theirs)| is_shared(cause, &part.spell, theirs));
+        let group = groups.entry((cause, (!is_shared).then_some(module))).or_default();
+        group.push((part.stream, part.spell));
+    }
+    let story = |((cause, _), spells): ((Cause, _), Vec<(StreamId, Spell)>)| {
+        let streams = BTreeSet::from_iter(spells.iter().map(|it| it.0));
+        let has_two_levels =
+            accounts.iter().any(|it| streams.contains(&it.id) && has_two_levels(it, cause));
+        Story { cause, who: who(accounts, &streams), spells, run, has_two_levels }
+    };
+    let mut stories: Vec<_> = groups.into_iter().map(story).collect();
+    stories.arrange_by_key(|story| std::cmp::Reverse(story.times().ns()));
+    stories
+}
+
+fn cause(account: &Account, spell: &Spell) -> Cause {
+    let names_its_pixel = |finding: &Finding| {
+        finding.kind == Kind::HotPixel
+            && finding.interval().is_some_and(|it| spell.is_mostly_in(&Intervals::of([it])))
+    };
+    match (spell.reason, account.span) {
+        _ if account.knowledge == Knowledge::Empty => Cause::NoFrames,
+        (Reason::NoData, _) if spell.quabo.is_some() => Cause::SilentBoard,
+        (Reason::NoData, Some((first_ns, _))) if spell.end_ns < first_ns => Cause::Late,
+        (Reason::NoData, Some((_, last_ns))) if spell.start_ns > last_ns => Cause::Stopped,
+        (Reason::NoData, _) => Cause::Pause,
+        (Reason::HighRate, _) if spell.ns() <= LONGEST_BURST_NS => Cause::Burst,
+        (Reason::HighRate, _) if account.findings.iter().any(names_its_pixel) => Cause::HotPixel,
+        (reason, _) => Cause::Plain(reason),
+    }
+}
+
+impl Part {
+    /// What explains it in the same module at the same time, or else its own cause.
+    fn deepest_cause(&self, times: &BTreeMap<(Cause, Option<u32>), Intervals>) -> Cause {
+        use Reason::{BiasOff, BrightSky, Clock, Dark, HighRate, LowRate, Saturated};
+        let is_triggered = !self.stream.0.is_movie();
+        let deeper: &[Reason] = match self.cause {
+            Cause::Late | Cause::Stopped | Cause::SilentBoard if is_triggered => &[BiasOff],
+            Cause::Pause if is_triggered => &[BiasOff, Clock, LowRate],
+            Cause::Pause => &[Clock],
+            Cause::Plain(LowRate) => &[BiasOff],
+            Cause::Plain(Dark) => &[BiasOff, LowRate],
+            Cause::Plain(BrightSky) => &[HighRate],
+            Cause::Plain(Saturated) => &[HighRate, BrightSky],
+            _ => &[],
+        };
+        // A thick cloud leaves one telescope no trigger at all, and the next a few.
+        let explains = |cause: &Cause| {
+            let is_cloud = self.cause == Cause::Pause && *cause == Cause::Plain(LowRate);
+            let mut its = times
+                .iter()
+                .filter(|((its, of), _)| its == cause && (is_cloud || *of == self.stream.1));
+            its.any(|(_, times)| self.spell.is_mostly_in(times))
+        };
+        deeper.iter().map(|&reason| Cause::Plain(reason)).find(explains).unwrap_or(self.cause)
+    }
+}
+
+/// Whether another module has the same at these times.
+fn is_shared(cause: Cause, spell: &Spell, theirs: &Intervals) -> bool {
+    let near = (spell.start_ns.saturating_sub(NEAR_NS), spell.end_ns.saturating_add(NEAR_NS));
+    let is_alike = |(start, end): (i64, i64)| {
+        (start - spell.start_ns).abs().max((end - spell.end_ns).abs())
+            <= NEAR_NS.min(spell.ns() / 4)
+    };
+    match cause {
+        Cause::NoFrames => true,
+        Cause::Burst => spell.is_mostly_in(theirs),
+        Cause::HotPixel | Cause::SilentBoard | Cause::Plain(Reason::Clock) => false,
+        Cause::Late | Cause::Stopped | Cause::Pause => theirs.iter().any(is_alike),
+        Cause::Plain(_) => theirs.ns_in(near) > spell.ns() / 4,
+    }
+}
+
+fn has_two_levels(account: &Account, cause: Cause) -> bool {
+    use Reason::{BrightSky, Dark, HighRate, LowRate};
+    let Cause::Plain(reason @ (HighRate | LowRate | BrightSky | Dark)) = cause else {
+        return false;
+    };
+    let ran =
+        Intervals::of(account.span).without(&account.times_of(|it| it.reason == Reason::NoData));
+    let share = account.times_of(|it| it.reason == reason).ns() as f64 / ran.ns() as f64;
+    (ABOUT_HALF..1.0 - ABOUT_HALF).contains(&share)
+}
+
+/// The modules; with the product, where a module has others that it does not touch.
+fn who(accounts: &[Account], streams: &BTreeSet<StreamId>) -> String {
+    let modules = BTreeSet::from_iter(streams.iter().filter_map(|stream| stream.1));
+    let products = BTreeSet::from_iter(streams.iter().map(|stream| stream.0));
+    let is_spared = |it: &Account| {
+        it.module().is_some_and(|m| modules.contains(&m)) && !products.contains(&it.product())
+    };
+    let of_modules =
+        format!("module{} {}", if modules.len() == 1 { "" } else { "s" }, listed(modules.iter()));
+    match (modules.is_empty(), accounts.iter().any(is_spared)) {
+        (true, _) => listed(products.iter()),
+        (false, true) => format!("{} of {of_modules}", listed(products.iter())),
+        (false, false) => of_modules,
+    }
+}
+
+impl Story {
+    fn times(&self) -> Intervals {
+        self.spells.iter().map(|(_, spell)| spell).collect()
+    }
+
+    /// Its times with the ragged edges joined; the longest first.
+    fn occasions(&self) -> Vec<(i64, i64)> {
+        let margin_ns = if matches!(self.cause, Cause::Plain(_)) {
+            NEAR_NS.min(self.times().ns() / 10)
+        } else {
+            0
+        };
+        let joined =
+            Intervals::of(self.times().iter().map(|(start, end)| (start, end + margin_ns)));
+        let mut all: Vec<_> = joined.iter().map(|(start, end)| (start, end - margin_ns)).collect();
+        all.arrange_by_key(|(start, end)| start - end);
+        all
+    }
+
+    fn is_of_several_modules(&self) -> bool {
+        self.spells.iter().any(|it| it.0.1 != self.spells[0].0.1)
+    }
+
+    fn is_cloud(&self) -> bool {
+        self.cause == Cause::Plain(Reason::LowRate) && self.is_of_several_modules()
+    }
+
+    /// To the minute, or to the second if its `length_ns` needs that.
+    fn clock(unix_ns: i64, length_ns: i64) -> String {
+        time_of_day(unix_ns)[..if length_ns < NEAR_NS { 8 } else { 5 }].to_owned()
+    }
+
+    /// Up to `most` of its occasions, and how many more there are.
+    fn when(&self, most: usize) -> String {
+        let mut named = self.occasions();
+        let others = named.split_off(most.min(named.len())).len() as u64;
+        named.arrange();
+        let in_words = |(start, end): (i64, i64)| match end - start {
+            _ if start <= self.run.0 && end >= self.run.1 => "throughout".to_owned(),
+            ns if ns < 2 * SECOND_NS => format!("at {}", Self::clock(start, ns)),
+            ns => format!("from {} to {}", Self::clock(start, ns), Self::clock(end, ns)),
+        };
+        let more = (others > 0).then(|| format!("at {}", counted(others, "other time")));
+        listed(named.into_iter().map(in_words).chain(more))
+    }
+
+    /// When its streams began or stopped; for each product, if those differ.
+    fn edges(&self, edge: fn(&Spell) -> i64) -> String {
+        let by_product: BTreeMap<_, _> =
+            self.spells.iter().map(|it| (it.0.0, edge(&it.1))).collect();
+        let clock = |ns| Self::clock(ns, self.run.1 - self.run.0);
+        let first_ns = edge(&self.spells[0].1);
+        if by_product.values().all(|ns| (ns - first_ns).abs() <= self.times().ns() / 20) {
+            return clock(first_ns);
+        }
+        listed(by_product.into_iter().map(|(product, ns)| format!("{} ({product})", clock(ns))))
+    }
+
+    /// What was seen, in a few words, with up to `most` times.
+    pub(super) fn clause(&self, most: usize) -> String {
+        let (who, when) = (&self.who, self.when(most));
+        let occasions = self.times().iter().count();
+        let quabos = BTreeSet::from_iter(self.spells.iter().map(|(_, spell)| spell.quabo));
+        let board = match Vec::from_iter(quabos)[..] {
+            [Some(quabo)] => format!("quabo {quabo} of {who}"),
+            _ if self.cause == Cause::SilentBoard => format!("a board of {who}"),
+            _ => who.clone(),
+        };
+        match self.cause {
+            Cause::NoFrames => format!("{who} recorded nothing"),
+            Cause::Late => format!("{who} began only at {}", self.edges(|it| it.end_ns)),
+            Cause::Stopped => format!("{who} stopped at {}", self.edges(|it| it.start_ns)),
+            Cause::Pause => format!("{who} paused {when}"),
+            Cause::SilentBoard => format!("{board} was silent {when}"),
+            Cause::Burst if occasions > most.max(2) => {
+                let (first, last) =
+                    self.times().iter().fold((i64::MAX, 0), |a, b| (a.0.min(b.0), b.1));
+                let [first, last] = [first, last].map(|ns| Self::clock(ns, last - first));
+                format!(
+                    "{who} had {} between {first} and {last}",
+                    counted(occasions as u64, "burst")
+                )
+            }
+            Cause::Burst if occasions > 1 => format!("{who} had bursts {when}"),
+            Cause::Burst => format!("{who} had a burst {when}"),
+            Cause::HotPixel => format!("{who} had a hot pixel {when}"),
+            _ if self.is_cloud() && !self.has_two_levels => format!("probably cloud {when}"),
+            Cause::Plain(reason) => {
+                let what = match reason {
+                    Reason::HighRate => "had a high rate",
+                    Reason::LowRate => "had a low rate",
+                    Reason::BrightSky => "saw a bright sky",
+                    Reason::Dark => "went dark",
+                    Reason::Saturated => "saturated",
+                    Reason::Clock => "had a wrong clock",
+                    Reason::BiasOff => "had the bias off",
+                    Reason::NotTracking => "did not track",
+                    _ => "had a fault",
+                };
+                format!("{board} {what} {when}")
+            }
+        }
+    }
+
+    /// Its kind of finding, and what to do.
+    fn kind_and_advice(&self) -> (Kind, &'static str) {
+        let Cause::Plain(reason) = self.cause else {
+            return match self.cause {
+                Cause::Burst if self.is_of_several_modules() => {
+                    (Kind::Burst, "look for a light or for interference that they share")
+                }
+                Cause::Burst => (Kind::Burst, "look at the pictures of that time"),
+                Cause::HotPixel => (Kind::HotPixel, "check that pixel's threshold"),
+                Cause::SilentBoard => (Kind::NoData, "check its power and its network"),
+                _ => (Kind::NoData, "look in the recorder's log, and check that the copy is whole"),
+            };
+        };
+        match reason {
+            Reason::HighRate => (Kind::HighRate, "look for twilight, the moon or a light"),
+            Reason::LowRate => (Kind::LowRate, "check the weather and the shutters"),
+            Reason::Saturated => (Kind::Sky, "its pixels clip or wrap, so their values are wrong"),
+            Reason::BrightSky | Reason::Dark => (Kind::Sky, "L1's baseline does not hold there"),
+            Reason::BiasOff => {
+                (Kind::BiasOff, "the detectors saw no light then, so check the high voltage")
+            }
+            Reason::NotTracking => (Kind::NotTracking, "the target drifted through the camera"),
+            Reason::Clock => (Kind::Clock, "check the host's NTP"),
+            _ => (Kind::Other, "a later release can say more"),
+        }
+    }
+
+    pub(super) fn finding(&self) -> Finding {
+        let (kind, mut advice) = self.kind_and_advice();
+        let mut seen = self.clause(NAMED);
+        if self.has_two_levels {
+            advice = "the run has two levels for about half of it each, and we cannot know which is right";
+        } else if self.is_cloud() {
+            seen += &format!(", when the rate fell in {} at once", self.who);
+        }
+        let text = format!("{seen}, which costs {}; {advice}", duration(self.times().ns()));
+        let is_routine = self.spells.iter().all(|(_, spell)| spell.is_routine_in(self.run));
+        let severity = if is_routine && self.cause != Cause::NoFrames {
+            Severity::Note
+        } else {
+            Severity::Warning
+        };
+        let (start_ns, end_ns) = self.occasions().first().copied().unwrap_or_default();
+        let quabo =
+            self.spells.iter().map(|(_, spell)| spell.quabo).reduce(|a, b| a.filter(|_| a == b));
+        Finding {
+            quabo: quabo.flatten(),
+            ..Finding::new(kind, severity, text).during(start_ns, end_ns)
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! The night in one sentence, and in a line for each telescope.
+
+use std::collections::BTreeSet;
+
+use super::Told;
+use super::account::{Account, Knowledge};
+use super::stories::Story;
+use crate::quality::words::{counted, duration, listed, rounded, unit_of};
+use crate::quality::{Intervals, Reason, Severity};
+
+/// Stories that the sentence tells.
+const MOST_CLAUSES: usize = 3;
+
+pub(super) fn sentence(
+    accounts: &[Account],
+    run: Option<(i64, i64)>,
+    stories: &[Story],
+    told: &[Told],
+    unread: &[String],
+) -> String {
+    let is_empty =
+        !accounts.is_empty() && accounts.iter().all(|it| it.knowledge == Knowledge::Empty);
+    let mut clauses = Vec::from_iter(run.map(|run| headline(accounts, run)));
+    clauses.extend(is_empty.then(|| "nothing was recorded".to_owned()));
+    let named: Vec<_> = stories.iter().take(MOST_CLAUSES).collect();
+    clauses.extend(named.iter().map(|story| story.clause(1)));
+    if accounts.iter().flat_map(|it| &it.spells).any(|spell| spell.reason == Reason::OtherMode) {
+        clauses.push("modes alternate".to_owned());
+    }
+    let warnings = told.iter().filter(|it| it.finding.severity == Severity::Warning).count();
+    let others = warnings.saturating_sub(named.len()) as u64;
+    clauses.extend(
+        (others > 0)
+            .then(|| counted(others, if named.is_empty() { "warning" } else { "more warning" })),
+    );
+    clauses.extend((!unread.is_empty()).then(|| format!("not read: {}", listed(unread.iter()))));
+    if clauses.is_empty() { "there are no frames to judge".to_owned() } else { clauses.join("; ") }
+}
+
+/// A telescope is good while any of its pulse heights is; if it has none, any of its movies.
+fn headline(accounts: &[Account], run: (i64, i64)) -> String {
+    let mut telescopes = Vec::new();
+    let mut has_worse_movie = false;
+    for streams in accounts.chunk_by(|a, b| a.module() == b.module()) {
+        let [pulses, movies] = [false, true].map(|is_movie| {
+            let of_kind = streams.iter().filter(|it| it.product().is_movie() == is_movie);
+            let good = of_kind.filter_map(|account| account.good(Some(run)));
+            good.reduce(|a, b| Intervals::of(a.iter().chain(b.iter())))
+        });
+        let lost_ns = pulses.as_ref().zip(movies.as_ref()).map(|(a, b)| a.without(b).ns());
+        has_worse_movie |= lost_ns.is_some_and(|ns| ns > (run.1 - run.0) / 20);
+        telescopes.extend(pulses.or(movies));
+    }
+    let (unit_ns, unit) = unit_of(run.1 - run.0);
+    let number = |ns: i64| match ns as f64 / unit_ns {
+        value if (run.1 - run.0) as f64 / unit_ns < 9.95 => format!("{value:.1}"),
+        value => format!("{value:.0}"),
+    };
+    let in_all = telescopes.iter().fold(Intervals::of([run]), |common, good| common.within(good));
+    let whose = match telescopes.len() {
+        0 | 1 => String::new(),
+        2 => " in both telescopes".to_owned(),
+        3 => " in all three telescopes".to_owned(),
+        4 => " in all four telescopes".to_owned(),
+        count => format!(" in all {count} telescopes"),
+    };
+    let what = if has_worse_movie { " for showers" } else { "" };
+    let mut text =
+        format!("{} of {} {unit} good{what}{whose}", number(in_all.ns()), number(run.1 - run.0));
+    let in_any = Intervals::of(telescopes.iter().flat_map(Intervals::iter));
+    if in_all.ns() < in_any.ns() / 2 {
+        text += &format!(", {} {unit} in at least one", number(in_any.ns()));
+    }
+    text
+}
+
+pub(super) fn telescopes(accounts: &[Account], run: Option<(i64, i64)>) -> Vec<String> {
+    let line = |streams: &[Account]| {
+        let name =
+            streams[0].module().map_or("the telescope".to_owned(), |it| format!("module {it}"));
+        let parts = streams
+            .iter()
+            .map(|account| format!("{} {}", account.product(), in_words(account, run)));
+        format!("{name}: {}", Vec::from_iter(parts).join("; "))
+    };
+    accounts.chunk_by(|a, b| a.module() == b.module()).map(line).collect()
+}
+
+fn in_words(account: &Account, run: Option<(i64, i64)>) -> String {
+    let Some(good) = account.good(run) else { return "was not read".to_owned() };
+    if account.knowledge == Knowledge::Empty {
+        return "recorded nothing".to_owned();
+    }
+    let mut text = match good.ns() {
+        0 if !account.spells.is_empty() => "is never good".to_owned(),
+        ns if account.knowledge == Knowledge::Partial => {
+            format!("is good for at most {}", duration(ns))
+        }
+        ns => format!("is good for {}", duration(ns)),
+    };
+    text.extend(account.usual_hz.map(|hz| format!(", usually at {} Hz", rounded(hz))));
+    let reasons = BTreeSet::from_iter(account.spells.iter().map(|spell| spell.reason));
+    let lost = |reason: Reason| {
+        format!("{} {}", reason.words(), duration(account.times_of(|it| it.reason == reason).ns()))
+    };
+    if !reasons.is_empty() {
+        text += &format!(" ({})", Vec::from_iter(reasons.into_iter().map(lost)).join(", "));
+    }
+    text
+}

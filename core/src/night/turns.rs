@@ -1,0 +1,107 @@
+//! Modes that alternate by design.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::account::Account;
+use crate::quality::{Intervals, Reason, Spell};
+
+/// A trigger is sure to come within so many mean steps.
+const TRIGGERS_DUE: f64 = 10.0;
+/// Changing the mode takes a little time.
+const CHANGING_MODE_SECONDS: f64 = 5.0;
+/// Without a config, pulse heights must have paused for so many of a movie's turns.
+const TELLING_TURNS: usize = 2;
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(super) struct Turns {
+    /// The longest that a mode of each kind waits for its turn.
+    pulses_wait_seconds: f64,
+    movies_wait_seconds: f64,
+    /// A movie and pulse heights never run together.
+    pub are_exclusive: bool,
+}
+
+impl Turns {
+    /// From `interleave` in `data_config.json`.
+    pub(super) fn of_config(interleave: &Value) -> Option<Self> {
+        const KINDS: [&str; 2] = ["pulse_height_mode_config", "movie_mode_config"];
+        let is_on = interleave["enable"] == true || interleave["enable"] == 1;
+        let states = interleave["states"].as_array().filter(|_| is_on)?;
+        let seconds = |state: &Value| state["duration_seconds"].as_f64().unwrap_or_default();
+        let cycle: f64 = states.iter().map(seconds).sum();
+        let [pulses_wait_seconds, movies_wait_seconds] = KINDS.map(|kind| {
+            let mut by_mode = BTreeMap::new();
+            for (state, mode) in states.iter().filter_map(|it| Some((it, it[kind].as_str()?))) {
+                *by_mode.entry(mode).or_insert(0.0) += seconds(state);
+            }
+            cycle - by_mode.into_values().fold(cycle, f64::min)
+        });
+        let are_exclusive =
+            !states.iter().any(|state| KINDS.iter().all(|it| state[it].is_string()));
+        let turns = Self { pulses_wait_seconds, movies_wait_seconds, are_exclusive };
+        (cycle.is_finite() && pulses_wait_seconds + movies_wait_seconds > 0.0).then_some(turns)
+    }
+
+    /// From a movie that pauses regularly, and pulse heights that pause just while it runs.
+    pub(super) fn shown_by(accounts: &[Account]) -> Option<Self> {
+        let movies = accounts.iter().filter(|account| account.product().is_movie());
+        let mut lengths_ns = Vec::new();
+        for movie in movies.filter(|movie| movie.other_mode().ns() > 0) {
+            let on = times_on(movie);
+            let pulses = accounts.iter().filter(|account| account.module() == movie.module());
+            for (start, end) in pulses.flat_map(Account::times_without_triggers) {
+                let mut turns =
+                    on.within(&Intervals::of([(start, end)])).iter().collect::<Vec<_>>();
+                turns.retain(|turn| {
+                    turn.1 - turn.0 > (end - start) / 2 && on.iter().any(|it| it == *turn)
+                });
+                lengths_ns.extend(turns.iter().map(|turn| turn.1 - turn.0));
+            }
+        }
+        let pulses_wait_seconds = *lengths_ns.iter().max()? as f64 / 1e9;
+        let turns = Self { pulses_wait_seconds, movies_wait_seconds: 0.0, are_exclusive: true };
+        (lengths_ns.len() >= TELLING_TURNS).then_some(turns)
+    }
+
+    /// A pause that is no longer than the modes make it wait is one of those.
+    pub(super) fn excuse_waits(self, account: &mut Account) {
+        let is_movie = account.product().is_movie();
+        let wait_seconds =
+            if is_movie { self.movies_wait_seconds } else { self.pulses_wait_seconds };
+        if wait_seconds <= 0.0 || account.span.is_none() {
+            return;
+        }
+        let unseen_seconds = account.usual_hz.map_or(0.0, |hz| TRIGGERS_DUE / hz);
+        let longest_ns = 1e9 * (wait_seconds + CHANGING_MODE_SECONDS + unseen_seconds);
+        for spell in account.spells.iter_mut().filter(|spell| spell.quabo.is_none()) {
+            let is_pause = matches!(spell.reason, Reason::NoData | Reason::LowRate);
+            if is_pause && spell.ns() as f64 <= longest_ns {
+                spell.reason = Reason::OtherMode;
+            }
+        }
+    }
+
+    /// Slow triggers do not show a short pause, but their module's movie shows when its turn was.
+    pub(super) fn add_those_of_movies(self, accounts: &mut [Account]) {
+        let is_turn =
+            |(start, end): &(i64, i64)| (end - start) as f64 <= 1.1e9 * self.pulses_wait_seconds;
+        let mut movies_on = Vec::new();
+        for movie in accounts.iter().filter(|it| self.are_exclusive && it.product().is_movie()) {
+            movies_on.extend(times_on(movie).iter().filter(is_turn).map(|it| (movie.module(), it)));
+        }
+        for pulses in accounts.iter_mut().filter(|it| !it.product().is_movie() && it.span.is_some())
+        {
+            let of_movie = movies_on.iter().filter(|it| it.0 == pulses.module()).map(|it| it.1);
+            let all = Intervals::of(pulses.other_mode().iter().chain(of_movie));
+            pulses.spells.retain(|spell| spell.reason != Reason::OtherMode);
+            pulses.spells.extend(all.iter().map(|turn| Spell::new(Reason::OtherMode, turn)));
+        }
+    }
+}
+
+fn times_on(movie: &Account) -> Intervals {
+    Intervals::of(movie.span).without(&movie.other_mode())
+}

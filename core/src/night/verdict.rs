@@ -1,0 +1,129 @@
+//! What is said of a run, and the two files that keep it beside the stores.
+
+use std::fmt::{self, Write};
+
+use serde::Serialize;
+use serde_json::json;
+
+use super::account::Account;
+use super::{Roster, Told};
+use crate::Product;
+use crate::quality::{Finding, Intervals, Severity, Spell};
+use crate::time::iso;
+
+/// Of the time in which it should run, every stream of a good night has this much good,
+const GOOD_SHARE: f64 = 0.95;
+/// and no stream of a bad night this much.
+const BAD_SHARE: f64 = 0.5;
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Verdict {
+    pub verdict: Grade,
+    pub summary: String,
+    pub good_time: Vec<GoodTime>,
+    /// Those that need several streams or the configs.
+    pub findings: Vec<Finding>,
+    /// From the earliest to the latest believable frame of any stream.
+    #[serde(skip)]
+    pub span: Option<(i64, i64)>,
+    /// A line for each.
+    #[serde(skip)]
+    pub telescopes: Vec<String>,
+    /// All findings, each cause once.
+    #[serde(skip)]
+    pub told: Vec<Told>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+#[serde(rename_all = "lowercase")]
+pub enum Grade {
+    Good,
+    /// Good as far as was read.
+    Unknown,
+    Mixed,
+    Bad,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct GoodTime {
+    pub product: Product,
+    pub module: Option<u32>,
+    /// `None` if the stream was not read.
+    pub good_seconds: Option<f64>,
+    pub spells: Vec<Spell>,
+    #[serde(skip)]
+    pub intervals: Intervals,
+}
+
+impl Grade {
+    pub(super) fn of(
+        accounts: &[Account],
+        run: Option<(i64, i64)>,
+        told: &[Told],
+        is_all_read: bool,
+    ) -> Self {
+        let shares = || accounts.iter().map(|account| account.good_share(run));
+        let is_warned_of = told.iter().any(|it| it.finding.severity == Severity::Warning);
+        if accounts.is_empty() {
+            Self::Unknown
+        } else if shares().all(|share| share.is_some_and(|share| share < BAD_SHARE)) {
+            Self::Bad
+        } else if is_warned_of || shares().flatten().any(|share| share < GOOD_SHARE) {
+            Self::Mixed
+        } else if is_all_read {
+            Self::Good
+        } else {
+            Self::Unknown
+        }
+    }
+}
+
+impl fmt::Display for Grade {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+impl GoodTime {
+    pub(super) fn of(account: &Account, run: Option<(i64, i64)>) -> Self {
+        let good = account.good(run);
+        Self {
+            product: account.product(),
+            module: account.module(),
+            good_seconds: good.as_ref().map(|good| good.ns() as f64 / 1e9),
+            spells: account.spells.clone(),
+            intervals: good.unwrap_or_default(),
+        }
+    }
+}
+
+impl Verdict {
+    /// What [`crate::store::RunName::verdict_key`] holds. Only the `roster` is ever read back: the
+    /// rest follows from it and from the stores, whatever has become of those since.
+    pub fn record(&self, roster: &Roster) -> Vec<u8> {
+        let mut record = json!(self);
+        record["roster"] = json!(roster);
+        format!("{record:#}\n").into_bytes()
+    }
+
+    /// The good intervals as CSV.
+    pub fn table(&self) -> Vec<u8> {
+        let mut text =
+            "product,module,start,end,start_unix_t_ns,end_unix_t_ns,seconds\n".to_owned();
+        for GoodTime { product, module, intervals, .. } in &self.good_time {
+            let module = module.map(|it| it.to_string()).unwrap_or_default();
+            for (start, end) in intervals.iter() {
+                let seconds = (end - start) as f64 / 1e9;
+                _ = writeln!(
+                    text,
+                    "{product},{module},{},{},{start},{end},{seconds}",
+                    iso(start),
+                    iso(end)
+                );
+            }
+        }
+        text.into_bytes()
+    }
+}

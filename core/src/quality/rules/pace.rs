@@ -1,0 +1,198 @@
+//! Trigger rates that are far from the run's usual one.
+
+use serde::{Deserialize, Serialize};
+
+use crate::quality::plateaus::{Plateau, log_chances, log_odds};
+use crate::quality::{Intervals, Reason, Spell};
+use crate::sort::Arrange;
+
+/// A spell's odds against chance, over the chances that a night gives it, have this logarithm.
+pub(crate) const SURE: f64 = 10.0;
+/// The rate beside a spell comes from about so many triggers on each side.
+const TRIGGERS_BESIDE: f64 = 100.0;
+
+/// The keys of `[good_time]` in `config.toml`.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct RateFactors {
+    /// A rate is high above the usual one times this,
+    pub high_rate_factor: f64,
+    /// and low below the usual one over this.
+    pub low_rate_factor: f64,
+}
+
+impl Default for RateFactors {
+    fn default() -> Self {
+        Self { high_rate_factor: 3.0, low_rate_factor: 3.0 }
+    }
+}
+
+/// A stream's rate. It counts triggers in a nanosecond.
+pub(crate) struct Rates {
+    /// The median over time.
+    pub usual: f64,
+    plateaus: Vec<Live>,
+}
+
+/// A plateau, and how long the stream was recording in it.
+#[derive(Clone, Copy)]
+struct Live {
+    plateau: Plateau,
+    ns: f64,
+}
+
+/// Time in which the rate was beyond a factor, though perhaps by chance.
+pub(crate) struct Departure {
+    pub spell: Spell,
+    pub triggers: f64,
+    /// Against the rate having stayed as it is beside it.
+    pub log_odds: f64,
+}
+
+impl Departure {
+    pub(crate) fn is_sure(&self) -> bool {
+        self.log_odds - log_chances(self.spell.ns() as f64) >= SURE
+    }
+}
+
+impl Rates {
+    /// What the stream's other `spells` explain takes no part.
+    pub(crate) fn of(plateaus: &[Plateau], spells: &[Spell]) -> Self {
+        let is_pause = |it: &&Spell| matches!(it.reason, Reason::NoData | Reason::OtherMode);
+        let pauses = spells.iter().filter(|it| it.quabo.is_none()).filter(is_pause).collect();
+        let blind = spells.iter().filter(|it| it.reason == Reason::BiasOff).collect();
+        let live = |&plateau: &Plateau| {
+            let ns_in = |times: &Intervals| times.ns_in((plateau.start_ns, plateau.end_ns)) as f64;
+            let is_pause = plateau.triggers <= 2.0 && ns_in(&pauses) > 0.5 * plateau.ns();
+            let is_explained = is_pause || ns_in(&blind) > 0.8 * plateau.ns();
+            (!is_explained).then(|| Live { plateau, ns: (plateau.ns() - ns_in(&pauses)).max(1.0) })
+        };
+        let plateaus: Vec<_> = plateaus.iter().filter_map(live).collect();
+        let mut by_rate = plateaus.clone();
+        by_rate.arrange_by(|a, b| a.rate().total_cmp(&b.rate()));
+        // One long pause that no rule has named is not the usual rate.
+        let most_triggers = by_rate.iter().map(|it| it.plateau.triggers).fold(0.0, f64::max);
+        by_rate.retain(|it| it.plateau.triggers > 1.0 || most_triggers <= 1.0);
+        let mut left_ns = by_rate.iter().map(|it| it.ns).sum::<f64>() / 2.0;
+        let middle = by_rate.iter().find(|it| {
+            left_ns -= it.ns;
+            left_ns <= 0.0
+        });
+        Self { usual: middle.map_or(0.0, Live::rate), plateaus }
+    }
+
+    /// The rates at its start and at its end, as far as they are no higher than usual.
+    pub(crate) fn at_its_ends(&self) -> [f64; 2] {
+        let ends = [rate_of_first(self.plateaus.iter()), rate_of_first(self.plateaus.iter().rev())];
+        ends.map(|rate| rate.map_or(self.usual, |rate| rate.min(self.usual)))
+    }
+
+    pub(crate) fn departures(&self, factors: RateFactors) -> Vec<Departure> {
+        let highest = self.usual * factors.high_rate_factor;
+        let lowest = self.usual / factors.low_rate_factor;
+        // A count that is within its own scatter of a limit may be beyond it.
+        let reason = |live: &Live| match live.plateau.triggers {
+            _ if self.usual <= 0.0 => None,
+            count if count - count.sqrt() < lowest * live.ns && live.rate() < self.usual => {
+                Some(Reason::LowRate)
+            }
+            count => (count + count.sqrt() > highest * live.ns).then_some(Reason::HighRate),
+        };
+        let is_same =
+            |a: &Live, b: &Live| reason(a) == reason(b) && a.plateau.end_ns >= b.plateau.start_ns;
+        let is_usual = |live: &&Live| reason(live).is_none();
+        let (mut departures, mut end) = (Vec::new(), 0);
+        for group in self.plateaus.chunk_by(is_same) {
+            let start = end;
+            end += group.len();
+            let Some(reason) = reason(&group[0]) else { continue };
+            // A drift is no spell, so what must be sure is the step from the rates beside it.
+            let before = rate_of_first(self.plateaus[..start].iter().rev().filter(is_usual));
+            let after = rate_of_first(self.plateaus[end..].iter().filter(is_usual));
+            let beside = before.into_iter().chain(after);
+            let (start_ns, end_ns) =
+                (group[0].plateau.start_ns, group[end - start - 1].plateau.end_ns);
+            let ns: f64 = group.iter().map(|live| live.ns).sum();
+            let triggers: f64 = group.iter().map(|live| live.plateau.triggers).sum();
+            let (spell, count, rate) = match reason {
+                Reason::HighRate => (
+                    Spell::new(reason, (start_ns, end_ns)),
+                    triggers,
+                    beside.fold(self.usual, f64::max),
+                ),
+                _ => {
+                    // The last trigger ends it, and is not within.
+                    let within = (triggers - 1.0).max(0.0);
+                    let reason = if within == 0.0 { Reason::NoData } else { reason };
+                    (
+                        Spell::between(reason, start_ns, end_ns),
+                        within,
+                        beside.fold(self.usual, f64::min),
+                    )
+                }
+            };
+            if (count > rate * ns) == (reason == Reason::HighRate) {
+                departures.push(Departure {
+                    spell,
+                    triggers,
+                    log_odds: log_odds(count, rate * ns),
+                });
+            }
+        }
+        departures
+    }
+}
+
+impl Live {
+    fn rate(&self) -> f64 {
+        self.plateau.triggers / self.ns
+    }
+}
+
+fn rate_of_first<'a>(plateaus: impl Iterator<Item = &'a Live>) -> Option<f64> {
+    let (mut triggers, mut ns) = (0.0, 0.0);
+    for live in plateaus {
+        let share = ((TRIGGERS_BESIDE - triggers) / live.plateau.triggers).min(1.0);
+        (triggers, ns) = (triggers + share * live.plateau.triggers, ns + share * live.ns);
+        if triggers >= TRIGGERS_BESIDE - 0.5 {
+            break;
+        }
+    }
+    (ns > 0.0).then(|| triggers / ns)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Product;
+    use crate::quality::rules::made_up::MadeUp;
+
+    #[test]
+    fn a_rate_is_judged_by_the_usual_one_and_must_be_sure() {
+        use Reason::{HighRate, LowRate, NoData};
+        // Between two hours at the usual rate lie so many seconds at another.
+        for (usual_hz, seconds, hz, expected) in [
+            (0.05, 3600.0, 0.05, None),
+            (50.0, 600.0, 20.0, None),
+            (5.0, 600.0, 12.0, None),
+            (0.05, 60.0, 0.0, None),
+            (0.05, 600.0, 0.0, Some(NoData)),
+            (1.0, 1200.0, 0.1, Some(LowRate)),
+            (50.0, 0.02, 5000.0, Some(HighRate)),
+            (0.2, 1800.0, 1.0, Some(HighRate)),
+        ] {
+            let hour = (3600.0, usual_hz);
+            let (survey, course) =
+                MadeUp::at_random(Product::Ph256, &[hour, (seconds, hz), hour]).surveyed();
+            let mut found =
+                Rates::of(&survey.plateaus(&course), &[]).departures(RateFactors::default());
+            found.retain(Departure::is_sure);
+            assert_eq!(
+                Vec::from_iter(found.iter().map(|it| it.spell.reason)),
+                Vec::from_iter(expected)
+            );
+            for Departure { spell, .. } in found {
+                assert!((spell.ns() as f64 / 1e9 / seconds - 1.0).abs() < 0.2, "{spell:?}");
+            }
+        }
+    }
+}

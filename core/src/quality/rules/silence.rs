@@ -1,0 +1,41 @@
+//! A board that falls silent while the others go on.
+
+use super::median;
+use super::rates::Course;
+use crate::quality::survey::Bin;
+use crate::quality::{Reason, Spell};
+
+/// So many of its frames were due.
+const FRAMES_DUE: f64 = 25.0;
+
+pub(in crate::quality) fn spells(course: &Course) -> Vec<Spell> {
+    let bins = &course.bins;
+    // A burst counts no more than a usual bin.
+    let most = 2.0 * median(bins.iter().map(|bin| bin.frames)).unwrap_or_default() as f64;
+    let frames = |bin: &Bin| (bin.frames as f64).min(most);
+    let sum = |bins: &[Bin], count: &dyn Fn(&Bin) -> f64| bins.iter().map(count).sum::<f64>();
+    let (first_ns, last_ns) = course.span.unwrap_or_default();
+    let all_frames = sum(bins, &frames);
+    let mut spells = Vec::new();
+    for quabo in 0..4 {
+        let share = |bin: &Bin| f64::from(bin.with_data[quabo]) / bin.frames.max(1) as f64;
+        let own = sum(bins, &|bin| share(bin) * frames(bin));
+        let mut end = 0_usize;
+        for group in bins.chunk_by(|a, b| (share(a) > 0.0) == (share(b) > 0.0)) {
+            let before = end.checked_sub(1).map(|at| &bins[at]);
+            end += group.len();
+            // It fell silent in the bin before, and came back in the one after.
+            let start_ns = before.map_or(first_ns, |bin| bin.earliest_ns + 1);
+            let end_ns = bins.get(end).map_or(last_ns, |bin| bin.latest_ns - 1);
+            let silent_ns = group[group.len() - 1].latest_ns - group[0].earliest_ns;
+            // Its share of the frames fails where others are busy, and its rate where all are slow.
+            let by_share = sum(group, &frames) / (all_frames - sum(group, &frames)).max(1.0);
+            let by_rate = silent_ns as f64 / (last_ns - first_ns - silent_ns).max(1) as f64;
+            if share(&group[0]) == 0.0 && own * by_share.min(by_rate) > FRAMES_DUE {
+                let spell = Spell::new(Reason::NoData, (start_ns, end_ns));
+                spells.push(Spell { quabo: Some(quabo), ..spell });
+            }
+        }
+    }
+    spells
+}

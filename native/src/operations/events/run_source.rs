@@ -1,0 +1,121 @@
+//! What one run's events are made from.
+
+use pano_core::night::Night;
+use pano_core::store::{RunName, StoreKind};
+use pano_core::stream::StreamFiles;
+use pano_core::zarr::METADATA_KEY;
+use pano_core::zip::is_zip_name;
+use pano_core::{AnyStore, Input, Product, Result};
+use pollster::block_on;
+
+use crate::catalog::{Run, night};
+use crate::operations::Call;
+use crate::storage::{Dir, Location, Object};
+
+pub(super) struct RunSource {
+    pub name: RunName,
+    pub origin: Origin,
+}
+
+pub(super) enum Origin {
+    /// None of its files has been opened.
+    Pff(Box<Run>),
+    Stores {
+        parent: Box<Dir>,
+        streams: Result<Vec<(Dir, Input)>>,
+    },
+}
+
+impl RunSource {
+    /// Its pulse heights. One failure fails the run, whose coincidences would otherwise be wrong.
+    pub(super) fn open(&self) -> Result<Vec<(Dir, Input)>> {
+        let run = match &self.origin {
+            Origin::Pff(run) => run,
+            Origin::Stores { streams, .. } => return streams.clone(),
+        };
+        let opened = pulses(run).map(|listed| {
+            let dir = run.dir_of(listed).clone();
+            block_on(Input::of_pff(&dir, listed)).map(|input| (dir, input))
+        });
+        opened.chain(run.listing.unusable.iter().cloned().map(Err)).collect()
+    }
+
+    /// Its streams, if they are PFF and the listing shows no fault.
+    pub(super) fn sound_pff_streams(&self) -> Option<Vec<(Product, u32)>> {
+        let Origin::Pff(run) = &self.origin else { return None };
+        let is_sound =
+            run.listing.unusable.is_empty() && pulses(run).all(|it| it.conflict.is_none());
+        is_sound.then(|| pulses(run).map(|listed| (listed.product, listed.module)).collect())
+    }
+
+    /// Those that change with its frames: PFF files, zips, and the roots of stores.
+    pub(super) fn files(&self) -> Result<Vec<Object>> {
+        if let Origin::Pff(run) = &self.origin {
+            let files = pulses(run).flat_map(|listed| &listed.files);
+            return Ok(files.filter_map(|(name, _)| run.object(name).copied()).collect());
+        }
+        let mut files = Vec::new();
+        for (store, _) in self.open()? {
+            let (parent, name) = store.parent();
+            let (dir, key) =
+                if is_zip_name(&name) { (parent, &*name) } else { (store, METADATA_KEY) };
+            // A web server cannot be listed.
+            if !matches!(dir.location(), Location::Http(_)) {
+                files.extend(dir.entries()?.files.get(key));
+            }
+        }
+        Ok(files)
+    }
+
+    /// With its roster and housekeeping; and with its movies, if their turns are no good time.
+    pub(super) fn night(&self, Call { config, pipeline, .. }: &Call) -> Result<Night> {
+        let mut night = match &self.origin {
+            Origin::Pff(run) => night::of_run(run, config.good_time)?,
+            Origin::Stores { parent, .. } => {
+                night::beside(parent, &self.name, Some(config.good_time))?
+            }
+        };
+        match &self.origin {
+            _ if !night.roster().needs_movies() => {}
+            Origin::Pff(run) => {
+                for listed in run.listing.streams.iter().filter(|listed| listed.product.is_movie())
+                {
+                    let dir = run.dir_of(listed);
+                    let assess = async {
+                        let mut input = Input::of_pff(dir, listed).await?;
+                        let health = input.scan(dir, pipeline).await?;
+                        input.assess(dir, &health).await
+                    };
+                    // One that fails stays unread, and the verdict says so.
+                    if let Ok(assessment) = block_on(assess) {
+                        night.add_stream(listed.product, Some(listed.module), assessment);
+                    }
+                }
+            }
+            Origin::Stores { parent, .. } => {
+                let stores = night::stores_of(parent, &self.name)?;
+                for (dir, movie) in stores.filter(|(_, store)| store.product.is_movie()) {
+                    night::add_store(&mut night, &dir, &movie);
+                }
+            }
+        }
+        Ok(night)
+    }
+
+    /// Of `hk.pff`, or of what `hk.zarr` was made from.
+    pub(super) fn housekeeping_bytes(&self) -> u64 {
+        let bytes = |files: &[(String, u64)]| files.iter().map(|(_, size)| size).sum();
+        let store = match &self.origin {
+            Origin::Pff(run) => return bytes(&run.listing.housekeeping),
+            Origin::Stores { parent, .. } => parent.child(&self.name.path(StoreKind::Housekeeping)),
+        };
+        match block_on(AnyStore::open(&store)) {
+            Ok(AnyStore::Housekeeping(store)) => bytes(&store.overview.source_files),
+            _ => 0,
+        }
+    }
+}
+
+fn pulses(run: &Run) -> impl Iterator<Item = &StreamFiles> {
+    run.listing.streams.iter().filter(|listed| !listed.product.is_movie())
+}

@@ -1,0 +1,142 @@
+//! Stores of any kind, and the verdict on their runs.
+
+use std::collections::BTreeMap;
+
+use pano_core::AnyStore;
+use pano_core::night::{Night, Roster, Verdict};
+use pano_core::quality::RateFactors;
+use pano_core::store::{RunName, Store, StoreName};
+use pollster::block_on;
+use serde_json::{Value, json};
+
+use super::{Inspection, Scan, arrays};
+use crate::catalog::night;
+use crate::failure::{Failure, Result};
+use crate::interrupt;
+use crate::storage::Dir;
+use crate::terminal;
+use crate::terminal::findings::RankedFindings;
+
+struct Opened {
+    dir: Dir,
+    store: AnyStore,
+    /// Of a stream, with `--scan`.
+    scan: Option<Scan>,
+}
+
+impl Opened {
+    fn stream(&self) -> Option<&Store> {
+        if let AnyStore::Stream(store) = &self.store { Some(store) } else { None }
+    }
+
+    fn add_to(&self, night: &mut Night) {
+        match (self.stream(), &self.scan) {
+            (Some(it), Some(scan)) => {
+                night.add_stream(it.product, it.module, scan.assessment.clone())
+            }
+            (Some(store), None) => night::add_store(night, &self.dir, store),
+            (None, _) => {}
+        }
+    }
+
+    /// A store that is not named after a run is one by itself.
+    fn run(&self) -> String {
+        let StoreName { run, stem, .. } = StoreName::of(&self.dir.location().split().1);
+        run.unwrap_or_else(|| stem.strip_suffix("_L1").unwrap_or(&stem).to_owned())
+    }
+}
+
+impl Inspection<'_> {
+    pub(super) fn of_one_store(&self, dir: Dir, store: AnyStore) -> Result<()> {
+        let (opened, mut runs) = (self.read(dir, store)?, Vec::new());
+        if let Some(store) = opened.stream() {
+            let roster = Roster::of_configs(&store.shareable_run_configs(), RateFactors::default());
+            let mut night = Night::new(roster);
+            opened.add_to(&mut night);
+            runs.push(self.of_verdict(&opened.run(), &night.judge()));
+        }
+        let mut report = self.of_any_store(&opened, true);
+        report["runs"] = json!(runs);
+        self.print_json(&report);
+        Ok(())
+    }
+
+    pub(super) fn of_stores(&self, dir: &Dir, names: &[String]) -> Result<()> {
+        let (mut all, mut errors) = (Vec::new(), Vec::new());
+        let mut unread = BTreeMap::new();
+        for name in names {
+            let store = block_on(AnyStore::open(&dir.child(name))).map_err(Failure::from);
+            match store.and_then(|store| self.read(dir.child(name), store)) {
+                Ok(opened) => all.push(opened),
+                Err(failure) => {
+                    errors.push(failure.to_string());
+                    unread.extend(StoreName::of(name).run.map(|run| (run, name)));
+                }
+            }
+            interrupt::check()?;
+        }
+        let mut by_run = BTreeMap::<_, Vec<_>>::new();
+        for opened in all.iter().filter(|opened| opened.stream().is_some()) {
+            by_run.entry(opened.run()).or_default().push(opened);
+        }
+        let mut runs = Vec::new();
+        for (run, streams) in &by_run {
+            let mut night = night::beside(dir, &RunName::Directory(run.clone()), None)?;
+            streams.iter().for_each(|opened| opened.add_to(&mut night));
+            unread.get(run).into_iter().for_each(|name| night.add_unread(name));
+            if !self.as_json && by_run.len() > 1 {
+                terminal::print_run_title(run);
+            }
+            runs.push(self.of_verdict(run, &night.judge()));
+        }
+        let reports = all.iter().map(|opened| self.of_any_store(opened, false));
+        let (events, stores): (Vec<_>, Vec<_>) =
+            reports.partition(|report| report["kind"] == "events");
+        self.print_json(&json!({"kind": "stores", "runs": runs, "stores": stores, "events": events, "errors": errors}));
+        self.fail_with(&errors)
+    }
+
+    /// With `--scan` it decodes every chunk, which checks its checksum.
+    fn read(&self, dir: Dir, store: AnyStore) -> Result<Opened> {
+        let mut scan = None;
+        match &store {
+            AnyStore::Stream(store) if self.scan => scan = Some(self.scan_store(&dir, store)?),
+            other if self.scan => self.pipeline.decode_all(&dir, other.arrays().values())?,
+            _ => {}
+        }
+        Ok(Opened { dir, store, scan })
+    }
+
+    /// Prints it, and returns the JSON report.
+    fn of_verdict(&self, run: &str, verdict: &Verdict) -> Value {
+        if !self.as_json {
+            terminal::print_verdict(verdict);
+            // Of what was never assessed, silence would be no verdict.
+            if !verdict.told.is_empty() || verdict.span.is_some() {
+                RankedFindings::of(verdict).print();
+            }
+            terminal::print("");
+        }
+        let mut report = json!(verdict);
+        report["name"] = json!(run);
+        report
+    }
+
+    /// Prints a summary, and `in_full` the arrays and provenance too. Returns the JSON report.
+    fn of_any_store(&self, Opened { dir, store, scan }: &Opened, in_full: bool) -> Value {
+        let location = dir.location().to_string();
+        if !self.as_json {
+            terminal::print(&terminal::one_line(&location));
+        }
+        let mut report = match store {
+            AnyStore::Stream(store) => self.of_store(dir, store, scan.as_ref(), in_full),
+            AnyStore::Events(store) => self.of_events(store, in_full),
+            AnyStore::Housekeeping(store) => self.of_housekeeping(store),
+        };
+        if !self.as_json && in_full {
+            arrays::print(store.arrays());
+        }
+        (report["location"], report["arrays"]) = (json!(location), arrays::report(store.arrays()));
+        report
+    }
+}

@@ -1,0 +1,79 @@
+//! All that has been read of one run, and the verdict on it.
+
+use pano_core::housekeeping::store::Overview;
+use pano_core::night::{self, Roster};
+use pano_core::quality::RateFactors;
+use pano_core::recording::{HousekeepingOverview, RunContents, RunVerdict, StreamId};
+use pano_core::store::RunName;
+use tsify::Ts;
+use wasm_bindgen::prelude::*;
+
+use super::Reply;
+use super::recording::Recording;
+use crate::host::{ByteSource, Host};
+use crate::js;
+
+/// A run's housekeeping, from its store or its files.
+#[wasm_bindgen]
+pub struct RunHousekeeping(pub(super) Overview);
+
+#[wasm_bindgen]
+impl RunHousekeeping {
+    pub fn overview(&self) -> Ts<HousekeepingOverview> {
+        js::plain(HousekeepingOverview::from(&self.0))
+    }
+}
+
+#[wasm_bindgen]
+pub struct Night(pub(super) night::Night);
+
+#[wasm_bindgen]
+impl Night {
+    /// From the record in a directory of stores, if there is one.
+    pub async fn of_record(source: ByteSource, run: String) -> Reply<Option<Night>> {
+        let host = Host::of_store(source);
+        let roster = host.deliver(Roster::read(&host, &RunName::Directory(run)).await)?;
+        Ok(roster.map(night::Night::new).map(Self))
+    }
+
+    pub fn of_contents(contents: Ts<RunContents>) -> Reply<Night> {
+        let RunContents { files, configs } = js::read(contents)?;
+        let factors = RateFactors::default();
+        Ok(Self(night::Night::new(match files {
+            Some(files) => Roster::of_run(&files, &configs, factors),
+            None => Roster::of_configs(&configs, factors),
+        })))
+    }
+
+    pub fn copy(&self) -> Night {
+        Self(self.0.clone())
+    }
+
+    pub async fn add_stream(&mut self, source: ByteSource, recording: &Recording) -> Reply<()> {
+        let host = Host::of_store(source);
+        host.deliver(recording.0.add_to(&mut self.0, &host).await)
+    }
+
+    /// One that failed. It `is_empty` if its files hold no frames, and otherwise was not read.
+    pub fn add_failed_stream(&mut self, stream: Ts<StreamId>, is_empty: bool) -> Reply<()> {
+        match js::read(stream)? {
+            StreamId { product, module: Some(module) } if is_empty => {
+                self.0.add_empty_stream(product, module);
+            }
+            StreamId { product, module } => self.0.add_unread_stream(product, module),
+        }
+        Ok(())
+    }
+
+    pub fn add_housekeeping(&mut self, housekeeping: &RunHousekeeping) {
+        self.0.add_housekeeping(&housekeeping.0);
+    }
+
+    pub fn add_unread(&mut self, what: &str) {
+        self.0.add_unread(what);
+    }
+
+    pub fn judge(&self) -> Ts<RunVerdict> {
+        js::plain(self.0.judge().into())
+    }
+}
