@@ -4,12 +4,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 from playwright.sync_api import expect, sync_playwright
 
 from support import reference
-from support.binary import pano
+from support.binary import pano, pano_json
 from support.host import hosting
 from support.pff import Stream, make_stream
+from viewer.bad_night import write_bad_night
 
 pytest.register_assert_rewrite("viewer.page")
 
@@ -81,3 +83,33 @@ def night(tmp_path_factory):
         return Night(stream, run, reference.times(stream)[0], reference.l1(stream))
 
     return make
+
+
+@dataclass
+class Judged:
+    run: Path
+    #: Holds `L0`, and `L1` with the events.
+    out: Path
+    #: What `inspect --scan` gives, as JSON and as text.
+    report: dict
+    printed: str
+    span: tuple[str, str]
+    #: The events store's attributes, and which of its coincidences are good.
+    events: dict
+    is_good: np.ndarray
+
+
+@pytest.fixture(scope="package")
+def bad_night(tmp_path_factory):
+    """Four telescopes with faults, which tests share and must not change."""
+    folder = tmp_path_factory.mktemp("bad_night")
+    run, out = folder / "bad.pffd", folder / "out"
+    write_bad_night(run)
+    pano("convert", run, out / "L0", out / "L1")
+    pano("events", run, out / "L1")
+    report, printed = pano_json("inspect", run, "--scan"), pano("inspect", run, "--scan")
+    times = [time for stream in report["streams"] for time in stream["time_span"]]
+    events = zarr.open_group(*out.glob("L1/*.events.zarr"), mode="r")
+    is_good = events["coincidences/good"][:] == 1
+    span = min(times), max(times)
+    return Judged(run, out, report, printed.stdout + printed.stderr, span, events.attrs, is_good)

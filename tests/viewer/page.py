@@ -30,6 +30,11 @@ def launch(playwright):
     )
 
 
+def manifest(folder):
+    (path,) = folder.glob("*-meta/manifest.json")
+    return path
+
+
 def two_decimals(value):
     return "NaN" if np.isnan(value) else f"{float(value):.2f}"
 

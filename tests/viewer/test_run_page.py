@@ -15,6 +15,7 @@ from support.housekeeping import troubled_night
 from support.pff import make_stream
 from support.reference import iso
 from support.showers import make_night
+from viewer.page import manifest
 
 HOSTILE = '<img src=x onerror="document.title=1">'
 
@@ -43,11 +44,6 @@ def lick_page(request, viewer, host, lick_run, converted):
     expect(viewer["showers"]).to_be_visible()
     viewer.wait_for_run()
     return viewer
-
-
-def manifest(folder):
-    (path,) = folder.glob("*-meta/manifest.json")
-    return path
 
 
 def findings(viewer, kind):

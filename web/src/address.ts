@@ -32,6 +32,11 @@ export function child(directory: Address, name: string): Address {
   return { href: objectUrl(directory, `${name}/`), text: locate(directory, name) };
 }
 
+/** Of a relative path; empty for one with no slash. */
+export function parentOf(path: string): string {
+  return path.slice(0, Math.max(0, path.lastIndexOf("/")));
+}
+
 export function lastSegment(address: Address): string {
   return decode(new URL(address.href).pathname.split("/").at(-2) ?? "");
 }

@@ -23,6 +23,9 @@ export const approximate = (value: number) => rounded.format(value);
 export const axisLabel = (value: number) => labels.format(value);
 export const percent = (fraction: number) => `${Math.floor(100 * fraction)}%`;
 
+/** Numbers within names go by their values. */
+export const byName = new Intl.Collator("en", { numeric: true }).compare;
+
 export function plural(amount: number, noun: string): string {
   return `${count(amount)} ${noun}${amount === 1 ? "" : "s"}`;
 }
@@ -52,10 +55,26 @@ export function days(...span: number[]): string {
   return [...new Set(dates)].join(" to ");
 }
 
+/** Cut, as all times are, so that each shows the first digits of the exact one. */
+export function isoMilliseconds(unixSeconds: number): string {
+  // A float of Unix seconds is good for microseconds, and may lie just under a round time.
+  return new Date(Math.floor(Math.round(unixSeconds * 1e6) / 1000)).toISOString();
+}
+
 /** The time of day, to the millisecond. */
-export function clockTime(unixSeconds: number, zone = " UTC"): string {
-  const time = new Date(Math.round(unixSeconds * 1000));
-  return Number.isNaN(time.getTime()) ? "no time" : time.toISOString().slice(11, 23) + zone;
+export function clockTime(unixSeconds: number): string {
+  return Number.isFinite(unixSeconds)
+    ? `${isoMilliseconds(unixSeconds).slice(11, 23)} UTC`
+    : "no time";
+}
+
+/** From one time to another. The end has its date only if that is another. */
+export function timeSpan(start: number, end: number): string {
+  const length = end - start < 60 ? 23 : 19;
+  const [from = "", to = ""] = [start, end].map((time) =>
+    isoMilliseconds(time).slice(0, length).replace("T", " "),
+  );
+  return `${from} – ${days(start) === days(end) ? to.slice(11) : to}`;
 }
 
 const wholeSeconds = (iso: string) => Date.parse(`${iso.slice(0, 19)}Z`) / 1000;

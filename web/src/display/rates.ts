@@ -1,7 +1,7 @@
 /** Trigger rates for drawing: smooth enough to read, with bursts at their true height. */
 
 import { clamp, sum } from "../numbers";
-import type { Interval } from "../state/run/run";
+import type { Interval } from "../state/run/run-view";
 import type { Lane } from "../worker/model";
 import { unixSeconds } from "./format";
 

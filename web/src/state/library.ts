@@ -5,6 +5,7 @@ import { Failure, type Problem, stopIfCancelled } from "../problem";
 import { type Caller, call } from "../worker/client";
 import type { Catalog, Input, Moment } from "../worker/model";
 import { Run } from "./run/run";
+import { resetRunView } from "./run/run-view";
 import { Session } from "./session";
 import { Task } from "./task";
 import { resetView, view } from "./view";
@@ -36,7 +37,7 @@ class Library {
   open(input: Input): Promise<void> {
     this.stop();
     resetView();
-    view.event.value = undefined;
+    resetRunView();
     return this.load(input);
   }
 
@@ -122,7 +123,7 @@ class Library {
     const old = this.run.peek();
     const run = old?.plan === plan ? old : new Run(plan, entries, !this.webInput.peek());
     batch(() => {
-      if (old && old !== run) view.event.value = undefined;
+      if (old && old !== run) resetRunView();
       this.position.value = this.storeName.value = undefined;
       this.run.value = run;
     });

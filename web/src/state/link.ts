@@ -5,6 +5,7 @@ import { COLOR_MAPS } from "../display/color-maps";
 import { SCALES } from "../display/scale";
 import type { WebInput } from "../worker/model";
 import { library } from "./library";
+import { readRunView, runParameters } from "./run/run-view";
 import { AXIS_LABELS, LAYER_LABELS, STATISTIC_LABELS, view } from "./view";
 
 /** A parameter at its default is undefined. */
@@ -35,7 +36,7 @@ export function readView(link: URLSearchParams): void {
   const hasLimits = low !== undefined && high !== undefined && low < high;
   const hasZoom = from !== undefined && to !== undefined;
   batch(() => {
-    view.event.value = link.get("event") ?? undefined;
+    readRunView(link);
     view.frame.value = link.has("frame") ? (number("frame") ?? Number.NaN) : 0;
     view.pixel.value = x !== undefined && y !== undefined ? { x, y } : undefined;
     view.wantsL1.value = link.get("level") === "L1";
@@ -67,7 +68,7 @@ export function currentLink(): string {
 
 /** Those that make sense only for what is open. */
 function placeParameters(): Parameters {
-  return library.position.value === undefined ? { event: view.event.value } : frameParameters();
+  return library.position.value === undefined ? runParameters() : frameParameters();
 }
 
 function frameParameters(): Parameters {

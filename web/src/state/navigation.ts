@@ -41,10 +41,15 @@ export function goToFrames(
   });
 }
 
-export function goToFinding(run: Run, { finding, stream }: NumberedFinding): void {
-  const { kind, frame, frames = 0, start, pixels = [] } = finding;
-  const target = stream ?? run.streamFor(finding.module);
-  if (!target) return;
+/** To the frames that show it. One that no stream's frames show is zoomed to on the timeline. */
+export function goToFinding(run: Run, { finding, row, module }: NumberedFinding): void {
+  const { kind, frames = 0, start, end = start, device, pixels = [] } = finding;
+  const target = device ? run.streamFor(module) : row?.stream;
+  if (!target?.hasFrames.peek()) {
+    if (start && end) run.zoomAround(unixSeconds(start), unixSeconds(end));
+    return;
+  }
+  const frame = device ? undefined : finding.frame;
   // A burst's frame is its middle one.
   const zoom =
     kind === "burst" && frame !== undefined && finding.quabo !== undefined

@@ -57,8 +57,6 @@ const placeDefaults = new Map(Object.values<Signal<unknown>>(place).map((it) => 
 
 export const view = {
   ...place,
-  /** On the run page: a stream's group in an events store, a dot, and a number in it. */
-  event: signal<string>(),
   axis: signal<keyof typeof AXIS_LABELS>("frame"),
   colors: signal<ColorMapName>("viridis"),
   scale: signal<ScaleName>("linear"),

@@ -1,7 +1,7 @@
 /** What a URL or a heap of files holds, and how to open each part of it. */
 
 import * as core from "../../pkg/pano_wasm";
-import { type Address, child, lastSegment } from "../address";
+import { type Address, child, lastSegment, parentOf } from "../address";
 import { asProblem, Failure } from "../problem";
 import { byteSource, type Context, cached, type Directory } from "./directory";
 import { diskDirectory } from "./disk";
@@ -22,12 +22,14 @@ export interface Opened {
 type Opener<T> = (context: Context, afresh?: boolean) => Promise<T>;
 
 export interface Contents {
-  entries: { entry: Entry; open: Opener<Opened> }[];
+  entries: { entry: Entry; open: Opener<Opened>; beside?: Directory }[];
   /** The stores that are no stream's, of whatever kind. */
   runStores: (core.Identity & { open: Opener<core.Store>; directory: Directory })[];
   /** Of housekeeping files: each one's records by its path, and all of a run's by the run. */
   housekeeping: Map<string, Opener<core.Housekeeping>>;
-  overviews: Map<string, Opener<core.HousekeepingOverview>>;
+  overviews: Map<string, Opener<core.RunHousekeeping>>;
+  /** By run, where its PFF is at hand. */
+  pffRuns: Map<string, core.RunContents>;
   warnings: string[];
   /** Whether it came as a folder of PFF files or as a manifest. */
   isWhole: boolean;
@@ -48,6 +50,7 @@ export async function list(input: Input, context: Context): Promise<Contents> {
     warnings: [],
     runStores: [],
     overviews: new Map(),
+    pffRuns: new Map(),
     isWhole: false,
   };
   if (input === "sample") await addFiles(contents, sampleFiles(), context);
@@ -76,9 +79,20 @@ async function addFiles(into: Contents, all: LocalFile[], context: Context): Pro
     }
     await addRun(into, { path, sizes, directory, uncached: directory }, context);
   }
+  const others = all.filter(({ path }) => runs.has(parentOf(path)));
+  const beside = (store: string) => {
+    const folder = parentOf(store);
+    const prefix = folder === "" ? "" : `${folder}/`;
+    const within = others.filter(({ path }) => path.startsWith(prefix));
+    return diskDirectory(
+      folder,
+      new Map(within.map((it) => [it.path.slice(prefix.length), it.file])),
+    );
+  };
   const places = [...stores].map(([name, files]) => ({
     name,
     directory: diskDirectory(name, files),
+    beside: beside(name),
   }));
   await addStores(into, places, context);
 }
@@ -86,13 +100,14 @@ async function addFiles(into: Contents, all: LocalFile[], context: Context): Pro
 async function addStores(into: Contents, places: StorePlace[], context: Context): Promise<void> {
   const found = places.map(async (place) => ({ place, ...(await identify(place, context)) }));
   for (const { place, identity, open } of await Promise.all(found)) {
-    const { name, address, inZip, directory: uncached } = place;
+    const { name, address, inZip, beside, directory: uncached } = place;
     if (identity.kind !== "stream") {
       into.runStores.push({ ...identity, open, directory: cached(uncached) });
       continue;
     }
     into.entries.push({
       entry: { ...identity, name, address, inZip },
+      beside,
       async open(context, afresh) {
         const recording = (await open(context, afresh)).recording();
         return { recording, directory: cached(uncached), uncached };
@@ -108,6 +123,7 @@ async function addFromWeb(into: Contents, input: WebInput, context: Context): Pr
     address: address.text,
     directory: httpDirectory(address),
     isListed: manifest !== undefined,
+    beside: manifest === undefined ? undefined : httpDirectory(directory),
   });
   if (file !== undefined) await addWebFile(into, directory, file, context);
   else if (manifest === undefined) {
@@ -167,6 +183,12 @@ async function addRun(into: Contents, folder: Folder, context: Context): Promise
     );
   }
   const { runConfigs } = listing;
+  // Each module's files may be in a folder of their own.
+  const earlier = into.pffRuns.get(run);
+  into.pffRuns.set(run, {
+    files: [...(earlier?.files ?? []), ...sizes],
+    configs: { ...runConfigs, ...earlier?.configs },
+  });
   const place = { name: onlyFile ?? path, address, runConfigs, isFromFolder: path !== "" };
   listing.streams.forEach((identity, position) => {
     const open = async (context: Context) => {

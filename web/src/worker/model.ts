@@ -49,6 +49,17 @@ export interface RunPlan {
   showers: "stored" | "computable" | "none";
 }
 
+export interface StreamTime extends core.StreamTime {
+  /** That of its entry, unless it has left neither frames nor a store. */
+  position?: number;
+}
+
+export interface Judged extends core.RunVerdict {
+  streams: StreamTime[];
+  /** Why the record beside the stores could not be read. */
+  problem?: string;
+}
+
 export interface Catalog {
   runs: RunPlan[];
   /** Whether it is more than one stream's files or store, and so opens on the run page. */

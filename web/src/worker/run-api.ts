@@ -3,6 +3,8 @@
 import * as core from "../../pkg/pano_wasm";
 import { asProblem, stopIfCancelled } from "../problem";
 import { byteSource, type Context, type Directory } from "./directory";
+import type { RunPlan } from "./model";
+import { housekeepingOf, nightWithoutStreams, verdict } from "./nights";
 import { showerEntries, storeOf } from "./runs";
 import { existing, shelf } from "./shelf";
 
@@ -35,18 +37,22 @@ async function assess(context: Context, position: number): Promise<void> {
   }
 }
 
-async function computeShowers(context: Context, run: string) {
-  const positions = showerEntries(existing(shelf.contents), run);
+async function computeShowers(context: Context, plan: RunPlan) {
+  const positions = showerEntries(existing(shelf.contents), plan.name);
   for (const position of positions) await assess(context, position);
+  // If it cannot be read, the verdict says so.
+  if (plan.hasHousekeeping) await housekeepingOf(context, plan.name).catch(() => {});
+  const night = await nightWithoutStreams(context, plan);
   const inputs = new core.ShowerInputs();
   for (const position of positions) inputs.add(shelf.at(position).recording);
   const directories = positions.map((position) => shelf.at(position).uncached);
   const sources = directories.map((directory) => byteSource(directory, context));
-  return { found: await core.Showers.compute(sources, inputs), directories };
+  return { found: await core.Showers.compute(sources, inputs, night), directories };
 }
 
 export const runApi = {
   assess,
+  verdict,
 
   async lane(context: Context, position: number) {
     await shelf.open(position, context);
@@ -54,17 +60,14 @@ export const runApi = {
     return shelf.hold(recording.lane(byteSource(directory, context)));
   },
 
-  async housekeepingOverview(context: Context, run: string) {
-    const contents = existing(shelf.contents);
-    const store = await storeOf(contents, run, "housekeeping")?.open(context);
-    return store?.housekeeping() ?? existing(contents.overviews.get(run))(context);
-  },
+  housekeepingOverview: async (context: Context, run: string) =>
+    (await housekeepingOf(context, run)).overview(),
 
-  async openShowers(context: Context, run: string) {
-    const store = storeOf(existing(shelf.contents), run, "events");
+  async openShowers(context: Context, plan: RunPlan) {
+    const store = storeOf(existing(shelf.contents), plan.name, "events");
     const next = store
       ? { found: (await store.open(context)).showers(), directories: [store.directory] }
-      : await computeShowers(context, run);
+      : await computeShowers(context, plan);
     if (context.signal.aborted) next.found.free();
     stopIfCancelled(context.signal);
     shelf.discard(showers?.found);

@@ -1,5 +1,6 @@
 /** Sorting a catalog into runs. */
 
+import { byName } from "../display/format";
 import type { Contents } from "./catalog";
 import type { Entry, RunPlan, StoreKind } from "./model";
 
@@ -19,7 +20,6 @@ function entriesOf({ entries }: Contents, run: string) {
 }
 
 function bestOfEachStream(entries: { entry: Entry; position: number }[]): number[] {
-  const byName = new Intl.Collator("en", { numeric: true }).compare;
   const sorted = entries.toSorted(
     (a, b) => byName(a.entry.stream, b.entry.stream) || preference(a.entry) - preference(b.entry),
   );

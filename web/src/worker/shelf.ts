@@ -23,6 +23,10 @@ class Shelf {
     this.contents = contents;
   }
 
+  has(position: number): boolean {
+    return this.opened.has(position);
+  }
+
   at(position: number): Opened {
     return existing(this.opened.get(position));
   }

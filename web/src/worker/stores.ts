@@ -7,6 +7,8 @@ import type { Entry } from "./model";
 
 export interface StorePlace extends Pick<Entry, "name" | "address" | "inZip"> {
   directory: Directory;
+  /** The directory that it lies in, where that may be read. */
+  beside?: Directory;
   /** Whether a manifest lists it. */
   isListed?: boolean;
 }

@@ -1,6 +1,7 @@
 /** The stores in a zip, read in place. */
 
 import * as core from "../../pkg/pano_wasm";
+import { parentOf } from "../address";
 import { Failure } from "../problem";
 import { byteSource, type Context, type Directory } from "./directory";
 import type { StorePlace } from "./stores";
@@ -37,5 +38,6 @@ export async function storesInZip(
     ...(path === "" ? { name: address ? name : location, address } : { name: `${name}/${path}` }),
     inZip: { location, folder: join(zip.root(), path) },
     directory: directory(path),
+    beside: path === "" ? undefined : directory(parentOf(path)),
   }));
 }

@@ -1,21 +1,35 @@
 /** One run, and all that has been found out about it so far. */
 
 import { computed, signal } from "@preact/signals";
-import { unixSeconds } from "../../display/format";
+import { byName, unixSeconds } from "../../display/format";
 import { clamp } from "../../numbers";
 import { call } from "../../worker/client";
-import type { Entry, HousekeepingOverview, Lane, RankedFinding, RunPlan } from "../../worker/model";
+import type {
+  Entry,
+  HousekeepingOverview,
+  Judged,
+  Lane,
+  RunPlan,
+  StreamTime,
+  ToldFinding,
+} from "../../worker/model";
 import { Task } from "../task";
+import { type Interval, runView } from "./run-view";
 import { Showers } from "./showers";
 
-export type Interval = [start: number, end: number];
+/** A lane of the timeline. A stream that should have run and left nothing has only its `time`. */
+export interface TimelineRow {
+  title: string;
+  stream?: StreamLane;
+  time?: StreamTime;
+}
 
-export interface NumberedFinding {
-  finding: RankedFinding;
+export interface NumberedFinding extends ToldFinding {
   /** Counted from 1. */
   number: number;
-  /** Absent for housekeeping. */
-  stream?: StreamLane;
+  isWarning: boolean;
+  /** Absent unless a stream shows it. */
+  row?: TimelineRow;
 }
 
 /** A stream that ran for an instant still gets an axis. */
@@ -30,6 +44,12 @@ export class StreamLane {
     const { timeSpan, stretches = [] } = this.lane.value ?? {};
     return intervalOf(timeSpan) ?? union(stretches.map(({ start, end }) => [start, end]));
   });
+  readonly hasFrames = computed(() => !!this.lane.value?.frames);
+  /** Whether reading its frames would tell more. */
+  readonly isUnread = computed(
+    () =>
+      this.lane.value?.isAssessed === false && !this.problem.value && !this.reading.result.value,
+  );
 
   constructor(
     readonly entry: Entry,
@@ -64,20 +84,28 @@ export class Run {
   readonly streams: StreamLane[];
   readonly showers: Showers;
   readonly housekeeping = new Task<HousekeepingOverview>();
-  /** Undefined for the whole run. */
-  readonly zoom = signal<Interval>();
+  readonly judging = new Task<void>();
+  /** The last that the core has given. It stays while the next is being made. */
+  readonly verdict = signal<Judged>();
+  readonly showsNotes = signal(false);
   /** A remark on the last thing that the user did. */
   readonly notice = signal<string>();
   /** Reading all of something on the web waits for the user's word. */
   readonly mayRead;
   private lifetime = AbortSignal.abort();
 
+  /** Until there is a verdict, or where it has read nothing, it is that of the lanes. */
+  readonly span = computed(
+    () =>
+      this.verdict.value?.span ??
+      union(this.streams.flatMap(({ span }) => (span.value ? [span.value] : []))),
+  );
+
   /** Housekeeping sets the axis only if nothing else does: it may be of another time. */
   readonly whole = computed<Interval | undefined>(() => {
-    const ofStreams = union(this.streams.flatMap(({ span }) => (span.value ? [span.value] : [])));
     const shared = this.showers.coincidenceSeconds.result.value ?? [];
     const span =
-      ofStreams ??
+      this.span.value ??
       union(Array.from(shared, (time) => [time, time])) ??
       intervalOf(this.housekeeping.result.value?.timeSpan);
     if (!span) return undefined;
@@ -85,24 +113,39 @@ export class Run {
     return [span[0] - margin, span[1] + margin];
   });
 
-  readonly findings = computed<NumberedFinding[]>(() => {
-    const ofStreams = this.streams.flatMap((stream) =>
-      (stream.lane.value?.findings ?? []).map((finding) => ({ finding, stream })),
-    );
-    const others = (this.housekeeping.result.value?.findings ?? []).map((finding) => ({ finding }));
-    return [...ofStreams, ...others]
-      .sort((a, b) => a.finding.rank - b.finding.rank)
-      .map((found, at) => ({ ...found, number: at + 1 }));
+  readonly rows = computed<TimelineRow[]>(() => {
+    const times = this.verdict.value?.streams ?? [];
+    const opened = this.streams.map((stream) => {
+      const time = times.find(({ position }) => position === stream.position);
+      return { title: stream.entry.stream, stream, time };
+    });
+    const absent = times.filter(({ position }) => position === undefined);
+    const rows = [...opened, ...absent.map((time) => ({ title: time.label, time }))];
+    return rows.sort((a, b) => byName(a.title, b.title));
   });
 
-  /** Whether there are streams, and the findings of each are from every frame. */
-  readonly isAssessed = computed(
-    () => this.streams.length > 0 && this.streams.every(({ lane }) => lane.value?.isAssessed),
+  readonly findings = computed<NumberedFinding[]>(() =>
+    (this.verdict.value?.findings ?? []).map((told, at) => ({
+      ...told,
+      number: at + 1,
+      isWarning: told.finding.severity === "warning",
+      row: this.rows.value.find(({ time }) => time && time.label === told.stream),
+    })),
+  );
+
+  /** The findings that are not folded away, which the lanes mark. */
+  readonly marked = computed(() =>
+    this.findings.value.filter(({ isWarning }) => isWarning || this.showsNotes.value),
+  );
+
+  /** Whether a stream has yet to give its lane or its problem. */
+  readonly isOpening = computed(() =>
+    this.streams.some(({ lane, problem }) => !lane.value && !problem.value),
   );
 
   readonly isBusy = computed(() => {
     const ofStreams = this.streams.flatMap(({ opening, reading }) => [opening, reading]);
-    const tasks = [this.housekeeping, ...this.showers.tasks, ...ofStreams];
+    const tasks = [this.housekeeping, this.judging, ...this.showers.tasks, ...ofStreams];
     return tasks.some(({ progress }) => progress.value !== undefined);
   });
 
@@ -114,12 +157,13 @@ export class Run {
     this.streams = plan.streams.flatMap((at) =>
       entries[at] ? new StreamLane(entries[at], at) : [],
     );
-    this.showers = new Showers(plan.name);
+    this.showers = new Showers(plan);
     this.mayRead = signal(isLocal);
   }
 
   /** Goes on with whatever is not known yet, until `lifetime` ends. */
   async work(lifetime: AbortSignal = this.lifetime): Promise<void> {
+    if (this.lifetime !== lifetime) this.keepJudging(lifetime);
     this.lifetime = lifetime;
     const { plan, streams, showers } = this;
     showers.follow(lifetime);
@@ -147,19 +191,58 @@ export class Run {
 
   /** The stream that is best for looking at a board's time: one of its own module. */
   streamFor(module: number | null): StreamLane | undefined {
-    const own = this.streams.find(({ lane }) => module !== null && lane.peek()?.module === module);
-    return own ?? this.streams[0];
+    const streams = this.streams.filter(({ hasFrames }) => hasFrames.value);
+    return (
+      streams.find(({ entry }) => module !== null && entry.holds?.module === module) ?? streams[0]
+    );
   }
 
   showAll(): void {
-    this.zoom.value = undefined;
+    this.setZoom(undefined);
   }
 
   zoomTo(start: number, end: number): void {
     const [least, most] = this.whole.peek() ?? [start, end];
     const length = Math.min(Math.max(end - start, LEAST_SECONDS / 10), most - least);
     const from = clamp((start + end - length) / 2, least, most - length);
-    this.zoom.value = length < most - least ? [from, from + length] : undefined;
+    // A link holds milliseconds.
+    const round = (seconds: number) => Math.round(seconds * 1000) / 1000;
+    this.setZoom(length < most - least ? [round(from), round(from + length)] : undefined);
+  }
+
+  /** With as much again around it, to compare with. */
+  zoomAround(start: number, end: number): void {
+    const margin = Math.max(end - start, LEAST_SECONDS) / 2;
+    this.zoomTo(start - margin, end + margin);
+  }
+
+  private setZoom(zoom: Interval | undefined): void {
+    this.showers.change(() => {
+      runView.zoom.value = zoom;
+    });
+  }
+
+  /** Asks for the verdict anew whenever more has been read, or has failed. */
+  private keepJudging(lifetime: AbortSignal): void {
+    const known = computed(() => {
+      if (this.isOpening.value) return undefined;
+      const streams = this.streams.map(({ isUnread, problem }) => [isUnread.value, !problem.value]);
+      return JSON.stringify([streams, !this.housekeeping.result.value]);
+    });
+    this.judging.follow(lifetime, () => {
+      if (known.value === undefined) return undefined;
+      return async (caller) => {
+        const failures = this.streams.flatMap(({ position, problem: { value } }) =>
+          value ? [[position, value.kind] as const] : [],
+        );
+        try {
+          this.verdict.value = await call(caller, "verdict", this.plan, new Map(failures));
+        } catch (thrown) {
+          if (!caller.signal.aborted) this.verdict.value = undefined;
+          throw thrown;
+        }
+      };
+    });
   }
 }
 

@@ -1,16 +1,16 @@
 /** All events as one table, in typed arrays, so that a million rows sort and filter at once. */
 
 import type { ShowerColumns } from "../../worker/model";
-
-export type SortKey = "time" | "module" | "size" | "pixels" | "telescopes";
+import type { Interval, List, SortKey } from "./run-view";
 
 export interface Filter {
+  list: List;
   /** A stream's position, or undefined for all. */
   stream?: number;
   leastSize: number;
   leastPixels: number;
-  /** Flooded frames are no showers, so they are shown only by themselves. */
-  kind: "all" | "coincident" | "flooded";
+  during?: Interval;
+  listsSetAside: boolean;
 }
 
 export interface EventId {
@@ -18,27 +18,44 @@ export interface EventId {
   event: number;
 }
 
+export interface Selection {
+  /** In order. A coincidence is there once, as the largest of its events that pass. */
+  shown: Uint32Array;
+  /** How many rows pass but are not good, whether they are shown or not. */
+  setAside: number;
+}
+
+const NONE = -1;
+
 export class ShowerRows {
   readonly count: number;
   /** The first row of each stream. */
   private readonly starts: number[] = [];
+  /** By coincidence and then by stream: its event, or `NONE`. */
+  private readonly members: Int32Array;
   /** By coincidence. */
   private readonly telescopes: Uint8Array;
+  /** The coincidences that have an event which is not good. */
+  private readonly spoilt = new Set<number>();
   private readonly orders = new Map<SortKey, Uint32Array>();
 
   constructor(
     private readonly streams: ShowerColumns[],
     coincidences: number,
   ) {
+    this.members = new Int32Array(coincidences * streams.length).fill(NONE);
     this.telescopes = new Uint8Array(coincidences);
     let count = 0;
-    for (const { coincidence } of streams) {
+    streams.forEach(({ coincidence, good }, stream) => {
       this.starts.push(count);
       count += coincidence.length;
-      for (const number of coincidence) {
-        if (number >= 0) this.telescopes[number] = (this.telescopes[number] ?? 0) + 1;
-      }
-    }
+      coincidence.forEach((number, event) => {
+        if (number === NONE) return;
+        this.members[number * streams.length + stream] = event;
+        if (good[event] !== 1) this.spoilt.add(number);
+        this.telescopes[number] = (this.telescopes[number] ?? 0) + 1;
+      });
+    });
     this.count = count;
   }
 
@@ -47,38 +64,77 @@ export class ShowerRows {
     return { stream, event: row - (this.starts[stream] ?? 0) };
   }
 
-  rowOf({ stream, event }: EventId): number {
+  values(id: EventId) {
+    const at = (column: keyof ShowerColumns) =>
+      this.streams[id.stream]?.[column][id.event] ?? Number.NaN;
+    const [coincidence, nanoseconds] = [at("coincidence"), at("nanoseconds")];
+    const second = Math.round(at("seconds") - nanoseconds / 1e9);
+    return {
+      unixNs: BigInt(second) * 1_000_000_000n + BigInt(nanoseconds),
+      size: at("size"),
+      pixels: at("pixels"),
+      length: at("length"),
+      width: at("width"),
+      isFlooded: at("flooded") === 1,
+      isGood: this.isGood(id.stream, id.event),
+      coincidence: coincidence >= 0 ? coincidence : undefined,
+      /** The event itself, and any that other telescopes saw of it. */
+      members: coincidence >= 0 ? this.membersOf(coincidence) : [id],
+    };
+  }
+
+  largestOf(coincidence: number): EventId | undefined {
+    const size = (id: EventId) => this.values(id).size;
+    return this.membersOf(coincidence).sort((a, b) => size(b) - size(a))[0];
+  }
+
+  /** Where among `shown` the row of an event or of its coincidence is, or −1. */
+  placeOf(id: EventId, shown: Uint32Array): number {
+    if (this.streams[id.stream]?.size[id.event] === undefined) return -1;
+    const { members } = this.values(id);
+    return Math.max(...members.map((member) => shown.indexOf(this.rowOf(member))));
+  }
+
+  select(filter: Filter, key: SortKey, isDescending: boolean): Selection {
+    const isShown = new Uint8Array(this.count);
+    let setAside = 0;
+    const add = (stream: number, event: number) => {
+      const isGood = this.isGood(stream, event);
+      if (!isGood) setAside++;
+      if (isGood || filter.listsSetAside) isShown[this.rowOf({ stream, event })] = 1;
+    };
+    const largest = new Map<number, EventId & { size: number }>();
+    this.streams.forEach((columns, stream) => {
+      if ((filter.stream ?? stream) !== stream) return;
+      columns.coincidence.forEach((number, event) => {
+        if (!passes(filter, columns, event)) return;
+        const size = columns.size[event] ?? 0;
+        if (number === NONE) add(stream, event);
+        else if (size > (largest.get(number)?.size ?? -Infinity)) {
+          largest.set(number, { stream, event, size });
+        }
+      });
+    });
+    for (const { stream, event } of largest.values()) add(stream, event);
+    const shown = this.order(key).filter((row) => isShown[row] === 1);
+    return { shown: isDescending ? shown.reverse() : shown, setAside };
+  }
+
+  /** That of its coincidence, if it is in one. */
+  private isGood(stream: number, event: number): boolean {
+    const columns = this.streams[stream];
+    return columns?.good[event] === 1 && !this.spoilt.has(columns.coincidence[event] ?? NONE);
+  }
+
+  private rowOf({ stream, event }: EventId): number {
     return (this.starts[stream] ?? Number.NaN) + event;
   }
 
-  values({ stream, event }: EventId) {
-    const at = (column: keyof ShowerColumns) => this.streams[stream]?.[column][event] ?? Number.NaN;
-    const telescopes = this.telescopes[at("coincidence")] ?? 1;
-    const [seconds, size, pixels] = [at("seconds"), at("size"), at("pixels")];
-    return { seconds, size, pixels, length: at("length"), width: at("width"), telescopes };
-  }
-
-  /** The earliest module's event of a coincidence. */
-  memberOf(coincidence: number): EventId | undefined {
-    const events = this.streams.map((columns) => columns.coincidence.indexOf(coincidence));
-    const stream = events.findIndex((event) => event >= 0);
-    return stream < 0 ? undefined : { stream, event: events[stream] ?? 0 };
-  }
-
-  /** The rows that pass `filter`, in order. */
-  select(filter: Filter, key: SortKey, isDescending: boolean): Uint32Array {
-    const passes = this.column(new Uint8Array(this.count), (columns, event, stream) => {
-      const seenBy = this.telescopes[columns.coincidence[event] ?? -1] ?? 1;
-      return Number(
-        (filter.stream ?? stream) === stream &&
-          (columns.flooded[event] === 1) === (filter.kind === "flooded") &&
-          (columns.size[event] ?? 0) >= filter.leastSize &&
-          (columns.pixels[event] ?? 0) >= filter.leastPixels &&
-          (filter.kind !== "coincident" || seenBy > 1),
-      );
+  private membersOf(coincidence: number): EventId[] {
+    return this.streams.flatMap((_, stream) => {
+      const event = this.members[coincidence * this.streams.length + stream] ?? NONE;
+      return event === NONE ? [] : [{ stream, event }];
     });
-    const rows = this.order(key).filter((row) => passes[row] === 1);
-    return isDescending ? rows.reverse() : rows;
   }
 
   /** Rising, and by time among equals. */
@@ -114,7 +170,7 @@ export class ShowerRows {
     return byTime.map((_, at) => byTime[halves[2 * at] ?? 0] ?? 0);
   }
 
-  private column<T extends Uint8Array | Float32Array | Float64Array>(
+  private column<T extends Float32Array | Float64Array>(
     into: T,
     value: (columns: ShowerColumns, event: number, stream: number) => number,
   ): T {
@@ -126,4 +182,19 @@ export class ShowerRows {
     });
     return into;
   }
+}
+
+function passes(filter: Filter, columns: ShowerColumns, event: number): boolean {
+  const { list, during, leastSize, leastPixels } = filter;
+  const seconds = columns.seconds[event] ?? 0;
+  const isListed =
+    list === "coincident"
+      ? columns.coincidence[event] !== NONE
+      : (columns.flooded[event] === 1) === (list === "flooded");
+  return (
+    isListed &&
+    (columns.size[event] ?? 0) >= leastSize &&
+    (columns.pixels[event] ?? 0) >= leastPixels &&
+    (!during || (seconds >= during[0] && seconds <= during[1]))
+  );
 }

@@ -4,10 +4,10 @@ import { batch, computed, signal } from "@preact/signals";
 import { clamp } from "../../numbers";
 import { Failure } from "../../problem";
 import { call } from "../../worker/client";
-import type { ShowerPicture, ShowerSummary } from "../../worker/model";
+import type { RunPlan, ShowerPicture, ShowerSummary } from "../../worker/model";
 import { Task } from "../task";
-import { view } from "../view";
-import { type EventId, type Filter, ShowerRows, type SortKey } from "./shower-rows";
+import { type List, runView, type SortKey } from "./run-view";
+import { type EventId, type Filter, ShowerRows } from "./shower-rows";
 
 export const PAGE_ROWS = 10;
 const SHOWER_PIXELS = 3;
@@ -19,30 +19,60 @@ export class Showers {
   readonly coincidenceSeconds = new Task<Float64Array>();
   readonly rows = new Task<ShowerRows>();
   readonly tasks = [this.summary, this.coincidenceSeconds, this.rows];
-  readonly filter = signal<Filter>({ kind: "all", leastSize: 0, leastPixels: SHOWER_PIXELS });
-  readonly sort = signal({ key: "size" as SortKey, isDescending: true });
-  readonly page = signal(0);
   readonly pictures = new Task<ShowerPicture[]>();
+  /** The page that the user has turned to; undefined for that of the chosen event. */
+  readonly turned = signal<number>();
   private lifetime = AbortSignal.abort();
 
-  readonly shown = computed(() => {
-    const { key, isDescending } = this.sort.value;
+  readonly filter = computed<Filter>(() => {
+    const { streams = [], coincidences } = this.summary.result.value ?? {};
+    // What several telescopes saw is most worth a look, however faint it is.
+    const list =
+      runView.list.value ??
+      ((coincidences?.good_count ?? coincidences?.count) ? "coincident" : "all");
+    const stream = streams.findIndex(({ group }) => group === runView.group.value);
+    return {
+      list,
+      stream: stream < 0 ? undefined : stream,
+      leastSize: runView.leastSize.value,
+      leastPixels: runView.leastPixels.value ?? (list === "all" ? SHOWER_PIXELS : 0),
+      during: runView.zoom.value,
+      listsSetAside: runView.listsSetAside.value,
+    };
+  });
+
+  readonly table = computed(() => {
+    const { key, isDescending } = runView.sort.value;
     return this.rows.result.value?.select(this.filter.value, key, isDescending);
   });
 
   /** The link's event, or else the table's first. A stream that is not there is −1. */
   readonly chosen = computed<EventId | undefined>(() => {
     const streams = this.summary.result.value?.streams;
-    const name = view.event.value;
+    const name = runView.event.value;
     if (!streams || name === undefined) {
-      const first = this.shown.value?.[0];
+      const first = this.table.value?.shown[0];
       return first === undefined ? undefined : this.rows.result.value?.idOf(first);
     }
     const [, group, event] = /^(.*)\.(\d{1,9})$/.exec(name) ?? [];
     return { stream: streams.findIndex((stream) => stream.group === group), event: Number(event) };
   });
 
-  constructor(private readonly run: string) {}
+  /** Where in the table the chosen event or its coincidence is, or −1. */
+  readonly place = computed(() => {
+    const [rows, table, chosen] = [this.rows.result.value, this.table.value, this.chosen.value];
+    return rows && table && chosen ? rows.placeOf(chosen, table.shown) : -1;
+  });
+
+  readonly lastPage = computed(() =>
+    Math.max(0, Math.ceil((this.table.value?.shown.length ?? 0) / PAGE_ROWS) - 1),
+  );
+
+  readonly page = computed(() =>
+    clamp(this.turned.value ?? Math.floor(this.place.value / PAGE_ROWS), 0, this.lastPage.value),
+  );
+
+  constructor(private readonly plan: RunPlan) {}
 
   /** Keeps the pictures those of the chosen event, until `lifetime` ends. */
   follow(lifetime: AbortSignal): void {
@@ -53,19 +83,14 @@ export class Showers {
       if (!chosen) return undefined;
       return async (caller) => {
         if (chosen.stream >= 0) return call(caller, "showerPictures", chosen.stream, chosen.event);
-        const message = `This run has no event ${view.event.peek()}. Pick one from the table.`;
+        const message = `This run has no event ${runView.event.peek()}. Pick one from the table.`;
         throw new Failure("empty", message);
       };
     });
   }
 
   async open(withTable: boolean): Promise<void> {
-    await this.summary.runOnce(this.lifetime, async (caller) => {
-      const summary = await call(caller, "openShowers", this.run);
-      // What several telescopes saw is most worth a look, however faint it is.
-      if (summary.coincidences.count > 0) this.showKind("coincident");
-      return summary;
-    });
+    await this.summary.runOnce(this.lifetime, (caller) => call(caller, "openShowers", this.plan));
     const summary = this.summary.result.peek();
     if (!summary) return;
     if (withTable || summary.coincidences.count <= COINCIDENCES_UNASKED) {
@@ -80,48 +105,54 @@ export class Showers {
     });
   }
 
-  change(filter: Partial<Filter>): void {
+  /** Makes a change to which rows the table has, or to their order, and shows its top. */
+  change(change: () => void): void {
     batch(() => {
-      this.filter.value = { ...this.filter.peek(), ...filter };
-      this.page.value = 0;
+      change();
+      this.turned.value = 0;
     });
   }
 
-  showKind(kind: Filter["kind"]): void {
-    this.change({ kind, leastPixels: kind === "all" ? SHOWER_PIXELS : 0 });
+  showList(list: List): void {
+    this.change(() => {
+      runView.list.value = list;
+      runView.leastPixels.value = undefined;
+    });
   }
 
   /** A second time turns the order round. */
   sortBy(key: SortKey): void {
-    const old = this.sort.peek();
+    const old = runView.sort.peek();
     const isDescending = old.key === key ? !old.isDescending : key !== "time" && key !== "module";
-    batch(() => {
-      this.sort.value = { key, isDescending };
-      this.page.value = 0;
+    this.change(() => {
+      runView.sort.value = { key, isDescending };
     });
   }
 
   choose({ stream, event }: EventId): void {
     const chosen = this.summary.result.peek()?.streams[stream];
-    view.event.value = chosen && `${chosen.group}.${event}`;
+    batch(() => {
+      runView.event.value = chosen && `${chosen.group}.${event}`;
+      runView.wantsEventInView.value = true;
+      this.turned.value = undefined;
+    });
   }
 
   async chooseCoincidence(number: number): Promise<void> {
     await this.open(true);
-    const member = this.rows.result.peek()?.memberOf(number);
-    if (member) this.choose(member);
+    const largest = this.rows.result.peek()?.largestOf(number);
+    if (largest) this.choose(largest);
   }
 
   /** Moves the choice so many rows along the table. */
   async step(by: number): Promise<void> {
     await this.open(true);
-    const [rows, shown, chosen] = [this.rows.result.peek(), this.shown.peek(), this.chosen.peek()];
+    const [rows, shown, from] = [
+      this.rows.result.peek(),
+      this.table.peek()?.shown,
+      this.place.peek(),
+    ];
     if (!rows || !shown?.length) return;
-    const from = chosen ? shown.indexOf(rows.rowOf(chosen)) : -1;
-    const to = from < 0 ? 0 : clamp(from + by, 0, shown.length - 1);
-    batch(() => {
-      this.choose(rows.idOf(shown[to] ?? 0));
-      this.page.value = Math.floor(to / PAGE_ROWS);
-    });
+    this.choose(rows.idOf(shown[from < 0 ? 0 : clamp(from + by, 0, shown.length - 1)] ?? 0));
   }
 }

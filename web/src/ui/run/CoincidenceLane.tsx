@@ -23,9 +23,7 @@ export function CoincidenceLane({ run, axis }: { run: Run; axis: Axis }) {
   const pick = (seconds: number) => {
     const distance = (at: number) => Math.abs((times?.[at] ?? 0) - seconds);
     const nearest = times?.reduce((best, _, at) => (distance(at) < distance(best) ? at : best), 0);
-    if (nearest === undefined) return;
-    void showers.chooseCoincidence(nearest);
-    document.querySelector(".event-view")?.scrollIntoView({ block: "nearest", behavior: "smooth" });
+    if (nearest !== undefined) void showers.chooseCoincidence(nearest);
   };
   const caption = `${plural(summary.count, "shower")} in two or more telescopes${times ? "" : "; shown once the table is loaded"}`;
   return (

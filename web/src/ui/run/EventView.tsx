@@ -1,11 +1,13 @@
 /** The chosen event, in every telescope that saw it. */
 
+import { useEffect, useRef } from "preact/hooks";
 import { COLOR_MAPS, css } from "../../display/color-maps";
 import { approximate, count, decimal, duration } from "../../display/format";
 import { automaticLimits, paint } from "../../display/paint";
 import { pixelTicks } from "../../display/quadrants";
 import { goToFrames } from "../../state/navigation";
 import type { Run } from "../../state/run/run";
+import { runView } from "../../state/run/run-view";
 import { screenRow, view } from "../../state/view";
 import type { ShowerPicture } from "../../worker/model";
 import { Alert, Button, Card, IconButton } from "../controls";
@@ -14,14 +16,23 @@ const SIDE = 32;
 
 export function EventView({ run }: { run: Run }) {
   const { showers } = run;
-  if (!showers.summary.result.value) return null;
   const { result, problem, progress } = showers.pictures;
   const pictures = result.value ?? [];
-  const earliest = pictures.find(({ deltaNs }) => !deltaNs);
+  const chosen = pictures.find(({ stream }) => stream === showers.chosen.value?.stream);
+  const cameras = useRef<HTMLDivElement>(null);
+  // Until the lanes above have their heights, the event has not found its place.
+  const isInPlace = (chosen ?? problem.value) && run.verdict.value && !run.isOpening.value;
+  const scrolls = runView.wantsEventInView.value && isInPlace;
+  useEffect(() => {
+    if (!scrolls) return;
+    cameras.current?.closest(".card")?.scrollIntoView({ block: "nearest" });
+    runView.wantsEventInView.value = false;
+  }, [scrolls]);
+  if (!showers.summary.result.value) return null;
   const tools = (
     <div class="row tight">
       <span class="name" data-testid="event-time">
-        {earliest?.time}
+        {chosen?.time}
       </span>
       <span class="row tight unsaved">
         <IconButton icon="previous" label="Previous event" onClick={() => showers.step(-1)} />
@@ -33,9 +44,9 @@ export function EventView({ run }: { run: Run }) {
     <Card title="Event" class="event-view" tools={tools}>
       <Alert problem={problem.value} />
       {!showers.chosen.value && <p class="muted">Choose an event to see it.</p>}
-      <div class="cameras" aria-busy={progress.value !== undefined}>
+      <div class="cameras" ref={cameras} aria-busy={progress.value !== undefined}>
         {pictures.map((picture) => (
-          <Camera key={picture.stream} run={run} picture={picture} />
+          <Camera key={picture.stream} isChosen={picture === chosen} {...{ run, picture }} />
         ))}
       </div>
       {pictures.length > 0 && (
@@ -48,11 +59,12 @@ export function EventView({ run }: { run: Run }) {
   );
 }
 
-function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
+function Camera(props: { run: Run; picture: ShowerPicture; isChosen: boolean }) {
+  const { run, picture, isChosen } = props;
   const { shape, hasEllipse, deltaNs, firstFrame, event } = picture;
   const { product, module } = run.showers.summary.result.value?.streams[picture.stream] ?? {};
   const stream = run.streams.find(
-    ({ lane }) => lane.value?.product === product && lane.value?.module === module,
+    ({ entry }) => entry.holds?.product === product && entry.holds?.module === module,
   );
   const values = Float32Array.from(picture.image, (value) => value ?? Number.NaN);
   const limits = automaticLimits(values);
@@ -60,40 +72,33 @@ function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
   const { centroid_x: x, centroid_y: y, length, width, psi } = shape;
   const colors = COLOR_MAPS[view.colors.value].steps.filter((_, step) => step % 15 === 0).map(css);
   return (
-    <figure data-testid="camera">
+    <figure data-testid="camera" aria-current={isChosen}>
       <h3>
         Module {module} <span class="muted">event {event}</span>
-        {deltaNs !== null && (
-          <span class="delay">{deltaNs === 0 ? "first" : `+${delay(deltaNs)}`}</span>
-        )}
       </h3>
-      <svg
-        viewBox={`-2.6 -0.4 ${SIDE + 3} ${SIDE + 2.8}`}
-        role="img"
-        aria-label={`Camera of module ${module}`}
-      >
-        <image href={asUrl(paint(values, SIDE, limits))} width={SIDE} height={SIDE} />
-        <g transform={isFlipped ? `translate(0 ${SIDE}) scale(1 -1)` : undefined}>
-          <path class="outline" d={outline(picture.mask)} />
-          {hasEllipse && (
-            <ellipse
-              rx={2 * length}
-              ry={Math.max(2 * width, 0.01)}
-              transform={`translate(${x + 0.5} ${y + 0.5}) rotate(${psi})`}
-            />
-          )}
-        </g>
-        {pixelTicks(SIDE).map((tick) => (
-          <g key={tick}>
-            <text x={tick + 0.5} y={SIDE + 1.8} text-anchor="middle">
-              {tick}
-            </text>
-            <text x={-0.5} y={screenRow(tick, SIDE) + 1} text-anchor="end">
-              {tick}
-            </text>
+      <div class="camera">
+        <svg viewBox={`0 0 ${SIDE} ${SIDE}`} role="img" aria-label={`Camera of module ${module}`}>
+          <image href={asUrl(paint(values, SIDE, limits))} width={SIDE} height={SIDE} />
+          <g transform={isFlipped ? `translate(0 ${SIDE}) scale(1 -1)` : undefined}>
+            <path class="outline" d={outline(picture.mask)} />
+            {hasEllipse && (
+              <ellipse
+                rx={2 * length}
+                ry={Math.max(2 * width, 0.01)}
+                transform={`translate(${x + 0.5} ${y + 0.5}) rotate(${psi})`}
+              />
+            )}
           </g>
-        ))}
-      </svg>
+        </svg>
+        {pixelTicks(SIDE).flatMap((tick) => [
+          <span key={`x${tick}`} class="tick x" style={{ left: middleOf(tick) }}>
+            {tick}
+          </span>,
+          <span key={`y${tick}`} class="tick y" style={{ top: middleOf(screenRow(tick, SIDE)) }}>
+            {tick}
+          </span>,
+        ])}
+      </div>
       {limits && (
         <div class="color-key muted">
           {count(limits.low)}{" "}
@@ -102,6 +107,7 @@ function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
         </div>
       )}
       <figcaption>
+        {deltaNs !== null && <b>{deltaNs === 0 ? "first" : `+${delay(deltaNs)}`}; </b>}
         size {shape.size.toFixed(1)} in {shape.n_pixels} pixels{shape.flooded && ", flooded"}
         {hasEllipse &&
           `; length ${decimal(length)}, width ${decimal(width)}, ψ\u00a0${psi.toFixed(1)}°`}{" "}
@@ -115,6 +121,11 @@ function Camera({ run, picture }: { run: Run; picture: ShowerPicture }) {
       </figcaption>
     </figure>
   );
+}
+
+/** Ticks are page text, so they keep their size however small the picture is. */
+function middleOf(pixel: number): string {
+  return `${(100 * (pixel + 0.5)) / SIDE}%`;
 }
 
 function delay(ns: number): string {

@@ -1,16 +1,16 @@
 /** Bias, temperatures, weather and the mount's target, on the timeline. */
 
 import { signal } from "@preact/signals";
+import { useMemo } from "preact/hooks";
 import { goToFrames } from "../../state/navigation";
-import type { Run } from "../../state/run/run";
+import type { NumberedFinding, Run } from "../../state/run/run";
 import type { HousekeepingPlot, Kind } from "../../worker/model";
 import { Switch } from "../controls";
 import { LaneFrame } from "./LaneFrame";
-import { type Axis, Bar, Legend, linearScale, Plot, Steps } from "./lane-parts";
+import { type Axis, Bar, CHARACTER_WIDTH, Plot } from "./lane-parts";
+import { readings } from "./readings";
 
-const HEIGHT = 48;
 const TARGET_HEIGHT = 20;
-const CHARACTER_WIDTH = 7;
 
 /** Each quantity's title and unit, and the kinds of finding that are marked on it. */
 const QUANTITIES: Record<string, [title: string, unit: string, kinds: Kind[]]> = {
@@ -49,63 +49,36 @@ export function HousekeepingChoice({ run }: { run: Run }) {
 
 export function HousekeepingLanes({ run, axis }: { run: Run; axis: Axis }) {
   const shown = quantitiesOf(run).filter((name) => chosen.value.has(name));
-  const findings = run.findings.value.filter(({ stream, finding }) => !stream && finding.start);
+  const findings = run.marked.value.filter(({ finding }) => finding.device && finding.start);
   const laneOf = (kind: Kind) =>
     shown.find((name) => QUANTITIES[name]?.[2].includes(kind)) ?? shown[0];
-  return shown.map((name) => {
-    const [title = "", unit] = QUANTITIES[name] ?? [];
-    const plots = (run.housekeeping.result.value?.plots ?? []).filter(
-      ({ quantity }) => quantity === name,
-    );
-    const quabos = [...new Set(plots.flatMap(({ quabo }) => quabo ?? []))].sort();
-    const stream = run.streams[0];
-    return (
-      <LaneFrame
-        key={name}
-        {...{ run, axis, title }}
-        caption={
-          <>
-            {unit} <Legend quabos={quabos} />
-          </>
-        }
-        findings={findings.filter(({ finding }) => laneOf(finding.kind) === name)}
-        onPick={stream && ((seconds) => goToFrames(stream.position, { seconds }))}
-      >
-        {name === "target" ? <Targets {...{ plots, axis }} /> : <Readings {...{ plots, axis }} />}
-      </LaneFrame>
-    );
-  });
+  return shown.map((name) => (
+    <QuantityLane
+      key={name}
+      {...{ run, axis, name }}
+      findings={findings.filter(({ finding }) => laneOf(finding.kind) === name)}
+    />
+  ));
 }
 
-function Readings({ plots, axis }: { plots: HousekeepingPlot[]; axis: Axis }) {
-  const devices = plots.map(({ device, quabo, first, last, least = [], greatest = [] }) => {
-    const bins = first.map((start, at) => ({
-      start,
-      end: last[at] ?? start,
-      range: [least[at] ?? 0, greatest[at] ?? 0],
-    }));
-    const isNear = (at: number) =>
-      (bins[at + 1]?.start ?? bins[at]?.end ?? 0) >= axis.view[0] &&
-      (bins[at - 1]?.end ?? bins[at]?.start ?? 0) <= axis.view[1];
-    return { device, quabo, bins: bins.filter((_, at) => isNear(at)) };
-  });
-  const values = devices.flatMap(({ bins }) => bins.flatMap(({ range }) => range));
-  const scale = linearScale(values, HEIGHT);
+function QuantityLane(props: { run: Run; axis: Axis; name: string; findings: NumberedFinding[] }) {
+  const { run, axis, name, findings } = props;
+  const [title = "", unit = ""] = QUANTITIES[name] ?? [];
+  const all = run.housekeeping.result.value?.plots;
+  const { drawing, tell } = useMemo(() => {
+    const plots = all?.filter(({ quantity }) => quantity === name) ?? [];
+    if (name !== "target") return readings(plots, axis, unit);
+    return { drawing: <Targets {...{ plots, axis }} />, tell: undefined };
+  }, [all, axis, name, unit]);
+  const stream = run.streamFor(null);
   return (
-    <Plot axis={axis} height={HEIGHT} scale={scale}>
-      {devices.flatMap(({ device, quabo, bins }) =>
-        // The least and the greatest, which for a bias are of four detectors.
-        [0, 1].map((side) => {
-          const steps = bins.map((bin) => ({ ...bin, value: bin.range[side] ?? 0 }));
-          return <Steps key={`${device} ${side}`} quabo={quabo ?? 0} {...{ steps, axis, scale }} />;
-        }),
-      )}
-      {devices.every(({ bins }) => bins.length === 0) && (
-        <text x={30} y={HEIGHT / 2 + 4}>
-          no records at this time
-        </text>
-      )}
-    </Plot>
+    <LaneFrame
+      {...{ run, axis, title, findings, tell }}
+      caption={unit}
+      onPick={stream && ((seconds) => goToFrames(stream.position, { seconds }))}
+    >
+      {drawing}
+    </LaneFrame>
   );
 }
 

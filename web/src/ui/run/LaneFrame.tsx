@@ -12,6 +12,12 @@ import { type Axis, GUTTER } from "./lane-parts";
 const LEAST_DRAG = 6;
 const MARK_WIDTH = 20;
 
+/** In pixels from the plot's top left corner. */
+export interface Pointer {
+  x: number;
+  y: number;
+}
+
 interface Props {
   run: Run;
   axis: Axis;
@@ -19,39 +25,48 @@ interface Props {
   /** What is plotted, with any legend. */
   caption: ComponentChildren;
   findings?: NumberedFinding[];
+  /** What is under the pointer, in words, and anything to draw over the lane for it. */
+  tell?(pointer: Pointer): { text: string; drawn?: ComponentChildren } | undefined;
   onPick?(seconds: number): void;
   children: ComponentChildren;
 }
 
-export function LaneFrame({ run, axis, title, caption, findings = [], onPick, children }: Props) {
-  const [pressed, pointer] = [useSignal<number>(), useSignal<number>()];
+export function LaneFrame(props: Props) {
+  const { run, axis, title, caption, findings = [], tell, onPick, children } = props;
+  const [pressed, pointer] = [useSignal<number>(), useSignal<Pointer>()];
   const [start, end] = axis.view;
   const secondsAt = (x: number) => start + (x / axis.width) * (end - start);
-  const place = ({ clientX, currentTarget }: MouseEvent) => {
-    const x = clientX - (currentTarget as Element).getBoundingClientRect().left - GUTTER;
-    return clamp(x, 0, axis.width);
+  const place = ({ clientX, clientY, currentTarget }: MouseEvent): Pointer => {
+    const { left, top } = (currentTarget as Element).getBoundingClientRect();
+    return { x: clamp(clientX - left - GUTTER, 0, axis.width), y: clientY - top };
   };
   const release = (event: PointerEvent) => {
-    const [from, to] = [pressed.value, place(event)];
+    const [from, to] = [pressed.value, place(event).x];
     pressed.value = undefined;
     if (from === undefined) return;
     if (Math.abs(to - from) < LEAST_DRAG) onPick?.(secondsAt(to));
     else run.zoomTo(secondsAt(Math.min(from, to)), secondsAt(Math.max(from, to)));
   };
-  const [from, to] = [pressed.value ?? pointer.value, pointer.value];
+  const [from, to] = [pressed.value ?? pointer.value?.x, pointer.value?.x];
+  const told = pointer.value && tell?.(pointer.value);
   return (
     <section class="lane" aria-label={`Lane of ${title}`}>
       <header>
         <h3>{title}</h3>
         <span class="muted">{caption}</span>
-        {to !== undefined && <span class="muted pointed">{clockTime(secondsAt(to))}</span>}
+        {to !== undefined && (
+          <span class="pointed unsaved">
+            {told?.text} <span class="muted">{clockTime(secondsAt(to))}</span>
+          </span>
+        )}
       </header>
       <div class="lane-body">
         <div
           class="lane-plot"
           onPointerDown={(event) => {
             event.currentTarget.setPointerCapture(event.pointerId);
-            pressed.value = pointer.value = place(event);
+            pointer.value = place(event);
+            pressed.value = pointer.value.x;
           }}
           onPointerMove={(event) => {
             pointer.value = place(event);
@@ -62,6 +77,16 @@ export function LaneFrame({ run, axis, title, caption, findings = [], onPick, ch
           }}
         >
           {children}
+          {told?.drawn && (
+            <svg
+              class="picked-line"
+              style={{ left: `${GUTTER}px` }}
+              width={axis.width}
+              aria-hidden="true"
+            >
+              {told.drawn}
+            </svg>
+          )}
           {from !== undefined && to !== undefined && (
             <div
               class="dragged"
@@ -76,7 +101,7 @@ export function LaneFrame({ run, axis, title, caption, findings = [], onPick, ch
           <button
             type="button"
             key={found.number}
-            class={`mark ${found.finding.severity}`}
+            class={found.isWarning ? "mark warning" : "mark"}
             style={{ left: `${GUTTER + x}px` }}
             title={found.finding.text}
             aria-label={`Finding ${found.number}`}
@@ -97,7 +122,7 @@ function marks(findings: NumberedFinding[], axis: Axis) {
     const [from, to] =
       start && end
         ? [unixSeconds(start), unixSeconds(end)]
-        : (found.stream?.span.value ?? axis.view);
+        : (found.row?.stream?.span.value ?? axis.view);
     return to < axis.view[0] || from > axis.view[1]
       ? []
       : [{ found, x: Math.max(0, axis.x(from) - MARK_WIDTH / 2) }];

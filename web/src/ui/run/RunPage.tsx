@@ -1,7 +1,7 @@
 /** Was the night good? What ran when, what went wrong, and which showers are worth a look. */
 
 import { useRef } from "preact/hooks";
-import { clockTime, count, days, duration, plural } from "../../display/format";
+import { count, duration, timeSpan } from "../../display/format";
 import { saveHtml, savePng } from "../../export/page";
 import { sum } from "../../numbers";
 import { library } from "../../state/library";
@@ -11,8 +11,10 @@ import type { Run } from "../../state/run/run";
 import { Button, CopyButton, Fact, Select } from "../controls";
 import { EventView } from "./EventView";
 import { Findings } from "./Findings";
+import { hasGoodTime } from "./ShowerFilters";
 import { ShowerTable } from "./ShowerTable";
 import { Timeline } from "./Timeline";
+import { Verdict } from "./Verdict";
 
 export function RunPage({ run }: { run: Run }) {
   const page = useRef<HTMLDivElement>(null);
@@ -44,13 +46,14 @@ export function RunPage({ run }: { run: Run }) {
           <Button label="Save HTML" onClick={save(saveHtml)} />
           <Button label="Save PNG" onClick={save(savePng)} />
         </div>
-        <Facts run={run} />
         {run.notice.value && (
           <p class="warning unsaved" role="status">
             {run.notice.value}
           </p>
         )}
       </header>
+      <Verdict run={run} />
+      <Facts run={run} />
       <Timeline run={run} />
       <Findings run={run} />
       {hasPulses && <ShowerTable run={run} />}
@@ -60,45 +63,34 @@ export function RunPage({ run }: { run: Run }) {
 }
 
 function Facts({ run }: { run: Run }) {
-  const spans = run.streams.flatMap(({ span }) => span.value ?? []);
-  const [start, end] = [Math.min(...spans), Math.max(...spans)];
+  const span = run.span.value;
   const summary = run.showers.summary.result.value;
-  const findings = run.findings.value;
-  const warnings = findings.filter(({ finding }) => finding.severity === "warning").length;
+  const counted = summary && hasGoodTime(summary) ? ", good" : ", good or not";
   const failed = run.streams.filter(({ problem }) => problem.value).length;
-  const isAllKnown = run.isAssessed.value;
-  const good = isAllKnown ? "good" : "unknown";
-  const minute = (seconds: number) => clockTime(seconds).slice(0, 8);
   return (
-    <dl class="facts">
-      {spans.length > 0 && (
+    <dl class="card facts">
+      {span && (
         <>
           <Fact name="Time span, UTC" id="run-span">
-            {days(start)} {minute(start)} – {minute(end)}
+            {timeSpan(...span)}
           </Fact>
-          <Fact name="Duration">{duration(end - start)}</Fact>
+          <Fact name="Duration">{duration(span[1] - span[0])}</Fact>
         </>
       )}
       <Fact name="Streams">
-        {run.streams.length}
+        {run.rows.value.length}
         {failed > 0 && <span class="error">, {failed} unreadable</span>}
       </Fact>
       {summary && (
-        <Fact name="Showers" id="run-showers">
-          {count(sum(summary.streams.map(({ showers }) => showers)))}
-        </Fact>
+        <>
+          <Fact name={`Showers${counted}`} id="run-showers">
+            {count(sum(summary.streams.map(({ showers }) => showers)))}
+          </Fact>
+          <Fact name={`Coincidences${counted}`} id="run-coincidences">
+            {count(summary.coincidences.good_count ?? summary.coincidences.count)}
+          </Fact>
+        </>
       )}
-      {summary && (
-        <Fact name="Coincidences" id="run-coincidences">
-          {count(summary.coincidences.count)}
-        </Fact>
-      )}
-      <Fact name="Findings" id="run-verdict">
-        <span class={`verdict ${warnings > 0 ? "warning" : good}`}>
-          {plural(warnings, "warning")}, {plural(findings.length - warnings, "note")}
-          {isAllKnown ? "" : " so far"}
-        </span>
-      </Fact>
     </dl>
   );
 }

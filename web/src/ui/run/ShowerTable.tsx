@@ -2,33 +2,22 @@
 
 import {
   approximate,
-  clockTime,
   count,
   decimal,
   duration,
+  isoTime,
   percent,
   plural,
 } from "../../display/format";
+import { saveShowers } from "../../export/csv";
 import { clamp, sum } from "../../numbers";
 import type { Run } from "../../state/run/run";
-import type { ShowerRows, SortKey } from "../../state/run/shower-rows";
+import { runView, type SortKey } from "../../state/run/run-view";
+import type { EventId, Selection, ShowerRows } from "../../state/run/shower-rows";
 import { PAGE_ROWS, type Showers } from "../../state/run/showers";
-import type { ListedMember, ShowerSummary } from "../../worker/model";
-import {
-  Alert,
-  Button,
-  Card,
-  IconButton,
-  NumberField,
-  optionsOf,
-  Select,
-  Switch,
-} from "../controls";
-
-interface Found {
-  showers: Showers;
-  summary: ShowerSummary;
-}
+import type { Listed, ShowerSummary } from "../../worker/model";
+import { Alert, Button, Card, IconButton, Warnings } from "../controls";
+import { Cut, Filters, type Found } from "./ShowerFilters";
 
 const COLUMNS: [title: string, key?: SortKey][] = [
   ["Time, UTC", "time"],
@@ -44,14 +33,29 @@ const COLUMNS: [title: string, key?: SortKey][] = [
 export function ShowerTable({ run }: { run: Run }) {
   const { showers } = run;
   const [summary, rows] = [showers.summary.result.value, showers.rows.result.value];
+  const table = showers.table.value;
   const problem = showers.tasks.map((task) => task.problem.value).find(Boolean);
+  const tools = summary && rows && table && (
+    <Button
+      label="Save CSV"
+      class="unsaved"
+      onClick={() => saveShowers(run.plan.name || "run", summary, rows, table.shown)}
+    />
+  );
   return (
-    <Card title="Showers" class="showers">
+    <Card title="Showers" class="showers" tools={tools}>
       <Alert problem={problem} />
       {!summary && !problem && <Awaited run={run} />}
       {summary && <Coincidences summary={summary} />}
       {summary && !rows && <FirstFew showers={showers} summary={summary} />}
-      {summary && rows && <Table {...{ showers, summary, rows }} />}
+      {summary && rows && table && (
+        <>
+          <Filters {...{ showers, summary }} />
+          <Table {...{ showers, summary, rows, table }} />
+          <Cut {...{ showers, summary, table }} />
+          <Pager {...{ showers, table }} />
+        </>
+      )}
     </Card>
   );
 }
@@ -86,41 +90,41 @@ function Awaited({ run }: { run: Run }) {
   );
 }
 
-function Coincidences({ summary: { coincidences } }: { summary: ShowerSummary }) {
-  const { modules, clock, window_ns, expected_by_chance: chance, offsets } = coincidences;
+function Coincidences({ summary: { coincidences, findings } }: { summary: ShowerSummary }) {
+  const { modules, clock, window_ns, good_count: good } = coincidences;
   if (modules.length < 2)
     return <p class="muted">There is only one module, so there are no coincidences.</p>;
-  const lost = offsets.filter(({ status }) => status === "not_found").map(({ module }) => module);
+  const chance =
+    good === null ? coincidences.expected_by_chance : coincidences.good_expected_by_chance;
   return (
-    <p class="muted" data-testid="coincidences">
-      {plural(coincidences.count, "coincidence")} within {duration(window_ns / 1e9)} on the {clock}
-      s’ clocks
-      {chance === null ? "" : `; chance would give ${approximate(chance)}`}.
-      {lost.length > 0 && (
-        <span class="warning"> No clock offset was found for module {lost.join(", ")}.</span>
-      )}
-    </p>
+    <>
+      <p class="muted" data-testid="coincidences">
+        {plural(good ?? coincidences.count, "coincidence")}
+        {good !== null && " in good time,"} within {duration(window_ns / 1e9)} on the {clock}s’
+        clocks
+        {chance === null ? "" : `; chance would give ${approximate(chance)}`}.
+      </p>
+      <Warnings warnings={findings.map(({ text }) => text)} />
+    </>
   );
 }
 
 /** What an events store's root lists, until the table is asked for. */
 function FirstFew({ showers, summary: { streams, coincidences } }: Found) {
   const events = sum(streams.map(({ events }) => events));
-  const choose = ({ module, event }: ListedMember) => {
-    const stream = streams.findIndex((stream) => stream.module === module && stream.takes_part);
-    showers.choose({ stream, event });
+  const choose = ({ members }: Listed) => {
+    // The listed time is the earliest member's.
+    const [earliest] = members.toSorted((a, b) => a.delta_ns - b.delta_ns);
+    const stream = streams.findIndex((it) => it.module === earliest?.module && it.takes_part);
+    if (earliest) showers.choose({ stream, event: earliest.event });
   };
   return (
     <>
       <ul class="first-few">
-        {coincidences.first.map(({ time, members }) => (
-          <li key={time}>
-            <Button
-              label={time.slice(11, 23)}
-              class="link"
-              onClick={() => members[0] && choose(members[0])}
-            />{" "}
-            in modules {members.map(({ module }) => module).join(", ")}
+        {coincidences.first.map((listed) => (
+          <li key={listed.time} class={listed.good === false ? "set-aside" : undefined}>
+            <Button label={timeOfDay(listed.time)} class="link" onClick={() => choose(listed)} /> in
+            modules {listed.members.map(({ module }) => module).join(", ")}
           </li>
         ))}
       </ul>
@@ -134,108 +138,93 @@ function FirstFew({ showers, summary: { streams, coincidences } }: Found) {
   );
 }
 
-function Table({ showers, summary, rows }: Found & { rows: ShowerRows }) {
-  const shown = showers.shown.value ?? new Uint32Array();
-  const [page, sort] = [showers.page.value, showers.sort.value];
+function Table({ showers, summary, rows, table }: Found & { rows: ShowerRows; table: Selection }) {
+  const sort = runView.sort.value;
   const order = sort.isDescending ? "descending" : "ascending";
-  const first = page * PAGE_ROWS;
-  const onPage = Array.from(shown.subarray(first, first + PAGE_ROWS));
-  const chosen = showers.chosen.value && rows.rowOf(showers.chosen.value);
-  const last = Math.max(0, Math.ceil(shown.length / PAGE_ROWS) - 1);
-  const turn = (to: number) => ({
-    disabled: clamp(to, 0, last) === page,
-    onClick: () => {
-      showers.page.value = to;
-    },
-  });
-  const orDash = (value: number) => (Number.isNaN(value) ? "–" : decimal(value));
-  const hasTwins =
-    new Set(summary.streams.map(({ module }) => module)).size < summary.streams.length;
+  const first = showers.page.value * PAGE_ROWS;
   return (
-    <>
-      <Filters showers={showers} summary={summary} />
-      <div class="scrolls-across">
-        <table data-testid="showers">
-          <thead>
-            <tr>
-              {COLUMNS.map(([title, key]) => (
-                <th key={title} aria-sort={key === sort.key ? order : undefined}>
-                  {key ? (
-                    <Button label={title} class="plain" onClick={() => showers.sortBy(key)} />
-                  ) : (
-                    title
-                  )}
-                </th>
-              ))}
-            </tr>
-          </thead>
-          <tbody>
-            {onPage.map((row) => {
-              const id = rows.idOf(row);
-              const { seconds, size, pixels, length, width, telescopes } = rows.values(id);
-              const { product, module } = summary.streams[id.stream] ?? {};
-              return (
-                <tr key={row} aria-current={row === chosen} onClick={() => showers.choose(id)}>
-                  <td>{clockTime(seconds, "")}</td>
-                  <td>{hasTwins ? `${module}, ${product}` : module}</td>
-                  <td>{id.event}</td>
-                  <td>{size.toFixed(1)}</td>
-                  <td>{pixels}</td>
-                  <td>{orDash(length)}</td>
-                  <td>{orDash(width)}</td>
-                  <td>{telescopes}</td>
-                </tr>
-              );
-            })}
-          </tbody>
-        </table>
-      </div>
-      <div class="row spread pager">
-        <span class="muted" data-testid="shower-count">
-          {shown.length === 0
-            ? "No event passes"
-            : `${count(first + 1)} to ${count(first + onPage.length)} of ${count(shown.length)}`}
-        </span>
-        <div class="row tight unsaved">
-          <IconButton icon="first" label="First page" {...turn(0)} />
-          <IconButton icon="previous" label="Previous page" {...turn(page - 1)} />
-          <IconButton icon="next" label="Next page" {...turn(page + 1)} />
-          <IconButton icon="last" label="Last page" {...turn(last)} />
-        </div>
-      </div>
-    </>
+    <div class="scrolls-across">
+      <table data-testid="showers">
+        <thead>
+          <tr>
+            {COLUMNS.map(([title, key]) => (
+              <th key={title} aria-sort={key === sort.key ? order : undefined}>
+                {key ? (
+                  <Button label={title} class="plain" onClick={() => showers.sortBy(key)} />
+                ) : (
+                  title
+                )}
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {Array.from(table.shown.subarray(first, first + PAGE_ROWS), (row, at) => (
+            <Row
+              key={row}
+              id={rows.idOf(row)}
+              isChosen={first + at === showers.place.value}
+              {...{ showers, summary, rows }}
+            />
+          ))}
+        </tbody>
+      </table>
+    </div>
   );
 }
 
-function Filters({ showers, summary: { streams, coincidences } }: Found) {
-  const filter = showers.filter.value;
-  const flooded = `Flooded (${count(sum(streams.map(({ flooded }) => flooded)))})`;
-  const kinds = optionsOf({ coincident: "Coincident", all: "All", flooded });
-  const modules = streams.map((it, at): [number, string] => [at, `${it.module}, ${it.product}`]);
+function Row(props: Found & { rows: ShowerRows; id: EventId; isChosen: boolean }) {
+  const { showers, summary, rows, id, isChosen } = props;
+  const { unixNs, size, pixels, length, width, members, isGood } = rows.values(id);
+  const { product, module } = summary.streams[id.stream] ?? {};
+  const hasTwin = summary.streams.filter((stream) => stream.module === module).length > 1;
+  const modules = members.map(({ stream }) => summary.streams[stream]?.module).join(", ");
+  const orDash = (value: number) => (Number.isNaN(value) ? "–" : decimal(value));
   return (
-    <div class="row unsaved">
-      <Switch
-        label="Which events"
-        options={kinds.slice(coincidences.modules.length > 1 ? 0 : 1)}
-        value={filter.kind}
-        onChange={(kind) => showers.showKind(kind)}
-      />
-      <Select<number | undefined>
-        label="Module"
-        options={[[undefined, "all"], ...modules]}
-        value={filter.stream}
-        onChange={(stream) => showers.change({ stream })}
-      />
-      <NumberField
-        label="Size ≥"
-        text={String(filter.leastSize)}
-        onCommit={(leastSize) => showers.change({ leastSize })}
-      />
-      <NumberField
-        label="Pixels ≥"
-        text={String(filter.leastPixels)}
-        onCommit={(leastPixels) => showers.change({ leastPixels })}
-      />
+    <tr
+      class={isGood ? undefined : "set-aside"}
+      aria-current={isChosen}
+      onClick={() => showers.choose(id)}
+    >
+      <td>{timeOfDay(isoTime(unixNs))}</td>
+      <td>{hasTwin ? `${module}, ${product}` : module}</td>
+      <td>{id.event}</td>
+      <td>{size.toFixed(1)}</td>
+      <td>{pixels}</td>
+      <td>{orDash(length)}</td>
+      <td>{orDash(width)}</td>
+      <td title={`Seen by module ${modules}`}>{members.length}</td>
+    </tr>
+  );
+}
+
+function Pager({ showers, table: { shown } }: { showers: Showers; table: Selection }) {
+  const [page, last] = [showers.page.value, showers.lastPage.value];
+  const [first, end] = [page * PAGE_ROWS, Math.min(shown.length, (page + 1) * PAGE_ROWS)];
+  const turn = (to: number) => ({
+    disabled: clamp(to, 0, last) === page,
+    onClick: () => {
+      showers.turned.value = to;
+    },
+  });
+  return (
+    <div class="row spread">
+      <span class="muted" data-testid="shower-count">
+        {shown.length === 0
+          ? "No event passes"
+          : `${count(first + 1)} to ${count(end)} of ${count(shown.length)}`}
+      </span>
+      <div class="row tight unsaved">
+        <IconButton icon="first" label="First page" {...turn(0)} />
+        <IconButton icon="previous" label="Previous page" {...turn(page - 1)} />
+        <IconButton icon="next" label="Next page" {...turn(page + 1)} />
+        <IconButton icon="last" label="Last page" {...turn(last)} />
+      </div>
     </div>
   );
+}
+
+/** With all its digits, as the event and the CSV have it. */
+function timeOfDay(iso: string): string {
+  return iso.slice(11, -1);
 }

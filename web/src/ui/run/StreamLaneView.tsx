@@ -1,123 +1,138 @@
-/** A stream on the timeline: its trigger rate by quabo, or its sky's brightness. */
+/** A stream on the timeline: its spells, and its trigger rate by quabo or its sky's brightness. */
 
+import type { ComponentChildren } from "preact";
 import { useMemo } from "preact/hooks";
 import { quaboColor } from "../../display/color-maps";
-import { percent, plural, unixSeconds } from "../../display/format";
+import { duration, percent } from "../../display/format";
 import { rateSteps } from "../../display/rates";
+import { greatest, least } from "../../numbers";
 import { goToFrames } from "../../state/navigation";
-import type { Interval, NumberedFinding, Run, StreamLane } from "../../state/run/run";
+import type { Run, TimelineRow } from "../../state/run/run";
+import type { Interval } from "../../state/run/run-view";
 import type { Lane } from "../../worker/model";
 import { Alert } from "../controls";
 import { LaneFrame } from "./LaneFrame";
-import { type Axis, Bar, Legend, linearScale, logScale, Plot, Steps } from "./lane-parts";
+import {
+  type Axis,
+  Bar,
+  edges,
+  linearScale,
+  logScale,
+  Plot,
+  Steps,
+  type YScale,
+} from "./lane-parts";
+import { ShadeLegend, ShadeNames, Shades, shadesOf, spellsAt } from "./spells";
 
-const RATE_HEIGHT = 92;
-const BRIGHTNESS_HEIGHT = 56;
+/** With more lanes than this, each is lower, so that most of them fit a laptop's screen. */
+const MOST_TALL_LANES = 4;
+const HEIGHTS = { rates: [84, 52], brightness: [56, 40], empty: [22, 22] } as const;
 const STEP_PIXELS = 2;
+/** A flash this many times the dimmest sky would flatten the rest on a linear scale. */
+const LOG_FROM = 10;
 
-interface Drawn {
-  lane: Lane;
-  span: Interval;
-  axis: Axis;
-  findings: NumberedFinding[];
+interface Drawing {
+  scale?: YScale;
+  shapes?: ComponentChildren;
 }
 
-export function StreamLaneView(props: { run: Run; stream: StreamLane; axis: Axis }) {
-  const { run, stream, axis } = props;
-  const [lane, span] = [stream.lane.value, stream.span.value];
-  const all = run.findings.value;
-  const findings = useMemo(() => all.filter((found) => found.stream === stream), [all, stream]);
-  const Drawing = lane?.isMovie ? Brightness : Rates;
+export function StreamLaneView({ run, row, axis }: { run: Run; row: TimelineRow; axis: Axis }) {
+  const { title, stream, time } = row;
+  const [lane, span] = [stream?.lane.value, stream?.span.value];
+  const kind = lane && span ? (lane.isMovie ? "brightness" : "rates") : "empty";
+  const height = HEIGHTS[kind][run.rows.value.length > MOST_TALL_LANES ? 1 : 0];
+  const { scale, shapes } = useMemo((): Drawing => {
+    if (!lane || !span) return {};
+    return lane.isMovie ? brightness(lane, axis, height) : rates(lane, span, axis, height);
+  }, [lane, span, axis, height]);
+  const spells = time?.spells ?? [];
+  const shades = useMemo(() => shadesOf(spells, axis), [spells, axis]);
   return (
     <LaneFrame
-      {...{ run, axis, findings }}
-      title={stream.entry.stream}
-      caption={<Caption stream={stream} />}
-      onPick={(seconds) => goToFrames(stream.position, { seconds })}
+      {...{ run, axis, title }}
+      findings={run.marked.value.filter((found) => found.row === row)}
+      caption={
+        <>
+          <Caption row={row} /> <ShadeLegend shades={shades} />
+        </>
+      }
+      tell={({ x }) => ({ text: spellsAt(spells, axis, x) })}
+      onPick={
+        stream?.hasFrames.value ? (seconds) => goToFrames(stream.position, { seconds }) : undefined
+      }
     >
-      {lane && span ? (
-        <Drawing {...{ lane, span, axis, findings }} />
-      ) : (
-        <Plot axis={axis} height={24} />
-      )}
+      <Plot {...{ axis, height, scale }}>
+        <Shades {...{ shades, height }} />
+        {shapes}
+        <ShadeNames shades={shades} />
+      </Plot>
     </LaneFrame>
   );
 }
 
-function Caption({ stream }: { stream: StreamLane }) {
-  const [lane, problem] = [stream.lane.value, stream.problem.value];
-  const done = stream.reading.progress.value;
+function Caption({ row: { stream, time } }: { row: TimelineRow }) {
+  const [lane, problem] = [stream?.lane.value, stream?.problem.value];
   if (problem) return <Alert problem={problem} />;
-  if (!lane) return "opening…";
-  const counts = lane.triggerCounts?.counts.slice(0, 4) ?? [];
-  const quabos = [...counts.keys()].filter((quabo) => counts[quabo]?.some((count) => count > 0));
-  const above = lane.level === "L1" ? " over the baseline" : "";
-  return (
-    <>
-      {lane.isMovie ? `mean pixel, ${lane.units}${above}` : "triggers a second"} ·{" "}
-      {plural(lane.frames, "frame")}
-      {done !== undefined && ` · reading, ${percent(done)}`}
-      <Legend quabos={quabos} />
-    </>
-  );
+  if (stream && !lane) return "opening…";
+  const done = stream?.reading.progress.value;
+  const good = time?.goodSeconds ?? undefined;
+  const above = lane?.level === "L1" ? " over the baseline" : "";
+  const parts = [
+    lane?.frames && (lane.isMovie ? `mean pixel, ${lane.units}${above}` : "triggers a second"),
+    done !== undefined && `reading, ${percent(done)}`,
+    good === undefined ? "good time unknown" : good > 0 ? `${duration(good)} good` : "no good time",
+  ];
+  return parts.filter(Boolean).join(" · ");
 }
 
-/** When it ran, with its gaps and bursts picked out. */
-function Times({ span, axis, findings, height }: Omit<Drawn, "lane"> & { height: number }) {
-  const shaded = findings.flatMap(({ finding: { kind, start, end }, number }) => {
-    if (!start || !end || !["gap", "burst"].includes(kind)) return [];
-    const during = { start: unixSeconds(start), end: unixSeconds(end) };
-    return <Bar key={number} class={kind} {...during} {...{ axis, height }} />;
-  });
-  return (
-    <>
-      <Bar class="ran" start={span[0]} end={span[1]} {...{ axis, height }} />
-      {shaded}
-    </>
-  );
-}
-
-function Rates({ lane, span, axis, findings }: Drawn) {
+function rates(lane: Lane, span: Interval, axis: Axis, height: number): Drawing {
   const { width, series, peaks } = rateSteps(lane, span, axis.view, axis.width / STEP_PIXELS);
   // A step that barely touches a bin would stretch the scale down.
   const drawn = series.flatMap((steps) => steps?.filter(({ value }) => value >= 0.5 / width) ?? []);
-  const rates = [...drawn, ...peaks].map(({ value }) => value);
-  const height = RATE_HEIGHT;
-  const scale = logScale(rates, height);
-  return (
-    <Plot {...{ axis, height, scale }}>
-      <Times {...{ span, axis, findings, height }} />
+  const scale = logScale(
+    [...drawn, ...peaks].map(({ value }) => value),
+    height,
+  );
+  const shapes = (
+    <>
       {series.map(
         (steps, quabo) => steps && <Steps key={quabo} {...{ axis, scale, quabo, steps }} />,
       )}
       {peaks.map(({ start, end, value }) => (
         <Bar key={start} class="peak" y={scale.y(value)} {...{ axis, start, end, height }} />
       ))}
-    </Plot>
+    </>
   );
+  return { scale, shapes };
 }
 
-function Brightness({ lane, span, axis, findings }: Drawn) {
+function brightness(lane: Lane, axis: Axis, height: number): Drawing {
   const shown = lane.stretches.filter(
     ({ start, end }) => end >= axis.view[0] && start <= axis.view[1],
   );
-  // One frame that lacks a quabo would flatten the rest, so the means set the scale.
-  const means = shown.map(({ brightness }) => brightness[1]);
-  const scale = linearScale(means, BRIGHTNESS_HEIGHT);
+  // One frame that lacks a quabo would flatten the rest, so the dimmest frames set no limit.
+  const values = shown
+    .flatMap(({ brightness: [, mean, most] }) => [mean, most])
+    .filter(Number.isFinite);
+  const isWide =
+    lane.level === "L0" && greatest(values) > LOG_FROM * least(values) && least(values) > 0;
+  const scale = (isWide ? logScale : linearScale)(values, height);
   const [band, line] = [[] as string[], [] as string[]];
   shown.forEach(({ start, end, brightness }, at) => {
-    const [least, mean = 0, most] = brightness.map((value) => scale.y(value).toFixed(1));
+    const [dimmest, mean = 0, most] = brightness.map((value) => scale.y(value).toFixed(1));
     const [left, right] = [start, end].map((time) => axis.x(time).toFixed(1));
+    // A flash lasts a frame, and must not be thinner than a line.
+    const [from, to] = edges(axis, start, end, STEP_PIXELS) ?? [left, right];
     const before = shown[at - 1];
     const isJoined = before !== undefined && start - before.end <= before.end - before.start;
-    band.push(`M${left} ${least}V${most}H${right}V${least}Z`);
+    band.push(`M${from} ${dimmest}V${most}H${to}V${dimmest}Z`);
     line.push(`${isJoined ? "L" : "M"}${left} ${mean}H${right}`);
   });
-  return (
-    <Plot axis={axis} height={BRIGHTNESS_HEIGHT} scale={scale}>
-      <Times {...{ span, axis, findings }} height={BRIGHTNESS_HEIGHT} />
+  const shapes = (
+    <>
       <path class="band" d={band.join("")} />
       <path class="trace" style={quaboColor(0)} d={line.join("")} />
-    </Plot>
+    </>
   );
+  return { scale, shapes };
 }

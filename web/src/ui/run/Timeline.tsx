@@ -2,9 +2,12 @@
 
 import { useSignal } from "@preact/signals";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
-import { days } from "../../display/format";
+import { quaboColor } from "../../display/color-maps";
+import { days, unixSeconds } from "../../display/format";
 import { midnightBefore, timeTicks } from "../../display/x-axis";
-import type { Interval, Run } from "../../state/run/run";
+import type { Run } from "../../state/run/run";
+import { type Interval, runView } from "../../state/run/run-view";
+import { QUABOS } from "../../state/view";
 import { Button, Card, IconButton } from "../controls";
 import { CoincidenceLane } from "./CoincidenceLane";
 import { HousekeepingChoice, HousekeepingLanes } from "./HousekeepingLanes";
@@ -32,7 +35,7 @@ export function Timeline({ run }: { run: Run }) {
     if (box.current) observer.observe(box.current);
     return () => observer.disconnect();
   }, [box, width]);
-  const known = run.zoom.value ?? run.whole.value;
+  const known = runView.zoom.value ?? run.whole.value;
   const [start, end] = known ?? [0, 1];
   const pixels = Math.max(100, width.value);
   const axis = useMemo(() => axisOver([start, end], pixels), [start, end, pixels]);
@@ -40,7 +43,7 @@ export function Timeline({ run }: { run: Run }) {
   const move = (from: number, to: number) => () =>
     run.zoomTo(start + from * length, start + to * length);
   const zoom = (factor: number) => move(0.5 - factor / 2, 0.5 + factor / 2);
-  const isWhole = run.zoom.value === undefined;
+  const isWhole = runView.zoom.value === undefined;
   const tools = (
     <div class="row tight unsaved">
       <span class="muted hint">Drag to zoom, click to see the frames</span>
@@ -54,36 +57,46 @@ export function Timeline({ run }: { run: Run }) {
   return (
     <Card title="Timeline" class="timeline" tools={tools}>
       <div class="lanes" ref={box}>
-        {run.streams.map((stream) => (
-          <StreamLaneView key={stream.position} {...{ run, stream, axis }} />
+        {run.rows.value.map((row) => (
+          <StreamLaneView key={row.title} {...{ run, row, axis }} />
         ))}
         <CoincidenceLane run={run} axis={axis} />
         {known && <HousekeepingLanes run={run} axis={axis} />}
-        {known && <TimeAxis axis={axis} />}
       </div>
       <HousekeepingChoice run={run} />
+      {known && <TimeAxis run={run} axis={axis} />}
     </Card>
   );
 }
 
-function TimeAxis({ axis: { view, width, ticks } }: { axis: Axis }) {
+/** It sticks to the bottom of the window for as long as any lane is in it. */
+function TimeAxis({ run, axis }: { run: Run; axis: Axis }) {
+  const { view, width, ticks } = axis;
   const fitting = ticks.filter(({ x, label }) => x + 3.5 * label.length < width);
+  const event = run.showers.pictures.result.value?.[0];
+  const eventX = event ? axis.x(unixSeconds(event.time)) : -1;
+  const isEventInView = eventX >= 0 && eventX <= width;
   return (
-    <svg
-      width={GUTTER + width}
-      height={34}
-      role="img"
-      aria-label="Time axis"
-      data-testid="time-axis"
-    >
-      {fitting.map(({ x, label }) => (
-        <text key={label} x={GUTTER + x} y={13} text-anchor="middle">
-          {label}
-        </text>
-      ))}
-      <text x={GUTTER + width / 2} y={30} text-anchor="middle">
-        UTC, {days(...view)}
-      </text>
-    </svg>
+    <footer class="time-axis" data-testid="time-axis">
+      <svg width={GUTTER + width} height={22} role="img" aria-label="Time axis">
+        {fitting.map(({ x, label }) => (
+          <text key={label} x={GUTTER + x} y={18} text-anchor="middle">
+            {label}
+          </text>
+        ))}
+        {isEventInView && <path class="chosen" d={`M${GUTTER + eventX} 0l5 8h-10z`} />}
+      </svg>
+      <div class="row spread muted">
+        <span>UTC, {days(...view)}</span>
+        <span class="legend">
+          {isEventInView && <span class="chosen">▲ the event</span>}
+          {QUABOS.map((quabo) => (
+            <span key={quabo} style={quaboColor(quabo)}>
+              quabo {quabo}
+            </span>
+          ))}
+        </span>
+      </div>
+    </footer>
   );
 }

@@ -6,7 +6,7 @@ import { axisLabel } from "../../display/format";
 import type { Step } from "../../display/rates";
 import { valueTicks } from "../../display/x-axis";
 import { clamp, greatest, least } from "../../numbers";
-import type { Interval } from "../../state/run/run";
+import type { Interval } from "../../state/run/run-view";
 
 /** The shared axis. Positions are in pixels from a lane's left edge. */
 export interface Axis {
@@ -23,6 +23,7 @@ export interface YScale {
 
 /** Room at the left for the values' labels. */
 export const GUTTER = 46;
+export const CHARACTER_WIDTH = 7;
 /** Even an instant is this wide. */
 const LEAST_WIDTH = 3;
 const PADDING = 6;
@@ -53,6 +54,19 @@ export function logScale(values: number[], height: number): YScale {
   return { y, ticks: decades.filter((power) => power % every === 0).map((power) => 10 ** power) };
 }
 
+/** Where a time is drawn, if it is in view. */
+export function edges(
+  axis: Axis,
+  start: number,
+  end: number,
+  leastWidth = LEAST_WIDTH,
+): [left: number, right: number] | undefined {
+  const [left, right] = [Math.max(axis.x(start), 0), Math.min(axis.x(end), axis.width)];
+  if (!(left <= right)) return undefined;
+  const margin = Math.max(0, leastWidth - (right - left)) / 2;
+  return [Math.round(10 * (left - margin)) / 10, Math.round(10 * (right + margin)) / 10];
+}
+
 export function Bar(props: {
   axis: Axis;
   start: number;
@@ -62,10 +76,8 @@ export function Bar(props: {
   class: string;
 }) {
   const { axis, start, end, ...rest } = props;
-  const [left, right] = [Math.max(axis.x(start), -9), Math.min(axis.x(end), axis.width + 9)];
-  if (!(left <= right)) return null;
-  const width = Math.max(LEAST_WIDTH, right - left);
-  return <rect x={(left + right - width) / 2} width={width} {...rest} />;
+  const drawn = edges(axis, start, end);
+  return drawn ? <rect x={drawn[0]} width={drawn[1] - drawn[0]} {...rest} /> : null;
 }
 
 export function Plot(props: {
@@ -97,18 +109,6 @@ export function Plot(props: {
         {props.children}
       </svg>
     </svg>
-  );
-}
-
-export function Legend({ quabos }: { quabos: number[] }) {
-  return (
-    <span class="legend">
-      {quabos.map((quabo) => (
-        <span key={quabo} style={quaboColor(quabo)}>
-          quabo {quabo}
-        </span>
-      ))}
-    </span>
   );
 }
 

@@ -1,0 +1,107 @@
+/** Handing the core all that has been read of a run, for its verdict. */
+
+import * as core from "../../pkg/pano_wasm";
+import { asProblem, type ProblemKind, stopIfCancelled } from "../problem";
+import type { Contents } from "./catalog";
+import { byteSource, type Context } from "./directory";
+import type { Judged, RunPlan } from "./model";
+import { storeOf } from "./runs";
+import { existing, shelf } from "./shelf";
+
+/** What is read once for a run. */
+interface Known {
+  /** A night with nothing but the run's roster, and why its record could not be read. */
+  roster?: { night: core.Night; problem?: string };
+  housekeeping?: core.RunHousekeeping;
+}
+
+const knownRuns = new WeakMap<Contents, Map<string, Known>>();
+
+function knownOf(contents: Contents, run: string): Known {
+  const runs = knownRuns.get(contents) ?? new Map<string, Known>();
+  const known = runs.get(run) ?? {};
+  knownRuns.set(contents, runs.set(run, known));
+  return known;
+}
+
+export async function housekeepingOf(context: Context, run: string) {
+  const contents = existing(shelf.contents);
+  const known = knownOf(contents, run);
+  known.housekeeping ??=
+    (await storeOf(contents, run, "housekeeping")?.open(context))?.housekeeping() ??
+    (await existing(contents.overviews.get(run))(context));
+  return known.housekeeping;
+}
+
+/** The run's roster and, if it has been read, its housekeeping. The caller frees it. */
+export async function nightWithoutStreams(context: Context, plan: RunPlan): Promise<core.Night> {
+  const known = knownOf(existing(shelf.contents), plan.name);
+  known.roster ??= await readRoster(context, plan);
+  const night = known.roster.night.copy();
+  if (known.housekeeping) night.add_housekeeping(known.housekeeping);
+  else if (plan.hasHousekeeping) night.add_unread("the housekeeping");
+  return night;
+}
+
+/** `failures` are by position, of the streams that could not be opened or read. */
+export async function verdict(
+  context: Context,
+  plan: RunPlan,
+  failures: Map<number, ProblemKind>,
+): Promise<Judged> {
+  const contents = existing(shelf.contents);
+  const night = await nightWithoutStreams(context, plan);
+  try {
+    const positions = new Map<string, number>();
+    const key = ({ product, module }: core.StreamId) => `${product} ${module}`;
+    for (const position of plan.streams) {
+      const { holds, stream } = existing(contents.entries[position]).entry;
+      const failure = failures.get(position);
+      // Stores that people have named may hold one stream twice, and only one can be judged.
+      if (!holds || positions.has(key(holds))) {
+        night.add_unread(stream);
+        continue;
+      }
+      positions.set(key(holds), position);
+      if (failure) night.add_failed_stream(holds, failure === "not-pff");
+      else {
+        const { recording, directory } = shelf.at(position);
+        await shelf.hold(night.add_stream(byteSource(directory, context), recording));
+      }
+    }
+    const { streams, ...rest } = night.judge();
+    return {
+      ...rest,
+      streams: streams.map((time) => ({ ...time, position: positions.get(key(time)) })),
+      problem: knownOf(contents, plan.name).roster?.problem,
+    };
+  } finally {
+    night.free();
+  }
+}
+
+/** The record beside the stores has the settings that they were made with, so it comes first. */
+async function readRoster(context: Context, plan: RunPlan): Promise<Required<Known>["roster"]> {
+  const contents = existing(shelf.contents);
+  const places = plan.streams.flatMap((at) => contents.entries[at]?.beside ?? []);
+  const directories = new Map(places.map((directory) => [directory.locate(""), directory]));
+  let problem: string | undefined;
+  try {
+    for (const directory of plan.name ? directories.values() : []) {
+      const night = await core.Night.of_record(byteSource(directory, context), plan.name);
+      if (night) return { night };
+    }
+  } catch (thrown) {
+    stopIfCancelled(context.signal);
+    problem = asProblem(thrown).message;
+  }
+  const night = core.Night.of_contents(contents.pffRuns.get(plan.name) ?? storedConfigs(plan));
+  if (problem) night.add_unread("its verdict.json");
+  return { night, problem };
+}
+
+function storedConfigs({ streams }: RunPlan): core.RunContents {
+  const opened = streams.filter((position) => shelf.has(position));
+  const all = opened.map((at) => shelf.at(at).recording.summary().provenance.runConfigs);
+  return { files: null, configs: Object.assign({}, ...all) };
+}
