@@ -12,39 +12,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from released import LATER, NIGHT, Release
 from support import events_reference
 from support.binary import pano, pano_json
-from support.housekeeping import quabo
-from support.pff import START_NS, Stream, make_stream
-from support.showers import shower_pictures
+from support.housekeeping import bias_records
+from support.pff import START_NS, make_stream
 from support.stores import contents, stamps
-
-NS = 10**9
+from support.timed import NS, merged, random_times, recorded
 
 
 @pytest.fixture
 def rng():
     return np.random.default_rng(11)
-
-
-def random_times(rng, hz, end, start=0):
-    return rng.uniform(start, end, round(hz * (end - start)))
-
-
-def merged(*parts):
-    return np.sort(np.concatenate(parts))
-
-
-def recorded(module, seconds, product="ph256", host_ahead=0.0, locked=True):
-    """A faint shower at each of `seconds`, which rise. `host_ahead` is in seconds too."""
-    rng = np.random.default_rng(module)
-    board = START_NS + (seconds * NS).astype("i8")
-    host = board + (NS * (host_ahead + 2e-4 + rng.exponential(1.5e-4, len(board)))).astype("i8")
-    quabos = rng.integers(0, 4 if product == "ph256" else 1, len(board))
-    sent = np.cumsum(quabos[:, None] == np.arange(4), axis=0)[np.arange(len(board)), quabos]
-    tai = (board // NS + 37 + (0 if locked else 400)) % 1024
-    packets = np.stack([sent % 65536, tai, board % NS, host // NS, host % NS // 1000], axis=1)
-    packets = packets[:, None].repeat(1 if product == "ph256" else 4, axis=1)
-    pictures = shower_pictures(rng, product, quabos)
-    return Stream(product, pictures, packets, quabos, module=module)
 
 
 def search(source, out, *flags):
@@ -223,13 +199,6 @@ def test_the_findings_and_events_call_the_same_frames_flooded(rng, run, out):
     findings = pano_json("inspect", run, "--scan")["streams"][0]["findings"]
     assert [it["frames"] for it in findings if it["kind"] == "flooded_frame"] == [5]
     assert search(run, out)[0]["streams"][0]["flooded"] == 5
-
-
-def bias_records(seconds, is_off):
-    """Of the four boards of module 1."""
-    off = {f"HVMON{chip}": 0 for chip in range(4)}
-    boards = range(4, 8)
-    return "".join(quabo(n, s, **(off if is_off(s) else {})) for s in seconds for n in boards)
 
 
 @pytest.fixture

@@ -59,7 +59,10 @@ def test_lick(lick_run, out):
     equal = {(at % 32, at // 32) for at in np.flatnonzero(counts[kinds_of_pixel] > 1)}
     assert len(equal) >= 24 and copied > equal
     for pulses in (first, third):
-        assert (only(pulses, "blank_quabo")["quabo"], only(pulses, "shifted_quabo")["quabo"]) == (3, 2)
+        assert (only(pulses, "blank_quabo")["quabo"], only(pulses, "shifted_quabo")["quabo"]) == (
+            3,
+            2,
+        )
         assert not {"gap", "clock", "dead_pixel"} & set(kinds(pulses))
     burst = only(first, "burst")
     assert (burst["frames"], burst["quabo"], burst["pixels"]) == (14_743, 0, [[12, 0], [11, 1]])

@@ -18,6 +18,13 @@ def quabo(number, seconds, **fields):
     return record(f"QUABO_{number}", seconds, **sound | private | fields)
 
 
+def bias_records(seconds, is_off):
+    """Of the four boards of module 1."""
+    off = {f"HVMON{chip}": 0 for chip in range(4)}
+    boards = range(4, 8)
+    return "".join(quabo(n, s, **(off if is_off(s) else {})) for s in seconds for n in boards)
+
+
 def troubled_night(target="Crab"):
     """Ten minutes, with one of each worry."""
     records = [quabo(7, -34 * 86400, HVMON0=0), quabo(4, -165 * 86400, TEMP1=99)]

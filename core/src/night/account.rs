@@ -92,6 +92,13 @@ impl Account {
         self.times_of(|spell| spell.reason == Reason::OtherMode)
     }
 
+    /// Joins `turns` with those that it has.
+    pub(super) fn add_other_mode(&mut self, turns: impl IntoIterator<Item = (i64, i64)>) {
+        let all = Intervals::of(self.other_mode().iter().chain(turns));
+        self.spells.retain(|spell| spell.reason != Reason::OtherMode);
+        self.spells.extend(all.iter().map(|turn| Spell::new(Reason::OtherMode, turn)));
+    }
+
     /// The most of one quabo.
     pub(super) fn frames_due_in_pauses(&self) -> f64 {
         let ns = self.times_of(|spell| spell.reason == Reason::NoData).ns() as f64;
@@ -142,9 +149,13 @@ impl Account {
                 _ => UNKNOWN_WAIT_NS,
             };
             let is_turn = end_ns - start_ns <= longest_turn_ns.saturating_add(longest_turn_ns / 4);
-            if end_ns - start_ns > allowed_ns.max(SECOND_NS) {
-                let reason = if is_turn { Reason::OtherMode } else { Reason::NoData };
-                self.spells.push(Spell::new(reason, (start_ns, end_ns)));
+            if end_ns - start_ns <= allowed_ns.max(SECOND_NS) {
+                continue;
+            }
+            if is_turn {
+                self.add_other_mode([(start_ns, end_ns)]);
+            } else {
+                self.spells.push(Spell::new(Reason::NoData, (start_ns, end_ns)));
             }
         }
     }

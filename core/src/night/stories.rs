@@ -97,13 +97,21 @@ fn cause(account: &Account, spell: &Spell) -> Cause {
         finding.kind == Kind::HotPixel
             && finding.interval().is_some_and(|it| spell.is_mostly_in(&Intervals::of([it])))
     };
+    let is_its_ragged_edge = |long: &Spell| {
+        let between_ns = (spell.start_ns - long.end_ns).max(long.start_ns - spell.end_ns);
+        long.reason == Reason::HighRate
+            && long.ns() > LONGEST_BURST_NS
+            && between_ns < NEAR_NS.min(long.ns() / 4)
+    };
+    let is_burst =
+        || spell.ns() <= LONGEST_BURST_NS && !account.spells.iter().any(is_its_ragged_edge);
     match (spell.reason, account.span) {
         _ if account.knowledge == Knowledge::Empty => Cause::NoFrames,
         (Reason::NoData, _) if spell.quabo.is_some() => Cause::SilentBoard,
         (Reason::NoData, Some((first_ns, _))) if spell.end_ns < first_ns => Cause::Late,
         (Reason::NoData, Some((_, last_ns))) if spell.start_ns > last_ns => Cause::Stopped,
         (Reason::NoData, _) => Cause::Pause,
-        (Reason::HighRate, _) if spell.ns() <= LONGEST_BURST_NS => Cause::Burst,
+        (Reason::HighRate, _) if is_burst() => Cause::Burst,
         (Reason::HighRate, _) if account.findings.iter().any(names_its_pixel) => Cause::HotPixel,
         (reason, _) => Cause::Plain(reason),
     }

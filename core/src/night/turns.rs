@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::account::Account;
-use crate::quality::{Intervals, Reason, Spell};
+use crate::quality::{Intervals, Reason};
 
 /// A trigger is sure to come within so many mean steps.
 const TRIGGERS_DUE: f64 = 10.0;
@@ -94,10 +94,8 @@ impl Turns {
         }
         for pulses in accounts.iter_mut().filter(|it| !it.product().is_movie() && it.span.is_some())
         {
-            let of_movie = movies_on.iter().filter(|it| it.0 == pulses.module()).map(|it| it.1);
-            let all = Intervals::of(pulses.other_mode().iter().chain(of_movie));
-            pulses.spells.retain(|spell| spell.reason != Reason::OtherMode);
-            pulses.spells.extend(all.iter().map(|turn| Spell::new(Reason::OtherMode, turn)));
+            let module = pulses.module();
+            pulses.add_other_mode(movies_on.iter().filter(|it| it.0 == module).map(|it| it.1));
         }
     }
 }

@@ -117,18 +117,25 @@ impl BytesToBytesCodecTraits for Compressor {
         decoded.size().map_or(*decoded, most)
     }
 
-    /// Only the benchmark writes through zarrs.
+    /// Only tests and the benchmark write through zarrs, so the viewer is spared this.
     fn encode<'a>(
         &self,
         data: ArrayBytesRaw<'a>,
         _: &CodecOptions,
     ) -> Result<ArrayBytesRaw<'a>, CodecError> {
-        match self {
-            Self::Blosc(settings) if !cfg!(target_arch = "wasm32") => {
-                encode_blosc(settings, &data).map(Cow::Owned)
-            }
-            _ => Err(CodecError::Other("this codec is only read".into())),
+        if cfg!(target_arch = "wasm32") {
+            return Err(CodecError::Other("this codec is only read".into()));
         }
+        Ok(Cow::Owned(match self {
+            Self::Blosc(settings) => encode_blosc(settings, &data)?,
+            Self::Gzip(_) => {
+                let mut chunk = Vec::new();
+                let level = flate2::Compression::fast();
+                flate2::read::GzEncoder::new(&*data, level).read_to_end(&mut chunk)?;
+                chunk
+            }
+            Self::Zstd(_) => zstd::bulk::compress(&data, 1)?,
+        }))
     }
 
     fn decode<'a>(
