@@ -108,8 +108,8 @@ def bad_night(tmp_path_factory):
     pano("convert", run, out / "L0", out / "L1")
     pano("events", run, out / "L1")
     report, printed = pano_json("inspect", run, "--scan"), pano("inspect", run, "--scan")
-    times = [time for stream in report["streams"] for time in stream["time_span"]]
+    times = [it[end] for it in report["streams"] for end in ("first_time", "last_time")]
     events = zarr.open_group(*out.glob("L1/*.events.zarr"), mode="r")
     is_good = events["coincidences/good"][:] == 1
     span = min(times), max(times)
-    return Judged(run, out, report, printed.stdout + printed.stderr, span, events.attrs, is_good)
+    return Judged(run, out, report, printed.stdout, span, events.attrs, is_good)

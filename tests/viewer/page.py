@@ -1,6 +1,7 @@
 """The page, handled as a person handles it."""
 
 import csv
+import re
 import shutil
 import warnings
 from pathlib import Path
@@ -85,6 +86,12 @@ class Viewer:
 
     def wait_for_run(self):
         expect(self["run-page"]).to_have_attribute("aria-busy", "false")
+
+    def check_findings(self, printed):
+        """They are those that `inspect` has printed, in its order."""
+        expected = re.findall(r"^  (?:warning|note): (.*)", printed, re.MULTILINE)
+        assert expected
+        expect(self["findings"].locator(".told")).to_have_text(expected)
 
     def drop_here(self, *paths):
         session = self.page.context.new_cdp_session(self.page)

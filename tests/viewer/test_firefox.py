@@ -15,5 +15,5 @@ def test_the_lick_run_from_files_and_from_a_link(site, host, tmp_path, lick_run,
 
         (manifest,) = lick_stores.glob("L1/*-meta/manifest.json")
         firefox.open(f"{site}?{urlencode({'url': host.url(manifest)})}")
-        firefox.click("[data-kind=burst] button")
+        firefox.click("[data-kind=burst] + [data-kind=burst] button")
         firefox.expect_text("[data-testid=time]", "2024-07-25T05:00:25.")

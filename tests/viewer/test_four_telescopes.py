@@ -80,7 +80,7 @@ def test_the_table_is_the_good_coincidences_of_the_zoom(laptop, host, bad_night,
     expect(laptop["cut"]).to_have_text(cut.removesuffix("Set them aside"))
     lane = laptop.card("Lane of ph1024, module 1")
     expect(lane.locator(".spell-name")).to_have_text(["low rate"])
-    assert lane.locator(".shade").bounding_box()["width"] > 100
+    assert lane.locator(".shade").first.bounding_box()["width"] > 100
 
 
 def test_a_link_shows_its_event_and_the_lanes_can_be_read(laptop, host, bad_night, coincidences):

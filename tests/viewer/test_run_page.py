@@ -50,6 +50,10 @@ def findings(viewer, kind):
     return viewer["findings"].locator(f"[data-kind={kind}]")
 
 
+def is_good(group):
+    return (group["good"][:] == 1) & (group["flooded"][:] == 0)
+
+
 def click_lane(viewer, title, share):
     """At a share of the time axis."""
     well = viewer.page.get_by_role("region", name=f"Lane of {title}").locator(".well")
@@ -58,18 +62,10 @@ def click_lane(viewer, title, share):
 
 
 def test_the_findings_are_pano_natives(lick_page, lick_run, events):
-    streams = pano_json("inspect", lick_run, "--scan")["streams"]
-    expected = [
-        f"{known}: {finding['text']}"
-        for known, stream in zip(lick.STREAMS, streams, strict=True)
-        for finding in stream["findings"]
-    ]
-    shown = lick_page["findings"].locator("li:not([data-kind=housekeeping]) span:has(b)")
-    assert sorted(shown.all_text_contents()) == sorted(expected)
-    expect(shown.first).to_contain_text("only zeros")
+    lick_page.check_findings(pano("inspect", lick_run, "--scan").stdout)
     expect(lick_page["run-span"]).to_have_text("2024-07-25 04:34:52 – 05:21:16")
     groups = [events[f"ph256_module_{module}"] for module in (1, 3)]
-    showers = sum(np.sum((g["n_pixels"][:] >= 3) & (g["flooded"][:] == 0)) for g in groups)
+    showers = sum(np.sum(is_good(group) & (group["n_pixels"][:] >= 3)) for group in groups)
     expect(lick_page["run-showers"]).to_have_text(f"{showers:,}")
 
 
@@ -82,20 +78,23 @@ def test_finding_the_burst_and_the_blank_board(lick_page):
     expect(lick_page.page.locator(".readout")).to_contain_text("x 12, y 0:")
 
     lick_page.button("Run page").click()
-    findings(lick_page, "blank_quabo").filter(has_text="module 3").get_by_role("button").click()
-    expect(lick_page["stream"]).to_have_text("ph256, module 3")
+    lick_page["findings"].locator("summary").click()
+    findings(lick_page, "blank_quabo").get_by_role("button").click()
+    expect(lick_page["stream"]).to_have_text("ph256, module 1")
     expect(lick_page["frame"]).to_have_text(re.compile(r"^\d+$"))
-    stream = lick.read(lick.fetch(), lick.PULSES_3)
+    stream = lick.read(lick.fetch(), lick.PULSES_1)
     frame = int(lick_page["frame"].text_content())
     assert stream.quabo_num[frame] == 3 and not stream.images[frame].any()
 
 
 def test_the_three_shared_showers(lick_page, events):
     shared = events["coincidences"]
-    expect(lick_page["shower-count"]).to_have_text("1 to 6 of 6")
+    expect(lick_page["shower-count"]).to_have_text("1 to 3 of 3")
     for numbers, delays in zip(shared["events"][:], shared["delta_ns"][:], strict=True):
-        lick_page["showers"].get_by_role("cell", name=str(numbers[0]), exact=True).click()
+        largest = re.compile(f"^({numbers[0]}|{numbers[1]})$")
+        lick_page["showers"].get_by_role("cell", name=largest).click()
         expect(lick_page["camera"]).to_have_count(2)
+        members = []
         for module, event, delay in zip([1, 3], numbers, delays, strict=True):
             group = events[f"ph256_module_{module}"]
             camera = lick_page["camera"].filter(has_text=f"Module {module} event {event}")
@@ -105,13 +104,14 @@ def test_the_three_shared_showers(lick_page, events):
             if pixels >= 3:
                 expect(camera).to_contain_text(f"ψ {group['psi'][event]:.1f}°")
                 expect(camera.locator("ellipse")).to_have_count(1)
-        expect(lick_page["event-time"]).to_have_text(iso(group["unix_t_ns"][event]))
+            members.append((size, iso(group["unix_t_ns"][event])))
+        expect(lick_page["event-time"]).to_have_text(max(members)[1])
 
 
 def test_the_table_sorts_and_filters(lick_page, events):
     group = events["ph256_module_3"]
     size, pixels = group["size"][:], group["n_pixels"][:]
-    passes = (pixels >= 10) & (size >= 500) & (group["flooded"][:] == 0)
+    passes = (pixels >= 10) & (size >= 500) & is_good(group)
     lick_page.card("Showers").get_by_role("button", name="All").click()
     lick_page.choose("Module", "3, ph256")
     lick_page.enter("Pixels ≥", 10)
@@ -131,11 +131,8 @@ def test_keys_step_through_events_and_the_link_holds_one(viewer, host, converted
     expect(viewer["camera"]).to_contain_text(["event 1019", "event 3967"])
     viewer.page.get_by_role("button", name="Load the table").click()
     viewer.button("Time, UTC").click()
-    for _ in range(2):
-        before = viewer["showers"].locator("[aria-current=true]").text_content()
-        viewer.page.keyboard.press("n")
-        expect(viewer["showers"].locator("[aria-current=true]")).not_to_have_text(before)
-    viewer.page.wait_for_url("**event=ph256_module_1.1127*")
+    viewer.page.keyboard.press("n")
+    viewer.page.wait_for_url("**event=ph256_module_3.4279*")
     viewer.page.reload()
     expect(viewer["camera"]).to_contain_text(["event 1127", "event 4279"])
 
@@ -168,7 +165,7 @@ def test_housekeeping_shows_and_its_text_stays_text(viewer, host, run, out, is_h
         viewer.open(host.url(manifest(out)))
     else:
         viewer.drop_run(run)
-    for kind in ["bias_off", "temperature", "white_rabbit", "not_tracking"]:
+    for kind in ["bias_off", "temperature", "white_rabbit", "weather"]:
         expect(findings(viewer, kind).first).to_be_visible()
     viewer.wait_for_run()
     expect(viewer.card("Lane of Bias")).to_be_visible()
@@ -194,12 +191,9 @@ def test_the_first_releases_stores_get_lanes_and_findings_on_request(viewer, hos
     streams = pano_json("inspect", release.run, "--scan")["streams"]
     viewer.open(host.url(manifest(release.folder / "nested/L0")))
     expect(viewer.page.locator(".lane:has(.trace)")).to_have_count(len(streams))
-    expect(viewer["run-verdict"]).to_contain_text("so far")
+    expect(viewer["warning-count"]).to_contain_text("so far")
     assert len(host.requests) <= 6 * len(streams)
 
     viewer.button("Read every frame").click()
-    expect(viewer["run-verdict"]).not_to_contain_text("so far")
-    expected = [finding["text"] for stream in streams for finding in stream["findings"]]
-    assert expected
-    for text in expected:
-        expect(viewer["findings"]).to_contain_text(text)
+    expect(viewer["warning-count"]).not_to_contain_text("so far")
+    viewer.check_findings(pano("inspect", release.folder / "nested/L0", "--scan").stdout)

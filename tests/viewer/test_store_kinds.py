@@ -25,6 +25,8 @@ class Stores:
     events: Path
     housekeeping: Path
     showers: str
+    #: Without the housekeeping, no shower is set aside.
+    all_showers: str
 
 
 @pytest.fixture(scope="module")
@@ -35,10 +37,11 @@ def stores(tmp_path_factory):
     pano("convert", run, out / "L0", out / "L1")
     pano("events", run, out / "events")
     (events,), (housekeeping,) = out.glob("events/*.zarr"), out.glob("L1/*-meta/hk.zarr")
-    showers = sum(stream["showers"] for stream in zarr.open_group(events).attrs["streams"])
-    assert showers > 0
+    streams = zarr.open_group(events).attrs["streams"]
+    showers, shaped = (sum(it[key] for it in streams) for key in ("showers", "with_ellipse"))
+    assert 0 < showers < shaped
     l0, l1 = (sorted(out.glob(f"{level}/*.zarr")) for level in ("L0", "L1"))
-    return Stores(out, l0, l1, events, housekeeping, f"{showers:,}")
+    return Stores(out, l0, l1, events, housekeeping, f"{showers:,}", f"{shaped:,}")
 
 
 DISGUISES = {
@@ -68,7 +71,7 @@ def test_an_l1_has_no_showers_under_any_name(viewer, stores, tmp_path, disguise)
 @pytest.mark.parametrize("disguise", DISGUISES)
 def test_an_l0_has_its_showers_under_any_name(viewer, stores, tmp_path, disguise):
     viewer.drop_run(*(DISGUISES[disguise](store, tmp_path) for store in stores.l0))
-    expect(viewer["run-showers"]).to_have_text(stores.showers)
+    expect(viewer["run-showers"]).to_have_text(stores.all_showers)
 
 
 def test_a_hosted_l1_named_as_an_l0_is_listed_as_what_it_is(viewer, host, stores, tmp_path):

@@ -29,10 +29,8 @@ def check_verdict(viewer, night):
     viewer.wait_for_run()
     expect(viewer["run-verdict"]).to_have_text(run["verdict"])
     lines = viewer["telescopes"].locator("li").all_text_contents()
-    told = viewer["findings"].locator(".told").all_text_contents()
-    assert len(lines) == 4 and told
-    printed = " ".join(night.printed.split())
-    assert all(" ".join(text.split()) in printed for text in lines + told)
+    assert len(lines) == 4 and all(line in night.printed for line in lines)
+    viewer.check_findings(night.printed)
 
     first, last = map(seconds, night.span)
     first, last = first - (last - first) / 100, last + (last - first) / 100

@@ -3,7 +3,7 @@
 use super::goodness::Standing;
 use super::matching::{Matcher, Timed};
 use super::offsets::{Offsets, Timekeeper};
-use super::search::EventStream;
+use super::stream::EventStream;
 use super::{Clock, Event, EventSettings};
 use crate::quality::Intervals;
 use crate::quality::rules::median;

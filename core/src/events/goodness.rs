@@ -1,7 +1,8 @@
 //! Which of a stream's events may be used, and why not the others.
 
+use serde::{Deserialize, Serialize};
+
 use super::EventIndex;
-use super::summary::Period;
 use crate::night::GoodTime;
 use crate::quality::{Intervals, Reason, periodic};
 
@@ -25,6 +26,15 @@ impl Standing {
             Self::InSpell(reason) => serde_json::json!(reason).as_str().map(str::to_owned),
         }
     }
+}
+
+/// A train of periodic triggers.
+#[allow(missing_docs)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct Period {
+    pub seconds: f64,
+    pub events: u64,
 }
 
 #[derive(Default)]

@@ -5,15 +5,32 @@ use std::ops::Range;
 use ndarray::Array2;
 
 use super::recorded::PixelReader;
-use super::search::EventStream;
+use super::stream::EventStream;
 use super::{SIDE, Shape};
 use crate::Result;
 use crate::io::Source;
+use crate::workers::Workers;
 
 /// Events whose frames are held at once.
 const BATCH: usize = 512;
 
 impl EventStream {
+    /// Cleans each event's picture, and measures its shape.
+    pub async fn shapes<S: Source>(
+        &self,
+        source: &S,
+        workers: &impl Workers<S>,
+    ) -> Result<Vec<Shape>> {
+        let measure = async |source: &S, events| self.measure(source, events, |_, _| Ok(())).await;
+        let mut shapes = Vec::with_capacity(self.index.count());
+        let add = async |more| {
+            shapes.extend(more);
+            Ok(())
+        };
+        workers.in_order(source, self.input.stage("events"), self.parts(), measure, add).await?;
+        Ok(shapes)
+    }
+
     /// Shows `visit` the picture and the mask of each of `events`, row by row. Returns their shapes.
     pub(crate) async fn measure(
         &self,

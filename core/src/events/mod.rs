@@ -25,6 +25,7 @@ mod search;
 mod settings;
 #[doc(hidden)]
 pub mod store;
+mod stream;
 mod summary;
 mod table;
 mod triggers;
@@ -35,8 +36,9 @@ use index::Event;
 pub use index::EventIndex;
 #[doc(hidden)]
 pub use search::FirstPass;
-pub use search::{EventStream, Events, find};
+pub use search::{Events, find};
 pub use settings::{Clock, EventSettings};
+pub use stream::EventStream;
 #[doc(hidden)]
 pub use summary::{
     CoincidenceSummary, GoodTimeBasis, MatchCounts, OffsetFit, StreamSummary, Summary, taking_part,

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::goodness::Standing;
+use super::goodness::{Period, Standing};
 use super::{Clock, EventIndex, EventSettings, Shape};
 use crate::Product;
 use crate::quality::words::listed;
@@ -62,14 +62,6 @@ pub struct StreamSummary {
     pub set_aside: BTreeMap<String, u64>,
     #[serde(default)]
     pub periods: Vec<Period>,
-}
-
-/// A train of periodic triggers.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-pub struct Period {
-    pub seconds: f64,
-    pub events: u64,
 }
 
 impl StreamSummary {

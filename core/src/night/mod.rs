@@ -13,6 +13,7 @@ mod devices;
 mod roster;
 mod stories;
 mod summary;
+mod together;
 mod told;
 mod turns;
 mod verdict;
@@ -93,7 +94,7 @@ impl Night {
         let of_devices =
             devices::tie(self.housekeeping.as_ref(), &self.roster, &mut accounts, span);
         if let Some(span) = span {
-            account::complete(&mut accounts, &self.roster, span);
+            together::add_spells(&mut accounts, &self.roster, span);
         }
         let stories = stories::of(&accounts, span);
         let of_run = self.findings.iter().cloned().chain(self.roster.missing_telescopes());

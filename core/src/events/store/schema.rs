@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::events::coincidences::Coincidences;
-use crate::events::search::PART_EVENTS;
+use crate::events::stream::PART_EVENTS;
 use crate::events::{CoincidenceSummary, SIDE, StreamSummary, Summary};
 use crate::store::{Metadata, documents};
 use crate::time::TimeSource;

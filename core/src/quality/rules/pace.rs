@@ -186,13 +186,13 @@ mod tests {
             let mut found =
                 Rates::of(&survey.plateaus(&course), &[]).departures(RateFactors::default());
             found.retain(Departure::is_sure);
-            assert_eq!(
-                Vec::from_iter(found.iter().map(|it| it.spell.reason)),
-                Vec::from_iter(expected)
+            // The night joins those that a short break parts.
+            assert!(
+                found.iter().all(|it| Some(it.spell.reason) == expected),
+                "{usual_hz} to {hz} Hz"
             );
-            for Departure { spell, .. } in found {
-                assert!((spell.ns() as f64 / 1e9 / seconds - 1.0).abs() < 0.2, "{spell:?}");
-            }
+            let spell_seconds = found.iter().map(|it| it.spell.ns()).sum::<i64>() as f64 / 1e9;
+            assert!(expected.is_none() || (spell_seconds / seconds - 1.0).abs() < 0.2, "{hz} Hz");
         }
     }
 }
