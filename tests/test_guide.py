@@ -25,7 +25,7 @@ def test_the_guide_on_the_lick_run(lick_run, tmp_path, monkeypatch):
             command = ["sh", "-ec", code]
             said.append(subprocess.check_output(command, env=shell, stderr=subprocess.STDOUT))
 
-    assert all(b"14,743" in report and b"only zeros" in report for report in said[:2])
+    assert all(b"14,743" in report and b"quabo 3 as zeros" in report for report in said[:2])
     images = reference.l1(lick.read(lick_run, lick.MOVIE))["images"]
     assert_array_equal(names["pixel"], images[309:3309, 17, 17])
     assert_array_equal(names["second"].images, images[309:1309])

@@ -19,6 +19,8 @@ from support.turnstile import held_when, library
 FRAME_BYTES = 2540
 #: With this step, the sample of the `movie` has 20 parts of 1,024 frames.
 EVERY_OTHER_FRAME = "[baseline_subtract]\nimg_frame_step = 2\n"
+#: Of so short a movie, the findings look at 4,352 frames again, and the index at both ends.
+READ_AGAIN = 0.35
 
 
 @pytest.fixture
@@ -37,7 +39,7 @@ def pff_bytes_fetched(proxy):
 
 def test_a_movie_is_fetched_once(movie, run, out, bucket, proxy, tmp_path):
     pano("convert", bucket.url(run.name), out, out, env=proxy.env())
-    assert 1 < pff_bytes_fetched(proxy) / movie.stat().st_size <= 1.3
+    assert 1 < pff_bytes_fetched(proxy) / movie.stat().st_size <= 1 + READ_AGAIN
     # A request for each sampled frame and each 2 MiB; the rest do not grow with the file.
     assert len(proxy.log) <= 20_000 / 200 + 25 + 35
     pano("convert", movie.parent, tmp_path / "local", tmp_path / "local")
@@ -81,7 +83,7 @@ def test_a_stage_that_fails_keeps_what_it_has_done(
         next(out.glob("*_L1.zarr/images/c/2/0/0")).unlink()
     proxy.forward, proxy.forwarded = forward, []
     pano(*slow_sample, env=proxy.env(), cwd=tmp_path)
-    assert pff_bytes_fetched(proxy) / movie.stat().st_size < passes_left + 0.2
+    assert pff_bytes_fetched(proxy) / movie.stat().st_size < passes_left + READ_AGAIN
     check_is_as_uninterrupted(slow_sample, movie, out, tmp_path)
 
 

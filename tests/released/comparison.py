@@ -74,7 +74,7 @@ def differences(now, then, path=""):
 
 def _first_of_each_kind(findings):
     """The others may be folded into that one."""
-    return {(it["kind"], it.get("device"), it.get("quabo")): it for it in findings[::-1]}.values()
+    return {tuple(map(it.get, ["kind", "device", "quabo"])): it for it in findings[::-1]}.values()
 
 
 def typed_keys(value, path=""):

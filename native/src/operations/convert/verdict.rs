@@ -1,6 +1,6 @@
 //! The verdict on a run that has just been converted.
 
-use pano_core::night::Verdict;
+use pano_core::night::{GoodTime, Verdict};
 use pano_core::quality::Finding;
 
 use super::Converting;
@@ -28,9 +28,15 @@ impl Converting {
         }
         let verdict = night.judge();
         // A call that was refused changes nothing.
-        let is_refused = streams.iter().any(|it| it.error.is_some() && !it.is_empty)
-            && !streams.iter().any(StreamReport::has_written)
-            && !self.lacks_verdict(run)?;
+        let has_store = |stream: &StreamReport| {
+            let is_its =
+                |it: &&GoodTime| (it.product, it.module) == (stream.product, stream.module);
+            verdict.good_time.iter().find(is_its).is_some_and(|it| it.good_seconds > Some(0.0))
+        };
+        let is_refused =
+            streams.iter().any(|it| it.error.is_some() && (!it.is_empty || has_store(it)))
+                && !streams.iter().any(StreamReport::has_written)
+                && !self.lacks_verdict(run)?;
         for dir in self.outputs.iter().filter(|_| !is_refused) {
             // Without a manifest there is no store to keep it beside.
             if manifest::stored(dir, &run.name)?.is_some()

@@ -182,21 +182,24 @@ impl PulseSample {
         Cleaning::USUAL.is_flooded(&Cleaning::USUAL.mask(image.view(), noise.view()))
     }
 
-    /// Whether the quabo is as bright in all the frames before this one, or in all after it.
+    /// Whether the quabo has at least half of the excess of this `frame` in all the frames before it,
+    /// or in all after it.
     async fn has_jumped(
         &self,
         reader: &mut impl FrameReader,
         frame: u64,
+        image: &[u8],
         quabo: usize,
         usual: &Usual,
     ) -> Result<bool> {
-        let (mut batch, least_sum) = (Frames::new(self.product), 4 * usual.least_flooded_quarter());
+        let sum = |image: &[u8]| quabo_pixels(self.product, image, quabo).iter().sum::<i32>();
+        let least_sum = sum(image).midpoint(usual.median.iter().sum());
+        let mut batch = Frames::new(self.product);
         let reach = if self.product.is_single_quabo() { 4 } else { 1 } * LEAST_FRAMES as u64;
         for side in [frame.saturating_sub(reach)..frame, frame..self.count.min(frame + reach)] {
             reader.read(side, &mut batch).await?;
             let own = batch.iter().filter(|(header, _)| header.packets[quabo].is_present());
-            let sums = own.map(|(_, image)| quabo_pixels(self.product, image, quabo).iter().sum());
-            let sums: Vec<i32> = sums.collect();
+            let sums: Vec<_> = own.map(|(_, image)| sum(image)).collect();
             if sums.len() >= LEAST_FRAMES / 2 && sums.iter().all(|&sum| sum > least_sum) {
                 return Ok(true);
             }
@@ -222,7 +225,7 @@ impl PulseSample {
                 reader.read(frame..frame + 1, &mut batch).await?;
                 let unix_ns = batch.times[0].unix_ns;
                 if self.is_flooded(&batch.headers[0], &batch.pixels)
-                    && !self.has_jumped(reader, frame, quabo, usual).await?
+                    && !self.has_jumped(reader, frame, &batch.pixels, quabo, usual).await?
                 {
                     flooded.insert(frame, unix_ns);
                 }
