@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from support.binary import pano_json, viewing
-from support.housekeeping import quabo
+from support.binary import pano, pano_json, viewing
+from support.housekeeping import bias_records, quabo
 from support.showers import make_night
 from viewer.page import manifest
 
@@ -90,6 +90,24 @@ def good_night(tmp_path_factory):
     (run / "hk.pff").write_text("".join(quabo(4, second) for second in range(0, 600, 3)))
     assert pano_json("convert", run, out / "L0", out / "L1")["runs"][0]["verdict"] == "good"
     return run, out / "L1"
+
+
+def test_showers_from_before_the_housekeeping_came_are_out_of_date(viewer, run, out):
+    make_night(2, 600, 0.2, 1, seed=1, locked=True).write(run)
+    pano("events", run, out)
+    (run / "hk.pff").write_text(bias_records(range(0, 600, 5), lambda second: second > 300))
+    pano("convert", run, out)
+    assert "run events again" in pano("inspect", out).stderr
+    viewer.drop_run(out)
+    expect(viewer.card("Showers")).to_contain_text("run pano-native events again")
+    expect(viewer["run-page"]).to_contain_text("Showers, out of date")
+
+    pano("events", run, out, "--overwrite")
+    assert pano("inspect", out).stderr == ""
+    viewer.drop_run(out)
+    expect(viewer["run-summary"]).to_contain_text("bias off")
+    viewer.wait_for_run()
+    expect(viewer["run-page"]).to_contain_text("Showers, good")
 
 
 def test_a_night_is_good_only_once_all_of_it_is_read(viewer, host, good_night, tmp_path):

@@ -65,6 +65,15 @@ pub struct StreamSummary {
 }
 
 impl StreamSummary {
+    /// The run's good seconds for this stream with which its counts still hold. They need not be
+    /// its own, since a movie may make the run a few triggers longer.
+    pub fn holds_for_good_seconds(&self) -> (f64, f64) {
+        const TRIGGERS: f64 = 20.0;
+        let Some(seconds) = self.good_seconds else { return (0.0, f64::MAX) };
+        let step = self.shower_rate_hz.filter(|&hz| hz > 0.0).map_or(0.0, f64::recip);
+        let margin = 0.01 * seconds + (TRIGGERS * step).max(2.0);
+        (seconds - margin, seconds + margin)
+    }
     /// Only what the index shows.
     pub fn new(index: &EventIndex) -> Self {
         Self {

@@ -42,6 +42,7 @@ struct ShowerStream {
     group: String,
     /// Whether it is the stream of its module that coincidences are found in.
     takes_part: bool,
+    holds_for_good_seconds: (f64, f64),
 }
 
 /// One stream's events, a column for each of the table's.
@@ -119,6 +120,7 @@ impl Showers {
             summary: summary.clone(),
             group: summary.group(),
             takes_part: taking_part.contains(&at),
+            holds_for_good_seconds: summary.holds_for_good_seconds(),
         };
         let streams = streams.iter().enumerate().map(stream).collect();
         ShowerSummary { streams, coincidences: coincidences.clone(), findings }

@@ -39,6 +39,16 @@ impl Opened {
         }
     }
 
+    fn is_behind(&self, verdict: &Verdict) -> bool {
+        let AnyStore::Events(store) = &self.store else { return false };
+        store.summary.streams.iter().any(|stream| {
+            let (least, most) = stream.holds_for_good_seconds();
+            let its = (stream.product, Some(stream.module));
+            let now = verdict.good_time.iter().find(|it| (it.product, it.module) == its);
+            now.and_then(|it| it.good_seconds).is_some_and(|it| it < least || it > most)
+        })
+    }
+
     /// A store that is not named after a run is one by itself.
     fn run(&self) -> String {
         let StoreName { run, stem, .. } = StoreName::of(&self.dir.location().split().1);
@@ -87,7 +97,15 @@ impl Inspection<'_> {
             if !self.as_json && by_run.len() > 1 {
                 terminal::print_run_title(run);
             }
-            runs.push(self.of_verdict(run, &night.judge()));
+            let verdict = night.judge();
+            runs.push(self.of_verdict(run, &verdict));
+            for events in all.iter().filter(|it| it.run() == *run && it.is_behind(&verdict)) {
+                self.pipeline.console.warn(&format!(
+                    "{} counts its showers over another good time than the run now has; \
+                     run events again with --overwrite",
+                    events.dir.location()
+                ));
+            }
         }
         let reports = all.iter().map(|opened| self.of_any_store(opened, false));
         let (events, stores): (Vec<_>, Vec<_>) =

@@ -138,6 +138,19 @@ export class Run {
     this.findings.value.filter(({ isWarning }) => isWarning || this.showsNotes.value),
   );
 
+  /** Whether the stored showers were counted over another good time than the verdict's. */
+  readonly hasOutdatedShowers = computed(() => {
+    const times = this.isBusy.value ? [] : (this.verdict.value?.streams ?? []);
+    return (this.showers.summary.result.value?.streams ?? []).some((stream) => {
+      const [least, most] = stream.holds_for_good_seconds;
+      const now = times.find((it) => it.product === stream.product && it.module === stream.module);
+      return (
+        typeof now?.goodSeconds === "number" &&
+        clamp(now.goodSeconds, least, most) !== now.goodSeconds
+      );
+    });
+  });
+
   /** Whether a stream has yet to give its lane or its problem. */
   readonly isOpening = computed(() =>
     this.streams.some(({ lane, problem }) => !lane.value && !problem.value),

@@ -1,6 +1,6 @@
 /** When several telescopes saw one shower. */
 
-import { plural } from "../../display/format";
+import { count } from "../../display/format";
 import type { Run } from "../../state/run/run";
 import { LaneFrame } from "./LaneFrame";
 import { type Axis, linearScale, Plot } from "./lane-parts";
@@ -25,17 +25,18 @@ export function CoincidenceLane({ run, axis }: { run: Run; axis: Axis }) {
     const nearest = times?.reduce((best, _, at) => (distance(at) < distance(best) ? at : best), 0);
     if (nearest !== undefined) void showers.chooseCoincidence(nearest);
   };
-  const caption = `${plural(summary.count, "shower")} in two or more telescopes${times ? "" : "; shown once the table is loaded"}`;
+  const good = summary.good_count === null ? "" : `, ${count(summary.good_count)} in good time`;
+  const caption = `${count(summary.count)} in two or more telescopes${good}${times ? "" : "; shown once the table is loaded"}`;
   return (
     <LaneFrame {...{ run, axis, caption }} title="Coincidences" onPick={pick}>
       <Plot axis={axis} height={HEIGHT}>
-        {Array.from(columns, ([column, count]) => (
+        {Array.from(columns, ([column, found]) => (
           <rect
             key={column}
             class="coincidence"
             x={column * COLUMN_PIXELS}
             width={COLUMN_PIXELS - 1}
-            y={scale.y(count)}
+            y={scale.y(found)}
             height={HEIGHT}
           />
         ))}

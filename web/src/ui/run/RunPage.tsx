@@ -65,7 +65,8 @@ export function RunPage({ run }: { run: Run }) {
 function Facts({ run }: { run: Run }) {
   const span = run.span.value;
   const summary = run.showers.summary.result.value;
-  const counted = summary && hasGoodTime(summary) ? ", good" : ", good or not";
+  const whichOnes = summary && hasGoodTime(summary) ? ", good" : ", good or not";
+  const counted = run.hasOutdatedShowers.value ? ", out of date" : whichOnes;
   const failed = run.streams.filter(({ problem }) => problem.value).length;
   return (
     <dl class="card facts">

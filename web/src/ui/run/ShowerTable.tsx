@@ -19,6 +19,10 @@ import type { Listed, ShowerSummary } from "../../worker/model";
 import { Alert, Button, Card, IconButton, Warnings } from "../controls";
 import { Cut, Filters, type Found } from "./ShowerFilters";
 
+const OUTDATED =
+  "These showers were counted over another good time than the one above. " +
+  "If the run has changed since, run pano-native events again with --overwrite.";
+
 const COLUMNS: [title: string, key?: SortKey][] = [
   ["Time, UTC", "time"],
   ["Module", "module"],
@@ -45,6 +49,7 @@ export function ShowerTable({ run }: { run: Run }) {
   return (
     <Card title="Showers" class="showers" tools={tools}>
       <Alert problem={problem} />
+      <Warnings warnings={run.hasOutdatedShowers.value ? [OUTDATED] : []} />
       {!summary && !problem && <Awaited run={run} />}
       {summary && <Coincidences summary={summary} />}
       {summary && !rows && <FirstFew showers={showers} summary={summary} />}
