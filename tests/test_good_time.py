@@ -77,6 +77,52 @@ def test_a_telescope_that_stops_or_records_nothing(rng, run):
     assert spells(verdict, 3) == [spell("no_data", 0, HOUR)]
 
 
+@pytest.mark.parametrize(
+    ("absent", "grade", "words"),
+    [
+        ("nothing", "good", "good in both telescopes"),
+        ("*ph256*module_2*", "mixed", "ph256 of module 2 recorded nothing"),
+        ("*img16*module_2*", "unknown", "files that data_config.json asks for"),
+        ("*ph256*", "unknown", "files that data_config.json asks for"),
+    ],
+)
+def test_files_that_the_config_asks_for(absent, grade, words, rng, run):
+    for module in (1, 2):
+        recorded(module, merged(random_times(rng, 1, 300))).write(run)
+        recorded(module, np.arange(300.0), "img16").write(run)
+    config = {"image": {"pe_threshold": 2}, "pulse_height": {"pe_threshold": 11.5}}
+    (run / "data_config.json").write_text(json.dumps(config))
+    for path in run.glob(absent):
+        path.unlink()
+    verdict = judge(run)
+    assert verdict["verdict"] == grade and words in verdict["summary"]
+
+
+@pytest.mark.parametrize("times", [np.arange(HOUR), [0, 1000, HOUR]], ids=["a pulser", "three"])
+def test_a_telescope_that_never_sees_the_sky(times, rng, run):
+    recorded(1, merged(random_times(rng, 1, HOUR))).write(run)
+    recorded(2, merged(times)).write(run)
+    assert judge(run)["summary"].startswith("0 of 60 min good in both telescopes")
+
+
+@pytest.mark.parametrize(
+    ("module", "reported", "is_off", "words"),
+    [
+        (1, (0, HOUR), lambda second: False, "40 min after the last frame"),
+        (1, (-HOUR, 1200), lambda second: False, "60 min before the first frame"),
+        (1, (-HOUR, HOUR), lambda second: not 0 <= second <= 1200, None),
+        (1, (0, 60), lambda second: True, "with the bias off"),
+        (1, (0, 200), lambda second: second < 60, None),
+        (2, (0, 1200), lambda second: False, "module 1 had its bias on, but the run has no file"),
+        (2, (0, 1200), lambda second: True, None),
+    ],
+)
+def test_housekeeping_of_another_time_than_the_frames(module, reported, is_off, words, rng, run):
+    recorded(module, merged(random_times(rng, 1, 1200))).write(run)
+    (run / "hk.pff").write_text(bias_records(range(*reported, 5), is_off))
+    assert [words in warning for warning in warnings(run)] == ([True] if words else [])
+
+
 def test_cloud_over_all_is_one_warning(rng, run):
     for module in (1, 2, 3):
         recorded(module, under_cloud(merged(random_times(rng, 1, HOUR)), 1200, 2400)).write(run)

@@ -49,7 +49,7 @@ def test_the_store(run, out):
 def test_findings(run, out):
     said = convert(troubled_night(), run, out).stderr
     # The frames have ended before the bias goes off.
-    assert "White Rabbit unlocked" in said.split("warning:")[1] and "bias" not in said
+    assert "White Rabbit unlocked" in said.split("warning:")[2] and "bias off" not in said
     (file,) = pano_json("inspect", run, "--scan")["housekeeping"]
     assert file["findings"] == open_housekeeping(run, out).findings
     assert file["findings"] == pano_json("convert", run, out)["housekeeping"][0]["findings"]

@@ -5,6 +5,7 @@ use super::pedestal::Pedestals;
 use super::summary::StreamSummary;
 use super::{EventIndex, EventSettings};
 use crate::input::Input;
+use crate::quality::words::counted;
 use crate::quality::{Finding, Kind};
 
 /// Events that one worker measures at a time. That is an object of their pictures: 8 MiB.
@@ -51,8 +52,9 @@ impl EventStream {
         }
         findings.extend(self.pedestals.thin_samples.iter().map(|(quabo, pictures)| {
             let text = format!(
-                "quabo {quabo}'s pedestal and noise come from only {pictures} pictures, so its \
-                 masks and shapes are rough; give more of the run if you can"
+                "quabo {quabo}'s pedestal and noise come from only {}, so its \
+                 masks and shapes are rough; give more of the run if you can",
+                counted(*pictures as u64, "picture")
             );
             Finding::warning(Kind::SmallSample, text)
         }));

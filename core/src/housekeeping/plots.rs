@@ -11,7 +11,7 @@ use super::worries::{BIASES, FAILED_SENSOR};
 const BINS: i64 = 240;
 /// Each quantity, and the fields whose least and greatest it shows.
 const PLOTTED: [(&str, &[&str]); 7] = [
-    ("bias", &BIASES),
+    (BIAS, &BIASES),
     ("detector_temperature", &["TEMP1"]),
     ("fpga_temperature", &["TEMP2"]),
     ("air_temperature", &["temperature_C"]),
@@ -19,6 +19,7 @@ const PLOTTED: [(&str, &[&str]); 7] = [
     ("wind", &["wind_speed_MPH"]),
     ("altitude", &["alt_deg"]),
 ];
+pub(super) const BIAS: &str = "bias";
 const TARGET: &str = "target";
 
 /// One quantity of one device, in the bins that have any.

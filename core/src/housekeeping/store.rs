@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::digest::Device;
 use super::fields::{self, Reading, TEXT};
-use super::plots::Plots;
+use super::plots::{BIAS, Plots};
 use super::readings::each_row;
 use super::{Digest, Downtime, Plot, board};
 use crate::io::{Memory, Sink, Source};
@@ -95,6 +95,12 @@ impl Overview {
         })
         .await?;
         Ok(Self::new(files, &digest, plots))
+    }
+
+    /// From a board's first report of its bias to its last.
+    pub(crate) fn bias_span(&self, device: &str) -> Option<(i64, i64)> {
+        let plot = self.plots.iter().find(|it| it.device == device && it.quantity == BIAS)?;
+        Some(((plot.first.first()? * 1e9) as i64, (plot.last.last()? * 1e9) as i64))
     }
 
     fn new(files: &[(String, u64)], digest: &Digest, plots: Plots) -> Self {

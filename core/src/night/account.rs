@@ -93,6 +93,13 @@ impl Account {
         self.spells.extend(all.iter().map(|turn| Spell::new(Reason::OtherMode, turn)));
     }
 
+    /// For its next frame, if it has any and its pace is known.
+    pub(super) fn longest_wait_ns(&self) -> Option<i64> {
+        let of_movie =
+            self.span.filter(|_| self.product().is_movie()).map(|_| self.evidence.step_ns);
+        self.usual_hz.map(|hz| (1e9 * TRIGGERS_DUE / hz) as i64).or(of_movie)
+    }
+
     /// The most of one quabo.
     pub(super) fn frames_due_in_pauses(&self) -> f64 {
         let ns = self.times_of(|spell| spell.reason == Reason::NoData).ns() as f64;

@@ -9,6 +9,7 @@
 #![allow(missing_docs)]
 
 mod account;
+mod boards;
 mod devices;
 mod roster;
 mod stories;
@@ -19,6 +20,7 @@ mod turns;
 mod verdict;
 
 use account::Account;
+use boards::Boards;
 pub use roster::Roster;
 pub use told::Told;
 pub use verdict::{GoodTime, Grade, Verdict};
@@ -40,6 +42,7 @@ pub struct Night {
     /// `None` for one that was not read.
     streams: Vec<(StreamId, Option<Assessment>)>,
     housekeeping: Option<(Vec<Finding>, Option<Downtime>)>,
+    boards: Boards,
     unread: Vec<String>,
     findings: Vec<Finding>,
 }
@@ -75,6 +78,7 @@ impl Night {
 
     pub fn add_housekeeping(&mut self, overview: &Overview) {
         self.housekeeping = Some((overview.findings.clone(), overview.downtime.clone()));
+        self.boards = Boards::of(overview);
     }
 
     /// Anything else that could not be read, such as a store.
@@ -97,9 +101,18 @@ impl Night {
             together::add_spells(&mut accounts, &self.roster, span);
         }
         let stories = stories::of(&accounts, span);
-        let of_run = self.findings.iter().cloned().chain(self.roster.missing_telescopes());
-        let (findings, told) = told::of(&accounts, &stories, of_devices, of_run.collect());
-        let unread = self.unread(&accounts);
+        let mut of_run = self.findings.clone();
+        of_run.extend(self.roster.missing_telescopes());
+        if let Some(span) = span {
+            of_run.extend(self.boards.findings(&accounts, &self.roster, span));
+        }
+        let (findings, told) = told::of(&accounts, &stories, of_devices, of_run);
+        let mut unread = self.unread(&accounts);
+        // This only keeps the light from being green, so a sentence with warnings is spared it.
+        if self.roster.lacks_files && !told.iter().any(Told::is_warning) {
+            unread
+                .push("some files that data_config.json asks for, which are not there".to_owned());
+        }
         Verdict {
             verdict: Grade::of(&accounts, span, &told, unread.is_empty()),
             summary: summary::sentence(&accounts, span, &stories, &told, &unread),

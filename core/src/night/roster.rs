@@ -25,6 +25,8 @@ pub struct Roster {
     pub unstored_housekeeping: Option<Vec<Finding>>,
     /// Files of frames that belong to no stream, such as a copy that never finished.
     pub(super) files_left_out: usize,
+    /// Whether a module lacks every file of a kind that `data_config.json` asks for.
+    pub(super) lacks_files: bool,
     pub(super) domes: Vec<Dome>,
     pub(super) turns: Option<Turns>,
 }
@@ -70,26 +72,30 @@ impl Roster {
             |is_empty| move |&(product, module): &_| Expected { product, module, is_empty };
         roster.streams.extend(filled.iter().map(expected(false)));
 
-        // The recorder may open a file for every product, so an empty one counts only if the run
-        // records that kind of product, and its module has no other of the kind.
-        let in_domes = roster.domes.iter().flat_map(|dome| dome.modules.iter().flatten());
-        let modules: BTreeSet<_> = in_domes.copied().chain(begun.iter().map(|it| it.1)).collect();
+        let in_domes = roster.domes.iter().flat_map(|dome| dome.modules.iter().flatten().copied());
+        let modules: BTreeSet<_> = in_domes.chain(filled.union(&begun).map(|it| it.1)).collect();
         for (module, is_movie) in modules.into_iter().flat_map(|it| [(it, true), (it, false)]) {
             let of_kind = |streams: &BTreeSet<(Product, u32)>, of: Option<u32>| {
                 let mut of_kind = streams.iter().filter(|it| it.0.is_movie() == is_movie);
                 of_kind.find(|it| of.is_none_or(|module| module == it.1)).map(|it| it.0)
             };
+            if of_kind(&filled, Some(module)).is_some() {
+                continue;
+            }
             let is_dead = filled.iter().all(|it| it.1 != module);
             let own = of_kind(&begun, Some(module));
             let is_asked_for = configs.get("data_config").is_some_and(|config| {
                 config.get(if is_movie { "image" } else { "pulse_height" }).is_some()
             });
+            // The recorder may open a file for every product, so an empty one counts only if the
+            // run records that kind of product.
             let is_only_sign = is_dead && filled.iter().all(|it| !begun.contains(&(it.0, module)));
             let product = of_kind(&filled, None).or(own.filter(|_| is_asked_for || is_only_sign));
-            if let Some(product) = product.filter(|_| own.is_some() || is_dead)
-                && of_kind(&filled, Some(module)).is_none()
-            {
-                roster.streams.push(expected(true)(&(product, module)));
+            // Movies are large, and often left out of a copy on purpose.
+            let is_missed = own.is_some() || is_dead || (is_asked_for && !is_movie);
+            match product.filter(|_| is_missed) {
+                Some(product) => roster.streams.push(expected(true)(&(product, module))),
+                None => roster.lacks_files |= is_asked_for,
             }
         }
         roster

@@ -305,10 +305,14 @@ impl Story {
             };
         };
         match reason {
-            Reason::HighRate => (Kind::HighRate, "look for twilight, the moon or a light"),
+            Reason::HighRate => (
+                Kind::HighRate,
+                "look for twilight, the moon or a light, unless the rest of the run was cloudy",
+            ),
             Reason::LowRate => (Kind::LowRate, "check the weather and the shutters"),
             Reason::Saturated => (Kind::Sky, "its pixels clip or wrap, so their values are wrong"),
-            Reason::BrightSky | Reason::Dark => (Kind::Sky, "L1's baseline does not hold there"),
+            Reason::BrightSky => (Kind::Sky, "L1's baseline does not hold there"),
+            Reason::Dark => (Kind::Sky, "check the shutter and the high voltage"),
             Reason::BiasOff => {
                 (Kind::BiasOff, "the detectors saw no light then, so check the high voltage")
             }

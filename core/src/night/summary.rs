@@ -6,7 +6,7 @@ use super::Told;
 use super::account::{Account, Knowledge};
 use super::stories::Story;
 use crate::quality::words::{counted, duration, listed, rounded, unit_of};
-use crate::quality::{Intervals, Reason, Severity};
+use crate::quality::{Intervals, Reason};
 
 /// Stories that the sentence tells.
 const MOST_CLAUSES: usize = 3;
@@ -27,12 +27,16 @@ pub(super) fn sentence(
     if accounts.iter().flat_map(|it| &it.spells).any(|spell| spell.reason == Reason::OtherMode) {
         clauses.push("modes alternate".to_owned());
     }
-    let warnings = told.iter().filter(|it| it.finding.severity == Severity::Warning).count();
-    let others = warnings.saturating_sub(named.len()) as u64;
-    clauses.extend(
-        (others > 0)
-            .then(|| counted(others, if named.is_empty() { "warning" } else { "more warning" })),
-    );
+    let warnings: Vec<_> = told.iter().filter(|it| it.is_warning()).collect();
+    match warnings.len().saturating_sub(named.len()) as u64 {
+        0 => {}
+        count if named.is_empty() => {
+            let mut kinds: Vec<_> = warnings.iter().map(|it| it.finding.kind.words()).collect();
+            kinds.dedup();
+            clauses.push(format!("{} ({})", counted(count, "warning"), kinds.join(", ")));
+        }
+        count => clauses.push(counted(count, "more warning")),
+    }
     clauses.extend((!unread.is_empty()).then(|| format!("not read: {}", listed(unread.iter()))));
     if clauses.is_empty() { "there are no frames to judge".to_owned() } else { clauses.join("; ") }
 }
@@ -57,7 +61,11 @@ fn headline(accounts: &[Account], run: (i64, i64)) -> String {
         value => format!("{value:.0}"),
     };
     let in_all = telescopes.iter().fold(Intervals::of([run]), |common, good| common.within(good));
+    let are_all_read =
+        telescopes.len() == accounts.chunk_by(|a, b| a.module() == b.module()).count();
     let whose = match telescopes.len() {
+        1 if !are_all_read => " in the one telescope that was read".to_owned(),
+        count @ 2.. if !are_all_read => format!(" in the {count} telescopes that were read"),
         0 | 1 => String::new(),
         2 => " in both telescopes".to_owned(),
         3 => " in all three telescopes".to_owned(),

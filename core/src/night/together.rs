@@ -1,15 +1,18 @@
 //! The spells that a stream cannot tell alone: they need the run's span, settings or other streams.
 
-use super::account::Account;
+use super::account::{Account, Knowledge};
 use super::roster::Roster;
 use super::turns::Turns;
 use crate::quality::plateaus::log_chances;
 use crate::quality::rules::pace::{Departure, Rates, SURE};
 use crate::quality::{Intervals, Reason, Spell};
 use crate::sort::Arrange;
+use crate::time::SECOND_NS;
 
 /// Two spells of a rate are one if each is so many times as long as the time between them.
 const TIMES_THE_BREAK: i64 = 10;
+/// A telescope that usually waits longer for a trigger does not see the sky.
+const BLIND_WAIT_NS: i64 = 500 * SECOND_NS;
 
 pub(super) fn add_spells(accounts: &mut [Account], roster: &Roster, run: (i64, i64)) {
     let turns = roster.turns.or_else(|| Turns::shown_by(accounts));
@@ -22,6 +25,7 @@ pub(super) fn add_spells(accounts: &mut [Account], roster: &Roster, run: (i64, i
         let rates = Rates::of(&account.evidence.plateaus, &account.spells);
         account.usual_hz = (rates.usual > 0.0).then_some(rates.usual * 1e9);
         account.add_ends(run, &rates);
+        account.spells.extend(without_sky(account, &rates));
         departures.push((account.module(), rates.departures(roster.factors)));
     }
     for (account, (module, its)) in accounts.iter_mut().zip(&departures) {
@@ -35,6 +39,16 @@ pub(super) fn add_spells(accounts: &mut [Account], roster: &Roster, run: (i64, i
         account.spells.retain(|spell| spell.start_ns <= spell.end_ns);
         account.spells.arrange();
     }
+}
+
+/// Its own usual rate cannot show that a stream has only a pulser's triggers, or next to none.
+fn without_sky(account: &Account, rates: &Rates) -> Option<Spell> {
+    let is_judged = account.knowledge == Knowledge::Whole && !account.product().is_movie();
+    let pauses = account.times_of(|it| matches!(it.reason, Reason::NoData | Reason::OtherMode));
+    let span = account.span.filter(|_| is_judged)?;
+    let is_long = Intervals::of([span]).without(&pauses).ns() > BLIND_WAIT_NS;
+    (is_long && rates.usual * (BLIND_WAIT_NS as f64) < 1.0)
+        .then(|| Spell::new(Reason::LowRate, span))
 }
 
 /// `spells` are in order.

@@ -16,6 +16,12 @@ pub struct Told {
     pub finding: Finding,
 }
 
+impl Told {
+    pub(super) fn is_warning(&self) -> bool {
+        self.finding.severity == Severity::Warning
+    }
+}
+
 /// Returns the findings that are the run's own, and the whole list. What matters most comes first.
 pub(super) fn of(
     accounts: &[Account],

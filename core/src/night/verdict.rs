@@ -8,7 +8,7 @@ use serde_json::json;
 use super::account::Account;
 use super::{Roster, Told};
 use crate::Product;
-use crate::quality::{Finding, Intervals, Severity, Spell};
+use crate::quality::{Finding, Intervals, Spell};
 use crate::time::iso;
 
 /// Of the time in which it should run, every stream of a good night has this much good,
@@ -65,7 +65,7 @@ impl Grade {
         is_all_read: bool,
     ) -> Self {
         let shares = || accounts.iter().map(|account| account.good_share(run));
-        let is_warned_of = told.iter().any(|it| it.finding.severity == Severity::Warning);
+        let is_warned_of = told.iter().any(Told::is_warning);
         if accounts.is_empty() {
             Self::Unknown
         } else if shares().all(|share| share.is_some_and(|share| share < BAD_SHARE)) {

@@ -50,6 +50,13 @@ pub enum Kind {
     Other,
 }
 
+impl Kind {
+    /// Its name in JSON, with spaces.
+    pub(crate) fn words(self) -> String {
+        serde_json::json!(self).as_str().unwrap_or_default().replace('_', " ")
+    }
+}
+
 /// Whether it calls for a look, or is only worth knowing.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]

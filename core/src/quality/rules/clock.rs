@@ -28,7 +28,7 @@ pub(in crate::quality) fn findings(
 pub(super) fn not_locked(count: &str) -> String {
     format!(
         "frames not locked to White Rabbit: {count}; their times are steady but may be off by up \
-         to half a second, so check the module's White Rabbit link"
+         to half a second more than the host's clock is, so check the module's White Rabbit link"
     )
 }
 

@@ -1,0 +1,112 @@
+//! Where the boards' own reports and the frames do not cover the same time.
+
+use std::collections::BTreeMap;
+
+use super::account::{Account, Knowledge};
+use super::roster::Roster;
+use crate::housekeeping::board;
+use crate::housekeeping::store::Overview;
+use crate::quality::words::{duration, time_of_day};
+use crate::quality::{Finding, Intervals, Kind};
+use crate::time::SECOND_NS;
+
+/// Housekeeping and frames may begin and end this far apart, beyond the wait for a trigger.
+const APART_NS: i64 = 300 * SECOND_NS;
+
+/// By module.
+#[derive(Clone, Default)]
+pub(super) struct Boards(BTreeMap<u32, Reports>);
+
+#[derive(Clone, Default)]
+struct Reports {
+    last_ns: i64,
+    /// When any board of the module had its bias on.
+    bias_on: Intervals,
+}
+
+impl Boards {
+    pub(super) fn of(overview: &Overview) -> Self {
+        let mut modules = BTreeMap::<_, Reports>::new();
+        for (device, off) in overview.downtime.iter().flatten() {
+            let Some(((module, _), span)) = board(device).zip(overview.bias_span(device)) else {
+                continue;
+            };
+            let reports = modules.entry(module).or_default();
+            let on = Intervals::of([span]).without(&off.iter().collect());
+            reports.bias_on = Intervals::of(reports.bias_on.iter().chain(on.iter()));
+            reports.last_ns = reports.last_ns.max(span.1);
+        }
+        Self(modules)
+    }
+
+    pub(super) fn findings(
+        &self,
+        accounts: &[Account],
+        roster: &Roster,
+        run: (i64, i64),
+    ) -> Vec<Finding> {
+        let has_files = |module: u32| accounts.iter().any(|it| it.module() == Some(module));
+        let (ours, others): (Vec<_>, Vec<_>) = self.0.iter().partition(|it| has_files(*it.0));
+        let mut findings = Vec::new();
+        // A stream that was not read may have the frames.
+        if accounts.iter().all(|it| it.knowledge != Knowledge::Unread) && !roster.streams.is_empty()
+        {
+            let bias_on = Intervals::of(ours.iter().flat_map(|it| it.1.bias_on.iter()));
+            let wait_ns = accounts.iter().filter_map(Account::longest_wait_ns).min();
+            findings.extend(unrecorded(
+                &bias_on,
+                run,
+                APART_NS.saturating_add(wait_ns.unwrap_or(0)),
+            ));
+        }
+        findings.extend(ours.iter().filter_map(|(module, its)| its.early_end(**module, run)));
+        // With domes, the config says which telescopes belong to the run.
+        if roster.domes.is_empty() && !roster.streams.is_empty() {
+            findings.extend(others.iter().filter_map(|(module, its)| its.no_files(**module, run)));
+        }
+        findings
+    }
+}
+
+fn unrecorded(bias_on: &Intervals, run: (i64, i64), allowed_ns: i64) -> Vec<Finding> {
+    let sides =
+        [((0, run.0), "before the first", run.0), ((run.1, i64::MAX), "after the last", run.1)];
+    let finding = |(side, which, edge_ns)| {
+        let ns = bias_on.ns_in(side);
+        let text = format!(
+            "the bias was on for {} {which} frame, at {}, and no telescope recorded then; look in \
+             the recorder's log, and check that the copy is whole",
+            duration(ns),
+            time_of_day(edge_ns)
+        );
+        (ns > allowed_ns).then(|| Finding::warning(Kind::NoData, text).during(edge_ns, edge_ns))
+    };
+    sides.into_iter().filter_map(finding).collect()
+}
+
+impl Reports {
+    fn early_end(&self, module: u32, run: (i64, i64)) -> Option<Finding> {
+        let ends =
+            format!("the housekeeping of module {module} ends at {}", time_of_day(self.last_ns));
+        let finding = if self.bias_on.ns_in((self.last_ns - SECOND_NS, self.last_ns))
+            > SECOND_NS / 2
+        {
+            Finding::note(Kind::Housekeeping, format!("{ends}, so its bias is unknown after that"))
+        } else {
+            let text = format!("{ends} with the bias off; check in its pictures that it came on");
+            Finding::warning(Kind::Housekeeping, text)
+        };
+        (run.0..run.1 - APART_NS)
+            .contains(&self.last_ns)
+            .then(|| finding.during(self.last_ns, run.1))
+    }
+
+    fn no_files(&self, module: u32, run: (i64, i64)) -> Option<Finding> {
+        let text = format!(
+            "module {module} had its bias on, but the run has no file of it; check whether it \
+             recorded, and whether the copy is whole"
+        );
+        (self.bias_on.ns_in(run) > (run.1 - run.0) / 2)
+            .then(|| Finding::warning(Kind::NoData, text))
+    }
+}
