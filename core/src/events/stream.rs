@@ -54,7 +54,7 @@ impl EventStream {
             let text = format!(
                 "quabo {quabo}'s pedestal and noise come from only {}, so its \
                  masks and shapes are rough; give more of the run if you can",
-                counted(*pictures as u64, "picture")
+                counted(*pictures, "picture")
             );
             Finding::warning(Kind::SmallSample, text)
         }));
