@@ -54,7 +54,7 @@ if ! cmp -s tests/requirements.txt "$target/venv/requirements.txt"; then
     step "Python packages"
     python=$(newest_python)
     "$python" -m venv --clear "$target/venv"
-    "$target/venv/bin/pip" install -q -r tests/requirements.txt
+    "$target/venv/bin/pip" install -q --no-compile -r tests/requirements.txt
     cp tests/requirements.txt "$target/venv/"
 fi
 # The checkout's xarray engine, known to xarray as the wheel's would be.

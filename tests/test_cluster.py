@@ -196,6 +196,7 @@ def test_no_scheduler_or_no_dask_never_falls_back(command, run, out, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["local", "ssh"])
+@pytest.mark.long
 def test_a_cluster_from_the_settings_is_always_shut_down(kind, expected, command, out, tmp_path):
     (tmp_path / "config.toml").write_text(LOCAL if kind == "local" else SSH)
     mark = uuid.uuid4().hex
@@ -248,6 +249,7 @@ def test_tasks_stay_small_for_a_whole_night(run, out):
     (run / part.file_name()).unlink()
 
 
+@pytest.mark.long
 def test_an_adaptive_cluster_is_given_cause_to_start_a_worker(expected, command, out, monkeypatch):
     monkeypatch.setenv("PATH", cluster.PATH)
     on_loopback = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"}

@@ -56,6 +56,7 @@ def totals(group):
     return len(pixels), (pixels >= 3).sum(), pixels.sum(), round(group["size"][:].sum(), 1)
 
 
+@pytest.mark.long
 def test_the_three_showers_that_both_lick_telescopes_saw(lick_run, out):
     said = pano("events", lick_run, out).stdout
     assert "module 1 event 657 (+474 ns), module 3 event 2708" in said and "clock: board" in said

@@ -183,6 +183,7 @@ def test_a_frame_that_is_years_off(frame, run, out):
     pano("verify", run, out)
 
 
+@pytest.mark.long
 def test_findings_do_not_depend_on_shards_workers_or_the_writer(run, out):
     times = np.sort([*poisson(8, 2000), *(900 + poisson(3000, 0.2))])
     stream = at_times("ph256", times[(times < 100) | (times > 130)])

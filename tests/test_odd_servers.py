@@ -197,6 +197,7 @@ def is_joining(method, path):
 
 
 @pytest.mark.parametrize("megabytes", [20, 140])
+@pytest.mark.long
 def test_parts_are_equal_but_for_the_last(megabytes, noise, bucket, proxy):
     (store, expected), sizes = noise(megabytes), []
     proxy.change_replies(

@@ -87,6 +87,7 @@ def test_a_stage_that_fails_keeps_what_it_has_done(
     check_is_as_uninterrupted(slow_sample, movie, out, tmp_path)
 
 
+@pytest.mark.long
 def test_a_kill_while_sampling_loses_seconds(slow_sample, movie, out, proxy, tmp_path):
     forward, is_killed = proxy.forward, threading.Event()
 

@@ -154,6 +154,7 @@ def test_refusals_are_named_before_converting_and_hold_no_secret(command, run, b
 
 
 @pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.long
 def test_passing_faults_are_retried(seed, on_disk, stream, run, bucket, proxy):
     shutil.copytree(run, bucket.path / run.name)
     rng = random.Random(seed)
@@ -167,6 +168,7 @@ def test_passing_faults_are_retried(seed, on_disk, stream, run, bucket, proxy):
     assert {fault for _, _, fault in proxy.log} == {None, *faults}
 
 
+@pytest.mark.long
 def test_a_failure_at_each_write_in_turn(run, out, bucket, proxy):
     make_stream("ph256", 8).write(run)
     flags = ["--layout", "flat", "--quiet"]

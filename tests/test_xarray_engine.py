@@ -60,6 +60,7 @@ def test_real_frames_come_in_the_order_of_their_times(lick_run, lick_stores, kno
 
 
 @each_stream
+@pytest.mark.long
 def test_selecting_resampling_and_masking(lick_run, lick_stores, known):
     stream, dataset = lick.read(lick_run, known), by_time(known.store(lick_stores, "L0"))
     t = dataset.time.values[1000]

@@ -13,6 +13,8 @@ from support.pff import make_stream
 from support.reference import iso
 from viewer.page import two_decimals
 
+pytestmark = pytest.mark.long
+
 FRAMES = 270_000
 EVENTS = [5, 131_072, 131_073, 269_990]
 

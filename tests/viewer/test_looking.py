@@ -84,6 +84,7 @@ def test_keyboard_and_playback(viewer, host, movie):
     expect(viewer.page.get_by_role("dialog")).to_contain_text("Play or pause")
 
 
+@pytest.mark.long
 def test_a_movies_event_is_one_stop_at_its_peak(viewer, host, run, out):
     stream = make_stream("img16", 3000)
     for peak in [1020, 2500]:

@@ -47,6 +47,7 @@ def test_raw_and_l1(viewer, night, product):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.long
 def test_field_files(viewer, run, name):
     expected = CASES[name](run)
     # Browsers follow a link that is picked, but not one inside a folder.
@@ -124,6 +125,7 @@ def write_with_hole(run, stream, hole_frames):
         file.write(stream[len(stream) // 2 :].to_bytes())
 
 
+@pytest.mark.long
 def test_offsets_past_4_gib_and_cancelling(viewer, run):
     stream, hole = make_stream("img16", 6000), 1_800_000
     unix_ns = reference.times(stream)[0]

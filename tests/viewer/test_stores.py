@@ -142,6 +142,7 @@ def test_s3_address(viewer, host, night):
 
 @pytest.mark.parametrize("product", ["img16", "ph256"])
 @pytest.mark.parametrize("writer", ["pypff", "panoseti_zarr", "flat"])
+@pytest.mark.long
 def test_other_layouts(viewer, host, night, out, writer, product):
     made = night(product)
     if writer == "pypff":

@@ -1,4 +1,4 @@
-//! Imports run one way: in no folder of the core or of this crate do the modules form a circle.
+//! Imports run one way: in no folder of this crate or of `native` do the modules form a circle.
 #![allow(clippy::unwrap_used)]
 
 use std::collections::{BTreeMap, BTreeSet};
