@@ -206,6 +206,12 @@ def test_modes_that_take_turns_are_no_fault(rng, run):
     assert spells(verdict, 1) == turns
 
 
+def test_a_pulse_each_second_is_known_in_every_short_turn(rng, run):
+    times = merged(random_times(rng, 0.25, 4 * HOUR), np.arange(4 * HOUR))
+    recorded(1, times[times % 80 < 63]).write(run)
+    assert "high_rate" not in [reason for reason, *_ in spells(judge(run), 1)]
+
+
 @pytest.mark.parametrize(("idle", "grade"), [([], "good"), ([(900, 1200)], "mixed")], ids=str)
 def test_starting_up_is_no_fault_and_each_idle_time_is_a_spell(idle, grade, rng, run):
     idle = [(0, 60), *idle, (1770, 1800)]

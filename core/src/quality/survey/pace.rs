@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::steps::{JUMP_NS, ONE_SHOWER_NS};
 use crate::pff::Header;
-use crate::quality::periodic::{self, Effort};
+use crate::quality::periodic::{self, Effort, Train};
 use crate::quality::plateaus::{self, Plateau};
 use crate::stream::Frames;
 use crate::time::{FrameTime, TimeSource};
@@ -15,7 +15,7 @@ use crate::time::{FrameTime, TimeSource};
 const BLOCK_FRAMES: u64 = 4096;
 /// The packets of one shower reach the host within this.
 const ONE_SHOWER_AT_THE_HOST_NS: i64 = 1_000_000;
-/// This finds the pulses that could change a rate. The first block gets a longer look, for a name.
+/// This finds the pulses that could change a rate. The first and last blocks get a longer look.
 const QUICK: Effort = Effort { every: 61, reach: 16 };
 const LONGER: Effort = Effort { every: 13, reach: 256 };
 
@@ -85,7 +85,7 @@ impl Pace {
         marks.sort_unstable_by_key(|mark| mark.frame);
         for times in shower_times(&marks).chunk_by(|before, after| after - before < JUMP_NS) {
             let mut is_sky = vec![true; times.len()];
-            for train in periodic::trains(times, if block == 0 { LONGER } else { QUICK }) {
+            for train in trains(times, block == 0 || marks.len() < BLOCK_FRAMES as usize) {
                 train.members.iter().for_each(|&member| is_sky[member] = false);
                 let pulses = train.members.len();
                 let (start_ns, end_ns) =
@@ -103,6 +103,14 @@ impl Pace {
             self.plateaus.extend(plateaus::of(&points));
         }
     }
+}
+
+/// Where there is one train, pauses may have cut off others that are too short for a quick look.
+fn trains(times: &[i64], is_at_an_end: bool) -> Vec<Train> {
+    if periodic::trains(times, if is_at_an_end { LONGER } else { QUICK }).is_empty() {
+        return Vec::new();
+    }
+    periodic::trains(times, periodic::THOROUGH)
 }
 
 /// One time for each shower, however many frames it made; rising.
