@@ -170,6 +170,13 @@ def test_a_host_s_clock_that_jumps(rng, run):
     assert "half a second" not in warning
 
 
+def test_a_board_that_falls_silent_among_slow_triggers(rng, run):
+    stream = recorded(1, merged(random_times(rng, 0.05, 4 * HOUR)), "ph1024")
+    stream.lose_quabo(slice(300, 318), 1)
+    stream.write(run)
+    assert "quabo 1 of module 1 was silent" in judge(run)["summary"]
+
+
 def test_a_board_that_falls_silent(run):
     movie = recorded(1, np.arange(1000.0), "img16")
     movie.lose_quabo(slice(600, None), 2)

@@ -4,9 +4,14 @@ use super::median;
 use super::rates::Course;
 use crate::quality::survey::Bin;
 use crate::quality::{Reason, Spell};
+use crate::time::SECOND_NS;
 
 /// So many of its frames were due.
 const FRAMES_DUE: f64 = 25.0;
+/// Fewer are as sure of a board that is in nearly all other frames. That is for slow triggers only.
+const FEWER_FRAMES_DUE: f64 = 10.0;
+const NEARLY_ALL: f64 = 0.9;
+const SLOW_NS: i64 = 60 * SECOND_NS;
 
 pub(in crate::quality) fn spells(course: &Course) -> Vec<Spell> {
     let bins = &course.bins;
@@ -31,7 +36,9 @@ pub(in crate::quality) fn spells(course: &Course) -> Vec<Spell> {
             // Its share of the frames fails where others are busy, and its rate where all are slow.
             let by_share = sum(group, &frames) / (all_frames - sum(group, &frames)).max(1.0);
             let by_rate = silent_ns as f64 / (last_ns - first_ns - silent_ns).max(1) as f64;
-            if share(&group[0]) == 0.0 && own * by_share.min(by_rate) > FRAMES_DUE {
+            let is_steady = own > NEARLY_ALL * (all_frames - sum(group, &frames));
+            let due = if is_steady && silent_ns > SLOW_NS { FEWER_FRAMES_DUE } else { FRAMES_DUE };
+            if share(&group[0]) == 0.0 && own * by_share.min(by_rate) > due {
                 let spell = Spell::new(Reason::NoData, (start_ns, end_ns));
                 spells.push(Spell { quabo: Some(quabo), ..spell });
             }
