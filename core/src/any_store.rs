@@ -8,13 +8,15 @@ use crate::housekeeping::store::HousekeepingStore;
 use crate::io::Source;
 use crate::store::documents::Documents;
 use crate::store::{Store, StoreKind, identify};
+use crate::transients::store::TransientsStore;
 use crate::zarr::Array;
-use crate::{Result, events, housekeeping};
+use crate::{Result, events, housekeeping, transients};
 
 #[derive(Debug, PartialEq)]
 pub enum AnyStore {
     Stream(Box<Store>),
     Events(Box<EventsStore>),
+    Transients(Box<TransientsStore>),
     Housekeeping(Box<HousekeepingStore>),
 }
 
@@ -25,6 +27,7 @@ impl StoreKind {
             // Those of a stream's store depend on its settings.
             Self::Stream => false,
             Self::Events => events::store::is_our_key(key),
+            Self::Transients => transients::store::is_our_key(key),
             Self::Housekeeping => housekeeping::store::is_our_key(key),
         }
     }
@@ -36,6 +39,9 @@ impl AnyStore {
         Ok(match documents.kind_of_a_run().unwrap_or(StoreKind::Stream) {
             StoreKind::Stream => Self::Stream(identify::open(source, documents).await?.into()),
             StoreKind::Events => Self::Events(EventsStore::open(source, &documents).await?.into()),
+            StoreKind::Transients => {
+                Self::Transients(TransientsStore::open(source, &documents).await?.into())
+            }
             StoreKind::Housekeeping => {
                 Self::Housekeeping(HousekeepingStore::open(source, &documents)?.into())
             }
@@ -46,6 +52,7 @@ impl AnyStore {
         match self {
             Self::Stream(_) => StoreKind::Stream,
             Self::Events(_) => StoreKind::Events,
+            Self::Transients(_) => StoreKind::Transients,
             Self::Housekeeping(_) => StoreKind::Housekeeping,
         }
     }
@@ -55,12 +62,17 @@ impl AnyStore {
         match self {
             Self::Stream(store) => &store.arrays,
             Self::Events(store) => &store.arrays,
+            Self::Transients(store) => &store.arrays,
             Self::Housekeeping(store) => &store.arrays,
         }
     }
 
     /// The size of the table that was written beside it.
     pub fn table_bytes(&self) -> Option<u64> {
-        if let Self::Events(store) = self { Some(store.summary.table_bytes) } else { None }
+        match self {
+            Self::Events(store) => Some(store.summary.table_bytes),
+            Self::Transients(store) => Some(store.summary.table_bytes),
+            _ => None,
+        }
     }
 }

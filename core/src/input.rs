@@ -4,7 +4,7 @@ use crate::io::Source;
 use crate::quality::{Assessment, Damage, Finding, Health, Quality, Surveyed};
 use crate::store::{InputReader, Level, Store, StoreReader};
 use crate::stream::{
-    Frames, Indexed, PffReader, Rescan, Stream, StreamFiles, each_batch, in_parts,
+    FrameReader, Frames, Indexed, PffReader, Rescan, Stream, StreamFiles, each_batch, in_parts,
     until_index_holds,
 };
 use crate::workers::{Stage, Workers};
@@ -116,9 +116,8 @@ impl Input {
         add: impl Fn(&mut T, u64, &Frames) + Sync,
         join: impl Fn(&mut T, T),
     ) -> Result<T> {
-        let mut reading = IndexedInput { source, input: self, workers };
-        until_index_holds(&mut reading, Rescan::ThatAndLaterFiles, async |reading| {
-            let (input, mut total) = (&*reading.input, T::default());
+        self.with_true_index(source, workers, async |input| {
+            let mut total = T::default();
             let read_part = async |source: &S, frames| {
                 let (mut reader, mut part) = (input.reader(source), T::default());
                 let add = async |first, batch: &Frames| {
@@ -137,6 +136,18 @@ impl Input {
             Ok(total)
         })
         .await
+    }
+
+    /// Runs `read`, which looks at every frame, until no frame is out of its guessed place.
+    pub(crate) async fn with_true_index<S: Source, T>(
+        &mut self,
+        source: &S,
+        workers: &impl Workers<S>,
+        mut read: impl AsyncFnMut(&Self) -> Result<T>,
+    ) -> Result<T> {
+        let mut reading = IndexedInput { source, input: self, workers };
+        until_index_holds(&mut reading, Rescan::ThatAndLaterFiles, async |it| read(it.input).await)
+            .await
     }
 
     /// The times of the first and the last frame in its files. It scans those whose ends are odd.
@@ -172,6 +183,16 @@ impl Input {
         if let Some(stored) = self.store().and_then(Store::assessment).filter(|_| !has_pixels) {
             return Ok(stored.clone());
         }
+        self.assess_with(&mut self.reader(source), health, has_pixels).await
+    }
+
+    /// The same through a `reader` of its frames, which `has_pixels` if those are as recorded.
+    pub(crate) async fn assess_with(
+        &self,
+        reader: &mut impl FrameReader,
+        health: &Health,
+        has_pixels: bool,
+    ) -> Result<Assessment> {
         let surveyed = Surveyed {
             product: self.product(),
             frames: self.frames(),
@@ -180,7 +201,7 @@ impl Input {
             has_headers: self.has_headers(),
             has_pixels,
         };
-        surveyed.assess(&mut self.reader(source)).await
+        surveyed.assess(reader).await
     }
 }
 

@@ -93,6 +93,8 @@ pub mod store;
 pub mod stream;
 pub mod text;
 pub mod time;
+#[doc(hidden)]
+pub mod transients;
 mod workers;
 pub mod zarr;
 #[doc(hidden)]

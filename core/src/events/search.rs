@@ -67,11 +67,10 @@ impl<'a, S: Source> FirstPass<'a, S> {
 
     pub async fn events(self, workers: &impl Workers<S>) -> Result<Events> {
         let Self { night, settings, .. } = self;
-        let good_times = night.judge().good_time;
+        let verdict = night.judge();
         let (mut streams, mut without_headers) = (Vec::new(), Vec::new());
         for (source, input, index) in self.streams {
-            let its = (input.product(), input.module());
-            let good_time = good_times.iter().find(|it| (it.product, it.module) == its);
+            let good_time = verdict.good_time_of(input.product(), input.module());
             let goodness = Goodness::of(&index, good_time);
             let pedestals =
                 Pedestals::read(source, &input, &index, &goodness.standings, &settings, workers);

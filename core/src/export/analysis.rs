@@ -139,7 +139,7 @@ impl<S: Source> Export<'_, S> {
             [&series.frame, &series.quabo_missing].map(|spec| ArrayWriter::new(spec.clone()));
         for shard in 0..plan.shards() {
             let rows = Rows::copying(&plan.settings);
-            let mut writer = ColumnWriter::new(rows, &series.columns, shard, sink);
+            let mut writer = ColumnWriter::new(rows, &series.columns, None, shard, sink);
             for part in in_parts(plan.shard_frames(shard), BATCH_FRAMES) {
                 let mut numbers = Vec::new();
                 for _ in part {

@@ -1,9 +1,10 @@
-//! The coarse levels of the overview, made as the frames pass: a zip cannot be read back.
+//! The coarse levels of the overview and the time-lapse, made as the frames pass: a zip cannot be read back.
 
 use crate::Result;
 use crate::io::Sink;
 use crate::store::Schema;
 use crate::store::overview::{self, Bin};
+use crate::store::timelapse::{self, FACTOR, FINEST_STEP, Step};
 use crate::zarr::ArrayWriter;
 
 /// From the finest on.
@@ -41,6 +42,38 @@ impl OverviewWriter {
             }
             finer = (overview::merge(level.parts.drain(..)), std::mem::take(&mut level.frames));
             level.writer.push(bytemuck::bytes_of(&finer.0), sink).await?;
+        }
+        Ok(())
+    }
+}
+
+/// All levels but the finest.
+pub(super) struct TimelapseWriter {
+    frames_left: u64,
+    /// Each with the finer steps of its next step, and their frames.
+    levels: Vec<(ArrayWriter, Vec<(Step, u64)>)>,
+}
+
+impl TimelapseWriter {
+    pub(super) fn new(schema: &Schema) -> Self {
+        let specs = schema.timelapse_levels().into_iter().skip(1);
+        Self {
+            frames_left: schema.frames,
+            levels: specs.map(|it| (ArrayWriter::new(it), Vec::new())).collect(),
+        }
+    }
+
+    /// Adds the next step of the finest level.
+    pub(super) async fn add(&mut self, step: Step, sink: &impl Sink) -> Result<()> {
+        let mut finer = (step, self.frames_left.min(FINEST_STEP));
+        self.frames_left -= finer.1;
+        for (writer, parts) in &mut self.levels {
+            parts.push(finer);
+            if parts.len() < FACTOR as usize && self.frames_left > 0 {
+                break;
+            }
+            finer = (timelapse::merge(parts), parts.drain(..).map(|part| part.1).sum());
+            writer.push(bytemuck::bytes_of(&finer.0), sink).await?;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use serde_json::json;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::levels::OverviewWriter;
+use super::levels::{OverviewWriter, TimelapseWriter};
 use super::reading::ChosenFrames;
 use super::{EXPORTED_FROM, Export, Metadata};
 use crate::io::{Sink, Source};
@@ -109,11 +109,17 @@ impl<S: Source> Export<'_, S> {
         let columns = plan.schema().columns_of(&plan.origin);
         let mut reader = ChosenFrames::new(self.source, self.store, &self.cut);
         let mut coarse_levels = OverviewWriter::new(&plan.schema());
+        let mut coarse_steps = TimelapseWriter::new(&plan.schema());
         let (product, mut encoder) = (self.store.product, Encoder::default());
         let mut health = Health::default();
         for shard in 0..plan.shards() {
-            let mut writer =
-                ColumnWriter::new(Rows::copying(&plan.settings), &columns, shard, sink);
+            let mut writer = ColumnWriter::new(
+                Rows::copying(&plan.settings),
+                &columns,
+                plan.finest_steps(),
+                shard,
+                sink,
+            );
             let write = async |first, batch: &Frames| {
                 self.check_one_rule_gives_all_times(batch)?;
                 health.add_from(first, batch);
@@ -127,7 +133,9 @@ impl<S: Source> Export<'_, S> {
                 Ok(())
             };
             each_batch(&mut reader, product, plan.shard_frames(shard), BATCH_FRAMES, write).await?;
-            writer.finish(&mut encoder).await?;
+            for step in writer.finish(&mut encoder).await? {
+                coarse_steps.add(step, sink).await?;
+            }
         }
         Ok(health)
     }

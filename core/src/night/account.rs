@@ -4,7 +4,7 @@ use super::StreamId;
 use crate::Product;
 use crate::quality::rules::pace::Rates;
 use crate::quality::{Assessment, Evidence, Finding, Intervals, Reason, Spell};
-use crate::time::{SECOND_NS, from_iso};
+use crate::time::SECOND_NS;
 
 /// A stream began late or stopped early if so many triggers were due, or so many of a movie's frames.
 const TRIGGERS_DUE: f64 = 10.0;
@@ -37,8 +37,7 @@ pub(super) struct Account {
 
 impl Account {
     pub(super) fn of(id: StreamId, assessment: Option<&Assessment>) -> Self {
-        let times = assessment.and_then(|it| it.time_span.as_ref());
-        let span = times.and_then(|(first, last)| from_iso(first).zip(from_iso(last)));
+        let span = assessment.and_then(Assessment::span_ns);
         let knowledge = match assessment {
             Some(Assessment { evidence: Some(_), .. }) if span.is_some() => Knowledge::Whole,
             Some(_) if span.is_some() => Knowledge::Partial,

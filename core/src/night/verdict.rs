@@ -100,6 +100,10 @@ impl GoodTime {
 }
 
 impl Verdict {
+    pub fn good_time_of(&self, product: Product, module: Option<u32>) -> Option<&GoodTime> {
+        self.good_time.iter().find(|it| (it.product, it.module) == (product, module))
+    }
+
     /// What [`crate::store::RunName::verdict_key`] holds. Only the `roster` is ever read back: the
     /// rest follows from it and from the stores, whatever has become of those since.
     pub fn record(&self, roster: &Roster) -> Vec<u8> {

@@ -6,28 +6,34 @@ use super::Plan;
 use crate::baseline::Calibration;
 use crate::io::Sink;
 use crate::pff::{FIELDS, Header};
+use crate::store::timelapse::{FinestSteps, Step};
 use crate::store::{Column, Layout, Settings, overview};
 use crate::stream::Frames;
-use crate::zarr::{ArraySpec, DataType, Encoder, ShardWriter};
+use crate::zarr::{ArraySpec, DataType, Encoder, ShardWriter, write_object};
 use crate::{Error, Result};
 
 /// Writes some columns of one shard. Nothing is stored before [`Self::finish`].
 pub(crate) struct ColumnWriter<'a, S> {
     pub rows: Rows,
     columns: Vec<(Column, &'a ArraySpec, ShardWriter<'a, S>)>,
+    /// The finest level of the time-lapse, if that is wanted, with its shard and its store.
+    steps: Option<(ArraySpec, u64, &'a S)>,
 }
 
 impl<'a, S: Sink> ColumnWriter<'a, S> {
     pub(crate) fn new(
         rows: Rows,
         columns: impl IntoIterator<Item = &'a (Column, ArraySpec)>,
+        steps: Option<ArraySpec>,
         shard: u64,
         sink: &'a S,
     ) -> Self {
         let columns = columns
             .into_iter()
             .map(|(column, spec)| (*column, spec, ShardWriter::new(spec, shard, sink)));
-        Self { rows, columns: columns.collect() }
+        let (rows, steps) =
+            (rows.with_steps(steps.is_some()), steps.map(|spec| (spec, shard, sink)));
+        Self { rows, columns: columns.collect(), steps }
     }
 
     /// Adds the shard's next frames.
@@ -39,11 +45,16 @@ impl<'a, S: Sink> ColumnWriter<'a, S> {
         Ok(())
     }
 
-    pub(crate) async fn finish(self, encoder: &mut Encoder) -> Result<()> {
+    /// Returns the shard's steps of the time-lapse.
+    pub(crate) async fn finish(mut self, encoder: &mut Encoder) -> Result<Vec<Step>> {
         for (_, _, writer) in self.columns {
             writer.finish(encoder).await?;
         }
-        Ok(())
+        let steps = self.rows.finish_steps();
+        if let Some((spec, shard, sink)) = self.steps {
+            write_object(&spec, shard, bytemuck::cast_slice(&steps), sink).await?;
+        }
+        Ok(steps)
     }
 }
 
@@ -56,6 +67,7 @@ pub(crate) struct Rows {
     calibrated: Vec<f32>,
     sums_and_maxima: Vec<(f64, f32)>,
     bytes: Vec<u8>,
+    steps: Option<Box<FinestSteps>>,
 }
 
 impl Rows {
@@ -76,7 +88,17 @@ impl Rows {
             calibrated: Vec::new(),
             sums_and_maxima: Vec::new(),
             bytes: Vec::new(),
+            steps: None,
         }
+    }
+
+    /// Whether the batches are also to be added up for the time-lapse.
+    pub(crate) fn with_steps(self, are_wanted: bool) -> Self {
+        Self { steps: are_wanted.then(FinestSteps::new), ..self }
+    }
+
+    pub(crate) fn finish_steps(&mut self) -> Vec<Step> {
+        self.steps.as_mut().map(|steps| steps.finish()).unwrap_or_default()
     }
 
     /// Of each frame of the batch, if the store has an overview.
@@ -93,6 +115,7 @@ impl Rows {
         } else {
             self.copies_l1.then(|| as_floats(&frames.pixels))
         };
+        self.steps.iter_mut().for_each(|steps| steps.add(frames, floats.as_deref()));
         if !self.has_overview {
             return;
         }

@@ -30,7 +30,7 @@ use crate::io::{Sink, Source};
 use crate::quality::{Assessment, Damage, Quality, Survey, Surveyed, Tally};
 use crate::store::{
     Attributes, Column, FORMAT, Metadata, Origin, Schema, Settings, SourceStore, Store,
-    StoreReader, overview,
+    StoreReader, overview, timelapse,
 };
 use crate::stream::{FrameReader, Frames, PffReader, Stream};
 use crate::zarr::{ArraySpec, write_object};
@@ -132,8 +132,7 @@ impl Plan {
 
     /// Tells this plan from any other, so that a task is never run against the wrong one.
     pub fn fingerprint(&self) -> String {
-        let text = serde_json::to_string(self).unwrap_or_default();
-        format!("{:016x}", xxhash_rust::xxh3::xxh3_64(text.as_bytes()))
+        fingerprint(self)
     }
 
     /// The first frame that `other`, a plan for the same input, has at another place in the files.
@@ -149,15 +148,16 @@ impl Plan {
             None => return arrays.iter().flat_map(ArraySpec::keys).collect(),
             Some(frame) => frame / self.settings.time_chunk,
         };
-        let keys = |(_, spec): (_, ArraySpec)| (0..shards).map(move |shard| spec.key(shard));
-        self.columns().into_iter().flat_map(keys).collect()
+        let keys = |spec: ArraySpec| (0..shards).map(move |shard| spec.key(shard));
+        self.arrays_by_shard().into_iter().flat_map(keys).collect()
     }
 
     /// For each shard, which of [`Schema::columns`] are not among `stored`, as bits.
+    /// A movie has one bit more, for its mean pictures.
     pub fn missing_columns(&self, stored: impl Fn(&str) -> bool) -> Vec<u32> {
-        let columns = self.columns();
+        let columns = self.arrays_by_shard();
         let missing = |shard| {
-            let bits = columns.iter().map(|(_, spec)| u32::from(!stored(&spec.key(shard))));
+            let bits = columns.iter().map(|spec| u32::from(!stored(&spec.key(shard))));
             bits.rev().fold(0, |mask, bit| mask << 1 | bit)
         };
         (0..self.shards()).map(missing).collect()
@@ -170,7 +170,7 @@ impl Plan {
             let objects = (0..spec.shards()).filter(|&object| !stored(&spec.key(object)));
             objects.map(|object| Task::Overview { target, level, object }).collect()
         };
-        self.schema().overview_levels().iter().enumerate().map(round).collect()
+        self.schema().computed_levels().iter().enumerate().map(round).collect()
     }
 
     /// Stores those of L1's `baseline` and its companion that are not among `stored`.
@@ -262,6 +262,15 @@ impl Plan {
         self.schema().columns_of(&self.origin)
     }
 
+    /// Those that have an object for each shard.
+    fn arrays_by_shard(&self) -> Vec<ArraySpec> {
+        self.columns().into_iter().map(|(_, spec)| spec).chain(self.finest_steps()).collect()
+    }
+
+    pub(crate) fn finest_steps(&self) -> Option<ArraySpec> {
+        self.schema().timelapse_levels().into_iter().next()
+    }
+
     /// The store as it will be, for reading back what is already written.
     fn store(&self) -> Result<Store> {
         Store::described_by(self.attributes(&Tally::default()))
@@ -280,11 +289,26 @@ impl Plan {
         maps.map(|(statistic, spec)| (spec, calibration.map(statistic(baseline)))).collect()
     }
 
-    /// One object of an overview level, computed from the level below it in `source`.
-    async fn overview(&self, source: &impl Source, level: usize, object: u64) -> Result<Vec<f64>> {
-        let bin_frames = overview::bin_sizes(self.origin.total_frames)[level];
-        Ok(overview::compute(source, &self.store()?, bin_frames, object).await?.into_flattened())
+    /// One object of one of [`Schema::computed_levels`], from the level below it in `source`.
+    async fn computed(&self, source: &impl Source, level: usize, object: u64) -> Result<Vec<u8>> {
+        let (store, bin_sizes) = (self.store()?, overview::bin_sizes(self.origin.total_frames));
+        if let Some(&bin_frames) = bin_sizes.get(level) {
+            return Ok(bytemuck::cast_slice(
+                &overview::compute(source, &store, bin_frames, object).await?,
+            )
+            .to_vec());
+        }
+        let step_frames = timelapse::step_sizes(store.frames)[level - bin_sizes.len() + 1];
+        Ok(bytemuck::cast_slice(&timelapse::compute(source, &store, step_frames, object).await?)
+            .to_vec())
     }
+}
+
+/// Tells a plan of any kind from any other.
+#[doc(hidden)]
+pub fn fingerprint(plan: &impl Serialize) -> String {
+    let text = serde_json::to_string(plan).unwrap_or_default();
+    format!("{:016x}", xxhash_rust::xxh3::xxh3_64(text.as_bytes()))
 }
 
 /// Another program's store names no file hashes, so its first and last frames stand in for them.

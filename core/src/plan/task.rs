@@ -145,11 +145,11 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             Task::Write { .. } | Task::Recount { .. } => Err(foreign()),
             Task::Overview { target: number, level, object } => {
                 let Target { plan, store } = *target(number)?;
-                let levels = plan.schema().overview_levels();
+                let levels = plan.schema().computed_levels();
                 let spec =
                     levels.get(level).filter(|spec| object < spec.shards()).ok_or_else(foreign)?;
-                let bins = plan.overview(store, level, object).await?;
-                write_object(spec, object, bytemuck::cast_slice(&bins), store).await?;
+                write_object(spec, object, &plan.computed(store, level, object).await?, store)
+                    .await?;
                 Ok(Outcome::Stored)
             }
             Task::Verify { ref frames } => self.verify(frames.clone()).await,
@@ -191,7 +191,11 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             }
             Ok(())
         };
-        self.count_batches(self.reader()?, frames, compare).await
+        let outcome = self.count_batches(self.reader()?, frames, compare).await?;
+        for comparison in comparisons {
+            comparison.finish().await?;
+        }
+        Ok(outcome)
     }
 
     async fn write(&self, shard: u64, wanted: &[u32], survey: &mut Survey) -> Result<Outcome> {
@@ -200,8 +204,9 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         for ((target, columns), &wanted) in self.targets.iter().zip(&columns).zip(wanted) {
             if wanted != 0 {
                 let bits = (0..columns.len()).filter(|bit| wanted >> bit & 1 == 1);
+                let steps = target.plan.finest_steps().filter(|_| wanted >> columns.len() & 1 == 1);
                 let (rows, columns) = (Rows::new(target.plan)?, bits.map(|bit| &columns[bit]));
-                writers.push(ColumnWriter::new(rows, columns, shard, target.store));
+                writers.push(ColumnWriter::new(rows, columns, steps, shard, target.store));
             }
         }
         let (plan, mut encoder) = (self.targets[0].plan, Encoder::default());

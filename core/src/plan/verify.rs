@@ -9,6 +9,7 @@ use super::Plan;
 use super::columns::Rows;
 use crate::io::Source;
 use crate::quality::Tally;
+use crate::store::timelapse::FINEST_STEP;
 use crate::store::{Column, Store, as_xarray, documents};
 use crate::stream::Frames;
 use crate::zarr::{ArrayReader, ArraySpec, METADATA_KEY};
@@ -22,6 +23,8 @@ pub(super) struct Comparison<'a, S> {
     rows: Rows,
     columns: Vec<(Column, ArraySpec, ArrayReader)>,
     stored: Vec<u8>,
+    /// The finest level of the time-lapse, and the first of its steps that is compared.
+    steps: Option<(ArraySpec, ArrayReader, u64)>,
 }
 
 impl<'a, S: Source> Comparison<'a, S> {
@@ -33,8 +36,27 @@ impl<'a, S: Source> Comparison<'a, S> {
             reader.will_read(source, frames.clone());
             columns.push((column, spec, reader));
         }
-        let rows = Rows::new(plan)?;
-        Ok(Self { source, rows, columns, stored: Vec::new() })
+        let mut steps = None;
+        if let Some(spec) = plan.finest_steps().filter(|_| frames.start.is_multiple_of(FINEST_STEP))
+        {
+            steps =
+                Some((spec.clone(), store.reader(source, &spec.path)?, frames.start / FINEST_STEP));
+        }
+        let rows = Rows::new(plan)?.with_steps(steps.is_some());
+        Ok(Self { source, rows, columns, stored: Vec::new(), steps })
+    }
+
+    /// Checks what all batches together give.
+    pub(super) async fn finish(mut self) -> Result<()> {
+        let Some((spec, mut reader, first)) = self.steps else { return Ok(()) };
+        let expected = self.rows.finish_steps();
+        let stored = match reader.read(self.source, first..first + expected.len() as u64).await {
+            // An earlier release wrote none. If it is lost, `verify_summaries` says so.
+            Err(Error::Missing { .. }) => return Ok(()),
+            other => other?,
+        };
+        let found = difference(self.source, &spec, first, &stored, bytemuck::cast_slice(&expected));
+        found.map_or(Ok(()), |found| Err(found.error))
     }
 
     /// Fails at the first frame of `batch`, which starts at frame `first`, that differs.
@@ -120,13 +142,21 @@ pub async fn verify_summaries(
     for (spec, values) in plan.maps() {
         compare(&spec, 0, bytemuck::cast_slice(&values)).await?;
     }
-    for (level, spec) in plan.schema().overview_levels().iter().enumerate() {
+    let is_there = |spec: &ArraySpec| store.arrays.contains_key(&spec.path);
+    for (level, spec) in
+        plan.schema().computed_levels().iter().enumerate().filter(|it| is_there(it.1))
+    {
         for object in 0..spec.shards() {
             let first = object * spec.shard_rows;
             store.reader(source, &spec.path)?.will_read(source, first..first + 1);
-            let bins = plan.overview(source, level, object).await?;
-            compare(spec, object, bytemuck::cast_slice(&bins)).await?;
+            compare(spec, object, &plan.computed(source, level, object).await?).await?;
         }
+    }
+    // Only where no coarser level has just been computed from it.
+    if let [finest] = &plan.schema().timelapse_levels()[..]
+        && is_there(finest)
+    {
+        store.reader(source, &finest.path)?.read(source, 0..finest.rows()).await?;
     }
     let (found, expected) = (json!(store.attributes), json!(plan.attributes(tally)));
     // Where a frame at either end is years off, the store has its earliest or latest time instead.
@@ -139,7 +169,9 @@ pub async fn verify_summaries(
         let difference = format!("its {key} is not what the input gives");
         return Err(Error::Differs { location: source.locate(METADATA_KEY), difference });
     }
-    verify_documents(source, &plan.store()?).await
+    let mut expected = plan.store()?;
+    expected.arrays.retain(|path, _| store.arrays.contains_key(path));
+    verify_documents(source, &expected).await
 }
 
 /// Each array's own document must mean what the plan does, since some readers go by that one.

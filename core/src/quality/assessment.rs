@@ -16,7 +16,7 @@ use super::words::{counted, time_of_day};
 use super::{Evidence, Finding, Intervals, Kind, Quality, Survey, periodic};
 use crate::sort::Arrange;
 use crate::stream::FrameReader;
-use crate::time::iso;
+use crate::time::{from_iso, iso};
 use crate::{Error, Product, Result};
 
 const EVIDENCE: &str = "good_time_evidence";
@@ -203,6 +203,11 @@ impl Assessment {
     /// The names of its attributes: beside a store's others, and of its group `overview`.
     pub(crate) const ATTRIBUTES: [&str; 5] =
         ["findings", "time_span", "trigger_counts", "time_disorder_ns", EVIDENCE];
+
+    pub(crate) fn span_ns(&self) -> Option<(i64, i64)> {
+        let (first, last) = self.time_span.as_ref()?;
+        from_iso(first).zip(from_iso(last))
+    }
 
     pub(crate) fn add_to(&self, ours: &mut Value, overview: &mut Value, is_flat: bool) {
         ours["findings"] = json!(self.findings);

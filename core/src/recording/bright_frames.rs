@@ -32,7 +32,8 @@ impl Criterion {
     fn of(self, bin: &Bin) -> f64 {
         let statistics = Statistics::from(*bin);
         match self {
-            Self::Sum => statistics.sum_max,
+            // The time-lapse has only the mean.
+            Self::Sum => statistics.sum_max.max(statistics.sum_mean),
             Self::Max => statistics.max_max,
         }
     }
@@ -65,7 +66,7 @@ pub struct BrightSearch {
     criterion: Criterion,
     threshold: f64,
     forward: bool,
-    calibrated: bool,
+    pub calibrated: bool,
 }
 
 impl BrightSearch {

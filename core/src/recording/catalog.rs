@@ -58,6 +58,7 @@ impl Identity {
         };
         let stated_run = match store {
             Some(AnyStore::Events(store)) => Some(store.summary.run.clone()),
+            Some(AnyStore::Transients(store)) => Some(store.summary.run.clone()),
             _ => None,
         };
         Self {

@@ -8,6 +8,7 @@ use crate::Result;
 use crate::io::Source;
 use crate::store::Column;
 use crate::store::overview::{self, Bin, OBJECT_BINS};
+use crate::store::timelapse::OBJECT_STEPS;
 use crate::zarr::Codec;
 
 /// The most frames that are plotted one by one.
@@ -34,7 +35,8 @@ impl Recording {
         calibrated: bool,
     ) -> Result<Curve> {
         let (length, sizes) = (frames.end - frames.start, self.bin_sizes(calibrated));
-        let fits = |&&size: &&u64| length.div_ceil(size) <= OBJECT_BINS;
+        let most_bins = if self.goes_by_timelapse(calibrated) { OBJECT_STEPS } else { OBJECT_BINS };
+        let fits = |&&size: &&u64| length.div_ceil(size) <= most_bins;
         let bin_frames = if self.plots_singly(length, calibrated) {
             1
         } else {
@@ -56,14 +58,26 @@ impl Recording {
     pub(super) fn bin_sizes(&self, calibrated: bool) -> Vec<u64> {
         match self.store_with_overview(calibrated) {
             Some(_) => overview::bin_sizes(self.frames),
+            None if self.is_short_and_masked() => Vec::new(),
+            None if self.goes_by_timelapse(calibrated) => self.timelapse_sizes(calibrated),
             None => self.pass_bin_sizes(calibrated),
         }
     }
 
     /// The frames that have a light curve so far.
     pub(super) fn curve_frames(&self, calibrated: bool) -> u64 {
-        self.store_with_overview(calibrated)
-            .map_or(self.frames_passed(calibrated), |store| store.frames)
+        let needs_no_pass = self.store_with_overview(calibrated).is_some()
+            || self.is_short_and_masked()
+            || self.goes_by_timelapse(calibrated);
+        if needs_no_pass { self.frames } else { self.frames_passed(calibrated) }
+    }
+
+    fn is_short_and_masked(&self) -> bool {
+        !self.mask.is_empty() && self.frames <= SINGLE_FRAMES
+    }
+
+    fn goes_by_timelapse(&self, calibrated: bool) -> bool {
+        !self.mask.is_empty() && !self.timelapse_sizes(calibrated).is_empty()
     }
 
     /// Some bins of one level, or with `bin_frames` 1 the frames themselves.
@@ -84,6 +98,9 @@ impl Recording {
             Some(store) => overview::read(source, store, bin_frames, bins).await,
             None if bin_frames == 1 => {
                 self.bins_of(&self.recorded(source, bins).await?, calibrated)
+            }
+            None if self.goes_by_timelapse(calibrated) => {
+                self.timelapse_bins(source, bin_frames, bins).await
             }
             None => {
                 let pass = self.pass(calibrated).borrow();
@@ -113,7 +130,7 @@ impl Recording {
     }
 
     fn plots_singly(&self, length: u64, calibrated: bool) -> bool {
-        let cheap = match self.series_shape().filter(|_| !calibrated) {
+        let cheap = match self.series_shape().filter(|_| !calibrated && self.mask.is_empty()) {
             // The whole run is part of the first view, which can spare one request an array.
             Some((chunk, object)) if length == self.frames => {
                 length <= chunk && chunk == object && !self.first_block_is_heavy()

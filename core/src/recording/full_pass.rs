@@ -90,7 +90,7 @@ impl Recording {
                 progress(first, self.frames);
                 let (bins, mut pass) = (self.bins_of(batch, calibrated)?, pass.borrow_mut());
                 pass.add(&bins);
-                if self.input.has_headers() {
+                if self.input.has_headers() && self.mask.is_empty() {
                     pass.health.get_or_insert_default().add(batch);
                 }
                 Ok(())
@@ -108,13 +108,16 @@ impl Recording {
 
     /// Each frame's own bin.
     pub(super) fn bins_of(&self, batch: &Frames, calibrated: bool) -> Result<Vec<Bin>> {
-        let summaries: Vec<_> = if calibrated {
+        let summaries: Vec<_> = if calibrated || self.is_l1() || !self.mask.is_empty() {
             let mut values = Vec::new();
-            self.calibration()?.calibration.apply(batch, &mut values);
-            values.chunks_exact(self.product.pixels()).map(overview::of_calibrated).collect()
-        } else if self.is_l1() {
-            let values = self.values(&batch.pixels);
-            values.chunks_exact(self.product.pixels()).map(overview::of_calibrated).collect()
+            match calibrated {
+                true => self.calibration()?.calibration.apply(batch, &mut values),
+                false => values = self.values(&batch.pixels),
+            }
+            values
+                .chunks_exact_mut(self.product.pixels())
+                .map(|image| self.summarize(image))
+                .collect()
         } else {
             batch.iter().map(|(_, image)| overview::of_recorded(self.product, image)).collect()
         };

@@ -10,11 +10,15 @@ mod curve;
 mod full_pass;
 mod housekeeping;
 mod lane;
+mod mask;
 mod range_maps;
 mod reader;
+mod reporting;
+mod running;
 mod showers;
 mod summary;
 mod times;
+mod transients;
 mod typed_arrays;
 mod verdict;
 
@@ -32,9 +36,11 @@ use full_pass::FullPass;
 pub use housekeeping::HousekeepingOverview;
 pub use lane::Lane;
 pub use range_maps::RangeMaps;
+pub use running::{Means, Running};
 pub use showers::{ShowerColumns, ShowerPicture, ShowerSummary, Showers};
 pub use summary::Summary;
 pub use times::Moment;
+pub use transients::{RunTransients, TransientTable};
 pub use verdict::RunVerdict;
 
 use crate::input::Input;
@@ -64,6 +70,9 @@ pub struct Recording {
     calibrated_pass: RefCell<FullPass>,
     /// Once every frame has been read here.
     assessment: RefCell<Option<Assessment>>,
+    /// The pixels that its light curve leaves out, and its twin that leaves some out.
+    mask: Vec<usize>,
+    masked: RefCell<Option<Rc<Self>>>,
 }
 
 impl Recording {
@@ -127,6 +136,8 @@ impl Recording {
             stored_pass: RefCell::default(),
             calibrated_pass: RefCell::default(),
             assessment: RefCell::default(),
+            mask: Vec::new(),
+            masked: RefCell::default(),
         }
     }
 
@@ -156,7 +167,8 @@ impl Recording {
 
     /// The store, if it holds each frame's sum and maximum of the wanted values.
     fn store_with_sums(&self, calibrated: bool) -> Option<&Store> {
-        self.store_with(&[Column::Timestamps, Column::Sum, Column::Max]).filter(|_| !calibrated)
+        self.store_with(&[Column::Timestamps, Column::Sum, Column::Max])
+            .filter(|_| !calibrated && self.mask.is_empty())
     }
 
     /// The store, if it also holds their coarse levels.

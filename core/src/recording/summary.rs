@@ -44,6 +44,10 @@ pub struct Summary {
     files_to_scan: Vec<usize>,
     has_baseline: bool,
     curve_frames: CurveFrames,
+    /// The same without the masked pixels, if there are any.
+    masked_frames: Option<CurveFrames>,
+    /// Whether its store has mean pictures.
+    has_timelapse: bool,
     quality: KnownQuality,
     provenance: Provenance,
 }
@@ -149,10 +153,9 @@ impl Recording {
             guessed: self.is_guessed(),
             files_to_scan: self.files_to_scan.borrow().iter().copied().collect(),
             has_baseline,
-            curve_frames: CurveFrames {
-                stored: self.curve_frames(false),
-                computed: self.curve_frames(true),
-            },
+            curve_frames: self.reach(),
+            masked_frames: self.masked().map(|masked| masked.reach()),
+            has_timelapse: !self.timelapse_sizes(false).is_empty(),
             quality: self.quality(),
             provenance: Provenance {
                 writer: self.store().map(|store| store.writer),
@@ -162,6 +165,10 @@ impl Recording {
                 run_configs: self.store().map(Store::shareable_run_configs),
             },
         }
+    }
+
+    fn reach(&self) -> CurveFrames {
+        CurveFrames { stored: self.curve_frames(false), computed: self.curve_frames(true) }
     }
 
     pub(super) fn attributes(&self) -> Option<&Attributes> {

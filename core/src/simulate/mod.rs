@@ -11,12 +11,18 @@ use crate::pff::{Header, Packet};
 pub const RUN_NAME: &str = "obs_Demo.start_2025-01-01T06-00-00Z.runtype_simulated.pffd";
 const START_NS: i64 = 1_735_711_200_000_000_000;
 
-/// Name and content of each file of a run with all four products: about 28 MB. Three modules
-/// record ph1024, and see some of the same air showers.
+/// Name and content of each file of a run with all four products: about 40 MB. Three modules
+/// record ph1024, and see some of the same air showers. Two record img16.
 pub fn run() -> Vec<(String, Vec<u8>)> {
-    let others = [(Product::Img8, 2000), (Product::Img16, 6000), (Product::Ph256, 2000)];
-    let others =
-        others.map(|(product, count)| (product, 1, frames(product, 1).take(count).collect()));
+    let others = [
+        (Product::Img8, 1, 2000),
+        (Product::Img16, 1, 6000),
+        (Product::Img16, 2, 6000),
+        (Product::Ph256, 1, 2000),
+    ];
+    let others = others.map(|(product, module, count)| {
+        (product, module, frames(product, module.into()).take(count).collect())
+    });
     let showers = (1..)
         .zip(showers::of_three_modules())
         .map(|(module, frames)| (Product::Ph1024, module, frames));
@@ -41,8 +47,8 @@ fn module_file_name(product: Product, module: u32, seqno: usize) -> String {
     )
 }
 
-/// Endless frames: stars, twinkling and a meteor now and then for movies, air showers for
-/// pulse heights. The clocks are locked, and about one frame in 400 lacks a quabo.
+/// Endless frames: air showers for pulse heights; for movies stars that twinkle, a satellite, one
+/// flash, and a meteor now and then. The clocks are locked, and about one frame in 400 lacks a quabo.
 pub fn frames(product: Product, seed: u64) -> impl Iterator<Item = Vec<u8>> {
     let mut rng = fastrand::Rng::with_seed(seed ^ (product as u64) << 32);
     let (side, sky_level) = (product.side(), if product == Product::Img8 { 20.0 } else { 200.0 });
@@ -62,6 +68,12 @@ pub fn frames(product: Product, seed: u64) -> impl Iterator<Item = Vec<u8>> {
         if product.is_movie() {
             let twinkle = 1.0 + 0.015 * (frame as f32 / 400.0).sin();
             image.iter_mut().for_each(|pixel| *pixel *= twinkle);
+            let seconds = frame as f32 / 1000.0;
+            let (y, x) = (29.0 - 0.8 * seconds, 4.0 + 2.0 * seconds);
+            add_spot(&mut image, side, Spot { y, x, peak: 3.0 * level.sqrt(), width: 0.5 });
+            if (1500..1520).contains(&frame) {
+                add_spot(&mut image, side, Spot { y: 4.3, x: 22.6, peak: level, width: 0.5 });
+            }
             if let step @ 0..60 = (frame + 1050) % 1700 {
                 let (along, flare) = (step as f32, (step as f32 / 120.0 * TAU).sin());
                 let (y, x) = (6.0 + along / 3.0, 2.0 + along / 2.2);

@@ -55,7 +55,8 @@ impl OurKeys {
         let (folder, name) = key.rsplit_once('/').unwrap_or(("", key));
         let is_group =
             || folder.is_empty() || self.arrays.iter().any(|array| is_below(array, folder));
-        let level = key.strip_prefix("overview/by_").and_then(|rest| rest.split_once('/'));
+        let level = key.strip_prefix("overview/by_").or(key.strip_prefix("timelapse/by_"));
+        let level = level.and_then(|rest| rest.split_once('/'));
         self.arrays.iter().any(|array| is_below(key, array))
             || (name.starts_with(METADATA_KEY) && is_group())
             || level.is_some_and(|(frames, _)| frames.parse::<u64>().is_ok())

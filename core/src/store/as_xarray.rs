@@ -1,10 +1,12 @@
 //! Reading an array as xarray reads it: what changes that is honoured, or refused by name.
 
+use std::collections::BTreeMap;
+
 use serde_json::Value;
 
-use super::documents::{is_nan, key};
+use super::documents::{Documents, damaged, is_nan, key};
 use crate::io::Source;
-use crate::zarr::Array;
+use crate::zarr::{Array, ArraySpec};
 use crate::{Error, Result};
 
 const IMAGE_AXES: [&str; 3] = ["time", "y", "x"];
@@ -41,6 +43,28 @@ pub(crate) fn array(
 /// One of our own arrays, as we wrote it.
 pub(crate) fn own_array(source: &impl Source, path: &str, node: &Value) -> Result<Array> {
     array(source, path, node, path == "images", true)
+}
+
+/// By path, the arrays that a store's root says it has. Those along `free_axis` may have any length.
+pub(crate) async fn own_arrays(
+    source: &impl Source,
+    documents: &Documents,
+    specs: Vec<ArraySpec>,
+    free_axis: &str,
+) -> Result<BTreeMap<String, Array>> {
+    let mut arrays = BTreeMap::new();
+    for spec in specs {
+        let path = &spec.path;
+        let node = documents.array(source, path).await?;
+        let node = node.ok_or_else(|| damaged(source, format!("it lacks {path}")))?;
+        let array = own_array(source, path, &node)?;
+        let has_rows = array.rows() == spec.rows() || spec.axes[0].0 == free_axis;
+        if !has_rows || array.data_type != spec.data_type || array.row_bytes() != spec.row_bytes() {
+            return Err(damaged(source, format!("{path} is not as pano-native wrote it")));
+        }
+        arrays.insert(spec.path, array);
+    }
+    Ok(arrays)
 }
 
 /// Where time, y and x are among the stored axes. One of them may have another name.

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::documents::{self, Documents};
 use super::{
     ANALYSIS_VERSION_KEY, Attributes, Column, FLAT_ATTRIBUTES, FORMAT, IMAGES_PATHS, Layout, Level,
-    Store, Writer, as_xarray,
+    Store, Writer, as_xarray, timelapse,
 };
 use crate::io::Source;
 use crate::quality::Assessment;
@@ -128,6 +128,8 @@ impl<'a, S: Source> Candidate<'a, S> {
             match self.array(&path, true).await? {
                 Some(array) if array.reads_like(&expected) => drop(arrays.insert(path, array)),
                 None if is_served && path.starts_with("overview/by_") => {}
+                // Earlier releases wrote none.
+                None if path.starts_with(timelapse::GROUP) => {}
                 _ => return Ok(None),
             }
         }

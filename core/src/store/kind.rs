@@ -12,18 +12,19 @@ pub enum StoreKind {
     /// L0 or L1.
     Stream,
     Events,
+    Transients,
     Housekeeping,
 }
 
 impl StoreKind {
     /// The kinds of which a run has one store.
-    pub const OF_A_RUN: [Self; 2] = [Self::Events, Self::Housekeeping];
+    pub const OF_A_RUN: [Self; 3] = [Self::Events, Self::Transients, Self::Housekeeping];
 
     /// The version that this release writes, and the highest that it reads.
     pub const fn format(self) -> u64 {
         match self {
             Self::Stream => crate::error::FORMAT,
-            Self::Events | Self::Housekeeping => 1,
+            Self::Events | Self::Transients | Self::Housekeeping => 1,
         }
     }
 
@@ -37,6 +38,7 @@ impl StoreKind {
         match self {
             Self::Stream => ".zarr",
             Self::Events => ".events.zarr",
+            Self::Transients => ".transients.zarr",
             Self::Housekeeping => ".panoseti-meta/hk.zarr",
         }
     }

@@ -17,6 +17,7 @@ pub mod overview;
 mod reader;
 mod schema;
 mod source_store;
+pub(crate) mod timelapse;
 
 #[doc(hidden)]
 pub use attributes::changed_settings;

@@ -76,7 +76,8 @@ impl RunName {
 
     /// The name of the table that goes with that store.
     pub fn table(&self, kind: StoreKind) -> Option<String> {
-        (kind == StoreKind::Events).then(|| format!("{}.events.csv", self.text()))
+        let has_table = matches!(kind, StoreKind::Events | StoreKind::Transients);
+        has_table.then(|| format!("{}.{kind}.csv", self.text()))
     }
 }
 

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{
     Attributes, Column, FLAT_ATTRIBUTES, Layout, Level, Metadata, Origin, Settings, documents,
-    overview,
+    overview, timelapse,
 };
 use crate::baseline::Baseline;
 use crate::product::MODULE_PIXELS;
@@ -117,6 +117,38 @@ impl Schema {
         overview::bin_sizes(self.frames).into_iter().filter(|_| has_overview).map(level).collect()
     }
 
+    /// A movie's mean pictures, finest first. The finest has an object for each shard.
+    pub(crate) fn timelapse_levels(&self) -> Vec<ArraySpec> {
+        let Settings { layout, time_chunk, .. } = self.settings;
+        let level = |step_frames: u64| {
+            let (axis, steps) = (format!("step_{step_frames}"), self.frames.div_ceil(step_frames));
+            let axes = [(axis.as_str(), steps), ("statistic", 2), ("y", 32), ("x", 32)];
+            let units = Column::pixel_units(self.product, self.settings.store_level());
+            let attributes = json!({"frames_per_step": step_frames, "statistics": timelapse::STATISTICS, "units": units});
+            let is_finest = step_frames == timelapse::FINEST_STEP;
+            let rows = if is_finest { time_chunk / step_frames } else { timelapse::OBJECT_STEPS };
+            self.array(
+                &timelapse::path(step_frames),
+                DataType::Float32,
+                &axes,
+                rows.min(steps.max(1)),
+                attributes,
+            )
+        };
+        let has_them = self.product.is_movie()
+            && layout == Layout::Nested
+            && time_chunk.is_multiple_of(timelapse::FINEST_STEP);
+        timelapse::step_sizes(self.frames).into_iter().filter(|_| has_them).map(level).collect()
+    }
+
+    /// The arrays that are computed from stored ones, each after those that it needs.
+    pub(crate) fn computed_levels(&self) -> Vec<ArraySpec> {
+        self.overview_levels()
+            .into_iter()
+            .chain(self.timelapse_levels().into_iter().skip(1))
+            .collect()
+    }
+
     /// Every array.
     pub fn arrays(&self) -> Vec<ArraySpec> {
         self.with_summaries(self.columns())
@@ -136,7 +168,7 @@ impl Schema {
     fn with_summaries(&self, columns: Vec<(Column, ArraySpec)>) -> Vec<ArraySpec> {
         let columns = columns.into_iter().map(|(_, spec)| spec);
         let maps = self.maps().into_iter().map(|(_, spec)| spec);
-        columns.chain(maps).chain(self.overview_levels()).collect()
+        columns.chain(maps).chain(self.overview_levels()).chain(self.timelapse_levels()).collect()
     }
 
     /// Along `time` an object holds many chunks, and otherwise one.

@@ -67,6 +67,25 @@ impl ArraySpec {
         }
     }
 
+    /// A plain one with its meaning, its unit, and the meanings of its values from 0 on. The last two
+    /// may be empty.
+    pub(crate) fn described(
+        path: &str,
+        data_type: DataType,
+        axes: &[(&str, u64)],
+        [meaning, units, flags]: [&str; 3],
+    ) -> Self {
+        let mut attributes = json!({"long_name": meaning});
+        if !units.is_empty() {
+            attributes["units"] = json!(units);
+        }
+        if !flags.is_empty() {
+            attributes["flag_values"] = (0..flags.split(' ').count()).collect();
+            attributes["flag_meanings"] = json!(flags);
+        }
+        Self::plain(path, data_type, axes, attributes)
+    }
+
     /// The length of the first axis.
     pub fn rows(&self) -> u64 {
         self.axes[0].1

@@ -47,7 +47,7 @@ impl Events {
             (settings.board_window_ns, settings.host_window_ns) = (window_ns, window_ns);
         }
         call.policy = self.policy;
-        search(&call.on(self.selection, self.strict), &self.source, &self.out_dir)
+        search(call.on(self.selection, self.strict), &self.source, &self.out_dir)
     }
 }
 

@@ -10,6 +10,7 @@ mod export;
 mod inspect;
 mod plan;
 mod task;
+mod transients;
 mod verify;
 mod view;
 
@@ -35,6 +36,7 @@ Examples:
   pano-native demo out
   pano-native convert obs.pffd L0 L1
   pano-native events obs.pffd L1
+  pano-native transients obs.pffd L1
   pano-native view L1
 
 A location is a path or s3://bucket/prefix; stores can also be read from http(s)://, and in a zip.
@@ -52,6 +54,7 @@ enum Command {
     Convert(convert::Convert),
     Baseline(baseline::Baseline),
     Events(events::Events),
+    Transients(transients::Transients),
     Export(export::Export),
     Inspect(inspect::Inspect),
     Verify(verify::Verify),
@@ -69,6 +72,7 @@ impl Cli {
             Command::Convert(command) => command.arguments.run(Mode::Write, &storage),
             Command::Baseline(command) => command.run(&storage),
             Command::Events(command) => command.run(&storage),
+            Command::Transients(command) => command.run(&storage),
             Command::Export(command) => command.run(&storage),
             Command::Inspect(command) => command.run(storage),
             Command::Verify(command) => command.run(&storage),

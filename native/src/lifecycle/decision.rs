@@ -1,8 +1,8 @@
 //! Deciding what happens to a store, before anything is written.
 
 use clap::Args;
-use pano_core::Error;
 use pano_core::quality::Damage;
+use pano_core::{Error, Input};
 use serde::Serialize;
 
 use super::existing::{Existing, State};
@@ -28,6 +28,12 @@ pub struct Policy {
 }
 
 impl Policy {
+    /// Checks the damage of `input`, unless its guessed index is in doubt.
+    pub fn check_if_sure(self, input: &Input) -> pano_core::Result<()> {
+        let is_sure = input.stream().is_none_or(|index| index.doubtful_files().is_empty());
+        if is_sure { self.check(&input.damage()) } else { Ok(()) }
+    }
+
     /// Fails if there is damage that `--strict` does not allow.
     pub fn check(self, damage: &Damage) -> pano_core::Result<()> {
         if !self.strict || damage.skipped_bytes == 0 {
@@ -88,6 +94,16 @@ impl Changes {
     pub fn add(&mut self, input: InputChange, change: String) {
         self.list.push(change);
         self.input = self.input.max(input);
+    }
+
+    /// For a store whose good time went by `old` bytes of housekeeping.
+    pub fn add_of_housekeeping(&mut self, old: u64, now: u64) {
+        if old < now {
+            self.add(InputChange::Grown, "the run has more housekeeping now".into());
+        } else if old > now {
+            let change = "it was made with more housekeeping than the input now has";
+            self.add(InputChange::Lost, change.into());
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use pano_core::store::{Layout, Level, RunName};
 
 use super::convert::{Converting, Mode};
 use super::view::has_viewer;
-use super::{Call, events};
+use super::{Call, events, transients};
 use crate::failure::Result;
 use crate::storage::{Location, make_writable};
 use crate::terminal::{self, quoted};
@@ -23,7 +23,8 @@ pub fn demo(call: impl Fn() -> Result<Call>, dir: &Location) -> Result<()> {
         }
     }
     Converting::new(converting, Mode::Write).of_runs(&run, &l0, Some(&l1), Layout::Nested)?;
-    events::search(&searching, &run, &dir.join("events"))?;
+    events::search(searching, &run, &dir.join("events"))?;
+    transients::search(call()?, &run, &l1)?;
 
     let name = RunName::Directory(RUN_NAME.to_owned());
     let movie = name.store(Product::Img16, 1, Level::L1, Layout::Nested);

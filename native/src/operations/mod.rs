@@ -5,13 +5,17 @@ pub mod demo;
 pub mod events;
 pub mod export;
 pub mod inspect;
+mod searching;
+pub mod transients;
 pub mod verify;
 pub mod view;
 
 use crate::catalog::Selection;
+use crate::failure::Result;
 use crate::lifecycle::Policy;
-use crate::pipeline::Pipeline;
+use crate::pipeline::{Dask, Pipeline};
 use crate::settings::Config;
+use crate::storage::{Dir, make_writable};
 use crate::terminal::ReportFormat;
 
 /// What the commands that work on runs all take.
@@ -28,5 +32,18 @@ impl Call {
     pub fn on(self, selection: Selection, strict: bool) -> Self {
         let policy = Policy { strict, follows_growth: selection.complete_only, ..self.policy };
         Self { selection, policy, ..self }
+    }
+
+    /// Makes sure that `outputs` can be written, and starts the cluster if there is to be one.
+    fn prepare_to_write(&mut self, input: &Dir, outputs: &[Dir]) -> Result<()> {
+        make_writable(outputs.iter().map(Dir::location))?;
+        let Self { pipeline, config, .. } = self;
+        if let (Some(cluster), None) = (&config.cluster, &pipeline.cluster) {
+            let dask = Dask::start(cluster, &pipeline.storage, input, outputs)?;
+            let threads = dask.threads();
+            pipeline.console.note(&format!("running on a Dask cluster of {threads} threads"));
+            pipeline.cluster = Some(dask);
+        }
+        Ok(())
     }
 }

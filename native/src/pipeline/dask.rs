@@ -108,6 +108,34 @@ impl Dask {
         self.threads.load(Relaxed).max(1)
     }
 
+    /// Sends each order, a few at a time, and hands `done` its reply with what came with the order.
+    /// It stops at a failure, and returns that of the earliest order.
+    pub(super) fn send_all<T>(
+        &self,
+        mut orders: impl Iterator<Item = (String, T)>,
+        mut done: impl FnMut(T, WorkerReply),
+    ) -> Result<()> {
+        let (answers, inbox) = mpsc::channel();
+        let (mut running, mut errors) = (HashMap::new(), BTreeMap::new());
+        loop {
+            while errors.is_empty()
+                && running.len() < 2 * self.threads()
+                && let Some((order, its)) = orders.next()
+            {
+                running.insert(self.send(json!({"order": order}), answers.clone())?, its);
+            }
+            if running.is_empty() {
+                return errors.into_values().next().map_or(Ok(()), Err);
+            }
+            let answer = self.receive(&inbox)?;
+            let mut reply = answer.reply();
+            errors.extend(reply.error.take().map(|error| (answer.id, error)));
+            if let Some(its) = running.remove(&answer.id) {
+                done(its, reply);
+            }
+        }
+    }
+
     fn send(&self, mut message: serde_json::Value, answers: mpsc::Sender<Answer>) -> Result<u64> {
         let id = self.next_id.fetch_add(1, Relaxed);
         message["id"] = id.into();
@@ -149,29 +177,14 @@ impl TaskRunner for Dask {
         let frames: u64 = tasks.iter().map(|task| task.frames(plan)).sum();
         let bytes = frames * plan.origin.data_product.image_bytes() as u64;
         let orders = orders.max(bytes.div_ceil(ORDER_BYTES) as usize);
-        let mut batches = tasks.chunks(tasks.len().div_ceil(orders).max(1));
-        let (mut order, (answers, inbox)) = (WorkerOrder::new(job), mpsc::channel());
-        let (mut running, mut errors) = (HashMap::new(), BTreeMap::new());
-        loop {
-            while errors.is_empty()
-                && running.len() < 2 * self.threads()
-                && let Some(batch) = batches.next()
-            {
-                let id = self.send(json!({"order": order.line(batch)}), answers.clone())?;
-                running.insert(id, batch);
-            }
-            if running.is_empty() {
-                return errors.into_values().next().map_or(Ok(()), Err);
-            }
-            let answer = self.receive(&inbox)?;
-            let batch = running.remove(&answer.id).unwrap_or_default();
-            let reply = answer.reply();
+        let mut order = WorkerOrder::new(job);
+        let batches = tasks.chunks(tasks.len().div_ceil(orders).max(1));
+        self.send_all(batches.map(|batch| (order.line(batch), batch)), |batch, reply| {
             progress.add(reply.units);
             let tasks = batch.iter().take(reply.tasks_done).cloned().collect();
             let survey = reply.survey.unwrap_or_default();
             learn(Learned { tasks, outcomes: reply.outcomes, survey });
-            errors.extend(reply.error.map(|error| (answer.id, error)));
-        }
+        })
     }
 }
 

@@ -3,6 +3,7 @@
 mod checkpoint;
 mod dask;
 mod job;
+mod search_job;
 mod threads;
 mod worker_order;
 
@@ -17,12 +18,13 @@ pub use checkpoint::Checkpoint;
 pub use dask::Dask;
 pub use job::StreamJob;
 use job::TaskRunner;
+pub use search_job::SearchJob;
 use threads::Threads;
 pub use threads::side_by_side;
 pub use worker_order::{WorkerOrder, run_orders};
 
 use crate::storage::{Dir, Storage};
-use crate::terminal::{Console, label};
+use crate::terminal::{Console, Progress, label};
 
 /// What a command does its work with.
 pub struct Pipeline {
@@ -73,6 +75,27 @@ impl Pipeline {
         runner.run(&job, tasks, &self.console.progress(label, frames, bytes), &mut learn)
     }
 
+    /// Searches these `parts` of a movie, on the cluster if there is one.
+    pub fn search(&self, job: &SearchJob<'_>, parts: Vec<u64>) -> Result<()> {
+        let (stage, count) = (job.input.stage("searching"), parts.len() as u64);
+        let progress = self.progress(stage, count, count as f64 / job.movie.parts().max(1) as f64);
+        let Some(cluster) = &self.cluster else {
+            return self.threads.in_order(
+                parts,
+                |part| job.run(part).map(|()| progress.add(1)),
+                Ok,
+            );
+        };
+        let order = |part| (WorkerOrder::to_search(&self.storage, job, part), ());
+        cluster.send_all(parts.into_iter().map(order), |(), _| progress.add(1))
+    }
+
+    /// Of so many `parts`, which are this `share` of a stage.
+    fn progress(&self, stage: Stage, parts: u64, share: f64) -> Progress<'_> {
+        let label = format!("{}: {}", label(stage.product, stage.module), stage.name);
+        self.console.progress(label, parts, (share * stage.bytes as f64) as u64)
+    }
+
     /// Decodes every chunk of `arrays`, which checks its checksum.
     pub fn decode_all<'a>(&self, dir: &Dir, arrays: impl Iterator<Item = &'a Array>) -> Result<()> {
         let decode = |array: &Array| {
@@ -101,8 +124,7 @@ impl Workers<Dir> for Pipeline {
         work: impl AsyncFn(&Dir, Part) -> Result<Done> + Sync,
         mut merge: impl AsyncFnMut(Done) -> Result<()>,
     ) -> Result<()> {
-        let label = format!("{}: {}", label(stage.product, stage.module), stage.name);
-        let progress = self.console.progress(label, parts.len() as u64, stage.bytes);
+        let progress = self.progress(stage, parts.len() as u64, 1.0);
         let work = |part| block_on(work(&source.clone(), part)).inspect(|_| progress.add(1));
         self.threads.in_order(parts, work, |done| block_on(merge(done)))
     }

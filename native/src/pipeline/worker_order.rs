@@ -4,17 +4,20 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use pano_core::Error;
 use pano_core::baseline::Focus;
-use pano_core::plan::{Learned, Outcome, Plan, Task};
+use pano_core::plan::{Learned, Outcome, Plan, Task, fingerprint};
 use pano_core::quality::Survey;
 use pano_core::store::Store;
+use pano_core::transients::MovieSearch;
+use pano_core::{Error, Input};
 use parking_lot::Mutex;
 use pollster::block_on;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio::runtime::Handle;
 
 use super::StreamJob;
+use super::search_job::SearchJob;
 use crate::catalog::work_folder::{PLAN_KEY, parse_plan};
 use crate::failure::{Failure, Result};
 use crate::storage::{Access, Dir, Guard, Location, Storage, Tuning};
@@ -44,6 +47,9 @@ pub struct WorkerOrder {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     focus: Option<Focus>,
     tasks: Vec<Task>,
+    /// In place of those, a part of the movie whose search is the plan of the one store.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    part: Option<u64>,
 }
 
 /// What came of an order.
@@ -77,6 +83,7 @@ impl WorkerOrder {
             wants_survey: true,
             focus: job.focus.clone(),
             tasks: Vec::new(),
+            part: None,
         }
     }
 
@@ -84,6 +91,14 @@ impl WorkerOrder {
     pub(super) fn to_see(storage: &Storage, input: &Dir, outputs: &[Dir]) -> Self {
         let job = StreamJob { storage, input, input_store: None, targets: Vec::new(), focus: None };
         Self { must_see: outputs.iter().chain([input]).map(address).collect(), ..Self::new(&job) }
+    }
+
+    /// As one line, the order to search one `part` of a movie.
+    pub(super) fn to_search(storage: &Storage, job: &SearchJob<'_>, part: u64) -> String {
+        let (input, input_store) = (job.source, job.input.store());
+        let reading = StreamJob { storage, input, input_store, targets: Vec::new(), focus: None };
+        let stores = vec![(address(job.store), fingerprint(job.movie))];
+        Self { stores, part: Some(part), ..Self::new(&reading) }.line(&[])
     }
 
     /// This order with `tasks`, as one line.
@@ -94,7 +109,7 @@ impl WorkerOrder {
 
     fn carry_out(&self, runtime: &Handle, reply: &mut WorkerReply) -> pano_core::Result<()> {
         let mut storage = Storage::new(runtime, self.access, self.tuning);
-        if !self.tasks.is_empty() {
+        if self.must_see.is_empty() {
             storage = storage.with_servers_known_to_be_up();
         }
         let open = |address: &String| storage.open(&address.parse().map_err(Error::Setting)?);
@@ -107,7 +122,15 @@ impl WorkerOrder {
         }
         let input = open(&self.input)?.with_files(elsewhere);
         let input_store = self.input_is_store.then(|| block_on(Store::open(&input))).transpose()?;
-        let mut targets = Vec::new();
+        if let (Some(part), [(address, fingerprint)]) = (self.part, &self.stores[..]) {
+            let (movie, store): (MovieSearch, _) = planned_store(open(address)?, fingerprint)?;
+            let stored = input_store.map(|store| Input::Store(store.into()));
+            let frames =
+                movie.stream.clone().map(Input::Pff).or(stored).ok_or_else(|| replaced(&store))?;
+            return SearchJob { source: &input, input: &frames, movie: &movie, store: &store }
+                .run(part);
+        }
+        let mut targets: Vec<(Plan, _)> = Vec::new();
         for (address, fingerprint) in &self.stores {
             targets.push(planned_store(open(address)?, fingerprint)?);
         }
@@ -165,10 +188,13 @@ fn check_is_visible(dir: &Dir) -> pano_core::Result<()> {
 }
 
 /// The plan in a store, and that store for as long as it keeps the plan.
-fn planned_store(dir: Dir, fingerprint: &str) -> pano_core::Result<(Plan, Dir)> {
+fn planned_store<P: Serialize + DeserializeOwned>(
+    dir: Dir,
+    expected: &str,
+) -> pano_core::Result<(P, Dir)> {
     let bytes = dir.read_all(PLAN_KEY)?;
-    match bytes.as_deref().and_then(parse_plan::<Plan>) {
-        Some(plan) if plan.fingerprint() == fingerprint => {
+    match bytes.as_deref().and_then(parse_plan::<P>) {
+        Some(plan) if fingerprint(&plan) == expected => {
             Ok((plan, dir.guarded(while_plan_is(bytes, dir.clone()))))
         }
         _ => Err(replaced(&dir)),
@@ -181,7 +207,7 @@ fn address(dir: &Dir) -> String {
 
 fn replaced(dir: &Dir) -> Error {
     let reason = "this task's plan is not there: the store is finished, was planned again, or cannot \
-                  be seen from this machine; run plan or convert again";
+                  be seen from this machine; run the command again";
     Error::Io { location: dir.location().to_string(), reason: reason.to_owned() }
 }
 

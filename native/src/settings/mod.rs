@@ -9,6 +9,7 @@ use pano_core::baseline::{BaselineSettings, Method};
 use pano_core::events::EventSettings;
 use pano_core::quality::RateFactors;
 use pano_core::store::{Level, Schema, Settings};
+use pano_core::transients::TransientSettings;
 use pano_core::zarr::Codec;
 use pano_core::{Product, limits};
 
@@ -27,6 +28,7 @@ pub struct Config {
     pub tuning: Tuning,
     pub cluster: Option<Cluster>,
     pub events: EventSettings,
+    pub transients: TransientSettings,
     pub good_time: RateFactors,
     l0: Settings,
     l1_movie: Settings,
@@ -74,12 +76,13 @@ impl Config {
         let tuning = tuning(&mut file, common)?;
         let cluster = Cluster::read(&mut file, flags.dask_scheduler.as_deref())?;
         let events = events::read(&mut file)?;
+        let transients = transients(&mut file)?;
         let good_time = rate_factors(&mut file)?;
         // Accepted from panoseti_zarr: chunks are compressed in parallel, and the offset cancels.
         file.integer("pff_to_zarr.blosc_threads", 0..=u64::MAX)?;
         file.number("baseline_subtract.ph_baseline_offset", -1e9..=1e9)?;
         file.unknown_keys().iter().for_each(|warning| console.warn(warning));
-        Ok(Self { tuning, cluster, events, good_time, l0, l1_movie, l1_pulse_height })
+        Ok(Self { tuning, cluster, events, transients, good_time, l0, l1_movie, l1_pulse_height })
     }
 
     /// The settings of one store.
@@ -103,6 +106,16 @@ fn rate_factors(file: &mut SettingsFile) -> Result<RateFactors> {
     Ok(RateFactors {
         high_rate_factor: factor("high")?.unwrap_or(high),
         low_rate_factor: factor("low")?.unwrap_or(low),
+    })
+}
+
+fn transients(file: &mut SettingsFile) -> Result<TransientSettings> {
+    let TransientSettings { sigmas, most_rows } = TransientSettings::default();
+    Ok(TransientSettings {
+        sigmas: file.number("transients.sigmas", TransientSettings::SIGMAS)?.unwrap_or(sigmas),
+        most_rows: file
+            .integer("transients.most_rows", TransientSettings::MOST_ROWS)?
+            .unwrap_or(most_rows),
     })
 }
 

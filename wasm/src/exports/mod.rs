@@ -5,6 +5,7 @@ mod night;
 mod recording;
 mod showers;
 mod store;
+mod transients;
 mod zip;
 
 type Reply<T> = Result<T, wasm_bindgen::JsValue>;

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use pano_core::recording::{
-    self, Block, BrightSearch, Criterion, Curve, Lane, Moment, PixelMap, RangeMaps, RunFiles,
-    Summary,
+    self, Block, BrightSearch, Criterion, Curve, Lane, Means, Moment, PixelMap, RangeMaps,
+    RunFiles, Running, Summary,
 };
 use serde::{Deserialize, Serialize};
 use tsify::{Ts, Tsify};
@@ -98,10 +98,40 @@ impl Recording {
         Ok(js::object!(RangeMaps { frames, mean, brightest } = self.deliver(&host, maps)?))
     }
 
-    /// Makes the full pass, or goes on with one that was cancelled.
-    pub async fn full_pass(&self, source: ByteSource, calibrated: bool) -> Reply<()> {
+    pub async fn means(
+        &self,
+        source: ByteSource,
+        frame: f64,
+        running: Ts<Running>,
+    ) -> Reply<Ts<Means>> {
         let host = self.host(source);
-        self.deliver(&host, self.0.full_pass(&host, calibrated, &host.progress()).await)
+        let means =
+            self.deliver(&host, self.0.means(&host, frame as u64, js::read(running)?).await)?;
+        Ok(js::object! {
+            Means { start as f64, end as f64, step as f64, frames as f64, is_stored, values, seconds } = means
+        })
+    }
+
+    pub async fn bad_pixels(&self, source: ByteSource, may_read: bool) -> Reply<Vec<u16>> {
+        let host = self.host(source);
+        self.deliver(&host, self.0.bad_pixels(&host, may_read).await)
+    }
+
+    /// The light curve and the searches leave these pixels out, as soon as they can.
+    pub fn set_mask(&self, pixels: Vec<u16>) {
+        self.0.set_mask(&pixels);
+    }
+
+    /// Makes the full pass, or goes on with one that was cancelled.
+    pub async fn full_pass(
+        &self,
+        source: ByteSource,
+        calibrated: bool,
+        is_masked: bool,
+    ) -> Reply<()> {
+        let (host, masked) = (self.host(source), self.0.masked().filter(|_| is_masked));
+        let recording = masked.as_deref().unwrap_or(&self.0);
+        self.deliver(&host, recording.full_pass(&host, calibrated, &host.progress()).await)
     }
 
     pub async fn assess(&self, source: ByteSource) -> Reply<()> {
@@ -121,7 +151,10 @@ impl Recording {
         calibrated: bool,
     ) -> Reply<Ts<Curve>> {
         let host = self.host(source);
-        let curve = self.deliver(&host, self.0.curve(&host, range(span)?, calibrated).await)?;
+        let masked = self.0.masked_curve(calibrated);
+        let curve =
+            masked.as_deref().unwrap_or(&self.0).curve(&host, range(span)?, calibrated).await;
+        let curve = self.deliver(&host, curve)?;
         Ok(js::object! {
             Curve { first_frame as f64, bin_frames as f64, bins, sum_threshold, max_threshold } = curve
         })
@@ -134,7 +167,10 @@ impl Recording {
         search: Ts<BrightSearch>,
     ) -> Reply<Option<f64>> {
         let host = self.host(source);
-        let frame = self.0.find_bright(&host, from as u64, js::read(search)?).await;
+        let search = js::read(search)?;
+        let masked = self.0.masked_curve(search.calibrated);
+        let frame =
+            masked.as_deref().unwrap_or(&self.0).find_bright(&host, from as u64, search).await;
         Ok(self.deliver(&host, frame)?.map(|frame| frame as f64))
     }
 
@@ -146,7 +182,12 @@ impl Recording {
         calibrated: bool,
     ) -> Reply<Option<f64>> {
         let host = self.host(source);
-        let peak = self.0.find_peak(&host, range(span)?, js::read(criterion)?, calibrated).await;
+        let masked = self.0.masked_curve(calibrated);
+        let peak = masked
+            .as_deref()
+            .unwrap_or(&self.0)
+            .find_peak(&host, range(span)?, js::read(criterion)?, calibrated)
+            .await;
         Ok(self.deliver(&host, peak)?.map(|frame| frame as f64))
     }
 

@@ -11,13 +11,13 @@ use super::recording::Recording;
 use crate::host::{ByteSource, Host};
 use crate::js;
 
-/// The pulse heights that showers are computed from, with their true indexes.
+/// The streams that showers or transients are found in, with their true indexes.
 #[wasm_bindgen]
 #[derive(Default)]
-pub struct ShowerInputs(Vec<Input>);
+pub struct Inputs(pub(super) Vec<Input>);
 
 #[wasm_bindgen]
-impl ShowerInputs {
+impl Inputs {
     #[wasm_bindgen(constructor)]
     pub fn new() -> Self {
         Self::default()
@@ -34,11 +34,7 @@ pub struct Showers(pub(super) recording::Showers);
 
 #[wasm_bindgen]
 impl Showers {
-    pub async fn compute(
-        sources: Vec<ByteSource>,
-        inputs: ShowerInputs,
-        night: Night,
-    ) -> Reply<Showers> {
+    pub async fn compute(sources: Vec<ByteSource>, inputs: Inputs, night: Night) -> Reply<Showers> {
         let hosts = hosts(sources, false)?;
         let showers =
             recording::Showers::compute(&hosts, inputs.0, night.0, &hosts[0].progress()).await;
@@ -83,9 +79,9 @@ impl Showers {
 }
 
 /// At least one.
-fn hosts(sources: Vec<ByteSource>, is_store: bool) -> Reply<Vec<Host>> {
+pub(super) fn hosts(sources: Vec<ByteSource>, is_store: bool) -> Reply<Vec<Host>> {
     if sources.is_empty() {
-        return Err(JsError::new("showers need a source").into());
+        return Err(JsError::new("this needs a source").into());
     }
     Ok(sources.into_iter().map(if is_store { Host::of_store } else { Host::of_files }).collect())
 }

@@ -10,6 +10,7 @@ use super::Reply;
 use super::night::RunHousekeeping;
 use super::recording::Recording;
 use super::showers::Showers;
+use super::transients::Transients;
 use crate::host::{self, ByteSource, Host};
 use crate::js;
 
@@ -38,6 +39,11 @@ impl Store {
     pub fn showers(&self) -> Reply<Showers> {
         let AnyStore::Events(store) = &self.store else { return Err(self.unexpected()) };
         Ok(Showers(recording::Showers::Stored(store.clone())))
+    }
+
+    pub fn transients(&self) -> Reply<Transients> {
+        let AnyStore::Transients(store) = &self.store else { return Err(self.unexpected()) };
+        Ok(Transients(recording::RunTransients::Stored(store.clone())))
     }
 
     pub fn housekeeping(&self) -> Reply<RunHousekeeping> {

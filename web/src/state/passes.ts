@@ -101,5 +101,5 @@ export class Passes {
 function request(pass: Pass, caller: Caller): Promise<void> {
   if (typeof pass === "number") return call(caller, "scan", pass);
   if (pass === "baseline") return call(caller, "baseline");
-  return call(caller, "fullPass", pass === "every L1 frame");
+  return call(caller, "fullPass", pass === "every L1 frame", false);
 }

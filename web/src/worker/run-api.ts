@@ -43,7 +43,7 @@ async function computeShowers(context: Context, plan: RunPlan) {
   // If it cannot be read, the verdict says so.
   if (plan.hasHousekeeping) await housekeepingOf(context, plan.name).catch(() => {});
   const night = await nightWithoutStreams(context, plan);
-  const inputs = new core.ShowerInputs();
+  const inputs = new core.Inputs();
   for (const position of positions) inputs.add(shelf.at(position).recording);
   const directories = positions.map((position) => shelf.at(position).uncached);
   const sources = directories.map((directory) => byteSource(directory, context));

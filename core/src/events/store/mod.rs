@@ -12,7 +12,7 @@ pub use write::write;
 
 use super::Summary;
 use crate::io::Source;
-use crate::store::documents::{self, Documents};
+use crate::store::documents::Documents;
 use crate::store::{StoreKind, as_xarray};
 use crate::zarr::{Array, ArrayReader};
 use crate::{Error, Result};
@@ -27,22 +27,8 @@ pub struct EventsStore {
 impl EventsStore {
     pub(crate) async fn open(source: &impl Source, documents: &Documents) -> Result<Self> {
         let summary: Summary = documents.attributes_of(source, StoreKind::Events)?;
-        let damaged = |reason: String| documents::damaged(source, reason);
-        let mut arrays = BTreeMap::new();
-        for spec in schema::arrays(&summary, 0) {
-            let path = &spec.path;
-            let node = documents.array(source, path).await?;
-            let node = node.ok_or_else(|| damaged(format!("it lacks {path}")))?;
-            let array = as_xarray::own_array(source, path, &node)?;
-            let has_rows = array.rows() == spec.rows() || spec.axes[0].0 == schema::OFFSET_AXIS;
-            if !has_rows
-                || array.data_type != spec.data_type
-                || array.row_bytes() != spec.row_bytes()
-            {
-                return Err(damaged(format!("{path} is not as pano-native wrote it")));
-            }
-            arrays.insert(spec.path, array);
-        }
+        let specs = schema::arrays(&summary, 0);
+        let arrays = as_xarray::own_arrays(source, documents, specs, schema::OFFSET_AXIS).await?;
         Ok(Self { summary, arrays })
     }
 

@@ -64,15 +64,8 @@ fn array(
     (name, data_type, meaning, units): Description,
     axes: &[(&str, u64)],
 ) -> ArraySpec {
-    let mut attributes = json!({"long_name": meaning});
-    if !units.is_empty() {
-        attributes["units"] = json!(units);
-    }
-    if name == "time_source" {
-        attributes["flag_values"] = json!([0, 1, 2, 3]);
-        attributes["flag_meanings"] = json!(TimeSource::NAMES.join(" "));
-    }
-    ArraySpec::plain(&format!("{group}/{name}"), data_type, axes, attributes)
+    let flags = if name == "time_source" { TimeSource::NAMES.join(" ") } else { String::new() };
+    ArraySpec::described(&format!("{group}/{name}"), data_type, axes, [meaning, units, &flags])
 }
 
 /// Those of [`SERIES`], and then [`FRAMES`] and [`GOOD`].

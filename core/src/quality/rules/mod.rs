@@ -10,7 +10,7 @@ pub(super) mod jumps;
 mod made_up;
 pub(crate) mod pace;
 pub(super) mod packets;
-pub(super) mod pixels;
+pub(crate) mod pixels;
 pub(crate) mod rates;
 pub(super) mod silence;
 pub(super) mod sky;

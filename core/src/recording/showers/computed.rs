@@ -1,7 +1,5 @@
 //! Events that are found here, with the default settings.
 
-use std::cell::Cell;
-
 use super::{Member, ShowerColumns, ShowerPicture, nanoseconds, seconds};
 use crate::Result;
 use crate::events::{EventSettings, Events, FirstPass, Shape, StreamSummary};
@@ -9,8 +7,8 @@ use crate::input::Input;
 use crate::io::Source;
 use crate::night::Night;
 use crate::recording::Progress;
+use crate::recording::reporting::Reporting;
 use crate::time::iso;
-use crate::workers::{OneThread, Stage, Workers};
 
 pub struct Computed {
     pub streams: Vec<StreamSummary>,
@@ -27,8 +25,7 @@ impl Computed {
         progress: Progress<'_>,
     ) -> Result<Self> {
         // Each stream is read for its times, for its pedestals and for its shapes.
-        let total = 3 * inputs.iter().map(|input| input.stage("").bytes).sum::<u64>();
-        let workers = Reporting { done: Cell::new(0), total, progress };
+        let workers = Reporting::new(&inputs, 3, progress);
         let inputs = sources.iter().zip(inputs).collect();
         let read = FirstPass::read(inputs, night, &EventSettings::default(), &workers).await?;
         let found = read.events(&workers).await?;
@@ -93,31 +90,5 @@ impl Computed {
             image,
             mask,
         })
-    }
-}
-
-/// One thread, which tells of its progress through all stages.
-struct Reporting<'a> {
-    done: Cell<u64>,
-    total: u64,
-    progress: Progress<'a>,
-}
-
-impl<S> Workers<S> for Reporting<'_> {
-    async fn in_order<Part: Send, Done: Send>(
-        &self,
-        source: &S,
-        stage: Stage,
-        parts: Vec<Part>,
-        work: impl AsyncFn(&S, Part) -> Result<Done> + Sync,
-        mut merge: impl AsyncFnMut(Done) -> Result<()>,
-    ) -> Result<()> {
-        let bytes = stage.bytes / parts.len().max(1) as u64;
-        let report = async |done| {
-            self.done.update(|so_far| self.total.min(so_far + bytes));
-            (self.progress)(self.done.get(), self.total);
-            merge(done).await
-        };
-        OneThread.in_order(source, stage, parts, work, report).await
     }
 }

@@ -26,9 +26,9 @@ use crate::catalog::Run;
 use crate::failure::{Failure, Result};
 use crate::interrupt;
 use crate::lifecycle::Action;
-use crate::pipeline::{Dask, side_by_side};
+use crate::pipeline::side_by_side;
 use crate::settings::Config;
-use crate::storage::{Dir, Location, make_writable};
+use crate::storage::{Dir, Location};
 use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, ReportFormat};
 
@@ -87,7 +87,7 @@ impl Converting {
         interrupt::check()?;
         let decisions = || streams.iter().flat_map(|stream| &stream.decision);
         if !self.call.policy.dry_run && decisions().any(StreamDecision::has_work) {
-            self.prepare_to_write(input)?;
+            self.call.prepare_to_write(input, &self.outputs)?;
         }
         let (named, run) = (run, run.filter(|_| self.mode == Mode::Write));
         let is_settled =
@@ -166,19 +166,6 @@ impl Converting {
         }
         let are_refused = report.streams.iter().all(|stream| stream.is_refused);
         Err(Failure::Reported(if report.errors.is_empty() && are_refused { 2 } else { 1 }))
-    }
-
-    fn prepare_to_write(&mut self, input: &Dir) -> Result<()> {
-        make_writable(self.outputs.iter().map(Dir::location))?;
-        let Call { pipeline, config, .. } = &mut self.call;
-        if let (Some(cluster), None) = (&config.cluster, &pipeline.cluster) {
-            let dask = Dask::start(cluster, &pipeline.storage, input, &self.outputs)?;
-            pipeline
-                .console
-                .note(&format!("running on a Dask cluster of {} threads", dask.threads()));
-            pipeline.cluster = Some(dask);
-        }
-        Ok(())
     }
 
     fn convert_and_report(&self, Pending { mut report, decision }: Pending) -> StreamReport {

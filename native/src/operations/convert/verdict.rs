@@ -1,6 +1,6 @@
 //! The verdict on a run that has just been converted.
 
-use pano_core::night::{GoodTime, Verdict};
+use pano_core::night::Verdict;
 use pano_core::quality::Finding;
 
 use super::Converting;
@@ -29,9 +29,8 @@ impl Converting {
         let verdict = night.judge();
         // A call that was refused changes nothing.
         let has_store = |stream: &StreamReport| {
-            let is_its =
-                |it: &&GoodTime| (it.product, it.module) == (stream.product, stream.module);
-            verdict.good_time.iter().find(is_its).is_some_and(|it| it.good_seconds > Some(0.0))
+            let good_time = verdict.good_time_of(stream.product, stream.module);
+            good_time.is_some_and(|it| it.good_seconds > Some(0.0))
         };
         let is_refused =
             streams.iter().any(|it| it.error.is_some() && (!it.is_empty || has_store(it)))

@@ -2,12 +2,12 @@
 
 use pano_core::events::{EventIndex, StreamSummary, Summary};
 use pano_core::store::changed_settings;
-use pano_core::{Input, Product, Result};
+use pano_core::{Input, Result};
 use pollster::block_on;
 
-use super::run_source::RunSource;
 use crate::lifecycle::InputChange::{Changed, Grown, Lost};
 use crate::lifecycle::{Changes, Existing};
+use crate::operations::searching::RunSource;
 use crate::pipeline::Pipeline;
 use crate::settings::Config;
 use crate::storage::Dir;
@@ -24,26 +24,18 @@ pub(super) fn of_settings(old: &Summary, config: &Config) -> Changes {
 
 /// Nor does such a store owe anything to housekeeping.
 pub(super) fn add_of_housekeeping(old: &Summary, bytes: u64, changes: &mut Changes) {
-    match old.good_time_basis.as_ref().map(|basis| basis.housekeeping_bytes) {
-        Some(old) if old < bytes => changes.add(Grown, "the run has more housekeeping now".into()),
-        Some(old) if old > bytes => {
-            changes.add(Lost, "it was made with more housekeeping than the input now has".into());
-        }
-        _ => {}
+    if let Some(basis) = &old.good_time_basis {
+        changes.add_of_housekeeping(basis.housekeeping_bytes, bytes);
     }
 }
 
 /// Whether names, sizes and times show that the `existing` store has all of the run's frames.
 pub(super) fn has_all_frames(old: &Summary, existing: &Existing, run: &RunSource) -> Result<bool> {
-    let files = run.files()?;
-    let files = Vec::from_iter(&files);
-    if existing.is_older_than(&files) {
+    if existing.is_older_than(&Vec::from_iter(&run.files()?)) {
         return Ok(false);
     }
     let stored = || old.streams.iter().map(|it| (it.product, it.module, it.frames));
-    let names: Vec<(Product, u32)> =
-        stored().map(|(product, module, _)| (product, module)).collect();
-    if run.sound_pff_streams() == Some(names) && !existing.is_older_than_copies_of(&files) {
+    if run.is_unchanged_since(existing, stored().map(|it| (it.0, it.1)).collect())? {
         return Ok(true);
     }
     // A copy comes with an old time, so its length has to tell. The store records no sizes, since

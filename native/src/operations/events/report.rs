@@ -4,71 +4,40 @@ use pano_core::Input;
 use pano_core::events::{
     Clock, CoincidenceSummary, MatchCounts, OffsetFit, StreamSummary, Summary, taking_part,
 };
-use pano_core::night::Verdict;
 use pano_core::quality::periodic::named;
 use pano_core::quality::{Finding, Kind, warnings};
 use serde::Serialize;
 
-use crate::lifecycle::{Action, Place};
-use crate::terminal::findings::RankedFindings;
+use crate::operations::searching::{self, Found};
 use crate::terminal::{self, count, label, one_line, print_section};
 
+pub(super) type RunReport = searching::RunReport<FoundEvents>;
+
 #[derive(Serialize, Default)]
-pub(super) struct RunReport {
-    pub name: String,
-    store: String,
-    table: String,
-    pub action: Option<Action>,
-    /// There is none unless frames were read.
-    #[serde(flatten)]
-    verdict: Option<Verdict>,
+pub(super) struct FoundEvents {
     streams: Vec<StreamSummary>,
     coincidences: Option<CoincidenceSummary>,
-    pub warnings: Vec<String>,
-    pub error: Option<String>,
 }
 
-impl RunReport {
-    pub(super) fn new(name: &str, place: &Place) -> Self {
-        let store = place.dir.location().to_string();
-        let table =
-            place.parent.location().join(place.table.as_deref().unwrap_or_default()).to_string();
-        Self { name: name.to_owned(), store, table, ..Self::default() }
-    }
-
-    /// The verdict tells of damage.
-    pub(super) fn warn_of(&mut self, input: &Input, findings: &[Finding]) {
-        let label = label(input.product(), input.module());
-        let others = warnings(findings.iter().filter(|finding| finding.kind != Kind::Damage));
-        self.warnings.extend(others.iter().map(|text| format!("{label}: {text}")));
-    }
-
-    /// Its warnings come first.
-    pub(super) fn judge(&mut self, verdict: Verdict) {
-        self.warnings.splice(..0, RankedFindings::of(&verdict).warnings().cloned());
-        self.verdict = Some(verdict);
-    }
-
-    pub(super) fn describe(&mut self, summary: Summary) {
-        (self.streams, self.coincidences) = (summary.streams, Some(summary.coincidences));
-    }
-
-    pub(super) fn print_verdict(&self) {
-        terminal::print_run_title(&self.name);
-        self.verdict.iter().for_each(terminal::print_verdict);
-    }
-
-    pub(super) fn print_details(&self, is_dry_run: bool) {
-        self.verdict.iter().for_each(|verdict| RankedFindings::of(verdict).print_notes());
+impl Found for FoundEvents {
+    fn print(&self) {
         if let Some(coincidences) = &self.coincidences {
             print_summary(&self.streams, coincidences);
             terminal::print("");
         }
-        if let Some(action) = self.action {
-            action.print(&self.store, is_dry_run);
-            action.print(&self.table, is_dry_run);
-        }
     }
+}
+
+/// The verdict tells of damage.
+pub(super) fn warn_of(report: &mut RunReport, input: &Input, findings: &[Finding]) {
+    let label = label(input.product(), input.module());
+    let others = warnings(findings.iter().filter(|finding| finding.kind != Kind::Damage));
+    report.warnings.extend(others.iter().map(|text| format!("{label}: {text}")));
+}
+
+pub(super) fn describe(report: &mut RunReport, summary: Summary) {
+    report.found =
+        FoundEvents { streams: summary.streams, coincidences: Some(summary.coincidences) };
 }
 
 pub fn print_summary(streams: &[StreamSummary], shared: &CoincidenceSummary) {

@@ -2,10 +2,12 @@
 
 use pano_core::events::store::EventsStore;
 use pano_core::housekeeping::store::HousekeepingStore;
+use pano_core::transients::store::TransientsStore;
 use serde_json::{Value, json};
 
 use super::{Inspection, key_lines};
 use crate::operations::events::report::print_summary;
+use crate::operations::transients::report::print_movies;
 use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, count, print_section};
 
@@ -30,6 +32,20 @@ impl Inspection<'_> {
             "coincidences": summary.coincidences,
             "settings": summary.settings,
         })
+    }
+
+    pub(super) fn of_transients(&self, store: &TransientsStore, in_full: bool) -> Value {
+        let summary = &store.summary;
+        if !self.as_json {
+            let rows = count(summary.movies.iter().map(|movie| movie.rows).sum());
+            terminal::print(&format!("  transients, with {rows} rows"));
+        }
+        if !self.as_json && in_full {
+            terminal::print("");
+            print_movies(&summary.movies);
+            print_section("settings", &key_lines(&json!(summary.settings)));
+        }
+        json!({"kind": "transients", "run": summary.run, "movies": summary.movies, "settings": summary.settings})
     }
 
     pub(super) fn of_housekeeping(&self, store: &HousekeepingStore) -> Value {

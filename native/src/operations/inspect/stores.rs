@@ -43,8 +43,7 @@ impl Opened {
         let AnyStore::Events(store) = &self.store else { return false };
         store.summary.streams.iter().any(|stream| {
             let (least, most) = stream.holds_for_good_seconds();
-            let its = (stream.product, Some(stream.module));
-            let now = verdict.good_time.iter().find(|it| (it.product, it.module) == its);
+            let now = verdict.good_time_of(stream.product, Some(stream.module));
             now.and_then(|it| it.good_seconds).is_some_and(|it| it < least || it > most)
         })
     }
@@ -149,6 +148,7 @@ impl Inspection<'_> {
         let mut report = match store {
             AnyStore::Stream(store) => self.of_store(dir, store, scan.as_ref(), in_full),
             AnyStore::Events(store) => self.of_events(store, in_full),
+            AnyStore::Transients(store) => self.of_transients(store, in_full),
             AnyStore::Housekeeping(store) => self.of_housekeeping(store),
         };
         if !self.as_json && in_full {

@@ -2,7 +2,7 @@
 
 use pano_core::store::StoreKind;
 use pano_core::zarr::{Array, METADATA_KEY};
-use pano_core::{AnyStore, Error, Input, Result};
+use pano_core::{AnyStore, Error, Input, Product, Result};
 use pollster::block_on;
 
 use super::first_finished;
@@ -10,6 +10,7 @@ use crate::catalog::{Run, manifest};
 use crate::lifecycle::Place;
 use crate::operations::convert::housekeeping;
 use crate::operations::events::changes;
+use crate::operations::transients;
 use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location};
 use crate::terminal::label;
@@ -39,6 +40,23 @@ pub(super) fn verify(
     if !matches!(dir.location(), Location::Http(_)) {
         differences.extend(place.loss(&store, &dir.walk()?)?);
     }
+    // Those of the run's streams that it was made from.
+    let mut open_streams = |recorded: Vec<(Product, u32)>| -> Result<_> {
+        let mut streams = Vec::new();
+        for listed in &run.listing.streams {
+            if recorded.contains(&(listed.product, listed.module)) {
+                let source = run.dir_of(listed);
+                streams.push((source.clone(), block_on(Input::of_pff(source, listed))?));
+            } else if listed.product.is_movie() == (kind == StoreKind::Transients) {
+                let stream = label(listed.product, Some(listed.module));
+                let warning = format!(
+                    "{location} was made without {stream}, which the run has; run {kind} again to include it"
+                );
+                pipeline.console.warn(warnings.push_mut(warning));
+            }
+        }
+        Ok(streams)
+    };
     match &store {
         AnyStore::Housekeeping(store) if kind == StoreKind::Housekeeping => {
             let files = &run.listing.housekeeping;
@@ -48,21 +66,17 @@ pub(super) fn verify(
             }
         }
         AnyStore::Events(store) if kind == StoreKind::Events => {
-            let mut streams = Vec::new();
-            for listed in &run.listing.streams {
-                let mut recorded = store.summary.streams.iter();
-                if recorded.any(|it| (it.product, it.module) == (listed.product, listed.module)) {
-                    let source = run.dir_of(listed);
-                    streams.push((source.clone(), block_on(Input::of_pff(source, listed))?));
-                } else if !listed.product.is_movie() {
-                    let stream = label(listed.product, Some(listed.module));
-                    let warning = format!(
-                        "{location} was made without {stream}, which the run has; run events again to include it"
-                    );
-                    pipeline.console.warn(warnings.push_mut(warning));
-                }
-            }
+            let recorded = store.summary.streams.iter().map(|it| (it.product, it.module));
+            let mut streams = open_streams(recorded.collect())?;
             differences.extend(changes::of_input(&store.summary, &mut streams, pipeline)?.list);
+        }
+        AnyStore::Transients(store) if kind == StoreKind::Transients => {
+            let recorded =
+                store.summary.movies.iter().map(|it| (it.source.product, it.source.module));
+            let mut movies = open_streams(recorded.collect())?;
+            differences.extend(
+                transients::changes::of_frames(&store.summary, &mut movies, pipeline)?.list,
+            );
         }
         other => differences.push(format!("it is a store of {}, not of {kind}", other.kind())),
     }

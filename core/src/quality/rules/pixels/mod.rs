@@ -4,11 +4,12 @@ mod movie;
 mod pulses;
 
 pub(in crate::quality) use movie::findings as of_movie;
+pub(crate) use movie::{always_bad, is_alone, neighbours};
 pub(in crate::quality) use pulses::{PulseSample, blank_and_shifted};
 
 use crate::Product;
 use crate::baseline::widen;
-use crate::product::{BLANK_QUABO, CORNERS, QUABO_PIXELS, QUABO_SIDE};
+use crate::product::{BLANK_QUABO, CORNERS, MODULE_PIXELS, QUABO_PIXELS, QUABO_SIDE};
 use crate::quality::finding::{Finding, Kind};
 use crate::quality::words::{self, counted};
 use crate::sort::Arrange;
@@ -56,17 +57,52 @@ pub(super) fn often<T: Ord + Copy>(all: &[T], one_in: usize) -> Vec<(T, usize)> 
 }
 
 fn odd_pixels(kind: Kind, pixels: Vec<[usize; 2]>, quabo: Option<usize>) -> Option<Finding> {
-    let (which, advice) = match kind {
-        Kind::DeadPixel => ("never changing", "mask before you sum"),
-        Kind::GlitchingPixel => ("jumping for single frames", "mask before you look for flashes"),
-        Kind::CopiedPixel => ("repeating another's values", "mask before you look for flashes"),
-        _ => ("far noisier than the others", "mask before you look for flashes"),
+    let advice = if kind == Kind::DeadPixel { "sum" } else { "look for flashes" };
+    of_pixels(kind, pixels, quabo, &format!("mask before you {advice}"))
+}
+
+/// What a search says of the pixels that it has left out.
+pub(crate) fn left_out(
+    kind: Kind,
+    pixels: Vec<[usize; 2]>,
+    spikes: Option<u64>,
+) -> Option<Finding> {
+    let counts = spikes.map(|spikes| format!(", and {} not listed", counted(spikes, "spike")));
+    let advice = format!("left out of the search{}", counts.unwrap_or_default());
+    Some(Finding { frames: spikes, ..of_pixels(kind, pixels, None, &advice)? })
+}
+
+fn of_pixels(
+    kind: Kind,
+    pixels: Vec<[usize; 2]>,
+    quabo: Option<usize>,
+    advice: &str,
+) -> Option<Finding> {
+    let which = match kind {
+        Kind::DeadPixel => "never changing",
+        Kind::GlitchingPixel => "jumping for single frames",
+        Kind::CopiedPixel => "repeating another's values",
+        _ => "far noisier than the others",
     };
     let of_quabo = quabo.map(|quabo| format!(" of quabo {quabo}")).unwrap_or_default();
     let (count, list) = (counted(pixels.len() as u64, "pixel"), words::pixels(&pixels));
     let verb = if pixels.len() == 1 { "is" } else { "are" };
     let text = format!("{count}{of_quabo} {verb} {which}, at {list}; {advice}");
     (!pixels.is_empty()).then(|| Finding { quabo, pixels, ..Finding::note(kind, text) })
+}
+
+/// By row and column of a movie, the pixels that its `findings` say to mask.
+pub(crate) fn named_by(findings: &[Finding]) -> [bool; MODULE_PIXELS] {
+    use Kind::{CopiedPixel, DeadPixel, GlitchingPixel, NoisyPixel};
+    let is_of_pixels =
+        |it: &&Finding| matches!(it.kind, NoisyPixel | GlitchingPixel | CopiedPixel | DeadPixel);
+    let (mut is_named, side) = ([false; MODULE_PIXELS], 2 * QUABO_SIDE);
+    for &[x, y] in findings.iter().filter(is_of_pixels).flat_map(|it| &it.pixels) {
+        if x < side && y < side {
+            is_named[y * side + x] = true;
+        }
+    }
+    is_named
 }
 
 #[cfg(test)]

@@ -2,8 +2,8 @@
 
 use multiversion::multiversion;
 
-use super::{LEAST_FRAMES, Picture, blank_quabo, odd_pixels, place, quabo_pixels};
-use crate::product::QUABO_PIXELS;
+use super::{LEAST_FRAMES, Picture, blank_quabo, left_out, odd_pixels, place, quabo_pixels};
+use crate::product::{QUABO_PIXELS, QUABO_SIDE};
 use crate::quality::finding::{Finding, Kind};
 use crate::quality::rules::median;
 use crate::sort::Arrange;
@@ -48,11 +48,11 @@ struct QuaboSample {
     pictures: Vec<Picture>,
 }
 
-pub(in crate::quality) async fn findings(
+async fn sample(
     reader: &mut impl FrameReader,
     product: Product,
     frames: u64,
-) -> Result<Vec<Finding>> {
+) -> Result<[QuaboSample; 4]> {
     let (mut quabos, mut batch) = ([0; 4].map(|_| QuaboSample::new()), Frames::new(product));
     let count = (frames / RUN_FRAMES / 256).clamp(RUNS.0, RUNS.1).min(frames.div_ceil(RUN_FRAMES));
     let starts = (0..=count).map(|run| run * frames / count).collect::<Vec<_>>();
@@ -64,6 +64,15 @@ pub(in crate::quality) async fn findings(
             sample.add(&batch, quabo, COMPARED_FRAMES.div_ceil(count as usize));
         }
     }
+    Ok(quabos)
+}
+
+pub(in crate::quality) async fn findings(
+    reader: &mut impl FrameReader,
+    product: Product,
+    frames: u64,
+) -> Result<Vec<Finding>> {
+    let quabos = sample(reader, product, frames).await?;
     // Zeros for a part of the run, or in the whole camera, are a spell of darkness.
     let is_lit = quabos.iter().any(|sample| sample.blank * 2 < sample.seen);
     let is_blank =
@@ -73,6 +82,41 @@ pub(in crate::quality) async fn findings(
         Vec::from_iter(blank.map(|it| blank_quabo(product, it, "in all sampled frames")));
     findings.extend(odd(product, &quabos));
     Ok(findings)
+}
+
+/// The findings of pixels, without those that have only leapt once: a search lists that as a spike.
+pub(crate) async fn always_bad(
+    reader: &mut impl FrameReader,
+    product: Product,
+    frames: u64,
+) -> Result<Vec<Finding>> {
+    let mut quabos = sample(reader, product, frames).await?;
+    quabos.iter_mut().for_each(|quabo| quabo.leaps.fill(0));
+    Ok(odd(product, &quabos)
+        .into_iter()
+        .filter_map(|it| left_out(it.kind, it.pixels, None))
+        .collect())
+}
+
+/// The cells of a quabo that share an edge with `cell`.
+pub(crate) fn neighbours(cell: usize) -> impl Iterator<Item = usize> {
+    let (x, y) = (cell % QUABO_SIDE, cell / QUABO_SIDE);
+    let beside = [(x.wrapping_sub(1), y), (x + 1, y), (x, y.wrapping_sub(1)), (x, y + 1)];
+    let within = beside.into_iter().filter(|&(x, y)| x < QUABO_SIDE && y < QUABO_SIDE);
+    within.map(|(x, y)| y * QUABO_SIDE + x)
+}
+
+/// Whether a pixel's `excess` counts come with no light in its neighbours, each of which is given
+/// as its counts and its sky. A point of light gives each at least 0.13 of its best pixel's.
+pub(crate) fn is_alone(excess: f32, neighbours: impl Iterator<Item = (f32, f32)>) -> bool {
+    const LEAST_SHARE: f32 = 0.05;
+    const LEAST_SIGMAS: f32 = 1.5;
+    let (mut light, mut variance, mut least) = (0.0, 0.0, 0.0);
+    for (counts, sky) in neighbours {
+        (light, variance, least) =
+            (light + counts - sky, variance + sky, least + LEAST_SHARE * excess);
+    }
+    light <= least.max(LEAST_SIGMAS * variance.sqrt())
 }
 
 impl QuaboSample {
@@ -162,9 +206,17 @@ fn look_at_run(
             count += u32::from(squared_sigmas[cell] > JUMP_SIGMAS * JUMP_SIGMAS);
         }
         if (1..=MOST_JUMPS_IN_A_FRAME).contains(&count) {
-            for cell in 0..QUABO_PIXELS {
-                jumps[cell] += u32::from(squared_sigmas[cell] > JUMP_SIGMAS * JUMP_SIGMAS);
-                leaps[cell] += u32::from(squared_sigmas[cell] > LEAP_SIGMAS * LEAP_SIGMAS);
+            for cell in
+                (0..QUABO_PIXELS).filter(|&at| squared_sigmas[at] > JUMP_SIGMAS * JUMP_SIGMAS)
+            {
+                let with_sky = |at: usize| (now[at] as f32, (before[at] + after[at]) as f32 / 2.0);
+                // A copy is no witness.
+                let beside = neighbours(cell).filter(|&at| now[at] != now[cell]).map(with_sky);
+                let excess = with_sky(cell).0 - with_sky(cell).1;
+                if excess < 0.0 || is_alone(excess, beside) {
+                    jumps[cell] += 1;
+                    leaps[cell] += u32::from(squared_sigmas[cell] > LEAP_SIGMAS * LEAP_SIGMAS);
+                }
             }
         }
     }

@@ -1,4 +1,4 @@
-//! What one run's events are made from.
+//! What one run's events or transients are made from.
 
 use pano_core::night::Night;
 use pano_core::store::{RunName, StoreKind};
@@ -7,17 +7,33 @@ use pano_core::zarr::METADATA_KEY;
 use pano_core::zip::is_zip_name;
 use pano_core::{AnyStore, Input, Product, Result};
 use pollster::block_on;
+use serde::de::DeserializeOwned;
 
 use crate::catalog::{Run, night};
+use crate::lifecycle::Existing;
 use crate::operations::Call;
 use crate::storage::{Dir, Location, Object};
 
-pub(super) struct RunSource {
+/// The streams that a search is of.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted {
+    PulseHeights,
+    Movies,
+}
+
+impl Wanted {
+    pub fn has(self, product: Product) -> bool {
+        product.is_movie() == (self == Self::Movies)
+    }
+}
+
+pub struct RunSource {
+    pub wanted: Wanted,
     pub name: RunName,
     pub origin: Origin,
 }
 
-pub(super) enum Origin {
+pub enum Origin {
     /// None of its files has been opened.
     Pff(Box<Run>),
     Stores {
@@ -27,13 +43,13 @@ pub(super) enum Origin {
 }
 
 impl RunSource {
-    /// Its pulse heights. One failure fails the run, whose coincidences would otherwise be wrong.
-    pub(super) fn open(&self) -> Result<Vec<(Dir, Input)>> {
+    /// Its wanted streams. One failure fails the run, whose coincidences would otherwise be wrong.
+    pub fn open(&self) -> Result<Vec<(Dir, Input)>> {
         let run = match &self.origin {
             Origin::Pff(run) => run,
             Origin::Stores { streams, .. } => return streams.clone(),
         };
-        let opened = pulses(run).map(|listed| {
+        let opened = self.wanted(run).map(|listed| {
             let dir = run.dir_of(listed).clone();
             block_on(Input::of_pff(&dir, listed)).map(|input| (dir, input))
         });
@@ -41,17 +57,17 @@ impl RunSource {
     }
 
     /// Its streams, if they are PFF and the listing shows no fault.
-    pub(super) fn sound_pff_streams(&self) -> Option<Vec<(Product, u32)>> {
+    fn sound_pff_streams(&self) -> Option<Vec<(Product, u32)>> {
         let Origin::Pff(run) = &self.origin else { return None };
         let is_sound =
-            run.listing.unusable.is_empty() && pulses(run).all(|it| it.conflict.is_none());
-        is_sound.then(|| pulses(run).map(|listed| (listed.product, listed.module)).collect())
+            run.listing.unusable.is_empty() && self.wanted(run).all(|it| it.conflict.is_none());
+        is_sound.then(|| self.wanted(run).map(|listed| (listed.product, listed.module)).collect())
     }
 
     /// Those that change with its frames: PFF files, zips, and the roots of stores.
-    pub(super) fn files(&self) -> Result<Vec<Object>> {
+    pub fn files(&self) -> Result<Vec<Object>> {
         if let Origin::Pff(run) = &self.origin {
-            let files = pulses(run).flat_map(|listed| &listed.files);
+            let files = self.wanted(run).flat_map(|listed| &listed.files);
             return Ok(files.filter_map(|(name, _)| run.object(name).copied()).collect());
         }
         let mut files = Vec::new();
@@ -68,7 +84,7 @@ impl RunSource {
     }
 
     /// With its roster and housekeeping; and with its movies, if their turns are no good time.
-    pub(super) fn night(&self, Call { config, pipeline, .. }: &Call) -> Result<Night> {
+    pub fn night(&self, Call { config, pipeline, .. }: &Call) -> Result<Night> {
         let mut night = match &self.origin {
             Origin::Pff(run) => night::of_run(run, config.good_time)?,
             Origin::Stores { parent, .. } => {
@@ -76,7 +92,7 @@ impl RunSource {
             }
         };
         match &self.origin {
-            _ if !night.roster().needs_movies() => {}
+            _ if self.wanted == Wanted::Movies || !night.roster().needs_movies() => {}
             Origin::Pff(run) => {
                 for listed in run.listing.streams.iter().filter(|listed| listed.product.is_movie())
                 {
@@ -102,8 +118,18 @@ impl RunSource {
         Ok(night)
     }
 
+    /// Whether times alone show that the `existing` store was made after all of its files had come.
+    pub fn is_unchanged_since<Plan: DeserializeOwned + PartialEq>(
+        &self,
+        existing: &Existing<Plan>,
+        stored: Vec<(Product, u32)>,
+    ) -> Result<bool> {
+        let is_older = existing.is_older_than_copies_of(&Vec::from_iter(&self.files()?));
+        Ok(!is_older && self.sound_pff_streams() == Some(stored))
+    }
+
     /// Of `hk.pff`, or of what `hk.zarr` was made from.
-    pub(super) fn housekeeping_bytes(&self) -> u64 {
+    pub fn housekeeping_bytes(&self) -> u64 {
         let bytes = |files: &[(String, u64)]| files.iter().map(|(_, size)| size).sum();
         let store = match &self.origin {
             Origin::Pff(run) => return bytes(&run.listing.housekeeping),
@@ -114,8 +140,8 @@ impl RunSource {
             _ => 0,
         }
     }
-}
 
-fn pulses(run: &Run) -> impl Iterator<Item = &StreamFiles> {
-    run.listing.streams.iter().filter(|listed| !listed.product.is_movie())
+    fn wanted<'a>(&self, run: &'a Run) -> impl Iterator<Item = &'a StreamFiles> {
+        run.listing.streams.iter().filter(|listed| self.wanted.has(listed.product))
+    }
 }

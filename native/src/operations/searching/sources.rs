@@ -1,4 +1,4 @@
-//! The pulse-height streams at a location, by run: in PFF, or in L0 stores.
+//! The streams to search at a location, by run: in PFF, or in stores.
 
 use std::collections::BTreeMap;
 
@@ -7,17 +7,22 @@ use pano_core::pff::DataName;
 use pano_core::store::{Level, RunName, Store, StoreKind, StoreName, Writer};
 use pano_core::stream::LeftOut;
 use pano_core::zip::is_zip_name;
-use pano_core::{AnyStore, Error, Input};
+use pano_core::{AnyStore, Error, Input, Product};
 use pollster::block_on;
 
-use super::run_source::{Origin, RunSource};
+use super::run_source::{Origin, RunSource, Wanted};
 use crate::catalog::{Contents, Runs, Selection, WITHOUT_STRICT, manifest};
 use crate::failure::{Failure, Result};
 use crate::operations::Call;
 use crate::storage::{Dir, Entries};
 use crate::terminal::label;
 
-const NO_PULSE_HEIGHTS: &str = "has no pulse heights (ph256 or ph1024), which events are made from";
+/// The streams that are both of use and asked for.
+#[derive(Clone, Copy)]
+struct Choice<'a> {
+    wanted: Wanted,
+    selection: &'a Selection,
+}
 
 #[derive(Default)]
 pub(super) struct Sources {
@@ -27,76 +32,77 @@ pub(super) struct Sources {
     pub errors: Vec<String>,
 }
 
-/// An L0 store of pulse heights.
-struct PulseStore {
+struct StreamStore {
     dir: Dir,
     store: Store,
 }
 
 impl Sources {
-    pub(super) fn at(dir: &Dir, call: &Call) -> Result<Self> {
+    pub(super) fn at(dir: &Dir, call: &Call, wanted: Wanted) -> Result<Self> {
         let (selection, console) = (&call.selection, &call.pipeline.console);
+        let choice = Choice { wanted, selection };
         let has_runs = || Runs::at(dir).is_ok_and(|found| found.holds_data());
         let (parent, name) = dir.parent();
         let sources = match block_on(AnyStore::open(dir)) {
             Ok(_) => {
                 let unnamed = RunName::File(StoreName::of(&name).stem);
-                Self::of_stores(&parent, &[name], unnamed, selection)
+                Self::of_stores(&parent, &[name], unnamed, choice)
             }
             Err(Error::Unfinished { .. }) if has_runs() => {
                 let mut found = Runs::chosen(dir, selection)?;
-                let has_pulses = |file: &DataName| {
-                    !file.product.is_movie() && selection.takes(file.product, file.module)
-                };
-                let is_refused =
-                    |it: &LeftOut| call.policy.strict && it.file.iter().any(has_pulses);
+                let is_chosen = |file: &DataName| choice.takes(file.product, file.module);
+                let is_refused = |it: &LeftOut| call.policy.strict && it.file.iter().any(is_chosen);
                 found.refuse_left_out(is_refused, WITHOUT_STRICT);
                 if !selection.complete_only {
                     found.announce(console);
                 }
-                Self::of_runs(found)
+                Self::of_runs(found, choice)
             }
             Err(Error::Unfinished { .. }) => {
                 // This says what is wrong, unless it is a directory of stores.
                 Contents::at(dir, console)?;
                 let Entries { directories: mut names, files, .. } = dir.entries()?;
                 names.extend(files.into_keys().filter(|name| is_zip_name(name)));
-                names.retain(|name| StoreName::is_store(name) && may_be_wanted(name, selection));
-                let mut sources = Self::of_stores(dir, &names, RunName::Directory(name), selection);
-                sources.find_missing_streams(dir, &names, selection);
+                names.retain(|name| StoreName::is_store(name) && choice.may_take(name));
+                let mut sources = Self::of_stores(dir, &names, RunName::Directory(name), choice);
+                sources.find_missing_streams(dir, &names, choice);
                 sources
             }
             Err(error) => return Err(error.into()),
         };
         if sources.runs.is_empty() && sources.errors.is_empty() && !selection.complete_only {
+            let stores =
+                if wanted == Wanted::Movies { "its stores" } else { "its L0 stores and not L1" };
             return Err(Failure::WrongCall(format!(
-                "{} {NO_PULSE_HEIGHTS}; give a run that has them, or its L0 stores and not L1",
-                dir.location()
+                "{} {}; give a run that has them, or {stores}",
+                dir.location(),
+                choice.lack()
             )));
         }
         Ok(sources)
     }
 
-    fn of_runs(found: Runs) -> Self {
+    fn of_runs(found: Runs, choice: Choice<'_>) -> Self {
         let warnings = found.all_warnings();
         let mut sources = Self { runs: Vec::new(), warnings, errors: found.errors };
         for run in found.runs {
-            let has_pulses = run.listing.streams.iter().any(|listed| !listed.product.is_movie());
-            if has_pulses || !run.listing.unusable.is_empty() {
+            let has_any =
+                run.listing.streams.iter().any(|listed| choice.wanted.has(listed.product));
+            if has_any || !run.listing.unusable.is_empty() {
                 let (name, origin) = (run.name.clone(), Origin::Pff(Box::new(run)));
-                sources.runs.push(RunSource { name, origin });
+                sources.runs.push(RunSource { wanted: choice.wanted, name, origin });
             } else {
-                sources.warnings.push(format!("{} {NO_PULSE_HEIGHTS}", run.title()));
+                sources.warnings.push(format!("{} {}", run.title(), choice.lack()));
             }
         }
         sources
     }
 
     /// Stores whose names do not say their run are taken as the run `unnamed`.
-    fn of_stores(parent: &Dir, names: &[String], unnamed: RunName, selection: &Selection) -> Self {
+    fn of_stores(parent: &Dir, names: &[String], unnamed: RunName, choice: Choice<'_>) -> Self {
         let mut by_run: BTreeMap<Option<String>, Vec<_>> = BTreeMap::new();
         for name in names {
-            if let Some(candidate) = PulseStore::at(parent.child(name), selection).transpose() {
+            if let Some(candidate) = StreamStore::at(parent.child(name), choice).transpose() {
                 by_run.entry(StoreName::of(name).run).or_default().push(candidate);
             }
         }
@@ -104,30 +110,37 @@ impl Sources {
         for (run, candidates) in by_run {
             let candidates = candidates.into_iter().collect::<pano_core::Result<_>>();
             let kept = candidates.and_then(|all| sources.one_of_each_stream(all, run.is_some()));
-            let open = |PulseStore { dir, store }| (dir, Input::Store(Box::new(store)));
+            let open = |StreamStore { dir, store }| (dir, Input::Store(Box::new(store)));
             let streams = kept.map(|kept| kept.into_iter().map(open).collect());
             let name = run.map_or(unnamed.clone(), RunName::Directory);
             let origin = Origin::Stores { parent: Box::new(parent.clone()), streams };
-            sources.runs.push(RunSource { name, origin });
+            sources.runs.push(RunSource { wanted: choice.wanted, name, origin });
         }
         sources
     }
 
-    /// Ours, where there is a choice. Only within a run that `is_named` can two be the same stream.
+    /// L0, and ours, where there is a choice. Only within a run that `is_named` can two be the same stream.
     fn one_of_each_stream(
         &mut self,
-        mut candidates: Vec<PulseStore>,
+        mut candidates: Vec<StreamStore>,
         is_named: bool,
-    ) -> pano_core::Result<Vec<PulseStore>> {
-        let stream = |candidate: &PulseStore| (candidate.store.product, candidate.store.module);
-        candidates.sort_by_key(|it| (stream(it), it.store.writer != Writer::Pano));
-        let mut kept: Vec<PulseStore> = Vec::new();
+    ) -> pano_core::Result<Vec<StreamStore>> {
+        let stream = |candidate: &StreamStore| (candidate.store.product, candidate.store.module);
+        candidates.sort_by_key(|it| {
+            (stream(it), it.store.level == Level::L1, it.store.writer != Writer::Pano)
+        });
+        let mut kept: Vec<StreamStore> = Vec::new();
         for candidate in candidates {
             let Some(twin) = kept.last().filter(|last| stream(last) == stream(&candidate)) else {
                 kept.push(candidate);
                 continue;
             };
             let (first, second) = (twin.dir.location(), candidate.dir.location());
+            if twin.store.level != candidate.store.level
+                && twin.store.frames == candidate.store.frames
+            {
+                continue;
+            }
             if !is_named || twin.store.frames != candidate.store.frames {
                 return Err(Error::Unsupported {
                     location: format!("{first} and {second}"),
@@ -141,7 +154,7 @@ impl Sources {
     }
 
     /// Warns of the streams that a run's manifest or roster has, and `names`, the stores in `dir`, lack.
-    fn find_missing_streams(&mut self, dir: &Dir, names: &[String], selection: &Selection) {
+    fn find_missing_streams(&mut self, dir: &Dir, names: &[String], choice: Choice<'_>) {
         for RunSource { name: run, .. } in &self.runs {
             let its = names.iter().map(|name| StoreName::of(name));
             let its = its.filter(|name| name.run.as_deref() == Some(run.text()));
@@ -149,7 +162,7 @@ impl Sources {
                 its.filter_map(|it| it.stream).map(|it| (it.product, it.module)).collect();
             let manifest = manifest::stored(dir, run).ok().flatten();
             let listed = manifest.iter().flat_map(|manifest| manifest.paths());
-            for name in listed.filter(|name| may_be_wanted(name, selection)) {
+            for name in listed.filter(|name| choice.may_take(name)) {
                 if !names.iter().any(|here| StoreName::unzipped(here) == name) {
                     told.extend(StoreName::of(name).stream.map(|it| (it.product, it.module)));
                     self.warnings.push(format!(
@@ -161,8 +174,7 @@ impl Sources {
             let roster = block_on(Roster::read(dir, run)).ok().flatten().unwrap_or_default();
             let recorded = roster.streams.iter().filter(|it| !it.is_empty);
             for (product, module) in recorded.map(|it| (it.product, it.module)) {
-                let is_wanted = !product.is_movie() && selection.takes(product, module);
-                if is_wanted && !told.contains(&(product, module)) {
+                if choice.takes(product, module) && !told.contains(&(product, module)) {
                     self.warnings.push(format!(
                         "{} has {}, whose store is missing, so it takes no part; convert the run again",
                         run.text(),
@@ -174,21 +186,39 @@ impl Sources {
     }
 }
 
-/// By its name alone, so that an unfinished movie or L1 is no obstacle.
-fn may_be_wanted(name: &str, selection: &Selection) -> bool {
-    let name = StoreName::of(name);
-    name.stream.map_or(name.kind == StoreKind::Stream, |stream| {
-        !stream.product.is_movie()
-            && stream.level == Level::L0
-            && selection.takes(stream.product, stream.module)
-    })
+impl Choice<'_> {
+    fn takes(self, product: Product, module: u32) -> bool {
+        self.wanted.has(product) && self.selection.takes(product, module)
+    }
+
+    /// An L1 of pulse heights has lost the faint ones.
+    fn has_use_for(self, product: Product, level: Level) -> bool {
+        self.wanted.has(product) && (product.is_movie() || level == Level::L0)
+    }
+
+    /// By a store's name alone, so that an unfinished one of another stream is no obstacle.
+    fn may_take(self, name: &str) -> bool {
+        let name = StoreName::of(name);
+        name.stream.map_or(name.kind == StoreKind::Stream, |it| {
+            self.has_use_for(it.product, it.level) && self.takes(it.product, it.module)
+        })
+    }
+
+    fn lack(self) -> &'static str {
+        match self.wanted {
+            Wanted::PulseHeights => {
+                "has no pulse heights (ph256 or ph1024), which events are made from"
+            }
+            Wanted::Movies => "has no movies (img8 or img16), which transients are found in",
+        }
+    }
 }
 
-impl PulseStore {
+impl StreamStore {
     /// `None` for any other store.
-    fn at(dir: Dir, selection: &Selection) -> pano_core::Result<Option<Self>> {
+    fn at(dir: Dir, choice: Choice<'_>) -> pano_core::Result<Option<Self>> {
         let AnyStore::Stream(store) = block_on(AnyStore::open(&dir))? else { return Ok(None) };
-        if store.level == Level::L1 || store.product.is_movie() {
+        if !choice.has_use_for(store.product, store.level) {
             return Ok(None);
         }
         let refuse = |reason: &str| Error::Unsupported {
@@ -201,6 +231,6 @@ impl PulseStore {
         if store.attributes.as_ref().is_some_and(|ours| ours.frame_numbers_guessed == Some(true)) {
             return Err(refuse("its frame numbers are still a guess; give the run itself"));
         }
-        Ok(selection.takes(store.product, module).then_some(Self { dir, store: *store }))
+        Ok(choice.takes(store.product, module).then_some(Self { dir, store: *store }))
     }
 }

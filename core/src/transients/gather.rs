@@ -1,0 +1,169 @@
+//! From the parts of one movie to its rows, in memory that does not grow with the night.
+
+use std::collections::BTreeSet;
+
+use super::bin;
+use super::group::REACH;
+use super::hits::SingleFrames;
+use super::movie::MovieSearch;
+use super::part::Part;
+use super::summary::{MovieSource, MovieSummary};
+use super::transient::{Measured, Transient, TransientKind};
+use crate::night::GoodTime;
+use crate::quality::rules::pixels;
+use crate::quality::words::{counted, time_of_day};
+use crate::quality::{Finding, Health, Intervals, Kind};
+use crate::time::SECOND_NS;
+
+/// Rows of a pixel that keeps spiking are taken for its spikes if they are no longer than this.
+const SPIKE_FRAMES: u64 = 4;
+
+#[derive(Default)]
+pub(super) struct Gathered {
+    /// By part, the strongest first.
+    rows: Vec<Vec<Measured>>,
+    unlisted: u64,
+    /// The times of the parts that have lost rows.
+    crowded: Vec<(i64, i64)>,
+    /// Each part's time.
+    spans: Vec<Option<(i64, i64)>>,
+    single_frames: SingleFrames,
+    spiking: BTreeSet<[usize; 2]>,
+    frames_hash: u64,
+    pub health: Health,
+}
+
+impl Gathered {
+    /// Adds the part that comes next. Beyond `most_rows`, the busiest part loses its faintest, so
+    /// an hour of lightning costs the rest of the night nothing.
+    pub(super) fn add(&mut self, mut part: Part, most_rows: u64) {
+        if let Some(earlier) = self.rows.last_mut() {
+            keep_once(earlier, &mut part.rows);
+        }
+        self.rows.push(part.rows);
+        self.spans.push(part.tally.span);
+        self.unlisted += part.unlisted;
+        self.crowded.extend(part.tally.span.filter(|_| part.is_crowded || part.unlisted > 0));
+        self.single_frames.add(&part.single_frames);
+        self.spiking.extend(part.spiking);
+        self.frames_hash = self.frames_hash.wrapping_add(part.frames_hash);
+        self.health.tally.join(&part.tally);
+        self.health.survey.merge(part.survey);
+
+        let mut trimmed = BTreeSet::new();
+        for _ in most_rows..self.rows.iter().map(|rows| rows.len() as u64).sum() {
+            let busiest = (0..self.rows.len()).max_by_key(|&at| self.rows[at].len()).unwrap_or(0);
+            self.rows[busiest].pop();
+            self.unlisted += 1;
+            trimmed.insert(busiest);
+        }
+        self.crowded.extend(trimmed.into_iter().filter_map(|at| self.spans[at]));
+        self.crowded = Intervals::of(std::mem::take(&mut self.crowded)).iter().collect();
+    }
+
+    /// `span` is that of the movie's believable times.
+    pub(super) fn finish(
+        mut self,
+        movie: &MovieSearch,
+        source: MovieSource,
+        span: Option<(i64, i64)>,
+        good_time: Option<&GoodTime>,
+    ) -> (MovieSummary, Intervals, Vec<Measured>) {
+        let mut rows: Vec<_> = std::mem::take(&mut self.rows).into_iter().flatten().collect();
+        let all_pixels = (0..32).flat_map(|x| (0..32).map(move |y| [x, y]));
+        self.spiking.extend(all_pixels.filter(|&pixel| self.single_frames.keeps_spiking(pixel)));
+        let is_spiking = |pixel| self.spiking.contains(&pixel);
+        rows.retain(|it| it.row.frames > SPIKE_FRAMES || !it.pixel.is_some_and(is_spiking));
+
+        // A spell of one board takes no time from the others.
+        let span =
+            Intervals::of(span.map(|(first, last)| (first, last.saturating_add(movie.step_ns))));
+        let time_of = |quabo: Option<usize>| {
+            let spells = good_time.iter().flat_map(|it| &it.spells);
+            span.without(&spells.filter(|it| it.quabo.is_none() || it.quabo == quabo).collect())
+        };
+        let (searched, by_board) = (time_of(None), [0, 1, 2, 3].map(Some).map(time_of));
+        let found = rows.len();
+        rows.retain(|Measured { row, pixel, .. }| match pixel {
+            Some(place) => by_board[bin::cell(*place).0].ns_in((row.unix_t_ns, row.end_ns())) > 0,
+            // Lightning is a spell of its own making.
+            None => {
+                let around = (
+                    row.unix_t_ns.saturating_sub(SECOND_NS),
+                    row.end_ns().saturating_add(SECOND_NS),
+                );
+                searched.ns_in(around) > 0
+            }
+        });
+
+        let mut findings = movie.bad_pixels.clone();
+        let spikes =
+            self.spiking.iter().map(|&pixel| u64::from(self.single_frames.spikes(pixel))).sum();
+        findings.extend(pixels::left_out(
+            Kind::GlitchingPixel,
+            self.spiking.iter().copied().collect(),
+            Some(spikes),
+        ));
+        findings.extend(self.crowding());
+        let summary = MovieSummary {
+            source,
+            frames: movie.frames,
+            frames_hash: format!("{:016x}", self.frames_hash),
+            searched_seconds: (searched.ns() as f64 / 1e3).round() / 1e6,
+            searched_intervals: searched.iter().count() as u64,
+            rows: rows.len() as u64,
+            not_in_good_time: (found - rows.len()) as u64,
+            unlisted: self.unlisted,
+            unlisted_spikes: spikes,
+            findings,
+        };
+        (summary, searched, rows)
+    }
+
+    fn crowding(&self) -> Option<Finding> {
+        let (start_ns, end_ns) = (self.crowded.first()?.0, self.crowded.last()?.1);
+        let text = format!(
+            "there are too many transients to list between {} and {}, as under broken cloud or \
+             lightning: the table has the strongest, and lacks at least {}; raise \
+             transients.sigmas or transients.most_rows",
+            time_of_day(start_ns),
+            time_of_day(end_ns),
+            counted(self.unlisted.max(1), "faint one"),
+        );
+        Some(Finding::warning(Kind::Incomplete, text).during(start_ns, end_ns))
+    }
+}
+
+/// Of what two neighbouring parts have both seen, keeps the fuller view.
+fn keep_once(earlier: &mut Vec<Measured>, later: &mut Vec<Measured>) {
+    later.retain(|new| {
+        let Some(at) = earlier.iter().position(|old| are_the_same(&old.row, &new.row)) else {
+            return true;
+        };
+        let fullness = |row: &Transient| match row.kind {
+            TransientKind::Track => (row.frames, 0.0),
+            _ => (0, row.significance.abs()),
+        };
+        if fullness(&new.row) > fullness(&earlier[at].row) {
+            earlier[at] = new.clone();
+        }
+        false
+    });
+}
+
+fn are_the_same(a: &Transient, b: &Transient) -> bool {
+    let (start, end) = (
+        a.first_frame.max(b.first_frame),
+        (a.first_frame + a.frames).min(b.first_frame + b.frames),
+    );
+    let place = |row: &Transient| {
+        let frames = (start + end) as f64 / 2.0 - row.first_frame as f64;
+        let seconds = row.duration_s * frames / row.frames as f64;
+        [row.x + row.vx * seconds, row.y + row.vy * seconds]
+    };
+    let is_near = place(a).iter().zip(place(b)).all(|(one, other)| (one - other).abs() <= REACH);
+    let both = |kind| a.kind == kind && b.kind == kind;
+    start < end
+        && (a.is_as_long_as(b) || both(TransientKind::Track))
+        && (both(TransientKind::Wide) || is_near)
+}

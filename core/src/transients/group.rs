@@ -1,0 +1,149 @@
+//! From hits to one group for each thing in the sky.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::bin;
+use super::hits::{Hit, Place, strongest_first};
+use super::transient::Line;
+use crate::sort::Arrange;
+
+/// Peaks of one thing are within so many pixels of another, which bridges two bad rows,
+pub(super) const REACH: f64 = 3.0;
+/// and within this factor in length.
+pub(super) const ALIKE: u64 = 8;
+/// A track moves at least so many pixels.
+const LEAST_TRAVEL: f64 = 2.0;
+/// A piece belongs to a track if it is this near to where that should be,
+const OFF_THE_LINE: f64 = 2.0;
+/// and the track has not been out of sight for more pixels than this.
+const OUT_OF_SIGHT: f64 = 10.0;
+/// Only so many of the strongest groups are tried as tracks.
+const MOST_TRACKS: usize = 1000;
+
+/// Its peaks, the strongest first. They are all of pixels or all of boards.
+pub(super) struct Group(pub Vec<Hit>);
+
+impl Group {
+    pub(super) fn slots(&self) -> Range<u64> {
+        let slots = self.0.iter().map(|peak| peak.slots.clone());
+        slots.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0)
+    }
+
+    /// The way that it moves, in slots, if it does.
+    pub(super) fn line(&self) -> Option<Line> {
+        let point = |peak: &Hit| {
+            let Place::Pixel([x, y]) = peak.place else { return None };
+            Some(([peak.middle(), x as f64, y as f64], f64::from(peak.sigmas).powi(2)))
+        };
+        let line = Line::through(&self.0.iter().map(point).collect::<Option<Vec<_>>>()?)?;
+        // The peaks of a flash are all at one time, however many pixels it lights.
+        let is_spread = line.duration >= self.0[0].length() as f64;
+        (self.0.len() >= 3 && is_spread && line.speed() * line.duration >= LEAST_TRAVEL)
+            .then_some(line)
+    }
+}
+
+/// The strongest group comes first.
+pub(super) fn of(hits: Vec<Hit>) -> Vec<Group> {
+    let mut peaks = peaks(hits);
+    peaks.arrange_by_key(|peak| padded(peak).start);
+    let mut leaders = Vec::from_iter(0..peaks.len());
+    let mut is_kept = vec![true; peaks.len()];
+    for (at, peak) in peaks.iter().enumerate() {
+        let later = peaks.iter().enumerate().skip(at + 1);
+        for (other_at, other) in later.take_while(|(_, it)| padded(it).start < padded(peak).end) {
+            is_kept[at] &= !explains(other, peak);
+            is_kept[other_at] &= !explains(peak, other);
+            if are_one_thing(peak, other) {
+                let (one, other) = (leader(&mut leaders, at), leader(&mut leaders, other_at));
+                leaders[other] = one;
+            }
+        }
+    }
+    let mut members: BTreeMap<usize, Vec<Hit>> = BTreeMap::new();
+    for (at, peak) in peaks.into_iter().enumerate().filter(|&(at, _)| is_kept[at]) {
+        members.entry(leader(&mut leaders, at)).or_default().push(peak);
+    }
+    let mut groups: Vec<_> = members.into_values().map(Group).collect();
+    groups.iter_mut().for_each(|group| strongest_first(&mut group.0));
+    groups.arrange_by(|a, b| b.0[0].sigmas.abs().total_cmp(&a.0[0].sigmas.abs()));
+    join_pieces_of_tracks(groups)
+}
+
+/// Of the hits that overlap in one place, the strongest, whose window fits best.
+fn peaks(mut hits: Vec<Hit>) -> Vec<Hit> {
+    strongest_first(&mut hits);
+    let mut ends = BTreeMap::new();
+    hits.retain(|Hit { place, slots, .. }| {
+        let before = ends.range((*place, 0)..(*place, slots.end)).next_back();
+        let is_free = before.is_none_or(|(_, &end)| end <= slots.start);
+        is_free && ends.insert((*place, slots.start), slots.end).is_none()
+    });
+    hits
+}
+
+/// Its slots, with as many again on each side.
+fn padded(peak: &Hit) -> Range<u64> {
+    peak.slots.start.saturating_sub(peak.length())..peak.slots.end + peak.length()
+}
+
+/// For two peaks that are near in time.
+fn are_one_thing(a: &Hit, b: &Hit) -> bool {
+    let (shorter, longer) = if a.length() < b.length() { (a, b) } else { (b, a) };
+    let are_alike = longer.length() <= ALIKE * shorter.length();
+    match (a.place, b.place) {
+        (Place::Pixel([x, y]), Place::Pixel([other_x, other_y])) => {
+            let distance = x.abs_diff(other_x).max(y.abs_diff(other_y)) as f64;
+            // A bright thing twinkles.
+            let is_its_flicker = distance <= 1.0 && shorter.sigmas < longer.sigmas;
+            is_its_flicker || (distance <= REACH && are_alike)
+        }
+        (Place::Board(_), Place::Board(_)) => are_alike && (a.sigmas > 0.0) == (b.sigmas > 0.0),
+        _ => false,
+    }
+}
+
+/// Whether `pixel` may stand out only because its board has changed unevenly.
+fn explains(board: &Hit, pixel: &Hit) -> bool {
+    let (Place::Board(quabo), Place::Pixel(place)) = (board.place, pixel.place) else {
+        return false;
+    };
+    bin::cell(place).0 == quabo
+        && board.length().max(pixel.length()) <= ALIKE * board.length().min(pixel.length())
+        && pixel.sigmas < board.sigmas.abs()
+}
+
+/// The peak that stands for all that `at` has been joined to.
+fn leader(leaders: &mut [usize], mut at: usize) -> usize {
+    while leaders[at] != at {
+        leaders[at] = leaders[leaders[at]];
+        at = leaders[at];
+    }
+    at
+}
+
+/// A track is lost where it is faint, crosses bad pixels, or frames are missing.
+fn join_pieces_of_tracks(mut groups: Vec<Group>) -> Vec<Group> {
+    for at in 0..groups.len().min(MOST_TRACKS) {
+        while let Some(line) = groups[at].line() {
+            let (slots, length) = (groups[at].slots(), groups[at].0[0].length());
+            let is_on_it = |peak: &Hit| {
+                let Place::Pixel([x, y]) = peak.place else { return false };
+                let unseen =
+                    (slots.start as f64 - peak.middle()).max(peak.middle() - slots.end as f64);
+                unseen * line.speed() <= OUT_OF_SIGHT
+                    && line.distance(peak.middle(), [x as f64, y as f64]) <= OFF_THE_LINE
+                    && peak.length() <= ALIKE * length
+            };
+            let is_piece =
+                |&other: &usize| other != at && groups[other].0.first().is_some_and(is_on_it);
+            let Some(piece) = (0..groups.len()).find(is_piece) else { break };
+            let peaks = std::mem::take(&mut groups[piece].0);
+            groups[at].0.extend(peaks);
+            strongest_first(&mut groups[at].0);
+        }
+    }
+    groups.retain(|group| !group.0.is_empty());
+    groups
+}

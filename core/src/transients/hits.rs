@@ -1,0 +1,123 @@
+//! Windows in which a pixel or a board stands out.
+
+use std::ops::Range;
+
+use super::bin;
+use crate::product::{MODULE_PIXELS, QUABO_PIXELS};
+use crate::quality::rules::median;
+use crate::sort::Arrange;
+
+/// A part keeps at least so many of the strongest, and at most twice as many.
+const MOST_HITS: usize = 50_000;
+/// A pixel keeps spiking once it has done so this often, in at least half of its single frames.
+const OFTEN: u32 = 3;
+
+/// A restless pixel nearly stands out so many times as often as most.
+const RESTLESS: u32 = 5;
+/// For up to so many slots, it must pass so many times the threshold.
+const BRIEF: u64 = 16;
+const OF_A_RESTLESS_PIXEL: f32 = 1.4;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Place {
+    /// Column and row.
+    Pixel([usize; 2]),
+    Board(usize),
+}
+
+#[derive(Clone)]
+pub(super) struct Hit {
+    pub place: Place,
+    /// A slot is a frame's worth of time. See [`super::reel`].
+    pub slots: Range<u64>,
+    pub sigmas: f32,
+    /// One frame, with no light in the pixel's neighbours.
+    pub is_spike: bool,
+}
+
+impl Hit {
+    pub(super) fn length(&self) -> u64 {
+        self.slots.end - self.slots.start
+    }
+
+    pub(super) fn middle(&self) -> f64 {
+        (self.slots.start + self.slots.end) as f64 / 2.0
+    }
+}
+
+pub(super) struct Hits {
+    pub all: Vec<Hit>,
+    /// By board and cell, the batches in which a single frame has nearly stood out.
+    pub near_misses: [[u32; QUABO_PIXELS]; 4],
+    /// Whether the faintest have been dropped.
+    pub is_crowded: bool,
+}
+
+impl Hits {
+    pub(super) fn new() -> Self {
+        Self { all: Vec::new(), near_misses: [[0; QUABO_PIXELS]; 4], is_crowded: false }
+    }
+
+    /// Takes them all, but for the faint and brief ones of pixels that often nearly stand out.
+    /// Two such frames come together by chance.
+    pub(super) fn take(&mut self, threshold: f32) -> Vec<Hit> {
+        let usual = median(self.near_misses.into_iter().flatten()).unwrap_or_default();
+        let mut hits = std::mem::take(&mut self.all);
+        hits.retain(|hit| {
+            let Place::Pixel(place) = hit.place else { return true };
+            let (quabo, cell) = bin::cell(place);
+            let is_restless = self.near_misses[quabo][cell] > RESTLESS * (usual + 2);
+            !is_restless || hit.length() > BRIEF || hit.sigmas > OF_A_RESTLESS_PIXEL * threshold
+        });
+        hits
+    }
+
+    pub(super) fn extend(&mut self, hit: Option<Hit>) {
+        self.all.extend(hit);
+        if self.all.len() == 2 * MOST_HITS {
+            strongest_first(&mut self.all);
+            self.all.truncate(MOST_HITS);
+            self.is_crowded = true;
+        }
+    }
+}
+
+pub(super) fn strongest_first(hits: &mut [Hit]) {
+    hits.arrange_by(|a, b| b.sigmas.abs().total_cmp(&a.sigmas.abs()));
+}
+
+/// For each pixel, its hits of one frame: the spikes, and all.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub(super) struct SingleFrames(pub Vec<[u32; 2]>);
+
+impl Default for SingleFrames {
+    fn default() -> Self {
+        Self(vec![[0; 2]; MODULE_PIXELS])
+    }
+}
+
+impl SingleFrames {
+    pub(super) fn of<'a>(hits: impl Iterator<Item = &'a Hit>) -> Self {
+        let mut counts = Self::default();
+        for hit in hits.filter(|hit| hit.length() == 1) {
+            let Place::Pixel([x, y]) = hit.place else { continue };
+            let [spikes, all] = &mut counts.0[y * 32 + x];
+            (*spikes, *all) = (*spikes + u32::from(hit.is_spike), *all + 1);
+        }
+        counts
+    }
+
+    pub(super) fn add(&mut self, other: &Self) {
+        let pairs = self.0.as_flattened_mut().iter_mut().zip(other.0.as_flattened());
+        pairs.for_each(|(sum, count)| *sum += count);
+    }
+
+    pub(super) fn spikes(&self, [x, y]: [usize; 2]) -> u32 {
+        self.0[y * 32 + x][0]
+    }
+
+    pub(super) fn keeps_spiking(&self, [x, y]: [usize; 2]) -> bool {
+        let [spikes, all] = self.0[y * 32 + x];
+        spikes >= OFTEN && 2 * spikes >= all
+    }
+}

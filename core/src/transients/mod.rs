@@ -1,0 +1,34 @@
+//! What flashes or moves in a movie. `docs/transients.md` explains the rules.
+//!
+//! ```text
+//! a part's frames → bins of 1, 2, 4 … frames → hits → groups → measured rows ─┐
+//!                                      all parts, good time, other telescopes ┴→ the table
+//! ```
+#![allow(missing_docs)]
+
+mod bin;
+mod gather;
+mod group;
+mod hits;
+mod measure;
+mod movie;
+mod part;
+mod recorded;
+mod reel;
+mod scale;
+mod screen;
+mod search;
+mod significance;
+mod sky;
+pub mod store;
+mod summary;
+mod transient;
+
+pub use movie::{MovieSearch, TransientSettings};
+pub use part::Part;
+pub(crate) use recorded::L1Formula;
+pub use recorded::frames_hash;
+pub(crate) use search::seen_together;
+pub use search::{Searchers, Transients, find};
+pub use summary::{MovieSource, MovieSummary, Summary};
+pub use transient::{Transient, TransientKind};

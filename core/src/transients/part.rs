@@ -1,0 +1,122 @@
+//! The search of one part of a movie: a task.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::group::{self, Group};
+use super::hits::{Hit, Place, SingleFrames};
+use super::measure::measure;
+use super::movie::MovieSearch;
+use super::recorded::{BATCH_FRAMES, RecordedReader, add_to_hash};
+use super::reel::Reel;
+use super::significance::is_wide;
+use super::transient::Measured;
+use crate::Result;
+use crate::input::Input;
+use crate::io::Source;
+use crate::quality::{Survey, Tally};
+use crate::stream::{FrameReader, Frames, each_batch};
+
+/// A part also looks at so many of the longest bins before and after its own frames,
+const BEFORE: u64 = 4;
+const AFTER: u64 = 6;
+/// and at so many after them if something goes on beyond those.
+const FAR_AFTER: u64 = 32;
+/// Only so many of its strongest are measured.
+const MOST_ROWS: usize = 2048;
+
+/// What one part has found. Its neighbours may also have the rows near its ends.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Part {
+    /// The strongest first.
+    pub(super) rows: Vec<Measured>,
+    /// How many more it has found.
+    pub(super) unlisted: u64,
+    /// Whether it has found even more than that.
+    pub(super) is_crowded: bool,
+    pub(super) single_frames: SingleFrames,
+    /// The pixels that it has left out for their spikes.
+    pub(super) spiking: Vec<[usize; 2]>,
+    pub(super) frames_hash: u64,
+    pub(super) tally: Tally,
+    pub(super) survey: Survey,
+}
+
+impl Part {
+    /// An [`crate::Error::Mismatch`] means that the index needs correcting.
+    pub async fn search(
+        source: &impl Source,
+        input: &Input,
+        movie: &MovieSearch,
+        number: u64,
+    ) -> Result<Self> {
+        let (own, bin) = (movie.part_frames(number), movie.longest_bin());
+        let mut reader = RecordedReader::new(source, input).await?;
+        let mut bins_after = AFTER;
+        loop {
+            let all = own.start.saturating_sub(BEFORE * bin)
+                ..movie.frames.min(own.end + bins_after * bin);
+            let (mut part, mut reel) = (Self::default(), Reel::new(movie, all.start));
+            part.read(&mut reader, &mut reel, &own, &all).await?;
+            let groups = part.groups(&mut reel, &own);
+            let goes_on =
+                |group: &Group| group.slots().end + 2 * bin > reel.slots && group.line().is_some();
+            if bins_after == AFTER && all.end < movie.frames && groups.iter().any(goes_on) {
+                bins_after = FAR_AFTER;
+                continue;
+            }
+            let (listed, unlisted) = groups.split_at(groups.len().min(MOST_ROWS));
+            let begins_here = |it: &&Group| own.contains(&reel.frames_in(it.slots()).start);
+            part.unlisted = unlisted.iter().filter(begins_here).count() as u64;
+            part.is_crowded = reel.hits.is_crowded;
+            for group in listed {
+                part.rows.extend(measure(group, &reel, &mut reader).await?);
+            }
+            return Ok(part);
+        }
+    }
+
+    async fn read(
+        &mut self,
+        reader: &mut impl FrameReader,
+        reel: &mut Reel<'_>,
+        own: &Range<u64>,
+        all: &Range<u64>,
+    ) -> Result<()> {
+        let product = reel.movie.product;
+        for frames in [all.start..own.start, own.clone(), own.end..all.end] {
+            let add = async |first, batch: &Frames| {
+                reel.add(batch);
+                if own.contains(&first) {
+                    self.tally.add(batch);
+                    self.survey.add(first, batch);
+                    add_to_hash(&mut self.frames_hash, first, batch);
+                }
+                Ok(())
+            };
+            each_batch(reader, product, frames, BATCH_FRAMES, add).await?;
+        }
+        reel.finish();
+        Ok(())
+    }
+
+    /// Those that reach into its `own` frames, or nearly, without the pixels that keep spiking.
+    fn groups(&mut self, reel: &mut Reel<'_>, own: &Range<u64>) -> Vec<Group> {
+        let mut hits = reel.hits.take(reel.movie.sigmas);
+        let is_own = |hit: &&Hit| own.contains(&reel.frames_in(hit.slots.clone()).start);
+        self.single_frames = SingleFrames::of(hits.iter().filter(is_own));
+        let counted = SingleFrames::of(hits.iter());
+        let all_pixels = (0..32).flat_map(|x| (0..32).map(move |y| [x, y]));
+        self.spiking = all_pixels.filter(|&pixel| counted.keeps_spiking(pixel)).collect();
+        hits.retain(|hit| !matches!(hit.place, Place::Pixel(at) if counted.keeps_spiking(at)));
+        let mut groups = group::of(hits);
+        groups.retain(|group| {
+            let (frames, slack) = (reel.frames_in(group.slots()), group.0[0].length());
+            let Hit { place, sigmas, .. } = group.0[0];
+            let is_enough = matches!(place, Place::Pixel(_)) || is_wide(sigmas, reel.movie.sigmas);
+            is_enough && frames.start < own.end + slack && frames.end + slack > own.start
+        });
+        groups
+    }
+}

@@ -1,0 +1,267 @@
+//! The search of one board at one time scale.
+//!
+//! A window is two bins, or at the finest scale also one. A pixel's sky is a share of its board's
+//! light, which takes out what all pixels have in common.
+
+use std::ops::Range;
+
+use super::bin::{self, Bin};
+use super::hits::{Hit, Hits, Place};
+use super::movie::MovieSearch;
+use super::screen::{Screen, is_over};
+use super::significance::{Expected, is_wide, noise_of};
+use super::sky::{GROUP, Sides, Sky};
+use crate::product::QUABO_PIXELS;
+use crate::quality::rules::pixels::{is_alone, neighbours};
+
+/// Bins that are judged together. As many before and after them are held, for their noise.
+const BATCH: usize = 64;
+const HELD: usize = 3 * BATCH;
+/// Noise is measured between windows this many bins apart, which is how far their sky is.
+const LAG: usize = 8;
+/// The screen has a rougher sky, so it passes what reaches this share of the threshold.
+const SCREENED: f32 = 0.8;
+/// A single frame nearly stands out at this share.
+const NEARLY: f32 = 0.65;
+/// A board must change by this share, since a slow ripple of the sky is significant too.
+const LEAST_WIDE_CHANGE: f32 = 0.01;
+
+pub(super) struct Scale {
+    quabo: usize,
+    /// Of one bin.
+    pub slots: u64,
+    sigmas: f32,
+    /// Whether it is so slow that stars drift within its groups. One side then says too little.
+    needs_both_sides: bool,
+    /// The last of the bins, each at its number modulo [`HELD`], and the screens of their batches.
+    bins: Vec<Bin>,
+    screens: Vec<Screen>,
+    /// How many bins have come.
+    count: usize,
+}
+
+/// A pixel, whose exposure is its board's counts; or the board, whose exposure is its frames.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Subject {
+    Cell(usize),
+    Board,
+}
+
+/// The noise in a batch, by subject and width of window, as far as it has been needed.
+type KnownNoise = std::collections::BTreeMap<(Subject, usize), f32>;
+
+impl Scale {
+    pub(super) fn new(quabo: usize, slots: u64, movie: &MovieSearch) -> Self {
+        Self {
+            quabo,
+            slots,
+            sigmas: movie.sigmas,
+            needs_both_sides: slots * 4 > movie.longest_bin(),
+            bins: vec![Bin::EMPTY; HELD],
+            screens: vec![Screen::NONE; HELD / BATCH],
+            count: 0,
+        }
+    }
+
+    /// Fill this, and then [`Self::take_in`].
+    pub(super) fn next_bin(&mut self) -> &mut Bin {
+        &mut self.bins[self.count % HELD]
+    }
+
+    pub(super) fn take_in(&mut self, hits: &mut Hits) {
+        self.count += 1;
+        if !self.count.is_multiple_of(BATCH) {
+            return;
+        }
+        let first = (self.count - BATCH) % HELD;
+        let bins = &self.bins[first..first + BATCH];
+        self.screens[first / BATCH] = Screen::of(self.bin(first + HELD - 1), bins);
+        if let Some(batch) = (self.count / BATCH).checked_sub(2) {
+            self.judge(batch, hits);
+        }
+    }
+
+    pub(super) fn is_even(&self) -> bool {
+        self.count.is_multiple_of(2)
+    }
+
+    pub(super) fn last_two(&self) -> [&Bin; 2] {
+        [self.bin(self.count - 2), self.bin(self.count - 1)]
+    }
+
+    /// Judges what is left.
+    pub(super) fn finish(&mut self, hits: &mut Hits) {
+        for _ in self.count..self.count.next_multiple_of(BATCH) + BATCH {
+            *self.next_bin() = Bin::EMPTY;
+            self.take_in(hits);
+        }
+    }
+
+    fn bin(&self, number: usize) -> &Bin {
+        &self.bins[number % HELD]
+    }
+
+    /// A subject's counts and its exposure.
+    #[inline]
+    fn light(&self, subject: Subject, bins: Range<usize>) -> (f32, f32) {
+        bins.map(|number| self.bin(number)).fold(
+            (0.0, 0.0),
+            |(counts, exposure), bin| match subject {
+                Subject::Cell(cell) => (counts + bin.counts[cell], exposure + bin.total),
+                Subject::Board => (counts + bin.total, exposure + bin.frames),
+            },
+        )
+    }
+
+    fn group_light(&self, subject: Subject, group: usize) -> (f32, f32) {
+        self.light(subject, group * GROUP..(group + 1) * GROUP)
+    }
+
+    /// In counts for each unit of exposure.
+    fn sky(&self, subject: Subject, sides: Sides) -> Sky {
+        // One count more keeps a dark pixel's sky from being 0.
+        let value = |(counts, exposure): (f32, f32)| (counts + 1.0) / exposure;
+        sides.sky(|group| value(self.group_light(subject, group)))
+    }
+
+    /// Judges the windows that end in a batch, where a rough look shows that it is worth it.
+    fn judge(&self, batch: usize, hits: &mut Hits) {
+        let [before, screen, after] = [2, 0, 1].map(|next| &self.screens[(batch + next) % 3]);
+        let (shares, rough) = (screen.least_means([before, after]), SCREENED * self.sigmas);
+        let levels = [before, screen, after].map(|screen| screen.level);
+        let (dimmest, brightest) =
+            (levels.into_iter().fold(f32::MAX, f32::min), levels.into_iter().fold(0.0, f32::max));
+        let mut noise = KnownNoise::new();
+        if self.slots == 1 {
+            let nearly = screen.bright_cells(&shares, 1, NEARLY * self.sigmas);
+            nearly.into_iter().for_each(|cell| hits.near_misses[self.quabo][cell] += 1);
+        }
+        for width in if self.slots == 1 { 1..=2 } else { 2..=2 } {
+            let windows = (batch * BATCH..(batch + 1) * BATCH)
+                .map(|last| (last + 1).saturating_sub(width)..last + 1);
+            for bins in windows.clone() {
+                let (total, frames) = self.light(Subject::Board, bins.clone());
+                if is_over(total, dimmest * frames, rough)
+                    || is_over(brightest * frames, total, rough)
+                {
+                    hits.extend(self.window(bins).and_then(|window| window.wide_hit(&mut noise)));
+                }
+            }
+            for cell in screen.bright_cells(&shares, width, rough) {
+                for bins in windows.clone() {
+                    let (counts, total) = self.light(Subject::Cell(cell), bins.clone());
+                    if is_over(counts, shares[cell] * total, rough) {
+                        hits.extend(
+                            self.window(bins).and_then(|window| window.hit_in(cell, &mut noise)),
+                        );
+                    }
+                }
+            }
+        }
+    }
+
+    /// `None` if it has no sky.
+    fn window(&self, bins: Range<usize>) -> Option<Window<'_>> {
+        let has_data = |group: usize| {
+            let light =
+                (group < self.count / GROUP).then(|| self.group_light(Subject::Board, group));
+            light.is_some_and(|(total, frames)| {
+                total > 0.0 && 2.0 * frames >= (GROUP as u64 * self.slots) as f32
+            })
+        };
+        let sides = Sides::of((bins.end - 1) / GROUP, has_data, self.needs_both_sides)?;
+        let (level, light) =
+            (self.sky(Subject::Board, sides), self.light(Subject::Board, bins.clone()));
+        Some(Window { scale: self, bins, sides, level, light })
+    }
+
+    /// The σ of a subject's counts for each unit of exposure, in windows of so many bins. It is the
+    /// greater of that before and that after, since a star may be drifting in.
+    fn noise(&self, subject: Subject, width: usize) -> f32 {
+        let starts = self.count.saturating_sub(HELD)..=self.count - width;
+        let lights = starts.map(|start| self.light(subject, start..start + width));
+        let values: Vec<f32> =
+            lights.filter(|it| it.1 > 0.0).map(|(counts, exposure)| counts / exposure).collect();
+        // In a short movie, a satellite would be in most of the longer differences.
+        let lag = (values.len() / 16).clamp(width, LAG);
+        let mut differences: Vec<_> =
+            values.windows(lag + 1).map(|it| (it[0] - it[lag]).abs()).collect();
+        let (all, length) = (differences.len(), (differences.len() * 2 / 3).max(BATCH));
+        let before = noise_of(&mut differences[..length.min(all)].to_vec());
+        before.max(noise_of(&mut differences[all.saturating_sub(length)..]))
+    }
+}
+
+struct Window<'a> {
+    scale: &'a Scale,
+    bins: Range<usize>,
+    sides: Sides,
+    /// The board's sky, and its counts and frames.
+    level: Sky,
+    light: (f32, f32),
+}
+
+impl Window<'_> {
+    fn hit(&self, place: Place, sigmas: f32, is_spike: bool) -> Hit {
+        let slots =
+            self.bins.start as u64 * self.scale.slots..self.bins.end as u64 * self.scale.slots;
+        Hit { place, slots, sigmas, is_spike }
+    }
+
+    fn counts(&self, cell: usize) -> f32 {
+        self.scale.light(Subject::Cell(cell), self.bins.clone()).0
+    }
+
+    fn share(&self, cell: usize) -> f32 {
+        self.scale.sky(Subject::Cell(cell), self.sides).brighter
+    }
+
+    fn noise(&self, subject: Subject, known: &mut KnownNoise) -> f32 {
+        let width = self.bins.len();
+        *known.entry((subject, width)).or_insert_with(|| self.scale.noise(subject, width))
+    }
+
+    /// If the whole board has changed.
+    fn wide_hit(&self, known: &mut KnownNoise) -> Option<Hit> {
+        let ((total, frames), threshold) = (self.light, self.scale.sigmas);
+        let due = total.max(self.level.dimmer * frames).min(self.level.brighter * frames);
+        let change = total - due;
+        if change * change <= threshold * threshold * due || change.abs() < LEAST_WIDE_CHANGE * due
+        {
+            return None;
+        }
+        let (noise, step) = (self.noise(Subject::Board, known) * frames, self.level.step * frames);
+        let sigmas = Expected { counts: due, noise, step }.sigmas(total);
+        let beyond_the_others = |cell: usize| {
+            let share = self.share(cell);
+            let allowed = 3.0 * (share * change.abs() + (share * due).sqrt());
+            ((self.counts(cell) - share * due) * change.signum() - allowed).max(0.0)
+        };
+        let is_a_few_pixels =
+            || (0..QUABO_PIXELS).map(beyond_the_others).sum::<f32>() > change.abs() / 2.0;
+        // A small dip is no transient by itself, and only tells how wide another board's is.
+        let is_small_dip = change < 0.0 && !is_wide(sigmas, threshold);
+        let is_hit = sigmas.abs() >= threshold && (is_small_dip || !is_a_few_pixels());
+        is_hit.then(|| self.hit(Place::Board(self.scale.quabo), sigmas, false))
+    }
+
+    fn hit_in(&self, cell: usize, known: &mut KnownNoise) -> Option<Hit> {
+        let sky = self.scale.sky(Subject::Cell(cell), self.sides);
+        // A pixel that stays as it is while the others dim has not flashed.
+        let light = self.light.0.max(self.level.dimmer * self.light.1);
+        let (counts, due, threshold) = (self.counts(cell), sky.brighter * light, self.scale.sigmas);
+        // What photon noise explains is not worth measuring.
+        if !is_over(counts, due, threshold) {
+            return None;
+        }
+        let (noise, step) = (self.noise(Subject::Cell(cell), known) * light, sky.step * light);
+        let sigmas = Expected { counts: due, noise, step }.sigmas(counts);
+        (sigmas >= threshold).then(|| {
+            let beside =
+                neighbours(cell).map(|other| (self.counts(other), self.share(other) * light));
+            let is_one_frame = self.bins.len() == 1 && self.scale.slots == 1;
+            let is_spike = is_one_frame && is_alone(counts - due, beside.filter(|it| it.0 > 0.0));
+            self.hit(Place::Pixel(bin::place(self.scale.quabo, cell)), sigmas, is_spike)
+        })
+    }
+}

@@ -1,0 +1,128 @@
+//! The steps from a run's movies to its transients, for every host.
+
+#![allow(async_fn_in_trait)]
+
+use super::gather::Gathered;
+use super::movie::{MovieSearch, TransientSettings};
+use super::part::Part;
+use super::recorded::RecordedReader;
+use super::summary::{MovieSource, MovieSummary};
+use super::transient::{CURVE_POINTS, Measured, Transient};
+use crate::Result;
+use crate::input::Input;
+use crate::io::Source;
+use crate::night::Night;
+use crate::quality::Intervals;
+use crate::sort::Arrange;
+use crate::workers::Workers;
+
+/// Who searches the parts. A host may send them to other machines, and keep them for a later run.
+pub trait Searchers<S: Source> {
+    fn workers(&self) -> &impl Workers<S>;
+
+    /// Hands `gather` each part of the movie, in order.
+    async fn search(
+        &self,
+        source: &S,
+        input: &Input,
+        movie: &MovieSearch,
+        gather: &mut impl FnMut(Part),
+    ) -> Result<()> {
+        let search = async |source: &S, part| Part::search(source, input, movie, part).await;
+        let merge = async |part| {
+            gather(part);
+            Ok(())
+        };
+        let parts = (0..movie.parts()).collect();
+        self.workers().in_order(source, input.stage("searching"), parts, search, merge).await
+    }
+}
+
+pub struct Transients {
+    pub(super) settings: TransientSettings,
+    /// Each with the time that was searched.
+    pub(super) movies: Vec<(MovieSummary, Intervals)>,
+    /// In time order.
+    pub(super) rows: Vec<Measured>,
+}
+
+impl Transients {
+    pub fn movies(&self) -> impl Iterator<Item = &MovieSummary> {
+        self.movies.iter().map(|(movie, _)| movie)
+    }
+
+    /// NaN where there were no frames, and after its end.
+    pub(crate) fn light_curve(&self, row: usize) -> impl Iterator<Item = f32> {
+        let point = move |at: usize| *self.rows.get(row)?.light_curve.get(at)?;
+        (0..CURVE_POINTS).map(move |at| point(at).unwrap_or(f32::NAN))
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = &Transient> {
+        self.rows.iter().map(|it| &it.row)
+    }
+}
+
+/// Each movie comes with the source that it was opened from. `night` has the run's roster and
+/// housekeeping.
+pub async fn find<S: Source>(
+    inputs: Vec<(&S, Input)>,
+    mut night: Night,
+    settings: TransientSettings,
+    searchers: &impl Searchers<S>,
+) -> Result<Transients> {
+    let mut searched = Vec::new();
+    for (source, mut input) in inputs {
+        let search = async |input: &Input| {
+            let movie = MovieSearch::of(source, input, settings.sigmas).await?;
+            let mut gathered = Gathered::default();
+            let mut gather = |part| gathered.add(part, settings.most_rows);
+            searchers.search(source, input, &movie, &mut gather).await?;
+            Ok((movie, gathered))
+        };
+        let (movie, gathered) = input.with_true_index(source, searchers.workers(), search).await?;
+
+        let mut reader = RecordedReader::new(source, &input).await?;
+        let assessment = input.assess_with(&mut reader, &gathered.health, true).await?;
+        let span = assessment.span_ns();
+        night.add_stream(movie.product, Some(movie.module), assessment);
+        searched.push((
+            MovieSource::of(source, &input).await?,
+            input.damage(),
+            span,
+            movie,
+            gathered,
+        ));
+    }
+    let verdict = night.judge();
+    let (mut movies, mut rows) = (Vec::new(), Vec::new());
+    for (source, damage, span, movie, gathered) in searched {
+        let good_time = verdict.good_time_of(movie.product, Some(movie.module));
+        let (mut summary, time, its_rows) = gathered.finish(&movie, source, span, good_time);
+        summary.findings.extend(damage.findings());
+        movies.push((summary, time));
+        rows.extend(its_rows);
+    }
+    rows.arrange_by_key(|it| it.row.unix_t_ns);
+    let others = seen_together(&Vec::from_iter(rows.iter().map(|it| &it.row)));
+    rows.iter_mut().zip(others).for_each(|(it, others)| it.row.modules = 1 + others.len() as u32);
+    Ok(Transients { settings, movies, rows })
+}
+
+/// For each of `rows`, which are in time order, those of other telescopes that bear it out.
+pub(crate) fn seen_together(rows: &[&Transient]) -> Vec<Vec<usize>> {
+    let mut others = vec![Vec::new(); rows.len()];
+    for (at, row) in rows.iter().enumerate() {
+        let later = rows.iter().enumerate().skip(at + 1);
+        for (other_at, other) in later.take_while(|(_, it)| it.unix_t_ns <= row.reach_ns()) {
+            if row.is_borne_out_by(other) {
+                // One row is enough for each telescope.
+                for (one, other) in [(at, other_at), (other_at, at)] {
+                    if others[one].iter().all(|&it: &usize| rows[it].module != rows[other].module) {
+                        others[one].push(other);
+                    }
+                }
+            }
+        }
+    }
+    others
+}

@@ -1,0 +1,57 @@
+use clap::Args;
+use pano_core::transients::TransientSettings;
+
+use crate::catalog::Selection;
+use crate::failure::Result;
+use crate::lifecycle::Policy;
+use crate::operations::transients::search;
+use crate::settings::{CommonFlags, StoreFlags};
+use crate::storage::{Location, Storage};
+
+/// Find the flashes, satellites and meteors in movies
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  pano-native transients obs.pffd out
+  pano-native transients L0 L1 --sigmas 10
+
+It writes OUT_DIR/RUN.transients.zarr and OUT_DIR/RUN.transients.csv for each run.
+If it is interrupted, run the same command again.")]
+pub struct Transients {
+    /// A run, any directory with runs below it, an L0 or L1 store, or a directory of those
+    source: Location,
+    /// The directory of the results
+    out_dir: Location,
+    #[command(flatten)]
+    selection: Selection,
+    /// How far a pixel must stand out, in standard deviations [default: 7.5]
+    #[arg(long, value_parser = sigmas)]
+    sigmas: Option<f64>,
+    /// Treat recovered damage, and movie files that are left out, as an error
+    #[arg(long)]
+    strict: bool,
+    /// Run on this Dask scheduler: tcp://HOST:PORT, or a scheduler file
+    #[arg(long, value_name = "ADDRESS")]
+    dask_scheduler: Option<String>,
+    #[command(flatten)]
+    policy: Policy,
+    #[command(flatten)]
+    common: CommonFlags,
+}
+
+impl Transients {
+    pub fn run(self, storage: &Storage) -> Result<()> {
+        let flags = StoreFlags { dask_scheduler: self.dask_scheduler, ..StoreFlags::default() };
+        let mut call = super::configure(storage, &self.common, &flags)?;
+        let settings = &mut call.config.transients;
+        settings.sigmas = self.sigmas.unwrap_or(settings.sigmas);
+        call.policy = self.policy;
+        search(call.on(self.selection, self.strict), &self.source, &self.out_dir)
+    }
+}
+
+fn sigmas(text: &str) -> Result<f64, String> {
+    let (least, most) = TransientSettings::SIGMAS.into_inner();
+    let sigmas = text.trim().parse().ok().filter(|it| (least..=most).contains(it));
+    sigmas.ok_or(format!("it must be a number from {least} to {most}"))
+}

@@ -1,0 +1,84 @@
+//! What makes a transients store out of date.
+
+use pano_core::store::changed_settings;
+use pano_core::transients::{MovieSearch, MovieSource, Summary, frames_hash};
+use pano_core::{Input, Result};
+use pollster::block_on;
+
+use crate::lifecycle::InputChange::{Changed, Grown, Lost};
+use crate::lifecycle::{Changes, Existing};
+use crate::operations::Call;
+use crate::operations::searching::RunSource;
+use crate::pipeline::Pipeline;
+use crate::storage::Dir;
+use crate::terminal::label;
+
+/// It reads every frame only if a file has been written since the `existing` store was.
+pub(super) fn of(
+    old: &Summary,
+    existing: &Existing<MovieSearch>,
+    run: &RunSource,
+    call: &Call,
+) -> Result<Changes> {
+    let list = changed_settings(&old.settings, &call.config.transients);
+    if !list.is_empty() {
+        return Ok(Changes { list, ..Changes::default() });
+    }
+    let stored = old.movies.iter().map(|it| (it.source.product, it.source.module)).collect();
+    let mut changes = Changes::default();
+    if !call.selection.complete_only || !run.is_unchanged_since(existing, stored)? {
+        let mut movies = run.open()?;
+        movies.iter().try_for_each(|(_, movie)| call.policy.check_if_sure(movie))?;
+        changes = match existing.is_older_than(&Vec::from_iter(&run.files()?)) {
+            true => of_frames(old, &mut movies, &call.pipeline)?,
+            false => of_sources(old, &movies)?,
+        };
+    }
+    changes.add_of_housekeeping(old.housekeeping_bytes, run.housekeeping_bytes());
+    Ok(changes)
+}
+
+/// How `movies`, each with its source, differ from those behind `old`. It may read all their frames.
+pub fn of_frames(
+    old: &Summary,
+    movies: &mut [(Dir, Input)],
+    pipeline: &Pipeline,
+) -> Result<Changes> {
+    let mut changes = of_sources(old, movies)?;
+    for (source, movie) in movies {
+        let its = (movie.product(), movie.module());
+        let old = old.movies.iter().find(|it| (it.source.product, Some(it.source.module)) == its);
+        if let Some(old) = old.filter(|_| changes.list.is_empty())
+            && block_on(frames_hash(source, movie, pipeline))? != old.frames_hash
+        {
+            changes.add(Changed, format!("the frames of {} have changed", label(its.0, its.1)));
+        }
+    }
+    Ok(changes)
+}
+
+fn of_sources(old: &Summary, movies: &[(Dir, Input)]) -> Result<Changes> {
+    let (mut changes, mut new) = (Changes::default(), Vec::new());
+    for (source, movie) in movies {
+        new.push((block_on(MovieSource::of(source, movie))?, movie.frames()));
+    }
+    let name = |it: &MovieSource| label(it.product, Some(it.module));
+    for old in old.movies.iter().filter(|old| old.frames > 0).map(|old| &old.source) {
+        let (name, was) = (name(old), old.source_bytes);
+        match new.extract_if(.., |(new, _)| new.group() == old.group()).next() {
+            None => changes.add(Lost, format!("it has {name}, which the input now lacks")),
+            Some((MovieSource { source_bytes: now, .. }, _)) if now != was => {
+                let change = format!("{name} had {was} bytes and now has {now}");
+                changes.add(if now > was { Grown } else { Lost }, change);
+            }
+            Some((new, _)) if new != *old => {
+                changes.add(Changed, format!("the frames of {name} have changed"));
+            }
+            Some(_) => {}
+        }
+    }
+    for (new, _) in new.iter().filter(|(_, frames)| *frames > 0) {
+        changes.add(Grown, format!("{} is new", name(new)));
+    }
+    Ok(changes)
+}

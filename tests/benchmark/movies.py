@@ -1,0 +1,105 @@
+"""Scores the search for transients on movies whose truth is known."""
+
+import argparse
+import os
+import subprocess
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmark.measure import print_table
+from support.movies import Movie, Planted, flashes, read_rows, score, track
+
+LENGTHS = [1, 3, 20, 150, 1000, 4000]
+SIGMAS = [8, 10, 15, 30]
+SPEEDS = [2, 10, 60]
+FLASHES = 100
+TRACKS = 10
+Rows = Iterator[list[str]]
+
+
+def search(movie: Movie) -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        run = movie.write(Path(folder) / "a.pffd")
+        subprocess.run([os.environ["PANO_NATIVE"], "transients", run, folder, "-q"], check=True)
+        return read_rows(folder)
+
+
+def spaced_flashes(rng: np.random.Generator, frames: int, sigmas: int) -> list[Planted]:
+    """Long ones overlap in time, and keep clear of each other in the camera."""
+    every = max(200, frames // 2)
+    planted: list[Planted] = []
+    for it in flashes(rng, FLASHES, frames, sigmas, every):
+        recent = [old for old in planted if it.first - old.first < 4 * frames]
+        while any(max(abs(it.x - old.x), abs(it.y - old.y)) < 6 for old in recent):
+            it.x, it.y = rng.uniform(-0.5, 31.5, 2)
+        planted.append(it)
+    return planted
+
+
+def efficiency(seed: int, **kind: Any) -> Rows:
+    yield ["frames", *(f"{sigmas}σ" for sigmas in SIGMAS), "split", "false"]
+    rng = np.random.default_rng(seed)
+    for frames in LENGTHS:
+        shares, split, false = [], 0, 0
+        for sigmas in SIGMAS:
+            planted = spaced_flashes(rng, frames, sigmas)
+            length = planted[-1].first + 2 * frames + 100
+            found, others = score(planted, search(Movie(length, seed, planted=planted, **kind)))
+            single = [its for its in found if [row["kind"] for row in its] == ["flash"]]
+            shares.append(f"{len(single) / len(planted):.0%}")
+            split, false = split + sum(len(its) > 1 for its in found), false + len(others)
+        yield [f"{frames:,}", *shares, str(split), str(false)]
+
+
+def tracks(seed: int) -> Rows:
+    yield ["pixels a second", "σ", "one row", "worst place, pixels", "worst speed", "false"]
+    rng = np.random.default_rng(seed)
+    for speed in SPEEDS:
+        for sigmas in (15, 300):
+            every = 40_000 // speed
+            planted = [track(rng, every * n + every // 4, speed, sigmas) for n in range(TRACKS)]
+            found, others = score(planted, search(Movie(every * TRACKS, seed, planted=planted)))
+            offsets, errors = [], []
+            for it, its in zip(planted, found, strict=True):
+                if [row["kind"] for row in its] == ["track"]:
+                    x, y, vx, vy = (float(its[0][name]) for name in ("x", "y", "vx", "vy"))
+                    late = (int(its[0]["first_frame"]) - it.first) / 1000
+                    offsets.append(np.hypot(x - it.x - it.vx * late, y - it.y - it.vy * late))
+                    errors.append(np.hypot(vx - it.vx, vy - it.vy) / speed)
+            worst = [f"{max(offsets, default=np.nan):.1f}", f"{max(errors, default=np.nan):.0%}"]
+            yield [str(speed), str(sigmas), f"{len(offsets)} of {TRACKS}", *worst, str(len(others))]
+
+
+def quiet(seed: int, minutes: int, **kind: Any) -> Rows:
+    yield ["minutes", "flashes", "tracks", "wide", "spikes"]
+    kinds: Counter[str] = Counter()
+    for part in range(minutes // 10):
+        movie = Movie(600_000, seed + part, stars=14, swell=0.4, missing=0.001, **kind)
+        kinds.update(row["kind"] for row in search(movie))
+    yield [str(minutes), *(str(kinds[kind]) for kind in ("flash", "track", "wide", "spike"))]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmark.movies")
+    parser.add_argument("sections", nargs="+", choices=["flashes", "tracks", "quiet"])
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--minutes", type=int, default=60, help="of quiet sky, in tens")
+    parser.add_argument("--img8", type=float, default=0.0, help="img8, with this sky")
+    arguments = parser.parse_args()
+    sections = {
+        "flashes": efficiency(arguments.seed, img8_sky=arguments.img8),
+        "tracks": tracks(arguments.seed),
+        "quiet": quiet(arguments.seed, arguments.minutes, img8_sky=arguments.img8),
+    }
+    for name in arguments.sections:
+        print(f"\n## {name}\n")
+        print_table(sections[name])
+
+
+if __name__ == "__main__":
+    main()
