@@ -198,7 +198,7 @@ impl Entry {
             }
             method => Some(format!(
                 "it is compressed with {}, which cannot be read in place",
-                method.name().unwrap_or("an unknown method").to_lowercase()
+                method.name().unwrap_or("an unknown method").to_ascii_lowercase()
             )),
         }
     }

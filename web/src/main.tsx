@@ -9,6 +9,7 @@ import "./style/stage.css";
 import "./style/plots.css";
 import "./style/panels.css";
 import "./style/run.css";
+import "./style/transients.css";
 import { render } from "preact";
 import { followHistory } from "./state/history";
 import { App } from "./ui/App";

@@ -126,8 +126,8 @@ impl Offsets {
         let known = steps.filter(|estimate| !estimate.offset.is_nan());
         let (mut offsets, mut errors): (Vec<_>, Vec<_>) =
             known.map(|it| (it.offset as i64, it.error as i64)).unzip();
-        offsets.sort_unstable();
-        errors.sort_unstable();
+        offsets.arrange();
+        errors.arrange();
         let Some(last) = offsets.len().checked_sub(1) else { return OffsetFit::NotFound };
         let (median_ns, error_ns) = (offsets[offsets.len() / 2], errors[errors.len() / 2]);
         let lost: Vec<_> = lost.iter().map(|(start, end)| (iso(start), iso(end))).collect();
@@ -174,7 +174,7 @@ fn lost_between(
     let [times, partners] = ends.map(|(keeper, offset)| {
         let mut times: Vec<_> =
             keeper.times.iter().map(|&ns| offset.corrected(steps, ns)).collect();
-        times.sort();
+        times.arrange();
         times
     });
     let blind_times = ends.map(|(keeper, _)| &keeper.blind_time);

@@ -35,7 +35,7 @@ impl FromStr for Bound {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let text = text.trim().to_uppercase();
+        let text = text.trim().to_ascii_uppercase();
         text.parse().ok().map(Self::Frame).or_else(|| parse_time(&text)).ok_or_else(|| {
             "give a UTC time such as 2025-01-01T06:00:01.5 or 06:00:01, or a frame number"
                 .to_owned()

@@ -1,12 +1,10 @@
 //! Tying what housekeeping reports to the run's telescopes.
 
-use std::collections::BTreeSet;
-
 use super::account::Account;
 use super::roster::Roster;
 use crate::housekeeping::{Downtime, board};
 use crate::quality::{Finding, Intervals, Kind, Severity, Spell};
-use crate::sort::Arrange;
+use crate::sort::{Arrange, distinct};
 
 /// Gives each account its module's spells. Returns those of housekeeping's findings that concern the
 /// run and are not told by a spell.
@@ -18,7 +16,7 @@ pub(super) fn tie(
 ) -> Vec<Finding> {
     let Some((findings, downtime)) = housekeeping else { return Vec::new() };
     let Some((downtime, run)) = downtime.as_ref().zip(run) else { return findings.clone() };
-    let modules: BTreeSet<_> = accounts.iter().filter_map(Account::module).collect();
+    let modules = distinct(accounts.iter().filter_map(Account::module));
     let mounts = downtime.keys().filter(|device| is_mount(device)).count();
     let modules_of = |device: &str| match board(device) {
         Some((module, _)) => Some(vec![module]),
@@ -72,12 +70,7 @@ fn is_in(mount: &str, dome: &str) -> bool {
 }
 
 /// Those of the run's `modules` that one of its `mounts` carries, if that can be told.
-fn modules_on(
-    mount: &str,
-    roster: &Roster,
-    modules: &BTreeSet<u32>,
-    mounts: usize,
-) -> Option<Vec<u32>> {
+fn modules_on(mount: &str, roster: &Roster, modules: &[u32], mounts: usize) -> Option<Vec<u32>> {
     let all = Vec::from_iter(modules.iter().copied());
     if roster.domes.is_empty() {
         return (mounts == 1 && all.len() == 1).then_some(all);

@@ -10,7 +10,7 @@ use super::turns::Turns;
 use crate::io::{Source, read_small};
 use crate::pff::FileKind;
 use crate::quality::{Finding, Kind, RateFactors};
-use crate::sort::Arrange;
+use crate::sort::{Arrange, distinct};
 use crate::store::RunName;
 use crate::stream::{LeftOut, Listing};
 use crate::{Error, Product, Result, limits};
@@ -73,7 +73,7 @@ impl Roster {
         roster.streams.extend(filled.iter().map(expected(false)));
 
         let in_domes = roster.domes.iter().flat_map(|dome| dome.modules.iter().flatten().copied());
-        let modules: BTreeSet<_> = in_domes.chain(filled.union(&begun).map(|it| it.1)).collect();
+        let modules = distinct(in_domes.chain(filled.union(&begun).map(|it| it.1)));
         for (module, is_movie) in modules.into_iter().flat_map(|it| [(it, true), (it, false)]) {
             let of_kind = |streams: &BTreeSet<(Product, u32)>, of: Option<u32>| {
                 let mut of_kind = streams.iter().filter(|it| it.0.is_movie() == is_movie);
@@ -161,7 +161,7 @@ impl Roster {
     /// Those that the config has, but does not number.
     pub(super) fn missing_telescopes(&self) -> Option<Finding> {
         let configured: usize = self.domes.iter().map(|dome| dome.modules.len()).sum();
-        let found = BTreeSet::from_iter(self.streams.iter().map(|stream| stream.module)).len();
+        let found = distinct(self.streams.iter().map(|stream| stream.module)).len();
         let text = format!(
             "obs_config.json has {configured} telescopes, and the run has files of only {found}; \
              check whether the others recorded, and whether the copy is whole"

@@ -1,13 +1,13 @@
 //! One cause is one story, however many streams and minutes it touches.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::StreamId;
 use super::account::{Account, Knowledge};
 use crate::quality::rules::bursts::LONGEST_BURST_NS;
 use crate::quality::words::{counted, duration, listed, time_of_day};
 use crate::quality::{Finding, Intervals, Kind, Reason, Severity, Spell};
-use crate::sort::Arrange;
+use crate::sort::{Arrange, distinct};
 use crate::time::SECOND_NS;
 
 /// The edge of a cloud or of dusk is ragged, so a spell this near to another is part of it.
@@ -82,7 +82,7 @@ pub(super) fn of(accounts: &[Account], run: Option<(i64, i64)>) -> Vec<Story> {
         group.push((part.stream, part.spell));
     }
     let story = |((cause, _), spells): ((Cause, _), Vec<(StreamId, Spell)>)| {
-        let streams = BTreeSet::from_iter(spells.iter().map(|it| it.0));
+        let streams = distinct(spells.iter().map(|it| it.0));
         let has_two_levels =
             accounts.iter().any(|it| streams.contains(&it.id) && has_two_levels(it, cause));
         Story { cause, who: who(accounts, &streams), spells, run, has_two_levels }
@@ -172,9 +172,9 @@ fn has_two_levels(account: &Account, cause: Cause) -> bool {
 }
 
 /// The modules; with the product, where a module has others that it does not touch.
-fn who(accounts: &[Account], streams: &BTreeSet<StreamId>) -> String {
-    let modules = BTreeSet::from_iter(streams.iter().filter_map(|stream| stream.1));
-    let products = BTreeSet::from_iter(streams.iter().map(|stream| stream.0));
+fn who(accounts: &[Account], streams: &[StreamId]) -> String {
+    let modules = distinct(streams.iter().filter_map(|stream| stream.1));
+    let products = distinct(streams.iter().map(|stream| stream.0));
     let is_spared = |it: &Account| {
         it.module().is_some_and(|m| modules.contains(&m)) && !products.contains(&it.product())
     };
@@ -249,7 +249,7 @@ impl Story {
     pub(super) fn clause(&self, most: usize) -> String {
         let (who, when) = (&self.who, self.when(most));
         let occasions = self.times().iter().count();
-        let quabos = BTreeSet::from_iter(self.spells.iter().map(|(_, spell)| spell.quabo));
+        let quabos = distinct(self.spells.iter().map(|(_, spell)| spell.quabo));
         let board = match Vec::from_iter(quabos)[..] {
             [Some(quabo)] => format!("quabo {quabo} of {who}"),
             _ if self.cause == Cause::SilentBoard => format!("a board of {who}"),

@@ -1,12 +1,11 @@
 //! The night in one sentence, and in a line for each telescope.
 
-use std::collections::BTreeSet;
-
 use super::Told;
 use super::account::{Account, Knowledge};
 use super::stories::Story;
 use crate::quality::words::{counted, duration, listed, rounded, unit_of};
 use crate::quality::{Intervals, Reason};
+use crate::sort::distinct;
 
 /// Stories that the sentence tells.
 const MOST_CLAUSES: usize = 3;
@@ -107,7 +106,7 @@ fn in_words(account: &Account, run: Option<(i64, i64)>) -> String {
         ns => format!("is good for {}", duration(ns)),
     };
     text.extend(account.usual_hz.map(|hz| format!(", usually at {} Hz", rounded(hz))));
-    let reasons = BTreeSet::from_iter(account.spells.iter().map(|spell| spell.reason));
+    let reasons = distinct(account.spells.iter().map(|spell| spell.reason));
     let lost = |reason: Reason| {
         format!("{} {}", reason.words(), duration(account.times_of(|it| it.reason == reason).ns()))
     };

@@ -82,7 +82,7 @@ impl Grade {
 
 impl fmt::Display for Grade {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&format!("{self:?}").to_lowercase())
+        formatter.write_str(&format!("{self:?}").to_ascii_lowercase())
     }
 }
 

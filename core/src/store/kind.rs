@@ -46,6 +46,6 @@ impl StoreKind {
 
 impl fmt::Display for StoreKind {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&format!("{self:?}").to_lowercase())
+        formatter.write_str(&format!("{self:?}").to_ascii_lowercase())
     }
 }

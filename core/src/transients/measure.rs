@@ -1,6 +1,6 @@
 //! A closer look at one group: when it is, where, and how bright.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::bin::{self, Bin};
@@ -10,6 +10,7 @@ use super::reel::Reel;
 use super::transient::{CURVE_POINTS, Line, Measured, Transient, TransientKind};
 use crate::Result;
 use crate::product::{MODULE_PIXELS, QUABO_PIXELS};
+use crate::sort::distinct;
 use crate::stream::FrameReader;
 
 /// The sky is taken within so many times a peak's length, and at least so many slots.
@@ -207,7 +208,7 @@ impl Film {
             }
         };
 
-        let places: BTreeSet<_> = group.0.iter().map(|peak| peak.place).collect();
+        let places = distinct(group.0.iter().map(|peak| peak.place));
         let (kind, n_pixels) = match peak.place {
             Place::Board(_) => (TransientKind::Wide, places.len() * QUABO_PIXELS),
             _ if rough_line.is_some() => (TransientKind::Track, places.len()),

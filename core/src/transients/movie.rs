@@ -35,7 +35,7 @@ impl TransientSettings {
 
 impl Default for TransientSettings {
     fn default() -> Self {
-        Self { sigmas: 7.5, most_rows: 5000 }
+        Self { sigmas: 7.0, most_rows: 5000 }
     }
 }
 

@@ -212,8 +212,10 @@ impl Window<'_> {
         self.scale.light(Subject::Cell(cell), self.bins.clone()).0
     }
 
+    /// What a cell most likely has of the board's counts.
     fn share(&self, cell: usize) -> f32 {
-        self.scale.sky(Subject::Cell(cell), self.sides).brighter
+        let sky = self.scale.sky(Subject::Cell(cell), self.sides);
+        sky.dimmer.midpoint(sky.brighter)
     }
 
     fn noise(&self, subject: Subject, known: &mut KnownNoise) -> f32 {

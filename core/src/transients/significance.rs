@@ -37,7 +37,7 @@ impl Expected {
 /// Whether a board's `sigmas` make a wide transient, for a pixel's `threshold`. Real boards dip by
 /// up to 19σ for two frames, three times a second.
 pub(super) fn is_wide(sigmas: f32, threshold: f32) -> bool {
-    sigmas >= 1.5 * threshold || sigmas <= -3.0 * threshold
+    sigmas >= 1.5 * threshold || sigmas <= -3.3 * threshold
 }
 
 /// The σ of values from the sizes of their `differences`. Few of them prove little, so they give more.

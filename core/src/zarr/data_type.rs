@@ -68,7 +68,7 @@ impl DataType {
 
 impl std::fmt::Display for DataType {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.write_str(&format!("{self:?}").to_lowercase())
+        formatter.write_str(&format!("{self:?}").to_ascii_lowercase())
     }
 }
 

@@ -24,7 +24,7 @@ pub struct Transients {
     out_dir: Location,
     #[command(flatten)]
     selection: Selection,
-    /// How far a pixel must stand out, in standard deviations [default: 7.5]
+    /// How far a pixel must stand out, in standard deviations [default: 7]
     #[arg(long, value_parser = sigmas)]
     sigmas: Option<f64>,
     /// Treat recovered damage, and movie files that are left out, as an error

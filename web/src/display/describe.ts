@@ -12,10 +12,17 @@ const MAP_MEANINGS = {
 };
 
 /** Nothing for a plain frame, which its number and time describe. */
-export function describeLayer({ source, layers }: Session): string | undefined {
+export function describeLayer({ source, layers, player }: Session): string | undefined {
   const [layer, quabo] = [view.layer.value, layers.quabo.value];
   if (layer === "frame") return undefined;
   if (layer === "unthresholded") return "Each pixel less its median, with no threshold.";
+  if (layer === "changes" || layer === "timelapse") {
+    const frames = player.means.shown.value?.means.frames ?? player.means.frames.value;
+    const mean = frames === 1 ? "Each frame" : `The running mean of ${count(frames)} frames`;
+    return layer === "changes"
+      ? `${mean}, less the running sky, in σ of its photon noise.`
+      : `${mean}.`;
+  }
   const ofQuabo = quabo === undefined ? "" : ` of quabo ${quabo}`;
   if (!isRangeMap(layer)) return `${MAP_MEANINGS[layer]}${sample(source, ofQuabo)}.`;
 

@@ -31,6 +31,15 @@ export function automaticLimits(values: Values): Limits | undefined {
   return view.colors.value === "diverging" && !isLog ? { low: -reach, high: reach } : { low, high };
 }
 
+/** For pictures in σ. Noise keeps the darkest colours, and does not fill the scale. */
+export function sigmaLimits(pictures: Values[], isDimming = false): Limits {
+  const sign = isDimming ? -1 : 1;
+  const peak = (values: Values) => greatest([...values].map((value) => sign * value || 0));
+  const reach = Math.max(isDimming ? 4 : 8, ...pictures.map(peak));
+  if (view.colors.value === "diverging") return { low: -reach, high: reach };
+  return isDimming ? { low: -reach, high: 3 } : { low: -3, high: reach };
+}
+
 /** A colour bar's labels, evenly spaced from its top to its bottom. */
 export function colorLabels(limits?: Limits): string[] {
   const scale = limits && makeScale(view.scale.value, limits);

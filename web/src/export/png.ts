@@ -2,10 +2,18 @@
 
 import { COLOR_MAPS, css } from "../display/color-maps";
 import { describeLayer, thresholdName } from "../display/describe";
+import { plural } from "../display/format";
 import { colorLabels, paint } from "../display/paint";
 import { pixelTicks, quadrants } from "../display/quadrants";
 import type { Session } from "../state/session";
-import { isBaselineMap, isOneFrame, screenRow, view } from "../state/view";
+import {
+  isBaselineMap,
+  isOneFrame,
+  isRunningMean,
+  type Layer,
+  screenRow,
+  view,
+} from "../state/view";
 import { download } from "./download";
 
 type Pen = OffscreenCanvasRenderingContext2D;
@@ -19,14 +27,22 @@ const FONT = '13px "IBM Plex Mono", monospace';
 const [PAPER, INK] = ["#fff", "#1a2130"];
 
 export async function savePng(session: Session): Promise<void> {
-  const { source, player, layers } = session;
-  const [values, layer] = [layers.image.value, view.layer.value];
+  const [canvas, layer] = [drawStage(session), view.layer.value];
+  const name = isOfAMoment(layer) ? `${layer}_${session.player.frame.value}` : layer;
+  if (canvas) download(session.source, `${name}.png`, await canvas.convertToBlob());
+}
+
+const isOfAMoment = (layer: Layer) => isOneFrame(layer) || isRunningMean(layer);
+
+export function drawStage(session: Session): OffscreenCanvas | undefined {
+  const { source, layers } = session;
+  const values = layers.image.value;
   const { side } = source.summary.value;
   const lines = caption(session).flatMap(wrap);
   const pixels = new OffscreenCanvas(side, side);
   const canvas = new OffscreenCanvas(LEFT + EDGE + RIGHT, TOP + EDGE + UNDER + lines.length * LINE);
   const pen = canvas.getContext("2d");
-  if (!values || !pen) return;
+  if (!values || !pen) return undefined;
 
   pixels.getContext("2d")?.putImageData(paint(values, side, layers.limits.value), 0, 0);
   pen.fillStyle = PAPER;
@@ -40,14 +56,14 @@ export async function savePng(session: Session): Promise<void> {
   drawAxes(pen, side);
   drawColorBar(pen, session);
   for (const [at, line] of lines.entries()) write(pen, line, 0, EDGE + UNDER + at * LINE, "left");
-  const name = isOneFrame(layer) ? `${layer}_${player.shown.value?.frame}` : layer;
-  download(source, `${name}.png`, await canvas.convertToBlob());
+  return canvas;
 }
 
 function caption(session: Session): string[] {
   const { source, player, layers } = session;
   const { product, module, provenance } = source.summary.value;
   const [layer, quabo] = [view.layer.value, layers.quabo.value];
+  const masked = session.mask.applied.value.length;
   const what = [
     `PANOSETI ${product}`,
     `module ${module ?? "unknown"}`,
@@ -57,9 +73,10 @@ function caption(session: Session): string[] {
   ];
   const lines = [
     what.filter(Boolean).join(", "),
-    isOneFrame(layer) && `Frame ${player.shown.value?.frame}, ${session.shownTime() ?? "no time"}`,
+    isOfAMoment(layer) && `Frame ${player.frame.value}, ${session.shownTime() ?? "no time"}`,
     layers.isAllUnderThreshold.value && `No pixel is over ${thresholdName(source)}.`,
     describeLayer(session),
+    masked > 0 && `${plural(masked, "bad pixel")} masked.`,
     // Files picked one by one do not reveal their run's name.
     source.entry.name || provenance.files[0]?.name,
   ];

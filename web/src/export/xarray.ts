@@ -2,7 +2,7 @@
 
 import type { Session } from "../state/session";
 import type { Source } from "../state/source";
-import { isRangeMap, view } from "../state/view";
+import { isRangeMap, isRunningMean, view } from "../state/view";
 import type { Level } from "../worker/model";
 
 /** A JSON string is also a Python string. */
@@ -53,8 +53,19 @@ function recipe(session: Session): Recipe {
   const { source, player, layers } = session;
   const { isMovie, baselineRule } = source.summary.value;
   const [layer, level, quabo] = [view.layer.value, source.level.value, layers.quabo.value];
-  const frame = player.shown.value?.frame ?? view.frame.value;
+  const frame = player.frame.value ?? view.frame.value;
   if (layer === "frame") return { level, lines: frameLines(session, frame) };
+  if (isRunningMean(layer)) {
+    const { frames = 1, step = 1 } = player.means.shown.value?.means ?? {};
+    const end = frame - (frame % step) + Math.floor((step + frames) / 2);
+    const lines = framesLines(session, level, `${Math.max(0, end - frames)}:${end}`);
+    const sky = layer === "changes" ? ["# The picture is this less the sky, over its noise."] : [];
+    return {
+      level,
+      lines: [...lines, "mean = np.nanmean(frames, axis=0)", ...sky],
+      computes: true,
+    };
+  }
   if (isRangeMap(layer)) {
     const { start, end } = source.range.value;
     const lines = framesLines(session, level, `${start}:${end}`);

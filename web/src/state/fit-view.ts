@@ -28,6 +28,11 @@ export function fitViewTo(source: Source): string | undefined {
     absent.push(`no map of quabo ${quabo} alone`);
     view.quabo.value = undefined;
   }
+  const meanFrames = view.meanFrames.peek();
+  if (meanFrames !== undefined && !within(meanFrames - 1, frames)) {
+    absent.push(`no mean of ${meanFrames} frames`);
+    view.meanFrames.value = undefined;
+  }
   if (!layersOf(source).includes(layer)) {
     absent.push(`no “${LAYER_LABELS[layer]}” picture`);
     view.layer.value = "frame";

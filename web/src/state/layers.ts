@@ -1,14 +1,24 @@
 /** The values on the stage: a frame, a map behind L1, or a map of the chosen range. */
 
 import { computed } from "@preact/signals";
-import { automaticLimits } from "../display/paint";
+import { automaticLimits, sigmaLimits } from "../display/paint";
 import type { Limits, Values } from "../display/scale";
 import { call } from "../worker/client";
 import type { PixelMap, RangeMaps } from "../worker/model";
+import { type Mask, withoutPixels } from "./mask";
 import type { Player } from "./player";
+import { pictureOf } from "./running";
 import type { Source } from "./source";
 import { Task } from "./task";
-import { isBaselineMap, isOneFrame, isRangeMap, type Layer, QUABOS, view } from "./view";
+import {
+  isBaselineMap,
+  isOneFrame,
+  isRangeMap,
+  isRunningMean,
+  type Layer,
+  QUABOS,
+  view,
+} from "./view";
 
 export class Layers {
   readonly baselineMaps = new Task<PixelMap[]>();
@@ -24,14 +34,20 @@ export class Layers {
     return view.quabo.value ?? (isRangeMap(layer) ? busiest : ofFrame);
   });
 
-  /** Row by row. */
-  readonly image = computed((): Values | undefined => {
+  /** Row by row, with NaN for the masked pixels. */
+  readonly image = computed(() => {
+    const [values, masked] = [this.unmasked.value, this.mask.applied.value];
+    return values && masked.length > 0 ? withoutPixels(values, masked) : values;
+  });
+  readonly unmasked = computed((): Values | undefined => {
     const [shown, layer] = [this.player.shown.value, view.layer.value];
     const { side } = this.source.summary.peek();
     const square = (values: Values | null | undefined, at: number) =>
       values?.subarray(at * side ** 2, (at + 1) * side ** 2);
     if (isRangeMap(layer))
       return square(this.rangeMaps.result.value?.[layer], this.quabo.value ?? 0);
+    const mean = this.player.means.shown.value;
+    if (isRunningMean(layer)) return mean && pictureOf(mean.means, mean.frame);
     if (shown === undefined) return undefined;
     if (layer === "frame") return square(shown.block.values, shown.index);
     if (layer === "unthresholded") return square(shown.block.unthresholded, shown.index);
@@ -57,17 +73,22 @@ export class Layers {
   readonly units = computed(() => {
     const layer = view.layer.value;
     if (layer === "brightest") return "frames";
+    if (layer === "changes") return "σ over the sky";
     return isBaselineMap(layer) ? this.source.summary.peek().units.L0 : this.source.units.value;
   });
 
   readonly limits = computed<Limits | undefined>(() => {
     const image = this.image.value;
-    return view.limits.value ?? (image && automaticLimits(image));
+    const isInSigmas = view.layer.value === "changes" && view.scale.value !== "log";
+    return (
+      view.limits.value ?? (image && (isInSigmas ? sigmaLimits([image]) : automaticLimits(image)))
+    );
   });
 
   constructor(
     private readonly source: Source,
     private readonly player: Player,
+    private readonly mask: Mask,
   ) {
     const showsBaseline = computed(() => isBaselineMap(view.layer.value));
     this.baselineMaps.follow(source.lifetime, () => {
@@ -85,10 +106,21 @@ export class Layers {
 
 /** The layers that this kind of recording has. */
 export function layersOf({ summary }: Source): Layer[] {
-  const { isMovie, level } = summary.peek();
+  const { isMovie, level, baselineRule } = summary.peek();
+  // The noise follows from the counts, which another program's L1 does not give.
+  const changes: Layer[] = baselineRule ? ["changes"] : [];
   const ofL0 = (layer: Layer) => (level === "L0" ? [layer] : []);
   return isMovie
-    ? ["frame", "mean", "brightest", "baseline", ...ofL0("sigma"), "block_median"]
+    ? [
+        ...changes,
+        "timelapse",
+        "frame",
+        "mean",
+        "brightest",
+        "baseline",
+        ...ofL0("sigma"),
+        "block_median",
+      ]
     : ["frame", ...ofL0("unthresholded"), "mean", "brightest", "baseline", "sigma"];
 }
 

@@ -32,12 +32,15 @@ class Library {
   private lifetime = new AbortController();
   /** The time to keep while the stream changes. */
   private keptTime?: bigint;
+  /** Whether the next stream opens with no word on what to show. */
+  isUnlinked = false;
 
   /** Opens something new, from its start. */
   open(input: Input): Promise<void> {
     this.stop();
     resetView();
     resetRunView();
+    this.isUnlinked = typeof input === "string" || "files" in input;
     return this.load(input);
   }
 
@@ -78,6 +81,7 @@ class Library {
     else if (this.showsRun.peek()) this.keptTime = undefined;
     this.stop();
     resetView();
+    this.isUnlinked = true;
     return this.attempt((caller) => this.start(caller, position, this.keptTime));
   }
 
@@ -117,6 +121,7 @@ class Library {
 
   private startRun({ signal }: Caller, name?: string): void {
     const { entries = [], runs = [] } = this.catalog.value ?? {};
+    this.isUnlinked = false;
     const wanted = name ?? entries[this.position.peek() ?? -1]?.run ?? this.run.peek()?.plan.name;
     const plan = runs.find((run) => run.name === wanted) ?? runs[0];
     if (!plan) return;
@@ -155,6 +160,9 @@ class Library {
       stopIfCancelled(caller.signal);
       view.frame.value = nearest?.frame ?? 0;
     }
+    // A link says what to show. Otherwise a movie opens with the picture that shows the most.
+    if (this.isUnlinked && summary.isMovie && summary.baselineRule) view.layer.value = "changes";
+    this.isUnlinked = false;
     const session = new Session(entry, summary, caller.signal);
     if (time !== undefined) session.arrive(time, nearest);
     this.session.value = session;

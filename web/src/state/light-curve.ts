@@ -4,6 +4,7 @@ import { computed, signal } from "@preact/signals";
 import { clamp } from "../numbers";
 import { call } from "../worker/client";
 import type { Curve, Span } from "../worker/model";
+import type { Mask } from "./mask";
 import type { Source } from "./source";
 import { Task, watch } from "./task";
 import { view } from "./view";
@@ -21,7 +22,10 @@ export class LightCurve {
   private readonly whole = new Task<Curve>();
   private readonly zoomed = new Task<Curve>();
 
-  constructor(private readonly source: Source) {
+  constructor(
+    private readonly source: Source,
+    private readonly mask: Mask,
+  ) {
     const { lifetime, revision, calibrated } = source;
     const all = computed(() => ({ start: 0, end: source.frames.value }));
     this.keepFetched(this.whole, () => all.value);
@@ -72,11 +76,13 @@ export class LightCurve {
   }
 
   private keepFetched(task: Task<Curve>, wanted: () => Span | undefined): void {
-    const { lifetime, revision, calibrated, curveFrames } = this.source;
+    const { lifetime, revision, calibrated, curveFrames, isCurveMasked } = this.source;
     const reach = computed(() => Math.min(curveFrames.value, wanted()?.end ?? 0));
     task.follow(lifetime, () => {
-      const [span, isL1] = [wanted(), calibrated.value, revision.value];
-      return span && reach.value > 0 ? (caller) => call(caller, "curve", span, isL1) : undefined;
+      const [span, isL1] = [wanted(), calibrated.value, revision.value, isCurveMasked.value];
+      return span && reach.value > 0 && this.mask.isSettled.value
+        ? (caller) => call(caller, "curve", span, isL1)
+        : undefined;
     });
   }
 }

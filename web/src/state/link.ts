@@ -5,6 +5,7 @@ import { COLOR_MAPS } from "../display/color-maps";
 import { SCALES } from "../display/scale";
 import type { WebInput } from "../worker/model";
 import { library } from "./library";
+import { maskText, parseMask } from "./mask";
 import { readRunView, runParameters } from "./run/run-view";
 import { AXIS_LABELS, LAYER_LABELS, STATISTIC_LABELS, view } from "./view";
 
@@ -43,6 +44,9 @@ export function readView(link: URLSearchParams): void {
     view.layer.value = choice("show", LAYER_LABELS) ?? "frame";
     view.limits.value = hasLimits ? { low, high } : undefined;
     view.quabo.value = number("quabo");
+    view.meanFrames.value = number("frames");
+    view.isMasked.value = link.get("mask") !== "off";
+    view.maskPixels.value = link.has("masked") ? parseMask(link.get("masked") ?? "") : undefined;
     view.zoom.value = hasZoom ? { start: from, end: to + 1 } : undefined;
     view.criterion.value = choice("by", STATISTIC_LABELS) ?? "max";
     view.threshold.value = number("threshold");
@@ -79,6 +83,9 @@ function frameParameters(): Parameters {
     y: view.pixel.value?.y,
     level: view.wantsL1.value ? "L1" : undefined,
     show: unless("frame", view.layer.value),
+    frames: view.meanFrames.value,
+    mask: view.isMasked.value ? undefined : "off",
+    masked: view.maskPixels.value && maskText(view.maskPixels.value),
     min: view.limits.value?.low,
     max: view.limits.value?.high,
     quabo: view.quabo.value,

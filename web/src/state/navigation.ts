@@ -9,7 +9,7 @@ import { follow, visit } from "./history";
 import { library } from "./library";
 import type { NumberedFinding, Run } from "./run/run";
 import type { Session } from "./session";
-import { type Pixel, resetView, view } from "./view";
+import { type Layer, type Pixel, resetView, view } from "./view";
 
 export function openSample(): void {
   visit(() => library.open("sample"));
@@ -26,7 +26,14 @@ export function showRun(name?: string): void {
 /** From the run page to a stream's frames: at a frame, or else at a time. */
 export function goToFrames(
   position: number,
-  place: { frame?: number; seconds?: number; pixel?: Pixel; zoom?: Span },
+  place: {
+    frame?: number;
+    seconds?: number;
+    pixel?: Pixel;
+    zoom?: Span;
+    layer?: Layer;
+    meanFrames?: number;
+  },
 ): void {
   visit(() => {
     library.stop();
@@ -34,6 +41,11 @@ export function goToFrames(
     view.frame.value = place.frame ?? 0;
     view.pixel.value = place.pixel;
     view.zoom.value = place.zoom;
+    view.layer.value = place.layer ?? "frame";
+    view.meanFrames.value = place.meanFrames;
+    // A finding's pixel is there to be seen.
+    view.isMasked.value = place.pixel === undefined;
+    library.isUnlinked = place.frame === undefined && place.pixel === undefined;
     const seconds = place.frame === undefined ? place.seconds : undefined;
     const unixNs = seconds === undefined ? undefined : BigInt(Math.round(seconds * 1e6)) * 1000n;
     library.position.value = position;

@@ -3,12 +3,13 @@
 import { batch, computed, signal, untracked } from "@preact/signals";
 import { asProblem, type Problem } from "../problem";
 import { type Caller, call } from "../worker/client";
+import type { Mask } from "./mask";
 import type { Source } from "./source";
 import { watch } from "./task";
 import { isBaselineMap, view } from "./view";
 
 /** A number is a file to scan. */
-type Pass = number | "baseline" | "every frame" | "every L1 frame";
+type Pass = number | "baseline" | "every frame" | "every L1 frame" | "the mask";
 
 export class Passes {
   readonly running = signal<{ label: string; fraction: number }>();
@@ -26,15 +27,18 @@ export class Passes {
 
   /** The pass that should come next, whether or not it may run. */
   readonly due = computed<Pass | undefined>(() => {
-    const { calibrated, curveFrames, frames } = this.source;
+    const { calibrated, curveFrames, maskedFrames, frames } = this.source;
     if (this.fileToScan.value !== undefined) return this.fileToScan.value;
     if (this.needsBaseline.value) return "baseline";
     if (curveFrames.value < frames.value)
       return calibrated.value ? "every L1 frame" : "every frame";
-    return undefined;
+    return (maskedFrames.value ?? frames.value) < frames.value ? "the mask" : undefined;
   });
 
-  constructor(private readonly source: Source) {
+  constructor(
+    private readonly source: Source,
+    mask: Mask,
+  ) {
     this.allowed = signal(source.isLocal);
     const next = computed(() => {
       const mayRun = this.allowed.value || this.needsBaseline.value;
@@ -43,6 +47,8 @@ export class Passes {
     watch(source.lifetime, (signal) => {
       const pass = next.value;
       this.running.value = undefined;
+      // Each mask has its own pass, and so have L1 and the counts.
+      if (pass === "the mask" && !(source.level.value && mask.isSettled.value)) return;
       if (pass !== undefined) void untracked(() => this.run(pass, signal));
     });
   }
@@ -73,7 +79,7 @@ export class Passes {
       if (typeof pass !== "number") void this.refresh();
     };
     try {
-      await request(pass, { signal, progress });
+      await request(pass, this.source.calibrated.peek(), { signal, progress });
     } catch (thrown) {
       const problem = asProblem(thrown);
       if (!signal.aborted && !this.source.asksForScan(problem)) this.problem.value = problem;
@@ -93,13 +99,14 @@ export class Passes {
 
   private label(pass: Pass): string {
     if (pass === "baseline") return "Computing the baseline";
+    if (pass === "the mask") return "Reading every frame without the masked pixels";
     if (typeof pass !== "number") return "Reading every frame";
     return `Scanning ${this.source.summary.value.provenance.files[pass]?.name}`;
   }
 }
 
-function request(pass: Pass, caller: Caller): Promise<void> {
+function request(pass: Pass, isL1: boolean, caller: Caller): Promise<void> {
   if (typeof pass === "number") return call(caller, "scan", pass);
   if (pass === "baseline") return call(caller, "baseline");
-  return call(caller, "fullPass", pass === "every L1 frame", false);
+  return call(caller, "fullPass", isL1, pass === "the mask");
 }

@@ -3,8 +3,9 @@
 import { batch, computed, signal, untracked } from "@preact/signals";
 import { clamp } from "../numbers";
 import { asProblem, type Problem } from "../problem";
-import type { Block } from "../worker/model";
+import type { Block, Span } from "../worker/model";
 import { Blocks } from "./blocks";
+import { RunningMeans } from "./running";
 import type { Source } from "./source";
 import { watch } from "./task";
 import { view } from "./view";
@@ -30,14 +31,28 @@ export class Player {
   readonly block = computed(() => this.shown.value?.block);
   /** The time of the frame on show. */
   readonly unixNs = computed(() => {
-    const shown = this.shown.value;
-    return shown && timeOf(shown.block, shown.index);
+    const [shown, mean] = [this.shown.value, this.means.shown.value];
+    if (shown || !mean) return shown && timeOf(shown.block, shown.index);
+    const seconds =
+      mean.means.seconds[Math.floor((mean.frame - mean.means.start) / mean.means.step)];
+    return seconds ? BigInt(Math.round(seconds * 1000)) * 1_000_000n : undefined;
   });
+  readonly means: RunningMeans;
+  /** The frame that the picture on show stands for. */
+  readonly frame = computed(
+    () => (this.means.isOn.value ? this.means.shown : this.shown).value?.frame,
+  );
+  readonly hasArrived = computed(() => this.frame.value === view.frame.value);
   readonly problem = signal<Problem>();
   readonly blocks = signal<Blocks>();
   readonly playing = signal(false);
   /** Frames a second. */
   readonly rate = signal(60);
+  /** That of a running mean; undefined for what suits it. */
+  readonly meanRate = signal<number>();
+  readonly speed = computed(() =>
+    this.means.isOn.value ? (this.meanRate.value ?? this.means.rate.value) : this.rate.value,
+  );
   /** In a store on the web, headers cost a request for each field of each quabo. */
   readonly withHeaders;
   /** Blocks to fetch ahead; none until the user has moved. */
@@ -46,14 +61,15 @@ export class Player {
   constructor(private readonly source: Source) {
     const { lifetime, revision, calibrated, isReadable } = source;
     this.withHeaders = signal(source.isLocal);
+    this.means = new RunningMeans(source);
     watch(lifetime, () => {
-      void [revision.value, calibrated.value];
+      void [revision.value, calibrated.value, this.means.areStored.value];
       this.shown.value = undefined;
     });
     watch(lifetime, (signal) => {
       void revision.value;
       const blocks = new Blocks(source, calibrated.value, this.withHeaders.value, signal);
-      this.blocks.value = isReadable.value ? blocks : undefined;
+      this.blocks.value = isReadable.value && !this.means.areStored.value ? blocks : undefined;
     });
     watch(lifetime, (signal) => {
       const [blocks, frame] = [this.blocks.value, view.frame.value];
@@ -79,12 +95,19 @@ export class Player {
   }
 
   toggle(): void {
-    if (!this.playing.peek() && this.isAtEnd()) this.seek(0);
+    if (!this.playing.peek() && this.isAtEnd()) this.seek(this.span().start);
     this.playing.value = !this.playing.peek();
   }
 
+  /** A running mean plays the zoom, if it is in that. */
+  private span(): Span {
+    const [zoom, frame] = [view.zoom.peek(), view.frame.peek()];
+    const playsZoom = zoom && this.means.isOn.peek() && frame >= zoom.start && frame < zoom.end;
+    return playsZoom ? zoom : { start: 0, end: this.source.frames.peek() };
+  }
+
   private isAtEnd(): boolean {
-    return view.frame.peek() >= this.source.frames.peek() - 1;
+    return view.frame.peek() >= this.span().end - 1;
   }
 
   private async show(blocks: Blocks, frame: number, signal: AbortSignal): Promise<void> {
@@ -113,10 +136,11 @@ export class Player {
       requestAnimationFrame(tick);
       const elapsed = Math.min(now - (before ?? now), LONGEST_TICK_MS);
       before = now;
-      if (this.shown.peek()?.frame !== view.frame.peek()) return;
+      if (this.means.problem.peek()) this.playing.value = false;
+      if (!this.hasArrived.peek()) return;
       if (this.isAtEnd()) this.playing.value = false;
-      owed += (elapsed / 1000) * this.rate.peek();
-      this.seek(view.frame.peek() + Math.floor(owed));
+      owed += (elapsed / 1000) * this.speed.peek();
+      this.seek(Math.min(view.frame.peek() + Math.floor(owed), this.span().end - 1));
       owed %= 1;
     };
     requestAnimationFrame(tick);

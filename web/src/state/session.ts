@@ -9,12 +9,13 @@ import type { Criterion, Entry, Moment, Span, Summary, TimeSpan } from "../worke
 import { fitViewTo } from "./fit-view";
 import { Layers } from "./layers";
 import { LightCurve } from "./light-curve";
+import { Mask } from "./mask";
 import { Passes } from "./passes";
 import { PixelSeries } from "./pixel-series";
 import { Player } from "./player";
 import { Source } from "./source";
 import { Task, watch } from "./task";
-import { isRangeMap, type Layer, view } from "./view";
+import { isRangeMap, isRunningMean, type Layer, view } from "./view";
 
 /** After a change of stream, a frame further than this from the time that was kept gets a word. */
 const NEAR_SECONDS = 0.001;
@@ -22,6 +23,7 @@ const NEAR_SECONDS = 0.001;
 export class Session {
   readonly source: Source;
   readonly player: Player;
+  readonly mask: Mask;
   readonly passes: Passes;
   readonly lightCurve: LightCurve;
   readonly pixelSeries: PixelSeries;
@@ -38,10 +40,11 @@ export class Session {
     this.source = source;
     this.notice.value = fitViewTo(source);
     this.player = new Player(source);
-    this.passes = new Passes(source);
-    this.lightCurve = new LightCurve(source);
+    this.mask = new Mask(source);
+    this.passes = new Passes(source, this.mask);
+    this.lightCurve = new LightCurve(source, this.mask);
     this.pixelSeries = new PixelSeries(source, this.player);
-    this.layers = new Layers(source, this.player);
+    this.layers = new Layers(source, this.player, this.mask);
     this.timeSpan.follow(lifetime, () => {
       void source.revision.value;
       return (caller) => call(caller, "timeSpan");
@@ -80,15 +83,16 @@ export class Session {
     batch(() => {
       const isL1 = wantsL1 || layer === "unthresholded";
       view.wantsL1.value = isL1 && this.source.isRecorded.peek();
+      if (layer !== view.layer.peek()) view.meanFrames.value = undefined;
       view.layer.value = layer;
       view.limits.value = undefined;
     });
   }
 
-  /** Raw or L1. Of the layers, only a range's maps exist for both. */
+  /** Raw or L1. Of the layers, only a range's maps and the running means exist for both. */
   showLevel(wantsL1: boolean): void {
     const layer = view.layer.peek();
-    this.showValues(wantsL1, isRangeMap(layer) ? layer : "frame");
+    this.showValues(wantsL1, isRangeMap(layer) || isRunningMean(layer) ? layer : "frame");
   }
 
   /** Moves the picked pixel across and down the screen, or picks the middle one. */

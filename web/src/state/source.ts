@@ -25,6 +25,13 @@ export class Source {
     () => this.summary.value.curveFrames[this.calibrated.value ? "computed" : "stored"],
   );
 
+  /** The same without the masked pixels, if there are any. */
+  readonly maskedFrames = computed(
+    () => this.summary.value.maskedFrames?.[this.calibrated.value ? "computed" : "stored"],
+  );
+  /** Until all of that can be had, the light curve has every pixel. */
+  readonly isCurveMasked = computed(() => this.maskedFrames.value === this.frames.value);
+
   constructor(
     readonly entry: Entry,
     summary: Summary,

@@ -15,6 +15,8 @@ export const QUABOS = [0, 1, 2, 3];
 export type Layer = keyof typeof LAYER_LABELS;
 
 export const LAYER_LABELS = {
+  changes: "Changes",
+  timelapse: "Time-lapse",
   frame: "Frame",
   unthresholded: "No threshold",
   mean: "Mean",
@@ -33,7 +35,9 @@ export const AXIS_LABELS = { frame: "frame number", utc: "UTC" };
 
 export const isOneFrame = (layer: Layer) => layer === "frame" || layer === "unthresholded";
 export const isRangeMap = (layer: Layer) => layer === "mean" || layer === "brightest";
-export const isBaselineMap = (layer: Layer) => !isOneFrame(layer) && !isRangeMap(layer);
+export const isRunningMean = (layer: Layer) => layer === "changes" || layer === "timelapse";
+export const isBaselineMap = (layer: Layer) =>
+  !isOneFrame(layer) && !isRangeMap(layer) && !isRunningMean(layer);
 
 /** What makes sense only for one recording. */
 const place = {
@@ -42,6 +46,11 @@ const place = {
   /** Whether recorded values are to be shown as L1. */
   wantsL1: signal(false),
   layer: signal<Layer>("frame"),
+  /** In a running mean. Undefined for as many as suit the layer. */
+  meanFrames: signal<number>(),
+  isMasked: signal(true),
+  /** By position. Undefined for those that the findings name. */
+  maskPixels: signal<number[]>(),
   /** For the maps of ph256. Undefined for the current frame's quabo, or the range's busiest. */
   quabo: signal<number>(),
   /** The frames of the light curve and of the range maps. Undefined for the whole run. */

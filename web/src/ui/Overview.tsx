@@ -117,7 +117,8 @@ function Status({ session: { passes, source } }: { session: Session }) {
             <div class="row">
               <Button label="Read every frame" onClick={() => passes.start()} />
               <span>
-                The light curve needs a full pass{source.isLocal ? "" : " over the network"}.
+                {passes.due.value === "the mask" ? "Masking the light curve" : "The light curve"}{" "}
+                needs a full pass{source.isLocal ? "" : " over the network"}.
               </span>
             </div>
           )}

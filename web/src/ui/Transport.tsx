@@ -30,11 +30,7 @@ export function Transport({ session }: { session: Session }) {
           <IconButton icon="next" label="Next frame" onClick={() => player.step(1)} />
           <IconButton icon="last" label="Last frame" onClick={() => player.step(Infinity)} />
         </div>
-        <Select
-          label="Rate"
-          options={RATES.map((rate) => [rate, `${count(rate)} /s`])}
-          {...setting(player.rate)}
-        />
+        <Rate session={session} />
         <Position session={session} />
       </div>
       <div role="status" data-testid="notice">
@@ -46,6 +42,22 @@ export function Transport({ session }: { session: Session }) {
         )}
       </div>
     </section>
+  );
+}
+
+function Rate({ session: { player } }: { session: Session }) {
+  const option = (rate: number): [number, string] => [rate, `${count(rate)} /s`];
+  if (!player.means.isOn.value)
+    return <Select label="Rate" options={RATES.map(option)} {...setting(player.rate)} />;
+  return (
+    <Select<number | undefined>
+      label="Rate"
+      options={[
+        [undefined, `${count(player.means.rate.value)} /s, to suit`],
+        ...[...RATES, 50_000, 500_000].map(option),
+      ]}
+      {...setting(player.meanRate)}
+    />
   );
 }
 
@@ -88,12 +100,12 @@ function Scrubber({ session: { player, source } }: { session: Session }) {
 
 /** It describes the frame on show, which is not yet the wanted one while that is fetched. */
 function Position({ session }: { session: Session }) {
-  const shown = session.player.shown.value;
-  if (!shown) return <p class="position" />;
+  const frame = session.player.frame.value;
+  if (frame === undefined) return <p class="position" />;
   return (
     <p class="position">
       <span>
-        frame <b data-testid="frame">{shown.frame}</b>
+        frame <b data-testid="frame">{frame}</b>
       </span>
       <span data-testid="time">{session.shownTime() ?? "no time"}</span>
     </p>

@@ -47,6 +47,8 @@ export interface RunPlan {
   hasHousekeeping: boolean;
   /** Showers are in an events store, can be computed from recorded pulse heights, or neither. */
   showers: "stored" | "computable" | "none";
+  /** Likewise, from movies. */
+  transients: RunPlan["showers"];
 }
 
 export interface StreamTime extends core.StreamTime {

@@ -5,10 +5,12 @@ import { asProblem, stopIfCancelled } from "../problem";
 import { byteSource, type Context, type Directory } from "./directory";
 import type { RunPlan } from "./model";
 import { housekeepingOf, nightWithoutStreams, verdict } from "./nights";
-import { showerEntries, storeOf } from "./runs";
+import { movieEntries, showerEntries, storeOf } from "./runs";
 import { existing, shelf } from "./shelf";
 
 let showers: { found: core.Showers; directories: Directory[] } | undefined;
+
+let transients: { found: core.Transients; directory: Directory } | undefined;
 
 /** A method of those showers, as a call that the page can make. */
 function asking<Rest extends unknown[], T>(
@@ -37,8 +39,13 @@ async function assess(context: Context, position: number): Promise<void> {
   }
 }
 
-async function computeShowers(context: Context, plan: RunPlan) {
-  const positions = showerEntries(existing(shelf.contents), plan.name);
+/** Has the core `find` something in the streams at `positions`. */
+async function compute<T>(
+  context: Context,
+  plan: RunPlan,
+  positions: number[],
+  find: (sources: core.ByteSource[], inputs: core.Inputs, night: core.Night) => Promise<T>,
+) {
   for (const position of positions) await assess(context, position);
   // If it cannot be read, the verdict says so.
   if (plan.hasHousekeeping) await housekeepingOf(context, plan.name).catch(() => {});
@@ -47,7 +54,7 @@ async function computeShowers(context: Context, plan: RunPlan) {
   for (const position of positions) inputs.add(shelf.at(position).recording);
   const directories = positions.map((position) => shelf.at(position).uncached);
   const sources = directories.map((directory) => byteSource(directory, context));
-  return { found: await core.Showers.compute(sources, inputs, night), directories };
+  return { found: await find(sources, inputs, night), directories };
 }
 
 export const runApi = {
@@ -67,12 +74,41 @@ export const runApi = {
     const store = storeOf(existing(shelf.contents), plan.name, "events");
     const next = store
       ? { found: (await store.open(context)).showers(), directories: [store.directory] }
-      : await computeShowers(context, plan);
+      : await compute(
+          context,
+          plan,
+          showerEntries(existing(shelf.contents), plan.name),
+          core.Showers.compute,
+        );
     if (context.signal.aborted) next.found.free();
     stopIfCancelled(context.signal);
     shelf.discard(showers?.found);
     showers = next;
     return next.found.summary();
+  },
+
+  async openTransients(context: Context, plan: RunPlan) {
+    const contents = existing(shelf.contents);
+    const store = storeOf(contents, plan.name, "transients");
+    const { found, directories } = store
+      ? { found: (await store.open(context)).transients(), directories: [store.directory] }
+      : await compute(context, plan, movieEntries(contents, plan.name), core.Transients.find);
+    if (context.signal.aborted) found.free();
+    stopIfCancelled(context.signal);
+    shelf.discard(transients?.found);
+    transients = { found, directory: existing(directories[0]) };
+    return shelf.hold(found.table(byteSource(transients.directory, context)));
+  },
+
+  transientCurve(context: Context, row: number) {
+    const { found, directory } = existing(transients);
+    return shelf.hold(found.light_curve(byteSource(directory, context), row));
+  },
+
+  async meansOf(context: Context, position: number, frame: number, running: core.Running) {
+    await shelf.open(position, context);
+    const { recording, directory } = shelf.at(position);
+    return shelf.hold(recording.means(byteSource(directory, context), frame, running));
   },
 
   coincidenceSeconds: asking(core.Showers.prototype.coincidence_seconds),

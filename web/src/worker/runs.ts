@@ -37,17 +37,26 @@ export function showerEntries(contents: Contents, run: string): number[] {
   return all.every(({ entry }) => isRecorded(entry.pulses)) ? bestOfEachStream(recorded) : [];
 }
 
+/** The entries that a run's transients can be found in. */
+export function movieEntries(contents: Contents, run: string): number[] {
+  return bestOfEachStream(
+    entriesOf(contents, run).filter(({ entry }) => entry.holds && !entry.pulses),
+  );
+}
+
 /** Those that have streams come first. */
 export function planRuns(contents: Contents): RunPlan[] {
   const withStreams = contents.entries.map(({ entry }) => entry.run).sort();
   const names = new Set([...withStreams, ...contents.runStores.map(({ run }) => run).sort()]);
   return [...names].map((name) => {
     const computable = showerEntries(contents, name).length > 0 ? "computable" : "none";
+    const searchable = movieEntries(contents, name).length > 0 ? "computable" : "none";
     return {
       name,
       streams: bestOfEachStream(entriesOf(contents, name)),
       hasHousekeeping: contents.overviews.has(name) || !!storeOf(contents, name, "housekeeping"),
       showers: storeOf(contents, name, "events") ? "stored" : computable,
+      transients: storeOf(contents, name, "transients") ? "stored" : searchable,
     };
   });
 }

@@ -6,6 +6,7 @@ import { isoMilliseconds } from "../../display/format";
 /** In Unix seconds. */
 export type Interval = [start: number, end: number];
 
+export const PAGE_ROWS = 10;
 export const LISTS = { coincident: "Coincident", all: "All", flooded: "Flooded" };
 /** Flooded frames are no showers, so they are listed only by themselves. */
 export type List = keyof typeof LISTS;
@@ -22,6 +23,9 @@ export const runView = {
   event: signal<string>(),
   /** Whether the page has yet to scroll to that event. */
   wantsEventInView: signal(false),
+  /** Its row in the table of transients. */
+  transient: signal<number>(),
+  wantsTransientInView: signal(false),
   /** Undefined for the coincidences if there are any, and else for all. */
   list: signal<List>(),
   /** A stream's group, or undefined for all. */
@@ -52,6 +56,8 @@ export function readRunView(link: URLSearchParams): void {
     runView.zoom.value = start < end ? [start, end] : undefined;
     runView.event.value = link.get("event") ?? undefined;
     runView.wantsEventInView.value = link.has("event");
+    runView.transient.value = number("transient");
+    runView.wantsTransientInView.value = link.has("transient");
     runView.list.value = (Object.keys(LISTS) as List[]).find((list) => list === link.get("list"));
     runView.group.value = link.get("group") ?? undefined;
     runView.leastSize.value = number("size") ?? 0;
@@ -73,6 +79,7 @@ export function runParameters() {
   const sort = sortText(runView.sort.value);
   return {
     event: runView.event.value,
+    transient: runView.transient.value,
     start,
     end,
     list: runView.list.value,

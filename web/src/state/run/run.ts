@@ -16,6 +16,7 @@ import type {
 import { Task } from "../task";
 import { type Interval, runView } from "./run-view";
 import { Showers } from "./showers";
+import { Transients } from "./transients";
 
 /** A lane of the timeline. A stream that should have run and left nothing has only its `time`. */
 export interface TimelineRow {
@@ -83,6 +84,7 @@ export class StreamLane {
 export class Run {
   readonly streams: StreamLane[];
   readonly showers: Showers;
+  readonly transients: Transients;
   readonly housekeeping = new Task<HousekeepingOverview>();
   readonly judging = new Task<void>();
   /** The last that the core has given. It stays while the next is being made. */
@@ -104,9 +106,13 @@ export class Run {
   /** Housekeeping sets the axis only if nothing else does: it may be of another time. */
   readonly whole = computed<Interval | undefined>(() => {
     const shared = this.showers.coincidenceSeconds.result.value ?? [];
+    const transients = this.transients.table.result.value?.rows ?? [];
     const span =
       this.span.value ??
       union(Array.from(shared, (time) => [time, time])) ??
+      union(
+        transients.map(({ utc, duration_s }) => [unixSeconds(utc), unixSeconds(utc) + duration_s]),
+      ) ??
       intervalOf(this.housekeeping.result.value?.timeSpan);
     if (!span) return undefined;
     const margin = Math.max(0.01 * (span[1] - span[0]), (LEAST_SECONDS - span[1] + span[0]) / 2);
@@ -158,7 +164,13 @@ export class Run {
 
   readonly isBusy = computed(() => {
     const ofStreams = this.streams.flatMap(({ opening, reading }) => [opening, reading]);
-    const tasks = [this.housekeeping, this.judging, ...this.showers.tasks, ...ofStreams];
+    const tasks = [
+      this.housekeeping,
+      this.judging,
+      this.transients.table,
+      ...this.showers.tasks,
+      ...ofStreams,
+    ];
     return tasks.some(({ progress }) => progress.value !== undefined);
   });
 
@@ -171,6 +183,7 @@ export class Run {
       entries[at] ? new StreamLane(entries[at], at) : [],
     );
     this.showers = new Showers(plan);
+    this.transients = new Transients(plan, entries);
     this.mayRead = signal(isLocal);
   }
 
@@ -178,8 +191,9 @@ export class Run {
   async work(lifetime: AbortSignal = this.lifetime): Promise<void> {
     if (this.lifetime !== lifetime) this.keepJudging(lifetime);
     this.lifetime = lifetime;
-    const { plan, streams, showers } = this;
+    const { plan, streams, showers, transients } = this;
     showers.follow(lifetime);
+    transients.follow(lifetime);
     const housekeeping = () =>
       this.housekeeping.runOnce(lifetime, (caller) =>
         call(caller, "housekeepingOverview", plan.name),
@@ -188,6 +202,7 @@ export class Run {
       ...streams.map((stream) => stream.open(lifetime)),
       plan.hasHousekeeping && housekeeping(),
       plan.showers === "stored" && showers.open(this.isLocal),
+      plan.transients === "stored" && transients.open(),
     ]);
     if (!this.mayRead.peek()) return;
     // Pulse heights are small and have the showers, so a long movie does not hold them up.
@@ -195,6 +210,7 @@ export class Run {
     for (const stream of streams.filter((stream) => !isMovie(stream))) await stream.read(lifetime);
     if (plan.showers === "computable" && !lifetime.aborted) await showers.open(true);
     for (const stream of streams.filter(isMovie)) await stream.read(lifetime);
+    if (plan.transients === "computable" && !lifetime.aborted) await transients.open();
   }
 
   readEverything(): void {

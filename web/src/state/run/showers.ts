@@ -6,10 +6,9 @@ import { Failure } from "../../problem";
 import { call } from "../../worker/client";
 import type { RunPlan, ShowerPicture, ShowerSummary } from "../../worker/model";
 import { Task } from "../task";
-import { type List, runView, type SortKey } from "./run-view";
+import { type List, PAGE_ROWS, runView, type SortKey } from "./run-view";
 import { type EventId, type Filter, ShowerRows } from "./shower-rows";
 
-export const PAGE_ROWS = 10;
 const SHOWER_PIXELS = 3;
 /** More would not fit the run page's share of the network, so they wait for the table. */
 const COINCIDENCES_UNASKED = 65_536;

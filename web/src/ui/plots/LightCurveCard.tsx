@@ -58,6 +58,12 @@ export function LightCurveCard({ session }: { session: Session }) {
         (["sum", "max"] as const).map((statistic) => (
           <CurvePlot key={statistic} {...{ session, table, statistic, hovered }} />
         ))}
+      {table && session.mask.applied.value.length > 0 && !source.isCurveMasked.value && (
+        <p class="warning" data-testid="unmasked">
+          Until every frame has been read for the mask, this and its events have the masked pixels
+          too.
+        </p>
+      )}
       <div class="row events">
         <Events session={session} />
         <Select label="Axis" options={optionsOf(AXIS_LABELS)} {...setting(view.axis)} />
@@ -81,6 +87,8 @@ function CurvePlot(props: {
       const values = table.map((bin) => table.value(bin, `${statistic}_${part}`));
       return { values, style, color: "trace" };
     };
+    // A store's time-lapse has only these two.
+    if (isOfTimelapse(table)) return [trace(statistic === "sum" ? "mean" : "max", "line")];
     return table.curve.bin_frames === 1
       ? [trace("max", isMovie ? "line" : "points")]
       : [trace("max", "band edge"), trace("min", "band edge"), trace("mean", "line")];
@@ -101,12 +109,16 @@ function CurvePlot(props: {
   );
 }
 
+function isOfTimelapse(table: CurveTable): boolean {
+  return table.length > 0 && Number.isNaN(table.value(0, "frames_with_max"));
+}
+
 function Caption({ table, hovered }: { table?: CurveTable; hovered: Signal<number | undefined> }) {
   if (!table) return null;
   const { bin_frames } = table.curve;
   const bin = hovered.value === undefined ? undefined : table.binOf(hovered.value);
-  let text =
-    bin_frames === 1 ? "every frame" : `min, mean and max of each ${count(bin_frames)} frames`;
+  const what = isOfTimelapse(table) ? "mean sum and brightest pixel" : "min, mean and max";
+  let text = bin_frames === 1 ? "every frame" : `${what} of each ${count(bin_frames)} frames`;
   if (bin === undefined) text += " · click to go, drag to zoom";
   else {
     const [sum, max] = ["sum_mean", "max_max"].map((name) => decimal(table.value(bin, name)));

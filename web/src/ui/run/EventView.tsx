@@ -1,18 +1,17 @@
 /** The chosen event, in every telescope that saw it. */
 
 import { useEffect, useRef } from "preact/hooks";
-import { COLOR_MAPS, css } from "../../display/color-maps";
-import { approximate, count, decimal, duration } from "../../display/format";
-import { automaticLimits, paint } from "../../display/paint";
-import { pixelTicks } from "../../display/quadrants";
+
+import { approximate, decimal, duration } from "../../display/format";
+import { automaticLimits } from "../../display/paint";
+
 import { goToFrames } from "../../state/navigation";
 import type { Run } from "../../state/run/run";
 import { runView } from "../../state/run/run-view";
-import { screenRow, view } from "../../state/view";
+import { view } from "../../state/view";
 import type { ShowerPicture } from "../../worker/model";
 import { Alert, Button, Card, IconButton } from "../controls";
-
-const SIDE = 32;
+import { CameraPicture, SIDE } from "./CameraPicture";
 
 export function EventView({ run }: { run: Run }) {
   const { showers } = run;
@@ -68,44 +67,22 @@ function Camera(props: { run: Run; picture: ShowerPicture; isChosen: boolean }) 
   );
   const values = Float32Array.from(picture.image, (value) => value ?? Number.NaN);
   const limits = automaticLimits(values);
-  const isFlipped = view.rowZeroAtBottom.value;
   const { centroid_x: x, centroid_y: y, length, width, psi } = shape;
-  const colors = COLOR_MAPS[view.colors.value].steps.filter((_, step) => step % 15 === 0).map(css);
   return (
     <figure data-testid="camera" aria-current={isChosen}>
       <h3>
         Module {module} <span class="muted">event {event}</span>
       </h3>
-      <div class="camera">
-        <svg viewBox={`0 0 ${SIDE} ${SIDE}`} role="img" aria-label={`Camera of module ${module}`}>
-          <image href={asUrl(paint(values, SIDE, limits))} width={SIDE} height={SIDE} />
-          <g transform={isFlipped ? `translate(0 ${SIDE}) scale(1 -1)` : undefined}>
-            <path class="outline" d={outline(picture.mask)} />
-            {hasEllipse && (
-              <ellipse
-                rx={2 * length}
-                ry={Math.max(2 * width, 0.01)}
-                transform={`translate(${x + 0.5} ${y + 0.5}) rotate(${psi})`}
-              />
-            )}
-          </g>
-        </svg>
-        {pixelTicks(SIDE).flatMap((tick) => [
-          <span key={`x${tick}`} class="tick x" style={{ left: middleOf(tick) }}>
-            {tick}
-          </span>,
-          <span key={`y${tick}`} class="tick y" style={{ top: middleOf(screenRow(tick, SIDE)) }}>
-            {tick}
-          </span>,
-        ])}
-      </div>
-      {limits && (
-        <div class="color-key muted">
-          {count(limits.low)}{" "}
-          <span style={{ background: `linear-gradient(to right, ${colors})` }} />{" "}
-          {count(limits.high)} ADC
-        </div>
-      )}
+      <CameraPicture units="ADC" {...{ module, values, limits }}>
+        <path class="outline" d={outline(picture.mask)} />
+        {hasEllipse && (
+          <ellipse
+            rx={2 * length}
+            ry={Math.max(2 * width, 0.01)}
+            transform={`translate(${x + 0.5} ${y + 0.5}) rotate(${psi})`}
+          />
+        )}
+      </CameraPicture>
       <figcaption>
         {deltaNs !== null && <b>{deltaNs === 0 ? "first" : `+${delay(deltaNs)}`}; </b>}
         size {shape.size.toFixed(1)} in {shape.n_pixels} pixels{shape.flooded && ", flooded"}
@@ -123,20 +100,8 @@ function Camera(props: { run: Run; picture: ShowerPicture; isChosen: boolean }) 
   );
 }
 
-/** Ticks are page text, so they keep their size however small the picture is. */
-function middleOf(pixel: number): string {
-  return `${(100 * (pixel + 0.5)) / SIDE}%`;
-}
-
 function delay(ns: number): string {
   return ns < 1000 ? `${approximate(ns)} ns` : duration(ns / 1e9);
-}
-
-/** As an image, it goes into a saved page with the rest. */
-function asUrl(image: ImageData): string {
-  const canvas = Object.assign(document.createElement("canvas"), { width: SIDE, height: SIDE });
-  canvas.getContext("2d")?.putImageData(image, 0, 0);
-  return canvas.toDataURL();
 }
 
 /** The edges between pixels in the mask and those outside it. */

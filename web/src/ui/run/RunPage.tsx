@@ -14,6 +14,8 @@ import { Findings } from "./Findings";
 import { hasGoodTime } from "./ShowerFilters";
 import { ShowerTable } from "./ShowerTable";
 import { Timeline } from "./Timeline";
+import { TransientTable } from "./TransientTable";
+import { TransientView } from "./TransientView";
 import { Verdict } from "./Verdict";
 
 export function RunPage({ run }: { run: Run }) {
@@ -58,6 +60,8 @@ export function RunPage({ run }: { run: Run }) {
       <Findings run={run} />
       {hasPulses && <ShowerTable run={run} />}
       <EventView run={run} />
+      {run.plan.transients !== "none" && <TransientTable run={run} />}
+      <TransientView run={run} />
     </div>
   );
 }

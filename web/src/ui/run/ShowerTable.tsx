@@ -1,22 +1,14 @@
 /** The showers, sorted and filtered, a page at a time. */
 
-import {
-  approximate,
-  count,
-  decimal,
-  duration,
-  isoTime,
-  percent,
-  plural,
-} from "../../display/format";
+import { approximate, decimal, duration, isoTime, percent, plural } from "../../display/format";
 import { saveShowers } from "../../export/csv";
-import { clamp, sum } from "../../numbers";
+import { sum } from "../../numbers";
 import type { Run } from "../../state/run/run";
-import { runView, type SortKey } from "../../state/run/run-view";
+import { PAGE_ROWS, runView, type SortKey } from "../../state/run/run-view";
 import type { EventId, Selection, ShowerRows } from "../../state/run/shower-rows";
-import { PAGE_ROWS, type Showers } from "../../state/run/showers";
 import type { Listed, ShowerSummary } from "../../worker/model";
-import { Alert, Button, Card, IconButton, Warnings } from "../controls";
+import { Alert, Button, Card, Warnings } from "../controls";
+import { Pager } from "./Pager";
 import { Cut, Filters, type Found } from "./ShowerFilters";
 
 const OUTDATED =
@@ -58,7 +50,14 @@ export function ShowerTable({ run }: { run: Run }) {
           <Filters {...{ showers, summary }} />
           <Table {...{ showers, summary, rows, table }} />
           <Cut {...{ showers, summary, table }} />
-          <Pager {...{ showers, table }} />
+          <Pager
+            id="shower-count"
+            none="No event passes"
+            rows={table.shown.length}
+            page={showers.page}
+            lastPage={showers.lastPage}
+            turned={showers.turned}
+          />
         </>
       )}
     </Card>
@@ -200,32 +199,6 @@ function Row(props: Found & { rows: ShowerRows; id: EventId; isChosen: boolean }
       <td>{orDash(width)}</td>
       <td title={`Seen by module ${modules}`}>{members.length}</td>
     </tr>
-  );
-}
-
-function Pager({ showers, table: { shown } }: { showers: Showers; table: Selection }) {
-  const [page, last] = [showers.page.value, showers.lastPage.value];
-  const [first, end] = [page * PAGE_ROWS, Math.min(shown.length, (page + 1) * PAGE_ROWS)];
-  const turn = (to: number) => ({
-    disabled: clamp(to, 0, last) === page,
-    onClick: () => {
-      showers.turned.value = to;
-    },
-  });
-  return (
-    <div class="row spread">
-      <span class="muted" data-testid="shower-count">
-        {shown.length === 0
-          ? "No event passes"
-          : `${count(first + 1)} to ${count(end)} of ${count(shown.length)}`}
-      </span>
-      <div class="row tight unsaved">
-        <IconButton icon="first" label="First page" {...turn(0)} />
-        <IconButton icon="previous" label="Previous page" {...turn(page - 1)} />
-        <IconButton icon="next" label="Next page" {...turn(page + 1)} />
-        <IconButton icon="last" label="Last page" {...turn(last)} />
-      </div>
-    </div>
   );
 }
 

@@ -13,6 +13,7 @@ import { CoincidenceLane } from "./CoincidenceLane";
 import { HousekeepingChoice, HousekeepingLanes } from "./HousekeepingLanes";
 import { type Axis, GUTTER } from "./lane-parts";
 import { StreamLaneView } from "./StreamLaneView";
+import { TransientLane } from "./TransientLane";
 
 const TICK_PIXELS = 90;
 const ZOOM_FACTOR = 3;
@@ -61,6 +62,7 @@ export function Timeline({ run }: { run: Run }) {
           <StreamLaneView key={row.title} {...{ run, row, axis }} />
         ))}
         <CoincidenceLane run={run} axis={axis} />
+        <TransientLane run={run} axis={axis} />
         {known && <HousekeepingLanes run={run} axis={axis} />}
       </div>
       <HousekeepingChoice run={run} />

@@ -14,7 +14,7 @@ import { ProblemBox } from "../ProblemBox";
 export function Picture(props: { session: Session; hovered: Signal<Pixel | undefined> }) {
   const { session, hovered } = props;
   const { side } = session.source.summary.peek();
-  const [values, shown] = [session.layers.image.value, session.player.shown.value];
+  const values = session.layers.image.value;
   const image = values && paint(values, side, session.layers.limits.value);
   const canvas = useRef<HTMLCanvasElement>(null);
   useLayoutEffect(() => {
@@ -44,7 +44,9 @@ export function Picture(props: { session: Session; hovered: Signal<Pixel | undef
     const end = (offset: string) => (offset === "0%" ? "start" : "end");
     return { ...place, justifyContent: end(place.left), alignItems: end(place.top) };
   };
-  const isStale = isOneFrame(view.layer.value) && shown?.frame !== view.frame.value;
+  const { player, mask } = session;
+  const isStale =
+    (isOneFrame(view.layer.value) || player.means.isOn.value) && !player.hasArrived.value;
   return (
     <div class={isStale ? "picture stale" : "picture"} aria-busy={isStale}>
       <canvas
@@ -68,10 +70,22 @@ export function Picture(props: { session: Session; hovered: Signal<Pixel | undef
         </div>
       ))}
       <PixelAxes side={side} />
+      <MaskedPixels pixels={mask.applied.value} side={side} />
       {session.layers.isAllUnderThreshold.value && !isStale && <UnderThreshold session={session} />}
       {view.pixel.value && <div class="picked" style={box(view.pixel.value, 1)} />}
       {isStale && <p class="fetching">Loading frame {count(view.frame.value)}…</p>}
     </div>
+  );
+}
+
+/** Crosses tell them from the pixels that have no data. */
+function MaskedPixels({ pixels, side }: { pixels: number[]; side: number }) {
+  const cross = (at: number) =>
+    `M${(at % side) + 0.3} ${screenRow(Math.floor(at / side), side) + 0.3}l.4 .4m0-.4l-.4 .4`;
+  return (
+    <svg class="masked" viewBox={`0 0 ${side} ${side}`} aria-hidden="true">
+      <path d={pixels.map(cross).join("")} />
+    </svg>
   );
 }
 
@@ -120,7 +134,11 @@ function Absence({ session }: { session: Session }) {
   const { source, player, passes, layers } = session;
   const { baselineMaps: maps, rangeMaps } = layers;
   const problem =
-    rangeMaps.problem.value ?? player.problem.value ?? maps.problem.value ?? passes.problem.value;
+    rangeMaps.problem.value ??
+    player.means.problem.value ??
+    player.problem.value ??
+    maps.problem.value ??
+    passes.problem.value;
   const [running, progress] = [passes.running.value, rangeMaps.progress.value];
   const wantsMap = isBaselineMap(view.layer.value);
   if (progress !== undefined) {

@@ -6,11 +6,13 @@ import { describeLayer } from "../../display/describe";
 import { decimal } from "../../display/format";
 import { holds, quadrants } from "../../display/quadrants";
 import { SCALES } from "../../display/scale";
+import { clamp } from "../../numbers";
 import { layersOf } from "../../state/layers";
 import type { Session } from "../../state/session";
 import { isOneFrame, isRangeMap, LAYER_LABELS, type Pixel, QUABOS, view } from "../../state/view";
 import { NumberField, Select, Switch, setting } from "../controls";
 import { ColorBar } from "./ColorBar";
+import { MaskTools } from "./MaskTools";
 import { Picture } from "./Picture";
 
 function offOrOn(off: string, on: string): [boolean, string][] {
@@ -62,19 +64,33 @@ export function Stage({ session }: { session: Session }) {
         />
       </div>
       <LimitFields session={session} />
+      {session.source.summary.peek().isMovie && <MaskTools session={session} />}
     </section>
   );
 }
 
 function Meaning({ session }: { session: Session }) {
   const [layer, text] = [view.layer.value, describeLayer(session)];
+  const { means } = session.player;
   if (layer === "frame") return null;
   return (
     <div class="meaning">
       <p class="muted">
         <span data-testid="meaning">{text}</span>
         {isRangeMap(layer) && " Drag over the light curve to choose the range."}
+        {layer === "timelapse" &&
+          view.meanFrames.value === undefined &&
+          " Zoom the light curve for finer steps."}
       </p>
+      {means.isOn.value && (
+        <NumberField
+          label="Frames"
+          text={String(means.frames.value)}
+          onCommit={(frames) => {
+            view.meanFrames.value = clamp(Math.round(frames), 1, session.source.frames.peek());
+          }}
+        />
+      )}
       {session.source.isSingleQuabo && !isOneFrame(layer) && (
         <Select<number | undefined>
           label="Quabo"
@@ -90,7 +106,7 @@ function Meaning({ session }: { session: Session }) {
 }
 
 function Readout({ session, hovered }: { session: Session; hovered?: Pixel }) {
-  const [image, picked] = [session.layers.image.value, view.pixel.value];
+  const [image, picked] = [session.layers.unmasked.value, view.pixel.value];
   const { side } = session.source.summary.peek();
   const isMissing = (pixel: Pixel) =>
     quadrants(session).some((quadrant) => quadrant.isMissing && holds(quadrant, pixel));
@@ -106,6 +122,7 @@ function Readout({ session, hovered }: { session: Session; hovered?: Pixel }) {
           <span data-testid="units">
             {isMissing(picked) ? "(its quabo is missing)" : session.layers.units.value}
           </span>
+          {session.mask.applied.value.length > 0 && session.mask.has(picked) && " (masked)"}
         </span>
       ) : (
         <span>Click a pixel for its value.</span>

@@ -1,0 +1,114 @@
+/** The transients in the zoom, a page at a time. */
+
+import { count, duration, percent, plural } from "../../display/format";
+import { sum } from "../../numbers";
+import type { Run } from "../../state/run/run";
+import { PAGE_ROWS, runView } from "../../state/run/run-view";
+import type { TransientTable as Found, TransientRow } from "../../worker/model";
+import { Alert, Button, Card, Warnings } from "../controls";
+import { Pager } from "./Pager";
+
+const COLUMNS = ["Begins, UTC", "Kind", "Module", "Lasts", "x, y", "Pixels/s", "σ", "Telescopes"];
+
+export function TransientTable({ run }: { run: Run }) {
+  const { table, shown, page, lastPage, turned } = run.transients;
+  const found = table.result.value;
+  const first = page.value * PAGE_ROWS;
+  return (
+    <Card title="Transients" class="showers">
+      <Alert problem={table.problem.value} />
+      {!found && !table.problem.value && <Awaited run={run} />}
+      {found && (
+        <>
+          <Searched found={found} />
+          <div class="scrolls-across">
+            <table data-testid="transients">
+              <thead>
+                <tr>
+                  {COLUMNS.map((title) => (
+                    <th key={title}>{title}</th>
+                  ))}
+                </tr>
+              </thead>
+              <tbody>
+                {shown.value.slice(first, first + PAGE_ROWS).map((number) => (
+                  <tr
+                    key={number}
+                    aria-current={number === runView.transient.value}
+                    onClick={() => run.transients.choose(number)}
+                  >
+                    {cells(found.rows[number]).map((cell, at) => (
+                      <td key={at}>{cell}</td>
+                    ))}
+                  </tr>
+                ))}
+              </tbody>
+            </table>
+          </div>
+          <Pager
+            id="transient-count"
+            none="There is none in this time"
+            rows={shown.value.length}
+            {...{ page, lastPage, turned }}
+          />
+        </>
+      )}
+    </Card>
+  );
+}
+
+function cells(row?: TransientRow): (string | number)[] {
+  if (!row) return [];
+  return [
+    row.utc.slice(11, 23),
+    row.kind,
+    row.module,
+    duration(row.duration_s),
+    `${row.x.toFixed(1)}, ${row.y.toFixed(1)}`,
+    row.kind === "track" ? Math.hypot(row.vx, row.vy).toFixed(1) : "–",
+    count(row.significance),
+    row.modules,
+  ];
+}
+
+function Searched({ found: { movies } }: { found: Found }) {
+  const seconds = duration(sum(movies.map((movie) => movie.searched_seconds)));
+  const aside = sum(movies.map((movie) => movie.not_in_good_time));
+  const warnings = movies.flatMap(({ product, module, findings }) =>
+    findings
+      .filter(({ kind }) => kind === "incomplete")
+      .map(({ text }) => `${product}, module ${module}: ${text}`),
+  );
+  return (
+    <>
+      <p class="muted" data-testid="searched">
+        {seconds} of good time in {plural(movies.length, "movie")} searched
+        {aside > 0 && `; ${count(aside)} more lay outside it`}. Those that several telescopes saw
+        come first, and then the strongest.
+      </p>
+      <Warnings warnings={warnings} />
+    </>
+  );
+}
+
+function Awaited({ run }: { run: Run }) {
+  const done = run.transients.table.progress.value;
+  if (run.plan.transients === "stored" || run.mayRead.value) {
+    return (
+      <p class="muted" role="status">
+        Searching the movies… {done ? percent(done) : ""}
+      </p>
+    );
+  }
+  return (
+    <p class="muted">
+      There is no transients store, so the search reads all of the movies over the network.{" "}
+      <Button
+        label={done === undefined ? "Find transients" : percent(done)}
+        class="link unsaved"
+        onClick={() => run.transients.open()}
+        disabled={done !== undefined}
+      />
+    </p>
+  );
+}
