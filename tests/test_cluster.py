@@ -14,6 +14,7 @@ from distributed import Client, LocalCluster
 
 from support import cluster
 from support.binary import PATIENCE, ROOT, environment, pano, start, wait_until
+from support.movies import Movie, Planted, read_rows
 from support.pff import make_stream
 from support.servers import LOOPBACK, free_port
 from support.stores import contents, flip_byte, stamps
@@ -64,6 +65,23 @@ def address(client):
 def on_dask(address, *command, **options):
     options["env"] = {**DRIVER, **options.get("env", {})}
     return pano(*command, "--dask-scheduler", address, **options)
+
+
+def test_a_search_for_transients_gives_the_same_bytes(run, out, client, address, tmp_path):
+    planted = [Planted(1900, 200, 6, 8, 40, vx=100), Planted(3000, 3, 12, 20, 40)]
+    Movie(4000, planted=planted, step_ns=10**8, img8_sky=30).write(run)
+    flip_byte(next(run.iterdir()), 2500 * 1516)
+    pano("transients", run, tmp_path / "alone")
+    pano("convert", run, tmp_path / "L0")
+    log = tmp_path / "worker/orders"
+    with cluster.worker(
+        address, PATH=cluster.wrapper(log.parent, f'tee -a "{log}" | "$REAL" "$@"')
+    ):
+        client.wait_for_workers(1, timeout=PATIENCE)
+        for source in (run, tmp_path / "L0"):
+            on_dask(address, "transients", source, out, "--overwrite")
+            assert contents(out) == contents(tmp_path / "alone") and len(read_rows(out)) == 2
+    assert log.read_text().count('"part":1') >= 2
 
 
 def test_same_bytes_on_disk_and_s3(

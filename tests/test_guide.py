@@ -31,4 +31,9 @@ def test_the_guide_on_the_lick_run(lick_run, tmp_path, monkeypatch):
     assert_array_equal(names["second"].images, images[309:1309])
     delays = sorted(int(camera.get_title().split()[2]) for camera in names["cameras"])
     assert delays == [0, 496]
-    assert {path.name for path in tmp_path.glob("*.png")} == {"pixel.png", "shower.png"}
+    assert list(names["tracks"]["kind"]) == [1, 1]
+    assert {path.name for path in tmp_path.glob("*.png")} == {
+        "pixel.png",
+        "shower.png",
+        "tracks.png",
+    }

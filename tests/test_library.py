@@ -21,7 +21,7 @@ def test_the_example_stores_and_finds_what_the_command_does(example_program, out
     said = subprocess.run(call, check=True, capture_output=True, text=True).stdout
 
     stores = list(out.glob("L0/*.zarr"))
-    assert len(stores) == len(list(tmp_path.glob("L0/*.zarr"))) == 6
+    assert len(stores) == len(list(tmp_path.glob("L0/*.zarr"))) == 7
     for store in stores:
         xr.testing.assert_equal(xr.open_zarr(tmp_path / "L0" / store.name), xr.open_zarr(store))
 

@@ -10,6 +10,7 @@ import zarr
 
 from support.binary import pano, pano_json
 from support.housekeeping import troubled_night
+from support.movies import Movie, Planted
 from support.showers import make_night
 from support.stores import contents, flip_byte, stamps
 from support.turnstile import behind_turnstile, held_when
@@ -57,6 +58,9 @@ KINDS = {
     "events": Kind(
         "events RUN OUT", "a.pffd.events.zarr", "ph1024_module_1/images/c/0/0/0", "--window 1us"
     ),
+    "transients": Kind(
+        "transients RUN OUT", "a.pffd.transients.zarr", "picture/c/0/0/0", "--sigmas 9"
+    ),
     "export": Kind("export L0 CUT", "cut.zarr", "images/c/0/0/0", "--stop 9", 2, is_export=True),
 }
 
@@ -66,6 +70,7 @@ def made(tmp_path_factory):
     """A run and its L0."""
     folder = tmp_path_factory.mktemp("made")
     make_night(2, 60, 1, 2, seed=1, locked=True).write(folder / "a.pffd")
+    Movie(300, planted=[Planted(100, 5, 9, 20, 30)], img8_sky=20).write(folder / "a.pffd")
     (folder / "a.pffd/hk.pff").write_text(troubled_night())
     pano("convert", folder / "a.pffd", folder / "L0")
     return folder
@@ -148,7 +153,7 @@ def test_a_lost_root(kind):
     assert kind.store in kind(code=kind.refusal).stderr
 
 
-@pytest.mark.parametrize("kind", ["stream", "events", "export"], indirect=True)
+@pytest.mark.parametrize("kind", ["stream", "events", "transients", "export"], indirect=True)
 def test_other_settings(kind):
     kind()
     before, flags = contents(kind.path), kind.other_settings.split()

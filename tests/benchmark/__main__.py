@@ -40,6 +40,7 @@ SECTIONS = [
     "cluster",
     "events",
     "burst",
+    "transients",
 ]
 DUMMY_KEYS = ["AWS_ACCESS_KEY_ID=dummy", "AWS_SECRET_ACCESS_KEY=dummy"]
 Rows = Iterator[list[str]]
@@ -256,6 +257,24 @@ class Benchmark:
             allowed = triggers * math.log(triggers) / (fewest * math.log(fewest))
             figures = [f"{value:.2f}" for value in (result.seconds, growth, allowed)]
             yield [f"{triggers:,}", *figures, f"{result.megabytes:.0f}"]
+
+    def transients(self) -> Rows:
+        yield ["the real movie", "seconds", "× the first row", "peak MB"]
+        run, stores = self.run("img16"), self.work / "searched"
+        once([BINARY, "convert", run, stores], stores)
+        store = next(stores.glob("*.zarr"))
+
+        def search(source: Path) -> Command:
+            return [BINARY, "transients", source, self.out, "--workers", "2"]
+
+        commands = {
+            "converting to L0": self.convert(run, levels=1),
+            "`transients`": search(run),
+            "`transients`, ten times the frames": search(repeated(run, "img16", 10)),
+            "`transients`, from L0": search(store),
+            "plain numpy, from L0": [sys.executable, "-m", "benchmark.numpy_search", store],
+        }
+        yield from _rows(in_turn(commands, self.out, self.repeats))
 
     def _finding_events(self, runs: dict[int, Path]) -> dict[int, Result]:
         commands = {run.name: self.find_events(run) for run in runs.values()}

@@ -85,8 +85,8 @@ def quiet(seed: int, minutes: int, **kind: Any) -> Rows:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmark.movies")
-    parser.add_argument("sections", nargs="+", choices=["flashes", "tracks", "quiet"])
+    parser = argparse.ArgumentParser(prog="tests/benchmark/run movies")
+    parser.add_argument("--only", choices=["flashes", "tracks", "quiet"])
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--minutes", type=int, default=60, help="of quiet sky, in tens")
     parser.add_argument("--img8", type=float, default=0.0, help="img8, with this sky")
@@ -96,7 +96,7 @@ def main() -> None:
         "tracks": tracks(arguments.seed),
         "quiet": quiet(arguments.seed, arguments.minutes, img8_sky=arguments.img8),
     }
-    for name in arguments.sections:
+    for name in [arguments.only] if arguments.only else sections:
         print(f"\n## {name}\n")
         print_table(sections[name])
 

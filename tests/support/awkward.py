@@ -60,6 +60,7 @@ def whole_night(folder, shard=2000):
             _edit(path / name, shape=[NIGHT_FRAMES, *array.shape[1:]])
     finest = json.loads((path / "overview/by_64/zarr.json").read_text())
     shutil.rmtree(path / "overview/by_64")
+    shutil.rmtree(path / "timelapse")
     for size in (64, 1024, 16384, 262144):
         firsts = np.arange(0, NIGHT_FRAMES, size)
         rows = np.ones((len(firsts), 9))

@@ -73,7 +73,9 @@ class Planted:
         middle = (first + end) / 2
         ours, its = ((middle - frame) * STEP_NS / 1e9 for frame in (self.first, start))
         x, y, vx, vy = (float(row[name]) for name in ("x", "y", "vx", "vy"))
-        off = np.hypot(x + vx * its - self.x - self.vx * ours, y + vy * its - self.y - self.vy * ours)
+        off = np.hypot(
+            x + vx * its - self.x - self.vx * ours, y + vy * its - self.y - self.vy * ours
+        )
         return first <= end and off < 3 and row["kind"] != "wide"
 
 
@@ -95,6 +97,9 @@ class Movie:
     lost: range = range(0)
     #: Changes a batch of images in place, given the numbers of its frames.
     harm: object = None
+
+    #: Between frames, as the headers have it. Stars and tracks keep their pace in frames.
+    step_ns: int = STEP_NS
 
     @property
     def product(self):
@@ -133,7 +138,7 @@ class Movie:
         for numbers, images in self.batches():
             if not len(numbers):
                 continue
-            board_ns = START_NS + numbers * STEP_NS
+            board_ns = START_NS + numbers * self.step_ns
             packets = np.stack([packet_fields(numbers, board_ns, board_ns + 200_000)] * 4, axis=1)
             images += 0.5
             images = images.clip(0, np.iinfo(dtype).max, out=images).astype(dtype)

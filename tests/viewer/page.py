@@ -84,6 +84,15 @@ class Viewer:
         if self["run-page"].count():
             streams.select_option(index=1)
 
+    def show_frames(self):
+        """A movie that no link describes opens on its changes."""
+        expect(self["frame"]).to_be_visible()
+        if self.page.get_by_role("button", name="Changes", exact=True, pressed=True).count():
+            self.button("Frame").click()
+
+    def unmask(self):
+        self.page.get_by_role("group", name="Mask").get_by_role("button", name="Off").click()
+
     def wait_for_run(self):
         expect(self["run-page"]).to_have_attribute("aria-busy", "false")
 
@@ -186,6 +195,7 @@ class Viewer:
 
     def check_frame(self, frame, images, unix_ns):
         """Goes to a frame, and compares its time and two of its pixels."""
+        self.show_frames()
         self.go_to(frame)
         self.expect_frame(frame)
         expect(self["time"]).to_have_text(iso(unix_ns[frame]) if unix_ns[frame] else "no time")

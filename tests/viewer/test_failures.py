@@ -164,6 +164,7 @@ def test_markup_stays_text(viewer, host, tmp_path, out):
     pano("convert", run, out)
     for show in [lambda: viewer.pick(run), lambda: viewer.open(host.url(*out.glob("*.zarr")))]:
         show()
+        viewer.show_frames()
         viewer.wait_for_passes()
         for place in [viewer["faults"], viewer["files"], viewer.card("Provenance").locator("pre")]:
             expect(place).to_contain_text(MARKUP)

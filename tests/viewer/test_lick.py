@@ -46,6 +46,8 @@ def test_dropped_run(viewer, lick_run, known):
     expect(options).to_have_text([str(each) for each in lick.STREAMS])
     viewer.choose("Stream", str(known))
     expect(viewer["stream"]).to_have_text(str(known))
+    if known == lick.MOVIE:
+        viewer.unmask()
     viewer.wait_for_passes()
     check_facts(viewer, known)
     received = ["packets received", *(f"{frames:,}" for frames in known.frames_by_quabo)]
@@ -61,12 +63,12 @@ def test_dropped_run(viewer, lick_run, known):
 @each_stream
 def test_hosted_stores(viewer, host, lick_run, lick_stores, known):
     stream = lick.read(lick_run, known)
-    viewer.open(host.url(lick_stores / "L0" / stream.store_name(lick_run)))
+    viewer.open(host.url(lick_stores / "L0" / stream.store_name(lick_run)), mask="off")
     check_facts(viewer, known)
     viewer.wait_for_curve()
     assert exported_pixel_sum(viewer) == known.pixel_sum
     check_pictures(viewer, stream, stream.images)
 
-    viewer.open(host.url(lick_stores / "L1" / stream.store_name(lick_run, "L1")))
+    viewer.open(host.url(lick_stores / "L1" / stream.store_name(lick_run, "L1")), mask="off")
     check_facts(viewer, known)
     check_pictures(viewer, stream, reference.l1(stream)["images"])

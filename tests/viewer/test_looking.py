@@ -141,7 +141,7 @@ def test_sample_data_fits_the_screen_and_needs_no_other_host(viewer, site, width
     assert viewer.page.evaluate("document.documentElement.scrollWidth") <= width
     viewer.go_on_to_frames()
     viewer.wait_for_passes()
-    expect(viewer.page.get_by_label("Stream", exact=True).locator("option")).to_have_count(6)
+    expect(viewer.page.get_by_label("Stream", exact=True).locator("option")).to_have_count(7)
     expect(viewer.page.locator(".light-curve .labels .x").nth(1)).to_have_text(re.compile(r"\d"))
     assert viewer.page.evaluate("document.documentElement.scrollWidth") <= width
     assert all(url.startswith(site.removesuffix("index.html")) for url in requests)

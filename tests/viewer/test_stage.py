@@ -46,7 +46,7 @@ def test_a_frame_under_the_threshold_offers_its_values(viewer, host, lick_run, l
 def test_a_movies_sigma_states_its_sample(viewer, host, lick_run, lick_stores):
     stream = lick.read(lick_run, lick.MOVIE)
     store = lick_stores / "L0" / stream.store_name(lick_run)
-    viewer.open(host.url(store), show="sigma", colors="gray")
+    viewer.open(host.url(store), show="sigma", colors="gray", mask="off")
     expect(viewer["meaning"]).to_contain_text("a sample of 21 frames, one in 200")
     expected = stream.images[::200].std(axis=0)
     viewer.check_picture(expected.astype("f4"))

@@ -96,9 +96,10 @@ impl Recording {
         match stored {
             _ if bins.is_empty() => Ok(Vec::new()),
             Some(store) => overview::read(source, store, bin_frames, bins).await,
-            None if bin_frames == 1 => {
+            None if bin_frames == 1 && self.mask.is_empty() => {
                 self.bins_of(&self.recorded(source, bins).await?, calibrated)
             }
+            None if bin_frames == 1 => self.masked_bins(source, bins, calibrated).await,
             None if self.goes_by_timelapse(calibrated) => {
                 self.timelapse_bins(source, bin_frames, bins).await
             }

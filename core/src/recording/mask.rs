@@ -22,8 +22,7 @@ impl Recording {
             _ if !self.product.is_movie() || self.frames == 0 => Vec::new(),
             Some(assessment) => assessment.findings.clone(),
             None if may_read && !self.is_l1() => {
-                pixels::always_bad(&mut self.input.reader(source), self.product, self.frames)
-                    .await?
+                pixels::of_movie(&mut self.input.reader(source), self.product, self.frames).await?
             }
             None => Vec::new(),
         };
@@ -57,6 +56,22 @@ impl Recording {
     pub(super) fn summarize(&self, image: &mut [f32]) -> (f64, f32) {
         self.mask.iter().for_each(|&at| image[at] = f32::NAN);
         overview::of_calibrated(image)
+    }
+
+    /// One for each of the `frames`. A block spares a store the requests for its headers.
+    pub(super) async fn masked_bins(
+        &self,
+        source: &impl Source,
+        frames: Range<u64>,
+        calibrated: bool,
+    ) -> Result<Vec<Bin>> {
+        let mut block = self.block(source, frames, calibrated, false).await?;
+        let to_bin = |(image, &unix_ns): (&mut [f32], &i64)| {
+            let seconds = if unix_ns == 0 { f64::NAN } else { unix_ns as f64 / 1e9 };
+            let (sum, max) = self.summarize(image);
+            overview::frame_bin(seconds, sum, max.into())
+        };
+        Ok(block.values.chunks_exact_mut(MODULE_PIXELS).zip(&block.unix_ns).map(to_bin).collect())
     }
 
     /// The levels of its store's time-lapse, finest first.

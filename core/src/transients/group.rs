@@ -18,6 +18,9 @@ const LEAST_TRAVEL: f64 = 2.0;
 const OFF_THE_LINE: f64 = 2.0;
 /// and the track has not been out of sight for more pixels than this.
 const OUT_OF_SIGHT: f64 = 10.0;
+/// In the length of a piece, its track goes so many pixels.
+const CROSSED: Range<f64> = 0.02..8.0;
+const CROSSED_CLOSELY: Range<f64> = 0.4..1.5;
 /// Only so many of the strongest groups are tried as tracks.
 const MOST_TRACKS: usize = 1000;
 
@@ -32,16 +35,20 @@ impl Group {
 
     /// The way that it moves, in slots, if it does.
     pub(super) fn line(&self) -> Option<Line> {
-        let point = |peak: &Hit| {
-            let Place::Pixel([x, y]) = peak.place else { return None };
-            Some(([peak.middle(), x as f64, y as f64], f64::from(peak.sigmas).powi(2)))
-        };
-        let line = Line::through(&self.0.iter().map(point).collect::<Option<Vec<_>>>()?)?;
-        // The peaks of a flash are all at one time, however many pixels it lights.
-        let is_spread = line.duration >= self.0[0].length() as f64;
-        (self.0.len() >= 3 && is_spread && line.speed() * line.duration >= LEAST_TRAVEL)
-            .then_some(line)
+        line_through(self.0.iter()).filter(|_| self.0.len() >= 3)
     }
+}
+
+/// The first of the `peaks` is the strongest.
+fn line_through<'a>(peaks: impl Iterator<Item = &'a Hit> + Clone) -> Option<Line> {
+    let point = |peak: &Hit| {
+        let Place::Pixel([x, y]) = peak.place else { return None };
+        Some(([peak.middle(), x as f64, y as f64], f64::from(peak.sigmas).powi(2)))
+    };
+    let line = Line::through(&peaks.clone().map(point).collect::<Option<Vec<_>>>()?)?;
+    // The peaks of a flash are all at one time, however many pixels it lights.
+    let is_spread = line.duration >= peaks.clone().next()?.length() as f64;
+    (is_spread && line.speed() * line.duration >= LEAST_TRAVEL).then_some(line)
 }
 
 /// The strongest group comes first.
@@ -125,25 +132,56 @@ fn leader(leaders: &mut [usize], mut at: usize) -> usize {
 
 /// A track is lost where it is faint, crosses bad pixels, or frames are missing.
 fn join_pieces_of_tracks(mut groups: Vec<Group>) -> Vec<Group> {
-    for at in 0..groups.len().min(MOST_TRACKS) {
-        while let Some(line) = groups[at].line() {
-            let (slots, length) = (groups[at].slots(), groups[at].0[0].length());
-            let is_on_it = |peak: &Hit| {
-                let Place::Pixel([x, y]) = peak.place else { return false };
-                let unseen =
-                    (slots.start as f64 - peak.middle()).max(peak.middle() - slots.end as f64);
-                unseen * line.speed() <= OUT_OF_SIGHT
-                    && line.distance(peak.middle(), [x as f64, y as f64]) <= OFF_THE_LINE
-                    && peak.length() <= ALIKE * length
+    let tried = groups.len().min(MOST_TRACKS);
+    for at in 0..tried {
+        loop {
+            let pieces = match groups[at].line() {
+                Some(line) => Vec::from_iter(piece_on(line, groups[at].slots(), &groups, [at; 2])),
+                None => (0..tried)
+                    .find_map(|other| third_in_line(&groups, [at, other]))
+                    .unwrap_or_default(),
             };
-            let is_piece =
-                |&other: &usize| other != at && groups[other].0.first().is_some_and(is_on_it);
-            let Some(piece) = (0..groups.len()).find(is_piece) else { break };
-            let peaks = std::mem::take(&mut groups[piece].0);
-            groups[at].0.extend(peaks);
+            if pieces.is_empty() {
+                break;
+            }
+            for piece in pieces {
+                let peaks = std::mem::take(&mut groups[piece].0);
+                groups[at].0.extend(peaks);
+            }
             strongest_first(&mut groups[at].0);
         }
     }
     groups.retain(|group| !group.0.is_empty());
     groups
+}
+
+/// A group that lies on the `line` of the groups `so_far`, which take up these `slots`.
+fn piece_on(line: Line, slots: Range<u64>, groups: &[Group], so_far: [usize; 2]) -> Option<usize> {
+    let is_on_it = |peak: &Hit| {
+        let Place::Pixel([x, y]) = peak.place else { return false };
+        let unseen = (slots.start as f64 - peak.middle()).max(peak.middle() - slots.end as f64);
+        unseen * line.speed() <= OUT_OF_SIGHT
+            && line.distance(peak.middle(), [x as f64, y as f64]) <= OFF_THE_LINE
+            && CROSSED.contains(&crossed(peak, line))
+    };
+    (0..groups.len()).find(|at| !so_far.contains(at) && groups[*at].0.first().is_some_and(is_on_it))
+}
+
+/// The pixels that a `line` goes in the length of a `peak`.
+fn crossed(peak: &Hit, line: Line) -> f64 {
+    line.speed() * peak.length() as f64
+}
+
+/// The second of a `pair` of groups and a third, if the three may be glimpses of one faint track.
+fn third_in_line(groups: &[Group], pair: [usize; 2]) -> Option<Vec<usize>> {
+    let (a, b) = (groups[pair[0]].0.first()?, groups[pair[1]].0.first()?);
+    let slots = a.slots.start.min(b.slots.start)..a.slots.end.max(b.slots.end);
+    if slots.end - slots.start > ALIKE * a.length() {
+        return None;
+    }
+    let line = line_through([a, b].into_iter())?;
+    let third = piece_on(line, slots, groups, pair)?;
+    // Three flashes can lie in a row by chance, but hardly each as long as the row's pace asks.
+    let is_a_crossing = |at: usize| CROSSED_CLOSELY.contains(&crossed(&groups[at].0[0], line));
+    [pair[0], pair[1], third].into_iter().all(is_a_crossing).then(|| vec![pair[1], third])
 }

@@ -12,6 +12,7 @@ use super::screen::{Screen, is_over};
 use super::significance::{Expected, is_wide, noise_of};
 use super::sky::{GROUP, Sides, Sky};
 use crate::product::QUABO_PIXELS;
+use crate::quality::rules::median;
 use crate::quality::rules::pixels::{is_alone, neighbours};
 
 /// Bins that are judged together. As many before and after them are held, for their noise.
@@ -26,7 +27,12 @@ const NEARLY: f32 = 0.65;
 /// A board must change by this share, since a slow ripple of the sky is significant too.
 const LEAST_WIDE_CHANGE: f32 = 0.01;
 
+/// Its median pixel must have this part of an even change, and more than noise would give it.
+const FAIR_PART: f32 = 0.2;
+const LEAST_MEDIAN_SIGMAS: f32 = 0.25;
+
 pub(super) struct Scale {
+    is_used: [bool; QUABO_PIXELS],
     quabo: usize,
     /// Of one bin.
     pub slots: u64,
@@ -52,7 +58,9 @@ type KnownNoise = std::collections::BTreeMap<(Subject, usize), f32>;
 
 impl Scale {
     pub(super) fn new(quabo: usize, slots: u64, movie: &MovieSearch) -> Self {
+        let is_used = movie.is_used();
         Self {
+            is_used: std::array::from_fn(|cell| is_used[bin::pixel(quabo, cell)]),
             quabo,
             slots,
             sigmas: movie.sigmas,
@@ -144,7 +152,9 @@ impl Scale {
                 if is_over(total, dimmest * frames, rough)
                     || is_over(brightest * frames, total, rough)
                 {
-                    hits.extend(self.window(bins).and_then(|window| window.wide_hit(&mut noise)));
+                    hits.extend(
+                        self.window(bins, true).and_then(|window| window.wide_hit(&mut noise)),
+                    );
                 }
             }
             for cell in screen.bright_cells(&shares, width, rough) {
@@ -152,7 +162,8 @@ impl Scale {
                     let (counts, total) = self.light(Subject::Cell(cell), bins.clone());
                     if is_over(counts, shares[cell] * total, rough) {
                         hits.extend(
-                            self.window(bins).and_then(|window| window.hit_in(cell, &mut noise)),
+                            self.window(bins, self.needs_both_sides)
+                                .and_then(|window| window.hit_in(cell, &mut noise)),
                         );
                     }
                 }
@@ -160,8 +171,8 @@ impl Scale {
         }
     }
 
-    /// `None` if it has no sky.
-    fn window(&self, bins: Range<usize>) -> Option<Window<'_>> {
+    /// `None` if it has no sky. A board's always `needs_both_sides`, to tell it from a step.
+    fn window(&self, bins: Range<usize>, needs_both_sides: bool) -> Option<Window<'_>> {
         let has_data = |group: usize| {
             let light =
                 (group < self.count / GROUP).then(|| self.group_light(Subject::Board, group));
@@ -169,7 +180,7 @@ impl Scale {
                 total > 0.0 && 2.0 * frames >= (GROUP as u64 * self.slots) as f32
             })
         };
-        let sides = Sides::of((bins.end - 1) / GROUP, has_data, self.needs_both_sides)?;
+        let sides = Sides::of((bins.end - 1) / GROUP, has_data, needs_both_sides)?;
         let (level, light) =
             (self.sky(Subject::Board, sides), self.light(Subject::Board, bins.clone()));
         Some(Window { scale: self, bins, sides, level, light })
@@ -234,17 +245,23 @@ impl Window<'_> {
         }
         let (noise, step) = (self.noise(Subject::Board, known) * frames, self.level.step * frames);
         let sigmas = Expected { counts: due, noise, step }.sigmas(total);
-        let beyond_the_others = |cell: usize| {
-            let share = self.share(cell);
-            let allowed = 3.0 * (share * change.abs() + (share * due).sqrt());
-            ((self.counts(cell) - share * due) * change.signum() - allowed).max(0.0)
-        };
-        let is_a_few_pixels =
-            || (0..QUABO_PIXELS).map(beyond_the_others).sum::<f32>() > change.abs() / 2.0;
         // A small dip is no transient by itself, and only tells how wide another board's is.
         let is_small_dip = change < 0.0 && !is_wide(sigmas, threshold);
-        let is_hit = sigmas.abs() >= threshold && (is_small_dip || !is_a_few_pixels());
+        let is_hit =
+            sigmas.abs() >= threshold && (is_small_dip || self.is_in_most_pixels(due, change));
         is_hit.then(|| self.hit(Place::Board(self.scale.quabo), sigmas, false))
+    }
+
+    /// Whether the median pixel has a fair part of the board's `change`, as under a meteor it has not.
+    fn is_in_most_pixels(&self, due: f32, change: f32) -> bool {
+        let in_sigmas = |cell: usize| {
+            let its_due = self.share(cell) * due;
+            (self.counts(cell) - its_due) / its_due.sqrt() * change.signum()
+        };
+        let is_used = |&cell: &usize| self.scale.is_used[cell];
+        let if_even = change.abs() / (due * QUABO_PIXELS as f32).sqrt();
+        let usual = median((0..QUABO_PIXELS).filter(is_used).map(in_sigmas));
+        usual.is_some_and(|usual| usual >= (FAIR_PART * if_even).max(LEAST_MEDIAN_SIGMAS))
     }
 
     fn hit_in(&self, cell: usize, known: &mut KnownNoise) -> Option<Hit> {

@@ -36,10 +36,19 @@ impl Policy {
 
     /// Fails if there is damage that `--strict` does not allow.
     pub fn check(self, damage: &Damage) -> pano_core::Result<()> {
-        if !self.strict || damage.skipped_bytes == 0 {
+        self.check_skips(if damage.skipped_bytes == 0 {
+            Vec::new()
+        } else {
+            damage.skip_warnings()
+        })
+    }
+
+    /// The same for damage that is known by its warnings.
+    pub fn check_skips(self, warnings: Vec<String>) -> pano_core::Result<()> {
+        if !self.strict || warnings.is_empty() {
             return Ok(());
         }
-        let skips = damage.skip_warnings().join("; ");
+        let skips = warnings.join("; ");
         Err(Error::Setting(format!("{skips}. Leave out --strict to keep the whole frames")))
     }
 }

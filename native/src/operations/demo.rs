@@ -24,7 +24,7 @@ pub fn demo(call: impl Fn() -> Result<Call>, dir: &Location) -> Result<()> {
     }
     Converting::new(converting, Mode::Write).of_runs(&run, &l0, Some(&l1), Layout::Nested)?;
     events::search(searching, &run, &dir.join("events"))?;
-    transients::search(call()?, &run, &l1)?;
+    transients::search(call()?, &run, &dir.join("transients"))?;
 
     let name = RunName::Directory(RUN_NAME.to_owned());
     let movie = name.store(Product::Img16, 1, Level::L1, Layout::Nested);

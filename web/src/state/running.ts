@@ -12,7 +12,7 @@ import { isRunningMean, view } from "./view";
 /** A satellite takes about twice as many to cross a pixel. */
 const USUAL_FRAMES = 256;
 /** A time-lapse has at most so many pictures, which are under 7 MB, and takes so long to play. */
-const LAPSE_PICTURES = 2400;
+const LAPSE_PICTURES = 1800;
 const LAPSE_SECONDS = 60;
 const LEAST_PICTURES_A_SECOND = 8;
 /** A store has the means of so many frames, and of 4, 16, … times as many. */

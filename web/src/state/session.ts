@@ -156,7 +156,9 @@ export class Session {
   /** The time of the frame on show, in ISO form. */
   shownTime(): string | undefined {
     const unixNs = this.player.unixNs.value;
-    return unixNs === undefined ? undefined : isoTime(unixNs);
+    const time = unixNs === undefined ? undefined : isoTime(unixNs);
+    // The middle of a stored mean is known no better.
+    return this.player.means.areStored.value ? time?.replace(/\d{6}Z$/, "Z") : time;
   }
 
   /** Runs a search for a frame in place of any other. Text is the reason that there is none. */

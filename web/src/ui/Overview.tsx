@@ -57,9 +57,10 @@ function Rate({ session, seconds }: { session: Session; seconds?: number }) {
     );
   }
   // Gaps would distort the mean, so it serves only where a block has no steps to take a median of.
-  const step = blockFrames > 1 ? session.player.block.value?.typical_step : mean;
+  const hasSteps = blockFrames > 1 && !session.player.means.areStored.value;
+  const step = hasSteps ? session.player.block.value?.typical_step : mean;
   return (
-    <Fact name={blockFrames > 1 ? "Cadence" : "Mean cadence"} id="rate">
+    <Fact name={hasSteps ? "Cadence" : "Mean cadence"} id="rate">
       {step ? duration(step) : "unknown"}
     </Fact>
   );

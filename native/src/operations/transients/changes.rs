@@ -28,7 +28,7 @@ pub(super) fn of(
     let mut changes = Changes::default();
     if !call.selection.complete_only || !run.is_unchanged_since(existing, stored)? {
         let mut movies = run.open()?;
-        movies.iter().try_for_each(|(_, movie)| call.policy.check_if_sure(movie))?;
+
         changes = match existing.is_older_than(&Vec::from_iter(&run.files()?)) {
             true => of_frames(old, &mut movies, &call.pipeline)?,
             false => of_sources(old, &movies)?,

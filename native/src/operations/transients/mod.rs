@@ -4,7 +4,7 @@ pub mod changes;
 pub mod report;
 mod searchers;
 
-use pano_core::quality::warnings;
+use pano_core::quality::{Kind, warnings};
 use pano_core::store::StoreKind;
 use pano_core::transients::store::TransientsStore;
 use pano_core::transients::{self, MovieSearch};
@@ -60,6 +60,8 @@ fn keep(
     existing: &Existing<MovieSearch>,
     report: &mut RunReport,
 ) -> Result<()> {
+    let findings = old.summary.movies.iter().flat_map(|movie| &movie.findings);
+    call.policy.check_skips(warnings(findings.filter(|finding| finding.kind == Kind::Damage)))?;
     let dir = &existing.place.dir;
     if existing.is_older_than(&[]) {
         existing.confirm(call.pipeline.decode_all(dir, old.arrays.values()))?;

@@ -23,6 +23,8 @@ const SCANNED_BYTES: u64 = 256 << 20;
 
 pub(super) struct ServedPff {
     dir: Dir,
+    /// As they were first served.
+    guessed_frames: u64,
     current: Mutex<Arc<Version>>,
 }
 
@@ -57,7 +59,12 @@ impl ServedPff {
         let settings =
             Settings { time_chunk: OBJECT_FRAMES, ..Settings::new(Level::L0, stream.product) };
         let plan = block_on(Plan::from_pff(dir, stream, run_configs.clone(), settings))?;
-        Ok(Some(Self { dir: dir.clone(), current: Mutex::new(Version::of(dir, plan)) }))
+        let guessed_frames = plan.origin.total_frames;
+        Ok(Some(Self {
+            dir: dir.clone(),
+            guessed_frames,
+            current: Mutex::new(Version::of(dir, plan)),
+        }))
     }
 
     pub(super) fn is_guessed(&self) -> bool {
@@ -76,18 +83,27 @@ impl ServedPff {
             Rescan::ThatFile,
             async |Request { version, .. }| {
                 let now = version.plan.origin.total_frames;
-                if now != before {
+                let renumbered = |before: u64| {
                     let reason = format!(
                         "a file is damaged, so this stream has {now} frames, not {before}, and the \
-                     later ones have new numbers; open the store again"
+                         later ones have new numbers; open the store again"
                     );
                     console.warn(&reason);
-                    return Ok(Served::Renumbered(reason));
+                    Served::Renumbered(reason)
+                };
+                if now != before {
+                    return Ok(renumbered(before));
                 }
                 let made = Memory::default();
                 version.plan.make_object(&self.dir.clone(), key, &made).await?;
-                let object = made.0.take().remove(key);
-                Ok(object.map_or(Served::NoSuchKey, |bytes| Served::Object(bytes.into())))
+                Ok(match made.0.take().remove(key) {
+                    Some(bytes) => Served::Object(bytes.into()),
+                    // Its reader still has the old shape, and would take an absent chunk for zeros.
+                    None if key.contains("/c/") && now < self.guessed_frames => {
+                        renumbered(self.guessed_frames)
+                    }
+                    None => Served::NoSuchKey,
+                })
             },
         ))
     }

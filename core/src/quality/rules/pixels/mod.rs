@@ -3,8 +3,7 @@
 mod movie;
 mod pulses;
 
-pub(in crate::quality) use movie::findings as of_movie;
-pub(crate) use movie::{always_bad, is_alone, neighbours};
+pub(crate) use movie::{always_bad, findings as of_movie, is_alone, neighbours};
 pub(in crate::quality) use pulses::{PulseSample, blank_and_shifted};
 
 use crate::Product;

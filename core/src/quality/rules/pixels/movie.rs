@@ -20,6 +20,14 @@ const STAR: f32 = 3.0;
 const TWINKLE: f32 = 0.5;
 /// One that is this many times as bright may hold a faint one.
 const FAINT_STAR: f32 = 1.5;
+/// A pixel that glitches in many frames, each by little, has this many times the camera's variance,
+/// in at least so many runs. Its neighbours share under this part of what it has more, where a
+/// star's share over a half.
+const RESTLESS: f32 = 2.0;
+const LEAST_RUNS: usize = 8;
+const UNSHARED: f32 = 0.25;
+/// A dark pixel has under this share of the usual light.
+const DARK: f32 = 0.6;
 /// Where most pixels vary by less, as in a dark img8, one that never changes proves nothing.
 const LEAST_VARIANCE: f32 = 2.0;
 /// A jump is one frame that is this many σ beyond both of its neighbours. One leap is a glitch.
@@ -36,6 +44,8 @@ struct Moments {
     mean: f32,
     /// From the differences between consecutive frames, which a drifting sky does not enter.
     variance: f32,
+    /// Likewise, its covariance with the sum of its neighbours; 0 if it is far from restless.
+    shared: f32,
 }
 
 struct QuaboSample {
@@ -67,7 +77,7 @@ async fn sample(
     Ok(quabos)
 }
 
-pub(in crate::quality) async fn findings(
+pub(crate) async fn findings(
     reader: &mut impl FrameReader,
     product: Product,
     frames: u64,
@@ -80,19 +90,18 @@ pub(in crate::quality) async fn findings(
     let blank = (0..4).filter(is_blank).filter(|_| is_lit);
     let mut findings =
         Vec::from_iter(blank.map(|it| blank_quabo(product, it, "in all sampled frames")));
-    findings.extend(odd(product, &quabos));
+    findings.extend(odd(product, &quabos, true));
     Ok(findings)
 }
 
-/// The findings of pixels, without those that have only leapt once: a search lists that as a spike.
+/// The findings of pixels, without those that a search can cope with: it lists a single leap as a
+/// spike, and learns a restless pixel's noise.
 pub(crate) async fn always_bad(
     reader: &mut impl FrameReader,
     product: Product,
     frames: u64,
 ) -> Result<Vec<Finding>> {
-    let mut quabos = sample(reader, product, frames).await?;
-    quabos.iter_mut().for_each(|quabo| quabo.leaps.fill(0));
-    Ok(odd(product, &quabos)
+    Ok(odd(product, &sample(reader, product, frames).await?, false)
         .into_iter()
         .filter_map(|it| left_out(it.kind, it.pixels, None))
         .collect())
@@ -141,7 +150,11 @@ impl QuaboSample {
     fn moments(&self, cell: usize) -> Option<Moments> {
         let mean = median(self.runs.iter().map(|run| run[cell].mean))?;
         let variance = median(self.runs.iter().map(|run| run[cell].variance))?;
-        Some(Moments { mean, variance })
+        Some(Moments {
+            mean,
+            variance,
+            shared: median(self.runs.iter().map(|run| run[cell].shared))?,
+        })
     }
 
     /// For each pixel, whether another of the quabo mostly has the same value.
@@ -179,12 +192,22 @@ fn look_at_run(
         }
     }
     let steps = (pictures.len() - 1) as f32;
-    let moments: [_; QUABO_PIXELS] = std::array::from_fn(|cell| Moments {
+    let mut moments: [_; QUABO_PIXELS] = std::array::from_fn(|cell| Moments {
         mean: sums[cell] / steps,
         variance: squares[cell] / steps / 2.0,
+        shared: 0.0,
     });
     // A pixel that keeps glitching has a large variance, so its noise is taken from its brightness.
     let gain = median(moments.map(|it| it.for_brightness())).unwrap_or_default().max(1.0);
+    for (cell, moments) in
+        moments.iter_mut().enumerate().filter(|it| it.1.for_brightness() > 1.5 * gain)
+    {
+        let product = |[before, now]: &[Picture; 2]| {
+            let change = |at: usize| (now[at] - before[at]) as f32;
+            change(cell) * neighbours(cell).map(change).sum::<f32>()
+        };
+        moments.shared = pictures.array_windows().map(product).sum::<f32>() / steps / 2.0;
+    }
     let faint_star = FAINT_STAR * median(moments.map(|it| it.mean)).unwrap_or_default();
     let least_variances: [_; QUABO_PIXELS] = std::array::from_fn(|cell| {
         let (mean, own) = (moments[cell].mean, (distances[cell] / steps).powi(2));
@@ -237,7 +260,8 @@ struct Pixel {
     is_copy: bool,
 }
 
-fn odd(product: Product, quabos: &[QuaboSample; 4]) -> Vec<Finding> {
+/// Unless `is_thorough`, a pixel glitches only if it has jumped often.
+fn odd(product: Product, quabos: &[QuaboSample; 4], is_thorough: bool) -> Vec<Finding> {
     let mut pixels = Vec::new();
     for (quabo, sample) in quabos.iter().enumerate() {
         for (cell, is_copy) in sample.copies().into_iter().enumerate() {
@@ -266,9 +290,23 @@ fn odd(product: Product, quabos: &[QuaboSample; 4]) -> Vec<Finding> {
     let saturated: f32 = if product == Product::Img8 { u8::MAX.into() } else { u16::MAX.into() };
     let is_dead =
         |it: &Pixel| has_noise && it.moments.variance == 0.0 && it.moments.mean < saturated - 0.5;
+    let has_runs = quabos.iter().all(|it| it.runs.is_empty() || it.runs.len() >= LEAST_RUNS);
+    // Where most pixels have jumped, some have done so in most runs by chance.
+    let is_calm = median(pixels.iter().map(|pixel| pixel.jumps)) == Some(0);
+    let is_restless = |Pixel { moments, .. }: &Pixel| {
+        // A dark pixel may have more of the electronics' noise than of its photons'.
+        let of_photons = usual_ratio.max(1.0) * moments.mean.max(DARK * usual_mean);
+        has_noise
+            && has_runs
+            && is_calm
+            && moments.variance > RESTLESS * of_photons
+            && moments.shared < UNSHARED * (moments.variance - of_photons)
+            && moments.mean < STAR * usual_mean
+    };
     let least_jumps = least_jumps(&pixels);
     let is_glitching = |pixel: &Pixel| {
-        (pixel.jumps >= least_jumps || (pixel.has_leapt && least_jumps <= 3)) && !is_noisy(pixel)
+        let is_mild = (pixel.has_leapt && least_jumps <= 3) || is_restless(pixel);
+        (pixel.jumps >= least_jumps || (is_thorough && is_mild)) && !is_noisy(pixel)
     };
     let finding = |kind, is_odd: &dyn Fn(&Pixel) -> bool| {
         odd_pixels(kind, pixels.iter().filter(|it| is_odd(it)).map(|it| it.place).collect(), None)
