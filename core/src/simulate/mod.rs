@@ -74,10 +74,10 @@ pub fn frames(product: Product, seed: u64) -> impl Iterator<Item = Vec<u8>> {
             if (1500..1520).contains(&frame) {
                 add_spot(&mut image, side, Spot { y: 4.3, x: 22.6, peak: level, width: 0.5 });
             }
-            if let step @ 0..60 = (frame + 1050) % 1700 {
-                let (along, flare) = (step as f32, (step as f32 / 120.0 * TAU).sin());
-                let (y, x) = (6.0 + along / 3.0, 2.0 + along / 2.2);
-                add_spot(&mut image, side, Spot { y, x, peak: 8.0 * level * flare, width: 1.1 });
+            if let step @ 0..240 = (frame + 1050) % 1700 {
+                let (along, flare) = (step as f32, (step as f32 / 480.0 * TAU).sin());
+                let (y, x) = (6.0 + along / 18.0, 2.0 + along / 13.0);
+                add_spot(&mut image, side, Spot { y, x, peak: 8.0 * level * flare, width: 0.7 });
             }
         } else {
             let (y, x) = (rng.f32() * side as f32, rng.f32() * side as f32);

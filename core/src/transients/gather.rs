@@ -135,7 +135,7 @@ impl Gathered {
 }
 
 /// Of what two neighbouring parts have both seen, keeps the fuller view.
-fn keep_once(earlier: &mut Vec<Measured>, later: &mut Vec<Measured>) {
+fn keep_once(earlier: &mut [Measured], later: &mut Vec<Measured>) {
     later.retain(|new| {
         let Some(at) = earlier.iter().position(|old| are_the_same(&old.row, &new.row)) else {
             return true;

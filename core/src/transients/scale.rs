@@ -255,7 +255,13 @@ impl Window<'_> {
     /// Whether the median pixel has a fair part of the board's `change`, as under a meteor it has not.
     fn is_in_most_pixels(&self, due: f32, change: f32) -> bool {
         let in_sigmas = |cell: usize| {
-            let its_due = self.share(cell) * due;
+            // By frames, since the board's light has the meteor's in it.
+            let per_frame = |group: usize| {
+                let counts = self.scale.group_light(Subject::Cell(cell), group).0;
+                (counts + 1.0) / self.scale.group_light(Subject::Board, group).1
+            };
+            let sky = self.sides.sky(per_frame);
+            let its_due = sky.dimmer.midpoint(sky.brighter) * self.light.1;
             (self.counts(cell) - its_due) / its_due.sqrt() * change.signum()
         };
         let is_used = |&cell: &usize| self.scale.is_used[cell];
