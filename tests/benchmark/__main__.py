@@ -267,7 +267,7 @@ class Benchmark:
         def search(source: Path) -> Command:
             return [BINARY, "transients", source, self.out, "--workers", "2"]
 
-        commands = {
+        commands: dict[str, Command] = {
             "converting to L0": self.convert(run, levels=1),
             "`transients`": search(run),
             "`transients`, ten times the frames": search(repeated(run, "img16", 10)),

@@ -10,23 +10,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import zarr
 
 from benchmark.measure import print_table
 from support.movies import Movie, Planted, flashes, read_rows, score, track
 
 LENGTHS = [1, 3, 20, 150, 1000, 4000]
 SIGMAS = [8, 10, 15, 30]
+GOAL_SIGMAS = 15
 SPEEDS = [2, 10, 60]
-FLASHES = 100
+FLASHES = 300
 TRACKS = 10
 Rows = Iterator[list[str]]
 
 
-def search(movie: Movie) -> Any:
+def search(movie: Movie) -> tuple[Any, Any]:
+    """The rows, and the pixels that were left out."""
     with tempfile.TemporaryDirectory() as folder:
         run = movie.write(Path(folder) / "a.pffd")
         subprocess.run([os.environ["PANO_NATIVE"], "transients", run, folder, "-q"], check=True)
-        return read_rows(folder)
+        store = next(Path(folder).glob("*.zarr"))
+        left_out = zarr.open_array(store / f"{movie.product}_module_1/left_out")[:]
+        return read_rows(folder), left_out
 
 
 def spaced_flashes(rng: np.random.Generator, frames: int, sigmas: int) -> list[Planted]:
@@ -42,18 +47,24 @@ def spaced_flashes(rng: np.random.Generator, frames: int, sigmas: int) -> list[P
 
 
 def efficiency(seed: int, **kind: Any) -> Rows:
-    yield ["frames", *(f"{sigmas}σ" for sigmas in SIGMAS), "split", "false"]
+        headings = [f"{sigmas}σ" for sigmas in SIGMAS]
+    yield ["frames", *headings, f"{GOAL_SIGMAS}σ, on a searched pixel", "split", "false"]
     rng = np.random.default_rng(seed)
     for frames in LENGTHS:
         shares, split, false = [], 0, 0
         for sigmas in SIGMAS:
             planted = spaced_flashes(rng, frames, sigmas)
             length = planted[-1].first + 2 * frames + 100
-            found, others = score(planted, search(Movie(length, seed, planted=planted, **kind)))
-            single = [its for its in found if [row["kind"] for row in its] == ["flash"]]
-            shares.append(f"{len(single) / len(planted):.0%}")
+            rows, left_out = search(Movie(length, seed, planted=planted, **kind))
+            found, others = score(planted, rows)
+            is_found = np.array([[row["kind"] for row in its] == ["flash"] for its in found])
+            shares.append(is_found.mean())
+            if sigmas == GOAL_SIGMAS:
+                is_searched = [not left_out[round(it.y), round(it.x)] for it in planted]
+                of_searched = is_found[is_searched].mean()
             split, false = split + sum(len(its) > 1 for its in found), false + len(others)
-        yield [f"{frames:,}", *shares, str(split), str(false)]
+        shown = [f"{share:.0%}" for share in [*shares, of_searched]]
+        yield [f"{frames:,}", *shown, str(split), str(false)]
 
 
 def tracks(seed: int) -> Rows:
@@ -63,7 +74,8 @@ def tracks(seed: int) -> Rows:
         for sigmas in (15, 300):
             every = 40_000 // speed
             planted = [track(rng, every * n + every // 4, speed, sigmas) for n in range(TRACKS)]
-            found, others = score(planted, search(Movie(every * TRACKS, seed, planted=planted)))
+            rows, _ = search(Movie(every * TRACKS, seed, planted=planted))
+            found, others = score(planted, rows)
             offsets, errors = [], []
             for it, its in zip(planted, found, strict=True):
                 if [row["kind"] for row in its] == ["track"]:
@@ -80,7 +92,7 @@ def quiet(seed: int, minutes: int, **kind: Any) -> Rows:
     kinds: Counter[str] = Counter()
     for part in range(minutes // 10):
         movie = Movie(600_000, seed + part, stars=14, swell=0.4, missing=0.001, **kind)
-        kinds.update(row["kind"] for row in search(movie))
+        kinds.update(row["kind"] for row in search(movie)[0])
     yield [str(minutes), *(str(kinds[kind]) for kind in ("flash", "track", "wide", "spike"))]
 
 

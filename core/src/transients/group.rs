@@ -95,18 +95,23 @@ fn padded(peak: &Hit) -> Range<u64> {
     peak.slots.start.saturating_sub(peak.length())..peak.slots.end + peak.length()
 }
 
+fn are_alike(a: &Hit, b: &Hit) -> bool {
+    a.length().max(b.length()) <= ALIKE * a.length().min(b.length())
+}
+
 /// For two peaks that are near in time.
 fn are_one_thing(a: &Hit, b: &Hit) -> bool {
     let (shorter, longer) = if a.length() < b.length() { (a, b) } else { (b, a) };
-    let are_alike = longer.length() <= ALIKE * shorter.length();
     match (a.place, b.place) {
         (Place::Pixel([x, y]), Place::Pixel([other_x, other_y])) => {
             let distance = x.abs_diff(other_x).max(y.abs_diff(other_y)) as f64;
             // A bright thing twinkles.
             let is_its_flicker = distance <= 1.0 && shorter.sigmas < longer.sigmas;
-            is_its_flicker || (distance <= REACH && are_alike)
+            is_its_flicker || (distance <= REACH && are_alike(a, b))
         }
-        (Place::Board(_), Place::Board(_)) => are_alike && (a.sigmas > 0.0) == (b.sigmas > 0.0),
+        (Place::Board(_), Place::Board(_)) => {
+            are_alike(a, b) && (a.sigmas > 0.0) == (b.sigmas > 0.0)
+        }
         _ => false,
     }
 }
@@ -116,9 +121,7 @@ fn explains(board: &Hit, pixel: &Hit) -> bool {
     let (Place::Board(quabo), Place::Pixel(place)) = (board.place, pixel.place) else {
         return false;
     };
-    bin::cell(place).0 == quabo
-        && board.length().max(pixel.length()) <= ALIKE * board.length().min(pixel.length())
-        && pixel.sigmas < board.sigmas.abs()
+    bin::cell(place).0 == quabo && are_alike(board, pixel) && pixel.sigmas < board.sigmas.abs()
 }
 
 /// The peak that stands for all that `at` has been joined to.
@@ -158,13 +161,17 @@ fn join_pieces_of_tracks(mut groups: Vec<Group>) -> Vec<Group> {
 /// A group that lies on the `line` of the groups `so_far`, which take up these `slots`.
 fn piece_on(line: Line, slots: Range<u64>, groups: &[Group], so_far: [usize; 2]) -> Option<usize> {
     let is_on_it = |peak: &Hit| {
-        let Place::Pixel([x, y]) = peak.place else { return false };
         let unseen = (slots.start as f64 - peak.middle()).max(peak.middle() - slots.end as f64);
         unseen * line.speed() <= OUT_OF_SIGHT
-            && line.distance(peak.middle(), [x as f64, y as f64]) <= OFF_THE_LINE
+            && is_on_the_line(peak, line)
             && CROSSED.contains(&crossed(peak, line))
     };
     (0..groups.len()).find(|at| !so_far.contains(at) && groups[*at].0.first().is_some_and(is_on_it))
+}
+
+fn is_on_the_line(peak: &Hit, line: Line) -> bool {
+    let Place::Pixel([x, y]) = peak.place else { return false };
+    line.distance(peak.middle(), [x as f64, y as f64]) <= OFF_THE_LINE
 }
 
 /// The pixels that a `line` goes in the length of a `peak`.
@@ -180,8 +187,17 @@ fn third_in_line(groups: &[Group], pair: [usize; 2]) -> Option<Vec<usize>> {
         return None;
     }
     let line = line_through([a, b].into_iter())?;
-    let third = piece_on(line, slots, groups, pair)?;
-    // Three flashes can lie in a row by chance, but hardly each as long as the row's pace asks.
-    let is_a_crossing = |at: usize| CROSSED_CLOSELY.contains(&crossed(&groups[at].0[0], line));
-    [pair[0], pair[1], third].into_iter().all(is_a_crossing).then(|| vec![pair[1], third])
+    let third = piece_on(line, slots.clone(), groups, pair)?;
+    let three = [pair[0], pair[1], third].map(|at| &groups[at].0[0]);
+    // Three flashes can lie in a row by chance, but hardly each as long as the row's pace asks,
+    let is_a_crossing = |peak: &&Hit| CROSSED_CLOSELY.contains(&crossed(peak, line));
+    // and with no other like them meanwhile.
+    let meanwhile = slots.start.min(three[2].slots.start)..slots.end.max(three[2].slots.end);
+    let is_a_stranger = |peak: &Hit| {
+        meanwhile.contains(&(peak.middle() as u64))
+            && are_alike(peak, a)
+            && !is_on_the_line(peak, line)
+    };
+    let mut peaks = groups.iter().filter_map(|group| group.0.first());
+    (three.iter().all(is_a_crossing) && !peaks.any(is_a_stranger)).then(|| vec![pair[1], third])
 }
