@@ -47,7 +47,7 @@ def spaced_flashes(rng: np.random.Generator, frames: int, sigmas: int) -> list[P
 
 
 def efficiency(seed: int, **kind: Any) -> Rows:
-        headings = [f"{sigmas}σ" for sigmas in SIGMAS]
+    headings = [f"{sigmas}σ" for sigmas in SIGMAS]
     yield ["frames", *headings, f"{GOAL_SIGMAS}σ, on a searched pixel", "split", "false"]
     rng = np.random.default_rng(seed)
     for frames in LENGTHS:

@@ -5,13 +5,11 @@ use std::ops::Range;
 
 use super::bin;
 use super::hits::{Hit, Place, strongest_first};
-use super::transient::Line;
+use super::transient::{ALIKE, Line};
 use crate::sort::Arrange;
 
-/// Peaks of one thing are within so many pixels of another, which bridges two bad rows,
+/// Peaks of one thing are within so many pixels of another, which bridges two bad rows.
 pub(super) const REACH: f64 = 3.0;
-/// and within this factor in length.
-pub(super) const ALIKE: u64 = 8;
 /// A track moves at least so many pixels.
 const LEAST_TRAVEL: f64 = 2.0;
 /// A piece belongs to a track if it is this near to where that should be,

@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::Product;
 
+/// Lengths are alike within this factor.
+pub(super) const ALIKE: u64 = 8;
 /// Points of a light curve.
 pub(super) const CURVE_POINTS: usize = 128;
 
@@ -77,7 +79,7 @@ impl Transient {
     /// Whether `other` lasts about as long.
     pub(super) fn is_as_long_as(&self, other: &Self) -> bool {
         let (one, other) = (self.duration_s, other.duration_s);
-        one.max(other) <= super::group::ALIKE as f64 * one.min(other)
+        one.max(other) <= ALIKE as f64 * one.min(other)
     }
 
     /// Whether another telescope's row tells of something at the same time. A satellite that takes
