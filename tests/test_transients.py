@@ -114,6 +114,20 @@ def test_tracks_at_every_pace_across_gaps_and_missing_quabos(run, out):
     assert len(open_store(out)["img16_module_1"].searched_start_ns) == 2
 
 
+def test_what_outshines_its_board_is_measured_as_well_as_what_is_faint(run, out):
+    planted = [Planted(701, 5, 9, 20, 3000), Planted(1500, 200, 8, 10, 5000, vx=80, vy=40)]
+    rows, _ = search(Movie(4000, planted=planted).write(run), out)
+    assert [row["kind"] for row in rows] == ["flash", "track"]
+    assert_allclose(numbers(rows[0], "first_frame", "frames", "x", "y"), [701, 5, 9, 20], atol=0.1)
+    assert_allclose(numbers(rows[1], "first_frame", "frames"), [1500, 200], atol=20)
+    assert_allclose(numbers(rows[1], "vx", "vy"), [80, 40], rtol=0.05)
+
+
+def test_a_movie_without_good_time_says_so(run, out):
+    rows, report = search(Movie(1024, img8_sky=5000).write(run), out)
+    assert not rows and "under 1% of it is good time" in str(report["warnings"])
+
+
 def test_a_changing_sky_with_stars_gives_nothing(run, out):
     def jump(images, numbers):
         images[numbers > 20_000] *= 1.3

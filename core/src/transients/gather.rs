@@ -84,16 +84,14 @@ impl Gathered {
         };
         let (searched, by_board) = (time_of(None), [0, 1, 2, 3].map(Some).map(time_of));
         let found = rows.len();
-        rows.retain(|Measured { row, pixel, .. }| match pixel {
-            Some(place) => by_board[bin::cell(*place).0].ns_in((row.unix_t_ns, row.end_ns())) > 0,
-            // Lightning is a spell of its own making.
-            None => {
-                let around = (
-                    row.unix_t_ns.saturating_sub(SECOND_NS),
-                    row.end_ns().saturating_add(SECOND_NS),
-                );
-                searched.ns_in(around) > 0
-            }
+        rows.retain(|Measured { row, pixel, .. }| {
+            let good = pixel.map_or(&searched, |place| &by_board[bin::cell(place).0]);
+            let (start, end) = (row.unix_t_ns, row.end_ns());
+            let (before, after) = (start.saturating_sub(SECOND_NS), end.saturating_add(SECOND_NS));
+            let [was_good, is_good, will_be] =
+                [(before, start), (start, end), (end, after)].map(|it| good.ns_in(it) > 0);
+            // Lightning, or a very bright flash, is a spell of its own making.
+            is_good || if pixel.is_some() { was_good && will_be } else { was_good || will_be }
         });
 
         let mut findings = movie.bad_pixels.clone();
@@ -105,6 +103,11 @@ impl Gathered {
             Some(spikes),
         ));
         findings.extend(self.crowding());
+        if searched.ns() < span.ns() / 100 {
+            let text = "under 1% of it is good time, so hardly anything is listed; a scan by inspect \
+                        tells why";
+            findings.push(Finding::warning(Kind::Incomplete, text.to_owned()));
+        }
         let summary = MovieSummary {
             source,
             frames: movie.frames,

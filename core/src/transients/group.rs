@@ -58,8 +58,8 @@ pub(super) fn of(hits: Vec<Hit>) -> Vec<Group> {
     for (at, peak) in peaks.iter().enumerate() {
         let later = peaks.iter().enumerate().skip(at + 1);
         for (other_at, other) in later.take_while(|(_, it)| padded(it).start < padded(peak).end) {
-            is_kept[at] &= !explains(other, peak);
-            is_kept[other_at] &= !explains(peak, other);
+            is_kept[at] &= !explains(other, peak) && !outshines(other, peak);
+            is_kept[other_at] &= !explains(peak, other) && !outshines(peak, other);
             if are_one_thing(peak, other) {
                 let (one, other) = (leader(&mut leaders, at), leader(&mut leaders, other_at));
                 leaders[other] = one;
@@ -76,9 +76,9 @@ pub(super) fn of(hits: Vec<Hit>) -> Vec<Group> {
     join_pieces_of_tracks(groups)
 }
 
-/// Of the hits that overlap in one place, the strongest, whose window fits best.
+/// Of the hits that overlap in one place, that whose window fits best.
 fn peaks(mut hits: Vec<Hit>) -> Vec<Hit> {
-    strongest_first(&mut hits);
+    hits.arrange_by(|a, b| b.fit().total_cmp(&a.fit()));
     let mut ends = BTreeMap::new();
     hits.retain(|Hit { place, slots, .. }| {
         let before = ends.range((*place, 0)..(*place, slots.end)).next_back();
@@ -100,18 +100,14 @@ fn are_alike(a: &Hit, b: &Hit) -> bool {
 /// For two peaks that are near in time.
 fn are_one_thing(a: &Hit, b: &Hit) -> bool {
     let (shorter, longer) = if a.length() < b.length() { (a, b) } else { (b, a) };
-    match (a.place, b.place) {
-        (Place::Pixel([x, y]), Place::Pixel([other_x, other_y])) => {
-            let distance = x.abs_diff(other_x).max(y.abs_diff(other_y)) as f64;
-            // A bright thing twinkles.
-            let is_its_flicker = distance <= 1.0 && shorter.sigmas < longer.sigmas;
-            is_its_flicker || (distance <= REACH && are_alike(a, b))
-        }
-        (Place::Board(_), Place::Board(_)) => {
-            are_alike(a, b) && (a.sigmas > 0.0) == (b.sigmas > 0.0)
-        }
-        _ => false,
+    if let (Place::Board(_), Place::Board(_)) = (a.place, b.place) {
+        return are_alike(a, b) && (a.sigmas > 0.0) == (b.sigmas > 0.0);
     }
+    distance(a, b).is_some_and(|pixels| {
+        // A bright thing twinkles.
+        let is_its_flicker = pixels <= 1.0 && shorter.fit() < longer.fit();
+        is_its_flicker || (pixels <= REACH && are_alike(a, b))
+    })
 }
 
 /// Whether `pixel` may stand out only because its board has changed unevenly.
@@ -120,6 +116,22 @@ fn explains(board: &Hit, pixel: &Hit) -> bool {
         return false;
     };
     bin::cell(place).0 == quabo && are_alike(board, pixel) && pixel.sigmas < board.sigmas.abs()
+}
+
+/// Whether `longer` may have only the edge of the light of `brief`, in a window that fits badly.
+fn outshines(brief: &Hit, longer: &Hit) -> bool {
+    distance(brief, longer).is_some_and(|pixels| pixels <= REACH)
+        && longer.length() >= 4 * brief.length()
+        && longer.slots.contains(&(brief.middle() as u64))
+        && longer.counts < brief.counts
+}
+
+/// `None` unless both are of pixels.
+fn distance(a: &Hit, b: &Hit) -> Option<f64> {
+    let (Place::Pixel([x, y]), Place::Pixel([other_x, other_y])) = (a.place, b.place) else {
+        return None;
+    };
+    Some(x.abs_diff(other_x).max(y.abs_diff(other_y)) as f64)
 }
 
 /// The peak that stands for all that `at` has been joined to.

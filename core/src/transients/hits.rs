@@ -31,6 +31,8 @@ pub(super) struct Hit {
     /// A slot is a frame's worth of time. See [`super::reel`].
     pub slots: Range<u64>,
     pub sigmas: f32,
+    /// Over the sky, or under it.
+    pub counts: f32,
     /// One frame, with no light in the pixel's neighbours.
     pub is_spike: bool,
 }
@@ -38,6 +40,12 @@ pub(super) struct Hit {
 impl Hit {
     pub(super) fn length(&self) -> u64 {
         self.slots.end - self.slots.start
+    }
+
+    /// In one place, it is greatest for the window that fits best. `sigmas` need not be, since a
+    /// very bright thing raises the noise that is measured around it.
+    pub(super) fn fit(&self) -> f32 {
+        self.counts.abs() / (self.length() as f32).sqrt()
     }
 
     pub(super) fn middle(&self) -> f64 {

@@ -29,7 +29,7 @@ const LEAST_WIDE_CHANGE: f32 = 0.01;
 
 /// Its median pixel must have this part of an even change, and more than noise would give it.
 const FAIR_PART: f32 = 0.2;
-const LEAST_MEDIAN_SIGMAS: f32 = 0.25;
+const LEAST_MEDIAN_SIGMAS: f32 = 0.45;
 
 pub(super) struct Scale {
     is_used: [bool; QUABO_PIXELS],
@@ -213,10 +213,10 @@ struct Window<'a> {
 }
 
 impl Window<'_> {
-    fn hit(&self, place: Place, sigmas: f32, is_spike: bool) -> Hit {
+    fn hit(&self, place: Place, sigmas: f32, counts: f32, is_spike: bool) -> Hit {
         let slots =
             self.bins.start as u64 * self.scale.slots..self.bins.end as u64 * self.scale.slots;
-        Hit { place, slots, sigmas, is_spike }
+        Hit { place, slots, sigmas, counts, is_spike }
     }
 
     fn counts(&self, cell: usize) -> f32 {
@@ -249,7 +249,7 @@ impl Window<'_> {
         let is_small_dip = change < 0.0 && !is_wide(sigmas, threshold);
         let is_hit =
             sigmas.abs() >= threshold && (is_small_dip || self.is_in_most_pixels(due, change));
-        is_hit.then(|| self.hit(Place::Board(self.scale.quabo), sigmas, false))
+        is_hit.then(|| self.hit(Place::Board(self.scale.quabo), sigmas, change, false))
     }
 
     /// Whether the median pixel has a fair part of the board's `change`, as under a meteor it has not.
@@ -286,7 +286,12 @@ impl Window<'_> {
                 neighbours(cell).map(|other| (self.counts(other), self.share(other) * light));
             let is_one_frame = self.bins.len() == 1 && self.scale.slots == 1;
             let is_spike = is_one_frame && is_alone(counts - due, beside.filter(|it| it.0 > 0.0));
-            self.hit(Place::Pixel(bin::place(self.scale.quabo, cell)), sigmas, is_spike)
+            self.hit(
+                Place::Pixel(bin::place(self.scale.quabo, cell)),
+                sigmas,
+                counts - due,
+                is_spike,
+            )
         })
     }
 }

@@ -115,10 +115,15 @@ pub(crate) fn seen_together(rows: &[&Transient]) -> Vec<Vec<usize>> {
         let later = rows.iter().enumerate().skip(at + 1);
         for (other_at, other) in later.take_while(|(_, it)| it.unix_t_ns <= row.reach_ns()) {
             if row.is_borne_out_by(other) {
-                // One row is enough for each telescope.
+                // One row is enough for each telescope, and one of the same kind is best.
                 for (one, other) in [(at, other_at), (other_at, at)] {
-                    if others[one].iter().all(|&it: &usize| rows[it].module != rows[other].module) {
-                        others[one].push(other);
+                    let is_its_kind = |it: usize| rows[it].kind == rows[one].kind;
+                    let is_of_that_module =
+                        |it: &&mut usize| rows[**it].module == rows[other].module;
+                    match others[one].iter_mut().find(is_of_that_module) {
+                        Some(old) if !is_its_kind(*old) && is_its_kind(other) => *old = other,
+                        Some(_) => {}
+                        None => others[one].push(other),
                     }
                 }
             }
