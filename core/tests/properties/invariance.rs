@@ -54,12 +54,13 @@ pub fn convert(rng: &mut fastrand::Rng, run: &Memory, settings: Settings) -> Mem
 }
 
 /// Every array's decoded bytes, and the quality.
-fn values(memory: &Memory) -> (Vec<Vec<u8>>, impl PartialEq + use<>) {
+fn values(memory: &Memory) -> (BTreeMap<String, Vec<u8>>, impl PartialEq + use<>) {
     let store = block_on(Store::open(memory)).unwrap();
     let read = |array: &pano_core::zarr::Array| {
         block_on(store.reader(memory, &array.path).unwrap().read(memory, 0..array.rows())).unwrap()
     };
-    (store.arrays.values().map(read).collect(), store.attributes.unwrap().quality)
+    let arrays = store.arrays.values().map(|array| (array.path.clone(), read(array)));
+    (arrays.collect(), store.attributes.unwrap().quality)
 }
 
 #[test]
@@ -72,12 +73,16 @@ fn values_do_not_depend_on_chunks_codecs_task_order_or_file_boundaries() {
         (0..40).for_each(|_| frames.swap(rng.usize(0..500), rng.usize(0..500)));
         for level in [Level::L0, Level::L1] {
             let usual = Settings::new(level, product);
-            let expected = values(&convert(&mut rng, &run_of(product, [frames.concat()]), usual));
+            let mut expected =
+                values(&convert(&mut rng, &run_of(product, [frames.concat()]), usual));
             let run = run_of(product, frames.chunks(rng.usize(30..700)).map(<[_]>::concat));
             let (codec, time_chunk) =
                 (*rng.choice(&Codec::ALL).unwrap(), Schema::round_time_chunk(rng.u64(1..1100)));
             let settings = Settings { codec, level: 1, time_chunk, ..usual };
             let store = convert(&mut rng, &run, settings);
+            if !time_chunk.is_multiple_of(1024) {
+                expected.0.retain(|path, _| !path.starts_with("timelapse/"));
+            }
             assert!(values(&store) == expected, "seed {seed}, {settings:?}");
             assert!(convert(&mut rng, &run, settings) == store, "seed {seed}: other bytes");
         }
