@@ -156,7 +156,8 @@ def test_spikes_and_wide_changes_are_told_from_flashes(run, out):
 
 def test_telescopes_bear_each_other_out(run, out):
     shared = Planted(1000, 2, 10, 10, 30)
-    Movie(4000, planted=[shared, Planted(2000, 2, 20, 20, 30)]).write(run)
+    meteor = Planted(2600, 200, 8, 20, 40, vx=60)
+    Movie(4000, planted=[shared, Planted(2000, 2, 20, 20, 30), meteor]).write(run)
     slow = Planted(1500, 2000, 8, 12, 40, vx=5)
     Movie(4000, module=2, planted=[shared, slow], img8_sky=20).write(run)
     rows, _ = search(run, out)
@@ -164,6 +165,7 @@ def test_telescopes_bear_each_other_out(run, out):
     assert sorted(seen) == [
         ("1", "flash", "1"),
         ("1", "flash", "2"),
+        ("1", "track", "1"),
         ("2", "flash", "2"),
         ("2", "track", "1"),
     ]

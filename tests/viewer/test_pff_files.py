@@ -138,6 +138,7 @@ def test_offsets_past_4_gib_and_cancelling(viewer, run):
     expect(viewer["guess"]).to_be_visible()
     expect(viewer["pass"]).to_have_count(0)
 
+    viewer.button("Frame").click()
     viewer.page.keyboard.press("End")
     viewer.expect_frame(hole + 5999)
     viewer.check_header(stream, 5999)

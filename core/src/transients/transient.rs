@@ -83,11 +83,17 @@ impl Transient {
     }
 
     /// Whether another telescope's row tells of something at the same time. A satellite that takes
-    /// ten seconds to cross one camera does not bear out a millisecond's flash in another.
+    /// ten seconds to cross one camera bears out neither a flash nor a meteor in another.
     pub(crate) fn is_borne_out_by(&self, other: &Self) -> bool {
+        let [one, its] = [self, other].map(|row| row.vx * row.vx + row.vy * row.vy);
+        let is_like_it = match (self.kind, other.kind) {
+            // Within a factor of two in speed.
+            (TransientKind::Track, TransientKind::Track) => one.max(its) <= 4.0 * one.min(its),
+            (kind, its_kind) => kind == its_kind || self.is_as_long_as(other),
+        };
         self.module != other.module
             && self.unix_t_ns.max(other.unix_t_ns) <= self.reach_ns().min(other.reach_ns())
-            && (self.kind == other.kind || self.is_as_long_as(other))
+            && is_like_it
     }
 }
 
