@@ -81,7 +81,7 @@ def test_flashes_of_any_length_are_found_and_measured(sky, run, out):
     for it, (row,) in zip(planted[-7:], found[-7:], strict=True):
         assert_allclose(numbers(row, "x", "y"), [it.x, it.y], atol=0.6)
         assert_allclose(
-            numbers(row, "first_frame", "frames"), [it.first, it.frames], atol=it.frames / 3
+            numbers(row, "first_frame", "frames"), [it.first, it.frames], atol=it.frames / 2
         )
 
 

@@ -57,6 +57,9 @@ def test_field_files(viewer, run, name):
         expect(viewer.canvas).to_have_count(0)
         return
     stream = expected.stream
+    if name == "headers_among_pixels":
+        # Those pixels never change, so they are masked as dead.
+        viewer.unmask()
     viewer.wait_for_passes()
     expect(viewer["guess"]).to_have_count(0)
     expect(viewer["frames"]).to_have_text(f"{len(stream):,}")
