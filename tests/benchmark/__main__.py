@@ -262,7 +262,7 @@ class Benchmark:
         yield ["the real movie", "seconds", "× the first row", "peak MB"]
         run, stores = self.run("img16"), self.work / "searched"
         once([BINARY, "convert", run, stores], stores)
-        store = next(stores.glob("*.zarr"))
+        store, script = next(stores.glob("*.zarr")), Path(__file__).with_name("numpy_search.py")
 
         def search(source: Path) -> Command:
             return [BINARY, "transients", source, self.out, "--workers", "2"]
@@ -272,7 +272,7 @@ class Benchmark:
             "`transients`": search(run),
             "`transients`, ten times the frames": search(repeated(run, "img16", 10)),
             "`transients`, from L0": search(store),
-            "plain numpy, from L0": [sys.executable, "-m", "benchmark.numpy_search", store],
+            "plain numpy, from L0": [sys.executable, script, store],
         }
         yield from _rows(in_turn(commands, self.out, self.repeats))
 
