@@ -13,6 +13,7 @@ use crate::product::MODULE_PIXELS;
 use crate::quality::rules::pixels;
 use crate::store::overview::{self, Bin, Statistics};
 use crate::store::{Store, timelapse};
+use crate::time::FrameTime;
 
 impl Recording {
     /// The positions of the pixels that its findings name. If it has none yet and `may_read`, a
@@ -66,12 +67,13 @@ impl Recording {
         calibrated: bool,
     ) -> Result<Vec<Bin>> {
         let mut block = self.block(source, frames, calibrated, false).await?;
-        let to_bin = |(image, &unix_ns): (&mut [f32], &i64)| {
-            let seconds = if unix_ns == 0 { f64::NAN } else { unix_ns as f64 / 1e9 };
+        let to_bin = |(image, (&unix_ns, &clock)): (&mut [f32], (&i64, &u8))| {
+let seconds = FrameTime::stored(unix_ns, clock.into()).seconds();
             let (sum, max) = self.summarize(image);
             overview::frame_bin(seconds, sum, max.into())
         };
-        Ok(block.values.chunks_exact_mut(MODULE_PIXELS).zip(&block.unix_ns).map(to_bin).collect())
+        let times = block.unix_ns.iter().zip(&block.time_sources);
+Ok(block.values.chunks_exact_mut(MODULE_PIXELS).zip(times).map(to_bin).collect())
     }
 
     /// The levels of its store's time-lapse, finest first.

@@ -80,8 +80,8 @@ fn add_floats(exposure: &mut Exposure, means: &Pixels, maxima: &Pixels, frames: 
         let has_value = !means[at].is_nan();
         exposure.sums[at] += if has_value { means[at] * frames } else { 0.0 };
         exposure.frames[at] += if has_value { frames } else { 0.0 };
-        let so_far = exposure.maxima[at];
-        exposure.maxima[at] = if maxima[at] > so_far { maxima[at] } else { so_far };
+        // An `if` would become a masked store, which is several times slower on AMD.
+        exposure.maxima[at] = exposure.maxima[at].max(maxima[at]);
     }
 }
 

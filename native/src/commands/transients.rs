@@ -10,6 +10,7 @@ use crate::storage::{Location, Storage};
 
 /// Find the flashes, satellites and meteors in movies
 #[derive(Args)]
+#[command(mut_arg("product", |it| it.help("Only this product: img8 or img16 (repeatable)")))]
 #[command(after_help = "\
 Examples:
   pano-native transients obs.pffd out

@@ -129,22 +129,11 @@ impl Held {
         let findings = block_on(annotations.restore(&self.dir, added, &mut metadata))?;
         let sizes = metadata.iter().map(|(_, bytes)| bytes.len() as u64);
         let bytes = sizes.chain(chunks.iter().map(|key| objects[key].size)).sum();
-        self.remove_staged_tables()?;
+        self.place.table.iter().for_each(|table| self.place.parent.sweep_staged(table));
         self.dir.write_last_after_the_rest(metadata)?;
         self.lease.take().map_or(Ok(()), Lease::release_finished)?;
         self.place.refresh_manifest()?;
         Ok(Published { bytes, findings })
-    }
-
-    /// A writer that was killed leaves one beside the store.
-    fn remove_staged_tables(&self) -> Result<()> {
-        let Place { parent, table, .. } = &self.place;
-        let Some(table) = table.as_deref().filter(|_| !parent.is_remote()) else { return Ok(()) };
-        let is_staged = |name: &&str| {
-            let parts = name.rsplit_once('#');
-            parts.is_some_and(|(of, number)| of == table && number.parse::<u32>().is_ok())
-        };
-        parent.remove(parent.entries()?.files.keys().map(String::as_str).filter(is_staged))
     }
 
     /// Removes what has been written, even after a signal. If that fails, the next writer does it.

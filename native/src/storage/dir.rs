@@ -240,6 +240,13 @@ impl Dir {
         self.backend.remove(&objects)
     }
 
+    /// Removes what a killed writer has left of the object `key`. Only disks have such remains.
+    pub fn sweep_staged(&self, key: &str) {
+        if let Location::Disk(path) = self.location.join(key) {
+            StagedFile::sweep(&path);
+        }
+    }
+
     /// Removes empty directories, which only disks have.
     pub fn prune(&self) {
         self.backend.prune(&self.location);

@@ -1,6 +1,6 @@
 /** The showers, sorted and filtered, a page at a time. */
 
-import { approximate, decimal, duration, isoTime, percent, plural } from "../../display/format";
+import { approximate, decimal, duration, isoTime, plural } from "../../display/format";
 import { saveShowers } from "../../export/csv";
 import { sum } from "../../numbers";
 import type { Run } from "../../state/run/run";
@@ -8,6 +8,7 @@ import { PAGE_ROWS, runView, type SortKey } from "../../state/run/run-view";
 import type { EventId, Selection, ShowerRows } from "../../state/run/shower-rows";
 import type { Listed, ShowerSummary } from "../../worker/model";
 import { Alert, Button, Card, Warnings } from "../controls";
+import { Awaited } from "./Awaited";
 import { Pager } from "./Pager";
 import { Cut, Filters, type Found } from "./ShowerFilters";
 
@@ -42,7 +43,7 @@ export function ShowerTable({ run }: { run: Run }) {
     <Card title="Showers" class="showers" tools={tools}>
       <Alert problem={problem} />
       <Warnings warnings={run.hasOutdatedShowers.value ? [OUTDATED] : []} />
-      {!summary && !problem && <Awaited run={run} />}
+      {!summary && !problem && <NoneYet run={run} />}
       {summary && <Coincidences summary={summary} />}
       {summary && !rows && <FirstFew showers={showers} summary={summary} />}
       {summary && rows && table && (
@@ -64,8 +65,7 @@ export function ShowerTable({ run }: { run: Run }) {
   );
 }
 
-function Awaited({ run }: { run: Run }) {
-  const done = run.showers.summary.progress.value;
+function NoneYet({ run }: { run: Run }) {
   if (run.plan.showers === "none") {
     return (
       <p class="muted">
@@ -74,23 +74,14 @@ function Awaited({ run }: { run: Run }) {
       </p>
     );
   }
-  if (run.plan.showers === "stored" || run.mayRead.value) {
-    return (
-      <p class="muted" role="status">
-        Finding the showers… {done ? percent(done) : ""}
-      </p>
-    );
-  }
   return (
-    <p class="muted">
-      There is no events store, so finding the showers reads all pulse heights over the network.{" "}
-      <Button
-        label={done === undefined ? "Find showers" : percent(done)}
-        class="link unsaved"
-        onClick={() => run.showers.open(true)}
-        disabled={done !== undefined}
-      />
-    </p>
+    <Awaited
+      doing={(run.plan.showers === "stored" || run.mayRead.value) && "Finding the showers"}
+      cost="There is no events store, so finding the showers reads all pulse heights over the network."
+      label="Find showers"
+      done={run.showers.summary.progress.value}
+      start={() => run.showers.open(true)}
+    />
   );
 }
 

@@ -1,11 +1,12 @@
 /** The transients in the zoom, a page at a time. */
 
-import { count, duration, percent, plural } from "../../display/format";
+import { count, duration, plural } from "../../display/format";
 import { sum } from "../../numbers";
 import type { Run } from "../../state/run/run";
 import { PAGE_ROWS, runView } from "../../state/run/run-view";
 import type { TransientTable as Found, TransientRow } from "../../worker/model";
-import { Alert, Button, Card, Warnings } from "../controls";
+import { Alert, Card, Warnings } from "../controls";
+import { Awaited } from "./Awaited";
 import { Pager } from "./Pager";
 
 const COLUMNS = ["Begins, UTC", "Kind", "Module", "Lasts", "x, y", "Pixels/s", "σ", "Telescopes"];
@@ -17,7 +18,15 @@ export function TransientTable({ run }: { run: Run }) {
   return (
     <Card title="Transients" class="showers">
       <Alert problem={table.problem.value} />
-      {!found && !table.problem.value && <Awaited run={run} />}
+      {!found && !table.problem.value && (
+        <Awaited
+          doing={(run.plan.transients === "stored" || run.mayRead.value) && "Searching the movies"}
+          cost="There is no transients store, so the search reads all of the movies over the network."
+          label="Find transients"
+          done={table.progress.value}
+          start={() => run.transients.open()}
+        />
+      )}
       {found && (
         <>
           <Searched found={found} />
@@ -88,27 +97,5 @@ function Searched({ found: { movies } }: { found: Found }) {
       </p>
       <Warnings warnings={warnings} />
     </>
-  );
-}
-
-function Awaited({ run }: { run: Run }) {
-  const done = run.transients.table.progress.value;
-  if (run.plan.transients === "stored" || run.mayRead.value) {
-    return (
-      <p class="muted" role="status">
-        Searching the movies… {done ? percent(done) : ""}
-      </p>
-    );
-  }
-  return (
-    <p class="muted">
-      There is no transients store, so the search reads all of the movies over the network.{" "}
-      <Button
-        label={done === undefined ? "Find transients" : percent(done)}
-        class="link unsaved"
-        onClick={() => run.transients.open()}
-        disabled={done !== undefined}
-      />
-    </p>
   );
 }
