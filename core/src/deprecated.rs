@@ -25,7 +25,7 @@ impl Plan {
     #[doc(hidden)]
     #[deprecated = "use pano_core::convert, whose metadata has the findings too"]
     pub fn metadata(&self, tally: &Tally) -> Metadata {
-        self.assessed_metadata(tally, None)
+        self.assessed_metadata(tally, None, None)
     }
 }
 

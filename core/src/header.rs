@@ -35,6 +35,11 @@ impl Packet {
         *[&self.pkt_num, &self.pkt_tai, &self.pkt_nsec, &self.tv_sec, &self.tv_usec][field]
     }
 
+    #[inline]
+    fn values(self) -> [i64; 5] {
+        [self.pkt_num, self.pkt_tai, self.pkt_nsec, self.tv_sec, self.tv_usec]
+    }
+
     /// Whether the quabo's packet arrived.
     pub fn is_present(&self) -> bool {
         self.tv_sec != 0
@@ -73,6 +78,20 @@ impl Header {
     /// The quabos that it should hold and does not.
     pub fn missing(&self) -> impl Iterator<Item = usize> {
         self.quabos().filter(|&quabo| !self.packets[quabo].is_present())
+    }
+
+    /// Its numbers in the recorder's order, and then zeros.
+    #[inline]
+    pub(crate) fn numbers(&self) -> [i64; 20] {
+        let mut numbers = [0; 20];
+        match self.quabo_num {
+            Some(quabo) => {
+                numbers[0] = quabo.into();
+                numbers[1..6].copy_from_slice(&self.packets[usize::from(quabo)].values());
+            }
+            None => numbers.copy_from_slice(self.packets.map(Packet::values).as_flattened()),
+        }
+        numbers
     }
 
     /// The packet that times the frame.

@@ -85,6 +85,8 @@ pub mod plan;
 mod product;
 pub mod quality;
 #[doc(hidden)]
+pub mod recipe;
+#[doc(hidden)]
 pub mod recording;
 pub mod run_configs;
 pub mod simulate;

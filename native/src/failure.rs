@@ -26,6 +26,19 @@ fn flag_for(error: &Error) -> &'static str {
     }
 }
 
+/// The message of `error` where the PFF may be gone, so that a store cannot be made again.
+pub fn for_restoring(error: Error) -> String {
+    let remedy = "put back a sound copy of it, or convert the PFF again if you have that";
+    match error {
+        Error::Missing { location } => format!("{location} is missing; {remedy}"),
+        Error::Damaged { location, reason } => {
+            format!("{location} is damaged ({reason}); {remedy}")
+        }
+        Error::Differs { location, difference } => format!("{location}: {difference}"),
+        error => error.to_string(),
+    }
+}
+
 impl Failure {
     pub fn exit_code(&self) -> u8 {
         match self {

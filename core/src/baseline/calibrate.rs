@@ -22,8 +22,7 @@ impl Calibration {
         let noise = match settings.method {
             Method::Movie { .. } => Vec::new(),
             Method::PulseHeight { ph_sigma_threshold } => {
-                // Rounding down to a half keeps the float64 comparison's outcome in float32.
-                let limit = |sigma: f64| (2.0 * (ph_sigma_threshold * sigma)).floor() / 2.0;
+                let limit = |sigma| noise_limit(ph_sigma_threshold, sigma);
                 baseline.sigma.iter().map(|sigma| or_nan(sigma.map(limit))).collect()
             }
         };
@@ -65,6 +64,18 @@ impl Calibration {
         values
     }
 
+    /// Rounds each σ to a float32 that keeps the same pulses, so that a map gives L1 exactly.
+    /// That is the nearest, unless the threshold all but meets a half count.
+    pub(crate) fn keep_thresholds_in_float32(&self, sigmas: &mut [Option<f64>]) {
+        let Method::PulseHeight { ph_sigma_threshold } = self.settings.method else { return };
+        let limit = |sigma: f64| noise_limit(ph_sigma_threshold, sigma);
+        for sigma in sigmas.iter_mut().flatten() {
+            let nearest = *sigma as f32;
+            let near = [nearest, nearest.next_up(), nearest.next_down()].map(f64::from);
+            *sigma = near.into_iter().find(|&it| limit(it) == limit(*sigma)).unwrap_or(*sigma);
+        }
+    }
+
     /// panoseti_zarr exchanges the top-right and bottom-left quadrants of ph1024.
     fn arrange(&self, image: &mut [f32]) {
         if self.settings.match_panoseti_zarr && self.product == Product::Ph1024 {
@@ -73,6 +84,11 @@ impl Calibration {
             }
         }
     }
+}
+
+/// Rounding down to a half keeps the float64 comparison's outcome in float32.
+fn noise_limit(threshold: f64, sigma: f64) -> f64 {
+    (2.0 * (threshold * sigma)).floor() / 2.0
 }
 
 fn or_nan(value: Option<f64>) -> f32 {

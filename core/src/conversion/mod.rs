@@ -24,7 +24,7 @@ use crate::plan::{Job, Plan, Target, Task};
 use crate::quality::Finding;
 use crate::store::{Attributes, Level, Metadata};
 use crate::stream::{Indexed, Rescan, Stream, until_index_holds};
-use crate::{Error, Result};
+use crate::{Error, Result, recipe};
 
 /// A store to make.
 #[non_exhaustive]
@@ -84,7 +84,7 @@ pub async fn convert<S: Source + Sink>(
     let assessment = plan.assess(&mut reader, &tallies.survey, &tally, true).await?;
     conversion.write_summaries().await?;
     let converted = |Output { plan, .. }: &Output<'_, S>| Converted {
-        metadata: plan.assessed_metadata(&tally, Some(&assessment)),
+        metadata: plan.assessed_metadata(&tally, Some(&assessment), input.store()),
         attributes: plan.attributes(&tally),
         findings: assessment.findings.clone(),
         baseline: plan.baseline.clone(),
@@ -149,7 +149,7 @@ impl<'a, S: Source + Sink, E: Executor<S>> Conversion<'a, S, E> {
         Ok(())
     }
 
-    /// Gives each L1 its baseline.
+    /// Gives each L1 and each archive its baseline.
     async fn sample(&mut self) -> Result<()> {
         for target in 0..self.outputs.len() {
             let plan = &self.outputs[target].plan;
@@ -211,6 +211,9 @@ impl<'a, S: Source + Sink, E: Executor<S>> Conversion<'a, S, E> {
         let mut levels: Vec<Vec<Task>> = Vec::new();
         for (target, Output { plan, store, stored }) in self.outputs.iter().enumerate() {
             plan.write_maps(*store, |key| stored.contains(key)).await?;
+            if let Some(whole) = self.input.store().filter(|it| plan.recipes(Some(it)).is_some()) {
+                recipe::copy_all(self.source, whole, *store).await?;
+            }
             let rounds = plan.overview_rounds(target, |key| stored.contains(key));
             levels.resize(levels.len().max(rounds.len()), Vec::new());
             levels.iter_mut().zip(rounds).for_each(|(level, tasks)| level.extend(tasks));

@@ -14,7 +14,7 @@ use crate::store::{Level, Settings, SourceFile, SourceStore, documents, overview
 use crate::stream::{Frames, each_batch};
 use crate::time::FrameTime;
 use crate::zarr::{Encoder, write_object};
-use crate::{Error, Result};
+use crate::{Error, Result, recipe};
 
 const BATCH_FRAMES: u64 = 256;
 /// These were found in recorded pixels, which an L1 no longer has, and hold for the whole stream.
@@ -33,9 +33,13 @@ impl<S: Source> Export<'_, S> {
             let mut reader = self.store.reader(self.source, &spec.path)?;
             write_object(&spec, 0, &reader.read(self.source, 0..spec.rows()).await?, sink).await?;
         }
+        let whole = self.is_all_of_ours().then_some(self.store);
+        if let Some(whole) = whole {
+            recipe::copy_all(self.source, whole, sink).await?;
+        }
         tally.span = survey.without_strays(tally.span);
-        let mut all =
-            plan.assessed_metadata(&tally, Some(&self.assess(&plan, &tally, &survey).await?));
+        let assessment = self.assess(&plan, &tally, &survey).await?;
+        let mut all = plan.assessed_metadata(&tally, Some(&assessment), whole);
         if let Some((_, bytes)) = all.last_mut() {
             let mut root = documents::parse(bytes).unwrap_or_default();
             root["attributes"][EXPORTED_FROM] = self.exported_from();

@@ -17,6 +17,7 @@ pub use name::{DataName, FileKind};
 pub(crate) use probe::{hashed_ranges, will_probe};
 pub use probe::{probe, sample_hash, scan};
 
+pub(crate) use fixed_header::{is_usual_header, print_header};
 pub(crate) use index::Segment;
 
 use crate::Product;
@@ -24,10 +25,18 @@ use crate::Product;
 /// What separates a header from its pixels.
 const TERMINATOR: &[u8] = b"\n\n*";
 
+/// How a header is written.
+pub(crate) struct HeaderForm {
+    /// With the terminator.
+    pub length: usize,
+    /// Whether [`print_header`] gives the same bytes.
+    pub is_usual: bool,
+}
+
 /// The header at the start of `bytes` and its length with the terminator, if one is there.
 pub fn parse_header(product: Product, bytes: &[u8]) -> Option<(Header, usize)> {
     let mut header = Header::default();
-    parse_header_into(product, bytes, &mut header).map(|length| (header, length))
+    parse_header_into(product, bytes, &mut header).map(|form| (header, form.length))
 }
 
 /// The same into a default `header`. Moving one costs as much as parsing it.
@@ -36,11 +45,11 @@ pub(crate) fn parse_header_into(
     product: Product,
     bytes: &[u8],
     header: &mut Header,
-) -> Option<usize> {
+) -> Option<HeaderForm> {
     fixed_header::parse(product, bytes, header).or_else(|| {
         let length;
         (*header, length) = json_header::parse(product, bytes)?;
-        Some(length)
+        Some(HeaderForm { length, is_usual: false })
     })
 }
 

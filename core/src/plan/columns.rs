@@ -7,7 +7,7 @@ use crate::baseline::Calibration;
 use crate::io::Sink;
 use crate::pff::{FIELDS, Header};
 use crate::store::timelapse::{FinestSteps, Step};
-use crate::store::{Column, Layout, Settings, overview};
+use crate::store::{Column, Layout, Level, Settings, overview};
 use crate::stream::Frames;
 use crate::zarr::{ArraySpec, DataType, Encoder, ShardWriter, write_object};
 use crate::{Error, Result};
@@ -72,8 +72,9 @@ pub(crate) struct Rows {
 
 impl Rows {
     pub(crate) fn new(plan: &Plan) -> Result<Self> {
-        let calibration = plan.calibration();
-        if calibration.is_none() && plan.settings.baseline.is_some() {
+        let is_l1 = plan.settings.store_level() == Level::L1;
+        let calibration = plan.calibration().filter(|_| is_l1);
+        if calibration.is_none() && is_l1 {
             return Err(Error::Setting("this plan for L1 has no baseline yet".to_owned()));
         }
         Ok(Self { calibration, copies_l1: false, ..Self::copying(&plan.settings) })
@@ -84,7 +85,7 @@ impl Rows {
         Self {
             calibration: None,
             has_overview: settings.layout == Layout::Nested,
-            copies_l1: settings.baseline.is_some(),
+            copies_l1: settings.store_level() == Level::L1,
             calibrated: Vec::new(),
             sums_and_maxima: Vec::new(),
             bytes: Vec::new(),

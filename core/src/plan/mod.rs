@@ -29,8 +29,8 @@ use crate::input::Input;
 use crate::io::{Sink, Source};
 use crate::quality::{Assessment, Damage, Quality, Survey, Surveyed, Tally};
 use crate::store::{
-    Attributes, Column, FORMAT, Metadata, Origin, Schema, Settings, SourceStore, Store,
-    StoreReader, overview, timelapse,
+    Attributes, Column, FORMAT, Level, Metadata, Origin, RECIPES, Schema, Settings, SourceStore,
+    Store, StoreReader, overview, timelapse,
 };
 use crate::stream::{FrameReader, Frames, PffReader, Stream};
 use crate::zarr::{ArraySpec, write_object};
@@ -142,18 +142,26 @@ impl Plan {
 
     /// The keys whose bytes are the same under `old`, an earlier plan for the same store.
     pub fn keys_unchanged_since(&self, old: &Self) -> HashSet<String> {
-        let arrays = self.schema().arrays_of(&self.origin);
-        let shards = match self.first_moved_frame(old) {
-            _ if self.baseline != old.baseline => 0,
-            None => return arrays.iter().flat_map(ArraySpec::keys).collect(),
-            Some(frame) => frame / self.settings.time_chunk,
+        let (schema, moved) = (self.schema(), self.first_moved_frame(old));
+        let has_other_baseline = self.baseline != old.baseline;
+        if has_other_baseline && self.settings.store_level() == Level::L1 {
+            return HashSet::new();
+        }
+        let Some(frame) = moved else {
+            let mut arrays = self.arrays(None);
+            arrays.retain(|it| !has_other_baseline || schema.maps().iter().all(|map| map.1 != *it));
+            return arrays.iter().flat_map(ArraySpec::keys).collect();
         };
-        let keys = |spec: ArraySpec| (0..shards).map(move |shard| spec.key(shard));
+        let keys = |spec: ArraySpec| {
+            // The last recipe also has the bytes after its frames.
+            let frame = frame.saturating_sub((spec.path == RECIPES).into());
+            (0..frame / self.settings.time_chunk).map(move |shard| spec.key(shard))
+        };
         self.arrays_by_shard().into_iter().flat_map(keys).collect()
     }
 
     /// For each shard, which of [`Schema::columns`] are not among `stored`, as bits.
-    /// A movie has one bit more, for its mean pictures.
+    /// Further bits stand for a movie's mean pictures, and for the recipe of an L0.
     pub fn missing_columns(&self, stored: impl Fn(&str) -> bool) -> Vec<u32> {
         let columns = self.arrays_by_shard();
         let missing = |shard| {
@@ -173,7 +181,7 @@ impl Plan {
         self.schema().computed_levels().iter().enumerate().map(round).collect()
     }
 
-    /// Stores those of L1's `baseline` and its companion that are not among `stored`.
+    /// Stores those of the map `baseline` and its companion that are not among `stored`.
     pub async fn write_maps(&self, sink: &impl Sink, stored: impl Fn(&str) -> bool) -> Result<()> {
         for (spec, values) in self.maps().iter().filter(|(spec, _)| !stored(&spec.key(0))) {
             write_object(spec, 0, bytemuck::cast_slice(values), sink).await?;
@@ -201,14 +209,14 @@ impl Plan {
         surveyed.assess(reader).await
     }
 
-    /// Every `zarr.json`. `tally` covers all frames.
+    /// Every `zarr.json`. `tally` covers all frames, and `whole` is a store of the same ones, if it is made from that.
     pub(crate) fn assessed_metadata(
         &self,
         tally: &Tally,
         assessment: Option<&Assessment>,
+        whole: Option<&Store>,
     ) -> Metadata {
-        let arrays = self.schema().arrays_of(&self.origin);
-        self.schema().assessed_metadata(&arrays, &self.attributes(tally), assessment)
+        self.schema().assessed_metadata(&self.arrays(whole), &self.attributes(tally), assessment)
     }
 
     /// Every `zarr.json` for serving the PFF as it is: no coarse levels and no quality.
@@ -264,7 +272,18 @@ impl Plan {
 
     /// Those that have an object for each shard.
     fn arrays_by_shard(&self) -> Vec<ArraySpec> {
-        self.columns().into_iter().map(|(_, spec)| spec).chain(self.finest_steps()).collect()
+        let columns = self.columns().into_iter().map(|(_, spec)| spec);
+        columns.chain(self.finest_steps()).chain(self.recipes(None)).collect()
+    }
+
+    fn arrays(&self, whole: Option<&Store>) -> Vec<ArraySpec> {
+        self.schema().arrays_of(&self.origin).into_iter().chain(self.recipes(whole)).collect()
+    }
+
+    /// Those that it writes from PFF, or else takes from the store that it has the `whole` of.
+    pub(crate) fn recipes(&self, whole: Option<&Store>) -> Option<ArraySpec> {
+        let own = self.stream.as_ref().map(|_| self.settings.time_chunk);
+        self.schema().recipes(own.or_else(|| Some(whole?.recipes()?.0))?)
     }
 
     pub(crate) fn finest_steps(&self) -> Option<ArraySpec> {
@@ -285,8 +304,12 @@ impl Plan {
         let Some((calibration, baseline)) = self.calibration().zip(self.baseline.as_ref()) else {
             return Vec::new();
         };
+        let mut baseline = baseline.clone();
+        if self.settings.is_archive() {
+            calibration.keep_thresholds_in_float32(&mut baseline.sigma);
+        }
         let maps = self.schema().maps().into_iter();
-        maps.map(|(statistic, spec)| (spec, calibration.map(statistic(baseline)))).collect()
+        maps.map(|(statistic, spec)| (spec, calibration.map(statistic(&baseline)))).collect()
     }
 
     /// One object of one of [`Schema::computed_levels`], from the level below it in `source`.

@@ -11,6 +11,7 @@ use crate::baseline::{Focus, Sample};
 use crate::io::{Sink, Source};
 use crate::pff::FileIndex;
 use crate::quality::{Survey, Tally, looked_at};
+use crate::recipe::{RecipeWriter, Watched};
 use crate::store::{InputReader, Store, StoreReader};
 use crate::stream::{FrameReader, Frames, PffReader, each_batch, in_parts};
 use crate::zarr::Encoder;
@@ -164,10 +165,10 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         };
         // The survey of pulse heights needs their pixels.
         if !plan.origin.has_headers() || !plan.origin.data_product.is_movie() {
-            return self.count_batches(self.reader()?, frames, add).await;
+            return self.count_batches(&mut self.reader()?, frames, add).await;
         }
         let stored = plan.store()?;
-        let headers = StoreReader::headers_only(store, &stored);
+        let headers = &mut StoreReader::headers_only(store, &stored);
         let outcome = self.count_batches(headers, frames.clone(), add).await?;
         let (mut reader, mut batch) = (self.reader()?, Frames::new(plan.origin.data_product));
         for (frames, step) in looked_at(frames) {
@@ -191,7 +192,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             }
             Ok(())
         };
-        let outcome = self.count_batches(self.reader()?, frames, compare).await?;
+        let outcome = self.count_batches(&mut self.reader()?, frames, compare).await?;
         for comparison in comparisons {
             comparison.finish().await?;
         }
@@ -200,22 +201,39 @@ impl<'a, S: Source + Sink> Job<'a, S> {
 
     async fn write(&self, shard: u64, wanted: &[u32], survey: &mut Survey) -> Result<Outcome> {
         let columns: Vec<_> = self.targets.iter().map(|t| t.plan.columns()).collect();
-        let mut writers = Vec::new();
-        for ((target, columns), &wanted) in self.targets.iter().zip(&columns).zip(wanted) {
-            if wanted != 0 {
-                let bits = (0..columns.len()).filter(|bit| wanted >> bit & 1 == 1);
-                let steps = target.plan.finest_steps().filter(|_| wanted >> columns.len() & 1 == 1);
-                let (rows, columns) = (Rows::new(target.plan)?, bits.map(|bit| &columns[bit]));
-                writers.push(ColumnWriter::new(rows, columns, steps, shard, target.store));
+        let (mut writers, mut reader) =
+            (Vec::new(), Watched { reader: self.reader()?, writers: Vec::new() });
+        let (frames, mut encoder) = (self.targets[0].plan.shard_frames(shard), Encoder::default());
+        for ((&Target { plan, store }, columns), &wanted) in
+            self.targets.iter().zip(&columns).zip(wanted)
+        {
+            let bits = plan.arrays_by_shard().into_iter().enumerate();
+            let wanted: Vec<_> =
+                bits.filter(|(bit, _)| wanted >> bit & 1 == 1).map(|it| it.1).collect();
+            if !wanted.is_empty() {
+                let columns = columns.iter().filter(|(_, spec)| wanted.contains(spec));
+                let steps = plan.finest_steps().filter(|spec| wanted.contains(spec));
+                writers.push(ColumnWriter::new(Rows::new(plan)?, columns, steps, shard, store));
+            }
+            let recipes = plan.recipes(None).filter(|spec| wanted.contains(spec));
+            if let Some((spec, stream)) = recipes.zip(plan.stream.as_ref()) {
+                reader.writers.push(RecipeWriter::new(
+                    (self.input, stream),
+                    frames.clone(),
+                    (spec, shard),
+                    store,
+                ));
             }
         }
-        let (plan, mut encoder) = (self.targets[0].plan, Encoder::default());
         let push = async |first, batch: &Frames| {
             survey.add(first, batch);
             writers.iter_mut().try_for_each(|writer| writer.push(&mut encoder, batch))
         };
         // Nothing is stored until every frame of the shard has been checked.
-        let outcome = self.count_batches(self.reader()?, plan.shard_frames(shard), push).await?;
+        let outcome = self.count_batches(&mut reader, frames, push).await?;
+        for writer in reader.writers {
+            writer.finish().await?;
+        }
         for writer in writers {
             writer.finish(&mut encoder).await?;
         }
@@ -224,7 +242,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
 
     async fn count_batches(
         &self,
-        mut reader: impl FrameReader,
+        reader: &mut impl FrameReader,
         frames: Range<u64>,
         mut visit: impl AsyncFnMut(u64, &Frames) -> Result<()>,
     ) -> Result<Outcome> {
@@ -235,7 +253,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
             (self.progress)(batch.headers.len() as u64);
             Ok(())
         };
-        each_batch(&mut reader, product, frames.clone(), self.batch_size(), count).await?;
+        each_batch(reader, product, frames.clone(), self.batch_size(), count).await?;
         Ok(Outcome::Counted { first: frames.start, tally })
     }
 

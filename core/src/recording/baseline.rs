@@ -1,4 +1,5 @@
-//! L1 computed here, with the command line's default settings, and the maps behind any L1.
+//! L1 computed here, from an archive's maps or else with the command line's default settings, and
+//! the maps behind any L1.
 
 use std::ops::Range;
 use std::rc::Rc;
@@ -56,7 +57,44 @@ impl Recording {
         if self.is_l1() {
             return Err(Error::Setting("this store is L1 already".to_owned()));
         }
-        let (product, settings) = (self.product, BaselineSettings::new(self.product));
+        let (product, settings) = (self.product, self.baseline_settings());
+        let baseline = match self.store().filter(|store| store.is_archive()) {
+            Some(_) => self.archived_baseline(source).await?,
+            None => Baseline::of(&self.sample(source, progress).await?, product, &settings),
+        };
+        let calibration = Calibration::new(product, settings, &baseline);
+        self.calibrated.replace(Some(Rc::new(Calibrated { baseline, calibration })));
+        Ok(())
+    }
+
+    /// Those of an L1 or an archive of ours, or else the defaults.
+    pub(super) fn baseline_settings(&self) -> BaselineSettings {
+        let recorded = self.attributes().and_then(|ours| ours.settings.baseline);
+        recorded.unwrap_or(BaselineSettings::new(self.product))
+    }
+
+    async fn archived_baseline(&self, source: &impl Source) -> Result<Baseline> {
+        let (product, settings) = (self.product, self.baseline_settings());
+        let mut baseline = Baseline::of(&Sample::default(), product, &settings);
+        let layout = Calibration::new(product, settings, &baseline);
+        for PixelMap { name, values, .. } in self.maps(source).await? {
+            let known = |values: &[f32]| {
+                values.iter().map(|&it| (!it.is_nan()).then_some(it.into())).collect()
+            };
+            let values: Vec<_> = known(&values);
+            // Laying a map out as L1's frames are, once more, undoes it.
+            match name {
+                "baseline" => baseline.median = known(&layout.map(&values)),
+                "sigma" => baseline.sigma = known(&layout.map(&values)),
+                _ => baseline.block_median = values,
+            }
+        }
+        // An archive does not say how large its sample was, which was told when it was written.
+        Ok(Baseline { sample_frames: [u64::MAX; 4], ..baseline })
+    }
+
+    async fn sample(&self, source: &impl Source, progress: Progress<'_>) -> Result<Sample> {
+        let (product, settings) = (self.product, self.baseline_settings());
         let read = async |part: Range<u64>| {
             let (mut reader, frames) = (self.input.reader(source), part.end - part.start);
             let counts =
@@ -74,10 +112,7 @@ impl Recording {
             done += frames;
             progress(done, self.frames);
         }
-        let baseline = Baseline::of(&sample, product, &settings);
-        let calibration = Calibration::new(product, settings, &baseline);
-        self.calibrated.replace(Some(Rc::new(Calibrated { baseline, calibration })));
-        Ok(())
+        Ok(sample)
     }
 
     pub(super) fn calibration(&self) -> Result<Rc<Calibrated>> {
@@ -85,9 +120,9 @@ impl Recording {
         calibrated.ok_or_else(|| Error::Setting("the baseline is not computed yet".to_owned()))
     }
 
-    /// An L1 store's maps, or else those of the computed baseline.
+    /// The maps of an L1 or an archive, or else those of the computed baseline.
     pub async fn maps(&self, source: &impl Source) -> Result<Vec<PixelMap>> {
-        let Some(store) = self.store().filter(|store| store.level == Level::L1) else {
+        let Some(store) = self.store().filter(|it| it.level == Level::L1 || it.is_archive()) else {
             return Ok(self.computed_maps(&*self.calibration()?));
         };
         let mut maps = Vec::new();

@@ -68,12 +68,12 @@ impl Recording {
     ) -> Result<Vec<Bin>> {
         let mut block = self.block(source, frames, calibrated, false).await?;
         let to_bin = |(image, (&unix_ns, &clock)): (&mut [f32], (&i64, &u8))| {
-let seconds = FrameTime::stored(unix_ns, clock.into()).seconds();
+            let seconds = FrameTime::stored(unix_ns, clock.into()).seconds();
             let (sum, max) = self.summarize(image);
             overview::frame_bin(seconds, sum, max.into())
         };
         let times = block.unix_ns.iter().zip(&block.time_sources);
-Ok(block.values.chunks_exact_mut(MODULE_PIXELS).zip(times).map(to_bin).collect())
+        Ok(block.values.chunks_exact_mut(MODULE_PIXELS).zip(times).map(to_bin).collect())
     }
 
     /// The levels of its store's time-lapse, finest first.

@@ -43,6 +43,8 @@ pub struct Summary {
     /// Files whose guessed index has proved wrong, or is in doubt.
     files_to_scan: Vec<usize>,
     has_baseline: bool,
+    /// Whether it has the baseline's maps, though it is an L0.
+    is_archive: bool,
     curve_frames: CurveFrames,
     /// The same without the masked pixels, if there are any.
     masked_frames: Option<CurveFrames>,
@@ -153,6 +155,7 @@ impl Recording {
             guessed: self.is_guessed(),
             files_to_scan: self.files_to_scan.borrow().iter().copied().collect(),
             has_baseline,
+            is_archive: self.store().is_some_and(Store::is_archive),
             curve_frames: self.reach(),
             masked_frames: self.masked().map(|masked| masked.reach()),
             has_timelapse: !self.timelapse_sizes(false).is_empty(),
@@ -161,7 +164,7 @@ impl Recording {
                 writer: self.store().map(|store| store.writer),
                 files: self.files(),
                 settings: ours.map(|ours| ours.settings),
-                computed_with: has_baseline.then(|| BaselineSettings::new(product)),
+                computed_with: has_baseline.then(|| self.baseline_settings()),
                 run_configs: self.store().map(Store::shareable_run_configs),
             },
         }
@@ -187,11 +190,10 @@ impl Recording {
 
     /// The settings behind an L1 store of ours, or those with which L1 is computed here.
     fn baseline_rule(&self) -> Option<BaselineRule> {
-        let settings = if self.is_l1() {
-            self.attributes()?.settings.baseline?
-        } else {
-            BaselineSettings::new(self.product)
-        };
+        if self.is_l1() && self.attributes().is_none() {
+            return None;
+        }
+        let settings = self.baseline_settings();
         let sigmas = match settings.method {
             Method::PulseHeight { ph_sigma_threshold } => Some(ph_sigma_threshold),
             Method::Movie { .. } => None,
@@ -263,7 +265,7 @@ impl Recording {
             product.quabo_rows(quabo).for_each(|row| owners[row].fill(Some(quabo as f64)));
         }
         // An L1 store's settings may have moved the quadrants.
-        let settings = self.attributes().and_then(|ours| ours.settings.baseline);
+        let settings = self.is_l1().then(|| self.attributes()?.settings.baseline).flatten();
         let match_panoseti_zarr =
             self.is_l1() && self.store().is_some_and(|store| store.writer == Writer::PanosetiZarr);
         let settings = settings

@@ -11,7 +11,7 @@ use crate::io::Source;
 use crate::pff::sample_hash;
 use crate::quality::{Damage, Quality};
 use crate::stream::Stream;
-use crate::zarr::Codec;
+use crate::zarr::{ARCHIVE_LEVEL, Codec};
 use crate::{Product, Result};
 
 /// How far the values are processed.
@@ -51,7 +51,7 @@ pub struct Settings {
     pub level: u8,
     /// Frames in a stored object, as [`super::Schema::round_time_chunk`] gives it.
     pub time_chunk: u64,
-    /// Set for L1.
+    /// Set for L1, and for an archive, which is an L0 with the maps of that L1.
     #[serde(flatten)]
     pub baseline: Option<BaselineSettings>,
 }
@@ -71,12 +71,29 @@ impl Settings {
 
     /// The level that they make.
     pub fn store_level(&self) -> Level {
-        if self.baseline.is_some() { Level::L1 } else { Level::L0 }
+        if self.baseline.is_some() && !self.is_archive() { Level::L1 } else { Level::L0 }
     }
 
     /// In words, how `new` differs from these.
     pub fn changes(&self, new: &Self) -> Vec<String> {
-        changed_settings(self, new)
+        match (self.is_archive(), new.is_archive()) {
+            (true, false) => vec!["it is an archive, and this call writes none".to_owned()],
+            (false, true) => vec!["it is not an archive".to_owned()],
+            _ => changed_settings(self, new),
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Settings {
+    /// Those of the archive that has the maps of this L1. The fields were released as a closed
+    /// list, so a level marks it.
+    pub fn as_archive(self) -> Self {
+        Self { layout: Layout::Nested, codec: Codec::BloscZstd, level: ARCHIVE_LEVEL, ..self }
+    }
+
+    pub fn is_archive(&self) -> bool {
+        (self.codec, self.level) == (Codec::BloscZstd, ARCHIVE_LEVEL)
     }
 }
 

@@ -82,6 +82,13 @@ impl Documents {
         self.root.as_ref()?["consolidated_metadata"]["metadata"].as_object()
     }
 
+    /// Null unless the root has a copy of that group's document.
+    pub(crate) fn group_attributes(&self, path: &str) -> &Value {
+        self.consolidated()
+            .and_then(|nodes| nodes.get(path))
+            .map_or(&Value::Null, |it| &it["attributes"])
+    }
+
     /// The document of the array at `path`, if there is one.
     pub(crate) async fn array(&self, source: &impl Source, path: &str) -> Result<Option<Value>> {
         let node = match self.consolidated() {

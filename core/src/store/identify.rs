@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::archive::SPARE_GROUP;
 use super::documents::{self, Documents};
 use super::{
     ANALYSIS_VERSION_KEY, Attributes, Column, FLAT_ATTRIBUTES, FORMAT, IMAGES_PATHS, Layout, Level,
-    Store, Writer, as_xarray, timelapse,
+    RECIPES, Store, Writer, as_xarray, timelapse,
 };
 use crate::io::Source;
 use crate::quality::Assessment;
@@ -78,8 +79,9 @@ impl<'a, S: Source> Candidate<'a, S> {
     }
 
     fn our_attributes(&self) -> Result<Option<Attributes>> {
+        let spare = &self.documents.group_attributes(SPARE_GROUP)[FLAT_ATTRIBUTES];
         let places =
-            [self.documents.root_attributes(), &self.images["attributes"][FLAT_ATTRIBUTES]];
+            [self.documents.root_attributes(), &self.images["attributes"][FLAT_ATTRIBUTES], spare];
         let ours = places.into_iter().find(|attributes| !attributes["pano_format"].is_null());
         let mut ours = ours.cloned();
         // Only PFF that is served has a `damage` of ours, so in a store it is a person's note.
@@ -137,9 +139,15 @@ impl<'a, S: Source> Candidate<'a, S> {
             Layout::Nested => self.documents.root_attributes(),
             Layout::Flat => &self.images["attributes"][FLAT_ATTRIBUTES],
         };
-        let overview = self.documents.consolidated().and_then(|nodes| nodes.get("overview"));
-        let assessment = Assessment::stored(ours, &overview.unwrap_or(&Value::Null)["attributes"]);
-        Ok(Some(Store { assessment, ..Store::ours(attributes.clone(), arrays) }))
+        let assessment = Assessment::stored(ours, self.documents.group_attributes("overview"));
+        arrays.extend(self.array(RECIPES, true).await?.map(|array| (RECIPES.to_owned(), array)));
+        let mut store = Store { assessment, ..Store::ours(attributes.clone(), arrays) };
+        let expected =
+            store.recipes().and_then(|(_, it)| Array::parse(RECIPES, &it.metadata(), true).ok());
+        if !expected.is_some_and(|expected| store.arrays[RECIPES].reads_like(&expected)) {
+            store.arrays.remove(RECIPES);
+        }
+        Ok(Some(store))
     }
 
     /// `copied` holds the attributes of the store of ours that it is a copy of.

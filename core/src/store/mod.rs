@@ -4,6 +4,7 @@
 mod absent;
 #[doc(hidden)]
 pub mod additions;
+mod archive;
 pub(crate) mod as_xarray;
 mod attributes;
 mod column;
@@ -19,6 +20,8 @@ mod schema;
 mod source_store;
 pub(crate) mod timelapse;
 
+#[doc(hidden)]
+pub use archive::archive_attributes;
 #[doc(hidden)]
 pub use attributes::changed_settings;
 pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile};
@@ -46,6 +49,10 @@ pub use crate::error::FORMAT;
 pub const EXPORTED_FROM: &str = "exported_from";
 /// The root attribute that marks panoseti_analysis's layout.
 pub(crate) const ANALYSIS_VERSION_KEY: &str = "panoseti_analysis_storage_version";
+
+/// The array whose objects hold the recipes, and its attribute that says how they share the frames.
+pub(crate) const RECIPES: &str = "pff/recipes";
+const FRAMES_PER_RECIPE: &str = "frames_per_recipe";
 
 /// Pypff's layout leaves no room at the root, so our attributes go under this one of `images`.
 const FLAT_ATTRIBUTES: &str = "pano";

@@ -59,6 +59,11 @@ impl RunName {
         name
     }
 
+    /// The run whose manifest is in the folder `name`.
+    pub fn of_manifest_folder(name: &str) -> Option<Self> {
+        Some(Self::Directory(name.strip_suffix(META_END)?.to_owned()))
+    }
+
     /// The path of its one store of `kind`, from the directory of the stores.
     pub fn path(&self, kind: StoreKind) -> String {
         format!("{}{}", self.text(), kind.path_end())
@@ -126,11 +131,6 @@ impl StoreName {
     /// Whether a search of a directory takes `name` for a store.
     pub fn is_store(name: &str) -> bool {
         Self::unzipped(name).ends_with(".zarr")
-    }
-
-    /// Whether `name` is that of the folder of a run's manifest.
-    pub fn is_manifest_folder(name: &str) -> bool {
-        name.ends_with(META_END)
     }
 }
 

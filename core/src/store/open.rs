@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::{Attributes, Column, IMAGES_PATHS, Layout, Level};
+use super::{Attributes, Column, FRAMES_PER_RECIPE, IMAGES_PATHS, Layout, Level, RECIPES};
 use crate::io::Source;
 use crate::quality::{Assessment, Finding, Kind};
-use crate::zarr::{Array, ArrayReader};
+use crate::zarr::{Array, ArrayReader, ArraySpec};
 use crate::{Error, Product, Result, run_configs};
 
 /// The program that wrote a store.
@@ -126,6 +126,16 @@ impl Store {
     /// The findings that it was written with. Those of version 0.1.0 have none.
     pub fn assessment(&self) -> Option<&Assessment> {
         self.assessment.as_ref()
+    }
+
+    pub fn is_archive(&self) -> bool {
+        self.attributes.as_ref().is_some_and(|ours| ours.settings.is_archive())
+    }
+
+    /// The frames that each of its recipes covers, and their array.
+    pub(crate) fn recipes(&self) -> Option<(u64, ArraySpec)> {
+        let frames_each = self.arrays.get(RECIPES)?.attributes.get(FRAMES_PER_RECIPE)?.as_u64()?;
+        Some((frames_each, self.attributes.as_ref()?.schema().recipes(frames_each)?))
     }
 
     pub fn has_headers(&self) -> bool {

@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::{
-    Attributes, Column, FLAT_ATTRIBUTES, Layout, Level, Metadata, Origin, Settings, documents,
-    overview, timelapse,
+    Attributes, Column, FLAT_ATTRIBUTES, FRAMES_PER_RECIPE, Layout, Level, Metadata, Origin,
+    RECIPES, Settings, documents, overview, timelapse,
 };
 use crate::baseline::Baseline;
 use crate::product::MODULE_PIXELS;
@@ -15,6 +15,13 @@ use crate::{Error, Product, Result, limits};
 
 /// Frames in an inner chunk of 32×32 images. One of ph256 has as many pixels.
 const CHUNK_FRAMES: u64 = 1024;
+/// The same in a movie's archive. A pixel's series must be long to pay for its Huffman table, and
+/// a chunk must fit what the viewer fetches for its first view.
+const ARCHIVE_CHUNK_FRAMES: u64 = 4096;
+/// Blosc splits no block of fewer elements into its bytes.
+const LEAST_SPLIT_ELEMENTS: u64 = 128;
+/// Of blosc-zstd, for all of an archive that is not stored pixel by pixel.
+const ARCHIVE_PLAIN_LEVEL: u8 = 2;
 /// The most frames in an inner chunk of a series. Readers want these whole, and pay per chunk.
 const SERIES_CHUNK_FRAMES: u64 = 32768;
 
@@ -68,6 +75,8 @@ impl Schema {
         if level == Level::L1 && codec == Codec::None && time_chunk >= image_frames {
             // Keeps one chunk within what the viewer fetches for its first view.
             image_frames /= 2;
+        } else if self.settings.is_archive() && self.product.is_movie() {
+            image_frames = ARCHIVE_CHUNK_FRAMES;
         }
         let (images, series) =
             (self.chunk_frames(image_frames), self.chunk_frames(SERIES_CHUNK_FRAMES));
@@ -82,7 +91,7 @@ impl Schema {
         Column::all(self.product, layout).into_iter().map(spec).collect()
     }
 
-    /// L1's small arrays, each with the part of the baseline that it holds.
+    /// The small arrays of an L1 or an archive, each with the part of the baseline that it holds.
     pub fn maps(&self) -> Vec<(Statistic, ArraySpec)> {
         let Some(settings) = self.settings.baseline else { return Vec::new() };
         let map = |path: &str, axes: &[(&str, u64)], long_name: &str| {
@@ -98,7 +107,11 @@ impl Schema {
         } else {
             (|b| &b.sigma, map("sigma", axes, "standard deviation of the sample"))
         };
-        vec![(|b| &b.median, map("baseline", axes, "median of the sample, subtracted")), second]
+        let median = match self.settings.store_level() {
+            Level::L0 => "median of the sample, which L1 subtracts",
+            Level::L1 => "median of the sample, subtracted",
+        };
+        vec![(|b| &b.median, map("baseline", axes, median)), second]
     }
 
     /// The coarse levels of the overview, finest first.
@@ -149,7 +162,22 @@ impl Schema {
             .collect()
     }
 
-    /// Every array.
+    /// The array of recipes that cover `frames_each`, if a store like this can have one.
+    pub(crate) fn recipes(&self, frames_each: u64) -> Option<ArraySpec> {
+        let can_have =
+            (self.settings.store_level(), self.settings.layout) == (Level::L0, Layout::Nested);
+        if !can_have || frames_each == 0 || self.frames == 0 {
+            return None;
+        }
+        let long_name = "bytes of the recipe for the PFF that follows this number in its object";
+        let attributes = json!({"long_name": long_name, FRAMES_PER_RECIPE: frames_each});
+        let axes = [("recipe", self.frames.div_ceil(frames_each))];
+        let plain = ArraySpec::plain(RECIPES, DataType::Int64, &axes, attributes);
+        let compression = Compression { codec: Codec::None, ..plain.compression };
+        Some(ArraySpec { chunk_rows: 1, shard_rows: 1, compression, ..plain })
+    }
+
+    /// Every array that follows from the settings: all but that of the recipes.
     pub fn arrays(&self) -> Vec<ArraySpec> {
         self.with_summaries(self.columns())
     }
@@ -199,9 +227,26 @@ impl Schema {
             _ => 32 << 10,
         };
         let plain = ArraySpec::plain(path, data_type, axes, attributes);
-        let compression = Compression { codec, level, shuffle, block_bytes, ..plain.compression };
+        let mut compression =
+            Compression { codec, level, shuffle, block_bytes, ..plain.compression };
+        if self.settings.is_archive() {
+            compression = self.archived(compression, is_images, chunk_rows);
+        }
         let shard_rows = if axes[0].0 == "time" { time_chunk } else { chunk_rows };
         ArraySpec { chunk_rows, shard_rows, compression, ..plain }
+    }
+
+    /// What an archive has in place of the `usual` compression of an array.
+    fn archived(&self, usual: Compression, is_images: bool, chunk_rows: u64) -> Compression {
+        let plain = Compression { level: ARCHIVE_PLAIN_LEVEL, block_bytes: 512 << 10, ..usual };
+        if !is_images {
+            plain
+        } else if self.product.is_movie() && chunk_rows >= LEAST_SPLIT_ELEMENTS {
+            let block_bytes = chunk_rows as usize * usual.element_bytes;
+            Compression { shuffle: Shuffle::Byte, block_bytes, ..usual }
+        } else {
+            Compression { shuffle: Shuffle::Byte, ..plain }
+        }
     }
 
     /// Every `zarr.json` of a store of `arrays`.
@@ -214,6 +259,9 @@ impl Schema {
         let is_flat = self.settings.layout == Layout::Flat;
         let (mut ours, mut overview) = (json!(attributes), json!({}));
         assessment.inspect(|assessment| assessment.add_to(&mut ours, &mut overview, is_flat));
+        if self.settings.is_archive() {
+            overview[FLAT_ATTRIBUTES] = json!(attributes);
+        }
         let node = |spec: &ArraySpec| {
             let mut node = spec.metadata();
             if is_flat && spec.path == Column::Images.path(Layout::Flat) {

@@ -1,6 +1,7 @@
 //! Each pixel's mean and maximum over longer and longer steps of a movie, so that a night plays
 //! from a few megabytes.
 
+use std::array;
 use std::ops::Range;
 
 use multiversion::multiversion;
@@ -52,13 +53,19 @@ impl Exposure {
 
     /// Adds the `means` and `maxima` of so many `frames`.
     pub(crate) fn add(&mut self, means: &Pixels, maxima: &Pixels, frames: u64) {
-        add_floats(self, means, maxima, frames as f32);
+        add_floats(self, array::from_ref(means), array::from_ref(maxima), frames as f32);
+    }
+
+    fn add_frames(&mut self, frames: &[Pixels]) {
+        let (fours, rest) = frames.as_chunks::<4>();
+        fours.iter().for_each(|four| add_floats(self, four, four, 1.0));
+        rest.iter().for_each(|frame| self.add(frame, frame, 1));
     }
 
     pub(crate) fn means(&self) -> Pixels {
         // 0 / 0 has other bits on other processors.
         let mean = |at: usize| self.sums[at] / self.frames[at];
-        std::array::from_fn(|at| if self.frames[at] > 0.0 { mean(at) } else { f32::NAN })
+        array::from_fn(|at| if self.frames[at] > 0.0 { mean(at) } else { f32::NAN })
     }
 
     /// Maxima are rounded up, so that a search can trust them.
@@ -74,14 +81,26 @@ impl Exposure {
     }
 }
 
+/// Adds pictures that each stand for so many `frames`. Several at once spare most of the stores.
+/// Small changes here cost the vectorising, or bring masked stores, which are slow on AMD.
 #[multiversion(targets("x86_64+avx2"))]
-fn add_floats(exposure: &mut Exposure, means: &Pixels, maxima: &Pixels, frames: f32) {
+fn add_floats<const N: usize>(
+    exposure: &mut Exposure,
+    means: &[Pixels; N],
+    maxima: &[Pixels; N],
+    frames: f32,
+) {
     for at in 0..MODULE_PIXELS {
-        let has_value = !means[at].is_nan();
-        exposure.sums[at] += if has_value { means[at] * frames } else { 0.0 };
-        exposure.frames[at] += if has_value { frames } else { 0.0 };
-        // An `if` would become a masked store, which is several times slower on AMD.
-        exposure.maxima[at] = exposure.maxima[at].max(maxima[at]);
+        let (mut sum, mut count, mut max) = (exposure.sums[at], exposure.frames[at], f32::MIN);
+        for picture in 0..N {
+            let (means, maxima) = (&means[picture], &maxima[picture]);
+            let has_value = !means[at].is_nan();
+            sum += if has_value { means[at] * frames } else { 0.0 };
+            count += if has_value { frames } else { 0.0 };
+            max = if maxima[at] > max { maxima[at] } else { max };
+        }
+        (exposure.sums[at], exposure.frames[at]) = (sum, count);
+        exposure.maxima[at] = exposure.maxima[at].max(max);
     }
 }
 
@@ -105,6 +124,15 @@ struct Counts {
 impl Counts {
     const EMPTY: Self =
         Self { sums: [0; MODULE_PIXELS], maxima: [0; MODULE_PIXELS], frames: [0; 4] };
+
+    fn add_frames(&mut self, batch: &Frames, some: Range<usize>) {
+        for (header, image) in batch.iter().take(some.end).skip(some.start) {
+            add_counts(self, batch.product, image);
+            for (frames, packet) in self.frames.iter_mut().zip(&header.packets) {
+                *frames += u32::from(packet.is_present());
+            }
+        }
+    }
 }
 
 impl FinestSteps {
@@ -119,20 +147,14 @@ impl FinestSteps {
 
     /// `floats` are the batch's values, if it is of L1.
     pub(crate) fn add(&mut self, batch: &Frames, floats: Option<&[f32]>) {
-        for (at, header) in batch.headers.iter().enumerate() {
-            if let Some(values) = floats.map(|floats| &floats.as_chunks().0[at]) {
-                self.exposure.add(values, values, 1);
-            } else {
-                add_counts(
-                    &mut self.counts,
-                    batch.product,
-                    &batch.pixels[at * batch.product.image_bytes()..],
-                );
-                for (frames, packet) in self.counts.frames.iter_mut().zip(&header.packets) {
-                    *frames += u32::from(packet.is_present());
-                }
+        let mut first = 0;
+        while first < batch.headers.len() {
+            let some = first..batch.headers.len().min(first + (FINEST_STEP - self.frames) as usize);
+            match floats {
+                Some(floats) => self.exposure.add_frames(&floats.as_chunks().0[some.clone()]),
+                None => self.counts.add_frames(batch, some.clone()),
             }
-            self.frames += 1;
+            (first, self.frames) = (some.end, self.frames + some.len() as u64);
             if self.frames == FINEST_STEP {
                 self.end_step();
             }

@@ -16,6 +16,7 @@ pub(crate) use frames::{in_parts, is_blank};
 pub use group::{Listing, StreamFiles};
 #[doc(hidden)]
 pub use left_out::{LeftOut, is_unfinished_copy};
+pub(crate) use reader::FileBytes;
 pub use reader::PffReader;
 #[doc(hidden)]
 pub use rescan::{Indexed, Rescan, until_index_holds};

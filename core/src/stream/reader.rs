@@ -110,6 +110,31 @@ impl<S: Source> FrameReader for PffReader<'_, S> {
         horizon: u64,
         batch: &mut Frames,
     ) -> Result<()> {
+        self.read_and_show(frames, step, horizon, batch, async |_| Ok(())).await
+    }
+}
+
+/// Frames of one size that lie back to back, as their file has them.
+pub(crate) struct FileBytes<'a> {
+    /// Its position in the stream.
+    pub file: usize,
+    pub offset: u64,
+    pub bytes: &'a [u8],
+    pub headers: &'a [Header],
+    /// Whether all are as the recorder prints them.
+    pub are_usual: bool,
+}
+
+impl<S: Source> PffReader<'_, S> {
+    /// Reads as [`FrameReader::read_ahead`] does, and `show`s the bytes of each frame that it takes.
+    pub(crate) async fn read_and_show(
+        &mut self,
+        frames: Range<u64>,
+        step: u64,
+        horizon: u64,
+        batch: &mut Frames,
+        mut show: impl AsyncFnMut(&FileBytes<'_>) -> Result<()>,
+    ) -> Result<()> {
         batch.clear();
         let (product, pace) = (self.stream.product, self.source.pace());
         let image_bytes = product.image_bytes();
@@ -138,10 +163,12 @@ impl<S: Source> FrameReader for PffReader<'_, S> {
             if need == 0 {
                 return Err(mismatch(offset));
             }
+            let (before, mut are_usual) = (batch.headers.len(), true);
             for bytes in held.chunks_exact(need as usize).take(most as usize) {
                 let header = batch.headers.push_mut(Header::default());
-                let size =
-                    parse_header_into(product, bytes, header).map(|length| length + image_bytes);
+                let form = parse_header_into(product, bytes, header);
+                are_usual &= form.as_ref().is_some_and(|form| form.is_usual);
+                let size = form.map(|form| form.length + image_bytes);
                 let fits = |&size: &usize| {
                     size == bytes.len() || (size < bytes.len() && segment.stride.is_none())
                 };
@@ -156,6 +183,11 @@ impl<S: Source> FrameReader for PffReader<'_, S> {
                 (cursor.frame, cursor.offset) = (cursor.frame + 1, cursor.offset + size as u64);
             }
             self.cursor = Some(cursor);
+            let (bytes, headers) =
+                (&held[..(cursor.offset - offset) as usize], &batch.headers[before..]);
+            if !headers.is_empty() {
+                show(&FileBytes { file: file_number, offset, bytes, headers, are_usual }).await?;
+            }
         }
         Ok(())
     }

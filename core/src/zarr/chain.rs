@@ -13,6 +13,7 @@ use zarrs::metadata::v3::MetadataV3;
 use zarrs::plugin::PluginCreateError;
 
 use super::compressor::{self, GZIP, ZSTD};
+use super::transpose::{TIME_LAST, transpose};
 use super::{blosc, this_thread, unsupported};
 use crate::limits;
 
@@ -32,6 +33,8 @@ pub(super) struct Decoder {
     chain: Arc<CodecChain>,
     /// Whether a chunk is a shard in its turn, which zarrs decodes with rayon.
     is_shard: bool,
+    /// Whether time is last in the stored chunk. Then `chain` leaves it there.
+    is_time_last: bool,
 }
 
 impl Decoder {
@@ -41,9 +44,12 @@ impl Decoder {
         data_type: DataType,
         fill: FillValue,
     ) -> Result<Self, String> {
-        let chain = Arc::new(build(codecs, &shape)?);
         let is_shard = codecs.iter().any(|codec| codec.name() == SHARDING);
-        let decoder = Self { shape, data_type, fill, chain, is_shard };
+        let is_time_last = matches!(codecs, [first, second, ..] if Some(first) == time_last().as_ref() && second.name() == "bytes")
+            && shape.len() == TIME_LAST.len()
+            && matches!(data_type.fixed_size(), Some(1 | 2));
+        let chain = Arc::new(build(&codecs[usize::from(is_time_last)..], &shape)?);
+        let decoder = Self { shape, data_type, fill, chain, is_shard, is_time_last };
         if decoder.decoded_bytes() > limits::CHUNK_BYTES {
             let (shape, limit) = (&decoder.shape, limits::CHUNK_BYTES >> 20);
             return Err(format!(
@@ -95,6 +101,11 @@ impl Decoder {
         let Self { shape, data_type, fill, chain, .. } = self;
         let decoded = chain.decode(stored.into(), shape, data_type, fill, &OPTIONS);
         match decoded.and_then(|bytes| Ok(bytes.into_fixed()?)) {
+            Ok(series) if self.is_time_last => {
+                let (size, mut frames) = (self.fill_element().len(), vec![0; series.len()]);
+                transpose(size, elements(&shape[1..]) as usize, &series, &mut frames);
+                Ok(frames)
+            }
             Ok(bytes) => Ok(Cow::into_owned(bytes)),
             Err(CodecError::InvalidChecksum) => Err("its CRC32C checksum fails".to_owned()),
             Err(error) => Err(format!("a chunk cannot be decoded: {error}")),
@@ -121,6 +132,7 @@ impl Decoder {
 impl PartialEq for Decoder {
     fn eq(&self, other: &Self) -> bool {
         (&self.shape, &self.fill, self.steps()) == (&other.shape, &other.fill, other.steps())
+            && self.is_time_last == other.is_time_last
     }
 }
 
@@ -128,6 +140,12 @@ impl PartialEq for Decoder {
 pub(super) fn metadata(codec: &dyn CodecTraits) -> Option<MetadataV3> {
     let settings = codec.configuration_v3(&CodecMetadataOptions::default())?;
     Some(MetadataV3::new_with_configuration(codec.name_v3()?, settings))
+}
+
+/// The entry of the codec that puts the time of images last.
+pub(super) fn time_last() -> Option<MetadataV3> {
+    let settings = serde_json::json!({"order": TIME_LAST});
+    MetadataV3::new_with_serializable_configuration("transpose".to_owned(), &settings).ok()
 }
 
 /// The settings of the sharding codec for shards of `shape`, if they are within the limits.

@@ -5,6 +5,10 @@ use std::{fmt, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
+/// One past Blosc's own levels. With it a chunk is stored with time last, and each byte of each
+/// pixel's series is compressed alone, which gives it a Huffman table of its own.
+pub(crate) const ARCHIVE_LEVEL: u8 = 10;
+
 /// A compressor, by the name that settings use.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -91,6 +95,11 @@ pub struct Compression {
 }
 
 impl Compression {
+    /// Whether a block is one pixel's series: see [`ARCHIVE_LEVEL`].
+    pub(super) fn is_by_series(self) -> bool {
+        (self.codec, self.level) == (Codec::BloscZstd, ARCHIVE_LEVEL)
+    }
+
     pub(super) fn is_blosc(self) -> bool {
         matches!(self.codec, Codec::BloscLz4 | Codec::BloscZstd)
     }

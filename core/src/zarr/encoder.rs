@@ -4,6 +4,9 @@ use std::io::{self, Write};
 
 use lz4::block::CompressionMode;
 
+use zstd::zstd_safe::CParameter;
+
+use super::transpose::transpose;
 use super::{Codec, Compression, blosc};
 
 /// Working memory for compressing. One serves any number of arrays.
@@ -12,10 +15,11 @@ pub struct Encoder {
     zstd: zstd::bulk::Compressor<'static>,
     shuffled: [Vec<u8>; 2],
     compressed: Vec<u8>,
+    transposed: Vec<u8>,
 }
 
 impl Encoder {
-    /// Appends unit `number` of a chunk: a block for Blosc, the whole chunk for the others.
+    /// Appends unit `number` of a chunk: a block for Blosc, unless that goes by series; else all of it.
     pub(super) fn encode(
         &mut self,
         compression: Compression,
@@ -23,6 +27,9 @@ impl Encoder {
         unit: &[u8],
         chunk: &mut Vec<u8>,
     ) -> io::Result<()> {
+        if compression.is_by_series() {
+            return self.encode_series(compression, unit, chunk);
+        }
         let is_blosc = compression.is_blosc();
         let input =
             if is_blosc { blosc::shuffle(compression, unit, &mut self.shuffled) } else { unit };
@@ -54,9 +61,34 @@ impl Encoder {
         };
         let compressed = compressed.map_or(input, |length| &output[..length]);
         if is_blosc {
-            blosc::append(number, input, compressed, chunk);
+            blosc::begin_block(number, chunk);
+            blosc::append(input, compressed, chunk);
         } else {
             chunk.extend_from_slice(compressed);
+        }
+        Ok(())
+    }
+
+    fn encode_series(
+        &mut self,
+        compression: Compression,
+        frames: &[u8],
+        chunk: &mut Vec<u8>,
+    ) -> io::Result<()> {
+        let Compression { element_bytes, block_bytes, .. } = compression;
+        let (rows, all_series) =
+            (block_bytes / element_bytes, blosc::at_least(&mut self.transposed, frames.len()));
+        transpose(element_bytes, rows, frames, all_series);
+        let mut zstd = zstd::bulk::Compressor::new(1)?;
+        // Short matches in noise are chance, and cost both time and bits.
+        zstd.set_parameter(CParameter::MinMatch(7))?;
+        let output = blosc::at_least(&mut self.compressed, zstd::zstd_safe::compress_bound(rows));
+        for (number, series) in all_series.chunks(block_bytes).enumerate() {
+            blosc::begin_block(number, chunk);
+            for plane in blosc::shuffle(compression, series, &mut self.shuffled).chunks(rows) {
+                let length = zstd.compress_to_buffer(plane, output)?;
+                blosc::append(plane, &output[..length], chunk);
+            }
         }
         Ok(())
     }

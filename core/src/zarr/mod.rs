@@ -15,9 +15,11 @@ mod fetch;
 mod reader;
 mod spec;
 mod this_thread;
+mod transpose;
 mod writer;
 
 pub use array::Array;
+pub(crate) use codec::ARCHIVE_LEVEL;
 pub use codec::{Codec, Compression, Shuffle};
 pub use data_type::DataType;
 pub use encoder::Encoder;

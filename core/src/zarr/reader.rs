@@ -110,6 +110,20 @@ impl ArrayReader {
         Ok(bytes)
     }
 
+    /// The same from a reader that is needed no more, which spares the copy of a whole chunk.
+    pub(crate) async fn into_rows(
+        mut self,
+        source: &impl Source,
+        rows: Range<u64>,
+    ) -> Result<Vec<u8>> {
+        if rows != self.band_around(rows.start) {
+            return self.read(source, rows).await;
+        }
+        let mut bytes = self.load(source, rows.start).await?.bytes;
+        bytes.truncate((rows.end - rows.start) as usize * self.array.row_bytes());
+        Ok(bytes)
+    }
+
     /// The elements of `rows` as float64.
     pub async fn floats(&mut self, source: &impl Source, rows: Range<u64>) -> Result<Vec<f64>> {
         Ok(self.array.data_type.floats(&self.read(source, rows).await?))

@@ -132,7 +132,8 @@ impl ArraySpec {
     fn sharding(&self) -> MetadataV3 {
         let bytes = chain::metadata(&BytesCodec::little());
         let checksum = chain::metadata(&Crc32cCodec::new());
-        let codecs = [bytes.clone(), compressor(self.compression), checksum.clone()];
+        let transpose = self.compression.is_by_series().then(chain::time_last).flatten();
+        let codecs = [transpose, bytes.clone(), compressor(self.compression), checksum.clone()];
         let settings = ShardingCodecConfiguration::V1(ShardingCodecConfigurationV1 {
             chunk_shape: self.with_rows(self.chunk_rows),
             codecs: codecs.into_iter().flatten().collect(),

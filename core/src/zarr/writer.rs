@@ -36,7 +36,8 @@ impl<'a, S: Sink> ShardWriter<'a, S> {
     /// Starts shard `shard` of `spec`.
     pub fn new(spec: &'a ArraySpec, shard: u64, sink: &'a S) -> Self {
         let chunk_bytes = spec.chunk_rows as usize * spec.row_bytes();
-        let block_bytes = spec.compression.is_blosc().then_some(spec.compression.block_bytes);
+        let is_by_blocks = spec.compression.is_blosc() && !spec.compression.is_by_series();
+        let block_bytes = is_by_blocks.then_some(spec.compression.block_bytes);
         Self {
             spec,
             sink,
@@ -80,7 +81,8 @@ impl<'a, S: Sink> ShardWriter<'a, S> {
                 self.chunk = self.sink.buffer(self.chunk_bytes);
             }
             if compression.is_blosc() {
-                blosc::begin(compression, self.chunk_bytes, self.unit_bytes, &mut self.chunk);
+                let block_bytes = compression.block_bytes.min(self.chunk_bytes);
+                blosc::begin(compression, self.chunk_bytes, block_bytes, &mut self.chunk);
             }
         }
         let number = self.encoded / self.unit_bytes;

@@ -10,7 +10,7 @@ use pano_core::{Product, simulate};
 use crate::{random_bytes, read_all, run_of};
 
 /// Harms `bytes` once. `origins` keeps each byte's offset in the sound file, or `usize::MAX`.
-fn harm(rng: &mut fastrand::Rng, at: usize, bytes: &mut Vec<u8>, origins: &mut Vec<usize>) {
+pub fn harm(rng: &mut fastrand::Rng, at: usize, bytes: &mut Vec<u8>, origins: &mut Vec<usize>) {
     let longest = *rng.choice(&[4, 300, 9000]).unwrap();
     let end = bytes.len().min(at + rng.usize(1..longest));
     let (range, new) = match rng.u8(0..4) {

@@ -5,10 +5,12 @@ use futures::executor::block_on;
 use pano_core::housekeeping::{self, Digest};
 use pano_core::io::Memory;
 use pano_core::pff::{self, FileKind};
+use pano_core::plan::Plan;
 use pano_core::quality::{Damage, Health};
-use pano_core::store::{RunName, Store, StoreName, StoreReader};
+use pano_core::recipe::Restorable;
+use pano_core::store::{Level, RunName, Settings, Store, StoreName, StoreReader, publish};
 use pano_core::stream::{FrameReader, Frames, Listing, PffReader, Stream};
-use pano_core::{AnyStore, Input, Product, run_configs, simulate};
+use pano_core::{AnyStore, Input, OneThread, Output, Product, run_configs, simulate};
 
 /// Every frame that a scan finds can be read. The first byte picks the product.
 pub fn frames(data: &[u8]) {
@@ -90,6 +92,67 @@ pub fn store(data: &[u8]) {
     if block_on(reader.read(0..store.frames.min(3), &mut batch)).is_ok() {
         assert_eq!(batch.times.len() as u64, store.frames.min(3));
     }
+}
+
+/// Whatever a store's recipe says, its file comes back right or not at all. The data is the steps
+/// of that recipe, so that no checksum stands between it and the parser.
+pub fn recipe(steps: &[u8]) {
+    let (file, store) = ODD_STORE.with(Clone::clone);
+    let mut object = store.0.borrow()[RECIPE_KEY][..RECIPE_HEAD].to_vec();
+    let block = zstd::bulk::compress(steps, 1).unwrap();
+    let length = (4 + block.len() as u64).to_le_bytes();
+    object[20..28].copy_from_slice(&length);
+    object[28..].copy_from_slice(&crc32c::crc32c(&length).to_le_bytes());
+    object.extend((block.len() as u32).to_le_bytes());
+    store.insert(RECIPE_KEY, [object, block].concat());
+    let given_back = restored(&store);
+    assert!(given_back.as_ref().ok().is_none_or(|files| *files == [file]));
+    assert!(given_back.is_ok() || steps != sound_recipe());
+}
+
+const RECIPE_KEY: &str = "pff/recipes/c/0";
+const RECIPE_HEAD: usize = 32;
+
+thread_local! {
+    /// A file that needs every kind of step, and its L0.
+    static ODD_STORE: (Vec<u8>, Memory) = {
+        let mut frames: Vec<_> = simulate::frames(Product::Ph256, 0).take(5).collect();
+        frames[1].insert(1, b' ');
+        frames[3].truncate(50);
+        let run = Memory::default();
+        run.insert(&simulate::file_name(Product::Ph256, 0), frames.concat());
+        let settings = Settings { time_chunk: 8, ..Settings::new(Level::L0, Product::Ph256) };
+        let input = block_on(Input::of_pff(&run, &Listing::of(&run.list()).streams[0])).unwrap();
+        (frames.concat(), converted(&run, &input, settings))
+    };
+}
+
+pub fn sound_recipe() -> Vec<u8> {
+    let object = ODD_STORE.with(|(_, store)| store.0.borrow()[RECIPE_KEY].clone());
+    zstd::bulk::decompress(&object[RECIPE_HEAD + 4..], 1 << 20).unwrap()
+}
+
+pub fn converted(source: &Memory, input: &Input, settings: Settings) -> Memory {
+    let store = Memory::default();
+    let output = Output::new(block_on(Plan::of(source, input, settings)).unwrap(), &store);
+    let mut done = block_on(pano_core::convert(source, input, vec![output], &OneThread)).unwrap();
+    block_on(publish(done.remove(0).metadata, &store)).unwrap();
+    store
+}
+
+/// Each of the files that a store gives back.
+pub fn restored(source: &Memory) -> pano_core::Result<Vec<Vec<u8>>> {
+    let store = block_on(Store::open(source))?;
+    let restorable = Restorable::of(source, &store)?;
+    let rebuilt = |number| {
+        let mut file = Vec::new();
+        let append = |bytes: &[u8]| {
+            file.extend_from_slice(bytes);
+            Ok(())
+        };
+        block_on(restorable.rebuild(number, 100, &OneThread, append)).map(|()| file)
+    };
+    (0..restorable.files.len()).map(rebuilt).collect()
 }
 
 pub const SEPARATOR: &[u8] = b"<next>";

@@ -54,6 +54,13 @@ fn housekeeping() {
 }
 
 #[test]
+fn recipes() {
+    let sound = fuzz_checks::sound_recipe();
+    fuzz_checks::recipe(&sound);
+    mutations("recipe", fuzz_checks::recipe, vec![sound; 10]);
+}
+
+#[test]
 fn names() {
     let mut names = Product::ALL.map(|product| simulate::file_name(product, 10)).join("\n");
     names += "\nhk.pff\nrun.dp_img8.bpp_1.module_1_L1.zarr";

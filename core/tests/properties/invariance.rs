@@ -59,7 +59,12 @@ fn values(memory: &Memory) -> (BTreeMap<String, Vec<u8>>, impl PartialEq + use<>
     let read = |array: &pano_core::zarr::Array| {
         block_on(store.reader(memory, &array.path).unwrap().read(memory, 0..array.rows())).unwrap()
     };
-    let arrays = store.arrays.values().map(|array| (array.path.clone(), read(array)));
+    // Recipes follow the files, and have a test of their own.
+    let arrays = store
+        .arrays
+        .values()
+        .filter(|it| !it.path.starts_with("pff/"))
+        .map(|array| (array.path.clone(), read(array)));
     (arrays.collect(), store.attributes.unwrap().quality)
 }
 

@@ -5,6 +5,7 @@ mod damage;
 mod fuzz_checks;
 mod hostile;
 mod invariance;
+mod restoring;
 mod with_zarrs;
 
 use std::ops::Range;

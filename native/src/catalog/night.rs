@@ -17,6 +17,19 @@ pub fn roster_of(run: &Run, factors: RateFactors) -> Result<Roster> {
     Ok(Roster::of_run(&run.files, &configs, factors))
 }
 
+/// The same, unless files behind the stores in `dir` have been deleted: then the one on record stands.
+pub fn roster_beside(dir: &Dir, run: &Run, factors: RateFactors) -> Result<Roster> {
+    let stored = stores_of(dir, &run.name)?.filter_map(|(_, store)| store.attributes);
+    let mut names = stored.flat_map(|ours| ours.origin.source_pff_files);
+    if names.any(|name| run.object(&name).is_none())
+        && let Ok(Some(mut roster)) = block_on(Roster::read(dir, &run.name))
+    {
+        roster.factors = factors;
+        return Ok(roster);
+    }
+    roster_of(run, factors)
+}
+
 /// With the run's roster and housekeeping, and no stream yet.
 pub fn of_run(run: &Run, factors: RateFactors) -> Result<Night> {
     let mut night = Night::new(roster_of(run, factors)?);

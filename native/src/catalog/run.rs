@@ -132,6 +132,18 @@ impl Run {
         self.folders.iter().map(|folder| &folder.dir)
     }
 
+    /// The names of what its folders have beside files that can be read, and beside each other.
+    pub fn other_entries(&self) -> impl Iterator<Item = String> {
+        self.folders.iter().flat_map(|Folder { dir, entries }| {
+            let is_other = |name: &&String| {
+                self.folders().all(|own| *own.location() != dir.location().join(name))
+            };
+            let folders =
+                entries.directories.iter().filter(is_other).map(|name| format!("{name}/"));
+            Vec::from_iter(folders.chain(entries.unreadable.iter().cloned()))
+        })
+    }
+
     pub fn object(&self, name: &str) -> Option<&Object> {
         self.folders.iter().find_map(|folder| folder.entries.files.get(name))
     }

@@ -68,7 +68,12 @@ impl Runs {
     /// The runs that a command is to work on. It fails if that is nothing, except that with
     /// `--complete-only` the first run may be yet to come.
     pub fn chosen(dir: &Dir, selection: &Selection) -> Result<Self> {
-        let mut found = Self::at(dir)?;
+        Self::at(dir)?.choose(dir, selection)
+    }
+
+    /// The same, among those that were found at `dir`.
+    pub fn choose(self, dir: &Dir, selection: &Selection) -> Result<Self> {
+        let mut found = self;
         if selection.complete_only {
             found.keep_complete();
         } else {

@@ -5,7 +5,7 @@ use crate::failure::Result;
 use crate::operations::convert::{Converting, Mode};
 use crate::storage::{Location, Storage};
 
-/// Make L1 from an existing L0 store: ours, pypff's or panoseti_zarr's
+/// Make L1 from an archive or another L0 store: ours, pypff's or panoseti_zarr's
 #[derive(Args)]
 #[command(after_help = "\
 Examples:

@@ -16,7 +16,8 @@ Examples:
   pano-native convert obs.pffd L0 L1
   pano-native convert obs.pffd s3://bucket/L0 s3://bucket/L1
   pano-native convert obs.pffd L0 --product img16 --module 1 --codec zstd
-  pano-native convert archive L0 L1 --complete-only
+  pano-native convert obs.pffd archive --archive
+  pano-native convert runs L0 L1 --complete-only
 
 If it is interrupted, run the same command again.")]
 pub struct Convert {
@@ -31,6 +32,9 @@ pub struct ConvertArguments {
     /// The layout of L0: ours, or pypff's
     #[arg(long, value_enum, default_value_t = LayoutName::Nested)]
     pub layout: LayoutName,
+    /// Write L0 as small as can be, with the baseline's maps. RUN may then also be L0 stores
+    #[arg(long, conflicts_with_all = ["layout", "codec", "level"])]
+    pub archive: bool,
     /// Treat recovered damage, and frames that are left out, as an error
     #[arg(long)]
     pub strict: bool,
@@ -73,8 +77,9 @@ impl ConvertArguments {
             LayoutName::Flat => Layout::Flat,
         };
         let RunAndStores { run, l0_dir, l1_dir, selection } = self.places;
-        let call = self.write.call(storage)?.on(selection, self.strict);
-        Converting::new(call, mode).of_runs(&run, &l0_dir, l1_dir.as_ref(), layout)
+        let mut call = self.write.call(storage)?.on(selection, self.strict);
+        (call.config.l0.layout, call.config.writes_archives) = (layout, self.archive);
+        Converting::new(call, mode).of_runs(&run, &l0_dir, l1_dir.as_ref())
     }
 }
 

@@ -9,6 +9,7 @@ mod events;
 mod export;
 mod inspect;
 mod plan;
+mod restore;
 mod task;
 mod transients;
 mod verify;
@@ -56,6 +57,7 @@ enum Command {
     Events(events::Events),
     Transients(transients::Transients),
     Export(export::Export),
+    Restore(restore::Restore),
     Inspect(inspect::Inspect),
     Verify(verify::Verify),
     View(view::View),
@@ -74,6 +76,7 @@ impl Cli {
             Command::Events(command) => command.run(&storage),
             Command::Transients(command) => command.run(&storage),
             Command::Export(command) => command.run(&storage),
+            Command::Restore(command) => command.run(&storage),
             Command::Inspect(command) => command.run(storage),
             Command::Verify(command) => command.run(&storage),
             Command::View(command) => command.run(&storage),

@@ -6,7 +6,7 @@ use crate::operations::verify::verify;
 use crate::settings::{CommonFlags, StoreFlags};
 use crate::storage::Storage;
 
-/// Compare every pixel and header with the PFF, and L1 with a recomputation
+/// Compare the stores with the PFF, and say which files they can give back
 #[derive(Args)]
 #[command(after_help = "\
 Examples:

@@ -154,6 +154,15 @@ impl<Plan> Existing<Plan> {
         Error::Setting(format!("{location} exists, but {}. {advice}", list.join("; ")))
     }
 
+    /// The error for an archive that may be the only copy of `what`.
+    pub fn only_copy(&self, what: &str) -> Error {
+        Error::Setting(format!(
+            "{} is an archive, and may be the only copy of {what}. Not even --overwrite replaces it: \
+                 restore its files first, write elsewhere, or remove it yourself",
+            self.place.dir.location()
+        ))
+    }
+
     /// Passes on how a closer look at a store that was to be kept has ended.
     pub fn confirm(&self, look: pano_core::Result<()>) -> pano_core::Result<()> {
         let mut changes = Changes::default();

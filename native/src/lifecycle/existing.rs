@@ -1,6 +1,6 @@
 //! What is already at a store's place.
 
-use pano_core::store::Writer;
+use pano_core::store::{Origin, Writer, archive_attributes};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{AnyStore, Error, Result};
 use pollster::block_on;
@@ -54,6 +54,15 @@ impl<Plan: DeserializeOwned + PartialEq> Existing<Plan> {
 
     pub fn finished(&self) -> Option<&AnyStore> {
         if let State::Finished(store) = &self.state { Some(store) } else { None }
+    }
+
+    /// What it was made from, if it is an archive that was once finished. A span is none.
+    pub fn archived(&self) -> Result<Option<Origin>> {
+        if !matches!(self.state, State::Finished(_) | State::Unusable(_)) {
+            return Ok(None);
+        }
+        let origin = block_on(archive_attributes(&self.place.dir))?.map(|it| it.origin);
+        Ok(origin.filter(|it| it.source_store_hash.is_none() || it.source_files.is_empty()))
     }
 
     pub fn has_work_left(&self) -> bool {

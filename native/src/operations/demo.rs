@@ -22,7 +22,7 @@ pub fn demo(call: impl Fn() -> Result<Call>, dir: &Location) -> Result<()> {
             run_dir.write(&name, bytes)?;
         }
     }
-    Converting::new(converting, Mode::Write).of_runs(&run, &l0, Some(&l1), Layout::Nested)?;
+    Converting::new(converting, Mode::Write).of_runs(&run, &l0, Some(&l1))?;
     events::search(searching, &run, &dir.join("events"))?;
     transients::search(call()?, &run, &dir.join("transients"))?;
 

@@ -5,6 +5,7 @@ pub mod demo;
 pub mod events;
 pub mod export;
 pub mod inspect;
+pub mod restore;
 mod searching;
 pub mod transients;
 pub mod verify;

@@ -10,6 +10,7 @@ mod worker_order;
 use std::sync::Arc;
 
 use pano_core::plan::Learned;
+use pano_core::recipe::Restorable;
 use pano_core::zarr::{Array, ArrayReader};
 use pano_core::{Executor, Result, Round, SoFar, Stage, Workers};
 use pollster::block_on;
@@ -96,6 +97,20 @@ impl Pipeline {
         self.console.progress(label, parts, (share * stage.bytes as f64) as u64)
     }
 
+    /// Hands `write` the bytes of a store's file of that `number`, which are the units of `progress`.
+    pub fn rebuild(
+        &self,
+        store: &Restorable<'_, Dir>,
+        number: usize,
+        progress: &Progress<'_>,
+        mut write: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let write = |bytes: &[u8]| write(bytes).map(|()| progress.add(bytes.len() as u64));
+        // Each part costs a server two requests before its first pixel.
+        let part_frames = if store.source.is_remote() { 16384 } else { 1024 };
+        block_on(store.rebuild(number, part_frames, &*self.threads, write))
+    }
+
     /// Decodes every chunk of `arrays`, which checks its checksum.
     pub fn decode_all<'a>(&self, dir: &Dir, arrays: impl Iterator<Item = &'a Array>) -> Result<()> {
         let decode = |array: &Array| {
@@ -122,10 +137,25 @@ impl Workers<Dir> for Pipeline {
         stage: Stage,
         parts: Vec<Part>,
         work: impl AsyncFn(&Dir, Part) -> Result<Done> + Sync,
-        mut merge: impl AsyncFnMut(Done) -> Result<()>,
+        merge: impl AsyncFnMut(Done) -> Result<()>,
     ) -> Result<()> {
         let progress = self.progress(stage, parts.len() as u64, 1.0);
-        let work = |part| block_on(work(&source.clone(), part)).inspect(|_| progress.add(1));
-        self.threads.in_order(parts, work, |done| block_on(merge(done)))
+        let work = async |source: &Dir, part| work(source, part).await.inspect(|_| progress.add(1));
+        Workers::in_order(&*self.threads, source, stage, parts, work, merge).await
+    }
+}
+
+/// With no progress of its own.
+impl Workers<Dir> for Threads {
+    async fn in_order<Part: Send, Done: Send>(
+        &self,
+        source: &Dir,
+        _: Stage,
+        parts: Vec<Part>,
+        work: impl AsyncFn(&Dir, Part) -> Result<Done> + Sync,
+        mut merge: impl AsyncFnMut(Done) -> Result<()>,
+    ) -> Result<()> {
+        let work = |part| block_on(work(&source.clone(), part));
+        self.in_order(parts, work, |done| block_on(merge(done)))
     }
 }

@@ -30,7 +30,8 @@ pub struct Config {
     pub events: EventSettings,
     pub transients: TransientSettings,
     pub good_time: RateFactors,
-    l0: Settings,
+    pub l0: Settings,
+    pub writes_archives: bool,
     l1_movie: Settings,
     l1_pulse_height: Settings,
 }
@@ -82,12 +83,23 @@ impl Config {
         file.integer("pff_to_zarr.blosc_threads", 0..=u64::MAX)?;
         file.number("baseline_subtract.ph_baseline_offset", -1e9..=1e9)?;
         file.unknown_keys().iter().for_each(|warning| console.warn(warning));
-        Ok(Self { tuning, cluster, events, transients, good_time, l0, l1_movie, l1_pulse_height })
+        Ok(Self {
+            tuning,
+            cluster,
+            events,
+            transients,
+            good_time,
+            l0,
+            writes_archives: false,
+            l1_movie,
+            l1_pulse_height,
+        })
     }
 
     /// The settings of one store.
     pub fn store(&self, level: Level, product: Product) -> Settings {
         match level {
+            Level::L0 if self.writes_archives => self.store(Level::L1, product).as_archive(),
             Level::L0 => self.l0,
             Level::L1 if product.is_movie() => self.l1_movie,
             Level::L1 => self.l1_pulse_height,

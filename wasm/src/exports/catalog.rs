@@ -4,7 +4,7 @@ use pano_core::housekeeping::store::Overview;
 use pano_core::io::{Source, read_small};
 use pano_core::pff::{self, Housekeeping};
 use pano_core::recording::{RunFiles, RunListing};
-use pano_core::store::{RunManifest, StoreName};
+use pano_core::store::{RunManifest, RunName};
 use pano_core::{Error, limits, simulate};
 use tsify::{Ts, Tsify};
 use wasm_bindgen::prelude::*;
@@ -38,7 +38,7 @@ pub async fn housekeeping_of_files(
 
 #[wasm_bindgen]
 pub fn is_manifest_folder(name: &str) -> bool {
-    StoreName::is_manifest_folder(name)
+    RunName::of_manifest_folder(name).is_some()
 }
 
 /// The paths of the stores that a manifest lists.

@@ -106,7 +106,7 @@ export class Layers {
 
 /** The layers that this kind of recording has. */
 export function layersOf({ summary }: Source): Layer[] {
-  const { isMovie, level, baselineRule } = summary.peek();
+  const { isMovie, level, baselineRule, isArchive } = summary.peek();
   // The noise follows from the counts, which another program's L1 does not give.
   const changes: Layer[] = baselineRule ? ["changes"] : [];
   const ofL0 = (layer: Layer) => (level === "L0" ? [layer] : []);
@@ -118,7 +118,7 @@ export function layersOf({ summary }: Source): Layer[] {
         "mean",
         "brightest",
         "baseline",
-        ...ofL0("sigma"),
+        ...(isArchive ? [] : ofL0("sigma")),
         "block_median",
       ]
     : ["frame", ...ofL0("unthresholded"), "mean", "brightest", "baseline", "sigma"];

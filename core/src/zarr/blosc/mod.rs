@@ -38,7 +38,8 @@ pub(super) fn begin(
         Shuffle::Byte => BYTE_SHUFFLE,
         Shuffle::Bit => BIT_SHUFFLE,
     };
-    let flags = compressor << 5 | ONE_STREAM | shuffle;
+    let streams = if compression.is_by_series() { 0 } else { ONE_STREAM };
+    let flags = compressor << 5 | streams | shuffle;
     chunk.extend([VERSION, 1, flags, compression.element_bytes as u8]);
     chunk.extend([bytes, block_bytes].iter().flat_map(|&size| (size as u32).to_le_bytes()));
     chunk.resize(HEADER_BYTES + 4 * bytes.div_ceil(block_bytes), 0);
@@ -59,11 +60,15 @@ pub(super) fn shuffle<'a>(
     rows
 }
 
-/// Adds block `number`: `compressed` if that is shorter, else `shuffled`.
-pub(super) fn append(number: usize, shuffled: &[u8], compressed: &[u8], chunk: &mut Vec<u8>) {
-    let stream = if compressed.len() < shuffled.len() { compressed } else { shuffled };
+/// Starts block `number`.
+pub(super) fn begin_block(number: usize, chunk: &mut [u8]) {
     let start = chunk.len() as u32;
     chunk[HEADER_BYTES + 4 * number..][..4].copy_from_slice(&start.to_le_bytes());
+}
+
+/// Adds a stream to the block: `compressed` if that is shorter, else `shuffled`.
+pub(super) fn append(shuffled: &[u8], compressed: &[u8], chunk: &mut Vec<u8>) {
+    let stream = if compressed.len() < shuffled.len() { compressed } else { shuffled };
     chunk.extend((stream.len() as u32).to_le_bytes());
     chunk.extend_from_slice(stream);
     let total = chunk.len() as u32;

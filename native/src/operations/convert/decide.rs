@@ -8,6 +8,7 @@ use pano_core::{AnyStore, Input, compare};
 use pollster::block_on;
 
 use super::changes::{Recorded, Wanted, changes};
+use super::only_copy;
 use super::stream_input::StreamInput;
 use crate::failure::Result;
 use crate::lifecycle::{Action, Existing, Policy, State};
@@ -42,20 +43,21 @@ impl StreamDecision {
         if index.doubtful_files().is_empty() {
             input.policy.check(&damage)?;
         }
+        let frames = Input::Pff(index.clone());
         let findings = if index.frames() > 0 {
-            let plan = input.plan(index.clone(), wanted[0].settings)?;
+            let plan = input.plan(index, wanted[0].settings)?;
             for wanted in wanted {
-                stores.push(StoreDecision::new(&plan, wanted, input.dir, input.policy)?);
+                stores.push(StoreDecision::new(&plan, wanted, (input.dir, &frames), input.policy)?);
             }
             Vec::from_iter(input.left_out_of(&plan))
         } else {
             let nothing = Finding::warning(Kind::Incomplete, "no whole frame, so no store".into());
             [damage.findings(), vec![nothing]].concat()
         };
-        Ok(Self { source: input.dir.clone(), input: Input::Pff(index), stores, findings })
+        Ok(Self { source: input.dir.clone(), input: frames, stores, findings })
     }
 
-    /// For L1 from the L0 `store` that `source` is.
+    /// For L1 or an archive from the L0 `store` that `source` is.
     pub fn of_store(source: &Dir, store: Store, wanted: Wanted, call: &Call) -> Result<Self> {
         let mut plan = block_on(Plan::from_store(source, &store, wanted.settings))?;
         let mut chunks = Objects::new();
@@ -68,8 +70,8 @@ impl StreamDecision {
             });
             plan.origin.record_listing(chunks.iter().map(|(key, it)| (key.as_str(), it.size)));
         }
-        let stores = vec![StoreDecision::new(&plan, wanted, source, call.policy)?];
         let (findings, input) = (store.caveats(), Input::Store(Box::new(store)));
+        let stores = vec![StoreDecision::new(&plan, wanted, (source, &input), call.policy)?];
         let decision = Self { source: source.clone(), input, stores, findings };
         decision.confirm_kept_stores(&Vec::from_iter(chunks.values()), &call.pipeline)?;
         Ok(decision)
@@ -103,10 +105,14 @@ impl StreamDecision {
 }
 
 impl StoreDecision {
-    fn new(plan: &Plan, wanted: Wanted, source: &Dir, policy: Policy) -> Result<Self> {
+    fn new(plan: &Plan, wanted: Wanted, input: (&Dir, &Input), policy: Policy) -> Result<Self> {
         let Wanted { settings, existing } = wanted;
         let mut plan = Plan { settings, ..plan.clone() };
-        let action = existing.decide(changes(&existing, &plan, source)?, policy)?;
+        let action = existing.decide(changes(&existing, &plan, input.0)?, policy);
+        if !matches!(action, Ok(Action::Keep)) {
+            only_copy::check(&existing, &plan, input, matches!(action, Ok(Action::Replace)))?;
+        }
+        let action = action?;
         match (&existing.state, action) {
             (State::Unfinished(old), Action::Resume) if old.first_moved_frame(&plan).is_none() => {
                 plan.baseline.clone_from(&old.baseline);

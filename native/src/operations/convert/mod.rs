@@ -1,12 +1,14 @@
-//! Making stores: from a run's PFF, or L1 from an L0 store.
+//! Making stores: from a run's PFF, or from L0 stores.
 //!
 //! Run by run, everything is decided first, and only then are the streams written, side by side.
 
 mod changes;
 mod decide;
 pub mod housekeeping;
+mod of_runs;
+mod of_stores;
+mod only_copy;
 mod report;
-mod sources;
 mod stream_input;
 mod verdict;
 mod write;
@@ -71,6 +73,10 @@ impl Converting {
     /// Whether runs with nothing new pass without a word.
     fn only_news(&self) -> bool {
         self.call.selection.complete_only
+    }
+
+    fn open_output(&mut self, location: &Location) -> Result<&Dir> {
+        Ok(self.outputs.push_mut(self.call.pipeline.storage.open_output(location)?))
     }
 
     fn streams_at_once(&self) -> usize {

@@ -1,11 +1,12 @@
 //! Which bytes of a stream's files a conversion takes, and where their frames are.
 
-use pano_core::Result;
-use pano_core::pff::FileIndex;
+use pano_core::pff::{FileIndex, sample_hash};
 use pano_core::plan::Plan;
 use pano_core::quality::{Finding, Kind};
+use pano_core::recipe::Restorable;
 use pano_core::store::Settings;
 use pano_core::stream::{Stream, StreamFiles};
+use pano_core::{AnyStore, Result};
 use pollster::block_on;
 use serde_json::{Map, Value};
 
@@ -66,6 +67,28 @@ impl StreamInput<'_> {
             && recorded.eq(self.listed.files.iter().map(|(name, size)| (name, *size)))
             && !wanted.existing.has_work_left()
             && !wanted.existing.is_older_than(files)
+    }
+
+    /// Whether all that has happened is that files were deleted which the `l0` can give back.
+    pub fn is_thinned_out(&self, l0: &Wanted, files: &[&Object]) -> Result<bool> {
+        let Some(AnyStore::Stream(store)) = l0.existing.finished() else { return Ok(false) };
+        let Ok(Restorable { files: held, .. }) = Restorable::of(&l0.existing.place.dir, store)
+        else {
+            return Ok(false);
+        };
+        if self.listed.conflict.is_some() || self.listed.files.len() >= held.len() {
+            return Ok(false);
+        }
+        let are_touched = l0.existing.is_older_than(files);
+        for (name, size) in &self.listed.files {
+            let Some(old) = held.iter().find(|old| old.name == *name && old.size == *size) else {
+                return Ok(false);
+            };
+            if are_touched && block_on(sample_hash(self.dir, name, *size))? != old.sample_hash {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// A warning if there is more than a resumed `plan` takes.

@@ -17,8 +17,8 @@ impl Converting {
         streams: &[StreamReport],
         unstored: Option<Vec<Finding>>,
     ) -> Result<Verdict> {
-        let mut roster = night::roster_of(run, self.call.config.good_time)?;
-        roster.unstored_housekeeping = unstored;
+        let mut roster = night::roster_beside(&self.outputs[0], run, self.call.config.good_time)?;
+        roster.unstored_housekeeping = unstored.or(roster.unstored_housekeeping);
         for stream in streams.iter().filter(|stream| stream.is_empty) {
             stream.module.into_iter().for_each(|module| roster.mark_empty(stream.product, module));
         }

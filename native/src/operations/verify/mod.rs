@@ -1,6 +1,7 @@
 //! Checking runs' stores against their PFF, and the PFF against the recorder's checksums.
 
 mod checksums;
+mod files;
 mod run_stores;
 mod stream;
 
@@ -29,6 +30,7 @@ struct Report {
     streams: Vec<Verdict>,
     /// The locations of the sound stores that are no stream's.
     other_stores: Vec<String>,
+    files: Vec<files::RunFile>,
     warnings: Vec<String>,
     errors: Vec<String>,
 }
@@ -75,13 +77,18 @@ pub fn verify(
     for run in &found.runs {
         let mut checked = checksums::check(pipeline, run, selection);
         for listed in &run.listing.streams {
-            let verdict = verify_stream(pipeline, run, listed, &levels, &mut checked);
+            let mut verdict = verify_stream(pipeline, run, listed, &levels, &mut checked);
+            let given_back =
+                files::add_of_stream(pipeline, run, listed, &levels[0], &mut report.files);
+            verdict.error =
+                verdict.error.or(given_back.err().map(|it| Failure::from(it).to_string()));
             interrupt::check()?;
             if let Some(error) = &verdict.error {
                 console.error(&found.about(run, format!("{}: {error}", verdict.label())));
             }
             report.streams.push(verdict);
         }
+        report.files.extend(files::others(run));
         let faults = checked.files.into_iter().filter_map(|(_, fault)| fault);
         report.errors.extend(faults.chain(checked.errors));
         for parent in parents.iter().filter(|_| !selection.names_streams()) {
@@ -156,6 +163,7 @@ impl Report {
                     let header = ["stream", "frames", "stores", "checksums", "seconds", "result"];
                     let rows = streams.iter().map(Verdict::row).collect();
                     terminal::print(&terminal::table(&header, 1..5, rows));
+                    files::print(&self.files, &streams[0].run);
                 }
                 terminal::print_section("also sound", &self.other_stores);
             }

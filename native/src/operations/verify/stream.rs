@@ -41,7 +41,12 @@ pub(super) fn verify(
 }
 
 /// Opens a stream's store, in whichever layout it is there, zipped or not.
-fn open_store(run: &Run, listed: &StreamFiles, level: Level, parent: &Dir) -> Result<(Dir, Store)> {
+pub(super) fn open_store(
+    run: &Run,
+    listed: &StreamFiles,
+    level: Level,
+    parent: &Dir,
+) -> Result<(Dir, Store)> {
     let name = |layout| run.name.store(listed.product, listed.module, level, layout);
     let places = [Layout::Nested, Layout::Flat].map(name);
     let zips = places.clone().map(|name| format!("{name}.zip"));

@@ -1,9 +1,9 @@
-//! The two things that are converted: the runs at a location, and one L0 store.
+//! Converting the runs at a location.
 
 use pano_core::pff::FileKind;
-use pano_core::store::{Layout, Level, RunName, Settings, Store};
+use pano_core::run_configs;
+use pano_core::store::Level;
 use pano_core::stream::StreamFiles;
-use pano_core::{Error, run_configs};
 use pollster::block_on;
 use serde_json::{Map, Value};
 
@@ -12,28 +12,37 @@ use super::decide::StreamDecision;
 use super::report::StreamReport;
 use super::stream_input::StreamInput;
 use super::{Converting, Pending};
-use crate::catalog::{
-    Contents, Run, Runs, WITHOUT_STRICT, check_is_apart, check_is_no_store, manifest,
-};
+use crate::catalog::{FoundStores, Run, Runs, WITHOUT_STRICT, check_is_no_store, manifest};
 use crate::failure::{Failure, Result};
 use crate::lifecycle::Place;
 use crate::operations::Call;
 use crate::pipeline::side_by_side;
-use crate::storage::{Dir, Location};
+use crate::storage::Location;
 use crate::terminal::{Console, one_line, stream_table};
 
 impl Converting {
-    /// Converts each run at `location` into the directory `l0` in that `layout`, and into `l1`.
+    /// Converts each run at `location` into the directory `l0`, and into `l1`.
     pub fn of_runs(
         mut self,
         location: &Location,
         l0: &Location,
         l1: Option<&Location>,
-        layout: Layout,
     ) -> Result<()> {
-        let Call { pipeline, selection, policy, .. } = &self.call;
-        let console = pipeline.console.clone();
-        let mut found = Runs::chosen(&pipeline.storage.open(location)?, selection)?;
+        let Call { pipeline, selection, policy, config, .. } = &self.call;
+        let (console, dir) = (pipeline.console.clone(), pipeline.storage.open(location)?);
+        let found = Runs::at(&dir);
+        let may_be_stores = config.writes_archives
+            && !selection.complete_only
+            && !found.as_ref().is_ok_and(Runs::holds_data);
+        if may_be_stores && let Ok(stores) = FoundStores::of_call(&dir, selection) {
+            if l1.is_some() {
+                return Err(Failure::WrongCall(
+                    "L1 is made from a store by baseline; leave out L1_DIR".to_owned(),
+                ));
+            }
+            return self.of_stores(location, stores, l0);
+        }
+        let mut found = found?.choose(&dir, selection)?;
         found.refuse_left_out(|it| policy.strict && selection.takes_left_out(it), WITHOUT_STRICT);
         for location in [l0].into_iter().chain(l1) {
             check_is_no_store(self.open_output(location)?)?;
@@ -47,7 +56,7 @@ impl Converting {
         }
 
         for run in &found.runs {
-            match self.decide_run(&found, run, layout) {
+            match self.decide_run(&found, run) {
                 Ok(streams) => self.carry_out(&run.dir, Some(run), streams)?,
                 Err(failure) => self.report.errors.push(found.about(run, failure)),
             }
@@ -58,31 +67,10 @@ impl Converting {
         self.finish(location)
     }
 
-    /// Makes the store `l1` from the store `l0`.
-    pub fn of_store(mut self, l0: &Location, l1: &Location) -> Result<()> {
-        let input = self.call.pipeline.storage.open(l0)?;
-        let store = open_l0(&input)?;
-        check_is_apart(l0, l1)?;
-        let (parent, name) = l1.split();
-        let parent = self.open_output(&parent)?.clone();
-        let run = RunName::of_store(&l0.split().1);
-        let report = StreamReport::new(run.as_ref(), store.product, store.module);
-        let (product, settings) = (store.product, self.call.config.store(Level::L1, store.product));
-        let place = Place::whole(&parent, &name).of_stream(RunName::of_store(&name));
-        let decision = Wanted::at(place, product, settings)
-            .and_then(|wanted| StreamDecision::of_store(&input, store, wanted, &self.call));
-        self.carry_out(&input, None, vec![Pending { report, decision }])?;
-        self.finish(l0)
-    }
-
-    fn open_output(&mut self, location: &Location) -> Result<&Dir> {
-        Ok(self.outputs.push_mut(self.call.pipeline.storage.open_output(location)?))
-    }
-
-    fn decide_run(&self, found: &Runs, run: &Run, layout: Layout) -> Result<Vec<Pending>> {
+    fn decide_run(&self, found: &Runs, run: &Run) -> Result<Vec<Pending>> {
         let (configs, config_warnings) = block_on(run_configs::read(&run.dir, &run.files))?;
         let decide = |listed: &StreamFiles| {
-            let decision = self.decide_stream(run, listed, &configs, layout).transpose()?;
+            let decision = self.decide_stream(run, listed, &configs).transpose()?;
             let report = StreamReport::new(Some(&run.name), listed.product, Some(listed.module));
             Some(Pending { report, decision })
         };
@@ -115,22 +103,23 @@ impl Converting {
         run: &Run,
         listed: &StreamFiles,
         run_configs: &Map<String, Value>,
-        l0_layout: Layout,
     ) -> Result<Option<StreamDecision>> {
         let Call { pipeline, config, policy, .. } = &self.call;
         let (product, mut stores) = (listed.product, Vec::new());
-        let levels = [(Level::L0, l0_layout), (Level::L1, Layout::Nested)];
-        for (parent, (level, layout)) in self.outputs.iter().zip(levels) {
-            let name = run.name.store(product, listed.module, level, layout);
+        for (parent, level) in self.outputs.iter().zip([Level::L0, Level::L1]) {
+            let settings = config.store(level, product);
+            let name = run.name.store(product, listed.module, level, settings.layout);
             let place = Place::whole(parent, &name).of_stream(Some(run.name.clone()));
-            let settings = Settings { layout, ..config.store(level, product) };
+
             stores.push(Wanted::at(place, product, settings)?);
         }
         let files: Vec<_> = listed.files.iter().filter_map(|(name, _)| run.object(name)).collect();
         let input =
             StreamInput { dir: &run.dir_of(listed).clone(), listed, run_configs, policy: *policy };
         let is_settled = stores.iter().all(|store| input.is_settled(store, &files));
-        if self.only_news() && !policy.overwrite && is_settled {
+        if self.only_news()
+            && ((is_settled && !policy.overwrite) || input.is_thinned_out(&stores[0], &files)?)
+        {
             return Ok(None);
         }
         let decision = StreamDecision::of_pff(&input, stores)?;
@@ -154,27 +143,5 @@ fn show_streams(streams: &[Pending], console: &Console) {
     }
     if !rows.is_empty() {
         console.note(&format!("{}\n", stream_table(rows.into_iter())));
-    }
-}
-
-fn open_l0(input: &Dir) -> Result<Store> {
-    let wrong = |reason: &str| Err(Failure::WrongCall(format!("{} {reason}", input.location())));
-    let store = match Contents::at(input, &Console::new(true)) {
-        Ok(contents @ Contents::Store(_)) => {
-            // Its exit code for a store of another kind was released as 1.
-            contents.into_stream_store(input).map_err(|it| Failure::Failed(it.to_string()))?
-        }
-        Ok(contents) => contents.into_stream_store(input)?,
-        Err(Failure::Core(error @ Error::Unfinished { .. })) => {
-            return Err(Failure::WrongCall(error.to_string()));
-        }
-        Err(failure) => return Err(failure),
-    };
-    match store.level {
-        Level::L1 => {
-            wrong("is an L1 store, with its baseline already subtracted; give the L0 store")
-        }
-        Level::L0 if store.frames == 0 => wrong("has no frames"),
-        Level::L0 => Ok(store),
     }
 }

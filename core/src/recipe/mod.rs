@@ -1,0 +1,127 @@
+//! Giving back the PFF files behind an L0, byte for byte.
+//!
+//! The arrays hold each frame's pixels and the numbers of its header. A shard's recipe holds the
+//! rest: where its frames lie, any header that the recorder would print otherwise, the bytes between
+//! frames, and hashes of the files' own bytes. `docs/format.md` has the stored form.
+#![allow(missing_docs)]
+
+mod rebuild;
+mod steps;
+mod stored;
+mod writer;
+
+use std::ops::Range;
+
+use xxhash_rust::xxh3::Xxh3;
+
+pub(crate) use stored::copy_all;
+pub(crate) use writer::{RecipeWriter, Watched};
+
+use crate::io::Source;
+use crate::store::{EXPORTED_FROM, Layout, Level, SourceFile, Store, Writer, documents};
+use crate::stream::in_parts;
+use crate::{Error, Result};
+use steps::FileSteps;
+use stored::{Step, digest};
+
+/// A store that can give back its files.
+pub struct Restorable<'a, S> {
+    pub source: &'a S,
+    store: &'a Store,
+    /// Each name is a plain one, which leads to no other folder.
+    pub files: &'a [SourceFile],
+    frames_per_recipe: u64,
+}
+
+/// Why `store` cannot give back its PFF; `None` if it can.
+pub fn obstacle(store: &Store) -> Option<&'static str> {
+    let Some(ours) = &store.attributes else {
+        return Some(match store.writer {
+            Writer::Pano => "another program has sliced or rewritten it",
+            _ => "another program wrote it",
+        });
+    };
+    Some(if store.level == Level::L1 {
+        "it is an L1, which no longer has the recorded counts"
+    } else if store.recipes().is_some() {
+        return None;
+    } else if ours.frame_numbers_guessed.is_some() {
+        "it is PFF that is being served as a store"
+    } else if store.layout == Layout::Flat {
+        "it has pypff's layout"
+    } else if ours.origin.source_store_hash.is_none() {
+        "an earlier release converted its PFF, and kept no record of the files' bytes"
+    } else if store.root_attributes.contains_key(EXPORTED_FROM) {
+        "it is a span, or an export of another program's store"
+    } else {
+        "it was made from a span, or from another program's store"
+    })
+}
+
+/// Whether `name`, joined to a folder, is directly in that folder.
+pub fn is_plain_name(name: &str) -> bool {
+    !matches!(name, "" | "." | "..") && !name.contains(['/', '\\', '\0'])
+}
+
+impl<'a, S: Source> Restorable<'a, S> {
+    /// Of the `store` that `source` is; or the reason why it cannot.
+    pub fn of(source: &'a S, store: &'a Store) -> Result<Self> {
+        let Some((ours, (frames_per_recipe, _))) = store.attributes.as_ref().zip(store.recipes())
+        else {
+            let why = obstacle(store).unwrap_or_default();
+            let reason = format!(
+                "it cannot give its PFF back, since {why}; keep the PFF, or give an L0 that this \
+                 release has converted from it"
+            );
+            return Err(Error::Unsupported { location: source.locate(""), reason });
+        };
+        let files = &ours.origin.source_files;
+        if let Some(file) = files.iter().find(|file| !is_plain_name(&file.name)) {
+            let reason = format!("{:?} is not the plain name of a file", file.name);
+            return Err(documents::damaged(source, reason));
+        }
+        if files.iter().map(|file| file.frames).fold(0, u64::saturating_add) != store.frames
+            || !files.iter().map(|file| &file.name).eq(&ours.origin.source_pff_files)
+        {
+            return Err(documents::damaged(source, "its source_files are not those of its frames"));
+        }
+        Ok(Self { source, store, files, frames_per_recipe })
+    }
+
+    /// The store's numbers for the frames of a file.
+    fn frames_of(&self, file: usize) -> Range<u64> {
+        let start = self.files[..file].iter().map(|file| file.frames).sum();
+        start..start + self.files[file].frames
+    }
+
+    fn steps(&self, file: usize) -> Result<FileSteps<'a, S>> {
+        // Bytes between frames go with the frame after them, which may be the next file's.
+        let recipe = |frame: u64| frame.min(self.store.frames - 1) / self.frames_per_recipe;
+        let Range { start, end } = self.frames_of(file);
+        FileSteps::new(self.source, self.store, &self.files[file], recipe(start)..recipe(end) + 1)
+    }
+
+    /// Whether the object `name` in `folder` begins with all of one of [`Self::files`].
+    /// It goes by the hashes, and reads no frame of the store.
+    pub async fn is_start_of(&self, file: usize, folder: &S, name: &str) -> Result<bool> {
+        let (mut steps, mut bytes) = (self.steps(file)?, Vec::new());
+        let mut start = 0;
+        while let Some(step) = steps.next().await? {
+            let Step::End { offset: end, xxh3_128, .. } = step else { continue };
+            let mut hash = Xxh3::new();
+            folder.will_read(name, start..end);
+            for range in in_parts(start..end, folder.pace().read_bytes) {
+                folder.read(name, range.clone(), &mut bytes).await?;
+                if (bytes.len() as u64) < range.end - range.start {
+                    return Ok(false);
+                }
+                hash.update(&bytes);
+            }
+            if digest(&hash) != xxh3_128 {
+                return Ok(false);
+            }
+            start = end;
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,128 @@
+//! Finding every L0 at or below a location, for the commands that start from stores.
+
+use std::collections::HashSet;
+
+use pano_core::store::{Level, RunName, Store, StoreKind, StoreName};
+use pano_core::zip::is_zip_name;
+use pano_core::{AnyStore, Error, Result};
+use pollster::block_on;
+
+use super::{Selection, manifest};
+use crate::failure::{self, Failure};
+use crate::storage::{Dir, Location};
+
+pub struct FoundStore {
+    pub dir: Dir,
+    pub name: StoreName,
+    /// One that does not open is kept, since passing over it would hide a loss.
+    pub store: Result<Store>,
+}
+
+#[derive(Default)]
+pub struct FoundStores {
+    pub stores: Vec<FoundStore>,
+    pub warnings: Vec<String>,
+    seen: HashSet<String>,
+}
+
+impl FoundStore {
+    /// A store of a single file, or one that has been renamed, is a run of its own.
+    pub fn run(&self) -> RunName {
+        let own = || RunName::File(self.name.stem.clone());
+        self.name.run.clone().map_or_else(own, RunName::Directory)
+    }
+
+    fn is_l1(&self) -> bool {
+        self.store.as_ref().map_or(self.name.stem.ends_with("_L1"), |it| it.level == Level::L1)
+    }
+
+    fn is_taken_by(&self, selection: &Selection) -> bool {
+        let stated = self.store.as_ref().ok().and_then(|it| Some((it.product, it.module?)));
+        let stream = stated.or(self.name.stream.map(|it| (it.product, it.module)));
+        stream.is_none_or(|(product, module)| selection.takes(product, module))
+    }
+}
+
+impl FoundStores {
+    /// Those that a command is to work on. It fails if there is none.
+    pub fn of_call(dir: &Dir, selection: &Selection) -> failure::Result<Self> {
+        let wrong = |reason: &str| Err(Failure::WrongCall(format!("{} {reason}", dir.location())));
+        match Self::at(dir, selection) {
+            Err(Error::Missing { .. }) => wrong("does not exist; check the path"),
+            Ok(found) if found.stores.is_empty() && selection.names_streams() => {
+                wrong("has no store of such a stream; inspect shows what it has")
+            }
+            Ok(found) if found.stores.is_empty() => {
+                wrong("holds no store; give an L0 or an archive, or a directory of them")
+            }
+            found => Ok(found?),
+        }
+    }
+
+    /// An L1 is among them only if its L0 is not.
+    pub fn at(dir: &Dir, selection: &Selection) -> Result<Self> {
+        let mut found = Self::default();
+        found.search(dir, true)?;
+        let l0 = found.stores.iter().filter(|it| !it.is_l1());
+        let l1_stems: HashSet<_> = l0.map(|it| format!("{}_L1", it.name.stem)).collect();
+        found.stores.retain(|it| !(it.is_l1() && l1_stems.contains(&it.name.stem)));
+        found.stores.retain(|it| it.is_taken_by(selection));
+        Ok(found)
+    }
+
+    fn search(&mut self, dir: &Dir, is_top: bool) -> Result<()> {
+        let (last_part, found_before) = (dir.parent().1, self.stores.len());
+        let name = StoreName::of(&last_part);
+        let is_new = self.seen.insert(dir.location().absolute().to_string());
+        if !is_new || (name.kind != StoreKind::Stream && !is_top) {
+            return Ok(());
+        }
+        let is_named_as_store = StoreName::is_store(&last_part);
+        let store = match block_on(AnyStore::open(dir)) {
+            Ok(AnyStore::Stream(store)) => Ok(*store),
+            Ok(_) if !is_top => return Ok(()),
+            Ok(other) => Err(Error::Unsupported {
+                location: dir.location().to_string(),
+                reason: format!("this is a run's {} store; give an L0 store", other.kind()),
+            }),
+            Err(Error::Cancelled) => return Err(Error::Cancelled),
+            Err(error @ Error::Unfinished { .. })
+                if !matches!(dir.location(), Location::Http(_)) =>
+            {
+                // A zip may hold its store in a folder.
+                if !is_named_as_store || is_zip_name(&last_part) {
+                    self.search_within(dir)?;
+                }
+                if !is_named_as_store || self.stores.len() > found_before {
+                    return Ok(());
+                }
+                Err(error)
+            }
+            Err(error) => Err(error),
+        };
+        self.stores.push(FoundStore { dir: dir.clone(), name, store });
+        Ok(())
+    }
+
+    fn search_within(&mut self, dir: &Dir) -> Result<()> {
+        let entries = dir.entries()?;
+        let zips = entries.files.into_keys().filter(|name| is_zip_name(name));
+        let broken_links = entries.unreadable.into_iter().filter(|name| StoreName::is_store(name));
+        let names: Vec<_> =
+            entries.directories.into_iter().chain(zips).chain(broken_links).collect();
+        for name in names.iter().filter(|name| !name.starts_with('.') && *name != "lost+found") {
+            let Some(run) = RunName::of_manifest_folder(name) else {
+                self.search(&dir.child(name), false)?;
+                continue;
+            };
+            let listed = manifest::stored(dir, &run)?.map(|it| it.paths().to_vec());
+            for path in listed.into_iter().flatten().filter(|path| run.owns(path)) {
+                if names.iter().all(|name| StoreName::unzipped(name) != path) {
+                    let place = dir.location().join(&path);
+                    self.warnings.push(format!("{place} is in its run's manifest, and is gone"));
+                }
+            }
+        }
+        Ok(())
+    }
+}

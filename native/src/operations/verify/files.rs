@@ -1,0 +1,122 @@
+//! Which files of a run its stores can give back. A file counts only once it has been made again,
+//! and every byte compared.
+
+use pano_core::io::Source;
+use pano_core::pff::FileKind;
+use pano_core::recipe::{Restorable, obstacle};
+use pano_core::store::Level;
+use pano_core::stream::StreamFiles;
+use pano_core::{Error, Result};
+use serde::Serialize;
+
+use super::checksums::is_same_file;
+use super::stream::open_store;
+use crate::catalog::Run;
+use crate::failure::for_restoring;
+use crate::pipeline::Pipeline;
+use crate::storage::Dir;
+use crate::terminal::{self, label};
+
+#[derive(Serialize)]
+pub struct RunFile {
+    run: String,
+    name: String,
+    restorable: bool,
+    /// Why not.
+    reason: Option<String>,
+}
+
+impl RunFile {
+    fn new(run: &Run, name: &str, reason: Option<String>) -> Self {
+        let (run, name) = (run.title().to_owned(), name.to_owned());
+        Self { run, name, restorable: reason.is_none(), reason }
+    }
+}
+
+/// Adds the files of one stream, whose L0 is in `parent`. It fails if that should give one back
+/// and does not.
+pub(super) fn add_of_stream(
+    pipeline: &Pipeline,
+    run: &Run,
+    listed: &StreamFiles,
+    parent: &Dir,
+    files: &mut Vec<RunFile>,
+) -> Result<()> {
+    let mut none_since = |why: &str| {
+        files
+            .extend(listed.files.iter().map(|(name, _)| RunFile::new(run, name, Some(why.into()))));
+    };
+    let Ok((dir, store)) = open_store(run, listed, Level::L0, parent) else {
+        none_since("it has no finished L0 of ours");
+        return Ok(());
+    };
+    if let Some(why) = obstacle(&store) {
+        none_since(&format!("its L0 cannot, since {why}"));
+        return Ok(());
+    }
+    let restorable =
+        Restorable::of(&dir, &store).inspect_err(|_| none_since("its L0 is damaged"))?;
+    let bytes = listed.files.iter().map(|(_, size)| size).sum();
+    let stage = format!("{}: making its files again", label(listed.product, Some(listed.module)));
+    let (progress, mut result) = (pipeline.console.progress(stage, bytes, bytes), Ok(()));
+    for (name, size) in &listed.files {
+        let number = restorable.files.iter().position(|file| is_same_file(&file.name, name));
+        let reason = match number.map(|number| (number, restorable.files[number].size)) {
+            None => Some("its L0 was made without it".to_owned()),
+            Some((_, held)) if held != *size => {
+                Some(format!("it has {size} bytes, and its L0 was made from {held}"))
+            }
+            Some((number, _)) => {
+                let compare = comparing(run.dir_of(listed), name, *size, &dir);
+                let rebuilt = pipeline.rebuild(&restorable, number, &progress, compare);
+                result = result.and(rebuilt.clone());
+                rebuilt.err().map(for_restoring)
+            }
+        };
+        files.push(RunFile::new(run, name, reason));
+    }
+    result
+}
+
+/// Takes bytes in order, and fails at the first that the file `name` does not have.
+fn comparing(folder: &Dir, name: &str, size: u64, store: &Dir) -> impl FnMut(&[u8]) -> Result<()> {
+    let (mut offset, mut theirs) = (0, Vec::new());
+    folder.will_read(name, 0..size);
+    move |ours| {
+        folder.read_range(name, offset..offset + ours.len() as u64, &mut theirs)?;
+        if ours != theirs {
+            let at = offset + ours.iter().zip(&theirs).take_while(|(a, b)| a == b).count() as u64;
+            let difference = format!("it gives {name} back with another byte {at}");
+            return Err(Error::Differs { location: store.location().to_string(), difference });
+        }
+        offset += ours.len() as u64;
+        Ok(())
+    }
+}
+
+/// All that the run has beside the files of the streams that were checked.
+pub(super) fn others(run: &Run) -> Vec<RunFile> {
+    let streams = run.listing.streams.iter();
+    let checked: Vec<_> = streams.flat_map(|it| &it.files).map(|(name, _)| name).collect();
+    let why = |name: &str, size| match FileKind::of(name) {
+        FileKind::Data(_) if size == 0 => "it is empty",
+        FileKind::Data(_) => "its stream was not asked for",
+        FileKind::Housekeeping => "only its values are stored",
+        FileKind::Other => "it is not stored",
+        _ => "it is left out",
+    };
+    let files = run.files.iter().filter(|(name, _)| !checked.contains(&name));
+    let files = files.map(|(name, size)| RunFile::new(run, name, Some(why(name, *size).into())));
+    let unlisted = |name: String| RunFile::new(run, &name, Some("it is not stored".to_owned()));
+    files.chain(run.other_entries().map(unlisted)).collect()
+}
+
+pub(super) fn print(files: &[RunFile], run: &str) {
+    let of_run =
+        |restorable| files.iter().filter(move |it| it.run == run && it.restorable == restorable);
+    let can: Vec<_> = of_run(true).map(|file| file.name.clone()).collect();
+    terminal::print_section("restore gives these files back, byte for byte", &can);
+    let line = |it: &RunFile| format!("{}: {}", it.name, it.reason.as_deref().unwrap_or_default());
+    let cannot: Vec<_> = of_run(false).map(line).collect();
+    terminal::print_section("the stores cannot give these back, so keep them", &cannot);
+}
