@@ -84,6 +84,15 @@ def test_a_search_for_transients_gives_the_same_bytes(run, out, client, address,
     assert log.read_text().count('"part":1') >= 2
 
 
+def test_an_archive_has_the_same_bytes(expected, run, out, client, address, tmp_path):
+    pano("convert", run, tmp_path / "archive", "--archive", *FLAGS)
+    with cluster.worker(address, PATH=cluster.wrapper(tmp_path / "worker", 'exec "$REAL" "$@"')):
+        client.wait_for_workers(1, timeout=PATIENCE)
+        for number, source in enumerate([run, tmp_path / "alone/L0"]):
+            on_dask(address, "convert", source, out / str(number), "--archive", *FLAGS)
+            assert contents(out / str(number)) == contents(tmp_path / "archive")
+
+
 def test_same_bytes_on_disk_and_s3(
     expected, command, run, out, bucket, client, address, scheduler_folder, tmp_path
 ):

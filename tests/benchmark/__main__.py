@@ -20,6 +20,7 @@ from distributed import LocalCluster
 from benchmark import plain_copy
 from benchmark.inputs import file_name, first_pictures, make_burst, make_run, make_showers, repeated
 from benchmark.measure import Command, Result, in_turn, once, print_table
+from support import lick
 from support.events_reference import ctapipe_steps
 from support.servers import LOOPBACK, free_port, running
 
@@ -41,6 +42,8 @@ SECTIONS = [
     "events",
     "burst",
     "transients",
+    "archive",
+    "archive_sizes",
 ]
 DUMMY_KEYS = ["AWS_ACCESS_KEY_ID=dummy", "AWS_SECRET_ACCESS_KEY=dummy"]
 Rows = Iterator[list[str]]
@@ -193,7 +196,12 @@ class Benchmark:
         for product in ("img16", "ph256"):
             once(self.convert(self.run(product), levels=1), self.out)
             once(self.pypff(self.run(product), self.out / "pypff"))
-            for name, folder in [("pano-native", "L0"), ("pypff", "pypff")]:
+            once([BINARY, "convert", self.run(product), self.out / "archive", "--archive"])
+            for name, folder in [
+                ("pano-native", "L0"),
+                ("`--archive`", "archive"),
+                ("pypff", "pypff"),
+            ]:
                 store = next((self.out / folder).glob("*.zarr"))
                 open_store = partial(xr.open_zarr, store, consolidated=name != "pypff")
                 images = open_store().images
@@ -275,6 +283,69 @@ class Benchmark:
             "plain numpy, from L0": [sys.executable, script, store],
         }
         yield from _rows(in_turn(commands, self.out, self.repeats))
+
+    def archive(self) -> Rows:
+        yield ["the real movie", "seconds", "× the first row", "peak MB", "MB written"]
+        run, kept = self.run("img16"), self.work / "archives"
+        longer, workers = repeated(run, "img16", 10), ["--workers", "2"]
+        shutil.rmtree(kept, ignore_errors=True)
+
+        def archive(source: Path, to: Path = self.out / "archive") -> Command:
+            return [BINARY, "convert", source, to, "--archive", *workers]
+
+        def packed(program: str) -> Command:
+            return [
+                "sh",
+                "-c",
+                f'mkdir -p "$1" && cat "$0"/*.pff | {program} >"$1/all"',
+                run,
+                self.out / "pff",
+            ]
+
+        once(archive(run, kept / "one"))
+        once(archive(longer, kept / "ten"))
+        commands: dict[str, Command] = {
+            "L0 and L1": self.convert(run),
+            "`--archive`": archive(run),
+            "`--archive`, ten times the frames": archive(longer),
+            "`restore`": [BINARY, "restore", kept / "one", self.out, *workers],
+            "`restore --check`": [BINARY, "restore", kept / "one", "--check", *workers],
+            "`restore --check`, ten times the frames": [
+                BINARY,
+                "restore",
+                kept / "ten",
+                "--check",
+                *workers,
+            ],
+        }
+        results = in_turn(commands, self.out, self.repeats)
+        # With a longer reach, they would find that the movie repeats.
+        others: dict[str, Command] = {
+            "`zstd -3` on the PFF": packed("zstd -3 -T2"),
+            "`xz -6` on the PFF": packed("xz -6 -T2"),
+            "pypff at its default": ["pypff", "zarr", run, self.out / "L0"],
+        }
+        results |= in_turn(others, self.out, 1)
+        shutil.rmtree(kept)
+        for row, result in zip(_rows(results), results.values(), strict=True):
+            yield [*row, _costs(result)[1]]
+
+    def archive_sizes(self) -> Rows:
+        yield ["real file", "PFF, kB", "L0, kB", "archive, kB", "bits a pixel in `images`"]
+        runs = [lick.fetch(), *Path(os.environ.get("PANO_REAL_DATA", os.devnull)).glob("*.pffd")]
+        for file in sorted(path for run in runs for path in run.glob("*.dp_*.pff")):
+            sizes = [file.stat().st_size / 1e6]
+            for flags in ([], ["--archive"]):
+                sizes.append(
+                    sum(once([BINARY, "convert", file, self.out, *flags], self.out).sizes.values())
+                )
+            store = next(self.out.glob("*.zarr"))
+            bits = 8 * (store / "images/c/0/0/0").stat().st_size / xr.open_zarr(store).images.size
+            yield [
+                file.name.split(".dp_")[1],
+                *(f"{1000 * size:,.0f}" for size in sizes),
+                f"{bits:.2f}",
+            ]
 
     def _finding_events(self, runs: dict[int, Path]) -> dict[int, Result]:
         commands = {run.name: self.find_events(run) for run in runs.values()}

@@ -39,21 +39,25 @@ impl Calibration {
         let pixels = self.product.pixels();
         values.resize(frames.headers.len() * pixels, 0.0);
         for ((header, image), values) in frames.iter().zip(values.chunks_exact_mut(pixels)) {
-            let first = usize::from(header.quabo_num.unwrap_or(0)) * pixels;
-            let median = &self.median[first..first + pixels];
             widen(self.product, image, values);
-            match self.settings.method {
-                Method::Movie { img_adc_to_pe, .. } => {
-                    photoelectrons(values, median, img_adc_to_pe)
-                }
-                Method::PulseHeight { .. } => pulses(values, median, &self.noise[first..]),
-            }
+            self.apply_to(values, header.quabo_num.unwrap_or(0));
             if self.settings.match_panoseti_zarr {
                 self.arrange(values);
             } else {
                 let missing = header.missing().flat_map(|quabo| self.product.quabo_rows(quabo));
                 missing.for_each(|row| values[row].fill(f32::NAN));
             }
+        }
+    }
+
+    /// Applies the formula to one picture of counts; for ph256, of that `quabo`.
+    #[inline]
+    pub(crate) fn apply_to(&self, values: &mut [f32], quabo: u8) {
+        let first = usize::from(quabo) * values.len();
+        let median = &self.median[first..first + values.len()];
+        match self.settings.method {
+            Method::Movie { img_adc_to_pe, .. } => photoelectrons(values, median, img_adc_to_pe),
+            Method::PulseHeight { .. } => pulses(values, median, &self.noise[first..]),
         }
     }
 

@@ -101,26 +101,39 @@ impl<'a, S: Source> Restorable<'a, S> {
         FileSteps::new(self.source, self.store, &self.files[file], recipe(start)..recipe(end) + 1)
     }
 
-    /// Whether the object `name` in `folder` begins with all of one of [`Self::files`].
-    /// It goes by the hashes, and reads no frame of the store.
-    pub async fn is_start_of(&self, file: usize, folder: &S, name: &str) -> Result<bool> {
-        let (mut steps, mut bytes) = (self.steps(file)?, Vec::new());
-        let mut start = 0;
+    /// The stretches of one of [`Self::files`], each with the hash that its PFF had.
+    pub async fn hashes(&self, file: usize) -> Result<Hashes> {
+        let (mut steps, mut hashes, mut start) = (self.steps(file)?, Vec::new(), 0);
         while let Some(step) = steps.next().await? {
-            let Step::End { offset: end, xxh3_128, .. } = step else { continue };
+            if let Step::End { offset: end, xxh3_128, .. } = step {
+                hashes.push((start..end, xxh3_128));
+                start = end;
+            }
+        }
+        Ok(Hashes(hashes))
+    }
+}
+
+#[derive(PartialEq)]
+pub struct Hashes(Vec<(Range<u64>, String)>);
+
+impl Hashes {
+    /// Whether the object `name` in `folder` begins with the bytes that they were taken from.
+    pub async fn fit(&self, folder: &impl Source, name: &str) -> Result<bool> {
+        let mut bytes = Vec::new();
+        folder.will_read(name, 0..self.0.last().map_or(0, |(stretch, _)| stretch.end));
+        for (stretch, expected) in &self.0 {
             let mut hash = Xxh3::new();
-            folder.will_read(name, start..end);
-            for range in in_parts(start..end, folder.pace().read_bytes) {
+            for range in in_parts(stretch.clone(), folder.pace().read_bytes) {
                 folder.read(name, range.clone(), &mut bytes).await?;
                 if (bytes.len() as u64) < range.end - range.start {
                     return Ok(false);
                 }
                 hash.update(&bytes);
             }
-            if digest(&hash) != xxh3_128 {
+            if digest(&hash) != *expected {
                 return Ok(false);
             }
-            start = end;
         }
         Ok(true)
     }

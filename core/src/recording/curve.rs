@@ -77,7 +77,7 @@ impl Recording {
     }
 
     fn goes_by_timelapse(&self, calibrated: bool) -> bool {
-        !self.mask.is_empty() && !self.timelapse_sizes(calibrated).is_empty()
+        (calibrated || !self.mask.is_empty()) && !self.timelapse_sizes(calibrated).is_empty()
     }
 
     /// Some bins of one level, or with `bin_frames` 1 the frames themselves.
@@ -101,7 +101,7 @@ impl Recording {
             }
             None if bin_frames == 1 => self.masked_bins(source, bins, calibrated).await,
             None if self.goes_by_timelapse(calibrated) => {
-                self.timelapse_bins(source, bin_frames, bins).await
+                self.timelapse_bins(source, bin_frames, bins, calibrated).await
             }
             None => {
                 let pass = self.pass(calibrated).borrow();

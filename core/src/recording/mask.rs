@@ -11,8 +11,7 @@ use crate::Result;
 use crate::io::Source;
 use crate::product::MODULE_PIXELS;
 use crate::quality::rules::pixels;
-use crate::store::overview::{self, Bin, Statistics};
-use crate::store::{Store, timelapse};
+use crate::store::overview::{self, Bin};
 use crate::time::FrameTime;
 
 impl Recording {
@@ -74,66 +73,5 @@ impl Recording {
         };
         let times = block.unix_ns.iter().zip(&block.time_sources);
         Ok(block.values.chunks_exact_mut(MODULE_PIXELS).zip(times).map(to_bin).collect())
-    }
-
-    /// The levels of its store's time-lapse, finest first.
-    pub(super) fn timelapse_sizes(&self, calibrated: bool) -> Vec<u64> {
-        let sizes = timelapse::step_sizes(self.frames);
-        let has_all = |store: &&Store| {
-            sizes.iter().all(|&size| store.arrays.contains_key(&timelapse::path(size)))
-        };
-        if calibrated || self.store().filter(has_all).is_none() { Vec::new() } else { sizes }
-    }
-
-    /// Only the mean of the sums and the greatest of the maxima can be had from the time-lapse.
-    pub(super) async fn timelapse_bins(
-        &self,
-        source: &impl Source,
-        step_frames: u64,
-        steps: Range<u64>,
-    ) -> Result<Vec<Bin>> {
-        let Some(store) = self.store() else { return Ok(Vec::new()) };
-        let times = self.times_of_steps(source, step_frames, steps.clone()).await?;
-        let (steps, mut bins) =
-            (timelapse::read(source, store, step_frames, steps).await?, Vec::new());
-        for (([mut means, mut maxima], _), [time_first, time_last]) in steps.into_iter().zip(times)
-        {
-            let (sum_mean, max_max) =
-                (self.summarize(&mut means).0, self.summarize(&mut maxima).1.into());
-            let unknown = Statistics::from([f64::NAN; 9]);
-            bins.push(bytemuck::cast(Statistics {
-                time_first,
-                time_last,
-                sum_mean,
-                max_max,
-                ..unknown
-            }));
-        }
-        Ok(bins)
-    }
-
-    /// The first and the last Unix time in each of these `steps`, from the store's overview.
-    pub(super) async fn times_of_steps(
-        &self,
-        source: &impl Source,
-        step_frames: u64,
-        steps: Range<u64>,
-    ) -> Result<Vec<[f64; 2]>> {
-        let size = overview::bin_sizes(self.frames)
-            .into_iter()
-            .filter(|&it| step_frames.is_multiple_of(it))
-            .max();
-        let Some((store, size)) = self.store().zip(size) else { return Ok(Vec::new()) };
-        let each = step_frames / size;
-        let wanted = steps.start * each..(steps.end * each).min(self.frames.div_ceil(size));
-        let times = |bins: &[Bin]| {
-            let all = Statistics::from(overview::merge(bins.iter().map(|&bin| (bin, size))));
-            [all.time_first, all.time_last]
-        };
-        Ok(overview::read(source, store, size, wanted)
-            .await?
-            .chunks(each as usize)
-            .map(times)
-            .collect())
     }
 }

@@ -10,6 +10,7 @@ mod curve;
 mod full_pass;
 mod housekeeping;
 mod lane;
+mod lapse;
 mod mask;
 mod range_maps;
 mod reader;

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::io::Source;
 use crate::product::MODULE_PIXELS;
 use crate::quality::rules::median;
-use crate::store::timelapse::{self, Exposure, FINEST_STEP, OBJECT_STEPS, Pixels};
+use crate::store::timelapse::{Exposure, FINEST_STEP, OBJECT_STEPS, Pixels};
 use crate::stream::in_parts;
 use crate::transients::L1Formula;
 
@@ -120,9 +120,9 @@ impl Recording {
         };
         let start = windows.iter().map(|window| window.start).min().unwrap_or(0);
         let end = windows.iter().map(|window| window.end).max().unwrap_or(0).min(self.frames);
-        if let Some(store) = self.store().filter(|_| cell > 1) {
+        if cell > 1 {
             for steps in in_parts(start / cell..end.div_ceil(cell), OBJECT_STEPS) {
-                let read = timelapse::read(source, store, cell, steps.clone()).await?;
+                let read = self.steps(source, cell, steps.clone(), calibrated).await?;
                 for (number, ([means, _], frames)) in steps.zip(&read) {
                     add(number * cell + frames / 2, means, *frames);
                 }

@@ -1,4 +1,4 @@
-//! Turning a chunk of frames into each pixel's series, and back. zarrs does it ten times slower.
+//! Turning a chunk of frames into each pixel's series, and back.
 
 use multiversion::multiversion;
 
@@ -20,13 +20,13 @@ pub(super) fn transpose(size: usize, rows: usize, from: &[u8], to: &mut [u8]) {
 fn by_tiles<T: bytemuck::Pod>(rows: usize, from: &[u8], to: &mut [u8]) {
     let size = size_of::<T>();
     let columns = from.len() / size / rows;
+    let (tiled_rows, tiled_columns) = (rows - rows % SIDE, columns - columns % SIDE);
     let [mut tile, mut spare] = [[T::zeroed(); SIDE * SIDE]; 2];
-    for top in (0..rows).step_by(SIDE) {
-        for left in (0..columns).step_by(SIDE) {
-            let (height, width) = (SIDE.min(rows - top), SIDE.min(columns - left));
-            for (row, line) in (top..top + height).zip(tile.chunks_exact_mut(SIDE)) {
-                let source = &from[(row * columns + left) * size..];
-                copy::<T>(width, source, bytemuck::cast_slice_mut(line));
+    for top in (0..tiled_rows).step_by(SIDE) {
+        for left in (0..tiled_columns).step_by(SIDE) {
+            for row in 0..SIDE {
+                let line = &from[((top + row) * columns + left) * size..][..SIDE * size];
+                bytemuck::cast_slice_mut(&mut tile[row * SIDE..][..SIDE]).copy_from_slice(line);
             }
             // Five riffles transpose a tile of 2⁵ by 2⁵, and a riffle vectorises.
             riffle(&tile, &mut spare);
@@ -34,22 +34,17 @@ fn by_tiles<T: bytemuck::Pod>(rows: usize, from: &[u8], to: &mut [u8]) {
                 riffle(&spare, &mut tile);
                 riffle(&tile, &mut spare);
             }
-            for (column, line) in (left..left + width).zip(spare.chunks_exact(SIDE)) {
-                let target = &mut to[(column * rows + top) * size..];
-                copy::<T>(height, bytemuck::cast_slice(line), target);
+            for column in 0..SIDE {
+                let line = &mut to[((left + column) * rows + top) * size..][..SIDE * size];
+                line.copy_from_slice(bytemuck::cast_slice(&spare[column * SIDE..][..SIDE]));
             }
         }
     }
-}
-
-/// A whole line has a known length, which spares a call.
-#[inline(always)]
-fn copy<T>(count: usize, from: &[u8], to: &mut [u8]) {
-    let (whole, bytes) = (SIDE * size_of::<T>(), count * size_of::<T>());
-    if count == SIDE {
-        to[..whole].copy_from_slice(&from[..whole]);
-    } else {
-        to.iter_mut().zip(&from[..bytes]).for_each(|(to, from)| *to = *from);
+    for row in 0..rows {
+        for column in if row < tiled_rows { tiled_columns } else { 0 }..columns {
+            let element = &from[(row * columns + column) * size..][..size];
+            to[(column * rows + row) * size..][..size].copy_from_slice(element);
+        }
     }
 }
 

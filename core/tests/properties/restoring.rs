@@ -75,9 +75,10 @@ fn l0_of(product: Product, files: &[Vec<u8>], settings: Settings) -> Memory {
     let store = block_on(Store::open(&l0)).unwrap();
     let restorable = Restorable::of(&l0, &store).unwrap();
     for (number, file) in restorable.files.iter().enumerate() {
-        assert!(block_on(restorable.is_start_of(number, &run, &file.name)).unwrap());
+        let hashes = block_on(restorable.hashes(number)).unwrap();
+        assert!(block_on(hashes.fit(&run, &file.name)).unwrap());
         run.0.borrow_mut().get_mut(&file.name).unwrap()[file.size as usize / 2] ^= 1;
-        assert!(!block_on(restorable.is_start_of(number, &run, &file.name)).unwrap());
+        assert!(!block_on(hashes.fit(&run, &file.name)).unwrap());
     }
     l0
 }

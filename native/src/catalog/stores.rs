@@ -1,8 +1,9 @@
 //! Finding every L0 at or below a location, for the commands that start from stores.
 
 use std::collections::HashSet;
+use std::iter;
 
-use pano_core::store::{Level, RunName, Store, StoreKind, StoreName};
+use pano_core::store::{EXPORTED_FROM, Level, RunName, Store, StoreKind, StoreName};
 use pano_core::zip::is_zip_name;
 use pano_core::{AnyStore, Error, Result};
 use pollster::block_on;
@@ -13,6 +14,7 @@ use crate::storage::{Dir, Location};
 
 pub struct FoundStore {
     pub dir: Dir,
+    /// Its own, or the one that it had before it was zipped or exported, if only that tells its run.
     pub name: StoreName,
     /// One that does not open is kept, since passing over it would hide a loss.
     pub store: Result<Store>,
@@ -100,6 +102,13 @@ impl FoundStores {
             }
             Err(error) => Err(error),
         };
+        let exported_from = store
+            .as_ref()
+            .ok()
+            .and_then(|it| it.root_attributes.get(EXPORTED_FROM)?["store"].as_str());
+        let earlier_names = dir.packed_folder().into_iter().chain(exported_from.map(str::to_owned));
+        let mut names = iter::once(last_part).chain(earlier_names).map(|it| StoreName::of(&it));
+        let name = names.find(|name| name.stream.is_some()).unwrap_or(name);
         self.stores.push(FoundStore { dir: dir.clone(), name, store });
         Ok(())
     }

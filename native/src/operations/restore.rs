@@ -131,14 +131,10 @@ fn restore_file(
     progress: &Progress<'_>,
 ) -> pano_core::Result<Action> {
     let file = &restorable.files[number];
+    let is_same = || block_on(block_on(restorable.hashes(number))?.fit(folder, &file.name));
     let is_there = || match folder.size_of(&file.name)? {
         None => Ok(false),
-        Some(size)
-            if size == file.size
-                && block_on(restorable.is_start_of(number, folder, &file.name))? =>
-        {
-            Ok(true)
-        }
+        Some(size) if size == file.size && is_same()? => Ok(true),
         Some(_) => Err(Error::Setting(format!(
             "{} exists and has other bytes, so it is not replaced; move it away, or restore elsewhere",
             folder.location().join(&file.name)

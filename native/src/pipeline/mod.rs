@@ -106,6 +106,7 @@ impl Pipeline {
         mut write: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
         let write = |bytes: &[u8]| write(bytes).map(|()| progress.add(bytes.len() as u64));
+        keep_freed_chunks();
         // Each part costs a server two requests before its first pixel.
         let part_frames = if store.source.is_remote() { 16384 } else { 1024 };
         block_on(store.rebuild(number, part_frames, &*self.threads, write))
@@ -121,6 +122,12 @@ impl Pipeline {
         };
         self.threads.in_order(arrays, decode, Ok)
     }
+}
+
+/// glibc keeps freed memory up to twice the largest block that it has seen. Otherwise each chunk's
+/// buffers come fresh from the kernel, which takes as long as unpacking it.
+fn keep_freed_chunks() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
 }
 
 /// On this machine, and keeping nothing for a later run.

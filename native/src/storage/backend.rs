@@ -25,6 +25,11 @@ pub(super) trait Backend: Send + Sync {
 
     fn size(&self, at: &Location) -> Result<u64>;
 
+    /// For a zip of one store, the folder that it was packed in.
+    fn packed_folder(&self, _at: &Location) -> Option<String> {
+        None
+    }
+
     /// What is directly in a directory.
     fn entries(&self, at: &Location) -> Result<Entries>;
 

@@ -154,6 +154,11 @@ impl Dir {
         Ok(entries)
     }
 
+    /// For a zip of one store, the folder that it was packed in.
+    pub fn packed_folder(&self) -> Option<String> {
+        self.backend.packed_folder(&self.location)
+    }
+
     /// Everything below it; nothing if it does not exist.
     pub fn walk(&self) -> Result<Objects> {
         self.backend.walk(&self.location)

@@ -173,6 +173,10 @@ impl Backend for Zipped {
         Ok(Entries { files, directories, ..Entries::default() })
     }
 
+    fn packed_folder(&self, at: &Location) -> Option<String> {
+        Some(self.directory(at).ok()??.0.root().to_owned())
+    }
+
     fn walk(&self, at: &Location) -> Result<Objects> {
         let Some((archive, inside)) = self.directory(at)? else { return self.plain.walk(at) };
         Ok(self.files(&archive, &inside))

@@ -43,8 +43,9 @@ export class RunningMeans {
   });
   /** Whether they come from the store's time-lapse, so that no frame need be fetched. */
   readonly areStored = computed(() => {
-    const isComputed = this.source.calibrated.value && view.layer.value === "timelapse";
-    const mayBe = this.isOn.value && this.source.summary.value.hasTimelapse && !isComputed;
+    const { hasTimelapse, isArchive } = this.source.summary.value;
+    const isL1 = this.source.calibrated.value && view.layer.value === "timelapse";
+    const mayBe = this.isOn.value && hasTimelapse && (isArchive || !isL1);
     return mayBe && this.frames.value >= STORED_FRAMES;
   });
   /** Frames a second that suit them. */

@@ -1,9 +1,10 @@
 //! Making sure, before an archive is replaced, that its input still has all that it holds.
 
+use pano_core::pff::sample_hash;
 use pano_core::plan::Plan;
-use pano_core::recipe::Restorable;
+use pano_core::recipe::{Hashes, Restorable};
 use pano_core::store::{Level, SourceFile, Store};
-use pano_core::{Error, Input, OneThread, Result, pff};
+use pano_core::{Error, Input, OneThread, Result};
 use pollster::block_on;
 
 use crate::lifecycle::Existing;
@@ -29,10 +30,21 @@ pub fn check(
         let is_kept = match new.position(|new| new.name == old.name && new.size >= old.size) {
             None => false,
             Some(_) if !is_replaced => true,
-            Some(at) => match input.store() {
-                Some(store) => gives_back(source, store, at, old),
-                None => still_has(source, old, archive.as_ref().map(|it| (it, number)))?,
-            },
+            Some(at) => {
+                // Every byte counts, unless the archive has lost its hashes.
+                let hashes = match archive.as_ref().map(|archive| block_on(archive.hashes(number)))
+                {
+                    Some(Err(Error::Damaged { .. } | Error::Missing { .. })) => None,
+                    other => other.transpose()?,
+                };
+                match (input.store(), hashes) {
+                    (Some(store), hashes) => gives_back(source, store, at, old, hashes),
+                    (None, Some(hashes)) => block_on(hashes.fit(source, &old.name))?,
+                    (None, None) => {
+                        block_on(sample_hash(source, &old.name, old.size))? == old.sample_hash
+                    }
+                }
+            }
         };
         if !is_kept {
             return Err(existing
@@ -42,23 +54,17 @@ pub fn check(
     Ok(())
 }
 
-/// Every byte counts, unless the `archive` has lost the hashes of its file of that number.
-fn still_has(
-    run: &Dir,
+/// Whether the file of that `number` in `store` is `old`, and can be had from there.
+fn gives_back(
+    source: &Dir,
+    store: &Store,
+    number: usize,
     old: &SourceFile,
-    archive: Option<(&Restorable<'_, Dir>, usize)>,
-) -> Result<bool> {
-    match archive.map(|(archive, number)| block_on(archive.is_start_of(number, run, &old.name))) {
-        None | Some(Err(Error::Damaged { .. } | Error::Missing { .. })) => {
-            Ok(block_on(pff::sample_hash(run, &old.name, old.size))? == old.sample_hash)
-        }
-        Some(compared) => compared,
-    }
-}
-
-fn gives_back(source: &Dir, store: &Store, number: usize, old: &SourceFile) -> bool {
+    hashes: Option<Hashes>,
+) -> bool {
     Restorable::of(source, store).is_ok_and(|new| {
         new.files[number] == *old
+            && hashes.is_none_or(|hashes| block_on(new.hashes(number)) == Ok(hashes))
             && block_on(new.rebuild(number, 1024, &OneThread, |_| Ok(()))).is_ok()
     })
 }
