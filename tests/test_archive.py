@@ -176,6 +176,33 @@ def test_a_damaged_archive_is_replaced_only_from_all_its_files(run, night, out, 
     assert contents(archive) == whole
 
 
+def test_nor_is_one_replaced_that_has_lost_its_name_or_lies_in_a_folder(run, night, out, tmp_path):
+    convert = ["convert", run, out, "--product", "img16", "--archive", "--overwrite"]
+    pano(*convert)
+    pano("convert", run, tmp_path / "L0", "--product", "img16")
+    (archive,) = out.glob("*img16*")
+    zarr.open_group(out)
+    pano("export", tmp_path / "L0" / archive.name, out, "--overwrite", code=2)
+    whole = contents(archive)
+    (archive / "zarr.json").unlink()
+    assert "spare attributes" in pano("restore", out, tmp_path / "back").stderr
+    assert len(contents(tmp_path / "back")) == 3
+    pano("convert", archive, tmp_path / "mended", "--archive")
+    assert contents(tmp_path / "mended" / archive.name) == whole
+    (archive / "overview/zarr.json").unlink()
+    assert "only copy" in pano(*convert, code=1).stderr
+
+
+def test_a_zipped_one_stands_in_for_deleted_files(run, night, out):
+    line = ["convert", run, out, "--product", "img16", "--archive", "--complete-only"]
+    pano(*line)
+    (archive,) = out.glob("*img16*")
+    pano("export", archive, f"{archive}.zip")
+    shutil.rmtree(archive)
+    night[0].unlink()
+    assert pano(*line).stdout == "" and not archive.exists()
+
+
 def test_it_outlasts_xarrays_replacing_its_attributes(run, night, out):
     pano("convert", run, out, "--product", "img16", "--archive")
     xr.Dataset({"airmass": 1.2}).to_zarr(next(out.glob("*img16*")), mode="a")

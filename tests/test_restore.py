@@ -3,6 +3,7 @@
 import json
 import shutil
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -159,6 +160,26 @@ def test_a_file_that_does_not_match_never_appears(odd, store, out, key, harm):
     assert sorted(it["name"] for it in files if it["restorable"]) == sorted(found)
 
 
+def test_a_copy_that_lacks_a_store_fails_its_check(odd, out):
+    shutil.copytree(odd[1] / "archive", out)
+    zarr.open_group(out)
+    assert len(pano_json("restore", out, "--check")["stores"]) == 4
+    shutil.rmtree(next(out.glob("*img8*")))
+    assert (
+        "dp_img8.module_1.zarr: its run's manifest"
+        in pano("restore", out, "--check", code=1).stderr
+    )
+    pano("restore", out, "--check", "--product", "img16")
+
+
+def test_the_longest_and_oddest_names_come_back(run, out):
+    (path,) = make_stream("img8", 20).write(run)
+    path.rename(path.with_name(f"{path.stem}.note_a\\b ".ljust(251, "x") + ".pff"))
+    pano("convert", run, out / "L0")
+    pano("restore", out / "L0", out)
+    assert contents(out / run.name) == contents(run)
+
+
 def test_it_replaces_no_file_and_resumes(odd, store, out):
     first, second, _ = (out / "a.pffd" / it.name for it in sorted(odd[0].glob("*img16*")))
     with held_when(first.exists, "restore", store, out) as held:
@@ -228,6 +249,7 @@ def test_verify_says_which_files_can_be_given_back(odd, tmp_path):
     files = pano_json("verify", run, odd[1] / "archive")["files"]
     assert {it["name"] for it in files if it["restorable"]} == set(contents(odd[0]))
     assert {it["name"] for it in files if it["reason"]} == {*others[:3], "logs/"}
+    assert all(Path(it["location"]) == run / it["name"] for it in files)
     can, cannot = pano("verify", run, odd[1] / "archive").stdout.split("cannot give")
     assert all(name in can for name in contents(odd[0])) and "hk.pff" in cannot
 

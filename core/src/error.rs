@@ -14,7 +14,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[allow(missing_docs)]
 pub enum Error {
     /// The host has no such file or object.
-    #[error("{location} is missing; restore it, or convert again")]
+    #[error("{location} is missing; put it back, or convert again")]
     Missing { location: String },
 
     /// The host could not read or write.
@@ -40,7 +40,7 @@ pub enum Error {
     BadPff { location: String, reason: String },
 
     /// A stored object fails its checksum or cannot be decoded.
-    #[error("{location} is damaged ({reason}); restore it, or make it again")]
+    #[error("{location} is damaged ({reason}); put back a sound copy, or make it again")]
     Damaged { location: String, reason: String },
 
     /// There is no root `zarr.json`.

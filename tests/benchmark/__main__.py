@@ -322,7 +322,7 @@ class Benchmark:
         # With a longer reach, they would find that the movie repeats.
         others: dict[str, Command] = {
             "`zstd -3` on the PFF": packed("zstd -3 -T2"),
-            "`xz -6` on the PFF": packed("xz -6 -T2"),
+            "`xz -1` on the PFF": packed("xz -1 -T2"),
             "pypff at its default": ["pypff", "zarr", run, self.out / "L0"],
         }
         results |= in_turn(others, self.out, 1)

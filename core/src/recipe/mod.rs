@@ -60,7 +60,8 @@ pub fn obstacle(store: &Store) -> Option<&'static str> {
 
 /// Whether `name`, joined to a folder, is directly in that folder.
 pub fn is_plain_name(name: &str) -> bool {
-    !matches!(name, "" | "." | "..") && !name.contains(['/', '\\', '\0'])
+    !matches!(name, "" | "." | "..")
+        && !name.contains(|it| it == '\0' || std::path::is_separator(it))
 }
 
 impl<'a, S: Source> Restorable<'a, S> {

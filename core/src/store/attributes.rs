@@ -77,7 +77,7 @@ impl Settings {
     /// In words, how `new` differs from these.
     pub fn changes(&self, new: &Self) -> Vec<String> {
         match (self.is_archive(), new.is_archive()) {
-            (true, false) => vec!["it is an archive, and this call writes none".to_owned()],
+            (true, false) => vec!["it is an archive, and an ordinary L0 was asked for".to_owned()],
             (false, true) => vec!["it is not an archive".to_owned()],
             _ => changed_settings(self, new),
         }

@@ -117,11 +117,7 @@ impl<'a, S: Source> Candidate<'a, S> {
 
     /// The store, if each of our arrays is there as `attributes` describe it. Others are ignored.
     async fn as_we_wrote_it(&self, attributes: &Attributes) -> Result<Option<Store>> {
-        let (settings, product) = (attributes.settings, attributes.origin.data_product);
-        let is_usable = settings.store_level() == attributes.level
-            && attributes.schema().check().is_ok()
-            && settings.baseline.is_none_or(|baseline| baseline.check(product).is_ok());
-        if !is_usable {
+        if !attributes.are_usable() {
             return Err(self.refuse("its settings contradict each other; restore its zarr.json"));
         }
         let is_served = attributes.frame_numbers_guessed.is_some();
@@ -135,18 +131,13 @@ impl<'a, S: Source> Candidate<'a, S> {
                 _ => return Ok(None),
             }
         }
-        let ours = match settings.layout {
+        let ours = match attributes.settings.layout {
             Layout::Nested => self.documents.root_attributes(),
             Layout::Flat => &self.images["attributes"][FLAT_ATTRIBUTES],
         };
         let assessment = Assessment::stored(ours, self.documents.group_attributes("overview"));
-        arrays.extend(self.array(RECIPES, true).await?.map(|array| (RECIPES.to_owned(), array)));
         let mut store = Store { assessment, ..Store::ours(attributes.clone(), arrays) };
-        let expected =
-            store.recipes().and_then(|(_, it)| Array::parse(RECIPES, &it.metadata(), true).ok());
-        if !expected.is_some_and(|expected| store.arrays[RECIPES].reads_like(&expected)) {
-            store.arrays.remove(RECIPES);
-        }
+        self.array(RECIPES, true).await?.into_iter().for_each(|array| store.add_recipes(array));
         Ok(Some(store))
     }
 

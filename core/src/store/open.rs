@@ -79,6 +79,16 @@ impl Store {
         }
     }
 
+    /// Takes `array` for that of its recipes, if it is as we write that.
+    pub(super) fn add_recipes(&mut self, array: Array) {
+        self.arrays.insert(RECIPES.to_owned(), array);
+        let expected =
+            self.recipes().and_then(|(_, it)| Array::parse(RECIPES, &it.metadata(), true).ok());
+        if !expected.is_some_and(|expected| self.arrays[RECIPES].reads_like(&expected)) {
+            self.arrays.remove(RECIPES);
+        }
+    }
+
     /// A reader of the array at `path`. `source` only names the store if there is none.
     pub fn reader(&self, source: &impl Source, path: &str) -> Result<ArrayReader> {
         let missing = || Error::Missing { location: source.locate(path) };

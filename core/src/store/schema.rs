@@ -321,6 +321,13 @@ impl Attributes {
         Schema { product, frames, settings: self.settings }
     }
 
+    /// Those that come from a store may contradict each other.
+    pub(super) fn are_usable(&self) -> bool {
+        self.settings.store_level() == self.level
+            && self.schema().check().is_ok()
+            && self.settings.baseline.is_none_or(|it| it.check(self.origin.data_product).is_ok())
+    }
+
     /// What its input lacked, whether that was converted or is served.
     #[doc(hidden)]
     pub fn recorded_damage(&self) -> Damage {

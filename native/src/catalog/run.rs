@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::copying;
 use super::folders::{COMPLETE_MARKER, Folder, is_frames};
-use crate::storage::{Dir, Entries, Object};
+use crate::storage::{Dir, Entries, Location, Object};
 
 const TWICE: &str = "the run has this file twice; move one away";
 const UNREADABLE: &str = "it is a broken link or cannot be read; restore it, or move it away";
@@ -132,16 +132,26 @@ impl Run {
         self.folders.iter().map(|folder| &folder.dir)
     }
 
-    /// The names of what its folders have beside files that can be read, and beside each other.
-    pub fn other_entries(&self) -> impl Iterator<Item = String> {
-        self.folders.iter().flat_map(|Folder { dir, entries }| {
-            let is_other = |name: &&String| {
-                self.folders().all(|own| *own.location() != dir.location().join(name))
-            };
+    /// All that its folders have, other than each other: each by name, with its place and its size.
+    /// A folder's name ends in a slash, and neither that nor a broken link has a size.
+    pub fn all_entries(&self) -> Vec<(String, Location, Option<u64>)> {
+        let mut all = Vec::new();
+        for Folder { dir, entries } in &self.folders {
+            let place = |name: &str| dir.location().join(name);
+            let is_other =
+                |name: &&String| self.folders().all(|own| *own.location() != place(name));
             let folders =
                 entries.directories.iter().filter(is_other).map(|name| format!("{name}/"));
-            Vec::from_iter(folders.chain(entries.unreadable.iter().cloned()))
-        })
+            all.extend(
+                entries.files.iter().map(|(name, it)| (name.clone(), place(name), Some(it.size))),
+            );
+            all.extend(
+                folders
+                    .chain(entries.unreadable.clone())
+                    .map(|name| (name.clone(), place(&name), None)),
+            );
+        }
+        all
     }
 
     pub fn object(&self, name: &str) -> Option<&Object> {

@@ -200,8 +200,11 @@ impl Runs {
         }
         if !self.runs.iter().any(Run::has_frames) && self.errors.is_empty() {
             let present: Vec<_> = present.into_iter().map(|(p, m)| label(p, Some(m))).collect();
-            let present =
-                if present.is_empty() { "only housekeeping" } else { &present.join(", ") };
+            let present = if present.is_empty() {
+                "only housekeeping. If its frames were deleted, restore --check checks their stores"
+            } else {
+                &present.join(", ")
+            };
             let reason =
                 format!("{} has no such stream of frames; it has {present}", self.location);
             return Err(Failure::WrongCall(reason));

@@ -79,7 +79,8 @@ impl FoundStores {
         if !is_new || (name.kind != StoreKind::Stream && !is_top) {
             return Ok(());
         }
-        let is_named_as_store = StoreName::is_store(&last_part);
+        let is_store = StoreName::is_store(&last_part)
+            || dir.size_of("images/zarr.json").is_ok_and(|it| it.is_some());
         let store = match block_on(AnyStore::open(dir)) {
             Ok(AnyStore::Stream(store)) => Ok(*store),
             Ok(_) if !is_top => return Ok(()),
@@ -88,19 +89,29 @@ impl FoundStores {
                 reason: format!("this is a run's {} store; give an L0 store", other.kind()),
             }),
             Err(Error::Cancelled) => return Err(Error::Cancelled),
-            Err(error @ Error::Unfinished { .. })
-                if !matches!(dir.location(), Location::Http(_)) =>
-            {
-                // A zip may hold its store in a folder.
-                if !is_named_as_store || is_zip_name(&last_part) {
-                    self.search_within(dir)?;
+            Err(error) => {
+                // A zip may hold its store in a folder, and zarr-python leaves a zarr.json wherever it looks.
+                let may_hold_stores =
+                    matches!(error, Error::Unfinished { .. } | Error::Unsupported { .. })
+                        && !matches!(dir.location(), Location::Http(_))
+                        && (!is_store || is_zip_name(&last_part));
+                if may_hold_stores {
+                    let searched = self.search_within(dir);
+                    let is_folder = matches!(error, Error::Unfinished { .. });
+                    if self.stores.len() > found_before || (is_folder && !is_store) {
+                        return searched;
+                    }
                 }
-                if !is_named_as_store || self.stores.len() > found_before {
-                    return Ok(());
-                }
-                Err(error)
+                let salvaged = block_on(Store::salvage(dir)).ok().flatten();
+                let warning = || {
+                    format!(
+                        "{} has lost its root zarr.json, or that is damaged; its spare attributes serve, and convert --archive can write it whole in another place",
+                        dir.location()
+                    )
+                };
+                self.warnings.extend(salvaged.is_some().then(warning));
+                salvaged.ok_or(error)
             }
-            Err(error) => Err(error),
         };
         let exported_from = store
             .as_ref()
@@ -127,8 +138,10 @@ impl FoundStores {
             let listed = manifest::stored(dir, &run)?.map(|it| it.paths().to_vec());
             for path in listed.into_iter().flatten().filter(|path| run.owns(path)) {
                 if names.iter().all(|name| StoreName::unzipped(name) != path) {
-                    let place = dir.location().join(&path);
-                    self.warnings.push(format!("{place} is in its run's manifest, and is gone"));
+                    let (dir, name) = (dir.child(&path), StoreName::of(&path));
+                    let reason = "its run's manifest lists it, and it is gone; copy it here, or choose the other streams".to_owned();
+                    let store = Err(Error::Io { location: dir.location().to_string(), reason });
+                    self.stores.push(FoundStore { dir, name, store });
                 }
             }
         }

@@ -141,6 +141,9 @@ impl<Plan> Existing<Plan> {
             list.push(format!("and {more} more changes"));
         }
         let advice = match input {
+            InputChange::None if self.holds_an_archive() => {
+                "Pass --archive with its settings to keep it, or --overwrite to replace it"
+            }
             InputChange::None => "Pass --overwrite to replace it",
             InputChange::Grown | InputChange::Changed => {
                 "If the input is the good copy, pass --overwrite to replace it"
@@ -157,7 +160,7 @@ impl<Plan> Existing<Plan> {
     /// The error for an archive that may be the only copy of `what`.
     pub fn only_copy(&self, what: &str) -> Error {
         Error::Setting(format!(
-            "{} is an archive, and may be the only copy of {what}. Not even --overwrite replaces it: \
+            "{} holds an archive, which may be the only copy of {what}. Not even --overwrite replaces it: \
                  restore its files first, write elsewhere, or remove it yourself",
             self.place.dir.location()
         ))

@@ -151,3 +151,16 @@ impl<Plan: DeserializeOwned> State<Plan> {
         Ok(place.loss(&store, objects)?.map_or(Self::Finished(store), Self::Unusable))
     }
 }
+
+impl<Plan> Existing<Plan> {
+    /// Whether its objects alone show one, here or in any folder below: only an archive has both
+    /// recipes and a baseline.
+    pub fn holds_an_archive(&self) -> bool {
+        let mut stores =
+            self.objects.keys().filter_map(|key| Some(key.split_once("pff/recipes/c/")?.0));
+        stores.any(|store| {
+            let maps = format!("{store}baseline/c/");
+            self.objects.range(maps.clone()..).next().is_some_and(|(key, _)| key.starts_with(&maps))
+        })
+    }
+}

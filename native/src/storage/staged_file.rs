@@ -56,7 +56,7 @@ impl StagedFile {
 
     /// Removes what a killed process has staged for `path`.
     pub(super) fn sweep(path: &Path) {
-        let start = format!("{}#", path.file_name().unwrap_or_default().to_string_lossy());
+        let start = start_of_staged_name(path);
         for entry in fs::read_dir(folder(path)).into_iter().flatten().flatten() {
             let name = entry.file_name().to_string_lossy().into_owned();
             if name.strip_prefix(&start).is_some_and(|number| number.parse::<u32>().is_ok()) {
@@ -116,18 +116,24 @@ fn folder(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(".".as_ref())
 }
 
+/// It leaves room for a number within the 255 bytes of a name.
+fn start_of_staged_name(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    format!("{}#", &name[..name.floor_char_boundary(244)])
+}
+
 fn create_beside(path: &Path) -> io::Result<(PathBuf, File)> {
-    let mut staged = path.as_os_str().to_owned();
     // Two workers may run one task at once, each with a file of its own.
-    staged.push(format!("#{}", fastrand::u32(..)));
+    let staged =
+        path.with_file_name(format!("{}{}", start_of_staged_name(path), fastrand::u32(..)));
     // Another process may prune an empty folder as soon as it is made.
     for _ in 0..3 {
         match File::create_new(&staged) {
             Err(error) if error.kind() == ErrorKind::NotFound => fs::create_dir_all(folder(path))?,
-            other => return Ok((staged.into(), other?)),
+            other => return Ok((staged, other?)),
         }
     }
-    Ok((staged.clone().into(), File::create_new(staged)?))
+    Ok((staged.clone(), File::create_new(staged)?))
 }
 
 /// Some file systems, such as CIFS, cannot sync a directory and have no need to.

@@ -7,7 +7,7 @@ use pano_core::store::{Level, SourceFile, Store};
 use pano_core::{Error, Input, OneThread, Result};
 use pollster::block_on;
 
-use crate::lifecycle::Existing;
+use crate::lifecycle::{Existing, State};
 use crate::storage::Dir;
 
 /// Fails if `existing` is an archive with a file that `plan` would not store again from `input`,
@@ -18,7 +18,16 @@ pub fn check(
     (source, input): (&Dir, &Input),
     is_replaced: bool,
 ) -> Result<()> {
-    let Some(archived) = existing.archived()? else { return Ok(()) };
+    let Some(archived) = existing.archived()? else {
+        let is_nameless = matches!(existing.state, State::Unusable(_))
+            && !existing.has_work_left()
+            && existing.holds_an_archive();
+        return if is_nameless {
+            Err(existing.only_copy("files that it no longer names"))
+        } else {
+            Ok(())
+        };
+    };
     if plan.settings.store_level() == Level::L1 || archived.source_files.is_empty() {
         return if is_replaced { Err(existing.only_copy("its frames")) } else { Ok(()) };
     }

@@ -11,7 +11,7 @@ use pollster::block_on;
 use serde_json::{Map, Value};
 
 use super::changes::{Recorded, Wanted};
-use crate::lifecycle::{Policy, State};
+use crate::lifecycle::{Existing, Place, Policy, State};
 use crate::storage::{Dir, Object};
 use crate::terminal;
 
@@ -69,17 +69,21 @@ impl StreamInput<'_> {
             && !wanted.existing.is_older_than(files)
     }
 
-    /// Whether all that has happened is that files were deleted which the `l0` can give back.
+    /// Whether all that has happened is that files were deleted which the `l0`, or its zip, can give back.
     pub fn is_thinned_out(&self, l0: &Wanted, files: &[&Object]) -> Result<bool> {
-        let Some(AnyStore::Stream(store)) = l0.existing.finished() else { return Ok(false) };
-        let Ok(Restorable { files: held, .. }) = Restorable::of(&l0.existing.place.dir, store)
-        else {
+        let Place { parent, dir, .. } = &l0.existing.place;
+        let (zip, zipped) =
+            (format!("{}.zip", dir.parent().1), |zip| Existing::at(Place::whole(parent, zip)));
+        let is_zipped = l0.existing.state == State::Nothing && parent.size_of(&zip)?.is_some();
+        let l0 = if is_zipped { &zipped(&zip)? } else { &l0.existing };
+        let Some(AnyStore::Stream(store)) = l0.finished() else { return Ok(false) };
+        let Ok(Restorable { files: held, .. }) = Restorable::of(&l0.place.dir, store) else {
             return Ok(false);
         };
         if self.listed.conflict.is_some() || self.listed.files.len() >= held.len() {
             return Ok(false);
         }
-        let are_touched = l0.existing.is_older_than(files);
+        let are_touched = l0.is_older_than(files);
         for (name, size) in &self.listed.files {
             let Some(old) = held.iter().find(|old| old.name == *name && old.size == *size) else {
                 return Ok(false);

@@ -36,7 +36,7 @@ impl Destination {
         let state = match Existing::<()>::at(place.clone()) {
             // A zip that cannot be read holds nothing that could be lost.
             Err(pano_core::Error::Unsupported { .. }) if is_zip => State::Nothing,
-            Ok(existing) if existing.archived()?.is_some() => {
+            Ok(existing) if existing.holds_an_archive() || existing.archived()?.is_some() => {
                 return Err(Failure::WrongCall(existing.only_copy("its files").to_string()));
             }
             other => other?.state,

@@ -1,6 +1,8 @@
 //! Which files of a run its stores can give back. A file counts only once it has been made again,
 //! and every byte compared.
 
+use std::collections::HashSet;
+
 use pano_core::io::Source;
 use pano_core::pff::FileKind;
 use pano_core::recipe::{Restorable, obstacle};
@@ -14,13 +16,14 @@ use super::stream::open_store;
 use crate::catalog::Run;
 use crate::failure::for_restoring;
 use crate::pipeline::Pipeline;
-use crate::storage::Dir;
+use crate::storage::{Dir, Location};
 use crate::terminal::{self, label};
 
 #[derive(Serialize)]
 pub struct RunFile {
     run: String,
     name: String,
+    location: String,
     restorable: bool,
     /// Why not.
     reason: Option<String>,
@@ -28,8 +31,8 @@ pub struct RunFile {
 
 impl RunFile {
     fn new(run: &Run, name: &str, reason: Option<String>) -> Self {
-        let (run, name) = (run.title().to_owned(), name.to_owned());
-        Self { run, name, restorable: reason.is_none(), reason }
+        let (location, run, name) = (run.dir.locate(name), run.title().to_owned(), name.to_owned());
+        Self { run, name, location, restorable: reason.is_none(), reason }
     }
 }
 
@@ -96,19 +99,19 @@ fn comparing(folder: &Dir, name: &str, size: u64, store: &Dir) -> impl FnMut(&[u
 
 /// All that the run has beside the files of the streams that were checked.
 pub(super) fn others(run: &Run) -> Vec<RunFile> {
-    let streams = run.listing.streams.iter();
-    let checked: Vec<_> = streams.flat_map(|it| &it.files).map(|(name, _)| name).collect();
-    let why = |name: &str, size| match FileKind::of(name) {
-        FileKind::Data(_) if size == 0 => "it is empty",
-        FileKind::Data(_) => "its stream was not asked for",
-        FileKind::Housekeeping => "only its values are stored",
-        FileKind::Other => "it is not stored",
-        _ => "it is left out",
+    let checked = run.listing.streams.iter().flat_map(|stream| &stream.files);
+    let checked: HashSet<_> = checked.map(|(name, _)| run.dir.locate(name)).collect();
+    let other = |(name, place, size): (String, Location, Option<u64>)| {
+        let why = match (FileKind::of(&name), size) {
+            (FileKind::Other, _) | (_, None) => "it is not stored",
+            (_, Some(0)) => "it is empty",
+            (FileKind::Data(_), _) => "it was not compared",
+            (FileKind::Housekeeping, _) => "only its values are stored",
+            _ => "it is left out",
+        };
+        RunFile { location: place.to_string(), ..RunFile::new(run, &name, Some(why.to_owned())) }
     };
-    let files = run.files.iter().filter(|(name, _)| !checked.contains(&name));
-    let files = files.map(|(name, size)| RunFile::new(run, name, Some(why(name, *size).into())));
-    let unlisted = |name: String| RunFile::new(run, &name, Some("it is not stored".to_owned()));
-    files.chain(run.other_entries().map(unlisted)).collect()
+    run.all_entries().into_iter().map(other).filter(|it| !checked.contains(&it.location)).collect()
 }
 
 pub(super) fn print(files: &[RunFile], run: &str) {
