@@ -43,6 +43,9 @@ def viewer(browser, site):
         page, errors = context.new_page(), []
         page.on("pageerror", lambda error: errors.append(error))
         yield Viewer(page, site)
+        # A route that is still answering when its context closes would fail the next test.
+        page.close()
+        context.unroute_all(behavior="ignoreErrors")
         assert not errors
 
 

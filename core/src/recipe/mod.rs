@@ -12,8 +12,6 @@ mod writer;
 
 use std::ops::Range;
 
-use xxhash_rust::xxh3::Xxh3;
-
 pub(crate) use stored::copy_all;
 pub(crate) use writer::{RecipeWriter, Watched};
 
@@ -22,7 +20,7 @@ use crate::store::{EXPORTED_FROM, Layout, Level, SourceFile, Store, Writer, docu
 use crate::stream::in_parts;
 use crate::{Error, Result};
 use steps::FileSteps;
-use stored::{Step, digest};
+use stored::{Hash, Step};
 
 /// A store that can give back its files.
 pub struct Restorable<'a, S> {
@@ -106,8 +104,8 @@ impl<'a, S: Source> Restorable<'a, S> {
     pub async fn hashes(&self, file: usize) -> Result<Hashes> {
         let (mut steps, mut hashes, mut start) = (self.steps(file)?, Vec::new(), 0);
         while let Some(step) = steps.next().await? {
-            if let Step::End { offset: end, xxh3_128, .. } = step {
-                hashes.push((start..end, xxh3_128));
+            if let Step::End { offset: end, crc64_nvme, .. } = step {
+                hashes.push((start..end, crc64_nvme));
                 start = end;
             }
         }
@@ -124,7 +122,7 @@ impl Hashes {
         let mut bytes = Vec::new();
         folder.will_read(name, 0..self.0.last().map_or(0, |(stretch, _)| stretch.end));
         for (stretch, expected) in &self.0 {
-            let mut hash = Xxh3::new();
+            let mut hash = Hash::default();
             for range in in_parts(stretch.clone(), folder.pace().read_bytes) {
                 folder.read(name, range.clone(), &mut bytes).await?;
                 if (bytes.len() as u64) < range.end - range.start {
@@ -132,7 +130,7 @@ impl Hashes {
                 }
                 hash.update(&bytes);
             }
-            if digest(&hash) != *expected {
+            if hash.text() != *expected {
                 return Ok(false);
             }
         }

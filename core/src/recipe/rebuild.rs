@@ -2,11 +2,9 @@
 
 use std::ops::Range;
 
-use xxhash_rust::xxh3::Xxh3;
-
 use super::Restorable;
 use super::steps::FileSteps;
-use super::stored::{HeaderSums, Step, digest};
+use super::stored::{Hash, HeaderSums, Step};
 use crate::io::Source;
 use crate::pff::{Header, print_header};
 use crate::store::{Column, Store, StoreReader};
@@ -78,7 +76,7 @@ struct Builder<'a, S, W> {
     usual_frames: u64,
     /// Of the stretch that is under way.
     frames: Range<u64>,
-    hash: Xxh3,
+    hash: Hash,
     header_sums: HeaderSums,
 }
 
@@ -123,8 +121,8 @@ impl<'a, S: Source, W: FnMut(&[u8]) -> Result<()>> Builder<'a, S, W> {
                 None => return Ok(None),
                 Some(Step::Header(_)) => return Ok(Some(HeaderText::InRecipe)),
                 Some(Step::Frames(frames)) => self.usual_frames = frames,
-                Some(Step::End { offset, xxh3_128, header_sums }) => {
-                    self.end_stretch(offset, &xxh3_128, &header_sums)?;
+                Some(Step::End { offset, crc64_nvme, header_sums }) => {
+                    self.end_stretch(offset, &crc64_nvme, &header_sums)?;
                 }
                 Some(Step::Skipped(_) | Step::File { .. }) => {
                     self.unwritten.extend_from_slice(self.steps.recipe.bytes());
@@ -155,7 +153,7 @@ impl<'a, S: Source, W: FnMut(&[u8]) -> Result<()>> Builder<'a, S, W> {
         if self.written != end {
             return Err(self.steps.misfit());
         }
-        if digest(&self.hash) != hash {
+        if self.hash.text() != hash {
             return Err(self.fault(header_sums));
         }
         (self.hash, self.header_sums) = Default::default();

@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
+use crc_fast::{CrcAlgorithm, Digest};
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::Xxh3;
 
 use crate::io::{BoxedSpool, LastRead, Memory, Sink, Source};
 use crate::pff::Header;
@@ -32,7 +32,7 @@ pub(super) enum Step {
     /// So many bytes after this line, which belong to no frame.
     Skipped(usize),
     /// Ends the stretch, with the hash of its bytes.
-    End { offset: u64, xxh3_128: String, header_sums: HeaderSums },
+    End { offset: u64, crc64_nvme: String, header_sums: HeaderSums },
 }
 
 /// A sum of each header array's values. If a hash fails, they tell which array has changed.
@@ -47,8 +47,23 @@ impl HeaderSums {
     }
 }
 
-pub(super) fn digest(hash: &Xxh3) -> String {
-    format!("{:032x}", hash.digest128())
+/// CRC-64/NVME, by which S3 guards its objects too. XXH3 would add a twentieth to a conversion.
+pub(super) struct Hash(Digest);
+
+impl Default for Hash {
+    fn default() -> Self {
+        Self(Digest::new(CrcAlgorithm::Crc64Nvme))
+    }
+}
+
+impl Hash {
+    pub(super) fn update(&mut self, bytes: &[u8]) {
+        self.0.update(bytes);
+    }
+
+    pub(super) fn text(&self) -> String {
+        format!("{:016x}", self.0.finalize())
+    }
 }
 
 /// Stores one recipe. Nothing is stored before [`Self::finish`].

@@ -3,9 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use xxhash_rust::xxh3::Xxh3;
-
-use super::stored::{BLOCK_BYTES, HeaderSums, ObjectWriter, Step, digest};
+use super::stored::{BLOCK_BYTES, Hash, HeaderSums, ObjectWriter, Step};
 use crate::io::{Sink, Source};
 use crate::pff::{Skip, is_usual_header};
 use crate::store::InputReader;
@@ -28,7 +26,7 @@ pub(crate) struct RecipeWriter<'a, S> {
 struct Stretch {
     file: usize,
     end: u64,
-    hash: Xxh3,
+    hash: Hash,
     header_sums: HeaderSums,
 }
 
@@ -92,8 +90,12 @@ impl<'a, S: Source + Sink> RecipeWriter<'a, S> {
             self.end_stretch()?;
             self.add_step(&Step::File { name: self.stream.files[file].name.clone(), offset }, &[])?;
         }
-        let begun =
-            || Stretch { file, end: offset, hash: Xxh3::new(), header_sums: HeaderSums::default() };
+        let begun = || Stretch {
+            file,
+            end: offset,
+            hash: Hash::default(),
+            header_sums: HeaderSums::default(),
+        };
         let stretch = self.stretch.get_or_insert_with(begun);
         if stretch.end != offset {
             let location = self.source.locate(&self.stream.files[file].name);
@@ -108,7 +110,7 @@ impl<'a, S: Source + Sink> RecipeWriter<'a, S> {
         let Some(Stretch { end, hash, header_sums, .. }) = self.stretch.take() else {
             return Ok(());
         };
-        self.add_step(&Step::End { offset: end, xxh3_128: digest(&hash), header_sums }, &[])
+        self.add_step(&Step::End { offset: end, crc64_nvme: hash.text(), header_sums }, &[])
     }
 
     fn add_step(&mut self, step: &Step, bytes: &[u8]) -> Result<()> {
