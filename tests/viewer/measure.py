@@ -98,6 +98,8 @@ def measure_table(viewer, host, manifest):
     viewer.page.get_by_role("button", name="Load the table").click()
     figures = {"table, loading (s)": seconds_until(viewer, "table")}
     viewer.enter("Pixels ≥", 0)
+    # Their even pace makes them periodic.
+    viewer.page.get_by_role("button", name="List them too").click()
     expect(viewer["shower-count"]).to_contain_text(f"of {TABLE_ROWS:,}")
     for name in ["by a new column", "turned round"]:
         figures[f"table, sorted {name} (s)"] = viewer.button("Pixels").evaluate(TIME_CLICK)
