@@ -3,9 +3,9 @@
 import os
 import pty
 import re
+import tomllib
 
 import pytest
-import tomllib
 import zarr
 
 from support.binary import ROOT, pano, pano_json, start

@@ -1,4 +1,4 @@
-"""`xr.open_dataset(STORE, engine="pano")`. tests/run repeats these with the oldest xarray."""
+"""`xr.open_dataset(STORE, engine="pano")`. tests/release repeats these with the oldest xarray."""
 
 import datetime
 import pickle
@@ -14,7 +14,6 @@ from released import ARCHIVES, Release
 from support import awkward, lick, reference
 from support.awkward import in_span
 from support.binary import pano
-from support.foreign import write_panoseti_zarr
 from support.pff import make_stream
 from support.reference import iso
 from support.stores import header_arrays
@@ -202,9 +201,7 @@ def test_stores_of_a_release(archive, tmp_path):
 
 
 def test_what_would_give_wrong_numbers_is_refused(unruly, tmp_path):
-    stream, store = unruly
-    with pytest.raises(ValueError, match="pano-native export"):
-        by_time(write_panoseti_zarr(tmp_path / "theirs.zarr", stream[:100]))
+    _, store = unruly
     copy = shutil.copytree(store, tmp_path / "copy.zarr")
     (copy / "images/c/1/0/0").unlink()
     with pytest.raises(OSError, match="images/c/1/0/0 is missing"):

@@ -3,10 +3,12 @@
 
 use std::collections::BTreeMap;
 
+use serde_json::Value;
+
 use crate::events::store::EventsStore;
 use crate::housekeeping::store::HousekeepingStore;
 use crate::io::Source;
-use crate::store::documents::Documents;
+use crate::store::documents::{Documents, group};
 use crate::store::{Store, StoreKind, identify};
 use crate::transients::store::TransientsStore;
 use crate::zarr::Array;
@@ -35,7 +37,18 @@ impl StoreKind {
 
 impl AnyStore {
     pub async fn open(source: &impl Source) -> Result<Self> {
+        Self::described_by(source, Documents::of(source).await?).await
+    }
+
+    /// Also returns the root's copies of the other documents by their paths, and its own under the empty one.
+    pub async fn open_with_documents(source: &impl Source) -> Result<(Self, Value)> {
         let documents = Documents::of(source).await?;
+        let mut listed = documents.consolidated().cloned().unwrap_or_default();
+        listed.insert(String::new(), group(documents.root_attributes().clone()));
+        Ok((Self::described_by(source, documents).await?, listed.into()))
+    }
+
+    async fn described_by(source: &impl Source, documents: Documents) -> Result<Self> {
         Ok(match documents.kind_of_a_run().unwrap_or(StoreKind::Stream) {
             StoreKind::Stream => Self::Stream(identify::open(source, documents).await?.into()),
             StoreKind::Events => Self::Events(EventsStore::open(source, &documents).await?.into()),

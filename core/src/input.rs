@@ -143,11 +143,21 @@ impl Input {
         &mut self,
         source: &S,
         workers: &impl Workers<S>,
+        read: impl AsyncFnMut(&Self) -> Result<T>,
+    ) -> Result<T> {
+        self.correcting_index(source, workers, Rescan::ThatAndLaterFiles, read).await
+    }
+
+    /// The same for a `read` of any frames.
+    pub(crate) async fn correcting_index<S: Source, T>(
+        &mut self,
+        source: &S,
+        workers: &impl Workers<S>,
+        rescan: Rescan,
         mut read: impl AsyncFnMut(&Self) -> Result<T>,
     ) -> Result<T> {
         let mut reading = IndexedInput { source, input: self, workers };
-        until_index_holds(&mut reading, Rescan::ThatAndLaterFiles, async |it| read(it.input).await)
-            .await
+        until_index_holds(&mut reading, rescan, async |it| read(it.input).await).await
     }
 
     /// The times of the first and the last frame in its files. It scans those whose ends are odd.

@@ -67,6 +67,8 @@ mod any_store;
 pub mod baseline;
 mod cleaning;
 mod conversion;
+#[doc(hidden)]
+pub mod dataset;
 mod deprecated;
 mod error;
 pub mod events;

@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 from distributed import LocalCluster
 
-from benchmark import plain_copy
+from benchmark import plain_copy, readers
 from benchmark.inputs import file_name, first_pictures, make_burst, make_run, make_showers, repeated
 from benchmark.measure import Command, Result, in_turn, once, print_table
 from support import lick
@@ -44,6 +44,7 @@ SECTIONS = [
     "transients",
     "archive",
     "archive_sizes",
+    "engine",
 ]
 DUMMY_KEYS = ["AWS_ACCESS_KEY_ID=dummy", "AWS_SECRET_ACCESS_KEY=dummy"]
 Rows = Iterator[list[str]]
@@ -346,6 +347,23 @@ class Benchmark:
                 *(f"{1000 * size:,.0f}" for size in sizes),
                 f"{bits:.2f}",
             ]
+
+    def engine(self) -> Rows:
+        yield ["the real movie", "reader", "open, ms", "one frame, ms", "one pixel, ms", "all, ms"]
+        run = self.run("img16")
+        once(self.convert(run), self.out)
+        once([BINARY, "convert", run, self.out / "archive", "--archive"])
+        places = {name: next((self.out / name).glob("*.zarr")) for name in ("L0", "L1", "archive")}
+        for name, place in {**places, "PFF": run}.items():
+            for reader, open_images in (
+                readers.OF_PFF if name == "PFF" else readers.OF_STORES
+            ).items():
+                read = open_images(place)
+                steps: list[Callable[[], object]] = [
+                    partial(open_images, place),
+                    *(partial(read, key) for key in readers.KEYS),
+                ]
+                yield [name, reader, *(f"{1000 * self._median(step):.0f}" for step in steps)]
 
     def _finding_events(self, runs: dict[int, Path]) -> dict[int, Result]:
         commands = {run.name: self.find_events(run) for run in runs.values()}

@@ -12,9 +12,8 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from pathlib import Path
-
 import tomllib
+from pathlib import Path
 
 from released import NIGHT, RUN, arguments_of, observe
 from released.engine import observe_engine

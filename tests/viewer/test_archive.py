@@ -33,7 +33,9 @@ def test_a_long_movie_has_its_l1_curve_and_time_lapse_within_6_mb(viewer, host, 
     stream.write(run)
     pano("convert", run, out, "--archive")
     images = reference.l1(stream)["images"]
-    viewer.open(host.url(out / stream.store_name(run)), level="L1", frame=9000, x=3, y=4, frames=1024)
+    viewer.open(
+        host.url(out / stream.store_name(run)), level="L1", frame=9000, x=3, y=4, frames=1024
+    )
     expect(viewer["pixel-value"]).to_have_text(f"{images[9000, 4, 3]:.2f}")
     viewer.wait_for_curve()
     assert sum(request.sent for request in host.requests) < 6_000_000

@@ -1,10 +1,10 @@
 //! A shower's shape: the moments of its cleaned picture.
 
-use ndarray::ArrayView2;
+use ndarray::{ArrayView2, aview2};
 use serde::Serialize;
 
 use super::EventSettings;
-use crate::cleaning::Pixel;
+use crate::cleaning::{Pixel, SIDE};
 
 /// Hillas parameters.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -34,6 +34,27 @@ impl Shape {
     pub(crate) const FLOATS: [&str; 6] =
         ["size", "centroid_x", "centroid_y", "length", "width", "psi"];
 
+    /// Cleans a picture less its pedestal, and measures what is left. Also returns the mask.
+    #[doc(hidden)]
+    pub fn of_picture(
+        image: &[f64; SIDE * SIDE],
+        noise: &[f64; SIDE * SIDE],
+        settings: &EventSettings,
+    ) -> (Self, [u8; SIDE * SIDE]) {
+        let [image, noise] = [image, noise].map(|it| aview2(it.as_chunks::<SIDE>().0));
+        Self::of_cleaned(image, noise, settings)
+    }
+
+    pub(super) fn of_cleaned(
+        image: ArrayView2<'_, f64>,
+        noise: ArrayView2<'_, f64>,
+        settings: &EventSettings,
+    ) -> (Self, [u8; SIDE * SIDE]) {
+        let (pixels, mut mask) = (settings.cleaning().mask(image, noise), [0; SIDE * SIDE]);
+        pixels.iter().for_each(|(y, x)| mask[y * SIDE + x] = 1);
+        (Self::of(image, &pixels, settings), mask)
+    }
+
     pub(super) fn of(image: ArrayView2<'_, f64>, mask: &[Pixel], settings: &EventSettings) -> Self {
         let size = mask.iter().fold(0.0, |sum, &pixel| sum + image[pixel]);
         let [centroid_x, centroid_y, length, width, psi] = match mask.len() {
@@ -45,7 +66,8 @@ impl Shape {
         Self { n_pixels, size, centroid_x, centroid_y, length, width, psi, flooded }
     }
 
-    pub(crate) fn floats(&self) -> [f64; 6] {
+    #[doc(hidden)]
+    pub fn floats(&self) -> [f64; 6] {
         [self.size, self.centroid_x, self.centroid_y, self.length, self.width, self.psi]
     }
 

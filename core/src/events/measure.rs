@@ -51,15 +51,13 @@ impl EventStream {
                 let window = &pedestals.windows[pedestals.window_of(number)].values;
                 reader.picture(index.event(number), image.view_mut());
                 image -= &window.pedestal;
-                let pixels = settings.cleaning().mask(image.view(), window.noise.view());
-                let mut mask = [0; SIDE * SIDE];
-                pixels.iter().for_each(|(y, x)| mask[y * SIDE + x] = 1);
+                let (shape, mask) = Shape::of_cleaned(image.view(), window.noise.view(), settings);
                 let values = image.as_slice().unwrap_or_default();
                 for (rounded, &exact) in rounded.iter_mut().zip(values) {
                     // Processors differ in the bits of a NaN that they compute.
                     *rounded = if exact.is_nan() { f32::NAN } else { exact as f32 };
                 }
-                shapes.push(Shape::of(image.view(), &pixels, settings));
+                shapes.push(shape);
                 visit(&rounded, &mask)?;
             }
         }

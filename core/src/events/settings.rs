@@ -123,7 +123,7 @@ impl EventSettings {
         ]
     }
 
-    pub(super) fn check(mut self) -> Result<()> {
+    pub fn check(mut self) -> Result<()> {
         fn within<T: PartialOrd + Display>(
             name: &str,
             range: RangeInclusive<T>,

@@ -16,6 +16,11 @@ pub enum Bound {
 }
 
 impl Bound {
+    /// The time that `text` means in a stream of that `span`; `None` if it is no time.
+    pub fn typed(text: &str, span: Option<(i64, i64)>) -> Option<i64> {
+        text.parse::<Self>().ok()?.time_within(span.unwrap_or_default())
+    }
+
     /// Its time in a store that runs from `first` to `last`; `None` for a frame's number.
     pub(crate) fn time_within(self, (first, last): (i64, i64)) -> Option<i64> {
         match self {

@@ -71,7 +71,7 @@ pub(super) struct Cut {
 impl Cut {
     pub(super) async fn of(source: &impl Source, store: &Store, request: Request) -> Result<Self> {
         let mut times = Times::new(source, store)?;
-        let mut span = store_span(&mut times, store).await?;
+        let mut span = store_span(source, store).await?;
         let mut believed = None;
         if request.for_analysis {
             let all = believed.insert(believed_times(&mut times, store, span).await?);
@@ -82,7 +82,7 @@ impl Cut {
         let is_by_time = start_ns.or(stop_ns).is_some();
         let takes_untimed = !is_by_time && !request.for_analysis;
         let filter = Filter { start_ns, stop_ns, takes_untimed, believed };
-        let mut frames = narrowed(source, store, &filter).await?;
+        let mut frames = narrowed(source, store, start_ns, stop_ns).await?;
         if let Some(Bound::Frame(start)) = request.start {
             frames.start = frames.start.max(start);
         }
@@ -172,16 +172,13 @@ fn blocks(frames: Range<u64>) -> impl Iterator<Item = Range<u64>> {
 }
 
 /// The store's earliest and latest time, as recorded or else from its two ends.
-async fn store_span(
-    times: &mut Times<'_, impl Source>,
-    store: &Store,
-) -> Result<Option<(i64, i64)>> {
+pub(crate) async fn store_span(source: &impl Source, store: &Store) -> Result<Option<(i64, i64)>> {
     let parse = |text: &String| text.parse::<Bound>().ok()?.time_within((0, 0));
     if let Some((earliest, latest)) = store.assessment().and_then(|found| found.time_span.as_ref())
     {
         return Ok(parse(earliest).zip(parse(latest)));
     }
-    let count = store.frames.min(1024);
+    let (mut times, count) = (Times::new(source, store)?, store.frames.min(1024));
     let first = times.read(0..count).await?.iter().find_map(|time| time.unix_ns);
     let at_end = times.read(store.frames - count..store.frames).await?;
     Ok(first.zip(at_end.iter().rev().find_map(|time| time.unix_ns)))
@@ -209,15 +206,20 @@ async fn believed_times(
 }
 
 /// Frames outside which the overview shows that no wanted time lies.
-async fn narrowed(source: &impl Source, store: &Store, filter: &Filter) -> Result<Range<u64>> {
+pub(crate) async fn narrowed(
+    source: &impl Source,
+    store: &Store,
+    start_ns: Option<i64>,
+    stop_ns: Option<i64>,
+) -> Result<Range<u64>> {
     let mut frames = 0..store.frames;
     let counts = store.attributes.as_ref().and_then(|ours| ours.quality.as_ref());
     let in_order = counts.filter(|quality| quality.counts.backward_time_steps == 0).map(|_| 0);
     let recorded = store.assessment().and_then(|found| found.time_disorder_ns);
     let Some(disorder_ns) = recorded.or(in_order) else { return Ok(frames) };
     let margin = disorder_ns as f64 / 1e9 + ROUNDING_SECONDS;
-    let too_early = filter.start_ns.map_or(f64::MIN, |ns| ns as f64 / 1e9 - margin);
-    let too_late = filter.stop_ns.map_or(f64::MAX, |ns| ns as f64 / 1e9 + margin);
+    let too_early = start_ns.map_or(f64::MIN, |ns| ns as f64 / 1e9 - margin);
+    let too_late = stop_ns.map_or(f64::MAX, |ns| ns as f64 / 1e9 + margin);
     for size in overview::bin_sizes(store.frames).into_iter().rev() {
         let numbers = frames.start / size..frames.end.div_ceil(size);
         let is_worth_it = frames.end - frames.start > BLOCK_FRAMES

@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 
 pub use bound::Bound;
 use cut::Cut;
+pub(crate) use cut::{narrowed, store_span};
 use sorted::TimeCheck;
 
 use crate::io::{Sink, Source};

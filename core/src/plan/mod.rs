@@ -29,8 +29,8 @@ use crate::input::Input;
 use crate::io::{Sink, Source};
 use crate::quality::{Assessment, Damage, Quality, Survey, Surveyed, Tally};
 use crate::store::{
-    Attributes, Column, FORMAT, Level, Metadata, Origin, RECIPES, Schema, Settings, SourceStore,
-    Store, StoreReader, overview, timelapse,
+    Attributes, Column, FORMAT, Level, Metadata, Origin, RECIPES, Schema, Settings, SourceFile,
+    SourceStore, Store, StoreReader, overview, timelapse,
 };
 use crate::stream::{FrameReader, Frames, PffReader, Stream};
 use crate::zarr::{ArraySpec, write_object};
@@ -221,15 +221,30 @@ impl Plan {
 
     /// Every `zarr.json` for serving the PFF as it is: no coarse levels and no quality.
     pub fn served_metadata(&self, span: Option<(i64, i64)>) -> Metadata {
+        let arrays: Vec<_> = self.columns().into_iter().map(|(_, spec)| spec).collect();
+        self.schema().assessed_metadata(&arrays, &self.served_attributes(span), None)
+    }
+
+    pub(crate) fn served_attributes(&self, span: Option<(i64, i64)>) -> Attributes {
         let is_guess = self.stream.iter().any(|stream| !stream.unscanned_files().is_empty());
-        let attributes = Attributes {
+        Attributes {
             quality: None,
             damage: Some(self.damage.clone()),
             frame_numbers_guessed: Some(is_guess),
             ..self.attributes(&Tally { span, ..Tally::default() })
-        };
-        let arrays: Vec<_> = self.columns().into_iter().map(|(_, spec)| spec).collect();
-        self.schema().assessed_metadata(&arrays, &attributes, None)
+        }
+    }
+
+    /// Fails if a file in `source` is no longer the one that it was planned from.
+    #[doc(hidden)]
+    pub async fn check_files_are_there(&self, source: &impl Source) -> Result<()> {
+        for SourceFile { name, size, sample_hash, .. } in &self.origin.source_files {
+            if pff::sample_hash(source, name, *size).await? != *sample_hash {
+                let reason = "it has been replaced since it was opened; open it again".to_owned();
+                return Err(Error::Io { location: source.locate(name), reason });
+            }
+        }
+        Ok(())
     }
 
     /// Makes the one object `key` of a column from the PFF in `source`; nothing if there is no such key.
@@ -266,7 +281,7 @@ impl Plan {
         }
     }
 
-    fn columns(&self) -> Vec<(Column, ArraySpec)> {
+    pub(crate) fn columns(&self) -> Vec<(Column, ArraySpec)> {
         self.schema().columns_of(&self.origin)
     }
 
@@ -300,7 +315,7 @@ impl Plan {
         Some(Calibration::new(self.origin.data_product, settings, baseline))
     }
 
-    fn maps(&self) -> Vec<(ArraySpec, Vec<f32>)> {
+    pub(crate) fn maps(&self) -> Vec<(ArraySpec, Vec<f32>)> {
         let Some((calibration, baseline)) = self.calibration().zip(self.baseline.as_ref()) else {
             return Vec::new();
         };

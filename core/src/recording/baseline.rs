@@ -58,8 +58,12 @@ impl Recording {
             return Err(Error::Setting("this store is L1 already".to_owned()));
         }
         let (product, settings) = (self.product, self.baseline_settings());
-        let baseline = match self.store().filter(|store| store.is_archive()) {
-            Some(_) => self.archived_baseline(source).await?,
+        let archived = match self.store() {
+            Some(store) => store.archived_baseline(source).await?,
+            None => None,
+        };
+        let baseline = match archived {
+            Some(baseline) => baseline,
             None => Baseline::of(&self.sample(source, progress).await?, product, &settings),
         };
         let calibration = Calibration::new(product, settings, &baseline);
@@ -71,26 +75,6 @@ impl Recording {
     pub(super) fn baseline_settings(&self) -> BaselineSettings {
         let recorded = self.attributes().and_then(|ours| ours.settings.baseline);
         recorded.unwrap_or(BaselineSettings::new(self.product))
-    }
-
-    async fn archived_baseline(&self, source: &impl Source) -> Result<Baseline> {
-        let (product, settings) = (self.product, self.baseline_settings());
-        let mut baseline = Baseline::of(&Sample::default(), product, &settings);
-        let layout = Calibration::new(product, settings, &baseline);
-        for PixelMap { name, values, .. } in self.maps(source).await? {
-            let known = |values: &[f32]| {
-                values.iter().map(|&it| (!it.is_nan()).then_some(it.into())).collect()
-            };
-            let values: Vec<_> = known(&values);
-            // Laying a map out as L1's frames are, once more, undoes it.
-            match name {
-                "baseline" => baseline.median = known(&layout.map(&values)),
-                "sigma" => baseline.sigma = known(&layout.map(&values)),
-                _ => baseline.block_median = values,
-            }
-        }
-        // An archive does not say how large its sample was, which was told when it was written.
-        Ok(Baseline { sample_frames: [u64::MAX; 4], ..baseline })
     }
 
     async fn sample(&self, source: &impl Source, progress: Progress<'_>) -> Result<Sample> {

@@ -1,8 +1,9 @@
-//! Knowing an archive, which may be the only copy of its files, even when it is damaged.
+//! What only an archive has: a baseline in an L0, and a spare copy of its attributes.
 
 use serde::Deserialize;
 
 use super::{Attributes, FLAT_ATTRIBUTES, FORMAT, RECIPES, Store, as_xarray, documents};
+use crate::baseline::{Baseline, Calibration, Sample};
 use crate::io::Source;
 use crate::{Error, Result};
 
@@ -42,5 +43,29 @@ impl Store {
             store.add_recipes(as_xarray::own_array(source, RECIPES, &document)?);
         }
         Ok(Some(store))
+    }
+
+    /// From its maps, if it is an archive.
+    pub(crate) async fn archived_baseline(&self, source: &impl Source) -> Result<Option<Baseline>> {
+        let ours = self.attributes.as_ref().filter(|_| self.is_archive());
+        let Some((ours, settings)) = ours.and_then(|it| Some((it, it.settings.baseline?))) else {
+            return Ok(None);
+        };
+        let mut baseline = Baseline::of(&Sample::default(), self.product, &settings);
+        let layout = Calibration::new(self.product, settings, &baseline);
+        let known = |value: f64| (!value.is_nan()).then_some(value);
+        for (_, spec) in ours.schema().maps() {
+            let values = self.reader(source, &spec.path)?.floats(source, 0..spec.rows()).await?;
+            let values: Vec<_> = values.into_iter().map(known).collect();
+            // Laying a map out as L1's frames are, once more, undoes it.
+            let by_pixel = || layout.map(&values).into_iter().map(|it| known(it.into())).collect();
+            match spec.path.as_str() {
+                "baseline" => baseline.median = by_pixel(),
+                "sigma" => baseline.sigma = by_pixel(),
+                _ => baseline.block_median = values,
+            }
+        }
+        // It does not say how large its sample was, which was told when it was written.
+        Ok(Some(Baseline { sample_frames: [u64::MAX; 4], ..baseline }))
     }
 }

@@ -123,6 +123,11 @@ impl StoreName {
         Self { kind: StoreKind::Stream, run, stream, stem }
     }
 
+    /// A store that is not named after a run is one by itself.
+    pub fn run_or_stem(self) -> String {
+        self.run.unwrap_or_else(|| self.stem.strip_suffix("_L1").unwrap_or(&self.stem).to_owned())
+    }
+
     /// `name`, less a `.zip` at its end.
     pub fn unzipped(name: &str) -> &str {
         if is_zip_name(name) { &name[..name.len() - ".zip".len()] } else { name }

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::{Attributes, Column, FRAMES_PER_RECIPE, IMAGES_PATHS, Layout, Level, RECIPES};
+use super::{
+    Attributes, Column, FLAT_ATTRIBUTES, FRAMES_PER_RECIPE, IMAGES_PATHS, Layout, Level, RECIPES,
+};
 use crate::io::Source;
 use crate::quality::{Assessment, Finding, Kind};
 use crate::zarr::{Array, ArrayReader, ArraySpec};
@@ -136,6 +138,13 @@ impl Store {
     /// The findings that it was written with. Those of version 0.1.0 have none.
     pub fn assessment(&self) -> Option<&Assessment> {
         self.assessment.as_ref()
+    }
+
+    /// Its root attributes, with ours wherever those are kept.
+    pub(crate) fn described(&self) -> Map<String, Value> {
+        let flat =
+            self.images().and_then(|it| it.attributes.get(FLAT_ATTRIBUTES)?.as_object().cloned());
+        self.root_attributes.clone().into_iter().chain(flat.unwrap_or_default()).collect()
     }
 
     pub fn is_archive(&self) -> bool {

@@ -79,6 +79,17 @@ impl ArrayReader {
         step: u64,
         into: &mut Vec<u8>,
     ) -> Result<()> {
+        self.each_piece(source, rows, step, |bytes| into.extend_from_slice(bytes)).await
+    }
+
+    /// Shows the same bytes to `take`, in order.
+    pub(crate) async fn each_piece(
+        &mut self,
+        source: &impl Source,
+        rows: Range<u64>,
+        step: u64,
+        mut take: impl FnMut(&[u8]),
+    ) -> Result<()> {
         if rows.end > self.array.rows() {
             return Err(self.no_row(rows.end - 1));
         }
@@ -97,7 +108,7 @@ impl ArrayReader {
             }
             let count = if step == 1 { self.held.rows.end.min(rows.end) - row } else { 1 };
             let start = (row - self.held.rows.start) as usize * row_bytes;
-            into.extend_from_slice(&self.held.bytes[start..][..count as usize * row_bytes]);
+            take(&self.held.bytes[start..][..count as usize * row_bytes]);
             row = row.saturating_add(count.max(step));
         }
         Ok(())

@@ -2,10 +2,10 @@
 
 use pano_core::housekeeping::store::Overview;
 use pano_core::night::{Night, Roster, Verdict};
-use pano_core::quality::RateFactors;
+use pano_core::quality::{Assessment, RateFactors};
 use pano_core::recording::Recording;
 use pano_core::store::{RunName, Store, StoreKind};
-use pano_core::{AnyStore, Error, Result, run_configs};
+use pano_core::{AnyStore, Error, Product, Result, run_configs};
 use pollster::block_on;
 
 use super::Run;
@@ -63,6 +63,25 @@ pub fn of_stores(dir: &Dir, run: &RunName, roster: Roster) -> Result<Night> {
     let mut night = with_housekeeping(Night::new(roster), dir, run);
     stores_of(dir, run)?.for_each(|(dir, store)| add_store(&mut night, &dir, &store));
     Ok(night)
+}
+
+/// For a store that is given by itself, with no stream yet.
+pub fn of_one_store(store: &Store) -> Night {
+    Night::new(Roster::of_configs(&store.shareable_run_configs(), RateFactors::default()))
+}
+
+/// Adds what reading all the `frames` of a stream's PFF has shown.
+pub fn add_scanned(
+    night: &mut Night,
+    (product, module): (Product, u32),
+    frames: u64,
+    assessment: Assessment,
+) {
+    if frames > 0 {
+        night.add_stream(product, Some(module), assessment);
+    } else {
+        night.add_empty_stream(product, module);
+    }
 }
 
 /// Adds what a store knows of its stream. It reads no frame.

@@ -7,6 +7,7 @@ use pano_core::store::{Layout, Level, RunName};
 use super::convert::{Converting, Mode};
 use super::view::has_viewer;
 use super::{Call, events, transients};
+use crate::PROGRAM;
 use crate::failure::Result;
 use crate::storage::{Location, make_writable};
 use crate::terminal::{self, quoted};
@@ -29,7 +30,7 @@ pub fn demo(call: impl Fn() -> Result<Call>, dir: &Location) -> Result<()> {
     let name = RunName::Directory(RUN_NAME.to_owned());
     let movie = name.store(Product::Img16, 1, Level::L1, Layout::Nested);
     let movie = serde_json::json!(l1.join(&movie).to_string());
-    let program = quoted(&std::env::args_os().next().unwrap_or_default().to_string_lossy());
+    let program = quoted(&PROGRAM.get().cloned().unwrap_or_default().to_string_lossy());
     let [dir, run, l0, l1] = [dir, &run, &l0, &l1].map(|location| quoted(&location.to_string()));
     let view = if has_viewer() { format!("{program} view {dir}\n  ") } else { String::new() };
     terminal::print(&format!(

@@ -22,7 +22,7 @@ use super::worker_order::{WorkerOrder, WorkerReply};
 use crate::settings::Cluster;
 use crate::storage::{Dir, Storage};
 use crate::terminal::Progress;
-use crate::{VERSION, interrupt};
+use crate::{PROGRAM, VERSION, interrupt};
 
 /// The binary carries its own copy of the driver, so the two never differ in version.
 const DRIVER: [(&str, &str); 4] = [
@@ -91,7 +91,9 @@ impl Dask {
             _package: package,
         };
         let (answers, inbox) = mpsc::channel();
-        let binary = std::env::current_exe().unwrap_or_default();
+        // The wheel's command is a script, which is called by its path, and whose executable is Python.
+        let script = PROGRAM.get().filter(|path| path.is_absolute()).cloned();
+        let binary = script.or_else(|| std::env::current_exe().ok()).unwrap_or_default();
         let check = WorkerOrder::to_see(storage, input, outputs).line(&[]);
         let binary_dir = binary.parent().map(|dir| dir.to_string_lossy());
         let settings = json!({"cluster": cluster.kind, "version": VERSION, "binary_dir": binary_dir, "check": check});

@@ -42,6 +42,12 @@ impl Pipeline {
         Self { threads, storage, console, cluster: None }
     }
 
+    /// What makes all its work fail at the next part, from any thread.
+    pub fn canceller(&self) -> impl Fn() + Send + use<> {
+        let threads = self.threads.clone();
+        move || threads.cancel()
+    }
+
     pub fn with_at_most(&self, workers: usize) -> Self {
         let threads = Arc::new(Threads::new(self.storage.tuning.workers.min(workers)));
         Self { threads, ..Self::new(self.storage.clone(), self.console.clone()) }
@@ -126,7 +132,7 @@ impl Pipeline {
 
 /// glibc keeps freed memory up to twice the largest block that it has seen. Otherwise each chunk's
 /// buffers come fresh from the kernel, which takes as long as unpacking it.
-fn keep_freed_chunks() {
+pub fn keep_freed_chunks() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
 }
 

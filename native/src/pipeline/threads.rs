@@ -8,7 +8,7 @@ use pano_core::plan::{Learned, Task};
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use pollster::block_on;
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::job::{StreamJob, TaskRunner};
 use crate::terminal::Progress;
@@ -27,6 +27,15 @@ impl Threads {
         Self { workers, turns: Semaphore::new(workers * TURNS as usize) }
     }
 
+    /// No further item or task is started.
+    pub fn cancel(&self) {
+        self.turns.close();
+    }
+
+    fn wait_for(&self, turns: u32) -> Result<SemaphorePermit<'_>> {
+        block_on(self.turns.acquire_many(turns)).map_err(|_| Error::Cancelled)
+    }
+
     /// Maps `items` on the workers, and hands the results to `merge` in order, on this thread.
     /// Only a few results wait at a time. It stops at the failure of the earliest item.
     pub fn in_order<T: Send, R: Send>(
@@ -37,7 +46,7 @@ impl Threads {
     ) -> Result<()> {
         let is_wanted = AtomicBool::new(true);
         let map_in_turn = |item| {
-            let _turn = block_on(self.turns.acquire_many(TURNS));
+            let _turn = self.wait_for(TURNS)?;
             if is_wanted.load(Ordering::Relaxed) { map(item) } else { Err(Error::Cancelled) }
         };
         let mut finish = |started: ScopedJoinHandle<'_, Result<R>>| {
@@ -73,7 +82,7 @@ impl TaskRunner for Threads {
         let turns = if tasks.iter().all(|task| job.waits_for_reads(task)) { 1 } else { TURNS };
         let threads = self.workers * (TURNS / turns) as usize;
         let results = side_by_side(threads, tasks.into_iter().enumerate(), |(number, task)| {
-            let _turn = block_on(self.turns.acquire_many(turns));
+            let _turn = self.wait_for(turns)?;
             if number > first_failed.load(Ordering::Relaxed) {
                 return Ok(());
             }

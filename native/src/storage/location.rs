@@ -116,7 +116,7 @@ impl Location {
     }
 
     /// As it is displayed, but a URL has its query.
-    pub(super) fn address(&self) -> String {
+    pub fn address(&self) -> String {
         match self {
             Self::Http(url) => edited(url, |_| ()).into(),
             _ => self.to_string(),

@@ -13,6 +13,7 @@ mod dir;
 mod disk;
 mod disk_fault;
 mod fault;
+mod foreign;
 mod listing;
 mod location;
 mod patience;
@@ -34,6 +35,7 @@ use tokio::runtime::Handle;
 pub use aws::Access;
 pub use dir::{Dir, Guard};
 pub use disk::{make_writable, replace_directory};
+pub use foreign::ForeignFiles;
 pub use listing::{Entries, Object, Objects};
 pub use location::Location;
 pub use tuning::Tuning;
@@ -96,6 +98,12 @@ impl Storage {
             }
         }
         Ok(dir)
+    }
+
+    /// Opens a directory that is read through `files`.
+    pub fn open_foreign(&self, location: &Location, files: Arc<dyn ForeignFiles>) -> Dir {
+        let plain = Box::new(foreign::Foreign(files));
+        Dir::new(self.clone(), location.clone(), Box::new(zipped::Zipped::new(plain)))
     }
 
     /// Sends no request to the storage yet, but fails if there are no credentials.

@@ -117,11 +117,13 @@ impl Inspection<'_> {
 fn judge(mut night: Night, streams: &[StreamFacts], unreadable: &[&StreamFiles]) -> Verdict {
     unreadable.iter().for_each(|listed| night.add_empty_stream(listed.product, listed.module));
     for StreamFacts { stream, scan, .. } in streams {
-        match scan.as_ref().filter(|_| stream.frames() > 0) {
-            Some(scan) => {
-                night.add_stream(stream.product, Some(stream.module), scan.assessment.clone())
-            }
-            None => night.add_empty_stream(stream.product, stream.module),
+        if let Some(Scan { assessment, .. }) = scan {
+            night::add_scanned(
+                &mut night,
+                (stream.product, stream.module),
+                stream.frames(),
+                assessment.clone(),
+            );
         }
     }
     night.judge()

@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 
 use pano_core::AnyStore;
-use pano_core::night::{Night, Roster, Verdict};
-use pano_core::quality::RateFactors;
+use pano_core::night::{Night, Verdict};
 use pano_core::store::{RunName, Store, StoreName};
 use pollster::block_on;
 use serde_json::{Value, json};
@@ -48,10 +47,8 @@ impl Opened {
         })
     }
 
-    /// A store that is not named after a run is one by itself.
     fn run(&self) -> String {
-        let StoreName { run, stem, .. } = StoreName::of(&self.dir.location().split().1);
-        run.unwrap_or_else(|| stem.strip_suffix("_L1").unwrap_or(&stem).to_owned())
+        StoreName::of(&self.dir.location().split().1).run_or_stem()
     }
 }
 
@@ -59,8 +56,7 @@ impl Inspection<'_> {
     pub(super) fn of_one_store(&self, dir: Dir, store: AnyStore) -> Result<()> {
         let (opened, mut runs) = (self.read(dir, store)?, Vec::new());
         if let Some(store) = opened.stream() {
-            let roster = Roster::of_configs(&store.shareable_run_configs(), RateFactors::default());
-            let mut night = Night::new(roster);
+            let mut night = night::of_one_store(store);
             opened.add_to(&mut night);
             runs.push(self.of_verdict(&opened.run(), &night.judge()));
         }

@@ -1,0 +1,65 @@
+//! The Python host of `pano-core`: the module `pano_native._core`. It only passes values on.
+//! `_core.pyi` says what each call does.
+
+mod buffer;
+mod call;
+mod contents;
+mod node;
+mod place;
+
+use std::ffi::OsString;
+
+use pano_core::events::{EventSettings, Shape};
+use pano_core::quality::Intervals;
+use pyo3::buffer::PyBuffer;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use buffer::Buffer;
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::{buffer::Buffer, command, contents::find, hillas, in_good_time, node::Node};
+}
+
+#[pyfunction]
+fn command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| pano_native::run(arguments))
+}
+
+#[pyfunction]
+fn in_good_time(
+    py: Python<'_>,
+    intervals: Vec<[i64; 2]>,
+    unix_ns: PyBuffer<i64>,
+) -> PyResult<Buffer> {
+    let good = Intervals::of(intervals.into_iter().map(Into::into));
+    Ok(Buffer::of(unix_ns.to_vec(py)?.into_iter().map(|it| u8::from(good.holds(it))).collect()))
+}
+
+#[pyfunction]
+fn hillas(
+    py: Python<'_>,
+    images: PyBuffer<f64>,
+    noise: PyBuffer<f64>,
+    settings: &str,
+) -> PyResult<(Buffer, Buffer)> {
+    let mut all = serde_json::json!(EventSettings::default());
+    let wrong = |error: &dyn std::fmt::Display| PyValueError::new_err(error.to_string());
+    let chosen: serde_json::Map<_, _> = serde_json::from_str(settings).map_err(|it| wrong(&it))?;
+    chosen.into_iter().for_each(|(name, value)| all[name] = value);
+    let settings: EventSettings = serde_json::from_value(all).map_err(|it| wrong(&it))?;
+    settings.check().map_err(|it| wrong(&it))?;
+    let (images, noise) = (images.to_vec(py)?, noise.to_vec(py)?);
+    let (mut masks, mut numbers) = (Vec::new(), Vec::new());
+    py.detach(|| {
+        for (image, noise) in images.as_chunks().0.iter().zip(noise.as_chunks().0) {
+            let (shape, mask) = Shape::of_picture(image, noise, &settings);
+            masks.extend(mask);
+            numbers.extend([f64::from(shape.n_pixels), f64::from(shape.flooded)]);
+            numbers.extend(shape.floats());
+        }
+    });
+    Ok((Buffer::of(masks), Buffer::of::<f64>(numbers)))
+}
