@@ -68,9 +68,9 @@ class ChosenRows(BackendArray):
         shape = (len(rows), *self.shape[1:])
         if len(rows) == 0:
             return np.empty(shape, self.dtype)
-        # What Dask has sent may not be aligned.
-        found = self.source.node.read(self.path, np.require(rows, np.uint64, "CA"))
-        return np.asarray(found).view(self.dtype).reshape(shape)
+        # That makes a copy, which is aligned even if what Dask has sent is not.
+        found = np.asarray(self.source.node.read(self.path, rows.astype(np.uint64)))
+        return np.asarray(found.view(self.dtype).reshape(shape))
 
 
 def piece_rows(array: Any) -> int:
