@@ -3,6 +3,7 @@
 import csv
 import shutil
 
+import fsspec
 import numpy as np
 import pytest
 import xarray as xr
@@ -15,7 +16,7 @@ from support.awkward import in_span
 from support.binary import pano, pano_json
 from support.housekeeping import troubled_night
 from support.movies import Movie, Planted
-from support.pff import PRODUCTS, make_stream
+from support.pff import PRODUCTS, START_NS, Stream, make_stream
 from support.reference import iso
 from support.showers import make_night
 from support.stores import flip_byte
@@ -226,3 +227,39 @@ def test_a_span_that_misses_some_of_several_stores(out):
     start = reference.times(stream)[0][10]
     whole = xr.open_mfdataset(stores, engine="pano", start=start, data_vars="minimal")
     assert_array_equal(whole.images.values, stream.images[10:], strict=True)
+
+
+class EndlessMovie(fsspec.AbstractFileSystem):
+    """One file of 100 million frames, a millisecond apart, made as they are read."""
+
+    protocol, FRAMES, FRAME_BYTES = "endless", 10**8, 1516
+    bytes_read = 0
+
+    def info(self, path):
+        if not path.endswith(".pff"):
+            raise FileNotFoundError(path)
+        return {"name": path, "type": "file", "size": self.FRAMES * self.FRAME_BYTES}
+
+    def ls(self, path, detail):
+        return []
+
+    def cat_file(self, path, start, end):
+        first, end = start // self.FRAME_BYTES, min(end, self.info(path)["size"])
+        numbers = np.arange(first, -(-end // self.FRAME_BYTES))
+        ns = START_NS + numbers * 10**6
+        fields = [numbers % 65536, (ns // 10**9 + 37) % 1024, ns % 10**9, ns // 10**9]
+        packets = np.stack([*fields, ns % 10**9 // 1000], axis=1)[:, None].repeat(4, 1)
+        images = (numbers % 251).astype("u1").repeat(1024).reshape(-1, 32, 32)
+        EndlessMovie.bytes_read += end - start
+        data = Stream("img8", images, packets, 0 * numbers).to_bytes()
+        return data[start - first * self.FRAME_BYTES :][: end - start]
+
+
+def test_a_second_of_a_hundred_million_frames_of_pff_takes_a_few_megabytes():
+    fsspec.register_implementation("endless", EndlessMovie, clobber=True)
+    start = START_NS + 76_543_210 * 10**6
+    url = f"endless://run/{make_stream('img8', 1).file_name()}"
+    second = by_time(url, start=start, stop=start + 10**9)
+    assert_array_equal(second.frame, 76_543_210 + np.arange(1000))
+    assert_array_equal(second.images[:, 5, 5], second.frame % 251)
+    assert EndlessMovie.bytes_read < 30_000_000
