@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 fn main() -> io::Result<()> {
-    let web = Path::new(env!("CARGO_MANIFEST_DIR")).join("../web");
+    // Read now, not when this was compiled: checkouts may share a target directory.
+    let here = env::var_os("CARGO_MANIFEST_DIR").ok_or(io::ErrorKind::NotFound)?;
+    let web = Path::new(&here).join("../web");
     let site = web.join("dist");
     // Cargo would run this on every build if it watched a path that does not exist.
     let watched = [&site, &web].into_iter().find(|path| path.exists());

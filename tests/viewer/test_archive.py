@@ -33,9 +33,8 @@ def test_a_long_movie_has_its_l1_curve_and_time_lapse_within_6_mb(viewer, host, 
     stream.write(run)
     pano("convert", run, out, "--archive")
     images = reference.l1(stream)["images"]
-    viewer.open(
-        host.url(out / stream.store_name(run)), level="L1", frame=9000, x=3, y=4, frames=1024
-    )
+    link = {"url": host.url(out / stream.store_name(run)), "level": "L1", "frame": 9000}
+    viewer.open(**link, x=3, y=4)
     expect(viewer["pixel-value"]).to_have_text(f"{images[9000, 4, 3]:.2f}")
     viewer.wait_for_curve()
     assert sum(request.sent for request in host.requests) < 6_000_000
@@ -43,7 +42,7 @@ def test_a_long_movie_has_its_l1_curve_and_time_lapse_within_6_mb(viewer, host, 
     # The time-lapse is rounded to sixteenths of a count.
     maxima = viewer.csv("Light curve")["max_max"].astype("f8")
     assert_allclose(maxima, [step.max() for step in steps], atol=0.05)
-    viewer.button("Time-lapse").click()
+    viewer.open(**link, x=3, y=4, show="timelapse", frames=1024)
     mean = steps[8][:, 4, 3].mean()
     shown = viewer["pixel-value"].inner_text
     wait_until(lambda: abs(float(shown() or "nan") - mean) < 0.03, "the mean")
