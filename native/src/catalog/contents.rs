@@ -32,7 +32,7 @@ impl Contents {
         if found.is_the_run && found.holds_data() {
             return Ok(Self::Runs(found));
         }
-        let stores = finished_stores(dir, StoreName::is_store)?;
+        let stores = finished_stores(dir)?;
         if !stores.is_empty() {
             for run in found.runs.iter().filter(|run| run.has_frames()) {
                 let (run, remedy) = (run.dir.location(), "give it by itself");

@@ -1,15 +1,24 @@
 //! Keeping a run's manifest equal to the finished stores beside it.
 
-use pano_core::store::{RunManifest, RunName, StoreKind};
+use pano_core::store::{RunManifest, RunName, StoreKind, StoreName};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::zip::is_zip_name;
 use pano_core::{Error, Result};
 
 use crate::storage::Dir;
 
-/// The names of the finished stores directly in `dir` that are `wanted`.
-pub fn finished_stores(dir: &Dir, wanted: impl Fn(&str) -> bool) -> Result<Vec<String>> {
-    let entries = match dir.entries() {
+/// The names of the finished stores directly in `dir`.
+pub fn finished_stores(dir: &Dir) -> Result<Vec<String>> {
+    finished_among(dir, "", StoreName::is_store)
+}
+
+/// Those of the streams of `run`. It does not list what a thousand other runs have there.
+pub fn finished_streams(dir: &Dir, run: &RunName) -> Result<Vec<String>> {
+    finished_among(dir, run.text(), |name| run.owns(name))
+}
+
+fn finished_among(dir: &Dir, start: &str, wanted: impl Fn(&str) -> bool) -> Result<Vec<String>> {
+    let entries = match dir.entries_from(start) {
         Err(Error::Missing { .. }) => return Ok(Vec::new()),
         other => other?,
     };
@@ -34,7 +43,7 @@ pub fn refresh(dir: &Dir, run: &RunName) -> Result<()> {
     let key = run.manifest_key();
     let (folder, _) = dir.child(&key).parent();
     for _ in 0..5 {
-        let mut paths = finished_stores(dir, |name| run.owns(name))?;
+        let mut paths = finished_streams(dir, run)?;
         for path in StoreKind::OF_A_RUN.map(|kind| run.path(kind)) {
             if dir.child(&path).size_of(METADATA_KEY)?.is_some() {
                 paths.push(path);

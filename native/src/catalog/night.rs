@@ -9,7 +9,7 @@ use pano_core::{AnyStore, Error, Product, Result, run_configs};
 use pollster::block_on;
 
 use super::Run;
-use super::manifest::finished_stores;
+use super::manifest::finished_streams;
 use crate::storage::Dir;
 
 pub fn roster_of(run: &Run, factors: RateFactors) -> Result<Roster> {
@@ -120,6 +120,6 @@ pub fn stores_of(dir: &Dir, run: &RunName) -> Result<impl Iterator<Item = (Dir, 
         Ok(AnyStore::Stream(store)) => Some((dir, *store)),
         _ => None,
     };
-    let names = finished_stores(dir, |name| run.owns(name))?;
+    let names = finished_streams(dir, run)?;
     Ok(names.into_iter().map(|name| dir.child(&name)).filter_map(open))
 }

@@ -30,8 +30,8 @@ pub(super) trait Backend: Send + Sync {
         None
     }
 
-    /// What is directly in a directory.
-    fn entries(&self, at: &Location) -> Result<Entries>;
+    /// What is directly in a directory. Names that do not begin with `start` may be left out.
+    fn entries(&self, at: &Location, start: &str) -> Result<Entries>;
 
     /// Everything below a directory; nothing if there is none.
     fn walk(&self, at: &Location) -> Result<Objects>;

@@ -174,20 +174,26 @@ impl Client {
 
     /// Every object below `at`, by key from there.
     pub(super) async fn walk(&self, at: &Location) -> Result<Objects> {
-        Ok(self.entries_by(at, None).await?.files)
+        Ok(self.entries_by(at, "", None).await?.files)
     }
 
-    pub(super) async fn entries(&self, at: &Location) -> Result<Entries> {
-        self.entries_by(at, Some("/")).await
+    pub(super) async fn entries(&self, at: &Location, start: &str) -> Result<Entries> {
+        self.entries_by(at, start, Some("/")).await
     }
 
-    async fn entries_by(&self, at: &Location, delimiter: Option<&'static str>) -> Result<Entries> {
+    async fn entries_by(
+        &self,
+        at: &Location,
+        start: &str,
+        delimiter: Option<&'static str>,
+    ) -> Result<Entries> {
         let (bucket, folder) = self.in_bucket(at)?;
         let prefix = if folder.is_root() { String::new() } else { format!("{folder}/") };
+        let wanted = format!("{prefix}{start}");
         let list = |prefix, delimiter| async move {
             self.list(bucket, prefix, delimiter).await.map_err(|fault| self.explain(at, &fault))
         };
-        let BucketListing { mut objects, folders, .. } = list(&prefix, delimiter).await?;
+        let BucketListing { mut objects, folders, .. } = list(&wanted, delimiter).await?;
         let mut entries = Entries::default();
         for folder in &folders {
             let Some(name) = folder.strip_prefix(&prefix) else { continue };
@@ -300,7 +306,7 @@ impl Client {
 
     async fn is_left_out_of_listing(&self, at: &Location) -> bool {
         let (folder, name) = at.split();
-        self.entries(&folder).await.is_ok_and(|entries| !entries.files.contains_key(&name))
+        self.entries(&folder, "").await.is_ok_and(|entries| !entries.files.contains_key(&name))
     }
 
     async fn request<T, F>(&self, bytes: u64, send: impl Fn() -> F) -> Result<T, Fault>

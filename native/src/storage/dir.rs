@@ -149,7 +149,12 @@ impl Dir {
 
     /// What is directly in it, sorted.
     pub fn entries(&self) -> Result<Entries> {
-        let mut entries = self.backend.entries(&self.location)?;
+        self.entries_from("")
+    }
+
+    /// The same, for a caller that wants only names with this `start`. Others may be among them.
+    pub fn entries_from(&self, start: &str) -> Result<Entries> {
+        let mut entries = self.backend.entries(&self.location, start)?;
         entries.directories.sort();
         Ok(entries)
     }

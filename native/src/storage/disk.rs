@@ -53,9 +53,9 @@ impl Backend for Disk {
         }
     }
 
-    fn entries(&self, at: &Location) -> Result<Entries> {
+    fn entries(&self, at: &Location, start: &str) -> Result<Entries> {
         let path = path(at)?;
-        entries(path).map_err(|error| explain(path, &error))
+        entries(path, start).map_err(|error| explain(path, &error))
     }
 
     fn walk(&self, at: &Location) -> Result<Objects> {
@@ -182,13 +182,15 @@ fn walk(root: &Path) -> Result<Objects> {
 }
 
 /// What is directly in `dir`. Links are followed.
-fn entries(dir: &Path) -> io::Result<Entries> {
+fn entries(dir: &Path, start: &str) -> io::Result<Entries> {
     let mut entries = Entries::default();
     for entry in fs::read_dir(dir)? {
         let entry = entry?;
         let name = entry.file_name().to_string_lossy().into_owned();
+        if !name.starts_with(start) || is_nfs_leftover(&name) {
+            continue;
+        }
         match fs::metadata(dir.join(&name)) {
-            _ if is_nfs_leftover(&name) => {}
             Ok(metadata) if metadata.is_dir() => entries.directories.push(name),
             Ok(metadata) if metadata.is_file() => _ = entries.files.insert(name, object(&metadata)),
             _ => entries.unreadable.push(name),

@@ -45,7 +45,7 @@ impl Backend for Foreign {
         self.0.size(&at.address())
     }
 
-    fn entries(&self, at: &Location) -> Result<Entries> {
+    fn entries(&self, at: &Location, _start: &str) -> Result<Entries> {
         self.0.entries(&at.address())
     }
 

@@ -119,7 +119,7 @@ impl Zipped {
     /// The files below a place in a zip. They are all as old as the zip.
     fn files(&self, archive: &Archive, inside: &Inside<'_>) -> Objects {
         let (folder, name) = inside.zip.split();
-        let listed = self.plain.entries(&folder).unwrap_or_default().files.remove(&name);
+        let listed = self.plain.entries(&folder, &name).unwrap_or_default().files.remove(&name);
         let modified = listed.map_or_else(SystemTime::now, |zip| zip.modified);
         let start =
             if inside.path.is_empty() { String::new() } else { format!("{}/", inside.path) };
@@ -161,8 +161,10 @@ impl Backend for Zipped {
         archive.size(&inside.path).ok_or_else(|| Error::Missing { location: at.to_string() })
     }
 
-    fn entries(&self, at: &Location) -> Result<Entries> {
-        let Some((archive, inside)) = self.directory(at)? else { return self.plain.entries(at) };
+    fn entries(&self, at: &Location, start: &str) -> Result<Entries> {
+        let Some((archive, inside)) = self.directory(at)? else {
+            return self.plain.entries(at, start);
+        };
         let (deeper, files): (Objects, Objects) =
             self.files(&archive, &inside).into_iter().partition(|(path, _)| path.contains('/'));
         let folders: BTreeSet<_> =

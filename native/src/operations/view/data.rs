@@ -119,7 +119,7 @@ impl Data {
     /// Adds the stores in `folder` and their runs' housekeeping, unless links lead out of `root`.
     fn add_folder(&mut self, folder: &Dir, root: &Dir, console: &Console) {
         let is_inside = |store: &Dir| store.location().is_within(root.location());
-        let names = finished_stores(folder, StoreName::is_store);
+        let names = finished_stores(folder);
         let mut runs = BTreeSet::new();
         for name in names.inspect_err(|error| console.warn(&error.to_string())).unwrap_or_default()
         {

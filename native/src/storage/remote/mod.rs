@@ -93,8 +93,8 @@ impl Backend for Remote {
         self.wait(self.client.size(at))
     }
 
-    fn entries(&self, at: &Location) -> Result<Entries> {
-        self.wait(self.client.entries(at))
+    fn entries(&self, at: &Location, start: &str) -> Result<Entries> {
+        self.wait(self.client.entries(at, start))
     }
 
     fn walk(&self, at: &Location) -> Result<Objects> {
