@@ -190,7 +190,18 @@ def test_names_cannot_drive_the_terminal(stream, run, out):
 
 @pytest.mark.parametrize(
     "command",
-    ["convert", "baseline", "events", "inspect", "verify", "view", "demo", "plan", "task"],
+    [
+        "process",
+        "convert",
+        "baseline",
+        "events",
+        "inspect",
+        "verify",
+        "view",
+        "demo",
+        "plan",
+        "task",
+    ],
 )
 def test_help_has_examples_and_completions_know_the_command(command):
     assert f"  pano-native {command} " in pano(command, "--help").stdout.split("Example")[1]

@@ -218,7 +218,7 @@ def test_root_attributes(run, out):
 def test_demo(out):
     result = pano("demo", out)
     (run,) = out.glob("*.pffd")
-    assert "3 modules at once" in result.stdout and len(list(out.glob("L?/*.zarr"))) == 14
+    assert "in module 3" in result.stdout and len(list(out.glob("L?/*.zarr"))) == 14
     events = xr.open_datatree(next(out.glob("events/*.zarr")), engine="zarr")
     showers = events["ph1024_module_2"]
     assert events["coincidences"].sizes["coincidence"] > 500

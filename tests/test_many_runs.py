@@ -127,23 +127,25 @@ def test_other_products_are_left_out_with_the_reason(product, says, run, out):
     check_l0(out / stream.store_name(run), stream)
 
 
-def test_the_crontab_line_keeps_an_archive_converted(night, out):
+@pytest.mark.parametrize("command", ["process", "convert"])
+def test_the_crontab_line_keeps_an_archive_converted(night, out, command):
     root, streams = night
     (line,) = re.findall(r"^\*/.*--complete-only.*", (ROOT / "docs/commands.md").read_text(), re.M)
-    places = {"/data/runs": root, "/data/L0": out / "L0", "/data/L1": out / "L1"}
-    words = shlex.split(line)
-    call = [places.get(word, word) for word in words[words.index("convert") :]]
+    places, words = {"/data/runs": root, "/data/out": out}, shlex.split(line)
+    call = [places.get(word, word) for word in words[words.index("process") :]]
+    if command == "convert":
+        call = ["convert", root, out / "L0", out / "L1", "--complete-only"]
 
     def converted_by_cron():
         result = pano(*call)
-        return sorted(p.name.split(".dp_")[0] for p in out.glob("L1/*.zarr")), result
+        return sorted(p.name.split(".dp_")[0] for p in out.glob("L1/*_L1.zarr")), result
 
     stores, result = converted_by_cron()
     assert (stores, result.stdout + result.stderr) == ([], "")
     (root / "a.pffd/run_complete").touch()
     (root / "a.pffd/odd.pff").write_text("gets a warning, once")
     stores, result = converted_by_cron()
-    assert stores == ["a.pffd"] and "odd.pff" in result.stderr
+    assert stores == ["a.pffd"] and "odd.pff" in result.stdout + result.stderr
     before = stamps(out)
     # No PFF is read: one that has become unreadable, at its old size and time, goes unnoticed.
     pff = root / "a.pffd" / streams["a.pffd"].file_name()

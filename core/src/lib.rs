@@ -81,6 +81,8 @@ mod input;
 pub mod io;
 pub mod limits;
 #[doc(hidden)]
+pub mod logbook;
+#[doc(hidden)]
 pub mod night;
 pub mod pff;
 pub mod plan;

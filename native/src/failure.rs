@@ -2,6 +2,8 @@
 
 use pano_core::Error;
 
+use crate::interrupt;
+
 pub type Result<T, E = Failure> = std::result::Result<T, E>;
 
 #[derive(Debug, thiserror::Error)]
@@ -37,6 +39,12 @@ pub fn for_restoring(error: Error) -> String {
         Error::Differs { location, difference } => format!("{location}: {difference}"),
         error => error.to_string(),
     }
+}
+
+/// Ends a command that can be resumed, once a signal has come.
+pub fn stop_if_interrupted() -> Result<()> {
+    let words = "interrupted; run the same command again to finish";
+    interrupt::check().map_err(|_| Failure::Failed(words.to_owned()))
 }
 
 impl Failure {

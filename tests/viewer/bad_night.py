@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from support import housekeeping
-from support.pff import START_NS, make_stream
+from support import housekeeping, season
+from support.pff import START_NS
 from support.showers import shower_pictures
 
 MODULES = [1, 2, 3, 4]
@@ -45,14 +45,7 @@ def within(seconds, span):
 
 def stream_at(product, module, seconds):
     seconds = seconds[seconds < STOP] if module == 2 else seconds
-    stream = make_stream(product, len(seconds), module=module)
-    board = START_NS + ((DELAY + seconds[:, None]) * 1e9).astype("i8")
-    host = board + 200_000
-    stream.field("pkt_tai")[:] = (board // 10**9 + 37) % 1024
-    stream.field("pkt_nsec")[:] = board % 10**9
-    stream.field("tv_sec")[:] = host // 10**9
-    stream.field("tv_usec")[:] = host % 10**9 // 1000
-    return stream
+    return season.stream_at(product, module, START_NS % 10**9 / 1e9 + DELAY + seconds)
 
 
 def records():

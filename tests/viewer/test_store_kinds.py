@@ -120,7 +120,7 @@ def test_view_serves_housekeeping_as_its_runs(viewer, stores, folder):
         expect(viewer["run-page"]).not_to_contain_text("unreadable")
 
 
-def test_view_gives_many_runs_a_link_each_and_no_warning(stores, tmp_path):
+def test_view_gives_many_runs_one_link_and_no_warning(stores, tmp_path):
     run = stores.housekeeping.parent.name.removesuffix(".panoseti-meta")
     for night in ("a.pffd", "b.pffd"):
         for path in (stores.out / "L1").iterdir():
@@ -132,4 +132,4 @@ def test_view_gives_many_runs_a_link_each_and_no_warning(stores, tmp_path):
         process.terminate()
         links = [line for line in process.stdout if line.startswith("Viewer:")]
     assert said == []
-    assert [link.split("/data/")[1].split(".panoseti")[0] for link in links] == ["a.pffd", "b.pffd"]
+    assert [link.split("/data/")[1] for link in links] == ["nights.json\n"]

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::goodness::{Period, Standing};
 use super::{Clock, EventIndex, EventSettings, Shape};
 use crate::Product;
+use crate::night::Verdict;
 use crate::quality::words::listed;
 use crate::quality::{Finding, Kind, RateFactors};
 use crate::sort::Arrange;
@@ -74,6 +75,14 @@ impl StreamSummary {
         let margin = 0.01 * seconds + (TRIGGERS * step).max(2.0);
         (seconds - margin, seconds + margin)
     }
+
+    /// Whether its counts still hold, as far as the `verdict` knows its good time.
+    pub fn is_counted_over(&self, verdict: &Verdict) -> bool {
+        let (least, most) = self.holds_for_good_seconds();
+        let now = verdict.good_time_of(self.product, Some(self.module));
+        now.and_then(|it| it.good_seconds).is_none_or(|it| (least..=most).contains(&it))
+    }
+
     /// Only what the index shows.
     pub fn new(index: &EventIndex) -> Self {
         Self {

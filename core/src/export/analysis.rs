@@ -80,7 +80,7 @@ impl<S: Source> Export<'_, S> {
         }
         if self.store.assessment().is_none() {
             warnings.push(
-                "this L1 is from the first release and has no findings, so its masks mark no \
+                "this L1 is from version 0.1.0 and has no findings, so its masks mark no \
                  pixel; for true masks, convert the run again and overwrite this store"
                     .to_owned(),
             );

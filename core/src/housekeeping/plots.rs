@@ -67,7 +67,9 @@ impl Plots {
                 plot.greatest[bin] = plot.greatest[bin].max(value);
             }
         }
-        if let Reading::Text(target) = row.reading("target_name") {
+        if let Reading::Text(target) = row.reading("target_name")
+            && !row.is_stale()
+        {
             let plot = self.plot(row.device, TARGET);
             let is_same = plot.texts.last() == Some(target);
             if is_same || plot.texts.len() < BINS as usize {

@@ -21,6 +21,11 @@ pub(super) struct Row<'a> {
 }
 
 impl Row<'_> {
+    /// A mount that is offline repeats its old values.
+    pub(super) fn is_stale(&self) -> bool {
+        matches!(self.reading("status"), Reading::Text(it) if it.eq_ignore_ascii_case("offline"))
+    }
+
     pub(super) fn reading(&self, name: &str) -> &Reading {
         let at = self.fields.iter().position(|field| field.name == name);
         at.map_or(&Reading::Absent, |at| &self.readings[at])

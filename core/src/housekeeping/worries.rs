@@ -164,9 +164,7 @@ impl Worried {
 
 impl Watch {
     pub(super) fn add(&mut self, row: &Row<'_>) {
-        // A mount that is offline repeats its old values.
-        if matches!(row.reading("status"), Reading::Text(it) if it.eq_ignore_ascii_case("offline"))
-        {
+        if row.is_stale() {
             return;
         }
         for (worry, worried) in WORRIES.iter().zip(&mut self.worries) {

@@ -2,6 +2,7 @@
 
 use super::account::Account;
 use super::roster::Roster;
+use crate::housekeeping::store::Overview;
 use crate::housekeeping::{Downtime, board};
 use crate::quality::{Finding, Intervals, Kind, Severity, Spell};
 use crate::sort::{Arrange, distinct};
@@ -47,17 +48,31 @@ pub(super) fn tie(
         }
         let down: Intervals = downtime.get(device).into_iter().flatten().collect();
         let is_parked = down.ns_in(run) as f64 > 0.9 * (run.1 - run.0) as f64;
-        let is_of_another_dome =
-            !roster.domes.is_empty() && !roster.domes.iter().any(|it| is_in(device, &it.name));
         let is_fault = |spell: &Spell| {
             Intervals::of([run]).ns_in(spell.interval()) > 0 && !spell.is_routine_in(run)
         };
         modules_of(device).is_none()
             && finding.severity == Severity::Warning
             && downtime.get(device).into_iter().flatten().any(is_fault)
-            && !(is_parked && is_of_another_dome)
+            && !(is_parked && is_of_another_dome(device, roster))
     };
     findings.iter().filter(is_left_to_tell).cloned().collect()
+}
+
+/// Those of the run's own mounts, each once.
+pub(super) fn targets(overview: &Overview, roster: &Roster) -> Vec<String> {
+    let own = overview.plots.iter().filter(|plot| !is_of_another_dome(&plot.device, roster));
+    let mut targets = Vec::new();
+    for target in own.flat_map(|plot| &plot.texts) {
+        if !targets.contains(target) {
+            targets.push(target.clone());
+        }
+    }
+    targets
+}
+
+fn is_of_another_dome(mount: &str, roster: &Roster) -> bool {
+    !roster.domes.is_empty() && !roster.domes.iter().any(|dome| is_in(mount, &dome.name))
 }
 
 fn is_mount(device: &str) -> bool {

@@ -23,7 +23,7 @@ use account::Account;
 use boards::Boards;
 pub use roster::Roster;
 pub use told::Told;
-pub use verdict::{GoodTime, Grade, Verdict};
+pub use verdict::{GoodTime, Grade, Telescope, Verdict};
 
 use crate::Product;
 use crate::housekeeping::Downtime;
@@ -43,6 +43,7 @@ pub struct Night {
     streams: Vec<(StreamId, Option<Assessment>)>,
     housekeeping: Option<(Vec<Finding>, Option<Downtime>)>,
     boards: Boards,
+    targets: Vec<String>,
     unread: Vec<String>,
     findings: Vec<Finding>,
 }
@@ -79,6 +80,7 @@ impl Night {
     pub fn add_housekeeping(&mut self, overview: &Overview) {
         self.housekeeping = Some((overview.findings.clone(), overview.downtime.clone()));
         self.boards = Boards::of(overview);
+        self.targets = devices::targets(overview, &self.roster);
     }
 
     /// Anything else that could not be read, such as a store.
@@ -120,6 +122,7 @@ impl Night {
             findings,
             span,
             telescopes: summary::telescopes(&accounts, span),
+            targets: self.targets.clone(),
             told,
         }
     }

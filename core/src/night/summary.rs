@@ -1,8 +1,8 @@
 //! The night in one sentence, and in a line for each telescope.
 
-use super::Told;
 use super::account::{Account, Knowledge};
 use super::stories::Story;
+use super::{Telescope, Told};
 use crate::quality::words::{counted, duration, listed, rounded, unit_of};
 use crate::quality::{Intervals, Reason};
 use crate::sort::distinct;
@@ -40,19 +40,27 @@ pub(super) fn sentence(
     if clauses.is_empty() { "there are no frames to judge".to_owned() } else { clauses.join("; ") }
 }
 
-/// A telescope is good while any of its pulse heights is; if it has none, any of its movies.
+/// When any of one telescope's movies is good, or else any of its pulse heights.
+fn good_of_kind(streams: &[Account], is_movie: bool, run: Option<(i64, i64)>) -> Option<Intervals> {
+    let of_kind = streams.iter().filter(|it| it.product().is_movie() == is_movie);
+    let good = of_kind.filter_map(|account| account.good(run));
+    good.reduce(|a, b| Intervals::of(a.iter().chain(b.iter())))
+}
+
+/// A telescope is good while its pulse heights are; if it has none, while its movies are.
+fn good_of_telescope(streams: &[Account], run: Option<(i64, i64)>) -> Option<Intervals> {
+    good_of_kind(streams, false, run).or_else(|| good_of_kind(streams, true, run))
+}
+
 fn headline(accounts: &[Account], run: (i64, i64)) -> String {
     let mut telescopes = Vec::new();
     let mut has_worse_movie = false;
     for streams in accounts.chunk_by(|a, b| a.module() == b.module()) {
-        let [pulses, movies] = [false, true].map(|is_movie| {
-            let of_kind = streams.iter().filter(|it| it.product().is_movie() == is_movie);
-            let good = of_kind.filter_map(|account| account.good(Some(run)));
-            good.reduce(|a, b| Intervals::of(a.iter().chain(b.iter())))
-        });
+        let [pulses, movies] =
+            [false, true].map(|is_movie| good_of_kind(streams, is_movie, Some(run)));
         let lost_ns = pulses.as_ref().zip(movies.as_ref()).map(|(a, b)| a.without(b).ns());
         has_worse_movie |= lost_ns.is_some_and(|ns| ns > (run.1 - run.0) / 20);
-        telescopes.extend(pulses.or(movies));
+        telescopes.extend(good_of_telescope(streams, Some(run)));
     }
     let (unit_ns, unit) = unit_of(run.1 - run.0);
     let number = |ns: i64| match ns as f64 / unit_ns {
@@ -81,16 +89,23 @@ fn headline(accounts: &[Account], run: (i64, i64)) -> String {
     text
 }
 
-pub(super) fn telescopes(accounts: &[Account], run: Option<(i64, i64)>) -> Vec<String> {
-    let line = |streams: &[Account]| {
+pub(super) fn telescopes(accounts: &[Account], run: Option<(i64, i64)>) -> Vec<Telescope> {
+    let telescope = |streams: &[Account]| {
         let name =
             streams[0].module().map_or("the telescope".to_owned(), |it| format!("module {it}"));
         let parts = streams
             .iter()
             .map(|account| format!("{} {}", account.product(), in_words(account, run)));
-        format!("{name}: {}", Vec::from_iter(parts).join("; "))
+        let pulses = streams.iter().filter(|account| account.usual_hz.is_some());
+        let best = pulses.max_by_key(|account| account.good(run).map(|good| good.ns()));
+        Telescope {
+            module: streams[0].module(),
+            line: format!("{name}: {}", Vec::from_iter(parts).join("; ")),
+            good_ns: good_of_telescope(streams, run).map(|good| good.ns()),
+            usual_hz: best.and_then(|account| account.usual_hz),
+        }
     };
-    accounts.chunk_by(|a, b| a.module() == b.module()).map(line).collect()
+    accounts.chunk_by(|a, b| a.module() == b.module()).map(telescope).collect()
 }
 
 fn in_words(account: &Account, run: Option<(i64, i64)>) -> String {

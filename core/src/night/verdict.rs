@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::account::Account;
@@ -26,15 +26,28 @@ pub struct Verdict {
     /// From the earliest to the latest believable frame of any stream.
     #[serde(skip)]
     pub span: Option<(i64, i64)>,
-    /// A line for each.
     #[serde(skip)]
-    pub telescopes: Vec<String>,
+    pub telescopes: Vec<Telescope>,
+    /// What its mounts say that they pointed at.
+    #[serde(skip)]
+    pub targets: Vec<String>,
     /// All findings, each cause once.
     #[serde(skip)]
     pub told: Vec<Told>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq)]
+pub struct Telescope {
+    pub module: Option<u32>,
+    /// How its night went, in words.
+    pub line: String,
+    /// As the run's sentence counts it. `None` if it was not read.
+    pub good_ns: Option<i64>,
+    /// Of the pulse heights that were good for the longest.
+    pub usual_hz: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "lowercase")]
 pub enum Grade {

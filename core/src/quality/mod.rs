@@ -13,7 +13,8 @@ pub(crate) mod rules;
 mod spell;
 mod survey;
 mod tally;
-pub(crate) mod words;
+#[doc(hidden)]
+pub mod words;
 
 use serde::{Deserialize, Serialize};
 

@@ -3,7 +3,7 @@
 use crate::time::iso;
 
 /// `14,743 frames`, or `1 frame`.
-pub(crate) fn counted(count: u64, noun: &str) -> String {
+pub fn counted(count: u64, noun: &str) -> String {
     let mut digits = count.to_string();
     for at in (1..digits.len()).rev().skip(2).step_by(3) {
         digits.insert(at, ',');
@@ -48,7 +48,7 @@ pub(crate) fn rounded_to(value: f64, digits: i32) -> String {
 }
 
 /// `a`, `a and b`, `a, b and c`; beyond a few, how many more.
-pub(crate) fn listed(items: impl Iterator<Item = impl ToString>) -> String {
+pub fn listed(items: impl Iterator<Item = impl ToString>) -> String {
     const MOST: usize = 6;
     let mut items: Vec<_> = items.map(|item| item.to_string()).collect();
     if items.len() > MOST {

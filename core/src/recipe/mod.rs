@@ -48,7 +48,7 @@ pub fn obstacle(store: &Store) -> Option<&'static str> {
     } else if store.layout == Layout::Flat {
         "it has pypff's layout"
     } else if ours.origin.source_store_hash.is_none() {
-        "an earlier release converted its PFF, and kept no record of the files' bytes"
+        "an earlier release, 0.1.0 or 0.1.1, converted its PFF, and kept no record of the files' bytes"
     } else if store.root_attributes.contains_key(EXPORTED_FROM) {
         "it is a span, or an export of another program's store"
     } else {

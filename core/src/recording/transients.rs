@@ -50,18 +50,26 @@ impl RunTransients {
             .map(Self::Found)
     }
 
+    pub fn movies(&self) -> Vec<MovieSummary> {
+        match self {
+            Self::Stored(store) => store.summary.movies.clone(),
+            Self::Found(found) => found.movies().cloned().collect(),
+        }
+    }
+
     /// `source` is the store, if there is one.
     pub async fn table(&self, source: &impl Source) -> Result<TransientTable> {
-        let (movies, rows) = match self {
-            Self::Stored(store) => (store.summary.movies.clone(), store.rows(source).await?),
-            Self::Found(found) => {
-                (found.movies().cloned().collect(), found.rows().cloned().collect())
-            }
+        let rows = match self {
+            Self::Stored(store) => store.rows(source).await?,
+            Self::Found(found) => found.rows().cloned().collect(),
         };
         let others = transients::seen_together(&Vec::from_iter(&rows));
         let row =
             |(row, others): (Transient, _)| TransientRow { utc: iso(row.unix_t_ns), row, others };
-        Ok(TransientTable { movies, rows: rows.into_iter().zip(others).map(row).collect() })
+        Ok(TransientTable {
+            movies: self.movies(),
+            rows: rows.into_iter().zip(others).map(row).collect(),
+        })
     }
 
     /// NaN where there were no frames.

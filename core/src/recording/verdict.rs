@@ -62,7 +62,7 @@ impl From<Verdict> for RunVerdict {
         Self {
             grade: verdict.verdict,
             summary: verdict.summary,
-            telescopes: verdict.telescopes,
+            telescopes: verdict.telescopes.into_iter().map(|telescope| telescope.line).collect(),
             span: verdict.span.map(|(first, last)| (seconds(first), seconds(last))),
             streams: verdict.good_time.iter().map(StreamTime::of).collect(),
             findings: verdict.told.into_iter().map(ToldFinding::of).collect(),

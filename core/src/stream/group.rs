@@ -19,7 +19,7 @@ pub struct StreamFiles {
 }
 
 /// What a directory holds, judged by names and sizes alone.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Listing {
     /// By product and then module. Empty files are left out.
     pub streams: Vec<StreamFiles>,

@@ -15,6 +15,7 @@ use crate::storage::{Dir, Entries};
 /// The recorder writes this when a run has ended and its files have been collected.
 pub const COMPLETE_MARKER: &str = "run_complete";
 
+#[derive(Clone)]
 pub struct Folder {
     pub dir: Dir,
     pub entries: Entries,

@@ -19,15 +19,20 @@ pub fn roster_of(run: &Run, factors: RateFactors) -> Result<Roster> {
 
 /// The same, unless files behind the stores in `dir` have been deleted: then the one on record stands.
 pub fn roster_beside(dir: &Dir, run: &Run, factors: RateFactors) -> Result<Roster> {
-    let stored = stores_of(dir, &run.name)?.filter_map(|(_, store)| store.attributes);
-    let mut names = stored.flat_map(|ours| ours.origin.source_pff_files);
-    if names.any(|name| run.object(&name).is_none())
+    if has_lost_files(run, dir)?
         && let Ok(Some(mut roster)) = block_on(Roster::read(dir, &run.name))
     {
         roster.factors = factors;
         return Ok(roster);
     }
     roster_of(run, factors)
+}
+
+/// Whether its stores in `dir` hold files that `run` no longer has.
+pub fn has_lost_files(run: &Run, dir: &Dir) -> Result<bool> {
+    let stored = stores_of(dir, &run.name)?.filter_map(|(_, store)| store.attributes);
+    let mut names = stored.flat_map(|ours| ours.origin.source_pff_files);
+    Ok(names.any(|name| run.object(&name).is_none()))
 }
 
 /// With the run's roster and housekeeping, and no stream yet.

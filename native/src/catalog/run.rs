@@ -16,6 +16,7 @@ use crate::storage::{Dir, Entries, Location, Object};
 const TWICE: &str = "the run has this file twice; move one away";
 const UNREADABLE: &str = "it is a broken link or cannot be read; restore it, or move it away";
 
+#[derive(Clone)]
 pub struct Run {
     /// Its main folder, through which every file of it can be read by name.
     pub dir: Dir,

@@ -28,18 +28,24 @@ pub struct Convert {
 #[derive(Args)]
 pub struct ConvertArguments {
     #[command(flatten)]
-    pub places: RunAndStores,
+    places: RunAndStores,
+    #[command(flatten)]
+    flags: ConvertFlags,
+}
+
+#[derive(Args)]
+pub struct ConvertFlags {
     /// The layout of L0: ours, or pypff's
     #[arg(long, value_enum, default_value_t = LayoutName::Nested)]
-    pub layout: LayoutName,
+    layout: LayoutName,
     /// Write L0 as small as can be, with the baseline's maps. RUN may then also be L0 stores
     #[arg(long, conflicts_with_all = ["layout", "codec", "level"])]
-    pub archive: bool,
+    archive: bool,
     /// Treat recovered damage, and frames that are left out, as an error
     #[arg(long)]
-    pub strict: bool,
+    strict: bool,
     #[command(flatten)]
-    pub write: WriteFlags,
+    write: WriteFlags,
 }
 
 #[derive(Args)]
@@ -72,14 +78,21 @@ pub enum LayoutName {
 
 impl ConvertArguments {
     pub fn run(self, mode: Mode, storage: &Storage) -> Result<()> {
+        let RunAndStores { run, l0_dir, l1_dir, selection } = self.places;
+        let mut call = self.flags.call(storage, selection)?;
+        Converting::new(&mut call, mode).of_runs(&run, &l0_dir, l1_dir.as_ref())
+    }
+}
+
+impl ConvertFlags {
+    pub fn call(&self, storage: &Storage, selection: Selection) -> Result<Call> {
         let layout = match self.layout {
             LayoutName::Nested => Layout::Nested,
             LayoutName::Flat => Layout::Flat,
         };
-        let RunAndStores { run, l0_dir, l1_dir, selection } = self.places;
         let mut call = self.write.call(storage)?.on(selection, self.strict);
         (call.config.l0.layout, call.config.writes_archives) = (layout, self.archive);
-        Converting::new(call, mode).of_runs(&run, &l0_dir, l1_dir.as_ref())
+        Ok(call)
     }
 }
 

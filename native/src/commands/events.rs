@@ -1,5 +1,5 @@
 use clap::Args;
-use pano_core::events::Clock;
+use pano_core::events::{Clock, EventSettings};
 
 use crate::catalog::Selection;
 use crate::failure::Result;
@@ -23,12 +23,8 @@ pub struct Events {
     out_dir: Location,
     #[command(flatten)]
     selection: Selection,
-    /// The clock for coincidences: board or host [default: board, if that is locked]
-    #[arg(long)]
-    clock: Option<Clock>,
-    /// The window for a coincidence, such as 500ns [default: 5us for board, 1ms for host]
-    #[arg(long, value_name = "TIME", value_parser = nanoseconds)]
-    window: Option<i64>,
+    #[command(flatten)]
+    search: EventFlags,
     /// Treat recovered damage, and pulse heights that are left out, as an error
     #[arg(long)]
     strict: bool,
@@ -38,14 +34,29 @@ pub struct Events {
     common: CommonFlags,
 }
 
-impl Events {
-    pub fn run(self, storage: &Storage) -> Result<()> {
-        let mut call = super::configure(storage, &self.common, &StoreFlags::default())?;
-        let settings = &mut call.config.events;
+#[derive(Args)]
+pub struct EventFlags {
+    /// The clock for coincidences: board or host [default: board, if that is locked]
+    #[arg(long)]
+    clock: Option<Clock>,
+    /// The window for a coincidence, such as 500ns [default: 5us for board, 1ms for host]
+    #[arg(long, value_name = "TIME", value_parser = nanoseconds)]
+    window: Option<i64>,
+}
+
+impl EventFlags {
+    pub fn apply_to(&self, settings: &mut EventSettings) {
         settings.clock = self.clock.or(settings.clock);
         if let Some(window_ns) = self.window {
             (settings.board_window_ns, settings.host_window_ns) = (window_ns, window_ns);
         }
+    }
+}
+
+impl Events {
+    pub fn run(self, storage: &Storage) -> Result<()> {
+        let mut call = super::configure(storage, &self.common, &StoreFlags::default())?;
+        self.search.apply_to(&mut call.config.events);
         call.policy = self.policy;
         search(call.on(self.selection, self.strict), &self.source, &self.out_dir)
     }
@@ -63,7 +74,7 @@ fn nanoseconds(text: &str) -> Result<i64, &'static str> {
         _ => return Err("give it a unit: ns, us, ms or s"),
     };
     let ns = number.trim().parse::<f64>().map_err(|_| "write a time such as 5us")? * unit_ns;
-    let is_usable = (0.0..=pano_core::events::EventSettings::MOST_WINDOW_NS as f64).contains(&ns);
+    let is_usable = (0.0..=EventSettings::MOST_WINDOW_NS as f64).contains(&ns);
     is_usable.then_some(ns.round() as i64).ok_or("it must be from 0 to 1s")
 }
 

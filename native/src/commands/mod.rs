@@ -9,6 +9,7 @@ mod events;
 mod export;
 mod inspect;
 mod plan;
+mod process;
 mod restore;
 mod task;
 mod transients;
@@ -28,17 +29,16 @@ use crate::settings::{CommonFlags, Config, StoreFlags};
 use crate::storage::{Access, Storage, Tuning};
 use crate::terminal::Console;
 
-/// Converts PANOSETI PFF runs to Zarr v3, and shows them in a browser.
+/// Turns PANOSETI runs into Zarr v3 arrays, judges each night, finds its air showers and
+/// transients, and shows all that in a browser.
 #[derive(Parser)]
 #[command(
     version,
     after_help = "\
 Examples:
   pano-native demo out
-  pano-native convert obs.pffd L0 L1
-  pano-native events obs.pffd L1
-  pano-native transients obs.pffd L1
-  pano-native view L1
+  pano-native process runs out
+  pano-native view out
 
 A location is a path or s3://bucket/prefix; stores can also be read from http(s)://, and in a zip.
 Exit codes: 0 done, 1 failed, 2 wrong call."
@@ -52,6 +52,7 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Process(process::Process),
     Convert(convert::Convert),
     Baseline(baseline::Baseline),
     Events(events::Events),
@@ -71,6 +72,7 @@ impl Cli {
     pub fn run(self, runtime: &Handle) -> Result<()> {
         let storage = Storage::new(runtime, self.access, Tuning::default());
         match self.command {
+            Command::Process(command) => command.run(&storage),
             Command::Convert(command) => command.arguments.run(Mode::Write, &storage),
             Command::Baseline(command) => command.run(&storage),
             Command::Events(command) => command.run(&storage),

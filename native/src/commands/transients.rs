@@ -25,9 +25,8 @@ pub struct Transients {
     out_dir: Location,
     #[command(flatten)]
     selection: Selection,
-    /// How far a pixel must stand out, in standard deviations [default: 7]
-    #[arg(long, value_parser = sigmas)]
-    sigmas: Option<f64>,
+    #[command(flatten)]
+    search: TransientFlags,
     /// Treat recovered damage, and movie files that are left out, as an error
     #[arg(long)]
     strict: bool,
@@ -40,12 +39,24 @@ pub struct Transients {
     common: CommonFlags,
 }
 
+#[derive(Args)]
+pub struct TransientFlags {
+    /// How far a transient's pixel must stand out, in standard deviations [default: 7]
+    #[arg(long, value_parser = sigmas)]
+    sigmas: Option<f64>,
+}
+
+impl TransientFlags {
+    pub fn apply_to(&self, settings: &mut TransientSettings) {
+        settings.sigmas = self.sigmas.unwrap_or(settings.sigmas);
+    }
+}
+
 impl Transients {
     pub fn run(self, storage: &Storage) -> Result<()> {
         let flags = StoreFlags { dask_scheduler: self.dask_scheduler, ..StoreFlags::default() };
         let mut call = super::configure(storage, &self.common, &flags)?;
-        let settings = &mut call.config.transients;
-        settings.sigmas = self.sigmas.unwrap_or(settings.sigmas);
+        self.search.apply_to(&mut call.config.transients);
         call.policy = self.policy;
         search(call.on(self.selection, self.strict), &self.source, &self.out_dir)
     }

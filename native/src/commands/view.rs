@@ -8,11 +8,11 @@ use crate::storage::{Location, Storage};
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
-  pano-native view L1
+  pano-native view out           (what process wrote; several runs open on the list of nights)
   pano-native view s3://bucket/L1 --port 8000
   pano-native view obs.pffd      (also serves each stream as an L0 store, for xarray)")]
 pub struct View {
-    /// A store, a directory of stores, a run or a .pff file
+    /// The output of process, a store or a directory of stores, runs, or a .pff file
     location: Option<Location>,
     /// The port [default: any free one]
     #[arg(long, default_value_t = 0, hide_default_value = true)]

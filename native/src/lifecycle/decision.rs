@@ -22,7 +22,8 @@ pub struct Policy {
     pub dry_run: bool,
     #[arg(skip)]
     pub strict: bool,
-    /// Whether a store whose input has only grown is replaced unasked.
+    /// Whether a store whose input has only grown is replaced unasked, and one whose files have
+    /// been deleted, and can be given back, is left alone.
     #[arg(skip)]
     pub follows_growth: bool,
 }

@@ -12,6 +12,7 @@ use pano_core::{Error, Result};
 use parking_lot::Mutex;
 
 use crate::catalog::work_folder::WORK_DIR;
+use crate::interrupt;
 use crate::storage::{Dir, Guard};
 use crate::terminal::Console;
 
@@ -21,6 +22,8 @@ const TRUSTED: Duration = Duration::from_secs(9);
 /// and others take over once they have watched it stand still for this long.
 const DEAD_AFTER: Duration = Duration::from_secs(15);
 const ATTEMPTS: u32 = 4;
+/// How long a writer that needs only a moment waits for its turn.
+const PATIENCE: Duration = Duration::from_secs(120);
 
 pub struct Lease {
     holder: Arc<Holder>,
@@ -36,6 +39,22 @@ struct Holder {
 
 impl Lease {
     pub fn take(dir: &Dir, console: &Console) -> Result<Self> {
+        Self::try_to_take(dir, console)?
+    }
+
+    /// For a place that each writer holds only for a moment.
+    pub fn take_in_turn(dir: &Dir, console: &Console) -> Result<Self> {
+        let started = Instant::now();
+        loop {
+            match Self::try_to_take(dir, console)? {
+                Err(_) if started.elapsed() < PATIENCE => interrupt::check()?,
+                taken_or_refused => return taken_or_refused,
+            }
+        }
+    }
+
+    /// The inner error is the refusal, where another writer is in the way.
+    fn try_to_take(dir: &Dir, console: &Console) -> Result<Result<Self>> {
         let known = machine().zip(process_id(std::process::id()));
         let id = known.map_or(format!("{:016x}", fastrand::u64(..)), |(at, process)| at + &process);
         let holder = Holder { dir: dir.urgent(), id, last_beat: Mutex::new(SystemTime::now()) };
@@ -46,8 +65,8 @@ impl Lease {
             for other in &others {
                 // Another that is just starting may be about to give way to this one.
                 if attempt == ATTEMPTS && !is_dead(dir, other, console)? {
-                    return Err(holder
-                        .refusal("another conversion is writing it; wait for that, or stop it"));
+                    let reason = "another conversion is writing it; wait for that, or stop it";
+                    return Ok(Err(holder.refusal(reason)));
                 }
                 if attempt == ATTEMPTS || has_ended_here(other) == Some(true) {
                     dir.remove([lock_key(other).as_str(), &beat_key(other)])?;
@@ -64,7 +83,9 @@ impl Lease {
                 dir.remove([lock_key(&holder.id).as_str()])?;
             }
             if attempt >= ATTEMPTS {
-                return Err(holder.refusal("another conversion is starting on it; wait for that"));
+                return Ok(Err(
+                    holder.refusal("another conversion is starting on it; wait for that")
+                ));
             }
             thread::sleep(Duration::from_millis(fastrand::u64(20..200)));
         }
@@ -76,7 +97,7 @@ impl Lease {
             }
         });
         lease.heart = Some((stop, heart));
-        Ok(lease)
+        Ok(Ok(lease))
     }
 
     /// Lets changes through only while the lease is certainly held.

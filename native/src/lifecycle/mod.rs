@@ -17,4 +17,5 @@ mod place;
 pub use decision::{Action, Changes, InputChange, Policy};
 pub use existing::{Existing, State};
 pub use held::{Held, Published};
+pub use lease::Lease;
 pub use place::Place;

@@ -4,28 +4,29 @@ use pano_core::Product;
 use pano_core::simulate::{self, RUN_NAME};
 use pano_core::store::{Layout, Level, RunName};
 
-use super::convert::{Converting, Mode};
-use super::view::has_viewer;
-use super::{Call, events, transients};
+use super::Call;
+use super::process::{Folders, process};
+use super::site::has_viewer;
 use crate::PROGRAM;
 use crate::failure::Result;
 use crate::storage::{Location, make_writable};
 use crate::terminal::{self, quoted};
 
-/// Writes those of the run's files that are not in `dir` yet, and then makes a `call` for each step.
-pub fn demo(call: impl Fn() -> Result<Call>, dir: &Location) -> Result<()> {
-    let (converting, searching) = (call()?, call()?);
+/// Writes those of the run's files that are not in `dir` yet, and processes it there.
+pub fn demo(call: Call, dir: &Location) -> Result<()> {
     make_writable([dir])?;
     let [run, l0, l1] = [RUN_NAME, "L0", "L1"].map(|name| dir.join(name));
-    let run_dir = searching.pipeline.storage.open(&run)?;
+    let run_dir = call.pipeline.storage.open(&run)?;
     for (name, bytes) in simulate::run() {
         if run_dir.size_of(&name)?.is_none() {
             run_dir.write(&name, bytes)?;
         }
     }
-    Converting::new(converting, Mode::Write).of_runs(&run, &l0, Some(&l1))?;
-    events::search(searching, &run, &dir.join("events"))?;
-    transients::search(call()?, &run, &dir.join("transients"))?;
+    // Version 0.1.1 has promised that the demo's L1 holds only streams.
+    let mut folders = Folders::open(&call, dir)?;
+    folders.events = call.pipeline.storage.open(&dir.join("events"))?;
+    folders.transients = call.pipeline.storage.open(&dir.join("transients"))?;
+    process(call, &run, &folders, false)?;
 
     let name = RunName::Directory(RUN_NAME.to_owned());
     let movie = name.store(Product::Img16, 1, Level::L1, Layout::Nested);

@@ -5,13 +5,15 @@ pub mod demo;
 pub mod events;
 pub mod export;
 pub mod inspect;
+pub mod process;
 pub mod restore;
 mod searching;
+mod site;
 pub mod transients;
 pub mod verify;
 pub mod view;
 
-use crate::catalog::Selection;
+use crate::catalog::{Runs, Selection, WITHOUT_STRICT};
 use crate::failure::Result;
 use crate::lifecycle::Policy;
 use crate::pipeline::{Dask, Pipeline};
@@ -33,6 +35,14 @@ impl Call {
     pub fn on(self, selection: Selection, strict: bool) -> Self {
         let policy = Policy { strict, follows_growth: selection.complete_only, ..self.policy };
         Self { selection, policy, ..self }
+    }
+
+    /// Those of the runs `found` at `dir` that are to be converted.
+    fn choose_to_convert(&self, found: Runs, dir: &Dir) -> Result<Runs> {
+        let Self { selection, policy, .. } = self;
+        let mut found = found.choose(dir, selection)?;
+        found.refuse_left_out(|it| policy.strict && selection.takes_left_out(it), WITHOUT_STRICT);
+        Ok(found)
     }
 
     /// Makes sure that `outputs` can be written, and starts the cluster if there is to be one.

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::Call;
 use crate::catalog::{FoundStore, FoundStores, check_is_apart, check_is_no_store};
-use crate::failure::{Failure, Result, for_restoring};
+use crate::failure::{Failure, Result, for_restoring, stop_if_interrupted};
 use crate::interrupt;
 use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location, make_writable};
@@ -72,8 +72,7 @@ pub fn restore(call: &Call, from: &Location, to: Option<&Location>) -> Result<()
     for found in &stores {
         let report = reports.push_mut(StoreReport::new(found));
         let result = restore_store(&call.pipeline, found, out.as_ref(), &mut report.files);
-        let interrupted = "interrupted; run the same command again to finish";
-        interrupt::check().map_err(|_| Failure::Failed(interrupted.to_owned()))?;
+        stop_if_interrupted()?;
         report.error = result.err().map(for_restoring).inspect(|error| console.error(error));
     }
     let ok = reports.iter().all(StoreReport::is_sound);

@@ -21,11 +21,22 @@ pub(super) struct Connection(pub(super) HttpClient);
 #[derive(Clone, Default)]
 struct Mailbox(Arc<Mutex<Option<HttpResponse>>>);
 
+/// By a name's ending. A browser runs the viewer only if its files come with these.
+pub const CONTENT_TYPES: [(&str, &str); 7] = [
+    ("html", "text/html; charset=utf-8"),
+    ("js", "text/javascript"),
+    ("css", "text/css"),
+    ("wasm", "application/wasm"),
+    ("svg", "image/svg+xml"),
+    ("json", "application/json"),
+    ("txt", "text/plain; charset=utf-8"),
+];
+
 pub(super) fn options() -> ClientOptions {
-    ClientOptions::new()
-        .with_allow_http(true)
-        .with_timeout_disabled()
-        .with_content_type_for_suffix("json", "application/json")
+    let options = ClientOptions::new().with_allow_http(true).with_timeout_disabled();
+    let with_type =
+        |options: ClientOptions, (end, kind)| options.with_content_type_for_suffix(end, kind);
+    CONTENT_TYPES.into_iter().fold(options, with_type)
 }
 
 /// A client that trusts the system's certificates, and those in the file `ca_bundle`.

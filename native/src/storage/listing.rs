@@ -15,7 +15,7 @@ pub struct Object {
 pub type Objects = BTreeMap<String, Object>;
 
 /// What is directly in a directory.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Entries {
     pub files: Objects,
     pub directories: Vec<String>,

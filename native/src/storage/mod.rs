@@ -33,6 +33,7 @@ use pano_core::{Error, Result};
 use tokio::runtime::Handle;
 
 pub use aws::Access;
+pub use connection::CONTENT_TYPES;
 pub use dir::{Dir, Guard};
 pub use disk::{make_writable, replace_directory};
 pub use foreign::ForeignFiles;

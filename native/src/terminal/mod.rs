@@ -5,10 +5,11 @@ mod progress;
 mod text;
 
 use std::io::{self, ErrorKind, IsTerminal, Write};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use indicatif::MultiProgress;
 use pano_core::night::Verdict;
+use parking_lot::Mutex;
 use serde::Serialize;
 
 pub use progress::Progress;
@@ -39,11 +40,29 @@ pub struct Console {
     quiet: bool,
     /// Only on a terminal.
     bars: Option<MultiProgress>,
+    /// If set, warnings and errors go here instead of to the screen.
+    kept: Option<Arc<Mutex<Complaints>>>,
+}
+
+#[derive(Default, Serialize)]
+pub struct Complaints {
+    pub warnings: Vec<String>,
+    pub errors: Vec<String>,
 }
 
 impl Console {
     pub fn new(quiet: bool) -> Self {
-        Self { quiet, bars: (!quiet && io::stderr().is_terminal()).then(MultiProgress::new) }
+        let bars = (!quiet && io::stderr().is_terminal()).then(MultiProgress::new);
+        Self { quiet, bars, kept: None }
+    }
+
+    /// One that shows nothing but its bars, and keeps its complaints until they are taken.
+    pub fn keeping_complaints(&self) -> Self {
+        Self { quiet: true, bars: self.bars.clone(), kept: Some(Arc::default()) }
+    }
+
+    pub fn take_complaints(&self) -> Complaints {
+        self.kept.as_ref().map(|kept| std::mem::take(&mut *kept.lock())).unwrap_or_default()
     }
 
     pub fn is_quiet(&self) -> bool {
@@ -57,11 +76,17 @@ impl Console {
     }
 
     pub fn warn(&self, text: &str) {
-        self.tell(&format!("warning: {}", one_line(text)));
+        match &self.kept {
+            Some(kept) => kept.lock().warnings.push(text.to_owned()),
+            None => self.tell(&format!("warning: {}", one_line(text))),
+        }
     }
 
     pub fn error(&self, text: &str) {
-        self.tell(&format!("error: {}", one_line(text)));
+        match &self.kept {
+            Some(kept) => kept.lock().errors.push(text.to_owned()),
+            None => self.tell(&format!("error: {}", one_line(text))),
+        }
     }
 
     fn tell(&self, text: &str) {
@@ -122,7 +147,7 @@ pub fn print_section(title: &str, lines: &[String]) {
 /// The night's sentence, and a line for each telescope.
 pub fn print_verdict(verdict: &Verdict) {
     print(&one_line(&format!("{}: {}", verdict.verdict, verdict.summary)));
-    verdict.telescopes.iter().for_each(|line| print(&format!("  {}", one_line(line))));
+    verdict.telescopes.iter().for_each(|it| print(&format!("  {}", one_line(&it.line))));
 }
 
 /// Heads the part of a report that is about one of several runs.

@@ -1,6 +1,7 @@
 //! What JavaScript can call.
 
 mod catalog;
+mod logbook;
 mod night;
 mod recording;
 mod showers;

@@ -2,7 +2,7 @@
 
 import { effect } from "@preact/signals";
 import type { Input } from "../worker/model";
-import { library } from "./library";
+import { type Choice, library } from "./library";
 import { currentLink, linkedChoice, linkedInput, readView, viewQuery } from "./link";
 import { resetView } from "./view";
 
@@ -15,8 +15,8 @@ interface LocalState {
   page: number;
   /** A position in `localInputs`. */
   input: number;
-  /** Undefined for the run page. */
-  position?: number;
+  /** Undefined for the list of nights. */
+  choice?: Choice;
   query: string;
 }
 
@@ -52,7 +52,7 @@ export function follow(link: URLSearchParams): void {
 }
 
 /** What is open already is not read again. */
-function show(input: Input, link: URLSearchParams, choice?: string | number): void {
+function show(input: Input, link: URLSearchParams, choice?: Choice): void {
   const place = (web?: Input) => JSON.stringify({ ...(web as object), page: undefined });
   const isWeb = typeof input === "object" && "url" in input;
   const isOpen = isWeb
@@ -68,7 +68,7 @@ function show(input: Input, link: URLSearchParams, choice?: string | number): vo
 function restore(): void {
   const state: LocalState | null = history.state;
   const input = state?.page === performance.timeOrigin ? localInputs[state.input] : undefined;
-  if (state && input) show(input, new URLSearchParams(state.query), state.position);
+  if (state && input) show(input, new URLSearchParams(state.query), state.choice);
   else follow(new URLSearchParams(location.search));
 }
 
@@ -76,6 +76,7 @@ function localState(): LocalState | null {
   const input = library.input.value;
   if (input === undefined || library.webInput.value) return null;
   if (!localInputs.includes(input)) localInputs.push(input);
-  const [page, position] = [performance.timeOrigin, library.position.value];
-  return { page, input: localInputs.indexOf(input), position, query: viewQuery() };
+  const [page, run] = [performance.timeOrigin, library.run.value];
+  const choice = library.position.value ?? (run && { run: run.plan.name });
+  return { page, input: localInputs.indexOf(input), choice, query: viewQuery() };
 }

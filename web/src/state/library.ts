@@ -4,11 +4,15 @@ import { batch, computed, signal } from "@preact/signals";
 import { Failure, type Problem, stopIfCancelled } from "../problem";
 import { type Caller, call } from "../worker/client";
 import type { Catalog, Input, Moment } from "../worker/model";
+import { Nights } from "./nights";
 import { Run } from "./run/run";
 import { resetRunView } from "./run/run-view";
 import { Session } from "./session";
 import { Task } from "./task";
 import { resetView, view } from "./view";
+
+/** A store by its name or its position, or a run. */
+export type Choice = string | number | { run: string };
 
 class Library {
   readonly input = signal<Input>();
@@ -26,6 +30,11 @@ class Library {
   readonly run = signal<Run>();
   readonly showsRun = computed(
     () => this.position.value === undefined && this.run.value !== undefined,
+  );
+  /** It is kept while its runs from disk are looked at. */
+  readonly nights = signal<Nights>();
+  readonly showsNights = computed(
+    () => this.position.value === undefined && !this.run.value && !!this.nights.value,
   );
   readonly session = signal<Session>();
   readonly opening = new Task<void>();
@@ -45,13 +54,14 @@ class Library {
   }
 
   /** Opens `input` as `pick` does, and leaves the view as it is. */
-  load(input: Input, choice?: string | number): Promise<void> {
+  load(input: Input, choice?: Choice): Promise<void> {
     this.keptTime = undefined;
+    const isStore = choice !== undefined && typeof choice !== "object";
     batch(() => {
       this.input.value = input;
-      this.catalog.value = this.run.value = undefined;
+      this.catalog.value = this.run.value = this.nights.value = undefined;
       this.storeName.value = typeof choice === "string" ? choice : undefined;
-      this.position.value = choice === undefined ? undefined : Number(choice) || 0;
+      this.position.value = isStore ? Number(choice) || 0 : undefined;
     });
     return this.attempt(async (caller) => {
       this.catalog.value = await call(caller, "catalog", input);
@@ -59,8 +69,8 @@ class Library {
     });
   }
 
-  /** Shows the store of this name or at this position; with neither, the run if there is one. */
-  pick(choice?: string | number): Promise<void> {
+  /** With no choice, it shows the list of nights or the run, if there is one. */
+  pick(choice?: Choice): Promise<void> {
     return this.attempt((caller) => this.startChoice(caller, choice));
   }
 
@@ -103,12 +113,16 @@ class Library {
     this.stop();
     batch(() => {
       this.input.value = this.catalog.value = this.session.value = this.run.value = undefined;
+      this.nights.value = undefined;
       this.opening.forget(problem);
     });
   }
 
-  private async startChoice(caller: Caller, choice?: string | number): Promise<void> {
-    const { entries = [], isRun } = this.catalog.value ?? {};
+  private async startChoice(caller: Caller, choice?: Choice): Promise<void> {
+    const catalog = this.catalog.value;
+    const { entries = [], isRun } = catalog ?? {};
+    if (typeof choice === "object") return this.startRun(caller, choice.run);
+    if (choice === undefined && catalog?.isList) return this.startNights(caller, catalog);
     if (choice === undefined && isRun) return this.startRun(caller);
     const position =
       typeof choice === "string" ? entries.findIndex(({ name }) => name === choice) : (choice ?? 0);
@@ -117,6 +131,16 @@ class Library {
       throw new Failure("empty", `${this.url.value} lists no store ${choice}. Pick another.`);
     }
     await this.start(caller, position);
+  }
+
+  private startNights({ signal }: Caller, catalog: Catalog): void {
+    const nights = this.nights.peek() ?? new Nights(catalog);
+    batch(() => {
+      resetRunView();
+      this.position.value = this.storeName.value = this.run.value = undefined;
+      this.nights.value = nights;
+    });
+    void nights.work(signal);
   }
 
   private startRun({ signal }: Caller, name?: string): void {

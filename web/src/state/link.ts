@@ -12,10 +12,14 @@ import { AXIS_LABELS, LAYER_LABELS, STATISTIC_LABELS, view } from "./view";
 /** A parameter at its default is undefined. */
 type Parameters = Record<string, string | number | undefined>;
 
+/** The list of nights of the site that this page is part of, if it is. */
+export const SITE_START =
+  document.querySelector<HTMLMetaElement>("meta[name=pano-start]")?.content || undefined;
+
 /** What the link says to open. */
 export function linkedInput(link: URLSearchParams): WebInput | undefined {
   const text = (name: string) => link.get(name)?.trim() || undefined;
-  const [url, region, endpoint] = [link.get("url"), text("region"), text("endpoint")];
+  const [url, region, endpoint] = [link.get("url") ?? SITE_START, text("region"), text("endpoint")];
   return url ? { url, page: location.href, bucket: { region, endpoint } } : undefined;
 }
 

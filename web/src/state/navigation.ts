@@ -23,6 +23,23 @@ export function showRun(name?: string): void {
   visit(() => library.showRun(name));
 }
 
+/** From the list of nights to one of its runs. */
+export function openNight(run: string): void {
+  const [url, input] = [
+    library.catalog.peek()?.hosted?.manifests.get(run),
+    library.webInput.peek(),
+  ];
+  if (url && input) visit(() => library.open({ ...input, url }));
+  else showRun(run);
+  scrollTo(0, 0);
+}
+
+/** To the list of the runs from disk that are open, or else to that of this site. */
+export function showNights(): void {
+  if (library.catalog.peek()?.isList) visit(() => library.pick());
+  else visit(() => follow(new URLSearchParams()));
+}
+
 /** From the run page to a stream's frames: at a frame, or else at a time. */
 export function goToFrames(
   position: number,

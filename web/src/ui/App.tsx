@@ -1,9 +1,11 @@
 import { library } from "../state/library";
-import { chooseStream, showRun } from "../state/navigation";
+import { SITE_START } from "../state/link";
+import { chooseStream, showNights, showRun } from "../state/navigation";
 import type { Session } from "../state/session";
 import { toggleTheme } from "../state/theme";
 import { Button, IconButton, Select } from "./controls";
 import { Help } from "./Help";
+import { NightsPage } from "./nights/NightsPage";
 import { Overview } from "./Overview";
 import { isDragging } from "./open/files";
 import { FilePickers, UrlForm } from "./open/Openers";
@@ -25,14 +27,17 @@ export function App() {
   const [session, problem] = [library.session.value, library.opening.problem.value];
   const opening = library.opening.progress.value;
   const run = library.showsRun.value ? library.run.value : undefined;
-  const isEmpty = !session && !run && opening === undefined;
+  const nights = library.showsNights.value ? library.nights.value : undefined;
+  const isOpen = !!(session || run || nights);
+  const isEmpty = !isOpen && opening === undefined;
   return (
     <>
       <TopBar withOpeners={!isEmpty} />
       <main>
         {session && <Workspace session={session} />}
         {run && <RunPage run={run} />}
-        {!session && !run && (
+        {nights && <NightsPage nights={nights} />}
+        {!isOpen && (
           <div class="lobby">
             {problem && <ProblemBox problem={problem} />}
             {isEmpty && <OtherFilesCard />}
@@ -47,7 +52,8 @@ export function App() {
 }
 
 function TopBar({ withOpeners }: { withOpeners: boolean }) {
-  const entries = library.catalog.value?.entries ?? [];
+  const isOnList = library.showsNights.value;
+  const entries = isOnList ? [] : (library.catalog.value?.entries ?? []);
   const streams = entries.map(({ label }, at): [number, string] => [at, label]);
   const position = library.position.value;
   return (
@@ -56,7 +62,10 @@ function TopBar({ withOpeners }: { withOpeners: boolean }) {
         <img src="./icon.svg" alt="" />
         PANOSETI <span>viewer</span>
       </h1>
-      {library.catalog.value?.isRun && (
+      {(SITE_START || library.catalog.value?.isList) && (
+        <Button label="All nights" disabled={isOnList} onClick={showNights} />
+      )}
+      {library.catalog.value?.isRun && !isOnList && (
         <Button label="Run page" disabled={position === undefined} onClick={() => showRun()} />
       )}
       {entries.length > 0 && (

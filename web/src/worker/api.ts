@@ -4,6 +4,7 @@ import { type ByteSource, Recording } from "../../pkg/pano_wasm";
 import { stopIfCancelled } from "../problem";
 import { list } from "./catalog";
 import { byteSource, type Context } from "./directory";
+import { listApi } from "./list-api";
 import type { Catalog, Input, Summary } from "./model";
 import { runApi } from "./run-api";
 import { planRuns } from "./runs";
@@ -29,6 +30,7 @@ function summary(): Summary {
 
 export const api = {
   ...runApi,
+  ...listApi,
 
   async catalog(context: Context, input: Input): Promise<Catalog> {
     const found = await list(input, context);
@@ -37,8 +39,11 @@ export const api = {
     const runs = planRuns(found);
     const hasMore =
       found.entries.length > 1 || found.runStores.length > 0 || runs[0]?.hasHousekeeping === true;
+    const isLocal = input === "sample" || "files" in input;
     return {
       runs,
+      isList: !!found.hosted || (isLocal && runs.filter(({ name }) => name !== "").length > 1),
+      hosted: found.hosted,
       isRun: runs.length > 0 && (found.isWhole || hasMore),
       entries: found.entries.map(({ entry }) => entry),
       housekeeping: [...found.housekeeping.keys()],

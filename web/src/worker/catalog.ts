@@ -5,8 +5,9 @@ import { type Address, child, lastSegment, parentOf } from "../address";
 import { asProblem, Failure } from "../problem";
 import { byteSource, type Context, cached, type Directory } from "./directory";
 import { diskDirectory } from "./disk";
+import { readIndex } from "./hosted-nights";
 import { httpDirectory } from "./http";
-import type { Entry, Input, LocalFile, WebInput } from "./model";
+import type { Entry, HostedNights, Input, LocalFile, WebInput } from "./model";
 import { identify, type StorePlace } from "./stores";
 import { resolve } from "./target";
 import { storesInZip } from "./zip";
@@ -33,6 +34,10 @@ export interface Contents {
   warnings: string[];
   /** Whether it came as a folder of PFF files or as a manifest. */
   isWhole: boolean;
+  /** A host's list of nights. Its runs are opened one at a time, each by its manifest. */
+  hosted?: HostedNights;
+  /** The folder from disk that has such an index, if one has. */
+  indexed?: Directory;
 }
 
 interface Folder extends Pick<Opened, "directory" | "uncached"> {
@@ -66,6 +71,7 @@ async function addFiles(into: Contents, all: LocalFile[], context: Context): Pro
   for (const [path, files] of runs) {
     const sizes = new Map(Array.from(files, ([name, file]) => [name, file.size]));
     const directory = diskDirectory(path, files);
+    if (files.has(core.index_key())) into.indexed = directory;
     const zips = [...sizes].filter(([name]) => core.is_zip_name(name));
     for (const [name, size] of zips) {
       try {
@@ -117,7 +123,10 @@ async function addStores(into: Contents, places: StorePlace[], context: Context)
 }
 
 async function addFromWeb(into: Contents, input: WebInput, context: Context): Promise<void> {
-  const { directory, manifest, file } = resolve(input);
+  const target = resolve(input);
+  into.hosted = await readIndex(target, context);
+  if (into.hosted) return;
+  const { directory, manifest, file } = target;
   const place = (name: string, address: Address) => ({
     name,
     address: address.text,

@@ -86,17 +86,21 @@ async function readRange(
   // Another origin's Content-Range is hidden unless the host exposes it.
   const saidStart = /^bytes (\d+)-/.exec(reply.headers.get("Content-Range") ?? "")?.[1];
   const givenStart = reply.status === 206 ? Number(saidStart ?? start) : 0;
-  if (givenStart !== start || Number(reply.headers.get("Content-Length")) > end - start) {
-    throw ignoresRanges(name);
-  }
+  // A site must work from the plainest server, which sends each object from its start.
+  const isCutHere = reply.status === 200 && new URL(reply.url).origin === location.origin;
+  const isLonger = Number(reply.headers.get("Content-Length")) > end - start;
+  if (!isCutHere && (givenStart !== start || isLonger)) throw ignoresRanges(name);
   const parts: Uint8Array[] = [];
-  let length = 0;
+  let [position, length] = [givenStart, 0];
   const body = reply.body?.getReader();
   for (let part = await body?.read(); part?.value; part = await body?.read()) {
     heard();
-    parts.push(part.value);
-    length += part.value.length;
-    if (length > end - start) throw ignoresRanges(name);
+    const wanted = part.value.subarray(Math.max(0, start - position), end - position);
+    if (wanted.length > 0) parts.push(wanted);
+    length += wanted.length;
+    position += part.value.length;
+    if (isCutHere && position >= end) break;
+    if (position > end) throw ignoresRanges(name);
   }
   const bytes = new Uint8Array(length);
   let offset = 0;

@@ -62,8 +62,17 @@ export interface Judged extends core.RunVerdict {
   problem?: string;
 }
 
+export interface HostedNights {
+  logbook: core.Logbook;
+  /** The address of each run that has stores, by its name. */
+  manifests: Map<string, string>;
+}
+
 export interface Catalog {
   runs: RunPlan[];
+  /** Whether it opens on the list of nights. */
+  isList: boolean;
+  hosted?: HostedNights;
   /** Whether it is more than one stream's files or store, and so opens on the run page. */
   isRun: boolean;
   entries: Entry[];

@@ -43,12 +43,16 @@ export async function nightWithoutStreams(context: Context, plan: RunPlan): Prom
   return night;
 }
 
-/** `failures` are by position, of the streams that could not be opened or read. */
-export async function verdict(
+/**
+ * The run with its streams, and the position of each. `failures` are by position, of the streams
+ * that could not be opened or read. The night is freed when `use` has returned.
+ */
+export async function withNight<T>(
   context: Context,
   plan: RunPlan,
   failures: Map<number, ProblemKind>,
-): Promise<Judged> {
+  use: (night: core.Night, positionOf: (stream: core.StreamId) => number | undefined) => T,
+): Promise<T> {
   const contents = existing(shelf.contents);
   const night = await nightWithoutStreams(context, plan);
   try {
@@ -69,15 +73,21 @@ export async function verdict(
         await shelf.hold(night.add_stream(byteSource(directory, context), recording));
       }
     }
-    const { streams, ...rest } = night.judge();
-    return {
-      ...rest,
-      streams: streams.map((time) => ({ ...time, position: positions.get(key(time)) })),
-      problem: knownOf(contents, plan.name).roster?.problem,
-    };
+    return use(night, (stream) => positions.get(key(stream)));
   } finally {
     night.free();
   }
+}
+
+export function verdict(context: Context, plan: RunPlan, failures: Map<number, ProblemKind>) {
+  return withNight(context, plan, failures, (night, positionOf): Judged => {
+    const { streams, ...rest } = night.judge();
+    return {
+      ...rest,
+      streams: streams.map((time) => ({ ...time, position: positionOf(time) })),
+      problem: knownOf(existing(shelf.contents), plan.name).roster?.problem,
+    };
+  });
 }
 
 /** The record beside the stores has the settings that they were made with, so it comes first. */

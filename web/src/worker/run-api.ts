@@ -24,7 +24,7 @@ function asking<Rest extends unknown[], T>(
 }
 
 /** Reads all that a stream's findings need, and corrects its frame index on the way. */
-async function assess(context: Context, position: number): Promise<void> {
+export async function assess(context: Context, position: number): Promise<void> {
   await shelf.open(position, context);
   for (;;) {
     const { recording, uncached } = shelf.at(position);
@@ -57,6 +57,24 @@ async function compute<T>(
   return { found: await find(sources, inputs, night), directories };
 }
 
+/** In their store, or else in the frames. */
+export async function findShowers(context: Context, plan: RunPlan) {
+  const contents = existing(shelf.contents);
+  const store = storeOf(contents, plan.name, "events");
+  return store
+    ? { found: (await store.open(context)).showers(), directories: [store.directory] }
+    : compute(context, plan, showerEntries(contents, plan.name), core.Showers.compute);
+}
+
+/** Likewise. */
+export async function findTransients(context: Context, plan: RunPlan) {
+  const contents = existing(shelf.contents);
+  const store = storeOf(contents, plan.name, "transients");
+  return store
+    ? { found: (await store.open(context)).transients(), directories: [store.directory] }
+    : compute(context, plan, movieEntries(contents, plan.name), core.Transients.find);
+}
+
 export const runApi = {
   assess,
   verdict,
@@ -71,15 +89,7 @@ export const runApi = {
     (await housekeepingOf(context, run)).overview(),
 
   async openShowers(context: Context, plan: RunPlan) {
-    const store = storeOf(existing(shelf.contents), plan.name, "events");
-    const next = store
-      ? { found: (await store.open(context)).showers(), directories: [store.directory] }
-      : await compute(
-          context,
-          plan,
-          showerEntries(existing(shelf.contents), plan.name),
-          core.Showers.compute,
-        );
+    const next = await findShowers(context, plan);
     if (context.signal.aborted) next.found.free();
     stopIfCancelled(context.signal);
     shelf.discard(showers?.found);
@@ -88,11 +98,7 @@ export const runApi = {
   },
 
   async openTransients(context: Context, plan: RunPlan) {
-    const contents = existing(shelf.contents);
-    const store = storeOf(contents, plan.name, "transients");
-    const { found, directories } = store
-      ? { found: (await store.open(context)).transients(), directories: [store.directory] }
-      : await compute(context, plan, movieEntries(contents, plan.name), core.Transients.find);
+    const { found, directories } = await findTransients(context, plan);
     if (context.signal.aborted) found.free();
     stopIfCancelled(context.signal);
     shelf.discard(transients?.found);

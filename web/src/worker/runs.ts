@@ -48,6 +48,9 @@ export function movieEntries(contents: Contents, run: string): number[] {
 export function planRuns(contents: Contents): RunPlan[] {
   const withStreams = contents.entries.map(({ entry }) => entry.run).sort();
   const names = new Set([...withStreams, ...contents.runStores.map(({ run }) => run).sort()]);
+  // Among others, a night that recorded nothing must not go unseen.
+  const folders = names.size > 0 ? [...contents.pffRuns.keys()] : [];
+  for (const name of folders.filter((name) => /\.pffd$/i.test(name))) names.add(name);
   return [...names].map((name) => {
     const computable = showerEntries(contents, name).length > 0 ? "computable" : "none";
     const searchable = movieEntries(contents, name).length > 0 ? "computable" : "none";

@@ -7,12 +7,14 @@ import type { BucketPlace, WebInput } from "./model";
 
 export interface Target {
   directory: Address;
-  /** The key in `directory` of a manifest, or of a PFF file or a zip. With neither, it is a store. */
+  /** Whether the address names the index of a list of nights in `directory`. */
+  isIndex: boolean;
+  /** The key in `directory` of a manifest, or of a PFF file or a zip. */
   manifest?: string;
   file?: string;
 }
 
-/** The URL names a store, its zarr.json, a manifest, its directory, a PFF file or a zip. */
+/** The URL names a store, its zarr.json, a manifest, its directory, a PFF file, a zip or an index. */
 export function resolve({ url: typed, page, bucket: place }: WebInput): Target {
   const s3 = /^s3:\/\/([^/]*)\/?(.*)$/is.exec(typed.trim());
   const [, bucket = "", key = ""] = s3 ?? [];
@@ -20,7 +22,8 @@ export function resolve({ url: typed, page, bucket: place }: WebInput): Target {
   const root = s3 ? url.pathname : "/";
   const path = (s3 ? encodeKey(key) : url.pathname.slice(1)).replace(/\/+$/, "");
   const parts = path.split("/").filter((part) => path !== "" || part !== "");
-  if (parts.at(-1) === "zarr.json") parts.pop();
+  const isIndex = parts.at(-1) === core.index_key();
+  if (isIndex || parts.at(-1) === "zarr.json") parts.pop();
   if (core.is_manifest_folder(parts.at(-1) ?? "")) parts.push("manifest.json");
   // The stores lie beside the manifest's directory.
   const manifest = parts.at(-1)?.endsWith(".json") ? parts.splice(-2).map(decode) : undefined;
@@ -32,6 +35,7 @@ export function resolve({ url: typed, page, bucket: place }: WebInput): Target {
   if (parts.length > 0) url.pathname += "/";
   return {
     directory: { href: url.href, text },
+    isIndex,
     manifest: manifest?.join("/"),
     file: file && decode(file),
   };

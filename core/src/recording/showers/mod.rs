@@ -110,11 +110,15 @@ impl Showers {
         Ok(Self::Computed(Box::new(Computed::of(sources, inputs, night, progress).await?)))
     }
 
-    pub fn summary(&self) -> ShowerSummary {
-        let (streams, coincidences) = match self {
+    pub fn counts(&self) -> (&[StreamSummary], &CoincidenceSummary) {
+        match self {
             Self::Stored(store) => (&store.summary.streams, &store.summary.coincidences),
             Self::Computed(computed) => (&computed.streams, &computed.found.coincidences.summary),
-        };
+        }
+    }
+
+    pub fn summary(&self) -> ShowerSummary {
+        let (streams, coincidences) = self.counts();
         let (taking_part, findings) = (taking_part(streams), coincidences.findings(streams));
         let stream = |(at, summary): (usize, &StreamSummary)| ShowerStream {
             summary: summary.clone(),

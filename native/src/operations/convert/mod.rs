@@ -20,12 +20,13 @@ use pano_core::night::Verdict;
 use pano_core::quality::Finding;
 
 use decide::StreamDecision;
-use report::{FinishedStore, Report, StreamReport};
+use report::FinishedStore;
+pub use report::{Report, StreamReport};
 use write::StreamWriter;
 
 use super::Call;
 use crate::catalog::Run;
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, stop_if_interrupted};
 use crate::interrupt;
 use crate::lifecycle::Action;
 use crate::pipeline::side_by_side;
@@ -44,9 +45,9 @@ pub enum Mode {
     PrintTasks,
 }
 
-/// One call of `convert`, `baseline` or `plan`.
-pub struct Converting {
-    call: Call,
+/// One call of `convert`, `baseline` or `plan`, or one run of `process`.
+pub struct Converting<'a> {
+    call: &'a mut Call,
     mode: Mode,
     started: Instant,
     /// The directories that the stores go into.
@@ -64,8 +65,8 @@ struct Pending {
     decision: Result<StreamDecision>,
 }
 
-impl Converting {
-    pub fn new(call: Call, mode: Mode) -> Self {
+impl<'a> Converting<'a> {
+    pub fn new(call: &'a mut Call, mode: Mode) -> Self {
         let report = Report { dry_run: call.policy.dry_run, ..Report::default() };
         Self { call, mode, started: Instant::now(), outputs: Vec::new(), names_runs: false, report }
     }
@@ -73,6 +74,11 @@ impl Converting {
     /// Whether runs with nothing new pass without a word.
     fn only_news(&self) -> bool {
         self.call.selection.complete_only
+    }
+
+    /// What begins a message about `run`.
+    fn about(&self, run: &Run) -> String {
+        if self.names_runs { format!("{}: ", run.title()) } else { String::new() }
     }
 
     fn open_output(&mut self, location: &Location) -> Result<&Dir> {
@@ -126,8 +132,7 @@ impl Converting {
             summary.verdict = verdict;
         }
         self.report.streams.extend(reports);
-        let interrupted = "interrupted; run the same command again to finish";
-        interrupt::check().map_err(|_| Failure::Failed(interrupted.to_owned()))
+        stop_if_interrupted()
     }
 
     /// Stores it in each output; or returns its findings, if it has no record to store. No fault of
@@ -140,7 +145,7 @@ impl Converting {
         let (mut outputs, mut unstored) = (self.outputs.clone(), None);
         outputs.dedup_by_key(|dir| dir.location().absolute());
         for parent in outputs.iter().filter(|_| !run.listing.housekeeping.is_empty()) {
-            match housekeeping::convert(&self.call, run, parent) {
+            match housekeeping::convert(self.call, run, parent) {
                 Ok(report) if report.action.is_none() => unstored = Some(report.findings),
                 Ok(report) if is_settled && report.action == Some(Action::Keep) => {}
                 Ok(report) => self.report.housekeeping.push(report),
@@ -190,7 +195,7 @@ impl Converting {
     /// Tells of one run: its verdict, its findings by their weight, what was done, and failures last.
     fn tell(&self, run: Option<&Run>, streams: &[StreamReport], verdict: Option<&Verdict>) {
         let title = run.filter(|_| self.names_runs).map(Run::title);
-        let about = title.map(|title| format!("{title}: ")).unwrap_or_default();
+        let about = run.map(|run| self.about(run)).unwrap_or_default();
         let mut findings = verdict.map(RankedFindings::of).unwrap_or_default();
         for stream in streams {
             findings.add(&stream.label(), if verdict.is_some() { &[] } else { &stream.findings });
@@ -227,7 +232,7 @@ impl Converting {
             finished.extend(FinishedStore::kept(&store.existing));
         }
         if decision.has_work() {
-            let writer = StreamWriter::new(decision, &self.call)?;
+            let writer = StreamWriter::new(decision, self.call)?;
             if self.mode == Mode::PrintTasks {
                 writer.worker_orders()?.iter().for_each(|line| terminal::print_json_text(line));
                 return Ok(());

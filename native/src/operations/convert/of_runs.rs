@@ -1,26 +1,26 @@
 //! Converting the runs at a location.
 
 use pano_core::pff::FileKind;
-use pano_core::run_configs;
 use pano_core::store::Level;
 use pano_core::stream::StreamFiles;
+use pano_core::{Error, run_configs};
 use pollster::block_on;
 use serde_json::{Map, Value};
 
 use super::changes::Wanted;
 use super::decide::StreamDecision;
-use super::report::StreamReport;
+use super::report::{Report, StreamReport};
 use super::stream_input::StreamInput;
 use super::{Converting, Pending};
-use crate::catalog::{FoundStores, Run, Runs, WITHOUT_STRICT, check_is_no_store, manifest};
+use crate::catalog::{FoundStores, Run, Runs, check_is_no_store, manifest};
 use crate::failure::{Failure, Result};
 use crate::lifecycle::Place;
 use crate::operations::Call;
 use crate::pipeline::side_by_side;
-use crate::storage::Location;
+use crate::storage::{Dir, Location};
 use crate::terminal::{Console, one_line, stream_table};
 
-impl Converting {
+impl Converting<'_> {
     /// Converts each run at `location` into the directory `l0`, and into `l1`.
     pub fn of_runs(
         mut self,
@@ -28,7 +28,7 @@ impl Converting {
         l0: &Location,
         l1: Option<&Location>,
     ) -> Result<()> {
-        let Call { pipeline, selection, policy, config, .. } = &self.call;
+        let Call { pipeline, selection, config, .. } = &*self.call;
         let (console, dir) = (pipeline.console.clone(), pipeline.storage.open(location)?);
         let found = Runs::at(&dir);
         let may_be_stores = config.writes_archives
@@ -42,8 +42,7 @@ impl Converting {
             }
             return self.of_stores(location, stores, l0);
         }
-        let mut found = found?.choose(&dir, selection)?;
-        found.refuse_left_out(|it| policy.strict && selection.takes_left_out(it), WITHOUT_STRICT);
+        let found = self.call.choose_to_convert(found?, &dir)?;
         for location in [l0].into_iter().chain(l1) {
             check_is_no_store(self.open_output(location)?)?;
         }
@@ -55,19 +54,31 @@ impl Converting {
             found.warnings.iter().for_each(|warning| console.warn(warning));
         }
 
-        for run in &found.runs {
-            match self.decide_run(&found, run) {
-                Ok(streams) => self.carry_out(&run.dir, Some(run), streams)?,
-                Err(failure) => self.report.errors.push(found.about(run, failure)),
-            }
-        }
+        found.runs.iter().try_for_each(|run| self.convert_run(run))?;
         if self.only_news() && !self.report.streams.is_empty() {
             found.warnings.iter().for_each(|warning| console.warn(warning));
         }
         self.finish(location)
     }
 
-    fn decide_run(&self, found: &Runs, run: &Run) -> Result<Vec<Pending>> {
+    /// Converts `run` into the `outputs`, which are L0's and perhaps L1's.
+    pub fn of_one_run(mut self, run: &Run, outputs: &[Dir]) -> Result<Report> {
+        (self.outputs, self.report.runs) = (outputs.to_vec(), vec![run.summary()]);
+        self.report.errors.extend(run.listing.unusable.iter().map(Error::to_string));
+        self.convert_run(run)?;
+        self.report.errors.iter().for_each(|error| self.call.pipeline.console.error(error));
+        Ok(self.report)
+    }
+
+    fn convert_run(&mut self, run: &Run) -> Result<()> {
+        match self.decide_run(run) {
+            Ok(streams) => self.carry_out(&run.dir, Some(run), streams)?,
+            Err(failure) => self.report.errors.push(format!("{}{failure}", self.about(run))),
+        }
+        Ok(())
+    }
+
+    fn decide_run(&self, run: &Run) -> Result<Vec<Pending>> {
         let (configs, config_warnings) = block_on(run_configs::read(&run.dir, &run.files))?;
         let decide = |listed: &StreamFiles| {
             let decision = self.decide_stream(run, listed, &configs).transpose()?;
@@ -91,20 +102,21 @@ impl Converting {
         if self.names_runs {
             console.note(&format!("\nrun {}", one_line(run.title())));
         }
-        found.warnings_of(run).iter().for_each(|warning| console.warn(warning));
-        config_warnings.iter().for_each(|warning| console.warn(&found.about(run, warning)));
+        for warning in run.warnings().chain(config_warnings) {
+            console.warn(&format!("{}{warning}", self.about(run)));
+        }
         show_streams(&streams, console);
         Ok(streams)
     }
 
-    /// `None` if only news is wanted, and listings show that there is none.
+    /// `None` if only news is wanted and listings show none, or if files have only been deleted.
     fn decide_stream(
         &self,
         run: &Run,
         listed: &StreamFiles,
         run_configs: &Map<String, Value>,
     ) -> Result<Option<StreamDecision>> {
-        let Call { pipeline, config, policy, .. } = &self.call;
+        let Call { pipeline, config, policy, .. } = &*self.call;
         let (product, mut stores) = (listed.product, Vec::new());
         for (parent, level) in self.outputs.iter().zip([Level::L0, Level::L1]) {
             let settings = config.store(level, product);
@@ -117,8 +129,8 @@ impl Converting {
         let input =
             StreamInput { dir: &run.dir_of(listed).clone(), listed, run_configs, policy: *policy };
         let is_settled = stores.iter().all(|store| input.is_settled(store, &files));
-        if self.only_news()
-            && ((is_settled && !policy.overwrite) || input.is_thinned_out(&stores[0], &files)?)
+        if (self.only_news() && is_settled && !policy.overwrite)
+            || (policy.follows_growth && input.is_thinned_out(&stores[0], &files)?)
         {
             return Ok(None);
         }

@@ -18,7 +18,7 @@ use crate::lifecycle::Place;
 use crate::storage::{Dir, Location};
 use crate::terminal::Console;
 
-impl Converting {
+impl Converting<'_> {
     /// Makes the store `l1` from the store `l0`.
     pub fn of_store(mut self, l0: &Location, l1: &Location) -> Result<()> {
         let input = self.call.pipeline.storage.open(l0)?;
@@ -78,7 +78,7 @@ impl Converting {
         let report = StreamReport::new(run.as_ref(), product, store.module);
         let place = Place::whole(&self.outputs[0], name).of_stream(RunName::of_store(name));
         let decision = Wanted::at(place, product, self.call.config.store(level, product))
-            .and_then(|wanted| StreamDecision::of_store(input, store, wanted, &self.call));
+            .and_then(|wanted| StreamDecision::of_store(input, store, wanted, self.call));
         Pending { report, decision }
     }
 }

@@ -8,7 +8,7 @@ use super::report::StreamReport;
 use crate::catalog::{Run, manifest, night};
 use crate::failure::Result;
 
-impl Converting {
+impl Converting<'_> {
     /// Judges the run by what its stores now hold, as `inspect` and the viewer will, and keeps the
     /// verdict beside them. `unstored` are the findings of housekeeping that has no record to store.
     pub(super) fn judge(

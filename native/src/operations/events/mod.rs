@@ -11,11 +11,11 @@ use pano_core::{AnyStore, Input};
 use pollster::block_on;
 
 use super::Call;
-use super::searching::{self, RunSource, Wanted};
+use super::searching::{self, Found, RunSource, Wanted};
 use crate::failure::Result;
 use crate::lifecycle::{Action, Changes, Existing, Held, Place};
 use crate::storage::{Dir, Location, make_writable};
-use report::{RunReport, describe, warn_of};
+use report::{FoundEvents, RunReport, describe, warn_of};
 
 /// Each holds an object of pictures, and more would only wait for the storage.
 const MOST_WORKERS: usize = 6;
@@ -24,7 +24,25 @@ const OBJECTS_IN_FLIGHT: u32 = 8;
 
 /// Writes the events of each run at `source` into the directory `out`.
 pub fn search(call: Call, source: &Location, out: &Location) -> Result<()> {
-    searching::each_run(call, (Wanted::PulseHeights, StoreKind::Events), source, out, search_run)
+    searching::each_run::<FoundEvents>(call, source, out)
+}
+
+impl Found for FoundEvents {
+    const WANTED: Wanted = Wanted::PulseHeights;
+    const KIND: StoreKind = StoreKind::Events;
+
+    fn search(
+        call: &mut Call,
+        run: &RunSource,
+        place: Place,
+        report: &mut RunReport,
+    ) -> Result<()> {
+        search_run(call, run, place, report)
+    }
+
+    fn print(&self) {
+        report::print(self);
+    }
 }
 
 fn search_run(
@@ -73,7 +91,7 @@ fn search_run(
             existing.confirm(pipeline.decode_all(&existing.place.dir, old.arrays.values()))?;
         }
         let findings = old.summary.coincidences.findings(&old.summary.streams);
-        report.judge(first_pass.verdict(findings));
+        report.verdict = Some(first_pass.verdict(findings));
         keep(call, old, &existing, report)?;
     } else if !policy.dry_run {
         make_writable([existing.place.parent.location()])?;
@@ -82,7 +100,7 @@ fn search_run(
             policy.check(&stream.input().damage())?;
             warn_of(report, stream.input(), &stream.findings());
         }
-        report.judge(found.verdict());
+        report.verdict = Some(found.verdict());
         let basis = GoodTimeBasis { factors: config.good_time, housekeeping_bytes };
         write(call, &found, basis, &streams, &existing, report)?;
     }

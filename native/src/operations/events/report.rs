@@ -8,23 +8,21 @@ use pano_core::quality::periodic::named;
 use pano_core::quality::{Finding, Kind, warnings};
 use serde::Serialize;
 
-use crate::operations::searching::{self, Found};
+use crate::operations::searching;
 use crate::terminal::{self, count, label, one_line, print_section};
 
 pub(super) type RunReport = searching::RunReport<FoundEvents>;
 
 #[derive(Serialize, Default)]
-pub(super) struct FoundEvents {
+pub struct FoundEvents {
     streams: Vec<StreamSummary>,
     coincidences: Option<CoincidenceSummary>,
 }
 
-impl Found for FoundEvents {
-    fn print(&self) {
-        if let Some(coincidences) = &self.coincidences {
-            print_summary(&self.streams, coincidences);
-            terminal::print("");
-        }
+pub(super) fn print(found: &FoundEvents) {
+    if let Some(coincidences) = &found.coincidences {
+        print_summary(&found.streams, coincidences);
+        terminal::print("");
     }
 }
 
@@ -102,7 +100,7 @@ fn print_streams(streams: &[StreamSummary]) {
     }
     if streams.iter().any(|stream| stream.good_seconds.is_none()) {
         terminal::print(
-            "Good time is unknown for this store, which an earlier release made, so nothing is set \
+            "Good time is unknown for this store, which version 0.1.1 made, so nothing is set \
              aside. Run events with --overwrite to have it.",
         );
     }
@@ -137,12 +135,15 @@ fn remarks(stream: &StreamSummary) -> Vec<String> {
 /// The cells for good time, and for the rate of `found` in it.
 fn exposure(found: Option<u64>, good_seconds: Option<f64>) -> [String; 2] {
     let Some((found, seconds)) = found.zip(good_seconds) else { return Default::default() };
-    let rate = match found as f64 / seconds {
-        hz if !hz.is_finite() => String::new(),
-        hz @ 0.1.. => format!("{hz:.2} Hz"),
-        hz => format!("{:.1} an hour", 3600.0 * hz),
-    };
-    [format!("{} s", count(seconds.round() as u64)), rate]
+    [format!("{} s", count(seconds.round() as u64)), rate(found as f64 / seconds)]
+}
+
+pub fn rate(hz: f64) -> String {
+    match hz {
+        _ if !hz.is_finite() => String::new(),
+        0.1.. => format!("{hz:.2} Hz"),
+        _ => format!("{:.1} an hour", 3600.0 * hz),
+    }
 }
 
 fn print_counts(shared: &CoincidenceSummary) {

@@ -40,11 +40,7 @@ impl Opened {
 
     fn is_behind(&self, verdict: &Verdict) -> bool {
         let AnyStore::Events(store) = &self.store else { return false };
-        store.summary.streams.iter().any(|stream| {
-            let (least, most) = stream.holds_for_good_seconds();
-            let now = verdict.good_time_of(stream.product, Some(stream.module));
-            now.and_then(|it| it.good_seconds).is_some_and(|it| it < least || it > most)
-        })
+        store.summary.streams.iter().any(|stream| !stream.is_counted_over(verdict))
     }
 
     fn run(&self) -> String {

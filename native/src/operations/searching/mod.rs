@@ -14,16 +14,26 @@ pub use run_source::{RunSource, Wanted};
 use sources::Sources;
 
 use super::Call;
-use crate::catalog::check_is_no_store;
-use crate::failure::{Failure, Result};
-use crate::interrupt;
+use crate::catalog::{Run, check_is_no_store};
+use crate::failure::{Failure, Result, stop_if_interrupted};
 use crate::lifecycle::{Action, Place};
-use crate::storage::Location;
+use crate::storage::{Dir, Location};
 use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, ReportFormat};
 
-/// A search's own part of a run's report.
+/// One kind of search, as its own part of a run's report.
 pub trait Found: Serialize + Default {
+    const WANTED: Wanted;
+    const KIND: StoreKind;
+
+    /// Makes the store of `run` at `place`, or keeps the one that is there.
+    fn search(
+        call: &mut Call,
+        run: &RunSource,
+        place: Place,
+        report: &mut RunReport<Self>,
+    ) -> Result<()>;
+
     fn print(&self);
 }
 
@@ -35,24 +45,18 @@ pub struct RunReport<T> {
     pub action: Option<Action>,
     /// There is none unless the search has judged the run.
     #[serde(flatten)]
-    verdict: Option<Verdict>,
+    pub verdict: Option<Verdict>,
     #[serde(flatten)]
     pub found: T,
     pub warnings: Vec<String>,
-    error: Option<String>,
+    pub error: Option<String>,
 }
 
-/// Has `search_run` make a store of `kind` in the directory `out`, for each run at `source`.
-pub fn each_run<T: Found>(
-    mut call: Call,
-    (wanted, kind): (Wanted, StoreKind),
-    source: &Location,
-    out: &Location,
-    search_run: impl Fn(&mut Call, &RunSource, Place, &mut RunReport<T>) -> Result<()>,
-) -> Result<()> {
+/// Makes a store in the directory `out`, for each run at `source`.
+pub fn each_run<T: Found>(mut call: Call, source: &Location, out: &Location) -> Result<()> {
     let (started, console) = (Instant::now(), call.pipeline.console.clone());
     let storage = &call.pipeline.storage;
-    let Sources { runs, warnings, errors } = Sources::at(&storage.open(source)?, &call, wanted)?;
+    let Sources { runs, warnings, errors } = Sources::at(&storage.open(source)?, &call, T::WANTED)?;
     let out = storage.open_output(out)?;
     check_is_no_store(&out)?;
     // Under cron, a call that finds nothing new says nothing.
@@ -64,11 +68,10 @@ pub fn each_run<T: Found>(
     errors.iter().for_each(|error| console.error(error));
     let (mut exit_code, mut reports) = (u8::from(!errors.is_empty()), Vec::new());
     for run in &runs {
-        let place = Place::of_run(&out, &run.name, kind);
-        let mut report = RunReport::new(run.name.text(), &place);
-        let result = search_run(&mut call, run, place, &mut report);
-        let interrupted = |_| Failure::Failed("interrupted; run the same command again".to_owned());
-        interrupt::check().map_err(interrupted)?;
+        let (mut report, result) = RunReport::<T>::search(&mut call, run, &out);
+        stop_if_interrupted()?;
+        let of_the_night = report.verdict.as_ref().map(RankedFindings::of).unwrap_or_default();
+        report.warnings.splice(..0, of_the_night.warnings().cloned());
         let about = if runs.len() > 1 { format!("{}: ", report.name) } else { String::new() };
         if !only_news || result.is_err() || report.action != Some(Action::Keep) {
             untold.by_ref().for_each(|warning| console.warn(warning));
@@ -97,17 +100,43 @@ pub fn each_run<T: Found>(
     if exit_code == 0 { Ok(()) } else { Err(Failure::Reported(exit_code)) }
 }
 
+/// Makes the store of one run in `out`, and only complains. `None` if it has nothing to search.
+/// The frames come from its files, or else from its stores in `l0`.
+pub fn one_run<T: Found>(
+    call: &mut Call,
+    run: &Run,
+    l0: Option<&Dir>,
+    out: &Dir,
+) -> Result<Option<RunReport<T>>> {
+    let console = call.pipeline.console.clone();
+    let Sources { runs, warnings, .. } = Sources::of_one_run(run, l0, call, T::WANTED)?;
+    let Some(run) = runs.first() else { return Ok(None) };
+    let (mut report, result) = RunReport::search(call, run, out);
+    stop_if_interrupted()?;
+    warnings.iter().chain(&report.warnings).for_each(|warning| console.warn(warning));
+    if let Err(failure) = result {
+        console.error(&format!("{}: {}", T::KIND, report.error.insert(failure.to_string())));
+    }
+    Ok(Some(report))
+}
+
 impl<T: Found> RunReport<T> {
-    fn new(name: &str, place: &Place) -> Self {
-        let store = place.dir.location().to_string();
-        let table = place.parent.location().join(place.table.as_deref().unwrap_or_default());
-        Self { name: name.to_owned(), store, table: table.to_string(), ..Self::default() }
+    fn search(call: &mut Call, run: &RunSource, out: &Dir) -> (Self, Result<()>) {
+        let place = Place::of_run(out, &run.name, T::KIND);
+        let table = out.location().join(place.table.as_deref().unwrap_or_default());
+        let mut report = Self {
+            name: run.name.text().to_owned(),
+            store: place.dir.location().to_string(),
+            table: table.to_string(),
+            ..Self::default()
+        };
+        let result = T::search(call, run, place, &mut report);
+        (report, result)
     }
 
-    /// Its warnings come first.
-    pub fn judge(&mut self, verdict: Verdict) {
-        self.warnings.splice(..0, RankedFindings::of(&verdict).warnings().cloned());
-        self.verdict = Some(verdict);
+    /// `None` if it has failed.
+    pub fn outcome(&self) -> Option<Action> {
+        self.action.filter(|_| self.error.is_none())
     }
 
     fn print_details(&self, is_dry_run: bool) {

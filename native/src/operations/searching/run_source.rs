@@ -43,6 +43,14 @@ pub enum Origin {
 }
 
 impl RunSource {
+    /// `None` if none of its files can hold a wanted stream.
+    pub(super) fn of_pff(run: &Run, wanted: Wanted) -> Option<Self> {
+        let has_any = run.listing.streams.iter().any(|listed| wanted.has(listed.product));
+        let source =
+            || Self { wanted, name: run.name.clone(), origin: Origin::Pff(Box::new(run.clone())) };
+        (has_any || !run.listing.unusable.is_empty()).then(source)
+    }
+
     /// Its wanted streams. One failure fails the run, whose coincidences would otherwise be wrong.
     pub fn open(&self) -> Result<Vec<(Dir, Input)>> {
         let run = match &self.origin {

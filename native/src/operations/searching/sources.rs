@@ -11,7 +11,7 @@ use pano_core::{AnyStore, Error, Input, Product};
 use pollster::block_on;
 
 use super::run_source::{Origin, RunSource, Wanted};
-use crate::catalog::{Contents, Runs, Selection, WITHOUT_STRICT, manifest};
+use crate::catalog::{Contents, Run, Runs, Selection, WITHOUT_STRICT, manifest};
 use crate::failure::{Failure, Result};
 use crate::operations::Call;
 use crate::storage::{Dir, Entries};
@@ -85,17 +85,34 @@ impl Sources {
     fn of_runs(found: Runs, choice: Choice<'_>) -> Self {
         let warnings = found.all_warnings();
         let mut sources = Self { runs: Vec::new(), warnings, errors: found.errors };
-        for run in found.runs {
-            let has_any =
-                run.listing.streams.iter().any(|listed| choice.wanted.has(listed.product));
-            if has_any || !run.listing.unusable.is_empty() {
-                let (name, origin) = (run.name.clone(), Origin::Pff(Box::new(run)));
-                sources.runs.push(RunSource { wanted: choice.wanted, name, origin });
-            } else {
-                sources.warnings.push(format!("{} {}", run.title(), choice.lack()));
+        for run in &found.runs {
+            match RunSource::of_pff(run, choice.wanted) {
+                Some(source) => sources.runs.push(source),
+                None => sources.warnings.push(format!("{} {}", run.title(), choice.lack())),
             }
         }
         sources
+    }
+
+    /// Of its files, or else of its stores in `l0`. There is no run if it has no wanted stream.
+    pub(super) fn of_one_run(
+        run: &Run,
+        l0: Option<&Dir>,
+        call: &Call,
+        wanted: Wanted,
+    ) -> pano_core::Result<Self> {
+        let Some(l0) = l0 else {
+            return Ok(Self {
+                runs: Vec::from_iter(RunSource::of_pff(run, wanted)),
+                ..Self::default()
+            });
+        };
+        let choice = Choice { wanted, selection: &call.selection };
+        let mut names = manifest::finished_streams(l0, &run.name)?;
+        names.retain(|name| choice.may_take(name));
+        let mut sources = Self::of_stores(l0, &names, run.name.clone(), choice);
+        sources.find_missing_streams(l0, &names, choice);
+        Ok(sources)
     }
 
     /// Stores whose names do not say their run are taken as the run `unnamed`.

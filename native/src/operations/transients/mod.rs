@@ -12,16 +12,34 @@ use pano_core::{AnyStore, Input};
 use pollster::block_on;
 
 use super::Call;
-use super::searching::{self, RunSource, Wanted};
+use super::searching::{self, Found, RunSource, Wanted};
 use crate::failure::Result;
 use crate::lifecycle::{Action, Existing, Held, Place};
 use crate::storage::{Dir, Location};
-use report::{RunReport, describe};
+use report::{FoundTransients, RunReport, describe};
 use searchers::KeptParts;
 
 /// Writes the transients of each run at `source` into the directory `out`.
 pub fn search(call: Call, source: &Location, out: &Location) -> Result<()> {
-    searching::each_run(call, (Wanted::Movies, StoreKind::Transients), source, out, search_run)
+    searching::each_run::<FoundTransients>(call, source, out)
+}
+
+impl Found for FoundTransients {
+    const WANTED: Wanted = Wanted::Movies;
+    const KIND: StoreKind = StoreKind::Transients;
+
+    fn search(
+        call: &mut Call,
+        run: &RunSource,
+        place: Place,
+        report: &mut RunReport,
+    ) -> Result<()> {
+        search_run(call, run, place, report)
+    }
+
+    fn print(&self) {
+        report::print(self);
+    }
 }
 
 fn search_run(

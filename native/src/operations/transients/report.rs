@@ -5,7 +5,7 @@ use pano_core::time::iso;
 use pano_core::transients::{MovieSummary, Summary, Transient, TransientKind};
 use serde::Serialize;
 
-use crate::operations::searching::{self, Found};
+use crate::operations::searching;
 use crate::terminal::{self, count, label, one_line};
 
 /// So many rows are printed. The table has all.
@@ -14,7 +14,7 @@ const PRINTED_ROWS: usize = 12;
 pub(super) type RunReport = searching::RunReport<FoundTransients>;
 
 #[derive(Serialize, Default)]
-pub(super) struct FoundTransients {
+pub struct FoundTransients {
     movies: Vec<MovieSummary>,
     /// How many there are of each kind.
     kinds: serde_json::Map<String, serde_json::Value>,
@@ -33,41 +33,29 @@ pub(super) fn describe(report: &mut RunReport, summary: Summary, rows: Vec<Trans
         FoundTransients { movies: summary.movies, kinds: kinds.into_iter().collect(), rows };
 }
 
-impl Found for FoundTransients {
-    fn print(&self) {
-        if self.movies.is_empty() {
-            return;
-        }
-        print_movies(&self.movies);
-        let kinds = self.kinds.iter().map(|(kind, count)| format!("{kind} {count}"));
-        terminal::print(&format!("\nby kind: {}\n", kinds.collect::<Vec<_>>().join(", ")));
-        let mut rows: Vec<_> = self.rows.iter().enumerate().collect();
-        rows.sort_by(|(_, a), (_, b)| {
-            b.modules.cmp(&a.modules).then(b.significance.abs().total_cmp(&a.significance.abs()))
-        });
-        if rows.len() > PRINTED_ROWS {
-            terminal::print(
-                "Those that the most telescopes saw, and the strongest; the table has all.",
-            );
-        }
-        rows.truncate(PRINTED_ROWS);
-        rows.sort_by_key(|(number, _)| *number);
-        let header = [
-            "",
-            "kind",
-            "movie",
-            "begins, UTC",
-            "seconds",
-            "x",
-            "y",
-            "pixels/s",
-            "σ",
-            "telescopes",
-        ];
-        if !rows.is_empty() {
-            let table = terminal::table(&header, 4..10, rows.into_iter().map(cells).collect());
-            terminal::print(&format!("{table}\n"));
-        }
+pub(super) fn print(found: &FoundTransients) {
+    if found.movies.is_empty() {
+        return;
+    }
+    print_movies(&found.movies);
+    let kinds = found.kinds.iter().map(|(kind, count)| format!("{kind} {count}"));
+    terminal::print(&format!("\nby kind: {}\n", kinds.collect::<Vec<_>>().join(", ")));
+    let mut rows: Vec<_> = found.rows.iter().enumerate().collect();
+    rows.sort_by(|(_, a), (_, b)| {
+        b.modules.cmp(&a.modules).then(b.significance.abs().total_cmp(&a.significance.abs()))
+    });
+    if rows.len() > PRINTED_ROWS {
+        terminal::print(
+            "Those that the most telescopes saw, and the strongest; the table has all.",
+        );
+    }
+    rows.truncate(PRINTED_ROWS);
+    rows.sort_by_key(|(number, _)| *number);
+    let header =
+        ["", "kind", "movie", "begins, UTC", "seconds", "x", "y", "pixels/s", "σ", "telescopes"];
+    if !rows.is_empty() {
+        let table = terminal::table(&header, 4..10, rows.into_iter().map(cells).collect());
+        terminal::print(&format!("{table}\n"));
     }
 }
 

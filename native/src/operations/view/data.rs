@@ -1,10 +1,11 @@
-//! What `/data/` offers: stores, their manifests and rosters, and nothing else of the location.
+//! What `/data/` offers: stores, their manifests, rosters and list, and nothing else of the location.
 
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use pano_core::io::read_small;
+use pano_core::logbook::{INDEX_KEY, LogEntry, Logbook};
 use pano_core::night::Night;
 use pano_core::quality::RateFactors;
 use pano_core::store::{Layout, Level, RunManifest, RunName, StoreKind, StoreName};
@@ -12,6 +13,7 @@ use pano_core::zarr::METADATA_KEY;
 use pano_core::{Error, limits, run_configs};
 use pollster::block_on;
 
+use super::nights::Nights;
 use super::served_housekeeping::ServedHousekeeping;
 use super::served_pff::{Served, ServedPff};
 use crate::catalog::manifest::finished_stores;
@@ -28,6 +30,7 @@ pub(super) struct Data {
     manifests: BTreeMap<String, Bytes>,
     /// Likewise. The viewer reads from it which streams the run should have.
     verdicts: BTreeMap<String, Bytes>,
+    nights: Nights,
 }
 
 enum Offer {
@@ -89,8 +92,10 @@ impl Data {
         if let Some(served) = ServedHousekeeping::of(run).filter(|_| !offers.is_empty()) {
             offers.push((run.name.path(StoreKind::Housekeeping), Offer::Housekeeping(served)));
         }
-        let record = Night::new(roster.clone()).judge().record(&roster);
-        self.verdicts.insert(run.name.verdict_key(), record.into());
+        let verdict = Night::new(roster.clone()).judge();
+        self.verdicts.insert(run.name.verdict_key(), verdict.record(&roster).into());
+        let entry = LogEntry::new(run.title(), &verdict, None, None);
+        self.nights.add_entry(if offers.is_empty() { entry } else { entry.in_folder("") });
         self.add_manifest(&run.name, offers.iter().map(|(name, _)| name.clone()).collect());
         self.stores.extend(offers);
         Ok(())
@@ -112,8 +117,30 @@ impl Data {
             by_run.entry(run).or_default().push(path.clone());
         }
         for (run, paths) in by_run {
-            self.add_manifest(&RunName::Directory(run), paths);
+            let run = RunName::Directory(run);
+            self.add_night(&run, &paths, dir);
+            self.add_manifest(&run, paths);
         }
+        if let (Ok(Some(index)), false) = (block_on(Logbook::read(dir)), self.stores.is_empty()) {
+            index
+                .without_stores()
+                .entries()
+                .iter()
+                .for_each(|it| self.nights.add_entry(it.clone()));
+        }
+    }
+
+    fn add_night(&mut self, run: &RunName, paths: &[String], root: &Dir) {
+        let mut stores = Vec::new();
+        for path in paths.iter().filter(|path| **path != run.path(StoreKind::Housekeeping)) {
+            if let Some(Offer::Stored(store)) = self.stores.get(path) {
+                stores.push(store.clone());
+            }
+        }
+        let has_verdict = |folder: &Dir| matches!(folder.size_of(&run.verdict_key()), Ok(Some(_)));
+        let folder = stores.iter().map(|store| store.parent().0).find(has_verdict);
+        let first = || stores.first().map_or(root.clone(), |store| store.parent().0);
+        self.nights.add_stored(run, folder.unwrap_or_else(first), stores);
     }
 
     /// Adds the stores in `folder` and their runs' housekeeping, unless links lead out of `root`.
@@ -159,10 +186,12 @@ impl Data {
         }
     }
 
-    /// The paths below `/data/` that the viewer should open: one for each run.
-    pub(super) fn starts(&self) -> Vec<&String> {
-        let only_store = self.stores.keys().filter(|_| self.manifests.is_empty());
-        self.manifests.keys().chain(only_store).collect()
+    /// The path below `/data/` that the viewer should open.
+    pub(super) fn start(&self) -> Option<&str> {
+        if self.nights.has_several() {
+            return Some(INDEX_KEY);
+        }
+        self.manifests.keys().chain(self.stores.keys()).next().map(String::as_str)
     }
 
     /// Each store's name, and whether its frame numbers are still a guess.
@@ -173,6 +202,9 @@ impl Data {
     }
 
     pub(super) fn get(&self, path: &str, console: &Console) -> pano_core::Result<Item> {
+        if path == INDEX_KEY {
+            return Ok(Item::Made(Served::Object(self.nights.index())));
+        }
         if let Some(document) = self.manifests.get(path).or(self.verdicts.get(path)) {
             return Ok(Item::Made(Served::Object(document.clone())));
         }

@@ -6,11 +6,13 @@ use axum::body::Body;
 use axum::http::request::Parts;
 use axum::http::{Method, Response, StatusCode, header};
 use bytes::Bytes;
+use pano_core::logbook::INDEX_KEY;
 use percent_encoding::percent_decode_str;
 
 use super::data::{Data, Item};
 use super::served_pff::Served;
-use super::{NO_VIEWER, SITE};
+use crate::operations::site::{NO_VIEWER, PAGE, SITE, opening_on};
+use crate::storage::CONTENT_TYPES;
 use crate::terminal::Console;
 
 pub(super) fn answer(request: &Parts, data: &Data, console: &Console) -> Response<Body> {
@@ -27,18 +29,11 @@ pub(super) fn answer(request: &Parts, data: &Data, console: &Console) -> Respons
         return text(StatusCode::METHOD_NOT_ALLOWED, "this server is read-only");
     }
     let path = percent_decode_str(request.uri.path()).decode_utf8_lossy();
-    let item =
-        match path.strip_prefix("/data/") {
-            Some(path) => data.get(path, console),
-            None if SITE.is_empty() && path == "/" => return text(StatusCode::OK, NO_VIEWER),
-            None => {
-                let name = if path == "/" { "index.html" } else { path.trim_start_matches('/') };
-                let file = SITE.iter().find(|(file, _)| *file == name);
-                Ok(Item::Made(file.map_or(Served::NoSuchKey, |(_, bytes)| {
-                    Served::Object(Bytes::from_static(bytes))
-                })))
-            }
-        };
+    let item = match path.strip_prefix("/data/") {
+        Some(path) => data.get(path, console),
+        None if SITE.is_empty() && path == "/" => return text(StatusCode::OK, NO_VIEWER),
+        None => Ok(Item::Made(of_the_site(&path, data))),
+    };
     let response = item.and_then(|item| match item {
         Item::Made(Served::NoSuchKey) => Ok(text(StatusCode::NOT_FOUND, "not found")),
         Item::Made(Served::Renumbered(reason)) => Ok(text(StatusCode::CONFLICT, &reason)),
@@ -55,6 +50,17 @@ pub(super) fn answer(request: &Parts, data: &Data, console: &Console) -> Respons
         console.error(&error.to_string());
         text(StatusCode::INTERNAL_SERVER_ERROR, &error.to_string())
     })
+}
+
+fn of_the_site(path: &str, data: &Data) -> Served {
+    let name = if path == "/" { PAGE } else { path.trim_start_matches('/') };
+    match SITE.iter().find(|(file, _)| *file == name) {
+        Some((PAGE, page)) if data.start() == Some(INDEX_KEY) => {
+            Served::Object(opening_on(&format!("/data/{INDEX_KEY}"), page).into())
+        }
+        Some((_, bytes)) => Served::Object(Bytes::from_static(bytes)),
+        None => Served::NoSuchKey,
+    }
 }
 
 fn object(
@@ -94,16 +100,9 @@ fn parse_range(header: &str, size: u64) -> Option<Range<u64>> {
 }
 
 fn start(status: StatusCode, path: &str) -> axum::http::response::Builder {
-    let content_type = match path.rsplit('.').next().unwrap_or("") {
-        "/" | "html" => "text/html; charset=utf-8",
-        "js" => "text/javascript",
-        "css" => "text/css",
-        "wasm" => "application/wasm",
-        "svg" => "image/svg+xml",
-        "json" => "application/json",
-        "txt" => "text/plain; charset=utf-8",
-        _ => "application/octet-stream",
-    };
+    let ending = if path == "/" { "html" } else { path.rsplit('.').next().unwrap_or("") };
+    let known = CONTENT_TYPES.iter().find(|(end, _)| *end == ending);
+    let content_type = known.map_or("application/octet-stream", |(_, kind)| kind);
     Response::builder()
         .status(status)
         .header(header::CONTENT_TYPE, content_type)

@@ -2,6 +2,7 @@
 
 mod data;
 mod http;
+mod nights;
 mod served_housekeeping;
 mod served_pff;
 
@@ -10,19 +11,17 @@ use std::sync::Arc;
 
 use axum::extract::Request;
 use axum::http::StatusCode;
+use pano_core::logbook::INDEX_KEY;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use tokio::sync::Semaphore;
 
+use super::site::{NO_VIEWER, has_viewer};
 use crate::failure::{Failure, Result};
 use crate::interrupt;
 use crate::storage::{Location, Storage};
 use crate::terminal::{self, Console};
 use data::Data;
 
-/// The files of `web/dist` when this was built, by path.
-static SITE: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/site.rs"));
-const NO_VIEWER: &str = "this pano-native was built without the viewer; install the wheel, \
-                         or in the source tree run ./try-it, or web/build and then cargo build --release";
 /// What stays as it is in a printed URL.
 const ENCODED: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'_').remove(b'-').remove(b':');
@@ -33,10 +32,6 @@ struct Server {
     data: Data,
     console: Console,
     turns: Semaphore,
-}
-
-pub fn has_viewer() -> bool {
-    !SITE.is_empty()
 }
 
 pub fn view(storage: &Storage, location: Option<&Location>, port: u16) -> Result<()> {
@@ -75,17 +70,25 @@ fn announce(origin: &str, data: &Data, console: &Console) {
     let encoded = |text: &str| utf8_percent_encode(text, ENCODED).to_string();
     let link =
         |path| format!("Viewer: {origin}/?url={}", encoded(&encoded(&format!("/data/{path}"))));
-    let mut lines = Vec::new();
-    if data.starts().is_empty() {
-        lines.push(format!("Viewer: {origin}/"));
-    } else if has_viewer() {
-        lines.extend(data.starts().into_iter().map(link));
-    } else {
-        console.warn(NO_VIEWER);
-        lines.push(format!("Serving only the stores, on {origin}"));
+    let mut lines = vec![match data.start() {
+        None => format!("Viewer: {origin}/"),
+        Some(path) if has_viewer() => link(path),
+        Some(_) => {
+            console.warn(NO_VIEWER);
+            format!("Serving only the stores, on {origin}")
+        }
+    }];
+    let stores: Vec<_> = data.stores().map(|(name, _)| name).collect();
+    let named = if data.start() == Some(INDEX_KEY) { &stores[..1] } else { &stores };
+    match named.len() {
+        0 => {}
+        all if all == stores.len() => lines.push("Stores, for xarray.open_zarr:".to_owned()),
+        _ => lines.push(format!(
+            "Each of the {} stores has a URL like this, for xarray.open_zarr:",
+            stores.len()
+        )),
     }
-    lines.extend(data.stores().next().map(|_| "Stores, for xarray.open_zarr:".to_owned()));
-    lines.extend(data.stores().map(|(name, _)| format!("  {origin}/data/{}", encoded(name))));
+    lines.extend(named.iter().map(|name| format!("  {origin}/data/{}", encoded(name))));
     terminal::print(&lines.join("\n"));
     if data.stores().any(|(_, is_guessed)| is_guessed) {
         console.note(

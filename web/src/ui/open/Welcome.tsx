@@ -13,8 +13,9 @@ export function Welcome() {
       </div>
       <Card title="From disk" class="drop-target">
         <p>
-          Drop <code>.pff</code> files, a run's folder or a store (<code>.zarr</code> or{" "}
-          <code>.zip</code>) anywhere on this page. Files of any size open at once.
+          Drop <code>.pff</code> files, a run's folder, a folder of runs or a store (
+          <code>.zarr</code> or <code>.zip</code>) anywhere on this page. Files of any size open at
+          once.
         </p>
         <div class="row">
           <FilePickers />
@@ -22,9 +23,9 @@ export function Welcome() {
       </Card>
       <Card title="From the web">
         <p>
-          An L0 or L1 store, a <code>.pff</code> file or a run's <code>manifest.json</code>, at{" "}
-          <code>https://</code> or in a public <code>s3://</code> bucket. For a private one, run{" "}
-          <code>pano-native view</code>.
+          The output of <code>process</code>, a store, a <code>.pff</code> file or a run's{" "}
+          <code>manifest.json</code>, at <code>https://</code> or in a public <code>s3://</code>{" "}
+          bucket. For a private one, run <code>pano-native view</code>.
         </p>
         <UrlForm />
       </Card>

@@ -1,44 +1,24 @@
 /** All of a run's lanes on one UTC axis. */
 
-import { useSignal } from "@preact/signals";
-import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
+import { useMemo } from "preact/hooks";
 import { quaboColor } from "../../display/color-maps";
 import { days, unixSeconds } from "../../display/format";
-import { midnightBefore, timeTicks } from "../../display/x-axis";
 import type { Run } from "../../state/run/run";
-import { type Interval, runView } from "../../state/run/run-view";
+import { runView } from "../../state/run/run-view";
 import { QUABOS } from "../../state/view";
 import { Button, Card, IconButton } from "../controls";
 import { CoincidenceLane } from "./CoincidenceLane";
 import { HousekeepingChoice, HousekeepingLanes } from "./HousekeepingLanes";
-import { type Axis, GUTTER } from "./lane-parts";
+import { type Axis, axisOver, GUTTER, TickLabels, usePlotWidth } from "./lane-parts";
 import { StreamLaneView } from "./StreamLaneView";
 import { TransientLane } from "./TransientLane";
 
-const TICK_PIXELS = 90;
 const ZOOM_FACTOR = 3;
 
-function axisOver([start, end]: Interval, width: number): Axis {
-  const midnight = midnightBefore(start);
-  const x = (seconds: number) => ((seconds - start) / (end - start)) * width;
-  const most = Math.max(2, width / TICK_PIXELS);
-  const times = timeTicks(midnight, start - midnight, end - midnight, most);
-  const ticks = times.map((tick) => ({ ...tick, x: x(midnight + tick.x) }));
-  return { view: [start, end], width, x, ticks };
-}
-
 export function Timeline({ run }: { run: Run }) {
-  const [box, width] = [useRef<HTMLDivElement>(null), useSignal(0)];
-  useLayoutEffect(() => {
-    const observer = new ResizeObserver(([entry]) => {
-      width.value = Math.floor(entry?.contentRect.width ?? 0) - GUTTER;
-    });
-    if (box.current) observer.observe(box.current);
-    return () => observer.disconnect();
-  }, [box, width]);
+  const [box, pixels] = usePlotWidth();
   const known = runView.zoom.value ?? run.whole.value;
   const [start, end] = known ?? [0, 1];
-  const pixels = Math.max(100, width.value);
   const axis = useMemo(() => axisOver([start, end], pixels), [start, end, pixels]);
   const length = end - start;
   const move = (from: number, to: number) => () =>
@@ -73,19 +53,14 @@ export function Timeline({ run }: { run: Run }) {
 
 /** It sticks to the bottom of the window for as long as any lane is in it. */
 function TimeAxis({ run, axis }: { run: Run; axis: Axis }) {
-  const { view, width, ticks } = axis;
-  const fitting = ticks.filter(({ x, label }) => x + 3.5 * label.length < width);
+  const { view, width } = axis;
   const event = run.showers.pictures.result.value?.[0];
   const eventX = event ? axis.x(unixSeconds(event.time)) : -1;
   const isEventInView = eventX >= 0 && eventX <= width;
   return (
     <footer class="time-axis" data-testid="time-axis">
       <svg width={GUTTER + width} height={22} role="img" aria-label="Time axis">
-        {fitting.map(({ x, label }) => (
-          <text key={label} x={GUTTER + x} y={18} text-anchor="middle">
-            {label}
-          </text>
-        ))}
+        <TickLabels axis={axis} />
         {isEventInView && <path class="chosen" d={`M${GUTTER + eventX} 0l5 8h-10z`} />}
       </svg>
       <div class="row spread muted">

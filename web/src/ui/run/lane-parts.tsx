@@ -1,10 +1,12 @@
 /** What every lane of the timeline is drawn with. */
 
+import { useSignal } from "@preact/signals";
 import type { ComponentChildren } from "preact";
+import { useLayoutEffect, useRef } from "preact/hooks";
 import { quaboColor } from "../../display/color-maps";
 import { axisLabel } from "../../display/format";
 import type { Step } from "../../display/rates";
-import { valueTicks } from "../../display/x-axis";
+import { midnightBefore, timeTicks, valueTicks } from "../../display/x-axis";
 import { clamp, greatest, least } from "../../numbers";
 import type { Interval } from "../../state/run/run-view";
 
@@ -27,6 +29,38 @@ export const CHARACTER_WIDTH = 7;
 /** Even an instant is this wide. */
 const LEAST_WIDTH = 3;
 const PADDING = 6;
+const TICK_PIXELS = 90;
+
+export function axisOver([start, end]: Interval, width: number): Axis {
+  const midnight = midnightBefore(start);
+  const x = (seconds: number) => ((seconds - start) / (end - start)) * width;
+  const most = Math.max(2, width / TICK_PIXELS);
+  const times = timeTicks(midnight, start - midnight, end - midnight, most);
+  const ticks = times.map((tick) => ({ ...tick, x: x(midnight + tick.x) }));
+  return { view: [start, end], width, x, ticks };
+}
+
+/** For the element that holds the lanes; and the width of their plots, as that changes. */
+export function usePlotWidth() {
+  const [box, width] = [useRef<HTMLDivElement>(null), useSignal(0)];
+  useLayoutEffect(() => {
+    const observer = new ResizeObserver(([entry]) => {
+      width.value = Math.floor(entry?.contentRect.width ?? 0) - GUTTER;
+    });
+    if (box.current) observer.observe(box.current);
+    return () => observer.disconnect();
+  }, [box, width]);
+  return [box, Math.max(100, width.value)] as const;
+}
+
+export function TickLabels({ axis: { ticks, width } }: { axis: Axis }) {
+  const fitting = ticks.filter(({ x, label }) => x + (CHARACTER_WIDTH / 2) * label.length < width);
+  return fitting.map(({ x, label }) => (
+    <text key={label} x={GUTTER + x} y={18} text-anchor="middle">
+      {label}
+    </text>
+  ));
+}
 
 export function linearScale(values: number[], height: number): YScale {
   if (values.length === 0) return { y: () => height / 2, ticks: [] };

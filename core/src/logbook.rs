@@ -1,0 +1,216 @@
+//! The list of nights: an entry for each run, and the index that keeps those for a web host.
+#![allow(missing_docs)]
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::events::{CoincidenceSummary, StreamSummary, taking_part};
+use crate::io::{Source, read_small};
+use crate::night::{Grade, Verdict};
+use crate::quality::words::rounded_to;
+use crate::sort::Arrange;
+use crate::time::{SECOND_NS, from_iso};
+use crate::transients::MovieSummary;
+use crate::{Error, Result, limits};
+
+/// The index's name, in the directory above the folders of stores.
+pub const INDEX_KEY: &str = "nights.json";
+const FORMAT_KEY: &str = "pano_nights_format";
+const FORMAT: u64 = 1;
+/// With these, a run of eight telescopes takes under 1 kB of the index.
+const SUMMARY_CHARACTERS: usize = 160;
+const TARGET_CHARACTERS: usize = 40;
+
+/// The newest run comes first.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct Logbook {
+    runs: Vec<LogEntry>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct LogEntry {
+    pub run: String,
+    /// The one with its manifest, from the index. `None` if it has no store.
+    pub folder: Option<String>,
+    /// In Unix seconds.
+    start: Option<f64>,
+    seconds: Option<f64>,
+    target: String,
+    verdict: Grade,
+    summary: String,
+    telescopes: Vec<LoggedTelescope>,
+    /// The good ones. This and the next are `None` if they have not been searched for.
+    coincidences: Option<u64>,
+    transients: Option<u64>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct LoggedTelescope {
+    module: Option<u32>,
+    good_s: Option<f64>,
+    trigger_hz: Option<f64>,
+    shower_hz: Option<f64>,
+}
+
+impl LogEntry {
+    pub fn new(
+        run: &str,
+        verdict: &Verdict,
+        showers: Option<(&[StreamSummary], &CoincidenceSummary)>,
+        movies: Option<&[MovieSummary]>,
+    ) -> Self {
+        let is_current =
+            |streams: &[StreamSummary]| streams.iter().all(|it| it.is_counted_over(verdict));
+        let (streams, shared) = showers.filter(|(streams, _)| is_current(streams)).unzip();
+        let streams = streams.unwrap_or_default();
+        let shower_hz = |module| {
+            let mut matched = taking_part(streams).into_iter().map(|at| &streams[at]);
+            matched.find(|stream| Some(stream.module) == module)?.shower_rate_hz
+        };
+        let telescopes = verdict.telescopes.iter().map(|telescope| LoggedTelescope {
+            module: telescope.module,
+            good_s: telescope.good_ns.map(|ns| to_digits(ns as f64 / 1e9, 4)),
+            trigger_hz: telescope.usual_hz.map(|hz| to_digits(hz, 3)),
+            shower_hz: shower_hz(telescope.module).map(|hz| to_digits(hz, 3)),
+        });
+        let start_ns = verdict.span.map(|(first, _)| first).or_else(|| start_in_name(run));
+        Self {
+            run: run.to_owned(),
+            folder: None,
+            start: start_ns.map(|ns| (ns / SECOND_NS) as f64),
+            seconds: verdict.span.map(|(first, last)| to_digits((last - first) as f64 / 1e9, 4)),
+            target: shortened(&verdict.targets.join(", "), ", ", TARGET_CHARACTERS),
+            verdict: verdict.verdict,
+            summary: shortened(&verdict.summary, "; ", SUMMARY_CHARACTERS),
+            telescopes: telescopes.collect(),
+            coincidences: shared
+                .filter(|it| it.modules.len() > 1)
+                .and_then(|it| it.counts.good_count),
+            transients: movies.map(|movies| movies.iter().map(|movie| movie.rows).sum()),
+        }
+    }
+
+    pub fn in_folder(self, folder: &str) -> Self {
+        Self { folder: Some(folder.to_owned()), ..self }
+    }
+}
+
+impl Logbook {
+    /// `None` if the directory has no index. One that is cut or garbled is [`Error::Damaged`], and
+    /// any other file of that name [`Error::Unsupported`].
+    pub async fn read(source: &impl Source) -> Result<Option<Self>> {
+        let Some(bytes) = read_small(source, INDEX_KEY, limits::METADATA_BYTES).await? else {
+            return Ok(None);
+        };
+        let damaged = |error: serde_json::Error| Error::Damaged {
+            location: source.locate(INDEX_KEY),
+            reason: error.to_string(),
+        };
+        let document: Value = serde_json::from_slice(&bytes).map_err(damaged)?;
+        let reason = match document[FORMAT_KEY].as_u64() {
+            Some(FORMAT) => return serde_json::from_value(document).map(Some).map_err(damaged),
+            Some(_) => "a later release wrote this list of nights; use that release",
+            None => "this is not a list of nights; move it away, or use another directory",
+        };
+        Err(Error::Unsupported { location: source.locate(INDEX_KEY), reason: reason.to_owned() })
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        format!("{}\n", json!({FORMAT_KEY: FORMAT, "runs": self.runs})).into_bytes()
+    }
+
+    pub fn entries(&self) -> &[LogEntry] {
+        &self.runs
+    }
+
+    pub fn entry(&self, run: &str) -> Option<&LogEntry> {
+        self.runs.iter().find(|entry| entry.run == run)
+    }
+
+    /// It takes the place of any other of its run.
+    pub fn add(&mut self, entry: LogEntry) {
+        self.runs.retain(|old| old.run != entry.run);
+        self.runs.push(entry);
+        let start = |entry: &LogEntry| entry.start.unwrap_or(0.0);
+        self.runs.arrange_by(|a, b| start(b).total_cmp(&start(a)).then(b.run.cmp(&a.run)));
+    }
+
+    /// Only the runs that have left no store, of which nothing but an index can tell.
+    pub fn without_stores(mut self) -> Self {
+        self.runs.retain(|entry| entry.folder.is_none());
+        self
+    }
+
+    pub fn remove(&mut self, entry: &LogEntry) {
+        self.runs.retain(|old| old != entry);
+    }
+}
+
+fn to_digits(value: f64, digits: i32) -> f64 {
+    rounded_to(value, digits).parse().unwrap_or(value)
+}
+
+/// Cut after a whole part, where there is one that fits.
+fn shortened(text: &str, separator: &str, characters: usize) -> String {
+    let Some((end, _)) = text.char_indices().nth(characters) else { return text.to_owned() };
+    let end = text[..end].rfind(separator).map_or(end, |at| at + separator.len());
+    format!("{}…", &text[..end])
+}
+
+/// The recorder names a run `….start_2024-07-25T04:34:06Z.…`, and copies respell the colons.
+fn start_in_name(run: &str) -> Option<i64> {
+    let (date, time) = run.split_once("start_")?.1.get(..19)?.split_once('T')?;
+    from_iso(&format!("{date}T{}Z", time.replace(['-', '_'], ":")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::night::Night;
+
+    #[test]
+    fn a_long_text_is_cut_after_a_whole_part() {
+        for (text, expected) in
+            [("ab; cd", "ab; cd"), ("ab; cd; ef", "ab; …"), ("ééééééééé", "éééééé…")]
+        {
+            assert_eq!(shortened(text, "; ", 6), expected);
+        }
+    }
+
+    #[test]
+    fn runs_without_frames_are_ordered_by_the_time_in_their_names() {
+        let (mut logbook, verdict) = (Logbook::default(), Night::default().judge());
+        let runs =
+            ["a.start_2025-01-02T06-00-00Z.pffd", "b.start_2025-01-01T06:00:00Z.pffd", "start_é"];
+        for at in [1, 2, 0, 1] {
+            logbook.add(LogEntry::new(runs[at], &verdict, None, None));
+        }
+        assert_eq!(Vec::from_iter(logbook.entries().iter().map(|it| &it.run)), runs);
+    }
+
+    #[test]
+    fn a_thousand_runs_of_eight_telescopes_take_under_a_megabyte() {
+        let telescope = LoggedTelescope {
+            module: Some(252),
+            good_s: Some(28_765.0),
+            trigger_hz: Some(0.0123),
+            shower_hz: Some(0.0123),
+        };
+        let entry = LogEntry {
+            run: "obs_Palomar.start_2025-10-22T07:18:22Z.runtype_sci-data.pffd".to_owned(),
+            folder: Some("archive".to_owned()),
+            start: Some(1_761_117_502.0),
+            seconds: Some(28_800.0),
+            target: "t".repeat(TARGET_CHARACTERS),
+            verdict: Grade::Unknown,
+            summary: "s".repeat(SUMMARY_CHARACTERS),
+            telescopes: vec![telescope; 8],
+            coincidences: Some(100_000),
+            transients: Some(10_000),
+        };
+        assert!(Logbook { runs: vec![entry; 1000] }.to_bytes().len() < 1_000_000);
+    }
+}

@@ -1,0 +1,45 @@
+//! What a run's stores say of it, without a frame being read.
+
+use pano_core::logbook::LogEntry;
+use pano_core::night::{Night, Verdict};
+use pano_core::store::{RunName, StoreKind, StoreName};
+use pano_core::transients::store::TransientsStore;
+use pano_core::{AnyStore, events};
+use pollster::block_on;
+
+use super::night;
+use crate::storage::Dir;
+
+pub struct StoredRun {
+    pub verdict: Verdict,
+    pub showers: Option<events::Summary>,
+    pub transients: Option<(Dir, Box<TransientsStore>)>,
+}
+
+impl StoredRun {
+    /// `night` has the run's roster and housekeeping.
+    pub fn of(mut night: Night, stores: impl IntoIterator<Item = Dir>) -> Self {
+        let (mut showers, mut transients) = (None, None);
+        for dir in stores {
+            match block_on(AnyStore::open(&dir)) {
+                Ok(AnyStore::Stream(store)) => night::add_store(&mut night, &dir, &store),
+                Ok(AnyStore::Events(store)) => showers = Some(store.summary),
+                Ok(AnyStore::Transients(store)) => transients = Some((dir, store)),
+                Ok(AnyStore::Housekeeping(_)) => {}
+                Err(_) => {
+                    let name = dir.parent().1;
+                    if StoreName::of(&name).kind == StoreKind::Stream {
+                        night.add_unread(&name);
+                    }
+                }
+            }
+        }
+        Self { verdict: night.judge(), showers, transients }
+    }
+
+    pub fn log_entry(&self, run: &RunName) -> LogEntry {
+        let showers = self.showers.as_ref().map(|it| (&*it.streams, &it.coincidences));
+        let movies = self.transients.as_ref().map(|(_, store)| &*store.summary.movies);
+        LogEntry::new(run.text(), &self.verdict, showers, movies)
+    }
+}

@@ -1,0 +1,103 @@
+//! Keeping the index of the list of nights true, while others may be writing it too.
+
+use std::collections::BTreeSet;
+
+use pano_core::Error;
+use pano_core::logbook::{INDEX_KEY, LogEntry, Logbook};
+use pano_core::store::RunName;
+use pollster::block_on;
+
+use super::Folders;
+use crate::failure::Result;
+use crate::lifecycle::Lease;
+use crate::storage::Dir;
+use crate::terminal::Console;
+
+pub(super) struct Index {
+    out: Dir,
+    /// As it was last read or written.
+    logbook: Logbook,
+    console: Console,
+}
+
+impl Index {
+    /// One that is damaged is made anew, since the stores have all that it held.
+    pub(super) fn open(out: &Dir, console: &Console) -> pano_core::Result<Self> {
+        let logbook = match block_on(Logbook::read(out)) {
+            Err(Error::Damaged { location, reason }) => {
+                console.warn(&format!("{location} is damaged ({reason}), so it is made again"));
+                None
+            }
+            other => other?,
+        };
+        Ok(Self {
+            out: out.clone(),
+            logbook: logbook.unwrap_or_default(),
+            console: console.clone(),
+        })
+    }
+
+    /// Returns whether the entry is new. One without stores leaves alone one that has them elsewhere.
+    pub(super) fn record(&mut self, entry: LogEntry) -> Result<bool> {
+        let is_as_good =
+            |old: &LogEntry| *old == entry || (old.folder.is_some() && entry.folder.is_none());
+        let is_new = !self.logbook.entry(&entry.run).is_some_and(is_as_good);
+        if is_new {
+            self.change(|logbook| logbook.add(entry))?;
+        }
+        Ok(is_new)
+    }
+
+    /// Adds the runs that only have stores, and drops those whose stores have been removed.
+    pub(super) fn follow_the_stores(&mut self, folders: &Folders) -> Result<()> {
+        let names = match folders.shown().entries() {
+            Err(Error::Missing { .. }) => Vec::new(),
+            entries => entries?.directories,
+        };
+        let stored: BTreeSet<_> = names
+            .iter()
+            .filter_map(|name| RunName::of_store(name))
+            .map(|run| run.text().to_owned())
+            .collect();
+        let mut unlisted = Vec::new();
+        for name in stored.iter().filter(|name| self.logbook.entry(name).is_none()) {
+            let run = RunName::Directory(name.clone());
+            let entry = folders.stored_run(&run)?.map(|stored| stored.log_entry(&run));
+            unlisted.extend(entry.map(|entry| entry.in_folder(folders.shown_name)));
+        }
+        let is_gone = |entry: &&LogEntry| {
+            entry.folder.as_deref() == Some(folders.shown_name)
+                && !stored.contains(&entry.run)
+                && !names.iter().any(|name| RunName::File(entry.run.clone()).owns(name))
+        };
+        let gone: Vec<_> = self.logbook.entries().iter().filter(is_gone).cloned().collect();
+        if unlisted.is_empty() && gone.is_empty() {
+            return Ok(());
+        }
+        self.change(|logbook| {
+            gone.iter().for_each(|entry| logbook.remove(entry));
+            // The writer of that run knows better.
+            unlisted.retain(|entry| logbook.entry(&entry.run).is_none());
+            unlisted.into_iter().for_each(|entry| logbook.add(entry));
+        })
+    }
+
+    /// A site has one before its first run has ended.
+    pub(super) fn make_sure_it_exists(&mut self) -> Result<()> {
+        if self.out.size_of(INDEX_KEY)?.is_some() { Ok(()) } else { self.change(|_| ()) }
+    }
+
+    /// Reads, edits and writes it under a lease, so that no other writer's change is lost.
+    fn change(&mut self, edit: impl FnOnce(&mut Logbook)) -> Result<()> {
+        let lease = Lease::take_in_turn(&self.out, &self.console)?;
+        let mut logbook = match block_on(Logbook::read(&self.out)) {
+            Err(Error::Damaged { .. }) => Logbook::default(),
+            other => other?.unwrap_or_default(),
+        };
+        edit(&mut logbook);
+        self.out.sweep_staged(INDEX_KEY);
+        self.out.guarded(lease.guard()).write(INDEX_KEY, logbook.to_bytes())?;
+        self.logbook = logbook;
+        Ok(())
+    }
+}

@@ -1,0 +1,116 @@
+//! One run in the few lines that an observer reads in the morning.
+
+use pano_core::events::{StreamSummary, Summary, taking_part};
+use pano_core::quality::words::{counted, listed};
+use pano_core::transients::TransientKind;
+use pano_core::transients::store::TransientsStore;
+use pollster::block_on;
+
+use super::{Folders, Processed};
+use crate::lifecycle::Action;
+use crate::operations::events::report::rate;
+use crate::storage::Dir;
+use crate::terminal::{self, count, one_line};
+
+/// With the six other lines and the blank one, these make 25.
+const MOST_TELESCOPES: usize = 8;
+const MOST_WARNINGS: usize = 7;
+const MOST_ERRORS: usize = 3;
+
+pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool) {
+    terminal::print_run_title(&processed.run.name);
+    let mut lines = Vec::new();
+    if let Some(verdict) = &processed.run.verdict {
+        lines.push(format!("{}: {}", verdict.verdict, verdict.summary));
+        let telescopes = verdict.telescopes.iter().map(|telescope| telescope.line.clone());
+        let telescopes = at_most(MOST_TELESCOPES, telescopes.collect(), "");
+        lines.extend(telescopes.iter().map(|line| format!("  {line}")));
+    }
+    if let Some(stored) = &processed.stored {
+        lines.extend(stored.showers.iter().flat_map(|it| [showers(it), coincidences(it)]));
+        lines.extend(stored.transients.iter().map(|(dir, store)| transients(dir, store)));
+    }
+    let warnings = processed.complaints.warnings.clone();
+    let warnings = at_most(MOST_WARNINGS, warnings, "; --quiet lists them all");
+    lines.extend(warnings.iter().map(|warning| format!("warning: {warning}")));
+    lines.extend(work_done(processed, folders, is_dry_run));
+    lines.iter().for_each(|line| terminal::print(&one_line(line)));
+}
+
+pub(super) fn errors(processed: &Processed) -> Vec<String> {
+    at_most(MOST_ERRORS, processed.complaints.errors.clone(), "; --json lists them all")
+}
+
+fn at_most(most: usize, mut lines: Vec<String>, hint: &str) -> Vec<String> {
+    if lines.len() > most {
+        let more = lines.split_off(most - 1).len();
+        lines.push(format!("and {more} more{hint}"));
+    }
+    lines
+}
+
+fn showers(summary: &Summary) -> String {
+    let streams =
+        Vec::from_iter(taking_part(&summary.streams).into_iter().map(|at| &summary.streams[at]));
+    let of_stream = |&&StreamSummary { module, showers, shower_rate_hz, .. }: &&StreamSummary| {
+        let rate = shower_rate_hz.map(|hz| format!(" ({})", rate(hz))).unwrap_or_default();
+        format!("{} in module {module}{rate}", count(showers))
+    };
+    let line = format!("showers: {}", Vec::from_iter(streams.iter().map(of_stream)).join(", "));
+    match streams.iter().flat_map(|stream| stream.set_aside.values()).sum() {
+        0 => line,
+        aside => format!("{line}; {} set aside as periodic or not in good time", count(aside)),
+    }
+}
+
+fn coincidences(summary: &Summary) -> String {
+    let counts = &summary.coincidences.counts;
+    let (found, when, chance) = match counts.good_count {
+        _ if summary.coincidences.modules.len() < 2 => {
+            return "coincidences: none, since only one telescope has pulse heights".to_owned();
+        }
+        Some(good) => (good, "in good time", counts.good_expected_by_chance),
+        None => (counts.count, "in good time or not", counts.expected_by_chance),
+    };
+    let chance = chance.map(|mean| format!(", where chance would give {mean:.1}"));
+    format!("coincidences: {} {when}{}", count(found), chance.unwrap_or_default())
+}
+
+fn transients(dir: &Dir, store: &TransientsStore) -> String {
+    let rows = match block_on(store.rows(dir)) {
+        Ok(rows) if rows.is_empty() => return "transients: none".to_owned(),
+        Ok(rows) => rows,
+        Err(error) => return format!("transients: {error}"),
+    };
+    let of_kind = |kind: TransientKind| {
+        let found = rows.iter().filter(|row| row.kind == kind).count() as u64;
+        let words = match kind {
+            TransientKind::Flash if found > 1 => format!("{} flashes", count(found)),
+            TransientKind::Wide => counted(found, "wide change"),
+            _ => counted(found, &kind.to_string()),
+        };
+        (found > 0).then_some(words)
+    };
+    let line =
+        format!("transients: {}", listed(TransientKind::ALL.into_iter().filter_map(of_kind)));
+    match rows.iter().filter(|row| row.modules > 1).count() as u64 {
+        0 => line,
+        shared => format!("{line}; another telescope bears out {} of them", count(shared)),
+    }
+}
+
+/// `None` if nothing was written and there is no store, or something has failed.
+fn work_done(processed: &Processed, folders: &Folders, is_dry_run: bool) -> Option<String> {
+    let streams = processed.streams.iter().filter(|stream| stream.has_written()).count() as u64;
+    let searches = processed.searches().filter(|(_, action)| *action != Action::Keep);
+    let mut written = Vec::from_iter((streams > 0).then(|| counted(streams, "stream")));
+    written.extend(searches.map(|(what, _)| what.to_owned()));
+    let out = folders.out.location();
+    if written.is_empty() {
+        let is_sound = processed.complaints.errors.is_empty();
+        return (is_sound && (is_dry_run || processed.stored.is_some()))
+            .then(|| format!("already up to date in {out}"));
+    }
+    let verb = if is_dry_run { "would write" } else { "wrote" };
+    Some(format!("{verb} {} to {out}", listed(written.iter())))
+}

@@ -1,0 +1,58 @@
+//! The list of nights of a location, from what is there now. An index may be older than the stores.
+
+use std::collections::BTreeMap;
+use std::sync::OnceLock;
+
+use bytes::Bytes;
+use pano_core::logbook::{LogEntry, Logbook};
+use pano_core::night::Night;
+use pano_core::store::RunName;
+
+use crate::catalog::{StoredRun, night};
+use crate::pipeline::side_by_side;
+use crate::storage::Dir;
+
+/// Most of the time goes into waiting for the storage.
+const RUNS_AT_ONCE: usize = 16;
+
+#[derive(Default)]
+pub(super) struct Nights {
+    /// By run: the folder that has its verdict if any has, and its stores.
+    stored: BTreeMap<String, (Dir, Vec<Dir>)>,
+    /// Those of runs that have no stores.
+    entries: Vec<LogEntry>,
+    index: OnceLock<Bytes>,
+}
+
+impl Nights {
+    pub(super) fn add_stored(&mut self, run: &RunName, folder: Dir, stores: Vec<Dir>) {
+        self.stored.insert(run.text().to_owned(), (folder, stores));
+    }
+
+    /// Unless its run has stores.
+    pub(super) fn add_entry(&mut self, entry: LogEntry) {
+        if !self.stored.contains_key(&entry.run) {
+            self.entries.push(entry);
+        }
+    }
+
+    pub(super) fn has_several(&self) -> bool {
+        self.stored.len() + self.entries.len() > 1
+    }
+
+    /// It is made when it is first asked for, since a link to one run does not need it.
+    pub(super) fn index(&self) -> Bytes {
+        let of_stores = |(name, (folder, stores)): (&String, &(Dir, Vec<Dir>))| {
+            let run = RunName::Directory(name.clone());
+            let night = night::beside(folder, &run, None).unwrap_or_else(|_| Night::default());
+            StoredRun::of(night, stores.clone()).log_entry(&run).in_folder("")
+        };
+        let make = || {
+            let mut logbook = Logbook::default();
+            let entries = side_by_side(RUNS_AT_ONCE, self.stored.iter(), of_stores);
+            entries.into_iter().chain(self.entries.clone()).for_each(|entry| logbook.add(entry));
+            logbook.to_bytes().into()
+        };
+        self.index.get_or_init(make).clone()
+    }
+}

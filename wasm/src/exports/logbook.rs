@@ -1,0 +1,70 @@
+//! The list of nights: from a host's index, or entry by entry from what has been read here.
+
+use pano_core::Error;
+use pano_core::logbook::{INDEX_KEY, LogEntry, Logbook};
+use pano_core::store::RunName;
+use tsify::Ts;
+use wasm_bindgen::prelude::*;
+
+use super::Reply;
+use super::night::Night;
+use super::showers::Showers;
+use super::transients::Transients;
+use crate::host::{ByteSource, Host};
+use crate::js;
+
+#[wasm_bindgen]
+pub fn index_key() -> String {
+    INDEX_KEY.to_owned()
+}
+
+#[wasm_bindgen]
+pub fn manifest_key(run: String) -> String {
+    RunName::Directory(run).manifest_key()
+}
+
+#[wasm_bindgen]
+#[derive(Default)]
+pub struct Nights(Logbook);
+
+#[wasm_bindgen]
+impl Nights {
+    #[wasm_bindgen(constructor)]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// From the index in a directory, if there is one.
+    pub async fn read(source: ByteSource) -> Reply<Option<Nights>> {
+        let host = Host::of_store(source);
+        let read = Logbook::read(&host).await.map_err(|error| match error {
+            Error::Damaged { location, .. } => {
+                let reason = "it is damaged; pano-native process makes it again".to_owned();
+                Error::Unsupported { location, reason }
+            }
+            other => other,
+        });
+        Ok(host.deliver(read)?.map(Self))
+    }
+
+    pub fn without_stores(self) -> Self {
+        Self(self.0.without_stores())
+    }
+
+    /// It uses up the `showers` and the `transients`.
+    pub fn add(
+        &mut self,
+        run: &str,
+        night: &Night,
+        showers: Option<Showers>,
+        transients: Option<Transients>,
+    ) {
+        let showers = showers.as_ref().map(|showers| showers.0.counts());
+        let movies = transients.map(|transients| transients.0.movies());
+        self.0.add(LogEntry::new(run, &night.0.judge(), showers, movies.as_deref()));
+    }
+
+    pub fn logbook(&self) -> Ts<Logbook> {
+        js::plain(self.0.clone())
+    }
+}
