@@ -56,7 +56,7 @@ def test_the_mail_on_the_real_run(lick_run, out):
     assert lines[1:4] == pano("inspect", out / "L1").stdout.splitlines()[:3]
     assert "coincidences: 3 in good time" in result.stdout
     assert "transients: 2 tracks and 1 wide change" in lines
-    assert sum("14,743" in line for line in lines) == 1
+    assert result.stdout.count("14,743") == result.stdout.count("cut short") == 1
     assert len(lines) == len(set(lines)) <= 25
 
 

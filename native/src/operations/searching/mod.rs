@@ -49,6 +49,9 @@ pub struct RunReport<T> {
     #[serde(flatten)]
     pub found: T,
     pub warnings: Vec<String>,
+    /// The warnings of damage, where it has no verdict to give them. `process` has one of its own.
+    #[serde(skip)]
+    pub damage: Vec<String>,
     pub error: Option<String>,
 }
 
@@ -71,7 +74,7 @@ pub fn each_run<T: Found>(mut call: Call, source: &Location, out: &Location) -> 
         let (mut report, result) = RunReport::<T>::search(&mut call, run, &out);
         stop_if_interrupted()?;
         let of_the_night = report.verdict.as_ref().map(RankedFindings::of).unwrap_or_default();
-        report.warnings.splice(..0, of_the_night.warnings().cloned());
+        report.warnings.splice(..0, of_the_night.warnings().chain(&report.damage).cloned());
         let about = if runs.len() > 1 { format!("{}: ", report.name) } else { String::new() };
         if !only_news || result.is_err() || report.action != Some(Action::Keep) {
             untold.by_ref().for_each(|warning| console.warn(warning));

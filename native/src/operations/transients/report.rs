@@ -1,6 +1,6 @@
 //! What an observer is told.
 
-use pano_core::quality::warnings;
+use pano_core::quality::Kind;
 use pano_core::time::iso;
 use pano_core::transients::{MovieSummary, Summary, Transient, TransientKind};
 use serde::Serialize;
@@ -24,8 +24,11 @@ pub struct FoundTransients {
 
 pub(super) fn describe(report: &mut RunReport, summary: Summary, rows: Vec<Transient>) {
     for movie in &summary.movies {
-        let texts = warnings(&movie.findings).into_iter();
-        report.warnings.extend(texts.map(|text| format!("{}: {text}", name(movie))));
+        for finding in movie.findings.iter().filter(|finding| finding.is_warning()) {
+            let is_damage = finding.kind == Kind::Damage;
+            let list = if is_damage { &mut report.damage } else { &mut report.warnings };
+            list.push(format!("{}: {}", name(movie), finding.text));
+        }
     }
     let counted = |kind| rows.iter().filter(|row| row.kind == kind).count();
     let kinds = TransientKind::ALL.map(|kind| (kind.to_string(), counted(kind).into()));
