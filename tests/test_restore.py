@@ -116,6 +116,7 @@ def test_choosing_streams(odd, out):
     assert "no store of such a stream" in pano("restore", odd[1], out, "--module", 9, code=2).stderr
     assert "holds no store" in pano("restore", odd[0], out, code=2).stderr
     pano("restore", odd[1], code=2)
+    assert "takes no" in pano("restore", odd[1], out, "--complete-only", code=2).stderr
 
 
 def test_from_zips_s3_and_the_web(odd, store, out, bucket, host, tmp_path):

@@ -88,6 +88,15 @@ impl Input {
         self.store().is_none_or(Store::has_headers)
     }
 
+    pub fn has_times(&self) -> bool {
+        self.store().is_none_or(|store| !store.frame_columns().is_empty())
+    }
+
+    /// Its store, if that is as pano-native wrote it.
+    pub(crate) fn own_store(&self) -> Option<&Store> {
+        self.store().filter(|store| store.attributes.is_some())
+    }
+
     /// What its index shows, or what the store records of that.
     pub fn damage(&self) -> Damage {
         let recorded = || Some(self.store()?.attributes.as_ref()?.recorded_damage());

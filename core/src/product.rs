@@ -88,6 +88,12 @@ impl Product {
         self.pixels() * self.data_type().size()
     }
 
+    /// What a stream of it is called in a store of events or transients, and in xarray's tree.
+    #[doc(hidden)]
+    pub fn group(self, module: u32) -> String {
+        format!("{self}_module_{module}")
+    }
+
     /// The pixels of a frame that come from `quabo`, a row at a time.
     /// Quabos go clockwise from the top left, with row 0 on top.
     pub fn quabo_rows(self, quabo: usize) -> impl Iterator<Item = Range<usize>> {

@@ -110,6 +110,7 @@ impl Search<'_> {
     fn of_run(&self, run: &Run) -> Result<FoundRun> {
         let night = self.is_tree.then(|| night::of_run(run, Default::default()));
         let (mut night, mut nodes) = (night.transpose()?, Vec::new());
+        let (configs, _) = block_on(pano_core::run_configs::read(&run.dir.clone(), &run.files))?;
         for listed in &run.listing.streams {
             let dir = run.dir_of(listed);
             let mut input = block_on(Input::of_pff(&dir.clone(), listed))?;
@@ -124,8 +125,7 @@ impl Search<'_> {
                 );
             }
             let mut dataset = block_on(Dataset::of(&dir.clone(), input))?;
-            (dataset.plan.origin.run_configs, _) =
-                block_on(pano_core::run_configs::read(&run.dir.clone(), &run.files))?;
+            dataset.plan.origin.run_configs.clone_from(&configs);
             nodes.push(Node::new(self.places, dir, Content::Stream(dataset.into())));
         }
         if self.is_tree {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use pano_core::dataset::{Dataset, TimeIndex, Variable, python_json, read_stored};
 use pano_core::export::Bound as TimeBound;
-use pano_core::io::{Memory, Source};
+use pano_core::io::Memory;
 use pano_core::plan::{Plan, fingerprint};
 use pano_core::store::{Level, Store};
 use pano_core::{AnyStore, Error, Input, OneThread, Product, Result};
@@ -67,7 +67,7 @@ impl Node {
     }
 
     pub fn stream_name(product: Product, module: Option<u32>) -> String {
-        module.map_or(product.to_string(), |module| format!("{product}_module_{module}"))
+        module.map_or(product.to_string(), |module| product.group(module))
     }
 
     fn dataset(&self) -> Option<&Dataset> {
@@ -171,7 +171,7 @@ impl Node {
                 let level = level.unwrap_or(dataset.plan.settings.store_level());
                 dataset = block_on(dataset.at_level(dir, level, pipeline))?;
                 let had_baseline = dataset.plan.baseline.is_some();
-                let index = match dataset.has_times() {
+                let index = match dataset.input.has_times() {
                     true => block_on(dataset.index(dir, (start, stop), pipeline))?,
                     false => TimeIndex::default(),
                 };
@@ -233,11 +233,7 @@ impl Node {
     }
 
     fn object(&self, py: Python<'_>, key: String) -> PyResult<Option<Vec<u8>>> {
-        self.call(py, move |node, _| {
-            let Some(size) = node.dir.size_of(&key)? else { return Ok(None) };
-            let mut bytes = Vec::new();
-            block_on(node.dir.read(&key, 0..size, &mut bytes)).map(|()| Some(bytes))
-        })
+        self.call(py, move |node, _| node.dir.read_object(&key))
     }
 
     fn save(&self) -> String {

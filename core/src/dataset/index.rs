@@ -44,7 +44,7 @@ impl Dataset {
             self.take_corrected_index();
             return Ok(span);
         };
-        if self.has_times() { store_span(source, store).await } else { Ok(None) }
+        if self.input.has_times() { store_span(source, store).await } else { Ok(None) }
     }
 
     fn take_corrected_index(&mut self) {
@@ -104,7 +104,17 @@ impl Dataset {
         }
         index.has_read_all = candidates == (0..self.input.frames());
         let recorded = || {
-            Some(self.own_store()?.attributes.as_ref()?.quality.as_ref()?.counts.time_sources.none)
+            Some(
+                self.input
+                    .own_store()?
+                    .attributes
+                    .as_ref()?
+                    .quality
+                    .as_ref()?
+                    .counts
+                    .time_sources
+                    .none,
+            )
         };
         index.frames_without_time = index.has_read_all.then_some(untimed).or_else(recorded);
         Ok(index)

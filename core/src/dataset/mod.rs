@@ -100,14 +100,6 @@ impl Dataset {
     }
 
     /// The store, if it is as we wrote it.
-    fn own_store(&self) -> Option<&Store> {
-        self.input.store().filter(|store| store.attributes.is_some())
-    }
-
-    pub fn has_times(&self) -> bool {
-        self.input.store().is_none_or(|store| !store.frame_columns().is_empty())
-    }
-
     /// Those of the frames that it can give.
     fn columns(&self) -> Vec<(Column, ArraySpec)> {
         let mut columns = self.plan.columns();
@@ -119,7 +111,7 @@ impl Dataset {
                 true
             }
             Column::Sum | Column::Max => !is_wide,
-            Column::Timestamps | Column::UnixNs | Column::TimeSource => self.has_times(),
+            Column::Timestamps | Column::UnixNs | Column::TimeSource => self.input.has_times(),
             _ => true,
         });
         columns
@@ -130,12 +122,12 @@ impl Dataset {
         let of_pixels =
             [Column::Images, Column::Sum, Column::Max].map(|it| it.path(Layout::Nested));
         let is_calibrated = self.calibrates() && of_pixels.iter().any(|it| it == path);
-        self.own_store()?.arrays.get(path).filter(|_| !is_calibrated)
+        self.input.own_store()?.arrays.get(path).filter(|_| !is_calibrated)
     }
 
     /// Its arrays along time, and its maps.
     pub fn variables(&self) -> BTreeMap<String, Variable> {
-        let has_maps = self.own_store().is_some() || self.calibrates();
+        let has_maps = self.input.own_store().is_some() || self.calibrates();
         let maps = self.plan.schema().maps().into_iter().map(|it| it.1).filter(|_| has_maps);
         let variable = |spec: ArraySpec| {
             let made = Variable::of_spec(spec);
@@ -165,7 +157,7 @@ impl Dataset {
     /// What a person should know, where no stored finding has told them.
     pub fn warnings(&self) -> Vec<String> {
         let mut findings =
-            if self.own_store().is_some() { Vec::new() } else { self.input.caveats() };
+            if self.input.own_store().is_some() { Vec::new() } else { self.input.caveats() };
         findings.extend(self.plan.baseline.iter().flat_map(|it| it.findings(self.input.product())));
         crate::quality::warnings(&findings)
     }

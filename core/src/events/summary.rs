@@ -123,7 +123,7 @@ impl StreamSummary {
 
     /// Its group in the store.
     pub fn group(&self) -> String {
-        format!("{}_module_{}", self.product, self.module)
+        self.product.group(self.module)
     }
 }
 

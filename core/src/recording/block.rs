@@ -82,7 +82,7 @@ impl Recording {
         }
         let batch = self.recorded(source, frames.clone()).await?;
         // Without headers, the reader tells a missing quabo of L0 by its zeros.
-        let knows_missing = self.has_headers() || (!self.is_l1() && self.has_times());
+        let knows_missing = self.has_headers() || (!self.is_l1() && self.input.has_times());
         let missing = knows_missing.then(|| missing_quabos(&batch.headers));
         let mut values = self.shown_values(&batch.pixels, missing.as_deref());
         let mut unthresholded = None;

@@ -97,7 +97,7 @@ impl Recording {
         if self.curve_frames(false) < self.frames || self.store().is_none() {
             self.full_pass(source, false, progress).await?;
         }
-        if self.is_assessed() || !self.has_times() {
+        if self.is_assessed() || !self.input.has_times() {
             return Ok(());
         }
         let mut health = Health::default();

@@ -149,7 +149,7 @@ impl Recording {
     /// The store, if we wrote all of these columns in it. Others are read only as whole frames,
     /// which is where a lost chunk shows.
     fn store_with(&self, columns: &[Column]) -> Option<&Store> {
-        let store = self.store().filter(|store| store.attributes.is_some())?;
+        let store = self.input.own_store()?;
         columns.iter().all(|&column| store.has(column)).then_some(store)
     }
 

@@ -40,7 +40,7 @@ impl Recording {
     /// of their arrival, which for ph1024 can be a second off the order of their times.
     pub async fn time_span(&self, source: &impl Source) -> Result<Option<(String, String)>> {
         let stored = self.stored_span();
-        if stored.is_some() || !self.has_times() {
+        if stored.is_some() || !self.input.has_times() {
             return Ok(stored);
         }
         let starts = (0..self.frames).step_by(WINDOW as usize);
@@ -97,7 +97,7 @@ impl Recording {
         source: &impl Source,
         unix_ns: i64,
     ) -> Result<Option<Moment>> {
-        if !self.has_times() {
+        if !self.input.has_times() {
             return Ok(None);
         }
         let next = self.find_time(source, unix_ns).await?.unwrap_or(self.frames);
@@ -107,7 +107,7 @@ impl Recording {
 
     /// The first frame at or after `unix_ns`. Where time steps back, one of the candidates.
     pub async fn find_time(&self, source: &impl Source, unix_ns: i64) -> Result<Option<u64>> {
-        if !self.has_times() {
+        if !self.input.has_times() {
             return Ok(None);
         }
         let (mut low, mut high) = (0, self.frames);
@@ -119,10 +119,6 @@ impl Recording {
             }
         }
         Ok(self.first_timed(source, low..self.frames, unix_ns).await?.map(|found| found.frame))
-    }
-
-    pub(super) fn has_times(&self) -> bool {
-        self.store().is_none_or(|store| !store.frame_columns().is_empty())
     }
 
     /// The first of `frames` that has a time no earlier than `earliest`.

@@ -1,5 +1,7 @@
 //! What only an archive has: a baseline in an L0, and a spare copy of its attributes.
 
+use std::collections::BTreeMap;
+
 use serde::Deserialize;
 
 use super::{Attributes, FLAT_ATTRIBUTES, FORMAT, RECIPES, Store, as_xarray, documents};
@@ -18,6 +20,16 @@ pub async fn archive_attributes(source: &impl Source) -> Result<Option<Attribute
         root => root,
     };
     Ok(ours.filter(|ours| ours.settings.is_archive()))
+}
+
+/// Whether the keys of `objects` show one, in any folder: only an archive has both recipes and a baseline.
+pub fn shows_an_archive<T>(objects: &BTreeMap<String, T>) -> bool {
+    let recipes = format!("{RECIPES}/c/");
+    let mut stores = objects.keys().filter_map(|key| Some(key.split_once(&recipes)?.0));
+    stores.any(|store| {
+        let maps = format!("{store}baseline/c/");
+        objects.range(maps.clone()..).next().is_some_and(|(key, _)| key.starts_with(&maps))
+    })
 }
 
 async fn attributes_in(source: &impl Source, group: &str) -> Result<Option<Attributes>> {

@@ -244,8 +244,9 @@ impl<'a, S: Source> Candidate<'a, S> {
             || nodes.is_some_and(|nodes| nodes.contains_key("coincidences/events"))
         {
             let reason = "the root attributes that pano-native wrote are gone: xarray's \
-                to_zarr(mode=\"a\") replaces them with the dataset's own, and a single variable is \
-                saved without them. Making it again keeps what you added, and needs all of its PFF";
+                to_zarr(mode=\"a\") replaces them with the dataset's own, and a copy that it saves \
+                lacks them. Open such a copy with xarray.open_zarr. Making a store again keeps what \
+                you added, and needs all of its PFF";
             Error::Damaged { location: self.source.locate(""), reason: reason.to_owned() }
         } else {
             self.refuse(

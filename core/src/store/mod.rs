@@ -21,7 +21,7 @@ mod source_store;
 pub(crate) mod timelapse;
 
 #[doc(hidden)]
-pub use archive::archive_attributes;
+pub use archive::{archive_attributes, shows_an_archive};
 #[doc(hidden)]
 pub use attributes::changed_settings;
 pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile};

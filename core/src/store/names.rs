@@ -133,6 +133,11 @@ impl StoreName {
         if is_zip_name(name) { &name[..name.len() - ".zip".len()] } else { name }
     }
 
+    /// Whether `name` is that of a store or of a manifest's folder, and so holds no runs.
+    pub fn is_output(name: &str) -> bool {
+        Self::is_store(name) || RunName::of_manifest_folder(name).is_some()
+    }
+
     /// Whether a search of a directory takes `name` for a store.
     pub fn is_store(name: &str) -> bool {
         Self::unzipped(name).ends_with(".zarr")

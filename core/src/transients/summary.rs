@@ -67,6 +67,6 @@ impl MovieSource {
 
     /// Its group in the store.
     pub fn group(&self) -> String {
-        format!("{}_module_{}", self.product, self.module)
+        self.product.group(self.module)
     }
 }

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, HashSet, VecDeque};
 
 use pano_core::pff::FileKind;
-use pano_core::store::{RunName, StoreName};
+use pano_core::store::StoreName;
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{Error, Result};
 
@@ -186,6 +186,5 @@ fn is_module_name(name: &str) -> bool {
 
 /// Hidden folders hold snapshots, trash and half-done transfers.
 fn may_hold_runs(name: &str) -> bool {
-    let is_output = StoreName::is_store(name) || RunName::of_manifest_folder(name).is_some();
-    !(name.starts_with('.') || is_output || name == "lost+found")
+    !(name.starts_with('.') || StoreName::is_output(name) || name == "lost+found")
 }

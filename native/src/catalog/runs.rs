@@ -170,11 +170,15 @@ impl Runs {
         let holds_stores = |name: &&String| {
             dir.child(name).entries().is_ok_and(|inner| inner.directories.iter().any(is_store))
         };
+        // `process` puts the showers and the transients beside L1.
+        let mut with_stores = entries.directories.iter().filter(holds_stores);
         let hint = if entries.files.contains_key(METADATA_KEY) {
             "it is a Zarr store. Give the run, or use baseline to make L1 from a store"
         } else if entries.directories.iter().any(is_store) {
             "it is a directory of stores. The run comes first, and then where its stores are"
-        } else if let Some(name) = entries.directories.iter().find(holds_stores) {
+        } else if let Some(name) =
+            with_stores.clone().find(|name| *name == "L1").or(with_stores.next())
+        {
             &format!("for its stores, give {}", self.location.join(name))
         } else {
             warning.as_deref().unwrap_or("give a run directory or a .pff file that is not empty")

@@ -1,7 +1,7 @@
 use clap::Args;
 
 use crate::catalog::Selection;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::operations::restore::restore;
 use crate::settings::{CommonFlags, StoreFlags};
 use crate::storage::{Location, Storage};
@@ -33,6 +33,11 @@ pub struct Restore {
 
 impl Restore {
     pub fn run(self, storage: &Storage) -> Result<()> {
+        if self.selection.complete_only {
+            let reason =
+                "restore takes no --complete-only, since every store that it reads is finished";
+            return Err(Failure::WrongCall(reason.to_owned()));
+        }
         let call = super::configure(storage, &self.common, &StoreFlags::default())?;
         restore(&call.on(self.selection, false), &self.stores, self.out_dir.as_ref())
     }

@@ -1,6 +1,6 @@
 //! What is already at a store's place.
 
-use pano_core::store::{Origin, Writer, archive_attributes};
+use pano_core::store::{Origin, Writer, archive_attributes, shows_an_archive};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{AnyStore, Error, Result};
 use pollster::block_on;
@@ -153,14 +153,8 @@ impl<Plan: DeserializeOwned> State<Plan> {
 }
 
 impl<Plan> Existing<Plan> {
-    /// Whether its objects alone show one, here or in any folder below: only an archive has both
-    /// recipes and a baseline.
+    /// Whether its objects alone show one, here or in any folder below.
     pub fn holds_an_archive(&self) -> bool {
-        let mut stores =
-            self.objects.keys().filter_map(|key| Some(key.split_once("pff/recipes/c/")?.0));
-        stores.any(|store| {
-            let maps = format!("{store}baseline/c/");
-            self.objects.range(maps.clone()..).next().is_some_and(|(key, _)| key.starts_with(&maps))
-        })
+        shows_an_archive(&self.objects)
     }
 }

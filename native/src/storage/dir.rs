@@ -139,6 +139,13 @@ impl Dir {
         }
     }
 
+    /// A whole object of any kind, or `None`. Unlike [`Dir::read_all`], it asks for the size first.
+    pub fn read_object(&self, key: &str) -> Result<Option<Vec<u8>>> {
+        let Some(size) = self.size_of(key)? else { return Ok(None) };
+        let mut bytes = Vec::new();
+        self.read_range(key, 0..size, &mut bytes).map(|()| Some(bytes))
+    }
+
     /// An object's size, or `None` if there is no such object.
     pub fn size_of(&self, key: &str) -> Result<Option<u64>> {
         match self.backend.size(&self.place_of(key)) {

@@ -96,9 +96,9 @@ fn copy_records(from: &Dir, to: &Dir, run: &RunName) -> pano_core::Result<()> {
     keys.sort_by_key(|key| *key == root);
     let mut objects = Vec::new();
     for key in keys {
-        if let (Some(size), None) = (from.size_of(&key)?, to.size_of(&key)?) {
-            let mut bytes = Vec::new();
-            from.read_range(&key, 0..size, &mut bytes)?;
+        if to.size_of(&key)?.is_none()
+            && let Some(bytes) = from.read_object(&key)?
+        {
             objects.push((key, bytes));
         }
     }

@@ -105,9 +105,7 @@ impl Data {
     fn add_stores(&mut self, dir: &Dir, console: &Console) {
         self.add_folder(dir, dir, console);
         for name in dir.entries().unwrap_or_default().directories {
-            let is_output =
-                StoreName::is_store(&name) || RunName::of_manifest_folder(&name).is_some();
-            if !is_output && !name.starts_with('.') {
+            if !StoreName::is_output(&name) && !name.starts_with('.') {
                 self.add_folder(&dir.child(&name), dir, console);
             }
         }
