@@ -18,7 +18,15 @@ import xarray as xr
 from distributed import LocalCluster
 
 from benchmark import plain_copy, readers
-from benchmark.inputs import file_name, first_pictures, make_burst, make_run, make_showers, repeated
+from benchmark.inputs import (
+    file_name,
+    first_pictures,
+    make_burst,
+    make_run,
+    make_season,
+    make_showers,
+    repeated,
+)
 from benchmark.measure import Command, Result, in_turn, once, print_table
 from support import lick
 from support.events_reference import ctapipe_steps
@@ -30,21 +38,19 @@ TRIGGERS = 200_000
 #: ctapipe takes each picture alone, so a subset gives its rate.
 CTAPIPE_TRIGGERS = 10_000
 BURST_TRIGGERS = [100_000, 1_000_000]
+RUNS = [20, 200]
 SECTIONS = [
-    "speed",
-    "floor",
-    "s3",
-    "scaling",
-    "lengths",
-    "junk",
-    "reading",
-    "cluster",
+    "movie",
+    "products",
+    "runs",
+    "archive_sizes",
     "events",
     "burst",
-    "transients",
-    "archive",
-    "archive_sizes",
     "engine",
+    "reading",
+    "s3",
+    "cluster",
+    "junk",
 ]
 DUMMY_KEYS = ["AWS_ACCESS_KEY_ID=dummy", "AWS_SECRET_ACCESS_KEY=dummy"]
 Rows = Iterator[list[str]]
@@ -67,36 +73,96 @@ class Benchmark:
     def find_events(self, run: Path) -> Command:
         return [BINARY, "events", run, self.out, "--workers", "2"]
 
-    def speed(self) -> Rows:
-        yield ["input", "program", "seconds", "× pypff", "peak MB", "stores, MB"]
-        for product in ("img16", "ph256"):
-            run = self.run(product)
-            commands = {
-                "pypff, L0": self.pypff(run, self.out / "L0"),
-                "pano-native, L0": self.convert(run, levels=1),
-                "pano-native, L0 and L1": self.convert(run),
-            }
-            results = in_turn(commands, self.out, self.repeats)
-            for name, result in results.items():
-                ratio = results["pypff, L0"].seconds / result.seconds
-                yield [product, name, f"{result.seconds:.2f}", f"{ratio:.1f}", *_costs(result)]
+    def movie(self) -> Rows:
+        """Each job once, so that it has one figure. `kept` holds what the jobs read."""
+        yield ["the real movie", "seconds", "× the first row", "peak MB", "MB written"]
+        run, out, kept = self.run("img16"), self.out, self.work / "kept"
+        longer, both = repeated(run, "img16", 10), self.convert(run)
 
-    def floor(self) -> Rows:
-        yield ["the real movie", "program", "seconds", "× the floor", "peak MB", "stores, MB"]
-        run, script = self.run("img16"), Path(__file__).with_name("floor.py")
-        for levels, name in [(1, "L0"), (2, "L0 and L1")]:
-            command = self.convert(run, levels)
-            stored_bytes = 1e6 * sum(once(command, self.out).sizes.values())
-            commands: dict[str, Command] = {
-                "the floor": [sys.executable, "-S", script, run, self.out, str(stored_bytes)],
-                "pano-native": command,
-            }
-            if self.other:
-                commands["the other build"] = [self.other, *command[1:]]
-            results = in_turn(commands, self.out, self.repeats)
-            for program, result in results.items():
-                ratio = result.seconds / results["the floor"].seconds
-                yield [name, program, f"{result.seconds:.2f}", f"{ratio:.2f}", *_costs(result)]
+        def ours(*arguments: str | Path) -> Command:
+            return [BINARY, *arguments, "--workers", "2"]
+
+        def script(name: str, *arguments: str | Path) -> Command:
+            return [sys.executable, Path(__file__).with_name(name), *arguments]
+
+        def packed(program: str) -> Command:
+            line = f'mkdir -p "$1" && cat "$0"/*.pff | {program} >"$1/all"'
+            return ["sh", "-c", line, run, out / "pff"]
+
+        stored = once(ours("convert", run, kept / "L0", kept / "L1"), kept).sizes
+        once(ours("convert", run, kept / "one", "--archive"))
+        once(ours("convert", longer, kept / "ten", "--archive"))
+        l0, l1 = (next((kept / level).glob("*.zarr")) for level in ("L0", "L1"))
+        commands: dict[str, Command] = {
+            "`convert` to L0 and L1": both,
+            **({"the same, by the other build": [self.other, *both[1:]]} if self.other else {}),
+            "the same, with one worker": self.convert(run, workers=1),
+            "the same, held to one core": ["taskset", "-c", "0", *self.convert(run, workers=1)],
+            "the same, ten times the frames": self.convert(longer),
+            "the floor for L0 and L1": script(
+                "floor.py", run, out, str(1e6 * sum(stored.values()))
+            ),
+            "`convert` to L0": self.convert(run, levels=1),
+            "`convert --archive`": ours("convert", run, out / "archive", "--archive"),
+            "the archive, ten times the frames": ours(
+                "convert", longer, out / "archive", "--archive"
+            ),
+            "`transients`": ours("transients", run, out),
+            "`transients`, ten times the frames": ours("transients", longer, out),
+            "`transients`, from L0": ours("transients", l0, out),
+            "`process`": ours("process", run, out),
+            "`verify` of L0 and L1": ours("verify", run, kept / "L0", kept / "L1"),
+            "`restore` from the archive": ours("restore", kept / "one", out),
+            "`restore --check`": ours("restore", kept / "one", "--check"),
+            "`restore --check`, ten times the frames": ours("restore", kept / "ten", "--check"),
+            "`export` of L1 as a zip": [BINARY, "export", l1, out / "zip/all.zip"],
+            "`inspect`, ten times the frames": [BINARY, "inspect", longer],
+        }
+        # With a longer reach, zstd and xz would find that the movie repeats.
+        others: dict[str, Command] = {
+            "pypff to L0, at its fastest": self.pypff(run, out / "L0"),
+            "pypff to L0, at its default": ["pypff", "zarr", run, out / "L0"],
+            "`zstd -3` on the PFF": packed("zstd -3 -T2"),
+            "`xz -1` on the PFF": packed("xz -1 -T2"),
+            "a plain search for transients in numpy, from L0": script("numpy_search.py", l0),
+        }
+        results = in_turn(commands, out, self.repeats) | in_turn(others, out, 1)
+        shutil.rmtree(kept)
+        for row, result in zip(_rows(results), results.values(), strict=True):
+            yield [*row, _sizes(result)]
+
+    def products(self) -> Rows:
+        yield ["input", "job", "seconds", "peak MB", "MB written"]
+        for product in ("img8", "ph256", "ph1024"):
+            run = self.run(product)
+            commands = {"`convert` to L0 and L1": self.convert(run)}
+            if product == "ph256":
+                commands["`convert` to L0"] = self.convert(run, levels=1)
+                commands["pypff to L0, at its fastest"] = self.pypff(run, self.out / "L0")
+            for job, result in in_turn(commands, self.out, self.repeats).items():
+                figures = [f"{result.seconds:.2f}", f"{result.megabytes:.0f}", _sizes(result)]
+                yield [f"{FRAMES[product]:,} frames of {product}", job, *figures]
+
+    def runs(self) -> Rows:
+        yield [
+            "`process --complete-only`",
+            "seconds",
+            "then with nothing new",
+            "peak MB",
+            "index, kB",
+        ]
+        for count in RUNS:
+            command: Command = [
+                BINARY,
+                "process",
+                make_season(self.work, count),
+                self.out,
+                "--complete-only",
+            ]
+            first, again = once(command, self.out), in_turn({"": command}, None, self.repeats)[""]
+            index = (self.out / "nights.json").stat().st_size / 1000
+            figures = [f"{first.seconds:.1f}", f"{again.seconds:.2f}", f"{first.megabytes:.0f}"]
+            yield [f"{count:,} runs", *figures, f"{index:.0f}"]
 
     def s3(self) -> Rows:
         yield ["8 GB of img16, L0 and L1", "seconds", "plain copy", "on disk", "share", "peak MB"]
@@ -141,44 +207,6 @@ class Benchmark:
                 f"{share:.0%}",
                 f"{megabytes:.0f}",
             ]
-
-    def scaling(self) -> Rows:
-        yield ["L0 and L1 of img16, unless named", "seconds", "× the first row", "peak MB"]
-        run = self.run("img16")
-        longer = repeated(run, "img16", 10)
-        commands = {
-            "two workers": self.convert(run),
-            "four workers": self.convert(run, workers=4),
-            "one worker": self.convert(run, workers=1),
-            "one worker, held to one core": ["taskset", "-c", "0", *self.convert(run, workers=1)],
-            "ten times the frames": self.convert(longer),
-            "img8": self.convert(self.run("img8")),
-            "ph1024": self.convert(self.run("ph1024")),
-        }
-        results = in_turn(commands, self.out, self.repeats)
-        once(self.convert(run), self.out)
-        reading: dict[str, Command] = {
-            "`verify`": [BINARY, "verify", *self.convert(run)[2:]],
-            "`inspect` of 10 GB": [BINARY, "inspect", longer],
-        }
-        results |= in_turn(reading, None, self.repeats)
-        yield from _rows(results)
-        spin = "for job in $(seq $0); do head -c 500M /dev/zero | md5sum & done; wait"
-        spins = in_turn({n: ["sh", "-c", spin, n] for n in "12"}, None, self.repeats)
-        gain = 2 * spins["1"].seconds / spins["2"].seconds
-        yield ["the machine's own gain from a second core (two `md5sum`)", "", f"{gain:.2f}", ""]
-
-    def lengths(self) -> Rows:
-        """Unlike `scaling`, the longer run's times go on, as what is kept by time would."""
-        yield ["L0 and L1 of", "program", "seconds", "× the first", "peak MB"]
-        for product in ("img16", "ph256", "ph1024"):
-            for frames in (FRAMES[product] // 4, FRAMES[product]):
-                command = self.convert(make_run(self.work, product, frames))
-                commands: dict[str, Command] = {"pano-native": command}
-                if self.other:
-                    commands = {"the other build": [self.other, *command[1:]], **commands}
-                for row in _rows(in_turn(commands, self.out, self.repeats)):
-                    yield [f"{frames:,} frames of {product}", *row]
 
     def junk(self) -> Rows:
         yield ["1 GB named as img16, until refused", "seconds", "peak MB"]
@@ -267,70 +295,6 @@ class Benchmark:
             figures = [f"{value:.2f}" for value in (result.seconds, growth, allowed)]
             yield [f"{triggers:,}", *figures, f"{result.megabytes:.0f}"]
 
-    def transients(self) -> Rows:
-        yield ["the real movie", "seconds", "× the first row", "peak MB"]
-        run, stores = self.run("img16"), self.work / "searched"
-        once([BINARY, "convert", run, stores], stores)
-        store, script = next(stores.glob("*.zarr")), Path(__file__).with_name("numpy_search.py")
-
-        def search(source: Path) -> Command:
-            return [BINARY, "transients", source, self.out, "--workers", "2"]
-
-        commands: dict[str, Command] = {
-            "converting to L0": self.convert(run, levels=1),
-            "`transients`": search(run),
-            "`transients`, ten times the frames": search(repeated(run, "img16", 10)),
-            "`transients`, from L0": search(store),
-            "plain numpy, from L0": [sys.executable, script, store],
-        }
-        yield from _rows(in_turn(commands, self.out, self.repeats))
-
-    def archive(self) -> Rows:
-        yield ["the real movie", "seconds", "× the first row", "peak MB", "MB written"]
-        run, kept = self.run("img16"), self.work / "archives"
-        longer, workers = repeated(run, "img16", 10), ["--workers", "2"]
-        shutil.rmtree(kept, ignore_errors=True)
-
-        def archive(source: Path, to: Path = self.out / "archive") -> Command:
-            return [BINARY, "convert", source, to, "--archive", *workers]
-
-        def packed(program: str) -> Command:
-            return [
-                "sh",
-                "-c",
-                f'mkdir -p "$1" && cat "$0"/*.pff | {program} >"$1/all"',
-                run,
-                self.out / "pff",
-            ]
-
-        once(archive(run, kept / "one"))
-        once(archive(longer, kept / "ten"))
-        commands: dict[str, Command] = {
-            "L0 and L1": self.convert(run),
-            "`--archive`": archive(run),
-            "`--archive`, ten times the frames": archive(longer),
-            "`restore`": [BINARY, "restore", kept / "one", self.out, *workers],
-            "`restore --check`": [BINARY, "restore", kept / "one", "--check", *workers],
-            "`restore --check`, ten times the frames": [
-                BINARY,
-                "restore",
-                kept / "ten",
-                "--check",
-                *workers,
-            ],
-        }
-        results = in_turn(commands, self.out, self.repeats)
-        # With a longer reach, they would find that the movie repeats.
-        others: dict[str, Command] = {
-            "`zstd -3` on the PFF": packed("zstd -3 -T2"),
-            "`xz -1` on the PFF": packed("xz -1 -T2"),
-            "pypff at its default": ["pypff", "zarr", run, self.out / "L0"],
-        }
-        results |= in_turn(others, self.out, 1)
-        shutil.rmtree(kept)
-        for row, result in zip(_rows(results), results.values(), strict=True):
-            yield [*row, _costs(result)[1]]
-
     def archive_sizes(self) -> Rows:
         yield ["real file", "PFF, kB", "L0, kB", "archive, kB", "bits a pixel in `images`"]
         runs = [lick.fetch(), *Path(os.environ.get("PANO_REAL_DATA", os.devnull)).glob("*.pffd")]
@@ -379,8 +343,8 @@ class Benchmark:
         return statistics.median(seconds() for _ in range(self.repeats))
 
 
-def _costs(result: Result) -> list[str]:
-    return [f"{result.megabytes:.0f}", " + ".join(f"{size:.0f}" for size in result.sizes.values())]
+def _sizes(result: Result) -> str:
+    return " + ".join(f"{size:,.0f}" for size in result.sizes.values() if size >= 1)
 
 
 def _rows(results: dict[str, Result]) -> Rows:
@@ -399,7 +363,7 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}")
     parser.add_argument("--work", type=Path, required=True, help="a directory with 30 GB free")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--beside", type=Path, help="another build to time in floor and lengths")
+    parser.add_argument("--beside", type=Path, help="another build to time in `movie`")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {', '.join(unknown)}")

@@ -1,5 +1,6 @@
 """The runs that are measured: a real movie's pixels, and synthetic noise and showers."""
 
+import os
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from support import events_reference, lick, pff, showers
+from support import events_reference, lick, pff, season, showers
 from support.headers import frame_rows, packet_fields
 
 FILES = 3
@@ -176,3 +177,13 @@ def repeated(run: Path, product: str, times: int) -> Path:
         if not link.exists():
             link.symlink_to(run / file_name(product, seqno % FILES))
     return longer
+
+
+def make_season(work: Path, runs: int) -> Path:
+    """A folder of so many short runs of two telescopes, which are links to the files of one."""
+    folder = work / f"season_{runs}"
+    shutil.rmtree(folder, ignore_errors=True)
+    first = season.write_night(folder, 0)
+    for day in range(1, runs):
+        shutil.copytree(first, folder / season.name_of(day), copy_function=os.link)
+    return folder

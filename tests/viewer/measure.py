@@ -1,4 +1,4 @@
-"""Measures the figures in docs/viewer.md. It needs 12 GB of disk.
+"""Measures the figures in docs/performance.md. It needs 12 GB of disk.
 
 Run from tests/: python -m viewer.measure SCRATCH_DIR
 """
