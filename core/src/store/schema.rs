@@ -220,7 +220,7 @@ impl Schema {
             Shuffle::Byte
         };
         // Bit rows repeat each other, and lz4 sees back only 64 KiB. Series wait in memory until
-        // they fill a block. `docs/performance.md` has the measurements.
+        // they fill a block. `docs/architecture.md` has the measurements.
         let block_bytes = match codec {
             _ if !is_images => 16 << 10,
             Codec::BloscZstd => 512 << 10,
