@@ -11,7 +11,7 @@ import xarray as xr
 from released import LATER, NIGHT, Release
 from support.binary import pano, pano_json
 from support.housekeeping import bias_records, record
-from support.pff import START_NS
+from support.pff import START_NS, make_stream
 from support.timed import NS, merged, random_times, recorded
 
 HOUR = 3600
@@ -285,3 +285,17 @@ def test_stores_from_before_good_time_are_never_called_good(tmp_path):
     runs = {run["name"]: run for run in pano_json("inspect", store.parent)["runs"]}
     assert "not read: the frames behind the stores" in runs[NIGHT]["summary"]
     assert {run["verdict"] for run in runs.values()} <= {"unknown", "mixed", "bad"}
+
+
+@pytest.mark.parametrize(
+    ("product", "picture", "verdict", "words"),
+    [("img16", 1, "mixed", "never changes in quabo 0, 1, 2 and 3"), ("ph1024", 0, "bad", "dark")],
+)
+def test_a_camera_that_shows_one_picture_all_night_is_not_good(
+    run, product, picture, verdict, words
+):
+    stream = make_stream(product, 600)
+    stream.images[:] = picture * stream.images[0]
+    stream.write(run)
+    said = pano("inspect", run, "--scan").stdout
+    assert f"{verdict}: " in said and words in said

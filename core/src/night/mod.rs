@@ -115,9 +115,16 @@ impl Night {
             unread
                 .push("some files that data_config.json asks for, which are not there".to_owned());
         }
+        let (verdict, summary) = match accounts.is_empty() && self.roster.has_no_files {
+            true => (Grade::Bad, "the run has no files of frames".to_owned()),
+            false => (
+                Grade::of(&accounts, span, &told, unread.is_empty()),
+                summary::sentence(&accounts, span, &stories, &told, &unread),
+            ),
+        };
         Verdict {
-            verdict: Grade::of(&accounts, span, &told, unread.is_empty()),
-            summary: summary::sentence(&accounts, span, &stories, &told, &unread),
+            verdict,
+            summary,
             good_time: accounts.iter().map(|account| GoodTime::of(account, span)).collect(),
             findings,
             span,

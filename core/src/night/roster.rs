@@ -27,6 +27,9 @@ pub struct Roster {
     pub(super) files_left_out: usize,
     /// Whether a module lacks every file of a kind that `data_config.json` asks for.
     pub(super) lacks_files: bool,
+    /// Whether its files were seen, and none holds frames or should have.
+    #[serde(skip)]
+    pub(super) has_no_files: bool,
     pub(super) domes: Vec<Dome>,
     pub(super) turns: Option<Turns>,
 }
@@ -98,6 +101,7 @@ impl Roster {
                 None => roster.lacks_files |= is_asked_for,
             }
         }
+        roster.has_no_files = roster.streams.is_empty() && roster.files_left_out == 0;
         roster
     }
 

@@ -13,7 +13,7 @@ use super::rules::sky::Sky;
 use super::rules::{bursts, clock, jumps, packets, silence};
 use super::survey::Bin;
 use super::words::{counted, time_of_day};
-use super::{Evidence, Finding, Intervals, Kind, Quality, Survey, periodic};
+use super::{Evidence, Finding, Intervals, Kind, Quality, Reason, Spell, Survey, periodic};
 use crate::sort::Arrange;
 use crate::stream::FrameReader;
 use crate::time::{from_iso, iso};
@@ -89,6 +89,11 @@ impl Surveyed<'_> {
         if !product.is_movie() {
             let rates = Rates::of(&plateaus, &spells);
             findings.extend(self.of_pulse_heights(reader, &course, &rates).await?);
+            // One blank board is a finding, and the others can be used.
+            let is_all_blank = self.has_pixels && survey.pulses.blank == survey.pulses.seen;
+            spells.extend(
+                course.span.filter(|_| is_all_blank).map(|it| Spell::new(Reason::Dark, it)),
+            );
         } else if self.has_pixels && frames > 0 {
             let sky = Sky::of(&course);
             spells.extend(sky.spells(step_ns));

@@ -3,6 +3,7 @@
 use crate::Product;
 use crate::baseline::Baseline;
 use crate::quality::finding::{Finding, Kind};
+use crate::quality::words::counted;
 
 /// Below this many frames a pulse-height sample says little about σ.
 const FEW_FRAMES: u64 = 100;
@@ -21,8 +22,9 @@ impl Baseline {
         let fewest = self.sample_frames.into_iter().filter(|&frames| frames > 0).min();
         if let Some(fewest) = fewest.filter(|&frames| frames < FEW_FRAMES && !product.is_movie()) {
             texts.push(format!(
-                "the baseline's sample has only {fewest} frames for a quabo; \
-                 under about {FEW_FRAMES} its median and sigma say little"
+                "the baseline's sample has only {} for a quabo; \
+                 under about {FEW_FRAMES} its median and sigma say little",
+                counted(fewest, "frame")
             ));
         }
         texts.into_iter().map(|text| Finding::warning(Kind::SmallSample, text)).collect()

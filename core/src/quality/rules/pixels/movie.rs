@@ -6,6 +6,7 @@ use super::{LEAST_FRAMES, Picture, blank_quabo, left_out, odd_pixels, place, qua
 use crate::product::{QUABO_PIXELS, QUABO_SIDE};
 use crate::quality::finding::{Finding, Kind};
 use crate::quality::rules::median;
+use crate::quality::words::listed;
 use crate::sort::Arrange;
 use crate::stream::{FrameReader, Frames};
 use crate::{Product, Result};
@@ -90,6 +91,12 @@ pub(crate) async fn findings(
     let blank = (0..4).filter(is_blank).filter(|_| is_lit);
     let mut findings =
         Vec::from_iter(blank.map(|it| blank_quabo(product, it, "in all sampled frames")));
+    let frozen = Vec::from_iter((0..4).filter(|&quabo| quabos[quabo].is_frozen(product)));
+    let text = format!(
+        "the picture never changes in quabo {}, not even by its noise; do not use it, and restart the board",
+        listed(frozen.iter())
+    );
+    findings.extend((!frozen.is_empty()).then(|| Finding::warning(Kind::DeadPixel, text)));
     findings.extend(odd(product, &quabos, true));
     Ok(findings)
 }
@@ -144,6 +151,14 @@ impl QuaboSample {
             self.runs.push(look_at_run(&pictures, &mut self.jumps, &mut self.leaps));
             self.pictures.extend(pictures.iter().take(to_keep));
         }
+    }
+
+    /// Whether all its pictures are one. A saturated board's are too, and that is a spell.
+    fn is_frozen(&self, product: Product) -> bool {
+        let top = (1 << (8 * product.data_type().size())) / 16 * 15;
+        self.pictures.len() >= LEAST_FRAMES
+            && self.pictures.iter().all(|picture| *picture == self.pictures[0])
+            && self.pictures[0].iter().any(|&value| value < top)
     }
 
     /// The median over the runs, which a meteor in one of them does not move.
