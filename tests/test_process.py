@@ -108,6 +108,33 @@ def test_under_cron_each_night_is_told_once(runs, out):
     assert "bad: nothing was recorded" in text
 
 
+def test_a_lost_night_is_told_even_by_itself_and_quietly(runs, out):
+    bare, sound = season.write_empty_night(runs, 0), season.write_night(runs, 1)
+    next(bare.glob("*.pff")).unlink()
+    assert "the night is bad: the run has no files of frames" in said(bare, out, "--quiet")
+    (sound / "run_complete").unlink()
+    text = said(runs, out)
+    assert text.count("may not have ended") == 1 and text.endswith("2 runs in all, 1 good, 1 bad\n")
+
+
+def test_a_second_call_for_the_same_runs_leaves_them_to_the_first(runs, out, tmp_path):
+    season.write_night(runs, 0)
+    with held_when(lambda: any(out.glob("L1/*/images/c/0/0/0")), "process", runs, out) as held:
+        assert said(runs, out, CRON) == ""
+        assert "another call is processing" in pano("process", runs, out, code=1).stderr
+        held.release()
+    pano("process", runs, tmp_path / "alone")
+    assert contents(out) == contents(tmp_path / "alone")
+
+
+@pytest.mark.parametrize(("flags", "stores"), [([], 2), (["--archive"], 1)], ids=str)
+def test_inspect_and_verify_take_the_output(runs, out, flags, stores):
+    season.write_night(runs, 0)
+    pano("process", runs, out, *flags)
+    assert len(pano_json("inspect", out)["events"]) == 1
+    assert [len(it["stores"]) for it in pano_json("verify", runs, out)["streams"]] == [stores] * 3
+
+
 @pytest.mark.parametrize("flags", [[], [CRON]], ids=str)
 def test_a_run_that_has_grown_is_brought_up_to_date(runs, out, tmp_path, flags):
     run = season.write_night(runs, 0)
@@ -132,6 +159,8 @@ def test_a_bad_run_or_step_stops_no_other(runs, out):
         errors = pano("process", runs, out, CRON, code=1).stderr
         assert f"{blocked.name}: events: " in errors and junk.name in errors
         assert sound.name not in errors
+    errors = pano_json("process", junk, out, code=1)["runs"][0]["errors"]
+    assert sum("web page" in error for error in errors) == len(errors) - 2 == 3
     found = {run: (it["coincidences"], it["transients"]) for run, it in listed(out).items()}
     assert found == {
         junk.name: (None, None),
@@ -150,6 +179,12 @@ def test_once_files_are_deleted_the_archive_is_searched(runs, out, tmp_path):
     pano("process", runs, out, "--archive")
     assert listed(out) == listed(tmp_path / "whole")
     assert said(runs, out, "--archive", CRON) == ""
+
+    assert "pass --archive" in pano("process", runs, out, code=1).stderr
+    for path in run.glob("*.dp_*"):
+        path.unlink()
+    assert "warning" not in said(runs, out, "--archive")
+    assert listed(out) == listed(tmp_path / "whole") and not (out / "L0").exists()
 
 
 def test_a_dry_run_writes_nothing(runs, out):

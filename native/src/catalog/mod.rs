@@ -5,6 +5,7 @@ mod copying;
 mod folders;
 pub mod manifest;
 pub mod night;
+pub mod output;
 mod run;
 mod runs;
 mod stored_run;

@@ -29,6 +29,9 @@ pub struct Selection {
     /// Only runs that have the recorder's marker run_complete
     #[arg(long)]
     pub complete_only: bool,
+    /// Whether a run without frames is work too: it may be a lost night, or live on in its stores.
+    #[arg(skip)]
+    pub takes_empty_runs: bool,
 }
 
 fn product(name: &str) -> Result<Product, &'static str> {
@@ -76,8 +79,14 @@ impl Runs {
         let mut found = self;
         if selection.complete_only {
             found.keep_complete();
-        } else {
+        } else if !selection.takes_empty_runs || found.runs.is_empty() {
             found.check_holds_data(dir)?;
+        }
+        for run in
+            found.runs.iter_mut().filter(|run| selection.takes_empty_runs && !run.has_frames())
+        {
+            // Its verdict says that.
+            run.listing.warnings.clear();
         }
         found.select(selection)?;
         let has_stalled = |it: &LeftOut| {
@@ -199,7 +208,7 @@ impl Runs {
                 warnings.extend(unusable.drain(..).map(|error| error.to_string()));
             }
         }
-        if selection.complete_only {
+        if selection.complete_only || (selection.takes_empty_runs && !selection.names_streams()) {
             return Ok(());
         }
         if !self.runs.iter().any(Run::has_frames) && self.errors.is_empty() {

@@ -142,7 +142,9 @@ impl<Plan> Existing<Plan> {
             list.push(format!("and {more} more changes"));
         }
         let advice = match input {
-            InputChange::None if self.holds_an_archive() => {
+            InputChange::None
+                if self.holds_an_archive() && !matches!(self.state, State::Unusable(_)) =>
+            {
                 "Pass --archive with its settings to keep it, or --overwrite to replace it"
             }
             InputChange::None => "Pass --overwrite to replace it",

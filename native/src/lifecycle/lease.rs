@@ -54,7 +54,7 @@ impl Lease {
     }
 
     /// The inner error is the refusal, where another writer is in the way.
-    fn try_to_take(dir: &Dir, console: &Console) -> Result<Result<Self>> {
+    pub fn try_to_take(dir: &Dir, console: &Console) -> Result<Result<Self>> {
         let known = machine().zip(process_id(std::process::id()));
         let id = known.map_or(format!("{:016x}", fastrand::u64(..)), |(at, process)| at + &process);
         let holder = Holder { dir: dir.urgent(), id, last_beat: Mutex::new(SystemTime::now()) };

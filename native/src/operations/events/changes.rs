@@ -69,7 +69,7 @@ pub(super) fn of_streams(old: &Summary, new: &[StreamSummary]) -> Changes {
         let Some(new) = new.iter().find(|new| new.group() == old.group()) else {
             changes.add(
                 Lost,
-                format!("it has {name}, which the input now lacks and which would be lost"),
+                format!("it has {name}, which the input now lacks or this call leaves out, and which would be lost"),
             );
             continue;
         };

@@ -11,7 +11,7 @@ use pano_core::quality::{Assessment, Health};
 use pollster::block_on;
 use serde_json::Value;
 
-use crate::catalog::Contents;
+use crate::catalog::{Contents, output};
 use crate::failure::{Failure, Result};
 
 use crate::pipeline::Pipeline;
@@ -30,7 +30,8 @@ pub struct Inspection<'a> {
 
 impl Inspection<'_> {
     pub fn of(&self, location: &Location) -> Result<()> {
-        let dir = self.pipeline.storage.open(location)?;
+        let mut folders = output::folders_of_stores(self.pipeline.storage.open(location)?)?;
+        let dir = folders.swap_remove(folders.len() - 1);
         match Contents::at(&dir, &self.pipeline.console)? {
             Contents::Runs(mut found) => {
                 if self.complete_only {

@@ -3,8 +3,9 @@
 use pano_core::store::{RunName, StoreKind};
 
 use crate::catalog::manifest::finished_streams;
-use crate::catalog::{StoredRun, check_is_no_store, night};
-use crate::failure::Result;
+use crate::catalog::output::{ARCHIVE, LEVELS};
+use crate::catalog::{Run, StoredRun, check_is_no_store, night};
+use crate::failure::{Failure, Result};
 use crate::operations::Call;
 use crate::storage::{Dir, Location};
 
@@ -14,6 +15,8 @@ pub struct Folders {
     pub(super) streams: Vec<Dir>,
     /// That of the last of those, whose manifests the list of nights leads to.
     pub(super) shown_name: &'static str,
+    /// Where a call with `--archive` has put L0 if this one is without, and the other way round.
+    other_l0: Dir,
     pub events: Dir,
     pub transients: Dir,
 }
@@ -24,15 +27,31 @@ impl Folders {
             let dir = call.pipeline.storage.open_output(location)?;
             check_is_no_store(&dir).map(|()| dir)
         };
-        let names: &[_] = if call.config.writes_archives { &["archive"] } else { &["L0", "L1"] };
+        let (names, others) =
+            if call.config.writes_archives { (ARCHIVE, LEVELS) } else { (LEVELS, ARCHIVE) };
         let streams = names.iter().map(|name| open(&out.join(name))).collect::<Result<_>>()?;
         let (out, shown_name) = (open(out)?, names[names.len() - 1]);
         let (events, transients) = (out.child(shown_name), out.child(shown_name));
-        Ok(Self { out, streams, shown_name, events, transients })
+        Ok(Self { other_l0: out.child(others[0]), out, streams, shown_name, events, transients })
     }
 
     pub(super) fn shown(&self) -> Dir {
         self.out.child(self.shown_name)
+    }
+
+    /// Fails if what is left of `run` would pass for the night, beside stores that have all of it.
+    pub(super) fn check_is_not_stored_elsewhere(&self, run: &Run) -> Result<()> {
+        if !run.has_frames()
+            || !night::has_lost_files(run, &self.other_l0)?
+            || night::has_lost_files(run, &self.streams[0])?
+        {
+            return Ok(());
+        }
+        let other_way = if self.streams.len() == ARCHIVE.len() { "leave out" } else { "pass" };
+        Err(Failure::Failed(format!(
+            "some of its files have been deleted, and only {} has them; {other_way} --archive, or restore them",
+            self.other_l0.location()
+        )))
     }
 
     /// `None` if no stream of it is stored.

@@ -1,6 +1,7 @@
 //! One run in the few lines that an observer reads in the morning.
 
 use pano_core::events::{StreamSummary, Summary, taking_part};
+use pano_core::night::Grade;
 use pano_core::quality::words::{counted, listed};
 use pano_core::transients::TransientKind;
 use pano_core::transients::store::TransientsStore;
@@ -12,9 +13,9 @@ use crate::operations::events::report::rate;
 use crate::storage::Dir;
 use crate::terminal::{self, count, one_line};
 
-/// With the six other lines and the blank one, these make 25.
+/// With the seven other lines and the blank one, these make 25.
 const MOST_TELESCOPES: usize = 8;
-const MOST_WARNINGS: usize = 7;
+const MOST_WARNINGS: usize = 6;
 const MOST_ERRORS: usize = 3;
 
 pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool) {
@@ -33,8 +34,29 @@ pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool) 
     let warnings = processed.complaints.warnings.clone();
     let warnings = at_most(MOST_WARNINGS, warnings, "; --quiet lists them all");
     lines.extend(warnings.iter().map(|warning| format!("warning: {warning}")));
+    if !processed.run.complete {
+        lines.push("note: it has no file run_complete, so it may not have ended".to_owned());
+    }
     lines.extend(work_done(processed, folders, is_dry_run));
     lines.iter().for_each(|line| terminal::print(&one_line(line)));
+}
+
+pub(super) fn print_tally(runs: &[Processed]) {
+    let of_grade = |grade: Grade| {
+        let verdicts = runs.iter().filter_map(|processed| processed.run.verdict.as_ref());
+        (verdicts.filter(|it| it.verdict == grade).count(), grade.to_string())
+    };
+    let mut parts =
+        Vec::from([Grade::Good, Grade::Unknown, Grade::Mixed, Grade::Bad].map(of_grade));
+    let failed = runs.iter().filter(|processed| !processed.complaints.errors.is_empty());
+    parts.push((failed.count(), "with errors".to_owned()));
+    let parts =
+        parts.iter().filter(|(runs, _)| *runs > 0).map(|(runs, what)| format!(", {runs} {what}"));
+    terminal::print(&format!(
+        "\n{} runs in all{}",
+        count(runs.len() as u64),
+        String::from_iter(parts)
+    ));
 }
 
 pub(super) fn errors(processed: &Processed) -> Vec<String> {
@@ -67,7 +89,7 @@ fn coincidences(summary: &Summary) -> String {
     let counts = &summary.coincidences.counts;
     let (found, when, chance) = match counts.good_count {
         _ if summary.coincidences.modules.len() < 2 => {
-            return "coincidences: none, since only one telescope has pulse heights".to_owned();
+            return "coincidences: none, since only one telescope was searched".to_owned();
         }
         Some(good) => (good, "in good time", counts.good_expected_by_chance),
         None => (counts.count, "in good time or not", counts.expected_by_chance),

@@ -4,15 +4,18 @@
 mod folders;
 mod index;
 mod mail;
+mod turn;
 
 use std::time::Instant;
 
 use pano_core::logbook::LogEntry;
+use pano_core::night::Grade;
 use serde::Serialize;
 use serde_json::json;
 
 pub use folders::Folders;
 use index::Index;
+use turn::Turn;
 
 use super::convert::{Converting, Mode, Report, StreamReport};
 use super::events::report::FoundEvents;
@@ -52,11 +55,23 @@ pub fn process(
 ) -> Result<()> {
     let (started, format, screen) = (Instant::now(), call.format, call.pipeline.console.clone());
     let dir = call.pipeline.storage.open(source)?;
-    let found = call.choose_to_convert(Runs::at(&dir)?, &dir)?;
+    call.selection.takes_empty_runs = true;
+    let mut found = call.choose_to_convert(Runs::at(&dir)?, &dir)?;
     let site = if with_viewer { site::files_to_write(&folders.out)? } else { Vec::new() };
     call.policy.follows_growth = true;
     (call.format, call.pipeline.console) = (ReportFormat::Nothing, screen.keeping_complaints());
 
+    let may_write = !found.runs.is_empty() && !call.policy.dry_run;
+    let turn = may_write.then(|| Turn::take(&call, &dir, &folders.out));
+    let is_busy = matches!(turn, Some(None));
+    if is_busy {
+        // That call does the work, and sends the mail.
+        found.runs.clear();
+        let busy = format!("another call is processing {source}; wait for it, or stop it");
+        let told =
+            if call.selection.complete_only { &mut found.warnings } else { &mut found.errors };
+        told.push(busy);
+    }
     found.errors.iter().for_each(|error| screen.error(error));
     let mut index = Index::open(&folders.out, &screen);
     let (only_news, mut runs) = (call.selection.complete_only, Vec::new());
@@ -70,22 +85,16 @@ pub fn process(
     if !runs.is_empty() {
         found.warnings.iter().for_each(|warning| screen.warn(warning));
     }
+    if format == ReportFormat::Text && runs.len() > 1 {
+        mail::print_tally(&runs);
+    }
 
     let mut errors = found.errors.clone();
-    let finished = index.map_err(Failure::from).and_then(|mut index| {
-        if call.policy.dry_run {
-            return Ok(());
-        }
-        index.follow_the_stores(folders)?;
-        if !site.is_empty() {
-            make_writable([folders.out.location()])?;
-            index.make_sure_it_exists()?;
-            folders.out.write_last_after_the_rest(site)?;
-            screen
-                .note(&format!("wrote the viewer to {}", folders.out.location().join(site::PAGE)));
-        }
-        Ok(())
-    });
+    let finished = match index {
+        Ok(_) if call.policy.dry_run || is_busy => Ok(()),
+        Ok(index) => finish_the_site(index, folders, site, &screen),
+        Err(error) => Err(error.into()),
+    };
     stop_if_interrupted()?;
     if let Err(failure) = finished {
         screen.error(errors.push_mut(failure.to_string()));
@@ -100,6 +109,23 @@ pub fn process(
     if is_sound { Ok(()) } else { Err(Failure::Reported(1)) }
 }
 
+/// `site` has the viewer's files that are to be written.
+fn finish_the_site(
+    mut index: Index,
+    folders: &Folders,
+    site: Vec<(String, Vec<u8>)>,
+    screen: &Console,
+) -> Result<()> {
+    index.follow_the_stores(folders)?;
+    if !site.is_empty() {
+        make_writable([folders.out.location()])?;
+        index.make_sure_it_exists()?;
+        folders.out.write_last_after_the_rest(site)?;
+        screen.note(&format!("wrote the viewer to {}", folders.out.location().join(site::PAGE)));
+    }
+    Ok(())
+}
+
 impl Processed {
     /// It fails only if no other run could be done either.
     fn of(
@@ -109,18 +135,24 @@ impl Processed {
         index: Option<&mut Index>,
     ) -> Result<Self> {
         let console = call.pipeline.console.clone();
-        let Report { mut runs, streams, housekeeping, .. } =
-            Converting::new(call, Mode::Write).of_one_run(run, &folders.streams)?;
         let mut processed = Self {
-            run: runs.remove(0),
-            is_news: !streams.is_empty() || !housekeeping.is_empty(),
-            streams,
+            run: run.summary(),
+            streams: Vec::new(),
             events: None,
             transients: None,
             complaints: Complaints::default(),
             stored: None,
+            is_news: false,
         };
-        if let Err(failure) = processed.search_and_list(call, run, folders, index) {
+        let mut result = folders.check_is_not_stored_elsewhere(run);
+        if result.is_ok() {
+            let Report { mut runs, streams, housekeeping, .. } =
+                Converting::new(call, Mode::Write).of_one_run(run, &folders.streams)?;
+            processed.is_news = !streams.is_empty() || !housekeeping.is_empty();
+            (processed.run, processed.streams) = (runs.remove(0), streams);
+            result = processed.search_and_list(call, run, folders, index);
+        }
+        if let Err(failure) = result {
             stop_if_interrupted()?;
             console.error(&failure.to_string());
         }
@@ -185,8 +217,20 @@ impl Processed {
                 self.complaints.warnings.push(warning);
             }
         }
-        self.is_news |= !of_steps.errors.is_empty();
         self.complaints.errors = of_steps.errors;
+        let events = self.events.as_ref().and_then(|it| Some("events").zip(it.error.as_ref()));
+        let transients =
+            self.transients.as_ref().and_then(|it| Some("transients").zip(it.error.as_ref()));
+        for (search, error) in events.into_iter().chain(transients) {
+            let is_told = self.streams.iter().any(|stream| stream.error.as_ref() == Some(error));
+            let why = if is_told {
+                "they cannot be found until that stream is mended or moved away"
+            } else {
+                error
+            };
+            self.complaints.errors.push(format!("{search}: {why}"));
+        }
+        self.is_news |= !self.complaints.errors.is_empty();
     }
 
     fn tell(&self, format: ReportFormat, folders: &Folders, is_dry_run: bool, screen: &Console) {
@@ -194,6 +238,8 @@ impl Processed {
         if format == ReportFormat::Text {
             mail::print(self, folders, is_dry_run);
         } else {
+            let bad = self.run.verdict.iter().filter(|it| it.verdict == Grade::Bad);
+            bad.for_each(|it| screen.warn(&about(&format!("the night is bad: {}", it.summary))));
             self.complaints.warnings.iter().for_each(|warning| screen.warn(&about(warning)));
         }
         mail::errors(self).iter().for_each(|error| screen.error(&about(error)));

@@ -103,7 +103,7 @@ pub fn each_run<T: Found>(mut call: Call, source: &Location, out: &Location) -> 
     if exit_code == 0 { Ok(()) } else { Err(Failure::Reported(exit_code)) }
 }
 
-/// Makes the store of one run in `out`, and only complains. `None` if it has nothing to search.
+/// Makes the store of one run in `out`, and only warns. `None` if it has nothing to search.
 /// The frames come from its files, or else from its stores in `l0`.
 pub fn one_run<T: Found>(
     call: &mut Call,
@@ -117,9 +117,7 @@ pub fn one_run<T: Found>(
     let (mut report, result) = RunReport::search(call, run, out);
     stop_if_interrupted()?;
     warnings.iter().chain(&report.warnings).for_each(|warning| console.warn(warning));
-    if let Err(failure) = result {
-        console.error(&format!("{}: {}", T::KIND, report.error.insert(failure.to_string())));
-    }
+    report.error = result.err().map(|failure| failure.to_string());
     Ok(Some(report))
 }
 

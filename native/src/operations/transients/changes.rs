@@ -66,7 +66,10 @@ fn of_sources(old: &Summary, movies: &[(Dir, Input)]) -> Result<Changes> {
     for old in old.movies.iter().filter(|old| old.frames > 0).map(|old| &old.source) {
         let (name, was) = (name(old), old.source_bytes);
         match new.extract_if(.., |(new, _)| new.group() == old.group()).next() {
-            None => changes.add(Lost, format!("it has {name}, which the input now lacks")),
+            None => changes.add(
+                Lost,
+                format!("it has {name}, which the input now lacks or this call leaves out"),
+            ),
             Some((MovieSource { source_bytes: now, .. }, _)) if now != was => {
                 let change = format!("{name} had {was} bytes and now has {now}");
                 changes.add(if now > was { Grown } else { Lost }, change);

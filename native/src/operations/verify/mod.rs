@@ -15,7 +15,7 @@ use pollster::block_on;
 use serde::Serialize;
 
 use super::Call;
-use crate::catalog::{Run, RunSummary, Runs, check_is_no_store};
+use crate::catalog::{Run, RunSummary, Runs, check_is_no_store, output};
 use crate::failure::{Failure, Result};
 use crate::interrupt;
 use crate::pipeline::Pipeline;
@@ -66,6 +66,9 @@ pub fn verify(
         if !is_zip_name(&location.split().1) {
             check_is_no_store(dir)?;
         }
+    }
+    if l1.is_none() {
+        levels = output::folders_of_stores(levels.remove(0))?;
     }
     let mut parents = levels.clone();
     parents.dedup_by_key(|dir| dir.location().absolute());
