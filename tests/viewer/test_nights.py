@@ -111,6 +111,8 @@ def test_the_plots_show_a_telescope_that_is_getting_worse(viewer, folder, host):
         line = lane.locator(f"[data-module='{module}'] path").first.get_attribute("d")
         return -np.array(re.findall(r" ([\d.]+)", line), dtype=float)[::-1]
 
+    # The line breaks at the night that recorded nothing.
+    assert lane.locator("[data-module='2'] path").first.get_attribute("d").count("M") == 2
     assert (np.diff(heights(2)) < -3).all() and np.ptp(heights(1)) < 3
     lane.hover(position={"x": lane.bounding_box()["width"] - 20, "y": 50})
     told = re.search(r"module 2: ([\d.]+) Hz", lane.text_content())

@@ -27,7 +27,11 @@ export function followHistory(): void {
   addEventListener("popstate", restore);
   effect(() => {
     const [state, address] = [localState(), currentLink()];
-    const timer = setTimeout(() => history.replaceState(state, "", address), SETTLE_MS);
+    const title = [library.runName.value, "PANOSETI viewer"].filter(Boolean).join(" · ");
+    const timer = setTimeout(() => {
+      history.replaceState(state, "", address);
+      document.title = title;
+    }, SETTLE_MS);
     return () => clearTimeout(timer);
   });
 }

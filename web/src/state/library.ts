@@ -36,6 +36,10 @@ class Library {
   readonly showsNights = computed(
     () => this.position.value === undefined && !this.run.value && !!this.nights.value,
   );
+  /** Of the run or the stream that is on show. */
+  readonly runName = computed(
+    () => this.catalog.value?.entries[this.position.value ?? -1]?.run ?? this.run.value?.plan.name,
+  );
   readonly session = signal<Session>();
   readonly opening = new Task<void>();
   private lifetime = new AbortController();

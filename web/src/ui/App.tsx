@@ -54,8 +54,11 @@ export function App() {
 function TopBar({ withOpeners }: { withOpeners: boolean }) {
   const isOnList = library.showsNights.value;
   const entries = isOnList ? [] : (library.catalog.value?.entries ?? []);
-  const streams = entries.map(({ label }, at): [number, string] => [at, label]);
   const position = library.position.value;
+  const night = library.catalog.value?.isList ? library.runName.value : undefined;
+  const streams = entries.flatMap(({ label, run }, at): [number, string][] =>
+    night === undefined || run === night ? [[at, label]] : [],
+  );
   return (
     <header class="top-bar">
       <h1>

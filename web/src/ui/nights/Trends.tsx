@@ -117,12 +117,12 @@ function Lane(props: {
   };
   const lines = props.lines.map((line) => ({
     ...line,
-    points: entries.flatMap((entry) => {
-      const value = figureOf(entry, line.module);
-      return value === null ? [] : [{ x: axis.x(entry.start), value }];
-    }),
+    points: entries.map((entry) => ({
+      x: axis.x(entry.start),
+      value: figureOf(entry, line.module),
+    })),
   }));
-  const values = lines.flatMap(({ points }) => points.map(({ value }) => value));
+  const values = lines.flatMap(({ points }) => points.flatMap(({ value }) => value ?? []));
   if (values.length === 0) return null;
   // From zero, so that a fall by half looks like one.
   const scale = linearScale([0, ...values], HEIGHT);
@@ -147,13 +147,18 @@ function Lane(props: {
       <Plot axis={axis} height={HEIGHT} scale={scale}>
         {pointed && <path class="chosen-night" d={`M${axis.x(pointed.start)} 0v${HEIGHT}`} />}
         {lines.map(({ module, color, points }) => {
-          const corners = points.map(
-            ({ x, value }) => `${x.toFixed(1)} ${scale.y(value).toFixed(1)}`,
-          );
+          let [line, dots] = ["", ""];
+          points.forEach(({ x, value }, at) => {
+            if (value === null) return;
+            const corner = `${x.toFixed(1)} ${scale.y(value).toFixed(1)}`;
+            // A line across a night without a value would show one that nobody recorded.
+            line += `${typeof points[at - 1]?.value === "number" ? "L" : "M"}${corner}`;
+            dots += `M${corner}h0`;
+          });
           return (
             <g key={module} style={{ color }} data-module={module}>
-              <path class="trace" d={corners.length > 0 ? `M${corners.join("L")}` : ""} />
-              <path class="trace dots" d={corners.map((corner) => `M${corner}h0`).join("")} />
+              <path class="trace" d={line} />
+              <path class="trace dots" d={dots} />
             </g>
           );
         })}
