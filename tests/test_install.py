@@ -71,7 +71,10 @@ def test_the_wheel_in_a_fresh_environment(python, tmp_path):
 def test_pip_install_from_git(tmp_path):
     programs = tmp_path / "venv/bin"
     subprocess.run([sys.executable, "-m", "venv", programs.parent], check=True)
-    subprocess.run([programs / "pip", "install", "-q", f"git+file://{ROOT}"], check=True)
+    # Unoptimised, and apart from the checkout's own builds, as `install_tool` does it.
+    env = {**os.environ, "CARGO_TARGET_DIR": str(tmp_path / "target")}
+    env |= {"MATURIN_PEP517_ARGS": "--profile dev", "CARGO_PROFILE_DEV_DEBUG": "false"}
+    subprocess.run([programs / "pip", "install", "-q", f"git+file://{ROOT}"], check=True, env=env)
     pano("demo", ".", binary=programs / "pano-native", cwd=tmp_path)
 
 
