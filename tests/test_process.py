@@ -160,7 +160,7 @@ def test_a_bad_run_or_step_stops_no_other(runs, out):
         assert f"{blocked.name}: events: " in errors and junk.name in errors
         assert sound.name not in errors
     errors = pano_json("process", junk, out, code=1)["runs"][0]["errors"]
-    assert sum("web page" in error for error in errors) == len(errors) - 2 == 3
+    assert sum("seqno_0.pff" in error for error in errors) == len(errors) - 2 == 3
     found = {run: (it["coincidences"], it["transients"]) for run, it in listed(out).items()}
     assert found == {
         junk.name: (None, None),

@@ -11,14 +11,15 @@ use super::{Folders, Processed};
 use crate::lifecycle::Action;
 use crate::operations::events::report::rate;
 use crate::storage::Dir;
-use crate::terminal::{self, count, one_line};
+use crate::terminal::{self, Console, count, one_line};
 
 /// With the seven other lines and the blank one, these make 25.
 const MOST_TELESCOPES: usize = 8;
 const MOST_WARNINGS: usize = 6;
 const MOST_ERRORS: usize = 3;
+const HINT: &str = "; --quiet lists them all";
 
-pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool) {
+pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool, screen: &Console) {
     terminal::print_run_title(&processed.run.name);
     let mut lines = Vec::new();
     if let Some(verdict) = &processed.run.verdict {
@@ -32,13 +33,25 @@ pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool) 
         lines.extend(stored.transients.iter().map(|(dir, store)| transients(dir, store)));
     }
     let warnings = processed.complaints.warnings.clone();
-    let warnings = at_most(MOST_WARNINGS, warnings, "; --quiet lists them all");
+    let warnings = at_most(MOST_WARNINGS, warnings, HINT);
     lines.extend(warnings.iter().map(|warning| format!("warning: {warning}")));
     if !processed.run.complete {
         lines.push("note: it has no file run_complete, so it may not have ended".to_owned());
     }
     lines.extend(work_done(processed, folders, is_dry_run));
     lines.iter().for_each(|line| terminal::print(&one_line(line)));
+    for error in at_most(MOST_ERRORS, processed.complaints.errors.clone(), HINT) {
+        screen.error(&format!("{}: {error}", processed.run.name));
+    }
+}
+
+/// In place of the mail, all that is wrong.
+pub(super) fn only_complain(Processed { run, complaints, .. }: &Processed, screen: &Console) {
+    if let Some(verdict) = run.verdict.as_ref().filter(|it| it.verdict == Grade::Bad) {
+        screen.warn(&format!("{}: the night is bad: {}", run.name, verdict.summary));
+    }
+    complaints.warnings.iter().for_each(|text| screen.warn(&format!("{}: {text}", run.name)));
+    complaints.errors.iter().for_each(|text| screen.error(&format!("{}: {text}", run.name)));
 }
 
 pub(super) fn print_tally(runs: &[Processed]) {
@@ -57,10 +70,6 @@ pub(super) fn print_tally(runs: &[Processed]) {
         count(runs.len() as u64),
         String::from_iter(parts)
     ));
-}
-
-pub(super) fn errors(processed: &Processed) -> Vec<String> {
-    at_most(MOST_ERRORS, processed.complaints.errors.clone(), "; --json lists them all")
 }
 
 fn at_most(most: usize, mut lines: Vec<String>, hint: &str) -> Vec<String> {

@@ -1,50 +1,26 @@
 //! All that is left to do for each run: its stores, its showers, its transients and its entry in
-//! the list of nights. Each step is the command of that name, for one run.
+//! the list of nights.
 
 mod folders;
 mod index;
 mod mail;
+mod steps;
 mod turn;
 
 use std::time::Instant;
 
-use pano_core::logbook::LogEntry;
-use pano_core::night::Grade;
-use serde::Serialize;
 use serde_json::json;
 
 pub use folders::Folders;
 use index::Index;
+use steps::Processed;
 use turn::Turn;
 
-use super::convert::{Converting, Mode, Report, StreamReport};
-use super::events::report::FoundEvents;
-use super::searching::{self, RunReport};
-use super::transients::report::FoundTransients;
 use super::{Call, site};
-use crate::catalog::{Run, RunSummary, Runs, StoredRun, night};
+use crate::catalog::Runs;
 use crate::failure::{Failure, Result, stop_if_interrupted};
-use crate::lifecycle::Action;
 use crate::storage::{Location, make_writable};
-use crate::terminal::findings::RankedFindings;
-use crate::terminal::{self, Complaints, Console, ReportFormat};
-
-/// What has become of one run.
-#[derive(Serialize)]
-struct Processed {
-    #[serde(flatten)]
-    run: RunSummary,
-    streams: Vec<StreamReport>,
-    events: Option<RunReport<FoundEvents>>,
-    transients: Option<RunReport<FoundTransients>>,
-    #[serde(flatten)]
-    complaints: Complaints,
-    #[serde(skip)]
-    stored: Option<StoredRun>,
-    /// Whether anything was written or has failed.
-    #[serde(skip)]
-    is_news: bool,
-}
+use crate::terminal::{self, Console, ReportFormat};
 
 /// Does it for every run at `source`. `with_viewer` makes the output a web site too.
 pub fn process(
@@ -78,7 +54,12 @@ pub fn process(
     for run in &found.runs {
         let processed = Processed::of(&mut call, run, folders, index.as_mut().ok())?;
         if processed.is_news || !only_news {
-            processed.tell(format, folders, call.policy.dry_run, &screen);
+            match format {
+                ReportFormat::Text => {
+                    mail::print(&processed, folders, call.policy.dry_run, &screen)
+                }
+                _ => mail::only_complain(&processed, &screen),
+            }
             runs.push(processed);
         }
     }
@@ -124,124 +105,4 @@ fn finish_the_site(
         screen.note(&format!("wrote the viewer to {}", folders.out.location().join(site::PAGE)));
     }
     Ok(())
-}
-
-impl Processed {
-    /// It fails only if no other run could be done either.
-    fn of(
-        call: &mut Call,
-        run: &Run,
-        folders: &Folders,
-        index: Option<&mut Index>,
-    ) -> Result<Self> {
-        let console = call.pipeline.console.clone();
-        let mut processed = Self {
-            run: run.summary(),
-            streams: Vec::new(),
-            events: None,
-            transients: None,
-            complaints: Complaints::default(),
-            stored: None,
-            is_news: false,
-        };
-        let mut result = folders.check_is_not_stored_elsewhere(run);
-        if result.is_ok() {
-            let Report { mut runs, streams, housekeeping, .. } =
-                Converting::new(call, Mode::Write).of_one_run(run, &folders.streams)?;
-            processed.is_news = !streams.is_empty() || !housekeeping.is_empty();
-            (processed.run, processed.streams) = (runs.remove(0), streams);
-            result = processed.search_and_list(call, run, folders, index);
-        }
-        if let Err(failure) = result {
-            stop_if_interrupted()?;
-            console.error(&failure.to_string());
-        }
-        processed.gather(console.take_complaints());
-        Ok(processed)
-    }
-
-    fn search_and_list(
-        &mut self,
-        call: &mut Call,
-        run: &Run,
-        folders: &Folders,
-        index: Option<&mut Index>,
-    ) -> Result<()> {
-        // What is left of the files would give only a part of the night.
-        let l0 = &folders.streams[0];
-        let stores = night::has_lost_files(run, l0)?.then_some(l0);
-        self.events = searching::one_run(call, run, stores, &folders.events)?;
-        self.transients = searching::one_run(call, run, stores, &folders.transients)?;
-        self.is_news |= self.searches().any(|(_, action)| action != Action::Keep);
-        if call.policy.dry_run {
-            return Ok(());
-        }
-
-        self.stored = folders.stored_run(&run.name)?;
-        let entry = match &self.stored {
-            Some(stored) => {
-                self.run.verdict.get_or_insert_with(|| stored.verdict.clone());
-                stored.log_entry(&run.name).in_folder(folders.shown_name)
-            }
-            // It may have other streams than those that were asked for.
-            None if call.selection.names_streams() => return Ok(()),
-            // A night that has left no store must not go unseen.
-            None => {
-                let by_its_files = night::of_run(run, call.config.good_time)?.judge();
-                LogEntry::new(run.title(), self.run.verdict.get_or_insert(by_its_files), None, None)
-            }
-        };
-        if let Some(index) = index {
-            self.is_news |= index.record(entry)?;
-        }
-        Ok(())
-    }
-
-    /// What each search that has not failed is for, and what it did.
-    fn searches(&self) -> impl Iterator<Item = (&'static str, Action)> + use<> {
-        let events = self.events.as_ref().and_then(RunReport::outcome);
-        let transients = self.transients.as_ref().and_then(RunReport::outcome);
-        [Some("the showers").zip(events), Some("the transients").zip(transients)]
-            .into_iter()
-            .flatten()
-    }
-
-    /// The night's own warnings come first, and what several steps have said stands once.
-    fn gather(&mut self, of_steps: Complaints) {
-        let of_the_night = self.run.verdict.as_ref().map(RankedFindings::of).unwrap_or_default();
-        let showers = self.stored.as_ref().and_then(|stored| stored.showers.as_ref());
-        let of_clocks = showers.iter().flat_map(|it| it.coincidences.findings(&it.streams));
-        let warnings = of_the_night.warnings().cloned().chain(of_clocks.map(|it| it.text));
-        for warning in warnings.chain(of_steps.warnings) {
-            if !self.complaints.warnings.contains(&warning) {
-                self.complaints.warnings.push(warning);
-            }
-        }
-        self.complaints.errors = of_steps.errors;
-        let events = self.events.as_ref().and_then(|it| Some("events").zip(it.error.as_ref()));
-        let transients =
-            self.transients.as_ref().and_then(|it| Some("transients").zip(it.error.as_ref()));
-        for (search, error) in events.into_iter().chain(transients) {
-            let is_told = self.streams.iter().any(|stream| stream.error.as_ref() == Some(error));
-            let why = if is_told {
-                "they cannot be found until that stream is mended or moved away"
-            } else {
-                error
-            };
-            self.complaints.errors.push(format!("{search}: {why}"));
-        }
-        self.is_news |= !self.complaints.errors.is_empty();
-    }
-
-    fn tell(&self, format: ReportFormat, folders: &Folders, is_dry_run: bool, screen: &Console) {
-        let about = |text: &String| format!("{}: {text}", self.run.name);
-        if format == ReportFormat::Text {
-            mail::print(self, folders, is_dry_run);
-        } else {
-            let bad = self.run.verdict.iter().filter(|it| it.verdict == Grade::Bad);
-            bad.for_each(|it| screen.warn(&about(&format!("the night is bad: {}", it.summary))));
-            self.complaints.warnings.iter().for_each(|warning| screen.warn(&about(warning)));
-        }
-        mail::errors(self).iter().for_each(|error| screen.error(&about(error)));
-    }
 }

@@ -119,12 +119,12 @@ impl Data {
             self.add_night(&run, &paths, dir);
             self.add_manifest(&run, paths);
         }
-        if let (Ok(Some(index)), false) = (block_on(Logbook::read(dir)), self.stores.is_empty()) {
-            index
-                .without_stores()
-                .entries()
-                .iter()
-                .for_each(|it| self.nights.add_entry(it.clone()));
+        if !self.stores.is_empty()
+            && let Ok(Some(index)) = block_on(Logbook::read(dir))
+        {
+            for entry in index.without_stores().entries() {
+                self.nights.add_entry(entry.clone());
+            }
         }
     }
 

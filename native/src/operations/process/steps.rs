@@ -1,0 +1,142 @@
+//! The steps of one run. Each is the command of that name.
+
+use pano_core::logbook::LogEntry;
+use serde::Serialize;
+
+use super::Folders;
+use super::index::Index;
+use crate::catalog::{Run, RunSummary, StoredRun, night};
+use crate::failure::{Result, stop_if_interrupted};
+use crate::lifecycle::Action;
+use crate::operations::Call;
+use crate::operations::convert::{Converting, Mode, Report, StreamReport};
+use crate::operations::events::report::FoundEvents;
+use crate::operations::searching::{self, RunReport};
+use crate::operations::transients::report::FoundTransients;
+use crate::terminal::Complaints;
+use crate::terminal::findings::RankedFindings;
+
+/// What has become of one run.
+#[derive(Serialize)]
+pub(super) struct Processed {
+    #[serde(flatten)]
+    pub run: RunSummary,
+    pub streams: Vec<StreamReport>,
+    events: Option<RunReport<FoundEvents>>,
+    transients: Option<RunReport<FoundTransients>>,
+    #[serde(flatten)]
+    pub complaints: Complaints,
+    #[serde(skip)]
+    pub stored: Option<StoredRun>,
+    /// Whether anything was written or has failed.
+    #[serde(skip)]
+    pub is_news: bool,
+}
+
+impl Processed {
+    /// It fails only if no other run could be done either.
+    pub fn of(
+        call: &mut Call,
+        run: &Run,
+        folders: &Folders,
+        index: Option<&mut Index>,
+    ) -> Result<Self> {
+        let console = call.pipeline.console.clone();
+        let mut processed = Self {
+            run: run.summary(),
+            streams: Vec::new(),
+            events: None,
+            transients: None,
+            complaints: Complaints::default(),
+            stored: None,
+            is_news: false,
+        };
+        let mut result = folders.check_is_not_stored_elsewhere(run);
+        if result.is_ok() {
+            let Report { mut runs, streams, housekeeping, .. } =
+                Converting::new(call, Mode::Write).of_one_run(run, &folders.streams)?;
+            processed.is_news = !streams.is_empty() || !housekeeping.is_empty();
+            (processed.run, processed.streams) = (runs.remove(0), streams);
+            result = processed.search_and_list(call, run, folders, index);
+        }
+        if let Err(failure) = result {
+            stop_if_interrupted()?;
+            console.error(&failure.to_string());
+        }
+        processed.gather(console.take_complaints());
+        Ok(processed)
+    }
+
+    fn search_and_list(
+        &mut self,
+        call: &mut Call,
+        run: &Run,
+        folders: &Folders,
+        index: Option<&mut Index>,
+    ) -> Result<()> {
+        // What is left of the files would give only a part of the night.
+        let l0 = &folders.streams[0];
+        let stores = night::has_lost_files(run, l0)?.then_some(l0);
+        self.events = searching::one_run(call, run, stores, &folders.events)?;
+        self.transients = searching::one_run(call, run, stores, &folders.transients)?;
+        self.is_news |= self.searches().any(|(_, action)| action != Action::Keep);
+        if call.policy.dry_run {
+            return Ok(());
+        }
+
+        self.stored = folders.stored_run(&run.name)?;
+        let entry = match &self.stored {
+            Some(stored) => {
+                self.run.verdict.get_or_insert_with(|| stored.verdict.clone());
+                stored.log_entry(&run.name).in_folder(folders.shown_name)
+            }
+            // It may have other streams than those that were asked for.
+            None if call.selection.names_streams() => return Ok(()),
+            // A night that has left no store must not go unseen.
+            None => {
+                let by_its_files = night::of_run(run, call.config.good_time)?.judge();
+                LogEntry::new(run.title(), self.run.verdict.get_or_insert(by_its_files), None, None)
+            }
+        };
+        if let Some(index) = index {
+            self.is_news |= index.record(entry)?;
+        }
+        Ok(())
+    }
+
+    /// What each search that has not failed is for, and what it did.
+    pub fn searches(&self) -> impl Iterator<Item = (&'static str, Action)> + use<> {
+        let events = self.events.as_ref().and_then(RunReport::outcome);
+        let transients = self.transients.as_ref().and_then(RunReport::outcome);
+        [Some("the showers").zip(events), Some("the transients").zip(transients)]
+            .into_iter()
+            .flatten()
+    }
+
+    /// The night's own warnings come first, and what several steps have said stands once.
+    fn gather(&mut self, of_steps: Complaints) {
+        let of_the_night = self.run.verdict.as_ref().map(RankedFindings::of).unwrap_or_default();
+        let showers = self.stored.as_ref().and_then(|stored| stored.showers.as_ref());
+        let of_clocks = showers.iter().flat_map(|it| it.coincidences.findings(&it.streams));
+        let warnings = of_the_night.warnings().cloned().chain(of_clocks.map(|it| it.text));
+        for warning in warnings.chain(of_steps.warnings) {
+            if !self.complaints.warnings.contains(&warning) {
+                self.complaints.warnings.push(warning);
+            }
+        }
+        self.complaints.errors = of_steps.errors;
+        let events = self.events.as_ref().and_then(|it| Some("events").zip(it.error.as_ref()));
+        let transients =
+            self.transients.as_ref().and_then(|it| Some("transients").zip(it.error.as_ref()));
+        for (search, error) in events.into_iter().chain(transients) {
+            let is_told = self.streams.iter().any(|stream| stream.error.as_ref() == Some(error));
+            let why = if is_told {
+                "they cannot be found until that stream is mended or moved away"
+            } else {
+                error
+            };
+            self.complaints.errors.push(format!("{search}: {why}"));
+        }
+        self.is_news |= !self.complaints.errors.is_empty();
+    }
+}
