@@ -119,10 +119,12 @@ def test_the_url_of_a_pff_file(viewer, host, lick_run, tmp_path):
 def test_runs_in_one_folder_are_told_apart(viewer, tmp_path):
     for start in ["04", "05"]:
         make_stream("img8", 5).write(tmp_path / f"obs_Lick.start_{start}.runtype_sci.pffd")
-    viewer.pick(tmp_path)
-    expect(viewer.page.get_by_label("Stream", exact=True).locator("option")).to_have_text(
-        ["img8, module 1 (start_04)", "img8, module 1 (start_05)"]
-    )
+    viewer.drop_run(tmp_path)
+    for start in ["start_04", "start_05"]:
+        viewer["nights"].get_by_text(start).click()
+        streams = viewer.page.get_by_label("Stream", exact=True).locator("option")
+        expect(streams.filter(has_text="img8")).to_have_text([f"img8, module 1 ({start})"])
+        viewer.button("All nights").click()
 
 
 def test_a_bucket_in_a_newer_region(viewer, host, night):
