@@ -50,6 +50,8 @@ need_commit() {
 }
 
 need cc gcc
+# Packages are compiled as they are first imported. Were that not kept, each Python that a test starts would do it again.
+unset PYTHONDONTWRITEBYTECODE
 if ! cmp -s tests/requirements.txt "$target/venv/requirements.txt"; then
     step "Python packages"
     python=$(newest_python)
