@@ -36,7 +36,7 @@ new MutationObserver(() => {
     curve: document.querySelector(".light-curve canvas"),
     checked: document.querySelector("[data-testid=quabos]"),
     l1: document.querySelector("[data-testid=color-ticks] li")
-      && document.querySelector(".readout").textContent.includes("photoelectrons"),
+      && document.querySelector(".color-bar").textContent.includes("photoelectrons"),
   };
   for (const [name, holds] of Object.entries(states)) {
     if (holds) requestAnimationFrame(() => { seen[name] ??= performance.now(); });
@@ -75,6 +75,7 @@ def measure_file(viewer, path):
     figures["PFF, last frame (s)"] = seconds_until(viewer, f"frame {LAST}")
     seconds_until(viewer, "checked")
     figures["PFF, full pass (s)"] = (viewer.page.evaluate("seen.checked") - picked) / 1000
+    viewer.show_frames()
     viewer.button("L1").click()
     figures["PFF, baseline (s)"] = seconds_until(viewer, "l1")
     return figures
