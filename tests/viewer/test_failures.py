@@ -169,7 +169,7 @@ def test_markup_stays_text(viewer, host, tmp_path, out):
         for place in [viewer["faults"], viewer["files"], viewer.card("Provenance").locator("pre")]:
             expect(place).to_contain_text(MARKUP)
         expect(viewer.page.locator("main img")).to_have_count(0)
-        assert viewer.page.title().endswith("PANOSETI viewer")
+        assert viewer.page.title() == f"{run.name} · PANOSETI viewer"
         lines = ast.parse(viewer["xarray"].text_content()).body
         assert [type(line) for line in lines] == [ast.Import, ast.Assign, ast.Assign]
         assert unquote(lines[1].value.args[0].value).endswith(stream.store_name(run))

@@ -123,7 +123,7 @@ def test_runs_in_one_folder_are_told_apart(viewer, tmp_path):
     for start in ["start_04", "start_05"]:
         viewer["nights"].get_by_text(start).click()
         streams = viewer.page.get_by_label("Stream", exact=True).locator("option")
-        expect(streams.filter(has_text="img8")).to_have_text([f"img8, module 1 ({start})"])
+        expect(streams).to_have_text(["choose one", f"img8, module 1 ({start})"])
         viewer.button("All nights").click()
 
 
