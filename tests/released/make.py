@@ -50,7 +50,13 @@ STORES = {
     "analysis": f"export {L1} OUT/cut.zarr {SPAN} --layout analysis",
     "zipped_L0": f"export {L0} OUT/{Path(L0).name}.zip",
     "zipped_L1": f"export {L1} OUT/{Path(L1).name}.zip",
+    "archive": f"convert {RUN} OUT --archive {SHARDED}",
+    "damaged_archive": f"convert damaged.pffd OUT --archive {SHARDED}",
+    "transients": "transients long.pffd OUT --product img8",
+    "processed": f"process {NIGHT} OUT",
 }
+#: Outputs that are kept to be upgraded, and that a later release need not write alike.
+OUTPUTS = {"processed_archive": f"process {NIGHT} OUT --archive"}
 #: Those of `STORES` that are also kept as a kill leaves them, once this object is there.
 KILLED = {
     "night": "*-meta/hk.zarr/*/*/c/0",
@@ -110,6 +116,17 @@ CALLS = [
         for scan in ("", "--scan")
     ),
     "inspect runs --json",
+    "restore archive OUT --json",
+    "restore damaged_archive OUT --product img16 --module 1 --workers 1 --quiet",
+    "restore processed --check --json",
+    "restore zipped_L0 OUT --json",
+    "convert nested/L0 OUT --archive --json",
+    f"verify {RUN} archive --json",
+    f"verify {NIGHT} processed --json",
+    "inspect processed --json",
+    "inspect transients --scan --json",
+    f"process {RUN} OUT --complete-only --sigmas 9 --window 1us --baseline-window 7 --json",
+    f"process {NIGHT} OUT --dry-run --json",
 ]
 #: These must still be refused, with nothing written.
 WRONG_CALLS = [
@@ -141,6 +158,9 @@ ENGINE_CALLS = [
     f"xr.open_dataset({L0!r}, engine=pano_xarray.PanoBackend).isel(time=[20, 2], x=slice(3, 9))",
     f"xr.open_mfdataset([{L0!r}, 'cut/cut.zarr'], engine='pano', data_vars='minimal',"
     " combine='nested', concat_dim='time')",
+    f"xr.open_dataset('archive/{Path(L0).name}', engine='pano', level='L1')",
+    f"xr.open_dataset({RUN!r}, engine='pano', group='ph256_module_1', level='L1')",
+    "xr.open_dataset('processed/L1', engine='pano', group='events/ph1024_module_3')",
 ]
 #: The settings that change a stored byte, but for `baseline_window`, which hides `img_frame_step`.
 CHANGED_SETTINGS = """
@@ -191,6 +211,7 @@ def write_inputs(folder):
         (folder / "long.pffd" / path.name).write_bytes(path.read_bytes() * LONG_REPEATS)
     (folder / RUN / "hk.pff").write_text(HOUSEKEEPING)
     (folder / RUN / "obs_config.json").write_text('{"name": "Kept"}')
+    (folder / RUN / "run_complete").touch()
 
     movie = streams["img16"].without(17, 18)
     first, second = movie.write(folder / "damaged.pffd", files=2)
@@ -227,7 +248,7 @@ def write_night(run):
 
 
 def write_stores(folder, binary):
-    for name, call in STORES.items():
+    for name, call in (STORES | OUTPUTS).items():
         assert observe(call, folder, folder / name, binary=binary)["exit_code"] == 0
     for name, last_object in KILLED.items():
         write_killed(folder, STORES[name], folder / f"killed_{name}", last_object, binary)
