@@ -41,14 +41,6 @@ install_s3_server() {
     export PANO_S3_SERVER="$target/tools/bin/s3s-fs"
 }
 
-released_commits() { basename -s .tar.xz tests/released/*.tar.xz; }
-
-need_commit() {
-    git cat-file -e "$1^{commit}" 2>/dev/null && return
-    echo "error: the released commit $1 is not in this clone; run 'git fetch --unshallow'" >&2
-    exit 1
-}
-
 need cc gcc
 # Packages are compiled as they are first imported. Were that not kept, each Python that a test starts would do it again.
 unset PYTHONDONTWRITEBYTECODE

@@ -69,7 +69,6 @@ mod cleaning;
 mod conversion;
 #[doc(hidden)]
 pub mod dataset;
-mod deprecated;
 mod error;
 pub mod events;
 #[doc(hidden)]
