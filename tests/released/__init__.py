@@ -11,6 +11,8 @@ from support.pff import read_stream
 ARCHIVES = sorted(Path(__file__).parent.glob("*.tar.xz"))
 #: It had no findings, events, housekeeping, exports or xarray engine.
 FIRST = Path(__file__).with_name("c5e3052.tar.xz")
+#: The two before it kept no recipes.
+FIRST_WITH_ARCHIVES = FIRST.with_name("73af0c2.tar.xz")
 LATER = [archive for archive in ARCHIVES if archive != FIRST]
 #: A few frames of every product.
 RUN = "obs_Kept.start_2024-07-25T04:34:06Z.pffd"

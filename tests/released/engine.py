@@ -28,11 +28,12 @@ def observe_engine(call, folder):
 
 
 def _of_variable(variable):
+    values = variable.values
     return {
         "dims": variable.dims,
         "shape": variable.shape,
         "dtype": str(variable.dtype),
         "is_dask": variable.chunks is not None,
         "attrs": variable.attrs,
-        "values": digest(variable.values.tobytes()),
+        "values": digest((values.astype(str) if values.dtype == object else values).tobytes()),
     }
