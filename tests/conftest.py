@@ -44,9 +44,8 @@ def real_run():
 
 @pytest.fixture(scope="session")
 def s3_server(tmp_path_factory):
-    root, port = tmp_path_factory.mktemp("s3"), servers.free_port()
-    flags = ["--host", servers.LOOPBACK, "--port", port, "--access-key", s3.KEY_ID]
-    with servers.running(s3.SERVER, *flags, "--secret-key", s3.SECRET, root, port=port):
+    root = tmp_path_factory.mktemp("s3")
+    with s3.serving(root) as port:
         yield port, root
 
 

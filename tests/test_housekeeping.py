@@ -125,7 +125,7 @@ def test_each_cause_of_leaving_out_has_its_sentence(odd, words, run):
     assert f"hk.pff: left out {words}" in finding["text"]
 
 
-def test_it_is_kept_grows_and_never_shrinks_unasked(run, out, tmp_path):
+def test_it_is_kept_grows_and_never_shrinks(run, out, tmp_path):
     text = troubled_night()
     convert(text[:50_000], run, out)
     before = stamps(out)
@@ -134,8 +134,10 @@ def test_it_is_kept_grows_and_never_shrinks_unasked(run, out, tmp_path):
     convert(text, run, out)
     pano("convert", run, tmp_path / "fresh")
     assert contents(out) == contents(tmp_path / "fresh")
-    assert "--overwrite" in convert(text[:50_000], run, out).stderr
-    assert contents(out) == contents(tmp_path / "fresh")
+    for other in (text[:50_000], text.replace("30.24", "31.24") + text):
+        (run / "hk.pff").write_text(other)
+        assert "only copy" in pano("convert", run, out, "--overwrite").stderr
+        assert contents(out) == contents(tmp_path / "fresh")
 
 
 @pytest.mark.parametrize(

@@ -71,10 +71,10 @@ def test_the_same_command_finishes_and_keeps_what_is_stored(number, command, run
 def test_kills_at_random_moments_of_replacing_a_store_of_a_damaged_run(
     command, stream, run, out, tmp_path
 ):
-    pano(*command, "--codec", "zstd")
-    old = contents(out)
     for seqno in range(2):
         flip_byte(run / stream.file_name(seqno), 1450 * 2540)
+    pano(*command, "--codec", "zstd")
+    old = contents(out)
     new, rng = uninterrupted(run, tmp_path), random.Random(7)
     for _ in range(12):
         kill_after_changes([*command, "--overwrite"], rng.choice([1, 10, 100, 600]))
@@ -95,7 +95,7 @@ def kill_after_changes(command, count):
 
 
 def within(store, files):
-    return {k: v for k, v in files.items() if k.startswith(f"{store}/") and ".pano-work" not in k}
+    return {k: v for k, v in files.items() if k.startswith(f"{store}/") and "/." not in k}
 
 
 def test_a_write_that_the_disk_refuses(command, run, out, tmp_path):
@@ -119,6 +119,9 @@ def test_changes_are_named_and_need_overwrite(finished, command, stream, run, ou
     flip_byte(run / stream.file_name(1), 600)
     assert f"content of {stream.file_name(1)} has changed" in pano(*command, code=1).stderr
     assert stamps(out) == before
+    if finished:
+        assert "only copy" in pano(*command, "--overwrite", code=1).stderr
+        flip_byte(run / stream.file_name(1), 600)
     pano(*command, "--overwrite")
     assert contents(out) == uninterrupted(run, tmp_path)
 

@@ -180,10 +180,12 @@ def test_once_files_are_deleted_the_archive_is_searched(runs, out, tmp_path):
     assert listed(out) == listed(tmp_path / "whole")
     assert said(runs, out, "--archive", CRON) == ""
 
-    assert "pass --archive" in pano("process", runs, out, code=1).stderr
+    assert "good: " in said(runs, out)
     for path in run.glob("*.dp_*"):
         path.unlink()
-    assert "warning" not in said(runs, out, "--archive")
+    for flags in (["--archive"], []):
+        text = said(runs, out, *flags)
+        assert "good: " in text and "warning" not in text
     assert listed(out) == listed(tmp_path / "whole") and not (out / "L0").exists()
 
 
@@ -203,9 +205,8 @@ def test_the_list_follows_the_stores(runs, out):
     assert listed(out) == whole
 
     shutil.rmtree(removed)
-    for path in out.glob(f"L1/{removed.name}*/"):
-        shutil.rmtree(path)
-    pano("process", runs, out, CRON)
+    pano("forget", out, removed.name)
+    assert said(runs, out, CRON) == ""
     assert list(listed(out)) == [new.name, old.name]
 
 

@@ -8,10 +8,21 @@ from urllib.request import urlopen
 
 import numpy as np
 import pytest
+import xarray as xr
 import zarr
 from numpy.testing import assert_array_equal
 
-from released import ARCHIVES, FIRST, LATER, NIGHT, Release, arguments_of, commit_of, observe
+from released import (
+    ARCHIVES,
+    FIRST,
+    FIRST_WITH_ARCHIVES,
+    LATER,
+    NIGHT,
+    Release,
+    arguments_of,
+    commit_of,
+    observe,
+)
 from released.comparison import differences, snapshot, typed_keys
 from released.engine import observe_engine
 from support import reference
@@ -26,6 +37,7 @@ FLAG_VALUES = {
     "LAYOUT": ["nested", "flat"],
     "CODEC": ["blosc-lz4", "blosc-zstd", "zstd", "gzip", "none"],
     "export LAYOUT": ["analysis"],
+    "SIGMAS": ["8", "5.5"],
     "CLOCK": ["board", "host"],
     "TIME": ["500", "500ns", "5us", "1.5ms", "1s"],
     "T": ["7", "06:00", "06:00:01.5", "2025-01-01T06:00:01.5"],
@@ -42,6 +54,11 @@ def release(request, tmp_path_factory):
 def later(request, tmp_path_factory):
     """A release that has every kind of store."""
     return Release(request.param, tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(scope="module")
+def with_archives(tmp_path_factory):
+    return Release(FIRST_WITH_ARCHIVES, tmp_path_factory.mktemp("release"))
 
 
 def leftovers(out):
@@ -220,6 +237,46 @@ def test_every_command_takes_its_flags(release):
             values = FLAG_VALUES.get(f"{command} {kind}") or FLAG_VALUES.get(kind, [1])
             for words in [[flag, value] for value in values] if kind else [[flag]]:
                 assert pano(*command.split(), *words, "--help").stdout
+
+
+@pytest.mark.parametrize("stores", ["archive", "damaged_archive", "nested/L0"])
+def test_the_recipes_of_version_0_1_2_give_the_files_back(with_archives, stores, out):
+    run = with_archives.folder / ("damaged.pffd" if "damaged" in stores else with_archives.run.name)
+    pano("restore", with_archives.folder / stores, out)
+    assert contents(out / run.name) == {k: v for k, v in contents(run).items() if ".dp_" in k}
+
+
+@pytest.mark.parametrize(
+    ("output", "flags"), [("processed", []), ("processed_archive", ["--archive"])], ids=str
+)
+def test_an_output_without_its_pff_is_upgraded_quietly(with_archives, output, flags, out, tmp_path):
+    shutil.copytree(with_archives.folder / output, out)
+    (runs := tmp_path / "runs").mkdir()
+    before, cron = stamps(out), ["process", runs, out, *flags, "--complete-only"]
+    result = pano(*cron)
+    assert (result.stdout, result.stderr) == ("", "")
+    after = stamps(out)
+    assert all(after[key] == stamp for key, stamp in before.items() if "/c/" in key)
+    pano(*cron)
+    assert stamps(out) == after
+
+    stores = list(out.glob("*/*module_[0-9].zarr"))
+    for store in stores:
+        xr.open_datatree(store, engine="zarr").load().to_zarr(store, mode="a")
+    pano("restore", out, tmp_path / "back")
+    night = contents(with_archives.folder / NIGHT)
+    assert contents(tmp_path / "back" / NIGHT) == {k: v for k, v in night.items() if ".dp_" in k}
+    assert len(stores) == 3
+
+
+def test_a_store_that_was_lost_before_the_upgrade_is_not_forgotten(with_archives, out, tmp_path):
+    shutil.copytree(with_archives.folder / "processed_archive", out)
+    (runs := tmp_path / "runs").mkdir()
+    shutil.rmtree(next(out.glob("archive/*module_2.zarr")))
+    for _ in range(2):
+        said = pano("process", runs, out, "--archive", "--complete-only", code=1).stderr
+        assert "module_2.zarr was once written, and is gone" in said
+    pano("restore", out, "--check", code=1)
 
 
 def test_plan_and_task(release, out, tmp_path):

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 import zarr
 
-from released import ARCHIVES, Release
+from released import FIRST, Release
 from support import foreign, recipes
 from support.binary import pano, pano_json
 from support.pff import PRODUCTS, make_stream
@@ -39,6 +39,7 @@ def write_odd_run(run):
         run.mkdir(exist_ok=True)
         for seqno, file in enumerate(files):
             (run / stream.file_name(seqno)).write_bytes(b"".join(file))
+    (run / "run_complete").touch()
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +65,7 @@ def test_odd_files_come_back(odd, out, folder):
     before = stamps(stores)
     assert pano_json("restore", stores / folder, "--check")["ok"] and not out.exists()
     pano("restore", stores / folder, out)
-    assert contents(out) == {f"a.pffd/{name}": it for name, it in contents(run).items()}
+    assert contents(out) == {f"a.pffd/{name}": it for name, it in frames_of(run).items()}
     assert stamps(stores) == before
 
 
@@ -74,7 +75,7 @@ def test_the_documented_format_gives_them_back_without_us(odd):
         found = {}
         for path in (stores / folder).glob("*.zarr"):
             found |= recipes.files(path)
-        assert found == {path.name: path.read_bytes() for path in run.iterdir()}
+        assert found == {path.name: path.read_bytes() for path in run.glob("*.pff")}
 
 
 @either_l0
@@ -145,9 +146,6 @@ def rewrite(store, path):
         ("images/c/0/0/0", lambda path: shutil.copy(path.parents[2] / "2/0/0", path)),
         ("headers/quabo_2/pkt_num/c/1", lambda path: rewrite(path.parents[1], ".")),
         ("headers/quabo_0/tv_usec/c/0", lambda path: path.unlink()),
-        ("pff/recipes/c/0", lambda path: flip_byte(path, 60)),
-        ("pff/recipes/c/0", lambda path: path.write_bytes(path.read_bytes()[:32])),
-        ("pff/recipes/c/0", lambda path: shutil.copy(path.with_name("1"), path)),
     ],
 )
 def test_a_file_that_does_not_match_never_appears(odd, store, out, key, harm):
@@ -161,15 +159,87 @@ def test_a_file_that_does_not_match_never_appears(odd, store, out, key, harm):
     assert sorted(it["name"] for it in files if it["restorable"]) == sorted(found)
 
 
+@pytest.mark.parametrize("key", ["pff/recipe_bytes/c/0", "pff/recipe_ends/c/0"])
+@pytest.mark.parametrize("harm", [Path.unlink, lambda path: flip_byte(path, -9)])
+def test_damaged_recipes_are_named_and_their_spare_copy_salvages_all(odd, store, out, key, harm):
+    harm(store / key)
+    assert f"{store / key} is" in pano("restore", store, "--check", code=1).stderr
+    pano("restore", store, out, "--salvage")
+    assert contents(out / "a.pffd") == {k: v for k, v in contents(odd[0]).items() if "img16" in k}
+
+
+def test_any_copy_that_keeps_the_arrays_keeps_the_files(odd, out):
+    for path in (odd[1] / "archive").glob("*.zarr"):
+        tree = xr.open_datatree(path, engine="zarr", chunks=None)
+        tree.map_over_datasets(xr.Dataset.drop_encoding).to_zarr(out / "copy" / path.name)
+    assert "cannot tell" in pano("restore", out / "copy", "--check").stderr
+    pano("restore", out / "copy", out)
+    assert contents(out / "a.pffd") == frames_of(odd[0])
+
+
+@pytest.mark.parametrize(
+    ("harm", "lost"),
+    [
+        (lambda store: flip_byte(store / "images/c/0/0/0", -100), [[1024, 2047]]),
+        (lambda store: (store / "images/c/1/0/0").unlink(), [[2048, 2499]]),
+        (lambda store: flip_byte(store / "headers/quabo_1/tv_sec/c/0", -9), [[0, 2047]]),
+        (lambda store: rewrite(store, "images"), [[0, 2047]]),
+        (lambda store: shutil.rmtree(store / "pff/recipe_bytes/c"), None),
+    ],
+)
+def test_salvage_writes_every_sound_frame_and_says_what_is_missing(run, out, harm, lost):
+    stream = make_stream("img16", 2500)
+    frames = stream.frames()
+    frames[2100] = frames[2100].replace(b"  ", b" ", 3)
+    run.mkdir()
+    (run / stream.file_name()).write_bytes(b"".join(frames))
+    pano("convert", run, out / "L0", "--time-chunk", 2048)
+    harm(store := out / "L0" / stream.store_name(run))
+    if lost is None:
+        # With no recipe at all, each frame has the usual header.
+        shutil.rmtree(store / "pff/recipes/c")
+        frames, lost = stream.frames(), []
+    assert "--salvage" in pano("restore", store, out, code=1).stderr
+    for _ in range(2):
+        (report,) = pano_json("restore", store, out, "--salvage", code=1)["stores"]
+    salvaged = report["files"][0]["salvaged"]
+    sound = [it for at, it in enumerate(frames) if not any(a <= at <= b for a, b in lost)]
+    assert (salvaged["missing_frames"], salvaged["frames"]) == (lost, len(sound))
+    (path,) = (out / run.name).iterdir()
+    assert path == Path(salvaged["location"]) and ".pff" not in path.name
+    assert path.read_bytes() == b"".join(sound)
+
+
+def test_a_second_restore_is_told_of_the_first(store, out):
+    with held_when(lambda: any(out.glob("*/*.pff#*")), "restore", store, out) as first:
+        assert "another restore is writing" in pano("restore", store, out, code=1).stderr
+        first.release()
+        assert first.process.returncode == 0
+    assert len(list((out / "a.pffd").iterdir())) == 3
+
+
+def test_a_link_to_an_absent_disk_stays(odd, store, out):
+    link = out / "a.pffd" / min(odd[0].glob("*img16*")).name
+    link.parent.mkdir(parents=True)
+    link.symlink_to(out / "absent")
+    assert "is a broken link" in pano("restore", store, out, code=1).stderr
+    assert link.is_symlink()
+
+
+@pytest.mark.parametrize("folder", ["a.pffd/module_1", "module_1/a.pffd"])
+def test_a_file_in_a_modules_folder_is_not_doubled(odd, store, out, folder):
+    (out / folder).mkdir(parents=True)
+    shutil.copy(min(odd[0].glob("*img16*")), out / folder)
+    pano("restore", store, out)
+    assert len(list(out.rglob("*.pff"))) == 3
+
+
 def test_a_copy_that_lacks_a_store_fails_its_check(odd, out):
     shutil.copytree(odd[1] / "archive", out)
     zarr.open_group(out)
     assert len(pano_json("restore", out, "--check")["stores"]) == 4
     shutil.rmtree(next(out.glob("*img8*")))
-    assert (
-        "dp_img8.module_1.zarr: its run's manifest"
-        in pano("restore", out, "--check", code=1).stderr
-    )
+    assert "img8.module_1.zarr no longer holds" in pano("restore", out, "--check", code=1).stderr
     pano("restore", out, "--check", "--product", "img16")
 
 
@@ -222,20 +292,21 @@ def test_what_cannot_give_its_pff_back_is_refused_with_the_reason(odd, store, ou
     pano("convert", odd[0], tmp_path / "flat", "--layout", "flat", "--product", "ph256")
     foreign.write_panoseti_zarr(tmp_path / "foreign.zarr", make_stream("img16", 9))
     tree = xr.open_datatree(store, engine="zarr", chunks=None)
+    tree = tree.map_over_datasets(lambda it: it.isel(time=slice(9), missing_dims="ignore"))
     tree.map_over_datasets(xr.Dataset.drop_encoding).to_zarr(tmp_path / "copy.zarr")
     unfinished = shutil.copytree(store.parent, tmp_path / "unfinished")
-    (unfinished / store.name / "zarr.json").unlink()
+    for path in (unfinished / store.name).rglob("zarr.json"):
+        path.unlink()
     reasons = {
         tmp_path / "span.zarr": "a span",
         tmp_path / "flat": "pypff's layout",
         tmp_path / "foreign.zarr": "another program wrote it",
-        tmp_path / "copy.zarr": "rewritten",
+        tmp_path / "copy.zarr": "sliced",
         odd[1] / "L1": "an L1",
         unfinished: "unfinished",
     }
-    for number, archive in enumerate(ARCHIVES):
-        folder = Release(archive, tmp_path / str(number)).folder
-        reasons[next(folder.glob("nested/L0/*img16*.zarr"))] = "an earlier release"
+    folder = Release(FIRST, tmp_path / "release").folder
+    reasons[next(folder.glob("nested/L0/*img16*.zarr"))] = "an earlier release"
     for source, reason in reasons.items():
         assert reason in pano("restore", source, out, code=1).stderr
         assert not out.exists()
@@ -248,14 +319,30 @@ def test_verify_says_which_files_can_be_given_back(odd, tmp_path):
     for name in others:
         (run / name).touch()
     files = pano_json("verify", run, odd[1] / "archive")["files"]
-    assert {it["name"] for it in files if it["restorable"]} == set(contents(odd[0]))
-    assert {it["name"] for it in files if it["reason"]} == {*others[:3], "logs/"}
+    assert {it["name"] for it in files if it["restorable"]} == set(frames_of(odd[0]))
+    assert {it["name"] for it in files if it["reason"]} == {*others[:3], "logs/", "run_complete"}
     assert all(Path(it["location"]) == run / it["name"] for it in files)
     can, cannot = pano("verify", run, odd[1] / "archive").stdout.split("cannot give")
-    assert all(name in can for name in contents(odd[0])) and "hk.pff" in cannot
+    assert all(name in can for name in frames_of(odd[0])) and "hk.pff" in cannot
 
     # A byte of no frame, which no array has.
     changed = next(run.glob("*img8*seqno_0.pff"))
     flip_byte(changed, changed.read_bytes().index(b"junk") + 5)
     files = pano_json("verify", run, odd[1] / "archive", code=1)["files"]
     assert [it["restorable"] for it in files if it["name"] == changed.name] == [False]
+
+
+def test_verify_lists_no_file_that_may_still_grow(odd, tmp_path):
+    run = shutil.copytree(odd[0], tmp_path / "a.pffd")
+
+    def reasons():
+        files = pano_json("verify", run, odd[1] / "archive", "--product", "img8")["files"]
+        return {it["reason"] for it in files if "img8" in it["name"] and it["name"][0] != "."}
+
+    assert reasons() == {None}
+    copy = run / f".{make_stream('ph256', 1).file_name(9)}.Ab3xYz"
+    copy.touch()
+    assert reasons() == {f"it may still grow: {copy.name} is still being copied"}
+    copy.unlink()
+    (run / "run_complete").unlink()
+    assert reasons() == {"it may still grow: its run has no file run_complete"}

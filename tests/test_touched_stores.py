@@ -152,7 +152,7 @@ def test_additions_are_ignored_and_survive(l0, stream, run, out):
 
 def test_an_addition_that_no_longer_fits_is_kept_and_named(l0, stream, run, out):
     annotate(l0)
-    (run / stream.file_name()).write_bytes(make_stream("img16", 2600).to_bytes())
+    (run / stream.file_name()).write_bytes(stream.to_bytes() + stream[:100].to_bytes())
     assert "good was added for 2500 frames" in pano("convert", run, out, "--overwrite").stderr
     assert xr.open_zarr(l0).sizes["time"] == 2600
     assert zarr.open_array(l0 / "good")[:].all()
@@ -181,12 +181,14 @@ def test_a_rechunked_copy_with_its_headers(l0, stream, run, out):
 
 
 def test_cleared_root_attributes_are_explained_and_mended(l0, run, out):
-    xr.Dataset({"airmass": 1.25}).to_zarr(l0, mode="a")
-    said = pano("inspect", l0, code=1).stderr
+    l1 = out / "L1.zarr"
+    pano("baseline", l0, l1)
+    xr.Dataset({"airmass": 1.25}).to_zarr(l1, mode="a")
+    said = pano("inspect", l1, code=1).stderr
     assert "attributes" in said and "gone" in said and 'mode="a"' in said
-    pano("convert", run, out, "--overwrite")
-    assert xr.open_zarr(l0).airmass == 1.25
-    pano("verify", run, out)
+    pano("baseline", l0, l1, "--overwrite")
+    assert xr.open_zarr(l1).airmass == 1.25
+    pano("inspect", l1)
 
 
 def test_panoseti_zarrs_l1_is_known_and_replaced(l0, stream, run, out):

@@ -66,7 +66,8 @@ def test_what_has_been_replaced_since_is_not_read(run, out):
     pano("convert", run, out)
     pickled = [pickle.dumps(by_time(place)) for place in (path, out)]
     make_stream("img8", 30, seed=1).write(run)
-    pano("convert", run, out, "--overwrite")
+    shutil.rmtree(out)
+    pano("convert", run, out)
     for dataset in pickled:
         with pytest.raises(OSError, match="has been replaced"):
             pickle.loads(dataset).images.load()

@@ -20,9 +20,6 @@ jobs:
       options: --init
     steps:
       - uses: actions/checkout@v5
-        with:
-          # The promises to earlier releases are checked against their commits.
-          fetch-depth: 0
       - name: Install what the image lacks
         run: |
           apt-get update -qq

@@ -46,7 +46,6 @@ impl Input {
         bencher.counter(BytesCount::new(self.stream.bytes())).bench_local(kernel);
     }
 
-    #[expect(deprecated, reason = "only this call times the sample alone")]
     fn sample(&self) -> Sample {
         let (product, mut reader) = (self.stream.product, PffReader::new(&self.run, &self.stream));
         block_on(Sample::read(
@@ -55,6 +54,7 @@ impl Input {
             &BaselineSettings::new(product),
             0..FRAMES,
             128,
+            None,
         ))
         .unwrap()
     }

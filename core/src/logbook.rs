@@ -132,7 +132,7 @@ impl Logbook {
 
     /// It takes the place of any other of its run.
     pub fn add(&mut self, entry: LogEntry) {
-        self.runs.retain(|old| old.run != entry.run);
+        self.remove(&entry.run);
         self.runs.push(entry);
         let start = |entry: &LogEntry| entry.start.unwrap_or(0.0);
         self.runs.arrange_by(|a, b| start(b).total_cmp(&start(a)).then(b.run.cmp(&a.run)));
@@ -144,8 +144,8 @@ impl Logbook {
         self
     }
 
-    pub fn remove(&mut self, entry: &LogEntry) {
-        self.runs.retain(|old| old != entry);
+    pub fn remove(&mut self, run: &str) {
+        self.runs.retain(|entry| entry.run != run);
     }
 }
 

@@ -26,6 +26,8 @@ mod failure;
 
 mod interrupt;
 
+mod parallel;
+
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::OnceLock;

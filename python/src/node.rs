@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use pano_core::dataset::{Dataset, TimeIndex, Variable, python_json, read_stored};
+use pano_core::dataset::{Dataset, TimeIndex, Variable, make_pictures, python_json, read_stored};
+use pano_core::events::store::EventsStore;
 use pano_core::export::Bound as TimeBound;
 use pano_core::io::Memory;
 use pano_core::plan::{Plan, fingerprint};
-use pano_core::store::{Level, Store};
+use pano_core::store::{Level, RunName, Store, StoreName};
 use pano_core::{AnyStore, Error, Input, OneThread, Product, Result};
 use pano_native::{Dir, Pipeline, keep_freed_chunks};
 use pollster::block_on;
@@ -78,6 +79,46 @@ impl Node {
         self.dataset()?.input.store()
     }
 
+    fn events(&self) -> Option<&EventsStore> {
+        let Content::Table(store, _) = &self.content else { return None };
+        if let AnyStore::Events(events) = &**store { Some(events) } else { None }
+    }
+
+    /// Fills `into` with the `rows` of an array that an events store leaves to the archive beside it.
+    fn make_pictures(
+        &self,
+        path: &str,
+        rows: &[u64],
+        into: &mut [u8],
+        pipeline: &Pipeline,
+    ) -> Result<()> {
+        let missing = || Error::Missing { location: self.dir.location().join(path).to_string() };
+        let store = self.events().ok_or_else(missing)?;
+        let (stream, spec) =
+            store.arrays_left_to_l0().find(|it| it.1.path == path).ok_or_else(missing)?;
+        let (folder, name) = self.dir.parent();
+        let name = stream.l0_name(&RunName::Directory(
+            StoreName::of(&name).run.unwrap_or(store.summary.run.clone()),
+        ));
+        for l0 in [folder.child(&name), folder.child(&format!("{name}.zip"))] {
+            let input = match block_on(Input::of_store(&l0)) {
+                Ok(input) if stream.is_recorded_in(&input) => input,
+                Ok(_) | Err(Error::Unfinished { .. }) => continue,
+                Err(error) => return Err(error),
+            };
+            let l0 = (|| l0.clone(), &input);
+            return block_on(make_pictures(
+                (&self.dir, store),
+                (stream, &spec),
+                l0,
+                rows,
+                into,
+                pipeline,
+            ));
+        }
+        Err(store.lacks_l0(&self.dir, stream))
+    }
+
     fn variables(&self) -> BTreeMap<String, Variable> {
         match &self.content {
             Content::Stream(dataset) => dataset.variables(),
@@ -86,7 +127,9 @@ impl Node {
                     let dims = Vec::deserialize(&self.documents[path]["dimension_names"]);
                     (path.clone(), Variable::of_array(array, dims.unwrap_or_default()))
                 };
-                store.arrays().iter().map(variable).collect()
+                let made = self.events().into_iter().flat_map(EventsStore::arrays_left_to_l0);
+                let made = made.map(|(_, spec)| (spec.path.clone(), Variable::of_spec(spec)));
+                store.arrays().iter().map(variable).chain(made).collect()
             }
         }
     }
@@ -210,6 +253,9 @@ impl Node {
                     Content::Stream(dataset) => {
                         block_on(dataset.read(dir, &path, &rows, into, pipeline))
                     }
+                    Content::Table(store, None) if !store.arrays().contains_key(&path) => {
+                        node.make_pictures(&path, &rows, into, pipeline)
+                    }
                     Content::Table(store, None) => {
                         block_on(read_stored(dir, &store.arrays()[&path], &rows, into, pipeline))
                     }
@@ -233,7 +279,7 @@ impl Node {
     }
 
     fn object(&self, py: Python<'_>, key: String) -> PyResult<Option<Vec<u8>>> {
-        self.call(py, move |node, _| node.dir.read_object(&key))
+        self.call(py, move |node, _| node.dir.read_all(&key))
     }
 
     fn save(&self) -> String {

@@ -11,8 +11,8 @@ from numcodecs import Zstd
 from support.pff import FIELDS, Stream
 
 
-def steps(path):
-    data = io.BytesIO(path.read_bytes()[32:])
+def steps(store):
+    data = io.BytesIO(store["pff/recipe_bytes"][:].tobytes())
     while length := int.from_bytes(data.read(4), "little"):
         block = io.BytesIO(Zstd().decode(data.read(length)))
         while line := block.readline():
@@ -33,15 +33,14 @@ def files(path):
     store = zarr.open_group(path, mode="r")
     stream, found = stream_of(store), defaultdict(bytearray)
     frames = iter(range(len(stream)))
-    for number in range(store["pff/recipes"].shape[0]):
-        for step, value in steps(path / f"pff/recipes/c/{number}"):
-            if step == "file":
-                file = found[value["name"]]
-            elif step == "frames":
-                for _, frame in zip(range(value), frames, strict=False):
-                    file += stream.header(frame) + stream.images[frame].tobytes()
-            elif step == "header":
-                file += value + stream.images[next(frames)].tobytes()
-            elif step == "skipped":
-                file += value
+    for step, value in steps(store):
+        if step == "file":
+            file = found[value["name"]]
+        elif step == "frames":
+            for _, frame in zip(range(value), frames, strict=False):
+                file += stream.header(frame) + stream.images[frame].tobytes()
+        elif step == "header":
+            file += value + stream.images[next(frames)].tobytes()
+        elif step == "skipped":
+            file += value
     return dict(found)

@@ -1,16 +1,26 @@
 """A bucket on a real S3 server, s3s-fs, which checks signatures."""
 
 import os
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import s3fs
 
 from support.binary import ROOT
-from support.servers import LOOPBACK
+from support.servers import LOOPBACK, free_port, running
 
 SERVER = Path(os.environ.get("PANO_S3_SERVER", ROOT / "target/tools/bin/s3s-fs"))
 KEY_ID, SECRET = "DUMMYKEYID", "dummy-secret-of-the-tests"
+
+
+@contextmanager
+def serving(root):
+    """A server that has each folder in `root` as a bucket; gives its port."""
+    port = free_port()
+    flags = ["--host", LOOPBACK, "--port", port, "--access-key", KEY_ID, "--secret-key", SECRET]
+    with running(SERVER, *flags, root, port=port):
+        yield port
 
 
 def s3_error(status, code, more=""):

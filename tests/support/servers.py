@@ -85,6 +85,11 @@ class Proxy:
         #: Path, headers and bytes of the reply, for each request that was passed on.
         self.forwarded = []
         self.lock = threading.Lock()
+        self.connections = 0
+
+    def wait_until_idle(self):
+        """Until all that a client has sent before it ended has reached the server."""
+        wait_until(lambda: self.connections == 0, "the last requests")
 
     def change_replies(self, change):
         """From now on, `change(request, reply)` may change each of the server's replies."""
@@ -104,6 +109,15 @@ class Proxy:
         class Handler(BaseHTTPRequestHandler):
             protocol_version = "HTTP/1.1"
             disable_nagle_algorithm = True
+
+            def handle(self):
+                with proxy.lock:
+                    proxy.connections += 1
+                try:
+                    super().handle()
+                finally:
+                    with proxy.lock:
+                        proxy.connections -= 1
 
             def relay(self):
                 body = self.rfile.read(int(self.headers.get("Content-Length", 0)))

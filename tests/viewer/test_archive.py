@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+import zarr
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
-from support import lick, reference
+from support import lick, reference, season
 from support.binary import pano, wait_until
 from support.pff import make_stream
+from viewer.page import manifest
 
 
 @pytest.mark.parametrize("known", lick.STREAMS[:2], ids=str)
@@ -46,3 +48,18 @@ def test_a_long_movie_has_its_l1_curve_and_time_lapse_within_6_mb(viewer, host, 
     mean = steps[8][:, 4, 3].mean()
     shown = viewer["pixel-value"].inner_text
     wait_until(lambda: abs(float(shown() or "nan") - mean) < 0.03, "the mean")
+
+
+def test_the_pictures_of_events_are_made_from_it(viewer, host, out, tmp_path):
+    run, shown = season.write_night(tmp_path, 0), []
+    for flags, folder in [([], "L1"), (["--archive"], "archive")]:
+        pano("process", run, out, *flags)
+        events = zarr.open_group(next((out / folder).glob("*.events.zarr")), mode="r")
+        assert ("images" in events["ph1024_module_1"]) == (folder == "L1")
+        viewer.open(
+            host.url(manifest(out / folder)),
+            event=f"ph1024_module_1.{events['coincidences/events'][3, 0]}",
+        )
+        expect(viewer["camera"]).to_have_count(2)
+        shown.append([camera.screenshot() for camera in viewer["camera"].locator("svg").all()])
+    assert shown[0] == shown[1] and len(set(shown[0])) == 2

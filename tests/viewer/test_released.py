@@ -1,5 +1,6 @@
 """A release's stores show in the viewer, and its links lead to the same view."""
 
+import csv
 import re
 
 import numpy as np
@@ -8,7 +9,7 @@ import zarr
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
-from released import ARCHIVES, LATER, NIGHT, Release, commit_of
+from released import ARCHIVES, FIRST_WITH_ARCHIVES, LATER, NIGHT, Release, commit_of
 from support import reference
 from support.pff import PRODUCTS
 from viewer.page import as_shown, two_decimals
@@ -86,8 +87,27 @@ def test_a_link_leads_to_an_event_in_every_telescope(viewer, host, later):
         expect(camera).to_contain_text(f"size {events[group]['size'][number]:.1f}")
 
 
+def test_a_link_leads_to_a_cut_of_the_events(viewer, host, tmp_path):
+    folder = Release(FIRST_WITH_ARCHIVES, tmp_path).folder
+    with (folder / f"events/{NIGHT}.events.csv").open() as table:
+        rows = [row for row in csv.DictReader(table) if row["module"] == "2"]
+    rows = [row for row in rows if float(row["size"]) >= 100 and int(row["n_pixels"]) >= 4]
+    rows.sort(key=lambda row: row["utc"])
+    start, end = (rows[at]["utc"][:21] + "Z" for at in (2, 8))
+    cut = {"list": "all", "group": f"{rows[0]['product']}_module_2", "size": 100, "pixels": 4}
+    url = host.url(folder / f"events/{NIGHT}.panoseti-meta/manifest.json")
+    viewer.open(url, **cut, start=start, end=end, aside="listed", sort="-time")
+    viewer.page.get_by_role("button", name="Load the table").click()
+    listed = [row["event"] for row in rows if start[:-1] <= row["utc"] < end[:-1]]
+    expect(viewer["showers"].locator("tbody td:nth-child(3)")).to_have_text(listed[::-1])
+    assert len(listed) > 3
+
+
 def test_every_link_parameter_has_its_effect(viewer, host, release):
-    followed = {"event"}  # by the test above
+    # By the two tests above.
+    followed = {"event", "list", "group", "size", "pixels", "start", "end", "aside", "sort"}
+    # By test_movies.py, since no kept run has one.
+    followed.add("transient")
 
     def follow(path, value, **parameters):
         """Opens a link to one pixel of one frame, and waits for it to show `value`."""
@@ -106,6 +126,11 @@ def test_every_link_parameter_has_its_effect(viewer, host, release):
     follow(l1_store, l1["baseline"][Y, X], show="baseline")
     follow(l1_store, l1["block_median"][Y // 8, X // 8], show="block_median")
     follow(release.store("nested/L1", "ph1024"), reference.l1(pulses)["sigma"][Y, X], show="sigma")
+
+    follow(l0_store, raw[Y, X], masked=f"{X}.{Y}_0.0", mask="off")
+    follow(l0_store, raw[Y, X], masked="1.1_0.0")
+    expect(viewer["mask"]).to_have_text("Mask of 2 pixels")
+    follow(l0_store, raw[Y, X], show="timelapse", frames=1)
 
     for colors, ends in COLOR_ENDS.items():
         follow(l0_store, raw[Y, X], colors=colors, min=raw.min(), max=raw.max())

@@ -46,7 +46,7 @@ impl Sample {
 
     /// Counts the sampled frames of one of [`Sample::parts`], holding `batch_frames` at a time.
     /// Its memory is bounded if there is a `focus`.
-    pub(crate) async fn read_in_focus(
+    pub async fn read(
         reader: &mut impl FrameReader,
         product: Product,
         settings: &BaselineSettings,

@@ -24,7 +24,7 @@ use crate::plan::{Job, Plan, Target, Task};
 use crate::quality::Finding;
 use crate::store::{Attributes, Level, Metadata};
 use crate::stream::{Indexed, Rescan, Stream, until_index_holds};
-use crate::{Error, Result, recipe};
+use crate::{Error, Result};
 
 /// A store to make.
 #[non_exhaustive]
@@ -83,13 +83,17 @@ pub async fn convert<S: Source + Sink>(
     let mut reader = conversion.job().reader()?;
     let assessment = plan.assess(&mut reader, &tallies.survey, &tally, true).await?;
     conversion.write_summaries().await?;
-    let converted = |Output { plan, .. }: &Output<'_, S>| Converted {
-        metadata: plan.assessed_metadata(&tally, Some(&assessment), input.store()),
-        attributes: plan.attributes(&tally),
-        findings: assessment.findings.clone(),
-        baseline: plan.baseline.clone(),
-    };
-    Ok(conversion.outputs.iter().map(converted).collect())
+    let mut converted = Vec::new();
+    for Output { plan, store, .. } in &conversion.outputs {
+        let recipes = plan.finish_recipes(Some(source).zip(input.store()), *store).await?;
+        converted.push(Converted {
+            metadata: plan.assessed_metadata(&tally, Some(&assessment), recipes),
+            attributes: plan.attributes(&tally),
+            findings: assessment.findings.clone(),
+            baseline: plan.baseline.clone(),
+        });
+    }
+    Ok(converted)
 }
 
 /// Goes as far as the baseline, and hands `executor` no shard. Returns the plans as they then are,
@@ -211,9 +215,6 @@ impl<'a, S: Source + Sink, E: Executor<S>> Conversion<'a, S, E> {
         let mut levels: Vec<Vec<Task>> = Vec::new();
         for (target, Output { plan, store, stored }) in self.outputs.iter().enumerate() {
             plan.write_maps(*store, |key| stored.contains(key)).await?;
-            if let Some(whole) = self.input.store().filter(|it| plan.recipes(Some(it)).is_some()) {
-                recipe::copy_all(self.source, whole, *store).await?;
-            }
             let rounds = plan.overview_rounds(target, |key| stored.contains(key));
             levels.resize(levels.len().max(rounds.len()), Vec::new());
             levels.iter_mut().zip(rounds).for_each(|(level, tasks)| level.extend(tasks));

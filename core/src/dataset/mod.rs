@@ -13,7 +13,7 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 pub use index::TimeIndex;
-pub use rows::read_stored;
+pub use rows::{make_pictures, read_stored};
 
 use crate::input::Input;
 use crate::io::{Sink, Source};
@@ -32,7 +32,7 @@ pub struct Variable {
 }
 
 impl Variable {
-    fn of_spec(spec: ArraySpec) -> Self {
+    pub fn of_spec(spec: ArraySpec) -> Self {
         let (dims, shape) = spec.axes.into_iter().unzip();
         let attrs = spec.attributes.as_object().cloned().unwrap_or_default();
         Self { path: spec.path, dims, shape, dtype: spec.data_type, attrs }

@@ -3,6 +3,9 @@
 use std::ops::Range;
 
 use super::Dataset;
+use crate::events::StreamSummary;
+use crate::events::store::EventsStore;
+use crate::input::Input;
 use crate::io::Source;
 use crate::plan::columns::Rows;
 use crate::store::{Column, InputReader, Level, StoreReader};
@@ -55,6 +58,26 @@ pub async fn read_stored<S: Source>(
         Ok(())
     };
     workers.in_order(source, READING, parts(rows, size, into), read, async |()| Ok(())).await
+}
+
+/// Fills `into` with the rising `rows` of one of [`EventsStore::arrays_left_to_l0`].
+/// `l0` gives each worker a source of its own for that `input`.
+pub async fn make_pictures<S: Source>(
+    (source, store): (&S, &EventsStore),
+    (stream, spec): (&StreamSummary, &ArraySpec),
+    (l0, input): (impl Fn() -> S + Sync, &Input),
+    rows: &[u64],
+    into: &mut [u8],
+    workers: &impl Workers<S>,
+) -> Result<()> {
+    let make = async |source: &S, (runs, mut into): Part<'_>| {
+        let take = |image: &[f32], mask: &[u8]| {
+            let is_image = spec.data_type.is_float();
+            fill(&mut into, if is_image { bytemuck::cast_slice(image) } else { mask });
+        };
+        store.make_pictures(source, stream, (&l0(), input), runs.into_iter(), take).await
+    };
+    workers.in_order(source, READING, parts(rows, PART_FRAMES, into), make, async |()| Ok(())).await
 }
 
 impl Dataset {

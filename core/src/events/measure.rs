@@ -4,15 +4,49 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
+use super::pedestal::Pedestal;
 use super::recorded::PixelReader;
 use super::stream::EventStream;
-use super::{SIDE, Shape};
+use super::{EventSettings, SIDE, Shape};
 use crate::Result;
 use crate::io::Source;
 use crate::workers::Workers;
 
 /// Events whose frames are held at once.
-const BATCH: usize = 512;
+pub(super) const BATCH: usize = 512;
+
+/// One event's picture less its pedestal, and the mask of its shower.
+pub(super) struct Picture {
+    exact: Array2<f64>,
+    pub image: [f32; SIDE * SIDE],
+    pub mask: [u8; SIDE * SIDE],
+}
+
+impl Picture {
+    pub(super) fn new() -> Self {
+        Self { exact: Array2::zeros((SIDE, SIDE)), image: [0.0; _], mask: [0; _] }
+    }
+
+    /// Becomes that of the event whose quabos are in these `frames`, which `reader` has loaded.
+    pub(super) fn measure(
+        &mut self,
+        reader: &PixelReader<'_, impl Source>,
+        frames: [Option<u32>; 4],
+        window: &Pedestal,
+        settings: &EventSettings,
+    ) -> Shape {
+        reader.picture(frames, self.exact.view_mut());
+        self.exact -= &window.pedestal;
+        let shape;
+        (shape, self.mask) = Shape::of_cleaned(self.exact.view(), window.noise.view(), settings);
+        let values = self.exact.as_slice().unwrap_or_default();
+        for (rounded, &exact) in self.image.iter_mut().zip(values) {
+            // Processors differ in the bits of a NaN that they compute.
+            *rounded = if exact.is_nan() { f32::NAN } else { exact as f32 };
+        }
+        shape
+    }
+}
 
 impl EventStream {
     /// Cleans each event's picture, and measures its shape.
@@ -40,25 +74,15 @@ impl EventStream {
     ) -> Result<Vec<Shape>> {
         let Self { input, index, pedestals, settings, .. } = self;
         let (mut reader, mut shapes) = (PixelReader::new(source, input)?, Vec::new());
-        let mut image = Array2::zeros((SIDE, SIDE));
-        let mut rounded = [0.0; SIDE * SIDE];
+        let mut picture = Picture::new();
+        let frames = |number| [0, 1, 2, 3].map(|quabo| index.event(number).frame_with_data(quabo));
         for start in events.clone().step_by(BATCH) {
             let batch = start..events.end.min(start + BATCH);
-            let frames =
-                |number| (0..4).filter_map(move |q| index.event(number).frame_with_data(q));
-            reader.load(batch.clone().flat_map(frames)).await?;
+            reader.load(batch.clone().flat_map(frames).flatten()).await?;
             for number in batch {
                 let window = &pedestals.windows[pedestals.window_of(number)].values;
-                reader.picture(index.event(number), image.view_mut());
-                image -= &window.pedestal;
-                let (shape, mask) = Shape::of_cleaned(image.view(), window.noise.view(), settings);
-                let values = image.as_slice().unwrap_or_default();
-                for (rounded, &exact) in rounded.iter_mut().zip(values) {
-                    // Processors differ in the bits of a NaN that they compute.
-                    *rounded = if exact.is_nan() { f32::NAN } else { exact as f32 };
-                }
-                shapes.push(shape);
-                visit(&rounded, &mask)?;
+                shapes.push(picture.measure(&reader, frames(number), window, settings));
+                visit(&picture.image, &picture.mask)?;
             }
         }
         Ok(shapes)

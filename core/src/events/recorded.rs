@@ -93,12 +93,14 @@ impl<'a, S: Source> PixelReader<'a, S> {
         })
     }
 
-    /// Puts an event's recorded values into `picture`, with NaN where there is no data.
-    pub(super) fn picture(&self, event: super::Event<'_>, mut picture: ArrayViewMut2<'_, f64>) {
+    /// Puts the recorded values of each quabo's frame into `picture`, with NaN where there is no data.
+    pub(super) fn picture(&self, frames: [Option<u32>; 4], mut picture: ArrayViewMut2<'_, f64>) {
         picture.fill(f64::NAN);
-        for quabo in 0..4 {
-            let values = event.frame_with_data(quabo).and_then(|frame| self.quabo(frame, quabo));
-            let Some(values) = values else { continue };
+        for (quabo, frame) in frames.into_iter().enumerate() {
+            let values = frame.and_then(|frame| self.quabo(frame, quabo));
+            let Some(values) = values.filter(|it| it.iter().any(|&value| value != 0)) else {
+                continue;
+            };
             let mut part = picture.slice_mut(place(quabo, values.nrows()));
             part.zip_mut_with(&values, |pixel, &value| *pixel = value.into());
         }

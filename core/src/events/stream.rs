@@ -62,7 +62,7 @@ impl EventStream {
     }
 
     /// With no shape counted yet.
-    pub(crate) fn summary(&self) -> StreamSummary {
+    pub fn summary(&self) -> StreamSummary {
         StreamSummary {
             pedestal_windows: self.pedestals.windows.len() as u64,
             pedestal_jumps: self.pedestals.jumps,

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::goodness::{Period, Standing};
 use super::{Clock, EventIndex, EventSettings, Shape};
 use crate::Product;
-use crate::night::Verdict;
+use crate::night::{Roster, Verdict};
 use crate::quality::words::listed;
 use crate::quality::{Finding, Kind, RateFactors};
 use crate::sort::Arrange;
@@ -26,12 +26,33 @@ pub struct Summary {
     pub good_time_basis: Option<GoodTimeBasis>,
 }
 
+impl Summary {
+    /// The format of a store that has its events' pictures. The next leaves them to its L0.
+    pub(super) const FORMAT_WITH_PICTURES: u64 = 1;
+
+    pub fn has_pictures(&self) -> bool {
+        self.pano_events_format == Self::FORMAT_WITH_PICTURES
+    }
+}
+
 /// What besides the frames decides which events are good.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct GoodTimeBasis {
     pub factors: RateFactors,
     /// Of the `hk.pff` that was read, or that `hk.zarr` was made from.
     pub housekeeping_bytes: u64,
+    /// A hash of what the run's configs say of its domes and modes. Version 0.1.2 kept none.
+    pub configs_hash: Option<String>,
+    /// The [`Roster::RULES`] of the release that found the events.
+    #[serde(default)]
+    pub rules: u64,
+}
+
+impl GoodTimeBasis {
+    pub fn new(roster: &Roster, housekeeping_bytes: u64) -> Self {
+        let configs_hash = Some(roster.configs_hash());
+        Self { factors: roster.factors, housekeeping_bytes, configs_hash, rules: Roster::RULES }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -33,13 +33,13 @@ impl<S: Source> Export<'_, S> {
             let mut reader = self.store.reader(self.source, &spec.path)?;
             write_object(&spec, 0, &reader.read(self.source, 0..spec.rows()).await?, sink).await?;
         }
-        let whole = self.is_all_of_ours().then_some(self.store);
-        if let Some(whole) = whole {
-            recipe::copy_all(self.source, whole, sink).await?;
-        }
+        let recipes = match self.is_all_of_ours() {
+            true => recipe::copy(self.source, self.store, plan.schema(), sink).await?,
+            false => Vec::new(),
+        };
         tally.span = survey.without_strays(tally.span);
         let assessment = self.assess(&plan, &tally, &survey).await?;
-        let mut all = plan.assessed_metadata(&tally, Some(&assessment), whole);
+        let mut all = plan.assessed_metadata(&tally, Some(&assessment), recipes);
         if let Some((_, bytes)) = all.last_mut() {
             let mut root = documents::parse(bytes).unwrap_or_default();
             root["attributes"][EXPORTED_FROM] = self.exported_from();

@@ -18,6 +18,9 @@ use crate::{Error, Product, Result, limits};
 /// It is kept beside the stores, which cannot tell of a stream that has none.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Roster {
+    /// The [`Self::RULES`] of the release that judged the run.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub rules: u64,
     pub factors: RateFactors,
     pub streams: Vec<Expected>,
     pub has_housekeeping: bool,
@@ -51,6 +54,10 @@ pub(super) struct Dome {
 }
 
 impl Roster {
+    /// Raise this when a change of the rules gives another verdict or other events.
+    /// `process` then makes both again for every run, once.
+    pub const RULES: u64 = 0;
+
     /// `files` are the names and sizes of all of the run's, and `configs` its [`crate::run_configs`].
     pub fn of_run(
         files: &[(String, u64)],
@@ -114,6 +121,7 @@ impl Roster {
         };
         let domes = items(&config("obs_config")["domes"]).map(dome).collect();
         Self {
+            rules: Self::RULES,
             factors,
             domes,
             turns: Turns::of_config(&config("data_config")["interleave"]),
@@ -138,6 +146,35 @@ impl Roster {
             ),
         };
         Ok(Some(serde_json::from_slice::<Record>(&bytes).map_err(damaged)?.roster))
+    }
+
+    /// Adds what the `recorded` one knows of files that have since been deleted.
+    pub fn with_record(self, recorded: Self) -> Self {
+        let mut streams = recorded.streams;
+        for stream in self.streams {
+            let id = |it: &Expected| (it.product, it.module);
+            // A stream whose store is lost still ran.
+            let is_known =
+                |old: &Expected| id(old) == id(&stream) && old.is_empty <= stream.is_empty;
+            if !streams.iter().any(is_known) {
+                streams.retain(|old| id(old) != id(&stream));
+                streams.push(stream);
+                streams.arrange_by_key(|stream| (stream.is_empty, stream.product, stream.module));
+            }
+        }
+        Self {
+            streams,
+            has_housekeeping: self.has_housekeeping || recorded.has_housekeeping,
+            unstored_housekeeping: recorded.unstored_housekeeping,
+            files_left_out: self.files_left_out.max(recorded.files_left_out),
+            ..self
+        }
+    }
+
+    /// Tells what it has from the configs from what other configs would give.
+    pub fn configs_hash(&self) -> String {
+        let text = serde_json::to_vec(&(&self.domes, &self.turns)).unwrap_or_default();
+        format!("{:016x}", xxhash_rust::xxh3::xxh3_64(&text))
     }
 
     /// Whether the good time of pulse heights depends on the movies, which take turns with them.
@@ -172,6 +209,10 @@ impl Roster {
         );
         (1..configured).contains(&found).then(|| Finding::warning(Kind::NoData, text))
     }
+}
+
+fn is_zero(number: &u64) -> bool {
+    *number == 0
 }
 
 fn items(list: &Value) -> impl Iterator<Item = &Value> {

@@ -79,6 +79,12 @@ impl FileKind {
     }
 }
 
+/// Whether two names are those of one file. Copies respell the colons in a name.
+pub fn is_same_file(a: &str, b: &str) -> bool {
+    let kind = FileKind::of(a);
+    a == b || (matches!(kind, FileKind::Data(_)) && kind == FileKind::of(b))
+}
+
 /// Reads `0 (1)` as 0, so that a second download is seen to be the same file.
 fn leading_number(text: &str) -> Option<u64> {
     text.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()

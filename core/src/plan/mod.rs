@@ -34,7 +34,7 @@ use crate::store::{
 };
 use crate::stream::{FrameReader, Frames, PffReader, Stream};
 use crate::zarr::{ArraySpec, write_object};
-use crate::{Error, Result, pff, time};
+use crate::{Error, Result, pff, recipe, time};
 
 /// Everything that decides one store's bytes.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -148,7 +148,7 @@ impl Plan {
             return HashSet::new();
         }
         let Some(frame) = moved else {
-            let mut arrays = self.arrays(None);
+            let mut arrays = self.arrays(Vec::from_iter(self.recipes()));
             arrays.retain(|it| !has_other_baseline || schema.maps().iter().all(|map| map.1 != *it));
             return arrays.iter().flat_map(ArraySpec::keys).collect();
         };
@@ -209,14 +209,14 @@ impl Plan {
         surveyed.assess(reader).await
     }
 
-    /// Every `zarr.json`. `tally` covers all frames, and `whole` is a store of the same ones, if it is made from that.
+    /// Every `zarr.json`. `tally` covers all frames, and `recipes` are the arrays of those.
     pub(crate) fn assessed_metadata(
         &self,
         tally: &Tally,
         assessment: Option<&Assessment>,
-        whole: Option<&Store>,
+        recipes: Vec<ArraySpec>,
     ) -> Metadata {
-        self.schema().assessed_metadata(&self.arrays(whole), &self.attributes(tally), assessment)
+        self.schema().assessed_metadata(&self.arrays(recipes), &self.attributes(tally), assessment)
     }
 
     /// Every `zarr.json` for serving the PFF as it is: no coarse levels and no quality.
@@ -288,17 +288,32 @@ impl Plan {
     /// Those that have an object for each shard.
     fn arrays_by_shard(&self) -> Vec<ArraySpec> {
         let columns = self.columns().into_iter().map(|(_, spec)| spec);
-        columns.chain(self.finest_steps()).chain(self.recipes(None)).collect()
+        columns.chain(self.finest_steps()).chain(self.recipes()).collect()
     }
 
-    fn arrays(&self, whole: Option<&Store>) -> Vec<ArraySpec> {
-        self.schema().arrays_of(&self.origin).into_iter().chain(self.recipes(whole)).collect()
+    fn arrays(&self, recipes: Vec<ArraySpec>) -> Vec<ArraySpec> {
+        [self.schema().arrays_of(&self.origin), recipes].concat()
     }
 
-    /// Those that it writes from PFF, or else takes from the store that it has the `whole` of.
-    pub(crate) fn recipes(&self, whole: Option<&Store>) -> Option<ArraySpec> {
-        let own = self.stream.as_ref().map(|_| self.settings.time_chunk);
-        self.schema().recipes(own.or_else(|| Some(whole?.recipes()?.0))?)
+    /// The array of the recipes that its tasks write from PFF.
+    pub(crate) fn recipes(&self) -> Option<ArraySpec> {
+        self.stream.as_ref().and(self.schema().recipes(self.settings.time_chunk))
+    }
+
+    /// Writes what is left of its recipes once all shards are in `store`, and returns their arrays.
+    /// A store that is made from the `whole` of another takes that one's.
+    pub(crate) async fn finish_recipes<S: Source + Sink>(
+        &self,
+        whole: Option<(&S, &Store)>,
+        store: &S,
+    ) -> Result<Vec<ArraySpec>> {
+        match (self.recipes(), whole) {
+            (Some(spec), _) => recipe::join_written(store, spec).await,
+            (None, Some((source, whole))) => {
+                recipe::copy(source, whole, self.schema(), store).await
+            }
+            (None, None) => Ok(Vec::new()),
+        }
     }
 
     pub(crate) fn finest_steps(&self) -> Option<ArraySpec> {

@@ -112,7 +112,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         Ok(Learned { tasks: vec![task.clone()], outcomes: vec![outcome], survey })
     }
 
-    pub(crate) async fn outcome(
+    async fn outcome(
         &self,
         task: &Task,
         focus: Option<&Focus>,
@@ -132,8 +132,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
                 let settings = target(number)?.plan.settings.baseline.ok_or_else(foreign)?;
                 let (product, reader) = (plan.origin.data_product, &mut self.reader()?);
                 let (part, size) = (frames.clone(), self.batch_size());
-                let sample =
-                    Sample::read_in_focus(reader, product, &settings, part, size, focus).await?;
+                let sample = Sample::read(reader, product, &settings, part, size, focus).await?;
                 (self.progress)(task.frames(plan));
                 Ok(Outcome::Sampled(sample))
             }
@@ -215,7 +214,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
                 let steps = plan.finest_steps().filter(|spec| wanted.contains(spec));
                 writers.push(ColumnWriter::new(Rows::new(plan)?, columns, steps, shard, store));
             }
-            let recipes = plan.recipes(None).filter(|spec| wanted.contains(spec));
+            let recipes = plan.recipes().filter(|spec| wanted.contains(spec));
             if let Some((spec, stream)) = recipes.zip(plan.stream.as_ref()) {
                 reader.writers.push(RecipeWriter::new(
                     (self.input, stream),

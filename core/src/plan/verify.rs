@@ -10,7 +10,7 @@ use super::columns::Rows;
 use crate::io::Source;
 use crate::quality::Tally;
 use crate::store::timelapse::FINEST_STEP;
-use crate::store::{Column, RECIPES, Store, as_xarray, documents};
+use crate::store::{Column, RECIPE_ARRAYS, Store, as_xarray, documents};
 use crate::stream::Frames;
 use crate::zarr::{ArrayReader, ArraySpec, METADATA_KEY};
 use crate::{Error, Result};
@@ -171,7 +171,9 @@ pub async fn verify_summaries(
     }
     let mut expected = plan.store()?;
     expected.arrays.retain(|path, _| store.arrays.contains_key(path));
-    expected.arrays.extend(store.arrays.get(RECIPES).map(|it| (RECIPES.to_owned(), it.clone())));
+    for array in RECIPE_ARRAYS.iter().filter_map(|path| store.arrays.get(*path)) {
+        expected.arrays.insert(array.path.clone(), array.clone());
+    }
     verify_documents(source, &expected).await
 }
 

@@ -3,10 +3,9 @@
 use serde::Serialize;
 
 use super::rules::gaps::Gaps;
-use super::rules::packets;
 use super::rules::rates::Course;
 use super::survey::Step;
-use super::{Counts, Finding, Survey, Tally};
+use super::{Finding, Survey, Tally};
 use crate::Product;
 use crate::limits::LISTED_FAULTS;
 use crate::sort::Arrange;
@@ -93,13 +92,5 @@ impl Health {
         let packets = &self.survey.packets;
         (self.packets_received, self.packets_lost) = (packets.received, packets.lost);
         self.counter_restarts = packets.restarts;
-    }
-
-    /// What its packet counters and its steps in time show.
-    pub(crate) fn findings(&self) -> Vec<Finding> {
-        let counts = Counts::default();
-        let mut findings = packets::findings(&self.survey.packets, &counts, self.survey.frames());
-        findings.extend(self.gap_findings.iter().cloned());
-        findings
     }
 }

@@ -5,27 +5,37 @@
 //! frames, and hashes of the files' own bytes. `docs/format.md` has the stored form.
 #![allow(missing_docs)]
 
+mod hashes;
+mod join;
+mod reader;
 mod rebuild;
+mod salvage;
 mod steps;
 mod stored;
 mod writer;
 
 use std::ops::Range;
 
-pub(crate) use stored::copy_all;
+pub use hashes::Hashes;
+pub use join::add_values;
+pub(crate) use join::{copy, join_written};
+pub use salvage::Salvaged;
 pub(crate) use writer::{RecipeWriter, Watched};
 
 use crate::io::Source;
-use crate::store::{EXPORTED_FROM, Layout, Level, SourceFile, Store, Writer, documents};
-use crate::stream::in_parts;
+use crate::store::{
+    EXPORTED_FROM, Layout, Level, RECIPE_BYTES, SourceFile, Store, Writer, documents,
+};
+use crate::zarr::Array;
 use crate::{Error, Result};
 use steps::FileSteps;
-use stored::{Hash, Step};
+use stored::Step;
 
 /// A store that can give back its files.
 pub struct Restorable<'a, S> {
     pub source: &'a S,
-    store: &'a Store,
+    /// The hashes vouch for what is read as fill.
+    store: Store,
     /// Each name is a plain one, which leads to no other folder.
     pub files: &'a [SourceFile],
     frames_per_recipe: u64,
@@ -33,6 +43,9 @@ pub struct Restorable<'a, S> {
 
 /// Why `store` cannot give back its PFF; `None` if it can.
 pub fn obstacle(store: &Store) -> Option<&'static str> {
+    if store.frames_per_recipe().is_some() {
+        return None;
+    }
     let Some(ours) = &store.attributes else {
         return Some(match store.writer {
             Writer::Pano => "another program has sliced or rewritten it",
@@ -41,8 +54,6 @@ pub fn obstacle(store: &Store) -> Option<&'static str> {
     };
     Some(if store.level == Level::L1 {
         "it is an L1, which no longer has the recorded counts"
-    } else if store.recipes().is_some() {
-        return None;
     } else if ours.frame_numbers_guessed.is_some() {
         "it is PFF that is being served as a store"
     } else if store.layout == Layout::Flat {
@@ -65,7 +76,7 @@ pub fn is_plain_name(name: &str) -> bool {
 impl<'a, S: Source> Restorable<'a, S> {
     /// Of the `store` that `source` is; or the reason why it cannot.
     pub fn of(source: &'a S, store: &'a Store) -> Result<Self> {
-        let Some((ours, (frames_per_recipe, _))) = store.attributes.as_ref().zip(store.recipes())
+        let Some((origin, frames_per_recipe)) = store.origin().zip(store.frames_per_recipe())
         else {
             let why = obstacle(store).unwrap_or_default();
             let reason = format!(
@@ -74,17 +85,24 @@ impl<'a, S: Source> Restorable<'a, S> {
             );
             return Err(Error::Unsupported { location: source.locate(""), reason });
         };
-        let files = &ours.origin.source_files;
+        let files = &origin.source_files;
         if let Some(file) = files.iter().find(|file| !is_plain_name(&file.name)) {
             let reason = format!("{:?} is not the plain name of a file", file.name);
             return Err(documents::damaged(source, reason));
         }
         if files.iter().map(|file| file.frames).fold(0, u64::saturating_add) != store.frames
-            || !files.iter().map(|file| &file.name).eq(&ours.origin.source_pff_files)
+            || !files.iter().map(|file| &file.name).eq(&origin.source_pff_files)
         {
             return Err(documents::damaged(source, "its source_files are not those of its frames"));
         }
-        Ok(Self { source, store, files, frames_per_recipe })
+        Ok(Self { source, store: store.clone().with_absent_as_fill(), files, frames_per_recipe })
+    }
+
+    /// The same store, by the copy of its recipes that lies in spare bytes.
+    pub fn by_spare_recipes(&self) -> Self {
+        let mut store = self.store.clone();
+        store.arrays.remove(RECIPE_BYTES);
+        Self { store, ..*self }
     }
 
     /// The store's numbers for the frames of a file.
@@ -93,11 +111,29 @@ impl<'a, S: Source> Restorable<'a, S> {
         start..start + self.files[file].frames
     }
 
-    fn steps(&self, file: usize) -> Result<FileSteps<'a, S>> {
+    /// The numbers of the recipes that may have a stretch of a file.
+    fn recipes_of(&self, file: usize) -> Range<u64> {
         // Bytes between frames go with the frame after them, which may be the next file's.
         let recipe = |frame: u64| frame.min(self.store.frames - 1) / self.frames_per_recipe;
         let Range { start, end } = self.frames_of(file);
-        FileSteps::new(self.source, self.store, &self.files[file], recipe(start)..recipe(end) + 1)
+        recipe(start)..recipe(end) + 1
+    }
+
+    fn steps(&self, file: usize) -> Result<FileSteps<'a, S>> {
+        FileSteps::new(self.source, &self.store, &self.files[file], self.recipes_of(file))
+    }
+
+    /// Whether making one of [`Self::files`] reads an object that `is_absent`.
+    pub fn lacks_an_object(&self, file: usize, is_absent: impl Fn(&str) -> bool) -> bool {
+        let frames = self.frames_of(file);
+        let lacks_one = |array: &Array| {
+            let is_by_frame = array.path == "images" || array.path.starts_with("headers/");
+            let rows = if is_by_frame { frames.clone() } else { 0..array.rows() };
+            let mut objects = rows.start / array.object_rows..rows.end.div_ceil(array.object_rows);
+            (is_by_frame || array.path.starts_with("pff/"))
+                && objects.any(|object| is_absent(&array.key(object)))
+        };
+        self.store.arrays.values().any(lacks_one)
     }
 
     /// The stretches of one of [`Self::files`], each with the hash that its PFF had.
@@ -110,30 +146,5 @@ impl<'a, S: Source> Restorable<'a, S> {
             }
         }
         Ok(Hashes(hashes))
-    }
-}
-
-#[derive(PartialEq)]
-pub struct Hashes(Vec<(Range<u64>, String)>);
-
-impl Hashes {
-    /// Whether the object `name` in `folder` begins with the bytes that they were taken from.
-    pub async fn fit(&self, folder: &impl Source, name: &str) -> Result<bool> {
-        let mut bytes = Vec::new();
-        folder.will_read(name, 0..self.0.last().map_or(0, |(stretch, _)| stretch.end));
-        for (stretch, expected) in &self.0 {
-            let mut hash = Hash::default();
-            for range in in_parts(stretch.clone(), folder.pace().read_bytes) {
-                folder.read(name, range.clone(), &mut bytes).await?;
-                if (bytes.len() as u64) < range.end - range.start {
-                    return Ok(false);
-                }
-                hash.update(&bytes);
-            }
-            if hash.text() != *expected {
-                return Ok(false);
-            }
-        }
-        Ok(true)
     }
 }

@@ -28,7 +28,7 @@ impl<S: Source> Restorable<'_, S> {
         workers: &impl Workers<S>,
         write: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        let (source, store, frames) = (self.source, self.store, self.frames_of(file));
+        let (source, store, frames) = (self.source, &self.store, self.frames_of(file));
         let (product, path) = (store.product, Column::Images.path(store.layout));
         let mut builder = Builder::new(source, store, self.steps(file)?, frames.start, write);
         let (mut headers, mut batch) =
@@ -122,7 +122,7 @@ impl<'a, S: Source, W: FnMut(&[u8]) -> Result<()>> Builder<'a, S, W> {
                 Some(Step::Header(_)) => return Ok(Some(HeaderText::InRecipe)),
                 Some(Step::Frames(frames)) => self.usual_frames = frames,
                 Some(Step::End { offset, crc64_nvme, header_sums }) => {
-                    self.end_stretch(offset, &crc64_nvme, &header_sums)?;
+                    self.end_stretch(offset, &crc64_nvme, &header_sums).await?;
                 }
                 Some(Step::Skipped(_) | Step::File { .. }) => {
                     self.unwritten.extend_from_slice(self.steps.recipe.bytes());
@@ -148,21 +148,21 @@ impl<'a, S: Source, W: FnMut(&[u8]) -> Result<()>> Builder<'a, S, W> {
         Ok(())
     }
 
-    fn end_stretch(&mut self, end: u64, hash: &str, header_sums: &HeaderSums) -> Result<()> {
+    async fn end_stretch(&mut self, end: u64, hash: &str, header_sums: &HeaderSums) -> Result<()> {
         self.write_if_over(0)?;
         if self.written != end {
             return Err(self.steps.misfit());
         }
         if self.hash.text() != hash {
-            return Err(self.fault(header_sums));
+            return Err(self.fault(header_sums).await);
         }
         (self.hash, self.header_sums) = Default::default();
         self.frames.start = self.frames.end;
         Ok(())
     }
 
-    /// Every object has passed its own checksum, so one has been rewritten or replaced.
-    fn fault(&self, recorded: &HeaderSums) -> Error {
+    /// Every object has passed its own checksum, so one has been rewritten, replaced or lost.
+    async fn fault(&self, recorded: &HeaderSums) -> Error {
         let (Range { start, end }, name) = (&self.frames, &self.steps.file.name);
         let sums = Column::headers(self.store.product).into_iter().zip(recorded.0);
         let changed = sums.zip(self.header_sums.0).filter(|((_, then), now)| then != now);
@@ -175,6 +175,17 @@ impl<'a, S: Source, W: FnMut(&[u8]) -> Result<()>> Builder<'a, S, W> {
             Some(self.source.locate(&array.key(first)) + &more)
         };
         let suspects = if changed.is_empty() { vec![Column::Images] } else { changed };
+        for column in &suspects {
+            let Some(array) = self.store.arrays.get(&column.path(self.store.layout)) else {
+                continue;
+            };
+            for object in start / array.object_rows..end.div_ceil(array.object_rows) {
+                let read = self.source.read(&array.key(object), 0..1, &mut Vec::new()).await;
+                if let Err(missing @ Error::Missing { .. }) = read {
+                    return missing;
+                }
+            }
+        }
         let mut suspects: Vec<_> = suspects.into_iter().filter_map(objects).collect();
         // Several arrays hardly change at once; a recipe may have come from another store.
         if suspects.len() != 1 {

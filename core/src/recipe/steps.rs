@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
-use super::stored::{ObjectReader, Step};
+use super::reader::RecipeReader;
+use super::stored::Step;
 use crate::Result;
 use crate::io::Source;
 use crate::store::{SourceFile, Store};
 
 /// Its stretches follow each other, and cover the file.
 pub(super) struct FileSteps<'a, S> {
-    pub recipe: ObjectReader<'a, S>,
+    pub recipe: RecipeReader<'a, S>,
     pub file: &'a SourceFile,
     unopened: Range<u64>,
     /// The file's bytes in the stretches that have ended.
@@ -24,7 +25,8 @@ impl<'a, S: Source> FileSteps<'a, S> {
         file: &'a SourceFile,
         recipes: Range<u64>,
     ) -> Result<Self> {
-        let recipe = ObjectReader::new(source, store, recipes.clone())?;
+        let mut recipe = RecipeReader::new(source, &store.arrays)?;
+        recipe.will_open(recipes.clone());
         Ok(Self { recipe, file, unopened: recipes, covered: 0, is_in_stretch: false })
     }
 

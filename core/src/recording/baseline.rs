@@ -82,8 +82,7 @@ impl Recording {
         let read = async |part: Range<u64>| {
             let (mut reader, frames) = (self.input.reader(source), part.end - part.start);
             let counts =
-                Sample::read_in_focus(&mut reader, product, &settings, part, BATCH_FRAMES, None)
-                    .await;
+                Sample::read(&mut reader, product, &settings, part, BATCH_FRAMES, None).await;
             counts.map(|counts| (counts, frames))
         };
         // A reader of a store holds a whole chunk, which in other programs' stores is large.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::as_xarray::DECODING;
-use super::{EXPORTED_FROM, FLAT_ATTRIBUTES, Metadata, RECIPES, Schema, documents};
+use super::{EXPORTED_FROM, FLAT_ATTRIBUTES, Metadata, RECIPE_ARRAYS, Schema, documents};
 use crate::io::Source;
 use crate::quality::{Assessment, Finding, Kind};
 use crate::sort::Arrange;
@@ -44,7 +44,7 @@ pub struct OurKeys {
 impl OurKeys {
     pub fn of(schemas: impl IntoIterator<Item = Schema>) -> Self {
         let arrays = schemas.into_iter().flat_map(|schema| schema.arrays()).map(|spec| spec.path);
-        Self { arrays: arrays.chain([RECIPES.to_owned()]).collect() }
+        Self { arrays: arrays.chain(RECIPE_ARRAYS.map(str::to_owned)).collect() }
     }
 
     /// Whether `key` is one of theirs, for any number of frames, or a staged form of one.

@@ -197,10 +197,7 @@ impl Origin {
     /// Whether `new`, whose files are in `source`, has more than this and has lost nothing of it.
     #[doc(hidden)]
     pub async fn has_only_grown(&self, new: &Self, source: &impl Source) -> Result<bool> {
-        let keeps_configs =
-            self.run_configs.iter().all(|(name, old)| new.run_configs.get(name) == Some(old));
-        let has_more = new.bytes() > self.bytes() || new.run_configs.len() > self.run_configs.len();
-        if !keeps_configs || !has_more || self.source_store_hash.is_some() {
+        if new.bytes() <= self.bytes() || self.source_store_hash.is_some() {
             return Ok(false);
         }
         for old in &self.source_files {
@@ -211,6 +208,22 @@ impl Origin {
             }
         }
         Ok(true)
+    }
+
+    /// Whether `files`, by name and size, are some of its own and not all.
+    pub fn is_thinned_to(&self, files: &[(String, u64)]) -> bool {
+        let is_own = |(name, size): &(String, u64)| {
+            self.source_files.iter().any(|file| file.name == *name && file.size == *size)
+        };
+        files.len() < self.source_files.len() && files.iter().all(is_own)
+    }
+
+    /// Takes those of the `stored` configs that it lacks, since they may be in no file any more.
+    pub fn keep_configs(&mut self, stored: &Map<String, Value>) {
+        for (name, config) in stored {
+            self.run_configs.entry(name).or_insert_with(|| config.clone());
+        }
+        self.run_configs.sort_keys();
     }
 
     /// In words, how the data behind `new` differs. Frame counts may be guesses, so they take no part.

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::archive::SPARE_GROUP;
 use super::documents::{self, Documents};
+use super::spare::SPARE_GROUP;
 use super::{
     ANALYSIS_VERSION_KEY, Attributes, Column, FLAT_ATTRIBUTES, FORMAT, IMAGES_PATHS, Layout, Level,
-    RECIPES, Store, Writer, as_xarray, timelapse,
+    RECIPE_ARRAYS, Store, Writer, as_xarray, timelapse,
 };
 use crate::io::Source;
 use crate::quality::Assessment;
@@ -137,8 +137,16 @@ impl<'a, S: Source> Candidate<'a, S> {
         };
         let assessment = Assessment::stored(ours, self.documents.group_attributes("overview"));
         let mut store = Store { assessment, ..Store::ours(attributes.clone(), arrays) };
-        self.array(RECIPES, true).await?.into_iter().for_each(|array| store.add_recipes(array));
+        store.add_recipes(self.recipes(true).await?);
         Ok(Some(store))
+    }
+
+    async fn recipes(&self, are_complete: bool) -> Result<Vec<Array>> {
+        let mut arrays = Vec::new();
+        for path in RECIPE_ARRAYS {
+            arrays.extend(self.array(path, are_complete).await?);
+        }
+        Ok(arrays)
     }
 
     /// `copied` holds the attributes of the store of ours that it is a copy of.
@@ -165,7 +173,12 @@ impl<'a, S: Source> Candidate<'a, S> {
             arrays: BTreeMap::from([(images.path.clone(), images)]),
             free_running: Vec::new(),
             assessment: None,
+            whole_copy_of: None,
         };
+        if let Some(ours) = copied.filter(|ours| ours.origin.total_frames == store.frames) {
+            store.whole_copy_of = Some(ours.origin.clone());
+            store.add_recipes(self.recipes(false).await?);
+        }
         // Other programs' own times wrap or run backwards, so only their headers are read.
         let times = Column::TIMES.into_iter().filter(|_| copied.is_some());
         for column in Column::headers(product).into_iter().chain(times) {

@@ -20,11 +20,12 @@ impl StoreKind {
     /// The kinds of which a run has one store.
     pub const OF_A_RUN: [Self; 3] = [Self::Events, Self::Transients, Self::Housekeeping];
 
-    /// The version that this release writes, and the highest that it reads.
+    /// The highest version that this release writes and reads.
     pub const fn format(self) -> u64 {
         match self {
             Self::Stream => crate::error::FORMAT,
-            Self::Events | Self::Transients | Self::Housekeeping => 1,
+            Self::Events => 2,
+            Self::Transients | Self::Housekeeping => 1,
         }
     }
 

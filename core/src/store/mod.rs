@@ -4,6 +4,7 @@
 mod absent;
 #[doc(hidden)]
 pub mod additions;
+mod amend;
 mod archive;
 pub(crate) mod as_xarray;
 mod attributes;
@@ -18,10 +19,9 @@ pub mod overview;
 mod reader;
 mod schema;
 mod source_store;
+mod spare;
 pub(crate) mod timelapse;
 
-#[doc(hidden)]
-pub use archive::{archive_attributes, shows_an_archive};
 #[doc(hidden)]
 pub use attributes::changed_settings;
 pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile};
@@ -41,6 +41,7 @@ pub use open::{Store, Writer};
 pub use reader::{InputReader, StoreReader};
 pub use schema::Schema;
 pub(crate) use source_store::SourceStore;
+pub use spare::{recorded_attributes, shows_recipes};
 
 pub use crate::error::FORMAT;
 
@@ -50,9 +51,14 @@ pub const EXPORTED_FROM: &str = "exported_from";
 /// The root attribute that marks panoseti_analysis's layout.
 pub(crate) const ANALYSIS_VERSION_KEY: &str = "panoseti_analysis_storage_version";
 
-/// The array whose objects hold the recipes, and its attribute that says how they share the frames.
+/// The array of the recipes' lengths, each of whose objects has a recipe in its spare bytes.
 pub(crate) const RECIPES: &str = "pff/recipes";
+/// Its attribute that says how many frames each recipe covers.
 const FRAMES_PER_RECIPE: &str = "frames_per_recipe";
+/// The arrays that hold the same recipes as their values, which any Zarr tool keeps.
+pub(crate) const RECIPE_BYTES: &str = "pff/recipe_bytes";
+pub(crate) const RECIPE_ENDS: &str = "pff/recipe_ends";
+pub(crate) const RECIPE_ARRAYS: [&str; 3] = [RECIPES, RECIPE_ENDS, RECIPE_BYTES];
 
 /// Pypff's layout leaves no room at the root, so our attributes go under this one of `images`.
 const FLAT_ATTRIBUTES: &str = "pano";

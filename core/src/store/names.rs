@@ -74,9 +74,19 @@ impl RunName {
         format!("{}{META_END}/verdict.json", self.text())
     }
 
+    /// Likewise, that of the empty object which says that its stores may have changed since.
+    pub fn outdated_verdict_key(&self) -> String {
+        format!("{}{META_END}/.verdict-outdated", self.text())
+    }
+
     /// Likewise, that of the table of its good intervals.
     pub fn good_time_key(&self) -> String {
         format!("{}{META_END}/good_time.csv", self.text())
+    }
+
+    /// The folder that keeps the damaged files which good copies have replaced.
+    pub fn replaced_files_key(&self) -> String {
+        format!("{}{META_END}/replaced", self.text())
     }
 
     /// The name of the table that goes with that store.

@@ -6,11 +6,12 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::{
-    Attributes, Column, FLAT_ATTRIBUTES, FRAMES_PER_RECIPE, IMAGES_PATHS, Layout, Level, RECIPES,
+    Attributes, Column, FLAT_ATTRIBUTES, FRAMES_PER_RECIPE, IMAGES_PATHS, Layout, Level, Origin,
+    RECIPE_BYTES, RECIPE_ENDS, RECIPES,
 };
 use crate::io::Source;
 use crate::quality::{Assessment, Finding, Kind};
-use crate::zarr::{Array, ArrayReader, ArraySpec};
+use crate::zarr::{Array, ArrayReader, ArraySpec, DataType};
 use crate::{Error, Product, Result, run_configs};
 
 /// The program that wrote a store.
@@ -50,6 +51,8 @@ pub struct Store {
     /// For our stores, the frames from which each file's clock test holds, and its outcome.
     pub(super) free_running: Vec<(u64, bool)>,
     pub(super) assessment: Option<Assessment>,
+    /// Where its frames came from, if it is a rewritten copy that has all of them.
+    pub(super) whole_copy_of: Option<Origin>,
 }
 
 impl Store {
@@ -77,18 +80,43 @@ impl Store {
             arrays,
             free_running: files.collect(),
             assessment: None,
+            whole_copy_of: None,
             attributes: Some(attributes),
         }
     }
 
-    /// Takes `array` for that of its recipes, if it is as we write that.
-    pub(super) fn add_recipes(&mut self, array: Array) {
-        self.arrays.insert(RECIPES.to_owned(), array);
-        let expected =
-            self.recipes().and_then(|(_, it)| Array::parse(RECIPES, &it.metadata(), true).ok());
-        if !expected.is_some_and(|expected| self.arrays[RECIPES].reads_like(&expected)) {
+    /// Takes the arrays of its recipes, if the recipes can be read from them.
+    pub(super) fn add_recipes(&mut self, arrays: Vec<Array>) {
+        self.arrays.extend(arrays.into_iter().map(|array| (array.path.clone(), array)));
+        let is_series = |path: &str, data_type| {
+            let array = self.arrays.get(path);
+            array.is_some_and(|array| array.data_type == data_type && array.shape.len() == 1)
+        };
+        let has_values =
+            is_series(RECIPE_BYTES, DataType::UInt8) && is_series(RECIPE_ENDS, DataType::Int64);
+        let as_written = self.recipes().map(|spec| Array::parse(RECIPES, &spec.metadata(), true));
+        let has_spare_bytes =
+            matches!(as_written, Some(Ok(array)) if self.arrays[RECIPES].reads_like(&array));
+        if !has_values {
+            self.arrays.retain(|path, _| path != RECIPE_BYTES && path != RECIPE_ENDS);
+        }
+        if !has_values && !has_spare_bytes {
             self.arrays.remove(RECIPES);
         }
+    }
+
+    /// The same store, read as other Zarr readers do: an absent object is all fill, where the
+    /// recorder could have written that. xarray leaves such objects out when it writes an array.
+    pub fn with_absent_as_fill(mut self) -> Self {
+        for array in self.arrays.values_mut().filter(|array| !array.path.starts_with("pff/")) {
+            array.is_complete = false;
+        }
+        self
+    }
+
+    /// The input behind its frames, if it has all of those that it was made from.
+    pub fn origin(&self) -> Option<&Origin> {
+        self.attributes.as_ref().map(|ours| &ours.origin).or(self.whole_copy_of.as_ref())
     }
 
     /// A reader of the array at `path`. `source` only names the store if there is none.
@@ -151,10 +179,20 @@ impl Store {
         self.attributes.as_ref().is_some_and(|ours| ours.settings.is_archive())
     }
 
-    /// The frames that each of its recipes covers, and their array.
-    pub(crate) fn recipes(&self) -> Option<(u64, ArraySpec)> {
-        let frames_each = self.arrays.get(RECIPES)?.attributes.get(FRAMES_PER_RECIPE)?.as_u64()?;
-        Some((frames_each, self.attributes.as_ref()?.schema().recipes(frames_each)?))
+    /// The frames that each of its recipes covers, if it has any.
+    pub(crate) fn frames_per_recipe(&self) -> Option<u64> {
+        let frames = self.arrays.get(RECIPES)?.attributes.get(FRAMES_PER_RECIPE)?.as_u64()?;
+        (frames > 0 && self.frames > 0).then_some(frames)
+    }
+
+    /// The array of its recipes' lengths, as we write it.
+    pub(crate) fn recipes(&self) -> Option<ArraySpec> {
+        self.attributes.as_ref()?.schema().recipes(self.frames_per_recipe()?)
+    }
+
+    /// Whether its recipes lie only in spare bytes, as version 0.1.2 wrote them.
+    pub fn lacks_recipe_values(&self) -> bool {
+        self.recipes().is_some() && !self.arrays.contains_key(RECIPE_BYTES)
     }
 
     pub fn has_headers(&self) -> bool {

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{
     Attributes, Column, FLAT_ATTRIBUTES, FRAMES_PER_RECIPE, Layout, Level, Metadata, Origin,
-    RECIPES, Settings, documents, overview, timelapse,
+    RECIPE_BYTES, RECIPE_ENDS, RECIPES, Settings, documents, overview, timelapse,
 };
 use crate::baseline::Baseline;
 use crate::product::MODULE_PIXELS;
@@ -24,6 +24,8 @@ const LEAST_SPLIT_ELEMENTS: u64 = 128;
 const ARCHIVE_PLAIN_LEVEL: u8 = 2;
 /// The most frames in an inner chunk of a series. Readers want these whole, and pay per chunk.
 const SERIES_CHUNK_FRAMES: u64 = 32768;
+/// Only a file with much damage or odd headers has recipes of more than one chunk.
+const RECIPE_CHUNKS_PER_OBJECT: u64 = 64;
 
 /// Picks one of a baseline's maps.
 type Statistic = fn(&Baseline) -> &[Option<f64>];
@@ -177,7 +179,21 @@ impl Schema {
         Some(ArraySpec { chunk_rows: 1, shard_rows: 1, compression, ..plain })
     }
 
-    /// Every array that follows from the settings: all but that of the recipes.
+    /// The arrays that hold so many `recipes`, of so many `bytes` in all, as their values.
+    pub(crate) fn recipe_values(recipes: u64, bytes: u64) -> [ArraySpec; 2] {
+        let array = |path, data_type, axis, long_name| {
+            ArraySpec::plain(path, data_type, &[axis], json!({"long_name": long_name}))
+        };
+        let ends = "where each recipe ends in recipe_bytes";
+        let ends = array(RECIPE_ENDS, DataType::Int64, ("recipe", recipes), ends);
+        let all = "the recipes for the PFF, one after another";
+        let all = array(RECIPE_BYTES, DataType::UInt8, ("recipe_byte", bytes), all);
+        let compression = Compression { codec: Codec::None, ..all.compression };
+        let chunks = bytes.div_ceil(all.chunk_rows).clamp(1, RECIPE_CHUNKS_PER_OBJECT);
+        [ends, ArraySpec { shard_rows: chunks * all.chunk_rows, compression, ..all }]
+    }
+
+    /// Every array that follows from the settings: all but those of the recipes.
     pub fn arrays(&self) -> Vec<ArraySpec> {
         self.with_summaries(self.columns())
     }
@@ -259,7 +275,7 @@ impl Schema {
         let is_flat = self.settings.layout == Layout::Flat;
         let (mut ours, mut overview) = (json!(attributes), json!({}));
         assessment.inspect(|assessment| assessment.add_to(&mut ours, &mut overview, is_flat));
-        if self.settings.is_archive() {
+        if self.settings.is_archive() || arrays.iter().any(|spec| spec.path == RECIPES) {
             overview[FLAT_ATTRIBUTES] = json!(attributes);
         }
         let node = |spec: &ArraySpec| {

@@ -105,7 +105,7 @@ pub fn recipe(steps: &[u8]) {
     object[28..].copy_from_slice(&crc32c::crc32c(&length).to_le_bytes());
     object.extend((block.len() as u32).to_le_bytes());
     store.insert(RECIPE_KEY, [object, block].concat());
-    let given_back = restored(&store);
+    let given_back = restored_by(&store, true);
     assert!(given_back.as_ref().ok().is_none_or(|files| *files == [file]));
     assert!(given_back.is_ok() || steps != sound_recipe());
 }
@@ -142,14 +142,21 @@ pub fn converted(source: &Memory, input: &Input, settings: Settings) -> Memory {
 
 /// Each of the files that a store gives back.
 pub fn restored(source: &Memory) -> pano_core::Result<Vec<Vec<u8>>> {
+    restored_by(source, false)
+}
+
+pub fn restored_by(source: &Memory, spare_recipes: bool) -> pano_core::Result<Vec<Vec<u8>>> {
     let store = block_on(Store::open(source))?;
     let restorable = Restorable::of(source, &store)?;
+    let restorable = if spare_recipes { restorable.by_spare_recipes() } else { restorable };
     let rebuilt = |number| {
         let mut file = Vec::new();
         let append = |bytes: &[u8]| {
             file.extend_from_slice(bytes);
             Ok(())
         };
+        // Whatever fails that must not trip this up either.
+        block_on(restorable.salvage(number, |_| Ok(())))?;
         block_on(restorable.rebuild(number, 100, &OneThread, append)).map(|()| file)
     };
     (0..restorable.files.len()).map(rebuilt).collect()

@@ -1,55 +1,36 @@
 //! Results depend on the frames alone, and medians are those of a sort.
-// The released calls for single tasks must go on giving what `pano_core::convert` does.
-#![allow(deprecated)]
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use futures::executor::block_on;
 use pano_core::baseline::{Baseline, BaselineSettings, Method, Sample, widen};
-use pano_core::io::{Memory, Sink};
-use pano_core::plan::{Job, Outcome, Plan, Target, Task};
-use pano_core::quality::Tally;
+use pano_core::io::Memory;
+use pano_core::plan::Plan;
 use pano_core::store::{Level, Schema, Settings, Store, publish};
 use pano_core::stream::{Listing, PffReader};
 use pano_core::zarr::Codec;
-use pano_core::{Input, OneThread, Output, Product, simulate};
+use pano_core::{Executor, Input, OneThread, Output, Product, Result, Round, SoFar, simulate};
 
 use crate::{read_all, run_of};
 
-/// Converts with the tasks of each round in a random order, as any number of workers might.
+/// Runs the tasks of each round in a random order and in random batches, as workers might.
+struct Shuffled(RefCell<fastrand::Rng>);
+
+impl Executor<Memory> for Shuffled {
+    async fn run<T: SoFar>(&self, mut round: Round<'_, Memory>, so_far: &mut T) -> Result<()> {
+        self.0.borrow_mut().shuffle(&mut round.tasks);
+        round.job.batch_frames = self.0.borrow_mut().u64(1..200);
+        OneThread.run(round, so_far).await
+    }
+}
+
 pub fn convert(rng: &mut fastrand::Rng, run: &Memory, settings: Settings) -> Memory {
-    let (stream, store) = (read_all(run).0, Memory::default());
-    let mut plan = block_on(Plan::from_pff(run, stream, Default::default(), settings)).unwrap();
-    let mut round = |plan: &Plan, mut tasks: Vec<Task>| -> Vec<Outcome> {
-        rng.shuffle(&mut tasks);
-        let (targets, batch_frames) = (vec![Target { plan, store: &store }], rng.u64(1..200));
-        let job = Job { input: run, input_store: None, targets, batch_frames, progress: &|_| {} };
-        tasks.iter().map(|task| block_on(job.run(task)).unwrap()).collect()
-    };
-    if let Some(baseline) = &settings.baseline {
-        let (product, mut sample) = (plan.origin.data_product, Sample::default());
-        let parts = Sample::parts(product, baseline, plan.origin.total_frames).into_iter();
-        for outcome in
-            round(&plan, parts.map(|frames| Task::Sample { target: 0, frames }).collect())
-        {
-            let Outcome::Sampled(part) = outcome else { panic!("{outcome:?}") };
-            sample.merge(part);
-        }
-        plan.baseline = Some(Baseline::of(&sample, product, baseline));
-    }
-    let write = |(shard, missing)| Task::Write { shard, columns: vec![missing] };
-    let mut tallies = BTreeMap::new();
-    for outcome in round(&plan, (0..).zip(plan.missing_columns(|_| false)).map(write).collect()) {
-        let Outcome::Counted { first, tally } = outcome else { panic!("{outcome:?}") };
-        tallies.insert(first, tally);
-    }
-    plan.overview_rounds(0, |_| false).into_iter().for_each(|tasks| drop(round(&plan, tasks)));
-    block_on(plan.write_maps(&store, |_| false)).unwrap();
-    let mut total = Tally::default();
-    tallies.values().for_each(|tally| total.join(tally));
-    plan.metadata(&total)
-        .into_iter()
-        .for_each(|(key, bytes)| block_on(store.put(&key, vec![bytes])).unwrap());
+    let (input, store) = (Input::Pff(read_all(run).0), Memory::default());
+    let output = Output::new(block_on(Plan::of(run, &input, settings)).unwrap(), &store);
+    let executor = Shuffled(RefCell::new(rng.fork()));
+    let mut done = block_on(pano_core::convert(run, &input, vec![output], &executor)).unwrap();
+    block_on(publish(done.remove(0).metadata, &store)).unwrap();
     store
 }
 
@@ -95,7 +76,7 @@ fn values_do_not_depend_on_chunks_codecs_task_order_or_file_boundaries() {
 }
 
 #[test]
-fn one_call_gives_the_values_of_single_tasks_though_a_file_is_damaged() {
+fn a_guessed_index_gives_the_values_of_a_true_one_though_a_file_is_damaged() {
     for (seed, product) in (0..).zip(Product::ALL) {
         let mut rng = fastrand::Rng::with_seed(seed);
         // Long enough for the index to start as a guess.
@@ -152,6 +133,7 @@ fn medians_of_merged_histograms_equal_a_sorts_over_each_types_full_range() {
                     &settings,
                     part,
                     7,
+                    None,
                 ))
                 .unwrap(),
             );
@@ -178,7 +160,8 @@ fn a_count_past_sixteen_bits_does_not_wrap() {
     let run = run_of(Product::Ph256, [frame.repeat(70_000)]);
     let (stream, settings) = (read_all(&run).0, BaselineSettings::new(Product::Ph256));
     let mut reader = PffReader::new(&run, &stream);
-    let sample = block_on(Sample::read(&mut reader, Product::Ph256, &settings, 0..70_000, 512));
+    let sample =
+        block_on(Sample::read(&mut reader, Product::Ph256, &settings, 0..70_000, 512, None));
     assert!(
         Baseline::of(&sample.unwrap(), Product::Ph256, &settings).sample_frames.contains(&70_000)
     );

@@ -10,7 +10,7 @@ use pano_core::stream::Listing;
 use pano_core::{Error, Input, Product, simulate};
 
 use crate::damage::harm;
-use crate::fuzz_checks::{converted, restored};
+use crate::fuzz_checks::{converted, restored, restored_by};
 use crate::run_of;
 
 /// Each writes a header in another way that is still read.
@@ -91,6 +91,17 @@ fn every_byte_comes_back_from_an_l0_and_from_a_copy_of_it() {
         let files = odd_files(&mut rng, product, frames);
         let l0 = l0_of(product, &files, any_l0(&mut rng, product, &[4, 7, 16, 200]));
         assert!(restored(&l0).unwrap() == files, "seed {seed}");
+        assert!(restored_by(&l0, true).unwrap() == files, "seed {seed}");
+        let store = block_on(Store::open(&l0)).unwrap();
+        for (number, file) in files.iter().enumerate() {
+            let mut bytes = Vec::new();
+            let append = |more: &[u8]| {
+                bytes.extend_from_slice(more);
+                Ok(())
+            };
+            let salvaged = block_on(Restorable::of(&l0, &store).unwrap().salvage(number, append));
+            assert!(salvaged.unwrap().lost.is_empty() && bytes == *file, "seed {seed}");
+        }
         if seed % 5 == 0 {
             let input = block_on(Input::of_store(&l0)).unwrap();
             let copy = converted(&l0, &input, any_l0(&mut rng, product, &[5, 130]));
@@ -126,9 +137,13 @@ fn a_damaged_object_is_named_unless_it_is_not_needed() {
             if fault > 0 {
                 store.insert(&key, object);
             }
-            let is_needed = ["images/", "headers/", "pff/"].iter().any(|it| key.starts_with(it));
+            let is_needed =
+                ["images/", "headers/", "pff/recipe_"].iter().any(|it| key.starts_with(it));
+            // Zarr writers leave out an object that is all fill, as some headers are.
+            let may_be_left_out = fault == 0 && key.starts_with("headers/");
+            let may_pass = !is_needed || may_be_left_out || fault > 1;
             match restored(&store) {
-                Ok(found) => assert!(found == files && (!is_needed || fault > 1), "{key}"),
+                Ok(found) => assert!(found == files && may_pass, "{key}"),
                 Err(Error::Damaged { location, .. } | Error::Missing { location }) => {
                     assert_eq!(location, key)
                 }

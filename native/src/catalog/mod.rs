@@ -3,6 +3,7 @@
 mod contents;
 mod copying;
 mod folders;
+pub mod inventory;
 pub mod manifest;
 pub mod night;
 pub mod output;

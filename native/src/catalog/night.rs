@@ -7,6 +7,7 @@ use pano_core::recording::Recording;
 use pano_core::store::{RunName, Store, StoreKind};
 use pano_core::{AnyStore, Error, Product, Result, run_configs};
 use pollster::block_on;
+use serde_json::{Map, Value};
 
 use super::Run;
 use super::manifest::finished_streams;
@@ -17,22 +18,55 @@ pub fn roster_of(run: &Run, factors: RateFactors) -> Result<Roster> {
     Ok(Roster::of_run(&run.files, &configs, factors))
 }
 
-/// The same, unless files behind the stores in `dir` have been deleted: then the one on record stands.
+/// The same, with what the stores in `dir` and their record know of files that have been deleted.
 pub fn roster_beside(dir: &Dir, run: &Run, factors: RateFactors) -> Result<Roster> {
-    if has_lost_files(run, dir)?
-        && let Ok(Some(mut roster)) = block_on(Roster::read(dir, &run.name))
-    {
-        roster.factors = factors;
-        return Ok(roster);
+    let (mut configs, _) = block_on(run_configs::read(&run.dir, &run.files))?;
+    let Some(deleted) = Deleted::from(run, dir)? else {
+        return Ok(Roster::of_run(&run.files, &configs, factors));
+    };
+    for (name, config) in deleted.configs {
+        configs.entry(name).or_insert(config);
     }
-    roster_of(run, factors)
+    let recorded = block_on(Roster::read(dir, &run.name)).ok().flatten();
+    // Stores alone cannot tell which streams have none.
+    if run.is_absent && recorded.as_ref().is_none_or(|it| it.streams.is_empty()) {
+        return Ok(Roster::of_configs(&configs, factors));
+    }
+    let roster = Roster::of_run(&[run.files.clone(), deleted.files].concat(), &configs, factors);
+    Ok(match recorded {
+        Some(recorded) => roster.with_record(recorded),
+        None => roster,
+    })
 }
 
-/// Whether its stores in `dir` hold files that `run` no longer has.
-pub fn has_lost_files(run: &Run, dir: &Dir) -> Result<bool> {
-    let stored = stores_of(dir, &run.name)?.filter_map(|(_, store)| store.attributes);
-    let mut names = stored.flat_map(|ours| ours.origin.source_pff_files);
-    Ok(names.any(|name| run.object(&name).is_none()))
+/// What a run's stores hold, and its folder no longer does.
+#[derive(Default)]
+pub struct Deleted {
+    /// By name and size, with the housekeeping.
+    pub files: Vec<(String, u64)>,
+    configs: Map<String, Value>,
+}
+
+impl Deleted {
+    /// `None` if `run` has all that its stores in `dir` have.
+    pub fn from(run: &Run, dir: &Dir) -> Result<Option<Self>> {
+        let mut deleted = Self::default();
+        let lacks = |name: &str| !run.files.iter().any(|it| it.0.eq_ignore_ascii_case(name));
+        for ours in stores_of(dir, &run.name)?.filter_map(|(_, store)| store.attributes) {
+            let files = ours.origin.source_files.into_iter().map(|file| (file.name, file.size));
+            deleted.files.extend(files.filter(|(name, _)| run.object(name).is_none()));
+            let configs = ours.origin.run_configs.into_iter();
+            deleted.configs.extend(configs.filter(|(name, _)| lacks(&format!("{name}.json"))));
+        }
+        let housekeeping = dir.child(&run.name.path(StoreKind::Housekeeping));
+        if let Ok(AnyStore::Housekeeping(store)) = block_on(AnyStore::open(&housekeeping)) {
+            let is_cut =
+                |(name, size): &(String, u64)| run.object(name).is_none_or(|it| it.size < *size);
+            deleted.files.extend(store.overview.source_files.into_iter().filter(is_cut));
+        }
+        let is_any = run.is_absent || !deleted.files.is_empty() || !deleted.configs.is_empty();
+        Ok(is_any.then_some(deleted))
+    }
 }
 
 /// With the run's roster and housekeeping, and no stream yet.
@@ -46,6 +80,21 @@ pub fn of_run(run: &Run, factors: RateFactors) -> Result<Night> {
 
 /// Likewise, for the stores in `dir`. Without `factors`, it takes those that they were judged by.
 pub fn beside(dir: &Dir, run: &RunName, factors: Option<RateFactors>) -> Result<Night> {
+    let (roster, is_damaged) = recorded_roster(dir, run, factors)?;
+    let mut night = with_housekeeping(Night::new(roster), dir, run);
+    if is_damaged {
+        night.add_unread(&format!("{}, which is damaged", run.verdict_key()));
+    }
+    Ok(night)
+}
+
+/// The roster that is kept beside the stores, or else what their configs tell; and whether its
+/// record is damaged.
+pub fn recorded_roster(
+    dir: &Dir,
+    run: &RunName,
+    factors: Option<RateFactors>,
+) -> Result<(Roster, bool)> {
     let recorded = block_on(Roster::read(dir, run));
     let mut roster = match &recorded {
         Ok(Some(roster)) => roster.clone(),
@@ -56,11 +105,7 @@ pub fn beside(dir: &Dir, run: &RunName, factors: Option<RateFactors>) -> Result<
         Err(error) => return Err(error.clone()),
     };
     roster.factors = factors.unwrap_or(roster.factors);
-    let mut night = with_housekeeping(Night::new(roster), dir, run);
-    if recorded.is_err() {
-        night.add_unread(&format!("{}, which is damaged", run.verdict_key()));
-    }
-    Ok(night)
+    Ok((roster, recorded.is_err()))
 }
 
 /// What the stores in `dir` show of the run that has this `roster`.
@@ -103,8 +148,19 @@ pub fn record(dir: &Dir, run: &RunName, verdict: &Verdict, roster: &Roster) -> R
         [(run.good_time_key(), verdict.table()), (run.verdict_key(), verdict.record(roster))]
     {
         if dir.read_all(&key)?.as_ref() != Some(&bytes) {
+            dir.sweep_staged(&key);
             dir.write(&key, bytes)?;
         }
+    }
+    Ok(())
+}
+
+/// To be called before a store of `run` in `dir` changes, so that a kill cannot leave a verdict
+/// that passes for that of the new stores.
+pub fn mark_verdict_outdated(dir: &Dir, run: &RunName) -> Result<()> {
+    if dir.size_of(&run.verdict_key())?.is_some() {
+        dir.sweep_staged(&run.outdated_verdict_key());
+        dir.write(&run.outdated_verdict_key(), Vec::new())?;
     }
     Ok(())
 }

@@ -9,17 +9,28 @@ use crate::storage::{Dir, Location};
 pub const LEVELS: &[&str] = &["L0", "L1"];
 pub const ARCHIVE: &[&str] = &["archive"];
 
-/// Those of `dir`, if it is such an output; and otherwise `dir` itself.
-pub fn folders_of_stores(dir: Dir) -> Result<Vec<Dir>> {
-    // A web server cannot be listed, and what is wrong with any other place is told when it is read.
-    if matches!(dir.location(), Location::Http(_)) || !matches!(dir.size_of(INDEX_KEY), Ok(Some(_)))
-    {
-        return Ok(vec![dir]);
+/// The sets of folders that `dir` has, if it is such an output; and otherwise `dir` itself.
+/// Each set has L0's folder first.
+pub fn folders_of_stores(dir: &Dir) -> Result<Vec<Vec<Dir>>> {
+    let mut sets = Vec::new();
+    if has_list(dir) {
+        let present = dir.entries()?.directories;
+        let is_there = |name: &&str| present.iter().any(|it| it == name);
+        for names in [LEVELS, ARCHIVE].into_iter().filter(|names| names.iter().any(is_there)) {
+            sets.push(names.iter().map(|name| dir.child(name)).collect());
+        }
     }
-    let present = dir.entries()?.directories;
-    let is_there = |names: &&[&str]| names.iter().all(|name| present.iter().any(|it| it == name));
-    Ok(match [LEVELS, ARCHIVE].into_iter().find(is_there) {
-        Some(names) => names.iter().map(|name| dir.child(name)).collect(),
-        None => vec![dir],
-    })
+    Ok(if sets.is_empty() { vec![vec![dir.clone()]] } else { sets })
+}
+
+/// The output of `process`, if `dir` is one of its folders; and otherwise `dir` itself.
+pub fn around(dir: Dir) -> Dir {
+    let (above, name) = dir.parent();
+    let is_its_folder = LEVELS.iter().chain(ARCHIVE).any(|it| *it == name) && has_list(&above);
+    if is_its_folder { above } else { dir }
+}
+
+/// A web server cannot be listed, and what is wrong with any other place is told when it is read.
+pub fn has_list(dir: &Dir) -> bool {
+    !matches!(dir.location(), Location::Http(_)) && matches!(dir.size_of(INDEX_KEY), Ok(Some(_)))
 }

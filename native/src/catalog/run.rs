@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use pano_core::Error;
 use pano_core::night::Verdict;
 use pano_core::pff::{DataName, FileKind};
-use pano_core::store::RunName;
+use pano_core::store::{RunName, StoreKind, StoreName};
 use pano_core::stream::{LeftOut, Listing, StreamFiles};
 use serde::Serialize;
 
@@ -25,6 +25,7 @@ pub struct Run {
     pub files: Vec<(String, u64)>,
     pub listing: Listing,
     pub left_out: Vec<LeftOut>,
+    pub is_absent: bool,
     folders: Vec<Folder>,
 }
 
@@ -82,11 +83,42 @@ impl Run {
         let left_out = LeftOut::among(&[files.clone(), set_aside.collect()].concat());
         // Its own warnings are those of `left_out`, which may yet become errors.
         let listing = Listing { warnings, ..Listing::of(&files) };
-        let mut run = Self { dir, name, listing, left_out, files, folders };
+        let mut run = Self { dir, name, listing, left_out, files, folders, is_absent: false };
         for (kind, error) in faults {
             run.spoil(if let FileKind::Data(file) = &kind { Some(file) } else { None }, error);
         }
         run
+    }
+
+    /// A run whose folder is gone, and which lives on in its stores.
+    pub fn absent(name: &str, source: &Dir) -> Self {
+        let folder = Folder { dir: source.child(name), entries: Entries::default() };
+        Self { is_absent: true, ..Self::new(RunName::Directory(name.to_owned()), vec![folder]) }
+    }
+
+    /// Whether it has files of what the store at `path` holds.
+    pub fn has_input_of(&self, path: &str) -> bool {
+        let StoreName { kind, stream, .. } = StoreName::of(path);
+        let is_its = |name: &str| match (FileKind::of(name), stream) {
+            (FileKind::Data(file), Some(it)) => {
+                (file.product, file.module) == (it.product, it.module)
+            }
+            (FileKind::Data(_), None) => kind == StoreKind::Stream,
+            (other, _) => other == FileKind::Housekeeping && kind == StoreKind::Housekeeping,
+        };
+        self.files.iter().any(|(name, size)| *size > 0 && is_its(name))
+    }
+
+    /// Why its files may yet grow; `None` if they cannot.
+    pub fn why_it_may_grow(&self) -> Option<String> {
+        let is_marked = match self.name {
+            RunName::File(_) => matches!(self.dir.size_of(COMPLETE_MARKER), Ok(Some(_))),
+            RunName::Directory(_) => self.is_complete(),
+        };
+        match is_marked {
+            true => self.copy_under_way().map(|file| format!("{file} is still being copied")),
+            false => Some(format!("its run has no file {COMPLETE_MARKER}")),
+        }
     }
 
     /// Fails the stream of `file`, which must not be stored as if it were whole.

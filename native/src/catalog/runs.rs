@@ -32,6 +32,9 @@ pub struct Selection {
     /// Whether a run without frames is work too: it may be a lost night, or live on in its stores.
     #[arg(skip)]
     pub takes_empty_runs: bool,
+    /// Whether the output has runs, which are work even if no PFF is left.
+    #[arg(skip)]
+    pub has_stored_runs: bool,
 }
 
 fn product(name: &str) -> Result<Product, &'static str> {
@@ -54,6 +57,7 @@ impl Selection {
     }
 }
 
+#[derive(Clone)]
 pub struct Runs {
     pub location: Location,
     /// By name.
@@ -79,7 +83,9 @@ impl Runs {
         let mut found = self;
         if selection.complete_only {
             found.keep_complete();
-        } else if !selection.takes_empty_runs || found.runs.is_empty() {
+        } else if !selection.has_stored_runs
+            && (!selection.takes_empty_runs || found.runs.is_empty())
+        {
             found.check_holds_data(dir)?;
         }
         for run in
@@ -149,6 +155,13 @@ impl Runs {
         Ok(found)
     }
 
+    /// For after a change of names. Of two folders of one run, that with the frames counts.
+    pub(super) fn sort_by_name(&mut self) {
+        self.runs.sort_by_key(|run| (run.title().to_owned(), !run.has_frames()));
+        self.runs.dedup_by(|later, first| later.name == first.name && !later.has_frames());
+        self.refuse_namesakes();
+    }
+
     /// Their stores would have the same names.
     fn refuse_namesakes(&mut self) {
         let mut shared = BTreeSet::new();
@@ -211,13 +224,13 @@ impl Runs {
         if selection.complete_only || (selection.takes_empty_runs && !selection.names_streams()) {
             return Ok(());
         }
-        if !self.runs.iter().any(Run::has_frames) && self.errors.is_empty() {
+        if !self.runs.iter().any(Run::has_frames)
+            && self.errors.is_empty()
+            && !selection.has_stored_runs
+        {
             let present: Vec<_> = present.into_iter().map(|(p, m)| label(p, Some(m))).collect();
-            let present = if present.is_empty() {
-                "only housekeeping. If its frames were deleted, restore --check checks their stores"
-            } else {
-                &present.join(", ")
-            };
+            let present =
+                if present.is_empty() { "only housekeeping" } else { &present.join(", ") };
             let reason =
                 format!("{} has no such stream of frames; it has {present}", self.location);
             return Err(Failure::WrongCall(reason));
@@ -227,7 +240,7 @@ impl Runs {
         let modules = selection.module.iter().filter(|&&m| self.streams().all(|s| s.module != m));
         let absent = products.map(Product::to_string).chain(modules.map(|m| format!("module {m}")));
         let absent: Vec<_> = absent.map(|what| format!("there is no stream of {what}")).collect();
-        self.warnings.extend(absent);
+        self.warnings.extend(absent.into_iter().filter(|_| !selection.has_stored_runs));
         Ok(())
     }
 

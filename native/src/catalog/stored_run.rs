@@ -4,7 +4,7 @@ use pano_core::logbook::LogEntry;
 use pano_core::night::{Night, Verdict};
 use pano_core::store::{RunName, StoreKind, StoreName};
 use pano_core::transients::store::TransientsStore;
-use pano_core::{AnyStore, events};
+use pano_core::{AnyStore, Error, events};
 use pollster::block_on;
 
 use super::night;
@@ -14,19 +14,22 @@ pub struct StoredRun {
     pub verdict: Verdict,
     pub showers: Option<events::Summary>,
     pub transients: Option<(Dir, Box<TransientsStore>)>,
+    /// The failure to reach one of its stores, which says nothing of the night.
+    pub outage: Option<Error>,
 }
 
 impl StoredRun {
     /// `night` has the run's roster and housekeeping.
     pub fn of(mut night: Night, stores: impl IntoIterator<Item = Dir>) -> Self {
-        let (mut showers, mut transients) = (None, None);
+        let (mut showers, mut transients, mut outage) = (None, None, None);
         for dir in stores {
             match block_on(AnyStore::open(&dir)) {
                 Ok(AnyStore::Stream(store)) => night::add_store(&mut night, &dir, &store),
                 Ok(AnyStore::Events(store)) => showers = Some(store.summary),
                 Ok(AnyStore::Transients(store)) => transients = Some((dir, store)),
                 Ok(AnyStore::Housekeeping(_)) => {}
-                Err(_) => {
+                Err(error) => {
+                    outage = outage.or(matches!(error, Error::Io { .. }).then_some(error));
                     let name = dir.parent().1;
                     if StoreName::of(&name).kind == StoreKind::Stream {
                         night.add_unread(&name);
@@ -34,7 +37,7 @@ impl StoredRun {
                 }
             }
         }
-        Self { verdict: night.judge(), showers, transients }
+        Self { verdict: night.judge(), showers, transients, outage }
     }
 
     pub fn log_entry(&self, run: &RunName) -> LogEntry {

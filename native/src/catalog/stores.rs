@@ -3,17 +3,22 @@
 use std::collections::HashSet;
 use std::iter;
 
+use pano_core::logbook::INDEX_KEY;
 use pano_core::store::{EXPORTED_FROM, Level, RunName, Store, StoreKind, StoreName};
 use pano_core::zip::is_zip_name;
 use pano_core::{AnyStore, Error, Result};
 use pollster::block_on;
 
-use super::{Selection, manifest};
+use super::Selection;
+use super::inventory::{INVENTORY_DIR, Inventory, Loss, RecordedFile};
+use super::work_folder::whole_form;
 use crate::failure::{self, Failure};
 use crate::storage::{Dir, Location};
 
 pub struct FoundStore {
     pub dir: Dir,
+    /// The directory that it lies in.
+    pub folder: Dir,
     /// Its own, or the one that it had before it was zipped or exported, if only that tells its run.
     pub name: StoreName,
     /// One that does not open is kept, since passing over it would hide a loss.
@@ -23,8 +28,15 @@ pub struct FoundStore {
 #[derive(Default)]
 pub struct FoundStores {
     pub stores: Vec<FoundStore>,
+    /// Of the directories that they were found in.
+    pub inventory: Inventory,
+    /// What that has, and no store.
+    pub losses: Vec<Loss>,
     pub warnings: Vec<String>,
     seen: HashSet<String>,
+    /// The directories that have a record of their stores, and those that have a list of nights.
+    recording: Vec<Dir>,
+    listing: Vec<Dir>,
 }
 
 impl FoundStore {
@@ -51,6 +63,7 @@ impl FoundStores {
         let wrong = |reason: &str| Err(Failure::WrongCall(format!("{} {reason}", dir.location())));
         match Self::at(dir, selection) {
             Err(Error::Missing { .. }) => wrong("does not exist; check the path"),
+            Ok(found) if !found.losses.is_empty() => Ok(found),
             Ok(found) if found.stores.is_empty() && selection.names_streams() => {
                 wrong("has no store of such a stream; inspect shows what it has")
             }
@@ -69,6 +82,22 @@ impl FoundStores {
         let l1_stems: HashSet<_> = l0.map(|it| format!("{}_L1", it.name.stem)).collect();
         found.stores.retain(|it| !(it.is_l1() && l1_stems.contains(&it.name.stem)));
         found.stores.retain(|it| it.is_taken_by(selection));
+
+        let inventory = Inventory::read(std::mem::take(&mut found.recording))?;
+        found.inventory = found.listing.iter().fold(inventory, Inventory::with_list);
+        let opened = found.stores.iter().filter(|it| !it.is_l1()).flat_map(|it| &it.store);
+        let files = opened.filter_map(Store::origin).flat_map(|origin| &origin.source_files);
+        let files: Vec<_> = files.map(RecordedFile::from).collect();
+        found.losses = found.inventory.losses(&[], &files, selection, |_| true)?;
+        // The loss says more than that its store does not open.
+        let is_told = |it: &FoundStore| {
+            found
+                .losses
+                .iter()
+                .flat_map(|loss| &loss.store)
+                .any(|at| at.location() == it.dir.location())
+        };
+        found.stores.retain(|it| it.store.is_ok() || !is_told(it));
         Ok(found)
     }
 
@@ -81,6 +110,9 @@ impl FoundStores {
         }
         let is_store = StoreName::is_store(&last_part)
             || dir.size_of("images/zarr.json").is_ok_and(|it| it.is_some());
+        let (folder, packed_folder) = (dir.parent().0, dir.packed_folder());
+        let dir =
+            &if is_store && !is_zip_name(&last_part) { whole_form(dir)? } else { dir.clone() };
         let store = match block_on(AnyStore::open(dir)) {
             Ok(AnyStore::Stream(store)) => Ok(*store),
             Ok(_) if !is_top => return Ok(()),
@@ -102,7 +134,7 @@ impl FoundStores {
                         return searched;
                     }
                 }
-                let salvaged = block_on(Store::salvage(dir)).ok().flatten();
+                let salvaged = block_on(Store::open_without_root(dir)).ok().flatten();
                 let warning = || {
                     format!(
                         "{} has lost its root zarr.json, or that is damaged; its spare attributes serve, and convert --archive can write it whole in another place",
@@ -117,32 +149,28 @@ impl FoundStores {
             .as_ref()
             .ok()
             .and_then(|it| it.root_attributes.get(EXPORTED_FROM)?["store"].as_str());
-        let earlier_names = dir.packed_folder().into_iter().chain(exported_from.map(str::to_owned));
+        let earlier_names = packed_folder.into_iter().chain(exported_from.map(str::to_owned));
         let mut names = iter::once(last_part).chain(earlier_names).map(|it| StoreName::of(&it));
         let name = names.find(|name| name.stream.is_some()).unwrap_or(name);
-        self.stores.push(FoundStore { dir: dir.clone(), name, store });
+        self.stores.push(FoundStore { dir: dir.clone(), folder, name, store });
         Ok(())
     }
 
     fn search_within(&mut self, dir: &Dir) -> Result<()> {
         let entries = dir.entries()?;
+        if entries.files.contains_key(INDEX_KEY) {
+            self.listing.push(dir.clone());
+        }
+        let is_record =
+            |name: &str| name == INVENTORY_DIR || RunName::of_manifest_folder(name).is_some();
+        if entries.directories.iter().any(|name| is_record(name)) {
+            self.recording.push(dir.clone());
+        }
         let zips = entries.files.into_keys().filter(|name| is_zip_name(name));
         let broken_links = entries.unreadable.into_iter().filter(|name| StoreName::is_store(name));
-        let names: Vec<_> =
-            entries.directories.into_iter().chain(zips).chain(broken_links).collect();
-        for name in names.iter().filter(|name| !name.starts_with('.') && *name != "lost+found") {
-            let Some(run) = RunName::of_manifest_folder(name) else {
-                self.search(&dir.child(name), false)?;
-                continue;
-            };
-            let listed = manifest::stored(dir, &run)?.map(|it| it.paths().to_vec());
-            for path in listed.into_iter().flatten().filter(|path| run.owns(path)) {
-                if names.iter().all(|name| StoreName::unzipped(name) != path) {
-                    let (dir, name) = (dir.child(&path), StoreName::of(&path));
-                    let reason = "its run's manifest lists it, and it is gone; copy it here, or choose the other streams".to_owned();
-                    let store = Err(Error::Io { location: dir.location().to_string(), reason });
-                    self.stores.push(FoundStore { dir, name, store });
-                }
+        for name in entries.directories.into_iter().chain(zips).chain(broken_links) {
+            if !name.starts_with('.') && name != "lost+found" && !is_record(&name) {
+                self.search(&dir.child(&name), false)?;
             }
         }
         Ok(())

@@ -1,10 +1,11 @@
 //! The folder that a store has while it is unfinished, and the plan that is kept there.
 
 use pano_core::Result;
+use pano_core::zarr::METADATA_KEY;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::storage::Dir;
+use crate::storage::{Dir, Location};
 
 pub const WORK_DIR: &str = ".pano-work";
 pub const PLAN_KEY: &str = ".pano-work/plan.json";
@@ -16,6 +17,8 @@ pub const EXPORTING_KEY: &str = ".pano-work/exporting";
 pub const ANNOTATIONS_KEY: &str = ".pano-work/annotations.json";
 /// Starts the keys of what the stages of a conversion have learned so far.
 pub const CHECKPOINT_START: &str = ".pano-work/so-far.";
+/// The folder in which a store's successor is written. Once that has its root, it is the store.
+pub const SUCCESSOR_DIR: &str = ".next";
 /// The last release that changed which bytes a plan stands for. Only its plans can be resumed.
 const PLAN_VERSION: &str = "0.1.0";
 
@@ -27,6 +30,14 @@ struct PlanFile<P> {
 
 pub fn is_work(key: &str) -> bool {
     key.strip_prefix(WORK_DIR).is_some_and(|rest| rest.starts_with('/'))
+}
+
+/// Where `store` is whole: in its successor, from the moment when that is.
+pub fn whole_form(store: &Dir) -> Result<Dir> {
+    let successor = store.child(SUCCESSOR_DIR);
+    let is_listable = !matches!(store.location(), Location::Http(_));
+    let is_whole = is_listable && successor.size_of(METADATA_KEY)?.is_some();
+    Ok(if is_whole { successor } else { store.clone() })
 }
 
 pub fn parse_plan<P: DeserializeOwned>(bytes: &[u8]) -> Option<P> {

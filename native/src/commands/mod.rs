@@ -7,6 +7,7 @@ mod convert;
 mod demo;
 mod events;
 mod export;
+mod forget;
 mod inspect;
 mod plan;
 mod process;
@@ -59,6 +60,7 @@ enum Command {
     Transients(transients::Transients),
     Export(export::Export),
     Restore(restore::Restore),
+    Forget(forget::Forget),
     Inspect(inspect::Inspect),
     Verify(verify::Verify),
     View(view::View),
@@ -79,6 +81,7 @@ impl Cli {
             Command::Transients(command) => command.run(&storage),
             Command::Export(command) => command.run(&storage),
             Command::Restore(command) => command.run(&storage),
+            Command::Forget(command) => command.run(&storage),
             Command::Inspect(command) => command.run(storage),
             Command::Verify(command) => command.run(&storage),
             Command::View(command) => command.run(&storage),

@@ -14,6 +14,7 @@ Examples:
   pano-native restore archive runs
   pano-native restore s3://bucket/archive runs --product img16 --module 1
   pano-native restore archive --check
+  pano-native restore archive runs --salvage
 
 It writes OUT_DIR/RUN/NAME.pff, and replaces no file. If it is interrupted, run the same command again.")]
 pub struct Restore {
@@ -25,6 +26,9 @@ pub struct Restore {
     /// Check that every file can be given back, and write nothing
     #[arg(long, conflicts_with = "out_dir")]
     check: bool,
+    /// Of a file that is damaged, write every sound frame as NAME.salvaged
+    #[arg(long, conflicts_with = "check")]
+    salvage: bool,
     #[command(flatten)]
     selection: Selection,
     #[command(flatten)]
@@ -39,6 +43,6 @@ impl Restore {
             return Err(Failure::WrongCall(reason.to_owned()));
         }
         let call = super::configure(storage, &self.common, &StoreFlags::default())?;
-        restore(&call.on(self.selection, false), &self.stores, self.out_dir.as_ref())
+        restore(&call.on(self.selection, false), &self.stores, self.out_dir.as_ref(), self.salvage)
     }
 }

@@ -23,6 +23,6 @@ impl Verify {
     pub fn run(self, storage: &Storage) -> Result<()> {
         let RunAndStores { run, l0_dir, l1_dir, selection } = self.places;
         let call = super::configure(storage, &self.common, &StoreFlags::default())?;
-        verify(&call.on(selection, false), &run, &l0_dir, l1_dir.as_ref())
+        verify(call.on(selection, false), &run, &l0_dir, l1_dir.as_ref())
     }
 }

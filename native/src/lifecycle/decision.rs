@@ -2,7 +2,7 @@
 
 use clap::Args;
 use pano_core::quality::Damage;
-use pano_core::{Error, Input};
+use pano_core::{AnyStore, Error, Input};
 use serde::Serialize;
 
 use super::existing::{Existing, State};
@@ -26,6 +26,9 @@ pub struct Policy {
     /// been deleted, and can be given back, is left alone.
     #[arg(skip)]
     pub follows_growth: bool,
+    /// Whether what is derived is made again unasked, when the settings or our rules have changed.
+    #[arg(skip)]
+    pub follows_settings: bool,
 }
 
 impl Policy {
@@ -60,6 +63,9 @@ pub enum Action {
     Create,
     Resume,
     Replace,
+    /// Only its attributes are replaced.
+    #[serde(rename = "replace")]
+    Amend,
     /// It is finished, and from the same input and settings.
     Keep,
 }
@@ -67,16 +73,22 @@ pub enum Action {
 impl Action {
     /// Prints the line of a report for the store at `location`.
     pub fn print(self, location: &str, is_dry_run: bool) {
+        terminal::print(&self.line(location, is_dry_run));
+    }
+
+    pub fn line(self, location: &str, is_dry_run: bool) -> String {
         let words = match (self, is_dry_run) {
             (Self::Keep, _) => "already up to date, nothing to do:",
             (Self::Create, true) => "would write",
             (Self::Resume, true) => "would resume",
             (Self::Replace, true) => "would replace",
+            (Self::Amend, true) => "would add the configs to",
+            (Self::Amend, false) => "added the configs to",
             (Self::Create, false) => "wrote",
             (Self::Resume, false) => "resumed",
             (Self::Replace, false) => "replaced",
         };
-        terminal::print(&format!("{words} {}", terminal::one_line(location)));
+        format!("{words} {}", terminal::one_line(location))
     }
 }
 
@@ -86,6 +98,8 @@ pub struct Changes {
     /// In words. There are none if it is up to date.
     pub list: Vec<String>,
     pub input: InputChange,
+    /// Whether any of them is one of the settings or of our rules.
+    pub of_settings: bool,
 }
 
 /// From the mildest to the gravest.
@@ -101,6 +115,10 @@ pub enum InputChange {
 }
 
 impl Changes {
+    pub fn to_settings(list: Vec<String>) -> Self {
+        Self { of_settings: !list.is_empty(), list, input: InputChange::None }
+    }
+
     pub fn add(&mut self, input: InputChange, change: String) {
         self.list.push(change);
         self.input = self.input.max(input);
@@ -119,7 +137,12 @@ impl Changes {
 
 impl<Plan> Existing<Plan> {
     pub fn decide(&self, changes: Changes, policy: Policy) -> Result<Action> {
-        let follows = policy.follows_growth && changes.input == InputChange::Grown;
+        let follows_input = match changes.input {
+            InputChange::None => changes.of_settings,
+            InputChange::Grown => policy.follows_growth,
+            InputChange::Changed | InputChange::Lost => false,
+        };
+        let follows = follows_input && (policy.follows_settings || !changes.of_settings);
         match &self.state {
             State::NotAStore => Err(self.place.not_a_store()),
             State::Nothing => Ok(Action::Create),
@@ -131,7 +154,7 @@ impl<Plan> Existing<Plan> {
     }
 
     /// The error for a store that only `--overwrite` may replace.
-    pub fn refusal(&self, Changes { mut list, input }: Changes) -> Error {
+    pub fn refusal(&self, Changes { mut list, input, .. }: Changes) -> Error {
         match &self.state {
             State::Unusable(why) => list.push(why.clone()),
             State::Foreign => list.push("another program wrote it".to_owned()),
@@ -141,10 +164,10 @@ impl<Plan> Existing<Plan> {
             let more = list.split_off(NAMED_CHANGES).len();
             list.push(format!("and {more} more changes"));
         }
+        let is_archive =
+            matches!(&self.state, State::Finished(AnyStore::Stream(it)) if it.is_archive());
         let advice = match input {
-            InputChange::None
-                if self.holds_an_archive() && !matches!(self.state, State::Unusable(_)) =>
-            {
+            InputChange::None if is_archive => {
                 "Pass --archive with its settings to keep it, or --overwrite to replace it"
             }
             InputChange::None => "Pass --overwrite to replace it",
@@ -160,11 +183,11 @@ impl<Plan> Existing<Plan> {
         Error::Setting(format!("{location} exists, but {}. {advice}", list.join("; ")))
     }
 
-    /// The error for an archive that may be the only copy of `what`.
+    /// The error for a store that may be the only copy of `what`.
     pub fn only_copy(&self, what: &str) -> Error {
         Error::Setting(format!(
-            "{} holds an archive, which may be the only copy of {what}. Not even --overwrite replaces it: \
-                 restore its files first, write elsewhere, or remove it yourself",
+            "{} may be the only copy of {what}. Not even --overwrite replaces it: put that \
+             back into the run, as restore does, or write elsewhere, or move the store away",
             self.place.dir.location()
         ))
     }

@@ -1,22 +1,22 @@
 //! What is already at a store's place.
 
-use pano_core::store::{Origin, Writer, archive_attributes, shows_an_archive};
+use pano_core::store::{Attributes, Store, Writer, recorded_attributes, shows_recipes};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{AnyStore, Error, Result};
 use pollster::block_on;
 use serde::de::DeserializeOwned;
 
-use super::lease::Lease;
 use super::place::Place;
-use crate::catalog::work_folder::{self, BEGUN_KEY, PLAN_KEY, WORK_DIR, is_work};
+use crate::catalog::work_folder::{self, BEGUN_KEY, PLAN_KEY, SUCCESSOR_DIR, is_work};
 use crate::storage::{Object, Objects};
-use crate::terminal::Console;
 
 /// One look at a place. `Plan` is what an unfinished store holds, if its kind can be resumed.
 pub struct Existing<Plan = ()> {
     pub place: Place,
     pub state: State<Plan>,
     pub objects: Objects,
+    /// What has been written to take its place.
+    pub successor: Option<Box<Self>>,
 }
 
 #[derive(PartialEq)]
@@ -36,37 +36,53 @@ pub enum State<Plan> {
 impl<Plan: DeserializeOwned + PartialEq> Existing<Plan> {
     /// Looks, and changes nothing.
     pub fn at(place: Place) -> Result<Self> {
-        let objects = place.dir.walk()?;
-        Ok(Self { state: State::of(&place, &objects)?, place, objects })
+        let (objects, of_successor) = split_off_successor(place.dir.walk()?);
+        let mut existing = Self::with(place.clone(), objects)?;
+        if !of_successor.is_empty() {
+            existing.successor = Some(Self::with(place.successor(), of_successor)?.into());
+        }
+        let stores = [Some(&existing), existing.successor.as_deref()].into_iter().flatten();
+        let ours = stores.filter_map(|it| it.stream()?.attributes.as_ref());
+        let schemas: Vec<_> = ours.map(Attributes::schema).collect();
+        if place.keeps_additions() {
+            existing.place = schemas.into_iter().fold(place, Place::with_schema);
+        }
+        Ok(existing)
     }
 
-    /// Leaves a finished store as it is, and does what a kill after finishing it has left undone.
-    pub fn keep(&self, console: &Console) -> Result<()> {
-        if self.has_work_left() {
-            let lease = Lease::take(&self.place.dir, console)?;
-            if Self::at(self.place.clone())?.state == self.state {
-                lease.release_finished()?;
-            }
-        }
-        self.place.dir.child(WORK_DIR).prune();
-        self.place.refresh_manifest()
+    fn with(place: Place, objects: Objects) -> Result<Self> {
+        Ok(Self { state: State::of(&place, &objects)?, place, objects, successor: None })
+    }
+
+    /// What is in its successor's place, even if that is nothing.
+    pub fn look_at_successor(&self) -> Result<Self> {
+        Self::at(self.place.successor())
+    }
+
+    /// Whether its successor is whole and proven, and has yet to be moved into its place.
+    pub fn is_succeeded(&self) -> bool {
+        self.successor.as_ref().is_some_and(|next| next.objects.contains_key(METADATA_KEY))
+    }
+
+    pub fn stream(&self) -> Option<&Store> {
+        if let Some(AnyStore::Stream(store)) = self.finished() { Some(store) } else { None }
     }
 
     pub fn finished(&self) -> Option<&AnyStore> {
         if let State::Finished(store) = &self.state { Some(store) } else { None }
     }
 
-    /// What it was made from, if it is an archive that was once finished. A span is none.
-    pub fn archived(&self) -> Result<Option<Origin>> {
-        if !matches!(self.state, State::Finished(_) | State::Unusable(_)) {
-            return Ok(None);
+    /// What it says of itself, if it is a stream's store of ours that was once finished.
+    pub fn recorded(&self) -> Result<Option<Attributes>> {
+        match &self.state {
+            State::Finished(_) => Ok(self.stream().and_then(|store| store.attributes.clone())),
+            State::Unusable(_) => block_on(recorded_attributes(&self.place.dir)),
+            _ => Ok(None),
         }
-        let origin = block_on(archive_attributes(&self.place.dir))?.map(|it| it.origin);
-        Ok(origin.filter(|it| it.source_store_hash.is_none() || it.source_files.is_empty()))
     }
 
     pub fn has_work_left(&self) -> bool {
-        self.objects.keys().any(|key| is_work(key))
+        self.successor.is_some() || self.objects.keys().any(|key| is_work(key))
     }
 
     fn own_objects(&self) -> impl Iterator<Item = (&String, &Object)> {
@@ -81,8 +97,10 @@ impl<Plan: DeserializeOwned + PartialEq> Existing<Plan> {
     /// Whether any of `inputs`, or a chunk of its own, has been written since it was finished.
     /// Copying does that too, so it is only cause for a closer look.
     pub fn is_older_than(&self, inputs: &[&Object]) -> bool {
+        // A store of version 0.1.2 gains recipes later.
+        let own = self.own_objects().filter(|(key, _)| !key.starts_with("pff/recipe_"));
         let (documents, chunks): (Vec<_>, Vec<_>) =
-            self.own_objects().partition(|(key, _)| key.ends_with(METADATA_KEY));
+            own.partition(|(key, _)| key.ends_with(METADATA_KEY));
         // People rewrite some of the documents, but hardly all.
         let finished = documents.into_iter().map(|(_, it)| it).min_by_key(|it| it.modified);
         let mut others = inputs.iter().copied().chain(chunks.into_iter().map(|(_, chunk)| chunk));
@@ -153,8 +171,16 @@ impl<Plan: DeserializeOwned> State<Plan> {
 }
 
 impl<Plan> Existing<Plan> {
-    /// Whether its objects alone show one, here or in any folder below.
-    pub fn holds_an_archive(&self) -> bool {
-        shows_an_archive(&self.objects)
+    /// Whether its objects alone show a store that can give PFF back, here or in any folder below.
+    pub fn shows_recipes(&self) -> bool {
+        shows_recipes(self.objects.keys()) || self.successor.iter().any(|it| it.shows_recipes())
     }
+}
+
+/// A store's own objects, and its successor's by their keys in that.
+pub(super) fn split_off_successor(mut objects: Objects) -> (Objects, Objects) {
+    let start = format!("{SUCCESSOR_DIR}/");
+    let within = objects.extract_if(.., |key, _| key.starts_with(&start));
+    let within = within.map(|(key, object)| (key[start.len()..].to_owned(), object)).collect();
+    (objects, within)
 }

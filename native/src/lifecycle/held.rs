@@ -10,14 +10,18 @@ use pano_core::{Error, Result};
 use pollster::block_on;
 use serde::de::DeserializeOwned;
 
-use super::existing::{Existing, State};
+use super::decision::Policy;
+use super::existing::{Existing, State, split_off_successor};
 use super::lease::Lease;
 use super::place::Place;
 use crate::catalog::work_folder::{
-    ANNOTATIONS_KEY, BEGUN_KEY, CHECKPOINT_START, PLAN_KEY, is_work,
+    ANNOTATIONS_KEY, BEGUN_KEY, CHECKPOINT_START, PLAN_KEY, SUCCESSOR_DIR, WORK_DIR, is_work,
 };
+use crate::parallel::parallel_map;
 use crate::storage::{Dir, Object, Objects};
 use crate::terminal::Console;
+
+const DOCUMENTS_AT_ONCE: usize = 16;
 
 pub struct Held {
     /// It takes changes only while the lease is certainly held.
@@ -28,6 +32,8 @@ pub struct Held {
     /// Whether none of that is to outlast a clearing.
     keeps_nothing: bool,
     lease: Option<Lease>,
+    /// The store that it is the successor of, which has the lease.
+    predecessor: Option<Box<Self>>,
 }
 
 /// A store that is whole.
@@ -38,6 +44,30 @@ pub struct Published {
     pub findings: Vec<Finding>,
 }
 
+impl<Plan: DeserializeOwned + PartialEq> Existing<Plan> {
+    /// Looks, after moving into place a successor that a kill has left whole.
+    pub fn to_write(place: Place, policy: Policy, console: &Console) -> Result<Self> {
+        let seen = Self::at(place.clone())?;
+        if !seen.is_succeeded() {
+            return Ok(seen);
+        }
+        if policy.dry_run {
+            return seen.look_at_successor();
+        }
+        Held::take(&seen, console)?.give_way_to_successor()?;
+        Self::at(place)
+    }
+
+    /// Leaves a finished store as it is, and does what a kill has left undone.
+    pub fn keep(&self, console: &Console) -> Result<()> {
+        if self.has_work_left() {
+            Held::take(self, console)?.release()?;
+        }
+        self.place.dir.child(WORK_DIR).prune();
+        self.place.refresh_manifest()
+    }
+}
+
 impl Held {
     /// Takes the lease, and makes sure that `seen` is still what is there. Nothing is changed yet.
     pub fn take<Plan: DeserializeOwned + PartialEq>(
@@ -45,11 +75,13 @@ impl Held {
         console: &Console,
     ) -> Result<Self> {
         let lease = Lease::take(&seen.place.dir, console)?;
-        let Existing { place, state, objects } = Existing::<Plan>::at(seen.place.clone())?;
-        if state != seen.state {
+        let now = Existing::<Plan>::at(seen.place.clone())?;
+        let [next, seen_next] = [&now, seen].map(|it| it.successor.as_ref().map(|it| &it.state));
+        if now.state != seen.state || next != seen_next {
             let reason = "another conversion has just written to it; run this command again".into();
-            return Err(Error::Io { location: place.dir.location().to_string(), reason });
+            return Err(Error::Io { location: now.place.dir.location().to_string(), reason });
         }
+        let Existing { place, state, objects, .. } = now;
         // A removal of one of ours saves its annotations first.
         let is_foreign_remains = state == State::Nothing
             && place.kind == StoreKind::Stream
@@ -57,7 +89,61 @@ impl Held {
         let keeps_nothing =
             state == State::Foreign || is_foreign_remains || !place.keeps_additions();
         let dir = place.dir.guarded(lease.guard());
-        Ok(Self { dir, place, objects, keeps_nothing, lease: Some(lease) })
+        Ok(Self { dir, place, objects, keeps_nothing, lease: Some(lease), predecessor: None })
+    }
+
+    /// Holds the place in which the successor of `seen` is written. Until that is published,
+    /// `seen` stays as it is.
+    pub fn take_successor<Plan: DeserializeOwned + PartialEq>(
+        seen: &Existing<Plan>,
+        console: &Console,
+    ) -> Result<Self> {
+        let held = Self::take(seen, console)?;
+        let (dir, place) = (held.dir.child(SUCCESSOR_DIR), held.place.successor());
+        let (objects, predecessor) = (dir.walk()?, Some(Box::new(held)));
+        Ok(Self { dir, place, objects, keeps_nothing: true, lease: None, predecessor })
+    }
+
+    /// Takes the objects of its successor, which is whole until this is whole again.
+    fn give_way_to_successor(mut self) -> Result<Published> {
+        let of_successor;
+        (self.objects, of_successor) = split_off_successor(self.dir.walk()?);
+        let keys = of_successor.keys().map(String::as_str).filter(|key| !is_work(key));
+        let (mut documents, chunks): (Vec<_>, Vec<_>) =
+            keys.partition(|key| key.ends_with(METADATA_KEY));
+        documents.sort_by_key(|key| *key == METADATA_KEY);
+        let successor = self.dir.child(SUCCESSOR_DIR);
+        let metadata = parallel_map(DOCUMENTS_AT_ONCE, documents.into_iter(), |key| {
+            let missing =
+                || Error::Missing { location: successor.location().join(key).to_string() };
+            Ok((key.to_owned(), successor.clone().read_all(key)?.ok_or_else(missing)?))
+        });
+        let metadata = metadata.into_iter().collect::<Result<_>>()?;
+        self.clear()?;
+        self.dir.copy_up(SUCCESSOR_DIR, &chunks)?;
+        let copies = self.dir.walk()?;
+        let is_whole =
+            |key: &&str| copies.get(*key).map(|it| it.size) == Some(of_successor[*key].size);
+        if let Some(key) = chunks.iter().find(|key| !is_whole(key)) {
+            let reason = "it was copied and is not whole; run the same command again".to_owned();
+            return Err(Error::Io { location: self.dir.location().join(key).to_string(), reason });
+        }
+        self.publish(metadata)
+    }
+
+    /// Ends the hold on a store that is whole, and removes what was written to replace it.
+    pub fn release(mut self) -> Result<()> {
+        let successor = self.dir.child(SUCCESSOR_DIR);
+        let objects = successor.walk()?;
+        // Its root says that it is whole, and its plan that its objects can be kept.
+        let (first, others): (Vec<_>, Vec<_>) = objects
+            .keys()
+            .map(String::as_str)
+            .partition(|key| [METADATA_KEY, PLAN_KEY].contains(key));
+        successor.remove(first)?;
+        successor.remove(others)?;
+        successor.prune();
+        self.lease.take().map_or(Ok(()), Lease::release_finished)
     }
 
     /// Removes the old store, and marks the place as begun.
@@ -100,7 +186,7 @@ impl Held {
     /// Removes our metadata, staged files and chunks that are not `wanted`. Returns all that is left.
     pub fn keep_only(&self, wanted: &HashSet<String>) -> Result<Objects> {
         self.dir.flush()?;
-        let mut objects = self.dir.walk()?;
+        let (mut objects, _) = split_off_successor(self.dir.walk()?);
         for part in [METADATA_KEY, "/c/"] {
             let goes = |key: &String, object: &mut Object| {
                 let is_wanted = object.size > 0 && wanted.contains(key);
@@ -131,14 +217,22 @@ impl Held {
         let bytes = sizes.chain(chunks.iter().map(|key| objects[key].size)).sum();
         self.place.table.iter().for_each(|table| self.place.parent.sweep_staged(table));
         self.dir.write_last_after_the_rest(metadata)?;
-        self.lease.take().map_or(Ok(()), Lease::release_finished)?;
-        self.place.refresh_manifest()?;
+        if let Some(predecessor) = self.predecessor.take() {
+            return predecessor.give_way_to_successor();
+        }
+        let place = self.place.clone();
+        self.release()?;
+        place.refresh_manifest()?;
         Ok(Published { bytes, findings })
     }
 
     /// Removes what has been written, even after a signal. If that fails, the next writer does it.
     pub fn abandon(mut self) {
         drop(self.dir.flush());
+        if let Some(mut predecessor) = self.predecessor.take() {
+            predecessor.dir = predecessor.dir.urgent();
+            return drop(predecessor.release());
+        }
         self.dir = self.dir.urgent();
         if self.keep_only(&HashSet::new()).is_ok() {
             drop(self.lease.take().map(Lease::release_finished));

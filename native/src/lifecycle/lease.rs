@@ -100,6 +100,16 @@ impl Lease {
         Ok(Ok(lease))
     }
 
+    /// Whether a writer that is still at work holds `dir`.
+    pub fn is_held(dir: &Dir, console: &Console) -> Result<bool> {
+        for id in holders(dir)? {
+            if !is_dead(dir, &id, console)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Lets changes through only while the lease is certainly held.
     pub fn guard(&self) -> Guard {
         let holder = self.holder.clone();
@@ -140,10 +150,7 @@ impl Drop for Lease {
 
 impl Holder {
     fn others(&self) -> Result<Vec<String>> {
-        let objects = self.dir.child(WORK_DIR).walk()?;
-        let ids = objects.keys().filter_map(|name| name.strip_prefix("lock."));
-        // A name with `#` is a lock that is still being staged on disk.
-        Ok(ids.filter(|id| *id != self.id && !id.contains('#')).map(str::to_owned).collect())
+        Ok(holders(&self.dir)?.into_iter().filter(|id| *id != self.id).collect())
     }
 
     fn beat(&self) -> Result<()> {
@@ -159,6 +166,13 @@ impl Holder {
     fn refusal(&self, reason: &str) -> Error {
         Error::Io { location: self.dir.location().to_string(), reason: reason.to_owned() }
     }
+}
+
+fn holders(dir: &Dir) -> Result<Vec<String>> {
+    let objects = dir.child(WORK_DIR).walk()?;
+    let ids = objects.keys().filter_map(|name| name.strip_prefix("lock."));
+    // A name with `#` is a lock that is still being staged on disk.
+    Ok(ids.filter(|id| !id.contains('#')).map(str::to_owned).collect())
 }
 
 fn lock_key(id: &str) -> String {

@@ -1,12 +1,14 @@
 //! The life of a store, whatever its kind.
 //!
 //! ```text
-//! Place → Existing::at → decide ─┬→ keep
-//!                                └→ Held::take → clear, or resume → write chunks → publish
+//! Place → Existing::to_write → decide ─┬→ keep
+//!                                      ├→ Held::take → clear, or resume → write chunks → publish
+//!                                      └→ Held::take_successor → write chunks → prove → publish
 //! ```
 //!
 //! A kind of store supplies its [`Place`], which knows its objects, and the [`Changes`] that make
-//! it out of date. A kill at any step leaves either the old store or none that opens.
+//! it out of date. A store that can be made again is cleared first, and a kill then leaves none
+//! that opens. One that may be an only copy stays whole until its successor is.
 
 mod decision;
 mod existing;

@@ -8,7 +8,7 @@ use pano_core::zarr::{Array, METADATA_KEY};
 use pano_core::{AnyStore, Result};
 
 use crate::catalog::manifest;
-use crate::catalog::work_folder::is_work;
+use crate::catalog::work_folder::{SUCCESSOR_DIR, is_work};
 use crate::failure::Failure;
 use crate::storage::{Dir, Objects};
 
@@ -23,7 +23,7 @@ pub struct Place {
     pub table: Option<String>,
     pub(super) kind: StoreKind,
     /// The run whose manifest lists it.
-    run: Option<RunName>,
+    pub run: Option<RunName>,
     /// Tells its objects from those that people have added; `None` if it is replaced whole.
     is_ours: Option<KeyTest>,
 }
@@ -45,10 +45,16 @@ impl Place {
         Self { run, ..self }
     }
 
-    /// The same place, for a store that has had or will have each of `schemas`.
-    pub fn with_schemas(self, schemas: impl IntoIterator<Item = Schema>) -> Self {
-        let keys = OurKeys::of(schemas);
-        Self { is_ours: Some(Arc::new(move |key| keys.contains(key))), ..self }
+    /// The same place, for a store that has had or will have this `schema` too.
+    pub fn with_schema(self, schema: Schema) -> Self {
+        let (keys, others) = (OurKeys::of([schema]), self.is_ours.clone());
+        let is_ours = move |key: &str| keys.contains(key) || others.iter().any(|test| test(key));
+        Self { is_ours: Some(Arc::new(is_ours)), ..self }
+    }
+
+    /// Where its successor is written.
+    pub(super) fn successor(&self) -> Self {
+        Self { kind: self.kind, ..Self::whole(&self.dir, SUCCESSOR_DIR) }
     }
 
     /// Of a store that takes the place of any other, and keeps nothing of that.

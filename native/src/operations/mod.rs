@@ -4,6 +4,7 @@ pub mod convert;
 pub mod demo;
 pub mod events;
 pub mod export;
+pub mod forget;
 pub mod inspect;
 pub mod process;
 pub mod restore;
@@ -13,6 +14,7 @@ pub mod transients;
 pub mod verify;
 pub mod view;
 
+use crate::catalog::inventory::Inventory;
 use crate::catalog::{Runs, Selection, WITHOUT_STRICT};
 use crate::failure::Result;
 use crate::lifecycle::Policy;
@@ -43,6 +45,25 @@ impl Call {
         let mut found = found.choose(dir, selection)?;
         found.refuse_left_out(|it| policy.strict && selection.takes_left_out(it), WITHOUT_STRICT);
         Ok(found)
+    }
+
+    /// Knows the runs that were `found` by their files, and brings the `inventory` up to date.
+    /// Returns the errors of what is lost, if it `seeks_losses`.
+    fn take_stock(
+        &self,
+        inventory: &mut Inventory,
+        found: &mut Runs,
+        seeks_losses: bool,
+    ) -> Result<Vec<String>> {
+        inventory.identify(found)?;
+        inventory.remember(&found.runs)?;
+        // An output that cannot be written is no fault while there is nothing new.
+        if !self.policy.dry_run
+            && let Err(error) = inventory.save()
+        {
+            found.warnings.push(format!("the record of stored files is not up to date: {error}"));
+        }
+        Ok(if seeks_losses { inventory.errors_of(found, &self.selection)? } else { Vec::new() })
     }
 
     /// Makes sure that `outputs` can be written, and starts the cluster if there is to be one.

@@ -23,14 +23,14 @@ pub fn files_to_write(out: &Dir) -> Result<Vec<(String, Vec<u8>)>> {
         return Err(Failure::WrongCall(NO_VIEWER.to_owned()));
     }
     let is_ours =
-        out.read_object(PAGE)?.is_some_and(|it| String::from_utf8_lossy(&it).contains(START_TAG));
+        out.read_all(PAGE)?.is_some_and(|it| String::from_utf8_lossy(&it).contains(START_TAG));
     let mut files = Vec::new();
     for &(key, bytes) in SITE {
         let bytes = if key == PAGE { opening_on(INDEX_KEY, bytes) } else { bytes.to_vec() };
         // An asset's name has its hash.
         let is_there = match key.starts_with("assets/") {
             true => out.size_of(key)? == Some(bytes.len() as u64),
-            false => out.read_object(key)?.as_ref() == Some(&bytes),
+            false => out.read_all(key)?.as_ref() == Some(&bytes),
         };
         if is_there {
             continue;

@@ -21,7 +21,6 @@ pub use job::StreamJob;
 use job::TaskRunner;
 pub use search_job::SearchJob;
 use threads::Threads;
-pub use threads::side_by_side;
 pub use worker_order::{WorkerOrder, run_orders};
 
 use crate::storage::{Dir, Storage};

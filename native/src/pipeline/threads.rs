@@ -11,6 +11,7 @@ use pollster::block_on;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::job::{StreamJob, TaskRunner};
+use crate::parallel::parallel_map;
 use crate::terminal::Progress;
 
 /// A worker has this many turns. Most tasks take them all; one that waits for a server takes one.
@@ -81,7 +82,7 @@ impl TaskRunner for Threads {
         let (learn, first_failed) = (Mutex::new(learn), AtomicUsize::new(usize::MAX));
         let turns = if tasks.iter().all(|task| job.waits_for_reads(task)) { 1 } else { TURNS };
         let threads = self.workers * (TURNS / turns) as usize;
-        let results = side_by_side(threads, tasks.into_iter().enumerate(), |(number, task)| {
+        let results = parallel_map(threads, tasks.into_iter().enumerate(), |(number, task)| {
             let _turn = self.wait_for(turns)?;
             if number > first_failed.load(Ordering::Relaxed) {
                 return Ok(());
@@ -94,33 +95,6 @@ impl TaskRunner for Threads {
         });
         job.flush().and(results.into_iter().collect())
     }
-}
-
-/// Maps `items` on up to `threads` threads, starting them in order and keeping their order.
-pub fn side_by_side<T, R: Send>(
-    threads: usize,
-    items: impl ExactSizeIterator<Item = T> + Send,
-    map: impl Fn(T) -> R + Sync,
-) -> Vec<R> {
-    let threads = threads.min(items.len());
-    let (queue, results) = (Mutex::new(items.enumerate()), Mutex::new(Vec::new()));
-    let next = || queue.lock().next();
-    let work = || {
-        while let Some((number, item)) = next() {
-            let result = map(item);
-            results.lock().push((number, result));
-        }
-    };
-    thread::scope(|scope| {
-        for _ in 1..threads {
-            // If the system has no more threads to give, the others do the work.
-            drop(thread::Builder::new().spawn_scoped(scope, work));
-        }
-        work();
-    });
-    let mut results = results.into_inner();
-    results.sort_by_key(|(number, _)| *number);
-    results.into_iter().map(|(_, result)| result).collect()
 }
 
 #[cfg(test)]

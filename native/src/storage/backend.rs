@@ -47,6 +47,9 @@ pub(super) trait Backend: Send + Sync {
     /// Starts an object that is too large to hold in memory.
     fn begin_upload(&self, at: &Location) -> Result<Box<dyn Upload>>;
 
+    /// Durably gives each first object's bytes to the second too, without fetching them.
+    fn copy(&self, pairs: &[(Location, Location)]) -> Result<()>;
+
     /// Removes objects durably, whether or not they are there.
     fn remove(&self, objects: &[Location]) -> Result<()>;
 

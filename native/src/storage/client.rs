@@ -32,6 +32,8 @@ const MOST_ADAPTATIONS: usize = 2;
 /// Each takes a connection, and a process often has only 1,024 files.
 const MOST_READS: usize = 256;
 const MOST_KEYS_NAMED: usize = 10;
+/// A server is given the time for a copy that sending so many bytes would take.
+const COPY_AS_SLOW_AS: u64 = 1 << 20;
 
 pub(super) struct Client {
     server: Server,
@@ -161,6 +163,13 @@ impl Client {
     pub(super) async fn drop_parts(&self, at: &Location, id: &String) -> Result<()> {
         let (bucket, path) = &self.in_bucket(at)?;
         self.change(at, 0, || async { bucket.client().abort_multipart(path, id).await }).await
+    }
+
+    /// The server does it, within the bucket.
+    pub(super) async fn copy(&self, from: &Location, to: &Location) -> Result<()> {
+        let ((bucket, source), target) = (&self.in_bucket(from)?, &path(to)?);
+        self.change(to, COPY_AS_SLOW_AS, || async { bucket.client().copy(source, target).await })
+            .await
     }
 
     pub(super) async fn delete(&self, at: &Location) -> Result<()> {

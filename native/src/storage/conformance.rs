@@ -50,6 +50,7 @@ fn check(dir: &Dir) {
     an_upload_is_there_only_when_finished(dir);
     objects_are_read_by_range(dir);
     listings_keep_to_their_directory(dir);
+    a_copy_outlasts_its_original(dir);
     a_guard_stops_changes(dir);
     let objects = dir.walk().unwrap();
     dir.remove(objects.keys().map(String::as_str).chain(["never there"])).unwrap();
@@ -117,6 +118,14 @@ fn an_upload_is_there_only_when_finished(dir: &Dir) {
     dir.remove(["table"]).unwrap();
 }
 
+fn a_copy_outlasts_its_original(dir: &Dir) {
+    let (key, bytes) = ("new/04:34 100%25", vec![7; 5000]);
+    dir.child("next").write(key, bytes.clone()).unwrap();
+    (0..2).for_each(|_| dir.copy_up("next", &[key]).unwrap());
+    dir.child("next").remove([key]).unwrap();
+    assert_eq!(dir.read_all(key).unwrap(), Some(bytes));
+}
+
 fn a_guard_stops_changes(dir: &Dir) {
     let guarded = dir.guarded(Arc::new(|| Err(Error::Cancelled)));
     assert!(guarded.write("digits", Vec::new()).is_err() && guarded.remove(["digits"]).is_err());
@@ -139,6 +148,12 @@ async fn answer_as_s3(
         return list(&bucket, uri.query().unwrap()).into_response();
     };
     let tag = [(header::ETAG, "tag")];
+    if let Some(source) = headers.get("x-amz-copy-source") {
+        let source = percent_decode_str(source.to_str().unwrap()).decode_utf8_lossy();
+        let object = bucket[source.strip_prefix("bucket/").unwrap()].clone();
+        bucket.insert(key, object);
+        return "<CopyObjectResult/>".into_response();
+    }
     if method == Method::PUT {
         bucket.insert(key, body);
         return tag.into_response();

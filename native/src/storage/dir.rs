@@ -19,6 +19,7 @@ use super::{Entries, Location, Objects, Storage};
 use crate::interrupt;
 
 const LEAST_SPOOL_BYTES: usize = 8 << 20;
+const COPIES_PER_GUARD: usize = 64;
 
 /// Asked before each change whether this process may still make it.
 pub type Guard = Arc<dyn Fn() -> Result<()> + Send + Sync>;
@@ -129,21 +130,15 @@ impl Dir {
         self.backend.read(&self.place_of(key), range, into)
     }
 
-    /// A whole plan, manifest or heartbeat, or `None`.
+    /// A whole object, or `None`.
     pub fn read_all(&self, key: &str) -> Result<Option<Vec<u8>>> {
-        let mut bytes = Vec::new();
-        let most = if key.ends_with(".json") { 1 << 30 } else { 4096 };
-        match self.read_range(key, 0..most, &mut bytes) {
+        // A document comes in one request. Any other object may be large, and is given time by its size.
+        let size = if key.ends_with(".json") { Some(1 << 30) } else { self.size_of(key)? };
+        let (Some(size), mut bytes) = (size, Vec::new()) else { return Ok(None) };
+        match self.read_range(key, 0..size, &mut bytes) {
             Err(Error::Missing { .. }) => Ok(None),
             other => other.map(|()| Some(bytes)),
         }
-    }
-
-    /// A whole object of any kind, or `None`. Unlike [`Dir::read_all`], it asks for the size first.
-    pub fn read_object(&self, key: &str) -> Result<Option<Vec<u8>>> {
-        let Some(size) = self.size_of(key)? else { return Ok(None) };
-        let mut bytes = Vec::new();
-        self.read_range(key, 0..size, &mut bytes).map(|()| Some(bytes))
     }
 
     /// An object's size, or `None` if there is no such object.
@@ -248,6 +243,17 @@ impl Dir {
             objects.into_iter().try_for_each(|(key, bytes)| self.start_write(&key, vec![bytes]));
         self.flush().and(started)?;
         last.map_or(Ok(()), |(key, bytes)| self.write(&key, bytes))
+    }
+
+    /// Gives it the objects `keys` of its `folder`, and returns when they are durable.
+    pub fn copy_up(&self, folder: &str, keys: &[&str]) -> Result<()> {
+        let from = self.location.join(folder);
+        // The guard holds for only a few seconds.
+        keys.chunks(COPIES_PER_GUARD).try_for_each(|keys| {
+            self.may_change()?;
+            let pairs = keys.iter().map(|key| (from.join(key), self.location.join(key)));
+            self.backend.copy(&Vec::from_iter(pairs))
+        })
     }
 
     /// Returns when the objects are gone.

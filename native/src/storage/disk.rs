@@ -84,6 +84,21 @@ impl Backend for Disk {
         Ok(Box::new(StagedFile::begin(path(at)?, 0)?))
     }
 
+    fn copy(&self, pairs: &[(Location, Location)]) -> Result<()> {
+        let mut folders = BTreeSet::new();
+        for (from, to) in pairs {
+            let (from, to) = (path(from)?, path(to)?);
+            link_or_copy(from, to).map_err(|error| explain(to, &error))?;
+            // Those that both lie in were there before, but the nearest may have gained a folder.
+            folders.extend(
+                to.ancestors()
+                    .zip(to.ancestors().skip(1))
+                    .map_while(|(inner, outer)| (!from.starts_with(inner)).then_some(outer)),
+            );
+        }
+        folders.into_iter().try_for_each(|dir| sync_directory(dir).map_err(|it| explain(dir, &it)))
+    }
+
     fn remove(&self, objects: &[Location]) -> Result<()> {
         remove(&objects.iter().map(path).collect::<Result<Vec<_>>>()?)
     }
@@ -122,6 +137,22 @@ impl OpenFile {
         self.0 = (end < size).then(|| (path.to_owned(), file));
         Ok(())
     }
+}
+
+/// A link takes no room and no time, but not every file system has links.
+fn link_or_copy(from: &Path, to: &Path) -> io::Result<()> {
+    to.parent().map_or(Ok(()), fs::create_dir_all)?;
+    // Copying onto a link to `from` would empty both.
+    match fs::remove_file(to) {
+        Err(error) if error.kind() != ErrorKind::NotFound => return Err(error),
+        _ => {}
+    }
+    if fs::hard_link(from, to).is_err() {
+        let mut copy = File::create_new(to)?;
+        io::copy(&mut File::open(from)?, &mut copy)?;
+        copy.sync_all()?;
+    }
+    Ok(())
 }
 
 /// Removes files durably.

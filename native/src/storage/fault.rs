@@ -151,7 +151,12 @@ impl Fault {
             Kind::NoUpload => ("the server has dropped the upload", "run the same command again"),
             Kind::WrongClock => ("wrong clock", "set this machine's time"),
             Kind::Full => ("the storage is full", "make room and run the same command again"),
-            Kind::InColdStorage => ("it is in cold storage", "have the server restore it first"),
+            Kind::InColdStorage => (
+                "it is in cold storage",
+                "have the server restore it. Every .json and .csv must stay readable, and all of \
+                 hk.zarr and of the stores of events and transients; only the chunks of L0 and L1 \
+                 may go there",
+            ),
             _ => ("request refused", "check the location and the endpoint"),
         };
         format!("{problem}: {server} answered {detail}; {remedy}")

@@ -62,6 +62,10 @@ impl Backend for Foreign {
         only_read(at)
     }
 
+    fn copy(&self, pairs: &[(Location, Location)]) -> Result<()> {
+        pairs.iter().try_for_each(|(_, to)| only_read(to))
+    }
+
     fn remove(&self, objects: &[Location]) -> Result<()> {
         objects.iter().try_for_each(only_read)
     }

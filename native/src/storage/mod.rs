@@ -29,6 +29,7 @@ mod zipped;
 
 use std::sync::Arc;
 
+use pano_core::store::{StoreKind, StoreName};
 use pano_core::{Error, Result};
 use tokio::runtime::Handle;
 
@@ -98,7 +99,33 @@ impl Storage {
                 }
             }
         }
-        Ok(dir)
+        match self.raw_store_around(location)? {
+            Some(store) => refuse(&format!(
+                "{store} is one store, and nothing is written within that; choose a directory \
+                 of stores, such as {}",
+                store.split().0
+            )),
+            None => Ok(dir),
+        }
+    }
+
+    /// The store that `location` is or lies in, if that can give PFF back or has housekeeping.
+    fn raw_store_around(&self, location: &Location) -> Result<Option<Location>> {
+        let mut folder = location.absolute();
+        loop {
+            let (above, name) = folder.split();
+            if above.absolute() == folder || name.is_empty() {
+                return Ok(None);
+            }
+            // A bucket's policy may hide all above the output, and a store there too.
+            let recipes = self.open(&folder).and_then(|it| it.size_of("pff/recipes/zarr.json"));
+            let is_housekeeping =
+                StoreName::of(&folder.to_string()).kind == StoreKind::Housekeeping;
+            if is_housekeeping || matches!(recipes, Ok(Some(_))) {
+                return Ok(Some(folder));
+            }
+            folder = above;
+        }
     }
 
     /// Opens a directory that is read through `files`.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey, AwsCredential};
+use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey, AwsCredential, Checksum};
 use parking_lot::Mutex;
 use url::Url;
 
@@ -17,6 +17,8 @@ pub(super) struct Account {
     region: String,
     endpoint: Option<Url>,
     is_virtual_hosted: bool,
+    /// A bucket with Object Lock refuses an upload that has none.
+    sends_checksums: bool,
     connection: Connection,
     /// `None` if requests are not signed.
     credentials: Option<Arc<Credentials>>,
@@ -34,7 +36,18 @@ impl Account {
             credentials.current().await.map_err(|fault| fault.to_string())?;
         }
         let (is_virtual_hosted, connection) = (profile.is_virtual_hosted(), Connection(http));
-        Ok(Self { access, region, endpoint, is_virtual_hosted, connection, credentials })
+        let checksums =
+            profile.setting(&["AWS_REQUEST_CHECKSUM_CALCULATION"], "request_checksum_calculation");
+        let sends_checksums = !checksums.is_some_and(|it| it.eq_ignore_ascii_case("when_required"));
+        Ok(Self {
+            access,
+            region,
+            endpoint,
+            is_virtual_hosted,
+            sends_checksums,
+            connection,
+            credentials,
+        })
     }
 
     #[cfg(test)]
@@ -44,6 +57,7 @@ impl Account {
             region: "us-east-1".to_owned(),
             endpoint: Some(endpoint),
             is_virtual_hosted: false,
+            sends_checksums: true,
             connection: Connection(connection::http_client(None)?),
             credentials: None,
         })
@@ -68,6 +82,10 @@ impl Account {
             Some(credentials) => builder.with_credentials(credentials.clone()),
             None => builder.with_skip_signature(true),
         };
+        if self.sends_checksums {
+            // Signing a request takes this hash anyway.
+            builder = builder.with_checksum_algorithm(Checksum::SHA256);
+        }
         if let Some(payer) = variable("AWS_REQUEST_PAYER") {
             builder = builder.with_config(AmazonS3ConfigKey::RequestPayer, payer);
         }

@@ -199,6 +199,11 @@ impl Backend for Zipped {
         self.check_can_change(at).and_then(|()| self.plain.begin_upload(at))
     }
 
+    fn copy(&self, pairs: &[(Location, Location)]) -> Result<()> {
+        pairs.iter().try_for_each(|(_, to)| self.check_can_change(to))?;
+        self.plain.copy(pairs)
+    }
+
     fn remove(&self, objects: &[Location]) -> Result<()> {
         objects.iter().try_for_each(|at| self.check_can_change(at))?;
         self.plain.remove(objects)

@@ -28,7 +28,7 @@ impl Inputs {
     }
 }
 
-/// Each call takes the store as its only source, or else one source for each of its inputs.
+/// Each call takes the store and then the run's L0 stores as its sources, or else one source for each of its inputs.
 #[wasm_bindgen]
 pub struct Showers(pub(super) recording::Showers);
 

@@ -23,7 +23,7 @@ export interface Opened {
 type Opener<T> = (context: Context, afresh?: boolean) => Promise<T>;
 
 export interface Contents {
-  entries: { entry: Entry; open: Opener<Opened>; beside?: Directory }[];
+  entries: { entry: Entry; open: Opener<Opened>; store?: Directory; beside?: Directory }[];
   /** The stores that are no stream's, of whatever kind. */
   runStores: (core.Identity & { open: Opener<core.Store>; directory: Directory })[];
   /** Of housekeeping files: each one's records by its path, and all of a run's by the run. */
@@ -113,6 +113,7 @@ async function addStores(into: Contents, places: StorePlace[], context: Context)
     }
     into.entries.push({
       entry: { ...identity, name, address, inZip },
+      store: cached(uncached),
       beside,
       async open(context, afresh) {
         const recording = (await open(context, afresh)).recording();

@@ -5,7 +5,7 @@ import { asProblem, stopIfCancelled } from "../problem";
 import { byteSource, type Context, type Directory } from "./directory";
 import type { RunPlan } from "./model";
 import { housekeepingOf, nightWithoutStreams, verdict } from "./nights";
-import { movieEntries, showerEntries, storeOf } from "./runs";
+import { movieEntries, pulseStores, showerEntries, storeOf } from "./runs";
 import { existing, shelf } from "./shelf";
 
 let showers: { found: core.Showers; directories: Directory[] } | undefined;
@@ -61,9 +61,15 @@ async function compute<T>(
 export async function findShowers(context: Context, plan: RunPlan) {
   const contents = existing(shelf.contents);
   const store = storeOf(contents, plan.name, "events");
-  return store
-    ? { found: (await store.open(context)).showers(), directories: [store.directory] }
-    : compute(context, plan, showerEntries(contents, plan.name), core.Showers.compute);
+  if (!store) {
+    return compute(context, plan, showerEntries(contents, plan.name), core.Showers.compute);
+  }
+  // An archive's events leave their pictures to it.
+  const archives = pulseStores(contents, plan.name);
+  return {
+    found: (await store.open(context)).showers(),
+    directories: [store.directory, ...archives],
+  };
 }
 
 /** Likewise. */

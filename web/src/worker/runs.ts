@@ -2,6 +2,7 @@
 
 import { byName } from "../display/format";
 import type { Contents } from "./catalog";
+import type { Directory } from "./directory";
 import type { Entry, RunPlan, StoreKind } from "./model";
 
 /** A store has its findings ready, and L0 has the pixels as recorded. */
@@ -35,6 +36,12 @@ export function showerEntries(contents: Contents, run: string): number[] {
   const isRecorded = (pulses: string | null) =>
     recorded.some(({ entry }) => entry.pulses === pulses);
   return all.every(({ entry }) => isRecorded(entry.pulses)) ? bestOfEachStream(recorded) : [];
+}
+
+/** The L0 stores of a run's pulse heights. */
+export function pulseStores({ entries }: Contents, run: string): Directory[] {
+  const recorded = entries.filter(({ entry }) => entry.pulses && entry.level === "L0");
+  return recorded.flatMap(({ entry, store }) => (entry.run === run && store ? [store] : []));
 }
 
 /** The entries that a run's transients can be found in. */

@@ -2,13 +2,14 @@
 
 #![allow(missing_docs)]
 
+mod pictures;
 mod schema;
 mod write;
 
 use std::collections::BTreeMap;
 
 pub use schema::is_our_key;
-pub use write::write;
+pub use write::{Contents, write};
 
 use super::Summary;
 use crate::io::Source;

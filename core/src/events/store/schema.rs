@@ -112,7 +112,8 @@ pub(super) fn good_coincidences(shared: &CoincidenceSummary) -> ArraySpec {
 pub(super) fn arrays(summary: &Summary, offset_times: usize) -> Vec<ArraySpec> {
     let mut arrays = Vec::new();
     for stream in &summary.streams {
-        arrays.extend(series(stream).into_iter().chain(pictures(stream)).chain(windows(stream)));
+        let pictures = pictures(stream).into_iter().filter(|_| summary.has_pictures());
+        arrays.extend(series(stream).into_iter().chain(pictures).chain(windows(stream)));
     }
     let shared = &summary.coincidences;
     arrays.extend(coincidences(shared, offset_times));

@@ -16,6 +16,14 @@ use crate::store::{Metadata, StoreKind};
 use crate::workers::Workers;
 use crate::zarr::{ArraySpec, ArrayWriter, Encoder, ShardWriter};
 
+/// What a store holds beside its events' numbers.
+pub struct Contents<'a> {
+    pub run: &'a str,
+    pub basis: GoodTimeBasis,
+    /// The pictures take more room than the archive that they can be made from.
+    pub has_pictures: bool,
+}
+
 /// What a worker makes of some events.
 struct Part {
     events: Range<usize>,
@@ -29,15 +37,17 @@ struct Part {
 /// `sources` has one for each stream.
 pub async fn write<S: Source>(
     events: &Events,
-    run: &str,
-    basis: GoodTimeBasis,
+    Contents { run, basis, has_pictures }: Contents<'_>,
     sources: &[&S],
     workers: &impl Workers<S>,
     sink: &impl Sink,
     mut table: impl FnMut(&[u8]) -> Result<()>,
 ) -> Result<(Summary, Metadata)> {
     let mut summary = Summary {
-        pano_events_format: StoreKind::Events.format(),
+        pano_events_format: match has_pictures {
+            true => Summary::FORMAT_WITH_PICTURES,
+            false => StoreKind::Events.format(),
+        },
         run: run.to_owned(),
         settings: events.streams.first().map_or_else(EventSettings::default, |it| it.settings),
         streams: Vec::new(),
@@ -52,7 +62,9 @@ pub async fn write<S: Source>(
         write_pedestals(&layout, &stream.pedestals, sink).await?;
         let mut series: Vec<_> =
             schema::series(&layout).into_iter().map(ArrayWriter::new).collect();
-        let make = async |source: &S, events| Part::of(stream, &layout, source, events).await;
+        let specs = has_pictures.then(|| schema::pictures(&layout));
+        let make =
+            async |source: &S, events| Part::of(stream, specs.as_ref(), source, events).await;
         let store = async |part: Part| {
             counts.count(&part.shapes, &stream.goodness.standings[part.events.clone()]);
             table(part.rows.as_bytes())?;
@@ -73,21 +85,22 @@ pub async fn write<S: Source>(
 impl Part {
     async fn of(
         stream: &EventStream,
-        layout: &StreamSummary,
+        specs: Option<&[ArraySpec; 2]>,
         source: &impl Source,
         events: Range<usize>,
     ) -> Result<Self> {
-        let (specs, object) = (schema::pictures(layout), (events.start / PART_EVENTS) as u64);
+        let object = (events.start / PART_EVENTS) as u64;
         let (pictures, mut encoder) = (Memory::default(), Encoder::default());
-        let [mut images, mut masks] =
-            specs.each_ref().map(|spec| ShardWriter::new(spec, object, &pictures));
+        let writer = |spec| ShardWriter::new(spec, object, &pictures);
+        let mut writers: Vec<_> = specs.into_iter().flatten().map(writer).collect();
         let shapes = stream.measure(source, events.clone(), |image, mask| {
-            images.push(&mut encoder, cast_slice(image))?;
-            masks.push(&mut encoder, mask)
+            let mut both = writers.iter_mut().zip([cast_slice(image), mask]);
+            both.try_for_each(|(writer, bytes)| writer.push(&mut encoder, bytes))
         });
         let shapes = shapes.await?;
-        images.finish(&mut encoder).await?;
-        masks.finish(&mut encoder).await?;
+        for writer in writers {
+            writer.finish(&mut encoder).await?;
+        }
         let mut rows = String::new();
         for (event, shape) in events.clone().zip(&shapes) {
             table::push_row(&mut rows, stream, event, shape);

@@ -18,7 +18,7 @@ use crate::quality::Finding;
 use crate::{Error, Result};
 use computed::Computed;
 
-/// Each call takes the store as its only source, or else one source for each stream.
+/// Each call takes the store and then the run's L0 stores as its sources, or else one source for each stream.
 pub enum Showers {
     Stored(Box<EventsStore>),
     Computed(Box<Computed>),
@@ -165,7 +165,7 @@ impl Showers {
         let mut pictures = Vec::new();
         for member in members {
             pictures.push(match self {
-                Self::Stored(store) => stored::picture(&sources[0], store, member).await?,
+                Self::Stored(store) => stored::picture(sources, store, member).await?,
                 Self::Computed(computed) => {
                     computed.picture(&sources[member.stream], member).await?
                 }

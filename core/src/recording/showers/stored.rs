@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use super::{Member, ShowerColumns, ShowerPicture, nanoseconds, seconds};
-use crate::Result;
 use crate::events::store::EventsStore;
 use crate::events::{Shape, taking_part};
+use crate::input::Input;
 use crate::io::Source;
 use crate::time::iso;
+use crate::{Error, Result};
 
 /// One group of a store.
 struct Group<'a, S> {
@@ -98,11 +99,40 @@ pub(super) async fn members(
     Ok(members)
 }
 
+/// The picture and the mask of an event. After the store, `sources` has the run's L0 stores.
+async fn pixels(
+    sources: &[impl Source],
+    store: &EventsStore,
+    Member { stream, event, .. }: Member,
+) -> Result<(Vec<f32>, Vec<u8>)> {
+    let (source, row) = (&sources[0], event as u64..event as u64 + 1);
+    if store.summary.has_pictures() {
+        let group = Group::of_stream(source, store, stream);
+        let image = group.floats("images", row.clone()).await?.into_iter().map(|x| x as f32);
+        let mask = group.floats("mask", row).await?.into_iter().map(|x| x as u8);
+        return Ok((image.collect(), mask.collect()));
+    }
+    let stream = &store.summary.streams[stream];
+    for l0 in &sources[1..] {
+        let input = match Input::of_store(l0).await {
+            Ok(input) if stream.is_recorded_in(&input) => input,
+            Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error),
+            _ => continue,
+        };
+        let mut made = Default::default();
+        let keep = |image: &[f32], mask: &[u8]| made = (image.to_vec(), mask.to_vec());
+        store.make_pictures(source, stream, (l0, &input), std::iter::once(row), keep).await?;
+        return Ok(made);
+    }
+    Err(store.lacks_l0(source, stream))
+}
+
 pub(super) async fn picture(
-    source: &impl Source,
+    sources: &[impl Source],
     store: &EventsStore,
     member: Member,
 ) -> Result<ShowerPicture> {
+    let (source, (image, mask)) = (&sources[0], pixels(sources, store, member).await?);
     let Member { stream, event, .. } = member;
     let (group, row) = (Group::of_stream(source, store, stream), event as u64..event as u64 + 1);
     let floats = async |array| group.floats(array, row.clone()).await;
@@ -121,7 +151,7 @@ pub(super) async fn picture(
         first_frame: frames.into_iter().filter(|&frame| frame >= 0).min(),
         shape,
         has_ellipse: shape.has_ellipse(),
-        image: floats("images").await?.into_iter().map(|x| x as f32).collect(),
-        mask: floats("mask").await?.into_iter().map(|x| x as u8).collect(),
+        image,
+        mask,
     })
 }

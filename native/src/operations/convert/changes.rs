@@ -10,6 +10,7 @@ use serde_json::Value;
 
 use crate::failure::Result;
 use crate::lifecycle::{Changes, Existing, InputChange, Place, State};
+use crate::operations::Call;
 use crate::storage::Dir;
 
 /// One store that a stream is to have, and what is there.
@@ -19,13 +20,25 @@ pub struct Wanted {
 }
 
 impl Wanted {
-    pub fn at(place: Place, product: Product, settings: Settings) -> Result<Self> {
-        let schema = Schema { product, frames: 1, settings };
-        let mut existing = Existing::at(place.with_schemas([schema]))?;
+    pub fn at(place: Place, product: Product, settings: Settings, call: &Call) -> Result<Self> {
+        let place = place.with_schema(Schema { product, frames: 1, settings });
+        let mut existing = Existing::to_write(place, call.policy, &call.pipeline.console)?;
         if let Some(old) = Recorded::of(&existing).map(|old| old.schema) {
-            existing.place = existing.place.with_schemas([old, schema]);
+            existing.place = existing.place.with_schema(old);
         }
         Ok(Self { settings, existing })
+    }
+
+    /// Takes the settings of the L0 that is there, unless an archive's maps would change. How its
+    /// frames are packed is no reason to write them again.
+    pub fn keep_packing(&mut self) {
+        let Some(old) = self.existing.stream().and_then(|it| it.attributes.as_ref()) else {
+            return;
+        };
+        let are_archives = old.settings.is_archive() && self.settings.is_archive();
+        if !are_archives || old.settings.baseline == self.settings.baseline {
+            self.settings = old.settings;
+        }
     }
 }
 
@@ -93,12 +106,12 @@ pub fn changes(existing: &Existing<Plan>, plan: &Plan, source: &Dir) -> Result<C
     let Some(old) = Recorded::of(existing) else {
         let is_longer = frames_in(existing)? > Some(new.total_frames);
         let input = if is_longer { InputChange::Lost } else { InputChange::None };
-        return Ok(Changes { list: Vec::new(), input });
+        return Ok(Changes { input, ..Changes::default() });
     };
-    let mut list = old.schema.settings.changes(&plan.settings);
-    let (of_input, may_have_grown) =
-        (old.origin.changes(new), list.is_empty() && plan.stream.is_some());
-    let input = if may_have_grown && block_on(old.origin.has_only_grown(new, source))? {
+    let Changes { mut list, of_settings, .. } =
+        Changes::to_settings(old.schema.settings.changes(&plan.settings));
+    let of_input = old.origin.changes(new);
+    let mut input = if plan.stream.is_some() && block_on(old.origin.has_only_grown(new, source))? {
         InputChange::Grown
     } else if old.has_more_than(new) {
         InputChange::Lost
@@ -116,10 +129,12 @@ pub fn changes(existing: &Existing<Plan>, plan: &Plan, source: &Dir) -> Result<C
         if listings.is_some_and(|(old, new)| old != new) {
             list.push("its input's chunks have changed since it was begun".to_owned());
         }
-    } else if old.origin.run_configs != new.run_configs {
+    } else if old.origin.run_configs.iter().any(|(name, it)| new.run_configs.get(name) != Some(it))
+    {
         list.push("the run's JSON configs have changed".to_owned());
+        input = input.max(InputChange::Changed);
     }
-    Ok(Changes { list, input })
+    Ok(Changes { list, input, of_settings })
 }
 
 /// The length of the images of a store that records nothing else of use.

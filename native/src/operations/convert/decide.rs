@@ -2,16 +2,17 @@
 
 use pano_core::plan::Plan;
 use pano_core::quality::{Damage, Finding, Kind};
-use pano_core::store::Store;
+use pano_core::store::{Level, Store};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{AnyStore, Input, compare};
 use pollster::block_on;
+use serde_json::{Map, Value};
 
 use super::changes::{Recorded, Wanted, changes};
-use super::only_copy;
+use super::only_copy::OnlyCopy;
 use super::stream_input::StreamInput;
 use crate::failure::Result;
-use crate::lifecycle::{Action, Existing, Policy, State};
+use crate::lifecycle::{Action, Existing, InputChange, Policy, State};
 use crate::operations::Call;
 use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location, Object, Objects};
@@ -21,6 +22,8 @@ pub struct StoreDecision {
     pub plan: Plan,
     pub existing: Existing<Plan>,
     pub action: Action,
+    /// Set if what is there must stay whole until its successor is.
+    pub only_copy: Option<OnlyCopy>,
 }
 
 /// What happens to one stream's stores. There are none if it has no frames.
@@ -35,7 +38,7 @@ pub struct StreamDecision {
 
 impl StreamDecision {
     /// Resumes, or indexes afresh; then decides for each store.
-    pub fn of_pff(input: &StreamInput<'_>, wanted: Vec<Wanted>) -> Result<Self> {
+    pub fn of_pff(input: &StreamInput<'_>, wanted: Vec<Wanted>, call: &Call) -> Result<Self> {
         let resumed = wanted.iter().find_map(|wanted| input.resumed_index(wanted).transpose());
         let index = resumed.unwrap_or_else(|| input.fresh_index(&wanted))?;
         let (damage, mut stores) = (Damage::of(&index), Vec::new());
@@ -47,10 +50,16 @@ impl StreamDecision {
         let findings = if index.frames() > 0 {
             let plan = input.plan(index, wanted[0].settings)?;
             for wanted in wanted {
-                stores.push(StoreDecision::new(&plan, wanted, (input.dir, &frames), input.policy)?);
+                stores.push(StoreDecision::new(&plan, wanted, (input.dir, &frames), call)?);
             }
             Vec::from_iter(input.left_out_of(&plan))
         } else {
+            if let Some(old) =
+                OnlyCopy::at(&wanted[0].existing)?.filter(|it| !it.files().is_empty())
+            {
+                let file = &old.files()[0].name;
+                return Err(wanted[0].existing.only_copy(&format!("{file} as it was")).into());
+            }
             let nothing = Finding::warning(Kind::Incomplete, "no whole frame, so no store".into());
             [damage.findings(), vec![nothing]].concat()
         };
@@ -71,10 +80,27 @@ impl StreamDecision {
             plan.origin.record_listing(chunks.iter().map(|(key, it)| (key.as_str(), it.size)));
         }
         let (findings, input) = (store.caveats(), Input::Store(Box::new(store)));
-        let stores = vec![StoreDecision::new(&plan, wanted, (source, &input), call.policy)?];
+        let stores = vec![StoreDecision::new(&plan, wanted, (source, &input), call)?];
         let decision = Self { source: source.clone(), input, stores, findings };
         decision.confirm_kept_stores(&Vec::from_iter(chunks.values()), &call.pipeline)?;
         Ok(decision)
+    }
+
+    /// For a stream whose files have been deleted, from its L0 `store`, which is at `source`.
+    /// That is among the `wanted` too, unless it cannot be written.
+    pub fn of_own_l0(
+        source: &Dir,
+        store: Store,
+        wanted: Vec<Wanted>,
+        run_configs: &Map<String, Value>,
+        call: &Call,
+    ) -> Result<Self> {
+        let mut plan = block_on(Plan::from_store(source, &store, wanted[0].settings))?;
+        plan.origin.keep_configs(run_configs);
+        let input = Input::Store(store.with_absent_as_fill().into());
+        let decide = |wanted| StoreDecision::new(&plan, wanted, (source, &input), call);
+        let stores = wanted.into_iter().map(decide).collect::<Result<_>>()?;
+        Ok(Self { source: source.clone(), input, stores, findings: Vec::new() })
     }
 
     /// Compares the values of each store that is to be kept, if something has been written to it or
@@ -96,32 +122,98 @@ impl StreamDecision {
     }
 
     pub fn kept(&self) -> impl Iterator<Item = &StoreDecision> {
-        self.stores.iter().filter(|store| store.action == Action::Keep)
+        self.stores.iter().filter(|store| matches!(store.action, Action::Keep | Action::Amend))
+    }
+
+    /// Those that get new chunks.
+    pub fn written(&self) -> impl Iterator<Item = &StoreDecision> {
+        self.stores.iter().filter(|store| !matches!(store.action, Action::Keep | Action::Amend))
     }
 
     pub fn has_work(&self) -> bool {
-        self.kept().count() < self.stores.len()
+        self.stores.iter().any(|store| store.action != Action::Keep)
     }
 }
 
 impl StoreDecision {
-    fn new(plan: &Plan, wanted: Wanted, input: (&Dir, &Input), policy: Policy) -> Result<Self> {
+    fn new(plan: &Plan, wanted: Wanted, input: (&Dir, &Input), call: &Call) -> Result<Self> {
         let Wanted { settings, existing } = wanted;
         let mut plan = Plan { settings, ..plan.clone() };
-        let action = existing.decide(changes(&existing, &plan, input.0)?, policy);
+        let recorded = existing.recorded()?;
+        recorded.iter().for_each(|old| plan.origin.keep_configs(&old.origin.run_configs));
+        let is_its_own_input = input.0.location() == existing.place.dir.location();
+        let mut action = Self::action(&existing, &plan, input, call.policy);
+        let mut only_copy = None;
         if !matches!(action, Ok(Action::Keep)) {
-            only_copy::check(&existing, &plan, input, matches!(action, Ok(Action::Replace)))?;
+            only_copy = OnlyCopy::at(&existing)?;
         }
-        let action = action?;
-        match (&existing.state, action) {
-            (State::Unfinished(old), Action::Resume) if old.first_moved_frame(&plan).is_none() => {
-                plan.baseline.clone_from(&old.baseline);
+        if let Some(old) = only_copy.as_mut().filter(|_| !is_its_own_input) {
+            let mut lost = old.dropped_by(&plan);
+            if lost.is_none() && matches!(action, Ok(Action::Replace | Action::Resume)) {
+                lost = old.lacking_in(input, &plan.origin.source_files, &call.pipeline)?;
             }
-            (State::Finished(AnyStore::Stream(old)), Action::Keep) => {
-                policy.check(&Input::Store(old.clone()).damage())?;
+            if let Some(what) = lost {
+                return Err(existing.only_copy(&what).into());
             }
-            _ => {}
         }
-        Ok(Self { plan, existing, action })
+        if matches!(action, Ok(Action::Keep)) {
+            existing.stream().map_or(Ok(()), |old| {
+                call.policy.check(&Input::Store(old.clone().into()).damage())
+            })?;
+            if recorded.is_some_and(|old| old.origin.run_configs != plan.origin.run_configs) {
+                action = Ok(Action::Amend);
+            }
+        }
+        let mut decision = Self { plan, existing, action: action?, only_copy };
+        if let Some(old) =
+            decision.resumed().filter(|old| old.first_moved_frame(&decision.plan).is_none())
+        {
+            decision.plan.baseline = old.baseline.clone();
+        }
+        Ok(decision)
+    }
+
+    /// What would be done if nothing could be lost.
+    fn action(
+        existing: &Existing<Plan>,
+        plan: &Plan,
+        (source, input): (&Dir, &Input),
+        mut policy: Policy,
+    ) -> Result<Action> {
+        if let Some(next) = &existing.successor
+            && matches!(next.state, State::Unfinished(_))
+            && changes(next, plan, source)?.list.is_empty()
+        {
+            return Ok(Action::Resume);
+        }
+        let mut changes = changes(existing, plan, source)?;
+        if source.location() == existing.place.dir.location() {
+            // Written again from itself, a sound L0 would only be the same, and another is mended.
+            let is_sound = existing.finished().is_some();
+            policy.overwrite = !is_sound || (policy.overwrite && !changes.list.is_empty());
+        } else if input.store().is_some() && policy.follows_settings && !changes.list.is_empty() {
+            // `process` has held that L0 to all that it had, so what comes of it can follow it.
+            if plan.settings.store_level() == Level::L1 && changes.input != InputChange::Lost {
+                changes.input = InputChange::Grown;
+            }
+        }
+        existing.decide(changes, policy)
+    }
+
+    /// The store that its chunks go into, as it was seen. `None` if that is a new successor.
+    pub fn target(&self) -> Option<&Existing<Plan>> {
+        if self.only_copy.is_some() {
+            self.existing.successor.as_deref()
+        } else {
+            Some(&self.existing)
+        }
+    }
+
+    /// The plan of the interrupted conversion that it goes on with.
+    pub fn resumed(&self) -> Option<&Plan> {
+        match (&self.target()?.state, self.action) {
+            (State::Unfinished(old), Action::Resume) => Some(old),
+            _ => None,
+        }
     }
 }

@@ -1,18 +1,24 @@
 //! A run's `hk.pff` as a store beside its manifest.
 
-use pano_core::AnyStore;
 use pano_core::housekeeping::Digest;
 use pano_core::housekeeping::store::{self, HousekeepingStore};
+use pano_core::pff::sample_hash;
 use pano_core::quality::Finding;
-use pano_core::store::StoreKind;
+use pano_core::store::{RunName, StoreKind};
+use pano_core::zarr::METADATA_KEY;
+use pano_core::{AnyStore, Error};
 use pollster::block_on;
 use serde::Serialize;
 
-use crate::catalog::Run;
+use crate::catalog::inventory::{Entry, HeldFiles, RecordedFile, is_in_folder};
+use crate::catalog::{Run, night};
 use crate::failure::Result;
-use crate::lifecycle::{Action, Changes, Existing, Held, InputChange, Place, Policy};
+use crate::lifecycle::{Action, Changes, Existing, Held, InputChange, Place, Policy, State};
 use crate::operations::Call;
-use crate::storage::Dir;
+use crate::storage::{Dir, Location};
+use crate::terminal::Console;
+
+const DROPPED: &str = "housekeeping that the run no longer has as it was";
 
 #[derive(Serialize)]
 pub struct HousekeepingReport {
@@ -23,17 +29,37 @@ pub struct HousekeepingReport {
     pub findings: Vec<Finding>,
 }
 
-/// Stores it in `parent`.
-pub(super) fn convert(call: &Call, run: &Run, parent: &Dir) -> Result<HousekeepingReport> {
+/// Stores it in `parent`. `l0` is the directory of the run's L0 stores, whose store of it is the
+/// one on record. `None` if the run has no files of it.
+pub(super) fn convert(
+    call: &Call,
+    run: &Run,
+    parent: &Dir,
+    l0: &Dir,
+) -> Result<Option<HousekeepingReport>> {
     // The recorder only ever appends, so nothing is lost by following that.
     let policy = Policy { follows_growth: true, ..call.policy };
     let (files, console) = (&run.listing.housekeeping, &call.pipeline.console);
-    let existing = Existing::<()>::at(Place::of_run(parent, &run.name, StoreKind::Housekeeping))?;
+    let existing = Existing::<()>::to_write(
+        Place::of_run(parent, &run.name, StoreKind::Housekeeping),
+        policy,
+        console,
+    )?;
+    if files.is_empty() {
+        if existing.state == State::Nothing && policy.follows_settings && !policy.dry_run {
+            copy(&run.name, l0, &existing, console)?;
+        }
+        return Ok(None);
+    }
     let old = match existing.finished() {
         Some(AnyStore::Housekeeping(old)) => Some(old),
         _ => None,
     };
-    let action = existing.decide(old.map(|old| changes(old, files)).unwrap_or_default(), policy)?;
+    let changes = old.map(|old| changes(old, files)).unwrap_or_default();
+    if changes.input == InputChange::Lost {
+        return Err(existing.only_copy(DROPPED).into());
+    }
+    let action = existing.decide(changes, policy)?;
     let dir = &existing.place.dir;
     let (run_name, location) = (run.title().to_owned(), dir.location().to_string());
     let mut report =
@@ -47,18 +73,82 @@ pub(super) fn convert(call: &Call, run: &Run, parent: &Dir) -> Result<Housekeepi
             existing.keep(console)?;
         }
         report.findings.clone_from(&old.overview.findings);
-    } else if !policy.dry_run {
-        let digest = block_on(Digest::read(&run.dir, files))?;
-        report.action.take_if(|_| !digest.has_records());
-        report.findings.clone_from(&digest.findings);
-        if digest.has_records() {
-            let held = Held::take(&existing, console)?;
-            held.clear()?;
-            let metadata = block_on(store::write(&run.dir, files, &digest, &held.dir))?;
-            held.publish(metadata)?.findings.iter().for_each(|it| console.warn(&it.text));
+        return Ok(Some(report));
+    }
+    let is_only_copy = action == Action::Replace && check_nothing_is_dropped(&existing, run)?;
+    if policy.dry_run {
+        return Ok(Some(report));
+    }
+    let digest = block_on(Digest::read(&run.dir, files))?;
+    report.action.take_if(|_| !digest.has_records());
+    report.findings.clone_from(&digest.findings);
+    if digest.has_records() {
+        night::mark_verdict_outdated(parent, &run.name)?;
+        let take = if is_only_copy { Held::take_successor } else { Held::take };
+        let held = take(&existing, console)?;
+        held.clear()?;
+        let metadata = block_on(store::write(&run.dir, files, &digest, &held.dir))?;
+        if parent.location() == l0.location() {
+            put_on_record(run, l0)?;
+        }
+        held.publish(metadata)?.findings.iter().for_each(|it| console.warn(&it.text));
+    }
+    Ok(Some(report))
+}
+
+/// Fails unless the run's files begin with all that the store was made from.
+/// Returns whether there is a store to lose.
+fn check_nothing_is_dropped(existing: &Existing, run: &Run) -> Result<bool> {
+    let dir = &existing.place.dir;
+    let Ok(AnyStore::Housekeeping(old)) = block_on(AnyStore::open(dir)) else { return Ok(false) };
+    let stored = &old.overview.source_files;
+    let has_bytes =
+        |(name, size): &(String, u64)| run.object(name).is_some_and(|it| it.size >= *size);
+    let is_kept = stored.iter().all(has_bytes)
+        && match block_on(old.compare(dir, &run.dir, stored)) {
+            Err(Error::Differs { .. }) => false,
+            // What it has lost cannot be compared.
+            Ok(()) | Err(Error::Damaged { .. } | Error::Missing { .. }) => true,
+            Err(error) => return Err(error.into()),
+        };
+    if is_kept { Ok(true) } else { Err(existing.only_copy(DROPPED).into()) }
+}
+
+fn put_on_record(run: &Run, l0: &Dir) -> Result<()> {
+    let (files, mut recorded) = (&run.listing.housekeeping, Vec::new());
+    for (name, size) in files {
+        let sample_hash = Some(block_on(sample_hash(&run.dir, name, *size))?);
+        recorded.push(RecordedFile { name: name.clone(), size: *size, sample_hash });
+    }
+    let entry = Entry::new(&run.name, &run.name.path(StoreKind::Housekeeping), recorded);
+    Ok(entry.add_to(l0, |earlier| is_in_folder(earlier, &run.dir, files))?)
+}
+
+/// Copies the store that `run` has in `from`, since that cannot be made again from stores.
+/// Returns its files, if there is one.
+pub(super) fn copy(
+    run: &RunName,
+    from: &Dir,
+    to: &Existing,
+    console: &Console,
+) -> Result<Option<Vec<RecordedFile>>> {
+    // A web server cannot be listed.
+    let can_be_listed = !matches!(from.location(), Location::Http(_));
+    let place = from.child(&run.path(StoreKind::Housekeeping));
+    let old = if can_be_listed { HeldFiles::of(&place)? } else { None };
+    let Some(HeldFiles { files, dir, .. }) = old else { return Ok(None) };
+    let (held, mut metadata) = (Held::take(to, console)?, Vec::new());
+    held.clear()?;
+    for key in dir.walk()?.into_keys().filter(|key| !key.starts_with('.')) {
+        let bytes = dir.read_all(&key)?.unwrap_or_default();
+        match key.ends_with(METADATA_KEY) {
+            true => metadata.push((key, bytes)),
+            false => held.dir.start_write(&key, vec![bytes])?,
         }
     }
-    Ok(report)
+    metadata.sort_by_key(|(key, _)| key == METADATA_KEY);
+    held.publish(metadata)?;
+    Ok(Some(files))
 }
 
 pub fn changes(old: &HousekeepingStore, files: &[(String, u64)]) -> Changes {
@@ -68,5 +158,9 @@ pub fn changes(old: &HousekeepingStore, files: &[(String, u64)]) -> Changes {
         true => (InputChange::Grown, "the run has more housekeeping now"),
         false => (InputChange::Lost, "it was made from more housekeeping than the run now has"),
     };
-    if old == files { Changes::default() } else { Changes { list: vec![change.to_owned()], input } }
+    if old == files {
+        Changes::default()
+    } else {
+        Changes { list: vec![change.to_owned()], input, of_settings: false }
+    }
 }

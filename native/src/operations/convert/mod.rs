@@ -2,12 +2,14 @@
 //!
 //! Run by run, everything is decided first, and only then are the streams written, side by side.
 
+mod amend;
 mod changes;
 mod decide;
 pub mod housekeeping;
+mod of_deleted;
 mod of_runs;
 mod of_stores;
-mod only_copy;
+pub mod only_copy;
 mod report;
 mod stream_input;
 mod verdict;
@@ -25,11 +27,11 @@ pub use report::{Report, StreamReport};
 use write::StreamWriter;
 
 use super::Call;
-use crate::catalog::Run;
+use crate::catalog::{Run, night};
 use crate::failure::{Failure, Result, stop_if_interrupted};
 use crate::interrupt;
 use crate::lifecycle::Action;
-use crate::pipeline::side_by_side;
+use crate::parallel::parallel_map;
 use crate::settings::Config;
 use crate::storage::{Dir, Location};
 use crate::terminal::findings::RankedFindings;
@@ -98,12 +100,24 @@ impl<'a> Converting<'a> {
     fn carry_out(&mut self, input: &Dir, run: Option<&Run>, streams: Vec<Pending>) -> Result<()> {
         interrupt::check()?;
         let decisions = || streams.iter().flat_map(|stream| &stream.decision);
+        let was_cut_off = run.map_or(Ok(false), |run| self.has_outdated_verdict(run))?;
         if !self.call.policy.dry_run && decisions().any(StreamDecision::has_work) {
-            self.call.prepare_to_write(input, &self.outputs)?;
+            let places =
+                || decisions().flat_map(|it| &it.stores).filter(|it| it.action != Action::Keep);
+            // A folder whose stores are all kept may be read-only.
+            let mut outputs = self.outputs.clone();
+            outputs.retain(|dir| {
+                places().any(|it| it.existing.place.parent.location() == dir.location())
+            });
+            self.call.prepare_to_write(input, &outputs)?;
+            for (dir, run) in outputs.iter().filter_map(|dir| Some(dir).zip(run)) {
+                night::mark_verdict_outdated(dir, &run.name)?;
+            }
         }
         let (named, run) = (run, run.filter(|_| self.mode == Mode::Write));
-        let is_settled =
-            streams.is_empty() && run.is_some_and(|run| !run.listing.streams.is_empty());
+        let is_stored = run.map_or(Ok(false), |run| self.is_stored(run))?;
+        let is_settled = streams.is_empty()
+            && (is_stored || run.is_some_and(|run| !run.listing.streams.is_empty()));
         let (reported, mut unstored) = (self.report.housekeeping.len(), None);
         // It goes first, so that a run whose streams are all finished has it too.
         if let Some(run) = run.filter(|_| is_settled || decisions().any(|it| !it.stores.is_empty()))
@@ -112,13 +126,14 @@ impl<'a> Converting<'a> {
         }
         let has_news = !is_settled || self.report.housekeeping.len() > reported;
         let convert = |stream| self.convert_and_report(stream);
-        let reports = side_by_side(self.streams_at_once(), streams.into_iter(), convert);
+        let reports = parallel_map(self.streams_at_once(), streams.into_iter(), convert);
         let mut verdict = None;
-        if let Some(run) = run
-            .filter(|it| it.has_frames() && !self.call.policy.dry_run && interrupt::check().is_ok())
-            && (has_news || self.lacks_verdict(run)?)
+        if let Some(run) = run.filter(|run| run.has_frames() || is_stored)
+            && !self.call.policy.dry_run
+            && interrupt::check().is_ok()
+            && (has_news || was_cut_off || self.lacks_verdict(run)?)
         {
-            match self.judge(run, &reports, unstored) {
+            match self.judge(run, &reports, unstored, was_cut_off) {
                 Ok(judged) => verdict = has_news.then_some(judged),
                 Err(failure) => {
                     self.report.errors.push(format!("{} has no verdict: {failure}", run.title()))
@@ -144,11 +159,12 @@ impl<'a> Converting<'a> {
     ) -> Result<Option<Vec<Finding>>> {
         let (mut outputs, mut unstored) = (self.outputs.clone(), None);
         outputs.dedup_by_key(|dir| dir.location().absolute());
-        for parent in outputs.iter().filter(|_| !run.listing.housekeeping.is_empty()) {
-            match housekeeping::convert(self.call, run, parent) {
-                Ok(report) if report.action.is_none() => unstored = Some(report.findings),
-                Ok(report) if is_settled && report.action == Some(Action::Keep) => {}
-                Ok(report) => self.report.housekeeping.push(report),
+        for parent in &outputs {
+            match housekeeping::convert(self.call, run, parent, &outputs[0]) {
+                Ok(None) => {}
+                Ok(Some(report)) if report.action.is_none() => unstored = Some(report.findings),
+                Ok(Some(report)) if is_settled && report.action == Some(Action::Keep) => {}
+                Ok(Some(report)) => self.report.housekeeping.push(report),
                 Err(failure) => {
                     interrupt::check()?;
                     let warning = format!("housekeeping is left out: {failure}");
@@ -228,10 +244,16 @@ impl<'a> Converting<'a> {
         }
         let mut finished = Vec::new();
         for store in decision.kept() {
-            store.existing.keep(&self.call.pipeline.console)?;
+            let console = &self.call.pipeline.console;
+            match store.action {
+                Action::Amend => {
+                    amend::amend(&store.existing, &store.plan.origin.run_configs, console)?
+                }
+                _ => store.existing.keep(console)?,
+            }
             finished.extend(FinishedStore::kept(&store.existing));
         }
-        if decision.has_work() {
+        if decision.written().next().is_some() {
             let writer = StreamWriter::new(decision, self.call)?;
             if self.mode == Mode::PrintTasks {
                 writer.worker_orders()?.iter().for_each(|line| terminal::print_json_text(line));

@@ -2,21 +2,22 @@
 
 use pano_core::pff::FileKind;
 use pano_core::store::Level;
-use pano_core::stream::StreamFiles;
-use pano_core::{Error, run_configs};
+use pano_core::{Error, Product, run_configs};
 use pollster::block_on;
 use serde_json::{Map, Value};
 
 use super::changes::Wanted;
 use super::decide::StreamDecision;
+use super::of_deleted::stored_l0;
 use super::report::{Report, StreamReport};
 use super::stream_input::StreamInput;
 use super::{Converting, Pending};
+use crate::catalog::inventory::Inventory;
 use crate::catalog::{FoundStores, Run, Runs, check_is_no_store, manifest};
 use crate::failure::{Failure, Result};
 use crate::lifecycle::Place;
 use crate::operations::Call;
-use crate::pipeline::side_by_side;
+use crate::parallel::parallel_map;
 use crate::storage::{Dir, Location};
 use crate::terminal::{Console, one_line, stream_table};
 
@@ -42,10 +43,16 @@ impl Converting<'_> {
             }
             return self.of_stores(location, stores, l0);
         }
-        let found = self.call.choose_to_convert(found?, &dir)?;
+        let mut found = found?;
+        // A wrong call is told before anything is asked of the outputs.
+        self.call.choose_to_convert(found.clone(), &dir)?;
         for location in [l0].into_iter().chain(l1) {
             check_is_no_store(self.open_output(location)?)?;
         }
+        let mut inventory = Inventory::read([self.outputs[0].clone()])?;
+        let losses = self.call.take_stock(&mut inventory, &mut found, self.only_news())?;
+        let mut found = self.call.choose_to_convert(found, &dir)?;
+        found.errors.extend(losses);
         self.names_runs = !found.is_the_run;
         self.report.runs = found.runs.iter().map(Run::summary).collect();
         (self.report.warnings, self.report.errors) = (found.all_warnings(), found.all_errors());
@@ -80,12 +87,18 @@ impl Converting<'_> {
 
     fn decide_run(&self, run: &Run) -> Result<Vec<Pending>> {
         let (configs, config_warnings) = block_on(run_configs::read(&run.dir, &run.files))?;
-        let decide = |listed: &StreamFiles| {
-            let decision = self.decide_stream(run, listed, &configs).transpose()?;
-            let report = StreamReport::new(Some(&run.name), listed.product, Some(listed.module));
-            Some(Pending { report, decision })
+        let decide = |(product, module): (Product, u32)| {
+            let decision = self.decide_stream(run, (product, module), &configs).transpose()?;
+            Some(Pending {
+                report: StreamReport::new(Some(&run.name), product, Some(module)),
+                decision,
+            })
         };
-        let streams = side_by_side(self.streams_at_once(), run.listing.streams.iter(), decide);
+        let mut all = Vec::from_iter(run.listing.streams.iter().map(|it| (it.product, it.module)));
+        all.extend(self.stored_streams(run)?);
+        all.sort();
+        all.dedup();
+        let streams = parallel_map(self.streams_at_once(), all.into_iter(), decide);
         let streams: Vec<_> = streams.into_iter().flatten().collect();
         let has_news = |it: &Pending| it.decision.as_ref().map_or(true, StreamDecision::has_work);
         // A run of which nothing can be converted is never settled.
@@ -94,6 +107,11 @@ impl Converting<'_> {
         if self.only_news() && !is_all_left_out && !streams.iter().any(has_news) {
             // A kill may have come between the last store and its manifest.
             if !self.call.policy.dry_run {
+                let kept =
+                    streams.iter().flat_map(|it| &it.decision).flat_map(StreamDecision::kept);
+                for store in kept.filter(|store| store.existing.has_work_left()) {
+                    store.existing.keep(&self.call.pipeline.console)?;
+                }
                 self.outputs.iter().try_for_each(|dir| manifest::refresh(dir, &run.name))?;
             }
             return Ok(Vec::new());
@@ -109,32 +127,51 @@ impl Converting<'_> {
         Ok(streams)
     }
 
-    /// `None` if only news is wanted and listings show none, or if files have only been deleted.
+    /// `None` if only news is wanted, and there is none.
     fn decide_stream(
         &self,
         run: &Run,
-        listed: &StreamFiles,
+        (product, module): (Product, u32),
         run_configs: &Map<String, Value>,
     ) -> Result<Option<StreamDecision>> {
         let Call { pipeline, config, policy, .. } = &*self.call;
-        let (product, mut stores) = (listed.product, Vec::new());
+        let mut stores = Vec::new();
         for (parent, level) in self.outputs.iter().zip([Level::L0, Level::L1]) {
             let settings = config.store(level, product);
-            let name = run.name.store(product, listed.module, level, settings.layout);
+            let name = run.name.store(product, module, level, settings.layout);
             let place = Place::whole(parent, &name).of_stream(Some(run.name.clone()));
-
-            stores.push(Wanted::at(place, product, settings)?);
+            stores.push(Wanted::at(place, product, settings, self.call)?);
         }
+        self.upgrade(&mut stores[0])?;
+        let l0 = stored_l0(&stores[0])?;
+        let Some(listed) =
+            run.listing.streams.iter().find(|it| (it.product, it.module) == (product, module))
+        else {
+            return l0.map_or(Ok(None), |l0| self.decide_from_l0(l0, stores, run_configs));
+        };
+        let mut run_configs = run_configs.clone();
+        for (name, config) in l0.iter().flat_map(|(_, store)| store.shareable_run_configs()) {
+            run_configs.entry(name).or_insert(config);
+        }
+        run_configs.sort_keys();
         let files: Vec<_> = listed.files.iter().filter_map(|(name, _)| run.object(name)).collect();
-        let input =
-            StreamInput { dir: &run.dir_of(listed).clone(), listed, run_configs, policy: *policy };
+        let (dir, run_configs) = (&run.dir_of(listed).clone(), &run_configs);
+        let input = StreamInput { dir, listed, run_configs, policy: *policy };
+        if let Some(l0) = l0.filter(|_| policy.follows_growth) {
+            let existing = &stores[0].existing;
+            let are_touched = existing.finished().is_none() || existing.is_older_than(&files);
+            if input.is_thinned_out(&l0.1, are_touched)? {
+                return self.decide_from_l0(l0, stores, run_configs);
+            }
+        }
+        if policy.follows_settings && !policy.overwrite && input.has_the_files_of(&stores[0]) {
+            stores[0].keep_packing();
+        }
         let is_settled = stores.iter().all(|store| input.is_settled(store, &files));
-        if (self.only_news() && is_settled && !policy.overwrite)
-            || (policy.follows_growth && input.is_thinned_out(&stores[0], &files)?)
-        {
+        if self.only_news() && is_settled && !policy.overwrite {
             return Ok(None);
         }
-        let decision = StreamDecision::of_pff(&input, stores)?;
+        let decision = StreamDecision::of_pff(&input, stores, self.call)?;
         // An archive that was once copied would be read whole each time that cron calls.
         if !self.only_news() {
             decision.confirm_kept_stores(&files, pipeline)?;

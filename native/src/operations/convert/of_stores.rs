@@ -4,17 +4,17 @@ use pano_core::Error;
 use pano_core::quality::{Finding, Kind};
 use pano_core::recipe::obstacle;
 use pano_core::store::{Layout, Level, RunName, Store, StoreKind};
-use pano_core::zarr::METADATA_KEY;
 
 use super::changes::Wanted;
 use super::decide::StreamDecision;
-use super::report::StreamReport;
-use super::{Converting, Pending};
+use super::report::{Report, StreamReport};
+use super::{Converting, Pending, housekeeping};
+use crate::catalog::inventory::Entry;
 use crate::catalog::{
     Contents, FoundStore, FoundStores, check_is_apart, check_is_no_store, manifest,
 };
 use crate::failure::{Failure, Result};
-use crate::lifecycle::Place;
+use crate::lifecycle::{Existing, Place, Policy, State};
 use crate::storage::{Dir, Location};
 use crate::terminal::Console;
 
@@ -38,14 +38,27 @@ impl Converting<'_> {
         found: FoundStores,
         to: &Location,
     ) -> Result<()> {
+        self.add_stores(found, to)?;
+        self.finish(from)
+    }
+
+    /// The same for `process`, as L0 of whichever kind it writes.
+    pub fn import(mut self, found: FoundStores, to: &Location) -> Result<Report> {
+        self.add_stores(found, to)?;
+        self.report.errors.iter().for_each(|error| self.call.pipeline.console.error(error));
+        Ok(self.report)
+    }
+
+    fn add_stores(&mut self, found: FoundStores, to: &Location) -> Result<()> {
         for FoundStore { dir, name, .. } in &found.stores {
             check_is_apart(dir.location(), &to.join(&format!("{}.zarr", name.stem)))?;
         }
         check_is_no_store(self.open_output(to)?)?;
         found.warnings.iter().for_each(|warning| self.call.pipeline.console.warn(warning));
         self.report.warnings = found.warnings;
+        self.report.errors.extend(found.losses.iter().map(|loss| format!("{}: {loss}", loss.run)));
         for found in found.stores {
-            let (run, FoundStore { dir, name, store }) = (found.run(), found);
+            let (run, FoundStore { dir, folder, name, store }) = (found.run(), found);
             let store = match store.map_err(Failure::from).and_then(|it| only_l0(&dir, it)) {
                 Ok(store) => store,
                 Err(failure) => {
@@ -56,7 +69,10 @@ impl Converting<'_> {
             let named =
                 name.stream.map(|it| run.store(it.product, it.module, Level::L0, Layout::Nested));
             let name = named.unwrap_or(format!("{}.zarr", name.stem));
-            let caveat = obstacle(&store).map(|why| {
+            let rewritten =
+                "another program has rewritten it; restore its files, and convert those";
+            let obstacle = obstacle(&store).or(store.attributes.is_none().then_some(rewritten));
+            let caveat = obstacle.map(|why| {
                 let text =
                     format!("this archive cannot give its PFF back, as its L0 cannot: {why}");
                 Finding::warning(Kind::Incomplete, text)
@@ -66,10 +82,10 @@ impl Converting<'_> {
             let is_sound = stream.decision.is_ok();
             self.carry_out(&dir, None, vec![stream])?;
             if is_sound && !self.call.policy.dry_run && RunName::of_store(&name).is_some() {
-                copy_records(&dir.parent().0, &self.outputs[0], &run)?;
+                copy_records(&folder, &self.outputs[0], &run, &self.call.pipeline.console)?;
             }
         }
-        self.finish(from)
+        Ok(())
     }
 
     /// For a store of `level` with that `name` in the output, from the `store` that `input` is.
@@ -77,33 +93,40 @@ impl Converting<'_> {
         let (run, product) = (RunName::of_store(&input.parent().1), store.product);
         let report = StreamReport::new(run.as_ref(), product, store.module);
         let place = Place::whole(&self.outputs[0], name).of_stream(RunName::of_store(name));
-        let decision = Wanted::at(place, product, self.call.config.store(level, product))
-            .and_then(|wanted| StreamDecision::of_store(input, store, wanted, self.call));
+        let decision =
+            Wanted::at(place, product, self.call.config.store(level, product), self.call)
+                .and_then(|wanted| StreamDecision::of_store(input, store, wanted, self.call));
         Pending { report, decision }
     }
 }
 
 /// A run's housekeeping and verdict cannot be made again from its stores, so they are taken along.
 /// What `to` has already stays.
-fn copy_records(from: &Dir, to: &Dir, run: &RunName) -> pano_core::Result<()> {
-    let folder = run.path(StoreKind::Housekeeping);
-    let root = format!("{folder}/{METADATA_KEY}");
-    let mut keys = vec![run.good_time_key(), run.verdict_key()];
-    // A web server cannot be listed.
-    if to.size_of(&root)?.is_none() && !matches!(from.location(), Location::Http(_)) {
-        keys.extend(from.child(&folder).walk()?.keys().map(|key| format!("{folder}/{key}")));
+fn copy_records(from: &Dir, to: &Dir, run: &RunName, console: &Console) -> Result<()> {
+    let place = Place::of_run(to, run, StoreKind::Housekeeping);
+    let existing = Existing::<()>::to_write(place, Policy::default(), console)?;
+    if existing.state == State::Nothing
+        && let Some(files) = housekeeping::copy(run, from, &existing, console)?
+    {
+        let mut entry = Entry::new(run, &run.path(StoreKind::Housekeeping), files);
+        // Only that has the files' hashes.
+        for recorded in entry.on_record(from)?.into_iter().flat_map(|it| it.files) {
+            let same = entry
+                .files
+                .iter_mut()
+                .filter(|it| (&it.name, it.size) == (&recorded.name, recorded.size));
+            same.for_each(|file| file.sample_hash.clone_from(&recorded.sample_hash));
+        }
+        entry.add_to(to, |_| Ok(false))?;
     }
-    keys.sort_by_key(|key| *key == root);
-    let mut objects = Vec::new();
-    for key in keys {
+    for key in [run.good_time_key(), run.verdict_key()] {
         if to.size_of(&key)?.is_none()
-            && let Some(bytes) = from.read_object(&key)?
+            && let Some(bytes) = from.read_all(&key)?
         {
-            objects.push((key, bytes));
+            to.write(&key, bytes)?;
         }
     }
-    to.write_last_after_the_rest(objects)?;
-    manifest::refresh(to, run)
+    Ok(manifest::refresh(to, run)?)
 }
 
 fn open_l0(input: &Dir) -> Result<Store> {

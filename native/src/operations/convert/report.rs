@@ -154,6 +154,8 @@ impl StreamReport {
             "resumed"
         } else if did(Action::Create) || did(Action::Replace) {
             WRITTEN
+        } else if did(Action::Amend) {
+            "configs added"
         } else {
             "up to date"
         }

@@ -1,17 +1,18 @@
 //! Which bytes of a stream's files a conversion takes, and where their frames are.
 
-use pano_core::pff::{FileIndex, sample_hash};
+use pano_core::Result;
+use pano_core::pff::FileIndex;
 use pano_core::plan::Plan;
 use pano_core::quality::{Finding, Kind};
-use pano_core::recipe::Restorable;
-use pano_core::store::Settings;
+use pano_core::recipe::obstacle;
+use pano_core::store::{Settings, Store};
 use pano_core::stream::{Stream, StreamFiles};
-use pano_core::{AnyStore, Result};
 use pollster::block_on;
 use serde_json::{Map, Value};
 
 use super::changes::{Recorded, Wanted};
-use crate::lifecycle::{Existing, Place, Policy, State};
+use crate::catalog::inventory::is_in_folder;
+use crate::lifecycle::{Policy, State};
 use crate::storage::{Dir, Object};
 use crate::terminal;
 
@@ -33,7 +34,8 @@ impl StreamInput<'_> {
         if let Some(conflict) = &self.listed.conflict {
             return Err(conflict.clone());
         }
-        let State::Unfinished(old) = &wanted.existing.state else { return Ok(None) };
+        let begun = wanted.existing.successor.as_deref().unwrap_or(&wanted.existing);
+        let State::Unfinished(old) = &begun.state else { return Ok(None) };
         let Some(mut index) = old.stream.clone() else { return Ok(None) };
         if old.settings != wanted.settings
             || !index.files.iter().all(|file| self.still_has(file))
@@ -57,38 +59,41 @@ impl StreamInput<'_> {
     /// Whether names, sizes and times alone show that a store is up to date. `files` are its own.
     pub fn is_settled(&self, wanted: &Wanted, files: &[&Object]) -> bool {
         let Some(old) = Recorded::of(&wanted.existing) else { return false };
-        let recorded = old.origin.source_files.iter().map(|file| (&file.name, file.size));
         // A good copy of a damaged file may come with that one's size and an old time.
         let may_be_mended = old.is_damaged && wanted.existing.is_older_than_copies_of(files);
         self.listed.conflict.is_none()
             && !may_be_mended
             && old.schema.settings == wanted.settings
-            && old.origin.run_configs == *self.run_configs
-            && recorded.eq(self.listed.files.iter().map(|(name, size)| (name, *size)))
+            && self
+                .run_configs
+                .iter()
+                .all(|(name, it)| old.origin.run_configs.get(name) == Some(it))
+            && self.has_the_files_of(wanted)
             && !wanted.existing.has_work_left()
             && !wanted.existing.is_older_than(files)
     }
 
-    /// Whether all that has happened is that files were deleted which the `l0`, or its zip, can give back.
-    pub fn is_thinned_out(&self, l0: &Wanted, files: &[&Object]) -> Result<bool> {
-        let Place { parent, dir, .. } = &l0.existing.place;
-        let (zip, zipped) =
-            (format!("{}.zip", dir.parent().1), |zip| Existing::at(Place::whole(parent, zip)));
-        let is_zipped = l0.existing.state == State::Nothing && parent.size_of(&zip)?.is_some();
-        let l0 = if is_zipped { &zipped(&zip)? } else { &l0.existing };
-        let Some(AnyStore::Stream(store)) = l0.finished() else { return Ok(false) };
-        let Ok(Restorable { files: held, .. }) = Restorable::of(&l0.place.dir, store) else {
-            return Ok(false);
-        };
-        if self.listed.conflict.is_some() || self.listed.files.len() >= held.len() {
+    /// Whether that store was made from files of these names and sizes.
+    pub fn has_the_files_of(&self, wanted: &Wanted) -> bool {
+        let recorded = Recorded::of(&wanted.existing).into_iter();
+        let recorded = recorded.flat_map(|old| &old.origin.source_files);
+        recorded.map(|file| (&file.name, file.size)).eq(self
+            .listed
+            .files
+            .iter()
+            .map(|it| (&it.0, it.1)))
+    }
+
+    /// Whether all that has happened is that files were deleted which `l0` can give back.
+    /// Those that are left are compared if they `are_touched`.
+    pub fn is_thinned_out(&self, l0: &Store, are_touched: bool) -> Result<bool> {
+        let Some(origin) = l0.origin().filter(|_| obstacle(l0).is_none()) else { return Ok(false) };
+        if self.listed.conflict.is_some() || !origin.is_thinned_to(&self.listed.files) {
             return Ok(false);
         }
-        let are_touched = l0.is_older_than(files);
-        for (name, size) in &self.listed.files {
-            let Some(old) = held.iter().find(|old| old.name == *name && old.size == *size) else {
-                return Ok(false);
-            };
-            if are_touched && block_on(sample_hash(self.dir, name, *size))? != old.sample_hash {
+        for old in origin.source_files.iter().filter(|_| are_touched) {
+            let is_left = self.listed.files.iter().any(|(name, _)| *name == old.name);
+            if is_left && !is_in_folder(&old.into(), self.dir, &self.listed.files)? {
                 return Ok(false);
             }
         }

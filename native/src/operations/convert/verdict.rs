@@ -1,12 +1,16 @@
 //! The verdict on a run that has just been converted.
 
-use pano_core::night::Verdict;
+use pano_core::Error;
+use pano_core::night::{Roster, Verdict};
 use pano_core::quality::Finding;
+use pollster::block_on;
 
 use super::Converting;
 use super::report::StreamReport;
 use crate::catalog::{Run, manifest, night};
 use crate::failure::Result;
+use crate::operations::Call;
+use crate::storage::Dir;
 
 impl Converting<'_> {
     /// Judges the run by what its stores now hold, as `inspect` and the viewer will, and keeps the
@@ -16,6 +20,7 @@ impl Converting<'_> {
         run: &Run,
         streams: &[StreamReport],
         unstored: Option<Vec<Finding>>,
+        was_cut_off: bool,
     ) -> Result<Verdict> {
         let mut roster = night::roster_beside(&self.outputs[0], run, self.call.config.good_time)?;
         roster.unstored_housekeeping = unstored.or(roster.unstored_housekeeping);
@@ -35,21 +40,48 @@ impl Converting<'_> {
         let is_refused =
             streams.iter().any(|it| it.error.is_some() && (!it.is_empty || has_store(it)))
                 && !streams.iter().any(StreamReport::has_written)
+                && !was_cut_off
                 && !self.lacks_verdict(run)?;
-        for dir in self.outputs.iter().filter(|_| !is_refused) {
+        let may_be_half_done = streams.iter().any(|it| it.error.is_some() && !it.is_empty);
+        let keep = |dir: &Dir| {
             // Without a manifest there is no store to keep it beside.
-            if manifest::stored(dir, &run.name)?.is_some()
-                && let Err(error) = night::record(dir, &run.name, &verdict, &roster)
-            {
-                self.call.pipeline.console.warn(&format!("the verdict is not kept: {error}"));
+            if !is_refused && manifest::stored(dir, &run.name)?.is_some() {
+                night::record(dir, &run.name, &verdict, &roster)?;
             }
+            let mark = run.name.outdated_verdict_key();
+            if !may_be_half_done && dir.size_of(&mark)?.is_some() {
+                dir.remove([mark.as_str()])?;
+            }
+            Ok::<_, Error>(())
+        };
+        for error in self.outputs.iter().filter_map(|dir| keep(dir).err()) {
+            self.call.pipeline.console.warn(&format!("the verdict is not kept: {error}"));
         }
         Ok(verdict)
     }
 
-    /// Whether a run with nothing new lacks it, as after a kill or an earlier release.
+    /// Whether an earlier call began to change the run's stores, and did not judge them.
+    pub(super) fn has_outdated_verdict(&self, run: &Run) -> Result<bool> {
+        for dir in &self.outputs {
+            if dir.size_of(&run.name.outdated_verdict_key())?.is_some() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether a run with nothing new lacks it, as after a kill, or has one by other rules.
     pub(super) fn lacks_verdict(&self, run: &Run) -> Result<bool> {
-        let sizes = self.outputs.iter().map(|dir| dir.size_of(&run.name.verdict_key()));
-        Ok(sizes.collect::<pano_core::Result<Vec<_>>>()?.contains(&None))
+        let Call { config, policy, .. } = &*self.call;
+        for dir in &self.outputs {
+            let is_current =
+                |it: &Roster| it.factors == config.good_time && it.rules == Roster::RULES;
+            match block_on(Roster::read(dir, &run.name)) {
+                Ok(Some(roster)) if is_current(&roster) || !policy.follows_settings => {}
+                Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error.into()),
+                _ => return Ok(true),
+            }
+        }
+        Ok(false)
     }
 }

@@ -5,16 +5,19 @@ use std::collections::HashSet;
 
 use pano_core::io::Source;
 use pano_core::plan::{Plan, Target};
+use pano_core::store::Level;
 use pano_core::{Converted, Error, Executor, Output, Result, Round, SoFar, convert, prepare};
 use pollster::block_on;
 
 use super::changes::Recorded;
 use super::decide::{StoreDecision, StreamDecision};
 use super::report::FinishedStore;
+use crate::catalog::inventory::{Entry, RecordedFile, is_in_folder};
 use crate::catalog::work_folder::write_plan;
-use crate::lifecycle::{Action, Changes, Held, InputChange, Published, State};
+use crate::lifecycle::{Changes, Held, InputChange, Published};
 use crate::operations::Call;
-use crate::pipeline::{Checkpoint, StreamJob, WorkerOrder, side_by_side};
+use crate::parallel::parallel_map;
+use crate::pipeline::{Checkpoint, StreamJob, WorkerOrder};
 use crate::storage::Dir;
 
 const LOOKS_AT_ONCE: usize = 16;
@@ -30,8 +33,11 @@ pub struct StreamWriter<'a> {
 impl<'a> StreamWriter<'a> {
     /// Takes hold of every store that is not to be kept.
     pub fn new(decision: &'a StreamDecision, call: &'a Call) -> Result<Self> {
-        let stores = Vec::from_iter(decision.stores.iter().filter(|it| it.action != Action::Keep));
-        let take = |store: &&StoreDecision| Held::take(&store.existing, &call.pipeline.console);
+        let stores = Vec::from_iter(decision.written());
+        let take = |store: &&StoreDecision| match store.only_copy {
+            Some(_) => Held::take_successor(&store.existing, &call.pipeline.console),
+            None => Held::take(&store.existing, &call.pipeline.console),
+        };
         Ok(Self { call, decision, held: each_store(stores.iter(), take)?, stores })
     }
 
@@ -39,8 +45,7 @@ impl<'a> StreamWriter<'a> {
     fn begin(&self) -> Result<Vec<Output<'_, Dir>>> {
         each_store(self.stores.iter().zip(&self.held), |(store, held)| {
             let mut output = Output::new(store.plan.clone(), &held.dir);
-            if let (State::Unfinished(old), Action::Resume) = (&store.existing.state, store.action)
-            {
+            if let Some(old) = store.resumed() {
                 output.stored = replace_plan(held, old, &store.plan)?;
             } else {
                 held.clear()?;
@@ -51,18 +56,69 @@ impl<'a> StreamWriter<'a> {
     }
 
     /// Does all that is left.
-    pub fn finish(self) -> Result<Vec<FinishedStore>> {
+    pub fn finish(mut self) -> Result<Vec<FinishedStore>> {
         let StreamDecision { source, input, .. } = self.decision;
         let converted = block_on(convert(source, input, self.begin()?, &self));
         let converted = converted.map_err(|error| self.discard_damaged(error))?;
         self.check_input_is_still_there()?;
-        each_store(self.held.into_iter().zip(converted), |(held, converted)| {
+        let held = std::mem::take(&mut self.held);
+        let mut proven = Vec::new();
+        for ((store, held), converted) in self.stores.iter().zip(held).zip(converted) {
+            proven.push((self.prove(store, held, &converted)?, converted));
+        }
+        each_store(proven.into_iter(), |(held, converted)| {
             let Converted { metadata, attributes, findings, baseline, .. } = converted;
             let Published { bytes, findings: mut remarks } = held.publish(metadata)?;
             let product = attributes.origin.data_product;
             remarks.extend(baseline.iter().flat_map(|baseline| baseline.findings(product)));
             Ok(FinishedStore { attributes, bytes, findings, remarks })
         })
+    }
+
+    /// Does what must come before a store is published: an only copy's successor is proven, and an
+    /// L0's files go on record.
+    fn prove(&self, store: &StoreDecision, held: Held, converted: &Converted) -> Result<Held> {
+        let (place, pipeline) = (&store.existing.place, &self.call.pipeline);
+        if let Some(old) = &store.only_copy {
+            held.dir.flush()?;
+            let refusal = match old.lacking_in_successor(&held.dir, &converted.metadata, pipeline) {
+                Ok(lost) => lost.map(|what| store.existing.only_copy(&what)),
+                // The successor is kept for the next call.
+                Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error),
+                Err(error) => Some(Error::Setting(format!(
+                    "{} stays as it is, since what was to replace it does not give its files back \
+                     ({error}). Run the same command again",
+                    place.dir.location()
+                ))),
+            };
+            if let Some(refusal) = refusal {
+                held.abandon();
+                return Err(refusal);
+            }
+        }
+        let Some(run) = place.run.as_ref().filter(|_| converted.attributes.level == Level::L0)
+        else {
+            return Ok(held);
+        };
+        if let Some(old) = &store.only_copy {
+            let folder = place.parent.child(&run.replaced_files_key());
+            for kept in old.set_aside_mended(&folder, pipeline)? {
+                pipeline
+                    .console
+                    .warn(&format!("the damaged file that is replaced is kept as {kept}"));
+            }
+        }
+        let files = &converted.attributes.origin.source_files;
+        let sizes: Vec<_> = files.iter().map(|file| (file.name.clone(), file.size)).collect();
+        let is_contained = |earlier: &RecordedFile| {
+            let mut proven = store.only_copy.iter().flat_map(|old| old.files());
+            let is_pff = self.decision.input.stream().is_some();
+            Ok(proven.any(|file| earlier.is_within(&file.into()))
+                || (is_pff && is_in_folder(earlier, &self.decision.source, &sizes)?))
+        };
+        let entry = Entry::new(run, &place.dir.parent().1, files.iter().map(Into::into).collect());
+        entry.add_to(&place.parent, is_contained)?;
+        Ok(held)
     }
 
     /// Gets as far as the baseline, and returns the shards' tasks for others to run.
@@ -88,7 +144,7 @@ impl<'a> StreamWriter<'a> {
             let places = [dir.location().clone(), dir.location().absolute()];
             let is_it =
                 |key: &&String| places.iter().any(|it| it.join(key).to_string() == *location);
-            let key = store.existing.objects.keys().find(is_it);
+            let key = store.target().and_then(|it| it.objects.keys().find(is_it));
             if key.is_some_and(|key| dir.remove([key.as_str()]).is_ok()) {
                 let reason =
                     format!("it was damaged ({reason}) and is removed; run the same command again");
@@ -102,7 +158,7 @@ impl<'a> StreamWriter<'a> {
     fn check_input_is_still_there(&self) -> Result<()> {
         let source = &self.decision.source;
         let files = self.decision.input.stream().map_or(&[][..], |stream| &stream.files);
-        let results = side_by_side(LOOKS_AT_ONCE, files.iter(), |file| {
+        let results = parallel_map(LOOKS_AT_ONCE, files.iter(), |file| {
             let location = source.locate(&file.name);
             match source.size_of(&file.name)? {
                 None => Err(Error::Missing { location }),
@@ -121,7 +177,7 @@ impl<'a> StreamWriter<'a> {
             let input =
                 if old.has_more_than(&plan.origin) { InputChange::Lost } else { InputChange::None };
             if !list.is_empty() {
-                return Err(existing.refusal(Changes { list, input }));
+                return Err(existing.refusal(Changes { list, input, of_settings: false }));
             }
         }
         Ok(())
@@ -170,5 +226,5 @@ fn each_store<S, T: Send>(
     stores: impl ExactSizeIterator<Item = S> + Send,
     step: impl Fn(S) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    side_by_side(stores.len(), stores, step).into_iter().collect()
+    parallel_map(stores.len(), stores, step).into_iter().collect()
 }

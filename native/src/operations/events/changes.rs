@@ -1,37 +1,44 @@
 //! What makes an events store out of date.
 
-use pano_core::events::{EventIndex, StreamSummary, Summary};
+use pano_core::events::{EventIndex, GoodTimeBasis, StreamSummary, Summary};
+use pano_core::night::Roster;
 use pano_core::store::changed_settings;
 use pano_core::{Input, Result};
 use pollster::block_on;
 
 use crate::lifecycle::InputChange::{Changed, Grown, Lost};
 use crate::lifecycle::{Changes, Existing};
+use crate::operations::Call;
 use crate::operations::searching::RunSource;
 use crate::pipeline::Pipeline;
-use crate::settings::Config;
 use crate::storage::Dir;
 use crate::terminal::label;
 
 /// A store from before there was good time owes nothing to its factors.
-pub(super) fn of_settings(old: &Summary, config: &Config) -> Changes {
+pub(super) fn of_settings(old: &Summary, Call { config, policy, .. }: &Call) -> Changes {
     let mut list = changed_settings(&old.settings, &config.events);
     if let Some(basis) = &old.good_time_basis {
         list.extend(changed_settings(&basis.factors, &config.good_time));
     }
-    Changes { list, ..Changes::default() }
+    let rules = old.good_time_basis.as_ref().map(|basis| basis.rules);
+    if policy.follows_settings && rules != Some(Roster::RULES) {
+        list.push("another release's rules found its events".to_owned());
+    }
+    Changes::to_settings(list)
 }
 
-/// Nor does such a store owe anything to housekeeping.
-pub(super) fn add_of_housekeeping(old: &Summary, bytes: u64, changes: &mut Changes) {
-    if let Some(basis) = &old.good_time_basis {
-        changes.add_of_housekeeping(basis.housekeeping_bytes, bytes);
+/// Nor does such a store owe anything to housekeeping or to configs.
+pub(super) fn add_of_basis(old: &Summary, now: &GoodTimeBasis, changes: &mut Changes) {
+    let Some(basis) = &old.good_time_basis else { return };
+    changes.add_of_housekeeping(basis.housekeeping_bytes, now.housekeeping_bytes);
+    if basis.configs_hash.is_some() && basis.configs_hash != now.configs_hash {
+        changes.add(Grown, "the run's JSON configs have changed".to_owned());
     }
 }
 
 /// Whether names, sizes and times show that the `existing` store has all of the run's frames.
 pub(super) fn has_all_frames(old: &Summary, existing: &Existing, run: &RunSource) -> Result<bool> {
-    if existing.is_older_than(&Vec::from_iter(&run.files()?)) {
+    if !run.is_stored() && existing.is_older_than(&Vec::from_iter(&run.files()?)) {
         return Ok(false);
     }
     let stored = || old.streams.iter().map(|it| (it.product, it.module, it.frames));

@@ -3,10 +3,10 @@
 pub mod changes;
 pub mod report;
 
-use pano_core::events::store::EventsStore;
-use pano_core::events::{self, FirstPass, GoodTimeBasis, StreamSummary};
+use pano_core::events::store::{Contents, EventsStore};
+use pano_core::events::{self, EventStream, FirstPass, StreamSummary};
 use pano_core::quality::warnings;
-use pano_core::store::StoreKind;
+use pano_core::store::{RunName, Store, StoreKind};
 use pano_core::{AnyStore, Input};
 use pollster::block_on;
 
@@ -52,16 +52,16 @@ fn search_run(
     report: &mut RunReport,
 ) -> Result<()> {
     let Call { pipeline, config, policy, .. } = &*call;
-    let (existing, housekeeping_bytes) = (Existing::<()>::at(place)?, run.housekeeping_bytes());
+    let (existing, basis) = (Existing::<()>::at(place)?, run.basis(call)?);
     let old = match existing.finished() {
         Some(AnyStore::Events(old)) if !policy.overwrite => Some(old),
         _ => None,
     };
     let mut changes =
-        old.map_or_else(Changes::default, |it| changes::of_settings(&it.summary, config));
+        old.map_or_else(Changes::default, |it| changes::of_settings(&it.summary, call));
     let comparable = old.filter(|_| changes.list.is_empty());
     if let Some(old) = comparable {
-        changes::add_of_housekeeping(&old.summary, housekeeping_bytes, &mut changes);
+        changes::add_of_basis(&old.summary, &basis, &mut changes);
         let may_be_settled = call.selection.complete_only && changes.list.is_empty();
         if may_be_settled && changes::has_all_frames(&old.summary, &existing, run)? {
             return keep(call, old, &existing, report);
@@ -79,7 +79,7 @@ fn search_run(
         let new: Vec<_> =
             first_pass.streams().map(|(_, index)| StreamSummary::new(index)).collect();
         changes = changes::of_streams(&old.summary, &new);
-        changes::add_of_housekeeping(&old.summary, housekeeping_bytes, &mut changes);
+        changes::add_of_basis(&old.summary, &basis, &mut changes);
     }
     let action = *report.action.insert(existing.decide(changes, *policy)?);
     if let Some((old, first_pass)) = compared.filter(|_| action == Action::Keep) {
@@ -101,10 +101,22 @@ fn search_run(
             warn_of(report, stream.input(), &stream.findings());
         }
         report.verdict = Some(found.verdict());
-        let basis = GoodTimeBasis { factors: config.good_time, housekeeping_bytes };
-        write(call, &found, basis, &streams, &existing, report)?;
+        let has_pictures = !is_beside_archives(&found, &run.name, &existing.place.parent);
+        let contents = Contents { run: run.name.text(), basis, has_pictures };
+        write(call, &found, contents, &streams, &existing, report)?;
     }
     Ok(())
+}
+
+/// Whether `folder` has an archive of each stream that the events were `found` in.
+fn is_beside_archives(found: &events::Events, run: &RunName, folder: &Dir) -> bool {
+    let has_archive = |stream: StreamSummary| {
+        let l0 = block_on(Input::of_store(&folder.child(&stream.l0_name(run))));
+        l0.is_ok_and(|l0| l0.store().is_some_and(Store::is_archive) && stream.is_recorded_in(&l0))
+    };
+    let mut streams =
+        found.streams().iter().map(EventStream::summary).filter(|it| it.frames > 0).peekable();
+    streams.peek().is_some() && streams.all(has_archive)
 }
 
 fn keep(call: &Call, old: &EventsStore, existing: &Existing, report: &mut RunReport) -> Result<()> {
@@ -120,7 +132,7 @@ fn keep(call: &Call, old: &EventsStore, existing: &Existing, report: &mut RunRep
 fn write(
     call: &Call,
     found: &events::Events,
-    basis: GoodTimeBasis,
+    contents: Contents<'_>,
     streams: &[(Dir, Input)],
     existing: &Existing,
     report: &mut RunReport,
@@ -139,8 +151,7 @@ fn write(
     };
     let sources: Vec<_> = streams.iter().map(|(dir, _)| dir).collect();
     let workers = call.pipeline.with_at_most(MOST_WORKERS);
-    let written =
-        events::store::write(found, &report.name, basis, &sources, &workers, &held.dir, add_rows);
+    let written = events::store::write(found, contents, &sources, &workers, &held.dir, add_rows);
     let (summary, metadata) = block_on(written)?;
     table.finish()?;
     report.warnings.extend(warnings(&held.publish(metadata)?.findings));

@@ -13,6 +13,7 @@ use serde::Serialize;
 
 use crate::catalog::{Contents, check_is_apart};
 use crate::failure::{Failure, Result};
+use crate::pipeline::Pipeline;
 use crate::storage::{Location, Storage};
 use crate::terminal::{self, Console, ReportFormat, count, label};
 use destination::Destination;
@@ -45,7 +46,8 @@ impl Exporting<'_> {
         let source = self.storage.open(from)?;
         let store = Contents::at(&source, &self.console)?.into_stream_store(&source)?;
         check_is_apart(from, to)?;
-        let destination = Destination::at(self.storage, to, self.overwrite)?;
+        let pipeline = Pipeline::new(self.storage.clone(), self.console.clone());
+        let destination = Destination::at(&pipeline, (&source, &store), to, self.overwrite)?;
         let export = match block_on(Export::select(&source, &store, self.request)) {
             Err(Error::Setting(reason)) => return Err(Failure::WrongCall(reason)),
             other => other?,

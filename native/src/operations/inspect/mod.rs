@@ -30,8 +30,9 @@ pub struct Inspection<'a> {
 
 impl Inspection<'_> {
     pub fn of(&self, location: &Location) -> Result<()> {
-        let mut folders = output::folders_of_stores(self.pipeline.storage.open(location)?)?;
-        let dir = folders.swap_remove(folders.len() - 1);
+        let mut sets = output::folders_of_stores(&self.pipeline.storage.open(location)?)?;
+        // The last folder of a set has the events and the transients too.
+        let dir = sets[0].pop().unwrap_or(self.pipeline.storage.open(location)?);
         match Contents::at(&dir, &self.pipeline.console)? {
             Contents::Runs(mut found) => {
                 if self.complete_only {
@@ -40,7 +41,7 @@ impl Inspection<'_> {
                 self.of_runs(&found)
             }
             Contents::Store(store) => self.of_one_store(dir, store),
-            Contents::Stores(names) => self.of_stores(&dir, &names),
+            Contents::Stores(names) => self.of_stores(&dir, &names, &sets.concat()),
         }
     }
 

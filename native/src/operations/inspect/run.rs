@@ -13,7 +13,7 @@ use super::{Inspection, Scan, health_lines};
 use crate::catalog::{Run, RunSummary, Runs, night};
 use crate::failure::{Failure, Result};
 use crate::interrupt;
-use crate::pipeline::side_by_side;
+use crate::parallel::parallel_map;
 use crate::settings::load_rate_factors;
 use crate::storage::Dir;
 use crate::terminal::findings::RankedFindings;
@@ -47,7 +47,7 @@ impl Inspection<'_> {
             let facts = |listed| self.stream_facts(run.dir_of(listed), listed);
             let workers = self.pipeline.storage.tuning.workers;
             let (mut streams, mut unreadable) = (Vec::new(), Vec::new());
-            let results = side_by_side(workers, run.listing.streams.iter(), facts);
+            let results = parallel_map(workers, run.listing.streams.iter(), facts);
             for (listed, result) in run.listing.streams.iter().zip(results) {
                 unreadable.extend(
                     matches!(result, Err(Failure::Core(Error::BadPff { .. }))).then_some(listed),

@@ -1,15 +1,17 @@
 //! Stores of any kind, and the verdict on their runs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use pano_core::AnyStore;
 use pano_core::night::{Night, Verdict};
-use pano_core::store::{RunName, Store, StoreName};
+use pano_core::store::{RunName, Store, StoreKind, StoreName};
+use pano_core::{AnyStore, Error};
 use pollster::block_on;
 use serde_json::{Value, json};
 
 use super::{Inspection, Scan, arrays};
+use crate::catalog::manifest::finished_stores;
 use crate::catalog::night;
+use crate::catalog::work_folder::is_work;
 use crate::failure::{Failure, Result};
 use crate::interrupt;
 use crate::storage::Dir;
@@ -48,6 +50,12 @@ impl Opened {
     }
 }
 
+/// Whether `dir` has objects, and no writer has begun on it. A web server cannot tell.
+fn was_finished(dir: &Dir) -> bool {
+    let objects = dir.walk().unwrap_or_default();
+    !objects.is_empty() && !objects.keys().any(|key| is_work(key))
+}
+
 impl Inspection<'_> {
     pub(super) fn of_one_store(&self, dir: Dir, store: AnyStore) -> Result<()> {
         let (opened, mut runs) = (self.read(dir, store)?, Vec::new());
@@ -59,10 +67,27 @@ impl Inspection<'_> {
         let mut report = self.of_any_store(&opened, true);
         report["runs"] = json!(runs);
         self.print_json(&report);
-        Ok(())
+        let (folder, name) = opened.dir.parent();
+        let runs = RunName::of_store(&name).filter(|_| self.scan);
+        self.fail_with(&self.damage_in(&folder, runs.map(|run| run.path(StoreKind::Housekeeping)))?)
     }
 
-    pub(super) fn of_stores(&self, dir: &Dir, names: &[String]) -> Result<()> {
+    /// Decodes every chunk of those of the stores at `paths` that are there, and returns the errors.
+    fn damage_in(&self, dir: &Dir, paths: impl IntoIterator<Item = String>) -> Result<Vec<String>> {
+        let mut errors = Vec::new();
+        for dir in paths.into_iter().map(|path| dir.child(&path)) {
+            let scanned = match block_on(AnyStore::open(&dir)) {
+                Err(Error::Unfinished { .. }) if !was_finished(&dir) => Ok(()),
+                store => store.and_then(|it| self.pipeline.decode_all(&dir, it.arrays().values())),
+            };
+            interrupt::check()?;
+            errors.extend(scanned.err().map(|error| Failure::from(error).to_string()));
+        }
+        Ok(errors)
+    }
+
+    /// `others` are the output's other folders, whose stores are scanned and not shown.
+    pub(super) fn of_stores(&self, dir: &Dir, names: &[String], others: &[Dir]) -> Result<()> {
         let (mut all, mut errors) = (Vec::new(), Vec::new());
         let mut unread = BTreeMap::new();
         for name in names {
@@ -75,6 +100,13 @@ impl Inspection<'_> {
                 }
             }
             interrupt::check()?;
+        }
+        for folder in others.iter().chain([dir]).filter(|_| self.scan) {
+            let stores = finished_stores(folder)?;
+            let runs = stores.iter().filter_map(|name| RunName::of_store(name));
+            let mut paths = BTreeSet::from_iter(runs.map(|run| run.path(StoreKind::Housekeeping)));
+            paths.extend(stores.into_iter().filter(|_| folder.location() != dir.location()));
+            errors.extend(self.damage_in(folder, paths)?);
         }
         let mut by_run = BTreeMap::<_, Vec<_>>::new();
         for opened in all.iter().filter(|opened| opened.stream().is_some()) {

@@ -1,22 +1,26 @@
 //! Where in its output `process` puts what.
 
+use std::collections::BTreeSet;
+
+use pano_core::Error;
+use pano_core::pff::FileKind;
 use pano_core::store::{RunName, StoreKind};
 
 use crate::catalog::manifest::finished_streams;
+use crate::catalog::night::Deleted;
 use crate::catalog::output::{ARCHIVE, LEVELS};
 use crate::catalog::{Run, StoredRun, check_is_no_store, night};
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 use crate::operations::Call;
 use crate::storage::{Dir, Location};
 
+#[derive(Clone)]
 pub struct Folders {
     pub(super) out: Dir,
     /// L0's, and then L1's unless L0 is an archive.
     pub(super) streams: Vec<Dir>,
     /// That of the last of those, whose manifests the list of nights leads to.
     pub(super) shown_name: &'static str,
-    /// Where a call with `--archive` has put L0 if this one is without, and the other way round.
-    other_l0: Dir,
     pub events: Dir,
     pub transients: Dir,
 }
@@ -27,31 +31,54 @@ impl Folders {
             let dir = call.pipeline.storage.open_output(location)?;
             check_is_no_store(&dir).map(|()| dir)
         };
-        let (names, others) =
-            if call.config.writes_archives { (ARCHIVE, LEVELS) } else { (LEVELS, ARCHIVE) };
-        let streams = names.iter().map(|name| open(&out.join(name))).collect::<Result<_>>()?;
-        let (out, shown_name) = (open(out)?, names[names.len() - 1]);
+        let names = if call.config.writes_archives { ARCHIVE } else { LEVELS };
+        names.iter().try_for_each(|name| open(&out.join(name)).map(drop))?;
+        Ok(Self::within(open(out)?, names))
+    }
+
+    fn within(out: Dir, names: &[&'static str]) -> Self {
+        let (streams, shown_name) =
+            (names.iter().map(|it| out.child(it)).collect(), names[names.len() - 1]);
         let (events, transients) = (out.child(shown_name), out.child(shown_name));
-        Ok(Self { other_l0: out.child(others[0]), out, streams, shown_name, events, transients })
+        Self { out, streams, shown_name, events, transients }
+    }
+
+    pub(super) fn are_archives(&self) -> bool {
+        self.streams.len() == ARCHIVE.len()
+    }
+
+    /// Those of a call with `--archive` if this one is without, and the other way round.
+    pub(super) fn others(&self) -> Self {
+        Self::within(self.out.clone(), if self.are_archives() { LEVELS } else { ARCHIVE })
     }
 
     pub(super) fn shown(&self) -> Dir {
         self.out.child(self.shown_name)
     }
 
-    /// Fails if what is left of `run` would pass for the night, beside stores that have all of it.
-    pub(super) fn check_is_not_stored_elsewhere(&self, run: &Run) -> Result<()> {
-        if !run.has_frames()
-            || !night::has_lost_files(run, &self.other_l0)?
-            || night::has_lost_files(run, &self.streams[0])?
-        {
-            return Ok(());
-        }
-        let other_way = if self.streams.len() == ARCHIVE.len() { "leave out" } else { "pass" };
-        Err(Failure::Failed(format!(
-            "some of its files have been deleted, and only {} has them; {other_way} --archive, or restore them",
-            self.other_l0.location()
-        )))
+    /// These, unless only the others have files that have been deleted from `run`.
+    /// What is left of it would otherwise pass for the night.
+    pub(super) fn of_run(&self, run: &Run) -> Result<Self> {
+        let deleted_frames = |folders: &Self| -> Result<Vec<_>> {
+            let files = Deleted::from(run, &folders.streams[0])?.unwrap_or_default().files;
+            Ok(files
+                .into_iter()
+                .filter(|(name, _)| FileKind::of(name) != FileKind::Housekeeping)
+                .collect())
+        };
+        let others = self.others();
+        let only_there = match deleted_frames(&others)? {
+            there if there.is_empty() => false,
+            there => there.len() > deleted_frames(self)?.len(),
+        };
+        Ok(if only_there { others } else { self.clone() })
+    }
+
+    /// The runs that have an L0 here or in the others.
+    pub(super) fn stored_runs(&self) -> Result<BTreeSet<String>> {
+        let mut runs = runs_in(&self.streams[0])?;
+        runs.extend(runs_in(&self.others().streams[0])?);
+        Ok(runs)
     }
 
     /// `None` if no stream of it is stored.
@@ -66,6 +93,20 @@ impl Folders {
             self.transients.child(&run.path(StoreKind::Transients)),
         ];
         let stores = names.iter().map(|name| shown.child(name)).chain(found);
-        Ok(Some(StoredRun::of(night::beside(&shown, run, None)?, stores)))
+        let mut stored = StoredRun::of(night::beside(&shown, run, None)?, stores);
+        stored.outage.take().map_or(Ok(Some(stored)), |error| Err(error.into()))
     }
+}
+
+/// The runs that have stores of streams in `dir`, finished or not.
+pub(super) fn runs_in(dir: &Dir) -> Result<BTreeSet<String>> {
+    let names = match dir.entries() {
+        Err(Error::Missing { .. }) => Vec::new(),
+        entries => entries?.directories,
+    };
+    Ok(names
+        .iter()
+        .filter_map(|name| RunName::of_store(name))
+        .map(|run| run.text().to_owned())
+        .collect())
 }

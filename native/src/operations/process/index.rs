@@ -1,6 +1,6 @@
 //! Keeping the index of the list of nights true, while others may be writing it too.
 
-use std::collections::BTreeSet;
+use std::collections::HashSet;
 
 use pano_core::Error;
 use pano_core::logbook::{INDEX_KEY, LogEntry, Logbook};
@@ -8,12 +8,13 @@ use pano_core::store::RunName;
 use pollster::block_on;
 
 use super::Folders;
+use super::folders::runs_in;
 use crate::failure::Result;
 use crate::lifecycle::Lease;
 use crate::storage::Dir;
 use crate::terminal::Console;
 
-pub(super) struct Index {
+pub struct Index {
     out: Dir,
     /// As it was last read or written.
     logbook: Logbook,
@@ -22,7 +23,7 @@ pub(super) struct Index {
 
 impl Index {
     /// One that is damaged is made anew, since the stores have all that it held.
-    pub(super) fn open(out: &Dir, console: &Console) -> pano_core::Result<Self> {
+    pub fn open(out: &Dir, console: &Console) -> pano_core::Result<Self> {
         let logbook = match block_on(Logbook::read(out)) {
             Err(Error::Damaged { location, reason }) => {
                 console.warn(&format!("{location} is damaged ({reason}), so it is made again"));
@@ -48,38 +49,37 @@ impl Index {
         Ok(is_new)
     }
 
-    /// Adds the runs that only have stores, and drops those whose stores have been removed.
-    pub(super) fn follow_the_stores(&mut self, folders: &Folders) -> Result<()> {
-        let names = match folders.shown().entries() {
-            Err(Error::Missing { .. }) => Vec::new(),
-            entries => entries?.directories,
-        };
-        let stored: BTreeSet<_> = names
-            .iter()
-            .filter_map(|name| RunName::of_store(name))
-            .map(|run| run.text().to_owned())
-            .collect();
+    /// Adds the runs that only have stores, unless those are `forgotten`. A run whose stores have
+    /// gone stays.
+    pub(super) fn follow_the_stores(
+        &mut self,
+        folders: &Folders,
+        forgotten: &HashSet<&str>,
+    ) -> Result<()> {
         let mut unlisted = Vec::new();
-        for name in stored.iter().filter(|name| self.logbook.entry(name).is_none()) {
-            let run = RunName::Directory(name.clone());
-            let entry = folders.stored_run(&run)?.map(|stored| stored.log_entry(&run));
-            unlisted.extend(entry.map(|entry| entry.in_folder(folders.shown_name)));
+        for name in runs_in(&folders.shown())? {
+            if self.logbook.entry(&name).is_none() && !forgotten.contains(&*name) {
+                let run = RunName::Directory(name);
+                let entry = folders.stored_run(&run)?.map(|stored| stored.log_entry(&run));
+                unlisted.extend(entry.map(|entry| entry.in_folder(folders.shown_name)));
+            }
         }
-        let is_gone = |entry: &&LogEntry| {
-            entry.folder.as_deref() == Some(folders.shown_name)
-                && !stored.contains(&entry.run)
-                && !names.iter().any(|name| RunName::File(entry.run.clone()).owns(name))
-        };
-        let gone: Vec<_> = self.logbook.entries().iter().filter(is_gone).cloned().collect();
-        if unlisted.is_empty() && gone.is_empty() {
+        if unlisted.is_empty() {
             return Ok(());
         }
         self.change(|logbook| {
-            gone.iter().for_each(|entry| logbook.remove(entry));
             // The writer of that run knows better.
             unlisted.retain(|entry| logbook.entry(&entry.run).is_none());
             unlisted.into_iter().for_each(|entry| logbook.add(entry));
         })
+    }
+
+    pub fn has(&self, run: &str) -> bool {
+        self.logbook.entry(run).is_some()
+    }
+
+    pub fn remove(&mut self, run: &str) -> Result<()> {
+        if self.has(run) { self.change(|logbook| logbook.remove(run)) } else { Ok(()) }
     }
 
     /// A site has one before its first run has ended.

@@ -35,7 +35,7 @@ pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool, 
     let warnings = processed.complaints.warnings.clone();
     let warnings = at_most(MOST_WARNINGS, warnings, HINT);
     lines.extend(warnings.iter().map(|warning| format!("warning: {warning}")));
-    if !processed.run.complete {
+    if !processed.run.complete && !processed.is_absent {
         lines.push("note: it has no file run_complete, so it may not have ended".to_owned());
     }
     lines.extend(work_done(processed, folders, is_dry_run));

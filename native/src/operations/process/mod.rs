@@ -6,18 +6,20 @@ mod index;
 mod mail;
 mod steps;
 mod turn;
+mod work;
 
+use std::collections::HashSet;
 use std::time::Instant;
 
 use serde_json::json;
 
 pub use folders::Folders;
-use index::Index;
+pub use index::Index;
 use steps::Processed;
 use turn::Turn;
+use work::Work;
 
 use super::{Call, site};
-use crate::catalog::Runs;
 use crate::failure::{Failure, Result, stop_if_interrupted};
 use crate::storage::{Location, make_writable};
 use crate::terminal::{self, Console, ReportFormat};
@@ -31,29 +33,37 @@ pub fn process(
 ) -> Result<()> {
     let (started, format, screen) = (Instant::now(), call.format, call.pipeline.console.clone());
     let dir = call.pipeline.storage.open(source)?;
-    call.selection.takes_empty_runs = true;
-    let mut found = call.choose_to_convert(Runs::at(&dir)?, &dir)?;
     let site = if with_viewer { site::files_to_write(&folders.out)? } else { Vec::new() };
-    call.policy.follows_growth = true;
+    (call.policy.follows_growth, call.policy.follows_settings) = (true, true);
     (call.format, call.pipeline.console) = (ReportFormat::Nothing, screen.keeping_complaints());
+    let mut work = Work::find(&mut call, &dir, folders)?;
 
-    let may_write = !found.runs.is_empty() && !call.policy.dry_run;
-    let turn = may_write.then(|| Turn::take(&call, &dir, &folders.out));
+    let only_news = call.selection.complete_only;
+    let may_write = !work.found.runs.is_empty() && !call.policy.dry_run;
+    let present = work.found.runs.iter().filter(|run| !run.is_absent);
+    let claimed = present.map(|run| run.title().to_owned()).chain(work.of_stores.clone()).collect();
+    let mut turn = may_write.then(|| Turn::take(&call, &dir, &folders.out, claimed));
     let is_busy = matches!(turn, Some(None));
     if is_busy {
         // That call does the work, and sends the mail.
-        found.runs.clear();
+        work.found.runs.clear();
         let busy = format!("another call is processing {source}; wait for it, or stop it");
-        let told =
-            if call.selection.complete_only { &mut found.warnings } else { &mut found.errors };
-        told.push(busy);
+        (if only_news { &mut work.found.warnings } else { &mut work.found.errors }).push(busy);
+    } else {
+        work.import(&mut call, folders)?;
     }
+    let Work { found, inventory, of_stores, .. } = work;
     found.errors.iter().for_each(|error| screen.error(error));
-    let mut index = Index::open(&folders.out, &screen);
-    let (only_news, mut runs) = (call.selection.complete_only, Vec::new());
+    let (mut index, mut runs) = (Index::open(&folders.out, &screen), Vec::new());
     for run in &found.runs {
+        let is_asked_for = !only_news && (!run.is_absent || of_stores.contains(run.title()));
+        if let Some(Some(turn)) = &mut turn
+            && !turn.is_ours(run.title(), is_asked_for, &call.pipeline.console)?
+        {
+            continue;
+        }
         let processed = Processed::of(&mut call, run, folders, index.as_mut().ok())?;
-        if processed.is_news || !only_news {
+        if processed.is_news || is_asked_for {
             match format {
                 ReportFormat::Text => {
                     mail::print(&processed, folders, call.policy.dry_run, &screen)
@@ -73,7 +83,7 @@ pub fn process(
     let mut errors = found.errors.clone();
     let finished = match index {
         Ok(_) if call.policy.dry_run || is_busy => Ok(()),
-        Ok(index) => finish_the_site(index, folders, site, &screen),
+        Ok(index) => finish_the_site(index, folders, &inventory.forgotten_runs(), site, &screen),
         Err(error) => Err(error.into()),
     };
     stop_if_interrupted()?;
@@ -94,10 +104,11 @@ pub fn process(
 fn finish_the_site(
     mut index: Index,
     folders: &Folders,
+    forgotten: &HashSet<&str>,
     site: Vec<(String, Vec<u8>)>,
     screen: &Console,
 ) -> Result<()> {
-    index.follow_the_stores(folders)?;
+    index.follow_the_stores(folders, forgotten)?;
     if !site.is_empty() {
         make_writable([folders.out.location()])?;
         index.make_sure_it_exists()?;

@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use super::Folders;
 use super::index::Index;
+use crate::catalog::night::Deleted;
 use crate::catalog::{Run, RunSummary, StoredRun, night};
 use crate::failure::{Result, stop_if_interrupted};
 use crate::lifecycle::Action;
@@ -31,6 +32,8 @@ pub(super) struct Processed {
     /// Whether anything was written or has failed.
     #[serde(skip)]
     pub is_news: bool,
+    #[serde(skip)]
+    pub is_absent: bool,
 }
 
 impl Processed {
@@ -50,15 +53,18 @@ impl Processed {
             complaints: Complaints::default(),
             stored: None,
             is_news: false,
+            is_absent: run.is_absent,
         };
-        let mut result = folders.check_is_not_stored_elsewhere(run);
-        if result.is_ok() {
+        let result = folders.of_run(run).and_then(|folders| {
+            call.config.writes_archives = folders.are_archives();
             let Report { mut runs, streams, housekeeping, .. } =
                 Converting::new(call, Mode::Write).of_one_run(run, &folders.streams)?;
-            processed.is_news = !streams.is_empty() || !housekeeping.is_empty();
+            processed.is_news = streams.iter().any(|it| it.error.is_some() || it.has_written())
+                || housekeeping.iter().any(|it| it.action != Some(Action::Keep))
+                || (call.selection.complete_only && !streams.is_empty());
             (processed.run, processed.streams) = (runs.remove(0), streams);
-            result = processed.search_and_list(call, run, folders, index);
-        }
+            processed.search_and_list(call, run, &folders, index)
+        });
         if let Err(failure) = result {
             stop_if_interrupted()?;
             console.error(&failure.to_string());
@@ -76,7 +82,7 @@ impl Processed {
     ) -> Result<()> {
         // What is left of the files would give only a part of the night.
         let l0 = &folders.streams[0];
-        let stores = night::has_lost_files(run, l0)?.then_some(l0);
+        let stores = Deleted::from(run, l0)?.map(|_| l0);
         self.events = searching::one_run(call, run, stores, &folders.events)?;
         self.transients = searching::one_run(call, run, stores, &folders.transients)?;
         self.is_news |= self.searches().any(|(_, action)| action != Action::Keep);
@@ -91,7 +97,7 @@ impl Processed {
                 stored.log_entry(&run.name).in_folder(folders.shown_name)
             }
             // It may have other streams than those that were asked for.
-            None if call.selection.names_streams() => return Ok(()),
+            None if call.selection.names_streams() || run.is_absent => return Ok(()),
             // A night that has left no store must not go unseen.
             None => {
                 let by_its_files = night::of_run(run, call.config.good_time)?.judge();

@@ -1,5 +1,6 @@
 //! What one run's events or transients are made from.
 
+use pano_core::events::GoodTimeBasis;
 use pano_core::night::Night;
 use pano_core::store::{RunName, StoreKind};
 use pano_core::stream::StreamFiles;
@@ -124,6 +125,23 @@ impl RunSource {
             }
         }
         Ok(night)
+    }
+
+    /// What decides its good time beside its frames.
+    pub fn basis(&self, call: &Call) -> Result<GoodTimeBasis> {
+        let factors = call.config.good_time;
+        let roster = match &self.origin {
+            Origin::Pff(run) => night::roster_of(run, factors)?,
+            Origin::Stores { parent, .. } => {
+                night::recorded_roster(parent, &self.name, Some(factors))?.0
+            }
+        };
+        Ok(GoodTimeBasis::new(&roster, self.housekeeping_bytes()))
+    }
+
+    /// Whether its frames are in stores, whose documents change without them.
+    pub fn is_stored(&self) -> bool {
+        matches!(self.origin, Origin::Stores { .. })
     }
 
     /// Whether times alone show that the `existing` store was made after all of its files had come.

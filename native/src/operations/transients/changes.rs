@@ -22,14 +22,16 @@ pub(super) fn of(
 ) -> Result<Changes> {
     let list = changed_settings(&old.settings, &call.config.transients);
     if !list.is_empty() {
-        return Ok(Changes { list, ..Changes::default() });
+        return Ok(Changes::to_settings(list));
     }
     let stored = old.movies.iter().map(|it| (it.source.product, it.source.module)).collect();
     let mut changes = Changes::default();
     if !call.selection.complete_only || !run.is_unchanged_since(existing, stored)? {
         let mut movies = run.open()?;
 
-        changes = match existing.is_older_than(&Vec::from_iter(&run.files()?)) {
+        // Cron would read a store whole on every call, once its attributes have been amended.
+        let is_spared = call.selection.complete_only && run.is_stored();
+        changes = match !is_spared && existing.is_older_than(&Vec::from_iter(&run.files()?)) {
             true => of_frames(old, &mut movies, &call.pipeline)?,
             false => of_sources(old, &movies)?,
         };

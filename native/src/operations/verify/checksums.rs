@@ -6,14 +6,16 @@
 use std::collections::BTreeSet;
 
 use pano_core::io::{Source, read_small};
-use pano_core::pff::FileKind;
+use pano_core::pff::{FileKind, is_same_file};
 use pano_core::store::RunName;
 use pano_core::{Error, Result};
 use pollster::block_on;
 use sha2::Digest;
 
+use crate::catalog::inventory::Inventory;
 use crate::catalog::{Run, Selection};
-use crate::pipeline::{Pipeline, side_by_side};
+use crate::parallel::parallel_map;
+use crate::pipeline::Pipeline;
 use crate::storage::Dir;
 use crate::terminal::Progress;
 
@@ -46,7 +48,12 @@ pub struct Checked {
 }
 
 /// Checks each listed PFF file that `selection` takes.
-pub fn check(pipeline: &Pipeline, run: &Run, selection: &Selection) -> Checked {
+pub fn check(
+    pipeline: &Pipeline,
+    run: &Run,
+    selection: &Selection,
+    inventory: &Inventory,
+) -> Checked {
     let (mut checksums, mut errors) = (BTreeSet::new(), Vec::new());
     for folder in run.folders() {
         // A single file's folder has not been listed, and need not allow it.
@@ -58,13 +65,20 @@ pub fn check(pipeline: &Pipeline, run: &Run, selection: &Selection) -> Checked {
         }
     }
     checksums.retain(|checksum| is_wanted(&checksum.file, run, selection));
+    // The inventory answers for a file that was stored and has been deleted.
+    let stored =
+        inventory.entries().filter(|entry| entry.run == run.title()).flat_map(|it| &it.files);
+    for deleted in stored.filter(|file| !run.files.iter().any(|it| is_same_file(&it.0, &file.name)))
+    {
+        checksums.retain(|it| it.size != deleted.size || !is_same_file(&it.file, &deleted.name));
+    }
     let bytes = checksums.iter().map(|checksum| checksum.size).fold(0, u64::saturating_add);
     let progress = pipeline.console.progress("the recorder's checksums".to_owned(), bytes, bytes);
     let check_file = |checksum: &Checksum| {
         let fault = checksum.fault(run, &progress).unwrap_or_else(|error| Some(error.to_string()));
         (checksum.file.clone(), fault)
     };
-    let files = side_by_side(pipeline.storage.tuning.workers, checksums.iter(), check_file);
+    let files = parallel_map(pipeline.storage.tuning.workers, checksums.iter(), check_file);
     Checked { files, errors }
 }
 
@@ -132,12 +146,6 @@ impl Checksum {
         };
         Ok(Some(format!("{} {difference}; restore it from another copy", run.dir.locate(name))))
     }
-}
-
-/// Copies respell the colons in a name.
-pub fn is_same_file(a: &str, b: &str) -> bool {
-    let kind = FileKind::of(a);
-    a == b || (matches!(kind, FileKind::Data(_)) && kind == FileKind::of(b))
 }
 
 impl Algorithm {

@@ -4,14 +4,13 @@
 use std::collections::HashSet;
 
 use pano_core::io::Source;
-use pano_core::pff::FileKind;
+use pano_core::pff::{FileKind, is_same_file};
 use pano_core::recipe::{Restorable, obstacle};
 use pano_core::store::Level;
 use pano_core::stream::StreamFiles;
 use pano_core::{Error, Result};
 use serde::Serialize;
 
-use super::checksums::is_same_file;
 use super::stream::open_store;
 use crate::catalog::Run;
 use crate::failure::for_restoring;
@@ -36,8 +35,27 @@ impl RunFile {
     }
 }
 
+/// Keeps one entry for each file, where several sets of stores have told of it.
+pub(super) fn merge(files: &mut Vec<RunFile>, more: Vec<RunFile>) {
+    for file in more {
+        match files.iter_mut().find(|other| other.location == file.location) {
+            // Whoever deletes it may count on either store.
+            Some(other) if other.restorable => *other = file,
+            Some(_) => {}
+            None => files.push(file),
+        }
+    }
+}
+
+/// Takes back the word that `files` can be deleted, since they may grow for this reason.
+pub(super) fn hold_back(files: &mut [RunFile], why: &str) {
+    for file in files.iter_mut().filter(|file| file.restorable) {
+        (file.restorable, file.reason) = (false, Some(format!("it may still grow: {why}")));
+    }
+}
+
 /// Adds the files of one stream, whose L0 is in `parent`. It fails if that should give one back
-/// and does not.
+/// and does not, be it one that has been deleted.
 pub(super) fn add_of_stream(
     pipeline: &Pipeline,
     run: &Run,
@@ -59,7 +77,7 @@ pub(super) fn add_of_stream(
     }
     let restorable =
         Restorable::of(&dir, &store).inspect_err(|_| none_since("its L0 is damaged"))?;
-    let bytes = listed.files.iter().map(|(_, size)| size).sum();
+    let bytes = restorable.files.iter().map(|file| file.size).fold(0, u64::saturating_add);
     let stage = format!("{}: making its files again", label(listed.product, Some(listed.module)));
     let (progress, mut result) = (pipeline.console.progress(stage, bytes, bytes), Ok(()));
     for (name, size) in &listed.files {
@@ -77,6 +95,11 @@ pub(super) fn add_of_stream(
             }
         };
         files.push(RunFile::new(run, name, reason));
+    }
+    for (number, file) in restorable.files.iter().enumerate() {
+        if !listed.files.iter().any(|(name, _)| is_same_file(name, &file.name)) {
+            result = result.and(pipeline.rebuild(&restorable, number, &progress, |_| Ok(())));
+        }
     }
     result
 }

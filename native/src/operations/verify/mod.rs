@@ -5,9 +5,12 @@ mod files;
 mod run_stores;
 mod stream;
 
+use std::collections::BTreeSet;
 use std::time::Instant;
 
-use pano_core::store::StoreKind;
+use pano_core::pff::is_same_file;
+use pano_core::quality::words::{counted, listed};
+use pano_core::store::{StoreKind, StoreName};
 use pano_core::stream::StreamFiles;
 use pano_core::zip::is_zip_name;
 use pano_core::{AnyStore, Error, Product};
@@ -15,13 +18,14 @@ use pollster::block_on;
 use serde::Serialize;
 
 use super::Call;
+use crate::catalog::inventory::{Entry, Inventory};
 use crate::catalog::{Run, RunSummary, Runs, check_is_no_store, output};
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, for_restoring};
 use crate::interrupt;
 use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location};
 use crate::terminal::{self, ReportFormat, label};
-use checksums::{Checked, is_same_file};
+use checksums::Checked;
 
 #[derive(Serialize, Default)]
 struct Report {
@@ -52,55 +56,51 @@ struct Verdict {
 
 /// Checks the runs at `location` against their stores in the directories `l0` and `l1`.
 pub fn verify(
-    call: &Call,
+    mut call: Call,
     location: &Location,
     l0: &Location,
     l1: Option<&Location>,
 ) -> Result<()> {
-    let Call { pipeline, selection, .. } = call;
-    let Pipeline { storage, console, .. } = pipeline;
-    let found = Runs::chosen(&storage.open(location)?, selection)?;
-    let mut levels = Vec::new();
+    let storage = &call.pipeline.storage;
+    let (source, mut levels) = (storage.open(location)?, Vec::new());
+    let mut found = Runs::at(&source)?;
     for location in [l0].into_iter().chain(l1) {
         let dir = levels.push_mut(storage.open(location)?);
         if !is_zip_name(&location.split().1) {
             check_is_no_store(dir)?;
         }
     }
-    if l1.is_none() {
-        levels = output::folders_of_stores(levels.remove(0))?;
+    let sets =
+        if l1.is_none() { output::folders_of_stores(&levels[0])? } else { vec![levels.clone()] };
+    let is_listable = |dir: &&Dir| !matches!(dir.location(), Location::Http(_));
+    let mut inventory =
+        Inventory::read(sets.iter().map(|set| &set[0]).filter(is_listable).cloned())?;
+    if output::has_list(&levels[0]) {
+        inventory = inventory.with_list(&levels[0]);
     }
-    let mut parents = levels.clone();
-    parents.dedup_by_key(|dir| dir.location().absolute());
+    inventory.identify(&mut found)?;
+    let losses = inventory.errors_of(&found, &call.selection)?;
+    let unread = unread_stores(&inventory, &found, &call);
+    call.selection.has_stored_runs = unread.is_some();
+    let mut found = found.choose(&source, &call.selection)?;
+    found.errors.extend(losses);
+    found.warnings.extend(unread);
+
+    let console = &call.pipeline.console;
     let (warnings, errors) = (found.all_warnings(), found.all_errors());
     let runs = found.runs.iter().map(Run::summary).collect();
     let mut report = Report { runs, warnings, errors, ..Report::default() };
     found.announce(console);
     report.warnings.iter().for_each(|warning| console.warn(warning));
     for run in &found.runs {
-        let mut checked = checksums::check(pipeline, run, selection);
-        for listed in &run.listing.streams {
-            let mut verdict = verify_stream(pipeline, run, listed, &levels, &mut checked);
-            let given_back =
-                files::add_of_stream(pipeline, run, listed, &levels[0], &mut report.files);
-            verdict.error =
-                verdict.error.or(given_back.err().map(|it| Failure::from(it).to_string()));
-            interrupt::check()?;
-            if let Some(error) = &verdict.error {
-                console.error(&found.about(run, format!("{}: {error}", verdict.label())));
-            }
-            report.streams.push(verdict);
+        let verified = report.streams.len();
+        if run.has_frames() || !inventory.has_run(run.title()) {
+            report.add_run(&call, run, &sets, &inventory)?;
         }
         report.files.extend(files::others(run));
-        let faults = checked.files.into_iter().filter_map(|(_, fault)| fault);
-        report.errors.extend(faults.chain(checked.errors));
-        for parent in parents.iter().filter(|_| !selection.names_streams()) {
-            for kind in StoreKind::OF_A_RUN {
-                match run_stores::verify(pipeline, run, parent, kind, &mut report.warnings) {
-                    Ok(location) => report.other_stores.extend(location),
-                    Err(error) => report.errors.push(Failure::from(error).to_string()),
-                }
-                interrupt::check()?;
+        for verdict in &report.streams[verified..] {
+            if let Some(error) = &verdict.error {
+                console.error(&found.about(run, format!("{}: {error}", verdict.label())));
             }
         }
     }
@@ -110,17 +110,94 @@ pub fn verify(
     if report.ok { Ok(()) } else { Err(Failure::Reported(1)) }
 }
 
+/// A warning of the stores that have no PFF left to be compared with.
+fn unread_stores(inventory: &Inventory, found: &Runs, call: &Call) -> Option<String> {
+    let is_unread = |entry: &&Entry| match found.runs.iter().find(|run| run.title() == entry.run) {
+        Some(run) => !run.has_input_of(&entry.store),
+        None => !found.is_the_run,
+    };
+    let of_streams = inventory.entries().filter(|entry| {
+        let is_stream = StoreName::of(&entry.store).kind == StoreKind::Stream;
+        is_stream && !entry.forgotten && call.selection.takes_store(&entry.store)
+    });
+    let unread = Vec::from_iter(of_streams.filter(is_unread));
+    let runs = BTreeSet::from_iter(unread.iter().map(|entry| &entry.run));
+    (!unread.is_empty()).then(|| {
+        let (stores, runs) = (counted(unread.len() as u64, "store"), listed(runs.iter()));
+        format!("no PFF is left to compare with {stores} of {runs}, whose bytes are not read here; restore --check reads them")
+    })
+}
+
+impl Report {
+    /// Each of `sets` has the directory of L0, and perhaps that of L1.
+    fn add_run(
+        &mut self,
+        call: &Call,
+        run: &Run,
+        sets: &[Vec<Dir>],
+        inventory: &Inventory,
+    ) -> Result<()> {
+        let Call { pipeline, selection, .. } = call;
+        let mut checked = checksums::check(pipeline, run, selection, inventory);
+        let (mut files, mut used) = (Vec::new(), BTreeSet::new());
+        for listed in &run.listing.streams {
+            let has_it =
+                |at: &usize| sets.len() == 1 || stream::is_begun(run, listed, &sets[*at][0]);
+            let mut own = Vec::from_iter((0..sets.len()).filter(has_it));
+            own.extend(own.is_empty().then_some(0));
+            let own_sets = Vec::from_iter(own.iter().map(|&at| &sets[at][..]));
+            let mut verdict = verify_stream(pipeline, run, listed, &own_sets, &mut checked);
+            for levels in own_sets {
+                let mut more = Vec::new();
+                let given_back = files::add_of_stream(pipeline, run, listed, &levels[0], &mut more);
+                verdict.error = verdict.error.or(given_back.err().map(for_restoring));
+                files::merge(&mut files, more);
+            }
+            interrupt::check()?;
+            self.streams.push(verdict);
+            used.extend(own);
+        }
+        run.why_it_may_grow().iter().for_each(|why| files::hold_back(&mut files, why));
+        self.files.extend(files);
+        let faults = checked.files.into_iter().filter_map(|(_, fault)| fault);
+        self.errors.extend(faults.chain(checked.errors));
+        used.extend(used.is_empty().then_some(0));
+        for levels in used.into_iter().map(|at| &sets[at]).filter(|_| !selection.names_streams()) {
+            let mut parents = levels.clone();
+            parents.dedup_by_key(|dir| dir.location().absolute());
+            for (parent, kind) in
+                parents.iter().flat_map(|dir| StoreKind::OF_A_RUN.map(|kind| (dir, kind)))
+            {
+                match run_stores::verify(
+                    pipeline,
+                    run,
+                    (parent, &levels[0]),
+                    kind,
+                    &mut self.warnings,
+                ) {
+                    Ok(location) => self.other_stores.extend(location),
+                    Err(error) => self.errors.push(Failure::from(error).to_string()),
+                }
+                interrupt::check()?;
+            }
+        }
+        Ok(())
+    }
+}
+
 /// Takes the stream's own files out of `checked`.
 fn verify_stream(
     pipeline: &Pipeline,
     run: &Run,
     listed: &StreamFiles,
-    levels: &[Dir],
+    sets: &[&[Dir]],
     checked: &mut Checked,
 ) -> Verdict {
     let started = Instant::now();
     let mut verdict = Verdict::new(run, listed);
-    let result = stream::verify(pipeline, run, listed, levels, &mut verdict);
+    let result = sets
+        .iter()
+        .try_for_each(|levels| stream::verify(pipeline, run, listed, levels, &mut verdict));
     verdict.seconds = started.elapsed().as_secs_f64();
     let is_its =
         |(file, _): &mut (String, _)| listed.files.iter().any(|(name, _)| is_same_file(name, file));

@@ -1,11 +1,13 @@
 //! Checking the stores of which a run has one.
 
 use pano_core::store::StoreKind;
+use pano_core::stream::StreamFiles;
 use pano_core::zarr::{Array, METADATA_KEY};
 use pano_core::{AnyStore, Error, Input, Product, Result};
 use pollster::block_on;
 
 use super::first_finished;
+use super::stream::thinned_l0;
 use crate::catalog::{Run, manifest};
 use crate::lifecycle::Place;
 use crate::operations::convert::housekeeping;
@@ -16,10 +18,11 @@ use crate::storage::{Dir, Location};
 use crate::terminal::label;
 
 /// Returns the location of the store of `kind` in `parent`; `None` if there has been none.
+/// The run's L0 stores are in `l0`.
 pub(super) fn verify(
     pipeline: &Pipeline,
     run: &Run,
-    parent: &Dir,
+    (parent, l0): (&Dir, &Dir),
     kind: StoreKind,
     warnings: &mut Vec<String>,
 ) -> Result<Option<String>> {
@@ -46,7 +49,10 @@ pub(super) fn verify(
         for listed in &run.listing.streams {
             if recorded.contains(&(listed.product, listed.module)) {
                 let source = run.dir_of(listed);
-                streams.push((source.clone(), block_on(Input::of_pff(source, listed))?));
+                streams.push(match thinned_l0(run, listed, l0) {
+                    Some(stored) => stored,
+                    None => (source.clone(), block_on(Input::of_pff(source, listed))?),
+                });
             } else if listed.product.is_movie() == (kind == StoreKind::Transients) {
                 let stream = label(listed.product, Some(listed.module));
                 let warning = format!(
@@ -55,9 +61,19 @@ pub(super) fn verify(
                 pipeline.console.warn(warnings.push_mut(warning));
             }
         }
+        for (product, module) in recorded {
+            if !streams.iter().any(|(_, it)| (it.product(), it.module()) == (product, Some(module)))
+            {
+                let deleted = StreamFiles { product, module, files: Vec::new(), conflict: None };
+                streams.extend(thinned_l0(run, &deleted, l0));
+            }
+        }
         Ok(streams)
     };
     match &store {
+        // It has been deleted, and checksums are all that is left to go by.
+        AnyStore::Housekeeping(_)
+            if kind == store.kind() && run.listing.housekeeping.is_empty() => {}
         AnyStore::Housekeeping(store) if kind == StoreKind::Housekeeping => {
             let files = &run.listing.housekeeping;
             differences.extend(housekeeping::changes(store, files).list);

@@ -1,6 +1,7 @@
 //! Checking one stream's stores.
 
 use pano_core::plan::Plan;
+use pano_core::recipe::obstacle;
 use pano_core::store::{Layout, Level, Settings, Store, Writer};
 use pano_core::stream::{Stream, StreamFiles};
 use pano_core::zarr::METADATA_KEY;
@@ -21,9 +22,17 @@ pub(super) fn verify(
     verdict: &mut Verdict,
 ) -> Result<()> {
     let open = |(parent, level)| open_store(run, listed, level, parent);
-    let input = run.dir_of(listed);
-    let index = block_on(Stream::probe(input, listed))?;
-    if index.frames() == 0 && index.unscanned_files().is_empty() {
+    let (input, stream) = &match thinned_l0(run, listed, &levels[0]) {
+        Some(l0) => l0,
+        None => {
+            let dir = run.dir_of(listed);
+            (dir.clone(), Input::Pff(block_on(Stream::probe(dir, listed))?))
+        }
+    };
+    if let Some(index) = stream.stream()
+        && index.frames() == 0
+        && index.unscanned_files().is_empty()
+    {
         index.check_is_pff(input)?;
         // No store is right; one that is there goes on to be compared.
         if let Err(Error::Unfinished { .. }) = open((&levels[0], Level::L0)) {
@@ -32,12 +41,27 @@ pub(super) fn verify(
     }
     let stores = levels.iter().zip([Level::L0, Level::L1]).map(open).collect::<Result<Vec<_>>>()?;
     let stores: Vec<_> = stores.iter().map(|(dir, store)| (dir, store)).collect();
-    verdict.stores = stores.iter().map(|(dir, _)| dir.location().to_string()).collect();
-    verdict.frames = index.frames();
-    let (settings, stream) = (Settings::new(Level::L0, listed.product), Input::Pff(index));
-    let plan = block_on(Plan::of(input, &stream, settings))?;
-    verdict.frames = block_on(compare(input, &stream, &plan, &stores, pipeline))?;
+    verdict.stores.extend(stores.iter().map(|(dir, _)| dir.location().to_string()));
+    verdict.frames = stream.frames();
+    let plan = block_on(Plan::of(input, stream, Settings::new(Level::L0, listed.product)))?;
+    verdict.frames = block_on(compare(input, stream, &plan, &stores, pipeline))?;
     Ok(())
+}
+
+/// The stream's L0 in `parent`, if files have been deleted that it can give back. Its hashes
+/// vouch for it then, and the other stores are held to it.
+pub(super) fn thinned_l0(run: &Run, listed: &StreamFiles, parent: &Dir) -> Option<(Dir, Input)> {
+    let (dir, store) = open_store(run, listed, Level::L0, parent).ok()?;
+    let is_thinned = obstacle(&store).is_none() && store.origin()?.is_thinned_to(&listed.files);
+    (is_thinned && listed.conflict.is_none()).then(|| (dir, Input::Store(store.into())))
+}
+
+/// Whether `parent` has anything of the stream's L0.
+pub(super) fn is_begun(run: &Run, listed: &StreamFiles, parent: &Dir) -> bool {
+    let name = run.name.store(listed.product, listed.module, Level::L0, Layout::Nested);
+    let has_folder = parent.child(&name).entries().is_ok_and(|it| !it.directories.is_empty());
+    has_folder
+        || !matches!(open_store(run, listed, Level::L0, parent), Err(Error::Unfinished { .. }))
 }
 
 /// Opens a stream's store, in whichever layout it is there, zipped or not.

@@ -9,7 +9,7 @@ use pano_core::night::Night;
 use pano_core::store::RunName;
 
 use crate::catalog::{StoredRun, night};
-use crate::pipeline::side_by_side;
+use crate::parallel::parallel_map;
 use crate::storage::Dir;
 
 /// Most of the time goes into waiting for the storage.
@@ -49,7 +49,7 @@ impl Nights {
         };
         let make = || {
             let mut logbook = Logbook::default();
-            let entries = side_by_side(RUNS_AT_ONCE, self.stored.iter(), of_stores);
+            let entries = parallel_map(RUNS_AT_ONCE, self.stored.iter(), of_stores);
             entries.into_iter().chain(self.entries.clone()).for_each(|entry| logbook.add(entry));
             logbook.to_bytes().into()
         };

@@ -24,7 +24,7 @@ use upload::RemoteUpload;
 
 /// How long an urgent request may go on after a signal, to tidy up.
 const GRACE: Duration = Duration::from_secs(2);
-const DELETES_AT_ONCE: usize = 16;
+const CHANGES_AT_ONCE: usize = 16;
 
 pub(super) struct Remote {
     storage: Storage,
@@ -109,11 +109,19 @@ impl Backend for Remote {
         Ok(Box::new(RemoteUpload::new(self.another(self.is_urgent), at.clone())))
     }
 
+    fn copy(&self, pairs: &[(Location, Location)]) -> Result<()> {
+        let copies = futures::stream::iter(pairs).map(async |(from, to)| {
+            let _turn = self.storage.uploads.turn(self.is_urgent).await;
+            self.client.copy(from, to).await
+        });
+        self.wait(copies.buffer_unordered(CHANGES_AT_ONCE).try_collect())
+    }
+
     fn remove(&self, objects: &[Location]) -> Result<()> {
         let deletes = futures::stream::iter(objects).map(async |at| {
             let _turn = self.storage.uploads.turn(self.is_urgent).await;
             self.client.delete(at).await
         });
-        self.wait(deletes.buffer_unordered(DELETES_AT_ONCE).try_collect())
+        self.wait(deletes.buffer_unordered(CHANGES_AT_ONCE).try_collect())
     }
 }

@@ -1,0 +1,39 @@
+use clap::Args;
+
+use crate::catalog::Selection;
+use crate::failure::{Failure, Result};
+use crate::operations::forget::forget;
+use crate::settings::{CommonFlags, StoreFlags};
+use crate::storage::{Location, Storage};
+
+/// Take runs off an output's record and its list of nights; nothing is deleted
+#[derive(Args)]
+#[command(mut_arg("complete_only", |it| it.hide(true)))]
+#[command(after_help = "\
+Examples:
+  pano-native forget out obs.pffd
+  pano-native forget out obs.pffd --product img16 --module 1      (give up one lost stream)
+
+process, verify and restore --check fail while a stored file is neither in a store nor in its run.
+After this they no longer look for it. A run whose frames are still there comes back with the next process.")]
+pub struct Forget {
+    /// The output of process, or a directory of L0 stores
+    out: Location,
+    /// The name of a run's folder
+    #[arg(required = true)]
+    run: Vec<String>,
+    #[command(flatten)]
+    selection: Selection,
+    #[command(flatten)]
+    common: CommonFlags,
+}
+
+impl Forget {
+    pub fn run(self, storage: &Storage) -> Result<()> {
+        if self.selection.complete_only {
+            return Err(Failure::WrongCall("forget takes no --complete-only".to_owned()));
+        }
+        let call = super::configure(storage, &self.common, &StoreFlags::default())?;
+        forget(&call.on(self.selection, false), &self.out, &self.run)
+    }
+}

@@ -1,0 +1,22 @@
+//! Changing a finished store without rewriting a frame.
+
+use pano_core::plan::Plan;
+use pano_core::{Result, recipe};
+use pollster::block_on;
+use serde_json::{Map, Value};
+
+use crate::lifecycle::{Existing, Held};
+use crate::terminal::Console;
+
+/// Gives it these `run_configs`. If it has its recipes only in spare bytes, they become values too.
+pub(super) fn amend(
+    existing: &Existing<Plan>,
+    run_configs: &Map<String, Value>,
+    console: &Console,
+) -> Result<()> {
+    let Some(store) = existing.stream() else { return Ok(()) };
+    let held = Held::take(existing, console)?;
+    let added = block_on(recipe::add_values(&held.dir, store))?;
+    held.dir.write_last_after_the_rest(block_on(store.amended(&held.dir, run_configs, &added))?)?;
+    held.release()
+}

@@ -1,0 +1,111 @@
+//! Keeping a stream up to date from its L0, once files of it have been deleted.
+
+use pano_core::store::{Level, Store, StoreName};
+use pano_core::{AnyStore, Error, Product};
+use serde_json::{Map, Value};
+
+use super::changes::Wanted;
+use super::decide::StreamDecision;
+use super::{Converting, amend};
+use crate::catalog::Run;
+use crate::catalog::inventory::HeldFiles;
+use crate::failure::Result;
+use crate::lifecycle::{Existing, State};
+use crate::storage::Dir;
+
+impl Converting<'_> {
+    /// The streams of `run` that have an L0, whole or not. Only `process` looks after those.
+    pub(super) fn stored_streams(&self, run: &Run) -> Result<Vec<(Product, u32)>> {
+        if !self.call.policy.follows_settings {
+            return Ok(Vec::new());
+        }
+        let names = match self.outputs[0].entries_from(run.title()) {
+            Err(Error::Missing { .. }) => Vec::new(),
+            entries => entries?.directories,
+        };
+        let own = names.iter().filter(|name| run.name.owns(name));
+        let streams = own.filter_map(|name| StoreName::of(name).stream);
+        let streams = streams.filter(|it| it.level == Level::L0).map(|it| (it.product, it.module));
+        let mut streams =
+            Vec::from_iter(streams.filter(|it| self.call.selection.takes(it.0, it.1)));
+        streams.dedup();
+        Ok(streams)
+    }
+
+    /// Whether `run` has lost all of its frames, and has stores.
+    pub(super) fn is_stored(&self, run: &Run) -> Result<bool> {
+        Ok(!run.has_frames() && !self.stored_streams(run)?.is_empty())
+    }
+
+    /// `None` if nothing is to be told. `l0` is at `source`, and is the first of the `wanted` or its zip.
+    pub(super) fn decide_from_l0(
+        &self,
+        (source, l0): (Dir, Store),
+        mut wanted: Vec<Wanted>,
+        run_configs: &Map<String, Value>,
+    ) -> Result<Option<StreamDecision>> {
+        let policy = self.call.policy;
+        // What another program has rewritten still gives its files back, and is left at that.
+        if l0.attributes.is_none() {
+            return Ok(None);
+        }
+        if source.location() != wanted[0].existing.place.dir.location() {
+            wanted.remove(0);
+        } else if wanted[0].existing.finished().is_none() && !has_all_its_files(&source)? {
+            // The inventory tells of that.
+            return Ok(None);
+        } else if !policy.overwrite {
+            wanted[0].keep_packing();
+        }
+        if wanted.is_empty() {
+            return Ok(None);
+        }
+        let decision = StreamDecision::of_own_l0(&source, l0, wanted, run_configs, self.call)?;
+        let has_work_left = decision.stores.iter().any(|store| store.existing.has_work_left());
+        let is_told = !self.only_news() && policy.follows_settings;
+        Ok((decision.has_work() || has_work_left || is_told).then_some(decision))
+    }
+
+    /// Gives an L0 of version 0.1.2 its recipes as values. That is no news, unless it fails.
+    pub(super) fn upgrade(&self, l0: &mut Wanted) -> Result<()> {
+        let (policy, console) = (self.call.policy, &self.call.pipeline.console);
+        let old = l0.existing.stream().filter(|store| store.lacks_recipe_values());
+        let Some(ours) = old.and_then(|store| store.attributes.as_ref()) else { return Ok(()) };
+        if !policy.follows_settings || policy.dry_run || l0.existing.has_work_left() {
+            return Ok(());
+        }
+        match amend::amend(&l0.existing, &ours.origin.run_configs, console) {
+            Ok(()) => l0.existing = Existing::at(l0.existing.place.clone())?,
+            // It may be read-only, and restores as it is.
+            Err(error @ Error::Io { .. }) => console.warn(&format!("it is not upgraded: {error}")),
+            Err(_) if policy.overwrite => {}
+            Err(error) => return Err(error.into()),
+        }
+        Ok(())
+    }
+}
+
+/// The L0 that is at the place of `wanted`, or zipped beside it, even if it has lost objects.
+pub(super) fn stored_l0(wanted: &Wanted) -> Result<Option<(Dir, Store)>> {
+    let (existing, place) = (&wanted.existing, &wanted.existing.place);
+    let held = match (&existing.state, existing.stream()) {
+        (_, Some(store)) => return Ok(Some((place.dir.clone(), store.clone()))),
+        (State::Unusable(_), _) => HeldFiles::of(&place.dir)?,
+        (State::Nothing, _) => {
+            let zip = format!("{}.zip", place.dir.parent().1);
+            let is_zipped = place.parent.size_of(&zip)?.is_some();
+            if is_zipped { HeldFiles::of(&place.parent.child(&zip))? } else { None }
+        }
+        _ => None,
+    };
+    Ok(match held {
+        Some(HeldFiles { dir, store: AnyStore::Stream(store), .. }) => Some((dir, *store)),
+        _ => None,
+    })
+}
+
+/// Whether a store that has lost objects can be mended from what it has.
+fn has_all_its_files(dir: &Dir) -> Result<bool> {
+    let Some(held) = HeldFiles::of(dir)? else { return Ok(false) };
+    Ok(held.with_all_objects()? == held.files)
+}

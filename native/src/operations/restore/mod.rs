@@ -1,0 +1,117 @@
+//! Writing PFF files again from their stores, or checking that that can be done.
+
+mod destination;
+mod report;
+
+use std::time::Instant;
+
+use pano_core::Error;
+use pano_core::recipe::{Restorable, is_plain_name, obstacle};
+
+use super::Call;
+use crate::catalog::{FoundStore, FoundStores, check_is_apart, check_is_no_store};
+use crate::failure::{Failure, Result, for_restoring, stop_if_interrupted};
+use crate::interrupt;
+use crate::pipeline::Pipeline;
+use crate::storage::{Dir, Location, make_writable};
+use crate::terminal::{self, ReportFormat, label};
+use destination::Destination;
+use report::{Action, FileReport, Report, StoreReport};
+
+/// Writes the files of the stores at `from` below `to`; without that, it only checks them.
+/// With `salvages`, it also writes what is sound of each file that does not come back whole.
+pub fn restore(call: &Call, from: &Location, to: Option<&Location>, salvages: bool) -> Result<()> {
+    let (started, Pipeline { storage, console, .. }) = (Instant::now(), &call.pipeline);
+    let FoundStores { stores, inventory, losses, mut warnings, .. } =
+        FoundStores::of_call(&storage.open(from)?, &call.selection)?;
+    let out = to.map(|to| storage.open_output(to)).transpose()?;
+    if let Some(out) = &out {
+        check_is_no_store(out)?;
+        for found in &stores {
+            check_is_apart(found.dir.location(), &out.location().join(found.run().text()))?;
+        }
+    }
+    if stores.iter().any(|it| it.store.as_ref().is_ok_and(|store| obstacle(store).is_none())) {
+        make_writable(to)?;
+    }
+    let is_one_store = matches!(&stores[..], [only] if only.dir.location() == from);
+    if out.is_none() && !is_one_store && stores.iter().any(|it| !inventory.has_run(it.run().text()))
+    {
+        warnings.push(format!(
+            "{from} has stores of a run that it keeps no record of, so if another of them is \
+             missing, this check cannot tell; count them yourself"
+        ));
+    }
+    warnings.iter().for_each(|warning| console.warn(warning));
+    let mut reports = Vec::new();
+    for found in &stores {
+        let folders = inventory.folder_names(found.run().text());
+        let report = reports.push_mut(StoreReport::new(found));
+        let to = out.as_ref().map(|out| (out, &folders[..]));
+        let result = restore_store(&call.pipeline, found, to, salvages, report);
+        stop_if_interrupted()?;
+        report.error = result.err().map(for_restoring).inspect(|error| console.error(error));
+    }
+    for loss in &losses {
+        console.error(&format!("{}: {loss}", loss.run));
+        reports.push(StoreReport::of_loss(loss, from));
+    }
+    inventory.errors.iter().for_each(|error| console.error(error));
+    let ok = inventory.errors.is_empty() && reports.iter().all(StoreReport::is_sound);
+    let (seconds, errors) = (started.elapsed().as_secs_f64(), inventory.errors);
+    let report = Report { ok, seconds, stores: reports, warnings, errors };
+    match call.format {
+        ReportFormat::Json => terminal::print_json(&report),
+        ReportFormat::Text => report.print(),
+        ReportFormat::Nothing => {}
+    }
+    if ok { Ok(()) } else { Err(Failure::Reported(1)) }
+}
+
+/// `to` has the directory of the runs, and the names that the run's folder may have there.
+/// The failure of one file does not stop the others.
+fn restore_store(
+    pipeline: &Pipeline,
+    found: &FoundStore,
+    to: Option<(&Dir, &[String])>,
+    salvages: bool,
+    report: &mut StoreReport,
+) -> pano_core::Result<()> {
+    let store = found.store.as_ref().map_err(Error::clone)?;
+    let restorable = Restorable::of(&found.dir, store)?;
+    if !is_plain_name(found.run().text()) {
+        let reason = "its name gives no run that a folder can be named after; rename it".to_owned();
+        return Err(Error::Unsupported { location: found.dir.location().to_string(), reason });
+    }
+    let destination = to.map(|(out, names)| Destination::open(out, names, store.module, pipeline));
+    let mut destination = destination.transpose()?;
+    report.folder = destination.as_ref().map(|it| it.folder.location().to_string());
+
+    let bytes = restorable.files.iter().map(|file| file.size).fold(0, u64::saturating_add);
+    let stage = if to.is_some() { "restoring" } else { "checking" };
+    let stage = format!("{}: {stage}", label(store.product, store.module));
+    let progress = pipeline.console.progress(stage, bytes, bytes);
+    for (number, file) in restorable.files.iter().enumerate() {
+        let mut result = match &mut destination {
+            Some(destination) => destination.restore(&restorable, number, &progress),
+            None => {
+                pipeline.rebuild(&restorable, number, &progress, |_| Ok(())).map(|()| Action::Check)
+            }
+        };
+        let mut salvaged = None;
+        let is_damaged = matches!(result, Err(Error::Damaged { .. } | Error::Missing { .. }));
+        if let Some(destination) = destination.as_mut().filter(|_| salvages && is_damaged) {
+            match destination.restore(&restorable.by_spare_recipes(), number, &progress) {
+                Ok(action) => result = Ok(action),
+                Err(_) => salvaged = Some(destination.salvage(&restorable, number)?),
+            }
+        }
+        interrupt::check()?;
+        let (name, action) = (file.name.clone(), result.as_ref().ok().copied());
+        let error = result.err().map(for_restoring);
+        let file =
+            report.files.push_mut(FileReport { name, bytes: file.size, action, error, salvaged });
+        file.complaint(salvages || !is_damaged).iter().for_each(|it| pipeline.console.error(it));
+    }
+    Ok(())
+}
