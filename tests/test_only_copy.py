@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shlex
 import shutil
 
 import pytest
@@ -156,6 +158,52 @@ def test_a_loss_fails_every_check_until_it_is_forgotten(runs, night, out, loss):
     assert before <= set(contents(out)) and len(listed(out)) == 1
     assert said(*cron) == "" and len(listed(out)) == 1
     pano("verify", runs, out)
+
+
+@pytest.mark.parametrize("lost", ["*img16*", "*module_2*", "*-meta"])
+def test_giving_up_what_is_lost_quiets_cron_and_guards_the_rest(runs, night, out, lost):
+    cron = ["process", runs, out, "--archive", CRON]
+    pano(*cron)
+    shutil.rmtree(night)
+    shutil.rmtree(next(out.glob(f"archive/{lost}")))
+    found = contents(next(out.glob("archive/*.events.zarr")))
+    pano(*shlex.split(re.search("pano-native (forget .*)", pano(*cron, code=1).stderr)[1]))
+    pano(*cron)
+    assert said(*cron) == "" and contents(next(out.glob("archive/*.events.zarr"))) == found
+    shutil.rmtree(next(out.glob("archive/*ph1024.module_1*")))
+    pano(*cron, code=1)
+
+
+def test_forgetting_l0_leaves_its_archive_on_record(runs, night, out):
+    pano("process", runs, out)
+    delete(night)
+    pano("convert", out / "L0", out / "archive", "--archive")
+    pano("forget", out / "L0", night.name)
+    for name in ("L0", "L1"):
+        shutil.rmtree(out / name)
+    pano("process", runs, out, "--archive", CRON)
+    assert [run["folder"] for run in listed(out)] == ["archive"]
+    LOSSES["a store"](out)
+    pano("restore", out, "--check", code=1)
+
+
+def test_a_forgotten_store_vouches_for_nothing_until_it_is_processed_again(runs, night, out):
+    pano("process", runs, out, "--archive")
+    pano("forget", out, night.name)
+    assert not any(file["restorable"] for file in pano_json("verify", runs, out)["files"])
+    assert "forgotten" in pano("restore", out, "--check").stderr
+    shutil.rmtree(night)
+    pano("process", out / "archive", out, "--archive")
+    LOSSES["a store"](out)
+    pano("restore", out, "--check", code=1)
+
+
+def test_a_span_beside_the_archives_takes_no_streams_place(runs, night, out, tmp_path):
+    pano("convert", runs, out, "--archive")
+    (movie,) = out.glob("*img16*")
+    pano("export", movie, out / "cut.zarr", "--stop", 5)
+    pano("convert", out, tmp_path / "again", "--archive")
+    assert contents(tmp_path / "again" / movie.name) == contents(movie)
 
 
 def test_what_the_run_still_has_is_no_loss(runs, night, out):

@@ -1,6 +1,7 @@
 """Random sequences of what operators do, after each step of which no listed byte may be lost."""
 
 import json
+import re
 import shutil
 import warnings
 from collections import Counter
@@ -269,19 +270,17 @@ class Site:
         if not gone:
             return
         module = min(gone).split(".")[-3]
-        for store in (stores := list(self.out.path.glob(f"*/*.{module}.zarr"))):
+        for store in list(self.out.path.glob(f"*/*.{module}.zarr")):
             shutil.rmtree(store)
-        # A run that was renamed while one of its files differed has stores under both names.
-        out, runs = self.out.location, [it.name.split(".dp_")[0] for it in stores]
-        cron = self.process("--complete-only")
-        checks = [cron, cron, ["verify", self.runs, out], ["restore", out, "--check"]]
-        told = [f"forget {self.located(it.parent)} {run}" for it in stores for run in runs]
-        for call in checks:
+        out, cron = self.out.location, self.process("--complete-only")
+        for call in [cron, cron, ["verify", self.runs, out], ["restore", out, "--check"]]:
             said = self.out.call(*call, code=1).stderr
-            assert any(it in said for it in told), f"{call}\n{said}"
-        self.out.call("forget", out, *set(runs))
+            told = re.findall(rf"{module}\.zarr no longer holds .* pano-native (forget .*)", said)
+            assert told, f"{call}\n{said}"
+        for advice in told:
+            self.out.call(*advice.split())
         said = self.out.call("restore", out, "--check", code=None).stderr
-        assert not any(it in said for it in told), said
+        assert f"{module}.zarr no longer holds" not in said, said
         self.done["lost store"] += 1
 
 

@@ -148,6 +148,8 @@ impl FoundStores {
         let exported_from = store
             .as_ref()
             .ok()
+            // A span must not pass for its whole stream.
+            .filter(|store| store.origin().is_none_or(|origin| origin.source_store_hash.is_none()))
             .and_then(|it| it.root_attributes.get(EXPORTED_FROM)?["store"].as_str());
         let earlier_names = packed_folder.into_iter().chain(exported_from.map(str::to_owned));
         let mut names = iter::once(last_part).chain(earlier_names).map(|it| StoreName::of(&it));

@@ -12,7 +12,7 @@ use crate::storage::{Location, Storage};
 #[command(after_help = "\
 Examples:
   pano-native forget out obs.pffd
-  pano-native forget out obs.pffd --product img16 --module 1      (give up one lost stream)
+  pano-native forget out obs.pffd --lost      (give up its lost stores, and go on guarding the others)
 
 process, verify and restore --check fail while a stored file is neither in a store nor in its run.
 After this they no longer look for it. A run whose frames are still there comes back with the next process.")]
@@ -22,6 +22,9 @@ pub struct Forget {
     /// The name of a run's folder
     #[arg(required = true)]
     run: Vec<String>,
+    /// Only the stores that are gone or have lost an object
+    #[arg(long)]
+    lost: bool,
     #[command(flatten)]
     selection: Selection,
     #[command(flatten)]
@@ -34,6 +37,6 @@ impl Forget {
             return Err(Failure::WrongCall("forget takes no --complete-only".to_owned()));
         }
         let call = super::configure(storage, &self.common, &StoreFlags::default())?;
-        forget(&call.on(self.selection, false), &self.out, &self.run)
+        forget(&call.on(self.selection, false), &self.out, &self.run, self.lost)
     }
 }

@@ -186,8 +186,8 @@ impl<Plan> Existing<Plan> {
     /// The error for a store that may be the only copy of `what`.
     pub fn only_copy(&self, what: &str) -> Error {
         Error::Setting(format!(
-            "{} may be the only copy of {what}. Not even --overwrite replaces it: put that \
-             back into the run, as restore does, or write elsewhere, or move the store away",
+            "{} may be the only copy of {what}. Not even --overwrite replaces it: write \
+             elsewhere, or first put the data back into the run with restore",
             self.place.dir.location()
         ))
     }

@@ -56,7 +56,9 @@ impl Call {
         seeks_losses: bool,
     ) -> Result<Vec<String>> {
         inventory.identify(found)?;
-        inventory.remember(&found.runs)?;
+        inventory.remember(|entry| {
+            found.runs.iter().any(|run| run.title() == entry.run && run.has_input_of(&entry.store))
+        })?;
         // An output that cannot be written is no fault while there is nothing new.
         if !self.policy.dry_run
             && let Err(error) = inventory.save()

@@ -61,6 +61,11 @@ impl Entry {
         Self { pano_inventory_format: FORMAT, run, store, files, renamed_to, forgotten }
     }
 
+    /// Whether its run's folder has ever had this name.
+    pub fn is_of(&self, folder: &str) -> bool {
+        self.run == folder || self.renamed_to.iter().any(|name| name == folder)
+    }
+
     pub fn is_housekeeping(&self) -> bool {
         StoreName::of(&self.store).kind == StoreKind::Housekeeping
     }

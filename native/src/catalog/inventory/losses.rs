@@ -41,8 +41,8 @@ impl fmt::Display for Loss {
         let [output, run] = [self.output.to_string(), self.run.clone()].map(|it| quoted(&it));
         write!(
             formatter,
-            "{what}. Put back a copy of the store or of the files, or give them up with: \
-             pano-native forget {output} {run}"
+            "{what}. Put back a copy of the store or of the files, or else save what is left with \
+             restore --salvage, and give up the rest with: pano-native forget {output} {run} --lost"
         )
     }
 }

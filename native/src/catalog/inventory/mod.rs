@@ -14,9 +14,9 @@ use pollster::block_on;
 pub use entry::{Entry, INVENTORY_DIR, RecordedFile};
 pub use losses::{HeldFiles, Loss, is_in_folder};
 
-use super::{Run, manifest};
+use super::manifest;
 use crate::parallel::parallel_map;
-use crate::storage::Dir;
+use crate::storage::{Dir, Location};
 
 const READS_AT_ONCE: usize = 32;
 
@@ -113,15 +113,16 @@ impl Inventory {
         runs(true).filter(|run| !kept.contains(run)).collect()
     }
 
-    /// Takes back the forgotten stores whose streams `runs` have frames of.
-    pub fn remember(&mut self, runs: &[Run]) -> Result<()> {
-        for item in self.items.iter_mut().filter(|item| item.entry.forgotten) {
-            let Entry { run, store, .. } = &item.entry;
-            let Some(run) = runs.iter().find(|it| it.title() == run) else { continue };
-            let held = match run.has_input_of(store) {
-                true => HeldFiles::of(&self.folders[item.folder].child(store))?,
-                false => None,
-            };
+    /// Whether the store at `place` is on record as forgotten.
+    pub fn is_forgotten(&self, place: &Location) -> bool {
+        let place_of = |item: &Item| self.folders[item.folder].location().join(&item.entry.store);
+        self.items.iter().any(|item| item.entry.forgotten && place_of(item) == *place)
+    }
+
+    /// Takes back those of the forgotten stores that are still there, and are `is_wanted`.
+    pub fn remember(&mut self, is_wanted: impl Fn(&Entry) -> bool) -> Result<()> {
+        for item in self.items.iter_mut().filter(|it| it.entry.forgotten && is_wanted(&it.entry)) {
+            let held = HeldFiles::of(&self.folders[item.folder].child(&item.entry.store))?;
             if let Some(held) = held {
                 let as_recorded = |file: RecordedFile| {
                     let is_it = |it: &&RecordedFile| it.size == file.size && it.is_within(&file);
@@ -135,9 +136,11 @@ impl Inventory {
     }
 
     /// Marks the entries that `is_meant` as forgotten, and returns them with their directories.
-    pub fn forget(&mut self, is_meant: impl Fn(&Entry) -> bool) -> Vec<(Dir, Entry)> {
+    pub fn forget(&mut self, is_meant: impl Fn(&Dir, &Entry) -> bool) -> Vec<(Dir, Entry)> {
         let mut forgotten = Vec::new();
-        for item in self.items.iter_mut().filter(|item| is_meant(&item.entry)) {
+        for item in
+            self.items.iter_mut().filter(|item| is_meant(&self.folders[item.folder], &item.entry))
+        {
             (item.entry.forgotten, item.is_saved) = (true, false);
             forgotten.push((self.folders[item.folder].clone(), item.entry.clone()));
         }

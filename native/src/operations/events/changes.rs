@@ -36,6 +36,17 @@ pub(super) fn add_of_basis(old: &Summary, now: &GoodTimeBasis, changes: &mut Cha
     }
 }
 
+/// Whether the run lacks a stream or housekeeping that `old` was made from.
+pub(super) fn has_lost_input(old: &Summary, changes: &Changes, run: &RunSource) -> Result<bool> {
+    let streams = run.open()?;
+    let is_gone = |old: &StreamSummary| {
+        let is_it =
+            |input: &Input| (input.product(), input.module()) == (old.product, Some(old.module));
+        old.frames > 0 && !streams.iter().any(|(_, input)| is_it(input))
+    };
+    Ok(changes.input == Lost || old.streams.iter().any(is_gone))
+}
+
 /// Whether names, sizes and times show that the `existing` store has all of the run's frames.
 pub(super) fn has_all_frames(old: &Summary, existing: &Existing, run: &RunSource) -> Result<bool> {
     if !run.is_stored() && existing.is_older_than(&Vec::from_iter(&run.files()?)) {

@@ -62,6 +62,9 @@ fn search_run(
     let comparable = old.filter(|_| changes.list.is_empty());
     if let Some(old) = comparable {
         changes::add_of_basis(&old.summary, &basis, &mut changes);
+        if run.excuses_losses(call) && changes::has_lost_input(&old.summary, &changes, run)? {
+            return keep(call, old, &existing, report);
+        }
         let may_be_settled = call.selection.complete_only && changes.list.is_empty();
         if may_be_settled && changes::has_all_frames(&old.summary, &existing, run)? {
             return keep(call, old, &existing, report);

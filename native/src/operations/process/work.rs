@@ -33,6 +33,7 @@ impl Work {
         let of_stores = BTreeSet::from_iter(of_stores);
         let l0_folders = [folders.streams[0].clone(), folders.others().streams[0].clone()];
         let mut inventory = Inventory::read(l0_folders)?.with_list(&folders.out);
+        inventory.remember(|entry| of_stores.contains(&entry.run))?;
         let losses = call.take_stock(&mut inventory, &mut found, true)?;
 
         let forgotten = inventory.forgotten_runs();

@@ -35,10 +35,12 @@ pub fn restore(call: &Call, from: &Location, to: Option<&Location>, salvages: bo
         make_writable(to)?;
     }
     let is_one_store = matches!(&stores[..], [only] if only.dir.location() == from);
-    if out.is_none() && !is_one_store && stores.iter().any(|it| !inventory.has_run(it.run().text()))
-    {
+    let is_off_the_record = |found: &FoundStore| {
+        !inventory.has_run(found.run().text()) || inventory.is_forgotten(found.dir.location())
+    };
+    if out.is_none() && !is_one_store && stores.iter().any(is_off_the_record) {
         warnings.push(format!(
-            "{from} has stores of a run that it keeps no record of, so if another of them is \
+            "{from} has stores that it keeps no record of, or has forgotten, so if one of those is \
              missing, this check cannot tell; count them yourself"
         ));
     }

@@ -144,6 +144,12 @@ impl RunSource {
         matches!(self.origin, Origin::Stores { .. })
     }
 
+    /// Whether a store that has more than this run is kept without a word. The inventory tells of
+    /// a lost L0, and what was found in it is then all that is left.
+    pub fn excuses_losses(&self, call: &Call) -> bool {
+        self.is_stored() && call.policy.follows_settings
+    }
+
     /// Whether times alone show that the `existing` store was made after all of its files had come.
     pub fn is_unchanged_since<Plan: DeserializeOwned + PartialEq>(
         &self,

@@ -193,7 +193,7 @@ impl Sources {
             for (product, module) in recorded.map(|it| (it.product, it.module)) {
                 if choice.takes(product, module) && !told.contains(&(product, module)) {
                     self.warnings.push(format!(
-                        "{} has {}, whose store is missing, so it takes no part; convert the run again",
+                        "{} has {}, whose store is missing, so it takes no part; put it back, or convert the run again",
                         run.text(),
                         label(product, Some(module))
                     ));

@@ -37,7 +37,7 @@ pub(super) fn of(
         };
     }
     changes.add_of_housekeeping(old.housekeeping_bytes, run.housekeeping_bytes());
-    Ok(changes)
+    Ok(if changes.input == Lost && run.excuses_losses(call) { Changes::default() } else { changes })
 }
 
 /// How `movies`, each with its source, differ from those behind `old`. It may read all their frames.

@@ -47,10 +47,10 @@ pub(super) fn merge(files: &mut Vec<RunFile>, more: Vec<RunFile>) {
     }
 }
 
-/// Takes back the word that `files` can be deleted, since they may grow for this reason.
+/// Takes back the word that `files` can be deleted, and says `why`.
 pub(super) fn hold_back(files: &mut [RunFile], why: &str) {
     for file in files.iter_mut().filter(|file| file.restorable) {
-        (file.restorable, file.reason) = (false, Some(format!("it may still grow: {why}")));
+        (file.restorable, file.reason) = (false, Some(why.to_owned()));
     }
 }
 

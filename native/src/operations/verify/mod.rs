@@ -10,7 +10,7 @@ use std::time::Instant;
 
 use pano_core::pff::is_same_file;
 use pano_core::quality::words::{counted, listed};
-use pano_core::store::{StoreKind, StoreName};
+use pano_core::store::{Layout, Level, StoreKind, StoreName};
 use pano_core::stream::StreamFiles;
 use pano_core::zip::is_zip_name;
 use pano_core::{AnyStore, Error, Product};
@@ -81,7 +81,13 @@ pub fn verify(
     inventory.identify(&mut found)?;
     let losses = inventory.errors_of(&found, &call.selection)?;
     let unread = unread_stores(&inventory, &found, &call);
-    call.selection.has_stored_runs = unread.is_some();
+    call.selection.has_stored_runs = unread.is_some() || !losses.is_empty();
+    for run in
+        found.runs.iter_mut().filter(|run| !run.has_frames() && inventory.has_run(run.title()))
+    {
+        // Its frames have been deleted on purpose.
+        run.listing.warnings.clear();
+    }
     let mut found = found.choose(&source, &call.selection)?;
     found.errors.extend(losses);
     found.warnings.extend(unread);
@@ -151,13 +157,19 @@ impl Report {
                 let mut more = Vec::new();
                 let given_back = files::add_of_stream(pipeline, run, listed, &levels[0], &mut more);
                 verdict.error = verdict.error.or(given_back.err().map(for_restoring));
+                let l0 = run.name.store(listed.product, listed.module, Level::L0, Layout::Nested);
+                if inventory.is_forgotten(&levels[0].location().join(&l0)) {
+                    files::hold_back(&mut more, "its L0 has been forgotten; run process again");
+                }
                 files::merge(&mut files, more);
             }
             interrupt::check()?;
             self.streams.push(verdict);
             used.extend(own);
         }
-        run.why_it_may_grow().iter().for_each(|why| files::hold_back(&mut files, why));
+        run.why_it_may_grow()
+            .iter()
+            .for_each(|why| files::hold_back(&mut files, &format!("it may still grow: {why}")));
         self.files.extend(files);
         let faults = checked.files.into_iter().filter_map(|(_, fault)| fault);
         self.errors.extend(faults.chain(checked.errors));
