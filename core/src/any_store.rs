@@ -1,5 +1,4 @@
 //! A store of whatever kind, told by its metadata.
-#![allow(missing_docs)]
 
 use std::collections::BTreeMap;
 

@@ -11,7 +11,6 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// What went wrong. Each message names the place and ends in the remedy, in words that
 /// suit any host: the command line goes on to name its flag.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, thiserror::Error)]
-#[allow(missing_docs)]
 pub enum Error {
     /// The host has no such file or object.
     #[error("{location} is missing; put it back, or convert again")]
@@ -64,7 +63,19 @@ pub enum Error {
     #[error("{location}: {difference}; if the input is the good copy, make it again")]
     Differs { location: String, difference: String },
 
-    /// A setting cannot be used.
+    /// A setting or an argument cannot be used.
     #[error("{0}")]
     Setting(String),
+
+    /// The input is past a stated limit, or does not fit in memory.
+    #[error("{0}")]
+    TooLarge(String),
+
+    /// Going on would lose data, or take what the call has ruled out.
+    #[error("{0}")]
+    Refused(String),
+
+    /// A caller has broken a rule of this crate. No input should lead to it.
+    #[error("{0}; this is a fault in pano-native, so please report it")]
+    Internal(String),
 }

@@ -18,7 +18,6 @@ const BATCH_FRAMES: u64 = 128;
 /// A stream's frames, in PFF files or in a store. Calls that read them also take the `source`
 /// that it was opened from.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub enum Input {
     /// The index is a guess until every frame has been read.
     Pff(Stream),
@@ -68,10 +67,7 @@ impl Input {
             Self::Store(store) => InputReader::Store(Box::new(StoreReader::new(source, store))),
         }
     }
-}
 
-#[doc(hidden)]
-impl Input {
     pub fn stage(&self, name: &'static str) -> Stage {
         let bytes = match self {
             Self::Pff(stream) => stream.bytes(),

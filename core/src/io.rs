@@ -7,7 +7,6 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::panic::AssertUnwindSafe;
 
 use crate::{Error, Result};
 
@@ -39,7 +38,6 @@ pub trait Source {
 
     /// Says that `range` is about to be read, so that a slow source can start fetching it.
     /// Give the ranges of one object in order.
-    #[doc(hidden)]
     fn will_read(&self, _key: &str, _range: Range<u64>) {}
 }
 
@@ -55,14 +53,12 @@ pub trait Sink {
 
     /// Begins an object whose first `head_bytes` are known only at the end.
     /// `None` if this sink takes only whole objects.
-    #[doc(hidden)]
-    fn spool(&self, _key: &str, _head_bytes: usize) -> Result<Option<BoxedSpool>> {
+    fn spool(&self, _key: &str, _head_bytes: usize) -> Result<Option<Box<dyn Spool>>> {
         Ok(None)
     }
 }
 
 /// An object that is stored as it is made. If it is dropped unfinished, nothing is stored.
-#[doc(hidden)]
 pub trait Spool: Send + Sync {
     /// Adds the next part after the head.
     fn append(&mut self, part: &[u8]) -> Result<()>;
@@ -70,10 +66,6 @@ pub trait Spool: Send + Sync {
     /// Ends as [`Sink::put`] does.
     fn finish(self: Box<Self>, head: &[u8]) -> Result<()>;
 }
-
-/// The wrapper keeps the auto traits that `ShardWriter` was released with.
-#[doc(hidden)]
-pub type BoxedSpool = AssertUnwindSafe<Box<dyn Spool>>;
 
 /// Reads a whole object of at most `limit` bytes; `None` if it is absent.
 pub async fn read_small(source: &impl Source, key: &str, limit: u64) -> Result<Option<Vec<u8>>> {

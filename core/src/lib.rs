@@ -3,8 +3,7 @@
 //! This crate opens no file or socket, reads no clock and starts no thread. You supply an
 //! [`io::Source`] and an [`io::Sink`], as the command line and the browser do, and then go through
 //! the same few calls as they: open an [`Input`], [`convert`] it, or [`events::find`] its showers.
-//! `examples/night.rs` does all three on files. Items that these pages do not show serve our own
-//! hosts, and may change in any release.
+//! `examples/night.rs` does all three on files. The API may change in any release.
 //!
 //! This converts a simulated movie to L0 and L1 in memory, and reads a frame back:
 //!
@@ -58,7 +57,6 @@
 //! # Ok::<(), pano_core::Error>(())
 //! # }).unwrap();
 //! ```
-#![warn(missing_docs)]
 
 #[cfg(target_endian = "big")]
 compile_error!("floats are stored as they lie in memory, which must be little-endian");
@@ -67,29 +65,22 @@ mod any_store;
 pub mod baseline;
 mod cleaning;
 mod conversion;
-#[doc(hidden)]
 pub mod dataset;
 mod error;
 pub mod events;
-#[doc(hidden)]
 pub mod export;
 mod header;
-#[doc(hidden)]
 pub mod housekeeping;
 mod input;
 pub mod io;
 pub mod limits;
-#[doc(hidden)]
 pub mod logbook;
-#[doc(hidden)]
 pub mod night;
 pub mod pff;
 pub mod plan;
 mod product;
 pub mod quality;
-#[doc(hidden)]
 pub mod recipe;
-#[doc(hidden)]
 pub mod recording;
 pub mod run_configs;
 pub mod simulate;
@@ -98,18 +89,13 @@ pub mod store;
 pub mod stream;
 pub mod text;
 pub mod time;
-#[doc(hidden)]
 pub mod transients;
 mod workers;
 pub mod zarr;
-#[doc(hidden)]
 pub mod zip;
 
-#[doc(hidden)]
 pub use any_store::AnyStore;
-pub use conversion::{Converted, Executor, Output, convert};
-#[doc(hidden)]
-pub use conversion::{Round, SoFar, compare, prepare};
+pub use conversion::{Converted, Executor, Output, Round, SoFar, compare, convert, prepare};
 pub use error::{Error, Result};
 pub use input::Input;
 pub use product::Product;

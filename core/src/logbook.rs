@@ -1,5 +1,4 @@
 //! The list of nights: an entry for each run, and the index that keeps those for a web host.
-#![allow(missing_docs)]
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};

@@ -89,7 +89,6 @@ impl Product {
     }
 
     /// What a stream of it is called in a store of events or transients, and in xarray's tree.
-    #[doc(hidden)]
     pub fn group(self, module: u32) -> String {
         format!("{self}_module_{module}")
     }

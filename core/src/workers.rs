@@ -5,7 +5,6 @@ use crate::{Product, Result};
 
 /// A pass over one stream, as a progress bar would name it.
 #[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
 pub struct Stage {
     /// Such as `reading`.
     pub name: &'static str,

@@ -36,8 +36,7 @@ use clap::Parser;
 
 use commands::Cli;
 
-// What the Python host shares with the command line. None of it is a promise.
-#[doc(hidden)]
+// What the Python host shares with the command line.
 pub use {
     catalog::{Contents, Run, night},
     failure::Failure,
@@ -52,7 +51,6 @@ const VERSION: &str = env!("CARGO_PKG_VERSION");
 static PROGRAM: OnceLock<PathBuf> = OnceLock::new();
 
 /// Does what the command line `arguments` say, and returns the exit code.
-#[doc(hidden)]
 pub fn run(arguments: Vec<OsString>) -> u8 {
     PROGRAM.get_or_init(|| arguments.first().cloned().unwrap_or_default().into());
     let failures = [run_command(arguments).err(), terminal::finish_printing().err()];

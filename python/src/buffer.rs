@@ -22,7 +22,7 @@ impl Buffer {
     /// So many `bytes`, as `fill` leaves them.
     pub fn filled(bytes: usize, fill: impl FnOnce(&mut [u8]) -> Result<()>) -> Result<Self> {
         let too_much =
-            |()| Error::Setting(format!("{bytes} bytes do not fit in memory; read less at once"));
+            |()| Error::TooLarge(format!("{bytes} bytes do not fit in memory; read less at once"));
         let mut words: Vec<u64> = bytemuck::try_zeroed_vec(bytes.div_ceil(8)).map_err(too_much)?;
         let memory = &mut bytemuck::cast_slice_mut(&mut words)[..bytes];
         ask_for_huge_pages(memory);

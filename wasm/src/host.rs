@@ -142,6 +142,9 @@ fn kind(error: &Error) -> &'static str {
         Error::Unfinished { .. } => "unfinished",
         Error::NewerFormat { .. } => "newer-format",
         Error::Io { .. } | Error::Shrunk { .. } | Error::Mismatch { .. } => "unreadable",
-        Error::Unsupported { .. } | Error::Setting(_) => "unsupported",
+        Error::Unsupported { .. } | Error::Setting(_) | Error::TooLarge(_) | Error::Refused(_) => {
+            "unsupported"
+        }
+        Error::Internal(_) => "crash",
     }
 }

@@ -14,7 +14,6 @@ mod settings;
 use serde::{Deserialize, Serialize};
 
 pub use calibrate::{Calibration, widen};
-#[doc(hidden)]
 pub use focus::Focus;
 pub use sample::Sample;
 pub use settings::{BaselineSettings, Method};

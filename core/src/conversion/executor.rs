@@ -11,7 +11,6 @@ use crate::plan::{Job, Plan, Task};
 use crate::workers::OneThread;
 
 /// Tasks of one kind, which can run in any order.
-#[allow(missing_docs)]
 pub struct Round<'a, S> {
     /// Its name in progress.
     pub stage: &'static str,
@@ -24,21 +23,17 @@ pub struct Round<'a, S> {
 }
 
 /// Runs a conversion's tasks: [`OneThread`], or the command line's threads or cluster.
-/// How it does so is not public.
 pub trait Executor<S> {
     /// Stops at a failure, and returns that of the earliest task. When it returns, nothing is
     /// running and all that was written is durable.
-    #[doc(hidden)]
     async fn run<T: SoFar>(&self, round: Round<'_, S>, so_far: &mut T) -> Result<()>;
 
     /// What an interrupted run has kept in `target` under the same `plan`.
-    #[doc(hidden)]
     fn recall<T: SoFar>(&self, _target: usize, _plan: &Plan) -> Result<T> {
         Ok(T::default())
     }
 
     /// Is told that the plan of `target` has changed. Returns the keys that need no writing.
-    #[doc(hidden)]
     async fn replan(&self, _target: usize, _old: &Plan, _new: &Plan) -> Result<HashSet<String>> {
         Ok(HashSet::new())
     }

@@ -27,7 +27,6 @@ use crate::stream::{Indexed, Rescan, Stream, until_index_holds};
 use crate::{Error, Result};
 
 /// A store to make.
-#[non_exhaustive]
 pub struct Output<'a, S> {
     /// What it is to hold.
     pub plan: Plan,
@@ -45,7 +44,6 @@ impl<'a, S> Output<'a, S> {
 }
 
 /// A store that has all its chunks. No reader opens it before [`crate::store::publish`].
-#[non_exhaustive]
 pub struct Converted {
     /// What is left to store.
     pub metadata: Metadata,

@@ -94,7 +94,7 @@ impl Tallies {
     pub(super) fn total(&self, frames: u64, task_frames: u64) -> Result<Tally> {
         let mut total = Tally::default();
         for first in (0..frames).step_by(task_frames as usize) {
-            let uncounted = || Error::Setting(format!("no task counted frame {first}"));
+            let uncounted = || Error::Internal(format!("no task counted frame {first}"));
             total.join(self.by_task.get(&first).ok_or_else(uncounted)?);
         }
         Ok(total)

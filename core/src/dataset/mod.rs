@@ -2,7 +2,6 @@
 //!
 //! An array that one of our stores has is read as it is. Any other is made from the frames, by the
 //! code that would write it: so PFF and a computed L1 have the values that `convert` stores.
-#![allow(missing_docs)]
 
 mod index;
 mod rows;

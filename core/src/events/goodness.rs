@@ -29,7 +29,6 @@ impl Standing {
 }
 
 /// A train of periodic triggers.
-#[allow(missing_docs)]
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Period {

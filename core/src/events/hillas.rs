@@ -9,7 +9,6 @@ use crate::cleaning::{Pixel, SIDE};
 /// Hillas parameters.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-#[non_exhaustive]
 pub struct Shape {
     /// Those that the cleaning kept. Of too few, the ellipse is NaN.
     pub n_pixels: u16,
@@ -35,7 +34,6 @@ impl Shape {
         ["size", "centroid_x", "centroid_y", "length", "width", "psi"];
 
     /// Cleans a picture less its pedestal, and measures what is left. Also returns the mask.
-    #[doc(hidden)]
     pub fn of_picture(
         image: &[f64; SIDE * SIDE],
         noise: &[f64; SIDE * SIDE],
@@ -66,7 +64,6 @@ impl Shape {
         Self { n_pixels, size, centroid_x, centroid_y, length, width, psi, flooded }
     }
 
-    #[doc(hidden)]
     pub fn floats(&self) -> [f64; 6] {
         [self.size, self.centroid_x, self.centroid_y, self.length, self.width, self.psi]
     }

@@ -1,5 +1,4 @@
 //! A stream's events in time order: which frames each is made of.
-#![allow(missing_docs)]
 
 use super::EventSettings;
 use super::triggers::{Quabos, Trigger, Triggers};
@@ -62,7 +61,7 @@ impl EventIndex {
     ) -> Result<Self> {
         let Triggers { timed: mut triggers, frames, hash } = triggers;
         if frames > i32::MAX as u64 {
-            return Err(Error::Setting(format!(
+            return Err(Error::TooLarge(format!(
                 "{frames} triggers are over the limit of {}; give a part of the run",
                 i32::MAX
             )));

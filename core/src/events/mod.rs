@@ -23,7 +23,6 @@ mod pedestal_sample;
 mod recorded;
 mod search;
 mod settings;
-#[doc(hidden)]
 pub mod store;
 mod stream;
 mod summary;
@@ -32,14 +31,10 @@ mod triggers;
 
 pub use hillas::Shape;
 use index::Event;
-#[doc(hidden)]
 pub use index::EventIndex;
-#[doc(hidden)]
-pub use search::FirstPass;
-pub use search::{Events, find};
+pub use search::{Events, FirstPass, find};
 pub use settings::{Clock, EventSettings};
 pub use stream::EventStream;
-#[doc(hidden)]
 pub use summary::{
     CoincidenceSummary, GoodTimeBasis, MatchCounts, OffsetFit, StreamSummary, Summary, taking_part,
 };

@@ -37,7 +37,6 @@ pub struct FirstPass<'a, S> {
     settings: EventSettings,
 }
 
-#[allow(missing_docs)]
 impl<'a, S: Source> FirstPass<'a, S> {
     /// `night` has the run's roster and housekeeping, and gains the streams.
     pub async fn read(
@@ -112,7 +111,6 @@ impl Events {
         self.coincidences.count()
     }
 
-    #[doc(hidden)]
     pub fn verdict(&self) -> Verdict {
         let streams: Vec<_> = self.streams.iter().map(EventStream::summary).collect();
         judge(&self.night, self.coincidences.summary.findings(&streams))

@@ -15,7 +15,6 @@ type Limited<'a, Limit, T> = (&'static str, RangeInclusive<Limit>, &'a mut T);
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Clock {
     /// `unix_t_ns`, which is exact where the boards are locked to White Rabbit.
     Board,
@@ -37,8 +36,6 @@ impl std::str::FromStr for Clock {
 
 /// The names are those of `[events]` in `config.toml`, which explains them.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
-#[non_exhaustive]
 pub struct EventSettings {
     pub join_ns: i64,
     pub pedestal_window_s: f64,
@@ -86,7 +83,6 @@ impl Default for EventSettings {
     }
 }
 
-#[doc(hidden)]
 impl EventSettings {
     /// The widest window for coincidences or for joining quabos: a second.
     pub const MOST_WINDOW_NS: u64 = 1_000_000_000;

@@ -1,6 +1,5 @@
 //! What was found: the root attributes of an events store, and the body of its report.
 //! What a store from before there was good time lacks is `None`.
-#![allow(missing_docs)]
 
 use std::collections::BTreeMap;
 

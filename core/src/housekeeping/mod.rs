@@ -1,7 +1,6 @@
 //! `hk.pff`: what the boards, the White Rabbit switch, the weather station and the mounts report.
 //!
 //! It is read twice, a record at a time: for a [`Digest`], and then for its arrays and plots.
-#![allow(missing_docs)]
 
 mod digest;
 mod fields;

@@ -6,7 +6,6 @@
 //! ```
 //!
 //! No frame is read here, so PFF, stores and the browser get the same verdict.
-#![allow(missing_docs)]
 
 mod account;
 mod boards;

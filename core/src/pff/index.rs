@@ -72,7 +72,6 @@ pub struct FileIndex {
 
 impl FileIndex {
     /// Whether it skips more than a cut last frame.
-    #[doc(hidden)]
     pub fn is_damaged(&self) -> bool {
         self.skips.iter().any(|skip| skip.reason == SkipReason::Damaged)
     }

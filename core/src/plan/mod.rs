@@ -19,9 +19,7 @@ use serde_json::{Map, Value};
 use xxhash_rust::xxh3::Xxh3;
 
 use columns::Rows;
-#[doc(hidden)]
-pub use task::Learned;
-pub use task::{Job, Outcome, Target, Task};
+pub use task::{Job, Learned, Outcome, Target, Task};
 pub use verify::verify_summaries;
 
 use crate::baseline::{Baseline, Calibration};
@@ -236,7 +234,6 @@ impl Plan {
     }
 
     /// Fails if a file in `source` is no longer the one that it was planned from.
-    #[doc(hidden)]
     pub async fn check_files_are_there(&self, source: &impl Source) -> Result<()> {
         for SourceFile { name, size, sample_hash, .. } in &self.origin.source_files {
             if pff::sample_hash(source, name, *size).await? != *sample_hash {
@@ -358,7 +355,6 @@ impl Plan {
 }
 
 /// Tells a plan of any kind from any other.
-#[doc(hidden)]
 pub fn fingerprint(plan: &impl Serialize) -> String {
     let text = serde_json::to_string(plan).unwrap_or_default();
     format!("{:016x}", xxhash_rust::xxh3::xxh3_64(text.as_bytes()))

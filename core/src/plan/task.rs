@@ -23,7 +23,6 @@ const BATCH_PIXELS: u64 = 128 << 10;
 /// One unit of work. `target` is a position in [`Job::targets`].
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[allow(missing_docs)]
 pub enum Task {
     /// Finds the true index of one file.
     Scan { file: usize },
@@ -55,7 +54,6 @@ impl Task {
 /// What a task learned.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[allow(missing_docs)]
 pub enum Outcome {
     Scanned {
         file: usize,
@@ -72,7 +70,6 @@ pub enum Outcome {
 
 /// What came of some tasks.
 #[derive(Default)]
-#[allow(missing_docs)]
 pub struct Learned {
     pub tasks: Vec<Task>,
     pub outcomes: Vec<Outcome>,
@@ -105,7 +102,6 @@ pub struct Job<'a, S> {
 impl<'a, S: Source + Sink> Job<'a, S> {
     /// Runs one task; one that samples keeps to `focus`.
     /// An [`Error::Mismatch`] means that the index needs correcting.
-    #[doc(hidden)]
     pub async fn carry_out(&self, task: &Task, focus: Option<&Focus>) -> Result<Learned> {
         let mut survey = Survey::default();
         let outcome = self.outcome(task, focus, &mut survey).await?;
@@ -265,7 +261,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         Ok(match (&self.targets[0].plan.stream, self.input_store) {
             (Some(stream), _) => InputReader::Pff(PffReader::new(self.input, stream)),
             (None, Some(store)) => InputReader::Store(StoreReader::new(self.input, store).into()),
-            (None, None) => return Err(Error::Setting("this job has no input".to_owned())),
+            (None, None) => return Err(Error::Internal("this job has no input".to_owned())),
         })
     }
 }

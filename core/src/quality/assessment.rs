@@ -1,5 +1,4 @@
 //! Was the night good? All that is said of one stream.
-#![allow(missing_docs)]
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -22,7 +21,6 @@ use crate::{Error, Product, Result};
 const EVIDENCE: &str = "good_time_evidence";
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Assessment {
     /// What matters most comes first.
     pub findings: Vec<Finding>,
@@ -68,7 +66,7 @@ impl Surveyed<'_> {
     pub async fn assess(&self, reader: &mut impl FrameReader) -> Result<Assessment> {
         let Self { product, frames, survey, quality, .. } = *self;
         if survey.frames() != frames {
-            return Err(Error::Setting(format!("no task surveyed frame {}", survey.frames())));
+            return Err(Error::Internal(format!("no task surveyed frame {}", survey.frames())));
         }
         let course = Course::of(&survey.timeline);
         let (mut findings, mut spells) = Gaps::of(product, &survey.steps, &course).judged();

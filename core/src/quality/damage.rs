@@ -13,7 +13,6 @@ const WARNED: usize = 5;
 /// Bytes of one file that belong to no frame.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-#[allow(missing_docs)]
 pub struct SkippedRange {
     pub file: String,
     pub offset: u64,

@@ -8,8 +8,6 @@ use crate::time::{from_iso, iso};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "snake_case")]
-#[allow(missing_docs)]
-#[non_exhaustive]
 pub enum Kind {
     /// A stream began late, paused or stopped early, or a board fell silent.
     NoData,
@@ -61,7 +59,6 @@ impl Kind {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "lowercase")]
-#[allow(missing_docs)]
 pub enum Severity {
     Warning,
     Note,
@@ -69,9 +66,7 @@ pub enum Severity {
 
 /// One thing that an observer should know. Times are ISO 8601, in UTC.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[allow(missing_docs)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-#[non_exhaustive]
 pub struct Finding {
     pub kind: Kind,
     pub severity: Severity,
@@ -112,7 +107,6 @@ impl Finding {
         }
     }
 
-    #[doc(hidden)]
     pub fn warning(kind: Kind, text: String) -> Self {
         Self::new(kind, Severity::Warning, text)
     }

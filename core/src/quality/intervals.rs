@@ -1,5 +1,4 @@
 //! Sets of times.
-#![allow(missing_docs)]
 
 use crate::sort::Arrange;
 

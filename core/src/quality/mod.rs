@@ -2,38 +2,32 @@
 
 mod assessment;
 mod damage;
+pub(crate) mod earlier_releases;
 mod evidence;
 mod finding;
 mod health;
 mod intervals;
-#[doc(hidden)]
 pub mod periodic;
 pub(crate) mod plateaus;
 pub(crate) mod rules;
 mod spell;
 mod survey;
 mod tally;
-#[doc(hidden)]
 pub mod words;
 
 use serde::{Deserialize, Serialize};
 
+pub use assessment::{Assessment, Surveyed, TriggerCounts};
 pub use damage::{Damage, SkippedRange};
-#[doc(hidden)]
-pub use finding::warnings;
-pub use finding::{Finding, Kind, Severity};
+pub use evidence::Evidence;
+pub use finding::{Finding, Kind, Severity, warnings};
 pub use health::{Gap, Health};
+pub use intervals::Intervals;
+pub use rules::pace::RateFactors;
+pub use spell::{Reason, Spell};
+pub use survey::Survey;
 pub(crate) use survey::{is_counter_restart, looked_at};
 pub use tally::{Counts, Tally};
-#[doc(hidden)]
-pub use {
-    assessment::{Assessment, Surveyed, TriggerCounts},
-    evidence::Evidence,
-};
-#[doc(hidden)]
-pub use {
-    intervals::Intervals, rules::pace::RateFactors, spell::Reason, spell::Spell, survey::Survey,
-};
 
 /// A store's `quality` attribute.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]

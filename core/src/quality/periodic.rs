@@ -1,5 +1,4 @@
 //! Triggers that come like clockwork: a flasher, a stimulus, or a pulse each second.
-#![allow(missing_docs)]
 
 use super::words::rounded_to;
 use crate::sort::Arrange;

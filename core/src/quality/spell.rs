@@ -1,5 +1,4 @@
 //! Time that cannot be used, and why.
-#![allow(missing_docs)]
 
 use serde::{Deserialize, Serialize};
 

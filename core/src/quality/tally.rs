@@ -7,7 +7,6 @@ use crate::stream::Frames;
 /// Frames by [`crate::time::TimeSource`].
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-#[allow(missing_docs)]
 pub struct TimeSources {
     pub none: u64,
     pub locked: u64,

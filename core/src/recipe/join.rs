@@ -21,7 +21,7 @@ pub(crate) async fn join_written(
     store: &(impl Source + Sink),
     lengths: ArraySpec,
 ) -> Result<Vec<ArraySpec>> {
-    let array = Array::parse(RECIPES, &lengths.metadata(), true).map_err(Error::Setting)?;
+    let array = Array::parse(RECIPES, &lengths.metadata(), true).map_err(Error::Internal)?;
     let joined = join(store, &[(RECIPES.to_owned(), array)].into(), lengths.rows(), store).await?;
     Ok([lengths].into_iter().chain(joined).collect())
 }

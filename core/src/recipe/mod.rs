@@ -3,7 +3,6 @@
 //! The arrays hold each frame's pixels and the numbers of its header. A shard's recipe holds the
 //! rest: where its frames lie, any header that the recorder would print otherwise, the bytes between
 //! frames, and hashes of the files' own bytes. `docs/format.md` has the stored form.
-#![allow(missing_docs)]
 
 mod hashes;
 mod join;

@@ -6,7 +6,7 @@
 use crc_fast::{CrcAlgorithm, Digest};
 use serde::{Deserialize, Serialize};
 
-use crate::io::{BoxedSpool, Memory, Sink};
+use crate::io::{Memory, Sink, Spool};
 use crate::pff::Header;
 use crate::zarr::{ArraySpec, write_object};
 use crate::{Error, Result};
@@ -70,7 +70,7 @@ pub(super) struct ObjectWriter<'a, S> {
     steps: Vec<u8>,
     /// Its blocks are in `spool` if the sink has one.
     blocks: Vec<Vec<u8>>,
-    spool: Option<BoxedSpool>,
+    spool: Option<Box<dyn Spool>>,
     length: u64,
 }
 
@@ -120,7 +120,7 @@ impl<'a, S: Sink> ObjectWriter<'a, S> {
         write_object(&self.spec, self.number, &self.length.to_le_bytes(), &shard).await?;
         let head = shard.0.take().remove(&key).unwrap_or_default();
         if let Some(spool) = self.spool {
-            return spool.0.finish(&head);
+            return spool.finish(&head);
         }
         self.blocks.insert(0, head);
         self.sink.put(&key, self.blocks).await

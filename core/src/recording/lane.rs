@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::{Progress, Recording};
 use crate::io::Source;
-use crate::quality::rules::coarse::{self, Stretch};
+use crate::quality::earlier_releases::{self, Stretch};
 use crate::quality::{Assessment, Health, TriggerCounts};
 use crate::store::overview::{Bin, OBJECT_BINS, Statistics};
 use crate::store::{Column, Level};
@@ -85,7 +85,7 @@ impl Recording {
             let (bin_frames, bins) = self.whole_curve(source).await?;
             let stretches =
                 Vec::from_iter(self.stretches(bin_frames, &bins).into_iter().map(|it| it.0));
-            assessment.findings = coarse::findings(self.product, quality, &stretches);
+            assessment.findings = earlier_releases::findings(self.product, quality, &stretches);
             assessment.time_span =
                 assessment.time_span.or(ours.first_time.clone().zip(ours.last_time.clone()));
         }

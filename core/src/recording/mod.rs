@@ -96,7 +96,7 @@ impl Recording {
     /// Scans one file, and takes over whatever has been worked out that still holds.
     pub async fn rescanned(&self, source: &impl Source, file: usize) -> Result<Self> {
         let old = self.stream().filter(|stream| file < stream.files.len());
-        let old = old.ok_or_else(|| Error::Setting(format!("there is no file {file} to scan")))?;
+        let old = old.ok_or_else(|| Error::Internal(format!("there is no file {file} to scan")))?;
         let mut stream = old.clone();
         stream.scan_files(source, &[file]).await?;
         let moved = old.first_difference(&stream);

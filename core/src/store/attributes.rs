@@ -82,12 +82,8 @@ impl Settings {
             _ => changed_settings(self, new),
         }
     }
-}
 
-#[doc(hidden)]
-impl Settings {
-    /// Those of the archive that has the maps of this L1. The fields were released as a closed
-    /// list, so a level marks it.
+    /// Returns the settings of the archive that has this L1's maps. Its compression level marks it.
     pub fn as_archive(self) -> Self {
         Self { layout: Layout::Nested, codec: Codec::BloscZstd, level: ARCHIVE_LEVEL, ..self }
     }
@@ -179,13 +175,11 @@ impl Origin {
     }
 
     /// The hash of the keys and sizes of another program's L0, if it could be listed.
-    #[doc(hidden)]
     pub fn source_listing_hash(&self) -> Option<String> {
         self.source_store()?.listing_hash
     }
 
     /// Records that hash, if the input is another program's L0.
-    #[doc(hidden)]
     pub fn record_listing<'a>(&mut self, objects: impl Iterator<Item = (&'a str, u64)>) {
         let Some(mut store) = self.source_store() else { return };
         let mut hash = xxhash_rust::xxh3::Xxh3::new();
@@ -195,7 +189,6 @@ impl Origin {
     }
 
     /// Whether `new`, whose files are in `source`, has more than this and has lost nothing of it.
-    #[doc(hidden)]
     pub async fn has_only_grown(&self, new: &Self, source: &impl Source) -> Result<bool> {
         if new.bytes() <= self.bytes() || self.source_store_hash.is_some() {
             return Ok(false);

@@ -1,5 +1,4 @@
 //! The kinds of store, and the words that each goes by.
-#![allow(missing_docs)]
 
 use std::fmt;
 

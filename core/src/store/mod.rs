@@ -2,7 +2,6 @@
 //! `docs/format.md` is the reference.
 
 mod absent;
-#[doc(hidden)]
 pub mod additions;
 mod amend;
 mod archive;
@@ -22,21 +21,12 @@ mod source_store;
 mod spare;
 pub(crate) mod timelapse;
 
-#[doc(hidden)]
-pub use attributes::changed_settings;
-pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile};
+pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile, changed_settings};
 pub use column::Column;
-#[doc(hidden)]
-pub use documents::chunk_keys;
-pub use documents::{Metadata, publish};
-#[doc(hidden)]
+pub use documents::{Metadata, chunk_keys, publish};
 pub use kind::StoreKind;
 pub use manifest::Manifest;
-#[doc(hidden)]
-pub use manifest::RunManifest;
-pub use names::RunName;
-#[doc(hidden)]
-pub use names::{StoreName, StreamName};
+pub use names::{RunName, StoreName, StreamName};
 pub use open::{Store, Writer};
 pub use reader::{InputReader, StoreReader};
 pub use schema::Schema;
@@ -46,7 +36,6 @@ pub use spare::{recorded_attributes, shows_recipes};
 pub use crate::error::FORMAT;
 
 /// The root attribute that says where an exported store came from.
-#[doc(hidden)]
 pub const EXPORTED_FROM: &str = "exported_from";
 /// The root attribute that marks panoseti_analysis's layout.
 pub(crate) const ANALYSIS_VERSION_KEY: &str = "panoseti_analysis_storage_version";

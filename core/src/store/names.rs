@@ -50,10 +50,7 @@ impl RunName {
     pub fn manifest_key(&self) -> String {
         format!("{}{META_END}/manifest.json", self.text())
     }
-}
 
-#[doc(hidden)]
-impl RunName {
     pub fn text(&self) -> &str {
         let (Self::Directory(name) | Self::File(name)) = self;
         name
@@ -111,7 +108,6 @@ pub struct StoreName {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-#[allow(missing_docs)]
 pub struct StreamName {
     pub product: Product,
     pub module: u32,

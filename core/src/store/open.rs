@@ -17,7 +17,6 @@ use crate::{Error, Product, Result, run_configs};
 /// The program that wrote a store.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-#[allow(missing_docs)]
 pub enum Writer {
     #[serde(rename = "pano-native")]
     Pano,
@@ -59,7 +58,8 @@ impl Store {
     /// The store that `attributes` describe, whether or not its metadata is written yet.
     pub(crate) fn described_by(attributes: Attributes) -> Result<Self> {
         let arrays = attributes.schema().arrays_of(&attributes.origin).into_iter().map(|spec| {
-            let array = Array::parse(&spec.path, &spec.metadata(), true).map_err(Error::Setting)?;
+            let array =
+                Array::parse(&spec.path, &spec.metadata(), true).map_err(Error::Internal)?;
             Ok((spec.path, array))
         });
         Ok(Self::ours(attributes, arrays.collect::<Result<_>>()?))
@@ -154,10 +154,7 @@ impl Store {
     pub(super) fn goes_by_stored_times(&self) -> bool {
         !self.has_headers() || (self.is_copy() && Column::TIMES.iter().all(|&c| self.has(c)))
     }
-}
 
-#[doc(hidden)]
-impl Store {
     /// The array of the pixels.
     pub fn images(&self) -> Option<&Array> {
         IMAGES_PATHS.iter().find_map(|path| self.arrays.get(*path))

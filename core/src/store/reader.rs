@@ -227,7 +227,6 @@ fn mark_blank_quabos_missing(product: Product, batch: &mut Frames) {
 }
 
 /// Reads frames from either kind of input.
-#[allow(missing_docs)]
 pub enum InputReader<'a, S> {
     Pff(PffReader<'a, S>),
     Store(Box<StoreReader<'a, S>>),

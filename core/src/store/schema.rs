@@ -345,7 +345,6 @@ impl Attributes {
     }
 
     /// What its input lacked, whether that was converted or is served.
-    #[doc(hidden)]
     pub fn recorded_damage(&self) -> Damage {
         let converted = self.quality.as_ref().map(|quality| &quality.damage);
         converted.or(self.damage.as_ref()).cloned().unwrap_or_default()

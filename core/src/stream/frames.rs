@@ -51,7 +51,6 @@ pub trait FrameReader {
     ) -> Result<()>;
 
     /// Says that every `step`th of `frames` is about to be read, so that a slow source can start.
-    #[doc(hidden)]
     fn will_read(&mut self, _frames: Range<u64>, _step: u64) {}
 
     /// Replaces `batch` with `frames`, and reads no further.

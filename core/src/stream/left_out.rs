@@ -1,5 +1,4 @@
 //! Files that look like a run's data, and are not taken.
-#![allow(missing_docs)]
 
 use std::fmt;
 

@@ -9,16 +9,12 @@ mod rescan;
 
 use serde::{Deserialize, Serialize};
 
-#[doc(hidden)]
-pub use frames::each_batch;
-pub use frames::{FrameReader, Frames};
+pub use frames::{FrameReader, Frames, each_batch};
 pub(crate) use frames::{in_parts, is_blank};
 pub use group::{Listing, StreamFiles};
-#[doc(hidden)]
 pub use left_out::{LeftOut, is_unfinished_copy};
 pub(crate) use reader::FileBytes;
 pub use reader::PffReader;
-#[doc(hidden)]
 pub use rescan::{Indexed, Rescan, until_index_holds};
 
 use crate::io::Source;

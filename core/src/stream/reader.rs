@@ -57,7 +57,7 @@ impl<'a, S: Source> PffReader<'a, S> {
         let mut cursor = match self.cursor.filter(usable) {
             Some(cursor) => cursor,
             None => self.start_of_segment(frame).ok_or_else(|| {
-                Error::Setting(format!("no frame {frame}: there are {}", self.stream.frames()))
+                Error::Internal(format!("no frame {frame}: there are {}", self.stream.frames()))
             })?,
         };
         if self.cursor.is_some_and(|old| old.file_number != cursor.file_number) {

@@ -9,7 +9,6 @@ use crate::{Error, Result};
 
 /// How much is scanned when a frame is not where it was guessed to be.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Rescan {
     /// For a reader that keeps what it has read.
     ThatFile,
@@ -49,7 +48,6 @@ pub async fn until_index_holds<I: Indexed, T>(
     }
 }
 
-#[doc(hidden)]
 impl Stream {
     /// Guesses the index as [`Stream::probe`] does, and fails if that shows that it is no PFF.
     pub async fn open(source: &impl Source, listed: &StreamFiles) -> Result<Self> {

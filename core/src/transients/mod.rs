@@ -4,7 +4,6 @@
 //! a part's frames → bins of 1, 2, 4 … frames → hits → groups → measured rows ─┐
 //!                                      all parts, good time, other telescopes ┴→ the table
 //! ```
-#![allow(missing_docs)]
 
 mod bin;
 mod gather;

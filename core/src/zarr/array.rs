@@ -117,7 +117,6 @@ impl Array {
     }
 
     /// The keys of its document and of all its objects, if only its rows are split between those.
-    #[doc(hidden)]
     pub fn keys(&self) -> impl Iterator<Item = String> {
         let objects = (0..self.rows().div_ceil(self.object_rows)).map(|object| self.key(object));
         objects.chain([format!("{}/{}", self.path, super::METADATA_KEY)])

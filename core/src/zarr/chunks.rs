@@ -1,7 +1,6 @@
 //! How an array is cut into objects and chunks. Axes here are in their stored order.
 
 use std::num::NonZeroU64;
-use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use zarrs::array::chunk_grid::{RegularChunkGrid, RegularChunkGridConfiguration};
 use zarrs::array::codec::ShardingIndexLocation;
@@ -110,10 +109,7 @@ impl PartialEq for Chunks {
     }
 }
 
-// `Array` has had these traits since its release, and zarrs' trait objects would take them away.
-// Nothing in here changes once it is built.
-impl UnwindSafe for Chunks {}
-impl RefUnwindSafe for Chunks {}
+// Workers are given an `Array`, and in the browser zarrs' trait objects are neither of these.
 #[cfg(all(target_family = "wasm", not(target_feature = "atomics")))]
 #[allow(unsafe_code)]
 // SAFETY: this target has only one thread.

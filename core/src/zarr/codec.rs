@@ -12,7 +12,6 @@ pub(crate) const ARCHIVE_LEVEL: u8 = 10;
 /// A compressor, by the name that settings use.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-#[allow(missing_docs)]
 pub enum Codec {
     BloscLz4,
     BloscZstd,

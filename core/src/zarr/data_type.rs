@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 /// An element type, by its Zarr name. Elements are little-endian.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[allow(missing_docs)]
 pub enum DataType {
     UInt8,
     UInt16,

@@ -26,10 +26,8 @@ pub use encoder::Encoder;
 pub(crate) use reader::Absent;
 pub use reader::ArrayReader;
 pub use spec::ArraySpec;
-#[doc(hidden)]
-pub use writer::ArrayWriter;
-pub use writer::ShardWriter;
 pub(crate) use writer::write_object;
+pub use writer::{ArrayWriter, ShardWriter};
 
 /// The key of a node's metadata, below the node's path.
 pub const METADATA_KEY: &str = "zarr.json";

@@ -52,7 +52,6 @@ impl ArrayReader {
     }
 
     /// Says that `rows` are about to be read, so that a slow source can start fetching them.
-    #[doc(hidden)]
     pub fn will_read(&mut self, source: &impl Source, rows: Range<u64>) {
         let Array { chunks, stored_axes, chunk_rows, object_rows, .. } = &self.array;
         self.fetcher.reads_on =
@@ -236,6 +235,6 @@ impl ArrayReader {
     }
 
     fn no_row(&self, row: u64) -> Error {
-        Error::Setting(format!("no row {row} in {} of {:?}", self.array.path, self.array.shape))
+        Error::Internal(format!("no row {row} in {} of {:?}", self.array.path, self.array.shape))
     }
 }

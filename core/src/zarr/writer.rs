@@ -7,7 +7,7 @@ use crc_fast::crc32_iscsi as crc32c;
 use crc32c::crc32c;
 
 use super::{ArraySpec, Encoder, NO_CHUNK, blosc};
-use crate::io::{BoxedSpool, Sink};
+use crate::io::{Sink, Spool};
 use crate::{Error, Result};
 
 const CHECKSUM_BYTES: usize = 4;
@@ -29,7 +29,7 @@ pub struct ShardWriter<'a, S> {
     /// The length of each finished chunk. The chunks are in `spool` if the sink has one.
     lengths: Vec<u64>,
     chunks: Vec<Vec<u8>>,
-    spool: Option<BoxedSpool>,
+    spool: Option<Box<dyn Spool>>,
 }
 
 impl<'a, S: Sink> ShardWriter<'a, S> {
@@ -132,7 +132,7 @@ impl<'a, S: Sink> ShardWriter<'a, S> {
         }
         append_checksum(&mut index);
         if let Some(spool) = self.spool {
-            return spool.0.finish(&index);
+            return spool.finish(&index);
         }
         self.chunks.insert(0, index);
         self.sink.put(&self.key, self.chunks).await
@@ -144,7 +144,6 @@ fn append_checksum(bytes: &mut Vec<u8>) {
 }
 
 /// Writes a whole array whose rows arrive in order. It holds one object's rows uncompressed.
-#[doc(hidden)]
 pub struct ArrayWriter {
     spec: ArraySpec,
     object: u64,
@@ -164,7 +163,11 @@ impl ArrayWriter {
             let rows_left = spec.rows().saturating_sub(*object * spec.shard_rows);
             let object_bytes = rows_left.min(spec.shard_rows) as usize * spec.row_bytes();
             if object_bytes == 0 {
-                return Err(Error::Setting(format!("{} has only {} rows", spec.path, spec.rows())));
+                return Err(Error::Internal(format!(
+                    "{} has only {} rows",
+                    spec.path,
+                    spec.rows()
+                )));
             }
             let (taken, rest) = bytes.split_at(bytes.len().min(object_bytes - held.len()));
             held.extend_from_slice(taken);

@@ -1,6 +1,6 @@
 //! Keeping a run's manifest equal to the finished stores beside it.
 
-use pano_core::store::{RunManifest, RunName, StoreKind, StoreName};
+use pano_core::store::{Manifest, RunName, StoreKind, StoreName};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::zip::is_zip_name;
 use pano_core::{Error, Result};
@@ -33,8 +33,8 @@ fn finished_among(dir: &Dir, start: &str, wanted: impl Fn(&str) -> bool) -> Resu
 }
 
 /// `None` if there is none that can be read.
-pub fn stored(dir: &Dir, run: &RunName) -> Result<Option<RunManifest>> {
-    Ok(dir.read_all(&run.manifest_key())?.and_then(|bytes| RunManifest::parse(&bytes).ok()))
+pub fn stored(dir: &Dir, run: &RunName) -> Result<Option<Manifest>> {
+    Ok(dir.read_all(&run.manifest_key())?.and_then(|bytes| Manifest::parse(&bytes).ok()))
 }
 
 /// Writes the manifest if it is out of date. It looks again after writing, so of two conversions
@@ -51,7 +51,7 @@ pub fn refresh(dir: &Dir, run: &RunName) -> Result<()> {
         }
         // Housekeeping alone is nothing to show.
         let is_empty = paths.iter().all(|path| *path == run.path(StoreKind::Housekeeping));
-        let manifest = RunManifest::new(paths);
+        let manifest = Manifest::new(paths);
         if stored(dir, run)?.map_or(is_empty, |stored| stored == manifest) {
             break;
         }

@@ -121,7 +121,7 @@ impl Runs {
             for file in
                 Vec::from_iter(run.left_out.extract_if(.., |it| it.has_frames && wanted(it)))
             {
-                run.spoil(file.file.as_ref(), Error::Setting(format!("{file}. {remedy}")));
+                run.spoil(file.file.as_ref(), Error::Refused(format!("{file}. {remedy}")));
             }
         }
     }

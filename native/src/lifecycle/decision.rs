@@ -53,7 +53,7 @@ impl Policy {
             return Ok(());
         }
         let skips = warnings.join("; ");
-        Err(Error::Setting(format!("{skips}. Leave out --strict to keep the whole frames")))
+        Err(Error::Refused(format!("{skips}. Leave out --strict to keep the whole frames")))
     }
 }
 
@@ -180,12 +180,12 @@ impl<Plan> Existing<Plan> {
             }
         };
         let location = self.place.dir.location();
-        Error::Setting(format!("{location} exists, but {}. {advice}", list.join("; ")))
+        Error::Refused(format!("{location} exists, but {}. {advice}", list.join("; ")))
     }
 
     /// The error for a store that may be the only copy of `what`.
     pub fn only_copy(&self, what: &str) -> Error {
-        Error::Setting(format!(
+        Error::Refused(format!(
             "{} may be the only copy of {what}. Not even --overwrite replaces it: write \
              elsewhere, or first put the data back into the run with restore",
             self.place.dir.location()

@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
 use object_store::PutPayload;
-use pano_core::io::{BoxedSpool, Pace, Sink, Source, Spool};
+use pano_core::io::{Pace, Sink, Source, Spool};
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use tokio_util::task::TaskTracker;
@@ -308,13 +307,13 @@ impl Sink for Dir {
         self.storage.buffers.take(bytes)
     }
 
-    fn spool(&self, key: &str, head_bytes: usize) -> Result<Option<BoxedSpool>> {
+    fn spool(&self, key: &str, head_bytes: usize) -> Result<Option<Box<dyn Spool>>> {
         self.may_change()?;
         let file = self.backend.stage(&self.absolute_place_of(key), head_bytes as u64)?;
         let spool = |file| -> Box<dyn Spool> {
             Box::new(FileSpool { dir: self.clone(), key: key.to_owned(), file, bytes: 0 })
         };
-        Ok(file.map(spool).map(AssertUnwindSafe))
+        Ok(file.map(spool))
     }
 }
 

@@ -4,7 +4,7 @@ use pano_core::housekeeping::store::Overview;
 use pano_core::io::{Source, read_small};
 use pano_core::pff::{self, Housekeeping};
 use pano_core::recording::{RunFiles, RunListing};
-use pano_core::store::{RunManifest, RunName};
+use pano_core::store::{Manifest, RunName};
 use pano_core::{Error, limits, simulate};
 use tsify::{Ts, Tsify};
 use wasm_bindgen::prelude::*;
@@ -47,7 +47,7 @@ pub async fn read_manifest(source: ByteSource, key: String) -> Reply<Vec<String>
     let host = Host::of_store(source);
     let bytes = host.deliver(read_small(&host, &key, limits::METADATA_BYTES).await)?;
     let location = host.locate(&key);
-    host.deliver(match bytes.as_deref().map(RunManifest::parse) {
+    host.deliver(match bytes.as_deref().map(Manifest::parse) {
         None => Err(Error::Missing { location }),
         Some(Ok(manifest)) => Ok(manifest.paths().to_vec()),
         Some(Err(error)) => {

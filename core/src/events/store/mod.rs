@@ -1,7 +1,5 @@
 //! The events store: its arrays, writing them, and opening it. `docs/events.md` is the reference.
 
-#![allow(missing_docs)]
-
 mod pictures;
 mod schema;
 mod write;

@@ -25,14 +25,14 @@ pub(in crate::quality) fn findings(
     findings.into_iter().flatten().collect()
 }
 
-pub(super) fn not_locked(count: &str) -> String {
+pub(in crate::quality) fn not_locked(count: &str) -> String {
     format!(
         "frames not locked to White Rabbit: {count}; their times are steady but may be off by up \
          to half a second more than the host's clock is, so check the module's White Rabbit link"
     )
 }
 
-pub(super) fn by_host(count: &str) -> String {
+pub(in crate::quality) fn by_host(count: &str) -> String {
     format!(
         "frames timed by the host's clock: {count}, because the board's counter ran free; expect \
          errors of milliseconds, and check the board's one-pulse-per-second input"

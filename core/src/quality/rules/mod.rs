@@ -5,7 +5,6 @@ use crate::sort::Arrange;
 mod baseline;
 pub(crate) mod bursts;
 pub(super) mod clock;
-pub(crate) mod coarse;
 pub(super) mod gaps;
 pub(super) mod jumps;
 #[cfg(test)]

@@ -33,7 +33,7 @@ pub(in crate::quality) fn findings(
     findings
 }
 
-pub(super) fn missing(absent: [u64; 4], frames: u64) -> Option<Finding> {
+pub(in crate::quality) fn missing(absent: [u64; 4], frames: u64) -> Option<Finding> {
     by_quabo(Kind::MissingQuabo, absent, [frames; 4], "is absent from", "frame", |list| {
         format!(
             "there are frames with a missing quabo, whose pixels are NaN in L1: {list}; check the network if that is often"

@@ -85,7 +85,7 @@ impl<'a> StreamWriter<'a> {
                 Ok(lost) => lost.map(|what| store.existing.only_copy(&what)),
                 // The successor is kept for the next call.
                 Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error),
-                Err(error) => Some(Error::Setting(format!(
+                Err(error) => Some(Error::Refused(format!(
                     "{} stays as it is, since what was to replace it does not give its files back \
                      ({error}). Run the same command again",
                     place.dir.location()

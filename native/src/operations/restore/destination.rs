@@ -95,7 +95,7 @@ impl<'a> Destination<'a> {
             _ if frames == 0 => {}
             // It may have frames that the store has lost since.
             Some(size) if size > bytes_written => {
-                return Err(Error::Setting(format!(
+                return Err(Error::Refused(format!(
                     "{location} exists and is longer; move it away, or restore elsewhere"
                 )));
             }
@@ -111,7 +111,7 @@ impl<'a> Destination<'a> {
         let file = &store.files[number];
         let in_the_way = |dir: &Dir, name: &str, what: &str| {
             let location = dir.location().join(name);
-            Error::Setting(format!(
+            Error::Refused(format!(
                 "{location} {what}, so it is not replaced; move it away, or restore elsewhere"
             ))
         };

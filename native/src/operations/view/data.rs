@@ -8,7 +8,7 @@ use pano_core::io::read_small;
 use pano_core::logbook::{INDEX_KEY, LogEntry, Logbook};
 use pano_core::night::Night;
 use pano_core::quality::RateFactors;
-use pano_core::store::{Layout, Level, RunManifest, RunName, StoreKind, StoreName};
+use pano_core::store::{Layout, Level, Manifest, RunName, StoreKind, StoreName};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{Error, limits, run_configs};
 use pollster::block_on;
@@ -180,7 +180,7 @@ impl Data {
 
     fn add_manifest(&mut self, run: &RunName, paths: Vec<String>) {
         if !paths.is_empty() {
-            self.manifests.insert(run.manifest_key(), RunManifest::new(paths).to_bytes().into());
+            self.manifests.insert(run.manifest_key(), Manifest::new(paths).to_bytes().into());
         }
     }
 

@@ -1,12 +1,15 @@
-//! What can be found in a store of the first release without reading its frames: it has only its
-//! counts, and the first and last time of each bin of its overview.
+//! What can be told of a stream whose store was written without an assessment, by version 0.1.0,
+//! or without the evidence for good time, by 0.1.1.
 
-use super::{clock, median, packets};
+use super::plateaus::{self, Plateau};
+use super::rules::{clock, median, packets};
+use super::{Assessment, Evidence, Reason, Spell, TriggerCounts};
 use crate::Product;
 use crate::quality::Quality;
 use crate::quality::finding::{Finding, Kind, Severity};
 use crate::quality::words::{counted, duration, time_of_day};
 use crate::sort::Arrange;
+use crate::time::from_iso;
 
 /// A burst has this many times the usual rate, and at least so many triggers.
 const TIMES_USUAL: f64 = 8.0;
@@ -119,4 +122,47 @@ fn bursts(stretches: &[Stretch]) -> Vec<Finding> {
         Finding { frames: Some(burst.frames), ..burst.finding(Kind::Burst, text) }
     };
     bursts.iter().take(NAMED).map(finding).collect()
+}
+
+impl Assessment {
+    /// Returns its evidence, or else what the findings and the trigger counts of an earlier release give.
+    pub(crate) fn best_evidence(&self, product: Product) -> Evidence {
+        if let Some(evidence) = &self.evidence {
+            return evidence.clone();
+        }
+        let plateaus = self.trigger_counts.as_ref().and_then(|counts| counts.plateaus(product));
+        let spell = |finding: &Finding| {
+            let (start_ns, end_ns) =
+                finding.interval().filter(|_| finding.severity == Severity::Warning)?;
+            match finding.kind {
+                Kind::Gap => Some(Spell::between(Reason::NoData, start_ns, end_ns)),
+                Kind::Burst if plateaus.is_none() => {
+                    Some(Spell::new(Reason::HighRate, (start_ns, end_ns)))
+                }
+                _ => None,
+            }
+        };
+        let spells = self.findings.iter().filter_map(spell).collect();
+        Evidence { spells, plateaus: plateaus.unwrap_or_default(), step_ns: 0 }
+    }
+}
+
+impl TriggerCounts {
+    fn plateaus(&self, product: Product) -> Option<Vec<Plateau>> {
+        let (start_ns, bin_ns) = (from_iso(&self.start)?, (self.bin_seconds * 1e9).round() as i64);
+        let edge_ns =
+            |bin: i64| start_ns.checked_add(bin.checked_mul(bin_ns)?).filter(|&ns| ns >= 0);
+        let (mut points, mut count) = (Vec::new(), 0.0);
+        for (at, &bin) in self.bins.iter().enumerate() {
+            points.push((edge_ns(bin)?, count));
+            let counts =
+                self.counts.iter().filter_map(|counts| counts.get(at)).map(|&it| f64::from(it));
+            // One shower may be in all four quabos of ph256.
+            count +=
+                if product.is_single_quabo() { counts.fold(0.0, f64::max) } else { counts.sum() };
+            points.push((edge_ns(bin.checked_add(1)?)?, count));
+        }
+        points.dedup();
+        points.is_sorted().then(|| plateaus::joined(plateaus::of(&points)))
+    }
 }
