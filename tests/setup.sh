@@ -54,12 +54,12 @@ fi
 # The checkout's xarray engine, known to xarray as the wheel's would be.
 engine=$("$target/venv/bin/python" -c 'import site; print(site.getsitepackages()[0])')/pano_checkout
 mkdir -p "$engine-0.dist-info"
-echo "$PWD/native/python" >"$engine.pth"
+echo "$PWD/python" >"$engine.pth"
 printf 'Metadata-Version: 2.1\nName: pano-checkout\nVersion: 0\n' >"$engine-0.dist-info/METADATA"
 printf '[xarray.backends]\npano = pano_xarray:PanoBackend\n' >"$engine-0.dist-info/entry_points.txt"
 # build_for_tests PROFILE FOLDER: the command, and the engine's compiled part.
 build_for_tests() {
     cargo build -q --profile "$1" --locked -p pano-core -p pano-native -p pano-python
-    ln -sf "$target/$2/libpano_python.so" native/python/pano_native/_core.abi3.so
+    ln -sf "$target/$2/libpano_python.so" python/pano_native/_core.abi3.so
 }
 export PATH="$target/venv/bin:$PATH" PANO_NATIVE="$target/release/pano-native"

@@ -84,7 +84,6 @@ pub mod recipe;
 pub mod recording;
 pub mod run_configs;
 pub mod simulate;
-mod sort;
 pub mod store;
 pub mod stream;
 pub mod text;

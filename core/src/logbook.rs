@@ -7,7 +7,6 @@ use crate::events::{CoincidenceSummary, StreamSummary, taking_part};
 use crate::io::{Source, read_small};
 use crate::night::{Grade, Verdict};
 use crate::quality::words::rounded_to;
-use crate::sort::Arrange;
 use crate::time::{SECOND_NS, from_iso};
 use crate::transients::MovieSummary;
 use crate::{Error, Result, limits};
@@ -134,7 +133,7 @@ impl Logbook {
         self.remove(&entry.run);
         self.runs.push(entry);
         let start = |entry: &LogEntry| entry.start.unwrap_or(0.0);
-        self.runs.arrange_by(|a, b| start(b).total_cmp(&start(a)).then(b.run.cmp(&a.run)));
+        self.runs.sort_by(|a, b| start(b).total_cmp(&start(a)).then(b.run.cmp(&a.run)));
     }
 
     /// Only the runs that have left no store, of which nothing but an index can tell.

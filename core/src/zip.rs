@@ -10,7 +10,6 @@ use flate2::{CrcReader, bufread::DeflateDecoder};
 use rawzip::{CompressionMethod, ReaderAt, ZipLocator};
 
 use crate::io::Source;
-use crate::sort::Arrange;
 use crate::zarr::METADATA_KEY;
 use crate::{Error, Result};
 
@@ -278,7 +277,7 @@ fn store_folders(entries: &BTreeMap<String, Entry>) -> Vec<&str> {
     let folders = entries.keys().filter_map(|path| path.strip_suffix(METADATA_KEY));
     let mut folders: Vec<_> =
         folders.filter(|folder| folder.is_empty() || folder.ends_with('/')).collect();
-    folders.arrange();
+    folders.sort();
     folders.dedup_by(|inner, outer| inner.starts_with(*outer));
     folders
 }

@@ -278,7 +278,7 @@ def write_killed(folder, call, out, last_object, binary):
 
 
 def engine_results(checkout, folder):
-    sys.path.insert(0, str(checkout.resolve() / "native/python"))
+    sys.path.insert(0, str(checkout.resolve() / "python"))
     return {call: observe_engine(call, folder) for call in ENGINE_CALLS}
 
 

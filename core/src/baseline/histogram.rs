@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::Focus;
-use crate::sort::Arrange;
 
 /// An entry is `(value + BIAS) << COUNT_BITS | count`, so entries sort by value.
 /// Values reach from the least `i16` to twice the greatest `u16`.
@@ -40,7 +39,7 @@ impl Histograms {
         let entries = &mut self.0[cell];
         entries.extend(more);
         // The stable sort merges sorted runs in linear time.
-        entries.arrange();
+        entries.sort();
         entries.dedup_by(|next, kept| {
             let same_value = *next >> COUNT_BITS == *kept >> COUNT_BITS;
             *kept += if same_value { *next & COUNT_MASK } else { 0 };
@@ -86,7 +85,7 @@ impl Histogram<'_> {
         // Doubled, since a median may be half-way between two whole numbers.
         let doubled = |(value, count)| entry((2.0 * (value as f64 - centre)).abs() as i32, count);
         let mut distances: Vec<_> = self.counts().map(doubled).collect();
-        distances.arrange();
+        distances.sort();
         Some(Histogram(&distances).median()? / 2.0)
     }
 

@@ -4,7 +4,6 @@
 
 use super::goodness::Standing;
 use super::matching::{Matcher, Matches, Timed};
-use crate::sort::Arrange;
 
 /// A burst is shared if it has so many events besides those of its busiest module. One shower
 /// gives fewer.
@@ -48,7 +47,7 @@ impl Chance {
         for (module, times) in times.iter().enumerate() {
             all.extend(times.iter().map(|&timed| (module, timed)));
         }
-        all.arrange_by_key(|(_, timed)| timed.ns);
+        all.sort_by_key(|(_, timed)| timed.ns);
         let start_ns = all.first().map_or(0, |(_, first)| first.ns);
         let span_ns = all.last().map_or(0, |(_, last)| last.ns) - start_ns;
         let fits = |by_ns: i64| modules < 2 || by_ns.max(LEAST_SPAN_NS) * modules <= span_ns;
@@ -97,7 +96,7 @@ fn slid(events: &[(Timed, Ring)], by_ns: i64) -> Vec<Timed> {
         _ => Timed { ns: ring.slid(timed.ns, by_ns), ..timed },
     };
     let mut times: Vec<_> = events.iter().map(slide).collect();
-    times.arrange_by_key(|timed| timed.ns);
+    times.sort_by_key(|timed| timed.ns);
     times
 }
 

@@ -8,7 +8,6 @@ use super::{Clock, Event, EventSettings};
 use crate::quality::Intervals;
 use crate::quality::rules::median;
 use crate::quality::words::listed;
-use crate::sort::Arrange;
 use crate::time::TimeSource;
 
 /// Modules are known by their positions among those that take part.
@@ -95,7 +94,7 @@ impl Clocks {
             if let Some(offsets) = &offsets {
                 times.iter_mut().for_each(|it| it.ns = offsets.corrected(module, it.ns));
             }
-            times.arrange_by_key(|it| it.ns);
+            times.sort_by_key(|it| it.ns);
         }
         (times, offsets)
     }
@@ -108,7 +107,7 @@ impl Clocks {
             let all = modules.iter().flat_map(|&at| &times[at]);
             let mut times: Vec<_> =
                 all.filter(|it| it.standing != Standing::Periodic).map(|it| it.ns).collect();
-            times.arrange();
+            times.sort();
             let blind = modules.iter().flat_map(|&at| streams[at].goodness.blind_time.iter());
             Timekeeper { times, blind_time: Intervals::of(blind), modules }
         };

@@ -4,7 +4,6 @@ use super::offset_chain::{Chain, Estimate, Evidence, FitSteps};
 use super::offset_loss::lost_time;
 use super::{Clock, EventSettings, OffsetFit};
 use crate::quality::Intervals;
-use crate::sort::Arrange;
 use crate::time::iso;
 
 const SHORTEST_STEP_NS: i64 = 4_000_000_000;
@@ -59,7 +58,7 @@ impl Offsets {
                 }
             }
         }
-        links.arrange_by(|a, b| b.evidence.log_odds.total_cmp(&a.evidence.log_odds));
+        links.sort_by(|a, b| b.evidence.log_odds.total_cmp(&a.evidence.log_odds));
 
         let mut found = vec![Offset::NotFound; keepers.len()];
         for (root, Timekeeper { modules, .. }) in keepers.iter().enumerate() {
@@ -126,8 +125,8 @@ impl Offsets {
         let known = steps.filter(|estimate| !estimate.offset.is_nan());
         let (mut offsets, mut errors): (Vec<_>, Vec<_>) =
             known.map(|it| (it.offset as i64, it.error as i64)).unzip();
-        offsets.arrange();
-        errors.arrange();
+        offsets.sort();
+        errors.sort();
         let Some(last) = offsets.len().checked_sub(1) else { return OffsetFit::NotFound };
         let (median_ns, error_ns) = (offsets[offsets.len() / 2], errors[errors.len() / 2]);
         let lost: Vec<_> = lost.iter().map(|(start, end)| (iso(start), iso(end))).collect();
@@ -174,7 +173,7 @@ fn lost_between(
     let [times, partners] = ends.map(|(keeper, offset)| {
         let mut times: Vec<_> =
             keeper.times.iter().map(|&ns| offset.corrected(steps, ns)).collect();
-        times.arrange();
+        times.sort();
         times
     });
     let blind_times = ends.map(|(keeper, _)| &keeper.blind_time);

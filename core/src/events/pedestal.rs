@@ -15,7 +15,6 @@ use crate::input::Input;
 use crate::io::Source;
 use crate::product::{QUABO_PIXELS, QUABO_SIDE};
 use crate::quality::rules::median;
-use crate::sort::Arrange;
 use crate::workers::Workers;
 
 /// Sampled quabos that are held at once.
@@ -80,7 +79,7 @@ impl Pedestals {
             found
                 .extend(jumps(means, noise).into_iter().map(|at| Jump { event: event(at), quabo }));
         }
-        found.arrange_by_key(|jump| jump.event);
+        found.sort_by_key(|jump| jump.event);
         found
     }
 

@@ -1,7 +1,5 @@
 //! Where a quabo's pedestal jumps, as when its bias or its settings change.
 
-use crate::sort::Arrange;
-
 /// A level is that of so many sampled pictures in a row. Showers and flashes light far fewer.
 const BLOCK: usize = 32;
 
@@ -31,7 +29,7 @@ pub(super) fn jumps(levels: &[f32], noise: impl Fn(usize) -> f32) -> Vec<usize> 
 /// The lower and the upper one.
 fn quartiles(block: &[f32]) -> (f32, f32) {
     let mut sorted = block.to_vec();
-    sorted.arrange_by(f32::total_cmp);
+    sorted.sort_by(f32::total_cmp);
     (sorted[BLOCK / 4], sorted[BLOCK - 1 - BLOCK / 4])
 }
 

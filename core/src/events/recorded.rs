@@ -5,7 +5,6 @@ use ndarray::{ArrayView2, ArrayViewMut2, Ix2, SliceInfo, SliceInfoElem, s};
 use crate::input::Input;
 use crate::io::Source;
 use crate::product::{CORNERS, QUABO_SIDE, SHIFTED_QUABO};
-use crate::sort::Arrange;
 use crate::stream::{FrameReader, Frames, PffReader};
 use crate::zarr::ArrayReader;
 use crate::{Error, Product, Result};
@@ -57,7 +56,7 @@ impl<'a, S: Source> PixelReader<'a, S> {
         let Self { source, from, batch, frames: held, pixels } = self;
         held.clear();
         held.extend(frames);
-        held.arrange();
+        held.sort();
         held.dedup();
         pixels.clear();
         for near in held.chunk_by(|a, b| b - a <= READ_THROUGH) {

@@ -11,7 +11,6 @@ use crate::Product;
 use crate::night::{Roster, Verdict};
 use crate::quality::words::listed;
 use crate::quality::{Finding, Kind, RateFactors};
-use crate::sort::Arrange;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
@@ -157,7 +156,7 @@ pub fn taking_part(streams: &[StreamSummary]) -> Vec<usize> {
         (module, events == 0, -worth_ms, product.is_single_quabo())
     };
     let mut positions: Vec<_> = (0..streams.len()).collect();
-    positions.arrange_by_key(rank);
+    positions.sort_by_key(rank);
     positions.dedup_by_key(|at| streams[*at].module);
     positions
 }

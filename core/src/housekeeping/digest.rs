@@ -10,7 +10,6 @@ use crate::io::Source;
 use crate::pff::housekeeping::LONGEST_RUN_NS;
 use crate::quality::words::{counted, duration};
 use crate::quality::{Finding, Kind, Spell};
-use crate::sort::Arrange;
 
 /// Different texts that one field can have.
 const MOST_LABELS: usize = 500;
@@ -52,7 +51,7 @@ impl Digest {
         for text in digest.left_out(&faults) {
             digest.findings.push(Finding::warning(Kind::Housekeeping, format!("{name}: {text}")));
         }
-        digest.findings.arrange_by_key(Finding::rank);
+        digest.findings.sort_by_key(Finding::rank);
         Ok(digest)
     }
 

@@ -1,11 +1,12 @@
 //! Tying what housekeeping reports to the run's telescopes.
 
+use itertools::Itertools;
+
 use super::account::Account;
 use super::roster::Roster;
 use crate::housekeeping::store::Overview;
 use crate::housekeeping::{Downtime, board};
 use crate::quality::{Finding, Intervals, Kind, Severity, Spell};
-use crate::sort::{Arrange, distinct};
 
 /// Gives each account its module's spells. Returns those of housekeeping's findings that concern the
 /// run and are not told by a spell.
@@ -17,7 +18,7 @@ pub(super) fn tie(
 ) -> Vec<Finding> {
     let Some((findings, downtime)) = housekeeping else { return Vec::new() };
     let Some((downtime, run)) = downtime.as_ref().zip(run) else { return findings.clone() };
-    let modules = distinct(accounts.iter().filter_map(Account::module));
+    let modules = accounts.iter().filter_map(Account::module).sorted().dedup().collect_vec();
     let mounts = downtime.keys().filter(|device| is_mount(device)).count();
     let modules_of = |device: &str| match board(device) {
         Some((module, _)) => Some(vec![module]),
@@ -29,7 +30,7 @@ pub(super) fn tie(
         };
         let mut spells: Vec<_> =
             downtime.iter().filter(|it| is_its(it.0)).flat_map(|it| it.1).copied().collect();
-        spells.arrange_by_key(|spell| (spell.reason, spell.start_ns));
+        spells.sort_by_key(|spell| (spell.reason, spell.start_ns));
         // Boards that are off together are one spell of their module.
         spells.dedup_by(|later, kept| {
             let overlaps = later.reason == kept.reason && later.start_ns <= kept.end_ns;

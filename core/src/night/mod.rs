@@ -29,7 +29,6 @@ use crate::housekeeping::Downtime;
 use crate::housekeeping::store::Overview;
 use crate::quality::words::counted;
 use crate::quality::{Assessment, Finding, Intervals};
-use crate::sort::Arrange;
 
 /// A product, and the module if that is known.
 pub type StreamId = (Product, Option<u32>);
@@ -138,7 +137,7 @@ impl Night {
         let added =
             self.streams.iter().map(|(id, assessment)| Account::of(*id, assessment.as_ref()));
         let mut accounts: Vec<_> = added.chain(self.roster.accounts()).collect();
-        accounts.arrange_by_key(|account| (account.module(), account.product(), account.knowledge));
+        accounts.sort_by_key(|account| (account.module(), account.product(), account.knowledge));
         accounts.dedup_by_key(|account| account.id);
         accounts
     }
@@ -156,7 +155,7 @@ impl Night {
         if let files @ 1.. = self.roster.files_left_out {
             unread.push(format!("{} of frames", counted(files as u64, "left-out file")));
         }
-        unread.arrange();
+        unread.sort();
         unread.dedup();
         unread
     }

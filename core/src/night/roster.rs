@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -10,7 +11,6 @@ use super::turns::Turns;
 use crate::io::{Source, read_small};
 use crate::pff::FileKind;
 use crate::quality::{Finding, Kind, RateFactors};
-use crate::sort::{Arrange, distinct};
 use crate::store::RunName;
 use crate::stream::{LeftOut, Listing};
 use crate::{Error, Product, Result, limits};
@@ -83,7 +83,8 @@ impl Roster {
         roster.streams.extend(filled.iter().map(expected(false)));
 
         let in_domes = roster.domes.iter().flat_map(|dome| dome.modules.iter().flatten().copied());
-        let modules = distinct(in_domes.chain(filled.union(&begun).map(|it| it.1)));
+        let modules =
+            in_domes.chain(filled.union(&begun).map(|it| it.1)).sorted().dedup().collect_vec();
         for (module, is_movie) in modules.into_iter().flat_map(|it| [(it, true), (it, false)]) {
             let of_kind = |streams: &BTreeSet<(Product, u32)>, of: Option<u32>| {
                 let mut of_kind = streams.iter().filter(|it| it.0.is_movie() == is_movie);
@@ -159,7 +160,7 @@ impl Roster {
             if !streams.iter().any(is_known) {
                 streams.retain(|old| id(old) != id(&stream));
                 streams.push(stream);
-                streams.arrange_by_key(|stream| (stream.is_empty, stream.product, stream.module));
+                streams.sort_by_key(|stream| (stream.is_empty, stream.product, stream.module));
             }
         }
         Self {
@@ -186,7 +187,7 @@ impl Roster {
     pub fn mark_empty(&mut self, product: Product, module: u32) {
         self.streams.retain(|stream| (stream.product, stream.module) != (product, module));
         self.streams.push(Expected { product, module, is_empty: true });
-        self.streams.arrange_by_key(|stream| (stream.is_empty, stream.product, stream.module));
+        self.streams.sort_by_key(|stream| (stream.is_empty, stream.product, stream.module));
     }
 
     /// As they are if nothing more is read.
@@ -202,7 +203,8 @@ impl Roster {
     /// Those that the config has, but does not number.
     pub(super) fn missing_telescopes(&self) -> Option<Finding> {
         let configured: usize = self.domes.iter().map(|dome| dome.modules.len()).sum();
-        let found = distinct(self.streams.iter().map(|stream| stream.module)).len();
+        let found =
+            self.streams.iter().map(|stream| stream.module).sorted().dedup().collect_vec().len();
         let text = format!(
             "obs_config.json has {configured} telescopes, and the run has files of only {found}; \
              check whether the others recorded, and whether the copy is whole"

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
+
 use super::StreamId;
 use super::account::{Account, Knowledge};
 use crate::quality::rules::bursts::LONGEST_BURST_NS;
 use crate::quality::words::{counted, duration, listed, time_of_day};
 use crate::quality::{Finding, Intervals, Kind, Reason, Severity, Spell};
-use crate::sort::{Arrange, distinct};
 use crate::time::SECOND_NS;
 
 /// The edge of a cloud or of dusk is ragged, so a spell this near to another is part of it.
@@ -82,13 +83,13 @@ pub(super) fn of(accounts: &[Account], run: Option<(i64, i64)>) -> Vec<Story> {
         group.push((part.stream, part.spell));
     }
     let story = |((cause, _), spells): ((Cause, _), Vec<(StreamId, Spell)>)| {
-        let streams = distinct(spells.iter().map(|it| it.0));
+        let streams = spells.iter().map(|it| it.0).sorted().dedup().collect_vec();
         let has_two_levels =
             accounts.iter().any(|it| streams.contains(&it.id) && has_two_levels(it, cause));
         Story { cause, who: who(accounts, &streams), spells, run, has_two_levels }
     };
     let mut stories: Vec<_> = groups.into_iter().map(story).collect();
-    stories.arrange_by_key(|story| std::cmp::Reverse(story.times().ns()));
+    stories.sort_by_key(|story| std::cmp::Reverse(story.times().ns()));
     stories
 }
 
@@ -173,8 +174,8 @@ fn has_two_levels(account: &Account, cause: Cause) -> bool {
 
 /// The modules; with the product, where a module has others that it does not touch.
 fn who(accounts: &[Account], streams: &[StreamId]) -> String {
-    let modules = distinct(streams.iter().filter_map(|stream| stream.1));
-    let products = distinct(streams.iter().map(|stream| stream.0));
+    let modules = streams.iter().filter_map(|stream| stream.1).sorted().dedup().collect_vec();
+    let products = streams.iter().map(|stream| stream.0).sorted().dedup().collect_vec();
     let is_spared = |it: &Account| {
         it.module().is_some_and(|m| modules.contains(&m)) && !products.contains(&it.product())
     };
@@ -202,7 +203,7 @@ impl Story {
         let joined =
             Intervals::of(self.times().iter().map(|(start, end)| (start, end + margin_ns)));
         let mut all: Vec<_> = joined.iter().map(|(start, end)| (start, end - margin_ns)).collect();
-        all.arrange_by_key(|(start, end)| start - end);
+        all.sort_by_key(|(start, end)| start - end);
         all
     }
 
@@ -223,7 +224,7 @@ impl Story {
     fn when(&self, most: usize) -> String {
         let mut named = self.occasions();
         let others = named.split_off(most.min(named.len())).len() as u64;
-        named.arrange();
+        named.sort();
         let in_words = |(start, end): (i64, i64)| match end - start {
             _ if start <= self.run.0 && end >= self.run.1 => "throughout".to_owned(),
             ns if ns < 2 * SECOND_NS => format!("at {}", Self::clock(start, ns)),
@@ -249,7 +250,8 @@ impl Story {
     pub(super) fn clause(&self, most: usize) -> String {
         let (who, when) = (&self.who, self.when(most));
         let occasions = self.times().iter().count();
-        let quabos = distinct(self.spells.iter().map(|(_, spell)| spell.quabo));
+        let quabos =
+            self.spells.iter().map(|(_, spell)| spell.quabo).sorted().dedup().collect_vec();
         let board = match Vec::from_iter(quabos)[..] {
             [Some(quabo)] => format!("quabo {quabo} of {who}"),
             _ if self.cause == Cause::SilentBoard => format!("a board of {who}"),

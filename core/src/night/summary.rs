@@ -1,11 +1,12 @@
 //! The night in one sentence, and in a line for each telescope.
 
+use itertools::Itertools;
+
 use super::account::{Account, Knowledge};
 use super::stories::Story;
 use super::{Telescope, Told};
 use crate::quality::words::{counted, duration, listed, rounded, unit_of};
 use crate::quality::{Intervals, Reason};
-use crate::sort::distinct;
 
 /// Stories that the sentence tells.
 const MOST_CLAUSES: usize = 3;
@@ -121,7 +122,7 @@ fn in_words(account: &Account, run: Option<(i64, i64)>) -> String {
         ns => format!("is good for {}", duration(ns)),
     };
     text.extend(account.usual_hz.map(|hz| format!(", usually at {} Hz", rounded(hz))));
-    let reasons = distinct(account.spells.iter().map(|spell| spell.reason));
+    let reasons = account.spells.iter().map(|spell| spell.reason).sorted().dedup().collect_vec();
     let lost = |reason: Reason| {
         format!("{} {}", reason.words(), duration(account.times_of(|it| it.reason == reason).ns()))
     };

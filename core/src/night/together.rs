@@ -6,7 +6,6 @@ use super::turns::Turns;
 use crate::quality::plateaus::log_chances;
 use crate::quality::rules::pace::{Departure, Rates, SURE};
 use crate::quality::{Intervals, Reason, Spell};
-use crate::sort::Arrange;
 use crate::time::SECOND_NS;
 
 /// Two spells of a rate are one if each is so many times as long as the time between them.
@@ -37,7 +36,7 @@ pub(super) fn add_spells(accounts: &mut [Account], roster: &Roster, run: (i64, i
             (spell.start_ns, spell.end_ns) = (spell.start_ns.max(run.0), spell.end_ns.min(run.1));
         }
         account.spells.retain(|spell| spell.start_ns <= spell.end_ns);
-        account.spells.arrange();
+        account.spells.sort();
     }
 }
 

@@ -5,7 +5,6 @@ use super::account::Account;
 use super::stories::{Cause, Story};
 use crate::quality::words::listed;
 use crate::quality::{Finding, Intervals, Kind, Reason, Severity};
-use crate::sort::Arrange;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Told {
@@ -49,8 +48,8 @@ pub(super) fn of(
         of_devices.iter().map(|it| Told { about: "housekeeping".to_owned(), ..of_all(it) }),
     );
     told.extend(folded(others));
-    of_run.arrange_by_key(Finding::rank);
-    told.arrange_by_key(|told| told.finding.rank());
+    of_run.sort_by_key(Finding::rank);
+    told.sort_by_key(|told| told.finding.rank());
     (of_run, told)
 }
 

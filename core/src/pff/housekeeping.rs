@@ -9,7 +9,6 @@ use serde_json::{Map, Value};
 
 use crate::Result;
 use crate::io::Source;
-use crate::sort::Arrange;
 use crate::time::iso;
 
 const RECORD_BYTES: u64 = 64 << 10;
@@ -169,7 +168,7 @@ pub(crate) async fn live_times(
         let before = latest.insert(record.device, ns).filter(|&before| before < ns);
         advances.extend(before.map(|before| (ns, ns - before)));
     }
-    advances.arrange();
+    advances.sort();
     let newest = latest.into_values().max().unwrap_or_default();
     let middle = advances.get(advances.len() / 2).map_or(newest, |advance| advance.0);
     advances.retain(|advance| (advance.0 - middle).abs() < LONGEST_RUN_NS / 6);

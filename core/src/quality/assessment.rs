@@ -13,7 +13,6 @@ use super::rules::{bursts, clock, jumps, packets, silence};
 use super::survey::Bin;
 use super::words::{counted, time_of_day};
 use super::{Evidence, Finding, Intervals, Kind, Quality, Reason, Spell, Survey, periodic};
-use crate::sort::Arrange;
 use crate::stream::FrameReader;
 use crate::time::{from_iso, iso};
 use crate::{Error, Product, Result};
@@ -98,7 +97,7 @@ impl Surveyed<'_> {
             findings.extend(sky.finding());
             findings.extend(pixels::of_movie(reader, product, frames).await?);
         }
-        findings.arrange_by_key(Finding::rank);
+        findings.sort_by_key(Finding::rank);
         let is_whole = self.has_pixels || !product.is_movie();
         let evidence = is_whole.then_some(Evidence { spells, plateaus, step_ns });
         Ok(Assessment { findings, evidence, ..survey.so_far(product) })

@@ -8,7 +8,6 @@ use crate::Product;
 use crate::quality::Quality;
 use crate::quality::finding::{Finding, Kind, Severity};
 use crate::quality::words::{counted, duration, time_of_day};
-use crate::sort::Arrange;
 use crate::time::from_iso;
 
 /// A burst has this many times the usual rate, and at least so many triggers.
@@ -46,7 +45,7 @@ fn ns(seconds: f64) -> i64 {
 pub(crate) fn findings(product: Product, quality: &Quality, stretches: &[Stretch]) -> Vec<Finding> {
     let mut findings = quality.findings();
     findings.extend(if product.is_movie() { gaps(stretches) } else { bursts(stretches) });
-    findings.arrange_by_key(Finding::rank);
+    findings.sort_by_key(Finding::rank);
     findings
 }
 
@@ -74,7 +73,7 @@ fn gaps(stretches: &[Stretch]) -> Vec<Finding> {
     let excess = |stretch: &Stretch| (stretch.step() - usual) * stretch.frames as f64;
     let mut long: Vec<_> =
         stretches.iter().filter(|s| excess(s) > FRAMES_TOO_LONG * usual + 1e-6).collect();
-    long.arrange_by(|a, b| excess(b).total_cmp(&excess(a)));
+    long.sort_by(|a, b| excess(b).total_cmp(&excess(a)));
     let finding = |stretch: &&Stretch| {
         let text = format!(
             "about {} of frames are absent between {} and {}, one of {} like that; look in the recorder's log at that time",
@@ -91,7 +90,7 @@ fn gaps(stretches: &[Stretch]) -> Vec<Finding> {
 fn bursts(stretches: &[Stretch]) -> Vec<Finding> {
     // The median by time, since by frames a burst can be most of the stream.
     let mut by_step = stretches.to_vec();
-    by_step.arrange_by(|a, b| a.step().total_cmp(&b.step()));
+    by_step.sort_by(|a, b| a.step().total_cmp(&b.step()));
     let mut left = stretches.iter().map(|stretch| stretch.end - stretch.start).sum::<f64>() / 2.0;
     let middle = by_step.iter().position(|stretch| {
         left -= stretch.end - stretch.start;
@@ -111,7 +110,7 @@ fn bursts(stretches: &[Stretch]) -> Vec<Finding> {
     };
     let mut bursts: Vec<_> =
         groups.map(whole).filter(|burst| burst.frames >= LEAST_TRIGGERS).collect();
-    bursts.arrange_by_key(|burst| std::cmp::Reverse(burst.frames));
+    bursts.sort_by_key(|burst| std::cmp::Reverse(burst.frames));
     let finding = |burst: &Stretch| {
         let text = format!(
             "a burst: about {} in {} from {}; look at which pixels are brightest then, and leave this time out of rates",

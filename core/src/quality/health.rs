@@ -8,7 +8,6 @@ use super::survey::Step;
 use super::{Finding, Survey, Tally};
 use crate::Product;
 use crate::limits::LISTED_FAULTS;
-use crate::sort::Arrange;
 use crate::stream::Frames;
 use crate::time::iso;
 
@@ -78,7 +77,7 @@ impl Health {
         (self.gap_count, self.gap_seconds) = (gaps.count, gaps.total_ns as f64 / 1e9);
         self.gap_findings = gaps.judged().0;
         gaps.listed.truncate(LISTED_FAULTS);
-        gaps.listed.arrange_by_key(Step::frame);
+        gaps.listed.sort_by_key(Step::frame);
         let gap = |step: &Step| Gap {
             frame: step.frame(),
             start: iso(step.from_ns),

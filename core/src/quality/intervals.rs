@@ -1,7 +1,5 @@
 //! Sets of times.
 
-use crate::sort::Arrange;
-
 /// Intervals in order and apart. Each holds both of its ends, in Unix nanoseconds.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Intervals(Vec<(i64, i64)>);
@@ -10,7 +8,7 @@ impl Intervals {
     /// The union of any intervals. One that ends before it starts is empty.
     pub fn of(intervals: impl IntoIterator<Item = (i64, i64)>) -> Self {
         let mut all: Vec<_> = intervals.into_iter().filter(|(start, end)| start <= end).collect();
-        all.arrange();
+        all.sort();
         all.dedup_by(|later, kept| {
             let touches = later.0 <= kept.1.saturating_add(1);
             if touches {

@@ -1,7 +1,6 @@
 //! Triggers that come like clockwork: a flasher, a stimulus, or a pulse each second.
 
 use super::words::rounded_to;
-use crate::sort::Arrange;
 use crate::time::SECOND_NS;
 
 /// A pulse may be off by this share of the mean step between triggers, and by so much at most.
@@ -51,7 +50,7 @@ pub fn trains(times: &[i64], effort: Effort) -> Vec<Train> {
 /// The different periods among some, which come with their numbers of pulses; the most first.
 /// A multiple of another period is the same source, with pulses that were missed.
 pub fn sources(mut periods: Vec<(f64, u64)>) -> Vec<(f64, u64)> {
-    periods.arrange_by(|a, b| a.0.total_cmp(&b.0));
+    periods.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut sources: Vec<(f64, u64)> = Vec::new();
     for (period_ns, pulses) in periods {
         let is_multiple = |of_ns: f64| {
@@ -63,7 +62,7 @@ pub fn sources(mut periods: Vec<(f64, u64)>) -> Vec<(f64, u64)> {
             None => sources.push((period_ns, pulses)),
         }
     }
-    sources.arrange_by_key(|&(_, pulses)| std::cmp::Reverse(pulses));
+    sources.sort_by_key(|&(_, pulses)| std::cmp::Reverse(pulses));
     sources
 }
 

@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::sort::Arrange;
 use crate::time::SECOND_NS;
 
 /// The shorter a stretch is, the more chances it has in a night of this length.
@@ -111,13 +110,13 @@ fn furthest_beyond(points: &[Point], rate: f64, sign: f64) -> (usize, usize) {
 
 /// The plateaus of a stream's parts, in any order, as few that follow each other without a hole.
 pub(crate) fn joined(mut parts: Vec<Plateau>) -> Vec<Plateau> {
-    parts.arrange_by_key(|part| (part.start_ns, part.end_ns, part.triggers as u64));
+    parts.sort_by_key(|part| (part.start_ns, part.end_ns, part.triggers as u64));
     let step_between = |[before, after]: &[Plateau; 2]| {
         let step = Plateau { start_ns: before.end_ns, end_ns: after.start_ns, triggers: 1.0 };
         (step.start_ns < step.end_ns).then_some(step)
     };
     parts.extend(Vec::from_iter(parts.array_windows().filter_map(step_between)));
-    parts.arrange_by_key(|part| part.start_ns);
+    parts.sort_by_key(|part| part.start_ns);
     let mut least_odds = LEAST_LOG_ODDS;
     loop {
         parts.dedup_by(|later, kept| {

@@ -8,7 +8,6 @@ use serde::Deserialize;
 use super::Recording;
 use crate::Result;
 use crate::io::Source;
-use crate::sort::Arrange;
 use crate::store::overview::{Bin, Statistics};
 
 /// The suggested threshold is this many robust standard deviations over the median.
@@ -43,7 +42,7 @@ impl Criterion {
     /// least those that tie for the brightest.
     pub(super) fn threshold(self, bins: &[Bin]) -> Option<f64> {
         let sorted = |mut values: Vec<f64>| {
-            values.arrange_by(f64::total_cmp);
+            values.sort_by(f64::total_cmp);
             values
         };
         let values = bins.iter().map(|bin| self.of(bin)).filter(|x| x.is_finite());

@@ -9,7 +9,6 @@ use super::as_xarray::DECODING;
 use super::{EXPORTED_FROM, FLAT_ATTRIBUTES, Metadata, RECIPE_ARRAYS, Schema, documents};
 use crate::io::Source;
 use crate::quality::{Assessment, Finding, Kind};
-use crate::sort::Arrange;
 use crate::zarr::METADATA_KEY;
 use crate::{Error, Result};
 
@@ -136,7 +135,7 @@ impl Annotations {
         }
         let (mut warnings, mut groups) = (Vec::new(), Vec::new());
         let mut paths = node_paths(keys);
-        paths.arrange();
+        paths.sort();
         for path in paths {
             let Some(node) = readable(source, path).await? else { continue };
             match misfit(path, &node, listed) {

@@ -7,7 +7,6 @@ use serde_json::{Map, Value, json};
 
 use super::StoreKind;
 use crate::io::{Sink, Source, read_small};
-use crate::sort::Arrange;
 use crate::zarr::{Array, METADATA_KEY};
 use crate::{Error, Result, limits};
 
@@ -158,7 +157,7 @@ pub(crate) fn of_store(
 /// zarr-python expects consolidated nodes by depth and then by path.
 pub(super) fn sort_nodes(nodes: &mut Map<String, Value>) {
     let mut sorted: Vec<_> = std::mem::take(nodes).into_iter().collect();
-    sorted.arrange_by_key(|(path, _)| (path.matches('/').count(), path.clone()));
+    sorted.sort_by_key(|(path, _)| (path.matches('/').count(), path.clone()));
     nodes.extend(sorted);
 }
 

@@ -9,7 +9,6 @@ use super::{
 use crate::baseline::Baseline;
 use crate::product::MODULE_PIXELS;
 use crate::quality::{Assessment, Damage};
-use crate::sort::Arrange;
 use crate::zarr::{ArraySpec, Codec, Compression, DataType, Shuffle};
 use crate::{Error, Product, Result, limits};
 
@@ -297,7 +296,7 @@ impl Schema {
         let product = self.product;
         let mut fields: Vec<_> =
             Column::headers(product).iter().map(|c| c.path(Layout::Flat)).collect();
-        fields.arrange();
+        fields.sort();
         let (format, header_size, header_fields, quabo_fields) = if product.is_single_quabo() {
             ("single", 123, fields, Vec::new())
         } else {

@@ -2,7 +2,6 @@
 
 use super::left_out::LeftOut;
 use crate::pff::{DataName, FileKind};
-use crate::sort::Arrange;
 use crate::{Error, Product};
 
 /// A stream's files, before any is read.
@@ -47,7 +46,7 @@ impl Listing {
                 FileKind::Doubtful(_) | FileKind::Other => {}
             }
         }
-        data.arrange();
+        data.sort();
         let same_stream =
             |a: &DataName, b: &DataName| (a.product, a.module) == (b.product, b.module);
         for files in data.chunk_by(|a, b| same_stream(&a.0, &b.0)) {

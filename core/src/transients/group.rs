@@ -6,7 +6,6 @@ use std::ops::Range;
 use super::bin;
 use super::hits::{Hit, Place, strongest_first};
 use super::transient::{ALIKE, Line};
-use crate::sort::Arrange;
 
 /// Peaks of one thing are within so many pixels of another, which bridges two bad rows.
 pub(super) const REACH: f64 = 3.0;
@@ -52,7 +51,7 @@ fn line_through<'a>(peaks: impl Iterator<Item = &'a Hit> + Clone) -> Option<Line
 /// The strongest group comes first.
 pub(super) fn of(hits: Vec<Hit>) -> Vec<Group> {
     let mut peaks = peaks(hits);
-    peaks.arrange_by_key(|peak| padded(peak).start);
+    peaks.sort_by_key(|peak| padded(peak).start);
     let mut leaders = Vec::from_iter(0..peaks.len());
     let mut is_kept = vec![true; peaks.len()];
     for (at, peak) in peaks.iter().enumerate() {
@@ -72,13 +71,13 @@ pub(super) fn of(hits: Vec<Hit>) -> Vec<Group> {
     }
     let mut groups: Vec<_> = members.into_values().map(Group).collect();
     groups.iter_mut().for_each(|group| strongest_first(&mut group.0));
-    groups.arrange_by(|a, b| b.0[0].sigmas.abs().total_cmp(&a.0[0].sigmas.abs()));
+    groups.sort_by(|a, b| b.0[0].sigmas.abs().total_cmp(&a.0[0].sigmas.abs()));
     join_pieces_of_tracks(groups)
 }
 
 /// Of the hits that overlap in one place, that whose window fits best.
 fn peaks(mut hits: Vec<Hit>) -> Vec<Hit> {
-    hits.arrange_by(|a, b| b.fit().total_cmp(&a.fit()));
+    hits.sort_by(|a, b| b.fit().total_cmp(&a.fit()));
     let mut ends = BTreeMap::new();
     hits.retain(|Hit { place, slots, .. }| {
         let before = ends.range((*place, 0)..(*place, slots.end)).next_back();

@@ -5,7 +5,6 @@ use std::ops::Range;
 use super::bin;
 use crate::product::{MODULE_PIXELS, QUABO_PIXELS};
 use crate::quality::rules::median;
-use crate::sort::Arrange;
 
 /// A part keeps at least so many of the strongest, and at most twice as many.
 const MOST_HITS: usize = 50_000;
@@ -91,7 +90,7 @@ impl Hits {
 }
 
 pub(super) fn strongest_first(hits: &mut [Hit]) {
-    hits.arrange_by(|a, b| b.sigmas.abs().total_cmp(&a.sigmas.abs()));
+    hits.sort_by(|a, b| b.sigmas.abs().total_cmp(&a.sigmas.abs()));
 }
 
 /// For each pixel, its hits of one frame: the spikes, and all.

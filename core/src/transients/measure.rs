@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use itertools::Itertools;
+
 use super::bin::{self, Bin};
 use super::group::Group;
 use super::hits::{Hit, Place};
@@ -10,7 +12,6 @@ use super::reel::Reel;
 use super::transient::{CURVE_POINTS, Line, Measured, Transient, TransientKind};
 use crate::Result;
 use crate::product::{MODULE_PIXELS, QUABO_PIXELS};
-use crate::sort::distinct;
 use crate::stream::FrameReader;
 
 /// The sky is taken within so many times a peak's length, and at least so many slots.
@@ -208,7 +209,7 @@ impl Film {
             }
         };
 
-        let places = distinct(group.0.iter().map(|peak| peak.place));
+        let places = group.0.iter().map(|peak| peak.place).sorted().dedup().collect_vec();
         let (kind, n_pixels) = match peak.place {
             Place::Board(_) => (TransientKind::Wide, places.len() * QUABO_PIXELS),
             _ if rough_line.is_some() => (TransientKind::Track, places.len()),

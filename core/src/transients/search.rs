@@ -13,7 +13,6 @@ use crate::input::Input;
 use crate::io::Source;
 use crate::night::Night;
 use crate::quality::Intervals;
-use crate::sort::Arrange;
 use crate::workers::Workers;
 
 /// Who searches the parts. A host may send them to other machines, and keep them for a later run.
@@ -102,7 +101,7 @@ pub async fn find<S: Source>(
         movies.push((summary, time));
         rows.extend(its_rows);
     }
-    rows.arrange_by_key(|it| it.row.unix_t_ns);
+    rows.sort_by_key(|it| it.row.unix_t_ns);
     let others = seen_together(&Vec::from_iter(rows.iter().map(|it| &it.row)));
     rows.iter_mut().zip(others).for_each(|(it, others)| it.row.modules = 1 + others.len() as u32);
     Ok(Transients { settings, movies, rows })

@@ -12,7 +12,6 @@ use zarrs::metadata::v3::{ArrayMetadataV3, MetadataV3};
 
 use super::chain::{self, Decoder, SHARDING, invalid};
 use super::{NO_CHUNK, unsupported};
-use crate::sort::Arrange;
 
 const TWO: NonZeroU64 = NonZeroU64::MIN.saturating_add(1);
 
@@ -94,7 +93,7 @@ impl Chunks {
                 region: ChunkGridTraits::subset(&self.grid, &position).ok()??,
             });
         }
-        chunks.arrange_by(|a, b| a.object.cmp(&b.object));
+        chunks.sort_by(|a, b| a.object.cmp(&b.object));
         Some(chunks)
     }
 }

@@ -1,4 +1,4 @@
-//! What must hold for any bytes at all. The targets in `fuzz/` run these too.
+//! What must hold for any bytes at all. The targets in `tests/fuzz` run these too.
 #![allow(clippy::unwrap_used)]
 
 use futures::executor::block_on;

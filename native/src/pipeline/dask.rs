@@ -1,4 +1,4 @@
-//! Tasks on a Dask cluster, through the Python driver in `native/python`.
+//! Tasks on a Dask cluster, through the Python driver in `python`.
 //!
 //! The driver is a child process. It gets the cluster's settings and then orders, and answers
 //! each with what `pano-native task` printed on a worker, all as lines of JSON.
@@ -26,10 +26,10 @@ use crate::{PROGRAM, VERSION, interrupt};
 
 /// The binary carries its own copy of the driver, so the two never differ in version.
 const DRIVER: [(&str, &str); 4] = [
-    ("__init__.py", include_str!("../../python/pano_dask/__init__.py")),
-    ("__main__.py", include_str!("../../python/pano_dask/__main__.py")),
-    ("cluster.py", include_str!("../../python/pano_dask/cluster.py")),
-    ("orders.py", include_str!("../../python/pano_dask/orders.py")),
+    ("__init__.py", include_str!("../../../python/pano_dask/__init__.py")),
+    ("__main__.py", include_str!("../../../python/pano_dask/__main__.py")),
+    ("cluster.py", include_str!("../../../python/pano_dask/cluster.py")),
+    ("orders.py", include_str!("../../../python/pano_dask/orders.py")),
 ];
 /// Orders in a round for each of the cluster's threads. More would only load the scheduler.
 const ORDERS_PER_THREAD: usize = 8;

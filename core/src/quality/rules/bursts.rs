@@ -8,7 +8,6 @@ use super::rates::Course;
 use crate::quality::survey::Bin;
 use crate::quality::words::{self, counted, duration, rounded, time_of_day};
 use crate::quality::{Finding, Kind, Reason, Spell};
-use crate::sort::Arrange;
 use crate::stream::{FrameReader, Frames};
 use crate::time::SECOND_NS;
 use crate::{Product, Result};
@@ -32,7 +31,7 @@ pub(in crate::quality) struct Burst {
 pub(in crate::quality) fn find(course: &Course, rates: &Rates) -> Vec<Burst> {
     let mut high = rates.departures(RateFactors::default());
     high.retain(|it| it.spell.reason == Reason::HighRate && it.is_sure());
-    high.arrange_by(|a, b| b.triggers.total_cmp(&a.triggers));
+    high.sort_by(|a, b| b.triggers.total_cmp(&a.triggers));
     let burst = |Departure { spell, .. }| {
         let first = course.bins.partition_point(|bin| bin.latest_ns < spell.start_ns);
         let mut bins = course.bins[first..].iter().take_while(|it| it.earliest_ns <= spell.end_ns);

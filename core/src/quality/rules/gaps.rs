@@ -6,7 +6,6 @@ use crate::Product;
 use crate::quality::survey::{Bin, ONE_SHOWER_NS, Step, Steps};
 use crate::quality::words::{counted, duration, time_of_day};
 use crate::quality::{Finding, Kind, Reason, Severity, Spell};
-use crate::sort::Arrange;
 
 /// A pause is a gap if this many triggers were due in it. Chance gives that once in 10¹³ steps.
 const TRIGGERS_DUE: f64 = 30.0;
@@ -141,9 +140,9 @@ fn regular_pattern(pauses: &[Step]) -> Option<(Vec<Step>, Finding)> {
     let length = median(long().map(|step| step.length_ns))?;
     let mut alike: Vec<_> =
         long().filter(|step| (step.length_ns - length).abs() < length / 2).collect();
-    alike.arrange_by_key(|step| step.from_ns);
+    alike.sort_by_key(|step| step.from_ns);
     let mut spacings: Vec<_> = alike.array_windows().map(|[a, b]| b.from_ns - a.from_ns).collect();
-    spacings.arrange();
+    spacings.sort();
     let period =
         *spacings.get(spacings.len() / 4).filter(|&&period| period > 0 && spacings.len() >= 2)?;
     let fits = |&&spacing: &&i64| (spacing % period).min(period - spacing % period) <= period / 20;

@@ -1,7 +1,5 @@
 //! The rules that turn a survey into findings and spells. `docs/findings.md` states them.
 
-use crate::sort::Arrange;
-
 mod baseline;
 pub(crate) mod bursts;
 pub(super) mod clock;
@@ -21,5 +19,5 @@ pub(crate) fn median<T: Copy + PartialOrd>(values: impl IntoIterator<Item = T>) 
     let mut values: Vec<_> = values.into_iter().collect();
     let order = |a: &T, b: &T| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal);
     let middle = values.len() / 2;
-    (!values.is_empty()).then(|| *values.arrange_around(middle, order))
+    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, order).1)
 }

@@ -4,7 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::quality::plateaus::{Plateau, log_chances, log_odds};
 use crate::quality::{Intervals, Reason, Spell};
-use crate::sort::Arrange;
 
 /// A spell's odds against chance, over the chances that a night gives it, have this logarithm.
 pub(crate) const SURE: f64 = 10.0;
@@ -68,7 +67,7 @@ impl Rates {
         };
         let plateaus: Vec<_> = plateaus.iter().filter_map(live).collect();
         let mut by_rate = plateaus.clone();
-        by_rate.arrange_by(|a, b| a.rate().total_cmp(&b.rate()));
+        by_rate.sort_by(|a, b| a.rate().total_cmp(&b.rate()));
         // One long pause that no rule has named is not the usual rate.
         let most_triggers = by_rate.iter().map(|it| it.plateau.triggers).fold(0.0, f64::max);
         by_rate.retain(|it| it.plateau.triggers > 1.0 || most_triggers <= 1.0);

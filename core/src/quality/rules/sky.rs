@@ -6,7 +6,6 @@ use crate::product::QUABO_PIXELS;
 use crate::quality::survey::{Bin, Light};
 use crate::quality::words::rounded;
 use crate::quality::{Finding, Kind, Reason, Spell, plateaus};
-use crate::sort::Arrange;
 
 /// A level is far from the usual one beyond this factor, if the few counts of a dark img8 prove it.
 const FACTOR: f64 = 2.5;
@@ -73,7 +72,7 @@ impl<'a> Sky<'a> {
             median(boards.filter_map(|(&light, usual)| Some(level(light) / usual?)))
         };
         let mut shares: Vec<_> = self.bins.iter().filter_map(of_camera).collect();
-        shares.arrange_by(f64::total_cmp);
+        shares.sort_by(f64::total_cmp);
         let (usual, spared) = (median(self.usual.into_iter().flatten())?, shares.len() / 50);
         let (least, most) =
             (usual * shares.get(spared)?, usual * shares[shares.len() - 1 - spared]);

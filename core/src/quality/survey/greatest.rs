@@ -1,6 +1,5 @@
 //! The greatest few of any number of items, whatever their order.
 
-use crate::sort::Arrange;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -22,7 +21,7 @@ impl<T: Ord + Copy, const COUNT: usize> Greatest<T, COUNT> {
         if self.floor.is_none_or(|floor| item > floor) {
             self.items.push(item);
             if self.items.len() >= 2 * COUNT {
-                self.floor = Some(*self.items.arrange_around(COUNT - 1, |a, b| b.cmp(a)));
+                self.floor = Some(*self.items.select_nth_unstable_by(COUNT - 1, |a, b| b.cmp(a)).1);
                 self.items.truncate(COUNT);
             }
         }
@@ -35,7 +34,7 @@ impl<T: Ord + Copy, const COUNT: usize> Greatest<T, COUNT> {
     /// The greatest first.
     pub(in crate::quality) fn sorted(&self) -> Vec<T> {
         let mut items = self.items.clone();
-        items.arrange_by(|a, b| b.cmp(a));
+        items.sort_by(|a, b| b.cmp(a));
         items.truncate(COUNT);
         items
     }

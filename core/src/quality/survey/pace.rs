@@ -9,7 +9,6 @@ use super::steps::{JUMP_NS, ONE_SHOWER_NS};
 use crate::pff::Header;
 use crate::quality::periodic::{self, Effort, Train};
 use crate::quality::plateaus::{self, Plateau};
-use crate::sort::Arrange;
 use crate::stream::Frames;
 use crate::time::{FrameTime, TimeSource};
 
@@ -83,7 +82,7 @@ impl Pace {
     }
 
     fn close(&mut self, block: u64, mut marks: Vec<Mark>) {
-        marks.arrange_by_key(|mark| mark.frame);
+        marks.sort_by_key(|mark| mark.frame);
         for times in shower_times(&marks).chunk_by(|before, after| after - before < JUMP_NS) {
             let mut is_sky = vec![true; times.len()];
             for train in trains(times, block == 0 || marks.len() < BLOCK_FRAMES as usize) {
@@ -129,7 +128,7 @@ fn shower_times(marks: &[Mark]) -> Vec<i64> {
         times.extend(mark.unix_ns);
     }
     // This sort is the quicker for what is nearly in order.
-    times.arrange();
+    times.sort();
     times.dedup_by(|later, kept| *later - *kept <= ONE_SHOWER_NS);
     times
 }

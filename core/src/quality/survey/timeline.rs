@@ -4,7 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use super::Light;
 use crate::pff::Packet;
-use crate::sort::Arrange;
 use crate::time::{FrameTime, TAI_WRAP_NS, TimeSource, host_lag_ns};
 
 /// The narrowest bin is 2²⁸ ns, about a quarter of a second.
@@ -140,7 +139,7 @@ impl Timeline {
     }
 
     fn tidy(&mut self) {
-        self.bins.arrange_by_key(|bin| bin.earliest_ns);
+        self.bins.sort_by_key(|bin| bin.earliest_ns);
         loop {
             let bits = FINEST_BITS + self.doublings;
             self.bins.dedup_by(|later, kept| {

@@ -11,7 +11,6 @@ use crate::baseline::widen;
 use crate::product::{BLANK_QUABO, CORNERS, MODULE_PIXELS, QUABO_PIXELS, QUABO_SIDE};
 use crate::quality::finding::{Finding, Kind};
 use crate::quality::words::{self, counted};
-use crate::sort::Arrange;
 
 /// Fewer frames say nothing about a pixel.
 const LEAST_FRAMES: usize = 32;
@@ -51,7 +50,7 @@ pub(super) fn often<T: Ord + Copy>(all: &[T], one_in: usize) -> Vec<(T, usize)> 
     all.iter().for_each(|&item| *counts.entry(item).or_insert(0) += 1);
     counts.retain(|_, count| *count * one_in >= all.len() && *count > FEW);
     let mut often = Vec::from_iter(counts);
-    often.arrange_by_key(|&(_, count)| std::cmp::Reverse(count));
+    often.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
     often
 }
 

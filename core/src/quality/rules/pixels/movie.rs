@@ -7,7 +7,6 @@ use crate::product::{QUABO_PIXELS, QUABO_SIDE};
 use crate::quality::finding::{Finding, Kind};
 use crate::quality::rules::median;
 use crate::quality::words::listed;
-use crate::sort::Arrange;
 use crate::stream::{FrameReader, Frames};
 use crate::{Product, Result};
 
@@ -291,7 +290,7 @@ fn odd(product: Product, quabos: &[QuaboSample; 4], is_thorough: bool) -> Vec<Fi
             });
         }
     }
-    pixels.arrange_by_key(|pixel| pixel.place);
+    pixels.sort_by_key(|pixel| pixel.place);
     let usual = |value: fn(Moments) -> f32| {
         median(pixels.iter().map(|pixel| value(pixel.moments))).unwrap_or(0.0)
     };

@@ -13,7 +13,6 @@ use crate::quality::rules::rates::Course;
 use crate::quality::survey::{MOST_LIT, PulseSurvey};
 use crate::quality::words::{counted, listed};
 use crate::quality::{Intervals, periodic};
-use crate::sort::Arrange;
 use crate::stream::{FrameReader, Frames};
 use crate::{Product, Result};
 
@@ -91,7 +90,7 @@ impl PulseSample {
         let step = course.bins.len().div_ceil(SAMPLE_RUNS).max(1);
         let mut starts: Vec<_> =
             course.bins.iter().step_by(step).map(|bin| bin.first_frame).collect();
-        starts.arrange();
+        starts.sort();
         let (mut read_to, mut runs) = (0, Vec::new());
         for start in starts {
             let run = start.max(read_to)..frames.min(start + RUN_FRAMES);
@@ -220,7 +219,7 @@ impl PulseSample {
             let (mut frames, before) = (survey.most_lit[quabo].sorted(), flooded.len());
             frames.retain(|&(dimmest_quarter, _)| dimmest_quarter > usual.least_flooded_quarter());
             let is_full = frames.len() == MOST_LIT;
-            frames.arrange_by_key(|(_, frame)| frame.0);
+            frames.sort_by_key(|(_, frame)| frame.0);
             for frame in frames.into_iter().map(|(_, frame)| frame.0) {
                 reader.read(frame..frame + 1, &mut batch).await?;
                 let unix_ns = batch.times[0].unix_ns;
