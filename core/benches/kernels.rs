@@ -37,7 +37,7 @@ impl Input {
         let (run, mut frames) = (Memory::default(), Frames::new(product));
         let bytes = simulate::frames(product, 1).take(FRAMES as usize).flatten().collect();
         run.insert(&simulate::file_name(product, 0), bytes);
-        let stream = block_on(Stream::probe(&run, &Listing::of(&run.list()).streams[0])).unwrap();
+        let stream = block_on(Stream::probe(&run, &Listing::new(&run.list()).streams[0])).unwrap();
         block_on(PffReader::new(&run, &stream).read(0..FRAMES, &mut frames)).unwrap();
         Self { run, stream, frames }
     }
@@ -61,7 +61,11 @@ impl Input {
 
     fn calibration(&self) -> Calibration {
         let (product, settings) = (self.stream.product, BaselineSettings::new(self.stream.product));
-        Calibration::new(product, settings, &Baseline::of(&self.sample(), product, &settings))
+        Calibration::new(
+            product,
+            settings,
+            &Baseline::from_sample(&self.sample(), product, &settings),
+        )
     }
 
     /// The `images` array with default settings, and its bytes.

@@ -66,11 +66,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let name = RunName::Directory(run.file_name().unwrap_or_default().to_string_lossy().into());
     let (run, mut pulse_heights) = (Folder(run), Vec::new());
     futures::executor::block_on(async {
-        for listed in Listing::of(&files).streams {
-            let input = Input::of_pff(&run, &listed).await?;
+        for listed in Listing::new(&files).streams {
+            let input = Input::open_pff(&run, &listed).await?;
             let store = name.store(listed.product, listed.module, Level::L0, Layout::Nested);
             let store = Folder(out.join(store));
-            let plan = Plan::of(&run, &input, Settings::new(Level::L0, listed.product)).await?;
+            let plan = Plan::new(&run, &input, Settings::new(Level::L0, listed.product)).await?;
             for converted in
                 convert(&run, &input, vec![Output::new(plan, &store)], &OneThread).await?
             {

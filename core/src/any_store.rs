@@ -36,12 +36,12 @@ impl StoreKind {
 
 impl AnyStore {
     pub async fn open(source: &impl Source) -> Result<Self> {
-        Self::described_by(source, Documents::of(source).await?).await
+        Self::described_by(source, Documents::read(source).await?).await
     }
 
     /// Also returns the root's copies of the other documents by their paths, and its own under the empty one.
     pub async fn open_with_documents(source: &impl Source) -> Result<(Self, Value)> {
-        let documents = Documents::of(source).await?;
+        let documents = Documents::read(source).await?;
         let mut listed = documents.consolidated().cloned().unwrap_or_default();
         listed.insert(String::new(), group(documents.root_attributes().clone()));
         Ok((Self::described_by(source, documents).await?, listed.into()))

@@ -27,12 +27,12 @@ pub enum Input {
 
 impl Input {
     /// Opens one of the streams that a [`crate::stream::Listing`] of `source` shows.
-    pub async fn of_pff(source: &impl Source, listed: &StreamFiles) -> Result<Self> {
+    pub async fn open_pff(source: &impl Source, listed: &StreamFiles) -> Result<Self> {
         Stream::open(source, listed).await.map(Self::Pff)
     }
 
     /// Opens the store that `source` is.
-    pub async fn of_store(source: &impl Source) -> Result<Self> {
+    pub async fn open_store(source: &impl Source) -> Result<Self> {
         Ok(Self::Store(Box::new(Store::open(source).await?)))
     }
 
@@ -96,7 +96,7 @@ impl Input {
     /// What its index shows, or what the store records of that.
     pub fn damage(&self) -> Damage {
         let recorded = || Some(self.store()?.attributes.as_ref()?.recorded_damage());
-        self.stream().map(Damage::of).or_else(recorded).unwrap_or_default()
+        self.stream().map(Damage::from_stream).or_else(recorded).unwrap_or_default()
     }
 
     /// Its damage, and what a store's reader should know.

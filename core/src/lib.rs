@@ -19,8 +19,8 @@
 //! let frames: Vec<_> = simulate::frames(Product::Img16, 1).take(100).collect();
 //! run.insert(&simulate::file_name(Product::Img16, 0), frames.concat());
 //!
-//! let input = Input::of_pff(&run, &Listing::of(&run.list()).streams[0]).await?;
-//! let plan = async |level| Plan::of(&run, &input, Settings::new(level, input.product())).await;
+//! let input = Input::open_pff(&run, &Listing::new(&run.list()).streams[0]).await?;
+//! let plan = async |level| Plan::new(&run, &input, Settings::new(level, input.product())).await;
 //! let outputs = vec![Output::new(plan(Level::L0).await?, &l0), Output::new(plan(Level::L1).await?, &l1)];
 //! let converted = convert(&run, &input, outputs, &OneThread).await?;
 //! for (converted, store) in converted.into_iter().zip([&l0, &l1]) {
@@ -46,8 +46,8 @@
 //! simulate::run().into_iter().for_each(|(name, bytes)| run.insert(&name, bytes));
 //!
 //! let mut inputs = Vec::new();
-//! for listed in Listing::of(&run.list()).streams.iter().filter(|it| !it.product.is_movie()) {
-//!     inputs.push((&run, Input::of_pff(&run, listed).await?));
+//! for listed in Listing::new(&run.list()).streams.iter().filter(|it| !it.product.is_movie()) {
+//!     inputs.push((&run, Input::open_pff(&run, listed).await?));
 //! }
 //! let found = events::find(inputs, &EventSettings::default(), &OneThread).await?;
 //! let stream = found.streams().last().unwrap();
@@ -74,8 +74,6 @@ pub mod housekeeping;
 mod input;
 pub mod io;
 pub mod limits;
-pub mod logbook;
-pub mod night;
 pub mod pff;
 pub mod plan;
 mod product;
@@ -83,18 +81,20 @@ pub mod quality;
 pub mod recipe;
 pub mod recording;
 pub mod run_configs;
+pub mod run_index;
 pub mod simulate;
 pub mod store;
 pub mod stream;
 pub mod text;
 pub mod time;
 pub mod transients;
+pub mod verdict;
 mod workers;
 pub mod zarr;
 pub mod zip;
 
 pub use any_store::AnyStore;
-pub use conversion::{Converted, Executor, Output, Round, SoFar, compare, convert, prepare};
+pub use conversion::{Accumulator, Converted, Executor, Output, Round, compare, convert, prepare};
 pub use error::{Error, Result};
 pub use input::Input;
 pub use product::Product;

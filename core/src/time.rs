@@ -41,7 +41,7 @@ pub struct FrameTime {
 
 impl FrameTime {
     /// The time of a frame's first present quabo. `free_running` is its file's [`ClockTest`].
-    pub fn of(header: &Header, free_running: bool) -> Self {
+    pub fn from_header(header: &Header, free_running: bool) -> Self {
         let Some(packet) = header.first_present() else {
             return Self { unix_ns: 0, source: TimeSource::None };
         };
@@ -172,9 +172,9 @@ mod tests {
             (header(TAI, 250, 7), true, 7000, Host),
         ] {
             let expected = FrameTime { unix_ns: SECOND * SECOND_NS + expected, source };
-            assert_eq!(FrameTime::of(&header, free_running), expected, "{header:?}");
+            assert_eq!(FrameTime::from_header(&header, free_running), expected, "{header:?}");
         }
-        assert_eq!(FrameTime::of(&Header::default(), false).known(), None);
+        assert_eq!(FrameTime::from_header(&Header::default(), false).known(), None);
     }
 
     #[test]

@@ -10,7 +10,7 @@ pub type Result<T, E = Failure> = std::result::Result<T, E>;
 pub enum Failure {
     /// The arguments or settings are wrong, and nothing has been written.
     #[error("{0}")]
-    WrongCall(String),
+    Usage(String),
     #[error("{0}")]
     Failed(String),
     /// The messages are already on the screen; with the exit code.
@@ -50,7 +50,7 @@ pub fn stop_if_interrupted() -> Result<()> {
 impl Failure {
     pub fn exit_code(&self) -> u8 {
         match self {
-            Self::WrongCall(_) => 2,
+            Self::Usage(_) => 2,
             Self::Failed(_) | Self::Core(_) => 1,
             Self::Reported(code) => *code,
         }

@@ -65,7 +65,7 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
 fn run_command(arguments: Vec<OsString>) -> Result<(), Failure> {
     let cli = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli,
-        Err(wrong_call) if wrong_call.use_stderr() => wrong_call.exit(),
+        Err(usage) if usage.use_stderr() => usage.exit(),
         Err(help) => {
             terminal::note_printed(help.print());
             return Ok(());

@@ -14,7 +14,7 @@ pub struct Buffer {
 }
 
 impl Buffer {
-    pub fn of<T: Pod + Send + Sync>(mut values: Vec<T>) -> Self {
+    pub fn new<T: Pod + Send + Sync>(mut values: Vec<T>) -> Self {
         let (address, bytes) = (values.as_mut_ptr().expose_provenance(), size_of_val(&values[..]));
         Self { address, bytes, _owner: Box::new(values) }
     }
@@ -27,7 +27,7 @@ impl Buffer {
         let memory = &mut bytemuck::cast_slice_mut(&mut words)[..bytes];
         ask_for_huge_pages(memory);
         fill(memory)?;
-        Ok(Self { bytes, ..Self::of(words) })
+        Ok(Self { bytes, ..Self::new(words) })
     }
 }
 

@@ -37,7 +37,7 @@ fn exception(failure: Failure) -> PyErr {
     let text =
         if let Failure::Core(error) = &failure { error.to_string() } else { failure.to_string() };
     match failure {
-        Failure::WrongCall(_) | Failure::Core(Error::Missing { .. } | Error::Unfinished { .. }) => {
+        Failure::Usage(_) | Failure::Core(Error::Missing { .. } | Error::Unfinished { .. }) => {
             PyFileNotFoundError::new_err(text)
         }
         Failure::Core(

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use pano_core::dataset::Dataset;
-use pano_core::housekeeping::{self, Digest};
+use pano_core::housekeeping::{self, HousekeepingSummary};
 use pano_core::io::Memory;
-use pano_core::night::Night;
 use pano_core::store::{RunName, StoreKind, StoreName, publish};
+use pano_core::verdict::RunAssessment;
 use pano_core::{AnyStore, Error, Input};
 use pano_native::{Contents, Dir, Failure, Pipeline, Run, night};
 use pollster::block_on;
@@ -53,7 +53,7 @@ struct Search<'a> {
 
 impl Search<'_> {
     fn at(&self, dir: &Dir) -> Result<(Vec<FoundRun>, Vec<String>)> {
-        let stores = match Node::of_store(self.places, dir) {
+        let stores = match Node::open(self.places, dir) {
             Err(Error::Unfinished { .. }) => match Contents::at(dir, &self.pipeline.console)? {
                 Contents::Stores(names) => names,
                 Contents::Runs(found) if found.all_errors().is_empty() => {
@@ -65,7 +65,7 @@ impl Search<'_> {
                 }
                 Contents::Store(_) => {
                     return Ok((
-                        vec![self.of_one_store(Node::of_store(self.places, dir)?)],
+                        vec![self.of_one_store(Node::open(self.places, dir)?)],
                         Vec::new(),
                     ));
                 }
@@ -74,8 +74,8 @@ impl Search<'_> {
         };
         let mut by_run = BTreeMap::<_, Vec<_>>::new();
         for name in stores {
-            let node = Node::of_store(self.places, &dir.child(&name))?;
-            by_run.entry(StoreName::of(&name).run_or_stem()).or_default().push(node);
+            let node = Node::open(self.places, &dir.child(&name))?;
+            by_run.entry(StoreName::parse(&name).run_or_stem()).or_default().push(node);
         }
         let runs = by_run.into_iter().map(|(run, nodes)| self.of_stores(dir, run, nodes));
         Ok((runs.collect::<Result<_>>()?, Vec::new()))
@@ -86,7 +86,7 @@ impl Search<'_> {
         if let Some(store) = node.stream_store().filter(|_| self.is_tree) {
             night::add_store(night.insert(night::of_one_store(store)), &node.dir, store);
         }
-        judged(StoreName::of(&node.dir.parent().1).run_or_stem(), night, vec![node])
+        judged(StoreName::parse(&node.dir.parent().1).run_or_stem(), night, vec![node])
     }
 
     fn of_stores(&self, dir: &Dir, run: String, mut nodes: Vec<Node>) -> Result<FoundRun> {
@@ -100,7 +100,7 @@ impl Search<'_> {
                 .into_iter()
                 .for_each(|it| night::add_store(&mut night, &node.dir, it));
         }
-        match Node::of_store(self.places, &dir.child(&name.path(StoreKind::Housekeeping))) {
+        match Node::open(self.places, &dir.child(&name.path(StoreKind::Housekeeping))) {
             Err(Error::Unfinished { .. }) => {}
             node => nodes.push(node?),
         }
@@ -113,7 +113,7 @@ impl Search<'_> {
         let (configs, _) = block_on(pano_core::run_configs::read(&run.dir.clone(), &run.files))?;
         for listed in &run.listing.streams {
             let dir = run.dir_of(listed);
-            let mut input = block_on(Input::of_pff(&dir.clone(), listed))?;
+            let mut input = block_on(Input::open_pff(&dir.clone(), listed))?;
             if let Some(night) = &mut night {
                 let health = block_on(input.scan(&dir.clone(), self.pipeline))?;
                 let assessment = block_on(input.assess(&dir.clone(), &health))?;
@@ -124,7 +124,7 @@ impl Search<'_> {
                     assessment,
                 );
             }
-            let mut dataset = block_on(Dataset::of(&dir.clone(), input))?;
+            let mut dataset = block_on(Dataset::open(&dir.clone(), input))?;
             dataset.plan.origin.run_configs.clone_from(&configs);
             nodes.push(Node::new(self.places, dir, Content::Stream(dataset.into())));
         }
@@ -137,12 +137,12 @@ impl Search<'_> {
     /// The store that `convert` would write, in memory.
     fn housekeeping(&self, run: &Run) -> Result<Option<Node>> {
         let (dir, files, made) = (&run.dir.clone(), &run.listing.housekeeping, Memory::default());
-        let digest = block_on(Digest::read(dir, files))?;
-        if !digest.has_records() {
+        let summary = block_on(HousekeepingSummary::read(dir, files))?;
+        if !summary.has_records() {
             return Ok(None);
         }
         block_on(publish(
-            block_on(housekeeping::store::write(dir, files, &digest, &made))?,
+            block_on(housekeeping::store::write(dir, files, &summary, &made))?,
             &made,
         ))?;
         let (store, documents) = block_on(AnyStore::open_with_documents(&made))?;
@@ -157,7 +157,7 @@ impl Search<'_> {
 }
 
 /// The verdict has each stream's good intervals, under the name of its node.
-fn judged(run: String, night: Option<Night>, nodes: Vec<Node>) -> FoundRun {
+fn judged(run: String, night: Option<RunAssessment>, nodes: Vec<Node>) -> FoundRun {
     let Some(verdict) = night.map(|night| night.judge()) else {
         return (run, Value::Null.to_string(), nodes);
     };

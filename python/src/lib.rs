@@ -9,7 +9,7 @@ mod place;
 
 use std::ffi::OsString;
 
-use pano_core::events::{EventSettings, Shape};
+use pano_core::events::{EventSettings, HillasParameters};
 use pano_core::quality::Intervals;
 use pyo3::buffer::PyBuffer;
 use pyo3::exceptions::PyValueError;
@@ -34,8 +34,8 @@ fn in_good_time(
     intervals: Vec<[i64; 2]>,
     unix_ns: PyBuffer<i64>,
 ) -> PyResult<Buffer> {
-    let good = Intervals::of(intervals.into_iter().map(Into::into));
-    Ok(Buffer::of(unix_ns.to_vec(py)?.into_iter().map(|it| u8::from(good.holds(it))).collect()))
+    let good = Intervals::new(intervals.into_iter().map(Into::into));
+    Ok(Buffer::new(unix_ns.to_vec(py)?.into_iter().map(|it| u8::from(good.holds(it))).collect()))
 }
 
 #[pyfunction]
@@ -55,11 +55,11 @@ fn hillas(
     let (mut masks, mut numbers) = (Vec::new(), Vec::new());
     py.detach(|| {
         for (image, noise) in images.as_chunks().0.iter().zip(noise.as_chunks().0) {
-            let (shape, mask) = Shape::of_picture(image, noise, &settings);
+            let (shape, mask) = HillasParameters::from_picture(image, noise, &settings);
             masks.extend(mask);
             numbers.extend([f64::from(shape.n_pixels), f64::from(shape.flooded)]);
             numbers.extend(shape.floats());
         }
     });
-    Ok((Buffer::of(masks), Buffer::of::<f64>(numbers)))
+    Ok((Buffer::new(masks), Buffer::new::<f64>(numbers)))
 }

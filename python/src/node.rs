@@ -55,12 +55,12 @@ impl Node {
         Self { places: places.clone(), dir: dir.clone(), content, documents: Arc::default() }
     }
 
-    pub fn of_store(places: &Places, dir: &Dir) -> Result<Self> {
+    pub fn open(places: &Places, dir: &Dir) -> Result<Self> {
         let source = &dir.clone();
         let (store, documents) = block_on(AnyStore::open_with_documents(source))?;
         let content = match store {
             AnyStore::Stream(store) => {
-                Content::Stream(block_on(Dataset::of(source, Input::Store(store)))?.into())
+                Content::Stream(block_on(Dataset::open(source, Input::Store(store)))?.into())
             }
             table => Content::Table(table.into(), None),
         };
@@ -98,10 +98,10 @@ impl Node {
             store.arrays_left_to_l0().find(|it| it.1.path == path).ok_or_else(missing)?;
         let (folder, name) = self.dir.parent();
         let name = stream.l0_name(&RunName::Directory(
-            StoreName::of(&name).run.unwrap_or(store.summary.run.clone()),
+            StoreName::parse(&name).run.unwrap_or(store.summary.run.clone()),
         ));
         for l0 in [folder.child(&name), folder.child(&format!("{name}.zip"))] {
-            let input = match block_on(Input::of_store(&l0)) {
+            let input = match block_on(Input::open_store(&l0)) {
                 Ok(input) if stream.is_recorded_in(&input) => input,
                 Ok(_) | Err(Error::Unfinished { .. }) => continue,
                 Err(error) => return Err(error),
@@ -125,10 +125,10 @@ impl Node {
             Content::Table(store, _) => {
                 let variable = |(path, array): (&String, &pano_core::zarr::Array)| {
                     let dims = Vec::deserialize(&self.documents[path]["dimension_names"]);
-                    (path.clone(), Variable::of_array(array, dims.unwrap_or_default()))
+                    (path.clone(), Variable::from_array(array, dims.unwrap_or_default()))
                 };
                 let made = self.events().into_iter().flat_map(EventsStore::arrays_left_to_l0);
-                let made = made.map(|(_, spec)| (spec.path.clone(), Variable::of_spec(spec)));
+                let made = made.map(|(_, spec)| (spec.path.clone(), Variable::from_spec(spec)));
                 store.arrays().iter().map(variable).chain(made).collect()
             }
         }
@@ -230,7 +230,7 @@ impl Node {
             attrs.insert("frames_without_time".to_owned(), json!(index.frames_without_time));
             let told = json!({"attrs": attrs, "warnings": dataset.warnings()});
             let node = Self { content: Content::Stream(dataset.into()), ..node };
-            Ok((node, python_json(&told), Buffer::of(index.frames), Buffer::of(index.unix_ns)))
+            Ok((node, python_json(&told), Buffer::new(index.frames), Buffer::new(index.unix_ns)))
         })
     }
 
@@ -314,7 +314,7 @@ impl Node {
                 let dataset = Dataset { input: Input::Pff(stream), plan: plan.clone() };
                 return Ok(Self::new(&places, &dir, Content::Stream(dataset.into())));
             }
-            let mut node = Self::of_store(&places, &dir)?;
+            let mut node = Self::open(&places, &dir)?;
             if node.fingerprint() != saved.fingerprint {
                 let reason =
                     "it has been replaced since this dataset was opened; open it again".to_owned();

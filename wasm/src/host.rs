@@ -52,11 +52,11 @@ pub struct Host {
 }
 
 impl Host {
-    pub fn of_files(source: ByteSource) -> Self {
+    pub fn for_files(source: ByteSource) -> Self {
         Self { source, pace: FILE_PACE, failure: RefCell::default() }
     }
 
-    pub fn of_store(source: ByteSource) -> Self {
+    pub fn for_store(source: ByteSource) -> Self {
         Self { source, pace: STORE_PACE, failure: RefCell::default() }
     }
 

@@ -27,7 +27,7 @@ impl Focus {
     /// What `value` is counted as.
     pub(super) fn round(&self, cell: usize, value: i32) -> i32 {
         let class = value >> CLASS_BITS;
-        if self.of(cell).contains(&class) { value } else { class << CLASS_BITS }
+        if self.range_in(cell).contains(&class) { value } else { class << CLASS_BITS }
     }
 
     /// The focus of a second pass, if the two middle values of a cell are out of this one.
@@ -35,17 +35,18 @@ impl Focus {
         let middle = |cell| match middle_of(cell) {
             // No value lies between the two, however far apart they are.
             Some((lower, upper)) => (lower >> CLASS_BITS) as i32..=(upper >> CLASS_BITS) as i32,
-            None => self.of(cell).clone(),
+            None => self.range_in(cell).clone(),
         };
         let classes: Vec<_> = (0..MODULE_PIXELS).map(middle).collect();
         let is_in_focus = |(cell, middle): (usize, &RangeInclusive<i32>)| {
-            self.of(cell).contains(middle.start()) && self.of(cell).contains(middle.end())
+            self.range_in(cell).contains(middle.start())
+                && self.range_in(cell).contains(middle.end())
         };
         let is_exact = classes.iter().enumerate().all(is_in_focus);
         (!is_exact).then_some(Self { classes })
     }
 
-    fn of(&self, cell: usize) -> &RangeInclusive<i32> {
+    fn range_in(&self, cell: usize) -> &RangeInclusive<i32> {
         self.classes.get(cell).unwrap_or(&NEAR_ZERO)
     }
 }

@@ -37,7 +37,7 @@ pub struct Baseline {
 
 impl Baseline {
     /// The statistics of a complete sample.
-    pub fn of(sample: &Sample, product: Product, settings: &BaselineSettings) -> Self {
+    pub fn from_sample(sample: &Sample, product: Product, settings: &BaselineSettings) -> Self {
         let counted = if settings.pools_quabos(product) { QUABO_PIXELS } else { MODULE_PIXELS };
         let mut cells: Vec<_> = (0..MODULE_PIXELS).collect();
         if !product.is_single_quabo() {

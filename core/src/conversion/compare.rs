@@ -1,7 +1,7 @@
 //! Comparing finished stores with what their input gives.
 
+use super::accumulator::Tallies;
 use super::executor::Executor;
-use super::so_far::Tallies;
 use super::{Conversion, Output};
 use crate::input::Input;
 use crate::io::{Sink, Source};

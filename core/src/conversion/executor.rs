@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use super::so_far::SoFar;
+use super::accumulator::Accumulator;
 use crate::Result;
 use crate::baseline::Focus;
 use crate::io::{Sink, Source};
@@ -26,10 +26,10 @@ pub struct Round<'a, S> {
 pub trait Executor<S> {
     /// Stops at a failure, and returns that of the earliest task. When it returns, nothing is
     /// running and all that was written is durable.
-    async fn run<T: SoFar>(&self, round: Round<'_, S>, so_far: &mut T) -> Result<()>;
+    async fn run<T: Accumulator>(&self, round: Round<'_, S>, accumulator: &mut T) -> Result<()>;
 
     /// What an interrupted run has kept in `target` under the same `plan`.
-    fn recall<T: SoFar>(&self, _target: usize, _plan: &Plan) -> Result<T> {
+    fn recall<T: Accumulator>(&self, _target: usize, _plan: &Plan) -> Result<T> {
         Ok(T::default())
     }
 
@@ -40,9 +40,9 @@ pub trait Executor<S> {
 }
 
 impl<S: Source + Sink> Executor<S> for OneThread {
-    async fn run<T: SoFar>(&self, round: Round<'_, S>, so_far: &mut T) -> Result<()> {
+    async fn run<T: Accumulator>(&self, round: Round<'_, S>, accumulator: &mut T) -> Result<()> {
         for task in &round.tasks {
-            so_far.learn(round.job.carry_out(task, round.focus).await?);
+            accumulator.learn(round.job.carry_out(task, round.focus).await?);
         }
         Ok(())
     }

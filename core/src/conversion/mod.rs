@@ -6,16 +6,16 @@
 //!
 //! The same flow serves a laptop, a resumed run and a cluster: only the [`Executor`] differs.
 
+mod accumulator;
 mod compare;
 mod executor;
-mod so_far;
 
 use std::collections::HashSet;
 
+pub use accumulator::Accumulator;
+use accumulator::{Sampling, Scanning, Tallies};
 pub use compare::compare;
 pub use executor::{Executor, Round};
-pub use so_far::SoFar;
-use so_far::{Sampling, Scanning, Tallies};
 
 use crate::baseline::{Baseline, Sample};
 use crate::input::Input;
@@ -174,7 +174,7 @@ impl<'a, S: Source + Sink, E: Executor<S>> Conversion<'a, S, E> {
                 };
                 pass = Sampling { focus, ..Sampling::default() };
             }
-            let baseline = Baseline::of(&pass.sample, product, &settings);
+            let baseline = Baseline::from_sample(&pass.sample, product, &settings);
             self.replan(target, |plan| plan.baseline = Some(baseline)).await?;
         }
         Ok(())

@@ -31,13 +31,13 @@ pub struct Variable {
 }
 
 impl Variable {
-    pub fn of_spec(spec: ArraySpec) -> Self {
+    pub fn from_spec(spec: ArraySpec) -> Self {
         let (dims, shape) = spec.axes.into_iter().unzip();
         let attrs = spec.attributes.as_object().cloned().unwrap_or_default();
         Self { path: spec.path, dims, shape, dtype: spec.data_type, attrs }
     }
 
-    pub fn of_array(array: &Array, dims: Vec<String>) -> Self {
+    pub fn from_array(array: &Array, dims: Vec<String>) -> Self {
         let Array { path, shape, data_type, attributes, .. } = array.clone();
         Self { path, dims, shape, dtype: data_type, attrs: attributes }
     }
@@ -58,10 +58,10 @@ pub struct Dataset {
 
 impl Dataset {
     /// At the level that `input` has.
-    pub async fn of(source: &impl Source, input: Input) -> Result<Self> {
+    pub async fn open(source: &impl Source, input: Input) -> Result<Self> {
         let recorded = input.store().and_then(|store| store.attributes.as_ref());
         let usual = Settings::new(input.level(), input.product());
-        let plan = Plan::of(source, &input, recorded.map_or(usual, |ours| ours.settings)).await?;
+        let plan = Plan::new(source, &input, recorded.map_or(usual, |ours| ours.settings)).await?;
         Ok(Self { input, plan })
     }
 
@@ -129,9 +129,9 @@ impl Dataset {
         let has_maps = self.input.own_store().is_some() || self.calibrates();
         let maps = self.plan.schema().maps().into_iter().map(|it| it.1).filter(|_| has_maps);
         let variable = |spec: ArraySpec| {
-            let made = Variable::of_spec(spec);
+            let made = Variable::from_spec(spec);
             let stored =
-                self.stored(&made.path).map(|it| Variable::of_array(it, made.dims.clone()));
+                self.stored(&made.path).map(|it| Variable::from_array(it, made.dims.clone()));
             (made.path.clone(), stored.unwrap_or(made))
         };
         self.columns().into_iter().map(|it| it.1).chain(maps).map(variable).collect()

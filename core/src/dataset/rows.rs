@@ -133,7 +133,7 @@ impl Dataset {
                 if is_summary || (needs_pixels && self.calibrates()) {
                     rows.prepare(&batch);
                 }
-                fill(&mut into, rows.of(column, spec, &batch)?);
+                fill(&mut into, rows.bytes(column, spec, &batch)?);
             }
         }
         Ok(())

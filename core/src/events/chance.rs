@@ -36,7 +36,7 @@ impl Ring {
 impl Chance {
     /// Slides each module against the one before it by 1 to `each_way` steps, forward and back.
     /// A step must take the events of one shower out of each other's window.
-    pub(super) fn of(
+    pub(super) fn measure(
         times: &[Vec<Timed>],
         matcher: &Matcher,
         step_ns: i64,
@@ -113,7 +113,7 @@ mod tests {
         let matcher = Matcher { window_ns, close_modules: Vec::new(), close_window_ns: 0 };
         let mut found = 0.0;
         matcher.each_coincidence(times, |_| found += 1.0);
-        let chance = Chance::of(times, &matcher, 2 * window_ns + 1, 5);
+        let chance = Chance::measure(times, &matcher, 2 * window_ns + 1, 5);
         (found, chance.mean(chance.matches.total.all))
     }
 

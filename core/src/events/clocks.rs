@@ -54,7 +54,7 @@ impl Clocks {
         Self { common, reason, on_board, is_locked }
     }
 
-    pub(super) fn of_pair(&self, a: usize, b: usize) -> Clock {
+    pub(super) fn shared_by(&self, a: usize, b: usize) -> Clock {
         let are_on_board = self.on_board.contains(&a) && self.on_board.contains(&b);
         if are_on_board { Clock::Board } else { self.common }
     }
@@ -109,7 +109,7 @@ impl Clocks {
                 all.filter(|it| it.standing != Standing::Periodic).map(|it| it.ns).collect();
             times.sort();
             let blind = modules.iter().flat_map(|&at| streams[at].goodness.blind_time.iter());
-            Timekeeper { times, blind_time: Intervals::of(blind), modules }
+            Timekeeper { times, blind_time: Intervals::new(blind), modules }
         };
         sets.filter(|modules| !modules.is_empty()).map(timekeeper).collect()
     }

@@ -46,8 +46,12 @@ impl Coincidences {
             events.extend(members.iter().map(|it| it.map_or(NONE, |it| it.event as i32)));
             good.push(are_good(members));
         });
-        let chance =
-            Chance::of(&times, &matcher, settings.slide_step_ns(clocks.common), settings.slides);
+        let chance = Chance::measure(
+            &times,
+            &matcher,
+            settings.slide_step_ns(clocks.common),
+            settings.slides,
+        );
         let summary = summarize(&streams, &clocks, offsets.as_ref(), &matches, &chance, settings);
         let mut found = Self { streams: positions, events, delta_ns, good, offsets, summary };
         found.summary.first =
@@ -117,8 +121,8 @@ fn summarize(
         good_seconds: Some(seconds_of(
             &streams[a].goodness.good_time.within(&streams[b].goodness.good_time),
         )),
-        clock: Some(clocks.of_pair(a, b)),
-        window_ns: Some(settings.window_ns(clocks.of_pair(a, b))),
+        clock: Some(clocks.shared_by(a, b)),
+        window_ns: Some(settings.window_ns(clocks.shared_by(a, b))),
     };
     let pairs = (0..modules.len()).flat_map(|a| (a + 1..modules.len()).map(move |b| (a, b)));
     let multiplicity = |modules: usize| Multiplicity {

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::EventIndex;
-use crate::night::GoodTime;
 use crate::quality::{Intervals, Reason, periodic};
+use crate::verdict::GoodTime;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Standing {
@@ -42,20 +42,20 @@ pub(crate) struct Goodness {
     pub standings: Vec<Standing>,
     pub periods: Vec<Period>,
     pub good_time: Intervals,
-    /// The spells in which it may see no showers, whatever its clock says.
+    /// The bad intervals in which it may see no showers, whatever its clock says.
     pub blind_time: Intervals,
 }
 
 impl Goodness {
-    pub(super) fn of(index: &EventIndex, good_time: Option<&GoodTime>) -> Self {
+    pub(super) fn new(index: &EventIndex, good_time: Option<&GoodTime>) -> Self {
         let times: Vec<_> = index.events().map(|event| event.unix_ns()).collect();
-        let spells = good_time.map_or(&[][..], |it| &it.spells);
+        let bad_intervals = good_time.map_or(&[][..], |it| &it.bad_intervals);
         let mut standings = vec![Standing::Good; times.len()];
-        // Where spells overlap, the one that began last is the more particular.
-        for spell in spells {
-            let first = times.partition_point(|&ns| ns < spell.start_ns);
-            let count = times[first..].partition_point(|&ns| ns <= spell.end_ns);
-            standings[first..first + count].fill(Standing::InSpell(spell.reason));
+        // Where bad intervals overlap, the one that began last is the more particular.
+        for bad in bad_intervals {
+            let first = times.partition_point(|&ns| ns < bad.start_ns);
+            let count = times[first..].partition_point(|&ns| ns <= bad.end_ns);
+            standings[first..first + count].fill(Standing::InSpell(bad.reason));
         }
         let mut periods = Vec::new();
         for train in periodic::trains(&times, periodic::THOROUGH) {
@@ -63,7 +63,7 @@ impl Goodness {
             periods.push((train.period_ns, train.members.len() as u64));
         }
         let period = |(ns, events): (f64, u64)| Period { seconds: ns.round() / 1e9, events };
-        let blinding = spells.iter().filter(|spell| spell.reason != Reason::Clock);
+        let blinding = bad_intervals.iter().filter(|bad| bad.reason != Reason::Clock);
         Self {
             standings,
             periods: periodic::sources(periods).into_iter().map(period).collect(),

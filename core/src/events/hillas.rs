@@ -9,7 +9,7 @@ use crate::cleaning::{Pixel, SIDE};
 /// Hillas parameters.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-pub struct Shape {
+pub struct HillasParameters {
     /// Those that the cleaning kept. Of too few, the ellipse is NaN.
     pub n_pixels: u16,
     /// The sum, in ADC counts.
@@ -28,32 +28,36 @@ pub struct Shape {
     pub flooded: bool,
 }
 
-impl Shape {
-    /// The names of [`Shape::floats`].
+impl HillasParameters {
+    /// The names of [`HillasParameters::floats`].
     pub(crate) const FLOATS: [&str; 6] =
         ["size", "centroid_x", "centroid_y", "length", "width", "psi"];
 
     /// Cleans a picture less its pedestal, and measures what is left. Also returns the mask.
-    pub fn of_picture(
+    pub fn from_picture(
         image: &[f64; SIDE * SIDE],
         noise: &[f64; SIDE * SIDE],
         settings: &EventSettings,
     ) -> (Self, [u8; SIDE * SIDE]) {
         let [image, noise] = [image, noise].map(|it| aview2(it.as_chunks::<SIDE>().0));
-        Self::of_cleaned(image, noise, settings)
+        Self::clean_and_measure(image, noise, settings)
     }
 
-    pub(super) fn of_cleaned(
+    pub(super) fn clean_and_measure(
         image: ArrayView2<'_, f64>,
         noise: ArrayView2<'_, f64>,
         settings: &EventSettings,
     ) -> (Self, [u8; SIDE * SIDE]) {
         let (pixels, mut mask) = (settings.cleaning().mask(image, noise), [0; SIDE * SIDE]);
         pixels.iter().for_each(|(y, x)| mask[y * SIDE + x] = 1);
-        (Self::of(image, &pixels, settings), mask)
+        (Self::from_mask(image, &pixels, settings), mask)
     }
 
-    pub(super) fn of(image: ArrayView2<'_, f64>, mask: &[Pixel], settings: &EventSettings) -> Self {
+    pub(super) fn from_mask(
+        image: ArrayView2<'_, f64>,
+        mask: &[Pixel],
+        settings: &EventSettings,
+    ) -> Self {
         let size = mask.iter().fold(0.0, |sum, &pixel| sum + image[pixel]);
         let [centroid_x, centroid_y, length, width, psi] = match mask.len() {
             pixels if pixels < settings.min_pixels.max(1) => [f64::NAN; 5],
@@ -112,10 +116,14 @@ mod tests {
             ([(4, 3), (5, 4), (6, 5)], unit * 2_f64.sqrt(), 45.0),
             ([(6, 3), (5, 4), (4, 5)], unit * 2_f64.sqrt(), -45.0),
         ] {
-            let found = Shape::of(image.view(), &mask, &Default::default()).floats();
+            let found =
+                HillasParameters::from_mask(image.view(), &mask, &Default::default()).floats();
             let expected = [21.0, 4.0, 5.0, length, 0.0, psi];
             assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-7), "{found:?}");
-            assert!(!Shape::of(image.view(), &mask[..2], &Default::default()).has_ellipse());
+            assert!(
+                !HillasParameters::from_mask(image.view(), &mask[..2], &Default::default())
+                    .has_ellipse()
+            );
         }
     }
 }

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use super::pedestal::Pedestal;
 use super::recorded::PixelReader;
 use super::stream::EventStream;
-use super::{EventSettings, SIDE, Shape};
+use super::{EventSettings, HillasParameters, SIDE};
 use crate::Result;
 use crate::io::Source;
 use crate::workers::Workers;
@@ -34,11 +34,12 @@ impl Picture {
         frames: [Option<u32>; 4],
         window: &Pedestal,
         settings: &EventSettings,
-    ) -> Shape {
+    ) -> HillasParameters {
         reader.picture(frames, self.exact.view_mut());
         self.exact -= &window.pedestal;
         let shape;
-        (shape, self.mask) = Shape::of_cleaned(self.exact.view(), window.noise.view(), settings);
+        (shape, self.mask) =
+            HillasParameters::clean_and_measure(self.exact.view(), window.noise.view(), settings);
         let values = self.exact.as_slice().unwrap_or_default();
         for (rounded, &exact) in self.image.iter_mut().zip(values) {
             // Processors differ in the bits of a NaN that they compute.
@@ -54,7 +55,7 @@ impl EventStream {
         &self,
         source: &S,
         workers: &impl Workers<S>,
-    ) -> Result<Vec<Shape>> {
+    ) -> Result<Vec<HillasParameters>> {
         let measure = async |source: &S, events| self.measure(source, events, |_, _| Ok(())).await;
         let mut shapes = Vec::with_capacity(self.index.count());
         let add = async |more| {
@@ -71,7 +72,7 @@ impl EventStream {
         source: &impl Source,
         events: Range<usize>,
         mut visit: impl FnMut(&[f32], &[u8]) -> Result<()>,
-    ) -> Result<Vec<Shape>> {
+    ) -> Result<Vec<HillasParameters>> {
         let Self { input, index, pedestals, settings, .. } = self;
         let (mut reader, mut shapes) = (PixelReader::new(source, input)?, Vec::new());
         let mut picture = Picture::new();

@@ -3,7 +3,7 @@
 //!
 //! ```text
 //! every frame ─┬→ triggers → events ─┬→ good or not ─┬→ pedestals → pictures and shapes
-//!              └→ survey → spells ───┘               └→ coincidences with other modules
+//!              └→ survey → bad intervals ───┘               └→ coincidences with other modules
 //! ```
 
 mod chance;
@@ -29,7 +29,7 @@ mod summary;
 mod table;
 mod triggers;
 
-pub use hillas::Shape;
+pub use hillas::HillasParameters;
 use index::Event;
 pub use index::EventIndex;
 pub use search::{Events, FirstPass, find};

@@ -73,7 +73,7 @@ mod tests {
             (1, &[(1000, 2000)], &[(1000, 2000)], &[]),
         ];
         let in_ns =
-            |spans: Seconds| Intervals::of(spans.iter().map(|s| (s.0 * SECOND, s.1 * SECOND)));
+            |spans: Seconds| Intervals::new(spans.iter().map(|s| (s.0 * SECOND, s.1 * SECOND)));
         let mut rng = fastrand::Rng::with_seed(2);
         for (own_hz, unshared, blind, expected) in cases {
             let mut random = |count| Vec::from_iter((0..count).map(|_| rng.i64(0..2000 * SECOND)));

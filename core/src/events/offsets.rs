@@ -181,7 +181,7 @@ fn lost_between(
     if let Offset::Fitted { lost, .. } = ends[1].1 {
         spans.extend(lost.iter());
     }
-    Intervals::of(spans)
+    Intervals::new(spans)
 }
 
 /// The shortest steps of which not too many hold events.

@@ -138,7 +138,7 @@ impl Counted {
         let counts = counters.map(|counter| counter.map(Counter::finish).unwrap_or_default());
         let own = std::array::from_fn(|quabo| {
             (levels[quabo].events.len() >= settings.min_sample.max(1))
-                .then(|| Pedestal::of_quabo(&counts[quabo], settings))
+                .then(|| Pedestal::from_histograms(&counts[quabo], settings))
         });
         Ok(Self { sample, counts, levels, own })
     }
@@ -176,7 +176,7 @@ impl InTheMaking {
 
     fn end_stretch(&mut self, quabo: usize, settings: &EventSettings) {
         let (counts, waiting) = std::mem::take(&mut self.since_jump[quabo]);
-        let whole = Pedestal::of_quabo(&counts, settings);
+        let whole = Pedestal::from_histograms(&counts, settings);
         waiting.into_iter().for_each(|at| self.pedestals.windows[at].values.put(quabo, &whole));
         let (size, thin_samples) = (counts.cell(0).total(), &mut self.pedestals.thin_samples);
         if (1..settings.min_sample as u64).contains(&size)
@@ -198,7 +198,7 @@ impl Pedestal {
         Self { pedestal: unknown.clone(), noise: unknown }
     }
 
-    fn of_quabo(counts: &Histograms, settings: &EventSettings) -> Self {
+    fn from_histograms(counts: &Histograms, settings: &EventSettings) -> Self {
         let mut values = Self::unknown(QUABO_SIDE);
         for pixel in 0..QUABO_PIXELS {
             let place = [pixel / QUABO_SIDE, pixel % QUABO_SIDE];
@@ -265,7 +265,8 @@ mod tests {
             let (counts, levels, own) = Default::default();
             let mut window = Counted { sample, counts, levels, own };
             window.counts[0] = counted(&[value; 2]);
-            window.own[0] = has_its_own.then(|| Pedestal::of_quabo(&window.counts[0], &settings));
+            window.own[0] =
+                has_its_own.then(|| Pedestal::from_histograms(&window.counts[0], &settings));
             making.add(window, &settings);
         }
         let Pedestals { windows, thin_samples, jumps } = making.finish(&settings).0;

@@ -7,8 +7,8 @@ use super::stream::EventStream;
 use super::{Clock, EventIndex, EventSettings};
 use crate::input::Input;
 use crate::io::Source;
-use crate::night::{Night, Roster, Verdict};
 use crate::quality::Finding;
+use crate::verdict::{ExpectedStreams, RunAssessment, Verdict};
 use crate::workers::Workers;
 use crate::{Error, Result};
 
@@ -16,7 +16,7 @@ use crate::{Error, Result};
 pub struct Events {
     pub(crate) streams: Vec<EventStream>,
     pub(crate) coincidences: Coincidences,
-    pub(crate) night: Night,
+    pub(crate) night: RunAssessment,
 }
 
 /// Finds the events in each stream of pulse heights, and those that several modules share.
@@ -26,22 +26,22 @@ pub async fn find<S: Source>(
     settings: &EventSettings,
     workers: &impl Workers<S>,
 ) -> Result<Events> {
-    let night = Night::new(Roster::default());
+    let night = RunAssessment::new(ExpectedStreams::default());
     FirstPass::read(inputs, night, settings, workers).await?.events(workers).await
 }
 
 /// What is known once every frame has been read. That is enough to tell whether a store is up to date.
 pub struct FirstPass<'a, S> {
     streams: Vec<(&'a S, Input, EventIndex)>,
-    night: Night,
+    night: RunAssessment,
     settings: EventSettings,
 }
 
 impl<'a, S: Source> FirstPass<'a, S> {
-    /// `night` has the run's roster and housekeeping, and gains the streams.
+    /// `night` has the run's list of expected streams and housekeeping, and gains the streams.
     pub async fn read(
         inputs: Vec<(&'a S, Input)>,
-        mut night: Night,
+        mut night: RunAssessment,
         settings: &EventSettings,
         workers: &impl Workers<S>,
     ) -> Result<Self> {
@@ -70,7 +70,7 @@ impl<'a, S: Source> FirstPass<'a, S> {
         let (mut streams, mut without_headers) = (Vec::new(), Vec::new());
         for (source, input, index) in self.streams {
             let good_time = verdict.good_time_of(input.product(), input.module());
-            let goodness = Goodness::of(&index, good_time);
+            let goodness = Goodness::new(&index, good_time);
             let pedestals =
                 Pedestals::read(source, &input, &index, &goodness.standings, &settings, workers);
             let (pedestals, coincidences) = (pedestals.await?, Vec::new());
@@ -94,7 +94,7 @@ impl<'a, S: Source> FirstPass<'a, S> {
     }
 }
 
-fn judge(night: &Night, findings: Vec<Finding>) -> Verdict {
+fn judge(night: &RunAssessment, findings: Vec<Finding>) -> Verdict {
     let mut night = night.clone();
     findings.into_iter().for_each(|finding| night.add_finding(finding));
     night.judge()

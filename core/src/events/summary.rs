@@ -6,11 +6,11 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::goodness::{Period, Standing};
-use super::{Clock, EventIndex, EventSettings, Shape};
+use super::{Clock, EventIndex, EventSettings, HillasParameters};
 use crate::Product;
-use crate::night::{Roster, Verdict};
 use crate::quality::words::listed;
 use crate::quality::{Finding, Kind, RateFactors};
+use crate::verdict::{ExpectedStreams, Verdict};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
@@ -41,15 +41,20 @@ pub struct GoodTimeBasis {
     pub housekeeping_bytes: u64,
     /// A hash of what the run's configs say of its domes and modes. Version 0.1.2 kept none.
     pub configs_hash: Option<String>,
-    /// The [`Roster::RULES`] of the release that found the events.
+    /// The [`ExpectedStreams::RULES`] of the release that found the events.
     #[serde(default)]
     pub rules: u64,
 }
 
 impl GoodTimeBasis {
-    pub fn new(roster: &Roster, housekeeping_bytes: u64) -> Self {
-        let configs_hash = Some(roster.configs_hash());
-        Self { factors: roster.factors, housekeeping_bytes, configs_hash, rules: Roster::RULES }
+    pub fn new(expected_streams: &ExpectedStreams, housekeeping_bytes: u64) -> Self {
+        let configs_hash = Some(expected_streams.configs_hash());
+        Self {
+            factors: expected_streams.factors,
+            housekeeping_bytes,
+            configs_hash,
+            rules: ExpectedStreams::RULES,
+        }
     }
 }
 
@@ -76,7 +81,7 @@ pub struct StreamSummary {
     pub good_seconds: Option<f64>,
     /// Over the good seconds, if there are any.
     pub shower_rate_hz: Option<f64>,
-    /// What would be showers if they were good: by the reason of their spell, or `periodic`.
+    /// What would be showers if they were good: by the reason of their bad interval, or `periodic`.
     #[serde(default)]
     #[cfg_attr(feature = "typescript", tsify(type = "Record<string, number>"))]
     pub set_aside: BTreeMap<String, u64>,
@@ -124,7 +129,7 @@ impl StreamSummary {
         }
     }
 
-    pub(crate) fn count(&mut self, shapes: &[Shape], standings: &[Standing]) {
+    pub(crate) fn count(&mut self, shapes: &[HillasParameters], standings: &[Standing]) {
         for (shape, standing) in shapes.iter().zip(standings) {
             self.with_ellipse += u64::from(shape.has_ellipse());
             self.flooded += u64::from(shape.flooded);

@@ -2,14 +2,14 @@
 
 use std::fmt::Write;
 
-use super::{EventStream, Shape};
+use super::{EventStream, HillasParameters};
 use crate::time::iso;
 
 pub const HEADER: &str = "product,module,event,utc,unix_t_ns,n_pixels,size,centroid_x,centroid_y,\
                           length,width,psi,flooded,coincidence,good\n";
 
 /// Appends an event's row.
-pub fn push_row(text: &mut String, stream: &EventStream, event: usize, shape: &Shape) {
+pub fn push_row(text: &mut String, stream: &EventStream, event: usize, shape: &HillasParameters) {
     let (index, coincidence) = (&stream.index, stream.coincidences[event]);
     let (product, module, unix_ns) = (index.product, index.module, index.event(event).unix_ns());
     _ = write!(text, "{product},{module},{event},{},{unix_ns},{},", iso(unix_ns), shape.n_pixels);

@@ -32,7 +32,7 @@ struct Series {
 }
 
 impl Series {
-    fn of(plan: &Plan) -> Self {
+    fn new(plan: &Plan) -> Self {
         let schema = plan.schema();
         let mut columns = schema.columns_of(&plan.origin);
         let name =
@@ -96,7 +96,7 @@ impl<S: Source> Export<'_, S> {
     ) -> Result<Metadata> {
         let mut plan = self.plan().await?;
         plan.settings.layout = Layout::Flat;
-        let series = Series::of(&plan);
+        let series = Series::new(&plan);
         self.write_sorted(&plan, &series, &mut times, sink, progress).await?;
         let mut arrays: Vec<_> = series.columns.into_iter().map(|(_, spec)| spec).collect();
         arrays.extend([series.frame, series.quabo_missing]);
@@ -120,7 +120,7 @@ impl<S: Source> Export<'_, S> {
             root[EXPORTED_FROM]["frames_with_wrong_date"] = json!(self.cut.left_out_strays);
         }
         let nodes = arrays.iter().map(|spec| (spec.path.clone(), spec.metadata()));
-        Ok(documents::of_store(root, nodes))
+        Ok(documents::consolidate(root, nodes))
     }
 
     async fn write_sorted(

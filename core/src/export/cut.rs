@@ -69,7 +69,11 @@ pub(super) struct Cut {
 }
 
 impl Cut {
-    pub(super) async fn of(source: &impl Source, store: &Store, request: Request) -> Result<Self> {
+    pub(super) async fn select(
+        source: &impl Source,
+        store: &Store,
+        request: Request,
+    ) -> Result<Self> {
         let mut times = Times::new(source, store)?;
         let mut span = store_span(source, store).await?;
         let mut believed = None;

@@ -58,9 +58,9 @@ impl<'a, S: Source> Export<'a, S> {
         if store.attributes.as_ref().is_some_and(|ours| ours.frame_numbers_guessed == Some(true)) {
             return refuse("has frame numbers that are still a guess; convert the run itself");
         }
-        let cut = Cut::of(source, store, request).await?;
+        let cut = Cut::select(source, store, request).await?;
         let time_check = if request.for_analysis {
-            Some(TimeCheck::of(source, store, &cut).await?)
+            Some(TimeCheck::read(source, store, &cut).await?)
         } else {
             None
         };

@@ -149,7 +149,7 @@ impl<S: Source> Export<'_, S> {
         let mut frames = batch.headers.iter().zip(&batch.times);
         if !self.cut.runs_free
             || !self.store.has_headers()
-            || frames.all(|(header, time)| FrameTime::of(header, true) == *time)
+            || frames.all(|(header, time)| FrameTime::from_header(header, true) == *time)
         {
             return Ok(());
         }

@@ -75,7 +75,7 @@ pub(super) struct TimeCheck {
 }
 
 impl TimeCheck {
-    pub(super) async fn of(source: &impl Source, store: &Store, cut: &Cut) -> Result<Self> {
+    pub(super) async fn read(source: &impl Source, store: &Store, cut: &Cut) -> Result<Self> {
         let (mut check, mut sorted) = (Self::default(), Sorted::new(source, store, cut)?);
         let every = cut.frames.div_ceil(MOST_STEPS);
         let (mut steps, mut seen, mut last) = (Vec::new(), 0_u64, None);

@@ -43,7 +43,7 @@ impl<'a, S: Source> Times<'a, S> {
                 reader.read(frames, batch).await?;
                 let time = |(header, time): (_, &FrameTime)| Time {
                     unix_ns: time.known(),
-                    runs_free: FrameTime::of(header, false) != *time,
+                    runs_free: FrameTime::from_header(header, false) != *time,
                 };
                 Ok(batch.headers.iter().zip(&batch.times).map(time).collect())
             }

@@ -50,7 +50,7 @@ pub(super) enum Reading {
 
 /// The fields that are kept of a device; `None` if it is left out. A name that passes is safe
 /// to use as a path.
-pub(super) fn of_device(name: &str) -> Option<&'static [Field]> {
+pub(super) fn for_device(name: &str) -> Option<&'static [Field]> {
     let is_plain =
         name.len() <= 40 && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
     match name.split('_').next().filter(|_| is_plain)? {

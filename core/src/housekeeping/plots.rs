@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::alarms::{BIASES, FAILED_SENSOR};
 use super::fields::Reading;
 use super::readings::Row;
-use super::worries::{BIASES, FAILED_SENSOR};
 
 const BINS: i64 = 240;
 /// Each quantity, and the fields whose least and greatest it shows.

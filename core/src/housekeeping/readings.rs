@@ -63,7 +63,7 @@ pub(super) async fn each_row(
     let (mut records, mut queues) = (Records::new(source, files), BTreeMap::<_, Queue>::new());
     let mut faults = Faults::default();
     while let Some(record) = records.next().await? {
-        let Some(fields) = fields::of_device(&record.device) else { continue };
+        let Some(fields) = fields::for_device(&record.device) else { continue };
         let Some(unix_ns) = record.unix_ns else {
             faults.without_time += 1;
             continue;
@@ -91,7 +91,7 @@ pub(super) async fn each_row(
         }
     }
     for (device, queue) in &queues {
-        let fields = fields::of_device(device).unwrap_or_default();
+        let fields = fields::for_device(device).unwrap_or_default();
         for (&unix_ns, readings) in &queue.held {
             visit(Row { device, unix_ns, fields, readings }).await?;
         }

@@ -6,11 +6,11 @@ use bytemuck::bytes_of;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::digest::Device;
 use super::fields::{self, Reading, TEXT};
 use super::plots::{BIAS, Plots};
 use super::readings::each_row;
-use super::{Digest, Downtime, Plot, board};
+use super::summary::Device;
+use super::{Downtime, HousekeepingSummary, Plot, board};
 use crate::io::{Memory, Sink, Source};
 use crate::quality::Finding;
 use crate::store::documents::{self, Documents};
@@ -65,9 +65,10 @@ impl HousekeepingStore {
         files: &[(String, u64)],
     ) -> Result<()> {
         let made = Memory::default();
-        let metadata = write(source, files, &Digest::read(source, files).await?, &made).await?;
+        let metadata =
+            write(source, files, &HousekeepingSummary::read(source, files).await?, &made).await?;
         publish(metadata, &made).await?;
-        for (path, expected) in Self::open(&made, &Documents::of(&made).await?)?.arrays {
+        for (path, expected) in Self::open(&made, &Documents::read(&made).await?)?.arrays {
             let missing = || Error::Missing { location: place.locate(&path) };
             let stored = self.arrays.get(&path).ok_or_else(missing)?;
             let wanted = ArrayReader::new(expected.clone()).read(&made, 0..expected.rows()).await?;
@@ -87,14 +88,14 @@ impl HousekeepingStore {
 impl Overview {
     /// From the files themselves, storing nothing.
     pub async fn read(source: &impl Source, files: &[(String, u64)]) -> Result<Self> {
-        let digest = Digest::read(source, files).await?;
-        let mut plots = Plots::new(digest.span.unwrap_or_default());
+        let summary = HousekeepingSummary::read(source, files).await?;
+        let mut plots = Plots::new(summary.span.unwrap_or_default());
         each_row(source, files, async |row| {
             plots.add(&row);
             Ok(())
         })
         .await?;
-        Ok(Self::new(files, &digest, plots))
+        Ok(Self::new(files, &summary, plots))
     }
 
     /// From a board's first report of its bias to its last.
@@ -103,29 +104,29 @@ impl Overview {
         Some(((plot.first.first()? * 1e9) as i64, (plot.last.last()? * 1e9) as i64))
     }
 
-    fn new(files: &[(String, u64)], digest: &Digest, plots: Plots) -> Self {
+    fn new(files: &[(String, u64)], summary: &HousekeepingSummary, plots: Plots) -> Self {
         Self {
             pano_housekeeping_format: StoreKind::Housekeeping.format(),
             source_files: files.to_vec(),
-            time_span: digest.span.map(|(first, last)| (iso(first), iso(last))),
-            findings: digest.findings.clone(),
+            time_span: summary.span.map(|(first, last)| (iso(first), iso(last))),
+            findings: summary.findings.clone(),
             plots: plots.finish(),
-            downtime: Some(digest.downtime()),
+            downtime: Some(summary.downtime()),
         }
     }
 }
 
-/// Writes the arrays of the `files` that gave `digest`.
+/// Writes the arrays of the `files` that gave `summary`.
 pub async fn write(
     source: &impl Source,
     files: &[(String, u64)],
-    digest: &Digest,
+    summary: &HousekeepingSummary,
     sink: &impl Sink,
 ) -> Result<Metadata> {
-    let mut plots = Plots::new(digest.span.unwrap_or_default());
+    let mut plots = Plots::new(summary.span.unwrap_or_default());
     let mut writers = BTreeMap::new();
     let mut nodes = Vec::new();
-    for (name, device) in &digest.devices {
+    for (name, device) in &summary.devices {
         let arrays = arrays(name, device);
         let attributes = board(name)
             .map_or(json!({}), |(module, quabo)| json!({"module": module, "quabo": quabo}));
@@ -159,7 +160,7 @@ pub async fn write(
     if writers.values().any(|(device, rows, _)| device.records != *rows) {
         return Err(changed());
     }
-    Ok(documents::of_store(json!(Overview::new(files, digest, plots)), nodes.into_iter()))
+    Ok(documents::consolidate(json!(Overview::new(files, summary, plots)), nodes.into_iter()))
 }
 
 /// Its times, and then its fields.
@@ -170,7 +171,7 @@ fn arrays(name: &str, device: &Device) -> Vec<ArraySpec> {
         let rows = spec.shard_rows.min(OBJECT_ROWS);
         ArraySpec { chunk_rows: rows, shard_rows: rows, ..spec }
     };
-    let fields = fields::of_device(name).unwrap_or_default();
+    let fields = fields::for_device(name).unwrap_or_default();
     let of_field = |(&at, labels): (&usize, &Vec<String>)| match &fields[at] {
         field if field.units == TEXT => {
             let attributes =
@@ -187,6 +188,6 @@ fn arrays(name: &str, device: &Device) -> Vec<ArraySpec> {
 pub fn is_our_key(key: &str) -> bool {
     let mut parts = key.split('/');
     let (group, name) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
-    let Some(fields) = fields::of_device(group) else { return key.starts_with(METADATA_KEY) };
+    let Some(fields) = fields::for_device(group) else { return key.starts_with(METADATA_KEY) };
     name.starts_with(METADATA_KEY) || name == TIME || fields.iter().any(|field| field.name == name)
 }

@@ -36,7 +36,7 @@ pub enum FileKind {
 
 impl FileKind {
     /// Classifies a name without its directory.
-    pub fn of(name: &str) -> Self {
+    pub fn from_name(name: &str) -> Self {
         let name = name.to_ascii_lowercase();
         if name.starts_with('.') {
             return Self::Other;
@@ -81,8 +81,8 @@ impl FileKind {
 
 /// Whether two names are those of one file. Copies respell the colons in a name.
 pub fn is_same_file(a: &str, b: &str) -> bool {
-    let kind = FileKind::of(a);
-    a == b || (matches!(kind, FileKind::Data(_)) && kind == FileKind::of(b))
+    let kind = FileKind::from_name(a);
+    a == b || (matches!(kind, FileKind::Data(_)) && kind == FileKind::from_name(b))
 }
 
 /// Reads `0 (1)` as 0, so that a second download is seen to be the same file.
@@ -115,7 +115,7 @@ mod tests {
             ("dp_2.dome_0.module_3.pff", Img8, 3, 0, ""),
         ] {
             let expected = DataName { product, module, seqno, start: start.to_owned() };
-            assert_eq!(FileKind::of(name), FileKind::Data(expected), "{name}");
+            assert_eq!(FileKind::from_name(name), FileKind::Data(expected), "{name}");
         }
     }
 
@@ -131,7 +131,7 @@ mod tests {
             ("dp_img32.module_1.pff", "Doubtful(\"its product is none"),
             ("dp_img16.module_x.pff", "Unusable"),
         ] {
-            assert!(format!("{:?}", FileKind::of(name)).starts_with(kind), "{name}");
+            assert!(format!("{:?}", FileKind::from_name(name)).starts_with(kind), "{name}");
         }
     }
 }

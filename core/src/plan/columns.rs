@@ -40,7 +40,7 @@ impl<'a, S: Sink> ColumnWriter<'a, S> {
     pub(crate) fn push(&mut self, encoder: &mut Encoder, batch: &Frames) -> Result<()> {
         self.rows.prepare(batch);
         for (column, spec, writer) in &mut self.columns {
-            writer.push(encoder, self.rows.of(*column, spec, batch)?)?;
+            writer.push(encoder, self.rows.bytes(*column, spec, batch)?)?;
         }
         Ok(())
     }
@@ -122,15 +122,15 @@ impl Rows {
         }
         if let Some(floats) = floats {
             let images = floats.chunks_exact(frames.product.pixels());
-            self.sums_and_maxima.extend(images.map(overview::of_calibrated));
+            self.sums_and_maxima.extend(images.map(overview::summarize_calibrated));
         } else {
-            let summarize = |(_, image)| overview::of_recorded(frames.product, image);
+            let summarize = |(_, image)| overview::summarize_recorded(frames.product, image);
             self.sums_and_maxima.extend(frames.iter().map(summarize));
         }
     }
 
     /// The batch's rows of one column.
-    pub(crate) fn of<'a>(
+    pub(crate) fn bytes<'a>(
         &'a mut self,
         column: Column,
         spec: &ArraySpec,

@@ -51,7 +51,7 @@ pub struct Plan {
 
 impl Plan {
     /// Plans a store of `input`, which was opened from `source`.
-    pub async fn of(source: &impl Source, input: &Input, settings: Settings) -> Result<Self> {
+    pub async fn new(source: &impl Source, input: &Input, settings: Settings) -> Result<Self> {
         match input {
             Input::Pff(stream) => {
                 Self::from_pff(source, stream.clone(), Map::new(), settings).await
@@ -75,7 +75,8 @@ impl Plan {
         for file in &stream.files {
             hashes.push(pff::sample_hash(source, &file.name, file.size).await?);
         }
-        let (origin, damage) = (Origin::new(&stream, hashes, run_configs), Damage::of(&stream));
+        let (origin, damage) =
+            (Origin::new(&stream, hashes, run_configs), Damage::from_stream(&stream));
         Self { settings, origin, damage, stream: Some(stream), baseline: None }.checked()
     }
 
@@ -108,7 +109,7 @@ impl Plan {
         }
         let hashes = self.origin.source_files.iter().map(|file| file.sample_hash.clone()).collect();
         self.origin = Origin::new(&stream, hashes, std::mem::take(&mut self.origin.run_configs));
-        (self.damage, self.stream) = (Damage::of(&stream), Some(stream));
+        (self.damage, self.stream) = (Damage::from_stream(&stream), Some(stream));
     }
 
     /// The shape of the store.
@@ -258,7 +259,7 @@ impl Plan {
             let (mut frames, mut rows) = (Frames::new(stream.product), Rows::new(self)?);
             PffReader::new(source, stream).read(self.shard_frames(shard), &mut frames).await?;
             rows.prepare(&frames);
-            write_object(spec, shard, rows.of(*column, spec, &frames)?, sink).await?;
+            write_object(spec, shard, rows.bytes(*column, spec, &frames)?, sink).await?;
         }
         Ok(())
     }

@@ -67,7 +67,7 @@ impl<'a, S: Source> Comparison<'a, S> {
             self.stored.clear();
             let frames = first..first + batch.headers.len() as u64;
             reader.append(self.source, frames, 1, &mut self.stored).await?;
-            let expected = self.rows.of(*column, spec, batch)?;
+            let expected = self.rows.bytes(*column, spec, batch)?;
             differences.extend(difference(self.source, spec, first, &self.stored, expected));
         }
         // A wrong header also makes a wrong time; of equals, name a recorded value first.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::plateaus::{self, Plateau};
+use super::rate_segments::{self, RateSegment};
 use super::rules::gaps::Gaps;
 use super::rules::pace::Rates;
 use super::rules::pixels::{self, PulseSample};
@@ -12,7 +12,7 @@ use super::rules::sky::Sky;
 use super::rules::{bursts, clock, jumps, packets, silence};
 use super::survey::Bin;
 use super::words::{counted, time_of_day};
-use super::{Evidence, Finding, Intervals, Kind, Quality, Reason, Spell, Survey, periodic};
+use super::{BadInterval, Evidence, Finding, Intervals, Kind, Quality, Reason, Survey, periodic};
 use crate::stream::FrameReader;
 use crate::time::{from_iso, iso};
 use crate::{Error, Product, Result};
@@ -67,43 +67,44 @@ impl Surveyed<'_> {
         if survey.frames() != frames {
             return Err(Error::Internal(format!("no task surveyed frame {}", survey.frames())));
         }
-        let course = Course::of(&survey.timeline);
-        let (mut findings, mut spells) = Gaps::of(product, &survey.steps, &course).judged();
+        let course = Course::new(&survey.timeline);
+        let (mut findings, mut bad_intervals) =
+            Gaps::find(product, &survey.steps, &course).judged();
         findings.extend(quality.damage.findings());
         let mut jumped = Intervals::default();
         if self.has_headers {
             findings.extend(packets::findings(&survey.packets, &quality.counts, frames));
             let (of_jumps, finding) = jumps::find(&course);
             jumped = of_jumps.iter().collect();
-            spells.extend(of_jumps);
+            bad_intervals.extend(of_jumps);
             findings.extend(finding);
         }
         let counts = self.has_headers.then_some(&quality.counts);
         findings.extend(clock::findings(survey, &course, counts, &jumped));
-        spells.extend(silence::spells(&course));
+        bad_intervals.extend(silence::bad_intervals(&course));
         let step_ns = survey.steps.typical_ns().unwrap_or_default();
-        let plateaus = survey.plateaus(&course);
+        let rate_segments = survey.rate_segments(&course);
         if !product.is_movie() {
-            let rates = Rates::of(&plateaus, &spells);
-            findings.extend(self.of_pulse_heights(reader, &course, &rates).await?);
+            let rates = Rates::new(&rate_segments, &bad_intervals);
+            findings.extend(self.assess_pulse_heights(reader, &course, &rates).await?);
             // One blank board is a finding, and the others can be used.
             let is_all_blank = self.has_pixels && survey.pulses.blank == survey.pulses.seen;
-            spells.extend(
-                course.span.filter(|_| is_all_blank).map(|it| Spell::new(Reason::Dark, it)),
+            bad_intervals.extend(
+                course.span.filter(|_| is_all_blank).map(|it| BadInterval::new(Reason::Dark, it)),
             );
         } else if self.has_pixels && frames > 0 {
-            let sky = Sky::of(&course);
-            spells.extend(sky.spells(step_ns));
+            let sky = Sky::new(&course);
+            bad_intervals.extend(sky.bad_intervals(step_ns));
             findings.extend(sky.finding());
             findings.extend(pixels::of_movie(reader, product, frames).await?);
         }
         findings.sort_by_key(Finding::rank);
         let is_whole = self.has_pixels || !product.is_movie();
-        let evidence = is_whole.then_some(Evidence { spells, plateaus, step_ns });
+        let evidence = is_whole.then_some(Evidence { bad_intervals, rate_segments, step_ns });
         Ok(Assessment { findings, evidence, ..survey.so_far(product) })
     }
 
-    async fn of_pulse_heights(
+    async fn assess_pulse_heights(
         &self,
         reader: &mut impl FrameReader,
         course: &Course,
@@ -116,7 +117,7 @@ impl Surveyed<'_> {
             findings.extend(bursts::findings(reader, product, &bursts, None).await?);
             return Ok(findings);
         }
-        let busy: Intervals = bursts.iter().map(|burst| &burst.spell).collect();
+        let busy: Intervals = bursts.iter().map(|burst| &burst.bad).collect();
         let sample =
             PulseSample::read(reader, product, self.frames, course, &busy, &periods_ns).await?;
         findings.extend(pixels::blank_and_shifted(product, pulses));
@@ -129,10 +130,10 @@ impl Surveyed<'_> {
 }
 
 impl Survey {
-    pub(super) fn plateaus(&self, course: &Course) -> Vec<Plateau> {
-        let mut parts = self.pace.finished().plateaus;
+    pub(super) fn rate_segments(&self, course: &Course) -> Vec<RateSegment> {
+        let mut parts = self.pace.finished().rate_segments;
         parts.retain(|part| course.holds(part.start_ns));
-        plateaus::joined(parts)
+        rate_segments::joined(parts)
     }
 
     /// The periods of the strongest few sources, and a note on each.
@@ -159,11 +160,11 @@ impl Survey {
 
     /// The time span and trigger counts of the frames that it has seen, without findings.
     pub fn so_far(&self, product: Product) -> Assessment {
-        let course = Course::of(&self.timeline);
+        let course = Course::new(&self.timeline);
         Assessment {
             findings: Vec::new(),
             time_span: course.span.map(|(earliest, latest)| (iso(earliest), iso(latest))),
-            trigger_counts: TriggerCounts::of(&course).filter(|_| !product.is_movie()),
+            trigger_counts: TriggerCounts::new(&course).filter(|_| !product.is_movie()),
             time_disorder_ns: Some(self.disorder_ns),
             evidence: None,
         }
@@ -172,14 +173,14 @@ impl Survey {
     /// The times of a first and a last frame, with the earliest or latest time in place of one
     /// that is days or years off.
     pub fn without_strays(&self, span: Option<(i64, i64)>) -> Option<(i64, i64)> {
-        let ((first, last), (earliest, latest)) = span.zip(Course::of(&self.timeline).span)?;
+        let ((first, last), (earliest, latest)) = span.zip(Course::new(&self.timeline).span)?;
         let sound = |ns: i64| (earliest..=latest).contains(&ns).then_some(ns);
         Some((sound(first).unwrap_or(earliest), sound(last).unwrap_or(latest)))
     }
 }
 
 impl TriggerCounts {
-    fn of(course: &Course) -> Option<Self> {
+    fn new(course: &Course) -> Option<Self> {
         let (start_ns, end_ns) = course.span?;
         let first = start_ns.div_euclid(course.bin_ns);
         let number = |bin: &Bin| bin.earliest_ns.div_euclid(course.bin_ns) - first;

@@ -40,7 +40,7 @@ pub struct Damage {
 
 impl Damage {
     /// What a stream's index shows.
-    pub fn of(stream: &Stream) -> Self {
+    pub fn from_stream(stream: &Stream) -> Self {
         let mut damage = Self::default();
         for (start, file) in stream.files_with_starts() {
             for skip in &file.skips {

@@ -1,9 +1,9 @@
 //! What can be told of a stream whose store was written without an assessment, by version 0.1.0,
 //! or without the evidence for good time, by 0.1.1.
 
-use super::plateaus::{self, Plateau};
+use super::rate_segments::{self, RateSegment};
 use super::rules::{clock, median, packets};
-use super::{Assessment, Evidence, Reason, Spell, TriggerCounts};
+use super::{Assessment, BadInterval, Evidence, Reason, TriggerCounts};
 use crate::Product;
 use crate::quality::Quality;
 use crate::quality::finding::{Finding, Kind, Severity};
@@ -54,7 +54,7 @@ impl Quality {
     pub(crate) fn findings(&self) -> Vec<Finding> {
         let (sources, steps_back) = (&self.counts.time_sources, self.counts.backward_time_steps);
         let frames = sources.none + sources.locked + sources.offset + sources.host;
-        let severity = Severity::of_share(sources.offset + sources.host, frames);
+        let severity = Severity::from_share(sources.offset + sources.host, frames);
         let of_clock = |count: u64, sentence: fn(&str) -> String| {
             (count > 0).then(|| Finding::new(Kind::Clock, severity, sentence(&count.to_string())))
         };
@@ -129,25 +129,26 @@ impl Assessment {
         if let Some(evidence) = &self.evidence {
             return evidence.clone();
         }
-        let plateaus = self.trigger_counts.as_ref().and_then(|counts| counts.plateaus(product));
-        let spell = |finding: &Finding| {
+        let rate_segments =
+            self.trigger_counts.as_ref().and_then(|counts| counts.rate_segments(product));
+        let bad = |finding: &Finding| {
             let (start_ns, end_ns) =
                 finding.interval().filter(|_| finding.severity == Severity::Warning)?;
             match finding.kind {
-                Kind::Gap => Some(Spell::between(Reason::NoData, start_ns, end_ns)),
-                Kind::Burst if plateaus.is_none() => {
-                    Some(Spell::new(Reason::HighRate, (start_ns, end_ns)))
+                Kind::Gap => Some(BadInterval::between(Reason::NoData, start_ns, end_ns)),
+                Kind::Burst if rate_segments.is_none() => {
+                    Some(BadInterval::new(Reason::HighRate, (start_ns, end_ns)))
                 }
                 _ => None,
             }
         };
-        let spells = self.findings.iter().filter_map(spell).collect();
-        Evidence { spells, plateaus: plateaus.unwrap_or_default(), step_ns: 0 }
+        let bad_intervals = self.findings.iter().filter_map(bad).collect();
+        Evidence { bad_intervals, rate_segments: rate_segments.unwrap_or_default(), step_ns: 0 }
     }
 }
 
 impl TriggerCounts {
-    fn plateaus(&self, product: Product) -> Option<Vec<Plateau>> {
+    fn rate_segments(&self, product: Product) -> Option<Vec<RateSegment>> {
         let (start_ns, bin_ns) = (from_iso(&self.start)?, (self.bin_seconds * 1e9).round() as i64);
         let edge_ns =
             |bin: i64| start_ns.checked_add(bin.checked_mul(bin_ns)?).filter(|&ns| ns >= 0);
@@ -162,6 +163,6 @@ impl TriggerCounts {
             points.push((edge_ns(bin.checked_add(1)?)?, count));
         }
         points.dedup();
-        points.is_sorted().then(|| plateaus::joined(plateaus::of(&points)))
+        points.is_sorted().then(|| rate_segments::joined(rate_segments::fit(&points)))
     }
 }

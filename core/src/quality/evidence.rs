@@ -2,16 +2,18 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Spell;
-use super::plateaus::Plateau;
+use super::BadInterval;
+use super::rate_segments::RateSegment;
 
 /// What a stream's good time is worked out from, beside the other streams of its run.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Evidence {
     /// Those that it shows by itself, whatever the settings are.
-    pub(crate) spells: Vec<Spell>,
+    #[serde(rename = "spells")]
+    pub(crate) bad_intervals: Vec<BadInterval>,
     /// The rate of pulse heights, less periodic triggers.
-    pub(crate) plateaus: Vec<Plateau>,
+    #[serde(rename = "plateaus")]
+    pub(crate) rate_segments: Vec<RateSegment>,
     /// The typical one between two frames.
     pub(crate) step_ns: i64,
 }

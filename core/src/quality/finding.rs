@@ -136,7 +136,7 @@ impl Finding {
 
 impl Severity {
     /// A warning from one in a hundred on.
-    pub(crate) fn of_share(part: u64, whole: u64) -> Self {
+    pub(crate) fn from_share(part: u64, whole: u64) -> Self {
         if part.saturating_mul(100) >= whole { Self::Warning } else { Self::Note }
     }
 }

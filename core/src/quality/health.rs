@@ -72,7 +72,7 @@ impl Health {
     /// Judges the steps. Call it after the last frame.
     pub fn finish(&mut self, product: Product) {
         let steps = &self.survey.steps;
-        let mut gaps = Gaps::of(product, steps, &Course::of(&self.survey.timeline));
+        let mut gaps = Gaps::find(product, steps, &Course::new(&self.survey.timeline));
         self.typical_step_seconds = steps.typical_ns().map(|ns| ns as f64 / 1e9);
         (self.gap_count, self.gap_seconds) = (gaps.count, gaps.total_ns as f64 / 1e9);
         self.gap_findings = gaps.judged().0;

@@ -6,7 +6,7 @@ pub struct Intervals(Vec<(i64, i64)>);
 
 impl Intervals {
     /// The union of any intervals. One that ends before it starts is empty.
-    pub fn of(intervals: impl IntoIterator<Item = (i64, i64)>) -> Self {
+    pub fn new(intervals: impl IntoIterator<Item = (i64, i64)>) -> Self {
         let mut all: Vec<_> = intervals.into_iter().filter(|(start, end)| start <= end).collect();
         all.sort();
         all.dedup_by(|later, kept| {
@@ -65,7 +65,7 @@ mod tests {
             let mut some =
                 || Vec::from_iter((0..4).map(|_| (random.i64(0..40), random.i64(0..40))));
             let (a, b) = (some(), some());
-            let (first, second) = (Intervals::of(a.clone()), Intervals::of(b.clone()));
+            let (first, second) = (Intervals::new(a.clone()), Intervals::new(b.clone()));
             for ns in -1..41 {
                 let [in_a, in_b] =
                     [&a, &b].map(|all| all.iter().any(|it| it.0 <= ns && ns <= it.1));

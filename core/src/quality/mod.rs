@@ -1,6 +1,7 @@
 //! What is wrong with a stream, in numbers and in words.
 
 mod assessment;
+mod bad_interval;
 mod damage;
 pub(crate) mod earlier_releases;
 mod evidence;
@@ -8,9 +9,8 @@ mod finding;
 mod health;
 mod intervals;
 pub mod periodic;
-pub(crate) mod plateaus;
+pub(crate) mod rate_segments;
 pub(crate) mod rules;
-mod spell;
 mod survey;
 mod tally;
 pub mod words;
@@ -18,13 +18,13 @@ pub mod words;
 use serde::{Deserialize, Serialize};
 
 pub use assessment::{Assessment, Surveyed, TriggerCounts};
+pub use bad_interval::{BadInterval, Reason};
 pub use damage::{Damage, SkippedRange};
 pub use evidence::Evidence;
 pub use finding::{Finding, Kind, Severity, warnings};
 pub use health::{Gap, Health};
 pub use intervals::Intervals;
 pub use rules::pace::RateFactors;
-pub use spell::{Reason, Spell};
 pub use survey::Survey;
 pub(crate) use survey::{is_counter_restart, looked_at};
 pub use tally::{Counts, Tally};

@@ -74,7 +74,7 @@ pub fn is_plain_name(name: &str) -> bool {
 
 impl<'a, S: Source> Restorable<'a, S> {
     /// Of the `store` that `source` is; or the reason why it cannot.
-    pub fn of(source: &'a S, store: &'a Store) -> Result<Self> {
+    pub fn new(source: &'a S, store: &'a Store) -> Result<Self> {
         let Some((origin, frames_per_recipe)) = store.origin().zip(store.frames_per_recipe())
         else {
             let why = obstacle(store).unwrap_or_default();

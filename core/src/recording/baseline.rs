@@ -64,7 +64,9 @@ impl Recording {
         };
         let baseline = match archived {
             Some(baseline) => baseline,
-            None => Baseline::of(&self.sample(source, progress).await?, product, &settings),
+            None => {
+                Baseline::from_sample(&self.sample(source, progress).await?, product, &settings)
+            }
         };
         let calibration = Calibration::new(product, settings, &baseline);
         self.calibrated.replace(Some(Rc::new(Calibrated { baseline, calibration })));

@@ -29,7 +29,7 @@ pub enum Criterion {
 
 impl Criterion {
     /// The greatest value among a bin's frames.
-    fn of(self, bin: &Bin) -> f64 {
+    fn value(self, bin: &Bin) -> f64 {
         let statistics = Statistics::from(*bin);
         match self {
             // The time-lapse has only the mean.
@@ -45,7 +45,7 @@ impl Criterion {
             values.sort_by(f64::total_cmp);
             values
         };
-        let values = bins.iter().map(|bin| self.of(bin)).filter(|x| x.is_finite());
+        let values = bins.iter().map(|bin| self.value(bin)).filter(|x| x.is_finite());
         let values = sorted(values.collect());
         let (middle, greatest) = (values.len() / 2, *values.last()?);
         let deviations = sorted(values.iter().map(|x| (x - values[middle]).abs()).collect());
@@ -72,7 +72,8 @@ pub struct BrightSearch {
 impl BrightSearch {
     /// Each bin's number and value, in the order of the search.
     fn walk(&self, first: u64, bins: &[Bin]) -> Vec<(u64, f64)> {
-        let mut values: Vec<_> = (first..).zip(bins.iter().map(|b| self.criterion.of(b))).collect();
+        let mut values: Vec<_> =
+            (first..).zip(bins.iter().map(|b| self.criterion.value(b))).collect();
         if !self.forward {
             values.reverse();
         }
@@ -129,7 +130,7 @@ impl Recording {
             let wanted = start / size..end.div_ceil(size);
             let bins = self.bins(source, size, wanted.clone(), calibrated).await?;
             let parts = wanted.zip(&bins).map(|(number, bin)| Candidate {
-                bound: criterion.of(bin),
+                bound: criterion.value(bin),
                 frames: start.max(number * size)..end.min((number + 1) * size),
                 level: level.checked_sub(1),
             });

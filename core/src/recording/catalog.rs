@@ -39,8 +39,8 @@ pub struct StreamId {
 
 impl Identity {
     /// Anyone can rename a store, so its path tells only its run, unless it cannot be opened.
-    pub fn of_store(path: &str, store: Option<&AnyStore>) -> Self {
-        let name = StoreName::of(path);
+    pub fn from_store(path: &str, store: Option<&AnyStore>) -> Self {
+        let name = StoreName::parse(path);
         let (product, module, level) = match (store, name.stream) {
             (Some(AnyStore::Stream(store)), _) => (Some(store.product), store.module, store.level),
             (None, Some(named)) => (Some(named.product), Some(named.module), named.level),
@@ -74,7 +74,7 @@ impl Identity {
         }
     }
 
-    fn of_pff(run: &RunName, &StreamFiles { product, module, .. }: &StreamFiles) -> Self {
+    fn from_pff(run: &RunName, &StreamFiles { product, module, .. }: &StreamFiles) -> Self {
         let label = stream_label(product, Some(module));
         let store_name = |level| run.store(product, module, level, Layout::Nested);
         Self {
@@ -120,7 +120,7 @@ pub struct RunListing {
     warnings: Vec<String>,
 }
 
-/// What a run's roster follows from, where it has no record.
+/// What a run's list of expected streams follows from, where it has no record.
 #[derive(Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct RunContents {
@@ -132,7 +132,7 @@ pub struct RunContents {
 
 impl RunFiles {
     pub fn sorted(&self) -> Listing {
-        Listing::of(&self.files)
+        Listing::new(&self.files)
     }
 
     pub async fn list(&self, source: &impl Source) -> Result<RunListing> {
@@ -141,7 +141,11 @@ impl RunFiles {
         let (run_configs, config_warnings) = run_configs::read(source, &self.files).await?;
         let unusable = listing.unusable.iter().map(Error::to_string).collect();
         Ok(RunListing {
-            streams: listing.streams.iter().map(|stream| Identity::of_pff(&run, stream)).collect(),
+            streams: listing
+                .streams
+                .iter()
+                .map(|stream| Identity::from_pff(&run, stream))
+                .collect(),
             housekeeping: listing.housekeeping.into_iter().map(|(name, _)| name).collect(),
             run_configs,
             warnings: [unusable, listing.warnings, config_warnings].concat(),

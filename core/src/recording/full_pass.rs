@@ -119,7 +119,10 @@ impl Recording {
                 .map(|image| self.summarize(image))
                 .collect()
         } else {
-            batch.iter().map(|(_, image)| overview::of_recorded(self.product, image)).collect()
+            batch
+                .iter()
+                .map(|(_, image)| overview::summarize_recorded(self.product, image))
+                .collect()
         };
         let frames = batch.times.iter().zip(summaries);
         Ok(frames

@@ -55,7 +55,7 @@ impl Recording {
     /// The sum and the maximum of the pixels of an image that are not masked.
     pub(super) fn summarize(&self, image: &mut [f32]) -> (f64, f32) {
         self.mask.iter().for_each(|&at| image[at] = f32::NAN);
-        overview::of_calibrated(image)
+        overview::summarize_calibrated(image)
     }
 
     /// One for each of the `frames`. A block spares a store the requests for its headers.

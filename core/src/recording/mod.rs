@@ -77,11 +77,11 @@ pub struct Recording {
 }
 
 impl Recording {
-    pub async fn of_stream(source: &impl Source, listed: &StreamFiles) -> Result<Self> {
-        Self::of_index(source, Stream::probe(source, listed).await?)
+    pub async fn open_pff(source: &impl Source, listed: &StreamFiles) -> Result<Self> {
+        Self::from_index(source, Stream::probe(source, listed).await?)
     }
 
-    pub fn of_store(store: Box<Store>) -> Self {
+    pub fn from_store(store: Box<Store>) -> Self {
         Self::new(Input::Store(store))
     }
 
@@ -100,7 +100,7 @@ impl Recording {
         let mut stream = old.clone();
         stream.scan_files(source, &[file]).await?;
         let moved = old.first_difference(&stream);
-        let new = Self::of_index(source, stream)?;
+        let new = Self::from_index(source, stream)?;
         new.files_to_scan.replace(self.files_to_scan.borrow().clone());
         new.files_to_scan.borrow_mut().remove(&file);
         if moved.is_none_or(|frame| frame > self.frames_passed(false)) {
@@ -121,7 +121,7 @@ impl Recording {
         self.input.stream()
     }
 
-    fn of_index(source: &impl Source, stream: Stream) -> Result<Self> {
+    fn from_index(source: &impl Source, stream: Stream) -> Result<Self> {
         Ok(Self::new(Input::Pff(stream.checked(source)?)))
     }
 

@@ -84,7 +84,7 @@ impl Recording {
         let exposures = self.expose(source, &windows, cell, calibrated).await?;
         let (pictures, of_sky) = exposures.split_at(count);
         let values = match less_sky {
-            true => in_sigmas(pictures, of_sky, L1Formula::of(source, &self.input).await?),
+            true => in_sigmas(pictures, of_sky, L1Formula::read(source, &self.input).await?),
             false => pictures.iter().flat_map(Exposure::means).collect(),
         };
         let mut seconds = Vec::new();

@@ -216,7 +216,8 @@ impl Recording {
 
     fn quality(&self) -> KnownQuality {
         let stored = self.attributes().and_then(|ours| ours.quality.as_ref());
-        let damage = self.stream().map(Damage::of).or(stored.map(|stored| stored.damage.clone()));
+        let damage =
+            self.stream().map(Damage::from_stream).or(stored.map(|stored| stored.damage.clone()));
         let passes = [self.stored_pass.borrow(), self.calibrated_pass.borrow()];
         let mut finished = passes.iter().filter(|pass| pass.position == self.frames);
         let health = finished.find_map(|pass| pass.health.as_ref());
@@ -270,7 +271,7 @@ impl Recording {
             self.is_l1() && self.store().is_some_and(|store| store.writer == Writer::PanosetiZarr);
         let settings = settings
             .unwrap_or(BaselineSettings { match_panoseti_zarr, ..BaselineSettings::new(product) });
-        let blank = Baseline::of(&Default::default(), product, &settings);
+        let blank = Baseline::from_sample(&Default::default(), product, &settings);
         let owners = Calibration::new(product, settings, &blank).map(&owners);
         let corner = |quabo: u8| owners.iter().position(|&owner| owner == f32::from(quabo));
         (0..4).filter_map(corner).map(|at| [at / side, at % side]).collect()

@@ -7,10 +7,10 @@ use super::reporting::Reporting;
 use crate::Result;
 use crate::input::Input;
 use crate::io::Source;
-use crate::night::Night;
 use crate::time::iso;
 use crate::transients::store::TransientsStore;
 use crate::transients::{self, MovieSummary, Transient, TransientSettings, Transients};
+use crate::verdict::RunAssessment;
 
 pub enum RunTransients {
     Stored(Box<TransientsStore>),
@@ -36,11 +36,11 @@ struct TransientRow {
 }
 
 impl RunTransients {
-    /// With the default settings. `night` has the run's roster and housekeeping.
+    /// With the default settings. `night` has the run's list of expected streams and housekeeping.
     pub async fn find(
         sources: &[impl Source],
         inputs: Vec<Input>,
-        night: Night,
+        night: RunAssessment,
         progress: Progress<'_>,
     ) -> Result<Self> {
         let workers = Reporting::new(&inputs, 1, progress);

@@ -6,8 +6,8 @@ use super::Recording;
 use super::catalog::stream_label;
 use crate::housekeeping::board;
 use crate::io::Source;
-use crate::night::{GoodTime, Grade, Night, Told, Verdict};
-use crate::quality::{Finding, Reason, Spell};
+use crate::quality::{BadInterval, Finding, Reason};
+use crate::verdict::{GoodTime, Grade, ReportedFinding, RunAssessment, Verdict};
 use crate::{Product, Result};
 
 /// Times are in Unix seconds.
@@ -21,7 +21,7 @@ pub struct RunVerdict {
     /// Those that ran or should have.
     streams: Vec<StreamTime>,
     /// What matters most comes first.
-    findings: Vec<ToldFinding>,
+    findings: Vec<ListedFinding>,
 }
 
 #[derive(Serialize)]
@@ -33,12 +33,13 @@ struct StreamTime {
     module: Option<u32>,
     /// `None` if it was not read.
     good_seconds: Option<f64>,
-    spells: Vec<LaneSpell>,
+    #[serde(rename = "spells")]
+    bad_intervals: Vec<LaneInterval>,
 }
 
 #[derive(Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-struct LaneSpell {
+struct LaneInterval {
     start: f64,
     end: f64,
     reason: Reason,
@@ -48,7 +49,7 @@ struct LaneSpell {
 
 #[derive(Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-struct ToldFinding {
+struct ListedFinding {
     about: String,
     finding: Finding,
     /// The label of the stream that shows it best.
@@ -64,28 +65,29 @@ impl From<Verdict> for RunVerdict {
             summary: verdict.summary,
             telescopes: verdict.telescopes.into_iter().map(|telescope| telescope.line).collect(),
             span: verdict.span.map(|(first, last)| (seconds(first), seconds(last))),
-            streams: verdict.good_time.iter().map(StreamTime::of).collect(),
-            findings: verdict.told.into_iter().map(ToldFinding::of).collect(),
+            streams: verdict.good_time.iter().map(StreamTime::new).collect(),
+            findings: verdict.reported.into_iter().map(ListedFinding::new).collect(),
         }
     }
 }
 
 impl StreamTime {
-    fn of(&GoodTime { product, module, good_seconds, ref spells, .. }: &GoodTime) -> Self {
-        let drawn = |&Spell { start_ns, end_ns, reason, quabo }: &Spell| LaneSpell {
+    fn new(&GoodTime { product, module, good_seconds, ref bad_intervals, .. }: &GoodTime) -> Self {
+        let drawn = |&BadInterval { start_ns, end_ns, reason, quabo }: &BadInterval| LaneInterval {
             start: seconds(start_ns),
             end: seconds(end_ns),
             reason,
             words: reason.words(),
             quabo,
         };
-        let (label, spells) = (stream_label(product, module), spells.iter().map(drawn).collect());
-        Self { label, product, module, good_seconds, spells }
+        let (label, bad_intervals) =
+            (stream_label(product, module), bad_intervals.iter().map(drawn).collect());
+        Self { label, product, module, good_seconds, bad_intervals }
     }
 }
 
-impl ToldFinding {
-    fn of(Told { about, stream, finding }: Told) -> Self {
+impl ListedFinding {
+    fn new(ReportedFinding { about, stream, finding }: ReportedFinding) -> Self {
         let stream = stream.map(|(product, module)| stream_label(product, module));
         let module = finding.device.as_deref().and_then(board).map(|(module, _)| module);
         Self { about, finding, stream, module }
@@ -95,7 +97,7 @@ impl ToldFinding {
 impl Recording {
     /// Adds what is known of the whole stream. A pass that is under way tells nothing: it would
     /// look like a stream that has stopped.
-    pub async fn add_to(&self, night: &mut Night, source: &impl Source) -> Result<()> {
+    pub async fn add_to(&self, night: &mut RunAssessment, source: &impl Source) -> Result<()> {
         let (product, module) = (self.product, self.input.module());
         if let Some(module) = module.filter(|_| self.frames == 0) {
             night.add_empty_stream(product, module);

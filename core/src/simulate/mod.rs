@@ -24,7 +24,7 @@ pub fn run() -> Vec<(String, Vec<u8>)> {
         (product, module, frames(product, module.into()).take(count).collect())
     });
     let showers = (1..)
-        .zip(showers::of_three_modules())
+        .zip(showers::three_modules())
         .map(|(module, frames)| (Product::Ph1024, module, frames));
     let mut files = Vec::new();
     for (product, module, frames) in others.into_iter().chain(showers) {

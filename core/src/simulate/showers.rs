@@ -18,7 +18,7 @@ const CROSSING_NS: i64 = 900;
 const NOISE: f32 = 7.0;
 
 /// Each module's frames.
-pub(super) fn of_three_modules() -> [Vec<Vec<u8>>; 3] {
+pub(super) fn three_modules() -> [Vec<Vec<u8>>; 3] {
     let mut rng = Rng::with_seed(1);
     let mut pedestal = || (0..MODULE_PIXELS).map(|_| 15.0 + 3.0 * normal(&mut rng)).collect();
     let pedestals: [Vec<f32>; 3] = std::array::from_fn(|_| pedestal());

@@ -41,7 +41,7 @@ pub struct OurKeys {
 }
 
 impl OurKeys {
-    pub fn of(schemas: impl IntoIterator<Item = Schema>) -> Self {
+    pub fn new(schemas: impl IntoIterator<Item = Schema>) -> Self {
         let arrays = schemas.into_iter().flat_map(|schema| schema.arrays()).map(|spec| spec.path);
         Self { arrays: arrays.chain(RECIPE_ARRAYS.map(str::to_owned)).collect() }
     }
@@ -191,11 +191,11 @@ mod tests {
             settings: Settings::new(level, product),
         };
         for product in Product::ALL {
-            let ours = OurKeys::of([schema(Level::L1, product, 1)]);
+            let ours = OurKeys::new([schema(Level::L1, product, 1)]);
             let arrays = schema(Level::L1, product, 300_000).arrays();
             assert!(arrays.iter().all(|spec| ours.contains(&spec.key(1))));
         }
-        let ours = OurKeys::of([schema(Level::L0, Product::Ph1024, 1)]);
+        let ours = OurKeys::new([schema(Level::L0, Product::Ph1024, 1)]);
         assert!(["zarr.json", "zarr.json#1", "headers/zarr.json"].iter().all(|k| ours.contains(k)));
         for key in
             ["a.txt", "images_2/c/0", "overview/by_hand/c/0", "headers/a/zarr.json", "sigma/c/0"]

@@ -12,7 +12,7 @@ impl Store {
         let Some((ours, settings)) = ours.and_then(|it| Some((it, it.settings.baseline?))) else {
             return Ok(None);
         };
-        let mut baseline = Baseline::of(&Sample::default(), self.product, &settings);
+        let mut baseline = Baseline::from_sample(&Sample::default(), self.product, &settings);
         let layout = Calibration::new(self.product, settings, &baseline);
         let known = |value: f64| (!value.is_nan()).then_some(value);
         for (_, spec) in ours.schema().maps() {

@@ -43,7 +43,7 @@ pub(crate) struct Documents {
 }
 
 impl Documents {
-    pub(crate) async fn of(source: &impl Source) -> Result<Self> {
+    pub(crate) async fn read(source: &impl Source) -> Result<Self> {
         Ok(Self { root: read(source, METADATA_KEY).await? })
     }
 
@@ -133,7 +133,7 @@ pub(crate) fn group(attributes: Value) -> Value {
 
 /// The key and bytes of every document of a store with these nodes, and groups above them.
 /// The root's comes last, and holds a copy of the others.
-pub(crate) fn of_store(
+pub(crate) fn consolidate(
     root_attributes: Value,
     nodes: impl Iterator<Item = (String, Value)>,
 ) -> Metadata {

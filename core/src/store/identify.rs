@@ -28,7 +28,7 @@ struct Candidate<'a, S> {
 impl Store {
     /// Reads and checks the metadata of the store that `source` is.
     pub async fn open(source: &impl Source) -> Result<Self> {
-        open(source, Documents::of(source).await?).await
+        open(source, Documents::read(source).await?).await
     }
 }
 

@@ -31,7 +31,7 @@ impl Manifest {
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let of_kind = |kind| self.0.iter().filter(move |path| StoreName::of(path).kind == kind);
+        let of_kind = |kind| self.0.iter().filter(move |path| StoreName::parse(path).kind == kind);
         let streams = Vec::from_iter(of_kind(StoreKind::Stream));
         let mut document = json!({"panoseti_meta_version": "1.0", "zarr_stores": streams});
         for kind in StoreKind::OF_A_RUN {

@@ -20,8 +20,8 @@ pub enum RunName {
 
 impl RunName {
     /// The run that a store belongs to, if its name says so.
-    pub fn of_store(store: &str) -> Option<Self> {
-        let name = StoreName::of(store);
+    pub fn from_store_name(store: &str) -> Option<Self> {
+        let name = StoreName::parse(store);
         name.stream.and(name.run).map(Self::Directory)
     }
 
@@ -40,7 +40,7 @@ impl RunName {
     pub fn owns(&self, store: &str) -> bool {
         match self {
             Self::Directory(_) => {
-                !is_zip_name(store) && Self::of_store(store).as_ref() == Some(self)
+                !is_zip_name(store) && Self::from_store_name(store).as_ref() == Some(self)
             }
             Self::File(stem) => matches!(store.strip_prefix(stem), Some(".zarr" | "_L1.zarr")),
         }
@@ -57,7 +57,7 @@ impl RunName {
     }
 
     /// The run whose manifest is in the folder `name`.
-    pub fn of_manifest_folder(name: &str) -> Option<Self> {
+    pub fn from_manifest_folder(name: &str) -> Option<Self> {
         Some(Self::Directory(name.strip_suffix(META_END)?.to_owned()))
     }
 
@@ -116,7 +116,7 @@ pub struct StreamName {
 
 impl StoreName {
     /// Of any path.
-    pub fn of(path: &str) -> Self {
+    pub fn parse(path: &str) -> Self {
         let path = Self::unzipped(path.trim_end_matches('/'));
         let last_part = |path: &str| path.rsplit('/').next().unwrap_or_default().to_owned();
         let stem = last_part(path.strip_suffix(".zarr").unwrap_or(path));
@@ -141,7 +141,7 @@ impl StoreName {
 
     /// Whether `name` is that of a store or of a manifest's folder, and so holds no runs.
     pub fn is_output(name: &str) -> bool {
-        Self::is_store(name) || RunName::of_manifest_folder(name).is_some()
+        Self::is_store(name) || RunName::from_manifest_folder(name).is_some()
     }
 
     /// Whether a search of a directory takes `name` for a store.
@@ -187,7 +187,7 @@ mod tests {
             ("L0/a.panoseti-meta/hk.zarr", Housekeeping, Some("a"), None),
             ("a.dp_ph256.module_3.zip", Stream, None, None),
         ] {
-            let name = StoreName::of(path);
+            let name = StoreName::parse(path);
             let found = (name.kind, name.run.as_deref(), name.stream.map(|stream| stream.level));
             assert_eq!(found, (kind, run, level), "{path}");
         }

@@ -174,7 +174,7 @@ pub(crate) async fn compute(
 
 /// The sum and maximum of one recorded image.
 #[multiversion(targets("x86_64+avx2"))]
-pub fn of_recorded(product: Product, image: &[u8]) -> (f64, f32) {
+pub fn summarize_recorded(product: Product, image: &[u8]) -> (f64, f32) {
     #[inline(always)]
     fn fold<T: Copy + Ord + Into<i32>>(pixels: impl Iterator<Item = T>, least: T) -> (f64, f32) {
         let (sum, max) = pixels.fold((0, least), |(sum, max), x| (sum + x.into(), max.max(x)));
@@ -190,7 +190,7 @@ pub fn of_recorded(product: Product, image: &[u8]) -> (f64, f32) {
 
 /// The sum and maximum of one L1 image's finite pixels: 0 and NaN if it has none.
 #[multiversion(targets("x86_64+avx2"))]
-pub fn of_calibrated(image: &[f32]) -> (f64, f32) {
+pub fn summarize_calibrated(image: &[f32]) -> (f64, f32) {
     // Fixed lanes fix the order of the additions, so every processor gives the same bits.
     const LANES: usize = 16;
     let (mut sums, mut maxima) = ([0.0; LANES], [f32::NEG_INFINITY; LANES]);

@@ -114,7 +114,7 @@ impl<'a, S: Source> StoreReader<'a, S> {
         self.headers(wanted, &mut batch.headers).await?;
         for (frame, header) in wanted.numbers().zip(&batch.headers) {
             let file = self.free_running.partition_point(|&(start, _)| start <= frame) - 1;
-            batch.times.push(FrameTime::of(header, self.free_running[file].1));
+            batch.times.push(FrameTime::from_header(header, self.free_running[file].1));
         }
         self.check_times_are_unedited(wanted, batch).await
     }
@@ -159,8 +159,9 @@ impl<'a, S: Source> StoreReader<'a, S> {
 
     /// Sorting or slicing in xarray can move the frames, and leave their headers where they were.
     fn check_headers_belong(&self, wanted: &Wanted, batch: &Frames) -> Result<()> {
-        let belongs =
-            |header, time| [false, true].map(|free| FrameTime::of(header, free)).contains(time);
+        let belongs = |header, time| {
+            [false, true].map(|free| FrameTime::from_header(header, free)).contains(time)
+        };
         let mut frames = wanted.numbers().zip(batch.headers.iter().zip(&batch.times));
         let Some((frame, _)) = frames.find(|(_, (header, time))| !belongs(header, time)) else {
             return Ok(());

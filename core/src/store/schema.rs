@@ -288,7 +288,7 @@ impl Schema {
         };
         let root = if is_flat { self.pypff_attributes(attributes) } else { ours.clone() };
         let overview = (!is_flat).then(|| ("overview".to_owned(), documents::group(overview)));
-        documents::of_store(root, overview.into_iter().chain(arrays.iter().map(node)))
+        documents::consolidate(root, overview.into_iter().chain(arrays.iter().map(node)))
     }
 
     /// The root attributes that pypff 1.0 writes.

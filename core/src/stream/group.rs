@@ -32,12 +32,12 @@ pub struct Listing {
 
 impl Listing {
     /// Groups files by name and size. Names have no directory.
-    pub fn of(files: &[(String, u64)]) -> Self {
+    pub fn new(files: &[(String, u64)]) -> Self {
         let warnings = LeftOut::among(files).iter().map(LeftOut::to_string).collect();
         let mut listing = Self { warnings, ..Self::default() };
         let mut data = Vec::new();
         for (name, size) in files.iter().filter(|(_, size)| *size > 0).cloned() {
-            match FileKind::of(&name) {
+            match FileKind::from_name(&name) {
                 FileKind::Data(parts) => data.push((parts, name, size)),
                 FileKind::Housekeeping => listing.housekeeping.push((name, size)),
                 FileKind::Unusable(reason) => {

@@ -39,11 +39,11 @@ impl LeftOut {
         let left_out = |(name, size): &(String, u64)| {
             let meant = meant_file(name);
             let is_meant =
-                |other: &str| meant.as_ref().is_some_and(|it| *it == FileKind::of(other));
+                |other: &str| meant.as_ref().is_some_and(|it| *it == FileKind::from_name(other));
             let has_twin =
                 |least| files.iter().any(|(other, size)| *size >= least && is_meant(other));
             let is_unfinished_copy = is_unfinished_copy(name);
-            let (why, is_spare) = match FileKind::of(name) {
+            let (why, is_spare) = match FileKind::from_name(name) {
                 FileKind::Doubtful(why) if *size > 0 => (why, has_twin(1)),
                 FileKind::Other if meant.is_none() || has_twin((*size).max(1)) => return None,
                 FileKind::Other if is_unfinished_copy => (UNFINISHED, false),
@@ -80,7 +80,7 @@ fn meant_file(name: &str) -> Option<FileKind> {
     let end = ends.find(|&end| !name[end..].starts_with(char::is_alphanumeric))?;
     // The part of interest may follow a folder's name, or a program's own prefix.
     let start = name[..end].find("start_").or(name[..end].rfind('/').map(|at| at + 1));
-    let kind = FileKind::of(name[start.unwrap_or(0)..end].trim_start_matches('.'));
+    let kind = FileKind::from_name(name[start.unwrap_or(0)..end].trim_start_matches('.'));
     let is_other_name = (end < name.len() || name.starts_with('.')) && !name.starts_with("._");
     (is_other_name && matches!(kind, FileKind::Data(_) | FileKind::Housekeeping)).then_some(kind)
 }

@@ -80,7 +80,7 @@ impl Stream {
 
     /// What the files' names say, each with the file's position.
     pub(crate) fn data_names(&self) -> Vec<(usize, DataName)> {
-        let named = |file: usize| match FileKind::of(&self.files[file].name) {
+        let named = |file: usize| match FileKind::from_name(&self.files[file].name) {
             FileKind::Data(name) => Some((file, name)),
             _ => None,
         };

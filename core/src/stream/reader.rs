@@ -175,7 +175,7 @@ impl<S: Source> PffReader<'_, S> {
                 let size = size.filter(fits).ok_or_else(|| mismatch(cursor.offset))?;
                 if cursor.frame == wanted {
                     batch.pixels.extend_from_slice(&bytes[size - image_bytes..size]);
-                    batch.times.push(FrameTime::of(header, file.free_running));
+                    batch.times.push(FrameTime::from_header(header, file.free_running));
                     wanted = wanted.saturating_add(step);
                 } else {
                     batch.headers.pop();

@@ -9,11 +9,11 @@ use super::movie::MovieSearch;
 use super::part::Part;
 use super::summary::{MovieSource, MovieSummary};
 use super::transient::{Measured, Transient, TransientKind};
-use crate::night::GoodTime;
 use crate::quality::rules::pixels;
 use crate::quality::words::{counted, time_of_day};
 use crate::quality::{Finding, Health, Intervals, Kind};
 use crate::time::SECOND_NS;
+use crate::verdict::GoodTime;
 
 /// Rows of a pixel that keeps spiking are taken for its spikes if they are no longer than this.
 const SPIKE_FRAMES: u64 = 4;
@@ -58,7 +58,7 @@ impl Gathered {
             trimmed.insert(busiest);
         }
         self.crowded.extend(trimmed.into_iter().filter_map(|at| self.spans[at]));
-        self.crowded = Intervals::of(std::mem::take(&mut self.crowded)).iter().collect();
+        self.crowded = Intervals::new(std::mem::take(&mut self.crowded)).iter().collect();
     }
 
     /// `span` is that of the movie's believable times.
@@ -75,12 +75,14 @@ impl Gathered {
         let is_spiking = |pixel| self.spiking.contains(&pixel);
         rows.retain(|it| it.row.frames > SPIKE_FRAMES || !it.pixel.is_some_and(is_spiking));
 
-        // A spell of one board takes no time from the others.
+        // A bad interval of one board takes no time from the others.
         let span =
-            Intervals::of(span.map(|(first, last)| (first, last.saturating_add(movie.step_ns))));
+            Intervals::new(span.map(|(first, last)| (first, last.saturating_add(movie.step_ns))));
         let time_of = |quabo: Option<usize>| {
-            let spells = good_time.iter().flat_map(|it| &it.spells);
-            span.without(&spells.filter(|it| it.quabo.is_none() || it.quabo == quabo).collect())
+            let bad_intervals = good_time.iter().flat_map(|it| &it.bad_intervals);
+            span.without(
+                &bad_intervals.filter(|it| it.quabo.is_none() || it.quabo == quabo).collect(),
+            )
         };
         let (searched, by_board) = (time_of(None), [0, 1, 2, 3].map(Some).map(time_of));
         let found = rows.len();
@@ -90,7 +92,7 @@ impl Gathered {
             let (before, after) = (start.saturating_sub(SECOND_NS), end.saturating_add(SECOND_NS));
             let [was_good, is_good, will_be] =
                 [(before, start), (start, end), (end, after)].map(|it| good.ns_in(it) > 0);
-            // Lightning, or a very bright flash, is a spell of its own making.
+            // Lightning, or a very bright flash, is a bad interval of its own making.
             is_good || if pixel.is_some() { was_good && will_be } else { was_good || will_be }
         });
 

@@ -49,7 +49,7 @@ fn line_through<'a>(peaks: impl Iterator<Item = &'a Hit> + Clone) -> Option<Line
 }
 
 /// The strongest group comes first.
-pub(super) fn of(hits: Vec<Hit>) -> Vec<Group> {
+pub(super) fn cluster(hits: Vec<Hit>) -> Vec<Group> {
     let mut peaks = peaks(hits);
     peaks.sort_by_key(|peak| padded(peak).start);
     let mut leaders = Vec::from_iter(0..peaks.len());

@@ -27,7 +27,7 @@ pub(super) enum Place {
 #[derive(Clone)]
 pub(super) struct Hit {
     pub place: Place,
-    /// A slot is a frame's worth of time. See [`super::reel`].
+    /// A slot is a frame's worth of time. See [`super::pyramid`].
     pub slots: Range<u64>,
     pub sigmas: f32,
     /// Over the sky, or under it.
@@ -104,7 +104,7 @@ impl Default for SingleFrames {
 }
 
 impl SingleFrames {
-    pub(super) fn of<'a>(hits: impl Iterator<Item = &'a Hit>) -> Self {
+    pub(super) fn count<'a>(hits: impl Iterator<Item = &'a Hit>) -> Self {
         let mut counts = Self::default();
         for hit in hits.filter(|hit| hit.length() == 1) {
             let Place::Pixel([x, y]) = hit.place else { continue };

@@ -8,7 +8,7 @@ use itertools::Itertools;
 use super::bin::{self, Bin};
 use super::group::Group;
 use super::hits::{Hit, Place};
-use super::reel::Reel;
+use super::pyramid::BinPyramid;
 use super::transient::{CURVE_POINTS, Line, Measured, Transient, TransientKind};
 use crate::Result;
 use crate::product::{MODULE_PIXELS, QUABO_PIXELS};
@@ -39,23 +39,23 @@ struct Film {
 /// `None` if it lies in no frame that has a time.
 pub(super) async fn measure(
     group: &Group,
-    reel: &Reel<'_>,
+    pyramid: &BinPyramid<'_>,
     reader: &mut impl FrameReader,
 ) -> Result<Option<Measured>> {
     let longest = group.0.iter().map(Hit::length).max().unwrap_or(1);
     let (slots, margin) = (group.slots(), (SKY_LENGTHS * longest).max(LEAST_SKY_SLOTS));
-    let (start, end) = (slots.start.saturating_sub(margin), reel.slots.min(slots.end + margin));
+    let (start, end) = (slots.start.saturating_sub(margin), pyramid.slots.min(slots.end + margin));
     let size = (end - start).div_ceil(CURVE_POINTS as u64 - 1).next_power_of_two();
     // A little less detail saves reading the frames again.
-    let size = if 2 * size == reel.kept_slots { reel.kept_slots } else { size };
+    let size = if 2 * size == pyramid.kept_slots { pyramid.kept_slots } else { size };
     let numbers = start / size..end.div_ceil(size);
-    let bins = reel.bins(reader, size, numbers.clone()).await?;
-    let film = Film::of(group, bins, size, numbers.start * size, (margin / size) as usize);
-    Ok(film.measure(group, reel))
+    let bins = pyramid.bins(reader, size, numbers.clone()).await?;
+    let film = Film::new(group, bins, size, numbers.start * size, (margin / size) as usize);
+    Ok(film.measure(group, pyramid))
 }
 
 impl Film {
-    fn of(
+    fn new(
         group: &Group,
         bins: Vec<[Bin; 4]>,
         size: u64,
@@ -161,7 +161,7 @@ impl Film {
         best
     }
 
-    fn measure(&self, group: &Group, reel: &Reel<'_>) -> Option<Measured> {
+    fn measure(&self, group: &Group, pyramid: &BinPyramid<'_>) -> Option<Measured> {
         let (peak, rough_line) = (&group.0[0], group.line());
         let lit = self.lit.values().cloned();
         let lit = lit
@@ -180,12 +180,12 @@ impl Film {
                 (self.best_steps(lit, |step| self.excess(step, y * 32 + x)), Some([x, y]))
             }
         };
-        let frames = reel.frames_in(self.slot(steps.start)..self.slot(steps.end));
+        let frames = pyramid.frames_in(self.slot(steps.start)..self.slot(steps.end));
         let (first, last) = (frames.clone().next()?, frames.clone().last()?);
         let [(first_slot, first_ns), (last_slot, last_ns)] =
-            [first, last].map(|it| reel.moment(it));
+            [first, last].map(|it| pyramid.moment(it));
         let duration_ns =
-            last_ns.saturating_sub(first_ns).max(0).saturating_add(reel.movie.step_ns);
+            last_ns.saturating_sub(first_ns).max(0).saturating_add(pyramid.movie.step_ns);
         let slot_seconds = duration_ns as f64 / 1e9 / (last_slot + 1 - first_slot) as f64;
 
         let mut points = Vec::new();
@@ -219,8 +219,8 @@ impl Film {
         let [x, y] = line.at(first_slot as f64 + 0.5).map(|at| rounded(at, 2));
         let [vx, vy] = line.velocity.map(|speed| rounded(speed / slot_seconds, 3));
         let row = Transient {
-            product: reel.movie.product,
-            module: reel.movie.module,
+            product: pyramid.movie.product,
+            module: pyramid.movie.module,
             kind,
             unix_t_ns: Some(first_ns).filter(|&ns| ns != 0)?,
             first_frame: first,

@@ -56,7 +56,7 @@ pub struct MovieSearch {
 
 impl MovieSearch {
     /// Reads a sample of the frames.
-    pub(super) async fn of(source: &impl Source, input: &Input, sigmas: f64) -> Result<Self> {
+    pub(super) async fn plan(source: &impl Source, input: &Input, sigmas: f64) -> Result<Self> {
         let (product, frames) = (input.product(), input.frames());
         let (mut reader, mut batch) =
             (RecordedReader::new(source, input).await?, Frames::new(product));

@@ -8,8 +8,8 @@ use super::group::{self, Group};
 use super::hits::{Hit, Place, SingleFrames};
 use super::measure::measure;
 use super::movie::MovieSearch;
+use super::pyramid::BinPyramid;
 use super::recorded::{BATCH_FRAMES, RecordedReader, add_to_hash};
-use super::reel::Reel;
 use super::significance::is_wide;
 use super::transient::Measured;
 use crate::Result;
@@ -57,21 +57,22 @@ impl Part {
         loop {
             let all = own.start.saturating_sub(BEFORE * bin)
                 ..movie.frames.min(own.end + bins_after * bin);
-            let (mut part, mut reel) = (Self::default(), Reel::new(movie, all.start));
-            part.read(&mut reader, &mut reel, &own, &all).await?;
-            let groups = part.groups(&mut reel, &own);
-            let goes_on =
-                |group: &Group| group.slots().end + 2 * bin > reel.slots && group.line().is_some();
+            let (mut part, mut pyramid) = (Self::default(), BinPyramid::new(movie, all.start));
+            part.read(&mut reader, &mut pyramid, &own, &all).await?;
+            let groups = part.groups(&mut pyramid, &own);
+            let goes_on = |group: &Group| {
+                group.slots().end + 2 * bin > pyramid.slots && group.line().is_some()
+            };
             if bins_after == AFTER && all.end < movie.frames && groups.iter().any(goes_on) {
                 bins_after = FAR_AFTER;
                 continue;
             }
             let (listed, unlisted) = groups.split_at(groups.len().min(MOST_ROWS));
-            let begins_here = |it: &&Group| own.contains(&reel.frames_in(it.slots()).start);
+            let begins_here = |it: &&Group| own.contains(&pyramid.frames_in(it.slots()).start);
             part.unlisted = unlisted.iter().filter(begins_here).count() as u64;
-            part.is_crowded = reel.hits.is_crowded;
+            part.is_crowded = pyramid.hits.is_crowded;
             for group in listed {
-                part.rows.extend(measure(group, &reel, &mut reader).await?);
+                part.rows.extend(measure(group, &pyramid, &mut reader).await?);
             }
             return Ok(part);
         }
@@ -80,14 +81,14 @@ impl Part {
     async fn read(
         &mut self,
         reader: &mut impl FrameReader,
-        reel: &mut Reel<'_>,
+        pyramid: &mut BinPyramid<'_>,
         own: &Range<u64>,
         all: &Range<u64>,
     ) -> Result<()> {
-        let product = reel.movie.product;
+        let product = pyramid.movie.product;
         for frames in [all.start..own.start, own.clone(), own.end..all.end] {
             let add = async |first, batch: &Frames| {
-                reel.add(batch);
+                pyramid.add(batch);
                 if own.contains(&first) {
                     self.tally.add(batch);
                     self.survey.add(first, batch);
@@ -97,24 +98,25 @@ impl Part {
             };
             each_batch(reader, product, frames, BATCH_FRAMES, add).await?;
         }
-        reel.finish();
+        pyramid.finish();
         Ok(())
     }
 
     /// Those that reach into its `own` frames, or nearly, without the pixels that keep spiking.
-    fn groups(&mut self, reel: &mut Reel<'_>, own: &Range<u64>) -> Vec<Group> {
-        let mut hits = reel.hits.take(reel.movie.sigmas);
-        let is_own = |hit: &&Hit| own.contains(&reel.frames_in(hit.slots.clone()).start);
-        self.single_frames = SingleFrames::of(hits.iter().filter(is_own));
-        let counted = SingleFrames::of(hits.iter());
+    fn groups(&mut self, pyramid: &mut BinPyramid<'_>, own: &Range<u64>) -> Vec<Group> {
+        let mut hits = pyramid.hits.take(pyramid.movie.sigmas);
+        let is_own = |hit: &&Hit| own.contains(&pyramid.frames_in(hit.slots.clone()).start);
+        self.single_frames = SingleFrames::count(hits.iter().filter(is_own));
+        let counted = SingleFrames::count(hits.iter());
         let all_pixels = (0..32).flat_map(|x| (0..32).map(move |y| [x, y]));
         self.spiking = all_pixels.filter(|&pixel| counted.keeps_spiking(pixel)).collect();
         hits.retain(|hit| !matches!(hit.place, Place::Pixel(at) if counted.keeps_spiking(at)));
-        let mut groups = group::of(hits);
+        let mut groups = group::cluster(hits);
         groups.retain(|group| {
-            let (frames, slack) = (reel.frames_in(group.slots()), group.0[0].length());
+            let (frames, slack) = (pyramid.frames_in(group.slots()), group.0[0].length());
             let Hit { place, sigmas, .. } = group.0[0];
-            let is_enough = matches!(place, Place::Pixel(_)) || is_wide(sigmas, reel.movie.sigmas);
+            let is_enough =
+                matches!(place, Place::Pixel(_)) || is_wide(sigmas, pyramid.movie.sigmas);
             is_enough && frames.start < own.end + slack && frames.end + slack > own.start
         });
         groups

@@ -27,7 +27,7 @@ pub(crate) struct L1Formula {
 
 impl L1Formula {
     /// `None` if `input` has the counts themselves.
-    pub(crate) async fn of(source: &impl Source, input: &Input) -> Result<Option<Self>> {
+    pub(crate) async fn read(source: &impl Source, input: &Input) -> Result<Option<Self>> {
         let Some(store) = input.store().filter(|store| store.level == Level::L1) else {
             return Ok(None);
         };
@@ -51,7 +51,7 @@ impl L1Formula {
 
 impl<'a, S: Source> RecordedReader<'a, S> {
     pub(super) async fn new(source: &'a S, input: &'a Input) -> Result<Self> {
-        Ok(Self { reader: input.reader(source), l1: L1Formula::of(source, input).await? })
+        Ok(Self { reader: input.reader(source), l1: L1Formula::read(source, input).await? })
     }
 }
 

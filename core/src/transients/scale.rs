@@ -83,7 +83,7 @@ impl Scale {
         }
         let first = (self.count - BATCH) % HELD;
         let bins = &self.bins[first..first + BATCH];
-        self.screens[first / BATCH] = Screen::of(self.bin(first + HELD - 1), bins);
+        self.screens[first / BATCH] = Screen::new(self.bin(first + HELD - 1), bins);
         if let Some(batch) = (self.count / BATCH).checked_sub(2) {
             self.judge(batch, hits);
         }
@@ -180,7 +180,7 @@ impl Scale {
                 total > 0.0 && 2.0 * frames >= (GROUP as u64 * self.slots) as f32
             })
         };
-        let sides = Sides::of((bins.end - 1) / GROUP, has_data, needs_both_sides)?;
+        let sides = Sides::find((bins.end - 1) / GROUP, has_data, needs_both_sides)?;
         let (level, light) =
             (self.sky(Subject::Board, sides), self.light(Subject::Board, bins.clone()));
         Some(Window { scale: self, bins, sides, level, light })

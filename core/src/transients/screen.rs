@@ -29,7 +29,7 @@ impl Screen {
     };
 
     /// Of the windows that end in `bins`, given the bin `before` them.
-    pub(super) fn of(before: &Bin, bins: &[Bin]) -> Self {
+    pub(super) fn new(before: &Bin, bins: &[Bin]) -> Self {
         let (mut screen, mut total, mut earlier) = (Self::NONE, 0.0, before.total);
         let mut reciprocals = Vec::with_capacity(bins.len());
         for bin in bins {

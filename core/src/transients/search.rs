@@ -11,8 +11,8 @@ use super::transient::{CURVE_POINTS, Measured, Transient};
 use crate::Result;
 use crate::input::Input;
 use crate::io::Source;
-use crate::night::Night;
 use crate::quality::Intervals;
+use crate::verdict::RunAssessment;
 use crate::workers::Workers;
 
 /// Who searches the parts. A host may send them to other machines, and keep them for a later run.
@@ -61,18 +61,18 @@ impl Transients {
     }
 }
 
-/// Each movie comes with the source that it was opened from. `night` has the run's roster and
+/// Each movie comes with the source that it was opened from. `night` has the run's list of expected streams and
 /// housekeeping.
 pub async fn find<S: Source>(
     inputs: Vec<(&S, Input)>,
-    mut night: Night,
+    mut night: RunAssessment,
     settings: TransientSettings,
     searchers: &impl Searchers<S>,
 ) -> Result<Transients> {
     let mut searched = Vec::new();
     for (source, mut input) in inputs {
         let search = async |input: &Input| {
-            let movie = MovieSearch::of(source, input, settings.sigmas).await?;
+            let movie = MovieSearch::plan(source, input, settings.sigmas).await?;
             let mut gathered = Gathered::default();
             let mut gather = |part| gathered.add(part, settings.most_rows);
             searchers.search(source, input, &movie, &mut gather).await?;
@@ -85,7 +85,7 @@ pub async fn find<S: Source>(
         let span = assessment.span_ns();
         night.add_stream(movie.product, Some(movie.module), assessment);
         searched.push((
-            MovieSource::of(source, &input).await?,
+            MovieSource::read(source, &input).await?,
             input.damage(),
             span,
             movie,

@@ -31,7 +31,7 @@ pub(super) struct Sky {
 
 impl Sides {
     /// Of the group with this `number`. `has_data` tells which groups can be used.
-    pub(super) fn of(
+    pub(super) fn find(
         number: usize,
         has_data: impl Fn(usize) -> bool,
         needs_both: bool,

@@ -209,7 +209,7 @@ impl Transients {
             }
         }
         let nodes = specs.iter().map(|spec| (spec.path.clone(), spec.metadata()));
-        let metadata = documents::of_store(json!(summary), nodes);
+        let metadata = documents::consolidate(json!(summary), nodes);
         Ok((summary, metadata))
     }
 }

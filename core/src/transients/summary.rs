@@ -52,9 +52,9 @@ pub struct MovieSource {
 }
 
 impl MovieSource {
-    pub async fn of(source: &impl Source, input: &Input) -> Result<Self> {
+    pub async fn read(source: &impl Source, input: &Input) -> Result<Self> {
         let product = input.product();
-        let origin = Plan::of(source, input, Settings::new(Level::L0, product)).await?.origin;
+        let origin = Plan::new(source, input, Settings::new(Level::L0, product)).await?.origin;
         let files: Vec<_> =
             origin.source_files.iter().map(|it| (it.size, &it.sample_hash)).collect();
         Ok(Self {

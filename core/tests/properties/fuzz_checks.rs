@@ -2,7 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 use futures::executor::block_on;
-use pano_core::housekeeping::{self, Digest};
+use pano_core::housekeeping::{self, HousekeepingSummary};
 use pano_core::io::Memory;
 use pano_core::pff::{self, FileKind};
 use pano_core::plan::Plan;
@@ -25,7 +25,7 @@ pub fn frames(data: &[u8]) {
     let stream = Stream { product, module: 1, files: vec![scanned] };
     let (mut batch, mut health) = (Frames::new(product), Health::default());
     block_on(PffReader::new(&run, &stream).read(0..stream.frames(), &mut batch)).unwrap();
-    assert!(Damage::of(&stream).skipped_bytes + batch.pixels.len() as u64 <= size);
+    assert!(Damage::from_stream(&stream).skipped_bytes + batch.pixels.len() as u64 <= size);
     health.add(&batch);
     health.finish(product);
     block_on(Input::Pff(stream).assess(&run, &health)).unwrap();
@@ -38,9 +38,9 @@ pub fn housekeeping(data: &[u8]) {
     let (run, store) = (Memory::default(), Memory::default());
     run.insert("hk.pff", data.to_vec());
     block_on(pff::read_housekeeping(&run, "hk.pff", data.len() as u64)).unwrap();
-    let digest = block_on(Digest::read(&run, &run.list())).unwrap();
+    let summary = block_on(HousekeepingSummary::read(&run, &run.list())).unwrap();
     for (key, document) in
-        block_on(housekeeping::store::write(&run, &run.list(), &digest, &store)).unwrap()
+        block_on(housekeeping::store::write(&run, &run.list(), &summary, &store)).unwrap()
     {
         store.insert(&key, document);
     }
@@ -58,11 +58,14 @@ pub fn names(data: &[u8]) {
     let text = String::from_utf8_lossy(data);
     let mut files: Vec<_> = text.lines().map(|name| (name.to_owned(), 1)).collect();
     files.push((simulate::file_name(Product::Img16, 0), 1));
-    let data_files = files.iter().filter(|file| matches!(FileKind::of(&file.0), FileKind::Data(_)));
-    let grouped: usize = Listing::of(&files).streams.iter().map(|stream| stream.files.len()).sum();
+    let data_files =
+        files.iter().filter(|file| matches!(FileKind::from_name(&file.0), FileKind::Data(_)));
+    let grouped: usize = Listing::new(&files).streams.iter().map(|stream| stream.files.len()).sum();
     assert_eq!(grouped, data_files.count());
     for (name, _) in &files {
-        assert!(RunName::of_store(name).is_none_or(|run| run.owns(StoreName::unzipped(name))));
+        assert!(
+            RunName::from_store_name(name).is_none_or(|run| run.owns(StoreName::unzipped(name)))
+        );
     }
 }
 
@@ -122,7 +125,7 @@ thread_local! {
         let run = Memory::default();
         run.insert(&simulate::file_name(Product::Ph256, 0), frames.concat());
         let settings = Settings { time_chunk: 8, ..Settings::new(Level::L0, Product::Ph256) };
-        let input = block_on(Input::of_pff(&run, &Listing::of(&run.list()).streams[0])).unwrap();
+        let input = block_on(Input::open_pff(&run, &Listing::new(&run.list()).streams[0])).unwrap();
         (frames.concat(), converted(&run, &input, settings))
     };
 }
@@ -134,7 +137,7 @@ pub fn sound_recipe() -> Vec<u8> {
 
 pub fn converted(source: &Memory, input: &Input, settings: Settings) -> Memory {
     let store = Memory::default();
-    let output = Output::new(block_on(Plan::of(source, input, settings)).unwrap(), &store);
+    let output = Output::new(block_on(Plan::new(source, input, settings)).unwrap(), &store);
     let mut done = block_on(pano_core::convert(source, input, vec![output], &OneThread)).unwrap();
     block_on(publish(done.remove(0).metadata, &store)).unwrap();
     store
@@ -147,7 +150,7 @@ pub fn restored(source: &Memory) -> pano_core::Result<Vec<Vec<u8>>> {
 
 pub fn restored_by(source: &Memory, spare_recipes: bool) -> pano_core::Result<Vec<Vec<u8>>> {
     let store = block_on(Store::open(source))?;
-    let restorable = Restorable::of(source, &store)?;
+    let restorable = Restorable::new(source, &store)?;
     let restorable = if spare_recipes { restorable.by_spare_recipes() } else { restorable };
     let rebuilt = |number| {
         let mut file = Vec::new();

@@ -10,7 +10,9 @@ use pano_core::plan::Plan;
 use pano_core::store::{Level, Schema, Settings, Store, publish};
 use pano_core::stream::{Listing, PffReader};
 use pano_core::zarr::Codec;
-use pano_core::{Executor, Input, OneThread, Output, Product, Result, Round, SoFar, simulate};
+use pano_core::{
+    Accumulator, Executor, Input, OneThread, Output, Product, Result, Round, simulate,
+};
 
 use crate::{read_all, run_of};
 
@@ -18,7 +20,11 @@ use crate::{read_all, run_of};
 struct Shuffled(RefCell<fastrand::Rng>);
 
 impl Executor<Memory> for Shuffled {
-    async fn run<T: SoFar>(&self, mut round: Round<'_, Memory>, so_far: &mut T) -> Result<()> {
+    async fn run<T: Accumulator>(
+        &self,
+        mut round: Round<'_, Memory>,
+        so_far: &mut T,
+    ) -> Result<()> {
         self.0.borrow_mut().shuffle(&mut round.tasks);
         round.job.batch_frames = self.0.borrow_mut().u64(1..200);
         OneThread.run(round, so_far).await
@@ -27,7 +33,7 @@ impl Executor<Memory> for Shuffled {
 
 pub fn convert(rng: &mut fastrand::Rng, run: &Memory, settings: Settings) -> Memory {
     let (input, store) = (Input::Pff(read_all(run).0), Memory::default());
-    let output = Output::new(block_on(Plan::of(run, &input, settings)).unwrap(), &store);
+    let output = Output::new(block_on(Plan::new(run, &input, settings)).unwrap(), &store);
     let executor = Shuffled(RefCell::new(rng.fork()));
     let mut done = block_on(pano_core::convert(run, &input, vec![output], &executor)).unwrap();
     block_on(publish(done.remove(0).metadata, &store)).unwrap();
@@ -85,9 +91,9 @@ fn a_guessed_index_gives_the_values_of_a_true_one_though_a_file_is_damaged() {
         let (run, stores) = (run_of(product, [bytes]), [Memory::default(), Memory::default()]);
         let settings = [Level::L0, Level::L1]
             .map(|level| Settings { time_chunk: 1024, ..Settings::new(level, product) });
-        let input = block_on(Input::of_pff(&run, &Listing::of(&run.list()).streams[0])).unwrap();
+        let input = block_on(Input::open_pff(&run, &Listing::new(&run.list()).streams[0])).unwrap();
         let output = |at: usize| {
-            Output::new(block_on(Plan::of(&run, &input, settings[at])).unwrap(), &stores[at])
+            Output::new(block_on(Plan::new(&run, &input, settings[at])).unwrap(), &stores[at])
         };
         let converted =
             block_on(pano_core::convert(&run, &input, vec![output(0), output(1)], &OneThread));
@@ -141,7 +147,7 @@ fn medians_of_merged_histograms_equal_a_sorts_over_each_types_full_range() {
         let mut pixels = vec![0_i32; count * 1024];
         widen(product, &images.concat(), &mut pixels);
         for (pixel, median) in
-            Baseline::of(&sample, product, &settings).median.into_iter().enumerate()
+            Baseline::from_sample(&sample, product, &settings).median.into_iter().enumerate()
         {
             let mut sorted: Vec<_> = pixels.iter().skip(pixel).step_by(1024).collect();
             sorted.sort();
@@ -163,6 +169,8 @@ fn a_count_past_sixteen_bits_does_not_wrap() {
     let sample =
         block_on(Sample::read(&mut reader, Product::Ph256, &settings, 0..70_000, 512, None));
     assert!(
-        Baseline::of(&sample.unwrap(), Product::Ph256, &settings).sample_frames.contains(&70_000)
+        Baseline::from_sample(&sample.unwrap(), Product::Ph256, &settings)
+            .sample_frames
+            .contains(&70_000)
     );
 }

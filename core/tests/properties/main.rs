@@ -40,7 +40,7 @@ impl Indexed for Probed<'_> {
 
 /// All frames of a run as a host gets them: from the guess, scanning only where it fails.
 fn read_all(run: &Memory) -> (Stream, Frames) {
-    let stream = block_on(Stream::probe(run, &Listing::of(&run.list()).streams[0])).unwrap();
+    let stream = block_on(Stream::probe(run, &Listing::new(&run.list()).streams[0])).unwrap();
     let mut frames = Frames::new(stream.product);
     let mut probed = Probed(run, stream);
     let read = async |Probed(run, stream): &mut Probed| {

@@ -70,10 +70,10 @@ fn any_l0(rng: &mut fastrand::Rng, product: Product, time_chunks: &[u64]) -> Set
 
 fn l0_of(product: Product, files: &[Vec<u8>], settings: Settings) -> Memory {
     let run = run_of(product, files.to_vec());
-    let input = block_on(Input::of_pff(&run, &Listing::of(&run.list()).streams[0])).unwrap();
+    let input = block_on(Input::open_pff(&run, &Listing::new(&run.list()).streams[0])).unwrap();
     let l0 = converted(&run, &input, settings);
     let store = block_on(Store::open(&l0)).unwrap();
-    let restorable = Restorable::of(&l0, &store).unwrap();
+    let restorable = Restorable::new(&l0, &store).unwrap();
     for (number, file) in restorable.files.iter().enumerate() {
         let hashes = block_on(restorable.hashes(number)).unwrap();
         assert!(block_on(hashes.fit(&run, &file.name)).unwrap());
@@ -99,11 +99,11 @@ fn every_byte_comes_back_from_an_l0_and_from_a_copy_of_it() {
                 bytes.extend_from_slice(more);
                 Ok(())
             };
-            let salvaged = block_on(Restorable::of(&l0, &store).unwrap().salvage(number, append));
+            let salvaged = block_on(Restorable::new(&l0, &store).unwrap().salvage(number, append));
             assert!(salvaged.unwrap().lost.is_empty() && bytes == *file, "seed {seed}");
         }
         if seed % 5 == 0 {
-            let input = block_on(Input::of_store(&l0)).unwrap();
+            let input = block_on(Input::open_store(&l0)).unwrap();
             let copy = converted(&l0, &input, any_l0(&mut rng, product, &[5, 130]));
             assert!(restored(&copy).unwrap() == files, "seed {seed}");
         }

@@ -61,7 +61,7 @@ impl Contents {
                 )
             }
         };
-        Err(Failure::WrongCall(format!("{location} is {what}")))
+        Err(Failure::Usage(format!("{location} is {what}")))
     }
 }
 
@@ -71,7 +71,7 @@ pub fn check_is_apart(input: &Location, output: &Location) -> Result<()> {
         return Ok(());
     }
     let remedy = "so nothing can be written in it or around it; choose another place";
-    Err(Failure::WrongCall(format!("{input} is the input, {remedy}")))
+    Err(Failure::Usage(format!("{input} is the input, {remedy}")))
 }
 
 fn is_begun(dir: &Dir) -> Result<bool> {
@@ -88,7 +88,7 @@ pub fn check_is_no_store(dir: &Dir) -> Result<()> {
     if !arrays.iter().any(|key| has(key)) && !has("images/.zarray") {
         return Ok(());
     }
-    Err(Failure::WrongCall(format!(
+    Err(Failure::Usage(format!(
         "{location} is one store, and a directory of stores is wanted here, such as {above}"
     )))
 }

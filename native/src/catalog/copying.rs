@@ -38,7 +38,8 @@ pub(super) fn under_way(folder: &Folder) -> Option<String> {
             && folder.dir.read_range(name, size - TAIL_BYTES..size, &mut tail).is_ok()
             && tail.iter().all(|&byte| byte == 0)
     };
-    let is_data = |name: &str| is_frames(name) || FileKind::of(name) == FileKind::Housekeeping;
+    let is_data =
+        |name: &str| is_frames(name) || FileKind::from_name(name) == FileKind::Housekeeping;
     let set_aside = set_aside(folder);
     let files = folder.entries.files.iter().chain(&set_aside);
     let growing = files.filter(|(name, object)| {

@@ -169,11 +169,11 @@ fn names(folder: &Folder) -> impl Iterator<Item = &String> {
 }
 
 fn has_pff(folder: &Folder) -> bool {
-    names(folder).any(|name| FileKind::of(name) != FileKind::Other)
+    names(folder).any(|name| FileKind::from_name(name) != FileKind::Other)
 }
 
 pub fn is_frames(name: &str) -> bool {
-    matches!(FileKind::of(name), FileKind::Data(_) | FileKind::Unusable(_))
+    matches!(FileKind::from_name(name), FileKind::Data(_) | FileKind::Unusable(_))
 }
 
 fn is_run_name(name: &str) -> bool {

@@ -1,7 +1,7 @@
 //! The folders in the output of `process`.
 
 use pano_core::Result;
-use pano_core::logbook::INDEX_KEY;
+use pano_core::run_index::INDEX_KEY;
 
 use crate::storage::{Dir, Location};
 

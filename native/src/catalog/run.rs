@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use pano_core::Error;
-use pano_core::night::Verdict;
 use pano_core::pff::{DataName, FileKind};
 use pano_core::store::{RunName, StoreKind, StoreName};
 use pano_core::stream::{LeftOut, Listing, StreamFiles};
+use pano_core::verdict::Verdict;
 use serde::Serialize;
 
 use super::copying;
@@ -60,7 +60,7 @@ impl Run {
                         .unwrap_or(folders[0].dir.location().join(name));
                     let (location, reason) = (format!("{first} and {here}"), TWICE.to_owned());
                     faults.push((name, Error::BadPff { location, reason }));
-                    let is_housekeeping = FileKind::of(name) == FileKind::Housekeeping;
+                    let is_housekeeping = FileKind::from_name(name) == FileKind::Housekeeping;
                     warnings.extend(
                         is_housekeeping.then(|| format!("{here} is left out: {first} is taken")),
                     );
@@ -76,13 +76,14 @@ impl Run {
             }
         }
         let faults = faults.into_iter().filter(|(name, _)| is_frames(name));
-        let faults: Vec<_> = faults.map(|(name, error)| (FileKind::of(name), error)).collect();
+        let faults: Vec<_> =
+            faults.map(|(name, error)| (FileKind::from_name(name), error)).collect();
         let (dir, files) = (folders[0].dir.with_files(elsewhere), Vec::from_iter(files));
         let set_aside =
             folders.iter().flat_map(copying::set_aside).map(|(name, it)| (name, it.size));
         let left_out = LeftOut::among(&[files.clone(), set_aside.collect()].concat());
         // Its own warnings are those of `left_out`, which may yet become errors.
-        let listing = Listing { warnings, ..Listing::of(&files) };
+        let listing = Listing { warnings, ..Listing::new(&files) };
         let mut run = Self { dir, name, listing, left_out, files, folders, is_absent: false };
         for (kind, error) in faults {
             run.spoil(if let FileKind::Data(file) = &kind { Some(file) } else { None }, error);
@@ -98,8 +99,8 @@ impl Run {
 
     /// Whether it has files of what the store at `path` holds.
     pub fn has_input_of(&self, path: &str) -> bool {
-        let StoreName { kind, stream, .. } = StoreName::of(path);
-        let is_its = |name: &str| match (FileKind::of(name), stream) {
+        let StoreName { kind, stream, .. } = StoreName::parse(path);
+        let is_its = |name: &str| match (FileKind::from_name(name), stream) {
             (FileKind::Data(file), Some(it)) => {
                 (file.product, file.module) == (it.product, it.module)
             }

@@ -129,7 +129,7 @@ impl Runs {
     /// Every run at or below `dir`, or the one file that it is.
     pub fn at(dir: &Dir) -> Result<Self> {
         let location = dir.location().clone();
-        let wrong = |reason: &str| Failure::WrongCall(format!("{} {reason}", dir.location()));
+        let wrong = |reason: &str| Failure::Usage(format!("{} {reason}", dir.location()));
         if let Location::Http(_) = location {
             let reason = "is not a store, and runs cannot be read over HTTP; use a path or s3://";
             return Err(wrong(reason));
@@ -205,7 +205,7 @@ impl Runs {
         } else {
             warning.as_deref().unwrap_or("give a run directory or a .pff file that is not empty")
         };
-        Err(Failure::WrongCall(format!("{} holds no PFF data; {hint}", self.location)))
+        Err(Failure::Usage(format!("{} holds no PFF data; {hint}", self.location)))
     }
 
     fn streams(&self) -> impl Iterator<Item = &StreamFiles> {
@@ -233,7 +233,7 @@ impl Runs {
                 if present.is_empty() { "only housekeeping" } else { &present.join(", ") };
             let reason =
                 format!("{} has no such stream of frames; it has {present}", self.location);
-            return Err(Failure::WrongCall(reason));
+            return Err(Failure::Usage(reason));
         }
         let products =
             selection.product.iter().filter(|&&p| self.streams().all(|s| s.product != p));
@@ -288,7 +288,7 @@ fn single_file(dir: &Dir) -> Result<Option<Run>> {
     let Some(stem) = stem else {
         let location = dir.location();
         let reason = format!("{location} is not a .pff file; give one, or a run directory");
-        return Err(Failure::WrongCall(reason));
+        return Err(Failure::Usage(reason));
     };
     // Its time is had only from a listing, which a bucket may not allow.
     let listed = parent.entries().ok().and_then(|entries| entries.files.get(&name).copied());

@@ -1,9 +1,9 @@
 //! What a run's stores say of it, without a frame being read.
 
-use pano_core::logbook::LogEntry;
-use pano_core::night::{Night, Verdict};
+use pano_core::run_index::RunEntry;
 use pano_core::store::{RunName, StoreKind, StoreName};
 use pano_core::transients::store::TransientsStore;
+use pano_core::verdict::{RunAssessment, Verdict};
 use pano_core::{AnyStore, Error, events};
 use pollster::block_on;
 
@@ -19,8 +19,8 @@ pub struct StoredRun {
 }
 
 impl StoredRun {
-    /// `night` has the run's roster and housekeeping.
-    pub fn of(mut night: Night, stores: impl IntoIterator<Item = Dir>) -> Self {
+    /// `night` has the run's list of expected streams and housekeeping.
+    pub fn of(mut night: RunAssessment, stores: impl IntoIterator<Item = Dir>) -> Self {
         let (mut showers, mut transients, mut outage) = (None, None, None);
         for dir in stores {
             match block_on(AnyStore::open(&dir)) {
@@ -31,7 +31,7 @@ impl StoredRun {
                 Err(error) => {
                     outage = outage.or(matches!(error, Error::Io { .. }).then_some(error));
                     let name = dir.parent().1;
-                    if StoreName::of(&name).kind == StoreKind::Stream {
+                    if StoreName::parse(&name).kind == StoreKind::Stream {
                         night.add_unread(&name);
                     }
                 }
@@ -40,9 +40,9 @@ impl StoredRun {
         Self { verdict: night.judge(), showers, transients, outage }
     }
 
-    pub fn log_entry(&self, run: &RunName) -> LogEntry {
+    pub fn index_entry(&self, run: &RunName) -> RunEntry {
         let showers = self.showers.as_ref().map(|it| (&*it.streams, &it.coincidences));
         let movies = self.transients.as_ref().map(|(_, store)| &*store.summary.movies);
-        LogEntry::new(run.text(), &self.verdict, showers, movies)
+        RunEntry::new(run.text(), &self.verdict, showers, movies)
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::iter;
 
-use pano_core::logbook::INDEX_KEY;
+use pano_core::run_index::INDEX_KEY;
 use pano_core::store::{EXPORTED_FROM, Level, RunName, Store, StoreKind, StoreName};
 use pano_core::zip::is_zip_name;
 use pano_core::{AnyStore, Error, Result};
@@ -59,8 +59,8 @@ impl FoundStore {
 
 impl FoundStores {
     /// Those that a command is to work on. It fails if there is none.
-    pub fn of_call(dir: &Dir, selection: &Selection) -> failure::Result<Self> {
-        let wrong = |reason: &str| Err(Failure::WrongCall(format!("{} {reason}", dir.location())));
+    pub fn chosen(dir: &Dir, selection: &Selection) -> failure::Result<Self> {
+        let wrong = |reason: &str| Err(Failure::Usage(format!("{} {reason}", dir.location())));
         match Self::at(dir, selection) {
             Err(Error::Missing { .. }) => wrong("does not exist; check the path"),
             Ok(found) if !found.losses.is_empty() => Ok(found),
@@ -103,7 +103,7 @@ impl FoundStores {
 
     fn search(&mut self, dir: &Dir, is_top: bool) -> Result<()> {
         let (last_part, found_before) = (dir.parent().1, self.stores.len());
-        let name = StoreName::of(&last_part);
+        let name = StoreName::parse(&last_part);
         let is_new = self.seen.insert(dir.location().absolute().to_string());
         if !is_new || (name.kind != StoreKind::Stream && !is_top) {
             return Ok(());
@@ -152,7 +152,7 @@ impl FoundStores {
             .filter(|store| store.origin().is_none_or(|origin| origin.source_store_hash.is_none()))
             .and_then(|it| it.root_attributes.get(EXPORTED_FROM)?["store"].as_str());
         let earlier_names = packed_folder.into_iter().chain(exported_from.map(str::to_owned));
-        let mut names = iter::once(last_part).chain(earlier_names).map(|it| StoreName::of(&it));
+        let mut names = iter::once(last_part).chain(earlier_names).map(|it| StoreName::parse(&it));
         let name = names.find(|name| name.stream.is_some()).unwrap_or(name);
         self.stores.push(FoundStore { dir: dir.clone(), folder, name, store });
         Ok(())
@@ -164,7 +164,7 @@ impl FoundStores {
             self.listing.push(dir.clone());
         }
         let is_record =
-            |name: &str| name == INVENTORY_DIR || RunName::of_manifest_folder(name).is_some();
+            |name: &str| name == INVENTORY_DIR || RunName::from_manifest_folder(name).is_some();
         if entries.directories.iter().any(|name| is_record(name)) {
             self.recording.push(dir.clone());
         }

@@ -24,6 +24,7 @@ pub struct Baseline {
 
 impl Baseline {
     pub fn run(self, storage: &Storage) -> Result<()> {
-        Converting::new(&mut self.write.call(storage)?, Mode::Write).of_store(&self.l0, &self.l1)
+        Converting::new(&mut self.write.context(storage)?, Mode::Write)
+            .convert_store(&self.l0, &self.l1)
     }
 }

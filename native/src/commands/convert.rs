@@ -4,7 +4,7 @@ use pano_core::store::Layout;
 use crate::catalog::Selection;
 use crate::failure::Result;
 use crate::lifecycle::Policy;
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::operations::convert::{Converting, Mode};
 use crate::settings::{CommonFlags, StoreFlags};
 use crate::storage::{Location, Storage};
@@ -79,25 +79,25 @@ pub enum LayoutName {
 impl ConvertArguments {
     pub fn run(self, mode: Mode, storage: &Storage) -> Result<()> {
         let RunAndStores { run, l0_dir, l1_dir, selection } = self.places;
-        let mut call = self.flags.call(storage, selection)?;
-        Converting::new(&mut call, mode).of_runs(&run, &l0_dir, l1_dir.as_ref())
+        let mut context = self.flags.context(storage, selection)?;
+        Converting::new(&mut context, mode).convert_runs(&run, &l0_dir, l1_dir.as_ref())
     }
 }
 
 impl ConvertFlags {
-    pub fn call(&self, storage: &Storage, selection: Selection) -> Result<Call> {
+    pub fn context(&self, storage: &Storage, selection: Selection) -> Result<Context> {
         let layout = match self.layout {
             LayoutName::Nested => Layout::Nested,
             LayoutName::Flat => Layout::Flat,
         };
-        let mut call = self.write.call(storage)?.on(selection, self.strict);
-        (call.config.l0.layout, call.config.writes_archives) = (layout, self.archive);
-        Ok(call)
+        let mut context = self.write.context(storage)?.on(selection, self.strict);
+        (context.config.l0.layout, context.config.writes_archives) = (layout, self.archive);
+        Ok(context)
     }
 }
 
 impl WriteFlags {
-    pub fn call(&self, storage: &Storage) -> Result<Call> {
-        Ok(Call { policy: self.policy, ..super::configure(storage, &self.common, &self.store)? })
+    pub fn context(&self, storage: &Storage) -> Result<Context> {
+        Ok(Context { policy: self.policy, ..super::configure(storage, &self.common, &self.store)? })
     }
 }

@@ -55,10 +55,10 @@ impl EventFlags {
 
 impl Events {
     pub fn run(self, storage: &Storage) -> Result<()> {
-        let mut call = super::configure(storage, &self.common, &StoreFlags::default())?;
-        self.search.apply_to(&mut call.config.events);
-        call.policy = self.policy;
-        search(call.on(self.selection, self.strict), &self.source, &self.out_dir)
+        let mut context = super::configure(storage, &self.common, &StoreFlags::default())?;
+        self.search.apply_to(&mut context.config.events);
+        context.policy = self.policy;
+        search(context.on(self.selection, self.strict), &self.source, &self.out_dir)
     }
 }
 

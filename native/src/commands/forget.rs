@@ -34,9 +34,9 @@ pub struct Forget {
 impl Forget {
     pub fn run(self, storage: &Storage) -> Result<()> {
         if self.selection.complete_only {
-            return Err(Failure::WrongCall("forget takes no --complete-only".to_owned()));
+            return Err(Failure::Usage("forget takes no --complete-only".to_owned()));
         }
-        let call = super::configure(storage, &self.common, &StoreFlags::default())?;
-        forget(&call.on(self.selection, false), &self.out, &self.run, self.lost)
+        let context = super::configure(storage, &self.common, &StoreFlags::default())?;
+        forget(&context.on(self.selection, false), &self.out, &self.run, self.lost)
     }
 }

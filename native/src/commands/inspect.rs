@@ -34,6 +34,6 @@ impl Inspect {
     pub fn run(self, storage: Storage) -> Result<()> {
         let pipeline = &Pipeline::new(storage, Console::new(false));
         let Self { location, scan, complete_only, json: as_json, config } = self;
-        Inspection { pipeline, scan, complete_only, as_json, config }.of(&location)
+        Inspection { pipeline, scan, complete_only, as_json, config }.inspect(&location)
     }
 }

@@ -23,7 +23,7 @@ use tokio::runtime::Handle;
 use crate::catalog::Selection;
 use crate::failure::Result;
 use crate::lifecycle::Policy;
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::operations::convert::Mode;
 use crate::pipeline::Pipeline;
 use crate::settings::{CommonFlags, Config, StoreFlags};
@@ -94,10 +94,10 @@ impl Cli {
 }
 
 /// Reads the settings, and sets up the work as they say.
-fn configure(storage: &Storage, common: &CommonFlags, flags: &StoreFlags) -> Result<Call> {
+fn configure(storage: &Storage, common: &CommonFlags, flags: &StoreFlags) -> Result<Context> {
     let console = Console::new(common.quiet);
     let config = Config::load(common, flags, &console)?;
     let pipeline = Pipeline::new(storage.tuned(config.tuning), console);
     let (selection, policy) = (Selection::default(), Policy::default());
-    Ok(Call { pipeline, config, selection, policy, format: common.format() })
+    Ok(Context { pipeline, config, selection, policy, format: common.format() })
 }

@@ -39,10 +39,10 @@ pub struct Process {
 
 impl Process {
     pub fn run(self, storage: &Storage) -> Result<()> {
-        let mut call = self.convert.call(storage, self.selection)?;
-        self.events.apply_to(&mut call.config.events);
-        self.transients.apply_to(&mut call.config.transients);
-        let folders = Folders::open(&call, &self.out)?;
-        process(call, &self.runs, &folders, self.viewer)
+        let mut context = self.convert.context(storage, self.selection)?;
+        self.events.apply_to(&mut context.config.events);
+        self.transients.apply_to(&mut context.config.transients);
+        let folders = Folders::open(&context, &self.out)?;
+        process(context, &self.runs, &folders, self.viewer)
     }
 }

@@ -40,9 +40,14 @@ impl Restore {
         if self.selection.complete_only {
             let reason =
                 "restore takes no --complete-only, since every store that it reads is finished";
-            return Err(Failure::WrongCall(reason.to_owned()));
+            return Err(Failure::Usage(reason.to_owned()));
         }
-        let call = super::configure(storage, &self.common, &StoreFlags::default())?;
-        restore(&call.on(self.selection, false), &self.stores, self.out_dir.as_ref(), self.salvage)
+        let context = super::configure(storage, &self.common, &StoreFlags::default())?;
+        restore(
+            &context.on(self.selection, false),
+            &self.stores,
+            self.out_dir.as_ref(),
+            self.salvage,
+        )
     }
 }

@@ -29,12 +29,12 @@ impl Task {
         let (name, of) = (self.file.display(), self.of.unwrap_or(1));
         if self.part >= of {
             let reason = format!("--part counts from 0, so it must be below {of}");
-            return Err(Failure::WrongCall(reason));
+            return Err(Failure::Usage(reason));
         }
         let text: Box<dyn Read> = if self.file == Path::new("-") {
             Box::new(std::io::stdin())
         } else {
-            let unreadable = |error| Failure::WrongCall(format!("{name}: {error}"));
+            let unreadable = |error| Failure::Usage(format!("{name}: {error}"));
             Box::new(File::open(&self.file).map_err(unreadable)?)
         };
         let lines = (1..).zip(BufReader::new(text).lines());

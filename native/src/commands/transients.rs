@@ -55,10 +55,10 @@ impl TransientFlags {
 impl Transients {
     pub fn run(self, storage: &Storage) -> Result<()> {
         let flags = StoreFlags { dask_scheduler: self.dask_scheduler, ..StoreFlags::default() };
-        let mut call = super::configure(storage, &self.common, &flags)?;
-        self.search.apply_to(&mut call.config.transients);
-        call.policy = self.policy;
-        search(call.on(self.selection, self.strict), &self.source, &self.out_dir)
+        let mut context = super::configure(storage, &self.common, &flags)?;
+        self.search.apply_to(&mut context.config.transients);
+        context.policy = self.policy;
+        search(context.on(self.selection, self.strict), &self.source, &self.out_dir)
     }
 }
 

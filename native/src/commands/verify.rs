@@ -22,7 +22,7 @@ pub struct Verify {
 impl Verify {
     pub fn run(self, storage: &Storage) -> Result<()> {
         let RunAndStores { run, l0_dir, l1_dir, selection } = self.places;
-        let call = super::configure(storage, &self.common, &StoreFlags::default())?;
-        verify(call.on(selection, false), &run, &l0_dir, l1_dir.as_ref())
+        let context = super::configure(storage, &self.common, &StoreFlags::default())?;
+        verify(context.on(selection, false), &run, &l0_dir, l1_dir.as_ref())
     }
 }

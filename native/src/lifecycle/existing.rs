@@ -51,7 +51,7 @@ impl<Plan: DeserializeOwned + PartialEq> Existing<Plan> {
     }
 
     fn with(place: Place, objects: Objects) -> Result<Self> {
-        Ok(Self { state: State::of(&place, &objects)?, place, objects, successor: None })
+        Ok(Self { state: State::read(&place, &objects)?, place, objects, successor: None })
     }
 
     /// What is in its successor's place, even if that is nothing.
@@ -115,7 +115,7 @@ impl<Plan: DeserializeOwned + PartialEq> Existing<Plan> {
 }
 
 impl<Plan: DeserializeOwned> State<Plan> {
-    fn of(place: &Place, objects: &Objects) -> Result<Self> {
+    fn read(place: &Place, objects: &Objects) -> Result<Self> {
         let has = |key| objects.contains_key(key);
         let was_a_store = |why: String| match objects.keys().any(|key| place.is_landmark(key)) {
             true => Self::Unusable(why),

@@ -12,12 +12,12 @@
 
 mod decision;
 mod existing;
-mod held;
 mod lease;
 mod place;
+mod writer;
 
 pub use decision::{Action, Changes, InputChange, Policy};
 pub use existing::{Existing, State};
-pub use held::{Held, Published};
 pub use lease::Lease;
 pub use place::Place;
+pub use writer::{Published, StoreWriter};

@@ -30,7 +30,7 @@ pub struct Place {
 
 impl Place {
     /// Of the one store of `kind` that `run` has.
-    pub fn of_run(parent: &Dir, run: &RunName, kind: StoreKind) -> Self {
+    pub fn for_run(parent: &Dir, run: &RunName, kind: StoreKind) -> Self {
         Self {
             table: run.table(kind),
             kind,
@@ -41,13 +41,13 @@ impl Place {
     }
 
     /// The same place, for a stream's store that the manifest of `run` lists.
-    pub fn of_stream(self, run: Option<RunName>) -> Self {
+    pub fn for_stream(self, run: Option<RunName>) -> Self {
         Self { run, ..self }
     }
 
     /// The same place, for a store that has had or will have this `schema` too.
     pub fn with_schema(self, schema: Schema) -> Self {
-        let (keys, others) = (OurKeys::of([schema]), self.is_ours.clone());
+        let (keys, others) = (OurKeys::new([schema]), self.is_ours.clone());
         let is_ours = move |key: &str| keys.contains(key) || others.iter().any(|test| test(key));
         Self { is_ours: Some(Arc::new(is_ours)), ..self }
     }
@@ -66,7 +66,7 @@ impl Place {
     pub fn not_a_store(&self) -> Failure {
         let (location, remedy) = (self.dir.location(), "move it, or write elsewhere");
         let why = "is not a store of this kind, so it is never replaced";
-        Failure::WrongCall(format!("{location} exists and {why}; {remedy}"))
+        Failure::Usage(format!("{location} exists and {why}; {remedy}"))
     }
 
     /// In words, the first thing that the `store` here has lost, if these are its `objects`.

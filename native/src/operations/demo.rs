@@ -4,7 +4,7 @@ use pano_core::Product;
 use pano_core::simulate::{self, RUN_NAME};
 use pano_core::store::{Layout, Level, RunName};
 
-use super::Call;
+use super::Context;
 use super::process::{Folders, process};
 use super::site::has_viewer;
 use crate::PROGRAM;
@@ -13,20 +13,20 @@ use crate::storage::{Location, make_writable};
 use crate::terminal::{self, quoted};
 
 /// Writes those of the run's files that are not in `dir` yet, and processes it there.
-pub fn demo(call: Call, dir: &Location) -> Result<()> {
+pub fn demo(context: Context, dir: &Location) -> Result<()> {
     make_writable([dir])?;
     let [run, l0, l1] = [RUN_NAME, "L0", "L1"].map(|name| dir.join(name));
-    let run_dir = call.pipeline.storage.open(&run)?;
+    let run_dir = context.pipeline.storage.open(&run)?;
     for (name, bytes) in simulate::run() {
         if run_dir.size_of(&name)?.is_none() {
             run_dir.write(&name, bytes)?;
         }
     }
     // Version 0.1.1 has promised that the demo's L1 holds only streams.
-    let mut folders = Folders::open(&call, dir)?;
-    folders.events = call.pipeline.storage.open(&dir.join("events"))?;
-    folders.transients = call.pipeline.storage.open(&dir.join("transients"))?;
-    process(call, &run, &folders, false)?;
+    let mut folders = Folders::open(&context, dir)?;
+    folders.events = context.pipeline.storage.open(&dir.join("events"))?;
+    folders.transients = context.pipeline.storage.open(&dir.join("transients"))?;
+    process(context, &run, &folders, false)?;
 
     let name = RunName::Directory(RUN_NAME.to_owned());
     let movie = name.store(Product::Img16, 1, Level::L1, Layout::Nested);

@@ -6,7 +6,7 @@ use pano_core::quality::words::counted;
 use pano_core::store::RunName;
 use serde_json::json;
 
-use super::Call;
+use super::Context;
 use super::process::Index;
 use crate::catalog::inventory::{Entry, Inventory, Loss};
 use crate::catalog::{manifest, output};
@@ -16,8 +16,13 @@ use crate::terminal::{self, ReportFormat};
 
 /// `location` is the output of `process`, one of its folders, or any directory of L0 stores.
 /// With `only_lost`, the stores that still hold all their files stay on record.
-pub fn forget(call: &Call, location: &Location, runs: &[String], only_lost: bool) -> Result<()> {
-    let Call { pipeline, selection, .. } = call;
+pub fn forget(
+    context: &Context,
+    location: &Location,
+    runs: &[String],
+    only_lost: bool,
+) -> Result<()> {
+    let Context { pipeline, selection, .. } = context;
     let out = output::around(pipeline.storage.open_output(location)?);
     let mut sets = output::folders_of_stores(&out)?;
     let mut inventory = Inventory::read(sets.iter().map(|folders| folders[0].clone()))?;
@@ -36,7 +41,7 @@ pub fn forget(call: &Call, location: &Location, runs: &[String], only_lost: bool
             let what = if selection.names_streams() { "such stream of the run" } else { "run" };
             let out = out.location();
             let reason = format!("{out} has no {what} {folder} on record; check the name");
-            return Err(Failure::WrongCall(reason));
+            return Err(Failure::Usage(reason));
         }
         names.extend(its);
     }
@@ -62,7 +67,7 @@ pub fn forget(call: &Call, location: &Location, runs: &[String], only_lost: bool
     }
     let stores = forgotten.iter().map(|(dir, entry)| dir.location().join(&entry.store).to_string());
     let stores = Vec::from_iter(stores);
-    match call.format {
+    match context.format {
         ReportFormat::Json => terminal::print_json(&json!({"runs": names, "stores": stores})),
         ReportFormat::Text => {
             terminal::print(&format!("forgot {}", counted(stores.len() as u64, "store")));

@@ -24,7 +24,7 @@ use crate::storage::{Dir, make_writable};
 use crate::terminal::ReportFormat;
 
 /// What the commands that work on runs all take.
-pub struct Call {
+pub struct Context {
     pub pipeline: Pipeline,
     pub config: Config,
     pub selection: Selection,
@@ -32,7 +32,7 @@ pub struct Call {
     pub format: ReportFormat,
 }
 
-impl Call {
+impl Context {
     /// With `--complete-only` the command is run again and again, as runs arrive.
     pub fn on(self, selection: Selection, strict: bool) -> Self {
         let policy = Policy { strict, follows_growth: selection.complete_only, ..self.policy };

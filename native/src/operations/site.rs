@@ -1,6 +1,6 @@
 //! The viewer's files, and putting them beside the stores as a web site.
 
-use pano_core::logbook::INDEX_KEY;
+use pano_core::run_index::INDEX_KEY;
 
 use crate::failure::{Failure, Result};
 use crate::storage::Dir;
@@ -20,7 +20,7 @@ pub fn has_viewer() -> bool {
 /// The files that `out` lacks, with the page last. It fails if they would replace anyone else's.
 pub fn files_to_write(out: &Dir) -> Result<Vec<(String, Vec<u8>)>> {
     if !has_viewer() {
-        return Err(Failure::WrongCall(NO_VIEWER.to_owned()));
+        return Err(Failure::Usage(NO_VIEWER.to_owned()));
     }
     let is_ours =
         out.read_all(PAGE)?.is_some_and(|it| String::from_utf8_lossy(&it).contains(START_TAG));
@@ -36,7 +36,7 @@ pub fn files_to_write(out: &Dir) -> Result<Vec<(String, Vec<u8>)>> {
             continue;
         }
         if !is_ours && out.size_of(key)?.is_some() {
-            return Err(Failure::WrongCall(format!(
+            return Err(Failure::Usage(format!(
                 "{} is not the viewer's, so it is never replaced; move it, or leave out --viewer",
                 out.location().join(key)
             )));

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use pano_core::plan::Plan;
-use pano_core::{Result, SoFar};
+use pano_core::{Accumulator, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::VERSION;
@@ -28,7 +28,7 @@ struct Saved<T> {
 
 impl Checkpoint {
     /// `None` if the stage has nothing to keep.
-    pub fn of<T: SoFar>(store: &Dir, plan: &Plan) -> Option<Self> {
+    pub fn new<T: Accumulator>(store: &Dir, plan: &Plan) -> Option<Self> {
         Some(Self {
             key: format!("{CHECKPOINT_START}{}.json", T::NAME?),
             // It is saved after a signal too.
@@ -39,20 +39,20 @@ impl Checkpoint {
     }
 
     /// What an earlier run has saved, or else a fresh start.
-    pub fn load<T: SoFar>(&self) -> Result<T> {
+    pub fn load<T: Accumulator>(&self) -> Result<T> {
         let bytes = self.store.read_all(&self.key)?;
         let saved = bytes.and_then(|bytes| serde_json::from_slice::<Saved<T>>(&bytes).ok());
         let saved = saved.filter(|saved| saved.belongs_to == self.belongs_to);
         Ok(saved.map(|saved| saved.state).unwrap_or_default())
     }
 
-    pub fn save_if_due(&mut self, state: &impl SoFar) {
+    pub fn save_if_due(&mut self, state: &impl Accumulator) {
         if self.saved.elapsed() > INTERVAL {
             self.save(state);
         }
     }
 
-    pub fn save(&mut self, state: &impl SoFar) {
+    pub fn save(&mut self, state: &impl Accumulator) {
         let saved = Saved { belongs_to: self.belongs_to.clone(), state };
         // If the storage has failed, the next write that matters says so.
         drop(self.store.write(&self.key, serde_json::to_vec(&saved).unwrap_or_default()));

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use pano_core::plan::Learned;
 use pano_core::recipe::Restorable;
 use pano_core::zarr::{Array, ArrayReader};
-use pano_core::{Executor, Result, Round, SoFar, Stage, Workers};
+use pano_core::{Accumulator, Executor, Result, Round, Stage, Workers};
 use pollster::block_on;
 
 pub use checkpoint::Checkpoint;
@@ -137,8 +137,8 @@ pub fn keep_freed_chunks() {
 
 /// On this machine, and keeping nothing for a later run.
 impl Executor<Dir> for Pipeline {
-    async fn run<T: SoFar>(&self, round: Round<'_, Dir>, so_far: &mut T) -> Result<()> {
-        self.run_on(&*self.threads, round, |learned| so_far.learn(learned))
+    async fn run<T: Accumulator>(&self, round: Round<'_, Dir>, accumulator: &mut T) -> Result<()> {
+        self.run_on(&*self.threads, round, |learned| accumulator.learn(learned))
     }
 }
 

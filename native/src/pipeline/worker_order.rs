@@ -150,7 +150,7 @@ impl WorkerOrder {
     /// `place` names the line in messages.
     fn parse(line: &str, place: &str) -> Result<Self> {
         let not_a_task =
-            || Failure::WrongCall(format!("{place}: not a task; use the lines that plan prints"));
+            || Failure::Usage(format!("{place}: not a task; use the lines that plan prints"));
         let order: serde_json::Value = serde_json::from_str(line).map_err(|_| not_a_task())?;
         if let Some(version) = order["version"].as_str().filter(|&version| version != VERSION) {
             return Err(Failure::Failed(format!(

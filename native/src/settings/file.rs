@@ -32,7 +32,7 @@ impl SettingsFile {
             None if Path::new("config.toml").exists() => "config.toml".into(),
             None => return Ok(Self::default()),
         };
-        let wrong = |reason: String| Failure::WrongCall(format!("{}{reason}", path.display()));
+        let wrong = |reason: String| Failure::Usage(format!("{}{reason}", path.display()));
         let mut bytes = Vec::new();
         std::fs::File::open(&path)
             .and_then(|file| file.take(limits::CONFIG_BYTES + 1).read_to_end(&mut bytes))
@@ -44,7 +44,7 @@ impl SettingsFile {
     }
 
     pub(super) fn parse(path: &Path, bytes: &[u8]) -> Result<Self> {
-        let wrong = |reason: String| Failure::WrongCall(format!("{}{reason}", path.display()));
+        let wrong = |reason: String| Failure::Usage(format!("{}{reason}", path.display()));
         let text = text::decode(bytes);
         let line_ends: Vec<_> = text.match_indices('\n').map(|(at, _)| at).collect();
         let line_of = |offset: usize| 1 + line_ends.partition_point(|&end| end < offset);
@@ -71,7 +71,7 @@ impl SettingsFile {
     }
 
     pub fn wrong(&self, key: &str, reason: &str) -> Failure {
-        Failure::WrongCall(format!("{} {reason}", self.place(key)))
+        Failure::Usage(format!("{} {reason}", self.place(key)))
     }
 
     /// The key's value if it is set, which must be one that `read` takes: `expected` in words.

@@ -40,10 +40,10 @@ impl Config {
     /// Reads and checks all settings, and warns of what is ignored.
     pub fn load(common: &CommonFlags, flags: &StoreFlags, console: &Console) -> Result<Self> {
         let file = SettingsFile::find(common.config.as_deref())?;
-        Self::of(file, common, flags, console)
+        Self::from_file(file, common, flags, console)
     }
 
-    fn of(
+    fn from_file(
         mut file: SettingsFile,
         common: &CommonFlags,
         flags: &StoreFlags,
@@ -179,7 +179,7 @@ fn compression(
         };
     match u8::try_from(level).ok().filter(|level| codec.levels().contains(level)) {
         Some(level) => Ok((codec, if codec == Codec::None { 0 } else { level })),
-        None => Err(Failure::WrongCall(format!(
+        None => Err(Failure::Usage(format!(
             "{place} is {level}; {codec} takes a level from 0 to {}",
             codec.levels().end()
         ))),

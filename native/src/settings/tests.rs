@@ -2,7 +2,7 @@ use super::*;
 
 fn config(text: &str, flags: StoreFlags) -> Result<Config> {
     let file = SettingsFile::parse("config.toml".as_ref(), text.as_bytes())?;
-    Config::of(file, &CommonFlags::default(), &flags, &Console::new(true))
+    Config::from_file(file, &CommonFlags::default(), &flags, &Console::new(true))
 }
 
 #[test]

@@ -21,8 +21,8 @@ use super::bucket_listing::{BucketListing, ODD_KEY, path_of};
 use super::buffers::Buffers;
 use super::connection::{Connection, answer_to};
 use super::fault::{Fault, Kind};
-use super::patience::Patience;
 use super::ranged_answer::RangedAnswer;
+use super::retry_policy::RetryPolicy;
 use super::s3::Bucket;
 use super::{Entries, Location, Objects};
 use crate::terminal::Console;
@@ -37,7 +37,7 @@ const COPY_AS_SLOW_AS: u64 = 1 << 20;
 
 pub(super) struct Client {
     server: Server,
-    patience: Patience,
+    retry_policy: RetryPolicy,
     ignores_ranges: AtomicBool,
     reads: Semaphore,
     buffers: Arc<Buffers>,
@@ -51,10 +51,10 @@ pub(super) enum Server {
 }
 
 impl Client {
-    pub(super) fn new(server: Server, patience: Patience) -> Self {
+    pub(super) fn new(server: Server, retry_policy: RetryPolicy) -> Self {
         Self {
             server,
-            patience,
+            retry_policy,
             ignores_ranges: AtomicBool::new(false),
             reads: Semaphore::new(MOST_READS),
             buffers: Arc::default(),
@@ -77,7 +77,7 @@ impl Client {
             return Ok(self.get(at, 0..1).await?.object_size);
         }
         let (bucket, path) = &self.in_bucket(at)?;
-        let head = || async { bucket.client().head(path).await.map_err(Fault::of) };
+        let head = || async { bucket.client().head(path).await.map_err(Fault::from_error) };
         Ok(self.request_if_present(at, 0, head).await?.size)
     }
 
@@ -118,7 +118,7 @@ impl Client {
                     .header(RANGE, format!("bytes={}-{}", range.start, range.end - 1))
                     .body(HttpRequestBody::empty())
                     .map_err(|error| Fault::new(Kind::Unreachable, error.to_string()))?;
-                connection.call(request).await.map_err(Fault::of)
+                connection.call(request).await.map_err(Fault::from_error)
             }
         }
     }
@@ -174,7 +174,7 @@ impl Client {
 
     pub(super) async fn delete(&self, at: &Location) -> Result<()> {
         let (bucket, path) = &self.in_bucket(at)?;
-        let delete = || async { bucket.client().delete(path).await.map_err(Fault::of) };
+        let delete = || async { bucket.client().delete(path).await.map_err(Fault::from_error) };
         match self.request_if_present(at, 0, delete).await {
             Err(Error::Missing { .. }) => Ok(()),
             other => other,
@@ -258,7 +258,7 @@ impl Client {
                 };
                 let s3 = bucket.client();
                 let answer = answer_to(|with| s3.list_paginated(prefix, options(with))).await?;
-                let xml = answer.into_body().bytes().await.map_err(Fault::of)?;
+                let xml = answer.into_body().bytes().await.map_err(Fault::from_error)?;
                 BucketListing::page(&xml, all.token.as_deref())
             };
             let page = self.request(0, list).await?;
@@ -284,7 +284,7 @@ impl Client {
     where
         F: Future<Output = object_store::Result<T>>,
     {
-        let result = self.request(bytes, || send().map_err(Fault::of)).await;
+        let result = self.request(bytes, || send().map_err(Fault::from_error)).await;
         result.map_err(|fault| self.explain(at, &fault))
     }
 
@@ -299,7 +299,7 @@ impl Client {
         F: Future<Output = Result<T, Fault>>,
     {
         let missing = || Error::Missing { location: at.to_string() };
-        let result = match self.patience.keep_trying(bytes, &send).await {
+        let result = match self.retry_policy.keep_trying(bytes, &send).await {
             // S3 answers so for an absent key, unless one may list the whole bucket.
             Err(fault) if fault.kind == Kind::Denied && self.is_left_out_of_listing(at).await => {
                 return Err(missing());
@@ -325,13 +325,13 @@ impl Client {
         if let Server::S3(bucket) = &self.server {
             for _ in 0..MOST_ADAPTATIONS {
                 let sent = bucket.sending().await?;
-                match self.patience.keep_trying(bytes, &send).await {
+                match self.retry_policy.keep_trying(bytes, &send).await {
                     Err(fault) if fault.is_of_admission() && bucket.adapt(&sent, &fault).await => {}
                     other => return other,
                 }
             }
         }
-        self.patience.keep_trying(bytes, send).await
+        self.retry_policy.keep_trying(bytes, send).await
     }
 
     fn explain(&self, at: &Location, fault: &Fault) -> Error {

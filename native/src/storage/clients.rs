@@ -9,7 +9,7 @@ use tokio::runtime::Handle;
 use super::aws::variable;
 use super::client::{Client, Server};
 use super::connection::{Connection, http_client};
-use super::patience::Patience;
+use super::retry_policy::RetryPolicy;
 use super::s3::{Account, Bucket};
 use super::{Access, Location};
 
@@ -22,7 +22,7 @@ pub(super) struct Clients {
 }
 
 impl Clients {
-    pub(super) fn of_servers_that_are_up() -> Self {
+    pub(super) fn for_servers_that_are_up() -> Self {
         Self { servers_are_up: true, ..Self::default() }
     }
 
@@ -41,14 +41,14 @@ impl Clients {
         if let Some(client) = clients.get(&root) {
             return Ok(client.clone());
         }
-        let patience = Patience::new(self.servers_are_up)?;
+        let retry_policy = RetryPolicy::new(self.servers_are_up)?;
         let server = if let Location::Http(_) = location {
             let connection = Connection(http_client(variable("AWS_CA_BUNDLE"))?);
             Server::Web { connection, origin: root.clone() }
         } else {
             Server::S3(Bucket::new(self.account(access, runtime)?, &root)?)
         };
-        let client = Client::new(server, patience);
+        let client = Client::new(server, retry_policy);
         Ok(clients.entry(root).or_insert(Arc::new(client)).clone())
     }
 

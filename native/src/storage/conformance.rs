@@ -14,8 +14,8 @@ use percent_encoding::percent_decode_str;
 use tokio::runtime::Runtime;
 
 use super::client::{Client, Server};
-use super::patience::Patience;
 use super::remote::Remote;
+use super::retry_policy::RetryPolicy;
 use super::s3::{self, Account};
 use super::{Access, Dir, Location, Objects, Storage, Tuning};
 
@@ -39,7 +39,7 @@ fn s3_conforms() {
     runtime.spawn(axum::serve(listener, server).into_future());
     let account = Arc::new(Account::unsigned_at(endpoint.parse().unwrap()).unwrap());
     let bucket = s3::Bucket::new(account, "bucket").unwrap();
-    let client = Arc::new(Client::new(Server::S3(bucket), Patience::new(true).unwrap()));
+    let client = Arc::new(Client::new(Server::S3(bucket), RetryPolicy::new(true).unwrap()));
     let storage = storage(&runtime);
     let remote = Box::new(Remote::new(&storage, client));
     check(&Dir::new(storage, "s3://bucket/a b".parse().unwrap(), remote));

@@ -64,7 +64,9 @@ where
     extensions.insert(mailbox.clone());
     let error = request(extensions).await.err();
     let answer = mailbox.0.lock().take();
-    answer.ok_or_else(|| error.map_or_else(|| Fault::new(Kind::Garbled, "no answer"), Fault::of))
+    answer.ok_or_else(|| {
+        error.map_or_else(|| Fault::new(Kind::Garbled, "no answer"), Fault::from_error)
+    })
 }
 
 impl HttpConnector for Connection {
@@ -81,7 +83,7 @@ impl HttpService for Connection {
         let answer = self.0.execute(request).await?;
         if !answer.status().is_success() {
             let (head, body) = answer.into_parts();
-            let fault = Fault::of_answer(&head, &body.bytes().await?);
+            let fault = Fault::from_answer(&head, &body.bytes().await?);
             return Err(HttpError::new(HttpErrorKind::Unknown, fault));
         }
         let Some(mailbox) = mailbox else { return Ok(answer) };

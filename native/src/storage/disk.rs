@@ -255,7 +255,7 @@ pub fn make_writable<'a>(dirs: impl IntoIterator<Item = &'a Location>) -> Result
         made.extend(absent.collect::<Vec<_>>().into_iter().rev());
         if let Err(error) = fs::create_dir_all(dir).and_then(|()| tempfile::tempfile_in(dir)) {
             made.iter().rev().for_each(|dir| drop(fs::remove_dir(dir)));
-            return Err(Failure::WrongCall(format!(
+            return Err(Failure::Usage(format!(
                 "cannot write to {}: {error}; choose a writable directory",
                 dir.display()
             )));

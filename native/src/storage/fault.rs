@@ -58,7 +58,7 @@ impl Fault {
     }
 
     /// Of an answer whose status is no success.
-    pub(super) fn of_answer(head: &Parts, body: &[u8]) -> Self {
+    pub(super) fn from_answer(head: &Parts, body: &[u8]) -> Self {
         // The code is shown, and the region goes into a host name.
         let is_word = |word: &String| {
             !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || c == '-')
@@ -92,7 +92,7 @@ impl Fault {
     }
 
     /// Of an error from object_store or its HTTP client, which may carry a fault of ours.
-    pub(super) fn of(error: impl Error + 'static) -> Self {
+    pub(super) fn from_error(error: impl Error + 'static) -> Self {
         if let Some(fault) = causes(&error).find_map(|cause| cause.downcast_ref::<Self>()) {
             return fault.clone();
         }

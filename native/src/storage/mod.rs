@@ -16,10 +16,10 @@ mod fault;
 mod foreign;
 mod listing;
 mod location;
-mod patience;
 mod ranged_answer;
 mod read_ahead;
 mod remote;
+mod retry_policy;
 mod s3;
 mod staged_file;
 mod tuning;
@@ -74,7 +74,7 @@ impl Storage {
 
     /// For a worker: its driver has reached the servers, so their silence is an outage to sit out.
     pub fn with_servers_known_to_be_up(self) -> Self {
-        Self { clients: Arc::new(clients::Clients::of_servers_that_are_up()), ..self }
+        Self { clients: Arc::new(clients::Clients::for_servers_that_are_up()), ..self }
     }
 
     pub fn runtime(&self) -> &Handle {
@@ -83,8 +83,7 @@ impl Storage {
 
     /// Opens a directory to write in, and finds out now if that cannot work.
     pub fn open_output(&self, location: &Location) -> Result<Dir, Failure> {
-        let refuse =
-            |why: &str| Err(Failure::WrongCall(format!("cannot write to {location}: {why}")));
+        let refuse = |why: &str| Err(Failure::Usage(format!("cannot write to {location}: {why}")));
         let dir = self.open(location)?;
         match location {
             Location::Http(_) => {
@@ -120,7 +119,7 @@ impl Storage {
             // A bucket's policy may hide all above the output, and a store there too.
             let recipes = self.open(&folder).and_then(|it| it.size_of("pff/recipes/zarr.json"));
             let is_housekeeping =
-                StoreName::of(&folder.to_string()).kind == StoreKind::Housekeeping;
+                StoreName::parse(&folder.to_string()).kind == StoreKind::Housekeeping;
             if is_housekeeping || matches!(recipes, Ok(Some(_))) {
                 return Ok(Some(folder));
             }

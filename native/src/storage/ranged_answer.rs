@@ -45,7 +45,7 @@ impl RangedAnswer {
             length => Vec::with_capacity(length.min(64 << 20) as usize),
         };
         let mut body = answer.into_body().bytes_stream();
-        while let Some(chunk) = body.try_next().await.map_err(Fault::of)? {
+        while let Some(chunk) = body.try_next().await.map_err(Fault::from_error)? {
             let within = |offset: u64| offset.saturating_sub(position).min(chunk.len() as u64);
             bytes.extend(&chunk[within(wanted.start) as usize..within(wanted.end) as usize]);
             position = position.saturating_add(chunk.len() as u64);

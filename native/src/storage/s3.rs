@@ -9,7 +9,7 @@ use url::Url;
 use super::aws::{Access, Credentials, Profile, variable};
 use super::connection::{self, Connection};
 use super::fault::Fault;
-use super::patience;
+use super::retry_policy;
 
 /// What all buckets share.
 pub(super) struct Account {
@@ -75,7 +75,7 @@ impl Account {
             .with_region(region)
             .with_client_options(connection::options())
             .with_http_connector(self.connection.clone())
-            .with_retry(patience::no_retries())
+            .with_retry(retry_policy::no_retries())
             // Not every server that speaks S3 has it.
             .with_disable_bulk_delete(true);
         builder = match &self.credentials {

@@ -1,7 +1,7 @@
 //! Findings from several streams, with what matters most first.
 
-use pano_core::night::{Told, Verdict};
 use pano_core::quality::{Finding, Severity};
+use pano_core::verdict::{ReportedFinding, Verdict};
 
 use super::{Console, one_line, print, print_section};
 
@@ -10,12 +10,13 @@ use super::{Console, one_line, print, print_section};
 pub struct RankedFindings<'a>(Vec<(String, &'a Finding)>);
 
 impl<'a> RankedFindings<'a> {
-    pub fn of(verdict: &'a Verdict) -> Self {
-        let line = |Told { about, finding, .. }: &'a Told| match about.as_str() {
-            "" => (finding.text.clone(), finding),
-            about => (format!("{about}: {}", finding.text), finding),
-        };
-        Self(verdict.told.iter().map(line).collect())
+    pub fn new(verdict: &'a Verdict) -> Self {
+        let line =
+            |ReportedFinding { about, finding, .. }: &'a ReportedFinding| match about.as_str() {
+                "" => (finding.text.clone(), finding),
+                about => (format!("{about}: {}", finding.text), finding),
+            };
+        Self(verdict.reported.iter().map(line).collect())
     }
 
     /// Says in each line which of several runs it is about.

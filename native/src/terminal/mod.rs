@@ -8,7 +8,7 @@ use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::sync::{Arc, OnceLock};
 
 use indicatif::MultiProgress;
-use pano_core::night::Verdict;
+use pano_core::verdict::Verdict;
 use parking_lot::Mutex;
 use serde::Serialize;
 

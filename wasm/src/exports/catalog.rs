@@ -16,13 +16,13 @@ use crate::js;
 
 #[wasm_bindgen]
 pub async fn list_run(source: ByteSource, files: Ts<RunFiles>) -> Reply<Ts<RunListing>> {
-    let host = Host::of_files(source);
+    let host = Host::for_files(source);
     host.deliver(js::read(files)?.list(&host).await).map(js::plain)
 }
 
 #[wasm_bindgen]
 pub async fn read_housekeeping(source: ByteSource, name: String) -> Reply<Ts<Housekeeping>> {
-    let host = Host::of_files(source);
+    let host = Host::for_files(source);
     let size = host.deliver(host.size(&name).await)?;
     host.deliver(pff::read_housekeeping(&host, &name, size).await).map(js::plain)
 }
@@ -32,19 +32,19 @@ pub async fn housekeeping_of_files(
     source: ByteSource,
     files: Ts<RunFiles>,
 ) -> Reply<RunHousekeeping> {
-    let (host, files) = (Host::of_files(source), js::read(files)?.sorted().housekeeping);
+    let (host, files) = (Host::for_files(source), js::read(files)?.sorted().housekeeping);
     host.deliver(Overview::read(&host, &files).await).map(RunHousekeeping)
 }
 
 #[wasm_bindgen]
 pub fn is_manifest_folder(name: &str) -> bool {
-    RunName::of_manifest_folder(name).is_some()
+    RunName::from_manifest_folder(name).is_some()
 }
 
 /// The paths of the stores that a manifest lists.
 #[wasm_bindgen]
 pub async fn read_manifest(source: ByteSource, key: String) -> Reply<Vec<String>> {
-    let host = Host::of_store(source);
+    let host = Host::for_store(source);
     let bytes = host.deliver(read_small(&host, &key, limits::METADATA_BYTES).await)?;
     let location = host.locate(&key);
     host.deliver(match bytes.as_deref().map(Manifest::parse) {

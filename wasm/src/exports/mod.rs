@@ -1,9 +1,9 @@
 //! What JavaScript can call.
 
 mod catalog;
-mod logbook;
 mod night;
 mod recording;
+mod run_index;
 mod showers;
 mod store;
 mod transients;

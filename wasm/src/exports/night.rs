@@ -1,10 +1,10 @@
 //! All that has been read of one run, and the verdict on it.
 
 use pano_core::housekeeping::store::Overview;
-use pano_core::night::{self, Roster};
 use pano_core::quality::RateFactors;
 use pano_core::recording::{HousekeepingOverview, RunContents, RunVerdict, StreamId};
 use pano_core::store::RunName;
+use pano_core::verdict::{self, ExpectedStreams};
 use tsify::Ts;
 use wasm_bindgen::prelude::*;
 
@@ -25,32 +25,33 @@ impl RunHousekeeping {
 }
 
 #[wasm_bindgen]
-pub struct Night(pub(super) night::Night);
+pub struct RunAssessment(pub(super) verdict::RunAssessment);
 
 #[wasm_bindgen]
-impl Night {
+impl RunAssessment {
     /// From the record in a directory of stores, if there is one.
-    pub async fn of_record(source: ByteSource, run: String) -> Reply<Option<Night>> {
-        let host = Host::of_store(source);
-        let roster = host.deliver(Roster::read(&host, &RunName::Directory(run)).await)?;
-        Ok(roster.map(night::Night::new).map(Self))
+    pub async fn of_record(source: ByteSource, run: String) -> Reply<Option<RunAssessment>> {
+        let host = Host::for_store(source);
+        let expected_streams =
+            host.deliver(ExpectedStreams::read(&host, &RunName::Directory(run)).await)?;
+        Ok(expected_streams.map(verdict::RunAssessment::new).map(Self))
     }
 
-    pub fn of_contents(contents: Ts<RunContents>) -> Reply<Night> {
+    pub fn of_contents(contents: Ts<RunContents>) -> Reply<RunAssessment> {
         let RunContents { files, configs } = js::read(contents)?;
         let factors = RateFactors::default();
-        Ok(Self(night::Night::new(match files {
-            Some(files) => Roster::of_run(&files, &configs, factors),
-            None => Roster::of_configs(&configs, factors),
+        Ok(Self(verdict::RunAssessment::new(match files {
+            Some(files) => ExpectedStreams::from_files(&files, &configs, factors),
+            None => ExpectedStreams::from_configs(&configs, factors),
         })))
     }
 
-    pub fn copy(&self) -> Night {
+    pub fn copy(&self) -> RunAssessment {
         Self(self.0.clone())
     }
 
     pub async fn add_stream(&mut self, source: ByteSource, recording: &Recording) -> Reply<()> {
-        let host = Host::of_store(source);
+        let host = Host::for_store(source);
         host.deliver(recording.0.add_to(&mut self.0, &host).await)
     }
 

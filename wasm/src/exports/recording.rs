@@ -40,9 +40,9 @@ impl Recording {
         files: Ts<RunFiles>,
         position: usize,
     ) -> Reply<Recording> {
-        let (host, listing) = (Host::of_files(source), js::read(files)?.sorted());
+        let (host, listing) = (Host::for_files(source), js::read(files)?.sorted());
         let listed = listing.streams.get(position).ok_or(JsError::new("no such stream"))?;
-        host.deliver(recording::Recording::of_stream(&host, listed).await).map(Self)
+        host.deliver(recording::Recording::open_pff(&host, listed).await).map(Self)
     }
 
     pub async fn rescanned(&self, source: ByteSource, file: usize) -> Reply<Recording> {
@@ -220,6 +220,10 @@ impl Recording {
     }
 
     fn host(&self, source: ByteSource) -> Host {
-        if self.0.input.store().is_some() { Host::of_store(source) } else { Host::of_files(source) }
+        if self.0.input.store().is_some() {
+            Host::for_store(source)
+        } else {
+            Host::for_files(source)
+        }
     }
 }

@@ -6,7 +6,7 @@ use tsify::Ts;
 use wasm_bindgen::prelude::*;
 
 use super::Reply;
-use super::night::Night;
+use super::night::RunAssessment;
 use super::recording::Recording;
 use crate::host::{ByteSource, Host};
 use crate::js;
@@ -34,7 +34,11 @@ pub struct Showers(pub(super) recording::Showers);
 
 #[wasm_bindgen]
 impl Showers {
-    pub async fn compute(sources: Vec<ByteSource>, inputs: Inputs, night: Night) -> Reply<Showers> {
+    pub async fn compute(
+        sources: Vec<ByteSource>,
+        inputs: Inputs,
+        night: RunAssessment,
+    ) -> Reply<Showers> {
         let hosts = hosts(sources, false)?;
         let showers =
             recording::Showers::compute(&hosts, inputs.0, night.0, &hosts[0].progress()).await;
@@ -83,5 +87,5 @@ pub(super) fn hosts(sources: Vec<ByteSource>, is_store: bool) -> Reply<Vec<Host>
     if sources.is_empty() {
         return Err(JsError::new("this needs a source").into());
     }
-    Ok(sources.into_iter().map(if is_store { Host::of_store } else { Host::of_files }).collect())
+    Ok(sources.into_iter().map(if is_store { Host::for_store } else { Host::for_files }).collect())
 }

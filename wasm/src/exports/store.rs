@@ -23,17 +23,17 @@ pub struct Store {
 #[wasm_bindgen]
 impl Store {
     pub async fn open(source: ByteSource) -> Reply<Store> {
-        let (location, host) = (source.locate(""), Host::of_store(source));
+        let (location, host) = (source.locate(""), Host::for_store(source));
         Ok(Self { store: host.deliver(AnyStore::open(&host).await)?, location })
     }
 
     pub fn identity(&self, path: &str) -> Ts<Identity> {
-        js::plain(Identity::of_store(path, Some(&self.store)))
+        js::plain(Identity::from_store(path, Some(&self.store)))
     }
 
     pub fn recording(&self) -> Reply<Recording> {
         let AnyStore::Stream(store) = &self.store else { return Err(self.unexpected()) };
-        Ok(Recording(recording::Recording::of_store(store.clone())))
+        Ok(Recording(recording::Recording::from_store(store.clone())))
     }
 
     pub fn showers(&self) -> Reply<Showers> {
@@ -59,7 +59,7 @@ impl Store {
 
 #[wasm_bindgen]
 pub fn identity_by_name(path: &str) -> Ts<Identity> {
-    js::plain(Identity::of_store(path, None))
+    js::plain(Identity::from_store(path, None))
 }
 
 #[wasm_bindgen]

@@ -21,7 +21,7 @@ pub struct Zip {
 impl Zip {
     /// Reads the list of the zip `key`, which has `size` bytes.
     pub async fn open(source: ByteSource, key: String, size: f64) -> Reply<Zip> {
-        let host = Host::of_store(source);
+        let host = Host::for_store(source);
         let archive = host.deliver(Archive::open(&host, &key, size as u64).await)?;
         Ok(Self { archive, inflated: Inflated::default() })
     }
@@ -47,7 +47,7 @@ impl Zip {
         start: f64,
         end: f64,
     ) -> Reply<Vec<u8>> {
-        let (host, mut bytes) = (Host::of_store(source), Vec::new());
+        let (host, mut bytes) = (Host::for_store(source), Vec::new());
         let read =
             self.archive.read(&host, &self.inflated, &name, start as u64..end as u64, &mut bytes);
         host.deliver(read.await)?;

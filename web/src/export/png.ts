@@ -1,4 +1,4 @@
-/** The stage as a picture that stands alone in a logbook: what, when, axes and a colour bar. */
+/** The stage as a picture that stands alone in a runIndex: what, when, axes and a colour bar. */
 
 import { COLOR_MAPS, css } from "../display/color-maps";
 import { describeLayer, thresholdName } from "../display/describe";

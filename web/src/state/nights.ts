@@ -2,21 +2,21 @@
 
 import { signal } from "@preact/signals";
 import { type Caller, call } from "../worker/client";
-import type { Catalog, LogEntry, RunPlan } from "../worker/model";
+import type { Catalog, RunEntry, RunPlan } from "../worker/model";
 import { Task } from "./task";
 
 /** A thousand runs are not drawn again for each. */
 const REDRAW_MS = 300;
 
 export class Nights {
-  readonly entries = signal<LogEntry[]>([]);
+  readonly entries = signal<RunEntry[]>([]);
   readonly reading = new Task<true>();
   /** The runs from disk that have yet to be looked at, and those whose frames are yet to be read. */
   readonly unopened;
   readonly unread;
 
   constructor(readonly catalog: Catalog) {
-    this.entries.value = catalog.hosted?.logbook.runs ?? [];
+    this.entries.value = catalog.hosted?.runIndex.runs ?? [];
     this.unopened = signal(catalog.runs);
     this.unread = signal(catalog.runs);
   }
@@ -30,7 +30,7 @@ export class Nights {
     });
   }
 
-  canOpen({ run }: LogEntry): boolean {
+  canOpen({ run }: RunEntry): boolean {
     const { hosted, runs } = this.catalog;
     return hosted ? hosted.manifests.has(run) : runs.some(({ name }) => name === run);
   }
@@ -44,7 +44,7 @@ export class Nights {
       await call(caller, "listRun", plan, readsFrames);
       const left = queue.value.filter((other) => other !== plan);
       if (left.length === 0 || performance.now() - drawn > REDRAW_MS) {
-        this.entries.value = (await call(caller, "logbook")).runs;
+        this.entries.value = (await call(caller, "runIndex")).runs;
         drawn = performance.now();
       }
       queue.value = left;

@@ -28,12 +28,12 @@ export async function readIndex(
     throw new Failure("not-found", `${source.locate(core.index_key())} does not exist. ${remedy}`);
   }
   if (!nights) return undefined;
-  const [logbook, manifests] = [nights.logbook(), new Map<string, string>()];
+  const [runIndex, manifests] = [nights.run_index(), new Map<string, string>()];
   nights.free();
-  for (const { run, folder } of logbook.runs) {
+  for (const { run, folder } of runIndex.runs) {
     if (folder === null) continue;
     const key = core.manifest_key(run);
     manifests.set(run, locate(directory, folder === "" ? key : `${folder}/${key}`));
   }
-  return { logbook, manifests };
+  return { runIndex, manifests };
 }

@@ -49,5 +49,5 @@ export const listApi = {
     );
   },
 
-  logbook: async (context: Context) => (await list(context)).logbook(),
+  runIndex: async (context: Context) => (await list(context)).run_index(),
 };

@@ -63,7 +63,7 @@ export interface Judged extends core.RunVerdict {
 }
 
 export interface HostedNights {
-  logbook: core.Logbook;
+  runIndex: core.RunIndex;
   /** The address of each run that has stores, by its name. */
   manifests: Map<string, string>;
 }

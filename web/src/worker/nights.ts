@@ -11,7 +11,7 @@ import { existing, shelf } from "./shelf";
 /** What is read once for a run. */
 interface Known {
   /** A night with nothing but the run's roster, and why its record could not be read. */
-  roster?: { night: core.Night; problem?: string };
+  roster?: { night: core.RunAssessment; problem?: string };
   housekeeping?: core.RunHousekeeping;
 }
 
@@ -34,7 +34,7 @@ export async function housekeepingOf(context: Context, run: string) {
 }
 
 /** The run's roster and, if it has been read, its housekeeping. The caller frees it. */
-export async function nightWithoutStreams(context: Context, plan: RunPlan): Promise<core.Night> {
+export async function nightWithoutStreams(context: Context, plan: RunPlan): Promise<core.RunAssessment> {
   const known = knownOf(existing(shelf.contents), plan.name);
   known.roster ??= await readRoster(context, plan);
   const night = known.roster.night.copy();
@@ -51,7 +51,7 @@ export async function withNight<T>(
   context: Context,
   plan: RunPlan,
   failures: Map<number, ProblemKind>,
-  use: (night: core.Night, positionOf: (stream: core.StreamId) => number | undefined) => T,
+  use: (night: core.RunAssessment, positionOf: (stream: core.StreamId) => number | undefined) => T,
 ): Promise<T> {
   const contents = existing(shelf.contents);
   const night = await nightWithoutStreams(context, plan);
@@ -98,14 +98,14 @@ async function readRoster(context: Context, plan: RunPlan): Promise<Required<Kno
   let problem: string | undefined;
   try {
     for (const directory of plan.name ? directories.values() : []) {
-      const night = await core.Night.of_record(byteSource(directory, context), plan.name);
+      const night = await core.RunAssessment.of_record(byteSource(directory, context), plan.name);
       if (night) return { night };
     }
   } catch (thrown) {
     stopIfCancelled(context.signal);
     problem = asProblem(thrown).message;
   }
-  const night = core.Night.of_contents(contents.pffRuns.get(plan.name) ?? storedConfigs(plan));
+  const night = core.RunAssessment.of_contents(contents.pffRuns.get(plan.name) ?? storedConfigs(plan));
   if (problem) night.add_unread("its verdict.json");
   return { night, problem };
 }

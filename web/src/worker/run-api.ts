@@ -44,7 +44,7 @@ async function compute<T>(
   context: Context,
   plan: RunPlan,
   positions: number[],
-  find: (sources: core.ByteSource[], inputs: core.Inputs, night: core.Night) => Promise<T>,
+  find: (sources: core.ByteSource[], inputs: core.Inputs, night: core.RunAssessment) => Promise<T>,
 ) {
   for (const position of positions) await assess(context, position);
   // If it cannot be read, the verdict says so.

@@ -136,7 +136,7 @@ pub(super) fn metadata(summary: &Summary, found: &Coincidences) -> Metadata {
     });
     let groups = summary.streams.iter().map(of_stream);
     let groups = groups.chain([(COINCIDENCES.to_owned(), documents::group(of_shared))]);
-    documents::of_store(json!(summary), groups.chain(arrays))
+    documents::consolidate(json!(summary), groups.chain(arrays))
 }
 
 /// Whether an events store could have the object `key`, or a staged form of it.

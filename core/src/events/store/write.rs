@@ -10,7 +10,9 @@ use crate::events::coincidences::Coincidences;
 use crate::events::pedestal::{Pedestals, Window};
 use crate::events::search::Events;
 use crate::events::stream::{EventStream, PART_EVENTS};
-use crate::events::{EventSettings, GoodTimeBasis, Shape, StreamSummary, Summary, table};
+use crate::events::{
+    EventSettings, GoodTimeBasis, HillasParameters, StreamSummary, Summary, table,
+};
 use crate::io::{Memory, Sink, Source};
 use crate::store::{Metadata, StoreKind};
 use crate::workers::Workers;
@@ -27,7 +29,7 @@ pub struct Contents<'a> {
 /// What a worker makes of some events.
 struct Part {
     events: Range<usize>,
-    shapes: Vec<Shape>,
+    shapes: Vec<HillasParameters>,
     /// An object each of `images` and `mask`.
     pictures: Memory,
     rows: String,
@@ -64,7 +66,7 @@ pub async fn write<S: Source>(
             schema::series(&layout).into_iter().map(ArrayWriter::new).collect();
         let specs = has_pictures.then(|| schema::pictures(&layout));
         let make =
-            async |source: &S, events| Part::of(stream, specs.as_ref(), source, events).await;
+            async |source: &S, events| Part::measure(stream, specs.as_ref(), source, events).await;
         let store = async |part: Part| {
             counts.count(&part.shapes, &stream.goodness.standings[part.events.clone()]);
             table(part.rows.as_bytes())?;
@@ -83,7 +85,7 @@ pub async fn write<S: Source>(
 }
 
 impl Part {
-    async fn of(
+    async fn measure(
         stream: &EventStream,
         specs: Option<&[ArraySpec; 2]>,
         source: &impl Source,

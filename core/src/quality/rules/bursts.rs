@@ -7,12 +7,12 @@ use super::pixels::PulseSample;
 use super::rates::Course;
 use crate::quality::survey::Bin;
 use crate::quality::words::{self, counted, duration, rounded, time_of_day};
-use crate::quality::{Finding, Kind, Reason, Spell};
+use crate::quality::{BadInterval, Finding, Kind, Reason};
 use crate::stream::{FrameReader, Frames};
 use crate::time::SECOND_NS;
 use crate::{Product, Result};
 
-/// A longer spell of a high rate is no burst.
+/// A longer bad interval of a high rate is no burst.
 pub(crate) const LONGEST_BURST_NS: i64 = 60 * SECOND_NS;
 /// Frames that are read at each end of one, and as many in so many runs through it.
 const LOOKED_AT: u64 = 2048;
@@ -21,7 +21,7 @@ const RUNS: u64 = 16;
 const BRIGHTEST_IN_ONE_OF: usize = 8;
 
 pub(in crate::quality) struct Burst {
-    pub spell: Spell,
+    pub bad: BadInterval,
     /// All the bins that it touches, as one.
     whole: Bin,
     usual_hz: f64,
@@ -30,14 +30,14 @@ pub(in crate::quality) struct Burst {
 /// The largest first.
 pub(in crate::quality) fn find(course: &Course, rates: &Rates) -> Vec<Burst> {
     let mut high = rates.departures(RateFactors::default());
-    high.retain(|it| it.spell.reason == Reason::HighRate && it.is_sure());
+    high.retain(|it| it.bad.reason == Reason::HighRate && it.is_sure());
     high.sort_by(|a, b| b.triggers.total_cmp(&a.triggers));
-    let burst = |Departure { spell, .. }| {
-        let first = course.bins.partition_point(|bin| bin.latest_ns < spell.start_ns);
-        let mut bins = course.bins[first..].iter().take_while(|it| it.earliest_ns <= spell.end_ns);
+    let burst = |Departure { bad, .. }| {
+        let first = course.bins.partition_point(|bin| bin.latest_ns < bad.start_ns);
+        let mut bins = course.bins[first..].iter().take_while(|it| it.earliest_ns <= bad.end_ns);
         let mut whole = *bins.next()?;
         bins.for_each(|bin| whole.absorb(bin));
-        Some(Burst { spell, whole, usual_hz: rates.usual * 1e9 })
+        Some(Burst { bad, whole, usual_hz: rates.usual * 1e9 })
     };
     high.into_iter().filter_map(burst).collect()
 }
@@ -51,13 +51,13 @@ pub(in crate::quality) async fn findings(
     sample: Option<&PulseSample>,
 ) -> Result<Vec<Finding>> {
     let (short, long): (Vec<_>, Vec<_>) =
-        bursts.iter().partition(|burst| burst.spell.ns() <= LONGEST_BURST_NS);
+        bursts.iter().partition(|burst| burst.bad.ns() <= LONGEST_BURST_NS);
     let mut findings = Vec::new();
     if let [largest, others @ ..] = &short[..] {
         let mut finding = largest.finding(reader, product, sample).await?;
         finding.text = format!("a burst: {}", finding.text);
         if !others.is_empty() {
-            let ns = duration(others.iter().map(|burst| burst.spell.ns()).sum());
+            let ns = duration(others.iter().map(|burst| burst.bad.ns()).sum());
             finding.text +=
                 &format!("; and {}, of {ns} in all", counted(others.len() as u64, "smaller burst"));
         }
@@ -79,12 +79,12 @@ impl Burst {
         product: Product,
         sample: Option<&PulseSample>,
     ) -> Result<Finding> {
-        let Self { spell, whole, usual_hz } = self;
+        let Self { bad, whole, usual_hz } = self;
         let (mut batch, end) = (Frames::new(product), whole.last_frame + 1);
         reader.read(whole.first_frame..end.min(whole.first_frame + LOOKED_AT), &mut batch).await?;
-        let before = batch.times.iter().filter(|time| time.unix_ns < spell.start_ns).count() as u64;
+        let before = batch.times.iter().filter(|time| time.unix_ns < bad.start_ns).count() as u64;
         reader.read(end.saturating_sub(LOOKED_AT).max(whole.first_frame)..end, &mut batch).await?;
-        let after = batch.times.iter().filter(|time| time.unix_ns > spell.end_ns).count() as u64;
+        let after = batch.times.iter().filter(|time| time.unix_ns > bad.end_ns).count() as u64;
         let (within, frames) =
             (whole.first_frame + before..end - after, whole.frames.saturating_sub(before + after));
 
@@ -107,8 +107,8 @@ impl Burst {
             "{} triggered {} in {} from {}, where {} Hz is usual",
             quabo.map_or("the module".to_owned(), |quabo| format!("quabo {quabo}")),
             counted(frames, "time"),
-            duration(spell.ns()),
-            time_of_day(spell.start_ns),
+            duration(bad.ns()),
+            time_of_day(bad.start_ns),
             rounded(*usual_hz)
         );
         if !pixels.is_empty() {
@@ -117,7 +117,7 @@ impl Burst {
                 words::pixels(&pixels)
             );
         }
-        let finding = Finding::warning(Kind::Burst, text).during(spell.start_ns, spell.end_ns);
+        let finding = Finding::warning(Kind::Burst, text).during(bad.start_ns, bad.end_ns);
         let frame = Some(within.start.midpoint(within.end.saturating_sub(1)));
         Ok(Finding { frames: Some(frames), frame, quabo, pixels, ..finding })
     }
@@ -161,7 +161,7 @@ mod tests {
         ] {
             let mut stream = MadeUp::at_random(Product::Ph1024, rates);
             let (survey, course) = stream.surveyed();
-            let bursts = find(&course, &Rates::of(&survey.plateaus(&course), &[]));
+            let bursts = find(&course, &Rates::new(&survey.rate_segments(&course), &[]));
             let found = block_on(findings(&mut stream, Product::Ph1024, &bursts, None));
             assert_says(&found.unwrap(), phrases);
         }

@@ -52,7 +52,7 @@ fn unlocked(
     let all = course.bins.iter().map(|bin| bin.frames).sum();
     let text =
         sentence(&if frames == all { format!("all {all}") } else { format!("{frames} of {all}") });
-    let severity = Severity::of_share(frames, all);
+    let severity = Severity::from_share(frames, all);
     let finding = Finding { frames: Some(frames), ..Finding::new(Kind::Clock, severity, text) };
     Some(if frames == all { finding } else { finding.during(first.earliest_ns, last.latest_ns) })
 }

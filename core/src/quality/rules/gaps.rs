@@ -5,7 +5,7 @@ use super::rates::{Course, UsualRate};
 use crate::Product;
 use crate::quality::survey::{Bin, ONE_SHOWER_NS, Step, Steps};
 use crate::quality::words::{counted, duration, time_of_day};
-use crate::quality::{Finding, Kind, Reason, Severity, Spell};
+use crate::quality::{BadInterval, Finding, Kind, Reason, Severity};
 
 /// A pause is a gap if this many triggers were due in it. Chance gives that once in 10¹³ steps.
 const TRIGGERS_DUE: f64 = 30.0;
@@ -16,7 +16,7 @@ const BINS_BESIDE: usize = 16;
 /// A host's clock stamps a movie's frames up to this late.
 const HOST_JITTER_NS: i64 = 20_000_000;
 const SHORTEST_PATTERN_PAUSE_NS: i64 = 500_000_000;
-/// A shorter gap is a few lost frames and no spell, unless it is a hundredth of the stream.
+/// A shorter gap is a few lost frames and no bad interval, unless it is a hundredth of the stream.
 const SHORTEST_SPELL_NS: i64 = 1_000_000_000;
 
 pub(in crate::quality) struct Gaps {
@@ -30,7 +30,7 @@ pub(in crate::quality) struct Gaps {
 }
 
 impl Gaps {
-    pub(in crate::quality) fn of(product: Product, steps: &Steps, course: &Course) -> Self {
+    pub(in crate::quality) fn find(product: Product, steps: &Steps, course: &Course) -> Self {
         let longest = steps.longest.sorted();
         let mut pauses = longest.clone();
         let back: Vec<_> = steps.longest_back.sorted().iter().map(Step::frame).collect();
@@ -64,20 +64,22 @@ impl Gaps {
         Self { listed, count, total_ns, pauses, span_ns }
     }
 
-    /// A note if modes alternate and one finding for all other gaps, and the spells of both.
-    pub(in crate::quality) fn judged(&self) -> (Vec<Finding>, Vec<Spell>) {
-        let spell =
-            |reason, gap: &Step| Spell::between(reason, gap.from_ns, gap.from_ns + gap.length_ns);
-        let (mut gaps, mut findings, mut spells) = (self.listed.clone(), Vec::new(), Vec::new());
+    /// A note if modes alternate and one finding for all other gaps, and the bad intervals of both.
+    pub(in crate::quality) fn judged(&self) -> (Vec<Finding>, Vec<BadInterval>) {
+        let bad = |reason, gap: &Step| {
+            BadInterval::between(reason, gap.from_ns, gap.from_ns + gap.length_ns)
+        };
+        let (mut gaps, mut findings, mut bad_intervals) =
+            (self.listed.clone(), Vec::new(), Vec::new());
         let (mut count, mut total) = (self.count, self.total_ns);
         if let Some((pattern, note)) = regular_pattern(&self.pauses) {
             gaps.retain(|gap| !pattern.contains(gap));
             (count, total) = (gaps.len() as u64, total_ns(&gaps));
             findings.push(note);
-            spells.extend(pattern.iter().map(|pause| spell(Reason::OtherMode, pause)));
+            bad_intervals.extend(pattern.iter().map(|pause| bad(Reason::OtherMode, pause)));
         }
         let is_spell = |gap: &&Step| gap.length_ns >= SHORTEST_SPELL_NS.min(self.span_ns / 100);
-        spells.extend(gaps.iter().filter(is_spell).map(|gap| spell(Reason::NoData, gap)));
+        bad_intervals.extend(gaps.iter().filter(is_spell).map(|gap| bad(Reason::NoData, gap)));
         if let Some(longest) = gaps.first() {
             let mut text = format!(
                 "there is a gap in time of {} from {}, before frame {}",
@@ -90,11 +92,11 @@ impl Gaps {
                 text += &format!(", and {} of {rest} in all", counted(count - 1, "shorter gap"));
             }
             text += "; look in the recorder's log at that time";
-            let by_share = Severity::of_share(total as u64, self.span_ns as u64);
+            let by_share = Severity::from_share(total as u64, self.span_ns as u64);
             let severity = if is_spell(&longest) { Severity::Warning } else { by_share };
             findings.push(at_step(Finding::new(Kind::Gap, severity, text), longest));
         }
-        (findings, spells)
+        (findings, bad_intervals)
     }
 }
 
@@ -184,7 +186,7 @@ mod tests {
             ),
         ] {
             let (survey, course) = MadeUp::stepping(product, steps).surveyed();
-            assert_says(&Gaps::of(product, &survey.steps, &course).judged().0, phrases);
+            assert_says(&Gaps::find(product, &survey.steps, &course).judged().0, phrases);
         }
     }
 }

@@ -4,7 +4,7 @@ use super::median;
 use super::rates::Course;
 use crate::quality::survey::Stamp;
 use crate::quality::words::{duration, time_of_day};
-use crate::quality::{Finding, Intervals, Kind, Reason, Spell};
+use crate::quality::{BadInterval, Finding, Intervals, Kind, Reason};
 use crate::time::SECOND_NS;
 
 /// The fit of the hosts' offsets follows a smaller jump.
@@ -17,7 +17,7 @@ const MOST_SECONDS_UNSEEN: i64 = 120;
 const BESIDE: usize = 2;
 
 /// The times at which frames took their second from a clock that had jumped, and a finding.
-pub(in crate::quality) fn find(course: &Course) -> (Vec<Spell>, Option<Finding>) {
+pub(in crate::quality) fn find(course: &Course) -> (Vec<BadInterval>, Option<Finding>) {
     let (first_ns, last_ns) = course.span.unwrap_or_default();
     let mut wrong = Vec::new();
     for quabo in 0..4 {
@@ -30,22 +30,22 @@ pub(in crate::quality) fn find(course: &Course) -> (Vec<Spell>, Option<Finding>)
             if group[0] != 0 {
                 let start_ns = before.map_or(first_ns, |stamp| stamp.unix_ns + 1);
                 let end_ns = stamps.get(end).map_or(last_ns, |stamp| stamp.unix_ns - 1);
-                wrong.push((Spell::new(Reason::Clock, (start_ns, end_ns)), group[0]));
+                wrong.push((BadInterval::new(Reason::Clock, (start_ns, end_ns)), group[0]));
             }
         }
     }
-    let times: Intervals = wrong.iter().map(|(spell, _)| spell).collect();
-    let finding = wrong.iter().max_by_key(|(spell, _)| spell.ns()).map(|(spell, error_ns)| {
+    let times: Intervals = wrong.iter().map(|(bad, _)| bad).collect();
+    let finding = wrong.iter().max_by_key(|(bad, _)| bad.ns()).map(|(bad, error_ns)| {
         let text = format!(
             "the host's clock jumped: from {} to {} it is {} {} where it otherwise is, so times may be wrong there; check the host's NTP",
-            time_of_day(spell.start_ns),
-            time_of_day(spell.end_ns),
+            time_of_day(bad.start_ns),
+            time_of_day(bad.end_ns),
             duration(error_ns.abs()),
             if *error_ns > 0 { "ahead of" } else { "behind" }
         );
-        Finding::warning(Kind::Clock, text).during(spell.start_ns, spell.end_ns)
+        Finding::warning(Kind::Clock, text).during(bad.start_ns, bad.end_ns)
     });
-    (times.iter().map(|interval| Spell::new(Reason::Clock, interval)).collect(), finding)
+    (times.iter().map(|interval| BadInterval::new(Reason::Clock, interval)).collect(), finding)
 }
 
 /// How far the host is off at each stamp; 0 where it is right, or the board does not need it.

@@ -18,7 +18,7 @@ pub(super) struct MadeUp(pub Frames);
 impl MadeUp {
     /// Each pair is a number of frames, and the step in ms that leads to each of them.
     pub(super) fn stepping(product: Product, steps: &[(usize, i64)]) -> Self {
-        Self::of(product, steps.iter().flat_map(|&(count, step_ms)| vec![step_ms * MS; count]))
+        Self::new(product, steps.iter().flat_map(|&(count, step_ms)| vec![step_ms * MS; count]))
     }
 
     /// Each pair is a number of seconds, and the rate in them.
@@ -30,10 +30,10 @@ impl MadeUp {
             start += seconds;
         }
         times.sort_unstable();
-        Self::of(product, times.array_windows().map(|[before, after]| after - before))
+        Self::new(product, times.array_windows().map(|[before, after]| after - before))
     }
 
-    fn of(product: Product, steps_ns: impl Iterator<Item = i64>) -> Self {
+    fn new(product: Product, steps_ns: impl Iterator<Item = i64>) -> Self {
         let (mut frames, mut unix_ns) = (Frames::new(product), START_NS);
         for step_ns in steps_ns {
             unix_ns += step_ns;
@@ -50,7 +50,7 @@ impl MadeUp {
     pub(super) fn surveyed(&self) -> (Survey, Course) {
         let mut survey = Survey::default();
         survey.add(0, &self.0);
-        let course = Course::of(&survey.timeline);
+        let course = Course::new(&survey.timeline);
         (survey, course)
     }
 }

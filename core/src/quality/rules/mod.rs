@@ -1,4 +1,4 @@
-//! The rules that turn a survey into findings and spells. `docs/findings.md` states them.
+//! The rules that turn a survey into findings and bad intervals. `docs/findings.md` states them.
 
 mod baseline;
 pub(crate) mod bursts;

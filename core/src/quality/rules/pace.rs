@@ -2,12 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::quality::plateaus::{Plateau, log_chances, log_odds};
-use crate::quality::{Intervals, Reason, Spell};
+use crate::quality::rate_segments::{RateSegment, log_chances, log_odds};
+use crate::quality::{BadInterval, Intervals, Reason};
 
-/// A spell's odds against chance, over the chances that a night gives it, have this logarithm.
+/// A bad interval's odds against chance, over the chances that a night gives it, have this logarithm.
 pub(crate) const SURE: f64 = 10.0;
-/// The rate beside a spell comes from about so many triggers on each side.
+/// The rate beside a bad interval comes from about so many triggers on each side.
 const TRIGGERS_BESIDE: f64 = 100.0;
 
 /// The keys of `[good_time]` in `config.toml`.
@@ -29,19 +29,19 @@ impl Default for RateFactors {
 pub(crate) struct Rates {
     /// The median over time.
     pub usual: f64,
-    plateaus: Vec<Live>,
+    rate_segments: Vec<Live>,
 }
 
-/// A plateau, and how long the stream was recording in it.
+/// A rate segment, and how long the stream was recording in it.
 #[derive(Clone, Copy)]
 struct Live {
-    plateau: Plateau,
+    segment: RateSegment,
     ns: f64,
 }
 
 /// Time in which the rate was beyond a factor, though perhaps by chance.
 pub(crate) struct Departure {
-    pub spell: Spell,
+    pub bad: BadInterval,
     pub triggers: f64,
     /// Against the rate having stayed as it is beside it.
     pub log_odds: f64,
@@ -49,39 +49,43 @@ pub(crate) struct Departure {
 
 impl Departure {
     pub(crate) fn is_sure(&self) -> bool {
-        self.log_odds - log_chances(self.spell.ns() as f64) >= SURE
+        self.log_odds - log_chances(self.bad.ns() as f64) >= SURE
     }
 }
 
 impl Rates {
-    /// What the stream's other `spells` explain takes no part.
-    pub(crate) fn of(plateaus: &[Plateau], spells: &[Spell]) -> Self {
-        let is_pause = |it: &&Spell| matches!(it.reason, Reason::NoData | Reason::OtherMode);
-        let pauses = spells.iter().filter(|it| it.quabo.is_none()).filter(is_pause).collect();
-        let blind = spells.iter().filter(|it| it.reason == Reason::BiasOff).collect();
-        let live = |&plateau: &Plateau| {
-            let ns_in = |times: &Intervals| times.ns_in((plateau.start_ns, plateau.end_ns)) as f64;
-            let is_pause = plateau.triggers <= 2.0 && ns_in(&pauses) > 0.5 * plateau.ns();
-            let is_explained = is_pause || ns_in(&blind) > 0.8 * plateau.ns();
-            (!is_explained).then(|| Live { plateau, ns: (plateau.ns() - ns_in(&pauses)).max(1.0) })
+    /// What the stream's other `bad_intervals` explain takes no part.
+    pub(crate) fn new(rate_segments: &[RateSegment], bad_intervals: &[BadInterval]) -> Self {
+        let is_pause = |it: &&BadInterval| matches!(it.reason, Reason::NoData | Reason::OtherMode);
+        let pauses =
+            bad_intervals.iter().filter(|it| it.quabo.is_none()).filter(is_pause).collect();
+        let blind = bad_intervals.iter().filter(|it| it.reason == Reason::BiasOff).collect();
+        let live = |&segment: &RateSegment| {
+            let ns_in = |times: &Intervals| times.ns_in((segment.start_ns, segment.end_ns)) as f64;
+            let is_pause = segment.triggers <= 2.0 && ns_in(&pauses) > 0.5 * segment.ns();
+            let is_explained = is_pause || ns_in(&blind) > 0.8 * segment.ns();
+            (!is_explained).then(|| Live { segment, ns: (segment.ns() - ns_in(&pauses)).max(1.0) })
         };
-        let plateaus: Vec<_> = plateaus.iter().filter_map(live).collect();
-        let mut by_rate = plateaus.clone();
+        let rate_segments: Vec<_> = rate_segments.iter().filter_map(live).collect();
+        let mut by_rate = rate_segments.clone();
         by_rate.sort_by(|a, b| a.rate().total_cmp(&b.rate()));
         // One long pause that no rule has named is not the usual rate.
-        let most_triggers = by_rate.iter().map(|it| it.plateau.triggers).fold(0.0, f64::max);
-        by_rate.retain(|it| it.plateau.triggers > 1.0 || most_triggers <= 1.0);
+        let most_triggers = by_rate.iter().map(|it| it.segment.triggers).fold(0.0, f64::max);
+        by_rate.retain(|it| it.segment.triggers > 1.0 || most_triggers <= 1.0);
         let mut left_ns = by_rate.iter().map(|it| it.ns).sum::<f64>() / 2.0;
         let middle = by_rate.iter().find(|it| {
             left_ns -= it.ns;
             left_ns <= 0.0
         });
-        Self { usual: middle.map_or(0.0, Live::rate), plateaus }
+        Self { usual: middle.map_or(0.0, Live::rate), rate_segments }
     }
 
     /// The rates at its start and at its end, as far as they are no higher than usual.
     pub(crate) fn at_its_ends(&self) -> [f64; 2] {
-        let ends = [rate_of_first(self.plateaus.iter()), rate_of_first(self.plateaus.iter().rev())];
+        let ends = [
+            rate_of_first(self.rate_segments.iter()),
+            rate_of_first(self.rate_segments.iter().rev()),
+        ];
         ends.map(|rate| rate.map_or(self.usual, |rate| rate.min(self.usual)))
     }
 
@@ -89,7 +93,7 @@ impl Rates {
         let highest = self.usual * factors.high_rate_factor;
         let lowest = self.usual / factors.low_rate_factor;
         // A count that is within its own scatter of a limit may be beyond it.
-        let reason = |live: &Live| match live.plateau.triggers {
+        let reason = |live: &Live| match live.segment.triggers {
             _ if self.usual <= 0.0 => None,
             count if count - count.sqrt() < lowest * live.ns && live.rate() < self.usual => {
                 Some(Reason::LowRate)
@@ -97,24 +101,24 @@ impl Rates {
             count => (count + count.sqrt() > highest * live.ns).then_some(Reason::HighRate),
         };
         let is_same =
-            |a: &Live, b: &Live| reason(a) == reason(b) && a.plateau.end_ns >= b.plateau.start_ns;
+            |a: &Live, b: &Live| reason(a) == reason(b) && a.segment.end_ns >= b.segment.start_ns;
         let is_usual = |live: &&Live| reason(live).is_none();
         let (mut departures, mut end) = (Vec::new(), 0);
-        for group in self.plateaus.chunk_by(is_same) {
+        for group in self.rate_segments.chunk_by(is_same) {
             let start = end;
             end += group.len();
             let Some(reason) = reason(&group[0]) else { continue };
-            // A drift is no spell, so what must be sure is the step from the rates beside it.
-            let before = rate_of_first(self.plateaus[..start].iter().rev().filter(is_usual));
-            let after = rate_of_first(self.plateaus[end..].iter().filter(is_usual));
+            // A drift is no bad interval, so what must be sure is the step from the rates beside it.
+            let before = rate_of_first(self.rate_segments[..start].iter().rev().filter(is_usual));
+            let after = rate_of_first(self.rate_segments[end..].iter().filter(is_usual));
             let beside = before.into_iter().chain(after);
             let (start_ns, end_ns) =
-                (group[0].plateau.start_ns, group[end - start - 1].plateau.end_ns);
+                (group[0].segment.start_ns, group[end - start - 1].segment.end_ns);
             let ns: f64 = group.iter().map(|live| live.ns).sum();
-            let triggers: f64 = group.iter().map(|live| live.plateau.triggers).sum();
-            let (spell, count, rate) = match reason {
+            let triggers: f64 = group.iter().map(|live| live.segment.triggers).sum();
+            let (bad, count, rate) = match reason {
                 Reason::HighRate => (
-                    Spell::new(reason, (start_ns, end_ns)),
+                    BadInterval::new(reason, (start_ns, end_ns)),
                     triggers,
                     beside.fold(self.usual, f64::max),
                 ),
@@ -123,18 +127,14 @@ impl Rates {
                     let within = (triggers - 1.0).max(0.0);
                     let reason = if within == 0.0 { Reason::NoData } else { reason };
                     (
-                        Spell::between(reason, start_ns, end_ns),
+                        BadInterval::between(reason, start_ns, end_ns),
                         within,
                         beside.fold(self.usual, f64::min),
                     )
                 }
             };
             if (count > rate * ns) == (reason == Reason::HighRate) {
-                departures.push(Departure {
-                    spell,
-                    triggers,
-                    log_odds: log_odds(count, rate * ns),
-                });
+                departures.push(Departure { bad, triggers, log_odds: log_odds(count, rate * ns) });
             }
         }
         departures
@@ -143,15 +143,15 @@ impl Rates {
 
 impl Live {
     fn rate(&self) -> f64 {
-        self.plateau.triggers / self.ns
+        self.segment.triggers / self.ns
     }
 }
 
-fn rate_of_first<'a>(plateaus: impl Iterator<Item = &'a Live>) -> Option<f64> {
+fn rate_of_first<'a>(rate_segments: impl Iterator<Item = &'a Live>) -> Option<f64> {
     let (mut triggers, mut ns) = (0.0, 0.0);
-    for live in plateaus {
-        let share = ((TRIGGERS_BESIDE - triggers) / live.plateau.triggers).min(1.0);
-        (triggers, ns) = (triggers + share * live.plateau.triggers, ns + share * live.ns);
+    for live in rate_segments {
+        let share = ((TRIGGERS_BESIDE - triggers) / live.segment.triggers).min(1.0);
+        (triggers, ns) = (triggers + share * live.segment.triggers, ns + share * live.ns);
         if triggers >= TRIGGERS_BESIDE - 0.5 {
             break;
         }
@@ -183,14 +183,14 @@ mod tests {
             let (survey, course) =
                 MadeUp::at_random(Product::Ph256, &[hour, (seconds, hz), hour]).surveyed();
             let mut found =
-                Rates::of(&survey.plateaus(&course), &[]).departures(RateFactors::default());
+                Rates::new(&survey.rate_segments(&course), &[]).departures(RateFactors::default());
             found.retain(Departure::is_sure);
             // The night joins those that a short break parts.
             assert!(
-                found.iter().all(|it| Some(it.spell.reason) == expected),
+                found.iter().all(|it| Some(it.bad.reason) == expected),
                 "{usual_hz} to {hz} Hz"
             );
-            let spell_seconds = found.iter().map(|it| it.spell.ns()).sum::<i64>() as f64 / 1e9;
+            let spell_seconds = found.iter().map(|it| it.bad.ns()).sum::<i64>() as f64 / 1e9;
             assert!(expected.is_none() || (spell_seconds / seconds - 1.0).abs() < 0.2, "{hz} Hz");
         }
     }

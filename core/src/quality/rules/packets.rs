@@ -52,7 +52,7 @@ fn by_quabo(
 ) -> Option<Finding> {
     let quabos: Vec<_> = (0..4).filter(|&quabo| counts[quabo] > 0).collect();
     let severity =
-        quabos.iter().map(|&quabo| Severity::of_share(counts[quabo], out_of[quabo])).min()?;
+        quabos.iter().map(|&quabo| Severity::from_share(counts[quabo], out_of[quabo])).min()?;
     let part = |&quabo: &usize| {
         let percent = rounded(100.0 * counts[quabo] as f64 / out_of[quabo] as f64);
         format!("quabo {quabo} {verb} {} ({percent}%)", counted(counts[quabo], noun))

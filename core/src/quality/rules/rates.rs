@@ -20,7 +20,7 @@ pub(in crate::quality) struct Course {
 }
 
 impl Course {
-    pub(in crate::quality) fn of(timeline: &Timeline) -> Self {
+    pub(in crate::quality) fn new(timeline: &Timeline) -> Self {
         let (bin_ns, all) = timeline.finished();
         let frames = |bins: &[Bin]| bins.iter().map(|bin| bin.frames).sum::<u64>();
         let groups = || all.chunk_by(has_no_jump);
@@ -57,7 +57,7 @@ impl StraySearch {
     /// The times of all frames but the strays, in order. There is a jump from each range to the next.
     pub(crate) fn believed(&self) -> Vec<RangeInclusive<i64>> {
         let range = |group: &[Bin]| group[0].earliest_ns..=group[group.len() - 1].latest_ns;
-        Course::of(&self.0).bins.chunk_by(has_no_jump).map(range).collect()
+        Course::new(&self.0).bins.chunk_by(has_no_jump).map(range).collect()
     }
 }
 

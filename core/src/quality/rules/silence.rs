@@ -3,7 +3,7 @@
 use super::median;
 use super::rates::Course;
 use crate::quality::survey::Bin;
-use crate::quality::{Reason, Spell};
+use crate::quality::{BadInterval, Reason};
 use crate::time::SECOND_NS;
 
 /// So many of its frames were due.
@@ -13,7 +13,7 @@ const FEWER_FRAMES_DUE: f64 = 10.0;
 const NEARLY_ALL: f64 = 0.9;
 const SLOW_NS: i64 = 60 * SECOND_NS;
 
-pub(in crate::quality) fn spells(course: &Course) -> Vec<Spell> {
+pub(in crate::quality) fn bad_intervals(course: &Course) -> Vec<BadInterval> {
     let bins = &course.bins;
     // A burst counts no more than a usual bin.
     let most = 2.0 * median(bins.iter().map(|bin| bin.frames)).unwrap_or_default() as f64;
@@ -21,7 +21,7 @@ pub(in crate::quality) fn spells(course: &Course) -> Vec<Spell> {
     let sum = |bins: &[Bin], count: &dyn Fn(&Bin) -> f64| bins.iter().map(count).sum::<f64>();
     let (first_ns, last_ns) = course.span.unwrap_or_default();
     let all_frames = sum(bins, &frames);
-    let mut spells = Vec::new();
+    let mut bad_intervals = Vec::new();
     for quabo in 0..4 {
         let share = |bin: &Bin| f64::from(bin.with_data[quabo]) / bin.frames.max(1) as f64;
         let own = sum(bins, &|bin| share(bin) * frames(bin));
@@ -39,10 +39,10 @@ pub(in crate::quality) fn spells(course: &Course) -> Vec<Spell> {
             let is_steady = own > NEARLY_ALL * (all_frames - sum(group, &frames));
             let due = if is_steady && silent_ns > SLOW_NS { FEWER_FRAMES_DUE } else { FRAMES_DUE };
             if share(&group[0]) == 0.0 && own * by_share.min(by_rate) > due {
-                let spell = Spell::new(Reason::NoData, (start_ns, end_ns));
-                spells.push(Spell { quabo: Some(quabo), ..spell });
+                let bad = BadInterval::new(Reason::NoData, (start_ns, end_ns));
+                bad_intervals.push(BadInterval { quabo: Some(quabo), ..bad });
             }
         }
     }
-    spells
+    bad_intervals
 }

@@ -5,7 +5,7 @@ use super::rates::Course;
 use crate::product::QUABO_PIXELS;
 use crate::quality::survey::{Bin, Light};
 use crate::quality::words::rounded;
-use crate::quality::{Finding, Kind, Reason, Spell, plateaus};
+use crate::quality::{BadInterval, Finding, Kind, Reason, rate_segments};
 
 /// A level is far from the usual one beyond this factor, if the few counts of a dark img8 prove it.
 const FACTOR: f64 = 2.5;
@@ -21,7 +21,7 @@ pub(in crate::quality) struct Sky<'a> {
 }
 
 impl<'a> Sky<'a> {
-    pub(in crate::quality) fn of(course: &'a Course) -> Self {
+    pub(in crate::quality) fn new(course: &'a Course) -> Self {
         let has_light = |bin: &&Bin| bin.light.iter().any(|light| light.frames > 0);
         let bins: Vec<_> = course.bins.iter().filter(has_light).collect();
         let usual = std::array::from_fn(|quabo| {
@@ -32,19 +32,22 @@ impl<'a> Sky<'a> {
     }
 
     /// Each frame lasts `step_ns`.
-    pub(in crate::quality) fn spells(&self, step_ns: i64) -> Vec<Spell> {
+    pub(in crate::quality) fn bad_intervals(&self, step_ns: i64) -> Vec<BadInterval> {
         let judged: Vec<_> = self.bins.iter().map(|bin| (bin, self.reasons(bin))).collect();
         let gravest = |reasons: &[Option<Reason>; 4]| reasons.iter().flatten().max().copied();
-        let mut spells = Vec::new();
+        let mut bad_intervals = Vec::new();
         for group in judged.chunk_by(|a, b| gravest(&a.1) == gravest(&b.1)) {
             let Some(reason) = gravest(&group[0].1) else { continue };
             let is_odd = |&quabo: &usize| group.iter().any(|(_, reasons)| reasons[quabo].is_some());
             let quabos: Vec<_> = (0..4).filter(is_odd).collect();
             let end_ns = group[group.len() - 1].0.latest_ns.saturating_add((step_ns - 1).max(0));
             let quabo = (quabos.len() == 1).then_some(quabos[0]);
-            spells.push(Spell { quabo, ..Spell::new(reason, (group[0].0.earliest_ns, end_ns)) });
+            bad_intervals.push(BadInterval {
+                quabo,
+                ..BadInterval::new(reason, (group[0].0.earliest_ns, end_ns))
+            });
         }
-        spells
+        bad_intervals
     }
 
     fn reasons(&self, bin: &Bin) -> [Option<Reason>; 4] {
@@ -61,7 +64,7 @@ impl<'a> Sky<'a> {
             let (sum, due) = (light.sum as f64, usual * pixels(&light));
             let reason = if sum > due { Reason::BrightSky } else { Reason::Dark };
             let is_far = !(due / FACTOR..=due * FACTOR).contains(&sum);
-            (is_far && plateaus::log_odds(sum, due) > SURE_LOG_ODDS).then_some(reason)
+            (is_far && rate_segments::log_odds(sum, due) > SURE_LOG_ODDS).then_some(reason)
         })
     }
 

@@ -22,7 +22,7 @@ pub(in crate::quality) struct Light {
 }
 
 impl Light {
-    pub(super) fn of(product: Product, image: &[u8], quabo: usize) -> Self {
+    pub(super) fn measure(product: Product, image: &[u8], quabo: usize) -> Self {
         let (top, left) = CORNERS[quabo];
         let first = top * product.side() + left;
         match product {

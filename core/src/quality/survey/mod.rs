@@ -112,7 +112,7 @@ impl Survey {
         let image = &batch.pixels[at * batch.product.image_bytes()..];
         let bin = self.timeline.at(frame, unix_ns);
         for quabo in present(&batch.headers[at]) {
-            bin.light[quabo].absorb(Light::of(batch.product, image, quabo));
+            bin.light[quabo].absorb(Light::measure(batch.product, image, quabo));
         }
     }
 

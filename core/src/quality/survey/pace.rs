@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::steps::{JUMP_NS, ONE_SHOWER_NS};
 use crate::pff::Header;
 use crate::quality::periodic::{self, Effort, Train};
-use crate::quality::plateaus::{self, Plateau};
+use crate::quality::rate_segments::{self, RateSegment};
 use crate::stream::Frames;
 use crate::time::{FrameTime, TimeSource};
 
@@ -23,9 +23,9 @@ const LONGER: Effort = Effort { every: 13, reach: 256 };
 pub(in crate::quality) struct Pace {
     /// The frames so far of each block that is not yet whole.
     open: BTreeMap<u64, Vec<Mark>>,
-    pub plateaus: Vec<Plateau>,
+    pub rate_segments: Vec<RateSegment>,
     /// Each train's period, and its first and last time and its pulses.
-    pub trains: Vec<(f64, Plateau)>,
+    pub trains: Vec<(f64, RateSegment)>,
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -38,7 +38,7 @@ struct Mark {
 
 impl Mark {
     #[inline]
-    fn of(frame: u64, header: &Header, time: FrameTime) -> Self {
+    fn new(frame: u64, header: &Header, time: FrameTime) -> Self {
         let quabo = header.quabo_num.filter(|_| time.source != TimeSource::Locked);
         let unlocked = quabo.map(|quabo| (quabo, header.packets[usize::from(quabo)].host_ns()));
         Self { frame, unix_ns: time.known(), unlocked }
@@ -52,7 +52,7 @@ impl Pace {
             let block_end = end.min((frame + 1).next_multiple_of(BLOCK_FRAMES));
             let mark = |frame| {
                 let at = (frame - first) as usize;
-                Mark::of(frame, &batch.headers[at], batch.times[at])
+                Mark::new(frame, &batch.headers[at], batch.times[at])
             };
             self.add_to_block(frame / BLOCK_FRAMES, (frame..block_end).map(mark));
             frame = block_end;
@@ -60,7 +60,7 @@ impl Pace {
     }
 
     pub(super) fn merge(&mut self, other: Self) {
-        self.plateaus.extend(other.plateaus);
+        self.rate_segments.extend(other.rate_segments);
         self.trains.extend(other.trains);
         other.open.into_iter().for_each(|(block, marks)| self.add_to_block(block, marks));
     }
@@ -90,7 +90,7 @@ impl Pace {
                 let pulses = train.members.len();
                 let (start_ns, end_ns) =
                     (times[train.members[0]], times[train.members[pulses - 1]]);
-                let whole = Plateau { start_ns, end_ns, triggers: pulses as f64 };
+                let whole = RateSegment { start_ns, end_ns, triggers: pulses as f64 };
                 self.trains.push((train.period_ns, whole));
             }
             let (mut points, mut count) = (Vec::with_capacity(times.len()), 0.0);
@@ -100,7 +100,7 @@ impl Pace {
                     points.push((ns, count));
                 }
             }
-            self.plateaus.extend(plateaus::of(&points));
+            self.rate_segments.extend(rate_segments::fit(&points));
         }
     }
 }

@@ -2,26 +2,26 @@
 
 use super::{Member, ShowerColumns, ShowerPicture, nanoseconds, seconds};
 use crate::Result;
-use crate::events::{EventSettings, Events, FirstPass, Shape, StreamSummary};
+use crate::events::{EventSettings, Events, FirstPass, HillasParameters, StreamSummary};
 use crate::input::Input;
 use crate::io::Source;
-use crate::night::Night;
 use crate::recording::Progress;
 use crate::recording::reporting::Reporting;
 use crate::time::iso;
+use crate::verdict::RunAssessment;
 
 pub struct Computed {
     pub streams: Vec<StreamSummary>,
     pub found: Events,
     /// By stream and event.
-    shapes: Vec<Vec<Shape>>,
+    shapes: Vec<Vec<HillasParameters>>,
 }
 
 impl Computed {
-    pub(super) async fn of(
+    pub(super) async fn find(
         sources: &[impl Source],
         inputs: Vec<Input>,
-        night: Night,
+        night: RunAssessment,
         progress: Progress<'_>,
     ) -> Result<Self> {
         // Each stream is read for its times, for its pedestals and for its shapes.

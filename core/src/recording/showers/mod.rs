@@ -10,11 +10,11 @@ use serde::Serialize;
 use super::Progress;
 use super::typed_arrays::{Float32Array, Float64Array, Int32Array, Uint8Array, Uint16Array};
 use crate::events::store::EventsStore;
-use crate::events::{CoincidenceSummary, Shape, StreamSummary, taking_part};
+use crate::events::{CoincidenceSummary, HillasParameters, StreamSummary, taking_part};
 use crate::input::Input;
 use crate::io::Source;
-use crate::night::Night;
 use crate::quality::Finding;
+use crate::verdict::RunAssessment;
 use crate::{Error, Result};
 use computed::Computed;
 
@@ -71,7 +71,7 @@ pub struct ShowerPicture {
     member: Member,
     time: String,
     first_frame: Option<i64>,
-    shape: Shape,
+    shape: HillasParameters,
     /// If not, those numbers of `shape` are NaN, which arrives as null.
     has_ellipse: bool,
     #[cfg_attr(feature = "typescript", tsify(type = "(number | null)[]"))]
@@ -91,11 +91,11 @@ struct Member {
 }
 
 impl Showers {
-    /// `night` has the run's roster and housekeeping.
+    /// `night` has the run's list of expected streams and housekeeping.
     pub async fn compute(
         sources: &[impl Source],
         inputs: Vec<Input>,
-        night: Night,
+        night: RunAssessment,
         progress: Progress<'_>,
     ) -> Result<Self> {
         let mut seen = BTreeSet::new();
@@ -107,7 +107,7 @@ impl Showers {
                 )));
             }
         }
-        Ok(Self::Computed(Box::new(Computed::of(sources, inputs, night, progress).await?)))
+        Ok(Self::Computed(Box::new(Computed::find(sources, inputs, night, progress).await?)))
     }
 
     pub fn counts(&self) -> (&[StreamSummary], &CoincidenceSummary) {

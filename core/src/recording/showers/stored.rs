@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Member, ShowerColumns, ShowerPicture, nanoseconds, seconds};
 use crate::events::store::EventsStore;
-use crate::events::{Shape, taking_part};
+use crate::events::{HillasParameters, taking_part};
 use crate::input::Input;
 use crate::io::Source;
 use crate::time::iso;
@@ -18,11 +18,11 @@ struct Group<'a, S> {
 }
 
 impl<'a, S: Source> Group<'a, S> {
-    fn of_stream(source: &'a S, store: &'a EventsStore, stream: usize) -> Self {
+    fn for_stream(source: &'a S, store: &'a EventsStore, stream: usize) -> Self {
         Self { source, store, name: store.summary.streams[stream].group() }
     }
 
-    fn of_coincidences(source: &'a S, store: &'a EventsStore) -> Self {
+    fn for_coincidences(source: &'a S, store: &'a EventsStore) -> Self {
         Self { source, store, name: "coincidences".to_owned() }
     }
 
@@ -44,7 +44,7 @@ pub(super) async fn coincidence_times(
     source: &impl Source,
     store: &EventsStore,
 ) -> Result<Vec<i64>> {
-    Group::of_coincidences(source, store)
+    Group::for_coincidences(source, store)
         .integers("unix_t_ns", 0..store.summary.coincidences.counts.count)
         .await
 }
@@ -55,7 +55,7 @@ pub(super) async fn columns(
     stream: usize,
 ) -> Result<ShowerColumns> {
     let (group, rows) =
-        (Group::of_stream(source, store, stream), 0..store.summary.streams[stream].events);
+        (Group::for_stream(source, store, stream), 0..store.summary.streams[stream].events);
     let floats = async |array| group.floats(array, rows.clone()).await;
     let times = group.integers("unix_t_ns", rows.clone()).await?;
     let good = match store.summary.streams[stream].good_seconds {
@@ -82,11 +82,11 @@ pub(super) async fn members(
     stream: usize,
     event: usize,
 ) -> Result<Vec<Member>> {
-    let number = Group::of_stream(source, store, stream)
+    let number = Group::for_stream(source, store, stream)
         .integers("coincidence", event as u64..event as u64 + 1)
         .await?[0];
     let Ok(number) = u64::try_from(number) else { return Ok(Vec::new()) };
-    let shared = Group::of_coincidences(source, store);
+    let shared = Group::for_coincidences(source, store);
     let events = shared.integers("events", number..number + 1).await?;
     let delays = shared.integers("delta_ns", number..number + 1).await?;
     let streams = taking_part(&store.summary.streams);
@@ -107,14 +107,14 @@ async fn pixels(
 ) -> Result<(Vec<f32>, Vec<u8>)> {
     let (source, row) = (&sources[0], event as u64..event as u64 + 1);
     if store.summary.has_pictures() {
-        let group = Group::of_stream(source, store, stream);
+        let group = Group::for_stream(source, store, stream);
         let image = group.floats("images", row.clone()).await?.into_iter().map(|x| x as f32);
         let mask = group.floats("mask", row).await?.into_iter().map(|x| x as u8);
         return Ok((image.collect(), mask.collect()));
     }
     let stream = &store.summary.streams[stream];
     for l0 in &sources[1..] {
-        let input = match Input::of_store(l0).await {
+        let input = match Input::open_store(l0).await {
             Ok(input) if stream.is_recorded_in(&input) => input,
             Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error),
             _ => continue,
@@ -134,16 +134,17 @@ pub(super) async fn picture(
 ) -> Result<ShowerPicture> {
     let (source, (image, mask)) = (&sources[0], pixels(sources, store, member).await?);
     let Member { stream, event, .. } = member;
-    let (group, row) = (Group::of_stream(source, store, stream), event as u64..event as u64 + 1);
+    let (group, row) = (Group::for_stream(source, store, stream), event as u64..event as u64 + 1);
     let floats = async |array| group.floats(array, row.clone()).await;
     let numbers = futures::future::try_join_all(
-        Shape::FLOATS.into_iter().chain(["n_pixels", "flooded"]).map(floats),
+        HillasParameters::FLOATS.into_iter().chain(["n_pixels", "flooded"]).map(floats),
     )
     .await?;
     let [size, centroid_x, centroid_y, length, width, psi, n_pixels, flooded] =
         std::array::from_fn(|at| numbers[at][0]);
     let (n_pixels, flooded) = (n_pixels as u16, flooded != 0.0);
-    let shape = Shape { n_pixels, size, centroid_x, centroid_y, length, width, psi, flooded };
+    let shape =
+        HillasParameters { n_pixels, size, centroid_x, centroid_y, length, width, psi, flooded };
     let frames = group.integers("frames", row.clone()).await?;
     Ok(ShowerPicture {
         member,

@@ -67,7 +67,7 @@ impl Entry {
     }
 
     pub fn is_housekeeping(&self) -> bool {
-        StoreName::of(&self.store).kind == StoreKind::Housekeeping
+        StoreName::parse(&self.store).kind == StoreKind::Housekeeping
     }
 
     fn key(&self) -> String {

@@ -57,7 +57,7 @@ pub struct HeldFiles {
 
 impl HeldFiles {
     /// `None` if no such store opens at `place`.
-    pub fn of(place: &Dir) -> Result<Option<Self>> {
+    pub fn read(place: &Dir) -> Result<Option<Self>> {
         let dir = whole_form(place)?;
         let store = match block_on(AnyStore::open(&dir)) {
             Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error),
@@ -93,7 +93,7 @@ impl HeldFiles {
         let objects = self.dir.walk()?;
         let is_absent = |key: &str| objects.get(key).is_none_or(|object| object.size == 0);
         let restorable = match &self.store {
-            AnyStore::Stream(store) => Restorable::of(&self.dir, store).ok(),
+            AnyStore::Stream(store) => Restorable::new(&self.dir, store).ok(),
             _ => None,
         };
         let Some(restorable) = restorable else {
@@ -186,7 +186,7 @@ impl Inventory {
         let names = [entry.store.clone(), format!("{}.zip", entry.store)];
         for place in self.folders.iter().flat_map(|dir| names.iter().map(|name| dir.child(name))) {
             if (!is_known || !lost.is_empty())
-                && let Some(held) = HeldFiles::of(&place)?
+                && let Some(held) = HeldFiles::read(&place)?
             {
                 let held = held.with_all_objects()?;
                 lost.retain(|file| !held.iter().any(|other| file.is_within(other)));
@@ -217,7 +217,7 @@ fn lists_all(run: &Run, entry: &Entry) -> bool {
 impl Selection {
     /// Whether the store at `path` is among those that are asked for.
     pub fn takes_store(&self, path: &str) -> bool {
-        let stream = StoreName::of(path).stream;
+        let stream = StoreName::parse(path).stream;
         stream.map_or(!self.names_streams(), |it| self.takes(it.product, it.module))
     }
 }

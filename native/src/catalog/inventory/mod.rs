@@ -6,7 +6,7 @@ mod renames;
 
 use std::collections::{BTreeSet, HashSet};
 
-use pano_core::logbook::Logbook;
+use pano_core::run_index::RunIndex;
 use pano_core::store::{Level, RunName, StoreKind, StoreName};
 use pano_core::{Error, Result};
 use pollster::block_on;
@@ -55,8 +55,8 @@ impl Inventory {
     /// Adds the list of nights in `out`, which outlasts the loss of a whole folder of stores.
     pub fn with_list(mut self, out: &Dir) -> Self {
         // It is made again if it is damaged, and whoever does that says so.
-        let logbook = block_on(Logbook::read(out)).ok().flatten().unwrap_or_default();
-        let stored = logbook.entries().iter().filter(|entry| entry.folder.is_some());
+        let run_index = block_on(RunIndex::read(out)).ok().flatten().unwrap_or_default();
+        let stored = run_index.entries().iter().filter(|entry| entry.folder.is_some());
         self.listed.extend(stored.map(|entry| (entry.run.clone(), out.clone())));
         self
     }
@@ -122,7 +122,7 @@ impl Inventory {
     /// Takes back those of the forgotten stores that are still there, and are `is_wanted`.
     pub fn remember(&mut self, is_wanted: impl Fn(&Entry) -> bool) -> Result<()> {
         for item in self.items.iter_mut().filter(|it| it.entry.forgotten && is_wanted(&it.entry)) {
-            let held = HeldFiles::of(&self.folders[item.folder].child(&item.entry.store))?;
+            let held = HeldFiles::read(&self.folders[item.folder].child(&item.entry.store))?;
             if let Some(held) = held {
                 let as_recorded = |file: RecordedFile| {
                     let is_it = |it: &&RecordedFile| it.size == file.size && it.is_within(&file);
@@ -161,10 +161,10 @@ impl Inventory {
 fn unrecorded(dir: &Dir, names: &BTreeSet<String>, saved: &[Entry]) -> Result<Vec<Entry>> {
     let known: HashSet<_> = saved.iter().map(|entry| entry.store.as_str()).collect();
     let known_runs: HashSet<_> = saved.iter().map(|entry| entry.run.as_str()).collect();
-    let is_l0 = |name: &str| StoreName::of(name).stream.is_some_and(|it| it.level == Level::L0);
+    let is_l0 = |name: &str| StoreName::parse(name).stream.is_some_and(|it| it.level == Level::L0);
     // Each comes with whether it was once finished. Those go first, since a manifest may change.
     let mut stores = Vec::new();
-    for run in names.iter().filter_map(|name| RunName::of_manifest_folder(name)) {
+    for run in names.iter().filter_map(|name| RunName::from_manifest_folder(name)) {
         if known_runs.contains(run.text()) {
             continue;
         }
@@ -176,10 +176,10 @@ fn unrecorded(dir: &Dir, names: &BTreeSet<String>, saved: &[Entry]) -> Result<Ve
         }
     }
     for name in names.iter().filter(|name| is_l0(name) && !known.contains(name.as_str())) {
-        stores.extend(RunName::of_store(name).map(|run| (run, name.clone(), false)));
+        stores.extend(RunName::from_store_name(name).map(|run| (run, name.clone(), false)));
     }
     let entry = |(run, path, was_finished): (RunName, String, bool)| {
-        let files = HeldFiles::of(&dir.child(&path))?.map(|held| held.files);
+        let files = HeldFiles::read(&dir.child(&path))?.map(|held| held.files);
         Ok(files.or(was_finished.then(Vec::new)).map(|files| Entry::new(&run, &path, files)))
     };
     let entries = parallel_map(READS_AT_ONCE, stores.into_iter(), entry);

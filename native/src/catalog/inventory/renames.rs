@@ -79,5 +79,5 @@ fn new_names(entry: &Entry) -> impl Iterator<Item = (String, String)> {
 
 /// What is left of a file's name however a copy has spelt it.
 fn identity(name: &str) -> Result<DataName, &str> {
-    if let FileKind::Data(parts) = FileKind::of(name) { Ok(parts) } else { Err(name) }
+    if let FileKind::Data(parts) = FileKind::from_name(name) { Ok(parts) } else { Err(name) }
 }

@@ -5,7 +5,7 @@ use pano_core::{Result, recipe};
 use pollster::block_on;
 use serde_json::{Map, Value};
 
-use crate::lifecycle::{Existing, Held};
+use crate::lifecycle::{Existing, StoreWriter};
 use crate::terminal::Console;
 
 /// Gives it these `run_configs`. If it has its recipes only in spare bytes, they become values too.
@@ -15,8 +15,12 @@ pub(super) fn amend(
     console: &Console,
 ) -> Result<()> {
     let Some(store) = existing.stream() else { return Ok(()) };
-    let held = Held::take(existing, console)?;
-    let added = block_on(recipe::add_values(&held.dir, store))?;
-    held.dir.write_last_after_the_rest(block_on(store.amended(&held.dir, run_configs, &added))?)?;
-    held.release()
+    let writer = StoreWriter::take(existing, console)?;
+    let added = block_on(recipe::add_values(&writer.dir, store))?;
+    writer.dir.write_last_after_the_rest(block_on(store.amended(
+        &writer.dir,
+        run_configs,
+        &added,
+    ))?)?;
+    writer.release()
 }

@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::failure::Result;
 use crate::lifecycle::{Changes, Existing, InputChange, Place, State};
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::storage::Dir;
 
 /// One store that a stream is to have, and what is there.
@@ -20,10 +20,15 @@ pub struct Wanted {
 }
 
 impl Wanted {
-    pub fn at(place: Place, product: Product, settings: Settings, call: &Call) -> Result<Self> {
+    pub fn at(
+        place: Place,
+        product: Product,
+        settings: Settings,
+        context: &Context,
+    ) -> Result<Self> {
         let place = place.with_schema(Schema { product, frames: 1, settings });
-        let mut existing = Existing::to_write(place, call.policy, &call.pipeline.console)?;
-        if let Some(old) = Recorded::of(&existing).map(|old| old.schema) {
+        let mut existing = Existing::to_write(place, context.policy, &context.pipeline.console)?;
+        if let Some(old) = Recorded::read(&existing).map(|old| old.schema) {
             existing.place = existing.place.with_schema(old);
         }
         Ok(Self { settings, existing })
@@ -53,7 +58,7 @@ pub struct Recorded<'a> {
 }
 
 impl<'a> Recorded<'a> {
-    pub fn of(existing: &'a Existing<Plan>) -> Option<Self> {
+    pub fn read(existing: &'a Existing<Plan>) -> Option<Self> {
         match &existing.state {
             State::Unfinished(old) => {
                 let guessed = old.stream.iter().flat_map(Stream::unscanned_files).collect();
@@ -103,7 +108,7 @@ impl<'a> Recorded<'a> {
 /// How what is there differs from what `plan` makes.  Its input is in `source`.
 pub fn changes(existing: &Existing<Plan>, plan: &Plan, source: &Dir) -> Result<Changes> {
     let new = &plan.origin;
-    let Some(old) = Recorded::of(existing) else {
+    let Some(old) = Recorded::read(existing) else {
         let is_longer = frames_in(existing)? > Some(new.total_frames);
         let input = if is_longer { InputChange::Lost } else { InputChange::None };
         return Ok(Changes { input, ..Changes::default() });

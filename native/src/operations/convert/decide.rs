@@ -13,7 +13,7 @@ use super::only_copy::OnlyCopy;
 use super::stream_input::StreamInput;
 use crate::failure::Result;
 use crate::lifecycle::{Action, Existing, InputChange, Policy, State};
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location, Object, Objects};
 
@@ -38,10 +38,14 @@ pub struct StreamDecision {
 
 impl StreamDecision {
     /// Resumes, or indexes afresh; then decides for each store.
-    pub fn of_pff(input: &StreamInput<'_>, wanted: Vec<Wanted>, call: &Call) -> Result<Self> {
+    pub fn from_pff(
+        input: &StreamInput<'_>,
+        wanted: Vec<Wanted>,
+        context: &Context,
+    ) -> Result<Self> {
         let resumed = wanted.iter().find_map(|wanted| input.resumed_index(wanted).transpose());
         let index = resumed.unwrap_or_else(|| input.fresh_index(&wanted))?;
-        let (damage, mut stores) = (Damage::of(&index), Vec::new());
+        let (damage, mut stores) = (Damage::from_stream(&index), Vec::new());
         // The damage of a doubtful guess may not be there at all.
         if index.doubtful_files().is_empty() {
             input.policy.check(&damage)?;
@@ -50,7 +54,7 @@ impl StreamDecision {
         let findings = if index.frames() > 0 {
             let plan = input.plan(index, wanted[0].settings)?;
             for wanted in wanted {
-                stores.push(StoreDecision::new(&plan, wanted, (input.dir, &frames), call)?);
+                stores.push(StoreDecision::new(&plan, wanted, (input.dir, &frames), context)?);
             }
             Vec::from_iter(input.left_out_of(&plan))
         } else {
@@ -67,7 +71,12 @@ impl StreamDecision {
     }
 
     /// For L1 or an archive from the L0 `store` that `source` is.
-    pub fn of_store(source: &Dir, store: Store, wanted: Wanted, call: &Call) -> Result<Self> {
+    pub fn from_store(
+        source: &Dir,
+        store: Store,
+        wanted: Wanted,
+        context: &Context,
+    ) -> Result<Self> {
         let mut plan = block_on(Plan::from_store(source, &store, wanted.settings))?;
         let mut chunks = Objects::new();
         // A web server cannot be listed.
@@ -80,25 +89,25 @@ impl StreamDecision {
             plan.origin.record_listing(chunks.iter().map(|(key, it)| (key.as_str(), it.size)));
         }
         let (findings, input) = (store.caveats(), Input::Store(Box::new(store)));
-        let stores = vec![StoreDecision::new(&plan, wanted, (source, &input), call)?];
+        let stores = vec![StoreDecision::new(&plan, wanted, (source, &input), context)?];
         let decision = Self { source: source.clone(), input, stores, findings };
-        decision.confirm_kept_stores(&Vec::from_iter(chunks.values()), &call.pipeline)?;
+        decision.confirm_kept_stores(&Vec::from_iter(chunks.values()), &context.pipeline)?;
         Ok(decision)
     }
 
     /// For a stream whose files have been deleted, from its L0 `store`, which is at `source`.
     /// That is among the `wanted` too, unless it cannot be written.
-    pub fn of_own_l0(
+    pub fn from_own_l0(
         source: &Dir,
         store: Store,
         wanted: Vec<Wanted>,
         run_configs: &Map<String, Value>,
-        call: &Call,
+        context: &Context,
     ) -> Result<Self> {
         let mut plan = block_on(Plan::from_store(source, &store, wanted[0].settings))?;
         plan.origin.keep_configs(run_configs);
         let input = Input::Store(store.with_absent_as_fill().into());
-        let decide = |wanted| StoreDecision::new(&plan, wanted, (source, &input), call);
+        let decide = |wanted| StoreDecision::new(&plan, wanted, (source, &input), context);
         let stores = wanted.into_iter().map(decide).collect::<Result<_>>()?;
         Ok(Self { source: source.clone(), input, stores, findings: Vec::new() })
     }
@@ -107,7 +116,8 @@ impl StreamDecision {
     /// to `inputs` since.
     pub fn confirm_kept_stores(&self, inputs: &[&Object], pipeline: &Pipeline) -> Result<()> {
         for StoreDecision { plan, existing, .. } in self.kept() {
-            let recorded = Recorded::of(existing).and_then(|old| old.origin.source_listing_hash());
+            let recorded =
+                Recorded::read(existing).and_then(|old| old.origin.source_listing_hash());
             let is_relisted =
                 plan.origin.source_listing_hash().is_some_and(|now| Some(now) != recorded);
             if let Some(AnyStore::Stream(store)) = existing.finished()
@@ -136,13 +146,13 @@ impl StreamDecision {
 }
 
 impl StoreDecision {
-    fn new(plan: &Plan, wanted: Wanted, input: (&Dir, &Input), call: &Call) -> Result<Self> {
+    fn new(plan: &Plan, wanted: Wanted, input: (&Dir, &Input), context: &Context) -> Result<Self> {
         let Wanted { settings, existing } = wanted;
         let mut plan = Plan { settings, ..plan.clone() };
         let recorded = existing.recorded()?;
         recorded.iter().for_each(|old| plan.origin.keep_configs(&old.origin.run_configs));
         let is_its_own_input = input.0.location() == existing.place.dir.location();
-        let mut action = Self::action(&existing, &plan, input, call.policy);
+        let mut action = Self::action(&existing, &plan, input, context.policy);
         let mut only_copy = None;
         if !matches!(action, Ok(Action::Keep)) {
             only_copy = OnlyCopy::at(&existing)?;
@@ -150,7 +160,7 @@ impl StoreDecision {
         if let Some(old) = only_copy.as_mut().filter(|_| !is_its_own_input) {
             let mut lost = old.dropped_by(&plan);
             if lost.is_none() && matches!(action, Ok(Action::Replace | Action::Resume)) {
-                lost = old.lacking_in(input, &plan.origin.source_files, &call.pipeline)?;
+                lost = old.lacking_in(input, &plan.origin.source_files, &context.pipeline)?;
             }
             if let Some(what) = lost {
                 return Err(existing.only_copy(&what).into());
@@ -158,7 +168,7 @@ impl StoreDecision {
         }
         if matches!(action, Ok(Action::Keep)) {
             existing.stream().map_or(Ok(()), |old| {
-                call.policy.check(&Input::Store(old.clone().into()).damage())
+                context.policy.check(&Input::Store(old.clone().into()).damage())
             })?;
             if recorded.is_some_and(|old| old.origin.run_configs != plan.origin.run_configs) {
                 action = Ok(Action::Amend);

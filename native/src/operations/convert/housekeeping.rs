@@ -1,6 +1,6 @@
 //! A run's `hk.pff` as a store beside its manifest.
 
-use pano_core::housekeeping::Digest;
+use pano_core::housekeeping::HousekeepingSummary;
 use pano_core::housekeeping::store::{self, HousekeepingStore};
 use pano_core::pff::sample_hash;
 use pano_core::quality::Finding;
@@ -13,8 +13,8 @@ use serde::Serialize;
 use crate::catalog::inventory::{Entry, HeldFiles, RecordedFile, is_in_folder};
 use crate::catalog::{Run, night};
 use crate::failure::Result;
-use crate::lifecycle::{Action, Changes, Existing, Held, InputChange, Place, Policy, State};
-use crate::operations::Call;
+use crate::lifecycle::{Action, Changes, Existing, InputChange, Place, Policy, State, StoreWriter};
+use crate::operations::Context;
 use crate::storage::{Dir, Location};
 use crate::terminal::Console;
 
@@ -32,16 +32,16 @@ pub struct HousekeepingReport {
 /// Stores it in `parent`. `l0` is the directory of the run's L0 stores, whose store of it is the
 /// one on record. `None` if the run has no files of it.
 pub(super) fn convert(
-    call: &Call,
+    context: &Context,
     run: &Run,
     parent: &Dir,
     l0: &Dir,
 ) -> Result<Option<HousekeepingReport>> {
     // The recorder only ever appends, so nothing is lost by following that.
-    let policy = Policy { follows_growth: true, ..call.policy };
-    let (files, console) = (&run.listing.housekeeping, &call.pipeline.console);
+    let policy = Policy { follows_growth: true, ..context.policy };
+    let (files, console) = (&run.listing.housekeeping, &context.pipeline.console);
     let existing = Existing::<()>::to_write(
-        Place::of_run(parent, &run.name, StoreKind::Housekeeping),
+        Place::for_run(parent, &run.name, StoreKind::Housekeeping),
         policy,
         console,
     )?;
@@ -66,7 +66,7 @@ pub(super) fn convert(
         HousekeepingReport { run: run_name, location, action: Some(action), findings: Vec::new() };
     if let Some(old) = old.filter(|_| action == Action::Keep) {
         let inputs: Vec<_> = files.iter().filter_map(|(name, _)| run.object(name)).collect();
-        if !call.selection.complete_only && existing.is_older_than_copies_of(&inputs) {
+        if !context.selection.complete_only && existing.is_older_than_copies_of(&inputs) {
             existing.confirm(block_on(old.compare(dir, &run.dir, files)))?;
         }
         if !policy.dry_run {
@@ -79,19 +79,19 @@ pub(super) fn convert(
     if policy.dry_run {
         return Ok(Some(report));
     }
-    let digest = block_on(Digest::read(&run.dir, files))?;
-    report.action.take_if(|_| !digest.has_records());
-    report.findings.clone_from(&digest.findings);
-    if digest.has_records() {
+    let summary = block_on(HousekeepingSummary::read(&run.dir, files))?;
+    report.action.take_if(|_| !summary.has_records());
+    report.findings.clone_from(&summary.findings);
+    if summary.has_records() {
         night::mark_verdict_outdated(parent, &run.name)?;
-        let take = if is_only_copy { Held::take_successor } else { Held::take };
-        let held = take(&existing, console)?;
-        held.clear()?;
-        let metadata = block_on(store::write(&run.dir, files, &digest, &held.dir))?;
+        let take = if is_only_copy { StoreWriter::take_successor } else { StoreWriter::take };
+        let writer = take(&existing, console)?;
+        writer.clear()?;
+        let metadata = block_on(store::write(&run.dir, files, &summary, &writer.dir))?;
         if parent.location() == l0.location() {
             put_on_record(run, l0)?;
         }
-        held.publish(metadata)?.findings.iter().for_each(|it| console.warn(&it.text));
+        writer.publish(metadata)?.findings.iter().for_each(|it| console.warn(&it.text));
     }
     Ok(Some(report))
 }
@@ -135,19 +135,19 @@ pub(super) fn copy(
     // A web server cannot be listed.
     let can_be_listed = !matches!(from.location(), Location::Http(_));
     let place = from.child(&run.path(StoreKind::Housekeeping));
-    let old = if can_be_listed { HeldFiles::of(&place)? } else { None };
+    let old = if can_be_listed { HeldFiles::read(&place)? } else { None };
     let Some(HeldFiles { files, dir, .. }) = old else { return Ok(None) };
-    let (held, mut metadata) = (Held::take(to, console)?, Vec::new());
-    held.clear()?;
+    let (writer, mut metadata) = (StoreWriter::take(to, console)?, Vec::new());
+    writer.clear()?;
     for key in dir.walk()?.into_keys().filter(|key| !key.starts_with('.')) {
         let bytes = dir.read_all(&key)?.unwrap_or_default();
         match key.ends_with(METADATA_KEY) {
             true => metadata.push((key, bytes)),
-            false => held.dir.start_write(&key, vec![bytes])?,
+            false => writer.dir.start_write(&key, vec![bytes])?,
         }
     }
     metadata.sort_by_key(|(key, _)| key == METADATA_KEY);
-    held.publish(metadata)?;
+    writer.publish(metadata)?;
     Ok(Some(files))
 }
 

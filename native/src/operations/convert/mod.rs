@@ -5,10 +5,10 @@
 mod amend;
 mod changes;
 mod decide;
+mod from_deleted;
+mod from_runs;
+mod from_stores;
 pub mod housekeeping;
-mod of_deleted;
-mod of_runs;
-mod of_stores;
 pub mod only_copy;
 mod report;
 mod stream_input;
@@ -18,15 +18,15 @@ mod write;
 use std::time::Instant;
 
 use pano_core::Error;
-use pano_core::night::Verdict;
 use pano_core::quality::Finding;
+use pano_core::verdict::Verdict;
 
 use decide::StreamDecision;
 use report::FinishedStore;
 pub use report::{Report, StreamReport};
 use write::StreamWriter;
 
-use super::Call;
+use super::Context;
 use crate::catalog::{Run, night};
 use crate::failure::{Failure, Result, stop_if_interrupted};
 use crate::interrupt;
@@ -49,7 +49,7 @@ pub enum Mode {
 
 /// One call of `convert`, `baseline` or `plan`, or one run of `process`.
 pub struct Converting<'a> {
-    call: &'a mut Call,
+    context: &'a mut Context,
     mode: Mode,
     started: Instant,
     /// The directories that the stores go into.
@@ -68,14 +68,21 @@ struct Pending {
 }
 
 impl<'a> Converting<'a> {
-    pub fn new(call: &'a mut Call, mode: Mode) -> Self {
-        let report = Report { dry_run: call.policy.dry_run, ..Report::default() };
-        Self { call, mode, started: Instant::now(), outputs: Vec::new(), names_runs: false, report }
+    pub fn new(context: &'a mut Context, mode: Mode) -> Self {
+        let report = Report { dry_run: context.policy.dry_run, ..Report::default() };
+        Self {
+            context,
+            mode,
+            started: Instant::now(),
+            outputs: Vec::new(),
+            names_runs: false,
+            report,
+        }
     }
 
     /// Whether runs with nothing new pass without a word.
     fn only_news(&self) -> bool {
-        self.call.selection.complete_only
+        self.context.selection.complete_only
     }
 
     /// What begins a message about `run`.
@@ -84,11 +91,11 @@ impl<'a> Converting<'a> {
     }
 
     fn open_output(&mut self, location: &Location) -> Result<&Dir> {
-        Ok(self.outputs.push_mut(self.call.pipeline.storage.open_output(location)?))
+        Ok(self.outputs.push_mut(self.context.pipeline.storage.open_output(location)?))
     }
 
     fn streams_at_once(&self) -> usize {
-        let Config { cluster, tuning, .. } = &self.call.config;
+        let Config { cluster, tuning, .. } = &self.context.config;
         if cluster.is_some() {
             MOST_STREAMS_AT_ONCE
         } else {
@@ -101,7 +108,7 @@ impl<'a> Converting<'a> {
         interrupt::check()?;
         let decisions = || streams.iter().flat_map(|stream| &stream.decision);
         let was_cut_off = run.map_or(Ok(false), |run| self.has_outdated_verdict(run))?;
-        if !self.call.policy.dry_run && decisions().any(StreamDecision::has_work) {
+        if !self.context.policy.dry_run && decisions().any(StreamDecision::has_work) {
             let places =
                 || decisions().flat_map(|it| &it.stores).filter(|it| it.action != Action::Keep);
             // A folder whose stores are all kept may be read-only.
@@ -109,7 +116,7 @@ impl<'a> Converting<'a> {
             outputs.retain(|dir| {
                 places().any(|it| it.existing.place.parent.location() == dir.location())
             });
-            self.call.prepare_to_write(input, &outputs)?;
+            self.context.prepare_to_write(input, &outputs)?;
             for (dir, run) in outputs.iter().filter_map(|dir| Some(dir).zip(run)) {
                 night::mark_verdict_outdated(dir, &run.name)?;
             }
@@ -129,7 +136,7 @@ impl<'a> Converting<'a> {
         let reports = parallel_map(self.streams_at_once(), streams.into_iter(), convert);
         let mut verdict = None;
         if let Some(run) = run.filter(|run| run.has_frames() || is_stored)
-            && !self.call.policy.dry_run
+            && !self.context.policy.dry_run
             && interrupt::check().is_ok()
             && (has_news || was_cut_off || self.lacks_verdict(run)?)
         {
@@ -160,7 +167,7 @@ impl<'a> Converting<'a> {
         let (mut outputs, mut unstored) = (self.outputs.clone(), None);
         outputs.dedup_by_key(|dir| dir.location().absolute());
         for parent in &outputs {
-            match housekeeping::convert(self.call, run, parent, &outputs[0]) {
+            match housekeeping::convert(self.context, run, parent, &outputs[0]) {
                 Ok(None) => {}
                 Ok(Some(report)) if report.action.is_none() => unstored = Some(report.findings),
                 Ok(Some(report)) if is_settled && report.action == Some(Action::Keep) => {}
@@ -168,7 +175,7 @@ impl<'a> Converting<'a> {
                 Err(failure) => {
                     interrupt::check()?;
                     let warning = format!("housekeeping is left out: {failure}");
-                    self.call.pipeline.console.warn(self.report.warnings.push_mut(warning));
+                    self.context.pipeline.console.warn(self.report.warnings.push_mut(warning));
                 }
             }
         }
@@ -176,16 +183,16 @@ impl<'a> Converting<'a> {
     }
 
     fn finish(mut self, input: &Location) -> Result<()> {
-        self.call.pipeline.cluster = None;
+        self.context.pipeline.cluster = None;
         let (only_news, report) = (self.only_news(), &mut self.report);
         let has_stores = report.streams.iter().any(|stream| !stream.stores.is_empty());
         let failed_streams = report.streams.iter().filter(|stream| stream.error.is_some()).count();
         if !has_stores && failed_streams == 0 && report.errors.is_empty() && !only_news {
             report.errors.push(format!("{input} has no whole frame, so nothing is stored"));
         }
-        report.errors.iter().for_each(|error| self.call.pipeline.console.error(error));
+        report.errors.iter().for_each(|error| self.context.pipeline.console.error(error));
         report.seconds = self.started.elapsed().as_secs_f64();
-        if (self.mode, self.call.format) == (Mode::Write, ReportFormat::Json) {
+        if (self.mode, self.context.format) == (Mode::Write, ReportFormat::Json) {
             terminal::print_json(report);
         }
         if failed_streams == 0 && report.errors.is_empty() {
@@ -197,7 +204,7 @@ impl<'a> Converting<'a> {
 
     fn convert_and_report(&self, Pending { mut report, decision }: Pending) -> StreamReport {
         let started = Instant::now();
-        report.is_refused = matches!(decision, Err(Failure::WrongCall(_)));
+        report.is_refused = matches!(decision, Err(Failure::Usage(_)));
         let result = decision.and_then(|decision| self.convert(&decision, &mut report));
         report.seconds = started.elapsed().as_secs_f64();
         report.is_empty = result.as_ref().map_or_else(
@@ -212,13 +219,13 @@ impl<'a> Converting<'a> {
     fn tell(&self, run: Option<&Run>, streams: &[StreamReport], verdict: Option<&Verdict>) {
         let title = run.filter(|_| self.names_runs).map(Run::title);
         let about = run.map(|run| self.about(run)).unwrap_or_default();
-        let mut findings = verdict.map(RankedFindings::of).unwrap_or_default();
+        let mut findings = verdict.map(RankedFindings::new).unwrap_or_default();
         for stream in streams {
             findings.add(&stream.label(), if verdict.is_some() { &[] } else { &stream.findings });
             findings.add(&stream.label(), &stream.remarks);
         }
-        let (console, findings) = (&self.call.pipeline.console, findings.in_run(&about));
-        let is_printed = (self.mode, self.call.format) == (Mode::Write, ReportFormat::Text)
+        let (console, findings) = (&self.context.pipeline.console, findings.in_run(&about));
+        let is_printed = (self.mode, self.context.format) == (Mode::Write, ReportFormat::Text)
             && streams.iter().any(|stream| !stream.stores.is_empty())
             && interrupt::check().is_ok();
         if is_printed {
@@ -239,12 +246,12 @@ impl<'a> Converting<'a> {
 
     fn convert(&self, decision: &StreamDecision, report: &mut StreamReport) -> Result<()> {
         report.describe_decision(decision);
-        if self.call.policy.dry_run {
+        if self.context.policy.dry_run {
             return Ok(());
         }
         let mut finished = Vec::new();
         for store in decision.kept() {
-            let console = &self.call.pipeline.console;
+            let console = &self.context.pipeline.console;
             match store.action {
                 Action::Amend => {
                     amend::amend(&store.existing, &store.plan.origin.run_configs, console)?
@@ -254,7 +261,7 @@ impl<'a> Converting<'a> {
             finished.extend(FinishedStore::kept(&store.existing));
         }
         if decision.written().next().is_some() {
-            let writer = StreamWriter::new(decision, self.call)?;
+            let writer = StreamWriter::new(decision, self.context)?;
             if self.mode == Mode::PrintTasks {
                 writer.worker_orders()?.iter().for_each(|line| terminal::print_json_text(line));
                 return Ok(());

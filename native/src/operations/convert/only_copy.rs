@@ -44,7 +44,7 @@ impl OnlyCopy {
             return Ok(None);
         }
         let dir = existing.place.dir.clone();
-        let store = match HeldFiles::of(&dir)?.map(|held| held.store) {
+        let store = match HeldFiles::read(&dir)?.map(|held| held.store) {
             Some(AnyStore::Stream(store)) => Some(store),
             _ => None,
         };
@@ -61,7 +61,7 @@ impl OnlyCopy {
     }
 
     fn restorable(&self) -> Option<Restorable<'_, Dir>> {
-        Restorable::of(&self.dir, self.store.as_ref()?).ok()
+        Restorable::new(&self.dir, self.store.as_ref()?).ok()
     }
 
     /// Those of its file of that `number`; `None` if it has none, or has lost them.
@@ -99,7 +99,7 @@ impl OnlyCopy {
         if self.files().is_empty() {
             return Ok(Some("its frames".to_owned()));
         }
-        let from_store = input.store().map(|store| Restorable::of(source, store));
+        let from_store = input.store().map(|store| Restorable::new(source, store));
         for (number, old) in self.files().to_vec().iter().enumerate() {
             let Some(at) = position_of(old, files) else { return Ok(Some(no_longer_there(old))) };
             let (new, hashes) = (&files[at], self.hashes(number)?);
@@ -159,7 +159,7 @@ impl OnlyCopy {
         let documents = Memory::default();
         block_on(publish(metadata.clone(), &documents))?;
         let store = block_on(Store::open(&documents))?;
-        let Ok(new) = Restorable::of(successor, &store) else {
+        let Ok(new) = Restorable::new(successor, &store) else {
             pipeline.decode_all(successor, store.arrays.values())?;
             return Ok(self.restorable().map(|_| "its files".to_owned()));
         };

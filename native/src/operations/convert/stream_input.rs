@@ -58,7 +58,7 @@ impl StreamInput<'_> {
 
     /// Whether names, sizes and times alone show that a store is up to date. `files` are its own.
     pub fn is_settled(&self, wanted: &Wanted, files: &[&Object]) -> bool {
-        let Some(old) = Recorded::of(&wanted.existing) else { return false };
+        let Some(old) = Recorded::read(&wanted.existing) else { return false };
         // A good copy of a damaged file may come with that one's size and an old time.
         let may_be_mended = old.is_damaged && wanted.existing.is_older_than_copies_of(files);
         self.listed.conflict.is_none()
@@ -75,7 +75,7 @@ impl StreamInput<'_> {
 
     /// Whether that store was made from files of these names and sizes.
     pub fn has_the_files_of(&self, wanted: &Wanted) -> bool {
-        let recorded = Recorded::of(&wanted.existing).into_iter();
+        let recorded = Recorded::read(&wanted.existing).into_iter();
         let recorded = recorded.flat_map(|old| &old.origin.source_files);
         recorded.map(|file| (&file.name, file.size)).eq(self
             .listed
@@ -119,7 +119,8 @@ impl StreamInput<'_> {
         let any_exists = stores.iter().any(|store| store.existing.state != State::Nothing);
         let scan_all = strict && (overwrite || follows_growth) && any_exists;
         let mut index = block_on(Stream::probe(self.dir, self.listed))?;
-        let recorded: Vec<_> = stores.iter().filter_map(|it| Recorded::of(&it.existing)).collect();
+        let recorded: Vec<_> =
+            stores.iter().filter_map(|it| Recorded::read(&it.existing)).collect();
         let is_disputed = |file: &FileIndex| {
             let mut counted = recorded.iter().flat_map(Recorded::counted_files);
             counted.any(|old| {

@@ -1,15 +1,15 @@
 //! The verdict on a run that has just been converted.
 
 use pano_core::Error;
-use pano_core::night::{Roster, Verdict};
 use pano_core::quality::Finding;
+use pano_core::verdict::{ExpectedStreams, Verdict};
 use pollster::block_on;
 
 use super::Converting;
 use super::report::StreamReport;
 use crate::catalog::{Run, manifest, night};
 use crate::failure::Result;
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::storage::Dir;
 
 impl Converting<'_> {
@@ -22,12 +22,17 @@ impl Converting<'_> {
         unstored: Option<Vec<Finding>>,
         was_cut_off: bool,
     ) -> Result<Verdict> {
-        let mut roster = night::roster_beside(&self.outputs[0], run, self.call.config.good_time)?;
-        roster.unstored_housekeeping = unstored.or(roster.unstored_housekeeping);
+        let mut expected_streams =
+            night::expected_streams_beside(&self.outputs[0], run, self.context.config.good_time)?;
+        expected_streams.unstored_housekeeping =
+            unstored.or(expected_streams.unstored_housekeeping);
         for stream in streams.iter().filter(|stream| stream.is_empty) {
-            stream.module.into_iter().for_each(|module| roster.mark_empty(stream.product, module));
+            stream
+                .module
+                .into_iter()
+                .for_each(|module| expected_streams.mark_empty(stream.product, module));
         }
-        let mut night = night::of_stores(&self.outputs[0], &run.name, roster.clone())?;
+        let mut night = night::of_stores(&self.outputs[0], &run.name, expected_streams.clone())?;
         for failed in streams.iter().filter(|stream| stream.error.is_some() && !stream.is_empty) {
             night.add_unread(&failed.label());
         }
@@ -46,7 +51,7 @@ impl Converting<'_> {
         let keep = |dir: &Dir| {
             // Without a manifest there is no store to keep it beside.
             if !is_refused && manifest::stored(dir, &run.name)?.is_some() {
-                night::record(dir, &run.name, &verdict, &roster)?;
+                night::record(dir, &run.name, &verdict, &expected_streams)?;
             }
             let mark = run.name.outdated_verdict_key();
             if !may_be_half_done && dir.size_of(&mark)?.is_some() {
@@ -55,7 +60,7 @@ impl Converting<'_> {
             Ok::<_, Error>(())
         };
         for error in self.outputs.iter().filter_map(|dir| keep(dir).err()) {
-            self.call.pipeline.console.warn(&format!("the verdict is not kept: {error}"));
+            self.context.pipeline.console.warn(&format!("the verdict is not kept: {error}"));
         }
         Ok(verdict)
     }
@@ -72,12 +77,14 @@ impl Converting<'_> {
 
     /// Whether a run with nothing new lacks it, as after a kill, or has one by other rules.
     pub(super) fn lacks_verdict(&self, run: &Run) -> Result<bool> {
-        let Call { config, policy, .. } = &*self.call;
+        let Context { config, policy, .. } = &*self.context;
         for dir in &self.outputs {
-            let is_current =
-                |it: &Roster| it.factors == config.good_time && it.rules == Roster::RULES;
-            match block_on(Roster::read(dir, &run.name)) {
-                Ok(Some(roster)) if is_current(&roster) || !policy.follows_settings => {}
+            let is_current = |it: &ExpectedStreams| {
+                it.factors == config.good_time && it.rules == ExpectedStreams::RULES
+            };
+            match block_on(ExpectedStreams::read(dir, &run.name)) {
+                Ok(Some(expected_streams))
+                    if is_current(&expected_streams) || !policy.follows_settings => {}
                 Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error.into()),
                 _ => return Ok(true),
             }

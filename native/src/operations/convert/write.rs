@@ -6,7 +6,7 @@ use std::collections::HashSet;
 use pano_core::io::Source;
 use pano_core::plan::{Plan, Target};
 use pano_core::store::Level;
-use pano_core::{Converted, Error, Executor, Output, Result, Round, SoFar, convert, prepare};
+use pano_core::{Accumulator, Converted, Error, Executor, Output, Result, Round, convert, prepare};
 use pollster::block_on;
 
 use super::changes::Recorded;
@@ -14,8 +14,8 @@ use super::decide::{StoreDecision, StreamDecision};
 use super::report::FinishedStore;
 use crate::catalog::inventory::{Entry, RecordedFile, is_in_folder};
 use crate::catalog::work_folder::write_plan;
-use crate::lifecycle::{Changes, Held, InputChange, Published};
-use crate::operations::Call;
+use crate::lifecycle::{Changes, InputChange, Published, StoreWriter};
+use crate::operations::Context;
 use crate::parallel::parallel_map;
 use crate::pipeline::{Checkpoint, StreamJob, WorkerOrder};
 use crate::storage::Dir;
@@ -23,33 +23,33 @@ use crate::storage::Dir;
 const LOOKS_AT_ONCE: usize = 16;
 
 pub struct StreamWriter<'a> {
-    call: &'a Call,
+    context: &'a Context,
     decision: &'a StreamDecision,
     /// Those that are not to be kept.
     stores: Vec<&'a StoreDecision>,
-    held: Vec<Held>,
+    writer: Vec<StoreWriter>,
 }
 
 impl<'a> StreamWriter<'a> {
     /// Takes hold of every store that is not to be kept.
-    pub fn new(decision: &'a StreamDecision, call: &'a Call) -> Result<Self> {
+    pub fn new(decision: &'a StreamDecision, context: &'a Context) -> Result<Self> {
         let stores = Vec::from_iter(decision.written());
         let take = |store: &&StoreDecision| match store.only_copy {
-            Some(_) => Held::take_successor(&store.existing, &call.pipeline.console),
-            None => Held::take(&store.existing, &call.pipeline.console),
+            Some(_) => StoreWriter::take_successor(&store.existing, &context.pipeline.console),
+            None => StoreWriter::take(&store.existing, &context.pipeline.console),
         };
-        Ok(Self { call, decision, held: each_store(stores.iter(), take)?, stores })
+        Ok(Self { context, decision, writer: each_store(stores.iter(), take)?, stores })
     }
 
     /// Removes what is not to be resumed, and leaves the plans in the stores.
     fn begin(&self) -> Result<Vec<Output<'_, Dir>>> {
-        each_store(self.stores.iter().zip(&self.held), |(store, held)| {
-            let mut output = Output::new(store.plan.clone(), &held.dir);
+        each_store(self.stores.iter().zip(&self.writer), |(store, writer)| {
+            let mut output = Output::new(store.plan.clone(), &writer.dir);
             if let Some(old) = store.resumed() {
-                output.stored = replace_plan(held, old, &store.plan)?;
+                output.stored = replace_plan(writer, old, &store.plan)?;
             } else {
-                held.clear()?;
-                write_plan(&held.dir, &store.plan)?;
+                writer.clear()?;
+                write_plan(&writer.dir, &store.plan)?;
             }
             Ok(output)
         })
@@ -61,14 +61,14 @@ impl<'a> StreamWriter<'a> {
         let converted = block_on(convert(source, input, self.begin()?, &self));
         let converted = converted.map_err(|error| self.discard_damaged(error))?;
         self.check_input_is_still_there()?;
-        let held = std::mem::take(&mut self.held);
+        let writer = std::mem::take(&mut self.writer);
         let mut proven = Vec::new();
-        for ((store, held), converted) in self.stores.iter().zip(held).zip(converted) {
-            proven.push((self.prove(store, held, &converted)?, converted));
+        for ((store, writer), converted) in self.stores.iter().zip(writer).zip(converted) {
+            proven.push((self.prove(store, writer, &converted)?, converted));
         }
-        each_store(proven.into_iter(), |(held, converted)| {
+        each_store(proven.into_iter(), |(writer, converted)| {
             let Converted { metadata, attributes, findings, baseline, .. } = converted;
-            let Published { bytes, findings: mut remarks } = held.publish(metadata)?;
+            let Published { bytes, findings: mut remarks } = writer.publish(metadata)?;
             let product = attributes.origin.data_product;
             remarks.extend(baseline.iter().flat_map(|baseline| baseline.findings(product)));
             Ok(FinishedStore { attributes, bytes, findings, remarks })
@@ -77,11 +77,17 @@ impl<'a> StreamWriter<'a> {
 
     /// Does what must come before a store is published: an only copy's successor is proven, and an
     /// L0's files go on record.
-    fn prove(&self, store: &StoreDecision, held: Held, converted: &Converted) -> Result<Held> {
-        let (place, pipeline) = (&store.existing.place, &self.call.pipeline);
+    fn prove(
+        &self,
+        store: &StoreDecision,
+        writer: StoreWriter,
+        converted: &Converted,
+    ) -> Result<StoreWriter> {
+        let (place, pipeline) = (&store.existing.place, &self.context.pipeline);
         if let Some(old) = &store.only_copy {
-            held.dir.flush()?;
-            let refusal = match old.lacking_in_successor(&held.dir, &converted.metadata, pipeline) {
+            writer.dir.flush()?;
+            let refusal = match old.lacking_in_successor(&writer.dir, &converted.metadata, pipeline)
+            {
                 Ok(lost) => lost.map(|what| store.existing.only_copy(&what)),
                 // The successor is kept for the next call.
                 Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error),
@@ -92,13 +98,13 @@ impl<'a> StreamWriter<'a> {
                 ))),
             };
             if let Some(refusal) = refusal {
-                held.abandon();
+                writer.abandon();
                 return Err(refusal);
             }
         }
         let Some(run) = place.run.as_ref().filter(|_| converted.attributes.level == Level::L0)
         else {
-            return Ok(held);
+            return Ok(writer);
         };
         if let Some(old) = &store.only_copy {
             let folder = place.parent.child(&run.replaced_files_key());
@@ -118,7 +124,7 @@ impl<'a> StreamWriter<'a> {
         };
         let entry = Entry::new(run, &place.dir.parent().1, files.iter().map(Into::into).collect());
         entry.add_to(&place.parent, is_contained)?;
-        Ok(held)
+        Ok(writer)
     }
 
     /// Gets as far as the baseline, and returns the shards' tasks for others to run.
@@ -126,10 +132,10 @@ impl<'a> StreamWriter<'a> {
         let StreamDecision { source, input, .. } = self.decision;
         let (plans, tasks) = block_on(prepare(source, input, self.begin()?, &self))?;
         let mut order = WorkerOrder::new(&StreamJob {
-            storage: &self.call.pipeline.storage,
+            storage: &self.context.pipeline.storage,
             input: source,
             input_store: input.store(),
-            targets: plans.iter().zip(self.held.iter().map(|held| &held.dir)).collect(),
+            targets: plans.iter().zip(self.writer.iter().map(|writer| &writer.dir)).collect(),
             focus: None,
         });
         order.wants_survey = false;
@@ -139,7 +145,7 @@ impl<'a> StreamWriter<'a> {
     /// If `error` is about an object that an earlier run stored, removes that to be made again.
     fn discard_damaged(&self, error: Error) -> Error {
         let Error::Damaged { location, reason } = &error else { return error };
-        for (store, Held { dir, .. }) in self.stores.iter().zip(&self.held) {
+        for (store, StoreWriter { dir, .. }) in self.stores.iter().zip(&self.writer) {
             // A cluster's workers go by absolute locations.
             let places = [dir.location().clone(), dir.location().absolute()];
             let is_it =
@@ -172,7 +178,7 @@ impl<'a> StreamWriter<'a> {
     /// A store that is kept must have the same frames as those that are written beside it.
     fn check_kept_stores(&self, plan: &Plan) -> Result<()> {
         for StoreDecision { existing, .. } in self.decision.kept() {
-            let Some(old) = Recorded::of(existing) else { continue };
+            let Some(old) = Recorded::read(existing) else { continue };
             let list = old.recounted_files(&plan.origin);
             let input =
                 if old.has_more_than(&plan.origin) { InputChange::Lost } else { InputChange::None };
@@ -185,38 +191,39 @@ impl<'a> StreamWriter<'a> {
 }
 
 impl Executor<Dir> for StreamWriter<'_> {
-    async fn run<T: SoFar>(&self, round: Round<'_, Dir>, so_far: &mut T) -> Result<()> {
+    async fn run<T: Accumulator>(&self, round: Round<'_, Dir>, accumulator: &mut T) -> Result<()> {
         let Target { plan, store } = round.job.targets[round.keeper];
         if plan.stream.iter().all(|index| index.doubtful_files().is_empty()) {
-            self.call.policy.check(&plan.damage)?;
+            self.context.policy.check(&plan.damage)?;
             self.check_kept_stores(plan)?;
         }
-        let mut checkpoint = Checkpoint::of::<T>(store, plan);
-        let result = self.call.pipeline.write(round, |learned| {
-            so_far.learn(learned);
-            checkpoint.iter_mut().for_each(|checkpoint| checkpoint.save_if_due(so_far));
+        let mut checkpoint = Checkpoint::new::<T>(store, plan);
+        let result = self.context.pipeline.write(round, |learned| {
+            accumulator.learn(learned);
+            checkpoint.iter_mut().for_each(|checkpoint| checkpoint.save_if_due(accumulator));
         });
         // After a mismatch there will be another plan.
         if !matches!(result, Ok(()) | Err(Error::Mismatch { .. })) {
-            checkpoint.iter_mut().for_each(|checkpoint| checkpoint.save(so_far));
+            checkpoint.iter_mut().for_each(|checkpoint| checkpoint.save(accumulator));
         }
         result
     }
 
-    fn recall<T: SoFar>(&self, target: usize, plan: &Plan) -> Result<T> {
-        Checkpoint::of::<T>(&self.held[target].dir, plan).map_or(Ok(T::default()), |it| it.load())
+    fn recall<T: Accumulator>(&self, target: usize, plan: &Plan) -> Result<T> {
+        Checkpoint::new::<T>(&self.writer[target].dir, plan)
+            .map_or(Ok(T::default()), |it| it.load())
     }
 
     async fn replan(&self, target: usize, old: &Plan, new: &Plan) -> Result<HashSet<String>> {
-        replace_plan(&self.held[target], old, new)
+        replace_plan(&self.writer[target], old, new)
     }
 }
 
 /// Removes what the two plans disagree on, and only then records the new. Returns what is left.
-fn replace_plan(held: &Held, old: &Plan, new: &Plan) -> Result<HashSet<String>> {
-    let left = held.keep_only(&new.keys_unchanged_since(old))?;
+fn replace_plan(writer: &StoreWriter, old: &Plan, new: &Plan) -> Result<HashSet<String>> {
+    let left = writer.keep_only(&new.keys_unchanged_since(old))?;
     if new != old {
-        write_plan(&held.dir, new)?;
+        write_plan(&writer.dir, new)?;
     }
     Ok(left.into_keys().collect())
 }

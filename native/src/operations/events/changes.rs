@@ -1,27 +1,27 @@
 //! What makes an events store out of date.
 
 use pano_core::events::{EventIndex, GoodTimeBasis, StreamSummary, Summary};
-use pano_core::night::Roster;
 use pano_core::store::changed_settings;
+use pano_core::verdict::ExpectedStreams;
 use pano_core::{Input, Result};
 use pollster::block_on;
 
 use crate::lifecycle::InputChange::{Changed, Grown, Lost};
 use crate::lifecycle::{Changes, Existing};
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::operations::searching::RunSource;
 use crate::pipeline::Pipeline;
 use crate::storage::Dir;
 use crate::terminal::label;
 
 /// A store from before there was good time owes nothing to its factors.
-pub(super) fn of_settings(old: &Summary, Call { config, policy, .. }: &Call) -> Changes {
+pub(super) fn compare_settings(old: &Summary, Context { config, policy, .. }: &Context) -> Changes {
     let mut list = changed_settings(&old.settings, &config.events);
     if let Some(basis) = &old.good_time_basis {
         list.extend(changed_settings(&basis.factors, &config.good_time));
     }
     let rules = old.good_time_basis.as_ref().map(|basis| basis.rules);
-    if policy.follows_settings && rules != Some(Roster::RULES) {
+    if policy.follows_settings && rules != Some(ExpectedStreams::RULES) {
         list.push("another release's rules found its events".to_owned());
     }
     Changes::to_settings(list)
@@ -64,7 +64,7 @@ pub(super) fn has_all_frames(old: &Summary, existing: &Existing, run: &RunSource
 }
 
 /// How `streams`, each with its source, differ from those behind `old`. It reads all their frames.
-pub fn of_input(
+pub fn compare_input(
     old: &Summary,
     streams: &mut [(Dir, Input)],
     pipeline: &Pipeline,
@@ -74,10 +74,10 @@ pub fn of_input(
         let (index, _) = block_on(EventIndex::read(dir, input, &old.settings, pipeline))?;
         new.push(StreamSummary::new(&index));
     }
-    Ok(of_streams(old, &new))
+    Ok(compare_streams(old, &new))
 }
 
-pub(super) fn of_streams(old: &Summary, new: &[StreamSummary]) -> Changes {
+pub(super) fn compare_streams(old: &Summary, new: &[StreamSummary]) -> Changes {
     let mut changes = Changes::default();
     // A stream with no frames has no L0.
     let (old_streams, new) = (old.streams.iter().filter(|it| it.frames > 0), new.iter());

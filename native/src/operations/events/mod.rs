@@ -10,10 +10,10 @@ use pano_core::store::{RunName, Store, StoreKind};
 use pano_core::{AnyStore, Input};
 use pollster::block_on;
 
-use super::Call;
+use super::Context;
 use super::searching::{self, Found, RunSource, Wanted};
 use crate::failure::Result;
-use crate::lifecycle::{Action, Changes, Existing, Held, Place};
+use crate::lifecycle::{Action, Changes, Existing, Place, StoreWriter};
 use crate::storage::{Dir, Location, make_writable};
 use report::{FoundEvents, RunReport, describe, warn_of};
 
@@ -23,8 +23,8 @@ const MOST_WORKERS: usize = 6;
 const OBJECTS_IN_FLIGHT: u32 = 8;
 
 /// Writes the events of each run at `source` into the directory `out`.
-pub fn search(call: Call, source: &Location, out: &Location) -> Result<()> {
-    searching::each_run::<FoundEvents>(call, source, out)
+pub fn search(context: Context, source: &Location, out: &Location) -> Result<()> {
+    searching::each_run::<FoundEvents>(context, source, out)
 }
 
 impl Found for FoundEvents {
@@ -32,12 +32,12 @@ impl Found for FoundEvents {
     const KIND: StoreKind = StoreKind::Events;
 
     fn search(
-        call: &mut Call,
+        context: &mut Context,
         run: &RunSource,
         place: Place,
         report: &mut RunReport,
     ) -> Result<()> {
-        search_run(call, run, place, report)
+        search_run(context, run, place, report)
     }
 
     fn print(&self) {
@@ -46,42 +46,42 @@ impl Found for FoundEvents {
 }
 
 fn search_run(
-    call: &mut Call,
+    context: &mut Context,
     run: &RunSource,
     place: Place,
     report: &mut RunReport,
 ) -> Result<()> {
-    let Call { pipeline, config, policy, .. } = &*call;
-    let (existing, basis) = (Existing::<()>::at(place)?, run.basis(call)?);
+    let Context { pipeline, config, policy, .. } = &*context;
+    let (existing, basis) = (Existing::<()>::at(place)?, run.basis(context)?);
     let old = match existing.finished() {
         Some(AnyStore::Events(old)) if !policy.overwrite => Some(old),
         _ => None,
     };
     let mut changes =
-        old.map_or_else(Changes::default, |it| changes::of_settings(&it.summary, call));
+        old.map_or_else(Changes::default, |it| changes::compare_settings(&it.summary, context));
     let comparable = old.filter(|_| changes.list.is_empty());
     if let Some(old) = comparable {
         changes::add_of_basis(&old.summary, &basis, &mut changes);
-        if run.excuses_losses(call) && changes::has_lost_input(&old.summary, &changes, run)? {
-            return keep(call, old, &existing, report);
+        if run.excuses_losses(context) && changes::has_lost_input(&old.summary, &changes, run)? {
+            return keep(context, old, &existing, report);
         }
-        let may_be_settled = call.selection.complete_only && changes.list.is_empty();
+        let may_be_settled = context.selection.complete_only && changes.list.is_empty();
         if may_be_settled && changes::has_all_frames(&old.summary, &existing, run)? {
-            return keep(call, old, &existing, report);
+            return keep(context, old, &existing, report);
         }
     }
 
     let streams = run.open()?;
     let read = || -> Result<_> {
         let inputs = streams.iter().map(|(dir, input)| (dir, input.clone())).collect();
-        Ok(block_on(FirstPass::read(inputs, run.night(call)?, &config.events, pipeline))?)
+        Ok(block_on(FirstPass::read(inputs, run.night(context)?, &config.events, pipeline))?)
     };
     let first_pass = comparable.map(|_| read()).transpose()?;
     let compared = comparable.zip(first_pass.as_ref());
     if let Some((old, first_pass)) = compared {
         let new: Vec<_> =
             first_pass.streams().map(|(_, index)| StreamSummary::new(index)).collect();
-        changes = changes::of_streams(&old.summary, &new);
+        changes = changes::compare_streams(&old.summary, &new);
         changes::add_of_basis(&old.summary, &basis, &mut changes);
     }
     let action = *report.action.insert(existing.decide(changes, *policy)?);
@@ -95,7 +95,7 @@ fn search_run(
         }
         let findings = old.summary.coincidences.findings(&old.summary.streams);
         report.verdict = Some(first_pass.verdict(findings));
-        keep(call, old, &existing, report)?;
+        keep(context, old, &existing, report)?;
     } else if !policy.dry_run {
         make_writable([existing.place.parent.location()])?;
         let found = block_on(first_pass.map_or_else(read, Ok)?.events(pipeline))?;
@@ -106,7 +106,7 @@ fn search_run(
         report.verdict = Some(found.verdict());
         let has_pictures = !is_beside_archives(&found, &run.name, &existing.place.parent);
         let contents = Contents { run: run.name.text(), basis, has_pictures };
-        write(call, &found, contents, &streams, &existing, report)?;
+        write(context, &found, contents, &streams, &existing, report)?;
     }
     Ok(())
 }
@@ -114,7 +114,7 @@ fn search_run(
 /// Whether `folder` has an archive of each stream that the events were `found` in.
 fn is_beside_archives(found: &events::Events, run: &RunName, folder: &Dir) -> bool {
     let has_archive = |stream: StreamSummary| {
-        let l0 = block_on(Input::of_store(&folder.child(&stream.l0_name(run))));
+        let l0 = block_on(Input::open_store(&folder.child(&stream.l0_name(run))));
         l0.is_ok_and(|l0| l0.store().is_some_and(Store::is_archive) && stream.is_recorded_in(&l0))
     };
     let mut streams =
@@ -122,42 +122,47 @@ fn is_beside_archives(found: &events::Events, run: &RunName, folder: &Dir) -> bo
     streams.peek().is_some() && streams.all(has_archive)
 }
 
-fn keep(call: &Call, old: &EventsStore, existing: &Existing, report: &mut RunReport) -> Result<()> {
+fn keep(
+    context: &Context,
+    old: &EventsStore,
+    existing: &Existing,
+    report: &mut RunReport,
+) -> Result<()> {
     report.action = Some(Action::Keep);
     describe(report, old.summary.clone());
-    if !call.policy.dry_run {
-        existing.keep(&call.pipeline.console)?;
+    if !context.policy.dry_run {
+        existing.keep(&context.pipeline.console)?;
     }
     Ok(())
 }
 
 /// The old store goes only now, when every frame has been read.
 fn write(
-    call: &Call,
+    context: &Context,
     found: &events::Events,
     contents: Contents<'_>,
     streams: &[(Dir, Input)],
     existing: &Existing,
     report: &mut RunReport,
 ) -> Result<()> {
-    let held = Held::take(existing, &call.pipeline.console)?;
-    held.clear()?;
+    let writer = StoreWriter::take(existing, &context.pipeline.console)?;
+    writer.clear()?;
     let Place { parent, table, .. } = &existing.place;
     let mut table = parent.begin_upload(table.as_deref().unwrap_or_default())?;
     let mut objects = 0;
     let add_rows = |rows: &[u8]| {
         objects += 1;
         if objects % OBJECTS_IN_FLIGHT == 0 {
-            held.dir.flush()?;
+            writer.dir.flush()?;
         }
         table.append(rows)
     };
     let sources: Vec<_> = streams.iter().map(|(dir, _)| dir).collect();
-    let workers = call.pipeline.with_at_most(MOST_WORKERS);
-    let written = events::store::write(found, contents, &sources, &workers, &held.dir, add_rows);
+    let workers = context.pipeline.with_at_most(MOST_WORKERS);
+    let written = events::store::write(found, contents, &sources, &workers, &writer.dir, add_rows);
     let (summary, metadata) = block_on(written)?;
     table.finish()?;
-    report.warnings.extend(warnings(&held.publish(metadata)?.findings));
+    report.warnings.extend(warnings(&writer.publish(metadata)?.findings));
     describe(report, summary);
     Ok(())
 }

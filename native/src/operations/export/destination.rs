@@ -10,7 +10,7 @@ use pollster::block_on;
 use super::zip_sink::ZipSink;
 use crate::catalog::check_is_no_store;
 use crate::failure::{Failure, Result};
-use crate::lifecycle::{Existing, Held, Place, State};
+use crate::lifecycle::{Existing, Place, State, StoreWriter};
 use crate::operations::convert::only_copy::OnlyCopy;
 use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location, make_writable, replace_directory};
@@ -42,14 +42,14 @@ impl<'a> Destination<'a> {
         let (folder, name) = location.absolute().split();
         let ending = name.rsplit_once('.').map(|(_, ending)| ending.to_ascii_lowercase());
         if let Some(ending) = ending.filter(|ending| OTHER_FORMATS.contains(&&**ending)) {
-            return Err(Failure::WrongCall(format!(
+            return Err(Failure::Usage(format!(
                 "{location}: export writes Zarr, and no .{ending} file; end the name in .zarr or .zip"
             )));
         }
         let folder = pipeline.storage.open_output(&folder)?;
         let destination = Self { folder, name, overwrite, source, pipeline };
         if destination.folder.location() == &location.absolute() {
-            return Err(Failure::WrongCall(format!("give the store a name below {location}")));
+            return Err(Failure::Usage(format!("give the store a name below {location}")));
         }
         destination.check_is_free()?;
         Ok(destination)
@@ -76,16 +76,16 @@ impl<'a> Destination<'a> {
             check_is_no_store(&self.folder)?;
             let checked =
                 existing.iter().try_for_each(|existing| self.check_nothing_is_lost(existing));
-            checked.map_err(|error| Failure::WrongCall(error.to_string()))
+            checked.map_err(|error| Failure::Usage(error.to_string()))
         } else {
             let location = place.dir.location();
-            Err(Failure::WrongCall(format!("{location} exists; pass --overwrite to replace it")))
+            Err(Failure::Usage(format!("{location} exists; pass --overwrite to replace it")))
         }
     }
 
     /// Of the L0 stores, only an earlier export gives way, and only while the source has all its files.
     fn check_nothing_is_lost(&self, existing: &Existing<Plan>) -> pano_core::Result<()> {
-        let is_housekeeping = |path: &str| StoreName::of(path).kind == StoreKind::Housekeeping;
+        let is_housekeeping = |path: &str| StoreName::parse(path).kind == StoreKind::Housekeeping;
         let is_of_a_store_below = |key: &String| {
             key.contains("/pff/recipe")
                 || key.strip_suffix("/zarr.json").is_some_and(is_housekeeping)
@@ -127,14 +127,15 @@ impl<'a> Destination<'a> {
         // S3 cannot rename a folder, so there the old store goes first.
         let (folder, name) = (self.folder.location(), &self.name);
         let staged = if self.folder.is_remote() { name.clone() } else { format!(".{name}.part") };
-        let held = Held::take(&Existing::<()>::at(Place::whole(&self.folder, &staged))?, console)?;
+        let writer =
+            StoreWriter::take(&Existing::<()>::at(Place::whole(&self.folder, &staged))?, console)?;
         self.check_is_free()?;
-        held.clear()?;
-        let written = block_on(export.write(&held.dir, progress));
-        match held.dir.flush().and(written) {
-            Ok(metadata) => drop(held.publish(metadata)?),
+        writer.clear()?;
+        let written = block_on(export.write(&writer.dir, progress));
+        match writer.dir.flush().and(written) {
+            Ok(metadata) => drop(writer.publish(metadata)?),
             Err(error) => {
-                held.abandon();
+                writer.abandon();
                 return Err(error.into());
             }
         }

@@ -49,7 +49,7 @@ impl Exporting<'_> {
         let pipeline = Pipeline::new(self.storage.clone(), self.console.clone());
         let destination = Destination::at(&pipeline, (&source, &store), to, self.overwrite)?;
         let export = match block_on(Export::select(&source, &store, self.request)) {
-            Err(Error::Setting(reason)) => return Err(Failure::WrongCall(reason)),
+            Err(Error::Setting(reason)) => return Err(Failure::Usage(reason)),
             other => other?,
         };
         let warnings = export.warnings();

@@ -29,7 +29,7 @@ pub struct Inspection<'a> {
 }
 
 impl Inspection<'_> {
-    pub fn of(&self, location: &Location) -> Result<()> {
+    pub fn inspect(&self, location: &Location) -> Result<()> {
         let mut sets = output::folders_of_stores(&self.pipeline.storage.open(location)?)?;
         // The last folder of a set has the events and the transients too.
         let dir = sets[0].pop().unwrap_or(self.pipeline.storage.open(location)?);
@@ -38,10 +38,10 @@ impl Inspection<'_> {
                 if self.complete_only {
                     found.keep_complete();
                 }
-                self.of_runs(&found)
+                self.inspect_runs(&found)
             }
-            Contents::Store(store) => self.of_one_store(dir, store),
-            Contents::Stores(names) => self.of_stores(&dir, &names, &sets.concat()),
+            Contents::Store(store) => self.inspect_store(dir, store),
+            Contents::Stores(names) => self.inspect_stores(&dir, &names, &sets.concat()),
         }
     }
 

@@ -1,9 +1,9 @@
 //! A run's streams and housekeeping.
 
-use pano_core::night::{Night, Verdict};
 use pano_core::pff::{Housekeeping, read_housekeeping};
 use pano_core::quality::{Damage, Finding, Quality, warnings};
 use pano_core::stream::{Stream, StreamFiles};
+use pano_core::verdict::{RunAssessment, Verdict};
 use pano_core::{Error, Input, time};
 use pollster::block_on;
 use serde::Serialize;
@@ -37,7 +37,7 @@ struct HousekeepingFile {
 }
 
 impl Inspection<'_> {
-    pub(super) fn of_runs(&self, found: &Runs) -> Result<()> {
+    pub(super) fn inspect_runs(&self, found: &Runs) -> Result<()> {
         let console = &self.pipeline.console;
         found.announce(console);
         let (mut stream_reports, mut all_housekeeping) = (Vec::new(), Vec::new());
@@ -89,7 +89,7 @@ impl Inspection<'_> {
     }
 
     fn stream_facts(&self, dir: &Dir, listed: &StreamFiles) -> Result<StreamFacts> {
-        let (dir, mut input) = (&dir.clone(), block_on(Input::of_pff(dir, listed))?);
+        let (dir, mut input) = (&dir.clone(), block_on(Input::open_pff(dir, listed))?);
         let scan = self.scan.then(|| self.scan(dir, &mut input)).transpose()?;
         let span = match &scan {
             Some(scan) => scan.health.tally.span,
@@ -100,7 +100,11 @@ impl Inspection<'_> {
         Ok(StreamFacts { stream, span, scan })
     }
 
-    fn housekeeping(&self, run: &Run, night: Option<&Night>) -> Result<Vec<HousekeepingFile>> {
+    fn housekeeping(
+        &self,
+        run: &Run,
+        night: Option<&RunAssessment>,
+    ) -> Result<Vec<HousekeepingFile>> {
         let mut files = Vec::new();
         for (name, size) in run.listing.housekeeping.iter().cloned() {
             let records = self.scan.then(|| block_on(read_housekeeping(&run.dir, &name, size)));
@@ -114,7 +118,11 @@ impl Inspection<'_> {
     }
 }
 
-fn judge(mut night: Night, streams: &[StreamFacts], unreadable: &[&StreamFiles]) -> Verdict {
+fn judge(
+    mut night: RunAssessment,
+    streams: &[StreamFacts],
+    unreadable: &[&StreamFiles],
+) -> Verdict {
     unreadable.iter().for_each(|listed| night.add_empty_stream(listed.product, listed.module));
     for StreamFacts { stream, scan, .. } in streams {
         if let Some(Scan { assessment, .. }) = scan {
@@ -132,7 +140,7 @@ fn judge(mut night: Night, streams: &[StreamFacts], unreadable: &[&StreamFiles])
 fn print(verdict: Option<&Verdict>, streams: &[StreamFacts], housekeeping: &[HousekeepingFile]) {
     if let Some(verdict) = verdict {
         terminal::print_verdict(verdict);
-        RankedFindings::of(verdict).print();
+        RankedFindings::new(verdict).print();
         terminal::print("");
     }
     if !streams.is_empty() {
@@ -178,7 +186,7 @@ impl StreamFacts {
 
     fn warnings(&self) -> Vec<String> {
         let found = self.scan.as_ref().map(|scan| warnings(&scan.assessment.findings));
-        found.unwrap_or_else(|| warnings(&Damage::of(&self.stream).findings()))
+        found.unwrap_or_else(|| warnings(&Damage::from_stream(&self.stream).findings()))
     }
 
     fn report(&self, run: &Run) -> Value {
@@ -186,7 +194,7 @@ impl StreamFacts {
         let health = scan.as_ref().map(|scan| &scan.health);
         let files = stream.files.iter();
         let files = files.map(|f| json!({"name": f.name, "size": f.size, "frames": f.frames()}));
-        let damage = Damage::of(stream);
+        let damage = Damage::from_stream(stream);
         let quality = match health {
             Some(health) => json!(Quality { damage, counts: health.tally.counts.clone() }),
             None => json!(damage),

@@ -12,7 +12,7 @@ use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, count, print_section};
 
 impl Inspection<'_> {
-    pub(super) fn of_events(&self, store: &EventsStore, in_full: bool) -> Value {
+    pub(super) fn describe_events(&self, store: &EventsStore, in_full: bool) -> Value {
         let summary = &store.summary;
         if !self.as_json {
             let showers = count(summary.streams.iter().map(|stream| stream.showers).sum());
@@ -34,7 +34,7 @@ impl Inspection<'_> {
         })
     }
 
-    pub(super) fn of_transients(&self, store: &TransientsStore, in_full: bool) -> Value {
+    pub(super) fn describe_transients(&self, store: &TransientsStore, in_full: bool) -> Value {
         let summary = &store.summary;
         if !self.as_json {
             let rows = count(summary.movies.iter().map(|movie| movie.rows).sum());
@@ -48,7 +48,7 @@ impl Inspection<'_> {
         json!({"kind": "transients", "run": summary.run, "movies": summary.movies, "settings": summary.settings})
     }
 
-    pub(super) fn of_housekeeping(&self, store: &HousekeepingStore) -> Value {
+    pub(super) fn describe_housekeeping(&self, store: &HousekeepingStore) -> Value {
         if !self.as_json {
             let mut findings = RankedFindings::default();
             findings.add("housekeeping", &store.overview.findings);

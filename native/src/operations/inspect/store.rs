@@ -12,7 +12,7 @@ use crate::storage::Dir;
 use crate::terminal::{self, count, label, print_section};
 
 impl Inspection<'_> {
-    pub(super) fn of_store(
+    pub(super) fn describe_stream(
         &self,
         dir: &Dir,
         store: &Store,
@@ -36,7 +36,7 @@ impl Inspection<'_> {
         }
         json!({
             "kind": "store",
-            "run": StoreName::of(&dir.location().split().1).run,
+            "run": StoreName::parse(&dir.location().split().1).run,
             "writer": store.writer,
             "level": store.level,
             "layout": store.layout,

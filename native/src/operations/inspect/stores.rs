@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use pano_core::night::{Night, Verdict};
 use pano_core::store::{RunName, Store, StoreKind, StoreName};
+use pano_core::verdict::{RunAssessment, Verdict};
 use pano_core::{AnyStore, Error};
 use pollster::block_on;
 use serde_json::{Value, json};
@@ -30,7 +30,7 @@ impl Opened {
         if let AnyStore::Stream(store) = &self.store { Some(store) } else { None }
     }
 
-    fn add_to(&self, night: &mut Night) {
+    fn add_to(&self, night: &mut RunAssessment) {
         match (self.stream(), &self.scan) {
             (Some(it), Some(scan)) => {
                 night.add_stream(it.product, it.module, scan.assessment.clone())
@@ -46,7 +46,7 @@ impl Opened {
     }
 
     fn run(&self) -> String {
-        StoreName::of(&self.dir.location().split().1).run_or_stem()
+        StoreName::parse(&self.dir.location().split().1).run_or_stem()
     }
 }
 
@@ -57,18 +57,18 @@ fn was_finished(dir: &Dir) -> bool {
 }
 
 impl Inspection<'_> {
-    pub(super) fn of_one_store(&self, dir: Dir, store: AnyStore) -> Result<()> {
+    pub(super) fn inspect_store(&self, dir: Dir, store: AnyStore) -> Result<()> {
         let (opened, mut runs) = (self.read(dir, store)?, Vec::new());
         if let Some(store) = opened.stream() {
             let mut night = night::of_one_store(store);
             opened.add_to(&mut night);
-            runs.push(self.of_verdict(&opened.run(), &night.judge()));
+            runs.push(self.describe_verdict(&opened.run(), &night.judge()));
         }
-        let mut report = self.of_any_store(&opened, true);
+        let mut report = self.describe(&opened, true);
         report["runs"] = json!(runs);
         self.print_json(&report);
         let (folder, name) = opened.dir.parent();
-        let runs = RunName::of_store(&name).filter(|_| self.scan);
+        let runs = RunName::from_store_name(&name).filter(|_| self.scan);
         self.fail_with(&self.damage_in(&folder, runs.map(|run| run.path(StoreKind::Housekeeping)))?)
     }
 
@@ -87,7 +87,7 @@ impl Inspection<'_> {
     }
 
     /// `others` are the output's other folders, whose stores are scanned and not shown.
-    pub(super) fn of_stores(&self, dir: &Dir, names: &[String], others: &[Dir]) -> Result<()> {
+    pub(super) fn inspect_stores(&self, dir: &Dir, names: &[String], others: &[Dir]) -> Result<()> {
         let (mut all, mut errors) = (Vec::new(), Vec::new());
         let mut unread = BTreeMap::new();
         for name in names {
@@ -96,14 +96,14 @@ impl Inspection<'_> {
                 Ok(opened) => all.push(opened),
                 Err(failure) => {
                     errors.push(failure.to_string());
-                    unread.extend(StoreName::of(name).run.map(|run| (run, name)));
+                    unread.extend(StoreName::parse(name).run.map(|run| (run, name)));
                 }
             }
             interrupt::check()?;
         }
         for folder in others.iter().chain([dir]).filter(|_| self.scan) {
             let stores = finished_stores(folder)?;
-            let runs = stores.iter().filter_map(|name| RunName::of_store(name));
+            let runs = stores.iter().filter_map(|name| RunName::from_store_name(name));
             let mut paths = BTreeSet::from_iter(runs.map(|run| run.path(StoreKind::Housekeeping)));
             paths.extend(stores.into_iter().filter(|_| folder.location() != dir.location()));
             errors.extend(self.damage_in(folder, paths)?);
@@ -121,7 +121,7 @@ impl Inspection<'_> {
                 terminal::print_run_title(run);
             }
             let verdict = night.judge();
-            runs.push(self.of_verdict(run, &verdict));
+            runs.push(self.describe_verdict(run, &verdict));
             for events in all.iter().filter(|it| it.run() == *run && it.is_behind(&verdict)) {
                 self.pipeline.console.warn(&format!(
                     "{} counts its showers over another good time than the run now has; \
@@ -130,7 +130,7 @@ impl Inspection<'_> {
                 ));
             }
         }
-        let reports = all.iter().map(|opened| self.of_any_store(opened, false));
+        let reports = all.iter().map(|opened| self.describe(opened, false));
         let (events, stores): (Vec<_>, Vec<_>) =
             reports.partition(|report| report["kind"] == "events");
         self.print_json(&json!({"kind": "stores", "runs": runs, "stores": stores, "events": events, "errors": errors}));
@@ -149,12 +149,12 @@ impl Inspection<'_> {
     }
 
     /// Prints it, and returns the JSON report.
-    fn of_verdict(&self, run: &str, verdict: &Verdict) -> Value {
+    fn describe_verdict(&self, run: &str, verdict: &Verdict) -> Value {
         if !self.as_json {
             terminal::print_verdict(verdict);
             // Of what was never assessed, silence would be no verdict.
-            if !verdict.told.is_empty() || verdict.span.is_some() {
-                RankedFindings::of(verdict).print();
+            if !verdict.reported.is_empty() || verdict.span.is_some() {
+                RankedFindings::new(verdict).print();
             }
             terminal::print("");
         }
@@ -164,16 +164,16 @@ impl Inspection<'_> {
     }
 
     /// Prints a summary, and `in_full` the arrays and provenance too. Returns the JSON report.
-    fn of_any_store(&self, Opened { dir, store, scan }: &Opened, in_full: bool) -> Value {
+    fn describe(&self, Opened { dir, store, scan }: &Opened, in_full: bool) -> Value {
         let location = dir.location().to_string();
         if !self.as_json {
             terminal::print(&terminal::one_line(&location));
         }
         let mut report = match store {
-            AnyStore::Stream(store) => self.of_store(dir, store, scan.as_ref(), in_full),
-            AnyStore::Events(store) => self.of_events(store, in_full),
-            AnyStore::Transients(store) => self.of_transients(store, in_full),
-            AnyStore::Housekeeping(store) => self.of_housekeeping(store),
+            AnyStore::Stream(store) => self.describe_stream(dir, store, scan.as_ref(), in_full),
+            AnyStore::Events(store) => self.describe_events(store, in_full),
+            AnyStore::Transients(store) => self.describe_transients(store, in_full),
+            AnyStore::Housekeeping(store) => self.describe_housekeeping(store),
         };
         if !self.as_json && in_full {
             arrays::print(store.arrays());

@@ -11,7 +11,7 @@ use crate::catalog::night::Deleted;
 use crate::catalog::output::{ARCHIVE, LEVELS};
 use crate::catalog::{Run, StoredRun, check_is_no_store, night};
 use crate::failure::Result;
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::storage::{Dir, Location};
 
 #[derive(Clone)]
@@ -26,12 +26,12 @@ pub struct Folders {
 }
 
 impl Folders {
-    pub fn open(call: &Call, out: &Location) -> Result<Self> {
+    pub fn open(context: &Context, out: &Location) -> Result<Self> {
         let open = |location: &Location| {
-            let dir = call.pipeline.storage.open_output(location)?;
+            let dir = context.pipeline.storage.open_output(location)?;
             check_is_no_store(&dir).map(|()| dir)
         };
-        let names = if call.config.writes_archives { ARCHIVE } else { LEVELS };
+        let names = if context.config.writes_archives { ARCHIVE } else { LEVELS };
         names.iter().try_for_each(|name| open(&out.join(name)).map(drop))?;
         Ok(Self::within(open(out)?, names))
     }
@@ -58,12 +58,12 @@ impl Folders {
 
     /// These, unless only the others have files that have been deleted from `run`.
     /// What is left of it would otherwise pass for the night.
-    pub(super) fn of_run(&self, run: &Run) -> Result<Self> {
+    pub(super) fn for_run(&self, run: &Run) -> Result<Self> {
         let deleted_frames = |folders: &Self| -> Result<Vec<_>> {
             let files = Deleted::from(run, &folders.streams[0])?.unwrap_or_default().files;
             Ok(files
                 .into_iter()
-                .filter(|(name, _)| FileKind::of(name) != FileKind::Housekeeping)
+                .filter(|(name, _)| FileKind::from_name(name) != FileKind::Housekeeping)
                 .collect())
         };
         let others = self.others();
@@ -106,7 +106,7 @@ pub(super) fn runs_in(dir: &Dir) -> Result<BTreeSet<String>> {
     };
     Ok(names
         .iter()
-        .filter_map(|name| RunName::of_store(name))
+        .filter_map(|name| RunName::from_store_name(name))
         .map(|run| run.text().to_owned())
         .collect())
 }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use pano_core::Error;
-use pano_core::logbook::{INDEX_KEY, LogEntry, Logbook};
+use pano_core::run_index::{INDEX_KEY, RunEntry, RunIndex};
 use pano_core::store::RunName;
 use pollster::block_on;
 
@@ -17,14 +17,14 @@ use crate::terminal::Console;
 pub struct Index {
     out: Dir,
     /// As it was last read or written.
-    logbook: Logbook,
+    run_index: RunIndex,
     console: Console,
 }
 
 impl Index {
     /// One that is damaged is made anew, since the stores have all that it held.
     pub fn open(out: &Dir, console: &Console) -> pano_core::Result<Self> {
-        let logbook = match block_on(Logbook::read(out)) {
+        let run_index = match block_on(RunIndex::read(out)) {
             Err(Error::Damaged { location, reason }) => {
                 console.warn(&format!("{location} is damaged ({reason}), so it is made again"));
                 None
@@ -33,18 +33,18 @@ impl Index {
         };
         Ok(Self {
             out: out.clone(),
-            logbook: logbook.unwrap_or_default(),
+            run_index: run_index.unwrap_or_default(),
             console: console.clone(),
         })
     }
 
     /// Returns whether the entry is new. One without stores leaves alone one that has them elsewhere.
-    pub(super) fn record(&mut self, entry: LogEntry) -> Result<bool> {
+    pub(super) fn record(&mut self, entry: RunEntry) -> Result<bool> {
         let is_as_good =
-            |old: &LogEntry| *old == entry || (old.folder.is_some() && entry.folder.is_none());
-        let is_new = !self.logbook.entry(&entry.run).is_some_and(is_as_good);
+            |old: &RunEntry| *old == entry || (old.folder.is_some() && entry.folder.is_none());
+        let is_new = !self.run_index.entry(&entry.run).is_some_and(is_as_good);
         if is_new {
-            self.change(|logbook| logbook.add(entry))?;
+            self.change(|run_index| run_index.add(entry))?;
         }
         Ok(is_new)
     }
@@ -58,28 +58,28 @@ impl Index {
     ) -> Result<()> {
         let mut unlisted = Vec::new();
         for name in runs_in(&folders.shown())? {
-            if self.logbook.entry(&name).is_none() && !forgotten.contains(&*name) {
+            if self.run_index.entry(&name).is_none() && !forgotten.contains(&*name) {
                 let run = RunName::Directory(name);
-                let entry = folders.stored_run(&run)?.map(|stored| stored.log_entry(&run));
+                let entry = folders.stored_run(&run)?.map(|stored| stored.index_entry(&run));
                 unlisted.extend(entry.map(|entry| entry.in_folder(folders.shown_name)));
             }
         }
         if unlisted.is_empty() {
             return Ok(());
         }
-        self.change(|logbook| {
+        self.change(|run_index| {
             // The writer of that run knows better.
-            unlisted.retain(|entry| logbook.entry(&entry.run).is_none());
-            unlisted.into_iter().for_each(|entry| logbook.add(entry));
+            unlisted.retain(|entry| run_index.entry(&entry.run).is_none());
+            unlisted.into_iter().for_each(|entry| run_index.add(entry));
         })
     }
 
     pub fn has(&self, run: &str) -> bool {
-        self.logbook.entry(run).is_some()
+        self.run_index.entry(run).is_some()
     }
 
     pub fn remove(&mut self, run: &str) -> Result<()> {
-        if self.has(run) { self.change(|logbook| logbook.remove(run)) } else { Ok(()) }
+        if self.has(run) { self.change(|run_index| run_index.remove(run)) } else { Ok(()) }
     }
 
     /// A site has one before its first run has ended.
@@ -88,16 +88,16 @@ impl Index {
     }
 
     /// Reads, edits and writes it under a lease, so that no other writer's change is lost.
-    fn change(&mut self, edit: impl FnOnce(&mut Logbook)) -> Result<()> {
+    fn change(&mut self, edit: impl FnOnce(&mut RunIndex)) -> Result<()> {
         let lease = Lease::take_in_turn(&self.out, &self.console)?;
-        let mut logbook = match block_on(Logbook::read(&self.out)) {
-            Err(Error::Damaged { .. }) => Logbook::default(),
+        let mut run_index = match block_on(RunIndex::read(&self.out)) {
+            Err(Error::Damaged { .. }) => RunIndex::default(),
             other => other?.unwrap_or_default(),
         };
-        edit(&mut logbook);
+        edit(&mut run_index);
         self.out.sweep_staged(INDEX_KEY);
-        self.out.guarded(lease.guard()).write(INDEX_KEY, logbook.to_bytes())?;
-        self.logbook = logbook;
+        self.out.guarded(lease.guard()).write(INDEX_KEY, run_index.to_bytes())?;
+        self.run_index = run_index;
         Ok(())
     }
 }

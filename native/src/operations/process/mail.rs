@@ -1,10 +1,10 @@
 //! One run in the few lines that an observer reads in the morning.
 
 use pano_core::events::{StreamSummary, Summary, taking_part};
-use pano_core::night::Grade;
 use pano_core::quality::words::{counted, listed};
 use pano_core::transients::TransientKind;
 use pano_core::transients::store::TransientsStore;
+use pano_core::verdict::Grade;
 use pollster::block_on;
 
 use super::{Folders, Processed};

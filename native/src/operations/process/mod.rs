@@ -19,30 +19,32 @@ use steps::Processed;
 use turn::Turn;
 use work::Work;
 
-use super::{Call, site};
+use super::{Context, site};
 use crate::failure::{Failure, Result, stop_if_interrupted};
 use crate::storage::{Location, make_writable};
 use crate::terminal::{self, Console, ReportFormat};
 
 /// Does it for every run at `source`. `with_viewer` makes the output a web site too.
 pub fn process(
-    mut call: Call,
+    mut context: Context,
     source: &Location,
     folders: &Folders,
     with_viewer: bool,
 ) -> Result<()> {
-    let (started, format, screen) = (Instant::now(), call.format, call.pipeline.console.clone());
-    let dir = call.pipeline.storage.open(source)?;
+    let (started, format, screen) =
+        (Instant::now(), context.format, context.pipeline.console.clone());
+    let dir = context.pipeline.storage.open(source)?;
     let site = if with_viewer { site::files_to_write(&folders.out)? } else { Vec::new() };
-    (call.policy.follows_growth, call.policy.follows_settings) = (true, true);
-    (call.format, call.pipeline.console) = (ReportFormat::Nothing, screen.keeping_complaints());
-    let mut work = Work::find(&mut call, &dir, folders)?;
+    (context.policy.follows_growth, context.policy.follows_settings) = (true, true);
+    (context.format, context.pipeline.console) =
+        (ReportFormat::Nothing, screen.keeping_complaints());
+    let mut work = Work::find(&mut context, &dir, folders)?;
 
-    let only_news = call.selection.complete_only;
-    let may_write = !work.found.runs.is_empty() && !call.policy.dry_run;
+    let only_news = context.selection.complete_only;
+    let may_write = !work.found.runs.is_empty() && !context.policy.dry_run;
     let present = work.found.runs.iter().filter(|run| !run.is_absent);
     let claimed = present.map(|run| run.title().to_owned()).chain(work.of_stores.clone()).collect();
-    let mut turn = may_write.then(|| Turn::take(&call, &dir, &folders.out, claimed));
+    let mut turn = may_write.then(|| Turn::take(&context, &dir, &folders.out, claimed));
     let is_busy = matches!(turn, Some(None));
     if is_busy {
         // That call does the work, and sends the mail.
@@ -50,7 +52,7 @@ pub fn process(
         let busy = format!("another call is processing {source}; wait for it, or stop it");
         (if only_news { &mut work.found.warnings } else { &mut work.found.errors }).push(busy);
     } else {
-        work.import(&mut call, folders)?;
+        work.import(&mut context, folders)?;
     }
     let Work { found, inventory, of_stores, .. } = work;
     found.errors.iter().for_each(|error| screen.error(error));
@@ -58,15 +60,15 @@ pub fn process(
     for run in &found.runs {
         let is_asked_for = !only_news && (!run.is_absent || of_stores.contains(run.title()));
         if let Some(Some(turn)) = &mut turn
-            && !turn.is_ours(run.title(), is_asked_for, &call.pipeline.console)?
+            && !turn.is_ours(run.title(), is_asked_for, &context.pipeline.console)?
         {
             continue;
         }
-        let processed = Processed::of(&mut call, run, folders, index.as_mut().ok())?;
+        let processed = Processed::new(&mut context, run, folders, index.as_mut().ok())?;
         if processed.is_news || is_asked_for {
             match format {
                 ReportFormat::Text => {
-                    mail::print(&processed, folders, call.policy.dry_run, &screen)
+                    mail::print(&processed, folders, context.policy.dry_run, &screen)
                 }
                 _ => mail::only_complain(&processed, &screen),
             }
@@ -82,7 +84,7 @@ pub fn process(
 
     let mut errors = found.errors.clone();
     let finished = match index {
-        Ok(_) if call.policy.dry_run || is_busy => Ok(()),
+        Ok(_) if context.policy.dry_run || is_busy => Ok(()),
         Ok(index) => finish_the_site(index, folders, &inventory.forgotten_runs(), site, &screen),
         Err(error) => Err(error.into()),
     };
@@ -92,7 +94,7 @@ pub fn process(
     }
     if format == ReportFormat::Json {
         terminal::print_json(&json!({
-            "dry_run": call.policy.dry_run, "seconds": started.elapsed().as_secs_f64(),
+            "dry_run": context.policy.dry_run, "seconds": started.elapsed().as_secs_f64(),
             "runs": runs, "warnings": found.all_warnings(), "errors": errors,
         }));
     }

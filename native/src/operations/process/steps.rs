@@ -1,6 +1,6 @@
 //! The steps of one run. Each is the command of that name.
 
-use pano_core::logbook::LogEntry;
+use pano_core::run_index::RunEntry;
 use serde::Serialize;
 
 use super::Folders;
@@ -9,7 +9,7 @@ use crate::catalog::night::Deleted;
 use crate::catalog::{Run, RunSummary, StoredRun, night};
 use crate::failure::{Result, stop_if_interrupted};
 use crate::lifecycle::Action;
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::operations::convert::{Converting, Mode, Report, StreamReport};
 use crate::operations::events::report::FoundEvents;
 use crate::operations::searching::{self, RunReport};
@@ -38,13 +38,13 @@ pub(super) struct Processed {
 
 impl Processed {
     /// It fails only if no other run could be done either.
-    pub fn of(
-        call: &mut Call,
+    pub fn new(
+        context: &mut Context,
         run: &Run,
         folders: &Folders,
         index: Option<&mut Index>,
     ) -> Result<Self> {
-        let console = call.pipeline.console.clone();
+        let console = context.pipeline.console.clone();
         let mut processed = Self {
             run: run.summary(),
             streams: Vec::new(),
@@ -55,15 +55,15 @@ impl Processed {
             is_news: false,
             is_absent: run.is_absent,
         };
-        let result = folders.of_run(run).and_then(|folders| {
-            call.config.writes_archives = folders.are_archives();
+        let result = folders.for_run(run).and_then(|folders| {
+            context.config.writes_archives = folders.are_archives();
             let Report { mut runs, streams, housekeeping, .. } =
-                Converting::new(call, Mode::Write).of_one_run(run, &folders.streams)?;
+                Converting::new(context, Mode::Write).convert_one_run(run, &folders.streams)?;
             processed.is_news = streams.iter().any(|it| it.error.is_some() || it.has_written())
                 || housekeeping.iter().any(|it| it.action != Some(Action::Keep))
-                || (call.selection.complete_only && !streams.is_empty());
+                || (context.selection.complete_only && !streams.is_empty());
             (processed.run, processed.streams) = (runs.remove(0), streams);
-            processed.search_and_list(call, run, &folders, index)
+            processed.search_and_list(context, run, &folders, index)
         });
         if let Err(failure) = result {
             stop_if_interrupted()?;
@@ -75,7 +75,7 @@ impl Processed {
 
     fn search_and_list(
         &mut self,
-        call: &mut Call,
+        context: &mut Context,
         run: &Run,
         folders: &Folders,
         index: Option<&mut Index>,
@@ -83,10 +83,10 @@ impl Processed {
         // What is left of the files would give only a part of the night.
         let l0 = &folders.streams[0];
         let stores = Deleted::from(run, l0)?.map(|_| l0);
-        self.events = searching::one_run(call, run, stores, &folders.events)?;
-        self.transients = searching::one_run(call, run, stores, &folders.transients)?;
+        self.events = searching::one_run(context, run, stores, &folders.events)?;
+        self.transients = searching::one_run(context, run, stores, &folders.transients)?;
         self.is_news |= self.searches().any(|(_, action)| action != Action::Keep);
-        if call.policy.dry_run {
+        if context.policy.dry_run {
             return Ok(());
         }
 
@@ -94,14 +94,14 @@ impl Processed {
         let entry = match &self.stored {
             Some(stored) => {
                 self.run.verdict.get_or_insert_with(|| stored.verdict.clone());
-                stored.log_entry(&run.name).in_folder(folders.shown_name)
+                stored.index_entry(&run.name).in_folder(folders.shown_name)
             }
             // It may have other streams than those that were asked for.
-            None if call.selection.names_streams() || run.is_absent => return Ok(()),
+            None if context.selection.names_streams() || run.is_absent => return Ok(()),
             // A night that has left no store must not go unseen.
             None => {
-                let by_its_files = night::of_run(run, call.config.good_time)?.judge();
-                LogEntry::new(run.title(), self.run.verdict.get_or_insert(by_its_files), None, None)
+                let by_its_files = night::of_run(run, context.config.good_time)?.judge();
+                RunEntry::new(run.title(), self.run.verdict.get_or_insert(by_its_files), None, None)
             }
         };
         if let Some(index) = index {
@@ -121,7 +121,7 @@ impl Processed {
 
     /// The night's own warnings come first, and what several steps have said stands once.
     fn gather(&mut self, of_steps: Complaints) {
-        let of_the_night = self.run.verdict.as_ref().map(RankedFindings::of).unwrap_or_default();
+        let of_the_night = self.run.verdict.as_ref().map(RankedFindings::new).unwrap_or_default();
         let showers = self.stored.as_ref().and_then(|stored| stored.showers.as_ref());
         let of_clocks = showers.iter().flat_map(|it| it.coincidences.findings(&it.streams));
         let warnings = of_the_night.warnings().cloned().chain(of_clocks.map(|it| it.text));

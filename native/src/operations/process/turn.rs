@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::interrupt;
 use crate::lifecycle::Lease;
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::storage::Dir;
 use crate::terminal::Console;
 
@@ -39,12 +39,12 @@ struct Claim {
 impl Turn {
     /// `None` if another call is bringing the same streams of `source` into `out`.
     pub(super) fn take(
-        call: &Call,
+        context: &Context,
         source: &Dir,
         out: &Dir,
         runs: BTreeSet<String>,
     ) -> Option<Self> {
-        let Call { selection, pipeline, .. } = call;
+        let Context { selection, pipeline, .. } = context;
         let work =
             (source.location().absolute().to_string(), &selection.product, &selection.module);
         let dir = out.child(&format!("{FOLDER_START}{}", fingerprint(&work)));

@@ -7,7 +7,7 @@ use super::Folders;
 use crate::catalog::inventory::Inventory;
 use crate::catalog::{FoundStores, Run, Runs};
 use crate::failure::Result;
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::operations::convert::{Converting, Mode};
 use crate::storage::Dir;
 
@@ -22,11 +22,11 @@ pub(super) struct Work {
 }
 
 impl Work {
-    pub(super) fn find(call: &mut Call, source: &Dir, folders: &Folders) -> Result<Self> {
+    pub(super) fn find(context: &mut Context, source: &Dir, folders: &Folders) -> Result<Self> {
         let (mut found, mut stored) = (Runs::at(source)?, folders.stored_runs()?);
         let stores = match found.holds_data() {
             true => None,
-            false => FoundStores::of_call(source, &call.selection).ok(),
+            false => FoundStores::chosen(source, &context.selection).ok(),
         };
         let of_stores =
             stores.iter().flat_map(|found| &found.stores).filter_map(|it| it.name.run.clone());
@@ -34,7 +34,7 @@ impl Work {
         let l0_folders = [folders.streams[0].clone(), folders.others().streams[0].clone()];
         let mut inventory = Inventory::read(l0_folders)?.with_list(&folders.out);
         inventory.remember(|entry| of_stores.contains(&entry.run))?;
-        let losses = call.take_stock(&mut inventory, &mut found, true)?;
+        let losses = context.take_stock(&mut inventory, &mut found, true)?;
 
         let forgotten = inventory.forgotten_runs();
         // Each of the source's counts, even if it has not ended or cannot be used.
@@ -43,22 +43,22 @@ impl Work {
             stored.clone_from(&of_stores);
         }
         stored.retain(|run| !forgotten.contains(&**run) || of_stores.contains(run));
-        call.selection.takes_empty_runs = true;
-        call.selection.has_stored_runs = match found.is_the_run {
+        context.selection.takes_empty_runs = true;
+        context.selection.has_stored_runs = match found.is_the_run {
             true => {
                 found.runs.iter().any(|run| !run.has_frames() && inventory.has_run(run.title()))
             }
             false => stores.is_some() || inventory.entries().next().is_some() || !losses.is_empty(),
         };
         found.runs.retain(|run| run.has_frames() || !forgotten.contains(run.title()));
-        let mut found = call.choose_to_convert(found, source)?;
+        let mut found = context.choose_to_convert(found, source)?;
         found.errors.extend(losses);
         found.runs.extend(stored.iter().map(|name| Run::absent(name, source)));
         Ok(Self { found, inventory, stores, of_stores })
     }
 
     /// Writes the source's stores into the output, unless they lie there already.
-    pub(super) fn import(&mut self, call: &mut Call, folders: &Folders) -> Result<()> {
+    pub(super) fn import(&mut self, context: &mut Context, folders: &Folders) -> Result<()> {
         let Some(mut found) = self.stores.take() else { return Ok(()) };
         let own = [folders.clone(), folders.others()].map(|it| it.streams[0].location().absolute());
         found.stores.retain(|store| !own.contains(&store.folder.location().absolute()));
@@ -66,11 +66,11 @@ impl Work {
             return Ok(());
         }
         let report =
-            Converting::new(call, Mode::Write).import(found, folders.streams[0].location())?;
-        let complaints = call.pipeline.console.take_complaints();
+            Converting::new(context, Mode::Write).import(found, folders.streams[0].location())?;
+        let complaints = context.pipeline.console.take_complaints();
         self.found.warnings.extend(complaints.warnings);
         self.found.errors.extend(complaints.errors);
-        if call.policy.dry_run {
+        if context.policy.dry_run {
             let stores = report.streams.iter().flat_map(|stream| &stream.stores);
             self.found
                 .warnings

@@ -8,7 +8,7 @@ use std::time::Instant;
 use pano_core::Error;
 use pano_core::recipe::{Restorable, is_plain_name, obstacle};
 
-use super::Call;
+use super::Context;
 use crate::catalog::{FoundStore, FoundStores, check_is_apart, check_is_no_store};
 use crate::failure::{Failure, Result, for_restoring, stop_if_interrupted};
 use crate::interrupt;
@@ -20,10 +20,15 @@ use report::{Action, FileReport, Report, StoreReport};
 
 /// Writes the files of the stores at `from` below `to`; without that, it only checks them.
 /// With `salvages`, it also writes what is sound of each file that does not come back whole.
-pub fn restore(call: &Call, from: &Location, to: Option<&Location>, salvages: bool) -> Result<()> {
-    let (started, Pipeline { storage, console, .. }) = (Instant::now(), &call.pipeline);
+pub fn restore(
+    context: &Context,
+    from: &Location,
+    to: Option<&Location>,
+    salvages: bool,
+) -> Result<()> {
+    let (started, Pipeline { storage, console, .. }) = (Instant::now(), &context.pipeline);
     let FoundStores { stores, inventory, losses, mut warnings, .. } =
-        FoundStores::of_call(&storage.open(from)?, &call.selection)?;
+        FoundStores::chosen(&storage.open(from)?, &context.selection)?;
     let out = to.map(|to| storage.open_output(to)).transpose()?;
     if let Some(out) = &out {
         check_is_no_store(out)?;
@@ -50,19 +55,19 @@ pub fn restore(call: &Call, from: &Location, to: Option<&Location>, salvages: bo
         let folders = inventory.folder_names(found.run().text());
         let report = reports.push_mut(StoreReport::new(found));
         let to = out.as_ref().map(|out| (out, &folders[..]));
-        let result = restore_store(&call.pipeline, found, to, salvages, report);
+        let result = restore_store(&context.pipeline, found, to, salvages, report);
         stop_if_interrupted()?;
         report.error = result.err().map(for_restoring).inspect(|error| console.error(error));
     }
     for loss in &losses {
         console.error(&format!("{}: {loss}", loss.run));
-        reports.push(StoreReport::of_loss(loss, from));
+        reports.push(StoreReport::from_loss(loss, from));
     }
     inventory.errors.iter().for_each(|error| console.error(error));
     let ok = inventory.errors.is_empty() && reports.iter().all(StoreReport::is_sound);
     let (seconds, errors) = (started.elapsed().as_secs_f64(), inventory.errors);
     let report = Report { ok, seconds, stores: reports, warnings, errors };
-    match call.format {
+    match context.format {
         ReportFormat::Json => terminal::print_json(&report),
         ReportFormat::Text => report.print(),
         ReportFormat::Nothing => {}
@@ -80,7 +85,7 @@ fn restore_store(
     report: &mut StoreReport,
 ) -> pano_core::Result<()> {
     let store = found.store.as_ref().map_err(Error::clone)?;
-    let restorable = Restorable::of(&found.dir, store)?;
+    let restorable = Restorable::new(&found.dir, store)?;
     if !is_plain_name(found.run().text()) {
         let reason = "its name gives no run that a folder can be named after; rename it".to_owned();
         return Err(Error::Unsupported { location: found.dir.location().to_string(), reason });

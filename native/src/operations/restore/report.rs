@@ -87,9 +87,9 @@ impl FileReport {
 }
 
 impl StoreReport {
-    pub fn of_loss(loss: &Loss, from: &Location) -> Self {
+    pub fn from_loss(loss: &Loss, from: &Location) -> Self {
         let location = loss.store.as_ref().map_or(from, |store| store.location()).to_string();
-        let stream = StoreName::of(&location).stream;
+        let stream = StoreName::parse(&location).stream;
         let (product, module) = stream.map(|it| (it.product, it.module)).unzip();
         let (run, error) = (loss.run.clone(), Some(loss.to_string()));
         Self { location, run, product, module, folder: None, files: Vec::new(), error }

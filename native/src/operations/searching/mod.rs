@@ -5,15 +5,15 @@ mod sources;
 
 use std::time::Instant;
 
-use pano_core::night::Verdict;
 use pano_core::store::StoreKind;
+use pano_core::verdict::Verdict;
 use serde::Serialize;
 use serde_json::json;
 
 pub use run_source::{RunSource, Wanted};
 use sources::Sources;
 
-use super::Call;
+use super::Context;
 use crate::catalog::{Run, check_is_no_store};
 use crate::failure::{Failure, Result, stop_if_interrupted};
 use crate::lifecycle::{Action, Place};
@@ -28,7 +28,7 @@ pub trait Found: Serialize + Default {
 
     /// Makes the store of `run` at `place`, or keeps the one that is there.
     fn search(
-        call: &mut Call,
+        context: &mut Context,
         run: &RunSource,
         place: Place,
         report: &mut RunReport<Self>,
@@ -56,14 +56,15 @@ pub struct RunReport<T> {
 }
 
 /// Makes a store in the directory `out`, for each run at `source`.
-pub fn each_run<T: Found>(mut call: Call, source: &Location, out: &Location) -> Result<()> {
-    let (started, console) = (Instant::now(), call.pipeline.console.clone());
-    let storage = &call.pipeline.storage;
-    let Sources { runs, warnings, errors } = Sources::at(&storage.open(source)?, &call, T::WANTED)?;
+pub fn each_run<T: Found>(mut context: Context, source: &Location, out: &Location) -> Result<()> {
+    let (started, console) = (Instant::now(), context.pipeline.console.clone());
+    let storage = &context.pipeline.storage;
+    let Sources { runs, warnings, errors } =
+        Sources::at(&storage.open(source)?, &context, T::WANTED)?;
     let out = storage.open_output(out)?;
     check_is_no_store(&out)?;
     // Under cron, a call that finds nothing new says nothing.
-    let only_news = call.selection.complete_only;
+    let only_news = context.selection.complete_only;
     let mut untold = warnings.iter();
     if !only_news {
         untold.by_ref().for_each(|warning| console.warn(warning));
@@ -71,21 +72,21 @@ pub fn each_run<T: Found>(mut call: Call, source: &Location, out: &Location) -> 
     errors.iter().for_each(|error| console.error(error));
     let (mut exit_code, mut reports) = (u8::from(!errors.is_empty()), Vec::new());
     for run in &runs {
-        let (mut report, result) = RunReport::<T>::search(&mut call, run, &out);
+        let (mut report, result) = RunReport::<T>::search(&mut context, run, &out);
         stop_if_interrupted()?;
-        let of_the_night = report.verdict.as_ref().map(RankedFindings::of).unwrap_or_default();
+        let of_the_night = report.verdict.as_ref().map(RankedFindings::new).unwrap_or_default();
         report.warnings.splice(..0, of_the_night.warnings().chain(&report.damage).cloned());
         let about = if runs.len() > 1 { format!("{}: ", report.name) } else { String::new() };
         if !only_news || result.is_err() || report.action != Some(Action::Keep) {
             untold.by_ref().for_each(|warning| console.warn(warning));
-            let prints = call.format == ReportFormat::Text && result.is_ok();
+            let prints = context.format == ReportFormat::Text && result.is_ok();
             if prints {
                 terminal::print_run_title(&report.name);
                 report.verdict.iter().for_each(terminal::print_verdict);
             }
             report.warnings.iter().for_each(|warning| console.warn(&format!("{about}{warning}")));
             if prints {
-                report.print_details(call.policy.dry_run);
+                report.print_details(context.policy.dry_run);
             }
         }
         if let Err(failure) = result {
@@ -94,9 +95,9 @@ pub fn each_run<T: Found>(mut call: Call, source: &Location, out: &Location) -> 
         }
         reports.push(report);
     }
-    if call.format == ReportFormat::Json {
+    if context.format == ReportFormat::Json {
         terminal::print_json(&json!({
-            "dry_run": call.policy.dry_run, "seconds": started.elapsed().as_secs_f64(),
+            "dry_run": context.policy.dry_run, "seconds": started.elapsed().as_secs_f64(),
             "runs": reports, "warnings": warnings, "errors": errors,
         }));
     }
@@ -106,15 +107,15 @@ pub fn each_run<T: Found>(mut call: Call, source: &Location, out: &Location) -> 
 /// Makes the store of one run in `out`, and only warns. `None` if it has nothing to search.
 /// The frames come from its files, or else from its stores in `l0`.
 pub fn one_run<T: Found>(
-    call: &mut Call,
+    context: &mut Context,
     run: &Run,
     l0: Option<&Dir>,
     out: &Dir,
 ) -> Result<Option<RunReport<T>>> {
-    let console = call.pipeline.console.clone();
-    let Sources { runs, warnings, .. } = Sources::of_one_run(run, l0, call, T::WANTED)?;
+    let console = context.pipeline.console.clone();
+    let Sources { runs, warnings, .. } = Sources::from_one_run(run, l0, context, T::WANTED)?;
     let Some(run) = runs.first() else { return Ok(None) };
-    let (mut report, result) = RunReport::search(call, run, out);
+    let (mut report, result) = RunReport::search(context, run, out);
     stop_if_interrupted()?;
     warnings.iter().chain(&report.warnings).for_each(|warning| console.warn(warning));
     report.error = result.err().map(|failure| failure.to_string());
@@ -122,8 +123,8 @@ pub fn one_run<T: Found>(
 }
 
 impl<T: Found> RunReport<T> {
-    fn search(call: &mut Call, run: &RunSource, out: &Dir) -> (Self, Result<()>) {
-        let place = Place::of_run(out, &run.name, T::KIND);
+    fn search(context: &mut Context, run: &RunSource, out: &Dir) -> (Self, Result<()>) {
+        let place = Place::for_run(out, &run.name, T::KIND);
         let table = out.location().join(place.table.as_deref().unwrap_or_default());
         let mut report = Self {
             name: run.name.text().to_owned(),
@@ -131,7 +132,7 @@ impl<T: Found> RunReport<T> {
             table: table.to_string(),
             ..Self::default()
         };
-        let result = T::search(call, run, place, &mut report);
+        let result = T::search(context, run, place, &mut report);
         (report, result)
     }
 
@@ -141,7 +142,7 @@ impl<T: Found> RunReport<T> {
     }
 
     fn print_details(&self, is_dry_run: bool) {
-        self.verdict.iter().for_each(|verdict| RankedFindings::of(verdict).print_notes());
+        self.verdict.iter().for_each(|verdict| RankedFindings::new(verdict).print_notes());
         self.found.print();
         if let Some(action) = self.action {
             action.print(&self.store, is_dry_run);

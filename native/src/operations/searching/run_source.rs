@@ -1,9 +1,9 @@
 //! What one run's events or transients are made from.
 
 use pano_core::events::GoodTimeBasis;
-use pano_core::night::Night;
 use pano_core::store::{RunName, StoreKind};
 use pano_core::stream::StreamFiles;
+use pano_core::verdict::RunAssessment;
 use pano_core::zarr::METADATA_KEY;
 use pano_core::zip::is_zip_name;
 use pano_core::{AnyStore, Input, Product, Result};
@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 
 use crate::catalog::{Run, night};
 use crate::lifecycle::Existing;
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::storage::{Dir, Location, Object};
 
 /// The streams that a search is of.
@@ -45,7 +45,7 @@ pub enum Origin {
 
 impl RunSource {
     /// `None` if none of its files can hold a wanted stream.
-    pub(super) fn of_pff(run: &Run, wanted: Wanted) -> Option<Self> {
+    pub(super) fn from_pff(run: &Run, wanted: Wanted) -> Option<Self> {
         let has_any = run.listing.streams.iter().any(|listed| wanted.has(listed.product));
         let source =
             || Self { wanted, name: run.name.clone(), origin: Origin::Pff(Box::new(run.clone())) };
@@ -60,7 +60,7 @@ impl RunSource {
         };
         let opened = self.wanted(run).map(|listed| {
             let dir = run.dir_of(listed).clone();
-            block_on(Input::of_pff(&dir, listed)).map(|input| (dir, input))
+            block_on(Input::open_pff(&dir, listed)).map(|input| (dir, input))
         });
         opened.chain(run.listing.unusable.iter().cloned().map(Err)).collect()
     }
@@ -92,8 +92,8 @@ impl RunSource {
         Ok(files)
     }
 
-    /// With its roster and housekeeping; and with its movies, if their turns are no good time.
-    pub fn night(&self, Call { config, pipeline, .. }: &Call) -> Result<Night> {
+    /// With its list of expected streams and housekeeping; and with its movies, if their turns are no good time.
+    pub fn night(&self, Context { config, pipeline, .. }: &Context) -> Result<RunAssessment> {
         let mut night = match &self.origin {
             Origin::Pff(run) => night::of_run(run, config.good_time)?,
             Origin::Stores { parent, .. } => {
@@ -101,13 +101,13 @@ impl RunSource {
             }
         };
         match &self.origin {
-            _ if self.wanted == Wanted::Movies || !night.roster().needs_movies() => {}
+            _ if self.wanted == Wanted::Movies || !night.expected_streams().needs_movies() => {}
             Origin::Pff(run) => {
                 for listed in run.listing.streams.iter().filter(|listed| listed.product.is_movie())
                 {
                     let dir = run.dir_of(listed);
                     let assess = async {
-                        let mut input = Input::of_pff(dir, listed).await?;
+                        let mut input = Input::open_pff(dir, listed).await?;
                         let health = input.scan(dir, pipeline).await?;
                         input.assess(dir, &health).await
                     };
@@ -128,15 +128,15 @@ impl RunSource {
     }
 
     /// What decides its good time beside its frames.
-    pub fn basis(&self, call: &Call) -> Result<GoodTimeBasis> {
-        let factors = call.config.good_time;
-        let roster = match &self.origin {
-            Origin::Pff(run) => night::roster_of(run, factors)?,
+    pub fn basis(&self, context: &Context) -> Result<GoodTimeBasis> {
+        let factors = context.config.good_time;
+        let expected_streams = match &self.origin {
+            Origin::Pff(run) => night::expected_streams_of(run, factors)?,
             Origin::Stores { parent, .. } => {
-                night::recorded_roster(parent, &self.name, Some(factors))?.0
+                night::recorded_expected_streams(parent, &self.name, Some(factors))?.0
             }
         };
-        Ok(GoodTimeBasis::new(&roster, self.housekeeping_bytes()))
+        Ok(GoodTimeBasis::new(&expected_streams, self.housekeeping_bytes()))
     }
 
     /// Whether its frames are in stores, whose documents change without them.
@@ -146,8 +146,8 @@ impl RunSource {
 
     /// Whether a store that has more than this run is kept without a word. The inventory tells of
     /// a lost L0, and what was found in it is then all that is left.
-    pub fn excuses_losses(&self, call: &Call) -> bool {
-        self.is_stored() && call.policy.follows_settings
+    pub fn excuses_losses(&self, context: &Context) -> bool {
+        self.is_stored() && context.policy.follows_settings
     }
 
     /// Whether times alone show that the `existing` store was made after all of its files had come.

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use pano_core::night::Roster;
 use pano_core::pff::DataName;
 use pano_core::store::{Level, RunName, Store, StoreKind, StoreName, Writer};
 use pano_core::stream::LeftOut;
+use pano_core::verdict::ExpectedStreams;
 use pano_core::zip::is_zip_name;
 use pano_core::{AnyStore, Error, Input, Product};
 use pollster::block_on;
@@ -13,7 +13,7 @@ use pollster::block_on;
 use super::run_source::{Origin, RunSource, Wanted};
 use crate::catalog::{Contents, Run, Runs, Selection, WITHOUT_STRICT, manifest};
 use crate::failure::{Failure, Result};
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::storage::{Dir, Entries};
 use crate::terminal::label;
 
@@ -38,25 +38,26 @@ struct StreamStore {
 }
 
 impl Sources {
-    pub(super) fn at(dir: &Dir, call: &Call, wanted: Wanted) -> Result<Self> {
-        let (selection, console) = (&call.selection, &call.pipeline.console);
+    pub(super) fn at(dir: &Dir, context: &Context, wanted: Wanted) -> Result<Self> {
+        let (selection, console) = (&context.selection, &context.pipeline.console);
         let choice = Choice { wanted, selection };
         let has_runs = || Runs::at(dir).is_ok_and(|found| found.holds_data());
         let (parent, name) = dir.parent();
         let sources = match block_on(AnyStore::open(dir)) {
             Ok(_) => {
-                let unnamed = RunName::File(StoreName::of(&name).stem);
-                Self::of_stores(&parent, &[name], unnamed, choice)
+                let unnamed = RunName::File(StoreName::parse(&name).stem);
+                Self::from_stores(&parent, &[name], unnamed, choice)
             }
             Err(Error::Unfinished { .. }) if has_runs() => {
                 let mut found = Runs::chosen(dir, selection)?;
                 let is_chosen = |file: &DataName| choice.takes(file.product, file.module);
-                let is_refused = |it: &LeftOut| call.policy.strict && it.file.iter().any(is_chosen);
+                let is_refused =
+                    |it: &LeftOut| context.policy.strict && it.file.iter().any(is_chosen);
                 found.refuse_left_out(is_refused, WITHOUT_STRICT);
                 if !selection.complete_only {
                     found.announce(console);
                 }
-                Self::of_runs(found, choice)
+                Self::from_runs(found, choice)
             }
             Err(Error::Unfinished { .. }) => {
                 // This says what is wrong, unless it is a directory of stores.
@@ -64,7 +65,7 @@ impl Sources {
                 let Entries { directories: mut names, files, .. } = dir.entries()?;
                 names.extend(files.into_keys().filter(|name| is_zip_name(name)));
                 names.retain(|name| StoreName::is_store(name) && choice.may_take(name));
-                let mut sources = Self::of_stores(dir, &names, RunName::Directory(name), choice);
+                let mut sources = Self::from_stores(dir, &names, RunName::Directory(name), choice);
                 sources.find_missing_streams(dir, &names, choice);
                 sources
             }
@@ -73,7 +74,7 @@ impl Sources {
         if sources.runs.is_empty() && sources.errors.is_empty() && !selection.complete_only {
             let stores =
                 if wanted == Wanted::Movies { "its stores" } else { "its L0 stores and not L1" };
-            return Err(Failure::WrongCall(format!(
+            return Err(Failure::Usage(format!(
                 "{} {}; give a run that has them, or {stores}",
                 dir.location(),
                 choice.lack()
@@ -82,11 +83,11 @@ impl Sources {
         Ok(sources)
     }
 
-    fn of_runs(found: Runs, choice: Choice<'_>) -> Self {
+    fn from_runs(found: Runs, choice: Choice<'_>) -> Self {
         let warnings = found.all_warnings();
         let mut sources = Self { runs: Vec::new(), warnings, errors: found.errors };
         for run in &found.runs {
-            match RunSource::of_pff(run, choice.wanted) {
+            match RunSource::from_pff(run, choice.wanted) {
                 Some(source) => sources.runs.push(source),
                 None => sources.warnings.push(format!("{} {}", run.title(), choice.lack())),
             }
@@ -95,32 +96,32 @@ impl Sources {
     }
 
     /// Of its files, or else of its stores in `l0`. There is no run if it has no wanted stream.
-    pub(super) fn of_one_run(
+    pub(super) fn from_one_run(
         run: &Run,
         l0: Option<&Dir>,
-        call: &Call,
+        context: &Context,
         wanted: Wanted,
     ) -> pano_core::Result<Self> {
         let Some(l0) = l0 else {
             return Ok(Self {
-                runs: Vec::from_iter(RunSource::of_pff(run, wanted)),
+                runs: Vec::from_iter(RunSource::from_pff(run, wanted)),
                 ..Self::default()
             });
         };
-        let choice = Choice { wanted, selection: &call.selection };
+        let choice = Choice { wanted, selection: &context.selection };
         let mut names = manifest::finished_streams(l0, &run.name)?;
         names.retain(|name| choice.may_take(name));
-        let mut sources = Self::of_stores(l0, &names, run.name.clone(), choice);
+        let mut sources = Self::from_stores(l0, &names, run.name.clone(), choice);
         sources.find_missing_streams(l0, &names, choice);
         Ok(sources)
     }
 
     /// Stores whose names do not say their run are taken as the run `unnamed`.
-    fn of_stores(parent: &Dir, names: &[String], unnamed: RunName, choice: Choice<'_>) -> Self {
+    fn from_stores(parent: &Dir, names: &[String], unnamed: RunName, choice: Choice<'_>) -> Self {
         let mut by_run: BTreeMap<Option<String>, Vec<_>> = BTreeMap::new();
         for name in names {
             if let Some(candidate) = StreamStore::at(parent.child(name), choice).transpose() {
-                by_run.entry(StoreName::of(name).run).or_default().push(candidate);
+                by_run.entry(StoreName::parse(name).run).or_default().push(candidate);
             }
         }
         let mut sources = Self::default();
@@ -170,10 +171,10 @@ impl Sources {
         Ok(kept)
     }
 
-    /// Warns of the streams that a run's manifest or roster has, and `names`, the stores in `dir`, lack.
+    /// Warns of the streams that a run's manifest or expected streams has, and `names`, the stores in `dir`, lack.
     fn find_missing_streams(&mut self, dir: &Dir, names: &[String], choice: Choice<'_>) {
         for RunSource { name: run, .. } in &self.runs {
-            let its = names.iter().map(|name| StoreName::of(name));
+            let its = names.iter().map(|name| StoreName::parse(name));
             let its = its.filter(|name| name.run.as_deref() == Some(run.text()));
             let mut told: Vec<_> =
                 its.filter_map(|it| it.stream).map(|it| (it.product, it.module)).collect();
@@ -181,15 +182,16 @@ impl Sources {
             let listed = manifest.iter().flat_map(|manifest| manifest.paths());
             for name in listed.filter(|name| choice.may_take(name)) {
                 if !names.iter().any(|here| StoreName::unzipped(here) == name) {
-                    told.extend(StoreName::of(name).stream.map(|it| (it.product, it.module)));
+                    told.extend(StoreName::parse(name).stream.map(|it| (it.product, it.module)));
                     self.warnings.push(format!(
                         "{name} is in the manifest and is gone, so it takes no part"
                     ));
                 }
             }
-            // The verdict tells of a roster that cannot be read, and of streams that are empty.
-            let roster = block_on(Roster::read(dir, run)).ok().flatten().unwrap_or_default();
-            let recorded = roster.streams.iter().filter(|it| !it.is_empty);
+            // The verdict tells of a list of expected streams that cannot be read, and of streams that are empty.
+            let expected_streams =
+                block_on(ExpectedStreams::read(dir, run)).ok().flatten().unwrap_or_default();
+            let recorded = expected_streams.streams.iter().filter(|it| !it.is_empty);
             for (product, module) in recorded.map(|it| (it.product, it.module)) {
                 if choice.takes(product, module) && !told.contains(&(product, module)) {
                     self.warnings.push(format!(
@@ -215,7 +217,7 @@ impl Choice<'_> {
 
     /// By a store's name alone, so that an unfinished one of another stream is no obstacle.
     fn may_take(self, name: &str) -> bool {
-        let name = StoreName::of(name);
+        let name = StoreName::parse(name);
         name.stream.map_or(name.kind == StoreKind::Stream, |it| {
             self.has_use_for(it.product, it.level) && self.takes(it.product, it.module)
         })

@@ -7,46 +7,50 @@ use pollster::block_on;
 
 use crate::lifecycle::InputChange::{Changed, Grown, Lost};
 use crate::lifecycle::{Changes, Existing};
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::operations::searching::RunSource;
 use crate::pipeline::Pipeline;
 use crate::storage::Dir;
 use crate::terminal::label;
 
 /// It reads every frame only if a file has been written since the `existing` store was.
-pub(super) fn of(
+pub(super) fn compare(
     old: &Summary,
     existing: &Existing<MovieSearch>,
     run: &RunSource,
-    call: &Call,
+    context: &Context,
 ) -> Result<Changes> {
-    let list = changed_settings(&old.settings, &call.config.transients);
+    let list = changed_settings(&old.settings, &context.config.transients);
     if !list.is_empty() {
         return Ok(Changes::to_settings(list));
     }
     let stored = old.movies.iter().map(|it| (it.source.product, it.source.module)).collect();
     let mut changes = Changes::default();
-    if !call.selection.complete_only || !run.is_unchanged_since(existing, stored)? {
+    if !context.selection.complete_only || !run.is_unchanged_since(existing, stored)? {
         let mut movies = run.open()?;
 
         // Cron would read a store whole on every call, once its attributes have been amended.
-        let is_spared = call.selection.complete_only && run.is_stored();
+        let is_spared = context.selection.complete_only && run.is_stored();
         changes = match !is_spared && existing.is_older_than(&Vec::from_iter(&run.files()?)) {
-            true => of_frames(old, &mut movies, &call.pipeline)?,
-            false => of_sources(old, &movies)?,
+            true => compare_frames(old, &mut movies, &context.pipeline)?,
+            false => compare_sources(old, &movies)?,
         };
     }
     changes.add_of_housekeeping(old.housekeeping_bytes, run.housekeeping_bytes());
-    Ok(if changes.input == Lost && run.excuses_losses(call) { Changes::default() } else { changes })
+    Ok(if changes.input == Lost && run.excuses_losses(context) {
+        Changes::default()
+    } else {
+        changes
+    })
 }
 
 /// How `movies`, each with its source, differ from those behind `old`. It may read all their frames.
-pub fn of_frames(
+pub fn compare_frames(
     old: &Summary,
     movies: &mut [(Dir, Input)],
     pipeline: &Pipeline,
 ) -> Result<Changes> {
-    let mut changes = of_sources(old, movies)?;
+    let mut changes = compare_sources(old, movies)?;
     for (source, movie) in movies {
         let its = (movie.product(), movie.module());
         let old = old.movies.iter().find(|it| (it.source.product, Some(it.source.module)) == its);
@@ -59,10 +63,10 @@ pub fn of_frames(
     Ok(changes)
 }
 
-fn of_sources(old: &Summary, movies: &[(Dir, Input)]) -> Result<Changes> {
+fn compare_sources(old: &Summary, movies: &[(Dir, Input)]) -> Result<Changes> {
     let (mut changes, mut new) = (Changes::default(), Vec::new());
     for (source, movie) in movies {
-        new.push((block_on(MovieSource::of(source, movie))?, movie.frames()));
+        new.push((block_on(MovieSource::read(source, movie))?, movie.frames()));
     }
     let name = |it: &MovieSource| label(it.product, Some(it.module));
     for old in old.movies.iter().filter(|old| old.frames > 0).map(|old| &old.source) {

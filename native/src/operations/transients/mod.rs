@@ -11,17 +11,17 @@ use pano_core::transients::{self, MovieSearch};
 use pano_core::{AnyStore, Input};
 use pollster::block_on;
 
-use super::Call;
+use super::Context;
 use super::searching::{self, Found, RunSource, Wanted};
 use crate::failure::Result;
-use crate::lifecycle::{Action, Existing, Held, Place};
+use crate::lifecycle::{Action, Existing, Place, StoreWriter};
 use crate::storage::{Dir, Location};
 use report::{FoundTransients, RunReport, describe};
 use searchers::KeptParts;
 
 /// Writes the transients of each run at `source` into the directory `out`.
-pub fn search(call: Call, source: &Location, out: &Location) -> Result<()> {
-    searching::each_run::<FoundTransients>(call, source, out)
+pub fn search(context: Context, source: &Location, out: &Location) -> Result<()> {
+    searching::each_run::<FoundTransients>(context, source, out)
 }
 
 impl Found for FoundTransients {
@@ -29,12 +29,12 @@ impl Found for FoundTransients {
     const KIND: StoreKind = StoreKind::Transients;
 
     fn search(
-        call: &mut Call,
+        context: &mut Context,
         run: &RunSource,
         place: Place,
         report: &mut RunReport,
     ) -> Result<()> {
-        search_run(call, run, place, report)
+        search_run(context, run, place, report)
     }
 
     fn print(&self) {
@@ -43,77 +43,81 @@ impl Found for FoundTransients {
 }
 
 fn search_run(
-    call: &mut Call,
+    context: &mut Context,
     run: &RunSource,
     place: Place,
     report: &mut RunReport,
 ) -> Result<()> {
     let existing = Existing::<MovieSearch>::at(place)?;
     let old = match existing.finished() {
-        Some(AnyStore::Transients(old)) if !call.policy.overwrite => Some(old),
+        Some(AnyStore::Transients(old)) if !context.policy.overwrite => Some(old),
         _ => None,
     };
-    let changes = old.map(|old| changes::of(&old.summary, &existing, run, call)).transpose()?;
-    let action = *report.action.insert(existing.decide(changes.unwrap_or_default(), call.policy)?);
+    let changes =
+        old.map(|old| changes::compare(&old.summary, &existing, run, context)).transpose()?;
+    let action =
+        *report.action.insert(existing.decide(changes.unwrap_or_default(), context.policy)?);
     if let Some(old) = old.filter(|_| action == Action::Keep) {
-        return keep(call, old, &existing, report);
+        return keep(context, old, &existing, report);
     }
     let mut movies = run.open()?;
     movies.retain(|(_, movie)| movie.frames() > 0 || movie.damage().skipped_bytes > 0);
     for (_, movie) in &movies {
-        call.policy.check_if_sure(movie)?;
+        context.policy.check_if_sure(movie)?;
     }
-    if !call.policy.dry_run {
+    if !context.policy.dry_run {
         let parent = &existing.place.parent;
         let source = movies.first().map_or(parent, |(source, _)| source);
-        call.prepare_to_write(source, std::slice::from_ref(parent))?;
-        write(call, run, &movies, &existing, report)?;
+        context.prepare_to_write(source, std::slice::from_ref(parent))?;
+        write(context, run, &movies, &existing, report)?;
     }
     Ok(())
 }
 
 fn keep(
-    call: &Call,
+    context: &Context,
     old: &TransientsStore,
     existing: &Existing<MovieSearch>,
     report: &mut RunReport,
 ) -> Result<()> {
     let findings = old.summary.movies.iter().flat_map(|movie| &movie.findings);
-    call.policy.check_skips(warnings(findings.filter(|finding| finding.kind == Kind::Damage)))?;
+    context
+        .policy
+        .check_skips(warnings(findings.filter(|finding| finding.kind == Kind::Damage)))?;
     let dir = &existing.place.dir;
     if existing.is_older_than(&[]) {
-        existing.confirm(call.pipeline.decode_all(dir, old.arrays.values()))?;
+        existing.confirm(context.pipeline.decode_all(dir, old.arrays.values()))?;
     }
     describe(report, old.summary.clone(), block_on(old.rows(dir))?);
-    if !call.policy.dry_run {
-        existing.keep(&call.pipeline.console)?;
+    if !context.policy.dry_run {
+        existing.keep(&context.pipeline.console)?;
     }
     Ok(())
 }
 
 fn write(
-    call: &Call,
+    context: &Context,
     run: &RunSource,
     movies: &[(Dir, Input)],
     existing: &Existing<MovieSearch>,
     report: &mut RunReport,
 ) -> Result<()> {
-    let night = run.night(call)?;
-    let held = Held::take(existing, &call.pipeline.console)?;
+    let night = run.night(context)?;
+    let writer = StoreWriter::take(existing, &context.pipeline.console)?;
     if report.action != Some(Action::Resume) {
-        held.clear()?;
+        writer.clear()?;
     }
-    let searchers = KeptParts { call, store: &held.dir };
+    let searchers = KeptParts { context, store: &writer.dir };
     let mut inputs = Vec::new();
     for (source, movie) in movies {
         inputs.push((source, searchers.with_known_index(source, movie)?));
     }
-    let found = block_on(transients::find(inputs, night, call.config.transients, &searchers))?;
+    let found = block_on(transients::find(inputs, night, context.config.transients, &searchers))?;
     let (summary, metadata) =
-        block_on(found.write(&report.name, run.housekeeping_bytes(), &held.dir))?;
+        block_on(found.write(&report.name, run.housekeeping_bytes(), &writer.dir))?;
     let Place { parent, table, .. } = &existing.place;
     parent.write(table.as_deref().unwrap_or_default(), found.table().into_bytes())?;
-    report.warnings.extend(warnings(&held.publish(metadata)?.findings));
+    report.warnings.extend(warnings(&writer.publish(metadata)?.findings));
     describe(report, summary, found.rows().cloned().collect());
     Ok(())
 }

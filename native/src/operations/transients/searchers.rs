@@ -6,13 +6,13 @@ use pano_core::{Input, Result, Workers};
 use pollster::block_on;
 
 use crate::catalog::work_folder::{CHECKPOINT_START, WORK_DIR, write_plan};
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::pipeline::SearchJob;
 use crate::storage::Dir;
 
 /// It keeps what each part has found in the unfinished `store`.
 pub(super) struct KeptParts<'a> {
-    pub call: &'a Call,
+    pub context: &'a Context,
     pub store: &'a Dir,
 }
 
@@ -27,13 +27,13 @@ impl KeptParts<'_> {
 
 fn index_key(source: &Dir, movie: &Input) -> Result<String> {
     let names: Vec<_> = movie.stream().iter().flat_map(|it| &it.files).map(|it| &it.name).collect();
-    let files = (names, block_on(MovieSource::of(source, movie))?);
+    let files = (names, block_on(MovieSource::read(source, movie))?);
     Ok(format!("{CHECKPOINT_START}{}.index.json", fingerprint(&files)))
 }
 
 impl Searchers<Dir> for KeptParts<'_> {
     fn workers(&self) -> &impl Workers<Dir> {
-        &self.call.pipeline
+        &self.context.pipeline
     }
 
     async fn search(
@@ -43,7 +43,7 @@ impl Searchers<Dir> for KeptParts<'_> {
         movie: &MovieSearch,
         gather: &mut impl FnMut(Part),
     ) -> Result<()> {
-        self.call.policy.check_if_sure(input)?;
+        self.context.policy.check_if_sure(input)?;
         write_plan(self.store, movie)?;
         if let Some(index) = input.stream() {
             let bytes = serde_json::to_vec(index).unwrap_or_default();
@@ -52,7 +52,7 @@ impl Searchers<Dir> for KeptParts<'_> {
         let job = SearchJob { source, input, movie, store: self.store };
         let kept = self.store.child(WORK_DIR).entries()?.files;
         let is_kept = |&part: &u64| kept.contains_key(&job.key(part)[WORK_DIR.len() + 1..]);
-        self.call
+        self.context
             .pipeline
             .search(&job, (0..movie.parts()).filter(|part| !is_kept(part)).collect())?;
         (0..movie.parts()).try_for_each(|part| job.read(part).map(&mut *gather))

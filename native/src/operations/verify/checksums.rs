@@ -83,7 +83,7 @@ pub fn check(
 }
 
 fn is_wanted(file: &str, run: &Run, selection: &Selection) -> bool {
-    match FileKind::of(file) {
+    match FileKind::from_name(file) {
         _ if matches!(run.name, RunName::File(_)) => run.object(file).is_some(),
         FileKind::Data(name) => selection.takes(name.product, name.module),
         _ => file.ends_with(".pff") && !selection.names_streams(),

@@ -76,7 +76,7 @@ pub(super) fn add_of_stream(
         return Ok(());
     }
     let restorable =
-        Restorable::of(&dir, &store).inspect_err(|_| none_since("its L0 is damaged"))?;
+        Restorable::new(&dir, &store).inspect_err(|_| none_since("its L0 is damaged"))?;
     let bytes = restorable.files.iter().map(|file| file.size).fold(0, u64::saturating_add);
     let stage = format!("{}: making its files again", label(listed.product, Some(listed.module)));
     let (progress, mut result) = (pipeline.console.progress(stage, bytes, bytes), Ok(()));
@@ -125,7 +125,7 @@ pub(super) fn others(run: &Run) -> Vec<RunFile> {
     let checked = run.listing.streams.iter().flat_map(|stream| &stream.files);
     let checked: HashSet<_> = checked.map(|(name, _)| run.dir.locate(name)).collect();
     let other = |(name, place, size): (String, Location, Option<u64>)| {
-        let why = match (FileKind::of(&name), size) {
+        let why = match (FileKind::from_name(&name), size) {
             (FileKind::Other, _) | (_, None) => "it is not stored",
             (_, Some(0)) => "it is empty",
             (FileKind::Data(_), _) => "it was not compared",

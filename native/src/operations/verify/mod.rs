@@ -17,7 +17,7 @@ use pano_core::{AnyStore, Error, Product};
 use pollster::block_on;
 use serde::Serialize;
 
-use super::Call;
+use super::Context;
 use crate::catalog::inventory::{Entry, Inventory};
 use crate::catalog::{Run, RunSummary, Runs, check_is_no_store, output};
 use crate::failure::{Failure, Result, for_restoring};
@@ -56,12 +56,12 @@ struct Verdict {
 
 /// Checks the runs at `location` against their stores in the directories `l0` and `l1`.
 pub fn verify(
-    mut call: Call,
+    mut context: Context,
     location: &Location,
     l0: &Location,
     l1: Option<&Location>,
 ) -> Result<()> {
-    let storage = &call.pipeline.storage;
+    let storage = &context.pipeline.storage;
     let (source, mut levels) = (storage.open(location)?, Vec::new());
     let mut found = Runs::at(&source)?;
     for location in [l0].into_iter().chain(l1) {
@@ -79,20 +79,20 @@ pub fn verify(
         inventory = inventory.with_list(&levels[0]);
     }
     inventory.identify(&mut found)?;
-    let losses = inventory.errors_of(&found, &call.selection)?;
-    let unread = unread_stores(&inventory, &found, &call);
-    call.selection.has_stored_runs = unread.is_some() || !losses.is_empty();
+    let losses = inventory.errors_of(&found, &context.selection)?;
+    let unread = unread_stores(&inventory, &found, &context);
+    context.selection.has_stored_runs = unread.is_some() || !losses.is_empty();
     for run in
         found.runs.iter_mut().filter(|run| !run.has_frames() && inventory.has_run(run.title()))
     {
         // Its frames have been deleted on purpose.
         run.listing.warnings.clear();
     }
-    let mut found = found.choose(&source, &call.selection)?;
+    let mut found = found.choose(&source, &context.selection)?;
     found.errors.extend(losses);
     found.warnings.extend(unread);
 
-    let console = &call.pipeline.console;
+    let console = &context.pipeline.console;
     let (warnings, errors) = (found.all_warnings(), found.all_errors());
     let runs = found.runs.iter().map(Run::summary).collect();
     let mut report = Report { runs, warnings, errors, ..Report::default() };
@@ -101,7 +101,7 @@ pub fn verify(
     for run in &found.runs {
         let verified = report.streams.len();
         if run.has_frames() || !inventory.has_run(run.title()) {
-            report.add_run(&call, run, &sets, &inventory)?;
+            report.add_run(&context, run, &sets, &inventory)?;
         }
         report.files.extend(files::others(run));
         for verdict in &report.streams[verified..] {
@@ -112,19 +112,19 @@ pub fn verify(
     }
     report.errors.iter().for_each(|error| console.error(error));
     report.ok = report.errors.is_empty() && report.streams.iter().all(|v| v.error.is_none());
-    report.print(call.format, &found);
+    report.print(context.format, &found);
     if report.ok { Ok(()) } else { Err(Failure::Reported(1)) }
 }
 
 /// A warning of the stores that have no PFF left to be compared with.
-fn unread_stores(inventory: &Inventory, found: &Runs, call: &Call) -> Option<String> {
+fn unread_stores(inventory: &Inventory, found: &Runs, context: &Context) -> Option<String> {
     let is_unread = |entry: &&Entry| match found.runs.iter().find(|run| run.title() == entry.run) {
         Some(run) => !run.has_input_of(&entry.store),
         None => !found.is_the_run,
     };
     let of_streams = inventory.entries().filter(|entry| {
-        let is_stream = StoreName::of(&entry.store).kind == StoreKind::Stream;
-        is_stream && !entry.forgotten && call.selection.takes_store(&entry.store)
+        let is_stream = StoreName::parse(&entry.store).kind == StoreKind::Stream;
+        is_stream && !entry.forgotten && context.selection.takes_store(&entry.store)
     });
     let unread = Vec::from_iter(of_streams.filter(is_unread));
     let runs = BTreeSet::from_iter(unread.iter().map(|entry| &entry.run));
@@ -138,12 +138,12 @@ impl Report {
     /// Each of `sets` has the directory of L0, and perhaps that of L1.
     fn add_run(
         &mut self,
-        call: &Call,
+        context: &Context,
         run: &Run,
         sets: &[Vec<Dir>],
         inventory: &Inventory,
     ) -> Result<()> {
-        let Call { pipeline, selection, .. } = call;
+        let Context { pipeline, selection, .. } = context;
         let mut checked = checksums::check(pipeline, run, selection, inventory);
         let (mut files, mut used) = (Vec::new(), BTreeSet::new());
         for listed in &run.listing.streams {

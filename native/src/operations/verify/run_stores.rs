@@ -26,7 +26,7 @@ pub(super) fn verify(
     kind: StoreKind,
     warnings: &mut Vec<String>,
 ) -> Result<Option<String>> {
-    let (place, path) = (Place::of_run(parent, &run.name, kind), run.name.path(kind));
+    let (place, path) = (Place::for_run(parent, &run.name, kind), run.name.path(kind));
     let (dir, store) =
         match first_finished(vec![place.dir.clone(), parent.child(&format!("{path}.zip"))]) {
             Err(unfinished @ Error::Unfinished { .. }) => {
@@ -51,7 +51,7 @@ pub(super) fn verify(
                 let source = run.dir_of(listed);
                 streams.push(match thinned_l0(run, listed, l0) {
                     Some(stored) => stored,
-                    None => (source.clone(), block_on(Input::of_pff(source, listed))?),
+                    None => (source.clone(), block_on(Input::open_pff(source, listed))?),
                 });
             } else if listed.product.is_movie() == (kind == StoreKind::Transients) {
                 let stream = label(listed.product, Some(listed.module));
@@ -84,14 +84,15 @@ pub(super) fn verify(
         AnyStore::Events(store) if kind == StoreKind::Events => {
             let recorded = store.summary.streams.iter().map(|it| (it.product, it.module));
             let mut streams = open_streams(recorded.collect())?;
-            differences.extend(changes::of_input(&store.summary, &mut streams, pipeline)?.list);
+            differences
+                .extend(changes::compare_input(&store.summary, &mut streams, pipeline)?.list);
         }
         AnyStore::Transients(store) if kind == StoreKind::Transients => {
             let recorded =
                 store.summary.movies.iter().map(|it| (it.source.product, it.source.module));
             let mut movies = open_streams(recorded.collect())?;
             differences.extend(
-                transients::changes::of_frames(&store.summary, &mut movies, pipeline)?.list,
+                transients::changes::compare_frames(&store.summary, &mut movies, pipeline)?.list,
             );
         }
         other => differences.push(format!("it is a store of {}, not of {kind}", other.kind())),

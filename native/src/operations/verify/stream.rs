@@ -43,7 +43,7 @@ pub(super) fn verify(
     let stores: Vec<_> = stores.iter().map(|(dir, store)| (dir, store)).collect();
     verdict.stores.extend(stores.iter().map(|(dir, _)| dir.location().to_string()));
     verdict.frames = stream.frames();
-    let plan = block_on(Plan::of(input, stream, Settings::new(Level::L0, listed.product)))?;
+    let plan = block_on(Plan::new(input, stream, Settings::new(Level::L0, listed.product)))?;
     verdict.frames = block_on(compare(input, stream, &plan, &stores, pipeline))?;
     Ok(())
 }

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use pano_core::io::read_small;
-use pano_core::logbook::{INDEX_KEY, LogEntry, Logbook};
-use pano_core::night::Night;
 use pano_core::quality::RateFactors;
+use pano_core::run_index::{INDEX_KEY, RunEntry, RunIndex};
 use pano_core::store::{Layout, Level, Manifest, RunName, StoreKind, StoreName};
+use pano_core::verdict::RunAssessment;
 use pano_core::zarr::METADATA_KEY;
 use pano_core::{Error, limits, run_configs};
 use pollster::block_on;
@@ -56,7 +56,7 @@ impl Data {
                 return Ok(data);
             }
             Ok(Contents::Runs(found)) if found.is_the_run => {}
-            Ok(_) | Err(Failure::WrongCall(_)) => data.add_stores(dir, console),
+            Ok(_) | Err(Failure::Usage(_)) => data.add_stores(dir, console),
             Err(_) => {}
         }
         if data.stores.is_empty()
@@ -76,25 +76,26 @@ impl Data {
     fn add_run(&mut self, run: &Run, console: &Console) -> Result<()> {
         let (configs, warnings) = block_on(run_configs::read(&run.dir, &run.files))?;
         warnings.iter().for_each(|warning| console.warn(warning));
-        let (mut offers, mut roster) = (Vec::new(), night::roster_of(run, RateFactors::default())?);
+        let (mut offers, mut expected_streams) =
+            (Vec::new(), night::expected_streams_of(run, RateFactors::default())?);
         for listed in &run.listing.streams {
             let name = run.name.store(listed.product, listed.module, Level::L0, Layout::Nested);
             match ServedPff::open(run.dir_of(listed), listed, &configs) {
                 Ok(served) => offers.extend(served.map(|served| (name, Offer::Pff(served)))),
                 Err(error) => {
                     if matches!(error, Error::BadPff { .. }) {
-                        roster.mark_empty(listed.product, listed.module);
+                        expected_streams.mark_empty(listed.product, listed.module);
                     }
                     console.error(&error.to_string());
                 }
             }
         }
-        if let Some(served) = ServedHousekeeping::of(run).filter(|_| !offers.is_empty()) {
+        if let Some(served) = ServedHousekeeping::new(run).filter(|_| !offers.is_empty()) {
             offers.push((run.name.path(StoreKind::Housekeeping), Offer::Housekeeping(served)));
         }
-        let verdict = Night::new(roster.clone()).judge();
-        self.verdicts.insert(run.name.verdict_key(), verdict.record(&roster).into());
-        let entry = LogEntry::new(run.title(), &verdict, None, None);
+        let verdict = RunAssessment::new(expected_streams.clone()).judge();
+        self.verdicts.insert(run.name.verdict_key(), verdict.record(&expected_streams).into());
+        let entry = RunEntry::new(run.title(), &verdict, None, None);
         self.nights.add_entry(if offers.is_empty() { entry } else { entry.in_folder("") });
         self.add_manifest(&run.name, offers.iter().map(|(name, _)| name.clone()).collect());
         self.stores.extend(offers);
@@ -111,7 +112,7 @@ impl Data {
         }
         let mut by_run: BTreeMap<String, Vec<String>> = BTreeMap::new();
         for path in self.stores.keys() {
-            let run = StoreName::of(path).run.unwrap_or("all".to_owned());
+            let run = StoreName::parse(path).run.unwrap_or("all".to_owned());
             by_run.entry(run).or_default().push(path.clone());
         }
         for (run, paths) in by_run {
@@ -120,7 +121,7 @@ impl Data {
             self.add_manifest(&run, paths);
         }
         if !self.stores.is_empty()
-            && let Ok(Some(index)) = block_on(Logbook::read(dir))
+            && let Ok(Some(index)) = block_on(RunIndex::read(dir))
         {
             for entry in index.without_stores().entries() {
                 self.nights.add_entry(entry.clone());
@@ -152,7 +153,7 @@ impl Data {
             if !is_inside(&store) {
                 continue;
             }
-            runs.extend(StoreName::of(&name).run);
+            runs.extend(StoreName::parse(&name).run);
             match self.stores.entry(served_name(&name)) {
                 Entry::Vacant(place) => _ = place.insert(Offer::Stored(store)),
                 Entry::Occupied(_) => {

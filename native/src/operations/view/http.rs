@@ -6,7 +6,7 @@ use axum::body::Body;
 use axum::http::request::Parts;
 use axum::http::{Method, Response, StatusCode, header};
 use bytes::Bytes;
-use pano_core::logbook::INDEX_KEY;
+use pano_core::run_index::INDEX_KEY;
 use percent_encoding::percent_decode_str;
 
 use super::data::{Data, Item};
@@ -32,7 +32,7 @@ pub(super) fn answer(request: &Parts, data: &Data, console: &Console) -> Respons
     let item = match path.strip_prefix("/data/") {
         Some(path) => data.get(path, console),
         None if SITE.is_empty() && path == "/" => return text(StatusCode::OK, NO_VIEWER),
-        None => Ok(Item::Made(of_the_site(&path, data))),
+        None => Ok(Item::Made(site_file(&path, data))),
     };
     let response = item.and_then(|item| match item {
         Item::Made(Served::NoSuchKey) => Ok(text(StatusCode::NOT_FOUND, "not found")),
@@ -52,7 +52,7 @@ pub(super) fn answer(request: &Parts, data: &Data, console: &Console) -> Respons
     })
 }
 
-fn of_the_site(path: &str, data: &Data) -> Served {
+fn site_file(path: &str, data: &Data) -> Served {
     let name = if path == "/" { PAGE } else { path.trim_start_matches('/') };
     match SITE.iter().find(|(file, _)| *file == name) {
         Some((PAGE, page)) if data.start() == Some(INDEX_KEY) => {

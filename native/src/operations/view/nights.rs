@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use bytes::Bytes;
-use pano_core::logbook::{LogEntry, Logbook};
-use pano_core::night::Night;
+use pano_core::run_index::{RunEntry, RunIndex};
 use pano_core::store::RunName;
+use pano_core::verdict::RunAssessment;
 
 use crate::catalog::{StoredRun, night};
 use crate::parallel::parallel_map;
@@ -20,7 +20,7 @@ pub(super) struct Nights {
     /// By run: the folder that has its verdict if any has, and its stores.
     stored: BTreeMap<String, (Dir, Vec<Dir>)>,
     /// Those of runs that have no stores.
-    entries: Vec<LogEntry>,
+    entries: Vec<RunEntry>,
     index: OnceLock<Bytes>,
 }
 
@@ -30,7 +30,7 @@ impl Nights {
     }
 
     /// Unless its run has stores.
-    pub(super) fn add_entry(&mut self, entry: LogEntry) {
+    pub(super) fn add_entry(&mut self, entry: RunEntry) {
         if !self.stored.contains_key(&entry.run) {
             self.entries.push(entry);
         }
@@ -44,14 +44,15 @@ impl Nights {
     pub(super) fn index(&self) -> Bytes {
         let of_stores = |(name, (folder, stores)): (&String, &(Dir, Vec<Dir>))| {
             let run = RunName::Directory(name.clone());
-            let night = night::beside(folder, &run, None).unwrap_or_else(|_| Night::default());
-            StoredRun::of(night, stores.clone()).log_entry(&run).in_folder("")
+            let night =
+                night::beside(folder, &run, None).unwrap_or_else(|_| RunAssessment::default());
+            StoredRun::of(night, stores.clone()).index_entry(&run).in_folder("")
         };
         let make = || {
-            let mut logbook = Logbook::default();
+            let mut run_index = RunIndex::default();
             let entries = parallel_map(RUNS_AT_ONCE, self.stored.iter(), of_stores);
-            entries.into_iter().chain(self.entries.clone()).for_each(|entry| logbook.add(entry));
-            logbook.to_bytes().into()
+            entries.into_iter().chain(self.entries.clone()).for_each(|entry| run_index.add(entry));
+            run_index.to_bytes().into()
         };
         self.index.get_or_init(make).clone()
     }

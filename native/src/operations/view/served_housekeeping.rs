@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use pano_core::Result;
-use pano_core::housekeeping::{Digest, store};
+use pano_core::housekeeping::{HousekeepingSummary, store};
 use pano_core::io::Memory;
 use pano_core::store::publish;
 use parking_lot::Mutex;
@@ -24,7 +24,7 @@ pub(super) struct ServedHousekeeping {
 
 impl ServedHousekeeping {
     /// `None` if the run has none.
-    pub(super) fn of(run: &Run) -> Option<Self> {
+    pub(super) fn new(run: &Run) -> Option<Self> {
         let (dir, files) = (run.dir.clone(), run.listing.housekeeping.clone());
         (!files.is_empty()).then(|| Self { dir, files, objects: Mutex::default() })
     }
@@ -39,8 +39,9 @@ impl ServedHousekeeping {
     }
 
     async fn make(&self) -> Result<BTreeMap<String, Bytes>> {
-        let (digest, made) = (Digest::read(&self.dir, &self.files).await?, Memory::default());
-        let metadata = store::write(&self.dir, &self.files, &digest, &made).await?;
+        let (summary, made) =
+            (HousekeepingSummary::read(&self.dir, &self.files).await?, Memory::default());
+        let metadata = store::write(&self.dir, &self.files, &summary, &made).await?;
         publish(metadata, &made).await?;
         Ok(made.0.take().into_iter().map(|(key, bytes)| (key, bytes.into())).collect())
     }

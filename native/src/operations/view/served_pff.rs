@@ -63,7 +63,7 @@ impl ServedPff {
         Ok(Some(Self {
             dir: dir.clone(),
             guessed_frames,
-            current: Mutex::new(Version::of(dir, plan)),
+            current: Mutex::new(Version::new(dir, plan)),
         }))
     }
 
@@ -134,7 +134,7 @@ impl Indexed for Request<'_> {
             block_on(stream.scan_files(&dir, &unscanned))?;
             let mut plan = current.plan.clone();
             plan.reindex(stream);
-            *current = Version::of(&dir, plan);
+            *current = Version::new(&dir, plan);
         }
         self.version = current.clone();
         Ok(())
@@ -142,7 +142,7 @@ impl Indexed for Request<'_> {
 }
 
 impl Version {
-    fn of(dir: &Dir, plan: Plan) -> Arc<Self> {
+    fn new(dir: &Dir, plan: Plan) -> Arc<Self> {
         let span =
             plan.stream.as_ref().and_then(|stream| block_on(stream.time_span(dir)).ok().flatten());
         let metadata = plan

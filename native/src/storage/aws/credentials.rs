@@ -21,11 +21,11 @@ const PAUSE: Duration = Duration::from_secs(10);
 pub struct Credentials {
     access: Access,
     http: SharedHttpClient,
-    held: Mutex<Option<Held>>,
+    held: Mutex<Option<StoreWriter>>,
 }
 
 #[derive(Debug)]
-struct Held {
+struct StoreWriter {
     keys: Arc<AwsCredential>,
     expires: Option<SystemTime>,
     renew_at: Option<SystemTime>,
@@ -63,7 +63,7 @@ impl Credentials {
         held.as_ref().is_some_and(|held| *held.keys != *refused)
     }
 
-    async fn fetch(&self) -> Result<Held, String> {
+    async fn fetch(&self) -> Result<StoreWriter, String> {
         let found = providers::fetch(self.access, &self.http).await?;
         let keys = AwsCredential {
             key_id: found.access_key_id().to_owned(),
@@ -81,7 +81,7 @@ impl Credentials {
             let left = expires.duration_since(SystemTime::now()).unwrap_or_default();
             expires - MARGIN.min(left / 2)
         });
-        Ok(Held { keys: Arc::new(keys), expires: found.expiry(), renew_at })
+        Ok(StoreWriter { keys: Arc::new(keys), expires: found.expiry(), renew_at })
     }
 }
 

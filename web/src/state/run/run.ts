@@ -11,7 +11,7 @@ import type {
   Lane,
   RunPlan,
   StreamTime,
-  ToldFinding,
+  ListedFinding,
 } from "../../worker/model";
 import { Task } from "../task";
 import { type Interval, runView } from "./run-view";
@@ -25,7 +25,7 @@ export interface TimelineRow {
   time?: StreamTime;
 }
 
-export interface NumberedFinding extends ToldFinding {
+export interface NumberedFinding extends ListedFinding {
   /** Counted from 1. */
   number: number;
   isWarning: boolean;

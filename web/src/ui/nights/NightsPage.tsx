@@ -4,7 +4,7 @@ import { useLayoutEffect, useRef } from "preact/hooks";
 import { count, duration, isoMilliseconds, percent, plural } from "../../display/format";
 import { openNight } from "../../state/navigation";
 import type { Nights } from "../../state/nights";
-import type { LogEntry, LoggedTelescope } from "../../worker/model";
+import type { RunEntry, TelescopeEntry } from "../../worker/model";
 import { Alert, Card } from "../controls";
 import { goodShare, hertz, telescopeName } from "./figures";
 import { Trends } from "./Trends";
@@ -25,7 +25,7 @@ let lastOpened: string | undefined;
 export function NightsPage({ nights }: { nights: Nights }) {
   const entries = nights.entries.value;
   const waiting = nights.unread.value.length;
-  const open = (entry: LogEntry) => {
+  const open = (entry: RunEntry) => {
     if (!nights.canOpen(entry)) return;
     lastOpened = entry.run;
     openNight(entry.run);
@@ -62,7 +62,7 @@ export function NightsPage({ nights }: { nights: Nights }) {
   );
 }
 
-function Row(props: { entry: LogEntry; canOpen: boolean; open(entry: LogEntry): void }) {
+function Row(props: { entry: RunEntry; canOpen: boolean; open(entry: RunEntry): void }) {
   const { entry, canOpen, open } = props;
   const { run, start, seconds, coincidences, transients } = entry;
   const row = useRef<HTMLTableRowElement>(null);
@@ -99,7 +99,7 @@ function Row(props: { entry: LogEntry; canOpen: boolean; open(entry: LogEntry): 
   );
 }
 
-function GoodTime({ entry, telescope }: { entry: LogEntry; telescope: LoggedTelescope }) {
+function GoodTime({ entry, telescope }: { entry: RunEntry; telescope: TelescopeEntry }) {
   const share = goodShare(telescope, entry);
   const name = telescopeName(telescope.module);
   return (

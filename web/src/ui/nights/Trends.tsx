@@ -3,7 +3,7 @@
 import { useSignal } from "@preact/signals";
 import { days, percent } from "../../display/format";
 import { greatest, least } from "../../numbers";
-import type { LogEntry, LoggedTelescope } from "../../worker/model";
+import type { RunEntry, TelescopeEntry } from "../../worker/model";
 import { Card, Switch, setting } from "../controls";
 import {
   type Axis,
@@ -16,12 +16,12 @@ import {
 } from "../run/lane-parts";
 import { goodShare, hertz, telescopeName } from "./figures";
 
-type Dated = LogEntry & { start: number };
-type Module = LoggedTelescope["module"];
+type Dated = RunEntry & { start: number };
+type Module = TelescopeEntry["module"];
 
 interface Quantity {
   title: string;
-  of(telescope: LoggedTelescope, entry: LogEntry): number | null;
+  of(telescope: TelescopeEntry, entry: RunEntry): number | null;
   text(value: number): string;
 }
 
@@ -43,12 +43,12 @@ const COLORS = [
 ];
 const HEIGHT = 84;
 
-export function Trends(props: { entries: LogEntry[]; onPick(entry: LogEntry): void }) {
+export function Trends(props: { entries: RunEntry[]; onPick(entry: RunEntry): void }) {
   const dated = props.entries.filter((entry): entry is Dated => entry.start !== null);
   return dated.length < 2 ? null : <Lanes entries={dated} onPick={props.onPick} />;
 }
 
-function Lanes({ entries, onPick }: { entries: Dated[]; onPick(entry: LogEntry): void }) {
+function Lanes({ entries, onPick }: { entries: Dated[]; onPick(entry: RunEntry): void }) {
   const [box, width] = usePlotWidth();
   const [chosen, pointed] = [useSignal<Module | "all">("all"), useSignal<Dated>()];
   const all = new Set(entries.flatMap(({ telescopes }) => telescopes.map(({ module }) => module)));
@@ -111,7 +111,7 @@ function Lane(props: {
   pointed?: Dated;
 }) {
   const { quantity, entries, axis, pointed } = props;
-  const figureOf = (entry: LogEntry, module: Module) => {
+  const figureOf = (entry: RunEntry, module: Module) => {
     const telescope = entry.telescopes.find((it) => it.module === module);
     return telescope ? quantity.of(telescope, entry) : null;
   };

@@ -1,9 +1,9 @@
 /** A telescope's figures, as both the table and the plots give them. */
 
-import type { LogEntry, LoggedTelescope } from "../../worker/model";
+import type { RunEntry, TelescopeEntry } from "../../worker/model";
 
 /** Of the run's duration. Null if it was not read. */
-export function goodShare({ good_s }: LoggedTelescope, { seconds }: LogEntry): number | null {
+export function goodShare({ good_s }: TelescopeEntry, { seconds }: RunEntry): number | null {
   if (good_s === null) return null;
   return seconds ? Math.min(1, good_s / seconds) : 0;
 }

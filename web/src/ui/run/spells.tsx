@@ -1,7 +1,7 @@
 /** A lane's spells: shaded, and named in it, in its heading and under the pointer. */
 
 import { duration } from "../../display/format";
-import type { LaneSpell } from "../../worker/model";
+import type { LaneInterval } from "../../worker/model";
 import { type Axis, CHARACTER_WIDTH, edges } from "./lane-parts";
 
 /** A solid strip, which shows even where the shade is thin or lies under another. */
@@ -9,12 +9,12 @@ const STRIP_HEIGHT = 3;
 const MOST_TOLD = 3;
 
 /** The spells of one reason that are in view, as stretches of pixels that do not touch. */
-export interface Shade extends Pick<LaneSpell, "reason" | "words"> {
+export interface Shade extends Pick<LaneInterval, "reason" | "words"> {
   stretches: [left: number, right: number][];
 }
 
 /** However many spells there are, there is one shape for each reason. */
-export function shadesOf(spells: LaneSpell[], axis: Axis): Shade[] {
+export function shadesOf(spells: LaneInterval[], axis: Axis): Shade[] {
   const shades = new Map<string, Shade>();
   for (const { start, end, reason, words } of spells.toSorted((a, b) => a.start - b.start)) {
     const stretch = edges(axis, start, end);
@@ -69,12 +69,12 @@ export function ShadeLegend({ shades }: { shades: Shade[] }) {
 }
 
 /** The spells that are drawn at `x`, in words. */
-export function spellsAt(spells: LaneSpell[], axis: Axis, x: number): string {
-  const isThere = ({ start, end }: LaneSpell) => {
+export function spellsAt(spells: LaneInterval[], axis: Axis, x: number): string {
+  const isThere = ({ start, end }: LaneInterval) => {
     const [left = Infinity, right = -Infinity] = edges(axis, start, end) ?? [];
     return left <= x && x <= right;
   };
-  const tell = ({ words, quabo, start, end }: LaneSpell) =>
+  const tell = ({ words, quabo, start, end }: LaneInterval) =>
     `${words}${quabo === null ? "" : ` in quabo ${quabo}`} for ${duration(end - start)}`;
   const there = spells.filter(isThere);
   const more = there.length > MOST_TOLD ? [`${there.length - MOST_TOLD} more`] : [];

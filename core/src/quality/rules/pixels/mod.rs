@@ -56,7 +56,7 @@ pub(super) fn often<T: Ord + Copy>(all: &[T], one_in: usize) -> Vec<(T, usize)> 
 
 fn odd_pixels(kind: Kind, pixels: Vec<[usize; 2]>, quabo: Option<usize>) -> Option<Finding> {
     let advice = if kind == Kind::DeadPixel { "sum" } else { "look for flashes" };
-    of_pixels(kind, pixels, quabo, &format!("mask before you {advice}"))
+    pixel_finding(kind, pixels, quabo, &format!("mask before you {advice}"))
 }
 
 /// What a search says of the pixels that it has left out.
@@ -67,10 +67,10 @@ pub(crate) fn left_out(
 ) -> Option<Finding> {
     let counts = spikes.map(|spikes| format!(", and {} not listed", counted(spikes, "spike")));
     let advice = format!("left out of the search{}", counts.unwrap_or_default());
-    Some(Finding { frames: spikes, ..of_pixels(kind, pixels, None, &advice)? })
+    Some(Finding { frames: spikes, ..pixel_finding(kind, pixels, None, &advice)? })
 }
 
-fn of_pixels(
+fn pixel_finding(
     kind: Kind,
     pixels: Vec<[usize; 2]>,
     quabo: Option<usize>,

@@ -83,7 +83,7 @@ pub(crate) async fn findings(
     frames: u64,
 ) -> Result<Vec<Finding>> {
     let quabos = sample(reader, product, frames).await?;
-    // Zeros for a part of the run, or in the whole camera, are a spell of darkness.
+    // Zeros for a part of the run, or in the whole camera, are a bad interval of darkness.
     let is_lit = quabos.iter().any(|sample| sample.blank * 2 < sample.seen);
     let is_blank =
         |&quabo: &usize| quabos[quabo].seen > 0 && quabos[quabo].blank == quabos[quabo].seen;
@@ -152,7 +152,7 @@ impl QuaboSample {
         }
     }
 
-    /// Whether all its pictures are one. A saturated board's are too, and that is a spell.
+    /// Whether all its pictures are one. A saturated board's are too, and that is a bad interval.
     fn is_frozen(&self, product: Product) -> bool {
         let top = (1 << (8 * product.data_type().size())) / 16 * 15;
         self.pictures.len() >= LEAST_FRAMES

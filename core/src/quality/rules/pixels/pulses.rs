@@ -113,7 +113,7 @@ impl PulseSample {
                 }
             }
         }
-        let quabos = pictures.map(|pictures| Usual::of(&pictures));
+        let quabos = pictures.map(|pictures| Usual::from_pictures(&pictures));
         Ok(Self { product, quabos, count: frames, frames: kept })
     }
 
@@ -245,7 +245,7 @@ impl PulseSample {
 }
 
 impl Usual {
-    fn of(all: &[Picture]) -> Option<Self> {
+    fn from_pictures(all: &[Picture]) -> Option<Self> {
         let pictures: Vec<_> =
             all.iter().step_by(all.len().div_ceil(MOST_PICTURES).max(1)).collect();
         if pictures.len() < LEAST_PICTURES {

@@ -12,7 +12,7 @@ use crate::quality::{Survey, Tally};
 use crate::{Error, Result};
 
 /// What one stage has learned so far.
-pub trait SoFar: Default + Serialize + DeserializeOwned + Send {
+pub trait Accumulator: Default + Serialize + DeserializeOwned + Send {
     /// What it is kept under; `None` if there is nothing to keep.
     const NAME: Option<&str> = None;
 
@@ -20,13 +20,13 @@ pub trait SoFar: Default + Serialize + DeserializeOwned + Send {
     fn learn(&mut self, _learned: Learned) {}
 }
 
-impl SoFar for () {}
+impl Accumulator for () {}
 
 /// The true index of some files, by their position.
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Scanning(pub BTreeMap<usize, FileIndex>);
 
-impl SoFar for Scanning {
+impl Accumulator for Scanning {
     const NAME: Option<&str> = Some("scan");
 
     fn learn(&mut self, learned: Learned) {
@@ -47,7 +47,7 @@ pub(super) struct Sampling {
     pub sample: Sample,
 }
 
-impl SoFar for Sampling {
+impl Accumulator for Sampling {
     const NAME: Option<&str> = Some("sample");
 
     fn learn(&mut self, learned: Learned) {
@@ -72,7 +72,7 @@ pub(super) struct Tallies {
     pub survey: Survey,
 }
 
-impl SoFar for Tallies {
+impl Accumulator for Tallies {
     const NAME: Option<&str> = Some("counts");
 
     fn learn(&mut self, learned: Learned) {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::account::Account;
+use super::stream_status::StreamStatus;
 use crate::quality::{Intervals, Reason};
 
 /// A trigger is sure to come within so many mean steps.
@@ -16,7 +16,7 @@ const CHANGING_MODE_SECONDS: f64 = 5.0;
 const TELLING_TURNS: usize = 2;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(super) struct Turns {
+pub(super) struct Interleave {
     /// The longest that a mode of each kind waits for its turn.
     pulses_wait_seconds: f64,
     movies_wait_seconds: f64,
@@ -24,9 +24,9 @@ pub(super) struct Turns {
     pub are_exclusive: bool,
 }
 
-impl Turns {
+impl Interleave {
     /// From `interleave` in `data_config.json`.
-    pub(super) fn of_config(interleave: &Value) -> Option<Self> {
+    pub(super) fn from_config(interleave: &Value) -> Option<Self> {
         const KINDS: [&str; 2] = ["pulse_height_mode_config", "movie_mode_config"];
         let is_on = interleave["enable"] == true || interleave["enable"] == 1;
         let states = interleave["states"].as_array().filter(|_| is_on)?;
@@ -46,15 +46,15 @@ impl Turns {
     }
 
     /// From a movie that pauses regularly, and pulse heights that pause just while it runs.
-    pub(super) fn shown_by(accounts: &[Account]) -> Option<Self> {
-        let movies = accounts.iter().filter(|account| account.product().is_movie());
+    pub(super) fn shown_by(statuses: &[StreamStatus]) -> Option<Self> {
+        let movies = statuses.iter().filter(|status| status.product().is_movie());
         let mut lengths_ns = Vec::new();
         for movie in movies.filter(|movie| movie.other_mode().ns() > 0) {
             let on = times_on(movie);
-            let pulses = accounts.iter().filter(|account| account.module() == movie.module());
-            for (start, end) in pulses.flat_map(Account::times_without_triggers) {
+            let pulses = statuses.iter().filter(|status| status.module() == movie.module());
+            for (start, end) in pulses.flat_map(StreamStatus::times_without_triggers) {
                 let mut turns =
-                    on.within(&Intervals::of([(start, end)])).iter().collect::<Vec<_>>();
+                    on.within(&Intervals::new([(start, end)])).iter().collect::<Vec<_>>();
                 turns.retain(|turn| {
                     turn.1 - turn.0 > (end - start) / 2 && on.iter().any(|it| it == *turn)
                 });
@@ -67,32 +67,32 @@ impl Turns {
     }
 
     /// A pause that is no longer than the modes make it wait is one of those.
-    pub(super) fn excuse_waits(self, account: &mut Account) {
-        let is_movie = account.product().is_movie();
+    pub(super) fn excuse_waits(self, status: &mut StreamStatus) {
+        let is_movie = status.product().is_movie();
         let wait_seconds =
             if is_movie { self.movies_wait_seconds } else { self.pulses_wait_seconds };
-        if wait_seconds <= 0.0 || account.span.is_none() {
+        if wait_seconds <= 0.0 || status.span.is_none() {
             return;
         }
-        let unseen_seconds = account.usual_hz.map_or(0.0, |hz| TRIGGERS_DUE / hz);
+        let unseen_seconds = status.usual_hz.map_or(0.0, |hz| TRIGGERS_DUE / hz);
         let longest_ns = 1e9 * (wait_seconds + CHANGING_MODE_SECONDS + unseen_seconds);
-        for spell in account.spells.iter_mut().filter(|spell| spell.quabo.is_none()) {
-            let is_pause = matches!(spell.reason, Reason::NoData | Reason::LowRate);
-            if is_pause && spell.ns() as f64 <= longest_ns {
-                spell.reason = Reason::OtherMode;
+        for bad in status.bad_intervals.iter_mut().filter(|bad| bad.quabo.is_none()) {
+            let is_pause = matches!(bad.reason, Reason::NoData | Reason::LowRate);
+            if is_pause && bad.ns() as f64 <= longest_ns {
+                bad.reason = Reason::OtherMode;
             }
         }
     }
 
     /// Slow triggers do not show a short pause, but their module's movie shows when its turn was.
-    pub(super) fn add_those_of_movies(self, accounts: &mut [Account]) {
+    pub(super) fn add_those_of_movies(self, statuses: &mut [StreamStatus]) {
         let is_turn =
             |(start, end): &(i64, i64)| (end - start) as f64 <= 1.1e9 * self.pulses_wait_seconds;
         let mut movies_on = Vec::new();
-        for movie in accounts.iter().filter(|it| self.are_exclusive && it.product().is_movie()) {
+        for movie in statuses.iter().filter(|it| self.are_exclusive && it.product().is_movie()) {
             movies_on.extend(times_on(movie).iter().filter(is_turn).map(|it| (movie.module(), it)));
         }
-        for pulses in accounts.iter_mut().filter(|it| !it.product().is_movie() && it.span.is_some())
+        for pulses in statuses.iter_mut().filter(|it| !it.product().is_movie() && it.span.is_some())
         {
             let module = pulses.module();
             pulses.add_other_mode(movies_on.iter().filter(|it| it.0 == module).map(|it| it.1));
@@ -100,6 +100,6 @@ impl Turns {
     }
 }
 
-fn times_on(movie: &Account) -> Intervals {
-    Intervals::of(movie.span).without(&movie.other_mode())
+fn times_on(movie: &StreamStatus) -> Intervals {
+    Intervals::new(movie.span).without(&movie.other_mode())
 }

@@ -6,8 +6,8 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::account::{Account, Knowledge};
-use super::turns::Turns;
+use super::interleave::Interleave;
+use super::stream_status::{Knowledge, StreamStatus};
 use crate::io::{Source, read_small};
 use crate::pff::FileKind;
 use crate::quality::{Finding, Kind, RateFactors};
@@ -17,12 +17,12 @@ use crate::{Error, Product, Result, limits};
 
 /// It is kept beside the stores, which cannot tell of a stream that has none.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Roster {
+pub struct ExpectedStreams {
     /// The [`Self::RULES`] of the release that judged the run.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub rules: u64,
     pub factors: RateFactors,
-    pub streams: Vec<Expected>,
+    pub streams: Vec<ExpectedStream>,
     pub has_housekeeping: bool,
     /// The findings of housekeeping that has no record, and so no store.
     pub unstored_housekeeping: Option<Vec<Finding>>,
@@ -34,12 +34,13 @@ pub struct Roster {
     #[serde(skip)]
     pub(super) has_no_files: bool,
     pub(super) domes: Vec<Dome>,
-    pub(super) turns: Option<Turns>,
+    #[serde(rename = "turns")]
+    pub(super) interleave: Option<Interleave>,
 }
 
 /// A stream that ran or should have.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Expected {
+pub struct ExpectedStream {
     pub product: Product,
     pub module: u32,
     /// It has no frame that can be read.
@@ -53,36 +54,38 @@ pub(super) struct Dome {
     pub modules: Vec<Option<u32>>,
 }
 
-impl Roster {
+impl ExpectedStreams {
     /// Raise this when a change of the rules gives another verdict or other events.
     /// `process` then makes both again for every run, once.
     pub const RULES: u64 = 0;
 
     /// `files` are the names and sizes of all of the run's, and `configs` its [`crate::run_configs`].
-    pub fn of_run(
+    pub fn from_files(
         files: &[(String, u64)],
         configs: &Map<String, Value>,
         factors: RateFactors,
     ) -> Self {
-        let mut roster = Self::of_configs(configs, factors);
-        roster.files_left_out = LeftOut::among(files).iter().filter(|it| it.has_frames).count()
-            + Listing::of(files).unusable.len();
+        let mut expected_streams = Self::from_configs(configs, factors);
+        expected_streams.files_left_out =
+            LeftOut::among(files).iter().filter(|it| it.has_frames).count()
+                + Listing::new(files).unusable.len();
         let (mut filled, mut begun) = (BTreeSet::new(), BTreeSet::new());
         for (name, size) in files {
-            match FileKind::of(name) {
+            match FileKind::from_name(name) {
                 FileKind::Data(file) => {
                     let streams = if *size > 0 { &mut filled } else { &mut begun };
                     streams.insert((file.product, file.module));
                 }
-                FileKind::Housekeeping => roster.has_housekeeping |= *size > 0,
+                FileKind::Housekeeping => expected_streams.has_housekeeping |= *size > 0,
                 _ => {}
             }
         }
         let expected =
-            |is_empty| move |&(product, module): &_| Expected { product, module, is_empty };
-        roster.streams.extend(filled.iter().map(expected(false)));
+            |is_empty| move |&(product, module): &_| ExpectedStream { product, module, is_empty };
+        expected_streams.streams.extend(filled.iter().map(expected(false)));
 
-        let in_domes = roster.domes.iter().flat_map(|dome| dome.modules.iter().flatten().copied());
+        let in_domes =
+            expected_streams.domes.iter().flat_map(|dome| dome.modules.iter().flatten().copied());
         let modules =
             in_domes.chain(filled.union(&begun).map(|it| it.1)).sorted().dedup().collect_vec();
         for (module, is_movie) in modules.into_iter().flat_map(|it| [(it, true), (it, false)]) {
@@ -105,16 +108,17 @@ impl Roster {
             // Movies are large, and often left out of a copy on purpose.
             let is_missed = own.is_some() || is_dead || (is_asked_for && !is_movie);
             match product.filter(|_| is_missed) {
-                Some(product) => roster.streams.push(expected(true)(&(product, module))),
-                None => roster.lacks_files |= is_asked_for,
+                Some(product) => expected_streams.streams.push(expected(true)(&(product, module))),
+                None => expected_streams.lacks_files |= is_asked_for,
             }
         }
-        roster.has_no_files = roster.streams.is_empty() && roster.files_left_out == 0;
-        roster
+        expected_streams.has_no_files =
+            expected_streams.streams.is_empty() && expected_streams.files_left_out == 0;
+        expected_streams
     }
 
     /// For stores that have no record beside them.
-    pub fn of_configs(configs: &Map<String, Value>, factors: RateFactors) -> Self {
+    pub fn from_configs(configs: &Map<String, Value>, factors: RateFactors) -> Self {
         let config = |name| configs.get(name).unwrap_or(&Value::Null);
         let dome = |dome: &Value| Dome {
             name: dome["name"].as_str().unwrap_or_default().to_owned(),
@@ -125,7 +129,7 @@ impl Roster {
             rules: Self::RULES,
             factors,
             domes,
-            turns: Turns::of_config(&config("data_config")["interleave"]),
+            interleave: Interleave::from_config(&config("data_config")["interleave"]),
             ..Self::default()
         }
     }
@@ -134,7 +138,8 @@ impl Roster {
     pub async fn read(source: &impl Source, run: &RunName) -> Result<Option<Self>> {
         #[derive(Deserialize)]
         struct Record {
-            roster: Roster,
+            #[serde(rename = "roster")]
+            expected_streams: ExpectedStreams,
         }
         let key = run.verdict_key();
         let Some(bytes) = read_small(source, &key, limits::METADATA_BYTES).await? else {
@@ -146,17 +151,17 @@ impl Roster {
                 "this is not a run's verdict ({error}); convert the run again to mend it"
             ),
         };
-        Ok(Some(serde_json::from_slice::<Record>(&bytes).map_err(damaged)?.roster))
+        Ok(Some(serde_json::from_slice::<Record>(&bytes).map_err(damaged)?.expected_streams))
     }
 
     /// Adds what the `recorded` one knows of files that have since been deleted.
     pub fn with_record(self, recorded: Self) -> Self {
         let mut streams = recorded.streams;
         for stream in self.streams {
-            let id = |it: &Expected| (it.product, it.module);
+            let id = |it: &ExpectedStream| (it.product, it.module);
             // A stream whose store is lost still ran.
             let is_known =
-                |old: &Expected| id(old) == id(&stream) && old.is_empty <= stream.is_empty;
+                |old: &ExpectedStream| id(old) == id(&stream) && old.is_empty <= stream.is_empty;
             if !streams.iter().any(is_known) {
                 streams.retain(|old| id(old) != id(&stream));
                 streams.push(stream);
@@ -174,29 +179,29 @@ impl Roster {
 
     /// Tells what it has from the configs from what other configs would give.
     pub fn configs_hash(&self) -> String {
-        let text = serde_json::to_vec(&(&self.domes, &self.turns)).unwrap_or_default();
+        let text = serde_json::to_vec(&(&self.domes, &self.interleave)).unwrap_or_default();
         format!("{:016x}", xxhash_rust::xxh3::xxh3_64(&text))
     }
 
     /// Whether the good time of pulse heights depends on the movies, which take turns with them.
     pub fn needs_movies(&self) -> bool {
-        self.turns.is_some_and(|turns| turns.are_exclusive)
+        self.interleave.is_some_and(|turns| turns.are_exclusive)
     }
 
     /// Its files hold no frame that can be read.
     pub fn mark_empty(&mut self, product: Product, module: u32) {
         self.streams.retain(|stream| (stream.product, stream.module) != (product, module));
-        self.streams.push(Expected { product, module, is_empty: true });
+        self.streams.push(ExpectedStream { product, module, is_empty: true });
         self.streams.sort_by_key(|stream| (stream.is_empty, stream.product, stream.module));
     }
 
     /// As they are if nothing more is read.
-    pub(super) fn accounts(&self) -> impl Iterator<Item = Account> {
-        self.streams.iter().map(|&Expected { product, module, is_empty }| {
+    pub(super) fn statuses(&self) -> impl Iterator<Item = StreamStatus> {
+        self.streams.iter().map(|&ExpectedStream { product, module, is_empty }| {
             let knowledge = if is_empty { Knowledge::Empty } else { Knowledge::Unread };
-            let mut account = Account::of((product, Some(module)), None);
-            account.knowledge = knowledge;
-            account
+            let mut status = StreamStatus::new((product, Some(module)), None);
+            status.knowledge = knowledge;
+            status
         })
     }
 
@@ -246,7 +251,8 @@ mod tests {
                 )
             };
             let files: Vec<_> = files.iter().map(file).collect();
-            let streams = Roster::of_run(&files, &Map::new(), RateFactors::default()).streams;
+            let streams =
+                ExpectedStreams::from_files(&files, &Map::new(), RateFactors::default()).streams;
             let found = streams.iter().filter(|it| it.is_empty).map(|it| (it.product, it.module));
             assert_eq!(Vec::from_iter(found), empty, "{files:?}");
         }

@@ -3,7 +3,7 @@
 use super::StreamId;
 use crate::Product;
 use crate::quality::rules::pace::Rates;
-use crate::quality::{Assessment, Evidence, Finding, Intervals, Reason, Spell};
+use crate::quality::{Assessment, BadInterval, Evidence, Finding, Intervals, Reason};
 use crate::time::SECOND_NS;
 
 /// A stream began late or stopped early if so many triggers were due, or so many of a movie's frames.
@@ -23,20 +23,20 @@ pub(super) enum Knowledge {
     Unread,
 }
 
-pub(super) struct Account {
+pub(super) struct StreamStatus {
     pub id: StreamId,
     pub knowledge: Knowledge,
     /// Of its own frames.
     pub span: Option<(i64, i64)>,
-    pub spells: Vec<Spell>,
+    pub bad_intervals: Vec<BadInterval>,
     pub findings: Vec<Finding>,
-    /// Of pulse heights, once the run's spells are added.
+    /// Of pulse heights, once the run's bad intervals are added.
     pub usual_hz: Option<f64>,
     pub evidence: Evidence,
 }
 
-impl Account {
-    pub(super) fn of(id: StreamId, assessment: Option<&Assessment>) -> Self {
+impl StreamStatus {
+    pub(super) fn new(id: StreamId, assessment: Option<&Assessment>) -> Self {
         let span = assessment.and_then(Assessment::span_ns);
         let knowledge = match assessment {
             Some(Assessment { evidence: Some(_), .. }) if span.is_some() => Knowledge::Whole,
@@ -49,7 +49,7 @@ impl Account {
             id,
             knowledge,
             span,
-            spells: evidence.spells.clone(),
+            bad_intervals: evidence.bad_intervals.clone(),
             findings,
             usual_hz: None,
             evidence,
@@ -77,19 +77,19 @@ impl Account {
         }
     }
 
-    pub(super) fn times_of(&self, is_wanted: impl Fn(&Spell) -> bool) -> Intervals {
-        self.spells.iter().filter(|spell| is_wanted(spell)).collect()
+    pub(super) fn times_of(&self, is_wanted: impl Fn(&BadInterval) -> bool) -> Intervals {
+        self.bad_intervals.iter().filter(|bad| is_wanted(bad)).collect()
     }
 
     pub(super) fn other_mode(&self) -> Intervals {
-        self.times_of(|spell| spell.reason == Reason::OtherMode)
+        self.times_of(|bad| bad.reason == Reason::OtherMode)
     }
 
     /// Joins `turns` with those that it has.
     pub(super) fn add_other_mode(&mut self, turns: impl IntoIterator<Item = (i64, i64)>) {
-        let all = Intervals::of(self.other_mode().iter().chain(turns));
-        self.spells.retain(|spell| spell.reason != Reason::OtherMode);
-        self.spells.extend(all.iter().map(|turn| Spell::new(Reason::OtherMode, turn)));
+        let all = Intervals::new(self.other_mode().iter().chain(turns));
+        self.bad_intervals.retain(|bad| bad.reason != Reason::OtherMode);
+        self.bad_intervals.extend(all.iter().map(|turn| BadInterval::new(Reason::OtherMode, turn)));
     }
 
     /// For its next frame, if it has any and its pace is known.
@@ -101,7 +101,7 @@ impl Account {
 
     /// The most of one quabo.
     pub(super) fn frames_due_in_pauses(&self) -> f64 {
-        let ns = self.times_of(|spell| spell.reason == Reason::NoData).ns() as f64;
+        let ns = self.times_of(|bad| bad.reason == Reason::NoData).ns() as f64;
         match self.usual_hz {
             // Its rate may have drifted to twice the usual one.
             Some(hz) => 2.0 * hz * ns / 1e9,
@@ -111,20 +111,20 @@ impl Account {
 
     /// Where its triggers paused for longer than is likely, though perhaps by chance.
     pub(super) fn times_without_triggers(&self) -> impl Iterator<Item = (i64, i64)> {
-        let pauses = self.evidence.plateaus.iter().filter(|plateau| plateau.triggers <= 1.0);
-        pauses.map(|plateau| (plateau.start_ns, plateau.end_ns))
+        let pauses = self.evidence.rate_segments.iter().filter(|segment| segment.triggers <= 1.0);
+        pauses.map(|segment| (segment.start_ns, segment.end_ns))
     }
 
     /// `None` if it was not read.
     pub(super) fn good(&self, run: Option<(i64, i64)>) -> Option<Intervals> {
-        let good = || Intervals::of(run).without(&self.times_of(|_| true));
+        let good = || Intervals::new(run).without(&self.times_of(|_| true));
         (self.knowledge != Knowledge::Unread).then(good)
     }
 
     /// How much is good of the time in which it should have run.
     pub(super) fn good_share(&self, run: Option<(i64, i64)>) -> Option<f64> {
-        let is_excused = |spell: &Spell| run.is_some_and(|run| spell.is_excused_in(run));
-        let due_ns = Intervals::of(run).without(&self.times_of(is_excused)).ns();
+        let is_excused = |bad: &BadInterval| run.is_some_and(|run| bad.is_excused_in(run));
+        let due_ns = Intervals::new(run).without(&self.times_of(is_excused)).ns();
         let good_ns = self.good(run)?.ns();
         Some(match self.knowledge {
             Knowledge::Empty => 0.0,
@@ -136,11 +136,13 @@ impl Account {
     /// Adds the time before its first frame and after its last, where chance cannot explain that.
     pub(super) fn add_ends(&mut self, run: (i64, i64), rates: &Rates) {
         let Some((first_ns, last_ns)) = self.span else {
-            let whole = Spell::new(Reason::NoData, run);
-            return self.spells.extend((self.knowledge == Knowledge::Empty).then_some(whole));
+            let whole = BadInterval::new(Reason::NoData, run);
+            return self
+                .bad_intervals
+                .extend((self.knowledge == Knowledge::Empty).then_some(whole));
         };
-        let turns = self.spells.iter().filter(|spell| spell.reason == Reason::OtherMode);
-        let longest_turn_ns = turns.map(Spell::ns).max().unwrap_or_default();
+        let turns = self.bad_intervals.iter().filter(|bad| bad.reason == Reason::OtherMode);
+        let longest_turn_ns = turns.map(BadInterval::ns).max().unwrap_or_default();
         let ends = [(run.0, first_ns - 1), (last_ns + 1, run.1)];
         for ((start_ns, end_ns), rate) in ends.into_iter().zip(rates.at_its_ends()) {
             let allowed_ns = match self.evidence.step_ns {
@@ -155,7 +157,7 @@ impl Account {
             if is_turn {
                 self.add_other_mode([(start_ns, end_ns)]);
             } else {
-                self.spells.push(Spell::new(Reason::NoData, (start_ns, end_ns)));
+                self.bad_intervals.push(BadInterval::new(Reason::NoData, (start_ns, end_ns)));
             }
         }
     }

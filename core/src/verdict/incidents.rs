@@ -1,17 +1,17 @@
-//! One cause is one story, however many streams and minutes it touches.
+//! One cause is one incident, however many streams and minutes it touches.
 
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
 
 use super::StreamId;
-use super::account::{Account, Knowledge};
+use super::stream_status::{Knowledge, StreamStatus};
 use crate::quality::rules::bursts::LONGEST_BURST_NS;
 use crate::quality::words::{counted, duration, listed, time_of_day};
-use crate::quality::{Finding, Intervals, Kind, Reason, Severity, Spell};
+use crate::quality::{BadInterval, Finding, Intervals, Kind, Reason, Severity};
 use crate::time::SECOND_NS;
 
-/// The edge of a cloud or of dusk is ragged, so a spell this near to another is part of it.
+/// The edge of a cloud or of dusk is ragged, so a bad interval this near to another is part of it.
 const NEAR_NS: i64 = 300 * SECOND_NS;
 /// Times that a finding spells out.
 const NAMED: usize = 3;
@@ -31,89 +31,89 @@ pub(super) enum Cause {
     Plain(Reason),
 }
 
-pub(super) struct Story {
+pub(super) struct Incident {
     pub cause: Cause,
-    pub spells: Vec<(StreamId, Spell)>,
+    pub bad_intervals: Vec<(StreamId, BadInterval)>,
     /// Who it is about, in words.
     who: String,
     run: (i64, i64),
     has_two_levels: bool,
 }
 
-/// A spell, with whose it is and why.
+/// A bad interval, with whose it is and why.
 #[derive(Clone, Copy)]
 struct Part {
     stream: StreamId,
-    spell: Spell,
+    bad: BadInterval,
     cause: Cause,
 }
 
 /// The one that costs the most time comes first.
-pub(super) fn of(accounts: &[Account], run: Option<(i64, i64)>) -> Vec<Story> {
+pub(super) fn find(statuses: &[StreamStatus], run: Option<(i64, i64)>) -> Vec<Incident> {
     let Some(run) = run else { return Vec::new() };
     let mut parts = Vec::new();
-    for account in accounts {
-        let faults = account.spells.iter().filter(|spell| !spell.is_excused_in(run));
-        parts.extend(faults.map(|&spell| Part {
-            stream: account.id,
-            spell,
-            cause: cause(account, &spell),
+    for status in statuses {
+        let faults = status.bad_intervals.iter().filter(|bad| !bad.is_excused_in(run));
+        parts.extend(faults.map(|&bad| Part {
+            stream: status.id,
+            bad,
+            cause: cause(status, &bad),
         }));
     }
     let mut times = BTreeMap::<_, Vec<_>>::new();
     parts
         .iter()
-        .for_each(|it| times.entry((it.cause, it.stream.1)).or_default().push(it.spell.interval()));
+        .for_each(|it| times.entry((it.cause, it.stream.1)).or_default().push(it.bad.interval()));
     let times: BTreeMap<_, _> =
-        times.into_iter().map(|(key, all)| (key, Intervals::of(all))).collect();
+        times.into_iter().map(|(key, all)| (key, Intervals::new(all))).collect();
 
     // By cause, and by module unless several have it at once.
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     for part in &parts {
         let (cause, module) = (part.deepest_cause(&times), part.stream.1);
-        // What another spell of its module explains is told with that one.
+        // What another bad interval of its module explains is told with that one.
         if cause != part.cause
             && (part.cause, cause) != (Cause::Pause, Cause::Plain(Reason::LowRate))
         {
             continue;
         }
         let mut others = times.iter().filter(|((its, of), _)| *its == cause && *of != module);
-        let is_shared = others.any(|(_, theirs)| is_shared(cause, &part.spell, theirs));
+        let is_shared = others.any(|(_, theirs)| is_shared(cause, &part.bad, theirs));
         let group = groups.entry((cause, (!is_shared).then_some(module))).or_default();
-        group.push((part.stream, part.spell));
+        group.push((part.stream, part.bad));
     }
-    let story = |((cause, _), spells): ((Cause, _), Vec<(StreamId, Spell)>)| {
-        let streams = spells.iter().map(|it| it.0).sorted().dedup().collect_vec();
+    let incident = |((cause, _), bad_intervals): ((Cause, _), Vec<(StreamId, BadInterval)>)| {
+        let streams = bad_intervals.iter().map(|it| it.0).sorted().dedup().collect_vec();
         let has_two_levels =
-            accounts.iter().any(|it| streams.contains(&it.id) && has_two_levels(it, cause));
-        Story { cause, who: who(accounts, &streams), spells, run, has_two_levels }
+            statuses.iter().any(|it| streams.contains(&it.id) && has_two_levels(it, cause));
+        Incident { cause, who: who(statuses, &streams), bad_intervals, run, has_two_levels }
     };
-    let mut stories: Vec<_> = groups.into_iter().map(story).collect();
-    stories.sort_by_key(|story| std::cmp::Reverse(story.times().ns()));
-    stories
+    let mut incidents: Vec<_> = groups.into_iter().map(incident).collect();
+    incidents.sort_by_key(|incident| std::cmp::Reverse(incident.times().ns()));
+    incidents
 }
 
-fn cause(account: &Account, spell: &Spell) -> Cause {
+fn cause(status: &StreamStatus, bad: &BadInterval) -> Cause {
     let names_its_pixel = |finding: &Finding| {
         finding.kind == Kind::HotPixel
-            && finding.interval().is_some_and(|it| spell.is_mostly_in(&Intervals::of([it])))
+            && finding.interval().is_some_and(|it| bad.is_mostly_in(&Intervals::new([it])))
     };
-    let is_its_ragged_edge = |long: &Spell| {
-        let between_ns = (spell.start_ns - long.end_ns).max(long.start_ns - spell.end_ns);
+    let is_its_ragged_edge = |long: &BadInterval| {
+        let between_ns = (bad.start_ns - long.end_ns).max(long.start_ns - bad.end_ns);
         long.reason == Reason::HighRate
             && long.ns() > LONGEST_BURST_NS
             && between_ns < NEAR_NS.min(long.ns() / 4)
     };
     let is_burst =
-        || spell.ns() <= LONGEST_BURST_NS && !account.spells.iter().any(is_its_ragged_edge);
-    match (spell.reason, account.span) {
-        _ if account.knowledge == Knowledge::Empty => Cause::NoFrames,
-        (Reason::NoData, _) if spell.quabo.is_some() => Cause::SilentBoard,
-        (Reason::NoData, Some((first_ns, _))) if spell.end_ns < first_ns => Cause::Late,
-        (Reason::NoData, Some((_, last_ns))) if spell.start_ns > last_ns => Cause::Stopped,
+        || bad.ns() <= LONGEST_BURST_NS && !status.bad_intervals.iter().any(is_its_ragged_edge);
+    match (bad.reason, status.span) {
+        _ if status.knowledge == Knowledge::Empty => Cause::NoFrames,
+        (Reason::NoData, _) if bad.quabo.is_some() => Cause::SilentBoard,
+        (Reason::NoData, Some((first_ns, _))) if bad.end_ns < first_ns => Cause::Late,
+        (Reason::NoData, Some((_, last_ns))) if bad.start_ns > last_ns => Cause::Stopped,
         (Reason::NoData, _) => Cause::Pause,
         (Reason::HighRate, _) if is_burst() => Cause::Burst,
-        (Reason::HighRate, _) if account.findings.iter().any(names_its_pixel) => Cause::HotPixel,
+        (Reason::HighRate, _) if status.findings.iter().any(names_its_pixel) => Cause::HotPixel,
         (reason, _) => Cause::Plain(reason),
     }
 }
@@ -139,58 +139,57 @@ impl Part {
             let mut its = times
                 .iter()
                 .filter(|((its, of), _)| its == cause && (is_cloud || *of == self.stream.1));
-            its.any(|(_, times)| self.spell.is_mostly_in(times))
+            its.any(|(_, times)| self.bad.is_mostly_in(times))
         };
         deeper.iter().map(|&reason| Cause::Plain(reason)).find(explains).unwrap_or(self.cause)
     }
 }
 
 /// Whether another module has the same at these times.
-fn is_shared(cause: Cause, spell: &Spell, theirs: &Intervals) -> bool {
-    let near = (spell.start_ns.saturating_sub(NEAR_NS), spell.end_ns.saturating_add(NEAR_NS));
+fn is_shared(cause: Cause, bad: &BadInterval, theirs: &Intervals) -> bool {
+    let near = (bad.start_ns.saturating_sub(NEAR_NS), bad.end_ns.saturating_add(NEAR_NS));
     let is_alike = |(start, end): (i64, i64)| {
-        (start - spell.start_ns).abs().max((end - spell.end_ns).abs())
-            <= NEAR_NS.min(spell.ns() / 4)
+        (start - bad.start_ns).abs().max((end - bad.end_ns).abs()) <= NEAR_NS.min(bad.ns() / 4)
     };
     match cause {
         Cause::NoFrames => true,
-        Cause::Burst => spell.is_mostly_in(theirs),
+        Cause::Burst => bad.is_mostly_in(theirs),
         Cause::HotPixel | Cause::SilentBoard | Cause::Plain(Reason::Clock) => false,
         Cause::Late | Cause::Stopped | Cause::Pause => theirs.iter().any(is_alike),
-        Cause::Plain(_) => theirs.ns_in(near) > spell.ns() / 4,
+        Cause::Plain(_) => theirs.ns_in(near) > bad.ns() / 4,
     }
 }
 
-fn has_two_levels(account: &Account, cause: Cause) -> bool {
+fn has_two_levels(status: &StreamStatus, cause: Cause) -> bool {
     use Reason::{BrightSky, Dark, HighRate, LowRate};
     let Cause::Plain(reason @ (HighRate | LowRate | BrightSky | Dark)) = cause else {
         return false;
     };
     let ran =
-        Intervals::of(account.span).without(&account.times_of(|it| it.reason == Reason::NoData));
-    let share = account.times_of(|it| it.reason == reason).ns() as f64 / ran.ns() as f64;
+        Intervals::new(status.span).without(&status.times_of(|it| it.reason == Reason::NoData));
+    let share = status.times_of(|it| it.reason == reason).ns() as f64 / ran.ns() as f64;
     (ABOUT_HALF..1.0 - ABOUT_HALF).contains(&share)
 }
 
 /// The modules; with the product, where a module has others that it does not touch.
-fn who(accounts: &[Account], streams: &[StreamId]) -> String {
+fn who(statuses: &[StreamStatus], streams: &[StreamId]) -> String {
     let modules = streams.iter().filter_map(|stream| stream.1).sorted().dedup().collect_vec();
     let products = streams.iter().map(|stream| stream.0).sorted().dedup().collect_vec();
-    let is_spared = |it: &Account| {
+    let is_spared = |it: &StreamStatus| {
         it.module().is_some_and(|m| modules.contains(&m)) && !products.contains(&it.product())
     };
     let of_modules =
         format!("module{} {}", if modules.len() == 1 { "" } else { "s" }, listed(modules.iter()));
-    match (modules.is_empty(), accounts.iter().any(is_spared)) {
+    match (modules.is_empty(), statuses.iter().any(is_spared)) {
         (true, _) => listed(products.iter()),
         (false, true) => format!("{} of {of_modules}", listed(products.iter())),
         (false, false) => of_modules,
     }
 }
 
-impl Story {
+impl Incident {
     fn times(&self) -> Intervals {
-        self.spells.iter().map(|(_, spell)| spell).collect()
+        self.bad_intervals.iter().map(|(_, bad)| bad).collect()
     }
 
     /// Its times with the ragged edges joined; the longest first.
@@ -201,14 +200,14 @@ impl Story {
             0
         };
         let joined =
-            Intervals::of(self.times().iter().map(|(start, end)| (start, end + margin_ns)));
+            Intervals::new(self.times().iter().map(|(start, end)| (start, end + margin_ns)));
         let mut all: Vec<_> = joined.iter().map(|(start, end)| (start, end - margin_ns)).collect();
         all.sort_by_key(|(start, end)| start - end);
         all
     }
 
     fn is_of_several_modules(&self) -> bool {
-        self.spells.iter().any(|it| it.0.1 != self.spells[0].0.1)
+        self.bad_intervals.iter().any(|it| it.0.1 != self.bad_intervals[0].0.1)
     }
 
     fn is_cloud(&self) -> bool {
@@ -235,11 +234,11 @@ impl Story {
     }
 
     /// When its streams began or stopped; for each product, if those differ.
-    fn edges(&self, edge: fn(&Spell) -> i64) -> String {
+    fn edges(&self, edge: fn(&BadInterval) -> i64) -> String {
         let by_product: BTreeMap<_, _> =
-            self.spells.iter().map(|it| (it.0.0, edge(&it.1))).collect();
+            self.bad_intervals.iter().map(|it| (it.0.0, edge(&it.1))).collect();
         let clock = |ns| Self::clock(ns, self.run.1 - self.run.0);
-        let first_ns = edge(&self.spells[0].1);
+        let first_ns = edge(&self.bad_intervals[0].1);
         if by_product.values().all(|ns| (ns - first_ns).abs() <= self.times().ns() / 20) {
             return clock(first_ns);
         }
@@ -251,7 +250,7 @@ impl Story {
         let (who, when) = (&self.who, self.when(most));
         let occasions = self.times().iter().count();
         let quabos =
-            self.spells.iter().map(|(_, spell)| spell.quabo).sorted().dedup().collect_vec();
+            self.bad_intervals.iter().map(|(_, bad)| bad.quabo).sorted().dedup().collect_vec();
         let board = match Vec::from_iter(quabos)[..] {
             [Some(quabo)] => format!("quabo {quabo} of {who}"),
             _ if self.cause == Cause::SilentBoard => format!("a board of {who}"),
@@ -333,7 +332,7 @@ impl Story {
             seen += &format!(", when the rate fell in {} at once", self.who);
         }
         let text = format!("{seen}, which costs {}; {advice}", duration(self.times().ns()));
-        let is_routine = self.spells.iter().all(|(_, spell)| spell.is_routine_in(self.run));
+        let is_routine = self.bad_intervals.iter().all(|(_, bad)| bad.is_routine_in(self.run));
         let severity = if is_routine && self.cause != Cause::NoFrames {
             Severity::Note
         } else {
@@ -341,7 +340,7 @@ impl Story {
         };
         let (start_ns, end_ns) = self.occasions().first().copied().unwrap_or_default();
         let quabo =
-            self.spells.iter().map(|(_, spell)| spell.quabo).reduce(|a, b| a.filter(|_| a == b));
+            self.bad_intervals.iter().map(|(_, bad)| bad.quabo).reduce(|a, b| a.filter(|_| a == b));
         Finding {
             quabo: quabo.flatten(),
             ..Finding::new(kind, severity, text).during(start_ns, end_ns)

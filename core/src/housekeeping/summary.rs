@@ -2,23 +2,23 @@
 
 use std::collections::BTreeMap;
 
+use super::alarms::{self, Watch};
 use super::fields::Reading;
 use super::readings::{Faults, HELD_BACK, MOST_DEVICES, Row, each_row};
-use super::worries::{self, Watch};
 use crate::Result;
 use crate::io::Source;
 use crate::pff::housekeeping::LONGEST_RUN_NS;
 use crate::quality::words::{counted, duration};
-use crate::quality::{Finding, Kind, Spell};
+use crate::quality::{BadInterval, Finding, Kind};
 
 /// Different texts that one field can have.
 const MOST_LABELS: usize = 500;
 
-/// Each device, and the spells in which its bias was off or it did not track.
-pub type Downtime = BTreeMap<String, Vec<Spell>>;
+/// Each device, and the bad intervals in which its bias was off or it did not track.
+pub type Downtime = BTreeMap<String, Vec<BadInterval>>;
 
 #[derive(Default)]
-pub struct Digest {
+pub struct HousekeepingSummary {
     /// What matters most comes first.
     pub findings: Vec<Finding>,
     pub(super) span: Option<(i64, i64)>,
@@ -35,24 +35,24 @@ pub(super) struct Device {
     watch: Watch,
 }
 
-impl Digest {
+impl HousekeepingSummary {
     /// Of `files` in turn, given by name and size. What is wrong with them is a finding.
     pub async fn read(source: &impl Source, files: &[(String, u64)]) -> Result<Self> {
-        let mut digest = Self::default();
+        let mut summary = Self::default();
         let faults = each_row(source, files, async |row| {
-            digest.add(&row);
+            summary.add(&row);
             Ok(())
         })
         .await?;
         let watches: Vec<_> =
-            digest.devices.iter().map(|(name, it)| (name.as_str(), &it.watch)).collect();
-        digest.findings = worries::findings(&watches, digest.span.unwrap_or_default());
+            summary.devices.iter().map(|(name, it)| (name.as_str(), &it.watch)).collect();
+        summary.findings = alarms::findings(&watches, summary.span.unwrap_or_default());
         let name = files.first().map_or("", |(name, _)| name);
-        for text in digest.left_out(&faults) {
-            digest.findings.push(Finding::warning(Kind::Housekeeping, format!("{name}: {text}")));
+        for text in summary.left_out(&faults) {
+            summary.findings.push(Finding::warning(Kind::Housekeeping, format!("{name}: {text}")));
         }
-        digest.findings.sort_by_key(Finding::rank);
-        Ok(digest)
+        summary.findings.sort_by_key(Finding::rank);
+        Ok(summary)
     }
 
     /// A sentence for each cause.
@@ -91,7 +91,7 @@ impl Digest {
     pub(super) fn downtime(&self) -> Downtime {
         self.devices
             .iter()
-            .map(|(name, device)| (name.clone(), device.watch.spells(name)))
+            .map(|(name, device)| (name.clone(), device.watch.bad_intervals(name)))
             .collect()
     }
 

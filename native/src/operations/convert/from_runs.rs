@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 
 use super::changes::Wanted;
 use super::decide::StreamDecision;
-use super::of_deleted::stored_l0;
+use super::from_deleted::stored_l0;
 use super::report::{Report, StreamReport};
 use super::stream_input::StreamInput;
 use super::{Converting, Pending};
@@ -16,42 +16,42 @@ use crate::catalog::inventory::Inventory;
 use crate::catalog::{FoundStores, Run, Runs, check_is_no_store, manifest};
 use crate::failure::{Failure, Result};
 use crate::lifecycle::Place;
-use crate::operations::Call;
+use crate::operations::Context;
 use crate::parallel::parallel_map;
 use crate::storage::{Dir, Location};
 use crate::terminal::{Console, one_line, stream_table};
 
 impl Converting<'_> {
     /// Converts each run at `location` into the directory `l0`, and into `l1`.
-    pub fn of_runs(
+    pub fn convert_runs(
         mut self,
         location: &Location,
         l0: &Location,
         l1: Option<&Location>,
     ) -> Result<()> {
-        let Call { pipeline, selection, config, .. } = &*self.call;
+        let Context { pipeline, selection, config, .. } = &*self.context;
         let (console, dir) = (pipeline.console.clone(), pipeline.storage.open(location)?);
         let found = Runs::at(&dir);
         let may_be_stores = config.writes_archives
             && !selection.complete_only
             && !found.as_ref().is_ok_and(Runs::holds_data);
-        if may_be_stores && let Ok(stores) = FoundStores::of_call(&dir, selection) {
+        if may_be_stores && let Ok(stores) = FoundStores::chosen(&dir, selection) {
             if l1.is_some() {
-                return Err(Failure::WrongCall(
+                return Err(Failure::Usage(
                     "L1 is made from a store by baseline; leave out L1_DIR".to_owned(),
                 ));
             }
-            return self.of_stores(location, stores, l0);
+            return self.convert_stores(location, stores, l0);
         }
         let mut found = found?;
         // A wrong call is told before anything is asked of the outputs.
-        self.call.choose_to_convert(found.clone(), &dir)?;
+        self.context.choose_to_convert(found.clone(), &dir)?;
         for location in [l0].into_iter().chain(l1) {
             check_is_no_store(self.open_output(location)?)?;
         }
         let mut inventory = Inventory::read([self.outputs[0].clone()])?;
-        let losses = self.call.take_stock(&mut inventory, &mut found, self.only_news())?;
-        let mut found = self.call.choose_to_convert(found, &dir)?;
+        let losses = self.context.take_stock(&mut inventory, &mut found, self.only_news())?;
+        let mut found = self.context.choose_to_convert(found, &dir)?;
         found.errors.extend(losses);
         self.names_runs = !found.is_the_run;
         self.report.runs = found.runs.iter().map(Run::summary).collect();
@@ -69,11 +69,11 @@ impl Converting<'_> {
     }
 
     /// Converts `run` into the `outputs`, which are L0's and perhaps L1's.
-    pub fn of_one_run(mut self, run: &Run, outputs: &[Dir]) -> Result<Report> {
+    pub fn convert_one_run(mut self, run: &Run, outputs: &[Dir]) -> Result<Report> {
         (self.outputs, self.report.runs) = (outputs.to_vec(), vec![run.summary()]);
         self.report.errors.extend(run.listing.unusable.iter().map(Error::to_string));
         self.convert_run(run)?;
-        self.report.errors.iter().for_each(|error| self.call.pipeline.console.error(error));
+        self.report.errors.iter().for_each(|error| self.context.pipeline.console.error(error));
         Ok(self.report)
     }
 
@@ -102,21 +102,22 @@ impl Converting<'_> {
         let streams: Vec<_> = streams.into_iter().flatten().collect();
         let has_news = |it: &Pending| it.decision.as_ref().map_or(true, StreamDecision::has_work);
         // A run of which nothing can be converted is never settled.
-        let is_data = |(name, _): &(String, u64)| matches!(FileKind::of(name), FileKind::Data(_));
+        let is_data =
+            |(name, _): &(String, u64)| matches!(FileKind::from_name(name), FileKind::Data(_));
         let is_all_left_out = !run.files.iter().any(is_data) && !run.left_out.is_empty();
         if self.only_news() && !is_all_left_out && !streams.iter().any(has_news) {
             // A kill may have come between the last store and its manifest.
-            if !self.call.policy.dry_run {
+            if !self.context.policy.dry_run {
                 let kept =
                     streams.iter().flat_map(|it| &it.decision).flat_map(StreamDecision::kept);
                 for store in kept.filter(|store| store.existing.has_work_left()) {
-                    store.existing.keep(&self.call.pipeline.console)?;
+                    store.existing.keep(&self.context.pipeline.console)?;
                 }
                 self.outputs.iter().try_for_each(|dir| manifest::refresh(dir, &run.name))?;
             }
             return Ok(Vec::new());
         }
-        let console = &self.call.pipeline.console;
+        let console = &self.context.pipeline.console;
         if self.names_runs {
             console.note(&format!("\nrun {}", one_line(run.title())));
         }
@@ -134,13 +135,13 @@ impl Converting<'_> {
         (product, module): (Product, u32),
         run_configs: &Map<String, Value>,
     ) -> Result<Option<StreamDecision>> {
-        let Call { pipeline, config, policy, .. } = &*self.call;
+        let Context { pipeline, config, policy, .. } = &*self.context;
         let mut stores = Vec::new();
         for (parent, level) in self.outputs.iter().zip([Level::L0, Level::L1]) {
             let settings = config.store(level, product);
             let name = run.name.store(product, module, level, settings.layout);
-            let place = Place::whole(parent, &name).of_stream(Some(run.name.clone()));
-            stores.push(Wanted::at(place, product, settings, self.call)?);
+            let place = Place::whole(parent, &name).for_stream(Some(run.name.clone()));
+            stores.push(Wanted::at(place, product, settings, self.context)?);
         }
         self.upgrade(&mut stores[0])?;
         let l0 = stored_l0(&stores[0])?;
@@ -171,7 +172,7 @@ impl Converting<'_> {
         if self.only_news() && is_settled && !policy.overwrite {
             return Ok(None);
         }
-        let decision = StreamDecision::of_pff(&input, stores, self.call)?;
+        let decision = StreamDecision::from_pff(&input, stores, self.context)?;
         // An archive that was once copied would be read whole each time that cron calls.
         if !self.only_news() {
             decision.confirm_kept_stores(&files, pipeline)?;

@@ -2,37 +2,37 @@
 
 use itertools::Itertools;
 
-use super::account::Account;
-use super::roster::Roster;
+use super::expected::ExpectedStreams;
+use super::stream_status::StreamStatus;
 use crate::housekeeping::store::Overview;
 use crate::housekeeping::{Downtime, board};
-use crate::quality::{Finding, Intervals, Kind, Severity, Spell};
+use crate::quality::{BadInterval, Finding, Intervals, Kind, Severity};
 
-/// Gives each account its module's spells. Returns those of housekeeping's findings that concern the
-/// run and are not told by a spell.
+/// Gives each status its module's bad intervals. Returns those of housekeeping's findings that concern the
+/// run and are not told by a bad interval.
 pub(super) fn tie(
     housekeeping: Option<&(Vec<Finding>, Option<Downtime>)>,
-    roster: &Roster,
-    accounts: &mut [Account],
+    expected_streams: &ExpectedStreams,
+    statuses: &mut [StreamStatus],
     run: Option<(i64, i64)>,
 ) -> Vec<Finding> {
     let Some((findings, downtime)) = housekeeping else { return Vec::new() };
     let Some((downtime, run)) = downtime.as_ref().zip(run) else { return findings.clone() };
-    let modules = accounts.iter().filter_map(Account::module).sorted().dedup().collect_vec();
+    let modules = statuses.iter().filter_map(StreamStatus::module).sorted().dedup().collect_vec();
     let mounts = downtime.keys().filter(|device| is_mount(device)).count();
     let modules_of = |device: &str| match board(device) {
         Some((module, _)) => Some(vec![module]),
-        None => modules_on(device, roster, &modules, mounts),
+        None => modules_on(device, expected_streams, &modules, mounts),
     };
-    for account in accounts {
+    for status in statuses {
         let is_its = |device: &str| {
-            modules_of(device).zip(account.module()).is_some_and(|(all, its)| all.contains(&its))
+            modules_of(device).zip(status.module()).is_some_and(|(all, its)| all.contains(&its))
         };
-        let mut spells: Vec<_> =
+        let mut bad_intervals: Vec<_> =
             downtime.iter().filter(|it| is_its(it.0)).flat_map(|it| it.1).copied().collect();
-        spells.sort_by_key(|spell| (spell.reason, spell.start_ns));
-        // Boards that are off together are one spell of their module.
-        spells.dedup_by(|later, kept| {
+        bad_intervals.sort_by_key(|bad| (bad.reason, bad.start_ns));
+        // Boards that are off together are one bad interval of their module.
+        bad_intervals.dedup_by(|later, kept| {
             let overlaps = later.reason == kept.reason && later.start_ns <= kept.end_ns;
             if overlaps {
                 kept.end_ns = kept.end_ns.max(later.end_ns);
@@ -40,7 +40,7 @@ pub(super) fn tie(
             }
             overlaps
         });
-        account.spells.extend(spells);
+        status.bad_intervals.extend(bad_intervals);
     }
     let is_left_to_tell = |finding: &&Finding| {
         let Some(device) = finding.device.as_deref() else { return true };
@@ -49,20 +49,21 @@ pub(super) fn tie(
         }
         let down: Intervals = downtime.get(device).into_iter().flatten().collect();
         let is_parked = down.ns_in(run) as f64 > 0.9 * (run.1 - run.0) as f64;
-        let is_fault = |spell: &Spell| {
-            Intervals::of([run]).ns_in(spell.interval()) > 0 && !spell.is_routine_in(run)
+        let is_fault = |bad: &BadInterval| {
+            Intervals::new([run]).ns_in(bad.interval()) > 0 && !bad.is_routine_in(run)
         };
         modules_of(device).is_none()
             && finding.severity == Severity::Warning
             && downtime.get(device).into_iter().flatten().any(is_fault)
-            && !(is_parked && is_of_another_dome(device, roster))
+            && !(is_parked && is_of_another_dome(device, expected_streams))
     };
     findings.iter().filter(is_left_to_tell).cloned().collect()
 }
 
 /// Those of the run's own mounts, each once.
-pub(super) fn targets(overview: &Overview, roster: &Roster) -> Vec<String> {
-    let own = overview.plots.iter().filter(|plot| !is_of_another_dome(&plot.device, roster));
+pub(super) fn targets(overview: &Overview, expected_streams: &ExpectedStreams) -> Vec<String> {
+    let own =
+        overview.plots.iter().filter(|plot| !is_of_another_dome(&plot.device, expected_streams));
     let mut targets = Vec::new();
     for target in own.flat_map(|plot| &plot.texts) {
         if !targets.contains(target) {
@@ -72,8 +73,9 @@ pub(super) fn targets(overview: &Overview, roster: &Roster) -> Vec<String> {
     targets
 }
 
-fn is_of_another_dome(mount: &str, roster: &Roster) -> bool {
-    !roster.domes.is_empty() && !roster.domes.iter().any(|dome| is_in(mount, &dome.name))
+fn is_of_another_dome(mount: &str, expected_streams: &ExpectedStreams) -> bool {
+    !expected_streams.domes.is_empty()
+        && !expected_streams.domes.iter().any(|dome| is_in(mount, &dome.name))
 }
 
 fn is_mount(device: &str) -> bool {
@@ -86,12 +88,17 @@ fn is_in(mount: &str, dome: &str) -> bool {
 }
 
 /// Those of the run's `modules` that one of its `mounts` carries, if that can be told.
-fn modules_on(mount: &str, roster: &Roster, modules: &[u32], mounts: usize) -> Option<Vec<u32>> {
+fn modules_on(
+    mount: &str,
+    expected_streams: &ExpectedStreams,
+    modules: &[u32],
+    mounts: usize,
+) -> Option<Vec<u32>> {
     let all = Vec::from_iter(modules.iter().copied());
-    if roster.domes.is_empty() {
+    if expected_streams.domes.is_empty() {
         return (mounts == 1 && all.len() == 1).then_some(all);
     }
-    let dome = roster.domes.iter().find(|dome| is_in(mount, &dome.name))?;
+    let dome = expected_streams.domes.iter().find(|dome| is_in(mount, &dome.name))?;
     let numbered: Option<Vec<_>> = dome.modules.iter().copied().collect();
-    numbered.filter(|it| !it.is_empty()).or((roster.domes.len() == 1).then_some(all))
+    numbered.filter(|it| !it.is_empty()).or((expected_streams.domes.len() == 1).then_some(all))
 }

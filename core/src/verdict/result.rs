@@ -5,10 +5,10 @@ use std::fmt::{self, Write};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::account::Account;
-use super::{Roster, Told};
+use super::stream_status::StreamStatus;
+use super::{ExpectedStreams, ReportedFinding};
 use crate::Product;
-use crate::quality::{Finding, Intervals, Spell};
+use crate::quality::{BadInterval, Finding, Intervals};
 use crate::time::iso;
 
 /// Of the time in which it should run, every stream of a good night has this much good,
@@ -33,7 +33,7 @@ pub struct Verdict {
     pub targets: Vec<String>,
     /// All findings, each cause once.
     #[serde(skip)]
-    pub told: Vec<Told>,
+    pub reported: Vec<ReportedFinding>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -65,21 +65,22 @@ pub struct GoodTime {
     pub module: Option<u32>,
     /// `None` if the stream was not read.
     pub good_seconds: Option<f64>,
-    pub spells: Vec<Spell>,
+    #[serde(rename = "spells")]
+    pub bad_intervals: Vec<BadInterval>,
     #[serde(skip)]
     pub intervals: Intervals,
 }
 
 impl Grade {
-    pub(super) fn of(
-        accounts: &[Account],
+    pub(super) fn new(
+        statuses: &[StreamStatus],
         run: Option<(i64, i64)>,
-        told: &[Told],
+        reported: &[ReportedFinding],
         is_all_read: bool,
     ) -> Self {
-        let shares = || accounts.iter().map(|account| account.good_share(run));
-        let is_warned_of = told.iter().any(Told::is_warning);
-        if accounts.is_empty() {
+        let shares = || statuses.iter().map(|status| status.good_share(run));
+        let is_warned_of = reported.iter().any(ReportedFinding::is_warning);
+        if statuses.is_empty() {
             Self::Unknown
         } else if shares().all(|share| share.is_some_and(|share| share < BAD_SHARE)) {
             Self::Bad
@@ -100,13 +101,13 @@ impl fmt::Display for Grade {
 }
 
 impl GoodTime {
-    pub(super) fn of(account: &Account, run: Option<(i64, i64)>) -> Self {
-        let good = account.good(run);
+    pub(super) fn new(status: &StreamStatus, run: Option<(i64, i64)>) -> Self {
+        let good = status.good(run);
         Self {
-            product: account.product(),
-            module: account.module(),
+            product: status.product(),
+            module: status.module(),
             good_seconds: good.as_ref().map(|good| good.ns() as f64 / 1e9),
-            spells: account.spells.clone(),
+            bad_intervals: status.bad_intervals.clone(),
             intervals: good.unwrap_or_default(),
         }
     }
@@ -117,11 +118,11 @@ impl Verdict {
         self.good_time.iter().find(|it| (it.product, it.module) == (product, module))
     }
 
-    /// What [`crate::store::RunName::verdict_key`] holds. Only the `roster` is ever read back: the
+    /// What [`crate::store::RunName::verdict_key`] holds. Only the `expected_streams` is ever read back: the
     /// rest follows from it and from the stores, whatever has become of those since.
-    pub fn record(&self, roster: &Roster) -> Vec<u8> {
+    pub fn record(&self, expected_streams: &ExpectedStreams) -> Vec<u8> {
         let mut record = json!(self);
-        record["roster"] = json!(roster);
+        record["roster"] = json!(expected_streams);
         format!("{record:#}\n").into_bytes()
     }
 

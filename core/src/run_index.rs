@@ -5,10 +5,10 @@ use serde_json::{Value, json};
 
 use crate::events::{CoincidenceSummary, StreamSummary, taking_part};
 use crate::io::{Source, read_small};
-use crate::night::{Grade, Verdict};
 use crate::quality::words::rounded_to;
 use crate::time::{SECOND_NS, from_iso};
 use crate::transients::MovieSummary;
+use crate::verdict::{Grade, Verdict};
 use crate::{Error, Result, limits};
 
 /// The index's name, in the directory above the folders of stores.
@@ -22,13 +22,13 @@ const TARGET_CHARACTERS: usize = 40;
 /// The newest run comes first.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-pub struct Logbook {
-    runs: Vec<LogEntry>,
+pub struct RunIndex {
+    runs: Vec<RunEntry>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-pub struct LogEntry {
+pub struct RunEntry {
     pub run: String,
     /// The one with its manifest, from the index. `None` if it has no store.
     pub folder: Option<String>,
@@ -38,7 +38,7 @@ pub struct LogEntry {
     target: String,
     verdict: Grade,
     summary: String,
-    telescopes: Vec<LoggedTelescope>,
+    telescopes: Vec<TelescopeEntry>,
     /// The good ones. This and the next are `None` if they have not been searched for.
     coincidences: Option<u64>,
     transients: Option<u64>,
@@ -46,14 +46,14 @@ pub struct LogEntry {
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-pub struct LoggedTelescope {
+pub struct TelescopeEntry {
     module: Option<u32>,
     good_s: Option<f64>,
     trigger_hz: Option<f64>,
     shower_hz: Option<f64>,
 }
 
-impl LogEntry {
+impl RunEntry {
     pub fn new(
         run: &str,
         verdict: &Verdict,
@@ -68,7 +68,7 @@ impl LogEntry {
             let mut matched = taking_part(streams).into_iter().map(|at| &streams[at]);
             matched.find(|stream| Some(stream.module) == module)?.shower_rate_hz
         };
-        let telescopes = verdict.telescopes.iter().map(|telescope| LoggedTelescope {
+        let telescopes = verdict.telescopes.iter().map(|telescope| TelescopeEntry {
             module: telescope.module,
             good_s: telescope.good_ns.map(|ns| to_digits(ns as f64 / 1e9, 4)),
             trigger_hz: telescope.usual_hz.map(|hz| to_digits(hz, 3)),
@@ -96,7 +96,7 @@ impl LogEntry {
     }
 }
 
-impl Logbook {
+impl RunIndex {
     /// `None` if the directory has no index. One that is cut or garbled is [`Error::Damaged`], and
     /// any other file of that name [`Error::Unsupported`].
     pub async fn read(source: &impl Source) -> Result<Option<Self>> {
@@ -120,19 +120,19 @@ impl Logbook {
         format!("{}\n", json!({FORMAT_KEY: FORMAT, "runs": self.runs})).into_bytes()
     }
 
-    pub fn entries(&self) -> &[LogEntry] {
+    pub fn entries(&self) -> &[RunEntry] {
         &self.runs
     }
 
-    pub fn entry(&self, run: &str) -> Option<&LogEntry> {
+    pub fn entry(&self, run: &str) -> Option<&RunEntry> {
         self.runs.iter().find(|entry| entry.run == run)
     }
 
     /// It takes the place of any other of its run.
-    pub fn add(&mut self, entry: LogEntry) {
+    pub fn add(&mut self, entry: RunEntry) {
         self.remove(&entry.run);
         self.runs.push(entry);
-        let start = |entry: &LogEntry| entry.start.unwrap_or(0.0);
+        let start = |entry: &RunEntry| entry.start.unwrap_or(0.0);
         self.runs.sort_by(|a, b| start(b).total_cmp(&start(a)).then(b.run.cmp(&a.run)));
     }
 
@@ -167,7 +167,7 @@ fn start_in_name(run: &str) -> Option<i64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::night::Night;
+    use crate::verdict::RunAssessment;
 
     #[test]
     fn a_long_text_is_cut_after_a_whole_part() {
@@ -180,24 +180,24 @@ mod tests {
 
     #[test]
     fn runs_without_frames_are_ordered_by_the_time_in_their_names() {
-        let (mut logbook, verdict) = (Logbook::default(), Night::default().judge());
+        let (mut run_index, verdict) = (RunIndex::default(), RunAssessment::default().judge());
         let runs =
             ["a.start_2025-01-02T06-00-00Z.pffd", "b.start_2025-01-01T06:00:00Z.pffd", "start_é"];
         for at in [1, 2, 0, 1] {
-            logbook.add(LogEntry::new(runs[at], &verdict, None, None));
+            run_index.add(RunEntry::new(runs[at], &verdict, None, None));
         }
-        assert_eq!(Vec::from_iter(logbook.entries().iter().map(|it| &it.run)), runs);
+        assert_eq!(Vec::from_iter(run_index.entries().iter().map(|it| &it.run)), runs);
     }
 
     #[test]
     fn a_thousand_runs_of_eight_telescopes_take_under_a_megabyte() {
-        let telescope = LoggedTelescope {
+        let telescope = TelescopeEntry {
             module: Some(252),
             good_s: Some(28_765.0),
             trigger_hz: Some(0.0123),
             shower_hz: Some(0.0123),
         };
-        let entry = LogEntry {
+        let entry = RunEntry {
             run: "obs_Palomar.start_2025-10-22T07:18:22Z.runtype_sci-data.pffd".to_owned(),
             folder: Some("archive".to_owned()),
             start: Some(1_761_117_502.0),
@@ -209,6 +209,6 @@ mod tests {
             coincidences: Some(100_000),
             transients: Some(10_000),
         };
-        assert!(Logbook { runs: vec![entry; 1000] }.to_bytes().len() < 1_000_000);
+        assert!(RunIndex { runs: vec![entry; 1000] }.to_bytes().len() < 1_000_000);
     }
 }

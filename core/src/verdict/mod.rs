@@ -2,27 +2,27 @@
 //! `docs/findings.md` states the rules.
 //!
 //! ```text
-//! roster, assessments, housekeeping → each stream's spells → stories → findings, and one sentence
+//! expected streams, assessments, housekeeping → each stream's bad intervals → incidents → findings, and one sentence
 //! ```
 //!
 //! No frame is read here, so PFF, stores and the browser get the same verdict.
 
-mod account;
 mod boards;
 mod devices;
-mod roster;
-mod stories;
+mod expected;
+mod incidents;
+mod interleave;
+mod reported;
+mod result;
+mod stream_status;
 mod summary;
 mod together;
-mod told;
-mod turns;
-mod verdict;
 
-use account::Account;
 use boards::Boards;
-pub use roster::Roster;
-pub use told::Told;
-pub use verdict::{GoodTime, Grade, Telescope, Verdict};
+pub use expected::ExpectedStreams;
+pub use reported::ReportedFinding;
+pub use result::{GoodTime, Grade, Telescope, Verdict};
+use stream_status::StreamStatus;
 
 use crate::Product;
 use crate::housekeeping::Downtime;
@@ -35,8 +35,8 @@ pub type StreamId = (Product, Option<u32>);
 
 /// All that has been read of one run.
 #[derive(Clone, Default)]
-pub struct Night {
-    roster: Roster,
+pub struct RunAssessment {
+    expected_streams: ExpectedStreams,
     /// `None` for one that was not read.
     streams: Vec<(StreamId, Option<Assessment>)>,
     housekeeping: Option<(Vec<Finding>, Option<Downtime>)>,
@@ -46,14 +46,15 @@ pub struct Night {
     findings: Vec<Finding>,
 }
 
-impl Night {
-    pub fn new(roster: Roster) -> Self {
-        let housekeeping = roster.unstored_housekeeping.clone().map(|findings| (findings, None));
-        Self { roster, housekeeping, ..Self::default() }
+impl RunAssessment {
+    pub fn new(expected_streams: ExpectedStreams) -> Self {
+        let housekeeping =
+            expected_streams.unstored_housekeeping.clone().map(|findings| (findings, None));
+        Self { expected_streams, housekeeping, ..Self::default() }
     }
 
-    pub fn roster(&self) -> &Roster {
-        &self.roster
+    pub fn expected_streams(&self) -> &ExpectedStreams {
+        &self.expected_streams
     }
 
     pub fn housekeeping_findings(&self) -> &[Finding] {
@@ -65,20 +66,20 @@ impl Night {
         self.streams.push(((product, module), Some(assessment)));
     }
 
-    /// A stream of the roster that is never added counts as unread too.
+    /// A stream of the list of expected streams that is never added counts as unread too.
     pub fn add_unread_stream(&mut self, product: Product, module: Option<u32>) {
         self.streams.push(((product, module), None));
     }
 
     /// Its files hold no frame that can be read.
     pub fn add_empty_stream(&mut self, product: Product, module: u32) {
-        self.roster.mark_empty(product, module);
+        self.expected_streams.mark_empty(product, module);
     }
 
     pub fn add_housekeeping(&mut self, overview: &Overview) {
         self.housekeeping = Some((overview.findings.clone(), overview.downtime.clone()));
-        self.boards = Boards::of(overview);
-        self.targets = devices::targets(overview, &self.roster);
+        self.boards = Boards::new(overview);
+        self.targets = devices::targets(overview, &self.expected_streams);
     }
 
     /// Anything else that could not be read, such as a store.
@@ -92,67 +93,67 @@ impl Night {
     }
 
     pub fn judge(&self) -> Verdict {
-        let mut accounts = self.accounts();
-        let spans = Intervals::of(accounts.iter().filter_map(|account| account.span));
+        let mut statuses = self.statuses();
+        let spans = Intervals::new(statuses.iter().filter_map(|status| status.span));
         let span = spans.iter().reduce(|first, last| (first.0, last.1));
         let of_devices =
-            devices::tie(self.housekeeping.as_ref(), &self.roster, &mut accounts, span);
+            devices::tie(self.housekeeping.as_ref(), &self.expected_streams, &mut statuses, span);
         if let Some(span) = span {
-            together::add_spells(&mut accounts, &self.roster, span);
+            together::add_bad_intervals(&mut statuses, &self.expected_streams, span);
         }
-        let stories = stories::of(&accounts, span);
+        let incidents = incidents::find(&statuses, span);
         let mut of_run = self.findings.clone();
-        of_run.extend(self.roster.missing_telescopes());
+        of_run.extend(self.expected_streams.missing_telescopes());
         if let Some(span) = span {
-            of_run.extend(self.boards.findings(&accounts, &self.roster, span));
+            of_run.extend(self.boards.findings(&statuses, &self.expected_streams, span));
         }
-        let (findings, told) = told::of(&accounts, &stories, of_devices, of_run);
-        let mut unread = self.unread(&accounts);
+        let (findings, reported) = reported::merge(&statuses, &incidents, of_devices, of_run);
+        let mut unread = self.unread(&statuses);
         // This only keeps the light from being green, so a sentence with warnings is spared it.
-        if self.roster.lacks_files && !told.iter().any(Told::is_warning) {
+        if self.expected_streams.lacks_files && !reported.iter().any(ReportedFinding::is_warning) {
             unread
                 .push("some files that data_config.json asks for, which are not there".to_owned());
         }
-        let (verdict, summary) = match accounts.is_empty() && self.roster.has_no_files {
+        let (verdict, summary) = match statuses.is_empty() && self.expected_streams.has_no_files {
             true => (Grade::Bad, "the run has no files of frames".to_owned()),
             false => (
-                Grade::of(&accounts, span, &told, unread.is_empty()),
-                summary::sentence(&accounts, span, &stories, &told, &unread),
+                Grade::new(&statuses, span, &reported, unread.is_empty()),
+                summary::sentence(&statuses, span, &incidents, &reported, &unread),
             ),
         };
         Verdict {
             verdict,
             summary,
-            good_time: accounts.iter().map(|account| GoodTime::of(account, span)).collect(),
+            good_time: statuses.iter().map(|status| GoodTime::new(status, span)).collect(),
             findings,
             span,
-            telescopes: summary::telescopes(&accounts, span),
+            telescopes: summary::telescopes(&statuses, span),
             targets: self.targets.clone(),
-            told,
+            reported,
         }
     }
 
     /// One for each stream that ran or should have, by module.
-    fn accounts(&self) -> Vec<Account> {
+    fn statuses(&self) -> Vec<StreamStatus> {
         let added =
-            self.streams.iter().map(|(id, assessment)| Account::of(*id, assessment.as_ref()));
-        let mut accounts: Vec<_> = added.chain(self.roster.accounts()).collect();
-        accounts.sort_by_key(|account| (account.module(), account.product(), account.knowledge));
-        accounts.dedup_by_key(|account| account.id);
-        accounts
+            self.streams.iter().map(|(id, assessment)| StreamStatus::new(*id, assessment.as_ref()));
+        let mut statuses: Vec<_> = added.chain(self.expected_streams.statuses()).collect();
+        statuses.sort_by_key(|status| (status.module(), status.product(), status.knowledge));
+        statuses.dedup_by_key(|status| status.id);
+        statuses
     }
 
     /// What keeps a good night from being known as one, in words.
-    fn unread(&self, accounts: &[Account]) -> Vec<String> {
+    fn unread(&self, statuses: &[StreamStatus]) -> Vec<String> {
         let mut unread = self.unread.clone();
-        unread.extend(accounts.iter().filter_map(Account::unread));
-        if self.roster.streams.is_empty() {
+        unread.extend(statuses.iter().filter_map(StreamStatus::unread));
+        if self.expected_streams.streams.is_empty() {
             unread.push("the list of the run's streams".to_owned());
         }
-        if self.housekeeping.is_none() && self.roster.has_housekeeping {
+        if self.housekeeping.is_none() && self.expected_streams.has_housekeeping {
             unread.push("the housekeeping".to_owned());
         }
-        if let files @ 1.. = self.roster.files_left_out {
+        if let files @ 1.. = self.expected_streams.files_left_out {
             unread.push(format!("{} of frames", counted(files as u64, "left-out file")));
         }
         unread.sort();

@@ -1,13 +1,13 @@
 //! The list of nights: from a host's index, or entry by entry from what has been read here.
 
 use pano_core::Error;
-use pano_core::logbook::{INDEX_KEY, LogEntry, Logbook};
+use pano_core::run_index::{INDEX_KEY, RunEntry, RunIndex};
 use pano_core::store::RunName;
 use tsify::Ts;
 use wasm_bindgen::prelude::*;
 
 use super::Reply;
-use super::night::Night;
+use super::night::RunAssessment;
 use super::showers::Showers;
 use super::transients::Transients;
 use crate::host::{ByteSource, Host};
@@ -25,7 +25,7 @@ pub fn manifest_key(run: String) -> String {
 
 #[wasm_bindgen]
 #[derive(Default)]
-pub struct Nights(Logbook);
+pub struct Nights(RunIndex);
 
 #[wasm_bindgen]
 impl Nights {
@@ -36,8 +36,8 @@ impl Nights {
 
     /// From the index in a directory, if there is one.
     pub async fn read(source: ByteSource) -> Reply<Option<Nights>> {
-        let host = Host::of_store(source);
-        let read = Logbook::read(&host).await.map_err(|error| match error {
+        let host = Host::for_store(source);
+        let read = RunIndex::read(&host).await.map_err(|error| match error {
             Error::Damaged { location, .. } => {
                 let reason = "it is damaged; pano-native process makes it again".to_owned();
                 Error::Unsupported { location, reason }
@@ -55,16 +55,16 @@ impl Nights {
     pub fn add(
         &mut self,
         run: &str,
-        night: &Night,
+        night: &RunAssessment,
         showers: Option<Showers>,
         transients: Option<Transients>,
     ) {
         let showers = showers.as_ref().map(|showers| showers.0.counts());
         let movies = transients.map(|transients| transients.0.movies());
-        self.0.add(LogEntry::new(run, &night.0.judge(), showers, movies.as_deref()));
+        self.0.add(RunEntry::new(run, &night.0.judge(), showers, movies.as_deref()));
     }
 
-    pub fn logbook(&self) -> Ts<Logbook> {
+    pub fn run_index(&self) -> Ts<RunIndex> {
         js::plain(self.0.clone())
     }
 }

@@ -20,8 +20,8 @@ use crate::terminal::Console;
 
 impl Converting<'_> {
     /// Makes the store `l1` from the store `l0`.
-    pub fn of_store(mut self, l0: &Location, l1: &Location) -> Result<()> {
-        let input = self.call.pipeline.storage.open(l0)?;
+    pub fn convert_store(mut self, l0: &Location, l1: &Location) -> Result<()> {
+        let input = self.context.pipeline.storage.open(l0)?;
         let store = open_l0(&input)?;
         check_is_apart(l0, l1)?;
         let (parent, name) = l1.split();
@@ -32,7 +32,7 @@ impl Converting<'_> {
     }
 
     /// Writes each of the stores that were `found` at `from` again, as an archive in `to`.
-    pub(super) fn of_stores(
+    pub(super) fn convert_stores(
         mut self,
         from: &Location,
         found: FoundStores,
@@ -45,7 +45,7 @@ impl Converting<'_> {
     /// The same for `process`, as L0 of whichever kind it writes.
     pub fn import(mut self, found: FoundStores, to: &Location) -> Result<Report> {
         self.add_stores(found, to)?;
-        self.report.errors.iter().for_each(|error| self.call.pipeline.console.error(error));
+        self.report.errors.iter().for_each(|error| self.context.pipeline.console.error(error));
         Ok(self.report)
     }
 
@@ -54,7 +54,7 @@ impl Converting<'_> {
             check_is_apart(dir.location(), &to.join(&format!("{}.zarr", name.stem)))?;
         }
         check_is_no_store(self.open_output(to)?)?;
-        found.warnings.iter().for_each(|warning| self.call.pipeline.console.warn(warning));
+        found.warnings.iter().for_each(|warning| self.context.pipeline.console.warn(warning));
         self.report.warnings = found.warnings;
         self.report.errors.extend(found.losses.iter().map(|loss| format!("{}: {loss}", loss.run)));
         for found in found.stores {
@@ -81,8 +81,9 @@ impl Converting<'_> {
             stream.decision.iter_mut().for_each(|it| it.findings.extend(caveat.clone()));
             let is_sound = stream.decision.is_ok();
             self.carry_out(&dir, None, vec![stream])?;
-            if is_sound && !self.call.policy.dry_run && RunName::of_store(&name).is_some() {
-                copy_records(&folder, &self.outputs[0], &run, &self.call.pipeline.console)?;
+            if is_sound && !self.context.policy.dry_run && RunName::from_store_name(&name).is_some()
+            {
+                copy_records(&folder, &self.outputs[0], &run, &self.context.pipeline.console)?;
             }
         }
         Ok(())
@@ -90,12 +91,12 @@ impl Converting<'_> {
 
     /// For a store of `level` with that `name` in the output, from the `store` that `input` is.
     fn decide_store(&self, input: &Dir, store: Store, name: &str, level: Level) -> Pending {
-        let (run, product) = (RunName::of_store(&input.parent().1), store.product);
+        let (run, product) = (RunName::from_store_name(&input.parent().1), store.product);
         let report = StreamReport::new(run.as_ref(), product, store.module);
-        let place = Place::whole(&self.outputs[0], name).of_stream(RunName::of_store(name));
+        let place = Place::whole(&self.outputs[0], name).for_stream(RunName::from_store_name(name));
         let decision =
-            Wanted::at(place, product, self.call.config.store(level, product), self.call)
-                .and_then(|wanted| StreamDecision::of_store(input, store, wanted, self.call));
+            Wanted::at(place, product, self.context.config.store(level, product), self.context)
+                .and_then(|wanted| StreamDecision::from_store(input, store, wanted, self.context));
         Pending { report, decision }
     }
 }
@@ -103,7 +104,7 @@ impl Converting<'_> {
 /// A run's housekeeping and verdict cannot be made again from its stores, so they are taken along.
 /// What `to` has already stays.
 fn copy_records(from: &Dir, to: &Dir, run: &RunName, console: &Console) -> Result<()> {
-    let place = Place::of_run(to, run, StoreKind::Housekeeping);
+    let place = Place::for_run(to, run, StoreKind::Housekeeping);
     let existing = Existing::<()>::to_write(place, Policy::default(), console)?;
     if existing.state == State::Nothing
         && let Some(files) = housekeeping::copy(run, from, &existing, console)?
@@ -137,7 +138,7 @@ fn open_l0(input: &Dir) -> Result<Store> {
         }
         Ok(contents) => contents.into_stream_store(input)?,
         Err(Failure::Core(error @ Error::Unfinished { .. })) => {
-            return Err(Failure::WrongCall(error.to_string()));
+            return Err(Failure::Usage(error.to_string()));
         }
         Err(failure) => return Err(failure),
     };
@@ -145,7 +146,7 @@ fn open_l0(input: &Dir) -> Result<Store> {
 }
 
 fn only_l0(input: &Dir, store: Store) -> Result<Store> {
-    let wrong = |reason: &str| Err(Failure::WrongCall(format!("{} {reason}", input.location())));
+    let wrong = |reason: &str| Err(Failure::Usage(format!("{} {reason}", input.location())));
     match store.level {
         Level::L1 => {
             wrong("is an L1 store, with its baseline already subtracted; give the L0 store")

@@ -48,10 +48,10 @@ impl Reason {
     }
 }
 
-/// It holds both of its ends. Spells order by their start.
+/// It holds both of its ends. Bad intervals order by their start.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-pub struct Spell {
+pub struct BadInterval {
     #[serde(rename = "start", with = "as_iso")]
     #[cfg_attr(feature = "typescript", tsify(type = "string"))]
     pub start_ns: i64,
@@ -64,7 +64,7 @@ pub struct Spell {
     pub quabo: Option<usize>,
 }
 
-impl Spell {
+impl BadInterval {
     pub fn new(reason: Reason, (start_ns, end_ns): (i64, i64)) -> Self {
         Self { start_ns, end_ns, reason, quabo: None }
     }
@@ -105,8 +105,8 @@ impl Spell {
     }
 }
 
-impl<'a> FromIterator<&'a Spell> for Intervals {
-    fn from_iter<I: IntoIterator<Item = &'a Spell>>(spells: I) -> Self {
-        Self::of(spells.into_iter().map(Spell::interval))
+impl<'a> FromIterator<&'a BadInterval> for Intervals {
+    fn from_iter<I: IntoIterator<Item = &'a BadInterval>>(bad_intervals: I) -> Self {
+        Self::new(bad_intervals.into_iter().map(BadInterval::interval))
     }
 }

@@ -25,7 +25,7 @@ pub(super) fn no_retries() -> RetryConfig {
 }
 
 /// With one server.
-pub(super) struct Patience {
+pub(super) struct RetryPolicy {
     timeout: Duration,
     attempts: u32,
     /// The server has answered, and has not been given up on since.
@@ -33,7 +33,7 @@ pub(super) struct Patience {
     bytes_in_flight: AtomicU64,
 }
 
-impl Patience {
+impl RetryPolicy {
     pub(super) fn new(is_known_to_be_up: bool) -> Result<Self, String> {
         let seconds = match variable("PANO_TIMEOUT") {
             Some(text) => text.parse().ok().filter(|seconds| (0.01..1e6).contains(seconds)),

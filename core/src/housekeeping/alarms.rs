@@ -1,18 +1,18 @@
-//! The readings that observers worry at.
+//! The readings that observers alarm at.
 
 use std::collections::BTreeMap;
 
 use super::fields::{Reading, board};
 use super::readings::Row;
 use crate::quality::words::{counted, listed, rounded, time_of_day};
-use crate::quality::{Finding, Intervals, Kind, Reason, Severity, Spell};
+use crate::quality::{BadInterval, Finding, Intervals, Kind, Reason, Severity};
 use crate::time::SECOND_NS;
 
 /// What a failed detector thermometer reads.
 pub(super) const FAILED_SENSOR: f64 = 511.75;
 pub(super) const BIASES: [&str; 4] = ["HVMON0", "HVMON1", "HVMON2", "HVMON3"];
 
-struct Worry {
+struct Alarm {
     kind: Kind,
     severity: Severity,
     fields: &'static [&'static str],
@@ -23,8 +23,8 @@ struct Worry {
     advice: &'static str,
 }
 
-const WORRIES: [Worry; 8] = [
-    Worry {
+const ALARMS: [Alarm; 8] = [
+    Alarm {
         kind: Kind::BiasOff,
         severity: Severity::Warning,
         fields: &BIASES,
@@ -32,7 +32,7 @@ const WORRIES: [Worry; 8] = [
         what: "had its bias off ({} V)",
         advice: "its detectors saw no light then, so check the high voltage",
     },
-    Worry {
+    Alarm {
         kind: Kind::Temperature,
         severity: Severity::Warning,
         fields: &["TEMP1"],
@@ -42,7 +42,7 @@ const WORRIES: [Worry; 8] = [
         what: "had its detector temperature outside −10 to 55 °C (at worst {})",
         advice: "the gain changes with it, so check the fans",
     },
-    Worry {
+    Alarm {
         kind: Kind::Temperature,
         severity: Severity::Warning,
         fields: &["TEMP2"],
@@ -50,7 +50,7 @@ const WORRIES: [Worry; 8] = [
         what: "had its FPGA temperature outside 5 to 80 °C (at worst {})",
         advice: "check the fans",
     },
-    Worry {
+    Alarm {
         kind: Kind::Temperature,
         severity: Severity::Note,
         fields: &["TEMP1"],
@@ -58,7 +58,7 @@ const WORRIES: [Worry; 8] = [
         what: "had a failed detector temperature sensor",
         advice: "ignore its TEMP1 of 511.75",
     },
-    Worry {
+    Alarm {
         kind: Kind::WhiteRabbit,
         severity: Severity::Warning,
         fields: &["SOFTPLL"],
@@ -66,7 +66,7 @@ const WORRIES: [Worry; 8] = [
         what: "had White Rabbit unlocked",
         advice: "the boards' times may drift then, so check its reference clock",
     },
-    Worry {
+    Alarm {
         kind: Kind::Weather,
         severity: Severity::Warning,
         fields: &["humidity"],
@@ -74,7 +74,7 @@ const WORRIES: [Worry; 8] = [
         what: "had a humidity of up to {}%",
         advice: "check the optics for dew",
     },
-    Worry {
+    Alarm {
         kind: Kind::Weather,
         severity: Severity::Warning,
         fields: &["wind_speed_MPH"],
@@ -82,7 +82,7 @@ const WORRIES: [Worry; 8] = [
         what: "had wind of up to {} mph",
         advice: "the pointing may have shaken",
     },
-    Worry {
+    Alarm {
         kind: Kind::NotTracking,
         severity: Severity::Warning,
         fields: &["tracking"],
@@ -94,12 +94,12 @@ const WORRIES: [Worry; 8] = [
 /// Changes of a mount's side that get a finding.
 const MOST_FLIPS: usize = 5;
 
-/// Stretches of one worry that are told apart; the last takes in all after it.
+/// Stretches of one alarm that are told apart; the last takes in all after it.
 const MOST_STRETCHES: usize = 512;
-/// A spell reaches to the sound records beside it, but no further than this.
+/// A bad interval reaches to the sound records beside it, but no further than this.
 const MOST_REACH_NS: i64 = 30 * SECOND_NS;
 
-/// Consecutive records of one device that fell under one worry.
+/// Consecutive records of one device that fell under one alarm.
 #[derive(Clone, Copy)]
 struct Stretch {
     records: (i64, i64),
@@ -109,7 +109,7 @@ struct Stretch {
 }
 
 #[derive(Default)]
-struct Worried {
+struct Alarmed {
     stretches: Vec<Stretch>,
     /// The time of the last record that had its fields, and how many did.
     last_ns: Option<i64>,
@@ -121,13 +121,13 @@ struct Worried {
 /// Watches one device's rows, in time order.
 #[derive(Default)]
 pub(super) struct Watch {
-    /// By position in [`WORRIES`].
-    worries: [Worried; WORRIES.len()],
+    /// By position in [`ALARMS`].
+    alarms: [Alarmed; ALARMS.len()],
     side: Option<String>,
     flips_ns: Vec<i64>,
 }
 
-impl Worried {
+impl Alarmed {
     fn add(&mut self, unix_ns: i64, worst: (f64, f64)) {
         let before_ns = self.last_ns.replace(unix_ns).map_or(unix_ns, |ns| ns + 1);
         let (is_worrying, is_full) = (worst.0 > 0.0, self.stretches.len() >= MOST_STRETCHES);
@@ -152,13 +152,13 @@ impl Worried {
     }
 
     /// A mount is often written only once, before the run, which says nothing of the run.
-    fn spells(&self, worry: &Worry) -> Vec<Spell> {
-        let reason = match worry.kind {
+    fn bad_intervals(&self, alarm: &Alarm) -> Vec<BadInterval> {
+        let reason = match alarm.kind {
             Kind::BiasOff => Reason::BiasOff,
             Kind::NotTracking if self.records > 1 => Reason::NotTracking,
             _ => return Vec::new(),
         };
-        self.stretches.iter().map(|stretch| Spell::new(reason, stretch.reach)).collect()
+        self.stretches.iter().map(|stretch| BadInterval::new(reason, stretch.reach)).collect()
     }
 }
 
@@ -167,11 +167,11 @@ impl Watch {
         if row.is_stale() {
             return;
         }
-        for (worry, worried) in WORRIES.iter().zip(&mut self.worries) {
-            let readings = worry.fields.iter().filter_map(|name| row.number(name));
-            let excesses = readings.map(|value| ((worry.excess)(value), value));
+        for (alarm, alarmed) in ALARMS.iter().zip(&mut self.alarms) {
+            let readings = alarm.fields.iter().filter_map(|name| row.number(name));
+            let excesses = readings.map(|value| ((alarm.excess)(value), value));
             if let Some(worst) = excesses.max_by(|a, b| a.0.total_cmp(&b.0)) {
-                worried.add(row.unix_ns, worst);
+                alarmed.add(row.unix_ns, worst);
             }
         }
         if let Reading::Text(side) = row.reading("side")
@@ -182,23 +182,24 @@ impl Watch {
         }
     }
 
-    pub(super) fn spells(&self, device: &str) -> Vec<Spell> {
+    pub(super) fn bad_intervals(&self, device: &str) -> Vec<BadInterval> {
         let quabo = board(device).map(|(_, quabo)| quabo);
-        let spells = WORRIES.iter().zip(&self.worries).flat_map(|(worry, it)| it.spells(worry));
-        spells.map(|spell| Spell { quabo, ..spell }).collect()
+        let bad_intervals =
+            ALARMS.iter().zip(&self.alarms).flat_map(|(alarm, it)| it.bad_intervals(alarm));
+        bad_intervals.map(|bad| BadInterval { quabo, ..bad }).collect()
     }
 }
 
-/// One for each worry of a module's boards or of another device. `span` is that of all records.
+/// One for each alarm of a module's boards or of another device. `span` is that of all records.
 pub(super) fn findings(watches: &[(&str, &Watch)], span: (i64, i64)) -> Vec<Finding> {
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     let mut findings = Vec::new();
     for &(device, watch) in watches {
         let owner = board(device).map(|(module, _)| module).ok_or(device);
-        for (number, worried) in
-            watch.worries.iter().enumerate().filter(|it| !it.1.stretches.is_empty())
+        for (number, alarmed) in
+            watch.alarms.iter().enumerate().filter(|it| !it.1.stretches.is_empty())
         {
-            groups.entry((owner, number)).or_default().push((device, worried));
+            groups.entry((owner, number)).or_default().push((device, alarmed));
         }
         for &ns in &watch.flips_ns {
             let text = format!(
@@ -209,18 +210,17 @@ pub(super) fn findings(watches: &[(&str, &Watch)], span: (i64, i64)) -> Vec<Find
             findings.push(Finding { device: Some(device.to_owned()), ..finding });
         }
     }
-    findings.extend(
-        groups.iter().map(|((_, number), devices)| WORRIES[*number].finding(devices, span)),
-    );
+    findings
+        .extend(groups.iter().map(|((_, number), devices)| ALARMS[*number].finding(devices, span)));
     findings
 }
 
-impl Worry {
+impl Alarm {
     /// It has the times of the longest stretch.
-    fn finding(&self, devices: &[(&str, &Worried)], span: (i64, i64)) -> Finding {
-        let all = || devices.iter().map(|(_, worried)| *worried);
+    fn finding(&self, devices: &[(&str, &Alarmed)], span: (i64, i64)) -> Finding {
+        let all = || devices.iter().map(|(_, alarmed)| *alarmed);
         let times =
-            Intervals::of(all().flat_map(|it| &it.stretches).map(|stretch| stretch.records));
+            Intervals::new(all().flat_map(|it| &it.stretches).map(|stretch| stretch.records));
         let (start_ns, end_ns) =
             times.iter().min_by_key(|(start, end)| start - end).unwrap_or_default();
         let others = times.iter().count() as u64 - 1;
@@ -239,8 +239,8 @@ impl Worry {
         text += &format!(" from {} to {}", time_of_day(start_ns), time_of_day(end_ns));
         text.extend((others > 0).then(|| format!(" and at {}", counted(others, "other time"))));
         let is_downtime = matches!(self.kind, Kind::BiasOff | Kind::NotTracking);
-        let is_routine =
-            is_downtime && all().flat_map(|it| it.spells(self)).all(|it| it.is_excused_in(span));
+        let is_routine = is_downtime
+            && all().flat_map(|it| it.bad_intervals(self)).all(|it| it.is_excused_in(span));
         let (severity, advice) = match is_routine {
             true => (Severity::Note, "that is usual as a run starts or ends"),
             false => (self.severity, self.advice),

@@ -16,7 +16,7 @@ use crate::storage::Dir;
 impl Converting<'_> {
     /// The streams of `run` that have an L0, whole or not. Only `process` looks after those.
     pub(super) fn stored_streams(&self, run: &Run) -> Result<Vec<(Product, u32)>> {
-        if !self.call.policy.follows_settings {
+        if !self.context.policy.follows_settings {
             return Ok(Vec::new());
         }
         let names = match self.outputs[0].entries_from(run.title()) {
@@ -24,10 +24,10 @@ impl Converting<'_> {
             entries => entries?.directories,
         };
         let own = names.iter().filter(|name| run.name.owns(name));
-        let streams = own.filter_map(|name| StoreName::of(name).stream);
+        let streams = own.filter_map(|name| StoreName::parse(name).stream);
         let streams = streams.filter(|it| it.level == Level::L0).map(|it| (it.product, it.module));
         let mut streams =
-            Vec::from_iter(streams.filter(|it| self.call.selection.takes(it.0, it.1)));
+            Vec::from_iter(streams.filter(|it| self.context.selection.takes(it.0, it.1)));
         streams.dedup();
         Ok(streams)
     }
@@ -44,7 +44,7 @@ impl Converting<'_> {
         mut wanted: Vec<Wanted>,
         run_configs: &Map<String, Value>,
     ) -> Result<Option<StreamDecision>> {
-        let policy = self.call.policy;
+        let policy = self.context.policy;
         // What another program has rewritten still gives its files back, and is left at that.
         if l0.attributes.is_none() {
             return Ok(None);
@@ -60,7 +60,7 @@ impl Converting<'_> {
         if wanted.is_empty() {
             return Ok(None);
         }
-        let decision = StreamDecision::of_own_l0(&source, l0, wanted, run_configs, self.call)?;
+        let decision = StreamDecision::from_own_l0(&source, l0, wanted, run_configs, self.context)?;
         let has_work_left = decision.stores.iter().any(|store| store.existing.has_work_left());
         let is_told = !self.only_news() && policy.follows_settings;
         Ok((decision.has_work() || has_work_left || is_told).then_some(decision))
@@ -68,7 +68,7 @@ impl Converting<'_> {
 
     /// Gives an L0 of version 0.1.2 its recipes as values. That is no news, unless it fails.
     pub(super) fn upgrade(&self, l0: &mut Wanted) -> Result<()> {
-        let (policy, console) = (self.call.policy, &self.call.pipeline.console);
+        let (policy, console) = (self.context.policy, &self.context.pipeline.console);
         let old = l0.existing.stream().filter(|store| store.lacks_recipe_values());
         let Some(ours) = old.and_then(|store| store.attributes.as_ref()) else { return Ok(()) };
         if !policy.follows_settings || policy.dry_run || l0.existing.has_work_left() {
@@ -90,11 +90,11 @@ pub(super) fn stored_l0(wanted: &Wanted) -> Result<Option<(Dir, Store)>> {
     let (existing, place) = (&wanted.existing, &wanted.existing.place);
     let held = match (&existing.state, existing.stream()) {
         (_, Some(store)) => return Ok(Some((place.dir.clone(), store.clone()))),
-        (State::Unusable(_), _) => HeldFiles::of(&place.dir)?,
+        (State::Unusable(_), _) => HeldFiles::read(&place.dir)?,
         (State::Nothing, _) => {
             let zip = format!("{}.zip", place.dir.parent().1);
             let is_zipped = place.parent.size_of(&zip)?.is_some();
-            if is_zipped { HeldFiles::of(&place.parent.child(&zip))? } else { None }
+            if is_zipped { HeldFiles::read(&place.parent.child(&zip))? } else { None }
         }
         _ => None,
     };
@@ -106,6 +106,6 @@ pub(super) fn stored_l0(wanted: &Wanted) -> Result<Option<(Dir, Store)>> {
 
 /// Whether a store that has lost objects can be mended from what it has.
 fn has_all_its_files(dir: &Dir) -> Result<bool> {
-    let Some(held) = HeldFiles::of(dir)? else { return Ok(false) };
+    let Some(held) = HeldFiles::read(dir)? else { return Ok(false) };
     Ok(held.with_all_objects()? == held.files)
 }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::account::{Account, Knowledge};
-use super::roster::Roster;
+use super::expected::ExpectedStreams;
+use super::stream_status::{Knowledge, StreamStatus};
 use crate::housekeeping::board;
 use crate::housekeeping::store::Overview;
 use crate::quality::words::{duration, time_of_day};
@@ -25,15 +25,15 @@ struct Reports {
 }
 
 impl Boards {
-    pub(super) fn of(overview: &Overview) -> Self {
+    pub(super) fn new(overview: &Overview) -> Self {
         let mut modules = BTreeMap::<_, Reports>::new();
         for (device, off) in overview.downtime.iter().flatten() {
             let Some(((module, _), span)) = board(device).zip(overview.bias_span(device)) else {
                 continue;
             };
             let reports = modules.entry(module).or_default();
-            let on = Intervals::of([span]).without(&off.iter().collect());
-            reports.bias_on = Intervals::of(reports.bias_on.iter().chain(on.iter()));
+            let on = Intervals::new([span]).without(&off.iter().collect());
+            reports.bias_on = Intervals::new(reports.bias_on.iter().chain(on.iter()));
             reports.last_ns = reports.last_ns.max(span.1);
         }
         Self(modules)
@@ -41,18 +41,19 @@ impl Boards {
 
     pub(super) fn findings(
         &self,
-        accounts: &[Account],
-        roster: &Roster,
+        statuses: &[StreamStatus],
+        expected_streams: &ExpectedStreams,
         run: (i64, i64),
     ) -> Vec<Finding> {
-        let has_files = |module: u32| accounts.iter().any(|it| it.module() == Some(module));
+        let has_files = |module: u32| statuses.iter().any(|it| it.module() == Some(module));
         let (ours, others): (Vec<_>, Vec<_>) = self.0.iter().partition(|it| has_files(*it.0));
         let mut findings = Vec::new();
         // A stream that was not read may have the frames.
-        if accounts.iter().all(|it| it.knowledge != Knowledge::Unread) && !roster.streams.is_empty()
+        if statuses.iter().all(|it| it.knowledge != Knowledge::Unread)
+            && !expected_streams.streams.is_empty()
         {
-            let bias_on = Intervals::of(ours.iter().flat_map(|it| it.1.bias_on.iter()));
-            let wait_ns = accounts.iter().filter_map(Account::longest_wait_ns).min();
+            let bias_on = Intervals::new(ours.iter().flat_map(|it| it.1.bias_on.iter()));
+            let wait_ns = statuses.iter().filter_map(StreamStatus::longest_wait_ns).min();
             findings.extend(unrecorded(
                 &bias_on,
                 run,
@@ -61,7 +62,7 @@ impl Boards {
         }
         findings.extend(ours.iter().filter_map(|(module, its)| its.early_end(**module, run)));
         // With domes, the config says which telescopes belong to the run.
-        if roster.domes.is_empty() && !roster.streams.is_empty() {
+        if expected_streams.domes.is_empty() && !expected_streams.streams.is_empty() {
             findings.extend(others.iter().filter_map(|(module, its)| its.no_files(**module, run)));
         }
         findings

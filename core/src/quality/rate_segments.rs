@@ -8,7 +8,7 @@ use crate::time::SECOND_NS;
 const NIGHT_NS: i64 = 8 * 3600 * SECOND_NS;
 /// The search for a change begins with rates this far from the mean.
 const FIRST_CONTRAST: f64 = 1.5;
-/// Neighbours are one plateau if their rates differ by less than this, or by what chance explains.
+/// Neighbours are one rate segment if their rates differ by less than this, or by what chance explains.
 const SAME_RATE: f64 = 1.15;
 const LEAST_LOG_ODDS: f64 = 3.0;
 const MOST_PLATEAUS: usize = 2048;
@@ -18,13 +18,13 @@ pub(crate) type Point = (i64, f64);
 
 /// Its triggers are those after its start.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Plateau {
+pub(crate) struct RateSegment {
     pub start_ns: i64,
     pub end_ns: i64,
     pub triggers: f64,
 }
 
-impl Plateau {
+impl RateSegment {
     fn between(start: Point, end: Point) -> Self {
         Self { start_ns: start.0, end_ns: end.0, triggers: end.1 - start.1 }
     }
@@ -56,30 +56,30 @@ pub(crate) fn log_chances(length_ns: f64) -> f64 {
 }
 
 /// Cuts the time of some `points`, which rise, wherever the rate changes.
-pub(crate) fn of(points: &[Point]) -> Vec<Plateau> {
-    let (mut plateaus, mut left) = (Vec::new(), vec![points]);
+pub(crate) fn fit(points: &[Point]) -> Vec<RateSegment> {
+    let (mut rate_segments, mut left) = (Vec::new(), vec![points]);
     while let Some(points) = left.pop() {
         let [first, .., last] = *points else { continue };
-        let whole = Plateau::between(first, last);
+        let whole = RateSegment::between(first, last);
         let odd = [FIRST_CONTRAST, 1.0 / FIRST_CONTRAST].map(|it| oddest(points, &whole, it));
         let (surprise, (start, end)) = if odd[0].0 > odd[1].0 { odd[0] } else { odd[1] };
         if surprise > 0.0 && end - start < points.len() - 1 {
             left.extend([&points[end..], &points[start..=end], &points[..=start]]);
         } else {
-            plateaus.push(whole);
+            rate_segments.push(whole);
         }
     }
-    plateaus
+    rate_segments
 }
 
 /// The stretch that departs most from the `whole`, to the side of `contrast`. With it comes the
 /// logarithm of its odds, less that of its chances.
-fn oddest(points: &[Point], whole: &Plateau, contrast: f64) -> (f64, (usize, usize)) {
+fn oddest(points: &[Point], whole: &RateSegment, contrast: f64) -> (f64, (usize, usize)) {
     let (mut border, sign) = (contrast * whole.rate(), (contrast - 1.0).signum());
     let mut best = (f64::NEG_INFINITY, (0, 0));
     loop {
         let (start, end) = furthest_beyond(points, border, sign);
-        let part = Plateau::between(points[start], points[end]);
+        let part = RateSegment::between(points[start], points[end]);
         let surprise = part.log_odds_in(whole) - log_chances(part.ns());
         if start == end || surprise.is_nan() || surprise <= best.0 {
             return best;
@@ -108,11 +108,11 @@ fn furthest_beyond(points: &[Point], rate: f64, sign: f64) -> (usize, usize) {
     best.1
 }
 
-/// The plateaus of a stream's parts, in any order, as few that follow each other without a hole.
-pub(crate) fn joined(mut parts: Vec<Plateau>) -> Vec<Plateau> {
+/// The rate segments of a stream's parts, in any order, as few that follow each other without a hole.
+pub(crate) fn joined(mut parts: Vec<RateSegment>) -> Vec<RateSegment> {
     parts.sort_by_key(|part| (part.start_ns, part.end_ns, part.triggers as u64));
-    let step_between = |[before, after]: &[Plateau; 2]| {
-        let step = Plateau { start_ns: before.end_ns, end_ns: after.start_ns, triggers: 1.0 };
+    let step_between = |[before, after]: &[RateSegment; 2]| {
+        let step = RateSegment { start_ns: before.end_ns, end_ns: after.start_ns, triggers: 1.0 };
         (step.start_ns < step.end_ns).then_some(step)
     };
     parts.extend(Vec::from_iter(parts.array_windows().filter_map(step_between)));
@@ -122,7 +122,7 @@ pub(crate) fn joined(mut parts: Vec<Plateau>) -> Vec<Plateau> {
         parts.dedup_by(|later, kept| {
             let (end_ns, triggers) =
                 (kept.end_ns.max(later.end_ns), kept.triggers + later.triggers);
-            let both = Plateau { start_ns: kept.start_ns, end_ns, triggers };
+            let both = RateSegment { start_ns: kept.start_ns, end_ns, triggers };
             let is_same = (1.0 / SAME_RATE..SAME_RATE).contains(&(later.rate() / kept.rate()))
                 || later.log_odds_in(&both) < least_odds;
             *kept = if is_same { both } else { *kept };

@@ -2,9 +2,9 @@
 
 use itertools::Itertools;
 
-use super::account::{Account, Knowledge};
-use super::stories::Story;
-use super::{Telescope, Told};
+use super::incidents::Incident;
+use super::stream_status::{Knowledge, StreamStatus};
+use super::{ReportedFinding, Telescope};
 use crate::quality::words::{counted, duration, listed, rounded, unit_of};
 use crate::quality::{Intervals, Reason};
 
@@ -12,22 +12,22 @@ use crate::quality::{Intervals, Reason};
 const MOST_CLAUSES: usize = 3;
 
 pub(super) fn sentence(
-    accounts: &[Account],
+    statuses: &[StreamStatus],
     run: Option<(i64, i64)>,
-    stories: &[Story],
-    told: &[Told],
+    incidents: &[Incident],
+    reported: &[ReportedFinding],
     unread: &[String],
 ) -> String {
     let is_empty =
-        !accounts.is_empty() && accounts.iter().all(|it| it.knowledge == Knowledge::Empty);
-    let mut clauses = Vec::from_iter(run.map(|run| headline(accounts, run)));
+        !statuses.is_empty() && statuses.iter().all(|it| it.knowledge == Knowledge::Empty);
+    let mut clauses = Vec::from_iter(run.map(|run| headline(statuses, run)));
     clauses.extend(is_empty.then(|| "nothing was recorded".to_owned()));
-    let named: Vec<_> = stories.iter().take(MOST_CLAUSES).collect();
-    clauses.extend(named.iter().map(|story| story.clause(1)));
-    if accounts.iter().flat_map(|it| &it.spells).any(|spell| spell.reason == Reason::OtherMode) {
+    let named: Vec<_> = incidents.iter().take(MOST_CLAUSES).collect();
+    clauses.extend(named.iter().map(|incident| incident.clause(1)));
+    if statuses.iter().flat_map(|it| &it.bad_intervals).any(|bad| bad.reason == Reason::OtherMode) {
         clauses.push("modes alternate".to_owned());
     }
-    let warnings: Vec<_> = told.iter().filter(|it| it.is_warning()).collect();
+    let warnings: Vec<_> = reported.iter().filter(|it| it.is_warning()).collect();
     match warnings.len().saturating_sub(named.len()) as u64 {
         0 => {}
         count if named.is_empty() => {
@@ -42,21 +42,25 @@ pub(super) fn sentence(
 }
 
 /// When any of one telescope's movies is good, or else any of its pulse heights.
-fn good_of_kind(streams: &[Account], is_movie: bool, run: Option<(i64, i64)>) -> Option<Intervals> {
+fn good_of_kind(
+    streams: &[StreamStatus],
+    is_movie: bool,
+    run: Option<(i64, i64)>,
+) -> Option<Intervals> {
     let of_kind = streams.iter().filter(|it| it.product().is_movie() == is_movie);
-    let good = of_kind.filter_map(|account| account.good(run));
-    good.reduce(|a, b| Intervals::of(a.iter().chain(b.iter())))
+    let good = of_kind.filter_map(|status| status.good(run));
+    good.reduce(|a, b| Intervals::new(a.iter().chain(b.iter())))
 }
 
 /// A telescope is good while its pulse heights are; if it has none, while its movies are.
-fn good_of_telescope(streams: &[Account], run: Option<(i64, i64)>) -> Option<Intervals> {
+fn good_of_telescope(streams: &[StreamStatus], run: Option<(i64, i64)>) -> Option<Intervals> {
     good_of_kind(streams, false, run).or_else(|| good_of_kind(streams, true, run))
 }
 
-fn headline(accounts: &[Account], run: (i64, i64)) -> String {
+fn headline(statuses: &[StreamStatus], run: (i64, i64)) -> String {
     let mut telescopes = Vec::new();
     let mut has_worse_movie = false;
-    for streams in accounts.chunk_by(|a, b| a.module() == b.module()) {
+    for streams in statuses.chunk_by(|a, b| a.module() == b.module()) {
         let [pulses, movies] =
             [false, true].map(|is_movie| good_of_kind(streams, is_movie, Some(run)));
         let lost_ns = pulses.as_ref().zip(movies.as_ref()).map(|(a, b)| a.without(b).ns());
@@ -68,9 +72,9 @@ fn headline(accounts: &[Account], run: (i64, i64)) -> String {
         value if (run.1 - run.0) as f64 / unit_ns < 9.95 => format!("{value:.1}"),
         value => format!("{value:.0}"),
     };
-    let in_all = telescopes.iter().fold(Intervals::of([run]), |common, good| common.within(good));
+    let in_all = telescopes.iter().fold(Intervals::new([run]), |common, good| common.within(good));
     let are_all_read =
-        telescopes.len() == accounts.chunk_by(|a, b| a.module() == b.module()).count();
+        telescopes.len() == statuses.chunk_by(|a, b| a.module() == b.module()).count();
     let whose = match telescopes.len() {
         1 if !are_all_read => " in the one telescope that was read".to_owned(),
         count @ 2.. if !are_all_read => format!(" in the {count} telescopes that were read"),
@@ -83,48 +87,47 @@ fn headline(accounts: &[Account], run: (i64, i64)) -> String {
     let what = if has_worse_movie { " for showers" } else { "" };
     let mut text =
         format!("{} of {} {unit} good{what}{whose}", number(in_all.ns()), number(run.1 - run.0));
-    let in_any = Intervals::of(telescopes.iter().flat_map(Intervals::iter));
+    let in_any = Intervals::new(telescopes.iter().flat_map(Intervals::iter));
     if in_all.ns() < in_any.ns() / 2 {
         text += &format!(", {} {unit} in at least one", number(in_any.ns()));
     }
     text
 }
 
-pub(super) fn telescopes(accounts: &[Account], run: Option<(i64, i64)>) -> Vec<Telescope> {
-    let telescope = |streams: &[Account]| {
+pub(super) fn telescopes(statuses: &[StreamStatus], run: Option<(i64, i64)>) -> Vec<Telescope> {
+    let telescope = |streams: &[StreamStatus]| {
         let name =
             streams[0].module().map_or("the telescope".to_owned(), |it| format!("module {it}"));
-        let parts = streams
-            .iter()
-            .map(|account| format!("{} {}", account.product(), in_words(account, run)));
-        let pulses = streams.iter().filter(|account| account.usual_hz.is_some());
-        let best = pulses.max_by_key(|account| account.good(run).map(|good| good.ns()));
+        let parts =
+            streams.iter().map(|status| format!("{} {}", status.product(), in_words(status, run)));
+        let pulses = streams.iter().filter(|status| status.usual_hz.is_some());
+        let best = pulses.max_by_key(|status| status.good(run).map(|good| good.ns()));
         Telescope {
             module: streams[0].module(),
             line: format!("{name}: {}", Vec::from_iter(parts).join("; ")),
             good_ns: good_of_telescope(streams, run).map(|good| good.ns()),
-            usual_hz: best.and_then(|account| account.usual_hz),
+            usual_hz: best.and_then(|status| status.usual_hz),
         }
     };
-    accounts.chunk_by(|a, b| a.module() == b.module()).map(telescope).collect()
+    statuses.chunk_by(|a, b| a.module() == b.module()).map(telescope).collect()
 }
 
-fn in_words(account: &Account, run: Option<(i64, i64)>) -> String {
-    let Some(good) = account.good(run) else { return "was not read".to_owned() };
-    if account.knowledge == Knowledge::Empty {
+fn in_words(status: &StreamStatus, run: Option<(i64, i64)>) -> String {
+    let Some(good) = status.good(run) else { return "was not read".to_owned() };
+    if status.knowledge == Knowledge::Empty {
         return "recorded nothing".to_owned();
     }
     let mut text = match good.ns() {
-        0 if !account.spells.is_empty() => "is never good".to_owned(),
-        ns if account.knowledge == Knowledge::Partial => {
+        0 if !status.bad_intervals.is_empty() => "is never good".to_owned(),
+        ns if status.knowledge == Knowledge::Partial => {
             format!("is good for at most {}", duration(ns))
         }
         ns => format!("is good for {}", duration(ns)),
     };
-    text.extend(account.usual_hz.map(|hz| format!(", usually at {} Hz", rounded(hz))));
-    let reasons = account.spells.iter().map(|spell| spell.reason).sorted().dedup().collect_vec();
+    text.extend(status.usual_hz.map(|hz| format!(", usually at {} Hz", rounded(hz))));
+    let reasons = status.bad_intervals.iter().map(|bad| bad.reason).sorted().dedup().collect_vec();
     let lost = |reason: Reason| {
-        format!("{} {}", reason.words(), duration(account.times_of(|it| it.reason == reason).ns()))
+        format!("{} {}", reason.words(), duration(status.times_of(|it| it.reason == reason).ns()))
     };
     if !reasons.is_empty() {
         text += &format!(" ({})", Vec::from_iter(reasons.into_iter().map(lost)).join(", "));

@@ -22,7 +22,7 @@ const MOST_GAP_PARTS: u64 = 2;
 /// Bins of this fraction of the longest are kept, so that long transients need no second reading.
 const KEPT_FRACTION: u64 = 32;
 
-pub(super) struct Reel<'a> {
+pub(super) struct BinPyramid<'a> {
     pub movie: &'a MovieSearch,
     pub hits: Hits,
     weights: [Cells; 4],
@@ -37,7 +37,7 @@ pub(super) struct Reel<'a> {
     pub slots: u64,
 }
 
-impl<'a> Reel<'a> {
+impl<'a> BinPyramid<'a> {
     pub(super) fn new(movie: &'a MovieSearch, first_frame: u64) -> Self {
         let sizes = || (0..=movie.longest_bin().ilog2()).map(|power| 1 << power);
         let scales = |quabo| sizes().map(|slots| Scale::new(quabo, slots, movie)).collect();

@@ -23,7 +23,7 @@ use crate::terminal::Console;
 
 const DOCUMENTS_AT_ONCE: usize = 16;
 
-pub struct Held {
+pub struct StoreWriter {
     /// It takes changes only while the lease is certainly held.
     pub dir: Dir,
     place: Place,
@@ -54,21 +54,21 @@ impl<Plan: DeserializeOwned + PartialEq> Existing<Plan> {
         if policy.dry_run {
             return seen.look_at_successor();
         }
-        Held::take(&seen, console)?.give_way_to_successor()?;
+        StoreWriter::take(&seen, console)?.give_way_to_successor()?;
         Self::at(place)
     }
 
     /// Leaves a finished store as it is, and does what a kill has left undone.
     pub fn keep(&self, console: &Console) -> Result<()> {
         if self.has_work_left() {
-            Held::take(self, console)?.release()?;
+            StoreWriter::take(self, console)?.release()?;
         }
         self.place.dir.child(WORK_DIR).prune();
         self.place.refresh_manifest()
     }
 }
 
-impl Held {
+impl StoreWriter {
     /// Takes the lease, and makes sure that `seen` is still what is there. Nothing is changed yet.
     pub fn take<Plan: DeserializeOwned + PartialEq>(
         seen: &Existing<Plan>,
@@ -98,9 +98,9 @@ impl Held {
         seen: &Existing<Plan>,
         console: &Console,
     ) -> Result<Self> {
-        let held = Self::take(seen, console)?;
-        let (dir, place) = (held.dir.child(SUCCESSOR_DIR), held.place.successor());
-        let (objects, predecessor) = (dir.walk()?, Some(Box::new(held)));
+        let writer = Self::take(seen, console)?;
+        let (dir, place) = (writer.dir.child(SUCCESSOR_DIR), writer.place.successor());
+        let (objects, predecessor) = (dir.walk()?, Some(Box::new(writer)));
         Ok(Self { dir, place, objects, keeps_nothing: true, lease: None, predecessor })
     }
 
@@ -241,7 +241,7 @@ impl Held {
     }
 }
 
-impl Drop for Held {
+impl Drop for StoreWriter {
     /// No write may still be under way when the lease goes.
     fn drop(&mut self) {
         drop(self.dir.flush());
