@@ -7,6 +7,7 @@ use crate::stream::{
     FrameReader, Frames, Indexed, PffReader, Rescan, Stream, StreamFiles, each_batch, in_parts,
     until_index_holds,
 };
+use crate::time::TimeSpan;
 use crate::workers::{Stage, Workers};
 use crate::{Product, Result};
 
@@ -170,7 +171,7 @@ impl Input {
         &mut self,
         source: &S,
         workers: &impl Workers<S>,
-    ) -> Result<Option<(i64, i64)>> {
+    ) -> Result<Option<TimeSpan>> {
         let mut reading = IndexedInput { source, input: self, workers };
         until_index_holds(&mut reading, Rescan::ThatFile, async |reading| match reading.index() {
             Some(stream) => stream.time_span(source).await,

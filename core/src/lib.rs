@@ -97,5 +97,5 @@ pub use any_store::AnyStore;
 pub use conversion::{Accumulator, Converted, Executor, Output, Round, compare, convert, prepare};
 pub use error::{Error, Result};
 pub use input::Input;
-pub use product::Product;
+pub use product::{Product, StreamId};
 pub use workers::{OneThread, Stage, Workers};

@@ -29,6 +29,27 @@ pub enum Product {
     Ph1024,
 }
 
+/// Which stream of a run it is. Another program's store may not say its module.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct StreamId {
+    pub product: Product,
+    pub module: Option<u32>,
+}
+
+impl StreamId {
+    pub fn new(product: Product, module: Option<u32>) -> Self {
+        Self { product, module }
+    }
+}
+
+impl fmt::Display for StreamId {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}", self.product)?;
+        self.module.map_or(Ok(()), |module| write!(formatter, " module {module}"))
+    }
+}
+
 impl Product {
     /// Every product.
     pub const ALL: [Self; 4] = [Self::Img8, Self::Img16, Self::Ph256, Self::Ph1024];

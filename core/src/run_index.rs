@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::events::{CoincidenceSummary, StreamSummary, taking_part};
 use crate::io::{Source, read_small};
 use crate::quality::words::rounded_to;
-use crate::time::{SECOND_NS, from_iso};
+use crate::time::{SECOND_NS, TimeSpan, from_iso};
 use crate::transients::MovieSummary;
 use crate::verdict::{Grade, Verdict};
 use crate::{Error, Result, limits};
@@ -74,12 +74,13 @@ impl RunEntry {
             trigger_hz: telescope.usual_hz.map(|hz| to_digits(hz, 3)),
             shower_hz: shower_hz(telescope.module).map(|hz| to_digits(hz, 3)),
         });
-        let start_ns = verdict.span.map(|(first, _)| first).or_else(|| start_in_name(run));
+        let start_ns =
+            verdict.span.map(|TimeSpan { start: first, .. }| first).or_else(|| start_in_name(run));
         Self {
             run: run.to_owned(),
             folder: None,
             start: start_ns.map(|ns| (ns / SECOND_NS) as f64),
-            seconds: verdict.span.map(|(first, last)| to_digits((last - first) as f64 / 1e9, 4)),
+            seconds: verdict.span.map(|span| to_digits((span.ns()) as f64 / 1e9, 4)),
             target: shortened(&verdict.targets.join(", "), ", ", TARGET_CHARACTERS),
             verdict: verdict.verdict,
             summary: shortened(&verdict.summary, "; ", SUMMARY_CHARACTERS),

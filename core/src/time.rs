@@ -1,6 +1,7 @@
 //! A frame's time, from the two clocks in its header.
 
 use chrono::{DateTime, SecondsFormat};
+use serde::{Deserialize, Serialize};
 
 use crate::header::{Header, Packet};
 
@@ -28,6 +29,51 @@ pub enum TimeSource {
 impl TimeSource {
     /// The names, by number.
     pub const NAMES: [&str; 4] = ["none", "locked", "offset", "host"];
+}
+
+/// A stretch of time in Unix nanoseconds. It holds both of its ends, and is stored as a pair.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(from = "(i64, i64)", into = "(i64, i64)")]
+pub struct TimeSpan {
+    pub start: i64,
+    pub end: i64,
+}
+
+impl TimeSpan {
+    pub fn new(start: i64, end: i64) -> Self {
+        Self { start, end }
+    }
+
+    /// Reads what [`Self::iso`] writes.
+    pub fn from_iso(start: &str, end: &str) -> Option<Self> {
+        Some(Self::new(from_iso(start)?, from_iso(end)?))
+    }
+
+    pub fn iso(self) -> (String, String) {
+        (iso(self.start), iso(self.end))
+    }
+
+    /// Its length.
+    pub fn ns(self) -> i64 {
+        self.end.saturating_sub(self.start)
+    }
+
+    /// The shortest span that holds both.
+    pub fn hull(self, other: Self) -> Self {
+        Self::new(self.start.min(other.start), self.end.max(other.end))
+    }
+}
+
+impl From<(i64, i64)> for TimeSpan {
+    fn from((start, end): (i64, i64)) -> Self {
+        Self { start, end }
+    }
+}
+
+impl From<TimeSpan> for (i64, i64) {
+    fn from(span: TimeSpan) -> Self {
+        (span.start, span.end)
+    }
 }
 
 /// When a frame was taken.
@@ -134,7 +180,8 @@ pub(crate) fn from_iso(text: &str) -> Option<i64> {
 
 /// For serde: Unix nanoseconds that are written as [`iso`].
 pub(crate) mod as_iso {
-    use serde::{Deserialize, Deserializer, Serializer, de::Error};
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
 
     pub fn serialize<S: Serializer>(unix_ns: &i64, to: S) -> Result<S::Ok, S::Error> {
         to.serialize_str(&super::iso(*unix_ns))

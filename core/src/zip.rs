@@ -6,7 +6,8 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use flate2::{CrcReader, bufread::DeflateDecoder};
+use flate2::CrcReader;
+use flate2::bufread::DeflateDecoder;
 use rawzip::{CompressionMethod, ReaderAt, ZipLocator};
 
 use crate::io::Source;

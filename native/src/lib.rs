@@ -37,13 +37,11 @@ use clap::Parser;
 use commands::Cli;
 
 // What the Python host shares with the command line.
-pub use {
-    catalog::{Contents, Run, night},
-    failure::Failure,
-    pipeline::{Pipeline, keep_freed_chunks},
-    storage::{Access, Dir, Entries, ForeignFiles, Location, Object, Storage, Tuning},
-    terminal::Console,
-};
+pub use catalog::{Contents, Run, night};
+pub use failure::Failure;
+pub use pipeline::{Pipeline, keep_freed_chunks};
+pub use storage::{Access, Dir, Entries, ForeignFiles, Location, Object, Storage, Tuning};
+pub use terminal::Console;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 

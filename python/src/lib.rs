@@ -11,6 +11,7 @@ use std::ffi::OsString;
 
 use pano_core::events::{EventSettings, HillasParameters};
 use pano_core::quality::Intervals;
+use pano_core::time::TimeSpan;
 use pyo3::buffer::PyBuffer;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -34,7 +35,7 @@ fn in_good_time(
     intervals: Vec<[i64; 2]>,
     unix_ns: PyBuffer<i64>,
 ) -> PyResult<Buffer> {
-    let good = Intervals::new(intervals.into_iter().map(Into::into));
+    let good = Intervals::new(intervals.into_iter().map(|[start, end]| TimeSpan::new(start, end)));
     Ok(Buffer::new(unix_ns.to_vec(py)?.into_iter().map(|it| u8::from(good.holds(it))).collect()))
 }
 

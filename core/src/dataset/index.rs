@@ -9,6 +9,7 @@ use crate::input::Input;
 use crate::io::Source;
 use crate::store::{Column, Layout};
 use crate::stream::{FrameReader, Frames, Rescan};
+use crate::time::TimeSpan;
 use crate::workers::Workers;
 
 /// Frames whose times are held at once, beside those that are wanted.
@@ -38,7 +39,7 @@ impl Dataset {
         &mut self,
         source: &S,
         workers: &impl Workers<S>,
-    ) -> Result<Option<(i64, i64)>> {
+    ) -> Result<Option<TimeSpan>> {
         let Some(store) = self.input.store() else {
             let span = self.input.time_span(source, workers).await?;
             self.take_corrected_index();

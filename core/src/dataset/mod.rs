@@ -18,6 +18,7 @@ use crate::input::Input;
 use crate::io::{Sink, Source};
 use crate::plan::Plan;
 use crate::store::{Column, Layout, Level, Settings, Store};
+use crate::time::TimeSpan;
 use crate::zarr::{Array, ArraySpec, DataType};
 use crate::{Error, Executor, Output, Result, prepare};
 
@@ -138,7 +139,7 @@ impl Dataset {
     }
 
     /// Those of its root. `span` has its first and last time.
-    pub fn attributes(&self, span: Option<(i64, i64)>) -> Map<String, Value> {
+    pub fn attributes(&self, span: Option<TimeSpan>) -> Map<String, Value> {
         let served =
             || json!(self.plan.served_attributes(span)).as_object().cloned().unwrap_or_default();
         let mut all = self.input.store().map_or_else(served, Store::described);

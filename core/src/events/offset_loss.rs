@@ -2,6 +2,7 @@
 
 use super::offset_chain::between;
 use crate::quality::Intervals;
+use crate::time::TimeSpan;
 
 /// The logarithm of how much likelier a stretch must be with nothing shared than with half as much
 /// as in the whole night. Some 25 showers must have been due.
@@ -22,7 +23,7 @@ pub(super) fn lost_time(
     partners: &[i64],
     blind_times: [&Intervals; 2],
     window_ns: i64,
-) -> Vec<(i64, i64)> {
+) -> Vec<TimeSpan> {
     let trial = |&ns: &i64| {
         let nearby = between(partners, ns - NEARBY_NS, ns + NEARBY_NS + 1);
         let is_matched = !between(nearby, ns - window_ns, ns + window_ns + 1).is_empty();
@@ -36,15 +37,15 @@ pub(super) fn lost_time(
 
     // A cumulative sum: a stretch lasts from where it leaves zero to where it peaks.
     let mut lost = Vec::new();
-    let (mut sum, mut peak, mut stretch) = (0.0, 0.0, (0, 0));
+    let (mut sum, mut peak, mut stretch) = (0.0, 0.0, TimeSpan::default());
     for Trial { ns, is_matched, chance } in trials {
         if sum == 0.0 {
-            stretch = (ns, ns);
+            stretch = TimeSpan::new(ns, ns);
         }
         let if_shared = chance + (1.0 - chance) * share;
         sum += if is_matched { (chance / if_shared).ln() } else { -(1.0 - share).ln() };
         if sum > peak {
-            (peak, stretch.1) = (sum, ns);
+            (peak, stretch.end) = (sum, ns);
         } else if sum <= (peak - CONVINCING).max(0.0) {
             lost.extend((peak > CONVINCING).then_some(stretch));
             (sum, peak) = (0.0, 0.0);
@@ -72,8 +73,9 @@ mod tests {
             (1, &[(0, 400), (1200, 1600)], &[], &[(0, 400), (1200, 1600)]),
             (1, &[(1000, 2000)], &[(1000, 2000)], &[]),
         ];
-        let in_ns =
-            |spans: Seconds| Intervals::new(spans.iter().map(|s| (s.0 * SECOND, s.1 * SECOND)));
+        let in_ns = |spans: Seconds| {
+            Intervals::new(spans.iter().map(|s| TimeSpan::new(s.0 * SECOND, s.1 * SECOND)))
+        };
         let mut rng = fastrand::Rng::with_seed(2);
         for (own_hz, unshared, blind, expected) in cases {
             let mut random = |count| Vec::from_iter((0..count).map(|_| rng.i64(0..2000 * SECOND)));
@@ -85,7 +87,7 @@ mod tests {
             let lost = lost_time(&times[0], &times[1], blind, 1_000_000);
             assert_eq!(lost.len(), expected.len(), "{unshared:?}: {lost:?}");
             for (found, true_span) in lost.iter().zip(expected) {
-                let off = [found.0 / SECOND - true_span.0, found.1 / SECOND - true_span.1];
+                let off = [found.start / SECOND - true_span.0, found.end / SECOND - true_span.1];
                 assert!(off.iter().all(|seconds| seconds.abs() < 60), "{unshared:?}: {lost:?}");
             }
         }

@@ -4,7 +4,7 @@ use super::offset_chain::{Chain, Estimate, Evidence, FitSteps};
 use super::offset_loss::lost_time;
 use super::{Clock, EventSettings, OffsetFit};
 use crate::quality::Intervals;
-use crate::time::iso;
+use crate::time::TimeSpan;
 
 const SHORTEST_STEP_NS: i64 = 4_000_000_000;
 const MOST_STEPS: usize = 2000;
@@ -129,7 +129,7 @@ impl Offsets {
         errors.sort();
         let Some(last) = offsets.len().checked_sub(1) else { return OffsetFit::NotFound };
         let (median_ns, error_ns) = (offsets[offsets.len() / 2], errors[errors.len() / 2]);
-        let lost: Vec<_> = lost.iter().map(|(start, end)| (iso(start), iso(end))).collect();
+        let lost: Vec<_> = lost.iter().map(TimeSpan::iso).collect();
         if !lost.is_empty() {
             return OffsetFit::PartlyLost { reference, median_ns, lost };
         }

@@ -1,5 +1,6 @@
 //! One end of a span, as a person types it.
 
+use crate::time::TimeSpan;
 use std::str::FromStr;
 
 use chrono::{NaiveDate, NaiveTime, Timelike};
@@ -17,19 +18,19 @@ pub enum Bound {
 
 impl Bound {
     /// The time that `text` means in a stream of that `span`; `None` if it is no time.
-    pub fn typed(text: &str, span: Option<(i64, i64)>) -> Option<i64> {
+    pub fn typed(text: &str, span: Option<TimeSpan>) -> Option<i64> {
         text.parse::<Self>().ok()?.time_within(span.unwrap_or_default())
     }
 
     /// Its time in a store that runs from `first` to `last`; `None` for a frame's number.
-    pub(crate) fn time_within(self, (first, last): (i64, i64)) -> Option<i64> {
+    pub(crate) fn time_within(self, span: TimeSpan) -> Option<i64> {
         match self {
             Self::Frame(_) => None,
             Self::Time(unix_ns) => Some(unix_ns),
             Self::TimeOfDay(since_midnight) => {
                 let on_first_day =
-                    (first - first.rem_euclid(DAY_NS)).saturating_add(since_midnight);
-                let is_past_midnight = first.midpoint(last) - on_first_day > DAY_NS / 2;
+                    (span.start - span.start.rem_euclid(DAY_NS)).saturating_add(since_midnight);
+                let is_past_midnight = span.start.midpoint(span.end) - on_first_day > DAY_NS / 2;
                 Some(on_first_day.saturating_add(if is_past_midnight { DAY_NS } else { 0 }))
             }
         }
@@ -72,7 +73,8 @@ mod tests {
     #[test]
     fn a_time_of_day_is_on_the_night_of_the_store() {
         let time = |text: &str, span| text.parse::<Bound>().ok()?.time_within(span);
-        let ends = ["2024-12-31T22:00Z", "2025-01-01 04:00"].map(|end| time(end, (0, 0)).unwrap());
+        let ends = ["2024-12-31T22:00Z", "2025-01-01 04:00"]
+            .map(|end| time(end, TimeSpan::new(0, 0)).unwrap());
         for (typed, expected) in [
             ("23:30", Some("2024-12-31T23:30:00.000000000Z")),
             ("1:02:03.5 utc", Some("2025-01-01T01:02:03.500000000Z")),
@@ -83,7 +85,11 @@ mod tests {
             ("2025-01-01", None),
             ("1735711201.5", None),
         ] {
-            assert_eq!(time(typed, ends.into()).map(iso).as_deref(), expected, "{typed}");
+            assert_eq!(
+                time(typed, TimeSpan::new(ends[0], ends[1])).map(iso).as_deref(),
+                expected,
+                "{typed}"
+            );
         }
         assert_eq!("12".parse(), Ok(Bound::Frame(12)));
     }

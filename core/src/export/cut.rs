@@ -8,7 +8,7 @@ use crate::io::Source;
 use crate::quality::rules::rates::StraySearch;
 use crate::store::Store;
 use crate::store::overview::{self, Statistics};
-use crate::time::iso;
+use crate::time::{TimeSpan, iso};
 use crate::{Error, Result};
 
 /// Frames whose times are read together: a chunk of a usual store.
@@ -54,7 +54,7 @@ pub(super) struct Cut {
     /// At least one.
     pub pieces: Vec<Piece>,
     pub frames: u64,
-    pub extremes: Option<(i64, i64)>,
+    pub extremes: Option<TimeSpan>,
     /// The earliest chosen time in each block of the source that has one.
     pub blocks: Vec<(i64, Range<u64>)>,
     pub backward_steps: u64,
@@ -79,7 +79,10 @@ impl Cut {
         let mut believed = None;
         if request.for_analysis {
             let all = believed.insert(believed_times(&mut times, store, span).await?);
-            span = all.first().zip(all.last()).map(|(first, last)| (*first.start(), *last.end()));
+            span = all
+                .first()
+                .zip(all.last())
+                .map(|(first, last)| TimeSpan::new(*first.start(), *last.end()));
         }
         let time = |bound: Option<Bound>| bound?.time_within(span.unwrap_or_default());
         let (start_ns, stop_ns) = (time(request.start), time(request.stop));
@@ -133,16 +136,16 @@ impl Cut {
         }
         self.frames += 1;
         let Some(ns) = time else { return };
-        let (earliest, latest) = self.extremes.unwrap_or((ns, ns));
-        self.extremes = Some((earliest.min(ns), latest.max(ns)));
+        let span = self.extremes.unwrap_or(TimeSpan::new(ns, ns));
+        self.extremes = Some(TimeSpan::new(span.start.min(ns), span.end.max(ns)));
         let step_back_ns = self.last_ns.replace(ns).map_or(0, |last| last.saturating_sub(ns));
         self.backward_steps += u64::from(step_back_ns > 0);
         self.longest_step_back_ns = self.longest_step_back_ns.max(step_back_ns);
     }
 
-    fn nothing_there(&self, location: &str, frames: u64, span: Option<(i64, i64)>) -> Error {
+    fn nothing_there(&self, location: &str, frames: u64, span: Option<TimeSpan>) -> Error {
         let but = if self.left_out_strays > 0 { " whose date can be believed" } else { "" };
-        let times = span.map(|(first, last)| format!(", from {} to {}", iso(first), iso(last)));
+        let times = span.map(|span| format!(", from {} to {}", iso(span.start), iso(span.end)));
         Error::Setting(format!(
             "{location} has no frame in that span{but}; it has {frames} frames{}",
             times.unwrap_or_default()
@@ -176,16 +179,16 @@ fn blocks(frames: Range<u64>) -> impl Iterator<Item = Range<u64>> {
 }
 
 /// The store's earliest and latest time, as recorded or else from its two ends.
-pub(crate) async fn store_span(source: &impl Source, store: &Store) -> Result<Option<(i64, i64)>> {
-    let parse = |text: &String| text.parse::<Bound>().ok()?.time_within((0, 0));
+pub(crate) async fn store_span(source: &impl Source, store: &Store) -> Result<Option<TimeSpan>> {
+    let parse = |text: &String| text.parse::<Bound>().ok()?.time_within(TimeSpan::new(0, 0));
     if let Some((earliest, latest)) = store.assessment().and_then(|found| found.time_span.as_ref())
     {
-        return Ok(parse(earliest).zip(parse(latest)));
+        return Ok(parse(earliest).zip(parse(latest)).map(TimeSpan::from));
     }
     let (mut times, count) = (Times::new(source, store)?, store.frames.min(1024));
     let first = times.read(0..count).await?.iter().find_map(|time| time.unix_ns);
     let at_end = times.read(store.frames - count..store.frames).await?;
-    Ok(first.zip(at_end.iter().rev().find_map(|time| time.unix_ns)))
+    Ok(first.zip(at_end.iter().rev().find_map(|time| time.unix_ns)).map(TimeSpan::from))
 }
 
 /// The times of all frames but the strays. They are judged by the whole stream, since a short span
@@ -193,9 +196,10 @@ pub(crate) async fn store_span(source: &impl Source, store: &Store) -> Result<Op
 async fn believed_times(
     times: &mut Times<'_, impl Source>,
     store: &Store,
-    span: Option<(i64, i64)>,
+    span: Option<TimeSpan>,
 ) -> Result<Vec<RangeInclusive<i64>>> {
-    if let Some((earliest, latest)) = span.filter(|_| store.assessment().is_some())
+    if let Some(TimeSpan { start: earliest, end: latest }) =
+        span.filter(|_| store.assessment().is_some())
         && latest.saturating_sub(earliest) < StraySearch::SHORTEST_SPAN_WITH_STRAYS_NS
     {
         return Ok(vec![earliest..=latest]);

@@ -18,7 +18,7 @@ use sorted::TimeCheck;
 
 use crate::io::{Sink, Source};
 use crate::store::{EXPORTED_FROM, Level, Metadata, Store};
-use crate::time::iso;
+use crate::time::{TimeSpan, iso};
 use crate::{Error, Result};
 
 /// What is to be exported. `start` is included, and `stop` is not.
@@ -73,7 +73,7 @@ impl<'a, S: Source> Export<'a, S> {
 
     /// The earliest and the latest time of those.
     pub fn time_span(&self) -> Option<(String, String)> {
-        self.cut.extremes.map(|(earliest, latest)| (iso(earliest), iso(latest)))
+        self.cut.extremes.map(TimeSpan::iso)
     }
 
     pub fn warnings(&self) -> Vec<String> {

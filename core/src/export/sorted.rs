@@ -115,7 +115,7 @@ impl TimeCheck {
         } else {
             "clean"
         };
-        let (start_ns, end_ns) = cut.extremes.unwrap_or_default();
+        let span = cut.extremes.unwrap_or_default();
         json!({
             "status": status,
             "monotonic": true,
@@ -125,8 +125,8 @@ impl TimeCheck {
             "max_gap_ns": self.longest_step_ns,
             "n_gaps_over_threshold": self.gaps,
             "gap_threshold_ns": self.threshold_ns,
-            "t_start_ns": start_ns,
-            "t_end_ns": end_ns,
+            "t_start_ns": span.start,
+            "t_end_ns": span.end,
         })
     }
 }

@@ -6,7 +6,7 @@ use super::fields::{Reading, board};
 use super::readings::Row;
 use crate::quality::words::{counted, listed, rounded, time_of_day};
 use crate::quality::{BadInterval, Finding, Intervals, Kind, Reason, Severity};
-use crate::time::SECOND_NS;
+use crate::time::{SECOND_NS, TimeSpan};
 
 /// What a failed detector thermometer reads.
 pub(super) const FAILED_SENSOR: f64 = 511.75;
@@ -102,9 +102,9 @@ const MOST_REACH_NS: i64 = 30 * SECOND_NS;
 /// Consecutive records of one device that fell under one alarm.
 #[derive(Clone, Copy)]
 struct Stretch {
-    records: (i64, i64),
+    records: TimeSpan,
     /// With the time on each side in which it may have held.
-    reach: (i64, i64),
+    reach: TimeSpan,
     is_open: bool,
 }
 
@@ -137,15 +137,19 @@ impl Alarmed {
         }
         match self.stretches.last_mut() {
             Some(last) if is_worrying && (last.is_open || is_full) => {
-                (last.records.1, last.reach.1, last.is_open) = (unix_ns, unix_ns, true);
+                (last.records.end, last.reach.end, last.is_open) = (unix_ns, unix_ns, true);
             }
             Some(last) if last.is_open => {
-                (last.reach.1, last.is_open) =
-                    ((unix_ns - 1).min(last.records.1 + MOST_REACH_NS), false);
+                (last.reach.end, last.is_open) =
+                    ((unix_ns - 1).min(last.records.end + MOST_REACH_NS), false);
             }
             _ if is_worrying => {
-                let reach = (before_ns.max(unix_ns - MOST_REACH_NS), unix_ns);
-                self.stretches.push(Stretch { records: (unix_ns, unix_ns), reach, is_open: true });
+                let reach = TimeSpan::new(before_ns.max(unix_ns - MOST_REACH_NS), unix_ns);
+                self.stretches.push(Stretch {
+                    records: TimeSpan::new(unix_ns, unix_ns),
+                    reach,
+                    is_open: true,
+                });
             }
             _ => {}
         }
@@ -191,7 +195,7 @@ impl Watch {
 }
 
 /// One for each alarm of a module's boards or of another device. `span` is that of all records.
-pub(super) fn findings(watches: &[(&str, &Watch)], span: (i64, i64)) -> Vec<Finding> {
+pub(super) fn findings(watches: &[(&str, &Watch)], span: TimeSpan) -> Vec<Finding> {
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     let mut findings = Vec::new();
     for &(device, watch) in watches {
@@ -217,12 +221,12 @@ pub(super) fn findings(watches: &[(&str, &Watch)], span: (i64, i64)) -> Vec<Find
 
 impl Alarm {
     /// It has the times of the longest stretch.
-    fn finding(&self, devices: &[(&str, &Alarmed)], span: (i64, i64)) -> Finding {
+    fn finding(&self, devices: &[(&str, &Alarmed)], span: TimeSpan) -> Finding {
         let all = || devices.iter().map(|(_, alarmed)| *alarmed);
         let times =
             Intervals::new(all().flat_map(|it| &it.stretches).map(|stretch| stretch.records));
-        let (start_ns, end_ns) =
-            times.iter().min_by_key(|(start, end)| start - end).unwrap_or_default();
+        let TimeSpan { start: start_ns, end: end_ns } =
+            times.iter().min_by_key(|TimeSpan { start, end }| start - end).unwrap_or_default();
         let others = times.iter().count() as u64 - 1;
         let worst = all().map(|it| it.worst).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
         let (device, quabos) =

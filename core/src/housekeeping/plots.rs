@@ -1,5 +1,6 @@
 //! The few readings that the run page draws, in bins, so that one request gets them all.
 
+use crate::time::TimeSpan;
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
@@ -46,8 +47,8 @@ pub(super) struct Plots {
 }
 
 impl Plots {
-    pub(super) fn new((first_ns, last_ns): (i64, i64)) -> Self {
-        Self { bin_seconds: ((last_ns - first_ns) / BINS) as f64 / 1e9, plots: BTreeMap::new() }
+    pub(super) fn new(span: TimeSpan) -> Self {
+        Self { bin_seconds: ((span.ns()) / BINS) as f64 / 1e9, plots: BTreeMap::new() }
     }
 
     /// Each device's rows come in time order.

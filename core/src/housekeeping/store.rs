@@ -15,7 +15,7 @@ use crate::io::{Memory, Sink, Source};
 use crate::quality::Finding;
 use crate::store::documents::{self, Documents};
 use crate::store::{Metadata, StoreKind, as_xarray, publish};
-use crate::time::iso;
+use crate::time::TimeSpan;
 use crate::zarr::{Array, ArrayReader, ArraySpec, ArrayWriter, DataType, METADATA_KEY};
 use crate::{Error, Result};
 
@@ -99,16 +99,16 @@ impl Overview {
     }
 
     /// From a board's first report of its bias to its last.
-    pub(crate) fn bias_span(&self, device: &str) -> Option<(i64, i64)> {
+    pub(crate) fn bias_span(&self, device: &str) -> Option<TimeSpan> {
         let plot = self.plots.iter().find(|it| it.device == device && it.quantity == BIAS)?;
-        Some(((plot.first.first()? * 1e9) as i64, (plot.last.last()? * 1e9) as i64))
+        Some(TimeSpan::new((plot.first.first()? * 1e9) as i64, (plot.last.last()? * 1e9) as i64))
     }
 
     fn new(files: &[(String, u64)], summary: &HousekeepingSummary, plots: Plots) -> Self {
         Self {
             pano_housekeeping_format: StoreKind::Housekeeping.format(),
             source_files: files.to_vec(),
-            time_span: summary.span.map(|(first, last)| (iso(first), iso(last))),
+            time_span: summary.span.map(TimeSpan::iso),
             findings: summary.findings.clone(),
             plots: plots.finish(),
             downtime: Some(summary.downtime()),

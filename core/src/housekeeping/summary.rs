@@ -10,6 +10,7 @@ use crate::io::Source;
 use crate::pff::housekeeping::LONGEST_RUN_NS;
 use crate::quality::words::{counted, duration};
 use crate::quality::{BadInterval, Finding, Kind};
+use crate::time::TimeSpan;
 
 /// Different texts that one field can have.
 const MOST_LABELS: usize = 500;
@@ -21,7 +22,7 @@ pub type Downtime = BTreeMap<String, Vec<BadInterval>>;
 pub struct HousekeepingSummary {
     /// What matters most comes first.
     pub findings: Vec<Finding>,
-    pub(super) span: Option<(i64, i64)>,
+    pub(super) span: Option<TimeSpan>,
     pub(super) devices: BTreeMap<String, Device>,
     /// Texts that found no room among their field's labels.
     unlabelled: u64,
@@ -101,7 +102,8 @@ impl HousekeepingSummary {
 
     fn add(&mut self, row: &Row<'_>) {
         let ns = row.unix_ns;
-        self.span = Some(self.span.map_or((ns, ns), |(first, last)| (first.min(ns), last.max(ns))));
+        self.span =
+            Some(self.span.map_or(TimeSpan::new(ns, ns), |span| span.hull(TimeSpan::new(ns, ns))));
         let device = self.devices.entry(row.device.to_owned()).or_default();
         device.records += 1;
         device.watch.add(row);

@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 
 use crate::Result;
 use crate::io::Source;
-use crate::time::iso;
+use crate::time::TimeSpan;
 
 const RECORD_BYTES: u64 = 64 << 10;
 const DEVICES: usize = 1000;
@@ -43,7 +43,7 @@ pub async fn read_housekeeping(
     let files = [(name.to_owned(), size)];
     let live = live_times(source, &files).await?;
     let (mut summary, mut records) = (Housekeeping::default(), Records::new(source, &files));
-    let mut span: Option<(i64, i64)> = None;
+    let mut span: Option<TimeSpan> = None;
     while let Some(Record { device, unix_ns, bytes, .. }) = records.next().await? {
         if summary.devices.len() >= DEVICES && !summary.devices.contains_key(&device) {
             summary.unreadable_bytes += bytes;
@@ -51,12 +51,12 @@ pub async fn read_housekeeping(
         }
         *summary.devices.entry(device).or_default() += 1;
         if let Some(ns) = unix_ns.filter(|ns| live.contains(ns)) {
-            span = Some(span.map_or((ns, ns), |(first, last)| (first.min(ns), last.max(ns))));
+            span =
+                Some(span.map_or(TimeSpan::new(ns, ns), |span| span.hull(TimeSpan::new(ns, ns))));
         }
     }
     summary.unreadable_bytes += records.unreadable_bytes + records.cut_bytes;
-    (summary.first_time, summary.last_time) =
-        span.map(|(first, last)| (iso(first), iso(last))).unzip();
+    (summary.first_time, summary.last_time) = span.map(TimeSpan::iso).unzip();
     Ok(summary)
 }
 

@@ -31,6 +31,7 @@ use crate::store::{
     SourceStore, Store, StoreReader, overview, timelapse,
 };
 use crate::stream::{FrameReader, Frames, PffReader, Stream};
+use crate::time::TimeSpan;
 use crate::zarr::{ArraySpec, write_object};
 use crate::{Error, Result, pff, recipe, time};
 
@@ -219,12 +220,12 @@ impl Plan {
     }
 
     /// Every `zarr.json` for serving the PFF as it is: no coarse levels and no quality.
-    pub fn served_metadata(&self, span: Option<(i64, i64)>) -> Metadata {
+    pub fn served_metadata(&self, span: Option<TimeSpan>) -> Metadata {
         let arrays: Vec<_> = self.columns().into_iter().map(|(_, spec)| spec).collect();
         self.schema().assessed_metadata(&arrays, &self.served_attributes(span), None)
     }
 
-    pub(crate) fn served_attributes(&self, span: Option<(i64, i64)>) -> Attributes {
+    pub(crate) fn served_attributes(&self, span: Option<TimeSpan>) -> Attributes {
         let is_guess = self.stream.iter().any(|stream| !stream.unscanned_files().is_empty());
         Attributes {
             quality: None,
@@ -270,8 +271,8 @@ impl Plan {
             pano_format: FORMAT,
             level: self.settings.store_level(),
             origin: self.origin.clone(),
-            first_time: tally.span.map(|span| time::iso(span.0)),
-            last_time: tally.span.map(|span| time::iso(span.1)),
+            first_time: tally.span.map(|span| time::iso(span.start)),
+            last_time: tally.span.map(|span| time::iso(span.end)),
             settings: self.settings,
             quality: Some(Quality { damage: self.damage.clone(), counts: tally.counts.clone() }),
             damage: None,

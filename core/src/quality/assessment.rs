@@ -14,7 +14,7 @@ use super::survey::Bin;
 use super::words::{counted, time_of_day};
 use super::{BadInterval, Evidence, Finding, Intervals, Kind, Quality, Reason, Survey, periodic};
 use crate::stream::FrameReader;
-use crate::time::{from_iso, iso};
+use crate::time::{TimeSpan, iso};
 use crate::{Error, Product, Result};
 
 const EVIDENCE: &str = "good_time_evidence";
@@ -163,7 +163,7 @@ impl Survey {
         let course = Course::new(&self.timeline);
         Assessment {
             findings: Vec::new(),
-            time_span: course.span.map(|(earliest, latest)| (iso(earliest), iso(latest))),
+            time_span: course.span.map(TimeSpan::iso),
             trigger_counts: TriggerCounts::new(&course).filter(|_| !product.is_movie()),
             time_disorder_ns: Some(self.disorder_ns),
             evidence: None,
@@ -172,17 +172,18 @@ impl Survey {
 
     /// The times of a first and a last frame, with the earliest or latest time in place of one
     /// that is days or years off.
-    pub fn without_strays(&self, span: Option<(i64, i64)>) -> Option<(i64, i64)> {
-        let ((first, last), (earliest, latest)) = span.zip(Course::new(&self.timeline).span)?;
+    pub fn without_strays(&self, span: Option<TimeSpan>) -> Option<TimeSpan> {
+        let (TimeSpan { start: first, end: last }, TimeSpan { start: earliest, end: latest }) =
+            span.zip(Course::new(&self.timeline).span)?;
         let sound = |ns: i64| (earliest..=latest).contains(&ns).then_some(ns);
-        Some((sound(first).unwrap_or(earliest), sound(last).unwrap_or(latest)))
+        Some(TimeSpan::new(sound(first).unwrap_or(earliest), sound(last).unwrap_or(latest)))
     }
 }
 
 impl TriggerCounts {
     fn new(course: &Course) -> Option<Self> {
-        let (start_ns, end_ns) = course.span?;
-        let first = start_ns.div_euclid(course.bin_ns);
+        let span = course.span?;
+        let first = span.start.div_euclid(course.bin_ns);
         let number = |bin: &Bin| bin.earliest_ns.div_euclid(course.bin_ns) - first;
         let usual_hz = || UsualRate::new(course, |bin| bin.frames).median() * 1e9;
         let counts = |column: usize| {
@@ -194,7 +195,7 @@ impl TriggerCounts {
         };
         Some(Self {
             start: iso(first * course.bin_ns),
-            usual_hz: (start_ns < end_ns).then(usual_hz),
+            usual_hz: (span.start < span.end).then(usual_hz),
             bin_seconds: course.bin_ns as f64 / 1e9,
             bins: course.bins.iter().map(number).collect(),
             counts: std::array::from_fn(counts),
@@ -207,9 +208,9 @@ impl Assessment {
     pub(crate) const ATTRIBUTES: [&str; 5] =
         ["findings", "time_span", "trigger_counts", "time_disorder_ns", EVIDENCE];
 
-    pub(crate) fn span_ns(&self) -> Option<(i64, i64)> {
+    pub(crate) fn span_ns(&self) -> Option<TimeSpan> {
         let (first, last) = self.time_span.as_ref()?;
-        from_iso(first).zip(from_iso(last))
+        TimeSpan::from_iso(first, last)
     }
 
     pub(crate) fn add_to(&self, ours: &mut Value, overview: &mut Value, is_flat: bool) {

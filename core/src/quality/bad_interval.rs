@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Intervals;
-use crate::time::{SECOND_NS, as_iso};
+use crate::time::{SECOND_NS, TimeSpan, as_iso};
 
 /// The bias and the mount come up within this of a run's start, and go down within this of its end.
 const STARTING_NS: i64 = 150 * SECOND_NS;
@@ -65,17 +65,17 @@ pub struct BadInterval {
 }
 
 impl BadInterval {
-    pub fn new(reason: Reason, (start_ns, end_ns): (i64, i64)) -> Self {
+    pub fn new(reason: Reason, TimeSpan { start: start_ns, end: end_ns }: TimeSpan) -> Self {
         Self { start_ns, end_ns, reason, quabo: None }
     }
 
     /// Between two frames, which are themselves good.
     pub(crate) fn between(reason: Reason, before_ns: i64, after_ns: i64) -> Self {
-        Self::new(reason, (before_ns.saturating_add(1), after_ns.saturating_sub(1)))
+        Self::new(reason, TimeSpan::new(before_ns.saturating_add(1), after_ns.saturating_sub(1)))
     }
 
-    pub fn interval(&self) -> (i64, i64) {
-        (self.start_ns, self.end_ns)
+    pub fn interval(&self) -> TimeSpan {
+        TimeSpan::new(self.start_ns, self.end_ns)
     }
 
     pub fn ns(&self) -> i64 {
@@ -83,20 +83,19 @@ impl BadInterval {
     }
 
     /// Whether it is by design, or as when a `run` starts up or shuts down.
-    pub(crate) fn is_routine_in(&self, (first_ns, last_ns): (i64, i64)) -> bool {
+    pub(crate) fn is_routine_in(&self, span: TimeSpan) -> bool {
         use Reason::{BiasOff, Dark, LowRate, NoData, NotTracking, OtherMode};
-        let straggling_ns = STRAGGLING_NS.min((last_ns - first_ns) / 20);
+        let straggling_ns = STRAGGLING_NS.min((span.ns()) / 20);
         let starts =
-            self.start_ns - first_ns <= straggling_ns && self.end_ns - first_ns <= STARTING_NS;
-        let ends = last_ns - self.end_ns <= straggling_ns && last_ns - self.start_ns <= ENDING_NS;
+            self.start_ns - span.start <= straggling_ns && self.end_ns - span.start <= STARTING_NS;
+        let ends = span.end - self.end_ns <= straggling_ns && span.end - self.start_ns <= ENDING_NS;
         let is_off = matches!(self.reason, NoData | LowRate | Dark | BiasOff | NotTracking);
         self.reason == OtherMode || is_off && (starts || ends)
     }
 
     /// Whether it is routine, and no great part of a short `run`: time in which no data is due.
-    pub(crate) fn is_excused_in(&self, run: (i64, i64)) -> bool {
-        self.reason == Reason::OtherMode
-            || self.is_routine_in(run) && self.ns() <= (run.1 - run.0) / 4
+    pub(crate) fn is_excused_in(&self, run: TimeSpan) -> bool {
+        self.reason == Reason::OtherMode || self.is_routine_in(run) && self.ns() <= run.ns() / 4
     }
 
     /// Whether at least half of it lies in `times`.

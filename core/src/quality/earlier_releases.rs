@@ -8,7 +8,7 @@ use crate::Product;
 use crate::quality::Quality;
 use crate::quality::finding::{Finding, Kind, Severity};
 use crate::quality::words::{counted, duration, time_of_day};
-use crate::time::from_iso;
+use crate::time::{TimeSpan, from_iso};
 
 /// A burst has this many times the usual rate, and at least so many triggers.
 const TIMES_USUAL: f64 = 8.0;
@@ -132,12 +132,12 @@ impl Assessment {
         let rate_segments =
             self.trigger_counts.as_ref().and_then(|counts| counts.rate_segments(product));
         let bad = |finding: &Finding| {
-            let (start_ns, end_ns) =
+            let TimeSpan { start: start_ns, end: end_ns } =
                 finding.interval().filter(|_| finding.severity == Severity::Warning)?;
             match finding.kind {
                 Kind::Gap => Some(BadInterval::between(Reason::NoData, start_ns, end_ns)),
                 Kind::Burst if rate_segments.is_none() => {
-                    Some(BadInterval::new(Reason::HighRate, (start_ns, end_ns)))
+                    Some(BadInterval::new(Reason::HighRate, TimeSpan::new(start_ns, end_ns)))
                 }
                 _ => None,
             }

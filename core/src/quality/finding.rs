@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::time::{from_iso, iso};
+use crate::time::{TimeSpan, iso};
 
 /// In the order of their weight, the gravest first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -119,8 +119,8 @@ impl Finding {
         Self { start: Some(iso(start_ns)), end: Some(iso(end_ns)), ..self }
     }
 
-    pub(crate) fn interval(&self) -> Option<(i64, i64)> {
-        from_iso(self.start.as_ref()?).zip(from_iso(self.end.as_ref()?))
+    pub(crate) fn interval(&self) -> Option<TimeSpan> {
+        TimeSpan::from_iso(self.start.as_ref()?, self.end.as_ref()?)
     }
 
     /// What matters most has the least.

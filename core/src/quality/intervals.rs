@@ -1,40 +1,43 @@
 //! Sets of times.
 
+use crate::time::TimeSpan;
+
 /// Intervals in order and apart. Each holds both of its ends, in Unix nanoseconds.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Intervals(Vec<(i64, i64)>);
+pub struct Intervals(Vec<TimeSpan>);
 
 impl Intervals {
     /// The union of any intervals. One that ends before it starts is empty.
-    pub fn new(intervals: impl IntoIterator<Item = (i64, i64)>) -> Self {
-        let mut all: Vec<_> = intervals.into_iter().filter(|(start, end)| start <= end).collect();
+    pub fn new(intervals: impl IntoIterator<Item = TimeSpan>) -> Self {
+        let mut all: Vec<_> =
+            intervals.into_iter().filter(|TimeSpan { start, end }| start <= end).collect();
         all.sort();
         all.dedup_by(|later, kept| {
-            let touches = later.0 <= kept.1.saturating_add(1);
+            let touches = later.start <= kept.end.saturating_add(1);
             if touches {
-                kept.1 = kept.1.max(later.1);
+                kept.end = kept.end.max(later.end);
             }
             touches
         });
         Self(all)
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (i64, i64)> {
+    pub fn iter(&self) -> impl Iterator<Item = TimeSpan> {
         self.0.iter().copied()
     }
 
     /// Their total length.
     pub fn ns(&self) -> i64 {
-        self.iter().fold(0, |sum, (start, end)| sum.saturating_add(end.saturating_sub(start)))
+        self.iter().fold(0, |sum, span| sum.saturating_add(span.ns()))
     }
 
     pub fn holds(&self, unix_ns: i64) -> bool {
-        self.parts_in((unix_ns, unix_ns)).next().is_some()
+        self.parts_in(TimeSpan::new(unix_ns, unix_ns)).next().is_some()
     }
 
     /// How much of `interval` they cover.
-    pub fn ns_in(&self, interval: (i64, i64)) -> i64 {
-        self.parts_in(interval).map(|(start, end)| end.saturating_sub(start)).sum()
+    pub fn ns_in(&self, interval: TimeSpan) -> i64 {
+        self.parts_in(interval).map(TimeSpan::ns).sum()
     }
 
     pub fn within(&self, other: &Self) -> Self {
@@ -42,15 +45,15 @@ impl Intervals {
     }
 
     pub fn without(&self, other: &Self) -> Self {
-        let starts = [i64::MIN].into_iter().chain(other.iter().map(|it| it.1.saturating_add(1)));
-        let ends = other.iter().map(|it| it.0.saturating_sub(1)).chain([i64::MAX]);
-        self.within(&Self(starts.zip(ends).collect()))
+        let starts = [i64::MIN].into_iter().chain(other.iter().map(|it| it.end.saturating_add(1)));
+        let ends = other.iter().map(|it| it.start.saturating_sub(1)).chain([i64::MAX]);
+        self.within(&Self(starts.zip(ends).map(TimeSpan::from).collect()))
     }
 
-    fn parts_in(&self, (start, end): (i64, i64)) -> impl Iterator<Item = (i64, i64)> {
-        let first = self.0.partition_point(|interval| interval.1 < start);
-        let touched = self.0[first..].iter().take_while(move |interval| interval.0 <= end);
-        touched.map(move |interval| (interval.0.max(start), interval.1.min(end)))
+    fn parts_in(&self, TimeSpan { start, end }: TimeSpan) -> impl Iterator<Item = TimeSpan> {
+        let first = self.0.partition_point(|interval| interval.end < start);
+        let touched = self.0[first..].iter().take_while(move |interval| interval.start <= end);
+        touched.map(move |interval| TimeSpan::new(interval.start.max(start), interval.end.min(end)))
     }
 }
 
@@ -62,13 +65,14 @@ mod tests {
     fn they_behave_as_sets_of_whole_numbers() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..200 {
-            let mut some =
-                || Vec::from_iter((0..4).map(|_| (random.i64(0..40), random.i64(0..40))));
+            let mut some = || {
+                Vec::from_iter((0..4).map(|_| TimeSpan::new(random.i64(0..40), random.i64(0..40))))
+            };
             let (a, b) = (some(), some());
             let (first, second) = (Intervals::new(a.clone()), Intervals::new(b.clone()));
             for ns in -1..41 {
                 let [in_a, in_b] =
-                    [&a, &b].map(|all| all.iter().any(|it| it.0 <= ns && ns <= it.1));
+                    [&a, &b].map(|all| all.iter().any(|it| it.start <= ns && ns <= it.end));
                 assert_eq!(first.holds(ns), in_a);
                 assert_eq!(first.within(&second).holds(ns), in_a && in_b);
                 assert_eq!(first.without(&second).holds(ns), in_a && !in_b);

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::stream::Frames;
+use crate::time::TimeSpan;
 
 /// Frames by [`crate::time::TimeSource`].
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -34,7 +35,7 @@ pub struct Tally {
     /// The counts so far.
     pub counts: Counts,
     /// The times of the first and the last frame that have one, in nanoseconds.
-    pub span: Option<(i64, i64)>,
+    pub span: Option<TimeSpan>,
 }
 
 impl Tally {
@@ -47,7 +48,7 @@ impl Tally {
                 header.missing().for_each(|quabo| self.counts.missing_quabos[quabo] += 1);
             }
             sources[time.source as usize] += 1;
-            self.extend_span(time.known().map(|ns| (ns, ns)));
+            self.extend_span(time.known().map(|ns| TimeSpan::new(ns, ns)));
         }
         self.add_sources(sources);
     }
@@ -68,10 +69,10 @@ impl Tally {
         [none, locked, offset, host].into_iter().zip(frames).for_each(|(sum, more)| *sum += more);
     }
 
-    fn extend_span(&mut self, next: Option<(i64, i64)>) {
-        if let Some(((first, last), (next_first, next_last))) = self.span.zip(next) {
-            self.counts.backward_time_steps += u64::from(next_first < last);
-            self.span = Some((first, next_last));
+    fn extend_span(&mut self, next: Option<TimeSpan>) {
+        if let Some((span, next)) = self.span.zip(next) {
+            self.counts.backward_time_steps += u64::from(next.start < span.end);
+            self.span = Some(TimeSpan::new(span.start, next.end));
         } else {
             self.span = self.span.or(next);
         }

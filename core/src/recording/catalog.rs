@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 use crate::io::Source;
 use crate::store::{Layout, Level, RunName, StoreKind, StoreName};
 use crate::stream::{Listing, StreamFiles};
-use crate::{AnyStore, Error, Product, Result, run_configs};
+use crate::{AnyStore, Error, Product, Result, StreamId, run_configs};
 
 #[derive(Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
@@ -28,13 +28,6 @@ pub struct Identity {
     store_names: Option<[String; 2]>,
     /// For a store that is named as an L1, the name of its L0.
     l0_name: Option<String>,
-}
-
-#[derive(Serialize, Deserialize)]
-#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-pub struct StreamId {
-    pub product: Product,
-    pub module: Option<u32>,
 }
 
 impl Identity {

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::export::Bound;
 use crate::io::Source;
 use crate::store::Column;
-use crate::time::{FrameTime, iso};
+use crate::time::{FrameTime, TimeSpan, iso};
 
 /// Frames whose times are read together.
 const WINDOW: u64 = 256;
@@ -66,7 +66,7 @@ impl Recording {
     pub async fn typed_time(&self, source: &impl Source, text: &str) -> Result<Option<i64>> {
         let Ok(bound @ Bound::TimeOfDay(_)) = text.parse() else { return Ok(dated_time(text)) };
         let Some((first, last)) = self.time_span(source).await? else { return Ok(None) };
-        Ok(dated_time(&first).zip(dated_time(&last)).and_then(|span| bound.time_within(span)))
+        Ok(TimeSpan::from_iso(&first, &last).and_then(|span| bound.time_within(span)))
     }
 
     /// The times in the first of `windows` that has any.

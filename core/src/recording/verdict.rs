@@ -8,7 +8,7 @@ use crate::housekeeping::board;
 use crate::io::Source;
 use crate::quality::{BadInterval, Finding, Reason};
 use crate::verdict::{GoodTime, Grade, ReportedFinding, RunAssessment, Verdict};
-use crate::{Product, Result};
+use crate::{Product, Result, StreamId};
 
 /// Times are in Unix seconds.
 #[derive(Serialize)]
@@ -64,7 +64,7 @@ impl From<Verdict> for RunVerdict {
             grade: verdict.verdict,
             summary: verdict.summary,
             telescopes: verdict.telescopes.into_iter().map(|telescope| telescope.line).collect(),
-            span: verdict.span.map(|(first, last)| (seconds(first), seconds(last))),
+            span: verdict.span.map(|span| (seconds(span.start), seconds(span.end))),
             streams: verdict.good_time.iter().map(StreamTime::new).collect(),
             findings: verdict.reported.into_iter().map(ListedFinding::new).collect(),
         }
@@ -88,7 +88,7 @@ impl StreamTime {
 
 impl ListedFinding {
     fn new(ReportedFinding { about, stream, finding }: ReportedFinding) -> Self {
-        let stream = stream.map(|(product, module)| stream_label(product, module));
+        let stream = stream.map(|StreamId { product, module }| stream_label(product, module));
         let module = finding.device.as_deref().and_then(board).map(|(module, _)| module);
         Self { about, finding, stream, module }
     }

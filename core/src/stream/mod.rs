@@ -19,7 +19,7 @@ pub use rescan::{Indexed, Rescan, until_index_holds};
 
 use crate::io::Source;
 use crate::pff::{self, Certainty, DataName, FileIndex, FileKind};
-use crate::time::FrameTime;
+use crate::time::{FrameTime, TimeSpan};
 use crate::{Error, Product, Result, limits};
 
 /// Frames at each end that are searched for one with a time.
@@ -114,7 +114,7 @@ impl Stream {
     }
 
     /// The times of the first and the last frame that have one, in nanoseconds.
-    pub async fn time_span(&self, source: &impl Source) -> Result<Option<(i64, i64)>> {
+    pub async fn time_span(&self, source: &impl Source) -> Result<Option<TimeSpan>> {
         let total = self.frames();
         let (mut reader, mut batch) = (PffReader::new(source, self), Frames::new(self.product));
         for count in [total.min(4), total.min(SPAN_FRAMES)] {
@@ -123,7 +123,7 @@ impl Stream {
             reader.read(total - count..total, &mut batch).await?;
             let last = batch.times.iter().rev().copied().find_map(FrameTime::known);
             if let Some(span) = first.zip(last) {
-                return Ok(Some(span));
+                return Ok(Some(span.into()));
             }
         }
         Ok(None)

@@ -5,7 +5,7 @@ use chrono::NaiveDateTime;
 use super::Stream;
 use crate::io::Source;
 use crate::pff::DataName;
-use crate::time::iso;
+use crate::time::{TimeSpan, iso};
 use crate::{Error, Result};
 
 const SECOND_NS: i64 = 1_000_000_000;
@@ -41,7 +41,11 @@ impl Stream {
         is_repeat: bool,
     ) -> Result<()> {
         let spans = (self.file_span(source, earlier).await?, self.file_span(source, later).await?);
-        let (Some((began, ended)), Some((resumed, _))) = spans else { return Ok(()) };
+        let (Some(TimeSpan { start: began, end: ended }), Some(TimeSpan { start: resumed, .. })) =
+            spans
+        else {
+            return Ok(());
+        };
         let mean_step = (ended - began) / self.files[earlier].frames().max(1) as i64;
         let longest = if is_repeat {
             REPEAT_PAUSE_NS.max(mean_step.saturating_mul(REPEAT_PAUSE_STEPS))
@@ -63,7 +67,7 @@ impl Stream {
         })
     }
 
-    async fn file_span(&self, source: &impl Source, file: usize) -> Result<Option<(i64, i64)>> {
+    async fn file_span(&self, source: &impl Source, file: usize) -> Result<Option<TimeSpan>> {
         let mut alone = Self { files: vec![self.files[file].clone()], ..*self };
         // Both ends of any other guess have been checked.
         alone.scan_files(source, &alone.doubtful_files()).await?;

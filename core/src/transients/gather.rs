@@ -12,7 +12,7 @@ use super::transient::{Measured, Transient, TransientKind};
 use crate::quality::rules::pixels;
 use crate::quality::words::{counted, time_of_day};
 use crate::quality::{Finding, Health, Intervals, Kind};
-use crate::time::SECOND_NS;
+use crate::time::{SECOND_NS, TimeSpan};
 use crate::verdict::GoodTime;
 
 /// Rows of a pixel that keeps spiking are taken for its spikes if they are no longer than this.
@@ -24,9 +24,9 @@ pub(super) struct Gathered {
     rows: Vec<Vec<Measured>>,
     unlisted: u64,
     /// The times of the parts that have lost rows.
-    crowded: Vec<(i64, i64)>,
+    crowded: Vec<TimeSpan>,
     /// Each part's time.
-    spans: Vec<Option<(i64, i64)>>,
+    spans: Vec<Option<TimeSpan>>,
     single_frames: SingleFrames,
     spiking: BTreeSet<[usize; 2]>,
     frames_hash: u64,
@@ -66,7 +66,7 @@ impl Gathered {
         mut self,
         movie: &MovieSearch,
         source: MovieSource,
-        span: Option<(i64, i64)>,
+        span: Option<TimeSpan>,
         good_time: Option<&GoodTime>,
     ) -> (MovieSummary, Intervals, Vec<Measured>) {
         let mut rows: Vec<_> = std::mem::take(&mut self.rows).into_iter().flatten().collect();
@@ -76,8 +76,9 @@ impl Gathered {
         rows.retain(|it| it.row.frames > SPIKE_FRAMES || !it.pixel.is_some_and(is_spiking));
 
         // A bad interval of one board takes no time from the others.
-        let span =
-            Intervals::new(span.map(|(first, last)| (first, last.saturating_add(movie.step_ns))));
+        let span = Intervals::new(
+            span.map(|span| TimeSpan::new(span.start, span.end.saturating_add(movie.step_ns))),
+        );
         let time_of = |quabo: Option<usize>| {
             let bad_intervals = good_time.iter().flat_map(|it| &it.bad_intervals);
             span.without(
@@ -91,7 +92,7 @@ impl Gathered {
             let (start, end) = (row.unix_t_ns, row.end_ns());
             let (before, after) = (start.saturating_sub(SECOND_NS), end.saturating_add(SECOND_NS));
             let [was_good, is_good, will_be] =
-                [(before, start), (start, end), (end, after)].map(|it| good.ns_in(it) > 0);
+                [(before, start), (start, end), (end, after)].map(|it| good.ns_in(it.into()) > 0);
             // Lightning, or a very bright flash, is a bad interval of its own making.
             is_good || if pixel.is_some() { was_good && will_be } else { was_good || will_be }
         });
@@ -126,7 +127,7 @@ impl Gathered {
     }
 
     fn crowding(&self) -> Option<Finding> {
-        let (start_ns, end_ns) = (self.crowded.first()?.0, self.crowded.last()?.1);
+        let (start_ns, end_ns) = (self.crowded.first()?.start, self.crowded.last()?.end);
         let text = format!(
             "there are too many transients to list between {} and {}, as under broken cloud or \
              lightning: the table has the strongest, and lacks at least {}; raise \

@@ -15,7 +15,7 @@ use crate::io::{Sink, Source};
 use crate::quality::rules::pixels;
 use crate::store::documents::{self, Documents};
 use crate::store::{Metadata, StoreKind, as_xarray};
-use crate::time::iso;
+use crate::time::{TimeSpan, iso};
 use crate::zarr::DataType::{self, Float32, Float64, Int32, Int64, UInt8};
 use crate::zarr::{Array, ArrayReader, ArraySpec, ArrayWriter, METADATA_KEY};
 use crate::{Error, Product, Result};
@@ -184,7 +184,7 @@ impl Transients {
         for ((movie, searched), writers) in self.movies.iter().zip(of_movies.chunks_mut(3)) {
             let is_left_out = pixels::named_by(&movie.findings);
             writers[0].push(&is_left_out.map(u8::from), sink).await?;
-            for (start, end) in searched.iter() {
+            for TimeSpan { start, end } in searched.iter() {
                 writers[1].push(&start.to_le_bytes(), sink).await?;
                 writers[2].push(&end.to_le_bytes(), sink).await?;
             }

@@ -8,7 +8,7 @@ use crate::housekeeping::board;
 use crate::housekeeping::store::Overview;
 use crate::quality::words::{duration, time_of_day};
 use crate::quality::{Finding, Intervals, Kind};
-use crate::time::SECOND_NS;
+use crate::time::{SECOND_NS, TimeSpan};
 
 /// Housekeeping and frames may begin and end this far apart, beyond the wait for a trigger.
 const APART_NS: i64 = 300 * SECOND_NS;
@@ -34,7 +34,7 @@ impl Boards {
             let reports = modules.entry(module).or_default();
             let on = Intervals::new([span]).without(&off.iter().collect());
             reports.bias_on = Intervals::new(reports.bias_on.iter().chain(on.iter()));
-            reports.last_ns = reports.last_ns.max(span.1);
+            reports.last_ns = reports.last_ns.max(span.end);
         }
         Self(modules)
     }
@@ -43,7 +43,7 @@ impl Boards {
         &self,
         statuses: &[StreamStatus],
         expected_streams: &ExpectedStreams,
-        run: (i64, i64),
+        run: TimeSpan,
     ) -> Vec<Finding> {
         let has_files = |module: u32| statuses.iter().any(|it| it.module() == Some(module));
         let (ours, others): (Vec<_>, Vec<_>) = self.0.iter().partition(|it| has_files(*it.0));
@@ -69,9 +69,11 @@ impl Boards {
     }
 }
 
-fn unrecorded(bias_on: &Intervals, run: (i64, i64), allowed_ns: i64) -> Vec<Finding> {
-    let sides =
-        [((0, run.0), "before the first", run.0), ((run.1, i64::MAX), "after the last", run.1)];
+fn unrecorded(bias_on: &Intervals, run: TimeSpan, allowed_ns: i64) -> Vec<Finding> {
+    let sides = [
+        (TimeSpan::new(0, run.start), "before the first", run.start),
+        (TimeSpan::new(run.end, i64::MAX), "after the last", run.end),
+    ];
     let finding = |(side, which, edge_ns)| {
         let ns = bias_on.ns_in(side);
         let text = format!(
@@ -86,10 +88,10 @@ fn unrecorded(bias_on: &Intervals, run: (i64, i64), allowed_ns: i64) -> Vec<Find
 }
 
 impl Reports {
-    fn early_end(&self, module: u32, run: (i64, i64)) -> Option<Finding> {
+    fn early_end(&self, module: u32, run: TimeSpan) -> Option<Finding> {
         let ends =
             format!("the housekeeping of module {module} ends at {}", time_of_day(self.last_ns));
-        let finding = if self.bias_on.ns_in((self.last_ns - SECOND_NS, self.last_ns))
+        let finding = if self.bias_on.ns_in(TimeSpan::new(self.last_ns - SECOND_NS, self.last_ns))
             > SECOND_NS / 2
         {
             Finding::note(Kind::Housekeeping, format!("{ends}, so its bias is unknown after that"))
@@ -97,17 +99,16 @@ impl Reports {
             let text = format!("{ends} with the bias off; check in its pictures that it came on");
             Finding::warning(Kind::Housekeeping, text)
         };
-        (run.0..run.1 - APART_NS)
+        (run.start..run.end - APART_NS)
             .contains(&self.last_ns)
-            .then(|| finding.during(self.last_ns, run.1))
+            .then(|| finding.during(self.last_ns, run.end))
     }
 
-    fn no_files(&self, module: u32, run: (i64, i64)) -> Option<Finding> {
+    fn no_files(&self, module: u32, run: TimeSpan) -> Option<Finding> {
         let text = format!(
             "module {module} had its bias on, but the run has no file of it; check whether it \
              recorded, and whether the copy is whole"
         );
-        (self.bias_on.ns_in(run) > (run.1 - run.0) / 2)
-            .then(|| Finding::warning(Kind::NoData, text))
+        (self.bias_on.ns_in(run) > run.ns() / 2).then(|| Finding::warning(Kind::NoData, text))
     }
 }

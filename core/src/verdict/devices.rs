@@ -7,6 +7,7 @@ use super::stream_status::StreamStatus;
 use crate::housekeeping::store::Overview;
 use crate::housekeeping::{Downtime, board};
 use crate::quality::{BadInterval, Finding, Intervals, Kind, Severity};
+use crate::time::TimeSpan;
 
 /// Gives each status its module's bad intervals. Returns those of housekeeping's findings that concern the
 /// run and are not told by a bad interval.
@@ -14,7 +15,7 @@ pub(super) fn tie(
     housekeeping: Option<&(Vec<Finding>, Option<Downtime>)>,
     expected_streams: &ExpectedStreams,
     statuses: &mut [StreamStatus],
-    run: Option<(i64, i64)>,
+    run: Option<TimeSpan>,
 ) -> Vec<Finding> {
     let Some((findings, downtime)) = housekeeping else { return Vec::new() };
     let Some((downtime, run)) = downtime.as_ref().zip(run) else { return findings.clone() };
@@ -48,7 +49,7 @@ pub(super) fn tie(
             return board(device).is_none_or(|(module, _)| modules.contains(&module));
         }
         let down: Intervals = downtime.get(device).into_iter().flatten().collect();
-        let is_parked = down.ns_in(run) as f64 > 0.9 * (run.1 - run.0) as f64;
+        let is_parked = down.ns_in(run) as f64 > 0.9 * run.ns() as f64;
         let is_fault = |bad: &BadInterval| {
             Intervals::new([run]).ns_in(bad.interval()) > 0 && !bad.is_routine_in(run)
         };

@@ -13,7 +13,7 @@ use crate::pff::FileKind;
 use crate::quality::{Finding, Kind, RateFactors};
 use crate::store::RunName;
 use crate::stream::{LeftOut, Listing};
-use crate::{Error, Product, Result, limits};
+use crate::{Error, Product, Result, StreamId, limits};
 
 /// It is kept beside the stores, which cannot tell of a stream that has none.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -199,7 +199,7 @@ impl ExpectedStreams {
     pub(super) fn statuses(&self) -> impl Iterator<Item = StreamStatus> {
         self.streams.iter().map(|&ExpectedStream { product, module, is_empty }| {
             let knowledge = if is_empty { Knowledge::Empty } else { Knowledge::Unread };
-            let mut status = StreamStatus::new((product, Some(module)), None);
+            let mut status = StreamStatus::new(StreamId::new(product, Some(module)), None);
             status.knowledge = knowledge;
             status
         })

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use itertools::Itertools;
 
-use super::StreamId;
 use super::stream_status::{Knowledge, StreamStatus};
+use crate::StreamId;
 use crate::quality::rules::bursts::LONGEST_BURST_NS;
 use crate::quality::words::{counted, duration, listed, time_of_day};
 use crate::quality::{BadInterval, Finding, Intervals, Kind, Reason, Severity};
-use crate::time::SECOND_NS;
+use crate::time::{SECOND_NS, TimeSpan};
 
 /// The edge of a cloud or of dusk is ragged, so a bad interval this near to another is part of it.
 const NEAR_NS: i64 = 300 * SECOND_NS;
@@ -36,7 +36,7 @@ pub(super) struct Incident {
     pub bad_intervals: Vec<(StreamId, BadInterval)>,
     /// Who it is about, in words.
     who: String,
-    run: (i64, i64),
+    run: TimeSpan,
     has_two_levels: bool,
 }
 
@@ -49,7 +49,7 @@ struct Part {
 }
 
 /// The one that costs the most time comes first.
-pub(super) fn find(statuses: &[StreamStatus], run: Option<(i64, i64)>) -> Vec<Incident> {
+pub(super) fn find(statuses: &[StreamStatus], run: Option<TimeSpan>) -> Vec<Incident> {
     let Some(run) = run else { return Vec::new() };
     let mut parts = Vec::new();
     for status in statuses {
@@ -61,16 +61,16 @@ pub(super) fn find(statuses: &[StreamStatus], run: Option<(i64, i64)>) -> Vec<In
         }));
     }
     let mut times = BTreeMap::<_, Vec<_>>::new();
-    parts
-        .iter()
-        .for_each(|it| times.entry((it.cause, it.stream.1)).or_default().push(it.bad.interval()));
+    parts.iter().for_each(|it| {
+        times.entry((it.cause, it.stream.module)).or_default().push(it.bad.interval())
+    });
     let times: BTreeMap<_, _> =
         times.into_iter().map(|(key, all)| (key, Intervals::new(all))).collect();
 
     // By cause, and by module unless several have it at once.
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     for part in &parts {
-        let (cause, module) = (part.deepest_cause(&times), part.stream.1);
+        let (cause, module) = (part.deepest_cause(&times), part.stream.module);
         // What another bad interval of its module explains is told with that one.
         if cause != part.cause
             && (part.cause, cause) != (Cause::Pause, Cause::Plain(Reason::LowRate))
@@ -109,8 +109,12 @@ fn cause(status: &StreamStatus, bad: &BadInterval) -> Cause {
     match (bad.reason, status.span) {
         _ if status.knowledge == Knowledge::Empty => Cause::NoFrames,
         (Reason::NoData, _) if bad.quabo.is_some() => Cause::SilentBoard,
-        (Reason::NoData, Some((first_ns, _))) if bad.end_ns < first_ns => Cause::Late,
-        (Reason::NoData, Some((_, last_ns))) if bad.start_ns > last_ns => Cause::Stopped,
+        (Reason::NoData, Some(TimeSpan { start: first_ns, .. })) if bad.end_ns < first_ns => {
+            Cause::Late
+        }
+        (Reason::NoData, Some(TimeSpan { end: last_ns, .. })) if bad.start_ns > last_ns => {
+            Cause::Stopped
+        }
         (Reason::NoData, _) => Cause::Pause,
         (Reason::HighRate, _) if is_burst() => Cause::Burst,
         (Reason::HighRate, _) if status.findings.iter().any(names_its_pixel) => Cause::HotPixel,
@@ -122,7 +126,7 @@ impl Part {
     /// What explains it in the same module at the same time, or else its own cause.
     fn deepest_cause(&self, times: &BTreeMap<(Cause, Option<u32>), Intervals>) -> Cause {
         use Reason::{BiasOff, BrightSky, Clock, Dark, HighRate, LowRate, Saturated};
-        let is_triggered = !self.stream.0.is_movie();
+        let is_triggered = !self.stream.product.is_movie();
         let deeper: &[Reason] = match self.cause {
             Cause::Late | Cause::Stopped | Cause::SilentBoard if is_triggered => &[BiasOff],
             Cause::Pause if is_triggered => &[BiasOff, Clock, LowRate],
@@ -138,7 +142,7 @@ impl Part {
             let is_cloud = self.cause == Cause::Pause && *cause == Cause::Plain(LowRate);
             let mut its = times
                 .iter()
-                .filter(|((its, of), _)| its == cause && (is_cloud || *of == self.stream.1));
+                .filter(|((its, of), _)| its == cause && (is_cloud || *of == self.stream.module));
             its.any(|(_, times)| self.bad.is_mostly_in(times))
         };
         deeper.iter().map(|&reason| Cause::Plain(reason)).find(explains).unwrap_or(self.cause)
@@ -147,8 +151,9 @@ impl Part {
 
 /// Whether another module has the same at these times.
 fn is_shared(cause: Cause, bad: &BadInterval, theirs: &Intervals) -> bool {
-    let near = (bad.start_ns.saturating_sub(NEAR_NS), bad.end_ns.saturating_add(NEAR_NS));
-    let is_alike = |(start, end): (i64, i64)| {
+    let near =
+        TimeSpan::new(bad.start_ns.saturating_sub(NEAR_NS), bad.end_ns.saturating_add(NEAR_NS));
+    let is_alike = |TimeSpan { start, end }| {
         (start - bad.start_ns).abs().max((end - bad.end_ns).abs()) <= NEAR_NS.min(bad.ns() / 4)
     };
     match cause {
@@ -173,8 +178,8 @@ fn has_two_levels(status: &StreamStatus, cause: Cause) -> bool {
 
 /// The modules; with the product, where a module has others that it does not touch.
 fn who(statuses: &[StreamStatus], streams: &[StreamId]) -> String {
-    let modules = streams.iter().filter_map(|stream| stream.1).sorted().dedup().collect_vec();
-    let products = streams.iter().map(|stream| stream.0).sorted().dedup().collect_vec();
+    let modules = streams.iter().filter_map(|stream| stream.module).sorted().dedup().collect_vec();
+    let products = streams.iter().map(|stream| stream.product).sorted().dedup().collect_vec();
     let is_spared = |it: &StreamStatus| {
         it.module().is_some_and(|m| modules.contains(&m)) && !products.contains(&it.product())
     };
@@ -193,21 +198,27 @@ impl Incident {
     }
 
     /// Its times with the ragged edges joined; the longest first.
-    fn occasions(&self) -> Vec<(i64, i64)> {
+    fn occasions(&self) -> Vec<TimeSpan> {
         let margin_ns = if matches!(self.cause, Cause::Plain(_)) {
             NEAR_NS.min(self.times().ns() / 10)
         } else {
             0
         };
-        let joined =
-            Intervals::new(self.times().iter().map(|(start, end)| (start, end + margin_ns)));
-        let mut all: Vec<_> = joined.iter().map(|(start, end)| (start, end - margin_ns)).collect();
-        all.sort_by_key(|(start, end)| start - end);
+        let joined = Intervals::new(
+            self.times()
+                .iter()
+                .map(|TimeSpan { start, end }| TimeSpan::new(start, end + margin_ns)),
+        );
+        let mut all: Vec<_> = joined
+            .iter()
+            .map(|TimeSpan { start, end }| TimeSpan::new(start, end - margin_ns))
+            .collect();
+        all.sort_by_key(|TimeSpan { start, end }| start - end);
         all
     }
 
     fn is_of_several_modules(&self) -> bool {
-        self.bad_intervals.iter().any(|it| it.0.1 != self.bad_intervals[0].0.1)
+        self.bad_intervals.iter().any(|it| it.0.module != self.bad_intervals[0].0.module)
     }
 
     fn is_cloud(&self) -> bool {
@@ -224,8 +235,8 @@ impl Incident {
         let mut named = self.occasions();
         let others = named.split_off(most.min(named.len())).len() as u64;
         named.sort();
-        let in_words = |(start, end): (i64, i64)| match end - start {
-            _ if start <= self.run.0 && end >= self.run.1 => "throughout".to_owned(),
+        let in_words = |TimeSpan { start, end }| match end - start {
+            _ if start <= self.run.start && end >= self.run.end => "throughout".to_owned(),
             ns if ns < 2 * SECOND_NS => format!("at {}", Self::clock(start, ns)),
             ns => format!("from {} to {}", Self::clock(start, ns), Self::clock(end, ns)),
         };
@@ -236,8 +247,8 @@ impl Incident {
     /// When its streams began or stopped; for each product, if those differ.
     fn edges(&self, edge: fn(&BadInterval) -> i64) -> String {
         let by_product: BTreeMap<_, _> =
-            self.bad_intervals.iter().map(|it| (it.0.0, edge(&it.1))).collect();
-        let clock = |ns| Self::clock(ns, self.run.1 - self.run.0);
+            self.bad_intervals.iter().map(|it| (it.0.product, edge(&it.1))).collect();
+        let clock = |ns| Self::clock(ns, self.run.ns());
         let first_ns = edge(&self.bad_intervals[0].1);
         if by_product.values().all(|ns| (ns - first_ns).abs() <= self.times().ns() / 20) {
             return clock(first_ns);
@@ -264,7 +275,7 @@ impl Incident {
             Cause::SilentBoard => format!("{board} was silent {when}"),
             Cause::Burst if occasions > most.max(2) => {
                 let (first, last) =
-                    self.times().iter().fold((i64::MAX, 0), |a, b| (a.0.min(b.0), b.1));
+                    self.times().iter().fold((i64::MAX, 0), |a, b| (a.0.min(b.start), b.end));
                 let [first, last] = [first, last].map(|ns| Self::clock(ns, last - first));
                 format!(
                     "{who} had {} between {first} and {last}",
@@ -338,12 +349,12 @@ impl Incident {
         } else {
             Severity::Warning
         };
-        let (start_ns, end_ns) = self.occasions().first().copied().unwrap_or_default();
+        let span = self.occasions().first().copied().unwrap_or_default();
         let quabo =
             self.bad_intervals.iter().map(|(_, bad)| bad.quabo).reduce(|a, b| a.filter(|_| a == b));
         Finding {
             quabo: quabo.flatten(),
-            ..Finding::new(kind, severity, text).during(start_ns, end_ns)
+            ..Finding::new(kind, severity, text).during(span.start, span.end)
         }
     }
 }

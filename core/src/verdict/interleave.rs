@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::stream_status::StreamStatus;
 use crate::quality::{Intervals, Reason};
+use crate::time::TimeSpan;
 
 /// A trigger is sure to come within so many mean steps.
 const TRIGGERS_DUE: f64 = 10.0;
@@ -52,13 +53,15 @@ impl Interleave {
         for movie in movies.filter(|movie| movie.other_mode().ns() > 0) {
             let on = times_on(movie);
             let pulses = statuses.iter().filter(|status| status.module() == movie.module());
-            for (start, end) in pulses.flat_map(StreamStatus::times_without_triggers) {
-                let mut turns =
-                    on.within(&Intervals::new([(start, end)])).iter().collect::<Vec<_>>();
+            for TimeSpan { start, end } in pulses.flat_map(StreamStatus::times_without_triggers) {
+                let mut turns = on
+                    .within(&Intervals::new([TimeSpan::new(start, end)]))
+                    .iter()
+                    .collect::<Vec<_>>();
                 turns.retain(|turn| {
-                    turn.1 - turn.0 > (end - start) / 2 && on.iter().any(|it| it == *turn)
+                    turn.end - turn.start > (end - start) / 2 && on.iter().any(|it| it == *turn)
                 });
-                lengths_ns.extend(turns.iter().map(|turn| turn.1 - turn.0));
+                lengths_ns.extend(turns.iter().map(|turn| turn.end - turn.start));
             }
         }
         let pulses_wait_seconds = *lengths_ns.iter().max()? as f64 / 1e9;
@@ -86,8 +89,9 @@ impl Interleave {
 
     /// Slow triggers do not show a short pause, but their module's movie shows when its turn was.
     pub(super) fn add_those_of_movies(self, statuses: &mut [StreamStatus]) {
-        let is_turn =
-            |(start, end): &(i64, i64)| (end - start) as f64 <= 1.1e9 * self.pulses_wait_seconds;
+        let is_turn = |TimeSpan { start, end }: &TimeSpan| {
+            (end - start) as f64 <= 1.1e9 * self.pulses_wait_seconds
+        };
         let mut movies_on = Vec::new();
         for movie in statuses.iter().filter(|it| self.are_exclusive && it.product().is_movie()) {
             movies_on.extend(times_on(movie).iter().filter(is_turn).map(|it| (movie.module(), it)));

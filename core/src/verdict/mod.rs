@@ -24,14 +24,12 @@ pub use reported::ReportedFinding;
 pub use result::{GoodTime, Grade, Telescope, Verdict};
 use stream_status::StreamStatus;
 
-use crate::Product;
 use crate::housekeeping::Downtime;
 use crate::housekeeping::store::Overview;
 use crate::quality::words::counted;
 use crate::quality::{Assessment, Finding, Intervals};
-
-/// A product, and the module if that is known.
-pub type StreamId = (Product, Option<u32>);
+use crate::time::TimeSpan;
+use crate::{Product, StreamId};
 
 /// All that has been read of one run.
 #[derive(Clone, Default)]
@@ -63,12 +61,12 @@ impl RunAssessment {
 
     /// Of two for one stream, as from L0 and L1, the one that knows more counts.
     pub fn add_stream(&mut self, product: Product, module: Option<u32>, assessment: Assessment) {
-        self.streams.push(((product, module), Some(assessment)));
+        self.streams.push((StreamId::new(product, module), Some(assessment)));
     }
 
     /// A stream of the list of expected streams that is never added counts as unread too.
     pub fn add_unread_stream(&mut self, product: Product, module: Option<u32>) {
-        self.streams.push(((product, module), None));
+        self.streams.push((StreamId::new(product, module), None));
     }
 
     /// Its files hold no frame that can be read.
@@ -95,7 +93,7 @@ impl RunAssessment {
     pub fn judge(&self) -> Verdict {
         let mut statuses = self.statuses();
         let spans = Intervals::new(statuses.iter().filter_map(|status| status.span));
-        let span = spans.iter().reduce(|first, last| (first.0, last.1));
+        let span = spans.iter().reduce(|first, last| TimeSpan::new(first.start, last.end));
         let of_devices =
             devices::tie(self.housekeeping.as_ref(), &self.expected_streams, &mut statuses, span);
         if let Some(span) = span {

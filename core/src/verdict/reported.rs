@@ -1,8 +1,8 @@
 //! The one list of findings that an observer reads: the run's, the streams' and housekeeping's.
 
-use super::StreamId;
 use super::incidents::{Cause, Incident};
 use super::stream_status::StreamStatus;
+use crate::StreamId;
 use crate::quality::words::listed;
 use crate::quality::{Finding, Intervals, Kind, Reason, Severity};
 
@@ -62,7 +62,11 @@ pub(super) fn merge(
 }
 
 fn about_stream(status: &StreamStatus, finding: &Finding) -> ReportedFinding {
-    ReportedFinding { about: status.name(), stream: Some(status.id), finding: finding.clone() }
+    ReportedFinding {
+        about: status.id.to_string(),
+        stream: Some(status.id),
+        finding: finding.clone(),
+    }
 }
 
 fn touches(finding: &Finding, times: &Intervals) -> bool {
@@ -127,7 +131,7 @@ fn is_reported_as_bad_interval(
 fn is_old_fault(ReportedFinding { finding, stream, .. }: &ReportedFinding) -> bool {
     let is_blank =
         finding.kind == Kind::BlankQuabo && finding.quabo == Some(crate::product::BLANK_QUABO);
-    stream.is_some_and(|it| it.0.is_single_quabo())
+    stream.is_some_and(|it| it.product.is_single_quabo())
         && (is_blank || finding.kind == Kind::ShiftedQuabo)
 }
 

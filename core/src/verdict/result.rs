@@ -9,7 +9,7 @@ use super::stream_status::StreamStatus;
 use super::{ExpectedStreams, ReportedFinding};
 use crate::Product;
 use crate::quality::{BadInterval, Finding, Intervals};
-use crate::time::iso;
+use crate::time::{TimeSpan, iso};
 
 /// Of the time in which it should run, every stream of a good night has this much good,
 const GOOD_SHARE: f64 = 0.95;
@@ -25,7 +25,7 @@ pub struct Verdict {
     pub findings: Vec<Finding>,
     /// From the earliest to the latest believable frame of any stream.
     #[serde(skip)]
-    pub span: Option<(i64, i64)>,
+    pub span: Option<TimeSpan>,
     #[serde(skip)]
     pub telescopes: Vec<Telescope>,
     /// What its mounts say that they pointed at.
@@ -74,7 +74,7 @@ pub struct GoodTime {
 impl Grade {
     pub(super) fn new(
         statuses: &[StreamStatus],
-        run: Option<(i64, i64)>,
+        run: Option<TimeSpan>,
         reported: &[ReportedFinding],
         is_all_read: bool,
     ) -> Self {
@@ -101,7 +101,7 @@ impl fmt::Display for Grade {
 }
 
 impl GoodTime {
-    pub(super) fn new(status: &StreamStatus, run: Option<(i64, i64)>) -> Self {
+    pub(super) fn new(status: &StreamStatus, run: Option<TimeSpan>) -> Self {
         let good = status.good(run);
         Self {
             product: status.product(),
@@ -132,7 +132,7 @@ impl Verdict {
             "product,module,start,end,start_unix_t_ns,end_unix_t_ns,seconds\n".to_owned();
         for GoodTime { product, module, intervals, .. } in &self.good_time {
             let module = module.map(|it| it.to_string()).unwrap_or_default();
-            for (start, end) in intervals.iter() {
+            for TimeSpan { start, end } in intervals.iter() {
                 let seconds = (end - start) as f64 / 1e9;
                 _ = writeln!(
                     text,

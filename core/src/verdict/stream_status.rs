@@ -1,10 +1,9 @@
 //! Every second of the run, for one stream.
 
-use super::StreamId;
-use crate::Product;
 use crate::quality::rules::pace::Rates;
 use crate::quality::{Assessment, BadInterval, Evidence, Finding, Intervals, Reason};
-use crate::time::SECOND_NS;
+use crate::time::{SECOND_NS, TimeSpan};
+use crate::{Product, StreamId};
 
 /// A stream began late or stopped early if so many triggers were due, or so many of a movie's frames.
 const TRIGGERS_DUE: f64 = 10.0;
@@ -27,7 +26,7 @@ pub(super) struct StreamStatus {
     pub id: StreamId,
     pub knowledge: Knowledge,
     /// Of its own frames.
-    pub span: Option<(i64, i64)>,
+    pub span: Option<TimeSpan>,
     pub bad_intervals: Vec<BadInterval>,
     pub findings: Vec<Finding>,
     /// Of pulse heights, once the run's bad intervals are added.
@@ -43,7 +42,7 @@ impl StreamStatus {
             Some(_) if span.is_some() => Knowledge::Partial,
             _ => Knowledge::Unread,
         };
-        let evidence = assessment.map(|it| it.best_evidence(id.0)).unwrap_or_default();
+        let evidence = assessment.map(|it| it.best_evidence(id.product)).unwrap_or_default();
         let findings = assessment.map(|it| it.findings.clone()).unwrap_or_default();
         Self {
             id,
@@ -57,23 +56,18 @@ impl StreamStatus {
     }
 
     pub(super) fn product(&self) -> Product {
-        self.id.0
+        self.id.product
     }
 
     pub(super) fn module(&self) -> Option<u32> {
-        self.id.1
-    }
-
-    pub(super) fn name(&self) -> String {
-        self.module()
-            .map_or(self.product().to_string(), |it| format!("{} module {it}", self.product()))
+        self.id.module
     }
 
     pub(super) fn unread(&self) -> Option<String> {
         match self.knowledge {
             Knowledge::Whole | Knowledge::Empty => None,
             Knowledge::Partial => Some("the frames behind the stores".to_owned()),
-            Knowledge::Unread => Some(self.name()),
+            Knowledge::Unread => Some(self.id.to_string()),
         }
     }
 
@@ -86,7 +80,7 @@ impl StreamStatus {
     }
 
     /// Joins `turns` with those that it has.
-    pub(super) fn add_other_mode(&mut self, turns: impl IntoIterator<Item = (i64, i64)>) {
+    pub(super) fn add_other_mode(&mut self, turns: impl IntoIterator<Item = TimeSpan>) {
         let all = Intervals::new(self.other_mode().iter().chain(turns));
         self.bad_intervals.retain(|bad| bad.reason != Reason::OtherMode);
         self.bad_intervals.extend(all.iter().map(|turn| BadInterval::new(Reason::OtherMode, turn)));
@@ -110,19 +104,19 @@ impl StreamStatus {
     }
 
     /// Where its triggers paused for longer than is likely, though perhaps by chance.
-    pub(super) fn times_without_triggers(&self) -> impl Iterator<Item = (i64, i64)> {
+    pub(super) fn times_without_triggers(&self) -> impl Iterator<Item = TimeSpan> {
         let pauses = self.evidence.rate_segments.iter().filter(|segment| segment.triggers <= 1.0);
-        pauses.map(|segment| (segment.start_ns, segment.end_ns))
+        pauses.map(|segment| TimeSpan::new(segment.start_ns, segment.end_ns))
     }
 
     /// `None` if it was not read.
-    pub(super) fn good(&self, run: Option<(i64, i64)>) -> Option<Intervals> {
+    pub(super) fn good(&self, run: Option<TimeSpan>) -> Option<Intervals> {
         let good = || Intervals::new(run).without(&self.times_of(|_| true));
         (self.knowledge != Knowledge::Unread).then(good)
     }
 
     /// How much is good of the time in which it should have run.
-    pub(super) fn good_share(&self, run: Option<(i64, i64)>) -> Option<f64> {
+    pub(super) fn good_share(&self, run: Option<TimeSpan>) -> Option<f64> {
         let is_excused = |bad: &BadInterval| run.is_some_and(|run| bad.is_excused_in(run));
         let due_ns = Intervals::new(run).without(&self.times_of(is_excused)).ns();
         let good_ns = self.good(run)?.ns();
@@ -134,8 +128,8 @@ impl StreamStatus {
     }
 
     /// Adds the time before its first frame and after its last, where chance cannot explain that.
-    pub(super) fn add_ends(&mut self, run: (i64, i64), rates: &Rates) {
-        let Some((first_ns, last_ns)) = self.span else {
+    pub(super) fn add_ends(&mut self, run: TimeSpan, rates: &Rates) {
+        let Some(TimeSpan { start: first_ns, end: last_ns }) = self.span else {
             let whole = BadInterval::new(Reason::NoData, run);
             return self
                 .bad_intervals
@@ -143,7 +137,7 @@ impl StreamStatus {
         };
         let turns = self.bad_intervals.iter().filter(|bad| bad.reason == Reason::OtherMode);
         let longest_turn_ns = turns.map(BadInterval::ns).max().unwrap_or_default();
-        let ends = [(run.0, first_ns - 1), (last_ns + 1, run.1)];
+        let ends = [(run.start, first_ns - 1), (last_ns + 1, run.end)];
         for ((start_ns, end_ns), rate) in ends.into_iter().zip(rates.at_its_ends()) {
             let allowed_ns = match self.evidence.step_ns {
                 _ if rate > 0.0 => (TRIGGERS_DUE / rate) as i64,
@@ -155,9 +149,10 @@ impl StreamStatus {
                 continue;
             }
             if is_turn {
-                self.add_other_mode([(start_ns, end_ns)]);
+                self.add_other_mode([TimeSpan::new(start_ns, end_ns)]);
             } else {
-                self.bad_intervals.push(BadInterval::new(Reason::NoData, (start_ns, end_ns)));
+                self.bad_intervals
+                    .push(BadInterval::new(Reason::NoData, TimeSpan::new(start_ns, end_ns)));
             }
         }
     }

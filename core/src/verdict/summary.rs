@@ -7,13 +7,14 @@ use super::stream_status::{Knowledge, StreamStatus};
 use super::{ReportedFinding, Telescope};
 use crate::quality::words::{counted, duration, listed, rounded, unit_of};
 use crate::quality::{Intervals, Reason};
+use crate::time::TimeSpan;
 
 /// Stories that the sentence tells.
 const MOST_CLAUSES: usize = 3;
 
 pub(super) fn sentence(
     statuses: &[StreamStatus],
-    run: Option<(i64, i64)>,
+    run: Option<TimeSpan>,
     incidents: &[Incident],
     reported: &[ReportedFinding],
     unread: &[String],
@@ -45,7 +46,7 @@ pub(super) fn sentence(
 fn good_of_kind(
     streams: &[StreamStatus],
     is_movie: bool,
-    run: Option<(i64, i64)>,
+    run: Option<TimeSpan>,
 ) -> Option<Intervals> {
     let of_kind = streams.iter().filter(|it| it.product().is_movie() == is_movie);
     let good = of_kind.filter_map(|status| status.good(run));
@@ -53,23 +54,23 @@ fn good_of_kind(
 }
 
 /// A telescope is good while its pulse heights are; if it has none, while its movies are.
-fn good_of_telescope(streams: &[StreamStatus], run: Option<(i64, i64)>) -> Option<Intervals> {
+fn good_of_telescope(streams: &[StreamStatus], run: Option<TimeSpan>) -> Option<Intervals> {
     good_of_kind(streams, false, run).or_else(|| good_of_kind(streams, true, run))
 }
 
-fn headline(statuses: &[StreamStatus], run: (i64, i64)) -> String {
+fn headline(statuses: &[StreamStatus], run: TimeSpan) -> String {
     let mut telescopes = Vec::new();
     let mut has_worse_movie = false;
     for streams in statuses.chunk_by(|a, b| a.module() == b.module()) {
         let [pulses, movies] =
             [false, true].map(|is_movie| good_of_kind(streams, is_movie, Some(run)));
         let lost_ns = pulses.as_ref().zip(movies.as_ref()).map(|(a, b)| a.without(b).ns());
-        has_worse_movie |= lost_ns.is_some_and(|ns| ns > (run.1 - run.0) / 20);
+        has_worse_movie |= lost_ns.is_some_and(|ns| ns > run.ns() / 20);
         telescopes.extend(good_of_telescope(streams, Some(run)));
     }
-    let (unit_ns, unit) = unit_of(run.1 - run.0);
+    let (unit_ns, unit) = unit_of(run.ns());
     let number = |ns: i64| match ns as f64 / unit_ns {
-        value if (run.1 - run.0) as f64 / unit_ns < 9.95 => format!("{value:.1}"),
+        value if run.ns() as f64 / unit_ns < 9.95 => format!("{value:.1}"),
         value => format!("{value:.0}"),
     };
     let in_all = telescopes.iter().fold(Intervals::new([run]), |common, good| common.within(good));
@@ -86,7 +87,7 @@ fn headline(statuses: &[StreamStatus], run: (i64, i64)) -> String {
     };
     let what = if has_worse_movie { " for showers" } else { "" };
     let mut text =
-        format!("{} of {} {unit} good{what}{whose}", number(in_all.ns()), number(run.1 - run.0));
+        format!("{} of {} {unit} good{what}{whose}", number(in_all.ns()), number(run.ns()));
     let in_any = Intervals::new(telescopes.iter().flat_map(Intervals::iter));
     if in_all.ns() < in_any.ns() / 2 {
         text += &format!(", {} {unit} in at least one", number(in_any.ns()));
@@ -94,7 +95,7 @@ fn headline(statuses: &[StreamStatus], run: (i64, i64)) -> String {
     text
 }
 
-pub(super) fn telescopes(statuses: &[StreamStatus], run: Option<(i64, i64)>) -> Vec<Telescope> {
+pub(super) fn telescopes(statuses: &[StreamStatus], run: Option<TimeSpan>) -> Vec<Telescope> {
     let telescope = |streams: &[StreamStatus]| {
         let name =
             streams[0].module().map_or("the telescope".to_owned(), |it| format!("module {it}"));
@@ -112,7 +113,7 @@ pub(super) fn telescopes(statuses: &[StreamStatus], run: Option<(i64, i64)>) -> 
     statuses.chunk_by(|a, b| a.module() == b.module()).map(telescope).collect()
 }
 
-fn in_words(status: &StreamStatus, run: Option<(i64, i64)>) -> String {
+fn in_words(status: &StreamStatus, run: Option<TimeSpan>) -> String {
     let Some(good) = status.good(run) else { return "was not read".to_owned() };
     if status.knowledge == Knowledge::Empty {
         return "recorded nothing".to_owned();

@@ -6,7 +6,7 @@ use super::stream_status::{Knowledge, StreamStatus};
 use crate::quality::rate_segments::log_chances;
 use crate::quality::rules::pace::{Departure, Rates, SURE};
 use crate::quality::{BadInterval, Intervals, Reason};
-use crate::time::SECOND_NS;
+use crate::time::{SECOND_NS, TimeSpan};
 
 /// Two bad intervals of a rate are one if each is so many times as long as the time between them.
 const TIMES_THE_BREAK: i64 = 10;
@@ -16,7 +16,7 @@ const BLIND_WAIT_NS: i64 = 500 * SECOND_NS;
 pub(super) fn add_bad_intervals(
     statuses: &mut [StreamStatus],
     expected_streams: &ExpectedStreams,
-    run: (i64, i64),
+    run: TimeSpan,
 ) {
     let interleave = expected_streams.interleave.or_else(|| Interleave::shown_by(statuses));
     if let Some(interleave) = interleave {
@@ -37,7 +37,7 @@ pub(super) fn add_bad_intervals(
         status.bad_intervals.extend(without_short_breaks(sure.map(|it| it.bad).collect()));
         interleave.into_iter().for_each(|interleave| interleave.excuse_waits(status));
         for bad in &mut status.bad_intervals {
-            (bad.start_ns, bad.end_ns) = (bad.start_ns.max(run.0), bad.end_ns.min(run.1));
+            (bad.start_ns, bad.end_ns) = (bad.start_ns.max(run.start), bad.end_ns.min(run.end));
         }
         status.bad_intervals.retain(|bad| bad.start_ns <= bad.end_ns);
         status.bad_intervals.sort();

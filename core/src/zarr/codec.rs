@@ -1,7 +1,8 @@
 //! The codecs that we write: those that every Zarr reader has without plug-ins.
 
+use std::fmt;
 use std::ops::RangeInclusive;
-use std::{fmt, str::FromStr};
+use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 

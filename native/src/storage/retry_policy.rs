@@ -1,6 +1,7 @@
 //! How long a request may take, and how often it is tried.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
 use object_store::RetryConfig;

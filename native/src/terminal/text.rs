@@ -2,23 +2,24 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 use indicatif::HumanCount;
-use pano_core::Product;
 use pano_core::stream::Stream;
+use pano_core::time::TimeSpan;
+use pano_core::{Product, StreamId};
 
 /// A stream's name in messages.
 pub fn label(product: Product, module: Option<u32>) -> String {
-    module.map_or(product.to_string(), |module| format!("{product} module {module}"))
+    StreamId::new(product, module).to_string()
 }
 
 /// A table of streams, each with its time span if that is known.
-pub fn stream_table<'a>(streams: impl Iterator<Item = (&'a Stream, Option<(i64, i64)>)>) -> String {
+pub fn stream_table<'a>(streams: impl Iterator<Item = (&'a Stream, Option<TimeSpan>)>) -> String {
     let time = |ns: i64| format!("{}Z", &pano_core::time::iso(ns)[..23]);
     let mut rows = Vec::new();
     for (stream, span) in streams {
         let (name, files) = (label(stream.product, Some(stream.module)), stream.files.len());
         let mut row = vec![name, files.to_string(), count(stream.frames()), size(stream.bytes())];
         row.extend(match span {
-            Some((from, to)) => {
+            Some(TimeSpan { start: from, end: to }) => {
                 [format!("{:.1} s", (to - from) as f64 / 1e9), time(from), time(to)]
             }
             None => ["", "unknown", "unknown"].map(str::to_owned),

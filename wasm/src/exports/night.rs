@@ -1,8 +1,9 @@
 //! All that has been read of one run, and the verdict on it.
 
+use pano_core::StreamId;
 use pano_core::housekeeping::store::Overview;
 use pano_core::quality::RateFactors;
-use pano_core::recording::{HousekeepingOverview, RunContents, RunVerdict, StreamId};
+use pano_core::recording::{HousekeepingOverview, RunContents, RunVerdict};
 use pano_core::store::RunName;
 use pano_core::verdict::{self, ExpectedStreams};
 use tsify::Ts;

@@ -77,7 +77,7 @@ fn strays(course: &Course) -> Option<Finding> {
     let text = format!(
         "frame {first_frame} is dated {}, {} from the rest{others}; its header is wrong, so leave it out by its time",
         &iso(earliest_ns)[.."2025-01-01".len()],
-        duration((earliest_ns - course.span?.0).abs())
+        duration((earliest_ns - course.span?.start).abs())
     );
     let finding = Finding::warning(Kind::Clock, text);
     Some(Finding { frames: Some(frames), frame: Some(first_frame), ..finding })

@@ -6,6 +6,7 @@ use crate::Product;
 use crate::quality::survey::{Bin, ONE_SHOWER_NS, Step, Steps};
 use crate::quality::words::{counted, duration, time_of_day};
 use crate::quality::{BadInterval, Finding, Kind, Reason, Severity};
+use crate::time::TimeSpan;
 
 /// A pause is a gap if this many triggers were due in it. Chance gives that once in 10¹³ steps.
 const TRIGGERS_DUE: f64 = 30.0;
@@ -60,7 +61,7 @@ impl Gaps {
             pauses.iter().copied().filter(|step| due(step) > TRIGGERS_DUE).collect()
         };
         let (count, total_ns) = (listed.len() as u64 + unlisted.0, total_ns(&listed) + unlisted.1);
-        let span_ns = course.span.map_or(0, |(start, end)| end - start);
+        let span_ns = course.span.map_or(0, TimeSpan::ns);
         Self { listed, count, total_ns, pauses, span_ns }
     }
 

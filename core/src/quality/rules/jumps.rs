@@ -5,7 +5,7 @@ use super::rates::Course;
 use crate::quality::survey::Stamp;
 use crate::quality::words::{duration, time_of_day};
 use crate::quality::{BadInterval, Finding, Intervals, Kind, Reason};
-use crate::time::SECOND_NS;
+use crate::time::{SECOND_NS, TimeSpan};
 
 /// The fit of the hosts' offsets follows a smaller jump.
 const LEAST_JUMP_NS: i64 = 50_000_000;
@@ -18,7 +18,7 @@ const BESIDE: usize = 2;
 
 /// The times at which frames took their second from a clock that had jumped, and a finding.
 pub(in crate::quality) fn find(course: &Course) -> (Vec<BadInterval>, Option<Finding>) {
-    let (first_ns, last_ns) = course.span.unwrap_or_default();
+    let span = course.span.unwrap_or_default();
     let mut wrong = Vec::new();
     for quabo in 0..4 {
         let stamps: Vec<_> = course.bins.iter().filter_map(|bin| bin.stamps[quabo]).collect();
@@ -28,9 +28,12 @@ pub(in crate::quality) fn find(course: &Course) -> (Vec<BadInterval>, Option<Fin
             let before = end.checked_sub(1).map(|at| stamps[at]);
             end += group.len();
             if group[0] != 0 {
-                let start_ns = before.map_or(first_ns, |stamp| stamp.unix_ns + 1);
-                let end_ns = stamps.get(end).map_or(last_ns, |stamp| stamp.unix_ns - 1);
-                wrong.push((BadInterval::new(Reason::Clock, (start_ns, end_ns)), group[0]));
+                let start_ns = before.map_or(span.start, |stamp| stamp.unix_ns + 1);
+                let end_ns = stamps.get(end).map_or(span.end, |stamp| stamp.unix_ns - 1);
+                wrong.push((
+                    BadInterval::new(Reason::Clock, TimeSpan::new(start_ns, end_ns)),
+                    group[0],
+                ));
             }
         }
     }

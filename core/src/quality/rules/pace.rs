@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::quality::rate_segments::{RateSegment, log_chances, log_odds};
 use crate::quality::{BadInterval, Intervals, Reason};
+use crate::time::TimeSpan;
 
 /// A bad interval's odds against chance, over the chances that a night gives it, have this logarithm.
 pub(crate) const SURE: f64 = 10.0;
@@ -61,7 +62,9 @@ impl Rates {
             bad_intervals.iter().filter(|it| it.quabo.is_none()).filter(is_pause).collect();
         let blind = bad_intervals.iter().filter(|it| it.reason == Reason::BiasOff).collect();
         let live = |&segment: &RateSegment| {
-            let ns_in = |times: &Intervals| times.ns_in((segment.start_ns, segment.end_ns)) as f64;
+            let ns_in = |times: &Intervals| {
+                times.ns_in(TimeSpan::new(segment.start_ns, segment.end_ns)) as f64
+            };
             let is_pause = segment.triggers <= 2.0 && ns_in(&pauses) > 0.5 * segment.ns();
             let is_explained = is_pause || ns_in(&blind) > 0.8 * segment.ns();
             (!is_explained).then(|| Live { segment, ns: (segment.ns() - ns_in(&pauses)).max(1.0) })
@@ -118,7 +121,7 @@ impl Rates {
             let triggers: f64 = group.iter().map(|live| live.segment.triggers).sum();
             let (bad, count, rate) = match reason {
                 Reason::HighRate => (
-                    BadInterval::new(reason, (start_ns, end_ns)),
+                    BadInterval::new(reason, TimeSpan::new(start_ns, end_ns)),
                     triggers,
                     beside.fold(self.usual, f64::max),
                 ),

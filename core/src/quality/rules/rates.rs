@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::median;
 use crate::quality::survey::{Bin, JUMP_NS, Timeline};
+use crate::time::TimeSpan;
 
 /// The run is cut into at most so many parts, and a rate is the median of those nearby.
 const MOST_PARTS: usize = 128;
@@ -16,7 +17,7 @@ pub(in crate::quality) struct Course {
     pub bins: Vec<Bin>,
     pub strays: Vec<Bin>,
     /// The earliest and latest time in `bins`.
-    pub span: Option<(i64, i64)>,
+    pub span: Option<TimeSpan>,
 }
 
 impl Course {
@@ -29,12 +30,13 @@ impl Course {
             |group: &[Bin]| frames(group) < largest && frames(group) <= (largest / 100).max(3);
         let strays = groups().filter(|group| is_stray(group)).flatten().copied().collect();
         let bins: Vec<_> = groups().filter(|group| !is_stray(group)).flatten().copied().collect();
-        let span = bins.first().zip(bins.last()).map(|(a, b)| (a.earliest_ns, b.latest_ns));
+        let span =
+            bins.first().zip(bins.last()).map(|(a, b)| TimeSpan::new(a.earliest_ns, b.latest_ns));
         Self { bin_ns, bins, strays, span }
     }
 
     pub(in crate::quality) fn holds(&self, unix_ns: i64) -> bool {
-        self.span.is_some_and(|(start, end)| (start..=end).contains(&unix_ns))
+        self.span.is_some_and(|TimeSpan { start, end }| (start..=end).contains(&unix_ns))
     }
 }
 
@@ -70,7 +72,7 @@ pub(in crate::quality) struct UsualRate {
 
 impl UsualRate {
     pub(in crate::quality) fn new(course: &Course, count: impl Fn(&Bin) -> u64) -> Self {
-        let (start_ns, end_ns) = course.span.unwrap_or_default();
+        let TimeSpan { start: start_ns, end: end_ns } = course.span.unwrap_or_default();
         let parts = (course.bins.len() / LEAST_BINS_IN_A_PART).clamp(1, MOST_PARTS);
         let part_ns = (end_ns - start_ns) / parts as i64 + 1;
         let mut counts = vec![0; parts];

@@ -6,6 +6,7 @@ use crate::product::QUABO_PIXELS;
 use crate::quality::survey::{Bin, Light};
 use crate::quality::words::rounded;
 use crate::quality::{BadInterval, Finding, Kind, Reason, rate_segments};
+use crate::time::TimeSpan;
 
 /// A level is far from the usual one beyond this factor, if the few counts of a dark img8 prove it.
 const FACTOR: f64 = 2.5;
@@ -44,7 +45,7 @@ impl<'a> Sky<'a> {
             let quabo = (quabos.len() == 1).then_some(quabos[0]);
             bad_intervals.push(BadInterval {
                 quabo,
-                ..BadInterval::new(reason, (group[0].0.earliest_ns, end_ns))
+                ..BadInterval::new(reason, TimeSpan::new(group[0].0.earliest_ns, end_ns))
             });
         }
         bad_intervals

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Light;
 use crate::pff::Packet;
-use crate::time::{FrameTime, TAI_WRAP_NS, TimeSource, host_lag_ns};
+use crate::time::{FrameTime, TAI_WRAP_NS, TimeSource, TimeSpan, host_lag_ns};
 
 /// The narrowest bin is 2²⁸ ns, about a quarter of a second.
 const FINEST_BITS: u32 = 28;
@@ -79,15 +79,18 @@ impl Bin {
     }
 
     #[inline]
-    fn widen(&mut self, frames: (u64, u64), times_ns: (i64, i64)) {
-        self.earliest_ns = self.earliest_ns.min(times_ns.0);
-        self.latest_ns = self.latest_ns.max(times_ns.1);
+    fn widen(&mut self, frames: (u64, u64), times_ns: TimeSpan) {
+        self.earliest_ns = self.earliest_ns.min(times_ns.start);
+        self.latest_ns = self.latest_ns.max(times_ns.end);
         self.first_frame = self.first_frame.min(frames.0);
         self.last_frame = self.last_frame.max(frames.1);
     }
 
     pub(in crate::quality) fn absorb(&mut self, other: &Self) {
-        self.widen((other.first_frame, other.last_frame), (other.earliest_ns, other.latest_ns));
+        self.widen(
+            (other.first_frame, other.last_frame),
+            TimeSpan::new(other.earliest_ns, other.latest_ns),
+        );
         self.frames += other.frames;
         self.repeats += other.repeats;
         add_counts(&mut self.by_quabo, other.by_quabo);
@@ -122,7 +125,7 @@ impl Timeline {
             self.push(Bin::at(frame, unix_ns));
         }
         let last = self.bins.len() - 1;
-        self.bins[last].widen((frame, frame), (unix_ns, unix_ns));
+        self.bins[last].widen((frame, frame), TimeSpan::new(unix_ns, unix_ns));
         &mut self.bins[last]
     }
 

@@ -3,6 +3,7 @@
 use pano_core::pff::{Housekeeping, read_housekeeping};
 use pano_core::quality::{Damage, Finding, Quality, warnings};
 use pano_core::stream::{Stream, StreamFiles};
+use pano_core::time::TimeSpan;
 use pano_core::verdict::{RunAssessment, Verdict};
 use pano_core::{Error, Input, time};
 use pollster::block_on;
@@ -21,7 +22,7 @@ use crate::terminal::{self, label, print_section, stream_table};
 
 struct StreamFacts {
     stream: Stream,
-    span: Option<(i64, i64)>,
+    span: Option<TimeSpan>,
     /// With `--scan`.
     scan: Option<Scan>,
 }
@@ -206,8 +207,8 @@ impl StreamFacts {
             "frames": stream.frames(),
             "exact": self.is_exact(),
             "bytes": stream.bytes(),
-            "first_time": span.map(|span| time::iso(span.0)),
-            "last_time": span.map(|span| time::iso(span.1)),
+            "first_time": span.map(|span| time::iso(span.start)),
+            "last_time": span.map(|span| time::iso(span.end)),
             "files": files.collect::<Vec<_>>(),
             "quality": quality,
             "scan": health,

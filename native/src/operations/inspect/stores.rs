@@ -13,10 +13,9 @@ use crate::catalog::manifest::finished_stores;
 use crate::catalog::night;
 use crate::catalog::work_folder::is_work;
 use crate::failure::{Failure, Result};
-use crate::interrupt;
 use crate::storage::Dir;
-use crate::terminal;
 use crate::terminal::findings::RankedFindings;
+use crate::{interrupt, terminal};
 
 struct Opened {
     dir: Dir,
