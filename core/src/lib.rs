@@ -80,6 +80,7 @@ mod product;
 pub mod quality;
 pub mod recipe;
 pub mod recording;
+pub mod run;
 pub mod run_configs;
 pub mod run_index;
 pub mod simulate;

@@ -37,7 +37,7 @@ use clap::Parser;
 use commands::Cli;
 
 // What the Python host shares with the command line.
-pub use catalog::{Contents, Run, night};
+pub use catalog::{Contents, Run, output};
 pub use failure::Failure;
 pub use pipeline::{Pipeline, keep_freed_chunks};
 pub use storage::{Access, Dir, Entries, ForeignFiles, Location, Object, Storage, Tuning};

@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use pano_core::dataset::Dataset;
 use pano_core::housekeeping::{self, HousekeepingSummary};
 use pano_core::io::Memory;
+use pano_core::run::{Scan, finished_stores};
 use pano_core::store::{RunName, StoreKind, StoreName, publish};
 use pano_core::verdict::RunAssessment;
 use pano_core::{AnyStore, Error, Input};
-use pano_native::{Contents, Dir, Failure, Pipeline, Run, night};
+use pano_native::{Contents, Dir, Failure, Pipeline, Run, output};
 use pollster::block_on;
 use pyo3::exceptions::{PyPermissionError, PyValueError};
 use pyo3::prelude::*;
@@ -53,52 +54,47 @@ struct Search<'a> {
 
 impl Search<'_> {
     fn at(&self, dir: &Dir) -> Result<(Vec<FoundRun>, Vec<String>)> {
-        let stores = match Node::open(self.places, dir) {
-            Err(Error::Unfinished { .. }) => match Contents::at(dir, &self.pipeline.console)? {
-                Contents::Stores(names) => names,
-                Contents::Runs(found) if found.all_errors().is_empty() => {
-                    let runs = found.runs.iter().map(|run| self.of_run(run));
-                    return Ok((runs.collect::<Result<_>>()?, found.all_warnings()));
-                }
-                Contents::Runs(found) => {
-                    return Err(Failure::Failed(found.all_errors().join("; ")));
-                }
-                Contents::Store(_) => {
-                    return Ok((
-                        vec![self.of_one_store(Node::open(self.places, dir)?)],
-                        Vec::new(),
-                    ));
-                }
-            },
-            node => return Ok((vec![self.of_one_store(node?)], Vec::new())),
-        };
-        let mut by_run = BTreeMap::<_, Vec<_>>::new();
-        for name in stores {
-            let node = Node::open(self.places, &dir.child(&name))?;
-            by_run.entry(StoreName::parse(&name).run_or_stem()).or_default().push(node);
+        match Node::open(self.places, dir) {
+            Err(Error::Unfinished { .. }) => {}
+            node => return Ok((vec![self.one_store(node?)], Vec::new())),
         }
-        let runs = by_run.into_iter().map(|(run, nodes)| self.of_stores(dir, run, nodes));
+        if !output::has_list(dir)
+            && let Contents::Runs(found) = Contents::at(dir, &self.pipeline.console)?
+        {
+            if !found.all_errors().is_empty() {
+                return Err(Failure::Failed(found.all_errors().join("; ")));
+            }
+            let runs = found.runs.iter().map(|run| self.pff_run(run));
+            return Ok((runs.collect::<Result<_>>()?, found.all_warnings()));
+        }
+        // In the output of `process`, a run's stores lie in several folders.
+        let folders = output::folders_of_stores(dir)?.concat();
+        let mut by_run = BTreeMap::<_, (&Dir, Vec<_>)>::new();
+        for folder in &folders {
+            for name in block_on(finished_stores(folder))? {
+                let run = StoreName::parse(&name).run_or_stem();
+                let node = Node::open(self.places, &folder.child(&name))?;
+                by_run.entry(run).or_insert((folder, Vec::new())).1.push(node);
+            }
+        }
+        let runs = by_run.into_iter().map(|(run, (dir, nodes))| self.stored_run(dir, run, nodes));
         Ok((runs.collect::<Result<_>>()?, Vec::new()))
     }
 
-    fn of_one_store(&self, node: Node) -> FoundRun {
-        let mut night = None;
-        if let Some(store) = node.stream_store().filter(|_| self.is_tree) {
-            night::add_store(night.insert(night::of_one_store(store)), &node.dir, store);
-        }
+    fn one_store(&self, node: Node) -> FoundRun {
+        let store = node.stream_store().filter(|_| self.is_tree);
+        let night = store.map(|store| block_on(RunAssessment::from_store(&node.dir, store)));
         judged(StoreName::parse(&node.dir.parent().1).run_or_stem(), night, vec![node])
     }
 
-    fn of_stores(&self, dir: &Dir, run: String, mut nodes: Vec<Node>) -> Result<FoundRun> {
+    fn stored_run(&self, dir: &Dir, run: String, mut nodes: Vec<Node>) -> Result<FoundRun> {
         if !self.is_tree {
             return Ok(judged(run, None, nodes));
         }
         let name = RunName::Directory(run.clone());
-        let mut night = night::beside(dir, &name, None)?;
-        for node in &nodes {
-            node.stream_store()
-                .into_iter()
-                .for_each(|it| night::add_store(&mut night, &node.dir, it));
+        let mut night = block_on(RunAssessment::beside(dir, &name, None))?;
+        for (node, store) in nodes.iter().filter_map(|node| Some(node).zip(node.stream_store())) {
+            block_on(night.add_store(&node.dir, store));
         }
         match Node::open(self.places, &dir.child(&name.path(StoreKind::Housekeeping))) {
             Err(Error::Unfinished { .. }) => {}
@@ -107,24 +103,19 @@ impl Search<'_> {
         Ok(judged(run, Some(night), nodes))
     }
 
-    fn of_run(&self, run: &Run) -> Result<FoundRun> {
-        let night = self.is_tree.then(|| night::of_run(run, Default::default()));
+    fn pff_run(&self, run: &Run) -> Result<FoundRun> {
+        let files = &run.dir.clone();
+        let night = self.is_tree.then(|| block_on(run.assessment(files, Default::default())));
         let (mut night, mut nodes) = (night.transpose()?, Vec::new());
-        let (configs, _) = block_on(pano_core::run_configs::read(&run.dir.clone(), &run.files))?;
+        let (configs, _) = block_on(pano_core::run_configs::read(files, &run.files))?;
         for listed in &run.listing.streams {
-            let dir = run.dir_of(listed);
-            let mut input = block_on(Input::open_pff(&dir.clone(), listed))?;
+            let dir = &run.dir_of(listed).clone();
+            let mut input = block_on(Input::open_pff(dir, listed))?;
             if let Some(night) = &mut night {
-                let health = block_on(input.scan(&dir.clone(), self.pipeline))?;
-                let assessment = block_on(input.assess(&dir.clone(), &health))?;
-                night::add_scanned(
-                    night,
-                    (listed.product, listed.module),
-                    input.frames(),
-                    assessment,
-                );
+                let scan = block_on(Scan::read(dir, &mut input, self.pipeline))?;
+                night.add_scan(&input, &scan);
             }
-            let mut dataset = block_on(Dataset::open(&dir.clone(), input))?;
+            let mut dataset = block_on(Dataset::open(dir, input))?;
             dataset.plan.origin.run_configs.clone_from(&configs);
             nodes.push(Node::new(self.places, dir, Content::Stream(dataset.into())));
         }
@@ -134,7 +125,7 @@ impl Search<'_> {
         Ok(judged(run.title().to_owned(), night, nodes))
     }
 
-    /// The store that `convert` would write, in memory.
+    /// Makes the store that `convert` would write, in memory.
     fn housekeeping(&self, run: &Run) -> Result<Option<Node>> {
         let (dir, files, made) = (&run.dir.clone(), &run.listing.housekeeping, Memory::default());
         let summary = block_on(HousekeepingSummary::read(dir, files))?;

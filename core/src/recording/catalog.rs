@@ -1,6 +1,6 @@
 //! What the viewer knows of a stream or a store before it shows it.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::{Map, Value};
 
 use crate::io::Source;
@@ -88,18 +88,6 @@ pub(super) fn stream_label(product: Product, module: Option<u32>) -> String {
     module.map_or(product.to_string(), |module| format!("{product}, module {module}"))
 }
 
-/// The files of one directory, which may be a run.
-#[derive(Deserialize)]
-#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-#[serde(rename_all = "camelCase")]
-pub struct RunFiles {
-    run: String,
-    /// Whether `run` is a single file's stem, and not a directory's name.
-    is_one_file: bool,
-    /// Name and size.
-    files: Vec<(String, u64)>,
-}
-
 #[derive(Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "camelCase")]
@@ -113,35 +101,24 @@ pub struct RunListing {
     warnings: Vec<String>,
 }
 
-/// What a run's list of expected streams follows from, where it has no record.
-#[derive(Deserialize)]
-#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
-pub struct RunContents {
-    /// Name and size, in all of its directories. `None` if only its stores are at hand.
-    pub files: Option<Vec<(String, u64)>>,
-    #[cfg_attr(feature = "typescript", tsify(type = "object"))]
-    pub configs: Map<String, Value>,
-}
-
-impl RunFiles {
-    pub fn sorted(&self) -> Listing {
-        Listing::new(&self.files)
-    }
-
-    pub async fn list(&self, source: &impl Source) -> Result<RunListing> {
-        let named = if self.is_one_file { RunName::File } else { RunName::Directory };
-        let (run, listing) = (named(self.run.clone()), self.sorted());
-        let (run_configs, config_warnings) = run_configs::read(source, &self.files).await?;
+impl RunListing {
+    /// `source` reads the run's `files`, of which `listing` was made.
+    pub async fn read(
+        source: &impl Source,
+        (name, files, listing): (&RunName, &[(String, u64)], &Listing),
+        warnings: Vec<String>,
+    ) -> Result<Self> {
+        let (run_configs, config_warnings) = run_configs::read(source, files).await?;
         let unusable = listing.unusable.iter().map(Error::to_string).collect();
-        Ok(RunListing {
+        Ok(Self {
             streams: listing
                 .streams
                 .iter()
-                .map(|stream| Identity::from_pff(&run, stream))
+                .map(|stream| Identity::from_pff(name, stream))
                 .collect(),
-            housekeeping: listing.housekeeping.into_iter().map(|(name, _)| name).collect(),
+            housekeeping: listing.housekeeping.iter().map(|(name, _)| name.clone()).collect(),
             run_configs,
-            warnings: [unusable, listing.warnings, config_warnings].concat(),
+            warnings: [unusable, warnings, config_warnings].concat(),
         })
     }
 }

@@ -31,7 +31,7 @@ use baseline::Calibrated;
 pub use baseline::PixelMap;
 pub use block::Block;
 pub use bright_frames::{BrightSearch, Criterion};
-pub use catalog::{Identity, RunContents, RunFiles, RunListing};
+pub use catalog::{Identity, RunListing};
 pub use curve::Curve;
 use full_pass::FullPass;
 pub use housekeeping::HousekeepingOverview;

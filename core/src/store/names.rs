@@ -19,6 +19,12 @@ pub enum RunName {
 }
 
 impl RunName {
+    /// Returns the run that a single file is, if `name` ends in `.pff`.
+    pub fn from_file_name(name: &str) -> Option<Self> {
+        let (stem, end) = name.split_at_checked(name.len().checked_sub(".pff".len())?)?;
+        end.eq_ignore_ascii_case(".pff").then(|| Self::File(stem.to_owned()))
+    }
+
     /// The run that a store belongs to, if its name says so.
     pub fn from_store_name(store: &str) -> Option<Self> {
         let name = StoreName::parse(store);

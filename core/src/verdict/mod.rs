@@ -64,6 +64,10 @@ impl RunAssessment {
         self.streams.push((StreamId::new(product, module), Some(assessment)));
     }
 
+    pub fn replace_stream(&mut self, id: StreamId, assessment: Assessment) {
+        self.streams.insert(0, (id, Some(assessment)));
+    }
+
     /// A stream of the list of expected streams that is never added counts as unread too.
     pub fn add_unread_stream(&mut self, product: Product, module: Option<u32>) {
         self.streams.push((StreamId::new(product, module), None));

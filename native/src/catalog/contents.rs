@@ -6,11 +6,11 @@ use pano_core::{AnyStore, Error};
 use pollster::block_on;
 
 use super::Runs;
-use super::manifest::finished_stores;
 use super::work_folder::PLAN_KEY;
 use crate::failure::{Failure, Result};
 use crate::storage::{Dir, Location};
 use crate::terminal::Console;
+use pano_core::run::finished_stores;
 
 pub enum Contents {
     Store(AnyStore),
@@ -32,7 +32,7 @@ impl Contents {
         if found.is_the_run && found.holds_data() {
             return Ok(Self::Runs(found));
         }
-        let stores = finished_stores(dir)?;
+        let stores = block_on(finished_stores(dir))?;
         if !stores.is_empty() {
             for run in found.runs.iter().filter(|run| run.has_frames()) {
                 let (run, remedy) = (run.dir.location(), "give it by itself");

@@ -1,36 +1,12 @@
 //! Keeping a run's manifest equal to the finished stores beside it.
 
-use pano_core::store::{Manifest, RunName, StoreKind, StoreName};
+use pano_core::run::finished_streams;
+use pano_core::store::{Manifest, RunName, StoreKind};
 use pano_core::zarr::METADATA_KEY;
-use pano_core::zip::is_zip_name;
 use pano_core::{Error, Result};
+use pollster::block_on;
 
 use crate::storage::Dir;
-
-/// The names of the finished stores directly in `dir`.
-pub fn finished_stores(dir: &Dir) -> Result<Vec<String>> {
-    finished_among(dir, "", StoreName::is_store)
-}
-
-/// Those of the streams of `run`. It does not list what a thousand other runs have there.
-pub fn finished_streams(dir: &Dir, run: &RunName) -> Result<Vec<String>> {
-    finished_among(dir, run.text(), |name| run.owns(name))
-}
-
-fn finished_among(dir: &Dir, start: &str, wanted: impl Fn(&str) -> bool) -> Result<Vec<String>> {
-    let entries = match dir.entries_from(start) {
-        Err(Error::Missing { .. }) => return Ok(Vec::new()),
-        other => other?,
-    };
-    let mut stores = Vec::new();
-    for name in entries.directories.into_iter().filter(|name| wanted(name)) {
-        if dir.child(&name).size_of(METADATA_KEY)?.is_some() {
-            stores.push(name);
-        }
-    }
-    stores.extend(entries.files.into_keys().filter(|name| is_zip_name(name) && wanted(name)));
-    Ok(stores)
-}
 
 /// `None` if there is none that can be read.
 pub fn stored(dir: &Dir, run: &RunName) -> Result<Option<Manifest>> {
@@ -43,7 +19,7 @@ pub fn refresh(dir: &Dir, run: &RunName) -> Result<()> {
     let key = run.manifest_key();
     let (folder, _) = dir.child(&key).parent();
     for _ in 0..5 {
-        let mut paths = finished_streams(dir, run)?;
+        let mut paths = block_on(finished_streams(dir, run))?;
         for path in StoreKind::OF_A_RUN.map(|kind| run.path(kind)) {
             if dir.child(&path).size_of(METADATA_KEY)?.is_some() {
                 paths.push(path);

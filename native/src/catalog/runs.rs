@@ -9,11 +9,34 @@ use pano_core::zarr::METADATA_KEY;
 use pano_core::zip::is_zip_name;
 use pano_core::{Error, Product};
 
-use super::Run;
-use super::folders::{Folder, Search};
+use pano_core::run::{Folder, FoundRuns};
+use pano_core::verdict::Verdict;
+use pollster::block_on;
+use serde::Serialize;
+
+use super::copying;
 use crate::failure::{Failure, Result};
 use crate::storage::{Dir, Entries, Location, Object};
 use crate::terminal::{Console, label};
+
+pub type Run = pano_core::run::Run<Dir>;
+
+/// A run in JSON reports.
+#[derive(Serialize)]
+pub struct RunSummary {
+    pub name: String,
+    pub location: String,
+    pub complete: bool,
+    #[serde(flatten)]
+    pub verdict: Option<Verdict>,
+}
+
+impl RunSummary {
+    pub fn new(run: &Run) -> Self {
+        let (name, location) = (run.title().to_owned(), run.dir.location().to_string());
+        Self { name, location, complete: run.is_complete(), verdict: None }
+    }
+}
 
 pub const WITHOUT_STRICT: &str = "Leave out --strict to go on without it";
 
@@ -108,7 +131,7 @@ impl Runs {
     /// Leaves out the runs that are still being recorded or copied.
     pub fn keep_complete(&mut self) {
         self.runs.retain(|run| {
-            let copied = run.is_complete().then(|| run.copy_under_way()).flatten();
+            let copied = run.is_complete().then(|| copying::under_way(run)).flatten();
             let waits = |file| format!("{} waits, since {file} is still being copied", run.title());
             self.waiting.extend(copied.as_ref().map(waits));
             run.is_complete() && copied.is_none()
@@ -139,14 +162,11 @@ impl Runs {
             let (runs, warnings, errors) = (vec![run], Vec::new(), Vec::new());
             return Ok(Self { location, runs, is_the_run: true, warnings, errors, waiting });
         }
-        let Search { runs, top_run, warnings, errors } = match Search::below(dir) {
+        let FoundRuns { runs, is_the_run, warnings, errors } = match block_on(FoundRuns::below(dir))
+        {
             Err(Error::Missing { .. }) => return Err(wrong("does not exist; check the path")),
             other => other?,
         };
-        let is_the_run = top_run.is_some() && runs.len() == 1;
-        let runs =
-            runs.into_iter().map(|(run, folders)| Run::new(RunName::Directory(run.name), folders));
-        let runs = runs.collect();
         let mut found = Self { location, runs, is_the_run, warnings, errors, waiting };
         found.refuse_namesakes();
         for run in found.runs.iter_mut().filter(|run| !run.has_frames() && !is_the_run) {
@@ -280,12 +300,11 @@ impl Runs {
 
 fn single_file(dir: &Dir) -> Result<Option<Run>> {
     let (parent, name) = dir.parent();
-    let stem = name.len().checked_sub(4).and_then(|end| name.split_at_checked(end));
-    let stem = stem.filter(|(_, end)| end.eq_ignore_ascii_case(".pff")).map(|(stem, _)| stem);
-    let may_be_file = (stem.is_some() || !dir.is_remote()) && !is_zip_name(&name);
+    let run = RunName::from_file_name(&name);
+    let may_be_file = (run.is_some() || !dir.is_remote()) && !is_zip_name(&name);
     let size = if may_be_file { parent.size_of(&name)? } else { None };
     let Some(size) = size else { return Ok(None) };
-    let Some(stem) = stem else {
+    let Some(run) = run else {
         let location = dir.location();
         let reason = format!("{location} is not a .pff file; give one, or a run directory");
         return Err(Failure::Usage(reason));
@@ -294,5 +313,6 @@ fn single_file(dir: &Dir) -> Result<Option<Run>> {
     let listed = parent.entries().ok().and_then(|entries| entries.files.get(&name).copied());
     let object = listed.unwrap_or(Object::new(size, std::time::UNIX_EPOCH));
     let entries = Entries { files: [(name.clone(), object)].into(), ..Entries::default() };
-    Ok(Some(Run::new(RunName::File(stem.to_owned()), vec![Folder { dir: parent, entries }])))
+    let folder = Folder { dir: parent, entries };
+    Ok(Some(block_on(Run::new(run, vec![folder]))))
 }

@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use object_store::PutPayload;
 use pano_core::io::{Pace, Sink, Source, Spool};
+use pano_core::run::Directory;
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
 use tokio_util::task::TaskTracker;
@@ -150,14 +151,7 @@ impl Dir {
 
     /// What is directly in it, sorted.
     pub fn entries(&self) -> Result<Entries> {
-        self.entries_from("")
-    }
-
-    /// The same, for a caller that wants only names with this `start`. Others may be among them.
-    pub fn entries_from(&self, start: &str) -> Result<Entries> {
-        let mut entries = self.backend.entries(&self.location, start)?;
-        entries.directories.sort();
-        Ok(entries)
+        pollster::block_on(self.list(""))
     }
 
     /// For a zip of one store, the folder that it was packed in.
@@ -272,6 +266,35 @@ impl Dir {
     /// Removes empty directories, which only disks have.
     pub fn prune(&self) {
         self.backend.prune(&self.location);
+    }
+}
+
+impl Directory for Dir {
+    async fn list(&self, start: &str) -> Result<Entries> {
+        let mut entries = self.backend.entries(&self.location, start)?;
+        entries.directories.sort();
+        Ok(entries)
+    }
+
+    fn child(&self, name: &str) -> Self {
+        self.child(name)
+    }
+
+    fn parent(&self) -> (Self, String) {
+        self.parent()
+    }
+
+    fn place(&self) -> String {
+        self.location.to_string()
+    }
+
+    fn real_place(&self) -> String {
+        self.location.absolute().to_string()
+    }
+
+    fn with_files_in(&self, elsewhere: BTreeMap<String, &Self>) -> Self {
+        let place = |(name, dir): (String, &Self)| (name.clone(), dir.location.join(&name));
+        self.with_files(elsewhere.into_iter().map(place).collect())
     }
 }
 

@@ -14,7 +14,6 @@ mod disk;
 mod disk_fault;
 mod fault;
 mod foreign;
-mod listing;
 mod location;
 mod ranged_answer;
 mod read_ahead;
@@ -38,8 +37,8 @@ pub use connection::CONTENT_TYPES;
 pub use dir::{Dir, Guard};
 pub use disk::{make_writable, replace_directory};
 pub use foreign::ForeignFiles;
-pub use listing::{Entries, Object, Objects};
 pub use location::Location;
+pub use pano_core::run::{Entries, Object, Objects};
 pub use tuning::Tuning;
 pub use upload::Upload;
 

@@ -1,39 +1,21 @@
 //! Finding out what there is to open.
 
-use pano_core::housekeeping::store::Overview;
 use pano_core::io::{Source, read_small};
 use pano_core::pff::{self, Housekeeping};
-use pano_core::recording::{RunFiles, RunListing};
 use pano_core::store::{Manifest, RunName};
 use pano_core::{Error, limits, simulate};
 use tsify::{Ts, Tsify};
 use wasm_bindgen::prelude::*;
 
 use super::Reply;
-use super::night::RunHousekeeping;
 use crate::host::{ByteSource, Host};
 use crate::js;
-
-#[wasm_bindgen]
-pub async fn list_run(source: ByteSource, files: Ts<RunFiles>) -> Reply<Ts<RunListing>> {
-    let host = Host::for_files(source);
-    host.deliver(js::read(files)?.list(&host).await).map(js::plain)
-}
 
 #[wasm_bindgen]
 pub async fn read_housekeeping(source: ByteSource, name: String) -> Reply<Ts<Housekeeping>> {
     let host = Host::for_files(source);
     let size = host.deliver(host.size(&name).await)?;
     host.deliver(pff::read_housekeeping(&host, &name, size).await).map(js::plain)
-}
-
-#[wasm_bindgen]
-pub async fn housekeeping_of_files(
-    source: ByteSource,
-    files: Ts<RunFiles>,
-) -> Reply<RunHousekeeping> {
-    let (host, files) = (Host::for_files(source), js::read(files)?.sorted().housekeeping);
-    host.deliver(Overview::read(&host, &files).await).map(RunHousekeeping)
 }
 
 #[wasm_bindgen]

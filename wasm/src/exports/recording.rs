@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use pano_core::recording::{
-    self, Block, BrightSearch, Criterion, Curve, Lane, Means, Moment, PixelMap, RangeMaps,
-    RunFiles, Running, Summary,
+    self, Block, BrightSearch, Criterion, Curve, Lane, Means, Moment, PixelMap, RangeMaps, Running,
+    Summary,
 };
 use serde::{Deserialize, Serialize};
 use tsify::{Ts, Tsify};
@@ -34,17 +34,6 @@ pub struct Recording(pub(super) recording::Recording);
 
 #[wasm_bindgen]
 impl Recording {
-    /// Opens the stream at this position in `list_run`'s answer for the same files.
-    pub async fn open_stream(
-        source: ByteSource,
-        files: Ts<RunFiles>,
-        position: usize,
-    ) -> Reply<Recording> {
-        let (host, listing) = (Host::for_files(source), js::read(files)?.sorted());
-        let listed = listing.streams.get(position).ok_or(JsError::new("no such stream"))?;
-        host.deliver(recording::Recording::open_pff(&host, listed).await).map(Self)
-    }
-
     pub async fn rescanned(&self, source: ByteSource, file: usize) -> Reply<Recording> {
         let host = self.host(source);
         host.deliver(self.0.rescanned(&host, file).await).map(Self)

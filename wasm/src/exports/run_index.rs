@@ -7,9 +7,9 @@ use tsify::Ts;
 use wasm_bindgen::prelude::*;
 
 use super::Reply;
-use super::night::RunAssessment;
 use super::showers::Showers;
 use super::transients::Transients;
+use super::verdict::RunAssessment;
 use crate::host::{ByteSource, Host};
 use crate::js;
 

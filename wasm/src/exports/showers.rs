@@ -6,8 +6,8 @@ use tsify::Ts;
 use wasm_bindgen::prelude::*;
 
 use super::Reply;
-use super::night::RunAssessment;
 use super::recording::Recording;
+use super::verdict::RunAssessment;
 use crate::host::{ByteSource, Host};
 use crate::js;
 

@@ -7,10 +7,10 @@ use tsify::Ts;
 use wasm_bindgen::prelude::*;
 
 use super::Reply;
-use super::night::RunHousekeeping;
 use super::recording::Recording;
 use super::showers::Showers;
 use super::transients::Transients;
+use super::verdict::RunHousekeeping;
 use crate::host::{self, ByteSource, Host};
 use crate::js;
 

@@ -5,8 +5,8 @@ use tsify::Ts;
 use wasm_bindgen::prelude::*;
 
 use super::Reply;
-use super::night::RunAssessment;
 use super::showers::{Inputs, hosts};
+use super::verdict::RunAssessment;
 use crate::host::{ByteSource, Host};
 use crate::js;
 

@@ -8,6 +8,7 @@ import { diskDirectory } from "./disk";
 import { readIndex } from "./hosted-nights";
 import { httpDirectory } from "./http";
 import type { Entry, HostedNights, Input, LocalFile, WebInput } from "./model";
+import { existing } from "./shelf";
 import { identify, type StorePlace } from "./stores";
 import { resolve } from "./target";
 import { storesInZip } from "./zip";
@@ -30,7 +31,7 @@ export interface Contents {
   housekeeping: Map<string, Opener<core.Housekeeping>>;
   overviews: Map<string, Opener<core.RunHousekeeping>>;
   /** By run, where its PFF is at hand. */
-  pffRuns: Map<string, core.RunContents>;
+  pffRuns: Map<string, Opener<core.RunAssessment>>;
   warnings: string[];
   /** Whether it came as a folder of PFF files or as a manifest. */
   isWhole: boolean;
@@ -40,10 +41,8 @@ export interface Contents {
   indexed?: Directory;
 }
 
+/** Where the files of a run are read, by their names. */
 interface Folder extends Pick<Opened, "directory" | "uncached"> {
-  /** Empty where the directory's name is not known. */
-  path: string;
-  sizes: Map<string, number>;
   /** For a single file on the web, where it is. */
   address?: string;
 }
@@ -67,13 +66,12 @@ export async function list(input: Input, context: Context): Promise<Contents> {
 }
 
 async function addFiles(into: Contents, all: LocalFile[], context: Context): Promise<void> {
-  const { stores, runs } = sortIntoFolders(all);
-  for (const [path, files] of runs) {
-    const sizes = new Map(Array.from(files, ([name, file]) => [name, file.size]));
+  const { stores, folders } = sortIntoFolders(all);
+  const others = all.filter(({ path }) => folders.has(parentOf(path)));
+  for (const [path, files] of folders) {
     const directory = diskDirectory(path, files);
     if (files.has(core.index_key())) into.indexed = directory;
-    const zips = [...sizes].filter(([name]) => core.is_zip_name(name));
-    for (const [name, size] of zips) {
+    for (const [name, { size }] of [...files].filter(([name]) => core.is_zip_name(name))) {
       try {
         await addStores(into, await storesInZip(directory, { name, size }, context), context);
       } catch (thrown) {
@@ -81,11 +79,17 @@ async function addFiles(into: Contents, all: LocalFile[], context: Context): Pro
         if (all.length === 1) throw thrown;
         into.warnings.push(asProblem(thrown).message);
       }
-      sizes.delete(name);
     }
-    await addRun(into, { path, sizes, directory, uncached: directory }, context);
   }
-  const others = all.filter(({ path }) => runs.has(parentOf(path)));
+  const unzipped = others.filter(({ path }) => !core.is_zip_name(path));
+  const byPath = new Map(unzipped.map(({ path, file }) => [path, file]));
+  const { runs, warnings } = await core.find_runs(unzipped.map((it) => [it.path, it.file.size]));
+  into.warnings.push(...warnings);
+  for (const run of runs) {
+    const files = run.paths().map(([name, path]) => [name, existing(byPath.get(path))] as const);
+    const directory = diskDirectory(run.folder(), new Map(files));
+    await addRun(into, run, { directory, uncached: directory }, context);
+  }
   const beside = (store: string) => {
     const folder = parentOf(store);
     const prefix = folder === "" ? "" : `${folder}/`;
@@ -155,8 +159,9 @@ async function addWebFile(into: Contents, folder: Address, name: string, context
   if (core.is_zip_name(name)) {
     return addStores(into, await storesInZip(uncached, { name, size }, context), context);
   }
-  const sizes = new Map([[name, size]]);
-  await addRun(into, { path: "", sizes, directory: cached(uncached), uncached, address }, context);
+  for (const run of (await core.find_runs([[name, size]])).runs) {
+    await addRun(into, run, { directory: cached(uncached), uncached, address }, context);
+  }
 }
 
 function sampleFiles(): LocalFile[] {
@@ -172,39 +177,25 @@ async function mustExist<T>(location: string, read: Promise<T>): Promise<T> {
   }
 }
 
-async function addRun(into: Contents, folder: Folder, context: Context): Promise<void> {
-  const { path, sizes, directory, uncached, address } = folder;
-  const names = [...sizes.keys()];
-  // Files picked one by one do not reveal their directory's name.
-  const onlyFile = path === "" && names.length === 1 ? names[0] : undefined;
-  const run =
-    onlyFile?.replace(/\.pff$/i, "") ??
-    (path.split("/").findLast((part) => !/^module_\d+$/.test(part)) || "RUN");
-  const files = { run, isOneFile: onlyFile !== undefined, files: [...sizes] };
-  const listing = await core.list_run(byteSource(directory, context), files);
+async function addRun(into: Contents, run: core.Run, folder: Folder, context: Context) {
+  const { directory, uncached, address } = folder;
+  const [path, names] = [run.folder(), run.paths().map(([name]) => name)];
+  const listing = await run.list(byteSource(directory, context));
   into.warnings.push(...listing.warnings);
   into.isWhole ||= path !== "" && listing.streams.length > 0;
+  into.pffRuns.set(run.name(), (context) => run.assessment(byteSource(directory, context)));
   for (const name of listing.housekeeping) {
     into.housekeeping.set(directory.locate(name), (context) =>
       core.read_housekeeping(byteSource(directory, context), name),
     );
-    into.overviews.set(run, (context) =>
-      core.housekeeping_of_files(byteSource(directory, context), files),
-    );
+    into.overviews.set(run.name(), (context) => run.housekeeping(byteSource(directory, context)));
   }
-  const { runConfigs } = listing;
-  // Each module's files may be in a folder of their own.
-  const earlier = into.pffRuns.get(run);
-  into.pffRuns.set(run, {
-    files: [...(earlier?.files ?? []), ...sizes],
-    configs: { ...runConfigs, ...earlier?.configs },
-  });
-  const place = { name: onlyFile ?? path, address, runConfigs, isFromFolder: path !== "" };
+  const name = path === "" && names.length === 1 ? existing(names[0]) : path;
+  const place = { name, address, runConfigs: listing.runConfigs, isFromFolder: path !== "" };
   listing.streams.forEach((identity, position) => {
     const open = async (context: Context) => {
       const report = (key: string) => context.progress(names.indexOf(key) / names.length);
-      const source = byteSource(directory, context, report);
-      const recording = await core.Recording.open_stream(source, files, position);
+      const recording = await run.open_stream(byteSource(directory, context, report), position);
       return { recording, directory, uncached };
     };
     into.entries.push({ entry: { ...identity, ...place }, open });
@@ -232,14 +223,14 @@ function sortIntoFolders(all: LocalFile[]) {
     paths.has(`${folder}/zarr.json`) ||
     paths.has(`${folder}/images/zarr.json`);
   const stores = new Map<string, Map<string, File>>();
-  const runs = new Map<string, Map<string, File>>();
+  const others = new Map<string, Map<string, File>>();
   for (const { path, file } of all.toSorted((a, b) => (a.path < b.path ? -1 : 1))) {
     const parts = path.split("/");
     const folders = parts.slice(1).map((_, depth) => parts.slice(0, depth + 1).join("/"));
     const store = folders.find(isStore);
-    const [kind, folder] = store === undefined ? [runs, folders.at(-1) ?? ""] : [stores, store];
+    const [kind, folder] = store === undefined ? [others, folders.at(-1) ?? ""] : [stores, store];
     const key = folder === "" ? path : path.slice(folder.length + 1);
     kind.set(folder, (kind.get(folder) ?? new Map()).set(key, file));
   }
-  return { stores, runs };
+  return { stores, folders: others };
 }

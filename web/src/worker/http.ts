@@ -22,15 +22,25 @@ export function httpDirectory(address: Address): Directory {
         readRange(reply, where.name, start, end, heard),
       );
     },
-    size(key, signal) {
+    // A host may compress its reply to HEAD, and a signed URL allows only GET.
+    async size(key, signal) {
       const where = place(key);
-      return request(where, { method: "HEAD" }, signal, async (reply) => {
-        const length = reply.headers.get("Content-Length");
-        if (length !== null) return Number(length);
-        throw new Failure("http", `${where.name} has no Content-Length; use another host.`);
-      });
+      const ask = (Range: string) => request(where, { headers: { Range } }, signal, statedSize);
+      // Another origin may hide its Content-Range. Only the headers of the second reply are read.
+      const size = (await ask("bytes=0-0")) ?? (await ask("bytes=0-"));
+      if (size !== undefined) return size;
+      throw new Failure("http", `${where.name} has no Content-Length; use another host.`);
     },
   };
+}
+
+/** The size of the whole object, if a reply to a range from its start tells that. */
+async function statedSize({ status, headers }: Response): Promise<number | undefined> {
+  if (status === 416) return 0;
+  const total = /\/(\d+)$/.exec(headers.get("Content-Range") ?? "")?.[1];
+  const length = headers.get("Content-Length") ?? undefined;
+  const size = total ?? (status === 206 && length === "1" ? undefined : length);
+  return size === undefined ? undefined : Number(size);
 }
 
 async function request<T>(

@@ -10,8 +10,8 @@ import { existing, shelf } from "./shelf";
 
 /** What is read once for a run. */
 interface Known {
-  /** A night with nothing but the run's roster, and why its record could not be read. */
-  roster?: { night: core.RunAssessment; problem?: string };
+  /** A night with nothing but the run's expected streams, and why its record could not be read. */
+  expected?: { night: core.RunAssessment; problem?: string };
   housekeeping?: core.RunHousekeeping;
 }
 
@@ -33,11 +33,14 @@ export async function housekeepingOf(context: Context, run: string) {
   return known.housekeeping;
 }
 
-/** The run's roster and, if it has been read, its housekeeping. The caller frees it. */
-export async function nightWithoutStreams(context: Context, plan: RunPlan): Promise<core.RunAssessment> {
+/** The run's expected streams and, if it has been read, its housekeeping. The caller frees it. */
+export async function nightWithoutStreams(
+  context: Context,
+  plan: RunPlan,
+): Promise<core.RunAssessment> {
   const known = knownOf(existing(shelf.contents), plan.name);
-  known.roster ??= await readRoster(context, plan);
-  const night = known.roster.night.copy();
+  known.expected ??= await readExpectedStreams(context, plan);
+  const night = known.expected.night.copy();
   if (known.housekeeping) night.add_housekeeping(known.housekeeping);
   else if (plan.hasHousekeeping) night.add_unread("the housekeeping");
   return night;
@@ -85,33 +88,36 @@ export function verdict(context: Context, plan: RunPlan, failures: Map<number, P
     return {
       ...rest,
       streams: streams.map((time) => ({ ...time, position: positionOf(time) })),
-      problem: knownOf(existing(shelf.contents), plan.name).roster?.problem,
+      problem: knownOf(existing(shelf.contents), plan.name).expected?.problem,
     };
   });
 }
 
 /** The record beside the stores has the settings that they were made with, so it comes first. */
-async function readRoster(context: Context, plan: RunPlan): Promise<Required<Known>["roster"]> {
+async function readExpectedStreams(
+  context: Context,
+  plan: RunPlan,
+): Promise<Required<Known>["expected"]> {
   const contents = existing(shelf.contents);
   const places = plan.streams.flatMap((at) => contents.entries[at]?.beside ?? []);
   const directories = new Map(places.map((directory) => [directory.locate(""), directory]));
   let problem: string | undefined;
   try {
     for (const directory of plan.name ? directories.values() : []) {
-      const night = await core.RunAssessment.of_record(byteSource(directory, context), plan.name);
+      const night = await core.RunAssessment.from_record(byteSource(directory, context), plan.name);
       if (night) return { night };
     }
   } catch (thrown) {
     stopIfCancelled(context.signal);
     problem = asProblem(thrown).message;
   }
-  const night = core.RunAssessment.of_contents(contents.pffRuns.get(plan.name) ?? storedConfigs(plan));
+  const night = (await contents.pffRuns.get(plan.name)?.(context)) ?? fromStoredConfigs(plan);
   if (problem) night.add_unread("its verdict.json");
   return { night, problem };
 }
 
-function storedConfigs({ streams }: RunPlan): core.RunContents {
-  const opened = streams.filter((position) => shelf.has(position));
-  const all = opened.map((at) => shelf.at(at).recording.summary().provenance.runConfigs);
-  return { files: null, configs: Object.assign({}, ...all) };
+function fromStoredConfigs({ streams }: RunPlan): core.RunAssessment {
+  const opened = streams.find((position) => shelf.has(position));
+  if (opened === undefined) return new core.RunAssessment();
+  return core.RunAssessment.from_configs(shelf.at(opened).recording);
 }

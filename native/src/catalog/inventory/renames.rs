@@ -57,7 +57,7 @@ impl Inventory {
         for entry in self.entries().filter(|entry| entry.is_housekeeping() != has_frames) {
             let is_there = |name: &String| {
                 let beside = run.dir.parent().0.child(name).entries().unwrap_or_default();
-                present.contains(name) || !beside.files.is_empty()
+                present.contains(name) || (!beside.files.is_empty() && *name != run.dir.parent().1)
             };
             let hashed = entry.files.iter().filter(|file| file.sample_hash.is_some());
             for file in hashed.filter(|file| kinds.contains(&identity(&file.name))) {

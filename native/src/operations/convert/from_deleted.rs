@@ -1,7 +1,9 @@
 //! Keeping a stream up to date from its L0, once files of it have been deleted.
 
+use pano_core::run::Directory;
 use pano_core::store::{Level, Store, StoreName};
 use pano_core::{AnyStore, Error, Product};
+use pollster::block_on;
 use serde_json::{Map, Value};
 
 use super::changes::Wanted;
@@ -19,7 +21,7 @@ impl Converting<'_> {
         if !self.context.policy.follows_settings {
             return Ok(Vec::new());
         }
-        let names = match self.outputs[0].entries_from(run.title()) {
+        let names = match block_on(self.outputs[0].list(run.title())) {
             Err(Error::Missing { .. }) => Vec::new(),
             entries => entries?.directories,
         };

@@ -13,7 +13,7 @@ use super::report::{Report, StreamReport};
 use super::stream_input::StreamInput;
 use super::{Converting, Pending};
 use crate::catalog::inventory::Inventory;
-use crate::catalog::{FoundStores, Run, Runs, check_is_no_store, manifest};
+use crate::catalog::{FoundStores, Run, RunSummary, Runs, check_is_no_store, manifest};
 use crate::failure::{Failure, Result};
 use crate::lifecycle::Place;
 use crate::operations::Context;
@@ -54,7 +54,7 @@ impl Converting<'_> {
         let mut found = self.context.choose_to_convert(found, &dir)?;
         found.errors.extend(losses);
         self.names_runs = !found.is_the_run;
-        self.report.runs = found.runs.iter().map(Run::summary).collect();
+        self.report.runs = found.runs.iter().map(RunSummary::new).collect();
         (self.report.warnings, self.report.errors) = (found.all_warnings(), found.all_errors());
         if !self.only_news() {
             found.announce(&console);
@@ -70,7 +70,7 @@ impl Converting<'_> {
 
     /// Converts `run` into the `outputs`, which are L0's and perhaps L1's.
     pub fn convert_one_run(mut self, run: &Run, outputs: &[Dir]) -> Result<Report> {
-        (self.outputs, self.report.runs) = (outputs.to_vec(), vec![run.summary()]);
+        (self.outputs, self.report.runs) = (outputs.to_vec(), vec![RunSummary::new(run)]);
         self.report.errors.extend(run.listing.unusable.iter().map(Error::to_string));
         self.convert_run(run)?;
         self.report.errors.iter().for_each(|error| self.context.pipeline.console.error(error));

@@ -10,8 +10,9 @@ use pano_core::{AnyStore, Error};
 use pollster::block_on;
 use serde::Serialize;
 
+use crate::catalog;
+use crate::catalog::Run;
 use crate::catalog::inventory::{Entry, HeldFiles, RecordedFile, is_in_folder};
-use crate::catalog::{Run, night};
 use crate::failure::Result;
 use crate::lifecycle::{Action, Changes, Existing, InputChange, Place, Policy, State, StoreWriter};
 use crate::operations::Context;
@@ -83,7 +84,7 @@ pub(super) fn convert(
     report.action.take_if(|_| !summary.has_records());
     report.findings.clone_from(&summary.findings);
     if summary.has_records() {
-        night::mark_verdict_outdated(parent, &run.name)?;
+        catalog::verdict::mark_verdict_outdated(parent, &run.name)?;
         let take = if is_only_copy { StoreWriter::take_successor } else { StoreWriter::take };
         let writer = take(&existing, console)?;
         writer.clear()?;

@@ -27,15 +27,15 @@ pub use report::{Report, StreamReport};
 use write::StreamWriter;
 
 use super::Context;
-use crate::catalog::{Run, night};
+use crate::catalog::Run;
 use crate::failure::{Failure, Result, stop_if_interrupted};
-use crate::interrupt;
 use crate::lifecycle::Action;
 use crate::parallel::parallel_map;
 use crate::settings::Config;
 use crate::storage::{Dir, Location};
 use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, ReportFormat};
+use crate::{catalog, interrupt};
 
 /// More streams at once would only hold more indexes and samples in memory.
 const MOST_STREAMS_AT_ONCE: usize = 8;
@@ -118,7 +118,7 @@ impl<'a> Converting<'a> {
             });
             self.context.prepare_to_write(input, &outputs)?;
             for (dir, run) in outputs.iter().filter_map(|dir| Some(dir).zip(run)) {
-                night::mark_verdict_outdated(dir, &run.name)?;
+                catalog::verdict::mark_verdict_outdated(dir, &run.name)?;
             }
         }
         let (named, run) = (run, run.filter(|_| self.mode == Mode::Write));

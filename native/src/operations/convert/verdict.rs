@@ -2,12 +2,14 @@
 
 use pano_core::Error;
 use pano_core::quality::Finding;
-use pano_core::verdict::{ExpectedStreams, Verdict};
+use pano_core::run::stream_stores;
+use pano_core::verdict::{ExpectedStreams, RunAssessment, Verdict};
 use pollster::block_on;
 
 use super::Converting;
 use super::report::StreamReport;
-use crate::catalog::{Run, manifest, night};
+use crate::catalog;
+use crate::catalog::{Run, manifest};
 use crate::failure::Result;
 use crate::operations::Context;
 use crate::storage::Dir;
@@ -23,7 +25,7 @@ impl Converting<'_> {
         was_cut_off: bool,
     ) -> Result<Verdict> {
         let mut expected_streams =
-            night::expected_streams_beside(&self.outputs[0], run, self.context.config.good_time)?;
+            block_on(run.expected_streams_beside(&self.outputs[0], self.context.config.good_time))?;
         expected_streams.unstored_housekeeping =
             unstored.or(expected_streams.unstored_housekeeping);
         for stream in streams.iter().filter(|stream| stream.is_empty) {
@@ -32,7 +34,11 @@ impl Converting<'_> {
                 .into_iter()
                 .for_each(|module| expected_streams.mark_empty(stream.product, module));
         }
-        let mut night = night::of_stores(&self.outputs[0], &run.name, expected_streams.clone())?;
+        let mut night = RunAssessment::new(expected_streams.clone());
+        block_on(night.add_stored_housekeeping(&self.outputs[0], &run.name));
+        for (dir, store) in block_on(stream_stores(&self.outputs[0], &run.name))? {
+            block_on(night.add_store(&dir, &store));
+        }
         for failed in streams.iter().filter(|stream| stream.error.is_some() && !stream.is_empty) {
             night.add_unread(&failed.label());
         }
@@ -51,7 +57,7 @@ impl Converting<'_> {
         let keep = |dir: &Dir| {
             // Without a manifest there is no store to keep it beside.
             if !is_refused && manifest::stored(dir, &run.name)?.is_some() {
-                night::record(dir, &run.name, &verdict, &expected_streams)?;
+                catalog::verdict::record(dir, &run.name, &verdict, &expected_streams)?;
             }
             let mark = run.name.outdated_verdict_key();
             if !may_be_half_done && dir.size_of(&mark)?.is_some() {

@@ -6,16 +6,14 @@ mod run_stores;
 mod store;
 mod stores;
 
-use pano_core::Input;
-use pano_core::quality::{Assessment, Health};
-use pollster::block_on;
+use pano_core::quality::Health;
 use serde_json::Value;
 
 use crate::catalog::{Contents, output};
 use crate::failure::{Failure, Result};
 
 use crate::pipeline::Pipeline;
-use crate::storage::{Dir, Location};
+use crate::storage::Location;
 use crate::terminal;
 
 /// One call of `inspect`.
@@ -55,18 +53,6 @@ impl Inspection<'_> {
             terminal::print_json(report);
         }
     }
-
-    /// Reads every frame.
-    fn scan(&self, source: &Dir, input: &mut Input) -> Result<Scan> {
-        let health = block_on(input.scan(source, self.pipeline))?;
-        Ok(Scan { assessment: block_on(input.assess(source, &health))?, health })
-    }
-}
-
-/// What reading every frame showed.
-struct Scan {
-    health: Health,
-    assessment: Assessment,
 }
 
 /// The lines that a full pass adds to a stream's or a store's report.

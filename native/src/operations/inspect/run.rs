@@ -2,6 +2,7 @@
 
 use pano_core::pff::{Housekeeping, read_housekeeping};
 use pano_core::quality::{Damage, Finding, Quality, warnings};
+use pano_core::run::Scan;
 use pano_core::stream::{Stream, StreamFiles};
 use pano_core::time::TimeSpan;
 use pano_core::verdict::{RunAssessment, Verdict};
@@ -10,8 +11,8 @@ use pollster::block_on;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{Inspection, Scan, health_lines};
-use crate::catalog::{Run, RunSummary, Runs, night};
+use super::{Inspection, health_lines};
+use crate::catalog::{Run, RunSummary, Runs};
 use crate::failure::{Failure, Result};
 use crate::interrupt;
 use crate::parallel::parallel_map;
@@ -55,7 +56,7 @@ impl Inspection<'_> {
                 );
                 streams.extend(result.map_err(|error| errors.push(found.about(run, error))));
             }
-            let night = factors.map(|factors| night::of_run(run, factors));
+            let night = factors.map(|factors| block_on(run.assessment(&run.dir, factors)));
             let night =
                 night.and_then(|it| it.map_err(|error| errors.push(found.about(run, error))).ok());
             let housekeeping = self
@@ -72,7 +73,7 @@ impl Inspection<'_> {
             }
             stream_reports.extend(streams.iter().map(|facts| facts.report(run)));
             all_housekeeping.extend(housekeeping);
-            runs.push(RunSummary { verdict, ..run.summary() });
+            runs.push(RunSummary { verdict, ..RunSummary::new(run) });
         }
         errors.extend(found.all_errors());
         let the_run = found.runs.first().filter(|_| found.is_the_run);
@@ -91,7 +92,8 @@ impl Inspection<'_> {
 
     fn stream_facts(&self, dir: &Dir, listed: &StreamFiles) -> Result<StreamFacts> {
         let (dir, mut input) = (&dir.clone(), block_on(Input::open_pff(dir, listed))?);
-        let scan = self.scan.then(|| self.scan(dir, &mut input)).transpose()?;
+        let scan =
+            self.scan.then(|| block_on(Scan::read(dir, &mut input, self.pipeline))).transpose()?;
         let span = match &scan {
             Some(scan) => scan.health.tally.span,
             None => block_on(input.time_span(dir, self.pipeline))?,
@@ -126,14 +128,7 @@ fn judge(
 ) -> Verdict {
     unreadable.iter().for_each(|listed| night.add_empty_stream(listed.product, listed.module));
     for StreamFacts { stream, scan, .. } in streams {
-        if let Some(Scan { assessment, .. }) = scan {
-            night::add_scanned(
-                &mut night,
-                (stream.product, stream.module),
-                stream.frames(),
-                assessment.clone(),
-            );
-        }
+        scan.iter().for_each(|scan| night.add_scan(&Input::Pff(stream.clone()), scan));
     }
     night.judge()
 }

@@ -2,11 +2,12 @@
 
 use pano_core::Input;
 use pano_core::quality::warnings;
+use pano_core::run::Scan;
 use pano_core::store::{EXPORTED_FROM, SourceFile, Store, StoreName};
+use pollster::block_on;
 use serde_json::{Value, json};
 
-use super::{Inspection, Scan, health_lines, key_lines};
-use crate::failure::Result;
+use super::{Inspection, health_lines, key_lines};
 use crate::storage::Dir;
 
 use crate::terminal::{self, count, label, print_section};
@@ -51,8 +52,9 @@ impl Inspection<'_> {
         })
     }
 
-    pub(super) fn scan_store(&self, dir: &Dir, store: &Store) -> Result<Scan> {
-        let scan = self.scan(dir, &mut Input::Store(Box::new(store.clone())))?;
+    pub(super) fn scan_store(&self, dir: &Dir, store: &Store) -> pano_core::Result<Scan> {
+        let scan =
+            block_on(Scan::read(dir, &mut Input::Store(Box::new(store.clone())), self.pipeline))?;
         let mut read: Vec<_> =
             store.frame_columns().iter().map(|it| it.path(store.layout)).collect();
         read.extend(store.images().map(|images| images.path.clone()));

@@ -1,21 +1,21 @@
 //! Stores of any kind, and the verdict on their runs.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
+use pano_core::run::{Scan, StoredRun};
 use pano_core::store::{RunName, Store, StoreKind, StoreName};
 use pano_core::verdict::{RunAssessment, Verdict};
-use pano_core::{AnyStore, Error};
+use pano_core::{AnyStore, Error, Input};
 use pollster::block_on;
 use serde_json::{Value, json};
 
-use super::{Inspection, Scan, arrays};
-use crate::catalog::manifest::finished_stores;
-use crate::catalog::night;
+use super::{Inspection, arrays};
 use crate::catalog::work_folder::is_work;
 use crate::failure::{Failure, Result};
 use crate::storage::Dir;
 use crate::terminal::findings::RankedFindings;
 use crate::{interrupt, terminal};
+use pano_core::run::finished_stores;
 
 struct Opened {
     dir: Dir,
@@ -29,19 +29,10 @@ impl Opened {
         if let AnyStore::Stream(store) = &self.store { Some(store) } else { None }
     }
 
-    fn add_to(&self, night: &mut RunAssessment) {
-        match (self.stream(), &self.scan) {
-            (Some(it), Some(scan)) => {
-                night.add_stream(it.product, it.module, scan.assessment.clone())
-            }
-            (Some(store), None) => night::add_store(night, &self.dir, store),
-            (None, _) => {}
+    fn add_scan_to(&self, night: &mut RunAssessment) {
+        if let Some((store, scan)) = self.stream().zip(self.scan.as_ref()) {
+            night.add_scan(&Input::Store(Box::new(store.clone())), scan);
         }
-    }
-
-    fn is_behind(&self, verdict: &Verdict) -> bool {
-        let AnyStore::Events(store) = &self.store else { return false };
-        store.summary.streams.iter().any(|stream| !stream.is_counted_over(verdict))
     }
 
     fn run(&self) -> String {
@@ -59,8 +50,8 @@ impl Inspection<'_> {
     pub(super) fn inspect_store(&self, dir: Dir, store: AnyStore) -> Result<()> {
         let (opened, mut runs) = (self.read(dir, store)?, Vec::new());
         if let Some(store) = opened.stream() {
-            let mut night = night::of_one_store(store);
-            opened.add_to(&mut night);
+            let mut night = block_on(RunAssessment::from_store(&opened.dir, store));
+            opened.add_scan_to(&mut night);
             runs.push(self.describe_verdict(&opened.run(), &night.judge()));
         }
         let mut report = self.describe(&opened, true);
@@ -88,44 +79,49 @@ impl Inspection<'_> {
     /// `others` are the output's other folders, whose stores are scanned and not shown.
     pub(super) fn inspect_stores(&self, dir: &Dir, names: &[String], others: &[Dir]) -> Result<()> {
         let (mut all, mut errors) = (Vec::new(), Vec::new());
-        let mut unread = BTreeMap::new();
+        let mut unread = Vec::new();
         for name in names {
-            let store = block_on(AnyStore::open(&dir.child(name))).map_err(Failure::from);
+            let store = block_on(AnyStore::open(&dir.child(name)));
             match store.and_then(|store| self.read(dir.child(name), store)) {
                 Ok(opened) => all.push(opened),
-                Err(failure) => {
-                    errors.push(failure.to_string());
-                    unread.extend(StoreName::parse(name).run.map(|run| (run, name)));
+                Err(error) => {
+                    errors.push(Failure::from(error.clone()).to_string());
+                    unread.push((name, error));
                 }
             }
             interrupt::check()?;
         }
         for folder in others.iter().chain([dir]).filter(|_| self.scan) {
-            let stores = finished_stores(folder)?;
+            let stores = block_on(finished_stores(folder))?;
             let runs = stores.iter().filter_map(|name| RunName::from_store_name(name));
             let mut paths = BTreeSet::from_iter(runs.map(|run| run.path(StoreKind::Housekeeping)));
             paths.extend(stores.into_iter().filter(|_| folder.location() != dir.location()));
             errors.extend(self.damage_in(folder, paths)?);
         }
-        let mut by_run = BTreeMap::<_, Vec<_>>::new();
-        for opened in all.iter().filter(|opened| opened.stream().is_some()) {
-            by_run.entry(opened.run()).or_default().push(opened);
-        }
-        let mut runs = Vec::new();
-        for (run, streams) in &by_run {
-            let mut night = night::beside(dir, &RunName::Directory(run.clone()), None)?;
-            streams.iter().for_each(|opened| opened.add_to(&mut night));
-            unread.get(run).into_iter().for_each(|name| night.add_unread(name));
-            if !self.as_json && by_run.len() > 1 {
-                terminal::print_run_title(run);
+        let names = all.iter().filter(|opened| opened.stream().is_some()).map(Opened::run);
+        let (names, mut runs) = (BTreeSet::from_iter(names), Vec::new());
+        for name in &names {
+            let mut run = block_on(StoredRun::beside(dir, &RunName::Directory(name.clone())))?;
+            for opened in all.iter().filter(|opened| opened.run() == *name) {
+                block_on(run.add(&opened.dir, Ok(&opened.store)));
+                opened.add_scan_to(&mut run.assessment);
             }
-            let verdict = night.judge();
-            runs.push(self.describe_verdict(run, &verdict));
-            for events in all.iter().filter(|it| it.run() == *run && it.is_behind(&verdict)) {
+            for (store, error) in &unread {
+                if StoreName::parse(store).run.as_ref() == Some(name) {
+                    block_on(run.add(&dir.child(store), Err(error)));
+                }
+            }
+            if !self.as_json && names.len() > 1 {
+                terminal::print_run_title(name);
+            }
+            let verdict = run.assessment.judge();
+            runs.push(self.describe_verdict(name, &verdict));
+            let mut counted = run.showers.iter().flat_map(|showers| &showers.streams);
+            if counted.any(|stream| !stream.is_counted_over(&verdict)) {
                 self.pipeline.console.warn(&format!(
                     "{} counts its showers over another good time than the run now has; \
                      run events again with --overwrite",
-                    events.dir.location()
+                    dir.location().join(&run.name.path(StoreKind::Events))
                 ));
             }
         }
@@ -137,7 +133,7 @@ impl Inspection<'_> {
     }
 
     /// With `--scan` it decodes every chunk, which checks its checksum.
-    fn read(&self, dir: Dir, store: AnyStore) -> Result<Opened> {
+    fn read(&self, dir: Dir, store: AnyStore) -> pano_core::Result<Opened> {
         let mut scan = None;
         match &store {
             AnyStore::Stream(store) if self.scan => scan = Some(self.scan_store(&dir, store)?),

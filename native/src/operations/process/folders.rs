@@ -4,12 +4,14 @@ use std::collections::BTreeSet;
 
 use pano_core::Error;
 use pano_core::pff::FileKind;
+use pano_core::run::StoredRun;
 use pano_core::store::{RunName, StoreKind};
 
-use crate::catalog::manifest::finished_streams;
-use crate::catalog::night::Deleted;
+use pano_core::run::{Deleted, finished_streams};
+use pollster::block_on;
+
 use crate::catalog::output::{ARCHIVE, LEVELS};
-use crate::catalog::{Run, StoredRun, check_is_no_store, night};
+use crate::catalog::{Run, check_is_no_store};
 use crate::failure::Result;
 use crate::operations::Context;
 use crate::storage::{Dir, Location};
@@ -60,7 +62,8 @@ impl Folders {
     /// What is left of it would otherwise pass for the night.
     pub(super) fn for_run(&self, run: &Run) -> Result<Self> {
         let deleted_frames = |folders: &Self| -> Result<Vec<_>> {
-            let files = Deleted::from(run, &folders.streams[0])?.unwrap_or_default().files;
+            let files =
+                block_on(Deleted::find(run, &folders.streams[0]))?.unwrap_or_default().files;
             Ok(files
                 .into_iter()
                 .filter(|(name, _)| FileKind::from_name(name) != FileKind::Housekeeping)
@@ -82,9 +85,9 @@ impl Folders {
     }
 
     /// `None` if no stream of it is stored.
-    pub(super) fn stored_run(&self, run: &RunName) -> Result<Option<StoredRun>> {
+    pub(super) fn stored_run(&self, run: &RunName) -> Result<Option<StoredRun<Dir>>> {
         let shown = self.shown();
-        let names = finished_streams(&shown, run)?;
+        let names = block_on(finished_streams(&shown, run))?;
         if names.is_empty() {
             return Ok(None);
         }
@@ -92,8 +95,8 @@ impl Folders {
             self.events.child(&run.path(StoreKind::Events)),
             self.transients.child(&run.path(StoreKind::Transients)),
         ];
-        let stores = names.iter().map(|name| shown.child(name)).chain(found);
-        let mut stored = StoredRun::of(night::beside(&shown, run, None)?, stores);
+        let stores = Vec::from_iter(names.iter().map(|name| shown.child(name)).chain(found));
+        let mut stored = block_on(StoredRun::read(&shown, run, &stores))?;
         stored.outage.take().map_or(Ok(Some(stored)), |error| Err(error.into()))
     }
 }

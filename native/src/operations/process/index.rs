@@ -60,7 +60,7 @@ impl Index {
         for name in runs_in(&folders.shown())? {
             if self.run_index.entry(&name).is_none() && !forgotten.contains(&*name) {
                 let run = RunName::Directory(name);
-                let entry = folders.stored_run(&run)?.map(|stored| stored.index_entry(&run));
+                let entry = folders.stored_run(&run)?.map(|stored| stored.index_entry());
                 unlisted.extend(entry.map(|entry| entry.in_folder(folders.shown_name)));
             }
         }

@@ -1,12 +1,14 @@
 //! The steps of one run. Each is the command of that name.
 
+use pano_core::run::StoredRun;
 use pano_core::run_index::RunEntry;
 use serde::Serialize;
 
+use pollster::block_on;
+
 use super::Folders;
 use super::index::Index;
-use crate::catalog::night::Deleted;
-use crate::catalog::{Run, RunSummary, StoredRun, night};
+use crate::catalog::{Run, RunSummary};
 use crate::failure::{Result, stop_if_interrupted};
 use crate::lifecycle::Action;
 use crate::operations::Context;
@@ -14,8 +16,10 @@ use crate::operations::convert::{Converting, Mode, Report, StreamReport};
 use crate::operations::events::report::FoundEvents;
 use crate::operations::searching::{self, RunReport};
 use crate::operations::transients::report::FoundTransients;
+use crate::storage::Dir;
 use crate::terminal::Complaints;
 use crate::terminal::findings::RankedFindings;
+use pano_core::run::Deleted;
 
 /// What has become of one run.
 #[derive(Serialize)]
@@ -28,7 +32,7 @@ pub(super) struct Processed {
     #[serde(flatten)]
     pub complaints: Complaints,
     #[serde(skip)]
-    pub stored: Option<StoredRun>,
+    pub stored: Option<StoredRun<Dir>>,
     /// Whether anything was written or has failed.
     #[serde(skip)]
     pub is_news: bool,
@@ -46,7 +50,7 @@ impl Processed {
     ) -> Result<Self> {
         let console = context.pipeline.console.clone();
         let mut processed = Self {
-            run: run.summary(),
+            run: RunSummary::new(run),
             streams: Vec::new(),
             events: None,
             transients: None,
@@ -82,7 +86,7 @@ impl Processed {
     ) -> Result<()> {
         // What is left of the files would give only a part of the night.
         let l0 = &folders.streams[0];
-        let stores = Deleted::from(run, l0)?.map(|_| l0);
+        let stores = block_on(Deleted::find(run, l0))?.map(|_| l0);
         self.events = searching::one_run(context, run, stores, &folders.events)?;
         self.transients = searching::one_run(context, run, stores, &folders.transients)?;
         self.is_news |= self.searches().any(|(_, action)| action != Action::Keep);
@@ -93,14 +97,15 @@ impl Processed {
         self.stored = folders.stored_run(&run.name)?;
         let entry = match &self.stored {
             Some(stored) => {
-                self.run.verdict.get_or_insert_with(|| stored.verdict.clone());
-                stored.index_entry(&run.name).in_folder(folders.shown_name)
+                self.run.verdict.get_or_insert_with(|| stored.assessment.judge());
+                stored.index_entry().in_folder(folders.shown_name)
             }
             // It may have other streams than those that were asked for.
             None if context.selection.names_streams() || run.is_absent => return Ok(()),
             // A night that has left no store must not go unseen.
             None => {
-                let by_its_files = night::of_run(run, context.config.good_time)?.judge();
+                let by_its_files =
+                    block_on(run.assessment(&run.dir, context.config.good_time))?.judge();
                 RunEntry::new(run.title(), self.run.verdict.get_or_insert(by_its_files), None, None)
             }
         };

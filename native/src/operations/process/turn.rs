@@ -9,6 +9,8 @@ use std::time::Duration;
 
 use pano_core::Result;
 use pano_core::plan::fingerprint;
+use pano_core::run::Directory;
+use pollster::block_on;
 use serde::{Deserialize, Serialize};
 
 use crate::interrupt;
@@ -62,7 +64,7 @@ impl Turn {
     fn claim(&mut self, out: &Dir, runs: BTreeSet<String>, console: &Console) -> Result<()> {
         let queue = out.child(QUEUE_FOLDER);
         let one_at_a_time = Lease::take_in_turn(&queue, console)?;
-        for name in out.entries_from(FOLDER_START)?.directories {
+        for name in block_on(out.list(FOLDER_START))?.directories {
             let dir = out.child(&name);
             if name.starts_with(FOLDER_START) && dir.location() != self.dir.location() {
                 self.earlier.extend(Claim::read(&dir)?.map(|claim| (dir, claim)));

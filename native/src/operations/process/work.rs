@@ -3,6 +3,8 @@
 
 use std::collections::BTreeSet;
 
+use pollster::block_on;
+
 use super::Folders;
 use crate::catalog::inventory::Inventory;
 use crate::catalog::{FoundStores, Run, Runs};
@@ -53,7 +55,7 @@ impl Work {
         found.runs.retain(|run| run.has_frames() || !forgotten.contains(run.title()));
         let mut found = context.choose_to_convert(found, source)?;
         found.errors.extend(losses);
-        found.runs.extend(stored.iter().map(|name| Run::absent(name, source)));
+        found.runs.extend(stored.iter().map(|name| block_on(Run::absent(name, source))));
         Ok(Self { found, inventory, stores, of_stores })
     }
 

@@ -1,6 +1,7 @@
 //! What one run's events or transients are made from.
 
 use pano_core::events::GoodTimeBasis;
+use pano_core::run::{Scan, stream_stores};
 use pano_core::store::{RunName, StoreKind};
 use pano_core::stream::StreamFiles;
 use pano_core::verdict::RunAssessment;
@@ -10,7 +11,7 @@ use pano_core::{AnyStore, Input, Product, Result};
 use pollster::block_on;
 use serde::de::DeserializeOwned;
 
-use crate::catalog::{Run, night};
+use crate::catalog::Run;
 use crate::lifecycle::Existing;
 use crate::operations::Context;
 use crate::storage::{Dir, Location, Object};
@@ -95,9 +96,9 @@ impl RunSource {
     /// With its list of expected streams and housekeeping; and with its movies, if their turns are no good time.
     pub fn night(&self, Context { config, pipeline, .. }: &Context) -> Result<RunAssessment> {
         let mut night = match &self.origin {
-            Origin::Pff(run) => night::of_run(run, config.good_time)?,
+            Origin::Pff(run) => block_on(run.assessment(&run.dir, config.good_time))?,
             Origin::Stores { parent, .. } => {
-                night::beside(parent, &self.name, Some(config.good_time))?
+                block_on(RunAssessment::beside(&**parent, &self.name, Some(config.good_time)))?
             }
         };
         match &self.origin {
@@ -106,21 +107,18 @@ impl RunSource {
                 for listed in run.listing.streams.iter().filter(|listed| listed.product.is_movie())
                 {
                     let dir = run.dir_of(listed);
-                    let assess = async {
-                        let mut input = Input::open_pff(dir, listed).await?;
-                        let health = input.scan(dir, pipeline).await?;
-                        input.assess(dir, &health).await
-                    };
                     // One that fails stays unread, and the verdict says so.
-                    if let Ok(assessment) = block_on(assess) {
-                        night.add_stream(listed.product, Some(listed.module), assessment);
+                    if let Ok(mut input) = block_on(Input::open_pff(dir, listed))
+                        && let Ok(scan) = block_on(Scan::read(dir, &mut input, pipeline))
+                    {
+                        night.add_scan(&input, &scan);
                     }
                 }
             }
             Origin::Stores { parent, .. } => {
-                let stores = night::stores_of(parent, &self.name)?;
+                let stores = block_on(stream_stores(&**parent, &self.name))?.into_iter();
                 for (dir, movie) in stores.filter(|(_, store)| store.product.is_movie()) {
-                    night::add_store(&mut night, &dir, &movie);
+                    block_on(night.add_store(&dir, &movie));
                 }
             }
         }
@@ -131,9 +129,11 @@ impl RunSource {
     pub fn basis(&self, context: &Context) -> Result<GoodTimeBasis> {
         let factors = context.config.good_time;
         let expected_streams = match &self.origin {
-            Origin::Pff(run) => night::expected_streams_of(run, factors)?,
+            Origin::Pff(run) => block_on(run.expected_streams(&run.dir, factors))?,
             Origin::Stores { parent, .. } => {
-                night::recorded_expected_streams(parent, &self.name, Some(factors))?.0
+                let night =
+                    block_on(RunAssessment::from_record(&**parent, &self.name, Some(factors)))?;
+                night.expected_streams().clone()
             }
         };
         Ok(GoodTimeBasis::new(&expected_streams, self.housekeeping_bytes()))

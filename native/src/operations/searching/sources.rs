@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use pano_core::pff::DataName;
+use pano_core::run::finished_streams;
 use pano_core::store::{Level, RunName, Store, StoreKind, StoreName, Writer};
 use pano_core::stream::LeftOut;
 use pano_core::verdict::ExpectedStreams;
@@ -109,7 +110,7 @@ impl Sources {
             });
         };
         let choice = Choice { wanted, selection: &context.selection };
-        let mut names = manifest::finished_streams(l0, &run.name)?;
+        let mut names = block_on(finished_streams(l0, &run.name))?;
         names.retain(|name| choice.may_take(name));
         let mut sources = Self::from_stores(l0, &names, run.name.clone(), choice);
         sources.find_missing_streams(l0, &names, choice);

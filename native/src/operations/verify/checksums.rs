@@ -55,7 +55,7 @@ pub fn check(
     inventory: &Inventory,
 ) -> Checked {
     let (mut checksums, mut errors) = (BTreeSet::new(), Vec::new());
-    for folder in run.folders() {
+    for folder in run.folders.iter().map(|folder| &folder.dir) {
         // A single file's folder has not been listed, and need not allow it.
         for name in folder.entries().unwrap_or_default().files.keys() {
             let Some(algorithm) = algorithm_in(name) else { continue };

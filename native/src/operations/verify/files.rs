@@ -15,7 +15,7 @@ use super::stream::open_store;
 use crate::catalog::Run;
 use crate::failure::for_restoring;
 use crate::pipeline::Pipeline;
-use crate::storage::{Dir, Location};
+use crate::storage::Dir;
 use crate::terminal::{self, label};
 
 #[derive(Serialize)]
@@ -124,7 +124,7 @@ fn comparing(folder: &Dir, name: &str, size: u64, store: &Dir) -> impl FnMut(&[u
 pub(super) fn others(run: &Run) -> Vec<RunFile> {
     let checked = run.listing.streams.iter().flat_map(|stream| &stream.files);
     let checked: HashSet<_> = checked.map(|(name, _)| run.dir.locate(name)).collect();
-    let other = |(name, place, size): (String, Location, Option<u64>)| {
+    let other = |(name, place, size): (String, String, Option<u64>)| {
         let why = match (FileKind::from_name(&name), size) {
             (FileKind::Other, _) | (_, None) => "it is not stored",
             (_, Some(0)) => "it is empty",
@@ -132,7 +132,7 @@ pub(super) fn others(run: &Run) -> Vec<RunFile> {
             (FileKind::Housekeeping, _) => "only its values are stored",
             _ => "it is left out",
         };
-        RunFile { location: place.to_string(), ..RunFile::new(run, &name, Some(why.to_owned())) }
+        RunFile { location: place, ..RunFile::new(run, &name, Some(why.to_owned())) }
     };
     run.all_entries().into_iter().map(other).filter(|it| !checked.contains(&it.location)).collect()
 }

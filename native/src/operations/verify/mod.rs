@@ -19,7 +19,7 @@ use serde::Serialize;
 
 use super::Context;
 use crate::catalog::inventory::{Entry, Inventory};
-use crate::catalog::{Run, RunSummary, Runs, check_is_no_store, output};
+use crate::catalog::{Run, RunSummary, Runs, check_is_no_store, copying, output};
 use crate::failure::{Failure, Result, for_restoring};
 use crate::interrupt;
 use crate::pipeline::Pipeline;
@@ -94,7 +94,7 @@ pub fn verify(
 
     let console = &context.pipeline.console;
     let (warnings, errors) = (found.all_warnings(), found.all_errors());
-    let runs = found.runs.iter().map(Run::summary).collect();
+    let runs = found.runs.iter().map(RunSummary::new).collect();
     let mut report = Report { runs, warnings, errors, ..Report::default() };
     found.announce(console);
     report.warnings.iter().for_each(|warning| console.warn(warning));
@@ -167,7 +167,7 @@ impl Report {
             self.streams.push(verdict);
             used.extend(own);
         }
-        run.why_it_may_grow()
+        copying::why_it_may_grow(run)
             .iter()
             .for_each(|why| files::hold_back(&mut files, &format!("it may still grow: {why}")));
         self.files.extend(files);

@@ -16,11 +16,11 @@ use pollster::block_on;
 use super::nights::Nights;
 use super::served_housekeeping::ServedHousekeeping;
 use super::served_pff::{Served, ServedPff};
-use crate::catalog::manifest::finished_stores;
-use crate::catalog::{Contents, Run, night};
+use crate::catalog::{Contents, Run};
 use crate::failure::{Failure, Result};
 use crate::storage::{Dir, Location};
 use crate::terminal::Console;
+use pano_core::run::finished_stores;
 
 #[derive(Default)]
 pub(super) struct Data {
@@ -77,7 +77,7 @@ impl Data {
         let (configs, warnings) = block_on(run_configs::read(&run.dir, &run.files))?;
         warnings.iter().for_each(|warning| console.warn(warning));
         let (mut offers, mut expected_streams) =
-            (Vec::new(), night::expected_streams_of(run, RateFactors::default())?);
+            (Vec::new(), block_on(run.expected_streams(&run.dir, RateFactors::default()))?);
         for listed in &run.listing.streams {
             let name = run.name.store(listed.product, listed.module, Level::L0, Layout::Nested);
             match ServedPff::open(run.dir_of(listed), listed, &configs) {
@@ -145,7 +145,7 @@ impl Data {
     /// Adds the stores in `folder` and their runs' housekeeping, unless links lead out of `root`.
     fn add_folder(&mut self, folder: &Dir, root: &Dir, console: &Console) {
         let is_inside = |store: &Dir| store.location().is_within(root.location());
-        let names = finished_stores(folder);
+        let names = block_on(finished_stores(folder));
         let mut runs = BTreeSet::new();
         for name in names.inspect_err(|error| console.warn(&error.to_string())).unwrap_or_default()
         {

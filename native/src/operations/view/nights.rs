@@ -8,9 +8,10 @@ use pano_core::run_index::{RunEntry, RunIndex};
 use pano_core::store::RunName;
 use pano_core::verdict::RunAssessment;
 
-use crate::catalog::{StoredRun, night};
 use crate::parallel::parallel_map;
 use crate::storage::Dir;
+use pano_core::run::StoredRun;
+use pollster::block_on;
 
 /// Most of the time goes into waiting for the storage.
 const RUNS_AT_ONCE: usize = 16;
@@ -44,9 +45,11 @@ impl Nights {
     pub(super) fn index(&self) -> Bytes {
         let of_stores = |(name, (folder, stores)): (&String, &(Dir, Vec<Dir>))| {
             let run = RunName::Directory(name.clone());
-            let night =
-                night::beside(folder, &run, None).unwrap_or_else(|_| RunAssessment::default());
-            StoredRun::of(night, stores.clone()).index_entry(&run).in_folder("")
+            let entry = match block_on(StoredRun::read(folder, &run, stores)) {
+                Ok(stored) => stored.index_entry(),
+                Err(_) => RunEntry::new(name, &RunAssessment::default().judge(), None, None),
+            };
+            entry.in_folder("")
         };
         let make = || {
             let mut run_index = RunIndex::default();

@@ -9,9 +9,9 @@ import type {
   HousekeepingOverview,
   Judged,
   Lane,
+  ListedFinding,
   RunPlan,
   StreamTime,
-  ListedFinding,
 } from "../../worker/model";
 import { Task } from "../task";
 import { type Interval, runView } from "./run-view";

@@ -1,7 +1,34 @@
-//! What a listing tells.
+//! Folders, and what a listing of one tells.
+#![allow(async_fn_in_trait)]
 
 use std::collections::BTreeMap;
 use std::time::{Duration, SystemTime};
+
+use crate::Result;
+
+/// A folder that can be listed. A host that can also read it implements [`crate::io::Source`].
+pub trait Directory: Clone {
+    /// Lists what is directly in it, sorted. The caller wants only the names with this `start`,
+    /// though others may be among them.
+    async fn list(&self, start: &str) -> Result<Entries>;
+
+    fn child(&self, name: &str) -> Self;
+
+    /// Returns the folder above, and this one's name in it.
+    fn parent(&self) -> (Self, String);
+
+    /// Returns its path as a person would type it.
+    fn place(&self) -> String;
+
+    /// Returns its path with every link followed.
+    fn real_place(&self) -> String {
+        self.place()
+    }
+
+    /// Returns this folder with files that lie in others, since a run may be spread over several.
+    /// `elsewhere` has the folder of each by the file's name.
+    fn with_files_in(&self, elsewhere: BTreeMap<String, &Self>) -> Self;
+}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Object {

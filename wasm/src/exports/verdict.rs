@@ -2,9 +2,8 @@
 
 use pano_core::StreamId;
 use pano_core::housekeeping::store::Overview;
-use pano_core::quality::RateFactors;
-use pano_core::recording::{HousekeepingOverview, RunContents, RunVerdict};
-use pano_core::store::RunName;
+use pano_core::recording::{HousekeepingOverview, RunVerdict};
+use pano_core::store::{RunName, Store};
 use pano_core::verdict::{self, ExpectedStreams};
 use tsify::Ts;
 use wasm_bindgen::prelude::*;
@@ -26,25 +25,31 @@ impl RunHousekeeping {
 }
 
 #[wasm_bindgen]
+#[derive(Default)]
 pub struct RunAssessment(pub(super) verdict::RunAssessment);
 
 #[wasm_bindgen]
 impl RunAssessment {
     /// From the record in a directory of stores, if there is one.
-    pub async fn of_record(source: ByteSource, run: String) -> Reply<Option<RunAssessment>> {
+    pub async fn from_record(source: ByteSource, run: String) -> Reply<Option<RunAssessment>> {
         let host = Host::for_store(source);
         let expected_streams =
             host.deliver(ExpectedStreams::read(&host, &RunName::Directory(run)).await)?;
         Ok(expected_streams.map(verdict::RunAssessment::new).map(Self))
     }
 
-    pub fn of_contents(contents: Ts<RunContents>) -> Reply<RunAssessment> {
-        let RunContents { files, configs } = js::read(contents)?;
-        let factors = RateFactors::default();
-        Ok(Self(verdict::RunAssessment::new(match files {
-            Some(files) => ExpectedStreams::from_files(&files, &configs, factors),
-            None => ExpectedStreams::from_configs(&configs, factors),
-        })))
+    /// Begins with what the configs of a stream's store tell.
+    pub fn from_configs(recording: &Recording) -> RunAssessment {
+        let configs = recording.0.input.store().map(Store::shareable_run_configs);
+        let expected =
+            ExpectedStreams::from_configs(&configs.unwrap_or_default(), Default::default());
+        Self(verdict::RunAssessment::new(expected))
+    }
+
+    /// Begins with nothing.
+    #[wasm_bindgen(constructor)]
+    pub fn new() -> Self {
+        Self::default()
     }
 
     pub fn copy(&self) -> RunAssessment {

@@ -2,46 +2,33 @@
 
 use std::collections::BTreeMap;
 
-use pano_core::Error;
-use pano_core::pff::{DataName, FileKind};
-use pano_core::store::{RunName, StoreKind, StoreName};
-use pano_core::stream::{LeftOut, Listing, StreamFiles};
-use pano_core::verdict::Verdict;
-use serde::Serialize;
-
-use super::copying;
-use super::folders::{COMPLETE_MARKER, Folder, is_frames};
-use crate::storage::{Dir, Entries, Location, Object};
+use super::{COMPLETE_MARKER, Directory, Entries, Folder, Object, Objects, is_frames};
+use crate::Error;
+use crate::pff::{DataName, FileKind};
+use crate::store::{RunName, StoreKind, StoreName};
+use crate::stream::{LeftOut, Listing, StreamFiles};
 
 const TWICE: &str = "the run has this file twice; move one away";
 const UNREADABLE: &str = "it is a broken link or cannot be read; restore it, or move it away";
 
 #[derive(Clone)]
-pub struct Run {
+pub struct Run<D> {
     /// Its main folder, through which every file of it can be read by name.
-    pub dir: Dir,
+    pub dir: D,
     pub name: RunName,
     /// Name and size of every file that belongs to it.
     pub files: Vec<(String, u64)>,
     pub listing: Listing,
     pub left_out: Vec<LeftOut>,
     pub is_absent: bool,
-    folders: Vec<Folder>,
+    pub folders: Vec<Folder<D>>,
+    /// The files that rsync has set aside in hidden folders, by their paths.
+    pub set_aside: Objects,
 }
 
-/// A run in JSON reports.
-#[derive(Serialize)]
-pub struct RunSummary {
-    pub name: String,
-    pub location: String,
-    pub complete: bool,
-    #[serde(flatten)]
-    pub verdict: Option<Verdict>,
-}
-
-impl Run {
+impl<D: Directory> Run<D> {
     /// `folders` has at least one, and the outer ones first.
-    pub(super) fn new(name: RunName, mut folders: Vec<Folder>) -> Self {
+    pub async fn new(name: RunName, mut folders: Vec<Folder<D>>) -> Self {
         // The first folder is the main one, which a mere wrapping of the same name is not.
         folders.sort_by_key(|folder| {
             let Entries { files, directories, .. } = &folder.entries;
@@ -52,12 +39,10 @@ impl Run {
         let (mut faults, mut warnings) = (Vec::new(), Vec::new());
         for (at, Folder { dir, entries }) in folders.iter().enumerate() {
             for (name, object) in &entries.files {
-                let here = dir.location().join(name);
+                let here = dir.child(name).place();
                 if files.contains_key(name) {
-                    let first = elsewhere
-                        .get(name)
-                        .cloned()
-                        .unwrap_or(folders[0].dir.location().join(name));
+                    let first = elsewhere.get(name).copied().unwrap_or(&folders[0].dir);
+                    let first = first.child(name).place();
                     let (location, reason) = (format!("{first} and {here}"), TWICE.to_owned());
                     faults.push((name, Error::BadPff { location, reason }));
                     let is_housekeeping = FileKind::from_name(name) == FileKind::Housekeeping;
@@ -66,25 +51,25 @@ impl Run {
                     );
                 } else {
                     files.insert(name.clone(), object.size);
-                    elsewhere.extend((at > 0).then_some((name.clone(), here)));
+                    elsewhere.extend((at > 0).then_some((name.clone(), dir)));
                 }
             }
             for name in &entries.unreadable {
-                let (location, reason) =
-                    (dir.location().join(name).to_string(), UNREADABLE.to_owned());
+                let (location, reason) = (dir.child(name).place(), UNREADABLE.to_owned());
                 faults.push((name, Error::Io { location, reason }));
             }
         }
         let faults = faults.into_iter().filter(|(name, _)| is_frames(name));
         let faults: Vec<_> =
             faults.map(|(name, error)| (FileKind::from_name(name), error)).collect();
-        let (dir, files) = (folders[0].dir.with_files(elsewhere), Vec::from_iter(files));
-        let set_aside =
-            folders.iter().flat_map(copying::set_aside).map(|(name, it)| (name, it.size));
-        let left_out = LeftOut::among(&[files.clone(), set_aside.collect()].concat());
+        let (dir, files) = (folders[0].dir.with_files_in(elsewhere), Vec::from_iter(files));
+        let set_aside = set_aside_by_rsync(&folders).await;
+        let unfinished = set_aside.iter().map(|(name, object)| (name.clone(), object.size));
+        let left_out = LeftOut::among(&[files.clone(), unfinished.collect()].concat());
         // Its own warnings are those of `left_out`, which may yet become errors.
         let listing = Listing { warnings, ..Listing::new(&files) };
-        let mut run = Self { dir, name, listing, left_out, files, folders, is_absent: false };
+        let mut run =
+            Self { dir, name, listing, left_out, files, folders, set_aside, is_absent: false };
         for (kind, error) in faults {
             run.spoil(if let FileKind::Data(file) = &kind { Some(file) } else { None }, error);
         }
@@ -92,9 +77,12 @@ impl Run {
     }
 
     /// A run whose folder is gone, and which lives on in its stores.
-    pub fn absent(name: &str, source: &Dir) -> Self {
+    pub async fn absent(name: &str, source: &D) -> Self {
         let folder = Folder { dir: source.child(name), entries: Entries::default() };
-        Self { is_absent: true, ..Self::new(RunName::Directory(name.to_owned()), vec![folder]) }
+        Self {
+            is_absent: true,
+            ..Self::new(RunName::Directory(name.to_owned()), vec![folder]).await
+        }
     }
 
     /// Whether it has files of what the store at `path` holds.
@@ -110,20 +98,8 @@ impl Run {
         self.files.iter().any(|(name, size)| *size > 0 && is_its(name))
     }
 
-    /// Why its files may yet grow; `None` if they cannot.
-    pub fn why_it_may_grow(&self) -> Option<String> {
-        let is_marked = match self.name {
-            RunName::File(_) => matches!(self.dir.size_of(COMPLETE_MARKER), Ok(Some(_))),
-            RunName::Directory(_) => self.is_complete(),
-        };
-        match is_marked {
-            true => self.copy_under_way().map(|file| format!("{file} is still being copied")),
-            false => Some(format!("its run has no file {COMPLETE_MARKER}")),
-        }
-    }
-
     /// Fails the stream of `file`, which must not be stored as if it were whole.
-    pub(super) fn spoil(&mut self, file: Option<&DataName>, error: Error) {
+    pub fn spoil(&mut self, file: Option<&DataName>, error: Error) {
         match self.listing.streams.iter_mut().find(|stream| is_of(file, stream)) {
             Some(stream) => stream.conflict = Some(error),
             None => self.listing.unusable.push(error),
@@ -143,18 +119,8 @@ impl Run {
         self.object(COMPLETE_MARKER).is_some()
     }
 
-    /// The name of a file of it that is being copied now.
-    pub fn copy_under_way(&self) -> Option<String> {
-        self.folders.iter().find_map(copying::under_way)
-    }
-
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.left_out.iter().map(LeftOut::to_string).chain(self.listing.warnings.clone())
-    }
-
-    pub fn summary(&self) -> RunSummary {
-        let (name, location) = (self.title().to_owned(), self.dir.location().to_string());
-        RunSummary { name, location, complete: self.is_complete(), verdict: None }
     }
 
     /// Whether it has files of frames, usable or not.
@@ -162,18 +128,14 @@ impl Run {
         !self.listing.streams.is_empty() || !self.listing.unusable.is_empty()
     }
 
-    pub fn folders(&self) -> impl Iterator<Item = &Dir> {
-        self.folders.iter().map(|folder| &folder.dir)
-    }
-
     /// All that its folders have, other than each other: each by name, with its place and its size.
     /// A folder's name ends in a slash, and neither that nor a broken link has a size.
-    pub fn all_entries(&self) -> Vec<(String, Location, Option<u64>)> {
+    pub fn all_entries(&self) -> Vec<(String, String, Option<u64>)> {
         let mut all = Vec::new();
         for Folder { dir, entries } in &self.folders {
-            let place = |name: &str| dir.location().join(name);
+            let place = |name: &str| dir.child(name).place();
             let is_other =
-                |name: &&String| self.folders().all(|own| *own.location() != place(name));
+                |name: &&String| self.folders.iter().all(|own| own.dir.place() != place(name));
             let folders =
                 entries.directories.iter().filter(is_other).map(|name| format!("{name}/"));
             all.extend(
@@ -193,8 +155,8 @@ impl Run {
     }
 
     /// Where a stream's files are read: their own folder, if they share one.
-    pub fn dir_of(&self, stream: &StreamFiles) -> &Dir {
-        let has_all = |folder: &&Folder| {
+    pub fn dir_of(&self, stream: &StreamFiles) -> &D {
+        let has_all = |folder: &&Folder<D>| {
             stream.files.iter().all(|(name, _)| folder.entries.files.contains_key(name))
         };
         self.folders.iter().find(has_all).map_or(&self.dir, |folder| &folder.dir)
@@ -203,4 +165,17 @@ impl Run {
 
 fn is_of(file: Option<&DataName>, stream: &StreamFiles) -> bool {
     file.is_some_and(|file| (file.product, file.module) == (stream.product, stream.module))
+}
+
+async fn set_aside_by_rsync(folders: &[Folder<impl Directory>]) -> Objects {
+    let is_rsyncs =
+        |name: &&String| *name == ".~tmp~" || (name.starts_with('.') && name.contains("partial"));
+    let mut files = Objects::new();
+    for Folder { dir, entries } in folders {
+        for name in entries.directories.iter().filter(is_rsyncs) {
+            let inside = dir.child(name).list("").await.unwrap_or_default().files;
+            files.extend(inside.into_iter().map(|(file, it)| (format!("{name}/{file}"), it)));
+        }
+    }
+    files
 }

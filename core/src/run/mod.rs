@@ -1,0 +1,15 @@
+//! A run: finding it, its files, its stores, and the verdict on either. Every host goes by these.
+
+mod assess;
+mod directory;
+mod files;
+mod search;
+mod stored;
+mod tree;
+
+pub use assess::Scan;
+pub use directory::{Directory, Entries, Object, Objects};
+pub use files::Run;
+pub use search::{COMPLETE_MARKER, Folder, FoundRuns, is_frames};
+pub use stored::{Deleted, StoredRun, finished_stores, finished_streams, stream_stores};
+pub use tree::Tree;

@@ -1,0 +1,36 @@
+//! Keeping a run's verdict beside its stores.
+
+use pano_core::Result;
+use pano_core::store::RunName;
+use pano_core::verdict::{ExpectedStreams, Verdict};
+
+use crate::storage::Dir;
+
+/// Writes the `verdict` and its table of good time into `dir`, unless they are there already.
+pub fn record(
+    dir: &Dir,
+    run: &RunName,
+    verdict: &Verdict,
+    expected_streams: &ExpectedStreams,
+) -> Result<()> {
+    for (key, bytes) in [
+        (run.good_time_key(), verdict.table()),
+        (run.verdict_key(), verdict.record(expected_streams)),
+    ] {
+        if dir.read_all(&key)?.as_ref() != Some(&bytes) {
+            dir.sweep_staged(&key);
+            dir.write(&key, bytes)?;
+        }
+    }
+    Ok(())
+}
+
+/// To be called before a store of `run` in `dir` changes, so that a kill cannot leave a verdict
+/// that passes for that of the new stores.
+pub fn mark_verdict_outdated(dir: &Dir, run: &RunName) -> Result<()> {
+    if dir.size_of(&run.verdict_key())?.is_some() {
+        dir.sweep_staged(&run.outdated_verdict_key());
+        dir.write(&run.outdated_verdict_key(), Vec::new())?;
+    }
+    Ok(())
+}
