@@ -15,11 +15,12 @@ pub const QUABO_PIXELS: usize = 256;
 pub const MODULE_PIXELS: usize = 1024;
 
 /// What a stream records.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "lowercase")]
 pub enum Product {
     /// A movie of 32×32 `u8`.
+    #[default]
     Img8,
     /// A movie of 32×32 `u16`.
     Img16,

@@ -1,27 +1,62 @@
-//! Events as CSV, for a spreadsheet. What is unknown is left empty.
+//! The table of a stream's events: in its store, and as CSV.
 
 use std::fmt::Write;
 
 use super::{EventStream, HillasParameters};
+use crate::store::table::{Table, columns};
 use crate::time::iso;
 
-pub const HEADER: &str = "product,module,event,utc,unix_t_ns,n_pixels,size,centroid_x,centroid_y,\
-                          length,width,psi,flooded,coincidence,good\n";
+pub(super) const ADC: &str = "ADC counts";
 
-/// Appends an event's row.
-pub fn push_row(text: &mut String, stream: &EventStream, event: usize, shape: &HillasParameters) {
-    let (index, coincidence) = (&stream.index, stream.coincidences[event]);
-    let (product, module, unix_ns) = (index.product, index.module, index.event(event).unix_ns());
-    _ = write!(text, "{product},{module},{event},{},{unix_ns},{},", iso(unix_ns), shape.n_pixels);
-    for value in shape.floats() {
-        if !value.is_nan() {
-            _ = write!(text, "{}", value as f32);
+pub(super) struct Row {
+    unix_t_ns: i64,
+    time_source: u8,
+    shape: HillasParameters,
+    pedestal_window: i32,
+    coincidence: i32,
+    good: bool,
+}
+
+/// A new column goes at the end, since people's scripts may count those of the CSV.
+pub(super) const EVENTS: Table<Row> = Table(columns! {
+    unix_t_ns = unix_t_ns: Int64, "Unix time of its first frame, in nanoseconds", Exact;
+    time_source = time_source: UInt8, "the clock behind unix_t_ns", Omitted,
+        flags: "none locked offset host";
+    n_pixels = shape.n_pixels: Int32, "pixels in the mask", Exact;
+    size = shape.size: Float64, "sum of images over the mask", Rounded, units: ADC;
+    centroid_x = shape.centroid_x: Float64, "column of the centroid", Rounded, units: "pixels";
+    centroid_y = shape.centroid_y: Float64, "row of the centroid", Rounded, units: "pixels";
+    length = shape.length: Float64, "standard deviation along the long axis", Rounded,
+        units: "pixels";
+    width = shape.width: Float64, "standard deviation across the long axis", Rounded,
+        units: "pixels";
+    psi = shape.psi: Float64, "the long axis, from x towards y", Rounded, units: "degrees";
+    flooded = shape.flooded: UInt8, "1 where the mask fills a quabo, which is no shower", Exact;
+    pedestal_window = pedestal_window: Int32, "its row in pedestal and noise", Omitted;
+    coincidence = coincidence: Int32, "its row in the coincidences, or -1", Index;
+    good = good: UInt8, "1 if it is in good time and not periodic", Exact;
+});
+
+pub(super) fn csv_header() -> String {
+    EVENTS.csv_header("product,module,event,utc")
+}
+
+impl Row {
+    pub(super) fn new(stream: &EventStream, number: usize, shape: HillasParameters) -> Self {
+        let event = stream.index.event(number);
+        Self {
+            unix_t_ns: event.unix_ns(),
+            time_source: event.source() as u8,
+            shape,
+            pedestal_window: stream.pedestals.window_of(number) as i32,
+            coincidence: stream.coincidences[number],
+            good: stream.is_good(number),
         }
-        text.push(',');
     }
-    _ = write!(text, "{},", u8::from(shape.flooded));
-    if coincidence >= 0 {
-        _ = write!(text, "{coincidence}");
+
+    pub(super) fn push_csv(&self, text: &mut String, stream: &EventStream, number: usize) {
+        let (product, module) = (stream.index.product, stream.index.module);
+        _ = write!(text, "{product},{module},{number},{}", iso(self.unix_t_ns));
+        EVENTS.push_csv(text, self);
     }
-    _ = writeln!(text, ",{}", u8::from(stream.is_good(event)));
 }

@@ -19,6 +19,7 @@ mod reader;
 mod schema;
 mod source_store;
 mod spare;
+pub(crate) mod table;
 pub(crate) mod timelapse;
 
 pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile, changed_settings};

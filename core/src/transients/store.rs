@@ -2,10 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
-use std::ops::Range;
 
 use bytemuck::cast_slice;
-use futures::future::try_join_all;
 use serde_json::json;
 
 use super::search::Transients;
@@ -14,123 +12,76 @@ use super::transient::{CURVE_POINTS, Measured, Transient, TransientKind};
 use crate::io::{Sink, Source};
 use crate::quality::rules::pixels;
 use crate::store::documents::{self, Documents};
+use crate::store::table::{Description, Table, columns, whole_cells};
 use crate::store::{Metadata, StoreKind, as_xarray};
 use crate::time::{TimeSpan, iso};
-use crate::zarr::DataType::{self, Float32, Float64, Int32, Int64, UInt8};
+use crate::zarr::DataType::{Float32, Int64, UInt8};
 use crate::zarr::{Array, ArrayReader, ArraySpec, ArrayWriter, METADATA_KEY};
 use crate::{Error, Product, Result};
 
-/// Name, type, meaning and unit.
-type Description = (&'static str, DataType, &'static str, &'static str);
+/// A new column goes at the end, since people's scripts may count those of the CSV.
+const TRANSIENTS: Table<Transient> = Table(columns! {
+    unix_t_ns = unix_t_ns: Int64, "Unix time of its first frame, in nanoseconds", Exact;
+    product = product: UInt8, "the kind of movie", Omitted, flags: "img8 img16";
+    module = module: Int32, "module number", Omitted;
+    kind = kind: UInt8, "what it looks like", Omitted, flags: "flash track wide spike";
+    first_frame = first_frame: Int64, "its first frame in the movie", Exact;
+    frames = frames: Int64, "how many frames it lasts", Exact;
+    duration_s = duration_s: Float64, "how long it lasts, in seconds", Exact;
+    x = x: Float64, "its column in the first frame", Exact, units: "pixels";
+    y = y: Float64, "its row in the first frame", Exact, units: "pixels";
+    vx = vx: Float64, "its speed along x", Exact, units: "pixels/s";
+    vy = vy: Float64, "its speed along y", Exact, units: "pixels/s";
+    significance = significance: Float64, "of its best pixel or board; negative if that dims",
+        Exact, units: "sigma";
+    counts = counts: Float64, "over the sky, in all its pixels and frames", Exact,
+        units: "ADC counts";
+    n_pixels = n_pixels: Int32, "pixels that stand out", Exact;
+    modules = modules: Int32, "telescopes that saw something like it at that time", Exact;
+    curve_start_s = curve_start_s: Float64, "seconds from unix_t_ns to where light_curve begins",
+        Omitted;
+    curve_step_s = curve_step_s: Float64, "seconds in each point of light_curve", Omitted;
+});
+whole_cells!(Product, TransientKind => |value| Self::ALL.get(value as usize).copied());
 
-const TIME: Description = ("unix_t_ns", Int64, "Unix time of its first frame, in nanoseconds", "");
-/// In the order of [`numbers`].
-const COLUMNS: [Description; 16] = [
-    ("product", UInt8, "the kind of movie", ""),
-    ("module", Int32, "module number", ""),
-    ("kind", UInt8, "what it looks like", ""),
-    ("first_frame", Int64, "its first frame in the movie", ""),
-    ("frames", Int64, "how many frames it lasts", ""),
-    ("duration_s", Float64, "how long it lasts, in seconds", ""),
-    ("x", Float64, "its column in the first frame", "pixels"),
-    ("y", Float64, "its row in the first frame", "pixels"),
-    ("vx", Float64, "its speed along x", "pixels/s"),
-    ("vy", Float64, "its speed along y", "pixels/s"),
-    ("significance", Float64, "of its best pixel or board; negative if that dims", "sigma"),
-    ("counts", Float64, "over the sky, in all its pixels and frames", "ADC counts"),
-    ("n_pixels", Int32, "pixels that stand out", ""),
-    ("modules", Int32, "telescopes that saw something like it at that time", ""),
-    ("curve_start_s", Float64, "seconds from unix_t_ns to where light_curve begins", ""),
-    ("curve_step_s", Float64, "seconds in each point of light_curve", ""),
-];
-/// Those of them that follow the times in the CSV.
-const IN_THE_TABLE: Range<usize> = 3..14;
 const PICTURE: Description =
-    ("picture", Float32, "counts over the sky; NaN if left out", "ADC counts");
-const CURVE: Description = ("light_curve", Float32, "counts over the sky in a frame", "ADC counts");
+    Description::new("picture", Float32, "counts over the sky; NaN if left out")
+        .with_units("ADC counts");
+const CURVE: Description =
+    Description::new("light_curve", Float32, "counts over the sky in a frame")
+        .with_units("ADC counts");
 const OF_A_MOVIE: [Description; 3] = [
-    ("left_out", UInt8, "1 for the pixels that were not searched", ""),
-    (
+    Description::new("left_out", UInt8, "1 for the pixels that were not searched"),
+    Description::new(
         "searched_start_ns",
         Int64,
         "Unix time at which a searched interval begins, in nanoseconds",
-        "",
     ),
-    ("searched_end_ns", Int64, "and at which it ends", ""),
+    Description::new("searched_end_ns", Int64, "and at which it ends"),
 ];
 /// A viewer fetches so many light curves to show one.
 const CHUNK_ROWS: u64 = 256;
 
-fn numbers(row: &Transient) -> [f64; COLUMNS.len()] {
-    [
-        (row.product as u8).into(),
-        row.module.into(),
-        (row.kind as u8).into(),
-        row.first_frame as f64,
-        row.frames as f64,
-        row.duration_s,
-        row.x,
-        row.y,
-        row.vx,
-        row.vy,
-        row.significance,
-        row.counts,
-        row.n_pixels.into(),
-        row.modules.into(),
-        row.curve_start_s,
-        row.curve_step_s,
-    ]
-}
-
-/// The inverse of [`numbers`].
-fn row_of(unix_t_ns: i64, mut next: impl FnMut() -> f64) -> Option<Transient> {
-    Some(Transient {
-        unix_t_ns,
-        product: *Product::ALL.get(next() as usize)?,
-        module: next() as u32,
-        kind: *TransientKind::ALL.get(next() as usize)?,
-        first_frame: next() as u64,
-        frames: next() as u64,
-        duration_s: next(),
-        x: next(),
-        y: next(),
-        vx: next(),
-        vy: next(),
-        significance: next(),
-        counts: next(),
-        n_pixels: next() as u32,
-        modules: next() as u32,
-        curve_start_s: next(),
-        curve_step_s: next(),
-    })
-}
-
-fn array(group: &str, description: Description, axes: &[(&str, u64)]) -> ArraySpec {
-    let (name, data_type, meaning, units) = description;
-    let flags = match name {
-        "product" => "img8 img16",
-        "kind" => "flash track wide spike",
-        _ => "",
-    };
-    let spec =
-        ArraySpec::described(&format!("{group}{name}"), data_type, axes, [meaning, units, flags]);
-    let rows = if axes.len() > 1 { spec.chunk_rows.min(CHUNK_ROWS) } else { spec.chunk_rows };
-    ArraySpec { chunk_rows: rows, shard_rows: rows, ..spec }
-}
-
-/// The time, the columns, the picture and the curve; and then those of each movie.
+/// Returns the arrays of the table's columns, the picture, the curve, and then those of each movie.
 fn arrays(summary: &Summary) -> Vec<ArraySpec> {
     let rows = ("transient", summary.movies.iter().map(|movie| movie.rows).sum());
     let (down, across) = (("row", 32), ("column", 32));
-    let mut arrays: Vec<_> =
-        [TIME].into_iter().chain(COLUMNS).map(|it| array("", it, &[rows])).collect();
-    arrays.push(array("", PICTURE, &[rows, down, across]));
-    arrays.push(array("", CURVE, &[rows, ("point", CURVE_POINTS as u64)]));
+    let mut arrays =
+        Vec::from_iter(TRANSIENTS.descriptions().map(|column| column.spec("", &[rows])));
+    arrays.push(PICTURE.spec("", &[rows, down, across]));
+    arrays.push(CURVE.spec("", &[rows, ("point", CURVE_POINTS as u64)]));
     for MovieSummary { source, searched_intervals, .. } in &summary.movies {
-        let (group, [left_out, start, end]) = (source.group() + "/", OF_A_MOVIE);
-        arrays.push(array(&group, left_out, &[down, across]));
-        arrays
-            .extend([start, end].map(|it| array(&group, it, &[("interval", *searched_intervals)])));
+        let (group, [left_out, start, end]) = (source.group(), OF_A_MOVIE);
+        arrays.push(left_out.spec(&group, &[down, across]));
+        arrays.extend(
+            [start, end].map(|edge| edge.spec(&group, &[("interval", *searched_intervals)])),
+        );
+    }
+    for spec in &mut arrays {
+        if spec.axes.len() > 1 {
+            spec.chunk_rows = spec.chunk_rows.min(CHUNK_ROWS);
+        }
+        spec.shard_rows = spec.chunk_rows;
     }
     arrays
 }
@@ -140,24 +91,22 @@ pub fn is_our_key(key: &str) -> bool {
     let mut parts = key.split('/');
     let (first, second) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
     let is_among = |name: &str, arrays: &[Description]| {
-        name.starts_with(METADATA_KEY) || arrays.iter().any(|array| array.0 == name)
+        name.starts_with(METADATA_KEY) || arrays.iter().any(|array| array.name == name)
     };
     match ["img8_module_", "img16_module_"].iter().find_map(|start| first.strip_prefix(start)) {
         Some(module) => module.parse::<u32>().is_ok() && is_among(second, &OF_A_MOVIE),
-        None => is_among(first, &COLUMNS) || is_among(first, &[TIME, PICTURE, CURVE]),
+        None => is_among(first, &Vec::from_iter(TRANSIENTS.descriptions().chain([PICTURE, CURVE]))),
     }
 }
 
 impl Transients {
     /// The CSV.
     pub fn table(&self) -> String {
-        let names: Vec<_> = COLUMNS[IN_THE_TABLE].iter().map(|column| column.0).collect();
-        let mut text = format!("product,module,transient,kind,utc,unix_t_ns,{}\n", names.join(","));
+        let mut text = TRANSIENTS.csv_header("product,module,transient,kind,utc");
         for (number, Measured { row, .. }) in self.rows.iter().enumerate() {
             let Transient { product, module, kind, unix_t_ns, .. } = row;
-            _ = write!(text, "{product},{module},{number},{kind},{},{unix_t_ns}", iso(*unix_t_ns));
-            numbers(row)[IN_THE_TABLE].iter().for_each(|value| _ = write!(text, ",{value}"));
-            text.push('\n');
+            _ = write!(text, "{product},{module},{number},{kind},{}", iso(*unix_t_ns));
+            TRANSIENTS.push_csv(&mut text, row);
         }
         text
     }
@@ -179,7 +128,9 @@ impl Transients {
         };
         let specs = arrays(&summary);
         let mut writers: Vec<_> = specs.iter().cloned().map(ArrayWriter::new).collect();
-        let (of_rows, of_movies) = writers.split_at_mut(COLUMNS.len() + 3);
+        let (columns, others) = writers.split_at_mut(TRANSIENTS.0.len());
+        let (stacks, of_movies) = others.split_at_mut(2);
+        TRANSIENTS.write(&Vec::from_iter(self.rows().cloned()), columns, sink).await?;
         let mut left_out = BTreeMap::new();
         for ((movie, searched), writers) in self.movies.iter().zip(of_movies.chunks_mut(3)) {
             let is_left_out = pixels::named_by(&movie.findings);
@@ -191,22 +142,11 @@ impl Transients {
             left_out.insert((movie.source.product, movie.source.module), is_left_out);
         }
         for (number, Measured { row, picture, .. }) in self.rows.iter().enumerate() {
-            let mut values = vec![row.unix_t_ns.to_le_bytes().to_vec()];
-            values.extend(numbers(row).into_iter().zip(COLUMNS).map(
-                |(value, column)| match column.1 {
-                    Float64 => value.to_le_bytes().to_vec(),
-                    whole => (value as i64).to_le_bytes()[..whole.size()].to_vec(),
-                },
-            ));
             let picture = picture.iter().zip(left_out[&(row.product, row.module)]);
             let picture =
                 picture.map(|(&value, is_left_out)| if is_left_out { f32::NAN } else { value });
-
-            values.push(cast_slice(&Vec::from_iter(picture)).to_vec());
-            values.push(cast_slice(&Vec::from_iter(self.light_curve(number))).to_vec());
-            for (writer, bytes) in of_rows.iter_mut().zip(values) {
-                writer.push(&bytes, sink).await?;
-            }
+            stacks[0].push(cast_slice(&Vec::from_iter(picture)), sink).await?;
+            stacks[1].push(cast_slice(&Vec::from_iter(self.light_curve(number))), sink).await?;
         }
         let nodes = specs.iter().map(|spec| (spec.path.clone(), spec.metadata()));
         let metadata = documents::consolidate(json!(summary), nodes);
@@ -228,31 +168,16 @@ impl TransientsStore {
         Ok(Self { summary, arrays })
     }
 
-    fn reader(&self, source: &impl Source, path: &str) -> Result<ArrayReader> {
-        let missing = || Error::Missing { location: source.locate(path) };
-        self.arrays.get(path).cloned().map(ArrayReader::new).ok_or_else(missing)
-    }
-
     /// The whole table.
     pub async fn rows(&self, source: &impl Source) -> Result<Vec<Transient>> {
         let count = self.summary.movies.iter().map(|movie| movie.rows).sum();
-        let read =
-            async |(name, ..): Description| self.reader(source, name)?.read(source, 0..count).await;
-        let columns = try_join_all([TIME].into_iter().chain(COLUMNS).map(read)).await?;
-        let times = TIME.1.integers(&columns[0]);
-        let columns: Vec<_> =
-            COLUMNS.iter().zip(&columns[1..]).map(|(it, bytes)| it.1.floats(bytes)).collect();
-        let row = |(at, unix_t_ns): (usize, i64)| {
-            let mut values = columns.iter().map(|column| column[at]);
-            row_of(unix_t_ns, || values.next().unwrap_or_default()).ok_or_else(|| Error::Damaged {
-                location: source.locate("kind"),
-                reason: format!("transient {at} is of no known kind or product"),
-            })
-        };
-        times.into_iter().enumerate().map(row).collect()
+        TRANSIENTS.read(source, &self.arrays, 0..count).await
     }
 
     pub(crate) async fn light_curve(&self, source: &impl Source, row: u64) -> Result<Vec<f64>> {
-        self.reader(source, CURVE.0)?.floats(source, row..row + 1).await
+        let missing = || Error::Missing { location: source.locate(CURVE.name) };
+        ArrayReader::new(self.arrays.get(CURVE.name).ok_or_else(missing)?.clone())
+            .floats(source, row..row + 1)
+            .await
     }
 }

@@ -11,10 +11,11 @@ pub(super) const ALIKE: u64 = 8;
 /// Points of a light curve.
 pub(super) const CURVE_POINTS: usize = 128;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "lowercase")]
 pub enum TransientKind {
+    #[default]
     Flash,
     Track,
     Wide,
@@ -33,7 +34,7 @@ impl fmt::Display for TransientKind {
 }
 
 /// `store.rs` has the meaning of each field.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Transient {
     pub product: Product,

@@ -4,10 +4,11 @@ use serde_json::{Value, json};
 
 use crate::events::coincidences::Coincidences;
 use crate::events::stream::PART_EVENTS;
+use crate::events::table::{ADC, EVENTS};
 use crate::events::{CoincidenceSummary, SIDE, StreamSummary, Summary};
+use crate::store::table::Description;
 use crate::store::{Metadata, documents};
-use crate::time::TimeSource;
-use crate::zarr::DataType::{self, Float32, Float64, Int32, Int64, UInt8};
+use crate::zarr::DataType::{Float32, Float64, Int64, UInt8};
 use crate::zarr::{ArraySpec, METADATA_KEY};
 
 /// A viewer fetches this many pictures to show one.
@@ -15,69 +16,59 @@ const PICTURE_CHUNK_EVENTS: u64 = 64;
 pub(super) const COINCIDENCES: &str = "coincidences";
 pub(super) const OFFSET_AXIS: &str = "offset_time";
 
-const ADC: &str = "ADC counts";
-/// Name, type, meaning and unit.
-type Description = (&'static str, DataType, &'static str, &'static str);
-
-/// The arrays with one number for each event.
-pub(super) const SERIES: [Description; 12] = [
-    ("unix_t_ns", Int64, "Unix time of its first frame, in nanoseconds", ""),
-    ("time_source", UInt8, "the clock behind unix_t_ns", ""),
-    ("n_pixels", Int32, "pixels in the mask", ""),
-    ("size", Float64, "sum of images over the mask", ADC),
-    ("centroid_x", Float64, "column of the centroid", "pixels"),
-    ("centroid_y", Float64, "row of the centroid", "pixels"),
-    ("length", Float64, "standard deviation along the long axis", "pixels"),
-    ("width", Float64, "standard deviation across the long axis", "pixels"),
-    ("psi", Float64, "the long axis, from x towards y", "degrees"),
-    ("flooded", UInt8, "1 where the mask fills a quabo, which is no shower", ""),
-    ("pedestal_window", Int32, "its row in pedestal and noise", ""),
-    ("coincidence", Int32, "its row in the coincidences, or -1", ""),
-];
-/// Stores from before there was good time lack these two.
-const GOOD: Description = ("good", UInt8, "1 if it is in good time and not periodic", "");
-const ALL_GOOD: Description = ("good", UInt8, "1 if all its events are good", "");
-pub(super) const FRAMES: Description = ("frames", Int64, "the L0 frame of each quabo, or -1", "");
+/// Stores from before there was good time lack this, and the events' own `good`.
+const ALL_GOOD: Description = Description::new("good", UInt8, "1 if all its events are good");
+const FRAMES: Description = Description::new("frames", Int64, "the L0 frame of each quabo, or -1");
 const PICTURES: [Description; 2] = [
-    ("images", Float32, "the picture less the pedestal; NaN where there is no data", ADC),
-    ("mask", UInt8, "1 for the pixels of the shower", ""),
+    Description::new(
+        "images",
+        Float32,
+        "the picture less the pedestal; NaN where there is no data",
+    )
+    .with_units(ADC),
+    Description::new("mask", UInt8, "1 for the pixels of the shower"),
 ];
 const MAPS: [Description; 2] = [
-    ("pedestal", Float64, "clipped mean of the sample", ADC),
-    ("noise", Float64, "clipped standard deviation of the sample", ADC),
+    Description::new("pedestal", Float64, "clipped mean of the sample").with_units(ADC),
+    Description::new("noise", Float64, "clipped standard deviation of the sample").with_units(ADC),
 ];
-const WINDOW_START: Description = ("window_start_ns", Int64, "Unix time, in nanoseconds", "");
+const WINDOW_START: Description =
+    Description::new("window_start_ns", Int64, "Unix time, in nanoseconds");
 const MEMBERS: [Description; 2] = [
-    ("events", Int64, "each module's event, or -1", ""),
-    ("delta_ns", Int64, "nanoseconds after the earliest on the chosen clock, or -1", ""),
+    Description::new("events", Int64, "each module's event, or -1"),
+    Description::new(
+        "delta_ns",
+        Int64,
+        "nanoseconds after the earliest on the chosen clock, or -1",
+    ),
 ];
-const MODULE: Description = ("module", Int64, "module number", "");
-const EARLIEST: Description = ("unix_t_ns", Int64, "Unix time of the earliest, in nanoseconds", "");
+const MODULE: Description = Description::new("module", Int64, "module number");
+const EARLIEST: Description =
+    Description::new("unix_t_ns", Int64, "Unix time of the earliest, in nanoseconds");
 const OFFSETS: [Description; 2] = [
-    ("offset_ns", Float64, "nanoseconds that the host is ahead of its reference, or NaN", ""),
-    ("offset_error_ns", Float64, "its standard error, in nanoseconds", ""),
+    Description::new(
+        "offset_ns",
+        Float64,
+        "nanoseconds that the host is ahead of its reference, or NaN",
+    ),
+    Description::new("offset_error_ns", Float64, "its standard error, in nanoseconds"),
 ];
-const OFFSET_TIME: Description = ("offset_unix_t_ns", Int64, "host time, in nanoseconds", "");
+const OFFSET_TIME: Description =
+    Description::new("offset_unix_t_ns", Int64, "host time, in nanoseconds");
 
-fn array(
-    group: &str,
-    (name, data_type, meaning, units): Description,
-    axes: &[(&str, u64)],
-) -> ArraySpec {
-    let flags = if name == "time_source" { TimeSource::NAMES.join(" ") } else { String::new() };
-    ArraySpec::described(&format!("{group}/{name}"), data_type, axes, [meaning, units, &flags])
+/// Returns the arrays of the table's columns.
+pub(super) fn columns(stream: &StreamSummary) -> Vec<ArraySpec> {
+    let is_stored = |column: &Description| column.name != "good" || stream.good_seconds.is_some();
+    let spec = |column: Description| column.spec(&stream.group(), &[("event", stream.events)]);
+    EVENTS.descriptions().filter(is_stored).map(spec).collect()
 }
 
-/// Those of [`SERIES`], and then [`FRAMES`] and [`GOOD`].
-pub(super) fn series(stream: &StreamSummary) -> Vec<ArraySpec> {
-    let (group, axes) = (stream.group(), [("event", stream.events), ("quabo", 4)]);
-    let series = SERIES.map(|series| array(&group, series, &axes[..1]));
-    let good = stream.good_seconds.map(|_| array(&group, GOOD, &axes[..1]));
-    series.into_iter().chain([array(&group, FRAMES, &axes)]).chain(good).collect()
+pub(super) fn frames(stream: &StreamSummary) -> ArraySpec {
+    FRAMES.spec(&stream.group(), &[("event", stream.events), ("quabo", 4)])
 }
 
 fn stack(stream: &StreamSummary, description: Description, axis: (&str, u64)) -> ArraySpec {
-    let spec = array(&stream.group(), description, &[axis, ("y", SIDE as u64), ("x", SIDE as u64)]);
+    let spec = description.spec(&stream.group(), &[axis, ("y", SIDE as u64), ("x", SIDE as u64)]);
     let chunk_rows = PICTURE_CHUNK_EVENTS.min(axis.1.max(1).next_power_of_two());
     ArraySpec { chunk_rows, shard_rows: PART_EVENTS as u64, ..spec }
 }
@@ -90,30 +81,31 @@ pub(super) fn pictures(stream: &StreamSummary) -> [ArraySpec; 2] {
 pub(super) fn windows(stream: &StreamSummary) -> [ArraySpec; 3] {
     let axis = ("window", stream.pedestal_windows);
     let [pedestal, noise] = MAPS.map(|map| stack(stream, map, axis));
-    [pedestal, noise, array(&stream.group(), WINDOW_START, &[axis])]
+    [pedestal, noise, WINDOW_START.spec(&stream.group(), &[axis])]
 }
 
 /// `events`, `delta_ns`, `module`, `unix_t_ns`, then the offsets, their errors and their times.
 pub(super) fn coincidences(shared: &CoincidenceSummary, offset_times: usize) -> [ArraySpec; 7] {
     let axes = [("coincidence", shared.counts.count), ("module", shared.modules.len() as u64)];
     let offset_axes = [(OFFSET_AXIS, offset_times as u64), axes[1]];
-    let [events, delta_ns] = MEMBERS.map(|members| array(COINCIDENCES, members, &axes));
-    let [offset, error] = OFFSETS.map(|offsets| array(COINCIDENCES, offsets, &offset_axes));
-    let module = array(COINCIDENCES, MODULE, &axes[1..]);
-    let unix_ns = array(COINCIDENCES, EARLIEST, &axes[..1]);
-    let times = array(COINCIDENCES, OFFSET_TIME, &offset_axes[..1]);
+    let [events, delta_ns] = MEMBERS.map(|members| members.spec(COINCIDENCES, &axes));
+    let [offset, error] = OFFSETS.map(|offsets| offsets.spec(COINCIDENCES, &offset_axes));
+    let module = MODULE.spec(COINCIDENCES, &axes[1..]);
+    let unix_ns = EARLIEST.spec(COINCIDENCES, &axes[..1]);
+    let times = OFFSET_TIME.spec(COINCIDENCES, &offset_axes[..1]);
     [events, delta_ns, module, unix_ns, offset, error, times]
 }
 
 pub(super) fn good_coincidences(shared: &CoincidenceSummary) -> ArraySpec {
-    array(COINCIDENCES, ALL_GOOD, &[("coincidence", shared.counts.count)])
+    ALL_GOOD.spec(COINCIDENCES, &[("coincidence", shared.counts.count)])
 }
 
 pub(super) fn arrays(summary: &Summary, offset_times: usize) -> Vec<ArraySpec> {
     let mut arrays = Vec::new();
     for stream in &summary.streams {
         let pictures = pictures(stream).into_iter().filter(|_| summary.has_pictures());
-        arrays.extend(series(stream).into_iter().chain(pictures).chain(windows(stream)));
+        arrays.extend(columns(stream));
+        arrays.extend(pictures.chain(windows(stream)).chain([frames(stream)]));
     }
     let shared = &summary.coincidences;
     arrays.extend(coincidences(shared, offset_times));
@@ -147,11 +139,16 @@ pub fn is_our_key(key: &str) -> bool {
         .iter()
         .any(|start| group.strip_prefix(start).is_some_and(|module| module.parse::<u32>().is_ok()));
     let arrays = match group {
-        _ if is_stream => [&SERIES[..], &PICTURES, &MAPS, &[FRAMES, GOOD, WINDOW_START]].concat(),
+        _ if is_stream => EVENTS
+            .descriptions()
+            .chain(PICTURES)
+            .chain(MAPS)
+            .chain([FRAMES, WINDOW_START])
+            .collect(),
         COINCIDENCES => {
             [&MEMBERS[..], &OFFSETS, &[MODULE, EARLIEST, ALL_GOOD, OFFSET_TIME]].concat()
         }
         _ => return key.starts_with(METADATA_KEY),
     };
-    name.starts_with(METADATA_KEY) || arrays.iter().any(|array| array.0 == name)
+    name.starts_with(METADATA_KEY) || arrays.iter().any(|array| array.name == name)
 }

@@ -10,6 +10,7 @@ use crate::events::coincidences::Coincidences;
 use crate::events::pedestal::{Pedestals, Window};
 use crate::events::search::Events;
 use crate::events::stream::{EventStream, PART_EVENTS};
+use crate::events::table::{EVENTS, Row};
 use crate::events::{
     EventSettings, GoodTimeBasis, HillasParameters, StreamSummary, Summary, table,
 };
@@ -32,7 +33,8 @@ struct Part {
     shapes: Vec<HillasParameters>,
     /// An object each of `images` and `mask`.
     pictures: Memory,
-    rows: String,
+    rows: Vec<Row>,
+    csv: String,
 }
 
 /// Writes the chunks of a run's events store, and hands its CSV to `table` piece by piece.
@@ -54,24 +56,29 @@ pub async fn write<S: Source>(
         settings: events.streams.first().map_or_else(EventSettings::default, |it| it.settings),
         streams: Vec::new(),
         coincidences: events.coincidences.summary.clone(),
-        table_bytes: table::HEADER.len() as u64,
+        table_bytes: table::csv_header().len() as u64,
         good_time_basis: Some(basis),
     };
-    table(table::HEADER.as_bytes())?;
+    table(table::csv_header().as_bytes())?;
     write_coincidences(&events.coincidences, &events.streams, sink).await?;
     for (stream, &source) in events.streams.iter().zip(sources) {
         let (layout, mut counts) = (stream.summary(), stream.summary());
         write_pedestals(&layout, &stream.pedestals, sink).await?;
-        let mut series: Vec<_> =
-            schema::series(&layout).into_iter().map(ArrayWriter::new).collect();
+        let mut columns =
+            Vec::from_iter(schema::columns(&layout).into_iter().map(ArrayWriter::new));
+        let mut frames = ArrayWriter::new(schema::frames(&layout));
         let specs = has_pictures.then(|| schema::pictures(&layout));
         let make =
             async |source: &S, events| Part::measure(stream, specs.as_ref(), source, events).await;
         let store = async |part: Part| {
             counts.count(&part.shapes, &stream.goodness.standings[part.events.clone()]);
-            table(part.rows.as_bytes())?;
-            summary.table_bytes += part.rows.len() as u64;
-            part.push_series(stream, &mut series, sink).await?;
+            table(part.csv.as_bytes())?;
+            summary.table_bytes += part.csv.len() as u64;
+            EVENTS.write(&part.rows, &mut columns, sink).await?;
+            let of_event =
+                |number| [0, 1, 2, 3].map(|quabo| stream.index.event(number).frame(quabo));
+            let numbers = part.events.flat_map(of_event).map(|frame| frame.map_or(-1, i64::from));
+            frames.push(cast_slice(&Vec::from_iter(numbers)), sink).await?;
             for (key, object) in part.pictures.0.take() {
                 sink.put(&key, vec![object]).await?;
             }
@@ -103,48 +110,11 @@ impl Part {
         for writer in writers {
             writer.finish(&mut encoder).await?;
         }
-        let mut rows = String::new();
-        for (event, shape) in events.clone().zip(&shapes) {
-            table::push_row(&mut rows, stream, event, shape);
+        let (mut rows, mut csv) = (Vec::new(), String::new());
+        for (number, &shape) in events.clone().zip(&shapes) {
+            rows.push_mut(Row::new(stream, number, shape)).push_csv(&mut csv, stream, number);
         }
-        Ok(Self { events, shapes, pictures, rows })
-    }
-
-    /// Adds its numbers to the arrays of [`schema::series`].
-    async fn push_series(
-        &self,
-        stream: &EventStream,
-        arrays: &mut [ArrayWriter],
-        sink: &impl Sink,
-    ) -> Result<()> {
-        let mut columns = vec![Vec::new(); arrays.len()];
-        for (number, shape) in self.events.clone().zip(&self.shapes) {
-            let event = stream.index.event(number);
-            let (unix_ns, n_pixels) = (event.unix_ns(), i32::from(shape.n_pixels));
-            let window = stream.pedestals.window_of(number) as i32;
-            let frames = [0, 1, 2, 3].map(|quabo| event.frame(quabo).map_or(-1, i64::from));
-            let row: [&[u8]; schema::SERIES.len() + 2] = [
-                bytes_of(&unix_ns),
-                &[event.source() as u8],
-                bytes_of(&n_pixels),
-                bytes_of(&shape.size),
-                bytes_of(&shape.centroid_x),
-                bytes_of(&shape.centroid_y),
-                bytes_of(&shape.length),
-                bytes_of(&shape.width),
-                bytes_of(&shape.psi),
-                &[u8::from(shape.flooded)],
-                bytes_of(&window),
-                bytes_of(&stream.coincidences[number]),
-                bytes_of(&frames),
-                &[u8::from(stream.is_good(number))],
-            ];
-            columns.iter_mut().zip(row).for_each(|(column, value)| column.extend_from_slice(value));
-        }
-        for (array, column) in arrays.iter_mut().zip(columns) {
-            array.push(&column, sink).await?;
-        }
-        Ok(())
+        Ok(Self { events, shapes, pictures, rows, csv })
     }
 }
 
