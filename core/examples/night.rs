@@ -79,7 +79,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             }
             pulse_heights.extend((!listed.product.is_movie()).then_some((&run, input)));
         }
-        let found = events::find(pulse_heights, &EventSettings::default(), &OneThread).await?;
+        let found =
+            events::find(pulse_heights, Default::default(), &EventSettings::default(), &OneThread)
+                .await?;
         let mut showers = 0;
         for stream in found.streams() {
             let shapes = stream.shapes(&run, &OneThread).await?;

@@ -49,7 +49,7 @@
 //! for listed in Listing::new(&run.list()).streams.iter().filter(|it| !it.product.is_movie()) {
 //!     inputs.push((&run, Input::open_pff(&run, listed).await?));
 //! }
-//! let found = events::find(inputs, &EventSettings::default(), &OneThread).await?;
+//! let found = events::find(inputs, Default::default(), &EventSettings::default(), &OneThread).await?;
 //! let stream = found.streams().last().unwrap();
 //! let shapes = stream.shapes(&run, &OneThread).await?;
 //! let mut events = shapes.iter().zip(stream.coincidences());

@@ -110,6 +110,13 @@ impl Product {
         self.pixels() * self.data_type().size()
     }
 
+    /// Ranks a module's streams of pulse heights, the least first. That one stands for the
+    /// telescope: ph1024, which is whole cameras, unless ph256 has over twice the good time.
+    pub(crate) fn preference(self, good_seconds: f64) -> (i64, bool) {
+        let weight = if self.is_single_quabo() { 1.0 } else { 2.0 };
+        (-((1e3 * weight * good_seconds) as i64), self.is_single_quabo())
+    }
+
     /// What a stream of it is called in a store of events or transients, and in xarray's tree.
     pub fn group(self, module: u32) -> String {
         format!("{self}_module_{module}")

@@ -31,6 +31,26 @@ impl TimeSource {
     pub const NAMES: [&str; 4] = ["none", "locked", "offset", "host"];
 }
 
+/// A moment in Unix nanoseconds. It is shown and stored as ISO 8601 text, since a JavaScript
+/// number would lose its last digits.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Timestamp(pub i64);
+
+impl From<Timestamp> for String {
+    fn from(time: Timestamp) -> Self {
+        iso(time.0)
+    }
+}
+
+impl TryFrom<String> for Timestamp {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        from_iso(&text).map(Self).ok_or("not a time")
+    }
+}
+
 /// A stretch of time in Unix nanoseconds. It holds both of its ends, and is stored as a pair.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(from = "(i64, i64)", into = "(i64, i64)")]
@@ -47,6 +67,10 @@ impl TimeSpan {
     /// Reads what [`Self::iso`] writes.
     pub fn from_iso(start: &str, end: &str) -> Option<Self> {
         Some(Self::new(from_iso(start)?, from_iso(end)?))
+    }
+
+    pub fn ends(self) -> (Timestamp, Timestamp) {
+        (Timestamp(self.start), Timestamp(self.end))
     }
 
     pub fn iso(self) -> (String, String) {
@@ -67,6 +91,12 @@ impl TimeSpan {
 impl From<(i64, i64)> for TimeSpan {
     fn from((start, end): (i64, i64)) -> Self {
         Self { start, end }
+    }
+}
+
+impl From<(Timestamp, Timestamp)> for TimeSpan {
+    fn from((start, end): (Timestamp, Timestamp)) -> Self {
+        Self::new(start.0, end.0)
     }
 }
 

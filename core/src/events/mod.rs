@@ -36,7 +36,8 @@ pub use search::{Events, FirstPass, find};
 pub use settings::{Clock, EventSettings};
 pub use stream::EventStream;
 pub use summary::{
-    CoincidenceSummary, GoodTimeBasis, MatchCounts, OffsetFit, StreamSummary, Summary, taking_part,
+    CoincidenceSummary, GoodTimeBasis, MatchCounts, OffsetFit, StreamSummary, Summary,
+    shower_count, taking_part,
 };
 
 use crate::cleaning::SIDE;

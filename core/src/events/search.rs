@@ -8,7 +8,7 @@ use super::{Clock, EventIndex, EventSettings};
 use crate::input::Input;
 use crate::io::Source;
 use crate::quality::Finding;
-use crate::verdict::{ExpectedStreams, RunAssessment, Verdict};
+use crate::verdict::{RunAssessment, Verdict};
 use crate::workers::Workers;
 use crate::{Error, Result};
 
@@ -20,13 +20,14 @@ pub struct Events {
 }
 
 /// Finds the events in each stream of pulse heights, and those that several modules share.
-/// Each input comes with the source that it was opened from.
+/// Each input comes with the source that it was opened from. `night` has the run's expected streams
+/// and housekeeping, if those are known.
 pub async fn find<S: Source>(
     inputs: Vec<(&S, Input)>,
+    night: RunAssessment,
     settings: &EventSettings,
     workers: &impl Workers<S>,
 ) -> Result<Events> {
-    let night = RunAssessment::new(ExpectedStreams::default());
     FirstPass::read(inputs, night, settings, workers).await?.events(workers).await
 }
 

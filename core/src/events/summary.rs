@@ -10,6 +10,7 @@ use super::{Clock, EventIndex, EventSettings, HillasParameters};
 use crate::Product;
 use crate::quality::words::listed;
 use crate::quality::{Finding, Kind, RateFactors};
+use crate::time::Timestamp;
 use crate::verdict::{ExpectedStreams, Verdict};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -151,14 +152,16 @@ impl StreamSummary {
     }
 }
 
-/// For each module in order, the position of the stream in which its coincidences are sought:
-/// ph1024, which is whole cameras, unless ph256 has over twice the good time.
+/// Counts a run's showers. A module with two streams counts once.
+pub fn shower_count(streams: &[StreamSummary]) -> u64 {
+    taking_part(streams).into_iter().map(|at| streams[at].showers).sum()
+}
+
+/// For each module in order, the position of the stream in which its coincidences are sought.
 pub fn taking_part(streams: &[StreamSummary]) -> Vec<usize> {
     let rank = |&at: &usize| {
         let StreamSummary { product, module, events, good_seconds, .. } = streams[at];
-        let weight = if product.is_single_quabo() { 1.0 } else { 2.0 };
-        let worth_ms = (1e3 * weight * good_seconds.unwrap_or(0.0)) as i64;
-        (module, events == 0, -worth_ms, product.is_single_quabo())
+        (module, events == 0, product.preference(good_seconds.unwrap_or(0.0)))
     };
     let mut positions: Vec<_> = (0..streams.len()).collect();
     positions.sort_by_key(rank);
@@ -212,7 +215,7 @@ impl CoincidenceSummary {
                 listed(spans)
             );
             let (start, end) = (lost.first().map(|it| &it.0), lost.last().map(|it| &it.1));
-            let (start, end) = (start.cloned(), end.cloned());
+            let [start, end] = [start, end].map(|text| Timestamp::try_from(text?.clone()).ok());
             findings.push(Finding { start, end, ..Finding::warning(Kind::Clock, text) });
         }
         findings

@@ -5,6 +5,7 @@ use std::ops::{Range, RangeInclusive};
 use super::times::Times;
 use super::{Bound, Request};
 use crate::io::Source;
+use crate::quality::Assessment;
 use crate::quality::rules::rates::StraySearch;
 use crate::store::Store;
 use crate::store::overview::{self, Statistics};
@@ -180,10 +181,8 @@ fn blocks(frames: Range<u64>) -> impl Iterator<Item = Range<u64>> {
 
 /// The store's earliest and latest time, as recorded or else from its two ends.
 pub(crate) async fn store_span(source: &impl Source, store: &Store) -> Result<Option<TimeSpan>> {
-    let parse = |text: &String| text.parse::<Bound>().ok()?.time_within(TimeSpan::new(0, 0));
-    if let Some((earliest, latest)) = store.assessment().and_then(|found| found.time_span.as_ref())
-    {
-        return Ok(parse(earliest).zip(parse(latest)).map(TimeSpan::from));
+    if let Some(span) = store.assessment().and_then(Assessment::span) {
+        return Ok(Some(span));
     }
     let (mut times, count) = (Times::new(source, store)?, store.frames.min(1024));
     let first = times.read(0..count).await?.iter().find_map(|time| time.unix_ns);

@@ -18,8 +18,14 @@ use crate::{Error, Result, recipe};
 
 const BATCH_FRAMES: u64 = 256;
 /// These were found in recorded pixels, which an L1 no longer has, and hold for the whole stream.
-const OF_THE_CAMERA: [Kind; 4] =
-    [Kind::BlankQuabo, Kind::ShiftedQuabo, Kind::NoisyPixel, Kind::DeadPixel];
+const OF_THE_CAMERA: [Kind; 6] = [
+    Kind::BlankQuabo,
+    Kind::ShiftedQuabo,
+    Kind::NoisyPixel,
+    Kind::GlitchingPixel,
+    Kind::CopiedPixel,
+    Kind::DeadPixel,
+];
 
 impl<S: Source> Export<'_, S> {
     pub(super) async fn write_own(

@@ -15,7 +15,7 @@ use crate::io::{Memory, Sink, Source};
 use crate::quality::Finding;
 use crate::store::documents::{self, Documents};
 use crate::store::{Metadata, StoreKind, as_xarray, publish};
-use crate::time::TimeSpan;
+use crate::time::{TimeSpan, Timestamp};
 use crate::zarr::{Array, ArrayReader, ArraySpec, ArrayWriter, DataType, METADATA_KEY};
 use crate::{Error, Result};
 
@@ -29,7 +29,7 @@ pub struct Overview {
     pano_housekeeping_format: u64,
     /// Name and size.
     pub source_files: Vec<(String, u64)>,
-    pub time_span: Option<(String, String)>,
+    pub time_span: Option<(Timestamp, Timestamp)>,
     pub findings: Vec<Finding>,
     pub plots: Vec<Plot>,
     /// Earlier releases kept none, so there the findings must serve.
@@ -108,7 +108,7 @@ impl Overview {
         Self {
             pano_housekeeping_format: StoreKind::Housekeeping.format(),
             source_files: files.to_vec(),
-            time_span: summary.span.map(TimeSpan::iso),
+            time_span: summary.span.map(TimeSpan::ends),
             findings: summary.findings.clone(),
             plots: plots.finish(),
             downtime: Some(summary.downtime()),

@@ -14,7 +14,7 @@ use super::survey::Bin;
 use super::words::{counted, time_of_day};
 use super::{BadInterval, Evidence, Finding, Intervals, Kind, Quality, Reason, Survey, periodic};
 use crate::stream::FrameReader;
-use crate::time::{TimeSpan, iso};
+use crate::time::{TimeSpan, Timestamp, iso};
 use crate::{Error, Product, Result};
 
 const EVIDENCE: &str = "good_time_evidence";
@@ -24,7 +24,7 @@ pub struct Assessment {
     /// What matters most comes first.
     pub findings: Vec<Finding>,
     /// The earliest and the latest time, less frames that are days or years off.
-    pub time_span: Option<(String, String)>,
+    pub time_span: Option<(Timestamp, Timestamp)>,
     /// Of pulse heights.
     pub trigger_counts: Option<TriggerCounts>,
     /// The most by which a frame is earlier than any before it. It bounds a search for a time.
@@ -163,7 +163,7 @@ impl Survey {
         let course = Course::new(&self.timeline);
         Assessment {
             findings: Vec::new(),
-            time_span: course.span.map(TimeSpan::iso),
+            time_span: course.span.map(TimeSpan::ends),
             trigger_counts: TriggerCounts::new(&course).filter(|_| !product.is_movie()),
             time_disorder_ns: Some(self.disorder_ns),
             evidence: None,
@@ -208,9 +208,15 @@ impl Assessment {
     pub(crate) const ATTRIBUTES: [&str; 5] =
         ["findings", "time_span", "trigger_counts", "time_disorder_ns", EVIDENCE];
 
-    pub(crate) fn span_ns(&self) -> Option<TimeSpan> {
-        let (first, last) = self.time_span.as_ref()?;
-        TimeSpan::from_iso(first, last)
+    pub(crate) fn span(&self) -> Option<TimeSpan> {
+        self.time_span.map(TimeSpan::from)
+    }
+
+    /// Returns the usual rate of pulse heights, as a run's verdict has it.
+    pub(crate) fn usual_hz(&self, product: Product) -> Option<f64> {
+        let Evidence { rate_segments, bad_intervals, .. } = self.best_evidence(product);
+        let hz = 1e9 * Rates::new(&rate_segments, &bad_intervals).usual;
+        (hz > 0.0 && !product.is_movie()).then_some(hz)
     }
 
     pub(crate) fn add_to(&self, ours: &mut Value, overview: &mut Value, is_flat: bool) {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::time::{TimeSpan, iso};
+use crate::time::{TimeSpan, Timestamp};
 
 /// In the order of their weight, the gravest first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -64,7 +64,7 @@ pub enum Severity {
     Note,
 }
 
-/// One thing that an observer should know. Times are ISO 8601, in UTC.
+/// One thing that an observer should know.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Finding {
@@ -72,9 +72,11 @@ pub struct Finding {
     pub severity: Severity,
     pub text: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub start: Option<String>,
+    #[cfg_attr(feature = "typescript", tsify(type = "string", optional))]
+    pub start: Option<Timestamp>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub end: Option<String>,
+    #[cfg_attr(feature = "typescript", tsify(type = "string", optional))]
+    pub end: Option<Timestamp>,
     /// How many it is about.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub frames: Option<u64>,
@@ -116,11 +118,11 @@ impl Finding {
     }
 
     pub(crate) fn during(self, start_ns: i64, end_ns: i64) -> Self {
-        Self { start: Some(iso(start_ns)), end: Some(iso(end_ns)), ..self }
+        Self { start: Some(Timestamp(start_ns)), end: Some(Timestamp(end_ns)), ..self }
     }
 
     pub(crate) fn interval(&self) -> Option<TimeSpan> {
-        TimeSpan::from_iso(self.start.as_ref()?, self.end.as_ref()?)
+        self.start.zip(self.end).map(TimeSpan::from)
     }
 
     /// What matters most has the least.

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::housekeeping::store::Overview;
 use crate::housekeeping::{Plot, board};
+use crate::time::TimeSpan;
 
 #[derive(Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
@@ -29,6 +30,9 @@ impl From<&Overview> for HousekeepingOverview {
             let (module, quabo) = board(&plot.device).unzip();
             HousekeepingPlot { plot: plot.clone(), module, quabo }
         };
-        Self { time_span: time_span.clone(), plots: plots.iter().map(with_board).collect() }
+        Self {
+            time_span: time_span.map(|ends| TimeSpan::from(ends).iso()),
+            plots: plots.iter().map(with_board).collect(),
+        }
     }
 }

@@ -9,6 +9,7 @@ use crate::quality::{Assessment, Health, TriggerCounts};
 use crate::store::overview::{Bin, OBJECT_BINS, Statistics};
 use crate::store::{Column, Level};
 use crate::stream::{Frames, each_batch};
+use crate::time::TimeSpan;
 use crate::{Product, Result};
 
 const BATCH_FRAMES: u64 = 1024;
@@ -65,7 +66,7 @@ impl Recording {
             frames: self.frames,
             units: Column::pixel_units(self.product, self.input.level()),
             is_assessed: self.is_assessed(),
-            time_span: assessment.time_span,
+            time_span: assessment.span().map(TimeSpan::iso),
             trigger_counts: assessment.trigger_counts,
             stretches: stretches.iter().map(drawn).collect(),
         })
@@ -87,7 +88,7 @@ impl Recording {
                 Vec::from_iter(self.stretches(bin_frames, &bins).into_iter().map(|it| it.0));
             assessment.findings = earlier_releases::findings(self.product, quality, &stretches);
             assessment.time_span =
-                assessment.time_span.or(ours.first_time.clone().zip(ours.last_time.clone()));
+                assessment.time_span.or(ours.first_and_last().map(TimeSpan::ends));
         }
         Ok(assessment)
     }

@@ -18,10 +18,12 @@ impl Recording {
     /// The positions of the pixels that its findings name. If it has none yet and `may_read`, a
     /// sample of its frames tells.
     pub async fn bad_pixels(&self, source: &impl Source, may_read: bool) -> Result<Vec<u16>> {
+        // `pano-native view` serves PFF from the machine that has it.
+        let is_served = self.attributes().is_some_and(|ours| ours.frame_numbers_guessed.is_some());
         let findings = match self.store().and_then(|store| store.assessment()) {
             _ if !self.product.is_movie() || self.frames == 0 => Vec::new(),
             Some(assessment) => assessment.findings.clone(),
-            None if may_read && !self.is_l1() => {
+            None if (may_read || is_served) && !self.is_l1() => {
                 pixels::of_movie(&mut self.input.reader(source), self.product, self.frames).await?
             }
             None => Vec::new(),

@@ -231,8 +231,7 @@ impl Recording {
         let mut others = self.store().map(Store::caveats).unwrap_or_default();
         others.extend(counted.findings().into_iter().filter(|_| assessment.is_none()));
         others.extend(self.calibration().iter().flat_map(|it| it.baseline.findings(self.product)));
-        let usual_hz =
-            assessment.as_ref().and_then(|known| known.trigger_counts.as_ref()?.usual_hz);
+        let usual_hz = assessment.as_ref().and_then(|known| known.usual_hz(self.product));
         let warnings: Vec<_> = others.into_iter().map(|finding| finding.text).collect();
         let (counts, health) = (counts.cloned(), health.cloned());
         let findings = assessment.map(|known| known.findings);

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::export::Bound;
 use crate::io::Source;
 use crate::store::Column;
-use crate::time::{FrameTime, TimeSpan, iso};
+use crate::time::{FrameTime, TimeSpan};
 
 /// Frames whose times are read together.
 const WINDOW: u64 = 256;
@@ -38,7 +38,7 @@ impl Recording {
 
     /// The earliest time near the start, and the latest near the end. Frames are in the order
     /// of their arrival, which for ph1024 can be a second off the order of their times.
-    pub async fn time_span(&self, source: &impl Source) -> Result<Option<(String, String)>> {
+    pub async fn time_span(&self, source: &impl Source) -> Result<Option<TimeSpan>> {
         let stored = self.stored_span();
         if stored.is_some() || !self.input.has_times() {
             return Ok(stored);
@@ -48,25 +48,29 @@ impl Recording {
         let from_end = from_start.clone().map(|w| self.frames - w.end..self.frames - w.start);
         let earliest = self.first_known_times(source, from_start).await?.into_iter().min();
         let latest = self.first_known_times(source, from_end).await?.into_iter().max();
-        Ok(earliest.map(iso).zip(latest.map(iso)))
+        Ok(earliest.zip(latest).map(TimeSpan::from))
     }
 
     /// Without findings, a store has only its first and last frames' times, which are its span
     /// if time never steps back.
-    fn stored_span(&self) -> Option<(String, String)> {
+    fn stored_span(&self) -> Option<TimeSpan> {
         if let Some(known) = self.known_assessment() {
-            return known.time_span;
+            return known.span();
         }
         let ours = self.attributes()?;
         let is_in_order = self.stored_counts()?.backward_time_steps == 0;
-        ours.first_time.clone().zip(ours.last_time.clone()).filter(|_| is_in_order)
+        ours.first_and_last().filter(|_| is_in_order)
     }
 
     /// The time that a person means by `text`, as they would on the command line.
     pub async fn typed_time(&self, source: &impl Source, text: &str) -> Result<Option<i64>> {
-        let Ok(bound @ Bound::TimeOfDay(_)) = text.parse() else { return Ok(dated_time(text)) };
-        let Some((first, last)) = self.time_span(source).await? else { return Ok(None) };
-        Ok(TimeSpan::from_iso(&first, &last).and_then(|span| bound.time_within(span)))
+        Ok(match text.parse() {
+            Ok(Bound::Time(unix_ns)) => Some(unix_ns),
+            Ok(bound @ Bound::TimeOfDay(_)) => {
+                self.time_span(source).await?.and_then(|span| bound.time_within(span))
+            }
+            _ => None,
+        })
     }
 
     /// The times in the first of `windows` that has any.
@@ -146,8 +150,4 @@ impl Recording {
         let times = (frames.start..).zip(self.times(source, frames).await?);
         Ok(times.filter_map(|(frame, time)| Some(Moment { frame, unix_ns: time.known()? })))
     }
-}
-
-fn dated_time(text: &str) -> Option<i64> {
-    if let Ok(Bound::Time(unix_ns)) = text.parse() { Some(unix_ns) } else { None }
 }

@@ -11,6 +11,7 @@ use crate::io::Source;
 use crate::pff::sample_hash;
 use crate::quality::{Damage, Quality};
 use crate::stream::Stream;
+use crate::time::TimeSpan;
 use crate::zarr::{ARCHIVE_LEVEL, Codec};
 use crate::{Product, Result};
 
@@ -272,4 +273,11 @@ pub struct Attributes {
     /// When PFF is served as a store, whether its frame numbers are still a guess.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub frame_numbers_guessed: Option<bool>,
+}
+
+impl Attributes {
+    /// Returns the times of its first and last frame.
+    pub(crate) fn first_and_last(&self) -> Option<TimeSpan> {
+        TimeSpan::from_iso(self.first_time.as_ref()?, self.last_time.as_ref()?)
+    }
 }

@@ -13,6 +13,7 @@ pub use frames::{FrameReader, Frames, each_batch};
 pub(crate) use frames::{in_parts, is_blank};
 pub use group::{Listing, StreamFiles};
 pub use left_out::{LeftOut, is_unfinished_copy};
+pub(crate) use one_recording::DAYTIME_NS;
 pub(crate) use reader::FileBytes;
 pub use reader::PffReader;
 pub use rescan::{Indexed, Rescan, until_index_holds};

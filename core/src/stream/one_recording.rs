@@ -14,7 +14,7 @@ const REPEAT_PAUSE_NS: i64 = 60 * SECOND_NS;
 /// this many of that file's mean steps from frame to frame.
 const REPEAT_PAUSE_STEPS: i64 = 20;
 /// Files that are further apart than this are of two nights.
-const DAYTIME_NS: i64 = 8 * 3600 * SECOND_NS;
+pub(crate) const DAYTIME_NS: i64 = 8 * 3600 * SECOND_NS;
 /// Boards that are not locked disagree by up to this.
 const BOARDS_DIFFER_NS: i64 = SECOND_NS;
 

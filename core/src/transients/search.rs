@@ -82,7 +82,7 @@ pub async fn find<S: Source>(
 
         let mut reader = RecordedReader::new(source, &input).await?;
         let assessment = input.assess_with(&mut reader, &gathered.health, true).await?;
-        let span = assessment.span_ns();
+        let span = assessment.span();
         night.add_stream(movie.product, Some(movie.module), assessment);
         searched.push((
             MovieSource::read(source, &input).await?,

@@ -23,6 +23,9 @@ pub struct ExpectedStreams {
     pub rules: u64,
     pub factors: RateFactors,
     pub streams: Vec<ExpectedStream>,
+    /// Whether the run lacked the recorder's marker when it was judged.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_not_ended: bool,
     pub has_housekeeping: bool,
     /// The findings of housekeeping that has no record, and so no store.
     pub unstored_housekeeping: Option<Vec<Finding>>,
@@ -170,6 +173,7 @@ impl ExpectedStreams {
         }
         Self {
             streams,
+            has_not_ended: recorded.has_not_ended,
             has_housekeeping: self.has_housekeeping || recorded.has_housekeeping,
             unstored_housekeeping: recorded.unstored_housekeeping,
             files_left_out: self.files_left_out.max(recorded.files_left_out),

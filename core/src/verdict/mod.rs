@@ -12,6 +12,7 @@ mod devices;
 mod expected;
 mod incidents;
 mod interleave;
+mod one_night;
 mod reported;
 mod result;
 mod stream_status;
@@ -38,6 +39,7 @@ pub struct RunAssessment {
     /// `None` for one that was not read.
     streams: Vec<(StreamId, Option<Assessment>)>,
     housekeeping: Option<(Vec<Finding>, Option<Downtime>)>,
+    housekeeping_span: Option<TimeSpan>,
     boards: Boards,
     targets: Vec<String>,
     unread: Vec<String>,
@@ -80,6 +82,7 @@ impl RunAssessment {
 
     pub fn add_housekeeping(&mut self, overview: &Overview) {
         self.housekeeping = Some((overview.findings.clone(), overview.downtime.clone()));
+        self.housekeeping_span = overview.time_span.map(TimeSpan::from);
         self.boards = Boards::new(overview);
         self.targets = devices::targets(overview, &self.expected_streams);
     }
@@ -106,6 +109,7 @@ impl RunAssessment {
         let incidents = incidents::find(&statuses, span);
         let mut of_run = self.findings.clone();
         of_run.extend(self.expected_streams.missing_telescopes());
+        of_run.extend(one_night::findings(&statuses, self.housekeeping_span));
         if let Some(span) = span {
             of_run.extend(self.boards.findings(&statuses, &self.expected_streams, span));
         }

@@ -41,9 +41,9 @@ pub struct Telescope {
     pub module: Option<u32>,
     /// How its night went, in words.
     pub line: String,
-    /// As the run's sentence counts it. `None` if it was not read.
+    /// This and the rate are of the pulse heights that stand for it, if it has any.
+    /// It is `None` if the telescope was not read.
     pub good_ns: Option<i64>,
-    /// Of the pulse heights that were good for the longest.
     pub usual_hz: Option<f64>,
 }
 

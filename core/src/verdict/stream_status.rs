@@ -36,7 +36,7 @@ pub(super) struct StreamStatus {
 
 impl StreamStatus {
     pub(super) fn new(id: StreamId, assessment: Option<&Assessment>) -> Self {
-        let span = assessment.and_then(Assessment::span_ns);
+        let span = assessment.and_then(Assessment::span);
         let knowledge = match assessment {
             Some(Assessment { evidence: Some(_), .. }) if span.is_some() => Knowledge::Whole,
             Some(_) if span.is_some() => Knowledge::Partial,

@@ -102,11 +102,13 @@ pub(super) fn telescopes(statuses: &[StreamStatus], run: Option<TimeSpan>) -> Ve
         let parts =
             streams.iter().map(|status| format!("{} {}", status.product(), in_words(status, run)));
         let pulses = streams.iter().filter(|status| status.usual_hz.is_some());
-        let best = pulses.max_by_key(|status| status.good(run).map(|good| good.ns()));
+        let good_ns = |status: &StreamStatus| status.good(run).map(|good| good.ns());
+        let seconds = |status| good_ns(status).unwrap_or(0) as f64 / 1e9;
+        let best = pulses.min_by_key(|status| status.product().preference(seconds(status)));
         Telescope {
             module: streams[0].module(),
             line: format!("{name}: {}", Vec::from_iter(parts).join("; ")),
-            good_ns: good_of_telescope(streams, run).map(|good| good.ns()),
+            good_ns: best.map_or_else(|| Some(good_of_telescope(streams, run)?.ns()), good_ns),
             usual_hz: best.and_then(|status| status.usual_hz),
         }
     };

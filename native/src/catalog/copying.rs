@@ -15,13 +15,17 @@ const STALLED_AFTER: Duration = Duration::from_secs(3600);
 /// Longer than any frame, so these bytes hold a header.
 const TAIL_BYTES: u64 = 8192;
 
-/// Says why the files of `run` may yet grow; `None` if they cannot.
-pub fn why_it_may_grow(run: &Run) -> Option<String> {
-    let is_marked = match run.name {
+/// Whether the recorder has marked `run` as ended. A single file goes by its folder.
+pub fn has_marker(run: &Run) -> bool {
+    match run.name {
         RunName::File(_) => matches!(run.dir.size_of(COMPLETE_MARKER), Ok(Some(_))),
         RunName::Directory(_) => run.is_complete(),
-    };
-    match is_marked {
+    }
+}
+
+/// Says why the files of `run` may yet grow; `None` if they cannot.
+pub fn why_it_may_grow(run: &Run) -> Option<String> {
+    match has_marker(run) {
         true => under_way(run).map(|file| format!("{file} is still being copied")),
         false => Some(format!("its run has no file {COMPLETE_MARKER}")),
     }

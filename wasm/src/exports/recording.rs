@@ -46,7 +46,9 @@ impl Recording {
     pub async fn time_span(&self, source: ByteSource) -> Reply<Option<Ts<TimeSpan>>> {
         let host = self.host(source);
         let span = self.deliver(&host, self.0.time_span(&host).await)?;
-        Ok(span.map(|(earliest, latest)| js::plain(TimeSpan(earliest, latest))))
+        Ok(span
+            .map(|span| span.iso())
+            .map(|(earliest, latest)| js::plain(TimeSpan(earliest, latest))))
     }
 
     pub async fn block(

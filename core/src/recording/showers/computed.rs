@@ -2,7 +2,7 @@
 
 use super::{Member, ShowerColumns, ShowerPicture, nanoseconds, seconds};
 use crate::Result;
-use crate::events::{EventSettings, Events, FirstPass, HillasParameters, StreamSummary};
+use crate::events::{self, EventSettings, Events, HillasParameters, StreamSummary};
 use crate::input::Input;
 use crate::io::Source;
 use crate::recording::Progress;
@@ -27,8 +27,7 @@ impl Computed {
         // Each stream is read for its times, for its pedestals and for its shapes.
         let workers = Reporting::new(&inputs, 3, progress);
         let inputs = sources.iter().zip(inputs).collect();
-        let read = FirstPass::read(inputs, night, &EventSettings::default(), &workers).await?;
-        let found = read.events(&workers).await?;
+        let found = events::find(inputs, night, &EventSettings::default(), &workers).await?;
         let (mut streams, mut shapes) = (Vec::new(), Vec::new());
         for (stream, source) in found.streams().iter().zip(sources) {
             let shapes = shapes.push_mut(stream.shapes(source, &workers).await?);

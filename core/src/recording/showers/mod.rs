@@ -10,7 +10,9 @@ use serde::Serialize;
 use super::Progress;
 use super::typed_arrays::{Float32Array, Float64Array, Int32Array, Uint8Array, Uint16Array};
 use crate::events::store::EventsStore;
-use crate::events::{CoincidenceSummary, HillasParameters, StreamSummary, taking_part};
+use crate::events::{
+    CoincidenceSummary, HillasParameters, StreamSummary, shower_count, taking_part,
+};
 use crate::input::Input;
 use crate::io::Source;
 use crate::quality::Finding;
@@ -28,6 +30,7 @@ pub enum Showers {
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct ShowerSummary {
     streams: Vec<ShowerStream>,
+    showers: u64,
     coincidences: CoincidenceSummary,
     /// The clock offsets that are missing.
     findings: Vec<Finding>,
@@ -126,8 +129,9 @@ impl Showers {
             takes_part: taking_part.contains(&at),
             holds_for_good_seconds: summary.holds_for_good_seconds(),
         };
+        let showers = shower_count(streams);
         let streams = streams.iter().enumerate().map(stream).collect();
-        ShowerSummary { streams, coincidences: coincidences.clone(), findings }
+        ShowerSummary { streams, showers, coincidences: coincidences.clone(), findings }
     }
 
     /// The Unix seconds of each coincidence.

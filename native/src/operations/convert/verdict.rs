@@ -9,7 +9,7 @@ use pollster::block_on;
 use super::Converting;
 use super::report::StreamReport;
 use crate::catalog;
-use crate::catalog::{Run, manifest};
+use crate::catalog::{Run, copying, manifest};
 use crate::failure::Result;
 use crate::operations::Context;
 use crate::storage::Dir;
@@ -28,6 +28,9 @@ impl Converting<'_> {
             block_on(run.expected_streams_beside(&self.outputs[0], self.context.config.good_time))?;
         expected_streams.unstored_housekeeping =
             unstored.or(expected_streams.unstored_housekeeping);
+        if run.has_frames() {
+            expected_streams.has_not_ended = !copying::has_marker(run);
+        }
         for stream in streams.iter().filter(|stream| stream.is_empty) {
             stream
                 .module
@@ -89,6 +92,9 @@ impl Converting<'_> {
                 it.factors == config.good_time && it.rules == ExpectedStreams::RULES
             };
             match block_on(ExpectedStreams::read(dir, &run.name)) {
+                Ok(Some(expected)) if expected.has_not_ended && run.is_complete() => {
+                    return Ok(true);
+                }
                 Ok(Some(expected_streams))
                     if is_current(&expected_streams) || !policy.follows_settings => {}
                 Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error.into()),

@@ -72,11 +72,16 @@ fn search_run(
     }
 
     let streams = run.open()?;
-    let read = || -> Result<_> {
-        let inputs = streams.iter().map(|(dir, input)| (dir, input.clone())).collect();
-        Ok(block_on(FirstPass::read(inputs, run.night(context)?, &config.events, pipeline))?)
+    let inputs = || streams.iter().map(|(dir, input)| (dir, input.clone())).collect();
+    let first_pass = match comparable {
+        Some(_) => Some(block_on(FirstPass::read(
+            inputs(),
+            run.night(context)?,
+            &config.events,
+            pipeline,
+        ))?),
+        None => None,
     };
-    let first_pass = comparable.map(|_| read()).transpose()?;
     let compared = comparable.zip(first_pass.as_ref());
     if let Some((old, first_pass)) = compared {
         let new: Vec<_> =
@@ -98,7 +103,12 @@ fn search_run(
         keep(context, old, &existing, report)?;
     } else if !policy.dry_run {
         make_writable([existing.place.parent.location()])?;
-        let found = block_on(first_pass.map_or_else(read, Ok)?.events(pipeline))?;
+        let found = match first_pass {
+            Some(first_pass) => block_on(first_pass.events(pipeline))?,
+            None => {
+                block_on(events::find(inputs(), run.night(context)?, &config.events, pipeline))?
+            }
+        };
         for stream in found.streams() {
             policy.check(&stream.input().damage())?;
             warn_of(report, stream.input(), &stream.findings());

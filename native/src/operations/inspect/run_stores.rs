@@ -1,5 +1,6 @@
 //! The stores of which a run has one.
 
+use pano_core::events::shower_count;
 use pano_core::events::store::EventsStore;
 use pano_core::housekeeping::store::HousekeepingStore;
 use pano_core::transients::store::TransientsStore;
@@ -15,7 +16,7 @@ impl Inspection<'_> {
     pub(super) fn describe_events(&self, store: &EventsStore, in_full: bool) -> Value {
         let summary = &store.summary;
         if !self.as_json {
-            let showers = count(summary.streams.iter().map(|stream| stream.showers).sum());
+            let showers = count(shower_count(&summary.streams));
             let shared = count(summary.coincidences.counts.count);
             terminal::print(&format!("  events, with {showers} showers and {shared} coincidences"));
         }

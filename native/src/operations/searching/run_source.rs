@@ -4,7 +4,7 @@ use pano_core::events::GoodTimeBasis;
 use pano_core::run::{Scan, stream_stores};
 use pano_core::store::{RunName, StoreKind};
 use pano_core::stream::StreamFiles;
-use pano_core::verdict::RunAssessment;
+use pano_core::verdict::{ExpectedStreams, RunAssessment};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::zip::is_zip_name;
 use pano_core::{AnyStore, Input, Product, Result};
@@ -142,6 +142,13 @@ impl RunSource {
     /// Whether its frames are in stores, whose documents change without them.
     pub fn is_stored(&self) -> bool {
         matches!(self.origin, Origin::Stores { .. })
+    }
+
+    /// Whether its stores were made while the run had not ended.
+    pub(super) fn is_stored_unfinished(&self) -> bool {
+        let Origin::Stores { parent, .. } = &self.origin else { return false };
+        let record = block_on(ExpectedStreams::read(&**parent, &self.name));
+        record.ok().flatten().is_some_and(|expected| expected.has_not_ended)
     }
 
     /// Whether a store that has more than this run is kept without a word. The inventory tells of

@@ -44,7 +44,7 @@ impl Sources {
         let choice = Choice { wanted, selection };
         let has_runs = || Runs::at(dir).is_ok_and(|found| found.holds_data());
         let (parent, name) = dir.parent();
-        let sources = match block_on(AnyStore::open(dir)) {
+        let mut sources = match block_on(AnyStore::open(dir)) {
             Ok(_) => {
                 let unnamed = RunName::File(StoreName::parse(&name).stem);
                 Self::from_stores(&parent, &[name], unnamed, choice)
@@ -72,6 +72,7 @@ impl Sources {
             }
             Err(error) => return Err(error.into()),
         };
+        sources.runs.retain(|run| !(selection.complete_only && run.is_stored_unfinished()));
         if sources.runs.is_empty() && sources.errors.is_empty() && !selection.complete_only {
             let stores =
                 if wanted == Wanted::Movies { "its stores" } else { "its L0 stores and not L1" };

@@ -3,7 +3,6 @@
 import { useRef } from "preact/hooks";
 import { count, duration, timeSpan } from "../../display/format";
 import { saveHtml, savePng } from "../../export/page";
-import { sum } from "../../numbers";
 import { library } from "../../state/library";
 import { currentLink } from "../../state/link";
 import { showRun } from "../../state/navigation";
@@ -89,7 +88,7 @@ function Facts({ run }: { run: Run }) {
       {summary && (
         <>
           <Fact name={`Showers${counted}`} id="run-showers">
-            {count(sum(summary.streams.map(({ showers }) => showers)))}
+            {count(summary.showers)}
           </Fact>
           <Fact name={`Coincidences${counted}`} id="run-coincidences">
             {count(summary.coincidences.good_count ?? summary.coincidences.count)}
