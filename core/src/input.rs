@@ -154,7 +154,7 @@ impl Input {
         self.correcting_index(source, workers, Rescan::ThatAndLaterFiles, read).await
     }
 
-    /// The same for a `read` of any frames.
+    /// Runs a `read` of any frames, and scans a file where that meets one out of place.
     pub(crate) async fn correcting_index<S: Source, T>(
         &mut self,
         source: &S,
@@ -163,7 +163,7 @@ impl Input {
         mut read: impl AsyncFnMut(&Self) -> Result<T>,
     ) -> Result<T> {
         let mut reading = IndexedInput { source, input: self, workers };
-        until_index_holds(&mut reading, rescan, async |it| read(it.input).await).await
+        until_index_holds(&mut reading, rescan, async |reading| read(reading.input).await).await
     }
 
     /// The times of the first and the last frame in its files. It scans those whose ends are odd.
@@ -202,7 +202,7 @@ impl Input {
         self.assess_with(&mut self.reader(source), health, has_pixels).await
     }
 
-    /// The same through a `reader` of its frames, which `has_pixels` if those are as recorded.
+    /// Assesses it through a `reader` of its frames, which `has_pixels` if those are as recorded.
     pub(crate) async fn assess_with(
         &self,
         reader: &mut impl FrameReader,

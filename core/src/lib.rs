@@ -46,7 +46,7 @@
 //! simulate::run().into_iter().for_each(|(name, bytes)| run.insert(&name, bytes));
 //!
 //! let mut inputs = Vec::new();
-//! for listed in Listing::new(&run.list()).streams.iter().filter(|it| !it.product.is_movie()) {
+//! for listed in Listing::new(&run.list()).streams.iter().filter(|stream| !stream.product.is_movie()) {
 //!     inputs.push((&run, Input::open_pff(&run, listed).await?));
 //! }
 //! let found = events::find(inputs, Default::default(), &EventSettings::default(), &OneThread).await?;

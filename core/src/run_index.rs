@@ -60,8 +60,9 @@ impl RunEntry {
         showers: Option<(&[StreamSummary], &CoincidenceSummary)>,
         movies: Option<&[MovieSummary]>,
     ) -> Self {
-        let is_current =
-            |streams: &[StreamSummary]| streams.iter().all(|it| it.is_counted_over(verdict));
+        let is_current = |streams: &[StreamSummary]| {
+            streams.iter().all(|stream| stream.is_counted_over(verdict))
+        };
         let (streams, shared) = showers.filter(|(streams, _)| is_current(streams)).unzip();
         let streams = streams.unwrap_or_default();
         let shower_hz = |module| {
@@ -86,8 +87,8 @@ impl RunEntry {
             summary: shortened(&verdict.summary, "; ", SUMMARY_CHARACTERS),
             telescopes: telescopes.collect(),
             coincidences: shared
-                .filter(|it| it.modules.len() > 1)
-                .and_then(|it| it.counts.good_count),
+                .filter(|shared| shared.modules.len() > 1)
+                .and_then(|shared| shared.counts.good_count),
             transients: movies.map(|movies| movies.iter().map(|movie| movie.rows).sum()),
         }
     }
@@ -187,7 +188,7 @@ mod tests {
         for at in [1, 2, 0, 1] {
             run_index.add(RunEntry::new(runs[at], &verdict, None, None));
         }
-        assert_eq!(Vec::from_iter(run_index.entries().iter().map(|it| &it.run)), runs);
+        assert_eq!(Vec::from_iter(run_index.entries().iter().map(|entry| &entry.run)), runs);
     }
 
     #[test]

@@ -49,7 +49,9 @@ fn named_modules(root: &Path, module: &Path, text: &str) -> Vec<PathBuf> {
 
 fn imports(root: &Path) -> Imports {
     let mut imports = Imports::new();
-    for file in walkdir::WalkDir::new(root).into_iter().flatten().filter(|it| it.path().is_file()) {
+    for file in
+        walkdir::WalkDir::new(root).into_iter().flatten().filter(|entry| entry.path().is_file())
+    {
         let text = fs::read_to_string(file.path()).unwrap();
         let code = text.split("mod tests {").next().unwrap().lines();
         let code: Vec<_> = code.filter(|line| !line.trim_start().starts_with("//")).collect();

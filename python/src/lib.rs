@@ -36,7 +36,7 @@ fn in_good_time(
     unix_ns: PyBuffer<i64>,
 ) -> PyResult<Buffer> {
     let good = Intervals::new(intervals.into_iter().map(|[start, end]| TimeSpan::new(start, end)));
-    Ok(Buffer::new(unix_ns.to_vec(py)?.into_iter().map(|it| u8::from(good.holds(it))).collect()))
+    Ok(Buffer::new(unix_ns.to_vec(py)?.into_iter().map(|ns| u8::from(good.holds(ns))).collect()))
 }
 
 #[pyfunction]
@@ -48,10 +48,11 @@ fn hillas(
 ) -> PyResult<(Buffer, Buffer)> {
     let mut all = serde_json::json!(EventSettings::default());
     let wrong = |error: &dyn std::fmt::Display| PyValueError::new_err(error.to_string());
-    let chosen: serde_json::Map<_, _> = serde_json::from_str(settings).map_err(|it| wrong(&it))?;
+    let chosen: serde_json::Map<_, _> =
+        serde_json::from_str(settings).map_err(|error| wrong(&error))?;
     chosen.into_iter().for_each(|(name, value)| all[name] = value);
-    let settings: EventSettings = serde_json::from_value(all).map_err(|it| wrong(&it))?;
-    settings.check().map_err(|it| wrong(&it))?;
+    let settings: EventSettings = serde_json::from_value(all).map_err(|error| wrong(&error))?;
+    settings.check().map_err(|error| wrong(&error))?;
     let (images, noise) = (images.to_vec(py)?, noise.to_vec(py)?);
     let (mut masks, mut numbers) = (Vec::new(), Vec::new());
     py.detach(|| {

@@ -46,7 +46,7 @@ struct Saved {
     address: String,
     files_elsewhere: BTreeMap<String, String>,
     plan: Option<Plan>,
-    /// Of what the store says of itself.
+    /// A hash of what the store says of itself.
     fingerprint: String,
 }
 
@@ -95,7 +95,7 @@ impl Node {
         let missing = || Error::Missing { location: self.dir.location().join(path).to_string() };
         let store = self.events().ok_or_else(missing)?;
         let (stream, spec) =
-            store.arrays_left_to_l0().find(|it| it.1.path == path).ok_or_else(missing)?;
+            store.arrays_left_to_l0().find(|array| array.1.path == path).ok_or_else(missing)?;
         let (folder, name) = self.dir.parent();
         let name = stream.l0_name(&RunName::Directory(
             StoreName::parse(&name).run.unwrap_or(store.summary.run.clone()),
@@ -136,12 +136,14 @@ impl Node {
 
     /// What people add to a store does not change it.
     fn fingerprint(&self) -> String {
-        let shapes =
-            |store: &AnyStore| Vec::from_iter(store.arrays().values().map(|it| it.shape.clone()));
+        let shapes = |store: &AnyStore| {
+            Vec::from_iter(store.arrays().values().map(|array| array.shape.clone()))
+        };
         match &self.content {
-            Content::Stream(dataset) => {
-                fingerprint(&(&dataset.plan.origin, dataset.input.store().map(|it| &it.attributes)))
-            }
+            Content::Stream(dataset) => fingerprint(&(
+                &dataset.plan.origin,
+                dataset.input.store().map(|store| &store.attributes),
+            )),
             Content::Table(store, _) => fingerprint(&shapes(store)),
         }
     }
@@ -242,8 +244,9 @@ impl Node {
         let rows = rows.to_vec(py)?;
         self.call(py, move |node, pipeline| {
             let (dir, variable) = (&node.dir, node.variables().remove(&path));
-            let has_rows =
-                |it: &Variable| rows.is_sorted_by(|a, b| a < b) && rows.last() < it.shape.first();
+            let has_rows = |variable: &Variable| {
+                rows.is_sorted_by(|a, b| a < b) && rows.last() < variable.shape.first()
+            };
             let variable = variable
                 .filter(has_rows)
                 .ok_or_else(|| Error::Setting(format!("{path} has no such rows")))?;
@@ -262,7 +265,7 @@ impl Node {
                     Content::Table(store, Some(objects)) => {
                         let (memory, own) = (
                             Memory::default(),
-                            objects.iter().filter(|it| it.0.starts_with(&path)),
+                            objects.iter().filter(|object| object.0.starts_with(&path)),
                         );
                         own.for_each(|(key, bytes)| memory.insert(key, bytes.clone()));
                         block_on(read_stored(

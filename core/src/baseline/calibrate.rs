@@ -76,7 +76,10 @@ impl Calibration {
         for sigma in sigmas.iter_mut().flatten() {
             let nearest = *sigma as f32;
             let near = [nearest, nearest.next_up(), nearest.next_down()].map(f64::from);
-            *sigma = near.into_iter().find(|&it| limit(it) == limit(*sigma)).unwrap_or(*sigma);
+            *sigma = near
+                .into_iter()
+                .find(|&candidate| limit(candidate) == limit(*sigma))
+                .unwrap_or(*sigma);
         }
     }
 

@@ -89,7 +89,7 @@ impl Histogram<'_> {
         Some(Histogram(&distances).median()? / 2.0)
     }
 
-    /// Of the values as they were before `rounding`.
+    /// Returns σ of the values as they were before `rounding`.
     pub(super) fn sigma(&self, rounding: Rounding) -> Option<f64> {
         Some(self.moments(|_| true, rounding)?.1)
     }

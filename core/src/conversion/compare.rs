@@ -44,8 +44,8 @@ pub async fn compare<S: Source + Sink>(
     })
     .await?;
     let summaries = conversion.outputs.iter().zip(stores);
-    let summaries =
-        summaries.map(|(it, (_, store))| verify_summaries(it.store, store, &it.plan, &tally));
+    let summaries = summaries
+        .map(|(output, (_, store))| verify_summaries(output.store, store, &output.plan, &tally));
     futures::future::try_join_all(summaries).await?;
     Ok(conversion.plan().origin.total_frames)
 }

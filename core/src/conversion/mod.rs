@@ -63,7 +63,8 @@ pub async fn convert<S: Source + Sink>(
     outputs: Vec<Output<'_, S>>,
     executor: &impl Executor<S>,
 ) -> Result<Vec<Converted>> {
-    let time_chunks: HashSet<_> = outputs.iter().map(|it| it.plan.settings.time_chunk).collect();
+    let time_chunks: HashSet<_> =
+        outputs.iter().map(|output| output.plan.settings.time_chunk).collect();
     if time_chunks.len() != 1 || input.level() == Level::L1 {
         let reason = "converting takes PFF or an L0, and one or more stores of one time_chunk";
         return Err(Error::Unsupported { location: source.locate(""), reason: reason.to_owned() });
@@ -129,7 +130,8 @@ impl<'a, S: Source + Sink, E: Executor<S>> Conversion<'a, S, E> {
     }
 
     fn job(&self) -> Job<'_, S> {
-        let targets = self.outputs.iter().map(|it| Target { plan: &it.plan, store: it.store });
+        let targets =
+            self.outputs.iter().map(|output| Target { plan: &output.plan, store: output.store });
         Job {
             input: self.source,
             input_store: self.input.store(),
@@ -182,7 +184,8 @@ impl<'a, S: Source + Sink, E: Executor<S>> Conversion<'a, S, E> {
 
     /// For each shard, the task that writes what it lacks in any store.
     fn writes(&self) -> Vec<Option<Task>> {
-        let missing = |it: &Output<'_, S>| it.plan.missing_columns(|key| it.stored.contains(key));
+        let missing =
+            |output: &Output<'_, S>| output.plan.missing_columns(|key| output.stored.contains(key));
         let missing: Vec<_> = self.outputs.iter().map(missing).collect();
         let write = |shard: u64| {
             let columns: Vec<_> = missing.iter().map(|masks| masks[shard as usize]).collect();

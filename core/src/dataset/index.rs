@@ -27,7 +27,7 @@ const DISORDER_NS: i64 = 2_000_000_000;
 pub struct TimeIndex {
     pub frames: Vec<i64>,
     pub unix_ns: Vec<i64>,
-    /// Of all frames; `None` if only some were read, and the input does not say.
+    /// It counts among all frames, and is `None` if only some were read, and the input does not say.
     pub frames_without_time: Option<u64>,
     /// Whether every frame was read, which proves a guessed index.
     pub has_read_all: bool,

@@ -71,7 +71,7 @@ impl Dataset {
         self.plan.settings.store_level() != self.input.level()
     }
 
-    /// The same frames at `level`. An archive's L1 follows from its maps, and any other from a
+    /// Returns the same frames at `level`. An archive's L1 follows from its maps, and any other from a
     /// sample of the frames, with the default settings. `executor` writes nothing.
     pub async fn at_level<S: Source + Sink>(
         mut self,
@@ -103,7 +103,7 @@ impl Dataset {
     /// Those of the frames that it can give.
     fn columns(&self) -> Vec<(Column, ArraySpec)> {
         let mut columns = self.plan.columns();
-        let stored_type = self.input.store().and_then(Store::images).map(|it| it.data_type);
+        let stored_type = self.input.store().and_then(Store::images).map(|array| array.data_type);
         let is_wide = stored_type == Some(DataType::Float64);
         columns.retain_mut(|(column, spec)| match column {
             Column::Images if is_wide => {
@@ -120,25 +120,25 @@ impl Dataset {
     /// The array at `path`, if it is stored with the values that are wanted.
     fn stored(&self, path: &str) -> Option<&Array> {
         let of_pixels =
-            [Column::Images, Column::Sum, Column::Max].map(|it| it.path(Layout::Nested));
-        let is_calibrated = self.calibrates() && of_pixels.iter().any(|it| it == path);
+            [Column::Images, Column::Sum, Column::Max].map(|column| column.path(Layout::Nested));
+        let is_calibrated = self.calibrates() && of_pixels.iter().any(|other| other == path);
         self.input.own_store()?.arrays.get(path).filter(|_| !is_calibrated)
     }
 
     /// Its arrays along time, and its maps.
     pub fn variables(&self) -> BTreeMap<String, Variable> {
         let has_maps = self.input.own_store().is_some() || self.calibrates();
-        let maps = self.plan.schema().maps().into_iter().map(|it| it.1).filter(|_| has_maps);
+        let maps = self.plan.schema().maps().into_iter().map(|map| map.1).filter(|_| has_maps);
         let variable = |spec: ArraySpec| {
             let made = Variable::from_spec(spec);
             let stored =
-                self.stored(&made.path).map(|it| Variable::from_array(it, made.dims.clone()));
+                self.stored(&made.path).map(|array| Variable::from_array(array, made.dims.clone()));
             (made.path.clone(), stored.unwrap_or(made))
         };
-        self.columns().into_iter().map(|it| it.1).chain(maps).map(variable).collect()
+        self.columns().into_iter().map(|column| column.1).chain(maps).map(variable).collect()
     }
 
-    /// Those of its root. `span` has its first and last time.
+    /// Returns the attributes of its root. `span` has its first and last time.
     pub fn attributes(&self, span: Option<TimeSpan>) -> Map<String, Value> {
         let served =
             || json!(self.plan.served_attributes(span)).as_object().cloned().unwrap_or_default();
@@ -158,7 +158,9 @@ impl Dataset {
     pub fn warnings(&self) -> Vec<String> {
         let mut findings =
             if self.input.own_store().is_some() { Vec::new() } else { self.input.caveats() };
-        findings.extend(self.plan.baseline.iter().flat_map(|it| it.findings(self.input.product())));
+        findings.extend(
+            self.plan.baseline.iter().flat_map(|baseline| baseline.findings(self.input.product())),
+        );
         crate::quality::warnings(&findings)
     }
 }

@@ -16,7 +16,7 @@ use crate::{Error, Product, Result};
 
 /// Bytes of rows that one worker takes at once, or the next multiple of a chunk.
 const PART_BYTES: u64 = 16 << 20;
-/// The same for frames, where rows are made from those.
+/// Frames that one worker takes at once, where rows are made from those.
 const PART_FRAMES: u64 = 8192;
 /// A batch this small stays in the processor's cache.
 const BATCH_FRAMES: u64 = 128;
@@ -93,7 +93,7 @@ impl Dataset {
         if let Some(array) = self.stored(path) {
             return read_stored(source, array, rows, into, workers).await;
         }
-        if let Some((spec, values)) = self.plan.maps().into_iter().find(|it| it.0.path == path) {
+        if let Some((spec, values)) = self.plan.maps().into_iter().find(|map| map.0.path == path) {
             let all: Vec<_> = bytemuck::cast_slice(&values).chunks(spec.row_bytes()).collect();
             let mut into = into;
             rows.iter().for_each(|&row| fill(&mut into, all[row as usize]));
@@ -103,7 +103,7 @@ impl Dataset {
         let (column, spec) =
             column.ok_or_else(|| Error::Missing { location: source.locate(path) })?;
         let chunk_rows =
-            self.input.store().and_then(|it| it.images()).map_or(1, |it| it.chunk_rows);
+            self.input.store().and_then(|store| store.images()).map_or(1, |array| array.chunk_rows);
         let parts = parts(rows, PART_FRAMES.next_multiple_of(chunk_rows), into);
         let make = async |source: &S, part| self.make_rows(source, (column, &spec), part).await;
         workers.in_order(source, READING, parts, make, async |()| Ok(())).await

@@ -58,8 +58,9 @@ impl Chance {
         let reach_ns = modules * each_way as i64 * step_ns;
         let mut in_rings = vec![Vec::new(); times.len()];
         // Most events are too far from any other to meet it in any slide.
-        let crowds = all.chunk_by(|a, b| b.1.ns - a.1.ns <= reach_ns).filter(|it| it.len() > 1);
-        for stretch in crowds.flat_map(|it| it.chunk_by(|a, b| b.1.ns - a.1.ns <= step_ns)) {
+        let crowds =
+            all.chunk_by(|a, b| b.1.ns - a.1.ns <= reach_ns).filter(|cluster| cluster.len() > 1);
+        for stretch in crowds.flat_map(|crowd| crowd.chunk_by(|a, b| b.1.ns - a.1.ns <= step_ns)) {
             let ring = shared_burst(stretch, times.len()).unwrap_or(run);
             stretch.iter().for_each(|&(module, timed)| in_rings[module].push((timed, ring)));
         }
@@ -80,7 +81,7 @@ impl Chance {
 
 /// Such a burst may be shorter than a slide, so its events slide within it.
 fn shared_burst(stretch: &[(usize, Timed)], modules: usize) -> Option<Ring> {
-    let count = |module| stretch.iter().filter(|it| it.0 == module).count();
+    let count = |module| stretch.iter().filter(|event| event.0 == module).count();
     if (0..modules).any(|module| stretch.len() - count(module) < SHARED_BURST_EVENTS) {
         return None;
     }
@@ -154,7 +155,7 @@ mod tests {
             (50, 100, 2000, &[100, 0]),
         ];
         let mut rng = fastrand::Rng::with_seed(1);
-        for (night, window_ns) in nights.iter().flat_map(|it| [(it, 5000), (it, MS)]) {
+        for (night, window_ns) in nights.iter().flat_map(|night| [(night, 5000), (night, MS)]) {
             let (hz, bursts, burst_us, sizes) = *night;
             let module = |&size: &i64| {
                 let mut times: Vec<_> = (0..hz * 100).map(|_| rng.i64(0..100 * SECOND)).collect();

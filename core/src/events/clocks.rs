@@ -84,7 +84,7 @@ impl Clocks {
                 Clock::Host => event.host_ns(),
             };
             let events = (0..).zip(stream.index.events()).zip(&stream.goodness.standings);
-            let timed = |((event, it), &standing)| Timed { ns: time(it), event, standing };
+            let timed = |((event, entry), &standing)| Timed { ns: time(entry), event, standing };
             events.map(timed).collect()
         };
         let mut times: Vec<Vec<_>> = streams.iter().enumerate().map(recorded).collect();
@@ -92,9 +92,9 @@ impl Clocks {
             .then(|| Offsets::fit(&self.timekeepers(streams, &times), settings));
         for (module, times) in times.iter_mut().enumerate() {
             if let Some(offsets) = &offsets {
-                times.iter_mut().for_each(|it| it.ns = offsets.corrected(module, it.ns));
+                times.iter_mut().for_each(|time| time.ns = offsets.corrected(module, time.ns));
             }
-            times.sort_by_key(|it| it.ns);
+            times.sort_by_key(|time| time.ns);
         }
         (times, offsets)
     }
@@ -105,8 +105,10 @@ impl Clocks {
         let sets = [self.on_board.clone()].into_iter().chain(others.map(|at| vec![at]));
         let timekeeper = |modules: Vec<usize>| {
             let all = modules.iter().flat_map(|&at| &times[at]);
-            let mut times: Vec<_> =
-                all.filter(|it| it.standing != Standing::Periodic).map(|it| it.ns).collect();
+            let mut times: Vec<_> = all
+                .filter(|event| event.standing != Standing::Periodic)
+                .map(|event| event.ns)
+                .collect();
             times.sort();
             let blind = modules.iter().flat_map(|&at| streams[at].goodness.blind_time.iter());
             Timekeeper { times, blind_time: Intervals::new(blind), modules }

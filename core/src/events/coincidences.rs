@@ -18,7 +18,7 @@ pub struct Coincidences {
     pub streams: Vec<usize>,
     /// By coincidence and module: the event, or −1.
     pub events: Vec<i32>,
-    /// Likewise, the time after the earliest.
+    /// Each member's time after the earliest.
     pub delta_ns: Vec<i32>,
     /// By coincidence: whether all its events are.
     pub good: Vec<bool>,
@@ -40,10 +40,16 @@ impl Coincidences {
         let mut matches = Matches::new(streams.len());
         matcher.each_coincidence(&times, |members| {
             matches.add(members);
-            let earliest = members.iter().flatten().map(|it| it.ns).min().unwrap_or_default();
-            delta_ns
-                .extend(members.iter().map(|it| it.map_or(NONE, |it| (it.ns - earliest) as i32)));
-            events.extend(members.iter().map(|it| it.map_or(NONE, |it| it.event as i32)));
+            let earliest =
+                members.iter().flatten().map(|member| member.ns).min().unwrap_or_default();
+            delta_ns.extend(
+                members
+                    .iter()
+                    .map(|member| member.map_or(NONE, |member| (member.ns - earliest) as i32)),
+            );
+            events.extend(
+                members.iter().map(|member| member.map_or(NONE, |member| member.event as i32)),
+            );
             good.push(are_good(members));
         });
         let chance = Chance::measure(
@@ -117,7 +123,7 @@ fn summarize(
     };
     let pair = |(a, b): (usize, usize)| Pair {
         modules: [modules[a], modules[b]],
-        counts: counts(&|it| it.by_pair[a][b]),
+        counts: counts(&|tally| tally.by_pair[a][b]),
         good_seconds: Some(seconds_of(
             &streams[a].goodness.good_time.within(&streams[b].goodness.good_time),
         )),
@@ -127,7 +133,7 @@ fn summarize(
     let pairs = (0..modules.len()).flat_map(|a| (a + 1..modules.len()).map(move |b| (a, b)));
     let multiplicity = |modules: usize| Multiplicity {
         modules,
-        counts: counts(&|it| it.by_multiplicity[modules]),
+        counts: counts(&|tally| tally.by_multiplicity[modules]),
     };
     let offset = |at: usize| {
         Some(OffsetSummary { module: modules[at], fit: offsets?.describe(at, &modules) })
@@ -136,7 +142,7 @@ fn summarize(
         clock: clocks.common,
         clock_reason: clocks.reason.clone(),
         window_ns: settings.window_ns(clocks.common),
-        counts: counts(&|it| it.total),
+        counts: counts(&|tally| tally.total),
         slides: chance.slides / 2,
         by_pair: pairs.map(pair).collect(),
         by_multiplicity: (2..=modules.len()).map(multiplicity).collect(),

@@ -49,7 +49,7 @@ pub(crate) struct Goodness {
 impl Goodness {
     pub(super) fn new(index: &EventIndex, good_time: Option<&GoodTime>) -> Self {
         let times: Vec<_> = index.events().map(|event| event.unix_ns()).collect();
-        let bad_intervals = good_time.map_or(&[][..], |it| &it.bad_intervals);
+        let bad_intervals = good_time.map_or(&[][..], |good| &good.bad_intervals);
         let mut standings = vec![Standing::Good; times.len()];
         // Where bad intervals overlap, the one that began last is the more particular.
         for bad in bad_intervals {
@@ -67,7 +67,7 @@ impl Goodness {
         Self {
             standings,
             periods: periodic::sources(periods).into_iter().map(period).collect(),
-            good_time: good_time.map(|it| it.intervals.clone()).unwrap_or_default(),
+            good_time: good_time.map(|good| good.intervals.clone()).unwrap_or_default(),
             blind_time: blinding.collect(),
         }
     }

@@ -10,7 +10,7 @@ use crate::cleaning::{Pixel, SIDE};
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct HillasParameters {
-    /// Those that the cleaning kept. Of too few, the ellipse is NaN.
+    /// The pixels that the cleaning kept. With too few, the ellipse is NaN.
     pub n_pixels: u16,
     /// The sum, in ADC counts.
     pub size: f64,
@@ -20,7 +20,7 @@ pub struct HillasParameters {
     pub centroid_y: f64,
     /// The standard deviation along the long axis, in pixels.
     pub length: f64,
-    /// That across it.
+    /// The standard deviation across the long axis.
     pub width: f64,
     /// The long axis, in degrees from x towards y.
     pub psi: f64,
@@ -39,7 +39,7 @@ impl HillasParameters {
         noise: &[f64; SIDE * SIDE],
         settings: &EventSettings,
     ) -> (Self, [u8; SIDE * SIDE]) {
-        let [image, noise] = [image, noise].map(|it| aview2(it.as_chunks::<SIDE>().0));
+        let [image, noise] = [image, noise].map(|values| aview2(values.as_chunks::<SIDE>().0));
         Self::clean_and_measure(image, noise, settings)
     }
 

@@ -53,9 +53,11 @@ impl Matcher {
 fn each_group(lists: &[&[Timed]], window_ns: i64, mut found: impl FnMut(Timed, &Members)) {
     let mut unused = lists.to_vec();
     let mut group = vec![None; lists.len()];
-    while let Some(&first) = unused.iter().filter_map(|it| it.first()).min_by_key(|it| it.ns) {
+    while let Some(&first) =
+        unused.iter().filter_map(|events| events.first()).min_by_key(|event| event.ns)
+    {
         for (member, unused) in group.iter_mut().zip(&mut unused) {
-            *member = unused.first().copied().filter(|it| it.ns - first.ns <= window_ns);
+            *member = unused.first().copied().filter(|event| event.ns - first.ns <= window_ns);
             *unused = &unused[usize::from(member.is_some())..];
         }
         found(first, &group);
@@ -141,7 +143,12 @@ pub(super) mod tests {
                 Matcher { window_ns: 10, close_modules: close.to_vec(), close_window_ns: 2 };
             let mut found: Vec<Vec<i32>> = Vec::new();
             matcher.each_coincidence(&times, |members| {
-                found.push(members.iter().map(|it| it.map_or(-1, |it| it.event as i32)).collect());
+                found.push(
+                    members
+                        .iter()
+                        .map(|member| member.map_or(-1, |member| member.event as i32))
+                        .collect(),
+                );
             });
             assert_eq!(found, expected, "{times:?}");
         }
@@ -150,11 +157,13 @@ pub(super) mod tests {
     #[test]
     fn a_coincidence_of_three_counts_once_and_for_each_of_its_pairs() {
         let sound = Some(good(&[0])[0]);
-        let periodic = sound.map(|it| Timed { standing: Standing::Periodic, ..it });
+        let periodic = sound.map(|event| Timed { standing: Standing::Periodic, ..event });
         let mut counts = Matches::new(3);
         counts.add(&[sound, periodic, sound]);
         counts.add(&[sound, None, sound]);
-        let plain = |tallies: &[Tally]| Vec::from_iter(tallies.iter().map(|it| (it.all, it.good)));
+        let plain = |tallies: &[Tally]| {
+            Vec::from_iter(tallies.iter().map(|tallie| (tallie.all, tallie.good)))
+        };
         assert_eq!(counts.total, Tally { all: 2, good: 1 });
         assert_eq!(plain(&counts.by_multiplicity[2..]), [(1, 1), (1, 0)]);
         assert_eq!(plain(&counts.by_pair[0][1..]), [(1, 0), (2, 2)]);

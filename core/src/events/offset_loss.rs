@@ -32,7 +32,7 @@ pub(super) fn lost_time(
     };
     let seen = times.iter().filter(|&&ns| !blind_times.iter().any(|blind| blind.holds(ns)));
     let trials: Vec<_> = seen.map(trial).collect();
-    let excess: f64 = trials.iter().map(|it| f64::from(it.is_matched) - it.chance).sum();
+    let excess: f64 = trials.iter().map(|trial| f64::from(trial.is_matched) - trial.chance).sum();
     let share = (excess / trials.len().max(1) as f64 / 2.0).max(0.0);
 
     // A cumulative sum: a stretch lasts from where it leaves zero to where it peaks.

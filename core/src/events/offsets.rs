@@ -67,8 +67,9 @@ impl Offsets {
                 continue;
             }
             found[root] = Offset::Reference;
-            while let Some(&Link { first, second, evidence }) =
-                links.iter().find(|it| found[it.first].is_known() != found[it.second].is_known())
+            while let Some(&Link { first, second, evidence }) = links
+                .iter()
+                .find(|link| found[link.first].is_known() != found[link.second].is_known())
             {
                 let is_forward = found[first].is_known();
                 let (known, new) = if is_forward { (first, second) } else { (second, first) };
@@ -88,7 +89,8 @@ impl Offsets {
                 }
             }
         }
-        let mut modules = vec![Offset::NotFound; keepers.iter().map(|it| it.modules.len()).sum()];
+        let mut modules =
+            vec![Offset::NotFound; keepers.iter().map(|keeper| keeper.modules.len()).sum()];
         for (keeper, offset) in keepers.iter().zip(found) {
             keeper.modules.iter().for_each(|&module| modules[module] = offset.clone());
         }
@@ -124,7 +126,7 @@ impl Offsets {
         let steps = (0..self.steps.starts_ns.len()).map(|step| self.estimate(module, step));
         let known = steps.filter(|estimate| !estimate.offset.is_nan());
         let (mut offsets, mut errors): (Vec<_>, Vec<_>) =
-            known.map(|it| (it.offset as i64, it.error as i64)).unzip();
+            known.map(|estimate| (estimate.offset as i64, estimate.error as i64)).unzip();
         offsets.sort();
         errors.sort();
         let Some(last) = offsets.len().checked_sub(1) else { return OffsetFit::NotFound };

@@ -88,7 +88,7 @@ impl Pedestals {
     }
 }
 
-/// Of one quabo's sampled pictures, in order.
+/// The levels of one quabo's sampled pictures, in order.
 #[derive(Default)]
 struct Levels {
     events: Vec<u32>,
@@ -118,7 +118,9 @@ impl Counted {
             reader.load(batch.iter().map(|picture| picture.frame)).await?;
             // A quabo at a time, so that the counts in use fit the nearest cache.
             for quabo in 0..4 {
-                for &Picture { frame, event, .. } in batch.iter().filter(|it| it.is_of(quabo)) {
+                for &Picture { frame, event, .. } in
+                    batch.iter().filter(|picture| picture.is_of(quabo))
+                {
                     let Some(pixels) = reader.quabo(frame, quabo) else { continue };
                     values.clear();
                     for row in pixels.rows() {

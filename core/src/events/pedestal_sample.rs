@@ -172,7 +172,9 @@ mod tests {
     fn a_jump_cuts_its_window_and_moves_no_other() {
         let frames = [0, 400, 700, 1100, 1500].map(|ms| (ms, 0));
         let found = windows_with(&frames, 0, &[1, 3].map(|event| Jump { event, quabo: 0 }));
-        let found = found.iter().map(|it| (it.start_ns / MS, it.events.len(), it.has_jumped[0]));
+        let found = found
+            .iter()
+            .map(|window| (window.start_ns / MS, window.events.len(), window.has_jumped[0]));
         assert_eq!(Vec::from_iter(found), [(0, 1, false), (400, 2, true), (1000, 2, true)]);
     }
 }

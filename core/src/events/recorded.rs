@@ -25,7 +25,7 @@ pub struct PixelReader<'a, S> {
     source: &'a S,
     from: Pixels<'a, S>,
     batch: Frames,
-    /// Those that were last asked for, rising, and their pixels.
+    /// The frames that were last asked for, rising, and their pixels.
     frames: Vec<u32>,
     pixels: Vec<i16>,
 }
@@ -97,7 +97,8 @@ impl<'a, S: Source> PixelReader<'a, S> {
         picture.fill(f64::NAN);
         for (quabo, frame) in frames.into_iter().enumerate() {
             let values = frame.and_then(|frame| self.quabo(frame, quabo));
-            let Some(values) = values.filter(|it| it.iter().any(|&value| value != 0)) else {
+            let Some(values) = values.filter(|values| values.iter().any(|&value| value != 0))
+            else {
                 continue;
             };
             let mut part = picture.slice_mut(place(quabo, values.nrows()));

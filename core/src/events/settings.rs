@@ -131,11 +131,15 @@ impl EventSettings {
             let (least, most) = range.into_inner();
             Err(Error::Setting(format!("{name} must be from {least} to {most}")))
         }
-        self.numbers().into_iter().try_for_each(|(name, range, it)| within(name, range, *it))?;
+        self.numbers()
+            .into_iter()
+            .try_for_each(|(name, range, value)| within(name, range, *value))?;
         self.counts()
             .into_iter()
-            .try_for_each(|(name, range, it)| within(name, range, *it as u64))?;
-        self.windows().into_iter().try_for_each(|(name, range, it)| within(name, range, *it as u64))
+            .try_for_each(|(name, range, value)| within(name, range, *value as u64))?;
+        self.windows()
+            .into_iter()
+            .try_for_each(|(name, range, value)| within(name, range, *value as u64))
     }
 
     pub(super) fn cleaning(&self) -> Cleaning {

@@ -38,7 +38,7 @@ impl Summary {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct GoodTimeBasis {
     pub factors: RateFactors,
-    /// Of the `hk.pff` that was read, or that `hk.zarr` was made from.
+    /// The size of the `hk.pff` that was read, or that `hk.zarr` was made from.
     pub housekeeping_bytes: u64,
     /// A hash of what the run's configs say of its domes and modes. Version 0.1.2 kept none.
     pub configs_hash: Option<String>,
@@ -66,7 +66,7 @@ pub struct StreamSummary {
     pub module: u32,
     pub frames: u64,
     pub frames_without_time: u64,
-    /// Of the frames' pixels and times, wherever they were read from.
+    /// A hash of the frames' pixels and times, wherever they were read from.
     pub frames_hash: String,
     pub events: u64,
     pub locked_events: u64,
@@ -105,7 +105,8 @@ impl StreamSummary {
     pub fn is_counted_over(&self, verdict: &Verdict) -> bool {
         let (least, most) = self.holds_for_good_seconds();
         let now = verdict.good_time_of(self.product, Some(self.module));
-        now.and_then(|it| it.good_seconds).is_none_or(|it| (least..=most).contains(&it))
+        now.and_then(|good| good.good_seconds)
+            .is_none_or(|seconds| (least..=most).contains(&seconds))
     }
 
     /// Only what the index shows.
@@ -192,11 +193,14 @@ pub struct CoincidenceSummary {
 impl CoincidenceSummary {
     /// The offsets that are missing. `streams` are all those of the run.
     pub fn findings(&self, streams: &[StreamSummary]) -> Vec<Finding> {
-        let has_events = |module| streams.iter().any(|it| it.module == module && it.events > 0);
-        let offsets: Vec<_> = self.offsets.iter().filter(|it| has_events(it.module)).collect();
+        let has_events =
+            |module| streams.iter().any(|stream| stream.module == module && stream.events > 0);
+        let offsets: Vec<_> =
+            self.offsets.iter().filter(|offset| has_events(offset.module)).collect();
         let mut findings = Vec::new();
-        let not_found = offsets.iter().filter(|it| it.fit == OffsetFit::NotFound);
-        let not_found: Vec<_> = not_found.map(|it| format!("module {}", it.module)).collect();
+        let not_found = offsets.iter().filter(|offset| offset.fit == OffsetFit::NotFound);
+        let not_found: Vec<_> =
+            not_found.map(|offset| format!("module {}", offset.module)).collect();
         if !not_found.is_empty() && offsets.len() > 1 {
             let text = format!(
                 "no clock offset could be found for {}, so shared showers may be missed: too few \
@@ -214,7 +218,7 @@ impl CoincidenceSummary {
                  showers then, so their coincidences and rate are too low",
                 listed(spans)
             );
-            let (start, end) = (lost.first().map(|it| &it.0), lost.last().map(|it| &it.1));
+            let (start, end) = (lost.first().map(|span| &span.0), lost.last().map(|span| &span.1));
             let [start, end] = [start, end].map(|text| Timestamp::try_from(text?.clone()).ok());
             findings.push(Finding { start, end, ..Finding::warning(Kind::Clock, text) });
         }
@@ -222,7 +226,7 @@ impl CoincidenceSummary {
     }
 }
 
-/// Of some kind of coincidences.
+/// The counts of some kind of coincidences.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct MatchCounts {
@@ -240,7 +244,7 @@ pub struct Pair {
     pub modules: [u32; 2],
     #[serde(flatten)]
     pub counts: MatchCounts,
-    /// Those that are good in both.
+    /// The seconds that are good in both.
     pub good_seconds: Option<f64>,
     pub clock: Option<Clock>,
     pub window_ns: Option<i64>,

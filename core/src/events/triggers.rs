@@ -17,7 +17,7 @@ pub(super) struct Trigger {
     /// How far a host that has jumped has taken `unix_ns` from the board's own second.
     pub seconds_ahead: i8,
     pub present: Quabos,
-    /// Those of `present` whose pixels are not all zero.
+    /// The quabos of `present` whose pixels are not all zero.
     pub with_data: Quabos,
 }
 
@@ -50,7 +50,7 @@ impl FromIterator<usize> for Quabos {
 pub struct Triggers {
     pub(super) timed: Vec<Trigger>,
     pub(super) frames: u64,
-    /// Of all that events are made from, so the same for PFF and for any store of it.
+    /// A hash of all that events are made from, so the same for PFF and for any store of it.
     pub(super) hash: u64,
 }
 

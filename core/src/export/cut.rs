@@ -62,7 +62,8 @@ pub(super) struct Cut {
     pub longest_step_back_ns: i64,
     /// Between the first and the last chosen frame, or in all if no time is asked for.
     pub left_out_without_time: u64,
-    /// Those within the bounds, or between the first and the last chosen frame.
+    /// The frames with a wrong date that lie within the bounds, or between the first and the last
+    /// chosen frame.
     pub left_out_strays: u64,
     /// Whether a header gives its frame's time only if the board's counter ran free.
     pub runs_free: bool,

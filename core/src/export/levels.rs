@@ -59,7 +59,7 @@ impl TimelapseWriter {
         let specs = schema.timelapse_levels().into_iter().skip(1);
         Self {
             frames_left: schema.frames,
-            levels: specs.map(|it| (ArrayWriter::new(it), Vec::new())).collect(),
+            levels: specs.map(|spec| (ArrayWriter::new(spec), Vec::new())).collect(),
         }
     }
 

@@ -173,7 +173,10 @@ impl<S: Source> Export<'_, S> {
         let has_pixels = self.store.level == Level::L0;
         let mut assessment = plan.assess(&mut reader, survey, tally, has_pixels).await?;
         if !has_pixels {
-            let kept = recorded.into_iter().flatten().filter(|it| OF_THE_CAMERA.contains(&it.kind));
+            let kept = recorded
+                .into_iter()
+                .flatten()
+                .filter(|finding| OF_THE_CAMERA.contains(&finding.kind));
             let unplaced = |old| Finding { frame: None, frames: None, ..old };
             assessment.findings.extend(kept.map(unplaced));
             assessment.findings.sort_by_key(Finding::rank);

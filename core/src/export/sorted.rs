@@ -28,7 +28,7 @@ const SUSPECT_TRIGGER_NS: f64 = 1e9;
 pub(super) struct Sorted<'a, S> {
     times: Times<'a, S>,
     cut: &'a Cut,
-    /// Those not yet read, the earliest last.
+    /// The blocks not yet read, the earliest last.
     blocks: Vec<(i64, Range<u64>)>,
     /// Times, each with its frame in the source.
     waiting: BinaryHeap<Reverse<(i64, u64)>>,
@@ -55,7 +55,7 @@ impl<'a, S: Source> Sorted<'a, S> {
     }
 }
 
-/// Of an even count, the mean of the two middle values; 0 of nothing.
+/// Returns the mean of the two middle values for an even count, and 0 for none.
 fn numpy_median(values: &[f64]) -> f64 {
     let (upper, lower) = (median(values), median(values.iter().map(Reverse)));
     upper.zip(lower).map_or(0.0, |(upper, Reverse(lower))| upper.midpoint(*lower))

@@ -16,7 +16,7 @@ pub(super) struct Time {
 }
 
 pub(super) enum Times<'a, S> {
-    /// Of a store that records how its headers give them.
+    /// The stored times of a store that records how its headers give them.
     Stored(&'a S, Box<ArrayReader>),
     FromHeaders(Box<StoreReader<'a, S>>, Frames),
 }

@@ -188,8 +188,10 @@ impl Watch {
 
     pub(super) fn bad_intervals(&self, device: &str) -> Vec<BadInterval> {
         let quabo = board(device).map(|(_, quabo)| quabo);
-        let bad_intervals =
-            ALARMS.iter().zip(&self.alarms).flat_map(|(alarm, it)| it.bad_intervals(alarm));
+        let bad_intervals = ALARMS
+            .iter()
+            .zip(&self.alarms)
+            .flat_map(|(alarm, alarmed)| alarmed.bad_intervals(alarm));
         bad_intervals.map(|bad| BadInterval { quabo, ..bad }).collect()
     }
 }
@@ -201,7 +203,7 @@ pub(super) fn findings(watches: &[(&str, &Watch)], span: TimeSpan) -> Vec<Findin
     for &(device, watch) in watches {
         let owner = board(device).map(|(module, _)| module).ok_or(device);
         for (number, alarmed) in
-            watch.alarms.iter().enumerate().filter(|it| !it.1.stretches.is_empty())
+            watch.alarms.iter().enumerate().filter(|alarm| !alarm.1.stretches.is_empty())
         {
             groups.entry((owner, number)).or_default().push((device, alarmed));
         }
@@ -223,20 +225,24 @@ impl Alarm {
     /// It has the times of the longest stretch.
     fn finding(&self, devices: &[(&str, &Alarmed)], span: TimeSpan) -> Finding {
         let all = || devices.iter().map(|(_, alarmed)| *alarmed);
-        let times =
-            Intervals::new(all().flat_map(|it| &it.stretches).map(|stretch| stretch.records));
+        let times = Intervals::new(
+            all().flat_map(|alarmed| &alarmed.stretches).map(|stretch| stretch.records),
+        );
         let TimeSpan { start: start_ns, end: end_ns } =
             times.iter().min_by_key(|TimeSpan { start, end }| start - end).unwrap_or_default();
         let others = times.iter().count() as u64 - 1;
-        let worst = all().map(|it| it.worst).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        let worst = all()
+            .map(|alarmed| alarmed.worst)
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+            .unwrap_or_default();
         let (device, quabos) =
-            (devices[0].0, Vec::from_iter(devices.iter().filter_map(|it| board(it.0))));
+            (devices[0].0, Vec::from_iter(devices.iter().filter_map(|device| board(device.0))));
         let who = match &quabos[..] {
             [] => device.to_owned(),
             [(module, quabo)] => format!("quabo {quabo} of module {module}"),
             [(module, _), ..] => format!(
                 "each of quabos {} of module {module}",
-                listed(quabos.iter().map(|it| it.1))
+                listed(quabos.iter().map(|quabo| quabo.1))
             ),
         };
         let mut text = format!("{who} {}", self.what.replace("{}", &rounded(worst.1)));
@@ -244,7 +250,9 @@ impl Alarm {
         text.extend((others > 0).then(|| format!(" and at {}", counted(others, "other time"))));
         let is_downtime = matches!(self.kind, Kind::BiasOff | Kind::NotTracking);
         let is_routine = is_downtime
-            && all().flat_map(|it| it.bad_intervals(self)).all(|it| it.is_excused_in(span));
+            && all()
+                .flat_map(|alarmed| alarmed.bad_intervals(self))
+                .all(|bad| bad.is_excused_in(span));
         let (severity, advice) = match is_routine {
             true => (Severity::Note, "that is usual as a run starts or ends"),
             false => (self.severity, self.advice),

@@ -69,7 +69,7 @@ pub(crate) fn board(device: &str) -> Option<(u32, usize)> {
 }
 
 impl Field {
-    /// Those of an array of its numbers.
+    /// Returns the attributes of an array of its numbers.
     pub(super) fn attributes(&self) -> Value {
         let meaning = match self.name {
             "ra_hours" => "right ascension, of date",

@@ -100,7 +100,7 @@ impl Overview {
 
     /// From a board's first report of its bias to its last.
     pub(crate) fn bias_span(&self, device: &str) -> Option<TimeSpan> {
-        let plot = self.plots.iter().find(|it| it.device == device && it.quantity == BIAS)?;
+        let plot = self.plots.iter().find(|plot| plot.device == device && plot.quantity == BIAS)?;
         Some(TimeSpan::new((plot.first.first()? * 1e9) as i64, (plot.last.last()? * 1e9) as i64))
     }
 

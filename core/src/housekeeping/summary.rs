@@ -37,7 +37,7 @@ pub(super) struct Device {
 }
 
 impl HousekeepingSummary {
-    /// Of `files` in turn, given by name and size. What is wrong with them is a finding.
+    /// Reads `files` in turn, given by name and size. What is wrong with them is a finding.
     pub async fn read(source: &impl Source, files: &[(String, u64)]) -> Result<Self> {
         let mut summary = Self::default();
         let faults = each_row(source, files, async |row| {
@@ -46,7 +46,7 @@ impl HousekeepingSummary {
         })
         .await?;
         let watches: Vec<_> =
-            summary.devices.iter().map(|(name, it)| (name.as_str(), &it.watch)).collect();
+            summary.devices.iter().map(|(name, device)| (name.as_str(), &device.watch)).collect();
         summary.findings = alarms::findings(&watches, summary.span.unwrap_or_default());
         let name = files.first().map_or("", |(name, _)| name);
         for text in summary.left_out(&faults) {

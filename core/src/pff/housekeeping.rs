@@ -75,7 +75,7 @@ pub(crate) struct Records<'a, S> {
     position: u64,
     waiting: VecDeque<Record>,
     pub unreadable_bytes: u64,
-    /// Of a last record that is cut short, which is normal.
+    /// The bytes of a last record that is cut short, which is normal.
     cut_bytes: u64,
 }
 

@@ -11,7 +11,7 @@ const VARYING_SEGMENT_FRAMES: u64 = 1024;
 pub enum Certainty {
     /// Both ends of the file fit equal-sized frames. Whoever reads a frame checks it.
     Guessed,
-    /// The same guess, though something at an end already speaks against it: scan the file.
+    /// It is a guess, though something at an end already speaks against it: scan the file.
     Doubtful,
     /// Every byte has been looked at.
     Scanned,

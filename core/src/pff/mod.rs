@@ -39,7 +39,7 @@ pub fn parse_header(product: Product, bytes: &[u8]) -> Option<(Header, usize)> {
     parse_header_into(product, bytes, &mut header).map(|form| (header, form.length))
 }
 
-/// The same into a default `header`. Moving one costs as much as parsing it.
+/// Parses into a default `header`. Moving one costs as much as parsing it.
 #[inline]
 pub(crate) fn parse_header_into(
     product: Product,

@@ -102,7 +102,7 @@ impl Rows {
         self.steps.as_mut().map(|steps| steps.finish()).unwrap_or_default()
     }
 
-    /// Of each frame of the batch, if the store has an overview.
+    /// Returns the sum and maximum of each frame of the batch, if the store has an overview.
     pub(crate) fn sums_and_maxima(&self) -> &[(f64, f32)] {
         &self.sums_and_maxima
     }

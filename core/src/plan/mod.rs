@@ -61,7 +61,7 @@ impl Plan {
         }
     }
 
-    /// The same for PFF, with the [`crate::run_configs`] to record.
+    /// Plans a store of PFF, with the [`crate::run_configs`] to record.
     pub async fn from_pff(
         source: &impl Source,
         stream: Stream,
@@ -149,7 +149,9 @@ impl Plan {
         }
         let Some(frame) = moved else {
             let mut arrays = self.arrays(Vec::from_iter(self.recipes()));
-            arrays.retain(|it| !has_other_baseline || schema.maps().iter().all(|map| map.1 != *it));
+            arrays.retain(|spec| {
+                !has_other_baseline || schema.maps().iter().all(|map| map.1 != *spec)
+            });
             return arrays.iter().flat_map(ArraySpec::keys).collect();
         };
         let keys = |spec: ArraySpec| {
@@ -284,7 +286,7 @@ impl Plan {
         self.schema().columns_of(&self.origin)
     }
 
-    /// Those that have an object for each shard.
+    /// Returns the arrays that have an object for each shard.
     fn arrays_by_shard(&self) -> Vec<ArraySpec> {
         let columns = self.columns().into_iter().map(|(_, spec)| spec);
         columns.chain(self.finest_steps()).chain(self.recipes()).collect()

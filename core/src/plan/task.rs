@@ -73,7 +73,7 @@ pub enum Outcome {
 pub struct Learned {
     pub tasks: Vec<Task>,
     pub outcomes: Vec<Outcome>,
-    /// Of the shards that they wrote or counted.
+    /// The survey of the shards that they wrote or counted.
     pub survey: Survey,
 }
 
@@ -179,7 +179,8 @@ impl<'a, S: Source + Sink> Job<'a, S> {
     }
 
     async fn verify(&self, frames: Range<u64>) -> Result<Outcome> {
-        let comparisons = self.targets.iter().map(|it| Comparison::new(it.plan, it.store, &frames));
+        let comparisons =
+            self.targets.iter().map(|target| Comparison::new(target.plan, target.store, &frames));
         let mut comparisons = comparisons.collect::<Result<Vec<_>>>()?;
         let compare = async |first, batch: &Frames| {
             for comparison in &mut comparisons {
@@ -204,7 +205,7 @@ impl<'a, S: Source + Sink> Job<'a, S> {
         {
             let bits = plan.arrays_by_shard().into_iter().enumerate();
             let wanted: Vec<_> =
-                bits.filter(|(bit, _)| wanted >> bit & 1 == 1).map(|it| it.1).collect();
+                bits.filter(|(bit, _)| wanted >> bit & 1 == 1).map(|pair| pair.1).collect();
             if !wanted.is_empty() {
                 let columns = columns.iter().filter(|(_, spec)| wanted.contains(spec));
                 let steps = plan.finest_steps().filter(|spec| wanted.contains(spec));

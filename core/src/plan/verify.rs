@@ -144,7 +144,7 @@ pub async fn verify_summaries(
     }
     let is_there = |spec: &ArraySpec| store.arrays.contains_key(&spec.path);
     for (level, spec) in
-        plan.schema().computed_levels().iter().enumerate().filter(|it| is_there(it.1))
+        plan.schema().computed_levels().iter().enumerate().filter(|level| is_there(level.1))
     {
         for object in 0..spec.shards() {
             let first = object * spec.shard_rows;

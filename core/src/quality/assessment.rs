@@ -25,7 +25,7 @@ pub struct Assessment {
     pub findings: Vec<Finding>,
     /// The earliest and the latest time, less frames that are days or years off.
     pub time_span: Option<(Timestamp, Timestamp)>,
-    /// Of pulse heights.
+    /// Only pulse heights have them.
     pub trigger_counts: Option<TriggerCounts>,
     /// The most by which a frame is earlier than any before it. It bounds a search for a time.
     #[serde(default)]
@@ -90,7 +90,10 @@ impl Surveyed<'_> {
             // One blank board is a finding, and the others can be used.
             let is_all_blank = self.has_pixels && survey.pulses.blank == survey.pulses.seen;
             bad_intervals.extend(
-                course.span.filter(|_| is_all_blank).map(|it| BadInterval::new(Reason::Dark, it)),
+                course
+                    .span
+                    .filter(|_| is_all_blank)
+                    .map(|span| BadInterval::new(Reason::Dark, span)),
             );
         } else if self.has_pixels && frames > 0 {
             let sky = Sky::new(&course);
@@ -154,7 +157,7 @@ impl Survey {
         periodic::sources(periods.collect())
             .into_iter()
             .take(NAMED)
-            .map(|it| (it.0, note(it)))
+            .map(|source| (source.0, note(source)))
             .unzip()
     }
 
@@ -243,7 +246,7 @@ impl Assessment {
             evidence: overview
                 .get(EVIDENCE)
                 .or(ours.get(EVIDENCE))
-                .and_then(|it| Evidence::deserialize(it).ok()),
+                .and_then(|value| Evidence::deserialize(value).ok()),
         })
     }
 }

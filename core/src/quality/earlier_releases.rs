@@ -155,8 +155,11 @@ impl TriggerCounts {
         let (mut points, mut count) = (Vec::new(), 0.0);
         for (at, &bin) in self.bins.iter().enumerate() {
             points.push((edge_ns(bin)?, count));
-            let counts =
-                self.counts.iter().filter_map(|counts| counts.get(at)).map(|&it| f64::from(it));
+            let counts = self
+                .counts
+                .iter()
+                .filter_map(|counts| counts.get(at))
+                .map(|&count| f64::from(count));
             // One shower may be in all four quabos of ph256.
             count +=
                 if product.is_single_quabo() { counts.fold(0.0, f64::max) } else { counts.sum() };

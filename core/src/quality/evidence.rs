@@ -8,7 +8,7 @@ use super::rate_segments::RateSegment;
 /// What a stream's good time is worked out from, beside the other streams of its run.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Evidence {
-    /// Those that it shows by itself, whatever the settings are.
+    /// The bad intervals that the stream shows by itself, whatever the settings are.
     #[serde(rename = "spells")]
     pub(crate) bad_intervals: Vec<BadInterval>,
     /// The rate of pulse heights, less periodic triggers.

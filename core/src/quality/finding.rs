@@ -88,7 +88,7 @@ pub struct Finding {
     /// Column and row, within the frame.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub pixels: Vec<[usize; 2]>,
-    /// Of housekeeping.
+    /// The housekeeping device that it is about.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub device: Option<String>,
 }
@@ -145,5 +145,9 @@ impl Severity {
 
 /// The texts of those of `findings` that a host warns of.
 pub fn warnings<'a>(findings: impl IntoIterator<Item = &'a Finding>) -> Vec<String> {
-    findings.into_iter().filter(|it| it.is_warning()).map(|it| it.text.clone()).collect()
+    findings
+        .into_iter()
+        .filter(|finding| finding.is_warning())
+        .map(|finding| finding.text.clone())
+        .collect()
 }

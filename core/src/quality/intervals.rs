@@ -45,8 +45,9 @@ impl Intervals {
     }
 
     pub fn without(&self, other: &Self) -> Self {
-        let starts = [i64::MIN].into_iter().chain(other.iter().map(|it| it.end.saturating_add(1)));
-        let ends = other.iter().map(|it| it.start.saturating_sub(1)).chain([i64::MAX]);
+        let starts =
+            [i64::MIN].into_iter().chain(other.iter().map(|span| span.end.saturating_add(1)));
+        let ends = other.iter().map(|span| span.start.saturating_sub(1)).chain([i64::MAX]);
         self.within(&Self(starts.zip(ends).map(TimeSpan::from).collect()))
     }
 
@@ -72,7 +73,7 @@ mod tests {
             let (first, second) = (Intervals::new(a.clone()), Intervals::new(b.clone()));
             for ns in -1..41 {
                 let [in_a, in_b] =
-                    [&a, &b].map(|all| all.iter().any(|it| it.start <= ns && ns <= it.end));
+                    [&a, &b].map(|all| all.iter().any(|span| span.start <= ns && ns <= span.end));
                 assert_eq!(first.holds(ns), in_a);
                 assert_eq!(first.within(&second).holds(ns), in_a && in_b);
                 assert_eq!(first.without(&second).holds(ns), in_a && !in_b);

@@ -61,7 +61,8 @@ pub(crate) fn fit(points: &[Point]) -> Vec<RateSegment> {
     while let Some(points) = left.pop() {
         let [first, .., last] = *points else { continue };
         let whole = RateSegment::between(first, last);
-        let odd = [FIRST_CONTRAST, 1.0 / FIRST_CONTRAST].map(|it| oddest(points, &whole, it));
+        let odd =
+            [FIRST_CONTRAST, 1.0 / FIRST_CONTRAST].map(|contrast| oddest(points, &whole, contrast));
         let (surprise, (start, end)) = if odd[0].0 > odd[1].0 { odd[0] } else { odd[1] };
         if surprise > 0.0 && end - start < points.len() - 1 {
             left.extend([&points[end..], &points[start..=end], &points[..=start]]);

@@ -15,7 +15,7 @@ pub struct Hashes(pub(super) Vec<(Range<u64>, String)>);
 
 /// Takes the bytes of a file in order.
 pub struct Comparison<'a> {
-    /// Those that have not been matched yet. A stretch that differs stays first for good.
+    /// The stretches that have not been matched yet. A stretch that differs stays first for good.
     stretches: &'a [(Range<u64>, String)],
     offset: u64,
     hash: Hash,

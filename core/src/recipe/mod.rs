@@ -68,12 +68,11 @@ pub fn obstacle(store: &Store) -> Option<&'static str> {
 
 /// Whether `name`, joined to a folder, is directly in that folder.
 pub fn is_plain_name(name: &str) -> bool {
-    !matches!(name, "" | "." | "..")
-        && !name.contains(|it| it == '\0' || std::path::is_separator(it))
+    !matches!(name, "" | "." | "..") && !name.contains(|c| c == '\0' || std::path::is_separator(c))
 }
 
 impl<'a, S: Source> Restorable<'a, S> {
-    /// Of the `store` that `source` is; or the reason why it cannot.
+    /// Takes the `store` that `source` is, or says why that cannot give its files back.
     pub fn new(source: &'a S, store: &'a Store) -> Result<Self> {
         let Some((origin, frames_per_recipe)) = store.origin().zip(store.frames_per_recipe())
         else {
@@ -97,7 +96,7 @@ impl<'a, S: Source> Restorable<'a, S> {
         Ok(Self { source, store: store.clone().with_absent_as_fill(), files, frames_per_recipe })
     }
 
-    /// The same store, by the copy of its recipes that lies in spare bytes.
+    /// Returns the same store, to be read by the copy of its recipes that lies in spare bytes.
     pub fn by_spare_recipes(&self) -> Self {
         let mut store = self.store.clone();
         store.arrays.remove(RECIPE_BYTES);

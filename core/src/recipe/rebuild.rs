@@ -37,7 +37,9 @@ impl<S: Source> Restorable<'_, S> {
 
         let size = part_frames.next_multiple_of(store.reader(source, &path)?.array().chunk_rows);
         let parts = in_parts(frames.start - frames.start % size..frames.end, size);
-        let parts = parts.map(|it| it.start.max(frames.start)..it.end).filter(|it| !it.is_empty());
+        let parts = parts
+            .map(|part| part.start.max(frames.start)..part.end)
+            .filter(|part| !part.is_empty());
         let unpack = async |source: &S, part: Range<u64>| {
             Ok((store.reader(source, &path)?.into_rows(source, part.clone()).await?, part))
         };
@@ -74,7 +76,7 @@ struct Builder<'a, S, W> {
     written: u64,
     /// Frames with usual headers that the last step still stands for.
     usual_frames: u64,
-    /// Of the stretch that is under way.
+    /// The frames of the stretch that is under way.
     frames: Range<u64>,
     hash: Hash,
     header_sums: HeaderSums,
@@ -169,7 +171,7 @@ impl<'a, S: Source, W: FnMut(&[u8]) -> Result<()>> Builder<'a, S, W> {
         let changed: Vec<_> = changed.map(|((column, _), _)| column).collect();
         let objects = |column: Column| {
             let array = self.store.arrays.get(&column.path(self.store.layout))?;
-            let [first, last] = [*start, end.checked_sub(1)?].map(|it| it / array.object_rows);
+            let [first, last] = [*start, end.checked_sub(1)?].map(|row| row / array.object_rows);
             let more =
                 if last > first { format!(" to {}", array.key(last)) } else { String::new() };
             Some(self.source.locate(&array.key(first)) + &more)

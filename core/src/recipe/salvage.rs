@@ -66,8 +66,8 @@ impl<S: Source> Restorable<'_, S> {
                 Ok(())
             };
             let unreadable = self.readable(&stretch, frames.clone(), add_to_hash).await?;
-            let is_rewritten =
-                unreadable.is_empty() && stretch.hash.as_ref().is_some_and(|it| *it != hash.text());
+            let is_rewritten = unreadable.is_empty()
+                && stretch.hash.as_ref().is_some_and(|expected| *expected != hash.text());
             let missing = match is_rewritten {
                 true => vec![frames],
                 false => self.readable(&stretch, frames, &mut write).await?,

@@ -15,7 +15,7 @@ pub(crate) struct RecipeWriter<'a, S> {
     source: &'a S,
     stream: &'a Stream,
     object: ObjectWriter<'a, S>,
-    /// Those that are yet to come, each with the position of its file.
+    /// The skips that are yet to come, each with the position of its file.
     skips: VecDeque<(usize, Skip)>,
     stretch: Option<Stretch>,
     /// Frames with usual headers that no step has counted yet.
@@ -40,7 +40,8 @@ impl<'a, S: Source + Sink> RecipeWriter<'a, S> {
     ) -> Self {
         let (mut skips, last_frame) = (VecDeque::new(), stream.frames() - 1);
         for (number, (start, file)) in stream.files_with_starts().enumerate() {
-            let is_ours = |it: &&Skip| frames.contains(&last_frame.min(start + it.frames_before));
+            let is_ours =
+                |skip: &&Skip| frames.contains(&last_frame.min(start + skip.frames_before));
             skips.extend(file.skips.iter().filter(is_ours).map(|skip| (number, *skip)));
         }
         let object = ObjectWriter::new(spec, shard, sink);
@@ -69,7 +70,9 @@ impl<'a, S: Source + Sink> RecipeWriter<'a, S> {
 
     /// `place` is the position of a file, and an offset in it.
     async fn add_skips_before(&mut self, place: (usize, u64)) -> Result<()> {
-        while let Some((file, skip)) = self.skips.pop_front_if(|it| (it.0, it.1.offset) < place) {
+        while let Some((file, skip)) =
+            self.skips.pop_front_if(|skip| (skip.0, skip.1.offset) < place)
+        {
             let (index, mut bytes) = (&self.stream.files[file], Vec::new());
             for range in in_parts(skip.offset..skip.offset + skip.length, BLOCK_BYTES as u64) {
                 self.source.read(&index.name, range.clone(), &mut bytes).await?;

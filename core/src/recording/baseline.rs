@@ -73,7 +73,7 @@ impl Recording {
         Ok(())
     }
 
-    /// Those of an L1 or an archive of ours, or else the defaults.
+    /// Returns the settings of an L1 or an archive of ours, or else the defaults.
     pub(super) fn baseline_settings(&self) -> BaselineSettings {
         let recorded = self.attributes().and_then(|ours| ours.settings.baseline);
         recorded.unwrap_or(BaselineSettings::new(self.product))
@@ -107,7 +107,9 @@ impl Recording {
 
     /// The maps of an L1 or an archive, or else those of the computed baseline.
     pub async fn maps(&self, source: &impl Source) -> Result<Vec<PixelMap>> {
-        let Some(store) = self.store().filter(|it| it.level == Level::L1 || it.is_archive()) else {
+        let Some(store) =
+            self.store().filter(|store| store.level == Level::L1 || store.is_archive())
+        else {
             return Ok(self.computed_maps(&*self.calibration()?));
         };
         let mut maps = Vec::new();

@@ -24,7 +24,7 @@ pub(super) struct FullPass {
 }
 
 impl FullPass {
-    /// Those of the bins of `bin_frames` from `first` up to `end` that have been reached.
+    /// Returns the bins of `bin_frames` from `first` up to `end` that have been reached.
     pub(super) fn bins(&self, bin_frames: u64, first: u64, end: u64) -> Vec<Bin> {
         let end = end.min(self.position.div_ceil(bin_frames));
         let bin = |number: u64| {

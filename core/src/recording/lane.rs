@@ -81,11 +81,11 @@ impl Recording {
             || Some(self.stored_pass.borrow().health.as_ref()?.survey.so_far(self.product));
         let mut assessment = surveyed().unwrap_or_default();
         if let Some((ours, quality)) =
-            self.attributes().and_then(|it| Some((it, it.quality.as_ref()?)))
+            self.attributes().and_then(|attribute| Some((attribute, attribute.quality.as_ref()?)))
         {
             let (bin_frames, bins) = self.whole_curve(source).await?;
             let stretches =
-                Vec::from_iter(self.stretches(bin_frames, &bins).into_iter().map(|it| it.0));
+                Vec::from_iter(self.stretches(bin_frames, &bins).into_iter().map(|pair| pair.0));
             assessment.findings = earlier_releases::findings(self.product, quality, &stretches);
             assessment.time_span =
                 assessment.time_span.or(ours.first_and_last().map(TimeSpan::ends));

@@ -77,7 +77,7 @@ impl Recording {
     ) -> Result<Vec<[f64; 2]>> {
         let size = overview::bin_sizes(self.frames)
             .into_iter()
-            .filter(|&it| step_frames.is_multiple_of(it))
+            .filter(|&size| step_frames.is_multiple_of(size))
             .max();
         let Some((store, size)) = self.store().zip(size) else { return Ok(Vec::new()) };
         let each = step_frames / size;

@@ -28,7 +28,11 @@ impl Recording {
             }
             None => Vec::new(),
         };
-        Ok((0..).zip(pixels::named_by(&findings)).filter(|it| it.1).map(|it| it.0).collect())
+        Ok((0..)
+            .zip(pixels::named_by(&findings))
+            .filter(|pixel| pixel.1)
+            .map(|pixel| pixel.0)
+            .collect())
     }
 
     /// By their positions. With none, there is no mask.
@@ -49,7 +53,7 @@ impl Recording {
         Some(masked)
     }
 
-    /// The same, once it has all of its light curve.
+    /// Returns the recording that has the mask, once it has all of its light curve.
     pub fn masked_curve(&self, calibrated: bool) -> Option<Rc<Self>> {
         self.masked().filter(|masked| masked.curve_frames(calibrated) == self.frames)
     }

@@ -113,7 +113,7 @@ impl Recording {
         let mut exposures = vec![Exposure::EMPTY; windows.len()];
         let mut add = |middle: u64, values: &Pixels, frames: u64| {
             for (_, exposure) in
-                windows.iter().zip(&mut exposures).filter(|it| it.0.contains(&middle))
+                windows.iter().zip(&mut exposures).filter(|window| window.0.contains(&middle))
             {
                 exposure.add(values, values, frames);
             }
@@ -148,7 +148,8 @@ fn in_sigmas(pictures: &[Exposure], of_sky: &[Exposure], l1: Option<L1Formula>) 
     };
     let means: Vec<Vec<f32>> = of_sky.iter().map(counts).collect();
     let sky_of = |means: &[Vec<f32>]| -> Pixels {
-        let known = |at: usize| means.iter().map(move |it| it[at]).filter(|it| !it.is_nan());
+        let known =
+            |at: usize| means.iter().map(move |mean| mean[at]).filter(|value| !value.is_nan());
         std::array::from_fn(|at| median(known(at)).unwrap_or(f32::NAN))
     };
     let (first, last) = means.split_at(means.len() / 2);

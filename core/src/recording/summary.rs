@@ -46,7 +46,7 @@ pub struct Summary {
     /// Whether it has the baseline's maps, though it is an L0.
     is_archive: bool,
     curve_frames: CurveFrames,
-    /// The same without the masked pixels, if there are any.
+    /// How far the light curve reaches without the masked pixels, if there are any.
     masked_frames: Option<CurveFrames>,
     /// Whether its store has mean pictures.
     has_timelapse: bool,
@@ -230,7 +230,11 @@ impl Recording {
         };
         let mut others = self.store().map(Store::caveats).unwrap_or_default();
         others.extend(counted.findings().into_iter().filter(|_| assessment.is_none()));
-        others.extend(self.calibration().iter().flat_map(|it| it.baseline.findings(self.product)));
+        others.extend(
+            self.calibration()
+                .iter()
+                .flat_map(|calibrated| calibrated.baseline.findings(self.product)),
+        );
         let usual_hz = assessment.as_ref().and_then(|known| known.usual_hz(self.product));
         let warnings: Vec<_> = others.into_iter().map(|finding| finding.text).collect();
         let (counts, health) = (counts.cloned(), health.cloned());

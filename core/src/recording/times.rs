@@ -141,7 +141,7 @@ impl Recording {
         Ok(None)
     }
 
-    /// Those of `frames` that have a time.
+    /// Returns the moments of those `frames` that have a time.
     async fn moments(
         &self,
         source: &impl Source,

@@ -18,7 +18,7 @@ pub struct RunVerdict {
     summary: String,
     telescopes: Vec<String>,
     span: Option<(f64, f64)>,
-    /// Those that ran or should have.
+    /// The streams that ran or should have.
     streams: Vec<StreamTime>,
     /// What matters most comes first.
     findings: Vec<ListedFinding>,

@@ -89,8 +89,8 @@ impl<D: Directory> Run<D> {
     pub fn has_input_of(&self, path: &str) -> bool {
         let StoreName { kind, stream, .. } = StoreName::parse(path);
         let is_its = |name: &str| match (FileKind::from_name(name), stream) {
-            (FileKind::Data(file), Some(it)) => {
-                (file.product, file.module) == (it.product, it.module)
+            (FileKind::Data(file), Some(named)) => {
+                (file.product, file.module) == (named.product, named.module)
             }
             (FileKind::Data(_), None) => kind == StoreKind::Stream,
             (other, _) => other == FileKind::Housekeeping && kind == StoreKind::Housekeeping,
@@ -108,7 +108,9 @@ impl<D: Directory> Run<D> {
 
     /// Whether frames of `stream` are left out.
     pub fn lacks_a_file_of(&self, stream: &StreamFiles) -> bool {
-        self.left_out.iter().any(|it| it.has_frames && is_of(it.file.as_ref(), stream))
+        self.left_out
+            .iter()
+            .any(|left_out| left_out.has_frames && is_of(left_out.file.as_ref(), stream))
     }
 
     pub fn title(&self) -> &str {
@@ -139,7 +141,10 @@ impl<D: Directory> Run<D> {
             let folders =
                 entries.directories.iter().filter(is_other).map(|name| format!("{name}/"));
             all.extend(
-                entries.files.iter().map(|(name, it)| (name.clone(), place(name), Some(it.size))),
+                entries
+                    .files
+                    .iter()
+                    .map(|(name, object)| (name.clone(), place(name), Some(object.size))),
             );
             all.extend(
                 folders
@@ -174,7 +179,9 @@ async fn set_aside_by_rsync(folders: &[Folder<impl Directory>]) -> Objects {
     for Folder { dir, entries } in folders {
         for name in entries.directories.iter().filter(is_rsyncs) {
             let inside = dir.child(name).list("").await.unwrap_or_default().files;
-            files.extend(inside.into_iter().map(|(file, it)| (format!("{name}/{file}"), it)));
+            files.extend(
+                inside.into_iter().map(|(file, object)| (format!("{name}/{file}"), object)),
+            );
         }
     }
     files

@@ -12,7 +12,7 @@ use crate::quality::{Assessment, Finding, Kind};
 use crate::zarr::METADATA_KEY;
 use crate::{Error, Result};
 
-/// Those that only some of our stores have. One that the new store has is never replaced.
+/// The attributes that only some of our stores have. One that the new store has is never replaced.
 const OUR_OCCASIONAL_ATTRIBUTES: [&str; 19] = [
     FLAT_ATTRIBUTES,
     EXPORTED_FROM,

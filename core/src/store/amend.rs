@@ -26,7 +26,8 @@ impl Store {
         };
         let mut ours = json!(self.attributes);
         ours["run_configs"] = json!(run_configs);
-        let mut nodes: Vec<_> = added.iter().map(|it| (it.path.as_str(), it.metadata())).collect();
+        let mut nodes: Vec<_> =
+            added.iter().map(|spec| (spec.path.as_str(), spec.metadata())).collect();
         if self.layout == Layout::Flat {
             let mut images = read("images").await?;
             images["attributes"][FLAT_ATTRIBUTES]["run_configs"] = json!(run_configs);

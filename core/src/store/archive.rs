@@ -9,7 +9,8 @@ impl Store {
     /// From its maps, if it is an archive.
     pub(crate) async fn archived_baseline(&self, source: &impl Source) -> Result<Option<Baseline>> {
         let ours = self.attributes.as_ref().filter(|_| self.is_archive());
-        let Some((ours, settings)) = ours.and_then(|it| Some((it, it.settings.baseline?))) else {
+        let Some((ours, settings)) = ours.and_then(|ours| Some((ours, ours.settings.baseline?)))
+        else {
             return Ok(None);
         };
         let mut baseline = Baseline::from_sample(&Sample::default(), self.product, &settings);
@@ -19,7 +20,8 @@ impl Store {
             let values = self.reader(source, &spec.path)?.floats(source, 0..spec.rows()).await?;
             let values: Vec<_> = values.into_iter().map(known).collect();
             // Laying a map out as L1's frames are, once more, undoes it.
-            let by_pixel = || layout.map(&values).into_iter().map(|it| known(it.into())).collect();
+            let by_pixel =
+                || layout.map(&values).into_iter().map(|value| known(value.into())).collect();
             match spec.path.as_str() {
                 "baseline" => baseline.median = by_pixel(),
                 "sigma" => baseline.sigma = by_pixel(),

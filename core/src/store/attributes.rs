@@ -196,7 +196,7 @@ impl Origin {
         }
         for old in &self.source_files {
             let is_there =
-                new.source_files.iter().any(|it| it.name == old.name && it.size >= old.size);
+                new.source_files.iter().any(|file| file.name == old.name && file.size >= old.size);
             if !is_there || sample_hash(source, &old.name, old.size).await? != old.sample_hash {
                 return Ok(false);
             }

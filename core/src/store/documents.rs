@@ -85,7 +85,7 @@ impl Documents {
     pub(crate) fn group_attributes(&self, path: &str) -> &Value {
         self.consolidated()
             .and_then(|nodes| nodes.get(path))
-            .map_or(&Value::Null, |it| &it["attributes"])
+            .map_or(&Value::Null, |node| &node["attributes"])
     }
 
     /// The document of the array at `path`, if there is one.

@@ -77,12 +77,12 @@ impl RunName {
         format!("{}{META_END}/verdict.json", self.text())
     }
 
-    /// Likewise, that of the empty object which says that its stores may have changed since.
+    /// The key of the empty object which says that its stores may have changed since.
     pub fn outdated_verdict_key(&self) -> String {
         format!("{}{META_END}/.verdict-outdated", self.text())
     }
 
-    /// Likewise, that of the table of its good intervals.
+    /// The key of the table of its good intervals.
     pub fn good_time_key(&self) -> String {
         format!("{}{META_END}/good_time.csv", self.text())
     }
@@ -121,7 +121,7 @@ pub struct StreamName {
 }
 
 impl StoreName {
-    /// Of any path.
+    /// It takes any path.
     pub fn parse(path: &str) -> Self {
         let path = Self::unzipped(path.trim_end_matches('/'));
         let last_part = |path: &str| path.rsplit('/').next().unwrap_or_default().to_owned();

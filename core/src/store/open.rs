@@ -105,7 +105,7 @@ impl Store {
         }
     }
 
-    /// The same store, read as other Zarr readers do: an absent object is all fill, where the
+    /// Returns the same store, read as other Zarr readers do: an absent object is all fill, where the
     /// recorder could have written that. xarray leaves such objects out when it writes an array.
     pub fn with_absent_as_fill(mut self) -> Self {
         for array in self.arrays.values_mut().filter(|array| !array.path.starts_with("pff/")) {
@@ -167,8 +167,9 @@ impl Store {
 
     /// Its root attributes, with ours wherever those are kept.
     pub(crate) fn described(&self) -> Map<String, Value> {
-        let flat =
-            self.images().and_then(|it| it.attributes.get(FLAT_ATTRIBUTES)?.as_object().cloned());
+        let flat = self
+            .images()
+            .and_then(|image| image.attributes.get(FLAT_ATTRIBUTES)?.as_object().cloned());
         self.root_attributes.clone().into_iter().chain(flat.unwrap_or_default()).collect()
     }
 
@@ -231,6 +232,6 @@ impl Store {
     /// The findings that it was written with, or else those that its counts give.
     pub fn findings(&self) -> Vec<Finding> {
         let counted = || Some(self.attributes.as_ref()?.quality.as_ref()?.findings());
-        self.assessment().map(|it| it.findings.clone()).or_else(counted).unwrap_or_default()
+        self.assessment().map(|stored| stored.findings.clone()).or_else(counted).unwrap_or_default()
     }
 }

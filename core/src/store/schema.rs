@@ -14,12 +14,13 @@ use crate::{Error, Product, Result, limits};
 
 /// Frames in an inner chunk of 32×32 images. One of ph256 has as many pixels.
 const CHUNK_FRAMES: u64 = 1024;
-/// The same in a movie's archive. A pixel's series must be long to pay for its Huffman table, and
+/// The frames in a chunk of a movie's archive. A pixel's series must be long to pay for its Huffman
+/// table, and
 /// a chunk must fit what the viewer fetches for its first view.
 const ARCHIVE_CHUNK_FRAMES: u64 = 4096;
 /// Blosc splits no block of fewer elements into its bytes.
 const LEAST_SPLIT_ELEMENTS: u64 = 128;
-/// Of blosc-zstd, for all of an archive that is not stored pixel by pixel.
+/// The level of blosc-zstd, for all of an archive that is not stored pixel by pixel.
 const ARCHIVE_PLAIN_LEVEL: u8 = 2;
 /// The most frames in an inner chunk of a series. Readers want these whole, and pay per chunk.
 const SERIES_CHUNK_FRAMES: u64 = 32768;
@@ -336,11 +337,14 @@ impl Attributes {
         Schema { product, frames, settings: self.settings }
     }
 
-    /// Those that come from a store may contradict each other.
+    /// Attributes that come from a store may contradict each other.
     pub(super) fn are_usable(&self) -> bool {
         self.settings.store_level() == self.level
             && self.schema().check().is_ok()
-            && self.settings.baseline.is_none_or(|it| it.check(self.origin.data_product).is_ok())
+            && self
+                .settings
+                .baseline
+                .is_none_or(|baseline| baseline.check(self.origin.data_product).is_ok())
     }
 
     /// What its input lacked, whether that was converted or is served.

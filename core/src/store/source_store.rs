@@ -8,11 +8,11 @@ const LISTING_MARK: char = '+';
 /// The parts of the attribute `source_store_hash`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct SourceStore {
-    /// Of a sample of the frames.
+    /// A hash of a sample of the frames.
     pub frames_hash: String,
     /// Whether the frames came with their headers.
     pub has_headers: bool,
-    /// Of the keys and sizes of the chunks, if they could be listed.
+    /// A hash of the keys and sizes of the chunks, if they could be listed.
     pub listing_hash: Option<String>,
 }
 

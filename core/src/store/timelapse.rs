@@ -39,7 +39,7 @@ pub(crate) fn path(step_frames: u64) -> String {
 #[derive(Clone)]
 pub(crate) struct Exposure {
     sums: Pixels,
-    /// Those in which the pixel had a value.
+    /// The frames in which the pixel had a value.
     pub frames: Pixels,
     maxima: Pixels,
 }
@@ -107,7 +107,7 @@ fn add_floats<const N: usize>(
 /// Makes the finest level from consecutive frames, which begin with a step.
 pub(crate) struct FinestSteps {
     done: Vec<Step>,
-    /// Of the step that is under way: L1's values, or else the counts.
+    /// The frames of the step that is under way, which sums L1's values or else the counts.
     frames: u64,
     exposure: Exposure,
     counts: Counts,

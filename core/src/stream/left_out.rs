@@ -38,8 +38,9 @@ impl LeftOut {
     pub fn among(files: &[(String, u64)]) -> Vec<Self> {
         let left_out = |(name, size): &(String, u64)| {
             let meant = meant_file(name);
-            let is_meant =
-                |other: &str| meant.as_ref().is_some_and(|it| *it == FileKind::from_name(other));
+            let is_meant = |other: &str| {
+                meant.as_ref().is_some_and(|kind| *kind == FileKind::from_name(other))
+            };
             let has_twin =
                 |least| files.iter().any(|(other, size)| *size >= least && is_meant(other));
             let is_unfinished_copy = is_unfinished_copy(name);

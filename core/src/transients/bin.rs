@@ -14,7 +14,7 @@ pub(super) struct Bin {
     /// 0 for the pixels that are left out.
     pub counts: Cells,
     pub total: f32,
-    /// Those in which the board was there.
+    /// The frames in which the board was there.
     pub frames: f32,
 }
 

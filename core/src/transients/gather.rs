@@ -73,16 +73,18 @@ impl Gathered {
         let all_pixels = (0..32).flat_map(|x| (0..32).map(move |y| [x, y]));
         self.spiking.extend(all_pixels.filter(|&pixel| self.single_frames.keeps_spiking(pixel)));
         let is_spiking = |pixel| self.spiking.contains(&pixel);
-        rows.retain(|it| it.row.frames > SPIKE_FRAMES || !it.pixel.is_some_and(is_spiking));
+        rows.retain(|measured| {
+            measured.row.frames > SPIKE_FRAMES || !measured.pixel.is_some_and(is_spiking)
+        });
 
         // A bad interval of one board takes no time from the others.
         let span = Intervals::new(
             span.map(|span| TimeSpan::new(span.start, span.end.saturating_add(movie.step_ns))),
         );
         let time_of = |quabo: Option<usize>| {
-            let bad_intervals = good_time.iter().flat_map(|it| &it.bad_intervals);
+            let bad_intervals = good_time.iter().flat_map(|good| &good.bad_intervals);
             span.without(
-                &bad_intervals.filter(|it| it.quabo.is_none() || it.quabo == quabo).collect(),
+                &bad_intervals.filter(|bad| bad.quabo.is_none() || bad.quabo == quabo).collect(),
             )
         };
         let (searched, by_board) = (time_of(None), [0, 1, 2, 3].map(Some).map(time_of));
@@ -91,8 +93,8 @@ impl Gathered {
             let good = pixel.map_or(&searched, |place| &by_board[bin::cell(place).0]);
             let (start, end) = (row.unix_t_ns, row.end_ns());
             let (before, after) = (start.saturating_sub(SECOND_NS), end.saturating_add(SECOND_NS));
-            let [was_good, is_good, will_be] =
-                [(before, start), (start, end), (end, after)].map(|it| good.ns_in(it.into()) > 0);
+            let [was_good, is_good, will_be] = [(before, start), (start, end), (end, after)]
+                .map(|ends| good.ns_in(ends.into()) > 0);
             // Lightning, or a very bright flash, is a bad interval of its own making.
             is_good || if pixel.is_some() { was_good && will_be } else { was_good || will_be }
         });
@@ -140,7 +142,7 @@ impl Gathered {
     }
 }
 
-/// Of what two neighbouring parts have both seen, keeps the fuller view.
+/// Keeps the fuller view of what two neighbouring parts have both seen.
 fn keep_once(earlier: &mut [Measured], later: &mut Vec<Measured>) {
     later.retain(|new| {
         let Some(at) = earlier.iter().position(|old| are_the_same(&old.row, &new.row)) else {

@@ -56,7 +56,7 @@ pub(super) fn cluster(hits: Vec<Hit>) -> Vec<Group> {
     let mut is_kept = vec![true; peaks.len()];
     for (at, peak) in peaks.iter().enumerate() {
         let later = peaks.iter().enumerate().skip(at + 1);
-        for (other_at, other) in later.take_while(|(_, it)| padded(it).start < padded(peak).end) {
+        for (other_at, other) in later.take_while(|(_, hit)| padded(hit).start < padded(peak).end) {
             is_kept[at] &= !explains(other, peak) && !outshines(other, peak);
             is_kept[other_at] &= !explains(peak, other) && !outshines(peak, other);
             if are_one_thing(peak, other) {
@@ -75,7 +75,7 @@ pub(super) fn cluster(hits: Vec<Hit>) -> Vec<Group> {
     join_pieces_of_tracks(groups)
 }
 
-/// Of the hits that overlap in one place, that whose window fits best.
+/// Keeps the hit whose window fits best, of those that overlap in one place.
 fn peaks(mut hits: Vec<Hit>) -> Vec<Hit> {
     hits.sort_by(|a, b| b.fit().total_cmp(&a.fit()));
     let mut ends = BTreeMap::new();

@@ -113,7 +113,7 @@ impl Film {
         self.first_slot + step as u64 * self.size
     }
 
-    /// Those outside the aperture go by the strongest `peak`.
+    /// Pixels outside the aperture go by the strongest `peak`.
     fn lit_steps(&self, pixel: usize, peak: &Hit) -> Range<usize> {
         self.lit.get(&pixel).cloned().unwrap_or_else(|| self.steps_around(peak))
     }
@@ -146,7 +146,7 @@ impl Film {
         self.lit.iter().filter(move |(_, steps)| steps.contains(&step)).map(|(&pixel, _)| pixel)
     }
 
-    /// Of all runs of steps `within`, that in which `series` is the most significant.
+    /// Returns the run of steps `within` in which `series` is the most significant.
     fn best_steps(&self, within: Range<usize>, series: impl Fn(usize) -> f32) -> Range<usize> {
         let (mut best, mut best_score) = (within.clone(), 0.0);
         for start in within.clone().filter(|&step| self.frames[step] > 0.0) {
@@ -166,7 +166,7 @@ impl Film {
         let lit = self.lit.values().cloned();
         let lit = lit
             .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))
-            .filter(|it| !it.is_empty())?;
+            .filter(|slots| !slots.is_empty())?;
         let in_aperture = |step: usize| {
             let pixels = self.lit_pixels(step.clamp(lit.start, lit.end - 1));
             pixels.map(|pixel| self.excess(step, pixel)).sum::<f32>()
@@ -183,7 +183,7 @@ impl Film {
         let frames = pyramid.frames_in(self.slot(steps.start)..self.slot(steps.end));
         let (first, last) = (frames.clone().next()?, frames.clone().last()?);
         let [(first_slot, first_ns), (last_slot, last_ns)] =
-            [first, last].map(|it| pyramid.moment(it));
+            [first, last].map(|slot| pyramid.moment(slot));
         let duration_ns =
             last_ns.saturating_sub(first_ns).max(0).saturating_add(pyramid.movie.step_ns);
         let slot_seconds = duration_ns as f64 / 1e9 / (last_slot + 1 - first_slot) as f64;
@@ -198,12 +198,12 @@ impl Film {
         let measured = Line::through(&points);
         let line = match rough_line {
             Some(rough) => {
-                measured.filter(|it| it.duration > rough.duration / 2.0).unwrap_or(rough)
+                measured.filter(|line| line.duration > rough.duration / 2.0).unwrap_or(rough)
             }
             None => {
                 // Stars that twinkle in the aperture can outweigh a faint flash.
                 let of_peak = pixel.map(|[x, y]| [x as f64, y as f64]);
-                let is_near = |it: &Line| of_peak.is_none_or(|at| it.distance(0.0, at) < 1.5);
+                let is_near = |line: &Line| of_peak.is_none_or(|at| line.distance(0.0, at) < 1.5);
                 let of_peak = || Line::through(&[([0.0, of_peak?[0], of_peak?[1]], 1.0)]);
                 measured.map(Line::standing_still).filter(is_near).or_else(of_peak)?
             }

@@ -68,7 +68,8 @@ impl Part {
                 continue;
             }
             let (listed, unlisted) = groups.split_at(groups.len().min(MOST_ROWS));
-            let begins_here = |it: &&Group| own.contains(&pyramid.frames_in(it.slots()).start);
+            let begins_here =
+                |group: &&Group| own.contains(&pyramid.frames_in(group.slots()).start);
             part.unlisted = unlisted.iter().filter(begins_here).count() as u64;
             part.is_crowded = pyramid.hits.is_crowded;
             for group in listed {
@@ -102,7 +103,8 @@ impl Part {
         Ok(())
     }
 
-    /// Those that reach into its `own` frames, or nearly, without the pixels that keep spiking.
+    /// Returns the groups that reach into its `own` frames, or nearly, without the pixels that keep
+    /// spiking.
     fn groups(&mut self, pyramid: &mut BinPyramid<'_>, own: &Range<u64>) -> Vec<Group> {
         let mut hits = pyramid.hits.take(pyramid.movie.sigmas);
         let is_own = |hit: &&Hit| own.contains(&pyramid.frames_in(hit.slots.clone()).start);

@@ -126,7 +126,8 @@ impl<'a> BinPyramid<'a> {
 
     /// The frames that lie in `slots`.
     pub(super) fn frames_in(&self, slots: Range<u64>) -> Range<u64> {
-        let frame = |slot| self.first_frame + self.frames.partition_point(|it| it.0 < slot) as u64;
+        let frame =
+            |slot| self.first_frame + self.frames.partition_point(|frame| frame.0 < slot) as u64;
         frame(slots.start)..frame(slots.end)
     }
 

@@ -32,7 +32,8 @@ impl L1Formula {
             return Ok(None);
         };
         let settings = store.attributes.as_ref().and_then(|ours| ours.settings.baseline);
-        let Some(Method::Movie { img_adc_to_pe, .. }) = settings.map(|it| it.method) else {
+        let Some(Method::Movie { img_adc_to_pe, .. }) = settings.map(|setting| setting.method)
+        else {
             let reason = "this L1 does not say what was subtracted, so its noise is not known; \
                 give its PFF, its L0, or an L1 as pano-native wrote it";
             return Err(Error::Unsupported { location: source.locate(""), reason: reason.into() });

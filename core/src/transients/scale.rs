@@ -34,7 +34,7 @@ const LEAST_MEDIAN_SIGMAS: f32 = 0.45;
 pub(super) struct Scale {
     is_used: [bool; QUABO_PIXELS],
     quabo: usize,
-    /// Of one bin.
+    /// The slots of one bin.
     pub slots: u64,
     sigmas: f32,
     /// Whether it is so slow that stars drift within its groups. One side then says too little.
@@ -191,12 +191,14 @@ impl Scale {
     fn noise(&self, subject: Subject, width: usize) -> f32 {
         let starts = self.count.saturating_sub(HELD)..=self.count - width;
         let lights = starts.map(|start| self.light(subject, start..start + width));
-        let values: Vec<f32> =
-            lights.filter(|it| it.1 > 0.0).map(|(counts, exposure)| counts / exposure).collect();
+        let values: Vec<f32> = lights
+            .filter(|light| light.1 > 0.0)
+            .map(|(counts, exposure)| counts / exposure)
+            .collect();
         // In a short movie, a satellite would be in most of the longer differences.
         let lag = (values.len() / 16).clamp(width, LAG);
         let mut differences: Vec<_> =
-            values.windows(lag + 1).map(|it| (it[0] - it[lag]).abs()).collect();
+            values.windows(lag + 1).map(|window| (window[0] - window[lag]).abs()).collect();
         let (all, length) = (differences.len(), (differences.len() * 2 / 3).max(BATCH));
         let before = noise_of(&mut differences[..length.min(all)].to_vec());
         before.max(noise_of(&mut differences[all.saturating_sub(length)..]))
@@ -285,7 +287,8 @@ impl Window<'_> {
             let beside =
                 neighbours(cell).map(|other| (self.counts(other), self.share(other) * light));
             let is_one_frame = self.bins.len() == 1 && self.scale.slots == 1;
-            let is_spike = is_one_frame && is_alone(counts - due, beside.filter(|it| it.0 > 0.0));
+            let is_spike = is_one_frame
+                && is_alone(counts - due, beside.filter(|neighbour| neighbour.0 > 0.0));
             self.hit(
                 Place::Pixel(bin::place(self.scale.quabo, cell)),
                 sigmas,

@@ -28,7 +28,7 @@ impl Screen {
         level: f32::NAN,
     };
 
-    /// Of the windows that end in `bins`, given the bin `before` them.
+    /// Screens the windows that end in `bins`, given the bin `before` them.
     pub(super) fn new(before: &Bin, bins: &[Bin]) -> Self {
         let (mut screen, mut total, mut earlier) = (Self::NONE, 0.0, before.total);
         let mut reciprocals = Vec::with_capacity(bins.len());

@@ -57,7 +57,7 @@ impl Transients {
     }
 
     pub fn rows(&self) -> impl Iterator<Item = &Transient> {
-        self.rows.iter().map(|it| &it.row)
+        self.rows.iter().map(|row| &row.row)
     }
 }
 
@@ -101,9 +101,11 @@ pub async fn find<S: Source>(
         movies.push((summary, time));
         rows.extend(its_rows);
     }
-    rows.sort_by_key(|it| it.row.unix_t_ns);
-    let others = seen_together(&Vec::from_iter(rows.iter().map(|it| &it.row)));
-    rows.iter_mut().zip(others).for_each(|(it, others)| it.row.modules = 1 + others.len() as u32);
+    rows.sort_by_key(|row| row.row.unix_t_ns);
+    let others = seen_together(&Vec::from_iter(rows.iter().map(|row| &row.row)));
+    rows.iter_mut()
+        .zip(others)
+        .for_each(|(measured, others)| measured.row.modules = 1 + others.len() as u32);
     Ok(Transients { settings, movies, rows })
 }
 
@@ -112,13 +114,13 @@ pub(crate) fn seen_together(rows: &[&Transient]) -> Vec<Vec<usize>> {
     let mut others = vec![Vec::new(); rows.len()];
     for (at, row) in rows.iter().enumerate() {
         let later = rows.iter().enumerate().skip(at + 1);
-        for (other_at, other) in later.take_while(|(_, it)| it.unix_t_ns <= row.reach_ns()) {
+        for (other_at, other) in later.take_while(|(_, later)| later.unix_t_ns <= row.reach_ns()) {
             if row.is_borne_out_by(other) {
                 // One row is enough for each telescope, and one of the same kind is best.
                 for (one, other) in [(at, other_at), (other_at, at)] {
-                    let is_its_kind = |it: usize| rows[it].kind == rows[one].kind;
+                    let is_its_kind = |other_row: usize| rows[other_row].kind == rows[one].kind;
                     let is_of_that_module =
-                        |it: &&mut usize| rows[**it].module == rows[other].module;
+                        |other_row: &&mut usize| rows[**other_row].module == rows[other].module;
                     match others[one].iter_mut().find(is_of_that_module) {
                         Some(old) if !is_its_kind(*old) && is_its_kind(other) => *old = other,
                         Some(_) => {}

@@ -8,7 +8,7 @@ const SHARE_OF_STEP: f32 = 0.5;
 /// Half and three quarters of the differences between two normal values are within so many σ.
 const MEDIAN: f32 = 0.954;
 const UPPER_QUARTILE: f32 = 1.627;
-/// Of fewer differences, a satellite's crossing can be over a quarter.
+/// With fewer differences, a satellite's crossing can be over a quarter.
 const MANY: usize = 80;
 
 /// What is expected of one pixel or one board in a window, all in counts.

@@ -19,7 +19,7 @@ enum Side {
 #[derive(Clone, Copy)]
 pub(super) struct Sides([Side; 2]);
 
-/// Of one pixel or one board.
+/// The running sky of one pixel or one board.
 #[derive(Clone, Copy)]
 pub(super) struct Sky {
     pub dimmer: f32,
@@ -30,7 +30,7 @@ pub(super) struct Sky {
 }
 
 impl Sides {
-    /// Of the group with this `number`. `has_data` tells which groups can be used.
+    /// Finds the sides of the group with this `number`. `has_data` tells which groups can be used.
     pub(super) fn find(
         number: usize,
         has_data: impl Fn(usize) -> bool,

@@ -16,7 +16,7 @@ pub struct Summary {
     pub run: String,
     pub settings: TransientSettings,
     pub movies: Vec<MovieSummary>,
-    /// Of the housekeeping that its good time went by.
+    /// The size of the housekeeping that its good time went by.
     pub housekeeping_bytes: u64,
     pub table_bytes: u64,
 }
@@ -35,7 +35,7 @@ pub struct MovieSummary {
     pub not_in_good_time: u64,
     /// For lack of room.
     pub unlisted: u64,
-    /// Of the pixels that keep spiking.
+    /// The rows that are left out for the pixels that keep spiking.
     pub unlisted_spikes: u64,
     /// The pixels that were left out, damage, and whether the table is full.
     pub findings: Vec<Finding>,
@@ -56,7 +56,7 @@ impl MovieSource {
         let product = input.product();
         let origin = Plan::new(source, input, Settings::new(Level::L0, product)).await?.origin;
         let files: Vec<_> =
-            origin.source_files.iter().map(|it| (it.size, &it.sample_hash)).collect();
+            origin.source_files.iter().map(|file| (file.size, &file.sample_hash)).collect();
         Ok(Self {
             product,
             module: input.module().unwrap_or_default(),

@@ -104,7 +104,7 @@ pub(super) struct Line {
     time: f64,
     place: [f64; 2],
     pub velocity: [f64; 2],
-    /// Of a thing that is evenly bright and has the same spread in time.
+    /// The duration of a thing that is evenly bright and has the same spread in time.
     pub duration: f64,
 }
 

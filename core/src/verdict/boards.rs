@@ -45,14 +45,15 @@ impl Boards {
         expected_streams: &ExpectedStreams,
         run: TimeSpan,
     ) -> Vec<Finding> {
-        let has_files = |module: u32| statuses.iter().any(|it| it.module() == Some(module));
-        let (ours, others): (Vec<_>, Vec<_>) = self.0.iter().partition(|it| has_files(*it.0));
+        let has_files = |module: u32| statuses.iter().any(|status| status.module() == Some(module));
+        let (ours, others): (Vec<_>, Vec<_>) =
+            self.0.iter().partition(|module| has_files(*module.0));
         let mut findings = Vec::new();
         // A stream that was not read may have the frames.
-        if statuses.iter().all(|it| it.knowledge != Knowledge::Unread)
+        if statuses.iter().all(|status| status.knowledge != Knowledge::Unread)
             && !expected_streams.streams.is_empty()
         {
-            let bias_on = Intervals::new(ours.iter().flat_map(|it| it.1.bias_on.iter()));
+            let bias_on = Intervals::new(ours.iter().flat_map(|module| module.1.bias_on.iter()));
             let wait_ns = statuses.iter().filter_map(StreamStatus::longest_wait_ns).min();
             findings.extend(unrecorded(
                 &bias_on,

@@ -29,8 +29,12 @@ pub(super) fn tie(
         let is_its = |device: &str| {
             modules_of(device).zip(status.module()).is_some_and(|(all, its)| all.contains(&its))
         };
-        let mut bad_intervals: Vec<_> =
-            downtime.iter().filter(|it| is_its(it.0)).flat_map(|it| it.1).copied().collect();
+        let mut bad_intervals: Vec<_> = downtime
+            .iter()
+            .filter(|device| is_its(device.0))
+            .flat_map(|device| device.1)
+            .copied()
+            .collect();
         bad_intervals.sort_by_key(|bad| (bad.reason, bad.start_ns));
         // Boards that are off together are one bad interval of their module.
         bad_intervals.dedup_by(|later, kept| {
@@ -61,7 +65,7 @@ pub(super) fn tie(
     findings.iter().filter(is_left_to_tell).cloned().collect()
 }
 
-/// Those of the run's own mounts, each once.
+/// Returns the targets of the run's own mounts, each once.
 pub(super) fn targets(overview: &Overview, expected_streams: &ExpectedStreams) -> Vec<String> {
     let own =
         overview.plots.iter().filter(|plot| !is_of_another_dome(&plot.device, expected_streams));
@@ -88,7 +92,7 @@ fn is_in(mount: &str, dome: &str) -> bool {
     mount.split_once('_').is_some_and(|(_, name)| name.eq_ignore_ascii_case(dome))
 }
 
-/// Those of the run's `modules` that one of its `mounts` carries, if that can be told.
+/// Returns the run's `modules` that one of its `mounts` carries, if that can be told.
 fn modules_on(
     mount: &str,
     expected_streams: &ExpectedStreams,
@@ -101,5 +105,7 @@ fn modules_on(
     }
     let dome = expected_streams.domes.iter().find(|dome| is_in(mount, &dome.name))?;
     let numbered: Option<Vec<_>> = dome.modules.iter().copied().collect();
-    numbered.filter(|it| !it.is_empty()).or((expected_streams.domes.len() == 1).then_some(all))
+    numbered
+        .filter(|modules| !modules.is_empty())
+        .or((expected_streams.domes.len() == 1).then_some(all))
 }

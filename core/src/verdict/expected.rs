@@ -70,7 +70,7 @@ impl ExpectedStreams {
     ) -> Self {
         let mut expected_streams = Self::from_configs(configs, factors);
         expected_streams.files_left_out =
-            LeftOut::among(files).iter().filter(|it| it.has_frames).count()
+            LeftOut::among(files).iter().filter(|left_out| left_out.has_frames).count()
                 + Listing::new(files).unusable.len();
         let (mut filled, mut begun) = (BTreeSet::new(), BTreeSet::new());
         for (name, size) in files {
@@ -89,24 +89,32 @@ impl ExpectedStreams {
 
         let in_domes =
             expected_streams.domes.iter().flat_map(|dome| dome.modules.iter().flatten().copied());
-        let modules =
-            in_domes.chain(filled.union(&begun).map(|it| it.1)).sorted().dedup().collect_vec();
-        for (module, is_movie) in modules.into_iter().flat_map(|it| [(it, true), (it, false)]) {
+        let modules = in_domes
+            .chain(filled.union(&begun).map(|stream| stream.1))
+            .sorted()
+            .dedup()
+            .collect_vec();
+        for (module, is_movie) in
+            modules.into_iter().flat_map(|module| [(module, true), (module, false)])
+        {
             let of_kind = |streams: &BTreeSet<(Product, u32)>, of: Option<u32>| {
-                let mut of_kind = streams.iter().filter(|it| it.0.is_movie() == is_movie);
-                of_kind.find(|it| of.is_none_or(|module| module == it.1)).map(|it| it.0)
+                let mut of_kind = streams.iter().filter(|stream| stream.0.is_movie() == is_movie);
+                of_kind
+                    .find(|stream| of.is_none_or(|module| module == stream.1))
+                    .map(|stream| stream.0)
             };
             if of_kind(&filled, Some(module)).is_some() {
                 continue;
             }
-            let is_dead = filled.iter().all(|it| it.1 != module);
+            let is_dead = filled.iter().all(|stream| stream.1 != module);
             let own = of_kind(&begun, Some(module));
             let is_asked_for = configs.get("data_config").is_some_and(|config| {
                 config.get(if is_movie { "image" } else { "pulse_height" }).is_some()
             });
             // The recorder may open a file for every product, so an empty one counts only if the
             // run records that kind of product.
-            let is_only_sign = is_dead && filled.iter().all(|it| !begun.contains(&(it.0, module)));
+            let is_only_sign =
+                is_dead && filled.iter().all(|stream| !begun.contains(&(stream.0, module)));
             let product = of_kind(&filled, None).or(own.filter(|_| is_asked_for || is_only_sign));
             // Movies are large, and often left out of a copy on purpose.
             let is_missed = own.is_some() || is_dead || (is_asked_for && !is_movie);
@@ -125,7 +133,9 @@ impl ExpectedStreams {
         let config = |name| configs.get(name).unwrap_or(&Value::Null);
         let dome = |dome: &Value| Dome {
             name: dome["name"].as_str().unwrap_or_default().to_owned(),
-            modules: items(&dome["modules"]).map(|it| it["id"].as_u64()?.try_into().ok()).collect(),
+            modules: items(&dome["modules"])
+                .map(|module| module["id"].as_u64()?.try_into().ok())
+                .collect(),
         };
         let domes = items(&config("obs_config")["domes"]).map(dome).collect();
         Self {
@@ -161,7 +171,7 @@ impl ExpectedStreams {
     pub fn with_record(self, recorded: Self) -> Self {
         let mut streams = recorded.streams;
         for stream in self.streams {
-            let id = |it: &ExpectedStream| (it.product, it.module);
+            let id = |stream: &ExpectedStream| (stream.product, stream.module);
             // A stream whose store is lost still ran.
             let is_known =
                 |old: &ExpectedStream| id(old) == id(&stream) && old.is_empty <= stream.is_empty;
@@ -209,7 +219,7 @@ impl ExpectedStreams {
         })
     }
 
-    /// Those that the config has, but does not number.
+    /// Warns of telescopes that the config has, but does not number.
     pub(super) fn missing_telescopes(&self) -> Option<Finding> {
         let configured: usize = self.domes.iter().map(|dome| dome.modules.len()).sum();
         let found =
@@ -257,7 +267,10 @@ mod tests {
             let files: Vec<_> = files.iter().map(file).collect();
             let streams =
                 ExpectedStreams::from_files(&files, &Map::new(), RateFactors::default()).streams;
-            let found = streams.iter().filter(|it| it.is_empty).map(|it| (it.product, it.module));
+            let found = streams
+                .iter()
+                .filter(|stream| stream.is_empty)
+                .map(|stream| (stream.product, stream.module));
             assert_eq!(Vec::from_iter(found), empty, "{files:?}");
         }
     }

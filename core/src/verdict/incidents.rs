@@ -61,8 +61,8 @@ pub(super) fn find(statuses: &[StreamStatus], run: Option<TimeSpan>) -> Vec<Inci
         }));
     }
     let mut times = BTreeMap::<_, Vec<_>>::new();
-    parts.iter().for_each(|it| {
-        times.entry((it.cause, it.stream.module)).or_default().push(it.bad.interval())
+    parts.iter().for_each(|part| {
+        times.entry((part.cause, part.stream.module)).or_default().push(part.bad.interval())
     });
     let times: BTreeMap<_, _> =
         times.into_iter().map(|(key, all)| (key, Intervals::new(all))).collect();
@@ -83,9 +83,10 @@ pub(super) fn find(statuses: &[StreamStatus], run: Option<TimeSpan>) -> Vec<Inci
         group.push((part.stream, part.bad));
     }
     let incident = |((cause, _), bad_intervals): ((Cause, _), Vec<(StreamId, BadInterval)>)| {
-        let streams = bad_intervals.iter().map(|it| it.0).sorted().dedup().collect_vec();
-        let has_two_levels =
-            statuses.iter().any(|it| streams.contains(&it.id) && has_two_levels(it, cause));
+        let streams = bad_intervals.iter().map(|bad| bad.0).sorted().dedup().collect_vec();
+        let has_two_levels = statuses
+            .iter()
+            .any(|status| streams.contains(&status.id) && has_two_levels(status, cause));
         Incident { cause, who: who(statuses, &streams), bad_intervals, run, has_two_levels }
     };
     let mut incidents: Vec<_> = groups.into_iter().map(incident).collect();
@@ -96,7 +97,7 @@ pub(super) fn find(statuses: &[StreamStatus], run: Option<TimeSpan>) -> Vec<Inci
 fn cause(status: &StreamStatus, bad: &BadInterval) -> Cause {
     let names_its_pixel = |finding: &Finding| {
         finding.kind == Kind::HotPixel
-            && finding.interval().is_some_and(|it| bad.is_mostly_in(&Intervals::new([it])))
+            && finding.interval().is_some_and(|span| bad.is_mostly_in(&Intervals::new([span])))
     };
     let is_its_ragged_edge = |long: &BadInterval| {
         let between_ns = (bad.start_ns - long.end_ns).max(long.start_ns - bad.end_ns);
@@ -171,8 +172,8 @@ fn has_two_levels(status: &StreamStatus, cause: Cause) -> bool {
         return false;
     };
     let ran =
-        Intervals::new(status.span).without(&status.times_of(|it| it.reason == Reason::NoData));
-    let share = status.times_of(|it| it.reason == reason).ns() as f64 / ran.ns() as f64;
+        Intervals::new(status.span).without(&status.times_of(|bad| bad.reason == Reason::NoData));
+    let share = status.times_of(|bad| bad.reason == reason).ns() as f64 / ran.ns() as f64;
     (ABOUT_HALF..1.0 - ABOUT_HALF).contains(&share)
 }
 
@@ -180,8 +181,9 @@ fn has_two_levels(status: &StreamStatus, cause: Cause) -> bool {
 fn who(statuses: &[StreamStatus], streams: &[StreamId]) -> String {
     let modules = streams.iter().filter_map(|stream| stream.module).sorted().dedup().collect_vec();
     let products = streams.iter().map(|stream| stream.product).sorted().dedup().collect_vec();
-    let is_spared = |it: &StreamStatus| {
-        it.module().is_some_and(|m| modules.contains(&m)) && !products.contains(&it.product())
+    let is_spared = |status: &StreamStatus| {
+        status.module().is_some_and(|m| modules.contains(&m))
+            && !products.contains(&status.product())
     };
     let of_modules =
         format!("module{} {}", if modules.len() == 1 { "" } else { "s" }, listed(modules.iter()));
@@ -218,7 +220,7 @@ impl Incident {
     }
 
     fn is_of_several_modules(&self) -> bool {
-        self.bad_intervals.iter().any(|it| it.0.module != self.bad_intervals[0].0.module)
+        self.bad_intervals.iter().any(|bad| bad.0.module != self.bad_intervals[0].0.module)
     }
 
     fn is_cloud(&self) -> bool {
@@ -247,7 +249,7 @@ impl Incident {
     /// When its streams began or stopped; for each product, if those differ.
     fn edges(&self, edge: fn(&BadInterval) -> i64) -> String {
         let by_product: BTreeMap<_, _> =
-            self.bad_intervals.iter().map(|it| (it.0.product, edge(&it.1))).collect();
+            self.bad_intervals.iter().map(|bad| (bad.0.product, edge(&bad.1))).collect();
         let clock = |ns| Self::clock(ns, self.run.ns());
         let first_ns = edge(&self.bad_intervals[0].1);
         if by_product.values().all(|ns| (ns - first_ns).abs() <= self.times().ns() / 20) {
@@ -269,8 +271,8 @@ impl Incident {
         };
         match self.cause {
             Cause::NoFrames => format!("{who} recorded nothing"),
-            Cause::Late => format!("{who} began only at {}", self.edges(|it| it.end_ns)),
-            Cause::Stopped => format!("{who} stopped at {}", self.edges(|it| it.start_ns)),
+            Cause::Late => format!("{who} began only at {}", self.edges(|bad| bad.end_ns)),
+            Cause::Stopped => format!("{who} stopped at {}", self.edges(|bad| bad.start_ns)),
             Cause::Pause => format!("{who} paused {when}"),
             Cause::SilentBoard => format!("{board} was silent {when}"),
             Cause::Burst if occasions > most.max(2) => {

@@ -35,13 +35,15 @@ impl Interleave {
         let cycle: f64 = states.iter().map(seconds).sum();
         let [pulses_wait_seconds, movies_wait_seconds] = KINDS.map(|kind| {
             let mut by_mode = BTreeMap::new();
-            for (state, mode) in states.iter().filter_map(|it| Some((it, it[kind].as_str()?))) {
+            for (state, mode) in
+                states.iter().filter_map(|state| Some((state, state[kind].as_str()?)))
+            {
                 *by_mode.entry(mode).or_insert(0.0) += seconds(state);
             }
             cycle - by_mode.into_values().fold(cycle, f64::min)
         });
         let are_exclusive =
-            !states.iter().any(|state| KINDS.iter().all(|it| state[it].is_string()));
+            !states.iter().any(|state| KINDS.iter().all(|kind| state[kind].is_string()));
         let turns = Self { pulses_wait_seconds, movies_wait_seconds, are_exclusive };
         (cycle.is_finite() && pulses_wait_seconds + movies_wait_seconds > 0.0).then_some(turns)
     }
@@ -59,7 +61,7 @@ impl Interleave {
                     .iter()
                     .collect::<Vec<_>>();
                 turns.retain(|turn| {
-                    turn.end - turn.start > (end - start) / 2 && on.iter().any(|it| it == *turn)
+                    turn.end - turn.start > (end - start) / 2 && on.iter().any(|span| span == *turn)
                 });
                 lengths_ns.extend(turns.iter().map(|turn| turn.end - turn.start));
             }
@@ -93,13 +95,20 @@ impl Interleave {
             (end - start) as f64 <= 1.1e9 * self.pulses_wait_seconds
         };
         let mut movies_on = Vec::new();
-        for movie in statuses.iter().filter(|it| self.are_exclusive && it.product().is_movie()) {
-            movies_on.extend(times_on(movie).iter().filter(is_turn).map(|it| (movie.module(), it)));
+        for movie in
+            statuses.iter().filter(|status| self.are_exclusive && status.product().is_movie())
+        {
+            movies_on
+                .extend(times_on(movie).iter().filter(is_turn).map(|span| (movie.module(), span)));
         }
-        for pulses in statuses.iter_mut().filter(|it| !it.product().is_movie() && it.span.is_some())
+        for pulses in statuses
+            .iter_mut()
+            .filter(|status| !status.product().is_movie() && status.span.is_some())
         {
             let module = pulses.module();
-            pulses.add_other_mode(movies_on.iter().filter(|it| it.0 == module).map(|it| it.1));
+            pulses.add_other_mode(
+                movies_on.iter().filter(|turn| turn.0 == module).map(|turn| turn.1),
+            );
         }
     }
 }

@@ -61,7 +61,7 @@ impl RunAssessment {
         self.housekeeping.as_ref().map_or(&[], |(findings, _)| findings)
     }
 
-    /// Of two for one stream, as from L0 and L1, the one that knows more counts.
+    /// Where a stream is added twice, as from L0 and L1, the one that knows more counts.
     pub fn add_stream(&mut self, product: Product, module: Option<u32>, assessment: Assessment) {
         self.streams.push((StreamId::new(product, module), Some(assessment)));
     }

@@ -44,16 +44,18 @@ pub(super) fn merge(
     }
     let mut others = Vec::new();
     for status in statuses {
-        let left =
-            status.findings.iter().filter(|it| !is_reported_as_bad_interval(it, status, incidents));
+        let left = status
+            .findings
+            .iter()
+            .filter(|finding| !is_reported_as_bad_interval(finding, status, incidents));
         others.extend(left.map(|finding| about_stream(status, finding)));
     }
-    let old_faults = Vec::from_iter(others.extract_if(.., |it| is_old_fault(it)));
+    let old_faults = Vec::from_iter(others.extract_if(.., |reported| is_old_fault(reported)));
     reported.extend(one_note_on(&old_faults));
     others.extend(
         of_devices
             .iter()
-            .map(|it| ReportedFinding { about: "housekeeping".to_owned(), ..of_all(it) }),
+            .map(|finding| ReportedFinding { about: "housekeeping".to_owned(), ..of_all(finding) }),
     );
     reported.extend(folded(others));
     of_run.sort_by_key(Finding::rank);
@@ -70,7 +72,9 @@ fn about_stream(status: &StreamStatus, finding: &Finding) -> ReportedFinding {
 }
 
 fn touches(finding: &Finding, times: &Intervals) -> bool {
-    finding.interval().is_some_and(|it| times.within(&Intervals::new([it])).iter().next().is_some())
+    finding
+        .interval()
+        .is_some_and(|span| times.within(&Intervals::new([span])).iter().next().is_some())
 }
 
 /// An incident of one stream alone may be among its own findings, which have seen its frames.
@@ -87,9 +91,10 @@ fn as_its_stream_reports_it(
     };
     let status = statuses
         .iter()
-        .find(|it| incident.bad_intervals.iter().all(|(stream, _)| *stream == it.id))?;
+        .find(|status| incident.bad_intervals.iter().all(|(stream, _)| *stream == status.id))?;
     let times = incident.bad_intervals.iter().map(|(_, bad)| bad).collect();
-    let mut own = status.findings.iter().filter(|it| it.rank() == (Severity::Warning, kind));
+    let mut own =
+        status.findings.iter().filter(|finding| finding.rank() == (Severity::Warning, kind));
     Some(about_stream(status, own.find(|finding| touches(finding, &times))?))
 }
 
@@ -99,8 +104,9 @@ fn is_reported_as_bad_interval(
     status: &StreamStatus,
     incidents: &[Incident],
 ) -> bool {
-    let during =
-        |reasons: &[Reason]| touches(finding, &status.times_of(|it| reasons.contains(&it.reason)));
+    let during = |reasons: &[Reason]| {
+        touches(finding, &status.times_of(|bad| reasons.contains(&bad.reason)))
+    };
     let has = |cause: Cause| {
         let incidents = incidents.iter().filter(|incident| incident.cause == cause);
         incidents.flat_map(|incident| &incident.bad_intervals).any(|(stream, bad)| {
@@ -131,15 +137,16 @@ fn is_reported_as_bad_interval(
 fn is_old_fault(ReportedFinding { finding, stream, .. }: &ReportedFinding) -> bool {
     let is_blank =
         finding.kind == Kind::BlankQuabo && finding.quabo == Some(crate::product::BLANK_QUABO);
-    stream.is_some_and(|it| it.product.is_single_quabo())
+    stream.is_some_and(|stream| stream.product.is_single_quabo())
         && (is_blank || finding.kind == Kind::ShiftedQuabo)
 }
 
 fn one_note_on(old_faults: &[ReportedFinding]) -> Option<ReportedFinding> {
     let faults =
         [(Kind::BlankQuabo, "quabo 3 as zeros"), (Kind::ShiftedQuabo, "quabo 2 a row too low")];
-    let found =
-        faults.iter().filter(|fault| old_faults.iter().any(|it| it.finding.kind == fault.0));
+    let found = faults
+        .iter()
+        .filter(|fault| old_faults.iter().any(|reported| reported.finding.kind == fault.0));
     let text = format!(
         "the recorder wrote {}, as it did until July 2025; the showers are corrected for that, while L0 and L1 are as recorded",
         listed(found.map(|fault| fault.1))
@@ -155,7 +162,7 @@ fn names(alike: &[ReportedFinding]) -> String {
     listed(names.into_iter())
 }
 
-/// Those of several streams that differ only in their numbers become one.
+/// Findings of several streams that differ only in their numbers become one.
 fn folded(mut all: Vec<ReportedFinding>) -> Vec<ReportedFinding> {
     let words = |reported: &ReportedFinding| {
         let Finding { kind, severity, text, pixels, .. } = &reported.finding;

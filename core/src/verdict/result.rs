@@ -11,7 +11,7 @@ use crate::Product;
 use crate::quality::{BadInterval, Finding, Intervals};
 use crate::time::{TimeSpan, iso};
 
-/// Of the time in which it should run, every stream of a good night has this much good,
+/// Every stream of a good night is good for this share of the time in which it should run,
 const GOOD_SHARE: f64 = 0.95;
 /// and no stream of a bad night this much.
 const BAD_SHARE: f64 = 0.5;
@@ -21,7 +21,7 @@ pub struct Verdict {
     pub verdict: Grade,
     pub summary: String,
     pub good_time: Vec<GoodTime>,
-    /// Those that need several streams or the configs.
+    /// The findings that need several streams or the configs.
     pub findings: Vec<Finding>,
     /// From the earliest to the latest believable frame of any stream.
     #[serde(skip)]
@@ -115,7 +115,9 @@ impl GoodTime {
 
 impl Verdict {
     pub fn good_time_of(&self, product: Product, module: Option<u32>) -> Option<&GoodTime> {
-        self.good_time.iter().find(|it| (it.product, it.module) == (product, module))
+        self.good_time
+            .iter()
+            .find(|good_time| (good_time.product, good_time.module) == (product, module))
     }
 
     /// What [`crate::store::RunName::verdict_key`] holds. Only the `expected_streams` is ever read back: the
@@ -131,7 +133,7 @@ impl Verdict {
         let mut text =
             "product,module,start,end,start_unix_t_ns,end_unix_t_ns,seconds\n".to_owned();
         for GoodTime { product, module, intervals, .. } in &self.good_time {
-            let module = module.map(|it| it.to_string()).unwrap_or_default();
+            let module = module.map(|module| module.to_string()).unwrap_or_default();
             for TimeSpan { start, end } in intervals.iter() {
                 let seconds = (end - start) as f64 / 1e9;
                 _ = writeln!(

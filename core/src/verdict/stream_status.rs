@@ -25,11 +25,11 @@ pub(super) enum Knowledge {
 pub(super) struct StreamStatus {
     pub id: StreamId,
     pub knowledge: Knowledge,
-    /// Of its own frames.
+    /// The span of its own frames.
     pub span: Option<TimeSpan>,
     pub bad_intervals: Vec<BadInterval>,
     pub findings: Vec<Finding>,
-    /// Of pulse heights, once the run's bad intervals are added.
+    /// The usual rate of pulse heights, once the run's bad intervals are added.
     pub usual_hz: Option<f64>,
     pub evidence: Evidence,
 }
@@ -42,8 +42,8 @@ impl StreamStatus {
             Some(_) if span.is_some() => Knowledge::Partial,
             _ => Knowledge::Unread,
         };
-        let evidence = assessment.map(|it| it.best_evidence(id.product)).unwrap_or_default();
-        let findings = assessment.map(|it| it.findings.clone()).unwrap_or_default();
+        let evidence = assessment.map(|known| known.best_evidence(id.product)).unwrap_or_default();
+        let findings = assessment.map(|known| known.findings.clone()).unwrap_or_default();
         Self {
             id,
             knowledge,

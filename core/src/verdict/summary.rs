@@ -20,19 +20,24 @@ pub(super) fn sentence(
     unread: &[String],
 ) -> String {
     let is_empty =
-        !statuses.is_empty() && statuses.iter().all(|it| it.knowledge == Knowledge::Empty);
+        !statuses.is_empty() && statuses.iter().all(|status| status.knowledge == Knowledge::Empty);
     let mut clauses = Vec::from_iter(run.map(|run| headline(statuses, run)));
     clauses.extend(is_empty.then(|| "nothing was recorded".to_owned()));
     let named: Vec<_> = incidents.iter().take(MOST_CLAUSES).collect();
     clauses.extend(named.iter().map(|incident| incident.clause(1)));
-    if statuses.iter().flat_map(|it| &it.bad_intervals).any(|bad| bad.reason == Reason::OtherMode) {
+    if statuses
+        .iter()
+        .flat_map(|statuse| &statuse.bad_intervals)
+        .any(|bad| bad.reason == Reason::OtherMode)
+    {
         clauses.push("modes alternate".to_owned());
     }
-    let warnings: Vec<_> = reported.iter().filter(|it| it.is_warning()).collect();
+    let warnings: Vec<_> = reported.iter().filter(|reported| reported.is_warning()).collect();
     match warnings.len().saturating_sub(named.len()) as u64 {
         0 => {}
         count if named.is_empty() => {
-            let mut kinds: Vec<_> = warnings.iter().map(|it| it.finding.kind.words()).collect();
+            let mut kinds: Vec<_> =
+                warnings.iter().map(|warning| warning.finding.kind.words()).collect();
             kinds.dedup();
             clauses.push(format!("{} ({})", counted(count, "warning"), kinds.join(", ")));
         }
@@ -48,7 +53,7 @@ fn good_of_kind(
     is_movie: bool,
     run: Option<TimeSpan>,
 ) -> Option<Intervals> {
-    let of_kind = streams.iter().filter(|it| it.product().is_movie() == is_movie);
+    let of_kind = streams.iter().filter(|status| status.product().is_movie() == is_movie);
     let good = of_kind.filter_map(|status| status.good(run));
     good.reduce(|a, b| Intervals::new(a.iter().chain(b.iter())))
 }
@@ -97,8 +102,9 @@ fn headline(statuses: &[StreamStatus], run: TimeSpan) -> String {
 
 pub(super) fn telescopes(statuses: &[StreamStatus], run: Option<TimeSpan>) -> Vec<Telescope> {
     let telescope = |streams: &[StreamStatus]| {
-        let name =
-            streams[0].module().map_or("the telescope".to_owned(), |it| format!("module {it}"));
+        let name = streams[0]
+            .module()
+            .map_or("the telescope".to_owned(), |module| format!("module {module}"));
         let parts =
             streams.iter().map(|status| format!("{} {}", status.product(), in_words(status, run)));
         let pulses = streams.iter().filter(|status| status.usual_hz.is_some());
@@ -130,7 +136,7 @@ fn in_words(status: &StreamStatus, run: Option<TimeSpan>) -> String {
     text.extend(status.usual_hz.map(|hz| format!(", usually at {} Hz", rounded(hz))));
     let reasons = status.bad_intervals.iter().map(|bad| bad.reason).sorted().dedup().collect_vec();
     let lost = |reason: Reason| {
-        format!("{} {}", reason.words(), duration(status.times_of(|it| it.reason == reason).ns()))
+        format!("{} {}", reason.words(), duration(status.times_of(|bad| bad.reason == reason).ns()))
     };
     if !reasons.is_empty() {
         text += &format!(" ({})", Vec::from_iter(reasons.into_iter().map(lost)).join(", "));

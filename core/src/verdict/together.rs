@@ -32,9 +32,14 @@ pub(super) fn add_bad_intervals(
         departures.push((status.module(), rates.departures(expected_streams.factors)));
     }
     for (status, (module, its)) in statuses.iter_mut().zip(&departures) {
-        let others = || departures.iter().filter(|it| it.0 != *module).map(|it| &it.1[..]);
-        let sure = its.iter().filter(|it| it.is_sure() || is_sure_with(it, others()));
-        status.bad_intervals.extend(without_short_breaks(sure.map(|it| it.bad).collect()));
+        let others = || {
+            departures.iter().filter(|departure| departure.0 != *module).map(|other| &other.1[..])
+        };
+        let sure =
+            its.iter().filter(|departure| departure.is_sure() || is_sure_with(departure, others()));
+        status
+            .bad_intervals
+            .extend(without_short_breaks(sure.map(|departure| departure.bad).collect()));
         interleave.into_iter().for_each(|interleave| interleave.excuse_waits(status));
         for bad in &mut status.bad_intervals {
             (bad.start_ns, bad.end_ns) = (bad.start_ns.max(run.start), bad.end_ns.min(run.end));
@@ -47,7 +52,7 @@ pub(super) fn add_bad_intervals(
 /// Its own usual rate cannot show that a stream has only a pulser's triggers, or next to none.
 fn without_sky(status: &StreamStatus, rates: &Rates) -> Option<BadInterval> {
     let is_judged = status.knowledge == Knowledge::Whole && !status.product().is_movie();
-    let pauses = status.times_of(|it| matches!(it.reason, Reason::NoData | Reason::OtherMode));
+    let pauses = status.times_of(|bad| matches!(bad.reason, Reason::NoData | Reason::OtherMode));
     let span = status.span.filter(|_| is_judged)?;
     let is_long = Intervals::new([span]).without(&pauses).ns() > BLIND_WAIT_NS;
     (is_long && rates.usual * (BLIND_WAIT_NS as f64) < 1.0)
@@ -73,7 +78,7 @@ fn is_sure_with<'a>(fall: &Departure, others: impl Iterator<Item = &'a [Departur
             && fall.bad.is_mostly_in(&Intervals::new([other.bad.interval()]))
     };
     let same = others.filter_map(|departures| departures.iter().find(is_same_fall));
-    let odds: Vec<_> = same.chain([fall]).map(|it| it.log_odds).collect();
+    let odds: Vec<_> = same.chain([fall]).map(|departure| departure.log_odds).collect();
     // Telescopes share some of their showers, and so some of their luck.
     let together = odds.iter().sum::<f64>() / (odds.len() as f64).sqrt();
     fall.bad.reason != Reason::HighRate && together - log_chances(fall.bad.ns() as f64) >= SURE

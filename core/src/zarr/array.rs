@@ -40,7 +40,7 @@ impl Array {
         Self::with_axes(path, metadata, complete, (0..axes).collect())
     }
 
-    /// The same, with the stored axes presented in the order of `stored_axes`.
+    /// Returns the array with the stored axes presented in the order of `stored_axes`.
     pub(crate) fn with_axes(
         path: &str,
         metadata: &Value,

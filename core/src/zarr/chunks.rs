@@ -18,7 +18,7 @@ const TWO: NonZeroU64 = NonZeroU64::MIN.saturating_add(1);
 #[derive(Debug)]
 pub(super) struct Chunks {
     pub object_shape: ChunkShape,
-    /// Of a chunk: the least that can be fetched and decoded.
+    /// It decodes a chunk, which is the least that can be fetched and decoded.
     pub decoder: Decoder,
     /// Set where a range of an object can be decoded by itself.
     pub index: Option<ShardIndex>,

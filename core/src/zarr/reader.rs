@@ -120,7 +120,7 @@ impl ArrayReader {
         Ok(bytes)
     }
 
-    /// The same from a reader that is needed no more, which spares the copy of a whole chunk.
+    /// Reads rows from a reader that is needed no more, which spares the copy of a whole chunk.
     pub(crate) async fn into_rows(
         mut self,
         source: &impl Source,

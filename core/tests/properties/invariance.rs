@@ -50,7 +50,7 @@ fn values(memory: &Memory) -> (BTreeMap<String, Vec<u8>>, impl PartialEq + use<>
     let arrays = store
         .arrays
         .values()
-        .filter(|it| !it.path.starts_with("pff/"))
+        .filter(|array| !array.path.starts_with("pff/"))
         .map(|array| (array.path.clone(), read(array)));
     (arrays.collect(), store.attributes.unwrap().quality)
 }

@@ -38,7 +38,7 @@ fn odd_files(rng: &mut fastrand::Rng, product: Product, frames: usize) -> Vec<Ve
     for _ in 0..rng.usize(0..4) {
         let (first, how) = (rng.usize(0..frames.len()), rng.choice(RESPELLINGS).unwrap());
         let count = rng.choice([1, 1, 30, usize::MAX]).unwrap();
-        frames.iter_mut().skip(first).take(count).for_each(|it| respell(product, it, how));
+        frames.iter_mut().skip(first).take(count).for_each(|frame| respell(product, frame, how));
     }
     let per_file = rng.usize(frames.len() / 4 + 1..2 * frames.len());
     let mut files: Vec<_> = frames.chunks(per_file).map(<[_]>::concat).collect();
@@ -138,7 +138,7 @@ fn a_damaged_object_is_named_unless_it_is_not_needed() {
                 store.insert(&key, object);
             }
             let is_needed =
-                ["images/", "headers/", "pff/recipe_"].iter().any(|it| key.starts_with(it));
+                ["images/", "headers/", "pff/recipe_"].iter().any(|start| key.starts_with(start));
             // Zarr writers leave out an object that is all fill, as some headers are.
             let may_be_left_out = fault == 0 && key.starts_with("headers/");
             let may_pass = !is_needed || may_be_left_out || fault > 1;

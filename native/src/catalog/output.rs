@@ -15,7 +15,7 @@ pub fn folders_of_stores(dir: &Dir) -> Result<Vec<Vec<Dir>>> {
     let mut sets = Vec::new();
     if has_list(dir) {
         let present = dir.entries()?.directories;
-        let is_there = |name: &&str| present.iter().any(|it| it == name);
+        let is_there = |name: &&str| present.iter().any(|other| other == name);
         for names in [LEVELS, ARCHIVE].into_iter().filter(|names| names.iter().any(is_there)) {
             sets.push(names.iter().map(|name| dir.child(name)).collect());
         }
@@ -26,7 +26,8 @@ pub fn folders_of_stores(dir: &Dir) -> Result<Vec<Vec<Dir>>> {
 /// The output of `process`, if `dir` is one of its folders; and otherwise `dir` itself.
 pub fn around(dir: Dir) -> Dir {
     let (above, name) = dir.parent();
-    let is_its_folder = LEVELS.iter().chain(ARCHIVE).any(|it| *it == name) && has_list(&above);
+    let is_its_folder =
+        LEVELS.iter().chain(ARCHIVE).any(|other| *other == name) && has_list(&above);
     if is_its_folder { above } else { dir }
 }
 

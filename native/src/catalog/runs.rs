@@ -87,7 +87,7 @@ pub struct Runs {
     pub runs: Vec<Run>,
     /// The location is the one run, and not a place above it.
     pub is_the_run: bool,
-    /// Those that belong to no one run.
+    /// The warnings that belong to no one run.
     pub warnings: Vec<String>,
     pub errors: Vec<String>,
     /// Why runs that are marked as complete were left for later. It is no news for cron.
@@ -101,7 +101,7 @@ impl Runs {
         Self::at(dir)?.choose(dir, selection)
     }
 
-    /// The same, among those that were found at `dir`.
+    /// Chooses among the runs that were found at `dir`.
     pub fn choose(self, dir: &Dir, selection: &Selection) -> Result<Self> {
         let mut found = self;
         if selection.complete_only {
@@ -118,8 +118,10 @@ impl Runs {
             run.listing.warnings.clear();
         }
         found.select(selection)?;
-        let has_stalled = |it: &LeftOut| {
-            selection.complete_only && it.is_unfinished_copy && selection.takes_left_out(it)
+        let has_stalled = |left_out: &LeftOut| {
+            selection.complete_only
+                && left_out.is_unfinished_copy
+                && selection.takes_left_out(left_out)
         };
         found.refuse_left_out(
             has_stalled,
@@ -141,9 +143,9 @@ impl Runs {
     /// Turns the warnings about those frames that are left out and `wanted` into errors.
     pub fn refuse_left_out(&mut self, wanted: impl Fn(&LeftOut) -> bool, remedy: &str) {
         for run in &mut self.runs {
-            for file in
-                Vec::from_iter(run.left_out.extract_if(.., |it| it.has_frames && wanted(it)))
-            {
+            for file in Vec::from_iter(
+                run.left_out.extract_if(.., |left_out| left_out.has_frames && wanted(left_out)),
+            ) {
                 run.spoil(file.file.as_ref(), Error::Refused(format!("{file}. {remedy}")));
             }
         }
@@ -282,7 +284,7 @@ impl Runs {
         let of_runs = self
             .runs
             .iter()
-            .flat_map(|run| run.listing.unusable.iter().map(|it| self.about(run, it)));
+            .flat_map(|run| run.listing.unusable.iter().map(|error| self.about(run, error)));
         self.errors.iter().cloned().chain(of_runs).collect()
     }
 

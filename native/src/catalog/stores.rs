@@ -28,7 +28,7 @@ pub struct FoundStore {
 #[derive(Default)]
 pub struct FoundStores {
     pub stores: Vec<FoundStore>,
-    /// Of the directories that they were found in.
+    /// The inventory of the directories that they were found in.
     pub inventory: Inventory,
     /// What that has, and no store.
     pub losses: Vec<Loss>,
@@ -47,18 +47,21 @@ impl FoundStore {
     }
 
     fn is_l1(&self) -> bool {
-        self.store.as_ref().map_or(self.name.stem.ends_with("_L1"), |it| it.level == Level::L1)
+        self.store
+            .as_ref()
+            .map_or(self.name.stem.ends_with("_L1"), |store| store.level == Level::L1)
     }
 
     fn is_taken_by(&self, selection: &Selection) -> bool {
-        let stated = self.store.as_ref().ok().and_then(|it| Some((it.product, it.module?)));
-        let stream = stated.or(self.name.stream.map(|it| (it.product, it.module)));
+        let stated =
+            self.store.as_ref().ok().and_then(|store| Some((store.product, store.module?)));
+        let stream = stated.or(self.name.stream.map(|named| (named.product, named.module)));
         stream.is_none_or(|(product, module)| selection.takes(product, module))
     }
 }
 
 impl FoundStores {
-    /// Those that a command is to work on. It fails if there is none.
+    /// Finds the stores that a command is to work on. It fails if there is none.
     pub fn chosen(dir: &Dir, selection: &Selection) -> failure::Result<Self> {
         let wrong = |reason: &str| Err(Failure::Usage(format!("{} {reason}", dir.location())));
         match Self::at(dir, selection) {
@@ -78,26 +81,27 @@ impl FoundStores {
     pub fn at(dir: &Dir, selection: &Selection) -> Result<Self> {
         let mut found = Self::default();
         found.search(dir, true)?;
-        let l0 = found.stores.iter().filter(|it| !it.is_l1());
-        let l1_stems: HashSet<_> = l0.map(|it| format!("{}_L1", it.name.stem)).collect();
-        found.stores.retain(|it| !(it.is_l1() && l1_stems.contains(&it.name.stem)));
-        found.stores.retain(|it| it.is_taken_by(selection));
+        let l0 = found.stores.iter().filter(|store| !store.is_l1());
+        let l1_stems: HashSet<_> = l0.map(|found| format!("{}_L1", found.name.stem)).collect();
+        found.stores.retain(|found| !(found.is_l1() && l1_stems.contains(&found.name.stem)));
+        found.stores.retain(|store| store.is_taken_by(selection));
 
         let inventory = Inventory::read(std::mem::take(&mut found.recording))?;
         found.inventory = found.listing.iter().fold(inventory, Inventory::with_list);
-        let opened = found.stores.iter().filter(|it| !it.is_l1()).flat_map(|it| &it.store);
+        let opened =
+            found.stores.iter().filter(|store| !store.is_l1()).flat_map(|found| &found.store);
         let files = opened.filter_map(Store::origin).flat_map(|origin| &origin.source_files);
         let files: Vec<_> = files.map(RecordedFile::from).collect();
         found.losses = found.inventory.losses(&[], &files, selection, |_| true)?;
         // The loss says more than that its store does not open.
-        let is_told = |it: &FoundStore| {
+        let is_told = |candidate: &FoundStore| {
             found
                 .losses
                 .iter()
                 .flat_map(|loss| &loss.store)
-                .any(|at| at.location() == it.dir.location())
+                .any(|at| at.location() == candidate.dir.location())
         };
-        found.stores.retain(|it| it.store.is_ok() || !is_told(it));
+        found.stores.retain(|found| found.store.is_ok() || !is_told(found));
         Ok(found)
     }
 
@@ -109,7 +113,7 @@ impl FoundStores {
             return Ok(());
         }
         let is_store = StoreName::is_store(&last_part)
-            || dir.size_of("images/zarr.json").is_ok_and(|it| it.is_some());
+            || dir.size_of("images/zarr.json").is_ok_and(|size| size.is_some());
         let (folder, packed_folder) = (dir.parent().0, dir.packed_folder());
         let dir =
             &if is_store && !is_zip_name(&last_part) { whole_form(dir)? } else { dir.clone() };
@@ -150,9 +154,10 @@ impl FoundStores {
             .ok()
             // A span must not pass for its whole stream.
             .filter(|store| store.origin().is_none_or(|origin| origin.source_store_hash.is_none()))
-            .and_then(|it| it.root_attributes.get(EXPORTED_FROM)?["store"].as_str());
+            .and_then(|store| store.root_attributes.get(EXPORTED_FROM)?["store"].as_str());
         let earlier_names = packed_folder.into_iter().chain(exported_from.map(str::to_owned));
-        let mut names = iter::once(last_part).chain(earlier_names).map(|it| StoreName::parse(&it));
+        let mut names =
+            iter::once(last_part).chain(earlier_names).map(|name| StoreName::parse(&name));
         let name = names.find(|name| name.stream.is_some()).unwrap_or(name);
         self.stores.push(FoundStore { dir: dir.clone(), folder, name, store });
         Ok(())

@@ -11,7 +11,7 @@ pub const WORK_DIR: &str = ".pano-work";
 pub const PLAN_KEY: &str = ".pano-work/plan.json";
 /// Marks a store that is being removed, or written with no plan: all that is there can go.
 pub const BEGUN_KEY: &str = ".pano-work/removing";
-/// The same, as version 0.1.1 marked an export.
+/// Version 0.1.1 marked a begun export by this.
 pub const EXPORTING_KEY: &str = ".pano-work/exporting";
 /// What people had added to the attributes of a store that is being replaced.
 pub const ANNOTATIONS_KEY: &str = ".pano-work/annotations.json";

@@ -10,7 +10,7 @@ use crate::storage::{Location, Storage};
 
 /// Do all that is left to do for each run: stores, showers, transients and the verdict
 #[derive(Args)]
-#[command(mut_arg("archive", |it| it.help("Write only OUT/archive, in place of OUT/L0 and OUT/L1")))]
+#[command(mut_arg("archive", |arg| arg.help("Write only OUT/archive, in place of OUT/L0 and OUT/L1")))]
 #[command(after_help = "\
 Examples:
   pano-native process runs out

@@ -8,7 +8,7 @@ use crate::storage::{Location, Storage};
 
 /// Write the PFF files of L0 stores or archives again, byte for byte
 #[derive(Args)]
-#[command(mut_arg("complete_only", |it| it.hide(true)))]
+#[command(mut_arg("complete_only", |arg| arg.hide(true)))]
 #[command(after_help = "\
 Examples:
   pano-native restore archive runs

@@ -10,7 +10,7 @@ use crate::storage::{Location, Storage};
 
 /// Find the flashes, satellites and meteors in movies
 #[derive(Args)]
-#[command(mut_arg("product", |it| it.help("Only this product: img8 or img16 (repeatable)")))]
+#[command(mut_arg("product", |arg| arg.help("Only this product: img8 or img16 (repeatable)")))]
 #[command(after_help = "\
 Examples:
   pano-native transients obs.pffd out
@@ -64,6 +64,6 @@ impl Transients {
 
 fn sigmas(text: &str) -> Result<f64, String> {
     let (least, most) = TransientSettings::SIGMAS.into_inner();
-    let sigmas = text.trim().parse().ok().filter(|it| (least..=most).contains(it));
+    let sigmas = text.trim().parse().ok().filter(|sigmas| (least..=most).contains(sigmas));
     sigmas.ok_or(format!("it must be a number from {least} to {most}"))
 }

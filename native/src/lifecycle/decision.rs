@@ -47,7 +47,7 @@ impl Policy {
         })
     }
 
-    /// The same for damage that is known by its warnings.
+    /// Checks damage that is known by its warnings.
     pub fn check_skips(self, warnings: Vec<String>) -> pano_core::Result<()> {
         if !self.strict || warnings.is_empty() {
             return Ok(());

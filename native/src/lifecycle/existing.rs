@@ -42,7 +42,7 @@ impl<Plan: DeserializeOwned + PartialEq> Existing<Plan> {
             existing.successor = Some(Self::with(place.successor(), of_successor)?.into());
         }
         let stores = [Some(&existing), existing.successor.as_deref()].into_iter().flatten();
-        let ours = stores.filter_map(|it| it.stream()?.attributes.as_ref());
+        let ours = stores.filter_map(|store| store.stream()?.attributes.as_ref());
         let schemas: Vec<_> = ours.map(Attributes::schema).collect();
         if place.keeps_additions() {
             existing.place = schemas.into_iter().fold(place, Place::with_schema);
@@ -102,14 +102,16 @@ impl<Plan: DeserializeOwned + PartialEq> Existing<Plan> {
         let (documents, chunks): (Vec<_>, Vec<_>) =
             own.partition(|(key, _)| key.ends_with(METADATA_KEY));
         // People rewrite some of the documents, but hardly all.
-        let finished = documents.into_iter().map(|(_, it)| it).min_by_key(|it| it.modified);
+        let finished =
+            documents.into_iter().map(|(_, object)| object).min_by_key(|object| object.modified);
         let mut others = inputs.iter().copied().chain(chunks.into_iter().map(|(_, chunk)| chunk));
         finished.is_some_and(|finished| others.any(|object| object.is_newer_than(finished)))
     }
 
-    /// Likewise, and also if one of `inputs` has arrived since, with an older time.
+    /// Whether it is older than one of `inputs`, or one has arrived since with an older time.
     pub fn is_older_than_copies_of(&self, inputs: &[&Object]) -> bool {
-        let copies: Vec<_> = inputs.iter().map(|it| Object::new(it.size, it.arrived)).collect();
+        let copies: Vec<_> =
+            inputs.iter().map(|object| Object::new(object.size, object.arrived)).collect();
         self.is_older_than(inputs) || self.is_older_than(&Vec::from_iter(&copies))
     }
 }
@@ -173,7 +175,7 @@ impl<Plan: DeserializeOwned> State<Plan> {
 impl<Plan> Existing<Plan> {
     /// Whether its objects alone show a store that can give PFF back, here or in any folder below.
     pub fn shows_recipes(&self) -> bool {
-        shows_recipes(self.objects.keys()) || self.successor.iter().any(|it| it.shows_recipes())
+        shows_recipes(self.objects.keys()) || self.successor.iter().any(|next| next.shows_recipes())
     }
 }
 

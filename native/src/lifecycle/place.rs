@@ -29,7 +29,7 @@ pub struct Place {
 }
 
 impl Place {
-    /// Of the one store of `kind` that `run` has.
+    /// Returns the place of the one store of `kind` that `run` has.
     pub fn for_run(parent: &Dir, run: &RunName, kind: StoreKind) -> Self {
         Self {
             table: run.table(kind),
@@ -40,12 +40,12 @@ impl Place {
         }
     }
 
-    /// The same place, for a stream's store that the manifest of `run` lists.
+    /// Returns the same place, for a stream's store that the manifest of `run` lists.
     pub fn for_stream(self, run: Option<RunName>) -> Self {
         Self { run, ..self }
     }
 
-    /// The same place, for a store that has had or will have this `schema` too.
+    /// Returns the same place, for a store that has had or will have this `schema` too.
     pub fn with_schema(self, schema: Schema) -> Self {
         let (keys, others) = (OurKeys::new([schema]), self.is_ours.clone());
         let is_ours = move |key: &str| keys.contains(key) || others.iter().any(|test| test(key));
@@ -57,7 +57,7 @@ impl Place {
         Self { kind: self.kind, ..Self::whole(&self.dir, SUCCESSOR_DIR) }
     }
 
-    /// Of a store that takes the place of any other, and keeps nothing of that.
+    /// Returns the place of a store that takes the place of any other, and keeps nothing of that.
     pub fn whole(parent: &Dir, name: &str) -> Self {
         let (dir, parent, kind) = (parent.child(name), parent.clone(), StoreKind::Stream);
         Self { dir, parent, table: None, kind, run: None, is_ours: None }

@@ -76,7 +76,8 @@ impl StoreWriter {
     ) -> Result<Self> {
         let lease = Lease::take(&seen.place.dir, console)?;
         let now = Existing::<Plan>::at(seen.place.clone())?;
-        let [next, seen_next] = [&now, seen].map(|it| it.successor.as_ref().map(|it| &it.state));
+        let [next, seen_next] =
+            [&now, seen].map(|existing| existing.successor.as_ref().map(|next| &next.state));
         if now.state != seen.state || next != seen_next {
             let reason = "another conversion has just written to it; run this command again".into();
             return Err(Error::Io { location: now.place.dir.location().to_string(), reason });
@@ -123,7 +124,7 @@ impl StoreWriter {
         self.dir.copy_up(SUCCESSOR_DIR, &chunks)?;
         let copies = self.dir.walk()?;
         let is_whole =
-            |key: &&str| copies.get(*key).map(|it| it.size) == Some(of_successor[*key].size);
+            |key: &&str| copies.get(*key).map(|copy| copy.size) == Some(of_successor[*key].size);
         if let Some(key) = chunks.iter().find(|key| !is_whole(key)) {
             let reason = "it was copied and is not whole; run the same command again".to_owned();
             return Err(Error::Io { location: self.dir.location().join(key).to_string(), reason });

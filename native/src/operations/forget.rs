@@ -35,7 +35,8 @@ pub fn forget(
     for typed in runs {
         let folder = typed.trim_end_matches('/').rsplit('/').next().unwrap_or_default();
         let is_its = |entry: &&Entry| entry.is_of(folder) && selection.takes_store(&entry.store);
-        let mut its = Vec::from_iter(inventory.entries().filter(is_its).map(|it| it.run.clone()));
+        let mut its =
+            Vec::from_iter(inventory.entries().filter(is_its).map(|entry| entry.run.clone()));
         its.extend((index.has(folder) && !selection.names_streams()).then(|| folder.to_owned()));
         if its.is_empty() {
             let what = if selection.names_streams() { "such stream of the run" } else { "run" };

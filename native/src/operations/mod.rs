@@ -39,11 +39,14 @@ impl Context {
         Self { selection, policy, ..self }
     }
 
-    /// Those of the runs `found` at `dir` that are to be converted.
+    /// Chooses the runs `found` at `dir` that are to be converted.
     fn choose_to_convert(&self, found: Runs, dir: &Dir) -> Result<Runs> {
         let Self { selection, policy, .. } = self;
         let mut found = found.choose(dir, selection)?;
-        found.refuse_left_out(|it| policy.strict && selection.takes_left_out(it), WITHOUT_STRICT);
+        found.refuse_left_out(
+            |left_out| policy.strict && selection.takes_left_out(left_out),
+            WITHOUT_STRICT,
+        );
         Ok(found)
     }
 

@@ -23,7 +23,7 @@ pub fn files_to_write(out: &Dir) -> Result<Vec<(String, Vec<u8>)>> {
         return Err(Failure::Usage(NO_VIEWER.to_owned()));
     }
     let is_ours =
-        out.read_all(PAGE)?.is_some_and(|it| String::from_utf8_lossy(&it).contains(START_TAG));
+        out.read_all(PAGE)?.is_some_and(|page| String::from_utf8_lossy(&page).contains(START_TAG));
     let mut files = Vec::new();
     for &(key, bytes) in SITE {
         let bytes = if key == PAGE { opening_on(INDEX_KEY, bytes) } else { bytes.to_vec() };

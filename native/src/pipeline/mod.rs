@@ -96,7 +96,7 @@ impl Pipeline {
         cluster.send_all(parts.into_iter().map(order), |(), _| progress.add(1))
     }
 
-    /// Of so many `parts`, which are this `share` of a stage.
+    /// Shows the progress of so many `parts`, which are this `share` of a stage.
     fn progress(&self, stage: Stage, parts: u64, share: f64) -> Progress<'_> {
         let label = format!("{}: {}", label(stage.product, stage.module), stage.name);
         self.console.progress(label, parts, (share * stage.bytes as f64) as u64)

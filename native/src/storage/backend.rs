@@ -12,7 +12,8 @@ use super::{Entries, Location, Objects, Upload};
 
 /// An absent object is [`pano_core::Error::Missing`]. Only `put` does not block.
 pub(super) trait Backend: Send + Sync {
-    /// The same storage for another task. One that `is_urgent` goes first, and outlasts a signal.
+    /// Returns the same storage for another task. One that `is_urgent` goes first, and outlasts a
+    /// signal.
     fn for_task(&self, is_urgent: bool) -> Box<dyn Backend>;
 
     fn pace(&self) -> Pace;

@@ -96,7 +96,9 @@ impl Backend for Disk {
                     .map_while(|(inner, outer)| (!from.starts_with(inner)).then_some(outer)),
             );
         }
-        folders.into_iter().try_for_each(|dir| sync_directory(dir).map_err(|it| explain(dir, &it)))
+        folders
+            .into_iter()
+            .try_for_each(|dir| sync_directory(dir).map_err(|error| explain(dir, &error)))
     }
 
     fn remove(&self, objects: &[Location]) -> Result<()> {

@@ -57,7 +57,7 @@ impl Fault {
         Self { kind, detail: detail.into(), region: None }
     }
 
-    /// Of an answer whose status is no success.
+    /// Makes one of an answer whose status is no success.
     pub(super) fn from_answer(head: &Parts, body: &[u8]) -> Self {
         // The code is shown, and the region goes into a host name.
         let is_word = |word: &String| {
@@ -91,7 +91,7 @@ impl Fault {
         Self { kind, detail: format!("{status} {code}").trim_end().to_owned(), region }
     }
 
-    /// Of an error from object_store or its HTTP client, which may carry a fault of ours.
+    /// Makes one of an error from object_store or its HTTP client, which may carry a fault of ours.
     pub(super) fn from_error(error: impl Error + 'static) -> Self {
         if let Some(fault) = causes(&error).find_map(|cause| cause.downcast_ref::<Self>()) {
             return fault.clone();

@@ -123,7 +123,7 @@ impl Location {
         }
     }
 
-    /// The same place, named so that it means the same from any working directory.
+    /// Returns the same place, named so that it means the same from any working directory.
     pub fn absolute(&self) -> Self {
         let Self::Disk(path) = self else { return self.clone() };
         let path = std::path::absolute(path).unwrap_or_else(|_| path.clone());

@@ -116,7 +116,7 @@ impl Storage {
                 return Ok(None);
             }
             // A bucket's policy may hide all above the output, and a store there too.
-            let recipes = self.open(&folder).and_then(|it| it.size_of("pff/recipes/zarr.json"));
+            let recipes = self.open(&folder).and_then(|dir| dir.size_of("pff/recipes/zarr.json"));
             let is_housekeeping =
                 StoreName::parse(&folder.to_string()).kind == StoreKind::Housekeeping;
             if is_housekeeping || matches!(recipes, Ok(Some(_))) {

@@ -63,7 +63,7 @@ impl RangedAnswer {
     }
 }
 
-/// Of `bytes START-LAST/SIZE`.
+/// Parses `bytes START-LAST/SIZE`.
 fn start_and_size(content_range: &str) -> Option<(u64, u64)> {
     let (range, size) = content_range.trim().strip_prefix("bytes ")?.split_once('/')?;
     Some((range.split_once('-')?.0.parse().ok()?, size.parse().ok()?))

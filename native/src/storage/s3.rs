@@ -38,7 +38,8 @@ impl Account {
         let (is_virtual_hosted, connection) = (profile.is_virtual_hosted(), Connection(http));
         let checksums =
             profile.setting(&["AWS_REQUEST_CHECKSUM_CALCULATION"], "request_checksum_calculation");
-        let sends_checksums = !checksums.is_some_and(|it| it.eq_ignore_ascii_case("when_required"));
+        let sends_checksums =
+            !checksums.is_some_and(|checksum| checksum.eq_ignore_ascii_case("when_required"));
         Ok(Self {
             access,
             region,

@@ -11,7 +11,7 @@ use pano_core::Result;
 use super::Upload;
 use super::disk_fault::explain;
 
-/// Of a larger file, each such piece starts on its way to the disk as soon as it is written.
+/// In a larger file, each such piece starts on its way to the disk as soon as it is written.
 const PIECE_BYTES: u64 = 4 << 20;
 /// The largest unit of the page cache.
 const PAGE_BYTES: u64 = 2 << 20;

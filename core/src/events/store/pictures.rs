@@ -64,7 +64,7 @@ impl EventsStore {
         for batch in events.flat_map(|events| in_parts(events, BATCH as u64)) {
             let frames = frames.floats(source, batch.clone()).await?;
             let frames: Vec<_> =
-                frames.iter().map(|&it| (it >= 0.0).then_some(it as u32)).collect();
+                frames.iter().map(|&frame| (frame >= 0.0).then_some(frame as u32)).collect();
             let sizes = sizes.floats(source, batch.clone()).await?;
             let windows = windows.floats(source, batch).await?;
             pixels.load(frames.iter().flatten().copied()).await?;

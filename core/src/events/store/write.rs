@@ -53,7 +53,10 @@ pub async fn write<S: Source>(
             false => StoreKind::Events.format(),
         },
         run: run.to_owned(),
-        settings: events.streams.first().map_or_else(EventSettings::default, |it| it.settings),
+        settings: events
+            .streams
+            .first()
+            .map_or_else(EventSettings::default, |stream| stream.settings),
         streams: Vec::new(),
         coincidences: events.coincidences.summary.clone(),
         table_bytes: table::csv_header().len() as u64,

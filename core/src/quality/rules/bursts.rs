@@ -30,11 +30,11 @@ pub(in crate::quality) struct Burst {
 /// The largest first.
 pub(in crate::quality) fn find(course: &Course, rates: &Rates) -> Vec<Burst> {
     let mut high = rates.departures(RateFactors::default());
-    high.retain(|it| it.bad.reason == Reason::HighRate && it.is_sure());
+    high.retain(|departure| departure.bad.reason == Reason::HighRate && departure.is_sure());
     high.sort_by(|a, b| b.triggers.total_cmp(&a.triggers));
     let burst = |Departure { bad, .. }| {
         let first = course.bins.partition_point(|bin| bin.latest_ns < bad.start_ns);
-        let mut bins = course.bins[first..].iter().take_while(|it| it.earliest_ns <= bad.end_ns);
+        let mut bins = course.bins[first..].iter().take_while(|bin| bin.earliest_ns <= bad.end_ns);
         let mut whole = *bins.next()?;
         bins.for_each(|bin| whole.absorb(bin));
         Some(Burst { bad, whole, usual_hz: rates.usual * 1e9 })
@@ -94,7 +94,7 @@ impl Burst {
         }
         let mostly = |quabo: usize| match sample {
             Some(_) => {
-                brightest.iter().filter(|it| it.0 == quabo).count() * 3 > brightest.len() * 2
+                brightest.iter().filter(|pixel| pixel.0 == quabo).count() * 3 > brightest.len() * 2
             }
             None => u64::from(whole.by_quabo[quabo]) * 3 > whole.frames * 2,
         };
@@ -102,7 +102,8 @@ impl Burst {
         // The pixels of ph256 are told apart only by their quabo.
         let is_named = |its: usize| quabo.map_or(!product.is_single_quabo(), |quabo| quabo == its);
         let often = super::pixels::often(&brightest, BRIGHTEST_IN_ONE_OF).into_iter();
-        let pixels: Vec<_> = often.filter(|(it, _)| is_named(it.0)).map(|(it, _)| it.1).collect();
+        let pixels: Vec<_> =
+            often.filter(|(pixel, _)| is_named(pixel.0)).map(|(pixel, _)| pixel.1).collect();
         let mut text = format!(
             "{} triggered {} in {} from {}, where {} Hz is usual",
             quabo.map_or("the module".to_owned(), |quabo| format!("quabo {quabo}")),

@@ -25,7 +25,7 @@ pub(in crate::quality) struct Gaps {
     pub listed: Vec<Step>,
     pub count: u64,
     pub total_ns: i64,
-    /// Those of `listed`, and shorter pauses that may form a pattern with them.
+    /// The steps of `listed`, and shorter pauses that may form a pattern with them.
     pauses: Vec<Step>,
     span_ns: i64,
 }

@@ -57,10 +57,11 @@ impl Departure {
 impl Rates {
     /// What the stream's other `bad_intervals` explain takes no part.
     pub(crate) fn new(rate_segments: &[RateSegment], bad_intervals: &[BadInterval]) -> Self {
-        let is_pause = |it: &&BadInterval| matches!(it.reason, Reason::NoData | Reason::OtherMode);
+        let is_pause =
+            |bad: &&BadInterval| matches!(bad.reason, Reason::NoData | Reason::OtherMode);
         let pauses =
-            bad_intervals.iter().filter(|it| it.quabo.is_none()).filter(is_pause).collect();
-        let blind = bad_intervals.iter().filter(|it| it.reason == Reason::BiasOff).collect();
+            bad_intervals.iter().filter(|bad| bad.quabo.is_none()).filter(is_pause).collect();
+        let blind = bad_intervals.iter().filter(|bad| bad.reason == Reason::BiasOff).collect();
         let live = |&segment: &RateSegment| {
             let ns_in = |times: &Intervals| {
                 times.ns_in(TimeSpan::new(segment.start_ns, segment.end_ns)) as f64
@@ -73,11 +74,11 @@ impl Rates {
         let mut by_rate = rate_segments.clone();
         by_rate.sort_by(|a, b| a.rate().total_cmp(&b.rate()));
         // One long pause that no rule has named is not the usual rate.
-        let most_triggers = by_rate.iter().map(|it| it.segment.triggers).fold(0.0, f64::max);
-        by_rate.retain(|it| it.segment.triggers > 1.0 || most_triggers <= 1.0);
-        let mut left_ns = by_rate.iter().map(|it| it.ns).sum::<f64>() / 2.0;
-        let middle = by_rate.iter().find(|it| {
-            left_ns -= it.ns;
+        let most_triggers = by_rate.iter().map(|live| live.segment.triggers).fold(0.0, f64::max);
+        by_rate.retain(|live| live.segment.triggers > 1.0 || most_triggers <= 1.0);
+        let mut left_ns = by_rate.iter().map(|live| live.ns).sum::<f64>() / 2.0;
+        let middle = by_rate.iter().find(|live| {
+            left_ns -= live.ns;
             left_ns <= 0.0
         });
         Self { usual: middle.map_or(0.0, Live::rate), rate_segments }
@@ -190,10 +191,11 @@ mod tests {
             found.retain(Departure::is_sure);
             // The night joins those that a short break parts.
             assert!(
-                found.iter().all(|it| Some(it.bad.reason) == expected),
+                found.iter().all(|departure| Some(departure.bad.reason) == expected),
                 "{usual_hz} to {hz} Hz"
             );
-            let spell_seconds = found.iter().map(|it| it.bad.ns()).sum::<i64>() as f64 / 1e9;
+            let spell_seconds =
+                found.iter().map(|departure| departure.bad.ns()).sum::<i64>() as f64 / 1e9;
             assert!(expected.is_none() || (spell_seconds / seconds - 1.0).abs() < 0.2, "{hz} Hz");
         }
     }

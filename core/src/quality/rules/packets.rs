@@ -26,7 +26,8 @@ pub(in crate::quality) fn findings(
     let lost = by_quabo(Kind::PacketLoss, packets.lost, sent, "lost", "packet", |list| {
         format!("{list}; check the network and the load on the recording host")
     });
-    findings.extend(lost.map(|it| Finding { frames: packets.lost.into_iter().max(), ..it }));
+    findings
+        .extend(lost.map(|finding| Finding { frames: packets.lost.into_iter().max(), ..finding }));
     findings.extend(by_quabo(Kind::PacketLoss, packets.restarts, sent, "did so", "time", |list| {
         format!("a packet counter repeated or went back, so packets came out of order or a board restarted: {list}")
     }));

@@ -15,7 +15,7 @@ const SURE_LOG_ODDS: f64 = 30.0;
 const SATURATED_SHARE: f64 = 0.03;
 
 pub(in crate::quality) struct Sky<'a> {
-    /// Those in which some light was looked at.
+    /// The bins in which some light was looked at.
     bins: Vec<&'a Bin>,
     /// By quabo; `None` for one that is never lit, or only saturated.
     usual: [Option<f64>; 4],

@@ -12,7 +12,7 @@ use crate::product::{CORNERS, QUABO_SIDE};
 /// always finer than the timeline's bins.
 const DENSE_BITS: u32 = 14;
 
-/// Of one quabo in some frames.
+/// The light of one quabo in some frames.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(in crate::quality) struct Light {
     pub frames: u32,
@@ -53,7 +53,7 @@ fn look<const SIZE: usize>(bytes: &[u8]) -> Light {
     Light { frames: 1, sum: sums.iter().sum::<u32>().into(), at_the_top: at_the_top.iter().sum() }
 }
 
-/// Those of `frames` whose light is looked at, as ranges with their steps.
+/// Returns the `frames` whose light is looked at, as ranges with their steps.
 pub(crate) fn looked_at(frames: Range<u64>) -> impl Iterator<Item = (Range<u64>, u64)> {
     let doublings = |frame: u64| (frame >> DENSE_BITS).checked_ilog2().map_or(0, |bits| bits + 1);
     (doublings(frames.start)..=doublings(frames.end)).map(move |doubling| {

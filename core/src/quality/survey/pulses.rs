@@ -21,7 +21,7 @@ pub(in crate::quality) struct PulseSurvey {
     pub seen: [u64; 4],
     /// All zeros.
     pub blank: [u64; 4],
-    /// Of ph256's quabo 2: only the top row is zeros.
+    /// The frames of ph256's quabo 2 in which only the top row is zeros.
     pub shifted: u64,
     pub first_blank: [Option<u64>; 4],
     pub first_shifted: Option<u64>,
@@ -46,7 +46,7 @@ impl PulseSurvey {
         with_data: &mut [bool; 4],
     ) -> Option<usize> {
         let mut brightest = None;
-        for (quabo, has_data) in with_data.iter_mut().enumerate().filter(|(_, it)| **it) {
+        for (quabo, has_data) in with_data.iter_mut().enumerate().filter(|(_, is_lit)| **is_lit) {
             let (top, left) = if product.is_single_quabo() { (0, 0) } else { CORNERS[quabo] };
             let glance = glance(&image[2 * (top * product.side() + left)..], 2 * product.side());
             self.seen[quabo] += 1;

@@ -18,7 +18,7 @@ pub(in crate::quality) struct Bin {
     pub first_frame: u64,
     pub last_frame: u64,
     pub frames: u64,
-    /// Those of them that are of the same shower as the frame before.
+    /// The frames that are of the same shower as the frame before.
     pub repeats: u64,
     /// Triggers, by the quabo that they came from or were brightest in.
     pub by_quabo: [u32; 4],
@@ -27,7 +27,7 @@ pub(in crate::quality) struct Bin {
     /// The rest are by quabo. The frames in which it arrived, and was no blank trigger.
     pub with_data: [u32; 4],
     pub light: [Light; 4],
-    /// Of the first frame that it timed.
+    /// Each quabo's stamp of the first frame that it timed.
     pub stamps: [Option<Stamp>; 4],
 }
 
@@ -63,15 +63,20 @@ impl Bin {
         with_data: [bool; 4],
     ) {
         self.frames += 1;
-        add_counts(&mut self.by_quabo, std::array::from_fn(|it| u32::from(brightest == Some(it))));
-        let unlocked = [TimeSource::Offset, TimeSource::Host].map(|it| u32::from(source == it));
+        add_counts(
+            &mut self.by_quabo,
+            std::array::from_fn(|quabo| u32::from(brightest == Some(quabo))),
+        );
+        let unlocked = [TimeSource::Offset, TimeSource::Host].map(|kind| u32::from(source == kind));
         add_counts(&mut self.unlocked, unlocked);
         add_counts(&mut self.with_data, with_data.map(u32::from));
     }
 
     #[inline]
     pub(super) fn stamp(&mut self, quabo: usize, frame: u64, time: FrameTime, packet: &Packet) {
-        if time.source != TimeSource::Host && self.stamps[quabo].is_none_or(|it| frame < it.frame) {
+        if time.source != TimeSource::Host
+            && self.stamps[quabo].is_none_or(|stamp| frame < stamp.frame)
+        {
             let (unix_ns, is_locked) = (time.unix_ns, time.source == TimeSource::Locked);
             self.stamps[quabo] =
                 Some(Stamp { frame, unix_ns, lag_ns: host_lag_ns(packet), is_locked });

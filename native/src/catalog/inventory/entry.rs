@@ -12,7 +12,7 @@ use crate::storage::Dir;
 pub const INVENTORY_DIR: &str = "pano-inventory";
 const FORMAT: u64 = 1;
 
-/// Of an L0 or a store of housekeeping. Only that store's writer adds to it.
+/// The record of an L0 or a store of housekeeping. Only that store's writer adds to it.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Entry {
     pano_inventory_format: u64,

@@ -38,7 +38,7 @@ impl fmt::Display for Loss {
                 listed(self.files.iter())
             ),
         };
-        let [output, run] = [self.output.to_string(), self.run.clone()].map(|it| quoted(&it));
+        let [output, run] = [self.output.to_string(), self.run.clone()].map(|text| quoted(&text));
         write!(
             formatter,
             "{what}. Put back a copy of the store or of the files, or else save what is left with \
@@ -68,9 +68,9 @@ impl HeldFiles {
             Ok(store) => store,
         };
         let files = match &store {
-            AnyStore::Stream(store) => {
-                store.origin().map(|it| it.source_files.iter().map(RecordedFile::from).collect())
-            }
+            AnyStore::Stream(store) => store
+                .origin()
+                .map(|origin| origin.source_files.iter().map(RecordedFile::from).collect()),
             AnyStore::Housekeeping(store) => {
                 let files = store.overview.source_files.iter().cloned();
                 Some(
@@ -84,7 +84,7 @@ impl HeldFiles {
         Ok(files.map(|files| Self { files, store, dir }))
     }
 
-    /// Those of its files for which it has all objects. It reads frames only where one is absent,
+    /// Returns the files for which it has all objects. It reads frames only where one is absent,
     /// since xarray leaves out an object that is all zeros.
     pub fn with_all_objects(&self) -> Result<Vec<RecordedFile>> {
         if matches!(self.dir.location(), Location::Http(_)) {
@@ -117,7 +117,7 @@ impl HeldFiles {
 
 /// Whether one of `files`, which are in `dir`, begins with the bytes of `file`.
 pub fn is_in_folder(file: &RecordedFile, dir: &Dir, files: &[(String, u64)]) -> Result<bool> {
-    let mut candidates = files.iter().filter(|it| is_same_file(&it.0, &file.name));
+    let mut candidates = files.iter().filter(|other| is_same_file(&other.0, &file.name));
     let Some((name, _)) = candidates.find(|(_, size)| *size >= file.size) else { return Ok(false) };
     let Some(expected) = &file.sample_hash else { return Ok(true) };
     match block_on(sample_hash(&dir.clone(), name, file.size)) {
@@ -131,7 +131,7 @@ impl Inventory {
     /// itself answers only for its own files.
     pub fn errors_of(&self, found: &Runs, selection: &Selection) -> Result<Vec<String>> {
         let is_wanted =
-            |run: &str| !found.is_the_run || found.runs.iter().any(|it| it.title() == run);
+            |run: &str| !found.is_the_run || found.runs.iter().any(|other| other.title() == run);
         let losses = self.losses(&found.runs, &[], selection, is_wanted)?;
         let told = losses.iter().map(|loss| format!("{}: {loss}", loss.run));
         Ok(self.errors.iter().cloned().chain(told).collect())
@@ -147,7 +147,7 @@ impl Inventory {
     ) -> Result<Vec<Loss>> {
         let runs: HashMap<_, _> = runs.iter().map(|run| (run.title(), run)).collect();
         let elsewhere: HashSet<_> =
-            other_stores.iter().map(|it| (it.size, &it.sample_hash)).collect();
+            other_stores.iter().map(|file| (file.size, &file.sample_hash)).collect();
         let is_elsewhere =
             |file: &RecordedFile| elsewhere.contains(&(file.size, &file.sample_hash));
         let items = self.items.iter().filter(|Item { entry, .. }| {
@@ -176,7 +176,7 @@ impl Inventory {
     ) -> Result<Option<Loss>> {
         let mut lost = Vec::from_iter(entry.files.iter().filter(|file| !is_elsewhere(file)));
         let mut is_known =
-            !entry.files.is_empty() || run.is_some_and(|it| it.has_input_of(&entry.store));
+            !entry.files.is_empty() || run.is_some_and(|run| run.has_input_of(&entry.store));
         // Converting holds such a store to the run's files, so a listing is enough here.
         let is_listed =
             |run: &Run| (*has_folder || entry.is_housekeeping()) && lists_all(run, entry);
@@ -210,7 +210,8 @@ impl Inventory {
 fn lists_all(run: &Run, entry: &Entry) -> bool {
     let mut names = HashSet::new();
     entry.files.iter().all(|file| {
-        names.insert(&file.name) && run.object(&file.name).is_some_and(|it| it.size >= file.size)
+        names.insert(&file.name)
+            && run.object(&file.name).is_some_and(|object| object.size >= file.size)
     })
 }
 
@@ -218,6 +219,6 @@ impl Selection {
     /// Whether the store at `path` is among those that are asked for.
     pub fn takes_store(&self, path: &str) -> bool {
         let stream = StoreName::parse(path).stream;
-        stream.map_or(!self.names_streams(), |it| self.takes(it.product, it.module))
+        stream.map_or(!self.names_streams(), |stream| self.takes(stream.product, stream.module))
     }
 }

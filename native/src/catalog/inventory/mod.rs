@@ -69,7 +69,7 @@ impl Inventory {
         let mut keys = Vec::new();
         if names.contains(INVENTORY_DIR) {
             let files = dir.child(INVENTORY_DIR).entries()?.files.into_keys();
-            keys.extend(files.filter(|it| it.ends_with(".json") && !it.starts_with('.')));
+            keys.extend(files.filter(|file| file.ends_with(".json") && !file.starts_with('.')));
         }
         let read = |name: &String| Entry::read(&dir.clone(), &format!("{INVENTORY_DIR}/{name}"));
         let mut saved = Vec::new();
@@ -107,7 +107,9 @@ impl Inventory {
     pub fn forgotten_runs(&self) -> HashSet<&str> {
         let runs = |forgotten| {
             let of_streams = self.entries().filter(|entry| !entry.is_housekeeping());
-            of_streams.filter(move |it| it.forgotten == forgotten).map(|entry| entry.run.as_str())
+            of_streams
+                .filter(move |entry| entry.forgotten == forgotten)
+                .map(|entry| entry.run.as_str())
         };
         let kept: HashSet<_> = runs(false).collect();
         runs(true).filter(|run| !kept.contains(run)).collect()
@@ -121,11 +123,13 @@ impl Inventory {
 
     /// Takes back those of the forgotten stores that are still there, and are `is_wanted`.
     pub fn remember(&mut self, is_wanted: impl Fn(&Entry) -> bool) -> Result<()> {
-        for item in self.items.iter_mut().filter(|it| it.entry.forgotten && is_wanted(&it.entry)) {
+        for item in
+            self.items.iter_mut().filter(|item| item.entry.forgotten && is_wanted(&item.entry))
+        {
             let held = HeldFiles::read(&self.folders[item.folder].child(&item.entry.store))?;
             if let Some(held) = held {
                 let as_recorded = |file: RecordedFile| {
-                    let is_it = |it: &&RecordedFile| it.size == file.size && it.is_within(&file);
+                    let is_it = |old: &&RecordedFile| old.size == file.size && old.is_within(&file);
                     item.entry.files.iter().find(is_it).cloned().unwrap_or(file)
                 };
                 item.entry.files = held.files.into_iter().map(as_recorded).collect();
@@ -161,7 +165,8 @@ impl Inventory {
 fn unrecorded(dir: &Dir, names: &BTreeSet<String>, saved: &[Entry]) -> Result<Vec<Entry>> {
     let known: HashSet<_> = saved.iter().map(|entry| entry.store.as_str()).collect();
     let known_runs: HashSet<_> = saved.iter().map(|entry| entry.run.as_str()).collect();
-    let is_l0 = |name: &str| StoreName::parse(name).stream.is_some_and(|it| it.level == Level::L0);
+    let is_l0 =
+        |name: &str| StoreName::parse(name).stream.is_some_and(|stream| stream.level == Level::L0);
     // Each comes with whether it was once finished. Those go first, since a manifest may change.
     let mut stores = Vec::new();
     for run in names.iter().filter_map(|name| RunName::from_manifest_folder(name)) {

@@ -23,7 +23,7 @@ impl Inventory {
             }
             let known = renamed.get(&folder).cloned();
             let Some(name) =
-                known.map_or_else(|| self.by_its_files(run, &present), |it| Ok(Some(it)))?
+                known.map_or_else(|| self.by_its_files(run, &present), |name| Ok(Some(name)))?
             else {
                 continue;
             };

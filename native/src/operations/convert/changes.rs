@@ -37,7 +37,7 @@ impl Wanted {
     /// Takes the settings of the L0 that is there, unless an archive's maps would change. How its
     /// frames are packed is no reason to write them again.
     pub fn keep_packing(&mut self) {
-        let Some(old) = self.existing.stream().and_then(|it| it.attributes.as_ref()) else {
+        let Some(old) = self.existing.stream().and_then(|store| store.attributes.as_ref()) else {
             return;
         };
         let are_archives = old.settings.is_archive() && self.settings.is_archive();
@@ -88,7 +88,7 @@ impl<'a> Recorded<'a> {
     pub fn recounted_files(&self, new: &Origin) -> Vec<String> {
         let change = |old: &SourceFile| {
             let mut files = new.source_files.iter();
-            let new = files.find(|it| it.name == old.name && it.frames != old.frames)?;
+            let new = files.find(|file| file.name == old.name && file.frames != old.frames)?;
             Some(format!("{} had {} whole frames and now has {}", old.name, old.frames, new.frames))
         };
         self.counted_files().filter_map(change).collect()
@@ -134,7 +134,11 @@ pub fn changes(existing: &Existing<Plan>, plan: &Plan, source: &Dir) -> Result<C
         if listings.is_some_and(|(old, new)| old != new) {
             list.push("its input's chunks have changed since it was begun".to_owned());
         }
-    } else if old.origin.run_configs.iter().any(|(name, it)| new.run_configs.get(name) != Some(it))
+    } else if old
+        .origin
+        .run_configs
+        .iter()
+        .any(|(name, config)| new.run_configs.get(name) != Some(config))
     {
         list.push("the run's JSON configs have changed".to_owned());
         input = input.max(InputChange::Changed);

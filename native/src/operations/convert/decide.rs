@@ -59,7 +59,7 @@ impl StreamDecision {
             Vec::from_iter(input.left_out_of(&plan))
         } else {
             if let Some(old) =
-                OnlyCopy::at(&wanted[0].existing)?.filter(|it| !it.files().is_empty())
+                OnlyCopy::at(&wanted[0].existing)?.filter(|old| !old.files().is_empty())
             {
                 let file = &old.files()[0].name;
                 return Err(wanted[0].existing.only_copy(&format!("{file} as it was")).into());
@@ -84,9 +84,10 @@ impl StreamDecision {
             let folders: Vec<_> = store.arrays.keys().map(|path| format!("{path}/")).collect();
             chunks = source.walk()?;
             chunks.retain(|key, _| {
-                !key.ends_with(METADATA_KEY) && folders.iter().any(|it| key.starts_with(it))
+                !key.ends_with(METADATA_KEY) && folders.iter().any(|folder| key.starts_with(folder))
             });
-            plan.origin.record_listing(chunks.iter().map(|(key, it)| (key.as_str(), it.size)));
+            plan.origin
+                .record_listing(chunks.iter().map(|(key, object)| (key.as_str(), object.size)));
         }
         let (findings, input) = (store.caveats(), Input::Store(Box::new(store)));
         let stores = vec![StoreDecision::new(&plan, wanted, (source, &input), context)?];
@@ -135,7 +136,7 @@ impl StreamDecision {
         self.stores.iter().filter(|store| matches!(store.action, Action::Keep | Action::Amend))
     }
 
-    /// Those that get new chunks.
+    /// Returns the stores that get new chunks.
     pub fn written(&self) -> impl Iterator<Item = &StoreDecision> {
         self.stores.iter().filter(|store| !matches!(store.action, Action::Keep | Action::Amend))
     }

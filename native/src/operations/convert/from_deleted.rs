@@ -27,9 +27,12 @@ impl Converting<'_> {
         };
         let own = names.iter().filter(|name| run.name.owns(name));
         let streams = own.filter_map(|name| StoreName::parse(name).stream);
-        let streams = streams.filter(|it| it.level == Level::L0).map(|it| (it.product, it.module));
-        let mut streams =
-            Vec::from_iter(streams.filter(|it| self.context.selection.takes(it.0, it.1)));
+        let streams = streams
+            .filter(|stream| stream.level == Level::L0)
+            .map(|stream| (stream.product, stream.module));
+        let mut streams = Vec::from_iter(
+            streams.filter(|stream| self.context.selection.takes(stream.0, stream.1)),
+        );
         streams.dedup();
         Ok(streams)
     }

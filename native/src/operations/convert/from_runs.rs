@@ -94,13 +94,16 @@ impl Converting<'_> {
                 decision,
             })
         };
-        let mut all = Vec::from_iter(run.listing.streams.iter().map(|it| (it.product, it.module)));
+        let mut all = Vec::from_iter(
+            run.listing.streams.iter().map(|stream| (stream.product, stream.module)),
+        );
         all.extend(self.stored_streams(run)?);
         all.sort();
         all.dedup();
         let streams = parallel_map(self.streams_at_once(), all.into_iter(), decide);
         let streams: Vec<_> = streams.into_iter().flatten().collect();
-        let has_news = |it: &Pending| it.decision.as_ref().map_or(true, StreamDecision::has_work);
+        let has_news =
+            |pending: &Pending| pending.decision.as_ref().map_or(true, StreamDecision::has_work);
         // A run of which nothing can be converted is never settled.
         let is_data =
             |(name, _): &(String, u64)| matches!(FileKind::from_name(name), FileKind::Data(_));
@@ -108,8 +111,10 @@ impl Converting<'_> {
         if self.only_news() && !is_all_left_out && !streams.iter().any(has_news) {
             // A kill may have come between the last store and its manifest.
             if !self.context.policy.dry_run {
-                let kept =
-                    streams.iter().flat_map(|it| &it.decision).flat_map(StreamDecision::kept);
+                let kept = streams
+                    .iter()
+                    .flat_map(|stream| &stream.decision)
+                    .flat_map(StreamDecision::kept);
                 for store in kept.filter(|store| store.existing.has_work_left()) {
                     store.existing.keep(&self.context.pipeline.console)?;
                 }
@@ -145,8 +150,11 @@ impl Converting<'_> {
         }
         self.upgrade(&mut stores[0])?;
         let l0 = stored_l0(&stores[0])?;
-        let Some(listed) =
-            run.listing.streams.iter().find(|it| (it.product, it.module) == (product, module))
+        let Some(listed) = run
+            .listing
+            .streams
+            .iter()
+            .find(|listed| (listed.product, listed.module) == (product, module))
         else {
             return l0.map_or(Ok(None), |l0| self.decide_from_l0(l0, stores, run_configs));
         };

@@ -42,7 +42,7 @@ impl Converting<'_> {
         self.finish(from)
     }
 
-    /// The same for `process`, as L0 of whichever kind it writes.
+    /// Converts stores for `process`, as L0 of whichever kind it writes.
     pub fn import(mut self, found: FoundStores, to: &Location) -> Result<Report> {
         self.add_stores(found, to)?;
         self.report.errors.iter().for_each(|error| self.context.pipeline.console.error(error));
@@ -59,15 +59,16 @@ impl Converting<'_> {
         self.report.errors.extend(found.losses.iter().map(|loss| format!("{}: {loss}", loss.run)));
         for found in found.stores {
             let (run, FoundStore { dir, folder, name, store }) = (found.run(), found);
-            let store = match store.map_err(Failure::from).and_then(|it| only_l0(&dir, it)) {
+            let store = match store.map_err(Failure::from).and_then(|store| only_l0(&dir, store)) {
                 Ok(store) => store,
                 Err(failure) => {
                     self.report.errors.push(failure.to_string());
                     continue;
                 }
             };
-            let named =
-                name.stream.map(|it| run.store(it.product, it.module, Level::L0, Layout::Nested));
+            let named = name
+                .stream
+                .map(|stream| run.store(stream.product, stream.module, Level::L0, Layout::Nested));
             let name = named.unwrap_or(format!("{}.zarr", name.stem));
             let rewritten =
                 "another program has rewritten it; restore its files, and convert those";
@@ -78,7 +79,10 @@ impl Converting<'_> {
                 Finding::warning(Kind::Incomplete, text)
             });
             let mut stream = self.decide_store(&dir, store, &name, Level::L0);
-            stream.decision.iter_mut().for_each(|it| it.findings.extend(caveat.clone()));
+            stream
+                .decision
+                .iter_mut()
+                .for_each(|decision| decision.findings.extend(caveat.clone()));
             let is_sound = stream.decision.is_ok();
             self.carry_out(&dir, None, vec![stream])?;
             if is_sound && !self.context.policy.dry_run && RunName::from_store_name(&name).is_some()
@@ -111,11 +115,11 @@ fn copy_records(from: &Dir, to: &Dir, run: &RunName, console: &Console) -> Resul
     {
         let mut entry = Entry::new(run, &run.path(StoreKind::Housekeeping), files);
         // Only that has the files' hashes.
-        for recorded in entry.on_record(from)?.into_iter().flat_map(|it| it.files) {
+        for recorded in entry.on_record(from)?.into_iter().flat_map(|entry| entry.files) {
             let same = entry
                 .files
                 .iter_mut()
-                .filter(|it| (&it.name, it.size) == (&recorded.name, recorded.size));
+                .filter(|file| (&file.name, file.size) == (&recorded.name, recorded.size));
             same.for_each(|file| file.sample_hash.clone_from(&recorded.sample_hash));
         }
         entry.add_to(to, |_| Ok(false))?;
@@ -134,7 +138,9 @@ fn open_l0(input: &Dir) -> Result<Store> {
     let store = match Contents::at(input, &Console::new(true)) {
         Ok(contents @ Contents::Store(_)) => {
             // Its exit code for a store of another kind was released as 1.
-            contents.into_stream_store(input).map_err(|it| Failure::Failed(it.to_string()))?
+            contents
+                .into_stream_store(input)
+                .map_err(|failure| Failure::Failed(failure.to_string()))?
         }
         Ok(contents) => contents.into_stream_store(input)?,
         Err(Failure::Core(error @ Error::Unfinished { .. })) => {

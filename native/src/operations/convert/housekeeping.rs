@@ -92,7 +92,7 @@ pub(super) fn convert(
         if parent.location() == l0.location() {
             put_on_record(run, l0)?;
         }
-        writer.publish(metadata)?.findings.iter().for_each(|it| console.warn(&it.text));
+        writer.publish(metadata)?.findings.iter().for_each(|finding| console.warn(&finding.text));
     }
     Ok(Some(report))
 }
@@ -104,7 +104,7 @@ fn check_nothing_is_dropped(existing: &Existing, run: &Run) -> Result<bool> {
     let Ok(AnyStore::Housekeeping(old)) = block_on(AnyStore::open(dir)) else { return Ok(false) };
     let stored = &old.overview.source_files;
     let has_bytes =
-        |(name, size): &(String, u64)| run.object(name).is_some_and(|it| it.size >= *size);
+        |(name, size): &(String, u64)| run.object(name).is_some_and(|object| object.size >= *size);
     let is_kept = stored.iter().all(has_bytes)
         && match block_on(old.compare(dir, &run.dir, stored)) {
             Err(Error::Differs { .. }) => false,

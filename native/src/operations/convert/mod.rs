@@ -109,12 +109,15 @@ impl<'a> Converting<'a> {
         let decisions = || streams.iter().flat_map(|stream| &stream.decision);
         let was_cut_off = run.map_or(Ok(false), |run| self.has_outdated_verdict(run))?;
         if !self.context.policy.dry_run && decisions().any(StreamDecision::has_work) {
-            let places =
-                || decisions().flat_map(|it| &it.stores).filter(|it| it.action != Action::Keep);
+            let places = || {
+                decisions()
+                    .flat_map(|decision| &decision.stores)
+                    .filter(|store| store.action != Action::Keep)
+            };
             // A folder whose stores are all kept may be read-only.
             let mut outputs = self.outputs.clone();
             outputs.retain(|dir| {
-                places().any(|it| it.existing.place.parent.location() == dir.location())
+                places().any(|place| place.existing.place.parent.location() == dir.location())
             });
             self.context.prepare_to_write(input, &outputs)?;
             for (dir, run) in outputs.iter().filter_map(|dir| Some(dir).zip(run)) {
@@ -127,7 +130,8 @@ impl<'a> Converting<'a> {
             && (is_stored || run.is_some_and(|run| !run.listing.streams.is_empty()));
         let (reported, mut unstored) = (self.report.housekeeping.len(), None);
         // It goes first, so that a run whose streams are all finished has it too.
-        if let Some(run) = run.filter(|_| is_settled || decisions().any(|it| !it.stores.is_empty()))
+        if let Some(run) =
+            run.filter(|_| is_settled || decisions().any(|decision| !decision.stores.is_empty()))
         {
             unstored = self.convert_housekeeping(run, is_settled)?;
         }
@@ -148,8 +152,11 @@ impl<'a> Converting<'a> {
             }
         }
         self.tell(named, &reports, verdict.as_ref());
-        if let Some(summary) =
-            self.report.runs.iter_mut().find(|it| run.is_some_and(|run| run.title() == it.name))
+        if let Some(summary) = self
+            .report
+            .runs
+            .iter_mut()
+            .find(|summary| run.is_some_and(|run| run.title() == summary.name))
         {
             summary.verdict = verdict;
         }
@@ -208,7 +215,7 @@ impl<'a> Converting<'a> {
         let result = decision.and_then(|decision| self.convert(&decision, &mut report));
         report.seconds = started.elapsed().as_secs_f64();
         report.is_empty = result.as_ref().map_or_else(
-            |it| matches!(it, Failure::Core(Error::BadPff { .. })),
+            |failure| matches!(failure, Failure::Core(Error::BadPff { .. })),
             |()| report.stores.is_empty(),
         );
         report.error = result.err().map(|failure| failure.to_string());

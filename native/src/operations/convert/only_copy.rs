@@ -64,7 +64,7 @@ impl OnlyCopy {
         Restorable::new(&self.dir, self.store.as_ref()?).ok()
     }
 
-    /// Those of its file of that `number`; `None` if it has none, or has lost them.
+    /// Returns the hashes of its file of that `number`; `None` if it has none, or has lost them.
     fn hashes(&self, number: usize) -> Result<Option<Hashes>> {
         let Some(restorable) = self.restorable() else { return Ok(None) };
         for recipes in [restorable.by_spare_recipes(), restorable].iter().rev() {

@@ -22,7 +22,7 @@ pub struct Report {
     pub runs: Vec<RunSummary>,
     pub streams: Vec<StreamReport>,
     pub housekeeping: Vec<HousekeepingReport>,
-    /// Those that belong to no one stream.
+    /// The warnings that belong to no one stream.
     pub warnings: Vec<String>,
     pub errors: Vec<String>,
 }
@@ -40,7 +40,7 @@ pub struct StreamReport {
     pub seconds: f64,
     pub stores: Vec<StoreReport>,
     pub findings: Vec<Finding>,
-    /// Of this call, and so not stored.
+    /// What is said of this call alone, and so is not stored.
     #[serde(skip)]
     pub remarks: Vec<Finding>,
     /// The texts of those among both that are warned of.

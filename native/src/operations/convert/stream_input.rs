@@ -67,7 +67,7 @@ impl StreamInput<'_> {
             && self
                 .run_configs
                 .iter()
-                .all(|(name, it)| old.origin.run_configs.get(name) == Some(it))
+                .all(|(name, config)| old.origin.run_configs.get(name) == Some(config))
             && self.has_the_files_of(wanted)
             && !wanted.existing.has_work_left()
             && !wanted.existing.is_older_than(files)
@@ -81,7 +81,7 @@ impl StreamInput<'_> {
             .listed
             .files
             .iter()
-            .map(|it| (&it.0, it.1)))
+            .map(|file| (&file.0, file.1)))
     }
 
     /// Whether all that has happened is that files were deleted which `l0` can give back.
@@ -120,7 +120,7 @@ impl StreamInput<'_> {
         let scan_all = strict && (overwrite || follows_growth) && any_exists;
         let mut index = block_on(Stream::probe(self.dir, self.listed))?;
         let recorded: Vec<_> =
-            stores.iter().filter_map(|it| Recorded::read(&it.existing)).collect();
+            stores.iter().filter_map(|wanted| Recorded::read(&wanted.existing)).collect();
         let is_disputed = |file: &FileIndex| {
             let mut counted = recorded.iter().flat_map(Recorded::counted_files);
             counted.any(|old| {

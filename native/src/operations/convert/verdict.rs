@@ -49,14 +49,16 @@ impl Converting<'_> {
         // A call that was refused changes nothing.
         let has_store = |stream: &StreamReport| {
             let good_time = verdict.good_time_of(stream.product, stream.module);
-            good_time.is_some_and(|it| it.good_seconds > Some(0.0))
+            good_time.is_some_and(|good_time| good_time.good_seconds > Some(0.0))
         };
-        let is_refused =
-            streams.iter().any(|it| it.error.is_some() && (!it.is_empty || has_store(it)))
-                && !streams.iter().any(StreamReport::has_written)
-                && !was_cut_off
-                && !self.lacks_verdict(run)?;
-        let may_be_half_done = streams.iter().any(|it| it.error.is_some() && !it.is_empty);
+        let is_refused = streams
+            .iter()
+            .any(|stream| stream.error.is_some() && (!stream.is_empty || has_store(stream)))
+            && !streams.iter().any(StreamReport::has_written)
+            && !was_cut_off
+            && !self.lacks_verdict(run)?;
+        let may_be_half_done =
+            streams.iter().any(|stream| stream.error.is_some() && !stream.is_empty);
         let keep = |dir: &Dir| {
             // Without a manifest there is no store to keep it beside.
             if !is_refused && manifest::stored(dir, &run.name)?.is_some() {
@@ -88,8 +90,8 @@ impl Converting<'_> {
     pub(super) fn lacks_verdict(&self, run: &Run) -> Result<bool> {
         let Context { config, policy, .. } = &*self.context;
         for dir in &self.outputs {
-            let is_current = |it: &ExpectedStreams| {
-                it.factors == config.good_time && it.rules == ExpectedStreams::RULES
+            let is_current = |expected: &ExpectedStreams| {
+                expected.factors == config.good_time && expected.rules == ExpectedStreams::RULES
             };
             match block_on(ExpectedStreams::read(dir, &run.name)) {
                 Ok(Some(expected)) if expected.has_not_ended && run.is_complete() => {

@@ -25,7 +25,7 @@ const LOOKS_AT_ONCE: usize = 16;
 pub struct StreamWriter<'a> {
     context: &'a Context,
     decision: &'a StreamDecision,
-    /// Those that are not to be kept.
+    /// The stores that are not to be kept.
     stores: Vec<&'a StoreDecision>,
     writer: Vec<StoreWriter>,
 }
@@ -149,8 +149,8 @@ impl<'a> StreamWriter<'a> {
             // A cluster's workers go by absolute locations.
             let places = [dir.location().clone(), dir.location().absolute()];
             let is_it =
-                |key: &&String| places.iter().any(|it| it.join(key).to_string() == *location);
-            let key = store.target().and_then(|it| it.objects.keys().find(is_it));
+                |key: &&String| places.iter().any(|place| place.join(key).to_string() == *location);
+            let key = store.target().and_then(|target| target.objects.keys().find(is_it));
             if key.is_some_and(|key| dir.remove([key.as_str()]).is_ok()) {
                 let reason =
                     format!("it was damaged ({reason}) and is removed; run the same command again");
@@ -211,7 +211,7 @@ impl Executor<Dir> for StreamWriter<'_> {
 
     fn recall<T: Accumulator>(&self, target: usize, plan: &Plan) -> Result<T> {
         Checkpoint::new::<T>(&self.writer[target].dir, plan)
-            .map_or(Ok(T::default()), |it| it.load())
+            .map_or(Ok(T::default()), |checkpoint| checkpoint.load())
     }
 
     async fn replan(&self, target: usize, old: &Plan, new: &Plan) -> Result<HashSet<String>> {

@@ -52,15 +52,17 @@ pub(super) fn has_all_frames(old: &Summary, existing: &Existing, run: &RunSource
     if !run.is_stored() && existing.is_older_than(&Vec::from_iter(&run.files()?)) {
         return Ok(false);
     }
-    let stored = || old.streams.iter().map(|it| (it.product, it.module, it.frames));
-    if run.is_unchanged_since(existing, stored().map(|it| (it.0, it.1)).collect())? {
+    let stored = || old.streams.iter().map(|stream| (stream.product, stream.module, stream.frames));
+    if run.is_unchanged_since(existing, stored().map(|stream| (stream.0, stream.1)).collect())? {
         return Ok(true);
     }
     // A copy comes with an old time, so its length has to tell. The store records no sizes, since
     // it is the same from PFF and from L0.
     let streams = run.open()?;
-    let now = streams.iter().map(|(_, it)| (it.product(), it.module().unwrap_or(0), it.frames()));
-    Ok(now.filter(|it| it.2 > 0).eq(stored().filter(|it| it.2 > 0)))
+    let now = streams
+        .iter()
+        .map(|(_, input)| (input.product(), input.module().unwrap_or(0), input.frames()));
+    Ok(now.filter(|stream| stream.2 > 0).eq(stored().filter(|stream| stream.2 > 0)))
 }
 
 /// How `streams`, each with its source, differ from those behind `old`. It reads all their frames.
@@ -80,8 +82,8 @@ pub fn compare_input(
 pub(super) fn compare_streams(old: &Summary, new: &[StreamSummary]) -> Changes {
     let mut changes = Changes::default();
     // A stream with no frames has no L0.
-    let (old_streams, new) = (old.streams.iter().filter(|it| it.frames > 0), new.iter());
-    let new: Vec<_> = new.filter(|it| it.frames > 0).collect();
+    let (old_streams, new) = (old.streams.iter().filter(|stream| stream.frames > 0), new.iter());
+    let new: Vec<_> = new.filter(|stream| stream.frames > 0).collect();
     for old in old_streams.clone() {
         let name = label(old.product, Some(old.module));
         let Some(new) = new.iter().find(|new| new.group() == old.group()) else {

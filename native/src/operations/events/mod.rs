@@ -58,7 +58,7 @@ fn search_run(
         _ => None,
     };
     let mut changes =
-        old.map_or_else(Changes::default, |it| changes::compare_settings(&it.summary, context));
+        old.map_or_else(Changes::default, |old| changes::compare_settings(&old.summary, context));
     let comparable = old.filter(|_| changes.list.is_empty());
     if let Some(old) = comparable {
         changes::add_of_basis(&old.summary, &basis, &mut changes);
@@ -127,8 +127,12 @@ fn is_beside_archives(found: &events::Events, run: &RunName, folder: &Dir) -> bo
         let l0 = block_on(Input::open_store(&folder.child(&stream.l0_name(run))));
         l0.is_ok_and(|l0| l0.store().is_some_and(Store::is_archive) && stream.is_recorded_in(&l0))
     };
-    let mut streams =
-        found.streams().iter().map(EventStream::summary).filter(|it| it.frames > 0).peekable();
+    let mut streams = found
+        .streams()
+        .iter()
+        .map(EventStream::summary)
+        .filter(|stream| stream.frames > 0)
+        .peekable();
     streams.peek().is_some() && streams.all(has_archive)
 }
 

@@ -50,7 +50,8 @@ pub fn print_summary(streams: &[StreamSummary], shared: &CoincidenceSummary) {
     }
     for StreamSummary { module, product, .. } in taking_part(streams).iter().map(|&at| &streams[at])
     {
-        let others = streams.iter().filter(|it| it.module == *module && it.product != *product);
+        let others =
+            streams.iter().filter(|stream| stream.module == *module && stream.product != *product);
         for other in others.filter(|other| other.events > 0).map(|other| other.product) {
             terminal::print(&format!(
                 "Module {module} takes part with {product}; pass --product {other} for its other stream."
@@ -96,7 +97,9 @@ fn print_streams(streams: &[StreamSummary]) {
     terminal::print(&terminal::table(&header, 1..8, streams.iter().map(row).collect()));
     for stream in streams {
         let name = label(stream.product, Some(stream.module));
-        remarks(stream).iter().for_each(|it| terminal::print(&one_line(&format!("{name}: {it}"))));
+        remarks(stream)
+            .iter()
+            .for_each(|remark| terminal::print(&one_line(&format!("{name}: {remark}"))));
     }
     if streams.iter().any(|stream| stream.good_seconds.is_none()) {
         terminal::print(
@@ -149,7 +152,8 @@ pub fn rate(hz: f64) -> String {
 fn print_counts(shared: &CoincidenceSummary) {
     let row = |name: String, counts: &MatchCounts| {
         let found = |found: Option<u64>| found.map_or("unknown".to_owned(), count);
-        let chance = |mean: Option<f64>| mean.map_or("unknown".to_owned(), |it| format!("{it:.1}"));
+        let chance =
+            |mean: Option<f64>| mean.map_or("unknown".to_owned(), |mean| format!("{mean:.1}"));
         vec![
             name,
             count(counts.count),
@@ -162,7 +166,8 @@ fn print_counts(shared: &CoincidenceSummary) {
     for pair in &shared.by_pair {
         let [a, b] = pair.modules;
         let mut name = format!("modules {a} and {b}");
-        if let Some((clock, ns)) = pair.clock.zip(pair.window_ns).filter(|it| it.0 != shared.clock)
+        if let Some((clock, ns)) =
+            pair.clock.zip(pair.window_ns).filter(|own| own.0 != shared.clock)
         {
             name += &format!(" ({}, {})", clock_name(clock), duration(ns));
         }

@@ -66,7 +66,9 @@ impl<'a> Destination<'a> {
             other => Some(other?),
         };
         let state = existing.as_ref().map_or(&State::Nothing, |existing| &existing.state);
-        if *state == State::Nothing && !is_file && existing.iter().all(|it| it.successor.is_none())
+        if *state == State::Nothing
+            && !is_file
+            && existing.iter().all(|existing| existing.successor.is_none())
         {
             Ok(())
         } else if *state == State::NotAStore || is_file != is_zip {
@@ -83,7 +85,7 @@ impl<'a> Destination<'a> {
         }
     }
 
-    /// Of the L0 stores, only an earlier export gives way, and only while the source has all its files.
+    /// Among L0 stores, only an earlier export gives way, and only while the source has all its files.
     fn check_nothing_is_lost(&self, existing: &Existing<Plan>) -> pano_core::Result<()> {
         let is_housekeeping = |path: &str| StoreName::parse(path).kind == StoreKind::Housekeeping;
         let is_of_a_store_below = |key: &String| {

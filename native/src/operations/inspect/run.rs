@@ -57,8 +57,8 @@ impl Inspection<'_> {
                 streams.extend(result.map_err(|error| errors.push(found.about(run, error))));
             }
             let night = factors.map(|factors| block_on(run.assessment(&run.dir, factors)));
-            let night =
-                night.and_then(|it| it.map_err(|error| errors.push(found.about(run, error))).ok());
+            let night = night
+                .and_then(|read| read.map_err(|error| errors.push(found.about(run, error))).ok());
             let housekeeping = self
                 .housekeeping(run, night.as_ref())
                 .map_err(|error| errors.push(found.about(run, error)));

@@ -56,7 +56,7 @@ impl Inspection<'_> {
         let scan =
             block_on(Scan::read(dir, &mut Input::Store(Box::new(store.clone())), self.pipeline))?;
         let mut read: Vec<_> =
-            store.frame_columns().iter().map(|it| it.path(store.layout)).collect();
+            store.frame_columns().iter().map(|column| column.path(store.layout)).collect();
         read.extend(store.images().map(|images| images.path.clone()));
         let others = store.arrays.values().filter(|array| !read.contains(&array.path));
         self.pipeline.decode_all(dir, others)?;

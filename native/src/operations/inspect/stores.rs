@@ -20,7 +20,7 @@ use pano_core::run::finished_stores;
 struct Opened {
     dir: Dir,
     store: AnyStore,
-    /// Of a stream, with `--scan`.
+    /// Only a stream has one, with `--scan`.
     scan: Option<Scan>,
 }
 
@@ -68,7 +68,9 @@ impl Inspection<'_> {
         for dir in paths.into_iter().map(|path| dir.child(&path)) {
             let scanned = match block_on(AnyStore::open(&dir)) {
                 Err(Error::Unfinished { .. }) if !was_finished(&dir) => Ok(()),
-                store => store.and_then(|it| self.pipeline.decode_all(&dir, it.arrays().values())),
+                store => {
+                    store.and_then(|store| self.pipeline.decode_all(&dir, store.arrays().values()))
+                }
             };
             interrupt::check()?;
             errors.extend(scanned.err().map(|error| Failure::from(error).to_string()));

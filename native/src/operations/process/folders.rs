@@ -21,7 +21,7 @@ pub struct Folders {
     pub(super) out: Dir,
     /// L0's, and then L1's unless L0 is an archive.
     pub(super) streams: Vec<Dir>,
-    /// That of the last of those, whose manifests the list of nights leads to.
+    /// The name of the last of those, whose manifests the list of nights leads to.
     pub(super) shown_name: &'static str,
     pub events: Dir,
     pub transients: Dir,
@@ -40,7 +40,7 @@ impl Folders {
 
     fn within(out: Dir, names: &[&'static str]) -> Self {
         let (streams, shown_name) =
-            (names.iter().map(|it| out.child(it)).collect(), names[names.len() - 1]);
+            (names.iter().map(|name| out.child(name)).collect(), names[names.len() - 1]);
         let (events, transients) = (out.child(shown_name), out.child(shown_name));
         Self { out, streams, shown_name, events, transients }
     }
@@ -49,7 +49,7 @@ impl Folders {
         self.streams.len() == ARCHIVE.len()
     }
 
-    /// Those of a call with `--archive` if this one is without, and the other way round.
+    /// Returns the folders of a call with `--archive` if this one is without, and the other way round.
     pub(super) fn others(&self) -> Self {
         Self::within(self.out.clone(), if self.are_archives() { LEVELS } else { ARCHIVE })
     }

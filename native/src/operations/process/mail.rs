@@ -29,7 +29,9 @@ pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool, 
         lines.extend(telescopes.iter().map(|line| format!("  {line}")));
     }
     if let Some(stored) = &processed.stored {
-        lines.extend(stored.showers.iter().flat_map(|it| [showers(it), coincidences(it)]));
+        lines.extend(
+            stored.showers.iter().flat_map(|summary| [showers(summary), coincidences(summary)]),
+        );
         lines.extend(stored.transients.iter().map(|(dir, store)| transients(dir, store)));
     }
     let warnings = processed.complaints.warnings.clone();
@@ -47,7 +49,7 @@ pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool, 
 
 /// In place of the mail, all that is wrong.
 pub(super) fn only_complain(Processed { run, complaints, .. }: &Processed, screen: &Console) {
-    if let Some(verdict) = run.verdict.as_ref().filter(|it| it.verdict == Grade::Bad) {
+    if let Some(verdict) = run.verdict.as_ref().filter(|verdict| verdict.verdict == Grade::Bad) {
         screen.warn(&format!("{}: the night is bad: {}", run.name, verdict.summary));
     }
     complaints.warnings.iter().for_each(|text| screen.warn(&format!("{}: {text}", run.name)));
@@ -57,7 +59,7 @@ pub(super) fn only_complain(Processed { run, complaints, .. }: &Processed, scree
 pub(super) fn print_tally(runs: &[Processed]) {
     let of_grade = |grade: Grade| {
         let verdicts = runs.iter().filter_map(|processed| processed.run.verdict.as_ref());
-        (verdicts.filter(|it| it.verdict == grade).count(), grade.to_string())
+        (verdicts.filter(|verdict| verdict.verdict == grade).count(), grade.to_string())
     };
     let mut parts =
         Vec::from([Grade::Good, Grade::Unknown, Grade::Mixed, Grade::Bad].map(of_grade));

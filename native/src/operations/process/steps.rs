@@ -63,9 +63,10 @@ impl Processed {
             context.config.writes_archives = folders.are_archives();
             let Report { mut runs, streams, housekeeping, .. } =
                 Converting::new(context, Mode::Write).convert_one_run(run, &folders.streams)?;
-            processed.is_news = streams.iter().any(|it| it.error.is_some() || it.has_written())
-                || housekeeping.iter().any(|it| it.action != Some(Action::Keep))
-                || (context.selection.complete_only && !streams.is_empty());
+            processed.is_news =
+                streams.iter().any(|stream| stream.error.is_some() || stream.has_written())
+                    || housekeeping.iter().any(|report| report.action != Some(Action::Keep))
+                    || (context.selection.complete_only && !streams.is_empty());
             (processed.run, processed.streams) = (runs.remove(0), streams);
             processed.search_and_list(context, run, &folders, index)
         });
@@ -128,17 +129,22 @@ impl Processed {
     fn gather(&mut self, of_steps: Complaints) {
         let of_the_night = self.run.verdict.as_ref().map(RankedFindings::new).unwrap_or_default();
         let showers = self.stored.as_ref().and_then(|stored| stored.showers.as_ref());
-        let of_clocks = showers.iter().flat_map(|it| it.coincidences.findings(&it.streams));
-        let warnings = of_the_night.warnings().cloned().chain(of_clocks.map(|it| it.text));
+        let of_clocks =
+            showers.iter().flat_map(|shower| shower.coincidences.findings(&shower.streams));
+        let warnings =
+            of_the_night.warnings().cloned().chain(of_clocks.map(|finding| finding.text));
         for warning in warnings.chain(of_steps.warnings) {
             if !self.complaints.warnings.contains(&warning) {
                 self.complaints.warnings.push(warning);
             }
         }
         self.complaints.errors = of_steps.errors;
-        let events = self.events.as_ref().and_then(|it| Some("events").zip(it.error.as_ref()));
-        let transients =
-            self.transients.as_ref().and_then(|it| Some("transients").zip(it.error.as_ref()));
+        let events =
+            self.events.as_ref().and_then(|report| Some("events").zip(report.error.as_ref()));
+        let transients = self
+            .transients
+            .as_ref()
+            .and_then(|report| Some("transients").zip(report.error.as_ref()));
         for (search, error) in events.into_iter().chain(transients) {
             let is_told = self.streams.iter().any(|stream| stream.error.as_ref() == Some(error));
             let why = if is_told {

@@ -27,7 +27,7 @@ const LOOK_INTERVAL: Duration = Duration::from_millis(200);
 pub(super) struct Turn {
     dir: Dir,
     lease: Option<Lease>,
-    /// Those of the calls that began before this one, each with its folder.
+    /// The claims of the calls that began before this one, each with its folder.
     earlier: Vec<(Dir, Claim)>,
 }
 

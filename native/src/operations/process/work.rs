@@ -30,8 +30,10 @@ impl Work {
             true => None,
             false => FoundStores::chosen(source, &context.selection).ok(),
         };
-        let of_stores =
-            stores.iter().flat_map(|found| &found.stores).filter_map(|it| it.name.run.clone());
+        let of_stores = stores
+            .iter()
+            .flat_map(|found| &found.stores)
+            .filter_map(|store| store.name.run.clone());
         let of_stores = BTreeSet::from_iter(of_stores);
         let l0_folders = [folders.streams[0].clone(), folders.others().streams[0].clone()];
         let mut inventory = Inventory::read(l0_folders)?.with_list(&folders.out);
@@ -62,7 +64,8 @@ impl Work {
     /// Writes the source's stores into the output, unless they lie there already.
     pub(super) fn import(&mut self, context: &mut Context, folders: &Folders) -> Result<()> {
         let Some(mut found) = self.stores.take() else { return Ok(()) };
-        let own = [folders.clone(), folders.others()].map(|it| it.streams[0].location().absolute());
+        let own = [folders.clone(), folders.others()]
+            .map(|folders| folders.streams[0].location().absolute());
         found.stores.retain(|store| !own.contains(&store.folder.location().absolute()));
         if found.stores.is_empty() {
             return Ok(());

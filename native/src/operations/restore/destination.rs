@@ -16,7 +16,7 @@ const SALVAGED_END: &str = ".salvaged";
 
 pub(super) struct Destination<'a> {
     pub folder: Dir,
-    /// That, and the other folders in which the run may have a module's files.
+    /// The run's folder, and the other folders in which the run may have a module's files.
     folders: Vec<(Dir, Entries)>,
     /// It is taken before the first file is written.
     lease: Option<Lease>,

@@ -36,7 +36,8 @@ pub fn restore(
             check_is_apart(found.dir.location(), &out.location().join(found.run().text()))?;
         }
     }
-    if stores.iter().any(|it| it.store.as_ref().is_ok_and(|store| obstacle(store).is_none())) {
+    if stores.iter().any(|found| found.store.as_ref().is_ok_and(|store| obstacle(store).is_none()))
+    {
         make_writable(to)?;
     }
     let is_one_store = matches!(&stores[..], [only] if only.dir.location() == from);
@@ -92,7 +93,8 @@ fn restore_store(
     }
     let destination = to.map(|(out, names)| Destination::open(out, names, store.module, pipeline));
     let mut destination = destination.transpose()?;
-    report.folder = destination.as_ref().map(|it| it.folder.location().to_string());
+    report.folder =
+        destination.as_ref().map(|destination| destination.folder.location().to_string());
 
     let bytes = restorable.files.iter().map(|file| file.size).fold(0, u64::saturating_add);
     let stage = if to.is_some() { "restoring" } else { "checking" };
@@ -118,7 +120,9 @@ fn restore_store(
         let error = result.err().map(for_restoring);
         let file =
             report.files.push_mut(FileReport { name, bytes: file.size, action, error, salvaged });
-        file.complaint(salvages || !is_damaged).iter().for_each(|it| pipeline.console.error(it));
+        file.complaint(salvages || !is_damaged)
+            .iter()
+            .for_each(|text| pipeline.console.error(text));
     }
     Ok(())
 }

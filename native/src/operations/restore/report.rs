@@ -90,7 +90,7 @@ impl StoreReport {
     pub fn from_loss(loss: &Loss, from: &Location) -> Self {
         let location = loss.store.as_ref().map_or(from, |store| store.location()).to_string();
         let stream = StoreName::parse(&location).stream;
-        let (product, module) = stream.map(|it| (it.product, it.module)).unzip();
+        let (product, module) = stream.map(|stream| (stream.product, stream.module)).unzip();
         let (run, error) = (loss.run.clone(), Some(loss.to_string()));
         Self { location, run, product, module, folder: None, files: Vec::new(), error }
     }

@@ -69,12 +69,12 @@ impl RunSource {
     /// Its streams, if they are PFF and the listing shows no fault.
     fn sound_pff_streams(&self) -> Option<Vec<(Product, u32)>> {
         let Origin::Pff(run) = &self.origin else { return None };
-        let is_sound =
-            run.listing.unusable.is_empty() && self.wanted(run).all(|it| it.conflict.is_none());
+        let is_sound = run.listing.unusable.is_empty()
+            && self.wanted(run).all(|listed| listed.conflict.is_none());
         is_sound.then(|| self.wanted(run).map(|listed| (listed.product, listed.module)).collect())
     }
 
-    /// Those that change with its frames: PFF files, zips, and the roots of stores.
+    /// Returns the objects that change with its frames: PFF files, zips, and the roots of stores.
     pub fn files(&self) -> Result<Vec<Object>> {
         if let Origin::Pff(run) = &self.origin {
             let files = self.wanted(run).flat_map(|listed| &listed.files);
@@ -167,7 +167,7 @@ impl RunSource {
         Ok(!is_older && self.sound_pff_streams() == Some(stored))
     }
 
-    /// Of `hk.pff`, or of what `hk.zarr` was made from.
+    /// Returns the size of `hk.pff`, or of what `hk.zarr` was made from.
     pub fn housekeeping_bytes(&self) -> u64 {
         let bytes = |files: &[(String, u64)]| files.iter().map(|(_, size)| size).sum();
         let store = match &self.origin {

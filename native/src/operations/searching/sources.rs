@@ -28,7 +28,7 @@ struct Choice<'a> {
 #[derive(Default)]
 pub(super) struct Sources {
     pub runs: Vec<RunSource>,
-    /// Those that belong to no one of `runs`.
+    /// The warnings that belong to no one of `runs`.
     pub warnings: Vec<String>,
     pub errors: Vec<String>,
 }
@@ -52,8 +52,9 @@ impl Sources {
             Err(Error::Unfinished { .. }) if has_runs() => {
                 let mut found = Runs::chosen(dir, selection)?;
                 let is_chosen = |file: &DataName| choice.takes(file.product, file.module);
-                let is_refused =
-                    |it: &LeftOut| context.policy.strict && it.file.iter().any(is_chosen);
+                let is_refused = |left_out: &LeftOut| {
+                    context.policy.strict && left_out.file.iter().any(is_chosen)
+                };
                 found.refuse_left_out(is_refused, WITHOUT_STRICT);
                 if !selection.complete_only {
                     found.announce(console);
@@ -97,7 +98,7 @@ impl Sources {
         sources
     }
 
-    /// Of its files, or else of its stores in `l0`. There is no run if it has no wanted stream.
+    /// Takes its files, or else its stores in `l0`. There is no run if it has no wanted stream.
     pub(super) fn from_one_run(
         run: &Run,
         l0: Option<&Dir>,
@@ -146,8 +147,12 @@ impl Sources {
         is_named: bool,
     ) -> pano_core::Result<Vec<StreamStore>> {
         let stream = |candidate: &StreamStore| (candidate.store.product, candidate.store.module);
-        candidates.sort_by_key(|it| {
-            (stream(it), it.store.level == Level::L1, it.store.writer != Writer::Pano)
+        candidates.sort_by_key(|candidate| {
+            (
+                stream(candidate),
+                candidate.store.level == Level::L1,
+                candidate.store.writer != Writer::Pano,
+            )
         });
         let mut kept: Vec<StreamStore> = Vec::new();
         for candidate in candidates {
@@ -178,13 +183,17 @@ impl Sources {
         for RunSource { name: run, .. } in &self.runs {
             let its = names.iter().map(|name| StoreName::parse(name));
             let its = its.filter(|name| name.run.as_deref() == Some(run.text()));
-            let mut told: Vec<_> =
-                its.filter_map(|it| it.stream).map(|it| (it.product, it.module)).collect();
+            let mut told: Vec<_> = its
+                .filter_map(|name| name.stream)
+                .map(|stream| (stream.product, stream.module))
+                .collect();
             let manifest = manifest::stored(dir, run).ok().flatten();
             let listed = manifest.iter().flat_map(|manifest| manifest.paths());
             for name in listed.filter(|name| choice.may_take(name)) {
                 if !names.iter().any(|here| StoreName::unzipped(here) == name) {
-                    told.extend(StoreName::parse(name).stream.map(|it| (it.product, it.module)));
+                    told.extend(
+                        StoreName::parse(name).stream.map(|stream| (stream.product, stream.module)),
+                    );
                     self.warnings.push(format!(
                         "{name} is in the manifest and is gone, so it takes no part"
                     ));
@@ -193,8 +202,8 @@ impl Sources {
             // The verdict tells of a list of expected streams that cannot be read, and of streams that are empty.
             let expected_streams =
                 block_on(ExpectedStreams::read(dir, run)).ok().flatten().unwrap_or_default();
-            let recorded = expected_streams.streams.iter().filter(|it| !it.is_empty);
-            for (product, module) in recorded.map(|it| (it.product, it.module)) {
+            let recorded = expected_streams.streams.iter().filter(|stream| !stream.is_empty);
+            for (product, module) in recorded.map(|stream| (stream.product, stream.module)) {
                 if choice.takes(product, module) && !told.contains(&(product, module)) {
                     self.warnings.push(format!(
                         "{} has {}, whose store is missing, so it takes no part; put it back, or convert the run again",
@@ -220,8 +229,9 @@ impl Choice<'_> {
     /// By a store's name alone, so that an unfinished one of another stream is no obstacle.
     fn may_take(self, name: &str) -> bool {
         let name = StoreName::parse(name);
-        name.stream.map_or(name.kind == StoreKind::Stream, |it| {
-            self.has_use_for(it.product, it.level) && self.takes(it.product, it.module)
+        name.stream.map_or(name.kind == StoreKind::Stream, |stream| {
+            self.has_use_for(stream.product, stream.level)
+                && self.takes(stream.product, stream.module)
         })
     }
 

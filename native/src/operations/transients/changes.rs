@@ -24,7 +24,8 @@ pub(super) fn compare(
     if !list.is_empty() {
         return Ok(Changes::to_settings(list));
     }
-    let stored = old.movies.iter().map(|it| (it.source.product, it.source.module)).collect();
+    let stored =
+        old.movies.iter().map(|movie| (movie.source.product, movie.source.module)).collect();
     let mut changes = Changes::default();
     if !context.selection.complete_only || !run.is_unchanged_since(existing, stored)? {
         let mut movies = run.open()?;
@@ -53,7 +54,10 @@ pub fn compare_frames(
     let mut changes = compare_sources(old, movies)?;
     for (source, movie) in movies {
         let its = (movie.product(), movie.module());
-        let old = old.movies.iter().find(|it| (it.source.product, Some(it.source.module)) == its);
+        let old = old
+            .movies
+            .iter()
+            .find(|movie| (movie.source.product, Some(movie.source.module)) == its);
         if let Some(old) = old.filter(|_| changes.list.is_empty())
             && block_on(frames_hash(source, movie, pipeline))? != old.frames_hash
         {
@@ -68,7 +72,7 @@ fn compare_sources(old: &Summary, movies: &[(Dir, Input)]) -> Result<Changes> {
     for (source, movie) in movies {
         new.push((block_on(MovieSource::read(source, movie))?, movie.frames()));
     }
-    let name = |it: &MovieSource| label(it.product, Some(it.module));
+    let name = |source: &MovieSource| label(source.product, Some(source.module));
     for old in old.movies.iter().filter(|old| old.frames > 0).map(|old| &old.source) {
         let (name, was) = (name(old), old.source_bytes);
         match new.extract_if(.., |(new, _)| new.group() == old.group()).next() {

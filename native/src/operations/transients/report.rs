@@ -92,7 +92,7 @@ pub fn print_movies(movies: &[MovieSummary]) {
     let header = ["movie", "frames", "good time", "transients", "set aside, not in good time"];
     terminal::print(&terminal::table(&header, 1..5, movies.iter().map(cells).collect()));
     for movie in movies {
-        for finding in movie.findings.iter().filter(|it| !it.is_warning()) {
+        for finding in movie.findings.iter().filter(|finding| !finding.is_warning()) {
             terminal::print(&one_line(&format!("{}: {}", name(movie), finding.text)));
         }
     }

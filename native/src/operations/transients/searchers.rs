@@ -26,7 +26,8 @@ impl KeptParts<'_> {
 }
 
 fn index_key(source: &Dir, movie: &Input) -> Result<String> {
-    let names: Vec<_> = movie.stream().iter().flat_map(|it| &it.files).map(|it| &it.name).collect();
+    let names: Vec<_> =
+        movie.stream().iter().flat_map(|stream| &stream.files).map(|file| &file.name).collect();
     let files = (names, block_on(MovieSource::read(source, movie))?);
     Ok(format!("{CHECKPOINT_START}{}.index.json", fingerprint(&files)))
 }

@@ -67,10 +67,13 @@ pub fn check(
     checksums.retain(|checksum| is_wanted(&checksum.file, run, selection));
     // The inventory answers for a file that was stored and has been deleted.
     let stored =
-        inventory.entries().filter(|entry| entry.run == run.title()).flat_map(|it| &it.files);
-    for deleted in stored.filter(|file| !run.files.iter().any(|it| is_same_file(&it.0, &file.name)))
+        inventory.entries().filter(|entry| entry.run == run.title()).flat_map(|entry| &entry.files);
+    for deleted in
+        stored.filter(|file| !run.files.iter().any(|other| is_same_file(&other.0, &file.name)))
     {
-        checksums.retain(|it| it.size != deleted.size || !is_same_file(&it.file, &deleted.name));
+        checksums.retain(|checksum| {
+            checksum.size != deleted.size || !is_same_file(&checksum.file, &deleted.name)
+        });
     }
     let bytes = checksums.iter().map(|checksum| checksum.size).fold(0, u64::saturating_add);
     let progress = pipeline.console.progress("the recorder's checksums".to_owned(), bytes, bytes);

@@ -134,15 +134,21 @@ pub(super) fn others(run: &Run) -> Vec<RunFile> {
         };
         RunFile { location: place, ..RunFile::new(run, &name, Some(why.to_owned())) }
     };
-    run.all_entries().into_iter().map(other).filter(|it| !checked.contains(&it.location)).collect()
+    run.all_entries()
+        .into_iter()
+        .map(other)
+        .filter(|file| !checked.contains(&file.location))
+        .collect()
 }
 
 pub(super) fn print(files: &[RunFile], run: &str) {
-    let of_run =
-        |restorable| files.iter().filter(move |it| it.run == run && it.restorable == restorable);
+    let of_run = |restorable| {
+        files.iter().filter(move |file| file.run == run && file.restorable == restorable)
+    };
     let can: Vec<_> = of_run(true).map(|file| file.name.clone()).collect();
     terminal::print_section("restore gives these files back, byte for byte", &can);
-    let line = |it: &RunFile| format!("{}: {}", it.name, it.reason.as_deref().unwrap_or_default());
+    let line =
+        |file: &RunFile| format!("{}: {}", file.name, file.reason.as_deref().unwrap_or_default());
     let cannot: Vec<_> = of_run(false).map(line).collect();
     terminal::print_section("the stores cannot give these back, so keep them", &cannot);
 }

@@ -62,7 +62,9 @@ pub(super) fn verify(
             }
         }
         for (product, module) in recorded {
-            if !streams.iter().any(|(_, it)| (it.product(), it.module()) == (product, Some(module)))
+            if !streams
+                .iter()
+                .any(|(_, input)| (input.product(), input.module()) == (product, Some(module)))
             {
                 let deleted = StreamFiles { product, module, files: Vec::new(), conflict: None };
                 streams.extend(thinned_l0(run, &deleted, l0));
@@ -82,14 +84,18 @@ pub(super) fn verify(
             }
         }
         AnyStore::Events(store) if kind == StoreKind::Events => {
-            let recorded = store.summary.streams.iter().map(|it| (it.product, it.module));
+            let recorded =
+                store.summary.streams.iter().map(|stream| (stream.product, stream.module));
             let mut streams = open_streams(recorded.collect())?;
             differences
                 .extend(changes::compare_input(&store.summary, &mut streams, pipeline)?.list);
         }
         AnyStore::Transients(store) if kind == StoreKind::Transients => {
-            let recorded =
-                store.summary.movies.iter().map(|it| (it.source.product, it.source.module));
+            let recorded = store
+                .summary
+                .movies
+                .iter()
+                .map(|movie| (movie.source.product, movie.source.module));
             let mut movies = open_streams(recorded.collect())?;
             differences.extend(
                 transients::changes::compare_frames(&store.summary, &mut movies, pipeline)?.list,

@@ -59,7 +59,7 @@ pub(super) fn thinned_l0(run: &Run, listed: &StreamFiles, parent: &Dir) -> Optio
 /// Whether `parent` has anything of the stream's L0.
 pub(super) fn is_begun(run: &Run, listed: &StreamFiles, parent: &Dir) -> bool {
     let name = run.name.store(listed.product, listed.module, Level::L0, Layout::Nested);
-    let has_folder = parent.child(&name).entries().is_ok_and(|it| !it.directories.is_empty());
+    let has_folder = parent.child(&name).entries().is_ok_and(|entry| !entry.directories.is_empty());
     has_folder
         || !matches!(open_store(run, listed, Level::L0, parent), Err(Error::Unfinished { .. }))
 }

@@ -28,7 +28,7 @@ pub(super) struct Data {
     stores: BTreeMap<String, Offer>,
     /// Each run's, by key.
     manifests: BTreeMap<String, Bytes>,
-    /// Likewise. The viewer reads from it which streams the run should have.
+    /// Each run's verdict, by its key. The viewer reads from it which streams the run should have.
     verdicts: BTreeMap<String, Bytes>,
     nights: Nights,
 }

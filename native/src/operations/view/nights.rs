@@ -20,7 +20,7 @@ const RUNS_AT_ONCE: usize = 16;
 pub(super) struct Nights {
     /// By run: the folder that has its verdict if any has, and its stores.
     stored: BTreeMap<String, (Dir, Vec<Dir>)>,
-    /// Those of runs that have no stores.
+    /// The entries of runs that have no stores.
     entries: Vec<RunEntry>,
     index: OnceLock<Bytes>,
 }

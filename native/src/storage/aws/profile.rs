@@ -13,7 +13,7 @@ const KEY_NAMES: [&str; 4] =
 
 pub struct Profile {
     pub(super) name: String,
-    /// Of both files together.
+    /// The sections of both files together.
     sections: BTreeMap<Title, Settings>,
 }
 

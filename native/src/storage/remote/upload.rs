@@ -21,7 +21,7 @@ pub(super) struct RemoteUpload {
     /// The server's name for it, from the first part until it is finished.
     id: Option<String>,
     parts: Vec<PartId>,
-    /// Of all that has been appended.
+    /// The length of all that has been appended.
     length: u64,
     hash: Xxh3,
 }

@@ -92,10 +92,11 @@ fn pixel_finding(
 /// By row and column of a movie, the pixels that its `findings` say to mask.
 pub(crate) fn named_by(findings: &[Finding]) -> [bool; MODULE_PIXELS] {
     use Kind::{CopiedPixel, DeadPixel, GlitchingPixel, NoisyPixel};
-    let is_of_pixels =
-        |it: &&Finding| matches!(it.kind, NoisyPixel | GlitchingPixel | CopiedPixel | DeadPixel);
+    let is_of_pixels = |finding: &&Finding| {
+        matches!(finding.kind, NoisyPixel | GlitchingPixel | CopiedPixel | DeadPixel)
+    };
     let (mut is_named, side) = ([false; MODULE_PIXELS], 2 * QUABO_SIDE);
-    for &[x, y] in findings.iter().filter(is_of_pixels).flat_map(|it| &it.pixels) {
+    for &[x, y] in findings.iter().filter(is_of_pixels).flat_map(|finding| &finding.pixels) {
         if x < side && y < side {
             is_named[y * side + x] = true;
         }

@@ -44,7 +44,7 @@ struct Moments {
     mean: f32,
     /// From the differences between consecutive frames, which a drifting sky does not enter.
     variance: f32,
-    /// Likewise, its covariance with the sum of its neighbours; 0 if it is far from restless.
+    /// The pixel's covariance with the sum of its neighbours; 0 if it is far from restless.
     shared: f32,
 }
 
@@ -89,7 +89,7 @@ pub(crate) async fn findings(
         |&quabo: &usize| quabos[quabo].seen > 0 && quabos[quabo].blank == quabos[quabo].seen;
     let blank = (0..4).filter(is_blank).filter(|_| is_lit);
     let mut findings =
-        Vec::from_iter(blank.map(|it| blank_quabo(product, it, "in all sampled frames")));
+        Vec::from_iter(blank.map(|quabo| blank_quabo(product, quabo, "in all sampled frames")));
     let frozen = Vec::from_iter((0..4).filter(|&quabo| quabos[quabo].is_frozen(product)));
     let text = format!(
         "the picture never changes in quabo {}, not even by its noise; do not use it, and restart the board",
@@ -109,7 +109,7 @@ pub(crate) async fn always_bad(
 ) -> Result<Vec<Finding>> {
     Ok(odd(product, &sample(reader, product, frames).await?, false)
         .into_iter()
-        .filter_map(|it| left_out(it.kind, it.pixels, None))
+        .filter_map(|finding| left_out(finding.kind, finding.pixels, None))
         .collect())
 }
 
@@ -174,14 +174,19 @@ impl QuaboSample {
     /// For each pixel, whether another of the quabo mostly has the same value.
     fn copies(&self) -> [bool; QUABO_PIXELS] {
         let mut is_copy = [false; QUABO_PIXELS];
-        let values = |cell| Vec::from_iter(self.pictures.iter().map(|it| it[cell] as u16));
+        let values =
+            |cell| Vec::from_iter(self.pictures.iter().map(|picture| picture[cell] as u16));
         let equal =
             |a: &[u16], b: &[u16]| a.iter().zip(b).map(|(a, b)| u16::from(a == b)).sum::<u16>();
         let frames = self.pictures.len() as u16;
         let mut varying = Vec::from_iter((0..QUABO_PIXELS).map(|cell| (cell, values(cell))));
-        varying.retain(|(_, it)| it.len() >= LEAST_FRAMES && equal(it, &it[1..]) * 6 < frames);
+        varying.retain(|(_, values)| {
+            values.len() >= LEAST_FRAMES && equal(values, &values[1..]) * 6 < frames
+        });
         for (at, (cell, values)) in varying.iter().enumerate() {
-            for (other, _) in varying[..at].iter().filter(|it| equal(values, &it.1) * 2 > frames) {
+            for (other, _) in
+                varying[..at].iter().filter(|pixel| equal(values, &pixel.1) * 2 > frames)
+            {
                 (is_copy[*cell], is_copy[*other]) = (true, true);
             }
         }
@@ -212,9 +217,9 @@ fn look_at_run(
         shared: 0.0,
     });
     // A pixel that keeps glitching has a large variance, so its noise is taken from its brightness.
-    let gain = median(moments.map(|it| it.for_brightness())).unwrap_or_default().max(1.0);
+    let gain = median(moments.map(|moment| moment.for_brightness())).unwrap_or_default().max(1.0);
     for (cell, moments) in
-        moments.iter_mut().enumerate().filter(|it| it.1.for_brightness() > 1.5 * gain)
+        moments.iter_mut().enumerate().filter(|pixel| pixel.1.for_brightness() > 1.5 * gain)
     {
         let product = |[before, now]: &[Picture; 2]| {
             let change = |at: usize| (now[at] - before[at]) as f32;
@@ -222,7 +227,7 @@ fn look_at_run(
         };
         moments.shared = pictures.array_windows().map(product).sum::<f32>() / steps / 2.0;
     }
-    let faint_star = FAINT_STAR * median(moments.map(|it| it.mean)).unwrap_or_default();
+    let faint_star = FAINT_STAR * median(moments.map(|moment| moment.mean)).unwrap_or_default();
     let least_variances: [_; QUABO_PIXELS] = std::array::from_fn(|cell| {
         let (mean, own) = (moments[cell].mean, (distances[cell] / steps).powi(2));
         (gain * (mean + 4.0)).max(if mean > faint_star { own } else { 0.0 })
@@ -294,17 +299,19 @@ fn odd(product: Product, quabos: &[QuaboSample; 4], is_thorough: bool) -> Vec<Fi
     let usual = |value: fn(Moments) -> f32| {
         median(pixels.iter().map(|pixel| value(pixel.moments))).unwrap_or(0.0)
     };
-    let has_noise = usual(|it| it.variance) >= LEAST_VARIANCE;
-    let (usual_mean, usual_ratio) = (usual(|it| it.mean), usual(Moments::for_brightness));
+    let has_noise = usual(|pixel| pixel.variance) >= LEAST_VARIANCE;
+    let (usual_mean, usual_ratio) = (usual(|pixel| pixel.mean), usual(Moments::for_brightness));
     let is_noisy = |Pixel { moments, .. }: &Pixel| {
         let may_twinkle =
             moments.mean > STAR * usual_mean && moments.variance.sqrt() < TWINKLE * moments.mean;
         has_noise && moments.for_brightness() > TIMES_USUAL * usual_ratio && !may_twinkle
     };
     let saturated: f32 = if product == Product::Img8 { u8::MAX.into() } else { u16::MAX.into() };
-    let is_dead =
-        |it: &Pixel| has_noise && it.moments.variance == 0.0 && it.moments.mean < saturated - 0.5;
-    let has_runs = quabos.iter().all(|it| it.runs.is_empty() || it.runs.len() >= LEAST_RUNS);
+    let is_dead = |pixel: &Pixel| {
+        has_noise && pixel.moments.variance == 0.0 && pixel.moments.mean < saturated - 0.5
+    };
+    let has_runs =
+        quabos.iter().all(|sample| sample.runs.is_empty() || sample.runs.len() >= LEAST_RUNS);
     // Where most pixels have jumped, some have done so in most runs by chance.
     let is_calm = median(pixels.iter().map(|pixel| pixel.jumps)) == Some(0);
     let is_restless = |Pixel { moments, .. }: &Pixel| {
@@ -323,7 +330,11 @@ fn odd(product: Product, quabos: &[QuaboSample; 4], is_thorough: bool) -> Vec<Fi
         (pixel.jumps >= least_jumps || (is_thorough && is_mild)) && !is_noisy(pixel)
     };
     let finding = |kind, is_odd: &dyn Fn(&Pixel) -> bool| {
-        odd_pixels(kind, pixels.iter().filter(|it| is_odd(it)).map(|it| it.place).collect(), None)
+        odd_pixels(
+            kind,
+            pixels.iter().filter(|pixel| is_odd(pixel)).map(|pixel| pixel.place).collect(),
+            None,
+        )
     };
     let findings = [
         finding(Kind::NoisyPixel, &is_noisy),

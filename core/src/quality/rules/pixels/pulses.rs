@@ -33,7 +33,7 @@ const TIMES_USUAL: i32 = 6;
 pub(in crate::quality) struct PulseSample {
     product: Product,
     quabos: [Option<Usual>; 4],
-    /// Of all the stream's frames.
+    /// How many there are among all the stream's frames.
     count: u64,
     /// The sampled frames.
     frames: Frames,
@@ -103,7 +103,8 @@ impl PulseSample {
             reader.read(run, &mut batch).await?;
             let times: Vec<_> = batch.times.iter().map(|time| time.unix_ns).collect();
             let is_usual = |ns| !busy.holds(ns) && !periodic::may_be_pulse(ns, &times, periods_ns);
-            for (_, (header, image)) in times.iter().zip(batch.iter()).filter(|it| is_usual(*it.0))
+            for (_, (header, image)) in
+                times.iter().zip(batch.iter()).filter(|frame| is_usual(*frame.0))
             {
                 kept.headers.push(*header);
                 kept.pixels.extend(image);
