@@ -23,7 +23,7 @@ class Host(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.root, self.prefix = Path(root), prefix
         self.requests = []
-        self.cors = self.ranges = True
+        self.cors = self.ranges = self.shows_content_range = True
         #: Given a request, it may block, and may return a status to answer with.
         self.interfere = lambda request: None
 
@@ -49,7 +49,8 @@ class _Handler(BaseHTTPRequestHandler):
         if status == 200:
             headers["Content-Type"] = mimetypes.guess_type(path)[0] or "application/octet-stream"
             if request.range and host.ranges:
-                first, last = map(int, re.fullmatch(r"bytes=(\d+)-(\d+)", request.range).groups())
+                first, last = re.fullmatch(r"bytes=(\d+)-(\d*)", request.range).groups()
+                first, last = int(first), int(last or path.stat().st_size)
                 with open(path, "rb") as file:
                     file.seek(first)
                     body = file.read(last + 1 - first)
@@ -61,6 +62,8 @@ class _Handler(BaseHTTPRequestHandler):
                 body = path.read_bytes()
         if host.cors:
             headers["Access-Control-Allow-Origin"] = "*"
+        if host.shows_content_range:
+            headers["Access-Control-Expose-Headers"] = "Content-Range"
         self.send_response(status)
         for name, value in {"Content-Length": len(body), **headers}.items():
             self.send_header(name, value)

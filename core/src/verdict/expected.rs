@@ -183,7 +183,6 @@ impl ExpectedStreams {
         }
         Self {
             streams,
-            has_not_ended: recorded.has_not_ended,
             has_housekeeping: self.has_housekeeping || recorded.has_housekeeping,
             unstored_housekeeping: recorded.unstored_housekeeping,
             files_left_out: self.files_left_out.max(recorded.files_left_out),

@@ -28,9 +28,10 @@ impl Converting<'_> {
             block_on(run.expected_streams_beside(&self.outputs[0], self.context.config.good_time))?;
         expected_streams.unstored_housekeeping =
             unstored.or(expected_streams.unstored_housekeeping);
-        if run.has_frames() {
-            expected_streams.has_not_ended = !copying::has_marker(run);
-        }
+        // A run that has been restored lacks the marker that it once had.
+        let recorded = block_on(ExpectedStreams::read(&self.outputs[0], &run.name)).ok().flatten();
+        let had_ended = recorded.map_or(run.is_absent, |recorded| !recorded.has_not_ended);
+        expected_streams.has_not_ended = !had_ended && !copying::has_marker(run);
         for stream in streams.iter().filter(|stream| stream.is_empty) {
             stream
                 .module
