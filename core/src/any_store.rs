@@ -39,7 +39,8 @@ impl AnyStore {
         Self::described_by(source, Documents::read(source).await?).await
     }
 
-    /// Also returns the root's copies of the other documents by their paths, and its own under the empty one.
+    /// Also returns the root's copies of the other documents by their paths, and its own under the
+    /// empty one.
     pub async fn open_with_documents(source: &impl Source) -> Result<(Self, Value)> {
         let documents = Documents::read(source).await?;
         let mut listed = documents.consolidated().cloned().unwrap_or_default();

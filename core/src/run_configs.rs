@@ -113,7 +113,7 @@ fn matches(pattern: &str, path: &str) -> bool {
         && pattern.split('.').zip(path.split('.')).all(part_matches)
 }
 
-/// A number, a flag, a list of them, or text that is no URL and names no status.
+/// A number, a flag, a list of them, or text that is no URL and names no account.
 fn is_plain(value: &Value) -> bool {
     match value {
         Value::Object(_) => false,

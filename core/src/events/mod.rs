@@ -3,7 +3,7 @@
 //!
 //! ```text
 //! every frame ─┬→ triggers → events ─┬→ good or not ─┬→ pedestals → pictures and shapes
-//!              └→ survey → bad intervals ───┘               └→ coincidences with other modules
+//!              └→ survey → bad time ─┘               └→ coincidences with other modules
 //! ```
 
 mod chance;

@@ -1,4 +1,5 @@
-//! The coarse levels of the overview and the time-lapse, made as the frames pass: a zip cannot be read back.
+//! The coarse levels of the overview and the time-lapse, made as the frames pass: a zip cannot be
+//! read back.
 
 use crate::Result;
 use crate::io::Sink;

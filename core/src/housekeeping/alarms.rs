@@ -1,4 +1,4 @@
-//! The readings that observers alarm at.
+//! The readings that should alarm an observer.
 
 use std::collections::BTreeMap;
 

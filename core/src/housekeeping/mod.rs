@@ -1,6 +1,7 @@
 //! `hk.pff`: what the boards, the White Rabbit switch, the weather station and the mounts report.
 //!
-//! It is read twice, a record at a time: for a [`HousekeepingSummary`], and then for its arrays and plots.
+//! It is read twice, a record at a time: for a [`HousekeepingSummary`], and then for its arrays and
+//! plots.
 
 mod alarms;
 mod fields;

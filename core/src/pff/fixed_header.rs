@@ -126,7 +126,8 @@ impl<const BYTES: usize, const NUMBERS: usize> Template<BYTES, NUMBERS> {
     }
 }
 
-/// Whether `fault` is 0 at every byte after the first. With no branches, this becomes a few vector compares.
+/// Whether `fault` is 0 at every byte after the first. With no branches, this becomes a few vector
+/// compares.
 #[inline(always)]
 fn all_zero<const BYTES: usize>(fault: impl Fn(usize) -> u8) -> bool {
     let mut faults = [0; LANES];

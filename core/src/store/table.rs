@@ -126,7 +126,8 @@ macro_rules! whole_cells {
 }
 pub(crate) use whole_cells;
 
-whole_cells!(u8, u16, i32, u32, i64, u64 => |value| Self::try_from(value).ok());
+whole_cells!(u8, u16, i32, u32, u64 => |value| Self::try_from(value).ok());
+whole_cells!(i64 => Some);
 whole_cells!(bool => |value| Some(value != 0));
 
 pub(crate) struct Table<Row: 'static>(pub &'static [Column<Row>]);

@@ -61,7 +61,8 @@ impl Transients {
     }
 }
 
-/// Each movie comes with the source that it was opened from. `night` has the run's list of expected streams and
+/// Each movie comes with the source that it was opened from. `night` has the run's list of expected
+/// streams and
 /// housekeeping.
 pub async fn find<S: Source>(
     inputs: Vec<(&S, Input)>,

@@ -9,7 +9,8 @@ use crate::housekeeping::{Downtime, board};
 use crate::quality::{BadInterval, Finding, Intervals, Kind, Severity};
 use crate::time::TimeSpan;
 
-/// Gives each status its module's bad intervals. Returns those of housekeeping's findings that concern the
+/// Gives each status its module's bad intervals. Returns those of housekeeping's findings that
+/// concern the
 /// run and are not told by a bad interval.
 pub(super) fn tie(
     housekeeping: Option<&(Vec<Finding>, Option<Downtime>)>,

@@ -2,7 +2,7 @@
 //! `docs/findings.md` states the rules.
 //!
 //! ```text
-//! expected streams, assessments, housekeeping → each stream's bad intervals → incidents → findings, and one sentence
+//! expected streams, assessments, housekeeping → bad intervals → incidents → findings, a sentence
 //! ```
 //!
 //! No frame is read here, so PFF, stores and the browser get the same verdict.
@@ -70,7 +70,7 @@ impl RunAssessment {
         self.streams.insert(0, (id, Some(assessment)));
     }
 
-    /// A stream of the list of expected streams that is never added counts as unread too.
+    /// An expected stream that is never added counts as unread too.
     pub fn add_unread_stream(&mut self, product: Product, module: Option<u32>) {
         self.streams.push((StreamId::new(product, module), None));
     }

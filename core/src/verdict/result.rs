@@ -120,7 +120,8 @@ impl Verdict {
             .find(|good_time| (good_time.product, good_time.module) == (product, module))
     }
 
-    /// What [`crate::store::RunName::verdict_key`] holds. Only the `expected_streams` is ever read back: the
+    /// What [`crate::store::RunName::verdict_key`] holds. Only the `expected_streams` is ever read
+    /// back: the
     /// rest follows from it and from the stores, whatever has become of those since.
     pub fn record(&self, expected_streams: &ExpectedStreams) -> Vec<u8> {
         let mut record = json!(self);

@@ -1,4 +1,5 @@
-//! The bad intervals that a stream cannot tell alone: they need the run's span, settings or other streams.
+//! The bad intervals that a stream cannot tell alone: they need the run's span, settings or other
+//! streams.
 
 use super::expected::ExpectedStreams;
 use super::interleave::Interleave;

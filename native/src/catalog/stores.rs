@@ -126,7 +126,8 @@ impl FoundStores {
             }),
             Err(Error::Cancelled) => return Err(Error::Cancelled),
             Err(error) => {
-                // A zip may hold its store in a folder, and zarr-python leaves a zarr.json wherever it looks.
+                // A zip may hold its store in a folder, and zarr-python leaves a zarr.json wherever
+                // it looks.
                 let may_hold_stores =
                     matches!(error, Error::Unfinished { .. } | Error::Unsupported { .. })
                         && !matches!(dir.location(), Location::Http(_))

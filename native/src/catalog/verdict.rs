@@ -27,7 +27,7 @@ pub fn record(
 
 /// To be called before a store of `run` in `dir` changes, so that a kill cannot leave a verdict
 /// that passes for that of the new stores.
-pub fn mark_verdict_outdated(dir: &Dir, run: &RunName) -> Result<()> {
+pub fn mark_outdated(dir: &Dir, run: &RunName) -> Result<()> {
     if dir.size_of(&run.verdict_key())?.is_some() {
         dir.sweep_staged(&run.outdated_verdict_key());
         dir.write(&run.outdated_verdict_key(), Vec::new())?;

@@ -18,7 +18,7 @@ use parking_lot::Mutex;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::job::{StreamJob, TaskRunner};
+use super::job::StreamJob;
 use super::worker_order::{WorkerOrder, WorkerReply};
 use crate::settings::Cluster;
 use crate::storage::{Dir, Storage};
@@ -165,8 +165,9 @@ impl Dask {
     }
 }
 
-impl TaskRunner for Dask {
-    fn run(
+impl Dask {
+    /// Runs `tasks` on the cluster, with the same promises as our own threads give.
+    pub(super) fn run(
         &self,
         job: &StreamJob<'_>,
         tasks: Vec<Task>,

@@ -7,7 +7,6 @@ use pano_core::store::Store;
 use pollster::block_on;
 
 use crate::storage::{Dir, Storage};
-use crate::terminal::Progress;
 
 /// It gives each task a [`Job`] with open files of its own.
 #[derive(Clone)]
@@ -55,17 +54,4 @@ impl StreamJob<'_> {
         let results: Vec<_> = self.targets.iter().map(|(_, dir)| dir.flush()).collect();
         results.into_iter().collect()
     }
-}
-
-/// Something that runs tasks.
-pub trait TaskRunner: Sync {
-    /// Starts `tasks` in order, stops at a failure, and returns that of the earliest task.
-    /// When it returns, nothing is running and all that was written is durable.
-    fn run(
-        &self,
-        job: &StreamJob<'_>,
-        tasks: Vec<Task>,
-        progress: &Progress<'_>,
-        learn: &mut (dyn FnMut(Learned) + Send),
-    ) -> Result<()>;
 }

@@ -18,7 +18,6 @@ use pollster::block_on;
 pub use checkpoint::Checkpoint;
 pub use dask::Dask;
 pub use job::StreamJob;
-use job::TaskRunner;
 pub use search_job::SearchJob;
 use threads::Threads;
 pub use worker_order::{WorkerOrder, run_orders};
@@ -54,15 +53,12 @@ impl Pipeline {
 
     /// Runs a round that writes stores. Only those have their plans where workers can read them.
     pub fn write(&self, round: Round<'_, Dir>, learn: impl FnMut(Learned) + Send) -> Result<()> {
-        match &self.cluster {
-            Some(cluster) => self.run_on(cluster, round, learn),
-            None => self.run_on(&*self.threads, round, learn),
-        }
+        self.run_on(self.cluster.as_ref(), round, learn)
     }
 
     fn run_on(
         &self,
-        runner: &dyn TaskRunner,
+        cluster: Option<&Dask>,
         Round { stage, job, tasks, focus, .. }: Round<'_, Dir>,
         mut learn: impl FnMut(Learned) + Send,
     ) -> Result<()> {
@@ -78,7 +74,11 @@ impl Pipeline {
             targets: job.targets.iter().map(|target| (target.plan, target.store)).collect(),
             focus: focus.cloned(),
         };
-        runner.run(&job, tasks, &self.console.progress(label, frames, bytes), &mut learn)
+        let progress = self.console.progress(label, frames, bytes);
+        match cluster {
+            Some(cluster) => cluster.run(&job, tasks, &progress, &mut learn),
+            None => self.threads.run(&job, tasks, &progress, &mut learn),
+        }
     }
 
     /// Searches these `parts` of a movie, on the cluster if there is one.
@@ -138,7 +138,7 @@ pub fn keep_freed_chunks() {
 /// On this machine, and keeping nothing for a later run.
 impl Executor<Dir> for Pipeline {
     async fn run<T: Accumulator>(&self, round: Round<'_, Dir>, accumulator: &mut T) -> Result<()> {
-        self.run_on(&*self.threads, round, |learned| accumulator.learn(learned))
+        self.run_on(None, round, |learned| accumulator.learn(learned))
     }
 }
 

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use pollster::block_on;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
-use super::job::{StreamJob, TaskRunner};
+use super::job::StreamJob;
 use crate::parallel::parallel_map;
 use crate::terminal::Progress;
 
@@ -69,10 +69,10 @@ impl Threads {
             started.into_iter().try_for_each(finish)
         })
     }
-}
 
-impl TaskRunner for Threads {
-    fn run(
+    /// Starts `tasks` in order, stops at a failure, and returns that of the earliest task.
+    /// When it returns, nothing is running and all that was written is durable.
+    pub(super) fn run(
         &self,
         job: &StreamJob<'_>,
         tasks: Vec<Task>,

@@ -28,7 +28,8 @@ impl Inputs {
     }
 }
 
-/// Each call takes the store and then the run's L0 stores as its sources, or else one source for each of its inputs.
+/// Each call takes the store and then the run's L0 stores as its sources, or else one source for
+/// each of its inputs.
 #[wasm_bindgen]
 pub struct Showers(pub(super) recording::Showers);
 

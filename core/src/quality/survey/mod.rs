@@ -66,7 +66,7 @@ struct Edges {
 
 impl Survey {
     /// Adds a batch that starts at frame `first`. If a movie's comes without its pixels,
-    /// [`Survey::add_light`] makes up for them.
+    /// `add_light` makes up for them.
     pub fn add(&mut self, first: u64, batch: &Frames) {
         let mut stretch = Edges { end: first + batch.headers.len() as u64, ..Edges::default() };
         let pixels = batch.pixels.len() == batch.headers.len() * batch.product.image_bytes();

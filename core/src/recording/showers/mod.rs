@@ -20,7 +20,8 @@ use crate::verdict::RunAssessment;
 use crate::{Error, Result};
 use computed::Computed;
 
-/// Each call takes the store and then the run's L0 stores as its sources, or else one source for each stream.
+/// Each call takes the store and then the run's L0 stores as its sources, or else one source for
+/// each stream.
 pub enum Showers {
     Stored(Box<EventsStore>),
     Computed(Box<Computed>),

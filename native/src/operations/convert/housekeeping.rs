@@ -84,7 +84,7 @@ pub(super) fn convert(
     report.action.take_if(|_| !summary.has_records());
     report.findings.clone_from(&summary.findings);
     if summary.has_records() {
-        catalog::verdict::mark_verdict_outdated(parent, &run.name)?;
+        catalog::verdict::mark_outdated(parent, &run.name)?;
         let take = if is_only_copy { StoreWriter::take_successor } else { StoreWriter::take };
         let writer = take(&existing, console)?;
         writer.clear()?;

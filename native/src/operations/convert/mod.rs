@@ -21,13 +21,13 @@ use pano_core::Error;
 use pano_core::quality::Finding;
 use pano_core::verdict::Verdict;
 
-use decide::StreamDecision;
+use decide::{StoreDecision, StreamDecision};
 use report::FinishedStore;
 pub use report::{Report, StreamReport};
 use write::StreamWriter;
 
 use super::Context;
-use crate::catalog::Run;
+use crate::catalog::{Run, RunSummary};
 use crate::failure::{Failure, Result, stop_if_interrupted};
 use crate::lifecycle::Action;
 use crate::parallel::parallel_map;
@@ -65,6 +65,10 @@ pub struct Converting<'a> {
 struct Pending {
     report: StreamReport,
     decision: Result<StreamDecision>,
+}
+
+fn stores_of(streams: &[Pending]) -> impl Iterator<Item = &StoreDecision> {
+    streams.iter().flat_map(|stream| &stream.decision).flat_map(|decision| &decision.stores)
 }
 
 impl<'a> Converting<'a> {
@@ -106,62 +110,82 @@ impl<'a> Converting<'a> {
     /// Fails only if no other run could be converted either.
     fn carry_out(&mut self, input: &Dir, run: Option<&Run>, streams: Vec<Pending>) -> Result<()> {
         interrupt::check()?;
-        let decisions = || streams.iter().flat_map(|stream| &stream.decision);
-        let was_cut_off = run.map_or(Ok(false), |run| self.has_outdated_verdict(run))?;
-        if !self.context.policy.dry_run && decisions().any(StreamDecision::has_work) {
-            let places = || {
-                decisions()
-                    .flat_map(|decision| &decision.stores)
-                    .filter(|store| store.action != Action::Keep)
-            };
-            // A folder whose stores are all kept may be read-only.
-            let mut outputs = self.outputs.clone();
-            outputs.retain(|dir| {
-                places().any(|place| place.existing.place.parent.location() == dir.location())
-            });
-            self.context.prepare_to_write(input, &outputs)?;
-            for (dir, run) in outputs.iter().filter_map(|dir| Some(dir).zip(run)) {
-                catalog::verdict::mark_verdict_outdated(dir, &run.name)?;
+        let (reports, verdict) = match run {
+            Some(run) if self.mode == Mode::Write => self.write_and_judge(run, streams)?,
+            _ => {
+                self.prepare_outputs(input, run, &streams)?;
+                (self.write_streams(streams), None)
             }
-        }
-        let (named, run) = (run, run.filter(|_| self.mode == Mode::Write));
-        let is_stored = run.map_or(Ok(false), |run| self.is_stored(run))?;
-        let is_settled = streams.is_empty()
-            && (is_stored || run.is_some_and(|run| !run.listing.streams.is_empty()));
-        let (reported, mut unstored) = (self.report.housekeeping.len(), None);
-        // It goes first, so that a run whose streams are all finished has it too.
-        if let Some(run) =
-            run.filter(|_| is_settled || decisions().any(|decision| !decision.stores.is_empty()))
-        {
-            unstored = self.convert_housekeeping(run, is_settled)?;
-        }
-        let has_news = !is_settled || self.report.housekeeping.len() > reported;
-        let convert = |stream| self.convert_and_report(stream);
-        let reports = parallel_map(self.streams_at_once(), streams.into_iter(), convert);
-        let mut verdict = None;
-        if let Some(run) = run.filter(|run| run.has_frames() || is_stored)
-            && !self.context.policy.dry_run
-            && interrupt::check().is_ok()
-            && (has_news || was_cut_off || self.lacks_verdict(run)?)
-        {
-            match self.judge(run, &reports, unstored, was_cut_off) {
-                Ok(judged) => verdict = has_news.then_some(judged),
-                Err(failure) => {
-                    self.report.errors.push(format!("{} has no verdict: {failure}", run.title()))
-                }
-            }
-        }
-        self.tell(named, &reports, verdict.as_ref());
-        if let Some(summary) = self
-            .report
-            .runs
-            .iter_mut()
-            .find(|summary| run.is_some_and(|run| run.title() == summary.name))
-        {
+        };
+        self.tell(run, &reports, verdict.as_ref());
+        let is_its = |summary: &&mut RunSummary| run.is_some_and(|run| run.title() == summary.name);
+        if let Some(summary) = self.report.runs.iter_mut().find(is_its) {
             summary.verdict = verdict;
         }
         self.report.streams.extend(reports);
         stop_if_interrupted()
+    }
+
+    /// Writes a run's housekeeping and streams. The verdict is returned only if there is news.
+    fn write_and_judge(
+        &mut self,
+        run: &Run,
+        streams: Vec<Pending>,
+    ) -> Result<(Vec<StreamReport>, Option<Verdict>)> {
+        let was_cut_off = self.has_outdated_verdict(run)?;
+        self.prepare_outputs(&run.dir, Some(run), &streams)?;
+        let is_stored = self.is_stored(run)?;
+        let is_settled = streams.is_empty() && (is_stored || !run.listing.streams.is_empty());
+
+        // Housekeeping goes first, so that a run whose streams are all finished has it too.
+        let (reported, mut unstored) = (self.report.housekeeping.len(), None);
+        if is_settled || stores_of(&streams).next().is_some() {
+            unstored = self.convert_housekeeping(run, is_settled)?;
+        }
+        let has_news = !is_settled || self.report.housekeeping.len() > reported;
+        let reports = self.write_streams(streams);
+
+        let may_judge = !self.context.policy.dry_run && interrupt::check().is_ok();
+        let has_streams = run.has_frames() || is_stored;
+        if may_judge && has_streams && (has_news || was_cut_off || self.lacks_verdict(run)?) {
+            match self.judge(run, &reports, unstored, was_cut_off) {
+                Ok(verdict) if has_news => return Ok((reports, Some(verdict))),
+                Ok(_) => {}
+                Err(failure) => {
+                    self.report.errors.push(format!("{} has no verdict: {failure}", run.title()));
+                }
+            }
+        }
+        Ok((reports, None))
+    }
+
+    /// Makes ready the folders that are to be written. One whose stores are all kept may be read-only.
+    fn prepare_outputs(
+        &mut self,
+        input: &Dir,
+        run: Option<&Run>,
+        streams: &[Pending],
+    ) -> Result<()> {
+        let is_written = |dir: &&Dir| {
+            stores_of(streams).any(|store| {
+                store.action != Action::Keep
+                    && store.existing.place.parent.location() == dir.location()
+            })
+        };
+        let outputs = Vec::from_iter(self.outputs.iter().filter(is_written).cloned());
+        if self.context.policy.dry_run || outputs.is_empty() {
+            return Ok(());
+        }
+        self.context.prepare_to_write(input, &outputs)?;
+        if let Some(run) = run {
+            outputs.iter().try_for_each(|dir| catalog::verdict::mark_outdated(dir, &run.name))?;
+        }
+        Ok(())
+    }
+
+    fn write_streams(&self, streams: Vec<Pending>) -> Vec<StreamReport> {
+        let convert = |stream| self.convert_and_report(stream);
+        parallel_map(self.streams_at_once(), streams.into_iter(), convert)
     }
 
     /// Stores it in each output; or returns its findings, if it has no record to store. No fault of

@@ -93,7 +93,8 @@ impl RunSource {
         Ok(files)
     }
 
-    /// With its list of expected streams and housekeeping; and with its movies, if their turns are no good time.
+    /// With its list of expected streams and housekeeping; and with its movies, if their turns are
+    /// no good time.
     pub fn night(&self, Context { config, pipeline, .. }: &Context) -> Result<RunAssessment> {
         let mut night = match &self.origin {
             Origin::Pff(run) => block_on(run.assessment(&run.dir, config.good_time))?,

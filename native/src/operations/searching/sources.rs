@@ -140,7 +140,8 @@ impl Sources {
         sources
     }
 
-    /// L0, and ours, where there is a choice. Only within a run that `is_named` can two be the same stream.
+    /// L0, and ours, where there is a choice. Only within a run that `is_named` can two be the same
+    /// stream.
     fn one_of_each_stream(
         &mut self,
         mut candidates: Vec<StreamStore>,
@@ -178,7 +179,8 @@ impl Sources {
         Ok(kept)
     }
 
-    /// Warns of the streams that a run's manifest or expected streams has, and `names`, the stores in `dir`, lack.
+    /// Warns of the streams that a run's manifest or verdict lists, and `names`, the stores
+    /// in `dir`, lack.
     fn find_missing_streams(&mut self, dir: &Dir, names: &[String], choice: Choice<'_>) {
         for RunSource { name: run, .. } in &self.runs {
             let its = names.iter().map(|name| StoreName::parse(name));
@@ -199,7 +201,8 @@ impl Sources {
                     ));
                 }
             }
-            // The verdict tells of a list of expected streams that cannot be read, and of streams that are empty.
+            // The verdict tells of a list of expected streams that cannot be read, and of streams
+            // that are empty.
             let expected_streams =
                 block_on(ExpectedStreams::read(dir, run)).ok().flatten().unwrap_or_default();
             let recorded = expected_streams.streams.iter().filter(|stream| !stream.is_empty);

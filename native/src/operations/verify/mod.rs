@@ -31,7 +31,7 @@ use checksums::Checked;
 struct Report {
     ok: bool,
     runs: Vec<RunSummary>,
-    streams: Vec<Verdict>,
+    streams: Vec<StreamResult>,
     /// The locations of the sound stores that are no stream's.
     other_stores: Vec<String>,
     files: Vec<files::RunFile>,
@@ -40,7 +40,7 @@ struct Report {
 }
 
 #[derive(Serialize)]
-struct Verdict {
+struct StreamResult {
     run: String,
     product: Product,
     module: u32,
@@ -104,9 +104,9 @@ pub fn verify(
             report.add_run(&context, run, &sets, &inventory)?;
         }
         report.files.extend(files::others(run));
-        for verdict in &report.streams[verified..] {
-            if let Some(error) = &verdict.error {
-                console.error(&found.about(run, format!("{}: {error}", verdict.label())));
+        for outcome in &report.streams[verified..] {
+            if let Some(error) = &outcome.error {
+                console.error(&found.about(run, format!("{}: {error}", outcome.label())));
             }
         }
     }
@@ -152,11 +152,11 @@ impl Report {
             let mut own = Vec::from_iter((0..sets.len()).filter(has_it));
             own.extend(own.is_empty().then_some(0));
             let own_sets = Vec::from_iter(own.iter().map(|&at| &sets[at][..]));
-            let mut verdict = verify_stream(pipeline, run, listed, &own_sets, &mut checked);
+            let mut outcome = verify_stream(pipeline, run, listed, &own_sets, &mut checked);
             for levels in own_sets {
                 let mut more = Vec::new();
                 let given_back = files::add_of_stream(pipeline, run, listed, &levels[0], &mut more);
-                verdict.error = verdict.error.or(given_back.err().map(for_restoring));
+                outcome.error = outcome.error.or(given_back.err().map(for_restoring));
                 let l0 = run.name.store(listed.product, listed.module, Level::L0, Layout::Nested);
                 if inventory.is_forgotten(&levels[0].location().join(&l0)) {
                     files::hold_back(&mut more, "its L0 has been forgotten; run process again");
@@ -164,7 +164,7 @@ impl Report {
                 files::merge(&mut files, more);
             }
             interrupt::check()?;
-            self.streams.push(verdict);
+            self.streams.push(outcome);
             used.extend(own);
         }
         copying::why_it_may_grow(run)
@@ -204,22 +204,22 @@ fn verify_stream(
     listed: &StreamFiles,
     sets: &[&[Dir]],
     checked: &mut Checked,
-) -> Verdict {
+) -> StreamResult {
     let started = Instant::now();
-    let mut verdict = Verdict::new(run, listed);
+    let mut outcome = StreamResult::new(run, listed);
     let result = sets
         .iter()
-        .try_for_each(|levels| stream::verify(pipeline, run, listed, levels, &mut verdict));
-    verdict.seconds = started.elapsed().as_secs_f64();
+        .try_for_each(|levels| stream::verify(pipeline, run, listed, levels, &mut outcome));
+    outcome.seconds = started.elapsed().as_secs_f64();
     let is_its =
         |(file, _): &mut (String, _)| listed.files.iter().any(|(name, _)| is_same_file(name, file));
     let mut faults = Vec::new();
     for (_, fault) in checked.files.extract_if(.., is_its) {
-        verdict.checksums += usize::from(fault.is_none());
+        outcome.checksums += usize::from(fault.is_none());
         faults.extend(fault);
     }
     let faults = faults.join(". ");
-    verdict.error = match result {
+    outcome.error = match result {
         result if faults.is_empty() => result.err().map(|error| Failure::from(error).to_string()),
         Ok(()) => Some(format!("{faults}. The stores hold the same changed data")),
         // Its usual advice, to convert again, could destroy the one good copy.
@@ -228,7 +228,7 @@ fn verify_stream(
         }
         Err(error) => Some(format!("{faults}. Also, {error}")),
     };
-    verdict
+    outcome
 }
 
 /// The first of `dirs` that is a finished store. If there is none, the error names the first.
@@ -253,7 +253,7 @@ impl Report {
                         terminal::print_run_title(&streams[0].run);
                     }
                     let header = ["stream", "frames", "stores", "checksums", "seconds", "result"];
-                    let rows = streams.iter().map(Verdict::row).collect();
+                    let rows = streams.iter().map(StreamResult::row).collect();
                     terminal::print(&terminal::table(&header, 1..5, rows));
                     files::print(&self.files, &streams[0].run);
                 }
@@ -264,7 +264,7 @@ impl Report {
     }
 }
 
-impl Verdict {
+impl StreamResult {
     fn new(run: &Run, listed: &StreamFiles) -> Self {
         Self {
             run: run.title().to_owned(),

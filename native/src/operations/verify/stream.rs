@@ -9,7 +9,7 @@ use pano_core::zip::is_zip_name;
 use pano_core::{AnyStore, Error, Input, Result, compare};
 use pollster::block_on;
 
-use super::{Verdict, first_finished};
+use super::{StreamResult, first_finished};
 use crate::catalog::Run;
 use crate::pipeline::Pipeline;
 use crate::storage::Dir;
@@ -19,7 +19,7 @@ pub(super) fn verify(
     run: &Run,
     listed: &StreamFiles,
     levels: &[Dir],
-    verdict: &mut Verdict,
+    outcome: &mut StreamResult,
 ) -> Result<()> {
     let open = |(parent, level)| open_store(run, listed, level, parent);
     let (input, stream) = &match thinned_l0(run, listed, &levels[0]) {
@@ -41,10 +41,10 @@ pub(super) fn verify(
     }
     let stores = levels.iter().zip([Level::L0, Level::L1]).map(open).collect::<Result<Vec<_>>>()?;
     let stores: Vec<_> = stores.iter().map(|(dir, store)| (dir, store)).collect();
-    verdict.stores.extend(stores.iter().map(|(dir, _)| dir.location().to_string()));
-    verdict.frames = stream.frames();
+    outcome.stores.extend(stores.iter().map(|(dir, _)| dir.location().to_string()));
+    outcome.frames = stream.frames();
     let plan = block_on(Plan::new(input, stream, Settings::new(Level::L0, listed.product)))?;
-    verdict.frames = block_on(compare(input, stream, &plan, &stores, pipeline))?;
+    outcome.frames = block_on(compare(input, stream, &plan, &stores, pipeline))?;
     Ok(())
 }
 
