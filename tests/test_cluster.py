@@ -211,6 +211,7 @@ def test_an_unfit_worker_is_named_before_anything_is_replaced(
     assert says in said and f"worker tcp://{LOOPBACK}" in said and stamps(out) == before
 
 
+@pytest.mark.release
 def test_no_scheduler_or_no_dask_never_falls_back(command, run, out, tmp_path):
     make_stream("img8", 5).write(run)
     closed = f"tcp://{LOOPBACK}:{free_port()}"
@@ -223,7 +224,7 @@ def test_no_scheduler_or_no_dask_never_falls_back(command, run, out, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["local", "ssh"])
-@pytest.mark.long
+@pytest.mark.release
 def test_a_cluster_from_the_settings_is_always_shut_down(kind, expected, command, out, tmp_path):
     (tmp_path / "config.toml").write_text(LOCAL if kind == "local" else SSH)
     mark = uuid.uuid4().hex

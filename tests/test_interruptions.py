@@ -164,6 +164,7 @@ def test_conversions_that_start_together(command, run, out, tmp_path):
     assert contents(out) in [uninterrupted(run, tmp_path / c, "--codec", c) for c in winners]
 
 
+@pytest.mark.release
 def test_a_lock_from_another_machine_is_taken_over_once_it_is_dead(command, run, out, tmp_path):
     kill_at(command, out, 3)
     lock = next(out.glob("L1/*/.pano-work/lock.*"))

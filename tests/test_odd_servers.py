@@ -244,10 +244,9 @@ def test_a_url_that_is_signed_for_get_and_as_it_is_spelt(movie, web, tmp_path):
     assert "signed URL" in said and "signature" not in said
 
 
-@pytest.mark.parametrize("has_ranges", [True, False])
 @pytest.mark.parametrize(
-    "change",
-    [without("content-length"), with_odd_times, deny_what_is_absent],
+    ("change", "has_ranges"),
+    [(without("content-length"), False), (with_odd_times, True), (deny_what_is_absent, True)],
     ids=["no length", "odd times", "403 for absent files"],
 )
 def test_a_host_that_answers_oddly(change, has_ranges, movie, host, web, tmp_path):

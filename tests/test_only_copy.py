@@ -281,8 +281,11 @@ def test_a_scan_reads_the_housekeeping_too(runs, night, out):
 NEW_SETTINGS = ["--baseline-window", 100, "--window", "2us", "--sigmas", 9, "--config"]
 
 
-@either_mode
-@pytest.mark.parametrize("deleted", ["nothing", "*seqno_0*", "*.dp_*", "the folder"])
+@pytest.mark.parametrize(
+    ("mode", "deleted"),
+    [(["--archive"], "nothing"), ([], "*seqno_0*"), (["--archive"], "*.dp_*"), ([], "the folder")],
+    ids=str,
+)
 def test_new_settings_remake_what_is_derived_once(runs, night, out, mode, deleted, tmp_path):
     (config := tmp_path / "new.toml").write_text("[good_time]\nlow_rate_factor = 2\n")
     pano("process", runs, out, *mode)

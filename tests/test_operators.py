@@ -32,12 +32,15 @@ def disk(out):
     return OnDisk(out)
 
 
+@pytest.mark.long
 def test_a_random_sequence_on_s3(tmp_path, s3):
     assert operate(4, tmp_path, s3, steps=12)["listed file"]
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize(("storage", "stride"), [("disk", 3), ("s3", 9)])
+@pytest.mark.parametrize(
+    ("storage", "stride"), [("disk", 7), pytest.param("s3", 23, marks=pytest.mark.long)]
+)
 def test_a_fault_all_through_a_replacement(request, tmp_path, storage, stride, fault):
     """The listed file is deleted right after the fault."""
     out = request.getfixturevalue(storage)

@@ -87,7 +87,7 @@ def test_a_stage_that_fails_keeps_what_it_has_done(
     check_is_as_uninterrupted(slow_sample, movie, out, tmp_path)
 
 
-@pytest.mark.long
+@pytest.mark.release
 def test_a_kill_while_sampling_loses_seconds(slow_sample, movie, out, proxy, tmp_path):
     forward, is_killed = proxy.forward, threading.Event()
 
@@ -139,6 +139,7 @@ def test_only_the_page_of_a_listing_that_failed_is_asked_for_again(movie, run, b
     assert len(retried) >= 2 and all(retried)
 
 
+@pytest.mark.release
 def test_a_first_reply_may_take_six_seconds(movie, run, bucket, proxy):
     forward = proxy.forward
 
@@ -150,6 +151,7 @@ def test_a_first_reply_may_take_six_seconds(movie, run, bucket, proxy):
     pano("inspect", bucket.url(run.name), env=proxy.env())
 
 
+@pytest.mark.release
 def test_a_task_sits_out_an_outage_at_its_start(run, bucket, proxy, tmp_path):
     make_stream("ph256", 50).write(run)
     tasks = tmp_path / "tasks.jsonl"

@@ -254,6 +254,7 @@ def test_a_request_that_needs_longer_is_given_longer(run, out, bucket, proxy):
     assert sum(fault == "slow" for _, _, fault in proxy.log) > 1
 
 
+@pytest.mark.release
 def test_the_heartbeat_goes_on_behind_slow_uploads(run, bucket, proxy, tmp_path):
     make_stream("ph256", 8).write(run)
     (tmp_path / "config.toml").write_text("[pff_to_zarr]\nmax_concurrent_writes = 1\n")

@@ -53,6 +53,7 @@ def test_a_dead_host_is_not_blamed_on_cors(viewer, host, store):
     expect_only(viewer, "unreachable", "does not answer")
 
 
+@pytest.mark.release
 def test_a_silent_host(viewer, host, store):
     release = threading.Event()
     host.interfere = lambda request: release.wait() and None

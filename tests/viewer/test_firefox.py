@@ -2,9 +2,12 @@
 
 from urllib.parse import urlencode
 
+import pytest
+
 from viewer.firefox import running_firefox
 
 
+@pytest.mark.release
 def test_the_lick_run_from_files_and_from_a_link(site, host, tmp_path, lick_run, lick_stores):
     with running_firefox(tmp_path, host.server_port) as firefox:
         firefox.open(site)

@@ -128,7 +128,7 @@ def write_with_hole(run, stream, hole_frames):
         file.write(stream[len(stream) // 2 :].to_bytes())
 
 
-@pytest.mark.long
+@pytest.mark.release
 def test_offsets_past_4_gib_and_cancelling(viewer, run):
     stream, hole = make_stream("img16", 6000), 1_800_000
     unix_ns = reference.times(stream)[0]

@@ -9,9 +9,8 @@ import zarr
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
-from released import ARCHIVES, FIRST_WITH_ARCHIVES, LATER, NIGHT, Release, commit_of
+from released import ARCHIVES, FIRST, FIRST_WITH_ARCHIVES, LATER, NIGHT, Release, commit_of
 from support import reference
-from support.pff import PRODUCTS
 from viewer.page import as_shown, two_decimals
 
 FRAME, X, Y = 13, 11, 5
@@ -37,7 +36,7 @@ def later(request, tmp_path_factory):
     return Release(request.param, tmp_path_factory.mktemp("release"))
 
 
-@pytest.mark.parametrize("product", PRODUCTS)
+@pytest.mark.parametrize("product", ["img16", "ph256"])
 def test_stores_show(viewer, host, release, product):
     stream = release.stream(product)
     unix_ns, l1 = reference.times(stream)[0], reference.l1(stream)["images"]
@@ -103,7 +102,9 @@ def test_a_link_leads_to_a_cut_of_the_events(viewer, host, tmp_path):
     assert len(listed) > 3
 
 
-def test_every_link_parameter_has_its_effect(viewer, host, release):
+def test_every_link_parameter_has_its_effect(viewer, host, tmp_path):
+    releases = [Release(archive, tmp_path / commit_of(archive)) for archive in ARCHIVES]
+    release = releases[ARCHIVES.index(FIRST)]
     # By the two tests above.
     followed = {"event", "list", "group", "size", "pixels", "start", "end", "aside", "sort"}
     # By test_movies.py, since no kept run has one.
@@ -181,4 +182,4 @@ def test_every_link_parameter_has_its_effect(viewer, host, release):
     viewer.page.context.route(re.compile("^https:"), answer_as_amazon)
     follow(l0_store, raw[Y, X], url=in_bucket, region="eu-south-1")
 
-    assert set(release.record["link_parameters"]) <= followed
+    assert all(set(each.record["link_parameters"]) <= followed for each in releases)

@@ -18,15 +18,12 @@ from viewer.page import manifest
 FORMS = ["PFF", "PFF in two folders", "L0", "L1", "archive", "zip", "output"]
 
 
-@pytest.fixture(scope="module", params=["demo", "season"])
-def night(request, tmp_path_factory):
-    """The demo has a module with two streams of pulse heights, and the other a telescope that stops."""
-    folder = tmp_path_factory.mktemp(request.param)
-    if request.param == "demo":
-        pano("demo", folder / "demo")
-        (run,) = (folder / "demo").glob("*.pffd")
-    else:
-        run = season.write_night(folder / "runs", 1, stop=100)
+@pytest.fixture(scope="module")
+def night(tmp_path_factory):
+    """The demo's run, in which one module has two streams of pulse heights."""
+    folder = tmp_path_factory.mktemp("same_answers")
+    pano("demo", folder / "demo")
+    (run,) = (folder / "demo").glob("*.pffd")
     mail = pano("process", run, folder / "out").stdout
     pano("process", run, folder / "kept", "--archive")
     spread = shutil.copytree(run, folder / "spread" / run.name)

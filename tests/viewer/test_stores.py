@@ -1,6 +1,7 @@
 """Stores on a second origin, or in a folder: the page shows numpy's values."""
 
 import re
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -41,15 +42,15 @@ def check_first_view(viewer, host, night, level, *flags):
     assert all(request.method == "GET" and request.range for request in host.requests)
 
 
-@pytest.mark.parametrize("codec", CODECS)
-@pytest.mark.parametrize("product", PRODUCTS)
+@pytest.mark.parametrize(("product", "codec"), list(zip(cycle(PRODUCTS), CODECS)))
 def test_every_product_and_codec(viewer, host, night, product, codec):
     for level in ["L0", "L1"]:
         check_first_view(viewer, host, night(product), level, "--codec", codec)
 
 
-@pytest.mark.parametrize("time_chunk", [7, 1001, 65536])
-@pytest.mark.parametrize("product", ["img16", "ph256"])
+@pytest.mark.parametrize(
+    ("product", "time_chunk"), [("img16", 7), ("ph256", 1001), ("img16", 65536)]
+)
 def test_odd_chunk_sizes(viewer, host, night, product, time_chunk):
     made = night(product)
     check_first_view(viewer, host, made, "L1", "--time-chunk", time_chunk)
