@@ -127,6 +127,11 @@ def test_export_writes_over_no_part_of_a_run(runs, night, out, within, tmp_path)
     assert contents(out) == before
 
 
+def test_nothing_else_is_written_where_a_successor_would_lie(movie, out):
+    pano("export", movie[1], out / "unfinished.zarr/.next", "--stop", 3, code=2)
+    assert not out.exists()
+
+
 def test_export_writes_no_other_format(movie, out):
     assert "no .fits file" in pano("export", movie[1], out / "m.fits", code=2).stderr
     assert not out.exists()

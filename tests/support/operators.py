@@ -252,12 +252,15 @@ class Site:
         for store in [*folder.glob("*.dp_*.zarr"), *folder.glob("*-meta/hk.zarr")]:
             roots = [store / ".next/zarr.json", store / "zarr.json"]
             if root := next((it for it in roots if it.exists()), None):
+                attributes = json.loads(root.read_text())["attributes"]
                 if store.name == "hk.zarr":
-                    attributes = json.loads(root.read_text())["attributes"]
                     now[store] = set(range(attributes["source_files"][0][1]))
-                else:
+                    continue
+                # The root's count, unless xarray has replaced them.
+                if "run_configs" not in attributes:
                     spare = json.loads((root.parent / "overview/zarr.json").read_text())
-                    now[store] = set(spare["attributes"]["pano"]["run_configs"])
+                    attributes = spare["attributes"]["pano"]
+                now[store] = set(attributes["run_configs"])
         for store, then in self.stored.items():
             assert store.parent not in (folder, *folder.glob("*")) or then <= now[store], store
         self.stored |= now

@@ -151,11 +151,13 @@ fn identify(folder: &Folder<impl Directory>, name: &str, parent: &Parent) -> Opt
         return Some(RunIdentity { name: name.to_owned(), place: None });
     }
     let is_run = is_run_name(name) || folder.entries.files.contains_key(COMPLETE_MARKER);
-    let name = match parent.identity.is_some() && name == "pff" {
-        // The collaboration keeps runs as `DATE/SITE/pff`.
-        true => format!("{}_{}", folder.dir.parent().0.parent().0.parent().1, parent.name),
-        false => name.to_owned(),
-    };
+    let mut name = name.to_owned();
+    // The collaboration keeps runs as `DATE/SITE/pff`.
+    if name == "pff" && parent.identity.is_some() && !parent.name.is_empty() {
+        let date = folder.dir.parent().0.parent().0.parent().1;
+        name =
+            if date.is_empty() { parent.name.clone() } else { format!("{date}_{}", parent.name) };
+    }
     (is_run || !parent.is_in_run).then(|| RunIdentity { name, place: Some(folder.dir.place()) })
 }
 
@@ -204,12 +206,13 @@ mod tests {
             ("a.pffd a.pffd/spare", "a.pffd 1", 1),
             ("a.pffd .trash/b.pffd lost+found/c.pffd d.zarr/e.pffd", "a.pffd 1", 0),
             ("0709/Fern/pff 0709/Winter/pff", "0709_Fern 1, 0709_Winter 1", 0),
+            ("Fern/pff pff", "Fern 1, pff 1", 0),
         ] {
             let file = |(seqno, folder)| {
                 let name = crate::simulate::file_name(crate::Product::Ph256, seqno as _);
-                (format!("top/{folder}/{name}"), 9)
+                (format!("{folder}/{name}"), 9)
             };
-            let top = Tree::new(folders.split(' ').enumerate().map(file)).child("top");
+            let top = Tree::new(folders.split(' ').enumerate().map(file));
             let found = block_on(FoundRuns::below(&top)).unwrap();
             let runs = found.runs.iter().map(|run| format!("{} {}", run.title(), run.files.len()));
             assert_eq!(Vec::from_iter(runs).join(", "), expected, "{folders}");

@@ -5,7 +5,7 @@ use pano_core::zarr::METADATA_KEY;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::storage::{Dir, Location};
+use crate::storage::{Dir, Location, SUCCESSOR_DIR};
 
 pub const WORK_DIR: &str = ".pano-work";
 pub const PLAN_KEY: &str = ".pano-work/plan.json";
@@ -17,8 +17,6 @@ pub const EXPORTING_KEY: &str = ".pano-work/exporting";
 pub const ANNOTATIONS_KEY: &str = ".pano-work/annotations.json";
 /// Starts the keys of what the stages of a conversion have learned so far.
 pub const CHECKPOINT_START: &str = ".pano-work/so-far.";
-/// The folder in which a store's successor is written. Once that has its root, it is the store.
-pub const SUCCESSOR_DIR: &str = ".next";
 /// The last release that changed which bytes a plan stands for. Only its plans can be resumed.
 const PLAN_VERSION: &str = "0.1.0";
 

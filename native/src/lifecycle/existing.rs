@@ -7,8 +7,8 @@ use pollster::block_on;
 use serde::de::DeserializeOwned;
 
 use super::place::Place;
-use crate::catalog::work_folder::{self, BEGUN_KEY, PLAN_KEY, SUCCESSOR_DIR, is_work};
-use crate::storage::{Object, Objects};
+use crate::catalog::work_folder::{self, BEGUN_KEY, PLAN_KEY, is_work};
+use crate::storage::{Object, Objects, SUCCESSOR_DIR};
 
 /// One look at a place. `Plan` is what an unfinished store holds, if its kind can be resumed.
 pub struct Existing<Plan = ()> {

@@ -8,9 +8,9 @@ use pano_core::zarr::{Array, METADATA_KEY};
 use pano_core::{AnyStore, Result};
 
 use crate::catalog::manifest;
-use crate::catalog::work_folder::{SUCCESSOR_DIR, is_work};
+use crate::catalog::work_folder::is_work;
 use crate::failure::Failure;
-use crate::storage::{Dir, Objects};
+use crate::storage::{Dir, Objects, SUCCESSOR_DIR};
 
 type KeyTest = Arc<dyn Fn(&str) -> bool + Send + Sync>;
 

@@ -15,10 +15,10 @@ use super::existing::{Existing, State, split_off_successor};
 use super::lease::Lease;
 use super::place::Place;
 use crate::catalog::work_folder::{
-    ANNOTATIONS_KEY, BEGUN_KEY, CHECKPOINT_START, PLAN_KEY, SUCCESSOR_DIR, WORK_DIR, is_work,
+    ANNOTATIONS_KEY, BEGUN_KEY, CHECKPOINT_START, PLAN_KEY, WORK_DIR, is_work,
 };
 use crate::parallel::parallel_map;
-use crate::storage::{Dir, Object, Objects};
+use crate::storage::{Dir, Object, Objects, SUCCESSOR_DIR};
 use crate::terminal::Console;
 
 const DOCUMENTS_AT_ONCE: usize = 16;

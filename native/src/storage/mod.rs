@@ -44,6 +44,9 @@ pub use upload::Upload;
 
 use crate::failure::Failure;
 
+/// The folder in which a store's successor is written. Once that has its root, it is the store.
+pub const SUCCESSOR_DIR: &str = ".next";
+
 /// Opens directories, which share one cap on writes.
 #[derive(Clone)]
 pub struct Storage {
@@ -107,13 +110,17 @@ impl Storage {
         }
     }
 
-    /// The store that `location` is or lies in, if that can give PFF back or has housekeeping.
+    /// The store that `location` is or lies in, if that can give PFF back, has housekeeping, or
+    /// would take it for its successor.
     fn raw_store_around(&self, location: &Location) -> Result<Option<Location>> {
         let mut folder = location.absolute();
         loop {
             let (above, name) = folder.split();
             if above.absolute() == folder || name.is_empty() {
                 return Ok(None);
+            }
+            if name == SUCCESSOR_DIR {
+                return Ok(Some(above));
             }
             // A bucket's policy may hide all above the output, and a store there too.
             let recipes = self.open(&folder).and_then(|dir| dir.size_of("pff/recipes/zarr.json"));
