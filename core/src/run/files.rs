@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{COMPLETE_MARKER, Directory, Entries, Folder, Object, Objects, is_frames};
+use super::{Directory, Entries, Object, Objects};
 use crate::Error;
 use crate::pff::{DataName, FileKind};
 use crate::store::{RunName, StoreKind, StoreName};
@@ -10,6 +10,15 @@ use crate::stream::{LeftOut, Listing, StreamFiles};
 
 const TWICE: &str = "the run has this file twice; move one away";
 const UNREADABLE: &str = "it is a broken link or cannot be read; restore it, or move it away";
+
+/// The recorder writes this when a run has ended and its files have been collected.
+pub const COMPLETE_MARKER: &str = "run_complete";
+
+#[derive(Clone)]
+pub struct Folder<D> {
+    pub dir: D,
+    pub entries: Entries,
+}
 
 #[derive(Clone)]
 pub struct Run<D> {
@@ -166,6 +175,10 @@ impl<D: Directory> Run<D> {
         };
         self.folders.iter().find(has_all).map_or(&self.dir, |folder| &folder.dir)
     }
+}
+
+pub fn is_frames(name: &str) -> bool {
+    matches!(FileKind::from_name(name), FileKind::Data(_) | FileKind::Unusable(_))
 }
 
 fn is_of(file: Option<&DataName>, stream: &StreamFiles) -> bool {

@@ -9,7 +9,7 @@ mod tree;
 
 pub use assess::Scan;
 pub use directory::{Directory, Entries, Object, Objects};
-pub use files::Run;
-pub use search::{COMPLETE_MARKER, Folder, FoundRuns, is_frames};
+pub use files::{COMPLETE_MARKER, Folder, Run, is_frames};
+pub use search::FoundRuns;
 pub use stored::{Deleted, StoredRun, finished_stores, finished_streams, stream_stores};
 pub use tree::Tree;

@@ -5,20 +5,11 @@
 
 use std::collections::{BTreeMap, HashSet, VecDeque};
 
-use super::{Directory, Entries, Run};
+use super::{COMPLETE_MARKER, Directory, Folder, Run, is_frames};
 use crate::pff::FileKind;
 use crate::store::{RunName, StoreName};
 use crate::zarr::METADATA_KEY;
 use crate::{Error, Result};
-
-/// The recorder writes this when a run has ended and its files have been collected.
-pub const COMPLETE_MARKER: &str = "run_complete";
-
-#[derive(Clone)]
-pub struct Folder<D> {
-    pub dir: D,
-    pub entries: Entries,
-}
 
 /// Folders with the same identity are one run.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -167,10 +158,6 @@ fn names<D>(folder: &Folder<D>) -> impl Iterator<Item = &String> {
 
 fn has_pff<D>(folder: &Folder<D>) -> bool {
     names(folder).any(|name| FileKind::from_name(name) != FileKind::Other)
-}
-
-pub fn is_frames(name: &str) -> bool {
-    matches!(FileKind::from_name(name), FileKind::Data(_) | FileKind::Unusable(_))
 }
 
 fn is_run_name(name: &str) -> bool {

@@ -5,10 +5,10 @@ use std::time::Duration;
 use pano_core::pff::FileKind;
 use pano_core::stream::is_unfinished_copy;
 
-use pano_core::run::{COMPLETE_MARKER, Object, is_frames};
+use pano_core::run::{COMPLETE_MARKER, Object, Run, is_frames};
 use pano_core::store::RunName;
 
-use super::Run;
+use crate::storage::Dir;
 
 /// A copy that has not grown for this long has stopped.
 const STALLED_AFTER: Duration = Duration::from_secs(3600);
@@ -16,7 +16,7 @@ const STALLED_AFTER: Duration = Duration::from_secs(3600);
 const TAIL_BYTES: u64 = 8192;
 
 /// Whether the recorder has marked `run` as ended. A single file goes by its folder.
-pub fn has_marker(run: &Run) -> bool {
+pub fn has_marker(run: &Run<Dir>) -> bool {
     match run.name {
         RunName::File(_) => matches!(run.dir.size_of(COMPLETE_MARKER), Ok(Some(_))),
         RunName::Directory(_) => run.is_complete(),
@@ -24,7 +24,7 @@ pub fn has_marker(run: &Run) -> bool {
 }
 
 /// Says why the files of `run` may yet grow; `None` if they cannot.
-pub fn why_it_may_grow(run: &Run) -> Option<String> {
+pub fn why_it_may_grow(run: &Run<Dir>) -> Option<String> {
     match has_marker(run) {
         true => under_way(run).map(|file| format!("{file} is still being copied")),
         false => Some(format!("its run has no file {COMPLETE_MARKER}")),
@@ -32,7 +32,7 @@ pub fn why_it_may_grow(run: &Run) -> Option<String> {
 }
 
 /// Returns the name of a file of `run` that is being copied now.
-pub(super) fn under_way(run: &Run) -> Option<String> {
+pub(super) fn under_way(run: &Run<Dir>) -> Option<String> {
     let is_fresh = |object: &Object| {
         // The server's clock may be ahead of ours.
         object.modified.elapsed().unwrap_or_else(|ahead| ahead.duration()) < STALLED_AFTER
