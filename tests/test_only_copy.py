@@ -129,6 +129,7 @@ def test_export_writes_over_no_part_of_a_run(runs, night, out, within, tmp_path)
 
 def test_nothing_else_is_written_where_a_successor_would_lie(movie, out):
     pano("export", movie[1], out / "unfinished.zarr/.next", "--stop", 3, code=2)
+    pano("baseline", movie[1], out / "unfinished.zarr/.next", code=2)
     assert not out.exists()
 
 

@@ -110,6 +110,16 @@ impl Storage {
         }
     }
 
+    /// Opens the folder in which one store is to be written at `location`, and returns its name there.
+    pub fn open_above_store(&self, location: &Location) -> Result<(Dir, String), Failure> {
+        let (folder, name) = location.split();
+        if name == SUCCESSOR_DIR {
+            let why = "that name is kept for a store's successor; choose another";
+            return Err(Failure::Usage(format!("cannot write to {location}: {why}")));
+        }
+        Ok((self.open_output(&folder)?, name))
+    }
+
     /// The store that `location` is or lies in, if that can give PFF back, has housekeeping, or
     /// would take it for its successor.
     fn raw_store_around(&self, location: &Location) -> Result<Option<Location>> {

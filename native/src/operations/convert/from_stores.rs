@@ -24,8 +24,8 @@ impl Converting<'_> {
         let input = self.context.pipeline.storage.open(l0)?;
         let store = open_l0(&input)?;
         check_is_apart(l0, l1)?;
-        let (parent, name) = l1.split();
-        self.open_output(&parent)?;
+        let (parent, name) = self.context.pipeline.storage.open_above_store(l1)?;
+        self.outputs.push(parent);
         let stream = self.decide_store(&input, store, &name, Level::L1);
         self.carry_out(&input, None, vec![stream])?;
         self.finish(l0)

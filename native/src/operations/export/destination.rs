@@ -39,14 +39,13 @@ impl<'a> Destination<'a> {
         location: &Location,
         overwrite: bool,
     ) -> Result<Self> {
-        let (folder, name) = location.absolute().split();
+        let (folder, name) = pipeline.storage.open_above_store(&location.absolute())?;
         let ending = name.rsplit_once('.').map(|(_, ending)| ending.to_ascii_lowercase());
         if let Some(ending) = ending.filter(|ending| OTHER_FORMATS.contains(&&**ending)) {
             return Err(Failure::Usage(format!(
                 "{location}: export writes Zarr, and no .{ending} file; end the name in .zarr or .zip"
             )));
         }
-        let folder = pipeline.storage.open_output(&folder)?;
         let destination = Self { folder, name, overwrite, source, pipeline };
         if destination.folder.location() == &location.absolute() {
             return Err(Failure::Usage(format!("give the store a name below {location}")));
