@@ -1,8 +1,8 @@
 //! Keeping a run's verdict beside its stores.
 
-use pano_core::Result;
 use pano_core::store::RunName;
 use pano_core::verdict::{ExpectedStreams, Verdict};
+use pano_core::{Error, Result};
 
 use crate::storage::Dir;
 
@@ -18,8 +18,7 @@ pub fn record(
         (run.verdict_key(), verdict.record(expected_streams)),
     ] {
         if dir.read_all(&key)?.as_ref() != Some(&bytes) {
-            dir.sweep_staged(&key);
-            dir.write(&key, bytes)?;
+            write(dir, &key, bytes)?;
         }
     }
     Ok(())
@@ -29,8 +28,17 @@ pub fn record(
 /// that passes for that of the new stores.
 pub fn mark_outdated(dir: &Dir, run: &RunName) -> Result<()> {
     if dir.size_of(&run.verdict_key())?.is_some() {
-        dir.sweep_staged(&run.outdated_verdict_key());
-        dir.write(&run.outdated_verdict_key(), Vec::new())?;
+        write(dir, &run.outdated_verdict_key(), Vec::new())?;
     }
     Ok(())
+}
+
+/// Writes an object that has no lease, and removes what a kill has left of it.
+fn write(dir: &Dir, key: &str, bytes: Vec<u8>) -> Result<()> {
+    dir.sweep_staged(key);
+    match dir.write(key, bytes) {
+        // Another conversion of this run has swept our staged file, and writes the object itself.
+        Err(Error::Missing { .. }) => Ok(()),
+        other => other,
+    }
 }
