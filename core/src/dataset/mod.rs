@@ -99,8 +99,7 @@ impl Dataset {
         Ok(Self { input: plan.stream.clone().map_or(self.input, Input::Pff), plan })
     }
 
-    /// The store, if it is as we wrote it.
-    /// Those of the frames that it can give.
+    /// Returns the columns of the frames that it can give.
     fn columns(&self) -> Vec<(Column, ArraySpec)> {
         let mut columns = self.plan.columns();
         let stored_type = self.input.store().and_then(Store::images).map(|array| array.data_type);

@@ -2,20 +2,15 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::times::Times;
 use super::{Bound, Request};
 use crate::io::Source;
-use crate::quality::Assessment;
 use crate::quality::rules::rates::StraySearch;
-use crate::store::Store;
-use crate::store::overview::{self, Statistics};
+use crate::store::{Store, TimeReader};
 use crate::time::{TimeSpan, iso};
 use crate::{Error, Result};
 
 /// Frames whose times are read together: a chunk of a usual store.
 const BLOCK_FRAMES: u64 = 32768;
-/// The overview's seconds are rounded to a quarter of this.
-const ROUNDING_SECONDS: f64 = 1e-6;
 
 /// Which times are wanted.
 #[derive(Default)]
@@ -76,8 +71,8 @@ impl Cut {
         store: &Store,
         request: Request,
     ) -> Result<Self> {
-        let mut times = Times::new(source, store)?;
-        let mut span = store_span(source, store).await?;
+        let mut times = TimeReader::new(source, store)?;
+        let mut span = store.time_span(source).await?;
         let mut believed = None;
         if request.for_analysis {
             let all = believed.insert(believed_times(&mut times, store, span).await?);
@@ -91,7 +86,7 @@ impl Cut {
         let is_by_time = start_ns.or(stop_ns).is_some();
         let takes_untimed = !is_by_time && !request.for_analysis;
         let filter = Filter { start_ns, stop_ns, takes_untimed, believed };
-        let mut frames = narrowed(source, store, start_ns, stop_ns).await?;
+        let mut frames = store.frames_between(source, start_ns, stop_ns).await?;
         if let Some(Bound::Frame(start)) = request.start {
             frames.start = frames.start.max(start);
         }
@@ -180,21 +175,10 @@ fn blocks(frames: Range<u64>) -> impl Iterator<Item = Range<u64>> {
     numbers.map(block).filter(|block| !block.is_empty())
 }
 
-/// The store's earliest and latest time, as recorded or else from its two ends.
-pub(crate) async fn store_span(source: &impl Source, store: &Store) -> Result<Option<TimeSpan>> {
-    if let Some(span) = store.assessment().and_then(Assessment::span) {
-        return Ok(Some(span));
-    }
-    let (mut times, count) = (Times::new(source, store)?, store.frames.min(1024));
-    let first = times.read(0..count).await?.iter().find_map(|time| time.unix_ns);
-    let at_end = times.read(store.frames - count..store.frames).await?;
-    Ok(first.zip(at_end.iter().rev().find_map(|time| time.unix_ns)).map(TimeSpan::from))
-}
-
 /// The times of all frames but the strays. They are judged by the whole stream, since a short span
 /// may hold little else.
 async fn believed_times(
-    times: &mut Times<'_, impl Source>,
+    times: &mut TimeReader<'_, impl Source>,
     store: &Store,
     span: Option<TimeSpan>,
 ) -> Result<Vec<RangeInclusive<i64>>> {
@@ -211,40 +195,4 @@ async fn believed_times(
         }
     }
     Ok(search.believed())
-}
-
-/// Frames outside which the overview shows that no wanted time lies.
-pub(crate) async fn narrowed(
-    source: &impl Source,
-    store: &Store,
-    start_ns: Option<i64>,
-    stop_ns: Option<i64>,
-) -> Result<Range<u64>> {
-    let mut frames = 0..store.frames;
-    let counts = store.attributes.as_ref().and_then(|ours| ours.quality.as_ref());
-    let in_order = counts.filter(|quality| quality.counts.backward_time_steps == 0).map(|_| 0);
-    let recorded = store.assessment().and_then(|found| found.time_disorder_ns);
-    let Some(disorder_ns) = recorded.or(in_order) else { return Ok(frames) };
-    let margin = disorder_ns as f64 / 1e9 + ROUNDING_SECONDS;
-    let too_early = start_ns.map_or(f64::MIN, |ns| ns as f64 / 1e9 - margin);
-    let too_late = stop_ns.map_or(f64::MAX, |ns| ns as f64 / 1e9 + margin);
-    for size in overview::bin_sizes(store.frames).into_iter().rev() {
-        let numbers = frames.start / size..frames.end.div_ceil(size);
-        let is_worth_it = frames.end - frames.start > BLOCK_FRAMES
-            && numbers.end - numbers.start <= overview::OBJECT_BINS;
-        if !is_worth_it || !store.arrays.contains_key(&overview::path(size)) {
-            break;
-        }
-        let bins = overview::read(source, store, size, numbers.clone()).await?;
-        for (number, bin) in numbers.zip(bins.into_iter().map(Statistics::from)) {
-            if bin.time_last < too_early {
-                frames.start = frames.end.min((number + 1) * size);
-            }
-            if bin.time_first > too_late {
-                frames.end = frames.start.max(number * size);
-                break;
-            }
-        }
-    }
-    Ok(frames)
 }

@@ -7,13 +7,11 @@ mod levels;
 mod own;
 mod reading;
 mod sorted;
-mod times;
 
 use serde_json::{Value, json};
 
 pub use bound::Bound;
 use cut::Cut;
-pub(crate) use cut::{narrowed, store_span};
 use sorted::TimeCheck;
 
 use crate::io::{Sink, Source};

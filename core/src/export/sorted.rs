@@ -7,11 +7,10 @@ use std::ops::Range;
 use serde_json::{Value, json};
 
 use super::cut::Cut;
-use super::times::Times;
 use crate::Result;
 use crate::io::Source;
 use crate::quality::rules::median;
-use crate::store::Store;
+use crate::store::{Store, TimeReader};
 
 /// Steps between frames that decide what a gap is. Of a longer stream, every nth is taken.
 const MOST_STEPS: u64 = 1 << 20;
@@ -26,7 +25,7 @@ const SUSPECT_TRIGGER_NS: f64 = 1e9;
 
 /// A stable sort. A block of times is read only once its earliest is due.
 pub(super) struct Sorted<'a, S> {
-    times: Times<'a, S>,
+    times: TimeReader<'a, S>,
     cut: &'a Cut,
     /// The blocks not yet read, the earliest last.
     blocks: Vec<(i64, Range<u64>)>,
@@ -38,7 +37,7 @@ impl<'a, S: Source> Sorted<'a, S> {
     pub(super) fn new(source: &'a S, store: &'a Store, cut: &'a Cut) -> Result<Self> {
         let mut blocks = cut.blocks.clone();
         blocks.sort_by_key(|(earliest, _)| Reverse(*earliest));
-        Ok(Self { times: Times::new(source, store)?, cut, blocks, waiting: BinaryHeap::new() })
+        Ok(Self { times: TimeReader::new(source, store)?, cut, blocks, waiting: BinaryHeap::new() })
     }
 
     /// The next frame's time, and its number in the source.

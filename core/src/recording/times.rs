@@ -10,6 +10,7 @@ use crate::Result;
 use crate::export::Bound;
 use crate::io::Source;
 use crate::store::Column;
+use crate::stream::span_from_ends;
 use crate::time::{FrameTime, TimeSpan};
 
 /// Frames whose times are read together.
@@ -36,30 +37,14 @@ impl Recording {
         Ok(ns.into_iter().zip(sources).map(|(ns, source)| FrameTime::stored(ns, source)).collect())
     }
 
-    /// The earliest time near the start, and the latest near the end. Frames are in the order
-    /// of their arrival, which for ph1024 can be a second off the order of their times.
+    /// Returns its earliest and latest time, as known or else from its two ends.
     pub async fn time_span(&self, source: &impl Source) -> Result<Option<TimeSpan>> {
-        let stored = self.stored_span();
-        if stored.is_some() || !self.input.has_times() {
-            return Ok(stored);
+        let assessed = self.known_assessment().and_then(|known| known.span());
+        let known = assessed.or_else(|| self.store()?.recorded_span());
+        if known.is_some() || !self.input.has_times() {
+            return Ok(known);
         }
-        let starts = (0..self.frames).step_by(WINDOW as usize);
-        let from_start = starts.map(|start| start..self.frames.min(start + WINDOW));
-        let from_end = from_start.clone().map(|w| self.frames - w.end..self.frames - w.start);
-        let earliest = self.first_known_times(source, from_start).await?.into_iter().min();
-        let latest = self.first_known_times(source, from_end).await?.into_iter().max();
-        Ok(earliest.zip(latest).map(TimeSpan::from))
-    }
-
-    /// Without findings, a store has only its first and last frames' times, which are its span
-    /// if time never steps back.
-    fn stored_span(&self) -> Option<TimeSpan> {
-        if let Some(known) = self.known_assessment() {
-            return known.span();
-        }
-        let ours = self.attributes()?;
-        let is_in_order = self.stored_counts()?.backward_time_steps == 0;
-        ours.first_and_last().filter(|_| is_in_order)
+        span_from_ends(self.frames, async |frames| self.known_times(source, frames).await).await
     }
 
     /// The time that a person means by `text`, as they would on the command line.
@@ -73,26 +58,13 @@ impl Recording {
         })
     }
 
-    /// The times in the first of `windows` that has any.
-    async fn first_known_times(
-        &self,
-        source: &impl Source,
-        windows: impl Iterator<Item = Range<u64>>,
-    ) -> Result<Vec<i64>> {
-        for frames in windows {
-            let times: Vec<_> = match self.store_with(&Column::TIMES) {
-                // This spares a deep link the requests for the times' sources.
-                Some(store) => {
-                    let times = integers(source, store, Column::UnixNs, frames).await?;
-                    times.into_iter().filter(|&unix_ns| unix_ns != 0).collect()
-                }
-                None => self.moments(source, frames).await?.map(|its| its.unix_ns).collect(),
-            };
-            if !times.is_empty() {
-                return Ok(times);
-            }
-        }
-        Ok(Vec::new())
+    async fn known_times(&self, source: &impl Source, frames: Range<u64>) -> Result<Vec<i64>> {
+        let Some(store) = self.store_with(&Column::TIMES) else {
+            return Ok(self.moments(source, frames).await?.map(|moment| moment.unix_ns).collect());
+        };
+        // This spares a deep link the requests for the times' sources.
+        let times = integers(source, store, Column::UnixNs, frames).await?;
+        Ok(times.into_iter().filter(|&unix_ns| unix_ns != 0).collect())
     }
 
     /// The frame that is nearest in time to `unix_ns`.

@@ -21,6 +21,7 @@ mod source_store;
 mod spare;
 pub(crate) mod table;
 pub(crate) mod timelapse;
+mod times;
 
 pub use attributes::{Attributes, Layout, Level, Origin, Settings, SourceFile, changed_settings};
 pub use column::Column;
@@ -33,6 +34,7 @@ pub use reader::{InputReader, StoreReader};
 pub use schema::Schema;
 pub(crate) use source_store::SourceStore;
 pub use spare::{recorded_attributes, shows_recipes};
+pub(crate) use times::TimeReader;
 
 pub use crate::error::FORMAT;
 

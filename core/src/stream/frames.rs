@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use crate::pff::Header;
-use crate::time::FrameTime;
+use crate::time::{FrameTime, TimeSpan};
 use crate::{Product, Result};
 
 /// Some frames of a stream, as recorded. Reuse one to reuse its memory.
@@ -88,4 +88,25 @@ pub async fn each_batch(
         visit(part.start, &batch).await?;
     }
     Ok(())
+}
+
+/// Returns the earliest time near the start of so many `frames`, and the latest near their end.
+/// Frames are in the order of their arrival, which can be a second off the order of their times.
+pub(crate) async fn span_from_ends(
+    frames: u64,
+    mut known_times: impl AsyncFnMut(Range<u64>) -> Result<Vec<i64>>,
+) -> Result<Option<TimeSpan>> {
+    let (mut earliest, mut latest) = (None, None);
+    for part in in_parts(0..frames, 256) {
+        if earliest.is_none() {
+            earliest = known_times(part.clone()).await?.into_iter().min();
+        }
+        if latest.is_none() {
+            latest = known_times(frames - part.end..frames - part.start).await?.into_iter().max();
+        }
+        if let Some(ends) = earliest.zip(latest) {
+            return Ok(Some(ends.into()));
+        }
+    }
+    Ok(None)
 }

@@ -10,7 +10,7 @@ mod rescan;
 use serde::{Deserialize, Serialize};
 
 pub use frames::{FrameReader, Frames, each_batch};
-pub(crate) use frames::{in_parts, is_blank};
+pub(crate) use frames::{in_parts, is_blank, span_from_ends};
 pub use group::{Listing, StreamFiles};
 pub use left_out::{LeftOut, is_unfinished_copy};
 pub(crate) use one_recording::DAYTIME_NS;
@@ -115,7 +115,7 @@ impl Stream {
     }
 
     /// The times of the first and the last frame that have one, in nanoseconds.
-    pub async fn time_span(&self, source: &impl Source) -> Result<Option<TimeSpan>> {
+    pub async fn first_and_last(&self, source: &impl Source) -> Result<Option<TimeSpan>> {
         let total = self.frames();
         let (mut reader, mut batch) = (PffReader::new(source, self), Frames::new(self.product));
         for count in [total.min(4), total.min(SPAN_FRAMES)] {

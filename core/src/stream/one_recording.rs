@@ -71,7 +71,7 @@ impl Stream {
         let mut alone = Self { files: vec![self.files[file].clone()], ..*self };
         // Both ends of any other guess have been checked.
         alone.scan_files(source, &alone.doubtful_files()).await?;
-        match alone.time_span(source).await {
+        match alone.first_and_last(source).await {
             Err(Error::Mismatch { .. }) => Ok(None),
             other => other,
         }

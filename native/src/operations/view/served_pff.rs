@@ -143,8 +143,10 @@ impl Indexed for Request<'_> {
 
 impl Version {
     fn new(dir: &Dir, plan: Plan) -> Arc<Self> {
-        let span =
-            plan.stream.as_ref().and_then(|stream| block_on(stream.time_span(dir)).ok().flatten());
+        let span = plan
+            .stream
+            .as_ref()
+            .and_then(|stream| block_on(stream.first_and_last(dir)).ok().flatten());
         let metadata = plan
             .served_metadata(span)
             .into_iter()

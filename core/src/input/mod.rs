@@ -1,4 +1,6 @@
-//! The two things that frames can be read from.
+//! The one way into a stream, whether it is PFF or a store.
+
+mod times;
 
 use crate::io::Source;
 use crate::quality::{Assessment, Damage, Finding, Health, Quality, Surveyed};
@@ -7,7 +9,6 @@ use crate::stream::{
     FrameReader, Frames, Indexed, PffReader, Rescan, Stream, StreamFiles, each_batch, in_parts,
     until_index_holds,
 };
-use crate::time::TimeSpan;
 use crate::workers::{Stage, Workers};
 use crate::{Product, Result};
 
@@ -17,7 +18,8 @@ const PART_FRAMES: u64 = 32768;
 const BATCH_FRAMES: u64 = 128;
 
 /// A stream's frames, in PFF files or in a store. Calls that read them also take the `source`
-/// that it was opened from.
+/// that it was opened from: each thread has its own open files, and each call of the browser its own
+/// signal to stop.
 #[derive(Debug, Clone)]
 pub enum Input {
     /// The index is a guess until every frame has been read.
@@ -164,20 +166,6 @@ impl Input {
     ) -> Result<T> {
         let mut reading = IndexedInput { source, input: self, workers };
         until_index_holds(&mut reading, rescan, async |reading| read(reading.input).await).await
-    }
-
-    /// The times of the first and the last frame in its files. It scans those whose ends are odd.
-    pub async fn time_span<S: Source>(
-        &mut self,
-        source: &S,
-        workers: &impl Workers<S>,
-    ) -> Result<Option<TimeSpan>> {
-        let mut reading = IndexedInput { source, input: self, workers };
-        until_index_holds(&mut reading, Rescan::ThatFile, async |reading| match reading.index() {
-            Some(stream) => stream.time_span(source).await,
-            None => Ok(None),
-        })
-        .await
     }
 
     /// Reads every frame for its counts.
