@@ -55,7 +55,8 @@ pub struct ShowerColumns {
     pub seconds: Float64Array,
     /// Within the second, exactly. `seconds` may have been rounded up to the next.
     pub nanoseconds: Int32Array,
-    /// All 1 in a store from before there was good time.
+    /// Whether it is good, and so are all others of its coincidence. All 1 in a store from before
+    /// there was good time.
     pub good: Uint8Array,
     pub pixels: Uint16Array,
     pub size: Float64Array,
@@ -146,10 +147,21 @@ impl Showers {
 
     pub async fn columns(&self, sources: &[impl Source], stream: usize) -> Result<ShowerColumns> {
         self.check_has(stream, None)?;
-        match self {
-            Self::Stored(store) => stored::columns(&sources[0], store, stream).await,
-            Self::Computed(computed) => Ok(computed.columns(stream)),
+        let (mut columns, good_coincidences) = match self {
+            Self::Stored(store) => (
+                stored::columns(&sources[0], store, stream).await?,
+                stored::good_coincidences(&sources[0], store).await?,
+            ),
+            Self::Computed(computed) => {
+                (computed.columns(stream), computed.found.coincidences.good.clone())
+            }
+        };
+        for (good, &number) in columns.good.iter_mut().zip(&columns.coincidence) {
+            let of_coincidence =
+                usize::try_from(number).ok().and_then(|at| good_coincidences.get(at));
+            *good &= u8::from(of_coincidence != Some(&false));
         }
+        Ok(columns)
     }
 
     /// The event in every telescope that saw it, by module.

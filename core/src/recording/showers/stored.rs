@@ -49,6 +49,19 @@ pub(super) async fn coincidence_times(
         .await
 }
 
+/// Empty for a store from before there was good time.
+pub(super) async fn good_coincidences(
+    source: &impl Source,
+    store: &EventsStore,
+) -> Result<Vec<bool>> {
+    let counts = &store.summary.coincidences.counts;
+    if counts.good_count.is_none() {
+        return Ok(Vec::new());
+    }
+    let good = Group::for_coincidences(source, store).integers("good", 0..counts.count).await?;
+    Ok(good.into_iter().map(|flag| flag != 0).collect())
+}
+
 pub(super) async fn columns(
     source: &impl Source,
     store: &EventsStore,

@@ -35,8 +35,6 @@ export class ShowerRows {
   private readonly members: Int32Array;
   /** By coincidence. */
   private readonly telescopes: Uint8Array;
-  /** The coincidences that have an event which is not good. */
-  private readonly spoilt = new Set<number>();
   private readonly orders = new Map<SortKey, Uint32Array>();
 
   constructor(
@@ -46,13 +44,12 @@ export class ShowerRows {
     this.members = new Int32Array(coincidences * streams.length).fill(NONE);
     this.telescopes = new Uint8Array(coincidences);
     let count = 0;
-    streams.forEach(({ coincidence, good }, stream) => {
+    streams.forEach(({ coincidence }, stream) => {
       this.starts.push(count);
       count += coincidence.length;
       coincidence.forEach((number, event) => {
         if (number === NONE) return;
         this.members[number * streams.length + stream] = event;
-        if (good[event] !== 1) this.spoilt.add(number);
         this.telescopes[number] = (this.telescopes[number] ?? 0) + 1;
       });
     });
@@ -76,7 +73,7 @@ export class ShowerRows {
       length: at("length"),
       width: at("width"),
       isFlooded: at("flooded") === 1,
-      isGood: this.isGood(id.stream, id.event),
+      isGood: at("good") === 1,
       coincidence: coincidence >= 0 ? coincidence : undefined,
       /** The event itself, and any that other telescopes saw of it. */
       members: coincidence >= 0 ? this.membersOf(coincidence) : [id],
@@ -99,7 +96,7 @@ export class ShowerRows {
     const isShown = new Uint8Array(this.count);
     let setAside = 0;
     const add = (stream: number, event: number) => {
-      const isGood = this.isGood(stream, event);
+      const isGood = this.streams[stream]?.good[event] === 1;
       if (!isGood) setAside++;
       if (isGood || filter.listsSetAside) isShown[this.rowOf({ stream, event })] = 1;
     };
@@ -118,12 +115,6 @@ export class ShowerRows {
     for (const { stream, event } of largest.values()) add(stream, event);
     const shown = this.order(key).filter((row) => isShown[row] === 1);
     return { shown: isDescending ? shown.reverse() : shown, setAside };
-  }
-
-  /** That of its coincidence, if it is in one. */
-  private isGood(stream: number, event: number): boolean {
-    const columns = this.streams[stream];
-    return columns?.good[event] === 1 && !this.spoilt.has(columns.coincidence[event] ?? NONE);
   }
 
   private rowOf({ stream, event }: EventId): number {
