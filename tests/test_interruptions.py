@@ -160,10 +160,7 @@ def test_conversions_that_start_together(command, run, out, tmp_path):
     said = [process.communicate()[1] for process in processes]
     winners = [c for c, process in zip(codecs, processes, strict=True) if process.returncode == 0]
     assert sum("another conversion" in text for text in said) == 3 - len(winners)
-    # On a busy machine all three may give way to each other.
-    if not winners:
-        pano(*command, "--overwrite", "--codec", "zstd")
-        winners = ["zstd"]
+    assert winners
     assert contents(out) in [uninterrupted(run, tmp_path / c, "--codec", c) for c in winners]
 
 

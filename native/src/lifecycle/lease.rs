@@ -1,7 +1,7 @@
 //! One writer for each store, on any storage, with no lock left standing by a kill.
 //!
 //! A writer stores a lock under a name of its own and then lists: whoever sees another live lock
-//! gives way. A lock is dead if its process on this machine has ended, or if its heartbeat stops.
+//! gives way; of those that start together, all but the one whose name is first. A lock is dead if its process on this machine has ended, or if its heartbeat stops.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, mpsc};
@@ -77,7 +77,7 @@ impl Lease {
                 // NFS remembers for a while that a file was not there, so a lock has one at once.
                 dir.write(&beat_key(&holder.id), Vec::new())?;
                 dir.write(&lock_key(&holder.id), Vec::new())?;
-                if holder.others()?.is_empty() {
+                if holder.outlasts_rivals()? {
                     break;
                 }
                 dir.remove([lock_key(&holder.id).as_str()])?;
@@ -151,6 +151,19 @@ impl Drop for Lease {
 impl Holder {
     fn others(&self) -> Result<Vec<String>> {
         Ok(holders(&self.dir)?.into_iter().filter(|id| *id != self.id).collect())
+    }
+
+    /// Whether its lock, which it has just written, comes to be the only one. A rival whose name is
+    /// later gives way, unless that holds the lease already.
+    fn outlasts_rivals(&self) -> Result<bool> {
+        let started = Instant::now();
+        loop {
+            let Some(first) = self.others()?.into_iter().min() else { return Ok(true) };
+            if first < self.id || started.elapsed() > HEARTBEAT {
+                return Ok(false);
+            }
+            thread::sleep(Duration::from_millis(10));
+        }
     }
 
     fn beat(&self) -> Result<()> {
