@@ -29,6 +29,10 @@ pub struct Policy {
     /// Whether what is derived is made again unasked, when the settings or our rules have changed.
     #[arg(skip)]
     pub follows_settings: bool,
+    /// Whether the call is one of many, as under cron. It then tells only news, and does not read
+    /// what names, sizes and times show to be unchanged.
+    #[arg(skip)]
+    pub only_news: bool,
 }
 
 impl Policy {

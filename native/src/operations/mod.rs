@@ -35,7 +35,9 @@ pub struct Context {
 impl Context {
     /// With `--complete-only` the command is run again and again, as runs arrive.
     pub fn on(self, selection: Selection, strict: bool) -> Self {
-        let policy = Policy { strict, follows_growth: selection.complete_only, ..self.policy };
+        let is_repeated = selection.complete_only;
+        let policy =
+            Policy { strict, follows_growth: is_repeated, only_news: is_repeated, ..self.policy };
         Self { selection, policy, ..self }
     }
 

@@ -5,11 +5,10 @@ mod progress;
 mod text;
 
 use std::io::{self, ErrorKind, IsTerminal, Write};
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use indicatif::MultiProgress;
 use pano_core::verdict::Verdict;
-use parking_lot::Mutex;
 use serde::Serialize;
 
 pub use progress::Progress;
@@ -40,29 +39,17 @@ pub struct Console {
     quiet: bool,
     /// Only on a terminal.
     bars: Option<MultiProgress>,
-    /// If set, warnings and errors go here instead of to the screen.
-    kept: Option<Arc<Mutex<Complaints>>>,
-}
-
-#[derive(Default, Serialize)]
-pub struct Complaints {
-    pub warnings: Vec<String>,
-    pub errors: Vec<String>,
 }
 
 impl Console {
     pub fn new(quiet: bool) -> Self {
         let bars = (!quiet && io::stderr().is_terminal()).then(MultiProgress::new);
-        Self { quiet, bars, kept: None }
+        Self { quiet, bars }
     }
 
-    /// One that shows nothing but its bars, and keeps its complaints until they are taken.
-    pub fn keeping_complaints(&self) -> Self {
-        Self { quiet: true, bars: self.bars.clone(), kept: Some(Arc::default()) }
-    }
-
-    pub fn take_complaints(&self) -> Complaints {
-        self.kept.as_ref().map(|kept| std::mem::take(&mut *kept.lock())).unwrap_or_default()
+    /// Returns one that shows its bars and no notes.
+    pub fn without_notes(&self) -> Self {
+        Self { quiet: true, bars: self.bars.clone() }
     }
 
     pub fn is_quiet(&self) -> bool {
@@ -76,17 +63,11 @@ impl Console {
     }
 
     pub fn warn(&self, text: &str) {
-        match &self.kept {
-            Some(kept) => kept.lock().warnings.push(text.to_owned()),
-            None => self.tell(&format!("warning: {}", one_line(text))),
-        }
+        self.tell(&format!("warning: {}", one_line(text)));
     }
 
     pub fn error(&self, text: &str) {
-        match &self.kept {
-            Some(kept) => kept.lock().errors.push(text.to_owned()),
-            None => self.tell(&format!("error: {}", one_line(text))),
-        }
+        self.tell(&format!("error: {}", one_line(text)));
     }
 
     fn tell(&self, text: &str) {

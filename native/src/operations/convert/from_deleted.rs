@@ -72,7 +72,7 @@ impl Converting<'_> {
     }
 
     /// Gives an L0 of version 0.1.2 its recipes as values. That is no news, unless it fails.
-    pub(super) fn upgrade(&self, l0: &mut Wanted) -> Result<()> {
+    pub(super) fn upgrade(&self, l0: &mut Wanted, warnings: &mut Vec<String>) -> Result<()> {
         let (policy, console) = (self.context.policy, &self.context.pipeline.console);
         let old = l0.existing.stream().filter(|store| store.lacks_recipe_values());
         let Some(ours) = old.and_then(|store| store.attributes.as_ref()) else { return Ok(()) };
@@ -82,7 +82,7 @@ impl Converting<'_> {
         match amend::amend(&l0.existing, &ours.origin.run_configs, console) {
             Ok(()) => l0.existing = Existing::at(l0.existing.place.clone())?,
             // It may be read-only, and restores as it is.
-            Err(error @ Error::Io { .. }) => console.warn(&format!("it is not upgraded: {error}")),
+            Err(error @ Error::Io { .. }) => warnings.push(format!("it is not upgraded: {error}")),
             Err(_) if policy.overwrite => {}
             Err(error) => return Err(error.into()),
         }

@@ -9,17 +9,22 @@ use serde_json::{Map, Value};
 use super::changes::Wanted;
 use super::decide::StreamDecision;
 use super::from_deleted::stored_l0;
-use super::report::{Report, StreamReport};
+use super::report::{Converted, StreamReport};
 use super::stream_input::StreamInput;
-use super::{Converting, Pending};
+use super::{Converting, Mode, Pending};
 use crate::catalog::inventory::Inventory;
 use crate::catalog::{FoundStores, Run, RunSummary, Runs, check_is_no_store, manifest};
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, stop_if_interrupted};
 use crate::lifecycle::Place;
 use crate::operations::Context;
 use crate::parallel::parallel_map;
 use crate::storage::{Dir, Location};
-use crate::terminal::{Console, one_line, stream_table};
+
+struct DecidedRun {
+    streams: Vec<Pending>,
+    warnings: Vec<String>,
+    is_news: bool,
+}
 
 impl Converting<'_> {
     /// Converts each run at `location` into the directory `l0`, and into `l1`.
@@ -33,7 +38,7 @@ impl Converting<'_> {
         let (console, dir) = (pipeline.console.clone(), pipeline.storage.open(location)?);
         let found = Runs::at(&dir);
         let may_be_stores = config.writes_archives
-            && !selection.complete_only
+            && !self.only_news()
             && !found.as_ref().is_ok_and(Runs::holds_data);
         if may_be_stores && let Ok(stores) = FoundStores::chosen(&dir, selection) {
             if l1.is_some() {
@@ -61,7 +66,23 @@ impl Converting<'_> {
             found.warnings.iter().for_each(|warning| console.warn(warning));
         }
 
-        found.runs.iter().try_for_each(|run| self.convert_run(run))?;
+        for run in &found.runs {
+            let DecidedRun { streams, warnings, is_news } = match self.decide_run(run) {
+                Ok(decided) => decided,
+                Err(failure) => {
+                    self.report.errors.push(format!("{}{failure}", self.about(run)));
+                    continue;
+                }
+            };
+            if is_news {
+                self.announce(run, &streams, &warnings);
+            }
+            let converted = match self.mode {
+                Mode::Write => self.write_and_judge(run, streams)?,
+                Mode::PrintTasks => self.write_alone(&run.dir, Some(run), streams)?,
+            };
+            self.tell(Some(run), converted)?;
+        }
         if self.only_news() && !self.report.streams.is_empty() {
             found.warnings.iter().for_each(|warning| console.warn(warning));
         }
@@ -69,30 +90,28 @@ impl Converting<'_> {
     }
 
     /// Converts `run` into the `outputs`, which are L0's and perhaps L1's.
-    pub fn convert_one_run(mut self, run: &Run, outputs: &[Dir]) -> Result<Report> {
-        (self.outputs, self.report.runs) = (outputs.to_vec(), vec![RunSummary::new(run)]);
-        self.report.errors.extend(run.listing.unusable.iter().map(Error::to_string));
-        self.convert_run(run)?;
-        self.report.errors.iter().for_each(|error| self.context.pipeline.console.error(error));
-        Ok(self.report)
+    pub fn convert_one_run(mut self, run: &Run, outputs: &[Dir]) -> Result<Converted> {
+        self.outputs = outputs.to_vec();
+        let mut converted = match self.decide_run(run) {
+            Ok(DecidedRun { streams, warnings, .. }) => {
+                let mut converted = self.write_and_judge(run, streams)?;
+                converted.warnings.splice(..0, warnings);
+                converted
+            }
+            Err(failure) => Converted { errors: vec![failure.to_string()], ..Converted::default() },
+        };
+        converted.errors.splice(..0, run.listing.unusable.iter().map(Error::to_string));
+        stop_if_interrupted()?;
+        Ok(converted)
     }
 
-    fn convert_run(&mut self, run: &Run) -> Result<()> {
-        match self.decide_run(run) {
-            Ok(streams) => self.carry_out(&run.dir, Some(run), streams)?,
-            Err(failure) => self.report.errors.push(format!("{}{failure}", self.about(run))),
-        }
-        Ok(())
-    }
-
-    fn decide_run(&self, run: &Run) -> Result<Vec<Pending>> {
+    fn decide_run(&self, run: &Run) -> Result<DecidedRun> {
         let (configs, config_warnings) = block_on(run_configs::read(&run.dir, &run.files))?;
         let decide = |(product, module): (Product, u32)| {
-            let decision = self.decide_stream(run, (product, module), &configs).transpose()?;
-            Some(Pending {
-                report: StreamReport::new(Some(&run.name), product, Some(module)),
-                decision,
-            })
+            let mut warnings = Vec::new();
+            let decision = self.decide_stream(run, (product, module), &configs, &mut warnings);
+            let report = StreamReport::new(Some(&run.name), product, Some(module));
+            (decision.transpose().map(|decision| Pending { report, decision }), warnings)
         };
         let mut all = Vec::from_iter(
             run.listing.streams.iter().map(|stream| (stream.product, stream.module)),
@@ -100,8 +119,12 @@ impl Converting<'_> {
         all.extend(self.stored_streams(run)?);
         all.sort();
         all.dedup();
-        let streams = parallel_map(self.streams_at_once(), all.into_iter(), decide);
-        let streams: Vec<_> = streams.into_iter().flatten().collect();
+        let (mut streams, mut warnings) = (Vec::new(), Vec::new());
+        for (stream, its_warnings) in parallel_map(self.streams_at_once(), all.into_iter(), decide)
+        {
+            streams.extend(stream);
+            warnings.extend(its_warnings);
+        }
         let has_news =
             |pending: &Pending| pending.decision.as_ref().map_or(true, StreamDecision::has_work);
         // A run of which nothing can be converted is never settled.
@@ -120,17 +143,10 @@ impl Converting<'_> {
                 }
                 self.outputs.iter().try_for_each(|dir| manifest::refresh(dir, &run.name))?;
             }
-            return Ok(Vec::new());
+            return Ok(DecidedRun { streams: Vec::new(), warnings, is_news: false });
         }
-        let console = &self.context.pipeline.console;
-        if self.names_runs {
-            console.note(&format!("\nrun {}", one_line(run.title())));
-        }
-        for warning in run.warnings().chain(config_warnings) {
-            console.warn(&format!("{}{warning}", self.about(run)));
-        }
-        show_streams(&streams, console);
-        Ok(streams)
+        warnings.extend(run.warnings().chain(config_warnings));
+        Ok(DecidedRun { streams, warnings, is_news: true })
     }
 
     /// `None` if only news is wanted, and there is none.
@@ -139,6 +155,7 @@ impl Converting<'_> {
         run: &Run,
         (product, module): (Product, u32),
         run_configs: &Map<String, Value>,
+        warnings: &mut Vec<String>,
     ) -> Result<Option<StreamDecision>> {
         let Context { pipeline, config, policy, .. } = &*self.context;
         let mut stores = Vec::new();
@@ -148,7 +165,7 @@ impl Converting<'_> {
             let place = Place::whole(parent, &name).for_stream(Some(run.name.clone()));
             stores.push(Wanted::at(place, product, settings, self.context)?);
         }
-        self.upgrade(&mut stores[0])?;
+        self.upgrade(&mut stores[0], warnings)?;
         let l0 = stored_l0(&stores[0])?;
         let Some(listed) = run
             .listing
@@ -186,20 +203,5 @@ impl Converting<'_> {
             decision.confirm_kept_stores(&files, pipeline)?;
         }
         Ok(Some(decision))
-    }
-}
-
-fn show_streams(streams: &[Pending], console: &Console) {
-    if console.is_quiet() {
-        return;
-    }
-    let mut rows = Vec::new();
-    for decision in streams.iter().flat_map(|stream| &stream.decision) {
-        if let Some(index) = decision.input.stream().filter(|_| !decision.stores.is_empty()) {
-            rows.push((index, block_on(index.time_span(&decision.source)).unwrap_or_default()));
-        }
-    }
-    if !rows.is_empty() {
-        console.note(&format!("{}\n", stream_table(rows.into_iter())));
     }
 }

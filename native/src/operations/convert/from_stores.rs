@@ -7,13 +7,13 @@ use pano_core::store::{Layout, Level, RunName, Store, StoreKind};
 
 use super::changes::Wanted;
 use super::decide::StreamDecision;
-use super::report::{Report, StreamReport};
+use super::report::{Converted, StreamReport};
 use super::{Converting, Pending, housekeeping};
 use crate::catalog::inventory::Entry;
 use crate::catalog::{
     Contents, FoundStore, FoundStores, check_is_apart, check_is_no_store, manifest,
 };
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, stop_if_interrupted};
 use crate::lifecycle::{Existing, Place, Policy, State};
 use crate::storage::{Dir, Location};
 use crate::terminal::Console;
@@ -27,7 +27,8 @@ impl Converting<'_> {
         let (parent, name) = self.context.pipeline.storage.open_above_store(l1)?;
         self.outputs.push(parent);
         let stream = self.decide_store(&input, store, &name, Level::L1);
-        self.carry_out(&input, None, vec![stream])?;
+        let converted = self.write_alone(&input, None, vec![stream])?;
+        self.tell(None, converted)?;
         self.finish(l0)
     }
 
@@ -38,59 +39,62 @@ impl Converting<'_> {
         found: FoundStores,
         to: &Location,
     ) -> Result<()> {
-        self.add_stores(found, to)?;
+        let before = self.begin_stores(&found, to)?;
+        self.tell(None, before)?;
+        for store in found.stores {
+            let converted = self.add_store(store)?;
+            self.tell(None, converted)?;
+        }
         self.finish(from)
     }
 
     /// Converts stores for `process`, as L0 of whichever kind it writes.
-    pub fn import(mut self, found: FoundStores, to: &Location) -> Result<Report> {
-        self.add_stores(found, to)?;
-        self.report.errors.iter().for_each(|error| self.context.pipeline.console.error(error));
-        Ok(self.report)
+    pub fn import(mut self, found: FoundStores, to: &Location) -> Result<Vec<Converted>> {
+        let mut all = vec![self.begin_stores(&found, to)?];
+        for store in found.stores {
+            all.push(self.add_store(store)?);
+            stop_if_interrupted()?;
+        }
+        Ok(all)
     }
 
-    fn add_stores(&mut self, found: FoundStores, to: &Location) -> Result<()> {
+    /// Opens the output, and returns what is wrong with the stores as a whole.
+    fn begin_stores(&mut self, found: &FoundStores, to: &Location) -> Result<Converted> {
         for FoundStore { dir, name, .. } in &found.stores {
             check_is_apart(dir.location(), &to.join(&format!("{}.zarr", name.stem)))?;
         }
         check_is_no_store(self.open_output(to)?)?;
-        found.warnings.iter().for_each(|warning| self.context.pipeline.console.warn(warning));
-        self.report.warnings = found.warnings;
-        self.report.errors.extend(found.losses.iter().map(|loss| format!("{}: {loss}", loss.run)));
-        for found in found.stores {
-            let (run, FoundStore { dir, folder, name, store }) = (found.run(), found);
-            let store = match store.map_err(Failure::from).and_then(|store| only_l0(&dir, store)) {
-                Ok(store) => store,
-                Err(failure) => {
-                    self.report.errors.push(failure.to_string());
-                    continue;
-                }
-            };
-            let named = name
-                .stream
-                .map(|stream| run.store(stream.product, stream.module, Level::L0, Layout::Nested));
-            let name = named.unwrap_or(format!("{}.zarr", name.stem));
-            let rewritten =
-                "another program has rewritten it; restore its files, and convert those";
-            let obstacle = obstacle(&store).or(store.attributes.is_none().then_some(rewritten));
-            let caveat = obstacle.map(|why| {
-                let text =
-                    format!("this archive cannot give its PFF back, as its L0 cannot: {why}");
-                Finding::warning(Kind::Incomplete, text)
-            });
-            let mut stream = self.decide_store(&dir, store, &name, Level::L0);
-            stream
-                .decision
-                .iter_mut()
-                .for_each(|decision| decision.findings.extend(caveat.clone()));
-            let is_sound = stream.decision.is_ok();
-            self.carry_out(&dir, None, vec![stream])?;
-            if is_sound && !self.context.policy.dry_run && RunName::from_store_name(&name).is_some()
-            {
-                copy_records(&folder, &self.outputs[0], &run, &self.context.pipeline.console)?;
+        let errors = found.losses.iter().map(|loss| format!("{}: {loss}", loss.run)).collect();
+        Ok(Converted { warnings: found.warnings.clone(), errors, ..Converted::default() })
+    }
+
+    fn add_store(&mut self, found: FoundStore) -> Result<Converted> {
+        let (run, FoundStore { dir, folder, name, store }) = (found.run(), found);
+        let store = match store.map_err(Failure::from).and_then(|store| only_l0(&dir, store)) {
+            Ok(store) => store,
+            Err(failure) => {
+                return Ok(Converted { errors: vec![failure.to_string()], ..Converted::default() });
             }
+        };
+        let named = name
+            .stream
+            .map(|stream| run.store(stream.product, stream.module, Level::L0, Layout::Nested));
+        let name = named.unwrap_or(format!("{}.zarr", name.stem));
+        let rewritten = "another program has rewritten it; restore its files, and convert those";
+        let obstacle = obstacle(&store).or(store.attributes.is_none().then_some(rewritten));
+        let caveat = obstacle.map(|why| {
+            let text = format!("this archive cannot give its PFF back, as its L0 cannot: {why}");
+            Finding::warning(Kind::Incomplete, text)
+        });
+        let mut stream = self.decide_store(&dir, store, &name, Level::L0);
+        stream.decision.iter_mut().for_each(|decision| decision.findings.extend(caveat.clone()));
+        let is_sound = stream.decision.is_ok();
+        let converted = self.write_alone(&dir, None, vec![stream])?;
+        stop_if_interrupted()?;
+        if is_sound && !self.context.policy.dry_run && RunName::from_store_name(&name).is_some() {
+            copy_records(&folder, &self.outputs[0], &run, &self.context.pipeline.console)?;
         }
-        Ok(())
+        Ok(converted)
     }
 
     /// For a store of `level` with that `name` in the output, from the `store` that `input` is.

@@ -28,6 +28,9 @@ pub struct HousekeepingReport {
     /// `None` if the files have no record worth a store.
     pub action: Option<Action>,
     pub findings: Vec<Finding>,
+    /// What is said of this call alone.
+    #[serde(skip)]
+    pub remarks: Vec<Finding>,
 }
 
 /// Stores it in `parent`. `l0` is the directory of the run's L0 stores, whose store of it is the
@@ -63,11 +66,16 @@ pub(super) fn convert(
     let action = existing.decide(changes, policy)?;
     let dir = &existing.place.dir;
     let (run_name, location) = (run.title().to_owned(), dir.location().to_string());
-    let mut report =
-        HousekeepingReport { run: run_name, location, action: Some(action), findings: Vec::new() };
+    let mut report = HousekeepingReport {
+        run: run_name,
+        location,
+        action: Some(action),
+        findings: Vec::new(),
+        remarks: Vec::new(),
+    };
     if let Some(old) = old.filter(|_| action == Action::Keep) {
         let inputs: Vec<_> = files.iter().filter_map(|(name, _)| run.object(name)).collect();
-        if !context.selection.complete_only && existing.is_older_than_copies_of(&inputs) {
+        if !context.policy.only_news && existing.is_older_than_copies_of(&inputs) {
             existing.confirm(block_on(old.compare(dir, &run.dir, files)))?;
         }
         if !policy.dry_run {
@@ -92,7 +100,7 @@ pub(super) fn convert(
         if parent.location() == l0.location() {
             put_on_record(run, l0)?;
         }
-        writer.publish(metadata)?.findings.iter().for_each(|finding| console.warn(&finding.text));
+        report.remarks = writer.publish(metadata)?.findings;
     }
     Ok(Some(report))
 }

@@ -10,6 +10,7 @@ mod from_runs;
 mod from_stores;
 pub mod housekeeping;
 pub mod only_copy;
+mod printing;
 mod report;
 mod stream_input;
 mod verdict;
@@ -19,22 +20,20 @@ use std::time::Instant;
 
 use pano_core::Error;
 use pano_core::quality::Finding;
-use pano_core::verdict::Verdict;
 
 use decide::{StoreDecision, StreamDecision};
-use report::FinishedStore;
-pub use report::{Report, StreamReport};
+pub use report::{Converted, StreamReport};
+use report::{FinishedStore, Report};
 use write::StreamWriter;
 
 use super::Context;
-use crate::catalog::{Run, RunSummary};
-use crate::failure::{Failure, Result, stop_if_interrupted};
+use crate::catalog::Run;
+use crate::failure::{Failure, Result};
 use crate::lifecycle::Action;
 use crate::parallel::parallel_map;
 use crate::settings::Config;
 use crate::storage::{Dir, Location};
-use crate::terminal::findings::RankedFindings;
-use crate::terminal::{self, ReportFormat};
+use crate::terminal::{self};
 use crate::{catalog, interrupt};
 
 /// More streams at once would only hold more indexes and samples in memory.
@@ -54,10 +53,8 @@ pub struct Converting<'a> {
     started: Instant,
     /// The directories that the stores go into.
     outputs: Vec<Dir>,
-
     /// Whether messages must say which run they are about.
     names_runs: bool,
-
     report: Report,
 }
 
@@ -86,7 +83,7 @@ impl<'a> Converting<'a> {
 
     /// Whether runs with nothing new pass without a word.
     fn only_news(&self) -> bool {
-        self.context.selection.complete_only
+        self.context.policy.only_news
     }
 
     /// What begins a message about `run`.
@@ -107,56 +104,45 @@ impl<'a> Converting<'a> {
         }
     }
 
-    /// Fails only if no other run could be converted either.
-    fn carry_out(&mut self, input: &Dir, run: Option<&Run>, streams: Vec<Pending>) -> Result<()> {
+    /// Writes `streams` that belong to no run, or prints their tasks.
+    fn write_alone(
+        &mut self,
+        input: &Dir,
+        run: Option<&Run>,
+        streams: Vec<Pending>,
+    ) -> Result<Converted> {
         interrupt::check()?;
-        let (reports, verdict) = match run {
-            Some(run) if self.mode == Mode::Write => self.write_and_judge(run, streams)?,
-            _ => {
-                self.prepare_outputs(input, run, &streams)?;
-                (self.write_streams(streams), None)
-            }
-        };
-        self.tell(run, &reports, verdict.as_ref());
-        let is_its = |summary: &&mut RunSummary| run.is_some_and(|run| run.title() == summary.name);
-        if let Some(summary) = self.report.runs.iter_mut().find(is_its) {
-            summary.verdict = verdict;
-        }
-        self.report.streams.extend(reports);
-        stop_if_interrupted()
+        self.prepare_outputs(input, run, &streams)?;
+        Ok(Converted { streams: self.write_streams(streams), ..Converted::default() })
     }
 
-    /// Writes a run's housekeeping and streams. The verdict is returned only if there is news.
-    fn write_and_judge(
-        &mut self,
-        run: &Run,
-        streams: Vec<Pending>,
-    ) -> Result<(Vec<StreamReport>, Option<Verdict>)> {
+    /// Writes a run's housekeeping and streams. It fails only if no other run could be converted either.
+    fn write_and_judge(&mut self, run: &Run, streams: Vec<Pending>) -> Result<Converted> {
+        interrupt::check()?;
         let was_cut_off = self.has_outdated_verdict(run)?;
         self.prepare_outputs(&run.dir, Some(run), &streams)?;
         let is_stored = self.is_stored(run)?;
         let is_settled = streams.is_empty() && (is_stored || !run.listing.streams.is_empty());
 
         // Housekeeping goes first, so that a run whose streams are all finished has it too.
-        let (reported, mut unstored) = (self.report.housekeeping.len(), None);
+        let (mut converted, mut unstored) = (Converted::default(), None);
         if is_settled || stores_of(&streams).next().is_some() {
-            unstored = self.convert_housekeeping(run, is_settled)?;
+            unstored = self.convert_housekeeping(run, is_settled, &mut converted)?;
         }
-        let has_news = !is_settled || self.report.housekeeping.len() > reported;
-        let reports = self.write_streams(streams);
+        let has_news = !is_settled || !converted.housekeeping.is_empty();
+        converted.streams = self.write_streams(streams);
 
         let may_judge = !self.context.policy.dry_run && interrupt::check().is_ok();
         let has_streams = run.has_frames() || is_stored;
         if may_judge && has_streams && (has_news || was_cut_off || self.lacks_verdict(run)?) {
-            match self.judge(run, &reports, unstored, was_cut_off) {
-                Ok(verdict) if has_news => return Ok((reports, Some(verdict))),
-                Ok(_) => {}
+            match self.judge(run, &mut converted, unstored, was_cut_off) {
+                Ok(verdict) => converted.verdict = has_news.then_some(verdict),
                 Err(failure) => {
-                    self.report.errors.push(format!("{} has no verdict: {failure}", run.title()));
+                    converted.errors.push(format!("{} has no verdict: {failure}", run.title()))
                 }
             }
         }
-        Ok((reports, None))
+        Ok(converted)
     }
 
     /// Makes ready the folders that are to be written. One whose stores are all kept may be read-only.
@@ -191,9 +177,10 @@ impl<'a> Converting<'a> {
     /// Stores it in each output; or returns its findings, if it has no record to store. No fault of
     /// it stops the streams. Of a run that `is_settled` only news is reported.
     fn convert_housekeeping(
-        &mut self,
+        &self,
         run: &Run,
         is_settled: bool,
+        converted: &mut Converted,
     ) -> Result<Option<Vec<Finding>>> {
         let (mut outputs, mut unstored) = (self.outputs.clone(), None);
         outputs.dedup_by_key(|dir| dir.location().absolute());
@@ -202,35 +189,14 @@ impl<'a> Converting<'a> {
                 Ok(None) => {}
                 Ok(Some(report)) if report.action.is_none() => unstored = Some(report.findings),
                 Ok(Some(report)) if is_settled && report.action == Some(Action::Keep) => {}
-                Ok(Some(report)) => self.report.housekeeping.push(report),
+                Ok(Some(report)) => converted.housekeeping.push(report),
                 Err(failure) => {
                     interrupt::check()?;
-                    let warning = format!("housekeeping is left out: {failure}");
-                    self.context.pipeline.console.warn(self.report.warnings.push_mut(warning));
+                    converted.warnings.push(format!("housekeeping is left out: {failure}"));
                 }
             }
         }
         Ok(unstored)
-    }
-
-    fn finish(mut self, input: &Location) -> Result<()> {
-        self.context.pipeline.cluster = None;
-        let (only_news, report) = (self.only_news(), &mut self.report);
-        let has_stores = report.streams.iter().any(|stream| !stream.stores.is_empty());
-        let failed_streams = report.streams.iter().filter(|stream| stream.error.is_some()).count();
-        if !has_stores && failed_streams == 0 && report.errors.is_empty() && !only_news {
-            report.errors.push(format!("{input} has no whole frame, so nothing is stored"));
-        }
-        report.errors.iter().for_each(|error| self.context.pipeline.console.error(error));
-        report.seconds = self.started.elapsed().as_secs_f64();
-        if (self.mode, self.context.format) == (Mode::Write, ReportFormat::Json) {
-            terminal::print_json(report);
-        }
-        if failed_streams == 0 && report.errors.is_empty() {
-            return Ok(());
-        }
-        let are_refused = report.streams.iter().all(|stream| stream.is_refused);
-        Err(Failure::Reported(if report.errors.is_empty() && are_refused { 2 } else { 1 }))
     }
 
     fn convert_and_report(&self, Pending { mut report, decision }: Pending) -> StreamReport {
@@ -244,35 +210,6 @@ impl<'a> Converting<'a> {
         );
         report.error = result.err().map(|failure| failure.to_string());
         report
-    }
-
-    /// Tells of one run: its verdict, its findings by their weight, what was done, and failures last.
-    fn tell(&self, run: Option<&Run>, streams: &[StreamReport], verdict: Option<&Verdict>) {
-        let title = run.filter(|_| self.names_runs).map(Run::title);
-        let about = run.map(|run| self.about(run)).unwrap_or_default();
-        let mut findings = verdict.map(RankedFindings::new).unwrap_or_default();
-        for stream in streams {
-            findings.add(&stream.label(), if verdict.is_some() { &[] } else { &stream.findings });
-            findings.add(&stream.label(), &stream.remarks);
-        }
-        let (console, findings) = (&self.context.pipeline.console, findings.in_run(&about));
-        let is_printed = (self.mode, self.context.format) == (Mode::Write, ReportFormat::Text)
-            && streams.iter().any(|stream| !stream.stores.is_empty())
-            && interrupt::check().is_ok();
-        if is_printed {
-            title.into_iter().for_each(terminal::print_run_title);
-            verdict.into_iter().for_each(terminal::print_verdict);
-        }
-        findings.warn(console);
-        if is_printed {
-            findings.print_notes();
-            self.report.print_run(streams);
-        }
-        for stream in streams {
-            if let Some(error) = stream.error.as_ref().filter(|_| interrupt::check().is_ok()) {
-                console.error(&format!("{about}{}: {error}", stream.label()));
-            }
-        }
     }
 
     fn convert(&self, decision: &StreamDecision, report: &mut StreamReport) -> Result<()> {

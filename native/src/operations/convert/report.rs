@@ -3,14 +3,15 @@
 use pano_core::plan::Plan;
 use pano_core::quality::{Finding, Tally, warnings};
 use pano_core::store::{Attributes, Level, RunName};
+use pano_core::verdict::Verdict;
 use pano_core::{AnyStore, Product};
 use serde::Serialize;
 
 use super::decide::StreamDecision;
 use super::housekeeping::HousekeepingReport;
-use crate::catalog::RunSummary;
+use crate::catalog::{Run, RunSummary};
 use crate::lifecycle::{Action, Existing};
-
+use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, count, label, size};
 
 const WRITTEN: &str = "written";
@@ -23,6 +24,18 @@ pub struct Report {
     pub streams: Vec<StreamReport>,
     pub housekeeping: Vec<HousekeepingReport>,
     /// The warnings that belong to no one stream.
+    pub warnings: Vec<String>,
+    pub errors: Vec<String>,
+}
+
+/// What came of one run, or of one store that was given by itself.
+#[derive(Default)]
+pub struct Converted {
+    pub streams: Vec<StreamReport>,
+    pub housekeeping: Vec<HousekeepingReport>,
+    /// There is one only if there is news.
+    pub verdict: Option<Verdict>,
+    /// These and the errors belong to no one stream.
     pub warnings: Vec<String>,
     pub errors: Vec<String>,
 }
@@ -182,24 +195,61 @@ impl StreamReport {
 }
 
 impl Report {
-    /// Prints the table of one run's `streams`, and where their stores are.
-    pub fn print_run(&self, streams: &[StreamReport]) {
-        if !self.dry_run {
+    pub fn add(&mut self, run: Option<&Run>, converted: Converted) {
+        let is_its = |summary: &&mut RunSummary| run.is_some_and(|run| run.title() == summary.name);
+        if let Some(summary) = self.runs.iter_mut().find(is_its) {
+            summary.verdict = converted.verdict;
+        }
+        self.streams.extend(converted.streams);
+        self.housekeeping.extend(converted.housekeeping);
+        self.warnings.extend(converted.warnings);
+        self.errors.extend(converted.errors);
+    }
+}
+
+impl Converted {
+    pub fn findings(&self) -> RankedFindings<'_> {
+        let mut findings = self.verdict.as_ref().map(RankedFindings::new).unwrap_or_default();
+        for stream in &self.streams {
+            // A verdict has those of its streams.
+            findings
+                .add(&stream.label(), if self.verdict.is_some() { &[] } else { &stream.findings });
+            findings.add(&stream.label(), &stream.remarks);
+        }
+        self.housekeeping.iter().for_each(|report| findings.add("housekeeping", &report.remarks));
+        findings
+    }
+
+    pub fn all_warnings(&self) -> Vec<String> {
+        self.warnings.iter().chain(self.findings().warnings()).cloned().collect()
+    }
+
+    pub fn all_errors(&self) -> Vec<String> {
+        self.stream_errors().chain(self.errors.clone()).collect()
+    }
+
+    pub fn stream_errors(&self) -> impl Iterator<Item = String> {
+        let line =
+            |stream: &StreamReport| Some(format!("{}: {}", stream.label(), stream.error.as_ref()?));
+        self.streams.iter().filter_map(line)
+    }
+
+    /// Prints the table of its streams, and where their stores are.
+    pub fn print(&self, is_dry_run: bool) {
+        if !is_dry_run {
             let header = [
                 "stream", "frames", "seconds", "MB/s", "L0", "ratio", "L1", "ratio", "warnings",
                 "result",
             ];
-            let rows = streams.iter().map(StreamReport::row).collect();
+            let rows = self.streams.iter().map(StreamReport::row).collect();
             terminal::print(&format!("\n{}\n", terminal::table(&header, 1..9, rows)));
         }
-        let housekeeping =
-            self.housekeeping.iter().filter(|hk| Some(&hk.run) == streams[0].run.as_ref());
-        let sound = streams.iter().filter(|stream| stream.error.is_none());
+        let sound = self.streams.iter().filter(|stream| stream.error.is_none());
         for store in sound.flat_map(|stream| &stream.stores) {
-            store.action.print(&store.location, self.dry_run);
+            store.action.print(&store.location, is_dry_run);
         }
-        for HousekeepingReport { action, location, .. } in housekeeping {
-            action.iter().for_each(|action| action.print(location, self.dry_run));
+        for HousekeepingReport { action, location, .. } in &self.housekeeping {
+            action.iter().for_each(|action| action.print(location, is_dry_run));
         }
     }
 }

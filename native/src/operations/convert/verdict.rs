@@ -7,7 +7,7 @@ use pano_core::verdict::{ExpectedStreams, RunAssessment, Verdict};
 use pollster::block_on;
 
 use super::Converting;
-use super::report::StreamReport;
+use super::report::{Converted, StreamReport};
 use crate::catalog;
 use crate::catalog::{Run, copying, manifest};
 use crate::failure::Result;
@@ -20,7 +20,7 @@ impl Converting<'_> {
     pub(super) fn judge(
         &self,
         run: &Run,
-        streams: &[StreamReport],
+        Converted { streams, warnings, .. }: &mut Converted,
         unstored: Option<Vec<Finding>>,
         was_cut_off: bool,
     ) -> Result<Verdict> {
@@ -72,7 +72,7 @@ impl Converting<'_> {
             Ok::<_, Error>(())
         };
         for error in self.outputs.iter().filter_map(|dir| keep(dir).err()) {
-            self.context.pipeline.console.warn(&format!("the verdict is not kept: {error}"));
+            warnings.push(format!("the verdict is not kept: {error}"));
         }
         Ok(verdict)
     }

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 
 use pano_core::io::Source;
 use pano_core::plan::{Plan, Target};
+use pano_core::quality::{Finding, Kind};
 use pano_core::store::Level;
 use pano_core::{Accumulator, Converted, Error, Executor, Output, Result, Round, convert, prepare};
 use pollster::block_on;
@@ -38,7 +39,9 @@ impl<'a> StreamWriter<'a> {
             Some(_) => StoreWriter::take_successor(&store.existing, &context.pipeline.console),
             None => StoreWriter::take(&store.existing, &context.pipeline.console),
         };
-        Ok(Self { context, decision, writer: each_store(stores.iter(), take)?, stores })
+        // In order, or two calls could each get one store and both give way.
+        let writer = stores.iter().map(take).collect::<Result<_>>()?;
+        Ok(Self { context, decision, writer, stores })
     }
 
     /// Removes what is not to be resumed, and leaves the plans in the stores.
@@ -64,11 +67,13 @@ impl<'a> StreamWriter<'a> {
         let writer = std::mem::take(&mut self.writer);
         let mut proven = Vec::new();
         for ((store, writer), converted) in self.stores.iter().zip(writer).zip(converted) {
-            proven.push((self.prove(store, writer, &converted)?, converted));
+            let mut remarks = Vec::new();
+            proven.push((self.prove(store, writer, &converted, &mut remarks)?, converted, remarks));
         }
-        each_store(proven.into_iter(), |(writer, converted)| {
+        each_store(proven.into_iter(), |(writer, converted, mut remarks)| {
             let Converted { metadata, attributes, findings, baseline, .. } = converted;
-            let Published { bytes, findings: mut remarks } = writer.publish(metadata)?;
+            let Published { bytes, findings: of_publishing } = writer.publish(metadata)?;
+            remarks.extend(of_publishing);
             let product = attributes.origin.data_product;
             remarks.extend(baseline.iter().flat_map(|baseline| baseline.findings(product)));
             Ok(FinishedStore { attributes, bytes, findings, remarks })
@@ -82,6 +87,7 @@ impl<'a> StreamWriter<'a> {
         store: &StoreDecision,
         writer: StoreWriter,
         converted: &Converted,
+        remarks: &mut Vec<Finding>,
     ) -> Result<StoreWriter> {
         let (place, pipeline) = (&store.existing.place, &self.context.pipeline);
         if let Some(old) = &store.only_copy {
@@ -109,9 +115,8 @@ impl<'a> StreamWriter<'a> {
         if let Some(old) = &store.only_copy {
             let folder = place.parent.child(&run.replaced_files_key());
             for kept in old.set_aside_mended(&folder, pipeline)? {
-                pipeline
-                    .console
-                    .warn(&format!("the damaged file that is replaced is kept as {kept}"));
+                let text = format!("the damaged file that is replaced is kept as {kept}");
+                remarks.push(Finding::warning(Kind::Damage, text));
             }
         }
         let files = &converted.attributes.origin.source_files;

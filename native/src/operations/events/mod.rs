@@ -65,7 +65,7 @@ fn search_run(
         if run.excuses_losses(context) && changes::has_lost_input(&old.summary, &changes, run)? {
             return keep(context, old, &existing, report);
         }
-        let may_be_settled = context.selection.complete_only && changes.list.is_empty();
+        let may_be_settled = context.policy.only_news && changes.list.is_empty();
         if may_be_settled && changes::has_all_frames(&old.summary, &existing, run)? {
             return keep(context, old, &existing, report);
         }

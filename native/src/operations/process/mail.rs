@@ -34,7 +34,7 @@ pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool, 
         );
         lines.extend(stored.transients.iter().map(|(dir, store)| transients(dir, store)));
     }
-    let warnings = processed.complaints.warnings.clone();
+    let warnings = processed.warnings.clone();
     let warnings = at_most(MOST_WARNINGS, warnings, HINT);
     lines.extend(warnings.iter().map(|warning| format!("warning: {warning}")));
     if !processed.run.complete && !processed.is_absent {
@@ -42,18 +42,18 @@ pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool, 
     }
     lines.extend(work_done(processed, folders, is_dry_run));
     lines.iter().for_each(|line| terminal::print(&one_line(line)));
-    for error in at_most(MOST_ERRORS, processed.complaints.errors.clone(), HINT) {
+    for error in at_most(MOST_ERRORS, processed.errors.clone(), HINT) {
         screen.error(&format!("{}: {error}", processed.run.name));
     }
 }
 
 /// In place of the mail, all that is wrong.
-pub(super) fn only_complain(Processed { run, complaints, .. }: &Processed, screen: &Console) {
+pub(super) fn only_complain(Processed { run, warnings, errors, .. }: &Processed, screen: &Console) {
     if let Some(verdict) = run.verdict.as_ref().filter(|verdict| verdict.verdict == Grade::Bad) {
         screen.warn(&format!("{}: the night is bad: {}", run.name, verdict.summary));
     }
-    complaints.warnings.iter().for_each(|text| screen.warn(&format!("{}: {text}", run.name)));
-    complaints.errors.iter().for_each(|text| screen.error(&format!("{}: {text}", run.name)));
+    warnings.iter().for_each(|text| screen.warn(&format!("{}: {text}", run.name)));
+    errors.iter().for_each(|text| screen.error(&format!("{}: {text}", run.name)));
 }
 
 pub(super) fn print_tally(runs: &[Processed]) {
@@ -63,7 +63,7 @@ pub(super) fn print_tally(runs: &[Processed]) {
     };
     let mut parts =
         Vec::from([Grade::Good, Grade::Unknown, Grade::Mixed, Grade::Bad].map(of_grade));
-    let failed = runs.iter().filter(|processed| !processed.complaints.errors.is_empty());
+    let failed = runs.iter().filter(|processed| !processed.errors.is_empty());
     parts.push((failed.count(), "with errors".to_owned()));
     let parts =
         parts.iter().filter(|(runs, _)| *runs > 0).map(|(runs, what)| format!(", {runs} {what}"));
@@ -140,7 +140,7 @@ fn work_done(processed: &Processed, folders: &Folders, is_dry_run: bool) -> Opti
     written.extend(searches.map(|(what, _)| what.to_owned()));
     let out = folders.out.location();
     if written.is_empty() {
-        let is_sound = processed.complaints.errors.is_empty();
+        let is_sound = processed.errors.is_empty();
         return (is_sound && (is_dry_run || processed.stored.is_some()))
             .then(|| format!("already up to date in {out}"));
     }

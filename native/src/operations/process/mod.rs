@@ -36,11 +36,10 @@ pub fn process(
     let dir = context.pipeline.storage.open(source)?;
     let site = if with_viewer { site::files_to_write(&folders.out)? } else { Vec::new() };
     (context.policy.follows_growth, context.policy.follows_settings) = (true, true);
-    (context.format, context.pipeline.console) =
-        (ReportFormat::Nothing, screen.keeping_complaints());
+    context.pipeline.console = screen.without_notes();
     let mut work = Work::find(&mut context, &dir, folders)?;
 
-    let only_news = context.selection.complete_only;
+    let only_news = context.policy.only_news;
     let may_write = !work.found.runs.is_empty() && !context.policy.dry_run;
     let present = work.found.runs.iter().filter(|run| !run.is_absent);
     let claimed = present.map(|run| run.title().to_owned()).chain(work.of_stores.clone()).collect();
@@ -98,7 +97,7 @@ pub fn process(
             "runs": runs, "warnings": found.all_warnings(), "errors": errors,
         }));
     }
-    let is_sound = errors.is_empty() && runs.iter().all(|run| run.complaints.errors.is_empty());
+    let is_sound = errors.is_empty() && runs.iter().all(|run| run.errors.is_empty());
     if is_sound { Ok(()) } else { Err(Failure::Reported(1)) }
 }
 

@@ -1,5 +1,6 @@
 //! The steps of one run. Each is the command of that name.
 
+use itertools::Itertools;
 use pano_core::run::StoredRun;
 use pano_core::run_index::RunEntry;
 use serde::Serialize;
@@ -12,12 +13,11 @@ use crate::catalog::{Run, RunSummary};
 use crate::failure::{Result, stop_if_interrupted};
 use crate::lifecycle::Action;
 use crate::operations::Context;
-use crate::operations::convert::{Converting, Mode, Report, StreamReport};
+use crate::operations::convert::{Converting, Mode, StreamReport};
 use crate::operations::events::report::FoundEvents;
 use crate::operations::searching::{self, RunReport};
 use crate::operations::transients::report::FoundTransients;
 use crate::storage::Dir;
-use crate::terminal::Complaints;
 use crate::terminal::findings::RankedFindings;
 use pano_core::run::Deleted;
 
@@ -29,8 +29,8 @@ pub(super) struct Processed {
     pub streams: Vec<StreamReport>,
     events: Option<RunReport<FoundEvents>>,
     transients: Option<RunReport<FoundTransients>>,
-    #[serde(flatten)]
-    pub complaints: Complaints,
+    pub warnings: Vec<String>,
+    pub errors: Vec<String>,
     #[serde(skip)]
     pub stored: Option<StoredRun<Dir>>,
     /// Whether anything was written or has failed.
@@ -48,33 +48,36 @@ impl Processed {
         folders: &Folders,
         index: Option<&mut Index>,
     ) -> Result<Self> {
-        let console = context.pipeline.console.clone();
         let mut processed = Self {
             run: RunSummary::new(run),
             streams: Vec::new(),
             events: None,
             transients: None,
-            complaints: Complaints::default(),
+            warnings: Vec::new(),
+            errors: Vec::new(),
             stored: None,
             is_news: false,
             is_absent: run.is_absent,
         };
         let result = folders.for_run(run).and_then(|folders| {
             context.config.writes_archives = folders.are_archives();
-            let Report { mut runs, streams, housekeeping, .. } =
+            let converted =
                 Converting::new(context, Mode::Write).convert_one_run(run, &folders.streams)?;
-            processed.is_news =
-                streams.iter().any(|stream| stream.error.is_some() || stream.has_written())
-                    || housekeeping.iter().any(|report| report.action != Some(Action::Keep))
-                    || (context.selection.complete_only && !streams.is_empty());
-            (processed.run, processed.streams) = (runs.remove(0), streams);
+            processed.is_news = converted
+                .streams
+                .iter()
+                .any(|stream| stream.has_written() || context.policy.only_news)
+                || converted.housekeeping.iter().any(|report| report.action != Some(Action::Keep));
+            (processed.warnings, processed.errors) =
+                (converted.all_warnings(), converted.all_errors());
+            (processed.run.verdict, processed.streams) = (converted.verdict, converted.streams);
             processed.search_and_list(context, run, &folders, index)
         });
         if let Err(failure) = result {
             stop_if_interrupted()?;
-            console.error(&failure.to_string());
+            processed.errors.push(failure.to_string());
         }
-        processed.gather(console.take_complaints());
+        processed.gather();
         Ok(processed)
     }
 
@@ -126,19 +129,18 @@ impl Processed {
     }
 
     /// The night's own warnings come first, and what several steps have said stands once.
-    fn gather(&mut self, of_steps: Complaints) {
+    fn gather(&mut self) {
         let of_the_night = self.run.verdict.as_ref().map(RankedFindings::new).unwrap_or_default();
         let showers = self.stored.as_ref().and_then(|stored| stored.showers.as_ref());
         let of_clocks =
             showers.iter().flat_map(|shower| shower.coincidences.findings(&shower.streams));
         let warnings =
             of_the_night.warnings().cloned().chain(of_clocks.map(|finding| finding.text));
-        for warning in warnings.chain(of_steps.warnings) {
-            if !self.complaints.warnings.contains(&warning) {
-                self.complaints.warnings.push(warning);
-            }
-        }
-        self.complaints.errors = of_steps.errors;
+        let of_events = self.events.iter().flat_map(RunReport::all_warnings);
+        let of_transients = self.transients.iter().flat_map(RunReport::all_warnings);
+        let of_steps =
+            std::mem::take(&mut self.warnings).into_iter().chain(of_events).chain(of_transients);
+        self.warnings = warnings.chain(of_steps).unique().collect();
         let events =
             self.events.as_ref().and_then(|report| Some("events").zip(report.error.as_ref()));
         let transients = self
@@ -152,8 +154,8 @@ impl Processed {
             } else {
                 error
             };
-            self.complaints.errors.push(format!("{search}: {why}"));
+            self.errors.push(format!("{search}: {why}"));
         }
-        self.is_news |= !self.complaints.errors.is_empty();
+        self.is_news |= !self.errors.is_empty();
     }
 }

@@ -70,16 +70,16 @@ impl Work {
         if found.stores.is_empty() {
             return Ok(());
         }
-        let report =
-            Converting::new(context, Mode::Write).import(found, folders.streams[0].location())?;
-        let complaints = context.pipeline.console.take_complaints();
-        self.found.warnings.extend(complaints.warnings);
-        self.found.errors.extend(complaints.errors);
-        if context.policy.dry_run {
-            let stores = report.streams.iter().flat_map(|stream| &stream.stores);
-            self.found
-                .warnings
-                .extend(stores.map(|store| store.action.line(&store.location, true)));
+        let to = folders.streams[0].location();
+        for converted in Converting::new(context, Mode::Write).import(found, to)? {
+            self.found.warnings.extend(converted.all_warnings());
+            self.found.errors.extend(converted.all_errors());
+            if context.policy.dry_run {
+                let stores = converted.streams.iter().flat_map(|stream| &stream.stores);
+                self.found
+                    .warnings
+                    .extend(stores.map(|store| store.action.line(&store.location, true)));
+            }
         }
         Ok(())
     }

@@ -52,6 +52,9 @@ pub struct RunReport<T> {
     /// The warnings of damage, where it has no verdict to give them. `process` has one of its own.
     #[serde(skip)]
     pub damage: Vec<String>,
+    /// For `process`, the warnings of which streams were taken.
+    #[serde(skip)]
+    pub of_sources: Vec<String>,
     pub error: Option<String>,
 }
 
@@ -64,7 +67,7 @@ pub fn each_run<T: Found>(mut context: Context, source: &Location, out: &Locatio
     let out = storage.open_output(out)?;
     check_is_no_store(&out)?;
     // Under cron, a call that finds nothing new says nothing.
-    let only_news = context.selection.complete_only;
+    let only_news = context.policy.only_news;
     let mut untold = warnings.iter();
     if !only_news {
         untold.by_ref().for_each(|warning| console.warn(warning));
@@ -104,7 +107,7 @@ pub fn each_run<T: Found>(mut context: Context, source: &Location, out: &Locatio
     if exit_code == 0 { Ok(()) } else { Err(Failure::Reported(exit_code)) }
 }
 
-/// Makes the store of one run in `out`, and only warns. `None` if it has nothing to search.
+/// Makes the store of one run in `out`. `None` if it has nothing to search.
 /// The frames come from its files, or else from its stores in `l0`.
 pub fn one_run<T: Found>(
     context: &mut Context,
@@ -112,12 +115,11 @@ pub fn one_run<T: Found>(
     l0: Option<&Dir>,
     out: &Dir,
 ) -> Result<Option<RunReport<T>>> {
-    let console = context.pipeline.console.clone();
     let Sources { runs, warnings, .. } = Sources::from_one_run(run, l0, context, T::WANTED)?;
     let Some(run) = runs.first() else { return Ok(None) };
     let (mut report, result) = RunReport::search(context, run, out);
     stop_if_interrupted()?;
-    warnings.iter().chain(&report.warnings).for_each(|warning| console.warn(warning));
+    report.of_sources = warnings;
     report.error = result.err().map(|failure| failure.to_string());
     Ok(Some(report))
 }
@@ -134,6 +136,10 @@ impl<T: Found> RunReport<T> {
         };
         let result = T::search(context, run, place, &mut report);
         (report, result)
+    }
+
+    pub fn all_warnings(&self) -> Vec<String> {
+        [self.of_sources.clone(), self.warnings.clone()].concat()
     }
 
     /// `None` if it has failed.

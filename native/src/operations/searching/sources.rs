@@ -56,7 +56,7 @@ impl Sources {
                     context.policy.strict && left_out.file.iter().any(is_chosen)
                 };
                 found.refuse_left_out(is_refused, WITHOUT_STRICT);
-                if !selection.complete_only {
+                if !context.policy.only_news {
                     found.announce(console);
                 }
                 Self::from_runs(found, choice)
@@ -74,7 +74,7 @@ impl Sources {
             Err(error) => return Err(error.into()),
         };
         sources.runs.retain(|run| !(selection.complete_only && run.is_stored_unfinished()));
-        if sources.runs.is_empty() && sources.errors.is_empty() && !selection.complete_only {
+        if sources.runs.is_empty() && sources.errors.is_empty() && !context.policy.only_news {
             let stores =
                 if wanted == Wanted::Movies { "its stores" } else { "its L0 stores and not L1" };
             return Err(Failure::Usage(format!(

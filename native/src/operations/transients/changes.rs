@@ -27,11 +27,11 @@ pub(super) fn compare(
     let stored =
         old.movies.iter().map(|movie| (movie.source.product, movie.source.module)).collect();
     let mut changes = Changes::default();
-    if !context.selection.complete_only || !run.is_unchanged_since(existing, stored)? {
+    if !context.policy.only_news || !run.is_unchanged_since(existing, stored)? {
         let mut movies = run.open()?;
 
         // Cron would read a store whole on every call, once its attributes have been amended.
-        let is_spared = context.selection.complete_only && run.is_stored();
+        let is_spared = context.policy.only_news && run.is_stored();
         changes = match !is_spared && existing.is_older_than(&Vec::from_iter(&run.files()?)) {
             true => compare_frames(old, &mut movies, &context.pipeline)?,
             false => compare_sources(old, &movies)?,
