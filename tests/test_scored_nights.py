@@ -10,7 +10,7 @@ from support.nights.figures import figures
 from support.nights.pixels import pixels_of
 from support.nights.plan import KINDS, plan_night
 from support.nights.recorder import record_night
-from support.nights.score import score_seed, score_time
+from support.nights.score import score_season, score_seed, score_time
 from support.pff import PRODUCTS, START_NS, make_stream
 from support.stores import contents
 
@@ -28,8 +28,8 @@ def faulty_night():
 
 def test_the_first_nights_meet_every_goal(lick_run, tmp_path):
     scores = [score_seed(seed, lick_run, work=tmp_path) for seed in SEEDS]
-    found = figures(scores)
-    assert len(found) == 7
+    found = figures(scores, [score_season(0, lick_run, work=tmp_path)])
+    assert len(found) == 12
     assert [figure for figure in found if not figure.is_met] == [], "\n".join(map(str, scores))
 
 
@@ -38,8 +38,10 @@ def test_the_nights_are_of_every_sort():
     assert 60 <= sum(night.is_clean for night in nights) <= 100
     kinds = Counter(fault.kind for night in nights for fault in night.faults)
     assert min(kinds[kind] for kind in KINDS) >= 5
+    noise = [t.noise_hz / t.hz for night in nights for t in night.telescopes]
+    assert min(noise) == 0 and max(noise) > 9
     rates = [telescope.hz for night in nights for telescope in night.telescopes]
-    assert min(rates) < 0.06 and max(rates) > 45
+    assert min(rates) < 0.16 and max(rates) > 40
 
 
 def test_a_night_depends_only_on_its_seed(faulty_night, lick_run, tmp_path):

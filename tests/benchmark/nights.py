@@ -13,7 +13,7 @@ from support.nights.figures import tables, worst_nights
 from support.nights.pixels import pixels_of
 from support.nights.plan import plan_night
 from support.nights.recorder import RUN, record_night
-from support.nights.score import score_seed, score_time
+from support.nights.score import score_season, score_seed, score_time
 
 
 def write_night(seed: int, folder: Path) -> None:
@@ -28,10 +28,12 @@ def score_nights(seeds: range, program: Path, with_events: bool, worst: int) -> 
     one = partial(score_seed, lick_run=lick.fetch(), binary=program, with_events=with_events)
     with ProcessPoolExecutor(2) as processes:
         scores = list(processes.map(one, seeds))
+        season = partial(score_season, lick_run=lick.fetch(), binary=program)
+        seasons = list(processes.map(season, seeds[::5]))
     print(
         f"## nights\n\nSeeds {seeds[0]} to {seeds[-1]}, in {time.perf_counter() - started:.0f} s."
     )
-    for rows in tables(scores):
+    for rows in tables(scores, seasons):
         print()
         print_table(rows)
     for what, nights in worst_nights(scores, worst):

@@ -10,6 +10,8 @@ use super::matching::{Matcher, Matches, Timed};
 const SHARED_BURST_EVENTS: usize = 8;
 /// A run needs this much for each module, to have chance measured.
 const LEAST_SPAN_NS: i64 = 1_000_000_000;
+/// A whole number of cycles, at 50 Hz and at 60.
+const MAINS_CYCLES_NS: i64 = 100_000_000;
 
 /// The counts of all slides together.
 pub(super) struct Chance {
@@ -72,6 +74,21 @@ impl Chance {
             matcher.each_coincidence(&Vec::from_iter(slid), |members| matches.add(members));
         }
         Self { slides: slides_ns.len(), matches }
+    }
+
+    /// Triggers in step with the mains meet more often than a short slide shows. Slides by whole
+    /// cycles keep them in step, and count if they surely give more.
+    pub(super) fn or_in_step_with_the_mains(
+        self,
+        times: &[Vec<Timed>],
+        matcher: &Matcher,
+        each_way: usize,
+    ) -> Self {
+        let step_ns = (2 * matcher.window_ns / MAINS_CYCLES_NS + 1) * MAINS_CYCLES_NS;
+        let in_step = Self::measure(times, matcher, step_ns, each_way);
+        let [ours, theirs] = [&self, &in_step].map(|chance| chance.matches.total.all as f64);
+        let is_more = in_step.slides == self.slides && theirs - ours > 5.0 * (theirs + ours).sqrt();
+        if is_more { in_step } else { self }
     }
 
     pub(super) fn mean(&self, sum: u64) -> Option<f64> {

@@ -4,7 +4,7 @@ use super::goodness::Standing;
 use super::matching::{Matcher, Timed};
 use super::offsets::{Offsets, Timekeeper};
 use super::stream::EventStream;
-use super::{Clock, Event, EventSettings};
+use super::{Clock, Event, EventSettings, board_offsets};
 use crate::quality::Intervals;
 use crate::quality::rules::median;
 use crate::quality::words::listed;
@@ -19,6 +19,8 @@ pub(super) struct Clocks {
     /// If that is the host's: two or more modules that use the board's among themselves, or none.
     pub on_board: Vec<usize>,
     is_locked: Vec<bool>,
+    /// By module, how far its showers come after the others' on the board's clock.
+    pub board_offsets_ns: Vec<i64>,
 }
 
 impl Clocks {
@@ -51,7 +53,7 @@ impl Clocks {
             reason = format!("it was asked for, although {reason}");
         }
         let is_locked = shares.iter().map(|share| share.is_some_and(is_locked)).collect();
-        Self { common, reason, on_board, is_locked }
+        Self { common, reason, on_board, is_locked, board_offsets_ns: vec![0; streams.len()] }
     }
 
     pub(super) fn shared_by(&self, a: usize, b: usize) -> Clock {
@@ -68,9 +70,9 @@ impl Clocks {
     }
 
     /// Each module's times, rising and comparable with all others, and the offsets that were
-    /// taken from them.
+    /// taken from them. Re-triggers take no part.
     pub(super) fn times(
-        &self,
+        &mut self,
         streams: &[&EventStream],
         settings: &EventSettings,
     ) -> (Vec<Vec<Timed>>, Option<Offsets>) {
@@ -85,9 +87,10 @@ impl Clocks {
             };
             let events = (0..).zip(stream.index.events()).zip(&stream.goodness.standings);
             let timed = |((event, entry), &standing)| Timed { ns: time(entry), event, standing };
-            events.map(timed).collect()
+            events.map(timed).filter(|timed| timed.standing != Standing::Retrigger).collect()
         };
         let mut times: Vec<Vec<_>> = streams.iter().enumerate().map(recorded).collect();
+        self.correct_boards(&mut times, settings);
         let offsets = (self.common == Clock::Host)
             .then(|| Offsets::fit(&self.timekeepers(streams, &times), settings));
         for (module, times) in times.iter_mut().enumerate() {
@@ -97,6 +100,22 @@ impl Clocks {
             times.sort_by_key(|time| time.ns);
         }
         (times, offsets)
+    }
+
+    fn correct_boards(&mut self, times: &mut [Vec<Timed>], settings: &EventSettings) {
+        let is_on_board = |at: &usize| {
+            self.is_locked[*at] && (self.common == Clock::Board || self.on_board.contains(at))
+        };
+        let modules = Vec::from_iter((0..times.len()).filter(is_on_board));
+        modules.iter().for_each(|&at| times[at].sort_by_key(|time| time.ns));
+        // A narrow window must not take the showers' way across the array for an offset.
+        let window_ns = settings.board_window_ns.max(EventSettings::default().board_window_ns);
+        let lists = Vec::from_iter(modules.iter().map(|&at| &times[at][..]));
+        let found = board_offsets::find(&lists, window_ns, (1e6 * settings.max_offset_ms) as i64);
+        for (at, offset_ns) in modules.into_iter().zip(found) {
+            times[at].iter_mut().for_each(|time| time.ns -= offset_ns);
+            self.board_offsets_ns[at] = offset_ns;
+        }
     }
 
     /// The modules on the board's clock count as one, which comes first to be the reference.

@@ -5,8 +5,8 @@ use super::clocks::Clocks;
 use super::goodness::seconds_of;
 use super::matching::{Matches, Tally, are_good};
 use super::offsets::Offsets;
-use super::summary::{Listed, ListedMember, Multiplicity, OffsetSummary, Pair};
-use super::{CoincidenceSummary, EventSettings, EventStream, MatchCounts, taking_part};
+use super::summary::{BoardOffset, Listed, ListedMember, Multiplicity, OffsetSummary, Pair};
+use super::{Clock, CoincidenceSummary, EventSettings, EventStream, MatchCounts, taking_part};
 use crate::time::iso;
 
 /// Coincidences that a summary spells out.
@@ -30,7 +30,7 @@ impl Coincidences {
     pub fn find(all: &[EventStream], settings: &EventSettings) -> Self {
         let positions = taking_part(&Vec::from_iter(all.iter().map(EventStream::summary)));
         let streams: Vec<_> = positions.iter().map(|&at| &all[at]).collect();
-        let clocks = Clocks::choose(&streams, settings);
+        let mut clocks = Clocks::choose(&streams, settings);
         // A lone module's times are not needed, and may be many.
         let (times, offsets) =
             if streams.len() > 1 { clocks.times(&streams, settings) } else { (Vec::new(), None) };
@@ -52,12 +52,15 @@ impl Coincidences {
             );
             good.push(are_good(members));
         });
-        let chance = Chance::measure(
+        let mut chance = Chance::measure(
             &times,
             &matcher,
             settings.slide_step_ns(clocks.common),
             settings.slides,
         );
+        if clocks.common == Clock::Host {
+            chance = chance.or_in_step_with_the_mains(&times, &matcher, settings.slides);
+        }
         let summary = summarize(&streams, &clocks, offsets.as_ref(), &matches, &chance, settings);
         let mut found = Self { streams: positions, events, delta_ns, good, offsets, summary };
         found.summary.first =
@@ -138,6 +141,10 @@ fn summarize(
     let offset = |at: usize| {
         Some(OffsetSummary { module: modules[at], fit: offsets?.describe(at, &modules) })
     };
+    let board_offsets = modules
+        .iter()
+        .zip(&clocks.board_offsets_ns)
+        .map(|(&module, &offset_ns)| BoardOffset { module, offset_ns });
     CoincidenceSummary {
         clock: clocks.common,
         clock_reason: clocks.reason.clone(),
@@ -147,6 +154,7 @@ fn summarize(
         by_pair: pairs.map(pair).collect(),
         by_multiplicity: (2..=modules.len()).map(multiplicity).collect(),
         offsets: (0..modules.len()).filter_map(offset).collect(),
+        board_offsets: board_offsets.filter(|board| board.offset_ns != 0).collect(),
         first: Vec::new(),
         modules,
     }

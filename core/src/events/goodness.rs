@@ -3,13 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::EventIndex;
-use crate::quality::{Intervals, Reason, periodic};
+use crate::quality::{Intervals, Reason, periodic, retriggers};
 use crate::verdict::GoodTime;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Standing {
     Good,
     Periodic,
+    Retrigger,
     InSpell(Reason),
 }
 
@@ -23,6 +24,7 @@ impl Standing {
         match self {
             Self::Good => None,
             Self::Periodic => Some("periodic".to_owned()),
+            Self::Retrigger => Some("retrigger".to_owned()),
             Self::InSpell(reason) => serde_json::json!(reason).as_str().map(str::to_owned),
         }
     }
@@ -50,7 +52,9 @@ impl Goodness {
     pub(super) fn new(index: &EventIndex, good_time: Option<&GoodTime>) -> Self {
         let times: Vec<_> = index.events().map(|event| event.unix_ns()).collect();
         let bad_intervals = good_time.map_or(&[][..], |good| &good.bad_intervals);
-        let mut standings = vec![Standing::Good; times.len()];
+        let standing =
+            |is_retrigger| if is_retrigger { Standing::Retrigger } else { Standing::Good };
+        let mut standings = Vec::from_iter(retriggers::among(&times).into_iter().map(standing));
         // Where bad intervals overlap, the one that began last is the more particular.
         for bad in bad_intervals {
             let first = times.partition_point(|&ns| ns < bad.start_ns);

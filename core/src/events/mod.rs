@@ -6,6 +6,7 @@
 //!              └→ survey → bad time ─┘               └→ coincidences with other modules
 //! ```
 
+mod board_offsets;
 mod chance;
 mod clocks;
 mod coincidences;
@@ -17,6 +18,7 @@ mod measure;
 mod offset_chain;
 mod offset_loss;
 mod offsets;
+mod pair_findings;
 mod pedestal;
 mod pedestal_jumps;
 mod pedestal_sample;

@@ -97,7 +97,7 @@ impl<'a, S: Source> FirstPass<'a, S> {
 
 fn judge(night: &RunAssessment, findings: Vec<Finding>) -> Verdict {
     let mut night = night.clone();
-    findings.into_iter().for_each(|finding| night.add_finding(finding));
+    night.set_pair_findings(findings);
     night.judge()
 }
 

@@ -33,7 +33,7 @@ impl EventStream {
         self.index.events().map(|event| event.unix_ns())
     }
 
-    /// Whether the event with this number lies in good time, and is not periodic.
+    /// Whether the event with this number lies in good time, and is neither periodic nor a re-trigger.
     pub fn is_good(&self, event: usize) -> bool {
         self.goodness.standings.get(event).is_some_and(|standing| standing.is_good())
     }

@@ -8,9 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::goodness::{Period, Standing};
 use super::{Clock, EventIndex, EventSettings, HillasParameters};
 use crate::Product;
-use crate::quality::words::listed;
-use crate::quality::{Finding, Kind, RateFactors};
-use crate::time::Timestamp;
+use crate::quality::GoodTimeSettings;
 use crate::verdict::{ExpectedStreams, Verdict};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -37,7 +35,7 @@ impl Summary {
 /// What besides the frames decides which events are good.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct GoodTimeBasis {
-    pub factors: RateFactors,
+    pub factors: GoodTimeSettings,
     /// The size of the `hk.pff` that was read, or that `hk.zarr` was made from.
     pub housekeeping_bytes: u64,
     /// A hash of what the run's configs say of its domes and modes. Version 0.1.2 kept none.
@@ -82,7 +80,7 @@ pub struct StreamSummary {
     pub good_seconds: Option<f64>,
     /// Over the good seconds, if there are any.
     pub shower_rate_hz: Option<f64>,
-    /// What would be showers if they were good: by the reason of their bad interval, or `periodic`.
+    /// What would be showers if they were good: by the reason of their bad interval, `periodic` or `retrigger`.
     #[serde(default)]
     #[cfg_attr(feature = "typescript", tsify(type = "Record<string, number>"))]
     pub set_aside: BTreeMap<String, u64>,
@@ -186,44 +184,19 @@ pub struct CoincidenceSummary {
     pub by_multiplicity: Vec<Multiplicity>,
     /// Empty for the board's clock.
     pub offsets: Vec<OffsetSummary>,
+    /// Only of the modules that are off by more than the window.
+    #[serde(default)]
+    pub board_offsets: Vec<BoardOffset>,
     /// The first few.
     pub first: Vec<Listed>,
 }
 
-impl CoincidenceSummary {
-    /// The offsets that are missing. `streams` are all those of the run.
-    pub fn findings(&self, streams: &[StreamSummary]) -> Vec<Finding> {
-        let has_events =
-            |module| streams.iter().any(|stream| stream.module == module && stream.events > 0);
-        let offsets: Vec<_> =
-            self.offsets.iter().filter(|offset| has_events(offset.module)).collect();
-        let mut findings = Vec::new();
-        let not_found = offsets.iter().filter(|offset| offset.fit == OffsetFit::NotFound);
-        let not_found: Vec<_> =
-            not_found.map(|offset| format!("module {}", offset.module)).collect();
-        if !not_found.is_empty() && offsets.len() > 1 {
-            let text = format!(
-                "no clock offset could be found for {}, so shared showers may be missed: too few \
-                 are shared, or a host is further off than events.max_offset_ms",
-                listed(not_found.iter())
-            );
-            findings.push(Finding::warning(Kind::Clock, text));
-        }
-        for OffsetSummary { module, fit } in offsets {
-            let OffsetFit::PartlyLost { reference, lost, .. } = fit else { continue };
-            let of_day = |time: &'_ str| time.get(11..19).unwrap_or_default().to_owned();
-            let spans = lost.iter().map(|(a, b)| format!("from {} to {}", of_day(a), of_day(b)));
-            let text = format!(
-                "module {module}'s clock offset from module {reference} is lost {}: they share no \
-                 showers then, so their coincidences and rate are too low",
-                listed(spans)
-            );
-            let (start, end) = (lost.first().map(|span| &span.0), lost.last().map(|span| &span.1));
-            let [start, end] = [start, end].map(|text| Timestamp::try_from(text?.clone()).ok());
-            findings.push(Finding { start, end, ..Finding::warning(Kind::Clock, text) });
-        }
-        findings
-    }
+/// How far a locked module's showers come after the others'.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+pub struct BoardOffset {
+    pub module: u32,
+    pub offset_ns: i64,
 }
 
 /// The counts of some kind of coincidences.

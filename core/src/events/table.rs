@@ -34,7 +34,7 @@ pub(super) const EVENTS: Table<Row> = Table(columns! {
     flooded = shape.flooded: UInt8, "1 where the mask fills a quabo, which is no shower", Exact;
     pedestal_window = pedestal_window: Int32, "its row in pedestal and noise", Omitted;
     coincidence = coincidence: Int32, "its row in the coincidences, or -1", Index;
-    good = good: UInt8, "1 if it is in good time and not periodic", Exact;
+    good = good: UInt8, "1 if it is in good time, not periodic and no re-trigger", Exact;
 });
 
 pub(super) fn csv_header() -> String {

@@ -10,6 +10,8 @@ use super::fields::Reading;
 use super::readings::Row;
 
 const BINS: i64 = 240;
+/// With more devices than this there are fewer bins, so that the plots stay as small.
+const DEVICES: i64 = 96;
 /// Each quantity, and the fields whose least and greatest it shows.
 const PLOTTED: [(&str, &[&str]); 7] = [
     (BIAS, &BIASES),
@@ -47,8 +49,9 @@ pub(super) struct Plots {
 }
 
 impl Plots {
-    pub(super) fn new(span: TimeSpan) -> Self {
-        Self { bin_seconds: ((span.ns()) / BINS) as f64 / 1e9, plots: BTreeMap::new() }
+    pub(super) fn new(span: TimeSpan, devices: usize) -> Self {
+        let bins = BINS * DEVICES / DEVICES.max(devices as i64);
+        Self { bin_seconds: (span.ns() / bins) as f64 / 1e9, plots: BTreeMap::new() }
     }
 
     /// Each device's rows come in time order.

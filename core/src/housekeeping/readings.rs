@@ -8,7 +8,7 @@ use crate::io::Source;
 use crate::pff::housekeeping::{Records, live_times};
 
 /// Far more than an observatory has. It bounds memory.
-pub(super) const MOST_DEVICES: usize = 96;
+pub(super) const MOST_DEVICES: usize = 640;
 /// A record may come this many of its device's records late, and still be put in its place.
 pub(super) const HELD_BACK: usize = 64;
 

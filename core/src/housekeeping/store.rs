@@ -89,7 +89,7 @@ impl Overview {
     /// From the files themselves, storing nothing.
     pub async fn read(source: &impl Source, files: &[(String, u64)]) -> Result<Self> {
         let summary = HousekeepingSummary::read(source, files).await?;
-        let mut plots = Plots::new(summary.span.unwrap_or_default());
+        let mut plots = Plots::new(summary.span.unwrap_or_default(), summary.devices.len());
         each_row(source, files, async |row| {
             plots.add(&row);
             Ok(())
@@ -123,7 +123,7 @@ pub async fn write(
     summary: &HousekeepingSummary,
     sink: &impl Sink,
 ) -> Result<Metadata> {
-    let mut plots = Plots::new(summary.span.unwrap_or_default());
+    let mut plots = Plots::new(summary.span.unwrap_or_default(), summary.devices.len());
     let mut writers = BTreeMap::new();
     let mut nodes = Vec::new();
     for (name, device) in &summary.devices {

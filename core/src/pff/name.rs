@@ -2,7 +2,8 @@
 
 use crate::Product;
 
-const PEDESTALS: &str = "it holds forced triggers for pedestals, which are not science frames";
+pub(crate) const PEDESTALS: &str =
+    "it holds forced triggers for pedestals, which are not science frames";
 const UNKNOWN: &str = "its product is none of img8, img16, ph256 and ph1024";
 
 /// The parts of `start_….dp_….bpp_….module_….seqno_….pff` that identify a file.

@@ -3,21 +3,22 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::rate_segments::{self, RateSegment};
 use super::rules::gaps::Gaps;
 use super::rules::pace::Rates;
 use super::rules::pixels::{self, PulseSample};
 use super::rules::rates::{Course, UsualRate};
 use super::rules::sky::Sky;
-use super::rules::{bursts, clock, jumps, packets, silence};
+use super::rules::{bursts, clock, jumps, packets, silence, triggers};
 use super::survey::Bin;
-use super::words::{counted, time_of_day};
-use super::{BadInterval, Evidence, Finding, Intervals, Kind, Quality, Reason, Survey, periodic};
+use super::{BadInterval, Evidence, Finding, Intervals, Kind, Quality, Reason, Survey};
+use crate::product::{MODULE_PIXELS, QUABO_PIXELS};
 use crate::stream::FrameReader;
 use crate::time::{TimeSpan, Timestamp, iso};
 use crate::{Error, Product, Result};
 
 const EVIDENCE: &str = "good_time_evidence";
+/// Fewer faked showers in a row cost no good time.
+const LEAST_FAKED: f64 = 16.0;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Assessment {
@@ -83,48 +84,82 @@ impl Surveyed<'_> {
         findings.extend(clock::findings(survey, &course, counts, &jumped));
         bad_intervals.extend(silence::bad_intervals(&course));
         let step_ns = survey.steps.typical_ns().unwrap_or_default();
-        let rate_segments = survey.rate_segments(&course);
+        let mut evidence = Evidence { bad_intervals, step_ns, frames, ..Evidence::default() };
         if !product.is_movie() {
-            let rates = Rates::new(&rate_segments, &bad_intervals);
-            findings.extend(self.assess_pulse_heights(reader, &course, &rates).await?);
-            // One blank board is a finding, and the others can be used.
-            let is_all_blank = self.has_pixels && survey.pulses.blank == survey.pulses.seen;
-            bad_intervals.extend(
-                course
-                    .span
-                    .filter(|_| is_all_blank)
-                    .map(|span| BadInterval::new(Reason::Dark, span)),
-            );
+            findings.extend(self.assess_pulse_heights(reader, &course, &mut evidence).await?);
         } else if self.has_pixels && frames > 0 {
-            let sky = Sky::new(&course);
-            bad_intervals.extend(sky.bad_intervals(step_ns));
-            findings.extend(sky.finding());
-            findings.extend(pixels::of_movie(reader, product, frames).await?);
+            findings.extend(self.assess_movie(reader, &course, &mut evidence).await?);
         }
         findings.sort_by_key(Finding::rank);
-        let is_whole = self.has_pixels || !product.is_movie();
-        let evidence = is_whole.then_some(Evidence { bad_intervals, rate_segments, step_ns });
+        if self.has_pixels {
+            evidence.rules = Evidence::RULES;
+            evidence.working_share = working_share(product, &course, &findings);
+        }
+        let evidence = (self.has_pixels || !product.is_movie()).then_some(evidence);
         Ok(Assessment { findings, evidence, ..survey.so_far(product) })
+    }
+
+    async fn assess_movie(
+        &self,
+        reader: &mut impl FrameReader,
+        course: &Course,
+        evidence: &mut Evidence,
+    ) -> Result<Vec<Finding>> {
+        let sky = Sky::new(course, evidence.step_ns);
+        let (mut findings, varies_as_photons) =
+            pixels::of_movie(reader, self.product, self.frames).await?;
+        findings.extend(sky.finding());
+        let bad_intervals = sky.bad_intervals();
+        let left = Intervals::new(course.span).without(&bad_intervals.iter().collect());
+        let no_sky = left
+            .iter()
+            .filter(|_| !varies_as_photons)
+            .map(|span| BadInterval::new(Reason::NoSky, span));
+        evidence.bad_intervals.extend(bad_intervals.into_iter().chain(no_sky));
+        let lights = course.bins.iter().flat_map(|bin| bin.light);
+        evidence.checksum = lights.map(|light| light.sum).sum::<u64>() as u32;
+        Ok(findings)
     }
 
     async fn assess_pulse_heights(
         &self,
         reader: &mut impl FrameReader,
         course: &Course,
-        rates: &Rates,
+        evidence: &mut Evidence,
     ) -> Result<Vec<Finding>> {
-        let (product, pulses, bursts) =
-            (self.product, &self.survey.pulses, bursts::find(course, rates));
-        let (periods_ns, mut findings) = self.survey.periodic_triggers();
+        let (product, pulses, pace) = (self.product, &self.survey.pulses, self.survey.pace());
+        let (periods_ns, mut findings) = triggers::periodic(&pace);
+        findings.extend(triggers::repeated(&pace, self.frames));
+        findings.extend(triggers::late(&pace, self.frames));
+        evidence.rate_segments = course.joined(pace.triggers);
+        let bursts = bursts::find(
+            course,
+            &Rates::of_triggers(&evidence.rate_segments, &evidence.bad_intervals),
+        );
         if !self.has_pixels {
-            findings.extend(bursts::findings(reader, product, &bursts, None).await?);
+            findings.extend(
+                bursts::findings(reader, product, &bursts, None, &Intervals::default()).await?,
+            );
             return Ok(findings);
         }
+        (evidence.cosmic_rays, evidence.checksum) =
+            (course.joined(pace.cosmic_rays), pulses.checksum);
+        let clear = Rates::of_cosmic_rays(&evidence.cosmic_rays, &evidence.bad_intervals).usual;
+        let faked = course.joined(pace.faked_showers).into_iter();
+        let faked = faked.filter(|part| part.triggers >= LEAST_FAKED && part.rate() > clear / 2.0);
+        let faked = Intervals::new(faked.map(|part| part.span()));
+        evidence
+            .bad_intervals
+            .extend(faked.iter().map(|span| BadInterval::new(Reason::HighRate, span)));
+        // One blank board is a finding, and the others can be used.
+        let blank = course.span.filter(|_| pulses.blank == pulses.seen);
+        evidence.bad_intervals.extend(blank.map(|span| BadInterval::new(Reason::Dark, span)));
+
         let busy: Intervals = bursts.iter().map(|burst| &burst.bad).collect();
         let sample =
-            PulseSample::read(reader, product, self.frames, course, &busy, &periods_ns).await?;
+            PulseSample::read(reader, product, self.survey, course, &busy, &periods_ns).await?;
         findings.extend(pixels::blank_and_shifted(product, pulses));
-        findings.extend(bursts::findings(reader, product, &bursts, Some(&sample)).await?);
+        findings.extend(bursts::findings(reader, product, &bursts, Some(&sample), &faked).await?);
         findings.extend(sample.hot_pixel());
         findings.extend(sample.odd_pixels(pulses));
         findings.extend(sample.flooded(reader, pulses).await?);
@@ -132,35 +167,27 @@ impl Surveyed<'_> {
     }
 }
 
+fn working_share(product: Product, course: &Course, findings: &[Finding]) -> f64 {
+    let has_data = |bin: &Bin, quabo: usize| match product.is_movie() {
+        true => bin.light[quabo].sum > 0,
+        false => bin.with_data[quabo] > 0,
+    };
+    // In a few ph256 frames, a quabo may be absent by chance.
+    let is_reported = |quabo: usize| {
+        findings.iter().any(|finding| {
+            matches!(finding.kind, Kind::BlankQuabo | Kind::MissingQuabo)
+                && finding.quabo == Some(quabo)
+        })
+    };
+    let lost = (0..4)
+        .filter(|&quabo| is_reported(quabo) && !course.bins.iter().any(|bin| has_data(bin, quabo)));
+    let dead = findings.iter().filter(|finding| finding.kind == Kind::DeadPixel);
+    let pixels =
+        QUABO_PIXELS * lost.count() + dead.map(|finding| finding.pixels.len()).sum::<usize>();
+    1.0 - pixels as f64 / MODULE_PIXELS as f64
+}
+
 impl Survey {
-    pub(super) fn rate_segments(&self, course: &Course) -> Vec<RateSegment> {
-        let mut parts = self.pace.finished().rate_segments;
-        parts.retain(|part| course.holds(part.start_ns));
-        rate_segments::joined(parts)
-    }
-
-    /// The periods of the strongest few sources, and a note on each.
-    fn periodic_triggers(&self) -> (Vec<f64>, Vec<Finding>) {
-        const NAMED: usize = 3;
-        let trains = self.pace.finished().trains;
-        let periods = trains.iter().map(|(period_ns, train)| (*period_ns, train.triggers as u64));
-        let start_ns = trains.iter().map(|(_, train)| train.start_ns).min().unwrap_or_default();
-        let note = |(period_ns, pulses): (f64, u64)| {
-            let text = format!(
-                "at least {} come every {}, as a flasher's or a stimulus' do, from {} on; they are left out of rates and of showers",
-                counted(pulses, "trigger"),
-                periodic::named(period_ns),
-                time_of_day(start_ns)
-            );
-            Finding { frames: Some(pulses), ..Finding::note(Kind::Periodic, text) }
-        };
-        periodic::sources(periods.collect())
-            .into_iter()
-            .take(NAMED)
-            .map(|source| (source.0, note(source)))
-            .unzip()
-    }
-
     /// The time span and trigger counts of the frames that it has seen, without findings.
     pub fn so_far(&self, product: Product) -> Assessment {
         let course = Course::new(&self.timeline);
@@ -211,14 +238,19 @@ impl Assessment {
     pub(crate) const ATTRIBUTES: [&str; 5] =
         ["findings", "time_span", "trigger_counts", "time_disorder_ns", EVIDENCE];
 
+    /// Whether it has all that today's rules ask of the frames.
+    pub fn is_current(&self) -> bool {
+        self.evidence.as_ref().is_some_and(|evidence| evidence.rules >= Evidence::RULES)
+    }
+
     pub(crate) fn span(&self) -> Option<TimeSpan> {
         self.time_span.map(TimeSpan::from)
     }
 
     /// Returns the usual rate of pulse heights, as a run's verdict has it.
     pub(crate) fn usual_hz(&self, product: Product) -> Option<f64> {
-        let Evidence { rate_segments, bad_intervals, .. } = self.best_evidence(product);
-        let hz = 1e9 * Rates::new(&rate_segments, &bad_intervals).usual;
+        let Evidence { rate_segments, bad_intervals, .. } = self.best_evidence();
+        let hz = 1e9 * Rates::of_triggers(&rate_segments, &bad_intervals).usual;
         (hz > 0.0 && !product.is_movie()).then_some(hz)
     }
 

@@ -22,6 +22,8 @@ pub enum Reason {
     BrightSky,
     Dark,
     Saturated,
+    /// A movie's pixels do not vary as photons do.
+    NoSky,
     Clock,
     BiasOff,
     NotTracking,
@@ -40,6 +42,7 @@ impl Reason {
             Self::BrightSky => "bright sky",
             Self::Dark => "dark",
             Self::Saturated => "saturated",
+            Self::NoSky => "no sky",
             Self::Clock => "wrong clock",
             Self::BiasOff => "bias off",
             Self::NotTracking => "not tracking",

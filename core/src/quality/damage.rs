@@ -9,6 +9,8 @@ use crate::stream::Stream;
 
 /// Skipped ranges that are named one by one in warnings.
 const WARNED: usize = 5;
+/// How the warning of absent files begins. A whole run knows better, and leaves it out by this.
+pub(crate) const SEQNO_GAP: &str = "gap in the files: no seqno";
 
 /// Bytes of one file that belong to no frame.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -96,8 +98,7 @@ impl Damage {
                 |&[a, b]: &[u64; 2]| if a == b { a.to_string() } else { format!("{a} to {b}") };
             let gaps: Vec<_> = self.seqno_gaps.iter().take(WARNED).map(gap).collect();
             warnings.push(format!(
-                "gap in the files: no seqno {} (normal if the other product of this kind has it; \
-                 otherwise check the copy)",
+                "{SEQNO_GAP} {} (normal if the other product of this kind has it; otherwise check the copy)",
                 gaps.join(", ")
             ));
         }

@@ -1,14 +1,12 @@
 //! What can be told of a stream whose store was written without an assessment, by version 0.1.0,
 //! or without the evidence for good time, by 0.1.1.
 
-use super::rate_segments::{self, RateSegment};
 use super::rules::{clock, median, packets};
-use super::{Assessment, BadInterval, Evidence, Reason, TriggerCounts};
+use super::{Assessment, BadInterval, Evidence, Reason};
 use crate::Product;
 use crate::quality::Quality;
 use crate::quality::finding::{Finding, Kind, Severity};
 use crate::quality::words::{counted, duration, time_of_day};
-use crate::time::{TimeSpan, from_iso};
 
 /// A burst has this many times the usual rate, and at least so many triggers.
 const TIMES_USUAL: f64 = 8.0;
@@ -124,48 +122,17 @@ fn bursts(stretches: &[Stretch]) -> Vec<Finding> {
 }
 
 impl Assessment {
-    /// Returns its evidence, or else what the findings and the trigger counts of an earlier release give.
-    pub(crate) fn best_evidence(&self, product: Product) -> Evidence {
-        if let Some(evidence) = &self.evidence {
-            return evidence.clone();
-        }
-        let rate_segments =
-            self.trigger_counts.as_ref().and_then(|counts| counts.rate_segments(product));
+    /// Returns its evidence, or else what the findings of an earlier release give.
+    pub(crate) fn best_evidence(&self) -> Evidence {
         let bad = |finding: &Finding| {
-            let TimeSpan { start: start_ns, end: end_ns } =
-                finding.interval().filter(|_| finding.severity == Severity::Warning)?;
+            let span = finding.interval().filter(|_| finding.severity == Severity::Warning)?;
             match finding.kind {
-                Kind::Gap => Some(BadInterval::between(Reason::NoData, start_ns, end_ns)),
-                Kind::Burst if rate_segments.is_none() => {
-                    Some(BadInterval::new(Reason::HighRate, TimeSpan::new(start_ns, end_ns)))
-                }
+                Kind::Gap => Some(BadInterval::between(Reason::NoData, span.start, span.end)),
+                Kind::Burst => Some(BadInterval::new(Reason::HighRate, span)),
                 _ => None,
             }
         };
         let bad_intervals = self.findings.iter().filter_map(bad).collect();
-        Evidence { bad_intervals, rate_segments: rate_segments.unwrap_or_default(), step_ns: 0 }
-    }
-}
-
-impl TriggerCounts {
-    fn rate_segments(&self, product: Product) -> Option<Vec<RateSegment>> {
-        let (start_ns, bin_ns) = (from_iso(&self.start)?, (self.bin_seconds * 1e9).round() as i64);
-        let edge_ns =
-            |bin: i64| start_ns.checked_add(bin.checked_mul(bin_ns)?).filter(|&ns| ns >= 0);
-        let (mut points, mut count) = (Vec::new(), 0.0);
-        for (at, &bin) in self.bins.iter().enumerate() {
-            points.push((edge_ns(bin)?, count));
-            let counts = self
-                .counts
-                .iter()
-                .filter_map(|counts| counts.get(at))
-                .map(|&count| f64::from(count));
-            // One shower may be in all four quabos of ph256.
-            count +=
-                if product.is_single_quabo() { counts.fold(0.0, f64::max) } else { counts.sum() };
-            points.push((edge_ns(bin.checked_add(1)?)?, count));
-        }
-        points.dedup();
-        points.is_sorted().then(|| rate_segments::joined(rate_segments::fit(&points)))
+        self.evidence.clone().unwrap_or(Evidence { bad_intervals, ..Evidence::default() })
     }
 }

@@ -19,6 +19,8 @@ pub enum Kind {
     Temperature,
     LowRate,
     HighRate,
+    /// A telescope shares no showers with the others.
+    Unshared,
     /// A movie is bright, dark or saturated.
     Sky,
     HotPixel,
@@ -31,6 +33,7 @@ pub enum Kind {
     ShiftedQuabo,
     BackwardTime,
     Periodic,
+    Retrigger,
     ChangingSky,
     NoisyPixel,
     GlitchingPixel,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::time::SECOND_NS;
+use crate::time::{SECOND_NS, TimeSpan};
 
 /// The shorter a stretch is, the more chances it has in a night of this length.
 const NIGHT_NS: i64 = 8 * 3600 * SECOND_NS;
@@ -31,6 +31,10 @@ impl RateSegment {
 
     pub(crate) fn ns(&self) -> f64 {
         self.end_ns.saturating_sub(self.start_ns).max(1) as f64
+    }
+
+    pub(crate) fn span(&self) -> TimeSpan {
+        TimeSpan::new(self.start_ns, self.end_ns)
     }
 
     pub(crate) fn rate(&self) -> f64 {
@@ -113,7 +117,7 @@ fn furthest_beyond(points: &[Point], rate: f64, sign: f64) -> (usize, usize) {
 pub(crate) fn joined(mut parts: Vec<RateSegment>) -> Vec<RateSegment> {
     parts.sort_by_key(|part| (part.start_ns, part.end_ns, part.triggers as u64));
     let step_between = |[before, after]: &[RateSegment; 2]| {
-        let step = RateSegment { start_ns: before.end_ns, end_ns: after.start_ns, triggers: 1.0 };
+        let step = RateSegment { start_ns: before.end_ns, end_ns: after.start_ns, triggers: 0.0 };
         (step.start_ns < step.end_ns).then_some(step)
     };
     parts.extend(Vec::from_iter(parts.array_windows().filter_map(step_between)));

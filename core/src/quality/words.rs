@@ -35,8 +35,12 @@ pub(crate) fn unit_of(ns: i64) -> (f64, &'static str) {
     units.into_iter().find(|unit| ns as f64 >= unit.0).map_or((1.0, "ns"), |unit| (unit.1, unit.2))
 }
 
+pub(crate) fn percent(share: f64) -> String {
+    format!("{:.0}%", 100.0 * share)
+}
+
 /// To two or three digits.
-pub(crate) fn rounded(value: f64) -> String {
+pub fn rounded(value: f64) -> String {
     rounded_to(value, 2)
 }
 

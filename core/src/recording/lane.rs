@@ -123,10 +123,9 @@ impl Recording {
         self.assessment.borrow().clone().or_else(|| self.store()?.assessment().cloned())
     }
 
-    /// An earlier release stored no evidence, and a movie's L1 has lost what that needs.
+    /// An earlier release stored less evidence, and an L1 has lost what that needs.
     fn is_assessed(&self) -> bool {
-        let is_l1_movie = self.product.is_movie() && self.input.level() == Level::L1;
-        self.known_assessment().is_some_and(|known| known.evidence.is_some() || is_l1_movie)
+        self.known_assessment().is_some_and(|known| known.is_current() || self.is_l1())
     }
 
     async fn whole_curve(&self, source: &impl Source) -> Result<(u64, Vec<Bin>)> {

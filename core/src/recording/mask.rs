@@ -24,7 +24,7 @@ impl Recording {
             _ if !self.product.is_movie() || self.frames == 0 => Vec::new(),
             Some(assessment) => assessment.findings.clone(),
             None if (may_read || is_served) && !self.is_l1() => {
-                pixels::of_movie(&mut self.input.reader(source), self.product, self.frames).await?
+                pixels::of_movie(&mut self.input.reader(source), self.product, self.frames).await?.0
             }
             None => Vec::new(),
         };

@@ -6,6 +6,7 @@ use super::Recording;
 use super::catalog::stream_label;
 use crate::housekeeping::board;
 use crate::io::Source;
+use crate::quality::rate_segments::RateSegment;
 use crate::quality::{BadInterval, Finding, Reason};
 use crate::verdict::{GoodTime, Grade, ReportedFinding, RunAssessment, Verdict};
 use crate::{Product, Result, StreamId};
@@ -33,8 +34,19 @@ struct StreamTime {
     module: Option<u32>,
     /// `None` if it was not read.
     good_seconds: Option<f64>,
+    clear_hz: Option<f64>,
+    /// The rate of cosmic rays, in stretches in which it is steady.
+    cosmic_rays: Vec<Step>,
     #[serde(rename = "spells")]
     bad_intervals: Vec<LaneInterval>,
+}
+
+#[derive(Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+struct Step {
+    start: f64,
+    end: f64,
+    value: f64,
 }
 
 #[derive(Serialize)]
@@ -62,8 +74,8 @@ impl From<Verdict> for RunVerdict {
     fn from(verdict: Verdict) -> Self {
         Self {
             grade: verdict.verdict,
-            summary: verdict.summary,
-            telescopes: verdict.telescopes.into_iter().map(|telescope| telescope.line).collect(),
+            summary: verdict.summary.clone(),
+            telescopes: verdict.lines().cloned().collect(),
             span: verdict.span.map(|span| (seconds(span.start), seconds(span.end))),
             streams: verdict.good_time.iter().map(StreamTime::new).collect(),
             findings: verdict.reported.into_iter().map(ListedFinding::new).collect(),
@@ -72,7 +84,14 @@ impl From<Verdict> for RunVerdict {
 }
 
 impl StreamTime {
-    fn new(&GoodTime { product, module, good_seconds, ref bad_intervals, .. }: &GoodTime) -> Self {
+    fn new(good: &GoodTime) -> Self {
+        let GoodTime { product, module, good_seconds, clear_hz, ref bad_intervals, .. } = *good;
+        let step = |part: &RateSegment| Step {
+            start: seconds(part.start_ns),
+            end: seconds(part.end_ns),
+            value: 1e9 * part.rate(),
+        };
+        let cosmic_rays = good.cosmic_rays.iter().map(step).collect();
         let drawn = |&BadInterval { start_ns, end_ns, reason, quabo }: &BadInterval| LaneInterval {
             start: seconds(start_ns),
             end: seconds(end_ns),
@@ -82,7 +101,7 @@ impl StreamTime {
         };
         let (label, bad_intervals) =
             (stream_label(product, module), bad_intervals.iter().map(drawn).collect());
-        Self { label, product, module, good_seconds, bad_intervals }
+        Self { label, product, module, good_seconds, clear_hz, cosmic_rays, bad_intervals }
     }
 }
 

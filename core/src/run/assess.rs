@@ -3,7 +3,7 @@
 use super::{Deleted, Directory, Run, stream_stores};
 use crate::housekeeping::store::Overview;
 use crate::io::Source;
-use crate::quality::{Assessment, Health, RateFactors};
+use crate::quality::{Assessment, GoodTimeSettings, Health};
 use crate::recording::Recording;
 use crate::store::{RunName, Store, StoreKind};
 use crate::verdict::{ExpectedStreams, RunAssessment};
@@ -31,7 +31,7 @@ impl<D: Directory> Run<D> {
     pub async fn expected_streams(
         &self,
         source: &impl Source,
-        factors: RateFactors,
+        factors: GoodTimeSettings,
     ) -> Result<ExpectedStreams> {
         let (configs, _) = run_configs::read(source, &self.files).await?;
         Ok(ExpectedStreams::from_files(&self.files, &configs, factors))
@@ -41,7 +41,7 @@ impl<D: Directory> Run<D> {
     pub async fn assessment(
         &self,
         source: &impl Source,
-        factors: RateFactors,
+        factors: GoodTimeSettings,
     ) -> Result<RunAssessment> {
         let mut night = RunAssessment::new(self.expected_streams(source, factors).await?);
         if !self.listing.housekeeping.is_empty() {
@@ -56,7 +56,7 @@ impl<D: Directory + Source> Run<D> {
     pub async fn expected_streams_beside(
         &self,
         dir: &D,
-        factors: RateFactors,
+        factors: GoodTimeSettings,
     ) -> Result<ExpectedStreams> {
         let (mut configs, _) = run_configs::read(&self.dir, &self.files).await?;
         let Some(deleted) = Deleted::find(self, dir).await? else {
@@ -85,7 +85,7 @@ impl RunAssessment {
     pub async fn beside(
         dir: &(impl Directory + Source),
         run: &RunName,
-        factors: Option<RateFactors>,
+        factors: Option<GoodTimeSettings>,
     ) -> Result<Self> {
         let mut night = Self::from_record(dir, run, factors).await?;
         night.add_stored_housekeeping(dir, run).await;
@@ -96,7 +96,7 @@ impl RunAssessment {
     pub async fn from_record(
         dir: &(impl Directory + Source),
         run: &RunName,
-        factors: Option<RateFactors>,
+        factors: Option<GoodTimeSettings>,
     ) -> Result<Self> {
         let recorded = ExpectedStreams::read(dir, run).await;
         let mut expected = match &recorded {
@@ -104,7 +104,10 @@ impl RunAssessment {
             Ok(None) | Err(Error::Unsupported { .. }) => {
                 let stores = stream_stores(dir, run).await?;
                 let configs = stores.first().map(|(_, store)| store.shareable_run_configs());
-                ExpectedStreams::from_configs(&configs.unwrap_or_default(), RateFactors::default())
+                ExpectedStreams::from_configs(
+                    &configs.unwrap_or_default(),
+                    GoodTimeSettings::default(),
+                )
             }
             Err(error) => return Err(error.clone()),
         };
@@ -119,7 +122,8 @@ impl RunAssessment {
     /// Assesses a store that is given by itself.
     pub async fn from_store(source: &impl Source, store: &Store) -> Self {
         let configs = store.shareable_run_configs();
-        let mut night = Self::new(ExpectedStreams::from_configs(&configs, RateFactors::default()));
+        let mut night =
+            Self::new(ExpectedStreams::from_configs(&configs, GoodTimeSettings::default()));
         night.add_store(source, store).await;
         night
     }

@@ -168,9 +168,11 @@ fn is_module_name(name: &str) -> bool {
     name.strip_prefix("module_").is_some_and(|number| number.parse::<u32>().is_ok())
 }
 
-/// Hidden folders hold snapshots, trash and half-done transfers.
+/// Hidden folders hold snapshots, trash and half-done transfers, and `_aborted` the failed starts.
 fn may_hold_runs(name: &str) -> bool {
-    !(name.starts_with('.') || StoreName::is_output(name) || name == "lost+found")
+    !(name.starts_with('.')
+        || StoreName::is_output(name)
+        || ["lost+found", "_aborted"].contains(&name))
 }
 
 #[cfg(test)]
@@ -191,7 +193,7 @@ mod tests {
             ("x/start_1.pffd y/start_1.pffd", "start_1.pffd 2", 0),
             ("x/a.pffd y/a.pffd", "a.pffd 1, a.pffd 1", 0),
             ("a.pffd a.pffd/spare", "a.pffd 1", 1),
-            ("a.pffd .trash/b.pffd lost+found/c.pffd d.zarr/e.pffd", "a.pffd 1", 0),
+            ("a.pffd .trash/b.pffd _aborted/f.pffd lost+found/c.pffd d.zarr/e.pffd", "a.pffd 1", 0),
             ("0709/Fern/pff 0709/Winter/pff", "0709_Fern 1, 0709_Winter 1", 0),
             ("Fern/pff pff", "Fern 1, pff 1", 0),
         ] {

@@ -7,7 +7,7 @@ use crate::io::Source;
 use crate::run_index::RunEntry;
 use crate::store::{RunName, Store, StoreKind, StoreName};
 use crate::transients::store::TransientsStore;
-use crate::verdict::RunAssessment;
+use crate::verdict::{ExpectedStreams, RunAssessment};
 use crate::zarr::METADATA_KEY;
 use crate::zip::is_zip_name;
 use crate::{AnyStore, Error, Result, events};
@@ -15,6 +15,8 @@ use crate::{AnyStore, Error, Result, events};
 pub struct StoredRun<D> {
     pub name: RunName,
     pub assessment: RunAssessment,
+    /// As its verdict was last kept.
+    pub recorded: ExpectedStreams,
     pub showers: Option<events::Summary>,
     pub transients: Option<(D, Box<TransientsStore>)>,
     /// The failure to reach one of its stores, which says nothing of the night.
@@ -25,7 +27,15 @@ impl<D: Directory + Source> StoredRun<D> {
     /// Begins with the record and the housekeeping in `folder`, and no store.
     pub async fn beside(folder: &D, name: &RunName) -> Result<Self> {
         let assessment = RunAssessment::beside(folder, name, None).await?;
-        Ok(Self { name: name.clone(), assessment, showers: None, transients: None, outage: None })
+        let recorded = assessment.expected_streams().clone();
+        Ok(Self {
+            name: name.clone(),
+            assessment,
+            recorded,
+            showers: None,
+            transients: None,
+            outage: None,
+        })
     }
 
     /// Also opens and adds each of its `stores`.
@@ -37,11 +47,15 @@ impl<D: Directory + Source> StoredRun<D> {
         Ok(run)
     }
 
-    /// Adds what came of opening the store that `dir` is. Only a stream's bears on the verdict.
+    /// Adds what came of opening the store that `dir` is. Only a stream's
+    /// failure bears on the verdict.
     pub async fn add(&mut self, dir: &D, opened: Result<&AnyStore, &Error>) {
         match opened {
             Ok(AnyStore::Stream(store)) => self.assessment.add_store(dir, store).await,
-            Ok(AnyStore::Events(store)) => self.showers = Some(store.summary.clone()),
+            Ok(AnyStore::Events(store)) => {
+                let found = self.showers.insert(store.summary.clone());
+                self.assessment.set_pair_findings(found.coincidences.findings(&found.streams));
+            }
             Ok(AnyStore::Transients(store)) => self.transients = Some((dir.clone(), store.clone())),
             Ok(AnyStore::Housekeeping(_)) => {}
             Err(error) => {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::pff::{DataName, FileKind};
+use crate::pff::{DataName, FileKind, PEDESTALS};
 
 const UNFINISHED: &str = "it is an unfinished copy; finish that";
 const MISNAMED: &str = "its name does not end in .pff; rename it, or move it away";
@@ -45,7 +45,7 @@ impl LeftOut {
                 |least| files.iter().any(|(other, size)| *size >= least && is_meant(other));
             let is_unfinished_copy = is_unfinished_copy(name);
             let (why, is_spare) = match FileKind::from_name(name) {
-                FileKind::Doubtful(why) if *size > 0 => (why, has_twin(1)),
+                FileKind::Doubtful(why) if *size > 0 => (why, why == PEDESTALS || has_twin(1)),
                 FileKind::Other if meant.is_none() || has_twin((*size).max(1)) => return None,
                 FileKind::Other if is_unfinished_copy => (UNFINISHED, false),
                 FileKind::Other => (MISNAMED, false),

@@ -15,6 +15,7 @@ use crate::store::documents::{self, Documents};
 use crate::store::table::{Description, Table, columns, whole_cells};
 use crate::store::{Metadata, StoreKind, as_xarray};
 use crate::time::{TimeSpan, iso};
+use crate::verdict::ExpectedStreams;
 use crate::zarr::DataType::{Float32, Int64, UInt8};
 use crate::zarr::{Array, ArrayReader, ArraySpec, ArrayWriter, METADATA_KEY};
 use crate::{Error, Product, Result};
@@ -124,6 +125,7 @@ impl Transients {
             settings: self.settings,
             movies: self.movies().cloned().collect(),
             housekeeping_bytes,
+            rules: ExpectedStreams::RULES,
             table_bytes: self.table().len() as u64,
         };
         let specs = arrays(&summary);

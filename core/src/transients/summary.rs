@@ -19,6 +19,9 @@ pub struct Summary {
     /// The size of the housekeeping that its good time went by.
     pub housekeeping_bytes: u64,
     pub table_bytes: u64,
+    /// The [`crate::verdict::ExpectedStreams::RULES`] of its good time.
+    #[serde(default)]
+    pub rules: u64,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -7,10 +7,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::interleave::Interleave;
+use super::modes::Modes;
 use super::stream_status::{Knowledge, StreamStatus};
+use super::yardsticks::UsualLevel;
 use crate::io::{Source, read_small};
-use crate::pff::FileKind;
-use crate::quality::{Finding, Kind, RateFactors};
+use crate::pff::{DataName, FileKind};
+use crate::quality::words::listed;
+use crate::quality::{Finding, GoodTimeSettings, Kind, SEQNO_GAP};
 use crate::store::RunName;
 use crate::stream::{LeftOut, Listing};
 use crate::{Error, Product, Result, StreamId, limits};
@@ -21,7 +24,7 @@ pub struct ExpectedStreams {
     /// The [`Self::RULES`] of the release that judged the run.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub rules: u64,
-    pub factors: RateFactors,
+    pub factors: GoodTimeSettings,
     pub streams: Vec<ExpectedStream>,
     /// Whether the run lacked the recorder's marker when it was judged.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -39,6 +42,16 @@ pub struct ExpectedStreams {
     pub(super) domes: Vec<Dome>,
     #[serde(rename = "turns")]
     pub(super) interleave: Option<Interleave>,
+    #[serde(default)]
+    pub(super) modes: Modes,
+    /// The warnings of files whose `seqno` the run lacks. `None` if its files were not seen.
+    #[serde(default)]
+    pub(super) absent_files: Option<Vec<Finding>>,
+    /// This and the next are added by `process`, which has the earlier nights and the events.
+    #[serde(default)]
+    pub usual_levels: Vec<UsualLevel>,
+    #[serde(default)]
+    pub pair_findings: Vec<Finding>,
 }
 
 /// A stream that ran or should have.
@@ -60,29 +73,31 @@ pub(super) struct Dome {
 impl ExpectedStreams {
     /// Raise this when a change of the rules gives another verdict or other events.
     /// `process` then makes both again for every run, once.
-    pub const RULES: u64 = 0;
+    pub const RULES: u64 = 1;
 
     /// `files` are the names and sizes of all of the run's, and `configs` its [`crate::run_configs`].
     pub fn from_files(
         files: &[(String, u64)],
         configs: &Map<String, Value>,
-        factors: RateFactors,
+        factors: GoodTimeSettings,
     ) -> Self {
         let mut expected_streams = Self::from_configs(configs, factors);
         expected_streams.files_left_out =
             LeftOut::among(files).iter().filter(|left_out| left_out.has_frames).count()
                 + Listing::new(files).unusable.len();
-        let (mut filled, mut begun) = (BTreeSet::new(), BTreeSet::new());
+        let (mut filled, mut begun, mut names) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
         for (name, size) in files {
             match FileKind::from_name(name) {
                 FileKind::Data(file) => {
                     let streams = if *size > 0 { &mut filled } else { &mut begun };
                     streams.insert((file.product, file.module));
+                    names.push(file);
                 }
                 FileKind::Housekeeping => expected_streams.has_housekeeping |= *size > 0,
                 _ => {}
             }
         }
+        expected_streams.absent_files = Some(absent_files(names));
         let expected =
             |is_empty| move |&(product, module): &_| ExpectedStream { product, module, is_empty };
         expected_streams.streams.extend(filled.iter().map(expected(false)));
@@ -129,7 +144,7 @@ impl ExpectedStreams {
     }
 
     /// For stores that have no record beside them.
-    pub fn from_configs(configs: &Map<String, Value>, factors: RateFactors) -> Self {
+    pub fn from_configs(configs: &Map<String, Value>, factors: GoodTimeSettings) -> Self {
         let config = |name| configs.get(name).unwrap_or(&Value::Null);
         let dome = |dome: &Value| Dome {
             name: dome["name"].as_str().unwrap_or_default().to_owned(),
@@ -143,6 +158,7 @@ impl ExpectedStreams {
             factors,
             domes,
             interleave: Interleave::from_config(&config("data_config")["interleave"]),
+            modes: Modes::from_config(config("data_config")),
             ..Self::default()
         }
     }
@@ -190,6 +206,15 @@ impl ExpectedStreams {
         }
     }
 
+    /// Takes over what `process` has added to the `recorded` one.
+    pub fn with_comparisons_of(self, recorded: Self) -> Self {
+        Self { usual_levels: recorded.usual_levels, pair_findings: recorded.pair_findings, ..self }
+    }
+
+    pub(super) fn usual_hz(&self, stream: StreamId) -> Option<f64> {
+        self.usual_levels.iter().find(|usual| usual.stream == stream).map(|usual| usual.hz)
+    }
+
     /// Tells what it has from the configs from what other configs would give.
     pub fn configs_hash(&self) -> String {
         let text = serde_json::to_vec(&(&self.domes, &self.interleave)).unwrap_or_default();
@@ -231,6 +256,34 @@ impl ExpectedStreams {
     }
 }
 
+/// Each product begins at `seqno` 0. A module's two kinds of movie then share one counter, and so do
+/// its two kinds of pulse heights.
+fn absent_files(files: Vec<DataName>) -> Vec<Finding> {
+    let counters =
+        files.into_iter().into_group_map_by(|file| (file.module, file.product.is_movie()));
+    let mut findings = Vec::new();
+    for ((module, _), files) in counters.into_iter().sorted_by_key(|counter| counter.0) {
+        let products = files.iter().map(|file| file.product).sorted().dedup().collect_vec();
+        let has_first = |product: &Product| {
+            files.iter().any(|file| (file.product, file.seqno) == (*product, 0))
+        };
+        let mut gaps = Vec::from_iter((!products.iter().all(has_first)).then_some((0, 0)));
+        let seqnos = files.iter().map(|file| file.seqno).chain([0]).sorted().dedup();
+        gaps.extend(seqnos.tuple_windows().filter(|(a, b)| b - a > 1).map(|(a, b)| (a + 1, b - 1)));
+        let gaps = gaps
+            .into_iter()
+            .coalesce(|a, b| if a.1 + 1 == b.0 { Ok((a.0, b.1)) } else { Err((a, b)) });
+        let gaps =
+            listed(gaps.map(|(a, b)| if a == b { a.to_string() } else { format!("{a} to {b}") }));
+        let text = format!(
+            "{}, module {module}: {SEQNO_GAP} {gaps}; check that the copy is whole",
+            listed(products.iter())
+        );
+        findings.extend((!gaps.is_empty()).then(|| Finding::warning(Kind::Damage, text)));
+    }
+    findings
+}
+
 fn is_zero(number: &u64) -> bool {
     *number == 0
 }
@@ -265,7 +318,8 @@ mod tests {
             };
             let files: Vec<_> = files.iter().map(file).collect();
             let streams =
-                ExpectedStreams::from_files(&files, &Map::new(), RateFactors::default()).streams;
+                ExpectedStreams::from_files(&files, &Map::new(), GoodTimeSettings::default())
+                    .streams;
             let found = streams
                 .iter()
                 .filter(|stream| stream.is_empty)

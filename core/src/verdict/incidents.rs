@@ -15,7 +15,8 @@ use crate::time::{SECOND_NS, TimeSpan};
 const NEAR_NS: i64 = 300 * SECOND_NS;
 /// Times that a finding spells out.
 const NAMED: usize = 3;
-/// With this much of its time at another level, a stream's usual one is in doubt.
+const THROUGHOUT: &str = "throughout";
+/// With this much of its time at another level, a movie's usual one is in doubt.
 const ABOUT_HALF: f64 = 0.35;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -132,8 +133,9 @@ impl Part {
             Cause::Late | Cause::Stopped | Cause::SilentBoard if is_triggered => &[BiasOff],
             Cause::Pause if is_triggered => &[BiasOff, Clock, LowRate],
             Cause::Pause => &[Clock],
-            Cause::Plain(LowRate) => &[BiasOff],
-            Cause::Plain(Dark) => &[BiasOff, LowRate],
+            Cause::Plain(LowRate) => &[BiasOff, Dark],
+
+            Cause::Plain(Dark) => &[BiasOff],
             Cause::Plain(BrightSky) => &[HighRate],
             Cause::Plain(Saturated) => &[HighRate, BrightSky],
             _ => &[],
@@ -167,8 +169,7 @@ fn is_shared(cause: Cause, bad: &BadInterval, theirs: &Intervals) -> bool {
 }
 
 fn has_two_levels(status: &StreamStatus, cause: Cause) -> bool {
-    use Reason::{BrightSky, Dark, HighRate, LowRate};
-    let Cause::Plain(reason @ (HighRate | LowRate | BrightSky | Dark)) = cause else {
+    let Cause::Plain(reason @ (Reason::BrightSky | Reason::Dark)) = cause else {
         return false;
     };
     let ran =
@@ -238,7 +239,7 @@ impl Incident {
         let others = named.split_off(most.min(named.len())).len() as u64;
         named.sort();
         let in_words = |TimeSpan { start, end }| match end - start {
-            _ if start <= self.run.start && end >= self.run.end => "throughout".to_owned(),
+            ns if ns >= self.run.ns() - self.run.ns() / 50 => THROUGHOUT.to_owned(),
             ns if ns < 2 * SECOND_NS => format!("at {}", Self::clock(start, ns)),
             ns => format!("from {} to {}", Self::clock(start, ns), Self::clock(end, ns)),
         };
@@ -287,14 +288,16 @@ impl Incident {
             Cause::Burst if occasions > 1 => format!("{who} had bursts {when}"),
             Cause::Burst => format!("{who} had a burst {when}"),
             Cause::HotPixel => format!("{who} had a hot pixel {when}"),
-            _ if self.is_cloud() && !self.has_two_levels => format!("probably cloud {when}"),
+            _ if self.is_cloud() && when == THROUGHOUT => format!("{who} saw no cosmic rays"),
+            _ if self.is_cloud() => format!("probably cloud {when}"),
             Cause::Plain(reason) => {
                 let what = match reason {
-                    Reason::HighRate => "had a high rate",
-                    Reason::LowRate => "had a low rate",
+                    Reason::HighRate => "had too many showers",
+                    Reason::LowRate => "saw too few cosmic rays",
                     Reason::BrightSky => "saw a bright sky",
                     Reason::Dark => "went dark",
                     Reason::Saturated => "saturated",
+                    Reason::NoSky => "showed no sky",
                     Reason::Clock => "had a wrong clock",
                     Reason::BiasOff => "had the bias off",
                     Reason::NotTracking => "did not track",
@@ -319,12 +322,15 @@ impl Incident {
             };
         };
         match reason {
-            Reason::HighRate => (
-                Kind::HighRate,
-                "look for twilight, the moon or a light, unless the rest of the run was cloudy",
-            ),
+            Reason::HighRate => {
+                (Kind::HighRate, "something fakes them, so look for twilight, the moon or a light")
+            }
             Reason::LowRate => (Kind::LowRate, "check the weather and the shutters"),
             Reason::Saturated => (Kind::Sky, "its pixels clip or wrap, so their values are wrong"),
+            Reason::NoSky => (
+                Kind::Sky,
+                "its pixels repeat, or do not vary as photons do, so restart the board and check the copy",
+            ),
             Reason::BrightSky => (Kind::Sky, "L1's baseline does not hold there"),
             Reason::Dark => (Kind::Sky, "check the shutter and the high voltage"),
             Reason::BiasOff => {
@@ -341,8 +347,8 @@ impl Incident {
         let mut seen = self.clause(NAMED);
         if self.has_two_levels {
             advice = "the run has two levels for about half of it each, and we cannot know which is right";
-        } else if self.is_cloud() {
-            seen += &format!(", when the rate fell in {} at once", self.who);
+        } else if self.is_cloud() && self.when(1) != THROUGHOUT {
+            seen += &format!(", when the cosmic rays fell in {} at once", self.who);
         }
         let text = format!("{seen}, which costs {}; {advice}", duration(self.times().ns()));
         let is_routine = self.bad_intervals.iter().all(|(_, bad)| bad.is_routine_in(self.run));

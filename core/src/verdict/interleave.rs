@@ -106,7 +106,8 @@ impl Interleave {
             .filter(|status| !status.product().is_movie() && status.span.is_some())
         {
             let module = pulses.module();
-            pulses.add_other_mode(
+            pulses.join_bad_intervals(
+                Reason::OtherMode,
                 movies_on.iter().filter(|turn| turn.0 == module).map(|turn| turn.1),
             );
         }

@@ -8,27 +8,33 @@
 //! No frame is read here, so PFF, stores and the browser get the same verdict.
 
 mod boards;
+mod cosmic_rays;
 mod devices;
 mod expected;
 mod incidents;
 mod interleave;
+mod modes;
 mod one_night;
 mod reported;
 mod result;
 mod stream_status;
 mod summary;
+mod telescopes;
 mod together;
+mod yardsticks;
 
 use boards::Boards;
 pub use expected::ExpectedStreams;
 pub use reported::ReportedFinding;
 pub use result::{GoodTime, Grade, Telescope, Verdict};
 use stream_status::StreamStatus;
+pub(crate) use yardsticks::SHARE_OF_USUAL;
+pub use yardsticks::UsualLevel;
 
 use crate::housekeeping::Downtime;
 use crate::housekeeping::store::Overview;
 use crate::quality::words::counted;
-use crate::quality::{Assessment, Finding, Intervals};
+use crate::quality::{Assessment, Finding, Intervals, SEQNO_GAP};
 use crate::time::TimeSpan;
 use crate::{Product, StreamId};
 
@@ -43,7 +49,6 @@ pub struct RunAssessment {
     boards: Boards,
     targets: Vec<String>,
     unread: Vec<String>,
-    findings: Vec<Finding>,
 }
 
 impl RunAssessment {
@@ -92,9 +97,14 @@ impl RunAssessment {
         self.unread.push(what.to_owned());
     }
 
-    /// One of the run as a whole.
-    pub fn add_finding(&mut self, finding: Finding) {
-        self.findings.push(finding);
+    /// Sets what the run's events say of its pairs of telescopes.
+    pub fn set_pair_findings(&mut self, findings: Vec<Finding>) {
+        self.expected_streams.pair_findings = findings;
+    }
+
+    /// Sets the clear levels of its telescopes' earlier nights. They change no good time.
+    pub fn set_usual_levels(&mut self, levels: Vec<UsualLevel>) {
+        self.expected_streams.usual_levels = levels;
     }
 
     pub fn judge(&self) -> Verdict {
@@ -107,7 +117,16 @@ impl RunAssessment {
             together::add_bad_intervals(&mut statuses, &self.expected_streams, span);
         }
         let incidents = incidents::find(&statuses, span);
-        let mut of_run = self.findings.clone();
+        let mut of_run = self.expected_streams.pair_findings.clone();
+        if let Some(absent_files) = &self.expected_streams.absent_files {
+            of_run.extend_from_slice(absent_files);
+            statuses.iter_mut().for_each(|status| {
+                status.findings.retain(|finding| !finding.text.starts_with(SEQNO_GAP))
+            });
+        }
+        self.expected_streams.modes.explain_exposures(&mut statuses);
+        of_run.extend(yardsticks::findings(&statuses, &self.expected_streams));
+        of_run.extend(together::copies(&statuses));
         of_run.extend(self.expected_streams.missing_telescopes());
         of_run.extend(one_night::findings(&statuses, self.housekeeping_span));
         if let Some(span) = span {
@@ -133,7 +152,10 @@ impl RunAssessment {
             good_time: statuses.iter().map(|status| GoodTime::new(status, span)).collect(),
             findings,
             span,
-            telescopes: summary::telescopes(&statuses, span),
+            stereo_seconds: telescopes::stereo(&statuses, span).ns() as f64 / 1e9,
+            telescopes: telescopes::describe(&statuses, &self.expected_streams, span),
+            sky: summary::sky(&statuses, &self.expected_streams, span),
+            trigger_settings: self.expected_streams.modes.trigger.clone(),
             targets: self.targets.clone(),
             reported,
         }

@@ -116,7 +116,7 @@ fn is_reported_as_bad_interval(
     match finding.kind {
         // Other factors than the default ones may leave it no bad interval.
         Kind::Burst => status.usual_hz.is_some() || during(&[Reason::HighRate]),
-        Kind::HotPixel => finding.start.is_some(),
+        Kind::HotPixel => finding.start.is_some() && has(Cause::HotPixel),
         Kind::Gap => {
             finding.severity == Severity::Warning && during(&[Reason::NoData, Reason::OtherMode])
         }

@@ -8,6 +8,7 @@ use serde_json::json;
 use super::stream_status::StreamStatus;
 use super::{ExpectedStreams, ReportedFinding};
 use crate::Product;
+use crate::quality::rate_segments::RateSegment;
 use crate::quality::{BadInterval, Finding, Intervals};
 use crate::time::{TimeSpan, iso};
 
@@ -21,6 +22,8 @@ pub struct Verdict {
     pub verdict: Grade,
     pub summary: String,
     pub good_time: Vec<GoodTime>,
+    /// The time in which at least two telescopes are good.
+    pub stereo_seconds: f64,
     /// The findings that need several streams or the configs.
     pub findings: Vec<Finding>,
     /// From the earliest to the latest believable frame of any stream.
@@ -28,6 +31,12 @@ pub struct Verdict {
     pub span: Option<TimeSpan>,
     #[serde(skip)]
     pub telescopes: Vec<Telescope>,
+    /// How clear the sky was and how much stereo time it gave, in words.
+    #[serde(skip)]
+    pub sky: Option<String>,
+    /// Its gain and threshold, if its config says.
+    #[serde(skip)]
+    pub trigger_settings: Option<String>,
     /// What its mounts say that they pointed at.
     #[serde(skip)]
     pub targets: Vec<String>,
@@ -41,8 +50,9 @@ pub struct Telescope {
     pub module: Option<u32>,
     /// How its night went, in words.
     pub line: String,
-    /// This and the rate are of the pulse heights that stand for it, if it has any.
-    /// It is `None` if the telescope was not read.
+    /// The pulse heights that stand for it, if it has any. Its good time and its rate are theirs.
+    pub product: Option<Product>,
+    /// `None` if the telescope was not read.
     pub good_ns: Option<i64>,
     pub usual_hz: Option<f64>,
 }
@@ -65,10 +75,16 @@ pub struct GoodTime {
     pub module: Option<u32>,
     /// `None` if the stream was not read.
     pub good_seconds: Option<f64>,
+    /// Over the good time.
+    pub cosmic_ray_hz: Option<f64>,
+    pub clear_hz: Option<f64>,
+    pub working_share: Option<f64>,
     #[serde(rename = "spells")]
     pub bad_intervals: Vec<BadInterval>,
     #[serde(skip)]
     pub intervals: Intervals,
+    #[serde(skip)]
+    pub(crate) cosmic_rays: Vec<RateSegment>,
 }
 
 impl Grade {
@@ -86,7 +102,7 @@ impl Grade {
             Self::Bad
         } else if is_warned_of || shares().flatten().any(|share| share < GOOD_SHARE) {
             Self::Mixed
-        } else if is_all_read {
+        } else if is_all_read && !statuses.iter().any(StreamStatus::is_too_short) {
             Self::Good
         } else {
             Self::Unknown
@@ -107,13 +123,27 @@ impl GoodTime {
             product: status.product(),
             module: status.module(),
             good_seconds: good.as_ref().map(|good| good.ns() as f64 / 1e9),
+            cosmic_ray_hz: status.cosmic_rays.and_then(|rays| rays.good_hz).map(to_microhertz),
+            clear_hz: status.clear_hz().map(to_microhertz),
+            working_share: status.working_share(),
+            cosmic_rays: status.evidence.cosmic_rays.clone(),
             bad_intervals: status.bad_intervals.clone(),
             intervals: good.unwrap_or_default(),
         }
     }
 }
 
+/// That survives being stored as text.
+fn to_microhertz(hz: f64) -> f64 {
+    (1e6 * hz).round() / 1e6
+}
+
 impl Verdict {
+    /// Returns a line for each telescope, and one for the sky.
+    pub fn lines(&self) -> impl Iterator<Item = &String> {
+        self.telescopes.iter().map(|telescope| &telescope.line).chain(&self.sky)
+    }
+
     pub fn good_time_of(&self, product: Product, module: Option<u32>) -> Option<&GoodTime> {
         self.good_time
             .iter()
@@ -121,8 +151,7 @@ impl Verdict {
     }
 
     /// What [`crate::store::RunName::verdict_key`] holds. Only the `expected_streams` is ever read
-    /// back: the
-    /// rest follows from it and from the stores, whatever has become of those since.
+    /// back: the rest follows from it and from the stores, whatever has become of those since.
     pub fn record(&self, expected_streams: &ExpectedStreams) -> Vec<u8> {
         let mut record = json!(self);
         record["roster"] = json!(expected_streams);

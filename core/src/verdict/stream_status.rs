@@ -1,5 +1,6 @@
 //! Every second of the run, for one stream.
 
+use crate::quality::rate_segments::RateSegment;
 use crate::quality::rules::pace::Rates;
 use crate::quality::{Assessment, BadInterval, Evidence, Finding, Intervals, Reason};
 use crate::time::{SECOND_NS, TimeSpan};
@@ -10,6 +11,9 @@ const TRIGGERS_DUE: f64 = 10.0;
 const FRAMES_DUE: i64 = 3;
 /// The wait that is allowed where neither is known.
 const UNKNOWN_WAIT_NS: i64 = 120 * SECOND_NS;
+/// With fewer cosmic rays, or fewer frames of a movie, nothing can be told of the sky.
+const LEAST_COSMIC_RAYS: f64 = 10.0;
+const LEAST_FRAMES: u64 = 32;
 
 /// The fullest first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,20 +33,42 @@ pub(super) struct StreamStatus {
     pub span: Option<TimeSpan>,
     pub bad_intervals: Vec<BadInterval>,
     pub findings: Vec<Finding>,
-    /// The usual rate of pulse heights, once the run's bad intervals are added.
+    /// The usual rate of triggers. This and the next are known once the run's bad intervals are added.
     pub usual_hz: Option<f64>,
+    pub cosmic_rays: Option<CosmicRays>,
     pub evidence: Evidence,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct CosmicRays {
+    /// So many came in so long at the clear level.
+    pub clear_count: f64,
+    pub clear_seconds: f64,
+    /// Over its good time, if it has any.
+    pub good_hz: Option<f64>,
+    /// Whether it surely sees no sky at all.
+    pub is_blind: bool,
+}
+
+impl CosmicRays {
+    pub(super) fn clear_hz(self) -> f64 {
+        self.clear_count / self.clear_seconds.max(1e-9)
+    }
+
+    pub(super) fn are_enough(self) -> bool {
+        self.clear_count >= LEAST_COSMIC_RAYS
+    }
 }
 
 impl StreamStatus {
     pub(super) fn new(id: StreamId, assessment: Option<&Assessment>) -> Self {
         let span = assessment.and_then(Assessment::span);
         let knowledge = match assessment {
-            Some(Assessment { evidence: Some(_), .. }) if span.is_some() => Knowledge::Whole,
+            Some(known) if known.is_current() && span.is_some() => Knowledge::Whole,
             Some(_) if span.is_some() => Knowledge::Partial,
             _ => Knowledge::Unread,
         };
-        let evidence = assessment.map(|known| known.best_evidence(id.product)).unwrap_or_default();
+        let evidence = assessment.map(Assessment::best_evidence).unwrap_or_default();
         let findings = assessment.map(|known| known.findings.clone()).unwrap_or_default();
         Self {
             id,
@@ -51,6 +77,7 @@ impl StreamStatus {
             bad_intervals: evidence.bad_intervals.clone(),
             findings,
             usual_hz: None,
+            cosmic_rays: None,
             evidence,
         }
     }
@@ -61,6 +88,31 @@ impl StreamStatus {
 
     pub(super) fn module(&self) -> Option<u32> {
         self.id.module
+    }
+
+    pub(super) fn telescope(&self) -> String {
+        self.module().map_or("the telescope".to_owned(), |module| format!("module {module}"))
+    }
+
+    pub(super) fn shows_cosmic_rays(&self) -> bool {
+        self.knowledge == Knowledge::Whole && !self.product().is_movie()
+    }
+
+    /// Returns the clear level, if there are the counts to tell it.
+    pub(super) fn clear_hz(&self) -> Option<f64> {
+        self.cosmic_rays.filter(|rays| rays.are_enough() || rays.is_blind).map(CosmicRays::clear_hz)
+    }
+
+    pub(super) fn working_share(&self) -> Option<f64> {
+        (self.knowledge == Knowledge::Whole).then_some(self.evidence.working_share)
+    }
+
+    /// Whether all of it was read, and that is too little to show a sky.
+    pub(super) fn is_too_short(&self) -> bool {
+        match self.product().is_movie() {
+            true => self.knowledge == Knowledge::Whole && self.evidence.frames < LEAST_FRAMES,
+            false => self.shows_cosmic_rays() && self.clear_hz().is_none(),
+        }
     }
 
     pub(super) fn unread(&self) -> Option<String> {
@@ -79,11 +131,15 @@ impl StreamStatus {
         self.times_of(|bad| bad.reason == Reason::OtherMode)
     }
 
-    /// Joins `turns` with those that it has.
-    pub(super) fn add_other_mode(&mut self, turns: impl IntoIterator<Item = TimeSpan>) {
-        let all = Intervals::new(self.other_mode().iter().chain(turns));
-        self.bad_intervals.retain(|bad| bad.reason != Reason::OtherMode);
-        self.bad_intervals.extend(all.iter().map(|turn| BadInterval::new(Reason::OtherMode, turn)));
+    /// Adds `more` bad intervals with that reason, and joins all that touch.
+    pub(super) fn join_bad_intervals(
+        &mut self,
+        reason: Reason,
+        more: impl IntoIterator<Item = TimeSpan>,
+    ) {
+        let all = Intervals::new(self.times_of(|bad| bad.reason == reason).iter().chain(more));
+        self.bad_intervals.retain(|bad| bad.reason != reason);
+        self.bad_intervals.extend(all.iter().map(|span| BadInterval::new(reason, span)));
     }
 
     /// For its next frame, if it has any and its pace is known.
@@ -106,7 +162,7 @@ impl StreamStatus {
     /// Where its triggers paused for longer than is likely, though perhaps by chance.
     pub(super) fn times_without_triggers(&self) -> impl Iterator<Item = TimeSpan> {
         let pauses = self.evidence.rate_segments.iter().filter(|segment| segment.triggers <= 1.0);
-        pauses.map(|segment| TimeSpan::new(segment.start_ns, segment.end_ns))
+        pauses.map(RateSegment::span)
     }
 
     /// `None` if it was not read.
@@ -149,7 +205,7 @@ impl StreamStatus {
                 continue;
             }
             if is_turn {
-                self.add_other_mode([TimeSpan::new(start_ns, end_ns)]);
+                self.join_bad_intervals(Reason::OtherMode, [TimeSpan::new(start_ns, end_ns)]);
             } else {
                 self.bad_intervals
                     .push(BadInterval::new(Reason::NoData, TimeSpan::new(start_ns, end_ns)));

@@ -1,16 +1,20 @@
-//! The night in one sentence, and in a line for each telescope.
+//! The night in one sentence, and its sky in a line.
 
-use itertools::Itertools;
-
+use super::ReportedFinding;
+use super::expected::ExpectedStreams;
 use super::incidents::Incident;
 use super::stream_status::{Knowledge, StreamStatus};
-use super::{ReportedFinding, Telescope};
-use crate::quality::words::{counted, duration, listed, rounded, unit_of};
+use super::telescopes::{self, good_of_kind, good_of_telescope, stereo};
+use crate::quality::rules::median;
+use crate::quality::words::{counted, duration, listed, percent, unit_of};
 use crate::quality::{Intervals, Reason};
 use crate::time::TimeSpan;
 
-/// Stories that the sentence tells.
+/// Incidents that the sentence tells.
 const MOST_CLAUSES: usize = 3;
+/// A steady sky is clear for this share of the time, and its mean rate is this share of its highest.
+const CLEAR_THROUGHOUT: f64 = 0.98;
+const STEADY: f64 = 0.8;
 
 pub(super) fn sentence(
     statuses: &[StreamStatus],
@@ -27,7 +31,7 @@ pub(super) fn sentence(
     clauses.extend(named.iter().map(|incident| incident.clause(1)));
     if statuses
         .iter()
-        .flat_map(|statuse| &statuse.bad_intervals)
+        .flat_map(|status| &status.bad_intervals)
         .any(|bad| bad.reason == Reason::OtherMode)
     {
         clauses.push("modes alternate".to_owned());
@@ -44,29 +48,22 @@ pub(super) fn sentence(
         count => clauses.push(counted(count, "more warning")),
     }
     clauses.extend((!unread.is_empty()).then(|| format!("not read: {}", listed(unread.iter()))));
+    let too_short = listed(
+        statuses
+            .iter()
+            .filter(|status| status.is_too_short())
+            .map(|status| format!("{} of {}", status.product(), status.telescope())),
+    );
+    clauses.extend(
+        (!too_short.is_empty()).then(|| format!("too little data to show a sky in {too_short}")),
+    );
     if clauses.is_empty() { "there are no frames to judge".to_owned() } else { clauses.join("; ") }
-}
-
-/// When any of one telescope's movies is good, or else any of its pulse heights.
-fn good_of_kind(
-    streams: &[StreamStatus],
-    is_movie: bool,
-    run: Option<TimeSpan>,
-) -> Option<Intervals> {
-    let of_kind = streams.iter().filter(|status| status.product().is_movie() == is_movie);
-    let good = of_kind.filter_map(|status| status.good(run));
-    good.reduce(|a, b| Intervals::new(a.iter().chain(b.iter())))
-}
-
-/// A telescope is good while its pulse heights are; if it has none, while its movies are.
-fn good_of_telescope(streams: &[StreamStatus], run: Option<TimeSpan>) -> Option<Intervals> {
-    good_of_kind(streams, false, run).or_else(|| good_of_kind(streams, true, run))
 }
 
 fn headline(statuses: &[StreamStatus], run: TimeSpan) -> String {
     let mut telescopes = Vec::new();
     let mut has_worse_movie = false;
-    for streams in statuses.chunk_by(|a, b| a.module() == b.module()) {
+    for streams in telescopes::each(statuses) {
         let [pulses, movies] =
             [false, true].map(|is_movie| good_of_kind(streams, is_movie, Some(run)));
         let lost_ns = pulses.as_ref().zip(movies.as_ref()).map(|(a, b)| a.without(b).ns());
@@ -79,8 +76,7 @@ fn headline(statuses: &[StreamStatus], run: TimeSpan) -> String {
         value => format!("{value:.0}"),
     };
     let in_all = telescopes.iter().fold(Intervals::new([run]), |common, good| common.within(good));
-    let are_all_read =
-        telescopes.len() == statuses.chunk_by(|a, b| a.module() == b.module()).count();
+    let are_all_read = telescopes.len() == telescopes::each(statuses).count();
     let whose = match telescopes.len() {
         1 if !are_all_read => " in the one telescope that was read".to_owned(),
         count @ 2.. if !are_all_read => format!(" in the {count} telescopes that were read"),
@@ -94,52 +90,48 @@ fn headline(statuses: &[StreamStatus], run: TimeSpan) -> String {
     let mut text =
         format!("{} of {} {unit} good{what}{whose}", number(in_all.ns()), number(run.ns()));
     let in_any = Intervals::new(telescopes.iter().flat_map(Intervals::iter));
-    if in_all.ns() < in_any.ns() / 2 {
+    let in_two = stereo(statuses, Some(run));
+    if in_two.ns() - in_all.ns() > run.ns() / 20 {
+        text += &format!(", {} {unit} in at least two", number(in_two.ns()));
+    } else if in_all.ns() < in_any.ns() / 2 {
         text += &format!(", {} {unit} in at least one", number(in_any.ns()));
     }
     text
 }
 
-pub(super) fn telescopes(statuses: &[StreamStatus], run: Option<TimeSpan>) -> Vec<Telescope> {
-    let telescope = |streams: &[StreamStatus]| {
-        let name = streams[0]
-            .module()
-            .map_or("the telescope".to_owned(), |module| format!("module {module}"));
-        let parts =
-            streams.iter().map(|status| format!("{} {}", status.product(), in_words(status, run)));
-        let pulses = streams.iter().filter(|status| status.usual_hz.is_some());
-        let good_ns = |status: &StreamStatus| status.good(run).map(|good| good.ns());
-        let seconds = |status| good_ns(status).unwrap_or(0) as f64 / 1e9;
-        let best = pulses.min_by_key(|status| status.product().preference(seconds(status)));
-        Telescope {
-            module: streams[0].module(),
-            line: format!("{name}: {}", Vec::from_iter(parts).join("; ")),
-            good_ns: best.map_or_else(|| Some(good_of_telescope(streams, run)?.ns()), good_ns),
-            usual_hz: best.and_then(|status| status.usual_hz),
+/// It is as clear as the telescope that saw most of it says.
+pub(super) fn sky(
+    statuses: &[StreamStatus],
+    expected: &ExpectedStreams,
+    run: Option<TimeSpan>,
+) -> Option<String> {
+    let run = run?;
+    let clearness = |status: &StreamStatus| {
+        let low = status.times_of(|bad| bad.reason == Reason::LowRate && !bad.is_routine_in(run));
+        let good_ns = status.good(Some(run))?.ns();
+        let steadiness = status.cosmic_rays?.good_hz.unwrap_or(0.0) / status.clear_hz()?;
+        Some((good_ns as f64 / (good_ns + low.ns()).max(1) as f64, steadiness))
+    };
+    let (shares, steadiness): (Vec<_>, Vec<_>) = statuses.iter().filter_map(clearness).unzip();
+    let mut text = match shares.into_iter().reduce(f64::max)? {
+        0.0 => "not seen".to_owned(),
+        share if share < CLEAR_THROUGHOUT => {
+            format!("at its clearest for {} of the time", percent(share))
         }
+        _ if median(steadiness).is_some_and(|share| share >= STEADY) => "steady".to_owned(),
+        _ => "changing".to_owned(),
     };
-    statuses.chunk_by(|a, b| a.module() == b.module()).map(telescope).collect()
-}
-
-fn in_words(status: &StreamStatus, run: Option<TimeSpan>) -> String {
-    let Some(good) = status.good(run) else { return "was not read".to_owned() };
-    if status.knowledge == Knowledge::Empty {
-        return "recorded nothing".to_owned();
+    let of_usual = statuses
+        .iter()
+        .filter_map(|status| Some(status.clear_hz()? / expected.usual_hz(status.id)?));
+    text.extend(
+        median(of_usual).map(|share| format!(", with {} of the usual cosmic rays", percent(share))),
+    );
+    if telescopes::each(statuses).count() > 1 {
+        text += &match stereo(statuses, Some(run)).ns() {
+            0 => "; no stereo time".to_owned(),
+            ns => format!("; {} of stereo time", duration(ns)),
+        };
     }
-    let mut text = match good.ns() {
-        0 if !status.bad_intervals.is_empty() => "is never good".to_owned(),
-        ns if status.knowledge == Knowledge::Partial => {
-            format!("is good for at most {}", duration(ns))
-        }
-        ns => format!("is good for {}", duration(ns)),
-    };
-    text.extend(status.usual_hz.map(|hz| format!(", usually at {} Hz", rounded(hz))));
-    let reasons = status.bad_intervals.iter().map(|bad| bad.reason).sorted().dedup().collect_vec();
-    let lost = |reason: Reason| {
-        format!("{} {}", reason.words(), duration(status.times_of(|bad| bad.reason == reason).ns()))
-    };
-    if !reasons.is_empty() {
-        text += &format!(" ({})", Vec::from_iter(reasons.into_iter().map(lost)).join(", "));
-    }
-    text
+    Some(format!("sky: {text}"))
 }

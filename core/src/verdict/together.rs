@@ -1,18 +1,15 @@
 //! The bad intervals that a stream cannot tell alone: they need the run's span, settings or other
 //! streams.
 
+use super::cosmic_rays;
 use super::expected::ExpectedStreams;
 use super::interleave::Interleave;
-use super::stream_status::{Knowledge, StreamStatus};
-use crate::quality::rate_segments::log_chances;
-use crate::quality::rules::pace::{Departure, Rates, SURE};
-use crate::quality::{BadInterval, Intervals, Reason};
-use crate::time::{SECOND_NS, TimeSpan};
-
-/// Two bad intervals of a rate are one if each is so many times as long as the time between them.
-const TIMES_THE_BREAK: i64 = 10;
-/// A telescope that usually waits longer for a trigger does not see the sky.
-const BLIND_WAIT_NS: i64 = 500 * SECOND_NS;
+use super::stream_status::StreamStatus;
+use crate::quality::rules::bursts;
+use crate::quality::rules::pace::Rates;
+use crate::quality::words::listed;
+use crate::quality::{Finding, Kind, Reason};
+use crate::time::TimeSpan;
 
 pub(super) fn add_bad_intervals(
     statuses: &mut [StreamStatus],
@@ -24,24 +21,17 @@ pub(super) fn add_bad_intervals(
         statuses.iter_mut().for_each(|status| interleave.excuse_waits(status));
         interleave.add_those_of_movies(statuses);
     }
-    let mut departures = Vec::new();
     for status in statuses.iter_mut() {
-        let rates = Rates::new(&status.evidence.rate_segments, &status.bad_intervals);
-        status.usual_hz = (rates.usual > 0.0).then_some(rates.usual * 1e9);
-        status.add_ends(run, &rates);
-        status.bad_intervals.extend(without_sky(status, &rates));
-        departures.push((status.module(), rates.departures(expected_streams.factors)));
+        let triggers = Rates::of_triggers(&status.evidence.rate_segments, &status.bad_intervals);
+        status.usual_hz = (triggers.usual > 0.0).then_some(triggers.usual * 1e9);
+        status.add_ends(run, &triggers);
+        status.bad_intervals.extend(bursts::bad_intervals(&triggers, expected_streams.factors));
     }
-    for (status, (module, its)) in statuses.iter_mut().zip(&departures) {
-        let others = || {
-            departures.iter().filter(|departure| departure.0 != *module).map(|other| &other.1[..])
-        };
-        let sure =
-            its.iter().filter(|departure| departure.is_sure() || is_sure_with(departure, others()));
-        status
-            .bad_intervals
-            .extend(without_short_breaks(sure.map(|departure| departure.bad).collect()));
+    cosmic_rays::add_bad_intervals(statuses, expected_streams.factors);
+    expected_streams.modes.excuse_the_first_modes(statuses);
+    for status in statuses {
         interleave.into_iter().for_each(|interleave| interleave.excuse_waits(status));
+        status.join_bad_intervals(Reason::HighRate, []);
         for bad in &mut status.bad_intervals {
             (bad.start_ns, bad.end_ns) = (bad.start_ns.max(run.start), bad.end_ns.min(run.end));
         }
@@ -50,37 +40,21 @@ pub(super) fn add_bad_intervals(
     }
 }
 
-/// Its own usual rate cannot show that a stream has only a pulser's triggers, or next to none.
-fn without_sky(status: &StreamStatus, rates: &Rates) -> Option<BadInterval> {
-    let is_judged = status.knowledge == Knowledge::Whole && !status.product().is_movie();
-    let pauses = status.times_of(|bad| matches!(bad.reason, Reason::NoData | Reason::OtherMode));
-    let span = status.span.filter(|_| is_judged)?;
-    let is_long = Intervals::new([span]).without(&pauses).ns() > BLIND_WAIT_NS;
-    (is_long && rates.usual * (BLIND_WAIT_NS as f64) < 1.0)
-        .then(|| BadInterval::new(Reason::LowRate, span))
-}
-
-/// `bad_intervals` are in order.
-fn without_short_breaks(mut bad_intervals: Vec<BadInterval>) -> Vec<BadInterval> {
-    bad_intervals.dedup_by(|later, kept| {
-        let is_short = later.start_ns - kept.end_ns < later.ns().min(kept.ns()) / TIMES_THE_BREAK;
-        let is_one = is_short && later.reason == kept.reason && kept.reason != Reason::NoData;
-        kept.end_ns = if is_one { later.end_ns } else { kept.end_ns };
-        is_one
-    });
-    bad_intervals
-}
-
-/// Whether a fall that chance could explain in one telescope is sure, since the `others` have it too.
-fn is_sure_with<'a>(fall: &Departure, others: impl Iterator<Item = &'a [Departure]>) -> bool {
-    let is_same_fall = |other: &&Departure| {
-        other.bad.reason != Reason::HighRate
-            && other.bad.ns() / 4 < fall.bad.ns()
-            && fall.bad.is_mostly_in(&Intervals::new([other.bad.interval()]))
+/// Warns of one telescope's file that was copied under another's name.
+pub(super) fn copies(statuses: &[StreamStatus]) -> Option<Finding> {
+    // Movies that are dark or saturated may be alike.
+    let key = |status: &StreamStatus| {
+        let is_telling = !status.product().is_movie() || status.evidence.bad_intervals.is_empty();
+        (is_telling && status.evidence.checksum != 0)
+            .then_some((status.span, status.evidence.checksum))
     };
-    let same = others.filter_map(|departures| departures.iter().find(is_same_fall));
-    let odds: Vec<_> = same.chain([fall]).map(|departure| departure.log_odds).collect();
-    // Telescopes share some of their showers, and so some of their luck.
-    let together = odds.iter().sum::<f64>() / (odds.len() as f64).sqrt();
-    fall.bad.reason != Reason::HighRate && together - log_chances(fall.bad.ns() as f64) >= SURE
+    let has_twin = |status: &&StreamStatus| {
+        key(status).is_some()
+            && statuses.iter().any(|other| other.id != status.id && key(other) == key(status))
+    };
+    let twins = listed(statuses.iter().filter(has_twin).map(|status| format!("({})", status.id)));
+    let text = format!(
+        "the streams {twins} have the same times and pictures, so one is a copy and their coincidences are false; move the copy away"
+    );
+    (!twins.is_empty()).then(|| Finding::warning(Kind::NoData, text))
 }

@@ -7,7 +7,7 @@ mod flags;
 
 use pano_core::baseline::{BaselineSettings, Method};
 use pano_core::events::EventSettings;
-use pano_core::quality::RateFactors;
+use pano_core::quality::GoodTimeSettings;
 use pano_core::store::{Level, Schema, Settings};
 use pano_core::transients::TransientSettings;
 use pano_core::zarr::Codec;
@@ -29,7 +29,7 @@ pub struct Config {
     pub cluster: Option<Cluster>,
     pub events: EventSettings,
     pub transients: TransientSettings,
-    pub good_time: RateFactors,
+    pub good_time: GoodTimeSettings,
     pub l0: Settings,
     pub writes_archives: bool,
     l1_movie: Settings,
@@ -108,16 +108,18 @@ impl Config {
 }
 
 /// For a command that takes no other setting.
-pub fn load_rate_factors(config: Option<&std::path::Path>) -> Result<RateFactors> {
+pub fn load_rate_factors(config: Option<&std::path::Path>) -> Result<GoodTimeSettings> {
     rate_factors(&mut SettingsFile::find(config)?)
 }
 
-fn rate_factors(file: &mut SettingsFile) -> Result<RateFactors> {
-    let RateFactors { high_rate_factor: high, low_rate_factor: low } = RateFactors::default();
+fn rate_factors(file: &mut SettingsFile) -> Result<GoodTimeSettings> {
+    let usual = GoodTimeSettings::default();
+    let least_clear_hz = file.number("good_time.least_clear_hz", 0.0..=1e6)?;
     let mut factor = |name| file.number(&format!("good_time.{name}_rate_factor"), 1.5..=1e9);
-    Ok(RateFactors {
-        high_rate_factor: factor("high")?.unwrap_or(high),
-        low_rate_factor: factor("low")?.unwrap_or(low),
+    Ok(GoodTimeSettings {
+        high_rate_factor: factor("high")?.unwrap_or(usual.high_rate_factor),
+        low_rate_factor: factor("low")?.unwrap_or(usual.low_rate_factor),
+        least_clear_hz: least_clear_hz.unwrap_or(usual.least_clear_hz),
     })
 }
 

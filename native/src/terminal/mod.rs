@@ -128,10 +128,7 @@ pub fn print_section(title: &str, lines: &[String]) {
 /// The night's sentence, and a line for each telescope.
 pub fn print_verdict(verdict: &Verdict) {
     print(&one_line(&format!("{}: {}", verdict.verdict, verdict.summary)));
-    verdict
-        .telescopes
-        .iter()
-        .for_each(|telescope| print(&format!("  {}", one_line(&telescope.line))));
+    verdict.lines().for_each(|line| print(&format!("  {}", one_line(line))));
 }
 
 /// Heads the part of a report that is about one of several runs.

@@ -9,6 +9,8 @@ from support.nights.score import LONG_FAULT_SECONDS
 
 #: Among hundreds of nights with small counts, Poisson's scatter stays within this.
 MOST_SIGMAS = 5
+#: Among hundreds of streams, a count's does within this.
+COUNT_SIGMAS = 3.5
 
 
 @dataclass
@@ -20,10 +22,14 @@ class Figure:
     is_met: bool
 
 
-def figures(scores):
+def figures(scores, seasons):
+    """`seasons` are lists of verdicts, of which the last is a dim night's."""
+    weather, clear = (_sum(score.seconds[key] for score in scores) for key in ("weather", "clear"))
     seconds = _sum(score.seconds["all"] for score in scores)
     showers = _sum(score.showers for score in scores)
     clean = [score.verdict for score in scores if score.night.is_clean]
+    clean += [verdict for season in seasons for verdict in season[:-1]]
+    dim = [season[-1] for season in seasons]
     faulty = [score.verdict for score in scores if score.longest_fault >= LONG_FAULT_SECONDS]
 
     def share(name, part, whole, unit, least=None, most=None):
@@ -32,6 +38,15 @@ def figures(scores):
         return Figure(name, f"{_percent(part, whole)} of {whole:,.0f} {unit}", goal, is_met)
 
     found = [
+        share(
+            "time under a quarter of the clear rate in a spell",
+            weather["caught"],
+            weather["bad"],
+            "s",
+            least=0.95,
+        ),
+        share("clear time lost", clear["lost"], clear["good"], "s", most=0.02),
+        share("dim nights after clear ones called `good`", dim.count("good"), len(dim), "nights"),
         share("planted bad time in a spell", seconds["caught"], seconds["bad"], "s", least=0.95),
         share("good time lost", seconds["lost"], seconds["good"], "s", most=0.02),
         share("clean nights called `good`", clean.count("good"), len(clean), "nights", least=0.99),
@@ -42,6 +57,18 @@ def figures(scores):
             "nights",
         ),
     ]
+    for what in sorted({what for score in scores for what in score.rates}):
+        pairs = [pair for score in scores for pair in score.rates[what]]
+        worst, (count, due) = max(_beyond_scatter(*pair) for pair in pairs), np.sum(pairs, axis=0)
+        measured = f"{count / due - 1:+.1%} in all; {worst:.1%} beyond scatter in the worst of {len(pairs)} streams"
+        found.append(
+            Figure(
+                f"{what} over good time, against the true rate",
+                measured,
+                "within 3%",
+                worst <= 0.03,
+            )
+        )
     if showers:
         kept, matched = showers["kept"], showers["matched"]
         sigmas = [_sigmas(*pair) for pair in _chance(scores).values()]
@@ -59,10 +86,11 @@ def figures(scores):
     return found
 
 
-def tables(scores):
+def tables(scores, seasons):
     """Each table as rows of text, the first of which is its head."""
     yield [["figure", "measured", "goal", ""]] + [
-        [f.name, f.measured, f.goal, "met" if f.is_met else "**missed**"] for f in figures(scores)
+        [f.name, f.measured, f.goal, "met" if f.is_met else "**missed**"]
+        for f in figures(scores, seasons)
     ]
     heads = {"fault": "streams with this fault", "rate": "rate", "design": "by design"}
     for group, head in heads.items():
@@ -89,6 +117,12 @@ def worst_nights(scores, most=5):
             s.seconds["all"]["bad"] - s.seconds["all"]["caught"]
         ),
         "seconds of good time lost": lambda s: s.seconds["all"]["lost"],
+        "‰ of a rate beyond its scatter": lambda s: (
+            1000
+            * max(
+                (_beyond_scatter(*pair) for pairs in s.rates.values() for pair in pairs), default=0
+            )
+        ),
         "showers not kept": lambda s: s.showers["showers"] - s.showers["kept"],
         "shared showers not matched": lambda s: s.showers["shared"] - s.showers["matched"],
         "σ from chance": lambda s: abs(_sigmas(*chance.get(s.night.seed, (0, 0)))),
@@ -96,6 +130,10 @@ def worst_nights(scores, most=5):
     for what, amount in faults.items():
         ranked = sorted(scores, key=amount, reverse=True)[:most]
         yield what, [(float(amount(score)), score) for score in ranked if amount(score) >= 1]
+
+
+def _beyond_scatter(count, due):
+    return max(0, abs(count - due) - COUNT_SIGMAS * np.sqrt(due + 1)) / max(due, 1)
 
 
 def _chance(scores, prefix=""):

@@ -7,7 +7,7 @@ import numpy as np
 from support import lick
 
 #: Of each board. With few, no one board's habits fill the night.
-PICTURES = 450
+PICTURES = 250
 MOVIE_FRAMES = 2048
 
 
@@ -16,33 +16,38 @@ class Pixels:
 
     def __init__(self, run):
         rng = np.random.default_rng(0)
-        lit, self.pedestals = [], []
+        showers, noise, retriggers, self.pedestals = [], [], [], []
         # The recorder shifted quabo 2 and blanked quabo 3.
         for known in (lick.PULSES_1, lick.PULSES_3):
             stream = lick.read(run, known)
-            _, second, triggers = np.unique(
-                stream.field("tv_sec")[:, 0], return_inverse=True, return_counts=True
-            )
+            ns = (stream.field("pkt_tai") * 10**9 + stream.field("pkt_nsec"))[:, 0]
+            step_ns = np.diff(ns, prepend=0)
+            is_prompt = (step_ns > 2000) & (step_ns < 10**6)
             for quabo in (0, 1):
-                calm = stream.images[(stream.quabo_num == quabo) & (triggers[second] < 10)]
+                is_its = stream.quabo_num == quabo
+                calm = stream.images[is_its & ~is_prompt]
                 self.pedestals.append(np.median(calm, axis=0).astype("<i2"))
-                lit.append(calm[:PICTURES] - self.pedestals[-1])
-            if known is lick.PULSES_1:
-                in_burst = (stream.quabo_num == 0) & (triggers[second] > 1000)
-                burst = stream.images[in_burst][::10] - self.pedestals[0]
+                light = calm - self.pedestals[-1]
+                sigma = 1.4826 * np.median(np.abs(light))
+                light = light[(light > 2 * sigma).mean(axis=(1, 2)) < 0.5]
+                around = _around_the_peak(light) / sigma
+                is_shower = (around.max(axis=0) >= 8) & ((around >= 3).sum(axis=0) >= 6)
+                is_noise = ((around >= 1.5).sum(axis=0) <= 2) & (
+                    (light >= 3.3 * sigma).sum(axis=(1, 2)) <= 2
+                )
+                showers.append(light[is_shower][:PICTURES])
+                noise.append(light[is_noise][:PICTURES])
+                prompt = stream.images[is_its & is_prompt] - self.pedestals[-1]
+                retriggers.append(prompt[:: len(prompt) // PICTURES + 1])
         self.pedestals = np.array(self.pedestals)
 
-        # Turning and mirroring gives eight times as many, and spreads a board's eager pixels.
-        lit = np.concatenate(lit)
-        lit = np.concatenate([np.rot90(p, k, (1, 2)) for p in (lit, lit.mT) for k in range(4)])
-        noise = 1.4826 * np.median(np.abs(lit))
-        lit = lit[(lit > 2 * noise).mean(axis=(1, 2)) < 0.5]
-        dark = rng.permuted(np.where(np.abs(lit) < 3.5 * noise, lit, 0), axis=0)
-        self.pictures = np.concatenate([lit, dark, burst]).astype("<i2")
-        self.lit, self.dark = (0, len(lit)), (len(lit), 2 * len(lit))
-        self.burst = (2 * len(lit), len(self.pictures))
-        self.peak = self.pictures.max(axis=(1, 2))
-        self.is_shower = _has_a_plain_island(self.pictures, noise)
+        showers, noise = _turned(showers), _turned(noise)
+        sigma = 1.4826 * np.median(np.abs(noise))
+        dark = rng.permuted(np.where(np.abs(noise) < 3.5 * sigma, noise, 0), axis=0)
+        kinds = [showers, noise, dark, np.concatenate(retriggers)]
+        self.pictures = np.concatenate(kinds).astype("<i2")
+        ends = np.cumsum([len(kind) for kind in kinds]).tolist()
+        self.showers, self.noise, self.dark, self.retriggers = zip([0, *ends], ends, strict=False)
 
         movie = lick.read(run, lick.MOVIE).images[:MOVIE_FRAMES].astype("f4")
         self.sky = np.median(movie, axis=0)
@@ -56,10 +61,15 @@ def pixels_of(run):
     return Pixels(run)
 
 
-def _has_a_plain_island(pictures, noise):
-    """Whether the brightest pixel and two neighbours pass the cleaning with half to spare."""
+def _turned(parts):
+    """Turning and mirroring gives eight times as many, and spreads a board's eager pixels."""
+    every = np.concatenate(parts)
+    return np.concatenate([np.rot90(p, k, (1, 2)) for p in (every, every.mT) for k in range(4)])
+
+
+def _around_the_peak(pictures):
+    """The brightest pixel of each and its eight neighbours."""
     padded = np.pad(pictures, [(0, 0), (1, 1), (1, 1)])
     y, x = np.divmod(pictures.reshape(len(pictures), -1).argmax(axis=1), 16)
     each = np.arange(len(pictures))
-    around = np.array([padded[each, y + down, x + right] for down, right in np.ndindex(3, 3)])
-    return (around.max(axis=0) >= 6 * noise) & ((around >= 3 * noise).sum(axis=0) >= 3)
+    return np.array([padded[each, y + down, x + right] for down, right in np.ndindex(3, 3)])

@@ -1,13 +1,17 @@
 """What happens in a night. Times are seconds from its start."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 HOUR = 3600
-LOWEST_HZ, HIGHEST_HZ = 0.05, 50
+#: Of cosmic rays. Most nights are near the real ones.
+LOWEST_HZ, HIGHEST_REAL_HZ, HIGHEST_HZ = 0.15, 2, 50
+#: Noise triggers are up to so many times the showers, and wander by up to this factor.
+MOST_NOISE, NOISE_WANDER = 10, 4
 #: To keep nights quick, these bound a stream's usual triggers and a fault's extra ones.
-TRIGGERS, EXTRA_TRIGGERS = 20_000, 15_000
+TRIGGERS, MOST_TRIGGERS, EXTRA_TRIGGERS = 20_000, 80_000, 15_000
 SHORTEST_NIGHT = 1200
 #: A little beyond the factor of three that makes time bad.
 WEAKEST = 4
@@ -21,21 +25,28 @@ KINDS = {
     "early stop": (10, 0.75, None),
     "empty file": (None, 1, None),
     "silent board": (5, 0.3, None),
-    "burst": (0.05, 0.01, 10_000),
+    "burst": (0.05, 0.001, None),
     "hot pixel": (5, 0.3, 300),
     "twilight": (120, 0.3, 100),
-    "cloud": (30, 0.3, 100),
-    "dew": (30, 0.3, 100),
+    "cloud": (30, 0.95, 1000),
+    "dew": (30, 0.95, 1000),
+    "closed shutter": (None, 1, None),
     "bright movie": (5, 0.3, 30),
     "dark movie": (5, 0.3, 1000),
     "saturated movie": (5, 0.3, 10),
+    "frozen movie": (300, 0.9, None),
     "clock jump": (5, 0.3, None),
     "bias off": (5, 0.3, None),
     "not tracking": (5, 0.3, None),
 }
 ABSENCES = ["late start", "pause", "early stop", "empty file"]
+#: These take showers away, for any share of the night.
+WEATHER = ["cloud", "dew", "closed shutter"]
+ANY_LENGTH = [*WEATHER, "frozen movie"]
+#: These add triggers that are no showers, and leave their time clear.
+NOISE = ["hot pixel", "twilight"]
 #: How often a kind strikes every telescope at once, and how often only one board.
-IN_EVERY_TELESCOPE = {"twilight": 1, "cloud": 1, "burst": 0.5, "pause": 0.15}
+IN_EVERY_TELESCOPE = {"twilight": 1, "cloud": 1, "burst": 0.5, "pause": 0.15, "closed shutter": 0.5}
 IN_ONE_BOARD = {
     "silent board": 1,
     "hot pixel": 1,
@@ -56,7 +67,7 @@ class Fault:
     products: tuple[str, ...]
     #: None for all four.
     quabo: int | None
-    #: A factor; for a clock jump, its seconds.
+    #: A factor; for a clock jump its seconds, and for a burst its triggers a second.
     strength: float | None
 
     def touches(self, module, product):
@@ -72,9 +83,13 @@ class Fault:
 @dataclass(frozen=True)
 class Telescope:
     module: int
-    #: Triggers a second, in the middle of the drift.
+    #: Cosmic rays a second, in the middle of the drift.
     hz: float
     locked: bool
+    noise_hz: float
+    noise_drift: "Drift"
+    #: For each trigger.
+    retriggers: float
 
 
 @dataclass(frozen=True)
@@ -131,6 +146,8 @@ class Night:
     start_up: float = 0
     #: The streams begin then.
     first_data: float = 0
+    #: So many days after the first of its season.
+    day: int = 0
     faults: list[Fault] = field(default_factory=list)
 
     @property
@@ -147,13 +164,14 @@ class Night:
 
     def __str__(self):
         telescopes = [
-            f"{t.module} at {t.hz:.3g} Hz{'' if t.locked else ' (unlocked)'}"
+            f"{t.module} at {t.hz:.3g} + {t.noise_hz:.3g} Hz{'' if t.locked else ' (unlocked)'}"
             for t in self.telescopes
         ]
         facts = [
             f"{self.seconds:.0f} s of {self.trigger_product} in {', '.join(telescopes)}",
             f"drift {self.rate_drift.factor:.2f}",
             f"{self.shared:.0%} shared",
+            f"{self.telescopes[0].retriggers:.0%} re-triggers",
             self.movie_product and f"{self.movie_product} each {self.frame_seconds:.3g} s",
             self.modes and str(self.modes),
             self.pulser and f"{self.pulser}, period {self.pulse_seconds:.4f} s",
@@ -177,9 +195,48 @@ def plan_night(seed):
     return night
 
 
+def plan_season(seed):
+    """Some short clear nights, and then one in which some telescopes or all are dim throughout."""
+    rng = np.random.default_rng([seed, 2])
+    usual = replace(
+        _sound_night(rng, seed),
+        movie_product=None,
+        modes=None,
+        pulser=None,
+        has_housekeeping=False,
+        start_up=0,
+        first_data=0,
+        seconds=SHORTEST_NIGHT,
+    )
+    scale = min(1, HIGHEST_REAL_HZ / 2 / usual.telescopes[0].hz)
+    telescopes = [
+        replace(t, hz=scale * t.hz, noise_hz=scale * t.noise_hz, locked=True)
+        for t in usual.telescopes
+    ]
+    nights = [
+        replace(
+            usual,
+            seed=1000 * seed + day,
+            day=day,
+            telescopes=telescopes,
+            rate_drift=_drift(rng, 1.3),
+            faults=[],
+        )
+        for day in range(rng.integers(2, 7))
+    ]
+    dim = usual.modules if rng.random() < 0.5 else usual.modules[:1]
+    # The drift must not lift it over a third.
+    haze = Fault("haze", 0, usual.seconds, dim, usual.products, None, log_uniform(rng, 3.5, 10))
+    nights[-1].faults.append(haze)
+    return nights
+
+
 def _sound_night(rng, seed):
-    hz, count = log_uniform(rng, LOWEST_HZ, HIGHEST_HZ), rng.integers(2, 5)
-    seconds = round(max(min(rng.uniform(2, 8) * HOUR, TRIGGERS / hz), SHORTEST_NIGHT))
+    hz = log_uniform(rng, LOWEST_HZ, HIGHEST_REAL_HZ if rng.random() < 0.6 else HIGHEST_HZ)
+    noise = 0 if rng.random() < 0.15 else log_uniform(rng, 0.3, MOST_NOISE)
+    noise = min(noise, MOST_TRIGGERS / SHORTEST_NIGHT / hz - 1)
+    retriggers, count = rng.uniform(0, 0.6) * (rng.random() < 0.7), rng.integers(2, 5)
+    seconds = round(max(min(rng.uniform(2, 8) * HOUR, TRIGGERS / hz / (1 + noise)), SHORTEST_NIGHT))
     unlocked = rng.integers(1, count + 1) if rng.random() < 0.15 else 0
     modules = np.sort(rng.choice(np.arange(129, 191), count, replace=False)).tolist()
     rates = np.clip(hz * 1.4 ** rng.uniform(-1, 1, count), LOWEST_HZ, HIGHEST_HZ).tolist()
@@ -187,7 +244,10 @@ def _sound_night(rng, seed):
     night = Night(
         seed,
         seconds,
-        [Telescope(*each) for each in zip(modules, rates, locks, strict=True)],
+        [
+            Telescope(module, rate, locked, noise * rate, _drift(rng, NOISE_WANDER), retriggers)
+            for module, rate, locked in zip(modules, rates, locks, strict=True)
+        ],
         trigger_product="ph256" if rng.random() < 0.65 else "ph1024",
         rate_drift=_drift(rng, 3),
         shared=rng.uniform(0.05, 0.4) if rng.random() < 0.55 else 0,
@@ -231,8 +291,8 @@ def _possible_kinds(night):
         "bias off": not night.has_housekeeping,
         "not tracking": night.mounts != "reporting",
     }
-    # Bursts come more often, since they are what tests the estimate of chance.
-    kinds = [*KINDS, "burst", "burst"]
+    # Cloud comes more often, and so do bursts, which are what tests the estimate of chance.
+    kinds = [*KINDS, "burst", "burst", "cloud", "cloud", "cloud"]
     return [k for k in kinds if not any(no for end, no in impossible.items() if k.endswith(end))]
 
 
@@ -240,7 +300,8 @@ def _fault(rng, night, kind):
     shortest, longest_share, strongest = KINDS[kind]
     length = longest_share * night.seconds
     if shortest:
-        length = log_uniform(rng, shortest, length)
+        is_long = kind in WEATHER and rng.random() < 0.5
+        length = (rng.uniform if is_long else partial(log_uniform, rng))(shortest, length)
     latest = night.seconds - length
     start = {
         "late start": 0,
@@ -255,7 +316,7 @@ def _fault(rng, night, kind):
     products = night.products
     if kind.endswith("movie"):
         products = (night.movie_product,)
-    elif kind in ("burst", "hot pixel", "cloud", "dew"):
+    elif kind in ("burst", "hot pixel", *WEATHER):
         products = (night.trigger_product,)
     elif kind == "empty file" or (kind in ABSENCES and rng.random() < 0.3):
         products = (str(rng.choice(products)),)
@@ -263,7 +324,11 @@ def _fault(rng, night, kind):
     strength = None
     if kind == "clock jump":
         strength = float(rng.choice([-1, 1])) * log_uniform(rng, 0.1, 30)
-    elif kind in ("burst", "hot pixel", "twilight"):
+    elif kind == "burst":
+        strength = log_uniform(rng, 500, max(500, min(30_000, EXTRA_TRIGGERS / length)))
+    elif kind in WEATHER and strongest:
+        strength = log_uniform(rng, 1.2, strongest)
+    elif kind in NOISE:
         usual_triggers = length * max(telescope.hz for telescope in night.telescopes)
         # Twilight is near its peak for only a part of its length.
         affordable = EXTRA_TRIGGERS * (3 if kind == "twilight" else 1) / usual_triggers
@@ -274,7 +339,10 @@ def _fault(rng, night, kind):
 
 
 def _leaves_a_usual_level(night, faults):
-    """Whether each stream is sound for two thirds of the time that it records, and one records."""
+    """Whether each stream is sound for two thirds of the time that it records, and one records.
+
+    The weather need leave it only five clear minutes, unless its shutter is closed.
+    """
     recorded = []
     for module in night.modules:
         for product in night.products:
@@ -282,8 +350,9 @@ def _leaves_a_usual_level(night, faults):
             if any(fault.kind == "empty file" for fault in own):
                 continue
             absent = sum(f.end - f.start for f in own if f.kind in ABSENCES)
-            troubled = sum(f.end - f.start for f in own if f.kind not in ABSENCES)
+            troubled = sum(f.end - f.start for f in own if f.kind not in ABSENCES + ANY_LENGTH)
+            cloudy = sum(f.end - f.start for f in own if f.kind in ("cloud", "dew"))
             recorded.append(night.seconds - night.start_up - absent)
-            if 3 * troubled >= recorded[-1]:
+            if 3 * troubled >= recorded[-1] or recorded[-1] - troubled - cloudy < 300:
                 return False
     return bool(recorded)

@@ -14,6 +14,7 @@ RUN = "obs_Simulated.start_2024-07-25T04:34:46Z.runtype_sci-data.pffd"
 #: How often a shower lights each board but its first.
 SPILL = 0.15
 BATCH = 4096
+DAY_NS = 86_400 * 10**9
 TRIGGER = np.dtype(
     [
         ("ns", "i8"),
@@ -37,7 +38,7 @@ class Triggers:
     seconds: np.ndarray
     #: Its time as the headers give it, unless the host has jumped.
     unix_t_ns: np.ndarray
-    #: Whether it is from the sky, with a picture in which the cleaning must find an ellipse.
+    #: Whether it is from the sky.
     is_shower: np.ndarray
     shared: np.ndarray
 
@@ -54,7 +55,8 @@ class Recorded:
 class Clocks:
     """A telescope's boards, and the host that records them."""
 
-    def __init__(self, rng, locked):
+    def __init__(self, rng, locked, day):
+        self.start_ns = START_NS + day * DAY_NS
         self.rng, self.board_offset_ns, self.board_drift = rng, 0, 0
         self.host_offset = HostOffset(rng.uniform(-MS, MS), 0, 0.2 * MS, 1800, rng.uniform(0, 7))
         if not locked:
@@ -66,13 +68,13 @@ class Clocks:
             )
 
     def board_ns(self, ns):
-        return START_NS + ns + self.board_offset_ns + (self.board_drift * ns).astype("i8")
+        return self.start_ns + ns + self.board_offset_ns + (self.board_drift * ns).astype("i8")
 
     def host_ns(self, ns, truth):
         """By frame and quabo."""
         offset = self.host_offset(START_NS + ns) + 1e9 * truth.host_jump[truth.cell(ns / 1e9)]
         delay = 150_000 + self.rng.exponential(100_000, len(ns))
-        return (START_NS + ns + (offset + delay).astype("i8"))[:, None] + 10_000 * np.arange(4)
+        return (self.start_ns + ns + (offset + delay).astype("i8"))[:, None] + 10_000 * np.arange(4)
 
 
 def record_night(night, pixels, run):
@@ -80,13 +82,15 @@ def record_night(night, pixels, run):
     run.mkdir(parents=True)
     truths = truths_of(night)
     of_triggers = [truth for truth in truths if not truth.is_movie]
-    clocks = {t.module: Clocks(rng, t.locked) for t in night.telescopes}
+    clocks = {t.module: Clocks(rng, t.locked, night.day) for t in night.telescopes}
     shared = _SharedShowers(rng, night, of_triggers[0])
     triggers, ends = {}, []
     for truth in truths:
         size = np.dtype(DTYPES[truth.product]).itemsize
         name = f"dp_{truth.product}.bpp_{size}.module_{truth.module}.seqno_0.pff"
-        with open(run / f"start_2024-07-25T04:34:46Z.{name}", "wb") as file:
+        with open(
+            run / f"start_{np.datetime64('2024-07-25') + night.day}T04:34:46Z.{name}", "wb"
+        ) as file:
             if truth.is_movie:
                 seconds = _write_movie(file, rng, truth, clocks[truth.module], pixels)
             else:
@@ -137,13 +141,23 @@ def _draw_triggers(rng, truth, shared, pixels):
     arrivals = shared.ns[seen] + rng.integers(0, 1000, len(seen))
     own_hz = (truth.telescope.hz - shared.hz_in_each) * truth.drift * truth.clearness
     parts = [
-        triggers(arrivals, pixels.lit, spill=SPILL, is_from_the_sky=True, shared=seen),
-        triggers(_poisson_ns(rng, truth, own_hz), pixels.lit, spill=SPILL, is_from_the_sky=True),
+        triggers(arrivals, pixels.showers, spill=SPILL, is_from_the_sky=True, shared=seen),
+        triggers(
+            _poisson_ns(rng, truth, own_hz), pixels.showers, spill=SPILL, is_from_the_sky=True
+        ),
+        triggers(_poisson_ns(rng, truth, truth.noise_hz), pixels.noise),
     ]
+    # As at Lick: mostly 14 to 30 µs later, and a few up to a millisecond.
+    first = np.concatenate(parts)
+    again = first[rng.random(len(first)) < truth.telescope.retriggers]
+    delay_ns = (14e3 * 70 ** rng.random(len(again)) ** 3).astype("i8")
+    parts.append(
+        triggers(again["ns"] + delay_ns, pixels.retriggers, again["lit"].argmax(axis=1)[:, None])
+    )
     for fault, hz in truth.extra_hz.items():
         ns = _poisson_ns(rng, truth, hz)
         if fault.kind == "burst":
-            parts.append(triggers(ns, pixels.burst, fault.quabo))
+            parts.append(triggers(ns, pixels.retriggers, fault.quabo))
         else:
             pixel = rng.integers(0, 256, len(ns) if fault.kind == "twilight" else 1)
             added = rng.integers(80, 200, len(ns))
@@ -199,11 +213,9 @@ def _write_triggers(file, rng, truth, clocks, pixels, drawn):
                 images[:, rows, columns] = pictures(batch, quabo)
             _write_whole_frames(file, "ph1024", packets[batch], images, sent[batch])
 
-    brightest = pixels.peak[drawn["picture"]].argmax(axis=1)
-    is_plain = pixels.is_shower[drawn["picture"][np.arange(len(drawn)), brightest]]
     whole_seconds = np.round((host_ns[:, 0] - board_ns) / 1e9).astype("i8")
     unix_t_ns = board_ns + 10**9 * whole_seconds
-    return Triggers(seconds, unix_t_ns, drawn["is_from_the_sky"] & is_plain, drawn["shared"])
+    return Triggers(seconds, unix_t_ns, drawn["is_from_the_sky"], drawn["shared"])
 
 
 def _write_movie(file, rng, truth, clocks, pixels):
@@ -232,6 +244,7 @@ def _write_movie(file, rng, truth, clocks, pixels):
     images = (counts if does_wrap else counts.clip(max=FULL[truth.product])).astype(
         DTYPES[truth.product]
     )
+    images[truth.frozen[cells]] = images[truth.frozen[cells].argmax()]
     ns, sent = (1e9 * seconds).round().astype("i8"), truth.sending[cells]
     packets = _packets(rng, sent, clocks.board_ns(ns)[:, None], clocks.host_ns(ns, truth))
     _write_whole_frames(file, truth.product, packets, images, sent)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from support.binary import BINARY, pano
 from support.nights.pixels import pixels_of
-from support.nights.plan import Night, plan_night
+from support.nights.plan import WEATHER, Night, plan_night, plan_season
 from support.nights.recorder import RUN, record_night
 from support.pff import START_NS
 
@@ -29,10 +29,12 @@ class Score:
     #: The most bad time that one fault causes in one stream.
     longest_fault: float = 0
     #: Seconds that are "bad", of those "caught", "good", and of those "lost". The keys are "all",
-    #: ("fault", kind), ("rate", band), ("design", what) and ("said", reason).
+    #: "weather", "clear", ("fault", kind), ("rate", band), ("design", what) and ("said", reason).
     seconds: dict = field(default_factory=lambda: defaultdict(Counter))
     #: In good time: "showers", of those "kept", "shared", and of those "matched".
     showers: Counter = field(default_factory=Counter)
+    #: By "showers" and "cosmic rays": each stream's count in its good time, and the true mean.
+    rates: dict = field(default_factory=lambda: defaultdict(list))
     #: Of the report of `events`, if that ran.
     coincidences: dict | None = None
     #: For each stream, its bad time and its spells.
@@ -57,14 +59,50 @@ def score_seed(seed, lick_run, binary=BINARY, with_events=True, work=None):
             assert done.stdout, f"{night}\n{done.stderr}"
             return (json.loads(done.stdout).get("runs") or [{}])[0]
 
-        score = score_time(night, recorded, report("inspect", run, "--scan"))
+        said = report("inspect", run, "--scan")
+        score = score_time(night, recorded, said)
+        for stream in said.get("good_time", []):
+            if stream.get("cosmic_ray_hz") is not None:
+                count = stream["cosmic_ray_hz"] * stream["good_seconds"]
+                score.rates["cosmic rays"].append((count, _due(recorded, stream)))
         if with_events:
             events = report("events", run, Path(folder) / "events")
             score.coincidences = events.get("coincidences")
             score.showers = score_showers(recorded, events.get("table"))
+            good_time = {(s["product"], s["module"]): s for s in events.get("good_time", [])}
+            for stream in events.get("streams", []):
+                if stream["good_seconds"]:
+                    due = _due(recorded, good_time[stream["product"], stream["module"]])
+                    score.rates["showers"].append((stream["showers"], due))
+            # Only the events can hold the pairs of telescopes to their showers.
+            if score.verdict == "good" and any(
+                f["kind"] == "unshared" or f["kind"] == "clock" for f in events.get("findings", [])
+            ):
+                score.verdict, score.summary = events["verdict"], events["summary"]
             if events.get("error"):
                 score.lines.append(f"events failed: {events['error']}")
     return score
+
+
+def score_season(seed, lick_run, binary=BINARY, work=None):
+    """Returns the verdicts that `process` gives its nights, of which the last is the dim one."""
+    with tempfile.TemporaryDirectory(dir=work) as folder:
+        runs = Path(folder) / "runs"
+        for night in plan_season(seed):
+            record_night(night, pixels_of(lick_run), runs / f"{night.day}.pffd")
+        done = pano("process", runs, Path(folder) / "out", "--json", binary=binary)
+    return [run["verdict"] for run in json.loads(done.stdout)["runs"]]
+
+
+def _due(recorded, stream):
+    """The cosmic rays that the sky gave in the time that is called good."""
+    (truth,) = (
+        t for t in recorded.truths if (t.product, t.module) == (stream["product"], stream["module"])
+    )
+    good = (truth.widths - _seconds_in(truth, stream["spells"])) * _scored_cells(
+        truth, recorded.span
+    )
+    return float(truth.hz @ good * stream["good_seconds"] / max(good.sum(), 1e-9))
 
 
 def score_time(night, recorded, said):
@@ -93,6 +131,13 @@ def _score_stream(score, truth, span, spells):
     # Absences are long and easy to see, and would hide the rest.
     recorded = seconds(truth.bad & truth.recording, "bad", "caught")
     score.seconds["fault", "(all, where the stream records)"].update(recorded | good)
+    weather = [cells for fault, cells in truth.bad_by_fault.items() if fault.kind in WEATHER]
+    if weather:
+        score.seconds["weather"].update(
+            seconds(np.any(weather, axis=0) & truth.recording, "bad", "caught")
+        )
+    if not truth.is_movie:
+        score.seconds["clear"].update(good)
     if not truth.faults:
         score.seconds["fault", "(none)"].update(good)
     for what, cells in {"other mode": ~truth.in_its_mode, "start-up": truth.starting_up}.items():

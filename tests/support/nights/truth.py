@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from support.nights.plan import ABSENCES
+from support.nights.plan import ABSENCES, NOISE, WEATHER
 
-#: Time is bad where the true rate or level is beyond this factor from its median over time.
+#: Time is bad where cosmic rays are under this share of their clear rate. Under thinner cloud it
+#: is not scored.
+CLOUDED = 0.25
+#: A movie is bad where its level is beyond this factor from its median over time.
 FACTOR = 3
 #: Nothing defines how far a movie may stray, so from this factor to `FACTOR` it is not scored.
 MOVIE_DOUBT = 2
@@ -42,6 +45,8 @@ class Truth:
         self.clearness = np.ones(cells)
         #: For each fault that triggers, its rate.
         self.extra_hz = {}
+        self.noise_hz = telescope.noise_hz * telescope.noise_drift(self.middles / night.seconds)
+        self.frozen = np.zeros(cells, bool)
         self.host_jump = np.zeros(cells)
         for fault in self.faults:
             self._suffer(fault)
@@ -60,13 +65,12 @@ class Truth:
 
     @property
     def good(self):
-        return ~self.bad & self.in_its_mode & ~self.starting_up
+        return ~self.bad & self.in_its_mode & ~self.starting_up & (self.clearness == 1)
 
     @property
     def hz(self):
-        """The rate of all triggers but the periodic ones. A dead board takes about its share."""
-        showers = self.telescope.hz * self.drift * self.clearness
-        return (showers + sum(self.extra_hz.values())) * (self.sending & self.biased).mean(axis=1)
+        """The rate of cosmic rays in a telescope that works."""
+        return self.telescope.hz * self.drift * self.clearness
 
     def stretches(self, cells):
         """The starts and ends of the runs of chosen cells."""
@@ -89,7 +93,15 @@ class Truth:
             self.biased[boards] = False
         elif fault.kind == "clock jump":
             self.host_jump[during] += fault.strength
-        elif fault.kind in ("burst", "hot pixel"):
+        elif fault.kind == "burst":
+            self.extra_hz[fault] = during * fault.strength
+        elif fault.kind == "closed shutter":
+            self.clearness[:] = 0
+        elif fault.kind == "haze":
+            self.clearness /= fault.strength
+        elif fault.kind == "frozen movie":
+            self.frozen |= during
+        elif fault.kind == "hot pixel":
             self.extra_hz[fault] = during * (fault.strength - 1) * self.telescope.hz
         elif fault.kind == "twilight":
             factor = fault.strength ** (1 - progress if fault.start == 0 else progress)
@@ -113,16 +125,24 @@ class Truth:
         bad_by_fault = {}
         for fault in self.faults:
             bad = self._within([fault.start], [fault.end]) & should_run
-            is_by_degree = fault.strength is not None and fault.kind != "clock jump"
-            bad_by_fault[fault] = bad & (distance > FACTOR) if is_by_degree else bad
+            if fault.kind in WEATHER:
+                bad &= self.drift * self.clearness < CLOUDED * self._clear_level()
+            elif fault.kind in NOISE or (fault.kind.endswith("movie") and fault.strength):
+                bad &= distance > FACTOR
+            bad_by_fault[fault] = bad
         doubtful = self.is_movie & (distance > MOVIE_DOUBT) & (distance <= FACTOR)
         return bad_by_fault, doubtful
 
+    def _clear_level(self):
+        """The highest that the night shows under a clear sky."""
+        seen = self.drift[self.recording & (self.clearness == 1)]
+        return seen.max() if len(seen) else 1
+
     def _distance_from_usual(self):
-        """The factor, up or down, between each cell and the median; in a movie, a board's."""
-        if not self.recording.any():
+        """The factor, up or down, between each cell of a movie and the median of a board."""
+        if not self.recording.any() or not self.is_movie:
             return np.ones(len(self.widths))
-        levels = (self.brightness if self.is_movie else self.hz[:, None]).clip(min=1e-9)
+        levels = self.brightness.clip(min=1e-9)
         weights = self.widths * self.recording
         usual = np.quantile(levels, 0.5, axis=0, weights=weights, method="inverted_cdf")
         return np.maximum(levels / usual, usual / levels).max(axis=1)

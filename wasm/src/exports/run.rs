@@ -1,7 +1,7 @@
 //! The runs among the files that a page has been given.
 
 use pano_core::housekeeping::store::Overview;
-use pano_core::quality::RateFactors;
+use pano_core::quality::GoodTimeSettings;
 use pano_core::recording::{self, RunListing};
 use pano_core::run::{self, Directory, FoundRuns, Tree};
 use pano_core::store::RunName;
@@ -92,7 +92,7 @@ impl Run {
     pub async fn assessment(&self, source: ByteSource) -> Reply<RunAssessment> {
         let host = Host::for_files(source);
         let expected =
-            host.deliver(self.0.expected_streams(&host, RateFactors::default()).await)?;
+            host.deliver(self.0.expected_streams(&host, GoodTimeSettings::default()).await)?;
         Ok(RunAssessment(verdict::RunAssessment::new(expected)))
     }
 }

@@ -61,7 +61,11 @@ impl Nights {
     ) {
         let showers = showers.as_ref().map(|showers| showers.0.counts());
         let movies = transients.map(|transients| transients.0.movies());
-        self.0.add(RunEntry::new(run, &night.0.judge(), showers, movies.as_deref()));
+        let mut night = night.0.clone();
+        showers
+            .into_iter()
+            .for_each(|(streams, shared)| night.set_pair_findings(shared.findings(streams)));
+        self.0.add(RunEntry::new(run, &night.judge(), showers, movies.as_deref()));
     }
 
     pub fn run_index(&self) -> Ts<RunIndex> {

@@ -10,6 +10,7 @@ use wasm_bindgen::prelude::*;
 
 use super::Reply;
 use super::recording::Recording;
+use super::showers::Showers;
 use crate::host::{ByteSource, Host};
 use crate::js;
 
@@ -74,6 +75,11 @@ impl RunAssessment {
 
     pub fn add_housekeeping(&mut self, housekeeping: &RunHousekeeping) {
         self.0.add_housekeeping(&housekeeping.0);
+    }
+
+    pub fn add_showers(&mut self, showers: &Showers) {
+        let (streams, shared) = showers.0.counts();
+        self.0.set_pair_findings(shared.findings(streams));
     }
 
     pub fn add_unread(&mut self, what: &str) {

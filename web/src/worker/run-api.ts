@@ -1,7 +1,7 @@
 /** What the run page can ask of the worker. */
 
 import * as core from "../../pkg/pano_wasm";
-import { asProblem, stopIfCancelled } from "../problem";
+import { asProblem, type ProblemKind, stopIfCancelled } from "../problem";
 import { byteSource, type Context, type Directory } from "./directory";
 import type { RunPlan } from "./model";
 import { housekeepingOf, nightWithoutStreams, verdict } from "./nights";
@@ -83,7 +83,10 @@ export async function findTransients(context: Context, plan: RunPlan) {
 
 export const runApi = {
   assess,
-  verdict,
+
+  /** `hasShowers` says whether the showers that are open are this run's. */
+  verdict: (context: Context, plan: RunPlan, failures: Map<number, ProblemKind>, hasShowers: boolean) =>
+    shelf.hold(verdict(context, plan, failures, hasShowers ? showers?.found : undefined)),
 
   async lane(context: Context, position: number) {
     await shelf.open(position, context);

@@ -2,18 +2,23 @@
 
 use std::ops::Range;
 
-use super::pace::{Departure, RateFactors, Rates};
+use super::pace::{Departure, GoodTimeSettings, Rates};
 use super::pixels::PulseSample;
 use super::rates::Course;
 use crate::quality::survey::Bin;
-use crate::quality::words::{self, counted, duration, rounded, time_of_day};
-use crate::quality::{BadInterval, Finding, Kind, Reason};
+use crate::quality::words::{counted, duration, listed, rounded, time_of_day};
+use crate::quality::{BadInterval, Finding, Intervals, Kind, Reason, Severity};
 use crate::stream::{FrameReader, Frames};
 use crate::time::SECOND_NS;
 use crate::{Product, Result};
 
 /// A longer bad interval of a high rate is no burst.
 pub(crate) const LONGEST_BURST_NS: i64 = 60 * SECOND_NS;
+/// Slower triggers cost no showers, and nor do those that are over sooner.
+const LEAST_BURST_HZ: f64 = 100.0;
+const LEAST_TIMES_USUAL: f64 = 10.0;
+const SHORTEST_BURST_NS: i64 = SECOND_NS / 100;
+const LEAST_BURST_TRIGGERS: f64 = 100.0;
 /// Frames that are read at each end of one, and as many in so many runs through it.
 const LOOKED_AT: u64 = 2048;
 const RUNS: u64 = 16;
@@ -27,10 +32,34 @@ pub(in crate::quality) struct Burst {
     usual_hz: f64,
 }
 
-/// The largest first.
+/// Returns the times in which triggers come so fast that the showers among them are lost.
+pub(crate) fn bad_intervals(triggers: &Rates, settings: GoodTimeSettings) -> Vec<BadInterval> {
+    triggers
+        .departures(settings)
+        .into_iter()
+        .filter(|departure| is_burst(departure, triggers))
+        .map(|burst| burst.bad)
+        .collect()
+}
+
+fn is_burst(departure: &Departure, triggers: &Rates) -> bool {
+    let (ns, least_rate) =
+        (departure.bad.ns(), (LEAST_BURST_HZ / 1e9).max(LEAST_TIMES_USUAL * triggers.usual));
+    is_high(departure)
+        && (SHORTEST_BURST_NS..=LONGEST_BURST_NS).contains(&ns)
+        && departure.triggers >= LEAST_BURST_TRIGGERS.max(least_rate * ns as f64)
+}
+
+fn is_high(departure: &Departure) -> bool {
+    departure.bad.reason == Reason::HighRate && departure.is_sure()
+}
+
+/// Returns the bursts, and longer times of many triggers. The largest comes first.
 pub(in crate::quality) fn find(course: &Course, rates: &Rates) -> Vec<Burst> {
-    let mut high = rates.departures(RateFactors::default());
-    high.retain(|departure| departure.bad.reason == Reason::HighRate && departure.is_sure());
+    let mut high = rates.departures(GoodTimeSettings::default());
+    high.retain(|departure| {
+        is_burst(departure, rates) || is_high(departure) && departure.bad.ns() > LONGEST_BURST_NS
+    });
     high.sort_by(|a, b| b.triggers.total_cmp(&a.triggers));
     let burst = |Departure { bad, .. }| {
         let first = course.bins.partition_point(|bin| bin.latest_ns < bad.start_ns);
@@ -43,12 +72,13 @@ pub(in crate::quality) fn find(course: &Course, rates: &Rates) -> Vec<Burst> {
 }
 
 /// One for all the short `bursts`, and one for the largest of the long if some pixels cause it.
-/// Whether the others are one telescope's or the sky's shows only beside the other telescopes.
+/// That is only a note, unless they fake showers.
 pub(in crate::quality) async fn findings(
     reader: &mut impl FrameReader,
     product: Product,
     bursts: &[Burst],
     sample: Option<&PulseSample>,
+    faked: &Intervals,
 ) -> Result<Vec<Finding>> {
     let (short, long): (Vec<_>, Vec<_>) =
         bursts.iter().partition(|burst| burst.bad.ns() <= LONGEST_BURST_NS);
@@ -65,9 +95,10 @@ pub(in crate::quality) async fn findings(
     }
     if let Some(largest) = long.first() {
         let finding = largest.finding(reader, product, sample).await?;
-        findings.extend(
-            (!finding.pixels.is_empty()).then_some(Finding { kind: Kind::HotPixel, ..finding }),
-        );
+        let severity =
+            if largest.bad.is_mostly_in(faked) { Severity::Warning } else { Severity::Note };
+        let finding = Finding { kind: Kind::HotPixel, severity, ..finding };
+        findings.extend((!finding.pixels.is_empty()).then_some(finding));
     }
     Ok(findings)
 }
@@ -115,7 +146,9 @@ impl Burst {
         if !pixels.is_empty() {
             text += &format!(
                 "; check the threshold at {}, where it was brightest",
-                words::pixels(&pixels)
+                listed(pixels.iter().map(|&pixel| {
+                    sample.map(|sample| sample.name(quabo, pixel)).unwrap_or_default()
+                }))
             );
         }
         let finding = Finding::warning(Kind::Burst, text).during(bad.start_ns, bad.end_ns);
@@ -154,6 +187,7 @@ mod tests {
         for (rates, phrases) in [
             (&[usual, (5.0, 20.0), usual][..], &[][..]),
             (&[usual, (100.0, 50.0), usual], &[]),
+            (&[usual, (10.0, 50.0), usual, (0.001, 2e4), usual], &[]),
             (
                 &[usual, (1.0, 500.0), usual],
                 &["times in 1 s from 06:05:00.00, where 10 Hz is usual"],
@@ -162,8 +196,15 @@ mod tests {
         ] {
             let mut stream = MadeUp::at_random(Product::Ph1024, rates);
             let (survey, course) = stream.surveyed();
-            let bursts = find(&course, &Rates::new(&survey.rate_segments(&course), &[]));
-            let found = block_on(findings(&mut stream, Product::Ph1024, &bursts, None));
+            let bursts =
+                find(&course, &Rates::of_triggers(&course.joined(survey.pace().triggers), &[]));
+            let found = block_on(findings(
+                &mut stream,
+                Product::Ph1024,
+                &bursts,
+                None,
+                &Intervals::default(),
+            ));
             assert_says(&found.unwrap(), phrases);
         }
     }

@@ -2,6 +2,7 @@
 
 mod baseline;
 pub(crate) mod bursts;
+mod clear_level;
 pub(super) mod clock;
 pub(super) mod gaps;
 pub(super) mod jumps;
@@ -13,6 +14,7 @@ pub(crate) mod pixels;
 pub(crate) mod rates;
 pub(super) mod silence;
 pub(super) mod sky;
+pub(super) mod triggers;
 
 /// The upper of the middle values; `None` of nothing.
 pub(crate) fn median<T: Copy + PartialOrd>(values: impl IntoIterator<Item = T>) -> Option<T> {

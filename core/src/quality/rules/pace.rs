@@ -1,7 +1,10 @@
-//! Trigger rates that are far from the run's usual one.
+//! Rates of triggers or of cosmic rays that are far from their usual level.
+
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
+use super::clear_level::clearest;
 use crate::quality::rate_segments::{RateSegment, log_chances, log_odds};
 use crate::quality::{BadInterval, Intervals, Reason};
 use crate::time::TimeSpan;
@@ -13,31 +16,36 @@ const TRIGGERS_BESIDE: f64 = 100.0;
 
 /// The keys of `[good_time]` in `config.toml`.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct RateFactors {
+#[serde(default)]
+pub struct GoodTimeSettings {
     /// A rate is high above the usual one times this,
     pub high_rate_factor: f64,
     /// and low below the usual one over this.
     pub low_rate_factor: f64,
+    /// Any clear night gives so many cosmic rays a second.
+    pub least_clear_hz: f64,
 }
 
-impl Default for RateFactors {
+impl Default for GoodTimeSettings {
     fn default() -> Self {
-        Self { high_rate_factor: 3.0, low_rate_factor: 3.0 }
+        Self { high_rate_factor: 3.0, low_rate_factor: 3.0, least_clear_hz: 0.08 }
     }
 }
 
 /// A stream's rate. It counts triggers in a nanosecond.
 pub(crate) struct Rates {
-    /// The median over time.
+    /// For triggers the median over time, and for cosmic rays the clear level.
     pub usual: f64,
+    /// The count that gives that, and its nanoseconds.
+    pub behind_the_level: (f64, f64),
     rate_segments: Vec<Live>,
 }
 
 /// A rate segment, and how long the stream was recording in it.
 #[derive(Clone, Copy)]
-struct Live {
+pub(super) struct Live {
     segment: RateSegment,
-    ns: f64,
+    pub ns: f64,
 }
 
 /// Time in which the rate was beyond a factor, though perhaps by chance.
@@ -56,32 +64,58 @@ impl Departure {
 
 impl Rates {
     /// What the stream's other `bad_intervals` explain takes no part.
-    pub(crate) fn new(rate_segments: &[RateSegment], bad_intervals: &[BadInterval]) -> Self {
-        let is_pause =
-            |bad: &&BadInterval| matches!(bad.reason, Reason::NoData | Reason::OtherMode);
-        let pauses =
-            bad_intervals.iter().filter(|bad| bad.quabo.is_none()).filter(is_pause).collect();
-        let blind = bad_intervals.iter().filter(|bad| bad.reason == Reason::BiasOff).collect();
-        let live = |&segment: &RateSegment| {
-            let ns_in = |times: &Intervals| {
-                times.ns_in(TimeSpan::new(segment.start_ns, segment.end_ns)) as f64
-            };
-            let is_pause = segment.triggers <= 2.0 && ns_in(&pauses) > 0.5 * segment.ns();
-            let is_explained = is_pause || ns_in(&blind) > 0.8 * segment.ns();
-            (!is_explained).then(|| Live { segment, ns: (segment.ns() - ns_in(&pauses)).max(1.0) })
-        };
-        let rate_segments: Vec<_> = rate_segments.iter().filter_map(live).collect();
+    pub(crate) fn of_triggers(
+        rate_segments: &[RateSegment],
+        bad_intervals: &[BadInterval],
+    ) -> Self {
+        let rate_segments = live(rate_segments, bad_intervals);
         let mut by_rate = rate_segments.clone();
         by_rate.sort_by(|a, b| a.rate().total_cmp(&b.rate()));
         // One long pause that no rule has named is not the usual rate.
-        let most_triggers = by_rate.iter().map(|live| live.segment.triggers).fold(0.0, f64::max);
-        by_rate.retain(|live| live.segment.triggers > 1.0 || most_triggers <= 1.0);
+        let most_triggers = by_rate.iter().map(Live::count).fold(0.0, f64::max);
+        by_rate.retain(|live| live.count() > 1.0 || most_triggers <= 1.0);
         let mut left_ns = by_rate.iter().map(|live| live.ns).sum::<f64>() / 2.0;
-        let middle = by_rate.iter().find(|live| {
+        let middle = by_rate.into_iter().find(|live| {
             left_ns -= live.ns;
             left_ns <= 0.0
         });
-        Self { usual: middle.map_or(0.0, Live::rate), rate_segments }
+        Self::at_level(middle, rate_segments)
+    }
+
+    pub(crate) fn of_cosmic_rays(
+        rate_segments: &[RateSegment],
+        bad_intervals: &[BadInterval],
+    ) -> Self {
+        let rate_segments = live(rate_segments, bad_intervals);
+        Self::at_level(clearest(&rate_segments, f64::INFINITY), rate_segments)
+    }
+
+    fn at_level(level: Option<Live>, rate_segments: Vec<Live>) -> Self {
+        let behind_the_level = level.map_or((0.0, 0.0), |live| (live.count(), live.ns));
+        Self { usual: level.map_or(0.0, |live| live.rate()), behind_the_level, rate_segments }
+    }
+
+    /// Takes a clear level among the `likely` ones, if any is sustained.
+    pub(crate) fn prefer_level(&mut self, likely: RangeInclusive<f64>) {
+        let level = clearest(&self.rate_segments, *likely.end());
+        if self.usual > *likely.end() && level.is_some_and(|live| live.rate() > *likely.start()) {
+            *self = Self::at_level(level, std::mem::take(&mut self.rate_segments));
+        }
+    }
+
+    /// Returns the count in all, and its nanoseconds.
+    pub(crate) fn total(&self) -> (f64, f64) {
+        self.rate_segments
+            .iter()
+            .fold((0.0, 0.0), |(count, ns), live| (count + live.count(), ns + live.ns))
+    }
+
+    /// Returns the mean rate in `times`, if the stream ran then.
+    pub(crate) fn rate_in(&self, times: &Intervals) -> Option<f64> {
+        let ns_in = |live: &Live| times.ns_in(live.segment.span()) as f64;
+        let count: f64 = self.rate_segments.iter().map(|live| live.rate() * ns_in(live)).sum();
+        let ns: f64 = self.rate_segments.iter().map(ns_in).sum();
+        (ns > 0.0).then(|| count / ns)
     }
 
     /// The rates at its start and at its end, as far as they are no higher than usual.
@@ -93,15 +127,16 @@ impl Rates {
         ends.map(|rate| rate.map_or(self.usual, |rate| rate.min(self.usual)))
     }
 
-    pub(crate) fn departures(&self, factors: RateFactors) -> Vec<Departure> {
+    pub(crate) fn departures(&self, factors: GoodTimeSettings) -> Vec<Departure> {
         let highest = self.usual * factors.high_rate_factor;
         let lowest = self.usual / factors.low_rate_factor;
-        // A count that is within its own scatter of a limit may be beyond it.
-        let reason = |live: &Live| match live.segment.triggers {
+        let reason = |live: &Live| match live.count() {
             _ if self.usual <= 0.0 => None,
-            count if count - count.sqrt() < lowest * live.ns && live.rate() < self.usual => {
+            // The last one ends it, and is not within.
+            count if count - 1.0 < lowest * live.ns && live.rate() < self.usual => {
                 Some(Reason::LowRate)
             }
+            // A count that is within its own scatter of the limit may be beyond it.
             count => (count + count.sqrt() > highest * live.ns).then_some(Reason::HighRate),
         };
         let is_same =
@@ -127,9 +162,7 @@ impl Rates {
                     beside.fold(self.usual, f64::max),
                 ),
                 _ => {
-                    // The last trigger ends it, and is not within.
                     let within = (triggers - 1.0).max(0.0);
-                    let reason = if within == 0.0 { Reason::NoData } else { reason };
                     (
                         BadInterval::between(reason, start_ns, end_ns),
                         within,
@@ -146,9 +179,34 @@ impl Rates {
 }
 
 impl Live {
-    fn rate(&self) -> f64 {
-        self.segment.triggers / self.ns
+    pub(super) fn count(&self) -> f64 {
+        self.segment.triggers
     }
+
+    pub(super) fn rate(&self) -> f64 {
+        self.count() / self.ns
+    }
+}
+
+fn live(rate_segments: &[RateSegment], bad_intervals: &[BadInterval]) -> Vec<Live> {
+    let of_module = |reasons: &[Reason]| -> Intervals {
+        bad_intervals
+            .iter()
+            .filter(|bad| bad.quabo.is_none() && reasons.contains(&bad.reason))
+            .collect()
+    };
+    let (pauses, blind) = (
+        of_module(&[Reason::NoData, Reason::OtherMode]),
+        of_module(&[Reason::BiasOff, Reason::HighRate]),
+    );
+    let live = |&segment: &RateSegment| {
+        let [paused_ns, blind_ns] =
+            [&pauses, &blind].map(|times| times.ns_in(segment.span()) as f64);
+        let is_pause = segment.triggers <= 2.0 && paused_ns > 0.5 * segment.ns();
+        let is_explained = is_pause || blind_ns > 0.8 * segment.ns();
+        (!is_explained).then(|| Live { segment, ns: (segment.ns() - paused_ns).max(1.0) })
+    };
+    rate_segments.iter().filter_map(live).collect()
 }
 
 fn rate_of_first<'a>(rate_segments: impl Iterator<Item = &'a Live>) -> Option<f64> {
@@ -170,33 +228,39 @@ mod tests {
     use crate::quality::rules::made_up::MadeUp;
 
     #[test]
-    fn a_rate_is_judged_by_the_usual_one_and_must_be_sure() {
-        use Reason::{HighRate, LowRate, NoData};
-        // Between two hours at the usual rate lie so many seconds at another.
-        for (usual_hz, seconds, hz, expected) in [
-            (0.05, 3600.0, 0.05, None),
-            (50.0, 600.0, 20.0, None),
-            (5.0, 600.0, 12.0, None),
-            (0.05, 60.0, 0.0, None),
-            (0.05, 600.0, 0.0, Some(NoData)),
-            (1.0, 1200.0, 0.1, Some(LowRate)),
-            (50.0, 0.02, 5000.0, Some(HighRate)),
-            (0.2, 1800.0, 1.0, Some(HighRate)),
+    fn a_rate_is_judged_by_the_clear_level_and_must_be_sure() {
+        use Reason::{HighRate, LowRate};
+        // Each night is so many seconds at one rate after another. The spells cover so many seconds.
+        for (night, clear_hz, expected) in [
+            (&[(9000.0, 0.1)][..], 0.1, None),
+            (&[(3600.0, 5.0), (600.0, 2.0), (3600.0, 5.0)], 5.0, None),
+            (&[(3600.0, 0.1), (60.0, 0.0), (3600.0, 0.1)], 0.1, None),
+            (&[(3600.0, 0.1), (600.0, 0.0), (3600.0, 0.1)], 0.1, Some((LowRate, 600.0))),
+            (&[(3600.0, 1.0), (1200.0, 0.1), (3600.0, 1.0)], 1.0, Some((LowRate, 1200.0))),
+            (&[(20_000.0, 0.04), (400.0, 0.4)], 0.4, Some((LowRate, 20_000.0))),
+            (&[(3600.0, 1.0), (30.0, 20.0), (3600.0, 1.0)], 1.0, Some((HighRate, 30.0))),
+            (
+                &[(100.0, 64.0), (100.0, 16.0), (100.0, 4.0), (3600.0, 1.0)],
+                1.0,
+                Some((HighRate, 300.0)),
+            ),
         ] {
-            let hour = (3600.0, usual_hz);
-            let (survey, course) =
-                MadeUp::at_random(Product::Ph256, &[hour, (seconds, hz), hour]).surveyed();
-            let mut found =
-                Rates::new(&survey.rate_segments(&course), &[]).departures(RateFactors::default());
+            let (survey, course) = MadeUp::at_random(Product::Ph256, night).surveyed();
+            let rates = Rates::of_cosmic_rays(&course.joined(survey.pace().triggers), &[]);
+            assert!((1e9 * rates.usual / clear_hz - 1.0).abs() < 0.2, "{night:?}");
+            let mut found = rates.departures(GoodTimeSettings::default());
             found.retain(Departure::is_sure);
-            // The night joins those that a short break parts.
+            let (reason, seconds) = expected.unzip();
             assert!(
-                found.iter().all(|departure| Some(departure.bad.reason) == expected),
-                "{usual_hz} to {hz} Hz"
+                found.iter().all(|departure| Some(departure.bad.reason) == reason),
+                "{night:?}"
             );
             let spell_seconds =
                 found.iter().map(|departure| departure.bad.ns()).sum::<i64>() as f64 / 1e9;
-            assert!(expected.is_none() || (spell_seconds / seconds - 1.0).abs() < 0.2, "{hz} Hz");
+            assert!(
+                seconds.is_none_or(|seconds| (spell_seconds / seconds - 1.0).abs() < 0.2),
+                "{night:?}"
+            );
         }
     }
 }

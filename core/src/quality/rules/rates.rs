@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::median;
+use crate::quality::rate_segments::{self, RateSegment};
 use crate::quality::survey::{Bin, JUMP_NS, Timeline};
 use crate::time::TimeSpan;
 
@@ -33,6 +34,12 @@ impl Course {
         let span =
             bins.first().zip(bins.last()).map(|(a, b)| TimeSpan::new(a.earliest_ns, b.latest_ns));
         Self { bin_ns, bins, strays, span }
+    }
+
+    /// Joins the rate segments of a stream's blocks, less those of its strays.
+    pub(in crate::quality) fn joined(&self, mut parts: Vec<RateSegment>) -> Vec<RateSegment> {
+        parts.retain(|part| self.holds(part.start_ns));
+        rate_segments::joined(parts)
     }
 
     pub(in crate::quality) fn holds(&self, unix_ns: i64) -> bool {

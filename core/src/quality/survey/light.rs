@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::Product;
 use crate::product::{CORNERS, QUABO_SIDE};
@@ -19,6 +20,8 @@ pub(in crate::quality) struct Light {
     pub sum: u64,
     /// Pixels in the top sixteenth of their range, where they clip or are about to wrap.
     pub at_the_top: u32,
+    /// Each picture sets one bit, by its hash. So only a few are set while the pictures repeat.
+    pub pictures: u64,
 }
 
 impl Light {
@@ -34,6 +37,7 @@ impl Light {
     pub(in crate::quality) fn absorb(&mut self, other: Self) {
         self.frames = self.frames.saturating_add(other.frames);
         self.sum += other.sum;
+        self.pictures |= other.pictures;
         self.at_the_top = self.at_the_top.saturating_add(other.at_the_top);
     }
 }
@@ -50,7 +54,13 @@ fn look<const SIZE: usize>(bytes: &[u8]) -> Light {
             at_the_top[x] += u32::from(value >> (8 * SIZE - 4) == 0xf);
         }
     }
-    Light { frames: 1, sum: sums.iter().sum::<u32>().into(), at_the_top: at_the_top.iter().sum() }
+    let pictures = 1 << (xxh3_64(bytemuck::cast_slice(&sums)) % 64);
+    Light {
+        frames: 1,
+        sum: sums.iter().sum::<u32>().into(),
+        at_the_top: at_the_top.iter().sum(),
+        pictures,
+    }
 }
 
 /// Returns the `frames` whose light is looked at, as ranges with their steps.

@@ -6,7 +6,9 @@
 mod greatest;
 mod light;
 mod pace;
+mod pedestal;
 mod pulses;
+mod showers;
 mod steps;
 mod timeline;
 
@@ -16,10 +18,13 @@ use serde::{Deserialize, Serialize};
 
 pub(super) use light::Light;
 pub(crate) use light::looked_at;
+use pace::Mark;
+pub(super) use pace::Pace;
 pub(super) use pulses::{MOST_LIT, PulseSurvey};
 pub(super) use steps::{JUMP_NS, ONE_SHOWER_NS, Step, Steps};
 pub(super) use timeline::{Bin, Stamp, Timeline};
 
+use crate::Product;
 use crate::pff::Header;
 use crate::stream::Frames;
 use crate::time::TimeSource;
@@ -43,7 +48,10 @@ pub struct Survey {
     pub(super) steps: Steps,
     pub(super) timeline: Timeline,
     pub(super) pulses: PulseSurvey,
-    pub(super) pace: pace::Pace,
+    /// For pulse heights.
+    product: Option<Product>,
+    showers: showers::Showers,
+    pace: Pace,
     /// Locked frames that are over half a second ahead of their host's clock, and behind it.
     pub(super) off_by_a_second: [u64; 2],
     /// The most by which a frame is earlier than any frame before it.
@@ -80,9 +88,14 @@ impl Survey {
                 self.packets.follow(quabo, &mut stretch.counters[quabo], (number, number));
                 with_data[quabo] = true;
             }
-            let image = if has_pulses { images.next() } else { None };
-            let brightest = image
-                .and_then(|image| self.pulses.add(batch.product, frame, image, &mut with_data));
+            let mut brightest = None;
+            if let Some(image) = has_pulses.then(|| images.next()).flatten() {
+                brightest = self.pulses.add(batch.product, frame, image, &mut with_data);
+                let mark = Mark::new(frame, header, *time);
+                self.pace.add(self.showers.add(batch.product, mark, image, with_data));
+            } else if !batch.product.is_movie() {
+                self.pace.add([Mark::new(frame, header, *time)]);
+            }
             let Some((ns, quabo)) = time.known().zip(present(header).next()) else { continue };
             self.follow(&mut stretch, ((frame, ns), ns));
             self.widen(&mut stretch, (ns, ns));
@@ -95,7 +108,7 @@ impl Survey {
             }
         }
         if !batch.product.is_movie() {
-            self.pace.add(first, batch);
+            self.product = Some(batch.product);
         } else if pixels {
             for (frames, step) in looked_at(first..stretch.end) {
                 for frame in frames.step_by(step as usize) {
@@ -127,7 +140,18 @@ impl Survey {
         self.timeline.merge(other.timeline);
         self.pulses.merge(other.pulses);
         self.pace.merge(other.pace);
+        if let Some(product) = other.product {
+            self.product = Some(product);
+            self.pace.add(self.showers.merge(product, other.showers));
+        }
         other.stretches.into_iter().for_each(|(first, stretch)| self.join(first, stretch));
+    }
+
+    /// Returns the rates of pulse heights, with the last frames too.
+    pub(super) fn pace(&self) -> Pace {
+        let mut pace = self.pace.clone();
+        pace.add(self.showers.rest());
+        pace.finished()
     }
 
     /// The frames from 0 on that it has seen without a break.

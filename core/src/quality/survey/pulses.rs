@@ -23,6 +23,7 @@ pub(in crate::quality) struct PulseSurvey {
     pub blank: [u64; 4],
     /// The frames of ph256's quabo 2 in which only the top row is zeros.
     pub shifted: u64,
+    pub checksum: u32,
     pub first_blank: [Option<u64>; 4],
     pub first_shifted: Option<u64>,
     /// The frames whose dimmest quarter of the quabo has the greatest sum.
@@ -62,15 +63,21 @@ impl PulseSurvey {
                 keep_first(&mut self.first_shifted, Some(frame));
             }
             self.most_lit[quabo].add((glance.dimmest_quarter, Reverse(frame)));
+            self.checksum = self.checksum.wrapping_add_signed(glance.dimmest_quarter);
             brightest = brightest.max(Some((glance.brightest, quabo)));
         }
         brightest.map(|(_, quabo)| quabo)
+    }
+
+    pub(in crate::quality) fn is_shifted(&self) -> bool {
+        self.shifted * 100 > self.seen[SHIFTED_QUABO]
     }
 
     pub(super) fn merge(&mut self, other: Self) {
         add_each(&mut self.seen, other.seen);
         add_each(&mut self.blank, other.blank);
         self.shifted += other.shifted;
+        self.checksum = self.checksum.wrapping_add(other.checksum);
         keep_first(&mut self.first_shifted, other.first_shifted);
         self.first_blank.iter_mut().zip(other.first_blank).for_each(|(a, b)| keep_first(a, b));
         self.most_lit.iter_mut().zip(other.most_lit).for_each(|(ours, theirs)| ours.merge(theirs));

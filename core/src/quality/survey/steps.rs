@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::greatest::Greatest;
 
 /// The boards of one trigger differ by up to this, so a smaller step back is none.
-const ONE_TRIGGER_NS: i64 = 100;
+pub(super) const ONE_TRIGGER_NS: i64 = 100;
 /// Frames this close are not independent triggers.
 pub(in crate::quality) const ONE_SHOWER_NS: i64 = 2000;
 /// A clock that steps by half a day is wrong, rather than late.

@@ -1,8 +1,9 @@
 //! Keeping a stream up to date from its L0, once files of it have been deleted.
 
-use pano_core::run::Directory;
+use pano_core::quality::Assessment;
+use pano_core::run::{Directory, Scan};
 use pano_core::store::{Level, Store, StoreName};
-use pano_core::{AnyStore, Error, Product};
+use pano_core::{AnyStore, Error, Input, Product};
 use pollster::block_on;
 use serde_json::{Map, Value};
 
@@ -13,6 +14,7 @@ use crate::catalog::Run;
 use crate::catalog::inventory::HeldFiles;
 use crate::failure::Result;
 use crate::lifecycle::{Existing, State};
+use crate::operations::Context;
 use crate::storage::Dir;
 
 impl Converting<'_> {
@@ -71,20 +73,43 @@ impl Converting<'_> {
         Ok((decision.has_work() || has_work_left || is_told).then_some(decision))
     }
 
-    /// Gives an L0 of version 0.1.2 its recipes as values. That is no news, unless it fails.
-    pub(super) fn upgrade(&self, l0: &mut Wanted, warnings: &mut Vec<String>) -> Result<()> {
-        let (policy, console) = (self.context.policy, &self.context.pipeline.console);
-        let old = l0.existing.stream().filter(|store| store.lacks_recipe_values());
-        let Some(ours) = old.and_then(|store| store.attributes.as_ref()) else { return Ok(()) };
-        if !policy.follows_settings || policy.dry_run || l0.existing.has_work_left() {
+    /// Gives the `stores` of earlier releases their recipes as values, and the evidence that today's
+    /// verdict needs, from the frames of their L0. That is no news, unless it fails.
+    pub(super) fn upgrade(&self, stores: &mut [Wanted], warnings: &mut Vec<String>) -> Result<()> {
+        let Context { policy, pipeline, .. } = &*self.context;
+        let lacks_evidence =
+            |store: &Store| !store.assessment().is_some_and(Assessment::is_current);
+        let is_old = |wanted: &Wanted| {
+            let store = wanted.existing.stream().filter(|store| store.attributes.is_some());
+            store.is_some_and(|store| store.lacks_recipe_values() || lacks_evidence(store))
+                && !wanted.existing.has_work_left()
+        };
+        if !policy.follows_settings || policy.dry_run || !stores.iter().any(is_old) {
             return Ok(());
         }
-        match amend::amend(&l0.existing, &ours.origin.run_configs, console) {
-            Ok(()) => l0.existing = Existing::at(l0.existing.place.clone())?,
-            // It may be read-only, and restores as it is.
-            Err(error @ Error::Io { .. }) => warnings.push(format!("it is not upgraded: {error}")),
-            Err(_) if policy.overwrite => {}
-            Err(error) => return Err(error.into()),
+        let Some((source, l0)) = stored_l0(&stores[0])? else { return Ok(()) };
+        let mut assessment = l0.assessment().filter(|known| known.is_current()).cloned();
+        for wanted in stores.iter_mut().filter(|wanted| is_old(wanted)) {
+            let Some(store) = wanted.existing.stream() else { continue };
+            let assess = || {
+                if assessment.is_none() && lacks_evidence(store) && !policy.overwrite {
+                    let mut input = Input::Store(Box::new(l0.clone()));
+                    assessment =
+                        Some(block_on(Scan::read(&source, &mut input, pipeline))?.assessment);
+                }
+                Ok(assessment.clone().filter(|_| store.frames == l0.frames))
+            };
+            let run_configs =
+                store.origin().map(|origin| origin.run_configs.clone()).unwrap_or_default();
+            match amend::amend(&wanted.existing, &run_configs, assess, &pipeline.console) {
+                Ok(()) => wanted.existing = Existing::at(wanted.existing.place.clone())?,
+                // It may be read-only, and restores as it is.
+                Err(error @ Error::Io { .. }) => {
+                    warnings.push(format!("it is not upgraded: {error}"))
+                }
+                Err(_) if policy.overwrite => {}
+                Err(error) => return Err(error.into()),
+            }
         }
         Ok(())
     }

@@ -165,7 +165,7 @@ impl Converting<'_> {
             let place = Place::whole(parent, &name).for_stream(Some(run.name.clone()));
             stores.push(Wanted::at(place, product, settings, self.context)?);
         }
-        self.upgrade(&mut stores[0], warnings)?;
+        self.upgrade(&mut stores, warnings)?;
         let l0 = stored_l0(&stores[0])?;
         let Some(listed) = run
             .listing

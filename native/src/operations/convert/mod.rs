@@ -221,9 +221,12 @@ impl<'a> Converting<'a> {
         for store in decision.kept() {
             let console = &self.context.pipeline.console;
             match store.action {
-                Action::Amend => {
-                    amend::amend(&store.existing, &store.plan.origin.run_configs, console)?
-                }
+                Action::Amend => amend::amend(
+                    &store.existing,
+                    &store.plan.origin.run_configs,
+                    || Ok(None),
+                    console,
+                )?,
                 _ => store.existing.keep(console)?,
             }
             finished.extend(FinishedStore::kept(&store.existing));

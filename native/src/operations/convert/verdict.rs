@@ -30,8 +30,9 @@ impl Converting<'_> {
             unstored.or(expected_streams.unstored_housekeeping);
         // A run that has been restored lacks the marker that it once had.
         let recorded = block_on(ExpectedStreams::read(&self.outputs[0], &run.name)).ok().flatten();
-        let had_ended = recorded.map_or(run.is_absent, |recorded| !recorded.has_not_ended);
+        let had_ended = recorded.as_ref().map_or(run.is_absent, |recorded| !recorded.has_not_ended);
         expected_streams.has_not_ended = !had_ended && !copying::has_marker(run);
+        expected_streams = expected_streams.with_comparisons_of(recorded.unwrap_or_default());
         for stream in streams.iter().filter(|stream| stream.is_empty) {
             stream
                 .module

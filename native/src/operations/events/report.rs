@@ -1,10 +1,14 @@
 //! What an observer is told.
 
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
 use pano_core::Input;
 use pano_core::events::{
     Clock, CoincidenceSummary, MatchCounts, OffsetFit, StreamSummary, Summary, taking_part,
 };
 use pano_core::quality::periodic::named;
+use pano_core::quality::words::rounded;
 use pano_core::quality::{Finding, Kind, warnings};
 use serde::Serialize;
 
@@ -109,18 +113,27 @@ fn print_streams(streams: &[StreamSummary]) {
     }
 }
 
-fn remarks(stream: &StreamSummary) -> Vec<String> {
-    let mut remarks = Vec::new();
-    if !stream.set_aside.is_empty() {
-        let total = count(stream.set_aside.values().sum());
-        let part = |(reason, &showers): (&String, _)| {
-            let words = if reason == "high_rate" { "bursts or high rate" } else { reason };
-            format!("{}: {}", words.replace('_', " "), count(showers))
-        };
-        let parts: Vec<_> = stream.set_aside.iter().map(part).collect();
-        remarks
-            .push(format!("{total} set aside, and not counted as showers ({})", parts.join(", ")));
+/// Tells how many of the `streams`' showers do not count, and why.
+pub fn set_aside<'a>(streams: impl Iterator<Item = &'a StreamSummary>) -> Option<String> {
+    let mut by_reason = BTreeMap::new();
+    for (reason, showers) in streams.flat_map(|stream| &stream.set_aside) {
+        *by_reason.entry(reason.as_str()).or_insert(0) += showers;
     }
+    let part = |(&reason, &showers): (&&str, &u64)| {
+        let words = match reason {
+            "high_rate" => "bursts or high rate",
+            "retrigger" => "re-triggers",
+            other => other,
+        };
+        format!("{}: {}", words.replace('_', " "), count(showers))
+    };
+    let (total, parts) = (count(by_reason.values().sum()), by_reason.iter().map(part).join(", "));
+    (!by_reason.is_empty())
+        .then(|| format!("{total} set aside, and not counted as showers ({parts})"))
+}
+
+fn remarks(stream: &StreamSummary) -> Vec<String> {
+    let mut remarks = Vec::from_iter(set_aside([stream].into_iter()));
     for period in &stream.periods {
         let (events, seconds) = (count(period.events), named(period.seconds * 1e9));
         remarks.push(format!("{events} events are periodic, every {seconds}"));
@@ -142,11 +155,7 @@ fn exposure(found: Option<u64>, good_seconds: Option<f64>) -> [String; 2] {
 }
 
 pub fn rate(hz: f64) -> String {
-    match hz {
-        _ if !hz.is_finite() => String::new(),
-        0.1.. => format!("{hz:.2} Hz"),
-        _ => format!("{:.1} an hour", 3600.0 * hz),
-    }
+    if hz.is_finite() { format!("{} Hz", rounded(hz)) } else { String::new() }
 }
 
 fn print_counts(shared: &CoincidenceSummary) {

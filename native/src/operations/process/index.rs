@@ -3,8 +3,9 @@
 use std::collections::HashSet;
 
 use pano_core::Error;
-use pano_core::run_index::{INDEX_KEY, RunEntry, RunIndex};
+use pano_core::run_index::{INDEX_KEY, RunEntry, RunIndex, TABLE_KEY};
 use pano_core::store::RunName;
+use pano_core::verdict::RunAssessment;
 use pollster::block_on;
 
 use super::Folders;
@@ -38,6 +39,11 @@ impl Index {
         })
     }
 
+    /// Holds `night`, which is that of `run`, to the earlier ones.
+    pub(super) fn compare(&self, run: &str, night: &mut RunAssessment) {
+        self.run_index.compare(run, night);
+    }
+
     /// Returns whether the entry is new. One without stores leaves alone one that has them elsewhere.
     pub(super) fn record(&mut self, entry: RunEntry) -> Result<bool> {
         let is_as_good =
@@ -64,7 +70,9 @@ impl Index {
                 unlisted.extend(entry.map(|entry| entry.in_folder(folders.shown_name)));
             }
         }
-        if unlisted.is_empty() {
+        let lacks_table =
+            !self.run_index.entries().is_empty() && self.out.size_of(TABLE_KEY)?.is_none();
+        if unlisted.is_empty() && !lacks_table {
             return Ok(());
         }
         self.change(|run_index| {
@@ -95,8 +103,11 @@ impl Index {
             other => other?.unwrap_or_default(),
         };
         edit(&mut run_index);
-        self.out.sweep_staged(INDEX_KEY);
-        self.out.guarded(lease.guard()).write(INDEX_KEY, run_index.to_bytes())?;
+        // The table goes first, so that it is never older than the index.
+        for (key, bytes) in [(TABLE_KEY, run_index.table()), (INDEX_KEY, run_index.to_bytes())] {
+            self.out.sweep_staged(key);
+            self.out.guarded(lease.guard()).write(key, bytes)?;
+        }
         self.run_index = run_index;
         Ok(())
     }

@@ -9,13 +9,13 @@ use pollster::block_on;
 
 use super::{Folders, Processed};
 use crate::lifecycle::Action;
-use crate::operations::events::report::rate;
+use crate::operations::events::report::{rate, set_aside};
 use crate::storage::Dir;
 use crate::terminal::{self, Console, count, one_line};
 
-/// With the seven other lines and the blank one, these make 25.
+/// With the eight other lines and the blank one, these make 25.
 const MOST_TELESCOPES: usize = 8;
-const MOST_WARNINGS: usize = 6;
+const MOST_WARNINGS: usize = 5;
 const MOST_ERRORS: usize = 3;
 const HINT: &str = "; --quiet lists them all";
 
@@ -26,7 +26,7 @@ pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool, 
         lines.push(format!("{}: {}", verdict.verdict, verdict.summary));
         let telescopes = verdict.telescopes.iter().map(|telescope| telescope.line.clone());
         let telescopes = at_most(MOST_TELESCOPES, telescopes.collect(), "");
-        lines.extend(telescopes.iter().map(|line| format!("  {line}")));
+        lines.extend(telescopes.iter().chain(&verdict.sky).map(|line| format!("  {line}")));
     }
     if let Some(stored) = &processed.stored {
         lines.extend(
@@ -90,9 +90,9 @@ fn showers(summary: &Summary) -> String {
         format!("{} in module {module}{rate}", count(showers))
     };
     let line = format!("showers: {}", Vec::from_iter(streams.iter().map(of_stream)).join(", "));
-    match streams.iter().flat_map(|stream| stream.set_aside.values()).sum() {
-        0 => line,
-        aside => format!("{line}; {} set aside as periodic or not in good time", count(aside)),
+    match set_aside(streams.into_iter()) {
+        Some(aside) => format!("{line}; {aside}"),
+        None => line,
     }
 }
 

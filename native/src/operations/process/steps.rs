@@ -9,7 +9,7 @@ use pollster::block_on;
 
 use super::Folders;
 use super::index::Index;
-use crate::catalog::{Run, RunSummary};
+use crate::catalog::{self, Run, RunSummary};
 use crate::failure::{Result, stop_if_interrupted};
 use crate::lifecycle::Action;
 use crate::operations::Context;
@@ -99,6 +99,7 @@ impl Processed {
         }
 
         self.stored = folders.stored_run(&run.name)?;
+        self.compare(folders, index.as_deref())?;
         let entry = match &self.stored {
             Some(stored) => {
                 self.run.verdict.get_or_insert_with(|| stored.assessment.judge());
@@ -119,6 +120,33 @@ impl Processed {
         Ok(())
     }
 
+    /// Adds what the earlier nights and the run's pairs of telescopes say, and keeps that in its verdict.
+    fn compare(&mut self, folders: &Folders, index: Option<&Index>) -> Result<()> {
+        let Some(StoredRun { name, assessment, recorded, .. }) = &mut self.stored else {
+            return Ok(());
+        };
+        index.into_iter().for_each(|index| index.compare(name.text(), assessment));
+        if assessment.expected_streams() == recorded {
+            return Ok(());
+        }
+        let mut night = assessment.clone();
+        for failed in
+            self.streams.iter().filter(|stream| stream.error.is_some() && !stream.is_empty)
+        {
+            night.add_unread(&failed.label());
+        }
+        let verdict = self.run.verdict.insert(night.judge());
+        for dir in &folders.streams {
+            if dir.size_of(&name.verdict_key())?.is_some()
+                && let Err(error) =
+                    catalog::verdict::record(dir, name, verdict, night.expected_streams())
+            {
+                self.warnings.push(format!("the verdict is not kept: {error}"));
+            }
+        }
+        Ok(())
+    }
+
     /// What each search that has not failed is for, and what it did.
     pub fn searches(&self) -> impl Iterator<Item = (&'static str, Action)> + use<> {
         let events = self.events.as_ref().and_then(RunReport::outcome);
@@ -131,11 +159,7 @@ impl Processed {
     /// The night's own warnings come first, and what several steps have said stands once.
     fn gather(&mut self) {
         let of_the_night = self.run.verdict.as_ref().map(RankedFindings::new).unwrap_or_default();
-        let showers = self.stored.as_ref().and_then(|stored| stored.showers.as_ref());
-        let of_clocks =
-            showers.iter().flat_map(|shower| shower.coincidences.findings(&shower.streams));
-        let warnings =
-            of_the_night.warnings().cloned().chain(of_clocks.map(|finding| finding.text));
+        let warnings = of_the_night.warnings().cloned();
         let of_events = self.events.iter().flat_map(RunReport::all_warnings);
         let of_transients = self.transients.iter().flat_map(RunReport::all_warnings);
         let of_steps =

@@ -3,6 +3,7 @@
 
 use std::collections::BTreeSet;
 
+use pano_core::run_index::start_in_name;
 use pollster::block_on;
 
 use super::Folders;
@@ -58,6 +59,11 @@ impl Work {
         let mut found = context.choose_to_convert(found, source)?;
         found.errors.extend(losses);
         found.runs.extend(stored.iter().map(|name| block_on(Run::absent(name, source))));
+        // Each night is held to the earlier ones, so those go first.
+        found.runs.sort_by_cached_key(|run| {
+            let of_files = run.files.iter().filter_map(|(name, _)| start_in_name(name)).min();
+            of_files.or(start_in_name(run.title()))
+        });
         Ok(Self { found, inventory, stores, of_stores })
     }
 

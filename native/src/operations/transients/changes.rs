@@ -2,6 +2,7 @@
 
 use pano_core::store::changed_settings;
 use pano_core::transients::{MovieSearch, MovieSource, Summary, frames_hash};
+use pano_core::verdict::ExpectedStreams;
 use pano_core::{Input, Result};
 use pollster::block_on;
 
@@ -20,7 +21,10 @@ pub(super) fn compare(
     run: &RunSource,
     context: &Context,
 ) -> Result<Changes> {
-    let list = changed_settings(&old.settings, &context.config.transients);
+    let mut list = changed_settings(&old.settings, &context.config.transients);
+    if context.policy.follows_settings && old.rules != ExpectedStreams::RULES {
+        list.push("another release's rules gave its good time".to_owned());
+    }
     if !list.is_empty() {
         return Ok(Changes::to_settings(list));
     }

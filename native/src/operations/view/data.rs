@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use pano_core::io::read_small;
-use pano_core::quality::RateFactors;
+use pano_core::quality::GoodTimeSettings;
 use pano_core::run_index::{INDEX_KEY, RunEntry, RunIndex};
 use pano_core::store::{Layout, Level, Manifest, RunName, StoreKind, StoreName};
 use pano_core::verdict::RunAssessment;
@@ -77,7 +77,7 @@ impl Data {
         let (configs, warnings) = block_on(run_configs::read(&run.dir, &run.files))?;
         warnings.iter().for_each(|warning| console.warn(warning));
         let (mut offers, mut expected_streams) =
-            (Vec::new(), block_on(run.expected_streams(&run.dir, RateFactors::default()))?);
+            (Vec::new(), block_on(run.expected_streams(&run.dir, GoodTimeSettings::default()))?);
         for listed in &run.listing.streams {
             let name = run.name.store(listed.product, listed.module, Level::L0, Layout::Nested);
             match ServedPff::open(run.dir_of(listed), listed, &configs) {

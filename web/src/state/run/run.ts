@@ -253,10 +253,11 @@ export class Run {
 
   /** Asks for the verdict anew whenever more has been read, or has failed. */
   private keepJudging(lifetime: AbortSignal): void {
+    const hasShowers = computed(() => !!this.showers.summary.result.value?.findings.length);
     const known = computed(() => {
       if (this.isOpening.value) return undefined;
       const streams = this.streams.map(({ isUnread, problem }) => [isUnread.value, !problem.value]);
-      return JSON.stringify([streams, !this.housekeeping.result.value]);
+      return JSON.stringify([streams, !this.housekeeping.result.value, hasShowers.value]);
     });
     this.judging.follow(lifetime, () => {
       if (known.value === undefined) return undefined;
@@ -265,7 +266,7 @@ export class Run {
           value ? [[position, value.kind] as const] : [],
         );
         try {
-          this.verdict.value = await call(caller, "verdict", this.plan, new Map(failures));
+          this.verdict.value = await call(caller, "verdict", this.plan, new Map(failures), hasShowers.peek());
         } catch (thrown) {
           if (!caller.signal.aborted) this.verdict.value = undefined;
           throw thrown;

@@ -34,6 +34,7 @@ const QUANTITIES: Quantity[] = [
     },
     text: (value) => percent(value / 100),
   },
+  { title: "Cosmic rays under a clear sky, Hz", of: ({ clear_hz }) => clear_hz, text: hertz },
   { title: "Usual rate of triggers, Hz", of: ({ trigger_hz }) => trigger_hz, text: hertz },
   { title: "Showers in good time, Hz", of: ({ shower_hz }) => shower_hz, text: hertz },
 ];
@@ -113,7 +114,8 @@ function Lane(props: {
   const { quantity, entries, axis, pointed } = props;
   const figureOf = (entry: RunEntry, module: Module) => {
     const telescope = entry.telescopes.find((it) => it.module === module);
-    return telescope ? quantity.of(telescope, entry) : null;
+    // An index of an earlier release lacks some figures.
+    return (telescope && quantity.of(telescope, entry)) ?? null;
   };
   const lines = props.lines.map((line) => ({
     ...line,

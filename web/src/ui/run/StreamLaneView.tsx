@@ -1,15 +1,15 @@
-/** A stream on the timeline: its spells, and its trigger rate by quabo or its sky's brightness. */
+/** A stream on the timeline: its spells, and its rates or its sky's brightness. */
 
 import type { ComponentChildren } from "preact";
 import { useMemo } from "preact/hooks";
 import { quaboColor } from "../../display/color-maps";
-import { duration, percent } from "../../display/format";
+import { axisLabel, duration, percent } from "../../display/format";
 import { rateSteps } from "../../display/rates";
 import { greatest, least } from "../../numbers";
 import { goToFrames } from "../../state/navigation";
 import type { Run, TimelineRow } from "../../state/run/run";
 import type { Interval } from "../../state/run/run-view";
-import type { Lane } from "../../worker/model";
+import type { Lane, StreamTime } from "../../worker/model";
 import { Alert } from "../controls";
 import { LaneFrame } from "./LaneFrame";
 import {
@@ -43,8 +43,8 @@ export function StreamLaneView({ run, row, axis }: { run: Run; row: TimelineRow;
   const height = HEIGHTS[kind][run.rows.value.length > MOST_TALL_LANES ? 1 : 0];
   const { scale, shapes } = useMemo((): Drawing => {
     if (!lane || !span) return {};
-    return lane.isMovie ? brightness(lane, axis, height) : rates(lane, span, axis, height);
-  }, [lane, span, axis, height]);
+    return lane.isMovie ? brightness(lane, axis, height) : rates(lane, span, time, axis, height);
+  }, [lane, span, time, axis, height]);
   const spells = time?.spells ?? [];
   const shades = useMemo(() => shadesOf(spells, axis), [spells, axis]);
   return (
@@ -79,28 +79,34 @@ function Caption({ row: { stream, time } }: { row: TimelineRow }) {
   const above = lane?.level === "L1" ? " over the baseline" : "";
   const parts = [
     lane?.frames && (lane.isMovie ? `mean pixel, ${lane.units}${above}` : "triggers a second"),
+    time?.clearHz && `bold: cosmic rays; dashed: clear level, ${axisLabel(Number(time.clearHz.toPrecision(2)))} Hz`,
     done !== undefined && `reading, ${percent(done)}`,
     good === undefined ? "good time unknown" : good > 0 ? `${duration(good)} good` : "no good time",
   ];
   return parts.filter(Boolean).join(" · ");
 }
 
-function rates(lane: Lane, span: Interval, axis: Axis, height: number): Drawing {
+function rates(lane: Lane, span: Interval, time: StreamTime | undefined, axis: Axis, height: number): Drawing {
   const { width, series, peaks } = rateSteps(lane, span, axis.view, axis.width / STEP_PIXELS);
   // A step that barely touches a bin would stretch the scale down.
   const drawn = series.flatMap((steps) => steps?.filter(({ value }) => value >= 0.5 / width) ?? []);
-  const scale = logScale(
-    [...drawn, ...peaks].map(({ value }) => value),
-    height,
+  // A few showers in a row are a high rate for a moment, and would stretch it up.
+  const cosmicRays = (time?.cosmicRays ?? []).filter(
+    ({ start, end }) => end > axis.view[0] && start < axis.view[1] && axis.x(end) - axis.x(start) > STEP_PIXELS,
   );
+  const clearHz = time?.clearHz ?? 0;
+  const scale = logScale([...[...drawn, ...peaks, ...cosmicRays].map(({ value }) => value), clearHz / 2], height);
+  const clear = clearHz > 0 ? [{ start: span[0], end: span[1], value: clearHz }] : [];
   const shapes = (
     <>
       {series.map(
-        (steps, quabo) => steps && <Steps key={quabo} {...{ axis, scale, quabo, steps }} />,
+        (steps, quabo) => steps && <Steps key={quabo} style={quaboColor(quabo)} {...{ axis, scale, steps }} />,
       )}
       {peaks.map(({ start, end, value }) => (
         <Bar key={start} class="peak" y={scale.y(value)} {...{ axis, start, end, height }} />
       ))}
+      <Steps class="clear-level" steps={clear} {...{ axis, scale }} />
+      <Steps class="cosmic-rays" steps={cosmicRays} {...{ axis, scale }} />
     </>
   );
   return { scale, shapes };

@@ -1,9 +1,8 @@
 /** What every lane of the timeline is drawn with. */
 
 import { useSignal } from "@preact/signals";
-import type { ComponentChildren } from "preact";
+import type { ComponentChildren, CSSProperties } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
-import { quaboColor } from "../../display/color-maps";
 import { axisLabel } from "../../display/format";
 import type { Step } from "../../display/rates";
 import { midnightBefore, timeTicks, valueTicks } from "../../display/x-axis";
@@ -147,11 +146,11 @@ export function Plot(props: {
 }
 
 /** A line that holds each value for its time. */
-export function Steps(props: { axis: Axis; scale: YScale; quabo: number; steps: Step[] }) {
-  const { axis, scale, quabo, steps } = props;
+export function Steps(props: { axis: Axis; scale: YScale; steps: Step[]; class?: string; style?: CSSProperties }) {
+  const { axis, scale, steps, ...look } = props;
   const corners = steps.flatMap(({ start, end, value }) =>
     [start, end].map((time) => `${axis.x(time).toFixed(1)} ${scale.y(value).toFixed(1)}`),
   );
   const d = corners.length > 0 ? `M${corners.join("L")}` : "";
-  return <path class="trace" style={quaboColor(quabo)} d={d} />;
+  return <path class="trace" d={d} {...look} />;
 }

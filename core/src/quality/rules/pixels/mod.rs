@@ -54,9 +54,8 @@ pub(super) fn often<T: Ord + Copy>(all: &[T], one_in: usize) -> Vec<(T, usize)> 
     often
 }
 
-fn odd_pixels(kind: Kind, pixels: Vec<[usize; 2]>, quabo: Option<usize>) -> Option<Finding> {
-    let advice = if kind == Kind::DeadPixel { "sum" } else { "look for flashes" };
-    pixel_finding(kind, pixels, quabo, &format!("mask before you {advice}"))
+fn masking_advice(kind: Kind) -> &'static str {
+    if kind == Kind::DeadPixel { "mask before you sum" } else { "mask before you look for flashes" }
 }
 
 /// What a search says of the pixels that it has left out.
@@ -67,13 +66,15 @@ pub(crate) fn left_out(
 ) -> Option<Finding> {
     let counts = spikes.map(|spikes| format!(", and {} not listed", counted(spikes, "spike")));
     let advice = format!("left out of the search{}", counts.unwrap_or_default());
-    Some(Finding { frames: spikes, ..pixel_finding(kind, pixels, None, &advice)? })
+    let names = words::pixels(&pixels);
+    Some(Finding { frames: spikes, ..pixel_finding(kind, pixels, None, &names, &advice)? })
 }
 
 fn pixel_finding(
     kind: Kind,
     pixels: Vec<[usize; 2]>,
     quabo: Option<usize>,
+    names: &str,
     advice: &str,
 ) -> Option<Finding> {
     let which = match kind {
@@ -83,9 +84,9 @@ fn pixel_finding(
         _ => "far noisier than the others",
     };
     let of_quabo = quabo.map(|quabo| format!(" of quabo {quabo}")).unwrap_or_default();
-    let (count, list) = (counted(pixels.len() as u64, "pixel"), words::pixels(&pixels));
+    let count = counted(pixels.len() as u64, "pixel");
     let verb = if pixels.len() == 1 { "is" } else { "are" };
-    let text = format!("{count}{of_quabo} {verb} {which}, at {list}; {advice}");
+    let text = format!("{count}{of_quabo} {verb} {which}, at {names}; {advice}");
     (!pixels.is_empty()).then(|| Finding { quabo, pixels, ..Finding::note(kind, text) })
 }
 
@@ -133,12 +134,12 @@ mod tests {
             }
             let (survey, course) = stream.surveyed();
             let found = if product.is_movie() {
-                block_on(of_movie(&mut stream, product, FRAMES)).unwrap()
+                block_on(of_movie(&mut stream, product, FRAMES)).unwrap().0
             } else {
                 let sample = block_on(PulseSample::read(
                     &mut stream,
                     product,
-                    FRAMES,
+                    &survey,
                     &course,
                     &Default::default(),
                     &[],

@@ -1,12 +1,17 @@
 //! A movie's quabos and pixels, from a sample of its frames.
 
+use std::ops::RangeInclusive;
+
 use multiversion::multiversion;
 
-use super::{LEAST_FRAMES, Picture, blank_quabo, left_out, odd_pixels, place, quabo_pixels};
+use super::{
+    LEAST_FRAMES, Picture, blank_quabo, left_out, masking_advice, pixel_finding, place,
+    quabo_pixels,
+};
 use crate::product::{QUABO_PIXELS, QUABO_SIDE};
 use crate::quality::finding::{Finding, Kind};
 use crate::quality::rules::median;
-use crate::quality::words::listed;
+use crate::quality::words;
 use crate::stream::{FrameReader, Frames};
 use crate::{Product, Result};
 
@@ -35,6 +40,8 @@ const JUMP_SIGMAS: f32 = 5.5;
 const LEAP_SIGMAS: f32 = 20.0;
 /// A frame in which more pixels of a quabo jump is a flash.
 const MOST_JUMPS_IN_A_FRAME: u32 = 16;
+/// A pixel's variance over its mean is 1 for photons, and within these for any real camera.
+const AS_PHOTONS: RangeInclusive<f32> = 0.02..=30.0;
 /// Copies are equal in over half of so many frames, in few of which they keep their value.
 const COMPARED_FRAMES: usize = 64;
 
@@ -77,11 +84,12 @@ async fn sample(
     Ok(quabos)
 }
 
+/// Also returns whether its pixels vary as photons do.
 pub(crate) async fn findings(
     reader: &mut impl FrameReader,
     product: Product,
     frames: u64,
-) -> Result<Vec<Finding>> {
+) -> Result<(Vec<Finding>, bool)> {
     let quabos = sample(reader, product, frames).await?;
     // Zeros for a part of the run, or in the whole camera, are a bad interval of darkness.
     let is_lit = quabos.iter().any(|sample| sample.blank * 2 < sample.seen);
@@ -90,14 +98,17 @@ pub(crate) async fn findings(
     let blank = (0..4).filter(is_blank).filter(|_| is_lit);
     let mut findings =
         Vec::from_iter(blank.map(|quabo| blank_quabo(product, quabo, "in all sampled frames")));
-    let frozen = Vec::from_iter((0..4).filter(|&quabo| quabos[quabo].is_frozen(product)));
-    let text = format!(
-        "the picture never changes in quabo {}, not even by its noise; do not use it, and restart the board",
-        listed(frozen.iter())
-    );
-    findings.extend((!frozen.is_empty()).then(|| Finding::warning(Kind::DeadPixel, text)));
     findings.extend(odd(product, &quabos, true));
-    Ok(findings)
+    // The best run counts, since a movie may be frozen or saturated for most of its time.
+    let runs = quabos.iter().flat_map(|sample| &sample.runs);
+    let ratios = Vec::from_iter(runs.filter_map(|run| {
+        median(
+            run.iter()
+                .filter(|pixel| pixel.variance > 0.0)
+                .map(|pixel| pixel.variance / pixel.mean),
+        )
+    }));
+    Ok((findings, ratios.is_empty() || ratios.iter().any(|ratio| AS_PHOTONS.contains(ratio))))
 }
 
 /// The findings of pixels, without those that a search can cope with: it lists a single leap as a
@@ -150,14 +161,6 @@ impl QuaboSample {
             self.runs.push(look_at_run(&pictures, &mut self.jumps, &mut self.leaps));
             self.pictures.extend(pictures.iter().take(to_keep));
         }
-    }
-
-    /// Whether all its pictures are one. A saturated board's are too, and that is a bad interval.
-    fn is_frozen(&self, product: Product) -> bool {
-        let top = (1 << (8 * product.data_type().size())) / 16 * 15;
-        self.pictures.len() >= LEAST_FRAMES
-            && self.pictures.iter().all(|picture| *picture == self.pictures[0])
-            && self.pictures[0].iter().any(|&value| value < top)
     }
 
     /// The median over the runs, which a meteor in one of them does not move.
@@ -330,11 +333,10 @@ fn odd(product: Product, quabos: &[QuaboSample; 4], is_thorough: bool) -> Vec<Fi
         (pixel.jumps >= least_jumps || (is_thorough && is_mild)) && !is_noisy(pixel)
     };
     let finding = |kind, is_odd: &dyn Fn(&Pixel) -> bool| {
-        odd_pixels(
-            kind,
-            pixels.iter().filter(|pixel| is_odd(pixel)).map(|pixel| pixel.place).collect(),
-            None,
-        )
+        let places =
+            Vec::from_iter(pixels.iter().filter(|pixel| is_odd(pixel)).map(|pixel| pixel.place));
+        let names = words::pixels(&places);
+        pixel_finding(kind, places, None, &names, masking_advice(kind))
     };
     let findings = [
         finding(Kind::NoisyPixel, &is_noisy),

@@ -2,17 +2,19 @@
 
 use ndarray::Array2;
 
-use super::{LEAST_FRAMES, Picture, blank_quabo, odd_pixels, often, place, quabo_pixels};
+use super::{
+    LEAST_FRAMES, Picture, blank_quabo, masking_advice, often, pixel_finding, place, quabo_pixels,
+};
 use crate::baseline::histogram::Counter;
 use crate::cleaning::{Cleaning, SIDE};
 use crate::pff::Header;
-use crate::product::{QUABO_PIXELS, QUABO_SIDE, SHIFTED_QUABO};
+use crate::product::{CORNERS, QUABO_PIXELS, QUABO_SIDE, SHIFTED_QUABO};
 use crate::quality::finding::{Finding, Kind};
 use crate::quality::rules::median;
 use crate::quality::rules::rates::Course;
 use crate::quality::survey::{MOST_LIT, PulseSurvey};
 use crate::quality::words::{counted, listed};
-use crate::quality::{Intervals, periodic};
+use crate::quality::{Intervals, Survey, periodic};
 use crate::stream::{FrameReader, Frames};
 use crate::{Product, Result};
 
@@ -35,6 +37,8 @@ pub(in crate::quality) struct PulseSample {
     quabos: [Option<Usual>; 4],
     /// How many there are among all the stream's frames.
     count: u64,
+    /// Whether ph256's quabo 2 was recorded a row too low.
+    is_shifted: bool,
     /// The sampled frames.
     frames: Frames,
 }
@@ -64,7 +68,7 @@ pub(in crate::quality) fn blank_and_shifted(
             blank_quabo(product, quabo, &format!("in {share} its {}", counted(seen, "frame")));
         findings.push(Finding { frames: Some(blank), frame: survey.first_blank[quabo], ..finding });
     }
-    if survey.shifted * 100 > survey.seen[SHIFTED_QUABO] {
+    if survey.is_shifted() {
         let text = format!(
             "quabo {SHIFTED_QUABO} is recorded one row too low in {}, as it was until July 2025; \
              events moves it up, while L0 and L1 keep it as it is",
@@ -81,11 +85,12 @@ impl PulseSample {
     pub(in crate::quality) async fn read(
         reader: &mut impl FrameReader,
         product: Product,
-        frames: u64,
+        survey: &Survey,
         course: &Course,
         busy: &Intervals,
         periods_ns: &[f64],
     ) -> Result<Self> {
+        let (frames, is_shifted) = (survey.frames(), survey.pulses.is_shifted());
         let (mut pictures, mut batch) = (<[Vec<Picture>; 4]>::default(), Frames::new(product));
         let step = course.bins.len().div_ceil(SAMPLE_RUNS).max(1);
         let mut starts: Vec<_> =
@@ -115,7 +120,7 @@ impl PulseSample {
             }
         }
         let quabos = pictures.map(|pictures| Usual::from_pictures(&pictures));
-        Ok(Self { product, quabos, count: frames, frames: kept })
+        Ok(Self { product, quabos, count: frames, is_shifted, frames: kept })
     }
 
     /// The quabo and the place of the pixel that is furthest above its pedestal.
@@ -135,6 +140,18 @@ impl PulseSample {
         Some((quabo, place(self.product, quabo, cell)))
     }
 
+    /// Names a pixel of a frame by its place in the camera, as the pictures of events show it.
+    pub(in crate::quality::rules) fn name(
+        &self,
+        quabo: Option<usize>,
+        [x, y]: [usize; 2],
+    ) -> String {
+        let quabo = quabo.filter(|_| self.product.is_single_quabo());
+        let (top, left) = quabo.map_or((0, 0), |quabo| CORNERS[quabo]);
+        let raised = usize::from(self.is_shifted && quabo == Some(SHIFTED_QUABO));
+        format!("({}, {})", left + x, top + y - raised)
+    }
+
     /// A pixel that causes many of the triggers, though the rate is the usual one.
     pub(in crate::quality) fn hot_pixel(&self) -> Option<Finding> {
         let brightest =
@@ -142,10 +159,11 @@ impl PulseSample {
         let brightest: Vec<_> = brightest.collect();
         let &((quabo, [x, y]), count) = often(&brightest, HOT_IN_ONE_OF).first()?;
         let text = format!(
-            "pixel ({x}, {y}) of quabo {quabo} is the brightest in {}% of the triggers; check its threshold, and whether a star lies on it",
+            "pixel {} of quabo {quabo} is the brightest in {}% of the triggers; check its threshold, and whether a star lies on it",
+            self.name(Some(quabo), [x, y]),
             100 * count / brightest.len()
         );
-        let finding = Finding::warning(Kind::HotPixel, text);
+        let finding = Finding::note(Kind::HotPixel, text);
         (brightest.len() >= LEAST_FRAMES).then(|| Finding {
             quabo: Some(quabo),
             pixels: vec![[x, y]],
@@ -163,8 +181,19 @@ impl PulseSample {
             let dead = usual.constant_cells.iter().copied().filter(|&cell| cell >= lost_row);
             let noisy = (0..QUABO_PIXELS).filter(|&cell| usual.distance[cell] > TIMES_USUAL * most);
             let place = |cell| place(self.product, quabo, cell);
-            findings.extend(odd_pixels(Kind::NoisyPixel, noisy.map(place).collect(), Some(quabo)));
-            findings.extend(odd_pixels(Kind::DeadPixel, dead.map(place).collect(), Some(quabo)));
+            for (kind, pixels) in [
+                (Kind::NoisyPixel, Vec::from_iter(noisy.map(place))),
+                (Kind::DeadPixel, dead.map(place).collect()),
+            ] {
+                let names = listed(pixels.iter().map(|&pixel| self.name(Some(quabo), pixel)));
+                findings.extend(pixel_finding(
+                    kind,
+                    pixels,
+                    Some(quabo),
+                    &names,
+                    masking_advice(kind),
+                ));
+            }
         }
         findings
     }

@@ -1,5 +1,8 @@
 //! The list of nights: an entry for each run, and the index that keeps those for a web host.
 
+mod table;
+mod usual_levels;
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -8,14 +11,16 @@ use crate::io::{Source, read_small};
 use crate::quality::words::rounded_to;
 use crate::time::{SECOND_NS, TimeSpan, from_iso};
 use crate::transients::MovieSummary;
-use crate::verdict::{Grade, Verdict};
-use crate::{Error, Result, limits};
+use crate::verdict::{Grade, Telescope, Verdict};
+use crate::{Error, Product, Result, limits};
 
 /// The index's name, in the directory above the folders of stores.
 pub const INDEX_KEY: &str = "nights.json";
+/// Beside it, the same as a row for each run and telescope.
+pub const TABLE_KEY: &str = "nights.csv";
 const FORMAT_KEY: &str = "pano_nights_format";
 const FORMAT: u64 = 1;
-/// With these, a run of eight telescopes takes under 1 kB of the index.
+/// With these, a run of eight telescopes takes under 2 kB of the index.
 const SUMMARY_CHARACTERS: usize = 160;
 const TARGET_CHARACTERS: usize = 40;
 
@@ -39,6 +44,9 @@ pub struct RunEntry {
     verdict: Grade,
     summary: String,
     telescopes: Vec<TelescopeEntry>,
+    stereo_s: Option<f64>,
+    /// Its gain and threshold, if its config says.
+    trigger_settings: Option<String>,
     /// The good ones. This and the next are `None` if they have not been searched for.
     coincidences: Option<u64>,
     transients: Option<u64>,
@@ -51,6 +59,12 @@ pub struct TelescopeEntry {
     good_s: Option<f64>,
     trigger_hz: Option<f64>,
     shower_hz: Option<f64>,
+    /// The pulse heights that all its figures are of.
+    product: Option<Product>,
+    cosmic_ray_hz: Option<f64>,
+    clear_hz: Option<f64>,
+    working_share: Option<f64>,
+    showers: Option<u64>,
 }
 
 impl RunEntry {
@@ -65,27 +79,37 @@ impl RunEntry {
         };
         let (streams, shared) = showers.filter(|(streams, _)| is_current(streams)).unzip();
         let streams = streams.unwrap_or_default();
-        let shower_hz = |module| {
+        let telescope = |telescope: &Telescope| {
+            let Telescope { module, product, .. } = *telescope;
+            let good_time = product.and_then(|product| verdict.good_time_of(product, module));
             let mut matched = taking_part(streams).into_iter().map(|at| &streams[at]);
-            matched.find(|stream| Some(stream.module) == module)?.shower_rate_hz
+            let events = matched.find(|stream| Some(stream.module) == module);
+            let rate = |hz: Option<f64>| hz.map(|hz| to_digits(hz, 3));
+            TelescopeEntry {
+                module,
+                good_s: telescope.good_ns.map(|ns| to_digits(ns as f64 / 1e9, 6)),
+                trigger_hz: rate(telescope.usual_hz),
+                shower_hz: rate(events.and_then(|events| events.shower_rate_hz)),
+                product,
+                cosmic_ray_hz: rate(good_time.and_then(|good| good.cosmic_ray_hz)),
+                clear_hz: rate(good_time.and_then(|good| good.clear_hz)),
+                working_share: rate(good_time.and_then(|good| good.working_share)),
+                showers: events.map(|events| events.showers),
+            }
         };
-        let telescopes = verdict.telescopes.iter().map(|telescope| TelescopeEntry {
-            module: telescope.module,
-            good_s: telescope.good_ns.map(|ns| to_digits(ns as f64 / 1e9, 4)),
-            trigger_hz: telescope.usual_hz.map(|hz| to_digits(hz, 3)),
-            shower_hz: shower_hz(telescope.module).map(|hz| to_digits(hz, 3)),
-        });
         let start_ns =
             verdict.span.map(|TimeSpan { start: first, .. }| first).or_else(|| start_in_name(run));
         Self {
             run: run.to_owned(),
             folder: None,
             start: start_ns.map(|ns| (ns / SECOND_NS) as f64),
-            seconds: verdict.span.map(|span| to_digits((span.ns()) as f64 / 1e9, 4)),
+            seconds: verdict.span.map(|span| to_digits(span.ns() as f64 / 1e9, 6)),
             target: shortened(&verdict.targets.join(", "), ", ", TARGET_CHARACTERS),
             verdict: verdict.verdict,
             summary: shortened(&verdict.summary, "; ", SUMMARY_CHARACTERS),
-            telescopes: telescopes.collect(),
+            telescopes: verdict.telescopes.iter().map(telescope).collect(),
+            stereo_s: verdict.span.map(|_| to_digits(verdict.stereo_seconds, 6)),
+            trigger_settings: verdict.trigger_settings.clone(),
             coincidences: shared
                 .filter(|shared| shared.modules.len() > 1)
                 .and_then(|shared| shared.counts.good_count),
@@ -160,8 +184,8 @@ fn shortened(text: &str, separator: &str, characters: usize) -> String {
     format!("{}…", &text[..end])
 }
 
-/// The recorder names a run `….start_2024-07-25T04:34:06Z.…`, and copies respell the colons.
-fn start_in_name(run: &str) -> Option<i64> {
+/// The recorder names a run or a file `….start_2024-07-25T04:34:06Z.…`, and copies respell the colons.
+pub fn start_in_name(run: &str) -> Option<i64> {
     let (date, time) = run.split_once("start_")?.1.get(..19)?.split_once('T')?;
     from_iso(&format!("{date}T{}Z", time.replace(['-', '_'], ":")))
 }
@@ -192,12 +216,17 @@ mod tests {
     }
 
     #[test]
-    fn a_thousand_runs_of_eight_telescopes_take_under_a_megabyte() {
+    fn a_thousand_runs_of_eight_telescopes_take_under_two_megabytes() {
         let telescope = TelescopeEntry {
             module: Some(252),
             good_s: Some(28_765.0),
             trigger_hz: Some(0.0123),
             shower_hz: Some(0.0123),
+            product: Some(Product::Ph1024),
+            cosmic_ray_hz: Some(0.0123),
+            clear_hz: Some(0.0123),
+            working_share: Some(0.734),
+            showers: Some(10_000),
         };
         let entry = RunEntry {
             run: "obs_Palomar.start_2025-10-22T07:18:22Z.runtype_sci-data.pffd".to_owned(),
@@ -208,9 +237,11 @@ mod tests {
             verdict: Grade::Unknown,
             summary: "s".repeat(SUMMARY_CHARACTERS),
             telescopes: vec![telescope; 8],
+            stereo_s: Some(28_765.4),
+            trigger_settings: Some("60 11.5 0 0".to_owned()),
             coincidences: Some(100_000),
             transients: Some(10_000),
         };
-        assert!(RunIndex { runs: vec![entry; 1000] }.to_bytes().len() < 1_000_000);
+        assert!(RunIndex { runs: vec![entry; 1000] }.to_bytes().len() < 2_000_000);
     }
 }

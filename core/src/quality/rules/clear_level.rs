@@ -1,0 +1,41 @@
+//! The rate of cosmic rays under a clear sky. Weather only takes showers away, so it is the highest
+//! rate that is sustained.
+
+use super::pace::Live;
+use crate::time::SECOND_NS;
+
+/// A rate is sustained for so long, or for a fifth of a short run.
+const SUSTAINED_NS: f64 = 120.0 * SECOND_NS as f64;
+/// A stretch counts for so many standard deviations less than it shows, since one of many is lucky.
+const LUCK_SIGMAS: f64 = 3.0;
+/// Twilight may fake showers. It is so many falls in a row from an end of the run, of which the
+/// first is not sustained, and all are over within this share of the run.
+const TWILIGHT_STEPS: usize = 3;
+const TWILIGHT_SHARE: f64 = 0.15;
+
+/// Returns the stretch that gives the level, among those whose rate is at most `ceiling`.
+pub(super) fn clearest(segments: &[Live], ceiling: f64) -> Option<Live> {
+    let dusk = twilight(segments.iter());
+    let dawn = twilight(segments[dusk..].iter().rev());
+    let mut night = segments[dusk..segments.len() - dawn].to_vec();
+    let mut left_ns = SUSTAINED_NS.min(night.iter().map(|live| live.ns).sum::<f64>() / 5.0);
+    night.retain(|live| live.rate() <= ceiling);
+    let surely = |live: &Live| (live.count() - LUCK_SIGMAS * (live.count() + 1.0).sqrt()) / live.ns;
+    night.sort_by(|a, b| surely(b).total_cmp(&surely(a)));
+    night.into_iter().find(|live| {
+        left_ns -= live.ns;
+        left_ns <= 0.0
+    })
+}
+
+/// Counts the first `segments` that are twilight.
+fn twilight<'a>(segments: impl Iterator<Item = &'a Live> + Clone) -> usize {
+    let mut left_ns = TWILIGHT_SHARE * segments.clone().map(|live| live.ns).sum::<f64>();
+    let falls = |(live, next): &(&Live, &Live)| {
+        left_ns -= live.ns;
+        left_ns > 0.0 && live.rate() > next.rate()
+    };
+    let is_brief = segments.clone().next().is_some_and(|first| first.ns < SUSTAINED_NS);
+    let steps = segments.clone().zip(segments.skip(1)).take_while(falls).count();
+    if is_brief && steps >= TWILIGHT_STEPS { steps } else { 0 }
+}

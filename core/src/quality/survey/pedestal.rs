@@ -1,0 +1,192 @@
+//! What a board's pixels must pass to be part of a shower, from a few of its own pictures.
+//!
+//! It is the pedestal and the noise of [`Cleaning::USUAL`], worked out for all pixels at once.
+
+use itertools::Itertools;
+use multiversion::multiversion;
+use serde::{Deserialize, Serialize};
+
+use crate::cleaning::Cleaning;
+use crate::product::{QUABO_PIXELS, QUABO_SIDE};
+use crate::quality::rules::median;
+
+/// In a small sample some pixels are quiet by luck, so none has under this share of the usual noise.
+const LEAST_NOISE_SHARE: f32 = 0.75;
+/// A picture is no shower's if more of its pixels lie as far under their pedestal as a core lies over it.
+const MOST_SUNKEN: u32 = 8;
+/// A picture this many counts brighter than the dim ones is lit as a whole, as by a flasher.
+const LIT_COUNTS: i16 = 30;
+/// Pictures that give a pedestal: at most, and at least.
+const MOST_PICTURES: usize = 128;
+const LEAST_PICTURES: usize = 8;
+
+pub(super) type BoardPixels = [[i16; QUABO_SIDE]; QUABO_SIDE];
+type Flat = [i16; QUABO_PIXELS];
+
+/// A board's level moves as a whole, so all of these are above the level of each picture.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Pedestal {
+    mean: BoardPixels,
+    quarters: [i16; 4],
+    core: BoardPixels,
+    border: BoardPixels,
+    floor: BoardPixels,
+    /// How many gave it.
+    pub pictures: usize,
+}
+
+/// One picture, held to a pedestal.
+pub(super) struct Cleaned<'a> {
+    pixels: &'a BoardPixels,
+    pedestal: &'a Pedestal,
+    level: i16,
+    /// A bit for each column.
+    pub core: [u16; QUABO_SIDE],
+    pub border: [u16; QUABO_SIDE],
+}
+
+impl Pedestal {
+    /// Returns `None` for too few `pictures`.
+    pub(super) fn new(pictures: &[&BoardPixels]) -> Option<Self> {
+        let levels = Vec::from_iter(pictures.iter().map(|pixels| level(quarters(pixels))));
+        let dim = levels.iter().k_smallest(LEAST_PICTURES).nth(LEAST_PICTURES - 1)?;
+        let unlit = Vec::from_iter(
+            pictures
+                .iter()
+                .zip(&levels)
+                .filter(|(_, level)| **level <= dim.saturating_add(LIT_COUNTS)),
+        );
+        let less_level = |&(pixels, &level): &(&&BoardPixels, &i16)| {
+            bytemuck::cast::<_, Flat>(**pixels).map(|value| value.saturating_sub(level))
+        };
+        let sample = Vec::from_iter(
+            unlit.iter().step_by(unlit.len().div_ceil(MOST_PICTURES)).map(less_level),
+        );
+        let (mean, noise) = mean_and_noise(&sample);
+        let least_noise = (LEAST_NOISE_SHARE * median(noise).unwrap_or_default()).max(1.0);
+        let above_mean = |sigmas: f64| {
+            let value = |at: usize| mean[at] + sigmas as f32 * noise[at].max(least_noise);
+            bytemuck::cast::<Flat, _>(std::array::from_fn(|at| value(at).ceil() as i16))
+        };
+        let Cleaning { core_sigmas, border_sigmas, .. } = Cleaning::USUAL;
+        let [mean, core, border, floor] =
+            [0.0, core_sigmas, border_sigmas, -core_sigmas].map(above_mean);
+        Some(Self { quarters: quarters(&mean), mean, core, border, floor, pictures: sample.len() })
+    }
+
+    pub(super) fn clean<'a>(&'a self, pixels: &'a BoardPixels) -> Cleaned<'a> {
+        let own = quarters(pixels);
+        let level = level(std::array::from_fn(|at| own[at].saturating_sub(self.quarters[at])));
+        let (core, border) =
+            (at_least(pixels, level, &self.core), at_least(pixels, level, &self.border));
+        Cleaned { pixels, pedestal: self, level, core, border }
+    }
+}
+
+impl Cleaned<'_> {
+    /// Whether it does not rest on its pedestal, as when the whole board is lit unevenly.
+    pub(super) fn is_uneven(&self) -> bool {
+        let rows = at_least(self.pixels, self.level, &self.pedestal.floor);
+        rows.iter().map(|row| row.count_zeros()).sum::<u32>() > MOST_SUNKEN
+    }
+
+    /// Returns the excess, row and column of its brightest core pixel.
+    pub(super) fn brightest(&self) -> Option<(i32, usize, usize)> {
+        let mut brightest = None;
+        for (y, mut columns) in self.core.into_iter().enumerate() {
+            while columns != 0 {
+                let x = columns.trailing_zeros() as usize;
+                let excess = i32::from(self.pixels[y][x])
+                    - i32::from(self.level)
+                    - i32::from(self.pedestal.mean[y][x]);
+                brightest = brightest.max(Some((excess, y, x)));
+                columns &= columns - 1;
+            }
+        }
+        brightest
+    }
+}
+
+/// A shower seldom lights three quarters, and the lowest of four is low by chance.
+fn level(mut quarters: [i16; 4]) -> i16 {
+    quarters.sort_unstable();
+    quarters[1]
+}
+
+/// Returns the mean of each four rows.
+#[multiversion(targets("x86_64+avx2"))]
+fn quarters(pixels: &BoardPixels) -> [i16; 4] {
+    let quarters: &[[i16; QUABO_PIXELS / 4]; 4] = bytemuck::cast_ref(pixels);
+    quarters
+        .map(|values| (values.into_iter().map(i32::from).sum::<i32>() / values.len() as i32) as i16)
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn at_least(pixels: &BoardPixels, level: i16, limits: &BoardPixels) -> [u16; QUABO_SIDE] {
+    let mut rows = [0; QUABO_SIDE];
+    for y in 0..QUABO_SIDE {
+        for x in 0..QUABO_SIDE {
+            rows[y] |= u16::from(pixels[y][x].saturating_sub(level) >= limits[y][x]) << x;
+        }
+    }
+    rows
+}
+
+/// Those of each pixel's values near their median, which leaves the showers out.
+#[multiversion(targets("x86_64+avx2"))]
+fn mean_and_noise(pictures: &[Flat]) -> ([f32; QUABO_PIXELS], [f32; QUABO_PIXELS]) {
+    let Cleaning { mad_to_sigma, min_spread, clip_spreads, .. } = Cleaning::USUAL;
+    let centre = medians(pictures);
+    let distances = |picture: &Flat| {
+        std::array::from_fn(|at| picture[at].saturating_sub(centre[at]).saturating_abs())
+    };
+    let reach = medians(&Vec::from_iter(pictures.iter().map(distances))).map(|distance| {
+        (clip_spreads * (mad_to_sigma * f64::from(distance)).max(min_spread)) as f32
+    });
+    let [mut counts, mut sums, mut squares] = [[0.0_f32; QUABO_PIXELS]; 3];
+    for picture in pictures {
+        for at in 0..QUABO_PIXELS {
+            let offset = f32::from(picture[at]) - f32::from(centre[at]);
+            let weight = if offset.abs() <= reach[at] { 1.0 } else { 0.0 };
+            counts[at] += weight;
+            sums[at] += weight * offset;
+            squares[at] += weight * offset * offset;
+        }
+    }
+    let offset = |at: usize| sums[at] / counts[at];
+    let noise = |at: usize| (squares[at] / counts[at] - offset(at).powi(2)).max(0.0).sqrt();
+    (std::array::from_fn(|at| f32::from(centre[at]) + offset(at)), std::array::from_fn(noise))
+}
+
+/// Finds each pixel's median bit by bit, which unlike sorting is done for many pixels at once.
+#[multiversion(targets("x86_64+avx2"))]
+fn medians(pictures: &[Flat]) -> Flat {
+    let mut medians = [i16::MIN; QUABO_PIXELS];
+    for bit in (0..16).rev() {
+        let tried = medians.map(|median| median.wrapping_add(1 << bit));
+        let mut below = [0_u16; QUABO_PIXELS];
+        for picture in pictures {
+            (0..QUABO_PIXELS).for_each(|at| below[at] += u16::from(picture[at] < tried[at]));
+        }
+        for at in (0..QUABO_PIXELS).filter(|&at| usize::from(below[at]) <= pictures.len() / 2) {
+            medians[at] = tried[at];
+        }
+    }
+    medians
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_medians_are_those_that_sorting_gives() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for (count, values) in [(1, -9..=9), (8, -9..=9), (99, i16::MIN..=i16::MAX)] {
+            let pictures: Vec<Flat> =
+                (0..count).map(|_| std::array::from_fn(|_| random.i16(values.clone()))).collect();
+            let sorted = |at: usize| median(pictures.iter().map(|picture| picture[at])).unwrap();
+            assert_eq!(medians(&pictures), std::array::from_fn(sorted));
+        }
+    }
+}
