@@ -5,6 +5,7 @@
 use itertools::Itertools;
 use multiversion::multiversion;
 use serde::{Deserialize, Serialize};
+use wide::{i16x16, i32x8};
 
 use crate::cleaning::Cleaning;
 use crate::product::{QUABO_PIXELS, QUABO_SIDE};
@@ -20,8 +21,26 @@ const LIT_COUNTS: i16 = 30;
 const MOST_PICTURES: usize = 128;
 const LEAST_PICTURES: usize = 8;
 
-pub(super) type BoardPixels = [[i16; QUABO_SIDE]; QUABO_SIDE];
+type BoardPixels = [[i16; QUABO_SIDE]; QUABO_SIDE];
 type Flat = [i16; QUABO_PIXELS];
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct BoardPicture {
+    quarters: [i16; 4],
+    pixels: BoardPixels,
+}
+
+impl BoardPicture {
+    /// `bytes` start at its first pixel, and its rows are `stride` apart.
+    #[inline]
+    pub(super) fn new(bytes: &[u8], stride: usize) -> Self {
+        let mut pixels = BoardPixels::default();
+        for (y, row) in pixels.iter_mut().enumerate() {
+            *row = bytemuck::pod_read_unaligned(&bytes[y * stride..][..2 * QUABO_SIDE]);
+        }
+        Self { quarters: quarters(&pixels), pixels }
+    }
+}
 
 /// A board's level moves as a whole, so all of these are above the level of each picture.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -47,26 +66,29 @@ pub(super) struct Cleaned<'a> {
 
 impl Pedestal {
     /// Returns `None` for too few `pictures`.
-    pub(super) fn new(pictures: &[&BoardPixels]) -> Option<Self> {
-        let levels = Vec::from_iter(pictures.iter().map(|pixels| level(quarters(pixels))));
-        let dim = levels.iter().k_smallest(LEAST_PICTURES).nth(LEAST_PICTURES - 1)?;
-        let unlit = Vec::from_iter(
-            pictures
-                .iter()
-                .zip(&levels)
-                .filter(|(_, level)| **level <= dim.saturating_add(LIT_COUNTS)),
+    pub(super) fn new(pictures: &[&BoardPicture]) -> Option<Self> {
+        let mut levelled = Vec::from_iter(
+            pictures.iter().map(|picture| (level(picture.quarters), &picture.pixels)),
         );
-        let less_level = |&(pixels, &level): &(&&BoardPixels, &i16)| {
-            bytemuck::cast::<_, Flat>(**pixels).map(|value| value.saturating_sub(level))
-        };
-        let sample = Vec::from_iter(
-            unlit.iter().step_by(unlit.len().div_ceil(MOST_PICTURES)).map(less_level),
-        );
+        let dim = levelled
+            .iter()
+            .map(|picture| picture.0)
+            .k_smallest(LEAST_PICTURES)
+            .nth(LEAST_PICTURES - 1)?;
+        levelled.retain(|picture| picture.0 <= dim.saturating_add(LIT_COUNTS));
+        let mut sample = Vec::<Flat>::with_capacity(MOST_PICTURES);
+        for &(level, pixels) in levelled.iter().step_by(levelled.len().div_ceil(MOST_PICTURES)) {
+            let values = sample.push_mut(bytemuck::cast(*pixels));
+            values.iter_mut().for_each(|value| *value = value.saturating_sub(level));
+        }
         let (mean, noise) = mean_and_noise(&sample);
         let least_noise = (LEAST_NOISE_SHARE * median(noise).unwrap_or_default()).max(1.0);
         let above_mean = |sigmas: f64| {
-            let value = |at: usize| mean[at] + sigmas as f32 * noise[at].max(least_noise);
-            bytemuck::cast::<Flat, _>(std::array::from_fn(|at| value(at).ceil() as i16))
+            let mut values: Flat = [0; QUABO_PIXELS];
+            for at in 0..QUABO_PIXELS {
+                values[at] = (mean[at] + sigmas as f32 * noise[at].max(least_noise)).ceil() as i16;
+            }
+            bytemuck::cast(values)
         };
         let Cleaning { core_sigmas, border_sigmas, .. } = Cleaning::USUAL;
         let [mean, core, border, floor] =
@@ -74,8 +96,9 @@ impl Pedestal {
         Some(Self { quarters: quarters(&mean), mean, core, border, floor, pictures: sample.len() })
     }
 
-    pub(super) fn clean<'a>(&'a self, pixels: &'a BoardPixels) -> Cleaned<'a> {
-        let own = quarters(pixels);
+    #[inline]
+    pub(super) fn clean<'a>(&'a self, picture: &'a BoardPicture) -> Cleaned<'a> {
+        let BoardPicture { quarters: own, pixels } = picture;
         let level = level(std::array::from_fn(|at| own[at].saturating_sub(self.quarters[at])));
         let (core, border) =
             (at_least(pixels, level, &self.core), at_least(pixels, level, &self.border));
@@ -87,7 +110,8 @@ impl Cleaned<'_> {
     /// Whether it does not rest on its pedestal, as when the whole board is lit unevenly.
     pub(super) fn is_uneven(&self) -> bool {
         let rows = at_least(self.pixels, self.level, &self.pedestal.floor);
-        rows.iter().map(|row| row.count_zeros()).sum::<u32>() > MOST_SUNKEN
+        rows != [u16::MAX; QUABO_SIDE]
+            && rows.iter().map(|row| row.count_zeros()).sum::<u32>() > MOST_SUNKEN
     }
 
     /// Returns the excess, row and column of its brightest core pixel.
@@ -107,40 +131,45 @@ impl Cleaned<'_> {
     }
 }
 
-/// A shower seldom lights three quarters, and the lowest of four is low by chance.
-fn level(mut quarters: [i16; 4]) -> i16 {
-    quarters.sort_unstable();
-    quarters[1]
+/// Returns the second lowest. A shower seldom lights three quarters, and the lowest of four is low by chance.
+#[inline]
+fn level([a, b, c, d]: [i16; 4]) -> i16 {
+    a.min(b).max(c.min(d)).min(a.max(b).min(c.max(d)))
 }
 
 /// Returns the mean of each four rows.
-#[multiversion(targets("x86_64+avx2"))]
 fn quarters(pixels: &BoardPixels) -> [i16; 4] {
-    let quarters: &[[i16; QUABO_PIXELS / 4]; 4] = bytemuck::cast_ref(pixels);
-    quarters
-        .map(|values| (values.into_iter().map(i32::from).sum::<i32>() / values.len() as i32) as i16)
+    let mut means = [0; 4];
+    for (mean, rows) in means.iter_mut().zip(pixels.as_chunks::<4>().0) {
+        let mut sums = i32x8::ZERO;
+        rows.iter().for_each(|&row| sums += i16x16::from_array(row).dot(i16x16::ONE));
+        *mean = (sums.reduce_add() / (QUABO_PIXELS as i32 / 4)) as i16;
+    }
+    means
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+/// Returns a bit for each pixel that is at least its limit above the `level`.
+#[inline]
 fn at_least(pixels: &BoardPixels, level: i16, limits: &BoardPixels) -> [u16; QUABO_SIDE] {
     let mut rows = [0; QUABO_SIDE];
     for y in 0..QUABO_SIDE {
-        for x in 0..QUABO_SIDE {
-            rows[y] |= u16::from(pixels[y][x].saturating_sub(level) >= limits[y][x]) << x;
-        }
+        let values = i16x16::from_array(pixels[y]).saturating_sub(i16x16::splat(level));
+        rows[y] = !(values.simd_lt(i16x16::from_array(limits[y])).to_bitmask() as u16);
     }
     rows
 }
 
-/// Those of each pixel's values near their median, which leaves the showers out.
+/// Returns those of each pixel's values near their median, which leaves the showers out.
 #[multiversion(targets("x86_64+avx2"))]
 fn mean_and_noise(pictures: &[Flat]) -> ([f32; QUABO_PIXELS], [f32; QUABO_PIXELS]) {
     let Cleaning { mad_to_sigma, min_spread, clip_spreads, .. } = Cleaning::USUAL;
-    let centre = medians(pictures);
-    let distances = |picture: &Flat| {
-        std::array::from_fn(|at| picture[at].saturating_sub(centre[at]).saturating_abs())
-    };
-    let reach = medians(&Vec::from_iter(pictures.iter().map(distances))).map(|distance| {
+    let (centre, mut distances) = (medians(pictures), pictures.to_vec());
+    for picture in &mut distances {
+        for at in 0..QUABO_PIXELS {
+            picture[at] = picture[at].max(centre[at]).saturating_sub(picture[at].min(centre[at]));
+        }
+    }
+    let reach = medians(&distances).map(|distance| {
         (clip_spreads * (mad_to_sigma * f64::from(distance)).max(min_spread)) as f32
     });
     let [mut counts, mut sums, mut squares] = [[0.0_f32; QUABO_PIXELS]; 3];
@@ -161,15 +190,20 @@ fn mean_and_noise(pictures: &[Flat]) -> ([f32; QUABO_PIXELS], [f32; QUABO_PIXELS
 /// Finds each pixel's median bit by bit, which unlike sorting is done for many pixels at once.
 #[multiversion(targets("x86_64+avx2"))]
 fn medians(pictures: &[Flat]) -> Flat {
-    let mut medians = [i16::MIN; QUABO_PIXELS];
-    for bit in (0..16).rev() {
-        let tried = medians.map(|median| median.wrapping_add(1 << bit));
-        let mut below = [0_u16; QUABO_PIXELS];
-        for picture in pictures {
-            (0..QUABO_PIXELS).for_each(|at| below[at] += u16::from(picture[at] < tried[at]));
-        }
-        for at in (0..QUABO_PIXELS).filter(|&at| usize::from(below[at]) <= pictures.len() / 2) {
-            medians[at] = tried[at];
+    const AT_ONCE: usize = 64;
+    let (mut medians, half) = ([i16::MIN; QUABO_PIXELS], (pictures.len() / 2) as u16);
+    for (part, medians) in medians.as_chunks_mut::<AT_ONCE>().0.iter_mut().enumerate() {
+        for bit in (0..16).rev() {
+            let mut below = [0_u16; AT_ONCE];
+            for picture in pictures {
+                let values = &picture.as_chunks::<AT_ONCE>().0[part];
+                for at in 0..AT_ONCE {
+                    below[at] += u16::from(values[at] < medians[at].wrapping_add(1 << bit));
+                }
+            }
+            for at in 0..AT_ONCE {
+                medians[at] = medians[at].wrapping_add(i16::from(below[at] <= half) << bit);
+            }
         }
     }
     medians

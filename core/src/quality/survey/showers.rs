@@ -5,10 +5,11 @@
 
 use std::collections::BTreeMap;
 
+use multiversion::multiversion;
 use serde::{Deserialize, Serialize};
 
 use super::pace::Mark;
-use super::pedestal::{BoardPixels, Cleaned, Pedestal};
+use super::pedestal::{BoardPicture, Cleaned, Pedestal};
 use crate::Product;
 use crate::cleaning::SIDE;
 use crate::product::{CORNERS, QUABO_SIDE};
@@ -30,19 +31,16 @@ pub(super) struct Showers {
     open: BTreeMap<u64, Block>,
     /// The last whole block's number and pedestals. The frames after it may be too few for their own.
     latest: Option<(u64, Pedestals)>,
+    /// An empty one, whose memory is used again.
+    #[serde(skip)]
+    spare: Block,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 struct Block {
     marks: Vec<Mark>,
-    /// By quabo.
-    pictures: [Vec<Picture>; 4],
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-struct Picture {
-    frame: u64,
-    pixels: BoardPixels,
+    /// By quabo, each with its frame.
+    pictures: [Vec<(u64, BoardPicture)>; 4],
 }
 
 impl Showers {
@@ -56,16 +54,12 @@ impl Showers {
         with_data: [bool; 4],
     ) -> Vec<Mark> {
         let number = mark.frame / block_frames(product);
-        let block = self.open.entry(number).or_default();
+        let block = self.open.entry(number).or_insert_with(|| std::mem::take(&mut self.spare));
         block.marks.push(mark);
         for quabo in (0..4).filter(|&quabo| with_data[quabo]) {
             let (top, left) = if product.is_single_quabo() { (0, 0) } else { CORNERS[quabo] };
-            let row = |y: usize| {
-                let start = 2 * ((top + y) * product.side() + left);
-                bytemuck::pod_read_unaligned(&image[start..start + 2 * QUABO_SIDE])
-            };
-            block.pictures[quabo]
-                .push(Picture { frame: mark.frame, pixels: std::array::from_fn(row) });
+            let bytes = &image[2 * (top * product.side() + left)..];
+            block.pictures[quabo].push((mark.frame, BoardPicture::new(bytes, 2 * product.side())));
         }
         if block.marks.len() as u64 == block_frames(product) {
             self.close(number)
@@ -92,14 +86,19 @@ impl Showers {
     /// Returns the marks of the last block.
     pub(super) fn rest(&self) -> Vec<Mark> {
         let earlier = self.latest.clone().unwrap_or_default().1;
-        self.open.values().flat_map(|block| block.clone().judge(earlier.clone()).0).collect()
+        let marks = |mut block: Block| {
+            block.judge(earlier.clone());
+            block.marks
+        };
+        self.open.values().cloned().flat_map(marks).collect()
     }
 
     fn close(&mut self, number: u64) -> Vec<Mark> {
-        let block = self.open.remove(&number).unwrap_or_default();
-        let (marks, pedestals) = block.judge(Pedestals::default());
-        self.keep_if_latest((number, pedestals));
-        marks
+        let mut block = self.open.remove(&number).unwrap_or_default();
+        self.keep_if_latest((number, block.judge(Pedestals::default())));
+        block.pictures.iter_mut().for_each(Vec::clear);
+        self.spare.pictures = block.pictures;
+        block.marks
     }
 
     fn keep_if_latest(&mut self, block: (u64, Pedestals)) {
@@ -114,12 +113,12 @@ fn block_frames(product: Product) -> u64 {
 }
 
 impl Block {
-    /// A board with few pictures keeps what `pedestals` has for it.
-    fn judge(mut self, mut pedestals: Pedestals) -> (Vec<Mark>, Pedestals) {
+    /// Marks its showers, and returns its pedestals. A board with few pictures keeps the one that is given.
+    fn judge(&mut self, mut pedestals: Pedestals) -> Pedestals {
         self.marks.sort_by_key(|mark| mark.frame);
         for (pictures, pedestal) in self.pictures.iter_mut().zip(&mut pedestals) {
-            if !pictures.is_sorted_by_key(|picture| picture.frame) {
-                pictures.sort_by_cached_key(|picture| picture.frame);
+            if !pictures.is_sorted_by_key(|picture| picture.0) {
+                pictures.sort_by_cached_key(|picture| picture.0);
             }
             let own = pedestal_of(pictures, &self.marks)
                 .filter(|own| pedestal.is_none() || own.pictures >= ENOUGH_PICTURES);
@@ -127,32 +126,34 @@ impl Block {
         }
         let mut left = self.pictures.each_ref().map(|pictures| pictures.iter().peekable());
         for mark in &mut self.marks {
-            let boards = std::array::from_fn(|quabo| {
-                let picture = left[quabo].next_if(|picture| picture.frame == mark.frame)?;
-                Some(pedestals[quabo].as_ref()?.clean(&picture.pixels))
-            });
-            mark.shower_at = shower_in(boards);
+            let mut boards = [const { None }; 4];
+            for quabo in 0..4 {
+                if let Some((_, picture)) = left[quabo].next_if(|picture| picture.0 == mark.frame) {
+                    boards[quabo] =
+                        pedestals[quabo].as_ref().map(|pedestal| pedestal.clean(picture));
+                }
+            }
+            mark.shower_at = shower_in(&boards);
         }
-        (self.marks, pedestals)
+        pedestals
     }
 }
 
 /// Re-triggers show the electronics' patterns, so they take part only where there is little else.
-fn pedestal_of(pictures: &[Picture], marks: &[Mark]) -> Option<Pedestal> {
-    let is_first = |picture: &&Picture| {
-        let at = (picture.frame - marks[0].frame) as usize;
+fn pedestal_of(pictures: &[(u64, BoardPicture)], marks: &[Mark]) -> Option<Pedestal> {
+    let is_first = |(frame, _): &&(u64, BoardPicture)| {
+        let at = (frame - marks[0].frame) as usize;
         let time = |at: Option<usize>| marks.get(at?)?.unix_ns;
         let step = time(Some(at)).zip(time(at.checked_sub(1)));
         !step.is_some_and(|(ns, before_ns)| retriggers::may_be_one(ns.saturating_sub(before_ns)))
     };
-    let from = |pictures: Vec<&Picture>| {
-        Pedestal::new(&Vec::from_iter(pictures.iter().map(|picture| &picture.pixels)))
-    };
-    from(pictures.iter().filter(is_first).collect()).or_else(|| from(pictures.iter().collect()))
+    let first = Vec::from_iter(pictures.iter().filter(is_first).map(|picture| &picture.1));
+    Pedestal::new(&first)
+        .or_else(|| Pedestal::new(&Vec::from_iter(pictures.iter().map(|picture| &picture.1))))
 }
 
 /// Returns the camera's brightest pixel, if the picture is that of a cosmic ray.
-fn shower_in(boards: [Option<Cleaned<'_>>; 4]) -> Option<u16> {
+fn shower_in(boards: &[Option<Cleaned<'_>>; 4]) -> Option<u16> {
     let placed =
         || boards.iter().zip(CORNERS).filter_map(|(board, corner)| Some((board.as_ref()?, corner)));
     let (mut core, mut border) = ([0; SIDE], [0; SIDE]);
@@ -172,28 +173,42 @@ fn shower_in(boards: [Option<Cleaned<'_>>; 4]) -> Option<u16> {
 }
 
 /// Returns those of `allowed` that are among `pixels` or beside one.
+#[inline(always)]
 fn grown(pixels: &Rows, allowed: &Rows) -> Rows {
-    let mut wide = [0; SIDE + 2];
-    (0..SIDE).for_each(|y| wide[y + 1] = pixels[y] | pixels[y] << 1 | pixels[y] >> 1);
-    std::array::from_fn(|y| (wide[y] | wide[y + 1] | wide[y + 2]) & allowed[y])
+    let (mut wide, mut grown) = ([0; SIDE + 2], *allowed);
+    for y in 0..SIDE {
+        wide[y + 1] = pixels[y] | pixels[y] << 1 | pixels[y] >> 1;
+    }
+    for y in 0..SIDE {
+        grown[y] &= wide[y] | wide[y + 1] | wide[y + 2];
+    }
+    grown
 }
 
+#[multiversion(targets("x86_64+avx2+popcnt"))]
 fn has_large_island(mut kept: Rows) -> bool {
-    let count = |rows: &Rows| rows.iter().map(|row| row.count_ones()).sum::<u32>();
-    while count(&kept) >= LEAST_PIXELS {
-        let (mut island, mut size) = ([0; SIDE], 0);
-        let y = kept.iter().position(|&row| row != 0).unwrap_or_default();
-        island[y] = 1 << kept[y].trailing_zeros();
-        while count(&island) > size {
-            size = count(&island);
-            if size >= LEAST_PIXELS {
-                return true;
-            }
-            island = grown(&island, &kept);
+    let (mut left, mut island, mut size) = (count(&kept), [0; SIDE], 0);
+    while left >= LEAST_PIXELS && size < LEAST_PIXELS {
+        island = grown(&island, &kept);
+        if count(&island) == size {
+            // It is whole and too small, so the next begins at the first pixel that is left.
+            (0..SIDE).for_each(|y| kept[y] &= !std::mem::take(&mut island[y]));
+            left -= size;
+            let Some(y) = kept.iter().position(|&row| row != 0) else { break };
+            island[y] = 1 << kept[y].trailing_zeros();
         }
-        kept = std::array::from_fn(|y| kept[y] & !island[y]);
+        size = count(&island);
     }
-    false
+    size >= LEAST_PIXELS
+}
+
+#[inline(always)]
+fn count(pixels: &Rows) -> u32 {
+    let mut count = 0;
+    for row in pixels {
+        count += row.count_ones();
+    }
+    count
 }
 
 #[cfg(test)]
