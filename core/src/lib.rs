@@ -84,6 +84,7 @@ pub mod run;
 pub mod run_configs;
 pub mod run_index;
 pub mod simulate;
+mod statistics;
 pub mod store;
 pub mod stream;
 pub mod text;

@@ -3,7 +3,7 @@
 use super::matching::Timed;
 use super::offset_chain::between;
 use crate::quality::rate_segments::log_odds;
-use crate::quality::rules::median;
+use crate::statistics::median;
 use crate::time::SECOND_NS;
 
 /// The logarithm of the odds against chance giving such a peak anywhere in the search.

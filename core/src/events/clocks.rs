@@ -6,8 +6,8 @@ use super::offsets::{Offsets, Timekeeper};
 use super::stream::EventStream;
 use super::{Clock, Event, EventSettings, board_offsets};
 use crate::quality::Intervals;
-use crate::quality::rules::median;
 use crate::quality::words::listed;
+use crate::statistics::median;
 use crate::time::TimeSource;
 
 /// Modules are known by their positions among those that take part.

@@ -2,9 +2,9 @@
 
 use super::summary::{BoardOffset, OffsetSummary, Pair};
 use super::{CoincidenceSummary, OffsetFit, StreamSummary};
-use crate::quality::rules::median;
 use crate::quality::words::{duration, listed};
 use crate::quality::{Finding, Kind};
+use crate::statistics::median;
 use crate::time::Timestamp;
 
 /// Far telescopes share a tenth of what near ones do. One shares nothing if even half of that

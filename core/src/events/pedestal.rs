@@ -14,7 +14,7 @@ use crate::baseline::histogram::{Counter, Histograms};
 use crate::input::Input;
 use crate::io::Source;
 use crate::product::{QUABO_PIXELS, QUABO_SIDE};
-use crate::quality::rules::median;
+use crate::statistics::median;
 use crate::workers::Workers;
 
 /// Sampled quabos that are held at once.

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::cut::Cut;
 use crate::Result;
 use crate::io::Source;
-use crate::quality::rules::median;
+use crate::statistics::median;
 use crate::store::{Store, TimeReader};
 
 /// Steps between frames that decide what a gap is. Of a longer stream, every nth is taken.

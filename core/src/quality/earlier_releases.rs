@@ -1,12 +1,13 @@
 //! What can be told of a stream whose store was written without an assessment, by version 0.1.0,
 //! or without the evidence for good time, by 0.1.1.
 
-use super::rules::{clock, median, packets};
+use super::rules::{clock, packets};
 use super::{Assessment, BadInterval, Evidence, Reason};
 use crate::Product;
 use crate::quality::Quality;
 use crate::quality::finding::{Finding, Kind, Severity};
 use crate::quality::words::{counted, duration, time_of_day};
+use crate::statistics::median;
 
 /// A burst has this many times the usual rate, and at least so many triggers.
 const TIMES_USUAL: f64 = 8.0;

@@ -1,8 +1,9 @@
 //! Boards trigger again soon after a trigger, mostly on a pattern of their electronics.
 
-use super::rules::median;
-use super::survey::ONE_SHOWER_NS;
+use crate::statistics::median;
 
+/// Frames this close are not independent triggers.
+pub(super) const ONE_SHOWER_NS: i64 = 2000;
 const LONGEST_STEP_NS: i64 = 1_000_000;
 /// While chance gives under this share of the triggers so short a step, all such are re-triggers.
 const HARMLESS_SHARE: f64 = 0.01;

@@ -9,7 +9,7 @@ use super::typed_arrays::{Float32Array, Float64Array};
 use crate::Result;
 use crate::io::Source;
 use crate::product::MODULE_PIXELS;
-use crate::quality::rules::median;
+use crate::statistics::median;
 use crate::store::timelapse::{Exposure, FINEST_STEP, OBJECT_STEPS, Pixels};
 use crate::stream::in_parts;
 use crate::transients::L1Formula;

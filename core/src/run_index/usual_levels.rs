@@ -2,7 +2,7 @@
 
 use super::{RunEntry, RunIndex, TelescopeEntry};
 use crate::StreamId;
-use crate::quality::rules::median;
+use crate::statistics::median;
 use crate::verdict::{RunAssessment, SHARE_OF_USUAL, UsualLevel};
 
 /// A telescope is held to so many of its latest runs. A lasting change becomes its usual level in the end.

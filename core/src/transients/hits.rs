@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::bin;
 use crate::product::{MODULE_PIXELS, QUABO_PIXELS};
-use crate::quality::rules::median;
+use crate::statistics::median;
 
 /// A part keeps at least so many of the strongest, and at most twice as many.
 const MOST_HITS: usize = 50_000;

@@ -12,8 +12,8 @@ use super::screen::{Screen, is_over};
 use super::significance::{Expected, is_wide, noise_of};
 use super::sky::{GROUP, Sides, Sky};
 use crate::product::QUABO_PIXELS;
-use crate::quality::rules::median;
 use crate::quality::rules::pixels::{is_alone, neighbours};
+use crate::statistics::median;
 
 /// Bins that are judged together. As many before and after them are held, for their noise.
 const BATCH: usize = 64;

@@ -2,9 +2,9 @@
 
 use super::stream_status::{CosmicRays, StreamStatus};
 use crate::quality::rate_segments::{log_chances, log_odds};
-use crate::quality::rules::median;
 use crate::quality::rules::pace::{Departure, Rates, SURE};
 use crate::quality::{BadInterval, GoodTimeSettings, Intervals, Reason};
+use crate::statistics::median;
 
 /// Two bad intervals of a rate are one if each is so many times as long as the time between them.
 const TIMES_THE_BREAK: i64 = 10;

@@ -9,7 +9,6 @@ use serde_json::{Map, Value};
 use super::interleave::Interleave;
 use super::modes::Modes;
 use super::stream_status::{Knowledge, StreamStatus};
-use super::yardsticks::UsualLevel;
 use crate::io::{Source, read_small};
 use crate::pff::{DataName, FileKind};
 use crate::quality::words::listed;
@@ -52,6 +51,14 @@ pub struct ExpectedStreams {
     pub usual_levels: Vec<UsualLevel>,
     #[serde(default)]
     pub pair_findings: Vec<Finding>,
+}
+
+/// The clear level that a stream had in earlier nights with the same gain and threshold.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct UsualLevel {
+    #[serde(flatten)]
+    pub stream: StreamId,
+    pub hz: f64,
 }
 
 /// A stream that ran or should have.

@@ -24,12 +24,11 @@ mod together;
 mod yardsticks;
 
 use boards::Boards;
-pub use expected::ExpectedStreams;
+pub use expected::{ExpectedStreams, UsualLevel};
 pub use reported::ReportedFinding;
 pub use result::{GoodTime, Grade, Telescope, Verdict};
 use stream_status::StreamStatus;
 pub(crate) use yardsticks::SHARE_OF_USUAL;
-pub use yardsticks::UsualLevel;
 
 use crate::housekeeping::Downtime;
 use crate::housekeeping::store::Overview;

@@ -5,9 +5,9 @@ use super::expected::ExpectedStreams;
 use super::incidents::Incident;
 use super::stream_status::{Knowledge, StreamStatus};
 use super::telescopes::{self, good_of_kind, good_of_telescope, stereo};
-use crate::quality::rules::median;
 use crate::quality::words::{counted, duration, listed, percent, unit_of};
 use crate::quality::{Intervals, Reason};
+use crate::statistics::median;
 use crate::time::TimeSpan;
 
 /// Incidents that the sentence tells.

@@ -1,28 +1,17 @@
 //! A whole run's clear level, held to the best yardstick that each telescope has.
 
-use serde::{Deserialize, Serialize};
-
 use super::cosmic_rays::SHARE_OF_OTHERS;
 use super::expected::ExpectedStreams;
 use super::stream_status::StreamStatus;
-use crate::StreamId;
 use crate::quality::rate_segments::log_odds;
-use crate::quality::rules::median;
 use crate::quality::words::{listed, percent, rounded};
 use crate::quality::{Finding, Kind};
+use crate::statistics::median;
 
 /// A level under this share of a telescope's earlier nights is not that of a clear sky.
 pub(crate) const SHARE_OF_USUAL: f64 = 0.5;
 /// The logarithm of the odds against chance having made a level too low: one in a thousand.
 const SURE: f64 = 5.0;
-
-/// The clear level that a stream had in earlier nights with the same gain and threshold.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct UsualLevel {
-    #[serde(flatten)]
-    pub stream: StreamId,
-    pub hz: f64,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Yardstick {

@@ -1,7 +1,7 @@
 //! The rate of cosmic rays under a clear sky. Weather only takes showers away, so it is the highest
 //! rate that is sustained.
 
-use super::pace::Live;
+use super::live::Live;
 use crate::time::SECOND_NS;
 
 /// A rate is sustained for so long, or for a fifth of a short run.

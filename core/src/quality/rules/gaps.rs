@@ -1,11 +1,12 @@
 //! Pauses that a stream's own rate cannot explain.
 
-use super::median;
 use super::rates::{Course, UsualRate};
 use crate::Product;
-use crate::quality::survey::{Bin, ONE_SHOWER_NS, Step, Steps};
+use crate::quality::retriggers::ONE_SHOWER_NS;
+use crate::quality::survey::{Bin, Step, Steps};
 use crate::quality::words::{counted, duration, time_of_day};
 use crate::quality::{BadInterval, Finding, Kind, Reason, Severity};
+use crate::statistics::median;
 use crate::time::TimeSpan;
 
 /// A pause is a gap if this many triggers were due in it. Chance gives that once in 10¹³ steps.

@@ -1,10 +1,10 @@
 //! A host's clock that jumps. The boards' counters do not, so it shows against them.
 
-use super::median;
 use super::rates::Course;
 use crate::quality::survey::Stamp;
 use crate::quality::words::{duration, time_of_day};
 use crate::quality::{BadInterval, Finding, Intervals, Kind, Reason};
+use crate::statistics::median;
 use crate::time::{SECOND_NS, TimeSpan};
 
 /// The fit of the hosts' offsets follows a smaller jump.

@@ -2,9 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use super::median;
 use crate::quality::rate_segments::{self, RateSegment};
 use crate::quality::survey::{Bin, JUMP_NS, Timeline};
+use crate::statistics::median;
 use crate::time::TimeSpan;
 
 /// The run is cut into at most so many parts, and a rate is the median of those nearby.

@@ -1,9 +1,9 @@
 //! A board that falls silent while the others go on.
 
-use super::median;
 use super::rates::Course;
 use crate::quality::survey::Bin;
 use crate::quality::{BadInterval, Reason};
+use crate::statistics::median;
 use crate::time::{SECOND_NS, TimeSpan};
 
 /// So many of its frames were due.

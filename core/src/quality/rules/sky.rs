@@ -1,11 +1,11 @@
 //! A movie, or one board of it, that is far from its usual level, or shows no sky at all.
 
-use super::median;
 use super::rates::Course;
 use crate::product::QUABO_PIXELS;
 use crate::quality::survey::{Bin, Light};
 use crate::quality::words::rounded;
 use crate::quality::{BadInterval, Finding, Kind, Reason, rate_segments};
+use crate::statistics::median;
 use crate::time::TimeSpan;
 
 /// A level is far from the usual one beyond this factor, if the few counts of a dark img8 prove it.

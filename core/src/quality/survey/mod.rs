@@ -21,7 +21,7 @@ pub(crate) use light::looked_at;
 use pace::Mark;
 pub(super) use pace::Pace;
 pub(super) use pulses::{MOST_LIT, PulseSurvey};
-pub(super) use steps::{JUMP_NS, ONE_SHOWER_NS, Step, Steps};
+pub(super) use steps::{JUMP_NS, Step, Steps};
 pub(super) use timeline::{Bin, Stamp, Timeline};
 
 use crate::Product;

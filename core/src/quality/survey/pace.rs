@@ -6,11 +6,11 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::steps::{JUMP_NS, ONE_SHOWER_NS, ONE_TRIGGER_NS};
+use super::steps::{JUMP_NS, ONE_TRIGGER_NS};
 use crate::pff::Header;
 use crate::quality::periodic::{self, Effort, Train};
 use crate::quality::rate_segments::{self, RateSegment};
-use crate::quality::retriggers;
+use crate::quality::retriggers::{self, ONE_SHOWER_NS};
 use crate::time::{FrameTime, TimeSource};
 
 const BLOCK_FRAMES: u64 = 4096;

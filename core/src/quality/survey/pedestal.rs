@@ -9,7 +9,7 @@ use wide::{i16x16, i32x8};
 
 use crate::cleaning::Cleaning;
 use crate::product::{QUABO_PIXELS, QUABO_SIDE};
-use crate::quality::rules::median;
+use crate::statistics::median;
 
 /// In a small sample some pixels are quiet by luck, so none has under this share of the usual noise.
 const LEAST_NOISE_SHARE: f32 = 0.75;

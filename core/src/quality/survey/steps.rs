@@ -5,11 +5,10 @@ use std::cmp::Reverse;
 use serde::{Deserialize, Serialize};
 
 use super::greatest::Greatest;
+use crate::quality::retriggers::ONE_SHOWER_NS;
 
 /// The boards of one trigger differ by up to this, so a smaller step back is none.
 pub(super) const ONE_TRIGGER_NS: i64 = 100;
-/// Frames this close are not independent triggers.
-pub(in crate::quality) const ONE_SHOWER_NS: i64 = 2000;
 /// A clock that steps by half a day is wrong, rather than late.
 pub(in crate::quality) const JUMP_NS: i64 = 12 * 3600 * 1_000_000_000;
 /// Steps are counted in 2⁴ classes to each doubling.

@@ -10,8 +10,8 @@ use super::{
 };
 use crate::product::{QUABO_PIXELS, QUABO_SIDE};
 use crate::quality::finding::{Finding, Kind};
-use crate::quality::rules::median;
 use crate::quality::words;
+use crate::statistics::median;
 use crate::stream::{FrameReader, Frames};
 use crate::{Product, Result};
 

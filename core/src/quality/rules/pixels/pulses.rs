@@ -10,11 +10,11 @@ use crate::cleaning::{Cleaning, SIDE};
 use crate::pff::Header;
 use crate::product::{CORNERS, QUABO_PIXELS, QUABO_SIDE, SHIFTED_QUABO};
 use crate::quality::finding::{Finding, Kind};
-use crate::quality::rules::median;
 use crate::quality::rules::rates::Course;
 use crate::quality::survey::{MOST_LIT, PulseSurvey};
 use crate::quality::words::{counted, listed};
 use crate::quality::{Intervals, Survey, periodic};
+use crate::statistics::median;
 use crate::stream::{FrameReader, Frames};
 use crate::{Product, Result};
 
