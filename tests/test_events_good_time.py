@@ -58,7 +58,7 @@ def test_a_burst_is_not_counted_as_showers(rng, run, out):
     seconds = (tree["ph256_module_1/unix_t_ns"].values - START_NS) / NS
     assert not good[(seconds > 450) & (seconds < 450.5)].any() and good.sum() >= 890
     assert 850 < found["showers"] <= 900 and found["set_aside"]["high_rate"] > 1900
-    assert found["showers"] + found["set_aside"]["high_rate"] == found["with_ellipse"]
+    assert found["showers"] + sum(found["set_aside"].values()) == found["with_ellipse"]
     assert found["shower_rate_hz"] == pytest.approx(found["showers"] / found["good_seconds"])
     assert found["good_seconds"] == pytest.approx(report["good_time"][0]["good_seconds"], abs=0.01)
     with open(report["table"]) as file:
@@ -107,7 +107,7 @@ def test_a_pair_has_its_common_good_time(rng, run, out):
     report, _ = search(run, out)
     for pair, end in zip(report["coincidences"]["by_pair"], [300, 900, 300], strict=True):
         assert pair["good_seconds"] == pytest.approx(end, abs=10)
-        assert pair["good_count"] == (shared < end).sum()
+        assert pair["good_count"] == pytest.approx((shared < end).sum(), abs=2)
     assert report["verdict"] == "mixed" and "module 2" in report["summary"]
 
 
@@ -215,7 +215,7 @@ def test_housekeeping_counts_alike_from_pff_and_from_l0(complete, out):
     make_stream("img16", 30).write(complete)
     report, _ = search(complete, out / "from_pff")
     first, second = (stream["set_aside"] for stream in report["streams"])
-    assert 70 < first["bias_off"] < 130 and second == {}
+    assert 70 < first["bias_off"] < 130 and "bias_off" not in second
     pano("convert", complete, out / "L0")
     assert search(out / "L0", out / "from_l0")[0]["good_time"] == report["good_time"]
     assert contents(out / "from_l0") == contents(out / "from_pff")

@@ -81,7 +81,7 @@ def test_lick(lick_run, out):
             assert scan(store["location"]) == [expected]
     said = pano("inspect", out / "L1").stdout
     assert said.startswith("mixed: 26 of 46 min good for showers in both telescopes; module 1 stop")
-    assert said.count("warning:") == 4 and said.count("July 2025") == 1
+    assert said.count("warning:") == 3 and said.count("July 2025") == 1
 
 
 def test_palomar(real_run):
@@ -144,7 +144,7 @@ def test_a_burst_and_a_gap_among_triggers(run):
     times = np.sort([*usual[(usual < 700) | (usual > 720)], *(300 + poisson(2000, 0.25))])
     stream = at_times("ph1024", times)
     stream.images[(times >= 300) & (times <= 300.25), 18, 29] += 900
-    burst, gap = findings_of(stream, run)
+    burst, gap = (it for it in findings_of(stream, run) if it["kind"] != "retrigger")
     assert (burst["kind"], burst["quabo"], burst["pixels"]) == ("burst", 2, [[29, 18]])
     assert burst["frames"] == ((times >= 300) & (times <= 300.25)).sum()
     assert (gap["kind"], gap["frame"]) == ("gap", np.searchsorted(times, 710))
@@ -189,7 +189,7 @@ def test_findings_do_not_depend_on_shards_workers_or_the_writer(run, out):
     stream = at_times("ph256", times[(times < 100) | (times > 130)])
     stream = stream.without(*range(5000, 5300, 3))
     expected = findings_of(stream, run)
-    assert kinds(expected) == ["burst", "gap", "packet_loss"]
+    assert kinds(expected) == ["burst", "gap", "packet_loss", "retrigger"]
     pano("convert", run, out / "one", "--time-chunk", 777, "--workers", 1)
     pano("convert", run, out / "many", "--time-chunk", 777, "--workers", 7)
     assert contents(out / "one") == contents(out / "many")

@@ -151,17 +151,6 @@ def test_dusk_and_dawn_are_one_warning(rng, run):
     assert "modules 1 and 2" in warning and "twilight" in warning
 
 
-def test_a_hot_pixel_is_named(rng, run):
-    hot = random_times(rng, 8, 1500, 900)
-    times = merged(random_times(rng, 1, HOUR), hot)
-    stream = recorded(1, times, "ph1024")
-    stream.images[np.isin(times, hot), 7, 20] += 900
-    stream.write(run)
-    assert spells(judge(run), 1, "ph1024") == [spell("high_rate", 900, 1500)]
-    (warning,) = warnings(run)
-    assert "(20, 7)" in warning
-
-
 def test_a_host_s_clock_that_jumps(rng, run):
     times = merged(random_times(rng, 2, 1200))
     recorded(1, times, host_ahead=2.5 * (times > 800)).write(run)
@@ -289,7 +278,7 @@ def test_stores_from_before_good_time_are_never_called_good(tmp_path):
 
 @pytest.mark.parametrize(
     ("product", "picture", "verdict", "words"),
-    [("img16", 1, "mixed", "never changes in quabo 0, 1, 2 and 3"), ("ph1024", 0, "bad", "dark")],
+    [("img16", 1, "bad", "showed no sky throughout"), ("ph1024", 0, "bad", "dark")],
 )
 def test_a_camera_that_shows_one_picture_all_night_is_not_good(
     run, product, picture, verdict, words

@@ -29,7 +29,7 @@ def said(*arguments, **options):
 
 
 def stores_of(out):
-    return {key: digest for key, digest in contents(out).items() if key != "nights.json"}
+    return {key: digest for key, digest in contents(out).items() if not key.startswith("nights.")}
 
 
 @pytest.mark.parametrize("folders", [["L0", "L1"], ["archive"]], ids=str)
@@ -242,7 +242,7 @@ def test_a_kill_before_the_list_is_written_loses_no_mail(runs, out):
     with held_when(is_about_to_write_the_list(out), "process", runs, out, CRON) as held:
         held.stop(signal.SIGKILL)
     assert "good: " in said(runs, out, CRON) and list(listed(out)) == [run.name]
-    assert sorted(path.name for path in out.iterdir()) == ["L0", "L1", "nights.json"]
+    assert sorted(path.name for path in out.iterdir()) == ["L0", "L1", "nights.csv", "nights.json"]
 
 
 def test_the_viewer_is_written_once_and_replaces_nobodys_page(runs, out):

@@ -71,9 +71,9 @@ def check_has_all_of(released, out):
 
 
 def check_is_untouched(out, before):
-    """A manifest may come to name more."""
-    now = stamps(out)
-    assert all(now[key] == stamp for key, stamp in before.items() if "manifest" not in key)
+    """A manifest may come to name more, and a verdict follows today's rules."""
+    now, free = stamps(out), ("manifest.json", "verdict.json")
+    assert [key for key in before if now[key] != before[key] and not key.endswith(free)] == []
 
 
 def test_there_are_releases_to_compare_with():
@@ -249,15 +249,16 @@ def test_the_recipes_of_version_0_1_2_give_the_files_back(with_archives, stores,
 @pytest.mark.parametrize(
     ("output", "flags"), [("processed", []), ("processed_archive", ["--archive"])], ids=str
 )
-def test_an_output_without_its_pff_is_upgraded_quietly(with_archives, output, flags, out, tmp_path):
+def test_an_output_without_its_pff_is_judged_again_once(with_archives, output, flags, out, tmp_path):
     shutil.copytree(with_archives.folder / output, out)
     (runs := tmp_path / "runs").mkdir()
     before, cron = stamps(out), ["process", runs, out, *flags, "--complete-only"]
     result = pano(*cron)
-    assert (result.stdout, result.stderr) == ("", "")
+    assert "with cosmic rays at" in result.stdout and result.stderr == ""
     after = stamps(out)
-    assert all(after[key] == stamp for key, stamp in before.items() if "/c/" in key)
-    pano(*cron)
+    frames = [key for key in before if "/c/" in key and ".dp_" in key]
+    assert frames and all(after[key] == before[key] for key in frames)
+    assert pano(*cron).stdout == ""
     assert stamps(out) == after
 
     stores = list(out.glob("*/*module_[0-9].zarr"))

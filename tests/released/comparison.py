@@ -10,6 +10,8 @@ FREE_ENDS = (
     *(".seconds", ".table_bytes", ".stores[].bytes"),
     # An estimate from slides, whose lengths were wrong for bursts.
     ".expected_by_chance",
+    # A description, and what rules that have since been corrected made of the data.
+    *(".long_name", ".good_time_evidence", ".summary"),
 )
 #: These may have a value where they had none: a zip's name now tells its run.
 LEARNED_ENDS = (".streams[].run",)

@@ -70,7 +70,7 @@ impl Clocks {
     }
 
     /// Each module's times, rising and comparable with all others, and the offsets that were
-    /// taken from them. Re-triggers take no part.
+    /// taken from them.
     pub(super) fn times(
         &mut self,
         streams: &[&EventStream],
@@ -87,7 +87,9 @@ impl Clocks {
             };
             let events = (0..).zip(stream.index.events()).zip(&stream.goodness.standings);
             let timed = |((event, entry), &standing)| Timed { ns: time(entry), event, standing };
-            events.map(timed).filter(|timed| timed.standing != Standing::Retrigger).collect()
+            // A host's wide window would give the re-triggers of a shower its partners.
+            let is_exact = self.common == Clock::Board || self.on_board.contains(&at);
+            events.map(timed).filter(|it| is_exact || it.standing != Standing::Retrigger).collect()
         };
         let mut times: Vec<Vec<_>> = streams.iter().enumerate().map(recorded).collect();
         self.correct_boards(&mut times, settings);

@@ -8,6 +8,9 @@ use crate::time::TimeSpan;
 
 const SHORTEST_STEP_NS: i64 = 4_000_000_000;
 const MOST_STEPS: usize = 2000;
+/// Noise in step with the mains still seems shared after a slide of whole seconds. Showers do not.
+const SLIDE_NS: i64 = 7_000_000_000;
+const SLIDE_SIGMAS: f64 = 5.0;
 const UNKNOWN: Estimate = Estimate { offset: f64::NAN, error: f64::NAN };
 
 /// One module, or several that have one clock.
@@ -53,9 +56,13 @@ impl Offsets {
         let mut links = Vec::new();
         for second in 0..keepers.len() {
             for first in 0..second {
-                if let Some(evidence) = chain(first, second).evidence() {
-                    links.push(Link { first, second, evidence });
-                }
+                let evidence = chain(first, second).evidence().filter(|evidence| {
+                    let slid = Vec::from_iter(keepers[second].times.iter().map(|ns| ns + SLIDE_NS));
+                    let chain = Chain::new([&keepers[first].times, &slid], &steps, settings);
+                    let chance = chain.evidence().map_or(0.0, |slid| slid.log_odds);
+                    evidence.log_odds > chance + SLIDE_SIGMAS * chance.sqrt()
+                });
+                links.extend(evidence.map(|evidence| Link { first, second, evidence }));
             }
         }
         links.sort_by(|a, b| b.evidence.log_odds.total_cmp(&a.evidence.log_odds));

@@ -45,7 +45,7 @@ impl LeftOut {
                 |least| files.iter().any(|(other, size)| *size >= least && is_meant(other));
             let is_unfinished_copy = is_unfinished_copy(name);
             let (why, is_spare) = match FileKind::from_name(name) {
-                FileKind::Doubtful(why) if *size > 0 => (why, why == PEDESTALS || has_twin(1)),
+                FileKind::Doubtful(why) if *size > 0 => (why, has_twin(1)),
                 FileKind::Other if meant.is_none() || has_twin((*size).max(1)) => return None,
                 FileKind::Other if is_unfinished_copy => (UNFINISHED, false),
                 FileKind::Other => (MISNAMED, false),
@@ -56,6 +56,11 @@ impl LeftOut {
             Some(Self { name: name.clone(), why, file, has_frames, is_unfinished_copy })
         };
         files.iter().filter_map(left_out).collect()
+    }
+
+    /// Forced triggers show nothing of the sky.
+    pub fn has_science_frames(&self) -> bool {
+        self.has_frames && self.why != PEDESTALS
     }
 }
 

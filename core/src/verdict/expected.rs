@@ -90,7 +90,7 @@ impl ExpectedStreams {
     ) -> Self {
         let mut expected_streams = Self::from_configs(configs, factors);
         expected_streams.files_left_out =
-            LeftOut::among(files).iter().filter(|left_out| left_out.has_frames).count()
+            LeftOut::among(files).iter().filter(|left_out| left_out.has_science_frames()).count()
                 + Listing::new(files).unusable.len();
         let (mut filled, mut begun, mut names) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
         for (name, size) in files {

@@ -14,10 +14,9 @@ use crate::{Product, Result};
 
 /// A longer bad interval of a high rate is no burst.
 pub(crate) const LONGEST_BURST_NS: i64 = 60 * SECOND_NS;
-/// Slower triggers cost no showers, and nor do those that are over sooner.
+/// Slower triggers cost no showers.
 const LEAST_BURST_HZ: f64 = 100.0;
 const LEAST_TIMES_USUAL: f64 = 10.0;
-const SHORTEST_BURST_NS: i64 = SECOND_NS / 100;
 const LEAST_BURST_TRIGGERS: f64 = 100.0;
 /// Frames that are read at each end of one, and as many in so many runs through it.
 const LOOKED_AT: u64 = 2048;
@@ -46,7 +45,7 @@ fn is_burst(departure: &Departure, triggers: &Rates) -> bool {
     let (ns, least_rate) =
         (departure.bad.ns(), (LEAST_BURST_HZ / 1e9).max(LEAST_TIMES_USUAL * triggers.usual));
     is_high(departure)
-        && (SHORTEST_BURST_NS..=LONGEST_BURST_NS).contains(&ns)
+        && ns <= LONGEST_BURST_NS
         && departure.triggers >= LEAST_BURST_TRIGGERS.max(least_rate * ns as f64)
 }
 

@@ -17,6 +17,8 @@ const LEAST_NOISE_SHARE: f32 = 0.75;
 const MOST_SUNKEN: u32 = 8;
 /// A picture this many counts brighter than the dim ones is lit as a whole, as by a flasher.
 const LIT_COUNTS: i16 = 30;
+/// Counts. A board has 12 bits, so noisier pictures are not its own.
+const MOST_NOISE: f32 = 2048.0;
 /// Pictures that give a pedestal: at most, and at least.
 const MOST_PICTURES: usize = 128;
 const LEAST_PICTURES: usize = 8;
@@ -65,7 +67,7 @@ pub(super) struct Cleaned<'a> {
 }
 
 impl Pedestal {
-    /// Returns `None` for too few `pictures`.
+    /// Returns `None` for too few `pictures`, and for those that are no board's.
     pub(super) fn new(pictures: &[&BoardPicture]) -> Option<Self> {
         let mut levelled = Vec::from_iter(
             pictures.iter().map(|picture| (level(picture.quarters), &picture.pixels)),
@@ -83,6 +85,9 @@ impl Pedestal {
         }
         let (mean, noise) = mean_and_noise(&sample);
         let least_noise = (LEAST_NOISE_SHARE * median(noise).unwrap_or_default()).max(1.0);
+        if least_noise > MOST_NOISE {
+            return None;
+        }
         let above_mean = |sigmas: f64| {
             let mut values: Flat = [0; QUABO_PIXELS];
             for at in 0..QUABO_PIXELS {
