@@ -80,12 +80,15 @@ impl AnyStore {
         }
     }
 
-    /// The size of the table that was written beside it.
-    pub fn table_bytes(&self) -> Option<u64> {
+    /// The size of each table that was written beside it.
+    pub fn table_bytes(&self) -> Vec<u64> {
         match self {
-            Self::Events(store) => Some(store.summary.table_bytes),
-            Self::Transients(store) => Some(store.summary.table_bytes),
-            _ => None,
+            Self::Events(store) => {
+                let of_coincidences = store.summary.sky.iter().map(|sky| sky.table_bytes);
+                [store.summary.table_bytes].into_iter().chain(of_coincidences).collect()
+            }
+            Self::Transients(store) => vec![store.summary.table_bytes],
+            _ => Vec::new(),
         }
     }
 }

@@ -19,6 +19,10 @@ impl Standing {
         self == Self::Good
     }
 
+    /// What [`Standing::number`] stands for. A new one goes at the end.
+    pub(super) const NAMES: &str = "none other periodic retrigger no_data other_mode high_rate \
+        low_rate bright_sky dark saturated no_sky clock bias_off not_tracking logged";
+
     /// Its key in `set_aside`, unless it is good.
     pub(super) fn why_not(self) -> Option<String> {
         match self {
@@ -27,6 +31,11 @@ impl Standing {
             Self::Retrigger => Some("retrigger".to_owned()),
             Self::InSpell(reason) => serde_json::json!(reason).as_str().map(str::to_owned),
         }
+    }
+
+    pub(super) fn number(self) -> u8 {
+        let Some(name) = self.why_not() else { return 0 };
+        Self::NAMES.split(' ').position(|known| known == name).unwrap_or(1) as u8
     }
 }
 

@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use super::EventSettings;
 use crate::cleaning::{Pixel, SIDE};
+use crate::sky::Ellipse;
 
 /// Hillas parameters.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -40,17 +41,8 @@ impl HillasParameters {
         settings: &EventSettings,
     ) -> (Self, [u8; SIDE * SIDE]) {
         let [image, noise] = [image, noise].map(|values| aview2(values.as_chunks::<SIDE>().0));
-        Self::clean_and_measure(image, noise, settings)
-    }
-
-    pub(super) fn clean_and_measure(
-        image: ArrayView2<'_, f64>,
-        noise: ArrayView2<'_, f64>,
-        settings: &EventSettings,
-    ) -> (Self, [u8; SIDE * SIDE]) {
-        let (pixels, mut mask) = (settings.cleaning().mask(image, noise), [0; SIDE * SIDE]);
-        pixels.iter().for_each(|(y, x)| mask[y * SIDE + x] = 1);
-        (Self::from_mask(image, &pixels, settings), mask)
+        let pixels = settings.cleaning().mask(image, noise);
+        (Self::from_mask(image, &pixels, settings), as_picture(&pixels))
     }
 
     pub(super) fn from_mask(
@@ -72,6 +64,11 @@ impl HillasParameters {
         [self.size, self.centroid_x, self.centroid_y, self.length, self.width, self.psi]
     }
 
+    pub fn ellipse(&self) -> Ellipse {
+        let Self { psi, length, width, size, n_pixels, .. } = *self;
+        Ellipse { centroid: [self.centroid_x, self.centroid_y], psi, length, width, size, n_pixels }
+    }
+
     /// Whether it has enough pixels for one.
     pub fn has_ellipse(&self) -> bool {
         !self.length.is_nan()
@@ -81,6 +78,12 @@ impl HillasParameters {
     pub fn is_shower(&self) -> bool {
         self.has_ellipse() && !self.flooded
     }
+}
+
+pub(super) fn as_picture(pixels: &[Pixel]) -> [u8; SIDE * SIDE] {
+    let mut mask = [0; SIDE * SIDE];
+    pixels.iter().for_each(|(y, x)| mask[y * SIDE + x] = 1);
+    mask
 }
 
 fn ellipse(image: ArrayView2<'_, f64>, mask: &[Pixel], size: f64) -> [f64; 5] {

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
+use super::hillas::as_picture;
+use super::light::Light;
 use super::pedestal::Pedestal;
 use super::recorded::PixelReader;
 use super::stream::EventStream;
@@ -16,15 +18,21 @@ use crate::workers::Workers;
 pub(super) const BATCH: usize = 512;
 
 /// One event's picture less its pedestal, and the mask of its shower.
-pub(super) struct Picture {
+pub(crate) struct Picture {
     exact: Array2<f64>,
     pub image: [f32; SIDE * SIDE],
     pub mask: [u8; SIDE * SIDE],
+    pub light: Light,
 }
 
 impl Picture {
     pub(super) fn new() -> Self {
-        Self { exact: Array2::zeros((SIDE, SIDE)), image: [0.0; _], mask: [0; _] }
+        Self {
+            exact: Array2::zeros((SIDE, SIDE)),
+            image: [0.0; _],
+            mask: [0; _],
+            light: Light::default(),
+        }
     }
 
     /// Becomes that of the event whose quabos are in these `frames`, which `reader` has loaded.
@@ -37,9 +45,10 @@ impl Picture {
     ) -> HillasParameters {
         reader.picture(frames, self.exact.view_mut());
         self.exact -= &window.pedestal;
-        let shape;
-        (shape, self.mask) =
-            HillasParameters::clean_and_measure(self.exact.view(), window.noise.view(), settings);
+        let pixels = settings.cleaning().mask(self.exact.view(), window.noise.view());
+        let shape = HillasParameters::from_mask(self.exact.view(), &pixels, settings);
+        self.mask = as_picture(&pixels);
+        self.light = Light::measure(self.exact.view(), window.pedestal.view(), &pixels);
         let values = self.exact.as_slice().unwrap_or_default();
         for (rounded, &exact) in self.image.iter_mut().zip(values) {
             // Processors differ in the bits of a NaN that they compute.
@@ -56,7 +65,7 @@ impl EventStream {
         source: &S,
         workers: &impl Workers<S>,
     ) -> Result<Vec<HillasParameters>> {
-        let measure = async |source: &S, events| self.measure(source, events, |_, _| Ok(())).await;
+        let measure = async |source: &S, events| self.measure(source, events, |_| Ok(())).await;
         let mut shapes = Vec::with_capacity(self.index.count());
         let add = async |more| {
             shapes.extend(more);
@@ -66,12 +75,12 @@ impl EventStream {
         Ok(shapes)
     }
 
-    /// Shows `visit` the picture and the mask of each of `events`, row by row. Returns their shapes.
+    /// Shows `visit` the picture of each of `events`. Returns their shapes.
     pub(crate) async fn measure(
         &self,
         source: &impl Source,
         events: Range<usize>,
-        mut visit: impl FnMut(&[f32], &[u8]) -> Result<()>,
+        mut visit: impl FnMut(&Picture) -> Result<()>,
     ) -> Result<Vec<HillasParameters>> {
         let Self { input, index, pedestals, settings, .. } = self;
         let (mut reader, mut shapes) = (PixelReader::new(source, input)?, Vec::new());
@@ -83,7 +92,7 @@ impl EventStream {
             for number in batch {
                 let window = &pedestals.windows[pedestals.window_of(number)].values;
                 shapes.push(picture.measure(&reader, frames(number), window, settings));
-                visit(&picture.image, &picture.mask)?;
+                visit(&picture)?;
             }
         }
         Ok(shapes)

@@ -3,16 +3,18 @@
 //!
 //! ```text
 //! every frame ─┬→ triggers → events ─┬→ good or not ─┬→ pedestals → pictures and shapes
-//!              └→ survey → bad time ─┘               └→ coincidences with other modules
+//!              └→ survey → bad time ─┘               └→ coincidences with other modules → directions
 //! ```
 
 mod board_offsets;
 mod chance;
 mod clocks;
+mod coincidence_table;
 mod coincidences;
 mod goodness;
 mod hillas;
 mod index;
+mod light;
 mod matching;
 mod measure;
 mod offset_chain;
@@ -25,17 +27,22 @@ mod pedestal_sample;
 mod recorded;
 mod search;
 mod settings;
+mod sky_summary;
+mod stereo;
 pub mod store;
 mod stream;
 mod summary;
 mod table;
 mod triggers;
 
+pub use coincidence_table::{Coincidence, CoincidenceKind};
 pub use hillas::HillasParameters;
 use index::Event;
 pub use index::EventIndex;
+pub use light::Light;
 pub use search::{Events, FirstPass, find};
 pub use settings::{Clock, EventSettings};
+pub use sky_summary::SkySummary;
 pub use stream::EventStream;
 pub use summary::{
     CoincidenceSummary, GoodTimeBasis, MatchCounts, OffsetFit, StreamSummary, Summary,

@@ -4,10 +4,12 @@ use super::coincidences::Coincidences;
 use super::goodness::Goodness;
 use super::pedestal::Pedestals;
 use super::stream::EventStream;
-use super::{Clock, EventIndex, EventSettings};
+use super::{Clock, EventIndex, EventSettings, OffsetFit, SkySummary};
 use crate::input::Input;
 use crate::io::Source;
-use crate::quality::Finding;
+use crate::quality::{Finding, Intervals};
+use crate::sky::Observation;
+use crate::time::TimeSpan;
 use crate::verdict::{RunAssessment, Verdict};
 use crate::workers::Workers;
 use crate::{Error, Result};
@@ -110,6 +112,29 @@ impl Events {
     /// How many events several modules share.
     pub fn coincidence_count(&self) -> usize {
         self.coincidences.count()
+    }
+
+    /// With no coincidence counted yet.
+    pub(super) fn sky(&self) -> SkySummary {
+        let Self { streams, coincidences, night } = self;
+        let taking_part = || coincidences.streams.iter().map(|&at| &streams[at]);
+        let ends = streams.iter().flat_map(|stream| stream.index.events());
+        let ends = ends.map(|event| TimeSpan::new(event.unix_ns(), event.unix_ns()));
+        let (log, pointings) = night.pointings(ends.reduce(TimeSpan::hull));
+        let good_time = |module: u32| {
+            let stream = taking_part().find(|stream| stream.index.module == module);
+            // A telescope whose clock is lost shares no showers.
+            let offsets = coincidences.summary.offsets.iter().filter(|it| it.module == module);
+            let lost = offsets.flat_map(|offset| match &offset.fit {
+                OffsetFit::PartlyLost { lost, .. } => &lost[..],
+                _ => &[],
+            });
+            let lost = Intervals::new(lost.filter_map(|(from, to)| TimeSpan::from_iso(from, to)));
+            stream.map(|stream| stream.goodness.good_time.without(&lost)).unwrap_or_default()
+        };
+        let (observations, site) =
+            (Observation::all(&pointings, good_time), night.expected_streams().site);
+        SkySummary { log, pointings, observations, site, directions: 0, table_bytes: 0 }
     }
 
     pub fn verdict(&self) -> Verdict {

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::goodness::{Period, Standing};
-use super::{Clock, EventIndex, EventSettings, HillasParameters};
+use super::{Clock, EventIndex, EventSettings, HillasParameters, SkySummary};
 use crate::Product;
 use crate::quality::GoodTimeSettings;
 use crate::verdict::{ExpectedStreams, Verdict};
@@ -21,6 +21,8 @@ pub struct Summary {
     /// The size of the CSV that was written with it.
     pub table_bytes: u64,
     pub good_time_basis: Option<GoodTimeBasis>,
+    /// Releases before 0.2 wrote neither this nor the columns that came with it.
+    pub sky: Option<SkySummary>,
 }
 
 impl Summary {

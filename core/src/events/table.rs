@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use super::{EventStream, HillasParameters};
+use super::goodness::Standing;
+use super::{EventStream, HillasParameters, Light};
 use crate::store::table::{Table, columns};
 use crate::time::iso;
 
@@ -15,6 +16,9 @@ pub(super) struct Row {
     pedestal_window: i32,
     coincidence: i32,
     good: bool,
+    shower: bool,
+    reason: u8,
+    light: Light,
 }
 
 /// A new column goes at the end, since people's scripts may count those of the CSV.
@@ -35,6 +39,14 @@ pub(super) const EVENTS: Table<Row> = Table(columns! {
     pedestal_window = pedestal_window: Int32, "its row in pedestal and noise", Omitted;
     coincidence = coincidence: Int32, "its row in the coincidences, or -1", Index;
     good = good: UInt8, "1 if it is in good time, not periodic and no re-trigger", Exact;
+    shower = shower: UInt8, "1 if it is good, has an ellipse and is not flooded", Exact;
+    reason = reason: UInt8, "why it is not good", Named, flags: Standing::NAMES;
+    peak = light.peak: Float64, "the brightest pixel of the mask", Rounded, units: ADC;
+    peak_x = light.peak_x: Int32, "its column, or -1", Index;
+    peak_y = light.peak_y: Int32, "its row, or -1", Index;
+    concentration = light.concentration: Float64, "peak over size", Rounded;
+    leakage = light.leakage: Float64, "the share of size at the edge of what was recorded", Rounded;
+    saturated = light.saturated: UInt8, "1 if a pixel of the mask may have clipped", Exact;
 });
 
 pub(super) fn csv_header() -> String {
@@ -42,7 +54,12 @@ pub(super) fn csv_header() -> String {
 }
 
 impl Row {
-    pub(super) fn new(stream: &EventStream, number: usize, shape: HillasParameters) -> Self {
+    pub(super) fn new(
+        stream: &EventStream,
+        number: usize,
+        shape: HillasParameters,
+        light: Light,
+    ) -> Self {
         let event = stream.index.event(number);
         Self {
             unix_t_ns: event.unix_ns(),
@@ -51,6 +68,9 @@ impl Row {
             pedestal_window: stream.pedestals.window_of(number) as i32,
             coincidence: stream.coincidences[number],
             good: stream.is_good(number),
+            shower: stream.is_good(number) && shape.is_shower(),
+            reason: stream.goodness.standings[number].number(),
+            light,
         }
     }
 

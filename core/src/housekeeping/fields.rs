@@ -62,6 +62,10 @@ pub(super) fn for_device(name: &str) -> Option<&'static [Field]> {
     }
 }
 
+pub(crate) fn is_mount(device: &str) -> bool {
+    device.starts_with("MOUNT")
+}
+
 /// The module and the quabo in it that a device is.
 pub(crate) fn board(device: &str) -> Option<(u32, usize)> {
     let number: u32 = device.strip_prefix("QUABO_")?.parse().ok()?;

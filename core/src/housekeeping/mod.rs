@@ -7,9 +7,10 @@ mod alarms;
 mod fields;
 mod plots;
 mod readings;
+mod stands;
 pub mod store;
 mod summary;
 
-pub(crate) use fields::board;
+pub(crate) use fields::{board, is_mount};
 pub use plots::Plot;
 pub use summary::{Downtime, HousekeepingSummary};

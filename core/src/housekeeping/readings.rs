@@ -23,12 +23,16 @@ pub(super) struct Row<'a> {
 impl Row<'_> {
     /// A mount that is offline repeats its old values.
     pub(super) fn is_stale(&self) -> bool {
-        matches!(self.reading("status"), Reading::Text(it) if it.eq_ignore_ascii_case("offline"))
+        self.text("status").is_some_and(|it| it.eq_ignore_ascii_case("offline"))
     }
 
     pub(super) fn reading(&self, name: &str) -> &Reading {
         let at = self.fields.iter().position(|field| field.name == name);
         at.map_or(&Reading::Absent, |at| &self.readings[at])
+    }
+
+    pub(super) fn text(&self, name: &str) -> Option<&str> {
+        if let Reading::Text(text) = self.reading(name) { Some(text) } else { None }
     }
 
     pub(super) fn number(&self, name: &str) -> Option<f64> {

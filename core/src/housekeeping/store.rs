@@ -6,13 +6,17 @@ use bytemuck::bytes_of;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::fields::is_mount;
 use super::fields::{self, Reading, TEXT};
 use super::plots::{BIAS, Plots};
+use super::readings::Row;
 use super::readings::each_row;
+use super::stands::Stands;
 use super::summary::Device;
 use super::{Downtime, HousekeepingSummary, Plot, board};
 use crate::io::{Memory, Sink, Source};
 use crate::quality::Finding;
+use crate::sky::Stand;
 use crate::store::documents::{self, Documents};
 use crate::store::{Metadata, StoreKind, as_xarray, publish};
 use crate::time::{TimeSpan, Timestamp};
@@ -35,6 +39,9 @@ pub struct Overview {
     /// Earlier releases kept none, so there the findings must serve.
     #[serde(default)]
     pub downtime: Option<Downtime>,
+    /// By mount. Releases before 0.2 kept none.
+    #[serde(default)]
+    pub stands: Option<BTreeMap<String, Vec<Stand>>>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -55,6 +62,38 @@ impl HousekeepingStore {
             }
         }
         Ok(Self { overview, arrays })
+    }
+
+    /// Returns its overview. That of an earlier release gains the stands, from the mounts' arrays.
+    pub async fn full_overview(&self, source: &impl Source) -> Result<Overview> {
+        if self.overview.stands.is_some() {
+            return Ok(self.overview.clone());
+        }
+        let mut all = BTreeMap::new();
+        for (path, times) in &self.arrays {
+            let device = path.strip_suffix(&format!("/{TIME}")).filter(|name| is_mount(name));
+            let Some((device, fields)) = device.and_then(|it| Some((it, fields::for_device(it)?)))
+            else {
+                continue;
+            };
+            let mut columns = Vec::new();
+            for field in fields {
+                let array = self.arrays.get(&format!("{device}/{}", field.name));
+                columns.push(match array {
+                    Some(array) => readings(source, array).await?,
+                    None => Vec::new(),
+                });
+            }
+            let bytes = ArrayReader::new(times.clone()).read(source, 0..times.rows()).await?;
+            let mut stands = Stands::default();
+            for (at, unix_ns) in times.data_type.integers(&bytes).into_iter().enumerate() {
+                let reading = |column: &Vec<_>| column.get(at).cloned().unwrap_or(Reading::Absent);
+                let readings = &Vec::from_iter(columns.iter().map(reading));
+                stands.add(&Row { device, unix_ns, fields, readings });
+            }
+            all.insert(device.to_owned(), stands.finish());
+        }
+        Ok(Overview { stands: Some(all), ..self.overview.clone() })
     }
 
     /// Fails unless it holds, at `place`, the values that the `files` in `source` give.
@@ -85,6 +124,18 @@ impl HousekeepingStore {
     }
 }
 
+async fn readings(source: &impl Source, array: &Array) -> Result<Vec<Reading>> {
+    let reading = |value: f64| match array.attributes.get("labels") {
+        None => Reading::Number(value),
+        Some(labels) => match labels[value as usize].as_str().filter(|_| value >= 0.0) {
+            Some(text) => Reading::Text(text.to_owned()),
+            None => Reading::Absent,
+        },
+    };
+    let values = ArrayReader::new(array.clone()).floats(source, 0..array.rows()).await?;
+    Ok(values.into_iter().map(reading).collect())
+}
+
 impl Overview {
     /// From the files themselves, storing nothing.
     pub async fn read(source: &impl Source, files: &[(String, u64)]) -> Result<Self> {
@@ -112,6 +163,7 @@ impl Overview {
             findings: summary.findings.clone(),
             plots: plots.finish(),
             downtime: Some(summary.downtime()),
+            stands: Some(summary.stands()),
         }
     }
 }

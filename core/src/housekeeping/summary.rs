@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 
 use super::alarms::{self, Watch};
-use super::fields::Reading;
+use super::fields::{Reading, is_mount};
 use super::readings::{Faults, HELD_BACK, MOST_DEVICES, Row, each_row};
+use super::stands::Stands;
 use crate::Result;
 use crate::io::Source;
 use crate::pff::housekeeping::LONGEST_RUN_NS;
 use crate::quality::words::{counted, duration};
 use crate::quality::{BadInterval, Finding, Kind};
+use crate::sky::Stand;
 use crate::time::TimeSpan;
 
 /// Different texts that one field can have.
@@ -34,6 +36,7 @@ pub(super) struct Device {
     /// Each field that it ever has, by position among its kind's, with the texts that it takes.
     pub fields: BTreeMap<usize, Vec<String>>,
     watch: Watch,
+    stands: Stands,
 }
 
 impl HousekeepingSummary {
@@ -96,6 +99,11 @@ impl HousekeepingSummary {
             .collect()
     }
 
+    pub(super) fn stands(&self) -> BTreeMap<String, Vec<Stand>> {
+        let mounts = self.devices.iter().filter(|(name, _)| is_mount(name));
+        mounts.map(|(name, device)| (name.clone(), device.stands.finish())).collect()
+    }
+
     pub fn has_records(&self) -> bool {
         !self.devices.is_empty()
     }
@@ -107,6 +115,9 @@ impl HousekeepingSummary {
         let device = self.devices.entry(row.device.to_owned()).or_default();
         device.records += 1;
         device.watch.add(row);
+        if is_mount(row.device) {
+            device.stands.add(row);
+        }
         for (at, reading) in row.readings.iter().enumerate().filter(|(_, r)| **r != Reading::Absent)
         {
             let labels = device.fields.entry(at).or_default();

@@ -27,6 +27,8 @@ pub enum Reason {
     Clock,
     BiasOff,
     NotTracking,
+    /// The observer's log marks it.
+    Logged,
     /// From a later release.
     #[serde(other)]
     Other,
@@ -46,6 +48,7 @@ impl Reason {
             Self::Clock => "wrong clock",
             Self::BiasOff => "bias off",
             Self::NotTracking => "not tracking",
+            Self::Logged => "logged as bad",
             Self::Other => "another fault",
         }
     }

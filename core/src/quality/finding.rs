@@ -16,6 +16,10 @@ pub enum Kind {
     Clock,
     WhiteRabbit,
     NotTracking,
+    /// The observer's log marks a time as bad.
+    Logged,
+    /// Telescopes point apart.
+    Pointing,
     Temperature,
     LowRate,
     HighRate,

@@ -22,6 +22,16 @@ impl Intervals {
         Self(all)
     }
 
+    /// Returns the time that lies in at least two of `all`.
+    pub fn in_two_of(all: impl Iterator<Item = Self>) -> Self {
+        let (mut in_one, mut in_two) = (Self::default(), Self::default());
+        for one in all {
+            in_two = Self::new(in_two.iter().chain(in_one.within(&one).iter()));
+            in_one = Self::new(in_one.iter().chain(one.iter()));
+        }
+        in_two
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = TimeSpan> {
         self.0.iter().copied()
     }

@@ -133,8 +133,12 @@ impl RunAssessment {
         dir: &(impl Directory + Source),
         run: &RunName,
     ) {
-        match AnyStore::open(&dir.child(&run.path(StoreKind::Housekeeping))).await {
-            Ok(AnyStore::Housekeeping(store)) => self.add_housekeeping(&store.overview),
+        let dir = dir.child(&run.path(StoreKind::Housekeeping));
+        match AnyStore::open(&dir).await {
+            Ok(AnyStore::Housekeeping(store)) => match store.full_overview(&dir).await {
+                Ok(overview) => self.add_housekeeping(&overview),
+                Err(_) => self.add_unread("the housekeeping"),
+            },
             // The expected streams say whether there should be one.
             Err(Error::Unfinished { .. } | Error::Missing { .. }) => {}
             _ => self.add_unread("the housekeeping"),

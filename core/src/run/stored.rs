@@ -75,6 +75,7 @@ impl<D: Directory + Source> StoredRun<D> {
         let showers = self.showers.as_ref().map(|found| (&*found.streams, &found.coincidences));
         let movies = self.transients.as_ref().map(|(_, store)| &*store.summary.movies);
         RunEntry::new(self.name.text(), &self.assessment.judge(), showers, movies)
+            .with_observations(self.showers.as_ref())
     }
 }
 

@@ -6,7 +6,8 @@ mod usual_levels;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::events::{CoincidenceSummary, StreamSummary, taking_part};
+use crate::dl3::{DataStore, ListedObservation};
+use crate::events::{CoincidenceSummary, StreamSummary, Summary, taking_part};
 use crate::io::{Source, read_small};
 use crate::quality::words::rounded_to;
 use crate::time::{SECOND_NS, TimeSpan, from_iso};
@@ -50,6 +51,9 @@ pub struct RunEntry {
     /// The good ones. This and the next are `None` if they have not been searched for.
     coincidences: Option<u64>,
     transients: Option<u64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[cfg_attr(feature = "typescript", tsify(type = "unknown[]"))]
+    observations: Vec<ListedObservation>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -114,7 +118,18 @@ impl RunEntry {
                 .filter(|shared| shared.modules.len() > 1)
                 .and_then(|shared| shared.counts.good_count),
             transients: movies.map(|movies| movies.iter().map(|movie| movie.rows).sum()),
+            observations: Vec::new(),
         }
+    }
+
+    /// Adds the observations of its `events`, unless those were found in other good time.
+    pub fn with_observations(self, events: Option<&Summary>) -> Self {
+        let events = events.filter(|_| self.coincidences.is_some());
+        Self { observations: events.map(ListedObservation::all).unwrap_or_default(), ..self }
+    }
+
+    pub fn is_made_from(&self, events: &Summary) -> bool {
+        self.observations == ListedObservation::all(events)
     }
 
     pub fn in_folder(self, folder: &str) -> Self {
@@ -144,6 +159,15 @@ impl RunIndex {
 
     pub fn to_bytes(&self) -> Vec<u8> {
         format!("{}\n", json!({FORMAT_KEY: FORMAT, "runs": self.runs})).into_bytes()
+    }
+
+    /// Returns what its DL3 should hold, from the earliest run on.
+    pub fn data_store(&self) -> DataStore<'_> {
+        let mut store = DataStore::default();
+        for entry in self.runs.iter().rev() {
+            store.add(&entry.run, entry.verdict, &entry.observations);
+        }
+        store
     }
 
     pub fn entries(&self) -> &[RunEntry] {
@@ -229,6 +253,7 @@ mod tests {
             showers: Some(10_000),
         };
         let entry = RunEntry {
+            observations: Vec::new(),
             run: "obs_Palomar.start_2025-10-22T07:18:22Z.runtype_sci-data.pffd".to_owned(),
             folder: Some("archive".to_owned()),
             start: Some(1_761_117_502.0),

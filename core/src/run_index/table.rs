@@ -3,6 +3,7 @@
 use std::fmt::{Display, Write};
 
 use super::RunIndex;
+use crate::text::csv_cell;
 use crate::time::{SECOND_NS, iso};
 
 const HEADER: &str = "run,start,module,product,verdict,good_seconds,stereo_seconds,cosmic_ray_hz,\
@@ -13,7 +14,7 @@ impl RunIndex {
     pub fn table(&self) -> Vec<u8> {
         let mut text = HEADER.to_owned();
         for entry in self.runs.iter().rev() {
-            let (run, verdict) = (quoted(&entry.run), entry.verdict);
+            let (run, verdict) = (csv_cell(&entry.run), entry.verdict);
             let start =
                 cell(entry.start.map(|seconds| iso((seconds as i64).saturating_mul(SECOND_NS))));
             for telescope in &entry.telescopes {
@@ -41,10 +42,4 @@ impl RunIndex {
 
 fn cell(value: Option<impl Display>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
-}
-
-/// A spreadsheet would run what begins like a formula.
-fn quoted(text: &str) -> String {
-    let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
-    format!("\"{guard}{}\"", text.replace('"', "\"\""))
 }

@@ -92,10 +92,14 @@ impl RunName {
         format!("{}{META_END}/replaced", self.text())
     }
 
-    /// The name of the table that goes with that store.
-    pub fn table(&self, kind: StoreKind) -> Option<String> {
-        let has_table = matches!(kind, StoreKind::Events | StoreKind::Transients);
-        has_table.then(|| format!("{}.{kind}.csv", self.text()))
+    /// The names of the tables that go with that store.
+    pub fn tables(&self, kind: StoreKind) -> Vec<String> {
+        let names: &[&str] = match kind {
+            StoreKind::Events => &["events", "coincidences"],
+            StoreKind::Transients => &["transients"],
+            _ => &[],
+        };
+        names.iter().map(|name| format!("{}.{name}.csv", self.text())).collect()
     }
 }
 

@@ -47,11 +47,14 @@ impl Description {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Csv {
     Omitted,
+    /// Empty for NaN.
     Exact,
     /// With the digits of a float32, and empty for NaN.
     Rounded,
     /// Empty for −1.
     Index,
+    /// Its word among the flags, and empty for `none`.
+    Named,
 }
 
 pub(crate) struct Column<Row> {
@@ -109,6 +112,17 @@ impl Cell for f64 {
     }
 }
 
+/// `None` is stored as NaN.
+impl Cell for Option<f64> {
+    fn to_number(self) -> Number {
+        Number::Real(self.unwrap_or(f64::NAN))
+    }
+
+    fn from_number(number: Number) -> Option<Self> {
+        f64::from_number(number).map(|value| Some(value).filter(|value| !value.is_nan()))
+    }
+}
+
 /// Makes a [`Cell`] of each type that is stored as a whole number, given how it is had from one.
 macro_rules! whole_cells {
     ($($type:ty),+ => $from:expr) => {$(
@@ -157,19 +171,23 @@ impl<Row> Table<Row> {
         Ok(())
     }
 
-    /// Reads the `rows` of a table at the root of a store.
+    /// Reads the `rows` of the table in `group`. A column that an earlier release did not write
+    /// keeps its default.
     pub(crate) async fn read(
         &self,
         source: &impl Source,
         arrays: &BTreeMap<String, Array>,
+        group: &str,
         rows: Range<u64>,
     ) -> Result<Vec<Row>>
     where
         Row: Clone + Default,
     {
         let read = async |Description { name, data_type, .. }| {
-            let array =
-                arrays.get(name).ok_or_else(|| Error::Missing { location: source.locate(name) })?;
+            let path = format!("{group}/{name}");
+            let Some(array) = arrays.get(path.trim_start_matches('/')) else {
+                return Ok(Vec::new());
+            };
             let bytes = ArrayReader::new(array.clone()).read(source, rows.clone()).await?;
             Ok::<Vec<_>, Error>(match data_type.is_float() {
                 true => data_type.floats(&bytes).into_iter().map(Number::Real).collect(),
@@ -200,8 +218,12 @@ impl<Row> Table<Row> {
         for column in self.0.iter().filter(|column| column.csv != Csv::Omitted) {
             _ = match ((column.get)(row), column.csv) {
                 (Number::Whole(-1), Csv::Index) => write!(text, ","),
+                (Number::Whole(value), Csv::Named) => {
+                    let word = column.array.flags.split(' ').nth(value as usize);
+                    write!(text, ",{}", word.filter(|&word| word != "none").unwrap_or_default())
+                }
                 (Number::Whole(value), _) => write!(text, ",{value}"),
-                (Number::Real(value), Csv::Rounded) if value.is_nan() => write!(text, ","),
+                (Number::Real(value), _) if value.is_nan() => write!(text, ","),
                 (Number::Real(value), Csv::Rounded) => write!(text, ",{}", value as f32),
                 (Number::Real(value), _) => write!(text, ",{value}"),
             };

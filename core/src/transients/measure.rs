@@ -219,6 +219,8 @@ impl Film {
         let [x, y] = line.at(first_slot as f64 + 0.5).map(|at| rounded(at, 2));
         let [vx, vy] = line.velocity.map(|speed| rounded(speed / slot_seconds, 3));
         let row = Transient {
+            ra_deg: None,
+            dec_deg: None,
             product: pyramid.movie.product,
             module: pyramid.movie.module,
             kind,

@@ -12,6 +12,8 @@ use crate::Result;
 use crate::input::Input;
 use crate::io::Source;
 use crate::quality::Intervals;
+use crate::sky::{Pointings, RunLog};
+use crate::time::TimeSpan;
 use crate::verdict::RunAssessment;
 use crate::workers::Workers;
 
@@ -43,6 +45,8 @@ pub struct Transients {
     pub(super) movies: Vec<(MovieSummary, Intervals)>,
     /// In time order.
     pub(super) rows: Vec<Measured>,
+    pub(super) log: RunLog,
+    pub(super) pointings: Pointings,
 }
 
 impl Transients {
@@ -94,6 +98,8 @@ pub async fn find<S: Source>(
         ));
     }
     let verdict = night.judge();
+    let (log, pointings) =
+        night.pointings(searched.iter().filter_map(|it| it.2).reduce(TimeSpan::hull));
     let (mut movies, mut rows) = (Vec::new(), Vec::new());
     for (source, damage, span, movie, gathered) in searched {
         let good_time = verdict.good_time_of(movie.product, Some(movie.module));
@@ -104,10 +110,12 @@ pub async fn find<S: Source>(
     }
     rows.sort_by_key(|row| row.row.unix_t_ns);
     let others = seen_together(&Vec::from_iter(rows.iter().map(|row| &row.row)));
-    rows.iter_mut()
-        .zip(others)
-        .for_each(|(measured, others)| measured.row.modules = 1 + others.len() as u32);
-    Ok(Transients { settings, movies, rows })
+    for (Measured { row, .. }, others) in rows.iter_mut().zip(others) {
+        row.modules = 1 + others.len() as u32;
+        let place = pointings.at(row.module, row.unix_t_ns).map(|it| it.place_of(row.x, row.y));
+        (row.ra_deg, row.dec_deg) = place.map(|place| (place.ra_deg, place.dec_deg)).unzip();
+    }
+    Ok(Transients { settings, movies, rows, log, pointings })
 }
 
 /// For each of `rows`, which are in time order, those of other telescopes that bear it out.

@@ -42,6 +42,8 @@ const TRANSIENTS: Table<Transient> = Table(columns! {
     curve_start_s = curve_start_s: Float64, "seconds from unix_t_ns to where light_curve begins",
         Omitted;
     curve_step_s = curve_step_s: Float64, "seconds in each point of light_curve", Omitted;
+    ra_deg = ra_deg: Float64, "right ascension of x and y, J2000", Exact, units: "degrees";
+    dec_deg = dec_deg: Float64, "declination of x and y, J2000", Exact, units: "degrees";
 });
 whole_cells!(Product, TransientKind => |value| Self::ALL.get(value as usize).copied());
 
@@ -67,8 +69,10 @@ const CHUNK_ROWS: u64 = 256;
 fn arrays(summary: &Summary) -> Vec<ArraySpec> {
     let rows = ("transient", summary.movies.iter().map(|movie| movie.rows).sum());
     let (down, across) = (("row", 32), ("column", 32));
-    let mut arrays =
-        Vec::from_iter(TRANSIENTS.descriptions().map(|column| column.spec("", &[rows])));
+    let is_stored = |column: &Description| summary.log.is_some() || !column.name.ends_with("_deg");
+    let mut arrays = Vec::from_iter(
+        TRANSIENTS.descriptions().filter(is_stored).map(|column| column.spec("", &[rows])),
+    );
     arrays.push(PICTURE.spec("", &[rows, down, across]));
     arrays.push(CURVE.spec("", &[rows, ("point", CURVE_POINTS as u64)]));
     for MovieSummary { source, searched_intervals, .. } in &summary.movies {
@@ -126,6 +130,8 @@ impl Transients {
             movies: self.movies().cloned().collect(),
             housekeeping_bytes,
             rules: ExpectedStreams::RULES,
+            log: Some(self.log.clone()),
+            pointings: self.pointings.clone(),
             table_bytes: self.table().len() as u64,
         };
         let specs = arrays(&summary);
@@ -173,7 +179,7 @@ impl TransientsStore {
     /// The whole table.
     pub async fn rows(&self, source: &impl Source) -> Result<Vec<Transient>> {
         let count = self.summary.movies.iter().map(|movie| movie.rows).sum();
-        TRANSIENTS.read(source, &self.arrays, 0..count).await
+        TRANSIENTS.read(source, &self.arrays, "", 0..count).await
     }
 
     pub(crate) async fn light_curve(&self, source: &impl Source, row: u64) -> Result<Vec<f64>> {

@@ -7,6 +7,7 @@ use crate::input::Input;
 use crate::io::Source;
 use crate::plan::{Plan, fingerprint};
 use crate::quality::Finding;
+use crate::sky::{Pointings, RunLog};
 use crate::store::{Level, Settings};
 use crate::{Product, Result};
 
@@ -22,6 +23,10 @@ pub struct Summary {
     /// The [`crate::verdict::ExpectedStreams::RULES`] of its good time.
     #[serde(default)]
     pub rules: u64,
+    /// Releases before 0.2 wrote neither this nor the places.
+    pub log: Option<RunLog>,
+    #[serde(default)]
+    pub pointings: Pointings,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

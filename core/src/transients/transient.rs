@@ -54,6 +54,8 @@ pub struct Transient {
     pub modules: u32,
     pub curve_start_s: f64,
     pub curve_step_s: f64,
+    pub ra_deg: Option<f64>,
+    pub dec_deg: Option<f64>,
 }
 
 /// A row, with what only the store holds.

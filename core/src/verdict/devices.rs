@@ -4,6 +4,7 @@ use itertools::Itertools;
 
 use super::expected::ExpectedStreams;
 use super::stream_status::StreamStatus;
+use crate::housekeeping::is_mount;
 use crate::housekeeping::store::Overview;
 use crate::housekeeping::{Downtime, board};
 use crate::quality::{BadInterval, Finding, Intervals, Kind, Severity};
@@ -84,17 +85,13 @@ fn is_of_another_dome(mount: &str, expected_streams: &ExpectedStreams) -> bool {
         && !expected_streams.domes.iter().any(|dome| is_in(mount, &dome.name))
 }
 
-fn is_mount(device: &str) -> bool {
-    device.starts_with("MOUNT")
-}
-
 /// The recorder names a mount after its dome.
 fn is_in(mount: &str, dome: &str) -> bool {
     mount.split_once('_').is_some_and(|(_, name)| name.eq_ignore_ascii_case(dome))
 }
 
 /// Returns the run's `modules` that one of its `mounts` carries, if that can be told.
-fn modules_on(
+pub(super) fn modules_on(
     mount: &str,
     expected_streams: &ExpectedStreams,
     modules: &[u32],

@@ -13,6 +13,7 @@ use crate::io::{Source, read_small};
 use crate::pff::{DataName, FileKind};
 use crate::quality::words::listed;
 use crate::quality::{Finding, GoodTimeSettings, Kind, SEQNO_GAP};
+use crate::sky::RunLog;
 use crate::store::RunName;
 use crate::stream::{LeftOut, Listing};
 use crate::{Error, Product, Result, StreamId, limits};
@@ -46,6 +47,11 @@ pub struct ExpectedStreams {
     /// The warnings of files whose `seqno` the run lacks. `None` if its files were not seen.
     #[serde(default)]
     pub(super) absent_files: Option<Vec<Finding>>,
+    /// Degrees north and east, and metres: the first dome's.
+    #[serde(default)]
+    pub site: Option<[f64; 3]>,
+    #[serde(default)]
+    pub log: RunLog,
     /// This and the next are added by `process`, which has the earlier nights and the events.
     #[serde(default)]
     pub usual_levels: Vec<UsualLevel>,
@@ -160,7 +166,12 @@ impl ExpectedStreams {
                 .collect(),
         };
         let domes = items(&config("obs_config")["domes"]).map(dome).collect();
+        let site = |dome: &Value| {
+            let number = |key: &str| Some((1e6 * dome[key].as_f64()?).round() / 1e6);
+            Some([number("obslat")?, number("obslon")?, number("obsalt")?])
+        };
         Self {
+            site: items(&config("obs_config")["domes"]).find_map(site),
             rules: Self::RULES,
             factors,
             domes,

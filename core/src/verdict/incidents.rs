@@ -301,6 +301,7 @@ impl Incident {
                     Reason::Clock => "had a wrong clock",
                     Reason::BiasOff => "had the bias off",
                     Reason::NotTracking => "did not track",
+                    Reason::Logged => "had bad time in the log",
                     _ => "had a fault",
                 };
                 format!("{board} {what} {when}")
@@ -337,6 +338,7 @@ impl Incident {
                 (Kind::BiasOff, "the detectors saw no light then, so check the high voltage")
             }
             Reason::NotTracking => (Kind::NotTracking, "the target drifted through the camera"),
+            Reason::Logged => (Kind::Logged, "change its [[log]] entry if that is wrong"),
             Reason::Clock => (Kind::Clock, "check the host's NTP"),
             _ => (Kind::Other, "a later release can say more"),
         }

@@ -13,6 +13,7 @@ mod devices;
 mod expected;
 mod incidents;
 mod interleave;
+mod logged;
 mod modes;
 mod one_night;
 mod reported;
@@ -22,6 +23,10 @@ mod summary;
 mod telescopes;
 mod together;
 mod yardsticks;
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
 
 use boards::Boards;
 pub use expected::{ExpectedStreams, UsualLevel};
@@ -34,6 +39,7 @@ use crate::housekeeping::Downtime;
 use crate::housekeeping::store::Overview;
 use crate::quality::words::counted;
 use crate::quality::{Assessment, Finding, Intervals, SEQNO_GAP};
+use crate::sky::{LogEntry, Pointings, RunLog, Stand};
 use crate::time::TimeSpan;
 use crate::{Product, StreamId};
 
@@ -47,6 +53,8 @@ pub struct RunAssessment {
     housekeeping_span: Option<TimeSpan>,
     boards: Boards,
     targets: Vec<String>,
+    /// By mount.
+    stands: BTreeMap<String, Vec<Stand>>,
     unread: Vec<String>,
 }
 
@@ -88,6 +96,7 @@ impl RunAssessment {
         self.housekeeping = Some((overview.findings.clone(), overview.downtime.clone()));
         self.housekeeping_span = overview.time_span.map(TimeSpan::from);
         self.boards = Boards::new(overview);
+        self.stands = overview.stands.clone().unwrap_or_default();
         self.targets = devices::targets(overview, &self.expected_streams);
     }
 
@@ -106,17 +115,43 @@ impl RunAssessment {
         self.expected_streams.usual_levels = levels;
     }
 
+    /// Takes the observer's `log` in place of any entries that were recorded.
+    pub fn with_log(mut self, log: &[LogEntry]) -> Self {
+        self.expected_streams.log.entries = log.to_vec();
+        self
+    }
+
+    /// Returns the log's entries that touch `span`, and where the cameras looked in it.
+    pub fn pointings(&self, span: Option<TimeSpan>) -> (RunLog, Pointings) {
+        let expected = &self.expected_streams;
+        let modules = self.streams.iter().filter_map(|(id, _)| id.module);
+        let modules = modules.chain(expected.streams.iter().map(|stream| stream.module));
+        let log = RunLog::new(&expected.log.entries, span, modules.sorted().dedup().collect());
+        let stands = |module: u32| {
+            let carries = |mount: &str| {
+                devices::modules_on(mount, expected, log.modules(), self.stands.len())
+                    .is_some_and(|modules| modules.contains(&module))
+            };
+            self.stands.iter().find(|(mount, _)| carries(mount)).map_or(&[][..], |(_, its)| its)
+        };
+        let pointings = Pointings::new(&log, stands);
+        (log, pointings)
+    }
+
     pub fn judge(&self) -> Verdict {
         let mut statuses = self.statuses();
         let spans = Intervals::new(statuses.iter().filter_map(|status| status.span));
         let span = spans.iter().reduce(|first, last| TimeSpan::new(first.start, last.end));
         let of_devices =
             devices::tie(self.housekeeping.as_ref(), &self.expected_streams, &mut statuses, span);
+        let (log, pointings) = self.pointings(span);
+        let mut of_run = logged::add_bad_intervals(&mut statuses, &log);
         if let Some(span) = span {
             together::add_bad_intervals(&mut statuses, &self.expected_streams, span);
         }
         let incidents = incidents::find(&statuses, span);
-        let mut of_run = self.expected_streams.pair_findings.clone();
+        of_run
+            .extend(self.expected_streams.pair_findings.iter().cloned().chain(pointings.finding()));
         if let Some(absent_files) = &self.expected_streams.absent_files {
             of_run.extend_from_slice(absent_files);
             statuses.iter_mut().for_each(|status| {
@@ -145,6 +180,7 @@ impl RunAssessment {
                 summary::sentence(&statuses, span, &incidents, &reported, &unread),
             ),
         };
+        let logged_targets = log.entries.iter().filter_map(|entry| entry.target.clone());
         Verdict {
             verdict,
             summary,
@@ -155,7 +191,8 @@ impl RunAssessment {
             telescopes: telescopes::describe(&statuses, &self.expected_streams, span),
             sky: summary::sky(&statuses, &self.expected_streams, span),
             trigger_settings: self.expected_streams.modes.trigger.clone(),
-            targets: self.targets.clone(),
+            targets: logged_targets.chain(self.targets.clone()).unique().collect(),
+            log: log.clone(),
             reported,
         }
     }

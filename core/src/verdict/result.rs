@@ -10,6 +10,7 @@ use super::{ExpectedStreams, ReportedFinding};
 use crate::Product;
 use crate::quality::rate_segments::RateSegment;
 use crate::quality::{BadInterval, Finding, Intervals};
+use crate::sky::RunLog;
 use crate::time::{TimeSpan, iso};
 
 /// Every stream of a good night is good for this share of the time in which it should run,
@@ -40,6 +41,9 @@ pub struct Verdict {
     /// What its mounts say that they pointed at.
     #[serde(skip)]
     pub targets: Vec<String>,
+    /// The entries of the observer's log that touch the run.
+    #[serde(skip)]
+    pub log: RunLog,
     /// All findings, each cause once.
     #[serde(skip)]
     pub reported: Vec<ReportedFinding>,
@@ -154,7 +158,8 @@ impl Verdict {
     /// back: the rest follows from it and from the stores, whatever has become of those since.
     pub fn record(&self, expected_streams: &ExpectedStreams) -> Vec<u8> {
         let mut record = json!(self);
-        record["roster"] = json!(expected_streams);
+        record["roster"] =
+            json!(ExpectedStreams { log: self.log.clone(), ..expected_streams.clone() });
         format!("{record:#}\n").into_bytes()
     }
 

@@ -38,12 +38,7 @@ pub(super) fn good_of_telescope(
 
 /// Returns the time in which at least two telescopes are good.
 pub(super) fn stereo(statuses: &[StreamStatus], run: Option<TimeSpan>) -> Intervals {
-    let (mut in_one, mut in_two) = (Intervals::default(), Intervals::default());
-    for good in each(statuses).filter_map(|streams| good_of_telescope(streams, run)) {
-        in_two = Intervals::new(in_two.iter().chain(in_one.within(&good).iter()));
-        in_one = Intervals::new(in_one.iter().chain(good.iter()));
-    }
-    in_two
+    Intervals::in_two_of(each(statuses).filter_map(|streams| good_of_telescope(streams, run)))
 }
 
 pub(super) fn describe(

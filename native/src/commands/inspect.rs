@@ -25,7 +25,7 @@ pub struct Inspect {
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
-    /// The settings file, for [good_time] [default: $CONFIG_FILE, else ./config.toml]
+    /// The settings file, for [good_time] and [[log]] [default: $CONFIG_FILE, else ./config.toml]
     #[arg(long, value_name = "FILE")]
     config: Option<std::path::PathBuf>,
 }

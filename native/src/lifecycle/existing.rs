@@ -151,7 +151,7 @@ impl<Plan: DeserializeOwned> State<Plan> {
         if !objects.keys().all(|key| is_work(key)) {
             return Ok(was_a_store("it has no root zarr.json".to_owned()));
         }
-        Ok(match &place.table {
+        Ok(match place.tables.first() {
             Some(table) if place.parent.size_of(table)?.is_some() => {
                 Self::Unusable(format!("only as its table {table}, without its store"))
             }

@@ -19,8 +19,8 @@ pub struct Place {
     pub dir: Dir,
     /// The directory of the stores.
     pub parent: Dir,
-    /// The key in `parent` of the table that goes with it.
-    pub table: Option<String>,
+    /// The keys in `parent` of the tables that go with it.
+    pub tables: Vec<String>,
     pub(super) kind: StoreKind,
     /// The run whose manifest lists it.
     pub run: Option<RunName>,
@@ -32,7 +32,7 @@ impl Place {
     /// Returns the place of the one store of `kind` that `run` has.
     pub fn for_run(parent: &Dir, run: &RunName, kind: StoreKind) -> Self {
         Self {
-            table: run.table(kind),
+            tables: run.tables(kind),
             kind,
             run: Some(run.clone()),
             is_ours: Some(Arc::new(move |key| kind.has_key(key))),
@@ -60,7 +60,7 @@ impl Place {
     /// Returns the place of a store that takes the place of any other, and keeps nothing of that.
     pub fn whole(parent: &Dir, name: &str) -> Self {
         let (dir, parent, kind) = (parent.child(name), parent.clone(), StoreKind::Stream);
-        Self { dir, parent, table: None, kind, run: None, is_ours: None }
+        Self { dir, parent, tables: Vec::new(), kind, run: None, is_ours: None }
     }
 
     pub fn not_a_store(&self) -> Failure {
@@ -76,12 +76,14 @@ impl Place {
             let how = if objects.contains_key(&key) { "empty" } else { "missing" };
             return Ok(Some(format!("its object {key} is {how}")));
         }
-        let Some(table) = &self.table else { return Ok(None) };
-        Ok(match self.parent.size_of(table)? {
-            None => Some(format!("its table {table} is missing")),
-            size if size == store.table_bytes() => None,
-            _ => Some(format!("its table {table} has been changed or cut short")),
-        })
+        for (table, bytes) in self.tables.iter().zip(store.table_bytes()) {
+            match self.parent.size_of(table)? {
+                None => return Ok(Some(format!("its table {table} is missing"))),
+                Some(size) if size == bytes => {}
+                _ => return Ok(Some(format!("its table {table} has been changed or cut short"))),
+            }
+        }
+        Ok(None)
     }
 
     pub(super) fn keeps_additions(&self) -> bool {

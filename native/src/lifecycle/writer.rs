@@ -172,7 +172,7 @@ impl StoreWriter {
         for keys in [keys().filter(is_stale).collect(), root, metadata, chunks] {
             self.remove(keys)?;
         }
-        self.place.parent.remove(self.place.table.as_deref())?;
+        self.place.parent.remove(self.place.tables.iter().map(String::as_str))?;
         if has(METADATA_KEY) { self.place.refresh_manifest() } else { Ok(()) }
     }
 
@@ -216,7 +216,7 @@ impl StoreWriter {
         let findings = block_on(annotations.restore(&self.dir, added, &mut metadata))?;
         let sizes = metadata.iter().map(|(_, bytes)| bytes.len() as u64);
         let bytes = sizes.chain(chunks.iter().map(|key| objects[key].size)).sum();
-        self.place.table.iter().for_each(|table| self.place.parent.sweep_staged(table));
+        self.place.tables.iter().for_each(|table| self.place.parent.sweep_staged(table));
         self.dir.write_last_after_the_rest(metadata)?;
         if let Some(predecessor) = self.predecessor.take() {
             return predecessor.give_way_to_successor();

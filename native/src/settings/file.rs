@@ -21,6 +21,8 @@ pub struct SettingsFile {
     entries: BTreeMap<String, (usize, Value)>,
     /// Every key that has been asked for: the known ones.
     known: Vec<String>,
+    /// Each `[[name]]`, as a file of its own.
+    tables: Vec<(String, SettingsFile)>,
 }
 
 impl SettingsFile {
@@ -53,15 +55,41 @@ impl SettingsFile {
             let shown: String = text.lines().nth(line - 1).unwrap_or("").chars().take(80).collect();
             wrong(format!(", line {line}: not valid TOML ({}); correct `{shown}`", error.message()))
         };
-        let mut file = Self { path: path.to_owned(), ..Self::default() };
-        for (key, value) in dotted("", DeTable::parse(&text).map_err(invalid)?.get_ref()) {
-            let (line, key) = (line_of(key.span().start), key.into_inner());
-            let value = Value::deserialize(ValueDeserializer::from(value)).map_err(invalid)?;
-            if let Some((other, _)) = file.entries.insert(key.clone(), (line, value)) {
-                return Err(file.wrong(&key, &format!("is also set on line {other}; keep one")));
+        let read = |values: Vec<Keyed<'_>>| {
+            let mut file = Self { path: path.to_owned(), ..Self::default() };
+            for (key, value) in values {
+                let (line, key) = (line_of(key.span().start), key.into_inner());
+                let value = Value::deserialize(ValueDeserializer::from(value)).map_err(invalid)?;
+                if let Some((other, _)) = file.entries.insert(key.clone(), (line, value)) {
+                    return Err(file.wrong(&key, &format!("is also set on line {other}; keep one")));
+                }
+            }
+            Ok(file)
+        };
+        let values = dotted("", DeTable::parse(&text).map_err(invalid)?.get_ref());
+        let mut file = read(values.clone())?;
+        for (name, value) in values {
+            let name = name.into_inner();
+            for item in value.get_ref().as_array().into_iter().flatten() {
+                let Some(table) = item.get_ref().as_table() else { continue };
+                let mut table = read(dotted(&format!("{name}."), table))?;
+                table.entries.insert(name.clone(), (line_of(item.span().start), Value::from(true)));
+                table.known.push(name.clone());
+                file.tables.push((name.clone(), table));
             }
         }
         Ok(file)
+    }
+
+    /// Takes each `[[name]]`. Its keys begin with that name.
+    pub fn tables(&mut self, name: &str) -> Result<Vec<Self>> {
+        let all_tables =
+            |value: &Value| value.as_array()?.iter().all(Value::is_table).then_some(());
+        self.get(name, &format!("tables that each begin with [[{name}]]"), all_tables)?;
+        if let Some(key) = self.entries.keys().find(|key| key.starts_with(&format!("{name}."))) {
+            return Err(self.wrong(key, &format!("is under [{name}]; write [[{name}]]")));
+        }
+        Ok(self.tables.extract_if(.., |table| table.0 == name).map(|table| table.1).collect())
     }
 
     /// The file, line and name of a key.
@@ -108,33 +136,39 @@ impl SettingsFile {
         })
     }
 
-    /// A warning for each key that was never asked for, with the nearest that was.
+    /// A warning for each key that was never asked for.
     pub fn unknown_keys(&self) -> Vec<String> {
+        let warning = |(place, nearest)| {
+            format!("{place} is unknown and ignored; the nearest known key is {nearest}")
+        };
+        self.unknown().take(MOST_WARNINGS).map(warning).collect()
+    }
+
+    pub fn refuse_unknown_keys(&self) -> Result<()> {
+        self.unknown().next().map_or(Ok(()), |(place, nearest)| {
+            Err(Failure::Usage(format!("{place} is unknown; the nearest known key is {nearest}")))
+        })
+    }
+
+    /// The place of each key that was never asked for, with the nearest that was.
+    fn unknown(&self) -> impl Iterator<Item = (String, &str)> {
         let name = |key: &str| key.rsplit('.').next().unwrap_or(key).to_owned();
-        let warning = |key: &String| {
+        self.entries.keys().filter(|key| !self.known.contains(key)).map(move |key| {
             let distance = |known: &&String| {
                 (
                     strsim::damerau_levenshtein(&name(known), &name(key)),
                     strsim::levenshtein(known, key),
                 )
             };
-            let nearest = self.known.iter().min_by_key(distance).map_or("", String::as_str);
-            format!(
-                "{} is unknown and ignored; the nearest known key is {nearest}",
-                self.place(key)
-            )
-        };
-        self.entries
-            .keys()
-            .filter(|key| !self.known.contains(key))
-            .take(MOST_WARNINGS)
-            .map(warning)
-            .collect()
+            (self.place(key), self.known.iter().min_by_key(distance).map_or("", String::as_str))
+        })
     }
 }
 
+type Keyed<'a> = (Spanned<String>, Spanned<DeValue<'a>>);
+
 /// Every value in `table` and in the tables within it, by lower-case dotted key.
-fn dotted<'a>(prefix: &str, table: &DeTable<'a>) -> Vec<(Spanned<String>, Spanned<DeValue<'a>>)> {
+fn dotted<'a>(prefix: &str, table: &DeTable<'a>) -> Vec<Keyed<'a>> {
     let mut values = Vec::new();
     for (name, value) in table {
         let key = format!("{prefix}{}", name.get_ref().trim().to_lowercase());

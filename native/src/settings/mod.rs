@@ -4,10 +4,12 @@ mod cluster;
 mod events;
 mod file;
 mod flags;
+mod log;
 
 use pano_core::baseline::{BaselineSettings, Method};
 use pano_core::events::EventSettings;
 use pano_core::quality::GoodTimeSettings;
+use pano_core::sky::LogEntry;
 use pano_core::store::{Level, Schema, Settings};
 use pano_core::transients::TransientSettings;
 use pano_core::zarr::Codec;
@@ -30,6 +32,7 @@ pub struct Config {
     pub events: EventSettings,
     pub transients: TransientSettings,
     pub good_time: GoodTimeSettings,
+    pub log: Vec<LogEntry>,
     pub l0: Settings,
     pub writes_archives: bool,
     l1_movie: Settings,
@@ -79,6 +82,7 @@ impl Config {
         let events = events::read(&mut file)?;
         let transients = transients(&mut file)?;
         let good_time = rate_factors(&mut file)?;
+        let log = log::read(&mut file)?;
         // Accepted from panoseti_zarr: chunks are compressed in parallel, and the offset cancels.
         file.integer("pff_to_zarr.blosc_threads", 0..=u64::MAX)?;
         file.number("baseline_subtract.ph_baseline_offset", -1e9..=1e9)?;
@@ -89,6 +93,7 @@ impl Config {
             events,
             transients,
             good_time,
+            log,
             l0,
             writes_archives: false,
             l1_movie,
@@ -107,9 +112,12 @@ impl Config {
     }
 }
 
-/// For a command that takes no other setting.
-pub fn load_rate_factors(config: Option<&std::path::Path>) -> Result<GoodTimeSettings> {
-    rate_factors(&mut SettingsFile::find(config)?)
+/// Returns what a verdict depends on, for a command that takes no other setting.
+pub fn load_for_verdicts(
+    config: Option<&std::path::Path>,
+) -> Result<(GoodTimeSettings, Vec<LogEntry>)> {
+    let mut file = SettingsFile::find(config)?;
+    Ok((rate_factors(&mut file)?, log::read(&mut file)?))
 }
 
 fn rate_factors(file: &mut SettingsFile) -> Result<GoodTimeSettings> {

@@ -5,11 +5,13 @@ mod schema;
 mod write;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 pub use schema::is_our_key;
 pub use write::{Contents, write};
 
 use super::Summary;
+use super::coincidence_table::{COINCIDENCES, Coincidence};
 use crate::io::Source;
 use crate::store::documents::Documents;
 use crate::store::{StoreKind, as_xarray};
@@ -29,6 +31,14 @@ impl EventsStore {
         let specs = schema::arrays(&summary, 0);
         let arrays = as_xarray::own_arrays(source, documents, specs, schema::OFFSET_AXIS).await?;
         Ok(Self { summary, arrays })
+    }
+
+    pub async fn coincidences(
+        &self,
+        source: &impl Source,
+        rows: Range<u64>,
+    ) -> Result<Vec<Coincidence>> {
+        COINCIDENCES.read(source, &self.arrays, schema::SHARED, rows).await
     }
 
     pub fn reader(&self, source: &impl Source, path: &str) -> Result<ArrayReader> {

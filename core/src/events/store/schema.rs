@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use crate::events::coincidence_table::COINCIDENCES;
 use crate::events::coincidences::Coincidences;
 use crate::events::stream::PART_EVENTS;
 use crate::events::table::{ADC, EVENTS};
@@ -13,11 +14,9 @@ use crate::zarr::{ArraySpec, METADATA_KEY};
 
 /// A viewer fetches this many pictures to show one.
 const PICTURE_CHUNK_EVENTS: u64 = 64;
-pub(super) const COINCIDENCES: &str = "coincidences";
+pub(super) const SHARED: &str = "coincidences";
 pub(super) const OFFSET_AXIS: &str = "offset_time";
 
-/// Stores from before there was good time lack this, and the events' own `good`.
-const ALL_GOOD: Description = Description::new("good", UInt8, "1 if all its events are good");
 const FRAMES: Description = Description::new("frames", Int64, "the L0 frame of each quabo, or -1");
 const PICTURES: [Description; 2] = [
     Description::new(
@@ -43,8 +42,6 @@ const MEMBERS: [Description; 2] = [
     ),
 ];
 const MODULE: Description = Description::new("module", Int64, "module number");
-const EARLIEST: Description =
-    Description::new("unix_t_ns", Int64, "Unix time of the earliest, in nanoseconds");
 const OFFSETS: [Description; 2] = [
     Description::new(
         "offset_ns",
@@ -58,9 +55,25 @@ const OFFSET_TIME: Description =
 
 /// Returns the arrays of the table's columns.
 pub(super) fn columns(stream: &StreamSummary) -> Vec<ArraySpec> {
-    let is_stored = |column: &Description| column.name != "good" || stream.good_seconds.is_some();
     let spec = |column: Description| column.spec(&stream.group(), &[("event", stream.events)]);
-    EVENTS.descriptions().filter(is_stored).map(spec).collect()
+    EVENTS.descriptions().map(spec).collect()
+}
+
+pub(super) fn coincidence_columns(shared: &CoincidenceSummary) -> Vec<ArraySpec> {
+    let spec = |column: Description| column.spec(SHARED, &[("coincidence", shared.counts.count)]);
+    COINCIDENCES.descriptions().map(spec).collect()
+}
+
+/// Whether the release that wrote the store had this column of one of its tables.
+fn has_column(summary: &Summary, spec: &ArraySpec) -> bool {
+    let (group, name) = spec.path.split_once('/').unwrap_or_default();
+    let mut before_good = EVENTS.descriptions().take_while(|column| column.name != "good");
+    match name {
+        _ if summary.sky.is_some() => true,
+        "good" => summary.coincidences.counts.good_count.is_some(),
+        _ if group == SHARED => name == "unix_t_ns",
+        _ => before_good.any(|column| column.name == name),
+    }
 }
 
 pub(super) fn frames(stream: &StreamSummary) -> ArraySpec {
@@ -84,32 +97,27 @@ pub(super) fn windows(stream: &StreamSummary) -> [ArraySpec; 3] {
     [pedestal, noise, WINDOW_START.spec(&stream.group(), &[axis])]
 }
 
-/// `events`, `delta_ns`, `module`, `unix_t_ns`, then the offsets, their errors and their times.
-pub(super) fn coincidences(shared: &CoincidenceSummary, offset_times: usize) -> [ArraySpec; 7] {
+/// `events`, `delta_ns`, `module`, then the offsets, their errors and their times.
+pub(super) fn coincidences(shared: &CoincidenceSummary, offset_times: usize) -> [ArraySpec; 6] {
     let axes = [("coincidence", shared.counts.count), ("module", shared.modules.len() as u64)];
     let offset_axes = [(OFFSET_AXIS, offset_times as u64), axes[1]];
-    let [events, delta_ns] = MEMBERS.map(|members| members.spec(COINCIDENCES, &axes));
-    let [offset, error] = OFFSETS.map(|offsets| offsets.spec(COINCIDENCES, &offset_axes));
-    let module = MODULE.spec(COINCIDENCES, &axes[1..]);
-    let unix_ns = EARLIEST.spec(COINCIDENCES, &axes[..1]);
-    let times = OFFSET_TIME.spec(COINCIDENCES, &offset_axes[..1]);
-    [events, delta_ns, module, unix_ns, offset, error, times]
-}
-
-pub(super) fn good_coincidences(shared: &CoincidenceSummary) -> ArraySpec {
-    ALL_GOOD.spec(COINCIDENCES, &[("coincidence", shared.counts.count)])
+    let [events, delta_ns] = MEMBERS.map(|members| members.spec(SHARED, &axes));
+    let [offset, error] = OFFSETS.map(|offsets| offsets.spec(SHARED, &offset_axes));
+    let module = MODULE.spec(SHARED, &axes[1..]);
+    let times = OFFSET_TIME.spec(SHARED, &offset_axes[..1]);
+    [events, delta_ns, module, offset, error, times]
 }
 
 pub(super) fn arrays(summary: &Summary, offset_times: usize) -> Vec<ArraySpec> {
     let mut arrays = Vec::new();
     for stream in &summary.streams {
         let pictures = pictures(stream).into_iter().filter(|_| summary.has_pictures());
-        arrays.extend(columns(stream));
+        arrays.extend(columns(stream).into_iter().filter(|spec| has_column(summary, spec)));
         arrays.extend(pictures.chain(windows(stream)).chain([frames(stream)]));
     }
     let shared = &summary.coincidences;
     arrays.extend(coincidences(shared, offset_times));
-    arrays.extend(shared.counts.good_count.map(|_| good_coincidences(shared)));
+    arrays.extend(coincidence_columns(shared).into_iter().filter(|spec| has_column(summary, spec)));
     arrays
 }
 
@@ -127,7 +135,7 @@ pub(super) fn metadata(summary: &Summary, found: &Coincidences) -> Metadata {
         "groups": found.streams.iter().map(|&at| summary.streams[at].group()).collect::<Vec<_>>(),
     });
     let groups = summary.streams.iter().map(of_stream);
-    let groups = groups.chain([(COINCIDENCES.to_owned(), documents::group(of_shared))]);
+    let groups = groups.chain([(SHARED.to_owned(), documents::group(of_shared))]);
     documents::consolidate(json!(summary), groups.chain(arrays))
 }
 
@@ -145,9 +153,12 @@ pub fn is_our_key(key: &str) -> bool {
             .chain(MAPS)
             .chain([FRAMES, WINDOW_START])
             .collect(),
-        COINCIDENCES => {
-            [&MEMBERS[..], &OFFSETS, &[MODULE, EARLIEST, ALL_GOOD, OFFSET_TIME]].concat()
-        }
+        SHARED => COINCIDENCES
+            .descriptions()
+            .chain(MEMBERS)
+            .chain(OFFSETS)
+            .chain([MODULE, OFFSET_TIME])
+            .collect::<Vec<_>>(),
         _ => return key.starts_with(METADATA_KEY),
     };
     name.starts_with(METADATA_KEY) || arrays.iter().any(|array| array.name == name)

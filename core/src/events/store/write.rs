@@ -6,9 +6,11 @@ use bytemuck::{Pod, bytes_of, cast_slice};
 
 use super::schema;
 use crate::Result;
+use crate::events::coincidence_table::{COINCIDENCES, Coincidence};
 use crate::events::coincidences::Coincidences;
 use crate::events::pedestal::{Pedestals, Window};
 use crate::events::search::Events;
+use crate::events::stereo::{self, Images};
 use crate::events::stream::{EventStream, PART_EVENTS};
 use crate::events::table::{EVENTS, Row};
 use crate::events::{
@@ -38,7 +40,7 @@ struct Part {
 }
 
 /// Writes the chunks of a run's events store, and hands its CSV to `table` piece by piece.
-/// `sources` has one for each stream.
+/// `sources` has one for each stream. It also returns the CSV of the coincidences.
 pub async fn write<S: Source>(
     events: &Events,
     Contents { run, basis, has_pictures }: Contents<'_>,
@@ -46,7 +48,7 @@ pub async fn write<S: Source>(
     workers: &impl Workers<S>,
     sink: &impl Sink,
     mut table: impl FnMut(&[u8]) -> Result<()>,
-) -> Result<(Summary, Metadata)> {
+) -> Result<(Summary, Metadata, String)> {
     let mut summary = Summary {
         pano_events_format: match has_pictures {
             true => Summary::FORMAT_WITH_PICTURES,
@@ -61,9 +63,10 @@ pub async fn write<S: Source>(
         coincidences: events.coincidences.summary.clone(),
         table_bytes: table::csv_header().len() as u64,
         good_time_basis: Some(basis),
+        sky: None,
     };
     table(table::csv_header().as_bytes())?;
-    write_coincidences(&events.coincidences, &events.streams, sink).await?;
+    let mut all_images = Vec::new();
     for (stream, &source) in events.streams.iter().zip(sources) {
         let (layout, mut counts) = (stream.summary(), stream.summary());
         write_pedestals(&layout, &stream.pedestals, sink).await?;
@@ -71,10 +74,13 @@ pub async fn write<S: Source>(
             Vec::from_iter(schema::columns(&layout).into_iter().map(ArrayWriter::new));
         let mut frames = ArrayWriter::new(schema::frames(&layout));
         let specs = has_pictures.then(|| schema::pictures(&layout));
+        let images = all_images.push_mut(Images::default());
         let make =
             async |source: &S, events| Part::measure(stream, specs.as_ref(), source, events).await;
         let store = async |part: Part| {
             counts.count(&part.shapes, &stream.goodness.standings[part.events.clone()]);
+            let shapes = part.events.clone().zip(&part.shapes);
+            shapes.for_each(|(event, &shape)| images.add(stream, event, shape));
             table(part.csv.as_bytes())?;
             summary.table_bytes += part.csv.len() as u64;
             EVENTS.write(&part.rows, &mut columns, sink).await?;
@@ -90,8 +96,14 @@ pub async fn write<S: Source>(
         workers.in_order(source, stream.input.stage("events"), stream.parts(), make, store).await?;
         summary.streams.push(counts);
     }
+    let sky = summary.sky.insert(events.sky());
+    let rows = stereo::measure(&events.coincidences, &events.streams, all_images, &sky.pointings);
+    write_coincidences(&events.coincidences, &rows, sink).await?;
+    let csv = Coincidence::csv(run, &rows);
+    sky.directions = rows.iter().filter_map(Coincidence::place).count() as u64;
+    sky.table_bytes = csv.len() as u64;
     let metadata = schema::metadata(&summary, &events.coincidences);
-    Ok((summary, metadata))
+    Ok((summary, metadata, csv))
 }
 
 impl Part {
@@ -105,8 +117,10 @@ impl Part {
         let (pictures, mut encoder) = (Memory::default(), Encoder::default());
         let writer = |spec| ShardWriter::new(spec, object, &pictures);
         let mut writers: Vec<_> = specs.into_iter().flatten().map(writer).collect();
-        let shapes = stream.measure(source, events.clone(), |image, mask| {
-            let mut both = writers.iter_mut().zip([cast_slice(image), mask]);
+        let mut lights = Vec::new();
+        let shapes = stream.measure(source, events.clone(), |picture| {
+            lights.push(picture.light);
+            let mut both = writers.iter_mut().zip([cast_slice(&picture.image), &picture.mask[..]]);
             both.try_for_each(|(writer, bytes)| writer.push(&mut encoder, bytes))
         });
         let shapes = shapes.await?;
@@ -114,8 +128,9 @@ impl Part {
             writer.finish(&mut encoder).await?;
         }
         let (mut rows, mut csv) = (Vec::new(), String::new());
-        for (number, &shape) in events.clone().zip(&shapes) {
-            rows.push_mut(Row::new(stream, number, shape)).push_csv(&mut csv, stream, number);
+        for ((number, &shape), light) in events.clone().zip(&shapes).zip(lights) {
+            rows.push_mut(Row::new(stream, number, shape, light))
+                .push_csv(&mut csv, stream, number);
         }
         Ok(Self { events, shapes, pictures, rows, csv })
     }
@@ -137,18 +152,17 @@ async fn write_pedestals(
 
 async fn write_coincidences(
     found: &Coincidences,
-    all: &[EventStream],
+    rows: &[Coincidence],
     sink: &impl Sink,
 ) -> Result<()> {
     let offset_times = found.offsets.as_ref().map(|offsets| offsets.times_ns()).unwrap_or_default();
-    let [events, delta_ns, modules, unix_ns, offsets, errors, times] =
+    let [events, delta_ns, modules, offsets, errors, times] =
         schema::coincidences(&found.summary, offset_times.len());
     write_all(events, found.events.iter().copied().map(i64::from), sink).await?;
     write_all(delta_ns, found.delta_ns.iter().copied().map(i64::from), sink).await?;
     write_all(modules, found.summary.modules.iter().copied().map(i64::from), sink).await?;
-    write_all(unix_ns, (0..found.count()).map(|number| found.unix_ns(number, all)), sink).await?;
-    let good = found.good.iter().copied().map(u8::from);
-    write_all(schema::good_coincidences(&found.summary), good, sink).await?;
+    let columns = schema::coincidence_columns(&found.summary).into_iter().map(ArrayWriter::new);
+    COINCIDENCES.write(rows, &mut Vec::from_iter(columns), sink).await?;
     let of_step = |step| {
         let estimate = move |module| Some(found.offsets.as_ref()?.estimate(module, step));
         (0..found.streams.len()).filter_map(estimate)

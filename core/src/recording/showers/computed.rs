@@ -74,7 +74,8 @@ impl Computed {
     ) -> Result<ShowerPicture> {
         let stream = &self.found.streams[member.stream];
         let (mut image, mut mask) = (Vec::new(), Vec::new());
-        let shapes = stream.measure(source, member.event..member.event + 1, |values, kept| {
+        let shapes = stream.measure(source, member.event..member.event + 1, |picture| {
+            let (values, kept) = (&picture.image[..], &picture.mask[..]);
             (image, mask) = (values.to_vec(), kept.to_vec());
             Ok(())
         });

@@ -39,7 +39,8 @@ impl Converting<'_> {
                 .into_iter()
                 .for_each(|module| expected_streams.mark_empty(stream.product, module));
         }
-        let mut night = RunAssessment::new(expected_streams.clone());
+        let mut night =
+            RunAssessment::new(expected_streams.clone()).with_log(&self.context.config.log);
         block_on(night.add_stored_housekeeping(&self.outputs[0], &run.name));
         for (dir, store) in block_on(stream_stores(&self.outputs[0], &run.name))? {
             block_on(night.add_store(&dir, &store));
@@ -93,7 +94,9 @@ impl Converting<'_> {
         let Context { config, policy, .. } = &*self.context;
         for dir in &self.outputs {
             let is_current = |expected: &ExpectedStreams| {
-                expected.factors == config.good_time && expected.rules == ExpectedStreams::RULES
+                expected.factors == config.good_time
+                    && expected.log.agrees_with(&config.log)
+                    && expected.rules == ExpectedStreams::RULES
             };
             match block_on(ExpectedStreams::read(dir, &run.name)) {
                 Ok(Some(expected)) if expected.has_not_ended && run.is_complete() => {

@@ -15,11 +15,13 @@ use crate::storage::Dir;
 use crate::terminal::label;
 
 /// A store from before there was good time owes nothing to its factors.
-pub(super) fn compare_settings(old: &Summary, Context { config, policy, .. }: &Context) -> Changes {
+pub(super) fn compare_settings(old: &Summary, run: &RunSource, context: &Context) -> Changes {
+    let Context { config, policy, .. } = context;
     let mut list = changed_settings(&old.settings, &config.events);
     if let Some(basis) = &old.good_time_basis {
         list.extend(changed_settings(&basis.factors, &config.good_time));
     }
+    list.extend(run.change_of_log(old.sky.as_ref().map(|sky| &sky.log), context));
     let rules = old.good_time_basis.as_ref().map(|basis| basis.rules);
     if policy.follows_settings && rules != Some(ExpectedStreams::RULES) {
         list.push("another release's rules found its events".to_owned());

@@ -57,8 +57,8 @@ fn search_run(
         Some(AnyStore::Events(old)) if !policy.overwrite => Some(old),
         _ => None,
     };
-    let mut changes =
-        old.map_or_else(Changes::default, |old| changes::compare_settings(&old.summary, context));
+    let mut changes = old
+        .map_or_else(Changes::default, |old| changes::compare_settings(&old.summary, run, context));
     let comparable = old.filter(|_| changes.list.is_empty());
     if let Some(old) = comparable {
         changes::add_of_basis(&old.summary, &basis, &mut changes);
@@ -161,8 +161,8 @@ fn write(
 ) -> Result<()> {
     let writer = StoreWriter::take(existing, &context.pipeline.console)?;
     writer.clear()?;
-    let Place { parent, table, .. } = &existing.place;
-    let mut table = parent.begin_upload(table.as_deref().unwrap_or_default())?;
+    let Place { parent, tables, .. } = &existing.place;
+    let mut table = parent.begin_upload(&tables[0])?;
     let mut objects = 0;
     let add_rows = |rows: &[u8]| {
         objects += 1;
@@ -174,8 +174,9 @@ fn write(
     let sources: Vec<_> = streams.iter().map(|(dir, _)| dir).collect();
     let workers = context.pipeline.with_at_most(MOST_WORKERS);
     let written = events::store::write(found, contents, &sources, &workers, &writer.dir, add_rows);
-    let (summary, metadata) = block_on(written)?;
+    let (summary, metadata, coincidences) = block_on(written)?;
     table.finish()?;
+    parent.write(&tables[1], coincidences.into_bytes())?;
     report.warnings.extend(warnings(&writer.publish(metadata)?.findings));
     describe(report, summary);
     Ok(())

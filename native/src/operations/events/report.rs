@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 use pano_core::Input;
 use pano_core::events::{
-    Clock, CoincidenceSummary, MatchCounts, OffsetFit, StreamSummary, Summary, taking_part,
+    Clock, CoincidenceSummary, MatchCounts, OffsetFit, SkySummary, StreamSummary, Summary,
+    taking_part,
 };
 use pano_core::quality::periodic::named;
 use pano_core::quality::words::rounded;
@@ -21,11 +22,15 @@ pub(super) type RunReport = searching::RunReport<FoundEvents>;
 pub struct FoundEvents {
     streams: Vec<StreamSummary>,
     coincidences: Option<CoincidenceSummary>,
+    sky: Option<SkySummary>,
 }
 
 pub(super) fn print(found: &FoundEvents) {
     if let Some(coincidences) = &found.coincidences {
         print_summary(&found.streams, coincidences);
+        if let Some(sky) = found.sky.as_ref().filter(|_| coincidences.modules.len() > 1) {
+            terminal::print(&format!("\non the sky: {}", sky.in_words()));
+        }
         terminal::print("");
     }
 }
@@ -38,8 +43,11 @@ pub(super) fn warn_of(report: &mut RunReport, input: &Input, findings: &[Finding
 }
 
 pub(super) fn describe(report: &mut RunReport, summary: Summary) {
-    report.found =
-        FoundEvents { streams: summary.streams, coincidences: Some(summary.coincidences) };
+    report.found = FoundEvents {
+        streams: summary.streams,
+        coincidences: Some(summary.coincidences),
+        sky: summary.sky,
+    };
 }
 
 pub fn print_summary(streams: &[StreamSummary], shared: &CoincidenceSummary) {

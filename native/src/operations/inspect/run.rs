@@ -16,7 +16,7 @@ use crate::catalog::{Run, RunSummary, Runs};
 use crate::failure::{Failure, Result};
 use crate::interrupt;
 use crate::parallel::parallel_map;
-use crate::settings::load_rate_factors;
+use crate::settings::load_for_verdicts;
 use crate::storage::Dir;
 use crate::terminal::findings::RankedFindings;
 use crate::terminal::{self, label, print_section, stream_table};
@@ -44,7 +44,7 @@ impl Inspection<'_> {
         found.announce(console);
         let (mut stream_reports, mut all_housekeeping) = (Vec::new(), Vec::new());
         let (mut errors, mut runs) = (Vec::new(), Vec::new());
-        let factors = self.scan.then(|| load_rate_factors(self.config.as_deref())).transpose()?;
+        let settings = self.scan.then(|| load_for_verdicts(self.config.as_deref())).transpose()?;
         for run in &found.runs {
             let facts = |listed| self.stream_facts(run.dir_of(listed), listed);
             let workers = self.pipeline.storage.tuning.workers;
@@ -56,7 +56,9 @@ impl Inspection<'_> {
                 );
                 streams.extend(result.map_err(|error| errors.push(found.about(run, error))));
             }
-            let night = factors.map(|factors| block_on(run.assessment(&run.dir, factors)));
+            let night = settings.as_ref().map(|(factors, log)| {
+                block_on(run.assessment(&run.dir, *factors)).map(|night| night.with_log(log))
+            });
             let night = night
                 .and_then(|read| read.map_err(|error| errors.push(found.about(run, error))).ok());
             let housekeeping = self

@@ -3,12 +3,14 @@
 use std::collections::HashSet;
 
 use pano_core::Error;
+use pano_core::dl3::DataStore;
 use pano_core::run_index::{INDEX_KEY, RunEntry, RunIndex, TABLE_KEY};
 use pano_core::store::RunName;
 use pano_core::verdict::RunAssessment;
 use pollster::block_on;
 
 use super::Folders;
+use super::dl3::Dl3;
 use super::folders::runs_in;
 use crate::failure::Result;
 use crate::lifecycle::Lease;
@@ -50,7 +52,7 @@ impl Index {
             |old: &RunEntry| *old == entry || (old.folder.is_some() && entry.folder.is_none());
         let is_new = !self.run_index.entry(&entry.run).is_some_and(is_as_good);
         if is_new {
-            self.change(|run_index| run_index.add(entry))?;
+            self.write(|run_index| run_index.add(entry))?;
         }
         Ok(is_new)
     }
@@ -72,7 +74,8 @@ impl Index {
         }
         let lacks_table =
             !self.run_index.entries().is_empty() && self.out.size_of(TABLE_KEY)?.is_none();
-        if unlisted.is_empty() && !lacks_table {
+        if unlisted.is_empty() && !lacks_table && Dl3::look(&self.out, &self.run_index)?.is_whole()
+        {
             return Ok(());
         }
         self.change(|run_index| {
@@ -95,8 +98,17 @@ impl Index {
         if self.out.size_of(INDEX_KEY)?.is_some() { Ok(()) } else { self.change(|_| ()) }
     }
 
-    /// Reads, edits and writes it under a lease, so that no other writer's change is lost.
+    /// Also brings the DL3 up to date, which a kill leaves to the next call.
     fn change(&mut self, edit: impl FnOnce(&mut RunIndex)) -> Result<()> {
+        let lease = self.write(edit)?;
+        let dir = self.out.child(DataStore::FOLDER).guarded(lease.guard());
+        let warnings = Dl3::look(&self.out, &self.run_index)?.update(&dir)?;
+        warnings.iter().for_each(|warning| self.console.warn(warning));
+        Ok(())
+    }
+
+    /// Reads, edits and writes it under a lease, so that no other writer's change is lost.
+    fn write(&mut self, edit: impl FnOnce(&mut RunIndex)) -> Result<Lease> {
         let lease = Lease::take_in_turn(&self.out, &self.console)?;
         let mut run_index = match block_on(RunIndex::read(&self.out)) {
             Err(Error::Damaged { .. }) => RunIndex::default(),
@@ -109,6 +121,6 @@ impl Index {
             self.out.guarded(lease.guard()).write(key, bytes)?;
         }
         self.run_index = run_index;
-        Ok(())
+        Ok(lease)
     }
 }

@@ -1,7 +1,8 @@
 //! One run in the few lines that an observer reads in the morning.
 
-use pano_core::events::{StreamSummary, Summary, taking_part};
+use pano_core::events::{SkySummary, StreamSummary, Summary, taking_part};
 use pano_core::quality::words::{counted, listed};
+use pano_core::run::StoredRun;
 use pano_core::transients::TransientKind;
 use pano_core::transients::store::TransientsStore;
 use pano_core::verdict::Grade;
@@ -33,6 +34,7 @@ pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool, 
             stored.showers.iter().flat_map(|summary| [showers(summary), coincidences(summary)]),
         );
         lines.extend(stored.transients.iter().map(|(dir, store)| transients(dir, store)));
+        lines.extend(on_the_sky(stored).map(|words| format!("on the sky: {words}")));
     }
     let warnings = processed.warnings.clone();
     let warnings = at_most(MOST_WARNINGS, warnings, HINT);
@@ -107,6 +109,15 @@ fn coincidences(summary: &Summary) -> String {
     };
     let chance = chance.map(|mean| format!(", where chance would give {mean:.1}"));
     format!("coincidences: {} {when}{}", count(found), chance.unwrap_or_default())
+}
+
+/// `None` if the run has nothing that could have a place.
+fn on_the_sky(stored: &StoredRun<Dir>) -> Option<String> {
+    let stereo = stored.showers.iter().filter(|summary| summary.coincidences.counts.count > 0);
+    let of_showers = stereo.filter_map(|summary| summary.sky.as_ref()).next();
+    let of_movies = stored.transients.iter().map(|(_, store)| &store.summary);
+    let mut of_movies = of_movies.filter(|summary| summary.movies.iter().any(|it| it.rows > 0));
+    of_showers.map(SkySummary::in_words).or_else(|| Some(of_movies.next()?.pointings.in_words()))
 }
 
 fn transients(dir: &Dir, store: &TransientsStore) -> String {

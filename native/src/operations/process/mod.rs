@@ -1,6 +1,7 @@
 //! All that is left to do for each run: its stores, its showers, its transients and its entry in
 //! the list of nights.
 
+mod dl3;
 mod folders;
 mod index;
 mod mail;

@@ -109,8 +109,9 @@ impl Processed {
             None if context.selection.names_streams() || run.is_absent => return Ok(()),
             // A night that has left no store must not go unseen.
             None => {
-                let by_its_files =
-                    block_on(run.assessment(&run.dir, context.config.good_time))?.judge();
+                let by_its_files = block_on(run.assessment(&run.dir, context.config.good_time))?
+                    .with_log(&context.config.log)
+                    .judge();
                 RunEntry::new(run.title(), self.run.verdict.get_or_insert(by_its_files), None, None)
             }
         };

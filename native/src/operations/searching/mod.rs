@@ -127,7 +127,7 @@ pub fn one_run<T: Found>(
 impl<T: Found> RunReport<T> {
     fn search(context: &mut Context, run: &RunSource, out: &Dir) -> (Self, Result<()>) {
         let place = Place::for_run(out, &run.name, T::KIND);
-        let table = out.location().join(place.table.as_deref().unwrap_or_default());
+        let table = out.location().join(&place.tables[0]);
         let mut report = Self {
             name: run.name.text().to_owned(),
             store: place.dir.location().to_string(),

@@ -2,6 +2,7 @@
 
 use pano_core::events::GoodTimeBasis;
 use pano_core::run::{Scan, stream_stores};
+use pano_core::sky::{LogEntry, RunLog};
 use pano_core::store::{RunName, StoreKind};
 use pano_core::stream::StreamFiles;
 use pano_core::verdict::{ExpectedStreams, RunAssessment};
@@ -95,13 +96,16 @@ impl RunSource {
 
     /// With its list of expected streams and housekeeping; and with its movies, if their turns are
     /// no good time.
-    pub fn night(&self, Context { config, pipeline, .. }: &Context) -> Result<RunAssessment> {
+    pub fn night(&self, context: &Context) -> Result<RunAssessment> {
+        let Context { config, pipeline, .. } = context;
+        let log = self.log(context);
         let mut night = match &self.origin {
             Origin::Pff(run) => block_on(run.assessment(&run.dir, config.good_time))?,
             Origin::Stores { parent, .. } => {
                 block_on(RunAssessment::beside(&**parent, &self.name, Some(config.good_time)))?
             }
-        };
+        }
+        .with_log(&log);
         match &self.origin {
             _ if self.wanted == Wanted::Movies || !night.expected_streams().needs_movies() => {}
             Origin::Pff(run) => {
@@ -124,6 +128,23 @@ impl RunSource {
             }
         }
         Ok(night)
+    }
+
+    /// Returns the observer's log. Without one, stores keep the entries that they were judged by.
+    pub fn log(&self, Context { config, .. }: &Context) -> Vec<LogEntry> {
+        match &self.origin {
+            Origin::Stores { parent, .. } if config.log.is_empty() => {
+                let record = block_on(ExpectedStreams::read(&**parent, &self.name));
+                record.ok().flatten().unwrap_or_default().log.entries
+            }
+            _ => config.log.clone(),
+        }
+    }
+
+    /// Returns a change if the log now says other things of this run than `old`.
+    pub fn change_of_log(&self, old: Option<&RunLog>, context: &Context) -> Option<String> {
+        let is_changed = old.is_some_and(|old| !old.agrees_with(&self.log(context)));
+        is_changed.then(|| "the [[log]] entries that touch it have changed".to_owned())
     }
 
     /// What decides its good time beside its frames.

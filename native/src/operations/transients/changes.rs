@@ -22,6 +22,7 @@ pub(super) fn compare(
     context: &Context,
 ) -> Result<Changes> {
     let mut list = changed_settings(&old.settings, &context.config.transients);
+    list.extend(run.change_of_log(old.log.as_ref(), context));
     if context.policy.follows_settings && old.rules != ExpectedStreams::RULES {
         list.push("another release's rules gave its good time".to_owned());
     }

@@ -115,8 +115,8 @@ fn write(
     let found = block_on(transients::find(inputs, night, context.config.transients, &searchers))?;
     let (summary, metadata) =
         block_on(found.write(&report.name, run.housekeeping_bytes(), &writer.dir))?;
-    let Place { parent, table, .. } = &existing.place;
-    parent.write(table.as_deref().unwrap_or_default(), found.table().into_bytes())?;
+    let Place { parent, tables, .. } = &existing.place;
+    parent.write(&tables[0], found.table().into_bytes())?;
     report.warnings.extend(warnings(&writer.publish(metadata)?.findings));
     describe(report, summary, found.rows().cloned().collect());
     Ok(())
