@@ -72,36 +72,29 @@ def test_ctapipe_process_gives_our_shapes_of_the_real_palomar_file(real_run, out
     assert check_shapes(process(store, tmp_path), 254, ours) == 548
 
 
-@pytest.fixture
-def archived(run, out):
-    """Three telescopes with one quabo in each picture, and a store that has no pictures."""
+def archived(run, out, *pointings):
+    """Three telescopes with one quabo in each picture, and a store that has no pictures.
+
+    A pointing is a module, its first and last second, and a right ascension.
+    """
     make_night(3, 60, 1, 2, seed=1, locked=True, product="ph256").write(run)
-    pano("process", run, out, "--archive")
+    dome = {"name": "Fern", "obslat": 33.356, "obslon": -116.863, "obsalt": 1650}
+    (run / "obs_config.json").write_text(json.dumps({"domes": [dome]}))
+    config = run.with_name("config.toml")
+    with config.open("w") as log:
+        for module, *seconds, ra in pointings:
+            start, end = (np.datetime64(START_NS + it * 10**9, "ns") for it in seconds)
+            log.write(f"[[log]]\nstart = {start}Z\nend = {end}Z\nmodules = [{module}]\n")
+            log.write(f"ra_deg = {ra}\ndec_deg = 22\nside = 'west'\n")
+    pano("process", run, out, "--archive", env={"CONFIG_FILE": config})
     (store,) = out.rglob("*.events.zarr")
     assert not list(store.glob("*/images"))
     return store
 
 
-def point(store, *pointings):
-    """Each is a module, its first and last second, and a right ascension."""
-
-    def iso(second):
-        return f"{np.datetime64(START_NS + second * 10**9, 'ns')}Z"
-
-    root = json.loads((store / "zarr.json").read_text())
-    rest = {"dec_deg": 22.0, "side": "west", "offset_deg": None, "source": "log", "target": None}
-    sky = root["attributes"].setdefault("sky", {})
-    sky["site"] = [33.356, -116.863, 1650.0]
-    sky["pointings"] = [
-        {"module": module, "start": iso(start), "end": iso(end), "ra_deg": ra, **rest}
-        for module, start, end, ra in pointings
-    ]
-    (store / "zarr.json").write_text(json.dumps(root))
-
-
-def test_coincidences_beside_archives_become_array_events(archived, tmp_path):
-    point(archived, *((module, 0, 30, 83.6) for module in (1, 2, 3)))
-    file, tree = process(archived, tmp_path), xr.open_datatree(archived, engine="pano")
+def test_coincidences_beside_archives_become_array_events(run, out, tmp_path):
+    store = archived(run, out, *((module, 0, 30, 83.6) for module in (1, 2, 3)))
+    file, tree = process(store, tmp_path), xr.open_datatree(store, engine="pano")
     for module in (1, 2, 3):
         assert check_shapes(file, module, tree[f"ph256_module_{module}"].to_dataset()) > 100
     triggers, shared = read_table(file, "/dl1/event/subarray/trigger"), tree["coincidences"]
@@ -116,10 +109,9 @@ def test_coincidences_beside_archives_become_array_events(archived, tmp_path):
     assert_allclose([it.subarray_pointing_lon.to_value("deg") for it in blocks], [83.6, np.nan])
 
 
-def test_a_pointing_is_never_guessed(archived):
-    assert all(np.isnan(it.monitoring.pointing.array_ra) for it in PanoEventSource(archived))
-    point(archived, (1, 0, 61, 83.6), (2, 0, 30, 83.6), (2, 30, 61, 90.0))
-    for event in PanoEventSource(archived):
+def test_a_pointing_is_never_guessed(run, out):
+    store = archived(run, out, (1, 0, 61, 83.6), (2, 0, 30, 83.6), (2, 30, 61, 90.0))
+    for event in PanoEventSource(store):
         is_late = event.trigger.time.unix >= START_NS / 1e9 + 30
         own = {1: 83.6, 2: 90.0 if is_late else 83.6, 3: np.nan}
         expected, *others = {own[module] for module in event.dl1.tel}
@@ -138,9 +130,11 @@ def test_telescopes_can_be_chosen_and_bad_events_are_marked(real_run, out):
         PanoEventSource(store, allowed_tels={1})
 
 
-def test_a_coincidence_keeps_only_the_allowed_telescopes(archived):
-    events = list(PanoEventSource(archived, allowed_tels={2}))
-    ours = xr.open_dataset(archived, engine="pano", group="ph256_module_2")
+def test_a_coincidence_keeps_only_the_allowed_telescopes(run, out):
+    store = archived(run, out)
+    events = list(PanoEventSource(store, allowed_tels={2}))
+    ours = xr.open_dataset(store, engine="pano", group="ph256_module_2")
     assert [list(it.dl1.tel) for it in events] == [[2]] * ours.sizes["time"]
     absent = [it.monitoring.tel[2].camera.coefficients.outlier_mask[0] for it in events]
     assert_array_equal(absent, ours.images.isnull().values.reshape(-1, 1024))
+    assert all(np.isnan(it.monitoring.pointing.array_ra) for it in events)

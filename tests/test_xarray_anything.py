@@ -5,13 +5,14 @@ import shutil
 
 import fsspec
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pano_xarray
-from support import awkward, events_reference, foreign, lick, reference
+from support import awkward, events_reference, foreign, lick, reference, sky
 from support.awkward import in_span
 from support.binary import pano, pano_json
 from support.housekeeping import troubled_night
@@ -177,6 +178,36 @@ def test_events_and_transients_are_indexed_by_time(night):
     start = events.time.values[20]
     later = xr.open_datatree(night[1], engine="pano", start=start)["events/ph1024_module_1"]
     assert_array_equal(later.event, events.event[20:])
+
+
+def test_the_tree_has_every_column_of_the_tables(tmp_path, out):
+    run = sky.short_run().write(tmp_path)
+    Movie(300, planted=[Planted(100, 5, 9, 20, 30)], step_ns=10**8).write(run.path)
+    config = tmp_path / "config.toml"
+    config.write_text(run.entry(100, 120, bad="a torch"))
+    for command in ("events", "transients"):
+        pano(command, run.path, out, env={"CONFIG_FILE": config})
+    tree = xr.open_datatree(out, engine="pano")
+    events, shared, flashes = (
+        pd.read_csv(out / f"{run.name}.{it}.csv") for it in ("events", "coincidences", "transients")
+    )
+    light = ["peak", "peak_x", "peak_y", "concentration", "leakage", "saturated"]
+    for table, node, names in [
+        (events[events.module == 1], "events/ph1024_module_1", ["shower", "reason", *light]),
+        (shared, "events/coincidences", shared.columns.drop(["run", "utc"])),
+        (flashes, "transients", ["ra_deg", "dec_deg"]),
+    ]:
+        for name in names:
+            found = tree[node][name].values
+            assert table[name].notna().any(), name
+            if found.dtype == object:
+                assert_array_equal(found, table[name].fillna("none"), err_msg=name)
+            else:
+                empty = -1 if found.dtype.kind == "i" else np.nan
+                assert_allclose(found, table[name].fillna(empty), rtol=1e-6, err_msg=name)
+    first = tree["events/ph1024_module_1"]
+    assert first.shower.dtype == first.saturated.dtype == bool
+    assert {"none", "logged"} <= set(first.reason.values)
 
 
 def test_several_runs_are_a_tree_of_runs(night, tmp_path):
