@@ -147,6 +147,30 @@ def test_pairs_are_evidence(ahead, words, array, run, out):
     assert kept["verdict"] == pano_json("inspect", out)["runs"][0]["verdict"] == "mixed"
 
 
+def test_a_locked_clock_that_slips_in_the_run(rng, run, out):
+    shared = merged(random_times(rng, 0.5, 1200))
+    recorded(1, shared).write(run)
+    recorded(2, shared + 0.003 * (shared > 600)).write(run)
+    (report,) = processed(run, out)
+    assert report["verdict"] == "mixed" and "is lost from 04:44:4" in report["warnings"][0]
+
+
+def test_two_telescopes_are_held_to_what_they_shared_before(rng, tmp_path, out):
+    for night, (name, ahead) in enumerate({"a": 0, "b": 0.3, "c": 0}.items()):
+        shared = merged(random_times(rng, 0.5, 1200)) + 86_400 * night
+        (run := tmp_path / f"runs/{name}.pffd").mkdir(parents=True)
+        for module in (1, 2):
+            recorded(module, shared + ahead * module).write(run)
+    first, second, third = processed(run.parent, out)
+    assert first["verdict"] == third["verdict"] == "good"
+    assert second["verdict"] == "mixed" and "share 0 showers" in second["warnings"][0]
+
+    # The warning goes with the night that it rested on.
+    shutil.rmtree(tmp_path / "runs/a.pffd")
+    pano("forget", out, "a.pffd")
+    assert [report["warnings"] for report in processed(run.parent, out)] == [[], []]
+
+
 def test_noise_in_step_with_the_mains_is_expected_by_chance(rng, run, out):
     for module in (1, 2):
         cycles = rng.choice(60 * 1200, 6000, replace=False) / 60
@@ -252,7 +276,7 @@ def test_the_root_mode_until_the_interleaver_starts(run):
 
 def test_two_exposures_in_one_file(run):
     steps = np.tile(np.r_[[0.02] * 1000, [0.1] * 200], 4)
-    recorded(1, steps.cumsum(), "img16", sky=5000 * steps[:, None, None]).write(run)
+    recorded(1, steps.cumsum() + 0.001, "img16", sky=5000 * steps[:, None, None]).write(run)
     interleaved(run, (16, 20_000), image=(16, 20_000), image_slow=(16, 100_000))
     said = pano("inspect", run, "--scan").stdout
     assert said.startswith("good: ") and "different exposures" in said

@@ -78,7 +78,9 @@ def test_chance_follows_a_burst(length, rates, locked, rng, run, out):
         recorded(module, times, locked=locked).write(run)
     shared = search(run, out)[0]["coincidences"]
     check_is_chance(shared)
-    assert shared["good_count"] < 20 and (shared["count"] > 25 or not all(rates))
+    # On a host's clock, so short a burst is all re-triggers, which are not matched.
+    is_matched = all(rates) and (locked or length == 1)
+    assert shared["good_count"] < 20 and (shared["count"] > 25) == is_matched
 
 
 @pytest.mark.parametrize("locked", [True, False])

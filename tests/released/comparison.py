@@ -11,7 +11,7 @@ FREE_ENDS = (
     # An estimate from slides, whose lengths were wrong for bursts.
     ".expected_by_chance",
     # A description, and what rules that have since been corrected made of the data.
-    *(".long_name", ".good_time_evidence", ".summary"),
+    *(".long_name", ".good_time_evidence", ".summary", ".telescopes[].good_s", ".trigger_hz"),
 )
 #: These may have a value where they had none: a zip's name now tells its run.
 LEARNED_ENDS = (".streams[].run",)

@@ -3,11 +3,14 @@
 use super::chance::Chance;
 use super::clocks::Clocks;
 use super::goodness::seconds_of;
-use super::matching::{Matches, Tally, are_good};
+use super::matching::{Matches, Tally, Timed, are_good};
+use super::offset_loss::lost_time;
 use super::offsets::Offsets;
 use super::summary::{BoardOffset, Listed, ListedMember, Multiplicity, OffsetSummary, Pair};
-use super::{Clock, CoincidenceSummary, EventSettings, EventStream, MatchCounts, taking_part};
-use crate::time::iso;
+use super::{
+    Clock, CoincidenceSummary, EventSettings, EventStream, MatchCounts, OffsetFit, taking_part,
+};
+use crate::time::{TimeSpan, iso};
 
 /// Coincidences that a summary spells out.
 const LISTED: usize = 10;
@@ -61,7 +64,11 @@ impl Coincidences {
         if clocks.common == Clock::Host {
             chance = chance.or_in_step_with_the_mains(&times, &matcher, settings.slides);
         }
-        let summary = summarize(&streams, &clocks, offsets.as_ref(), &matches, &chance, settings);
+        let mut summary =
+            summarize(&streams, &clocks, offsets.as_ref(), &matches, &chance, settings);
+        if clocks.common == Clock::Board {
+            summary.offsets = slips(&streams, &times, &matches, settings);
+        }
         let mut found = Self { streams: positions, events, delta_ns, good, offsets, summary };
         found.summary.first =
             (0..found.count().min(LISTED)).map(|n| found.listed(n, all)).collect();
@@ -106,6 +113,36 @@ impl Coincidences {
         }
         Listed { time: iso(self.unix_ns(number, all)), members, good: Some(self.good[number]) }
     }
+}
+
+/// Returns the locked modules that stop sharing showers with their best partner, as when a clock slips.
+fn slips(
+    streams: &[&EventStream],
+    times: &[Vec<Timed>],
+    found: &Matches,
+    settings: &EventSettings,
+) -> Vec<OffsetSummary> {
+    let partner = |at: usize| {
+        let shared = |&other: &usize| found.by_pair[at.min(other)][at.max(other)].good;
+        (0..streams.len()).filter(|&other| other != at).max_by_key(shared)
+    };
+    let good = |at: usize| {
+        Vec::from_iter(times[at].iter().filter(|it| it.standing.is_good()).map(|it| it.ns))
+    };
+    let slip = |at: usize| {
+        // Two that are each other's best are told of once.
+        let other = partner(at).filter(|&other| other < at || partner(other) != Some(at))?;
+        let blind = [at, other].map(|at| &streams[at].goodness.blind_time);
+        let lost = lost_time(&good(at), &good(other), blind, settings.board_window_ns);
+        let (reference, lost) =
+            (streams[other].index.module, Vec::from_iter(lost.into_iter().map(TimeSpan::iso)));
+        let module = streams[at].index.module;
+        (!lost.is_empty()).then_some(OffsetSummary {
+            module,
+            fit: OffsetFit::PartlyLost { reference, median_ns: 0, lost },
+        })
+    };
+    (0..streams.len()).filter_map(slip).collect()
 }
 
 /// With none listed yet.

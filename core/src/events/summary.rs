@@ -21,7 +21,7 @@ pub struct Summary {
     /// The size of the CSV that was written with it.
     pub table_bytes: u64,
     pub good_time_basis: Option<GoodTimeBasis>,
-    /// Releases before 0.2 wrote neither this nor the columns that came with it.
+    /// Releases up to 0.1.2 wrote neither this nor the columns that came with it.
     pub sky: Option<SkySummary>,
 }
 
@@ -184,7 +184,7 @@ pub struct CoincidenceSummary {
     pub slides: usize,
     pub by_pair: Vec<Pair>,
     pub by_multiplicity: Vec<Multiplicity>,
-    /// Empty for the board's clock.
+    /// On the board's clock, only those that are partly lost.
     pub offsets: Vec<OffsetSummary>,
     /// Only of the modules that are off by more than the window.
     #[serde(default)]

@@ -39,7 +39,7 @@ pub struct Overview {
     /// Earlier releases kept none, so there the findings must serve.
     #[serde(default)]
     pub downtime: Option<Downtime>,
-    /// By mount. Releases before 0.2 kept none.
+    /// By mount. Releases up to 0.1.2 kept none.
     #[serde(default)]
     pub stands: Option<BTreeMap<String, Vec<Stand>>>,
 }

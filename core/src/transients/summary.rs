@@ -23,7 +23,7 @@ pub struct Summary {
     /// The [`crate::verdict::ExpectedStreams::RULES`] of its good time.
     #[serde(default)]
     pub rules: u64,
-    /// Releases before 0.2 wrote neither this nor the places.
+    /// Releases up to 0.1.2 wrote neither this nor the places.
     pub log: Option<RunLog>,
     #[serde(default)]
     pub pointings: Pointings,

@@ -52,11 +52,14 @@ pub struct ExpectedStreams {
     pub site: Option<[f64; 3]>,
     #[serde(default)]
     pub log: RunLog,
-    /// This and the next are added by `process`, which has the earlier nights and the events.
+    /// These three are added by `process`, which has the earlier nights and the events.
     #[serde(default)]
     pub usual_levels: Vec<UsualLevel>,
     #[serde(default)]
     pub pair_findings: Vec<Finding>,
+    /// That its telescopes share far fewer showers than in earlier nights.
+    #[serde(default)]
+    pub fewer_shared: Option<Finding>,
 }
 
 /// The clear level that a stream had in earlier nights with the same gain and threshold.
@@ -226,7 +229,8 @@ impl ExpectedStreams {
 
     /// Takes over what `process` has added to the `recorded` one.
     pub fn with_comparisons_of(self, recorded: Self) -> Self {
-        Self { usual_levels: recorded.usual_levels, pair_findings: recorded.pair_findings, ..self }
+        let Self { usual_levels, pair_findings, fewer_shared, .. } = recorded;
+        Self { usual_levels, pair_findings, fewer_shared, ..self }
     }
 
     pub(super) fn usual_hz(&self, stream: StreamId) -> Option<f64> {

@@ -110,9 +110,10 @@ impl RunAssessment {
         self.expected_streams.pair_findings = findings;
     }
 
-    /// Sets the clear levels of its telescopes' earlier nights. They change no good time.
-    pub fn set_usual_levels(&mut self, levels: Vec<UsualLevel>) {
+    /// Sets what its telescopes' earlier nights say. That changes no good time.
+    pub fn set_earlier_nights(&mut self, levels: Vec<UsualLevel>, fewer_shared: Option<Finding>) {
         self.expected_streams.usual_levels = levels;
+        self.expected_streams.fewer_shared = fewer_shared;
     }
 
     /// Takes the observer's `log` in place of any entries that were recorded.
@@ -152,6 +153,7 @@ impl RunAssessment {
         let incidents = incidents::find(&statuses, span);
         of_run
             .extend(self.expected_streams.pair_findings.iter().cloned().chain(pointings.finding()));
+        of_run.extend(self.expected_streams.fewer_shared.clone());
         if let Some(absent_files) = &self.expected_streams.absent_files {
             of_run.extend_from_slice(absent_files);
             statuses.iter_mut().for_each(|status| {

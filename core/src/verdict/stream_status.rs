@@ -98,6 +98,11 @@ impl StreamStatus {
         self.knowledge == Knowledge::Whole && !self.product().is_movie()
     }
 
+    /// The rate of cosmic rays over its good time.
+    pub(super) fn mean_hz(&self) -> Option<f64> {
+        self.cosmic_rays?.good_hz
+    }
+
     /// Returns the clear level, if there are the counts to tell it.
     pub(super) fn clear_hz(&self) -> Option<f64> {
         self.cosmic_rays.filter(|rays| rays.are_enough() || rays.is_blind).map(CosmicRays::clear_hz)

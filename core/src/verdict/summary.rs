@@ -14,7 +14,6 @@ use crate::time::TimeSpan;
 const MOST_CLAUSES: usize = 3;
 /// A steady sky is clear for this share of the time, and its mean rate is this share of its highest.
 const CLEAR_THROUGHOUT: f64 = 0.98;
-const STEADY: f64 = 0.8;
 
 pub(super) fn sentence(
     statuses: &[StreamStatus],
@@ -118,12 +117,14 @@ pub(super) fn sky(
         share if share < CLEAR_THROUGHOUT => {
             format!("at its clearest for {} of the time", percent(share))
         }
-        _ if median(steadiness).is_some_and(|share| share >= STEADY) => "steady".to_owned(),
+        _ if median(steadiness).is_some_and(|share| share >= telescopes::STEADY) => {
+            "steady".to_owned()
+        }
         _ => "changing".to_owned(),
     };
     let of_usual = statuses
         .iter()
-        .filter_map(|status| Some(status.clear_hz()? / expected.usual_hz(status.id)?));
+        .filter_map(|status| Some(status.mean_hz()? / expected.usual_hz(status.id)?));
     text.extend(
         median(of_usual).map(|share| format!(", with {} of the usual cosmic rays", percent(share))),
     );

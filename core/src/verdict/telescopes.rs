@@ -9,6 +9,8 @@ use crate::quality::words::{duration, percent, rounded};
 use crate::quality::{Intervals, Reason};
 use crate::time::TimeSpan;
 
+/// A rate is steady if its mean is this share of its clear level.
+pub(super) const STEADY: f64 = 0.8;
 /// A telescope's line tells of its camera if less than this works.
 const WHOLE_CAMERA: f64 = 0.98;
 
@@ -84,12 +86,15 @@ fn in_words(status: &StreamStatus, expected: &ExpectedStreams, run: Option<TimeS
     if !reasons.is_empty() {
         text += &format!(" ({})", Vec::from_iter(reasons.into_iter().map(lost)).join(", "));
     }
-    if let Some(hz) = status.clear_hz() {
+    if let Some((hz, clear_hz)) = status.mean_hz().zip(status.clear_hz()) {
         text += &format!(", with cosmic rays at {} Hz", rounded(hz));
         text.extend(
             expected
                 .usual_hz(status.id)
                 .map(|usual| format!(" ({} of its usual)", percent(hz / usual))),
+        );
+        text.extend(
+            (hz < STEADY * clear_hz).then(|| format!(" and {} Hz at best", rounded(clear_hz))),
         );
     }
     match status.working_share().map(|share| 1.0 - share) {

@@ -12,8 +12,8 @@ const LUCK_SIGMAS: f64 = 3.0;
 /// first is not sustained, and all are over within this share of the run.
 const TWILIGHT_STEPS: usize = 3;
 const TWILIGHT_SHARE: f64 = 0.15;
-/// A stretch with fewer showers tells too little to end twilight.
-const FEW: f64 = 30.0;
+/// A shorter stretch may be chance, and does not end twilight.
+const BLIP_NS: f64 = 30.0 * SECOND_NS as f64;
 
 /// Returns the stretch that gives the level, among those whose rate is at most `ceiling`.
 pub(super) fn clearest(segments: &[Live], ceiling: f64) -> Option<Live> {
@@ -35,7 +35,7 @@ fn twilight<'a>(segments: impl Iterator<Item = &'a Live> + Clone) -> usize {
     let mut left_ns = TWILIGHT_SHARE * segments.clone().map(|live| live.ns).sum::<f64>();
     let falls = |(live, next): &(&Live, &Live)| {
         left_ns -= live.ns;
-        left_ns > 0.0 && (live.rate() > next.rate() || live.count().min(next.count()) < FEW)
+        left_ns > 0.0 && (live.rate() > next.rate() || live.ns.min(next.ns) < BLIP_NS)
     };
     let is_brief = segments.clone().next().is_some_and(|first| first.ns < SUSTAINED_NS);
     let steps = segments.clone().zip(segments.skip(1)).take_while(falls).count();

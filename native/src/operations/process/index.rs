@@ -41,9 +41,9 @@ impl Index {
         })
     }
 
-    /// Holds `night`, which is that of `run`, to the earlier ones.
-    pub(super) fn compare(&self, run: &str, night: &mut RunAssessment) {
-        self.run_index.compare(run, night);
+    /// Holds `night`, which has this `entry` so far, to the earlier ones.
+    pub(super) fn compare(&self, entry: &RunEntry, night: &mut RunAssessment) {
+        self.run_index.compare(entry, night);
     }
 
     /// Returns whether the entry is new. One without stores leaves alone one that has them elsewhere.

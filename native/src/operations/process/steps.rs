@@ -38,6 +38,9 @@ pub(super) struct Processed {
     pub is_news: bool,
     #[serde(skip)]
     pub is_absent: bool,
+    /// The warnings of a verdict that a later step has replaced.
+    #[serde(skip)]
+    outdated: Vec<String>,
 }
 
 impl Processed {
@@ -58,6 +61,7 @@ impl Processed {
             stored: None,
             is_news: false,
             is_absent: run.is_absent,
+            outdated: Vec::new(),
         };
         let result = folders.for_run(run).and_then(|folders| {
             context.config.writes_archives = folders.are_archives();
@@ -123,13 +127,16 @@ impl Processed {
 
     /// Adds what the earlier nights and the run's pairs of telescopes say, and keeps that in its verdict.
     fn compare(&mut self, folders: &Folders, index: Option<&Index>) -> Result<()> {
-        let Some(StoredRun { name, assessment, recorded, .. }) = &mut self.stored else {
-            return Ok(());
-        };
-        index.into_iter().for_each(|index| index.compare(name.text(), assessment));
+        let Some(stored) = &mut self.stored else { return Ok(()) };
+        if let Some(index) = index {
+            index.compare(&stored.index_entry(), &mut stored.assessment);
+        }
+        let StoredRun { name, assessment, recorded, .. } = &*stored;
         if assessment.expected_streams() == recorded {
             return Ok(());
         }
+        let before = self.run.verdict.as_ref().map(RankedFindings::new).unwrap_or_default();
+        self.outdated = before.warnings().cloned().collect();
         let mut night = assessment.clone();
         for failed in
             self.streams.iter().filter(|stream| stream.error.is_some() && !stream.is_empty)
@@ -165,6 +172,7 @@ impl Processed {
         let of_transients = self.transients.iter().flat_map(RunReport::all_warnings);
         let of_steps =
             std::mem::take(&mut self.warnings).into_iter().chain(of_events).chain(of_transients);
+        let of_steps = of_steps.filter(|warning| !self.outdated.contains(warning));
         self.warnings = warnings.chain(of_steps).unique().collect();
         let events =
             self.events.as_ref().and_then(|report| Some("events").zip(report.error.as_ref()));
