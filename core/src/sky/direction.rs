@@ -5,8 +5,11 @@ use itertools::Itertools;
 use super::place::Place;
 use super::pointing::{PIXEL_DEG, Pointing};
 
-/// We know no gain, so an image counts as this many photons for each of its pixels.
-const PHOTONS_A_PIXEL: f64 = 8.0;
+/// So many ADC counts tell as much of an axis as one photon without noise would. This and the
+/// next are fitted to `tests/benchmark/sky.py`, which has the noise of Lick's boards.
+const COUNTS_A_PHOTON: f64 = 14.0;
+/// No image is better than this many photons, since a shower itself is uneven.
+const MOST_PHOTONS: f64 = 1000.0;
 /// The variance that a pixel's own size adds to an image's, in square pixels.
 const PIXEL_VARIANCE: f64 = 1.0 / 12.0;
 
@@ -44,8 +47,8 @@ impl Axis {
 
     /// Returns the standard deviation across it at `point`, from those of its centroid and angle.
     fn error(&self, point: [f64; 2]) -> f64 {
-        let Ellipse { length, width, n_pixels, .. } = self.ellipse;
-        let photons = PHOTONS_A_PIXEL * f64::from(n_pixels);
+        let Ellipse { length, width, size, .. } = self.ellipse;
+        let photons = 1.0 / (COUNTS_A_PHOTON / size + 1.0 / MOST_PHOTONS);
         let [long, short] = [length, width].map(|side| side * side + PIXEL_VARIANCE);
         let of_centroid = PIXEL_DEG * (short / photons).sqrt();
         let of_angle = ((long * short / photons).sqrt() / (long - short)).min(1.0);
