@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::tables::leap_seconds;
 use crate::events::Summary;
 use crate::sky::Place;
 use crate::time::{SECOND_NS, TimeSpan, Timestamp};
@@ -31,7 +32,9 @@ impl ListedObservation {
             let good_time = observation.intervals();
             let (start, end) = good_time.iter().reduce(TimeSpan::hull).unwrap_or_default().ends();
             let (place, target) = (observation.place, observation.target.clone());
-            Self { place, target, start, end, good_us: good_time.ns() / 1000, basis: basis.clone() }
+            let leaps = good_time.iter().map(|it| leap_seconds(it.end) - leap_seconds(it.start));
+            let good_us = (good_time.ns() + leaps.sum::<i64>() * SECOND_NS) / 1000;
+            Self { place, target, start, end, good_us, basis: basis.clone() }
         };
         events.sky.iter().flat_map(|sky| &sky.observations).map(listed).collect()
     }

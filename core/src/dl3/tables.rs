@@ -22,10 +22,14 @@ const LEAPS_UNIX_S: [i64; 5] =
 /// gammapy needs a site. This one is marked as assumed.
 const PALOMAR: [f64; 3] = [33.356, -116.863, 1650.0];
 
+/// Returns how many there have been since the epoch.
+pub(super) fn leap_seconds(unix_ns: i64) -> i64 {
+    LEAPS_UNIX_S.iter().filter(|&&leap| leap * SECOND_NS <= unix_ns).count() as i64
+}
+
 /// Returns the seconds that have passed since the epoch.
 fn elapsed(unix_ns: i64) -> f64 {
-    let leaps = LEAPS_UNIX_S.iter().filter(|&&leap| leap * SECOND_NS <= unix_ns).count() as i64;
-    (unix_ns - (EPOCH_UNIX_S - leaps) * SECOND_NS) as f64 / 1e9
+    (unix_ns - (EPOCH_UNIX_S - leap_seconds(unix_ns)) * SECOND_NS) as f64 / 1e9
 }
 
 fn keys(name: &str, classes: [&str; 2]) -> Vec<(&'static str, Value)> {
