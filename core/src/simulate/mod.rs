@@ -1,5 +1,6 @@
 //! A small simulated run, in the recorder's exact bytes, for demonstrations and tests.
 
+mod mounts;
 mod showers;
 
 use std::f32::consts::TAU;
@@ -12,7 +13,8 @@ pub const RUN_NAME: &str = "obs_Demo.start_2025-01-01T06-00-00Z.runtype_simulate
 const START_NS: i64 = 1_735_711_200_000_000_000;
 
 /// Name and content of each file of a run with all four products: about 40 MB. Three modules
-/// record ph1024, and see some of the same air showers. Two record img16.
+/// record ph1024, and see some of the same air showers, among them the Crab's gamma rays. Two
+/// record img16.
 pub fn run() -> Vec<(String, Vec<u8>)> {
     let others = [
         (Product::Img8, 1, 2000),
@@ -26,7 +28,7 @@ pub fn run() -> Vec<(String, Vec<u8>)> {
     let showers = (1..)
         .zip(showers::three_modules())
         .map(|(module, frames)| (Product::Ph1024, module, frames));
-    let mut files = Vec::new();
+    let mut files = Vec::from(mounts::files());
     for (product, module, frames) in others.into_iter().chain(showers) {
         for (seqno, half) in frames.chunks(frames.len().div_ceil(2)).enumerate() {
             files.push((module_file_name(product, module, seqno), half.concat()));
