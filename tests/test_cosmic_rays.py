@@ -25,7 +25,7 @@ def rng():
 
 @pytest.fixture
 def array(rng, lick_run):
-    """Writes telescopes that share half of their showers. `light` is the chance that one is seen."""
+    """Writes telescopes that share half of their showers. `light` is the chance of seeing one."""
 
     def write(run, light=lambda module, t: 1, noise_hz=0.2, modules=(1, 2, 3), day=0, ahead=None):
         shared = random_times(rng, 0.3, LENGTH)

@@ -177,7 +177,6 @@ def test_it_follows_the_log_and_mends_itself(runs, out, tmp_path):
     assert contents(out / "dl3") == contents(tmp_path / "afresh/dl3")
 
 
-@pytest.mark.xfail(strict=True, reason="only the names of the files are compared")
 def test_a_kill_before_the_indices_are_written_is_mended(runs, out):
     short_run(0).write(runs)
     pano("process", runs, out)

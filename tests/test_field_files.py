@@ -28,7 +28,9 @@ OBS_CONFIG = {
 }
 SHAREABLE = {
     "name": "Lick",
-    "domes": [{"name": "Astrograph Ö", "obslat": 37.3, "modules": [{"azimuth": 77}]}],
+    "domes": [
+        {"name": "Astrograph Ö", "obslat": 37.3, "modules": [{"azimuth": 77, "id_by_address": 129}]}
+    ],
 }
 
 

@@ -109,7 +109,10 @@ def test_a_broken_file_is_a_warning(junk, run, out):
         ([quabo(4, 0, Computer_UTC="soon")], "1 record with no usable time; check the clock"),
         ([quabo(4, 4 * 86400)], "1 record dated over 3 days after the recording began"),
         ([quabo(4, 34.5), quabo(4, 35.5)], "1 record that came after more than 64 later ones"),
-        ([quabo(n, 50) for n in range(5, 2005)], "1,361 records of devices beyond the limit of 640"),
+        (
+            [quabo(n, 50) for n in range(5, 2005)],
+            "1,361 records of devices beyond the limit of 640",
+        ),
         (
             [record("MOUNT_EAST", n, target_name=n) for n in range(503)],
             "3 texts beyond the limit of 500 different ones",

@@ -249,7 +249,9 @@ def test_the_recipes_of_version_0_1_2_give_the_files_back(with_archives, stores,
 @pytest.mark.parametrize(
     ("output", "flags"), [("processed", []), ("processed_archive", ["--archive"])], ids=str
 )
-def test_an_output_without_its_pff_is_judged_again_once(with_archives, output, flags, out, tmp_path):
+def test_an_output_without_its_pff_is_judged_again_once(
+    with_archives, output, flags, out, tmp_path
+):
     shutil.copytree(with_archives.folder / output, out)
     (runs := tmp_path / "runs").mkdir()
     before, cron = stamps(out), ["process", runs, out, *flags, "--complete-only"]

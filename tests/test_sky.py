@@ -11,6 +11,7 @@ from astropy.coordinates import SkyCoord
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
+from support.binary import pano
 from support.movies import Movie, Planted
 from support.pff import QUADRANTS, read_stream
 from support.sky import CRAB, OFFSETS, Pointing, Run, short_run
@@ -227,6 +228,31 @@ def test_telescopes_that_point_apart_make_no_direction(runs, out, apart_deg):
     said = process(runs, out, log).stdout
     assert ("apart" in said) == (apart_deg > 2)
     assert coincidences_of(out, run).ra_deg.notna().any() == (apart_deg < 2)
+
+
+@pytest.mark.parametrize(("side", "is_warned_of"), [("west", False), ("east", True)])
+def test_a_log_that_contradicts_the_mounts(runs, out, side, is_warned_of):
+    run = short_run().write(runs)
+    assert ("than its mount" in process(runs, out, run.entry(side=side)).stdout) == is_warned_of
+
+
+def test_modules_are_tied_to_mounts_by_their_addresses(runs, out):
+    run = short_run(modules=(1, 2)).write(runs)
+    config = json.loads((run.path / "obs_config.json").read_text())
+    for dome, address in zip(config["domes"], ["192.0.0.4", "192.0.0.8"], strict=True):
+        dome["modules"] = [{"ip_addr": address}]
+    (run.path / "obs_config.json").write_text(json.dumps(config))
+    process(runs, out, "")
+    assert coincidences_of(out, run).ra_deg.notna().mean() > 0.8
+
+
+def test_a_call_without_settings_keeps_the_log(runs, out, tmp_path):
+    run = short_run().write(runs, mounts=False)
+    process(runs, out, run.logged_pointings() + run.entry(50, 100, bad="a torch"))
+    before = stamps(out)
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    assert pano("process", runs, out, "--complete-only", cwd=elsewhere).stdout == ""
+    assert stamps(out) == before
 
 
 def test_a_later_entry_wins_key_by_key(runs, out):

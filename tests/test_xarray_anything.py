@@ -222,7 +222,8 @@ def test_showers_are_measured_as_the_command_and_ctapipe_do(night):
     found = pano_xarray.hillas(events.images, noise)
     assert_array_equal(found.mask, events["mask"])
     assert_array_equal(found.time, events.time)
-    for name in ("size", "centroid_x", "centroid_y", "length", "width", "n_pixels"):
+    light = ("peak", "peak_x", "peak_y", "concentration", "leakage")
+    for name in ("size", "centroid_x", "centroid_y", "length", "width", "n_pixels", *light):
         assert_allclose(found[name], events[name], rtol=1e-4, atol=1e-4, err_msg=name)
     image, sigma = (
         it.values[int(np.argmax(found["size"].values))] for it in (events.images, noise)

@@ -85,7 +85,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let mut showers = 0;
         for stream in found.streams() {
             let shapes = stream.shapes(&run, &OneThread).await?;
-            showers += shapes.iter().filter(|shape| shape.is_shower()).count();
+            showers += (0..shapes.len())
+                .filter(|&at| stream.is_good(at) && shapes[at].is_shower())
+                .count();
         }
         println!("{showers} showers, {} coincidences", found.coincidence_count());
         Ok(())

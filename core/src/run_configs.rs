@@ -27,6 +27,7 @@ const ALLOWED: [(&str, &[&str]); 12] = [
         "obs_config.domes.modules",
         &[
             "id",
+            "id_by_address",
             "mobo_serialno",
             "quabo_version",
             "timing_mode",
@@ -100,7 +101,16 @@ fn filter(path: &str, value: &Value) -> Option<Value> {
         };
         Some((key, kept?))
     });
-    Some(Value::Object(entries.collect()))
+    let id = id_by_address(value).filter(|_| path == "obs_config.domes.modules");
+    Some(Value::Object(
+        entries.chain(id.map(|id| ("id_by_address".to_owned(), id.into()))).collect(),
+    ))
+}
+
+/// The recorder numbers a module by its address. The number is in its files' names too.
+fn id_by_address(module: &Value) -> Option<u32> {
+    let address: std::net::Ipv4Addr = module["ip_addr"].as_str()?.trim().parse().ok()?;
+    Some(address.to_bits() >> 2 & 0xff)
 }
 
 fn matches(pattern: &str, path: &str) -> bool {

@@ -51,6 +51,6 @@ def in_good_time(intervals: list[list[int]], unix_ns: NDArray[np.int64]) -> Buff
 def hillas(
     images: NDArray[np.float64], noise: NDArray[np.float64], settings: str
 ) -> tuple[Buffer, Buffer]:
-    """Each picture's mask; and its pixels, whether it is flooded, and its six parameters."""
+    """Each picture's mask; and its numbers, in the order of `pano_xarray.showers.PARAMETERS`."""
 
 def command(arguments: list[str]) -> int: ...

@@ -18,6 +18,11 @@ PARAMETERS = {
     "length": ("float64", "pixels"),
     "width": ("float64", "pixels"),
     "psi": ("float64", "degrees"),
+    "peak": ("float64", "as the images"),
+    "peak_x": ("int32", "pixels"),
+    "peak_y": ("int32", "pixels"),
+    "concentration": ("float64", "1"),
+    "leakage": ("float64", "1"),
 }
 #: So many pictures are measured between two looks for Ctrl-C.
 BATCH = 2048
@@ -48,7 +53,8 @@ def hillas(
     Returns
     -------
     The `mask` of each shower, and its `size`, `centroid_x`, `centroid_y`, `length`, `width`,
-    `psi`, `n_pixels` and `flooded`. With fewer than `min_pixels` the ellipse is NaN.
+    `psi`, `n_pixels`, `flooded`, `peak`, `peak_x`, `peak_y`, `concentration` and `leakage`.
+    With fewer than `min_pixels` the ellipse is NaN.
     """
     from pano_native import _core
 

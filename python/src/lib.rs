@@ -9,7 +9,7 @@ mod place;
 
 use std::ffi::OsString;
 
-use pano_core::events::{EventSettings, HillasParameters};
+use pano_core::events::{EventSettings, HillasParameters, Light};
 use pano_core::quality::Intervals;
 use pano_core::time::TimeSpan;
 use pyo3::buffer::PyBuffer;
@@ -61,6 +61,9 @@ fn hillas(
             masks.extend(mask);
             numbers.extend([f64::from(shape.n_pixels), f64::from(shape.flooded)]);
             numbers.extend(shape.floats());
+            let light = Light::from_picture(image, &mask);
+            numbers.extend([light.peak, f64::from(light.peak_x), f64::from(light.peak_y)]);
+            numbers.extend([light.concentration, light.leakage]);
         }
     });
     Ok((Buffer::new(masks), Buffer::new::<f64>(numbers)))

@@ -58,7 +58,7 @@ pub(super) struct Table {
 }
 
 pub(super) fn text(text: &str) -> Value {
-    Value::String(ascii(text).replace('\'', "`").chars().take(MOST_CHARACTERS).collect())
+    Value::String(ascii(text).chars().take(MOST_CHARACTERS).collect())
 }
 
 /// FITS holds no other text.

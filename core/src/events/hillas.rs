@@ -65,8 +65,8 @@ impl HillasParameters {
     }
 
     pub fn ellipse(&self) -> Ellipse {
-        let Self { psi, length, width, size, n_pixels, .. } = *self;
-        Ellipse { centroid: [self.centroid_x, self.centroid_y], psi, length, width, size, n_pixels }
+        let Self { psi, length, width, size, .. } = *self;
+        Ellipse { centroid: [self.centroid_x, self.centroid_y], psi, length, width, size }
     }
 
     /// Whether it has enough pixels for one.

@@ -1,6 +1,6 @@
 //! How the light lies within a shower's mask: what a selection needs beside the ellipse.
 
-use ndarray::ArrayView2;
+use ndarray::{ArrayView2, aview2};
 
 use crate::cleaning::SIDE;
 
@@ -19,6 +19,13 @@ pub struct Light {
 }
 
 impl Light {
+    /// Of a picture less its pedestal. Without the pedestal, `saturated` is always false.
+    pub fn from_picture(image: &[f64; SIDE * SIDE], mask: &[u8; SIDE * SIDE]) -> Self {
+        let kept = (0..SIDE * SIDE).filter(|&at| mask[at] != 0).map(|at| (at / SIDE, at % SIDE));
+        let (image, unknown) = (aview2(image.as_chunks::<SIDE>().0), [[f64::NAN; SIDE]; SIDE]);
+        Self::measure(image, aview2(&unknown), &Vec::from_iter(kept))
+    }
+
     /// `image` is less its `pedestal`, and NaN where nothing was recorded.
     pub(super) fn measure(
         image: ArrayView2<'_, f64>,

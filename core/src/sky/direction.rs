@@ -21,7 +21,6 @@ pub struct Ellipse {
     pub length: f64,
     pub width: f64,
     pub size: f64,
-    pub n_pixels: u16,
 }
 
 /// An image's long axis, in degrees east and south of some centre.

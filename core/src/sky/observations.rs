@@ -3,12 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::place::Place;
-use super::pointing::Pointings;
+use super::pointing::{Pointings, SAME_DEG};
 use crate::quality::Intervals;
 use crate::time::{TimeSpan, Timestamp};
-
-/// Pointings that are closer than this are one. Wobble moves by more.
-const SAME_DEG: f64 = 0.25;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]

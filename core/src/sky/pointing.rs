@@ -6,13 +6,15 @@ use serde::{Deserialize, Serialize};
 use super::log::RunLog;
 use super::place::{Place, Side};
 use crate::quality::words::{listed, time_of_day};
-use crate::quality::{Finding, Kind};
+use crate::quality::{Finding, Intervals, Kind};
 use crate::time::{SECOND_NS, TimeSpan, Timestamp};
 
 pub const PIXEL_DEG: f64 = 0.309_375;
 const CENTRE_PIXEL: f64 = 15.5;
 /// Telescopes that point further apart make no direction together.
 const MOST_APART_DEG: f64 = 2.0;
+/// Pointings that are closer than this are one. Wobble moves by more.
+pub(super) const SAME_DEG: f64 = 0.25;
 /// One mount may slew so much later than another.
 const SLEW_NS: i64 = 120 * SECOND_NS;
 
@@ -51,6 +53,8 @@ pub struct Pointing {
     /// Of its place.
     pub source: PointingSource,
     pub target: Option<String>,
+    /// Whether the log overrules a mount that says another place or side.
+    pub contradicts_mount: bool,
 }
 
 impl Pointing {
@@ -111,7 +115,12 @@ impl Pointings {
                 let side = logged().find_map(|entry| entry.side).or_else(|| stand?.side);
                 let Some(((place, source), side)) = place.zip(side) else { continue };
                 let target = logged().find_map(|entry| entry.target.clone());
+                let differs = |stand: &Stand| {
+                    stand.place.degrees_from(place) > SAME_DEG
+                        || stand.side.is_some_and(|its| its != side)
+                };
                 all.push(Pointing {
+                    contradicts_mount: stand.is_some_and(differs),
                     module,
                     start: Timestamp(start),
                     end: Timestamp(end),
@@ -147,11 +156,33 @@ impl Pointings {
         })
     }
 
+    pub fn findings(&self) -> impl Iterator<Item = Finding> {
+        self.contradiction().into_iter().chain(self.apart())
+    }
+
+    /// Whether so much time is more than a slew's.
+    fn is_lasting(&self, ns: i64) -> bool {
+        let run = self.0.iter().map(Pointing::span).reduce(TimeSpan::hull).unwrap_or_default();
+        ns > SLEW_NS.min(run.ns() / 10)
+    }
+
+    fn contradiction(&self) -> Option<Finding> {
+        let all = self.0.iter().filter(|pointing| pointing.contradicts_mount);
+        let longest = all.clone().max_by_key(|pointing| pointing.span().ns())?;
+        let (start, end) = (longest.start.0, longest.end.0);
+        let text = format!(
+            "the log gives module {} another position or side than its mount from {} to {}; directions follow the log, so check that entry",
+            longest.module,
+            time_of_day(start),
+            time_of_day(end)
+        );
+        let ns = Intervals::new(all.map(Pointing::span)).ns();
+        self.is_lasting(ns).then(|| Finding::warning(Kind::Pointing, text).during(start, end))
+    }
+
     /// Warns of the longest time in which telescopes point apart.
-    pub fn finding(&self) -> Option<Finding> {
+    fn apart(&self) -> Option<Finding> {
         let apart = self.arrays().filter(|(_, groups)| groups.len() > 1).collect_vec();
-        let apart_ns: i64 = apart.iter().map(|(piece, _)| piece.ns()).sum();
-        let run_ns = self.0.iter().map(Pointing::span).reduce(TimeSpan::hull)?.ns();
         let (piece, groups) = apart.iter().max_by_key(|(piece, _)| piece.ns())?;
         let [one, other] = [groups[0][0], groups[1][0]];
         let text = format!(
@@ -161,7 +192,7 @@ impl Pointings {
             time_of_day(piece.start),
             time_of_day(piece.end)
         );
-        (apart_ns > SLEW_NS.min(run_ns / 10))
+        self.is_lasting(apart.iter().map(|(piece, _)| piece.ns()).sum())
             .then(|| Finding::warning(Kind::Pointing, text).during(piece.start, piece.end))
     }
 

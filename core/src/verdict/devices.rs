@@ -106,4 +106,5 @@ pub(super) fn modules_on(
     numbered
         .filter(|modules| !modules.is_empty())
         .or((expected_streams.domes.len() == 1).then_some(all))
+        .or(Some(dome.by_address.clone()).filter(|modules| !modules.is_empty()))
 }

@@ -84,6 +84,9 @@ pub(super) struct Dome {
     pub name: String,
     /// Each one's number, if the config gives it.
     pub modules: Vec<Option<u32>>,
+    /// The numbers that their addresses give. They only tie modules to a mount.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub by_address: Vec<u32>,
 }
 
 impl ExpectedStreams {
@@ -166,6 +169,9 @@ impl ExpectedStreams {
             name: dome["name"].as_str().unwrap_or_default().to_owned(),
             modules: items(&dome["modules"])
                 .map(|module| module["id"].as_u64()?.try_into().ok())
+                .collect(),
+            by_address: items(&dome["modules"])
+                .filter_map(|module| module["id_by_address"].as_u64()?.try_into().ok())
                 .collect(),
         };
         let domes = items(&config("obs_config")["domes"]).map(dome).collect();

@@ -151,8 +151,9 @@ impl RunAssessment {
             together::add_bad_intervals(&mut statuses, &self.expected_streams, span);
         }
         let incidents = incidents::find(&statuses, span);
-        of_run
-            .extend(self.expected_streams.pair_findings.iter().cloned().chain(pointings.finding()));
+        of_run.extend(
+            self.expected_streams.pair_findings.iter().cloned().chain(pointings.findings()),
+        );
         of_run.extend(self.expected_streams.fewer_shared.clone());
         if let Some(absent_files) = &self.expected_streams.absent_files {
             of_run.extend_from_slice(absent_files);

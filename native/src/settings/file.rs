@@ -92,6 +92,10 @@ impl SettingsFile {
         Ok(self.tables.extract_if(.., |table| table.0 == name).map(|table| table.1).collect())
     }
 
+    pub fn exists(&self) -> bool {
+        !self.path.as_os_str().is_empty()
+    }
+
     /// The file, line and name of a key.
     pub fn place(&self, key: &str) -> String {
         let line = self.entries.get(key).map_or(0, |entry| entry.0);

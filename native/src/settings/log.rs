@@ -17,10 +17,14 @@ pub(super) fn read(file: &mut SettingsFile) -> Result<Vec<LogEntry>> {
 fn entry(mut table: SettingsFile) -> Result<LogEntry> {
     let file = &mut table;
     let mut time = |key: &str| {
-        file.get(key, "a time with its zone, such as 2026-03-01T03:00:00Z", |value| {
-            let text = value.as_datetime().map(ToString::to_string);
-            Timestamp::try_from(text.or(value.as_str().map(str::to_owned))?).ok()
-        })
+        file.get(
+            key,
+            "a time with its seconds and its zone, such as 2026-03-01T03:00:00Z",
+            |value| {
+                let text = value.as_datetime().map(ToString::to_string);
+                Timestamp::try_from(text.or(value.as_str().map(str::to_owned))?).ok()
+            },
+        )
     };
     let (start, end) = (time("log.start")?, time("log.end")?);
     let ra_deg = file.number("log.ra_deg", 0.0..=360.0)?;
@@ -39,7 +43,11 @@ fn entry(mut table: SettingsFile) -> Result<LogEntry> {
             };
             value.as_array()?.iter().map(degrees).collect::<Option<Vec<_>>>()?.try_into().ok()
         })?;
-    let mut text = |key| file.get(key, "text in quotes", |value| value.as_str().map(str::to_owned));
+    let mut text = |key| {
+        file.get(key, "some words in quotes", |value| {
+            value.as_str().filter(|text| !text.trim().is_empty()).map(str::to_owned)
+        })
+    };
     let (target, bad) = (text("log.target")?, text("log.bad")?);
 
     // A misspelt key would leave a wrong direction, or bad time good.

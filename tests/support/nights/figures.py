@@ -60,7 +60,8 @@ def figures(scores, seasons):
     for what in sorted({what for score in scores for what in score.rates}):
         pairs = [pair for score in scores for pair in score.rates[what]]
         worst, (count, due) = max(_beyond_scatter(*pair) for pair in pairs), np.sum(pairs, axis=0)
-        measured = f"{count / due - 1:+.1%} in all; {worst:.1%} beyond scatter in the worst of {len(pairs)} streams"
+        measured = f"{count / due - 1:+.1%} in all; {worst:.1%} beyond scatter"
+        measured += f" in the worst of {len(pairs)} streams"
         found.append(
             Figure(
                 f"{what} over good time, against the true rate",

@@ -28,19 +28,32 @@ impl<'a> Dl3<'a> {
         Ok(Self { out, index, wanted: index.data_store(), present: present.collect() })
     }
 
-    /// Whether its files have the names that they should have.
-    pub(super) fn is_whole(&self) -> bool {
+    pub(super) fn is_whole(&self) -> Result<bool> {
         let ours = self.present.iter().filter(|name| is_ours(name));
-        ours.eq(&self.names())
+        Ok(ours.eq(&self.names()) && self.stale_indices()?.is_empty())
+    }
+
+    /// Returns the name and the right bytes of each.
+    fn stale_indices(&self) -> Result<Vec<(&'static str, Vec<u8>)>> {
+        let (dir, mut stale) = (self.out.child(DataStore::FOLDER), Vec::new());
+        if !self.wanted.observations.is_empty() {
+            for (name, bytes) in INDEX_NAMES.into_iter().zip(self.wanted.indices()?) {
+                if dir.read_all(name)?.as_ref() != Some(&bytes) {
+                    stale.push((name, bytes));
+                }
+            }
+        }
+        Ok(stale)
     }
 
     /// `dir` is its folder, under a lease. The indices never name a file that is not there.
-    /// Returns a warning for each run that is left out.
-    pub(super) fn update(mut self, dir: &Dir) -> Result<Vec<String>> {
+    /// The events stores lie beside their runs' manifests, or in `events`. Returns a warning for
+    /// each run that is left out.
+    pub(super) fn update(mut self, dir: &Dir, events: Option<&Dir>) -> Result<Vec<String>> {
         let (mut warnings, mut unreadable) = (Vec::new(), Vec::new());
         for of_run in self.wanted.observations.chunk_by(|a, b| a.run == b.run) {
             if of_run.iter().any(|listed| !self.present.contains(&listed.file_name())) {
-                let Some(files) = self.files_of(of_run)? else {
+                let Some(files) = self.files_of(of_run, events)? else {
                     unreadable.push(of_run[0].run);
                     warnings.push(format!(
                         "{} is left out of dl3, since its events store is gone or has changed; process the run again, or forget it",
@@ -55,13 +68,9 @@ impl<'a> Dl3<'a> {
             }
         }
         self.wanted.observations.retain(|listed| !unreadable.contains(&listed.run));
-        if !self.wanted.observations.is_empty() {
-            for (name, bytes) in INDEX_NAMES.into_iter().zip(self.wanted.indices()?) {
-                if dir.read_all(name)?.as_ref() != Some(&bytes) {
-                    dir.sweep_staged(name);
-                    dir.write(name, bytes)?;
-                }
-            }
+        for (name, bytes) in self.stale_indices()? {
+            dir.sweep_staged(name);
+            dir.write(name, bytes)?;
         }
         let names = self.names();
         let stale = self.present.iter().filter(|name| is_ours(name) && !names.contains(*name));
@@ -79,10 +88,15 @@ impl<'a> Dl3<'a> {
     }
 
     /// `None` unless the events store is the one that was listed.
-    fn files_of(&self, of_run: &[Listed<'_>]) -> Result<Option<Vec<Vec<u8>>>> {
+    fn files_of(
+        &self,
+        of_run: &[Listed<'_>],
+        events: Option<&Dir>,
+    ) -> Result<Option<Vec<Vec<u8>>>> {
         let Some(entry) = self.index.entry(of_run[0].run) else { return Ok(None) };
         let path = RunName::Directory(entry.run.clone()).path(StoreKind::Events);
-        let dir = self.out.child(entry.folder.as_deref().unwrap_or_default()).child(&path);
+        let listed = self.out.child(entry.folder.as_deref().unwrap_or_default());
+        let dir = events.unwrap_or(&listed).child(&path);
         let read = async {
             let AnyStore::Events(store) = AnyStore::open(&dir).await? else { return Ok(None) };
             let sky = store.summary.sky.as_ref().filter(|_| entry.is_made_from(&store.summary));

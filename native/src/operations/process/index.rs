@@ -22,6 +22,8 @@ pub struct Index {
     /// As it was last read or written.
     run_index: RunIndex,
     console: Console,
+    /// The folder of the events stores, if they have one of their own.
+    events: Option<Dir>,
 }
 
 impl Index {
@@ -38,6 +40,7 @@ impl Index {
             out: out.clone(),
             run_index: run_index.unwrap_or_default(),
             console: console.clone(),
+            events: None,
         })
     }
 
@@ -64,6 +67,8 @@ impl Index {
         folders: &Folders,
         forgotten: &HashSet<&str>,
     ) -> Result<()> {
+        self.events =
+            Some(folders.events.clone()).filter(|dir| dir.location() != folders.shown().location());
         let mut unlisted = Vec::new();
         for name in runs_in(&folders.shown())? {
             if self.run_index.entry(&name).is_none() && !forgotten.contains(&*name) {
@@ -74,7 +79,9 @@ impl Index {
         }
         let lacks_table =
             !self.run_index.entries().is_empty() && self.out.size_of(TABLE_KEY)?.is_none();
-        if unlisted.is_empty() && !lacks_table && Dl3::look(&self.out, &self.run_index)?.is_whole()
+        if unlisted.is_empty()
+            && !lacks_table
+            && Dl3::look(&self.out, &self.run_index)?.is_whole()?
         {
             return Ok(());
         }
@@ -102,7 +109,7 @@ impl Index {
     fn change(&mut self, edit: impl FnOnce(&mut RunIndex)) -> Result<()> {
         let lease = self.write(edit)?;
         let dir = self.out.child(DataStore::FOLDER).guarded(lease.guard());
-        let warnings = Dl3::look(&self.out, &self.run_index)?.update(&dir)?;
+        let warnings = Dl3::look(&self.out, &self.run_index)?.update(&dir, self.events.as_ref())?;
         warnings.iter().for_each(|warning| self.console.warn(warning));
         Ok(())
     }

@@ -3,6 +3,7 @@
 use itertools::Itertools;
 use pano_core::run::StoredRun;
 use pano_core::run_index::RunEntry;
+use pano_core::verdict::ExpectedStreams;
 use serde::Serialize;
 
 use pollster::block_on;
@@ -65,6 +66,11 @@ impl Processed {
         };
         let result = folders.for_run(run).and_then(|folders| {
             context.config.writes_archives = folders.are_archives();
+            // A call that forgot its settings must not make bad time good again.
+            if !context.config.has_file {
+                let record = block_on(ExpectedStreams::read(&folders.streams[0], &run.name));
+                context.config.log = record.ok().flatten().unwrap_or_default().log.entries;
+            }
             let converted =
                 Converting::new(context, Mode::Write).convert_one_run(run, &folders.streams)?;
             processed.is_news = converted
