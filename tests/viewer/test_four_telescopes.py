@@ -28,7 +28,9 @@ def rows_of(path):
 def coincidences(bad_night):
     """Each one's rows in the CSV of `events`, the largest first."""
     found = {}
-    for row in sorted(rows_of(*bad_night.out.glob("L1/*.csv")), key=lambda r: -float(r["size"])):
+    for row in sorted(
+        rows_of(*bad_night.out.glob("L1/*.events.csv")), key=lambda r: -float(r["size"])
+    ):
         found.setdefault(row["coincidence"], []).append(row)
     return {int(number): rows for number, rows in found.items() if number}
 

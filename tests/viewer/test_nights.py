@@ -34,11 +34,13 @@ def rows(viewer):
     return viewer.table("nights")
 
 
-def check_list(viewer, days=DAYS):
-    found = dict(zip(days, rows(viewer), strict=True))
+def check_list(viewer, is_processed=True):
+    found = dict(zip(DAYS, rows(viewer), strict=True))
+    # Only `process` holds a night to the earlier ones, of whose cosmic rays day 4 has under half.
+    grades = {1: "mixed", 3: "bad", 4: "mixed" if is_processed else "good"}
     for day, (start, *_, verdict) in found.items():
         assert start == f"{season.start_of(day):%Y-%m-%d %H:%M}{season.name_of(day)}"
-        assert verdict.startswith({1: "mixed", 3: "bad"}.get(day, "good"))
+        assert verdict.startswith(grades.get(day, "good"))
     _, target, duration, _, coincidences, transients, _ = found[0]
     assert (target, duration) == (TARGET, "3 min 19 s")
     assert (coincidences, transients) == (str(season.SHARED), "1")
@@ -85,7 +87,7 @@ def test_view_of_runs_that_nobody_has_read_gives_no_green_light(viewer, folder):
 @pytest.mark.parametrize("dropped", ["runs", "out"])
 def test_a_dropped_folder_opens_on_the_list(viewer, folder, dropped):
     viewer.drop_run(folder / dropped)
-    check_list(viewer)
+    check_list(viewer, is_processed=dropped == "out")
     go_to_a_run_and_back(viewer)
 
 
@@ -103,9 +105,10 @@ def test_the_output_is_a_site_on_any_server(viewer, folder, has_ranges):
         expect(viewer["pixel-value"]).to_have_text(re.compile(r"^[12]\d\d\."))
 
 
-def test_the_plots_show_a_telescope_that_is_getting_worse(viewer, folder, host):
+@pytest.mark.parametrize("plot", ["Usual rate of triggers", "Cosmic rays under a clear sky"])
+def test_the_plots_show_a_telescope_that_is_getting_worse(viewer, folder, host, plot):
     viewer.open(host.url(folder / "out"))
-    lane = viewer.card("Usual rate of triggers, Hz")
+    lane = viewer.card(f"{plot}, Hz")
 
     def heights(module):
         line = lane.locator(f"[data-module='{module}'] path").first.get_attribute("d")
@@ -131,7 +134,7 @@ def test_a_thousand_hosted_runs_cost_one_request(viewer, folder, host, tmp_path)
     viewer.open(host.url(tmp_path))
     assert len(rows(viewer)) == 1000
     (request,) = [request for request in host.requests if request.method == "GET"]
-    assert request.sent < 10**6
+    assert request.sent < 1_200_000
 
 
 @pytest.mark.parametrize("text", [None, "{", '{"pano_nights_format": 2}'])

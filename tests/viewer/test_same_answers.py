@@ -118,9 +118,12 @@ def test_the_lick_movie_has_one_mask(viewer, host, lick_run, lick_stores, out):
         expect(viewer["mask"]).to_have_text("Mask of 80 pixels")
 
 
-def test_both_pages_have_one_usual_rate(viewer, host, lick_stores):
+def test_the_pages_have_the_commands_rates(viewer, host, lick_stores):
+    told = re.findall(r"cosmic rays at ([\d.]+ Hz)", pano("inspect", lick_stores / "L0").stdout)
     viewer.open(host.url(manifest(lick_stores / "L0")))
-    expect(viewer["run-page"]).to_contain_text("usually at 3.5 Hz")
+    for module, rate in zip((1, 3), told, strict=True):
+        lane = viewer.card(f"Lane of ph256, module {module}")
+        expect(lane).to_contain_text(f"clear level, {rate}")
     viewer.open(host.url(lick.STREAMS[2].store(lick_stores, "L0")))
     expect(viewer["rate"]).to_have_text(re.compile(r"^3\.(4[5-9]|5[0-4])"))
 

@@ -13,6 +13,7 @@ from viewer.page import manifest
 
 #: A spell is drawn at least this wide, in pixels.
 LEAST_WIDTH = 3
+RATE_LINES = (".cosmic-rays", ".clear-level")
 #: Each column of a lane, and whether one of its shades covers that.
 COVERED = """(shades, width) => Array.from({length: width}, (_, x) =>
     shades.some(shade => shade.isPointInFill(new DOMPoint(x + 0.5, 9))))"""
@@ -29,7 +30,8 @@ def check_verdict(viewer, night):
     viewer.wait_for_run()
     expect(viewer["run-verdict"]).to_have_text(run["verdict"])
     lines = viewer["telescopes"].locator("li").all_text_contents()
-    assert len(lines) == 4 and all(line in night.printed for line in lines)
+    assert len(lines) == 5 and lines[-1].startswith("sky: ")
+    assert all(line in night.printed for line in lines)
     viewer.check_findings(night.printed)
 
     first, last = map(seconds, night.span)
@@ -41,6 +43,11 @@ def check_verdict(viewer, night):
         reasons = {spell["reason"] for spell in stream["spells"]}
         named = lane.locator(".reasons span").all_text_contents()
         assert len(named) == len(reasons) and all(named)
+        if stream["product"] == "ph1024":
+            expect(lane).to_contain_text(f"clear level, {stream['clear_hz']:.2g} Hz")
+            # The cloud takes the cosmic rays far under it.
+            rays, clear = (lane.locator(it).bounding_box() for it in RATE_LINES)
+            assert rays["y"] + rays["height"] > clear["y"] + clear["height"] + 5
         for reason in reasons:
             ends = [[s["start"], s["end"]] for s in stream["spells"] if s["reason"] == reason]
             left, right = (np.vectorize(seconds)(ends).T - first) / (last - first) * width
@@ -114,7 +121,7 @@ def test_a_night_is_good_only_once_all_of_it_is_read(viewer, host, good_night, t
     run, stores = good_night
 
     def check(grade, *words):
-        expect(viewer["telescopes"].locator("li")).to_have_count(2)
+        expect(viewer["telescopes"].locator("li", has_text="module")).to_have_count(2)
         viewer.wait_for_run()
         expect(viewer.card("Verdict")).to_have_attribute("data-grade", grade)
         for word in words:

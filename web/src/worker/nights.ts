@@ -82,7 +82,12 @@ export async function withNight<T>(
   }
 }
 
-export function verdict(context: Context, plan: RunPlan, failures: Map<number, ProblemKind>, showers?: core.Showers) {
+export function verdict(
+  context: Context,
+  plan: RunPlan,
+  failures: Map<number, ProblemKind>,
+  showers?: core.Showers,
+) {
   return withNight(context, plan, failures, (night, positionOf): Judged => {
     if (showers) night.add_showers(showers);
     const { streams, ...rest } = night.judge();

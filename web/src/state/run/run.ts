@@ -266,7 +266,13 @@ export class Run {
           value ? [[position, value.kind] as const] : [],
         );
         try {
-          this.verdict.value = await call(caller, "verdict", this.plan, new Map(failures), hasShowers.peek());
+          this.verdict.value = await call(
+            caller,
+            "verdict",
+            this.plan,
+            new Map(failures),
+            hasShowers.peek(),
+          );
         } catch (thrown) {
           if (!caller.signal.aborted) this.verdict.value = undefined;
           throw thrown;

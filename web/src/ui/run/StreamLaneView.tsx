@@ -79,28 +79,40 @@ function Caption({ row: { stream, time } }: { row: TimelineRow }) {
   const above = lane?.level === "L1" ? " over the baseline" : "";
   const parts = [
     lane?.frames && (lane.isMovie ? `mean pixel, ${lane.units}${above}` : "triggers a second"),
-    time?.clearHz && `bold: cosmic rays; dashed: clear level, ${axisLabel(Number(time.clearHz.toPrecision(2)))} Hz`,
+    time?.clearHz &&
+      `bold: cosmic rays; dashed: clear level, ${axisLabel(Number(time.clearHz.toPrecision(2)))} Hz`,
     done !== undefined && `reading, ${percent(done)}`,
     good === undefined ? "good time unknown" : good > 0 ? `${duration(good)} good` : "no good time",
   ];
   return parts.filter(Boolean).join(" · ");
 }
 
-function rates(lane: Lane, span: Interval, time: StreamTime | undefined, axis: Axis, height: number): Drawing {
+function rates(
+  lane: Lane,
+  span: Interval,
+  time: StreamTime | undefined,
+  axis: Axis,
+  height: number,
+): Drawing {
   const { width, series, peaks } = rateSteps(lane, span, axis.view, axis.width / STEP_PIXELS);
   // A step that barely touches a bin would stretch the scale down.
   const drawn = series.flatMap((steps) => steps?.filter(({ value }) => value >= 0.5 / width) ?? []);
   // A few showers in a row are a high rate for a moment, and would stretch it up.
   const cosmicRays = (time?.cosmicRays ?? []).filter(
-    ({ start, end }) => end > axis.view[0] && start < axis.view[1] && axis.x(end) - axis.x(start) > STEP_PIXELS,
+    ({ start, end }) =>
+      end > axis.view[0] && start < axis.view[1] && axis.x(end) - axis.x(start) > STEP_PIXELS,
   );
   const clearHz = time?.clearHz ?? 0;
-  const scale = logScale([...[...drawn, ...peaks, ...cosmicRays].map(({ value }) => value), clearHz / 2], height);
+  const scale = logScale(
+    [...[...drawn, ...peaks, ...cosmicRays].map(({ value }) => value), clearHz / 2],
+    height,
+  );
   const clear = clearHz > 0 ? [{ start: span[0], end: span[1], value: clearHz }] : [];
   const shapes = (
     <>
       {series.map(
-        (steps, quabo) => steps && <Steps key={quabo} style={quaboColor(quabo)} {...{ axis, scale, steps }} />,
+        (steps, quabo) =>
+          steps && <Steps key={quabo} style={quaboColor(quabo)} {...{ axis, scale, steps }} />,
       )}
       {peaks.map(({ start, end, value }) => (
         <Bar key={start} class="peak" y={scale.y(value)} {...{ axis, start, end, height }} />

@@ -146,7 +146,13 @@ export function Plot(props: {
 }
 
 /** A line that holds each value for its time. */
-export function Steps(props: { axis: Axis; scale: YScale; steps: Step[]; class?: string; style?: CSSProperties }) {
+export function Steps(props: {
+  axis: Axis;
+  scale: YScale;
+  steps: Step[];
+  class?: string;
+  style?: CSSProperties;
+}) {
   const { axis, scale, steps, ...look } = props;
   const corners = steps.flatMap(({ start, end, value }) =>
     [start, end].map((time) => `${axis.x(time).toFixed(1)} ${scale.y(value).toFixed(1)}`),

@@ -1,5 +1,6 @@
 /** One quantity of the housekeeping: a line for each device, which tells its name and value. */
 
+import { quaboColor } from "../../display/color-maps";
 import { axisLabel } from "../../display/format";
 import { least } from "../../numbers";
 import type { HousekeepingPlot } from "../../worker/model";
@@ -23,7 +24,13 @@ export function readings(plots: HousekeepingPlot[], axis: Axis, unit: string) {
   const draw = ({ plot: { device, quabo }, bins }: Line) =>
     [0, 1].map((side) => {
       const steps = bins.map((bin) => ({ ...bin, value: bin.range[side] ?? 0 }));
-      return <Steps key={`${device} ${side}`} quabo={quabo ?? 0} {...{ steps, axis, scale }} />;
+      return (
+        <Steps
+          key={`${device} ${side}`}
+          style={quaboColor(quabo ?? 0)}
+          {...{ steps, axis, scale }}
+        />
+      );
     });
   const drawing = (
     <Plot axis={axis} height={HEIGHT} scale={scale}>
