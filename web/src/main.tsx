@@ -10,6 +10,7 @@ import "./style/plots.css";
 import "./style/panels.css";
 import "./style/run.css";
 import "./style/transients.css";
+import "./style/sky.css";
 import "./style/nights.css";
 import { render } from "preact";
 import { followHistory } from "./state/history";

@@ -38,7 +38,7 @@ pub use housekeeping::HousekeepingOverview;
 pub use lane::Lane;
 pub use range_maps::RangeMaps;
 pub use running::{Means, Running};
-pub use showers::{ShowerColumns, ShowerPicture, ShowerSummary, Showers};
+pub use showers::{ShowerColumns, ShowerPicture, ShowerSummary, Showers, SkyChart};
 pub use summary::Summary;
 pub use times::Moment;
 pub use transients::{RunTransients, TransientTable};

@@ -1,7 +1,7 @@
 //! A run's events.
 
 use pano_core::Input;
-use pano_core::recording::{self, ShowerColumns, ShowerPicture, ShowerSummary};
+use pano_core::recording::{self, ShowerColumns, ShowerPicture, ShowerSummary, SkyChart};
 use tsify::Ts;
 use wasm_bindgen::prelude::*;
 
@@ -76,6 +76,22 @@ impl Showers {
         let hosts = hosts(sources, self.is_stored())?;
         let pictures = hosts[0].deliver(self.0.pictures(&hosts, stream, event).await)?;
         Ok(pictures.into_iter().map(js::plain).collect())
+    }
+
+    pub async fn sky_maps(&self, sources: Vec<ByteSource>) -> Reply<Vec<Ts<SkyChart>>> {
+        let hosts = hosts(sources, self.is_stored())?;
+        let maps = hosts[0].deliver(self.0.sky_maps(&hosts).await)?;
+        Ok(maps.into_iter().map(js::plain).collect())
+    }
+
+    pub async fn crossing(
+        &self,
+        sources: Vec<ByteSource>,
+        stream: usize,
+        event: usize,
+    ) -> Reply<Option<Ts<SkyChart>>> {
+        let hosts = hosts(sources, self.is_stored())?;
+        Ok(hosts[0].deliver(self.0.crossing(&hosts, stream, event).await)?.map(js::plain))
     }
 
     fn is_stored(&self) -> bool {

@@ -30,6 +30,10 @@ export function plural(amount: number, noun: string): string {
   return `${count(amount)} ${noun}${amount === 1 ? "" : "s"}`;
 }
 
+export function skyPlace({ ra_deg, dec_deg }: { ra_deg: number; dec_deg: number }): string {
+  return `RA ${decimal(ra_deg)}°, Dec ${dec_deg < 0 ? "" : "+"}${decimal(dec_deg)}°`;
+}
+
 export function bytes(amount: number): string {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(amount, 1)) / 3));
   return `${approximate(amount / 1000 ** power)} ${["B", "kB", "MB", "GB", "TB"][power]}`;

@@ -85,8 +85,12 @@ export const runApi = {
   assess,
 
   /** `hasShowers` says whether the showers that are open are this run's. */
-  verdict: (context: Context, plan: RunPlan, failures: Map<number, ProblemKind>, hasShowers: boolean) =>
-    shelf.hold(verdict(context, plan, failures, hasShowers ? showers?.found : undefined)),
+  verdict: (
+    context: Context,
+    plan: RunPlan,
+    failures: Map<number, ProblemKind>,
+    hasShowers: boolean,
+  ) => shelf.hold(verdict(context, plan, failures, hasShowers ? showers?.found : undefined)),
 
   async lane(context: Context, position: number) {
     await shelf.open(position, context);
@@ -129,4 +133,6 @@ export const runApi = {
   coincidenceSeconds: asking(core.Showers.prototype.coincidence_seconds),
   showerColumns: asking(core.Showers.prototype.columns),
   showerPictures: asking(core.Showers.prototype.pictures),
+  skyMaps: asking(core.Showers.prototype.sky_maps),
+  crossing: asking(core.Showers.prototype.crossing),
 };

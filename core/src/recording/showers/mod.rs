@@ -1,6 +1,7 @@
 //! A run's events for the viewer: read from an events store, or computed with the same rules.
 
 mod computed;
+mod sky;
 mod stored;
 
 use std::collections::BTreeSet;
@@ -19,6 +20,7 @@ use crate::quality::Finding;
 use crate::verdict::RunAssessment;
 use crate::{Error, Result};
 use computed::Computed;
+pub use sky::SkyChart;
 
 /// Each call takes the store and then the run's L0 stores as its sources, or else one source for
 /// each stream.
@@ -35,6 +37,9 @@ pub struct ShowerSummary {
     coincidences: CoincidenceSummary,
     /// The clock offsets that are missing.
     findings: Vec<Finding>,
+    /// How many directions there are, and where the pointing is from. Only a store says.
+    sky: Option<String>,
+    has_pointing: bool,
 }
 
 #[derive(Serialize)]
@@ -133,7 +138,14 @@ impl Showers {
         };
         let showers = shower_count(streams);
         let streams = streams.iter().enumerate().map(stream).collect();
-        ShowerSummary { streams, showers, coincidences: coincidences.clone(), findings }
+        ShowerSummary {
+            streams,
+            showers,
+            coincidences: coincidences.clone(),
+            findings,
+            sky: self.sky().map(|(_, sky)| sky.in_words()),
+            has_pointing: self.has_pointing(),
+        }
     }
 
     /// The Unix seconds of each coincidence.

@@ -88,6 +88,16 @@ pub(super) async fn columns(
     })
 }
 
+pub(super) async fn coincidence_of(
+    source: &impl Source,
+    store: &EventsStore,
+    stream: usize,
+    event: usize,
+) -> Result<Option<u64>> {
+    let (group, row) = (Group::for_stream(source, store, stream), event as u64..event as u64 + 1);
+    Ok(group.integers("coincidence", row).await?[0].try_into().ok())
+}
+
 /// Empty if it is in no coincidence.
 pub(super) async fn members(
     source: &impl Source,
@@ -95,10 +105,9 @@ pub(super) async fn members(
     stream: usize,
     event: usize,
 ) -> Result<Vec<Member>> {
-    let number = Group::for_stream(source, store, stream)
-        .integers("coincidence", event as u64..event as u64 + 1)
-        .await?[0];
-    let Ok(number) = u64::try_from(number) else { return Ok(Vec::new()) };
+    let Some(number) = coincidence_of(source, store, stream, event).await? else {
+        return Ok(Vec::new());
+    };
     let shared = Group::for_coincidences(source, store);
     let events = shared.integers("events", number..number + 1).await?;
     let delays = shared.integers("delta_ns", number..number + 1).await?;
@@ -140,13 +149,11 @@ async fn pixels(
     Err(store.lacks_l0(source, stream))
 }
 
-pub(super) async fn picture(
-    sources: &[impl Source],
+pub(super) async fn shape(
+    source: &impl Source,
     store: &EventsStore,
-    member: Member,
-) -> Result<ShowerPicture> {
-    let (source, (image, mask)) = (&sources[0], pixels(sources, store, member).await?);
-    let Member { stream, event, .. } = member;
+    Member { stream, event, .. }: Member,
+) -> Result<HillasParameters> {
     let (group, row) = (Group::for_stream(source, store, stream), event as u64..event as u64 + 1);
     let floats = async |array| group.floats(array, row.clone()).await;
     let numbers = futures::future::try_join_all(
@@ -156,8 +163,18 @@ pub(super) async fn picture(
     let [size, centroid_x, centroid_y, length, width, psi, n_pixels, flooded] =
         std::array::from_fn(|at| numbers[at][0]);
     let (n_pixels, flooded) = (n_pixels as u16, flooded != 0.0);
-    let shape =
-        HillasParameters { n_pixels, size, centroid_x, centroid_y, length, width, psi, flooded };
+    Ok(HillasParameters { n_pixels, size, centroid_x, centroid_y, length, width, psi, flooded })
+}
+
+pub(super) async fn picture(
+    sources: &[impl Source],
+    store: &EventsStore,
+    member: Member,
+) -> Result<ShowerPicture> {
+    let (source, (image, mask)) = (&sources[0], pixels(sources, store, member).await?);
+    let Member { stream, event, .. } = member;
+    let (group, row) = (Group::for_stream(source, store, stream), event as u64..event as u64 + 1);
+    let shape = shape(source, store, member).await?;
     let frames = group.integers("frames", row.clone()).await?;
     Ok(ShowerPicture {
         member,

@@ -4,7 +4,7 @@ import { batch, computed, signal } from "@preact/signals";
 import { clamp } from "../../numbers";
 import { Failure } from "../../problem";
 import { call } from "../../worker/client";
-import type { RunPlan, ShowerPicture, ShowerSummary } from "../../worker/model";
+import type { RunPlan, ShowerPicture, ShowerSummary, SkyChart } from "../../worker/model";
 import { Task } from "../task";
 import { type List, PAGE_ROWS, runView, type SortKey } from "./run-view";
 import { type EventId, type Filter, ShowerRows } from "./shower-rows";
@@ -17,8 +17,10 @@ export class Showers {
   readonly summary = new Task<ShowerSummary>();
   readonly coincidenceSeconds = new Task<Float64Array>();
   readonly rows = new Task<ShowerRows>();
-  readonly tasks = [this.summary, this.coincidenceSeconds, this.rows];
+  readonly skyMaps = new Task<SkyChart[]>();
+  readonly tasks = [this.summary, this.coincidenceSeconds, this.rows, this.skyMaps];
   readonly pictures = new Task<ShowerPicture[]>();
+  readonly crossing = new Task<SkyChart | undefined>();
   /** The page that the user has turned to; undefined for that of the chosen event. */
   readonly turned = signal<number>();
   private lifetime = AbortSignal.abort();
@@ -73,7 +75,7 @@ export class Showers {
 
   constructor(private readonly plan: RunPlan) {}
 
-  /** Keeps the pictures those of the chosen event, until `lifetime` ends. */
+  /** Keeps the pictures and the axes those of the chosen event, until `lifetime` ends. */
   follow(lifetime: AbortSignal): void {
     if (this.lifetime === lifetime) return;
     this.lifetime = lifetime;
@@ -85,6 +87,11 @@ export class Showers {
         const message = `This run has no event ${runView.event.peek()}. Pick one from the table.`;
         throw new Failure("empty", message);
       };
+    });
+    this.crossing.follow(lifetime, () => {
+      const chosen = this.chosen.value;
+      if (!chosen || chosen.stream < 0) return undefined;
+      return (caller) => call(caller, "crossing", chosen.stream, chosen.event);
     });
   }
 
@@ -102,6 +109,7 @@ export class Showers {
       const columns = summary.streams.map((_, stream) => call(caller, "showerColumns", stream));
       return new ShowerRows(await Promise.all(columns), summary.coincidences.count);
     });
+    await this.skyMaps.runOnce(this.lifetime, (caller) => call(caller, "skyMaps"));
   }
 
   /** Makes a change to which rows the table has, or to their order, and shows its top. */
@@ -128,19 +136,19 @@ export class Showers {
     });
   }
 
-  choose({ stream, event }: EventId): void {
+  choose({ stream, event }: EventId, scrolls = true): void {
     const chosen = this.summary.result.peek()?.streams[stream];
     batch(() => {
       runView.event.value = chosen && `${chosen.group}.${event}`;
-      runView.wantsEventInView.value = true;
+      runView.wantsEventInView.value = scrolls;
       this.turned.value = undefined;
     });
   }
 
-  async chooseCoincidence(number: number): Promise<void> {
+  async chooseCoincidence(number: number, scrolls = true): Promise<void> {
     await this.open(true);
     const largest = this.rows.result.peek()?.largestOf(number);
-    if (largest) this.choose(largest);
+    if (largest) this.choose(largest, scrolls);
   }
 
   /** Moves the choice so many rows along the table. */

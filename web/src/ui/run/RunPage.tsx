@@ -12,6 +12,7 @@ import { EventView } from "./EventView";
 import { Findings } from "./Findings";
 import { hasGoodTime } from "./ShowerFilters";
 import { ShowerTable } from "./ShowerTable";
+import { SkyView } from "./SkyView";
 import { Timeline } from "./Timeline";
 import { TransientTable } from "./TransientTable";
 import { TransientView } from "./TransientView";
@@ -59,6 +60,7 @@ export function RunPage({ run }: { run: Run }) {
       <Findings run={run} />
       {hasPulses && <ShowerTable run={run} />}
       <EventView run={run} />
+      <SkyView run={run} />
       {run.plan.transients !== "none" && <TransientTable run={run} />}
       <TransientView run={run} />
     </div>

@@ -2,7 +2,7 @@
 
 import { useSignal } from "@preact/signals";
 import { useEffect, useMemo, useRef } from "preact/hooks";
-import { count, duration, percent, plural, secondsBetween } from "../../display/format";
+import { count, duration, percent, plural, secondsBetween, skyPlace } from "../../display/format";
 import { sigmaLimits } from "../../display/paint";
 import { clamp, greatest, least } from "../../numbers";
 import { goToFrames } from "../../state/navigation";
@@ -90,6 +90,7 @@ export function TransientView({ run }: { run: Run }) {
 
 function Telescope({ loop, first, now }: { loop: Loop; first: Loop; now: number }) {
   const { row, pictures, position, start, end, meanFrames } = loop;
+  const { ra_deg, dec_deg } = row;
   const { late, from, to } = timesOf(loop, first);
   const limits = useMemo(() => sigmaLimits(pictures, row.significance < 0), [pictures, row]);
   const at = clamp(
@@ -122,6 +123,9 @@ function Telescope({ loop, first, now }: { loop: Loop; first: Loop; now: number 
       <figcaption>
         {count(row.significance)}σ, {duration(row.duration_s)}, {count(row.counts)} counts in{" "}
         {plural(row.n_pixels, "pixel")}; means of {plural(meanFrames, "frame")}.{" "}
+        {ra_deg === null || dec_deg === null
+          ? "The pointing is not known."
+          : `At ${skyPlace({ ra_deg, dec_deg })}.`}{" "}
         {position !== undefined && (
           <Button label="Watch or save it" class="link unsaved" onClick={watch} />
         )}
