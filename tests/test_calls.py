@@ -157,7 +157,8 @@ def test_the_sample_settings_are_the_defaults_and_all_known(stream, run, out, tm
     pano("convert", run, out / "default", out / "default")
     pano("convert", run, out / "sample", out / "sample", cwd=ROOT)
     assert contents(out / "sample") == contents(out / "default")
-    every_key = re.sub(r"^# (\w+ = )", r"\1", (ROOT / "config.toml").read_text(), flags=re.M)
+    sample = (ROOT / "config.toml").read_text()
+    every_key = re.sub(r"^# (\w+ = |\[\[log]])", r"\1", sample, flags=re.M)
     assert "num_workers" in tomllib.loads(every_key)["pff_to_zarr"]
     (tmp_path / "config.toml").write_text(every_key)
     assert "warning" not in pano("convert", run, out, "--dry-run", cwd=tmp_path).stderr

@@ -63,7 +63,7 @@ def test_a_burst_is_not_counted_as_showers(rng, run, out):
     assert found["good_seconds"] == pytest.approx(report["good_time"][0]["good_seconds"], abs=0.01)
     with open(report["table"]) as file:
         rows = list(csv.reader(file))
-    assert [row[-1] for row in rows] == ["good", *map(str, good)]
+    assert [row[14] for row in rows] == ["good", *map(str, good)]
     said = pano("events", run, out).stdout
     assert said.index(report["summary"]) < said.index("with an ellipse") < said.index("set aside")
 

@@ -54,7 +54,8 @@ def test_lick_has_two_tracks_and_a_dip(lick_run, lick_stores, out):
 
     store = open_store(out)
     for name in rows[0].keys() - {"product", "transient", "kind", "utc"}:
-        assert [str(it).removesuffix(".0") for it in store[name].values] == [r[name] for r in rows]
+        texts = [str(it).removesuffix(".0").replace("nan", "") for it in store[name].values]
+        assert texts == [row[name] for row in rows]
     assert store["kind"].flag_meanings.split()[int(store["kind"][2])] == "wide"
     movie = store["img16_module_1"]
     left_out = movie.left_out.values == 1

@@ -74,7 +74,7 @@ def test_a_folder_of_zips_is_a_folder_of_stores(lick_run, lick_stores, bucket, o
     pano("verify", lick_run, out / "L0", out / "L1")
     for name, source in [("zips", out / "L0"), ("folders", lick_stores / "L0")]:
         pano("events", source, out / name)
-    (table,), (expected,) = (out.glob(f"{name}/*.csv") for name in ("zips", "folders"))
+    (table,), (expected,) = (out.glob(f"{name}/*.events.csv") for name in ("zips", "folders"))
     assert table.read_text() == expected.read_text()
 
     movie = next(out.glob("L0/*img16*"))
