@@ -19,7 +19,7 @@ pub enum CoincidenceKind {
 }
 whole_cells!(CoincidenceKind => |value| [Self::Other, Self::Shower].get(value as usize).copied());
 
-/// [`COINCIDENCES`] has the meaning of each field.
+/// The table below has the meaning of each field.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Coincidence {

@@ -14,6 +14,9 @@ use crate::time::TimeSpan;
 pub(crate) const SURE: f64 = 10.0;
 /// The rate beside a bad interval comes from about so many triggers on each side.
 const TRIGGERS_BESIDE: f64 = 100.0;
+/// A level may be too high by so many standard deviations, and by this share at most.
+const LUCK_SIGMAS: f64 = 3.0;
+const MOST_LUCK: f64 = 0.15;
 
 /// The keys of `[good_time]` in `config.toml`.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -123,7 +126,9 @@ impl Rates {
 
     pub(crate) fn departures(&self, factors: GoodTimeSettings) -> Vec<Departure> {
         let highest = self.usual * factors.high_rate_factor;
-        let lowest = self.usual / factors.low_rate_factor;
+        // The highest of many stretches is high by luck, which must not make a drift a bad interval.
+        let luck = (LUCK_SIGMAS / self.behind_the_level.0.sqrt()).min(MOST_LUCK);
+        let lowest = (1.0 - luck) * self.usual / factors.low_rate_factor;
         let reason = |live: &Live| match live.count() {
             _ if self.usual <= 0.0 => None,
             // The last one ends it, and is not within.
