@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::tables::leap_seconds;
+use super::epoch::leap_seconds;
 use crate::events::Summary;
 use crate::sky::Place;
 use crate::time::{SECOND_NS, TimeSpan, Timestamp};
