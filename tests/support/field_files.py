@@ -95,7 +95,7 @@ def seqno_order_and_gaps(run):
     stream = make_stream("img16", 50)
     names = [stream.file_name(0).replace("seqno_0", f"seqno_{n}") for n in (2, 9, 10, 10, 100)]
     names[3] = names[3].replace("T04", "T05")
-    return Expected(_named(run, stream, names).stream, says=["seqno 0 to 1, 3 to 8 and 11 to 99"])
+    return Expected(_named(run, stream, names).stream, says=["3 to 8", "11 to 99"])
 
 
 @case

@@ -9,7 +9,7 @@ import zarr
 from playwright.sync_api import expect
 
 from support.awkward import pack
-from support.binary import pano, start, viewing
+from support.binary import pano, pano_json, start, viewing
 from support.housekeeping import troubled_night
 from support.showers import make_night
 
@@ -25,7 +25,7 @@ class Stores:
     events: Path
     housekeeping: Path
     showers: str
-    #: Without the housekeeping, no shower is set aside.
+    #: Without the housekeeping, only re-triggers are set aside.
     all_showers: str
 
 
@@ -33,15 +33,16 @@ class Stores:
 def stores(tmp_path_factory):
     run, out = (tmp_path_factory.mktemp(name) for name in ("kinds.pffd", "out"))
     make_night(2, 600, 0.2, 1, seed=1, locked=True).write(run)
+    (plain,) = pano_json("events", run, tmp_path_factory.mktemp("plain"))["runs"]
     (run / "hk.pff").write_text(troubled_night("Crab"))
     pano("convert", run, out / "L0", out / "L1")
     pano("events", run, out / "events")
     (events,), (housekeeping,) = out.glob("events/*.zarr"), out.glob("L1/*-meta/hk.zarr")
     streams = zarr.open_group(events).attrs["streams"]
-    showers, shaped = (sum(it[key] for it in streams) for key in ("showers", "with_ellipse"))
-    assert 0 < showers < shaped
+    showers, unaided = (sum(it["showers"] for it in its) for its in (streams, plain["streams"]))
+    assert 0 < showers < unaided
     l0, l1 = (sorted(out.glob(f"{level}/*.zarr")) for level in ("L0", "L1"))
-    return Stores(out, l0, l1, events, housekeeping, f"{showers:,}", f"{shaped:,}")
+    return Stores(out, l0, l1, events, housekeeping, f"{showers:,}", f"{unaided:,}")
 
 
 DISGUISES = {
