@@ -86,7 +86,7 @@ pub mod run_configs;
 pub mod run_index;
 pub mod simulate;
 pub mod sky;
-mod statistics;
+pub mod statistics;
 pub mod store;
 pub mod stream;
 pub mod text;

@@ -7,3 +7,8 @@ pub(crate) fn median<T: Copy + PartialOrd>(values: impl IntoIterator<Item = T>) 
     let middle = values.len() / 2;
     (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, order).1)
 }
+
+/// A number of few digits survives being stored as text. Adding 0 turns −0 into 0.
+pub fn to_decimals(value: f64, decimals: i32) -> f64 {
+    (value * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals) + 0.0
+}

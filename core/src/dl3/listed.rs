@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::epoch::leap_seconds;
 use crate::events::Summary;
-use crate::sky::Place;
+use crate::sky::{Observation, Place};
 use crate::time::{SECOND_NS, TimeSpan, Timestamp};
 use crate::verdict::Grade;
 
@@ -27,8 +27,11 @@ pub struct ListedObservation {
 
 impl ListedObservation {
     pub fn all(events: &Summary) -> Vec<Self> {
+        let Some(sky) = events.sky.as_ref().filter(|sky| !sky.observations.is_empty()) else {
+            return Vec::new();
+        };
         let basis = format!("{:016x}", xxh3_64(&serde_json::to_vec(events).unwrap_or_default()));
-        let listed = |observation: &crate::sky::Observation| {
+        let listed = |observation: &Observation| {
             let good_time = observation.intervals();
             let (start, end) = good_time.iter().reduce(TimeSpan::hull).unwrap_or_default().ends();
             let (place, target) = (observation.place, observation.target.clone());
@@ -36,7 +39,7 @@ impl ListedObservation {
             let good_us = (good_time.ns() + leaps.sum::<i64>() * SECOND_NS) / 1000;
             Self { place, target, start, end, good_us, basis: basis.clone() }
         };
-        events.sky.iter().flat_map(|sky| &sky.observations).map(listed).collect()
+        sky.observations.iter().map(listed).collect()
     }
 }
 

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::statistics::to_decimals;
+
 type Vector = [f64; 3];
 
 /// J2000.
@@ -37,8 +39,7 @@ impl Place {
 
     /// To nine decimals, which survive being stored as text.
     pub fn rounded(self) -> Self {
-        let round = |degrees: f64| (1e9 * degrees).round() / 1e9;
-        Self { ra_deg: round(self.ra_deg), dec_deg: round(self.dec_deg) }
+        Self { ra_deg: to_decimals(self.ra_deg, 9), dec_deg: to_decimals(self.dec_deg, 9) }
     }
 
     fn vector(self) -> Vector {

@@ -12,6 +12,7 @@ use super::pyramid::BinPyramid;
 use super::transient::{CURVE_POINTS, Line, Measured, Transient, TransientKind};
 use crate::Result;
 use crate::product::{MODULE_PIXELS, QUABO_PIXELS};
+use crate::statistics::to_decimals;
 use crate::stream::FrameReader;
 
 /// The sky is taken within so many times a peak's length, and at least so many slots.
@@ -216,8 +217,8 @@ impl Film {
             _ if peak.is_spike && places.len() == 1 => (TransientKind::Spike, 1),
             _ => (TransientKind::Flash, places.len()),
         };
-        let [x, y] = line.at(first_slot as f64 + 0.5).map(|at| rounded(at, 2));
-        let [vx, vy] = line.velocity.map(|speed| rounded(speed / slot_seconds, 3));
+        let [x, y] = line.at(first_slot as f64 + 0.5).map(|at| to_decimals(at, 2));
+        let [vx, vy] = line.velocity.map(|speed| to_decimals(speed / slot_seconds, 3));
         let row = Transient {
             ra_deg: None,
             dec_deg: None,
@@ -232,12 +233,15 @@ impl Film {
             y,
             vx,
             vy,
-            significance: rounded(peak.sigmas.into(), 1),
-            counts: rounded(curve[steps.clone()].iter().sum::<f32>().into(), 0),
+            significance: to_decimals(peak.sigmas.into(), 1),
+            counts: to_decimals(curve[steps.clone()].iter().sum::<f32>().into(), 0),
             n_pixels: n_pixels as u32,
             modules: 1,
-            curve_start_s: rounded((self.first_slot as f64 - first_slot as f64) * slot_seconds, 9),
-            curve_step_s: rounded(self.size as f64 * slot_seconds, 9),
+            curve_start_s: to_decimals(
+                (self.first_slot as f64 - first_slot as f64) * slot_seconds,
+                9,
+            ),
+            curve_step_s: to_decimals(self.size as f64 * slot_seconds, 9),
         };
         let per_frame = |(counts, frames): (&f32, &f32)| (*frames > 0.0).then(|| counts / frames);
         let light_curve = curve.iter().zip(&self.frames).map(per_frame).collect();
@@ -264,9 +268,4 @@ fn aperture(place: Place) -> Vec<usize> {
             around(y).flat_map(|y| around(x).map(move |x| y * 32 + x)).collect()
         }
     }
-}
-
-/// Adding 0 turns −0 into 0.
-fn rounded(value: f64, decimals: i32) -> f64 {
-    (value * 10_f64.powi(decimals)).round() / 10_f64.powi(decimals) + 0.0
 }

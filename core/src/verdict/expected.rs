@@ -14,6 +14,7 @@ use crate::pff::{DataName, FileKind};
 use crate::quality::words::listed;
 use crate::quality::{Finding, GoodTimeSettings, Kind, SEQNO_GAP};
 use crate::sky::RunLog;
+use crate::statistics::to_decimals;
 use crate::store::RunName;
 use crate::stream::{LeftOut, Listing};
 use crate::{Error, Product, Result, StreamId, limits};
@@ -176,7 +177,7 @@ impl ExpectedStreams {
         };
         let domes = items(&config("obs_config")["domes"]).map(dome).collect();
         let site = |dome: &Value| {
-            let number = |key: &str| Some((1e6 * dome[key].as_f64()?).round() / 1e6);
+            let number = |key: &str| Some(to_decimals(dome[key].as_f64()?, 6));
             Some([number("obslat")?, number("obslon")?, number("obsalt")?])
         };
         Self {

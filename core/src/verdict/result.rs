@@ -11,6 +11,7 @@ use crate::Product;
 use crate::quality::rate_segments::RateSegment;
 use crate::quality::{BadInterval, Finding, Intervals};
 use crate::sky::RunLog;
+use crate::statistics::to_decimals;
 use crate::time::{TimeSpan, iso};
 
 /// Every stream of a good night is good for this share of the time in which it should run,
@@ -139,7 +140,7 @@ impl GoodTime {
 
 /// That survives being stored as text.
 fn to_microhertz(hz: f64) -> f64 {
-    (1e6 * hz).round() / 1e6
+    to_decimals(hz, 6)
 }
 
 impl Verdict {

@@ -1,8 +1,10 @@
 //! Keeping a run's verdict beside its stores.
 
+use pano_core::sky::LogEntry;
 use pano_core::store::RunName;
 use pano_core::verdict::{ExpectedStreams, Verdict};
 use pano_core::{Error, Result};
+use pollster::block_on;
 
 use crate::storage::Dir;
 
@@ -22,6 +24,11 @@ pub fn record(
         }
     }
     Ok(())
+}
+
+/// Returns the entries of the observer's log that the `run` in `dir` was judged by.
+pub fn recorded_log(dir: &Dir, run: &RunName) -> Vec<LogEntry> {
+    block_on(ExpectedStreams::read(dir, run)).ok().flatten().unwrap_or_default().log.entries
 }
 
 /// To be called before a store of `run` in `dir` changes, so that a kill cannot leave a verdict

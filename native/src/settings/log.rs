@@ -1,6 +1,7 @@
 //! The tables `[[log]]`.
 
 use pano_core::sky::{LogEntry, Place, Side};
+use pano_core::statistics::to_decimals;
 use pano_core::time::Timestamp;
 use toml::Value;
 
@@ -38,8 +39,7 @@ fn entry(mut table: SettingsFile) -> Result<LogEntry> {
         file.get("log.offset_deg", "two angles of up to 5°, such as [0.15, -0.3]", |value| {
             let degrees = |value: &Value| {
                 let degrees = value.as_float().or(value.as_integer().map(|n| n as f64))?;
-                // Nine decimals survive being stored as text.
-                (degrees.abs() <= MOST_OFFSET_DEG).then(|| (1e9 * degrees).round() / 1e9)
+                (degrees.abs() <= MOST_OFFSET_DEG).then(|| to_decimals(degrees, 9))
             };
             value.as_array()?.iter().map(degrees).collect::<Option<Vec<_>>>()?.try_into().ok()
         })?;

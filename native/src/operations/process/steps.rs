@@ -3,7 +3,6 @@
 use itertools::Itertools;
 use pano_core::run::StoredRun;
 use pano_core::run_index::RunEntry;
-use pano_core::verdict::ExpectedStreams;
 use serde::Serialize;
 
 use pollster::block_on;
@@ -68,8 +67,7 @@ impl Processed {
             context.config.writes_archives = folders.are_archives();
             // A call that forgot its settings must not make bad time good again.
             if !context.config.has_file {
-                let record = block_on(ExpectedStreams::read(&folders.streams[0], &run.name));
-                context.config.log = record.ok().flatten().unwrap_or_default().log.entries;
+                context.config.log = catalog::verdict::recorded_log(&folders.streams[0], &run.name);
             }
             let converted =
                 Converting::new(context, Mode::Write).convert_one_run(run, &folders.streams)?;

@@ -13,6 +13,7 @@ use pollster::block_on;
 use serde::de::DeserializeOwned;
 
 use crate::catalog::Run;
+use crate::catalog::verdict::recorded_log;
 use crate::lifecycle::Existing;
 use crate::operations::Context;
 use crate::storage::{Dir, Location, Object};
@@ -131,11 +132,10 @@ impl RunSource {
     }
 
     /// Returns the observer's log. Without one, stores keep the entries that they were judged by.
-    pub fn log(&self, Context { config, .. }: &Context) -> Vec<LogEntry> {
+    fn log(&self, Context { config, .. }: &Context) -> Vec<LogEntry> {
         match &self.origin {
             Origin::Stores { parent, .. } if config.log.is_empty() => {
-                let record = block_on(ExpectedStreams::read(&**parent, &self.name));
-                record.ok().flatten().unwrap_or_default().log.entries
+                recorded_log(parent, &self.name)
             }
             _ => config.log.clone(),
         }
