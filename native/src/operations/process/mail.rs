@@ -14,9 +14,9 @@ use crate::operations::events::report::{rate, set_aside};
 use crate::storage::Dir;
 use crate::terminal::{self, Console, count, one_line};
 
-/// With the eight other lines and the blank one, these make 25.
+/// With the nine other lines and the blank one, these make 25.
 const MOST_TELESCOPES: usize = 8;
-const MOST_WARNINGS: usize = 5;
+const MOST_WARNINGS: usize = 4;
 const MOST_ERRORS: usize = 3;
 const HINT: &str = "; --quiet lists them all";
 
