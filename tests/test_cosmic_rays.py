@@ -147,6 +147,18 @@ def test_pairs_are_evidence(ahead, words, array, run, out):
     assert kept["verdict"] == pano_json("inspect", out)["runs"][0]["verdict"] == "mixed"
 
 
+def test_a_short_gap_in_overcast_is_the_good_time(rng, run):
+    for module in (1, 2):
+        times = merged(random_times(rng, 0.1, 1200), random_times(rng, 0.7, 590, 500))
+        recorded(module, times).write(run)
+    verdict = judge(run)
+    for module in (1, 2):
+        (before, after) = spells(verdict, module)
+        assert (before[0], after[0]) == ("low_rate", "low_rate")
+        assert (before[2], after[1]) == pytest.approx((500, 590), abs=15)
+    assert verdict["verdict"] == "bad"
+
+
 def test_a_locked_clock_that_slips_in_the_run(rng, run, out):
     shared = merged(random_times(rng, 0.5, 1200))
     recorded(1, shared).write(run)

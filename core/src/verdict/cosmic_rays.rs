@@ -23,6 +23,9 @@ pub(super) fn add_bad_intervals(statuses: &mut [StreamStatus], settings: GoodTim
         Rates::of_cosmic_rays(&status.evidence.cosmic_rays, &status.bad_intervals)
     };
     let mut rates = Vec::from_iter(judged.iter().map(new));
+    if modules.iter().any(|&module| module != modules[0]) {
+        Rates::share_a_clearing(&mut rates, settings);
+    }
     let levels = Vec::from_iter(rates.iter().map(|rates| rates.usual));
     let others = |at: usize| {
         (0..modules.len()).filter(|&other| modules[other] != modules[at]).collect::<Vec<_>>()

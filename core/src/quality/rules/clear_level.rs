@@ -2,7 +2,7 @@
 //! rate that is sustained.
 
 use super::live::Live;
-use crate::time::SECOND_NS;
+use crate::time::{SECOND_NS, TimeSpan};
 
 /// A rate is sustained for so long, or for a fifth of a short run.
 const SUSTAINED_NS: f64 = 120.0 * SECOND_NS as f64;
@@ -12,7 +12,7 @@ const LUCK_SIGMAS: f64 = 3.0;
 /// first is not sustained, and all are over within this share of the run.
 const TWILIGHT_STEPS: usize = 3;
 const TWILIGHT_SHARE: f64 = 0.15;
-/// A shorter stretch may be chance, and does not end twilight.
+/// A shorter stretch may be chance. It neither ends twilight nor is a clearing.
 const BLIP_NS: f64 = 30.0 * SECOND_NS as f64;
 
 /// Returns the stretch that gives the level, among those whose rate is at most `ceiling`.
@@ -22,12 +22,26 @@ pub(super) fn clearest(segments: &[Live], ceiling: f64) -> Option<Live> {
     let mut night = segments[dusk..segments.len() - dawn].to_vec();
     let mut left_ns = SUSTAINED_NS.min(night.iter().map(|live| live.ns).sum::<f64>() / 5.0);
     night.retain(|live| live.rate() <= ceiling);
-    let surely = |live: &Live| (live.count() - LUCK_SIGMAS * (live.count() + 1.0).sqrt()) / live.ns;
     night.sort_by(|a, b| surely(b).total_cmp(&surely(a)));
     night.into_iter().find(|live| {
         left_ns -= live.ns;
         left_ns <= 0.0
     })
+}
+
+/// Returns the brightest stretch that is too short to be the level by itself, unless it could be twilight.
+pub(super) fn brief_clearing(segments: &[Live]) -> Option<Live> {
+    let run = segments.iter().map(|live| live.segment.span()).reduce(TimeSpan::hull)?;
+    let margin_ns = (TWILIGHT_SHARE * run.ns() as f64) as i64;
+    let is_at_night = |live: &&Live| {
+        live.segment.start_ns > run.start + margin_ns && live.segment.end_ns < run.end - margin_ns
+    };
+    let lasting = segments.iter().filter(is_at_night).filter(|live| live.ns >= BLIP_NS);
+    lasting.max_by(|a, b| surely(a).total_cmp(&surely(b))).copied()
+}
+
+fn surely(live: &Live) -> f64 {
+    (live.count() - LUCK_SIGMAS * (live.count() + 1.0).sqrt()) / live.ns
 }
 
 /// Counts the first `segments` that are twilight.

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::clear_level::clearest;
+use super::clear_level::{brief_clearing, clearest};
 use super::live::{Live, live};
 use crate::quality::rate_segments::{RateSegment, log_chances, log_odds};
 use crate::quality::{BadInterval, Intervals, Reason};
@@ -97,6 +97,21 @@ impl Rates {
         let level = clearest(&self.rate_segments, *likely.end());
         if self.usual > *likely.end() && level.is_some_and(|live| live.rate() > *likely.start()) {
             *self = Self::at_level(level, std::mem::take(&mut self.rate_segments));
+        }
+    }
+
+    /// Gives each the level of a gap in the cloud, if all have one far above their levels at once.
+    pub(crate) fn share_a_clearing(all: &mut [Self], factors: GoodTimeSettings) {
+        let clearing = |rates: &Self| {
+            let is_far_above = |live: &Live| live.rate() > factors.high_rate_factor * rates.usual;
+            brief_clearing(&rates.rate_segments).filter(is_far_above)
+        };
+        let Some(clearings) = all.iter().map(clearing).collect::<Option<Vec<_>>>() else { return };
+        let last_start = clearings.iter().map(|live| live.segment.start_ns).max();
+        if last_start < clearings.iter().map(|live| live.segment.end_ns).min() {
+            for (rates, level) in all.iter_mut().zip(clearings) {
+                *rates = Self::at_level(Some(level), std::mem::take(&mut rates.rate_segments));
+            }
         }
     }
 
