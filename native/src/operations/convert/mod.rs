@@ -112,15 +112,15 @@ impl<'a> Converting<'a> {
         streams: Vec<Pending>,
     ) -> Result<Converted> {
         interrupt::check()?;
-        self.prepare_outputs(input, run, &streams)?;
-        Ok(Converted { streams: self.write_streams(streams), ..Converted::default() })
+        self.prepare_outputs(input, &streams)?;
+        Ok(Converted { streams: self.write_streams(run, streams), ..Converted::default() })
     }
 
     /// Writes a run's housekeeping and streams. It fails only if no other run could be converted either.
     fn write_and_judge(&mut self, run: &Run, streams: Vec<Pending>) -> Result<Converted> {
         interrupt::check()?;
         let was_cut_off = self.has_outdated_verdict(run)?;
-        self.prepare_outputs(&run.dir, Some(run), &streams)?;
+        self.prepare_outputs(&run.dir, &streams)?;
         let is_stored = self.is_stored(run)?;
         let is_settled = streams.is_empty() && (is_stored || !run.listing.streams.is_empty());
 
@@ -130,7 +130,7 @@ impl<'a> Converting<'a> {
             unstored = self.convert_housekeeping(run, is_settled, &mut converted)?;
         }
         let has_news = !is_settled || !converted.housekeeping.is_empty();
-        converted.streams = self.write_streams(streams);
+        converted.streams = self.write_streams(Some(run), streams);
 
         let may_judge = !self.context.policy.dry_run && interrupt::check().is_ok();
         let has_streams = run.has_frames() || is_stored;
@@ -146,12 +146,7 @@ impl<'a> Converting<'a> {
     }
 
     /// Makes ready the folders that are to be written. One whose stores are all kept may be read-only.
-    fn prepare_outputs(
-        &mut self,
-        input: &Dir,
-        run: Option<&Run>,
-        streams: &[Pending],
-    ) -> Result<()> {
+    fn prepare_outputs(&mut self, input: &Dir, streams: &[Pending]) -> Result<()> {
         let is_written = |dir: &&Dir| {
             stores_of(streams).any(|store| {
                 store.action != Action::Keep
@@ -162,15 +157,11 @@ impl<'a> Converting<'a> {
         if self.context.policy.dry_run || outputs.is_empty() {
             return Ok(());
         }
-        self.context.prepare_to_write(input, &outputs)?;
-        if let Some(run) = run {
-            outputs.iter().try_for_each(|dir| catalog::verdict::mark_outdated(dir, &run.name))?;
-        }
-        Ok(())
+        self.context.prepare_to_write(input, &outputs)
     }
 
-    fn write_streams(&self, streams: Vec<Pending>) -> Vec<StreamReport> {
-        let convert = |stream| self.convert_and_report(stream);
+    fn write_streams(&self, run: Option<&Run>, streams: Vec<Pending>) -> Vec<StreamReport> {
+        let convert = |stream| self.convert_and_report(run, stream);
         parallel_map(self.streams_at_once(), streams.into_iter(), convert)
     }
 
@@ -199,10 +190,11 @@ impl<'a> Converting<'a> {
         Ok(unstored)
     }
 
-    fn convert_and_report(&self, Pending { mut report, decision }: Pending) -> StreamReport {
+    fn convert_and_report(&self, run: Option<&Run>, stream: Pending) -> StreamReport {
+        let Pending { mut report, decision } = stream;
         let started = Instant::now();
         report.is_refused = matches!(decision, Err(Failure::Usage(_)));
-        let result = decision.and_then(|decision| self.convert(&decision, &mut report));
+        let result = decision.and_then(|decision| self.convert(run, &decision, &mut report));
         report.seconds = started.elapsed().as_secs_f64();
         report.is_empty = result.as_ref().map_or_else(
             |failure| matches!(failure, Failure::Core(Error::BadPff { .. })),
@@ -212,27 +204,38 @@ impl<'a> Converting<'a> {
         report
     }
 
-    fn convert(&self, decision: &StreamDecision, report: &mut StreamReport) -> Result<()> {
+    fn convert(
+        &self,
+        run: Option<&Run>,
+        decision: &StreamDecision,
+        report: &mut StreamReport,
+    ) -> Result<()> {
         report.describe_decision(decision);
         if self.context.policy.dry_run {
             return Ok(());
         }
         let mut finished = Vec::new();
+        let mark_verdict = |store: &StoreDecision| {
+            let folder = &store.existing.place.parent;
+            run.map_or(Ok(()), |run| catalog::verdict::mark_outdated(folder, &run.name))
+        };
         for store in decision.kept() {
             let console = &self.context.pipeline.console;
             match store.action {
-                Action::Amend => amend::amend(
-                    &store.existing,
-                    &store.plan.origin.run_configs,
-                    || Ok(None),
-                    console,
-                )?,
+                Action::Amend => {
+                    mark_verdict(store)?;
+                    let configs = &store.plan.origin.run_configs;
+                    amend::amend(&store.existing, configs, || Ok(None), console)?;
+                }
                 _ => store.existing.keep(console)?,
             }
             finished.extend(FinishedStore::kept(&store.existing));
         }
         if decision.written().next().is_some() {
-            let writer = StreamWriter::new(decision, self.context)?;
+            let writer = StreamWriter::new(decision, self.context);
+            report.has_given_way = writer.is_err();
+            let writer = writer?;
+            decision.written().try_for_each(mark_verdict)?;
             if self.mode == Mode::PrintTasks {
                 writer.worker_orders()?.iter().for_each(|line| terminal::print_json_text(line));
                 return Ok(());

@@ -62,6 +62,9 @@ pub struct StreamReport {
     /// It failed because of the call, before anything was written.
     #[serde(skip)]
     pub is_refused: bool,
+    /// It could not take hold of its stores, so it does not know what they now hold.
+    #[serde(skip)]
+    pub has_given_way: bool,
     /// Its files hold no frame that can be read.
     #[serde(skip)]
     pub is_empty: bool,
@@ -110,6 +113,7 @@ impl StreamReport {
             warnings: Vec::new(),
             error: None,
             is_refused: false,
+            has_given_way: false,
             is_empty: false,
         }
     }

@@ -60,6 +60,8 @@ impl Converting<'_> {
             && !streams.iter().any(StreamReport::has_written)
             && !was_cut_off
             && !self.lacks_verdict(run)?;
+        // The call that has the stores keeps the verdict, or else the next one does.
+        let is_refused = is_refused || streams.iter().any(|stream| stream.has_given_way);
         let may_be_half_done =
             streams.iter().any(|stream| stream.error.is_some() && !stream.is_empty);
         let keep = |dir: &Dir| {
