@@ -272,6 +272,16 @@ def test_an_output_without_its_pff_is_judged_again_once(
     assert len(stores) == 3
 
 
+def test_the_transients_of_version_0_1_2_are_kept(with_archives, out):
+    shutil.copytree(with_archives.folder / "transients", out / "L1")
+    (found,) = out.glob("L1/*.transients.zarr")
+    before = stamps(found)
+    pano("process", with_archives.folder / "long.pffd", out, "--product", "img8")
+    assert stamps(found) == before and "older rules" in pano("inspect", found).stdout
+    pano("transients", out / "L1", out / "L1", "--overwrite")
+    assert "older rules" not in pano("inspect", found).stdout
+
+
 def test_a_store_that_was_lost_before_the_upgrade_is_not_forgotten(with_archives, out, tmp_path):
     shutil.copytree(with_archives.folder / "processed_archive", out)
     (runs := tmp_path / "runs").mkdir()

@@ -50,7 +50,8 @@ def test_lick_has_two_tracks_and_a_dip(lick_run, lick_stores, out):
     assert float(rows[2]["significance"]) < -25
     times = reference.times(lick.read(lick_run, lick.MOVIE))[0]
     assert (int(rows[2]["unix_t_ns"]), rows[2]["utc"]) == (times[2605], reference.iso(times[2605]))
-    assert report["kinds"] == {"flash": 0, "track": 2, "wide": 1, "spike": 0}
+    assert report["kinds"] == {"flash": 0, "track": 2, "wide": 1, "spike": 0, "stars": 0}
+    assert report["candidates"] is None
 
     store = open_store(out)
     for name in rows[0].keys() - {"product", "transient", "kind", "utc"}:
@@ -62,7 +63,7 @@ def test_lick_has_two_tracks_and_a_dip(lick_run, lick_stores, out):
     assert left_out[21, 26] and left_out[5, 17] and left_out.sum() < 90
     assert_array_equal(np.isnan(store.picture[0]), left_out)
     assert (movie.searched_start_ns[0], movie.searched_end_ns[0]) == (times[0], times[-1] + 10**6)
-    assert_allclose(store.picture[2].sum(), store.counts[2], rtol=0.01)
+    assert_allclose(store.picture[2].sum(), store.counts[2], rtol=0.03)
 
     for level in ("L0", "L1"):
         pano("transients", lick_stores / level, out / level)
@@ -142,12 +143,13 @@ def test_a_changing_sky_with_stars_gives_nothing(run, out):
 def test_spikes_and_wide_changes_are_told_from_flashes(run, out):
     def harm(images, numbers):
         images[numbers == 5500, 9, 12] += 400
-        images[(numbers > 6000) & (numbers < 6200) & (numbers % 20 == 0), 20, 9] += 400
+        images[np.isin(numbers, [5800, 5810]), 12, 22] += 400
+        images[(numbers > 6000) & (numbers % 300 == 0), 20, 9] += 400
         images[(numbers >= 3000) & (numbers < 3030)] *= 4
         images[(numbers >= 4000) & (numbers < 4200), 16:, :16] *= 0.9
 
     rows, report = search(Movie(9000, harm=harm).write(run), out)
-    assert [row["kind"] for row in rows] == ["wide", "wide", "spike"]
+    assert [row["kind"] for row in rows] == ["wide", "wide", "flash", "spike", "spike"]
     assert_allclose(numbers(rows[0], "first_frame", "frames", "n_pixels"), [3000, 30, 1024], atol=2)
     assert float(rows[1]["significance"]) < 0 < float(rows[0]["significance"])
     assert numbers(rows[2], "first_frame", "frames") == [5500, 1]

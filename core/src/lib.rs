@@ -63,6 +63,7 @@ compile_error!("floats are stored as they lie in memory, which must be little-en
 
 mod any_store;
 pub mod baseline;
+pub mod candidates;
 mod cleaning;
 mod conversion;
 pub mod dataset;

@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,8 @@ import numpy as np
 import zarr
 
 from benchmark.measure import print_table
-from support.movies import Movie, Planted, flashes, read_rows, score, track
+from support.movies import Movie, Planted, any_width, flashes, read_rows, score, track
+from support.troubled_sky import TroubledSky
 
 LENGTHS = [1, 3, 20, 150, 1000, 4000]
 SIGMAS = [8, 10, 15, 30]
@@ -21,6 +23,14 @@ GOAL_SIGMAS = 15
 SPEEDS = [2, 10, 60]
 FLASHES = 300
 TRACKS = 10
+TROUBLES: dict[str, dict[str, Any]] = {
+    "40 jolts": {"jolts": 40},
+    "10 slews": {"slews": 10},
+    "patchy cloud": {"cloud": 0.7},
+    "15 thin spots": {"spots": 15},
+    "20 lightnings": {"lightning": 20},
+    "all of these": {"jolts": 10, "slews": 1, "cloud": 0.4, "spots": 3, "lightning": 3},
+}
 Rows = Iterator[list[str]]
 
 
@@ -42,6 +52,7 @@ def spaced_flashes(rng: np.random.Generator, frames: int, sigmas: int) -> list[P
         recent = [old for old in planted if it.first - old.first < 4 * frames]
         while any(max(abs(it.x - old.x), abs(it.y - old.y)) < 6 for old in recent):
             it.x, it.y = rng.uniform(-0.5, 31.5, 2)
+        it.width = any_width(rng, it.x, it.y)
         planted.append(it)
     return planted
 
@@ -96,9 +107,19 @@ def quiet(seed: int, minutes: int, **kind: Any) -> Rows:
     yield [str(minutes), *(str(kinds[kind]) for kind in ("flash", "track", "wide", "spike"))]
 
 
+def troubled(seed: int, minutes: int) -> Rows:
+    """Each ten minutes, at 200 frames a second, have one kind of trouble or all."""
+    yield ["ten minutes with", "flashes", "tracks", "spikes", "stars", "wide"]
+    for part, (name, troubles) in zip(range(minutes // 10), cycle(TROUBLES.items())):
+        sky = TroubledSky(100 * seed + part, 600, 0.005, **troubles)
+        rows, _ = search(Movie(120_000, seed + part, harm=sky, step_ns=5_000_000))
+        kinds = Counter(row["kind"] for row in rows)
+        yield [name, *(str(kinds[kind]) for kind in ("flash", "track", "spike", "stars", "wide"))]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="tests/benchmark/run movies")
-    parser.add_argument("--only", choices=["flashes", "tracks", "quiet"])
+    parser.add_argument("--only", choices=["flashes", "tracks", "quiet", "troubled"])
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--minutes", type=int, default=60, help="of quiet sky, in tens")
     parser.add_argument("--img8", type=float, default=0.0, help="img8, with this sky")
@@ -107,6 +128,7 @@ def main() -> None:
         "flashes": efficiency(arguments.seed, img8_sky=arguments.img8),
         "tracks": tracks(arguments.seed),
         "quiet": quiet(arguments.seed, arguments.minutes, img8_sky=arguments.img8),
+        "troubled": troubled(arguments.seed, arguments.minutes),
     }
     for name in [arguments.only] if arguments.only else sections:
         print(f"\n## {name}\n")

@@ -38,12 +38,21 @@ def real_noise():
     return images, np.median(images, axis=0)
 
 
-def spot(x, y):
+def spot(x, y, width=WIDTH):
     """By frame, a point of light that is 1 at its centre."""
     x, y = (np.asarray(along, "f4")[..., None, None] for along in (x, y))
-    return np.exp(-((X[:1] - x) ** 2) / (2 * WIDTH**2)) * np.exp(
-        -((Y[:, :1] - y) ** 2) / (2 * WIDTH**2)
+    return np.exp(-((X[:1] - x) ** 2) / (2 * width**2)) * np.exp(
+        -((Y[:, :1] - y) ** 2) / (2 * width**2)
     )
+
+
+def any_width(rng, x, y):
+    """The σ of a point at that place that has from 30% to 100% of its light in its best pixel."""
+    for width in rng.uniform(0.1, 0.75, 20):
+        if (light := spot(x, y, width)).max() >= 0.3 * light.sum():
+            return width
+    # On a corner, even the sharpest has only a quarter.
+    return 0.1
 
 
 @dataclass
@@ -57,6 +66,7 @@ class Planted:
     sigmas: float
     vx: float = 0.0
     vy: float = 0.0
+    width: float = WIDTH
 
     def light(self, numbers, sky):
         """Its counts in these frames."""
@@ -64,8 +74,10 @@ class Planted:
         if speed:
             peak = self.sigmas * np.sqrt(np.median(sky) * speed * STEP_NS / 1e9)
         else:
-            peak = self.sigmas / (spot(self.x, self.y) / np.sqrt(sky / self.frames)).max()
-        return peak * spot(self.x + self.vx * seconds, self.y + self.vy * seconds)
+            peak = (
+                self.sigmas / (spot(self.x, self.y, self.width) / np.sqrt(sky / self.frames)).max()
+            )
+        return peak * spot(self.x + self.vx * seconds, self.y + self.vy * seconds, self.width)
 
     def matches(self, row):
         start, frames = int(row["first_frame"]), int(row["frames"])
@@ -76,7 +88,7 @@ class Planted:
         off = np.hypot(
             x + vx * its - self.x - self.vx * ours, y + vy * its - self.y - self.vy * ours
         )
-        return first <= end and off < 3 and row["kind"] != "wide"
+        return first <= end and off < 3 and row["kind"] not in ("wide", "stars")
 
 
 @dataclass
@@ -100,6 +112,8 @@ class Movie:
 
     #: Between frames, as the headers have it. Stars and tracks keep their pace in frames.
     step_ns: int = STEP_NS
+    #: How far the board's clock is ahead. It is then not locked.
+    board_ahead_ns: int = 0
 
     @property
     def product(self):
@@ -139,7 +153,8 @@ class Movie:
             if not len(numbers):
                 continue
             board_ns = START_NS + numbers * self.step_ns
-            packets = np.stack([packet_fields(numbers, board_ns, board_ns + 200_000)] * 4, axis=1)
+            fields = packet_fields(numbers, board_ns + self.board_ahead_ns, board_ns + 200_000)
+            packets = np.stack([fields] * 4, axis=1)
             images += 0.5
             images = images.clip(0, np.iinfo(dtype).max, out=images).astype(dtype)
             for quabo in range(4):

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
 from support import lick
+from support.beacons import write_pulse_heights
 from support.binary import pano
 from support.movies import LICK_TRACKS, Movie, Planted, read_rows
 from viewer.page import manifest, two_decimals
@@ -159,6 +160,28 @@ def test_the_run_page_lists_and_plays_the_transients(way, viewer, host, two_tele
     if way == "hosted":
         video = viewer.download(viewer.button("Save video")).read_bytes()
         assert len(video) > 20_000 and (video[:4] == b"\x1aE\xdf\xa3" or video[4:8] == b"ftyp")
+
+
+@pytest.mark.parametrize("way", ["dropped", "hosted"])
+def test_the_run_page_leads_with_the_candidates(way, viewer, host, run, out):
+    write_pulse_heights(run, np.random.default_rng(2), 30, [10.5], 30, at=[(20, 12)] * 2)
+    for module in (1, 2):
+        Movie(2000, module=module, planted=[Planted(1000, 3, 8, 22, 30)]).write(run)
+    lines = pano("process", run, out).stdout.splitlines()
+    if way == "dropped":
+        viewer.drop_run(run)
+    else:
+        viewer.open(host.url(manifest(out / "L1")))
+    sources = viewer["candidates"].get_by_role("button")
+    expect(sources).to_have_count(2)
+    told = {line.strip() for line in lines if " such" in line}
+    assert set(sources.all_text_contents()) == told
+    for data, caption in (("pulse heights", "size"), ("movies", "counts in")):
+        sources.filter(has_text=data).click()
+        expect(viewer["candidate"].filter(has_text=caption).locator(".camera")).to_have_count(2)
+    assert (
+        viewer.card("Candidates").bounding_box()["y"] < viewer.card("Verdict").bounding_box()["y"]
+    )
 
 
 def test_a_transients_store_opens_by_itself(viewer, host, two_telescopes, out):

@@ -193,6 +193,7 @@ fn summarize(
         offsets: (0..modules.len()).filter_map(offset).collect(),
         board_offsets: board_offsets.filter(|board| board.offset_ns != 0).collect(),
         first: Vec::new(),
+        candidates: None,
         modules,
     }
 }

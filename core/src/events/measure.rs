@@ -7,6 +7,8 @@ use ndarray::Array2;
 use super::hillas::as_picture;
 use super::light::Light;
 use super::pedestal::Pedestal;
+use super::point::Peak;
+use super::pulses::Peaks;
 use super::recorded::PixelReader;
 use super::stream::EventStream;
 use super::{EventSettings, HillasParameters, SIDE};
@@ -23,6 +25,7 @@ pub(crate) struct Picture {
     pub image: [f32; SIDE * SIDE],
     pub mask: [u8; SIDE * SIDE],
     pub light: Light,
+    pub peaks: [Peak; 2],
 }
 
 impl Picture {
@@ -32,6 +35,7 @@ impl Picture {
             image: [0.0; _],
             mask: [0; _],
             light: Light::default(),
+            peaks: [Peak::Faint; 2],
         }
     }
 
@@ -49,6 +53,7 @@ impl Picture {
         let shape = HillasParameters::from_mask(self.exact.view(), &pixels, settings);
         self.mask = as_picture(&pixels);
         self.light = Light::measure(self.exact.view(), window.pedestal.view(), &pixels);
+        self.peaks = Peak::find(self.exact.view(), window.noise.view());
         let values = self.exact.as_slice().unwrap_or_default();
         for (rounded, &exact) in self.image.iter_mut().zip(values) {
             // Processors differ in the bits of a NaN that they compute.
@@ -65,14 +70,32 @@ impl EventStream {
         source: &S,
         workers: &impl Workers<S>,
     ) -> Result<Vec<HillasParameters>> {
-        let measure = async |source: &S, events| self.measure(source, events, |_| Ok(())).await;
-        let mut shapes = Vec::with_capacity(self.index.count());
+        Ok(self.shapes_and_peaks(source, workers).await?.0)
+    }
+
+    pub(crate) async fn shapes_and_peaks<S: Source>(
+        &self,
+        source: &S,
+        workers: &impl Workers<S>,
+    ) -> Result<(Vec<HillasParameters>, Peaks)> {
+        let measure = async |source: &S, events| {
+            let mut peaks = Vec::new();
+            let keep_peak = |picture: &Picture| {
+                peaks.push(picture.peaks);
+                Ok(())
+            };
+            Ok(self.measure(source, events, keep_peak).await?.into_iter().zip(peaks))
+        };
+        let (mut shapes, mut peaks) = (Vec::with_capacity(self.index.count()), Peaks::default());
         let add = async |more| {
-            shapes.extend(more);
+            for (shape, peak) in more {
+                peaks.add(self, shapes.len(), peak);
+                shapes.push(shape);
+            }
             Ok(())
         };
         workers.in_order(source, self.input.stage("events"), self.parts(), measure, add).await?;
-        Ok(shapes)
+        Ok((shapes, peaks))
     }
 
     /// Shows `visit` the picture of each of `events`. Returns their shapes.

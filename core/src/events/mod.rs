@@ -3,7 +3,7 @@
 //!
 //! ```text
 //! every frame ─┬→ triggers → events ─┬→ good or not ─┬→ pedestals → pictures and shapes
-//!              └→ survey → bad time ─┘               └→ coincidences with other modules → directions
+//!              └→ survey → bad time ─┘               └→ coincidences with other modules → directions, candidates
 //! ```
 
 mod board_offsets;
@@ -24,6 +24,8 @@ mod pair_findings;
 mod pedestal;
 mod pedestal_jumps;
 mod pedestal_sample;
+mod point;
+mod pulses;
 mod recorded;
 mod search;
 mod settings;

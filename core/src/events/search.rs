@@ -115,12 +115,11 @@ impl Events {
     }
 
     /// With no coincidence counted yet.
-    pub(super) fn sky(&self) -> SkySummary {
+    pub(crate) fn sky(&self) -> SkySummary {
         let Self { streams, coincidences, night } = self;
         let taking_part = || coincidences.streams.iter().map(|&at| &streams[at]);
-        let ends = streams.iter().flat_map(|stream| stream.index.events());
-        let ends = ends.map(|event| TimeSpan::new(event.unix_ns(), event.unix_ns()));
-        let (log, pointings) = night.pointings(ends.reduce(TimeSpan::hull));
+        let spans = streams.iter().filter(|it| it.index.count() > 0).map(EventStream::span);
+        let (log, pointings) = night.pointings(spans.reduce(TimeSpan::hull));
         let good_time = |module: u32| {
             let stream = taking_part().find(|stream| stream.index.module == module);
             // A telescope whose clock is lost shares no showers.

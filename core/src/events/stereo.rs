@@ -88,6 +88,8 @@ pub(super) fn measure(
             scaled_width: (!widths.is_empty())
                 .then(|| widths.iter().sum::<f64>() / widths.len() as f64),
             good_images: direction.map_or(0, |_| are_good.into_iter().map(u32::from).sum()),
+            x: None,
+            y: None,
         }
     };
     (0..found.count()).map(row).collect()

@@ -7,6 +7,7 @@ use super::{EventIndex, EventSettings};
 use crate::input::Input;
 use crate::quality::words::counted;
 use crate::quality::{Finding, Kind};
+use crate::time::TimeSpan;
 
 /// Events that one worker measures at a time. That is an object of their pictures: 8 MiB.
 pub(super) const PART_EVENTS: usize = 2048;
@@ -31,6 +32,13 @@ impl EventStream {
     /// Each event's Unix time, in nanoseconds.
     pub fn times(&self) -> impl Iterator<Item = i64> {
         self.index.events().map(|event| event.unix_ns())
+    }
+
+    /// From its first event to its last.
+    pub(super) fn span(&self) -> TimeSpan {
+        let time = |event| self.index.event(event).unix_ns();
+        let last = self.index.count().checked_sub(1);
+        last.map(|last| TimeSpan::new(time(0), time(last))).unwrap_or_default()
     }
 
     /// Whether the event with this number lies in good time, and is neither periodic nor a re-trigger.

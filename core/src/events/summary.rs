@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::goodness::{Period, Standing};
 use super::{Clock, EventIndex, EventSettings, HillasParameters, SkySummary};
 use crate::Product;
+use crate::candidates::Candidates;
 use crate::quality::GoodTimeSettings;
 use crate::verdict::{ExpectedStreams, Verdict};
 
@@ -191,6 +192,8 @@ pub struct CoincidenceSummary {
     pub board_offsets: Vec<BoardOffset>,
     /// The first few.
     pub first: Vec<Listed>,
+    /// `None` with one module, and in a store of a release up to 0.1.2.
+    pub candidates: Option<Candidates>,
 }
 
 /// How far a locked module's showers come after the others'.

@@ -41,6 +41,11 @@ impl Intervals {
         self.iter().fold(0, |sum, span| sum.saturating_add(span.ns()))
     }
 
+    /// To the microsecond, which survives being stored as text.
+    pub fn seconds(&self) -> f64 {
+        (self.ns() as f64 / 1e3).round() / 1e6
+    }
+
     pub fn holds(&self, unix_ns: i64) -> bool {
         self.parts_in(TimeSpan::new(unix_ns, unix_ns)).next().is_some()
     }

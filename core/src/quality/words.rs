@@ -51,6 +51,11 @@ pub(crate) fn rounded_to(value: f64, digits: i32) -> String {
     if decimals > 0 { text.trim_end_matches('0').trim_end_matches('.').to_owned() } else { text }
 }
 
+/// The number that [`rounded_to`] says, which survives being stored as text.
+pub(crate) fn to_digits(value: f64, digits: i32) -> f64 {
+    rounded_to(value, digits).parse().unwrap_or(value)
+}
+
 /// `a`, `a and b`, `a, b and c`; beyond a few, how many more.
 pub fn listed(items: impl Iterator<Item = impl ToString>) -> String {
     const MOST: usize = 6;

@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::Progress;
 use super::reporting::Reporting;
 use crate::Result;
+use crate::candidates::{Candidates, MOVIES, ToldSource};
 use crate::input::Input;
 use crate::io::Source;
 use crate::time::iso;
@@ -22,6 +23,8 @@ pub enum RunTransients {
 pub struct TransientTable {
     movies: Vec<MovieSummary>,
     rows: Vec<TransientRow>,
+    /// `None` with one telescope, or if an earlier release searched.
+    candidates: Option<Vec<ToldSource>>,
 }
 
 #[derive(Serialize)]
@@ -57,17 +60,25 @@ impl RunTransients {
         }
     }
 
+    pub fn candidates(&self) -> Option<&Candidates> {
+        match self {
+            Self::Stored(store) => store.summary.candidates.as_ref(),
+            Self::Found(found) => found.candidates.as_ref(),
+        }
+    }
+
     /// `source` is the store, if there is one.
     pub async fn table(&self, source: &impl Source) -> Result<TransientTable> {
-        let rows = match self {
-            Self::Stored(store) => store.rows(source).await?,
-            Self::Found(found) => found.rows().cloned().collect(),
+        let (rows, pointings) = match self {
+            Self::Stored(store) => (store.rows(source).await?, &store.summary.pointings),
+            Self::Found(found) => (found.rows().cloned().collect(), &found.pointings),
         };
-        let others = transients::seen_together(&Vec::from_iter(&rows));
+        let others = transients::seen_together(&Vec::from_iter(&rows), pointings);
         let row =
             |(row, others): (Transient, _)| TransientRow { utc: iso(row.unix_t_ns), row, others };
         Ok(TransientTable {
             movies: self.movies(),
+            candidates: self.candidates().map(|found| found.told(MOVIES)),
             rows: rows.into_iter().zip(others).map(row).collect(),
         })
     }

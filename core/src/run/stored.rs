@@ -73,7 +73,8 @@ impl<D: Directory + Source> StoredRun<D> {
     /// Returns its entry in the list of nights.
     pub fn index_entry(&self) -> RunEntry {
         let showers = self.showers.as_ref().map(|found| (&*found.streams, &found.coincidences));
-        let movies = self.transients.as_ref().map(|(_, store)| &*store.summary.movies);
+        let movies = self.transients.as_ref().map(|(_, store)| &store.summary);
+        let movies = movies.map(|summary| (&*summary.movies, summary.candidates.as_ref()));
         RunEntry::new(self.name.text(), &self.assessment.judge(), showers, movies)
             .with_observations(self.showers.as_ref())
     }

@@ -6,10 +6,11 @@ mod usual_levels;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use crate::candidates::Candidates;
 use crate::dl3::{DataStore, ListedObservation};
 use crate::events::{CoincidenceSummary, StreamSummary, Summary, taking_part};
 use crate::io::{Source, read_small};
-use crate::quality::words::rounded_to;
+use crate::quality::words::to_digits;
 use crate::time::{SECOND_NS, TimeSpan, from_iso};
 use crate::transients::MovieSummary;
 use crate::verdict::{Grade, Telescope, Verdict};
@@ -48,9 +49,11 @@ pub struct RunEntry {
     stereo_s: Option<f64>,
     /// Its gain and threshold, if its config says.
     trigger_settings: Option<String>,
-    /// The good ones. This and the next are `None` if they have not been searched for.
+    /// The good ones. This and the next two are `None` if they have not been searched for.
     coincidences: Option<u64>,
     transients: Option<u64>,
+    /// Their sources, in pulse heights and movies.
+    candidates: Option<u64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[cfg_attr(feature = "typescript", tsify(type = "unknown[]"))]
     observations: Vec<ListedObservation>,
@@ -76,8 +79,10 @@ impl RunEntry {
         run: &str,
         verdict: &Verdict,
         showers: Option<(&[StreamSummary], &CoincidenceSummary)>,
-        movies: Option<&[MovieSummary]>,
+        movies: Option<(&[MovieSummary], Option<&Candidates>)>,
     ) -> Self {
+        let of_pulses = showers.and_then(|(_, shared)| shared.candidates.as_ref());
+        let candidates = of_pulses.into_iter().chain(movies.and_then(|(_, found)| found));
         let is_current = |streams: &[StreamSummary]| {
             streams.iter().all(|stream| stream.is_counted_over(verdict))
         };
@@ -117,7 +122,8 @@ impl RunEntry {
             coincidences: shared
                 .filter(|shared| shared.modules.len() > 1)
                 .and_then(|shared| shared.counts.good_count),
-            transients: movies.map(|movies| movies.iter().map(|movie| movie.rows).sum()),
+            transients: movies.map(|(movies, _)| movies.iter().map(|movie| movie.rows).sum()),
+            candidates: candidates.map(Candidates::source_count).reduce(|a, b| a + b),
             observations: Vec::new(),
         }
     }
@@ -197,10 +203,6 @@ impl RunIndex {
     }
 }
 
-fn to_digits(value: f64, digits: i32) -> f64 {
-    rounded_to(value, digits).parse().unwrap_or(value)
-}
-
 /// Cut after a whole part, where there is one that fits.
 fn shortened(text: &str, separator: &str, characters: usize) -> String {
     let Some((end, _)) = text.char_indices().nth(characters) else { return text.to_owned() };
@@ -266,6 +268,7 @@ mod tests {
             trigger_settings: Some("60 11.5 0 0".to_owned()),
             coincidences: Some(100_000),
             transients: Some(10_000),
+            candidates: Some(100),
         };
         assert!(RunIndex { runs: vec![entry; 1000] }.to_bytes().len() < 2_000_000);
     }

@@ -7,7 +7,7 @@ use crate::text::csv_cell;
 use crate::time::{SECOND_NS, iso};
 
 const HEADER: &str = "run,start,module,product,verdict,good_seconds,stereo_seconds,cosmic_ray_hz,\
-    clear_hz,working_share,trigger_hz,showers,shower_rate_hz\n";
+    clear_hz,working_share,trigger_hz,showers,shower_rate_hz,candidates\n";
 
 impl RunIndex {
     /// Returns a row for each run and telescope, the oldest first. A run without any has one too.
@@ -28,12 +28,13 @@ impl RunIndex {
                     telescope.trigger_hz,
                     telescope.showers.map(|count| count as f64),
                     telescope.shower_hz,
+                    entry.candidates.map(|count| count as f64),
                 ];
                 let figures = figures.map(cell).join(",");
                 _ = writeln!(text, "{run},{start},{module},{product},{verdict},{figures}");
             }
             if entry.telescopes.is_empty() {
-                _ = writeln!(text, "{run},{start},,,{verdict},,,,,,,,");
+                _ = writeln!(text, "{run},{start},,,{verdict},,,,,,,,,");
             }
         }
         text.into_bytes()

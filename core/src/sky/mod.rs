@@ -10,9 +10,11 @@ mod log;
 mod observations;
 mod place;
 mod pointing;
+mod spot;
 
 pub use direction::{Axis, Direction, Ellipse};
 pub use log::{LogEntry, RunLog};
 pub use observations::Observation;
 pub use place::{Place, Side};
 pub use pointing::{PIXEL_DEG, Pointing, PointingSource, Pointings, Stand};
+pub use spot::Spot;

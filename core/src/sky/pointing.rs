@@ -10,7 +10,7 @@ use crate::quality::{Finding, Intervals, Kind};
 use crate::time::{SECOND_NS, TimeSpan, Timestamp};
 
 pub const PIXEL_DEG: f64 = 0.309_375;
-const CENTRE_PIXEL: f64 = 15.5;
+pub(super) const CENTRE_PIXEL: f64 = 15.5;
 /// Telescopes that point further apart make no direction together.
 const MOST_APART_DEG: f64 = 2.0;
 /// Pointings that are closer than this are one. Wobble moves by more.

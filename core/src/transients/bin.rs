@@ -37,6 +37,11 @@ pub(super) fn set_to_sum(sum: &mut Bin, a: &Bin, b: &Bin) {
     (sum.total, sum.frames) = (a.total + b.total, a.frames + b.frames);
 }
 
+/// The column and row of each of the camera's pixels, in their order.
+pub(super) fn all_pixels() -> impl Iterator<Item = [usize; 2]> {
+    (0..32).flat_map(|y| (0..32).map(move |x| [x, y]))
+}
+
 /// The column and row in the camera of a board's `cell`.
 pub(super) fn place(quabo: usize, cell: usize) -> [usize; 2] {
     let (top, left) = CORNERS[quabo];
@@ -44,6 +49,7 @@ pub(super) fn place(quabo: usize, cell: usize) -> [usize; 2] {
 }
 
 /// The inverse of [`place`]: a board and a cell.
+#[inline]
 pub(super) fn cell([x, y]: [usize; 2]) -> (usize, usize) {
     let (column, row) = (x % QUABO_SIDE, y % QUABO_SIDE);
     let quabo = CORNERS.iter().position(|&corner| corner == (y - row, x - column));

@@ -2,21 +2,33 @@
 
 use std::collections::BTreeSet;
 
-use super::bin;
+use super::bin::{self, all_pixels};
 use super::group::REACH;
 use super::hits::SingleFrames;
+use super::jumps::Jump;
 use super::movie::MovieSearch;
 use super::part::Part;
+use super::sensitivity::SENSITIVITIES;
 use super::summary::{MovieSource, MovieSummary};
 use super::transient::{Measured, Transient, TransientKind};
+use crate::candidates::Doubt;
 use crate::quality::rules::pixels;
 use crate::quality::words::{counted, time_of_day};
-use crate::quality::{Finding, Health, Intervals, Kind};
+use crate::quality::{BadInterval, Finding, Health, Intervals, Kind};
+use crate::statistics::median;
 use crate::time::{SECOND_NS, TimeSpan};
-use crate::verdict::GoodTime;
 
 /// Rows of a pixel that keeps spiking are taken for its spikes if they are no longer than this.
 const SPIKE_FRAMES: u64 = 4;
+
+/// What is kept of a movie beside its rows.
+pub(super) struct Searched {
+    pub summary: MovieSummary,
+    /// Its good time.
+    pub time: Intervals,
+    /// By length of flash, row and column.
+    pub sensitivity: Vec<f32>,
+}
 
 #[derive(Default)]
 pub(super) struct Gathered {
@@ -29,6 +41,9 @@ pub(super) struct Gathered {
     spans: Vec<Option<TimeSpan>>,
     single_frames: SingleFrames,
     spiking: BTreeSet<[usize; 2]>,
+    jumps: Vec<Jump>,
+    /// By part.
+    sensitivities: Vec<Vec<Option<f32>>>,
     frames_hash: u64,
     pub health: Health,
 }
@@ -46,6 +61,8 @@ impl Gathered {
         self.crowded.extend(part.tally.span.filter(|_| part.is_crowded || part.unlisted > 0));
         self.single_frames.add(&part.single_frames);
         self.spiking.extend(part.spiking);
+        self.jumps.extend(part.jumps);
+        self.sensitivities.push(part.sensitivity);
         self.frames_hash = self.frames_hash.wrapping_add(part.frames_hash);
         self.health.tally.join(&part.tally);
         self.health.survey.merge(part.survey);
@@ -61,43 +78,78 @@ impl Gathered {
         self.crowded = Intervals::new(std::mem::take(&mut self.crowded)).iter().collect();
     }
 
-    /// `span` is that of the movie's believable times.
+    /// In no order of time.
+    pub(super) fn rows(&self) -> impl Iterator<Item = &Measured> {
+        self.rows.iter().flatten()
+    }
+
+    pub(super) fn has_left_out(&self, pixel: [usize; 2]) -> bool {
+        self.jumps.iter().any(|jump| jump.pixel == pixel)
+    }
+
+    /// Those of the pixels that are left out, and its flashes, which may be their match.
+    pub(super) fn jumps(&self) -> Vec<Jump> {
+        let flashes = self.rows().filter(|measured| measured.row.kind.is_flash());
+        let flashes = flashes.filter_map(|Measured { row, pixel, .. }| {
+            Some(Jump { pixel: (*pixel)?, when: row.when(), sigmas: row.significance as f32 })
+        });
+        self.jumps.iter().copied().chain(flashes).collect()
+    }
+
+    /// Also returns the rows that are listed, with what speaks against each. `span` is that of the
+    /// movie's believable times, and `are_candidates` has one for each of [`Self::rows`].
     pub(super) fn finish(
         mut self,
         movie: &MovieSearch,
         source: MovieSource,
         span: Option<TimeSpan>,
-        good_time: Option<&GoodTime>,
-    ) -> (MovieSummary, Intervals, Vec<Measured>) {
-        let mut rows: Vec<_> = std::mem::take(&mut self.rows).into_iter().flatten().collect();
-        let all_pixels = (0..32).flat_map(|x| (0..32).map(move |y| [x, y]));
-        self.spiking.extend(all_pixels.filter(|&pixel| self.single_frames.keeps_spiking(pixel)));
-        let is_spiking = |pixel| self.spiking.contains(&pixel);
-        rows.retain(|measured| {
-            measured.row.frames > SPIKE_FRAMES || !measured.pixel.is_some_and(is_spiking)
+        bad_intervals: &[BadInterval],
+        are_candidates: &[bool],
+    ) -> (Searched, Vec<(Measured, Vec<Doubt>)>) {
+        let rows = Vec::from_iter(
+            std::mem::take(&mut self.rows).into_iter().flatten().zip(are_candidates),
+        );
+        // What another telescope has seen too is not the pixel's doing.
+        let of_candidates = rows.iter().filter(|(_, is_candidate)| **is_candidate);
+        of_candidates.for_each(|(measured, _)| {
+            let pixel = measured.pixel.filter(|_| measured.row.kind == TransientKind::Spike);
+            pixel.into_iter().for_each(|pixel| self.single_frames.excuse(pixel));
         });
+        self.spiking.extend(all_pixels().filter(|&pixel| self.single_frames.keeps_spiking(pixel)));
 
         // A bad interval of one board takes no time from the others.
         let span = Intervals::new(
             span.map(|span| TimeSpan::new(span.start, span.end.saturating_add(movie.step_ns))),
         );
-        let time_of = |quabo: Option<usize>| {
-            let bad_intervals = good_time.iter().flat_map(|good| &good.bad_intervals);
-            span.without(
-                &bad_intervals.filter(|bad| bad.quabo.is_none() || bad.quabo == quabo).collect(),
-            )
+        let of_board = |quabo: Option<usize>| {
+            bad_intervals.iter().filter(move |bad| bad.quabo.is_none() || bad.quabo == quabo)
         };
+        let time_of = |quabo| span.without(&of_board(quabo).collect());
         let (searched, by_board) = (time_of(None), [0, 1, 2, 3].map(Some).map(time_of));
-        let found = rows.len();
-        rows.retain(|Measured { row, pixel, .. }| {
-            let good = pixel.map_or(&searched, |place| &by_board[bin::cell(place).0]);
-            let (start, end) = (row.unix_t_ns, row.end_ns());
-            let (before, after) = (start.saturating_sub(SECOND_NS), end.saturating_add(SECOND_NS));
-            let [was_good, is_good, will_be] = [(before, start), (start, end), (end, after)]
-                .map(|ends| good.ns_in(ends.into()) > 0);
-            // Lightning, or a very bright flash, is a bad interval of its own making.
-            is_good || if pixel.is_some() { was_good && will_be } else { was_good || will_be }
-        });
+        let is_named = pixels::named_by(&movie.bad_pixels);
+        let (mut listed, mut not_in_good_time) = (Vec::new(), 0);
+        for (mut measured, &is_candidate) in rows {
+            let Measured { row, pixel, .. } = &mut measured;
+            let quabo = pixel.map(|place| bin::cell(place).0);
+            row.good = is_in(row, quabo.map_or(&searched, |quabo| &by_board[quabo]));
+            let spikes = pixel.map_or(0, |pixel| self.single_frames.spikes(pixel));
+            if row.kind == TransientKind::Spike && (is_candidate || spikes <= 1) {
+                row.kind = TransientKind::Flash;
+            }
+            let is_glitch = pixel.is_some_and(|[x, y]| {
+                (row.frames <= SPIKE_FRAMES && self.spiking.contains(&[x, y]))
+                    || (row.kind.is_flash() && is_named[32 * y + x])
+            });
+            let spell =
+                of_board(quabo).find(|bad| bad.end_ns >= row.unix_t_ns).filter(|_| !row.good);
+            let doubts = spell.map(|bad| Doubt::BadTime(movie.module, bad.reason)).into_iter();
+            let doubts = doubts.chain(is_glitch.then_some(Doubt::BadPixel(movie.module))).collect();
+            if is_candidate || (row.good && !is_glitch) {
+                listed.push((measured, doubts));
+            } else if !is_glitch {
+                not_in_good_time += 1;
+            }
+        }
 
         let mut findings = movie.bad_pixels.clone();
         let spikes =
@@ -117,15 +169,17 @@ impl Gathered {
             source,
             frames: movie.frames,
             frames_hash: format!("{:016x}", self.frames_hash),
-            searched_seconds: (searched.ns() as f64 / 1e3).round() / 1e6,
+            searched_seconds: searched.seconds(),
             searched_intervals: searched.iter().count() as u64,
-            rows: rows.len() as u64,
-            not_in_good_time: (found - rows.len()) as u64,
+            rows: listed.len() as u64,
+            not_in_good_time,
             unlisted: self.unlisted,
             unlisted_spikes: spikes,
             findings,
         };
-        (summary, searched, rows)
+        let usual = |at: usize| median(self.sensitivities.iter().filter_map(|part| *part.get(at)?));
+        let sensitivity = (0..SENSITIVITIES).map(|at| usual(at).unwrap_or(f32::NAN)).collect();
+        (Searched { summary, time: searched, sensitivity }, listed)
     }
 
     fn crowding(&self) -> Option<Finding> {
@@ -140,6 +194,17 @@ impl Gathered {
         );
         Some(Finding::warning(Kind::Incomplete, text).during(start_ns, end_ns))
     }
+}
+
+/// Whether `row` counts as lying in `good` time.
+fn is_in(row: &Transient, good: &Intervals) -> bool {
+    let (start, end) = (row.unix_t_ns, row.end_ns());
+    let (before, after) = (start.saturating_sub(SECOND_NS), end.saturating_add(SECOND_NS));
+    let [was_good, is_good, will_be] =
+        [(before, start), (start, end), (end, after)].map(|ends| good.ns_in(ends.into()) > 0);
+    // Lightning, or a very bright flash, is a bad interval of its own making.
+    is_good
+        || if row.kind == TransientKind::Wide { was_good || will_be } else { was_good && will_be }
 }
 
 /// Keeps the fuller view of what two neighbouring parts have both seen.
@@ -173,5 +238,5 @@ fn are_the_same(a: &Transient, b: &Transient) -> bool {
     let both = |kind| a.kind == kind && b.kind == kind;
     start < end
         && (a.is_as_long_as(b) || both(TransientKind::Track))
-        && (both(TransientKind::Wide) || is_near)
+        && (both(TransientKind::Wide) || both(TransientKind::Stars) || is_near)
 }

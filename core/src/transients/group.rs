@@ -11,15 +11,6 @@ use super::transient::{ALIKE, Line};
 pub(super) const REACH: f64 = 3.0;
 /// A track moves at least so many pixels.
 const LEAST_TRAVEL: f64 = 2.0;
-/// A piece belongs to a track if it is this near to where that should be,
-const OFF_THE_LINE: f64 = 2.0;
-/// and the track has not been out of sight for more pixels than this.
-const OUT_OF_SIGHT: f64 = 10.0;
-/// In the length of a piece, its track goes so many pixels.
-const CROSSED: Range<f64> = 0.02..8.0;
-const CROSSED_CLOSELY: Range<f64> = 0.4..1.5;
-/// Only so many of the strongest groups are tried as tracks.
-const MOST_TRACKS: usize = 1000;
 
 /// Its peaks, the strongest first. They are all of pixels or all of boards.
 pub(super) struct Group(pub Vec<Hit>);
@@ -37,7 +28,7 @@ impl Group {
 }
 
 /// The first of the `peaks` is the strongest.
-fn line_through<'a>(peaks: impl Iterator<Item = &'a Hit> + Clone) -> Option<Line> {
+pub(super) fn line_through<'a>(peaks: impl Iterator<Item = &'a Hit> + Clone) -> Option<Line> {
     let point = |peak: &Hit| {
         let Place::Pixel([x, y]) = peak.place else { return None };
         Some(([peak.middle(), x as f64, y as f64], f64::from(peak.sigmas).powi(2)))
@@ -48,9 +39,8 @@ fn line_through<'a>(peaks: impl Iterator<Item = &'a Hit> + Clone) -> Option<Line
     (is_spread && line.speed() * line.duration >= LEAST_TRAVEL).then_some(line)
 }
 
-/// The strongest group comes first.
-pub(super) fn cluster(hits: Vec<Hit>) -> Vec<Group> {
-    let mut peaks = peaks(hits);
+/// Joins the peaks that are near each other.
+pub(super) fn cluster(mut peaks: Vec<Hit>) -> Vec<Group> {
     peaks.sort_by_key(|peak| padded(peak).start);
     let mut leaders = Vec::from_iter(0..peaks.len());
     let mut is_kept = vec![true; peaks.len()];
@@ -71,12 +61,11 @@ pub(super) fn cluster(hits: Vec<Hit>) -> Vec<Group> {
     }
     let mut groups: Vec<_> = members.into_values().map(Group).collect();
     groups.iter_mut().for_each(|group| strongest_first(&mut group.0));
-    groups.sort_by(|a, b| b.0[0].sigmas.abs().total_cmp(&a.0[0].sigmas.abs()));
-    join_pieces_of_tracks(groups)
+    groups
 }
 
 /// Keeps the hit whose window fits best, of those that overlap in one place.
-fn peaks(mut hits: Vec<Hit>) -> Vec<Hit> {
+pub(super) fn peaks(mut hits: Vec<Hit>) -> Vec<Hit> {
     hits.sort_by(|a, b| b.fit().total_cmp(&a.fit()));
     let mut ends = BTreeMap::new();
     hits.retain(|Hit { place, slots, .. }| {
@@ -92,7 +81,7 @@ fn padded(peak: &Hit) -> Range<u64> {
     peak.slots.start.saturating_sub(peak.length())..peak.slots.end + peak.length()
 }
 
-fn are_alike(a: &Hit, b: &Hit) -> bool {
+pub(super) fn are_alike(a: &Hit, b: &Hit) -> bool {
     a.length().max(b.length()) <= ALIKE * a.length().min(b.length())
 }
 
@@ -140,73 +129,4 @@ fn leader(leaders: &mut [usize], mut at: usize) -> usize {
         at = leaders[at];
     }
     at
-}
-
-/// A track is lost where it is faint, crosses bad pixels, or frames are missing.
-fn join_pieces_of_tracks(mut groups: Vec<Group>) -> Vec<Group> {
-    let tried = groups.len().min(MOST_TRACKS);
-    for at in 0..tried {
-        loop {
-            let pieces = match groups[at].line() {
-                Some(line) => Vec::from_iter(piece_on(line, groups[at].slots(), &groups, [at; 2])),
-                None => (0..tried)
-                    .find_map(|other| third_in_line(&groups, [at, other]))
-                    .unwrap_or_default(),
-            };
-            if pieces.is_empty() {
-                break;
-            }
-            for piece in pieces {
-                let peaks = std::mem::take(&mut groups[piece].0);
-                groups[at].0.extend(peaks);
-            }
-            strongest_first(&mut groups[at].0);
-        }
-    }
-    groups.retain(|group| !group.0.is_empty());
-    groups
-}
-
-/// A group that lies on the `line` of the groups `so_far`, which take up these `slots`.
-fn piece_on(line: Line, slots: Range<u64>, groups: &[Group], so_far: [usize; 2]) -> Option<usize> {
-    let is_on_it = |peak: &Hit| {
-        let unseen = (slots.start as f64 - peak.middle()).max(peak.middle() - slots.end as f64);
-        unseen * line.speed() <= OUT_OF_SIGHT
-            && is_on_the_line(peak, line)
-            && CROSSED.contains(&crossed(peak, line))
-    };
-    (0..groups.len()).find(|at| !so_far.contains(at) && groups[*at].0.first().is_some_and(is_on_it))
-}
-
-fn is_on_the_line(peak: &Hit, line: Line) -> bool {
-    let Place::Pixel([x, y]) = peak.place else { return false };
-    line.distance(peak.middle(), [x as f64, y as f64]) <= OFF_THE_LINE
-}
-
-/// The pixels that a `line` goes in the length of a `peak`.
-fn crossed(peak: &Hit, line: Line) -> f64 {
-    line.speed() * peak.length() as f64
-}
-
-/// The second of a `pair` of groups and a third, if the three may be glimpses of one faint track.
-fn third_in_line(groups: &[Group], pair: [usize; 2]) -> Option<Vec<usize>> {
-    let (a, b) = (groups[pair[0]].0.first()?, groups[pair[1]].0.first()?);
-    let slots = a.slots.start.min(b.slots.start)..a.slots.end.max(b.slots.end);
-    if slots.end - slots.start > ALIKE * a.length() {
-        return None;
-    }
-    let line = line_through([a, b].into_iter())?;
-    let third = piece_on(line, slots.clone(), groups, pair)?;
-    let three = [pair[0], pair[1], third].map(|at| &groups[at].0[0]);
-    // Three flashes can lie in a row by chance, but hardly each as long as the row's pace asks,
-    let is_a_crossing = |peak: &&Hit| CROSSED_CLOSELY.contains(&crossed(peak, line));
-    // and with no other like them meanwhile.
-    let meanwhile = slots.start.min(three[2].slots.start)..slots.end.max(three[2].slots.end);
-    let is_a_stranger = |peak: &Hit| {
-        meanwhile.contains(&(peak.middle() as u64))
-            && are_alike(peak, a)
-            && !is_on_the_line(peak, line)
-    };
-    let mut peaks = groups.iter().filter_map(|group| group.0.first());
-    (three.iter().all(is_a_crossing) && !peaks.any(is_a_stranger)).then(|| vec![pair[1], third])
 }

@@ -1,5 +1,6 @@
 //! Windows in which a pixel or a board stands out.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::bin;
@@ -8,8 +9,11 @@ use crate::statistics::median;
 
 /// A part keeps at least so many of the strongest, and at most twice as many.
 const MOST_HITS: usize = 50_000;
-/// A pixel keeps spiking once it has done so this often, in at least half of its single frames.
+/// A pixel keeps spiking once it has done so on this many occasions, and in at least half of its
+/// single frames.
 const OFTEN: u32 = 3;
+/// Spikes within so many frames are of one occasion, unless there are more than these.
+const OCCASION: (u64, u32) = (256, 16);
 
 /// A restless pixel nearly stands out so many times as often as most.
 const RESTLESS: u32 = 5;
@@ -93,23 +97,26 @@ pub(super) fn strongest_first(hits: &mut [Hit]) {
     hits.sort_by(|a, b| b.sigmas.abs().total_cmp(&a.sigmas.abs()));
 }
 
-/// For each pixel, its hits of one frame: the spikes, and all.
+/// For each pixel, its hits of one frame: the spikes, their occasions, and all.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
-pub(super) struct SingleFrames(pub Vec<[u32; 2]>);
+pub(super) struct SingleFrames(pub Vec<[u32; 3]>);
 
 impl Default for SingleFrames {
     fn default() -> Self {
-        Self(vec![[0; 2]; MODULE_PIXELS])
+        Self(vec![[0; 3]; MODULE_PIXELS])
     }
 }
 
 impl SingleFrames {
     pub(super) fn count<'a>(hits: impl Iterator<Item = &'a Hit>) -> Self {
-        let mut counts = Self::default();
+        let (mut counts, mut occasions) = (Self::default(), BTreeSet::new());
         for hit in hits.filter(|hit| hit.length() == 1) {
             let Place::Pixel([x, y]) = hit.place else { continue };
-            let [spikes, all] = &mut counts.0[y * 32 + x];
-            (*spikes, *all) = (*spikes + u32::from(hit.is_spike), *all + 1);
+            let is_new =
+                hit.is_spike && occasions.insert((hit.place, hit.slots.start / OCCASION.0));
+            let sums = counts.0[y * 32 + x].iter_mut();
+            sums.zip([hit.is_spike, is_new, true])
+                .for_each(|(sum, is_one)| *sum += u32::from(is_one));
         }
         counts
     }
@@ -119,12 +126,17 @@ impl SingleFrames {
         pairs.for_each(|(sum, count)| *sum += count);
     }
 
+    /// Takes one spike off.
+    pub(super) fn excuse(&mut self, [x, y]: [usize; 2]) {
+        self.0[y * 32 + x].iter_mut().for_each(|count| *count = count.saturating_sub(1));
+    }
+
     pub(super) fn spikes(&self, [x, y]: [usize; 2]) -> u32 {
         self.0[y * 32 + x][0]
     }
 
     pub(super) fn keeps_spiking(&self, [x, y]: [usize; 2]) -> bool {
-        let [spikes, all] = self.0[y * 32 + x];
-        spikes >= OFTEN && 2 * spikes >= all
+        let [spikes, occasions, all] = self.0[y * 32 + x];
+        (occasions >= OFTEN || spikes > OCCASION.1) && 2 * spikes >= all
     }
 }

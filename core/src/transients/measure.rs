@@ -6,14 +6,18 @@ use std::ops::Range;
 use itertools::Itertools;
 
 use super::bin::{self, Bin};
+use super::cause;
 use super::group::Group;
 use super::hits::{Hit, Place};
 use super::pyramid::BinPyramid;
+use super::series::Series;
 use super::transient::{CURVE_POINTS, Line, Measured, Transient, TransientKind};
-use crate::Result;
+use super::when::When;
 use crate::product::{MODULE_PIXELS, QUABO_PIXELS};
+use crate::quality::rules::pixels;
 use crate::statistics::to_decimals;
 use crate::stream::FrameReader;
+use crate::{Product, Result};
 
 /// The sky is taken within so many times a peak's length, and at least so many slots.
 const SKY_LENGTHS: u64 = 2;
@@ -52,7 +56,18 @@ pub(super) async fn measure(
     let numbers = start / size..end.div_ceil(size);
     let bins = pyramid.bins(reader, size, numbers.clone()).await?;
     let film = Film::new(group, bins, size, numbers.start * size, (margin / size) as usize);
-    Ok(film.measure(group, pyramid))
+    let Some(mut measured) = film.measure(group, pyramid) else { return Ok(None) };
+    if let Some(pixel) = measured.pixel {
+        let series = Series::read(pyramid, reader, group.0[0].slots.clone()).await?;
+        cause::explain(&mut measured, pixel, group.0[0].counts, &series);
+    }
+    let is_copy = pixels::named_by(&pyramid.movie.bad_pixels);
+    let is_own = |peak: &Hit| match peak.place {
+        Place::Pixel([x, y]) if !is_copy[32 * y + x] => Some([x, y]),
+        _ => None,
+    };
+    measured.pixel = group.0.iter().find_map(is_own).or(measured.pixel);
+    Ok(Some(measured))
 }
 
 impl Film {
@@ -147,6 +162,16 @@ impl Film {
         self.lit.iter().filter(move |(_, steps)| steps.contains(&step)).map(|(&pixel, _)| pixel)
     }
 
+    /// Whether a lit pixel's mean is at the most that it can hold, or all but.
+    fn is_saturated(&self, step: usize, product: Product) -> bool {
+        let most: f32 = if product == Product::Img8 { u8::MAX.into() } else { u16::MAX.into() };
+        self.lit_pixels(step).any(|pixel| {
+            let (quabo, cell, _) = self.skies[pixel];
+            let Bin { counts, frames, .. } = &self.bins[step][quabo];
+            counts[cell] > 0.98 * most * frames
+        })
+    }
+
     /// Returns the run of steps `within` in which `series` is the most significant.
     fn best_steps(&self, within: Range<usize>, series: impl Fn(usize) -> f32) -> Range<usize> {
         let (mut best, mut best_score) = (within.clone(), 0.0);
@@ -199,7 +224,15 @@ impl Film {
         let measured = Line::through(&points);
         let line = match rough_line {
             Some(rough) => {
-                measured.filter(|line| line.duration > rough.duration / 2.0).unwrap_or(rough)
+                // In a train, each satellite is in the next one's sky.
+                let is_sound = |line: &Line| {
+                    let is_near =
+                        |slot: u64| line.distance(slot as f64, rough.at(slot as f64)) < 1.5;
+                    line.duration > rough.duration / 2.0
+                        && is_near(first_slot)
+                        && is_near(last_slot)
+                };
+                measured.filter(is_sound).unwrap_or(rough)
             }
             None => {
                 // Stars that twinkle in the aperture can outweigh a faint flash.
@@ -219,7 +252,12 @@ impl Film {
         };
         let [x, y] = line.at(first_slot as f64 + 0.5).map(|at| to_decimals(at, 2));
         let [vx, vy] = line.velocity.map(|speed| to_decimals(speed / slot_seconds, 3));
+        let When { host_lag_ns, unlocked, .. } = pyramid.when(first);
         let row = Transient {
+            good: true,
+            saturated: steps.clone().any(|step| self.is_saturated(step, pyramid.movie.product)),
+            host_lag_ns,
+            unlocked,
             ra_deg: None,
             dec_deg: None,
             product: pyramid.movie.product,
@@ -245,7 +283,13 @@ impl Film {
         };
         let per_frame = |(counts, frames): (&f32, &f32)| (*frames > 0.0).then(|| counts / frames);
         let light_curve = curve.iter().zip(&self.frames).map(per_frame).collect();
-        Some(Measured { row, pixel, picture: self.picture(steps, peak), light_curve })
+        Some(Measured {
+            row,
+            pixel,
+            may_be_star: false,
+            picture: self.picture(steps, peak),
+            light_curve,
+        })
     }
 
     /// Each pixel is summed only while it is lit, so a track does not drown in noise.

@@ -1,14 +1,16 @@
 //! What flashes or moves in a movie. `docs/transients.md` explains the rules.
 //!
 //! ```text
-//! a part's frames → bins of 1, 2, 4 … frames → hits → groups → measured rows ─┐
-//!                                      all parts, good time, other telescopes ┴→ the table
+//! a part's frames → bins of 1, 2, 4 … frames → hits → groups → measured rows → causes ─┐
+//!                                               all parts, good time, other telescopes ┴→ the table
 //! ```
 
 mod bin;
+mod cause;
 mod gather;
 mod group;
 mod hits;
+mod jumps;
 mod measure;
 mod movie;
 mod part;
@@ -17,17 +19,22 @@ mod recorded;
 mod scale;
 mod screen;
 mod search;
+mod sensitivity;
+mod series;
 mod significance;
 mod sky;
 pub mod store;
 mod summary;
+mod together;
+mod tracks;
 mod transient;
+mod when;
 
 pub use movie::{MovieSearch, TransientSettings};
 pub use part::Part;
 pub(crate) use recorded::L1Formula;
 pub use recorded::frames_hash;
-pub(crate) use search::seen_together;
 pub use search::{Searchers, Transients, find};
 pub use summary::{MovieSource, MovieSummary, Summary};
+pub(crate) use together::seen_together;
 pub use transient::{Transient, TransientKind};

@@ -1,5 +1,6 @@
 //! All that decides the search of one movie, and its parts.
 
+use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
 
 use serde::{Deserialize, Serialize};
@@ -8,8 +9,8 @@ use super::recorded::RecordedReader;
 use crate::input::Input;
 use crate::io::Source;
 use crate::product::MODULE_PIXELS;
-use crate::quality::Finding;
 use crate::quality::rules::pixels;
+use crate::quality::{Finding, Kind};
 use crate::statistics::median;
 use crate::stream::{FrameReader, Frames, Stream};
 use crate::time::SECOND_NS;
@@ -53,11 +54,19 @@ pub struct MovieSearch {
     pub(super) step_ns: i64,
     /// They name the pixels that are left out.
     pub(super) bad_pixels: Vec<Finding>,
+    /// Those that are searched whatever they do, since another telescope sees the same.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(super) trusted: BTreeSet<[usize; 2]>,
 }
 
 impl MovieSearch {
     /// Reads a sample of the frames.
-    pub(super) async fn plan(source: &impl Source, input: &Input, sigmas: f64) -> Result<Self> {
+    pub(super) async fn plan(
+        source: &impl Source,
+        input: &Input,
+        sigmas: f64,
+        trusted: &BTreeSet<[usize; 2]>,
+    ) -> Result<Self> {
         let (product, frames) = (input.product(), input.frames());
         let (mut reader, mut batch) =
             (RecordedReader::new(source, input).await?, Frames::new(product));
@@ -74,7 +83,8 @@ impl MovieSearch {
             stream: input.stream().cloned(),
             sigmas: sigmas as f32,
             step_ns: median(steps.into_iter().filter(|&ns| ns > 0)).unwrap_or(USUAL_STEP_NS),
-            bad_pixels: pixels::always_bad(&mut reader, product, frames).await?,
+            bad_pixels: pixels::always_bad(&mut reader, product, frames, trusted).await?,
+            trusted: trusted.clone(),
         })
     }
 
@@ -94,8 +104,9 @@ impl MovieSearch {
         1 << power.clamp(LONGEST_BIN_POWERS.0, LONGEST_BIN_POWERS.1) as u32
     }
 
-    /// By row and column.
+    /// By row and column. Copies are quiet, so they are searched for what another telescope sees too.
     pub(super) fn is_used(&self) -> [bool; MODULE_PIXELS] {
-        pixels::named_by(&self.bad_pixels).map(|is_named| !is_named)
+        let others = self.bad_pixels.iter().filter(|finding| finding.kind != Kind::CopiedPixel);
+        pixels::named_by(&Vec::from_iter(others.cloned())).map(|is_named| !is_named)
     }
 }

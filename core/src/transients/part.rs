@@ -2,16 +2,20 @@
 
 use std::ops::Range;
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
+use super::bin::all_pixels;
 use super::group::{self, Group};
 use super::hits::{Hit, Place, SingleFrames};
+use super::jumps::{self, Jump};
 use super::measure::measure;
 use super::movie::MovieSearch;
 use super::pyramid::BinPyramid;
 use super::recorded::{BATCH_FRAMES, RecordedReader, add_to_hash};
 use super::significance::is_wide;
 use super::transient::Measured;
+use super::{cause, sensitivity, tracks};
 use crate::Result;
 use crate::input::Input;
 use crate::io::Source;
@@ -38,6 +42,10 @@ pub struct Part {
     pub(super) single_frames: SingleFrames,
     /// The pixels that it has left out for their spikes.
     pub(super) spiking: Vec<[usize; 2]>,
+    /// Those of all the pixels that it has left out.
+    pub(super) jumps: Vec<Jump>,
+    /// By length of flash, row and column.
+    pub(super) sensitivity: Vec<Option<f32>>,
     pub(super) frames_hash: u64,
     pub(super) tally: Tally,
     pub(super) survey: Survey,
@@ -75,6 +83,8 @@ impl Part {
             for group in listed {
                 part.rows.extend(measure(group, &pyramid, &mut reader).await?);
             }
+            cause::fold(&mut part.rows);
+            part.sensitivity = sensitivity::measure(&pyramid, &mut reader).await?;
             return Ok(part);
         }
     }
@@ -86,7 +96,10 @@ impl Part {
         own: &Range<u64>,
         all: &Range<u64>,
     ) -> Result<()> {
-        let product = pyramid.movie.product;
+        let MovieSearch { product, sigmas, .. } = *pyramid.movie;
+        let pixels = all_pixels().zip(pyramid.movie.is_used());
+        let left_out =
+            Vec::from_iter(pixels.filter(|(_, is_used)| !is_used).map(|(pixel, _)| pixel));
         for frames in [all.start..own.start, own.clone(), own.end..all.end] {
             let add = async |first, batch: &Frames| {
                 pyramid.add(batch);
@@ -94,6 +107,14 @@ impl Part {
                     self.tally.add(batch);
                     self.survey.add(first, batch);
                     add_to_hash(&mut self.frames_hash, first, batch);
+                    for (pixel, frame, sigmas) in jumps::brightest_frames(batch, &left_out, sigmas)
+                    {
+                        self.jumps.push(Jump {
+                            pixel,
+                            when: pyramid.when(first + frame as u64),
+                            sigmas,
+                        });
+                    }
                 }
                 Ok(())
             };
@@ -106,14 +127,23 @@ impl Part {
     /// Returns the groups that reach into its `own` frames, or nearly, without the pixels that keep
     /// spiking.
     fn groups(&mut self, pyramid: &mut BinPyramid<'_>, own: &Range<u64>) -> Vec<Group> {
-        let mut hits = pyramid.hits.take(pyramid.movie.sigmas);
+        let mut hits = group::peaks(pyramid.hits.take(pyramid.movie.sigmas));
         let is_own = |hit: &&Hit| own.contains(&pyramid.frames_in(hit.slots.clone()).start);
         self.single_frames = SingleFrames::count(hits.iter().filter(is_own));
         let counted = SingleFrames::count(hits.iter());
-        let all_pixels = (0..32).flat_map(|x| (0..32).map(move |y| [x, y]));
-        self.spiking = all_pixels.filter(|&pixel| counted.keeps_spiking(pixel)).collect();
-        hits.retain(|hit| !matches!(hit.place, Place::Pixel(at) if counted.keeps_spiking(at)));
-        let mut groups = group::cluster(hits);
+        let is_spiking =
+            |pixel| counted.keeps_spiking(pixel) && !pyramid.movie.trusted.contains(&pixel);
+        self.spiking = all_pixels().filter(|&pixel| is_spiking(pixel)).sorted().collect();
+        hits.retain(|hit| {
+            let Place::Pixel(pixel) = hit.place else { return true };
+            if is_spiking(pixel) && hit.length() == 1 && is_own(&hit) {
+                let when = pyramid.when(pyramid.frames_in(hit.slots.clone()).start);
+                self.jumps.push(Jump { pixel, when, sigmas: hit.sigmas });
+            }
+            !is_spiking(pixel)
+        });
+        jumps::keep_greatest(&mut self.jumps);
+        let mut groups = tracks::follow(group::cluster(hits), 2 * pyramid.movie.longest_bin());
         groups.retain(|group| {
             let (frames, slack) = (pyramid.frames_in(group.slots()), group.0[0].length());
             let Hit { place, sigmas, .. } = group.0[0];

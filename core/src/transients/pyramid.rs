@@ -10,8 +10,11 @@ use super::hits::Hits;
 use super::movie::MovieSearch;
 use super::recorded::BATCH_FRAMES;
 use super::scale::Scale;
+use super::when::When;
 use crate::Result;
+use crate::header::Header;
 use crate::stream::{FrameReader, Frames, each_batch};
+use crate::time::{FrameTime, TimeSource, TimeSpan};
 
 /// A shorter pause may be the jitter of a host's clock.
 const LEAST_GAP_STEPS: u64 = 8;
@@ -34,6 +37,8 @@ pub(super) struct BinPyramid<'a> {
     first_frame: u64,
     /// Each frame's slot, and its time or else that of the frame before.
     frames: Vec<(u64, i64)>,
+    /// For each batch: its first frame, its host's lag, and whether its clock is unlocked.
+    clocks: Vec<(u64, i64, bool)>,
     pub slots: u64,
 }
 
@@ -50,6 +55,7 @@ impl<'a> BinPyramid<'a> {
             kept_slots: (movie.longest_bin() / KEPT_FRACTION).max(1),
             first_frame,
             frames: Vec::new(),
+            clocks: Vec::new(),
             slots: 0,
         }
     }
@@ -57,6 +63,19 @@ impl<'a> BinPyramid<'a> {
     /// Adds the frames that come next.
     pub(super) fn add(&mut self, batch: &Frames) {
         let first_slot = self.slots;
+        let lag = |(header, time): (&Header, &FrameTime)| {
+            Some(header.first_present()?.host_ns().saturating_sub(time.known()?))
+        };
+        // The network only ever adds to it.
+        let lag_ns = batch.headers.iter().zip(&batch.times).step_by(8).filter_map(lag).min();
+        let is_unlocked =
+            |time: &FrameTime| matches!(time.source, TimeSource::Offset | TimeSource::Host);
+        let unlocked = batch.times.iter().any(is_unlocked);
+        self.clocks.push((
+            self.first_frame + self.frames.len() as u64,
+            lag_ns.unwrap_or(0),
+            unlocked,
+        ));
         for time in &batch.times {
             let before_ns = self.frames.last().map_or(0, |frame| frame.1);
             let unix_ns = time.known().unwrap_or(before_ns);
@@ -134,6 +153,14 @@ impl<'a> BinPyramid<'a> {
     /// The slot and the Unix time of one of its frames.
     pub(super) fn moment(&self, frame: u64) -> (u64, i64) {
         self.frames[(frame - self.first_frame) as usize]
+    }
+
+    /// The time of one of its frames, to hold to another movie's.
+    pub(super) fn when(&self, frame: u64) -> When {
+        let batch = self.clocks.partition_point(|clock| clock.0 <= frame) - 1;
+        let ((_, host_lag_ns, unlocked), (_, start)) = (self.clocks[batch], self.moment(frame));
+        let span = TimeSpan::new(start, start.saturating_add(self.movie.step_ns));
+        When { span, host_lag_ns, unlocked }
     }
 
     /// Each board's bins of `size` slots, which is a power of two, for these numbers of such bins.

@@ -2,16 +2,22 @@
 
 #![allow(async_fn_in_trait)]
 
-use super::gather::Gathered;
+use std::collections::{BTreeMap, BTreeSet};
+
+use itertools::Itertools;
+
+use super::gather::{Gathered, Searched};
+use super::jumps::shared_pixels;
 use super::movie::{MovieSearch, TransientSettings};
 use super::part::Part;
 use super::recorded::RecordedReader;
 use super::summary::{MovieSource, MovieSummary};
+use super::together::{candidates, is_candidate, seen_together};
 use super::transient::{CURVE_POINTS, Measured, Transient};
 use crate::Result;
+use crate::candidates::Candidates;
 use crate::input::Input;
 use crate::io::Source;
-use crate::quality::Intervals;
 use crate::sky::{Pointings, RunLog};
 use crate::time::TimeSpan;
 use crate::verdict::RunAssessment;
@@ -41,17 +47,18 @@ pub trait Searchers<S: Source> {
 
 pub struct Transients {
     pub(super) settings: TransientSettings,
-    /// Each with the time that was searched.
-    pub(super) movies: Vec<(MovieSummary, Intervals)>,
+    pub(super) movies: Vec<Searched>,
     /// In time order.
     pub(super) rows: Vec<Measured>,
     pub(super) log: RunLog,
-    pub(super) pointings: Pointings,
+    pub pointings: Pointings,
+    /// `None` unless two telescopes have movies.
+    pub candidates: Option<Candidates>,
 }
 
 impl Transients {
     pub fn movies(&self) -> impl Iterator<Item = &MovieSummary> {
-        self.movies.iter().map(|(movie, _)| movie)
+        self.movies.iter().map(|movie| &movie.summary)
     }
 
     /// NaN where there were no frames, and after its end.
@@ -65,79 +72,110 @@ impl Transients {
     }
 }
 
-/// Each movie comes with the source that it was opened from. `night` has the run's list of expected
-/// streams and
-/// housekeeping.
+/// One movie, once all its parts have been searched.
+struct Movie<'a, S> {
+    source: &'a S,
+    input: Input,
+    search: MovieSearch,
+    gathered: Gathered,
+    /// That of its believable times.
+    span: Option<TimeSpan>,
+}
+
+impl<'a, S: Source> Movie<'a, S> {
+    async fn search(
+        (source, mut input): (&'a S, Input),
+        trusted: &BTreeSet<[usize; 2]>,
+        settings: TransientSettings,
+        searchers: &impl Searchers<S>,
+    ) -> Result<Self> {
+        let search = async |input: &Input| {
+            let movie = MovieSearch::plan(source, input, settings.sigmas, trusted).await?;
+            let mut gathered = Gathered::default();
+            let mut gather = |part| gathered.add(part, settings.most_rows);
+            searchers.search(source, input, &movie, &mut gather).await?;
+            Ok((movie, gathered))
+        };
+        let (search, gathered) = input.with_true_index(source, searchers.workers(), search).await?;
+        Ok(Self { source, input, search, gathered, span: None })
+    }
+}
+
+/// Each movie comes with the source that it was opened from. `night` has the run's expected streams
+/// and housekeeping.
 pub async fn find<S: Source>(
     inputs: Vec<(&S, Input)>,
     mut night: RunAssessment,
     settings: TransientSettings,
     searchers: &impl Searchers<S>,
 ) -> Result<Transients> {
-    let mut searched = Vec::new();
-    for (source, mut input) in inputs {
-        let search = async |input: &Input| {
-            let movie = MovieSearch::plan(source, input, settings.sigmas).await?;
-            let mut gathered = Gathered::default();
-            let mut gather = |part| gathered.add(part, settings.most_rows);
-            searchers.search(source, input, &movie, &mut gather).await?;
-            Ok((movie, gathered))
-        };
-        let (movie, gathered) = input.with_true_index(source, searchers.workers(), search).await?;
-
-        let mut reader = RecordedReader::new(source, &input).await?;
-        let assessment = input.assess_with(&mut reader, &gathered.health, true).await?;
-        let span = assessment.span();
-        night.add_stream(movie.product, Some(movie.module), assessment);
-        searched.push((
-            MovieSource::read(source, &input).await?,
-            input.damage(),
-            span,
-            movie,
-            gathered,
-        ));
+    let mut movies = Vec::new();
+    for input in inputs {
+        let movie =
+            movies.push_mut(Movie::search(input, &BTreeSet::new(), settings, searchers).await?);
+        let mut reader = RecordedReader::new(movie.source, &movie.input).await?;
+        let assessment = movie.input.assess_with(&mut reader, &movie.gathered.health, true).await?;
+        movie.span = assessment.span();
+        night.add_stream(movie.search.product, Some(movie.search.module), assessment);
     }
-    let verdict = night.judge();
     let (log, pointings) =
-        night.pointings(searched.iter().filter_map(|it| it.2).reduce(TimeSpan::hull));
-    let (mut movies, mut rows) = (Vec::new(), Vec::new());
-    for (source, damage, span, movie, gathered) in searched {
-        let good_time = verdict.good_time_of(movie.product, Some(movie.module));
-        let (mut summary, time, its_rows) = gathered.finish(&movie, source, span, good_time);
-        summary.findings.extend(damage.findings());
-        movies.push((summary, time));
-        rows.extend(its_rows);
+        night.pointings(movies.iter().filter_map(|it| it.span).reduce(TimeSpan::hull));
+
+    let jumps = movies.iter().map(|movie| {
+        (movie.search.module, movie.span.unwrap_or_default().ns(), movie.gathered.jumps())
+    });
+    let shared = shared_pixels(&jumps.collect_vec(), &pointings);
+    for (movie, trusted) in movies.iter_mut().zip(shared) {
+        if trusted.iter().any(|&pixel| movie.gathered.has_left_out(pixel)) {
+            let again =
+                Movie::search((movie.source, movie.input.clone()), &trusted, settings, searchers);
+            *movie = Movie { span: movie.span, ..again.await? };
+        }
     }
-    rows.sort_by_key(|row| row.row.unix_t_ns);
-    let others = seen_together(&Vec::from_iter(rows.iter().map(|row| &row.row)));
-    for (Measured { row, .. }, others) in rows.iter_mut().zip(others) {
+
+    let (verdict, mut are_candidates) =
+        (night.judge(), are_candidates(&movies, &pointings).into_iter());
+    let (mut searched, mut listed, mut spans) = (Vec::new(), Vec::new(), BTreeMap::new());
+    for Movie { source, input, search, gathered, span } in movies {
+        let good_time = verdict.good_time_of(search.product, Some(search.module));
+        let bad_intervals = good_time.map_or(&[][..], |good| &good.bad_intervals);
+        let its_own = are_candidates.by_ref().take(gathered.rows().count()).collect_vec();
+        let source = MovieSource::read(source, &input).await?;
+        let (mut movie, rows) = gathered.finish(&search, source, span, bad_intervals, &its_own);
+        movie.summary.findings.extend(input.damage().findings());
+        searched.push(movie);
+        listed.extend(rows);
+        if let Some(span) = span {
+            spans
+                .entry(search.module)
+                .and_modify(|old: &mut TimeSpan| *old = old.hull(span))
+                .or_insert(span);
+        }
+    }
+
+    listed.sort_by_key(|(measured, _)| measured.row.unix_t_ns);
+    let (mut rows, doubts): (Vec<Measured>, Vec<_>) = listed.into_iter().unzip();
+    let plain = rows.iter().map(|measured| &measured.row).collect_vec();
+    let has_stimulus = night.expected_streams().has_stimulus;
+    let candidates = candidates(&plain, &doubts, &spans, &pointings, has_stimulus);
+    for (others, Measured { row, .. }) in
+        seen_together(&plain, &pointings).into_iter().zip(&mut rows)
+    {
         row.modules = 1 + others.len() as u32;
         let place = pointings.at(row.module, row.unix_t_ns).map(|it| it.place_of(row.x, row.y));
         (row.ra_deg, row.dec_deg) = place.map(|place| (place.ra_deg, place.dec_deg)).unzip();
     }
-    Ok(Transients { settings, movies, rows, log, pointings })
+    Ok(Transients { settings, movies: searched, rows, log, pointings, candidates })
 }
 
-/// For each of `rows`, which are in time order, those of other telescopes that bear it out.
-pub(crate) fn seen_together(rows: &[&Transient]) -> Vec<Vec<usize>> {
-    let mut others = vec![Vec::new(); rows.len()];
-    for (at, row) in rows.iter().enumerate() {
-        let later = rows.iter().enumerate().skip(at + 1);
-        for (other_at, other) in later.take_while(|(_, later)| later.unix_t_ns <= row.reach_ns()) {
-            if row.is_borne_out_by(other) {
-                // One row is enough for each telescope, and one of the same kind is best.
-                for (one, other) in [(at, other_at), (other_at, at)] {
-                    let is_its_kind = |other_row: usize| rows[other_row].kind == rows[one].kind;
-                    let is_of_that_module =
-                        |other_row: &&mut usize| rows[**other_row].module == rows[other].module;
-                    match others[one].iter_mut().find(is_of_that_module) {
-                        Some(old) if !is_its_kind(*old) && is_its_kind(other) => *old = other,
-                        Some(_) => {}
-                        None => others[one].push(other),
-                    }
-                }
-            }
-        }
+/// One for each row of each of the `movies`, before any rule has set a row aside.
+fn are_candidates<S>(movies: &[Movie<'_, S>], pointings: &Pointings) -> Vec<bool> {
+    let all = movies.iter().flat_map(|movie| movie.gathered.rows()).map(|measured| &measured.row);
+    let (positions, rows): (Vec<_>, Vec<_>) =
+        all.enumerate().sorted_by_key(|(_, row)| row.unix_t_ns).unzip();
+    let mut found = vec![false; rows.len()];
+    for (at, others) in seen_together(&rows, pointings).iter().enumerate() {
+        found[positions[at]] = is_candidate(&rows, at, others);
     }
-    others
+    found
 }

@@ -32,6 +32,19 @@ impl Expected {
         let inverse_square = 1.0 / deviance + variance / (expected * log_ratio).powi(2);
         inverse_square.sqrt().recip().copysign(log_ratio) as f32
     }
+
+    /// The counts beyond its own that have so many `sigmas`, to a percent.
+    pub(super) fn excess_for(&self, sigmas: f32) -> f32 {
+        let mut excess = sigmas * self.counts.sqrt();
+        for _ in 0..16 {
+            let factor = sigmas / self.sigmas(self.counts + excess);
+            excess *= factor.min(2.0);
+            if factor < 1.01 {
+                break;
+            }
+        }
+        excess
+    }
 }
 
 /// Whether a board's `sigmas` make a wide transient, for a pixel's `threshold`. Real boards dip by

@@ -4,12 +4,16 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use bytemuck::cast_slice;
+use itertools::Itertools;
 use serde_json::json;
 
+use super::gather::Searched;
 use super::search::Transients;
+use super::sensitivity::LENGTHS;
 use super::summary::{MovieSummary, Summary};
 use super::transient::{CURVE_POINTS, Measured, Transient, TransientKind};
 use crate::io::{Sink, Source};
+use crate::quality::Intervals;
 use crate::quality::rules::pixels;
 use crate::store::documents::{self, Documents};
 use crate::store::table::{Description, Table, columns, whole_cells};
@@ -25,7 +29,7 @@ const TRANSIENTS: Table<Transient> = Table(columns! {
     unix_t_ns = unix_t_ns: Int64, "Unix time of its first frame, in nanoseconds", Exact;
     product = product: UInt8, "the kind of movie", Omitted, flags: "img8 img16";
     module = module: Int32, "module number", Omitted;
-    kind = kind: UInt8, "what it looks like", Omitted, flags: "flash track wide spike";
+    kind = kind: UInt8, "what it looks like", Omitted, flags: "flash track wide spike stars";
     first_frame = first_frame: Int64, "its first frame in the movie", Exact;
     frames = frames: Int64, "how many frames it lasts", Exact;
     duration_s = duration_s: Float64, "how long it lasts, in seconds", Exact;
@@ -38,13 +42,19 @@ const TRANSIENTS: Table<Transient> = Table(columns! {
     counts = counts: Float64, "over the sky, in all its pixels and frames", Exact,
         units: "ADC counts";
     n_pixels = n_pixels: Int32, "pixels that stand out", Exact;
-    modules = modules: Int32, "telescopes that saw something like it at that time", Exact;
+    modules = modules: Int32, "telescopes that saw something like it at that time and place", Exact;
     curve_start_s = curve_start_s: Float64, "seconds from unix_t_ns to where light_curve begins",
         Omitted;
     curve_step_s = curve_step_s: Float64, "seconds in each point of light_curve", Omitted;
     ra_deg = ra_deg: Float64, "right ascension of x and y, J2000", Exact, units: "degrees";
     dec_deg = dec_deg: Float64, "declination of x and y, J2000", Exact, units: "degrees";
+    good = good: UInt8, "1 if it is in good time, as all but candidates are", Exact;
+    saturated = saturated: UInt8, "1 if a pixel was full, so that counts is too low", Exact;
+    host_lag_ns = host_lag_ns: Int64, "the host's time less unix_t_ns, in nanoseconds", Omitted;
+    unlocked = unlocked: UInt8, "1 if its board's clock was not locked", Omitted;
 });
+/// Releases up to 0.1.2 wrote only the columns before this.
+const FIRST_NEW_COLUMN: &str = "ra_deg";
 whole_cells!(Product, TransientKind => |value| Self::ALL.get(value as usize).copied());
 
 const PICTURE: Description =
@@ -62,17 +72,32 @@ const OF_A_MOVIE: [Description; 3] = [
     ),
     Description::new("searched_end_ns", Int64, "and at which it ends"),
 ];
+const SENSITIVITY: Description = Description::new(
+    "sensitivity",
+    Float32,
+    "the counts in this pixel at which nine in ten flashes are found; NaN if left out",
+)
+.with_units("ADC counts");
+const FLASH_FRAMES: Description =
+    Description::new("flash_frames", Int64, "the lengths of flashes in sensitivity");
+const TOGETHER: [Description; 2] = [
+    Description::new(
+        "together_start_ns",
+        Int64,
+        "Unix time from which two or more telescopes searched, in nanoseconds",
+    ),
+    Description::new("together_end_ns", Int64, "and to which"),
+];
 /// A viewer fetches so many light curves to show one.
 const CHUNK_ROWS: u64 = 256;
 
-/// Returns the arrays of the table's columns, the picture, the curve, and then those of each movie.
 fn arrays(summary: &Summary) -> Vec<ArraySpec> {
     let rows = ("transient", summary.movies.iter().map(|movie| movie.rows).sum());
     let (down, across) = (("row", 32), ("column", 32));
-    let is_stored = |column: &Description| summary.log.is_some() || !column.name.ends_with("_deg");
-    let mut arrays = Vec::from_iter(
-        TRANSIENTS.descriptions().filter(is_stored).map(|column| column.spec("", &[rows])),
-    );
+    let lengths = (FLASH_FRAMES.name, LENGTHS.len() as u64);
+    let is_new = summary.log.is_some();
+    let columns = TRANSIENTS.descriptions().take_while(|it| is_new || it.name != FIRST_NEW_COLUMN);
+    let mut arrays = Vec::from_iter(columns.map(|column| column.spec("", &[rows])));
     arrays.push(PICTURE.spec("", &[rows, down, across]));
     arrays.push(CURVE.spec("", &[rows, ("point", CURVE_POINTS as u64)]));
     for MovieSummary { source, searched_intervals, .. } in &summary.movies {
@@ -80,6 +105,13 @@ fn arrays(summary: &Summary) -> Vec<ArraySpec> {
         arrays.push(left_out.spec(&group, &[down, across]));
         arrays.extend(
             [start, end].map(|edge| edge.spec(&group, &[("interval", *searched_intervals)])),
+        );
+        arrays.extend(is_new.then(|| SENSITIVITY.spec(&group, &[lengths, down, across])));
+    }
+    if is_new {
+        arrays.push(FLASH_FRAMES.spec("", &[lengths]));
+        arrays.extend(
+            TOGETHER.map(|edge| edge.spec("", &[("together", summary.together_intervals)])),
         );
     }
     for spec in &mut arrays {
@@ -99,8 +131,14 @@ pub fn is_our_key(key: &str) -> bool {
         name.starts_with(METADATA_KEY) || arrays.iter().any(|array| array.name == name)
     };
     match ["img8_module_", "img16_module_"].iter().find_map(|start| first.strip_prefix(start)) {
-        Some(module) => module.parse::<u32>().is_ok() && is_among(second, &OF_A_MOVIE),
-        None => is_among(first, &Vec::from_iter(TRANSIENTS.descriptions().chain([PICTURE, CURVE]))),
+        Some(module) => {
+            module.parse::<u32>().is_ok()
+                && is_among(second, &[&OF_A_MOVIE[..], &[SENSITIVITY]].concat())
+        }
+        None => {
+            let others = [PICTURE, CURVE, FLASH_FRAMES].into_iter().chain(TOGETHER);
+            is_among(first, &Vec::from_iter(TRANSIENTS.descriptions().chain(others)))
+        }
     }
 }
 
@@ -123,7 +161,14 @@ impl Transients {
         housekeeping_bytes: u64,
         sink: &impl Sink,
     ) -> Result<(Summary, Metadata)> {
+        let by_module = self.movies.iter().into_group_map_by(|movie| movie.summary.source.module);
+        let of_module =
+            |movies: Vec<&Searched>| Intervals::new(movies.iter().flat_map(|it| it.time.iter()));
+        let together = Intervals::in_two_of(by_module.into_values().map(of_module));
         let summary = Summary {
+            candidates: self.candidates.clone(),
+            together_seconds: together.seconds(),
+            together_intervals: together.iter().count() as u64,
             pano_transients_format: StoreKind::Transients.format(),
             run: run.to_owned(),
             settings: self.settings,
@@ -137,29 +182,50 @@ impl Transients {
         let specs = arrays(&summary);
         let mut writers: Vec<_> = specs.iter().cloned().map(ArrayWriter::new).collect();
         let (columns, others) = writers.split_at_mut(TRANSIENTS.0.len());
-        let (stacks, of_movies) = others.split_at_mut(2);
+        let (stacks, others) = others.split_at_mut(2);
+        let (of_movies, of_run) = others.split_at_mut(4 * self.movies.len());
         TRANSIENTS.write(&Vec::from_iter(self.rows().cloned()), columns, sink).await?;
+        of_run[0].push(cast_slice(&LENGTHS), sink).await?;
+        write_intervals(&together, &mut of_run[1..], sink).await?;
         let mut left_out = BTreeMap::new();
-        for ((movie, searched), writers) in self.movies.iter().zip(of_movies.chunks_mut(3)) {
-            let is_left_out = pixels::named_by(&movie.findings);
+        for (Searched { summary, time, sensitivity }, writers) in
+            self.movies.iter().zip(of_movies.chunks_mut(4))
+        {
+            let is_left_out = pixels::named_by(&summary.findings);
             writers[0].push(&is_left_out.map(u8::from), sink).await?;
-            for TimeSpan { start, end } in searched.iter() {
-                writers[1].push(&start.to_le_bytes(), sink).await?;
-                writers[2].push(&end.to_le_bytes(), sink).await?;
-            }
-            left_out.insert((movie.source.product, movie.source.module), is_left_out);
+            write_intervals(time, &mut writers[1..], sink).await?;
+            writers[3].push(cast_slice(&masked(sensitivity, &is_left_out)), sink).await?;
+            left_out.insert((summary.source.product, summary.source.module), is_left_out);
         }
         for (number, Measured { row, picture, .. }) in self.rows.iter().enumerate() {
-            let picture = picture.iter().zip(left_out[&(row.product, row.module)]);
-            let picture =
-                picture.map(|(&value, is_left_out)| if is_left_out { f32::NAN } else { value });
-            stacks[0].push(cast_slice(&Vec::from_iter(picture)), sink).await?;
+            stacks[0]
+                .push(cast_slice(&masked(picture, &left_out[&(row.product, row.module)])), sink)
+                .await?;
             stacks[1].push(cast_slice(&Vec::from_iter(self.light_curve(number))), sink).await?;
         }
         let nodes = specs.iter().map(|spec| (spec.path.clone(), spec.metadata()));
         let metadata = documents::consolidate(json!(summary), nodes);
         Ok((summary, metadata))
     }
+}
+
+/// The first two `writers` take the starts and the ends.
+async fn write_intervals(
+    time: &Intervals,
+    writers: &mut [ArrayWriter],
+    sink: &impl Sink,
+) -> Result<()> {
+    for TimeSpan { start, end } in time.iter() {
+        writers[0].push(&start.to_le_bytes(), sink).await?;
+        writers[1].push(&end.to_le_bytes(), sink).await?;
+    }
+    Ok(())
+}
+
+/// Returns `pictures` with NaN for the pixels that are left out.
+fn masked(pictures: &[f32], is_left_out: &[bool]) -> Vec<f32> {
+    let pixels = pictures.iter().zip(is_left_out.iter().cycle());
+    pixels.map(|(&value, &is_left_out)| if is_left_out { f32::NAN } else { value }).collect()
 }
 
 #[derive(Debug, Clone, PartialEq)]

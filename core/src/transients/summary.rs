@@ -3,12 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::movie::TransientSettings;
+use crate::candidates::Candidates;
 use crate::input::Input;
 use crate::io::Source;
 use crate::plan::{Plan, fingerprint};
 use crate::quality::Finding;
 use crate::sky::{Pointings, RunLog};
 use crate::store::{Level, Settings};
+use crate::verdict::ExpectedStreams;
 use crate::{Product, Result};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -20,13 +22,27 @@ pub struct Summary {
     /// The size of the housekeeping that its good time went by.
     pub housekeeping_bytes: u64,
     pub table_bytes: u64,
-    /// The [`crate::verdict::ExpectedStreams::RULES`] of its good time.
+    /// The [`crate::verdict::ExpectedStreams::RULES`] of the release that searched.
     #[serde(default)]
     pub rules: u64,
     /// Releases up to 0.1.2 wrote neither this nor the places.
     pub log: Option<RunLog>,
     #[serde(default)]
     pub pointings: Pointings,
+    /// `None` unless two telescopes have movies.
+    pub candidates: Option<Candidates>,
+    /// The good time of two or more telescopes.
+    #[serde(default)]
+    pub together_seconds: f64,
+    #[serde(default)]
+    pub together_intervals: u64,
+}
+
+impl Summary {
+    /// Whether an earlier release found its rows. They are kept, since a search takes long.
+    pub fn has_older_rules(&self) -> bool {
+        self.rules < ExpectedStreams::RULES
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

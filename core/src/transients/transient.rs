@@ -4,7 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::when::When;
 use crate::Product;
+use crate::time::TimeSpan;
 
 /// Lengths are alike within this factor.
 pub(super) const ALIKE: u64 = 8;
@@ -20,16 +22,27 @@ pub enum TransientKind {
     Track,
     Wide,
     Spike,
+    Stars,
 }
 
 impl TransientKind {
     /// In the order of their numbers in a store.
-    pub const ALL: [Self; 4] = [Self::Flash, Self::Track, Self::Wide, Self::Spike];
+    pub const ALL: [Self; 5] = [Self::Flash, Self::Track, Self::Wide, Self::Spike, Self::Stars];
+
+    /// Whether it is one point of light, which has a place.
+    pub(super) fn is_point(self) -> bool {
+        !matches!(self, Self::Wide | Self::Stars)
+    }
+
+    /// Whether it is a point that stands still.
+    pub(super) fn is_flash(self) -> bool {
+        matches!(self, Self::Flash | Self::Spike)
+    }
 }
 
 impl fmt::Display for TransientKind {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(["flash", "track", "wide", "spike"][*self as usize])
+        formatter.write_str(["flash", "track", "wide", "spike", "stars"][*self as usize])
     }
 }
 
@@ -56,14 +69,21 @@ pub struct Transient {
     pub curve_step_s: f64,
     pub ra_deg: Option<f64>,
     pub dec_deg: Option<f64>,
+    pub good: bool,
+    pub saturated: bool,
+    pub host_lag_ns: i64,
+    pub unlocked: bool,
 }
 
 /// A row, with what only the store holds.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Measured {
     pub row: Transient,
-    /// The column and row of its most significant pixel, unless it is wide.
+    /// The column and row of its most significant pixel, unless it is a board's. It is a copy only if
+    /// all its pixels are.
     pub pixel: Option<[usize; 2]>,
+    /// Whether that pixel or a neighbour usually has light enough to give it.
+    pub may_be_star: bool,
     pub picture: Vec<f32>,
     pub light_curve: Vec<Option<f32>>,
 }
@@ -73,30 +93,21 @@ impl Transient {
         self.unix_t_ns.saturating_add((self.duration_s * 1e9) as i64)
     }
 
-    /// The latest time at which another can begin and still be at the same time. Cameras do not
-    /// begin their frames together.
-    pub(super) fn reach_ns(&self) -> i64 {
-        self.end_ns().saturating_add(1_000_000)
+    pub(super) fn when(&self) -> When {
+        let Self { host_lag_ns, unlocked, .. } = *self;
+        When { span: TimeSpan::new(self.unix_t_ns, self.end_ns()), host_lag_ns, unlocked }
+    }
+
+    /// Its column and row at that time.
+    pub(super) fn pixel_at(&self, unix_ns: i64) -> [f64; 2] {
+        let seconds = unix_ns.saturating_sub(self.unix_t_ns) as f64 / 1e9;
+        [self.x + self.vx * seconds, self.y + self.vy * seconds]
     }
 
     /// Whether `other` lasts about as long.
     pub(super) fn is_as_long_as(&self, other: &Self) -> bool {
         let (one, other) = (self.duration_s, other.duration_s);
         one.max(other) <= ALIKE as f64 * one.min(other)
-    }
-
-    /// Whether another telescope's row tells of something at the same time. A satellite that takes
-    /// ten seconds to cross one camera bears out neither a flash nor a meteor in another.
-    pub(crate) fn is_borne_out_by(&self, other: &Self) -> bool {
-        let [one, its] = [self, other].map(|row| row.vx * row.vx + row.vy * row.vy);
-        let is_like_it = match (self.kind, other.kind) {
-            // Within a factor of two in speed.
-            (TransientKind::Track, TransientKind::Track) => one.max(its) <= 4.0 * one.min(its),
-            (kind, its_kind) => kind == its_kind || self.is_as_long_as(other),
-        };
-        self.module != other.module
-            && self.unix_t_ns.max(other.unix_t_ns) <= self.reach_ns().min(other.reach_ns())
-            && is_like_it
     }
 }
 

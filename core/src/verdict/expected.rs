@@ -48,6 +48,9 @@ pub struct ExpectedStreams {
     /// The warnings of files whose `seqno` the run lacks. `None` if its files were not seen.
     #[serde(default)]
     pub(super) absent_files: Option<Vec<Finding>>,
+    /// Whether `data_config.json` has the recorder fire single pixels.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_stimulus: bool,
     /// Degrees north and east, and metres: the first dome's.
     #[serde(default)]
     pub site: Option<[f64; 3]>,
@@ -182,6 +185,7 @@ impl ExpectedStreams {
         };
         Self {
             site: items(&config("obs_config")["domes"]).find_map(site),
+            has_stimulus: config("data_config")["stim_params"].is_object(),
             rules: Self::RULES,
             factors,
             domes,
@@ -246,7 +250,8 @@ impl ExpectedStreams {
 
     /// Tells what it has from the configs from what other configs would give.
     pub fn configs_hash(&self) -> String {
-        let text = serde_json::to_vec(&(&self.domes, &self.interleave)).unwrap_or_default();
+        let text = serde_json::to_vec(&(&self.domes, &self.interleave, self.has_stimulus));
+        let text = text.unwrap_or_default();
         format!("{:016x}", xxhash_rust::xxh3::xxh3_64(&text))
     }
 

@@ -8,6 +8,7 @@ use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::sync::OnceLock;
 
 use indicatif::MultiProgress;
+use pano_core::candidates::{self, Candidates};
 use pano_core::verdict::Verdict;
 use serde::Serialize;
 
@@ -134,4 +135,11 @@ pub fn print_verdict(verdict: &Verdict) {
 /// Heads the part of a report that is about one of several runs.
 pub fn print_run_title(name: &str) {
     print(&format!("\nrun {}", one_line(name)));
+}
+
+/// Prints all the sources that a search of this `data` lists, if two telescopes took part in it.
+pub fn print_candidates(data: &str, found: Option<&Candidates>) {
+    if let Some(found) = found {
+        print(&format!("\n{}", candidates::lines(&[(data, found)], usize::MAX).join("\n  ")));
+    }
 }

@@ -60,12 +60,13 @@ impl Nights {
         transients: Option<Transients>,
     ) {
         let showers = showers.as_ref().map(|showers| showers.0.counts());
-        let movies = transients.map(|transients| transients.0.movies());
+        let movies = transients.as_ref().map(|found| (found.0.movies(), found.0.candidates()));
+        let movies = movies.as_ref().map(|(movies, candidates)| (&movies[..], *candidates));
         let mut night = night.0.clone();
         showers
             .into_iter()
             .for_each(|(streams, shared)| night.set_pair_findings(shared.findings(streams)));
-        self.0.add(RunEntry::new(run, &night.judge(), showers, movies.as_deref()));
+        self.0.add(RunEntry::new(run, &night.judge(), showers, movies));
     }
 
     pub fn run_index(&self) -> Ts<RunIndex> {

@@ -78,6 +78,17 @@ impl Showers {
         Ok(pictures.into_iter().map(js::plain).collect())
     }
 
+    pub async fn coincidence_pictures(
+        &self,
+        sources: Vec<ByteSource>,
+        number: u32,
+    ) -> Reply<Vec<Ts<ShowerPicture>>> {
+        let hosts = hosts(sources, self.is_stored())?;
+        let pictures =
+            hosts[0].deliver(self.0.coincidence_pictures(&hosts, number.into()).await)?;
+        Ok(pictures.into_iter().map(js::plain).collect())
+    }
+
     pub async fn sky_maps(&self, sources: Vec<ByteSource>) -> Reply<Vec<Ts<SkyChart>>> {
         let hosts = hosts(sources, self.is_stored())?;
         let maps = hosts[0].deliver(self.0.sky_maps(&hosts).await)?;

@@ -133,6 +133,7 @@ export const runApi = {
   coincidenceSeconds: asking(core.Showers.prototype.coincidence_seconds),
   showerColumns: asking(core.Showers.prototype.columns),
   showerPictures: asking(core.Showers.prototype.pictures),
+  coincidencePictures: asking(core.Showers.prototype.coincidence_pictures),
   skyMaps: asking(core.Showers.prototype.sky_maps),
   crossing: asking(core.Showers.prototype.crossing),
 };

@@ -3,12 +3,15 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, bytes_of, cast_slice};
+use itertools::izip;
 
 use super::schema;
 use crate::Result;
 use crate::events::coincidence_table::{COINCIDENCES, Coincidence};
 use crate::events::coincidences::Coincidences;
 use crate::events::pedestal::{Pedestals, Window};
+use crate::events::point::Peak;
+use crate::events::pulses::Peaks;
 use crate::events::search::Events;
 use crate::events::stereo::{self, Images};
 use crate::events::stream::{EventStream, PART_EVENTS};
@@ -33,6 +36,7 @@ pub struct Contents<'a> {
 struct Part {
     events: Range<usize>,
     shapes: Vec<HillasParameters>,
+    peaks: Vec<[Peak; 2]>,
     /// An object each of `images` and `mask`.
     pictures: Memory,
     rows: Vec<Row>,
@@ -66,7 +70,7 @@ pub async fn write<S: Source>(
         sky: None,
     };
     table(table::csv_header().as_bytes())?;
-    let mut all_images = Vec::new();
+    let (mut all_images, mut all_peaks) = (Vec::new(), Vec::new());
     for (stream, &source) in events.streams.iter().zip(sources) {
         let (layout, mut counts) = (stream.summary(), stream.summary());
         write_pedestals(&layout, &stream.pedestals, sink).await?;
@@ -75,12 +79,15 @@ pub async fn write<S: Source>(
         let mut frames = ArrayWriter::new(schema::frames(&layout));
         let specs = has_pictures.then(|| schema::pictures(&layout));
         let images = all_images.push_mut(Images::default());
+        let peaks = all_peaks.push_mut(Peaks::default());
         let make =
             async |source: &S, events| Part::measure(stream, specs.as_ref(), source, events).await;
         let store = async |part: Part| {
             counts.count(&part.shapes, &stream.goodness.standings[part.events.clone()]);
-            let shapes = part.events.clone().zip(&part.shapes);
-            shapes.for_each(|(event, &shape)| images.add(stream, event, shape));
+            for (event, &shape, &peak) in izip!(part.events.clone(), &part.shapes, &part.peaks) {
+                images.add(stream, event, shape);
+                peaks.add(stream, event, peak);
+            }
             table(part.csv.as_bytes())?;
             summary.table_bytes += part.csv.len() as u64;
             EVENTS.write(&part.rows, &mut columns, sink).await?;
@@ -97,7 +104,11 @@ pub async fn write<S: Source>(
         summary.streams.push(counts);
     }
     let sky = summary.sky.insert(events.sky());
-    let rows = stereo::measure(&events.coincidences, &events.streams, all_images, &sky.pointings);
+    let mut rows =
+        stereo::measure(&events.coincidences, &events.streams, all_images, &sky.pointings);
+    let pulses = events.pulses(&all_peaks, &sky.pointings);
+    pulses.iter().for_each(|pulse| rows[pulse.row].make_point(pulse, &sky.pointings));
+    summary.coincidences.candidates = events.candidates(pulses, &all_peaks, &sky.pointings);
     write_coincidences(&events.coincidences, &rows, sink).await?;
     let csv = Coincidence::csv(run, &rows);
     sky.directions = rows.iter().filter_map(Coincidence::place).count() as u64;
@@ -117,9 +128,10 @@ impl Part {
         let (pictures, mut encoder) = (Memory::default(), Encoder::default());
         let writer = |spec| ShardWriter::new(spec, object, &pictures);
         let mut writers: Vec<_> = specs.into_iter().flatten().map(writer).collect();
-        let mut lights = Vec::new();
+        let (mut lights, mut peaks) = (Vec::new(), Vec::new());
         let shapes = stream.measure(source, events.clone(), |picture| {
             lights.push(picture.light);
+            peaks.push(picture.peaks);
             let mut both = writers.iter_mut().zip([cast_slice(&picture.image), &picture.mask[..]]);
             both.try_for_each(|(writer, bytes)| writer.push(&mut encoder, bytes))
         });
@@ -132,7 +144,7 @@ impl Part {
             rows.push_mut(Row::new(stream, number, shape, light))
                 .push_csv(&mut csv, stream, number);
         }
-        Ok(Self { events, shapes, pictures, rows, csv })
+        Ok(Self { events, shapes, peaks, pictures, rows, csv })
     }
 }
 

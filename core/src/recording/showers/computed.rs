@@ -27,12 +27,17 @@ impl Computed {
         // Each stream is read for its times, for its pedestals and for its shapes.
         let workers = Reporting::new(&inputs, 3, progress);
         let inputs = sources.iter().zip(inputs).collect();
-        let found = events::find(inputs, night, &EventSettings::default(), &workers).await?;
-        let (mut streams, mut shapes) = (Vec::new(), Vec::new());
+        let mut found = events::find(inputs, night, &EventSettings::default(), &workers).await?;
+        let (mut streams, mut shapes, mut peaks) = (Vec::new(), Vec::new(), Vec::new());
         for (stream, source) in found.streams().iter().zip(sources) {
-            let shapes = shapes.push_mut(stream.shapes(source, &workers).await?);
-            streams.push_mut(stream.summary()).count(shapes, &stream.goodness.standings);
+            let (its_shapes, its_peaks) = stream.shapes_and_peaks(source, &workers).await?;
+            streams.push_mut(stream.summary()).count(&its_shapes, &stream.goodness.standings);
+            shapes.push(its_shapes);
+            peaks.push(its_peaks);
         }
+        let pointings = found.sky().pointings;
+        let pulses = found.pulses(&peaks, &pointings);
+        found.coincidences.summary.candidates = found.candidates(pulses, &peaks, &pointings);
         Ok(Self { streams, found, shapes })
     }
 
@@ -56,11 +61,8 @@ impl Computed {
         }
     }
 
-    /// Empty if it is in no coincidence.
-    pub(super) fn members(&self, stream: usize, event: usize) -> Vec<Member> {
-        let Ok(number) = self.found.streams[stream].coincidences[event].try_into() else {
-            return Vec::new();
-        };
+    /// Those of the coincidence with this `number`.
+    pub(super) fn members(&self, number: usize) -> Vec<Member> {
         let members = self.found.coincidences.members(number);
         members
             .map(|(stream, event, ns)| Member { stream, event, delta_ns: Some(ns.into()) })

@@ -10,6 +10,7 @@ use serde::Serialize;
 
 use super::Progress;
 use super::typed_arrays::{Float32Array, Float64Array, Int32Array, Uint8Array, Uint16Array};
+use crate::candidates::{PULSE_HEIGHTS, ToldSource};
 use crate::events::store::EventsStore;
 use crate::events::{
     CoincidenceSummary, HillasParameters, StreamSummary, shower_count, taking_part,
@@ -40,6 +41,8 @@ pub struct ShowerSummary {
     /// How many directions there are, and where the pointing is from. Only a store says.
     sky: Option<String>,
     has_pointing: bool,
+    /// `None` with one telescope, or if an earlier release searched.
+    candidates: Option<Vec<ToldSource>>,
 }
 
 #[derive(Serialize)]
@@ -144,6 +147,7 @@ impl Showers {
             coincidences: coincidences.clone(),
             findings,
             sky: self.sky().map(|(_, sky)| sky.in_words()),
+            candidates: coincidences.candidates.as_ref().map(|found| found.told(PULSE_HEIGHTS)),
             has_pointing: self.has_pointing(),
         }
     }
@@ -184,13 +188,36 @@ impl Showers {
         event: usize,
     ) -> Result<Vec<ShowerPicture>> {
         self.check_has(stream, Some(event))?;
-        let mut members = match self {
-            Self::Stored(store) => stored::members(&sources[0], store, stream, event).await?,
-            Self::Computed(computed) => computed.members(stream, event),
+        let coincidence = match self {
+            Self::Stored(store) => {
+                stored::coincidence_of(&sources[0], store, stream, event).await?
+            }
+            Self::Computed(it) => it.found.streams[stream].coincidences[event].try_into().ok(),
         };
-        if members.is_empty() {
-            members.push(Member { stream, event, delta_ns: None });
+        match coincidence {
+            Some(number) => self.coincidence_pictures(sources, number).await,
+            None => self.pictures_of(sources, vec![Member { stream, event, delta_ns: None }]).await,
         }
+    }
+
+    /// Likewise, for the coincidence with this `number`.
+    pub async fn coincidence_pictures(
+        &self,
+        sources: &[impl Source],
+        number: u64,
+    ) -> Result<Vec<ShowerPicture>> {
+        let members = match self {
+            Self::Stored(store) => stored::members(&sources[0], store, number).await?,
+            Self::Computed(computed) => computed.members(number as usize),
+        };
+        self.pictures_of(sources, members).await
+    }
+
+    async fn pictures_of(
+        &self,
+        sources: &[impl Source],
+        members: Vec<Member>,
+    ) -> Result<Vec<ShowerPicture>> {
         let mut pictures = Vec::new();
         for member in members {
             pictures.push(match self {

@@ -154,7 +154,7 @@ impl Showers {
         };
         let row = store.coincidences(source, number..number + 1).await?.pop().unwrap_or_default();
         let mut images = Vec::new();
-        for member in stored::members(source, store, stream, event).await? {
+        for member in stored::members(source, store, number).await? {
             let module = store.summary.streams[member.stream].module;
             if let Some(pointing) = sky.pointings.at(module, row.unix_t_ns) {
                 images.push((pointing, stored::shape(source, store, member).await?));

@@ -98,16 +98,12 @@ pub(super) async fn coincidence_of(
     Ok(group.integers("coincidence", row).await?[0].try_into().ok())
 }
 
-/// Empty if it is in no coincidence.
+/// Those of the coincidence with this `number`.
 pub(super) async fn members(
     source: &impl Source,
     store: &EventsStore,
-    stream: usize,
-    event: usize,
+    number: u64,
 ) -> Result<Vec<Member>> {
-    let Some(number) = coincidence_of(source, store, stream, event).await? else {
-        return Ok(Vec::new());
-    };
     let shared = Group::for_coincidences(source, store);
     let events = shared.integers("events", number..number + 1).await?;
     let delays = shared.integers("delta_ns", number..number + 1).await?;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use itertools::Itertools;
 use pano_core::Input;
+use pano_core::candidates::PULSE_HEIGHTS;
 use pano_core::events::{
     Clock, CoincidenceSummary, MatchCounts, OffsetFit, SkySummary, StreamSummary, Summary,
     taking_part,
@@ -86,6 +87,7 @@ pub fn print_summary(streams: &[StreamSummary], shared: &CoincidenceSummary) {
     let is_all = shared.first.len() as u64 == shared.counts.count;
     let title = if is_all { "coincidences" } else { "the first coincidences; the table has all" };
     print_section(title, &listed.collect::<Vec<_>>());
+    terminal::print_candidates(PULSE_HEIGHTS, shared.candidates.as_ref());
 }
 
 fn print_streams(streams: &[StreamSummary]) {

@@ -1,5 +1,6 @@
 //! The stores of which a run has one.
 
+use pano_core::candidates::MOVIES;
 use pano_core::events::shower_count;
 use pano_core::events::store::EventsStore;
 use pano_core::housekeeping::store::HousekeepingStore;
@@ -39,14 +40,26 @@ impl Inspection<'_> {
         let summary = &store.summary;
         if !self.as_json {
             let rows = count(summary.movies.iter().map(|movie| movie.rows).sum());
-            terminal::print(&format!("  transients, with {rows} rows"));
+            let rules = match summary.has_older_rules() {
+                true => ", from older rules that list no candidates; --overwrite searches again",
+                false => "",
+            };
+            terminal::print(&format!("  transients, with {rows} rows{rules}"));
         }
         if !self.as_json && in_full {
             terminal::print("");
             print_movies(&summary.movies);
+            terminal::print_candidates(MOVIES, summary.candidates.as_ref());
             print_section("settings", &key_lines(&json!(summary.settings)));
         }
-        json!({"kind": "transients", "run": summary.run, "movies": summary.movies, "settings": summary.settings})
+        json!({
+            "kind": "transients",
+            "run": summary.run,
+            "movies": summary.movies,
+            "candidates": summary.candidates,
+            "older_rules": summary.has_older_rules(),
+            "settings": summary.settings,
+        })
     }
 
     pub(super) fn describe_housekeeping(&self, store: &HousekeepingStore) -> Value {

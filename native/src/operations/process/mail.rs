@@ -1,5 +1,7 @@
 //! One run in the few lines that an observer reads in the morning.
 
+use itertools::Itertools;
+use pano_core::candidates::{self, MOVIES, PULSE_HEIGHTS};
 use pano_core::events::{SkySummary, StreamSummary, Summary, taking_part};
 use pano_core::quality::words::{counted, listed};
 use pano_core::run::StoredRun;
@@ -14,21 +16,29 @@ use crate::operations::events::report::{rate, set_aside};
 use crate::storage::Dir;
 use crate::terminal::{self, Console, count, one_line};
 
-/// With the nine other lines and the blank one, these make 25.
-const MOST_TELESCOPES: usize = 8;
+/// With the ten other lines and the blank one, these make 25.
+const MOST_TELESCOPES_AND_WARNINGS: usize = 11;
 const MOST_WARNINGS: usize = 4;
+/// These take their lines from the telescopes'.
+const MOST_SOURCES: usize = 3;
 const MOST_ERRORS: usize = 3;
 const HINT: &str = "; --quiet lists them all";
 
 pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool, screen: &Console) {
     terminal::print_run_title(&processed.run.name);
     let mut lines = Vec::new();
+    let candidates = candidates(processed);
+    let mut room = MOST_TELESCOPES_AND_WARNINGS - candidates.len().saturating_sub(1);
     if let Some(verdict) = &processed.run.verdict {
         lines.push(format!("{}: {}", verdict.verdict, verdict.summary));
         let telescopes = verdict.telescopes.iter().map(|telescope| telescope.line.clone());
-        let telescopes = at_most(MOST_TELESCOPES, telescopes.collect(), "");
+        let most = room - processed.warnings.len().min(MOST_WARNINGS - 1);
+        let telescopes = at_most(most, telescopes.collect(), "");
+        room -= telescopes.len();
         lines.extend(telescopes.iter().chain(&verdict.sky).map(|line| format!("  {line}")));
     }
+    lines.extend(candidates.first().cloned());
+    lines.extend(candidates.iter().skip(1).map(|line| format!("  {line}")));
     if let Some(stored) = &processed.stored {
         lines.extend(
             stored.showers.iter().flat_map(|summary| [showers(summary), coincidences(summary)]),
@@ -37,7 +47,7 @@ pub(super) fn print(processed: &Processed, folders: &Folders, is_dry_run: bool, 
         lines.extend(on_the_sky(stored).map(|words| format!("on the sky: {words}")));
     }
     let warnings = processed.warnings.clone();
-    let warnings = at_most(MOST_WARNINGS, warnings, HINT);
+    let warnings = at_most(room.min(MOST_WARNINGS), warnings, HINT);
     lines.extend(warnings.iter().map(|warning| format!("warning: {warning}")));
     if !processed.run.complete && !processed.is_absent {
         lines.push("note: it has no file run_complete, so it may not have ended".to_owned());
@@ -80,6 +90,39 @@ fn at_most(most: usize, mut lines: Vec<String>, hint: &str) -> Vec<String> {
     if lines.len() > most {
         let more = lines.split_off(most - 1).len();
         lines.push(format!("and {more} more{hint}"));
+    }
+    lines
+}
+
+/// There is a line whenever two telescopes have recorded. It says none only of what was searched.
+fn candidates(Processed { run, stored, .. }: &Processed) -> Vec<String> {
+    let (Some(verdict), Some(stored)) = (&run.verdict, stored) else { return Vec::new() };
+    let of_pulses = stored.showers.as_ref().and_then(|it| it.coincidences.candidates.as_ref());
+    let of_movies = stored.transients.as_ref().and_then(|it| it.1.summary.candidates.as_ref());
+    let modules = |is_movie: bool| {
+        let streams = &stored.assessment.expected_streams().streams;
+        let recorded =
+            streams.iter().filter(|it| !it.is_empty && it.product.is_movie() == is_movie);
+        recorded.map(|stream| stream.module).unique().count()
+    };
+    let (mut searches, mut unsearched) = (Vec::new(), Vec::new());
+    for (data, found, is_movie) in [(PULSE_HEIGHTS, of_pulses, false), (MOVIES, of_movies, true)] {
+        match found {
+            Some(found) => searches.push((data, found)),
+            None => unsearched.extend((modules(is_movie) > 1).then_some(data)),
+        }
+    }
+    let mut lines = match searches.is_empty() {
+        false => candidates::lines(&searches, MOST_SOURCES),
+        true if !unsearched.is_empty() => vec!["candidates: not known".to_owned()],
+        true if verdict.telescopes.len() < 2 => Vec::new(),
+        true => {
+            vec!["candidates: none, since no two telescopes have the same kind of data".to_owned()]
+        }
+    };
+    if let Some(first) = lines.first_mut().filter(|_| !unsearched.is_empty()) {
+        let data = listed(unsearched.iter());
+        *first += &format!(" (the {data} have not been searched by today's rules)");
     }
     lines
 }
@@ -131,6 +174,7 @@ fn transients(dir: &Dir, store: &TransientsStore) -> String {
         let words = match kind {
             TransientKind::Flash if found > 1 => format!("{} flashes", count(found)),
             TransientKind::Wide => counted(found, "wide change"),
+            TransientKind::Stars => format!("{} of the stars", counted(found, "change")),
             _ => counted(found, &kind.to_string()),
         };
         (found > 0).then_some(words)

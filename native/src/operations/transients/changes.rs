@@ -2,7 +2,6 @@
 
 use pano_core::store::changed_settings;
 use pano_core::transients::{MovieSearch, MovieSource, Summary, frames_hash};
-use pano_core::verdict::ExpectedStreams;
 use pano_core::{Input, Result};
 use pollster::block_on;
 
@@ -23,9 +22,6 @@ pub(super) fn compare(
 ) -> Result<Changes> {
     let mut list = changed_settings(&old.settings, &context.config.transients);
     list.extend(run.change_of_log(old.log.as_ref(), context));
-    if context.policy.follows_settings && old.rules != ExpectedStreams::RULES {
-        list.push("another release's rules gave its good time".to_owned());
-    }
     if !list.is_empty() {
         return Ok(Changes::to_settings(list));
     }

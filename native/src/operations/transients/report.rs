@@ -1,5 +1,6 @@
 //! What an observer is told.
 
+use pano_core::candidates::{Candidates, MOVIES};
 use pano_core::quality::Kind;
 use pano_core::time::iso;
 use pano_core::transients::{MovieSummary, Summary, Transient, TransientKind};
@@ -18,6 +19,8 @@ pub struct FoundTransients {
     movies: Vec<MovieSummary>,
     /// How many there are of each kind.
     kinds: serde_json::Map<String, serde_json::Value>,
+    candidates: Option<Candidates>,
+    together_seconds: f64,
     #[serde(skip)]
     rows: Vec<Transient>,
 }
@@ -32,8 +35,9 @@ pub(super) fn describe(report: &mut RunReport, summary: Summary, rows: Vec<Trans
     }
     let counted = |kind| rows.iter().filter(|row| row.kind == kind).count();
     let kinds = TransientKind::ALL.map(|kind| (kind.to_string(), counted(kind).into()));
-    report.found =
-        FoundTransients { movies: summary.movies, kinds: kinds.into_iter().collect(), rows };
+    let Summary { movies, candidates, together_seconds, .. } = summary;
+    let kinds = kinds.into_iter().collect();
+    report.found = FoundTransients { movies, kinds, candidates, together_seconds, rows };
 }
 
 pub(super) fn print(found: &FoundTransients) {
@@ -41,6 +45,7 @@ pub(super) fn print(found: &FoundTransients) {
         return;
     }
     print_movies(&found.movies);
+    terminal::print_candidates(MOVIES, found.candidates.as_ref());
     let kinds = found.kinds.iter().map(|(kind, count)| format!("{kind} {count}"));
     terminal::print(&format!("\nby kind: {}\n", kinds.collect::<Vec<_>>().join(", ")));
     let mut rows: Vec<_> = found.rows.iter().enumerate().collect();

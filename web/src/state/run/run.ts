@@ -14,6 +14,7 @@ import type {
   StreamTime,
 } from "../../worker/model";
 import { Task } from "../task";
+import { Candidates } from "./candidates";
 import { type Interval, runView } from "./run-view";
 import { Showers } from "./showers";
 import { Transients } from "./transients";
@@ -85,6 +86,7 @@ export class Run {
   readonly streams: StreamLane[];
   readonly showers: Showers;
   readonly transients: Transients;
+  readonly candidates: Candidates;
   readonly housekeeping = new Task<HousekeepingOverview>();
   readonly judging = new Task<void>();
   /** The last that the core has given. It stays while the next is being made. */
@@ -184,12 +186,16 @@ export class Run {
     );
     this.showers = new Showers(plan);
     this.transients = new Transients(plan, entries);
+    this.candidates = new Candidates(this.showers, this.transients);
     this.mayRead = signal(isLocal);
   }
 
   /** Goes on with whatever is not known yet, until `lifetime` ends. */
   async work(lifetime: AbortSignal = this.lifetime): Promise<void> {
-    if (this.lifetime !== lifetime) this.keepJudging(lifetime);
+    if (this.lifetime !== lifetime) {
+      this.keepJudging(lifetime);
+      this.candidates.follow(lifetime);
+    }
     this.lifetime = lifetime;
     const { plan, streams, showers, transients } = this;
     showers.follow(lifetime);

@@ -61,13 +61,15 @@ export class Transients {
     this.loops.follow(lifetime, () => {
       const [table, number] = [this.table.result.value, runView.transient.value];
       if (!table || number === undefined) return undefined;
-      return async (caller) => {
-        const loops = [await this.loop(caller, table, number)];
-        for (const other of loops[0]?.row.others ?? [])
-          loops.push(await this.loop(caller, table, other));
-        return loops;
-      };
+      return (caller) => this.loopsOf(caller, number);
     });
+  }
+
+  /** That of the row, and those of the other telescopes that bear it out. */
+  async loopsOf(caller: Caller, number: number): Promise<Loop[]> {
+    const loops = [await this.loop(caller, number)];
+    for (const other of loops[0]?.row.others ?? []) loops.push(await this.loop(caller, other));
+    return loops;
   }
 
   open(): Promise<void> {
@@ -80,9 +82,10 @@ export class Transients {
     this.turned.value = undefined;
   }
 
-  private async loop(caller: Caller, table: TransientTable, number: number): Promise<Loop> {
-    const row = table.rows[number];
-    if (!row) {
+  private async loop(caller: Caller, number: number): Promise<Loop> {
+    const table = this.table.result.peek();
+    const row = table?.rows[number];
+    if (!table || !row) {
       throw new Failure("empty", `This run has no transient ${number}. Pick one from the table.`);
     }
     const isIts = (it?: { product: string; module: number | null } | null) =>

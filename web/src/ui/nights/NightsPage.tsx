@@ -16,6 +16,7 @@ const HEADINGS = [
   "Good time and rate of showers",
   "Coincidences",
   "Transients",
+  "Candidates",
   "Verdict",
 ];
 
@@ -64,7 +65,7 @@ export function NightsPage({ nights }: { nights: Nights }) {
 
 function Row(props: { entry: RunEntry; canOpen: boolean; open(entry: RunEntry): void }) {
   const { entry, canOpen, open } = props;
-  const { run, start, seconds, coincidences, transients } = entry;
+  const { run, start, seconds, coincidences, transients, candidates } = entry;
   const row = useRef<HTMLTableRowElement>(null);
   useLayoutEffect(() => {
     if (run === lastOpened) row.current?.scrollIntoView({ block: "nearest" });
@@ -91,6 +92,7 @@ function Row(props: { entry: RunEntry; canOpen: boolean; open(entry: RunEntry): 
       </td>
       <td>{coincidences === null ? "–" : count(coincidences)}</td>
       <td>{transients === null ? "–" : count(transients)}</td>
+      <td>{candidates === null ? "–" : count(candidates)}</td>
       <td>
         <b class="grade">{entry.verdict}</b> {entry.summary}
         {!canOpen && <span class="muted"> (it has no stores to open)</span>}

@@ -58,8 +58,13 @@ export function EventView({ run }: { run: Run }) {
   );
 }
 
-function Camera(props: { run: Run; picture: ShowerPicture; isChosen: boolean }) {
-  const { run, picture, isChosen } = props;
+export function Camera(props: {
+  run: Run;
+  picture: ShowerPicture;
+  isChosen: boolean;
+  id?: string;
+}) {
+  const { run, picture, isChosen, id = "camera" } = props;
   const { shape, hasEllipse, deltaNs, firstFrame, event } = picture;
   const { product, module } = run.showers.summary.result.value?.streams[picture.stream] ?? {};
   const stream = run.streams.find(
@@ -69,7 +74,7 @@ function Camera(props: { run: Run; picture: ShowerPicture; isChosen: boolean }) 
   const limits = automaticLimits(values);
   const { centroid_x: x, centroid_y: y, length, width, psi } = shape;
   return (
-    <figure data-testid="camera" aria-current={isChosen}>
+    <figure data-testid={id} aria-current={isChosen}>
       <h3>
         Module {module} <span class="muted">event {event}</span>
       </h3>

@@ -8,6 +8,7 @@ import { currentLink } from "../../state/link";
 import { showRun } from "../../state/navigation";
 import type { Run } from "../../state/run/run";
 import { Button, CopyButton, Fact, Select } from "../controls";
+import { Candidates } from "./Candidates";
 import { EventView } from "./EventView";
 import { Findings } from "./Findings";
 import { hasGoodTime } from "./ShowerFilters";
@@ -54,6 +55,7 @@ export function RunPage({ run }: { run: Run }) {
           </p>
         )}
       </header>
+      <Candidates run={run} />
       <Verdict run={run} />
       <Facts run={run} />
       <Timeline run={run} />
@@ -96,6 +98,11 @@ function Facts({ run }: { run: Run }) {
             {count(summary.coincidences.good_count ?? summary.coincidences.count)}
           </Fact>
         </>
+      )}
+      {run.candidates.sources.value && (
+        <Fact name="Candidates" id="run-candidates">
+          {run.candidates.sources.value.length || "none"}
+        </Fact>
       )}
     </dl>
   );

@@ -8,7 +8,7 @@ import { LaneFrame } from "./LaneFrame";
 import { type Axis, edges, Plot } from "./lane-parts";
 
 /** Each has a row of the lane, from the top. */
-const KINDS: TransientKind[] = ["flash", "track", "wide", "spike"];
+const KINDS: TransientKind[] = ["flash", "track", "wide", "stars", "spike"];
 const ROW = 9;
 
 export function TransientLane({ run, axis }: { run: Run; axis: Axis }) {

@@ -88,7 +88,9 @@ export function TransientView({ run }: { run: Run }) {
   );
 }
 
-function Telescope({ loop, first, now }: { loop: Loop; first: Loop; now: number }) {
+/** Without a time, it stands still in the middle of the transient. */
+export function Telescope(props: { loop: Loop; first: Loop; now?: number; id?: string }) {
+  const { loop, first, now = first.row.duration_s / 2, id = "loop" } = props;
   const { row, pictures, position, start, end, meanFrames } = loop;
   const { ra_deg, dec_deg } = row;
   const { late, from, to } = timesOf(loop, first);
@@ -107,7 +109,7 @@ function Telescope({ loop, first, now }: { loop: Loop; first: Loop; now: number 
     position !== undefined &&
     goToFrames(position, { frame: start, zoom: { start, end }, layer: "changes", meanFrames });
   return (
-    <figure data-testid="loop" data-picture={at}>
+    <figure data-testid={id} data-picture={at}>
       <h3>
         Module {row.module} <span class="muted">{row.kind}</span>
       </h3>

@@ -1,5 +1,6 @@
 //! A movie's quabos and pixels, from a sample of its frames.
 
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use multiversion::multiversion;
@@ -111,17 +112,20 @@ pub(crate) async fn findings(
     Ok((findings, ratios.is_empty() || ratios.iter().any(|ratio| AS_PHOTONS.contains(ratio))))
 }
 
-/// The findings of pixels, without those that a search can cope with: it lists a single leap as a
-/// spike, and learns a restless pixel's noise.
+/// The findings of pixels, without the `trusted` ones and those that a search can cope with: it
+/// lists a single leap, and learns a restless pixel's noise.
 pub(crate) async fn always_bad(
     reader: &mut impl FrameReader,
     product: Product,
     frames: u64,
+    trusted: &BTreeSet<[usize; 2]>,
 ) -> Result<Vec<Finding>> {
-    Ok(odd(product, &sample(reader, product, frames).await?, false)
-        .into_iter()
-        .filter_map(|finding| left_out(finding.kind, finding.pixels, None))
-        .collect())
+    let left_out = |mut finding: Finding| {
+        finding.pixels.retain(|pixel| !trusted.contains(pixel));
+        left_out(finding.kind, finding.pixels, None)
+    };
+    let findings = odd(product, &sample(reader, product, frames).await?, false);
+    Ok(findings.into_iter().filter_map(left_out).collect())
 }
 
 /// The cells of a quabo that share an edge with `cell`.
