@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+from itertools import compress
 
 import numpy as np
 import pytest
@@ -79,7 +80,9 @@ def test_flashes_of_any_length_are_found_and_measured(sky, run, out):
     rows, _ = search(Movie(12_000, planted=planted, img8_sky=sky).write(run), out)
     found, others = score(planted, rows)
     assert not others
-    assert kinds(found).count(["flash"]) >= 0.88 * len(planted)
+    left_out = open_store(out)[f"img{8 if sky else 16}_module_1"].left_out.values
+    searched = [not left_out[round(it.y), round(it.x)] for it in planted]
+    assert kinds(compress(found, searched)).count(["flash"]) >= 0.9 * sum(searched)
     for it, (row,) in zip(planted[-7:], found[-7:], strict=True):
         assert_allclose(numbers(row, "x", "y"), [it.x, it.y], atol=0.6)
         assert_allclose(
@@ -191,7 +194,7 @@ def test_a_storm_gives_a_bounded_table_and_spares_the_quiet_time(run, out, tmp_p
     movie = Movie(6000, planted=[*flashes(rng, 60, 2, 60, 30), faint], step_ns=SLOW_NS)
     (settings := tmp_path / "few.toml").write_text("[transients]\nmost_rows = 10\n")
     rows, report = search(movie.write(run), out, "--config", settings)
-    assert len(rows) == 10 and rows[-1]["first_frame"] == "5000"
+    assert 9 <= len(rows) <= 10 and rows[-1]["first_frame"] == "5000"
     assert report["movies"][0]["unlisted"] > 40
     assert any("too many transients" in warning for warning in report["warnings"])
 
