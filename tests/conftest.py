@@ -7,13 +7,21 @@ import pytest
 
 pytest.register_assert_rewrite("support")
 
-from support import awkward, s3, servers  # noqa: E402
+from support import awkward, binary, s3, servers  # noqa: E402
 from support.binary import pano  # noqa: E402
 from support.host import hosting  # noqa: E402
 from support.pff import make_stream  # noqa: E402
 
 # botocore must never go looking for an instance role.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def cache(tmp_path_factory):
+    """Cron keeps a note in the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(binary.SETTINGS, "XDG_CACHE_HOME", tmp_path_factory.mktemp("cache"))
+        yield
 
 
 @pytest.fixture

@@ -12,6 +12,8 @@ ROOT = Path(__file__).parents[2]
 BINARY = Path(os.environ.get("PANO_NATIVE", ROOT / "target/release/pano-native"))
 #: Only a test that hangs ever takes this long.
 PATIENCE = 180
+#: Variables for every call.
+SETTINGS = {}
 
 
 def environment(**more):
@@ -29,7 +31,7 @@ def environment(**more):
         "https_proxy",
     ]
     closed = dict.fromkeys(ways_out, "http://127.0.0.1:1")
-    merged = {**inherited, **no_aws_files, **closed, **more}
+    merged = {**inherited, **no_aws_files, **closed, **SETTINGS, **more}
     return {name: str(value) for name, value in merged.items() if value is not None}
 
 

@@ -155,7 +155,7 @@ def test_the_run_page_lists_and_plays_the_transients(way, viewer, host, two_tele
     expect(loop).not_to_have_attribute("data-picture", loop.get_attribute("data-picture"))
     viewer["transients"].locator("tbody tr").last.click()
     expect(viewer["loop"].locator(".way")).to_have_count(1)
-    viewer.button("Watch or save it").click()
+    viewer["loop"].get_by_role("button", name="Watch or save it").click()
     expect(viewer["meaning"]).to_contain_text("less the running sky")
     if way == "hosted":
         video = viewer.download(viewer.button("Save video")).read_bytes()

@@ -3,6 +3,8 @@
 mod table;
 mod usual_levels;
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -10,7 +12,9 @@ use crate::candidates::Candidates;
 use crate::dl3::{DataStore, ListedObservation};
 use crate::events::{CoincidenceSummary, StreamSummary, Summary, taking_part};
 use crate::io::{Source, read_small};
+use crate::plan::fingerprint;
 use crate::quality::words::to_digits;
+use crate::sky::LogEntry;
 use crate::time::{SECOND_NS, TimeSpan, from_iso};
 use crate::transients::MovieSummary;
 use crate::verdict::{Grade, Telescope, Verdict};
@@ -174,6 +178,24 @@ impl RunIndex {
             store.add(&entry.run, entry.verdict, &entry.observations);
         }
         store
+    }
+
+    /// Returns a hash for each run of what its verdict takes from elsewhere: the runs up to it, and
+    /// the entries of the `log` that may touch it.
+    pub fn hashes(&self, log: &[LogEntry]) -> BTreeMap<String, String> {
+        const DAY: f64 = 86_400.0;
+        let (mut earlier, mut hashes) = (String::new(), BTreeMap::new());
+        for entry in self.runs.iter().rev() {
+            let may_touch = |logged: &&LogEntry| {
+                let [from, to] = [logged.start, logged.end].map(|time| time.0 as f64 / 1e9);
+                let span = entry.start.zip(entry.seconds);
+                span.is_none_or(|(start, seconds)| to > start - DAY && from < start + seconds + DAY)
+            };
+            earlier = fingerprint(&(earlier, entry));
+            let logged = Vec::from_iter(log.iter().filter(may_touch));
+            hashes.insert(entry.run.clone(), fingerprint(&(&earlier, logged)));
+        }
+        hashes
     }
 
     pub fn entries(&self) -> &[RunEntry] {

@@ -91,7 +91,7 @@ pub struct Runs {
     pub warnings: Vec<String>,
     pub errors: Vec<String>,
     /// Why runs that are marked as complete were left for later. It is no news for cron.
-    waiting: Vec<String>,
+    pub waiting: Vec<String>,
 }
 
 impl Runs {

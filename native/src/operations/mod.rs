@@ -53,13 +53,7 @@ impl Context {
     }
 
     /// Knows the runs that were `found` by their files, and brings the `inventory` up to date.
-    /// Returns the errors of what is lost, if it `seeks_losses`.
-    fn take_stock(
-        &self,
-        inventory: &mut Inventory,
-        found: &mut Runs,
-        seeks_losses: bool,
-    ) -> Result<Vec<String>> {
+    fn take_stock(&self, inventory: &mut Inventory, found: &mut Runs) -> Result<()> {
         inventory.identify(found)?;
         inventory.remember(|entry| {
             found.runs.iter().any(|run| run.title() == entry.run && run.has_input_of(&entry.store))
@@ -70,7 +64,7 @@ impl Context {
         {
             found.warnings.push(format!("the record of stored files is not up to date: {error}"));
         }
-        Ok(if seeks_losses { inventory.errors_of(found, &self.selection)? } else { Vec::new() })
+        Ok(())
     }
 
     /// Makes sure that `outputs` can be written, and starts the cluster if there is to be one.

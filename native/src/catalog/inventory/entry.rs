@@ -70,8 +70,13 @@ impl Entry {
         StoreName::parse(&self.store).kind == StoreKind::Housekeeping
     }
 
+    /// The name of the file that has the entry of the store at `path`.
+    pub(super) fn file_name(path: &str) -> String {
+        format!("{}.json", fingerprint(&path))
+    }
+
     fn key(&self) -> String {
-        format!("{INVENTORY_DIR}/{}.json", fingerprint(&self.store))
+        format!("{INVENTORY_DIR}/{}", Self::file_name(&self.store))
     }
 
     /// The one that `dir` has of the same store.

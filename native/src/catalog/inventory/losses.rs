@@ -127,14 +127,27 @@ pub fn is_in_folder(file: &RecordedFile, dir: &Dir, files: &[(String, u64)]) -> 
 }
 
 impl Inventory {
-    /// All that is wrong with the output of the runs that were `found`. One run that was given by
-    /// itself answers only for its own files.
+    /// All that is wrong with the output of the runs that were `found`.
     pub fn errors_of(&self, found: &Runs, selection: &Selection) -> Result<Vec<String>> {
-        let is_wanted =
-            |run: &str| !found.is_the_run || found.runs.iter().any(|other| other.title() == run);
-        let losses = self.losses(&found.runs, &[], selection, is_wanted)?;
+        Ok(self.errors_with(&self.losses_of(found, selection, &BTreeSet::new())?))
+    }
+
+    pub fn errors_with(&self, losses: &[Loss]) -> Vec<String> {
         let told = losses.iter().map(|loss| format!("{}: {loss}", loss.run));
-        Ok(self.errors.iter().cloned().chain(told).collect())
+        self.errors.iter().cloned().chain(told).collect()
+    }
+
+    /// One run that was given by itself answers only for its own files.
+    pub fn losses_of(
+        &self,
+        found: &Runs,
+        selection: &Selection,
+        passed_over: &BTreeSet<String>,
+    ) -> Result<Vec<Loss>> {
+        let is_found = |run: &str| found.runs.iter().any(|other| other.title() == run);
+        let is_wanted =
+            |run: &str| !passed_over.contains(run) && (!found.is_the_run || is_found(run));
+        self.losses(&found.runs, &[], selection, is_wanted)
     }
 
     /// The losses of the runs that `is_wanted`. Files are safe in `runs`, and in `other_stores`.

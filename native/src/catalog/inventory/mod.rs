@@ -6,6 +6,7 @@ mod renames;
 
 use std::collections::{BTreeSet, HashSet};
 
+use pano_core::run::Directory;
 use pano_core::run_index::RunIndex;
 use pano_core::store::{Level, RunName, StoreKind, StoreName};
 use pano_core::{Error, Result};
@@ -44,9 +45,14 @@ impl Inventory {
     /// Reads that of `folders`. What an earlier release stored there is entered from its stores
     /// and manifests.
     pub fn read(folders: impl IntoIterator<Item = Dir>) -> Result<Self> {
+        Self::read_of(None, folders)
+    }
+
+    /// Given a `run`, it reads only the entries of those of its stores that are there.
+    pub fn read_of(run: Option<&RunName>, folders: impl IntoIterator<Item = Dir>) -> Result<Self> {
         let mut inventory = Self::default();
         for dir in folders {
-            inventory.add_folder(&dir)?;
+            inventory.add_folder(&dir, run)?;
             inventory.folders.push(dir);
         }
         Ok(inventory)
@@ -61,13 +67,23 @@ impl Inventory {
         self
     }
 
-    fn add_folder(&mut self, dir: &Dir) -> Result<()> {
-        let names = match dir.entries() {
+    fn add_folder(&mut self, dir: &Dir, run: Option<&RunName>) -> Result<()> {
+        let mut names = match block_on(dir.list(run.map_or("", RunName::text))) {
             Err(Error::Missing { .. }) => return Ok(()),
             entries => BTreeSet::from_iter(entries?.directories),
         };
         let mut keys = Vec::new();
-        if names.contains(INVENTORY_DIR) {
+        if let Some(run) = run {
+            names.retain(|name| {
+                run.owns(name) || RunName::from_manifest_folder(name).as_ref() == Some(run)
+            });
+            let stores = names.iter().filter(|name| run.owns(name)).cloned();
+            keys.extend(
+                stores
+                    .chain([run.path(StoreKind::Housekeeping)])
+                    .map(|path| Entry::file_name(&path)),
+            );
+        } else if names.contains(INVENTORY_DIR) {
             let files = dir.child(INVENTORY_DIR).entries()?.files.into_keys();
             keys.extend(files.filter(|file| file.ends_with(".json") && !file.starts_with('.')));
         }

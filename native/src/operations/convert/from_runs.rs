@@ -55,7 +55,11 @@ impl Converting<'_> {
             check_is_no_store(self.open_output(location)?)?;
         }
         let mut inventory = Inventory::read([self.outputs[0].clone()])?;
-        let losses = self.context.take_stock(&mut inventory, &mut found, self.only_news())?;
+        self.context.take_stock(&mut inventory, &mut found)?;
+        let losses = match self.only_news() {
+            true => inventory.errors_of(&found, &self.context.selection)?,
+            false => Vec::new(),
+        };
         let mut found = self.context.choose_to_convert(found, &dir)?;
         found.errors.extend(losses);
         self.names_runs = !found.is_the_run;

@@ -24,6 +24,8 @@ pub struct Index {
     console: Console,
     /// The folder of the events stores, if they have one of their own.
     events: Option<Dir>,
+    /// Whether this call has changed a run's entry, which later runs are held to.
+    pub(super) has_changed: bool,
 }
 
 impl Index {
@@ -41,6 +43,7 @@ impl Index {
             run_index: run_index.unwrap_or_default(),
             console: console.clone(),
             events: None,
+            has_changed: false,
         })
     }
 
@@ -55,23 +58,25 @@ impl Index {
             |old: &RunEntry| *old == entry || (old.folder.is_some() && entry.folder.is_none());
         let is_new = !self.run_index.entry(&entry.run).is_some_and(is_as_good);
         if is_new {
+            self.has_changed = true;
             self.write(|run_index| run_index.add(entry))?;
         }
         Ok(is_new)
     }
 
-    /// Adds the runs that only have stores, unless those are `forgotten`. A run whose stores have
-    /// gone stays.
+    /// Adds the runs that only have stores, if it is known that those are not `forgotten`. A run
+    /// whose stores have gone stays.
     pub(super) fn follow_the_stores(
         &mut self,
         folders: &Folders,
-        forgotten: &HashSet<&str>,
+        forgotten: Option<HashSet<&str>>,
     ) -> Result<()> {
         self.events =
             Some(folders.events.clone()).filter(|dir| dir.location() != folders.shown().location());
         let mut unlisted = Vec::new();
         for name in runs_in(&folders.shown())? {
-            if self.run_index.entry(&name).is_none() && !forgotten.contains(&*name) {
+            let is_wanted = forgotten.as_ref().is_some_and(|runs| !runs.contains(&*name));
+            if is_wanted && self.run_index.entry(&name).is_none() {
                 let run = RunName::Directory(name);
                 let entry = folders.stored_run(&run)?.map(|stored| stored.index_entry());
                 unlisted.extend(entry.map(|entry| entry.in_folder(folders.shown_name)));

@@ -5,11 +5,12 @@ mod dl3;
 mod folders;
 mod index;
 mod mail;
+mod settled;
 mod steps;
 mod turn;
 mod work;
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::time::Instant;
 
 use serde_json::json;
@@ -21,6 +22,7 @@ use turn::Turn;
 use work::Work;
 
 use super::{Context, site};
+use crate::catalog::Run;
 use crate::failure::{Failure, Result, stop_if_interrupted};
 use crate::storage::{Location, make_writable};
 use crate::terminal::{self, Console, ReportFormat};
@@ -54,10 +56,16 @@ pub fn process(
     } else {
         work.import(&mut context, folders)?;
     }
-    let Work { found, inventory, of_stores, .. } = work;
+    let Work { found, inventory, of_stores, settled, passed_over, with_losses, .. } = work;
+    let (mut settled, mut sound) = (settled.filter(|_| !is_busy), BTreeSet::new());
+    let is_idle = settled.as_ref().is_some_and(|settled| settled.is_idle);
+    settled.iter_mut().for_each(|settled| settled.begin(&passed_over));
     found.errors.iter().for_each(|error| screen.error(error));
     let (mut index, mut runs) = (Index::open(&folders.out, &screen), Vec::new());
     for run in &found.runs {
+        if passed_over.contains(run.title()) && index.as_ref().is_ok_and(|it| !it.has_changed) {
+            continue;
+        }
         let is_asked_for = !only_news && (!run.is_absent || of_stores.contains(run.title()));
         if let Some(Some(turn)) = &mut turn
             && !turn.is_ours(run.title(), is_asked_for, &context.pipeline.console)?
@@ -65,6 +73,11 @@ pub fn process(
             continue;
         }
         let processed = Processed::new(&mut context, run, folders, index.as_mut().ok())?;
+        if processed.errors.is_empty() && !with_losses.contains(run.title()) {
+            sound.insert(run.title());
+        } else {
+            settled.iter_mut().for_each(|settled| settled.forget(run.title()));
+        }
         if processed.is_news || is_asked_for {
             match format {
                 ReportFormat::Text => {
@@ -85,7 +98,12 @@ pub fn process(
     let mut errors = found.errors.clone();
     let finished = match index {
         Ok(_) if context.policy.dry_run || is_busy => Ok(()),
-        Ok(index) => finish_the_site(index, folders, &inventory.forgotten_runs(), site, &screen),
+        // An idle call knows only one run.
+        Ok(_) if is_idle && runs.is_empty() && site.is_empty() => Ok(()),
+        Ok(index) => {
+            let forgotten = (!is_idle).then(|| inventory.forgotten_runs());
+            finish_the_site(index, folders, forgotten, site, &screen)
+        }
         Err(error) => Err(error.into()),
     };
     stop_if_interrupted()?;
@@ -99,14 +117,21 @@ pub fn process(
         }));
     }
     let is_sound = errors.is_empty() && runs.iter().all(|run| run.errors.is_empty());
+    if let Some(settled) = settled {
+        let is_done = |run: &Run| passed_over.contains(run.title()) || sound.contains(run.title());
+        let has_done_all = found.runs.iter().all(is_done);
+        let has_said_all = found.waiting.is_empty() && found.warnings.is_empty();
+        settled.end(&context, &folders.out, &sound, is_sound && has_done_all && has_said_all)?;
+    }
     if is_sound { Ok(()) } else { Err(Failure::Reported(1)) }
 }
 
-/// `site` has the viewer's files that are to be written.
+/// `site` has the viewer's files that are to be written. Runs that only have stores are listed if
+/// it is known which are `forgotten`.
 fn finish_the_site(
     mut index: Index,
     folders: &Folders,
-    forgotten: &HashSet<&str>,
+    forgotten: Option<HashSet<&str>>,
     site: Vec<(String, Vec<u8>)>,
     screen: &Console,
 ) -> Result<()> {

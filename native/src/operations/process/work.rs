@@ -4,9 +4,11 @@
 use std::collections::BTreeSet;
 
 use pano_core::run_index::start_in_name;
+use pano_core::store::RunName;
 use pollster::block_on;
 
 use super::Folders;
+use super::settled::Settled;
 use crate::catalog::inventory::Inventory;
 use crate::catalog::{FoundStores, Run, Runs};
 use crate::failure::Result;
@@ -22,24 +24,42 @@ pub(super) struct Work {
     stores: Option<FoundStores>,
     /// The runs of those.
     pub of_stores: BTreeSet<String>,
+    pub settled: Option<Settled>,
+    /// The runs that this call need not look into, unless an earlier night changes.
+    pub passed_over: BTreeSet<String>,
+    /// The runs that have lost files.
+    pub with_losses: BTreeSet<String>,
 }
 
 impl Work {
     pub(super) fn find(context: &mut Context, source: &Dir, folders: &Folders) -> Result<Self> {
-        let (mut found, mut stored) = (Runs::at(source)?, folders.stored_runs()?);
+        let mut found = Runs::at(source)?;
         let stores = match found.holds_data() {
             true => None,
             false => FoundStores::chosen(source, &context.selection).ok(),
         };
+        let settled = Settled::recall(context, &found, &folders.out)?.filter(|_| stores.is_none());
+        let only = settled.as_ref().filter(|it| it.is_idle).map(|it| it.audited().to_owned());
         let of_stores = stores
             .iter()
             .flat_map(|found| &found.stores)
             .filter_map(|store| store.name.run.clone());
         let of_stores = BTreeSet::from_iter(of_stores);
         let l0_folders = [folders.streams[0].clone(), folders.others().streams[0].clone()];
-        let mut inventory = Inventory::read(l0_folders)?.with_list(&folders.out);
+        let (mut stored, mut inventory) = match &only {
+            Some(run) => (
+                BTreeSet::from_iter(Some(run.clone()).filter(|run| !run.is_empty())),
+                Inventory::read_of(Some(&RunName::Directory(run.clone())), l0_folders)?,
+            ),
+            None => (folders.stored_runs()?, Inventory::read(l0_folders)?.with_list(&folders.out)),
+        };
+        found.runs.retain(|run| only.as_ref().is_none_or(|only| only == run.title()));
         inventory.remember(|entry| of_stores.contains(&entry.run))?;
-        let losses = context.take_stock(&mut inventory, &mut found, true)?;
+        context.take_stock(&mut inventory, &mut found)?;
+        let passed_over = settled.as_ref().map(|it| it.runs(&found)).unwrap_or_default();
+        let losses = inventory.losses_of(&found, &context.selection, &passed_over)?;
+        let with_losses = losses.iter().map(|loss| loss.run.clone()).collect();
+        let losses = inventory.errors_with(&losses);
 
         let forgotten = inventory.forgotten_runs();
         // Each of the source's counts, even if it has not ended or cannot be used.
@@ -64,7 +84,7 @@ impl Work {
             let of_files = run.files.iter().filter_map(|(name, _)| start_in_name(name)).min();
             of_files.or(start_in_name(run.title()))
         });
-        Ok(Self { found, inventory, stores, of_stores })
+        Ok(Self { found, inventory, stores, of_stores, settled, passed_over, with_losses })
     }
 
     /// Writes the source's stores into the output, unless they lie there already.
