@@ -24,7 +24,7 @@ LOG = "[[log]]\nstart = 2020-01-01T00:00:00Z\nend = 2030-01-01T00:00:00Z\n"
 def mail(run, out, *flags):
     """Its lines on candidates."""
     lines = pano("process", run, out, *flags).stdout.splitlines()
-    return [line for line in lines if line.startswith("candidates") or " such" in line]
+    return [line for line in lines if line.startswith("candidates") or " like it" in line]
 
 
 def found(run, out, *flags):
@@ -58,6 +58,21 @@ def test_a_beacon_is_one_source_with_its_period_though_it_is_set_aside(run, out)
     assert_allclose(source["period_s"], 2.7183, rtol=1e-6)
     assert beacons.table(out, "coincidences")[source["row"]]["kind"] == "point"
     assert (out / "nights.csv").read_text().splitlines()[1].endswith(",1")
+
+
+def test_a_source_that_makes_most_triggers_is_not_taken_for_the_pedestal(run, out):
+    rng = np.random.default_rng(5)
+    write_pulse_heights(run, rng, 200, pulses := rng.uniform(1, 199, 600), 20, noise_hz=0.2, at=AT)
+    pano("events", run, out)
+    assert np.mean(are_listed(pulses, points(out), 1e-6)) > 0.95
+
+
+def test_glints_along_a_line_are_told_as_moving(run, out):
+    frames = np.array([500, 620, 900, 1000, 1350, 1500])
+    for module in (1, 2):
+        film(run, 2000, module, planted=[Planted(at, 1, at / 60, 12, 40) for at in frames])
+    sources = found(run, out)["sources"]
+    assert len(sources) > 2 and all("it moves on" in str(source["doubts"]) for source in sources)
 
 
 def test_a_pulse_is_listed_with_what_speaks_against_it(run, out, tmp_path):

@@ -174,7 +174,7 @@ def test_the_run_page_leads_with_the_candidates(way, viewer, host, run, out):
         viewer.open(host.url(manifest(out / "L1")))
     sources = viewer["candidates"].get_by_role("button")
     expect(sources).to_have_count(2)
-    told = {line.strip() for line in lines if " such" in line}
+    told = {line.strip() for line in lines if " like it" in line}
     assert set(sources.all_text_contents()) == told
     for data, caption in (("pulse heights", "size"), ("movies", "counts in")):
         sources.filter(has_text=data).click()

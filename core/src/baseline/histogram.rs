@@ -61,8 +61,13 @@ impl Histogram<'_> {
         self.counts().map(|(_, count)| count).sum()
     }
 
+    /// How many values are under `limit`.
+    pub(crate) fn under(&self, limit: f64) -> u64 {
+        self.counts().filter(|&(value, _)| (value as f64) < limit).map(|(_, count)| count).sum()
+    }
+
     /// The value that a sort would put at `rank`.
-    fn nth(&self, rank: u64) -> Option<i64> {
+    pub(crate) fn nth(&self, rank: u64) -> Option<i64> {
         let mut passed = 0;
         self.counts().find_map(|(value, count)| {
             passed += count;

@@ -12,6 +12,8 @@ use crate::sky::{Pointings, Spot};
 const SAMPLE: usize = 128;
 /// More pulses make a source no surer.
 const MOST_PULSES: usize = 64;
+/// About this share of a camera agrees with one place. It stands in for what a sample misses.
+const ONE_PLACE: f64 = 0.1;
 
 pub(crate) struct Chance<'a> {
     pub(super) pointings: &'a Pointings,
@@ -30,7 +32,8 @@ impl<'a> Chance<'a> {
         Self { pointings, pairs: Vec::new() }
     }
 
-    /// Adds all the `points` of two telescopes, of which so many would meet in time.
+    /// Adds the `points` of two telescopes, of which so many would meet in time. Those of the
+    /// candidates are left out, or a beacon would pass for its own chance.
     pub(crate) fn add_pair(&mut self, points: [&[Point]; 2], meetings: f64) {
         let [ours, theirs] =
             points.map(|all| Vec::from_iter(all.iter().step_by(all.len().div_ceil(SAMPLE).max(1))));
@@ -41,7 +44,7 @@ impl<'a> Chance<'a> {
             let agrees = |other: &&&Point| {
                 Point { unix_ns: point.unix_ns, ..***other }.spot(self.pointings).agrees_with(&spot)
             };
-            (spot, each * theirs.iter().filter(agrees).count() as f64)
+            (spot, each * (theirs.iter().filter(agrees).count() as f64).max(ONE_PLACE))
         };
         let sigmas = points
             .map(|all| all.iter().map(|point| point.sigmas).sorted_by(f64::total_cmp).collect());
@@ -56,7 +59,7 @@ impl<'a> Chance<'a> {
     fn pulses_at(&self, sigmas: f64, is_there: impl Fn(&Spot) -> bool) -> f64 {
         let share = |all: &Vec<f64>| {
             let as_bright = all.len() - all.partition_point(|&other| other < sigmas);
-            as_bright as f64 / all.len().max(1) as f64
+            (as_bright + 1) as f64 / (all.len() + 1) as f64
         };
         let of_pair = |Pair { sigmas, places }: &Pair| {
             let there = places.iter().filter(|(spot, _)| is_there(spot)).map(|(_, pulses)| pulses);
@@ -70,8 +73,7 @@ impl<'a> Chance<'a> {
     pub(super) fn sources(&self, point: &Point, sigmas: impl Iterator<Item = f64>) -> f64 {
         let spot = point.spot(self.pointings);
         let here = self.pulses_at(0.0, |other| other.agrees_with(&spot));
-        // A sample may miss a place, which is about a tenth of a camera.
-        let share_here = (here / self.pulses(0.0)).max(0.1);
+        let share_here = (here / self.pulses(0.0)).max(ONE_PLACE);
         let with_so_many = |(others, sigmas): (usize, f64)| {
             let anywhere = self.pulses(sigmas);
             let one_more = |number: usize| anywhere * share_here / (number + 1) as f64;

@@ -21,6 +21,8 @@ use crate::time::Timestamp;
 
 /// The tables have the pulses of the others.
 const MOST_SOURCES: usize = 20;
+/// So many pulses on one steady line are of one thing that moves.
+const IN_A_ROW: usize = 5;
 
 /// One telescope's view of a point of light.
 #[derive(Debug, Clone, Copy)]
@@ -42,6 +44,8 @@ impl Point {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Doubt {
     Stimulus,
+    /// It is one of a row that crosses the camera.
+    Moving,
     BadTime(u32, Reason),
     Retrigger(u32),
     /// A further telescope saw more than a point.
@@ -106,14 +110,25 @@ pub struct PulseSource {
 }
 
 impl Candidates {
+    /// `pulses` are in the order of time.
     pub(crate) fn new(mut pulses: Vec<Pulse>, chance: &Chance, has_stimulus: bool) -> Self {
+        for first in 0..(pulses.len() + 1).saturating_sub(IN_A_ROW) {
+            let row = &mut pulses[first..first + IN_A_ROW];
+            if is_moving(&row.iter().map(|pulse| pulse.points[0]).collect_vec()) {
+                row.iter_mut().for_each(|pulse| pulse.doubts.push(Doubt::Moving));
+            }
+        }
         pulses.sort_by(|a, b| b.sigmas().total_cmp(&a.sigmas()));
         let count = pulses.len() as u64;
         let mut groups: Vec<(Spot, Vec<Pulse>)> = Vec::new();
         for mut pulse in pulses {
             pulse.doubts.extend(has_stimulus.then_some(Doubt::Stimulus));
             let spot = pulse.points[0].spot(chance.pointings);
-            match groups.iter_mut().find(|(its, _)| its.agrees_with(&spot)) {
+            let is_its = |(its, group): &&mut (Spot, Vec<Pulse>)| {
+                let is_one_camera = group[0].points[0].module == pulse.points[0].module;
+                if is_one_camera { its.is_near(&spot) } else { its.agrees_with(&spot) }
+            };
+            match groups.iter_mut().find(is_its) {
                 Some((_, group)) => group.push(pulse),
                 None => groups.push((spot, vec![pulse])),
             }
@@ -166,6 +181,22 @@ impl PulseSource {
             doubts: doubts.sorted().dedup().map(Doubt::to_string).collect(),
         }
     }
+}
+
+/// Whether `points`, which are in the order of time, go some way at a steady pace.
+fn is_moving(points: &[Point]) -> bool {
+    let (first, last) = (points[0], points[points.len() - 1]);
+    let away = |a: [f64; 2], b: [f64; 2]| (a[0] - b[0]).hypot(a[1] - b[1]);
+    let is_on_the_way = |point: &Point| {
+        let share = (point.unix_ns - first.unix_ns) as f64 / (last.unix_ns - first.unix_ns) as f64;
+        let due =
+            [0, 1].map(|axis| first.pixel[axis] + share * (last.pixel[axis] - first.pixel[axis]));
+        point.module == first.module && away(point.pixel, due) <= 1.5
+    };
+    // Two sources, one after the other, have no pulse half way.
+    let is_half_way =
+        |point: &Point| [first, last].iter().all(|end| away(point.pixel, end.pixel) > 2.0);
+    points.iter().all(is_on_the_way) && points.iter().any(is_half_way)
 }
 
 fn mean(places: impl Iterator<Item = Place>) -> Option<Place> {

@@ -57,10 +57,10 @@ impl PulseSource {
     /// `data` is what it was found in.
     fn in_words(&self, data: &str) -> String {
         let [first, last] = [self.first, self.last].map(|time| time_of_day(time.0));
-        let when = match (self.pulses, self.period_s) {
-            (1, _) => format!("at {first}"),
-            (_, None) => format!("from {first} to {last}"),
-            (_, Some(seconds)) => {
+        let when = match self.period_s {
+            _ if first == last => format!("at {first}"),
+            None => format!("from {first} to {last}"),
+            Some(seconds) => {
                 format!("every {} s from {first} to {last}", rounded_to(seconds, 5))
             }
         };
@@ -73,7 +73,7 @@ impl PulseSource {
             false => format!("; but {}", listed(self.doubts.iter())),
         };
         format!(
-            "{} of {}{:.0}σ {when}, at {place}, in the {data} of modules {}; chance would give {} such{doubts}",
+            "{} of {}{:.0}σ {when}, at {place}, in the {data} of modules {}; chance would give {} like it{doubts}",
             counted(self.pulses, "pulse"),
             if self.pulses > 1 { "up to " } else { "" },
             self.significance,
@@ -91,6 +91,7 @@ impl fmt::Display for Doubt {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Stimulus => write!(formatter, "the stimulus was on"),
+            Self::Moving => write!(formatter, "it moves on, as an aircraft or a satellite does"),
             Self::BadTime(module, reason) => {
                 write!(formatter, "module {module} was in a spell ({})", reason.words())
             }

@@ -10,7 +10,7 @@ use super::pedestal_sample::{Jump, Picture, WindowSample};
 use super::recorded::{PixelReader, place};
 use super::{EventIndex, EventSettings, SIDE};
 use crate::Result;
-use crate::baseline::histogram::{Counter, Histograms};
+use crate::baseline::histogram::{Counter, Histogram, Histograms};
 use crate::input::Input;
 use crate::io::Source;
 use crate::product::{QUABO_PIXELS, QUABO_SIDE};
@@ -19,6 +19,9 @@ use crate::workers::Workers;
 
 /// Sampled quabos that are held at once.
 const BATCH: usize = 2048;
+/// A pixel's dark values end so many σ over its lowest tenth, and hardly any follow up to the second.
+const DARK_HEAP: [f64; 2] = [5.0, 8.0];
+const LEAST_DARK: u64 = 20;
 
 /// By row and column, in ADC counts; NaN where there is no data.
 #[derive(Clone)]
@@ -210,6 +213,14 @@ impl Pedestal {
                 values.noise[place] = sigma;
             }
         }
+        let usual = f64::from(values.usual_noise(0)).max(settings.min_spread);
+        for pixel in 0..QUABO_PIXELS {
+            let place = [pixel / QUABO_SIDE, pixel % QUABO_SIDE];
+            let top = values.pedestal[place] + values.noise[place];
+            if let Some((mean, sigma)) = when_dark(&counts.cell(pixel), top, usual) {
+                (values.pedestal[place], values.noise[place]) = (mean, sigma);
+            }
+        }
         values
     }
 
@@ -224,6 +235,20 @@ impl Pedestal {
         self.pedestal.slice_mut(place(quabo, QUABO_SIDE)).assign(&part.pedestal);
         self.noise.slice_mut(place(quabo, QUABO_SIDE)).assign(&part.noise);
     }
+}
+
+/// A source that makes most of the triggers would pass for its pixel's pedestal. If a pixel's values
+/// lie in two heaps, of which the upper has raised it to `top`, this returns the lower's mean and σ.
+fn when_dark(values: &Histogram<'_>, top: f64, usual_noise: f64) -> Option<(f64, f64)> {
+    let low = values.nth(values.total() / 10)? as f64;
+    let [end, gap_end] = DARK_HEAP.map(|sigmas| low + sigmas * usual_noise);
+    if top.is_nan() || top < gap_end {
+        return None;
+    }
+    let (dark, in_the_gap) = (values.under(end), values.under(gap_end) - values.under(end));
+    let is_a_heap =
+        dark >= LEAST_DARK && in_the_gap * 20 <= dark && values.under(2.0 * low - end) == 0;
+    values.mean_and_sigma(|value| (value as f64) < end).filter(|_| is_a_heap)
 }
 
 #[cfg(test)]

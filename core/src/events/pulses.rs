@@ -75,10 +75,18 @@ impl Events {
     ) -> Option<Candidates> {
         let (shared, mut chance) = (&self.coincidences, Chance::new(pointings));
         let is_pulse = BTreeSet::from_iter(pulses.iter().map(|pulse| pulse.row));
-        let points = peaks
-            .iter()
-            .map(|its| its.points.values().flatten().copied().collect_vec())
-            .collect_vec();
+        let others = |(stream, its): (&EventStream, &Peaks)| {
+            let is_other = |event: usize| {
+                usize::try_from(stream.coincidences[event])
+                    .map_or(true, |row| !is_pulse.contains(&row))
+            };
+            its.points
+                .iter()
+                .filter(|(event, _)| is_other(**event))
+                .flat_map(|it| it.1.clone())
+                .collect_vec()
+        };
+        let points = self.streams.iter().zip(peaks).map(others).collect_vec();
         let pairs = (0..shared.streams.len()).tuple_combinations();
         for ((a, b), pair) in pairs.zip(&shared.summary.by_pair) {
             let [ours, theirs] = [a, b].map(|at| &self.streams[shared.streams[at]]);
@@ -88,7 +96,11 @@ impl Events {
             let events = (ours.index.count() * theirs.index.count()).max(1) as f64;
             let ns = ours.span().hull(theirs.span()).ns().max(SECOND_NS);
             let if_steady = 2.0 * pair.window_ns.unwrap_or_default() as f64 / ns as f64;
-            let odds = if_steady.max(pair.counts.expected_by_chance.unwrap_or_default() / events);
+            // They count periodic triggers that meet, which are no accident.
+            let periodic =
+                |it: &EventStream| it.goodness.periods.iter().map(|it| it.events).sum::<u64>();
+            let slid = pair.counts.expected_by_chance.unwrap_or_default();
+            let odds = if_steady.max((slid - periodic(ours).min(periodic(theirs)) as f64) / events);
             let by_accident = odds * (both[0].len() * both[1].len()) as f64;
 
             // A small shower can look like a point, in each telescope as often as it does in one.

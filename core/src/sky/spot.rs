@@ -26,16 +26,19 @@ impl Spot {
         }
     }
 
+    /// Whether two cameras may see one place. Without a pointing, either mount may have flipped.
     pub fn agrees_with(&self, other: &Self) -> bool {
+        let turned = Self { pixel: other.pixel.map(|at| 2.0 * CENTRE_PIXEL - at), ..*other };
+        self.is_near(other) || (self.place.zip(other.place).is_none() && self.is_near(&turned))
+    }
+
+    pub fn is_near(&self, other: &Self) -> bool {
         if let Some((one, its)) = self.place.zip(other.place) {
             let both_known = self.has_offset && other.has_offset;
             let pixels = if both_known { WITH_OFFSETS } else { WITHOUT_OFFSETS };
             return one.degrees_from(its) <= pixels * PIXEL_DEG;
         }
-        // Either mount may have flipped.
-        let turned = other.pixel.map(|at| 2.0 * CENTRE_PIXEL - at);
-        let [x, y] = self.pixel;
-        [other.pixel, turned].iter().any(|its| (x - its[0]).hypot(y - its[1]) <= WITHOUT_OFFSETS)
+        (self.pixel[0] - other.pixel[0]).hypot(self.pixel[1] - other.pixel[1]) <= WITHOUT_OFFSETS
     }
 }
 

@@ -86,7 +86,8 @@ pub(super) fn candidates(
     let mut chance = Chance::new(pointings);
     for ((a, of_a), (b, of_b)) in spans.iter().tuple_combinations() {
         let [ours, theirs] = [a, b].map(|&module| {
-            rows.iter().filter(|row| row.module == module && row.kind.is_flash()).collect_vec()
+            let others = (0..rows.len()).filter(|at| !taken.contains(at)).map(|at| rows[at]);
+            others.filter(|row| row.module == module && row.kind.is_flash()).collect_vec()
         });
         let windows = ours.iter().cartesian_product(&theirs);
         let windows_ns: f64 = windows.map(|(a, b)| a.when().window_ns(&b.when())).sum();

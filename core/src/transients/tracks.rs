@@ -25,6 +25,8 @@ const STRIDE: Range<f64> = 1.9..12.0;
 const UNEVEN: f64 = 0.1;
 /// Three flashes can lie in a row by chance.
 const LEAST_STROBES: usize = 4;
+/// So many others may come between two of them. With more, a storm would have many such rows.
+const STRANGERS: usize = 1;
 
 /// The strongest group comes first. A strobe flashes at least once in so many `slots`.
 pub(super) fn follow(groups: Vec<Group>, slots: u64) -> Vec<Group> {
@@ -62,32 +64,43 @@ fn join_strobes(groups: &mut [Group], most_slots: u64) {
     let flashes = groups.iter().take(MOST_TRACKS).positions(|group| group.line().is_none());
     let flashes = flashes.map(|at| (at, groups[at].0[0].clone()));
     let flashes = flashes.sorted_by_key(|(_, peak)| peak.slots.start).collect_vec();
-    let mut first = 0;
-    while let [(_, a), (_, b), later @ ..] = &flashes[first..] {
-        // No other flash comes between them, or a storm would have many such rows.
-        let (mut row, step) = (vec![a, b], b.middle() - a.middle());
-        for (_, next) in later {
-            let line = Line::through(&row.iter().filter_map(|peak| point(peak)).collect_vec());
-            let late = next.middle() - row[row.len() - 1].middle() - step;
-            let leads_to_it =
-                |line: Line| STRIDE.contains(&(line.speed() * step)) && distance(next, line) <= 1.5;
-            let is_in_step = step <= most_slots as f64 && late.abs() <= UNEVEN * step;
-            if !(is_in_step && are_alike(a, next) && line.is_some_and(leads_to_it)) {
-                break;
-            }
-            row.push(next);
-        }
-        if row.len() < LEAST_STROBES {
-            first += 1;
+    for pair in
+        (0..flashes.len()).flat_map(|first| (1..=STRANGERS + 1).map(move |on| [first, first + on]))
+    {
+        let Some(row) = flashes.get(pair[1]).map(|_| strobe(&flashes, pair, most_slots)) else {
             continue;
+        };
+        let members = row.into_iter().map(|at| flashes[at].0).sorted().collect_vec();
+        if members.len() >= LEAST_STROBES
+            && members.iter().all(|&at| !groups[at].0.is_empty() && groups[at].line().is_none())
+        {
+            groups[members[0]].0 =
+                members.iter().flat_map(|&at| std::mem::take(&mut groups[at].0)).collect();
+            strongest_first(&mut groups[members[0]].0);
         }
-        let members =
-            flashes[first..first + row.len()].iter().map(|it| it.0).sorted().collect_vec();
-        groups[members[0]].0 =
-            members.iter().flat_map(|&at| std::mem::take(&mut groups[at].0)).collect();
-        strongest_first(&mut groups[members[0]].0);
-        first += row.len();
     }
+}
+
+/// Returns a `pair` of `flashes`, and those that go on from it at its pace.
+fn strobe(flashes: &[(usize, Hit)], pair: [usize; 2], most_slots: u64) -> Vec<usize> {
+    let (mut row, peak) = (pair.to_vec(), |at: usize| &flashes[at].1);
+    let step = peak(pair[1]).middle() - peak(pair[0]).middle();
+    while step <= most_slots as f64
+        && let Some(line) =
+            Line::through(&row.iter().filter_map(|&at| point(peak(at))).collect_vec())
+        && STRIDE.contains(&(line.speed() * step))
+    {
+        let last = row[row.len() - 1];
+        let is_next = |&at: &usize| {
+            let late = peak(at).middle() - peak(last).middle() - step;
+            late.abs() <= UNEVEN * step
+                && is_on_the_line(peak(at), line)
+                && are_alike(peak(at), peak(last))
+        };
+        let Some(next) = (last + 1..flashes.len()).take(STRANGERS + 1).find(is_next) else { break };
+        row.push(next);
+    }
+    row
 }
 
 /// Its time, column and row, with a weight of 1.

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use pano_core::candidates::{self, MOVIES, PULSE_HEIGHTS};
-use pano_core::events::{SkySummary, StreamSummary, Summary, taking_part};
+use pano_core::events::{OffsetFit, SkySummary, StreamSummary, Summary, taking_part};
 use pano_core::quality::words::{counted, listed};
 use pano_core::run::StoredRun;
 use pano_core::transients::TransientKind;
@@ -123,6 +123,12 @@ fn candidates(Processed { run, stored, .. }: &Processed) -> Vec<String> {
     if let Some(first) = lines.first_mut().filter(|_| !unsearched.is_empty()) {
         let data = listed(unsearched.iter());
         *first += &format!(" (the {data} have not been searched by today's rules)");
+    }
+    let mut offsets = stored.showers.iter().flat_map(|found| &found.coincidences.offsets);
+    if let Some(first) = lines.first_mut()
+        && offsets.any(|it| matches!(it.fit, OffsetFit::NotFound | OffsetFit::PartlyLost { .. }))
+    {
+        *first += " (pulse heights may have more, where the clocks could not be tied)";
     }
     lines
 }
