@@ -61,7 +61,8 @@ fn split(mut group: Group) -> Vec<Group> {
 
 /// An aircraft's strobe, or a meteor in a slow movie, gives flashes in a row at an even pace.
 fn join_strobes(groups: &mut [Group], most_slots: u64) {
-    let flashes = groups.iter().take(MOST_TRACKS).positions(|group| group.line().is_none());
+    let is_flash = |group: &Group| point(&group.0[0]).is_some() && group.line().is_none();
+    let flashes = groups.iter().take(MOST_TRACKS).positions(is_flash);
     let flashes = flashes.map(|at| (at, groups[at].0[0].clone()));
     let flashes = flashes.sorted_by_key(|(_, peak)| peak.slots.start).collect_vec();
     for pair in
@@ -72,7 +73,7 @@ fn join_strobes(groups: &mut [Group], most_slots: u64) {
         };
         let members = row.into_iter().map(|at| flashes[at].0).sorted().collect_vec();
         if members.len() >= LEAST_STROBES
-            && members.iter().all(|&at| !groups[at].0.is_empty() && groups[at].line().is_none())
+            && members.iter().all(|&at| !groups[at].0.is_empty() && is_flash(&groups[at]))
         {
             groups[members[0]].0 =
                 members.iter().flat_map(|&at| std::mem::take(&mut groups[at].0)).collect();
