@@ -1,6 +1,6 @@
 //! What the viewer knows of a stream or a store before it shows it.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::io::Source;
@@ -8,24 +8,22 @@ use crate::store::{Layout, Level, RunName, StoreKind, StoreName};
 use crate::stream::{Listing, StreamFiles};
 use crate::{AnyStore, Error, Product, Result, StreamId, run_configs};
 
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "camelCase")]
 pub struct Identity {
-    kind: StoreKind,
+    pub(super) kind: StoreKind,
     /// Empty if nothing tells.
-    run: String,
+    pub(super) run: String,
     /// What a stream's PFF, L0 and L1 all go by.
-    stream: String,
+    pub(super) stream: String,
     /// What tells those three apart.
     label: String,
-    level: Level,
+    pub(super) level: Level,
     /// Unknown for a store that cannot be opened and has no telling name.
-    holds: Option<StreamId>,
-    /// For pulse heights, their product and module, whatever the store is called.
-    pulses: Option<String>,
+    pub(super) holds: Option<StreamId>,
     /// For PFF, what `convert` would call its L0 and L1.
-    store_names: Option<[String; 2]>,
+    pub(super) store_names: Option<[String; 2]>,
     /// For a store that is named as an L1, the name of its L0.
     l0_name: Option<String>,
 }
@@ -42,7 +40,7 @@ impl Identity {
         let held = product.map(|product| stream_label(product, module));
         let l0_stem = name.stem.strip_suffix("_L1");
         // Stores that people have named may be of any night, so they keep those names.
-        let (stream, label) = match held.clone().filter(|_| name.run.is_some()) {
+        let (stream, label) = match held.filter(|_| name.run.is_some()) {
             Some(held) => (held.clone(), format!("{held}, {level}")),
             None => {
                 let file_name = path.rsplit('/').next().unwrap_or(path);
@@ -61,10 +59,13 @@ impl Identity {
             label,
             level,
             holds: product.map(|product| StreamId { product, module }),
-            pulses: held.filter(|_| product.is_some_and(|product| !product.is_movie())),
             store_names: None,
             l0_name: l0_stem.map(|stem| format!("{stem}.zarr")),
         }
+    }
+
+    pub(super) fn is_movie(&self) -> Option<bool> {
+        self.holds.map(|stream| stream.product.is_movie())
     }
 
     fn from_pff(run: &RunName, &StreamFiles { product, module, .. }: &StreamFiles) -> Self {
@@ -76,7 +77,6 @@ impl Identity {
             stream: label.clone(),
             level: Level::L0,
             holds: Some(StreamId { product, module: Some(module) }),
-            pulses: (!product.is_movie()).then(|| label.clone()),
             store_names: Some([Level::L0, Level::L1].map(store_name)),
             l0_name: None,
             label,

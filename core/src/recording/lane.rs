@@ -93,8 +93,7 @@ impl Recording {
         Ok(assessment)
     }
 
-    /// Reads whatever its findings still need. At most one pass may run at a time.
-    pub async fn assess(&self, source: &impl Source, progress: Progress<'_>) -> Result<()> {
+    pub(super) async fn assess(&self, source: &impl Source, progress: Progress<'_>) -> Result<()> {
         if self.curve_frames(false) < self.frames || self.store().is_none() {
             self.full_pass(source, false, progress).await?;
         }

@@ -53,9 +53,11 @@ impl Recording {
         Some(masked)
     }
 
-    /// Returns the recording that has the mask, once it has all of its light curve.
-    pub fn masked_curve(&self, calibrated: bool) -> Option<Rc<Self>> {
-        self.masked().filter(|masked| masked.curve_frames(calibrated) == self.frames)
+    /// Returns the recording that has the mask once that has all of its light curve, or else itself.
+    pub fn for_curve(self: Rc<Self>, calibrated: bool) -> Rc<Self> {
+        self.masked()
+            .filter(|masked| masked.curve_frames(calibrated) == self.frames)
+            .unwrap_or(self)
     }
 
     /// The sum and the maximum of the pixels of an image that are not masked.

@@ -12,9 +12,11 @@ mod housekeeping;
 mod lane;
 mod lapse;
 mod mask;
+mod open;
 mod range_maps;
 mod reader;
 mod reporting;
+mod run_plan;
 mod running;
 mod showers;
 mod summary;
@@ -36,7 +38,9 @@ pub use curve::Curve;
 use full_pass::FullPass;
 pub use housekeeping::HousekeepingOverview;
 pub use lane::Lane;
+pub use open::OpenRecording;
 pub use range_maps::RangeMaps;
+pub use run_plan::RunPlan;
 pub use running::{Means, Running};
 pub use showers::{ShowerColumns, ShowerPicture, ShowerSummary, Showers, SkyChart};
 pub use summary::Summary;
@@ -60,6 +64,8 @@ pub struct Recording {
     product: Product,
     frames: u64,
     pub input: Input,
+    /// How many scans have led to it.
+    revision: u32,
     /// Files whose guessed index has proved wrong, or is in doubt.
     files_to_scan: RefCell<BTreeSet<usize>>,
     /// Kept between blocks, since other programs' chunks hold many blocks.
@@ -94,13 +100,13 @@ impl Recording {
     }
 
     /// Scans one file, and takes over whatever has been worked out that still holds.
-    pub async fn rescanned(&self, source: &impl Source, file: usize) -> Result<Self> {
+    async fn rescanned(&self, source: &impl Source, file: usize) -> Result<Self> {
         let old = self.stream().filter(|stream| file < stream.files.len());
         let old = old.ok_or_else(|| Error::Internal(format!("there is no file {file} to scan")))?;
         let mut stream = old.clone();
         stream.scan_files(source, &[file]).await?;
         let moved = old.first_difference(&stream);
-        let new = Self::from_index(source, stream)?;
+        let new = Self { revision: self.revision + 1, ..Self::from_index(source, stream)? };
         new.files_to_scan.replace(self.files_to_scan.borrow().clone());
         new.files_to_scan.borrow_mut().remove(&file);
         if moved.is_none_or(|frame| frame > self.frames_passed(false)) {
@@ -131,6 +137,7 @@ impl Recording {
             product: input.product(),
             frames: input.frames(),
             input,
+            revision: 0,
             files_to_scan: RefCell::new(doubtful.into_iter().collect()),
             images: RefCell::default(),
             calibrated: RefCell::default(),

@@ -40,6 +40,8 @@ pub struct Summary {
     baseline_rule: Option<BaselineRule>,
     /// Whether its frame numbers may still change.
     guessed: bool,
+    /// Counts corrections of the frame index. What was read under another count is void.
+    revision: u32,
     /// Files whose guessed index has proved wrong, or is in doubt.
     files_to_scan: Vec<usize>,
     has_baseline: bool,
@@ -153,6 +155,7 @@ impl Recording {
             header_paths: self.has_headers().then(|| self.header_paths()),
             baseline_rule: self.baseline_rule(),
             guessed: self.is_guessed(),
+            revision: self.revision,
             files_to_scan: self.files_to_scan.borrow().iter().copied().collect(),
             has_baseline,
             is_archive: self.store().is_some_and(Store::is_archive),

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::Recording;
 use super::catalog::stream_label;
+use super::{Recording, Showers};
 use crate::housekeeping::board;
 use crate::io::Source;
 use crate::quality::rate_segments::RateSegment;
@@ -14,6 +14,7 @@ use crate::{Product, Result, StreamId};
 /// Times are in Unix seconds.
 #[derive(Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+#[serde(rename_all = "camelCase")]
 pub struct RunVerdict {
     grade: Grade,
     summary: String,
@@ -23,6 +24,8 @@ pub struct RunVerdict {
     streams: Vec<StreamTime>,
     /// What matters most comes first.
     findings: Vec<ListedFinding>,
+    /// Whether its showers were counted over another good time.
+    has_outdated_showers: bool,
 }
 
 #[derive(Serialize)]
@@ -70,9 +73,12 @@ struct ListedFinding {
     module: Option<u32>,
 }
 
-impl From<Verdict> for RunVerdict {
-    fn from(verdict: Verdict) -> Self {
+impl RunVerdict {
+    pub fn new(night: &RunAssessment, showers: Option<&Showers>) -> Self {
+        let verdict = Self::judge(night, showers);
+        let mut counted = showers.iter().flat_map(|showers| showers.counts().0);
         Self {
+            has_outdated_showers: counted.any(|stream| !stream.is_counted_over(&verdict)),
             grade: verdict.verdict,
             summary: verdict.summary.clone(),
             telescopes: verdict.lines().cloned().collect(),
@@ -80,6 +86,15 @@ impl From<Verdict> for RunVerdict {
             streams: verdict.good_time.iter().map(StreamTime::new).collect(),
             findings: verdict.reported.into_iter().map(ListedFinding::new).collect(),
         }
+    }
+
+    /// The `showers` add what they say of the pairs of telescopes.
+    pub fn judge(night: &RunAssessment, showers: Option<&Showers>) -> Verdict {
+        let mut night = night.clone();
+        if let Some((streams, shared)) = showers.map(Showers::counts) {
+            night.set_pair_findings(shared.findings(streams));
+        }
+        night.judge()
     }
 }
 

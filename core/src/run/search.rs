@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashSet, VecDeque};
 
 use super::{COMPLETE_MARKER, Directory, Folder, Run, is_frames};
 use crate::pff::FileKind;
-use crate::store::{RunName, StoreName};
+use crate::store::{RunName, StoreName, is_run_name};
 use crate::zarr::METADATA_KEY;
 use crate::{Error, Result};
 
@@ -158,10 +158,6 @@ fn names<D>(folder: &Folder<D>) -> impl Iterator<Item = &String> {
 
 fn has_pff<D>(folder: &Folder<D>) -> bool {
     names(folder).any(|name| FileKind::from_name(name) != FileKind::Other)
-}
-
-fn is_run_name(name: &str) -> bool {
-    name.to_lowercase().ends_with(".pffd")
 }
 
 fn is_module_name(name: &str) -> bool {

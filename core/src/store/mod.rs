@@ -28,6 +28,7 @@ pub use column::Column;
 pub use documents::{Metadata, chunk_keys, publish};
 pub use kind::StoreKind;
 pub use manifest::Manifest;
+pub(crate) use names::is_run_name;
 pub use names::{RunName, StoreName, StreamName};
 pub use open::{Store, Writer};
 pub use reader::{InputReader, StoreReader};

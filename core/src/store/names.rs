@@ -9,6 +9,11 @@ use crate::zip::is_zip_name;
 /// What follows a run's name in that of the folder of its manifest.
 const META_END: &str = ".panoseti-meta";
 
+/// Whether a folder is named as the recorder names a run.
+pub(crate) fn is_run_name(name: &str) -> bool {
+    name.to_lowercase().ends_with(".pffd")
+}
+
 /// What a run's stores are named after.
 #[derive(Debug, Clone, PartialEq)]
 pub enum RunName {

@@ -2,7 +2,7 @@
 
 use pano_core::housekeeping::store::Overview;
 use pano_core::quality::GoodTimeSettings;
-use pano_core::recording::{self, RunListing};
+use pano_core::recording::{self, Identity, RunListing, RunPlan};
 use pano_core::run::{self, Directory, FoundRuns, Tree};
 use pano_core::store::RunName;
 use pano_core::verdict;
@@ -45,6 +45,20 @@ pub async fn find_runs(files: Ts<FileSizes>) -> Reply<Runs> {
     Ok(Runs { runs: found.runs.into_iter().map(Run).collect(), warnings: found.warnings })
 }
 
+/// Every stream and store.
+#[derive(Deserialize, Tsify)]
+pub struct Identities(Vec<Identity>);
+
+#[wasm_bindgen]
+pub fn plan_runs(
+    found: Ts<Identities>,
+    pff_runs: Vec<String>,
+    with_housekeeping: Vec<String>,
+) -> Reply<Vec<Ts<RunPlan>>> {
+    let plans = RunPlan::all(&js::read(found)?.0, &pff_runs, &with_housekeeping);
+    Ok(plans.into_iter().map(js::plain).collect())
+}
+
 /// Each call takes a source that reads the run's files by their names.
 #[wasm_bindgen]
 #[derive(Clone)]
@@ -80,7 +94,7 @@ impl Run {
     pub async fn open_stream(&self, source: ByteSource, position: usize) -> Reply<Recording> {
         let host = Host::for_files(source);
         let listed = self.0.listing.streams.get(position).ok_or(JsError::new("no such stream"))?;
-        host.deliver(recording::Recording::open_pff(&host, listed).await).map(Recording)
+        Ok(Recording(host.deliver(recording::Recording::open_pff(&host, listed).await)?.into()))
     }
 
     pub async fn housekeeping(&self, source: ByteSource) -> Reply<RunHousekeeping> {

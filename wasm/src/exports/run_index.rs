@@ -1,6 +1,7 @@
 //! The list of nights: from a host's index, or entry by entry from what has been read here.
 
 use pano_core::Error;
+use pano_core::recording::RunVerdict;
 use pano_core::run_index::{INDEX_KEY, RunEntry, RunIndex};
 use pano_core::store::RunName;
 use tsify::Ts;
@@ -59,14 +60,11 @@ impl Nights {
         showers: Option<Showers>,
         transients: Option<Transients>,
     ) {
-        let showers = showers.as_ref().map(|showers| showers.0.counts());
+        let showers = showers.as_ref().map(|showers| &showers.0);
         let movies = transients.as_ref().map(|found| (found.0.movies(), found.0.candidates()));
         let movies = movies.as_ref().map(|(movies, candidates)| (&movies[..], *candidates));
-        let mut night = night.0.clone();
-        showers
-            .into_iter()
-            .for_each(|(streams, shared)| night.set_pair_findings(shared.findings(streams)));
-        self.0.add(RunEntry::new(run, &night.judge(), showers, movies));
+        let verdict = RunVerdict::judge(&night.0, showers);
+        self.0.add(RunEntry::new(run, &verdict, showers.map(|found| found.counts()), movies));
     }
 
     pub fn run_index(&self) -> Ts<RunIndex> {

@@ -24,7 +24,7 @@ impl Inputs {
     }
 
     pub fn add(&mut self, recording: &Recording) {
-        self.0.push(recording.0.input.clone());
+        self.0.push(recording.0.current().input.clone());
     }
 }
 

@@ -33,7 +33,7 @@ impl Store {
 
     pub fn recording(&self) -> Reply<Recording> {
         let AnyStore::Stream(store) = &self.store else { return Err(self.unexpected()) };
-        Ok(Recording(recording::Recording::from_store(store.clone())))
+        Ok(Recording(recording::Recording::from_store(store.clone()).into()))
     }
 
     pub fn showers(&self) -> Reply<Showers> {

@@ -41,7 +41,7 @@ impl RunAssessment {
 
     /// Begins with what the configs of a stream's store tell.
     pub fn from_configs(recording: &Recording) -> RunAssessment {
-        let configs = recording.0.input.store().map(Store::shareable_run_configs);
+        let configs = recording.0.current().input.store().map(Store::shareable_run_configs);
         let expected =
             ExpectedStreams::from_configs(&configs.unwrap_or_default(), Default::default());
         Self(verdict::RunAssessment::new(expected))
@@ -59,7 +59,7 @@ impl RunAssessment {
 
     pub async fn add_stream(&mut self, source: ByteSource, recording: &Recording) -> Reply<()> {
         let host = Host::for_store(source);
-        host.deliver(recording.0.add_to(&mut self.0, &host).await)
+        host.deliver(recording.0.current().add_to(&mut self.0, &host).await)
     }
 
     /// One that failed. It `is_empty` if its files hold no frames, and otherwise was not read.
@@ -77,16 +77,15 @@ impl RunAssessment {
         self.0.add_housekeeping(&housekeeping.0);
     }
 
-    pub fn add_showers(&mut self, showers: &Showers) {
-        let (streams, shared) = showers.0.counts();
-        self.0.set_pair_findings(shared.findings(streams));
-    }
-
     pub fn add_unread(&mut self, what: &str) {
         self.0.add_unread(what);
     }
 
     pub fn judge(&self) -> Ts<RunVerdict> {
-        js::plain(self.0.judge().into())
+        js::plain(RunVerdict::new(&self.0, None))
+    }
+
+    pub fn judge_with(&self, showers: &Showers) -> Ts<RunVerdict> {
+        js::plain(RunVerdict::new(&self.0, Some(&showers.0)))
     }
 }

@@ -2,12 +2,11 @@
 
 import { type ByteSource, Recording } from "../../pkg/pano_wasm";
 import { stopIfCancelled } from "../problem";
-import { list } from "./catalog";
+import { list, planRuns } from "./catalog";
 import { byteSource, type Context } from "./directory";
 import { listApi } from "./list-api";
 import type { Catalog, Input, Summary } from "./model";
 import { runApi } from "./run-api";
-import { planRuns } from "./runs";
 import { existing, shelf } from "./shelf";
 
 /** The position of the frame page's recording. */
@@ -24,9 +23,7 @@ function asking<Rest extends unknown[], T>(
   };
 }
 
-function summary(): Summary {
-  return { ...shelf.at(current).recording.summary(), revision: shelf.revision };
-}
+const summary = () => shelf.at(current).recording.summary();
 
 export const api = {
   ...runApi,
@@ -67,7 +64,12 @@ export const api = {
 
   summary: async (_: Context) => summary(),
 
-  scan: (context: Context, file: number) => shelf.scan(current, file, context),
+  scan(context: Context, file: number): Promise<void> {
+    const { recording, uncached } = shelf.at(current);
+    const size = summary().provenance.files[file]?.size ?? 0;
+    const source = byteSource(uncached, context, (_, end) => context.progress(end / size));
+    return shelf.hold(recording.scan(source, file));
+  },
 
   baseline: asking(Recording.prototype.compute_baseline, "uncached"),
   fullPass: asking(Recording.prototype.full_pass, "uncached"),

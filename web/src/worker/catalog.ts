@@ -65,6 +65,15 @@ export async function list(input: Input, context: Context): Promise<Contents> {
   return contents;
 }
 
+export function planRuns({ entries, runStores, pffRuns, overviews }: Contents): core.RunPlan[] {
+  const streams = entries.map(({ entry }) => ({ ...entry, runConfigs: undefined }));
+  return core.plan_runs([...streams, ...runStores], [...pffRuns.keys()], [...overviews.keys()]);
+}
+
+export function storeOf({ runStores }: Contents, run: string, kind: core.StoreKind) {
+  return runStores.findLast((store) => store.run === run && store.kind === kind);
+}
+
 async function addFiles(into: Contents, all: LocalFile[], context: Context): Promise<void> {
   const { stores, folders } = sortIntoFolders(all);
   const others = all.filter(({ path }) => folders.has(parentOf(path)));

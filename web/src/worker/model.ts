@@ -39,18 +39,6 @@ export interface Entry extends core.Identity {
   isFromFolder?: boolean;
 }
 
-/** What belongs to one run, among all that was handed to the page. */
-export interface RunPlan {
-  name: string;
-  /** For each stream, the position of the entry that tells most about it soonest. */
-  streams: number[];
-  hasHousekeeping: boolean;
-  /** Showers are in an events store, can be computed from recorded pulse heights, or neither. */
-  showers: "stored" | "computable" | "none";
-  /** Likewise, from movies. */
-  transients: RunPlan["showers"];
-}
-
 export interface StreamTime extends core.StreamTime {
   /** That of its entry, unless it has left neither frames nor a store. */
   position?: number;
@@ -69,7 +57,7 @@ export interface HostedNights {
 }
 
 export interface Catalog {
-  runs: RunPlan[];
+  runs: core.RunPlan[];
   /** Whether it opens on the list of nights. */
   isList: boolean;
   hosted?: HostedNights;
@@ -79,9 +67,4 @@ export interface Catalog {
   /** The paths of housekeeping files. */
   housekeeping: string[];
   warnings: string[];
-}
-
-export interface Summary extends core.Summary {
-  /** Counts corrections of the frame index. What was read under another count is void. */
-  revision: number;
 }

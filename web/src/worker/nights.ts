@@ -2,10 +2,9 @@
 
 import * as core from "../../pkg/pano_wasm";
 import { asProblem, type ProblemKind, stopIfCancelled } from "../problem";
-import type { Contents } from "./catalog";
+import { type Contents, storeOf } from "./catalog";
 import { byteSource, type Context } from "./directory";
 import type { Judged, RunPlan } from "./model";
-import { storeOf } from "./runs";
 import { existing, shelf } from "./shelf";
 
 /** What is read once for a run. */
@@ -89,8 +88,7 @@ export function verdict(
   showers?: core.Showers,
 ) {
   return withNight(context, plan, failures, (night, positionOf): Judged => {
-    if (showers) night.add_showers(showers);
-    const { streams, ...rest } = night.judge();
+    const { streams, ...rest } = showers ? night.judge_with(showers) : night.judge();
     return {
       ...rest,
       streams: streams.map((time) => ({ ...time, position: positionOf(time) })),

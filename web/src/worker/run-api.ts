@@ -1,11 +1,11 @@
 /** What the run page can ask of the worker. */
 
 import * as core from "../../pkg/pano_wasm";
-import { asProblem, type ProblemKind, stopIfCancelled } from "../problem";
+import { type ProblemKind, stopIfCancelled } from "../problem";
+import { storeOf } from "./catalog";
 import { byteSource, type Context, type Directory } from "./directory";
 import type { RunPlan } from "./model";
 import { housekeepingOf, nightWithoutStreams, verdict } from "./nights";
-import { movieEntries, pulseStores, showerEntries, storeOf } from "./runs";
 import { existing, shelf } from "./shelf";
 
 let showers: { found: core.Showers; directories: Directory[] } | undefined;
@@ -26,17 +26,8 @@ function asking<Rest extends unknown[], T>(
 /** Reads all that a stream's findings need, and corrects its frame index on the way. */
 export async function assess(context: Context, position: number): Promise<void> {
   await shelf.open(position, context);
-  for (;;) {
-    const { recording, uncached } = shelf.at(position);
-    const [file] = recording.summary().filesToScan;
-    try {
-      if (file === undefined)
-        return await shelf.hold(recording.assess(byteSource(uncached, context)));
-      await shelf.scan(position, file, context);
-    } catch (thrown) {
-      if (asProblem(thrown).kind !== "mismatch") throw thrown;
-    }
-  }
+  const { recording, uncached } = shelf.at(position);
+  return shelf.hold(recording.assess(byteSource(uncached, context)));
 }
 
 /** Has the core `find` something in the streams at `positions`. */
@@ -61,11 +52,9 @@ async function compute<T>(
 export async function findShowers(context: Context, plan: RunPlan) {
   const contents = existing(shelf.contents);
   const store = storeOf(contents, plan.name, "events");
-  if (!store) {
-    return compute(context, plan, showerEntries(contents, plan.name), core.Showers.compute);
-  }
+  if (!store) return compute(context, plan, plan.pulses, core.Showers.compute);
   // An archive's events leave their pictures to it.
-  const archives = pulseStores(contents, plan.name);
+  const archives = plan.pulses.flatMap((at) => contents.entries[at]?.store ?? []);
   return {
     found: (await store.open(context)).showers(),
     directories: [store.directory, ...archives],
@@ -74,11 +63,10 @@ export async function findShowers(context: Context, plan: RunPlan) {
 
 /** Likewise. */
 export async function findTransients(context: Context, plan: RunPlan) {
-  const contents = existing(shelf.contents);
-  const store = storeOf(contents, plan.name, "transients");
+  const store = storeOf(existing(shelf.contents), plan.name, "transients");
   return store
     ? { found: (await store.open(context)).transients(), directories: [store.directory] }
-    : compute(context, plan, movieEntries(contents, plan.name), core.Transients.find);
+    : compute(context, plan, plan.movies, core.Transients.find);
 }
 
 export const runApi = {

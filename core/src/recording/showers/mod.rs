@@ -54,7 +54,6 @@ struct ShowerStream {
     group: String,
     /// Whether it is the stream of its module that coincidences are found in.
     takes_part: bool,
-    holds_for_good_seconds: (f64, f64),
 }
 
 /// One stream's events, a column for each of the table's.
@@ -137,7 +136,6 @@ impl Showers {
             summary: summary.clone(),
             group: summary.group(),
             takes_part: taking_part.contains(&at),
-            holds_for_good_seconds: summary.holds_for_good_seconds(),
         };
         let showers = shower_count(streams);
         let streams = streams.iter().enumerate().map(stream).collect();

@@ -147,17 +147,9 @@ export class Run {
   );
 
   /** Whether the stored showers were counted over another good time than the verdict's. */
-  readonly hasOutdatedShowers = computed(() => {
-    const times = this.isBusy.value ? [] : (this.verdict.value?.streams ?? []);
-    return (this.showers.summary.result.value?.streams ?? []).some((stream) => {
-      const [least, most] = stream.holds_for_good_seconds;
-      const now = times.find((it) => it.product === stream.product && it.module === stream.module);
-      return (
-        typeof now?.goodSeconds === "number" &&
-        clamp(now.goodSeconds, least, most) !== now.goodSeconds
-      );
-    });
-  });
+  readonly hasOutdatedShowers = computed(
+    () => !this.isBusy.value && !!this.verdict.value?.hasOutdatedShowers,
+  );
 
   /** Whether a stream has yet to give its lane or its problem. */
   readonly isOpening = computed(() =>
@@ -259,7 +251,7 @@ export class Run {
 
   /** Asks for the verdict anew whenever more has been read, or has failed. */
   private keepJudging(lifetime: AbortSignal): void {
-    const hasShowers = computed(() => !!this.showers.summary.result.value?.findings.length);
+    const hasShowers = computed(() => !!this.showers.summary.result.value);
     const known = computed(() => {
       if (this.isOpening.value) return undefined;
       const streams = this.streams.map(({ isUnread, problem }) => [isUnread.value, !problem.value]);
