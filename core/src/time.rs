@@ -208,20 +208,6 @@ pub(crate) fn from_iso(text: &str) -> Option<i64> {
     DateTime::parse_from_rfc3339(text).ok()?.timestamp_nanos_opt().filter(|&ns| ns >= 0)
 }
 
-/// For serde: Unix nanoseconds that are written as [`iso`].
-pub(crate) mod as_iso {
-    use serde::de::Error;
-    use serde::{Deserialize, Deserializer, Serializer};
-
-    pub fn serialize<S: Serializer>(unix_ns: &i64, to: S) -> Result<S::Ok, S::Error> {
-        to.serialize_str(&super::iso(*unix_ns))
-    }
-
-    pub fn deserialize<'a, D: Deserializer<'a>>(from: D) -> Result<i64, D::Error> {
-        super::from_iso(&String::deserialize(from)?).ok_or_else(|| Error::custom("not a time"))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

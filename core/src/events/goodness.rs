@@ -25,17 +25,18 @@ impl Standing {
 
     /// Its key in `set_aside`, unless it is good.
     pub(super) fn why_not(self) -> Option<String> {
-        match self {
-            Self::Good => None,
-            Self::Periodic => Some("periodic".to_owned()),
-            Self::Retrigger => Some("retrigger".to_owned()),
-            Self::InSpell(reason) => serde_json::json!(reason).as_str().map(str::to_owned),
-        }
+        let name = Self::NAMES.split(' ').nth(self.number().into());
+        name.filter(|_| !self.is_good()).map(str::to_owned)
     }
 
     pub(super) fn number(self) -> u8 {
-        let Some(name) = self.why_not() else { return 0 };
-        Self::NAMES.split(' ').position(|known| known == name).unwrap_or(1) as u8
+        match self {
+            Self::Good => 0,
+            Self::InSpell(Reason::Other) => 1,
+            Self::Periodic => 2,
+            Self::Retrigger => 3,
+            Self::InSpell(reason) => 4 + reason as u8,
+        }
     }
 }
 
@@ -89,4 +90,19 @@ impl Goodness {
 /// To the microsecond, which survives being stored as text.
 pub(super) fn seconds_of(time: &Intervals) -> f64 {
     (time.ns() as f64 / 1e3).round() / 1e6
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_reason_has_the_number_of_its_name() {
+        let names: Vec<_> = Standing::NAMES.split(' ').collect();
+        assert_eq!(names.len(), 4 + Reason::Other as usize);
+        for name in [&names[1..2], &names[4..]].concat() {
+            let reason = serde_json::from_value(name.into()).unwrap();
+            assert_eq!(Standing::InSpell(reason).why_not().as_deref(), Some(name));
+        }
+    }
 }

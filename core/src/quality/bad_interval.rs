@@ -1,9 +1,9 @@
 //! Time that cannot be used, and why.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Intervals;
-use crate::time::{SECOND_NS, TimeSpan, as_iso};
+use crate::time::{SECOND_NS, TimeSpan, Timestamp};
 
 /// The bias and the mount come up within this of a run's start, and go down within this of its end.
 const STARTING_NS: i64 = 150 * SECOND_NS;
@@ -11,6 +11,7 @@ const ENDING_NS: i64 = 60 * SECOND_NS;
 /// The first frames and the last may come this far from that.
 const STRAGGLING_NS: i64 = 30 * SECOND_NS;
 
+/// Events stores number these in their order, so a new one goes just before `Other`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "snake_case")]
@@ -58,16 +59,24 @@ impl Reason {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct BadInterval {
-    #[serde(rename = "start", with = "as_iso")]
+    #[serde(rename = "start", serialize_with = "write_time", deserialize_with = "read_time")]
     #[cfg_attr(feature = "typescript", tsify(type = "string"))]
     pub start_ns: i64,
-    #[serde(rename = "end", with = "as_iso")]
+    #[serde(rename = "end", serialize_with = "write_time", deserialize_with = "read_time")]
     #[cfg_attr(feature = "typescript", tsify(type = "string"))]
     pub end_ns: i64,
     pub reason: Reason,
     /// If it is one board's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub quabo: Option<usize>,
+}
+
+fn write_time<S: Serializer>(unix_ns: &i64, to: S) -> Result<S::Ok, S::Error> {
+    Timestamp(*unix_ns).serialize(to)
+}
+
+fn read_time<'a, D: Deserializer<'a>>(from: D) -> Result<i64, D::Error> {
+    Timestamp::deserialize(from).map(|time| time.0)
 }
 
 impl BadInterval {
