@@ -1,20 +1,20 @@
-//! Saying what a run or a store holds.
+//! Saying what a run or a store holds. `run` and `stores` find that out, and `text` or `json` shows it.
 
-mod arrays;
+mod json;
 mod run;
-mod run_stores;
-mod store;
 mod stores;
+mod text;
 
-use pano_core::quality::Health;
-use serde_json::Value;
+use pano_core::AnyStore;
 
-use crate::catalog::{Contents, output};
+use crate::catalog::{Contents, Runs, output};
 use crate::failure::{Failure, Result};
-
 use crate::pipeline::Pipeline;
-use crate::storage::Location;
+use crate::settings::load_for_verdicts;
+use crate::storage::{Dir, Location};
 use crate::terminal;
+use run::RunFacts;
+use stores::{StoreFacts, StoresFacts};
 
 /// One call of `inspect`.
 pub struct Inspection<'a> {
@@ -31,50 +31,62 @@ impl Inspection<'_> {
         let mut sets = output::folders_of_stores(&self.pipeline.storage.open(location)?)?;
         // The last folder of a set has the events and the transients too.
         let dir = sets[0].pop().unwrap_or(self.pipeline.storage.open(location)?);
-        match Contents::at(&dir, &self.pipeline.console)? {
-            Contents::Runs(mut found) => {
-                if self.complete_only {
-                    found.keep_complete();
-                }
-                self.inspect_runs(&found)
-            }
-            Contents::Store(store) => self.inspect_store(dir, store),
-            Contents::Stores(names) => self.inspect_stores(&dir, &names, &sets.concat()),
-        }
-    }
-
-    fn fail_with(&self, errors: &[String]) -> Result<()> {
+        let errors = match Contents::at(&dir, &self.pipeline.console)? {
+            Contents::Runs(found) => self.show_runs(found)?,
+            Contents::Store(store) => self.show_store(dir, store)?,
+            Contents::Stores(names) => self.show_stores(&dir, &names, &sets.concat())?,
+        };
         errors.iter().for_each(|error| self.pipeline.console.error(error));
         if errors.is_empty() { Ok(()) } else { Err(Failure::Reported(1)) }
     }
 
-    fn print_json(&self, report: &serde_json::Value) {
-        if self.as_json {
-            terminal::print_json(report);
+    /// Returns the errors. A scan takes long, so the text of each run is shown once it is read.
+    fn show_runs(&self, mut found: Runs) -> Result<Vec<String>> {
+        let console = &self.pipeline.console;
+        if self.complete_only {
+            found.keep_complete();
         }
+        found.announce(console);
+        let settings = self.scan.then(|| load_for_verdicts(self.config.as_deref())).transpose()?;
+        let (mut report, mut errors) = (json::RunsReport::default(), Vec::new());
+        for run in &found.runs {
+            let facts = RunFacts::read(self.pipeline, run, settings.as_ref())?;
+            errors.extend(facts.failures.iter().map(|failure| found.about(run, failure)));
+            if self.as_json {
+                report.add(run, facts);
+            } else {
+                text::print_run((!found.is_the_run).then(|| run.title()), &facts);
+            }
+        }
+        errors.extend(found.all_errors());
+        if self.as_json {
+            terminal::print_json(&report.finish(&found, &errors));
+        }
+        found.all_warnings().iter().for_each(|warning| console.warn(warning));
+        Ok(errors)
     }
-}
 
-/// The lines that a full pass adds to a stream's or a store's report.
-fn health_lines(health: &Health) -> Vec<String> {
-    let mut lines = Vec::new();
-    if let Some(step) = health.typical_step_seconds {
-        lines.push(format!("typical step between frames: {step:.6} s"));
+    /// Returns the errors.
+    fn show_store(&self, dir: Dir, store: AnyStore) -> Result<Vec<String>> {
+        let facts = StoreFacts::read(self.pipeline, dir, store, self.scan)?;
+        let verdict = facts.verdict();
+        if self.as_json {
+            terminal::print_json(&json::one_store(&facts, verdict.as_ref()));
+        } else {
+            text::print_one_store(&facts, verdict.as_ref());
+        }
+        if self.scan { facts.damage_in_housekeeping(self.pipeline) } else { Ok(Vec::new()) }
     }
-    let [a, b, c, d] = health.packets_received.map(terminal::count);
-    let received =
-        format!("{a} from quabo 0, {b} from quabo 1, {c} from quabo 2, {d} from quabo 3");
-    lines.push(format!("packets: {received}; {} lost", health.packets_lost.iter().sum::<u64>()));
-    lines.push(format!("gaps in time: {}", health.gap_count));
-    let clocks = &health.tally.counts.time_sources;
-    let (locked, offset, host, none) = (clocks.locked, clocks.offset, clocks.host, clocks.none);
-    lines.push(format!(
-        "frames by clock: {locked} locked, {offset} offset, {host} host, {none} none"
-    ));
-    lines
-}
 
-fn key_lines(object: &Value) -> Vec<String> {
-    let entries = object.as_object().into_iter().flatten();
-    entries.map(|(key, value)| format!("{key}: {value}")).collect()
+    /// Returns the errors.
+    fn show_stores(&self, dir: &Dir, names: &[String], others: &[Dir]) -> Result<Vec<String>> {
+        let facts = StoresFacts::read(self.pipeline, dir, names, others, self.scan)?;
+        if self.as_json {
+            terminal::print_json(&json::stores(&facts));
+        } else {
+            text::print_stores(&facts);
+        }
+        facts.warnings.iter().for_each(|warning| self.pipeline.console.warn(warning));
+        Ok(facts.errors)
+    }
 }
