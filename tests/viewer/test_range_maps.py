@@ -79,3 +79,9 @@ def test_the_lick_burst_comes_from_two_pixels(viewer, lick_run):
     viewer.check_picture(range_maps(chosen.images[chosen.quabo_num == 0])["brightest"])
     lit_rows, lit_columns = np.nonzero(viewer.colors()[:, :, 0] > 10)
     assert list(zip(lit_columns, lit_rows, strict=True)) == [(12, 0), (11, 1)]
+
+
+def test_a_masked_pixel_is_never_the_brightest(viewer, host, lick_stores):
+    viewer.open(host.url(lick.MOVIE.store(lick_stores, "L0")), show="brightest", x=1, y=4)
+    expect(viewer["pixel-value"]).to_have_text("3591.00")
+    assert viewer.run_xarray_lines()["brightest"][4, 1] == 3591

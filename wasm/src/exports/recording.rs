@@ -83,10 +83,11 @@ impl Recording {
         source: ByteSource,
         span: Ts<Span>,
         calibrated: bool,
+        masked: Vec<u16>,
     ) -> Reply<Ts<RangeMaps>> {
         let frames = range(span)?;
         let maps = self.ask(source, async |now, host| {
-            now.range_maps(host, frames, calibrated, &host.progress()).await
+            now.range_maps(host, frames, calibrated, &masked, &host.progress()).await
         });
         Ok(js::object!(RangeMaps { frames, mean, brightest } = maps.await?))
     }

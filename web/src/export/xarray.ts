@@ -1,5 +1,6 @@
 /** Python that loads what is on show. Names appear only inside string literals. */
 
+import { pixelAt } from "../state/mask";
 import type { Session } from "../state/session";
 import type { Source } from "../state/source";
 import { isRangeMap, isRunningMean, view } from "../state/view";
@@ -59,6 +60,7 @@ function recipe(session: Session): Recipe {
     const { frames = 1, step = 1 } = player.means.shown.value?.means ?? {};
     const end = frame - (frame % step) + Math.floor((step + frames) / 2);
     const lines = framesLines(session, level, `${Math.max(0, end - frames)}:${end}`);
+    lines.push(...maskLines(session));
     const sky = layer === "changes" ? ["# The picture is this less the sky, over its noise."] : [];
     return {
       level,
@@ -68,7 +70,7 @@ function recipe(session: Session): Recipe {
   }
   if (isRangeMap(layer)) {
     const { start, end } = source.range.value;
-    const lines = framesLines(session, level, `${start}:${end}`);
+    const lines = [...framesLines(session, level, `${start}:${end}`), ...maskLines(session)];
     if (layer === "mean") lines.push("mean = np.nanmean(frames, axis=0)");
     else {
       lines.push(
@@ -112,6 +114,13 @@ function frameLines(session: Session, frame: number): string[] {
 function missingNote({ layers }: Session): string[] {
   const missing = layers.missing.value.map((quabo) => `Q${quabo}`);
   return missing.length > 0 ? [`# Missing here, and zeros in L0: ${missing.join(", ")}`] : [];
+}
+
+function maskLines({ mask }: Session): string[] {
+  const pixels = mask.applied.value.map(pixelAt);
+  const along = (axis: "x" | "y") => `[${pixels.map((pixel) => pixel[axis]).join(", ")}]`;
+  const blank = `frames[:, ${along("y")}, ${along("x")}] = np.nan`;
+  return pixels.length > 0 ? ["# Masked pixels take no part.", blank] : [];
 }
 
 /** Sets `frames` to a slice of the images: those of the quabo on show, with missing ones as NaN. */

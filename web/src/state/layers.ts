@@ -97,9 +97,10 @@ export class Layers {
     });
     const showsRange = computed(() => isRangeMap(view.layer.value));
     this.rangeMaps.follow(source.lifetime, () => {
-      if (!showsRange.value || !source.isReadable.value) return undefined;
+      if (!showsRange.value || !source.isReadable.value || !mask.isSettled.value) return undefined;
       const [span, isL1] = [source.range.value, source.calibrated.value, source.revision.value];
-      return (caller) => call(caller, "rangeMaps", span, isL1);
+      const masked = Uint16Array.from(mask.applied.value);
+      return (caller) => call(caller, "rangeMaps", span, isL1, masked);
     });
   }
 }

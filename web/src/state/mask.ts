@@ -52,6 +52,8 @@ export class Mask {
   }
 }
 
+export const pixelAt = (at: number): Pixel => ({ x: at % SIDE, y: Math.floor(at / SIDE) });
+
 export function withoutPixels<T extends Values>(values: T, pixels: Iterable<number>): T {
   const copy = values.slice() as T;
   for (const at of pixels) copy[at] = Number.NaN;
@@ -60,7 +62,12 @@ export function withoutPixels<T extends Values>(values: T, pixels: Iterable<numb
 
 /** As a link has them: `5.0_5.2` are the pixels (5, 0) and (5, 2). */
 export function maskText(pixels: number[]): string {
-  return pixels.map((at) => `${at % SIDE}.${Math.floor(at / SIDE)}`).join("_") || "none";
+  return (
+    pixels
+      .map(pixelAt)
+      .map(({ x, y }) => `${x}.${y}`)
+      .join("_") || "none"
+  );
 }
 
 export function parseMask(text: string): number[] {
