@@ -189,3 +189,12 @@ def test_a_transients_store_opens_by_itself(viewer, host, two_telescopes, out):
     viewer.open(host.url(shutil.copytree(store, out / "renamed.zarr")), transient=2)
     expect(viewer["loop"]).to_contain_text("Its movie is not here")
     expect(viewer["loop"].get_by_role("img", name="Light curve")).to_be_visible()
+
+
+def test_a_transient_plays_at_the_next_click_after_a_failure(viewer, host, two_telescopes):
+    host.interfere = lambda request: "/images/" in request.path and 503
+    viewer.open(host.url(manifest(two_telescopes[1])), transient=0)
+    expect(viewer.card("Transient").get_by_role("alert")).to_contain_text("503")
+    host.interfere = lambda request: None
+    viewer["transients"].locator("[aria-current=true]").click()
+    expect(viewer["loop"].locator(".camera")).to_have_count(2)

@@ -197,3 +197,14 @@ def test_the_first_releases_stores_get_lanes_and_findings_on_request(viewer, hos
     viewer.button("Read every frame").click()
     expect(viewer["warning-count"]).not_to_contain_text("so far")
     viewer.check_findings(pano("inspect", release.folder / "nested/L0", "--scan").stdout)
+
+
+def test_the_table_loads_at_the_next_click_after_a_failure(viewer, host, converted):
+    viewer.open(host.url(manifest(converted / "L1")))
+    viewer.wait_for_run()
+    host.interfere = lambda request: 503
+    viewer.page.get_by_role("button", name="Load the table").click()
+    expect(viewer.card("Showers").get_by_role("alert")).to_contain_text("503")
+    host.interfere = lambda request: None
+    viewer.page.get_by_role("button", name="Load the table").click()
+    expect(viewer["shower-count"]).to_have_text("1 to 3 of 3")

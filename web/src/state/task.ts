@@ -22,24 +22,34 @@ export class Task<T> {
   readonly problem = signal<Problem>();
   /** From 0 to 1 while it runs. */
   readonly progress = signal<number>();
-  private latest?: AbortSignal;
+  private latest?: { signal: AbortSignal; work: Work<T> };
+  private ending?: Promise<void>;
 
   /** Takes the place of any earlier run. One that is aborted leaves nothing behind. */
-  async run(signal: AbortSignal, work: Work<T>): Promise<void> {
-    this.latest = signal;
+  run(signal: AbortSignal, work: Work<T>): Promise<void> {
+    const attempt = { signal, work };
+    this.latest = attempt;
     this.show({ progress: 0 });
-    const outcome = await work({ signal, progress: (progress) => this.show({ progress }) }).then(
-      (result) => ({ result }),
-      (thrown) => ({ problem: asProblem(thrown) }),
+    const end = (outcome: { result?: T; problem?: Problem }) => {
+      if (this.latest === attempt) this.show(signal.aborted ? {} : outcome);
+    };
+    this.ending = work({ signal, progress: (progress) => this.show({ progress }) }).then(
+      (result) => end({ result }),
+      (thrown) => end({ problem: asProblem(thrown) }),
     );
-    if (this.latest === signal) this.show(signal.aborted ? {} : outcome);
+    return this.ending;
   }
 
-  /** Does nothing if it is done, has failed, or is running. */
+  /** Runs unless it is done. If it is running already, this waits for that. */
   async runOnce(signal: AbortSignal, work: Work<T>): Promise<void> {
-    const isOver = this.result.peek() !== undefined || this.problem.peek() !== undefined;
-    const isRunning = this.latest !== undefined && !this.latest.aborted;
-    if (!isOver && !isRunning && !signal.aborted) await this.run(signal, work);
+    const isRunning = this.progress.peek() !== undefined && !this.latest?.signal.aborted;
+    if (isRunning) await this.ending;
+    else if (this.result.peek() === undefined && !signal.aborted) await this.run(signal, work);
+  }
+
+  /** Runs again, if it has failed. */
+  retry(): void {
+    if (this.latest && this.problem.peek()) void this.run(this.latest.signal, this.latest.work);
   }
 
   /** Runs whenever a signal that `request` reads changes. That returns the work, if there is any. */

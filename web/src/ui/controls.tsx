@@ -198,11 +198,14 @@ export function Table(props: {
   return props.scrolls ? <div class="scrolls">{table}</div> : table;
 }
 
-export function Alert({ problem }: { problem?: Problem }) {
+export function Alert({ problem, retry }: { problem?: Problem; retry?(): void }) {
   if (!problem) return null;
   return (
     <p class="error" role="alert">
-      {problem.message}
+      {problem.message}{" "}
+      {retry && problem.kind !== "empty" && (
+        <Button label="Try again" class="link unsaved" onClick={retry} />
+      )}
     </p>
   );
 }

@@ -17,10 +17,14 @@ export interface StorePlace extends Pick<Entry, "name" | "address" | "inZip"> {
 export async function identify({ name, directory, isListed }: StorePlace, context: Context) {
   const named = core.identity_by_name(name);
   // A link to a frame should not wait for a run's housekeeping, whose metadata is large.
-  const first = isListed && named.kind !== "stream" ? undefined : openStore(directory, context);
+  let first = isListed && named.kind !== "stream" ? undefined : openStore(directory, context);
   const store = await first?.catch(() => undefined);
-  const open = (context: Context, afresh = false) =>
-    first && !afresh ? first : openStore(directory, context);
+  const open = (context: Context, afresh = false) => {
+    const opening = first && !afresh ? first : openStore(directory, context);
+    // A failure is told once. The next call tries again.
+    if (!store) first = undefined;
+    return opening;
+  };
   return { identity: store?.identity(name) ?? named, open };
 }
 

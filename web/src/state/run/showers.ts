@@ -143,6 +143,12 @@ export class Showers {
       runView.wantsEventInView.value = scrolls;
       this.turned.value = undefined;
     });
+    this.retryEvent();
+  }
+
+  retryEvent(): void {
+    this.pictures.retry();
+    this.crossing.retry();
   }
 
   async chooseCoincidence(number: number, scrolls = true): Promise<void> {

@@ -80,6 +80,7 @@ export class Transients {
     runView.transient.value = number;
     runView.wantsTransientInView.value = true;
     this.turned.value = undefined;
+    this.loops.retry();
   }
 
   private async loop(caller: Caller, number: number): Promise<Loop> {

@@ -27,7 +27,7 @@ export function Candidates({ run }: { run: Run }) {
           </li>
         ))}
       </ol>
-      <Alert problem={views.problem.value} />
+      <Alert problem={views.problem.value} retry={() => views.retry()} />
       <div class="cameras" aria-busy={views.progress.value !== undefined}>
         {pictures.map((picture) => (
           <Camera key={picture.stream} id="candidate" isChosen={false} {...{ run, picture }} />

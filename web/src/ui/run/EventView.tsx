@@ -41,7 +41,7 @@ export function EventView({ run }: { run: Run }) {
   );
   return (
     <Card title="Event" class="event-view" tools={tools}>
-      <Alert problem={problem.value} />
+      <Alert problem={problem.value} retry={() => showers.retryEvent()} />
       {!showers.chosen.value && <p class="muted">Choose an event to see it.</p>}
       <div class="cameras" ref={cameras} aria-busy={progress.value !== undefined}>
         {pictures.map((picture) => (

@@ -41,7 +41,7 @@ export function ShowerTable({ run }: { run: Run }) {
   );
   return (
     <Card title="Showers" class="showers" tools={tools}>
-      <Alert problem={problem} />
+      <Alert problem={problem} retry={() => showers.open(true)} />
       <Warnings warnings={run.hasOutdatedShowers.value ? [OUTDATED] : []} />
       {!summary && !problem && <NoneYet run={run} />}
       {summary && <Coincidences summary={summary} />}

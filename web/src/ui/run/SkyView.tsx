@@ -28,7 +28,9 @@ export function SkyView({ run: { showers, plan } }: { run: Run }) {
   const { skyMaps, crossing } = showers;
   return (
     <Card title="Sky" class="sky">
-      {!showers.pictures.problem.value && <Alert problem={crossing.problem.value} />}
+      {!showers.pictures.problem.value && (
+        <Alert problem={crossing.problem.value} retry={() => showers.retryEvent()} />
+      )}
       <p class="muted pointing" data-testid="pointing">
         {summary.sky ?? (plan.showers === "stored" ? OLDER : COMPUTED)}.
       </p>

@@ -17,7 +17,7 @@ export function TransientTable({ run }: { run: Run }) {
   const first = page.value * PAGE_ROWS;
   return (
     <Card title="Transients" class="showers">
-      <Alert problem={table.problem.value} />
+      <Alert problem={table.problem.value} retry={() => table.retry()} />
       {!found && !table.problem.value && (
         <Awaited
           doing={(run.plan.transients === "stored" || run.mayRead.value) && "Searching the movies"}

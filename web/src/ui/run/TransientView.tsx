@@ -63,7 +63,7 @@ export function TransientView({ run }: { run: Run }) {
   );
   return (
     <Card title="Transient" class="event-view" tools={tools}>
-      <Alert problem={problem.value} />
+      <Alert problem={problem.value} retry={() => run.transients.loops.retry()} />
       {runView.transient.value === undefined && <p class="muted">Choose a transient to play it.</p>}
       {progress.value !== undefined && (
         <p class="muted">Reading its frames… {percent(progress.value)}</p>
