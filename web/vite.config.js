@@ -13,7 +13,11 @@ const withoutWoff = {
 export default defineConfig({
   // Relative, so that the site works under any path.
   base: "./",
-  build: { assetsInlineLimit: 0, license: { fileName: "licenses.txt" } },
+  build: {
+    // The fonts are in the style sheet, so that a page can be saved once its host is gone.
+    assetsInlineLimit: (file) => file.endsWith(".woff2"),
+    license: { fileName: "licenses.txt" },
+  },
   plugins: [withoutWoff],
   worker: { format: "es" },
 });

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 from support import lick
 from support.beacons import write_pulse_heights
-from support.binary import pano
+from support.binary import pano, viewing
 from support.movies import LICK_TRACKS, Movie, Planted, read_rows
 from viewer.page import manifest, two_decimals
 
@@ -198,3 +198,18 @@ def test_a_transient_plays_at_the_next_click_after_a_failure(viewer, host, two_t
     host.interfere = lambda request: None
     viewer["transients"].locator("[aria-current=true]").click()
     expect(viewer["loop"].locator(".camera")).to_have_count(2)
+
+
+def test_a_saved_page_has_a_flash_at_its_brightest_and_needs_no_host(viewer, two_telescopes):
+    with viewing(two_telescopes[1]) as url:
+        viewer.page.goto(url)
+        viewer["transients"].locator("tbody tr").first.click()
+        expect(viewer["loop"].locator(".camera")).to_have_count(2)
+        viewer.wait_for_run()
+    viewer.button("Pause the loop").click()
+    assert viewer.download(viewer.button("Save PNG")).read_bytes().startswith(b"\x89PNG")
+    saved = viewer.download(viewer.button("Save HTML")).read_text()
+    assert "data:font/woff2" in saved
+    # The flash is in the middle of its loop of 48 pictures, and lasts for 12.
+    pictures = [int(at) for at in re.findall(r'"loop" data-picture="(\d+)"', saved)]
+    assert pictures == pytest.approx([24, 24], abs=3)

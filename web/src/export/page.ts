@@ -1,24 +1,28 @@
 /** The run page as one file, for the night's log. It is a copy of what is on the screen. */
 
+import { signal } from "@preact/signals";
 import { save } from "./download";
 
 const PNG_SCALE = 2;
 /** A saved page runs nothing and fetches nothing, whatever text it holds. */
 const POLICY = "default-src 'none'; img-src data:; font-src data:; style-src 'unsafe-inline'";
 
+/** While the page is copied, whatever plays stands at its most telling picture. */
+export const isSaving = signal(false);
+
 export async function saveHtml(page: HTMLElement, name: string): Promise<void> {
   const saved = document.implementation.createHTMLDocument(name);
   saved.documentElement.dataset.theme = document.documentElement.dataset.theme;
   const policy = `<meta http-equiv="Content-Security-Policy" content="${POLICY}">`;
   saved.head.insertAdjacentHTML("afterbegin", `<meta charset="utf-8">${policy}`);
-  saved.head.append(await styles());
-  saved.body.append(withoutControls(page));
+  saved.head.append(styles());
+  saved.body.append(await withoutControls(page));
   const text = `<!doctype html>\n${saved.documentElement.outerHTML}`;
   save(`${name}.html`, new Blob([text], { type: "text/html" }));
 }
 
 export async function savePng(page: HTMLElement, name: string): Promise<void> {
-  const copy = withoutControls(page);
+  const copy = await withoutControls(page);
   copy.style.position = "fixed";
   copy.style.visibility = "hidden";
   document.body.append(copy);
@@ -26,7 +30,7 @@ export async function savePng(page: HTMLElement, name: string): Promise<void> {
   copy.remove();
   copy.style.position = copy.style.visibility = "";
   const body = document.createElement("body");
-  body.append(await styles(), copy);
+  body.append(styles(), copy);
   const { theme } = document.documentElement.dataset;
   const drawing = `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" data-theme="${theme}">
     <foreignObject width="100%" height="100%">${new XMLSerializer().serializeToString(body)}</foreignObject></svg>`;
@@ -38,33 +42,20 @@ export async function savePng(page: HTMLElement, name: string): Promise<void> {
   save(`${name}.png`, await canvas.convertToBlob());
 }
 
-function withoutControls(page: HTMLElement): HTMLElement {
+async function withoutControls(page: HTMLElement): Promise<HTMLElement> {
+  isSaving.value = true;
+  await new Promise((drawn) => setTimeout(drawn));
   const copy = page.cloneNode(true) as HTMLElement;
+  isSaving.value = false;
   for (const control of copy.querySelectorAll(".unsaved")) control.remove();
   copy.classList.add("saved");
   copy.style.width = `${page.offsetWidth}px`;
   return copy;
 }
 
-/** The page's own, with its fonts in them. */
-async function styles(): Promise<HTMLStyleElement> {
+/** The page's own, which have its fonts in them. */
+function styles(): HTMLStyleElement {
   const rules = [...document.styleSheets].flatMap((sheet) => [...sheet.cssRules]);
-  const withFont = async ({ cssText, parentStyleSheet }: CSSRule) => {
-    const [whole, file] = /url\("([^"]+\.woff2)"\)/.exec(cssText) ?? [];
-    if (!whole || !file) return cssText;
-    const font = await fetch(new URL(file, parentStyleSheet?.href ?? location.href));
-    return cssText.replace(whole, `url("${await asDataUrl(await font.blob())}")`);
-  };
-  const style = document.createElement("style");
-  style.textContent = (await Promise.all(rules.map(withFont))).join("\n");
-  return style;
-}
-
-function asDataUrl(blob: Blob): Promise<string> {
-  return new Promise((resolve, reject) => {
-    const reader = new FileReader();
-    reader.onload = () => resolve(String(reader.result));
-    reader.onerror = reject;
-    reader.readAsDataURL(blob);
-  });
+  const textContent = rules.map(({ cssText }) => cssText).join("\n");
+  return Object.assign(document.createElement("style"), { textContent });
 }

@@ -4,13 +4,14 @@ import { useSignal } from "@preact/signals";
 import { useEffect, useMemo, useRef } from "preact/hooks";
 import { count, duration, percent, plural, secondsBetween, skyPlace } from "../../display/format";
 import { sigmaLimits } from "../../display/paint";
+import { isSaving } from "../../export/page";
 import { clamp, greatest, least } from "../../numbers";
 import { goToFrames } from "../../state/navigation";
 import type { Run } from "../../state/run/run";
 import { runView } from "../../state/run/run-view";
 import type { Loop } from "../../state/run/transients";
 import { Alert, Button, Card, IconButton } from "../controls";
-import { CameraPicture } from "./CameraPicture";
+import { CameraPicture, SIDE } from "./CameraPicture";
 
 /** A loop takes as long as the transient did, within these seconds. */
 const [SHORTEST, LONGEST] = [2, 10];
@@ -73,7 +74,7 @@ export function TransientView({ run }: { run: Run }) {
           loops.map((loop) => (
             <Telescope
               key={loop.row.module}
-              now={from + phase.value * (to - from)}
+              playedTo={from + phase.value * (to - from)}
               {...{ loop, first }}
             />
           ))}
@@ -89,21 +90,30 @@ export function TransientView({ run }: { run: Run }) {
 }
 
 /** Without a time, it stands still in the middle of the transient. */
-export function Telescope(props: { loop: Loop; first: Loop; now?: number; id?: string }) {
-  const { loop, first, now = first.row.duration_s / 2, id = "loop" } = props;
+export function Telescope(props: { loop: Loop; first: Loop; playedTo?: number; id?: string }) {
+  const { loop, first, playedTo = first.row.duration_s / 2, id = "loop" } = props;
   const { row, pictures, position, start, end, meanFrames } = loop;
   const { ra_deg, dec_deg } = row;
   const { late, from, to } = timesOf(loop, first);
   const limits = useMemo(() => sigmaLimits(pictures, row.significance < 0), [pictures, row]);
+  const place = (seconds: number): [number, number] => [
+    row.x + row.vx * seconds + 0.5,
+    row.y + row.vy * seconds + 0.5,
+  ];
+  const timeOf = (picture: number) => from + ((picture + 0.5) / pictures.length) * (to - from);
+  const timeOfPeak = () => {
+    const ringed = pictures.map((picture, at) => {
+      const [x, y] = place(timeOf(at) - late);
+      return Math.sign(row.significance) * (picture[SIDE * Math.floor(y) + Math.floor(x)] || 0);
+    });
+    return timeOf(ringed.indexOf(greatest(ringed)));
+  };
+  const now = isSaving.value && pictures.length > 0 ? timeOfPeak() : playedTo;
   const at = clamp(
     Math.floor(((now - from) / (to - from)) * pictures.length),
     0,
     pictures.length - 1,
   );
-  const place = (seconds: number) => [
-    row.x + row.vx * seconds + 0.5,
-    row.y + row.vy * seconds + 0.5,
-  ];
   const [x, y] = place(now - late);
   const watch = () =>
     position !== undefined &&
