@@ -41,7 +41,6 @@ def saved_table(viewer):
 
 def test_the_table_is_the_good_coincidences_of_the_zoom(laptop, host, bad_night, coincidences):
     laptop.open(host.url(manifest(bad_night.out / "L1")), **ZOOM, sort="time", size=300)
-    laptop.page.get_by_role("button", name="Load the table").click()
     passing = [rows[0] for rows in coincidences.values() if float(rows[0]["size"]) >= 300]
     passing = [row for row in passing if ZOOM["start"] < row["utc"] < ZOOM["end"]]
     passing.sort(key=lambda row: row["utc"])
@@ -72,7 +71,6 @@ def test_the_table_is_the_good_coincidences_of_the_zoom(laptop, host, bad_night,
     assert {row["good"] for row in table} == {"0", "1"}
     laptop.page.wait_for_url("**start=2024-07-25T23%3A55*")
     laptop.page.reload()
-    laptop.page.get_by_role("button", name="Load the table").click()
     expect(laptop["cut"]).to_have_text(cut)
     assert saved_table(laptop) == table
 

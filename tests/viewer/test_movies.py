@@ -142,7 +142,8 @@ def test_the_run_page_lists_and_plays_the_transients(way, viewer, host, two_tele
         viewer.open(host.url(manifest(stores)))
     expect(viewer["transient-count"]).to_have_text("1 to 3 of 3")
     expected = [
-        [row["utc"][11:23], row["kind"], row["module"], f"{float(row['x']):.1f}", row["modules"]]
+        [row["utc"][11:23], row["kind"], f"{row['module']}, {row['product']}"]
+        + [f"{float(row['x']):.1f}", row["modules"]]
         for row in read_rows(stores)
     ]
     table = viewer.table("transients")
@@ -153,7 +154,7 @@ def test_the_run_page_lists_and_plays_the_transients(way, viewer, host, two_tele
     expect(viewer["loop"].locator(".camera")).to_have_count(2)
     loop = viewer["loop"].first
     expect(loop).not_to_have_attribute("data-picture", loop.get_attribute("data-picture"))
-    viewer["transients"].locator("tbody tr").last.click()
+    viewer["transients"].get_by_role("button").last.press("Enter")
     expect(viewer["loop"].locator(".way")).to_have_count(1)
     viewer["loop"].get_by_role("button", name="Watch or save it").click()
     expect(viewer["meaning"]).to_contain_text("less the running sky")

@@ -96,7 +96,6 @@ def test_a_link_leads_to_a_cut_of_the_events(viewer, host, tmp_path):
     cut = {"list": "all", "group": f"{rows[0]['product']}_module_2", "size": 100, "pixels": 4}
     url = host.url(folder / f"events/{NIGHT}.panoseti-meta/manifest.json")
     viewer.open(url, **cut, start=start, end=end, aside="listed", sort="-time")
-    viewer.page.get_by_role("button", name="Load the table").click()
     listed = [row["event"] for row in rows if start[:-1] <= row["utc"] < end[:-1]]
     expect(viewer["showers"].locator("tbody td:nth-child(3)")).to_have_text(listed[::-1])
     assert len(listed) > 3

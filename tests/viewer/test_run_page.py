@@ -54,11 +54,13 @@ def is_good(group):
     return (group["good"][:] == 1) & (group["flooded"][:] == 0)
 
 
-def click_lane(viewer, title, share):
+def click_lane(viewer, title, share, button="left"):
     """At a share of the time axis."""
     well = viewer.page.get_by_role("region", name=f"Lane of {title}").locator(".well")
     box = well.bounding_box()
-    viewer.page.mouse.click(box["x"] + share * box["width"], box["y"] + box["height"] / 2)
+    viewer.page.mouse.click(
+        box["x"] + share * box["width"], box["y"] + box["height"] / 2, button=button
+    )
 
 
 def test_the_findings_are_pano_natives(lick_page, lick_run, events):
@@ -140,6 +142,7 @@ def test_keys_step_through_events_and_the_link_holds_one(viewer, host, converted
 def test_a_click_on_a_lane_goes_to_that_time(viewer, lick_run):
     viewer.drop_run(lick_run)
     viewer.wait_for_run()
+    click_lane(viewer, "ph256, module 1", 0.5, button="right")
     click_lane(viewer, "ph256, module 3", 0.5)
     expect(viewer["stream"]).to_have_text("ph256, module 3")
     # The run's middle is 04:58:04, and a screen pixel is about four seconds.
@@ -208,3 +211,13 @@ def test_the_table_loads_at_the_next_click_after_a_failure(viewer, host, convert
     host.interfere = lambda request: None
     viewer.page.get_by_role("button", name="Load the table").click()
     expect(viewer["shower-count"]).to_have_text("1 to 3 of 3")
+
+
+def test_the_next_event_after_a_listed_one_is_the_next_of_the_list(viewer, host, converted, events):
+    viewer.open(host.url(manifest(converted / "L1")))
+    viewer.page.locator(".first-few button").first.click()
+    for numbers in events["coincidences/events"][:]:
+        expect(viewer["camera"]).to_contain_text([f"event {number}" for number in numbers])
+        viewer.button("Next event").click()
+    viewer.enter("Size ≥", 10**9)
+    expect(viewer.card("Event")).to_contain_text("filters leave this event out")

@@ -72,6 +72,12 @@ export function resetRunView(): void {
   readRunView(new URLSearchParams());
 }
 
+/** Whether the view says which rows the table of showers has, or in what order. */
+export function asksForTable(): boolean {
+  const { list, group, size, pixels, aside, sort } = runParameters();
+  return [list, group, size, pixels, aside, sort].some((value) => value !== undefined);
+}
+
 /** What `readRunView` turns into the present view. A parameter at its default is undefined. */
 export function runParameters() {
   const [start, end] = runView.zoom.value?.map(isoMilliseconds) ?? [];

@@ -15,7 +15,7 @@ import type {
 } from "../../worker/model";
 import { Task } from "../task";
 import { Candidates } from "./candidates";
-import { type Interval, runView } from "./run-view";
+import { asksForTable, type Interval, runView } from "./run-view";
 import { Showers } from "./showers";
 import { Transients } from "./transients";
 
@@ -199,7 +199,7 @@ export class Run {
     await Promise.all([
       ...streams.map((stream) => stream.open(lifetime)),
       plan.hasHousekeeping && housekeeping(),
-      plan.showers === "stored" && showers.open(this.isLocal),
+      plan.showers === "stored" && showers.open(this.isLocal || asksForTable()),
       plan.transients === "stored" && transients.open(),
     ]);
     if (!this.mayRead.peek()) return;
@@ -246,6 +246,7 @@ export class Run {
   private setZoom(zoom: Interval | undefined): void {
     this.showers.change(() => {
       runView.zoom.value = zoom;
+      this.transients.turned.value = 0;
     });
   }
 

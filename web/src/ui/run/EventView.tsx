@@ -43,6 +43,9 @@ export function EventView({ run }: { run: Run }) {
     <Card title="Event" class="event-view" tools={tools}>
       <Alert problem={problem.value} retry={() => showers.retryEvent()} />
       {!showers.chosen.value && <p class="muted">Choose an event to see it.</p>}
+      {chosen && showers.table.value && showers.place.value < 0 && (
+        <p class="warning">The table's filters leave this event out.</p>
+      )}
       <div class="cameras" ref={cameras} aria-busy={progress.value !== undefined}>
         {pictures.map((picture) => (
           <Camera key={picture.stream} isChosen={picture === chosen} {...{ run, picture }} />

@@ -64,6 +64,7 @@ export function LaneFrame(props: Props) {
         <div
           class="lane-plot"
           onPointerDown={(event) => {
+            if (event.button !== 0) return;
             event.currentTarget.setPointerCapture(event.pointerId);
             pointer.value = place(event);
             pressed.value = pointer.value.x;

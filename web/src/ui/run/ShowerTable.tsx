@@ -107,7 +107,10 @@ function Coincidences({ summary: { coincidences, findings } }: { summary: Shower
 /** What an events store's root lists, until the table is asked for. */
 function FirstFew({ showers, summary: { streams, coincidences } }: Found) {
   const events = sum(streams.map(({ events }) => events));
-  const choose = ({ members }: Listed) => {
+  const choose = ({ members, good }: Listed) => {
+    // The next event is then the next of this list.
+    runView.sort.value = { key: "time", isDescending: false };
+    if (good === false) runView.listsSetAside.value = true;
     // The listed time is the earliest member's.
     const [earliest] = members.toSorted((a, b) => a.delta_ns - b.delta_ns);
     const stream = streams.findIndex((it) => it.module === earliest?.module && it.takes_part);
@@ -115,6 +118,9 @@ function FirstFew({ showers, summary: { streams, coincidences } }: Found) {
   };
   return (
     <>
+      {runView.zoom.value && (
+        <p class="muted">These are the first of the whole run. The table follows the zoom.</p>
+      )}
       <ul class="first-few">
         {coincidences.first.map((listed) => (
           <li key={listed.time} class={listed.good === false ? "set-aside" : undefined}>

@@ -1,5 +1,6 @@
 /** The transients in the zoom, a page at a time. */
 
+import type { ComponentChildren } from "preact";
 import { count, duration, plural } from "../../display/format";
 import { sum } from "../../numbers";
 import type { Run } from "../../state/run/run";
@@ -66,12 +67,15 @@ export function TransientTable({ run }: { run: Run }) {
   );
 }
 
-function cells(row?: TransientRow): (string | number)[] {
+function cells(row?: TransientRow): ComponentChildren[] {
   if (!row) return [];
   return [
-    row.utc.slice(11, 23),
+    // Its click is the row's. It lets the keyboard choose one.
+    <button key="time" type="button" class="plain">
+      {row.utc.slice(11, 23)}
+    </button>,
     row.kind,
-    row.module,
+    `${row.module}, ${row.product}`,
     duration(row.duration_s),
     `${row.x.toFixed(1)}, ${row.y.toFixed(1)}`,
     row.kind === "track" ? Math.hypot(row.vx, row.vy).toFixed(1) : "–",

@@ -73,7 +73,7 @@ export function TransientView({ run }: { run: Run }) {
         {first &&
           loops.map((loop) => (
             <Telescope
-              key={loop.row.module}
+              key={`${loop.row.module} ${loop.row.product}`}
               playedTo={from + phase.value * (to - from)}
               {...{ loop, first }}
             />
@@ -121,7 +121,10 @@ export function Telescope(props: { loop: Loop; first: Loop; playedTo?: number; i
   return (
     <figure data-testid={id} data-picture={at}>
       <h3>
-        Module {row.module} <span class="muted">{row.kind}</span>
+        Module {row.module}{" "}
+        <span class="muted">
+          {row.kind} in {row.product}
+        </span>
       </h3>
       {pictures[at] ? (
         <CameraPicture module={row.module} values={pictures[at]} limits={limits} units="σ">
