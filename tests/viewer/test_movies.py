@@ -214,3 +214,17 @@ def test_a_saved_page_has_a_flash_at_its_brightest_and_needs_no_host(viewer, two
     # The flash is in the middle of its loop of 48 pictures, and lasts for 12.
     pictures = [int(at) for at in re.findall(r'"loop" data-picture="(\d+)"', saved)]
     assert pictures == pytest.approx([24, 24], abs=3)
+
+
+def test_an_address_opens_on_changes_and_the_other_level_keeps_the_mask(viewer, host, night):
+    store = night("img8").store("L0")
+    viewer.open()
+    viewer.enter("Address of a store or a manifest", host.url(store))
+    expect(viewer.button("Changes")).to_have_attribute("aria-pressed", "true")
+
+    viewer.drop(store.parents[1])
+    viewer.click_pixel(9, 20)
+    viewer.button("Mask this pixel").click()
+    viewer.choose("Stream", "img8, module 1, L1")
+    expect(viewer.card("At a glance")).to_contain_text("L1 store")
+    expect(viewer["mask"]).to_have_text("Mask of 1 pixel")

@@ -59,9 +59,20 @@ def test_a_stray_file_leaves_the_run_open(viewer, lick_run, tmp_path):
     viewer.wait_for_passes()
     viewer.drop_here(tmp_path / "notes.txt")
     expect(viewer["notice"]).to_contain_text("no frames or stores in notes.txt")
+    for name, data in [(lick.MOVIE.file(lick_run).name, b"junk" * 999), ("cut.zip", b"PK\3\4")]:
+        (tmp_path / name).write_bytes(data)
+        viewer.drop_here(tmp_path / name)
+        expect(viewer["notice"]).to_contain_text(re.compile(f"stays open.*{re.escape(name)}"))
     movie = lick.read(lick_run, lick.MOVIE)
     viewer.check_frame(3000, movie.images, reference.times(movie)[0])
     choose(viewer, lick.PULSES_3)
+
+
+def test_an_empty_file_is_named(viewer, tmp_path):
+    (tmp_path / "night.pff").touch()
+    viewer.pick(tmp_path / "night.pff")
+    viewer.expect_problem("empty", "night.pff")
+    expect(viewer.problem).not_to_contain_text("links")
 
 
 def test_a_link_keeps_zoom_and_threshold_and_opens_when_pasted(viewer, host, night):

@@ -78,6 +78,8 @@ def test_finding_the_burst_and_the_blank_board(lick_page):
     expect(lick_page["stream"]).to_have_text("ph256, module 1")
     expect(lick_page["time"]).to_contain_text("2024-07-25T05:00:25.")
     expect(lick_page.page.locator(".readout")).to_contain_text("x 12, y 0:")
+    expect(lick_page["pixel-value"]).to_have_text(re.compile(r"^\d"))
+    expect(lick_page.button("Raw")).to_have_attribute("aria-pressed", "true")
 
     lick_page.button("Run page").click()
     lick_page["findings"].locator("summary").click()

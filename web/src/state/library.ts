@@ -3,7 +3,7 @@
 import { batch, computed, signal } from "@preact/signals";
 import { Failure, type Problem, stopIfCancelled } from "../problem";
 import { type Caller, call } from "../worker/client";
-import type { Catalog, Input, Moment } from "../worker/model";
+import type { Catalog, Input, LocalFile, Moment } from "../worker/model";
 import { Nights } from "./nights";
 import { Run } from "./run/run";
 import { resetRunView } from "./run/run-view";
@@ -41,6 +41,8 @@ class Library {
     () => this.catalog.value?.entries[this.position.value ?? -1]?.run ?? this.run.value?.plan.name,
   );
   readonly session = signal<Session>();
+  /** The link to the run page that has led to this store, which its manifest does not list. */
+  readonly runLink = signal<string>();
   readonly opening = new Task<void>();
   private lifetime = new AbortController();
   /** The time to keep while the stream changes. */
@@ -53,7 +55,7 @@ class Library {
     this.stop();
     resetView();
     resetRunView();
-    this.isUnlinked = typeof input === "string" || "files" in input;
+    this.isUnlinked = true;
     return this.load(input);
   }
 
@@ -64,6 +66,7 @@ class Library {
     batch(() => {
       this.input.value = input;
       this.catalog.value = this.run.value = this.nights.value = undefined;
+      this.runLink.value = undefined;
       this.storeName.value = typeof choice === "string" ? choice : undefined;
       this.position.value = isStore ? Number(choice) || 0 : undefined;
     });
@@ -94,7 +97,13 @@ class Library {
     if (session) this.keptTime = session.timeToKeep();
     else if (this.showsRun.peek()) this.keptTime = undefined;
     this.stop();
+    const [old, next] = [session?.source.entry, this.catalog.peek()?.entries[position]];
+    const mask = [view.maskPixels.peek(), view.isMasked.peek()] as const;
     resetView();
+    // Another level of the same movie has the same bad pixels.
+    if (old && old.run === next?.run && old.stream === next.stream) {
+      [view.maskPixels.value, view.isMasked.value] = mask;
+    }
     this.isUnlinked = true;
     return this.attempt((caller) => this.start(caller, position, this.keptTime));
   }
@@ -117,7 +126,7 @@ class Library {
     this.stop();
     batch(() => {
       this.input.value = this.catalog.value = this.session.value = this.run.value = undefined;
-      this.nights.value = undefined;
+      this.nights.value = this.runLink.value = undefined;
       this.opening.forget(problem);
     });
   }
@@ -172,11 +181,7 @@ class Library {
     const entries = this.catalog.value?.entries ?? [];
     const entry = entries[position];
     if (entry === undefined) {
-      const found = this.url.value
-        ? `${this.url.value} holds no frames or stores. Give the address of a store, of a manifest or of a .pff file with frames.`
-        : "No frames or stores were found. Pick a run's .pff files, its folder, or a store. " +
-          "Browsers leave symbolic links out of a folder, so pick those as files.";
-      throw new Failure("empty", found);
+      throw new Failure("empty", whyEmpty(this.input.value));
     }
     this.position.value = position;
     this.storeName.value = entries.length > 1 ? entry.name : undefined;
@@ -202,6 +207,20 @@ class Library {
     this.session.value = undefined;
     return this.opening.run(this.lifetime.signal, work);
   }
+}
+
+export function nameOf([first, ...others]: LocalFile[]): string {
+  return first && others.length === 0 ? first.path : "those files";
+}
+
+function whyEmpty(input: Input = "sample"): string {
+  if (typeof input === "object" && "url" in input) {
+    return `${input.url} holds no frames or stores. Give the address of a store, of a manifest or of a .pff file with frames.`;
+  }
+  const files = input === "sample" ? [] : input.files;
+  const isFolder = files.length === 0 || files.some(({ path }) => path.includes("/"));
+  const links = " Browsers leave symbolic links out of a folder, so pick those as files.";
+  return `There are no frames or stores in ${nameOf(files)}. Pick a run's .pff files, its folder, or a store.${isFolder ? links : ""}`;
 }
 
 export const library = new Library();

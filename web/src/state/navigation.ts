@@ -2,11 +2,12 @@
 
 import { encodeKey, parseViewerLink } from "../address";
 import { unixSeconds } from "../display/format";
-import type { Problem } from "../problem";
+import { asProblem, type Problem } from "../problem";
 import { call } from "../worker/client";
-import type { Entry, LocalFile, Span } from "../worker/model";
+import type { Entry, Input, LocalFile, Span } from "../worker/model";
 import { follow, visit } from "./history";
-import { library } from "./library";
+import { library, nameOf } from "./library";
+import { currentLink } from "./link";
 import type { NumberedFinding, Run } from "./run/run";
 import type { Session } from "./session";
 import { type Layer, type Pixel, resetView, view } from "./view";
@@ -20,7 +21,8 @@ export function chooseStream(position: number): void {
 }
 
 export function showRun(name?: string): void {
-  visit(() => library.showRun(name));
+  const link = library.runLink.peek();
+  visit(() => (link ? follow(new URL(link).searchParams) : library.showRun(name)));
 }
 
 /** From the list of nights to one of its runs. */
@@ -40,7 +42,7 @@ export function showNights(): void {
   else visit(() => follow(new URLSearchParams()));
 }
 
-/** From the run page to a stream's frames: at a frame, or else at a time. */
+/** From the run page to a stream's frames, or to those of its `l0`: at a frame, or else at a time. */
 export function goToFrames(
   position: number,
   place: {
@@ -51,7 +53,9 @@ export function goToFrames(
     layer?: Layer;
     meanFrames?: number;
   },
+  l0?: Input,
 ): void {
+  const runLink = currentLink();
   visit(() => {
     library.stop();
     resetView();
@@ -66,12 +70,13 @@ export function goToFrames(
     const seconds = place.frame === undefined ? place.seconds : undefined;
     const unixNs = seconds === undefined ? undefined : BigInt(Math.round(seconds * 1e6)) * 1000n;
     library.position.value = position;
-    return library.openAt(position, unixNs);
+    void (l0 ? library.load(l0, 0) : library.openAt(position, unixNs));
+    if (l0) library.runLink.value = runLink;
   });
 }
 
 /** To the frames that show it. One that no stream's frames show is zoomed to on the timeline. */
-export function goToFinding(run: Run, { finding, row, module }: NumberedFinding): void {
+export async function goToFinding(run: Run, { finding, row, module }: NumberedFinding) {
   const { kind, frames = 0, start, end = start, device, pixels = [] } = finding;
   const target = device ? run.streamFor(module) : row?.stream;
   if (!target?.hasFrames.peek()) {
@@ -89,7 +94,12 @@ export function goToFinding(run: Run, { finding, row, module }: NumberedFinding)
       : undefined;
   const seconds = start === undefined ? undefined : unixSeconds(start);
   const [pixel] = pixels.map(([x, y]) => ({ x, y }));
-  goToFrames(target.position, { frame, seconds, zoom, pixel });
+  // A burst raises its own pixels' σ, so L1 may have nothing of it.
+  const isThresholded = target.entry.level === "L1" && !target.lane.peek()?.isMovie;
+  const l0 = isThresholded && pixel && frame !== undefined ? addressOfL0(target.entry) : undefined;
+  const hasL0 = l0 && !(await obstacleTo(l0));
+  if (library.run.peek() !== run || !library.showsRun.peek()) return;
+  goToFrames(target.position, { frame, seconds, zoom, pixel }, hasL0 ? l0 : undefined);
 }
 
 /** Opens the address of data, or a link to a view of it. */
@@ -111,20 +121,23 @@ export function openAddress(typed: string): void {
 /** Files that hold nothing to show do not take the place of what is open. */
 export async function openFiles(files: LocalFile[]): Promise<void> {
   if (library.session.peek() || library.showsRun.peek()) {
-    const signal = new AbortController().signal;
-    // If they cannot even be listed, opening them says why.
-    if (!(await call({ signal }, "hasEntries", { files }).catch(() => true))) {
-      const [first, ...others] = files;
-      const what = first && others.length === 0 ? first.path : "those files";
+    const problem = await obstacleTo({ files });
+    if (problem) {
       const kept = library.showsRun.peek() ? "run" : "stream";
-      refuse({
-        kind: "empty",
-        message: `There are no frames or stores in ${what}, so this ${kept} stays open.`,
-      });
-      return;
+      const message =
+        problem.kind === "empty"
+          ? `There are no frames or stores in ${nameOf(files)}, so this ${kept} stays open.`
+          : `This ${kept} stays open: ${problem.message}`;
+      return refuse({ ...problem, message });
     }
   }
   visit(() => library.open({ files }));
+}
+
+/** Why `input` has nothing to show, if so. */
+function obstacleTo(input: Input): Promise<Problem | undefined> {
+  const signal = new AbortController().signal;
+  return call({ signal }, "check", input).then(() => undefined, asProblem);
 }
 
 /** Says why something cannot be opened, and leaves what is open. */
@@ -149,13 +162,18 @@ export function wayToUnthresholded(session: Session): (() => void) | undefined {
 }
 
 /** An L1 store's L0 is listed beside it, or is where `convert RUN L0 L1` puts it. */
-function wayToL0({ run, stream, l0Name, address, inZip, bucket }: Entry) {
+function wayToL0(entry: Entry) {
   const isItsL0 = (other: Entry) =>
-    other.run === run && other.stream === stream && other.level === "L0";
+    other.run === entry.run && other.stream === entry.stream && other.level === "L0";
   const position = library.catalog.value?.entries.findIndex(isItsL0) ?? -1;
   if (position >= 0) return () => library.openAt(position);
+  const l0 = addressOfL0(entry);
+  return l0 && (() => library.load(l0));
+}
+
+function addressOfL0({ l0Name, address, inZip, bucket }: Entry): Input | undefined {
   const above = /^(.*)\/L1\/[^/?]+$/.exec(address ?? "")?.[1];
   if (above === undefined || !l0Name || inZip) return undefined;
   const url = `${above}/L0/${above.startsWith("s3://") ? l0Name : encodeKey(l0Name)}`;
-  return () => library.load({ url, page: location.href, bucket });
+  return { url, page: location.href, bucket };
 }

@@ -68,7 +68,7 @@ function TopBar({ withOpeners }: { withOpeners: boolean }) {
       {(SITE_START || library.catalog.value?.isList) && (
         <Button label="All nights" disabled={isOnList} onClick={showNights} />
       )}
-      {library.catalog.value?.isRun && !isOnList && (
+      {(library.catalog.value?.isRun || library.runLink.value) && !isOnList && (
         <Button label="Run page" disabled={position === undefined} onClick={() => showRun()} />
       )}
       {entries.length > 0 && (

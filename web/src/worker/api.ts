@@ -1,8 +1,8 @@
 /** What the page can ask of the worker. The frame page asks about one recording at a time. */
 
 import { type ByteSource, Recording } from "../../pkg/pano_wasm";
-import { stopIfCancelled } from "../problem";
-import { list, planRuns } from "./catalog";
+import { Failure, stopIfCancelled } from "../problem";
+import { type Contents, list, planRuns } from "./catalog";
 import { byteSource, type Context } from "./directory";
 import { listApi } from "./list-api";
 import type { Catalog, Input, Summary } from "./model";
@@ -21,6 +21,17 @@ function asking<Rest extends unknown[], T>(
     const opened = shelf.at(current);
     return shelf.hold(method.call(opened.recording, byteSource(opened[through], context), ...rest));
   };
+}
+
+async function checkHasFrames(context: Context, { open }: Contents["entries"][number]) {
+  const { recording, uncached } = await open(context);
+  try {
+    // Frames may lie behind a damaged start.
+    if (recording.summary().frames === 0) await recording.assess(byteSource(uncached, context));
+    if (recording.summary().frames === 0) throw new Failure("empty", "There are no frames.");
+  } finally {
+    recording.free();
+  }
 }
 
 const summary = () => shelf.at(current).recording.summary();
@@ -48,9 +59,20 @@ export const api = {
     };
   },
 
-  /** Whether `input` holds anything to open. What is open stays so. */
-  hasEntries: async (context: Context, input: Input) =>
-    planRuns(await list(input, context)).length > 0,
+  /** Fails unless `input` holds something to show. What is open stays so. */
+  async check(context: Context, input: Input): Promise<void> {
+    const { entries, runStores } = await list(input, context);
+    if (runStores.length > 0) return;
+    const failures: unknown[] = [];
+    for (const entry of entries) {
+      try {
+        return await checkHasFrames(context, entry);
+      } catch (thrown) {
+        failures.push(thrown);
+      }
+    }
+    throw failures[0] ?? new Failure("empty", "There are no frames or stores.");
+  },
 
   housekeeping: (context: Context, path: string) =>
     existing(shelf.contents?.housekeeping.get(path))(context),
