@@ -149,7 +149,11 @@ def test_a_link_past_the_end_says_so(viewer, host, store):
     expect(viewer["notice"]).to_contain_text("the last is 2,199")
     expect(viewer["notice"]).to_contain_text("no pixel at x 32")
     viewer.expect_frame(2199)
-    for text, says in [("2200", "no frame 2200"), ("2024-02-30T01:00", "Give a frame number")]:
+    for text, says in [
+        ("04 34", "Give a frame number"),
+        ("2,200", "no frame 2,200"),
+        ("2024-02-30T01:00", "Give a frame number"),
+    ]:
         viewer.go_to(text)
         expect(viewer["notice"]).to_contain_text(says)
 

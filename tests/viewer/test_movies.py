@@ -13,6 +13,7 @@ from support import lick
 from support.beacons import write_pulse_heights
 from support.binary import pano, viewing
 from support.movies import LICK_TRACKS, Movie, Planted, read_rows
+from support.pff import make_stream
 from viewer.page import manifest, two_decimals
 
 
@@ -92,6 +93,7 @@ def test_a_time_lapse_needs_no_frame_until_it_is_zoomed(viewer, host, long_movie
     viewer.open(host.url(store), show="timelapse", frame=5000, x=9, y=20)
     expect(viewer["meaning"]).to_contain_text("1,024 frames")
     assert abs(value_at(viewer, 9, 20) - images[4096:5120, 20, 9].mean()) < 0.05
+    expect(viewer.card("Pixel")).to_contain_text("Choose Frame")
     viewer.choose("Rate", "50,000 /s")
     viewer.button("Play").click()
     viewer.expect_frame(39_999)
@@ -159,8 +161,10 @@ def test_the_run_page_lists_and_plays_the_transients(way, viewer, host, two_tele
     viewer["loop"].get_by_role("button", name="Watch or save it").click()
     expect(viewer["meaning"]).to_contain_text("less the running sky")
     if way == "hosted":
+        frame = viewer["frame"].text_content()
         video = viewer.download(viewer.button("Save video")).read_bytes()
         assert len(video) > 20_000 and (video[:4] == b"\x1aE\xdf\xa3" or video[4:8] == b"ftyp")
+        viewer.expect_frame(frame)
 
 
 @pytest.mark.parametrize("way", ["dropped", "hosted"])
@@ -228,3 +232,20 @@ def test_an_address_opens_on_changes_and_the_other_level_keeps_the_mask(viewer, 
     viewer.choose("Stream", "img8, module 1, L1")
     expect(viewer.card("At a glance")).to_contain_text("L1 store")
     expect(viewer["mask"]).to_have_text("Mask of 1 pixel")
+
+
+def test_a_movie_with_no_whole_frame_offers_no_video(viewer, run):
+    (path,) = make_stream("img8", 1).write(run)
+    path.write_bytes(path.read_bytes()[:-1])
+    viewer.pick(path)
+    expect(viewer["absence"]).to_have_text("There is no whole frame.")
+    expect(viewer.button("Save video")).to_be_disabled()
+
+
+def test_a_zoom_shows_the_first_page_of_the_transients(viewer, run):
+    flashes = [Planted(100 + 70 * at, 2, 9 + at % 6, 9 + at // 6, 30) for at in range(40)]
+    Movie(3000, planted=flashes).write(run)
+    viewer.drop_run(run)
+    viewer.button("Last page").click()
+    viewer.button("Zoom in").click()
+    expect(viewer["transient-count"]).to_have_text(re.compile(r"1 to 10 of 1\d"))

@@ -129,6 +129,13 @@ def test_the_table_sorts_and_filters(lick_page, events):
     most = np.sort(pixels[passes])[::-1][:10]
     assert [int(row[4]) for row in lick_page.table("showers")] == most.tolist()
 
+    lick_page.enter("Size ≥", "1,000")
+    expect(lick_page["cut"]).to_contain_text("size ≥ 1000;")
+    lick_page.enter("Size ≥", "1,5")
+    expect(lick_page.page.locator(".number:invalid")).to_have_value("1,5")
+    lick_page.enter("Size ≥", "")
+    expect(lick_page["cut"]).not_to_contain_text("size ≥")
+
 
 def test_keys_step_through_events_and_the_link_holds_one(viewer, host, converted):
     viewer.open(host.url(manifest(converted / "L1")), event="ph256_module_1.1019")

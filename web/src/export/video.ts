@@ -31,6 +31,7 @@ export async function saveVideo(session: Session, { signal, progress }: Context)
   let recorder: MediaRecorder | undefined;
   // Limits that followed each picture would make it flicker.
   const wereFree = view.limits.peek() === undefined;
+  const frame = view.frame.peek();
   player.playing.value = false;
   if (wereFree) session.toggleLock();
   try {
@@ -57,7 +58,11 @@ export async function saveVideo(session: Session, { signal, progress }: Context)
       await new Promise((done) => setTimeout(done, 1000 / PER_SECOND - spent));
     }
   } finally {
-    if (wereFree) view.limits.value = undefined;
+    // Once the stream is closed, the view is another's.
+    if (!source.lifetime.aborted) {
+      player.seek(frame);
+      if (wereFree) view.limits.value = undefined;
+    }
     await new Promise((done) => {
       if (!recorder) return done(undefined);
       recorder.onstop = done;

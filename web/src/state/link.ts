@@ -6,7 +6,7 @@ import { SCALES } from "../display/scale";
 import type { WebInput } from "../worker/model";
 import { library } from "./library";
 import { maskText, parseMask } from "./mask";
-import { readRunView, runParameters } from "./run/run-view";
+import { linkedNumber, readRunView, runParameters } from "./run/run-view";
 import { AXIS_LABELS, LAYER_LABELS, STATISTIC_LABELS, view } from "./view";
 
 /** A parameter at its default is undefined. */
@@ -31,10 +31,7 @@ export function linkedChoice(link: URLSearchParams): string | number | undefined
 
 /** Sets the whole view. `Session` checks it against what is then opened. */
 export function readView(link: URLSearchParams): void {
-  const number = (name: string) => {
-    const value = Number(link.get(name)?.trim() || Number.NaN);
-    return Number.isFinite(value) ? value : undefined;
-  };
+  const number = (name: string) => linkedNumber(link, name);
   const choice = <Name extends string>(name: string, choices: Record<Name, unknown>) =>
     (Object.keys(choices) as Name[]).find((choice) => choice === link.get(name));
   const [x, y, low, high, from, to] = ["x", "y", "min", "max", "from", "to"].map(number);

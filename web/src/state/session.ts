@@ -2,7 +2,7 @@
 
 import { batch, signal } from "@preact/signals";
 import { count, decimal, duration, isoTime } from "../display/format";
-import { clamp } from "../numbers";
+import { clamp, typedNumber } from "../numbers";
 import { asProblem } from "../problem";
 import { type Caller, call } from "../worker/client";
 import type { Criterion, Entry, Moment, Span, Summary, TimeSpan } from "../worker/model";
@@ -115,8 +115,8 @@ export class Session {
   goTo(text: string): Promise<void> {
     return this.find(async (caller) => {
       const last = this.source.frames.peek() - 1;
-      if (/^\d[\d,_ ]*$/.test(text.trim())) {
-        const frame = Number(text.replace(/\D/g, ""));
+      const frame = typedNumber(text);
+      if (Number.isInteger(frame) && frame >= 0) {
         return frame <= last ? frame : `There is no frame ${text}: the last is ${count(last)}.`;
       }
       const span = this.timeSpan.result.peek();
@@ -124,10 +124,10 @@ export class Session {
       if (unixNs === undefined) {
         return "Give a frame number, or a UTC time such as 2025-01-01T06:00:01.5 or 06:00:01.";
       }
-      const frame = await call(caller, "findTime", unixNs);
-      if (frame === undefined) return `No frame is as late as ${isoTime(unixNs)}.`;
+      const found = await call(caller, "findTime", unixNs);
+      if (found === undefined) return `No frame is as late as ${isoTime(unixNs)}.`;
       if (span && isoTime(unixNs) < span[0]) this.notice.value = "That is before the first frame.";
-      return frame;
+      return found;
     });
   }
 

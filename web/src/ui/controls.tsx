@@ -2,6 +2,7 @@
 
 import { type Signal, useSignal } from "@preact/signals";
 import type { ComponentChildren } from "preact";
+import { typedNumber } from "../numbers";
 import type { Problem } from "../problem";
 
 const ICONS = {
@@ -102,8 +103,12 @@ export function Switch<T>(props: Omit<Choice<T>, "value"> & { value: T | Set<T>;
   );
 }
 
-/** Shows `text`, except while it is being edited. An edit that is not taken is undone. */
-export function NumberField(props: { label: string; text: string; onCommit(value: number): void }) {
+/** Shows `text`, except while it is being edited. Emptied, it commits nothing: the default. */
+export function NumberField(props: {
+  label: string;
+  text: string;
+  onCommit(value?: number): void;
+}) {
   const draft = useSignal<string>();
   return (
     <label class="field">
@@ -113,11 +118,15 @@ export function NumberField(props: { label: string; text: string; onCommit(value
         value={draft.value ?? props.text}
         onInput={({ currentTarget }) => {
           draft.value = currentTarget.value;
+          currentTarget.setCustomValidity("");
         }}
-        onChange={({ currentTarget }) => {
-          const value = Number(currentTarget.value.trim() || Number.NaN);
+        onChange={({ currentTarget: field }) => {
+          const value = field.value.trim() ? typedNumber(field.value) : undefined;
+          const isNumber = value === undefined || Number.isFinite(value);
+          field.setCustomValidity(isNumber ? "" : "Give a number, such as 1000 or 2.5.");
+          if (!field.reportValidity()) return;
           draft.value = undefined;
-          if (Number.isFinite(value)) props.onCommit(value);
+          props.onCommit(value);
         }}
       />
     </label>

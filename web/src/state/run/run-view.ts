@@ -38,11 +38,13 @@ export const runView = {
   sort: signal(USUAL_SORT),
 };
 
+export function linkedNumber(link: URLSearchParams, name: string): number | undefined {
+  const value = Number(link.get(name)?.trim() || Number.NaN);
+  return Number.isFinite(value) ? value : undefined;
+}
+
 export function readRunView(link: URLSearchParams): void {
-  const number = (name: string) => {
-    const value = Number(link.get(name)?.trim() || Number.NaN);
-    return Number.isFinite(value) ? value : undefined;
-  };
+  const number = (name: string) => linkedNumber(link, name);
   const seconds = (name: string) => {
     const text = link.get(name) ?? "";
     return /^\d{4}-\d\d-\d\dT/.test(text)

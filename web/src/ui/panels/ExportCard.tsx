@@ -51,7 +51,7 @@ function VideoButton({ session }: { session: Session }) {
   return done === undefined ? (
     <Button
       label="Save video"
-      disabled={!isOneFrame(layer) && !isRunningMean(layer)}
+      disabled={!session.layers.image.value || !(isOneFrame(layer) || isRunningMean(layer))}
       onClick={save}
     />
   ) : (

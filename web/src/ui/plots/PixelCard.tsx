@@ -51,6 +51,12 @@ export function PixelCard({ session }: { session: Session }) {
           <Button label="Cancel" onClick={() => chooseSpan(1)} />
         </p>
       )}
+      {view.pixel.value && session.player.means.areStored.value && (
+        <p class="row placeholder">
+          These means are from the store's time-lapse, and no frame is read. Choose Frame for the
+          pixel's series.
+        </p>
+      )}
       {!view.pixel.value && (
         <p class="row placeholder">Click a pixel for its value and its time series.</p>
       )}

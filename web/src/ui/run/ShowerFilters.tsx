@@ -56,7 +56,7 @@ export function Filters({ showers, summary: { streams, coincidences } }: Found) 
       <NumberField
         label="Size ≥"
         text={String(filter.leastSize)}
-        onCommit={set(runView.leastSize)}
+        onCommit={(size = 0) => set(runView.leastSize)(size)}
       />
       <NumberField
         label="Pixels ≥"

@@ -87,7 +87,9 @@ function Meaning({ session }: { session: Session }) {
           label="Frames"
           text={String(means.frames.value)}
           onCommit={(frames) => {
-            view.meanFrames.value = clamp(Math.round(frames), 1, session.source.frames.peek());
+            const most = session.source.frames.peek();
+            view.meanFrames.value =
+              frames === undefined ? frames : clamp(Math.round(frames), 1, most);
           }}
         />
       )}
@@ -134,8 +136,9 @@ function Readout({ session, hovered }: { session: Session; hovered?: Pixel }) {
 
 function LimitFields({ session }: { session: Session }) {
   const limits = session.layers.limits.value;
-  const lock = (low: number, high: number) => {
-    if (low < high) view.limits.value = { low, high };
+  const lock = (low?: number, high?: number) => {
+    if (low === undefined || high === undefined) view.limits.value = undefined;
+    else if (low < high) view.limits.value = { low, high };
     else session.notice.value = "The lower limit must be below the upper one.";
   };
   return (
@@ -143,12 +146,12 @@ function LimitFields({ session }: { session: Session }) {
       <NumberField
         label="Min"
         text={limits ? decimal(limits.low) : ""}
-        onCommit={(low) => lock(low, limits?.high ?? low + 1)}
+        onCommit={(low) => lock(low, limits?.high ?? (low ?? 0) + 1)}
       />
       <NumberField
         label="Max"
         text={limits ? decimal(limits.high) : ""}
-        onCommit={(high) => lock(limits?.low ?? high - 1, high)}
+        onCommit={(high) => lock(limits?.low ?? (high ?? 0) - 1, high)}
       />
       <Switch
         label="Limits"
