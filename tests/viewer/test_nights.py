@@ -122,6 +122,31 @@ def test_the_plots_show_a_telescope_that_is_getting_worse(viewer, folder, host, 
     assert float(told[1]) == pytest.approx(season.trigger_hz(4, 2), rel=0.1)
 
 
+def test_the_plots_zoom_and_the_list_sorts_and_filters(viewer, folder, host):
+    def expect_days(*days):
+        names = viewer["nights"].locator(".name")
+        expect(names).to_have_text([season.name_of(day) for day in days])
+
+    viewer.open(host.url(folder / "out"))
+    lane = viewer.card("Usual rate of triggers, Hz")
+    left, right = ({"x": share * lane.bounding_box()["width"], "y": 50} for share in (0.2, 0.85))
+    lane.drag_to(lane, source_position=left, target_position=right)
+    expect_days(3, 2, 1)
+    viewer.choose("Sort by", "good time")
+    expect_days(2, 1, 3)
+    viewer["nights"].get_by_text(season.name_of(2)).click()
+    expect(viewer["run-verdict"]).to_have_text("good")
+    viewer.page.go_back()
+    expect_days(2, 1, 3)
+    viewer.button("All dates").click()
+    viewer.choose("Verdict", "mixed")
+    expect_days(4, 1)
+    viewer.enter("Run or target", "OBS_A")
+    viewer.drop_here(folder / "out/nights.csv")
+    expect(viewer.card("Nights")).to_contain_text("this list stays open")
+    expect_days(1)
+
+
 def test_a_thousand_hosted_runs_cost_one_request(viewer, folder, host, tmp_path):
     index = json.loads((folder / "out/nights.json").read_text())
     entry = index["runs"][-2]

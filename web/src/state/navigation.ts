@@ -120,10 +120,10 @@ export function openAddress(typed: string): void {
 
 /** Files that hold nothing to show do not take the place of what is open. */
 export async function openFiles(files: LocalFile[]): Promise<void> {
-  if (library.session.peek() || library.showsRun.peek()) {
+  const [kept, open] = onShow();
+  if (open) {
     const problem = await obstacleTo({ files });
     if (problem) {
-      const kept = library.showsRun.peek() ? "run" : "stream";
       const message =
         problem.kind === "empty"
           ? `There are no frames or stores in ${nameOf(files)}, so this ${kept} stays open.`
@@ -134,6 +134,12 @@ export async function openFiles(files: LocalFile[]): Promise<void> {
   visit(() => library.open({ files }));
 }
 
+function onShow() {
+  if (library.showsNights.peek()) return ["list", library.nights.peek()] as const;
+  if (library.showsRun.peek()) return ["run", library.run.peek()] as const;
+  return ["stream", library.session.peek()] as const;
+}
+
 /** Why `input` has nothing to show, if so. */
 function obstacleTo(input: Input): Promise<Problem | undefined> {
   const signal = new AbortController().signal;
@@ -142,7 +148,7 @@ function obstacleTo(input: Input): Promise<Problem | undefined> {
 
 /** Says why something cannot be opened, and leaves what is open. */
 export function refuse(problem: Problem): void {
-  const open = library.showsRun.peek() ? library.run.peek() : library.session.peek();
+  const [, open] = onShow();
   if (open) open.notice.value = problem.message;
   else library.close(problem);
 }

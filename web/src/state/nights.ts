@@ -1,8 +1,9 @@
 /** The list of nights: a host's, or one that fills in as runs from disk are read. */
 
-import { signal } from "@preact/signals";
+import { computed, signal } from "@preact/signals";
 import { type Caller, call } from "../worker/client";
 import type { Catalog, RunEntry, RunPlan } from "../worker/model";
+import { choiceAmong, type NightChoice } from "./night-choice";
 import { Task } from "./task";
 
 /** A thousand runs are not drawn again for each. */
@@ -10,6 +11,10 @@ const REDRAW_MS = 300;
 
 export class Nights {
   readonly entries = signal<RunEntry[]>([]);
+  readonly choice: NightChoice;
+  readonly shown = computed(() => this.choice.apply(this.entries.value));
+  /** A remark on the last thing that the user did. */
+  readonly notice = signal<string>();
   readonly reading = new Task<true>();
   /** The runs from disk that have yet to be looked at, and those whose frames are yet to be read. */
   readonly unopened;
@@ -17,6 +22,10 @@ export class Nights {
 
   constructor(readonly catalog: Catalog) {
     this.entries.value = catalog.hosted?.runIndex.runs ?? [];
+    this.choice = choiceAmong([
+      ...this.entries.value.map(({ run }) => run),
+      ...catalog.runs.map(({ name }) => name),
+    ]);
     this.unopened = signal(catalog.runs);
     this.unread = signal(catalog.runs);
   }

@@ -68,6 +68,11 @@ export function optionsOf<Key extends string>(texts: Record<Key, string>) {
   return Object.entries(texts) as [Key, string][];
 }
 
+/** Likewise, each shown as its own name. */
+export function namesOf<Name extends string>(choices: Record<Name, unknown>): [Name, string][] {
+  return (Object.keys(choices) as Name[]).map((name) => [name, name]);
+}
+
 export function Select<T>({ label, options, value, onChange }: Choice<T>) {
   return (
     <label class="field">

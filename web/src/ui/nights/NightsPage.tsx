@@ -7,6 +7,7 @@ import type { Nights } from "../../state/nights";
 import type { RunEntry, TelescopeEntry } from "../../worker/model";
 import { Alert, Card } from "../controls";
 import { goodShare, hertz, telescopeName } from "./figures";
+import { NightFilters } from "./NightFilters";
 import { Trends } from "./Trends";
 
 const HEADINGS = [
@@ -39,9 +40,10 @@ export function NightsPage({ nights }: { nights: Nights }) {
   );
   return (
     <div class="nights-page" data-testid="nights-page" aria-busy={waiting > 0}>
-      <Trends entries={entries} onPick={open} />
+      <Trends entries={entries} zoom={nights.choice.zoom} onPick={open} />
       <Card title="Nights" tools={status}>
         <Alert problem={nights.reading.problem.value} />
+        <NightFilters nights={nights} />
         <div class="scrolls-across">
           <table data-testid="nights">
             <thead>
@@ -52,7 +54,7 @@ export function NightsPage({ nights }: { nights: Nights }) {
               </tr>
             </thead>
             <tbody>
-              {entries.map((entry) => (
+              {nights.shown.value.map((entry) => (
                 <Row key={entry.run} entry={entry} canOpen={nights.canOpen(entry)} open={open} />
               ))}
             </tbody>

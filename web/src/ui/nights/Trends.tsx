@@ -1,14 +1,17 @@
 /** Each telescope from night to night. One that is slowly getting worse shows only here. */
 
-import { useSignal } from "@preact/signals";
+import { type Signal, useSignal } from "@preact/signals";
 import { days, percent } from "../../display/format";
 import { greatest, least } from "../../numbers";
+import type { Interval } from "../../state/run/run-view";
 import type { RunEntry, TelescopeEntry } from "../../worker/model";
-import { Card, Switch, setting } from "../controls";
+import { Button, Card, Switch, setter, setting } from "../controls";
 import {
   type Axis,
   axisOver,
+  Dragged,
   GUTTER,
+  LEAST_DRAG,
   linearScale,
   Plot,
   TickLabels,
@@ -44,14 +47,24 @@ const COLORS = [
 ];
 const HEIGHT = 84;
 
-export function Trends(props: { entries: RunEntry[]; onPick(entry: RunEntry): void }) {
-  const dated = props.entries.filter((entry): entry is Dated => entry.start !== null);
-  return dated.length < 2 ? null : <Lanes entries={dated} onPick={props.onPick} />;
+interface Props<Entry> {
+  entries: Entry[];
+  zoom: Signal<Interval | undefined>;
+  onPick(entry: RunEntry): void;
 }
 
-function Lanes({ entries, onPick }: { entries: Dated[]; onPick(entry: RunEntry): void }) {
+export function Trends({ entries, zoom, onPick }: Props<RunEntry>) {
+  const dated = entries.filter((entry): entry is Dated => entry.start !== null);
+  const [from, to] = zoom.value ?? [-Infinity, Infinity];
+  const shown = dated.filter(({ start }) => from <= start && start <= to);
+  return dated.length < 2 ? null : <Lanes entries={shown} {...{ zoom, onPick }} />;
+}
+
+function Lanes({ entries, zoom, onPick }: Props<Dated>) {
   const [box, width] = usePlotWidth();
   const [chosen, pointed] = [useSignal<Module | "all">("all"), useSignal<Dated>()];
+  /** Where a drag began, and where it is. */
+  const drag = useSignal<[number, number]>();
   const all = new Set(entries.flatMap(({ telescopes }) => telescopes.map(({ module }) => module)));
   const modules = [...all].sort((a, b) => (a ?? 0) - (b ?? 0));
   const lines = modules
@@ -60,34 +73,51 @@ function Lanes({ entries, onPick }: { entries: Dated[]; onPick(entry: RunEntry):
   const starts = entries.map(({ start }) => start);
   const margin = Math.max(0.02 * (greatest(starts) - least(starts)), 60);
   const axis = axisOver([least(starts) - margin, greatest(starts) + margin], width);
-  const nearest = ({ clientX, currentTarget }: MouseEvent) => {
-    const x = clientX - (currentTarget as Element).getBoundingClientRect().left - GUTTER;
+  const xOf = ({ clientX, currentTarget }: MouseEvent) =>
+    clientX - (currentTarget as Element).getBoundingClientRect().left - GUTTER;
+  const nearest = (x: number) => {
     const distances = starts.map((start) => Math.abs(axis.x(start) - x));
     return entries[distances.indexOf(least(distances))];
   };
+  const release = (event: PointerEvent) => {
+    if (!drag.value) return;
+    const ends = [drag.value[0], xOf(event)];
+    const [left, right, entry] = [least(ends), greatest(ends), nearest(xOf(event))];
+    const within = starts.filter((start) => left <= axis.x(start) && axis.x(start) <= right);
+    drag.value = undefined;
+    if (entry && right - left < LEAST_DRAG) onPick(entry);
+    else if (within.length > 0) zoom.value = [least(within), greatest(within)];
+  };
   const options = modules.map((module): [Module, string] => [module, telescopeName(module)]);
   const tools = (
-    <Switch<Module | "all">
-      label="Telescope"
-      options={[["all", "All"], ...options]}
-      {...setting(chosen)}
-    />
+    <div class="row tight">
+      <span class="muted hint">Drag to zoom, click to open a night</span>
+      <Button label="All dates" disabled={!zoom.value} onClick={() => setter(zoom)(undefined)} />
+      <Switch<Module | "all">
+        label="Telescope"
+        options={[["all", "All"], ...options]}
+        {...setting(chosen)}
+      />
+    </div>
   );
   return (
     <Card title="From night to night" class="timeline" tools={tools}>
       <div
-        class="lanes"
+        class="lanes lane-plot"
         ref={box}
+        onPointerDown={(event) => {
+          if (event.button !== 0) return;
+          event.currentTarget.setPointerCapture(event.pointerId);
+          drag.value = [xOf(event), xOf(event)];
+        }}
         onPointerMove={(event) => {
-          pointed.value = nearest(event);
+          pointed.value = nearest(xOf(event));
+          drag.value &&= [drag.value[0], xOf(event)];
         }}
         onPointerLeave={() => {
-          pointed.value = undefined;
+          pointed.value = drag.value = undefined;
         }}
-        onPointerUp={(event) => {
-          const entry = nearest(event);
-          if (entry && event.button === 0) onPick(entry);
-        }}
+        onPointerUp={release}
       >
         {QUANTITIES.map((quantity) => (
           <Lane
@@ -99,7 +129,9 @@ function Lanes({ entries, onPick }: { entries: Dated[]; onPick(entry: RunEntry):
         <svg width={GUTTER + width} height={24} role="img" aria-label="Dates">
           <TickLabels axis={axis} />
         </svg>
+        {drag.value && <Dragged from={drag.value[0]} to={drag.value[1]} />}
       </div>
+      <p class="muted">UTC, {days(least(starts), greatest(starts))}</p>
     </Card>
   );
 }

@@ -6,10 +6,8 @@ import { clockTime, unixSeconds } from "../../display/format";
 import { clamp } from "../../numbers";
 import { goToFinding } from "../../state/navigation";
 import type { NumberedFinding, Run } from "../../state/run/run";
-import { type Axis, GUTTER } from "./lane-parts";
+import { type Axis, Dragged, GUTTER, LEAST_DRAG } from "./lane-parts";
 
-/** A shorter drag is a click. */
-const LEAST_DRAG = 6;
 const MARK_WIDTH = 20;
 
 /** In pixels from the plot's top left corner. */
@@ -88,15 +86,7 @@ export function LaneFrame(props: Props) {
               {told.drawn}
             </svg>
           )}
-          {from !== undefined && to !== undefined && (
-            <div
-              class="dragged"
-              style={{
-                left: `${GUTTER + Math.min(from, to)}px`,
-                width: `${Math.abs(to - from)}px`,
-              }}
-            />
-          )}
+          {from !== undefined && to !== undefined && <Dragged {...{ from, to }} />}
         </div>
         {marks(findings, axis).map(({ found, x }) => (
           <button

@@ -25,6 +25,8 @@ export interface YScale {
 /** Room at the left for the values' labels. */
 export const GUTTER = 46;
 export const CHARACTER_WIDTH = 7;
+/** A shorter drag is a click. */
+export const LEAST_DRAG = 6;
 /** Even an instant is this wide. */
 const LEAST_WIDTH = 3;
 const PADDING = 6;
@@ -59,6 +61,11 @@ export function TickLabels({ axis: { ticks, width } }: { axis: Axis }) {
       {label}
     </text>
   ));
+}
+
+export function Dragged({ from, to }: { from: number; to: number }) {
+  const style = { left: `${GUTTER + Math.min(from, to)}px`, width: `${Math.abs(to - from)}px` };
+  return <div class="dragged" style={style} />;
 }
 
 export function linearScale(values: number[], height: number): YScale {

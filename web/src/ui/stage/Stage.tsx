@@ -10,7 +10,7 @@ import { clamp } from "../../numbers";
 import { layersOf } from "../../state/layers";
 import type { Session } from "../../state/session";
 import { isOneFrame, isRangeMap, LAYER_LABELS, type Pixel, QUABOS, view } from "../../state/view";
-import { NumberField, Select, Switch, setting } from "../controls";
+import { NumberField, namesOf, Select, Switch, setting } from "../controls";
 import { ColorBar } from "./ColorBar";
 import { MaskTools } from "./MaskTools";
 import { Picture } from "./Picture";
@@ -20,10 +20,6 @@ function offOrOn(off: string, on: string): [boolean, string][] {
     [false, off],
     [true, on],
   ];
-}
-
-function namesOf<Name extends string>(choices: Record<Name, unknown>): [Name, string][] {
-  return (Object.keys(choices) as Name[]).map((name) => [name, name]);
 }
 
 export function Stage({ session }: { session: Session }) {
