@@ -41,6 +41,10 @@ install_s3_server() {
     export PANO_S3_SERVER="$target/tools/bin/s3s-fs"
 }
 
+install_browser() {
+    (need chromium-headless-shell chromium-headless-shell) 2>/dev/null || need chromium chromium
+}
+
 need cc gcc
 # Packages are compiled as they are first imported. Were that not kept, each Python that a test starts would do it again.
 unset PYTHONDONTWRITEBYTECODE

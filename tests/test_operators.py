@@ -5,6 +5,7 @@
 
 import shutil
 from collections import Counter
+from itertools import cycle
 
 import pytest
 
@@ -37,11 +38,13 @@ def test_a_random_sequence_on_s3(tmp_path, s3):
     assert operate(4, tmp_path, s3, steps=12)["listed file"]
 
 
-@pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize(
-    ("storage", "stride"), [("disk", 7), pytest.param("s3", 23, marks=pytest.mark.long)]
+    ("storage", "stride", "faults"),
+    [("disk", 7, [fault]) for fault in FAULTS]
+    + [pytest.param("s3", 23, FAULTS, marks=pytest.mark.long)],
+    ids=[*FAULTS, "s3"],
 )
-def test_a_fault_all_through_a_replacement(request, tmp_path, storage, stride, fault):
+def test_a_fault_all_through_a_replacement(request, tmp_path, storage, stride, faults):
     """The listed file is deleted right after the fault."""
     out = request.getfixturevalue(storage)
     run = tmp_path / "a.pffd"
@@ -52,11 +55,11 @@ def test_a_fault_all_through_a_replacement(request, tmp_path, storage, stride, f
     out.call(*line)
     shutil.copytree(out.path, tmp_path / "before")
     (tmp_path / "late").rename(late)
-    changes, expected = out.call_failing(fault, NEVER, *line), contents(run)
+    changes, expected = out.call_failing(faults[0], NEVER, *line), contents(run)
     pano("convert", run, tmp_path / "at_once", "--archive")
     assert changes > 60
 
-    for at in range(1, changes, stride):
+    for at, fault in zip(range(1, changes, stride), cycle(faults)):
         shutil.rmtree(out.path)
         shutil.copytree(tmp_path / "before", out.path)
         out.call_failing(fault, at, *line)

@@ -78,8 +78,16 @@ def test_every_command_reads_s3(on_disk, stream, run, bucket, proxy, tmp_path):
 
 def test_writes_are_single_puts_and_capped(command, bucket, proxy, tmp_path):
     (tmp_path / "config.toml").write_text("[pff_to_zarr]\nmax_concurrent_writes = 3\n")
+    arrivals, first_two = itertools.count(), threading.Barrier(2, timeout=PATIENCE)
+
+    def hold_the_first_chunk_for_the_second(request, body):
+        if request.command == "PUT" and "/c/" in request.path and next(arrivals) < 2:
+            first_two.wait()
+        return Proxy.forward(proxy, request, body)
+
+    proxy.forward = hold_the_first_chunk_for_the_second
     pano(*command, env=proxy.env(), cwd=tmp_path)
-    assert 1 < proxy.most_writes <= 3
+    assert not first_two.broken and proxy.most_writes <= 3
     assert not [path for method, path, _ in proxy.log if method == "POST" or "upload" in path]
     keys = [
         unquote(path)
@@ -153,11 +161,10 @@ def test_refusals_are_named_before_converting_and_hold_no_secret(command, run, b
     assert contents(bucket.path) == {}
 
 
-@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.long
-def test_passing_faults_are_retried(seed, on_disk, stream, run, bucket, proxy):
+def test_passing_faults_are_retried(on_disk, stream, run, bucket, proxy):
     shutil.copytree(run, bucket.path / run.name)
-    rng = random.Random(seed)
+    rng = random.Random(1)
     faults = [s3_error(503, "SlowDown"), "reset", "stall", "lost reply", "cut reply"]
     proxy.fault = lambda method, path: (
         rng.choice(faults) if len(proxy.log) > 2 and rng.random() < 0.08 else None

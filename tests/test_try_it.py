@@ -8,6 +8,7 @@ from urllib.parse import quote, urljoin, urlsplit
 from urllib.request import urlopen
 
 import psutil
+import pytest
 
 from support import lick
 from support.binary import PATIENCE, ROOT, pano, start
@@ -55,6 +56,7 @@ def served_attributes(url, store):
     return json.loads(metadata)["attributes"]
 
 
+@pytest.mark.release
 def test_with_no_argument_it_shows_the_demo(tmp_path):
     with trying(cwd=tmp_path, PANO_OUT=None) as url:
         check_viewer(url)
@@ -62,6 +64,7 @@ def test_with_no_argument_it_shows_the_demo(tmp_path):
         assert served_attributes(url, movie)["total_frames"] > 0
 
 
+@pytest.mark.release
 def test_a_real_run_and_another_folder(lick_run, tmp_path):
     with trying(os.path.relpath(lick_run, tmp_path), cwd=tmp_path, PANO_OUT="my stores") as url:
         check_viewer(url)

@@ -156,7 +156,8 @@ class Proxy:
         return Handler
 
     def forward(self, request, body):
-        is_write = request.command == "PUT"
+        # A lease's heartbeat may come at any time, and waits for no other write.
+        is_write = request.command == "PUT" and ".pano-work" not in request.path
         with self.lock:
             self.writes += is_write
             self.most_writes = max(self.most_writes, self.writes)

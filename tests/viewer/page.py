@@ -21,7 +21,9 @@ SITE = ROOT / "web/dist"
 
 def launch(playwright):
     assert (SITE / "index.html").exists(), "the viewer is not built: run web/build"
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    # The whole browser draws a window for each test, which costs as much as the test does.
+    names = ["chromium-headless-shell", "chromium", "chromium-browser"]
+    chromium = next(filter(None, map(shutil.which, names)), None)
     assert chromium, "chromium is not on PATH: install it"
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     # Whatever a test does wrong, no request leaves this machine.

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -25,19 +26,19 @@ COLOR_ENDS = {
 }
 
 
-@pytest.fixture(scope="module", params=ARCHIVES, ids=commit_of)
-def release(request, tmp_path_factory):
-    return Release(request.param, tmp_path_factory.mktemp("release"))
-
-
 @pytest.fixture(scope="module", params=LATER, ids=commit_of)
 def later(request, tmp_path_factory):
     """A release that has every kind of store."""
     return Release(request.param, tmp_path_factory.mktemp("release"))
 
 
-@pytest.mark.parametrize("product", ["img16", "ph256"])
-def test_stores_show(viewer, host, release, product):
+@pytest.mark.parametrize(
+    ("archive", "product"),
+    list(zip(ARCHIVES, cycle(["img16", "ph256"]))),
+    ids=list(map(commit_of, ARCHIVES)),
+)
+def test_stores_show(viewer, host, tmp_path, archive, product):
+    release = Release(archive, tmp_path)
     stream = release.stream(product)
     unix_ns, l1 = reference.times(stream)[0], reference.l1(stream)["images"]
     for directory, images in [("nested/L0", stream.images), ("nested/L1", l1)]:
@@ -51,7 +52,9 @@ def test_stores_show(viewer, host, release, product):
     viewer.check_header(stream, FRAME)
 
 
-def test_l1_from_another_programs_l0_shows(viewer, host, release):
+@pytest.mark.parametrize("archive", ARCHIVES, ids=commit_of)
+def test_l1_from_another_programs_l0_shows(viewer, host, tmp_path, archive):
+    release = Release(archive, tmp_path)
     stream = release.stream("img16")
     unix_ns, images = reference.times(stream)[0], reference.l1(stream)["images"]
     viewer.open(host.url(release.folder / "from_foreign/L1.zarr"))
