@@ -41,7 +41,7 @@ def check_list(viewer, is_processed=True):
     for day, (start, *_, verdict) in found.items():
         assert start == f"{season.start_of(day):%Y-%m-%d %H:%M}{season.name_of(day)}"
         assert verdict.startswith(grades.get(day, "good"))
-    _, target, duration, _, coincidences, transients, _ = found[0]
+    _, target, duration, _, coincidences, transients, *_ = found[0]
     assert (target, duration) == (TARGET, "3 min 19 s")
     assert (coincidences, transients) == (str(season.SHARED), "1")
     shares = [int(share) for share in re.findall(r"module \d(\d+)%", found[1][3])]
