@@ -81,7 +81,7 @@ def test_a_search_for_transients_gives_the_same_bytes(run, out, client, address,
         for source in (run, tmp_path / "L0"):
             on_dask(address, "transients", source, out, "--overwrite")
             assert contents(out) == contents(tmp_path / "alone") and len(read_rows(out)) == 2
-    assert log.read_text().count('"part":1') >= 2
+    assert log.read_text().count('"name":"transients"') >= 4
 
 
 def test_an_archive_has_the_same_bytes(expected, run, out, client, address, tmp_path):
@@ -257,7 +257,7 @@ def test_the_documented_array_job(expected, run, out, tmp_path):
         ["bash", "-ec", sbatch + example[1]], env=env, cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0 and "resumed" in done.stdout, done.stderr
-    assert done.stdout.count('"counted"') >= 12 and contents(out) == expected
+    assert done.stdout.count('"tasks_done":1') >= 12 and contents(out) == expected
     stale = pano("task", tmp_path / "tasks.jsonl", code=1)
     assert "plan is not there" in stale.stderr and contents(out) == expected
 

@@ -64,21 +64,21 @@ def check_is_as_uninterrupted(command, movie, out, tmp_path):
     assert contents(out) == contents(tmp_path / "whole")
 
 
-@pytest.mark.parametrize(("stage", "passes_left"), [("sample", 1.25), ("counts", 0.25)])
+@pytest.mark.parametrize(("stage", "passes_left"), [("sample", 1.25), ("write", 0.25)])
 def test_a_stage_that_fails_keeps_what_it_has_done(
     stage, passes_left, slow_sample, movie, out, proxy, tmp_path
 ):
     forward, visits = proxy.forward, itertools.count()
 
     def refuse_the_last_quarter(request, body):
-        if first_frame_asked(request) == 15 * 1024 and next(visits) >= (stage == "counts"):
+        if first_frame_asked(request) == 15 * 1024 and next(visits) >= (stage == "write"):
             return 403, [("Content-Length", 0)], b""
         return forward(request, body)
 
     proxy.forward = refuse_the_last_quarter
     pano(*slow_sample, env=proxy.env(), cwd=tmp_path, code=1)
-    assert list(out.glob(f"*/.pano-work/so-far.{stage}.json"))
-    if stage == "counts":
+    assert list(out.glob(f"*/.pano-work/so-far.{stage}.*.json"))
+    if stage == "write":
         # A shard that is written again must not be counted again.
         next(out.glob("*_L1.zarr/images/c/2/0/0")).unlink()
     proxy.forward, proxy.forwarded = forward, []
@@ -101,7 +101,7 @@ def test_a_kill_while_sampling_loses_seconds(slow_sample, movie, out, proxy, tmp
     proxy.forward = slow_down_and_hang
     with start(*slow_sample, env=proxy.env(PANO_TIMEOUT=PATIENCE), cwd=tmp_path) as process:
         try:
-            wait_until(lambda: list(out.glob("*/.pano-work/so-far.sample.json")), "a checkpoint")
+            wait_until(lambda: list(out.glob("*/.pano-work/so-far.sample.*.json")), "a checkpoint")
         finally:
             process.kill()
             is_killed.set()

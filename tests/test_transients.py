@@ -225,17 +225,24 @@ def test_any_number_of_workers_and_s3_give_the_same_bytes(parted, out, bucket):
     assert contents(bucket.path / "out") == expected
 
 
-def test_an_interruption_keeps_the_parts_that_are_done(parted, out):
+def test_an_interruption_keeps_the_parts_that_are_done(parted, out, bucket, proxy):
     run, expected = parted
+    shutil.copytree(run, bucket.path / run.name)
+    command, forward = ["transients", bucket.url(run.name), out], proxy.forward
 
-    def done():
-        return sorted(out.rglob("so-far.*.[01].json"))
+    def refuse_the_last_part(request, body):
+        first, last = map(int, request.headers.get("Range", "bytes=0-0")[6:].split("-"))
+        if "seqno_1" in request.path and first >= 2000 * 1516 and last - first > 2_000_000:
+            return 403, [("Content-Length", 0)], b""
+        return forward(request, body)
 
-    with held_when(lambda: len(done()) == 2, "transients", run, out, "--workers", 1) as held:
+    proxy.forward = refuse_the_last_part
+    pano(*command, env=proxy.env(), code=1)
+    with held_when(
+        lambda: any(out.glob("*/.pano-work/lock.*")), *command, env=bucket.env()
+    ) as held:
         held.stop(signal.SIGKILL)
-    done()[0].write_text("{")
-    assert "Run the same command again" in pano("transients", run, out, code=1).stderr
-    said = pano("transients", run, out)
+    said = pano(*command, env=bucket.env())
     assert "resumed" in said.stdout and "100% of 3.0" in said.stderr
     assert contents(out) == expected
 

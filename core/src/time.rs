@@ -14,7 +14,7 @@ pub(crate) const TAI_WRAP_NS: i64 = TAI_WRAP * SECOND_NS;
 pub const CLOCK_TEST_FRAMES: u64 = 1024;
 
 /// Which clock a time comes from. The numbers are those of the `time_source` array.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum TimeSource {
     /// No quabo is present.
     None = 0,

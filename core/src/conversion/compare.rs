@@ -1,14 +1,17 @@
 //! Comparing finished stores with what their input gives.
 
-use super::accumulator::Tallies;
-use super::executor::Executor;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
 use super::{Conversion, Output};
 use crate::input::Input;
 use crate::io::{Sink, Source};
-use crate::plan::{Plan, Task, verify_summaries};
+use crate::plan::{Comparison, Plan, verify_summaries};
 use crate::quality::Tally;
 use crate::store::{Attributes, Store};
-use crate::stream::{Indexed, Rescan, in_parts, until_index_holds};
+use crate::stream::{Frames, Indexed, Rescan, each_batch, in_parts, until_index_holds};
+use crate::workers::{Job, Pass, Workers};
 use crate::{Error, Result};
 
 /// Frames in a task when stores have small objects.
@@ -21,7 +24,7 @@ pub async fn compare<S: Source + Sink>(
     input: &Input,
     plan: &Plan,
     stores: &[(&S, &Store)],
-    executor: &impl Executor<S>,
+    workers: &impl Workers<S>,
 ) -> Result<u64> {
     let (mut outputs, mut recorded) = (Vec::new(), Vec::new());
     for &(place, store) in stores {
@@ -33,7 +36,7 @@ pub async fn compare<S: Source + Sink>(
         recorded.push(attributes);
     }
     let Some(first) = recorded.first() else { return Ok(0) };
-    let mut conversion = Conversion { source, input, outputs, executor };
+    let mut conversion = Conversion::new(source, input, outputs, workers);
     conversion.scan(&disputed_files(plan, first)).await?;
     let tally = until_index_holds(&mut conversion, Rescan::ThatAndLaterFiles, async |conversion| {
         for (output, attributes) in conversion.outputs.iter().zip(&recorded) {
@@ -78,21 +81,54 @@ fn check_frame_count(output: &Output<'_, impl Source>, recorded: &Attributes) ->
     Err(Error::Unsupported { location, reason })
 }
 
-impl<S: Source + Sink, E: Executor<S>> Conversion<'_, S, E> {
+impl<S: Source + Sink, W: Workers<S>> Conversion<'_, S, W> {
     /// Compares every frame, and returns their tally.
     async fn compare_frames(&self) -> Result<Tally> {
-        let frames = self.plan().origin.total_frames;
         let size = LEAST_TASK_FRAMES.next_multiple_of(self.plan().settings.time_chunk);
-        let tasks = || in_parts(0..frames, size).map(|frames| Task::Verify { frames });
-        let round = |stage| self.round(stage, tasks().collect());
-        let mut tallies = Tallies::default();
-        let result = self.executor.run(round("verifying"), &mut tallies).await;
+        let tasks = Vec::from_iter(in_parts(0..self.input.frames(), size));
+        let run = async |stage, plans| {
+            let join = |total: &mut Tally, next| total.join(&next);
+            let (pass, tasks) = (Verifying { plans }, tasks.iter().cloned());
+            Ok(self.workers.fold(self.job(stage), &pass, &(), tasks, join).await?.0)
+        };
+        let result = run("verifying", self.plans()).await;
         // One changed PFF pixel can move the baseline and so all of L1. Then L0 tells where it is.
         if matches!(result, Err(Error::Differs { .. })) && self.outputs.len() > 1 {
-            let mut round = round("verifying L0");
-            round.job.targets.truncate(1);
-            self.executor.run(round, &mut ()).await?;
+            run("verifying L0", vec![self.plan().clone()]).await?;
         }
-        result.and_then(|()| tallies.total(frames, size))
+        result
+    }
+}
+
+/// Compares frames of the input with those of a job's stores.
+#[derive(Serialize, Deserialize)]
+pub struct Verifying {
+    /// What each store should hold.
+    plans: Vec<Plan>,
+}
+
+impl<S: Source> Pass<S> for Verifying {
+    const NAME: &str = "verify";
+    type Task = Range<u64>;
+    type Done = Tally;
+
+    async fn run(&self, job: &Job<'_, S>, frames: Range<u64>) -> Result<Tally> {
+        let (mut comparisons, mut tally) = (Vec::new(), Tally::default());
+        for (plan, &store) in self.plans.iter().zip(&job.stores) {
+            comparisons.push(Comparison::new(plan, store, &frames)?);
+        }
+        let compare = async |first, batch: &Frames| {
+            tally.add(batch);
+            for comparison in &mut comparisons {
+                comparison.check(first, batch).await?;
+            }
+            Ok(())
+        };
+        let reader = &mut job.input.reader(job.source);
+        each_batch(reader, job.input.product(), frames, job.batch_size(), compare).await?;
+        for comparison in comparisons {
+            comparison.finish().await?;
+        }
+        Ok(tally)
     }
 }

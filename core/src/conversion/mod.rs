@@ -4,26 +4,22 @@
 //! frame index → sample → shards → overview levels → metadata
 //! ```
 //!
-//! The same flow serves a laptop, a resumed run and a cluster: only the [`Executor`] differs.
+//! The same flow serves a laptop, a resumed run and a cluster: only the [`Workers`] differ.
 
-mod accumulator;
 mod compare;
-mod executor;
 
 use std::collections::HashSet;
 
-pub use accumulator::Accumulator;
-use accumulator::{Sampling, Scanning, Tallies};
-pub use compare::compare;
-pub use executor::{Executor, Round};
+pub use compare::{Verifying, compare};
 
-use crate::baseline::{Baseline, Sample};
+use crate::baseline::{Baseline, Focus, Sample};
 use crate::input::Input;
 use crate::io::{Sink, Source};
-use crate::plan::{Job, Plan, Target, Task};
-use crate::quality::Finding;
+use crate::plan::{Plan, Sampling, Task, Writing};
+use crate::quality::{Finding, FrameStats};
 use crate::store::{Attributes, Level, Metadata};
 use crate::stream::{Indexed, Rescan, Stream, until_index_holds};
+use crate::workers::{Job, Workers};
 use crate::{Error, Result};
 
 /// A store to make.
@@ -34,12 +30,16 @@ pub struct Output<'a, S> {
     pub store: &'a S,
     /// The keys of the chunks that an interrupted conversion has left there, under the same plan.
     pub stored: HashSet<String>,
+    /// Is told the old plan and the new when that changes. Returns what is then still `stored`.
+    pub replan: Box<Replan<'a>>,
 }
+
+type Replan<'a> = dyn Fn(&Plan, &Plan) -> Result<HashSet<String>> + 'a;
 
 impl<'a, S> Output<'a, S> {
     /// For a `store` that is empty.
     pub fn new(plan: Plan, store: &'a S) -> Self {
-        Self { plan, store, stored: HashSet::new() }
+        Self { plan, store, stored: HashSet::new(), replan: Box::new(|_, _| Ok(HashSet::new())) }
     }
 }
 
@@ -61,7 +61,7 @@ pub async fn convert<S: Source + Sink>(
     source: &S,
     input: &Input,
     outputs: Vec<Output<'_, S>>,
-    executor: &impl Executor<S>,
+    workers: &impl Workers<S>,
 ) -> Result<Vec<Converted>> {
     let time_chunks: HashSet<_> =
         outputs.iter().map(|output| output.plan.settings.time_chunk).collect();
@@ -69,18 +69,17 @@ pub async fn convert<S: Source + Sink>(
         let reason = "converting takes PFF or an L0, and one or more stores of one time_chunk";
         return Err(Error::Unsupported { location: source.locate(""), reason: reason.to_owned() });
     }
-    let mut conversion = Conversion { source, input, outputs, executor };
+    let mut conversion = Conversion::new(source, input, outputs, workers);
     let write = async |conversion: &mut Conversion<'_, S, _>| {
         conversion.sample().await?;
         conversion.write_shards().await
     };
     let rescan = conversion.rescan();
-    let tallies = until_index_holds(&mut conversion, rescan, write).await?;
-    let plan = conversion.plan();
-    let mut tally = tallies.total(plan.origin.total_frames, plan.settings.time_chunk)?;
-    tally.span = tallies.survey.without_strays(tally.span);
-    let mut reader = conversion.job().reader()?;
-    let assessment = plan.assess(&mut reader, &tallies.survey, &tally, true).await?;
+    let FrameStats { mut tally, survey } =
+        until_index_holds(&mut conversion, rescan, write).await?;
+    tally.span = survey.without_strays(tally.span);
+    let mut reader = conversion.input.reader(source);
+    let assessment = conversion.plan().assess(&mut reader, &survey, &tally, true).await?;
     conversion.write_summaries().await?;
     let mut converted = Vec::new();
     for Output { plan, store, .. } in &conversion.outputs {
@@ -95,30 +94,36 @@ pub async fn convert<S: Source + Sink>(
     Ok(converted)
 }
 
-/// Goes as far as the baseline, and hands `executor` no shard. Returns the plans as they then are,
+/// Goes as far as the baseline, and writes no shard. Returns the plans as they then are,
 /// and the tasks that write what is missing, for others to run.
 pub async fn prepare<S: Source + Sink>(
     source: &S,
     input: &Input,
     outputs: Vec<Output<'_, S>>,
-    executor: &impl Executor<S>,
+    workers: &impl Workers<S>,
 ) -> Result<(Vec<Plan>, Vec<Task>)> {
-    let mut conversion = Conversion { source, input, outputs, executor };
+    let mut conversion = Conversion::new(source, input, outputs, workers);
     let rescan = conversion.rescan();
     until_index_holds(&mut conversion, rescan, Conversion::sample).await?;
     let tasks = conversion.writes().into_iter().flatten().collect();
     Ok((conversion.outputs.into_iter().map(|output| output.plan).collect(), tasks))
 }
 
-struct Conversion<'a, S, E> {
+struct Conversion<'a, S, W> {
     source: &'a S,
-    input: &'a Input,
+    /// With the index that the plans have.
+    input: Input,
     /// At least one.
     outputs: Vec<Output<'a, S>>,
-    executor: &'a E,
+    workers: &'a W,
 }
 
-impl<'a, S: Source + Sink, E: Executor<S>> Conversion<'a, S, E> {
+impl<'a, S: Source + Sink, W: Workers<S>> Conversion<'a, S, W> {
+    fn new(source: &'a S, input: &Input, outputs: Vec<Output<'a, S>>, workers: &'a W) -> Self {
+        let index = outputs.first().and_then(|output| output.plan.stream.clone());
+        Self { source, input: index.map_or_else(|| input.clone(), Input::Pff), outputs, workers }
+    }
+
     fn plan(&self) -> &Plan {
         &self.outputs[0].plan
     }
@@ -129,27 +134,20 @@ impl<'a, S: Source + Sink, E: Executor<S>> Conversion<'a, S, E> {
         if has_l1 { Rescan::ThatAndLaterFiles } else { Rescan::ThatFile }
     }
 
-    fn job(&self) -> Job<'_, S> {
-        let targets =
-            self.outputs.iter().map(|output| Target { plan: &output.plan, store: output.store });
-        Job {
-            input: self.source,
-            input_store: self.input.store(),
-            targets: targets.collect(),
-            batch_frames: u64::MAX,
-            progress: &|_| {},
-        }
+    fn job(&self, stage: &'static str) -> Job<'_, S> {
+        let stores = self.outputs.iter().map(|output| output.store).collect();
+        Job { stores, ..Job::new(stage, self.source, &self.input) }
     }
 
-    fn round(&self, stage: &'static str, tasks: Vec<Task>) -> Round<'_, S> {
-        Round { stage, job: self.job(), tasks, focus: None, keeper: 0 }
+    fn plans(&self) -> Vec<Plan> {
+        self.outputs.iter().map(|output| output.plan.clone()).collect()
     }
 
-    async fn replan(&mut self, target: usize, change: impl FnOnce(&mut Plan)) -> Result<()> {
+    fn replan(&mut self, target: usize, change: impl FnOnce(&mut Plan)) -> Result<()> {
         let output = &mut self.outputs[target];
         let old = output.plan.clone();
         change(&mut output.plan);
-        output.stored = self.executor.replan(target, &old, &output.plan).await?;
+        output.stored = (output.replan)(&old, &output.plan)?;
         Ok(())
     }
 
@@ -161,23 +159,20 @@ impl<'a, S: Source + Sink, E: Executor<S>> Conversion<'a, S, E> {
                 continue;
             };
             let product = plan.origin.data_product;
-            let mut pass: Sampling = self.executor.recall(target, plan)?;
-            loop {
-                // A movie's medians are anywhere, and a second pass over it would cost too much.
-                let focus = (!product.is_movie()).then(|| pass.focus.clone());
-                let mut parts = Sample::parts(product, &settings, plan.origin.total_frames);
-                parts.retain(|part| !pass.done.contains(&part.start));
-                let tasks = parts.into_iter().map(|frames| Task::Sample { target, frames });
-                let round = self.round("baseline", tasks.collect());
-                let round = Round { focus: focus.as_ref(), keeper: target, ..round };
-                self.executor.run(round, &mut pass).await?;
-                let Some(focus) = focus.and_then(|focus| pass.sample.next_focus(&focus)) else {
-                    break;
-                };
-                pass = Sampling { focus, ..Sampling::default() };
-            }
-            let baseline = Baseline::from_sample(&pass.sample, product, &settings);
-            self.replan(target, |plan| plan.baseline = Some(baseline)).await?;
+            let parts = Sample::parts(product, &settings, plan.origin.total_frames);
+            // A movie's medians are anywhere, and a second pass over it would cost too much.
+            let mut pass = Sampling { settings, focus: (!product.is_movie()).then(Focus::default) };
+            let sample = loop {
+                let (job, tasks) = (Job::new("baseline", self.source, &self.input), parts.clone());
+                let (sample, _) =
+                    self.workers.fold(job, &pass, plan, tasks.into_iter(), Sample::merge).await?;
+                pass.focus = pass.focus.and_then(|focus| sample.next_focus(&focus));
+                if pass.focus.is_none() {
+                    break sample;
+                }
+            };
+            let baseline = Baseline::from_sample(&sample, product, &settings);
+            self.replan(target, |plan| plan.baseline = Some(baseline))?;
         }
         Ok(())
     }
@@ -195,59 +190,50 @@ impl<'a, S: Source + Sink, E: Executor<S>> Conversion<'a, S, E> {
     }
 
     /// Writes what is missing, and counts each shard exactly once.
-    async fn write_shards(&self) -> Result<Tallies> {
-        let mut tallies: Tallies = self.executor.recall(0, self.plan())?;
-        let (mut rewrites, mut recounts, mut writes) = (Vec::new(), Vec::new(), Vec::new());
-        for (shard, write) in (0..).zip(self.writes()) {
-            match (write, tallies.has(self.plan().shard_frames(shard).start)) {
-                (Some(write), true) => rewrites.push(write),
-                (Some(write), false) => writes.push(write),
-                (None, false) => recounts.push(Task::Recount { shard }),
-                (None, true) => {}
-            }
-        }
-        self.executor.run(self.round("resuming", rewrites), &mut ()).await?;
-        self.executor.run(self.round("resuming", recounts), &mut tallies).await?;
-        self.executor.run(self.round("converting", writes), &mut tallies).await?;
-        Ok(tallies)
+    async fn write_shards(&self) -> Result<FrameStats> {
+        let (writes, pass) = (self.writes(), Writing { plans: self.plans(), is_awaited: true });
+        let tasks = writes.iter().cloned().enumerate();
+        let tasks = tasks.map(|(at, write)| write.unwrap_or(Task::Recount { shard: at as u64 }));
+        let job = self.job("converting");
+        let (stats, resumed) =
+            self.workers.fold(job, &pass, self.plan(), tasks, FrameStats::join).await?;
+        // An earlier run may have counted a shard and not stored it.
+        self.write(writes.into_iter().take(resumed).flatten().collect()).await?;
+        Ok(stats)
+    }
+
+    /// Runs a few `tasks` for their objects alone, and shows no progress.
+    async fn write(&self, tasks: Vec<Task>) -> Result<()> {
+        let (mut job, pass) = (self.job(""), Writing { plans: self.plans(), is_awaited: false });
+        job.stage.bytes = 0;
+        self.workers.run(job, &pass, tasks.into_iter(), async |_| Ok(())).await
     }
 
     async fn write_summaries(&self) -> Result<()> {
         let mut levels: Vec<Vec<Task>> = Vec::new();
-        for (target, Output { plan, store, stored }) in self.outputs.iter().enumerate() {
+        for (target, Output { plan, store, stored, .. }) in self.outputs.iter().enumerate() {
             plan.write_maps(*store, |key| stored.contains(key)).await?;
             let rounds = plan.overview_rounds(target, |key| stored.contains(key));
             levels.resize(levels.len().max(rounds.len()), Vec::new());
             levels.iter_mut().zip(rounds).for_each(|(level, tasks)| level.extend(tasks));
         }
         for tasks in levels {
-            self.executor.run(self.round("overview", tasks), &mut ()).await?;
+            self.write(tasks).await?;
         }
         Ok(())
     }
 }
 
-impl<S: Source + Sink, E: Executor<S>> Indexed for Conversion<'_, S, E> {
+impl<S: Source + Sink, W: Workers<S>> Indexed for Conversion<'_, S, W> {
     fn index(&self) -> Option<&Stream> {
-        self.plan().stream.as_ref()
+        self.input.stream()
     }
 
     async fn scan(&mut self, files: &[usize]) -> Result<()> {
-        let Some(mut index) = self.index().cloned() else { return Ok(()) };
-        let mut scanned: Scanning = self.executor.recall(0, self.plan())?;
-        // A damaged file may since have been replaced by a good copy.
-        scanned.0.retain(|_, file| !file.is_damaged());
-        let left = files.iter().filter(|file| !scanned.0.contains_key(file));
-        let tasks = left.map(|&file| Task::Scan { file }).collect();
-        self.executor.run(self.round("scanning", tasks), &mut scanned).await?;
-        for (number, file) in index.files.iter_mut().enumerate() {
-            if let Some(true_index) = scanned.0.remove(&number) {
-                *file = true_index;
-            }
-        }
-        index.check_is_pff(self.source)?;
+        self.input.scan_files(self.source, self.workers, files).await?;
+        let Some(index) = self.index().cloned() else { return Ok(()) };
         for target in 0..self.outputs.len() {
-            self.replan(target, |plan| plan.reindex(index.clone())).await?;
+            self.replan(target, |plan| plan.reindex(index.clone()))?;
         }
         Ok(())
     }

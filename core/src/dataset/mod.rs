@@ -20,7 +20,7 @@ use crate::plan::Plan;
 use crate::store::{Column, Layout, Level, Settings, Store};
 use crate::time::TimeSpan;
 use crate::zarr::{Array, ArraySpec, DataType};
-use crate::{Error, Executor, Output, Result, prepare};
+use crate::{Error, Output, Result, Workers, prepare};
 
 #[derive(Serialize)]
 pub struct Variable {
@@ -72,12 +72,12 @@ impl Dataset {
     }
 
     /// Returns the same frames at `level`. An archive's L1 follows from its maps, and any other from a
-    /// sample of the frames, with the default settings. `executor` writes nothing.
+    /// sample of the frames, with the default settings. It writes nothing.
     pub async fn at_level<S: Source + Sink>(
         mut self,
         source: &S,
         level: Level,
-        executor: &impl Executor<S>,
+        workers: &impl Workers<S>,
     ) -> Result<Self> {
         if level == self.input.level() || self.plan.baseline.is_some() {
             return Ok(self);
@@ -95,7 +95,7 @@ impl Dataset {
             return Ok(self);
         }
         let outputs = vec![Output::new(self.plan, source)];
-        let plan = prepare(source, &self.input, outputs, executor).await?.0.remove(0);
+        let plan = prepare(source, &self.input, outputs, workers).await?.0.remove(0);
         Ok(Self { input: plan.stream.clone().map_or(self.input, Input::Pff), plan })
     }
 

@@ -1,12 +1,11 @@
 //! A stream's events in time order: which frames each is made of.
 
 use super::EventSettings;
-use super::triggers::{Quabos, Trigger, Triggers};
+use super::triggers::{ListingTriggers, Quabos, Trigger, Triggers};
 use crate::input::Input;
 use crate::io::Source;
-use crate::quality::Health;
+use crate::quality::{FrameStats, Health};
 use crate::store::Level;
-use crate::stream::Frames;
 use crate::time::{SECOND_NS, TimeSource};
 use crate::workers::Workers;
 use crate::{Error, Product, Result};
@@ -39,17 +38,13 @@ impl EventIndex {
                           their PFF or their L0, and not a movie or an L1";
             return Err(Error::Unsupported { location: source.locate(""), reason: reason.into() });
         }
-        let add = |(triggers, health): &mut (Triggers, Health), first, batch: &Frames| {
-            triggers.add(first, batch);
-            health.add_from(first, batch);
-        };
-        let join = |(triggers, health): &mut (Triggers, Health), next: (Triggers, Health)| {
+        let join = |(triggers, stats): &mut (Triggers, FrameStats), next: (Triggers, _)| {
             triggers.join(next.0);
-            health.join(next.1);
+            stats.join(next.1);
         };
-        let (triggers, health) = input.every_frame(source, workers, add, join).await?;
+        let (triggers, stats) = input.every_frame(source, workers, &ListingTriggers, join).await?;
         let module = input.module().unwrap_or_default();
-        Ok((Self::new(input.product(), module, triggers, settings)?, health))
+        Ok((Self::new(input.product(), module, triggers, settings)?, stats.into()))
     }
 
     /// `triggers` are those of all frames.

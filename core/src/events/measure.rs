@@ -14,7 +14,7 @@ use super::stream::EventStream;
 use super::{EventSettings, HillasParameters, SIDE};
 use crate::Result;
 use crate::io::Source;
-use crate::workers::Workers;
+use crate::workers::{Job, Workers};
 
 /// Events whose frames are held at once.
 pub(super) const BATCH: usize = 512;
@@ -94,7 +94,8 @@ impl EventStream {
             }
             Ok(())
         };
-        workers.in_order(source, self.input.stage("events"), self.parts(), measure, add).await?;
+        let stage = Job::new("events", source, &self.input).stage;
+        workers.in_order(source, stage, self.parts(), measure, add).await?;
         Ok((shapes, peaks))
     }
 

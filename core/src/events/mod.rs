@@ -50,5 +50,6 @@ pub use summary::{
     CoincidenceSummary, GoodTimeBasis, MatchCounts, OffsetFit, StreamSummary, Summary,
     shower_count, taking_part,
 };
+pub use triggers::ListingTriggers;
 
 use crate::cleaning::SIDE;

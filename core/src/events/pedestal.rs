@@ -15,7 +15,7 @@ use crate::input::Input;
 use crate::io::Source;
 use crate::product::{QUABO_PIXELS, QUABO_SIDE};
 use crate::statistics::median;
-use crate::workers::Workers;
+use crate::workers::{Job, Workers};
 
 /// Sampled quabos that are held at once.
 const BATCH: usize = 2048;
@@ -65,7 +65,9 @@ impl Pedestals {
                 Ok(())
             };
             let samples = WindowSample::all(index, standings, jumps, settings);
-            workers.in_order(source, input.stage("pedestals"), samples, read, add).await?;
+            workers
+                .in_order(source, Job::new("pedestals", source, input).stage, samples, read, add)
+                .await?;
             Ok(making.finish(settings))
         };
         let (steady, levels) = with_jumps(&[]).await?;

@@ -1,13 +1,40 @@
 //! What is kept of each frame after the first pass.
 
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use crate::Result;
 use crate::header::Header;
+use crate::io::Source;
+use crate::quality::FrameStats;
 use crate::stream::{Frames, is_blank};
 use crate::time::{FrameTime, SECOND_NS, TAI_WRAP_NS, TimeSource, host_lag_ns};
+use crate::workers::{Job, Pass};
+
+/// The first pass over pulse heights.
+#[derive(Serialize, Deserialize)]
+pub struct ListingTriggers;
+
+impl<S: Source> Pass<S> for ListingTriggers {
+    const NAME: &str = "triggers";
+    type Task = Range<u64>;
+    type Done = (Triggers, FrameStats);
+
+    async fn run(&self, job: &Job<'_, S>, frames: Range<u64>) -> Result<Self::Done> {
+        let (mut triggers, mut stats) = (Triggers::default(), FrameStats::default());
+        let add = |first, batch: &Frames| {
+            triggers.add(first, batch);
+            stats.add(first, batch);
+        };
+        job.each_batch(frames, add).await?;
+        Ok((triggers, stats))
+    }
+}
 
 /// A frame that has a time.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Trigger {
     pub unix_ns: i64,
     /// The least of its quabos'.
@@ -22,7 +49,7 @@ pub(super) struct Trigger {
 }
 
 /// A set of a module's quabos.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Quabos(u8);
 
 impl Quabos {
@@ -46,7 +73,7 @@ impl FromIterator<usize> for Quabos {
 }
 
 /// The triggers of some frames. They join in any order.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Triggers {
     pub(super) timed: Vec<Trigger>,
     pub(super) frames: u64,

@@ -5,17 +5,8 @@ mod times;
 use crate::io::Source;
 use crate::quality::{Assessment, Damage, Finding, Health, Quality, Surveyed};
 use crate::store::{InputReader, Level, Store, StoreReader};
-use crate::stream::{
-    FrameReader, Frames, Indexed, PffReader, Rescan, Stream, StreamFiles, each_batch, in_parts,
-    until_index_holds,
-};
-use crate::workers::{Stage, Workers};
+use crate::stream::{FrameReader, PffReader, Stream, StreamFiles};
 use crate::{Product, Result};
-
-/// Frames that one worker reads before its results are merged: an object of a usual store.
-const PART_FRAMES: u64 = 32768;
-/// A batch this small stays in the processor's cache.
-const BATCH_FRAMES: u64 = 128;
 
 /// A stream's frames, in PFF files or in a store. Calls that read them also take the `source`
 /// that it was opened from: each thread has its own open files, and each call of the browser its own
@@ -71,12 +62,12 @@ impl Input {
         }
     }
 
-    pub fn stage(&self, name: &'static str) -> Stage {
-        let bytes = match self {
+    /// The size of its files, or of a store's pixels as they were recorded.
+    pub fn bytes(&self) -> u64 {
+        match self {
             Self::Pff(stream) => stream.bytes(),
             Self::Store(store) => store.frames * store.product.image_bytes() as u64,
-        };
-        Stage { name, product: self.product(), module: self.module(), bytes }
+        }
     }
 
     pub fn level(&self) -> Level {
@@ -115,71 +106,6 @@ impl Input {
         if let Self::Store(store) = self { Some(store) } else { None }
     }
 
-    /// Has the workers `add` each batch to the summary of its part, and `join`s those in order.
-    /// Afterwards the index is true: where its guess was wrong, the pass began again.
-    pub(crate) async fn every_frame<S: Source, T: Default + Send>(
-        &mut self,
-        source: &S,
-        workers: &impl Workers<S>,
-        add: impl Fn(&mut T, u64, &Frames) + Sync,
-        join: impl Fn(&mut T, T),
-    ) -> Result<T> {
-        self.with_true_index(source, workers, async |input| {
-            let mut total = T::default();
-            let read_part = async |source: &S, frames| {
-                let (mut reader, mut part) = (input.reader(source), T::default());
-                let add = async |first, batch: &Frames| {
-                    add(&mut part, first, batch);
-                    Ok(())
-                };
-                each_batch(&mut reader, input.product(), frames, BATCH_FRAMES, add).await?;
-                Ok(part)
-            };
-            let merge = async |part| {
-                join(&mut total, part);
-                Ok(())
-            };
-            let parts = in_parts(0..input.frames(), PART_FRAMES).collect();
-            workers.in_order(source, input.stage("reading"), parts, read_part, merge).await?;
-            Ok(total)
-        })
-        .await
-    }
-
-    /// Runs `read`, which looks at every frame, until no frame is out of its guessed place.
-    pub(crate) async fn with_true_index<S: Source, T>(
-        &mut self,
-        source: &S,
-        workers: &impl Workers<S>,
-        read: impl AsyncFnMut(&Self) -> Result<T>,
-    ) -> Result<T> {
-        self.correcting_index(source, workers, Rescan::ThatAndLaterFiles, read).await
-    }
-
-    /// Runs a `read` of any frames, and scans a file where that meets one out of place.
-    pub(crate) async fn correcting_index<S: Source, T>(
-        &mut self,
-        source: &S,
-        workers: &impl Workers<S>,
-        rescan: Rescan,
-        mut read: impl AsyncFnMut(&Self) -> Result<T>,
-    ) -> Result<T> {
-        let mut reading = IndexedInput { source, input: self, workers };
-        until_index_holds(&mut reading, rescan, async |reading| read(reading.input).await).await
-    }
-
-    /// Reads every frame for its counts.
-    pub async fn scan<S: Source>(
-        &mut self,
-        source: &S,
-        workers: &impl Workers<S>,
-    ) -> Result<Health> {
-        let mut health = self.every_frame(source, workers, Health::add_from, Health::join).await?;
-        health.tally.span = health.survey.without_strays(health.tally.span);
-        health.finish(self.product());
-        Ok(health)
-    }
-
     /// Its findings, from the `health` of all its frames.
     pub async fn assess(&self, source: &impl Source, health: &Health) -> Result<Assessment> {
         let has_pixels = self.level() == Level::L0;
@@ -206,30 +132,5 @@ impl Input {
             has_pixels,
         };
         surveyed.assess(reader).await
-    }
-}
-
-struct IndexedInput<'a, S, W> {
-    source: &'a S,
-    input: &'a mut Input,
-    workers: &'a W,
-}
-
-impl<S: Source, W: Workers<S>> Indexed for IndexedInput<'_, S, W> {
-    fn index(&self) -> Option<&Stream> {
-        self.input.stream()
-    }
-
-    async fn scan(&mut self, files: &[usize]) -> Result<()> {
-        let stage = self.input.stage("scanning");
-        let Input::Pff(stream) = self.input else { return Ok(()) };
-        let guess = stream.clone();
-        let scan = async |source: &S, file| Ok((file, guess.scan_file(source, file).await?));
-        let replace = async |(file, index): (usize, _)| {
-            stream.files[file] = index;
-            Ok(())
-        };
-        self.workers.in_order(self.source, stage, files.to_vec(), scan, replace).await?;
-        stream.check_is_pff(self.source)
     }
 }

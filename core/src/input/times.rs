@@ -1,13 +1,11 @@
-//! From a stream to its span of time, and from a span to its frames.
+//! From a span of time to its frames.
 
 use std::ops::Range;
 
 use super::Input;
 use crate::Result;
 use crate::io::Source;
-use crate::stream::{FrameReader, Frames, Rescan};
-use crate::time::TimeSpan;
-use crate::workers::Workers;
+use crate::stream::{FrameReader, Frames};
 
 /// PFF is narrowed down until so few frames are left,
 const FEW_FRAMES: u64 = 8192;
@@ -19,20 +17,6 @@ const LOOK_FRAMES: u64 = 8;
 const DISORDER_NS: i64 = 2_000_000_000;
 
 impl Input {
-    /// Returns the times at its two ends. It scans the files whose ends are odd.
-    pub async fn time_span<S: Source>(
-        &mut self,
-        source: &S,
-        workers: &impl Workers<S>,
-    ) -> Result<Option<TimeSpan>> {
-        let read = async |input: &Self| match input {
-            Self::Pff(stream) => stream.first_and_last(source).await,
-            Self::Store(store) if input.has_times() => store.time_span(source).await,
-            Self::Store(_) => Ok(None),
-        };
-        self.correcting_index(source, workers, Rescan::ThatFile, read).await
-    }
-
     /// Returns the frames outside which no time lies that is from `start` to `stop`.
     pub(crate) async fn frames_between(
         &self,

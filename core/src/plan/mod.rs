@@ -19,8 +19,8 @@ use serde_json::{Map, Value};
 use xxhash_rust::xxh3::Xxh3;
 
 use columns::Rows;
-pub use task::{Job, Learned, Outcome, Target, Task};
-pub use verify::verify_summaries;
+pub use task::{Sampling, Task, Writing};
+pub(crate) use verify::{Comparison, verify_summaries};
 
 use crate::baseline::{Baseline, Calibration};
 use crate::input::Input;

@@ -18,7 +18,7 @@ use crate::{Error, Result};
 const USUAL_DOCUMENT_BYTES: u64 = 512 << 10;
 
 /// Checks batches against every column of one store.
-pub(super) struct Comparison<'a, S> {
+pub(crate) struct Comparison<'a, S> {
     source: &'a S,
     rows: Rows,
     columns: Vec<(Column, ArraySpec, ArrayReader)>,
@@ -28,7 +28,7 @@ pub(super) struct Comparison<'a, S> {
 }
 
 impl<'a, S: Source> Comparison<'a, S> {
-    pub(super) fn new(plan: &Plan, source: &'a S, frames: &Range<u64>) -> Result<Self> {
+    pub(crate) fn new(plan: &Plan, source: &'a S, frames: &Range<u64>) -> Result<Self> {
         let store = plan.store()?;
         let mut columns = Vec::new();
         for (column, spec) in plan.columns() {
@@ -47,7 +47,7 @@ impl<'a, S: Source> Comparison<'a, S> {
     }
 
     /// Checks what all batches together give.
-    pub(super) async fn finish(mut self) -> Result<()> {
+    pub(crate) async fn finish(mut self) -> Result<()> {
         let Some((spec, mut reader, first)) = self.steps else { return Ok(()) };
         let expected = self.rows.finish_steps();
         let stored = match reader.read(self.source, first..first + expected.len() as u64).await {
@@ -60,7 +60,7 @@ impl<'a, S: Source> Comparison<'a, S> {
     }
 
     /// Fails at the first frame of `batch`, which starts at frame `first`, that differs.
-    pub(super) async fn check(&mut self, first: u64, batch: &Frames) -> Result<()> {
+    pub(crate) async fn check(&mut self, first: u64, batch: &Frames) -> Result<()> {
         self.rows.prepare(batch);
         let mut differences = Vec::new();
         for (column, spec, reader) in &mut self.columns {
@@ -127,7 +127,7 @@ fn difference(
 
 /// Checks all that the frames' own arrays leave: maps, overview levels and metadata.
 /// `store` is what `source` holds, and `tally` covers all frames of `plan`.
-pub async fn verify_summaries(
+pub(crate) async fn verify_summaries(
     source: &impl Source,
     store: &Store,
     plan: &Plan,

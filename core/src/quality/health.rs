@@ -1,6 +1,6 @@
 //! What a full pass over the headers tells an observer: lost packets and gaps.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::rules::gaps::Gaps;
 use super::rules::rates::Course;
@@ -21,6 +21,33 @@ pub struct Gap {
     pub start: String,
     /// How long it was.
     pub seconds: f64,
+}
+
+/// What a pass has counted of some consecutive frames.
+#[derive(Default, Serialize, Deserialize)]
+pub struct FrameStats {
+    pub(crate) tally: Tally,
+    pub(crate) survey: Survey,
+}
+
+impl FrameStats {
+    /// Adds the next frames, which start at frame `first`.
+    pub(crate) fn add(&mut self, first: u64, frames: &Frames) {
+        self.tally.add(frames);
+        self.survey.add(first, frames);
+    }
+
+    /// Adds those of the frames that come next.
+    pub(crate) fn join(&mut self, next: Self) {
+        self.tally.join(&next.tally);
+        self.survey.merge(next.survey);
+    }
+}
+
+impl From<FrameStats> for Health {
+    fn from(FrameStats { tally, survey }: FrameStats) -> Self {
+        Self { tally, survey, ..Self::default() }
+    }
 }
 
 /// A stream's frames, seen in order.
@@ -61,12 +88,6 @@ impl Health {
     pub(crate) fn add_from(&mut self, first: u64, frames: &Frames) {
         self.tally.add(frames);
         self.survey.add(first, frames);
-    }
-
-    /// Adds the part that comes next.
-    pub(crate) fn join(&mut self, next: Self) {
-        self.tally.join(&next.tally);
-        self.survey.merge(next.survey);
     }
 
     /// Judges the steps. Call it after the last frame.

@@ -24,7 +24,7 @@ pub(crate) use damage::SEQNO_GAP;
 pub use damage::{Damage, SkippedRange};
 pub use evidence::Evidence;
 pub use finding::{Finding, Kind, Severity, warnings};
-pub use health::{Gap, Health};
+pub use health::{FrameStats, Gap, Health};
 pub use intervals::Intervals;
 pub use rules::pace::GoodTimeSettings;
 pub use survey::Survey;

@@ -53,12 +53,7 @@ impl<S: Source> Restorable<'_, S> {
             }
             Ok(())
         };
-        let stage = Stage {
-            name: "restoring",
-            product,
-            module: store.module,
-            bytes: self.files[file].size,
-        };
+        let stage = Stage { name: "restoring", product, module: store.module, bytes: 0 };
         workers.in_order(source, stage, parts.collect(), unpack, add).await?;
         match builder.next_frame().await? {
             None => Ok(()),

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Deserialize, Serialize};
+
 use super::bin::{self, all_pixels};
 use super::group::REACH;
 use super::hits::SingleFrames;
@@ -14,7 +16,7 @@ use super::transient::{Measured, Transient, TransientKind};
 use crate::candidates::Doubt;
 use crate::quality::rules::pixels;
 use crate::quality::words::{counted, time_of_day};
-use crate::quality::{BadInterval, Finding, Health, Intervals, Kind};
+use crate::quality::{BadInterval, Finding, FrameStats, Intervals, Kind};
 use crate::statistics::median;
 use crate::time::{SECOND_NS, TimeSpan};
 
@@ -30,7 +32,7 @@ pub(super) struct Searched {
     pub sensitivity: Vec<f32>,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Gathered {
     /// By part, the strongest first.
     rows: Vec<Vec<Measured>>,
@@ -45,7 +47,7 @@ pub(super) struct Gathered {
     /// By part.
     sensitivities: Vec<Vec<Option<f32>>>,
     frames_hash: u64,
-    pub health: Health,
+    pub stats: FrameStats,
 }
 
 impl Gathered {
@@ -64,8 +66,8 @@ impl Gathered {
         self.jumps.extend(part.jumps);
         self.sensitivities.push(part.sensitivity);
         self.frames_hash = self.frames_hash.wrapping_add(part.frames_hash);
-        self.health.tally.join(&part.tally);
-        self.health.survey.merge(part.survey);
+        self.stats.tally.join(&part.tally);
+        self.stats.survey.merge(part.survey);
 
         let mut trimmed = BTreeSet::new();
         for _ in most_rows..self.rows.iter().map(|rows| rows.len() as u64).sum() {

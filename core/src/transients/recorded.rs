@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::baseline::Method;
 use crate::input::Input;
 use crate::io::Source;
 use crate::store::{InputReader, Level};
-use crate::stream::{FrameReader, Frames, each_batch, in_parts};
-use crate::workers::Workers;
+use crate::stream::{FrameReader, Frames, each_batch};
+use crate::workers::{Job, Pass, Workers};
 use crate::{Error, Result};
 
 pub(super) const BATCH_FRAMES: u64 = 128;
@@ -98,23 +99,26 @@ pub async fn frames_hash<S: Source>(
     input: &mut Input,
     workers: &impl Workers<S>,
 ) -> Result<String> {
-    let hash_all = async |input: &Input| {
-        let hash_part = async |source: &S, frames| {
-            let (mut reader, mut hash) = (RecordedReader::new(source, input).await?, 0);
-            let add = async |first, batch: &Frames| {
-                add_to_hash(&mut hash, first, batch);
-                Ok(())
-            };
-            each_batch(&mut reader, input.product(), frames, BATCH_FRAMES, add).await?;
-            Ok(hash)
-        };
-        let (parts, mut total) = (in_parts(0..input.frames(), 32768).collect(), 0_u64);
-        let add = async |hash| {
-            total = total.wrapping_add(hash);
+    let add = |total: &mut u64, hash| *total = total.wrapping_add(hash);
+    Ok(format!("{:016x}", input.every_frame(source, workers, &Hashing, add).await?))
+}
+
+/// Hashes a movie's recorded frames.
+#[derive(Serialize, Deserialize)]
+pub struct Hashing;
+
+impl<S: Source> Pass<S> for Hashing {
+    const NAME: &str = "hash";
+    type Task = Range<u64>;
+    type Done = u64;
+
+    async fn run(&self, job: &Job<'_, S>, frames: Range<u64>) -> Result<u64> {
+        let (mut reader, mut hash) = (RecordedReader::new(job.source, job.input).await?, 0);
+        let add = async |first, batch: &Frames| {
+            add_to_hash(&mut hash, first, batch);
             Ok(())
         };
-        workers.in_order(source, input.stage("comparing"), parts, hash_part, add).await?;
-        Ok(format!("{total:016x}"))
-    };
-    input.with_true_index(source, workers, hash_all).await
+        each_batch(&mut reader, job.input.product(), frames, BATCH_FRAMES, add).await?;
+        Ok(hash)
+    }
 }

@@ -1,7 +1,5 @@
 //! The steps from a run's movies to its transients, for every host.
 
-#![allow(async_fn_in_trait)]
-
 use std::collections::{BTreeMap, BTreeSet};
 
 use itertools::Itertools;
@@ -21,27 +19,15 @@ use crate::io::Source;
 use crate::sky::{Pointings, RunLog};
 use crate::time::TimeSpan;
 use crate::verdict::RunAssessment;
-use crate::workers::Workers;
+use crate::workers::{Job, Pass, Workers};
 
-/// Who searches the parts. A host may send them to other machines, and keep them for a later run.
-pub trait Searchers<S: Source> {
-    fn workers(&self) -> &impl Workers<S>;
+impl<S: Source> Pass<S> for MovieSearch {
+    const NAME: &str = "transients";
+    type Task = usize;
+    type Done = Part;
 
-    /// Hands `gather` each part of the movie, in order.
-    async fn search(
-        &self,
-        source: &S,
-        input: &Input,
-        movie: &MovieSearch,
-        gather: &mut impl FnMut(Part),
-    ) -> Result<()> {
-        let search = async |source: &S, part| Part::search(source, input, movie, part).await;
-        let merge = async |part| {
-            gather(part);
-            Ok(())
-        };
-        let parts = (0..movie.parts()).collect();
-        self.workers().in_order(source, input.stage("searching"), parts, search, merge).await
+    async fn run(&self, job: &Job<'_, S>, part: usize) -> Result<Part> {
+        Part::search(job.source, job.input, self, part as u64).await
     }
 }
 
@@ -87,16 +73,16 @@ impl<'a, S: Source> Movie<'a, S> {
         (source, mut input): (&'a S, Input),
         trusted: &BTreeSet<[usize; 2]>,
         settings: TransientSettings,
-        searchers: &impl Searchers<S>,
+        workers: &impl Workers<S>,
     ) -> Result<Self> {
         let search = async |input: &Input| {
             let movie = MovieSearch::plan(source, input, settings.sigmas, trusted).await?;
-            let mut gathered = Gathered::default();
-            let mut gather = |part| gathered.add(part, settings.most_rows);
-            searchers.search(source, input, &movie, &mut gather).await?;
+            let (job, parts) = (Job::new("searching", source, input), 0..movie.parts() as usize);
+            let add = |gathered: &mut Gathered, part| gathered.add(part, settings.most_rows);
+            let (gathered, _) = workers.fold(job, &movie, &settings, parts, add).await?;
             Ok((movie, gathered))
         };
-        let (search, gathered) = input.with_true_index(source, searchers.workers(), search).await?;
+        let (search, gathered) = input.with_true_index(source, workers, search).await?;
         Ok(Self { source, input, search, gathered, span: None })
     }
 }
@@ -107,14 +93,15 @@ pub async fn find<S: Source>(
     inputs: Vec<(&S, Input)>,
     mut night: RunAssessment,
     settings: TransientSettings,
-    searchers: &impl Searchers<S>,
+    workers: &impl Workers<S>,
 ) -> Result<Transients> {
     let mut movies = Vec::new();
     for input in inputs {
         let movie =
-            movies.push_mut(Movie::search(input, &BTreeSet::new(), settings, searchers).await?);
+            movies.push_mut(Movie::search(input, &BTreeSet::new(), settings, workers).await?);
         let mut reader = RecordedReader::new(movie.source, &movie.input).await?;
-        let assessment = movie.input.assess_with(&mut reader, &movie.gathered.health, true).await?;
+        let health = std::mem::take(&mut movie.gathered.stats).into();
+        let assessment = movie.input.assess_with(&mut reader, &health, true).await?;
         movie.span = assessment.span();
         night.add_stream(movie.search.product, Some(movie.search.module), assessment);
     }
@@ -128,7 +115,7 @@ pub async fn find<S: Source>(
     for (movie, trusted) in movies.iter_mut().zip(shared) {
         if trusted.iter().any(|&pixel| movie.gathered.has_left_out(pixel)) {
             let again =
-                Movie::search((movie.source, movie.input.clone()), &trusted, settings, searchers);
+                Movie::search((movie.source, movie.input.clone()), &trusted, settings, workers);
             *movie = Movie { span: movie.span, ..again.await? };
         }
     }

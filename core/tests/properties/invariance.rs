@@ -10,32 +10,39 @@ use pano_core::plan::Plan;
 use pano_core::store::{Level, Schema, Settings, Store, publish};
 use pano_core::stream::{Listing, PffReader};
 use pano_core::zarr::Codec;
-use pano_core::{
-    Accumulator, Executor, Input, OneThread, Output, Product, Result, Round, simulate,
-};
+use pano_core::{Input, Job, OneThread, Output, Pass, Product, Result, Workers, simulate};
 
 use crate::{read_all, run_of};
 
-/// Runs the tasks of each round in a random order and in random batches, as workers might.
+/// Runs the tasks of each pass in a random order and in random batches, as workers might.
 struct Shuffled(RefCell<fastrand::Rng>);
 
-impl Executor<Memory> for Shuffled {
-    async fn run<T: Accumulator>(
+impl Workers<Memory> for Shuffled {
+    async fn run<P: Pass<Memory>>(
         &self,
-        mut round: Round<'_, Memory>,
-        so_far: &mut T,
+        mut job: Job<'_, Memory>,
+        pass: &P,
+        tasks: impl ExactSizeIterator<Item = P::Task>,
+        mut merge: impl AsyncFnMut(P::Done) -> Result<()>,
     ) -> Result<()> {
-        self.0.borrow_mut().shuffle(&mut round.tasks);
-        round.job.batch_frames = self.0.borrow_mut().u64(1..200);
-        OneThread.run(round, so_far).await
+        let (mut tasks, mut results) = (Vec::from_iter(tasks.enumerate()), BTreeMap::new());
+        self.0.borrow_mut().shuffle(&mut tasks);
+        job.batch_frames = self.0.borrow_mut().u64(1..200);
+        for (number, task) in tasks {
+            results.insert(number, pass.run(&job, task).await?);
+        }
+        for done in P::condense(results.into_values().collect()) {
+            merge(done).await?;
+        }
+        Ok(())
     }
 }
 
 pub fn convert(rng: &mut fastrand::Rng, run: &Memory, settings: Settings) -> Memory {
     let (input, store) = (Input::Pff(read_all(run).0), Memory::default());
     let output = Output::new(block_on(Plan::new(run, &input, settings)).unwrap(), &store);
-    let executor = Shuffled(RefCell::new(rng.fork()));
-    let mut done = block_on(pano_core::convert(run, &input, vec![output], &executor)).unwrap();
+    let workers = Shuffled(RefCell::new(rng.fork()));
+    let mut done = block_on(pano_core::convert(run, &input, vec![output], &workers)).unwrap();
     block_on(publish(done.remove(0).metadata, &store)).unwrap();
     store
 }

@@ -15,7 +15,7 @@ pub const BEGUN_KEY: &str = ".pano-work/removing";
 pub const EXPORTING_KEY: &str = ".pano-work/exporting";
 /// What people had added to the attributes of a store that is being replaced.
 pub const ANNOTATIONS_KEY: &str = ".pano-work/annotations.json";
-/// Starts the keys of what the stages of a conversion have learned so far.
+/// Starts the keys of the checkpoints.
 pub const CHECKPOINT_START: &str = ".pano-work/so-far.";
 /// The last release that changed which bytes a plan stands for. Only its plans can be resumed.
 const PLAN_VERSION: &str = "0.1.0";

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, value_parser};
 
 use crate::failure::{Failure, Result};
-use crate::pipeline::run_orders;
+use crate::operations::task::run_order;
 use crate::storage::Storage;
 
 /// Run tasks that `plan` printed
@@ -38,9 +38,10 @@ impl Task {
             Box::new(File::open(&self.file).map_err(unreadable)?)
         };
         let lines = (1..).zip(BufReader::new(text).lines());
-        let share = lines.skip(self.part as usize).step_by(of as usize);
-        let named = share
-            .map(|(number, line)| (format!("{name}, line {number}"), line.unwrap_or_default()));
-        run_orders(storage.runtime(), named)
+        for (number, line) in lines.skip(self.part as usize).step_by(of as usize) {
+            let place = format!("{name}, line {number}");
+            run_order(storage.runtime(), &line.unwrap_or_default(), &place)?;
+        }
+        Ok(())
     }
 }

@@ -10,6 +10,7 @@ pub mod process;
 pub mod restore;
 mod searching;
 mod site;
+pub mod task;
 pub mod transients;
 pub mod verify;
 pub mod view;
@@ -72,10 +73,10 @@ impl Context {
         make_writable(outputs.iter().map(Dir::location))?;
         let Self { pipeline, config, .. } = self;
         if let (Some(cluster), None) = (&config.cluster, &pipeline.cluster) {
-            let dask = Dask::start(cluster, &pipeline.storage, input, outputs)?;
+            let dask = Dask::start(cluster, input, outputs)?;
             let threads = dask.threads();
             pipeline.console.note(&format!("running on a Dask cluster of {threads} threads"));
-            pipeline.cluster = Some(dask);
+            pipeline.cluster = Some(dask.into());
         }
         Ok(())
     }

@@ -1,61 +1,57 @@
-//! Saving what a stage has learned so far, so that an interruption loses little of it.
+//! Saving what a pass has learned so far, so that an interruption loses little of it.
 
 use std::time::{Duration, Instant};
 
-use pano_core::plan::Plan;
-use pano_core::{Accumulator, Result};
-use serde::{Deserialize, Serialize};
+use pano_core::Result;
+use pano_core::plan::fingerprint;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::VERSION;
 use crate::catalog::work_folder::CHECKPOINT_START;
 use crate::storage::Dir;
 
 const INTERVAL: Duration = Duration::from_secs(15);
+/// A pass that ends sooner than this after its last save is not worth another.
+const LAST_INTERVAL: Duration = Duration::from_secs(1);
 
-/// Where an unfinished store keeps what one stage has learned under one plan.
-pub struct Checkpoint {
-    store: Dir,
+/// What the first tasks of one pass add up to. An unfinished store keeps it.
+pub(super) struct Checkpoint<T> {
+    pub tasks_done: usize,
+    pub total: T,
+    store: Option<Dir>,
     key: String,
-    belongs_to: String,
     saved: Instant,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Saved<T> {
-    belongs_to: String,
-    state: T,
-}
-
-impl Checkpoint {
-    /// `None` if the stage has nothing to keep.
-    pub fn new<T: Accumulator>(store: &Dir, plan: &Plan) -> Option<Self> {
-        Some(Self {
-            key: format!("{CHECKPOINT_START}{}.json", T::NAME?),
-            // It is saved after a signal too.
-            store: store.urgent(),
-            belongs_to: format!("{VERSION} {}", plan.fingerprint()),
-            saved: Instant::now(),
-        })
+impl<T: Default + Serialize + DeserializeOwned> Checkpoint<T> {
+    /// What an earlier run has saved in `store` under the same `plan`, or else a fresh start.
+    pub(super) fn load(store: Option<&Dir>, name: &str, plan: &impl Serialize) -> Result<Self> {
+        let key = format!("{CHECKPOINT_START}{name}.{}.json", fingerprint(&(VERSION, plan)));
+        let bytes = store.map(|store| store.read_all(&key)).transpose()?.flatten();
+        let saved = bytes.and_then(|bytes| serde_json::from_slice(&bytes).ok());
+        let (tasks_done, total) = saved.unwrap_or_default();
+        // It is saved after a signal too.
+        Ok(Self { tasks_done, total, store: store.map(Dir::urgent), key, saved: Instant::now() })
     }
 
-    /// What an earlier run has saved, or else a fresh start.
-    pub fn load<T: Accumulator>(&self) -> Result<T> {
-        let bytes = self.store.read_all(&self.key)?;
-        let saved = bytes.and_then(|bytes| serde_json::from_slice::<Saved<T>>(&bytes).ok());
-        let saved = saved.filter(|saved| saved.belongs_to == self.belongs_to);
-        Ok(saved.map(|saved| saved.state).unwrap_or_default())
+    pub(super) fn count(&mut self, tasks: usize) {
+        self.tasks_done += tasks;
+        self.save_after(INTERVAL);
     }
 
-    pub fn save_if_due(&mut self, state: &impl Accumulator) {
-        if self.saved.elapsed() > INTERVAL {
-            self.save(state);
+    pub(super) fn finish(mut self, result: Result<()>) -> Result<T> {
+        self.save_after(if result.is_ok() { LAST_INTERVAL } else { Duration::ZERO });
+        result.map(|()| self.total)
+    }
+
+    fn save_after(&mut self, interval: Duration) {
+        let is_due = self.tasks_done > 0 && self.saved.elapsed() >= interval;
+        if let Some(store) = self.store.as_ref().filter(|_| is_due) {
+            let bytes = serde_json::to_vec(&(self.tasks_done, &self.total)).unwrap_or_default();
+            // If the storage has failed, the next write that matters says so.
+            drop(store.write(&self.key, bytes));
+            self.saved = Instant::now();
         }
-    }
-
-    pub fn save(&mut self, state: &impl Accumulator) {
-        let saved = Saved { belongs_to: self.belongs_to.clone(), state };
-        // If the storage has failed, the next write that matters says so.
-        drop(self.store.write(&self.key, serde_json::to_vec(&saved).unwrap_or_default()));
-        self.saved = Instant::now();
     }
 }

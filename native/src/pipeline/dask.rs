@@ -3,7 +3,7 @@
 //! The driver is a child process. It gets the cluster's settings and then orders, and answers
 //! each with what `pano-native task` printed on a worker, all as lines of JSON.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{HashMap, VecDeque};
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
@@ -12,17 +12,17 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use pano_core::plan::{Learned, Task};
+use itertools::Itertools;
 use pano_core::{Error, Result};
 use parking_lot::Mutex;
-use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::job::StreamJob;
 use super::worker_order::{WorkerOrder, WorkerReply};
+use crate::parallel::no_thread;
 use crate::settings::Cluster;
-use crate::storage::{Dir, Storage};
-use crate::terminal::Progress;
+use crate::storage::Dir;
 use crate::{PROGRAM, VERSION, interrupt};
 
 /// The binary carries its own copy of the driver, so the two never differ in version.
@@ -32,10 +32,12 @@ const DRIVER: [(&str, &str); 4] = [
     ("cluster.py", include_str!("../../../python/pano_dask/cluster.py")),
     ("orders.py", include_str!("../../../python/pano_dask/orders.py")),
 ];
-/// Orders in a round for each of the cluster's threads. More would only load the scheduler.
+/// Orders in a pass for each of the cluster's threads. More would only load the scheduler.
 const ORDERS_PER_THREAD: usize = 8;
 /// An order covers at most about this much input, since all of it is lost with its worker.
 const ORDER_BYTES: u64 = 2 << 30;
+/// So many orders for each thread may be out, or wait for the one before them.
+const ORDERS_AHEAD: usize = 4;
 const SHUTDOWN_TIME: Duration = Duration::from_secs(30);
 
 /// One line from the driver. Id 0 is the answer to the settings.
@@ -50,11 +52,11 @@ struct Answer {
 
 impl Answer {
     /// What the worker printed; or else the driver's reason why it did not, as a failure.
-    fn reply(&self) -> WorkerReply {
+    fn reply<D: DeserializeOwned>(&self) -> WorkerReply<D> {
         let printed = self.output.as_deref().and_then(|output| serde_json::from_str(output).ok());
         printed.unwrap_or_else(|| {
             let reason = self.error.as_deref().unwrap_or("a worker's answer cannot be read");
-            WorkerReply { error: Some(failed(reason)), ..WorkerReply::default() }
+            WorkerReply { tasks_done: 0, results: Vec::new(), error: Some(failed(reason)) }
         })
     }
 }
@@ -73,12 +75,7 @@ pub struct Dask {
 
 impl Dask {
     /// Connects to the cluster or starts it, and checks that its workers can do the work.
-    pub fn start(
-        cluster: &Cluster,
-        storage: &Storage,
-        input: &Dir,
-        outputs: &[Dir],
-    ) -> Result<Self> {
+    pub fn start(cluster: &Cluster, input: &Dir, outputs: &[Dir]) -> Result<Self> {
         let package =
             unpack_driver().map_err(|error| failed(format!("cannot write the driver: {error}")))?;
         let mut driver = start_driver(&cluster.python, package.path())?;
@@ -91,16 +88,16 @@ impl Dask {
             threads: AtomicUsize::new(1),
             _package: package,
         };
-        let (answers, inbox) = mpsc::channel();
         // The wheel's command is a script, which is called by its path, and whose executable is Python.
         let script = PROGRAM.get().filter(|path| path.is_absolute()).cloned();
         let binary = script.or_else(|| std::env::current_exe().ok()).unwrap_or_default();
-        let check = WorkerOrder::to_see(storage, input, outputs).line(&[]);
+        let check = WorkerOrder::to_see(input, outputs).line::<()>(&[]);
         let binary_dir = binary.parent().map(|dir| dir.to_string_lossy());
         let settings = json!({"cluster": cluster.kind, "version": VERSION, "binary_dir": binary_dir, "check": check});
-        dask.send(settings, answers)?;
+        let inbox = dask.send(settings)?;
         let waiting = dask.waiting.clone();
-        std::thread::spawn(move || hand_out_answers(stdout, &waiting));
+        let listen = move || hand_out_answers(stdout, &waiting);
+        std::thread::Builder::new().spawn(listen).map_err(no_thread)?;
         match dask.receive(&inbox)?.error {
             Some(reason) => Err(failed(reason)),
             None => Ok(dask),
@@ -111,42 +108,42 @@ impl Dask {
         self.threads.load(Relaxed).max(1)
     }
 
-    /// Sends each order, a few at a time, and hands `done` its reply with what came with the order.
-    /// It stops at a failure, and returns that of the earliest order.
-    pub(super) fn send_all<T>(
+    /// Runs `tasks`, which stand for `bytes` of input, with the same promises as our threads give.
+    pub(super) fn run<T: Serialize, D: DeserializeOwned>(
         &self,
-        mut orders: impl Iterator<Item = (String, T)>,
-        mut done: impl FnMut(T, WorkerReply),
+        order: WorkerOrder,
+        bytes: u64,
+        tasks: impl ExactSizeIterator<Item = T>,
+        mut merge: impl FnMut(usize, Vec<D>) -> Result<()>,
     ) -> Result<()> {
-        let (answers, inbox) = mpsc::channel();
-        let (mut running, mut errors) = (HashMap::new(), BTreeMap::new());
+        let orders = self.threads().max(4) * ORDERS_PER_THREAD;
+        let size = tasks.len().div_ceil(orders.max(bytes.div_ceil(ORDER_BYTES) as usize));
+        let batches = tasks.chunks(size.max(1));
+        let mut lines = batches.into_iter().map(|batch| order.line(&Vec::from_iter(batch)));
+        let (mut sent, mut result) = (VecDeque::new(), Ok(()));
         loop {
-            while errors.is_empty()
-                && running.len() < 2 * self.threads()
-                && let Some((order, its)) = orders.next()
+            while result.is_ok()
+                && sent.len() < ORDERS_AHEAD * self.threads()
+                && let Some(line) = lines.next()
             {
-                running.insert(self.send(json!({"order": order}), answers.clone())?, its);
+                sent.push_back(self.send(json!({"order": line}))?);
             }
-            if running.is_empty() {
-                return errors.into_values().next().map_or(Ok(()), Err);
-            }
-            let answer = self.receive(&inbox)?;
-            let mut reply = answer.reply();
-            errors.extend(reply.error.take().map(|error| (answer.id, error)));
-            if let Some(its) = running.remove(&answer.id) {
-                done(its, reply);
-            }
+            let Some(inbox) = sent.pop_front() else { return result };
+            let WorkerReply { tasks_done, results, error } = self.receive(&inbox)?.reply();
+            result =
+                result.and_then(|()| merge(tasks_done, results)).and(error.map_or(Ok(()), Err));
         }
     }
 
-    fn send(&self, mut message: serde_json::Value, answers: mpsc::Sender<Answer>) -> Result<u64> {
+    fn send(&self, mut message: serde_json::Value) -> Result<mpsc::Receiver<Answer>> {
+        let (answers, inbox) = mpsc::channel();
         let id = self.next_id.fetch_add(1, Relaxed);
         message["id"] = id.into();
         self.waiting.lock().as_mut().ok_or_else(driver_ended)?.insert(id, answers);
         let line = format!("{message}\n");
         let written = self.input.lock().as_mut().map(|input| input.write_all(line.as_bytes()));
         // A driver that cannot start says why before it reads anything.
-        if id == 0 || matches!(written, Some(Ok(()))) { Ok(id) } else { Err(driver_ended()) }
+        if id == 0 || matches!(written, Some(Ok(()))) { Ok(inbox) } else { Err(driver_ended()) }
     }
 
     fn receive(&self, inbox: &mpsc::Receiver<Answer>) -> Result<Answer> {
@@ -162,33 +159,6 @@ impl Dask {
                 Err(_) => return Err(driver_ended()),
             }
         }
-    }
-}
-
-impl Dask {
-    /// Runs `tasks` on the cluster, with the same promises as our own threads give.
-    pub(super) fn run(
-        &self,
-        job: &StreamJob<'_>,
-        tasks: Vec<Task>,
-        progress: &Progress<'_>,
-        learn: &mut (dyn FnMut(Learned) + Send),
-    ) -> Result<()> {
-        // Each sampling order sends histograms back, so there are fewer of those.
-        let is_sampling = matches!(tasks.first(), Some(Task::Sample { .. }));
-        let orders = self.threads().max(4) * if is_sampling { 2 } else { ORDERS_PER_THREAD };
-        let (plan, _) = job.targets[0];
-        let frames: u64 = tasks.iter().map(|task| task.frames(plan)).sum();
-        let bytes = frames * plan.origin.data_product.image_bytes() as u64;
-        let orders = orders.max(bytes.div_ceil(ORDER_BYTES) as usize);
-        let mut order = WorkerOrder::new(job);
-        let batches = tasks.chunks(tasks.len().div_ceil(orders).max(1));
-        self.send_all(batches.map(|batch| (order.line(batch), batch)), |batch, reply| {
-            progress.add(reply.units);
-            let tasks = batch.iter().take(reply.tasks_done).cloned().collect();
-            let survey = reply.survey.unwrap_or_default();
-            learn(Learned { tasks, outcomes: reply.outcomes, survey });
-        })
     }
 }
 

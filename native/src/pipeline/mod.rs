@@ -1,43 +1,52 @@
-//! Doing the core's work on this machine's threads, or its tasks on a Dask cluster.
+//! Running the core's passes on this machine's threads, or on a Dask cluster.
 
 mod checkpoint;
 mod dask;
-mod job;
-mod search_job;
 mod threads;
 mod worker_order;
 
 use std::sync::Arc;
 
-use pano_core::plan::Learned;
 use pano_core::recipe::Restorable;
 use pano_core::zarr::{Array, ArrayReader};
-use pano_core::{Accumulator, Executor, Result, Round, Stage, Workers};
+use pano_core::{Input, Job, Pass, Result, Stage, Workers};
 use pollster::block_on;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-pub use checkpoint::Checkpoint;
+use checkpoint::Checkpoint;
 pub use dask::Dask;
-pub use job::StreamJob;
-pub use search_job::SearchJob;
 use threads::Threads;
-pub use worker_order::{WorkerOrder, run_orders};
+pub use worker_order::WorkerOrder;
 
 use crate::storage::{Dir, Storage};
 use crate::terminal::{Console, Progress, label};
 
+/// Results of pixels that may wait for the one before them.
+const PARTS_AHEAD: usize = 2;
+/// The same for each worker in a pass, whose results are small. So one slow task holds up no other.
+const TASKS_AHEAD: usize = 3;
+
 /// What a command does its work with.
+#[derive(Clone)]
 pub struct Pipeline {
     pub storage: Storage,
     pub console: Console,
     threads: Arc<Threads>,
-    /// If set, it writes in place of the threads.
-    pub cluster: Option<Dask>,
+    /// If set, it runs the passes in place of the threads.
+    pub cluster: Option<Arc<Dask>>,
+    /// The unfinished store that keeps the checkpoints.
+    keeper: Option<Dir>,
+    /// Is asked before each pass, since a scan may have found damage that is not allowed.
+    admit: Arc<Admit>,
 }
+
+type Admit = dyn Fn(&Input) -> Result<()> + Send + Sync;
 
 impl Pipeline {
     pub fn new(storage: Storage, console: Console) -> Self {
         let threads = Arc::new(Threads::new(storage.tuning.workers));
-        Self { threads, storage, console, cluster: None }
+        Self { threads, storage, console, cluster: None, keeper: None, admit: Arc::new(|_| Ok(())) }
     }
 
     /// What makes all its work fail at the next part, from any thread.
@@ -48,58 +57,46 @@ impl Pipeline {
 
     pub fn with_at_most(&self, workers: usize) -> Self {
         let threads = Arc::new(Threads::new(self.storage.tuning.workers.min(workers)));
-        Self { threads, ..Self::new(self.storage.clone(), self.console.clone()) }
+        Self { threads, ..self.clone() }
     }
 
-    /// Runs a round that writes stores. Only those have their plans where workers can read them.
-    pub fn write(&self, round: Round<'_, Dir>, learn: impl FnMut(Learned) + Send) -> Result<()> {
-        self.run_on(self.cluster.as_ref(), round, learn)
-    }
-
-    fn run_on(
+    /// For making `store`, from inputs that `admit` has no objection to. Its passes can be resumed.
+    pub fn for_store(
         &self,
-        cluster: Option<&Dask>,
-        Round { stage, job, tasks, focus, .. }: Round<'_, Dir>,
-        mut learn: impl FnMut(Learned) + Send,
+        store: &Dir,
+        admit: impl Fn(&Input) -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { keeper: Some(store.clone()), admit: Arc::new(admit), ..self.clone() }
+    }
+
+    /// Hands `merge` the results of consecutive tasks in order, with how many tasks those are.
+    fn share_out<P: Pass<Dir>>(
+        &self,
+        job: &Job<'_, Dir>,
+        pass: &P,
+        tasks: impl ExactSizeIterator<Item = P::Task>,
+        mut merge: impl FnMut(usize, Vec<P::Done>) -> Result<()>,
     ) -> Result<()> {
-        let plan = job.targets[0].plan;
-        let frames = tasks.iter().map(|task| task.frames(plan)).sum();
-        let share = frames as f64 / plan.origin.total_frames.max(1) as f64;
-        let bytes = (share * plan.origin.bytes() as f64) as u64;
-        let label = format!("{}: {stage}", label(plan.origin.data_product, plan.origin.module));
-        let job = StreamJob {
-            storage: &self.storage,
-            input: job.input,
-            input_store: job.input_store,
-            targets: job.targets.iter().map(|target| (target.plan, target.store)).collect(),
-            focus: focus.cloned(),
-        };
-        let progress = self.console.progress(label, frames, bytes);
-        match cluster {
-            Some(cluster) => cluster.run(&job, tasks, &progress, &mut learn),
-            None => self.threads.run(&job, tasks, &progress, &mut learn),
+        (self.admit)(job.input)?;
+        let progress = self.progress(job.stage, tasks.len());
+        let mut merge = |count, results| merge(count, results).map(|()| progress.add(count as u64));
+        if let Some(cluster) = self.cluster.as_ref().filter(|_| tasks.len() > 0) {
+            return cluster.run(WorkerOrder::new(job, pass)?, job.stage.bytes, tasks, merge);
         }
-    }
-
-    /// Searches these `parts` of a movie, on the cluster if there is one.
-    pub fn search(&self, job: &SearchJob<'_>, parts: Vec<u64>) -> Result<()> {
-        let (stage, count) = (job.input.stage("searching"), parts.len() as u64);
-        let progress = self.progress(stage, count, count as f64 / job.movie.parts().max(1) as f64);
-        let Some(cluster) = &self.cluster else {
-            return self.threads.in_order(
-                parts,
-                |part| job.run(part).map(|()| progress.add(1)),
-                Ok,
-            );
+        let has_remote_store = job.stores.iter().any(|store| store.is_remote());
+        let waits = |task: &P::Task| match has_remote_store {
+            true => !P::writes_shards(task),
+            false => job.source.is_remote(),
         };
-        let order = |part| (WorkerOrder::to_search(&self.storage, job, part), ());
-        cluster.send_all(parts.into_iter().map(order), |(), _| progress.add(1))
+        let ahead = TASKS_AHEAD * self.storage.tuning.workers;
+        let run = |task| run_task(job, pass, task);
+        let result = self.threads.in_order(tasks, ahead, waits, run, |done| merge(1, vec![done]));
+        flush(job).and(result)
     }
 
-    /// Shows the progress of so many `parts`, which are this `share` of a stage.
-    fn progress(&self, stage: Stage, parts: u64, share: f64) -> Progress<'_> {
+    fn progress(&self, stage: Stage, parts: usize) -> Progress<'_> {
         let label = format!("{}: {}", label(stage.product, stage.module), stage.name);
-        self.console.progress(label, parts, (share * stage.bytes as f64) as u64)
+        self.console.progress(label, if stage.bytes > 0 { parts as u64 } else { 0 }, stage.bytes)
     }
 
     /// Hands `write` the bytes of a store's file of that `number`, which are the units of `progress`.
@@ -114,7 +111,7 @@ impl Pipeline {
         keep_freed_chunks();
         // Each part costs a server two requests before its first pixel.
         let part_frames = if store.source.is_remote() { 16384 } else { 1024 };
-        block_on(store.rebuild(number, part_frames, &*self.threads, write))
+        block_on(store.rebuild(number, part_frames, self, write))
     }
 
     /// Decodes every chunk of `arrays`, which checks its checksum.
@@ -125,8 +122,22 @@ impl Pipeline {
             let mut firsts = (0..array.rows()).step_by(array.chunk_rows as usize);
             firsts.try_for_each(|row| block_on(reader.read(&dir, row..row + 1)).map(drop))
         };
-        self.threads.in_order(arrays, decode, Ok)
+        self.threads.in_order(arrays, PARTS_AHEAD, |_| dir.is_remote(), decode, Ok)
     }
+}
+
+/// Runs one task on this thread, with open files of its own. Its writes may still be under way.
+fn run_task<P: Pass<Dir>>(job: &Job<'_, Dir>, pass: &P, task: P::Task) -> Result<P::Done> {
+    let (source, stores) =
+        (job.source.clone(), Vec::from_iter(job.stores.iter().copied().cloned()));
+    let batch_frames = source.storage().tuning.batch_frames;
+    let job = Job { source: &source, stores: stores.iter().collect(), batch_frames, ..*job };
+    block_on(pass.run(&job, task))
+}
+
+/// Waits for all writes, also after one has failed.
+fn flush(job: &Job<'_, Dir>) -> Result<()> {
+    Vec::from_iter(job.stores.iter().map(|store| store.flush())).into_iter().collect()
 }
 
 /// glibc keeps freed memory up to twice the largest block that it has seen. Otherwise each chunk's
@@ -135,39 +146,49 @@ pub fn keep_freed_chunks() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
 }
 
-/// On this machine, and keeping nothing for a later run.
-impl Executor<Dir> for Pipeline {
-    async fn run<T: Accumulator>(&self, round: Round<'_, Dir>, accumulator: &mut T) -> Result<()> {
-        self.run_on(None, round, |learned| accumulator.learn(learned))
-    }
-}
-
 impl Workers<Dir> for Pipeline {
+    async fn run<P: Pass<Dir>>(
+        &self,
+        job: Job<'_, Dir>,
+        pass: &P,
+        tasks: impl ExactSizeIterator<Item = P::Task>,
+        mut merge: impl AsyncFnMut(P::Done) -> Result<()>,
+    ) -> Result<()> {
+        self.share_out(&job, pass, tasks, |_, results| {
+            results.into_iter().try_for_each(|done| block_on(merge(done)))
+        })
+    }
+
+    async fn fold<P: Pass<Dir>, T: Default + Serialize + DeserializeOwned>(
+        &self,
+        mut job: Job<'_, Dir>,
+        pass: &P,
+        plan: &impl Serialize,
+        tasks: impl ExactSizeIterator<Item = P::Task>,
+        add: impl Fn(&mut T, P::Done),
+    ) -> Result<(T, usize)> {
+        let mut checkpoint = Checkpoint::load(self.keeper.as_ref(), P::NAME, &(pass, plan))?;
+        let resumed = checkpoint.tasks_done.min(tasks.len());
+        job.stage.bytes -= job.stage.bytes / tasks.len().max(1) as u64 * resumed as u64;
+        let result = self.share_out(&job, pass, tasks.skip(resumed), |count, results| {
+            results.into_iter().for_each(|done| add(&mut checkpoint.total, done));
+            checkpoint.count(count);
+            Ok(())
+        });
+        Ok((checkpoint.finish(result)?, resumed))
+    }
+
     async fn in_order<Part: Send, Done: Send>(
         &self,
         source: &Dir,
         stage: Stage,
         parts: Vec<Part>,
         work: impl AsyncFn(&Dir, Part) -> Result<Done> + Sync,
-        merge: impl AsyncFnMut(Done) -> Result<()>,
-    ) -> Result<()> {
-        let progress = self.progress(stage, parts.len() as u64, 1.0);
-        let work = async |source: &Dir, part| work(source, part).await.inspect(|_| progress.add(1));
-        Workers::in_order(&*self.threads, source, stage, parts, work, merge).await
-    }
-}
-
-/// With no progress of its own.
-impl Workers<Dir> for Threads {
-    async fn in_order<Part: Send, Done: Send>(
-        &self,
-        source: &Dir,
-        _: Stage,
-        parts: Vec<Part>,
-        work: impl AsyncFn(&Dir, Part) -> Result<Done> + Sync,
         mut merge: impl AsyncFnMut(Done) -> Result<()>,
     ) -> Result<()> {
+        let progress = self.progress(stage, parts.len());
         let work = |part| block_on(work(&source.clone(), part));
-        self.in_order(parts, work, |done| block_on(merge(done)))
+        let merge = |done| block_on(merge(done)).map(|()| progress.add(1));
+        self.threads.in_order(parts, PARTS_AHEAD, |_| false, work, merge)
     }
 }

@@ -76,6 +76,10 @@ impl Dir {
         Self { guard: self.guard.clone(), is_urgent: self.is_urgent, ..dir }
     }
 
+    pub fn storage(&self) -> &Storage {
+        &self.storage
+    }
+
     pub fn location(&self) -> &Location {
         &self.location
     }

@@ -21,7 +21,7 @@ use crate::events::{
 };
 use crate::io::{Memory, Sink, Source};
 use crate::store::{Metadata, StoreKind};
-use crate::workers::Workers;
+use crate::workers::{Job, Workers};
 use crate::zarr::{ArraySpec, ArrayWriter, Encoder, ShardWriter};
 
 /// What a store holds beside its events' numbers.
@@ -100,7 +100,15 @@ pub async fn write<S: Source>(
             }
             Ok(())
         };
-        workers.in_order(source, stream.input.stage("events"), stream.parts(), make, store).await?;
+        workers
+            .in_order(
+                source,
+                Job::new("events", source, &stream.input).stage,
+                stream.parts(),
+                make,
+                store,
+            )
+            .await?;
         summary.streams.push(counts);
     }
     let sky = summary.sky.insert(events.sky());

@@ -4,10 +4,10 @@
 use std::collections::HashSet;
 
 use pano_core::io::Source;
-use pano_core::plan::{Plan, Target};
+use pano_core::plan::{Plan, Writing};
 use pano_core::quality::{Finding, Kind};
 use pano_core::store::Level;
-use pano_core::{Accumulator, Converted, Error, Executor, Output, Result, Round, convert, prepare};
+use pano_core::{Converted, Error, Job, Output, Result, convert, prepare};
 use pollster::block_on;
 
 use super::changes::Recorded;
@@ -18,7 +18,7 @@ use crate::catalog::work_folder::write_plan;
 use crate::lifecycle::{Changes, InputChange, Published, StoreWriter};
 use crate::operations::Context;
 use crate::parallel::parallel_map;
-use crate::pipeline::{Checkpoint, StreamJob, WorkerOrder};
+use crate::pipeline::{Pipeline, WorkerOrder};
 use crate::storage::Dir;
 
 const LOOKS_AT_ONCE: usize = 16;
@@ -46,22 +46,35 @@ impl<'a> StreamWriter<'a> {
 
     /// Removes what is not to be resumed, and leaves the plans in the stores.
     fn begin(&self) -> Result<Vec<Output<'_, Dir>>> {
-        each_store(self.stores.iter().zip(&self.writer), |(store, writer)| {
-            let mut output = Output::new(store.plan.clone(), &writer.dir);
+        let stored = each_store(self.stores.iter().zip(&self.writer), |(store, writer)| {
             if let Some(old) = store.resumed() {
-                output.stored = replace_plan(writer, old, &store.plan)?;
-            } else {
-                writer.clear()?;
-                write_plan(&writer.dir, &store.plan)?;
+                return replace_plan(writer, old, &store.plan);
             }
-            Ok(output)
-        })
+            writer.clear()?;
+            write_plan(&writer.dir, &store.plan).map(|()| HashSet::new())
+        })?;
+        let mut outputs = Vec::new();
+        for ((store, writer), stored) in self.stores.iter().zip(&self.writer).zip(stored) {
+            self.check_kept_stores(&store.plan)?;
+            let replan = Box::new(move |old: &Plan, new: &Plan| {
+                let stored = replace_plan(writer, old, new)?;
+                self.check_kept_stores(new).map(|()| stored)
+            });
+            outputs.push(Output { plan: store.plan.clone(), store: &writer.dir, stored, replan });
+        }
+        Ok(outputs)
+    }
+
+    fn workers(&self) -> Pipeline {
+        let Context { pipeline, policy, .. } = self.context;
+        let policy = *policy;
+        pipeline.for_store(&self.writer[0].dir, move |input| policy.check_if_sure(input))
     }
 
     /// Does all that is left.
     pub fn finish(mut self) -> Result<Vec<FinishedStore>> {
         let StreamDecision { source, input, .. } = self.decision;
-        let converted = block_on(convert(source, input, self.begin()?, &self));
+        let converted = block_on(convert(source, input, self.begin()?, &self.workers()));
         let converted = converted.map_err(|error| self.discard_damaged(error))?;
         self.check_input_is_still_there()?;
         let writer = std::mem::take(&mut self.writer);
@@ -135,15 +148,10 @@ impl<'a> StreamWriter<'a> {
     /// Gets as far as the baseline, and returns the shards' tasks for others to run.
     pub fn worker_orders(self) -> Result<Vec<String>> {
         let StreamDecision { source, input, .. } = self.decision;
-        let (plans, tasks) = block_on(prepare(source, input, self.begin()?, &self))?;
-        let mut order = WorkerOrder::new(&StreamJob {
-            storage: &self.context.pipeline.storage,
-            input: source,
-            input_store: input.store(),
-            targets: plans.iter().zip(self.writer.iter().map(|writer| &writer.dir)).collect(),
-            focus: None,
-        });
-        order.wants_survey = false;
+        let (plans, tasks) = block_on(prepare(source, input, self.begin()?, &self.workers()))?;
+        let stores = self.writer.iter().map(|writer| &writer.dir).collect();
+        let job = Job { stores, ..Job::new("", source, input) };
+        let order = WorkerOrder::new(&job, &Writing { plans, is_awaited: false })?;
         Ok(tasks.into_iter().map(|task| order.line(&[task])).collect())
     }
 
@@ -182,6 +190,9 @@ impl<'a> StreamWriter<'a> {
 
     /// A store that is kept must have the same frames as those that are written beside it.
     fn check_kept_stores(&self, plan: &Plan) -> Result<()> {
+        if plan.stream.iter().any(|index| !index.doubtful_files().is_empty()) {
+            return Ok(());
+        }
         for StoreDecision { existing, .. } in self.decision.kept() {
             let Some(old) = Recorded::read(existing) else { continue };
             let list = old.recounted_files(&plan.origin);
@@ -192,35 +203,6 @@ impl<'a> StreamWriter<'a> {
             }
         }
         Ok(())
-    }
-}
-
-impl Executor<Dir> for StreamWriter<'_> {
-    async fn run<T: Accumulator>(&self, round: Round<'_, Dir>, accumulator: &mut T) -> Result<()> {
-        let Target { plan, store } = round.job.targets[round.keeper];
-        if plan.stream.iter().all(|index| index.doubtful_files().is_empty()) {
-            self.context.policy.check(&plan.damage)?;
-            self.check_kept_stores(plan)?;
-        }
-        let mut checkpoint = Checkpoint::new::<T>(store, plan);
-        let result = self.context.pipeline.write(round, |learned| {
-            accumulator.learn(learned);
-            checkpoint.iter_mut().for_each(|checkpoint| checkpoint.save_if_due(accumulator));
-        });
-        // After a mismatch there will be another plan.
-        if !matches!(result, Ok(()) | Err(Error::Mismatch { .. })) {
-            checkpoint.iter_mut().for_each(|checkpoint| checkpoint.save(accumulator));
-        }
-        result
-    }
-
-    fn recall<T: Accumulator>(&self, target: usize, plan: &Plan) -> Result<T> {
-        Checkpoint::new::<T>(&self.writer[target].dir, plan)
-            .map_or(Ok(T::default()), |checkpoint| checkpoint.load())
-    }
-
-    async fn replan(&self, target: usize, old: &Plan, new: &Plan) -> Result<HashSet<String>> {
-        replace_plan(&self.writer[target], old, new)
     }
 }
 

@@ -1,7 +1,7 @@
 //! What makes a transients store out of date.
 
 use pano_core::store::changed_settings;
-use pano_core::transients::{MovieSearch, MovieSource, Summary, frames_hash};
+use pano_core::transients::{MovieSource, Summary, frames_hash};
 use pano_core::{Input, Result};
 use pollster::block_on;
 
@@ -16,7 +16,7 @@ use crate::terminal::label;
 /// It reads every frame only if a file has been written since the `existing` store was.
 pub(super) fn compare(
     old: &Summary,
-    existing: &Existing<MovieSearch>,
+    existing: &Existing<serde_json::Value>,
     run: &RunSource,
     context: &Context,
 ) -> Result<Changes> {

@@ -2,22 +2,22 @@
 
 pub mod changes;
 pub mod report;
-mod searchers;
 
 use pano_core::quality::{Kind, warnings};
 use pano_core::store::StoreKind;
+use pano_core::transients;
 use pano_core::transients::store::TransientsStore;
-use pano_core::transients::{self, MovieSearch};
 use pano_core::{AnyStore, Input};
 use pollster::block_on;
+use serde_json::Value;
 
 use super::Context;
 use super::searching::{self, Found, RunSource, Wanted};
+use crate::catalog::work_folder::write_plan;
 use crate::failure::Result;
 use crate::lifecycle::{Action, Existing, Place, StoreWriter};
 use crate::storage::{Dir, Location};
 use report::{FoundTransients, RunReport, describe};
-use searchers::KeptParts;
 
 /// Writes the transients of each run at `source` into the directory `out`.
 pub fn search(context: Context, source: &Location, out: &Location) -> Result<()> {
@@ -48,7 +48,7 @@ fn search_run(
     place: Place,
     report: &mut RunReport,
 ) -> Result<()> {
-    let existing = Existing::<MovieSearch>::at(place)?;
+    let existing = Existing::<Value>::at(place)?;
     let old = match existing.finished() {
         Some(AnyStore::Transients(old)) if !context.policy.overwrite => Some(old),
         _ => None,
@@ -77,7 +77,7 @@ fn search_run(
 fn keep(
     context: &Context,
     old: &TransientsStore,
-    existing: &Existing<MovieSearch>,
+    existing: &Existing<Value>,
     report: &mut RunReport,
 ) -> Result<()> {
     let findings = old.summary.movies.iter().flat_map(|movie| &movie.findings);
@@ -99,7 +99,7 @@ fn write(
     context: &Context,
     run: &RunSource,
     movies: &[(Dir, Input)],
-    existing: &Existing<MovieSearch>,
+    existing: &Existing<Value>,
     report: &mut RunReport,
 ) -> Result<()> {
     let night = run.night(context)?;
@@ -107,12 +107,12 @@ fn write(
     if report.action != Some(Action::Resume) {
         writer.clear()?;
     }
-    let searchers = KeptParts { context, store: &writer.dir };
-    let mut inputs = Vec::new();
-    for (source, movie) in movies {
-        inputs.push((source, searchers.with_known_index(source, movie)?));
-    }
-    let found = block_on(transients::find(inputs, night, context.config.transients, &searchers))?;
+    let (policy, settings) = (context.policy, context.config.transients);
+    // Any plan makes it a store to resume. Each checkpoint says what it holds for.
+    write_plan(&writer.dir, &settings)?;
+    let workers = context.pipeline.for_store(&writer.dir, move |movie| policy.check_if_sure(movie));
+    let inputs = movies.iter().map(|(source, movie)| (source, movie.clone())).collect();
+    let found = block_on(transients::find(inputs, night, settings, &workers))?;
     let (summary, metadata) =
         block_on(found.write(&report.name, run.housekeeping_bytes(), &writer.dir))?;
     let Place { parent, tables, .. } = &existing.place;
