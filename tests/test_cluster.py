@@ -12,8 +12,8 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
-from support import cluster
-from support.binary import PATIENCE, ROOT, environment, pano, start, wait_until
+from support import cluster, season
+from support.binary import PATIENCE, ROOT, environment, pano, pano_json, start, wait_until
 from support.movies import Movie, Planted, read_rows
 from support.pff import make_stream
 from support.servers import LOOPBACK, free_port
@@ -82,6 +82,64 @@ def test_a_search_for_transients_gives_the_same_bytes(run, out, client, address,
             on_dask(address, "transients", source, out, "--overwrite")
             assert contents(out) == contents(tmp_path / "alone") and len(read_rows(out)) == 2
     assert log.read_text().count('"name":"transients"') >= 4
+
+
+@pytest.fixture
+def orders(client, address, tmp_path):
+    """Starts a worker. Gives the orders that it has had for the pass of some name."""
+    log = tmp_path / "worker/orders"
+    path = cluster.wrapper(log.parent, f'tee -a "{log}" | "$REAL" "$@"; echo >>"{log}"')
+    with cluster.worker(address, PATH=path):
+        client.wait_for_workers(1, timeout=PATIENCE)
+        yield lambda name: [line for line in log.open() if f'"name":"{name}"' in line]
+
+
+@pytest.fixture
+def night(tmp_path):
+    """A run with every kind of store, and damage that only reading finds."""
+    run = season.write_night(tmp_path / "runs", 0)
+    (pulses,) = make_stream("ph256", 12000, module=3).write(run)
+    flip_byte(pulses, pulses.stat().st_size // 2)
+    return run
+
+
+def test_events_have_the_same_bytes(night, out, address, orders, tmp_path):
+    pano("events", night, tmp_path / "alone")
+    on_dask(address, "events", night, out)
+    assert contents(out) == contents(tmp_path / "alone")
+    assert all(map(orders, ["scan", "triggers", "pedestals", "events"]))
+
+    # A worker that outlives its driver must not write into a later store.
+    (tmp_path / "late").write_text(orders("events")[0])
+    with held_when(
+        lambda: any(out.glob("*/.pano-work/removing")), "events", night, out, "--overwrite"
+    ):
+        assert "planned again" in pano("task", tmp_path / "late", code=1).stderr
+
+
+def test_verify_and_restore_say_the_same(night, out, address, orders, tmp_path):
+    def report(*command, code=0):
+        """Checks that it is that of one machine, but for its times."""
+        alone = pano_json(*command, code=code)
+        found = json.loads(on_dask(address, *command, "--json", code=code).stdout)
+        for part in (alone, found, *alone.get("streams", []), *found.get("streams", [])):
+            part.pop("seconds", None)
+        assert found == alone
+        return found
+
+    pano("process", night, out, "--archive")
+    assert any(file["restorable"] for file in report("verify", night, out)["files"])
+    assert report("restore", out, "--check")["ok"]
+    on_dask(address, "restore", out, tmp_path / "back")
+    frames = {name: hash for name, hash in contents(night).items() if ".dp_" in name}
+    assert contents(tmp_path / "back" / night.name) == frames
+    assert report("restore", out, tmp_path / "back")["ok"]
+    assert len(orders("verify")) >= 4 and len(orders("restore")) >= 12
+
+    flip_byte(next(out.glob("archive/*ph256*/images/c/0/0/0")), -20)
+    assert not report("verify", night, out, code=1)["ok"]
+    said = on_dask(address, "restore", out, tmp_path / "saved", "--salvage", code=1).stderr
+    assert "sound frames" in said and len(list(tmp_path.glob("saved/*/*.salvaged"))) == 1
 
 
 def test_an_archive_has_the_same_bytes(expected, run, out, client, address, tmp_path):

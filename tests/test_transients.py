@@ -227,7 +227,9 @@ def test_any_number_of_workers_and_s3_give_the_same_bytes(parted, out, bucket):
 
 def test_an_interruption_keeps_the_parts_that_are_done(parted, out, bucket, proxy):
     run, expected = parted
-    shutil.copytree(run, bucket.path / run.name)
+    # The server would hash a file that it did not store itself anew for each request.
+    for file in run.iterdir():
+        bucket.client().pipe_file(bucket.url(f"{run.name}/{file.name}"), file.read_bytes())
     command, forward = ["transients", bucket.url(run.name), out], proxy.forward
 
     def refuse_the_last_part(request, body):

@@ -8,7 +8,7 @@ use crate::cleaning::{Pixel, SIDE};
 use crate::sky::Ellipse;
 
 /// Hillas parameters.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
 #[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct HillasParameters {
     /// The pixels that the cleaning kept. With too few, the ellipse is NaN.

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use ndarray::Array2;
+use serde::{Deserialize, Serialize};
 
 use super::hillas::as_picture;
 use super::light::Light;
@@ -13,6 +14,7 @@ use super::recorded::PixelReader;
 use super::stream::EventStream;
 use super::{EventSettings, HillasParameters, SIDE};
 use crate::Result;
+use crate::input::Input;
 use crate::io::Source;
 use crate::workers::{Job, Workers};
 
@@ -63,6 +65,37 @@ impl Picture {
     }
 }
 
+/// Consecutive events, with all that it takes to measure them.
+#[derive(Serialize, Deserialize)]
+pub struct EventPart {
+    /// The number of the first.
+    pub(super) first: usize,
+    /// The windows that they lie in. Each has its events, as the frame of each quabo.
+    windows: Vec<(Pedestal, Vec<[Option<u32>; 4]>)>,
+}
+
+impl EventPart {
+    /// Shows `visit` the picture and the shape of each event.
+    pub(super) async fn measure(
+        &self,
+        (source, input): (&impl Source, &Input),
+        settings: &EventSettings,
+        mut visit: impl FnMut(&Picture, HillasParameters) -> Result<()>,
+    ) -> Result<()> {
+        let (mut reader, mut picture) = (PixelReader::new(source, input)?, Picture::new());
+        for (window, events) in &self.windows {
+            for batch in events.chunks(BATCH) {
+                reader.load(batch.iter().flatten().flatten().copied()).await?;
+                for &frames in batch {
+                    let shape = picture.measure(&reader, frames, window, settings);
+                    visit(&picture, shape)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
 impl EventStream {
     /// Cleans each event's picture, and measures its shape.
     pub async fn shapes<S: Source>(
@@ -79,12 +112,13 @@ impl EventStream {
         workers: &impl Workers<S>,
     ) -> Result<(Vec<HillasParameters>, Peaks)> {
         let measure = async |source: &S, events| {
-            let mut peaks = Vec::new();
-            let keep_peak = |picture: &Picture| {
-                peaks.push(picture.peaks);
+            let mut measured = Vec::new();
+            let keep = |picture: &Picture, shape| {
+                measured.push((shape, picture.peaks));
                 Ok(())
             };
-            Ok(self.measure(source, events, keep_peak).await?.into_iter().zip(peaks))
+            self.measure(source, events, keep).await?;
+            Ok(measured)
         };
         let (mut shapes, mut peaks) = (Vec::with_capacity(self.index.count()), Peaks::default());
         let add = async |more| {
@@ -99,26 +133,25 @@ impl EventStream {
         Ok((shapes, peaks))
     }
 
-    /// Shows `visit` the picture of each of `events`. Returns their shapes.
+    /// Shows `visit` the picture and the shape of each of `events`.
     pub(crate) async fn measure(
         &self,
         source: &impl Source,
         events: Range<usize>,
-        mut visit: impl FnMut(&Picture) -> Result<()>,
-    ) -> Result<Vec<HillasParameters>> {
-        let Self { input, index, pedestals, settings, .. } = self;
-        let (mut reader, mut shapes) = (PixelReader::new(source, input)?, Vec::new());
-        let mut picture = Picture::new();
-        let frames = |number| [0, 1, 2, 3].map(|quabo| index.event(number).frame_with_data(quabo));
-        for start in events.clone().step_by(BATCH) {
-            let batch = start..events.end.min(start + BATCH);
-            reader.load(batch.clone().flat_map(frames).flatten()).await?;
-            for number in batch {
-                let window = &pedestals.windows[pedestals.window_of(number)].values;
-                shapes.push(picture.measure(&reader, frames(number), window, settings));
-                visit(&picture)?;
+        visit: impl FnMut(&Picture, HillasParameters) -> Result<()>,
+    ) -> Result<()> {
+        self.part(events).measure((source, &self.input), &self.settings, visit).await
+    }
+
+    pub(super) fn part(&self, events: Range<usize>) -> EventPart {
+        let frames = |at| [0, 1, 2, 3].map(|quabo| self.index.event(at).frame_with_data(quabo));
+        let mut part = EventPart { first: events.start, windows: Vec::new() };
+        for window in &self.pedestals.windows {
+            let shared = window.events.start.max(events.start)..window.events.end.min(events.end);
+            if !shared.is_empty() {
+                part.windows.push((window.values.clone(), shared.map(frames).collect()));
             }
         }
-        Ok(shapes)
+        part
     }
 }

@@ -42,6 +42,8 @@ pub use hillas::HillasParameters;
 use index::Event;
 pub use index::EventIndex;
 pub use light::Light;
+pub(crate) use measure::Picture;
+pub use pedestal::CountingPedestals;
 pub use search::{Events, FirstPass, find};
 pub use settings::{Clock, EventSettings};
 pub use sky_summary::SkySummary;

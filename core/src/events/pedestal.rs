@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use ndarray::Array2;
+use ndarray::{Array2, ShapeError};
+use serde::{Deserialize, Serialize};
 
 use super::goodness::Standing;
 use super::pedestal_jumps::jumps;
@@ -15,7 +16,7 @@ use crate::input::Input;
 use crate::io::Source;
 use crate::product::{QUABO_PIXELS, QUABO_SIDE};
 use crate::statistics::median;
-use crate::workers::{Job, Workers};
+use crate::workers::{Job, Pass, Workers};
 
 /// Sampled quabos that are held at once.
 const BATCH: usize = 2048;
@@ -24,10 +25,30 @@ const DARK_HEAP: [f64; 2] = [5.0, 8.0];
 const LEAST_DARK: u64 = 20;
 
 /// By row and column, in ADC counts; NaN where there is no data.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(into = "PedestalBits", try_from = "PedestalBits")]
 pub struct Pedestal {
     pub pedestal: Array2<f64>,
     pub noise: Array2<f64>,
+}
+
+/// JSON has no NaN.
+type PedestalBits = [Vec<u64>; 2];
+
+impl From<Pedestal> for PedestalBits {
+    fn from(Pedestal { pedestal, noise }: Pedestal) -> Self {
+        [pedestal, noise].map(|map| map.into_iter().map(f64::to_bits).collect())
+    }
+}
+
+impl TryFrom<PedestalBits> for Pedestal {
+    type Error = ShapeError;
+
+    fn try_from(bits: PedestalBits) -> Result<Self, ShapeError> {
+        let shape = [bits[0].len().isqrt(); 2];
+        let [pedestal, noise] = bits.map(|bits| Array2::from_shape_vec(shape, bits));
+        Ok(Self { pedestal: pedestal?.mapv(f64::from_bits), noise: noise?.mapv(f64::from_bits) })
+    }
 }
 
 pub struct Window {
@@ -56,18 +77,14 @@ impl Pedestals {
         workers: &impl Workers<S>,
     ) -> Result<Self> {
         let with_jumps = async |jumps: &[Jump]| -> Result<_> {
-            let read = async |source: &S, sample: WindowSample| {
-                Counted::read(sample, &mut PixelReader::new(source, input)?, settings).await
-            };
             let mut making = InTheMaking::default();
             let add = async |window| {
                 making.add(window, settings);
                 Ok(())
             };
-            let samples = WindowSample::all(index, standings, jumps, settings);
-            workers
-                .in_order(source, Job::new("pedestals", source, input).stage, samples, read, add)
-                .await?;
+            let samples = WindowSample::all(index, standings, jumps, settings).into_iter();
+            let job = Job::new("pedestals", source, input);
+            workers.run(job, &CountingPedestals(*settings), samples, add).await?;
             Ok(making.finish(settings))
         };
         let (steady, levels) = with_jumps(&[]).await?;
@@ -94,14 +111,15 @@ impl Pedestals {
 }
 
 /// The levels of one quabo's sampled pictures, in order.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 struct Levels {
     events: Vec<u32>,
     means: Vec<f32>,
 }
 
 /// What one window's sample showed, by quabo.
-struct Counted {
+#[derive(Serialize, Deserialize)]
+pub struct Counted {
     sample: WindowSample,
     counts: [Histograms; 4],
     levels: [Levels; 4],
@@ -109,13 +127,17 @@ struct Counted {
     own: [Option<Pedestal>; 4],
 }
 
-impl Counted {
-    /// Windows can do this side by side.
-    async fn read(
-        mut sample: WindowSample,
-        reader: &mut PixelReader<'_, impl Source>,
-        settings: &EventSettings,
-    ) -> Result<Self> {
+/// The pass over the sampled pictures. A task is one window.
+#[derive(Serialize, Deserialize)]
+pub struct CountingPedestals(EventSettings);
+
+impl<S: Source> Pass<S> for CountingPedestals {
+    const NAME: &str = "pedestals";
+    type Task = WindowSample;
+    type Done = Counted;
+
+    async fn run(&self, job: &Job<'_, S>, mut sample: WindowSample) -> Result<Counted> {
+        let (Self(settings), mut reader) = (self, PixelReader::new(job.source, job.input)?);
         let pictures = std::mem::take(&mut sample.pictures);
         let mut counters = [const { None }; 4];
         let (mut levels, mut values) = (<[Levels; 4]>::default(), Vec::new());
@@ -147,7 +169,7 @@ impl Counted {
             (levels[quabo].events.len() >= settings.min_sample.max(1))
                 .then(|| Pedestal::from_histograms(&counts[quabo], settings))
         });
-        Ok(Self { sample, counts, levels, own })
+        Ok(Counted { sample, counts, levels, own })
     }
 }
 

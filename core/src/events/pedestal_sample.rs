@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::goodness::Standing;
 use super::{EventIndex, EventSettings};
 
@@ -16,15 +18,17 @@ pub(super) struct Jump {
     pub quabo: usize,
 }
 
-pub(super) struct WindowSample {
+#[derive(Serialize, Deserialize)]
+pub struct WindowSample {
     pub start_ns: i64,
     pub events: Range<usize>,
-    pub pictures: Vec<Picture>,
+    pub(super) pictures: Vec<Picture>,
     /// By quabo: whether the window begins at a jump.
     pub has_jumped: [bool; 4],
 }
 
 /// One quabo of one frame.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Picture {
     pub frame: u32,
     pub event: u32,

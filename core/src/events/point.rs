@@ -1,6 +1,7 @@
 //! Telling a point of light from a shower, in one picture.
 
 use ndarray::ArrayView2;
+use serde::{Deserialize, Serialize};
 
 use crate::cleaning::SIDE;
 
@@ -14,7 +15,7 @@ const IN_THE_RING: (f64, f64) = (0.2, 9.0);
 const IN_ONE_OF_THE_RING: (f64, f64) = (0.05, 3.6);
 
 /// What a bright pixel of a picture belongs to.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) enum Peak {
     #[default]
     Faint,

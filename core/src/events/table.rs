@@ -2,17 +2,21 @@
 
 use std::fmt::Write;
 
+use serde::{Deserialize, Serialize};
+
 use super::goodness::Standing;
-use super::{EventStream, HillasParameters, Light};
+use super::{EventStream, HillasParameters, Light, StreamSummary};
 use crate::store::table::{Table, columns};
 use crate::time::iso;
 
 pub(super) const ADC: &str = "ADC counts";
 
-pub(super) struct Row {
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(into = "Vec<i64>", from = "Vec<i64>")]
+pub struct Row {
     unix_t_ns: i64,
     time_source: u8,
-    shape: HillasParameters,
+    pub(super) shape: HillasParameters,
     pedestal_window: i32,
     coincidence: i32,
     good: bool,
@@ -53,29 +57,39 @@ pub(super) fn csv_header() -> String {
     EVENTS.csv_header("product,module,event,utc")
 }
 
+impl From<Row> for Vec<i64> {
+    fn from(row: Row) -> Self {
+        EVENTS.to_bits(&row)
+    }
+}
+
+impl From<Vec<i64>> for Row {
+    fn from(bits: Vec<i64>) -> Self {
+        EVENTS.row_from_bits(&bits)
+    }
+}
+
 impl Row {
-    pub(super) fn new(
-        stream: &EventStream,
-        number: usize,
-        shape: HillasParameters,
-        light: Light,
-    ) -> Self {
+    /// With all that is known before its picture is read.
+    pub(super) fn new(stream: &EventStream, number: usize) -> Self {
         let event = stream.index.event(number);
         Self {
             unix_t_ns: event.unix_ns(),
             time_source: event.source() as u8,
-            shape,
             pedestal_window: stream.pedestals.window_of(number) as i32,
             coincidence: stream.coincidences[number],
             good: stream.is_good(number),
-            shower: stream.is_good(number) && shape.is_shower(),
             reason: stream.goodness.standings[number].number(),
-            light,
+            ..Self::default()
         }
     }
 
-    pub(super) fn push_csv(&self, text: &mut String, stream: &EventStream, number: usize) {
-        let (product, module) = (stream.index.product, stream.index.module);
+    pub(super) fn fill(&mut self, shape: HillasParameters, light: Light) {
+        (self.shape, self.light, self.shower) = (shape, light, self.good && shape.is_shower());
+    }
+
+    pub(super) fn push_csv(&self, text: &mut String, stream: &StreamSummary, number: usize) {
+        let (product, module) = (stream.product, stream.module);
         _ = write!(text, "{product},{module},{number},{}", iso(self.unix_t_ns));
         EVENTS.push_csv(text, self);
     }

@@ -4,6 +4,7 @@
 //! rest: where its frames lie, any header that the recorder would print otherwise, the bytes between
 //! frames, and hashes of the files' own bytes. `docs/format.md` has the stored form.
 
+mod builder;
 mod hashes;
 mod join;
 mod reader;
@@ -13,11 +14,13 @@ mod steps;
 mod stored;
 mod writer;
 
+use std::mem::replace;
 use std::ops::Range;
 
 pub use hashes::Hashes;
 pub use join::add_values;
 pub(crate) use join::{copy, join_written};
+pub use rebuild::Rebuilder;
 pub use salvage::Salvaged;
 pub(crate) use writer::{RecipeWriter, Watched};
 
@@ -27,8 +30,6 @@ use crate::store::{
 };
 use crate::zarr::Array;
 use crate::{Error, Result};
-use steps::FileSteps;
-use stored::Step;
 
 /// A store that can give back its files.
 pub struct Restorable<'a, S> {
@@ -37,6 +38,8 @@ pub struct Restorable<'a, S> {
     store: Store,
     /// Each name is a plain one, which leads to no other folder.
     pub files: &'a [SourceFile],
+    /// The first frame of each.
+    starts: Vec<u64>,
     frames_per_recipe: u64,
 }
 
@@ -93,20 +96,22 @@ impl<'a, S: Source> Restorable<'a, S> {
         {
             return Err(documents::damaged(source, "its source_files are not those of its frames"));
         }
-        Ok(Self { source, store: store.clone().with_absent_as_fill(), files, frames_per_recipe })
+        let start = |next: &mut u64, file: &SourceFile| Some(replace(next, *next + file.frames));
+        let starts = files.iter().scan(0, start).collect();
+        let store = store.clone().with_absent_as_fill();
+        Ok(Self { source, store, files, starts, frames_per_recipe })
     }
 
     /// Returns the same store, to be read by the copy of its recipes that lies in spare bytes.
     pub fn by_spare_recipes(&self) -> Self {
         let mut store = self.store.clone();
         store.arrays.remove(RECIPE_BYTES);
-        Self { store, ..*self }
+        Self { store, starts: self.starts.clone(), ..*self }
     }
 
     /// The store's numbers for the frames of a file.
     fn frames_of(&self, file: usize) -> Range<u64> {
-        let start = self.files[..file].iter().map(|file| file.frames).sum();
-        start..start + self.files[file].frames
+        self.starts[file]..self.starts[file] + self.files[file].frames
     }
 
     /// The numbers of the recipes that may have a stretch of a file.
@@ -115,10 +120,6 @@ impl<'a, S: Source> Restorable<'a, S> {
         let recipe = |frame: u64| frame.min(self.store.frames - 1) / self.frames_per_recipe;
         let Range { start, end } = self.frames_of(file);
         recipe(start)..recipe(end) + 1
-    }
-
-    fn steps(&self, file: usize) -> Result<FileSteps<'a, S>> {
-        FileSteps::new(self.source, &self.store, &self.files[file], self.recipes_of(file))
     }
 
     /// Whether making one of [`Self::files`] reads an object that `is_absent`.
@@ -132,17 +133,5 @@ impl<'a, S: Source> Restorable<'a, S> {
                 && objects.any(|object| is_absent(&array.key(object)))
         };
         self.store.arrays.values().any(lacks_one)
-    }
-
-    /// The stretches of one of [`Self::files`], each with the hash that its PFF had.
-    pub async fn hashes(&self, file: usize) -> Result<Hashes> {
-        let (mut steps, mut hashes, mut start) = (self.steps(file)?, Vec::new(), 0);
-        while let Some(step) = steps.next().await? {
-            if let Step::End { offset: end, crc64_nvme, .. } = step {
-                hashes.push((start..end, crc64_nvme));
-                start = end;
-            }
-        }
-        Ok(Hashes(hashes))
     }
 }

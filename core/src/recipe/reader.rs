@@ -50,8 +50,13 @@ impl<'a, S: Source> RecipeReader<'a, S> {
         numbers.will_read(self.source, recipes);
     }
 
+    /// Leaves out the steps that the open recipe still has.
+    pub(super) fn close(&mut self) {
+        (self.block, self.taken, self.unread) = (Vec::new(), 0..0, 0..0);
+    }
+
     pub(super) async fn open(&mut self, number: u64) -> Result<()> {
-        (self.block, self.taken) = (Vec::new(), 0..0);
+        self.close();
         let integer = async |array: &mut ArrayReader, row: u64| {
             let bytes = array.read(self.source, row..row + 1).await?;
             Ok::<_, Error>(bytes.first_chunk().copied().map_or(0, u64::from_le_bytes))

@@ -2,32 +2,47 @@
 
 use std::ops::Range;
 
+use super::Restorable;
 use super::reader::RecipeReader;
 use super::stored::Step;
 use crate::Result;
 use crate::io::Source;
-use crate::store::{SourceFile, Store};
+use crate::store::SourceFile;
 
 /// Its stretches follow each other, and cover the file.
 pub(super) struct FileSteps<'a, S> {
     pub recipe: RecipeReader<'a, S>,
     pub file: &'a SourceFile,
     unopened: Range<u64>,
-    /// The file's bytes in the stretches that have ended.
+    /// The file's bytes up to the end of the last stretch.
     covered: u64,
     is_in_stretch: bool,
+    /// The file's position, once its last step has been taken.
+    ended: Option<usize>,
+    number: usize,
 }
 
 impl<'a, S: Source> FileSteps<'a, S> {
-    pub(super) fn new(
-        source: &'a S,
-        store: &Store,
-        file: &'a SourceFile,
-        recipes: Range<u64>,
-    ) -> Result<Self> {
-        let mut recipe = RecipeReader::new(source, &store.arrays)?;
-        recipe.will_open(recipes.clone());
-        Ok(Self { recipe, file, unopened: recipes, covered: 0, is_in_stretch: false })
+    /// It has no steps before it is turned to a file.
+    pub(super) fn new(store: &Restorable<'a, S>) -> Result<Self> {
+        let recipe = RecipeReader::new(store.source, &store.store.arrays)?;
+        let file = store.files.first().ok_or_else(|| recipe.damaged("it lists no file"))?;
+        let (unopened, covered, is_in_stretch, ended, number) = Default::default();
+        Ok(Self { recipe, file, unopened, covered, is_in_stretch, ended, number })
+    }
+
+    /// Goes on with the file at this position. After an earlier file, their shared recipe is read on.
+    pub(super) fn turn_to(&mut self, store: &Restorable<'a, S>, number: usize) {
+        let mut recipes = store.recipes_of(number);
+        let is_later = self.ended.take().is_some_and(|ended| ended < number);
+        if is_later && self.unopened.start == recipes.start + 1 {
+            recipes.start += 1;
+        } else {
+            self.recipe.close();
+        }
+        self.recipe.will_open(recipes.clone());
+        (self.file, self.number, self.unopened) = (&store.files[number], number, recipes);
+        (self.covered, self.is_in_stretch) = (0, false);
     }
 
     pub(super) async fn next(&mut self) -> Result<Option<Step>> {
@@ -54,6 +69,7 @@ impl<'a, S: Source> FileSteps<'a, S> {
                 _ => return Ok(Some(step)),
             }
         }
+        self.ended = Some(self.number);
         Ok(None)
     }
 

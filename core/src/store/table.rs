@@ -207,6 +207,31 @@ impl<Row> Table<Row> {
         Ok(found)
     }
 
+    /// Returns the values of `row` as whole numbers, since JSON has no NaN.
+    pub(crate) fn to_bits(&self, row: &Row) -> Vec<i64> {
+        let bits = |column: &Column<Row>| match (column.get)(row) {
+            Number::Whole(value) => value,
+            Number::Real(value) => value.to_bits() as i64,
+        };
+        self.0.iter().map(bits).collect()
+    }
+
+    /// Undoes [`Self::to_bits`].
+    pub(crate) fn row_from_bits(&self, bits: &[i64]) -> Row
+    where
+        Row: Default,
+    {
+        let mut row = Row::default();
+        for (column, &bits) in self.0.iter().zip(bits) {
+            let number = match column.array.data_type.is_float() {
+                true => Number::Real(f64::from_bits(bits as u64)),
+                false => Number::Whole(bits),
+            };
+            (column.set)(&mut row, number);
+        }
+        row
+    }
+
     /// Returns the CSV's first line. The caller writes the `leading` columns of each row itself.
     pub(crate) fn csv_header(&self, leading: &str) -> String {
         let shown = self.0.iter().filter(|column| column.csv != Csv::Omitted);

@@ -7,7 +7,7 @@ use pano_core::io::Memory;
 use pano_core::pff::{self, FileKind};
 use pano_core::plan::Plan;
 use pano_core::quality::{Damage, Health};
-use pano_core::recipe::Restorable;
+use pano_core::recipe::{Rebuilder, Restorable};
 use pano_core::store::{Level, RunName, Settings, Store, StoreName, StoreReader, publish};
 use pano_core::stream::{FrameReader, Frames, Listing, PffReader, Stream};
 use pano_core::{AnyStore, Input, OneThread, Output, Product, run_configs, simulate};
@@ -152,6 +152,7 @@ pub fn restored_by(source: &Memory, spare_recipes: bool) -> pano_core::Result<Ve
     let store = block_on(Store::open(source))?;
     let restorable = Restorable::new(source, &store)?;
     let restorable = if spare_recipes { restorable.by_spare_recipes() } else { restorable };
+    let mut rebuilder = Rebuilder::new(&restorable)?;
     let rebuilt = |number| {
         let mut file = Vec::new();
         let append = |bytes: &[u8]| {
@@ -160,7 +161,7 @@ pub fn restored_by(source: &Memory, spare_recipes: bool) -> pano_core::Result<Ve
         };
         // Whatever fails that must not trip this up either.
         block_on(restorable.salvage(number, |_| Ok(())))?;
-        block_on(restorable.rebuild(number, 100, &OneThread, append)).map(|()| file)
+        block_on(rebuilder.rebuild(number, 100, &OneThread, append)).map(|()| file)
     };
     (0..restorable.files.len()).map(rebuilt).collect()
 }

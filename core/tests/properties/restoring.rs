@@ -4,7 +4,7 @@
 use futures::executor::block_on;
 use pano_core::io::Memory;
 use pano_core::pff::parse_header;
-use pano_core::recipe::Restorable;
+use pano_core::recipe::{Rebuilder, Restorable};
 use pano_core::store::{Level, Schema, Settings, Store};
 use pano_core::stream::Listing;
 use pano_core::{Error, Input, Product, simulate};
@@ -74,8 +74,9 @@ fn l0_of(product: Product, files: &[Vec<u8>], settings: Settings) -> Memory {
     let l0 = converted(&run, &input, settings);
     let store = block_on(Store::open(&l0)).unwrap();
     let restorable = Restorable::new(&l0, &store).unwrap();
+    let mut rebuilder = Rebuilder::new(&restorable).unwrap();
     for (number, file) in restorable.files.iter().enumerate() {
-        let hashes = block_on(restorable.hashes(number)).unwrap();
+        let hashes = block_on(rebuilder.hashes(number)).unwrap();
         assert!(block_on(hashes.fit(&run, &file.name)).unwrap());
         run.0.borrow_mut().get_mut(&file.name).unwrap()[file.size as usize / 2] ^= 1;
         assert!(!block_on(hashes.fit(&run, &file.name)).unwrap());

@@ -9,6 +9,7 @@ use crate::storage::{Location, Storage};
 /// Take runs off an output's record and its list of nights; nothing is deleted
 #[derive(Args)]
 #[command(mut_arg("complete_only", |arg| arg.hide(true)))]
+#[command(mut_arg("dask_scheduler", |arg| arg.hide(true)))]
 #[command(after_help = "\
 Examples:
   pano-native forget out obs.pffd

@@ -44,7 +44,7 @@ impl Restore {
         }
         let context = super::configure(storage, &self.common, &StoreFlags::default())?;
         restore(
-            &context.on(self.selection, false),
+            context.on(self.selection, false),
             &self.stores,
             self.out_dir.as_ref(),
             self.salvage,

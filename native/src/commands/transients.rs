@@ -30,9 +30,6 @@ pub struct Transients {
     /// Treat recovered damage, and movie files that are left out, as an error
     #[arg(long)]
     strict: bool,
-    /// Run on this Dask scheduler: tcp://HOST:PORT, or a scheduler file
-    #[arg(long, value_name = "ADDRESS")]
-    dask_scheduler: Option<String>,
     #[command(flatten)]
     policy: Policy,
     #[command(flatten)]
@@ -54,8 +51,7 @@ impl TransientFlags {
 
 impl Transients {
     pub fn run(self, storage: &Storage) -> Result<()> {
-        let flags = StoreFlags { dask_scheduler: self.dask_scheduler, ..StoreFlags::default() };
-        let mut context = super::configure(storage, &self.common, &flags)?;
+        let mut context = super::configure(storage, &self.common, &StoreFlags::default())?;
         self.search.apply_to(&mut context.config.transients);
         context.policy = self.policy;
         search(context.on(self.selection, self.strict), &self.source, &self.out_dir)

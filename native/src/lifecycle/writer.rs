@@ -161,7 +161,8 @@ impl StoreWriter {
             let annotations = block_on(Annotations::read(dir, metadata.iter().copied()))?;
             dir.write(ANNOTATIONS_KEY, serde_json::to_vec(&annotations).unwrap_or_default())?;
         }
-        dir.write(BEGUN_KEY, Vec::new())?;
+        // A worker that has outlived an earlier attempt sees by this that it must not write.
+        dir.write(BEGUN_KEY, fastrand::u64(..).to_string().into_bytes())?;
         let is_stale = |key: &&str| {
             *key == PLAN_KEY
                 || key.starts_with(CHECKPOINT_START)

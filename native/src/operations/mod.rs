@@ -71,9 +71,14 @@ impl Context {
     /// Makes sure that `outputs` can be written, and starts the cluster if there is to be one.
     fn prepare_to_write(&mut self, input: &Dir, outputs: &[Dir]) -> Result<()> {
         make_writable(outputs.iter().map(Dir::location))?;
+        self.start_cluster(input, outputs)
+    }
+
+    /// Starts the cluster if there is to be one. Its workers must see `input` and `others`.
+    fn start_cluster(&mut self, input: &Dir, others: &[Dir]) -> Result<()> {
         let Self { pipeline, config, .. } = self;
         if let (Some(cluster), None) = (&config.cluster, &pipeline.cluster) {
-            let dask = Dask::start(cluster, input, outputs)?;
+            let dask = Dask::start(cluster, input, others)?;
             let threads = dask.threads();
             pipeline.console.note(&format!("running on a Dask cluster of {threads} threads"));
             pipeline.cluster = Some(dask.into());

@@ -1,11 +1,13 @@
 //! Being a worker: carrying out the orders of `plan`, or of a command that runs on Dask.
 
-use pano_core::events::ListingTriggers;
+use pano_core::events::store::Measuring;
+use pano_core::events::{CountingPedestals, ListingTriggers};
 use pano_core::plan::{Sampling, Writing};
 use pano_core::transients::{Hashing, MovieSearch};
 use pano_core::{Error, Pass, Scanning, Surveying, Verifying};
 use tokio::runtime::Handle;
 
+use super::restore::Restoring;
 use crate::failure::{Failure, Result};
 use crate::pipeline::WorkerOrder;
 use crate::storage::Dir;
@@ -20,6 +22,9 @@ const PASSES: &[(&str, CarryOut)] = &[
     pass::<Writing>(),
     pass::<Verifying>(),
     pass::<ListingTriggers>(),
+    pass::<CountingPedestals>(),
+    pass::<Measuring>(),
+    pass::<Restoring>(),
     pass::<MovieSearch>(),
     pass::<Hashing>(),
 ];

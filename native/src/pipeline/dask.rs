@@ -91,7 +91,9 @@ impl Dask {
         // The wheel's command is a script, which is called by its path, and whose executable is Python.
         let script = PROGRAM.get().filter(|path| path.is_absolute()).cloned();
         let binary = script.or_else(|| std::env::current_exe().ok()).unwrap_or_default();
-        let check = WorkerOrder::to_see(input, outputs).line::<()>(&[]);
+        // No worker can see a folder that is yet to be made.
+        let outputs = Vec::from_iter(outputs.iter().filter(|dir| dir.entries().is_ok()).cloned());
+        let check = WorkerOrder::to_see(input, &outputs).line::<()>(&[]);
         let binary_dir = binary.parent().map(|dir| dir.to_string_lossy());
         let settings = json!({"cluster": cluster.kind, "version": VERSION, "binary_dir": binary_dir, "check": check});
         let inbox = dask.send(settings)?;

@@ -7,7 +7,7 @@ mod worker_order;
 
 use std::sync::Arc;
 
-use pano_core::recipe::Restorable;
+use pano_core::recipe::Rebuilder;
 use pano_core::zarr::{Array, ArrayReader};
 use pano_core::{Input, Job, Pass, Result, Stage, Workers};
 use pollster::block_on;
@@ -25,7 +25,7 @@ use crate::terminal::{Console, Progress, label};
 /// Results of pixels that may wait for the one before them.
 const PARTS_AHEAD: usize = 2;
 /// The same for each worker in a pass, whose results are small. So one slow task holds up no other.
-const TASKS_AHEAD: usize = 3;
+const TASKS_AHEAD: usize = 2;
 
 /// What a command does its work with.
 #[derive(Clone)]
@@ -88,7 +88,7 @@ impl Pipeline {
             true => !P::writes_shards(task),
             false => job.source.is_remote(),
         };
-        let ahead = TASKS_AHEAD * self.storage.tuning.workers;
+        let ahead = TASKS_AHEAD * self.threads.workers;
         let run = |task| run_task(job, pass, task);
         let result = self.threads.in_order(tasks, ahead, waits, run, |done| merge(1, vec![done]));
         flush(job).and(result)
@@ -102,7 +102,7 @@ impl Pipeline {
     /// Hands `write` the bytes of a store's file of that `number`, which are the units of `progress`.
     pub fn rebuild(
         &self,
-        store: &Restorable<'_, Dir>,
+        rebuilder: &mut Rebuilder<'_, Dir>,
         number: usize,
         progress: &Progress<'_>,
         mut write: impl FnMut(&[u8]) -> Result<()>,
@@ -110,8 +110,8 @@ impl Pipeline {
         let write = |bytes: &[u8]| write(bytes).map(|()| progress.add(bytes.len() as u64));
         keep_freed_chunks();
         // Each part costs a server two requests before its first pixel.
-        let part_frames = if store.source.is_remote() { 16384 } else { 1024 };
-        block_on(store.rebuild(number, part_frames, self, write))
+        let part_frames = if rebuilder.store.source.is_remote() { 16384 } else { 1024 };
+        block_on(rebuilder.rebuild(number, part_frames, self, write))
     }
 
     /// Decodes every chunk of `arrays`, which checks its checksum.

@@ -17,7 +17,7 @@ const TURNS: usize = 2;
 
 /// A number of workers that all streams share, so short streams run side by side.
 pub struct Threads {
-    workers: usize,
+    pub workers: usize,
     turns: Semaphore,
 }
 

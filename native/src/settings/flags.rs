@@ -25,9 +25,6 @@ pub struct StoreFlags {
     /// Reproduce panoseti_zarr's L1, with its known faults
     #[arg(long)]
     pub match_panoseti_zarr: bool,
-    /// Run on this Dask scheduler: tcp://HOST:PORT, or a scheduler file
-    #[arg(long, value_name = "ADDRESS")]
-    pub dask_scheduler: Option<String>,
 }
 
 #[derive(Args, Default)]
@@ -38,6 +35,9 @@ pub struct CommonFlags {
     /// Threads to compute on [default: all cores]
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=4096))]
     pub workers: Option<u64>,
+    /// Run on this Dask scheduler: tcp://HOST:PORT, or a scheduler file
+    #[arg(long, value_name = "ADDRESS")]
+    pub dask_scheduler: Option<String>,
     /// Print the report as JSON
     #[arg(long)]
     pub json: bool,

@@ -79,7 +79,7 @@ impl Config {
         }
 
         let tuning = tuning(&mut file, common)?;
-        let cluster = Cluster::read(&mut file, flags.dask_scheduler.as_deref())?;
+        let cluster = Cluster::read(&mut file, common.dask_scheduler.as_deref())?;
         let events = events::read(&mut file)?;
         let transients = transients(&mut file)?;
         let good_time = rate_factors(&mut file)?;

@@ -1,5 +1,6 @@
 //! The events store: its arrays, writing them, and opening it. `docs/events.md` is the reference.
 
+mod measuring;
 mod pictures;
 mod schema;
 mod write;
@@ -7,6 +8,7 @@ mod write;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+pub use measuring::Measuring;
 pub use schema::is_our_key;
 pub use write::{Contents, write};
 

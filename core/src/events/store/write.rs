@@ -1,28 +1,23 @@
 //! Writing an events store's arrays. Their bytes do not depend on who writes which object.
 
-use std::ops::Range;
-
 use bytemuck::{Pod, bytes_of, cast_slice};
 use itertools::izip;
 
+use super::measuring::{Measured, Measuring};
 use super::schema;
 use crate::Result;
 use crate::events::coincidence_table::{COINCIDENCES, Coincidence};
 use crate::events::coincidences::Coincidences;
 use crate::events::pedestal::{Pedestals, Window};
-use crate::events::point::Peak;
 use crate::events::pulses::Peaks;
 use crate::events::search::Events;
 use crate::events::stereo::{self, Images};
-use crate::events::stream::{EventStream, PART_EVENTS};
 use crate::events::table::{EVENTS, Row};
-use crate::events::{
-    EventSettings, GoodTimeBasis, HillasParameters, StreamSummary, Summary, table,
-};
-use crate::io::{Memory, Sink, Source};
+use crate::events::{EventSettings, GoodTimeBasis, StreamSummary, Summary, table};
+use crate::io::{Sink, Source};
 use crate::store::{Metadata, StoreKind};
 use crate::workers::{Job, Workers};
-use crate::zarr::{ArraySpec, ArrayWriter, Encoder, ShardWriter};
+use crate::zarr::{ArraySpec, ArrayWriter};
 
 /// What a store holds beside its events' numbers.
 pub struct Contents<'a> {
@@ -32,25 +27,14 @@ pub struct Contents<'a> {
     pub has_pictures: bool,
 }
 
-/// What a worker makes of some events.
-struct Part {
-    events: Range<usize>,
-    shapes: Vec<HillasParameters>,
-    peaks: Vec<[Peak; 2]>,
-    /// An object each of `images` and `mask`.
-    pictures: Memory,
-    rows: Vec<Row>,
-    csv: String,
-}
-
 /// Writes the chunks of a run's events store, and hands its CSV to `table` piece by piece.
 /// `sources` has one for each stream. It also returns the CSV of the coincidences.
-pub async fn write<S: Source>(
+pub async fn write<S: Source + Sink>(
     events: &Events,
     Contents { run, basis, has_pictures }: Contents<'_>,
     sources: &[&S],
     workers: &impl Workers<S>,
-    sink: &impl Sink,
+    sink: &S,
     mut table: impl FnMut(&[u8]) -> Result<()>,
 ) -> Result<(Summary, Metadata, String)> {
     let mut summary = Summary {
@@ -77,38 +61,32 @@ pub async fn write<S: Source>(
         let mut columns =
             Vec::from_iter(schema::columns(&layout).into_iter().map(ArrayWriter::new));
         let mut frames = ArrayWriter::new(schema::frames(&layout));
-        let specs = has_pictures.then(|| schema::pictures(&layout));
-        let images = all_images.push_mut(Images::default());
+        let (images, mut first) = (all_images.push_mut(Images::default()), 0);
         let peaks = all_peaks.push_mut(Peaks::default());
-        let make =
-            async |source: &S, events| Part::measure(stream, specs.as_ref(), source, events).await;
-        let store = async |part: Part| {
-            counts.count(&part.shapes, &stream.goodness.standings[part.events.clone()]);
-            for (event, &shape, &peak) in izip!(part.events.clone(), &part.shapes, &part.peaks) {
+        let store = async |Measured { rows, peaks: its_peaks, csv }| {
+            let (events, shapes) =
+                (first..first + rows.len(), Vec::from_iter(rows.iter().map(|row| row.shape)));
+            first = events.end;
+            counts.count(&shapes, &stream.goodness.standings[events.clone()]);
+            for (event, shape, peak) in izip!(events.clone(), shapes, its_peaks) {
                 images.add(stream, event, shape);
                 peaks.add(stream, event, peak);
             }
-            table(part.csv.as_bytes())?;
-            summary.table_bytes += part.csv.len() as u64;
-            EVENTS.write(&part.rows, &mut columns, sink).await?;
+            table(csv.as_bytes())?;
+            summary.table_bytes += csv.len() as u64;
+            EVENTS.write(&rows, &mut columns, sink).await?;
             let of_event =
                 |number| [0, 1, 2, 3].map(|quabo| stream.index.event(number).frame(quabo));
-            let numbers = part.events.flat_map(of_event).map(|frame| frame.map_or(-1, i64::from));
-            frames.push(cast_slice(&Vec::from_iter(numbers)), sink).await?;
-            for (key, object) in part.pictures.0.take() {
-                sink.put(&key, vec![object]).await?;
-            }
-            Ok(())
+            let numbers = events.flat_map(of_event).map(|frame| frame.map_or(-1, i64::from));
+            frames.push(cast_slice(&Vec::from_iter(numbers)), sink).await
         };
-        workers
-            .in_order(
-                source,
-                Job::new("events", source, &stream.input).stage,
-                stream.parts(),
-                make,
-                store,
-            )
-            .await?;
+        let tasks = stream.parts().into_iter().map(|events| {
+            (stream.part(events.clone()), events.map(|event| Row::new(stream, event)).collect())
+        });
+        let stores = Vec::from_iter(has_pictures.then_some(sink));
+        let job = Job { stores, ..Job::new("events", source, &stream.input) };
+        let pass = Measuring { stream: layout, settings: stream.settings };
+        workers.run(job, &pass, tasks, store).await?;
         summary.streams.push(counts);
     }
     let sky = summary.sky.insert(events.sky());
@@ -123,37 +101,6 @@ pub async fn write<S: Source>(
     sky.table_bytes = csv.len() as u64;
     let metadata = schema::metadata(&summary, &events.coincidences);
     Ok((summary, metadata, csv))
-}
-
-impl Part {
-    async fn measure(
-        stream: &EventStream,
-        specs: Option<&[ArraySpec; 2]>,
-        source: &impl Source,
-        events: Range<usize>,
-    ) -> Result<Self> {
-        let object = (events.start / PART_EVENTS) as u64;
-        let (pictures, mut encoder) = (Memory::default(), Encoder::default());
-        let writer = |spec| ShardWriter::new(spec, object, &pictures);
-        let mut writers: Vec<_> = specs.into_iter().flatten().map(writer).collect();
-        let (mut lights, mut peaks) = (Vec::new(), Vec::new());
-        let shapes = stream.measure(source, events.clone(), |picture| {
-            lights.push(picture.light);
-            peaks.push(picture.peaks);
-            let mut both = writers.iter_mut().zip([cast_slice(&picture.image), &picture.mask[..]]);
-            both.try_for_each(|(writer, bytes)| writer.push(&mut encoder, bytes))
-        });
-        let shapes = shapes.await?;
-        for writer in writers {
-            writer.finish(&mut encoder).await?;
-        }
-        let (mut rows, mut csv) = (Vec::new(), String::new());
-        for ((number, &shape), light) in events.clone().zip(&shapes).zip(lights) {
-            rows.push_mut(Row::new(stream, number, shape, light))
-                .push_csv(&mut csv, stream, number);
-        }
-        Ok(Self { events, shapes, peaks, pictures, rows, csv })
-    }
 }
 
 async fn write_pedestals(

@@ -2,7 +2,7 @@
 
 use super::{Member, ShowerColumns, ShowerPicture, nanoseconds, seconds};
 use crate::Result;
-use crate::events::{self, EventSettings, Events, HillasParameters, StreamSummary};
+use crate::events::{self, EventSettings, Events, HillasParameters, Picture, StreamSummary};
 use crate::input::Input;
 use crate::io::Source;
 use crate::recording::Progress;
@@ -75,13 +75,13 @@ impl Computed {
         member: Member,
     ) -> Result<ShowerPicture> {
         let stream = &self.found.streams[member.stream];
-        let (mut image, mut mask) = (Vec::new(), Vec::new());
-        let shapes = stream.measure(source, member.event..member.event + 1, |picture| {
-            let (values, kept) = (&picture.image[..], &picture.mask[..]);
-            (image, mask) = (values.to_vec(), kept.to_vec());
+        let (mut image, mut mask, mut shape) = Default::default();
+        let keep = |picture: &Picture, its_shape: HillasParameters| {
+            (image, mask, shape) = (picture.image.to_vec(), picture.mask.to_vec(), its_shape);
             Ok(())
-        });
-        let (shape, event) = (shapes.await?[0], stream.index.event(member.event));
+        };
+        stream.measure(source, member.event..member.event + 1, keep).await?;
+        let event = stream.index.event(member.event);
         let first_frame = (0..4).filter_map(|quabo| event.frame(quabo)).min().map(i64::from);
         Ok(ShowerPicture {
             member,

@@ -5,7 +5,7 @@ use std::fmt;
 
 use pano_core::pff::{is_same_file, sample_hash};
 use pano_core::quality::words::{counted, listed};
-use pano_core::recipe::Restorable;
+use pano_core::recipe::{Rebuilder, Restorable};
 use pano_core::store::{Store, StoreName};
 use pano_core::zarr::Array;
 use pano_core::{AnyStore, Error, OneThread, Result};
@@ -100,10 +100,10 @@ impl HeldFiles {
             let mut keys = self.store.arrays().values().flat_map(Array::keys);
             return Ok(if keys.any(|key| is_absent(&key)) { vec![] } else { self.files.clone() });
         };
-        let mut sound = Vec::new();
+        let (mut sound, mut rebuilder) = (Vec::new(), Rebuilder::new(&restorable)?);
         for (number, file) in self.files.iter().enumerate() {
             if restorable.lacks_an_object(number, is_absent) {
-                match block_on(restorable.rebuild(number, 1024, &OneThread, |_| Ok(()))) {
+                match block_on(rebuilder.rebuild(number, 1024, &OneThread, |_| Ok(()))) {
                     Err(error @ (Error::Io { .. } | Error::Cancelled)) => return Err(error),
                     Err(_) => continue,
                     Ok(()) => {}

@@ -4,7 +4,7 @@
 use pano_core::io::Memory;
 use pano_core::pff::{SkipReason, is_same_file, sample_hash};
 use pano_core::plan::{Plan, fingerprint};
-use pano_core::recipe::{Hashes, Restorable};
+use pano_core::recipe::{Hashes, Rebuilder, Restorable};
 use pano_core::store::{
     Attributes, EXPORTED_FROM, Layout, Level, Metadata, SourceFile, Store, publish,
 };
@@ -68,7 +68,7 @@ impl OnlyCopy {
     fn hashes(&self, number: usize) -> Result<Option<Hashes>> {
         let Some(restorable) = self.restorable() else { return Ok(None) };
         for recipes in [restorable.by_spare_recipes(), restorable].iter().rev() {
-            match block_on(recipes.hashes(number)) {
+            match block_on(Rebuilder::new(recipes)?.hashes(number)) {
                 Err(Error::Damaged { .. } | Error::Missing { .. }) => {}
                 other => return other.map(Some),
             }
@@ -100,6 +100,7 @@ impl OnlyCopy {
             return Ok(Some("its frames".to_owned()));
         }
         let from_store = input.store().map(|store| Restorable::new(source, store));
+        let mut rebuilder = from_store.iter().flatten().map(Rebuilder::new).next().transpose()?;
         for (number, old) in self.files().to_vec().iter().enumerate() {
             let Some(at) = position_of(old, files) else { return Ok(Some(no_longer_there(old))) };
             let (new, hashes) = (&files[at], self.hashes(number)?);
@@ -110,9 +111,9 @@ impl OnlyCopy {
                     block_on(sample_hash(source, &new.name, old.size))? == old.sample_hash
                 }
                 (Some(_), None) if new.sample_hash != old.sample_hash => false,
-                (Some(Ok(store)), hashes) => {
-                    gives_back(store, at, hashes, pipeline).unwrap_or(false)
-                }
+                (Some(Ok(_)), hashes) => rebuilder
+                    .as_mut()
+                    .is_some_and(|new| gives_back(new, at, hashes, pipeline).unwrap_or(false)),
                 (Some(Err(_)), _) => self.restorable().is_none(),
             };
             if is_there {
@@ -135,13 +136,13 @@ impl OnlyCopy {
     /// that the old bytes are of no use. Returns where they are.
     pub fn set_aside_mended(&self, folder: &Dir, pipeline: &Pipeline) -> Result<Vec<String>> {
         let Some(restorable) = self.restorable() else { return Ok(Vec::new()) };
-        let mut locations = Vec::new();
+        let (mut locations, mut rebuilder) = (Vec::new(), Rebuilder::new(&restorable)?);
         for &number in &self.mended {
             let file = &self.files()[number];
             let key = format!("{}/{}", fingerprint(&self.hashes(number)?), file.name);
             let progress = pipeline.console.progress(file.name.clone(), file.size, file.size);
             let mut upload = folder.begin_upload(&key)?;
-            pipeline.rebuild(&restorable, number, &progress, |bytes| upload.append(bytes))?;
+            pipeline.rebuild(&mut rebuilder, number, &progress, |bytes| upload.append(bytes))?;
             upload.finish()?;
             locations.push(folder.location().join(&key).to_string());
         }
@@ -163,19 +164,22 @@ impl OnlyCopy {
             pipeline.decode_all(successor, store.arrays.values())?;
             return Ok(self.restorable().map(|_| "its files".to_owned()));
         };
-        let mut unproven = Vec::from_iter(0..new.files.len());
+        let (mut unproven, mut rebuilder) =
+            (Vec::from_iter(0..new.files.len()), Rebuilder::new(&new)?);
         for (number, old) in self.files().iter().enumerate() {
             let Some(at) = position_of(old, new.files) else {
                 return Ok(Some(no_longer_there(old)));
             };
             if !self.mended.contains(&number) {
-                if !gives_back(&new, at, self.hashes(number)?, pipeline)? {
+                if !gives_back(&mut rebuilder, at, self.hashes(number)?, pipeline)? {
                     return Ok(Some(no_longer_there(old)));
                 }
                 unproven.retain(|other| *other != at);
             }
         }
-        unproven.into_iter().try_for_each(|at| gives_back(&new, at, None, pipeline).map(drop))?;
+        unproven
+            .into_iter()
+            .try_for_each(|at| gives_back(&mut rebuilder, at, None, pipeline).map(drop))?;
         Ok(None)
     }
 }
@@ -194,17 +198,22 @@ fn position_of(old: &SourceFile, files: &[SourceFile]) -> Option<usize> {
 
 /// Makes the file of that `number` again, and tells whether it begins with the bytes of `hashes`.
 fn gives_back(
-    store: &Restorable<'_, Dir>,
+    rebuilder: &mut Rebuilder<'_, Dir>,
     number: usize,
     hashes: Option<Hashes>,
     pipeline: &Pipeline,
 ) -> Result<bool> {
     let (size, mut comparison) =
-        (store.files[number].size, hashes.as_ref().map(Hashes::comparison));
-    let stage = format!("{}: making it again", store.files[number].name);
-    pipeline.rebuild(store, number, &pipeline.console.progress(stage, size, size), |bytes| {
-        comparison.iter_mut().for_each(|comparison| comparison.add(bytes));
-        Ok(())
-    })?;
+        (rebuilder.store.files[number].size, hashes.as_ref().map(Hashes::comparison));
+    let stage = format!("{}: making it again", rebuilder.store.files[number].name);
+    pipeline.rebuild(
+        rebuilder,
+        number,
+        &pipeline.console.progress(stage, size, size),
+        |bytes| {
+            comparison.iter_mut().for_each(|comparison| comparison.add(bytes));
+            Ok(())
+        },
+    )?;
     Ok(comparison.is_none_or(|comparison| comparison.has_matched()))
 }

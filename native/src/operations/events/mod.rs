@@ -51,10 +51,9 @@ fn search_run(
     place: Place,
     report: &mut RunReport,
 ) -> Result<()> {
-    let Context { pipeline, config, policy, .. } = &*context;
     let (existing, basis) = (Existing::<()>::at(place)?, run.basis(context)?);
     let old = match existing.finished() {
-        Some(AnyStore::Events(old)) if !policy.overwrite => Some(old),
+        Some(AnyStore::Events(old)) if !context.policy.overwrite => Some(old),
         _ => None,
     };
     let mut changes = old
@@ -71,7 +70,11 @@ fn search_run(
         }
     }
 
-    let streams = run.open()?;
+    let (streams, parent) = (run.open()?, &existing.place.parent);
+    if let Some((source, _)) = streams.first().filter(|_| !context.policy.dry_run) {
+        context.start_cluster(source, std::slice::from_ref(parent))?;
+    }
+    let Context { pipeline, config, policy, .. } = &*context;
     let inputs = || streams.iter().map(|(dir, input)| (dir, input.clone())).collect();
     let first_pass = match comparable {
         Some(_) => Some(block_on(FirstPass::read(
@@ -102,7 +105,7 @@ fn search_run(
         report.verdict = Some(first_pass.verdict(findings));
         keep(context, old, &existing, report)?;
     } else if !policy.dry_run {
-        make_writable([existing.place.parent.location()])?;
+        make_writable([parent.location()])?;
         let found = match first_pass {
             Some(first_pass) => block_on(first_pass.events(pipeline))?,
             None => {
@@ -114,7 +117,7 @@ fn search_run(
             warn_of(report, stream.input(), &stream.findings());
         }
         report.verdict = Some(found.verdict());
-        let has_pictures = !is_beside_archives(&found, &run.name, &existing.place.parent);
+        let has_pictures = !is_beside_archives(&found, &run.name, parent);
         let contents = Contents { run: run.name.text(), basis, has_pictures };
         write(context, &found, contents, &streams, &existing, report)?;
     }

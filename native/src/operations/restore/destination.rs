@@ -1,7 +1,7 @@
 //! The folder of the run that a store's files go back into. No file there is replaced.
 
 use pano_core::pff::is_same_file;
-use pano_core::recipe::{Restorable, Salvaged, is_plain_name};
+use pano_core::recipe::{Rebuilder, Restorable, Salvaged, is_plain_name};
 use pano_core::{Error, Result};
 use pollster::block_on;
 
@@ -16,10 +16,12 @@ const SALVAGED_END: &str = ".salvaged";
 
 pub(super) struct Destination<'a> {
     pub folder: Dir,
+    pub name: String,
     /// The run's folder, and the other folders in which the run may have a module's files.
     folders: Vec<(Dir, Entries)>,
     /// It is taken before the first file is written.
     lease: Option<Lease>,
+    pub is_held_by_driver: bool,
     pipeline: &'a Pipeline,
 }
 
@@ -49,25 +51,25 @@ impl<'a> Destination<'a> {
                 entries => folders.push((dir, entries?)),
             }
         }
-        Ok(Self { folder, folders, lease: None, pipeline })
+        Ok(Self { folder, name, folders, lease: None, is_held_by_driver: false, pipeline })
     }
 
     pub(super) fn restore(
         &mut self,
-        store: &Restorable<'_, Dir>,
+        rebuilder: &mut Rebuilder<'_, Dir>,
         number: usize,
         progress: &Progress<'_>,
     ) -> Result<Action> {
-        let file = &store.files[number];
-        if self.has(store, number)? {
+        let file = &rebuilder.store.files[number];
+        if self.has(rebuilder, number)? {
             progress.add(file.size);
             return Ok(Action::Keep);
         }
         self.hold()?;
         let mut upload = self.folder.begin_upload(&file.name)?;
-        self.pipeline.rebuild(store, number, progress, |bytes| upload.append(bytes))?;
+        self.pipeline.rebuild(rebuilder, number, progress, |bytes| upload.append(bytes))?;
         // One may have come meanwhile.
-        if self.has(store, number)? {
+        if self.has(rebuilder, number)? {
             Ok(Action::Keep)
         } else {
             upload.finish().map(|()| Action::Create)
@@ -107,8 +109,8 @@ impl<'a> Destination<'a> {
     }
 
     /// Whether the run has that file. It fails if something else has its name.
-    fn has(&self, store: &Restorable<'_, Dir>, number: usize) -> Result<bool> {
-        let file = &store.files[number];
+    fn has(&self, rebuilder: &mut Rebuilder<'_, Dir>, number: usize) -> Result<bool> {
+        let file = &rebuilder.store.files[number];
         let in_the_way = |dir: &Dir, name: &str, what: &str| {
             let location = dir.location().join(name);
             Error::Refused(format!(
@@ -125,7 +127,7 @@ impl<'a> Destination<'a> {
             found = found.or_else(|| twin().map(|(name, object)| (dir, name, object.size)));
         }
         let Some((dir, name, size)) = found else { return Ok(false) };
-        if size != file.size || !block_on(block_on(store.hashes(number))?.fit(dir, name))? {
+        if size != file.size || !block_on(block_on(rebuilder.hashes(number))?.fit(dir, name))? {
             return Err(in_the_way(dir, name, "exists and has other bytes"));
         }
         dir.sweep_staged(name);
@@ -133,8 +135,8 @@ impl<'a> Destination<'a> {
     }
 
     /// Two writers of one file would each take the other's for what a kill has left.
-    fn hold(&mut self) -> Result<()> {
-        if self.lease.is_none() {
+    pub(super) fn hold(&mut self) -> Result<()> {
+        if self.lease.is_none() && !self.is_held_by_driver {
             let taken = Lease::try_to_take(&self.folder, &self.pipeline.console)?;
             self.lease = Some(taken.map_err(|_| Error::Io {
                 location: self.folder.location().to_string(),

@@ -1,32 +1,33 @@
 //! Writing PFF files again from their stores, or checking that that can be done.
 
 mod destination;
+mod files;
 mod report;
 
 use std::time::Instant;
 
-use pano_core::Error;
 use pano_core::recipe::{Restorable, is_plain_name, obstacle};
+use pano_core::{Error, Input, Job};
 
 use super::Context;
 use crate::catalog::{FoundStore, FoundStores, check_is_apart, check_is_no_store};
 use crate::failure::{Failure, Result, for_restoring, stop_if_interrupted};
-use crate::interrupt;
 use crate::pipeline::Pipeline;
-use crate::storage::{Dir, Location, make_writable};
+use crate::storage::{Dir, Location};
 use crate::terminal::{self, ReportFormat, label};
 use destination::Destination;
-use report::{Action, FileReport, Report, StoreReport};
+pub use files::Restoring;
+use report::{FileReport, Report, StoreReport};
 
 /// Writes the files of the stores at `from` below `to`; without that, it only checks them.
 /// With `salvages`, it also writes what is sound of each file that does not come back whole.
 pub fn restore(
-    context: &Context,
+    mut context: Context,
     from: &Location,
     to: Option<&Location>,
     salvages: bool,
 ) -> Result<()> {
-    let (started, Pipeline { storage, console, .. }) = (Instant::now(), &context.pipeline);
+    let (started, Pipeline { storage, console, .. }) = (Instant::now(), context.pipeline.clone());
     let FoundStores { stores, inventory, losses, mut warnings, .. } =
         FoundStores::chosen(&storage.open(from)?, &context.selection)?;
     let out = to.map(|to| storage.open_output(to)).transpose()?;
@@ -36,9 +37,10 @@ pub fn restore(
             check_is_apart(found.dir.location(), &out.location().join(found.run().text()))?;
         }
     }
-    if stores.iter().any(|found| found.store.as_ref().is_ok_and(|store| obstacle(store).is_none()))
-    {
-        make_writable(to)?;
+    let can_restore =
+        |found: &&FoundStore| found.store.as_ref().is_ok_and(|store| obstacle(store).is_none());
+    if let Some(found) = stores.iter().find(can_restore) {
+        context.prepare_to_write(&found.dir, out.as_slice())?;
     }
     let is_one_store = matches!(&stores[..], [only] if only.dir.location() == from);
     let is_off_the_record = |found: &FoundStore| {
@@ -77,7 +79,6 @@ pub fn restore(
 }
 
 /// `to` has the directory of the runs, and the names that the run's folder may have there.
-/// The failure of one file does not stop the others.
 fn restore_store(
     pipeline: &Pipeline,
     found: &FoundStore,
@@ -92,37 +93,26 @@ fn restore_store(
         return Err(Error::Unsupported { location: found.dir.location().to_string(), reason });
     }
     let destination = to.map(|(out, names)| Destination::open(out, names, store.module, pipeline));
-    let mut destination = destination.transpose()?;
+    let destination = destination.transpose()?;
     report.folder =
         destination.as_ref().map(|destination| destination.folder.location().to_string());
 
+    let restoring = Restoring { salvages, folder: None };
+    let add = |file: FileReport, is_damaged: bool| {
+        let complaint = file.complaint(salvages || !is_damaged);
+        complaint.iter().for_each(|text| pipeline.console.error(text));
+        report.files.push(file);
+    };
     let bytes = restorable.files.iter().map(|file| file.size).fold(0, u64::saturating_add);
-    let stage = if to.is_some() { "restoring" } else { "checking" };
-    let stage = format!("{}: {stage}", label(store.product, store.module));
-    let progress = pipeline.console.progress(stage, bytes, bytes);
-    for (number, file) in restorable.files.iter().enumerate() {
-        let mut result = match &mut destination {
-            Some(destination) => destination.restore(&restorable, number, &progress),
-            None => {
-                pipeline.rebuild(&restorable, number, &progress, |_| Ok(())).map(|()| Action::Check)
-            }
-        };
-        let mut salvaged = None;
-        let is_damaged = matches!(result, Err(Error::Damaged { .. } | Error::Missing { .. }));
-        if let Some(destination) = destination.as_mut().filter(|_| salvages && is_damaged) {
-            match destination.restore(&restorable.by_spare_recipes(), number, &progress) {
-                Ok(action) => result = Ok(action),
-                Err(_) => salvaged = Some(destination.salvage(&restorable, number)?),
-            }
-        }
-        interrupt::check()?;
-        let (name, action) = (file.name.clone(), result.as_ref().ok().copied());
-        let error = result.err().map(for_restoring);
-        let file =
-            report.files.push_mut(FileReport { name, bytes: file.size, action, error, salvaged });
-        file.complaint(salvages || !is_damaged)
-            .iter()
-            .for_each(|text| pipeline.console.error(text));
+    let name = if to.is_some() { "restoring" } else { "checking" };
+    if pipeline.cluster.is_some() {
+        let input = Input::Store(store.clone().into());
+        let mut job = Job::new(name, &found.dir, &input);
+        (job.stage.bytes, job.stores) = (bytes, Vec::from_iter(to.map(|(out, _)| out)));
+        return restoring.on_cluster(pipeline, job, restorable.files, destination, add);
     }
-    Ok(())
+    let stage = format!("{}: {name}", label(store.product, store.module));
+    let (progress, files) =
+        (pipeline.console.progress(stage, bytes, bytes), restorable.files.len());
+    restoring.here(pipeline, &restorable, 0..files, destination, &progress, add)
 }

@@ -3,7 +3,7 @@
 use pano_core::Product;
 use pano_core::quality::words::listed;
 use pano_core::store::StoreName;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::catalog::FoundStore;
 use crate::catalog::inventory::Loss;
@@ -33,7 +33,7 @@ pub struct StoreReport {
     pub error: Option<String>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 pub struct FileReport {
     pub name: String,
     pub bytes: u64,
@@ -43,7 +43,7 @@ pub struct FileReport {
     pub salvaged: Option<SalvageReport>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 pub struct SalvageReport {
     /// `None` if no frame is sound.
     pub location: Option<String>,
@@ -52,7 +52,7 @@ pub struct SalvageReport {
     pub missing_frames: Vec<[u64; 2]>,
 }
 
-#[derive(Serialize, Clone, Copy, PartialEq)]
+#[derive(Serialize, Deserialize, Clone, Copy, PartialEq)]
 #[serde(rename_all = "lowercase")]
 pub enum Action {
     Create,

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use pano_core::io::Source;
 use pano_core::pff::{FileKind, is_same_file};
-use pano_core::recipe::{Restorable, obstacle};
+use pano_core::recipe::{Rebuilder, Restorable, obstacle};
 use pano_core::store::Level;
 use pano_core::stream::StreamFiles;
 use pano_core::{Error, Result};
@@ -77,6 +77,8 @@ pub(super) fn add_of_stream(
     }
     let restorable =
         Restorable::new(&dir, &store).inspect_err(|_| none_since("its L0 is damaged"))?;
+    let mut rebuilder =
+        Rebuilder::new(&restorable).inspect_err(|_| none_since("its L0 is damaged"))?;
     let bytes = restorable.files.iter().map(|file| file.size).fold(0, u64::saturating_add);
     let stage = format!("{}: making its files again", label(listed.product, Some(listed.module)));
     let (progress, mut result) = (pipeline.console.progress(stage, bytes, bytes), Ok(()));
@@ -89,7 +91,7 @@ pub(super) fn add_of_stream(
             }
             Some((number, _)) => {
                 let compare = comparing(run.dir_of(listed), name, *size, &dir);
-                let rebuilt = pipeline.rebuild(&restorable, number, &progress, compare);
+                let rebuilt = pipeline.rebuild(&mut rebuilder, number, &progress, compare);
                 result = result.and(rebuilt.clone());
                 rebuilt.err().map(for_restoring)
             }
@@ -98,7 +100,7 @@ pub(super) fn add_of_stream(
     }
     for (number, file) in restorable.files.iter().enumerate() {
         if !listed.files.iter().any(|(name, _)| is_same_file(name, &file.name)) {
-            result = result.and(pipeline.rebuild(&restorable, number, &progress, |_| Ok(())));
+            result = result.and(pipeline.rebuild(&mut rebuilder, number, &progress, |_| Ok(())));
         }
     }
     result

@@ -92,6 +92,10 @@ pub fn verify(
     found.errors.extend(losses);
     found.warnings.extend(unread);
 
+    if let Some(run) = found.runs.iter().find(|run| run.has_frames()) {
+        context.start_cluster(&run.dir, &levels)?;
+    }
+
     let console = &context.pipeline.console;
     let (warnings, errors) = (found.all_warnings(), found.all_errors());
     let runs = found.runs.iter().map(RunSummary::new).collect();
