@@ -5,7 +5,7 @@ import json
 import pytest
 import zarr
 
-from support.binary import pano, pano_json
+from support.binary import bytes_read, pano, pano_json
 from support.pff import make_stream
 from support.stores import flip_byte, stamps
 
@@ -27,6 +27,23 @@ def test_a_good_copy_passes_with_the_settings_that_it_records(stream, run, out):
     report = pano_json("verify", run, out, out)
     assert report["ok"] and report["streams"][0]["frames"] == 2500
     assert stamps(out) == before
+
+
+def size(folder):
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
+def test_a_movie_and_its_stores_are_read_once(run, out):
+    first, _ = make_stream("img16", 20_000).write(run, files=2)
+    first.write_bytes(first.read_bytes()[:-100])
+    pano("process", run, out, "--time-chunk", 4096)
+    assert 0.95 < bytes_read("verify", run, out) / (size(run) + size(out)) < 1.2
+
+
+def test_small_files_share_the_reading_of_their_chunk(run, out):
+    make_stream("img16", 4000).write(run, files=100)
+    pano("convert", run, out, "--archive")
+    assert bytes_read("restore", out, "--check") < 2 * size(out)
 
 
 def test_the_first_differing_pixel_is_named(stream, run, out):

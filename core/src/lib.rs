@@ -100,7 +100,7 @@ pub mod zarr;
 pub mod zip;
 
 pub use any_store::AnyStore;
-pub use conversion::{Converted, Output, Verifying, compare, convert, prepare};
+pub use conversion::{Compared, Converted, Output, Verifying, compare, convert, prepare};
 pub use error::{Error, Result};
 pub use input::Input;
 pub use product::{Product, StreamId};

@@ -58,6 +58,15 @@ def pano_json(*arguments, **options):
     return json.loads(pano(*arguments, "--json", **options).stdout)
 
 
+def bytes_read(*arguments):
+    """Runs it to its end, and returns all that it has read from files."""
+    with start(*arguments, "--quiet") as process:
+        os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
+        read = int(Path(f"/proc/{process.pid}/io").read_text().split()[1])
+        assert process.wait() == 0, process.stderr.read()
+    return read
+
+
 @contextmanager
 def viewing(*arguments, **options):
     """Runs `view`, and gives the viewer's URL."""

@@ -10,7 +10,7 @@ mod compare;
 
 use std::collections::HashSet;
 
-pub use compare::{Verifying, compare};
+pub use compare::{Compared, Verifying, compare};
 
 use crate::baseline::{Baseline, Focus, Sample};
 use crate::input::Input;

@@ -53,5 +53,6 @@ pub use summary::{
     shower_count, taking_part,
 };
 pub use triggers::ListingTriggers;
+pub(crate) use triggers::Triggers;
 
 use crate::cleaning::SIDE;

@@ -107,6 +107,13 @@ impl Triggers {
         }
     }
 
+    /// The hashes of any batches add up to that of all.
+    pub(crate) fn hash_of(first: u64, batch: &Frames) -> u64 {
+        let mut triggers = Self::default();
+        triggers.add(first, batch);
+        triggers.hash
+    }
+
     pub fn join(&mut self, other: Self) {
         self.timed.extend(other.timed);
         self.frames += other.frames;

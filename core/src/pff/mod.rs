@@ -14,7 +14,7 @@ pub use crate::header::{FIELDS, Header, Packet};
 pub use housekeeping::{Housekeeping, read_housekeeping};
 pub use index::{Certainty, FileIndex, Skip, SkipReason};
 pub(crate) use name::PEDESTALS;
-pub use name::{DataName, FileKind, is_same_file};
+pub use name::{DataName, FileId, FileKind, is_same_file};
 pub(crate) use probe::{hashed_ranges, will_probe};
 pub use probe::{probe, sample_hash, scan};
 

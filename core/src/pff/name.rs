@@ -80,10 +80,25 @@ impl FileKind {
     }
 }
 
-/// Whether two names are those of one file. Copies respell the colons in a name.
+/// What all names of one file have in common. Copies respell the colons in a name.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub enum FileId {
+    Data(DataName),
+    Other(String),
+}
+
+impl FileId {
+    pub fn new(name: &str) -> Self {
+        match FileKind::from_name(name) {
+            FileKind::Data(name) => Self::Data(name),
+            _ => Self::Other(name.to_owned()),
+        }
+    }
+}
+
+/// Whether two names are those of one file.
 pub fn is_same_file(a: &str, b: &str) -> bool {
-    let kind = FileKind::from_name(a);
-    a == b || (matches!(kind, FileKind::Data(_)) && kind == FileKind::from_name(b))
+    a == b || FileId::new(a) == FileId::new(b)
 }
 
 /// Reads `0 (1)` as 0, so that a second download is seen to be the same file.

@@ -43,16 +43,15 @@ impl<'a, S: Source> Builder<'a, S> {
         Ok(Self { restorable, steps, unwritten, written, usual_frames, frames, hash, header_sums })
     }
 
-    /// Begins the file at this position, whatever has become of the one before.
-    pub(super) fn turn_to(&mut self, file: usize) {
-        self.steps.turn_to(self.restorable, file);
+    /// Begins on these `frames` of the file at this position, whatever has become of the one before.
+    pub(super) fn turn_to(&mut self, file: usize, frames: &Range<u64>) {
+        self.steps.turn_to(self.restorable, file, frames);
         self.unwritten.clear();
         (self.written, self.usual_frames, self.hash, self.header_sums) = Default::default();
-        let first = self.restorable.frames_of(file).start;
-        self.frames = first..first;
+        self.frames = frames.start..frames.start;
     }
 
-    /// Call it after the file's last frame.
+    /// Call it after the last of those frames.
     pub(super) async fn finish(&mut self, write: &mut impl Write) -> Result<()> {
         match self.next_frame(write).await? {
             None => Ok(()),
@@ -87,7 +86,8 @@ impl<'a, S: Source> Builder<'a, S> {
                     self.write_if_over(0, write).await?;
                     self.end_stretch(offset, &crc64_nvme, &header_sums).await?;
                 }
-                Some(Step::Skipped(_) | Step::File { .. }) => {
+                Some(Step::File { offset, .. }) => self.written = offset,
+                Some(Step::Skipped(_)) => {
                     self.unwritten.extend_from_slice(self.steps.recipe.bytes());
                     self.write_if_over(WRITE_BYTES, write).await?;
                 }
@@ -97,7 +97,11 @@ impl<'a, S: Source> Builder<'a, S> {
         Ok(Some(HeaderText::Usual))
     }
 
-    async fn write_if_over(&mut self, bytes: usize, write: &mut impl Write) -> Result<()> {
+    pub(super) async fn write_if_over(
+        &mut self,
+        bytes: usize,
+        write: &mut impl Write,
+    ) -> Result<()> {
         if self.unwritten.len() <= bytes {
             return Ok(());
         }

@@ -7,6 +7,7 @@
 mod builder;
 mod hashes;
 mod join;
+mod proof;
 mod reader;
 mod rebuild;
 mod salvage;
@@ -20,6 +21,7 @@ use std::ops::Range;
 pub use hashes::Hashes;
 pub use join::add_values;
 pub(crate) use join::{copy, join_written};
+pub(crate) use proof::{Proof, Proven};
 pub use rebuild::Rebuilder;
 pub use salvage::Salvaged;
 pub(crate) use writer::{RecipeWriter, Watched};

@@ -43,7 +43,7 @@ impl<'a, S: Source> Rebuilder<'a, S> {
         let (frames, product) = (self.store.frames_of(file), store.product);
         let Self { builder, headers, held, .. } = self;
         let write = &mut async |_, bytes: &[u8]| write(bytes);
-        builder.turn_to(file);
+        builder.turn_to(file, &frames);
         headers.will_read(frames.clone(), 1);
 
         let path = Column::Images.path(store.layout);
@@ -82,7 +82,7 @@ impl<'a, S: Source> Rebuilder<'a, S> {
 
     /// The stretches of one of [`Restorable::files`], each with the hash that its PFF had.
     pub async fn hashes(&mut self, file: usize) -> Result<Hashes> {
-        self.builder.turn_to(file);
+        self.builder.turn_to(file, &self.store.frames_of(file));
         let (mut hashes, mut start) = (Vec::new(), 0);
         while let Some(step) = self.builder.steps.next().await? {
             if let Step::End { offset: end, crc64_nvme, .. } = step {

@@ -32,8 +32,8 @@ mod when;
 
 pub use movie::{MovieSearch, TransientSettings};
 pub use part::Part;
-pub(crate) use recorded::L1Formula;
 pub use recorded::{Hashing, frames_hash};
+pub(crate) use recorded::{L1Formula, add_to_hash};
 pub use search::{Transients, find};
 pub use summary::{MovieSource, MovieSummary, Summary};
 pub(crate) use together::seen_together;

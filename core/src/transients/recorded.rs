@@ -86,7 +86,7 @@ impl<S: Source> FrameReader for RecordedReader<'_, S> {
 }
 
 /// Adds a `batch` that starts at frame `first`. The hashes of any parts add up to that of all.
-pub(super) fn add_to_hash(hash: &mut u64, first: u64, batch: &Frames) {
+pub(crate) fn add_to_hash(hash: &mut u64, first: u64, batch: &Frames) {
     for ((frame, (_, image)), time) in (first..).zip(batch.iter()).zip(&batch.times) {
         let seed = frame.rotate_left(32) ^ time.unix_ns as u64;
         *hash = hash.wrapping_add(xxh3_64_with_seed(image, seed));

@@ -4,10 +4,11 @@
 use futures::executor::block_on;
 use pano_core::io::Memory;
 use pano_core::pff::parse_header;
+use pano_core::plan::Plan;
 use pano_core::recipe::{Rebuilder, Restorable};
 use pano_core::store::{Level, Schema, Settings, Store};
 use pano_core::stream::Listing;
-use pano_core::{Error, Input, Product, simulate};
+use pano_core::{Error, Input, OneThread, Product, compare, simulate};
 
 use crate::damage::harm;
 use crate::fuzz_checks::{converted, restored, restored_by};
@@ -118,6 +119,35 @@ fn also_from_long_files_whose_index_starts_as_a_guess() {
         let files = odd_files(&mut rng, Product::Img16, 3000);
         let l0 = l0_of(Product::Img16, &files, any_l0(&mut rng, Product::Img16, &[500, 1024]));
         assert!(restored(&l0).unwrap() == files, "seed {seed}");
+    }
+}
+
+#[test]
+fn comparing_proves_the_files_unless_any_byte_of_them_has_changed() {
+    for seed in 0..60 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        // The longest take several tasks, which cut their files.
+        let frames = if seed < 4 { 20_000 } else { rng.usize(2..60) };
+        let files = odd_files(&mut rng, Product::Ph256, frames);
+        let settings = Settings { time_chunk: 512, ..Settings::new(Level::L0, Product::Ph256) };
+        let l0 = l0_of(Product::Ph256, &files, settings);
+        let store = block_on(Store::open(&l0)).unwrap();
+        let is_proven = |files: &[Vec<u8>]| -> pano_core::Result<bool> {
+            let run = run_of(Product::Ph256, files.to_vec());
+            let input = block_on(Input::open_pff(&run, &Listing::new(&run.list()).streams[0]))?;
+            let plan = block_on(Plan::new(&run, &input, settings))?;
+            Ok(block_on(compare(&run, &input, &plan, &[(&l0, &store)], true, &OneThread))?
+                .gives_files_back)
+        };
+        assert_eq!(is_proven(&files), Ok(true), "seed {seed}");
+        for _ in 0..if seed < 4 { 1 } else { 20 } {
+            let mut changed = files.clone();
+            let file = &mut changed[rng.usize(0..files.len())];
+            // Damage and odd headers lie mostly near the ends.
+            let at = [0, file.len() - 1, rng.usize(0..file.len())][rng.usize(0..3)];
+            file[at] ^= 1;
+            assert_ne!(is_proven(&changed), Ok(true), "seed {seed}");
+        }
     }
 }
 

@@ -125,7 +125,7 @@ impl StreamDecision {
                 && (is_relisted || existing.is_older_than(inputs))
             {
                 let stores = [(&existing.place.dir, &**store)];
-                let compared = compare(&self.source, &self.input, plan, &stores, pipeline);
+                let compared = compare(&self.source, &self.input, plan, &stores, false, pipeline);
                 existing.confirm(block_on(compared).map(drop))?;
             }
         }

@@ -68,7 +68,7 @@ pub fn compare_frames(
     Ok(changes)
 }
 
-fn compare_sources(old: &Summary, movies: &[(Dir, Input)]) -> Result<Changes> {
+pub fn compare_sources(old: &Summary, movies: &[(Dir, Input)]) -> Result<Changes> {
     let (mut changes, mut new) = (Changes::default(), Vec::new());
     for (source, movie) in movies {
         new.push((block_on(MovieSource::read(source, movie))?, movie.frames()));

@@ -3,10 +3,10 @@
 //! A list is `dp_manifest.node_HOST.algo_ALGO.txt`, or earlier `manifest.ALGO`. Each line has a
 //! digest, a size, perhaps a time, and a path, with two spaces between.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use pano_core::io::{Source, read_small};
-use pano_core::pff::{FileKind, is_same_file};
+use pano_core::pff::{FileId, FileKind};
 use pano_core::store::RunName;
 use pano_core::{Error, Result};
 use pollster::block_on;
@@ -68,17 +68,17 @@ pub fn check(
     // The inventory answers for a file that was stored and has been deleted.
     let stored =
         inventory.entries().filter(|entry| entry.run == run.title()).flat_map(|entry| &entry.files);
-    for deleted in
-        stored.filter(|file| !run.files.iter().any(|other| is_same_file(&other.0, &file.name)))
-    {
-        checksums.retain(|checksum| {
-            checksum.size != deleted.size || !is_same_file(&checksum.file, &deleted.name)
-        });
-    }
+    let present = run.files.iter().rev().map(|file| (FileId::new(&file.0), file));
+    let present = BTreeMap::from_iter(present);
+    let stored = stored.map(|file| (FileId::new(&file.name), file.size));
+    let deleted = BTreeSet::from_iter(stored.filter(|(id, _)| !present.contains_key(id)));
+    checksums.retain(|checksum| !deleted.contains(&(FileId::new(&checksum.file), checksum.size)));
     let bytes = checksums.iter().map(|checksum| checksum.size).fold(0, u64::saturating_add);
     let progress = pipeline.console.progress("the recorder's checksums".to_owned(), bytes, bytes);
     let check_file = |checksum: &Checksum| {
-        let fault = checksum.fault(run, &progress).unwrap_or_else(|error| Some(error.to_string()));
+        let found = present.get(&FileId::new(&checksum.file)).copied();
+        let fault =
+            checksum.fault(run, found, &progress).unwrap_or_else(|error| Some(error.to_string()));
         (checksum.file.clone(), fault)
     };
     let files = parallel_map(pipeline.storage.tuning.workers, checksums.iter(), check_file);
@@ -134,8 +134,13 @@ impl Checksum {
         digest.chars().all(|c| c.is_ascii_hexdigit()).then_some(checksum)
     }
 
-    fn fault(&self, run: &Run, progress: &Progress<'_>) -> Result<Option<String>> {
-        let found = run.files.iter().find(|(name, _)| is_same_file(name, &self.file));
+    /// `found` is the name and the size that its file has in `run`.
+    fn fault(
+        &self,
+        run: &Run,
+        found: Option<&(String, u64)>,
+        progress: &Progress<'_>,
+    ) -> Result<Option<String>> {
         let Some((name, size)) = found else {
             let fault = "is in the recorder's checksums and is missing; restore it";
             return Ok(Some(format!("{} {fault}", run.dir.locate(&self.file))));

@@ -1,10 +1,10 @@
 //! Which files of a run its stores can give back. A file counts only once it has been made again,
 //! and every byte compared.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use pano_core::io::Source;
-use pano_core::pff::{FileKind, is_same_file};
+use pano_core::pff::{FileId, FileKind};
 use pano_core::recipe::{Rebuilder, Restorable, obstacle};
 use pano_core::store::Level;
 use pano_core::stream::StreamFiles;
@@ -14,6 +14,7 @@ use serde::Serialize;
 use super::stream::open_store;
 use crate::catalog::Run;
 use crate::failure::for_restoring;
+use crate::interrupt;
 use crate::pipeline::Pipeline;
 use crate::storage::Dir;
 use crate::terminal::{self, label};
@@ -37,8 +38,9 @@ impl RunFile {
 
 /// Keeps one entry for each file, where several sets of stores have told of it.
 pub(super) fn merge(files: &mut Vec<RunFile>, more: Vec<RunFile>) {
+    let known: HashMap<_, _> = files.iter().map(|file| file.location.clone()).zip(0..).collect();
     for file in more {
-        match files.iter_mut().find(|other| other.location == file.location) {
+        match known.get(&file.location).map(|&at: &usize| &mut files[at]) {
             // Whoever deletes it may count on either store.
             Some(other) if other.restorable => *other = file,
             Some(_) => {}
@@ -55,12 +57,12 @@ pub(super) fn hold_back(files: &mut [RunFile], why: &str) {
 }
 
 /// Adds the files of one stream, whose L0 is in `parent`. It fails if that should give one back
-/// and does not, be it one that has been deleted.
+/// and does not, be it one that has been deleted. They are made again unless that `is_proven`.
 pub(super) fn add_of_stream(
     pipeline: &Pipeline,
     run: &Run,
     listed: &StreamFiles,
-    parent: &Dir,
+    (parent, is_proven): (&Dir, bool),
     files: &mut Vec<RunFile>,
 ) -> Result<()> {
     let mut none_since = |why: &str| {
@@ -82,13 +84,19 @@ pub(super) fn add_of_stream(
     let bytes = restorable.files.iter().map(|file| file.size).fold(0, u64::saturating_add);
     let stage = format!("{}: making its files again", label(listed.product, Some(listed.module)));
     let (progress, mut result) = (pipeline.console.progress(stage, bytes, bytes), Ok(()));
-    for (name, size) in &listed.files {
-        let number = restorable.files.iter().position(|file| is_same_file(&file.name, name));
+    let numbered = restorable.files.iter().map(|file| FileId::new(&file.name)).enumerate();
+    let numbers: BTreeMap<_, _> = numbered.rev().map(|(number, id)| (id, number)).collect();
+    let mut is_deleted = vec![true; restorable.files.len()];
+    for (at, (name, size)) in listed.files.iter().enumerate() {
+        interrupt::check()?;
+        let number = numbers.get(&FileId::new(name)).copied();
+        number.into_iter().for_each(|number| is_deleted[number] = false);
         let reason = match number.map(|number| (number, restorable.files[number].size)) {
             None => Some("its L0 was made without it".to_owned()),
             Some((_, held)) if held != *size => {
                 Some(format!("it has {size} bytes, and its L0 was made from {held}"))
             }
+            Some((number, _)) if is_proven && number == at => None,
             Some((number, _)) => {
                 let compare = comparing(run.dir_of(listed), name, *size, &dir);
                 let rebuilt = pipeline.rebuild(&mut rebuilder, number, &progress, compare);
@@ -98,10 +106,9 @@ pub(super) fn add_of_stream(
         };
         files.push(RunFile::new(run, name, reason));
     }
-    for (number, file) in restorable.files.iter().enumerate() {
-        if !listed.files.iter().any(|(name, _)| is_same_file(name, &file.name)) {
-            result = result.and(pipeline.rebuild(&mut rebuilder, number, &progress, |_| Ok(())));
-        }
+    for number in (0..is_deleted.len()).filter(|&number| is_deleted[number]) {
+        interrupt::check()?;
+        result = result.and(pipeline.rebuild(&mut rebuilder, number, &progress, |_| Ok(())));
     }
     result
 }

@@ -5,15 +5,15 @@ mod files;
 mod run_stores;
 mod stream;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
-use pano_core::pff::is_same_file;
+use pano_core::pff::FileId;
 use pano_core::quality::words::{counted, listed};
 use pano_core::store::{Layout, Level, StoreKind, StoreName};
 use pano_core::stream::StreamFiles;
 use pano_core::zip::is_zip_name;
-use pano_core::{AnyStore, Error, Product};
+use pano_core::{AnyStore, Compared, Error, Product};
 use pollster::block_on;
 use serde::Serialize;
 
@@ -22,7 +22,6 @@ use crate::catalog::inventory::{Entry, Inventory};
 use crate::catalog::{Run, RunSummary, Runs, check_is_no_store, copying, output};
 use crate::failure::{Failure, Result, for_restoring};
 use crate::interrupt;
-use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location};
 use crate::terminal::{self, ReportFormat, label};
 use checksums::Checked;
@@ -53,6 +52,9 @@ struct StreamResult {
     /// Whether the run has frames of it in a file that is left out.
     lacks_a_file: bool,
 }
+
+/// What comparing has shown of a run's streams in one set of stores, by product and module.
+type Comparisons = BTreeMap<(Product, u32), Compared>;
 
 /// Checks the runs at `location` against their stores in the directories `l0` and `l1`.
 pub fn verify(
@@ -150,16 +152,25 @@ impl Report {
         let Context { pipeline, selection, .. } = context;
         let mut checked = checksums::check(pipeline, run, selection, inventory);
         let (mut files, mut used) = (Vec::new(), BTreeSet::new());
+        let mut compared = Vec::from_iter(sets.iter().map(|_| Comparisons::new()));
         for listed in &run.listing.streams {
             let has_it =
                 |at: &usize| sets.len() == 1 || stream::is_begun(run, listed, &sets[*at][0]);
             let mut own = Vec::from_iter((0..sets.len()).filter(has_it));
             own.extend(own.is_empty().then_some(0));
-            let own_sets = Vec::from_iter(own.iter().map(|&at| &sets[at][..]));
-            let mut outcome = verify_stream(pipeline, run, listed, &own_sets, &mut checked);
-            for levels in own_sets {
-                let mut more = Vec::new();
-                let given_back = files::add_of_stream(pipeline, run, listed, &levels[0], &mut more);
+            let id = (listed.product, listed.module);
+            let compare = |outcome: &mut StreamResult| {
+                own.iter().try_for_each(|&at| {
+                    let shown = stream::verify(pipeline, run, listed, &sets[at], outcome)?;
+                    compared[at].insert(id, shown);
+                    Ok(())
+                })
+            };
+            let mut outcome = verify_stream(run, listed, compare, &mut checked);
+            for (levels, compared) in own.iter().map(|&at| (&sets[at], &compared[at])) {
+                let is_proven = compared.get(&id).is_some_and(|shown| shown.gives_files_back);
+                let (mut more, l0) = (Vec::new(), (&levels[0], is_proven));
+                let given_back = files::add_of_stream(pipeline, run, listed, l0, &mut more);
                 outcome.error = outcome.error.or(given_back.err().map(for_restoring));
                 let l0 = run.name.store(listed.product, listed.module, Level::L0, Layout::Nested);
                 if inventory.is_forgotten(&levels[0].location().join(&l0)) {
@@ -178,19 +189,13 @@ impl Report {
         let faults = checked.files.into_iter().filter_map(|(_, fault)| fault);
         self.errors.extend(faults.chain(checked.errors));
         used.extend(used.is_empty().then_some(0));
-        for levels in used.into_iter().map(|at| &sets[at]).filter(|_| !selection.names_streams()) {
-            let mut parents = levels.clone();
+        for at in used.into_iter().filter(|_| !selection.names_streams()) {
+            let (mut parents, l0) = (sets[at].clone(), (&sets[at][0], &compared[at]));
             parents.dedup_by_key(|dir| dir.location().absolute());
             for (parent, kind) in
                 parents.iter().flat_map(|dir| StoreKind::OF_A_RUN.map(|kind| (dir, kind)))
             {
-                match run_stores::verify(
-                    pipeline,
-                    run,
-                    (parent, &levels[0]),
-                    kind,
-                    &mut self.warnings,
-                ) {
+                match run_stores::verify(pipeline, run, parent, l0, kind, &mut self.warnings) {
                     Ok(location) => self.other_stores.extend(location),
                     Err(error) => self.errors.push(Failure::from(error).to_string()),
                 }
@@ -203,20 +208,17 @@ impl Report {
 
 /// Takes the stream's own files out of `checked`.
 fn verify_stream(
-    pipeline: &Pipeline,
     run: &Run,
     listed: &StreamFiles,
-    sets: &[&[Dir]],
+    compare: impl FnOnce(&mut StreamResult) -> pano_core::Result<()>,
     checked: &mut Checked,
 ) -> StreamResult {
     let started = Instant::now();
     let mut outcome = StreamResult::new(run, listed);
-    let result = sets
-        .iter()
-        .try_for_each(|levels| stream::verify(pipeline, run, listed, levels, &mut outcome));
+    let result = compare(&mut outcome);
     outcome.seconds = started.elapsed().as_secs_f64();
-    let is_its =
-        |(file, _): &mut (String, _)| listed.files.iter().any(|(name, _)| is_same_file(name, file));
+    let own = BTreeSet::from_iter(listed.files.iter().map(|(name, _)| FileId::new(name)));
+    let is_its = |(file, _): &mut (String, _)| own.contains(&FileId::new(file));
     let mut faults = Vec::new();
     for (_, fault) in checked.files.extract_if(.., is_its) {
         outcome.checksums += usize::from(fault.is_none());

@@ -6,23 +6,27 @@ use pano_core::zarr::{Array, METADATA_KEY};
 use pano_core::{AnyStore, Error, Input, Product, Result};
 use pollster::block_on;
 
-use super::first_finished;
 use super::stream::thinned_l0;
+use super::{Comparisons, first_finished};
 use crate::catalog::{Run, manifest};
 use crate::lifecycle::Place;
 use crate::operations::convert::housekeeping;
 use crate::operations::events::changes;
-use crate::operations::transients;
+use crate::operations::transients::changes::{compare_frames, compare_sources};
+use crate::parallel::parallel_map;
 use crate::pipeline::Pipeline;
 use crate::storage::{Dir, Location};
 use crate::terminal::label;
 
+const DOCUMENTS_AT_ONCE: usize = 16;
+
 /// Returns the location of the store of `kind` in `parent`; `None` if there has been none.
-/// The run's L0 stores are in `l0`.
+/// The run's L0 stores are in `l0`. Frames are read only if what was `compared` does not fit it.
 pub(super) fn verify(
     pipeline: &Pipeline,
     run: &Run,
-    (parent, l0): (&Dir, &Dir),
+    parent: &Dir,
+    (l0, compared): (&Dir, &Comparisons),
     kind: StoreKind,
     warnings: &mut Vec<String>,
 ) -> Result<Option<String>> {
@@ -37,7 +41,10 @@ pub(super) fn verify(
             }
             other => other?,
         };
-    store.arrays().values().try_for_each(|array| check_own_document(&dir, array))?;
+    let check = |array| check_own_document(&dir.clone(), array);
+    parallel_map(DOCUMENTS_AT_ONCE, store.arrays().values(), check)
+        .into_iter()
+        .collect::<Result<()>>()?;
     pipeline.decode_all(&dir, store.arrays().values())?;
     let (location, mut differences) = (dir.location().to_string(), Vec::new());
     if !matches!(dir.location(), Location::Http(_)) {
@@ -72,6 +79,10 @@ pub(super) fn verify(
         }
         Ok(streams)
     };
+    let is_as_compared = |stream: (Product, u32), frames: u64, hash: &String| {
+        let shown = compared.get(&stream).filter(|shown| shown.frames == frames);
+        shown.is_some_and(|shown| frames == 0 || shown.frames_hash == *hash)
+    };
     match &store {
         // It has been deleted, and checksums are all that is left to go by.
         AnyStore::Housekeeping(_)
@@ -87,8 +98,15 @@ pub(super) fn verify(
             let recorded =
                 store.summary.streams.iter().map(|stream| (stream.product, stream.module));
             let mut streams = open_streams(recorded.collect())?;
-            differences
-                .extend(changes::compare_input(&store.summary, &mut streams, pipeline)?.list);
+            if !store
+                .summary
+                .streams
+                .iter()
+                .all(|old| is_as_compared((old.product, old.module), old.frames, &old.frames_hash))
+            {
+                let changes = changes::compare_input(&store.summary, &mut streams, pipeline)?;
+                differences.extend(changes.list);
+            }
         }
         AnyStore::Transients(store) if kind == StoreKind::Transients => {
             let recorded = store
@@ -97,9 +115,18 @@ pub(super) fn verify(
                 .iter()
                 .map(|movie| (movie.source.product, movie.source.module));
             let mut movies = open_streams(recorded.collect())?;
-            differences.extend(
-                transients::changes::compare_frames(&store.summary, &mut movies, pipeline)?.list,
-            );
+            let has_same_frames = store.summary.movies.iter().all(|old| {
+                is_as_compared(
+                    (old.source.product, old.source.module),
+                    old.frames,
+                    &old.frames_hash,
+                )
+            });
+            let changes = match has_same_frames {
+                true => compare_sources(&store.summary, &movies)?,
+                false => compare_frames(&store.summary, &mut movies, pipeline)?,
+            };
+            differences.extend(changes.list);
         }
         other => differences.push(format!("it is a store of {}, not of {kind}", other.kind())),
     }

@@ -6,7 +6,7 @@ use pano_core::store::{Layout, Level, Settings, Store, Writer};
 use pano_core::stream::{Stream, StreamFiles};
 use pano_core::zarr::METADATA_KEY;
 use pano_core::zip::is_zip_name;
-use pano_core::{AnyStore, Error, Input, Result, compare};
+use pano_core::{AnyStore, Compared, Error, Input, Result, compare};
 use pollster::block_on;
 
 use super::{StreamResult, first_finished};
@@ -20,7 +20,7 @@ pub(super) fn verify(
     listed: &StreamFiles,
     levels: &[Dir],
     outcome: &mut StreamResult,
-) -> Result<()> {
+) -> Result<Compared> {
     let open = |(parent, level)| open_store(run, listed, level, parent);
     let (input, stream) = &match thinned_l0(run, listed, &levels[0]) {
         Some(l0) => l0,
@@ -36,7 +36,7 @@ pub(super) fn verify(
         index.check_is_pff(input)?;
         // No store is right; one that is there goes on to be compared.
         if let Err(Error::Unfinished { .. }) = open((&levels[0], Level::L0)) {
-            return Ok(());
+            return Ok(Compared::default());
         }
     }
     let stores = levels.iter().zip([Level::L0, Level::L1]).map(open).collect::<Result<Vec<_>>>()?;
@@ -44,8 +44,8 @@ pub(super) fn verify(
     outcome.stores.extend(stores.iter().map(|(dir, _)| dir.location().to_string()));
     outcome.frames = stream.frames();
     let plan = block_on(Plan::new(input, stream, Settings::new(Level::L0, listed.product)))?;
-    outcome.frames = block_on(compare(input, stream, &plan, &stores, pipeline))?;
-    Ok(())
+    block_on(compare(input, stream, &plan, &stores, true, pipeline))
+        .inspect(|compared| outcome.frames = compared.frames)
 }
 
 /// The stream's L0 in `parent`, if files have been deleted that it can give back. Its hashes
