@@ -28,11 +28,13 @@ mod interrupt;
 
 mod parallel;
 
+mod limits;
+
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches};
 
 use commands::Cli;
 
@@ -61,16 +63,22 @@ pub fn run(arguments: Vec<OsString>) -> u8 {
 }
 
 fn run_command(arguments: Vec<OsString>) -> Result<(), Failure> {
-    let cli = match Cli::try_parse_from(arguments) {
-        Ok(cli) => cli,
+    let parsed = Cli::command().try_get_matches_from(arguments);
+    let (cli, matches) = match parsed.and_then(|found| Ok((Cli::from_arg_matches(&found)?, found)))
+    {
+        Ok(parsed) => parsed,
         Err(usage) if usage.use_stderr() => usage.exit(),
         Err(help) => {
             terminal::note_printed(help.print());
             return Ok(());
         }
     };
-    let runtime = interrupt::start_runtime()
-        .map_err(|error| Failure::Failed(format!("cannot start: {error}")))?;
+    let workers = match matches.subcommand() {
+        Some(("task", _)) => Some(1),
+        command => command.and_then(|(_, flags)| flags.try_get_one("workers").ok()?.copied()),
+    };
+    limits::share_heaps();
+    let runtime = interrupt::start_runtime(workers)?;
     let result = cli.run(runtime.handle());
     runtime.shutdown_background();
     result

@@ -2,16 +2,7 @@
 
 use std::thread;
 
-use pano_core::Error;
 use parking_lot::Mutex;
-
-/// The error for a thread that the system has refused.
-pub fn no_thread(error: std::io::Error) -> Error {
-    let reason = format!(
-        "cannot start a thread ({error}); raise the limit on threads or memory, or use fewer --workers"
-    );
-    Error::Io { location: "this machine".to_owned(), reason }
-}
 
 /// Maps `items` on up to `threads` threads, starting them in order and keeping their order.
 pub fn parallel_map<T, R: Send>(

@@ -90,13 +90,13 @@ impl Lease {
             thread::sleep(Duration::from_millis(fastrand::u64(20..200)));
         }
         let (stop, stopped) = mpsc::channel();
-        let heart = thread::spawn(move || {
+        let heart = thread::Builder::new().spawn(move || {
             while stopped.recv_timeout(HEARTBEAT) == Err(mpsc::RecvTimeoutError::Timeout) {
                 // A failure shows when the guard next needs a heartbeat.
                 drop(holder.beat());
             }
         });
-        lease.heart = Some((stop, heart));
+        lease.heart = Some((stop, heart.map_err(crate::limits::no_thread)?));
         Ok(Ok(lease))
     }
 

@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::worker_order::{WorkerOrder, WorkerReply};
-use crate::parallel::no_thread;
+use crate::limits::no_thread;
 use crate::settings::Cluster;
 use crate::storage::Dir;
 use crate::{PROGRAM, VERSION, interrupt};

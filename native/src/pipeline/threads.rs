@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use pollster::block_on;
 use tokio::sync::Semaphore;
 
-use crate::parallel::no_thread;
+use crate::limits::no_thread;
 
 /// A worker has this many turns. Most tasks take them all; one that waits for a server takes one.
 const TURNS: usize = 2;

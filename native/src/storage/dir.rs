@@ -182,12 +182,15 @@ impl Dir {
     async fn send_in_turn(&self, key: &str, content: Content) -> Result<()> {
         let queued = SystemTime::now();
         let _turn = self.storage.uploads.turn(self.is_urgent).await;
-        self.writes.check().and(self.check_signal())?;
         // What the guard said before a long wait may no longer hold.
-        let is_fresh = queued.elapsed().is_ok_and(|waited| waited < Duration::from_millis(250));
-        if let Some(guard) = self.guard.clone().filter(|_| !is_fresh) {
+        let is_stale = || !queued.elapsed().is_ok_and(|waited| waited < Duration::from_millis(250));
+        let blocks = !self.is_urgent && (!self.is_remote() || is_stale());
+        let mut thread = if blocks { self.storage.uploads.disk_thread().await } else { None };
+        self.writes.check().and(self.check_signal())?;
+        if let Some(guard) = self.guard.clone().filter(|_| is_stale()) {
             tokio::task::spawn_blocking(move || guard()).await.unwrap_or(Err(Error::Cancelled))?;
         }
+        thread.take_if(|_| self.is_remote());
         match content {
             Content::Bytes(payload) => {
                 self.backend.put(&self.absolute_place_of(key), payload).await

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
 use super::Tuning;
+use crate::limits::{DISK_THREADS_PER_WORKER, address_space};
 
 /// A shard takes about a second on one connection, in which a worker makes six or seven more.
 const KIB_PER_WORKER: u32 = 320 << 10;
@@ -17,6 +18,7 @@ const URGENT_WAIT: std::time::Duration = std::time::Duration::from_secs(3);
 
 pub(super) struct Uploads {
     requests: Semaphore,
+    disk_writes: Semaphore,
     /// Lets one queued write at a time wait for a request, so that an urgent one is next.
     queue: tokio::sync::Mutex<()>,
     kib: Arc<Semaphore>,
@@ -27,10 +29,13 @@ impl Uploads {
     pub(super) fn new(tuning: &Tuning) -> Self {
         let for_workers = KIB_PER_WORKER * tuning.workers.min(32) as u32;
         let for_requests = KIB_PER_REQUEST * tuning.max_concurrent_writes.min(32) as u32;
-        let most_kib = MOST_KIB.min(for_workers).min(for_requests);
+        // A quarter of it, in KiB.
+        let allowed = address_space().and_then(|bytes| u32::try_from(bytes >> 12).ok());
+        let most_kib = MOST_KIB.min(for_workers).min(for_requests).min(allowed.unwrap_or(MOST_KIB));
+        let disk_writes = Semaphore::new(DISK_THREADS_PER_WORKER * tuning.workers);
         let (requests, kib) =
             (Semaphore::new(tuning.max_concurrent_writes), Semaphore::new(most_kib as usize));
-        Self { requests, queue: Default::default(), kib: Arc::new(kib), most_kib }
+        Self { requests, disk_writes, queue: Default::default(), kib: Arc::new(kib), most_kib }
     }
 
     /// Waits for a turn to send a request. One that `is_urgent` goes first, and does not wait
@@ -41,6 +46,11 @@ impl Uploads {
         }
         let _first_in_line = self.queue.lock().await;
         self.requests.acquire().await.ok()
+    }
+
+    /// Waits for one of the threads that may be blocked by a write.
+    pub(super) async fn disk_thread(&self) -> Option<SemaphorePermit<'_>> {
+        self.disk_writes.acquire().await.ok()
     }
 
     /// Waits until there is room for an object of `bytes`. One larger than all the room goes alone.
