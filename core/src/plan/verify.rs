@@ -39,8 +39,10 @@ impl<'a, S: Source> Comparison<'a, S> {
         let mut steps = None;
         if let Some(spec) = plan.finest_steps().filter(|_| frames.start.is_multiple_of(FINEST_STEP))
         {
-            steps =
-                Some((spec.clone(), store.reader(source, &spec.path)?, frames.start / FINEST_STEP));
+            let (mut reader, first) =
+                (store.reader(source, &spec.path)?, frames.start / FINEST_STEP);
+            reader.will_read(source, first..frames.end.div_ceil(FINEST_STEP));
+            steps = Some((spec, reader, first));
         }
         let rows = Rows::new(plan)?.with_steps(steps.is_some());
         Ok(Self { source, rows, columns, stored: Vec::new(), steps })

@@ -84,13 +84,14 @@ impl Pipeline {
             return cluster.run(WorkerOrder::new(job, pass)?, job.stage.bytes, tasks, merge);
         }
         let has_remote_store = job.stores.iter().any(|store| store.is_remote());
-        let waits = |task: &P::Task| match has_remote_store {
-            true => !P::writes_shards(task),
-            false => job.source.is_remote(),
+        let at_once = |task: &P::Task| match has_remote_store {
+            true if P::writes_shards(task) => 1,
+            true => 3,
+            false => 1 + usize::from(job.source.is_remote()),
         };
         let ahead = TASKS_AHEAD * self.threads.workers;
         let run = |task| run_task(job, pass, task);
-        let result = self.threads.in_order(tasks, ahead, waits, run, |done| merge(1, vec![done]));
+        let result = self.threads.in_order(tasks, ahead, at_once, run, |done| merge(1, vec![done]));
         flush(job).and(result)
     }
 
@@ -122,7 +123,13 @@ impl Pipeline {
             let mut firsts = (0..array.rows()).step_by(array.chunk_rows as usize);
             firsts.try_for_each(|row| block_on(reader.read(&dir, row..row + 1)).map(drop))
         };
-        self.threads.in_order(arrays, PARTS_AHEAD, |_| dir.is_remote(), decode, Ok)
+        self.threads.in_order(
+            arrays,
+            PARTS_AHEAD,
+            |_| 1 + 2 * usize::from(dir.is_remote()),
+            decode,
+            Ok,
+        )
     }
 }
 
@@ -189,6 +196,6 @@ impl Workers<Dir> for Pipeline {
         let progress = self.progress(stage, parts.len());
         let work = |part| block_on(work(&source.clone(), part));
         let merge = |done| block_on(merge(done)).map(|()| progress.add(1));
-        self.threads.in_order(parts, PARTS_AHEAD, |_| false, work, merge)
+        self.threads.in_order(parts, PARTS_AHEAD, |_| 1, work, merge)
     }
 }

@@ -12,8 +12,8 @@ use tokio::sync::Semaphore;
 
 use crate::limits::no_thread;
 
-/// A worker has this many turns. Most tasks take them all; one that waits for a server takes one.
-const TURNS: usize = 2;
+/// A worker has this many turns, which one, two or three items share.
+const TURNS: usize = 6;
 
 /// A number of workers that all streams share, so short streams run side by side.
 pub struct Threads {
@@ -33,12 +33,12 @@ impl Threads {
 
     /// Maps `items` on the workers, and hands the results to `merge` in order, on this thread.
     /// At most `ahead` results wait at a time. It stops at the failure of the earliest item.
-    /// Twice as many items run at once if each mostly `waits` for a server.
+    /// A worker takes `at_once` such items, which is more than one if they wait for a server.
     pub fn in_order<T: Send, R: Send>(
         &self,
         items: impl IntoIterator<Item = T>,
         ahead: usize,
-        waits: impl Fn(&T) -> bool,
+        at_once: impl Fn(&T) -> usize,
         map: impl Fn(T) -> Result<R> + Sync,
         mut merge: impl FnMut(R) -> Result<()>,
     ) -> Result<()> {
@@ -65,7 +65,7 @@ impl Threads {
             // The threads end when the queue is dropped.
             let (queue, mut replies, mut threads) = (queue, VecDeque::new(), 0);
             for (number, item) in items.into_iter().enumerate() {
-                let turns = if waits(&item) { 1 } else { TURNS };
+                let turns = TURNS / at_once(&item);
                 if threads < self.workers * TURNS / turns {
                     match thread::Builder::new().spawn_scoped(scope, work) {
                         Ok(_) => threads += 1,
@@ -97,7 +97,7 @@ mod tests {
         let result = Threads::new(3).in_order(
             0..100,
             2,
-            |_| false,
+            |_| 1,
             square,
             |square| {
                 merged.push(square);

@@ -22,6 +22,7 @@ use crate::catalog::inventory::{Entry, Inventory};
 use crate::catalog::{Run, RunSummary, Runs, check_is_no_store, copying, output};
 use crate::failure::{Failure, Result, for_restoring};
 use crate::interrupt;
+use crate::parallel::parallel_map;
 use crate::storage::{Dir, Location};
 use crate::terminal::{self, ReportFormat, label};
 use checksums::Checked;
@@ -192,15 +193,22 @@ impl Report {
         for at in used.into_iter().filter(|_| !selection.names_streams()) {
             let (mut parents, l0) = (sets[at].clone(), (&sets[at][0], &compared[at]));
             parents.dedup_by_key(|dir| dir.location().absolute());
-            for (parent, kind) in
-                parents.iter().flat_map(|dir| StoreKind::OF_A_RUN.map(|kind| (dir, kind)))
-            {
-                match run_stores::verify(pipeline, run, parent, l0, kind, &mut self.warnings) {
+            let stores = parents.iter().flat_map(|dir| StoreKind::OF_A_RUN.map(|kind| (dir, kind)));
+            let stores = Vec::from_iter(stores);
+            let verify = |&(parent, kind): &(&Dir, _)| {
+                let mut warnings = Vec::new();
+                (run_stores::verify(pipeline, run, parent, l0, kind, &mut warnings), warnings)
+            };
+            // On a server, each is many small requests in a row.
+            let at_once = if l0.0.is_remote() { stores.len() } else { 1 };
+            for (result, warnings) in parallel_map(at_once, stores.iter(), verify) {
+                self.warnings.extend(warnings);
+                match result {
                     Ok(location) => self.other_stores.extend(location),
                     Err(error) => self.errors.push(Failure::from(error).to_string()),
                 }
-                interrupt::check()?;
             }
+            interrupt::check()?;
         }
         Ok(())
     }
