@@ -15,21 +15,24 @@ from pano_dask import ClusterError
 def read_messages(messages: "queue.Queue[dict[str, Any]]") -> None:
     """Queues the input. Its end means that the caller is done or dead, whatever is under way."""
     # Unbuffered, because a thread blocked in sys.stdin aborts the interpreter's exit.
-    pending = b""
+    pending = bytearray()
     while data := os.read(0, 1 << 16):
-        *lines, pending = (pending + data).split(b"\n")
-        for line in lines:
-            messages.put(json.loads(line))
+        pending += data
+        if b"\n" in data:
+            *lines, pending = pending.split(b"\n")
+            for line in lines:
+                messages.put(json.loads(line))
     _thread.interrupt_main()
 
 
 def main() -> None:
     # Answers get the real standard output to themselves; anything that Dask prints goes to stderr.
-    answers = os.fdopen(os.dup(1), "w")
+    answers = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)
 
-    def answer(order_id: int, threads: int = 0, **result: str) -> None:
-        print(json.dumps({"id": order_id, "threads": threads, **result}), file=answers, flush=True)
+    def answer(order_id: int, threads: int = 0, error: str | None = None, output: str = "") -> None:
+        head = json.dumps({"id": order_id, "threads": threads, "error": error})
+        print(head, output.replace("\n", " "), sep="\t", file=answers, flush=True)
 
     try:
         from pano_dask import cluster, orders

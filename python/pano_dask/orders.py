@@ -20,7 +20,7 @@ Finished = subprocess.CompletedProcess[str]
 
 def _call(*arguments: str, stdin: str = "") -> Callable[[], Finished]:
     return partial(
-        subprocess.run, [BINARY, *arguments], input=stdin, capture_output=True, text=True
+        subprocess.run, [BINARY, *arguments], input=stdin, capture_output=True, encoding="utf-8"
     )
 
 

@@ -239,8 +239,10 @@ class Benchmark:
                 yield [product, name, *(f"{1000 * self._median(step):.0f}" for step in steps)]
 
     def cluster(self) -> Rows:
-        yield ["L0 and L1 of 4 GB of img16", "seconds", "× the first row", "driver's peak MB"]
-        command = self.convert(repeated(self.run("img16"), "img16", 4))
+        head = ["`process --archive` of 4 GB of img16", "seconds", "× the first row"]
+        yield [*head, "driver's peak MB", "its processor seconds"]
+        run = repeated(self.run("img16"), "img16", 4)
+        command: Command = [BINARY, "process", run, self.out, "--archive", "--workers", "2"]
         os.environ["PATH"] += os.pathsep + str(BINARY.parent)
         settings = self.work / "cluster.toml"
         settings.write_text(
@@ -259,7 +261,9 @@ class Benchmark:
                 ],
                 "two Dask workers that it starts": [*command, "--config", settings],
             }
-            yield from _rows(in_turn(commands, self.out, self.repeats))
+            results = in_turn(commands, self.out, self.repeats)
+        for row, result in zip(_rows(results), results.values(), strict=True):
+            yield [*row, f"{result.processor_seconds:.1f}"]
 
     def events(self) -> Rows:
         yield ["ph1024 triggers", "program", "seconds", "events a second", "× ctapipe", "peak MB"]

@@ -19,6 +19,8 @@ class Result:
     megabytes: float
     #: The size of each directory that it wrote, in MB.
     sizes: dict[str, float]
+    #: Its own, and that of the processes which it waited for.
+    processor_seconds: float
 
 
 def once(command: Command, out: Path | None = None, code: int = 0) -> Result:
@@ -29,17 +31,17 @@ def once(command: Command, out: Path | None = None, code: int = 0) -> Result:
     os.sync()
     with tempfile.NamedTemporaryFile("r") as report:
         started = time.perf_counter()
-        timed = ["/usr/bin/time", "-f", "%M", "-o", report.name, *command]
+        timed = ["/usr/bin/time", "-f", "%U %S %M", "-o", report.name, *command]
         done = subprocess.run(timed, capture_output=True, text=True, cwd="/")
         seconds = time.perf_counter() - started
-        kibibytes = int(report.read().split()[-1])
+        user, system, kibibytes = map(float, report.read().split()[-3:])
     if done.returncode != code:
         raise RuntimeError(f"{command} ended with {done.returncode}: {done.stderr}")
     folders = sorted(out.iterdir()) if out and out.exists() else []
     sizes = {
         f.name: sum(p.stat().st_size for p in f.rglob("*") if p.is_file()) / 1e6 for f in folders
     }
-    return Result(seconds, kibibytes * 1024 / 1e6, sizes)
+    return Result(seconds, kibibytes * 1024 / 1e6, sizes, user + system)
 
 
 def in_turn(commands: Mapping[str, Command], out: Path | None, repeats: int) -> dict[str, Result]:
@@ -52,6 +54,7 @@ def in_turn(commands: Mapping[str, Command], out: Path | None, repeats: int) -> 
             statistics.median(results[name].seconds for results in rounds),
             max(results[name].megabytes for results in rounds),
             rounds[-1][name].sizes,
+            statistics.median(results[name].processor_seconds for results in rounds),
         )
         for name in commands
     }

@@ -46,15 +46,16 @@ struct Answer {
     id: u64,
     /// The cluster's threads at present.
     threads: usize,
-    output: Option<String>,
+    /// It may be large, so it follows the rest after a tab, as it is.
+    #[serde(skip)]
+    output: String,
     error: Option<String>,
 }
 
 impl Answer {
     /// What the worker printed; or else the driver's reason why it did not, as a failure.
     fn reply<D: DeserializeOwned>(&self) -> WorkerReply<D> {
-        let printed = self.output.as_deref().and_then(|output| serde_json::from_str(output).ok());
-        printed.unwrap_or_else(|| {
+        serde_json::from_str(&self.output).unwrap_or_else(|_| {
             let reason = self.error.as_deref().unwrap_or("a worker's answer cannot be read");
             WorkerReply { tasks_done: 0, results: Vec::new(), error: Some(failed(reason)) }
         })
@@ -195,7 +196,11 @@ fn start_driver(python: &str, package: &Path) -> Result<Child> {
 fn hand_out_answers(output: Option<ChildStdout>, waiting: &Recipients) {
     let lines =
         output.into_iter().flat_map(|out| BufReader::new(out).lines().map_while(Result::ok));
-    for answer in lines.filter_map(|line| serde_json::from_str::<Answer>(&line).ok()) {
+    let parse = |line: String| {
+        let (head, output) = line.split_once('\t')?;
+        Some(Answer { output: output.to_owned(), ..serde_json::from_str(head).ok()? })
+    };
+    for answer in lines.filter_map(parse) {
         let sender = waiting.lock().as_mut().and_then(|waiting| waiting.remove(&answer.id));
         drop(sender.map(|sender| sender.send(answer)));
     }
