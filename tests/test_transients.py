@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+from collections import Counter
 from itertools import compress
 
 import numpy as np
@@ -223,6 +224,16 @@ def test_any_number_of_workers_and_s3_give_the_same_bytes(parted, out, bucket):
     shutil.copytree(run, bucket.path / run.name)
     pano("transients", bucket.url(run.name), bucket.url("out"), env=bucket.env())
     assert contents(bucket.path / "out") == expected
+
+
+def test_the_headers_of_an_archive_on_s3_are_not_fetched_again(parted, out, bucket, proxy):
+    run, expected = parted
+    pano("convert", run, bucket.url("archive"), "--archive", "--time-chunk", 1024, env=bucket.env())
+    pano("transients", bucket.url("archive"), out, "--workers", 1, env=proxy.env())
+    assert contents(out) == expected
+    asked = Counter(path for path, *_ in proxy.forwarded if "/headers/" in path)
+    # The two threads of one worker may each ask at the same moment.
+    assert len(asked) == 8 * 20 and max(asked.values()) <= 2
 
 
 def test_an_interruption_keeps_the_parts_that_are_done(parted, out, bucket, proxy):

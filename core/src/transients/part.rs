@@ -1,5 +1,6 @@
 //! The search of one part of a movie: a task.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use itertools::Itertools;
@@ -80,9 +81,12 @@ impl Part {
                 |group: &&Group| own.contains(&pyramid.frames_in(group.slots()).start);
             part.unlisted = unlisted.iter().filter(begins_here).count() as u64;
             part.is_crowded = pyramid.hits.is_crowded;
-            for group in listed {
-                part.rows.extend(measure(group, &pyramid, &mut reader).await?);
+            // In the order of time, so that those in one chunk share its reading.
+            let mut by_rank = BTreeMap::new();
+            for (rank, group) in listed.iter().enumerate().sorted_by_key(|it| it.1.slots().start) {
+                by_rank.insert(rank, measure(group, &pyramid, &mut reader).await?);
             }
+            part.rows.extend(by_rank.into_values().flatten());
             cause::fold(&mut part.rows);
             part.sensitivity = sensitivity::measure(&pyramid, &mut reader).await?;
             return Ok(part);

@@ -148,9 +148,9 @@ impl WorkerOrder {
             self.index = Option::deserialize(&json!(plans.first())["stream"]).map_err(unsound)?;
             pass.insert("plans".to_owned(), plans.into());
         }
-        let input = match self.index {
-            Some(index) => Input::Pff(index),
-            None => block_on(Input::open_store(&source))?,
+        let (input, source) = match self.index {
+            Some(index) => (Input::Pff(index), source),
+            None => (block_on(Input::open_store(&source))?, source.remembering()),
         };
         let job = Job { stores: stores.iter().collect(), ..Job::new("", &source, &input) };
         let pass = P::deserialize(self.pass).map_err(unsound)?;

@@ -13,6 +13,7 @@ use parking_lot::Mutex;
 use tokio_util::task::TaskTracker;
 
 use super::backend::Backend;
+use super::heads::Heads;
 use super::staged_file::StagedFile;
 use super::upload::Upload;
 use super::{Entries, Location, Objects, Storage};
@@ -34,6 +35,7 @@ pub struct Dir {
     /// For leases: its requests go first, and it goes on working after a signal, to tidy up.
     is_urgent: bool,
     writes: Arc<Writes>,
+    heads: Option<Arc<Heads>>,
 }
 
 /// The background writes of a directory and its clones.
@@ -61,14 +63,14 @@ enum Content {
 impl Clone for Dir {
     fn clone(&self) -> Self {
         let (writes, elsewhere) = (self.writes.clone(), self.elsewhere.clone());
-        Self { writes, elsewhere, ..self.at(self.location.clone()) }
+        Self { writes, elsewhere, heads: self.heads.clone(), ..self.at(self.location.clone()) }
     }
 }
 
 impl Dir {
     pub(super) fn new(storage: Storage, location: Location, backend: Box<dyn Backend>) -> Self {
-        let (elsewhere, writes) = Default::default();
-        Self { storage, location, elsewhere, backend, guard: None, is_urgent: false, writes }
+        let (elsewhere, writes, heads) = Default::default();
+        Self { storage, location, elsewhere, backend, guard: None, is_urgent: false, writes, heads }
     }
 
     fn at(&self, location: Location) -> Self {
@@ -115,6 +117,11 @@ impl Dir {
         Self { guard: Some(guard), ..self.clone() }
     }
 
+    /// For a store that nothing writes to. It and its clones ask a server for no small object twice.
+    pub fn remembering(&self) -> Self {
+        Self { heads: self.is_remote().then(Arc::default), ..self.clone() }
+    }
+
     pub fn urgent(&self) -> Self {
         let backend = self.backend.for_task(true);
         Self { is_urgent: true, backend, ..self.at(self.location.clone()) }
@@ -131,7 +138,13 @@ impl Dir {
 
     pub fn read_range(&self, key: &str, range: Range<u64>, into: &mut Vec<u8>) -> Result<()> {
         self.check_signal()?;
-        self.backend.read(&self.place_of(key), range, into)
+        if let Some(head) = self.heads.as_ref().and_then(|heads| heads.get(key, &range)) {
+            *into = head;
+            return Ok(());
+        }
+        self.backend.read(&self.place_of(key), range.clone(), into)?;
+        self.heads.iter().for_each(|heads| heads.keep(key, range.clone(), into));
+        Ok(())
     }
 
     /// A whole object, or `None`.
@@ -319,7 +332,9 @@ impl Source for Dir {
     }
 
     fn will_read(&self, key: &str, range: Range<u64>) {
-        self.backend.will_read(&self.place_of(key), range);
+        if self.heads.as_ref().is_none_or(|heads| heads.get(key, &range).is_none()) {
+            self.backend.will_read(&self.place_of(key), range);
+        }
     }
 
     fn pace(&self) -> Pace {

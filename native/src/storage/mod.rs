@@ -14,6 +14,7 @@ mod disk;
 mod disk_fault;
 mod fault;
 mod foreign;
+mod heads;
 mod location;
 mod ranged_answer;
 mod read_ahead;

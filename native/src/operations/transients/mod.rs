@@ -61,6 +61,9 @@ fn search_run(
         return keep(context, old, &existing, report);
     }
     let mut movies = run.open()?;
+    for (source, _) in movies.iter_mut().filter(|(_, movie)| movie.store().is_some()) {
+        *source = source.remembering();
+    }
     movies.retain(|(_, movie)| movie.frames() > 0 || movie.damage().skipped_bytes > 0);
     for (_, movie) in &movies {
         context.policy.check_if_sure(movie)?;
