@@ -42,7 +42,7 @@ def planted(rng: np.random.Generator, how: str, is_movie: bool) -> tuple[list[bo
             "events", lambda run: beacons.write_pulse_heights(run, rng, 300, pulses)
         )
     listed = beacons.are_listed(pulses, rows, 0.005 * (frames + 1))
-    best = found["sources"][0] if found["sources"] else {"pulses": 0, "period_s": None}
+    best: Any = found["sources"][0] if found["sources"] else {"pulses": 0, "period_s": None}
     has_period = best["period_s"] is not None
     return listed, best["pulses"] >= sum(listed) and has_period == (how == "periodic")
 
