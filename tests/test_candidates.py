@@ -141,6 +141,27 @@ def test_a_repeater_in_one_pixel_is_no_bad_pixel_if_two_telescopes_see_it(ahead_
     )
 
 
+@pytest.mark.parametrize(("every", "counts"), [(10, 300), (13, 5000)])
+def test_a_fast_beacon_is_not_taken_for_noise(every, counts, run, out):
+    def pulse(images, numbers):
+        images[numbers % every == 0] += counts * spot(20, 12)
+
+    for module in (1, 2):
+        film(run, 2000, module, harm=pulse)
+    source = found(run, out)["sources"][0]
+    assert source["pulses"] > 0.8 * 2000 / every and not source["doubts"]
+    assert_allclose(
+        [source["x"], source["y"], source["period_s"]], [20, 12, every * 0.005], rtol=0.03
+    )
+
+
+def test_a_faint_repeater_is_no_restless_pixel(run, out):
+    starts = 300 + np.cumsum(np.random.default_rng(1).integers(80, 240, 20))
+    for module in (1, 2):
+        film(run, 4000, module, planted=[Planted(at, 3, 20, 12, 15) for at in starts])
+    assert found(run, out)["sources"][0]["pulses"] >= 18
+
+
 def test_a_flash_in_bad_time_is_listed_if_another_telescope_sees_it_there(run, out):
     def glare(images, numbers):
         images[numbers >= 7000] *= 4

@@ -104,18 +104,21 @@ impl Events {
             let by_accident = odds * (both[0].len() * both[1].len()) as f64;
 
             // A small shower can look like a point, in each telescope as often as it does in one.
-            let (mut showers, mut as_points) = (0_u64, [0_u64; 2]);
+            let (mut showers, mut as_points) = (0_u64, [Vec::new(), Vec::new()]);
             for (row, events) in shared.events.chunks(shared.streams.len()).enumerate() {
                 if events[a] >= 0 && events[b] >= 0 && !is_pulse.contains(&row) {
                     showers += 1;
-                    for (count, at) in as_points.iter_mut().zip([a, b]) {
+                    for (found, at) in as_points.iter_mut().zip([a, b]) {
                         let points = &peaks[shared.streams[at]].points;
-                        *count += points.get(&(events[at] as usize)).map_or(0, Vec::len) as u64;
+                        found.extend(points.get(&(events[at] as usize)).into_iter().flatten());
                     }
                 }
             }
-            let by_showers = (as_points[0] * as_points[1]) as f64 / showers.max(1) as f64;
-            chance.add_pair(both, by_accident.max(by_showers));
+            // Those coincidences include the accidents.
+            let by_either =
+                (as_points[0].len() * as_points[1].len()) as f64 / showers.max(1) as f64;
+            chance.add_pair(both, by_accident);
+            chance.add_pair([&as_points[0], &as_points[1]], (by_either - by_accident).max(0.0));
         }
         let has_stimulus = self.night.expected_streams().has_stimulus;
         (shared.streams.len() > 1).then(|| Candidates::new(pulses, &chance, has_stimulus))

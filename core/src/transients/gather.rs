@@ -85,10 +85,6 @@ impl Gathered {
         self.rows.iter().flatten()
     }
 
-    pub(super) fn has_left_out(&self, pixel: [usize; 2]) -> bool {
-        self.jumps.iter().any(|jump| jump.pixel == pixel)
-    }
-
     /// Those of the pixels that are left out, and its flashes, which may be their match.
     pub(super) fn jumps(&self) -> Vec<Jump> {
         let flashes = self.rows().filter(|measured| measured.row.kind.is_flash());

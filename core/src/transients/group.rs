@@ -66,7 +66,9 @@ pub(super) fn cluster(mut peaks: Vec<Hit>) -> Vec<Group> {
 
 /// Keeps the hit whose window fits best, of those that overlap in one place.
 pub(super) fn peaks(mut hits: Vec<Hit>) -> Vec<Hit> {
-    hits.sort_by(|a, b| b.fit().total_cmp(&a.fit()));
+    hits.sort_by(|a, b| {
+        a.needs_a_witness.cmp(&b.needs_a_witness).then(b.fit().total_cmp(&a.fit()))
+    });
     let mut ends = BTreeMap::new();
     hits.retain(|Hit { place, slots, .. }| {
         let before = ends.range((*place, 0)..(*place, slots.end)).next_back();

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use itertools::Itertools;
+
 use super::bin;
 use crate::product::{MODULE_PIXELS, QUABO_PIXELS};
 use crate::statistics::median;
@@ -21,7 +23,7 @@ const RESTLESS: u32 = 5;
 const BRIEF: u64 = 16;
 const OF_A_RESTLESS_PIXEL: f32 = 1.4;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Place {
     /// Column and row.
     Pixel([usize; 2]),
@@ -38,6 +40,8 @@ pub(super) struct Hit {
     pub counts: f32,
     /// One frame, with no light in the pixel's neighbours.
     pub is_spike: bool,
+    /// It stands out only if the pixel's other pulses are real, which takes another telescope to tell.
+    pub needs_a_witness: bool,
 }
 
 impl Hit {
@@ -69,18 +73,20 @@ impl Hits {
         Self { all: Vec::new(), near_misses: [[0; QUABO_PIXELS]; 4], is_crowded: false }
     }
 
-    /// Takes them all, but for the faint and brief ones of pixels that often nearly stand out.
-    /// Two such frames come together by chance.
-    pub(super) fn take(&mut self, threshold: f32) -> Vec<Hit> {
+    /// Drops the faint and brief `peaks` of pixels that often nearly stand out. Two such frames come
+    /// together by chance.
+    pub(super) fn drop_restless(&self, peaks: &mut Vec<Hit>, threshold: f32) {
         let usual = median(self.near_misses.into_iter().flatten()).unwrap_or_default();
-        let mut hits = std::mem::take(&mut self.all);
-        hits.retain(|hit| {
+        let counts = peaks.iter().counts_by(|peak| peak.place);
+        peaks.retain(|hit| {
             let Place::Pixel(place) = hit.place else { return true };
             let (quabo, cell) = bin::cell(place);
-            let is_restless = self.near_misses[quabo][cell] > RESTLESS * (usual + 2);
+            // The flashes of a repeater are no misses, and each may reach into two batches.
+            let flashes = Some(counts[&hit.place] as u32).filter(|&count| count >= OFTEN);
+            let misses = self.near_misses[quabo][cell].saturating_sub(2 * flashes.unwrap_or(0));
+            let is_restless = misses > RESTLESS * (usual + 2);
             !is_restless || hit.length() > BRIEF || hit.sigmas > OF_A_RESTLESS_PIXEL * threshold
         });
-        hits
     }
 
     pub(super) fn extend(&mut self, hit: Option<Hit>) {

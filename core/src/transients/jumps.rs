@@ -85,7 +85,9 @@ pub(super) fn shared_pixels(
         }
     }
     let mut shared = vec![BTreeSet::new(); movies.len()];
-    for (pair, _) in pairs.into_iter().filter(|(_, (odds, _))| *odds < LEAST_ODDS) {
+    for (pair, _) in
+        pairs.into_iter().filter(|(_, (odds, count))| *odds < LEAST_ODDS && *count > 1.0)
+    {
         pair.into_iter().for_each(|(movie, pixel)| _ = shared[movie].insert(pixel));
     }
     shared

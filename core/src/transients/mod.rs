@@ -27,6 +27,7 @@ pub mod store;
 mod summary;
 mod together;
 mod tracks;
+mod trains;
 mod transient;
 mod when;
 

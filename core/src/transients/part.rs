@@ -43,7 +43,7 @@ pub struct Part {
     pub(super) single_frames: SingleFrames,
     /// The pixels that it has left out for their spikes.
     pub(super) spiking: Vec<[usize; 2]>,
-    /// Those of all the pixels that it has left out.
+    /// Those of the pixels that it has left out, and the hits that need a witness.
     pub(super) jumps: Vec<Jump>,
     /// By length of flash, row and column.
     pub(super) sensitivity: Vec<Option<f32>>,
@@ -131,21 +131,25 @@ impl Part {
     /// Returns the groups that reach into its `own` frames, or nearly, without the pixels that keep
     /// spiking.
     fn groups(&mut self, pyramid: &mut BinPyramid<'_>, own: &Range<u64>) -> Vec<Group> {
-        let mut hits = group::peaks(pyramid.hits.take(pyramid.movie.sigmas));
+        let mut hits = group::peaks(std::mem::take(&mut pyramid.hits.all));
+        let unsure = Vec::from_iter(hits.extract_if(.., |hit| hit.needs_a_witness));
+        pyramid.hits.drop_restless(&mut hits, pyramid.movie.sigmas);
         let is_own = |hit: &&Hit| own.contains(&pyramid.frames_in(hit.slots.clone()).start);
         self.single_frames = SingleFrames::count(hits.iter().filter(is_own));
         let counted = SingleFrames::count(hits.iter());
         let is_spiking =
             |pixel| counted.keeps_spiking(pixel) && !pyramid.movie.trusted.contains(&pixel);
         self.spiking = all_pixels().filter(|&pixel| is_spiking(pixel)).sorted().collect();
-        hits.retain(|hit| {
-            let Place::Pixel(pixel) = hit.place else { return true };
-            if is_spiking(pixel) && hit.length() == 1 && is_own(&hit) {
-                let when = pyramid.when(pyramid.frames_in(hit.slots.clone()).start);
+        let of_spiking =
+            hits.extract_if(.., |hit| matches!(hit.place, Place::Pixel(at) if is_spiking(at)));
+        for hit in of_spiking.chain(unsure).filter(|hit| is_own(&hit)) {
+            let frames = pyramid.frames_in(hit.slots);
+            if let (Place::Pixel(pixel), false) = (hit.place, frames.is_empty()) {
+                let mut when = pyramid.when(frames.start);
+                when.span.end = pyramid.when(frames.end - 1).span.end;
                 self.jumps.push(Jump { pixel, when, sigmas: hit.sigmas });
             }
-            !is_spiking(pixel)
-        });
+        }
         jumps::keep_greatest(&mut self.jumps);
         let mut groups = tracks::follow(group::cluster(hits), 2 * pyramid.movie.longest_bin());
         groups.retain(|group| {

@@ -9,7 +9,7 @@ use super::bin::{self, Bin};
 use super::hits::{Hit, Hits, Place};
 use super::movie::MovieSearch;
 use super::screen::{Screen, is_over};
-use super::significance::{Expected, is_wide, noise_of};
+use super::significance::{Expected, drop_pulses, is_wide, noise_of};
 use super::sky::{GROUP, Sides, Sky};
 use crate::product::QUABO_PIXELS;
 use crate::quality::rules::pixels::{is_alone, neighbours};
@@ -24,6 +24,8 @@ const LAG: usize = 8;
 const SCREENED: f32 = 0.8;
 /// A single frame nearly stands out at this share.
 const NEARLY: f32 = 0.65;
+/// Up to bins of so many slots, what stands out again and again may be a train of pulses.
+const PULSE_SLOTS: u64 = 16;
 /// A board must change by this share, since a slow ripple of the sky is significant too.
 const LEAST_WIDE_CHANGE: f32 = 0.01;
 
@@ -33,6 +35,7 @@ const LEAST_MEDIAN_SIGMAS: f32 = 0.45;
 
 pub(super) struct Scale {
     is_used: [bool; QUABO_PIXELS],
+    is_trusted: [bool; QUABO_PIXELS],
     quabo: usize,
     /// The slots of one bin.
     pub slots: u64,
@@ -50,6 +53,8 @@ pub(super) struct Scale {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Subject {
     Cell(usize),
+    /// A pixel whose noise is taken without its pulses.
+    Pulsing(usize),
     Board,
 }
 
@@ -61,6 +66,9 @@ impl Scale {
         let is_used = movie.is_used();
         Self {
             is_used: std::array::from_fn(|cell| is_used[bin::pixel(quabo, cell)]),
+            is_trusted: std::array::from_fn(|cell| {
+                movie.trusted.contains(&bin::place(quabo, cell))
+            }),
             quabo,
             slots,
             sigmas: movie.sigmas,
@@ -115,7 +123,9 @@ impl Scale {
         bins.map(|number| self.bin(number)).fold(
             (0.0, 0.0),
             |(counts, exposure), bin| match subject {
-                Subject::Cell(cell) => (counts + bin.counts[cell], exposure + bin.total),
+                Subject::Cell(cell) | Subject::Pulsing(cell) => {
+                    (counts + bin.counts[cell], exposure + bin.total)
+                }
                 Subject::Board => (counts + bin.total, exposure + bin.frames),
             },
         )
@@ -191,10 +201,13 @@ impl Scale {
     fn noise(&self, subject: Subject, width: usize) -> f32 {
         let starts = self.count.saturating_sub(HELD)..=self.count - width;
         let lights = starts.map(|start| self.light(subject, start..start + width));
-        let values: Vec<f32> = lights
+        let mut values: Vec<f32> = lights
             .filter(|light| light.1 > 0.0)
             .map(|(counts, exposure)| counts / exposure)
             .collect();
+        if let Subject::Pulsing(_) = subject {
+            drop_pulses(&mut values);
+        }
         // In a short movie, a satellite would be in most of the longer differences.
         let lag = (values.len() / 16).clamp(width, LAG);
         let mut differences: Vec<_> =
@@ -215,10 +228,10 @@ struct Window<'a> {
 }
 
 impl Window<'_> {
-    fn hit(&self, place: Place, sigmas: f32, counts: f32, is_spike: bool) -> Hit {
+    fn hit(&self, place: Place, sigmas: f32, counts: f32) -> Hit {
         let slots =
             self.bins.start as u64 * self.scale.slots..self.bins.end as u64 * self.scale.slots;
-        Hit { place, slots, sigmas, counts, is_spike }
+        Hit { place, slots, sigmas, counts, is_spike: false, needs_a_witness: false }
     }
 
     fn counts(&self, cell: usize) -> f32 {
@@ -251,7 +264,7 @@ impl Window<'_> {
         let is_small_dip = change < 0.0 && !is_wide(sigmas, threshold);
         let is_hit =
             sigmas.abs() >= threshold && (is_small_dip || self.is_in_most_pixels(due, change));
-        is_hit.then(|| self.hit(Place::Board(self.scale.quabo), sigmas, change, false))
+        is_hit.then(|| self.hit(Place::Board(self.scale.quabo), sigmas, change))
     }
 
     /// Whether the median pixel has a fair part of the board's `change`, as under a meteor it has not.
@@ -273,28 +286,31 @@ impl Window<'_> {
     }
 
     fn hit_in(&self, cell: usize, known: &mut KnownNoise) -> Option<Hit> {
+        let Scale { is_trusted, slots, sigmas: threshold, quabo, .. } = *self.scale;
         let sky = self.scale.sky(Subject::Cell(cell), self.sides);
         // A pixel that stays as it is while the others dim has not flashed.
         let light = self.light.0.max(self.level.dimmer * self.light.1);
-        let (counts, due, threshold) = (self.counts(cell), sky.brighter * light, self.scale.sigmas);
-        // What photon noise explains is not worth measuring.
-        if !is_over(counts, due, threshold) {
-            return None;
-        }
-        let (noise, step) = (self.noise(Subject::Cell(cell), known) * light, sky.step * light);
-        let sigmas = Expected { counts: due, noise, step }.sigmas(counts);
-        (sigmas >= threshold).then(|| {
-            let beside =
-                neighbours(cell).map(|other| (self.counts(other), self.share(other) * light));
-            let is_one_frame = self.bins.len() == 1 && self.scale.slots == 1;
-            let is_spike = is_one_frame
-                && is_alone(counts - due, beside.filter(|neighbour| neighbour.0 > 0.0));
-            self.hit(
-                Place::Pixel(bin::place(self.scale.quabo, cell)),
-                sigmas,
-                counts - due,
-                is_spike,
-            )
-        })
+        let counts = self.counts(cell);
+        let mut against = |subject, share: f32, step: f32| {
+            let due = share * light;
+            // What photon noise explains is not worth measuring.
+            if !is_over(counts, due, threshold) {
+                return None;
+            }
+            let (noise, step) = (self.noise(subject, known) * light, step * light);
+            let sigmas = Expected { counts: due, noise, step }.sigmas(counts);
+            (sigmas >= threshold).then_some((sigmas, counts - due))
+        };
+        let alone = against(Subject::Cell(cell), sky.brighter, sky.step);
+        // In a train, the other pulses pass for its sky and its noise.
+        let may_be_in_train = alone.is_none() && slots <= PULSE_SLOTS;
+        let in_train = may_be_in_train.then(|| against(Subject::Pulsing(cell), sky.dimmer, 0.0));
+        let (sigmas, excess) = alone.or(in_train.flatten())?;
+
+        let beside = neighbours(cell).map(|other| (self.counts(other), self.share(other) * light));
+        let is_one_frame = self.bins.len() == 1 && slots == 1;
+        let is_spike = is_one_frame && is_alone(excess, beside.filter(|other| other.0 > 0.0));
+        let hit = self.hit(Place::Pixel(bin::place(quabo, cell)), sigmas, excess);
+        Some(Hit { is_spike, needs_a_witness: alone.is_none() && !is_trusted[cell], ..hit })
     }
 }

@@ -11,11 +11,13 @@ use super::part::Part;
 use super::recorded::RecordedReader;
 use super::summary::{MovieSource, MovieSummary};
 use super::together::{candidates, is_candidate, seen_together};
+use super::trains;
 use super::transient::{CURVE_POINTS, Measured, Transient};
 use crate::Result;
 use crate::candidates::Candidates;
 use crate::input::Input;
 use crate::io::Source;
+use crate::quality::Intervals;
 use crate::sky::{Pointings, RunLog};
 use crate::time::TimeSpan;
 use crate::verdict::RunAssessment;
@@ -112,8 +114,10 @@ pub async fn find<S: Source>(
         (movie.search.module, movie.span.unwrap_or_default().ns(), movie.gathered.jumps())
     });
     let shared = shared_pixels(&jumps.collect_vec(), &pointings);
-    for (movie, trusted) in movies.iter_mut().zip(shared) {
-        if trusted.iter().any(|&pixel| movie.gathered.has_left_out(pixel)) {
+    let trains = fast_trains(&movies, &pointings).await?;
+    for ((movie, mut trusted), trains) in movies.iter_mut().zip(shared).zip(trains) {
+        trusted.extend(trains);
+        if !trusted.is_empty() {
             let again =
                 Movie::search((movie.source, movie.input.clone()), &trusted, settings, workers);
             *movie = Movie { span: movie.span, ..again.await? };
@@ -153,6 +157,27 @@ pub async fn find<S: Source>(
         (row.ra_deg, row.dec_deg) = place.map(|place| (place.ra_deg, place.dec_deg)).unzip();
     }
     Ok(Transients { settings, movies: searched, rows, log, pointings, candidates })
+}
+
+/// Returns each movie's pixels that pulse many times a second together with another telescope's,
+/// in the middle of the time that two of them share.
+async fn fast_trains<S: Source>(
+    movies: &[Movie<'_, S>],
+    pointings: &Pointings,
+) -> Result<Vec<BTreeSet<[usize; 2]>>> {
+    let spans = movies.iter().into_group_map_by(|movie| movie.search.module).into_values();
+    let shared =
+        Intervals::in_two_of(spans.map(|its| Intervals::new(its.iter().filter_map(|it| it.span))));
+    let Some(longest) = shared.iter().max_by_key(|span| span.ns()) else {
+        return Ok(vec![BTreeSet::new(); movies.len()]);
+    };
+    let (start_ns, mut jumps) =
+        (longest.start.midpoint(longest.end) - trains::LOOK_NS / 2, Vec::new());
+    for Movie { source, input, search, .. } in movies {
+        let found = trains::jumps(*source, input, search, start_ns).await?;
+        jumps.push((search.module, trains::LOOK_NS.min(longest.ns()), found));
+    }
+    Ok(shared_pixels(&jumps, pointings))
 }
 
 /// One for each row of each of the `movies`, before any rule has set a row aside.

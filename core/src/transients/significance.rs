@@ -10,6 +10,7 @@ const MEDIAN: f32 = 0.954;
 const UPPER_QUARTILE: f32 = 1.627;
 /// With fewer differences, a satellite's crossing can be over a quarter.
 const MANY: usize = 80;
+const PULSE_SIGMAS: f32 = 4.5;
 
 /// What is expected of one pixel or one board in a window, all in counts.
 pub(super) struct Expected {
@@ -51,6 +52,19 @@ impl Expected {
 /// up to 19σ for two frames, three times a second.
 pub(super) fn is_wide(sigmas: f32, threshold: f32) -> bool {
     sigmas >= 1.5 * threshold || sigmas <= -3.3 * threshold
+}
+
+/// Drops the `values` that lie far above the rest, or a train of pulses would pass for noise. The
+/// lower values tell how far that is, so twinkling loses nothing.
+pub(super) fn drop_pulses(values: &mut Vec<f32>) {
+    let mut sorted = values.clone();
+    sorted.sort_unstable_by(f32::total_cmp);
+    let Some(&middle) = sorted.get(sorted.len() / 2) else { return };
+    let sigma = middle - sorted[sorted.len() / 6];
+    // Under a dark sky most values are the same.
+    if sigma > 0.0 {
+        values.retain(|&value| value <= middle + PULSE_SIGMAS * sigma);
+    }
 }
 
 /// The σ of values from the sizes of their `differences`. Few of them prove little, so they give more.
