@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import zipfile
 
 #: Wording, timings, and sizes that grow with what is added. Only their types are promised.
@@ -12,6 +13,10 @@ FREE_ENDS = (
     ".expected_by_chance",
     # A description, and what rules that have since been corrected made of the data.
     *(".long_name", ".good_time_evidence", ".summary", ".telescopes[].good_s", ".trigger_hz"),
+)
+#: What the search finds follows today's rules. Its files and keys must still be there.
+FOUND = re.compile(
+    r"\.transients(\.csv|\.zarr/|$)|\.kinds\.|\.movies\[\]\.(rows|unlisted_spikes|findings)"
 )
 #: These may have a value where they had none: a zip's name now tells its run.
 LEARNED_ENDS = (".streams[].run",)
@@ -55,7 +60,7 @@ def differences(now, then, path=""):
         return []
     if type(now) is not type(then):
         return [f"{path} was {then!r:.80} and is now {now!r:.80}"]
-    if path.endswith(FREE_ENDS):
+    if path.endswith(FREE_ENDS) or (FOUND.search(path) and not isinstance(then, dict)):
         return []
     found = []
     if isinstance(then, dict):

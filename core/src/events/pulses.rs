@@ -60,8 +60,11 @@ impl Events {
                 members().filter(|(stream, event)| peaks[*stream].extended.contains(event));
             let showers =
                 showers.map(|(stream, _)| Doubt::Shower(self.streams[stream].index.module));
-            let points = agreeing.iter().map(|(point, ..)| *point).collect();
-            Some(Pulse { row, points, doubts: of_time.chain(showers).collect() })
+            let showers = showers.collect_vec();
+            let points = agreeing.iter().map(|(point, ..)| *point).collect_vec();
+            // It is a shower if as many telescopes say so.
+            let is_point = showers.len() < points.len();
+            is_point.then(|| Pulse { row, points, doubts: of_time.chain(showers).collect() })
         };
         (0..self.coincidences.count()).filter_map(pulse).collect()
     }

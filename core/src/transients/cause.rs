@@ -9,6 +9,8 @@ use crate::statistics::median;
 
 type Pixel = [usize; 2];
 
+/// Cloud makes no flash that is briefer.
+pub(super) const BRIEF_SECONDS: f64 = 0.025;
 /// A point's light stays within so many pixels of its best.
 const NEAR: usize = 2;
 /// At that distance, it has less than this share of the best one's.
@@ -26,6 +28,8 @@ const LEAST_CLOUD: f32 = 0.2;
 const CLOUD_SIGMAS: f32 = 4.0;
 /// Pixels differ in gain, so a star's must stand out by so many times what most do.
 const STARRY: f32 = 4.0;
+/// A change of less than this share of a pixel's light is not laid to the weather.
+const LEAST_RISE: f32 = 0.06;
 /// What is so many times briefer than a change of the stars is no part of it.
 const BRIEFER: u64 = 32;
 /// So many tracks side by side at one velocity are the stars in a slew.
@@ -34,7 +38,8 @@ const ABREAST: usize = 3;
 /// Corrects the kind of a row whose best `pixel` has so great a `rise` now in `series`.
 pub(super) fn explain(measured: &mut Measured, pixel: Pixel, rise: f32, series: &Series) {
     let (row, view) = (&mut measured.row, View(series));
-    measured.may_be_star = around(pixel, 1).any(|other| view.starlight(other) > TAKEN.0 * rise);
+    measured.may_be_star = rise > LEAST_RISE * series.sides(pixel)[0]
+        && around(pixel, 1).any(|other| view.starlight(other) > TAKEN.0 * rise);
     let is_slow_flash = row.kind != TransientKind::Track && row.duration_s >= CLOUD_SECONDS;
     if view.is_extended(pixel, rise) {
         row.kind = TransientKind::Wide;
@@ -44,6 +49,37 @@ pub(super) fn explain(measured: &mut Measured, pixel: Pixel, rise: f32, series: 
         || (is_slow_flash && view.is_of_cloud(pixel))
     {
         row.kind = TransientKind::Stars;
+    }
+}
+
+/// Likewise, for a flash that is not brief, with a `series` of the seconds around it. The `rise` is
+/// what it would have in a window of that.
+pub(super) fn explain_by_weather(
+    measured: &mut Measured,
+    pixel: Pixel,
+    rise: f32,
+    series: &Series,
+) {
+    let range = |pixel: Pixel| {
+        let lights = series.windows().filter_map(|window| series.light(pixel, window));
+        let (least, most) = lights.minmax().into_option()?;
+        Some([least, series.level(pixel, series.windows())?, most])
+    };
+    let dims = |[least, usual, _]: [f32; 3]| {
+        let by_noise = (CLOUD_SIGMAS + 1.0) * usual.sqrt();
+        usual - least > by_noise.max(LEAST_RISE * usual).max(TAKEN.0 * rise)
+    };
+    let changes = |&other: &Pixel| {
+        range(other).is_some_and(|[least, usual, most]| {
+            most - least > 2.0 * LEAST_RISE * usual
+                && most - least > 4.0 * CLOUD_SIGMAS * usual.sqrt()
+        })
+    };
+    let others = all_pixels().filter(|&other| distance(pixel, other) > NEAR).filter(changes);
+    if around(pixel, 1).filter_map(range).any(dims)
+        || (measured.may_be_star && are_of_several(others))
+    {
+        measured.row.kind = TransientKind::Stars;
     }
 }
 

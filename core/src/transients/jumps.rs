@@ -10,12 +10,15 @@ use super::when::{When, meetings};
 use crate::Product;
 use crate::sky::{Pointings, Spot};
 use crate::stream::Frames;
+use crate::time::SECOND_NS;
 
 /// A part keeps so many of each pixel's, the greatest.
 const MOST_JUMPS: usize = 32;
 /// Two pixels jump together if chance would have them do it so often with less than these odds.
 /// A night has about a thousand pairs of them.
 const LEAST_ODDS: f64 = 1e-5;
+/// Chance goes by the jumps within this of each other.
+const NEAR_NS: i64 = SECOND_NS;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Jump {
@@ -67,28 +70,38 @@ pub(super) fn shared_pixels(
     let of_movie = |movie: usize| movies[movie].2.iter().map(move |jump| (movie, jump));
     let all = (0..movies.len()).flat_map(of_movie);
     let all = all.sorted_by_key(|(_, jump)| jump.when.span.start).collect_vec();
-    let totals = all.iter().counts_by(|&(movie, jump)| (movie, jump.pixel));
+    let times = all
+        .iter()
+        .map(|&(movie, jump)| ((movie, jump.pixel), jump.when.span.start))
+        .into_group_map();
     let spot = |(movie, jump): (usize, &Jump)| {
         Spot::new(pointings, movies[movie].0, jump.when.span.start, jump.pixel.map(|at| at as f64))
     };
-    // For two pixels: the odds that chance has them meet as often, and how often that is.
+    // For two pixels: how often they meet, and the sum of the windows in which they could.
     let mut pairs = BTreeMap::new();
     for (a, b) in meetings(&all.iter().map(|(_, jump)| jump.when).collect_vec()) {
         let (a, b) = if all[a].0 < all[b].0 { (all[a], all[b]) } else { (all[b], all[a]) };
         if movies[a.0].0 != movies[b.0].0 && spot(a).agrees_with(&spot(b)) {
-            let pair = [(a.0, a.1.pixel), (b.0, b.1.pixel)];
-            let share =
-                a.1.when.window_ns(&b.1.when) / movies[a.0].1.max(movies[b.0].1).max(1) as f64;
-            let (odds, count) = pairs.entry(pair).or_insert((1.0, 0.0));
-            *count += 1.0;
-            *odds *= share * (totals[&pair[0]] * totals[&pair[1]]) as f64 / *count;
+            let (count, windows_ns) =
+                pairs.entry([(a.0, a.1.pixel), (b.0, b.1.pixel)]).or_insert((0, 0.0));
+            (*count, *windows_ns) = (*count + 1, *windows_ns + a.1.when.window_ns(&b.1.when));
         }
     }
     let mut shared = vec![BTreeSet::new(); movies.len()];
-    for (pair, _) in
-        pairs.into_iter().filter(|(_, (odds, count))| *odds < LEAST_ODDS && *count > 1.0)
-    {
-        pair.into_iter().for_each(|(movie, pixel)| _ = shared[movie].insert(pixel));
+    for (pair, (count, windows_ns)) in pairs.into_iter().filter(|(_, (count, _))| *count > 1) {
+        let [ours, theirs] = pair.map(|pixel| &times[&pixel]);
+        let up_to = |ns: i64| theirs.partition_point(|&other| other < ns);
+        // A star that twinkles through a hole in cloud does so at one time in both telescopes.
+        let near = ours
+            .iter()
+            .map(|ns| up_to(ns.saturating_add(NEAR_NS)) - up_to(ns.saturating_sub(NEAR_NS)));
+        let per_ns = near.sum::<usize>() as f64 / (2 * NEAR_NS) as f64;
+        let length_ns = movies[pair[0].0].1.max(movies[pair[1].0].1).max(1);
+        let per_ns = per_ns.max((ours.len() * theirs.len()) as f64 / length_ns as f64);
+        let by_chance = per_ns * windows_ns / f64::from(count);
+        if (1..=count).map(|nth| (by_chance / f64::from(nth)).ln()).sum::<f64>() < LEAST_ODDS.ln() {
+            pair.into_iter().for_each(|(movie, pixel)| _ = shared[movie].insert(pixel));
+        }
     }
     shared
 }

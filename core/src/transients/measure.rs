@@ -58,8 +58,16 @@ pub(super) async fn measure(
     let film = Film::new(group, bins, size, numbers.start * size, (margin / size) as usize);
     let Some(mut measured) = film.measure(group, pyramid) else { return Ok(None) };
     if let Some(pixel) = measured.pixel {
-        let series = Series::read(pyramid, reader, group.0[0].slots.clone()).await?;
-        cause::explain(&mut measured, pixel, group.0[0].counts, &series);
+        let peak = &group.0[0];
+        let series = Series::read(pyramid, reader, peak.slots.clone()).await?;
+        cause::explain(&mut measured, pixel, peak.counts, &series);
+        if measured.row.kind.is_flash() && measured.row.duration_s >= cause::BRIEF_SECONDS {
+            let size = pyramid.movie.longest_bin() / 4;
+            let start = peak.middle() as u64 / size * size;
+            let series = Series::read(pyramid, reader, start..start + 2 * size).await?;
+            let rise = peak.counts * (2 * size) as f32 / peak.length() as f32;
+            cause::explain_by_weather(&mut measured, pixel, rise, &series);
+        }
     }
     let is_copy = pixels::named_by(&pyramid.movie.bad_pixels);
     let is_own = |peak: &Hit| match peak.place {
