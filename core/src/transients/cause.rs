@@ -71,8 +71,7 @@ pub(super) fn explain_by_weather(
     };
     let changes = |&other: &Pixel| {
         range(other).is_some_and(|[least, usual, most]| {
-            most - least > 2.0 * LEAST_RISE * usual
-                && most - least > 4.0 * CLOUD_SIGMAS * usual.sqrt()
+            most - least > LEFT.0 * usual && most - least > 4.0 * CLOUD_SIGMAS * usual.sqrt()
         })
     };
     let others = all_pixels().filter(|&other| distance(pixel, other) > NEAR).filter(changes);
